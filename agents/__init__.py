@@ -1,0 +1,1 @@
+"""The Mesa agents of gridchorus. Private; scripts import `sim`."""

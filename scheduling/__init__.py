@@ -1,0 +1,1 @@
+"""The mathematics of gridchorus: arrays in, arrays out. Private; scripts import `sim`."""

@@ -1,0 +1,1 @@
+"""The scenario: its keys, their checks and its file form."""
