@@ -1,14 +1,66 @@
 """CSV files that are safe to open in a spreadsheet."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import BinaryIO
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-_FORMULA_START = r"^(?=[=+\-@\t\r'])"
+# The apostrophe is guarded too, so that `unguarded` can undo the guard without doubt.
+_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r']")
+# Spreadsheets in many countries split at semicolons.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_ROWS_AT_ONCE = 500_000
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write `table` without its index. Text that would run as a formula gets an apostrophe."""
-    text = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
-    guarded = {name: text[name].str.replace(_FORMULA_START, "'", regex=True) for name in text}
-    table.assign(**guarded).to_csv(path, index=False, lineterminator="\n")
+    with path.open("wb") as file:
+        write_header(table.columns, file)
+        write_rows(table, file)
+
+
+def write_header(names: Iterable[object], file: BinaryIO) -> None:
+    """Write the first line of a CSV file."""
+    file.write((",".join(_cell(str(name)) for name in names) + "\n").encode())
+
+
+def write_rows(table: pd.DataFrame, file: BinaryIO) -> None:
+    """Append the rows of `table` to a CSV file. Numbers keep every digit."""
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        part = table.iloc[first : first + _ROWS_AT_ONCE]
+        columns = [_cells(column) for _, column in part.items()]
+        rows = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
+        text = pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")
+        file.write(text[0].as_buffer())
+        file.write(b"\n")
+
+
+def unguarded(cell: str) -> str:
+    """The text that `write_csv` was given for `cell`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell, 1) else cell
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
+        text = pa.array(column.to_numpy(), from_pandas=True).cast(pa.string())
+        if column.dtype.kind != "f":
+            return text
+        # Without its ".0" a column of whole numbers would be read back as integers.
+        whole = pc.ascii_is_decimal(pc.ascii_ltrim(text, "-"))
+        return pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text)
+    codes, distinct = pd.factorize(column)
+    cells = [_cell(value) if isinstance(value, str) else _quote(str(value)) for value in distinct]
+    return pa.array(cells, pa.string()).take(pa.array(codes, mask=codes < 0))
+
+
+def _cell(text: str) -> str:
+    return _quote("'" + text if _FORMULA_START.match(text) else text)
+
+
+def _quote(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

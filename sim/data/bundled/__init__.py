@@ -1,0 +1,1 @@
+"""Measured homes that ship with the package, and the script that rebuilds them."""

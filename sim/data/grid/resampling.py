@@ -1,0 +1,86 @@
+"""Changing the length of a step while keeping the energy."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Floats
+from scheduling.errors import InputError
+from sim.data import limits
+from sim.data.meters import MeterData
+from sim.data.wording import listed_days
+
+DAY_MINUTES = 1440
+_CELLS_AT_ONCE = 4_000_000
+
+
+def check_step(step_minutes: int) -> None:
+    """Refuse a step that does not divide a day."""
+    if DAY_MINUTES % step_minutes:
+        raise InputError(
+            f"data.step_minutes = {step_minutes} does not divide a day of {DAY_MINUTES} minutes. "
+            "Use a value such as 5, 10, 15, 30 or 60."
+        )
+
+
+def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
+    """Mean power over steps of another length. Shapes (homes, steps); both steps in one unit."""
+    if old_step == new_step:
+        return power_kw
+    common = math.gcd(old_step, new_step)
+    pieces, group = old_step // common, new_step // common
+    homes, steps = power_kw.shape
+    result_kw = np.empty((homes, steps * pieces // group))
+    homes_at_once = max(1, _CELLS_AT_ONCE // (steps * pieces))
+    for first in range(0, homes, homes_at_once):
+        fine_kw = np.repeat(power_kw[first : first + homes_at_once], pieces, axis=1)
+        coarse_kw = fine_kw.reshape(len(fine_kw), -1, group).mean(axis=2)
+        result_kw[first : first + homes_at_once] = coarse_kw
+    return result_kw
+
+
+def resample_starts(starts: pd.DatetimeIndex, old_step_s: int, new_step_s: int) -> pd.DatetimeIndex:
+    """The starts that go with `resample_power`, for days that both steps divide."""
+    steps = len(starts) * old_step_s // new_step_s
+    index, rest_s = np.divmod(np.arange(steps) * new_step_s, old_step_s)
+    return starts[index] + rest_s.astype("timedelta64[s]")
+
+
+def held_note(own_minutes: float, step_minutes: int) -> str:
+    """The caveat for steps shorter than the readings."""
+    return (
+        f"Readings of {own_minutes:g} minutes are held level over steps of {step_minutes} minutes. "
+        "Swings within a reading are unknown, so the reserve may be too low."
+    )
+
+
+def resample(meters: MeterData, step_minutes: int) -> MeterData:
+    """`meters` at another step. A 23- or 25-hour day that the step does not divide is left out."""
+    old_minutes = meters.step_minutes
+    if step_minutes == old_minutes:
+        return meters
+    steps = len(meters.starts) * old_minutes // step_minutes
+    limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
+    day_of_step, days = pd.factorize(meters.starts.tz_localize(None).normalize())
+    uneven = np.bincount(day_of_step) * old_minutes % step_minutes > 0
+    notes = [held_note(old_minutes, step_minutes)] if step_minutes < old_minutes else []
+    if uneven.any():
+        problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
+        if uneven.all():
+            raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
+        notes.append(f"Left out {listed_days(days[uneven].date)}: {problem}.")
+    kept = ~uneven[day_of_step] if uneven.any() else slice(None)
+
+    def convert(power_kw: Floats) -> Floats:
+        return resample_power(power_kw[:, kept], old_minutes, step_minutes)
+
+    return replace(
+        meters,
+        starts=resample_starts(meters.starts[kept], 60 * old_minutes, 60 * step_minutes),
+        step_minutes=step_minutes,
+        load_kw=convert(meters.load_kw),
+        pv_kw=None if meters.pv_kw is None else convert(meters.pv_kw),
+        notes=(*meters.notes, *notes),
+    )

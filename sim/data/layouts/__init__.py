@@ -1,0 +1,1 @@
+"""The ways in which exports arrange their readings."""

@@ -1,0 +1,56 @@
+"""From the `[data]` section to meter data."""
+
+import pandas as pd
+
+from scheduling.errors import InputError
+from sim.data.fontana import fontana_meters
+from sim.data.grid.resampling import check_step, resample
+from sim.data.importer import import_files, import_frame
+from sim.data.meters import MeterData
+from sim.data.settings import BUILT_IN_SOURCES, DataSettings
+from sim.data.synthetic import synthetic_meters
+
+_FILES = "files and DataFrames"
+_OWN_KEYS = {
+    "synthetic": ("homes", "days", "seed"),
+    "fontana": ("include_faulty",),
+    _FILES: (
+        *("timezone", "gaps", "unit", "interval_label"),
+        *("date_order", "decimal_mark", "columns"),
+    ),
+}
+
+
+def load_meters(settings: DataSettings, frame: pd.DataFrame | None = None) -> MeterData:
+    """All whole days of the source, or of `frame` in its place, at `data.step_minutes`."""
+    built_in = frame is None and settings.source in BUILT_IN_SOURCES
+    kind = settings.source if built_in else _FILES
+    _refuse_idle_keys(settings, kind)
+    if settings.step_minutes:
+        check_step(settings.step_minutes)
+    if kind == "synthetic":
+        return synthetic_meters(settings)
+    if kind == "fontana":
+        meters = fontana_meters(settings.include_faulty)
+        return resample(meters, settings.step_minutes or meters.step_minutes)
+    if frame is None:
+        meters = import_files([settings.source], settings).meters
+    else:
+        meters = import_frame(frame, settings).meters
+    if meters.pv_kw is None and settings.pv_scale != 1:
+        raise InputError(
+            f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "
+            "does not show PV apart from load. Remove data.pv_scale, or give load and PV."
+        )
+    return meters
+
+
+def _refuse_idle_keys(settings: DataSettings, kind: str) -> None:
+    for owner, keys in _OWN_KEYS.items():
+        for key in keys:
+            if owner != kind and getattr(settings, key) != DataSettings.model_fields[key].default:
+                takers = owner if owner == _FILES else f'data.source = "{owner}"'
+                raise InputError(
+                    f"data.{key} applies only to {takers}, and would have no effect here. "
+                    "Remove it, or change data.source."
+                )
