@@ -41,7 +41,9 @@ def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
     return result_kw
 
 
-def resample_starts(starts: pd.DatetimeIndex, old_step_s: int, new_step_s: int) -> pd.DatetimeIndex:
+def _resample_starts(
+    starts: pd.DatetimeIndex, old_step_s: int, new_step_s: int
+) -> pd.DatetimeIndex:
     """The starts that go with `resample_power`, for days that both steps divide."""
     steps = len(starts) * old_step_s // new_step_s
     index, rest_s = np.divmod(np.arange(steps) * new_step_s, old_step_s)
@@ -56,31 +58,31 @@ def held_note(own_minutes: float, step_minutes: int) -> str:
     )
 
 
-def resample(meters: MeterData, step_minutes: int) -> MeterData:
-    """`meters` at another step. A 23- or 25-hour day that the step does not divide is left out."""
-    old_minutes = meters.step_minutes
-    if step_minutes == old_minutes:
+def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None) -> MeterData:
+    """`meters` at another step. A 23- or 25-hour day that the step does not divide is left out.
+
+    `old_step_s` stands in for `meters.step_minutes` where that is no whole number.
+    """
+    old_s, new_s = old_step_s or 60 * meters.step_minutes, 60 * step_minutes
+    if new_s == old_s:
         return meters
-    steps = len(meters.starts) * old_minutes // step_minutes
+    steps = len(meters.starts) * old_s // new_s
     limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
     day_of_step, days = pd.factorize(meters.starts.tz_localize(None).normalize())
-    uneven = np.bincount(day_of_step) * old_minutes % step_minutes > 0
-    notes = [held_note(old_minutes, step_minutes)] if step_minutes < old_minutes else []
+    uneven = np.bincount(day_of_step) * old_s % new_s > 0
+    notes = [held_note(old_s / 60, step_minutes)] if new_s < old_s else []
     if uneven.any():
         problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
         if uneven.all():
             raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
         notes.append(f"Left out {listed_days(days[uneven].date)}: {problem}.")
     kept = ~uneven[day_of_step] if uneven.any() else slice(None)
-
-    def convert(power_kw: Floats) -> Floats:
-        return resample_power(power_kw[:, kept], old_minutes, step_minutes)
-
+    load_kw, pv_kw = meters.load_kw, meters.pv_kw
     return replace(
         meters,
-        starts=resample_starts(meters.starts[kept], 60 * old_minutes, 60 * step_minutes),
+        starts=_resample_starts(meters.starts[kept], old_s, new_s),
         step_minutes=step_minutes,
-        load_kw=convert(meters.load_kw),
-        pv_kw=None if meters.pv_kw is None else convert(meters.pv_kw),
+        load_kw=resample_power(load_kw[:, kept], old_s, new_s),
+        pv_kw=None if pv_kw is None else resample_power(pv_kw[:, kept], old_s, new_s),
         notes=(*meters.notes, *notes),
     )

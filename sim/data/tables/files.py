@@ -67,6 +67,12 @@ class DataFile:
                 limits.check_decompressed(self.place, size_bytes, self.packed_bytes, limit_bytes)
                 yield chunk
 
+    def text(self, limit_bytes: int) -> str:
+        """The whole file, decoded."""
+        content = b"".join(self.chunks(limit_bytes))
+        with _reading(self.place):
+            return content.decode(self.encoding)
+
     @cached_property
     def encoding(self) -> str:
         """The codec of a text file. Finding it also checks the decompressed size."""

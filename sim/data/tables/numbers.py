@@ -11,6 +11,8 @@ from scheduling.errors import InputError
 from sim.data.tables.table import PADDING, Table
 from sim.data.wording import quoted
 
+LARGEST_VALUE = 1e15
+"""No meter counts further, and sums of squares stay far from overflow."""
 _MISSING = pa.array(
     [
         *("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"),
@@ -118,8 +120,7 @@ def _written_floats(table: Table, index: int, mark: str) -> Floats:
 
 
 def _finite(table: Table, index: int, values: Floats) -> Floats:
-    # Beyond this no meter counts, and sums of squares would overflow.
-    absurd = np.abs(values) > 1e15
+    absurd = np.abs(values) > LARGEST_VALUE
     if absurd.any():
         row = np.argmax(absurd)
         raise InputError(
