@@ -9,7 +9,7 @@ from scheduling.errors import InputError
 from sim.data.tables.files import files_in
 from sim.data.tables.numbers import read_numbers
 from sim.data.tables.reading import read_tables
-from sim.data.tables.table import Rows, Table, normalised
+from sim.data.tables.table import Rows, Table, as_key
 from sim.data.wording import listed, printable, quoted, shown
 
 _TEXT_COLUMNS = ("area", "policy", "follows_requests")
@@ -38,12 +38,12 @@ def read_home_table(path: Path) -> pd.DataFrame:
 
 
 def _find_header(rows: Rows) -> int | None:
-    return next((index for index, row in enumerate(rows) if "home" in map(normalised, row)), None)
+    return next((index for index, row in enumerate(rows) if "home" in map(as_key, row)), None)
 
 
 def _named_columns(table: Table) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for index, name in enumerate(map(normalised, table.header)):
+    for index, name in enumerate(map(as_key, table.header)):
         if name in columns:
             raise InputError(f"{table.place} has two columns {quoted(name)}. Delete one.")
         if name:

@@ -19,7 +19,7 @@ from sim.data.meters import MeterData
 from sim.data.plausibility import warnings_about
 from sim.data.readings import Readings
 from sim.data.settings import DataSettings
-from sim.data.tables.files import find_files
+from sim.data.tables.files import files_in, find_paths
 from sim.data.tables.typed import frame_table
 from sim.data.wording import counted, listed, shown
 
@@ -38,7 +38,8 @@ class Imported:
 def import_files(sources: Sequence[str], settings: DataSettings) -> Imported:
     """Read files, folders and globs in any known layout."""
     journal = _open_journal(settings)
-    files = find_files(sources, journal.notes)
+    paths = find_paths(sources, journal.notes)
+    files = [file for path in paths for file in files_in(path, journal.notes)]
     batches = [
         batch
         for file, home in zip(files, home_names(files), strict=True)

@@ -10,6 +10,8 @@ TEXT_BYTES = 16 * 2**20
 """For a scenario file, and for one line of a table."""
 COMPRESSION_RATIO = 1000
 """Applies beyond `TEXT_BYTES`. Meter data shrink 5 to 50 times; a bomb shrinks far more."""
+SHEET_CELLS = 50_000_000
+"""For a workbook, empty cells between filled ones included."""
 HOME_STEPS = 500_000_000
 """Homes × steps × days."""
 
@@ -27,6 +29,15 @@ def check_decompressed(place: str, size_bytes: int, packed_bytes: int, limit_byt
     """Refuse content that is too large in itself, or for the file it was packed in."""
     allowed_bytes = min(limit_bytes, max(TEXT_BYTES, COMPRESSION_RATIO * packed_bytes))
     check_bytes(place, size_bytes, allowed_bytes, "decompresses to")
+
+
+def check_sheet_cells(place: str, cells: int) -> None:
+    """Refuse a workbook with too many cells. One stray value far to the right can cause that."""
+    if cells > SHEET_CELLS:
+        raise InputError(
+            f"{place} spans more than the limit of {SHEET_CELLS:,} cells. "
+            "Delete stray cells, or save it as CSV."
+        )
 
 
 def check_home_steps(place: str, homes: int, steps: int) -> None:

@@ -68,7 +68,7 @@ def _demand_checks(meters: MeterData, day_firsts: Ints) -> Iterator[Suspicion]:
     yield from _size_checks(name, load_kw)
     yield Suspicion(
         f"{name.capitalize()} that only ever rises",
-        (load_kw[:, 1:] >= load_kw[:, :-1]).all(axis=1) & (high_kw > low_kw).all(axis=1),
+        np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1),
         'If these are a counter\'s readings, set data.unit = "cumulative kWh".',
     )
     if meters.pv_kw is not None:
@@ -86,11 +86,12 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspic
         night_kw > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1)),
         "Check data.timezone, and whether load and PV are swapped or a battery is counted as PV.",
     )
-    dark = np.maximum.reduceat(pv_kw, day_firsts, axis=1) <= 0
-    yield Suspicion("No PV at all", dark.all(axis=1), "There are no panels, or the meter is dead.")
+    dark_days = np.sum(np.maximum.reduceat(pv_kw, day_firsts, axis=1) <= 0, axis=1)
+    always_dark = dark_days == len(day_firsts)
+    yield Suspicion("No PV at all", always_dark, "There are no panels, or the meter is dead.")
     yield Suspicion(
         f"{_DARK_DAYS} or more days with no PV",
-        (dark.sum(axis=1) >= min(_DARK_DAYS, len(day_firsts))) & ~dark.all(axis=1),
+        (dark_days >= _DARK_DAYS) & ~always_dark,
         "The inverter or its meter may have been off.",
     )
     yield from _size_checks("PV", pv_kw)

@@ -10,11 +10,11 @@ from sim.data.meters import MeterData
 from sim.data.settings import BUILT_IN_SOURCES, DataSettings
 from sim.data.synthetic import synthetic_meters
 
-_FILES = "files and DataFrames"
+FILES = "files and DataFrames"
 _OWN_KEYS = {
     "synthetic": ("homes", "days", "seed"),
     "fontana": ("include_faulty",),
-    _FILES: (
+    FILES: (
         *("timezone", "gaps", "unit", "interval_label"),
         *("date_order", "decimal_mark", "columns"),
     ),
@@ -24,8 +24,8 @@ _OWN_KEYS = {
 def load_meters(settings: DataSettings, frame: pd.DataFrame | None = None) -> MeterData:
     """All whole days of the source, or of `frame` in its place, at `data.step_minutes`."""
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
-    kind = settings.source if built_in else _FILES
-    _refuse_idle_keys(settings, kind)
+    kind = settings.source if built_in else FILES
+    refuse_idle_keys(settings, kind)
     if settings.step_minutes:
         check_step(settings.step_minutes)
     if kind == "synthetic":
@@ -45,11 +45,12 @@ def load_meters(settings: DataSettings, frame: pd.DataFrame | None = None) -> Me
     return meters
 
 
-def _refuse_idle_keys(settings: DataSettings, kind: str) -> None:
+def refuse_idle_keys(settings: DataSettings, kind: str) -> None:
+    """Stop at a key that is set but belongs to a source of another `kind`."""
     for owner, keys in _OWN_KEYS.items():
         for key in keys:
             if owner != kind and getattr(settings, key) != DataSettings.model_fields[key].default:
-                takers = owner if owner == _FILES else f'data.source = "{owner}"'
+                takers = owner if owner == FILES else f'data.source = "{owner}"'
                 raise InputError(
                     f"data.{key} applies only to {takers}, and would have no effect here. "
                     "Remove it, or change data.source."

@@ -176,7 +176,8 @@ def _draw_appliances_kw(rng: np.random.Generator, homes: _Homes, budget_kwh: Flo
     elapsed = np.arange(6)[:, None, None]
     cell = np.arange(_BLOCK_HOMES)[:, None] * _STEPS + (start + elapsed) % _STEPS
     running_kw = power_kw * (elapsed < length)
-    return np.bincount(cell.ravel(), running_kw.ravel(), _BLOCK_HOMES * _STEPS).reshape(-1, _STEPS)
+    total_kw = np.bincount(cell.ravel(), running_kw.ravel(), _BLOCK_HOMES * _STEPS)
+    return np.asarray(total_kw, float).reshape(-1, _STEPS)
 
 
 def _smooth_noise(rng: np.random.Generator, rows: int, knot_steps: int) -> Floats:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scheduling.errors import InputError
 from sim.data import limits
-from sim.data.wording import printable
+from sim.data.wording import printable, quoted
 
 LEGACY_ENCODINGS = {"cp1252": "Windows-1252", "cp932": "Shift-JIS"}
 """The encodings that no mark announces, and so are told from the text itself."""
@@ -88,6 +88,14 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _legacy_encoding(sample: bytes, place: str) -> str:
+    as_utf8 = sample.decode(errors="replace")
+    faults = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - faults > 2 * faults:
+        damaged = as_utf8[: as_utf8.index("\ufffd") + 1].rpartition("\n")[2]
+        raise InputError(
+            f"{place} is UTF-8 but for a stray byte, at the end of {quoted(damaged[-40:])}. "
+            "Type that character again and save the file as UTF-8."
+        )
     for encoding in ("cp932", "cp1252") if _JAPANESE.search(sample) else ("cp1252", "cp932"):
         try:
             codecs.getincrementaldecoder(encoding)().decode(sample)

@@ -26,7 +26,7 @@ def with_instants(batch: Readings, zone: Zone | None, journal: Journal) -> tuple
         batch = _without_skipped_hour(batch, (first_s > last_s)[stamps.codes], zone, journal)
     codes = batch.stamps.codes
     instant_s = first_s[codes]
-    rows = np.flatnonzero((first_s < last_s)[codes])
+    rows: Ints = np.flatnonzero((first_s < last_s)[codes])
     if not len(rows):
         return batch, instant_s
     rows = _in_order_of_time(batch, rows, journal)

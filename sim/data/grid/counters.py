@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from sim.data.readings import HOUR_S, SHORT_GAP_S
+from sim.data.readings import DAY_S, HOUR_S, SHORT_GAP_S
 
 _JITTER_KWH = 1.0
 _IMPOSSIBLE_KW = 1000.0
@@ -18,6 +18,7 @@ QUIET = (
     "spread the energy evenly before {count} that ended more than 2 hours of silence, in which "
     "the counter rose by no more than in its busiest hour."
 )
+LONG_QUIET = "the silence before {count} lasted over a day, so those days' course is unknown."
 
 
 def step_energy_kwh(
@@ -44,7 +45,9 @@ def step_energy_kwh(
     silent = (span_s > SHORT_GAP_S) & ~unknown
     busiest_kwh = _busiest_hour_kwh(instant_s, np.where(silent, 0, np.abs(rise_kwh)))
     unknown |= silent & ((np.abs(rise_kwh) > busiest_kwh) | (np.diff(outages[valid]) > 0))
-    events[QUIET] += int((silent & ~unknown & (rise_kwh != 0)).sum())
+    spread = silent & ~unknown & (rise_kwh != 0)
+    events[QUIET] += int(spread.sum())
+    events[LONG_QUIET] += int((spread & (span_s > DAY_S)).sum())
 
     energy_kwh = _between(edges_s, instant_s, rise_kwh)
     blind = _between(edges_s, instant_s, span_s * unknown.astype(float)) > 0.5

@@ -128,7 +128,7 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
     common = np.logical_and.accumulate(complete[order], axis=0)
     home_days = common.sum(axis=1) * np.arange(1, len(order) + 1)
     days = common[np.flatnonzero(home_days == home_days.max())[-1]]
-    return complete[:, days].all(axis=1), days
+    return complete[:, days].sum(axis=1) == days.sum(), days
 
 
 def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:

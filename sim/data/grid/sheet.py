@@ -31,7 +31,7 @@ class Calendar:
 
     def clock(self, step: int | np.integer) -> str:
         """The start of a step, for a message."""
-        return f"{local_times(self.start_s[[step]], self.zone)[0]:%Y-%m-%d %H:%M}"
+        return f"{local_times(self.start_s[step : step + 1], self.zone)[0]:%Y-%m-%d %H:%M}"
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def read_ausgrid(table: Table, journal: Journal) -> list[Readings]:
     days = read_stamps(table, [date], journal, usual_order="dmy")
     values = np.column_stack(meter_numbers(table, _half_hour_columns(table), journal))
     unit = chosen_unit(table.place, "kWh", journal) or "kWh"
-    clock_s = (days.clock_s[:, None] + _STEP_S * np.arange(_STEPS)).ravel()
+    clock_s = (days.clock_s[:, None] + np.arange(0, DAY_S, _STEP_S, dtype=np.int64)).ravel()
     _report(table, plain, journal)
 
     def batch(code: str, rows: Ints, numbers: Floats) -> Readings:
@@ -77,12 +77,14 @@ def _categories(table: Table, column: int) -> np.ndarray:
 def _half_hour_columns(table: Table) -> list[int]:
     clocks = {position: parse_clock(header) for position, header in enumerate(table.header)}
     ends_s = {position: clock.seconds or DAY_S for position, clock in clocks.items() if clock}
-    if [*ends_s.values()] != [*range(_STEP_S, DAY_S + 1, _STEP_S)]:
+    # With 0:00 in front, someone has relabelled the columns by their starts.
+    relabelled = [*ends_s.values()][:2] == [DAY_S, _STEP_S]
+    if relabelled or sorted(ends_s.values()) != [*range(_STEP_S, DAY_S + 1, _STEP_S)]:
         raise InputError(
-            f"{table.place} has Ausgrid's headers but not its 48 columns, in order from 0:30 to "
+            f"{table.place} has Ausgrid's headers but not its 48 columns from 0:30 to "
             "0:00. Restore them from the published file."
         )
-    return [*ends_s]
+    return sorted(ends_s, key=ends_s.__getitem__)
 
 
 def _report(table: Table, plain: list[str], journal: Journal) -> None:

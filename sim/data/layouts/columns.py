@@ -18,11 +18,9 @@ from sim.data.spreadsheet import unguarded
 from sim.data.tables.numbers import read_numbers
 from sim.data.tables.stamps import read_stamps
 from sim.data.tables.table import Table, normalised
-from sim.data.tables.times import parse_timestamp
 from sim.data.wording import listed, quoted, shown
 
 _STANDARD_HEADER = re.compile(r"(.+_)?(load|pv|net|import|export)_k?wh?")
-_TOTALS = {"total", "totals", "sum", "合計"}
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,9 @@ _AISEG2 = _Maker("Panasonic AiSEG2", frozenset({"計測日時", "使用電力量
 
 def read_columns(table: Table, home: str, journal: Journal) -> list[Readings]:
     """The readings of `table`. They belong to `home` unless the table names its homes."""
-    table = _with_units_row(table)
     plain = {normalised(header) for header in table.header}
     maker = next((maker for maker in (_ENPHASE, _AISEG2) if maker.marks <= plain), None)
     times = roles.time_columns(table, journal)
-    table = _without_totals(table, times[0], journal)
     homes = roles.home_column(table, journal)
     free = {
         position: header
@@ -74,9 +70,9 @@ def read_columns(table: Table, home: str, journal: Journal) -> list[Readings]:
         Series(column.quantity, unit, numbers)
         for column, unit, numbers in zip(columns, units, values, strict=True)
     ]
-    names, codes = ([home], np.zeros(len(table.lines), np.int32))
-    if homes is not None:
-        names, codes = table.names(homes)
+    names, codes = (
+        ([home], np.zeros(len(table.lines), np.int32)) if homes is None else table.names(homes)
+    )
     standard = standard_names and homes is not None
     batch = Readings(
         table.place, table.row_word, table.lines, names, codes, stamps, label, tuple(series)
@@ -98,7 +94,7 @@ def meter_numbers(table: Table, positions: list[int], journal: Journal) -> list[
 def chosen_unit(place: str, stated: Unit | None, journal: Journal) -> Unit | None:
     """`data.unit`, else the unit that the file states."""
     unit = journal.setting("unit") or stated
-    if stated and unit.removeprefix("cumulative ") != stated:
+    if stated and str(unit).removeprefix("cumulative ") != stated:
         journal.about(place, f"read as {unit} (data.unit), although the file has {stated}.")
     if unit:
         journal.understood("Unit", unit)
@@ -162,36 +158,6 @@ def _label_of_whole_days(stamps: Stamps) -> Label | None:
     if not last_s % DAY_S and not (2 * first_s - second_s) % DAY_S:
         return "end"
     return None
-
-
-def _with_units_row(table: Table) -> Table:
-    """Join a first row that holds only units to the header."""
-    cells = [str(column[0].as_py() or "").strip(" ()[]") for column in table.columns]
-    if not any(map(headers.unit_in, cells)) or any(re.search(r"\d", cell) for cell in cells):
-        return table
-    header = tuple(
-        f"{name} ({cell})" if headers.unit_in(cell) else name
-        for name, cell in zip(table.header, cells, strict=True)
-    )
-    return require_rows(replace(table, header=header).where(np.arange(len(table.lines)) > 0))
-
-
-def require_rows(table: Table) -> Table:
-    """`table`, unless it is empty."""
-    if not len(table.lines):
-        raise InputError(f"{table.place} has a header but no readings. Export a period with data.")
-    return table
-
-
-def _without_totals(table: Table, time_column: int, journal: Journal) -> Table:
-    last = np.argmax(table.lines)
-    cells = {str(table.columns[position][last].as_py()) for position in (0, time_column)}
-    if not _TOTALS & {normalised(cell).rstrip(":") for cell in cells}:
-        return table
-    if parse_timestamp(str(table.columns[time_column][last].as_py())):
-        return table
-    journal.about(table.place, "passed over the last row, which holds totals.")
-    return require_rows(table.where(table.lines != table.lines[last]))
 
 
 def _aiseg2_columns(table: Table) -> list[Column]:

@@ -9,10 +9,11 @@ from pathlib import PurePath
 from scheduling.errors import InputError
 from sim.data.journal import Journal
 from sim.data.layouts.ausgrid import is_ausgrid, read_ausgrid
-from sim.data.layouts.columns import read_columns, require_rows
+from sim.data.layouts.columns import read_columns
 from sim.data.layouts.green_button import read_green_button
 from sim.data.layouts.headers import find_header
 from sim.data.layouts.home_assistant import is_home_assistant, read_home_assistant
+from sim.data.layouts.margins import only_readings
 from sim.data.layouts.nem12 import nem12_opening, read_nem12
 from sim.data.readings import Readings
 from sim.data.tables.delimited import first_lines
@@ -33,7 +34,10 @@ def read_file(file: DataFile, home: str, journal: Journal) -> list[Readings]:
             journal.about(
                 file.place, f"read as {legacy}. If names look wrong, save the file as UTF-8."
             )
-        if opening := nem12_opening(first_lines(file)):
+        lines = first_lines(file)
+        if not lines:
+            raise InputError(f"{file.place} is empty. Export it again, or leave it out.")
+        if opening := nem12_opening(lines):
             return read_nem12(file, opening, journal)
     named = (journal.settings.columns or {}).get("timestamp", [])
     finder = partial(find_header, time_headers=[named] if isinstance(named, str) else named)
@@ -53,7 +57,7 @@ def read_file(file: DataFile, home: str, journal: Journal) -> list[Readings]:
 
 def read_table(table: Table, home: str, journal: Journal) -> list[Readings]:
     """All readings in `table`."""
-    require_rows(table)
+    table = only_readings(table, journal)
     if is_ausgrid(table):
         return read_ausgrid(table, journal)
     if is_home_assistant(table):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sim.data.readings import Label, Quantity
 from sim.data.settings import Unit
-from sim.data.tables.table import Rows, normalised
+from sim.data.tables.table import Rows, as_key, normalised
 from sim.data.tables.times import parse_timestamp
 
 UNITS: dict[str, Unit] = {"w": "W", "kw": "kW", "wh": "Wh", "kwh": "kWh"}
@@ -92,32 +92,35 @@ def is_home(header: str) -> bool:
 def find_header(rows: Rows, time_headers: Sequence[str]) -> int | None:
     """The row that names the columns of a table of readings, below any titles."""
     filled = [index for index, row in enumerate(rows) if sum(map(bool, map(str.strip, row))) > 1]
-    dated = [_has_date(rows[index], numeric=True) for index in filled]
-    wanted = {normalised(header) for header in time_headers} | {"last_changed"}
+    dated = [has_date(rows[index], numeric=True) for index in filled]
+    wanted = {as_key(header) for header in time_headers} | {"last_changed"}
     ranked = []
     for position, index in enumerate(filled):
-        if _has_date(rows[index], numeric=False):
+        if has_date(rows[index], numeric=False):
             continue
-        cells = rows[index][:_CELLS_SEARCHED] + rows[index][-_CELLS_SEARCHED:]
-        names_time = any(is_time(cell) or normalised(cell) in wanted for cell in cells)
+        cells = _outer_cells(rows[index])
+        names_time = any(is_time(cell) or as_key(cell) in wanted for cell in cells)
         below = dated[position + 1 : position + 4]
         # A row of units may stand between a header and its readings.
         if names_time and any(below[:2]):
             return index
-        if below and all(below) and not all(map(_is_number, cells)):
-            ranked.append((0, index))
-        elif names_time:
-            ranked.append((1, index))
-    return min(ranked)[1] if ranked else None
+        # Failing that: the fullest row that names a time or stands right above dates.
+        if names_time or (below and all(below) and not all(map(_is_number, cells))):
+            ranked.append((-sum(map(bool, rows[index])), not names_time, index))
+    return min(ranked)[-1] if ranked else None
+
+
+def _outer_cells(row: Sequence[str]) -> list[str]:
+    return [*row[:_CELLS_SEARCHED], *row[_CELLS_SEARCHED:][-_CELLS_SEARCHED:]]
 
 
 def _is_number(cell: str) -> bool:
     return re.fullmatch(r"[-+\d.,\s]*", cell) is not None
 
 
-def _has_date(row: Sequence[str], numeric: bool) -> bool:
-    """`numeric` admits dates that are bare numbers, which in a header may be homes' names."""
+def has_date(row: Sequence[str], numeric: bool) -> bool:
+    """Whether a row holds a date. `numeric` admits bare numbers, which may also be names."""
     return any(
         parse_timestamp(cell) and (numeric or not cell.strip().isdecimal())
-        for cell in (*row[:_CELLS_SEARCHED], *row[-_CELLS_SEARCHED:])
+        for cell in _outer_cells(row)
     )

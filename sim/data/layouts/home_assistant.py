@@ -1,6 +1,7 @@
 """Home Assistant's history download: the states of cumulative energy sensors."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sim.data.layouts.roles import Column, mapped_columns
 from sim.data.readings import DAY_S, Readings, Series
 from sim.data.settings import Unit
 from sim.data.tables.stamps import read_stamps
-from sim.data.tables.table import Table, normalised
+from sim.data.tables.table import Table, as_key
 from sim.data.wording import listed, quoted
 
 _HEADERS = ("entity_id", "state", "last_changed")
@@ -24,12 +25,12 @@ _NOT_COUNTERS = {"power", "cost", "compensation", "battery", "forecast", "gas", 
 
 def is_home_assistant(table: Table) -> bool:
     """Whether the table has the headers of a history download."""
-    return set(_HEADERS) <= set(map(normalised, table.header))
+    return set(_HEADERS) <= set(map(as_key, table.header))
 
 
 def read_home_assistant(table: Table, home: str, journal: Journal) -> list[Readings]:
     """One batch for each sensor that is used."""
-    entity, state, changed = map([*map(normalised, table.header)].index, _HEADERS)
+    entity, state, changed = map([*map(as_key, table.header)].index, _HEADERS)
     names, codes = table.names(entity)
     sensors = mapped_columns(table.place, dict(enumerate(names)), journal)
     sensors = sensors or _recognised_sensors(table.place, names, journal)
@@ -38,8 +39,10 @@ def read_home_assistant(table: Table, home: str, journal: Journal) -> list[Readi
     journal.understood("Layout", "Home Assistant history")
     journal.understood("Interval label", "none: a counter is read at instants")
     batches = []
-    for sensor in sensors:
+    earlier: Counter[tuple[str | None, str]] = Counter()
+    for sensor in sorted(sensors, key=lambda sensor: names[sensor.position]):
         name = names[sensor.position]
+        earlier[sensor.home, sensor.quantity] += 1
         own = table.where(codes == sensor.position)
         stamps = read_stamps(own, [changed], journal)
         (states,) = meter_numbers(own, [state], journal)
@@ -56,7 +59,7 @@ def read_home_assistant(table: Table, home: str, journal: Journal) -> list[Readi
                 stamps=stamps,
                 label="start",
                 series=(Series(sensor.quantity, unit, states),),
-                register=name.replace(sensor.home, "*") if sensor.home else name,
+                register=str(earlier[sensor.home, sensor.quantity]),
             )
         )
     return batches

@@ -21,7 +21,8 @@ from sim.data.wording import listed, quoted, shown
 # Market time is UTC+10 in every state, all year.
 _MARKET_OFFSET_S = 10 * HOUR_S
 _OPENING = re.compile(
-    r'[\s"]*(?:100[ "]*([,;\t|])[ "]*NEM1[23]|200[ "]*([,;\t|])(?:[^,;\t|]*\2){6}[ "]*[km]?(?:w|var?)h)',
+    r'[\s"]*(?:100[ "]*([,;\t|])[ "]*NEM1[23]'
+    r'|200[ "]*([,;\t|])(?:[^,;\t|]*\2){6}[ "]*[km]?(?:w|var?)h)',
     re.IGNORECASE,
 )
 _DIRECTIONS: dict[str, Quantity] = {"E": "import", "B": "export"}
@@ -34,7 +35,7 @@ _Record = tuple[int, list[str]]
 
 
 def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
-    """If `lines` begin a NEM file, the number of lines before its first record and its delimiter."""
+    """If `lines` begin a NEM file, how many precede its first record, and its delimiter."""
     for index, line in enumerate(lines):
         if match := _OPENING.match(line):
             return index, match[1] or match[2]
@@ -53,7 +54,7 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
         if unit not in _UNITS or not home or not _divides_a_day(stream[8]):
             raise InputError(
                 f"{file.place}, line {line}: a 200 record needs an NMI, a unit of Wh, kWh or MWh, "
-                f"and minutes that divide a day; this has {listed([*map(quoted, stream[1:9])], 8)}. "
+                f"and minutes that divide a day; this has {quoted(','.join(stream[1:9]))}. "
                 "Correct it."
             )
         journal.understood("Unit", _UNITS[unit][0])
@@ -150,7 +151,7 @@ def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) 
     readings = parsed.readings[stream[1]][stream[4]]
     if any(one.read_value is None and cell for one, cell in zip(readings, cells[2:], strict=False)):
         raise fault
-    qualities = np.array([reading.quality_method[:1].upper() for reading in readings])
+    qualities = np.array([str(reading.quality_method)[:1].upper() for reading in readings])
     values = np.array([reading.read_value for reading in readings], float)
     values[qualities == "N"] = np.nan
     estimated = int(np.isin(qualities, ["E", "F", "S"]).sum())

@@ -18,6 +18,7 @@ from sim.data.tables.table import (
     PADDING,
     HeaderFinder,
     Table,
+    trimmed,
     without_repeats,
 )
 from sim.data.wording import printable
@@ -111,11 +112,13 @@ def read_delimited(file: DataFile, opening: Opening) -> Table:
     table = Table(
         file.place,
         file.stem,
-        tuple(cell.strip(PADDING) for cell in header),
+        tuple(map(trimmed, header)),
         tuple(cells.columns),
         np.delete(lines, np.array([*ragged], int) - 1),
         opening.delimiter,
     )
+    if len(cells) and cells.columns[-1][-1].as_py().endswith("\n"):
+        raise _unclosed_quote(table.at(-1))
     if ragged:
         texts = {number + opening.head_lines: text for number, text in ragged.items()}
         table = _with_ragged_rows(table, texts)
@@ -158,15 +161,17 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
         return
 
 
+def _unclosed_quote(place: str) -> InputError:
+    return InputError(f"{place}: a quotation mark is never closed. Close or delete it.")
+
+
 def _with_ragged_rows(table: Table, texts: dict[int, str]) -> Table:
     """Add rows that are too short, padded with empty cells, or too long by empty cells."""
     width = len(table.header)
     rows = []
     for line, text in texts.items():
         if text.count('"') % 2 and "\n" in text:
-            raise InputError(
-                f"{table.place}, line {line}: a quotation mark is never closed. Close or delete it."
-            )
+            raise _unclosed_quote(f"{table.place}, line {line}")
         row, _ = next(_rows([text], table.delimiter), ([text], 0))
         if any(cell.strip(PADDING) for cell in row[width:]):
             raise InputError(
@@ -178,4 +183,6 @@ def _with_ragged_rows(table: Table, texts: dict[int, str]) -> Table:
         pa.chunked_array([*column.chunks, pa.array(cells, column.type)])
         for column, cells in zip(table.columns, zip(*rows, strict=True), strict=True)
     )
-    return replace(table, columns=columns, lines=np.append(table.lines, np.int32([*texts])))
+    return replace(
+        table, columns=columns, lines=np.append(table.lines, np.array([*texts], np.int32))
+    )

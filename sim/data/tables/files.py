@@ -95,11 +95,10 @@ class DataFile:
         return "xml" if opening.startswith(b"<") else "text"
 
 
-def find_files(sources: Sequence[str], notes: list[str]) -> list[DataFile]:
+def find_paths(sources: Sequence[str], notes: list[str]) -> list[Path]:
     """The files that paths, folders and globs name, each once and in natural order."""
     paths = {path.resolve(): path for source in sources for path in _expand(source, notes)}
-    ordered = sorted(paths.values(), key=lambda path: natural_key(str(path)))
-    return [file for path in ordered for file in files_in(path, notes)]
+    return sorted(paths.values(), key=lambda path: natural_key(str(path)))
 
 
 def files_in(path: Path, notes: list[str]) -> list[DataFile]:

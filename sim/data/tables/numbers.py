@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, grouped thousands, words for missing."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -31,13 +32,14 @@ def read_numbers(
 
     `remedy` ends the message for a table whose numbers fit both decimal marks.
     """
-    # Where no comma can be a decimal mark or a point a group mark, most tables need no more.
-    if decimal_mark == "." or (decimal_mark is None and table.delimiter != ";"):
-        try:
+    # Between commas, or in typed cells, a point can only be a decimal mark.
+    mark = decimal_mark
+    if mark is None and table.delimiter not in (",", ""):
+        mark = _find_decimal_mark(table, columns, remedy)
+    if mark != ",":
+        with contextlib.suppress(pa.ArrowException):
             return [_finite(table, index, _plain_floats(table.columns[index])) for index in columns]
-        except pa.ArrowException:
-            pass
-    mark = decimal_mark or _find_decimal_mark(table, columns, remedy)
+    mark = mark or _find_decimal_mark(table, columns, remedy)
     return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
 
 
@@ -92,7 +94,7 @@ def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str
     row, cell = doubtful
     usual = "," if table.delimiter == ";" else "."
     # Beside a 987, a 1,234 is as likely to be a thousand as to be one.
-    if usual in cell and not unmarked:
+    if usual in cell and (not unmarked or table.delimiter in (",", "")):
         return usual
     raise InputError(
         f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
+from sim.data import limits
 from sim.data.spreadsheet import unguarded
 from sim.data.wording import quoted
 
@@ -73,6 +75,16 @@ class Table:
         return plain.tolist(), index.astype(np.int32)[codes]
 
 
+def trimmed(text: str) -> str:
+    """`text` without padding, and with accents in one form, since macOS stores them apart."""
+    return unicodedata.normalize("NFC", text.strip(PADDING))
+
+
+def as_key(header: str) -> str:
+    """A header as the key it spells: "Capacity kWh" is capacity_kwh."""
+    return normalised(header).replace(" ", "_")
+
+
 def normalised(text: str) -> str:
     """`text` as headers are compared: in lower case, with plain and single spaces."""
     return re.sub(r"\s+", " ", unicodedata.normalize("NFKC", text).strip(PADDING)).casefold()
@@ -114,13 +126,12 @@ def without_repeats(table: Table, head: Rows) -> Table:
 
 def table_from_rows(place: str, name: str, rows: Rows, header_index: int) -> Table:
     """The table under `rows[header_index]`, for rows of any length."""
-    width = max(len(row) for row in rows[header_index:])
-    header, *body = ([*row, *[""] * (width - len(row))] for row in rows[header_index:])
-    columns = tuple(
-        pa.chunked_array([[row[index] for row in body]], pa.string()) for index in range(width)
-    )
-    lines = np.arange(len(body), dtype=np.int32) + header_index + 2
-    table = Table(place, name, tuple(cell.strip(PADDING) for cell in header), columns, lines)
+    filled = [index for index in range(header_index, len(rows)) if any(rows[index])]
+    limits.check_sheet_cells(place, len(filled) * max(len(rows[index]) for index in filled))
+    cells = list(zip_longest(*(rows[index] for index in filled), fillvalue=""))
+    header = tuple(trimmed(column[0]) for column in cells)
+    columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
+    table = Table(place, name, header, columns, np.array(filled[1:], np.int32) + 1)
     return without_repeats(table, rows[: header_index + 1])
 
 
@@ -144,4 +155,4 @@ def _text(value: object) -> str:
     # pandas turns a column of whole-number names into floats as soon as one is missing.
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value).strip(PADDING)
+    return trimmed(str(value))

@@ -5,6 +5,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,11 @@ import pyarrow.parquet
 from scheduling.errors import InputError
 from sim.data import limits
 from sim.data.tables.files import DataFile
-from sim.data.tables.table import PADDING, Table
+from sim.data.tables.table import Table, trimmed
 from sim.data.wording import printable, quoted
 
 _MOST_COLUMNS_A_READING = 4
+_UNNAMED_INDEX = "__index_level_"
 
 
 def read_parquet(file: DataFile) -> Table:
@@ -39,9 +41,9 @@ def read_parquet(file: DataFile) -> Table:
             "Export it again."
         ) from error
     kept = [
-        (name, column)
+        ("timestamp" if name.startswith(_UNNAMED_INDEX) else name, column)
         for name, column in zip(cells.column_names, cells.columns, strict=True)
-        if not name.startswith("__index_level_") or pa.types.is_timestamp(column.type)
+        if not name.startswith(_UNNAMED_INDEX) or pa.types.is_timestamp(column.type)
     ]
     return _typed_table(file.place, file.stem, kept, len(cells))
 
@@ -77,10 +79,7 @@ def read_sheets(file: DataFile) -> Iterator[tuple[str, list[list[str]]]]:
             # openpyxl warns about styles and extensions, which do not bear on the values.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            sheets = []
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                sheets.append((sheet.title, [[*map(_cell_text, row)] for row in sheet.iter_rows()]))
+            sheets = [(sheet.title, _sheet_rows(file.place, sheet)) for sheet in book.worksheets]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of its several parsers through.
@@ -89,6 +88,17 @@ def read_sheets(file: DataFile) -> Iterator[tuple[str, list[list[str]]]]:
             "Save it again as xlsx or CSV."
         ) from error
     return ((title, rows) for title, rows in sheets if any(map(any, rows)))
+
+
+def _sheet_rows(place: str, sheet: Any) -> list[list[str]]:
+    # Some programs declare a sheet smaller than it is, which would cut rows off.
+    sheet.reset_dimensions()
+    rows, cells = [], 0
+    for row in sheet.iter_rows():
+        cells += max(len(row), 1)
+        limits.check_sheet_cells(place, cells)
+        rows.append([_cell_text(cell) for cell in row])
+    return rows
 
 
 def _cell_text(cell: object) -> str:
@@ -123,12 +133,18 @@ def _typed_table(
     place: str, name: str, columns: list[tuple[str, pa.ChunkedArray]], rows: int
 ) -> Table:
     for header, column in columns:
-        if pa.types.is_nested(column.type):
-            raise InputError(f"{place}: column {quoted(header)} holds lists or records. Drop it.")
+        try:
+            pa.nulls(1, column.type).cast(pa.string())
+            if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+                column.cast(pa.string())
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
+            ) from error
     return Table(
         place,
         name,
-        tuple(header.strip(PADDING) for header, _ in columns),
+        tuple(trimmed(header) for header, _ in columns),
         tuple(column for _, column in columns),
         np.arange(1, rows + 1, dtype=np.int32),
     )

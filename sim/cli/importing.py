@@ -1,0 +1,116 @@
+"""`gridchorus import`."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scheduling.errors import InputError
+
+if TYPE_CHECKING:
+    from sim.data.importer import Imported
+
+_RUN_KEYS = ("history_days", "day", "pv_scale")
+
+
+def import_command(
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="The table to write: .csv, .csv.gz or .parquet."),
+    ],
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="FILE...",
+            help="Meter exports: files, folders or globs. Default: the scenario's data.source.",
+            show_default=False,
+        ),
+    ] = None,
+    scenario: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A scenario file whose data section says how to read."),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="data.KEY=VALUE", help="Set one key, such as data.unit=Wh."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the table and its page if they exist.")
+    ] = False,
+) -> None:
+    """Turn meter exports into the standard table, with a page on the data's quality."""
+    from sim.data.export import table_ending
+    from sim.data.importer import import_files
+    from sim.data.quality import summary
+    from sim.data.settings import BUILT_IN_SOURCES, DataSettings
+    from sim.data.sources import FILES, refuse_idle_keys
+    from sim.data.tables.files import find_paths
+    from sim.data.wording import printable
+    from sim.scenario.files import load_scenario
+
+    for override in overrides or ():
+        if not override.strip().lower().startswith("data."):
+            raise InputError(f"--set {printable(override)}: only data keys bear on an import.")
+    settings = load_scenario(scenario, overrides or ()).data
+    if not files and settings.source in BUILT_IN_SOURCES:
+        raise InputError("Name the files to import, as in: gridchorus import *.csv --out homes.csv")
+    refuse_idle_keys(settings, FILES)
+    sources = files or [settings.source]
+    page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
+    _check_targets([out, page], find_paths(sources, []), overwrite)
+
+    imported = import_files(
+        sources, settings.model_copy(update={"gaps": settings.gaps or "repair"})
+    )
+    _write(imported, out, page)
+
+    for topic, finding in summary(imported).items():
+        typer.echo(f"{topic:<16}{finding}")
+    unapplied = [
+        f"data.{key} is not applied to the table: it takes effect in a run."
+        for key in _RUN_KEYS
+        if getattr(settings, key) != DataSettings.model_fields[key].default
+    ]
+    for note in (*imported.meters.notes, *unapplied):
+        typer.echo(f"Note: {note}")
+    typer.echo(printable(f"Wrote {out} and {page}."))
+
+
+def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
+    from sim.data.wording import printable
+
+    for target in targets:
+        name = printable(str(target))
+        try:
+            if not target.exists():
+                continue
+        except OSError as error:
+            raise InputError(f"Cannot write {name}: {error.strerror}. Change --out.") from error
+        if any(target.samefile(path) for path in inputs):
+            raise InputError(f"{name} is one of the files to read. Give --out another place.")
+        if not target.is_file():
+            raise InputError(f"{name} is not an ordinary file. Give --out the name of a file.")
+        if not overwrite:
+            raise InputError(f"{name} exists. Give --out another name, or add --overwrite.")
+
+
+def _write(imported: "Imported", out: Path, page: Path) -> None:
+    """Both files are finished beside their places before either replaces anything."""
+    from sim.data.export import write_standard_table
+    from sim.data.quality import quality_page
+    from sim.data.wording import printable
+
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".import-") as folder:
+            write_standard_table(imported.meters, Path(folder, out.name))
+            Path(folder, page.name).write_text(quality_page(imported), encoding="utf-8")
+            for target in (out, page):
+                Path(folder, target.name).replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {printable(str(out))}: {error.strerror or error}. "
+            "Check the folder and its free space, or change --out."
+        ) from error
