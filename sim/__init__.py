@@ -1,1 +1,78 @@
-"""gridchorus."""
+"""gridchorus: the spinning reserve that a fleet of PV-and-battery homes needs.
+
+>>> import sim
+>>> result = sim.run(sim.Scenario(data={"source": "fontana"}))
+
+The names in `__all__` are the whole public interface. Each is imported when first used, so that
+the command line starts quickly.
+"""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scheduling.billing.policy import HomeDay, Policy
+    from scheduling.errors import GridchorusError, InfeasibleError, InputError
+    from sim.result import Result, load
+    from sim.scenario.scenario import Scenario
+    from sim.studies.backtest import backtest
+    from sim.studies.design import design
+    from sim.studies.run import plan, run
+    from sim.studies.sweep import sweep
+
+__all__ = [
+    "GridchorusError",
+    "HomeDay",
+    "InfeasibleError",
+    "InputError",
+    "Policy",
+    "Result",
+    "Scenario",
+    "backtest",
+    "design",
+    "load",
+    "plan",
+    "run",
+    "sweep",
+]
+_MODULES = {
+    "scheduling.billing.policy": ("HomeDay", "Policy"),
+    "scheduling.errors": ("GridchorusError", "InfeasibleError", "InputError"),
+    "sim.result": ("Result", "load"),
+    "sim.scenario.scenario": ("Scenario",),
+    "sim.studies.backtest": ("backtest",),
+    "sim.studies.design": ("design",),
+    "sim.studies.run": ("plan", "run"),
+    "sim.studies.sweep": ("sweep",),
+}
+
+
+def _shadowing() -> str:
+    """What is wrong if another module has taken the name of one of our packages, or else ""."""
+    for package, own_file in (("scheduling", "periods.py"), ("agents", "hems.py")):
+        spec = importlib.util.find_spec(package)
+        origin = Path(spec.origin) if spec and spec.origin else None
+        ours = Path(__file__).resolve().parents[1] / package / "__init__.py"
+        if origin is None or origin.resolve() != ours or not (ours.parent / own_file).exists():
+            return (
+                f"gridchorus needs its own package `{package}`, but Python finds "
+                f"{origin or 'another folder of that name'} first. Rename that file or folder, or "
+                "install gridchorus in a virtual environment of its own."
+            )
+    return ""
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            if problem := _shadowing():
+                raise ImportError(problem)
+            globals()[name] = getattr(importlib.import_module(module), name)
+            return globals()[name]
+    raise AttributeError(f"module 'sim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

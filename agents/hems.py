@@ -1,0 +1,146 @@
+"""A home energy management system: it minimises its own home's bill."""
+
+from dataclasses import dataclass
+
+import mesa
+import numpy as np
+
+from agents.premises import Premises
+from scheduling.arrays import Floats, Ints
+from scheduling.batteries import look_ahead
+from scheduling.billing.problem import HomeProblem
+from scheduling.billing.solvers import Solver
+from scheduling.billing.tariffs import Habit
+
+_MOST_PASSES = 8
+
+
+@dataclass(frozen=True)
+class Control:
+    """How every HEMS of a model operates."""
+
+    error_decay: Floats | None
+    """How much of the latest forecast error lasts 0, 1, 2 ... steps. None: the day is known."""
+    curtail_to_request: bool
+
+
+class Hems(mesa.Agent):
+    """One home, on all of the model's days at once. Its tables are (steps, days)."""
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        premises: Premises,
+        home: int,
+        expected_kw: Floats,
+        solver: Solver,
+        control: Control,
+        lossy: bool,
+    ) -> None:
+        super().__init__(model)
+        self.home, self.solver, self._premises, self._control = home, solver, premises, control
+        self._expected_kw, self._lossy = expected_kw[:, None], lossy
+        self._physics = premises.physics[home]
+        self._demand_kw, self._stored_kwh = premises.demand_kw[home], premises.stored_kwh[home]
+        self._least_draw_kw = premises.least_draw_kw[home]
+        self._export_limit_kw = -self._least_draw_kw
+        self._curtails = control.curtail_to_request or bool(self._least_draw_kw.max() > -np.inf)
+        self._read_until = 0
+        premises.holds_draw[home] = solver.policy.holds_draw
+
+        floor_kwh, capacity_kwh, inverter_kw = self._physics[:3]
+        self.plans = capacity_kwh > 0 and not isinstance(solver.policy, Habit)
+        """False where there is nothing to decide, and the setpoint stays at zero."""
+        shape = self._demand_kw.shape
+        idle_shape = shape if lossy or self._curtails else (1, 1)
+        self._problem = HomeProblem(
+            solver.periods,
+            floor_kwh,
+            capacity_kwh,
+            inverter_kw,
+            demand_kw=np.empty(shape),
+            battery_kw=np.zeros(shape),
+            request_kw=np.zeros((len(solver.periods), 1)),
+            guide_kw=np.zeros((shape[0], 1)),
+            idle_kwh=np.full(idle_shape, self._stored_kwh[0, 0]),
+            least_draw_kw=self._least_draw_kw,
+        )
+
+    def receive(self, request_kw: Floats, shape_kw: Floats) -> None:
+        """Take the requests, held over their steps, and a part of the schedule's shape."""
+        if not self.solver.policy.uses_requests:
+            return
+        self._problem.request_kw = request_kw[self.solver.periods.starts]
+        self._problem.guide_kw = request_kw + shape_kw[:, None]
+        if self._control.curtail_to_request:
+            self._least_draw_kw[:] = np.maximum(-self._export_limit_kw, np.minimum(request_kw, 0.0))
+
+    def plan(self, now: int, until: int) -> None:
+        """Read the meter, plan the rest of the day, and set the battery up to `until`."""
+        problem = self._problem
+        self._read_meter(now)
+        if self._control.error_decay is None:
+            problem.demand_kw[now:] = self._demand_kw[now:]
+        else:
+            error_kw = self._demand_kw[now] - self._expected_kw[now]
+            decay = self._control.error_decay[: len(self._expected_kw) - now, None]
+            np.multiply(decay, error_kw, out=problem.demand_kw[now:])
+            problem.demand_kw[now:] += self._expected_kw[now:]
+
+        demand_kw = problem.demand_kw
+        if self._lossy or self._curtails:
+            demand_kw = demand_kw.copy()
+            self._solve_with_losses(demand_kw)
+        else:
+            self.solver.solve(problem)
+
+        setpoint_kw = self._premises.setpoint_kw[self.home, now:until]
+        setpoint_kw[:] = problem.battery_kw[now:until]
+        if self.solver.policy.holds_draw:
+            setpoint_kw += demand_kw[now:until]
+
+    def bill(self) -> Floats:
+        """What the home is charged for each finished day."""
+        if isinstance(self.solver.policy, Habit):
+            return np.full(self._problem.days, np.nan)
+        self._read_meter(len(self._demand_kw))
+        return self.solver.charge(self._problem)
+
+    def _read_meter(self, now: int) -> None:
+        """Replace the plan for the steps that have passed by what happened."""
+        problem, passed = self._problem, slice(self._read_until, now)
+        problem.now = self._read_until = now
+        problem.battery_kw[passed] = self._premises.battery_kw[self.home, passed]
+        problem.demand_kw[passed] = self._premises.draw_kw[self.home, passed]
+        problem.demand_kw[passed] -= problem.battery_kw[passed]
+        if self._lossy:
+            charged_kwh = problem.periods.step_hours * problem.battery_kw[:now].cumsum(axis=0)
+            problem.idle_kwh[passed] = self._stored_kwh[1:][passed] - charged_kwh[passed]
+
+    def _solve_with_losses(self, demand_kw: Floats) -> None:
+        """Solve with losses and curtailment as given, and revise them until they fit the plan.
+
+        The optimiser never sees that cycling the battery burns energy, so it is never tempted.
+        Each guess comes from a day that the battery can follow, so each problem is feasible.
+        """
+        problem, now = self._problem, self._problem.now
+        aim_kw = np.maximum(problem.periods.hold(problem.request_kw, axis=0), self._least_draw_kw)
+        problem.battery_kw[now:] = aim_kw[now:] - demand_kw[now:]
+        unsettled: Ints = np.arange(problem.days)
+        for guess in range(_MOST_PASSES + 1):
+            revised = look_ahead(
+                self._physics,
+                problem.periods.step_hours,
+                now,
+                unsettled,
+                self._stored_kwh[now],
+                demand_kw,
+                self._least_draw_kw,
+                problem.battery_kw,
+                problem.demand_kw,
+                problem.idle_kwh,
+            )
+            unsettled = revised if guess else unsettled
+            if not len(unsettled) or guess == _MOST_PASSES:
+                return
+            self.solver.solve(problem, unsettled)

@@ -1,0 +1,41 @@
+"""The homes' hardware: batteries and meters, which apply what the agents decide."""
+
+import numpy as np
+
+from scheduling.arrays import Floats
+from scheduling.batteries import Batteries, advance
+
+
+class Premises:
+    """All homes on many days at once. Arrays are (homes, steps, days).
+
+    Each HEMS agent holds views of its own rows, so that one compiled call can move every battery.
+    """
+
+    def __init__(
+        self, batteries: Batteries, step_hours: float, demand_kw: Floats, least_draw_kw: Floats
+    ) -> None:
+        homes, steps, days = demand_kw.shape
+        self.physics = batteries.physics(step_hours)
+        self.demand_kw = demand_kw
+        self.least_draw_kw = least_draw_kw
+        self.holds_draw = np.zeros(homes, np.bool_)
+        self.setpoint_kw = np.zeros(demand_kw.shape)
+        self.battery_kw = np.zeros(demand_kw.shape)
+        self.draw_kw = np.zeros(demand_kw.shape)
+        """What the meters have read."""
+        self.stored_kwh = np.zeros((homes, steps + 1, days))
+        self.stored_kwh[:, 0] = batteries.initial_kwh[:, None]
+
+    def advance(self, step: int) -> None:
+        advance(
+            self.physics,
+            step,
+            self.setpoint_kw,
+            self.holds_draw,
+            self.demand_kw,
+            self.least_draw_kw,
+            self.battery_kw,
+            self.draw_kw,
+            self.stored_kwh,
+        )

@@ -1,0 +1,167 @@
+"""Home batteries: their sizes, and the physics of one step."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.jit import inner, kernel
+
+Physics = tuple[float, float, float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Batteries:
+    """One entry for each home. Powers are measured on the home's side of the inverter."""
+
+    capacity_kwh: Floats
+    floor_kwh: Floats
+    inverter_kw: Floats
+    initial_kwh: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    standing_loss_per_hour: Floats
+
+    @property
+    def usable(self) -> Flags:
+        return (self.capacity_kwh > self.floor_kwh) & (self.inverter_kw > 0)
+
+    @property
+    def lossy(self) -> Flags:
+        round_trip = self.charge_efficiency * self.discharge_efficiency
+        return self.usable & ((round_trip < 1) | (self.standing_loss_per_hour > 0))
+
+    def of(self, homes: Ints | slice) -> "Batteries":
+        return Batteries(*(getattr(self, field.name)[homes] for field in fields(self)))
+
+    def without(self, homes: Flags) -> "Batteries":
+        """The same fleet, with no battery in `homes`."""
+        sizes = ("capacity_kwh", "floor_kwh", "inverter_kw", "initial_kwh")
+        return replace(self, **{size: np.where(homes, 0.0, getattr(self, size)) for size in sizes})
+
+    def physics(self, step_hours: float) -> Floats:
+        """Rows of floor, capacity, inverter, and the three coefficients of
+
+            x[t+1] = kept·x[t] + per_charge·max(p, 0) − per_discharge·max(−p, 0),
+
+        which solves dx/dt = −rate·x + (power into the cells) exactly over a step.
+        """
+        decay = -np.log1p(-self.standing_loss_per_hour) * step_hours
+        hours = step_hours * np.divide(
+            -np.expm1(-decay), decay, np.ones_like(decay), where=decay > 0
+        )
+        sizes = (self.floor_kwh, self.capacity_kwh, self.inverter_kw)
+        gains = (np.exp(-decay), hours * self.charge_efficiency, hours / self.discharge_efficiency)
+        return np.column_stack([*sizes, *gains])
+
+
+@inner
+def unpack(row: Floats) -> Physics:
+    return row[0], row[1], row[2], row[3], row[4], row[5]
+
+
+@inner
+def respond(
+    physics: Physics, stored_kwh: float, wanted_kw: float, demand_kw: float, least_draw_kw: float
+) -> tuple[float, float, float]:
+    """One step of one battery: its power, the home's draw, and the new charge.
+
+    The power is one signed number, so a battery cannot charge and discharge at once. It never
+    discharges past the export limit, and PV is curtailed only as far as that limit demands.
+    At the floor the battery draws what its standing loss takes.
+    """
+    floor, capacity, inverter, kept, per_charge, per_discharge = physics
+    left = kept * stored_kwh
+    to_floor = (floor - left) / (per_charge if left < floor else per_discharge)
+    lowest = max(to_floor, -inverter, min(least_draw_kw - demand_kw, 0.0))
+    power = min(max(wanted_kw, lowest), inverter, (capacity - left) / per_charge)
+    stored = left + power * (per_charge if power > 0 else per_discharge)
+    return power, max(demand_kw + power, least_draw_kw), min(max(stored, floor), capacity)
+
+
+@kernel
+def advance(
+    physics: Floats,
+    step: int,
+    setpoint_kw: Floats,
+    holds_draw: Flags,
+    demand_kw: Floats,
+    least_draw_kw: Floats,
+    battery_kw: Floats,
+    draw_kw: Floats,
+    stored_kwh: Floats,
+) -> None:
+    """Move every battery through `step`, filling in the last three arrays.
+
+    Arrays are (homes, steps, days); `stored_kwh` has one more step, and `least_draw_kw` may have
+    one day. The setpoint is the home's draw where `holds_draw`, and else the battery's power.
+    """
+    for home in range(len(physics)):
+        battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
+        by_day = 1 if least_draw_kw.shape[2] > 1 else 0
+        for day in range(demand_kw.shape[2]):
+            demand = demand_kw[home, step, day]
+            power, draw, stored = respond(
+                battery,
+                stored_kwh[home, step, day],
+                setpoint_kw[home, step, day] - share * demand,
+                demand,
+                least_draw_kw[home, step, day * by_day],
+            )
+            battery_kw[home, step, day], draw_kw[home, step, day] = power, draw
+            stored_kwh[home, step + 1, day] = stored
+
+
+@kernel
+def look_ahead(
+    physics: Floats,
+    step_hours: float,
+    now: int,
+    days: Ints,
+    stored_kwh: Floats,
+    demand_kw: Floats,
+    least_draw_kw: Floats,
+    battery_kw: Floats,
+    curtailed_demand_kw: Floats,
+    idle_kwh: Floats,
+) -> Ints:
+    """Try one home's plan on its battery, and put the losses and curtailment into its problem.
+
+    Tables are (steps, days). From `now` on, the last three are replaced by what would happen.
+    Returns those of `days` whose plan rested on other losses or curtailment than these.
+    """
+    battery, tolerance = unpack(physics), 1e-4
+    floor, capacity = battery[0] + tolerance, battery[1] - tolerance
+    by_day = 1 if least_draw_kw.shape[1] > 1 else 0
+    unsettled = np.zeros(len(days), np.bool_)
+    for index, day in enumerate(days):
+        charged = assumed_charged = step_hours * battery_kw[:now, day].sum()
+        stored, loss_error, at_limit = stored_kwh[day], 0.0, False
+        for step in range(now, len(demand_kw)):
+            wanted, least = battery_kw[step, day], least_draw_kw[step, day * by_day]
+            assumed_charged += step_hours * wanted
+            assumed = idle_kwh[step, day] + assumed_charged
+            power, draw, stored = respond(battery, stored, wanted, demand_kw[step, day], least)
+            charged += step_hours * power
+            at_limit |= min(assumed, stored) < floor or max(assumed, stored) > capacity
+            loss_error = max(loss_error, abs(stored - charged - idle_kwh[step, day]))
+            unsettled[index] |= abs(draw - power - curtailed_demand_kw[step, day]) > tolerance
+            battery_kw[step, day], curtailed_demand_kw[step, day] = power, draw - power
+            idle_kwh[step, day] = stored - charged
+        unsettled[index] |= at_limit and loss_error > tolerance
+    return days[unsettled]
+
+
+def store_own_surplus(
+    batteries: Batteries, step_hours: float, demand_kw: Floats, least_draw_kw: Floats
+) -> tuple[Floats, Floats]:
+    """The draw and the charge, as in `advance`, of homes that aim to neither import nor export."""
+    homes, steps, days = demand_kw.shape
+    physics, holds_draw = batteries.physics(step_hours), np.ones(homes, np.bool_)
+    zero_kw, battery_kw, draw_kw = (np.zeros(demand_kw.shape) for _ in range(3))
+    stored_kwh = np.empty((homes, steps + 1, days))
+    stored_kwh[:, 0] = batteries.initial_kwh[:, None]
+    given = (np.ascontiguousarray(demand_kw), least_draw_kw[:, :, None].copy())
+    for step in range(steps):
+        advance(physics, step, zero_kw, holds_draw, *given, battery_kw, draw_kw, stored_kwh)
+    return draw_kw, stored_kwh

@@ -1,0 +1,1 @@
+"""Step III: what a home is billed, and the solvers that minimise it."""

@@ -1,0 +1,53 @@
+"""What a billing policy is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from scheduling.arrays import Floats
+
+
+@dataclass(frozen=True)
+class HomeDay:
+    """One home's day as a bill sees it. Series have one entry for each step, unless noted.
+
+    The first three series depend on what the home decides. The next three and the two sizes
+    are cvxpy parameters. The rest are NumPy arrays and numbers.
+    """
+
+    draw_kw: Any
+    """Power from the utility; negative when the home exports."""
+    battery_kw: Any
+    """Power into the battery; negative when it discharges."""
+    stored_kwh: Any
+    """Energy in the battery at the end of each step."""
+    demand_kw: Any
+    """Load less the PV that is not curtailed."""
+    request_kw: Any
+    """The requested mean draw, one entry for each period."""
+    guide_kw: Any
+    """The request, shaped within each period like the generation schedule."""
+    capacity_kwh: Any
+    inverter_kw: Any
+    period_mean: Floats
+    """The (periods, steps) matrix that gives each period's mean: `period_mean @ draw_kw`."""
+    period_weight: Floats
+    """Each period's length over the nominal length."""
+    clock_hours: Floats
+    """Wall-clock time at the start of each step, from 0 to below 24."""
+    step_hours: float
+
+
+class Policy(ABC):
+    """A bill. Each home minimises it, and is charged it for what then happens."""
+
+    name: str
+    """What results call this policy."""
+    uses_requests: bool = True
+    """Whether the bill depends on the dispatcher's requests."""
+    holds_draw: bool = True
+    """Between two plans, hold the planned draw (true) or the planned battery power (false)."""
+
+    @abstractmethod
+    def cost(self, home: HomeDay) -> Any:
+        """The day's bill, as a scalar cvxpy expression that is convex in the home's decisions."""

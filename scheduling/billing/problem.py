@@ -1,0 +1,45 @@
+"""The problem that a home poses to a solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.arrays import Floats
+from scheduling.periods import Periods
+
+
+@dataclass(slots=True)
+class HomeProblem:
+    """One home on many days, from midnight to midnight, with the steps before `now` settled.
+
+    Tables are (steps, days), and an axis of length 1 stands for all steps or all days.
+    The battery power p must keep
+
+        floor ≤ idle + κ·cumsum(p) ≤ capacity,    |p| ≤ inverter,    demand + p ≥ least draw.
+    """
+
+    periods: Periods
+    floor_kwh: float
+    capacity_kwh: float
+    inverter_kw: float
+    demand_kw: Floats
+    """Net demand after curtailment: measured before `now`, expected from then on."""
+    battery_kw: Floats
+    """Charging power: measured before `now`. A solver writes its plan into the later rows."""
+    request_kw: Floats
+    """(periods, days)"""
+    guide_kw: Floats
+    """The request, shaped within each period like the generation schedule."""
+    idle_kwh: Floats
+    """The charge at midnight less all losses up to the end of each step."""
+    least_draw_kw: Floats
+    """Minus the export limit."""
+    now: int = 0
+
+    @property
+    def days(self) -> int:
+        return self.battery_kw.shape[1]
+
+    def column(self, table: Floats, day: int) -> Floats:
+        """One day of one of the tables by step, (steps,)."""
+        return np.broadcast_to(table, self.battery_kw.shape)[:, day]

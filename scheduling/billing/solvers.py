@@ -1,0 +1,132 @@
+"""Two ways to minimise a bill, behind one interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Literal
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.problem import HomeProblem
+from scheduling.billing.quadratic import QuadraticBill
+from scheduling.billing.statement import Statement
+from scheduling.convex import Engine
+from scheduling.native.batch import solve_days, workspace
+from scheduling.periods import Periods
+
+SolverName = Literal["native", "scs"]
+_NO_GUIDE = np.zeros((1, 1))
+
+
+@dataclass
+class Effort:
+    """What a solver has done so far."""
+
+    problems: int = 0
+    solved_again: int = 0
+    """Problems whose first solution failed its check, and that Clarabel then solved."""
+    seconds: float = 0.0
+
+
+class Solver(ABC):
+    """Minimises one policy's bill for homes that share their request periods."""
+
+    def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
+        self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
+        self.effort = Effort()
+        self._statement: Statement | None = None
+
+    def solve(self, problem: HomeProblem, days: Ints | None = None) -> None:
+        """Write the best plan for `days` (default: all) into `problem.battery_kw`."""
+        began = perf_counter()
+        pending = np.arange(problem.days) if days is None else days.copy()
+        self.effort.problems += len(pending)
+        self.effort.solved_again += self._solve(problem, pending)
+        self.effort.seconds += perf_counter() - began
+
+    def charge(self, problem: HomeProblem) -> Floats:
+        """The bill for each of the problem's days as it stands."""
+        if isinstance(self.policy, QuadraticBill):
+            return self.policy.charge(_as_arrays(problem, self._clock_hours))
+        return np.array([self.statement.charge(problem, day) for day in range(problem.days)])
+
+    @property
+    def statement(self) -> Statement:
+        if self._statement is None:
+            self._statement = Statement(self.policy, self.periods, self._clock_hours)
+        return self._statement
+
+    @abstractmethod
+    def _solve(self, problem: HomeProblem, days: Ints) -> int:
+        """Solve `days`, and return how many needed a second solver."""
+
+
+class CvxpySolver(Solver):
+    """Any convex bill, one day at a time."""
+
+    def __init__(
+        self, policy: Policy, periods: Periods, clock_hours: Floats, engine: Engine
+    ) -> None:
+        super().__init__(policy, periods, clock_hours)
+        self.engine = engine
+
+    def _solve(self, problem: HomeProblem, days: Ints) -> int:
+        return sum(not self.statement.solve(problem, day, self.engine) for day in days)
+
+
+class NativeSolver(Solver):
+    """Quadratic bills, many days at a time."""
+
+    def __init__(self, policy: QuadraticBill, periods: Periods, clock_hours: Floats) -> None:
+        super().__init__(policy, periods, clock_hours)
+        on_battery = policy.smoothed == "battery"
+        stiffness = periods.weights / periods.lengths**2 / policy.power_weight(periods.step_hours)
+        self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
+        self._guided = policy.smoothed == "off_guide"
+        self._memory = workspace(periods.steps)
+
+    def _solve(self, problem: HomeProblem, days: Ints) -> int:
+        fields = (
+            problem.now,
+            *self._shape,
+            problem.floor_kwh,
+            problem.capacity_kwh,
+            problem.inverter_kw,
+            problem.demand_kw,
+            problem.request_kw,
+            problem.guide_kw if self._guided else _NO_GUIDE,
+            problem.idle_kwh,
+            problem.least_draw_kw,
+            problem.battery_kw,
+        )
+        failed = solve_days(fields, days, self._memory)
+        for day in days[:failed]:
+            self.statement.solve(problem, day, "CLARABEL")
+        return failed
+
+
+def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
+    """The solver called `name`. Under "native", bills that the kernel lacks go to Clarabel."""
+    if name == "native" and type(policy) is QuadraticBill:
+        return NativeSolver(policy, periods, clock_hours)
+    return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
+
+
+def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
+    periods = problem.periods
+    return HomeDay(
+        draw_kw=problem.demand_kw + problem.battery_kw,
+        battery_kw=problem.battery_kw,
+        stored_kwh=None,  # No quadratic bill reads it, and the sum is slow.
+        demand_kw=problem.demand_kw,
+        request_kw=problem.request_kw,
+        guide_kw=problem.guide_kw,
+        capacity_kwh=problem.capacity_kwh,
+        inverter_kw=problem.inverter_kw,
+        period_mean=periods.averaging,
+        period_weight=periods.weights,
+        clock_hours=clock_hours,
+        step_hours=periods.step_hours,
+    )

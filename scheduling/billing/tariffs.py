@@ -1,0 +1,53 @@
+"""What homes do today, as baselines. None of them hears of a request."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scheduling.billing.policy import HomeDay, Policy
+
+_TIE_BREAK = 1e-3
+"""Per kW² and hour. A linear tariff has many cheapest plans; this picks the gentlest."""
+
+
+@dataclass
+class Habit(Policy):
+    """A fixed rule in place of a bill: aim for a draw of zero, or leave the battery idle."""
+
+    name: str
+    holds_draw: bool
+    uses_requests: bool = False
+
+    def cost(self, home: HomeDay) -> float:
+        return 0.0
+
+
+SELF_CONSUMPTION = Habit("self-consumption", holds_draw=True)
+NO_BATTERY = Habit("no-battery", holds_draw=False)
+
+
+@dataclass
+class Tariff(Policy):
+    """Prices on energy drawn and fed in, and a charge on the day's highest draw."""
+
+    name: str
+    price: float
+    peak_price: float
+    peak_hours: tuple[float, float]
+    feed_in_price: float
+    demand_price: float
+    uses_requests: bool = False
+
+    def cost(self, home: HomeDay) -> Any:
+        import cvxpy as cp
+
+        start, end = self.peak_hours
+        in_peak = (home.clock_hours - start) % 24 < (end - start) % 24
+        premium = np.where(in_peak, self.peak_price, self.price) - self.feed_in_price
+        energy = premium @ cp.pos(home.draw_kw) + self.feed_in_price * cp.sum(home.draw_kw)
+        effort = _TIE_BREAK * cp.sum_squares(home.battery_kw)
+        # The day is not the last: a net discharge must be bought back, at the ordinary price.
+        refill = self.price * cp.pos(-cp.sum(home.battery_kw))
+        peak = self.demand_price * cp.pos(cp.max(home.draw_kw))
+        return home.step_hours * (energy + effort + refill) + peak

@@ -1,0 +1,109 @@
+"""Margins and reserve from the errors of earlier days, in place of the Gaussian's quantiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduling.arrays import Floats
+from scheduling.forecast import Forecast
+from scheduling.periods import Periods
+from scheduling.planning.margins import Margins
+
+LEAST_DAYS = 30
+"""With fewer earlier days of errors nothing is calibrated."""
+MOST_DAYS = 365
+"""A year holds every season once."""
+
+
+class Scores(NamedTuple):
+    """One day's forecast errors in standard deviations, for all units and periods."""
+
+    power: Floats
+    energy: Floats
+    terminal: Floats
+
+
+def score_day(forecast: Forecast, measured_kw: Floats, periods: Periods) -> Scores:
+    """Where σ is zero no multiple of it could be a margin, so there is no score."""
+    expected = forecast.over(periods)
+    error_kw = periods.mean(measured_kw) - expected.mean_kw
+    error_kwh = np.cumsum(error_kw * periods.hours, axis=1)
+    sigma_kwh = expected.sigma_kwh(periods.hours)
+
+    def standardised(error: Floats, sigma: Floats) -> Floats:
+        return error[sigma > 1e-9] / sigma[sigma > 1e-9]
+
+    return Scores(
+        standardised(error_kw, expected.sigma_kw),
+        standardised(error_kwh[:, :-1], sigma_kwh[:, :-1]),
+        standardised(error_kwh[:, -1], sigma_kwh[:, -1]),
+    )
+
+
+def calibrated_margins(days: list[Scores], risks: tuple[float, float, float]) -> Margins:
+    """Each side on its own, since errors are skewed. `risks` are in the order of `Scores`.
+
+    A margin is never negative: that would plan past the battery's real limit.
+    """
+    return Margins(
+        *(
+            max(upper_bound([sign * day[kind] for day in days], risk), 0.0)
+            for kind, risk in enumerate(risks)
+            for sign in (1, -1)
+        )
+    )
+
+
+def breach_rates(days: list[Scores], margins: Margins, scales: Floats) -> Floats:
+    """How often `days` passed scaled margins on the worse side, (power and energy, scales)."""
+    sides = ((margins.power_high, margins.power_low), (margins.energy_high, margins.energy_low))
+    rates = np.zeros((2, len(scales)))
+    for kind, (high, low) in enumerate(sides):
+        ranked = np.sort(np.concatenate([day[kind] for day in days]))
+        above = len(ranked) - np.searchsorted(ranked, scales * high, side="right")
+        rates[kind] = np.maximum(above, np.searchsorted(ranked, -scales * low)) / max(
+            len(ranked), 1
+        )
+    return rates
+
+
+def corrected_reserve_kw(
+    reserve_kw: Floats, spread_kw: Floats, imbalance_kw: Floats, level: float
+) -> Floats:
+    """Each day's upward reserve, moved by as many spreads as would have covered earlier days.
+
+    `reserve_kw` and the imbalance's `spread_kw` are each day's from Monte Carlo, and
+    `imbalance_kw` (days, steps) is what happened. NaN marks what is missing, in the result too.
+    """
+    corrected_kw = np.full(len(reserve_kw), np.nan)
+    scores: list[Floats] = []
+    for day in np.flatnonzero(np.isfinite(reserve_kw)):
+        if len(scores) >= LEAST_DAYS:
+            correction = upper_bound(scores[-MOST_DAYS:], 1 - level)
+            corrected_kw[day] = max(reserve_kw[day] + correction * spread_kw[day], 0.0)
+        realised_kw = imbalance_kw[day][np.isfinite(imbalance_kw[day])]
+        scores.append((realised_kw - reserve_kw[day]) / spread_kw[day])
+    return corrected_kw
+
+
+def upper_bound(days: list[Floats], risk: float) -> float:
+    """The value that a new day's scores should pass at the rate `risk`.
+
+    A plain quantile is too low: a bad day passes it for hours on end, and the next record day is
+    not yet among `days`. So each score is ranked among the other days' scores only, as a new
+    day's would be, and the bound is put at the rank that only `risk` of them beat.
+    """
+    scores = np.concatenate(days)
+    if not len(scores):
+        return 0.0
+    day_of = np.repeat(np.arange(len(days)), [len(day) for day in days])
+    allowed = int(risk * len(scores))
+    # No score ranked below this can have one of the `allowed` best ranks among other days.
+    top = min(len(scores), allowed + max(len(day) for day in days) + 1)
+    best = np.argpartition(-scores, top - 1)[:top]
+    best = best[np.argsort(-scores[best], kind="stable")]
+    by_day = np.argsort(day_of[best], kind="stable")
+    grouped = day_of[best][by_day]
+    own_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
+    others_above = np.sort(by_day - own_day_above)
+    return float(scores[best[max(others_above[allowed] - 1, 0)]])

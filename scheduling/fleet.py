@@ -1,0 +1,35 @@
+"""The homes of a scenario, as arrays."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.batteries import Batteries
+from scheduling.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """One entry for each home, in kW and kWh of one household."""
+
+    forecast: Forecast
+    batteries: Batteries
+    names: NDArray[np.object_]
+    least_draw_kw: Floats
+    """Minus the export limit, (homes, steps); minus infinity where there is none."""
+    request_limit_kw: Floats
+    group: Ints
+    """Which of the staggered sets of request periods the home has."""
+    area: Ints
+    own_policy: NDArray[np.object_]
+    """The policy that the home keeps whichever is being compared, or ""."""
+    ignores_requests: Flags
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def of(self, homes: slice) -> "Fleet":
+        rest = (getattr(self, field.name)[homes] for field in fields(self)[2:])
+        return Fleet(self.forecast.of(homes), self.batteries.of(homes), *rest)

@@ -1,0 +1,25 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(
+        Function, njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    )
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code for the next run."""
+    try:
+        return cast(Function, njit(function, cache=True, **_OPTIONS))
+    except RuntimeError:  # Numba found no folder it may write to.
+        return cast(Function, njit(function, **_OPTIONS))

@@ -1,0 +1,126 @@
+"""Solve one home's bills for many days, `WIDTH` days at a time."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from scheduling.arrays import Floats, Ints
+from scheduling.jit import inner, kernel
+from scheduling.native import banded, interior_point
+from scheduling.native.interior_point import Iterate
+from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, bits, pointer, spread
+from scheduling.native.optimality import is_optimal
+from scheduling.native.qp import (
+    SIDES,
+    Bills,
+    Programme,
+    cost_gradient,
+    load_cost,
+    load_limits,
+    store_power,
+)
+
+_ROWS_PER_STEP = 48
+
+
+def workspace(steps: int) -> Floats:
+    """Scratch memory for `solve_days` on days of up to `steps` steps."""
+    return np.zeros((_ROWS_PER_STEP * steps + 1) * WIDTH)
+
+
+@inner
+def _lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray]:
+    """Cut the scratch memory into arrays. The last is for the factors of the cost alone."""
+    steps = bills.edges[-1] - bills.now
+    past_periods = np.searchsorted(bills.edges, bills.now, side="right") - 1
+    ends = bills.edges[past_periods + 1 :] - bills.now
+    address = np.intp(memory.ctypes.data)
+    address += -address % ALIGNMENT_BYTES
+    row_bytes = steps * ALIGNMENT_BYTES
+    single = carray(pointer(address), (5, steps))
+    wide = carray(pointer(address + 5 * row_bytes), (9, steps, SIDES))
+    stiffness = bills.stiffness[past_periods:]
+    qp = Programme(ends, stiffness, 1.0 * (bills.now > 0), single[0], single[1], wide[0])
+    it = Iterate(
+        single[2],
+        single[3],
+        single[4],
+        wide[1],
+        wide[2],
+        wide[3],
+        wide[4],
+        wide[5],
+        wide[6],
+        wide[7],
+    )
+    return qp, it, wide[8]
+
+
+@inner
+def _clear(array: LaneArray) -> None:
+    for t in range(array.shape[0]):
+        for j in range(array.shape[1]):
+            array[t, j] = spread(0.0)
+
+
+@inner
+def _ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
+    """Put the unconstrained optimum into `it.energy`."""
+    for t in range(len(it.move)):
+        it.move[t] = spread(0.0)
+    cost_gradient(qp, it.move, it.energy)
+    banded.solve(qp, factor, it.energy)
+    for t in range(len(it.energy)):
+        it.energy[t] = 0.0 - it.energy[t]
+
+
+@inner
+def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
+    qp, it, shared_factor = _lay_out(bills, memory)
+    _clear(it.weight)
+    banded.factorise(qp, it.weight, shared_factor)
+    days, count = np.empty(WIDTH, np.intp), len(pending)
+    for limits_bind in (False, True):
+        left = 0
+        for first in range(0, count, WIDTH):
+            for lane in range(WIDTH):
+                days[lane] = pending[min(first + lane, count - 1)]
+            load_cost(bills, days, qp)
+            load_limits(bills, days, qp)
+            _ignore_limits(qp, shared_factor, it)
+            if limits_bind:
+                _clear(it.slack_move)
+                solved, n = interior_point.minimise(qp, it)
+                memory[-1] += n
+                memory[-2] += 1
+            else:
+                _clear(it.dual)
+                solved = is_optimal(qp, it.energy, it.dual, it.gradient)
+            store_power(it.energy, days, bills)
+            for lane in range(min(WIDTH, count - first)):
+                if not bits(solved) >> lane & 1:
+                    pending[left] = days[lane]
+                    left += 1
+        count = left
+    return count
+
+
+def _compile(sources: str) -> Callable[..., int]:
+    # Numba notices a change only in the file that defines a cached function, or in its closure.
+    def solve_days(fields: tuple[Any, ...], pending: Ints, memory: Floats) -> int:
+        """Solve the columns `pending` of `Bills(*fields)` in place.
+
+        Returns how many failed the optimality test, and leaves those at the head of `pending`.
+        """
+        _ = sources
+        return _solve_days(Bills(*fields), pending, memory)
+
+    return kernel(solve_days)
+
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+solve_days = _compile(hashlib.sha256(_SOURCES).hexdigest())

@@ -1,0 +1,146 @@
+"""Mehrotra's predictor-corrector method on the bill's programme.
+
+Each limit reads `side(e) + slack = bound`, with a positive slack and a positive multiplier.
+"""
+
+from typing import NamedTuple
+
+from scheduling.jit import inner
+from scheduling.native import banded
+from scheduling.native.lanes import (
+    ALL_LANES,
+    LaneArray,
+    Lanes,
+    Mask,
+    bits,
+    larger,
+    magnitude,
+    smaller,
+    spread,
+    where,
+)
+from scheduling.native.optimality import COMPLEMENTARITY, is_optimal
+from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+
+MAX_ITERATIONS = 50
+_SOFTNESS = 1e-10
+"""Caps a limit's weight at its inverse, so that the factors keep the cost's own curvature."""
+_TO_BOUNDARY = 0.995
+
+
+class Iterate(NamedTuple):
+    """The method's state and scratch space. Arrays are (steps,) or (steps, SIDES)."""
+
+    energy: LaneArray
+    gradient: LaneArray
+    move: LaneArray
+    slack: LaneArray
+    dual: LaneArray
+    inverse: LaneArray
+    """1 / (slack + softness × dual)"""
+    slack_move: LaneArray
+    dual_move: LaneArray
+    weight: LaneArray
+    factor: LaneArray
+
+
+@inner
+def _start(qp: Programme, it: Iterate) -> Lanes:
+    """Start from the unconstrained optimum in `it.energy`. Returns the mean of slack × dual."""
+    steps, zero = len(it.energy), spread(0.0)
+    previous = total = zero
+    for t in range(steps):
+        side = sides(it.energy[t], previous)
+        previous = it.energy[t]
+        for j in range(SIDES):
+            slack = larger(magnitude(qp.bound[t, j] - side[j]), 1.0)
+            it.slack[t, j], it.dual[t, j] = slack, 1.0 / slack
+            total += 1.0
+    return total / (steps * SIDES)
+
+
+@inner
+def _weigh(it: Iterate) -> None:
+    for t in range(len(it.energy)):
+        for j in range(SIDES):
+            it.inverse[t, j] = 1.0 / (it.slack[t, j] + _SOFTNESS * it.dual[t, j])
+            it.dual_move[t, j] = spread(0.0)
+        for j in range(2):
+            upper = it.dual[t, 2 * j] * it.inverse[t, 2 * j]
+            it.weight[t, j] = upper + it.dual[t, 2 * j + 1] * it.inverse[t, 2 * j + 1]
+
+
+@inner
+def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Newton's move towards slack × dual = aim − (the last move's product of the two).
+
+    Returns the longest step that keeps both positive, and the linear and quadratic terms of
+    the mean of slack × dual along the move.
+    """
+    steps, zero = len(it.energy), spread(0.0)
+    later = zero
+    for t in range(steps - 1, -1, -1):
+        side = sides(it.energy[t], it.energy[t - 1] if t else zero)
+        for j in range(SIDES):
+            slack, dual, excess = it.slack[t, j], it.dual[t, j], side[j] - qp.bound[t, j]
+            pressure = dual * excess + aim - it.slack_move[t, j] * it.dual_move[t, j]
+            it.slack_move[t, j], it.dual_move[t, j] = excess + slack, pressure * it.inverse[t, j]
+        on_energy = it.dual[t, 0] + it.dual_move[t, 0] - it.dual[t, 1] - it.dual_move[t, 1]
+        on_power = it.dual[t, 2] + it.dual_move[t, 2] - it.dual[t, 3] - it.dual_move[t, 3]
+        it.move[t], later = later - it.gradient[t] - on_energy - on_power, on_power
+
+    banded.solve(qp, it.factor, it.move)
+
+    previous = shrink = linear = quadratic = zero
+    for t in range(steps):
+        side = sides(it.move[t], previous)
+        previous = it.move[t]
+        for j in range(SIDES):
+            slack, dual = it.slack[t, j], it.dual[t, j]
+            dual_move = it.dual_move[t, j] + dual * it.inverse[t, j] * side[j]
+            slack_move = _SOFTNESS * dual_move - it.slack_move[t, j] - side[j]
+            it.slack_move[t, j], it.dual_move[t, j] = slack_move, dual_move
+            by_slack, by_dual = slack_move * dual, dual_move * slack
+            shrink = smaller(shrink, smaller(by_slack, by_dual) / (slack * dual))
+            linear += by_slack + by_dual
+            quadratic += slack_move * dual_move
+    return 1.0 / larger(0.0 - shrink, 1e-3), linear / (steps * SIDES), quadratic / (steps * SIDES)
+
+
+@inner
+def _advance(it: Iterate, length: Lanes, frozen: Mask) -> Lanes:
+    """Step along the move, except in frozen lanes. Returns the mean of slack × dual."""
+    total = spread(0.0)
+    for t in range(len(it.energy)):
+        it.energy[t] = where(frozen, it.energy[t], it.energy[t] + length * it.move[t])
+        for j in range(SIDES):
+            slack = where(frozen, it.slack[t, j], it.slack[t, j] + length * it.slack_move[t, j])
+            dual = where(frozen, it.dual[t, j], it.dual[t, j] + length * it.dual_move[t, j])
+            it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, dual, spread(0.0)
+            total += slack * dual
+    return total / (len(it.energy) * SIDES)
+
+
+@inner
+def minimise(qp: Programme, it: Iterate) -> tuple[Mask, int]:
+    """Move `it.energy` to the optimum. Returns the lanes that got there, and the iterations."""
+    gap = _start(qp, it)
+    solved = gap < 0.0
+    for iteration in range(MAX_ITERATIONS):
+        close = gap < COMPLEMENTARITY
+        if bits(close) & ~bits(solved):
+            solved |= close & is_optimal(qp, it.energy, it.dual, it.gradient)
+            if bits(solved) == ALL_LANES:
+                return solved, iteration
+        else:
+            cost_gradient(qp, it.energy, it.gradient)
+        _weigh(it)
+        banded.factorise(qp, it.weight, it.factor)
+
+        longest, linear, quadratic = _direction(qp, it, spread(0.0))
+        length = smaller(longest, 1.0)
+        kept = 1.0 + length * (linear + length * quadratic) / gap
+        aim = larger(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)
+        longest, _, _ = _direction(qp, it, aim)
+        gap = _advance(it, smaller(_TO_BOUNDARY * longest, 1.0), solved)
+    return solved, MAX_ITERATIONS

@@ -1,0 +1,178 @@
+"""A Numba number type that holds one float from each of `WIDTH` problems.
+
+Code written for one problem then solves `WIDTH` of them. Each operation is one LLVM vector
+instruction by construction, so speed does not hang on the optimiser's analysis of loops.
+Lanes never mix: a problem's result does not depend on its neighbours.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+ALIGNMENT_BYTES = 8 * WIDTH
+
+Lanes: TypeAlias = Any
+"""`WIDTH` floats. Exists in compiled code only, as do the next two."""
+Mask: TypeAlias = Any
+"""`WIDTH` truth values."""
+LaneArray: TypeAlias = Any
+"""An array of `Lanes`."""
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_LANES = _VectorType("Lanes")
+_MASK = _VectorType("LaneMask")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, _FLOATS if kind == _LANES else _BITS)
+
+
+def _pack(builder: Any, values: list[Any]) -> Any:
+    vector = ir.Constant(_FLOATS, None)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
+    return vector
+
+
+def _lanewise(result: _VectorType, emit: Callable[..., Any]) -> Callable[..., Any]:
+    """The typed form of an operation on vectors. A plain number stands for itself in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = [
+            value
+            if isinstance(kind, _VectorType)
+            else _pack(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, *vectors)
+
+    return lambda *kinds: (result(*kinds), generate)
+
+
+def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> Any:
+    typed = _lanewise(result, emit)
+    operation = intrinsic(lambda _, left, right: typed(left, right))
+
+    def choose(left: Any, right: Any) -> Any:
+        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
+            return lambda left, right: operation(left, right)
+        return None
+
+    choose.__annotations__ = {}  # Numba wants this signature and the lambda's to be the same.
+    for python_operator in operators:
+        overload(python_operator)(choose)
+    return operation
+
+
+_FUSE = ("contract",)
+_binary(_LANES, lambda b, x, y: b.fadd(x, y, flags=_FUSE), operator.add, operator.iadd)
+_binary(_LANES, lambda b, x, y: b.fsub(x, y, flags=_FUSE), operator.sub, operator.isub)
+_binary(_LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE), operator.mul, operator.imul)
+_binary(_LANES, lambda b, x, y: b.fdiv(x, y), operator.truediv)
+_binary(_MASK, lambda b, x, y: b.fcmp_ordered("<", x, y), operator.lt)
+_binary(_MASK, lambda b, x, y: b.fcmp_ordered(">", x, y), operator.gt)
+_binary(_MASK, lambda b, x, y: b.and_(x, y), operator.and_, operator.iand)
+_binary(_MASK, lambda b, x, y: b.or_(x, y), operator.or_, operator.ior)
+larger = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+smaller = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """`number` in every lane."""
+    return _lanewise(_LANES, lambda b, x: x)(number)
+
+
+@intrinsic
+def magnitude(_: Any, value: Lanes) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64")
+        return builder.call(fabs, [vector])
+
+    return _lanewise(_LANES, emit)(value)
+
+
+@intrinsic
+def where(_: Any, mask: Mask, then: Lanes, otherwise: Lanes) -> Any:
+    return _lanewise(_LANES, lambda b, m, x, y: b.select(m, x, y))(mask, then, otherwise)
+
+
+@intrinsic
+def bits(_: Any, mask: Mask) -> Any:
+    """The mask as an integer whose bit i is lane i."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), cgutils.intp_t)
+
+    return types.intp(mask), generate
+
+
+ALL_LANES = 2**WIDTH - 1
+
+
+@intrinsic
+def pointer(_: Any, address: Any) -> Any:
+    """An address, a multiple of `ALIGNMENT_BYTES`, as a pointer for `numba.carray`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], _FLOATS.as_pointer())
+
+    return types.CPointer(_LANES)(address), generate
+
+
+def _cells(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Pointers to `table[row, columns]`, where an axis of length 1 stands for any index."""
+    table, columns = (
+        context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2)
+    )
+    row_stride, column_stride = (
+        builder.select(builder.icmp_signed("==", size, size.type(1)), size.type(0), stride)
+        for size, stride in zip(
+            cgutils.unpack_tuple(builder, table.shape),
+            cgutils.unpack_tuple(builder, table.strides),
+            strict=True,
+        )
+    )
+    row = cgutils.pointer_add(builder, table.data, builder.mul(values[1], row_stride))
+    chosen = (builder.load(cgutils.gep(builder, columns.data, lane)) for lane in range(WIDTH))
+    return [cgutils.pointer_add(builder, row, builder.mul(c, column_stride)) for c in chosen]
+
+
+@intrinsic
+def gather(_: Any, table: Any, row: Any, columns: Any) -> Any:
+    """`table[row, columns]` for `WIDTH` columns, broadcasting as NumPy does."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _pack(
+            builder, [builder.load(c) for c in _cells(context, builder, signature, values)]
+        )
+
+    return _LANES(table, types.intp, columns), generate
+
+
+@intrinsic
+def scatter(_: Any, table: Any, row: Any, columns: Any, value: Lanes) -> Any:
+    """`table[row, columns] = value`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for lane, cell in enumerate(_cells(context, builder, signature, values)):
+            builder.store(builder.extract_element(values[3], cgutils.int32_t(lane)), cell)
+        return context.get_dummy_value()
+
+    return types.none(table, types.intp, columns, value), generate

@@ -1,0 +1,38 @@
+"""The test that every native solution must pass, whichever method found it."""
+
+from scheduling.jit import inner
+from scheduling.native.lanes import LaneArray, Mask, larger, magnitude, spread
+from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+
+FEASIBILITY = 1e-7
+"""Largest excess over a limit, in kW or kW × steps."""
+STATIONARITY = 1e-7
+"""Largest residual of the gradient, as a share of one plus the largest multiplier."""
+COMPLEMENTARITY = 2e-8
+"""Largest product of a limit's multiplier and its distance beyond `FEASIBILITY`."""
+
+
+@inner
+def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: LaneArray) -> Mask:
+    """Whether the Karush-Kuhn-Tucker conditions hold. `gradient` is overwritten."""
+    cost_gradient(qp, energy, gradient)
+    zero = spread(0.0)
+    excess = product = residual = scale = negative = later = total = zero
+    for t in range(len(energy) - 1, -1, -1):
+        side = sides(energy[t], energy[t - 1] if t else zero)
+        for j in range(SIDES):
+            room = qp.bound[t, j] - side[j]
+            excess = larger(excess, 0.0 - room)
+            product = larger(product, dual[t, j] * (room - FEASIBILITY))
+            negative = larger(negative, 0.0 - dual[t, j])
+        on_energy, on_power = dual[t, 0] - dual[t, 1], dual[t, 2] - dual[t, 3]
+        error = magnitude(gradient[t] + on_energy + on_power - later)
+        residual, later = larger(residual, error), on_power
+        scale = larger(scale, magnitude(gradient[t]))
+        total += error  # `larger` may drop a NaN; a sum keeps it.
+    return (
+        (excess < FEASIBILITY)
+        & (product < COMPLEMENTARITY)
+        & (larger(residual, negative) < STATIONARITY * (1.0 + scale))
+        & (total < 1e300)
+    )

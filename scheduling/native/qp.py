@@ -1,0 +1,130 @@
+"""A bill as a quadratic programme in the battery's energy, for the rest of the day.
+
+With p[t] the battery power and e[t] = p[0] + ... + p[t], both counted from now:
+
+    minimise  ½ Σ_t (p[t] − p[t−1] + jump[t])²  +  ½ Σ_k stiffness[k] (Σ_{t in k} p[t] − owed[k])²
+
+within a box on each e[t] and on each p[t]. This is the bill over twice its smoothing weight.
+"""
+
+from typing import NamedTuple
+
+from scheduling.arrays import Floats, Ints
+from scheduling.jit import inner
+from scheduling.native.lanes import LaneArray, Lanes, gather, larger, scatter, spread
+
+SIDES = 4
+"""Limits per step, each written as `side(e) <= bound`: e, −e, p and −p."""
+
+
+class Bills(NamedTuple):
+    """One home's bills on many days. Tables are (steps, days); an axis of length 1 broadcasts."""
+
+    now: int
+    step_hours: float
+    edges: Ints
+    stiffness: Floats
+    demand_share: float
+    """The smoothed quantity is `battery + demand_share * demand - guide`."""
+    floor_kwh: float
+    capacity_kwh: float
+    inverter_kw: float
+    demand_kw: Floats
+    request_kw: Floats
+    """(periods, days)"""
+    guide_kw: Floats
+    idle_kwh: Floats
+    least_draw_kw: Floats
+    battery_kw: Floats
+    """Rows before `now` are what happened; the solver fills the rest."""
+
+
+class Programme(NamedTuple):
+    """`WIDTH` programmes with the same periods."""
+
+    ends: Ints
+    """One past the last step of each remaining period."""
+    stiffness: Floats
+    first_link: float
+    """0 at midnight, when no earlier step exists to be smooth with; else 1."""
+    jump: LaneArray
+    owed: LaneArray
+    bound: LaneArray
+    """(steps, SIDES)"""
+
+
+@inner
+def sides(energy: Lanes, previous: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The left-hand sides of one step's limits."""
+    return energy, 0.0 - energy, energy - previous, previous - energy
+
+
+@inner
+def _smoothed_offset(bills: Bills, step: int, days: Ints) -> Lanes:
+    demand = gather(bills.demand_kw, step, days)
+    return bills.demand_share * demand - gather(bills.guide_kw, step, days)
+
+
+@inner
+def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
+    """Fill in the cost terms for the given columns of `bills`."""
+    now, past_periods = bills.now, len(bills.stiffness) - len(qp.ends)
+    before = spread(0.0)
+    if now > 0:
+        before = _smoothed_offset(bills, now - 1, days) + gather(bills.battery_kw, now - 1, days)
+    for k in range(len(qp.ends)):
+        first, end = bills.edges[past_periods + k], bills.edges[past_periods + k + 1]
+        owed = (end - first) * gather(bills.request_kw, past_periods + k, days)
+        for step in range(first, now):
+            owed -= gather(bills.demand_kw, step, days) + gather(bills.battery_kw, step, days)
+        for step in range(max(first, now), end):
+            owed -= gather(bills.demand_kw, step, days)
+            offset = _smoothed_offset(bills, step, days)
+            qp.jump[step - now] = offset - before
+            before = offset
+        qp.owed[k] = owed
+
+
+@inner
+def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
+    """Fill in the bounds for the given columns of `bills`."""
+    charged, per_hour = spread(0.0), 1.0 / bills.step_hours
+    for step in range(bills.now):
+        charged += gather(bills.battery_kw, step, days)
+    for t in range(len(qp.jump)):
+        step = bills.now + t
+        idle = gather(bills.idle_kwh, step, days)
+        least = gather(bills.least_draw_kw, step, days) - gather(bills.demand_kw, step, days)
+        qp.bound[t, 0] = (bills.capacity_kwh - idle) * per_hour - charged
+        qp.bound[t, 1] = (idle - bills.floor_kwh) * per_hour + charged
+        qp.bound[t, 2] = spread(bills.inverter_kw)
+        qp.bound[t, 3] = 0.0 - larger(least, -bills.inverter_kw)
+
+
+@inner
+def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
+    previous = spread(0.0)
+    for t in range(len(energy)):
+        scatter(bills.battery_kw, bills.now + t, days, energy[t] - previous)
+        previous = energy[t]
+
+
+@inner
+def cost_gradient(qp: Programme, energy: LaneArray, gradient: LaneArray) -> None:
+    """The cost's gradient in e. It is a difference of gradients in p, so it runs backwards."""
+    zero = spread(0.0)
+    later_change, later_slope = zero, zero
+    for k in range(len(qp.ends) - 1, -1, -1):
+        first, last = qp.ends[k - 1] if k else 0, qp.ends[k] - 1
+        drawn = energy[last] - (energy[first - 1] if k else zero)
+        pull = qp.stiffness[k] * (drawn - qp.owed[k])
+        for t in range(last, first - 1, -1):
+            if t > 1:
+                change = energy[t] - 2.0 * energy[t - 1] + energy[t - 2] + qp.jump[t]
+            elif t == 1:
+                change = energy[1] - 2.0 * energy[0] + qp.jump[1]
+            else:
+                change = qp.first_link * (energy[0] + qp.jump[0])
+            slope = change - later_change + pull
+            gradient[t] = slope - later_slope
+            later_change, later_slope = change, slope

@@ -1,0 +1,1 @@
+"""Steps I and II: the generation schedule and the requests, as cases of Problem 3."""

@@ -1,0 +1,122 @@
+"""Problem 3 with a curve to follow: share it out as one request for each unit and period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.periods import Periods
+from scheduling.planning import statements
+from scheduling.planning.diagnosis import Diagnosis, diagnose
+from scheduling.planning.envelope import Envelope, Limits
+from scheduling.planning.margins import Margins
+from scheduling.planning.prices import Group, share_by_prices
+from scheduling.planning.units import Units
+
+
+@dataclass(frozen=True)
+class Requests:
+    """What each unit is asked to draw, and how much of its margins that leaves it."""
+
+    request_kw: Floats
+    """(units, steps): each period's request, repeated for its steps."""
+    margin_scale: Floats
+    passive: Flags
+    """Units with a battery that do not fit even without margins."""
+    cause: Ints
+    """This and the rest are the `Diagnosis` at full margins, or of a passive unit at none."""
+    first_step: Ints
+    end_step: Ints
+    need: Floats
+    have: Floats
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        return Diagnosis(self.cause, self.first_step, self.end_step, self.need, self.have)
+
+    @property
+    def relaxed(self) -> Flags:
+        return (self.cause > 0) & ~self.passive
+
+    def of(self, units: slice) -> "Requests":
+        return Requests(*(getattr(self, field.name)[units] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Requests"], members: Sequence[Ints]) -> "Requests":
+        """One table from `parts`, whose units have the numbers `members`."""
+        if len(parts) == 1:
+            return parts[0]
+        order = np.argsort(np.concatenate(members))
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(np.concatenate(column)[order] for column in columns))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Units with the same periods, and the limits that they can keep."""
+
+    envelope: Envelope
+    margin_scale: Floats
+    idle: Flags
+    """Units whose request is their mean demand: passive ones, and those with no battery."""
+    capacity_kwh: Floats
+
+    @classmethod
+    def of(cls, envelope: Envelope, capacity_kwh: Floats, ceiling: float = 1.0) -> "Fit":
+        scale, unfit = envelope.margin_scale(ceiling)
+        idle = unfit | (capacity_kwh == 0)
+        return cls(envelope, np.where(idle, 0.0, scale), idle, np.where(idle, 0.0, capacity_kwh))
+
+    @property
+    def limits(self) -> Limits:
+        return self.envelope.limits(self.margin_scale).idle_where(self.idle)
+
+
+def by_group(group: Ints) -> dict[int, Ints]:
+    """The numbers of the units in each group that has any."""
+    return {int(number): np.flatnonzero(group == number) for number in np.unique(group)}
+
+
+def allocate(
+    units: Units,
+    group: Ints,
+    group_periods: Sequence[Periods],
+    target_kw: Floats,
+    margins: Margins,
+    terminal_soc: tuple[float, float],
+    solver: str,
+    ceiling: float = 1.0,
+) -> Requests:
+    """The requests whose sum is nearest to `target_kw`, eq. (21), with the least battery effort."""
+    members, fits = by_group(group), []
+    for number, chosen in members.items():
+        envelope = Envelope.build(units.of(chosen), group_periods[number], margins, terminal_soc)
+        fits.append(Fit.of(envelope, units.capacity_kwh[chosen], ceiling))
+    powers = share_out(fits, target_kw, solver)
+
+    parts = []
+    for fit, power_kw, chosen in zip(fits, powers, members.values(), strict=True):
+        envelope, has_battery = fit.envelope, units.has_battery[chosen]
+        found = diagnose(envelope, np.where(fit.idle, 0.0, ceiling))
+        parts.append(
+            Requests(
+                envelope.periods.hold(envelope.demand_kw + power_kw),
+                fit.margin_scale,
+                fit.idle & has_battery,
+                found.cause * has_battery,
+                *(found.first_step, found.end_step, found.need, found.have),
+            )
+        )
+    return Requests.joined(parts, list(members.values()))
+
+
+def share_out(fits: Sequence[Fit], target_kw: Floats, solver: str) -> list[Floats]:
+    """The battery powers (units, periods) of each of `fits`."""
+    capacity_kwh = sum(fit.capacity_kwh.sum() for fit in fits) or 1.0
+    groups = [Group(f.envelope.periods, f.limits, f.capacity_kwh / capacity_kwh) for f in fits]
+    demand_kw = sum(fit.envelope.periods.hold(fit.envelope.demand_kw.sum(axis=0)) for fit in fits)
+    wanted_kw = target_kw - demand_kw
+    if solver == "scs":
+        return statements.share(groups, wanted_kw, "SCS")
+    return share_by_prices(groups, wanted_kw) or statements.share(groups, wanted_kw, "CLARABEL")

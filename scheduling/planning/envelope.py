@@ -1,0 +1,136 @@
+"""The constraints of Problem 3, for any units and any periods (Proposition 1)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats
+from scheduling.jit import kernel
+from scheduling.periods import Periods
+from scheduling.planning.margins import Margins
+from scheduling.planning.units import Units
+
+SCALE_STEPS = 100
+"""A margin scale is a multiple of one over this."""
+TOLERANCE = 1e-9
+
+
+class Limits(NamedTuple):
+    """Boxes on the mean battery power p in each period and on cumsum(hours·p), (units, periods)."""
+
+    hours: Floats
+    power_low_kw: Floats
+    power_high_kw: Floats
+    energy_low_kwh: Floats
+    energy_high_kwh: Floats
+
+    def idle_where(self, idle: Flags) -> "Limits":
+        """The same, with the power of the `idle` units held at zero."""
+        return Limits(self.hours, *(np.where(idle[:, None], 0.0, box) for box in self[1:]))
+
+    def reach_kwh(self) -> tuple[Floats, Floats]:
+        """The least and most energy that each period can end on, if all earlier limits are kept."""
+        return _reach(*self)
+
+    def broken(self) -> Flags:
+        """Where no power can keep the limits, (units, periods)."""
+        least, most = self.reach_kwh()
+        return (self.power_low_kw > self.power_high_kw + TOLERANCE) | (least > most + TOLERANCE)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Limits and their full margins, apart, so that margins can be scaled. (units, periods)"""
+
+    periods: Periods
+    demand_kw: Floats
+    least_draw_kw: Floats
+    most_draw_kw: Floats
+    inverter_kw: Floats
+    """(units, 1)"""
+    idle_kwh: Floats
+    """The charge at the end of each period if the battery were left alone."""
+    lowest_kwh: Floats
+    highest_kwh: Floats
+    discharge_margin_kw: Floats
+    charge_margin_kw: Floats
+    empty_margin_kwh: Floats
+    full_margin_kwh: Floats
+
+    @classmethod
+    def build(
+        cls,
+        units: Units,
+        periods: Periods,
+        margins: Margins,
+        terminal_soc: tuple[float, float] | None,
+    ) -> "Envelope":
+        """Eq. (10) and (18). Without `terminal_soc` the last period is like the others."""
+        forecast = units.forecast.over(periods)
+        sigma_kw, sigma_kwh = forecast.sigma_kw, forecast.sigma_kwh(periods.hours)
+        lowest, highest = (
+            np.repeat(size[:, None], len(periods), axis=1)
+            for size in (units.floor_kwh, units.capacity_kwh)
+        )
+        high, low = (np.full(len(periods), z) for z in (margins.energy_high, margins.energy_low))
+        if terminal_soc is not None:
+            lowest[:, -1] = np.maximum(terminal_soc[0] * units.capacity_kwh, units.floor_kwh)
+            highest[:, -1] = terminal_soc[1] * units.capacity_kwh
+            high[-1], low[-1] = margins.terminal_high, margins.terminal_low
+        lost_kwh = np.cumsum(periods.mean(units.loss_kwh) * periods.lengths, axis=1)
+        return cls(
+            periods=periods,
+            demand_kw=forecast.mean_kw,
+            least_draw_kw=periods.mean(units.least_draw_kw),
+            most_draw_kw=periods.mean(units.most_draw_kw),
+            inverter_kw=units.inverter_kw[:, None],
+            idle_kwh=units.initial_kwh[:, None] - lost_kwh,
+            lowest_kwh=lowest,
+            highest_kwh=highest,
+            discharge_margin_kw=margins.power_high * sigma_kw,
+            charge_margin_kw=margins.power_low * sigma_kw,
+            empty_margin_kwh=high * sigma_kwh,
+            full_margin_kwh=low * sigma_kwh,
+        )
+
+    def limits(self, scale: Floats) -> Limits:
+        """The deterministic limits with each unit's margins times its `scale`, eq. (36)."""
+        scale = scale[:, None]
+        return Limits(
+            self.periods.hours,
+            np.maximum(
+                scale * self.discharge_margin_kw - self.inverter_kw,
+                self.least_draw_kw - self.demand_kw,
+            ),
+            np.minimum(
+                self.inverter_kw - scale * self.charge_margin_kw, self.most_draw_kw - self.demand_kw
+            ),
+            self.lowest_kwh + scale * self.empty_margin_kwh - self.idle_kwh,
+            self.highest_kwh - scale * self.full_margin_kwh - self.idle_kwh,
+        )
+
+    def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
+        """Each unit's largest scale that fits, and the units that do not fit even at 0."""
+        fitting = np.full(len(self.demand_kw), -1)
+        failing = np.full(len(self.demand_kw), round(ceiling * SCALE_STEPS) + 1)
+        while (open_ := failing - fitting > 1).any():
+            middle = (fitting + failing) // 2
+            broken = self.limits(middle / SCALE_STEPS).broken().any(axis=1)
+            fitting = np.where(open_ & ~broken, middle, fitting)
+            failing = np.where(open_ & broken, middle, failing)
+        return np.maximum(fitting, 0) / SCALE_STEPS, fitting < 0
+
+
+@kernel
+def _reach(
+    hours: Floats, power_low: Floats, power_high: Floats, energy_low: Floats, energy_high: Floats
+) -> tuple[Floats, Floats]:
+    least, most = np.empty(power_low.shape), np.empty(power_low.shape)
+    for unit in range(len(least)):
+        low = high = 0.0
+        for k in range(len(hours)):
+            low = max(low + hours[k] * power_low[unit, k], energy_low[unit, k])
+            high = min(high + hours[k] * power_high[unit, k], energy_high[unit, k])
+            least[unit, k], most[unit, k] = low, high
+    return least, most

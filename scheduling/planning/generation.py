@@ -1,0 +1,127 @@
+"""Step I: the generation schedule of least expected cost (Problem 1)."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from scheduling.arrays import Floats
+from scheduling.errors import InfeasibleError, SolverError
+from scheduling.planning import statements
+from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
+from scheduling.planning.diagnosis import diagnose
+from scheduling.planning.envelope import Envelope, Limits
+from scheduling.planning.plan import Schedule
+from scheduling.planning.projection import project
+from scheduling.planning.rules import Rules
+from scheduling.planning.units import Units
+
+Nearest = Callable[[Limits, Floats, Floats], Floats]
+"""Solves the QP of `projection` for one unit: (limits, wish, give) to powers."""
+
+_SHARPEST = 1e-7
+"""The least σ, as a share of the largest demand. It rounds the wear cost's corner at σ = 0."""
+_NEWTON_STEPS = 200
+
+
+def schedule_generation(homes: Units, rules: Rules) -> Schedule:
+    """Problem 3 for one unit, the mean household, with every step a period."""
+    day, costs, households = rules.day, rules.costs, len(homes) * rules.households_per_home
+    least_kw, most_kw = rules.generation_range_kw
+    if rules.areas:
+        least_kw = max(least_kw, sum(area.least_draw_kw for area in rules.areas) / len(homes))
+        most_kw = min(most_kw, sum(area.most_draw_kw for area in rules.areas) / len(homes))
+    one = np.zeros(len(homes), int)
+    fleet = homes.pooled(one, np.array([least_kw]), np.array([most_kw]), 1 / len(homes))
+    steps = day.periods(day.step_minutes)
+    envelope = Envelope.build(fleet, steps, rules.fleet_margins, rules.terminal_soc)
+    scale, unfit = envelope.margin_scale()
+
+    found = diagnose(envelope, np.where(unfit, 0.0, 1.0))
+    why = f"The fleet as a whole {found.sentence(0, day, households)}" if found.cause[0] else ""
+    if unfit[0] or (why and rules.on_infeasible == "error"):
+        keys = "dispatch.generation_range_kw" + (" or the areas' limits" if rules.areas else "")
+        remedy = found.remedy(0, keys, keys, fleet=True)
+        ending = "" if unfit[0] else '; or set dispatch.on_infeasible = "relax"'
+        raise InfeasibleError(
+            f"{why}{', even without margins' if unfit[0] else ''}.\nTo mend it, {remedy}{ending}."
+        )
+
+    limits, demand_kw, sigma_kw = (
+        envelope.limits(scale),
+        envelope.demand_kw[0],
+        fleet.forecast.sigma_kw[0],
+    )
+    nearest = partial(statements.nearest, engine="SCS") if rules.solver == "scs" else _projected
+    charge_kw = least_cost_charge_kw(limits, demand_kw, sigma_kw, costs, nearest)
+    idle_kwh = envelope.idle_kwh[0]
+    return Schedule(
+        generation_kw=demand_kw + charge_kw,
+        demand_kw=demand_kw,
+        sigma_kw=sigma_kw,
+        stored_kwh=idle_kwh + day.step_hours * np.cumsum(charge_kw),
+        lowest_kwh=idle_kwh + limits.energy_low_kwh[0],
+        highest_kwh=idle_kwh + limits.energy_high_kwh[0],
+        margin_scale=float(scale[0]),
+        why_relaxed=why,
+        fuel_cost=day.step_hours * float(costs.fuel(demand_kw + charge_kw).sum()),
+        wear_cost=day.step_hours
+        * costs.wear
+        * float(expected_discharge_kw(charge_kw, sigma_kw).sum()),
+    )
+
+
+def _projected(limits: Limits, wish_kw: Floats, give: Floats) -> Floats:
+    return project(*limits, np.ones(1), wish_kw, give)[0][0]
+
+
+def least_cost_charge_kw(
+    limits: Limits, demand_kw: Floats, sigma_kw: Floats, costs: Costs, nearest: Nearest
+) -> Floats:
+    """The mean charging power p that minimises fuel(demand + p) + E[wear], within `limits`.
+
+    Newton's method is slow near a sharp corner, so σ is approached from above.
+    """
+    size_kw = max(float(np.abs(demand_kw).max()), float(sigma_kw.max()), 1e-3)
+    charge_kw = nearest(limits, np.zeros_like(demand_kw), np.ones_like(demand_kw))
+    for rounding_kw in size_kw * np.geomspace(0.1, _SHARPEST, 13):
+        rounded_kw = np.maximum(sigma_kw, rounding_kw)
+        charge_kw = _newton(limits, charge_kw, demand_kw, rounded_kw, costs, nearest, size_kw)
+        if rounding_kw <= sigma_kw.min():
+            break
+    return charge_kw
+
+
+def _newton(
+    limits: Limits,
+    charge_kw: Floats,
+    demand_kw: Floats,
+    sigma_kw: Floats,
+    costs: Costs,
+    nearest: Nearest,
+    size_kw: float,
+) -> Floats:
+    def gradient(charge_kw: Floats) -> Floats:
+        fuel = 2 * costs.fuel_quadratic * (demand_kw + charge_kw) + costs.fuel_linear
+        return fuel - costs.wear * ndtr(-charge_kw / sigma_kw)
+
+    def slope(length: float, start_kw: Floats, move_kw: Floats) -> float:
+        return float(gradient(start_kw + length * move_kw) @ move_kw)
+
+    for _ in range(_NEWTON_STEPS):
+        fuel = 2 * costs.fuel_quadratic
+        curvature = fuel + costs.wear * normal_density(charge_kw / sigma_kw) / sigma_kw
+        wish_kw = charge_kw - gradient(charge_kw) / curvature
+        move_kw = nearest(limits, wish_kw, fuel / curvature) - charge_kw
+        line = (charge_kw, move_kw)
+        decrement_kw = np.sqrt(np.mean(curvature / fuel * move_kw**2))
+        if decrement_kw < 1e-7 * size_kw or slope(0.0, *line) >= 0:
+            return charge_kw
+        length = 1.0 if slope(1.0, *line) <= 0 else brentq(slope, 0.0, 1.0, line)
+        charge_kw = charge_kw + length * move_kw
+    raise SolverError(
+        f"Step I did not settle in {_NEWTON_STEPS} Newton steps. Check dispatch.fuel_cost and "
+        "dispatch.wear_weight for sizes that are far out of scale."
+    )

@@ -1,0 +1,79 @@
+"""Step II again during the day, from the batteries' measured charge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.forecast import error_decay
+from scheduling.planning.allocation import Fit, by_group, share_out
+from scheduling.planning.envelope import Envelope
+from scheduling.planning.rules import Rules
+from scheduling.planning.units import Units
+
+
+def reissue(
+    units: Units,
+    group: Ints,
+    rules: Rules,
+    now: int,
+    target_kw: Floats,
+    stored_kwh: Floats,
+    error_kw: Floats,
+    request_kw: Floats,
+) -> Floats:
+    """New requests (units, steps from `now`, days) that follow `target_kw` for the rest of the day.
+
+    `stored_kwh` and the latest forecast errors are (units, days), and `request_kw` holds the
+    requests in force now. A period that has begun keeps its request. There is no end-of-day
+    window: with generation fixed, restoring the charge would be ordering an imbalance.
+    """
+    later, members = units.after(now), by_group(group)
+    decay = error_decay(rules.day.steps - now + 1, rules.day.step_hours, rules.error_decay_hours)
+    periods = [rules.group_periods[number] for number in members]
+    envelopes = [
+        Envelope.build(later.of(chosen), own.after(now), rules.home_margins, terminal_soc=None)
+        for chosen, own in zip(members.values(), periods, strict=True)
+    ]
+    new_kw = np.empty((len(units), rules.day.steps - now, stored_kwh.shape[1]))
+    for day in range(stored_kwh.shape[1]):
+        fits = []
+        for chosen, envelope, own in zip(members.values(), envelopes, periods, strict=True):
+            gain_kwh = stored_kwh[chosen, day] - units.initial_kwh[chosen]
+            drift_kw = np.outer(error_kw[chosen, day], envelope.periods.mean(decay[1:]))
+            envelope = replace(
+                envelope,
+                demand_kw=envelope.demand_kw + drift_kw,
+                idle_kwh=envelope.idle_kwh + gain_kwh[:, None],
+            )
+            if now not in own.edges:
+                envelope = _commit(envelope, request_kw[chosen, day])
+            fits.append(Fit.of(envelope, units.capacity_kwh[chosen]))
+        powers = share_out(fits, target_kw[now:], rules.solver)
+        for chosen, fit, power_kw in zip(members.values(), fits, powers, strict=True):
+            new_kw[chosen, :, day] = fit.envelope.periods.hold(fit.envelope.demand_kw + power_kw)
+    for chosen, own, envelope in zip(members.values(), periods, envelopes, strict=True):
+        if now not in own.edges:
+            new_kw[chosen, : envelope.periods.edges[1]] = request_kw[chosen, None]
+    return new_kw
+
+
+def _commit(envelope: Envelope, request_kw: Floats) -> Envelope:
+    """Fix the first period's draw at the request, or as near to it as the battery allows."""
+    hours, inverter_kw = envelope.periods.hours[0], envelope.inverter_kw[:, 0]
+    emptying_kw = (envelope.lowest_kwh[:, 0] - envelope.idle_kwh[:, 0]) / hours
+    filling_kw = (envelope.highest_kwh[:, 0] - envelope.idle_kwh[:, 0]) / hours
+    power_kw = np.clip(request_kw - envelope.demand_kw[:, 0], emptying_kw, filling_kw)
+    draw_kw = envelope.demand_kw[:, 0] + np.clip(power_kw, -inverter_kw, inverter_kw)
+    first = {
+        "least_draw_kw": draw_kw,
+        "most_draw_kw": draw_kw,
+        "discharge_margin_kw": 0.0,
+        "charge_margin_kw": 0.0,
+        "empty_margin_kwh": 0.0,
+        "full_margin_kwh": 0.0,
+    }
+    changed = {name: getattr(envelope, name).copy() for name in first}
+    for name, value in first.items():
+        changed[name][:, 0] = value
+    return replace(envelope, **changed)

@@ -1,0 +1,61 @@
+"""The units of Problem 3: homes, areas, or the whole fleet as one."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import sparse
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class Units:
+    """What a planner knows of each unit. Sizes are (units,), and tables (units, steps)."""
+
+    forecast: Forecast
+    capacity_kwh: Floats
+    floor_kwh: Floats
+    inverter_kw: Floats
+    initial_kwh: Floats
+    loss_kwh: Floats
+    """The energy that the batteries are expected to lose in each step."""
+    least_draw_kw: Floats
+    most_draw_kw: Floats
+
+    def __len__(self) -> int:
+        return len(self.capacity_kwh)
+
+    @property
+    def has_battery(self) -> Flags:
+        return self.capacity_kwh > 0
+
+    def of(self, members: Ints | slice) -> "Units":
+        if not isinstance(members, slice) and len(members) == len(self):
+            return self  # Members ascend, and a copy of a large forecast is worth avoiding.
+        rest = (getattr(self, field.name)[members] for field in fields(self)[1:])
+        return Units(self.forecast.of(members), *rest)
+
+    def after(self, step: int) -> "Units":
+        sizes = (self.capacity_kwh, self.floor_kwh, self.inverter_kw, self.initial_kwh)
+        tables = (self.loss_kwh, self.least_draw_kw, self.most_draw_kw)
+        return Units(self.forecast.after(step), *sizes, *(table[:, step:] for table in tables))
+
+    def pooled(self, pool: Ints, least_kw: Floats, most_kw: Floats, scale: float = 1.0) -> "Units":
+        """Sums over the units with the same number in `pool`, times `scale`: eq. (24) in space.
+
+        `least_kw` and `most_kw` limit each pool's draw.
+        """
+        count, shape = len(least_kw), (len(least_kw), self.loss_kwh.shape[1])
+        entries = (np.full(len(self), scale), (pool, np.arange(len(self))))
+        adder = sparse.csr_array(entries, shape=(count, len(self)))
+
+        def add(values: Floats) -> Floats:
+            return (adder @ values.reshape(len(self), -1)).reshape(count, *values.shape[1:])
+
+        sizes = (self.capacity_kwh, self.floor_kwh, self.inverter_kw, self.initial_kwh)
+        return Units(
+            Forecast(add(self.forecast.mean_kw), add(self.forecast.factor_kw)),
+            *(add(values) for values in (*sizes, self.loss_kwh)),
+            *(np.broadcast_to(limit_kw[:, None], shape) for limit_kw in (least_kw, most_kw)),
+        )

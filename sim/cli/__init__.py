@@ -1,0 +1,28 @@
+"""The `gridchorus` command. Modules here import the rest only once a command runs."""
+
+import sys
+from collections.abc import Sequence
+
+import sim
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input, 3 when infeasible, and 1 for anything else."""
+    if problem := sim._shadowing():
+        sys.exit(f"Error: {problem}")
+
+    from scheduling.errors import GridchorusError, InfeasibleError, InputError
+    from sim.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
+    try:
+        app(arguments, prog_name="gridchorus")
+    except GridchorusError as error:
+        from sim.report.terminal import printable
+
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit({InputError: 2, InfeasibleError: 3}.get(type(error), 1))
+    except MemoryError:
+        sys.exit("Error: out of memory. Use fewer homes, history days or workers.")

@@ -1,0 +1,205 @@
+"""The commands and their flags."""
+
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scheduling.errors import InputError
+from sim.cli.importing import import_command
+
+if TYPE_CHECKING:
+    from sim.result import Result
+
+app = typer.Typer(
+    help="How much spinning reserve does a fleet of PV-and-battery homes need, under which bill?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+File = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO.toml]", help="Without one, every key has its default."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The result folder. Default: one of its own under results/."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one key; may be repeated."),
+]
+Count = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="Processes. Default: one for each core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds.")]
+
+
+class Picture(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gridchorus {version('gridchorus')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _study(
+    study: Callable[..., "Result"],
+    file: Path | None,
+    overrides: list[str] | None,
+    place: tuple[Path | None, bool],
+    workers: tuple[int | None, str | None],
+    **more: Any,
+) -> None:
+    from sim.scenario.files import load_scenario
+    from sim.simulation.workers import Workers
+    from sim.studies.job import Job
+
+    job = Job(Workers(*workers), *place, default_parent=Path("results"))
+    try:
+        _print(study(load_scenario(file, overrides or []), data=None, job=job, **more))
+    except KeyboardInterrupt:
+        print("Stopped. Finished work is kept, and the same command resumes it.", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+def _print(result: "Result") -> None:
+    assert result._folder
+    print(f"{result!r}\n\nReport: {result._folder / 'report.html'}")
+
+
+@app.command()
+def run(
+    file: File = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Count = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Plan a day, simulate it many times, and size the reserve."""
+    from sim.studies.run import run_job
+
+    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler))
+
+
+@app.command()
+def plan(
+    file: File = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Count = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Plan generation and requests, and stop there."""
+    from sim.studies.run import plan_job
+
+    _study(plan_job, file, overrides, (out, overwrite), (workers, None))
+
+
+@app.command()
+def backtest(
+    file: File = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Count = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Test margins and reserve on measured days (default: fontana)."""
+    from sim.studies.backtest import backtest_job
+
+    _study(backtest_job, file, overrides, (out, overwrite), (workers, scheduler))
+
+
+@app.command()
+def sweep(
+    file: File = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION.KEY=A,B,...", help="One axis of the grid; may be repeated."),
+    ] = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Count = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare a grid of scenarios on the same days."""
+    from sim.scenario.files import parse_grid
+    from sim.studies.sweep import sweep_job
+
+    grid = parse_grid(vary or [])
+    _study(sweep_job, file, overrides, (out, overwrite), (workers, scheduler), grid=grid)
+
+
+@app.command()
+def design(
+    file: File = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Count = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search for the bill and request scheme of least reserve."""
+    from sim.studies.design import design_job
+
+    _study(design_job, file, overrides, (out, overwrite), (workers, scheduler))
+
+
+app.command("import")(import_command)
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[SCENARIO.toml]")] = Path("scenario.toml"),
+) -> None:
+    """Write a scenario file with every key explained."""
+    from sim.scenario.files import template
+
+    try:
+        with file.open("x", encoding="utf-8") as target:
+            target.write(template())
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Give another name.") from None
+    print(f"Wrote {file}. Edit it, and then: gridchorus run {file}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    figures: Annotated[
+        Picture | None, typer.Option(help="Also write each figure into DIR/figures.")
+    ] = None,
+) -> None:
+    """Write a result's report again."""
+    from sim.result import write_report
+
+    _print(write_report(folder, figures and figures.value))

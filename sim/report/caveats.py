@@ -1,0 +1,136 @@
+"""What a reader must know before trusting a result's numbers."""
+
+import datetime
+import json
+
+import numpy as np
+import xarray as xr
+
+from scheduling import reserve
+from sim.report.formats import Unit, count, level, number, percent
+from sim.results.summary import Summary, settings
+
+SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
+_FEW_HISTORY_DAYS = 14
+_FULL_CALIBRATION_DAYS = 300
+
+
+def data_caveats(data: xr.Dataset) -> list[str]:
+    attrs, found = data.attrs, []
+    if attrs["data_synthetic"]:
+        found.append("The homes are synthetic. Use measured ones before you decide.")
+    if attrs["households"] > attrs["homes"]:
+        found.append(
+            f"Each home stands for {number(attrs['households'] / attrs['homes'])} households that "
+            "move together, which overstates the scatter between homes."
+        )
+    return found + json.loads(attrs["data_notes"])
+
+
+def operation_caveats(data: xr.Dataset) -> list[str]:
+    found = []
+    if settings(data)["simulation"]["foresight"] == "perfect":
+        found.append(
+            "Homes know the whole day's demand in advance, which no real home does. That usually "
+            'flatters the reserve: set simulation.foresight = "rolling".'
+        )
+    if not data.attrs["lossy_homes"]:
+        found.append("The batteries lose no energy (see fleet.charge_efficiency).")
+    return found
+
+
+def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
+    """For a plan, or a run."""
+    found = data_caveats(data) + _plan_caveats(data, summary) + _forecast_caveats(data)
+    if not summary["policies"]:
+        return found
+    found += operation_caveats(data)
+    days, needed = data.sizes["day"], reserve.days_needed(summary["reserve_level"])
+    if days < needed:
+        kind = settings(data)["simulation"]["demand"]
+        found.append(
+            f"{count(days, 'day')} cannot fix a {level(summary['reserve_level'])} level: the "
+            f"figure by day needs {needed}, and the intervals may be too narrow. "
+            + (
+                'Set simulation.demand = "sampled".'
+                if kind == "history"
+                else "Raise simulation.samples."
+            )
+        )
+    if again := sum(own["solved_again"] for own in summary["policies"].values()):
+        total = sum(own["problems"] for own in summary["policies"].values())
+        found.append(
+            f"{again:,} of {total:,} home problems failed the solver's check and were solved "
+            "again with Clarabel. None was dropped."
+        )
+    return [*found, SCOPE]
+
+
+def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
+    plan, risks, found = summary["plan"], settings(data)["dispatch"], []
+    power, energy = plan["promised_power_risk"], plan["promised_energy_risk"]
+    asked = f"{level(risks['power_risk'])} and {level(risks['energy_risk'])}"
+    if plan["margin_scale"] < 1:
+        found.append(
+            f"{data.attrs['why_relaxed']}. Its margins were scaled to {plan['margin_scale']:.2f}, "
+            f"so its power and energy risks are {percent(power['fleet'])} and "
+            f"{percent(energy['fleet'])} in place of {asked}."
+        )
+    if plan["relaxed_homes"]:
+        found.append(
+            f"{plan['relaxed_homes']:,} of {count(summary['homes'], 'home')} could not keep full "
+            f"margins and were relaxed. In place of {asked}, their power and energy risks are "
+            f"{percent(power['median_relaxed_home'])} and {percent(energy['median_relaxed_home'])} "
+            f"at the median, and {percent(power['worst_relaxed_home'])} and "
+            f"{percent(energy['worst_relaxed_home'])} at worst (homes.csv)."
+        )
+    if plan["passive_homes"]:
+        found.append(
+            f"{count(plan['passive_homes'], 'home')} did not fit the limits even without margins, "
+            "and got their mean demand as their request (homes.csv)."
+        )
+    if plan["homes_ignoring_requests"]:
+        knowing = "allows" if risks["knows_who_ignores"] else "does not allow"
+        found.append(
+            f"Requests are ignored by {count(plan['homes_ignoring_requests'], 'home')} with a "
+            f"battery, and the plan {knowing} for that."
+        )
+    for area in data["area"][data["area_relaxed"]].to_numpy() if "area" in data.dims else ():
+        scale = float(data["area_margin_scale"].sel(area=area))
+        found.append(f"Area {area} could not keep its margins, which were scaled to {scale:.2f}.")
+    if data.attrs["loss_error_kwh"] > 0.01:
+        found.append(
+            "The plan's allowance for losses is off by up to "
+            f"{number(data.attrs['loss_error_kwh'])} kWh for one home, because requests and losses "
+            "did not settle on each other."
+        )
+    if plan["rms_request_miss_kw"] > 0.25 * np.abs(data["generation_kw"]).mean():
+        miss = Unit.fitting(summary["households"])(plan["rms_request_miss_kw"])
+        found.append(f"The requests themselves miss the schedule by {miss} (root mean square).")
+    return found
+
+
+def _forecast_caveats(data: xr.Dataset) -> list[str]:
+    history = [datetime.date.fromisoformat(text) for text in json.loads(data.attrs["history"])]
+    date, calibrated = (
+        datetime.date.fromisoformat(data.attrs["date"]),
+        data.attrs["calibration_days"],
+    )
+    found = []
+    if (date - history[0]).days > len(history):
+        found.append(
+            f"The history days ({history[0]} to {history[-1]}) are not the {len(history)} days "
+            f"just before {date}, since the data lack some."
+        )
+    if 0 < calibrated < _FULL_CALIBRATION_DAYS:
+        found.append(
+            f"The margins are calibrated on {calibrated} days, less than a year, so they have not "
+            "met every season."
+        )
+    margins = "The margins are calibrated, but the" if calibrated else "The"
+    short = f" of only {len(history)} days" if len(history) < _FEW_HISTORY_DAYS else ""
+    found.append(
+        f"{margins} figures take a forecast{short} at its word, and real days stray further. "
+        "`gridchorus backtest` shows by how much, and can correct the reserve."
+    )
+    return found

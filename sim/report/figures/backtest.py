@@ -1,0 +1,103 @@
+"""The figures of a backtest."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sim.report.figures.parts import GREY, INK
+from sim.report.formats import Unit, colours
+from sim.report.page import plain
+from sim.results.backtest import BREACHES, reserve_scores
+from sim.results.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BREACH_LABELS = ("Power, above", "Power, below", "Energy, above", "Energy, below")
+_SIDES = {"up": "-", "down": "--"}
+
+
+class BacktestFigures:
+    def __init__(self, data: xr.Dataset, summary: Summary) -> None:
+        self._data, self._summary = data, summary
+        self._unit, self._colour = Unit.fitting(summary["households"]), colours(summary["policies"])
+
+    def calibration(self, axes: "Axes") -> None:
+        scores, promised = reserve_scores(self._data), 100 * (1 - self._data["level"].to_numpy())
+        ends = [promised.min() / 2, promised.max() * 2]
+        axes.plot(ends, ends, color=GREY, linewidth=1, label="As promised")
+        for policy in self._summary["policies"]:
+            for side, dashes in _SIDES.items():
+                covered = scores[f"coverage_{side}"].sel(policy=policy).mean(["date", "step"])
+                missed = 100 * (1 - covered.where(covered < 1).to_numpy())
+                label = plain(f"{policy}, {side}")
+                axes.plot(
+                    promised, missed, f"o{dashes}", ms=4, color=self._colour[policy], label=label
+                )
+        axes.set(xscale="log", yscale="log")
+        axes.set(xlabel="Promised to miss (% of steps)", ylabel="Missed (% of steps)")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+
+    def misses(self, key: str, axes: "Axes") -> None:
+        for policy, figures in self._summary["policies"].items():
+            for side, dashes in _SIDES.items():
+                missed = {
+                    at: 1 - own[f"coverage_{side}"] for at, own in figures[f"by_{key}"].items()
+                }
+                self._line(axes, key, missed, f"{policy}, {side}", self._colour[policy], dashes)
+        self._rates(axes, key, 1 - self._summary["reserve_level"], "Missed (% of steps)")
+
+    def breaches(self, key: str, axes: "Axes") -> None:
+        figures = self._summary["backtest"]
+        for number, (name, label) in enumerate(zip(BREACHES, BREACH_LABELS, strict=True)):
+            rates = {at: own[name] for at, own in figures[f"by_{key}"].items()}
+            self._line(
+                axes, key, rates, label, (INK, "#AA4499")[number // 2], ("-", "--")[number % 2]
+            )
+        self._rates(axes, key, figures["promised_power_risk"], "Breached (% of steps)")
+
+    def days(self, policy: str, axes: "Axes") -> None:
+        own = self._data.sel(policy=policy, level=self._summary["reserve_level"])
+        own, per_kw = own.sel(date=own["scored"]), self._unit.per_kw
+        dates, imbalance = own["date"].to_numpy(), per_kw * own["imbalance_kw"]
+        down, up = -per_kw * own["reserve_down_kw"], per_kw * own["reserve_up_kw"]
+        colour = self._colour[policy]
+        axes.fill_between(
+            dates, down, up, step="mid", color=colour, alpha=0.3, lw=0, label="Reserve"
+        )
+        axes.plot(dates, imbalance.max("step"), ".", ms=2.5, color=INK, label="Day's extremes")
+        axes.plot(dates, imbalance.min("step"), ".", ms=2.5, color=INK)
+        unplanned = dates[own["reason"].to_numpy() != ""]
+        if len(unplanned):
+            axes.plot(unplanned, np.zeros(len(unplanned)), "x", ms=3, color=GREY, label="No plan")
+        axes.set_ylabel(f"Imbalance ({self._unit.power})")
+        _date_axis(axes, "Day")
+
+    def _line(
+        self, axes: "Axes", key: str, rates: dict[str, float], label: str, colour: str, dashes: str
+    ) -> None:
+        places = pd.to_datetime(list(rates)) if key == "month" else list(rates)
+        values = 100 * np.array(list(rates.values()))
+        axes.plot(places, values, f".{dashes}", color=colour, linewidth=1.2, label=plain(label))
+
+    def _rates(self, axes: "Axes", key: str, promised: float, label: str) -> None:
+        axes.axhline(100 * promised, color=GREY, linestyle=":", label="Promised")
+        axes.set_ylabel(label)
+        axes.set_ylim(bottom=0)
+        if key == "month":
+            _date_axis(axes, "Month")
+        else:
+            axes.set(xlabel="Hour of day", xticks=range(0, 25, 6))
+
+
+def _date_axis(axes: "Axes", label: str) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.set_xlabel(label)

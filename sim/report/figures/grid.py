@@ -1,0 +1,36 @@
+"""The figures of a sweep and of a design."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sim.report.figures.parts import INK, intervals
+from sim.report.formats import Unit, colours
+from sim.report.page import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def bars(rows: pd.DataFrame, labels: Sequence[str], figure: str, unit: Unit, axes: "Axes") -> None:
+    """`figure` is "reserve_total" or "above_best"."""
+    colour = colours(rows["policy"])
+    values = unit.per_kw * rows[f"{figure}_kw"].to_numpy()
+    ends = unit.per_kw * rows[[f"{figure}_low_kw", f"{figure}_high_kw"]].to_numpy()
+    intervals(axes, labels, values, ends, [colour[policy] for policy in rows["policy"]])
+    axes.set_xlabel(f"Up plus down ({unit.power})")
+
+
+def trade_off(rows: pd.DataFrame, column: str, label: str, unit: Unit, axes: "Axes") -> None:
+    colour, reserve = colours(rows["policy"]), unit.per_kw * rows["reserve_total_kw"]
+    for policy, own in rows.groupby("policy", sort=False):
+        axes.scatter(own[column], reserve[own.index], 22, colour[policy], label=plain(policy))
+    if "on_front" in rows:
+        front = rows["on_front"]
+        axes.scatter(rows[column][front], reserve[front], 80, "none", edgecolors=INK, label="Front")
+    axes.set(xlabel=label, ylabel=f"Reserve, up plus down ({unit.power})")
+    axes.set_ylim(bottom=0)
+    axes.locator_params(axis="x", nbins=4)
+    if rows[column].abs().max() >= 1000:
+        axes.xaxis.set_major_formatter("{x:,.0f}")

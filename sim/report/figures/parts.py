@@ -1,0 +1,67 @@
+"""Strokes that several figures share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scheduling.arrays import Floats
+from sim.report.page import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, GREY = "#1c2430", "#7a8494"
+
+
+def clock_axis(axes: "Axes", starts: Sequence[str], label: str) -> None:
+    """Steps along x, with ticks by the wall clock, so that a clock change shifts nothing."""
+    marks = {start: step for step, start in reversed(list(enumerate(starts)))}
+    every = 6 if "06:00" in marks else 4
+    ticks = {marks[t]: t for t in (f"{hour:02d}:00" for hour in range(0, 24, every)) if t in marks}
+    axes.set_xticks([*ticks, len(starts)], [*ticks.values(), "24:00"])
+    axes.set(xlim=(0, len(starts)), xlabel="Time of day", ylabel=label)
+
+
+def steps(axes: "Axes", values: Floats, label: str | None, colour: str, **style: Any) -> None:
+    """A value that holds through each step."""
+    style.setdefault("linewidth", 1.4)
+    axes.stairs(values, baseline=None, label=label and plain(label), color=colour, **style)
+
+
+def band(
+    axes: "Axes", low: Floats, high: Floats, label: str | None, colour: str, alpha: float
+) -> None:
+    style: dict[str, Any] = {"fill": True, "color": colour, "alpha": alpha, "linewidth": 0}
+    patch = axes.stairs(high, baseline=low, label=label and plain(label), **style)
+    patch.sticky_edges.y.clear()
+
+
+def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
+    """The middle half of `days` (days, steps), and the range that the reserve level spans."""
+    outer, inner = np.quantile(days, [[1 - level, level], [0.25, 0.75]], axis=0)
+    band(
+        axes,
+        outer[0],
+        outer[1],
+        f"{100 * (1 - level):.3g}% to {100 * level:g}% of days",
+        colour,
+        0.2,
+    )
+    band(axes, inner[0], inner[1], "Middle half of days", colour, 0.45)
+
+
+def intervals(
+    axes: "Axes",
+    labels: Sequence[str],
+    values: Floats,
+    ends: Floats,
+    colours: Sequence[str],
+) -> None:
+    """A horizontal bar for each label, with a whisker between its two `ends`."""
+    places = np.arange(len(labels))
+    axes.barh(places, values, 0.6, color=colours)
+    axes.hlines(places, ends[:, 0], ends[:, 1], color=INK, linewidth=1.5)
+    axes.set_yticks(places, [plain(label) for label in labels], fontsize=9)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.grid(axis="y", visible=False)

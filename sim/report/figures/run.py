@@ -1,0 +1,134 @@
+"""The figures of a plan and of a run."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from scheduling import reserve
+from scheduling.arrays import Floats
+from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
+from sim.report.formats import Unit, colours
+from sim.report.page import plain
+from sim.results.summary import Summary, fair
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class RunFigures:
+    def __init__(self, data: xr.Dataset, summary: Summary) -> None:
+        self._data, self._policies, self._level = (
+            data,
+            summary["policies"],
+            summary["reserve_level"],
+        )
+        self._unit, self._colour = Unit.fitting(summary["households"]), colours(self._policies)
+
+    def demand(self, axes: "Axes") -> None:
+        mean, sigma = self._scaled("demand_kw"), self._scaled("demand_sigma_kw")
+        band(axes, mean - 2 * sigma, mean + 2 * sigma, "Mean ± 2σ", GREY, 0.25)
+        steps(axes, mean, "Mean load less PV", INK)
+        self._by_clock(axes, "Net demand")
+
+    def schedule(self, axes: "Axes") -> None:
+        steps(axes, self._scaled("demand_kw"), "Mean net demand", GREY, linewidth=0.9)
+        self._plan_lines(axes)
+        self._by_clock(axes, "Power")
+
+    def draw(self, policy: str, axes: "Axes") -> None:
+        drawn = self._scaled("imbalance_kw") + self._scaled("generation_kw")
+        fan(axes, drawn[self._number(policy)], self._level, self._colour[policy])
+        self._plan_lines(axes, self._policies[policy]["uses_requests"])
+        low, high = np.quantile(drawn, [1 - self._level, self._level], axis=1)
+        axes.update_datalim([(0, low.min()), (0, high.max())])  # One scale for all policies.
+        axes.autoscale_view()
+        self._by_clock(axes, "Power")
+
+    def reserve(self, axes: "Axes") -> None:
+        figures, per_kw = [fair(own) for own in self._policies.values()], self._unit.per_kw
+        labels = [name + "*" * (not own["uses_requests"]) for name, own in self._policies.items()]
+        for side, sign in (("up", per_kw), ("down", -per_kw)):
+            values = sign * np.array([own[f"reserve_{side}_kw"] for own in figures])
+            ends = sign * np.array([own[f"reserve_{side}_ci_kw"] for own in figures], float)
+            intervals(axes, labels, values, ends, [self._colour[name] for name in self._policies])
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+        axes.set_xlabel(f"← down    Reserve ({self._unit.power})    up →")
+
+    def by_time(self, axes: "Axes") -> None:
+        for policy in self._policies:
+            up, down = reserve.reserve_kw(self._fair_imbalance(policy), self._level, axis=0)
+            steps(axes, up, policy, self._colour[policy])
+            steps(axes, -down, None, self._colour[policy])
+        axes.axhline(0, color=INK, linewidth=0.8)
+        self._by_clock(axes, "Down and up")
+
+    def duration(self, axes: "Axes") -> None:
+        shares = np.linspace(0, 1, 401)
+        for policy in self._policies:
+            curve = np.quantile(self._fair_imbalance(policy), 1 - shares)
+            axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.set(
+            xlabel="Steps with a higher imbalance (%)", ylabel=f"Imbalance ({self._unit.power})"
+        )
+
+    def charge(self, policy: str | None, axes: "Axes") -> None:
+        if policy is not None:
+            stored = self._scaled("stored_kwh")[self._number(policy)]
+            fan(axes, stored, self._level, self._colour[policy])
+        steps(axes, self._scaled("planned_stored_kwh"), "Planned", INK)
+        steps(axes, self._scaled("lowest_stored_kwh"), "Tightened limits", GREY, linestyle="--")
+        steps(axes, self._scaled("highest_stored_kwh"), None, GREY, linestyle="--")
+        clock_axis(axes, self._data["start"].to_numpy().tolist(), f"Stored ({self._unit.energy})")
+        axes.set_ylim(bottom=0)
+
+    def margin_scales(self, axes: "Axes") -> None:
+        scales = self._data["margin_scale"].to_numpy()[self._data["status"].to_numpy() <= 2]
+        axes.hist(scales, [edge / 20 - 1e-9 for edge in range(22)], color=GREY, rwidth=0.9)
+        axes.locator_params(axis="y", integer=True)
+        axes.set(xlabel="Margin scale (1 is the full margin)", ylabel="Homes")
+
+    def spread(self, variable: str, label: str, axes: "Axes") -> None:
+        """Over the homes, so that the figure's size does not grow with the fleet."""
+        shares, by_home = np.linspace(0, 1, 201), self._data[variable].to_numpy()
+        by_home = np.sqrt(by_home) if "squared" in variable else by_home
+        for policy, values in zip(self._policies, by_home, strict=True):
+            if self._policies[policy]["uses_requests"] and np.isfinite(values).any():
+                curve = np.nanquantile(values, shares, method="inverted_cdf")
+                axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))
+        axes.set(xlabel="Homes, from lowest to highest (%)", ylabel=label)
+
+    def area(self, area: str, axes: "Axes") -> None:
+        own, per_kw = self._data.sel(area=area), self._unit.per_kw
+        for policy in self._policies:
+            drawn = per_kw * own["area_draw_kw"].sel(policy=policy).to_numpy()
+            low, high = np.quantile(drawn, [1 - self._level, self._level], axis=0)
+            band(axes, low, high, policy, self._colour[policy], 0.3)
+        steps(axes, per_kw * own["area_request_kw"].to_numpy(), "Request", INK)
+        limits = [float(own["area_import_limit_kw"]), -float(own["area_export_limit_kw"])]
+        for number, limit_kw in enumerate(filter(np.isfinite, limits)):
+            axes.axhline(per_kw * limit_kw, color=INK, ls=":", label=None if number else "Limit")
+        self._by_clock(axes, "Draw")
+
+    def _plan_lines(self, axes: "Axes", requests: bool = True) -> None:
+        steps(axes, self._scaled("generation_kw"), "Generation schedule", INK)
+        if requests:
+            steps(axes, self._scaled("requested_kw"), "Sum of requests", INK, ls=":", linewidth=1.1)
+
+    def _by_clock(self, axes: "Axes", quantity: str) -> None:
+        clock_axis(
+            axes, self._data["start"].to_numpy().tolist(), f"{quantity} ({self._unit.power})"
+        )
+
+    def _scaled(self, variable: str) -> Floats:
+        return self._unit.per_kw * self._data[variable].to_numpy()
+
+    def _number(self, policy: str) -> int:
+        return list(self._policies).index(policy)
+
+    def _fair_imbalance(self, policy: str) -> Floats:
+        imbalance = self._scaled("imbalance_kw")[self._number(policy)]
+        uses_requests = self._policies[policy]["uses_requests"]
+        return imbalance if uses_requests else reserve.unpredictable_kw(imbalance)

@@ -1,0 +1,74 @@
+"""Numbers, units and colours as reports show them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+MISSING = "–"
+
+# Okabe and Ito's palette, then Paul Tol's muted one: both stay apart under colour blindness.
+_COLOURS = {
+    "f1+f2": "#0072B2",
+    "f1+f3": "#D55E00",
+    "f1+shape": "#009E73",
+    "no-battery": "#777777",
+    "self-consumption": "#E69F00",
+    "time-of-use": "#CC79A7",
+    "demand-charge": "#56B4E9",
+}
+_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499")
+
+
+def colours(policies: Iterable[str]) -> dict[str, str]:
+    """A built-in policy has the same colour in every report."""
+    others = [name for name in dict.fromkeys(policies) if name not in _COLOURS]
+    return _COLOURS | {
+        name: _OTHER_COLOURS[n % len(_OTHER_COLOURS)] for n, name in enumerate(others)
+    }
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, with thousands apart and never an exponent."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if abs(value) < 5e-7:
+        return "0"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return MISSING if share is None or math.isnan(share) else f"{100 * share:.{decimals}f}%"
+
+
+def level(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """kW or MW, and the energy that goes with it."""
+
+    power: str
+    per_kw: float
+
+    @classmethod
+    def fitting(cls, households: int) -> "Unit":
+        return cls("MW", 1e-3) if households >= 5000 else cls("kW", 1.0)
+
+    @property
+    def energy(self) -> str:
+        return f"{self.power}h"
+
+    def bare(self, value_kw: float | None) -> str:
+        return number(None if value_kw is None else value_kw * self.per_kw)
+
+    def __call__(self, value_kw: float | None) -> str:
+        return f"{self.bare(value_kw)} {self.power}"
+
+    def span(self, ends_kw: Sequence[float | None]) -> str:
+        low, high = map(self.bare, ends_kw)
+        return MISSING if low == MISSING else f"{low} to {high}"

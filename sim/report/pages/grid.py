@@ -1,0 +1,183 @@
+"""The pages of a sweep and of a design."""
+
+import json
+import shlex
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from sim.report.figures.grid import bars, trade_off
+from sim.report.formats import MISSING, Unit, count, level, number
+from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
+from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
+from sim.results.grid import frame, varied
+from sim.results.summary import Summary
+from sim.scenario.files import inline_toml
+
+_BARS = 24
+
+
+def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
+    rows, unit, keys = frame(data), Unit.fitting(summary["households"]), varied(data)
+    shown = keys.drop(columns="simulation.policies", errors="ignore")
+    cells = shown.map(_value).to_numpy().tolist()
+    names = [
+        f"{policy} with " + ", ".join(f"{k} = {v}" for k, v in zip(shown, cell, strict=True))
+        if cell
+        else policy
+        for policy, cell in zip(rows["policy"], cells, strict=True)
+    ]
+    ranked = rows[rows["reason"] == ""].sort_values("reserve_total_kw", kind="stable")
+    verdict = _verdict(summary, unit, ranked, names, "needs the least reserve")
+    refused = rows.index[rows["reason"] != ""]
+    caveats = json.loads(data.attrs["caveats"])
+    if len(refused):
+        caveats.insert(0, f"{count(len(refused), 'cell')} could not be run; the report says why.")
+    if any(key in keys for key in ("simulation.seed", "simulation.demand", "data.history_days")):
+        caveats.insert(0, "The grid changes the sampled days, so its rows are not all paired.")
+    short = [key.split(".")[-1] for key in shown]
+    labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
+    height, top = 1.3 + 0.24 * len(labels), ranked.head(_BARS)
+    sections = [
+        Section(
+            "Reserve",
+            f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% "
+            "intervals. Differences are taken on the same days, so they are surer than the "
+            "figures themselves."
+            + (f" The {_BARS} lowest are drawn." if len(ranked) > _BARS else ""),
+            [
+                Chart(
+                    "reserve", "Reserve", partial(bars, top, labels, "reserve_total", unit), height
+                ),
+                Chart(
+                    "differences",
+                    "Above the best",
+                    partial(bars, top, labels, "above_best", unit),
+                    height,
+                ),
+            ],
+        ),
+        _trade_offs(ranked, unit, "Each point is one row."),
+    ]
+    if len(refused):
+        reasons = [[*cells[row], rows["reason"][row]] for row in refused]
+        table = Table([*short, "Reason"], reasons, text_columns=tuple(range(len(short) + 1)))
+        sections.append(Section("Cells that could not be run", tables=[table]))
+    grid = (f"{key}={','.join(dict.fromkeys(map(_value, keys[key])))}" for key in keys)
+    return Page(
+        "Sweep of the spinning reserve",
+        f"{describe_fleet(data)} in the first cell; caveats are those of the best",
+        verdict,
+        _table(rows, short, cells, unit),
+        caveats,
+        sections,
+        data.attrs["scenario"],
+        "gridchorus sweep scenario.toml "
+        + " ".join(f"--vary {shlex.quote(axis)}" for axis in grid),
+        credit(data),
+    )
+
+
+def design_page(data: xr.Dataset, summary: Summary) -> Page:
+    rows, unit = frame(data), Unit.fitting(summary["households"])
+    keys = varied(data).drop(columns="simulation.policies")
+    cells = keys.map(_value).to_numpy().tolist()
+    names = [
+        _design_name(policy, *own)
+        for policy, own in zip(rows["policy"], keys.to_numpy(), strict=True)
+    ]
+    confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
+    rivals = confirmed.iloc[1:].sort_values("reserve_total_kw")
+    verdict = _verdict(
+        summary, unit, pd.concat([confirmed.head(1), rivals]), names, "won the search, and needs"
+    )
+    verdict.append(
+        f"These figures are from {int(confirmed['days'].iloc[0])} days that the search did not "
+        "see. The winning scenario is best.toml in this result's folder."
+    )
+    tried, columns = searched[searched["reason"] == ""], ["Weight", "Groups", "Re-issue, min"]
+    ordered = searched.sort_values("reserve_total_kw")
+    about = (
+        f"{count(len(searched), 'design')} ran on {int(tried['days'].iloc[0])} days of their own. "
+        "The front holds those that no other beats in reserve, cost and wear at once."
+    )
+    return Page(
+        "Design for the least reserve",
+        describe_fleet(data),
+        verdict,
+        _table(confirmed, columns, cells, unit),
+        json.loads(data.attrs["caveats"]),
+        [
+            _trade_offs(tried, unit, about),
+            Section("Every design tried", tables=[_table(ordered, columns, cells, unit)]),
+        ],
+        data.attrs["scenario"],
+        "gridchorus design scenario.toml",
+        credit(data),
+    )
+
+
+def _design_name(policy: str, weight: float, groups: int, reissue_minutes: int | None) -> str:
+    extras = [f"weight {weight:g}"] + [f"{groups} groups"] * (groups > 1)
+    extras += [f"re-issued every {reissue_minutes} minutes"] if reissue_minutes else []
+    return f"{policy} ({', '.join(extras)})"
+
+
+def _value(value: Any) -> str:
+    return "none" if value is None else value if isinstance(value, str) else inline_toml(value)
+
+
+def _verdict(
+    summary: Summary, unit: Unit, ranked: pd.DataFrame, names: list[str], verb: str
+) -> list[str]:
+    best = ranked.iloc[0]
+    first = (
+        f"{names[ranked.index[0]]} {verb}{':' * verb.endswith('reserve')} "
+        f"{unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down."
+    )
+    if summary["kind"] == "design":
+        first = f"{first[:-1]} for {level(summary['reserve_level'])} of steps."
+    if len(ranked) == 1:
+        return [first, compare_cost(best["total_cost"])]
+    rival, name = ranked.iloc[1], names[ranked.index[1]]
+    # Intervals are stored against the lowest row, which is one of these two.
+    if best["above_best_kw"] == 0:
+        lead_ci_kw = [rival["above_best_low_kw"], rival["above_best_high_kw"]]
+    else:
+        lead_ci_kw = [-best["above_best_high_kw"], -best["above_best_low_kw"]]
+    lead_kw = rival["reserve_total_kw"] - best["reserve_total_kw"]
+    return [
+        first,
+        compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw),
+        compare_cost(best["total_cost"], "that", rival["total_cost"]),
+    ]
+
+
+def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
+    lines = [
+        [
+            *cells[index],
+            row["policy"] + "*" * row["own_schedule"] or "not run",
+            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
+            unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
+            if row["above_best_kw"]
+            else MISSING,
+            number(row["total_cost"]),
+        ]
+        for index, row in rows.iterrows()
+    ]
+    columns = [*keys, "Policy", "Up", "Down", "Above best", "95% interval", "Cost a day"]
+    note = f"{OWN_SCHEDULE * bool(rows['own_schedule'].any())}Reserve in {unit.power}."
+    return Table(columns, lines, note, tuple(range(len(keys) + 1)))
+
+
+def _trade_offs(rows: pd.DataFrame, unit: Unit, text: str) -> Section:
+    cost = partial(trade_off, rows, "total_cost", "Fuel and wear (cost a day)", unit)
+    wear = partial(trade_off, rows, "battery_cycles", "Battery wear (cycles a day)", unit)
+    charts = [
+        Chart("cost", "Reserve against cost", cost),
+        Chart("wear", "Reserve against wear", wear),
+    ]
+    return Section("Reserve against cost and battery wear", text, charts)

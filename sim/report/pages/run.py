@@ -1,0 +1,262 @@
+"""The page of a plan or a run."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+import xarray as xr
+
+from sim.report.caveats import run_caveats
+from sim.report.figures.run import RunFigures
+from sim.report.formats import MISSING, Unit, count, level, number, percent
+from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
+from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
+from sim.results.summary import Summary, fair, settings
+from sim.results.tables import homes_table
+
+_HOMES_LISTED, _AREAS_DRAWN = 10, 8
+_DAYS = {"sampled": "sampled day", "history": "history day", "resampled": "resampled day"}
+
+
+def page(data: xr.Dataset, summary: Summary) -> Page:
+    unit, figures = Unit.fitting(summary["households"]), RunFigures(data, summary)
+    subtitle = describe_fleet(data) + ("" if summary["synthetic"] else f", for {summary['day']}")
+    if summary["policies"]:
+        simulation = settings(data)["simulation"]
+        days = count(data.sizes["day"], _DAYS.get(simulation["demand"], "heavy-tailed day"))
+        foresight = (
+            "rolling control" if simulation["foresight"] == "rolling" else "perfect foresight"
+        )
+        title, subtitle = "Spinning reserve by policy", f"{subtitle}; {days}, {foresight}"
+        verdict, table = _verdict(summary, unit), _headline(summary, unit)
+        sections = _run_sections(data, summary, figures, unit)
+    else:
+        title, (verdict, table) = "Day-ahead plan", _plan_answer(summary, unit)
+        charge = Chart("charge", "Planned charge of all batteries", partial(figures.charge, None))
+        sections = [_plan_section(data, figures, charge), _relaxed_section(data, summary, figures)]
+    command = f"gridchorus {summary['kind']} scenario.toml"
+    caveats, scenario = run_caveats(data, summary), data.attrs["scenario"]
+    return Page(title, subtitle, verdict, table, caveats, sections, scenario, command, credit(data))
+
+
+def _verdict(summary: Summary, unit: Unit) -> list[str]:
+    policies = summary["policies"]
+    name, *others = sorted(policies, key=lambda name: policies[name]["above_best_kw"])
+    best = fair(policies[name])
+    need = "needs the least reserve:" if others else "needs a reserve of"
+    sentences = [
+        f"{name} {need} {unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down, "
+        f"to cover {level(summary['reserve_level'])} of steps on each side"
+        f"{'' if best['uses_requests'] else ', against a schedule fitted to its own draw'}."
+    ]
+    if not others:
+        return [*sentences, compare_cost(best["total_cost"])]
+    rival = fair(policies[others[0]])
+    lead = (rival["reserve_total_kw"], rival["above_best_kw"], rival["above_best_ci_kw"])
+    return [
+        *sentences,
+        compare_reserve(unit, others[0], *lead),
+        compare_cost(best["total_cost"], others[0], rival["total_cost"]),
+    ]
+
+
+def _label(name: str, figures: Summary) -> str:
+    return name if figures["uses_requests"] else f"{name}*"
+
+
+def _headline(summary: Summary, unit: Unit) -> Table:
+    policies = summary["policies"]
+    rows = [
+        [
+            _label(name, own),
+            *(unit.bare(own["reserve_up_kw"]), unit.span(own["reserve_up_ci_kw"])),
+            *(unit.bare(own["reserve_down_kw"]), unit.span(own["reserve_down_ci_kw"])),
+            number(own["total_cost"]),
+        ]
+        for name, own in zip(policies, map(fair, policies.values()), strict=True)
+    ]
+    columns = ["Policy", f"Up, {unit.power}", "95% interval", f"Down, {unit.power}", "95% interval"]
+    note = "" if all(own["uses_requests"] for own in policies.values()) else OWN_SCHEDULE
+    return Table([*columns, "Cost a day"], rows, note.strip())
+
+
+def _plan_answer(summary: Summary, unit: Unit) -> tuple[list[str], Table]:
+    plan = summary["plan"]
+    verdict = (
+        f"The plan's expected cost is {number(plan['expected_cost'])} a day, and generation peaks "
+        f"at {unit(plan['peak_generation_kw'])}."
+    )
+    rows = [
+        ["Fuel cost", number(plan["fuel_cost"])],
+        ["Expected wear cost", number(plan["wear_cost"])],
+        [f"Requests less schedule, rms in {unit.power}", unit.bare(plan["rms_request_miss_kw"])],
+        ["Margin scale of the fleet", f"{plan['margin_scale']:.2f}"],
+        ["Relaxed homes", f"{plan['relaxed_homes']:,}"],
+        ["Passive homes", f"{plan['passive_homes']:,}"],
+    ]
+    return [verdict], Table(["Figure", "Value"], rows)
+
+
+def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Section:
+    history = json.loads(data.attrs["history"])
+    dates = "" if data.attrs["data_synthetic"] else f" from {history[0]} to {history[-1]}"
+    return Section(
+        "Demand and the plan",
+        f"The forecast rests on {len(history)} days{dates}. Batteries make up the difference "
+        "between generation and demand. Each home's request is constant over a period, so their "
+        "sum can follow the schedule only so far.",
+        [
+            Chart("demand", "Forecast of net demand", figures.demand),
+            Chart("schedule", "Schedule and requests", figures.schedule),
+            *more,
+        ],
+    )
+
+
+def _relaxed_section(data: xr.Dataset, summary: Summary, figures: RunFigures) -> Section:
+    title, homes = "Homes that could not keep their margins", homes_table(data)
+    failing = homes[homes["cause"] != ""].sort_values("margin_scale", kind="stable")
+    if failing.empty:
+        return Section(title, "None: every battery that gets requests keeps its full margins.")
+    causes = ", ".join(f"{cause} ({n:,})" for cause, n in failing["cause"].value_counts().items())
+    rows = [
+        [
+            *(home["home"], home["cause"], f"{home['from']}–{home['to']}"),
+            f"{number(home['shortfall'])} {home['shortfall_unit']}",
+            "passive" if home["status"] == "passive" else f"{home['margin_scale']:.2f}",
+            percent(home["power_risk"]),
+        ]
+        for home in failing.head(_HOMES_LISTED).to_dict("records")
+    ]
+    columns = ["Home", "First limit missed", "When", "Short by", "Margin scale", "Power risk"]
+    more = (
+        "The homes with the smallest scales; homes.csv has all." if len(failing) > len(rows) else ""
+    )
+    return Section(
+        title,
+        f"{len(failing):,} of {count(summary['homes'], 'home')}. The first limit missed was: "
+        f"{causes}. All margins of such a home are scaled down until they fit.",
+        [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 2.6)],
+        [Table(columns, rows, more, (0, 1, 2))],
+    )
+
+
+def _run_sections(
+    data: xr.Dataset, summary: Summary, figures: RunFigures, unit: Unit
+) -> list[Section]:
+    policies, share = summary["policies"], level(summary["reserve_level"])
+
+    def each(name: str, title: str, draw: Callable[..., None]) -> list[Chart]:
+        return [Chart(f"{name}-{p}", title.format(p), partial(draw, p)) for p in policies]
+
+    sections = [
+        Section(
+            "Reserve",
+            "Imbalance is what the homes draw less what was scheduled; upward reserve covers a "
+            f'draw above the schedule. "Of days" covers every step on {share} of the days. The '
+            "predictable part is the mean over the days, which a better schedule could remove.",
+            [
+                Chart("reserve", f"Reserve for {share} of steps", figures.reserve),
+                Chart("by-time", "Reserve by time of day", figures.by_time),
+                Chart("duration", "Duration curve of the imbalance", figures.duration),
+            ],
+            [_reserve_table(policies, unit)],
+        ),
+        _plan_section(data, figures),
+        Section("What the homes drew", charts=each("draw", "Draw under {}", figures.draw)),
+        Section(
+            "Battery charge",
+            "The sum over all batteries. Limits are tightened by the forecast's uncertainty, and "
+            "close in on the end-of-day window in the last step.",
+            each("charge", "Charge under {}", figures.charge),
+        ),
+        _relaxed_section(data, summary, figures),
+        _cost_section(policies, figures, unit),
+    ]
+    return (
+        [*sections, _area_section(data, policies, figures, unit)]
+        if "area" in data.dims
+        else sections
+    )
+
+
+def _reserve_table(policies: Summary, unit: Unit) -> Table:
+    keys = ["reserve_up_kw", "reserve_down_kw", "daily_reserve_up_kw", "daily_reserve_down_kw"]
+    rows = []
+    for name, own in policies.items():
+        rest = own["own_schedule"]
+        parts = [own["rms_mean_imbalance_kw"], rest["rms_imbalance_kw"]]
+        rows.append([name, *map(unit.bare, [*(own[key] for key in keys), *parts])])
+        if not own["uses_requests"]:
+            values = [*(rest[key] for key in keys), 0.0, rest["rms_imbalance_kw"]]
+            rows.append([_label(name, own), *map(unit.bare, values)])
+    columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
+    note = "" if len(rows) == len(policies) else f"{OWN_SCHEDULE}The figures show these too. "
+    return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
+
+
+def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section:
+    costs = [
+        [
+            name,
+            number(fair(own)["schedule_fuel_cost"]),
+            *(number(own[key]) for key in ("fuel_cost", "wear_cost", "refill_cost", "total_cost")),
+        ]
+        for name, own in policies.items()
+    ]
+    wear = [
+        [
+            name,
+            *(f"{own['battery_cycles']:.2f}", f"{own['hours_at_limit']:.2f}"),
+            *(unit.bare(own["lost_kwh"]), unit.bare(own["curtailed_kwh"])),
+            " / ".join(map(number, (own["bill_percentiles"] or {}).values())) or MISSING,
+        ]
+        for name, own in policies.items()
+    ]
+    bills = partial(figures.spread, "home_bill", "Mean bill a day (kW² for f1 bills)")
+    deviations = partial(figures.spread, "home_squared_deviation", "Deviation, rms (kW)")
+    charts = [
+        Chart("bills", "Spread of the bills", bills),
+        Chart("deviations", "Spread of the deviations from requests", deviations),
+    ]
+    return Section(
+        "Costs, batteries and bills",
+        "Means for one day. Wear is counted in each battery, so it exceeds the plan's, which sees "
+        "only the fleet's net discharge. Refill prices the charge that the day used up.",
+        charts if any(own["uses_requests"] for own in policies.values()) else [],
+        [
+            Table(
+                ["Policy", "Fuel as scheduled", "Fuel as drawn", "Wear", "Refill", "Cost"], costs
+            ),
+            Table(
+                [
+                    *("Policy", "Cycles", "Hours at a limit"),
+                    *(f"Lost, {unit.energy}", f"Curtailed, {unit.energy}"),
+                    "Bill at 5 / 50 / 95% of homes",
+                ],
+                wear,
+            ),
+        ],
+    )
+
+
+def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit: Unit) -> Section:
+    rows = [
+        [
+            *(area, name, unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
+            *(percent(own["overloaded_share"], 2), unit.bare(own["largest_overload_kw"])),
+        ]
+        for area in data["area"].to_numpy()
+        for name, own in ((name, policies[name]["areas"][area]) for name in policies)
+    ]
+    columns = ["Area", "Policy", f"Up, {unit.power}", f"Down, {unit.power}", "Steps overloaded"]
+    return Section(
+        "Areas",
+        "An area's reserve is measured against its own request. Limits bind the request, so what "
+        "the homes draw can still overload the substation.",
+        [
+            Chart(f"area-{area}", f"Area {area}", partial(figures.area, area))
+            for area in data["area"].to_numpy()[:_AREAS_DRAWN]
+        ],
+        [Table([*columns, f"Largest overload, {unit.power}"], rows, text_columns=(0, 1))],
+    )

@@ -1,0 +1,141 @@
+"""What every study returns."""
+
+import json
+import re
+import tomllib
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from scheduling.errors import InputError
+from sim.data.spreadsheet import write_csv
+from sim.report.html import export, render
+from sim.report.page import Page
+from sim.report.pages import backtest as backtest_page
+from sim.report.pages import grid as grid_page
+from sim.report.pages import run as run_page
+from sim.report.terminal import as_text
+from sim.results import backtest, grid, summary, tables
+from sim.results.folder import DATA_FILE, Writer, locked, read_dataset
+from sim.scenario.names import suggest
+from sim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Kind(NamedTuple):
+    summarise: Callable[[xr.Dataset], dict[str, Any]]
+    tables: Callable[[xr.Dataset], dict[str, pd.DataFrame]]
+    frame: Callable[[xr.Dataset, dict[str, Any]], pd.DataFrame]
+    page: Callable[[xr.Dataset, dict[str, Any]], Page]
+
+
+_KINDS = {
+    "plan": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
+    "run": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
+    "sweep": _Kind(grid.summarise, grid.tables, grid.frame, grid_page.sweep_page),
+    "design": _Kind(grid.summarise, grid.tables, grid.frame, grid_page.design_page),
+    "backtest": _Kind(backtest.summarise, backtest.tables, tables.frame, backtest_page.page),
+}
+
+
+class Result:
+    """A plan, run, sweep, design or backtest. Get one from those functions, or from `sim.load`."""
+
+    def __init__(self, data: xr.Dataset, folder: Path | None = None) -> None:
+        self._data, self._kind, self._folder = data, _KINDS[data.attrs["kind"]], folder
+
+    @property
+    def data(self) -> xr.Dataset:
+        """Everything, labelled and with units: the contents of results.nc."""
+        return self._data.copy()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        return json.loads(json.dumps(self._figures | {"caveats": self._page.caveats}))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main figures: a row for each policy, each row of a grid, or each home of a plan."""
+        return self._kind.frame(self._data, self._figures)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with the defaults that depend on the data written out."""
+        return Scenario(**tomllib.loads(self._data.attrs["scenario"]))
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names that `plot` takes."""
+        return tuple(self._page.charts)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures (default: the first), as a Matplotlib figure."""
+        charts, name = self._page.charts, name or self.figures[0]
+        if name not in charts:
+            raise InputError(f'This result has no figure "{name}". {suggest(name, charts)}')
+        return charts[name].figure()
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the result folder. One that holds anything else is refused, unless `overwrite`."""
+        with locked(Path(folder)) as held:
+            held.claim(json.loads(self._data.attrs["fingerprint"]), overwrite)
+            if held.finished is not None and held.finished.sizes != self._data.sizes:
+                raise held.refusal("a result with another number of days")
+            held.publish(self._files())
+
+    def __repr__(self) -> str:
+        return as_text(self._page)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        return self._kind.summarise(self._data)
+
+    @cached_property
+    def _page(self) -> Page:
+        return self._kind.page(self._data, self._figures)
+
+    def _files(self) -> dict[str, Writer]:
+        attrs = self._data.attrs
+        texts = {
+            "summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
+            "scenario.toml": attrs["scenario"],
+            "report.html": render(self._page),
+        }
+        if "best_scenario" in attrs:
+            texts["best.toml"] = attrs["best_scenario"]
+        files: dict[str, Writer] = {
+            name: partial(_write_text, text) for name, text in texts.items()
+        }
+        files |= {name: partial(write_csv, t) for name, t in self._kind.tables(self._data).items()}
+        # HDF5 may end the process when a write fails, so it only ever writes to memory.
+        files[DATA_FILE] = lambda path: path.write_bytes(self._data.to_netcdf(engine="h5netcdf"))
+        return files
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8")
+
+
+def load(folder: str | Path) -> Result:
+    """Open a result folder."""
+    return Result(read_dataset(Path(folder)), Path(folder))
+
+
+def write_report(folder: Path, figure_format: str | None) -> Result:
+    """Replace a stored result's report, and write its figures beside it if a format is given."""
+    result = load(folder)
+    with locked(folder) as held:
+        held.replace({"report.html": partial(_write_text, render(result._page))})
+        for number, chart in enumerate(result._page.charts.values() if figure_format else (), 1):
+            name = re.sub(r"[^\w+-]+", "-", chart.name)[:60]
+            (folder / "figures").mkdir(exist_ok=True)
+            with (folder / "figures" / f"{number:02d}-{name}.{figure_format}").open("wb") as file:
+                export(chart, file, str(figure_format))
+    return result

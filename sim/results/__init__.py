@@ -1,0 +1,1 @@
+"""Results: their labelled data, the figures drawn from it, and their folder."""

@@ -1,0 +1,140 @@
+"""The scores of a backtest: what was promised against what happened."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scheduling import reserve
+from sim.results.summary import Summary, confidence, header, settings
+
+BREACHES = ("power_breach_high", "power_breach_low", "energy_breach_high", "energy_breach_low")
+MARGINS = (
+    "power_margin_high_kw",
+    "power_margin_low_kw",
+    "energy_margin_high_kwh",
+    "energy_margin_low_kwh",
+)
+_ROUNDING = 1e-9
+
+
+def breaches(data: xr.Dataset) -> xr.Dataset:
+    """For each scored step, 1 where demand passed the forecast and its full margin, else 0."""
+    data = data.sel(date=data["scored"])
+    error_kw = data["measured_kw"] - data["forecast_kw"]
+    error_kwh = error_kw.cumsum("step", skipna=False) * data.attrs["step_minutes"] / 60
+    errors = (error_kw, -error_kw, error_kwh, -error_kwh)
+    found = {
+        name: (error > data[margin] + _ROUNDING).where(error.notnull())
+        for name, error, margin in zip(BREACHES, errors, MARGINS, strict=True)
+    }
+    return xr.Dataset(found).assign_coords(hour=np.floor(data["clock_hours"]))
+
+
+def reserve_scores(data: xr.Dataset) -> xr.Dataset:
+    """For each scored step with a reserve, and each level: cover, shortfall and pinball loss."""
+    data, scores = data.sel(date=data["scored"]), {}
+    for side, sign in (("up", 1), ("down", -1)):
+        excess_kw = sign * data["imbalance_kw"] - data[f"reserve_{side}_kw"]
+        known = excess_kw.notnull()
+        scores[f"coverage_{side}"] = (excess_kw <= _ROUNDING).where(known)
+        scores[f"reserve_{side}_kw"] = data[f"reserve_{side}_kw"].where(known)
+        scores[f"shortfall_{side}_kw"] = excess_kw.clip(min=0)
+        scores[f"pinball_{side}_kw"] = excess_kw * (data["level"] - (excess_kw < 0))
+    return xr.Dataset(scores).assign_coords(hour=np.floor(data["clock_hours"]))
+
+
+def by_period(scores: xr.Dataset, key: str) -> pd.DataFrame:
+    """Mean scores (and the largest shortfall) for each "month" or "hour"."""
+    steps = (
+        scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=list(scores.data_vars))
+    )
+    steps["month"], steps["hour"] = steps["date"].dt.strftime("%Y-%m"), steps["hour"].astype(int)
+    how = {
+        name: "max" if str(name).startswith("shortfall") else "mean" for name in scores.data_vars
+    }
+    return steps.groupby(key).agg(how)
+
+
+def summarise(data: xr.Dataset) -> Summary:
+    summary, risks = header(data), settings(data)["dispatch"]
+    scored, found = data.sel(date=data["scored"]), breaches(data)
+    dates = scored["date"].dt.strftime("%Y-%m-%d").to_numpy()
+    summary["backtest"] = {
+        "days": len(dates),
+        "first_day": dates[0],
+        "last_day": dates[-1],
+        "margins": risks["margins"],
+        "promised_power_risk": risks["power_risk"],
+        "promised_energy_risk": risks["energy_risk"],
+        **{name: float(found[name].mean()) for name in BREACHES},
+        **{f"{name}_ci": _rate_interval(found[name]) for name in BREACHES},
+        **{f"mean_{name}": float(scored[name].mean()) for name in MARGINS},
+        **{f"by_{key}": by_period(found, key).to_dict("index") for key in ("month", "hour")},
+    }
+    scores = reserve_scores(data).sel(level=summary["reserve_level"])
+    summary["policies"] = {
+        name: _policy(
+            data.sel(policy=name, level=summary["reserve_level"]), scores.sel(policy=name)
+        )
+        for name in data["policy"].to_numpy()
+    }
+    return summary
+
+
+def _policy(own: xr.Dataset, scores: xr.Dataset) -> Summary:
+    scored, tested = own.sel(date=own["scored"]), scores["coverage_up"].notnull().any("step")
+    figures: Summary = {
+        "days": int(tested.sum()),
+        "uses_requests": bool(own["uses_requests"]),
+        "unplanned_days": int((scored["reason"] != "").sum()),
+        "fleet_relaxed_days": int((scored["margin_scale"] < 1).sum()),
+        "home_relaxed_days": int((scored["relaxed_homes"] + scored["passive_homes"] > 0).sum()),
+        "mean_margin_scale": _number(scored["margin_scale"].mean()),
+        "mean_home_margin_scale": _number(scored["mean_home_margin_scale"].mean()),
+        "solved_again": int(own["solved_again"].sum()),
+        "rms_imbalance_kw": _number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
+    }
+    for side in ("up", "down"):
+        figures |= {
+            f"coverage_{side}": _number(scores[f"coverage_{side}"].mean()),
+            f"coverage_{side}_ci": _rate_interval(scores[f"coverage_{side}"]),
+            f"reserve_{side}_kw": _number(scores[f"reserve_{side}_kw"].mean()),
+            f"reserve_{side}_ci_kw": _rate_interval(scores[f"reserve_{side}_kw"]),
+            f"largest_shortfall_{side}_kw": _number(scores[f"shortfall_{side}_kw"].max()),
+            f"pinball_{side}_kw": _number(scores[f"pinball_{side}_kw"].mean()),
+        }
+    last = own.isel(date=-1)
+    if bool(last["measured_kw"].isnull().all()):
+        sides = {
+            f"reserve_{side}_kw": _number(last[f"reserve_{side}_kw"]) for side in ("up", "down")
+        }
+        figures["day_of_interest"] = sides | {"reason": last["reason"].item()}
+    return figures | {f"by_{k}": by_period(scores, k).to_dict("index") for k in ("month", "hour")}
+
+
+def _number(value: xr.DataArray) -> float | None:
+    return None if bool(value.isnull()) else float(value)
+
+
+def _rate_interval(steps: xr.DataArray) -> list[float | None]:
+    """The confidence interval of a mean over steps, by resampling whole days."""
+    counts, sums = steps.count("step").to_numpy(), steps.sum("step").to_numpy()
+    days = np.flatnonzero(counts)
+    if not len(days):
+        return [None, None]
+    drawn = np.random.default_rng(0).choice(days, (reserve.RESAMPLES, len(days)))
+    return confidence(sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1), len(days))
+
+
+def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """One row for each policy and day."""
+    own = data.sel(level=settings(data)["simulation"]["reserve_level"], drop=True)
+    names = ["scored", "reserve_up_kw", "reserve_down_kw", "sampled_up_kw", "sampled_down_kw"]
+    names += ["initial_kwh", "margin_scale", "relaxed_homes", "passive_homes", "reason"]
+    days = own[names].assign(
+        highest_imbalance_kw=own["imbalance_kw"].max("step"),
+        lowest_imbalance_kw=own["imbalance_kw"].min("step"),
+        steps=own["clock_hours"].count("step"),
+    )
+    table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
+    return {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}

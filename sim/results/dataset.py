@@ -1,0 +1,173 @@
+"""The labelled data of a plan and of a run: the contents of results.nc."""
+
+import json
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from scheduling.arrays import Floats
+from scheduling.planning.diagnosis import CAUSES
+from scheduling.planning.envelope import SCALE_STEPS
+from scheduling.planning.plan import Plan
+from sim.setup.case import Case
+from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
+
+FORMAT_VERSION = 1
+STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests")
+_LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
+_UNITS = {"_kw": "kW", "_kwh": "kWh", "_minutes": "min", "_hours": "h", "hours_at_limit": "h"}
+
+
+def labelled(
+    variables: dict[str, Any], coords: dict[str, Any], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """A dataset whose variables carry the unit that their names end in."""
+    data = xr.Dataset(variables, coords, attrs)
+    for name, variable in data.data_vars.items():
+        for suffix, unit in _UNITS.items():
+            if str(name).endswith(suffix):
+                variable.attrs["units"] = unit
+    return data
+
+
+def description(kind: str, case: Case) -> dict[str, Any]:
+    """The attributes that every kind of result has."""
+    source, scenario, costs = case.source, case.scenario, case.rules.costs
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "scenario": scenario.to_toml(),
+        "versions": json.dumps({name: metadata.version(name) for name in _LIBRARIES}),
+        "data_label": source.label,
+        "data_synthetic": int(source.synthetic),
+        "data_credit": source.credit,
+        "data_notes": json.dumps(source.notes),
+        "homes": len(case.fleet),
+        "households": scenario.fleet.households,
+        "step_minutes": case.rules.day.step_minutes,
+        "date": str(case.date),
+        "history": json.dumps([str(date) for date in case.history]),
+        "calibration_days": case.calibration_days,
+        "household_costs": [costs.fuel_quadratic, costs.fuel_linear, costs.wear],
+        "lossy_homes": int(case.fleet.batteries.lossy.sum()),
+    }
+
+
+def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float) -> xr.Dataset:
+    fleet, rules, schedule, homes = case.fleet, case.rules, plan.schedule, plan.homes
+    day, households = rules.day, len(fleet) * rules.households_per_home
+    request_kw = np.full((len(fleet), max(map(len, rules.group_periods))), np.nan)
+    period_steps = np.zeros((len(rules.group_periods), request_kw.shape[1]), int)
+    for group, periods in enumerate(rules.group_periods):
+        own = np.flatnonzero(fleet.group == group)
+        request_kw[own, : len(periods)] = homes.request_kw[own[:, None], periods.starts]
+        period_steps[group, : len(periods)] = periods.lengths
+
+    unsteered = fleet.ignores_requests & rules.knows_who_ignores
+    conditions = [~fleet.batteries.usable, unsteered, homes.passive, homes.relaxed]
+    fleet_rates = promised_rates[0][:, round(schedule.margin_scale * SCALE_STEPS)]
+    rates = promised_rates[1][:, np.rint(homes.margin_scale * SCALE_STEPS).astype(int)]
+    rates[:, conditions[0] | conditions[1] | conditions[2]] = np.nan
+    by_home = {
+        "margin_scale": homes.margin_scale,
+        "status": np.select(conditions, [3, 4, 2, 1], 0).astype(np.int8),
+        "cause": homes.cause.astype(np.int8),
+        "cause_step": homes.first_step,
+        "cause_end_step": homes.end_step,
+        "shortfall": homes.diagnosis.shortfall,
+        "power_risk": rates[0],
+        "energy_risk": rates[1],
+        "capacity_kwh": fleet.batteries.capacity_kwh,
+        "inverter_kw": fleet.batteries.inverter_kw,
+        "initial_kwh": fleet.batteries.initial_kwh,
+        "home_group": fleet.group,
+        "home_area": fleet.area,
+        "own_policy": fleet.own_policy,
+        "ignores_requests": fleet.ignores_requests,
+    }
+    by_step = {
+        "generation_kw": schedule.generation_kw,
+        "demand_kw": schedule.demand_kw,
+        "demand_sigma_kw": schedule.sigma_kw,
+        "requested_kw": homes.request_kw.mean(axis=0),
+        "planned_stored_kwh": schedule.stored_kwh,
+        "lowest_stored_kwh": schedule.lowest_kwh,
+        "highest_stored_kwh": schedule.highest_kwh,
+    }
+    variables: dict[str, Any] = {name: ("home", values) for name, values in by_home.items()}
+    variables |= {name: ("step", households * values) for name, values in by_step.items()}
+    variables["request_kw"] = (("home", "period"), request_kw)
+    variables["period_steps"] = (("group", "period"), period_steps)
+    coords: dict[str, Any] = {"home": fleet.names, "step": np.arange(day.steps)}
+    coords["start"] = ("step", np.array([day.label(step) for step in range(day.steps)], object))
+    if plan.areas is not None:
+        scale = rules.households_per_home
+        coords["area"] = np.array([area.name for area in rules.areas], object)
+        variables |= {
+            "area_request_kw": (("area", "step"), scale * plan.areas.request_kw),
+            "area_margin_scale": ("area", plan.areas.margin_scale),
+            "area_relaxed": ("area", plan.areas.relaxed),
+            "area_import_limit_kw": ("area", [scale * area.most_draw_kw for area in rules.areas]),
+            "area_export_limit_kw": ("area", [-scale * area.least_draw_kw for area in rules.areas]),
+        }
+    attrs = description("plan", case) | {
+        "fuel_cost": households * schedule.fuel_cost,
+        "wear_cost": households * schedule.wear_cost,
+        "margin_scale": schedule.margin_scale,
+        "why_relaxed": schedule.why_relaxed,
+        "fleet_risks": fleet_rates,
+        "loss_error_kwh": plan.loss_error_kwh,
+        "plan_seconds": seconds,
+    }
+    data = labelled(variables, coords, attrs)
+    data["status"].attrs["meanings"] = json.dumps(STATUSES)
+    data["cause"].attrs["meanings"] = json.dumps(CAUSES)
+    return data
+
+
+def run_dataset(planned: xr.Dataset, case: Case, tally: Tally, seconds: float) -> xr.Dataset:
+    """The plan's data with the simulated days added. Totals cover all households."""
+    scale, grid = case.rules.households_per_home, ("policy", "day", "step")
+    imbalance_kw = scale * tally.draw_kw.sum(axis=1) - planned["generation_kw"].to_numpy()
+    variables: dict[str, Any] = {
+        "imbalance_kw": (grid, imbalance_kw),
+        "stored_kwh": (grid, scale * tally.stored_kwh),
+        "uses_requests": ("policy", [bool(policy.uses_requests) for policy in case.policies]),
+    }
+    for number, name in enumerate(DAILY):
+        variables[name] = (grid[:2], scale * tally.daily[..., number])
+    for number, name in enumerate(BY_HOME):
+        variables[f"home_{name}"] = (("policy", "home"), tally.by_home[..., number] / case.days)
+    for number, name in enumerate(EFFORT):
+        variables[name] = ("policy", tally.effort[:, number])
+    coords = {"policy": np.array([p.name for p in case.policies], object), "day": range(case.days)}
+    if case.rules.areas:
+        variables["area_draw_kw"] = (("policy", "area", *grid[1:]), scale * tally.draw_kw)
+    if traced := case.scenario.simulation.trace_homes:
+        coords["traced_home"] = np.array(traced, object)
+        for number, name in enumerate(TRACED):
+            dims = ("policy", "traced_home", *grid[1:])
+            variables[f"trace_{name}"] = (dims, tally.traces[:, :, number])
+    data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
+    return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)
+
+
+def tally_of(data: xr.Dataset, case: Case) -> Tally:
+    """The inverse of `run_dataset`, so that a finished run can be given more days."""
+    scale, days = case.rules.households_per_home, data.sizes["day"]
+    traced = len(case.scenario.simulation.trace_homes)
+    tally = Tally.zeros(len(case.policies), case.rules, len(case.fleet), days, traced)
+
+    def stacked(names: tuple[str, ...], prefix: str = "", axis: int = -1) -> Floats:
+        return np.stack([data[prefix + name].to_numpy() for name in names], axis=axis)
+
+    total_kw = (data["imbalance_kw"] + data["generation_kw"]).to_numpy()[:, None]
+    tally.draw_kw = (data["area_draw_kw"].to_numpy() if case.rules.areas else total_kw) / scale
+    tally.stored_kwh = data["stored_kwh"].to_numpy() / scale
+    tally.daily, tally.effort = stacked(DAILY) / scale, stacked(EFFORT)
+    tally.by_home = stacked(BY_HOME, "home_") * days
+    if traced:
+        tally.traces = stacked(TRACED, "trace_", axis=2)
+    return tally

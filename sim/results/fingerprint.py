@@ -1,0 +1,67 @@
+"""A digest of everything that a result's numbers depend on."""
+
+import hashlib
+import inspect
+import json
+import sys
+import uuid
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scheduling.billing.policy import Policy
+from sim.setup.case import Case
+
+_COMPUTING = ("scheduling", "agents", "sim/setup", "sim/simulation")
+
+
+def fingerprint(case: Case) -> dict[str, str]:
+    """What was computed, by dotted key. Where files lie is left out, and what they hold is in."""
+    keys = {
+        f"{section}.{key}": json.dumps(value, default=str, sort_keys=True)
+        for section, table in case.scenario.model_dump().items()
+        for key, value in table.items()
+    }
+    for key in ("data.source", "fleet.table", "forecast.table", "simulation.samples"):
+        del keys[key]
+    keys["simulation.policies"] = json.dumps([policy.name for policy in case.policies])
+    fleet, rules = case.fleet, case.rules
+    arrays = [*vars(fleet.forecast).values(), *vars(fleet.batteries).values()]
+    arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
+    return keys | {
+        "the data": digest([*arrays, case.date, rules.fleet_margins, rules.home_margins]),
+        "a policy's code": digest(_definition(policy) for policy in case.policies),
+        "the version of gridchorus": _code_digest(),
+    }
+
+
+def digest(parts: Iterable[Any]) -> str:
+    found = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray) and part.dtype != object:
+            found.update(np.ascontiguousarray(part).data)
+        else:
+            found.update(repr(part.tolist() if isinstance(part, np.ndarray) else part).encode())
+    return found.hexdigest()
+
+
+def _definition(policy: Policy) -> str:
+    """The whole file of a user's policy, since its cost may read any name there."""
+    if type(policy).__module__.startswith("scheduling."):
+        return ""
+    try:
+        text = Path(inspect.getfile(policy.cost)).read_bytes()
+    except (OSError, TypeError):
+        return uuid.uuid4().hex  # Code that cannot be read cannot be shown to be the same.
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+        return digest([text, sorted(vars(policy).items())])
+
+
+@cache
+def _code_digest() -> str:
+    root = Path(__file__).parents[2]
+    paths = sorted(path for folder in _COMPUTING for path in (root / folder).rglob("*.py"))
+    return digest(path.read_text(encoding="utf-8") for path in paths)

@@ -1,0 +1,36 @@
+"""The names of policies, and help with misspelt names."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+BUILT_IN_POLICIES = (
+    "f1+f2",
+    "f1+f3",
+    "f1+shape",
+    "no-battery",
+    "self-consumption",
+    "time-of-use",
+    "demand-charge",
+)
+SCRIPT_POLICY = "script:"
+"""Marks, in a stored scenario, a policy that was a Python object."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest of `known`, or with the choices if none is near."""
+    known = list(known)
+    nearest = difflib.get_close_matches(name.strip().lower(), known, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else '.'}"
+
+
+def check_policy_name(name: Any) -> str:
+    if not isinstance(name, str):
+        raise ValueError("a policy is a name, or an instance of a subclass of sim.Policy")
+    if ".py:" in name or name.startswith(SCRIPT_POLICY):
+        return name
+    if name.strip().lower() not in BUILT_IN_POLICIES:
+        raise ValueError(f'there is no policy "{name}". {suggest(name, BUILT_IN_POLICIES)}')
+    return name.strip().lower()

@@ -1,0 +1,127 @@
+"""A whole scenario, and plain words for what is wrong with one."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import Field, ValidationError
+
+from scheduling.errors import InputError
+from sim.data.settings import DataSettings
+from sim.scenario.names import suggest
+from sim.scenario.section import Section
+from sim.scenario.sections import (
+    AreaSettings,
+    BacktestSettings,
+    DispatchSettings,
+    FleetSettings,
+    ForecastSettings,
+    SimulationSettings,
+    TariffSettings,
+)
+
+SECTIONS: dict[str, type[Section]] = {
+    "data": DataSettings,
+    "fleet": FleetSettings,
+    "forecast": ForecastSettings,
+    "dispatch": DispatchSettings,
+    "simulation": SimulationSettings,
+    "tariff": TariffSettings,
+    "backtest": BacktestSettings,
+    "areas": AreaSettings,
+}
+
+
+class Scenario(Section):
+    """Everything that a run depends on. Each argument is a dict of one section's keys.
+
+    >>> Scenario(data={"source": "fontana"}, dispatch={"request_minutes": 120})
+    """
+
+    data: DataSettings = DataSettings()
+    fleet: FleetSettings = FleetSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    tariff: TariffSettings = TariffSettings()
+    backtest: BacktestSettings = BacktestSettings()
+    areas: dict[str, AreaSettings] = Field(default_factory=dict)
+
+    def __init__(self, /, **sections: Any) -> None:
+        try:
+            super().__init__(**{name: _paths_as_text(keys) for name, keys in sections.items()})
+        except ValidationError as error:
+            raise InputError(_describe(error)) from None
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Scenario":
+        """Read a scenario file. Relative paths in it start at that file."""
+        from sim.scenario.files import load_scenario
+
+        return load_scenario(Path(path), ())
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with other values, as in `replace({"dispatch.wear_weight": 1})`."""
+        sections = self.model_dump(exclude_unset=True)
+        sections.setdefault("simulation", {})["policies"] = self.simulation.policies
+        for key, value in changes.items():
+            assign(sections, key, value)
+        return Scenario(**sections)
+
+    def to_toml(self) -> str:
+        """The text of a scenario file with every key that has a value."""
+        sections = self.model_dump(exclude_none=True)
+        return tomli_w.dumps({name: keys for name, keys in sections.items() if keys})
+
+
+def assign(sections: dict[str, Any], key: str, value: Any) -> None:
+    """Set the dotted `key` in nested dicts."""
+    *tables, last = (part.strip() for part in key.split("."))
+    if not tables:
+        raise InputError(f"{key} names no section and key. {suggest_key((last,))}")
+    for table in tables:
+        if not isinstance(sections.setdefault(table, {}), dict):
+            raise InputError(f"{key} cannot be set, since {table} is one value and not a table.")
+        sections = sections[table]
+    sections[last] = value
+
+
+def suggest_key(place: tuple[str, ...]) -> str:
+    keys = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
+    elsewhere = [key for key in keys if key.split(".")[1] == place[-1] and "areas." not in key]
+    if elsewhere:
+        return f"Did you mean {elsewhere[0]}?"
+    if len(place) == 1:
+        return suggest(place[0], SECTIONS)
+    prefix = ".".join(place[:-1])
+    hint = suggest(place[-1], SECTIONS[place[0]].model_fields)
+    return hint.replace("Did you mean ", f"Did you mean {prefix}.")
+
+
+def _paths_as_text(keys: Any) -> Any:
+    if not isinstance(keys, Mapping):
+        return keys
+    return {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
+
+
+def _describe(error: ValidationError) -> str:
+    lines: dict[str, str] = {}
+    for found in error.errors():
+        place = tuple(str(part) for part in found["loc"])
+        place = place[: 3 if place[0] == "areas" else 2]
+        key = ".".join(place)
+        if found["type"] == "extra_forbidden":
+            line = f"Unknown {'key' if len(place) > 1 else 'section'} {key}. {suggest_key(place)}"
+        elif found["type"] in ("model_type", "dict_type") and len(place) < 2 + (
+            place[0] == "areas"
+        ):
+            line = f"{key} must be a table of keys, such as [{key}], and is {found['input']!r}."
+        else:
+            reason = found["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            if found["type"] in ("missing", "too_long", "tuple_type"):
+                reason = "it should be a list of two numbers, such as [0.4, 0.6]"
+            value = f" = {found['input']!r}" if len(place) > 1 else ""
+            line = f"{key}{value} cannot be used: {reason}{'' if reason[-1] in '.?' else '.'}"
+        lines.setdefault(key, line)
+    return "\n".join(lines.values())

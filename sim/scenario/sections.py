@@ -1,0 +1,206 @@
+"""The keys of a scenario, but for `[data]`, with their defaults and ranges."""
+
+import datetime
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_serializer, field_validator, model_validator
+
+from scheduling.billing.policy import Policy
+from sim.scenario.names import SCRIPT_POLICY, check_policy_name
+from sim.scenario.section import Number, Section, Whole
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+Size = Annotated[Number, Field(ge=0, le=1e9)]
+Efficiency = Annotated[Number, Field(ge=0.5, le=1)]
+Risk = Annotated[Number, Field(ge=1e-12, le=0.5)]
+Minutes = Annotated[Whole, Field(ge=1, le=1440)]
+Hour = Annotated[Number, Field(ge=0, le=24)]
+
+
+def _ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
+    if pair is not None and pair[0] > pair[1]:
+        raise ValueError("the lower end must come first")
+    return pair
+
+
+class FleetSettings(Section):
+    """The homes' equipment: one value for all, unless the table of homes gives another."""
+
+    households: Whole | None = Field(None, ge=1, examples=[160000])
+    """Households that the homes stand for. Default: one each, and 160000 in all if synthetic."""
+    capacity_kwh: Size = 24.0
+    """Battery capacity; 0 for a home without one."""
+    inverter_kw: Size = 4.2
+    """Largest charging or discharging power."""
+    initial_soc: Share = 0.5
+    """Charge at midnight, as a share of capacity."""
+    request_limit_kw: Size = 10.0
+    """Largest request, to import or to export."""
+    charge_efficiency: Efficiency = 1.0
+    """Share of the charging power that reaches the cells."""
+    discharge_efficiency: Efficiency = 1.0
+    """Share of what leaves the cells that reaches the home."""
+    standing_loss_per_day: Number = Field(0.0, ge=0, le=0.5)
+    """Share of its charge that an idle battery loses in 24 hours."""
+    backup_soc: Share = 0.0
+    """Share of capacity that is kept for outages and never used."""
+    export_limit_kw: float | dict[str, float] | None = Field(
+        None, examples=[{"10:00": 1.5, "15:00": 5.0}]
+    )
+    """Largest export: a number, or a table from time of day to number. More PV is curtailed."""
+    curtail_to_request: bool = False
+    """Whether a home curtails PV rather than export more than its request."""
+    ignoring_share: Share = 0.0
+    """Share of homes that ignore the requests and store their own surplus."""
+    table: str | None = Field(None, min_length=1, examples=["homes.csv"])
+    """A table of homes: a `home` column, and one for each key in which homes differ."""
+
+    @field_validator("export_limit_kw", mode="plain")
+    @classmethod
+    def _check_export_limit(cls, value: Any) -> float | dict[str, float] | None:
+        if value is None:
+            return None
+        by_time = value if isinstance(value, dict) else {"00:00": value}
+        if not by_time:
+            raise ValueError('give at least one time of day, as in {"10:00" = 1.5, "15:00" = inf}')
+        for time, limit in by_time.items():
+            if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", str(time)):
+                raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+            if isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0:
+                raise ValueError("a limit must be a number of kW, 0 or more, or inf")
+        if isinstance(value, dict):
+            return {time: float(value[time]) for time in sorted(value)}
+        return float(value)
+
+
+class ForecastSettings(Section):
+    """Your own day-ahead forecasts, in place of the mean of the history days."""
+
+    table: str | None = Field(None, min_length=1, examples=["forecasts.csv"])
+    """A standard table of what was forecast, for the history days and the day of interest."""
+
+
+class DispatchSettings(Section):
+    """How the dispatcher plans generation and requests."""
+
+    wear_weight: Number = Field(0.05, ge=0, le=100)
+    """The weight γ on battery wear: 1 is the paper's battery price, less is a cheaper battery."""
+    request_minutes: Minutes | None = Field(None, examples=[90])
+    """Length of a request period. Default: 90, rounded up to whole steps."""
+    request_groups: Whole = Field(1, ge=1)
+    """Number of groups of homes whose period edges are shifted against each other."""
+    reissue_minutes: Minutes | None = Field(None, examples=[180])
+    """Interval at which requests are issued again during the day. Default: never."""
+    energy_risk: Risk = 0.003
+    """Accepted chance that a battery would pass empty, and again full, at a period's end."""
+    power_risk: Risk = 0.003
+    """Accepted chance that a period's battery power would pass the inverter's, each way."""
+    terminal_risk: Risk = 0.35
+    """Accepted chance of ending the day below terminal_soc, and again above it."""
+    terminal_soc: tuple[Share, Share] = (0.4, 0.6)
+    """The window for the charge at the end of the day."""
+    on_infeasible: Literal["relax", "error"] = "relax"
+    """"relax" narrows the margins of a home that cannot keep them; "error" stops."""
+    margins: Literal["gaussian", "calibrated"] = "gaussian"
+    """"gaussian", or "calibrated" from the forecast's errors on earlier days."""
+    knows_who_ignores: bool = False
+    """Whether the plan allows for the homes that ignore requests."""
+    fuel_cost: tuple[Annotated[Number, Field(gt=0)], Number] | None = Field(
+        None, examples=[[5.0, 2200.0]]
+    )
+    """[a, b] of a·V² + b·V per hour, V in MW. Default: [5 × 160000 / households, 2200]."""
+    wear_cost: Size = 46000.0
+    """Cost of discharging 1 MWh, before wear_weight."""
+    generation_range_kw: tuple[Number, Number] | None = Field(None, examples=[[0.0, 480000.0]])
+    """Least and most total generation; negative is export. Default: 0 to 3 kW per household."""
+
+    _check_pairs = field_validator("terminal_soc", "generation_range_kw")(_ascending)
+
+
+class AreaSettings(Section):
+    """One area, as `[areas.NAME]`. The table of homes puts each home into its area."""
+
+    request_minutes: Minutes | None = Field(None, examples=[30])
+    """Length of the area's own request period. Default: one step."""
+    import_limit_kw: Size | None = Field(None, examples=[50000.0])
+    """Largest import at the substation, for all of the area's households. Default: none."""
+    export_limit_kw: Size | None = Field(None, examples=[10000.0])
+    """Largest export at the substation. Default: none."""
+
+
+class SimulationSettings(Section):
+    """How the day of interest is simulated."""
+
+    policies: tuple[Any, ...] = ("f1+f2", "f1+f3")
+    """The policies to compare: built-in names, or "file.py:Class" for your own."""
+    bill_weight: Number = Field(0.01, ge=1e-5, le=100)
+    """The weight w of the second term in the f1 bills."""
+    foresight: Literal["perfect", "rolling"] = "perfect"
+    """"perfect": homes know the day's demand. "rolling": they know it up to now."""
+    replan_minutes: Minutes | None = Field(None, examples=[30])
+    """Interval between a home's plans under rolling control. Default: every step."""
+    error_decay_hours: Number = Field(1.0, gt=0, le=1000)
+    """Time in which a forecast error is expected to fall to 37%, in plans made during the day."""
+    demand: Literal["sampled", "history", "resampled", "heavy-tailed"] = "sampled"
+    """Days: "sampled" (Gaussian), "heavy-tailed", the "history" days, or those "resampled"."""
+    tail_freedom: Number = Field(5.0, gt=2)
+    """Degrees of freedom of heavy-tailed days; fewer gives heavier tails."""
+    samples: Whole = Field(300, ge=1, le=1_000_000)
+    """Number of days to simulate, unless they are the history days."""
+    seed: Whole = Field(0, ge=0)
+    """Picks the sampled days."""
+    reserve_level: Number = Field(0.99, gt=0.5, lt=1)
+    """Share of steps that the reserve is to cover, on each side."""
+    solver: Literal["native", "scs"] = "native"
+    """"native", or "scs": the same problems through cvxpy, some hundred times slower."""
+    trace_homes: tuple[str, ...] = ()
+    """Names of homes whose every step is kept in results.nc."""
+
+    @field_validator("policies", mode="plain")
+    @classmethod
+    def _check_policies(cls, value: Any) -> tuple[str | Policy, ...]:
+        policies = tuple(value) if isinstance(value, list | tuple) else (value,)
+        if not policies:
+            raise ValueError("name at least one policy")
+        return tuple(p if isinstance(p, Policy) else check_policy_name(p) for p in policies)
+
+    @field_validator("trace_homes", mode="before")
+    @classmethod
+    def _names_as_text(cls, value: Any) -> Any:
+        names = value if isinstance(value, list | tuple) else [value]
+        return [str(name) if type(name) is int else name for name in names]
+
+    @field_serializer("policies")
+    def _name_policies(self, policies: tuple[str | Policy, ...]) -> list[str]:
+        return [p if isinstance(p, str) else SCRIPT_POLICY + type(p).__name__ for p in policies]
+
+
+class TariffSettings(Section):
+    """Prices of the "time-of-use" and "demand-charge" baselines, in any one currency."""
+
+    price: Size = 0.25
+    """Per kWh imported, outside the peak hours; all day under the demand charge."""
+    peak_price: Size = 0.5
+    """Per kWh imported in the peak hours, under time-of-use."""
+    peak_hours: tuple[Hour, Hour] = (16.0, 21.0)
+    """Start and end of the peak, in hours of the day."""
+    feed_in_price: Size = 0.05
+    """Per kWh exported."""
+    demand_price: Size = 0.5
+    """Per kW of the day's highest import, under the demand charge."""
+
+    @model_validator(mode="after")
+    def _check_prices(self) -> Self:
+        if self.feed_in_price > min(self.price, self.peak_price):
+            raise ValueError("feed_in_price may not exceed an import price: the bill is not convex")
+        if (self.peak_hours[1] - self.peak_hours[0]) % 24 == 0:
+            raise ValueError("peak_hours must cover a part of the day, not none or all of it")
+        return self
+
+
+class BacktestSettings(Section):
+    """Which measured days `gridchorus backtest` scores."""
+
+    first_day: datetime.date | None = Field(None, examples=[datetime.date(2016, 11, 1)])
+    """The first day to score. Earlier days still run, to calibrate on. Default: the earliest."""

@@ -1,0 +1,67 @@
+"""Measured net demand, day by day."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY, Day
+from scheduling.errors import InputError
+from sim.data.meters import MeterData
+
+
+class Calendar:
+    """The whole days of some meter data, with each home's PV scaled."""
+
+    def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
+        self._meters, self._pv_scale, self.homes = meters, pv_scale[:, None], len(meters.homes)
+        days, firsts = np.unique(meters.starts.tz_localize(None).normalize(), return_index=True)
+        self.dates: list[datetime.date] = list(pd.DatetimeIndex(days).date)
+        ends = [*firsts[1:], len(meters.starts)]
+        self._steps = {d: slice(*span) for d, *span in zip(self.dates, firsts, ends, strict=True)}
+
+    def day(self, date: datetime.date) -> Day:
+        """The steps of `date`, which need not be in the data."""
+        step_minutes, zone = self._meters.step_minutes, self._meters.starts.tz
+        if zone is None:
+            return Day.ordinary(step_minutes)
+        start, end = (
+            pd.Timestamp(date + datetime.timedelta(days)).tz_localize(
+                zone, ambiguous=True, nonexistent="shift_forward"
+            )
+            for days in (0, 1)
+        )
+        if (end - start) % pd.Timedelta(minutes=step_minutes):
+            raise InputError(
+                f"The clocks change on {date}, and steps of {step_minutes} minutes do not fill "
+                "that day. Set data.step_minutes to 30 or less, or choose another data.day."
+            )
+        starts = pd.date_range(start, end, freq=f"{step_minutes}min", inclusive="left")
+        return Day(step_minutes, np.asarray(starts.hour * 60 + starts.minute, dtype=np.intp))
+
+    def measured_kw(self, date: datetime.date) -> Floats:
+        """Net demand on `date` as it was, (homes, that day's steps)."""
+        meters, steps = self._meters, self._steps[date]
+        load_kw = meters.load_kw[:, steps].astype(float)
+        return (
+            load_kw if meters.pv_kw is None else load_kw - self._pv_scale * meters.pv_kw[:, steps]
+        )
+
+    def by_clock_kw(self, date: datetime.date) -> Floats:
+        """Net demand on an ordinary day's steps, to forecast other days from.
+
+        A repeated hour gives its mean, and a skipped one is interpolated.
+        """
+        demand_kw, count = self.measured_kw(date), MINUTES_PER_DAY // self._meters.step_minutes
+        if demand_kw.shape[1] == count:
+            return demand_kw
+        slots = self.day(date).slots
+        seen = np.unique(slots)
+        mean = (slots[:, None] == seen) / np.bincount(slots)[seen]
+        fill = np.array([np.interp(np.arange(count), seen, row) for row in np.eye(len(seen))])
+        return demand_kw @ (mean @ fill)
+
+    def changes_clock(self, date: datetime.date) -> bool:
+        steps = self._steps[date]
+        return (steps.stop - steps.start) * self._meters.step_minutes != MINUTES_PER_DAY

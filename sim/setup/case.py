@@ -1,0 +1,45 @@
+"""One day of interest, ready to be planned and simulated."""
+
+import datetime
+from dataclasses import dataclass
+
+from scheduling.arrays import Floats
+from scheduling.billing.policy import Policy
+from scheduling.fleet import Fleet
+from scheduling.forecast import draw_weather
+from scheduling.planning.rules import Rules
+from sim.scenario.scenario import Scenario
+from sim.simulation.model import Operation
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a report says of the data."""
+
+    label: str
+    synthetic: bool
+    credit: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    """Resolved: no default is left that depends on the data."""
+    source: Source
+    date: datetime.date
+    history: tuple[datetime.date, ...]
+    fleet: Fleet
+    rules: Rules
+    operation: Operation
+    policies: tuple[Policy, ...]
+    calibration_days: int = 0
+
+    @property
+    def days(self) -> int:
+        simulation = self.scenario.simulation
+        return len(self.history) if simulation.demand == "history" else simulation.samples
+
+    def weather(self, days: range) -> Floats:
+        own = self.scenario.simulation
+        return draw_weather(own.demand, len(self.history), days, own.seed, own.tail_freedom)

@@ -1,0 +1,93 @@
+"""The forecast for a date, and the margins that go with it, from earlier days only."""
+
+import bisect
+import datetime
+from collections.abc import Iterator
+
+import numpy as np
+
+from scheduling import calibration
+from scheduling.arrays import Floats
+from scheduling.calibration import Scores
+from scheduling.errors import InputError
+from scheduling.forecast import Forecast
+from sim.setup.calendar import Calendar
+
+_CALIBRATION_HOMES = 500
+"""The errors of this many homes, evenly spread over the fleet, fix a quantile well enough."""
+
+
+class Forecaster:
+    """Forecasts from `measured`. With the user's `own` forecasts, from their errors."""
+
+    def __init__(
+        self, measured: Calendar, own: Calendar | None, history_days: int, request_minutes: int
+    ) -> None:
+        self._measured, self._own = measured, own
+        self._history_days, self._request_minutes = history_days, request_minutes
+        self.dates = sorted(set(measured.dates) & set((own or measured).dates))
+        self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
+
+    def history(self, date: datetime.date) -> list[datetime.date]:
+        """The days that the forecast for `date` rests on."""
+        count = bisect.bisect_left(self.dates, date)
+        if count < self._history_days:
+            having = "are measured and have a forecast" if self._own else "are in the data"
+            remedy = f"set data.history_days = {count}" if count >= 2 else "add at least two days"
+            raise InputError(
+                f"The forecast for {date} needs {self._history_days} history days, and only "
+                f"{count} whole days before it {having}. Choose a later data.day, or {remedy}."
+            )
+        return self.dates[count - self._history_days : count]
+
+    def forecast(self, date: datetime.date) -> Forecast:
+        history, day, own = self.history(date), self._measured.day(date), self._own
+        if not self.can_forecast(date):
+            raise InputError(
+                f"forecast.table has no whole day for {date}, the day of interest. Add that day's "
+                "forecast, or choose another data.day."
+            )
+        days_kw = np.empty((self._measured.homes, day.steps, len(history)))
+        for number, earlier in enumerate(history):
+            demand_kw = self._measured.by_clock_kw(earlier)
+            if own:
+                demand_kw += own.by_clock_kw(date) - own.by_clock_kw(earlier)
+            days_kw[:, :, number] = demand_kw[:, day.slots]
+        return Forecast.from_history(days_kw)
+
+    def can_forecast(self, date: datetime.date) -> bool:
+        return self._own is None or date in self._own.dates
+
+    def readings(self) -> Iterator[Floats]:
+        """Every day that any forecast or test could use."""
+        for calendar in filter(None, (self._measured, self._own)):
+            yield from map(calendar.measured_kw, calendar.dates)
+
+    def testable_dates(self, before: datetime.date) -> list[datetime.date]:
+        """The measured days before `before` that have a full history."""
+        return self.dates[self._history_days : bisect.bisect_left(self.dates, before)]
+
+    def earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
+        """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
+        dates = self.testable_dates(date)[-calibration.MOST_DAYS :]
+        if len(dates) < calibration.LEAST_DAYS:
+            raise InputError(
+                f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '
+                f"errors after the {self._history_days} history days, and there are {len(dates)} "
+                f'before {date}. Add data, or set dispatch.margins = "gaussian".'
+            )
+        for earlier in dates:
+            if earlier not in self._scores:
+                self._scores[earlier] = self._score(earlier, self._measured.measured_kw(earlier))
+        return [self._scores[d][0] for d in dates], [self._scores[d][1] for d in dates]
+
+    def _score(self, date: datetime.date, measured_kw: Floats) -> tuple[Scores, Scores]:
+        forecast, day = self.forecast(date), self._measured.day(date)
+        some = slice(None, None, -(-len(measured_kw) // _CALIBRATION_HOMES))
+        total_kw = measured_kw.sum(axis=0, keepdims=True)
+        return (
+            calibration.score_day(forecast.total(), total_kw, day.periods(day.step_minutes)),
+            calibration.score_day(
+                forecast.of(some), measured_kw[some], day.periods(self._request_minutes)
+            ),
+        )

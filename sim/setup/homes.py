@@ -1,0 +1,161 @@
+"""Each home's equipment, from the `[fleet]` section and the table of homes."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from scheduling.arrays import Flags, Floats
+from scheduling.batteries import Batteries
+from scheduling.day import MINUTES_PER_DAY, Day
+from scheduling.errors import InputError
+from sim.data.home_table import read_home_table
+from sim.data.meters import MeterData
+from sim.scenario.names import BUILT_IN_POLICIES, suggest
+from sim.scenario.scenario import Scenario
+from sim.scenario.sections import FleetSettings
+
+_FLEET_COLUMNS = (
+    "capacity_kwh",
+    "inverter_kw",
+    "initial_soc",
+    "request_limit_kw",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "standing_loss_per_day",
+    "backup_soc",
+)
+_TEXT_COLUMNS = ("area", "policy", "follows_requests")
+COLUMNS = (*_FLEET_COLUMNS, "export_limit_kw", "pv_scale", *_TEXT_COLUMNS)
+_YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+
+
+def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each home with all of `COLUMNS`, and notes on what the table left out.
+
+    An empty export limit, area or policy stands for the scenario's.
+    """
+    fleet, names, notes = scenario.fleet, pd.Index(meters.homes, dtype=object), []
+    table = pd.DataFrame(index=names[:0])
+    if fleet.table is not None:
+        table = read_home_table(Path(fleet.table))
+        _check_table(table, meters, Path(fleet.table).name)
+        if len(table) < len(names):
+            notes.append(
+                f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
+                "homes, and take the values of [fleet]."
+            )
+    defaults = {key: getattr(fleet, key) for key in _FLEET_COLUMNS}
+    defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(_TEXT_COLUMNS, "")
+    homes = table.reindex(index=names, columns=COLUMNS)
+    homes = homes.astype(dict.fromkeys(_TEXT_COLUMNS, object)).fillna(defaults)
+    homes["policy"] = homes["policy"].str.lower()
+
+    stated = homes["follows_requests"].str.lower()
+    drawn = _first_by_lot(names, round(fleet.ignoring_share * len(names)))
+    homes["follows_requests"] = stated.isin(_YES) | ((stated == "") & ~drawn)
+    _check_homes(homes, scenario)
+    return homes, notes
+
+
+def batteries_of(homes: pd.DataFrame) -> Batteries:
+    """A battery that can do nothing counts as none."""
+    column = {key: homes[key].to_numpy(float, copy=True) for key in _FLEET_COLUMNS}
+    batteries = Batteries(
+        capacity_kwh=column["capacity_kwh"],
+        floor_kwh=column["backup_soc"] * column["capacity_kwh"],
+        inverter_kw=column["inverter_kw"],
+        initial_kwh=column["initial_soc"] * column["capacity_kwh"],
+        charge_efficiency=column["charge_efficiency"],
+        discharge_efficiency=column["discharge_efficiency"],
+        standing_loss_per_hour=1 - (1 - column["standing_loss_per_day"]) ** (1 / 24),
+    )
+    return batteries.without(~batteries.usable | (homes["policy"] == "no-battery").to_numpy())
+
+
+def least_draw_kw(homes: pd.DataFrame, fleet: FleetSettings, day: Day) -> Floats:
+    """Minus the export limit, (homes, steps). A step takes the tightest limit within it."""
+    limit = np.inf if fleet.export_limit_kw is None else fleet.export_limit_kw
+    by_time = limit if isinstance(limit, dict) else {"00:00": limit}
+    starts = [int(time[:2]) * 60 + int(time[3:]) for time in by_time]
+    # Index -1, before the first time, is the last entry: it carries on through midnight.
+    in_force = np.searchsorted(starts, np.arange(MINUTES_PER_DAY), side="right") - 1
+    by_minute = np.array(list(by_time.values()))[in_force]
+    common_kw = by_minute.reshape(-1, day.step_minutes).min(axis=1)[day.slots]
+    own_kw = homes["export_limit_kw"].to_numpy(float)[:, None]
+    if np.isnan(own_kw).all():
+        return np.broadcast_to(-common_kw, (len(homes), day.steps))
+    return -np.where(np.isnan(own_kw), common_kw, own_kw)
+
+
+def _first_by_lot(names: pd.Index, count: int) -> Flags:
+    """A choice that depends on the names alone, and only grows with `count`."""
+    chosen = np.zeros(len(names), np.bool_)
+    if count:
+        chosen[np.argsort([hashlib.sha256(n.encode()).hexdigest() for n in names])[:count]] = True
+    return chosen
+
+
+def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
+    for column in table.columns.difference(COLUMNS):
+        raise InputError(f"{file} has an unknown column {column}. {suggest(column, COLUMNS)}")
+    for name in table.index.difference(meters.homes):
+        raise InputError(
+            f"{file} has a row for home {name}, which is not in the meter data (or was left out "
+            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}"
+        )
+    for column in table.columns:
+        for name, value in table[column].dropna().drop_duplicates().items():
+            if reason := _objection(column, value, meters):
+                raise InputError(
+                    f"{file}, home {name}: {column} = {value} cannot be used: {reason}"
+                )
+
+
+def _objection(column: str, value: object, meters: MeterData) -> str:
+    word = str(value).lower()
+    if column == "policy" and word not in ("", *BUILT_IN_POLICIES):
+        return f"it is no built-in policy. {suggest(word, BUILT_IN_POLICIES)}"
+    if column == "follows_requests" and word not in ("", *_YES, *_NO):
+        return "write true or false."
+    if column == "pv_scale" and not 0 <= float(word) < np.inf:
+        return "it should be 0 or more."
+    if column == "pv_scale" and value != 1 and meters.pv_kw is None:
+        return "the data are from net meters, which do not show the PV apart."
+    if column in FleetSettings.model_fields:
+        try:
+            FleetSettings.model_validate({column: float(word)})
+        except ValidationError as error:
+            message = error.errors()[0]["msg"].removeprefix("Value error, ")
+            return message.replace("Input should", "it should") + "."
+    return ""
+
+
+def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
+    batteries, placed = batteries_of(homes), homes["area"] != ""
+    trickle_kw = 2 * batteries.standing_loss_per_hour * batteries.floor_kwh
+    objections = {
+        "starts below its backup floor. Raise fleet.initial_soc or lower fleet.backup_soc": (
+            batteries.initial_kwh < batteries.floor_kwh
+        ),
+        "has a backup floor above the end-of-day window. Raise dispatch.terminal_soc or lower "
+        "fleet.backup_soc": (
+            batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh
+        ),
+        "has an inverter too small to hold its backup floor against the standing loss. Raise "
+        "fleet.inverter_kw": batteries.inverter_kw < trickle_kw,
+        "has no area, while others have. Give each home one in the table of homes": (
+            (~placed & placed.any()).to_numpy()
+        ),
+    }
+    for objection, applies in objections.items():
+        if applies.any():
+            raise InputError(f"Home {homes.index[applies.argmax()]} {objection}.")
+    for name in sorted(set(scenario.areas) - set(homes["area"])):
+        hint = suggest(name, homes["area"].unique()) if placed.any() else ""
+        raise InputError(
+            f"[areas.{name}] has no homes. Put homes into it with the `area` column of the table "
+            f"of homes (fleet.table). {hint}".strip()
+        )

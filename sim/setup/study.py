@@ -1,0 +1,158 @@
+"""A scenario joined with its data: the source of a case for any date."""
+
+import datetime
+from dataclasses import astuple, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from scheduling import calibration
+from scheduling.arrays import Floats
+from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.errors import InputError
+from scheduling.fleet import Fleet
+from scheduling.planning.envelope import SCALE_STEPS
+from sim.data.meters import MeterData
+from sim.data.settings import DataSettings
+from sim.data.sources import load_meters
+from sim.scenario.names import suggest
+from sim.scenario.scenario import Scenario
+from sim.setup.calendar import Calendar
+from sim.setup.case import Case, Source
+from sim.setup.forecaster import Forecaster
+from sim.setup.homes import batteries_of, describe_homes, least_draw_kw
+from sim.setup.policies import built_in_policies, compared_policies
+from sim.setup.rules import resolve, rules_for
+from sim.simulation.model import Operation
+
+
+class Study:
+    def __init__(self, scenario: Scenario, meters: MeterData) -> None:
+        scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
+        simulation, step_minutes = scenario.simulation, meters.step_minutes
+        self.scenario, self.policies = scenario, compared_policies(scenario)
+        self._homes, notes = describe_homes(scenario, meters)
+        self._batteries = batteries_of(self._homes)
+        for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
+            raise InputError(
+                f"simulation.trace_homes names {name}, which is not in the data. "
+                f"{suggest(name, meters.homes)}"
+            )
+
+        pv_scale = self._homes["pv_scale"].to_numpy(float)
+        self.calendar, own = Calendar(meters, pv_scale), None
+        if scenario.forecast.table is not None:
+            forecasts = _own_forecasts(scenario, meters, pv_scale)
+            notes += [f"Forecast table: {note}" for note in forecasts.notes]
+            own = Calendar(forecasts, pv_scale)
+        assert scenario.dispatch.request_minutes
+        self.forecaster = Forecaster(
+            self.calendar, own, scenario.data.history_days, scenario.dispatch.request_minutes
+        )
+        self.date = scenario.data.day or self.calendar.dates[-1] + datetime.timedelta(1)
+        self.source = Source(meters.label, meters.synthetic, meters.credit, (*meters.notes, *notes))
+        replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
+        self.operation = Operation(
+            replan_steps if simulation.foresight == "rolling" else None,
+            scenario.fleet.curtail_to_request,
+            built_in_policies(scenario),
+        )
+        self._describe_fleet()
+
+    def _describe_fleet(self) -> None:
+        homes, policies = self._homes, self.operation.own_policies
+        names, self._area = np.unique(homes["area"].to_numpy(str), return_inverse=True)
+        self._area_names = [str(name) for name in names if name]
+        deaf = [name for name, policy in policies.items() if not policy.uses_requests]
+        left_alone = ~homes["follows_requests"] & ~homes["policy"].isin(deaf)
+        own = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
+        self._own_policy, self._ignores = own.to_numpy(object), own.isin(deaf).to_numpy()
+        # Dealt out like cards, so that in each area every group has about the same storage.
+        order = np.lexsort((-self._batteries.capacity_kwh, self._ignores, self._area))
+        self._group = np.argsort(order) % self.scenario.dispatch.request_groups
+
+    def case(self, date: datetime.date | None = None, uncalibrated: bool = False) -> Case:
+        """Everything known on the eve of `date` (default: the day of interest)."""
+        date, homes, scenario = date or self.date, self._homes, self.scenario
+        forecast, day = self.forecaster.forecast(date), self.calendar.day(date)
+        fleet = Fleet(
+            forecast,
+            self._batteries,
+            names=homes.index.to_numpy(object),
+            least_draw_kw=least_draw_kw(homes, scenario.fleet, day),
+            request_limit_kw=homes["request_limit_kw"].to_numpy(float),
+            group=self._group,
+            area=self._area,
+            own_policy=self._own_policy,
+            ignores_requests=self._ignores,
+        )
+        rules, calibration_days = rules_for(scenario, day, len(fleet), self._area_names), 0
+        if scenario.dispatch.margins == "calibrated" and not uncalibrated:
+            dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
+            risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
+            of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
+            rules = replace(rules, fleet_margins=of_fleet, home_margins=of_homes)
+            calibration_days = len(scores[0])
+        history = tuple(self.forecaster.history(date))
+        changes = tuple(
+            f"The clocks changed on the history day {earlier}: in the forecast a repeated hour "
+            "counts with its mean, and a skipped one is interpolated."
+            for earlier in history
+            if self.calendar.changes_clock(earlier)
+        )
+        source = replace(self.source, notes=self.source.notes + changes)
+        return Case(
+            scenario,
+            source,
+            date,
+            history,
+            fleet,
+            rules,
+            self.operation,
+            self.policies,
+            calibration_days,
+        )
+
+    def promised_rates(self, case: Case) -> Floats:
+        """The chance of a one-sided breach, (fleet and homes, power and energy, scales)."""
+        scales = np.arange(SCALE_STEPS + 1) / SCALE_STEPS
+        levels = (case.rules.fleet_margins, case.rules.home_margins)
+        if not case.calibration_days:
+            return ndtr(-np.array([astuple(m)[0:3:2] for m in levels])[:, :, None] * scales)
+        scores = self.forecaster.earlier_scores(case.date)
+        return np.array(
+            [calibration.breach_rates(*pair, scales) for pair in zip(scores, levels, strict=True)]
+        )
+
+
+def study_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Study:
+    scenario = checked(scenario)
+    return Study(scenario, load_meters(scenario.data, data))
+
+
+def checked(scenario: Scenario | None) -> Scenario:
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(
+            f"A sim.Scenario is needed, and this is a {type(scenario).__name__}. Make one with "
+            'sim.Scenario(data={...}) or sim.Scenario.load("file.toml").'
+        )
+    return scenario or Scenario()
+
+
+def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:
+    data = scenario.data
+    keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
+    keys |= {"timezone": data.timezone, "gaps": data.gaps}
+    forecasts = load_meters(DataSettings.model_validate(keys))
+    for name in sorted(set(meters.homes) ^ set(forecasts.homes)):
+        raise InputError(
+            f"Home {name} is in only one of the meter data and forecast.table. "
+            "Both need the same homes."
+        )
+    if forecasts.pv_kw is None and (pv_scale != 1).any():
+        raise InputError(
+            "forecast.table holds net demand, so pv_scale cannot apply to it. "
+            "Give it load_kw and pv_kw, or remove pv_scale."
+        )
+    return forecasts

@@ -1,0 +1,76 @@
+"""Simulate many days in chunks, keeping each finished chunk."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from scheduling.billing.quadratic import QuadraticBill
+from scheduling.billing.tariffs import Habit
+from scheduling.planning.plan import Plan
+from sim.setup.case import Case
+from sim.simulation.chunks import Chunk, simulate, split
+from sim.simulation.store import ChunkStore
+from sim.simulation.tally import Tally
+from sim.simulation.workers import Workers
+
+
+def chunk_of(case: Case, plan: Plan, homes: slice, days: slice) -> Chunk:
+    traced = case.scenario.simulation.trace_homes
+    weather = case.weather(range(days.start, days.stop))
+    fleet = case.fleet.of(homes)
+    return Chunk(fleet, case.rules, case.operation, plan.of(homes), case.policies, traced, weather)
+
+
+def warm_up(case: Case, plan: Plan) -> None:
+    """Compile the kernels, once and before the clock starts, by simulating one home for a day."""
+    home = int(case.fleet.batteries.usable.argmax())
+    chunk = chunk_of(case, plan, slice(home, home + 1), slice(0, 1))
+    steps = case.rules.day.steps
+    once = replace(case.operation, replan_steps=case.operation.replan_steps and steps)
+    simulate(replace(chunk, rules=replace(case.rules, reissue_steps=None), operation=once))
+
+
+def monte_carlo(
+    case: Case,
+    plan: Plan,
+    workers: Workers,
+    store: ChunkStore,
+    advance: Callable[[float], None],
+    earlier: Tally | None = None,
+) -> Tally:
+    """Simulate the days that `earlier` and `store` lack. `advance` hears of each share done."""
+    homes, traced = len(case.fleet), len(case.scenario.simulation.trace_homes)
+    tally = Tally.zeros(len(case.policies), case.rules, homes, case.days, traced)
+    first_day = 0 if earlier is None else earlier.daily.shape[1]
+    if earlier is not None:
+        tally.add(earlier, slice(None), slice(0, first_day))
+        advance(first_day / case.days)
+
+    places = list(split(homes, range(first_day, case.days), case.rules))
+    names = [f"days-{d.start}-{d.stop}-homes-{h.start}-{h.stop}" for h, d in places]
+    tasks = {
+        name: partial(chunk_of, case, plan, *place)
+        for name, place in zip(names, places, strict=True)
+    }
+    seconds = rough_seconds(case) * (1 - first_day / case.days)
+    with closing(store.results(simulate, tasks, workers, seconds)) as parts:
+        for part, (block, days) in zip(parts, places, strict=True):
+            tally.add(part, block, days)
+            advance((block.stop - block.start) * (days.stop - days.start) / (homes * case.days))
+    return tally
+
+
+def rough_seconds(case: Case) -> float:
+    """The work on one core, to within a factor of a few."""
+    steps, rules = case.rules.day.steps, case.rules
+    plans = 1 + sum(
+        steps / interval / 3
+        for interval in (case.operation.replan_steps, rules.reissue_steps)
+        if interval
+    )
+    per_step = sum(
+        1.5e-7 if isinstance(p, QuadraticBill | Habit) and rules.solver == "native" else 1e-4
+        for p in case.policies
+    )
+    return len(case.fleet) * case.days * steps * plans * per_step

@@ -1,0 +1,132 @@
+"""What is kept of simulated days: totals for each day, and sums for each home."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.fleet import Fleet
+from scheduling.jit import kernel
+from scheduling.planning.rules import Rules
+from sim.simulation.model import GridModel
+
+DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
+BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
+TRACED = ("demand_kw", "request_kw", "draw_kw", "stored_kwh")
+EFFORT = ("problems", "solved_again", "solver_seconds")
+_AT_LIMIT = 1e-3
+"""Nearer to a limit than this, in kW or kWh, counts as at it."""
+
+
+@dataclass
+class Tally:
+    """Sums over the simulated homes, not yet scaled to households. The first axis is the policy."""
+
+    draw_kw: Floats
+    """(policies, areas, days, steps)"""
+    stored_kwh: Floats
+    """(policies, days, steps)"""
+    daily: Floats
+    """(policies, days, DAILY)"""
+    by_home: Floats
+    """Sums over the days, (policies, homes, BY_HOME)."""
+    traces: Floats
+    """(policies, traced homes, TRACED, days, steps)"""
+    effort: Floats
+    """(policies, EFFORT)"""
+
+    @classmethod
+    def zeros(cls, policies: int, rules: Rules, homes: int, days: int, traced: int) -> "Tally":
+        steps = rules.day.steps
+        return cls(
+            np.zeros((policies, len(rules.areas) or 1, days, steps)),
+            np.zeros((policies, days, steps)),
+            np.zeros((policies, days, len(DAILY))),
+            np.zeros((policies, homes, len(BY_HOME))),
+            np.zeros((policies, traced, len(TRACED), days, steps)),
+            np.zeros((policies, len(EFFORT))),
+        )
+
+    def add(self, part: "Tally", homes: slice, days: slice) -> None:
+        self.draw_kw[:, :, days] += part.draw_kw
+        self.stored_kwh[:, days] += part.stored_kwh
+        self.daily[:, days] += part.daily
+        self.by_home[:, homes] += part.by_home
+        self.traces[:, :, :, days] += part.traces
+        self.effort += part.effort
+
+    def record(
+        self, policy: int, model: GridModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
+    ) -> None:
+        """Read the meters of a model that has finished its day."""
+        premises, by_home = model.premises, self.by_home[policy]
+        _read(
+            premises.physics,
+            rules.day.step_hours,
+            fleet.area,
+            *(premises.demand_kw, premises.battery_kw, premises.draw_kw, premises.stored_kwh),
+            *(self.draw_kw[policy], self.stored_kwh[policy], self.daily[policy], by_home),
+        )
+        for hems in model.homes:
+            periods, home = hems.solver.periods, hems.home
+            miss_kw = periods.averaging @ premises.draw_kw[home]
+            miss_kw -= model.request_kw[home, periods.starts]
+            by_home[home, -2] = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
+            by_home[home, -1] = hems.bill().sum()
+        series = (
+            premises.demand_kw,
+            model.request_kw,
+            premises.draw_kw,
+            premises.stored_kwh[:, 1:],
+        )
+        for number, name in enumerate(traced):
+            for home in np.flatnonzero(fleet.names == name):
+                for kind, values in enumerate(series):
+                    self.traces[policy, number, kind] = values[home].T
+        for solver in model.solvers.values():
+            effort = solver.effort
+            self.effort[policy] += (effort.problems, effort.solved_again, effort.seconds)
+
+
+@kernel
+def _read(
+    physics: Floats,
+    hours: float,
+    area: Ints,
+    demand_kw: Floats,
+    battery_kw: Floats,
+    draw_kw: Floats,
+    stored_kwh: Floats,
+    area_draw_kw: Floats,
+    total_stored_kwh: Floats,
+    daily: Floats,
+    by_home: Floats,
+) -> None:
+    homes, steps, days = demand_kw.shape
+    draw, stored = np.zeros((len(area_draw_kw), steps, days)), np.zeros((steps, days))
+    for home in range(homes):
+        floor, capacity, inverter = physics[home, 0], physics[home, 1], physics[home, 2]
+        sums = np.zeros((4, days))
+        for step in range(steps):
+            for day in range(days):
+                power, after = battery_kw[home, step, day], stored_kwh[home, step + 1, day]
+                draw[area[home], step, day] += draw_kw[home, step, day]
+                stored[step, day] += after
+                room = min(after - floor, capacity - after, inverter - abs(power))
+                sums[0, day] += hours * max(-power, 0.0)
+                sums[1, day] += hours * (
+                    draw_kw[home, step, day] - (demand_kw[home, step, day] + power)
+                )
+                sums[2, day] += stored_kwh[home, step, day] + hours * power - after
+                sums[3, day] += hours * ((room < _AT_LIMIT) & (capacity > 0))
+        for kind in range(4):
+            for day in range(days):
+                by_home[home, kind] += sums[kind, day]
+                if kind < 3:
+                    daily[day, kind] += sums[kind, day]
+    for step in range(steps):
+        for day in range(days):
+            total_stored_kwh[day, step] = stored[step, day]
+            for number in range(len(draw)):
+                area_draw_kw[number, day, step] = draw[number, step, day]

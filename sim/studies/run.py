@@ -1,0 +1,114 @@
+"""Plan one day, and simulate it many times."""
+
+from pathlib import Path
+from time import perf_counter
+
+import pandas as pd
+import xarray as xr
+
+from scheduling.arrays import Floats
+from scheduling.planning.plan import Plan
+from sim.result import Result
+from sim.results.dataset import plan_dataset, run_dataset, tally_of
+from sim.results.fingerprint import fingerprint
+from sim.results.folder import Folder
+from sim.scenario.scenario import Scenario
+from sim.setup.case import Case
+from sim.setup.study import Study, study_of
+from sim.simulation.model import plan_day
+from sim.simulation.monte_carlo import monte_carlo, warm_up
+from sim.simulation.store import ChunkStore
+from sim.simulation.workers import Workers
+from sim.studies.job import Advance, Job, progress
+
+
+def plan(
+    scenario: Scenario | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Steps I and II alone: the generation schedule and each home's requests.
+
+    `data` takes the place of `data.source`. With `out`, the result folder is written there.
+    """
+    return plan_job(scenario, data, Job(Workers(), out, overwrite))
+
+
+def run(
+    scenario: Scenario | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Plan the day, simulate it under each policy, and size the reserve.
+
+    `data` takes the place of `data.source`. With `out`, work is kept there as it is done, and
+    the same call resumes it. `scheduler` is the address of a Dask cluster.
+    """
+    return run_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
+
+
+def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
+    case, rates = prepared(study_of(scenario, data))
+
+    def compute(_: ChunkStore, folder: Folder | None) -> xr.Dataset:
+        if folder and folder.finished is not None and "day" in folder.finished.dims:
+            raise folder.refusal("a whole run of this scenario, plan included")
+        return planned(case, rates)[1]
+
+    return job.deliver(_fingerprint(case), f"plan {case.source.label}", compute)
+
+
+def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
+    case, rates = prepared(study_of(scenario, data))
+
+    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
+        earlier = folder.finished if folder else None
+        days = 0 if earlier is None else earlier.sizes.get("day", 0)
+        if folder and days > case.days:
+            raise folder.refusal(
+                f"{days} days of this scenario, more than the {case.days} asked for"
+            )
+        if earlier is not None and days == case.days:
+            return earlier
+        with progress(f"Simulating {case.days} days") as advance:
+            return simulated(case, rates, job.workers, store, advance, earlier if days else None)
+
+    return job.deliver(_fingerprint(case), f"run {case.source.label}", compute, case.days)
+
+
+def prepared(study: Study) -> tuple[Case, Floats]:
+    """The day of interest and its promised rates. The study and its data can then be freed."""
+    case = study.case()
+    return case, study.promised_rates(case)
+
+
+def planned(case: Case, rates: Floats) -> tuple[Plan, xr.Dataset]:
+    began = perf_counter()
+    day_plan = plan_day(case.fleet, case.rules)
+    return day_plan, plan_dataset(case, day_plan, rates, perf_counter() - began)
+
+
+def simulated(
+    case: Case,
+    rates: Floats,
+    workers: Workers,
+    store: ChunkStore,
+    advance: Advance,
+    earlier: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """The data of a whole run. `earlier` is the same run with fewer days."""
+    day_plan, data = planned(case, rates)
+    warm_up(case, day_plan)
+    began, known = perf_counter(), None if earlier is None else tally_of(earlier, case)
+    tally = monte_carlo(case, day_plan, workers, store, advance, known)
+    return run_dataset(data, case, tally, perf_counter() - began)
+
+
+def _fingerprint(case: Case) -> dict[str, str]:
+    return {"the command": "run"} | fingerprint(case)

@@ -1,0 +1,102 @@
+"""A grid over scenario keys."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from scheduling.errors import InfeasibleError, InputError
+from sim.result import Result
+from sim.results.dataset import description
+from sim.results.fingerprint import digest, fingerprint
+from sim.results.folder import Folder
+from sim.results.grid import grid_dataset
+from sim.scenario.scenario import Scenario
+from sim.setup.case import Case
+from sim.setup.study import checked
+from sim.simulation.store import ChunkStore
+from sim.simulation.workers import Workers
+from sim.studies.cells import Cells
+from sim.studies.job import Job, progress
+
+Grid = Mapping[str, Iterable[Any]]
+
+
+def sweep(
+    scenario: Scenario | None,
+    grid: Grid,
+    *,
+    data: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Run every combination of `grid`, such as `{"dispatch.wear_weight": [1, 0.05]}`.
+
+    All cells see the same sampled days. The other arguments are those of `run`.
+    """
+    return sweep_job(scenario, grid, data, Job(Workers(workers, scheduler), out, overwrite))
+
+
+def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, job: Job) -> Result:
+    cells = Cells(checked(scenario), data, job.workers)
+    variants = _combinations(grid)
+    for changes in variants:
+        cells.base.replace(changes)  # A misspelt key should not wait for the cells before it.
+    first, digests = _survey(cells, variants)
+    stamp = {"the command": "sweep", "the grid": digest(variants)} | fingerprint(first)
+    stamp["a cell's data or number of days"] = digest(digests)
+
+    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
+        if folder and folder.finished is not None:
+            return folder.finished
+        began = perf_counter()
+        with progress(f"Sweeping {len(variants)} cells") as advance:
+            rows = [
+                row
+                for changes in variants
+                for row in cells.run(changes, store, lambda share: advance(share / len(variants)))
+            ]
+        if all(row.reason for row in rows):
+            raise InfeasibleError(
+                f"No cell of the sweep can be planned. The first: {rows[0].reason}"
+            )
+        attrs = description("sweep", first) | {"scenario": cells.base.to_toml()}
+        return grid_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
+
+    return job.deliver(stamp, f"sweep {first.source.label}", compute)
+
+
+def _combinations(grid: Grid) -> list[dict[str, Any]]:
+    axes = {}
+    for key, values in grid.items():
+        listed = (
+            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        )
+        if not listed:
+            raise InputError(f"The grid needs a list of values for {key}, such as [1, 2].")
+        axes[key] = [value.item() if hasattr(value, "item") else value for value in listed]
+    if not axes:
+        raise InputError("A sweep needs a key to vary, as in --vary dispatch.wear_weight=1,0.05.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[Case, list[str]]:
+    """The first case that can be set up, and a digest of each. With none, the input is bad."""
+    first, digests, errors = None, [], []
+    for changes in variants:
+        try:
+            case = cells.study(changes).case()
+        except InputError as error:
+            errors.append(error)
+        else:
+            first = first or case
+            digests.append(digest([fingerprint(case), case.days]))
+    if first is None:
+        raise errors[0]
+    return first, digests
