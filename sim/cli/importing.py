@@ -23,7 +23,7 @@ def import_command(
     files: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="Meter exports: files, folders or globs. Default: the scenario's data.source.",
             show_default=False,
         ),

@@ -16,8 +16,8 @@ _CREDIT = (
     "in CityLearn 2.1.2 (MIT licence)."
 )
 _CLOCK_NOTE = (
-    "Times are the publisher's: local clock time with 24 hours on every day. PV peaks about "
-    "50 minutes before solar noon, so the times of day are probably one hour early."
+    "Times are the publisher's: local clock time with 24 hours on every day. PV begins and ends "
+    "about 50 minutes before the sun rises and sets, so times of day are probably an hour early."
 )
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
-from sim.data.settings import DataSettings
+from sim.data.settings import DataSettings, Role
 from sim.data.wording import counted, listed
 
-_FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "columns")
+_FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark")
 
 
 @dataclass
@@ -25,6 +25,12 @@ class Journal:
         """The value of `data.<key>`, which thereby counts as having had an effect."""
         self._asked.add(key)
         return getattr(self.settings, key)
+
+    def mapped(self, role: Role) -> list[str]:
+        """The headers in `data.columns.<role>`, which thereby counts as having had an effect."""
+        self._asked.add(f"columns.{role}")
+        value = (self.settings.columns or {}).get(role, [])
+        return [value] if isinstance(value, str) else value
 
     def understood(self, topic: str, finding: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""
@@ -48,9 +54,11 @@ class Journal:
             names = listed([PurePath(place).name for place in counts], most=3)
             total = counted(sum(counts.values()), noun)
             on_files.append(f"{names}: {sentence.replace('{count}', total) if noun else sentence}")
+        given = [key for key in _FORM_KEYS if getattr(self.settings, key) is not None]
+        given += [f"columns.{role}" for role in self.settings.columns or {}]
         idle = [
             f"data.{key} had no effect: nothing in these data depends on it."
-            for key in _FORM_KEYS
-            if key not in self._asked and getattr(self.settings, key) is not None
+            for key in given
+            if key not in self._asked
         ]
         return tuple(dict.fromkeys([*on_files, *self.notes, *idle]))

@@ -48,8 +48,8 @@ def warnings_about(meters: MeterData) -> list[str]:
     if len(blank) and meters.pv_kw is not None:
         sentences.append(
             f"Every home's load is exactly zero in {counted(len(blank), 'step')}, first at "
-            f"{meters.starts[blank[0]]:%Y-%m-%d %H:%M}. That may be an outage, a gap written as "
-            "zero, or an hour that the clocks skipped (set data.timezone)."
+            f"{meters.starts[blank[0]]:%Y-%m-%d %H:%M}. That may be an outage or a gap written "
+            f"as zero.{'' if meters.starts.tz else ' If the clocks skipped it, set data.timezone.'}"
         )
     return sentences
 
@@ -106,12 +106,12 @@ def _size_checks(name: str, power_kw: Floats) -> Iterator[Suspicion]:
     yield Suspicion(
         f"Mean {name} above {_MOST_MEAN_KW:g} kW",
         large,
-        "For a home that may be 1,000 times too large: check data.unit (W or Wh, not kW or kWh).",
+        "The values may be 1,000 times too large: check data.unit.",
     )
     yield Suspicion(
         f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W",
         (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW),
-        "For a home that may be 1,000 times too small: check data.unit (kW or kWh, not W or Wh).",
+        "The meter may be dead, or the values 1,000 times too small: check data.unit.",
     )
     yield Suspicion(
         f"A {name} reading beyond {_MOST_PEAK_KW:g} kW",

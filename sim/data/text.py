@@ -1,6 +1,7 @@
 """Text in the encodings that people's computers write."""
 
 import codecs
+import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,9 +24,10 @@ _MARKS = (
 # Kana or two common kanji in Shift-JIS, or a first byte that is a rare sign in Windows-1252.
 _JAPANESE = re.compile(
     rb"[\x81-\x83\x87-\x89\x8b\x8d\x8f\x90\x98\x9b\x9d]|(?:[\x88-\x9f][\x40-\xfc]){2}"
-    rb"|[\x8a-\x9f][\xa1-\xbf]|[\xa6-\xdf]{3}(?<![\xc0-\xdf]{3})"
+    rb"|[\x8a-\x9f][\x5c\xa1-\xbf]|[\xa6-\xdf]{3}"
 )
 _SAMPLE_BYTES = 2**20
+_REPLACEMENT = "\ufffd"
 
 
 def read_text(path: Path) -> str:
@@ -47,25 +49,34 @@ def read_text(path: Path) -> str:
 def detect_encoding(chunks: Iterable[bytes], place: str) -> str:
     """The codec for a file given as consecutive `chunks`, all of which are consumed."""
     marked = None
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    foreign = b""
-    for index, chunk in enumerate(chunks):
-        if index == 0:
-            marked = _marked_encoding(chunk)
+    decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
+    sample = b""
+    damaged = ""
+    foreign = faults = 0
+    for index, chunk in enumerate(itertools.chain(chunks, [b""])):
+        marked = _marked_encoding(chunk) if index == 0 else marked
         if marked:
             continue
         if b"\0" in chunk:
             raise undecodable(place)
-        if not foreign:
-            try:
-                decoder.decode(chunk)
-                continue
-            except UnicodeDecodeError:
-                pass
-        if len(foreign) < _SAMPLE_BYTES and not chunk.isascii():
-            foreign += chunk
-    foreign = foreign or decoder.getstate()[0]
-    return marked or (_legacy_encoding(foreign, place) if foreign else "utf-8")
+        text = decoder.decode(chunk, final=not chunk)
+        if text.isascii():
+            continue
+        foreign += len(text) - len(text.encode("ascii", "ignore"))
+        # A replacement character that the file itself holds is no fault.
+        faults += text.count(_REPLACEMENT) - chunk.count(_REPLACEMENT.encode())
+        if faults and not damaged:
+            damaged = text[: text.index(_REPLACEMENT) + 1].rpartition("\n")[2]
+        if len(sample) < _SAMPLE_BYTES:
+            sample += chunk
+    if marked or not faults:
+        return marked or "utf-8"
+    if foreign > 3 * faults:
+        raise InputError(
+            f"{place} is UTF-8 but for a stray byte, at the end of {quoted(damaged[-40:])}. "
+            "Type that character again and save the file as UTF-8."
+        )
+    return _legacy_encoding(sample, place)
 
 
 def undecodable(place: str) -> InputError:
@@ -88,14 +99,6 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _legacy_encoding(sample: bytes, place: str) -> str:
-    as_utf8 = sample.decode(errors="replace")
-    faults = as_utf8.count("\ufffd")
-    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - faults > 2 * faults:
-        damaged = as_utf8[: as_utf8.index("\ufffd") + 1].rpartition("\n")[2]
-        raise InputError(
-            f"{place} is UTF-8 but for a stray byte, at the end of {quoted(damaged[-40:])}. "
-            "Type that character again and save the file as UTF-8."
-        )
     for encoding in ("cp932", "cp1252") if _JAPANESE.search(sample) else ("cp1252", "cp932"):
         try:
             codecs.getincrementaldecoder(encoding)().decode(sample)

@@ -21,6 +21,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\u3000" else repr(c)[1:-1] for c in text)
 
 
+def encodable(text: str) -> str:
+    """`text` with any bytes that were never decoded, as in some file names, spelled out."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def shown(text: object) -> str:
     """A cell or a name as it goes into a message: printable and short."""
     whole = str(text)

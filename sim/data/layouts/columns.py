@@ -15,7 +15,7 @@ from sim.data.layouts.roles import Column
 from sim.data.readings import DAY_S, QUANTITIES, Label, Readings, Series, Stamps
 from sim.data.settings import Unit
 from sim.data.spreadsheet import unguarded
-from sim.data.tables.numbers import read_numbers
+from sim.data.tables.numbers import is_numeric, read_numbers
 from sim.data.tables.stamps import read_stamps
 from sim.data.tables.table import Table, normalised
 from sim.data.wording import listed, quoted, shown
@@ -42,17 +42,14 @@ def read_columns(table: Table, home: str, journal: Journal) -> list[Readings]:
     maker = next((maker for maker in (_ENPHASE, _AISEG2) if maker.marks <= plain), None)
     times = roles.time_columns(table, journal)
     homes = roles.home_column(table, journal)
-    free = {
-        position: header
-        for position, header in enumerate(table.header)
-        if header and position not in (*times, homes) and not headers.is_time(header)
-    }
-    if maker is _AISEG2 and not any(roles.mapped(journal, name) for name in QUANTITIES):
+    others = {at: header for at, header in enumerate(table.header) if at not in (*times, homes)}
+    free = {at: header for at, header in others.items() if header and not headers.is_time(header)}
+    if maker is _AISEG2 and not any(journal.mapped(name) for name in QUANTITIES):
         columns = _aiseg2_columns(table)
     else:
         columns = roles.value_columns(table, free, homes is None, journal)
     used = [table.header[column.position] for column in columns]
-    _report_columns(table, columns, free, quietly=maker is not None, journal=journal)
+    _report_columns(table, columns, others, quietly=maker is not None, journal=journal)
 
     stamps = read_stamps(table, times, journal)
     time_header = " ".join(table.header[position] for position in times)
@@ -88,7 +85,10 @@ def read_columns(table: Table, home: str, journal: Journal) -> list[Readings]:
 def meter_numbers(table: Table, positions: list[int], journal: Journal) -> list[Floats]:
     """`read_numbers` under `data.decimal_mark`."""
     remedy = 'Set data.decimal_mark to "." or ",".'
-    return read_numbers(table, positions, journal.setting("decimal_mark"), remedy)
+    typed = all(is_numeric(table.columns[position]) for position in positions)
+    return read_numbers(
+        table, positions, None if typed else journal.setting("decimal_mark"), remedy
+    )
 
 
 def chosen_unit(place: str, stated: Unit | None, journal: Journal) -> Unit | None:
@@ -171,13 +171,17 @@ def _aiseg2_columns(table: Table) -> list[Column]:
 
 
 def _report_columns(
-    table: Table, columns: list[Column], free: dict[int, str], quietly: bool, journal: Journal
+    table: Table, columns: list[Column], others: dict[int, str], quietly: bool, journal: Journal
 ) -> None:
     for quantity in dict.fromkeys(column.quantity for column in columns):
-        names = [quoted(free[one.position]) for one in columns if one.quantity == quantity]
+        names = [quoted(others[one.position]) for one in columns if one.quantity == quantity]
         journal.understood("Columns", f"{quantity} from {listed(names, most=3)}")
     used = {column.position for column in columns}
-    unused = [quoted(name) for position, name in free.items() if position not in used]
+    unused = [
+        quoted(name) if name else f"the unnamed column {position + 1}"
+        for position, name in others.items()
+        if position not in used and (name or any(table.distinct(position)[0]))
+    ]
     if unused and not quietly:
         journal.about(table.place, f"did not use {listed(unused)}.")
 

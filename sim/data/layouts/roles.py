@@ -34,12 +34,6 @@ class Column(NamedTuple):
     """Set where the column belongs to one home."""
 
 
-def mapped(journal: Journal, role: Role) -> list[str]:
-    """The headers that `data.columns` gives for a role."""
-    value = (journal.setting("columns") or {}).get(role, [])
-    return [value] if isinstance(value, str) else value
-
-
 def named_column(place: str, names: Sequence[str], wanted: str, role: Role) -> int:
     """The one column called `wanted`, in any letter case."""
     plain = [normalised(name) for name in names]
@@ -55,7 +49,7 @@ def named_column(place: str, names: Sequence[str], wanted: str, role: Role) -> i
 
 def time_columns(table: Table, journal: Journal) -> list[int]:
     """One column of timestamps, or one of dates and one of times."""
-    if wanted := mapped(journal, "timestamp"):
+    if wanted := journal.mapped("timestamp"):
         if len(wanted) > 2:
             raise InputError("data.columns.timestamp takes one header, or two: date, then time.")
         return [named_column(table.place, table.header, name, "timestamp") for name in wanted]
@@ -79,7 +73,7 @@ def time_columns(table: Table, journal: Journal) -> list[int]:
 
 def home_column(table: Table, journal: Journal) -> int | None:
     """The column of homes' names, if there is one."""
-    if wanted := mapped(journal, "home"):
+    if wanted := journal.mapped("home"):
         if len(wanted) > 1:
             raise InputError("data.columns.home takes one header. Give only one.")
         return named_column(table.place, table.header, wanted[0], "home")
@@ -95,7 +89,7 @@ def home_column(table: Table, journal: Journal) -> int | None:
 
 def mapped_columns(place: str, names: dict[int, str], journal: Journal) -> list[Column]:
     """The columns that `data.columns` gives for quantities. A * stands for a home's name."""
-    wishes = [(wanted, quantity) for quantity in QUANTITIES for wanted in mapped(journal, quantity)]
+    wishes = [(wanted, quantity) for quantity in QUANTITIES for wanted in journal.mapped(quantity)]
     # The more exact wish goes first, so that "*" takes only what "* PV" leaves.
     wishes.sort(key=lambda wish: ("*" in wish[0], -len(wish[0])))
     free = dict(names)

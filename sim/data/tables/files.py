@@ -5,6 +5,8 @@ import contextlib
 import glob
 import gzip
 import lzma
+import os
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +20,7 @@ import pyarrow as pa
 from scheduling.errors import InputError
 from sim.data import limits
 from sim.data.text import detect_encoding, undecodable
-from sim.data.wording import listed, natural_key, printable
+from sim.data.wording import encodable, listed, natural_key, printable
 
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -49,7 +51,7 @@ class DataFile:
         name = PurePosixPath(self.name)
         while name.suffix.lower() in _PACKED_SUFFIXES | _DATA_SUFFIXES:
             name = PurePosixPath(name.stem)
-        return str(name)
+        return unicodedata.normalize("NFC", str(name))
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -122,13 +124,13 @@ def files_in(path: Path, notes: list[str]) -> list[DataFile]:
     for mark, decompressor in _DECOMPRESSORS.items():
         if start.startswith(mark):
             opener = partial(decompressor, path)
-    return [DataFile(place, path.name, size_bytes, opener)]
+    return [DataFile(place, encodable(path.name), size_bytes, opener)]
 
 
 def _expand(source: str, notes: list[str]) -> list[Path]:
     place = printable(source)
     with _reading(place):
-        path = Path(source).expanduser()
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's fails on a name like ~a)
         if path.is_dir():
             entries = {entry.name: entry for entry in path.iterdir()}
             return [entries[name] for name in _data_names(list(entries), place, notes)]

@@ -43,7 +43,8 @@ def read_numbers(
     return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
 
 
-def _is_numeric(column: pa.ChunkedArray) -> bool:
+def is_numeric(column: pa.ChunkedArray) -> bool:
+    """Whether the cells are numbers already, and not text."""
     return pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
 
 
@@ -51,7 +52,7 @@ def _plain_floats(column: pa.ChunkedArray) -> Floats:
     values = np.empty(len(column))
     first = 0
     for chunk in column.chunks:
-        cells = chunk if _is_numeric(column) else chunk.cast(pa.string())
+        cells = chunk if is_numeric(column) else chunk.cast(pa.string())
         floats = cells.cast(pa.float64(), safe=False)
         values[first : first + len(chunk)] = floats.to_numpy(zero_copy_only=False)
         first += len(chunk)
@@ -78,7 +79,7 @@ def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str
     doubtful = None
     unmarked = False
     for index in columns:
-        if _is_numeric(table.columns[index]):
+        if is_numeric(table.columns[index]):
             continue
         for first, text in _texts(table.columns[index]):
             point, comma = (pc.match_substring_regex(text, _pattern(mark)) for mark in ".,")
@@ -104,7 +105,7 @@ def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str
 
 def _written_floats(table: Table, index: int, mark: str) -> Floats:
     column = table.columns[index]
-    if _is_numeric(column):
+    if is_numeric(column):
         return _plain_floats(column)
     values = np.empty(len(column))
     for first, text in _texts(column):

@@ -1,5 +1,6 @@
 """Tables whose cells have types: Parquet files, DataFrames and xlsx workbooks."""
 
+import contextlib
 import datetime
 import io
 import warnings
@@ -16,7 +17,7 @@ from scheduling.errors import InputError
 from sim.data import limits
 from sim.data.tables.files import DataFile
 from sim.data.tables.table import Table, trimmed
-from sim.data.wording import printable, quoted
+from sim.data.wording import encodable, printable, quoted
 
 _MOST_COLUMNS_A_READING = 4
 _UNNAMED_INDEX = "__index_level_"
@@ -115,17 +116,14 @@ def _cell_text(cell: object) -> str:
 
 
 def _arrow(values: pd.Series | pd.Index) -> pa.ChunkedArray:
-    def as_text() -> pa.Array:
-        return pa.array([None if value is None else str(value) for value in values], pa.string())
-
-    # Arrow would move times with several offsets into the zone of the first.
-    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
-        array = as_text()
-    else:
-        try:
+    array = None
+    # Left to Arrow, objects that are times with several offsets would all get the first one.
+    if values.dtype != object or pd.api.types.infer_dtype(values) == "string":
+        with contextlib.suppress(pa.ArrowException, UnicodeError):
             array = pa.array(values, from_pandas=True)
-        except pa.ArrowException:
-            array = as_text()
+    if array is None or isinstance(array.type, pa.BaseExtensionType):
+        absent = np.asarray(pd.isna(values))
+        array = pa.array([encodable(str(value)) for value in values], pa.string(), mask=absent)
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
@@ -135,6 +133,7 @@ def _typed_table(
     for header, column in columns:
         try:
             pa.nulls(1, column.type).cast(pa.string())
+            column[:1].dictionary_encode()
             if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
                 column.cast(pa.string())
         except pa.ArrowException as error:
