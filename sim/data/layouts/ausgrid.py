@@ -33,12 +33,12 @@ def read_ausgrid(table: Table, journal: Journal) -> list[Readings]:
     days = read_stamps(table, [date], journal, usual_order="dmy")
     values = np.column_stack(meter_numbers(table, _half_hour_columns(table), journal))
     unit = chosen_unit(table.place, "kWh", journal) or "kWh"
-    clock_s = (days.clock_s[:, None] + np.arange(0, DAY_S, _STEP_S, dtype=np.int64)).ravel()
+    clock_s: Ints = np.add.outer(days.clock_s, np.arange(0, DAY_S, _STEP_S)).ravel()
     _report(table, plain, journal)
 
     def batch(code: str, rows: Ints, numbers: Floats) -> Readings:
         present, codes = np.unique(home_codes[rows], return_inverse=True)
-        steps = days.codes[rows, None] * _STEPS + np.arange(_STEPS, dtype=np.int32)
+        steps: Ints = np.add.outer(days.codes[rows] * _STEPS, np.arange(_STEPS, dtype=np.int32))
         return Readings(
             place=table.place,
             row_word=table.row_word,
