@@ -42,9 +42,9 @@ class Hems(mesa.Agent):
         self._expected_kw, self._lossy = expected_kw[:, None], lossy
         self._physics = premises.physics[home]
         self._demand_kw, self._stored_kwh = premises.demand_kw[home], premises.stored_kwh[home]
-        self._least_draw_kw = premises.least_draw_kw[home]
-        self._export_limit_kw = -self._least_draw_kw
-        self._curtails = control.curtail_to_request or bool(self._least_draw_kw.max() > -np.inf)
+        self._least_draw_kw = premises.least_draw_kw[home, :, None]
+        self._spills = control.curtail_to_request and solver.policy.uses_requests
+        self._curtails = self._spills or bool(self._least_draw_kw.max() > -np.inf)
         self._read_until = 0
         premises.holds_draw[home] = solver.policy.holds_draw
 
@@ -72,8 +72,6 @@ class Hems(mesa.Agent):
             return
         self._problem.request_kw = request_kw[self.solver.periods.starts]
         self._problem.guide_kw = request_kw + shape_kw[:, None]
-        if self._control.curtail_to_request:
-            self._least_draw_kw[:] = np.maximum(-self._export_limit_kw, np.minimum(request_kw, 0.0))
 
     def plan(self, now: int, until: int) -> None:
         """Read the meter, plan the rest of the day, and set the battery up to `until`."""
@@ -89,7 +87,7 @@ class Hems(mesa.Agent):
 
         demand_kw = problem.demand_kw
         if self._lossy or self._curtails:
-            demand_kw = demand_kw.copy()
+            demand_kw = self._spill(until) if self._spills else demand_kw.copy()
             self._solve_with_losses(demand_kw)
         else:
             self.solver.solve(problem)
@@ -117,30 +115,49 @@ class Hems(mesa.Agent):
             charged_kwh = problem.periods.step_hours * problem.battery_kw[:now].cumsum(axis=0)
             problem.idle_kwh[passed] = self._stored_kwh[1:][passed] - charged_kwh[passed]
 
+    def _spill(self, until: int) -> Floats:
+        """Curtail the surplus that following the requests leaves over. Returns the demand left."""
+        problem, now = self._problem, self._problem.now
+        demand_kw, request_kw = problem.demand_kw.copy(), self._requested_draw_kw()
+        self._try_requests(demand_kw, np.minimum(request_kw, 0.0))
+        spill_kw = problem.demand_kw[now:until] - demand_kw[now:until]
+        self._premises.spill_kw[self.home, now:until] = spill_kw
+        return problem.demand_kw.copy()
+
     def _solve_with_losses(self, demand_kw: Floats) -> None:
         """Solve with losses and curtailment as given, and revise them until they fit the plan.
 
         The optimiser never sees that cycling the battery burns energy, so it is never tempted.
         Each guess comes from a day that the battery can follow, so each problem is feasible.
         """
+        self._try_requests(demand_kw, self._least_draw_kw)
+        unsettled: Ints = np.arange(self._problem.days)
+        for _ in range(_MOST_PASSES):
+            self.solver.solve(self._problem, unsettled)
+            unsettled = self._try_plan(unsettled, demand_kw, self._least_draw_kw)
+            if not len(unsettled):
+                break
+
+    def _requested_draw_kw(self) -> Floats:
+        request_kw = self._problem.periods.hold(self._problem.request_kw, axis=0)
+        return np.maximum(request_kw, self._least_draw_kw)
+
+    def _try_requests(self, demand_kw: Floats, least_draw_kw: Floats) -> None:
         problem, now = self._problem, self._problem.now
-        aim_kw = np.maximum(problem.periods.hold(problem.request_kw, axis=0), self._least_draw_kw)
-        problem.battery_kw[now:] = aim_kw[now:] - demand_kw[now:]
-        unsettled: Ints = np.arange(problem.days)
-        for guess in range(_MOST_PASSES + 1):
-            revised = look_ahead(
-                self._physics,
-                problem.periods.step_hours,
-                now,
-                unsettled,
-                self._stored_kwh[now],
-                demand_kw,
-                self._least_draw_kw,
-                problem.battery_kw,
-                problem.demand_kw,
-                problem.idle_kwh,
-            )
-            unsettled = revised if guess else unsettled
-            if not len(unsettled) or guess == _MOST_PASSES:
-                return
-            self.solver.solve(problem, unsettled)
+        problem.battery_kw[now:] = self._requested_draw_kw()[now:] - demand_kw[now:]
+        self._try_plan(np.arange(problem.days), demand_kw, least_draw_kw)
+
+    def _try_plan(self, days: Ints, demand_kw: Floats, least_draw_kw: Floats) -> Ints:
+        problem = self._problem
+        return look_ahead(
+            self._physics,
+            problem.periods.step_hours,
+            problem.now,
+            days,
+            self._stored_kwh[problem.now],
+            demand_kw,
+            least_draw_kw,
+            problem.battery_kw,
+            problem.demand_kw,
+            problem.idle_kwh,
+        )

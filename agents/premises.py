@@ -13,12 +13,18 @@ class Premises:
     """
 
     def __init__(
-        self, batteries: Batteries, step_hours: float, demand_kw: Floats, least_draw_kw: Floats
+        self,
+        batteries: Batteries,
+        step_hours: float,
+        demand_kw: Floats,
+        least_draw_kw: Floats,
+        spills: bool,
     ) -> None:
         homes, steps, days = demand_kw.shape
         self.physics = batteries.physics(step_hours)
         self.demand_kw = demand_kw
-        self.least_draw_kw = least_draw_kw
+        self.least_draw_kw = least_draw_kw.copy()
+        self.spill_kw = np.zeros((homes, steps, days if spills else 0))
         self.holds_draw = np.zeros(homes, np.bool_)
         self.setpoint_kw = np.zeros(demand_kw.shape)
         self.battery_kw = np.zeros(demand_kw.shape)
@@ -33,6 +39,7 @@ class Premises:
             step,
             self.setpoint_kw,
             self.holds_draw,
+            self.spill_kw,
             self.demand_kw,
             self.least_draw_kw,
             self.battery_kw,

@@ -85,6 +85,7 @@ def advance(
     step: int,
     setpoint_kw: Floats,
     holds_draw: Flags,
+    spill_kw: Floats,
     demand_kw: Floats,
     least_draw_kw: Floats,
     battery_kw: Floats,
@@ -93,20 +94,22 @@ def advance(
 ) -> None:
     """Move every battery through `step`, filling in the last three arrays.
 
-    Arrays are (homes, steps, days); `stored_kwh` has one more step, and `least_draw_kw` may have
-    one day. The setpoint is the home's draw where `holds_draw`, and else the battery's power.
+    Arrays are (homes, steps, days); `stored_kwh` has one more step, `least_draw_kw` no days, and
+    `spill_kw` none if it is not used. The setpoint is the home's draw where `holds_draw`, and
+    else the battery's power. `spill_kw` is PV that the home curtails by choice, out of its surplus.
     """
     for home in range(len(physics)):
         battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
-        by_day = 1 if least_draw_kw.shape[2] > 1 else 0
         for day in range(demand_kw.shape[2]):
             demand = demand_kw[home, step, day]
+            if spill_kw.size:
+                demand += min(spill_kw[home, step, day], max(-demand, 0.0))
             power, draw, stored = respond(
                 battery,
                 stored_kwh[home, step, day],
                 setpoint_kw[home, step, day] - share * demand,
                 demand,
-                least_draw_kw[home, step, day * by_day],
+                least_draw_kw[home, step],
             )
             battery_kw[home, step, day], draw_kw[home, step, day] = power, draw
             stored_kwh[home, step + 1, day] = stored
@@ -161,7 +164,7 @@ def store_own_surplus(
     zero_kw, battery_kw, draw_kw = (np.zeros(demand_kw.shape) for _ in range(3))
     stored_kwh = np.empty((homes, steps + 1, days))
     stored_kwh[:, 0] = batteries.initial_kwh[:, None]
-    given = (np.ascontiguousarray(demand_kw), least_draw_kw[:, :, None].copy())
+    given = (np.zeros((homes, steps, 0)), np.ascontiguousarray(demand_kw), least_draw_kw.copy())
     for step in range(steps):
         advance(physics, step, zero_kw, holds_draw, *given, battery_kw, draw_kw, stored_kwh)
     return draw_kw, stored_kwh

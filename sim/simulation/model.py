@@ -84,9 +84,13 @@ class GridModel(_Model):
 
         request_days = days if rules.reissue_steps else 1
         self.request_kw = np.repeat(plan.homes.request_kw[:, :, None], request_days, axis=2)
-        limit_days = request_days if operation.curtail_to_request else 1
-        least_draw_kw = np.repeat(fleet.least_draw_kw[:, :, None], limit_days, axis=2)
-        self.premises = Premises(self.batteries, day.step_hours, demand_kw, least_draw_kw)
+        self.premises = Premises(
+            self.batteries,
+            day.step_hours,
+            demand_kw,
+            fleet.least_draw_kw,
+            operation.curtail_to_request,
+        )
 
         decay = error_decay(day.steps, day.step_hours, rules.error_decay_hours)
         control = Control(decay if operation.replan_steps else None, operation.curtail_to_request)

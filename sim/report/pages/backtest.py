@@ -122,7 +122,7 @@ def _caveats(data: xr.Dataset, summary: Summary) -> list[str]:
         found.append(f"Misses come in bunches, so {count(test['days'], 'day')} give rough rates.")
     if test["margins"] == "gaussian":
         found.append(
-            'To correct margins and reserve from earlier errors, set dispatch.margins = "calibrated".'
+            'dispatch.margins = "calibrated" corrects margins and reserve from earlier errors.'
         )
     return [*found, SCOPE]
 

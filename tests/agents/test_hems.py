@@ -1,0 +1,193 @@
+"""Homes as they operate: foresight, losses and curtailment, seen at their meters."""
+
+import gc
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import sim
+from scheduling.day import Day
+from sim.setup.study import study_of
+from sim.simulation.model import GridModel, plan_day
+
+from helpers import CLARABEL, history_kw, least_bill_draw_kw, meter_frame, small, traced
+
+BILLS = {"simulation.policies": ["f1+f2", "f1+f3", "f1+shape"]}
+ROLLING = {"simulation.foresight": "rolling"}
+LOSSES = {
+    "fleet.charge_efficiency": 0.92,
+    "fleet.discharge_efficiency": 0.88,
+    "fleet.standing_loss_per_day": 0.03,
+    "fleet.backup_soc": 0.1,
+}
+CURTAILING = {"fleet.export_limit_kw": {"09:00": 0.3, "15:00": 2.0}, "data.pv_scale": 1.5}
+
+
+def test_each_home_draws_what_minimises_its_own_bill():
+    data = traced({"simulation.samples": 3})
+    periods = Day.ordinary(60).periods(180)
+    for policy in ("f1+f2", "f1+f3"):
+        own = data.sel(policy=policy).isel(traced_home=5, home=5)
+        days = [
+            least_bill_draw_kw(
+                policy, 0.01, periods, demand, own.request_kw.values, 0, (0, 10, 3, 5)
+            )
+            for demand in own.trace_demand_kw.values
+        ]
+        np.testing.assert_allclose(own.trace_draw_kw, [draw for draw, _ in days], atol=1e-3)
+        assert own.home_bill == pytest.approx(np.mean([bill for _, bill in days]), rel=1e-4)
+
+
+def test_the_shape_bills_guides_add_up_to_the_schedule():
+    """With room in every battery the homes follow their guides, so no imbalance is left."""
+    roomy = {"fleet.capacity_kwh": 500, "fleet.inverter_kw": 50, "simulation.policies": "f1+shape"}
+    data = sim.run(small(roomy | {"dispatch.wear_weight": 1})).data
+    assert np.abs(data.requested_kw - data.generation_kw).max() > 1
+    assert np.abs(data.imbalance_kw).max() < 1e-4
+
+
+@pytest.mark.parametrize("options", [{}, ROLLING, ROLLING | {"dispatch.reissue_minutes": 180}])
+def test_energy_is_conserved_and_no_battery_passes_a_limit(options):
+    data = traced(BILLS | options)
+    power_kw = data.trace_draw_kw - data.trace_demand_kw
+    np.testing.assert_allclose(data.trace_stored_kwh, 5 + power_kw.cumsum("step"), atol=1e-9)
+    assert 0 <= data.trace_stored_kwh.min() < 1e-3
+    assert 10 - 1e-3 < data.trace_stored_kwh.max() <= 10
+    assert 3 - 1e-3 < np.abs(power_kw).max() <= 3 + 1e-12
+    meters_kw = data.trace_draw_kw.sum("traced_home")
+    np.testing.assert_allclose(data.imbalance_kw, meters_kw - data.generation_kw, atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, ROLLING, {"fleet.curtail_to_request": True}])
+def test_the_energy_balance_closes_with_losses_and_curtailment(options):
+    policies = {"simulation.policies": ["f1+f2", "f1+f3", "self-consumption"]}
+    data = traced(policies | LOSSES | CURTAILING | options)
+    stored_kwh = data.trace_stored_kwh.values
+    before_kwh = np.concatenate([np.full_like(stored_kwh[..., :1], 5), stored_kwh[..., :-1]], -1)
+    kept = 0.97 ** (1 / 24)
+    # The cells' power follows from the charge alone. Burning energy would break the balance below.
+    cells_kw = (stored_kwh - kept * before_kwh) * np.log(kept) / (kept - 1)
+    battery_kw = np.where(cells_kw > 0, cells_kw / 0.92, cells_kw * 0.88)
+    curtailed_kw = data.trace_draw_kw.values - data.trace_demand_kw.values - battery_kw
+    lost_kwh = battery_kw.sum(axis=(1, 3)) - (stored_kwh[..., -1] - 5).sum(axis=1)
+
+    np.testing.assert_allclose(data.curtailed_kwh, curtailed_kw.sum(axis=(1, 3)), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(data.lost_kwh, lost_kwh, rtol=0, atol=1e-9)
+    assert curtailed_kw.min() > -1e-9
+    assert np.all(curtailed_kw <= np.maximum(-data.trace_demand_kw.values, 0) + 1e-9)
+    assert data.curtailed_kwh.mean("day").min() > 1
+    assert stored_kwh.min() >= 1
+    limit_kw = np.where((data.step >= 9) & (data.step < 15), 0.3, 2.0)
+    assert (data.trace_draw_kw >= -limit_kw).all()
+
+
+def known_day(changes, steps=24):
+    """A run whose forecast is perfect, since all history days are the same."""
+    day_kw = np.repeat(history_kw(homes=3, days=1, noise=0.8), steps // 24, axis=1)
+    frame = meter_frame(np.repeat(day_kw, 5, axis=2))
+    return traced(BILLS | {"simulation.samples": 1, "fleet.capacity_kwh": 4} | changes, frame)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"simulation.replan_minutes": 300}, {"dispatch.request_groups": 3}, LOSSES]
+)
+def test_rolling_with_a_perfect_forecast_equals_one_solve(options):
+    once = known_day({key: v for key, v in options.items() if "replan" not in key})
+    assert once.home_hours_at_limit.max() > 0
+    np.testing.assert_allclose(
+        known_day(options | ROLLING).trace_draw_kw, once.trace_draw_kw, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, LOSSES | CURTAILING, {"dispatch.reissue_minutes": 120, "simulation.replan_minutes": 240}],
+)
+def test_changing_demand_after_step_t_changes_nothing_up_to_t(options):
+    case = study_of(small(ROLLING | options), None).case()
+    plan, demand_kw = (
+        plan_day(case.fleet, case.rules),
+        case.fleet.forecast.days_kw(case.weather(range(4))),
+    )
+
+    def draw_kw(demand_kw):
+        with GridModel(
+            case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
+        ) as model:
+            model.run_model()
+            assert model.steps == 24
+            return model.premises.draw_kw
+
+    changed_kw = demand_kw + 2.0 * (np.arange(24) > 10)[:, None]
+    first, second = draw_kw(demand_kw), draw_kw(changed_kw)
+    assert np.array_equal(first[:, :11], second[:, :11])
+    assert not np.allclose(first[:, 11], second[:, 11])
+
+
+@pytest.mark.parametrize("options", [{}, LOSSES | CURTAILING, {"dispatch.reissue_minutes": 360}])
+def test_native_and_scs_rolling_runs_agree(options):
+    changes = BILLS | ROLLING | {"data.homes": 3, "fleet.households": 3, "simulation.samples": 1}
+    native, scs = (traced(changes | options | {"simulation.solver": s}) for s in ("native", "scs"))
+    np.testing.assert_allclose(native.trace_draw_kw, scs.trace_draw_kw, atol=1e-3)
+
+
+@pytest.mark.parametrize("policy", ["self-consumption", "f1+shape"])
+def test_one_physical_case_gives_the_same_energies_at_10_30_and_60_minutes(policy):
+    changes = LOSSES | {"simulation.policies": policy, "fleet.capacity_kwh": 40}
+    changes |= {"fleet.inverter_kw": 0.6, "fleet.export_limit_kw": 0.1}
+    changes |= {"dispatch.request_minutes": 60}
+    hourly, *finer = (known_day(changes, steps) for steps in (24, 48, 144))
+    assert hourly.curtailed_kwh > 0.1
+    for data in finer:
+        for energy in ("lost_kwh", "curtailed_kwh", "discharged_kwh"):
+            assert data[energy].item() == pytest.approx(hourly[energy].item(), abs=2e-3)
+        np.testing.assert_allclose(data.stored_kwh[..., -1], hourly.stored_kwh[..., -1], atol=2e-3)
+
+
+def test_a_lossy_fleet_ends_the_day_where_its_requests_say():
+    roomy = {"fleet.capacity_kwh": 80, "fleet.inverter_kw": 20, "simulation.policies": "f1+shape"}
+    roomy["dispatch.request_minutes"] = 60  # The plan takes the draw to be level within a period.
+    data = sim.run(small(LOSSES | roomy | {"simulation.samples": 4000})).data
+    requested_end_kwh = data.planned_stored_kwh[-1] + (data.requested_kw - data.generation_kw).sum()
+    drift_kwh = data.stored_kwh[0, :, -1] - requested_end_kwh
+    unforeseen_kwh = data.lost_kwh.mean() - (
+        8 * 40 + (data.generation_kw - data.demand_kw).sum() - data.planned_stored_kwh[-1]
+    )
+    assert data.lost_kwh.mean() > 20
+    assert abs(unforeseen_kwh) < 0.01 * data.lost_kwh.mean()
+    assert abs(drift_kwh.mean()) < 3 * drift_kwh.std() / np.sqrt(4000)
+
+
+def test_taking_losses_as_given_costs_under_a_tenth_of_the_least_possible_bill():
+    """The bound may charge and discharge at once, but gains nothing by it on a day of shortage."""
+    data = traced(LOSSES | {"fleet.standing_loss_per_day": 0, "simulation.policies": "f1+f2"})
+    own = data.isel(policy=0, traced_home=0, home=0)
+    own = own.isel(day=own.trace_demand_kw.sum("step").argmax("day"))
+    assert own.trace_stored_kwh.min() < 1.001
+
+    def bill(draw):
+        means = cp.hstack([cp.mean(draw[k : k + 3]) for k in range(0, 24, 3)])
+        return cp.sum_squares(means - own.request_kw.values) + 0.01 * cp.sum_squares(cp.diff(draw))
+
+    into, out = cp.Variable(24, bounds=[0, 3]), cp.Variable(24, bounds=[0, 3])
+    stored = 5 + cp.cumsum(0.92 * into - out / 0.88)
+    objective = cp.Minimize(bill(own.trace_demand_kw.values + into - out))
+    bound = cp.Problem(objective, [stored >= 1, stored <= 10]).solve(**CLARABEL)
+    assert bound <= bill(cp.Constant(own.trace_draw_kw.values)).value <= 1.1 * bound
+
+
+def test_curtailing_to_the_request_cuts_downward_reserve():
+    sunny = {"data.pv_scale": 2, "simulation.samples": 100, "simulation.policies": "f1+shape"}
+    free, curbed = (
+        sim.run(small(sunny | {"fleet.curtail_to_request": flag})).table.iloc[0]
+        for flag in (False, True)
+    )
+    assert free.curtailed_kwh == 0 < curbed.curtailed_kwh
+    assert curbed.reserve_down_kw < 0.75 * free.reserve_down_kw
+
+
+def test_finished_models_are_freed():
+    sim.run(small())
+    gc.collect()
+    assert not [thing for thing in gc.get_objects() if type(thing) is GridModel]

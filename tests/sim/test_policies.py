@@ -1,0 +1,109 @@
+"""Baselines, and policies that users write."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import sim
+
+from helpers import meter_frame, small, traced
+
+RESTATED = """
+import cvxpy as cp
+import sim
+
+WEIGHT = 0.01
+
+class Mine(sim.Policy):
+    name = "mine"
+
+    def cost(self, home):
+        miss = home.period_mean @ home.draw_kw - home.request_kw
+        return home.period_weight @ cp.square(miss) + WEIGHT * cp.sum_squares(cp.diff(home.draw_kw))
+"""
+
+
+@pytest.mark.parametrize("foresight", ["perfect", "rolling"])
+def test_a_policy_from_a_file_that_restates_f1_f2_equals_the_built_in_one(tmp_path, foresight):
+    (tmp_path / "mine.py").write_text(RESTATED)
+    changes = {"simulation.policies": ["f1+f2", "mine.py:Mine"], "simulation.samples": 2}
+    changes |= {"simulation.foresight": foresight, "dispatch.request_groups": 2, "data.homes": 4}
+    (tmp_path / "scenario.toml").write_text(small(changes | {"fleet.households": 4}).to_toml())
+    data = sim.run(sim.Scenario.load(tmp_path / "scenario.toml"), workers=2).data
+    np.testing.assert_allclose(data.imbalance_kw[1], data.imbalance_kw[0], atol=1e-3)
+    np.testing.assert_allclose(data.home_bill.sel(policy="mine"), data.home_bill[0], rtol=1e-4)
+
+
+def test_editing_a_policys_file_makes_it_another_computation(tmp_path):
+    scenario = small({"simulation.policies": f"{tmp_path}/mine.py:Mine", "simulation.samples": 1})
+    (tmp_path / "mine.py").write_text(RESTATED)
+    sim.run(scenario, out=tmp_path / "out")
+    sim.run(scenario, out=tmp_path / "out")
+    (tmp_path / "mine.py").write_text(RESTATED.replace("0.01", "0.02"))
+    with pytest.raises(sim.InputError, match="differs in a policy's code"):
+        sim.run(scenario, out=tmp_path / "out")
+
+
+def policy_with(cost, name="mine"):
+    return type("Mine", (sim.Policy,), {"name": name, "cost": staticmethod(cost)})()
+
+
+def test_one_definition_is_both_objective_and_bill():
+    hoarding = policy_with(lambda home: cp.sum(cp.abs(home.stored_kwh - home.capacity_kwh)))
+    data = traced({"simulation.policies": hoarding, "simulation.samples": 2})
+    np.testing.assert_allclose(data.trace_stored_kwh[0, 0, 0, :3], [8, 10, 10], atol=1e-6)
+    np.testing.assert_allclose(data.home_bill, 2, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        (policy_with(lambda home: -cp.sum_squares(home.draw_kw)), "not convex.*concave"),
+        (policy_with(lambda home: cp.square(home.draw_kw)), "cvxpy.sum"),
+        (
+            policy_with(lambda home: cp.sum(home.request_kw)),
+            "does not depend on what the home does",
+        ),
+        (policy_with(lambda home: home.price), "AttributeError"),
+        (policy_with(lambda home: cp.sum(home.draw_kw), "f1+f2"), "needs a name"),
+        ("nowhere.py:Mine", "there is no file nowhere.py"),
+    ],
+)
+def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(tmp_path, policy, words):
+    with pytest.raises(sim.InputError, match=words):
+        sim.run(small({"simulation.policies": policy}), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def steady_home(policy, demand_kw):
+    frame = meter_frame(np.tile(demand_kw[None, :, None], (1, 1, 5)))
+    changes = {"simulation.policies": policy, "simulation.samples": 1, "fleet.households": 1}
+    return traced(changes, frame).squeeze()
+
+
+def test_time_of_use_buys_nothing_in_the_peak_and_ends_as_it_began():
+    data = steady_home("time-of-use", np.ones(24))
+    np.testing.assert_allclose(data.trace_draw_kw[16:21], 0, atol=1e-5)
+    assert data.trace_stored_kwh[-1] == pytest.approx(5, abs=0.01)
+    assert data.home_bill == pytest.approx(24 * 0.25, abs=0.02)
+
+
+def test_a_demand_charge_shaves_the_peak_as_far_as_the_inverter_can():
+    data = steady_home("demand-charge", np.where(np.arange(24) == 18, 6.0, 1.0))
+    assert data.trace_draw_kw.max() == pytest.approx(3, abs=1e-5)
+
+
+def test_baselines_are_ranked_against_a_schedule_of_their_own_with_its_cost():
+    result = sim.run(
+        small({"simulation.policies": ["no-battery", "f1+f2"], "simulation.demand": "history"})
+    )
+    data, figures = result.data, result.summary["policies"]["no-battery"]
+    own = figures["own_schedule"]
+    # Each of five days against the mean of the other four.
+    expected_kw = np.sqrt(5 / 4 * (data.demand_sigma_kw.values**2).mean())
+    assert own["rms_imbalance_kw"] == pytest.approx(expected_kw)
+    assert own["reserve_total_kw"] < figures["reserve_total_kw"]
+    demand_mw = data.demand_kw.values / 1000
+    assert own["schedule_fuel_cost"] == pytest.approx((1e5 * demand_mw**2 + 2200 * demand_mw).sum())
+    assert figures["refill_cost"] == figures["wear_cost"] == 0
+    assert "no-battery*" in repr(result)

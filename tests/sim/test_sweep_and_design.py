@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sim
+from scheduling import reserve
+from sim.studies.design import Candidate, request_schemes, search
+
+from helpers import small
+
+
+def test_each_row_of_a_sweep_is_the_run_of_its_cell_and_differences_are_paired(tmp_path):
+    grid = {"dispatch.wear_weight": np.array([1, 0.01]), "dispatch.request_minutes": [60, 180]}
+    table = sim.sweep(small(), grid, out=tmp_path).table
+    assert len(table) == 8
+
+    def imbalance_kw(row):
+        data = sim.run(small({key: row[key].item() for key in grid})).data
+        return data.imbalance_kw.sel(policy=row.policy).values
+
+    best, worst = (table.loc[row] for row in table.reserve_total_kw.agg(["idxmin", "idxmax"]))
+    days = imbalance_kw(best), imbalance_kw(worst)
+    assert worst.reserve_total_kw == pytest.approx(sum(reserve.reserve_kw(days[1], 0.99)))
+    differences = [
+        sum(reserve.reserve_kw(days[1][own], 0.99)) - sum(reserve.reserve_kw(days[0][own], 0.99))
+        for own in np.random.default_rng(0).integers(12, size=(1000, 12))
+    ]
+    expected = np.quantile(differences, [0.025, 0.975])
+    np.testing.assert_allclose([worst.above_best_low_kw, worst.above_best_high_kw], expected)
+    pd.testing.assert_frame_equal(sim.load(tmp_path).table, table)
+    assert len(pd.read_csv(tmp_path / "sweep.csv")) == 8
+
+
+def test_an_infeasible_cell_is_a_row_with_its_reason(tmp_path):
+    grid = {"dispatch.on_infeasible": ["relax", "error"], "dispatch.request_groups": [1, 5]}
+    table = sim.sweep(small({"simulation.policies": "f1+f2"}), grid, out=tmp_path).table
+    assert table.reserve_up_kw.notna().tolist() == [True, False, False, False]
+    assert "more than the 3 steps" in table.reason[1]
+    assert "cannot keep" in table.reason[2]
+    assert "more than the 3 steps" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"dispatch.wear_wieght": [1]}, "Did you mean dispatch.wear_weight"),
+        ({"dispatch.wear_weight": [1, -1]}, "wear_weight = -1"),
+        ({"dispatch.wear_weight": 1}, "a list of values"),
+        ({"data.source": ["no such file.csv"]}, "no such file"),
+        ({}, "needs a key to vary"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_any_work(grid, words):
+    with pytest.raises(sim.InputError, match=words):
+        sim.sweep(sim.Scenario(), grid)
+
+
+def test_the_search_finds_a_best_that_needs_bill_weight_and_scheme_together():
+    hidden = Candidate("f1+shape", 1.0, 3, 30)
+
+    def reserve_kw(candidate):
+        return sum(ours != theirs for ours, theirs in zip(candidate, hidden, strict=True))
+
+    assert search(reserve_kw, request_schemes(9, 10)) == hidden
+
+
+def test_a_designs_winner_is_confirmed_on_days_that_the_search_did_not_see(tmp_path):
+    scenario = small({"data.homes": 4, "simulation.samples": 4, "dispatch.request_minutes": 300})
+    table = sim.design(scenario, out=tmp_path).table
+    searched, confirmed = (table[table.stage == stage] for stage in ("search", "confirm"))
+    keys = [
+        "policy",
+        "simulation.bill_weight",
+        "dispatch.request_groups",
+        "dispatch.reissue_minutes",
+    ]
+    winner = searched.loc[searched.reserve_total_kw.idxmin()]
+    assert confirmed.iloc[0][keys].equals(winner[keys].rename(None))
+    assert winner.on_front
+    assert not searched.on_front.all()
+    assert confirmed.reserve_total_kw.iloc[0] != winner.reserve_total_kw
+    assert {"f1+f2", "f1+f3"} <= set(confirmed.policy)
+    again = sim.run(sim.Scenario.load(tmp_path / "best.toml")).table
+    assert again.reserve_total_kw.iloc[0] == confirmed.reserve_total_kw.iloc[0]
