@@ -11,6 +11,7 @@ from scheduling.batteries import look_ahead
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.solvers import Solver
 from scheduling.billing.tariffs import Habit
+from scheduling.forecast import expect
 
 _MOST_PASSES = 8
 
@@ -22,6 +23,8 @@ class Control:
     error_decay: Floats | None
     """How much of the latest forecast error lasts 0, 1, 2 ... steps. None: the day is known."""
     curtail_to_request: bool
+    replans: bool
+    """Whether a home plans more than once a day."""
 
 
 class Hems(mesa.Agent):
@@ -39,7 +42,7 @@ class Hems(mesa.Agent):
     ) -> None:
         super().__init__(model)
         self.home, self.solver, self._premises, self._control = home, solver, premises, control
-        self._expected_kw, self._lossy = expected_kw[:, None], lossy
+        self._expected_kw, self._lossy = expected_kw, lossy
         self._physics = premises.physics[home]
         self._demand_kw, self._stored_kwh = premises.demand_kw[home], premises.stored_kwh[home]
         self._least_draw_kw = premises.least_draw_kw[home, :, None]
@@ -65,6 +68,8 @@ class Hems(mesa.Agent):
             idle_kwh=np.full(idle_shape, self._stored_kwh[0, 0]),
             least_draw_kw=self._least_draw_kw,
         )
+        if control.replans or lossy or self._curtails:
+            self._problem.multipliers = np.zeros((2 * shape[0], shape[1]))
 
     def receive(self, request_kw: Floats, shape_kw: Floats) -> None:
         """Take the requests, held over their steps, and a part of the schedule's shape."""
@@ -80,10 +85,8 @@ class Hems(mesa.Agent):
         if self._control.error_decay is None:
             problem.demand_kw[now:] = self._demand_kw[now:]
         else:
-            error_kw = self._demand_kw[now] - self._expected_kw[now]
-            decay = self._control.error_decay[: len(self._expected_kw) - now, None]
-            np.multiply(decay, error_kw, out=problem.demand_kw[now:])
-            problem.demand_kw[now:] += self._expected_kw[now:]
+            decay, latest_kw = self._control.error_decay, self._demand_kw[now]
+            expect(now, self._expected_kw, decay, latest_kw, problem.demand_kw)
 
         demand_kw = problem.demand_kw
         if self._lossy or self._curtails:

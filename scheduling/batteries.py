@@ -100,19 +100,23 @@ def advance(
     """
     for home in range(len(physics)):
         battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
-        for day in range(demand_kw.shape[2]):
-            demand = demand_kw[home, step, day]
-            if spill_kw.size:
-                demand += min(spill_kw[home, step, day], max(-demand, 0.0))
-            power, draw, stored = respond(
-                battery,
-                stored_kwh[home, step, day],
-                setpoint_kw[home, step, day] - share * demand,
-                demand,
-                least_draw_kw[home, step],
+        # Rows are named first, so that the loop over days compiles to vector instructions.
+        setpoint, demand, least = (
+            setpoint_kw[home, step],
+            demand_kw[home, step],
+            least_draw_kw[home, step],
+        )
+        power, draw = battery_kw[home, step], draw_kw[home, step]
+        before, after = stored_kwh[home, step], stored_kwh[home, step + 1]
+        for day in range(len(demand)):
+            draw[day] = demand[day]
+        for day in range(spill_kw.shape[2]):
+            draw[day] += min(spill_kw[home, step, day], max(-demand[day], 0.0))
+        for day in range(len(demand)):
+            wanted = setpoint[day] - share * draw[day]
+            power[day], draw[day], after[day] = respond(
+                battery, before[day], wanted, draw[day], least
             )
-            battery_kw[home, step, day], draw_kw[home, step, day] = power, draw
-            stored_kwh[home, step + 1, day] = stored
 
 
 @kernel

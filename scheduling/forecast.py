@@ -1,7 +1,7 @@
 """The day-ahead forecast of net demand, and days sampled from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -79,8 +79,9 @@ def _row_norms(factor: Floats) -> Floats:
     return np.sqrt(np.einsum("...k,...k->...", factor, factor))
 
 
+@lru_cache(maxsize=4)  # Every block of homes asks for the same days.
 def draw_weather(
-    kind: DayKind, history_days: int, days: Sequence[int], seed: int, tail_freedom: float = 5.0
+    kind: DayKind, history_days: int, days: range, seed: int, tail_freedom: float = 5.0
 ) -> Floats:
     """The vector z of each of `days`, (history days, days). Day k depends on the seed and k alone.
 
@@ -102,6 +103,19 @@ def draw_weather(
 def error_decay(steps: int, step_hours: float, decay_hours: float) -> Floats:
     """The share of a forecast error that is expected to remain 0, 1, 2 ... steps later."""
     return np.exp(-np.arange(steps) * step_hours / decay_hours)
+
+
+@kernel
+def expect(now: int, mean_kw: Floats, decay: Floats, latest_kw: Floats, demand_kw: Floats) -> None:
+    """Fill `demand_kw` (steps, days) from `now` on with the mean plus the latest error, decaying.
+
+    Conditioning the low-rank Gaussian instead would reveal a sampled day after a few readings.
+    """
+    error_kw = latest_kw - mean_kw[now]
+    for step in range(now, len(demand_kw)):
+        mean, share, row = mean_kw[step], decay[step - now], demand_kw[step]
+        for day in range(len(row)):
+            row[day] = mean + share * error_kw[day]
 
 
 @kernel

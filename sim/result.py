@@ -76,8 +76,9 @@ class Result:
         return tuple(self._page.charts)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures (default: the first), as a Matplotlib figure."""
-        charts, name = self._page.charts, name or self.figures[0]
+        """One of the report's figures (default: "reserve", or else the first)."""
+        charts = self._page.charts
+        name = name or ("reserve" if "reserve" in charts else self.figures[0])
         if name not in charts:
             raise InputError(f'This result has no figure "{name}". {suggest(name, charts)}')
         return charts[name].figure()

@@ -1,6 +1,6 @@
 """The problem that a home poses to a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class HomeProblem:
     least_draw_kw: Floats
     """Minus the export limit."""
     now: int = 0
+    multipliers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """Give (2 × steps, days) zeros if the problem will be solved again: a solver's notes."""
+    planned: bool = False
+    """Whether there are such notes."""
 
     @property
     def days(self) -> int:

@@ -13,7 +13,7 @@ from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.statement import Statement
 from scheduling.convex import Engine
-from scheduling.native.batch import solve_days, workspace
+from scheduling.native.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
 from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
@@ -44,6 +44,7 @@ class Solver(ABC):
         pending = np.arange(problem.days) if days is None else days.copy()
         self.effort.problems += len(pending)
         self.effort.solved_again += self._solve(problem, pending)
+        problem.planned = problem.multipliers.size > 0
         self.effort.seconds += perf_counter() - began
 
     def charge(self, problem: HomeProblem) -> Floats:
@@ -79,6 +80,8 @@ class CvxpySolver(Solver):
 class NativeSolver(Solver):
     """Quadratic bills, many days at a time."""
 
+    methods = COLD_METHODS
+
     def __init__(self, policy: QuadraticBill, periods: Periods, clock_hours: Floats) -> None:
         super().__init__(policy, periods, clock_hours)
         on_battery = policy.smoothed == "battery"
@@ -100,8 +103,11 @@ class NativeSolver(Solver):
             problem.idle_kwh,
             problem.least_draw_kw,
             problem.battery_kw,
+            problem.multipliers,
+            problem.planned,
         )
-        failed = solve_days(fields, days, self._memory)
+        methods = self.methods | QUICK_ACTIVE_SET * problem.planned
+        failed = solve_days(fields, days, methods, self._memory)
         for day in days[:failed]:
             self.statement.solve(problem, day, "CLARABEL")
         return failed

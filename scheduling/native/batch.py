@@ -10,10 +10,10 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native import banded, interior_point
+from scheduling.native import active_set, banded, interior_point
 from scheduling.native.interior_point import Iterate
-from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, bits, pointer, spread
-from scheduling.native.optimality import is_optimal
+from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
+from scheduling.native.optimality import is_free_optimum
 from scheduling.native.qp import (
     SIDES,
     Bills,
@@ -21,10 +21,16 @@ from scheduling.native.qp import (
     cost_gradient,
     load_cost,
     load_limits,
+    load_plan,
+    store_multipliers,
     store_power,
 )
 
-_ROWS_PER_STEP = 48
+_ROWS_PER_STEP = 5 + 9 * SIDES
+NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT = 1, 2, 4, 8
+"""The methods. The quick round lets most warm starts finish without waiting for a slow lane."""
+COLD_METHODS = NO_LIMITS | ACTIVE_SET | INTERIOR_POINT
+_QUICK_TRIES, _TRIES = 3, 24
 
 
 def workspace(steps: int) -> Floats:
@@ -79,30 +85,49 @@ def _ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
 
 
 @inner
-def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
+def _attempt(
+    method: int, bills: Bills, days: Ints, qp: Programme, it: Iterate, shared_factor: LaneArray
+) -> Mask:
+    """Solve `days` by one method, and return the lanes that passed the optimality test."""
+    load_cost(bills, days, qp)
+    load_limits(bills, days, qp)
+    guessing = method in (QUICK_ACTIVE_SET, ACTIVE_SET)
+    if guessing and bills.warm:
+        load_plan(bills, days, it.energy, it.dual)
+    else:
+        _ignore_limits(qp, shared_factor, it)
+    if method == NO_LIMITS:
+        solved = is_free_optimum(qp, it.energy, it.gradient)
+    elif guessing:
+        if not bills.warm:
+            _clear(it.dual)
+        solved = active_set.minimise(qp, it, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
+    else:
+        solved = interior_point.minimise(qp, it)
+    if method != NO_LIMITS:
+        store_multipliers(it.dual, days, bills)
+    store_power(it.energy, days, bills)
+    return solved
+
+
+@inner
+def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
+    """Each method, cheapest first, gets the days that those before it left unsolved."""
     qp, it, shared_factor = _lay_out(bills, memory)
     _clear(it.weight)
     banded.factorise(qp, it.weight, shared_factor)
-    days, count = np.empty(WIDTH, np.intp), len(pending)
-    for limits_bind in (False, True):
+    days, count = np.empty(WIDTH + 1, np.intp), len(pending)
+    for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
+        if not method & methods:
+            continue
         left = 0
         for first in range(0, count, WIDTH):
             for lane in range(WIDTH):
                 days[lane] = pending[min(first + lane, count - 1)]
-            load_cost(bills, days, qp)
-            load_limits(bills, days, qp)
-            _ignore_limits(qp, shared_factor, it)
-            if limits_bind:
-                _clear(it.slack_move)
-                solved, n = interior_point.minimise(qp, it)
-                memory[-1] += n
-                memory[-2] += 1
-            else:
-                _clear(it.dual)
-                solved = is_optimal(qp, it.energy, it.dual, it.gradient)
-            store_power(it.energy, days, bills)
+            days[WIDTH] = first + WIDTH <= count and days[WIDTH - 1] - days[0] == WIDTH - 1
+            solved = bits(_attempt(method, bills, days, qp, it, shared_factor))
             for lane in range(min(WIDTH, count - first)):
-                if not bits(solved) >> lane & 1:
+                if not solved >> lane & 1:
                     pending[left] = days[lane]
                     left += 1
         count = left
@@ -111,13 +136,13 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
 
 def _compile(sources: str) -> Callable[..., int]:
     # Numba notices a change only in the file that defines a cached function, or in its closure.
-    def solve_days(fields: tuple[Any, ...], pending: Ints, memory: Floats) -> int:
-        """Solve the columns `pending` of `Bills(*fields)` in place.
+    def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
+        """Solve the ascending columns `pending` of `Bills(*fields)` in place.
 
         Returns how many failed the optimality test, and leaves those at the head of `pending`.
         """
         _ = sources
-        return _solve_days(Bills(*fields), pending, memory)
+        return _solve_days(Bills(*fields), pending, methods, memory)
 
     return kernel(solve_days)
 

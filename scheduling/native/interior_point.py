@@ -45,18 +45,15 @@ class Iterate(NamedTuple):
 
 
 @inner
-def _start(qp: Programme, it: Iterate) -> Lanes:
-    """Start from the unconstrained optimum in `it.energy`. Returns the mean of slack × dual."""
-    steps, zero = len(it.energy), spread(0.0)
-    previous = total = zero
-    for t in range(steps):
+def _start(qp: Programme, it: Iterate) -> None:
+    """Start from the unconstrained optimum in `it.energy`, with slack × dual = 1 throughout."""
+    previous = zero = spread(0.0)
+    for t in range(len(it.energy)):
         side = sides(it.energy[t], previous)
         previous = it.energy[t]
         for j in range(SIDES):
             slack = larger(magnitude(qp.bound[t, j] - side[j]), 1.0)
-            it.slack[t, j], it.dual[t, j] = slack, 1.0 / slack
-            total += 1.0
-    return total / (steps * SIDES)
+            it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, 1.0 / slack, zero
 
 
 @inner
@@ -122,16 +119,17 @@ def _advance(it: Iterate, length: Lanes, frozen: Mask) -> Lanes:
 
 
 @inner
-def minimise(qp: Programme, it: Iterate) -> tuple[Mask, int]:
-    """Move `it.energy` to the optimum. Returns the lanes that got there, and the iterations."""
-    gap = _start(qp, it)
+def minimise(qp: Programme, it: Iterate) -> Mask:
+    """Move `it.energy` to the optimum. Returns the lanes that got there."""
+    _start(qp, it)
+    gap = spread(1.0)
     solved = gap < 0.0
-    for iteration in range(MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         close = gap < COMPLEMENTARITY
         if bits(close) & ~bits(solved):
             solved |= close & is_optimal(qp, it.energy, it.dual, it.gradient)
             if bits(solved) == ALL_LANES:
-                return solved, iteration
+                break
         else:
             cost_gradient(qp, it.energy, it.gradient)
         _weigh(it)
@@ -141,6 +139,6 @@ def minimise(qp: Programme, it: Iterate) -> tuple[Mask, int]:
         length = smaller(longest, 1.0)
         kept = 1.0 + length * (linear + length * quadratic) / gap
         aim = larger(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)
-        longest, _, _ = _direction(qp, it, aim)
+        longest = _direction(qp, it, aim)[0]
         gap = _advance(it, smaller(_TO_BOUNDARY * longest, 1.0), solved)
-    return solved, MAX_ITERATIONS
+    return solved

@@ -136,34 +136,57 @@ def pointer(_: Any, address: Any) -> Any:
     return types.CPointer(_LANES)(address), generate
 
 
-def _cells(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Pointers to `table[row, columns]`, where an axis of length 1 stands for any index."""
-    table, columns = (
-        context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2)
-    )
-    row_stride, column_stride = (
-        builder.select(builder.icmp_signed("==", size, size.type(1)), size.type(0), stride)
-        for size, stride in zip(
-            cgutils.unpack_tuple(builder, table.shape),
-            cgutils.unpack_tuple(builder, table.strides),
-            strict=True,
+class _Row:
+    """Code to reach `table[row, columns]`, where an axis of length 1 stands for any index.
+
+    `columns` has one more entry than there are lanes: 1 if they are consecutive, else 0.
+    """
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        table, self._columns = (
+            context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2)
         )
-    )
-    row = cgutils.pointer_add(builder, table.data, builder.mul(values[1], row_stride))
-    chosen = (builder.load(cgutils.gep(builder, columns.data, lane)) for lane in range(WIDTH))
-    return [cgutils.pointer_add(builder, row, builder.mul(c, column_stride)) for c in chosen]
+        shape, strides = (cgutils.unpack_tuple(builder, t) for t in (table.shape, table.strides))
+        one_row, self.one_column = (builder.icmp_signed("==", n, n.type(1)) for n in shape)
+        row = builder.select(one_row, cgutils.intp_t(0), values[1])
+        self._builder = builder
+        self.start = cgutils.pointer_add(builder, table.data, builder.mul(row, strides[0]))
+        self.consecutive = cgutils.is_true(builder, self._column(WIDTH))
+
+    def cell(self, lane: int) -> Any:
+        return self._builder.gep(self.start, [self._column(lane)])
+
+    def run(self) -> Any:
+        """All cells as one vector, if they are consecutive."""
+        return self._builder.bitcast(self.cell(0), _FLOATS.as_pointer())
+
+    def _column(self, lane: int) -> Any:
+        return self._builder.load(cgutils.gep(self._builder, self._columns.data, lane))
+
+
+def _is_table(kind: Any) -> bool:
+    return (kind.ndim, kind.layout, kind.dtype) == (2, "C", types.float64)
 
 
 @intrinsic
 def gather(_: Any, table: Any, row: Any, columns: Any) -> Any:
-    """`table[row, columns]` for `WIDTH` columns, broadcasting as NumPy does."""
+    """`table[row, columns]`, broadcasting as NumPy does."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _pack(
-            builder, [builder.load(c) for c in _cells(context, builder, signature, values)]
-        )
+        cells = _Row(context, builder, signature, values)
+        result = cgutils.alloca_once(builder, _FLOATS)
+        with builder.if_else(cells.one_column) as (same, different):
+            with same:
+                builder.store(_pack(builder, [builder.load(cells.start)] * WIDTH), result)
+            with different, builder.if_else(cells.consecutive) as (together, apart):
+                with together:
+                    builder.store(builder.load(cells.run(), align=8), result)
+                with apart:
+                    loaded = [builder.load(cells.cell(lane)) for lane in range(WIDTH)]
+                    builder.store(_pack(builder, loaded), result)
+        return builder.load(result)
 
-    return _LANES(table, types.intp, columns), generate
+    return (_LANES(table, types.intp, columns), generate) if _is_table(table) else None
 
 
 @intrinsic
@@ -171,8 +194,14 @@ def scatter(_: Any, table: Any, row: Any, columns: Any, value: Lanes) -> Any:
     """`table[row, columns] = value`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for lane, cell in enumerate(_cells(context, builder, signature, values)):
-            builder.store(builder.extract_element(values[3], cgutils.int32_t(lane)), cell)
+        cells = _Row(context, builder, signature, values)
+        with builder.if_else(cells.consecutive) as (together, apart):
+            with together:
+                builder.store(values[3], cells.run(), align=8)
+            with apart:
+                for lane in range(WIDTH):
+                    value = builder.extract_element(values[3], cgutils.int32_t(lane))
+                    builder.store(value, cells.cell(lane))
         return context.get_dummy_value()
 
-    return types.none(table, types.intp, columns, value), generate
+    return (types.none(table, types.intp, columns, value), generate) if _is_table(table) else None

@@ -36,3 +36,17 @@ def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: Lane
         & (larger(residual, negative) < STATIONARITY * (1.0 + scale))
         & (total < 1e300)
     )
+
+
+@inner
+def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
+    """The same test where all multipliers are zero."""
+    cost_gradient(qp, energy, gradient)
+    previous = excess = residual = spread(0.0)
+    for t in range(len(energy)):
+        side, previous = sides(energy[t], previous), energy[t]
+        on_energy = larger(side[0] - qp.bound[t, 0], side[1] - qp.bound[t, 1])
+        on_power = larger(side[2] - qp.bound[t, 2], side[3] - qp.bound[t, 3])
+        excess = larger(excess, larger(on_energy, on_power))
+        residual += magnitude(gradient[t])
+    return (excess < FEASIBILITY) & (residual < STATIONARITY)

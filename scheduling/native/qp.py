@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner
-from scheduling.native.lanes import LaneArray, Lanes, gather, larger, scatter, spread
+from scheduling.native.lanes import (
+    LaneArray,
+    Lanes,
+    gather,
+    larger,
+    magnitude,
+    scatter,
+    spread,
+    where,
+)
 
 SIDES = 4
 """Limits per step, each written as `side(e) <= bound`: e, −e, p and −p."""
@@ -37,6 +46,10 @@ class Bills(NamedTuple):
     least_draw_kw: Floats
     battery_kw: Floats
     """Rows before `now` are what happened; the solver fills the rest."""
+    multipliers: Floats
+    """(2 × steps, days): on energy and on power, positive at the upper limit. May have no days."""
+    warm: bool
+    """Whether `battery_kw` and `multipliers` hold an earlier plan to start from."""
 
 
 class Programme(NamedTuple):
@@ -102,11 +115,35 @@ def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
 
 
 @inner
+def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
+    total = spread(0.0)
+    for t in range(len(energy)):
+        total += gather(bills.battery_kw, bills.now + t, days)
+        energy[t] = total
+        for pair in range(2):
+            signed = gather(bills.multipliers, 2 * (bills.now + t) + pair, days)
+            dual[t, 2 * pair], dual[t, 2 * pair + 1] = (
+                larger(signed, 0.0),
+                larger(0.0 - signed, 0.0),
+            )
+
+
+@inner
 def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
     previous = spread(0.0)
     for t in range(len(energy)):
         scatter(bills.battery_kw, bills.now + t, days, energy[t] - previous)
         previous = energy[t]
+
+
+@inner
+def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
+    """Keep those of the limits that clearly bind."""
+    for t in range(len(dual) if bills.multipliers.size else 0):
+        for pair in range(2):
+            signed = dual[t, 2 * pair] - dual[t, 2 * pair + 1]
+            clear = where(magnitude(signed) > 1e-5, signed, 0.0)
+            scatter(bills.multipliers, 2 * (bills.now + t) + pair, days, clear)
 
 
 @inner

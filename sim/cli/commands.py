@@ -193,6 +193,20 @@ def init(
 
 
 @app.command()
+def dashboard(
+    file: File = None,
+    overrides: Overrides = None,
+    workers: Annotated[int | None, typer.Option(hidden=True)] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
+) -> None:
+    """Play through a day in the browser, on this machine only."""
+    from sim.dashboard.server import serve
+    from sim.scenario.files import load_scenario
+
+    serve(load_scenario(file, overrides or []), port)
+
+
+@app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     figures: Annotated[

@@ -41,7 +41,7 @@ def fontana_meters(include_faulty: bool) -> MeterData:
         step_minutes=60,
         load_kw=power_kw("load"),
         pv_kw=power_kw("pv"),
-        label="measured homes in Fontana, California",
+        label="Fontana, California",
         credit=_CREDIT,
         notes=(faulty_note, _CLOCK_NOTE),
     )

@@ -131,6 +131,6 @@ def _forecast_caveats(data: xr.Dataset) -> list[str]:
     short = f" of only {len(history)} days" if len(history) < _FEW_HISTORY_DAYS else ""
     found.append(
         f"{margins} figures take a forecast{short} at its word, and real days stray further. "
-        "`gridchorus backtest` shows by how much, and can correct the reserve."
+        "A backtest (gridchorus backtest) shows by how much, and can correct the reserve."
     )
     return found

@@ -6,15 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic.fields import FieldInfo
 
 from scheduling.errors import InputError
-from sim.data.settings import BUILT_IN_SOURCES
 from sim.data.text import read_text
-from sim.scenario.scenario import SECTIONS, Scenario, assign
-
-_PATH_KEYS = (("data", "source"), ("fleet", "table"), ("forecast", "table"))
+from sim.scenario.scenario import SECTIONS, Scenario, anchor_paths, assign
+from sim.scenario.toml_text import inline_toml
 
 
 def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:
@@ -79,20 +76,7 @@ def _read(path: Path) -> dict[str, Any]:
             f'{path} is not valid TOML: {error}. Text needs straight "quotes", a number a '
             "decimal point, and a Windows path 'single quotes' or forward slashes."
         ) from None
-
-    def anchored(name: Any) -> Any:
-        return (
-            str(path.parent / Path(name).expanduser()) if isinstance(name, str) and name else name
-        )
-
-    for section, key in _PATH_KEYS:
-        keys = sections.get(section)
-        if isinstance(keys, dict) and key in keys and keys[key] not in BUILT_IN_SOURCES:
-            keys[key] = anchored(keys[key])
-    keys = sections.get("simulation")
-    if isinstance(keys, dict) and "policies" in keys:
-        names = keys["policies"] if isinstance(keys["policies"], list) else [keys["policies"]]
-        keys["policies"] = [anchored(name) if ".py:" in str(name) else name for name in names]
+    anchor_paths(sections, path.parent)
     return sections
 
 
@@ -126,13 +110,3 @@ def shown_value(field: FieldInfo) -> str:
     return inline_toml(
         field.examples[0] if field.default is None and field.examples else field.default
     )
-
-
-def inline_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return (
-            "{" + ", ".join(f'"{key}" = {inline_toml(item)}' for key, item in value.items()) + "}"
-        )
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(inline_toml(item) for item in value) + "]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()

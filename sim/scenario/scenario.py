@@ -1,14 +1,14 @@
 """A whole scenario, and plain words for what is wrong with one."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
-from sim.data.settings import DataSettings
+from sim.data.settings import BUILT_IN_SOURCES, DataSettings
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (
@@ -20,7 +20,10 @@ from sim.scenario.sections import (
     SimulationSettings,
     TariffSettings,
 )
+from sim.scenario.toml_text import table_toml
 
+FROM_FRAME = "<DataFrame>"
+"""The `data.source` of a stored scenario whose data came from Python."""
 SECTIONS: dict[str, type[Section]] = {
     "data": DataSettings,
     "fleet": FleetSettings,
@@ -63,8 +66,7 @@ class Scenario(Section):
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `replace({"dispatch.wear_weight": 1})`."""
-        sections = self.model_dump(exclude_unset=True)
-        sections.setdefault("simulation", {})["policies"] = self.simulation.policies
+        sections = self._given()
         for key, value in changes.items():
             assign(sections, key, value)
         return Scenario(**sections)
@@ -72,7 +74,39 @@ class Scenario(Section):
     def to_toml(self) -> str:
         """The text of a scenario file with every key that has a value."""
         sections = self.model_dump(exclude_none=True)
-        return tomli_w.dumps({name: keys for name, keys in sections.items() if keys})
+        if self.data.source != "synthetic" and self.data.homes == DataSettings().homes:
+            del sections["data"]["homes"]
+        tables = {("areas", name): keys for name, keys in sections.pop("areas").items()}
+        filled = {(name,): keys for name, keys in sections.items() if keys}
+        return "\n".join(table_toml(*table) for table in [*filled.items(), *tables.items()])
+
+    def _given(self) -> dict[str, Any]:
+        sections = self.model_dump(exclude_unset=True)
+        sections.setdefault("simulation", {})["policies"] = self.simulation.policies
+        return sections
+
+
+def portable(scenario: Scenario) -> Scenario:
+    """`scenario` with absolute paths, so that it runs from the folder that it is stored in."""
+    sections = scenario._given()
+    anchor_paths(sections, Path.cwd())
+    return Scenario(**sections)
+
+
+def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
+    """Make the relative paths in `sections` start at `folder`."""
+
+    def anchored(name: Any) -> Any:
+        is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
+        return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
+
+    for section, key in (("data", "source"), ("fleet", "table"), ("forecast", "table")):
+        if isinstance(keys := sections.get(section), dict) and key in keys:
+            keys[key] = anchored(keys[key])
+    if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:
+        given = keys["policies"]
+        names = given if isinstance(given, list | tuple) else [given]
+        keys["policies"] = [anchored(name) if ".py:" in str(name) else name for name in names]
 
 
 def assign(sections: dict[str, Any], key: str, value: Any) -> None:

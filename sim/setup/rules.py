@@ -8,7 +8,7 @@ from scheduling.errors import InputError
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
 from scheduling.planning.rules import Area, Rules
-from sim.scenario.scenario import Scenario
+from sim.scenario.scenario import Scenario, portable
 from sim.scenario.sections import AreaSettings
 
 PAPER_HOUSEHOLDS = 160_000
@@ -48,7 +48,7 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
             'simulation.replan_minutes has no effect unless simulation.foresight = "rolling". '
             "Set that, or remove the key."
         )
-    return scenario.replace(
+    return portable(scenario).replace(
         {
             "fleet.households": households,
             "dispatch.request_minutes": request_minutes,

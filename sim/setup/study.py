@@ -17,7 +17,7 @@ from sim.data.meters import MeterData
 from sim.data.settings import DataSettings
 from sim.data.sources import load_meters
 from sim.scenario.names import suggest
-from sim.scenario.scenario import Scenario
+from sim.scenario.scenario import FROM_FRAME, Scenario
 from sim.setup.calendar import Calendar
 from sim.setup.case import Case, Source
 from sim.setup.forecaster import Forecaster
@@ -127,17 +127,25 @@ class Study:
 
 
 def study_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Study:
-    scenario = checked(scenario)
+    scenario = checked(scenario, data)
     return Study(scenario, load_meters(scenario.data, data))
 
 
-def checked(scenario: Scenario | None) -> Scenario:
+def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
+    """The scenario that a caller's two arguments stand for."""
     if not isinstance(scenario, Scenario | None):
         raise InputError(
             f"A sim.Scenario is needed, and this is a {type(scenario).__name__}. Make one with "
             'sim.Scenario(data={...}) or sim.Scenario.load("file.toml").'
         )
-    return scenario or Scenario()
+    scenario = scenario or Scenario()
+    if data is not None:
+        return scenario.replace({"data.source": FROM_FRAME})
+    if scenario.data.source == FROM_FRAME:
+        raise InputError(
+            "This scenario's data were a DataFrame. Pass it again as data=..., or set data.source."
+        )
+    return scenario
 
 
 def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from scheduling.arrays import Floats
@@ -15,7 +16,7 @@ from sim.simulation.tally import Tally
 
 _MODEL_HOMES = 16
 """Homes in one Mesa model, where they are independent: few enough to stay in the cache."""
-_CHUNK_DAYS = 64
+_CHUNK_DAYS = 128
 _MOST_BLOCKS = 64
 _COUPLED_DAYS, _COUPLED_CELLS = 16, 10_000_000
 """Re-issued requests need all homes in one model; these bound its days and its memory."""
@@ -49,6 +50,8 @@ def simulate(chunk: Chunk) -> Tally:
     def blank(homes: int, days: int) -> Tally:
         return Tally.zeros(len(chunk.policies), rules, homes, days, len(chunk.traced))
 
+    # After freeing a large block, glibc keeps freed memory, so each model need not fault it in.
+    np.empty(30_000_000, np.uint8)
     tally = blank(everyone, chunk.weather.shape[1])
     with _THREADS.limit(limits=1):
         for homes, days in _tiles(everyone, range(chunk.weather.shape[1]), rules, _MODEL_HOMES):

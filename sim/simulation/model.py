@@ -32,6 +32,11 @@ class Operation:
     """The policies that single homes may have, by name."""
 
 
+def release(model: mesa.Model) -> None:
+    """Let a model that has all its agents be freed. Mesa 3.3 holds it in a class attribute."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+
+
 class _Model(mesa.Model):
     def __init__(self, fleet: Fleet, rules: Rules) -> None:
         super().__init__(rng=0)
@@ -43,8 +48,8 @@ class _Model(mesa.Model):
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        # Mesa 3.3 keeps every model in a class attribute, and agents and model refer to each other.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        release(self)
+        # Agents and model refer to each other, so their arrays would wait for the collector.
         for agent in list(self.agents):
             vars(agent).clear()
         self.__dict__.clear()
@@ -93,7 +98,11 @@ class GridModel(_Model):
         )
 
         decay = error_decay(day.steps, day.step_hours, rules.error_decay_hours)
-        control = Control(decay if operation.replan_steps else None, operation.curtail_to_request)
+        control = Control(
+            decay if operation.replan_steps else None,
+            operation.curtail_to_request,
+            replans=bool(operation.replan_steps or rules.reissue_steps),
+        )
         self.solvers: dict[tuple[str, int], Solver] = {}
         lossy, expected_kw = self.batteries.lossy, fleet.forecast.mean_kw
         for home, (own, group) in enumerate(zip(policies, fleet.group, strict=True)):

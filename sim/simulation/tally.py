@@ -108,18 +108,25 @@ def _read(
     for home in range(homes):
         floor, capacity, inverter = physics[home, 0], physics[home, 1], physics[home, 2]
         sums = np.zeros((4, days))
+        discharged, curtailed, lost, at_limit = sums[0], sums[1], sums[2], sums[3]
         for step in range(steps):
+            power, meter, demand = (
+                battery_kw[home, step],
+                draw_kw[home, step],
+                demand_kw[home, step],
+            )
+            before, after = stored_kwh[home, step], stored_kwh[home, step + 1]
+            area_draw, all_stored = draw[area[home], step], stored[step]
             for day in range(days):
-                power, after = battery_kw[home, step, day], stored_kwh[home, step + 1, day]
-                draw[area[home], step, day] += draw_kw[home, step, day]
-                stored[step, day] += after
-                room = min(after - floor, capacity - after, inverter - abs(power))
-                sums[0, day] += hours * max(-power, 0.0)
-                sums[1, day] += hours * (
-                    draw_kw[home, step, day] - (demand_kw[home, step, day] + power)
-                )
-                sums[2, day] += stored_kwh[home, step, day] + hours * power - after
-                sums[3, day] += hours * ((room < _AT_LIMIT) & (capacity > 0))
+                area_draw[day] += meter[day]
+                curtailed[day] += hours * (meter[day] - (demand[day] + power[day]))
+            for day in range(days):
+                all_stored[day] += after[day]
+                lost[day] += before[day] + hours * power[day] - after[day]
+            for day in range(days):
+                room = min(after[day] - floor, capacity - after[day], inverter - abs(power[day]))
+                discharged[day] += hours * max(-power[day], 0.0)
+                at_limit[day] += hours * ((room < _AT_LIMIT) & (capacity > 0))
         for kind in range(4):
             for day in range(days):
                 by_home[home, kind] += sums[kind, day]

@@ -54,8 +54,8 @@ def backtest(
 
 
 def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    scenario = checked(scenario)
-    if data is None and "source" not in scenario.data.model_fields_set:
+    scenario = checked(scenario, data)
+    if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
     study = study_of(scenario, data)
     dates = study.forecaster.testable_dates(study.date)

@@ -16,7 +16,7 @@ from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.folder import Folder
 from sim.results.grid import Row, grid_dataset
-from sim.scenario.scenario import Scenario
+from sim.scenario.scenario import Scenario, portable
 from sim.setup.study import checked
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
@@ -66,7 +66,7 @@ def design(
 
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    cells = Cells(checked(scenario), data, job.workers)
+    cells = Cells(checked(scenario, data), data, job.workers)
     case, simulation = cells.study({}).case(), cells.base.simulation
     if simulation.demand in ("history", "resampled"):
         raise InputError(
@@ -101,7 +101,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         finalists = dict.fromkeys([winner, *PAPER])
         confirmed = [evaluate(cells, candidate, "Confirming") for candidate in finalists]
         attrs = description("design", case) | {
-            "best_scenario": cells.base.replace(winner.changes).to_toml(),
+            "best_scenario": portable(cells.base).replace(winner.changes).to_toml(),
             "simulate_seconds": perf_counter() - began,
         }
         return grid_dataset(confirmed, attrs, searched=list(tried.values()))

@@ -15,7 +15,7 @@ from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.results.folder import Folder
 from sim.results.grid import grid_dataset
-from sim.scenario.scenario import Scenario
+from sim.scenario.scenario import Scenario, portable
 from sim.setup.case import Case
 from sim.setup.study import checked
 from sim.simulation.store import ChunkStore
@@ -44,7 +44,7 @@ def sweep(
 
 
 def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, job: Job) -> Result:
-    cells = Cells(checked(scenario), data, job.workers)
+    cells = Cells(checked(scenario, data), data, job.workers)
     variants = _combinations(grid)
     for changes in variants:
         cells.base.replace(changes)  # A misspelt key should not wait for the cells before it.
@@ -66,7 +66,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
             raise InfeasibleError(
                 f"No cell of the sweep can be planned. The first: {rows[0].reason}"
             )
-        attrs = description("sweep", first) | {"scenario": cells.base.to_toml()}
+        attrs = description("sweep", first) | {"scenario": portable(cells.base).to_toml()}
         return grid_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
     return job.deliver(stamp, f"sweep {first.source.label}", compute)

@@ -113,7 +113,7 @@ def test_staggered_groups_fit_the_schedule_at_the_fine_step(tmp_path):
 
 
 def test_reissued_requests_let_homes_with_room_cover_for_full_ones(tmp_path):
-    """Two homes err in opposite directions, so the fleet's demand is known and only sharing fails."""
+    """Two homes err in opposite directions, so the total is known and only sharing fails."""
     error_kw = np.array([1.0, -1.0])[:, None, None] * np.linspace(-0.6, 0.6, 5)
     frame = meter_frame(1 + error_kw * np.ones((2, 24, 5)))
     changes = {"simulation.demand": "history", "simulation.foresight": "rolling"}

@@ -10,7 +10,7 @@ from scheduling.billing import solvers
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import make_solver
-from scheduling.native import lanes
+from scheduling.native import batch, lanes
 from scheduling.periods import Periods
 
 from helpers import least_bill_draw_kw
@@ -63,12 +63,27 @@ def independent(problem, bill, weight, day, least=None):
 @example(lengths=[12], seed=4, bill="f1+f2", weight=0.01, capacity=6.0, soc=0.3)
 def test_native_solver_agrees_with_clarabel(lengths, seed, bill, weight, capacity, soc):
     problem = generated(lengths, seed, capacity, soc)
-    solver = solver_for(problem, "native", bill, weight)
-    solver.solve(problem)
-    assert solver.effort.solved_again == 0
     draw_kw, least_bill = independent(problem, bill, weight, day=1)
-    np.testing.assert_allclose((problem.demand_kw + problem.battery_kw)[:, 1], draw_kw, atol=1e-3)
-    assert solver.charge(problem)[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+    for methods in (batch.COLD_METHODS, batch.INTERIOR_POINT):
+        solver = solver_for(problem, "native", bill, weight)
+        solver.methods, problem.battery_kw[:] = methods, np.nan
+        solver.solve(problem)
+        assert solver.effort.solved_again == 0
+        found_kw = (problem.demand_kw + problem.battery_kw)[:, 1]
+        np.testing.assert_allclose(found_kw, draw_kw, atol=1e-3)
+        assert solver.charge(problem)[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(BILLS), st.sampled_from([0.05, 2.0]))
+def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw):
+    warm, cold = (generated([5] * 6, seed, days=10) for _ in range(2))
+    warm.multipliers, solver = np.zeros((60, 10)), solver_for(warm, "native", bill)
+    solver.solve(warm)
+    assert warm.multipliers.any()
+    for problem in (warm, cold):
+        problem.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
+        solver.solve(problem)
+    np.testing.assert_allclose(warm.battery_kw, cold.battery_kw, atol=1e-3)
 
 
 @pytest.mark.parametrize("bill", BILLS)
@@ -104,7 +119,7 @@ def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it():
 def test_a_day_that_fails_the_check_is_solved_again_and_counted(monkeypatch):
     problem = generated([4] * 6, seed=8)
 
-    def failing(fields, pending, memory):
+    def failing(fields, pending, methods, memory):
         problem.battery_kw[:], pending[0] = np.nan, 2
         return 1
 

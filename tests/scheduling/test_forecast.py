@@ -50,7 +50,7 @@ def test_history_and_resampled_days_are_the_measured_ones():
 def test_day_k_depends_only_on_the_seed_and_k(kind):
     forecast = Forecast.from_history(history_kw())
     many = forecast.days_kw(draw_weather(kind, 5, range(40), seed=3))
-    alone = forecast.days_kw(draw_weather(kind, 5, [17], seed=3))
+    alone = forecast.days_kw(draw_weather(kind, 5, range(17, 18), seed=3))
     assert np.array_equal(many[..., 17], alone[..., 0])
     assert not np.array_equal(many, forecast.days_kw(draw_weather(kind, 5, range(40), seed=4)))
 

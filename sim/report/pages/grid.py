@@ -14,7 +14,7 @@ from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.grid import frame, varied
 from sim.results.summary import Summary
-from sim.scenario.files import inline_toml
+from sim.scenario.toml_text import inline_toml
 
 _BARS = 24
 

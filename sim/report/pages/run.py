@@ -150,8 +150,10 @@ def _run_sections(
         return [Chart(f"{name}-{p}", title.format(p), partial(draw, p)) for p in policies]
 
     sections = [
+        _plan_section(data, figures),
+        Section("What the homes drew", charts=each("draw", "Draw under {}", figures.draw)),
         Section(
-            "Reserve",
+            "Imbalance and reserve",
             "Imbalance is what the homes draw less what was scheduled; upward reserve covers a "
             f'draw above the schedule. "Of days" covers every step on {share} of the days. The '
             "predictable part is the mean over the days, which a better schedule could remove.",
@@ -162,8 +164,6 @@ def _run_sections(
             ],
             [_reserve_table(policies, unit)],
         ),
-        _plan_section(data, figures),
-        Section("What the homes drew", charts=each("draw", "Draw under {}", figures.draw)),
         Section(
             "Battery charge",
             "The sum over all batteries. Limits are tightened by the forecast's uncertainty, and "

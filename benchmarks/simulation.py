@@ -1,0 +1,39 @@
+"""Ratios within the simulation: rolling against perfect foresight, the solver's share, workers."""
+
+import sim
+
+FLEETS = {
+    "24 kWh (default)": {},
+    "8 kWh (limits bind)": {"fleet.capacity_kwh": 8, "dispatch.generation_range_kw": [-1e6, 1e6]},
+}
+ROLLING = {"simulation.foresight": "rolling"}
+
+
+def fastest(*runs: tuple[dict[str, object], int], repeats: int) -> list[tuple[float, float]]:
+    """For each (changes, workers), its least seconds and the share of them spent in the solver.
+
+    The runs take turns, so that a slow spell of the machine meets them all.
+    """
+
+    def timed(changes: dict[str, object], workers: int) -> tuple[float, float]:
+        data = sim.run(sim.Scenario().replace(changes), workers=workers).data
+        seconds = data.attrs["simulate_seconds"]
+        return seconds, float(data["solver_seconds"].sum()) / seconds / workers
+
+    rounds = [[timed(*run) for run in runs] for _ in range(repeats)]
+    return [min(own) for own in zip(*rounds, strict=True)]
+
+
+if __name__ == "__main__":
+    size = {"data.homes": 64, "simulation.samples": 256}
+    for name, fleet in FLEETS.items():
+        perfect, rolling = fastest((size | fleet, 1), (size | fleet | ROLLING, 1), repeats=5)
+        print(f"{name}: a rolling day costs {rolling[0] / perfect[0]:.1f} perfect ones")
+        for label, (seconds, share) in {"perfect": perfect, "rolling": rolling}.items():
+            each = seconds / (64 * 256 * 2) * 1e6
+            print(f"  {label}: {each:.1f} µs a home-day, {share:.0%} in the solver")
+    for name, changes in {"2,048 days": {"simulation.samples": 2048}, "rolling": ROLLING}.items():
+        (one, _), (two, _) = fastest((changes, 1), (changes, 2), repeats=3)
+        print(
+            f"Default fleet, {name}: {one:.1f} s on one worker, {one / two:.2f} times that on two"
+        )

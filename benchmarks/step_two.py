@@ -1,0 +1,48 @@
+"""Step II from 1,000 to 100,000 homes on one core, and against cvxpy + SCS at 10,000."""
+
+import tracemalloc
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sim
+from scheduling.arrays import Floats
+from scheduling.planning.allocation import allocate
+from scheduling.planning.generation import schedule_generation
+from scheduling.planning.outlook import outlook
+from sim.setup.study import study_of
+
+
+def measure(homes: int) -> tuple[float, float]:
+    """Seconds and peak bytes of everything from the forecast to the requests."""
+    case = study_of(sim.Scenario(data={"homes": homes}), None).case()
+    rules, units = case.rules, outlook(case.fleet, case.rules)
+    target_kw = homes * schedule_generation(units, rules).generation_kw
+
+    def timed(solver: str) -> tuple[float, Floats]:
+        limits = (rules.home_margins, rules.terminal_soc)
+        began = perf_counter()
+        found = allocate(units, case.fleet.group, rules.group_periods, target_kw, *limits, solver)
+        return perf_counter() - began, found.request_kw
+
+    seconds = min(timed("native")[0] for _ in range(5))
+    tracemalloc.start()
+    request_kw = timed("native")[1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print(f"{homes:>7,} homes: {seconds:.3f} s, {peak / 1e6:.1f} MB", flush=True)
+    if homes == 10_000:
+        slow, other_kw = timed("scs")
+        print(
+            f"  cvxpy + SCS: {slow:.0f} s, {slow / seconds:.0f} times as long; requests differ by "
+            f"{np.abs(other_kw - request_kw).max():.0e} kW"
+        )
+    return seconds, peak
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        figures = np.array([measure(homes) for homes in (1_000, 10_000, 100_000)])
+    for time, memory in figures[1:] / figures[:-1]:
+        print(f"Ten times the homes: {time:.1f} times the time, {memory:.1f} times the memory")

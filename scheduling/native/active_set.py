@@ -1,0 +1,91 @@
+"""An active-set method: guess which limits bind, solve with them held, and mend the guess.
+
+A try costs a fraction of an interior-point iteration, and from one plan of a day to the next the
+guess is nearly right. Nothing promises that it settles, so it gives up after some tries.
+"""
+
+from scheduling.jit import inner
+from scheduling.native import banded
+from scheduling.native.interior_point import Iterate
+from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, spread, where
+from scheduling.native.optimality import FEASIBILITY, is_optimal
+from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+
+_PENALTY = 1e8
+"""Holds a limit that is guessed to bind. The multiplier removes the error that this leaves."""
+_PLAUSIBLE = 1e4
+"""A larger multiplier comes from limits that contradict each other, and is not carried on."""
+_TOLERANCE = 0.5 * FEASIBILITY
+
+
+@inner
+def _newton_move(qp: Programme, it: Iterate) -> None:
+    """The move to the optimum with the guessed limits. `it.inverse` holds their penalties."""
+    cost_gradient(qp, it.energy, it.gradient)
+    later = zero = spread(0.0)
+    for t in range(len(it.energy) - 1, -1, -1):
+        side = sides(it.energy[t], it.energy[t - 1] if t else zero)
+        for j in range(SIDES):
+            it.dual_move[t, j] = it.dual[t, j] + it.inverse[t, j] * (side[j] - qp.bound[t, j])
+        it.weight[t, 0] = it.inverse[t, 0] + it.inverse[t, 1]
+        it.weight[t, 1] = it.inverse[t, 2] + it.inverse[t, 3]
+        on_energy = it.dual_move[t, 0] - it.dual_move[t, 1]
+        on_power = it.dual_move[t, 2] - it.dual_move[t, 3]
+        it.move[t], later = later - it.gradient[t] - on_energy - on_power, on_power
+    banded.factorise(qp, it.weight, it.factor)
+    banded.solve(qp, it.factor, it.move)
+
+
+@inner
+def _advance(qp: Programme, it: Iterate, frozen: Mask) -> Mask:
+    """Take the move, and put each limit's excess in `it.slack`. Returns the settled lanes."""
+    before = moved = fault = zero = spread(0.0)
+    for t in range(len(it.energy)):
+        energy = where(frozen, it.energy[t], it.energy[t] + it.move[t])
+        side, side_move = sides(energy, before), sides(it.move[t], moved)
+        it.energy[t], before, moved = energy, energy, it.move[t]
+        for j in range(SIDES):
+            dual = where(
+                frozen, it.dual[t, j], it.dual_move[t, j] + it.inverse[t, j] * side_move[j]
+            )
+            excess = side[j] - qp.bound[t, j]
+            it.dual[t, j], it.slack[t, j] = dual, excess
+            held = larger(magnitude(excess), zero - dual)
+            fault = larger(fault, where(it.inverse[t, j] > 0.0, held, excess))
+    return frozen | (fault < _TOLERANCE)
+
+
+@inner
+def _mend(it: Iterate, frozen: Mask) -> None:
+    """Free the limits that pull the wrong way, and hold those that are passed.
+
+    Of a run of steps past an energy limit only the worst is held: a smooth path touches once.
+    """
+    steps = len(it.energy)
+    for t in range(steps):
+        for j in range(SIDES):
+            excess, dual = it.slack[t, j], it.dual[t, j]
+            passed = excess > _TOLERANCE
+            if j < 2:
+                beside = larger(it.slack[max(t - 1, 0), j], it.slack[min(t + 1, steps - 1), j])
+                passed &= excess + _TOLERANCE > beside
+            kept = where(dual > -_TOLERANCE, _PENALTY, 0.0)
+            penalty = where(it.inverse[t, j] > 0.0, kept, where(passed, _PENALTY, 0.0))
+            carried = (penalty > 0.0) & (dual < _PLAUSIBLE)
+            it.inverse[t, j], it.dual[t, j] = penalty, where(frozen | carried, dual, 0.0)
+
+
+@inner
+def minimise(qp: Programme, it: Iterate, tries: int) -> Mask:
+    """Start from `it.energy` and the multipliers `it.dual`. Returns the lanes that are solved."""
+    for t in range(len(it.energy)):
+        for j in range(SIDES):
+            it.inverse[t, j] = where(it.dual[t, j] > 0.0, _PENALTY, 0.0)
+    settled = spread(0.0) > 0.0
+    for _ in range(tries):
+        _newton_move(qp, it)
+        settled = _advance(qp, it, settled)
+        if bits(settled) == ALL_LANES:
+            break
+        _mend(it, settled)
+    return settled & is_optimal(qp, it.energy, it.dual, it.gradient)
