@@ -37,7 +37,9 @@ def weather_service(frame: pd.DataFrame) -> pd.DataFrame:
 if __name__ == "__main__":
     meters = pd.read_csv(sys.argv[1], parse_dates=["timestamp"], dtype={"home": str})
     results = {f"Mean of {days} days": backtest(meters, days) for days in (5, 14, 28, 56)}
-    parts = [backtest(part, 14) for _, part in meters.groupby(meters["timestamp"].dt.weekday >= 5)]
+    parts = [
+        backtest(part, 14) for _, part in meters.groupby(meters["timestamp"].dt.day_of_week >= 5)
+    ]
     results["14 days, weekends apart"] = xr.concat(parts, "date", data_vars="all")
     with tempfile.TemporaryDirectory() as folder:
         weather_service(meters).to_parquet(Path(folder) / "own.parquet")

@@ -49,7 +49,8 @@ def Plots(live: LiveDay) -> None:
         solara.Text(
             f"{live.case.rules.day.label(live.grid.now)} on one day of {len(live.case.fleet):,} "
             f"{kind} homes ({plan.relaxed.sum():,} relaxed, {plan.passive.sum():,} passive), with "
-            f"{LiveDay.base.simulation.foresight} foresight. One day cannot size a reserve.",
+            f"{LiveDay.base.simulation.foresight} foresight. One day cannot size a reserve. "
+            "Reset applies new settings.",
             classes=["status"],
         )
         solara.Select("Home", values=names, value=home, style="max-width: 16rem")

@@ -19,7 +19,7 @@ _SAMPLED_DAYS = 20
 
 
 class LiveDay(mesa.Model):
-    """One day under one policy. Mesa makes a new one from the controls at every change."""
+    """One day under one policy. Mesa makes a new one from the controls at each reset."""
 
     base: ClassVar[Scenario]
     meters: ClassVar[MeterData]

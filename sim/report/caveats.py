@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from scheduling import reserve
+from scheduling.arrays import Floats
 from sim.report.formats import Unit, count, level, number, percent
 from sim.results.summary import Summary, settings
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
+_LATE_HOUR = 21
 _FEW_HISTORY_DAYS = 14
 _FULL_CALIBRATION_DAYS = 300
 
@@ -39,11 +41,29 @@ def operation_caveats(data: xr.Dataset) -> list[str]:
     return found
 
 
+def late_peak_caveats(mean_kw: Floats, hours: Floats, unit: Unit) -> list[str]:
+    """The end-of-day window can set the reserve by itself. `mean_kw` is the mean imbalance."""
+    late, size_kw = hours >= _LATE_HOUR, np.abs(mean_kw)
+    if not late.any() or not size_kw[late].max() > 2 * size_kw[~late].max() + 1e-3:
+        return []
+    return [
+        f"The mean imbalance reaches {unit(size_kw[late].max())} after {_LATE_HOUR}:00, against "
+        f"{unit(size_kw[~late].max())} before. Wide energy margins do that: they leave the "
+        "plan only the last steps to reach the end-of-day window, and requests cannot follow. "
+        "Raising dispatch.energy_risk may then cut the reserve."
+    ]
+
+
 def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     """For a plan, or a run."""
     found = data_caveats(data) + _plan_caveats(data, summary) + _forecast_caveats(data)
     if not summary["policies"]:
         return found
+    best = data.sel(policy=summary["best_policy"])
+    if best["uses_requests"]:
+        hours = np.array([int(start[:2]) for start in data["start"].to_numpy()], float)
+        mean_kw = best["imbalance_kw"].mean("day").to_numpy()
+        found += late_peak_caveats(mean_kw, hours, Unit.fitting(summary["households"]))
     found += operation_caveats(data)
     days, needed = data.sizes["day"], reserve.days_needed(summary["reserve_level"])
     if days < needed:

@@ -33,7 +33,8 @@ def number(value: float | None, digits: int = 3) -> str:
         return MISSING
     if abs(value) < 5e-7:
         return "0"
-    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    power = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:,.{max(0, digits - 1 - power)}f}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -73,4 +73,6 @@ def rough_seconds(case: Case) -> float:
         1.5e-7 if isinstance(p, QuadraticBill | Habit) and rules.solver == "native" else 1e-4
         for p in case.policies
     )
-    return len(case.fleet) * case.days * steps * plans * per_step
+    reissues = steps / rules.reissue_steps * len(rules.group_periods) if rules.reissue_steps else 0
+    reissuing = reissues * len(case.policies) * (2e-3 + 1e-5 * len(case.fleet))
+    return case.days * (len(case.fleet) * steps * plans * per_step + reissuing)

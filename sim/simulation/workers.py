@@ -18,11 +18,13 @@ _WORTH_WORKERS_SECONDS = 6.0
 _CONNECT_SECONDS = 15
 
 
-@dataclass(frozen=True)
+@dataclass
 class Workers:
     count: int | None = None
     """Processes on this machine. Default: one for each core, unless the job is small."""
     scheduler: str | None = None
+    _seconds: float = 0.0
+    """All work so far, so that many small jobs also earn their workers."""
 
     def __post_init__(self) -> None:
         if self.count is not None and (type(self.count) is not int or self.count < 1):
@@ -36,7 +38,8 @@ class Workers:
         self, function: Callable[[Task], Done], tasks: Iterable[Task], seconds: float
     ) -> Generator[Done, None, None]:
         """`function` of each task, in order. `seconds` is a rough guess of the work on one core."""
-        count = self.count or (joblib.cpu_count() if seconds > _WORTH_WORKERS_SECONDS else 1)
+        self._seconds += seconds
+        count = self.count or (joblib.cpu_count() if self._seconds > _WORTH_WORKERS_SECONDS else 1)
         if self.scheduler is not None:
             yield from _on_cluster(self.scheduler, function, tasks)
         elif count == 1:

@@ -109,6 +109,7 @@ def test_the_dashboard_plays_steps_and_follows_its_controls(page, dashboard):
     expect(page.locator("img#home")).to_have_attribute("alt", "Home 3", **SOON)
     assert pictures()["schedule"] == played["schedule"]
     choose("Request period", "60")
+    page.get_by_role("button", name="Reset").click()
     expect(status).to_contain_text("00:00", **SOON)
     expect(page.locator("img#schedule")).not_to_have_attribute("src", at_midnight["schedule"])
     page.get_by_role("button", name="Step").click(timeout=5000)

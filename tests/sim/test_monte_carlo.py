@@ -67,3 +67,11 @@ def test_costs_cycles_and_deviations_follow_from_the_meters():
     miss_kw = (data.trace_draw_kw - data.trace_request_kw).values.reshape(8, 12, 8, 3).mean(axis=3)
     median_kw = np.median(np.sqrt((miss_kw**2).mean(axis=(1, 2))))
     assert figures["deviation_percentiles_kw"]["50"] == pytest.approx(median_kw)
+
+
+def test_a_reserve_that_the_end_of_day_window_sets_is_flagged_with_a_remedy_that_works():
+    scenario = sim.Scenario(simulation={"samples": 16, "policies": "f1+f2"})
+    flagged, mended = sim.run(scenario), sim.run(scenario.replace({"dispatch.energy_risk": 0.05}))
+    assert "end-of-day window" in " ".join(flagged.summary["caveats"])
+    assert "end-of-day window" not in " ".join(mended.summary["caveats"])
+    assert mended.table.daily_reserve_up_kw.iloc[0] < flagged.table.daily_reserve_up_kw.iloc[0]

@@ -49,6 +49,7 @@ def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
         0.2,
     )
     band(axes, inner[0], inner[1], "Middle half of days", colour, 0.45)
+    steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
 
 
 def intervals(

@@ -5,7 +5,7 @@ from functools import partial
 import xarray as xr
 
 from scheduling import reserve
-from sim.report.caveats import SCOPE, data_caveats, operation_caveats
+from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
 from sim.report.formats import MISSING, Unit, count, level, number, percent
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
@@ -13,7 +13,7 @@ from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
 from sim.results.summary import Summary
 
-_DAYS_LISTED = 10
+_DAYS_LISTED = 3
 
 
 def page(data: xr.Dataset, summary: Summary) -> Page:
@@ -52,8 +52,9 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
             outcome = "had one day's test"
         else:
             outcome = "fell short" if min(highest) < promised else "held, within sampling error"
+        some = f"on {own['days']} of {test['days']} days " if own["days"] < test["days"] else ""
         sentences.append(
-            f"Under {name} the {level(promised)} reserve {outcome}: it covered "
+            f"Under {name} the {level(promised)} reserve {outcome}: {some}it covered "
             f"{percent(own['coverage_up'])} of steps upward and {percent(own['coverage_down'])} "
             f"downward, at a mean of {unit(own['reserve_up_kw'])} and "
             f"{unit(own['reserve_down_kw'])}."
@@ -93,6 +94,13 @@ def _headline(summary: Summary, unit: Unit) -> Table:
 
 def _caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     test, found = summary["backtest"], data_caveats(data) + operation_caveats(data)
+    for name in [
+        n for n, own in summary["policies"].items() if own["days"] and own["uses_requests"]
+    ][:1]:
+        steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
+        mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
+        unit = Unit.fitting(summary["households"])
+        found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
     for name, own in summary["policies"].items():
         if own["unplanned_days"]:
             found.append(

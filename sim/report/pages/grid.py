@@ -37,7 +37,13 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
         caveats.insert(0, f"{count(len(refused), 'cell')} could not be run; the report says why.")
     if any(key in keys for key in ("simulation.seed", "simulation.demand", "data.history_days")):
         caveats.insert(0, "The grid changes the sampled days, so its rows are not all paired.")
-    short = [key.split(".")[-1] for key in shown]
+    if any(
+        key in keys for key in ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
+    ):
+        caveats.insert(
+            0, "The grid changes prices, so costs compare only among rows that share them."
+        )
+    short = [key.split(".")[-1].replace("_", " ") for key in shown]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
     height, top = 1.3 + 0.24 * len(labels), ranked.head(_BARS)
     sections = [
@@ -151,7 +157,7 @@ def _verdict(
     return [
         first,
         compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw),
-        compare_cost(best["total_cost"], "that", rival["total_cost"]),
+        compare_cost(best["total_cost"], "the second", rival["total_cost"]),
     ]
 
 
