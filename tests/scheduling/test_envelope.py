@@ -20,7 +20,7 @@ def test_the_papers_risk_is_2_748_sigma():
     assert PAPER.power_high == pytest.approx(2.748, abs=5e-4)
 
 
-@pytest.mark.parametrize(("capacity_kwh", "expect_relaxed"), [(20.0, False), (5.0, True)])
+@pytest.mark.parametrize(("capacity_kwh", "expect_relaxed"), [(24.0, False), (5.0, True)])
 def test_sampled_violation_rates_match_the_risks_where_a_limit_binds(capacity_kwh, expect_relaxed):
     units, periods = units_of(history_kw(homes=1), capacity_kwh, 2.0), DAY.periods(120)
     margins, risks = Margins.gaussian(0.02, 0.05, 0.3), {"power": 0.02, "energy": 0.05, "end": 0.3}

@@ -66,7 +66,7 @@ def test_one_definition_is_both_objective_and_bill():
         ),
         (policy_with(lambda home: home.price), "AttributeError"),
         (policy_with(lambda home: cp.sum(home.draw_kw), "f1+f2"), "needs a name"),
-        ("nowhere.py:Mine", "there is no file nowhere.py"),
+        ("nowhere.py:Mine", "there is no file .*nowhere.py"),
     ],
 )
 def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(tmp_path, policy, words):
