@@ -11,8 +11,20 @@ from sim.data.tables.numbers import read_numbers
 from sim.data.tables.reading import read_tables
 from sim.data.tables.table import Rows, Table, as_key
 from sim.data.wording import listed, printable, quoted, shown
+from sim.scenario.names import suggest
 
-_TEXT_COLUMNS = ("area", "policy", "follows_requests")
+FLEET_COLUMNS = (
+    "capacity_kwh",
+    "inverter_kw",
+    "initial_soc",
+    "request_limit_kw",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "standing_loss_per_day",
+    "backup_soc",
+)
+TEXT_COLUMNS = ("area", "policy", "follows_requests")
+COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", *TEXT_COLUMNS)
 
 
 def read_home_table(path: Path) -> pd.DataFrame:
@@ -27,7 +39,7 @@ def read_home_table(path: Path) -> pd.DataFrame:
     table = tables[0]
     columns = _named_columns(table)
     homes = _home_names(table, columns.pop("home"))
-    numeric = {name: index for name, index in columns.items() if name not in _TEXT_COLUMNS}
+    numeric = {name: index for name, index in columns.items() if name not in TEXT_COLUMNS}
     remedy = "Write it with no thousands separator, and not with exactly three decimals."
     numbers = read_numbers(table, [*numeric.values()], None, remedy)
     values: dict[str, object] = dict(zip(numeric, numbers, strict=True))
@@ -46,6 +58,11 @@ def _named_columns(table: Table) -> dict[str, int]:
     for index, name in enumerate(map(as_key, table.header)):
         if name in columns:
             raise InputError(f"{table.place} has two columns {quoted(name)}. Delete one.")
+        if name and name not in ("home", *COLUMNS):
+            raise InputError(
+                f"{table.place} has an unknown column {quoted(name)}. Rename or delete it. "
+                f"{suggest(name, COLUMNS)}"
+            )
         if name:
             columns[name] = index
         elif any(table.distinct(index)[0]):

@@ -3,9 +3,9 @@
 import datetime
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from sim.scenario.section import Number, Section, Whole
+from sim.scenario.section import Number, Section, Whole, as_listed
 
 BUILT_IN_SOURCES = ("synthetic", "fontana")
 
@@ -50,3 +50,8 @@ class DataSettings(Section):
         None, examples=[{"timestamp": "Read at", "home": "Site", "load": "Used", "pv": "Made"}]
     )
     """The file's own headers for timestamp, home, load, pv, net, import and export."""
+
+    @field_validator("source")
+    @classmethod
+    def _built_in_in_any_case(cls, source: str) -> str:
+        return as_listed(source, BUILT_IN_SOURCES)

@@ -74,7 +74,7 @@ def _read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Text needs straight "quotes", a number a '
-            "decimal point, and a Windows path 'single quotes' or forward slashes."
+            "decimal point, a Windows path 'single quotes', and no space may be non-breaking."
         ) from None
     anchor_paths(sections, path.parent)
     return sections

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 from scheduling.errors import InputError
 from sim.data.settings import BUILT_IN_SOURCES, DataSettings
 from sim.scenario.names import suggest
-from sim.scenario.section import Section
+from sim.scenario.section import Section, as_listed
 from sim.scenario.sections import (
     AreaSettings,
     BacktestSettings,
@@ -97,6 +97,7 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
     """Make the relative paths in `sections` start at `folder`."""
 
     def anchored(name: Any) -> Any:
+        name = as_listed(name, BUILT_IN_SOURCES)
         is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
         return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
 

@@ -1,8 +1,9 @@
 """What every section of a scenario has in common."""
 
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
@@ -11,6 +12,20 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        kinds = get_args(cls.model_fields[str(info.field_name)].annotation)
+        words = [word for kind in kinds for word in (kind, *get_args(kind))]
+        return as_listed(value, (word for word in words if isinstance(word, str)))
+
+
+def as_listed(value: Any, choices: Iterable[str]) -> Any:
+    """The choice that `value` spells but for letter case and outer spaces, or else `value`."""
+    if not isinstance(value, str):
+        return value
+    return next((word for word in choices if word.lower() == value.strip().lower()), value)
 
 
 def _refuse_boolean(value: Any) -> Any:

@@ -11,24 +11,12 @@ from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
-from sim.data.home_table import read_home_table
+from sim.data.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.data.meters import MeterData
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
 from sim.scenario.sections import FleetSettings
 
-_FLEET_COLUMNS = (
-    "capacity_kwh",
-    "inverter_kw",
-    "initial_soc",
-    "request_limit_kw",
-    "charge_efficiency",
-    "discharge_efficiency",
-    "standing_loss_per_day",
-    "backup_soc",
-)
-_TEXT_COLUMNS = ("area", "policy", "follows_requests")
-COLUMNS = (*_FLEET_COLUMNS, "export_limit_kw", "pv_scale", *_TEXT_COLUMNS)
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 
 
@@ -47,10 +35,10 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
                 f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
                 "homes, and take the values of [fleet]."
             )
-    defaults = {key: getattr(fleet, key) for key in _FLEET_COLUMNS}
-    defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(_TEXT_COLUMNS, "")
+    defaults = {key: getattr(fleet, key) for key in FLEET_COLUMNS}
+    defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(TEXT_COLUMNS, "")
     homes = table.reindex(index=names, columns=COLUMNS)
-    homes = homes.astype(dict.fromkeys(_TEXT_COLUMNS, object)).fillna(defaults)
+    homes = homes.astype(dict.fromkeys(TEXT_COLUMNS, object)).fillna(defaults)
     homes["policy"] = homes["policy"].str.lower()
 
     stated = homes["follows_requests"].str.lower()
@@ -62,7 +50,7 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
 
 def batteries_of(homes: pd.DataFrame) -> Batteries:
     """A battery that can do nothing counts as none."""
-    column = {key: homes[key].to_numpy(float, copy=True) for key in _FLEET_COLUMNS}
+    column = {key: homes[key].to_numpy(float, copy=True) for key in FLEET_COLUMNS}
     batteries = Batteries(
         capacity_kwh=column["capacity_kwh"],
         floor_kwh=column["backup_soc"] * column["capacity_kwh"],
@@ -99,8 +87,6 @@ def _first_by_lot(names: pd.Index, count: int) -> Flags:
 
 
 def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
-    for column in table.columns.difference(COLUMNS):
-        raise InputError(f"{file} has an unknown column {column}. {suggest(column, COLUMNS)}")
     for name in table.index.difference(meters.homes):
         raise InputError(
             f"{file} has a row for home {name}, which is not in the meter data (or was left out "

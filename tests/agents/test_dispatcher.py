@@ -171,7 +171,7 @@ def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table):
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
-        ({"capacity": 5}, "unknown column capacity. Did you mean capacity_kwh"),
+        ({"capacity": 5}, 'unknown column "capacity".*Did you mean capacity_kwh'),
         ({"initial_soc": [0.5] * 7 + [50]}, "initial_soc = 50.0 cannot be used"),
         ({"policy": "f1f2"}, "Did you mean f1\\+f2"),
         ({"follows_requests": "maybe"}, "write true or false"),

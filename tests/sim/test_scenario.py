@@ -59,6 +59,20 @@ def test_a_scenario_file_reads_the_same_in_any_ordinary_form(tmp_path, encoding)
     assert scenario.areas["Süd"].import_limit_kw == 5
 
 
+def test_a_choice_may_be_written_in_any_letter_case(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        '[data]\nsource = "Fontana"\nunit = "KWH"\n'
+        '[simulation]\nforesight = " Rolling"\npolicies = ["F1+F2"]\n'
+    )
+    for scenario in (
+        sim.Scenario.load(tmp_path / "s.toml"),
+        sim.Scenario(**tomllib.loads((tmp_path / "s.toml").read_text())),
+    ):
+        assert (scenario.data.source, scenario.data.unit) == ("fontana", "kWh")
+        assert scenario.simulation.foresight == "rolling"
+        assert scenario.simulation.policies == ("f1+f2",)
+
+
 _KEYS = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
 _VALUES = st.recursive(
     st.booleans() | st.integers() | st.floats() | st.text(max_size=5),

@@ -73,6 +73,7 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
         ('home,capacity_kwh\na,"1,200"', "thousands separator"),
         ("home,capacity_kwh\n,1", "line 2"),
         ("home,area,AREA\na,b,c", "two columns"),
+        ("home,capacity_kwh,Remarks\na,1,checked", 'unknown column "remarks"'),
         ("home,,area\na,1,c", "no header"),
         ("name,capacity_kwh\na,1", 'no column "home"'),
         ("home,capacity_kwh\n", "lists no home"),
