@@ -13,6 +13,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     from scheduling.errors import GridchorusError, InfeasibleError, InputError
     from sim.cli.commands import app
+    from sim.data.wording import printable_lines
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -20,9 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="gridchorus")
     except GridchorusError as error:
-        from sim.report.terminal import printable
-
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        print(f"Error: {printable_lines(str(error))}", file=sys.stderr)
         sys.exit({InputError: 2, InfeasibleError: 3}.get(type(error), 1))
     except MemoryError:
         sys.exit("Error: out of memory. Use fewer homes, history days or workers.")

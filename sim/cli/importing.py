@@ -43,11 +43,11 @@ def import_command(
     """Turn meter exports into the standard table, with a page on the data's quality."""
     from sim.data.export import table_ending
     from sim.data.importer import import_files
-    from sim.data.quality import summary
     from sim.data.settings import BUILT_IN_SOURCES, DataSettings
     from sim.data.sources import FILES, refuse_idle_keys
     from sim.data.tables.files import find_paths
     from sim.data.wording import printable
+    from sim.report.pages.quality import summary
     from sim.scenario.files import load_scenario
 
     for override in overrides or ():
@@ -99,14 +99,15 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
 def _write(imported: "Imported", out: Path, page: Path) -> None:
     """Both files are finished beside their places before either replaces anything."""
     from sim.data.export import write_standard_table
-    from sim.data.quality import quality_page
     from sim.data.wording import printable
+    from sim.report.html import render
+    from sim.report.pages import quality
 
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".import-") as folder:
             write_standard_table(imported.meters, Path(folder, out.name))
-            Path(folder, page.name).write_text(quality_page(imported), encoding="utf-8")
+            Path(folder, page.name).write_text(render(quality.page(imported)), encoding="utf-8")
             for target in (out, page):
                 Path(folder, target.name).replace(target)
     except OSError as error:

@@ -30,7 +30,7 @@ def _first_day() -> LiveDay:
 def _picture(chart: Chart) -> str:
     """With fixed margins, which are quicker to draw and keep the axes still from step to step."""
     figure, picture = chart.figure(), io.BytesIO()
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     figure.subplots_adjust(left=0.15, right=0.94, bottom=0.24, top=0.9)
     figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -21,6 +21,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\u3000" else repr(c)[1:-1] for c in text)
 
 
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def encodable(text: str) -> str:
     """`text` with any bytes that were never decoded, as in some file names, spelled out."""
     return text.encode(errors="backslashreplace").decode()

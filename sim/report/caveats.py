@@ -8,7 +8,8 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.arrays import Floats
-from sim.report.formats import Unit, count, level, number, percent
+from sim.data.wording import counted
+from sim.report.formats import Unit, level, number, percent
 from sim.results.summary import Summary, settings
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
@@ -69,7 +70,7 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     if days < needed:
         kind = settings(data)["simulation"]["demand"]
         found.append(
-            f"{count(days, 'day')} cannot fix a {level(summary['reserve_level'])} level: the "
+            f"{counted(days, 'day')} cannot fix a {level(summary['reserve_level'])} level: the "
             f"figure by day needs {needed}, and the intervals may be too narrow. "
             + (
                 'Set simulation.demand = "sampled".'
@@ -98,7 +99,7 @@ def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
         )
     if plan["relaxed_homes"]:
         found.append(
-            f"{plan['relaxed_homes']:,} of {count(summary['homes'], 'home')} could not keep full "
+            f"{plan['relaxed_homes']:,} of {counted(summary['homes'], 'home')} could not keep full "
             f"margins and were relaxed. In place of {asked}, their power and energy risks are "
             f"{percent(power['median_relaxed_home'])} and {percent(energy['median_relaxed_home'])} "
             f"at the median, and {percent(power['worst_relaxed_home'])} and "
@@ -106,13 +107,13 @@ def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
         )
     if plan["passive_homes"]:
         found.append(
-            f"{count(plan['passive_homes'], 'home')} did not fit the limits even without margins, "
-            "and got their mean demand as their request (homes.csv)."
+            f"{counted(plan['passive_homes'], 'home')} did not fit the limits even without "
+            "margins, and got their mean demand as their request (homes.csv)."
         )
     if plan["homes_ignoring_requests"]:
         knowing = "allows" if risks["knows_who_ignores"] else "does not allow"
         found.append(
-            f"Requests are ignored by {count(plan['homes_ignoring_requests'], 'home')} with a "
+            f"Requests are ignored by {counted(plan['homes_ignoring_requests'], 'home')} with a "
             f"battery, and the plan {knowing} for that."
         )
     for area in data["area"][data["area_relaxed"]].to_numpy() if "area" in data.dims else ():

@@ -45,10 +45,6 @@ def level(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
 @dataclass(frozen=True)
 class Unit:
     """kW or MW, and the energy that goes with it."""

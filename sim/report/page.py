@@ -69,9 +69,9 @@ class Page:
     table: Table
     caveats: Sequence[str]
     sections: Sequence[Section]
-    scenario: str
-    command: str
-    credit: str
+    scenario: str = ""
+    command: str = ""
+    credit: str = ""
 
     @property
     def charts(self) -> dict[str, Chart]:

@@ -1,18 +1,12 @@
 """A page's answer, table and caveats as plain text."""
 
-import re
 import shutil
 import textwrap
 
+from sim.data.wording import printable_lines
 from sim.report.page import Page, Table
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_ROWS = 40
-
-
-def printable(text: str) -> str:
-    """`text` without the control characters that a terminal would act on."""
-    return _CONTROL.sub(lambda found: repr(found.group())[1:-1], text)
 
 
 def as_text(page: Page) -> str:
@@ -30,7 +24,7 @@ def as_text(page: Page) -> str:
         wrapped(" ".join(page.verdict)),
         "\n".join(["Caveats", *(wrapped(caveat, "- ") for caveat in page.caveats)]),
     ]
-    return printable("\n\n".join(parts))
+    return printable_lines("\n\n".join(parts))
 
 
 def _table(table: Table) -> str:

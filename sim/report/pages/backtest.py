@@ -5,9 +5,10 @@ from functools import partial
 import xarray as xr
 
 from scheduling import reserve
+from sim.data.wording import counted
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
-from sim.report.formats import MISSING, Unit, count, level, number, percent
+from sim.report.formats import MISSING, Unit, level, number, percent
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
@@ -22,7 +23,7 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
         BacktestFigures(data, summary),
         summary["backtest"],
     )
-    days = f"{count(test['days'], 'day')} from {test['first_day']} to {test['last_day']}"
+    days = f"{counted(test['days'], 'day')} from {test['first_day']} to {test['last_day']}"
     return Page(
         "Backtest of margins and reserve",
         f"{describe_fleet(data)}; {days}, {test['margins']} margins",
@@ -104,19 +105,19 @@ def _caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     for name, own in summary["policies"].items():
         if own["unplanned_days"]:
             found.append(
-                f"Under {name}, {count(own['unplanned_days'], 'day')} could not be planned and had "
-                "no reserve to test; homes stored their own surplus. backtest.csv gives each "
+                f"Under {name}, {counted(own['unplanned_days'], 'day')} could not be planned and "
+                "had no reserve to test; homes stored their own surplus. backtest.csv gives each "
                 "reason."
             )
         if waiting := test["days"] - own["days"] - own["unplanned_days"]:
             found.append(
-                f"Under {name}, {count(waiting, 'planned day')} had too few planned days before "
+                f"Under {name}, {counted(waiting, 'planned day')} had too few planned days before "
                 "them to calibrate a reserve on, and are not scored for it."
             )
         if own["fleet_relaxed_days"] or own["home_relaxed_days"]:
             found.append(
                 f"Under {name}, margins did not fit the fleet's batteries on "
-                f"{count(own['fleet_relaxed_days'], 'day')} and some home's on "
+                f"{counted(own['fleet_relaxed_days'], 'day')} and some home's on "
                 f"{own['home_relaxed_days']:,}. The mean margin scale was "
                 f"{own['mean_margin_scale']:.2f} for the fleet and "
                 f"{own['mean_home_margin_scale']:.2f} for homes. Breaches count against full "
@@ -124,10 +125,10 @@ def _caveats(data: xr.Dataset, summary: Summary) -> list[str]:
             )
         if own["solved_again"]:
             found.append(
-                f"Under {name}, {count(own['solved_again'], 'problem')} needed a second solver."
+                f"Under {name}, {counted(own['solved_again'], 'problem')} needed a second solver."
             )
     if test["days"] < reserve.days_needed(summary["reserve_level"]):
-        found.append(f"Misses come in bunches, so {count(test['days'], 'day')} give rough rates.")
+        found.append(f"Misses come in bunches, so {counted(test['days'], 'day')} give rough rates.")
     if test["margins"] == "gaussian":
         found.append(
             'dispatch.margins = "calibrated" corrects margins and reserve from earlier errors.'

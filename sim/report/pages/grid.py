@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from sim.data.wording import counted
 from sim.report.figures.grid import bars, trade_off
-from sim.report.formats import MISSING, Unit, count, level, number
+from sim.report.formats import MISSING, Unit, level, number
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.grid import frame, varied
@@ -34,7 +35,7 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
     refused = rows.index[rows["reason"] != ""]
     caveats = json.loads(data.attrs["caveats"])
     if len(refused):
-        caveats.insert(0, f"{count(len(refused), 'cell')} could not be run; the report says why.")
+        caveats.insert(0, f"{counted(len(refused), 'cell')} could not be run; the report says why.")
     if any(key in keys for key in ("simulation.seed", "simulation.demand", "data.history_days")):
         caveats.insert(0, "The grid changes the sampled days, so its rows are not all paired.")
     if any(
@@ -106,8 +107,8 @@ def design_page(data: xr.Dataset, summary: Summary) -> Page:
     tried, columns = searched[searched["reason"] == ""], ["Weight", "Groups", "Re-issue, min"]
     ordered = searched.sort_values("reserve_total_kw")
     about = (
-        f"{count(len(searched), 'design')} ran on {int(tried['days'].iloc[0])} days of their own. "
-        "The front holds those that no other beats in reserve, cost and wear at once."
+        f"{counted(len(searched), 'design')} ran on {int(tried['days'].iloc[0])} days of their "
+        "own. The front holds those that no other beats in reserve, cost and wear at once."
     )
     return Page(
         "Design for the least reserve",

@@ -6,9 +6,10 @@ from functools import partial
 
 import xarray as xr
 
+from sim.data.wording import counted
 from sim.report.caveats import run_caveats
 from sim.report.figures.run import RunFigures
-from sim.report.formats import MISSING, Unit, count, level, number, percent
+from sim.report.formats import MISSING, Unit, level, number, percent
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.summary import Summary, fair, settings
@@ -23,7 +24,7 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
     subtitle = describe_fleet(data) + ("" if summary["synthetic"] else f", for {summary['day']}")
     if summary["policies"]:
         simulation = settings(data)["simulation"]
-        days = count(data.sizes["day"], _DAYS.get(simulation["demand"], "heavy-tailed day"))
+        days = counted(data.sizes["day"], _DAYS.get(simulation["demand"], "heavy-tailed day"))
         foresight = (
             "rolling control" if simulation["foresight"] == "rolling" else "perfect foresight"
         )
@@ -134,7 +135,7 @@ def _relaxed_section(data: xr.Dataset, summary: Summary, figures: RunFigures) ->
     )
     return Section(
         title,
-        f"{len(failing):,} of {count(summary['homes'], 'home')}. The first limit missed was: "
+        f"{len(failing):,} of {counted(summary['homes'], 'home')}. The first limit missed was: "
         f"{causes}. All margins of such a home are scaled down until they fit.",
         [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 2.6)],
         [Table(columns, rows, more, (0, 1, 2))],

@@ -53,8 +53,8 @@ def test_it_prints_what_it_understood_and_repairs_by_default(run, tmp_path):
     ):
         assert text in output
     page = (tmp_path / "new/out.quality.html").read_text()
-    assert "<td>7</td><td>2024-03-13 03:00</td>" in page
-    assert "http" not in page.replace("http-equiv", "")
+    assert '>7</td><td class="text">2024-03-13 03:00</td>' in page
+    assert "://" not in page
 
 
 def test_a_scenario_gives_the_source_and_the_mapping(run, tmp_path):

@@ -1,0 +1,136 @@
+"""What an import understood, as lines for the terminal and as a data-quality page."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Floats
+from sim.data.importer import Imported
+from sim.data.meters import MeterData
+from sim.data.plausibility import find_suspicions
+from sim.data.wording import counted, listed, printable
+from sim.report.figures import quality as figures
+from sim.report.page import Chart, Page, Section, Table
+
+_MOST_HOMES_LISTED = 500
+_MOST_GAPS_LISTED = 10_000
+_FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "Columns")
+
+
+def summary(imported: Imported) -> dict[str, str]:
+    """One line for each topic."""
+    meters = imported.meters
+    dates = meters.starts.tz_localize(None).normalize().unique().date
+    actions = [f"{count:,} {action}" for action, count in _gap_counts(imported.gaps).items()]
+    energies = [
+        f"{name} {_daily_kwh(meters, power_kw.mean()):,.1f}"
+        for name, power_kw in _quantities(meters).items()
+    ]
+    return {
+        "Homes": f"{len(meters.homes):,} ({listed(meters.homes)})",
+        "Dates": f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'whole day')}",
+        "Step": counted(meters.step_minutes, "minute"),
+        "Time zone": str(meters.starts.tz or "none given; times are taken as they stand"),
+        **{
+            topic: "; ".join(imported.facts[topic][:6])
+            for topic in _FILE_TOPICS
+            if topic in imported.facts
+        },
+        "Gaps": "; ".join(actions) or "none",
+        "Mean home": f"{listed(energies)} kWh a day",
+    }
+
+
+def page(imported: Imported) -> Page:
+    meters, findings = imported.meters, summary(imported)
+    notes = f"Check the {counted(len(meters.notes), 'note')} below before you rely on them."
+    return Page(
+        title="Data quality",
+        subtitle=meters.label,
+        verdict=[
+            f"The table holds {counted(len(meters.homes), 'home')} from {findings['Dates']}.",
+            notes if meters.notes else "Nothing was filled or left out, and nothing looks odd.",
+        ],
+        table=Table(["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)),
+        caveats=meters.notes,
+        sections=[_readings(meters), _homes(imported), _gaps(imported.gaps)],
+    )
+
+
+def _quantities(meters: MeterData) -> dict[str, Floats]:
+    if meters.pv_kw is None:
+        return {"net demand": meters.load_kw}
+    return {"load": meters.load_kw, "PV": meters.pv_kw}
+
+
+def _daily_kwh(meters: MeterData, mean_kw: float) -> float:
+    days = meters.starts.tz_localize(None).normalize().nunique()
+    return mean_kw * len(meters.starts) * meters.step_minutes / 60 / days
+
+
+def _gap_counts(gaps: pd.DataFrame) -> dict[str, int]:
+    return {
+        action if action == "interpolated" else f"with the {action}": count
+        for action, count in gaps.action.value_counts().items()
+    }
+
+
+def _readings(meters: MeterData) -> Section:
+    means_kw = {_heading(name): kw.mean(axis=0) for name, kw in _quantities(meters).items()}
+    mean_kw = pd.DataFrame(means_kw, meters.starts.tz_localize(None))
+    by_day = partial(figures.by_day, mean_kw, meters.step_minutes)
+    return Section(
+        "The readings that were kept",
+        "PV should peak near midday. If it does not, check data.timezone and data.interval_label.",
+        [
+            Chart("mean-day", "The mean home's mean day", partial(figures.mean_day, mean_kw)),
+            Chart("by-day", "The mean home's energy by day", by_day),
+        ],
+    )
+
+
+def _heading(quantity: str) -> str:
+    return quantity[0].upper() + quantity[1:]
+
+
+def _homes(imported: Imported) -> Section:
+    """Homes with warnings or gaps come first, since a large fleet is not listed whole."""
+    meters, quantities = imported.meters, _quantities(imported.meters)
+    suspicions, kwh_per_kw = find_suspicions(meters), _daily_kwh(meters, 1)
+    gaps = imported.gaps.home.value_counts().reindex(meters.homes, fill_value=0).to_numpy()
+    warned = np.sum([np.zeros(len(gaps)), *(one.homes for one in suspicions)], axis=0)
+
+    def row(home: int) -> list[str]:
+        cells = [printable(meters.homes[home])]
+        for kw in quantities.values():
+            cells += [f"{kwh_per_kw * kw[home].mean():,.1f}", f"{kw[home].max():,.2f}"]
+        warnings = (one.title for one in suspicions if one.homes[home])
+        return [*cells, str(gaps[home]), "; ".join(warnings)]
+
+    columns = [c for name in quantities for c in (f"Daily {name} (kWh)", f"Peak {name} (kW)")]
+    rows = [row(home) for home in np.lexsort([gaps == 0, warned == 0])[:_MOST_HOMES_LISTED]]
+    note = _part_listed(len(rows), len(gaps))
+    table = Table(["Home", *columns, "Gaps", "Warnings"], rows, note, (0, len(columns) + 2))
+    return Section("Homes", "Homes with warnings or gaps come first.", tables=[table])
+
+
+def _gaps(gaps: pd.DataFrame) -> Section:
+    rule = (
+        "A gap is never read as zero. One of up to 2 hours between two readings is interpolated. "
+        "Any other costs its day or its home, whichever keeps more home-days."
+    )
+    if gaps.empty:
+        return Section("Gaps", f"{rule} These data have none.")
+    rows = [
+        [printable(gap.home), gap.start.isoformat(" ", "minutes"), f"{gap.minutes:,g}", gap.action]
+        for gap in gaps.head(_MOST_GAPS_LISTED).itertuples()
+    ]
+    note = _part_listed(len(rows), len(gaps))
+    return Section(
+        "Gaps", rule, tables=[Table(["Home", "From", "Minutes", "Outcome"], rows, note, (0, 1, 3))]
+    )
+
+
+def _part_listed(rows: int, total: int) -> str:
+    return f"These are the first {rows:,} of {total:,}." if rows < total else ""
