@@ -31,8 +31,8 @@ class AreaAgent(mesa.Agent):
 
     def request_again(
         self, fleet: Units, target_kw: Floats, now: int, readings: tuple[Floats, Floats, Floats]
-    ) -> Floats:
-        """Requests from `now` on. `readings` are each home's charge, error and request."""
+    ) -> tuple[Floats, Ints]:
+        """`reissue` for this area. `readings` are each home's charge, error and request."""
         stored_kwh, error_kw, request_kw = (reading[self.homes] for reading in readings)
         own = fleet.of(self.homes)
         return reissue(

@@ -34,6 +34,8 @@ class Dispatcher(mesa.Agent):
         area = fleet.area if rules.areas else np.zeros(len(fleet), int)
         self._areas = [AreaAgent(model, own, fleet.group, rules) for own in by_group(area).values()]
         self._outlook: Units | None = None
+        self.reissued = np.zeros(3, int)
+        """Requests issued again to homes with a battery: all, relaxed and passive."""
 
     def plan_day(self) -> Plan:
         """Steps I and II. Losses depend on the plan, so it is made again until the two agree."""
@@ -63,16 +65,33 @@ class Dispatcher(mesa.Agent):
 
         if self._rules.on_infeasible == "error" and homes.cause.any():
             raise InfeasibleError(self._explain(homes))
-        guide_share = units.capacity_kwh / (units.capacity_kwh.mean() or 1.0)
-        return Plan(schedule, homes, areas, guide_share, units.loss_kwh, error_kwh)
+        guide = self._guide(units, schedule, areas)
+        return Plan(schedule, homes, areas, *guide, units.loss_kwh, error_kwh)
+
+    def _guide(
+        self, units: Units, schedule: Schedule, areas: Requests | None
+    ) -> tuple[Floats, Floats]:
+        """Each area's curve, and each home's share of it.
+
+        The curve is the area's request, shaped within its periods like the schedule as far as
+        its limits allow.
+        """
+        area, total_kw = self._fleet.area, len(units) * schedule.generation_kw
+        area_kwh = np.bincount(area, units.capacity_kwh)
+        home_share = units.capacity_kwh / np.where(area_kwh > 0, area_kwh, 1.0)[area]
+        curve_kw = self._targets_kw(schedule, areas).copy()
+        for number, own in enumerate(self._rules.areas):
+            share = area_kwh[number] / (area_kwh.sum() or 1.0)
+            shaped_kw = curve_kw[number] + share * own.periods.within(total_kw)
+            curve_kw[number] = np.clip(shaped_kw, own.least_draw_kw, own.most_draw_kw)
+        return curve_kw, home_share
 
     def send(self, plan: Plan, request_kw: Floats, homes: Iterable[Hems]) -> None:
-        """Give each home its row of `request_kw`, and broadcast the schedule's shape."""
-        curve_kw = plan.schedule.generation_kw
-        shapes_kw = [curve_kw - own.hold(own.mean(curve_kw)) for own in self._rules.group_periods]
+        """Give each home its row of `request_kw`, and broadcast the shape of its area's curve."""
+        shapes_kw = [own.within(plan.curve_kw) for own in self._rules.group_periods]
         for hems in homes:
-            shape_kw = plan.guide_share[hems.home] * shapes_kw[self._fleet.group[hems.home]]
-            hems.receive(request_kw[hems.home], shape_kw)
+            shape_kw = shapes_kw[self._fleet.group[hems.home]][self._fleet.area[hems.home]]
+            hems.receive(request_kw[hems.home], plan.guide_share[hems.home] * shape_kw)
 
     def reissue(self, plan: Plan, request_kw: Floats, premises: Premises, now: int) -> None:
         """Read the batteries, and replace `request_kw` (homes, steps, days) from `now` on."""
@@ -85,7 +104,10 @@ class Dispatcher(mesa.Agent):
         readings = (stored_kwh, error_kw, request_kw[:, now].copy())
         targets_kw = self._targets_kw(plan.schedule, plan.areas)
         for area, target_kw in zip(self._areas, targets_kw, strict=True):
-            request_kw[area.homes, now:] = area.request_again(units, target_kw, now, readings)
+            request_kw[area.homes, now:], counts = area.request_again(
+                units, target_kw, now, readings
+            )
+            self.reissued += counts
 
     def _targets_kw(self, schedule: Schedule, areas: Requests | None) -> Floats:
         return (
@@ -107,6 +129,7 @@ class Dispatcher(mesa.Agent):
             rules.terminal_soc,
             rules.solver,
             ceiling=schedule.margin_scale,
+            binds_all=True,
         )
         refused = requests.cause > 0 if rules.on_infeasible == "error" else requests.passive
         if refused.any():

@@ -51,7 +51,8 @@ class Hems(mesa.Agent):
         self._read_until = 0
         premises.holds_draw[home] = solver.policy.holds_draw
 
-        floor_kwh, capacity_kwh, inverter_kw = self._physics[:3]
+        floor_kwh, capacity_kwh, inverter_kw, _, per_charge, per_discharge = self._physics
+        hours = solver.periods.step_hours
         self.plans = capacity_kwh > 0 and not isinstance(solver.policy, Habit)
         """False where there is nothing to decide, and the setpoint stays at zero."""
         shape = self._demand_kw.shape
@@ -67,6 +68,8 @@ class Hems(mesa.Agent):
             guide_kw=np.zeros((shape[0], 1)),
             idle_kwh=np.full(idle_shape, self._stored_kwh[0, 0]),
             least_draw_kw=self._least_draw_kw,
+            initial_kwh=self._stored_kwh[0, 0],
+            loss_hours=(hours - per_charge, per_discharge - hours) if lossy else (0.0, 0.0),
         )
         if control.replans or lossy or self._curtails:
             self._problem.multipliers = np.zeros((2 * shape[0], shape[1]))
@@ -130,7 +133,7 @@ class Hems(mesa.Agent):
     def _solve_with_losses(self, demand_kw: Floats) -> None:
         """Solve with losses and curtailment as given, and revise them until they fit the plan.
 
-        The optimiser never sees that cycling the battery burns energy, so it is never tempted.
+        No optimiser sees that cycling the battery makes room, so none is tempted to burn energy.
         Each guess comes from a day that the battery can follow, so each problem is feasible.
         """
         self._try_requests(demand_kw, self._least_draw_kw)

@@ -60,6 +60,10 @@ class Periods:
         """Each period's value, repeated for its steps."""
         return np.take(values, self.of_step, axis=axis)
 
+    def within(self, values: Floats) -> Floats:
+        """How far each step lies from the mean of its period."""
+        return values - self.hold(self.mean(values))
+
     def after(self, step: int) -> "Periods":
         """What is left from `step` on, counted from there."""
         later = (edge - step for edge in self.edges if edge > step)

@@ -3,8 +3,9 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,7 +21,7 @@ from sim.report.pages import grid as grid_page
 from sim.report.pages import run as run_page
 from sim.report.terminal import as_text
 from sim.results import backtest, grid, summary, tables
-from sim.results.folder import DATA_FILE, Writer, locked, read_dataset
+from sim.results.folder import DATA_FILE, FIGURES, Writer, locked, read_dataset
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
 
@@ -71,14 +72,14 @@ class Result:
         return Scenario(**tomllib.loads(self._data.attrs["scenario"]))
 
     @property
-    def figures(self) -> tuple[str, ...]:
+    def figure_names(self) -> tuple[str, ...]:
         """The names that `plot` takes."""
         return tuple(self._page.charts)
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures (default: "reserve", or else the first)."""
         charts = self._page.charts
-        name = name or ("reserve" if "reserve" in charts else self.figures[0])
+        name = name or ("reserve" if "reserve" in charts else self.figure_names[0])
         if name not in charts:
             raise InputError(f'This result has no figure "{name}". {suggest(name, charts)}')
         return charts[name].figure()
@@ -86,7 +87,8 @@ class Result:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the result folder. One that holds anything else is refused, unless `overwrite`."""
         with locked(Path(folder)) as held:
-            held.claim(json.loads(self._data.attrs["fingerprint"]), overwrite)
+            attrs = self._data.attrs
+            held.claim(attrs["kind"], json.loads(attrs["fingerprint"]), overwrite)
             if held.finished is not None and held.finished.sizes != self._data.sizes:
                 raise held.refusal("a result with another number of days")
             held.publish(self._files())
@@ -129,14 +131,16 @@ def load(folder: str | Path) -> Result:
     return Result(read_dataset(Path(folder)), Path(folder))
 
 
-def write_report(folder: Path, figure_format: str | None) -> Result:
-    """Replace a stored result's report, and write its figures beside it if a format is given."""
+def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
+    """Replace a stored result's report, and write its figures beside it in each format."""
     result = load(folder)
     with locked(folder) as held:
         held.replace({"report.html": partial(_write_text, render(result._page))})
-        for number, chart in enumerate(result._page.charts.values() if figure_format else (), 1):
+        for ending, (number, chart) in product(
+            figure_formats, enumerate(result._page.charts.values(), 1)
+        ):
             name = re.sub(r"[^\w+-]+", "-", chart.name)[:60]
-            (folder / "figures").mkdir(exist_ok=True)
-            with (folder / "figures" / f"{number:02d}-{name}.{figure_format}").open("wb") as file:
-                export(chart, file, str(figure_format))
+            (folder / FIGURES).mkdir(exist_ok=True)
+            with (folder / FIGURES / f"{number:02d}-{name}.{ending}").open("wb") as file:
+                export(chart, file, ending)
     return result

@@ -68,6 +68,7 @@ def units_of(days_kw, capacity_kwh=12.0, inverter_kw=3.0, limit_kw=10.0, initial
         loss_kwh=0 * ones,
         least_draw_kw=-limit_kw * ones,
         most_draw_kw=limit_kw * ones,
+        curtailed_draw_kw=-np.inf * ones,
     )
 
 

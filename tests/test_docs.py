@@ -13,7 +13,7 @@ import pytest
 import sim
 from sim.cli import main
 from sim.scenario.files import shown_value
-from sim.scenario.scenario import SECTIONS
+from sim.scenario.keys import SECTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,8 +11,8 @@ from scheduling.arrays import Floats
 class HomeDay:
     """One home's day as a bill sees it. Series have one entry for each step, unless noted.
 
-    The first three series depend on what the home decides. The next three and the two sizes
-    are cvxpy parameters. The rest are NumPy arrays and numbers.
+    The first three series depend on what the home decides. The next three and the three
+    sizes are cvxpy parameters. The rest are NumPy arrays and numbers.
     """
 
     draw_kw: Any
@@ -29,6 +29,8 @@ class HomeDay:
     """The request, shaped within each period like the generation schedule."""
     capacity_kwh: Any
     inverter_kw: Any
+    initial_kwh: Any
+    """Energy in the battery at midnight."""
     period_mean: Floats
     """The (periods, steps) matrix that gives each period's mean: `period_mean @ draw_kw`."""
     period_weight: Floats

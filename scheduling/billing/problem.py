@@ -34,6 +34,9 @@ class HomeProblem:
     """The charge at midnight less all losses up to the end of each step."""
     least_draw_kw: Floats
     """Minus the export limit."""
+    initial_kwh: float = 0.0
+    loss_hours: tuple[float, float] = (0.0, 0.0)
+    """The kWh that a step loses for each kW of charging, and of discharging."""
     now: int = 0
     multipliers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """Give (2 × steps, days) zeros if the problem will be solved again: a solver's notes."""

@@ -12,6 +12,7 @@ from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.statement import Statement
+from scheduling.billing.tariffs import Tariff
 from scheduling.convex import Engine
 from scheduling.native.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
 from scheduling.periods import Periods
@@ -36,7 +37,7 @@ class Solver(ABC):
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
         self.effort = Effort()
-        self._statement: Statement | None = None
+        self._statements: dict[bool, Statement] = {}
 
     def solve(self, problem: HomeProblem, days: Ints | None = None) -> None:
         """Write the best plan for `days` (default: all) into `problem.battery_kw`."""
@@ -51,13 +52,16 @@ class Solver(ABC):
         """The bill for each of the problem's days as it stands."""
         if isinstance(self.policy, QuadraticBill):
             return self.policy.charge(_as_arrays(problem, self._clock_hours))
-        return np.array([self.statement.charge(problem, day) for day in range(problem.days)])
+        statement = self.statement(problem)
+        return np.array([statement.charge(problem, day) for day in range(problem.days)])
 
-    @property
-    def statement(self) -> Statement:
-        if self._statement is None:
-            self._statement = Statement(self.policy, self.periods, self._clock_hours)
-        return self._statement
+    def statement(self, problem: HomeProblem) -> Statement:
+        weighs = isinstance(self.policy, Tariff) and any(problem.loss_hours)
+        if weighs not in self._statements:
+            self._statements[weighs] = Statement(
+                self.policy, self.periods, self._clock_hours, weighs
+            )
+        return self._statements[weighs]
 
     @abstractmethod
     def _solve(self, problem: HomeProblem, days: Ints) -> int:
@@ -74,7 +78,7 @@ class CvxpySolver(Solver):
         self.engine = engine
 
     def _solve(self, problem: HomeProblem, days: Ints) -> int:
-        return sum(not self.statement.solve(problem, day, self.engine) for day in days)
+        return sum(not self.statement(problem).solve(problem, day, self.engine) for day in days)
 
 
 class NativeSolver(Solver):
@@ -109,7 +113,7 @@ class NativeSolver(Solver):
         methods = self.methods | QUICK_ACTIVE_SET * problem.planned
         failed = solve_days(fields, days, methods, self._memory)
         for day in days[:failed]:
-            self.statement.solve(problem, day, "CLARABEL")
+            self.statement(problem).solve(problem, day, "CLARABEL")
         return failed
 
 
@@ -131,6 +135,7 @@ def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
         guide_kw=problem.guide_kw,
         capacity_kwh=problem.capacity_kwh,
         inverter_kw=problem.inverter_kw,
+        initial_kwh=problem.initial_kwh,
         period_mean=periods.averaging,
         period_weight=periods.weights,
         clock_hours=clock_hours,

@@ -1,8 +1,10 @@
 """A home's problem in cvxpy: the readable statement of Step III."""
 
+import traceback
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from scheduling import convex
 from scheduling.arrays import Floats
@@ -14,9 +16,16 @@ from scheduling.periods import Periods
 
 
 class Statement:
-    """The parametrised problem of one policy, built once and solved for any home and day."""
+    """The parametrised problem of one policy, built once and solved for any home and day.
 
-    def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
+    Losses are given, as part of the idle charge. If `weighs_losses`, the cost and the floor also
+    see how they change with the plan, so that a home does not trade at a loss. That is convex
+    only for a cost that never rises with the charge.
+    """
+
+    def __init__(
+        self, policy: Policy, periods: Periods, clock_hours: Floats, weighs_losses: bool = False
+    ) -> None:
         import cvxpy as cp  # A second of start-up that the native solver seldom needs.
 
         steps = periods.steps
@@ -25,7 +34,14 @@ class Statement:
             cp.Parameter(steps) for _ in range(5)
         )
         battery, demand = cp.Variable(steps), cp.Parameter(steps)
-        stored = self._idle + periods.step_hours * cp.cumsum(battery)
+        stored = given = self._idle + periods.step_hours * cp.cumsum(battery)
+        if weighs_losses:
+            # a·max(p, 0) + b·max(−p, 0) = a·p + (a + b)·max(−p, 0), and a + b is never negative.
+            self._loss_hours, self._given_loss = cp.Parameter(nonneg=True), cp.Parameter(steps)
+            self._charge_loss_hours = cp.Parameter()
+            loss = self._charge_loss_hours * battery + self._loss_hours * cp.neg(battery)
+            stored = given + cp.cumsum(self._given_loss - loss)
+        self._weighs_losses = weighs_losses
         self._home = HomeDay(
             draw_kw=demand + battery,
             battery_kw=battery,
@@ -35,6 +51,7 @@ class Statement:
             guide_kw=cp.Parameter(steps),
             capacity_kwh=cp.Parameter(nonneg=True),
             inverter_kw=cp.Parameter(nonneg=True),
+            initial_kwh=cp.Parameter(nonneg=True),
             period_mean=periods.averaging,
             period_weight=periods.weights,
             clock_hours=clock_hours,
@@ -43,13 +60,34 @@ class Statement:
         self._cost = _convex_cost(policy, self._home)
         limits = [
             self._lowest <= stored,
-            stored <= self._highest,
+            given <= self._highest,
             self._least <= battery,
             battery <= self._most,
         ]
         # Solvers stop on the objective's error, so a small weight would leave the powers loose.
         weight = policy.power_weight(periods.step_hours) if type(policy) is QuadraticBill else 0.01
         self.problem = cp.Problem(cp.Minimize(self._cost / weight), limits)
+
+    def signature(self) -> list[Any]:
+        """The cost's operations and constants. Two costs with equal signatures are equal."""
+        import cvxpy as cp
+
+        fields = {id(value): name for name, value in vars(self._home).items()}
+        parts: list[Any] = []
+        waiting = [self._cost]
+        while waiting:
+            node = waiting.pop()
+            if id(node) in fields and isinstance(node, cp.Expression):
+                parts.append(fields[id(node)])
+            elif isinstance(node, cp.Constant | cp.Parameter):
+                value = node.value
+                parts += [node.shape, value.toarray() if sparse.issparse(value) else value]
+            elif isinstance(node, cp.Expression):
+                parts.append((type(node).__name__, len(node.args)))
+                waiting += [*node.args, *(node.get_data() or ())]
+            else:
+                parts.append(node)
+        return parts
 
     def solve(self, problem: HomeProblem, day: int, engine: convex.Engine) -> bool:
         """Write one day's best plan into `problem`. False if `engine` needed help."""
@@ -73,6 +111,11 @@ class Statement:
         home.request_kw.value = problem.request_kw[:, min(day, problem.request_kw.shape[1] - 1)]
         home.guide_kw.value = problem.column(problem.guide_kw, day)
         home.capacity_kwh.value, home.inverter_kw.value = problem.capacity_kwh, problem.inverter_kw
+        home.initial_kwh.value = problem.initial_kwh
+        if self._weighs_losses:
+            charging, both = problem.loss_hours[0], max(sum(problem.loss_hours), 0.0)
+            self._charge_loss_hours.value, self._loss_hours.value = charging, both
+            self._given_loss.value = charging * happened + both * np.maximum(-happened, 0.0)
         self._idle.value = problem.column(problem.idle_kwh, day)
         self._least.value = np.where(past, happened, np.maximum(least, -problem.inverter_kw))
         self._most.value = np.where(past, happened, problem.inverter_kw)
@@ -88,9 +131,11 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
     try:
         cost = policy.cost(home)
     except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[:2][-1]
         raise InputError(
-            f"{place} failed with {type(error).__name__}: {error}. Build it from cvxpy "
-            "operations on the fields of `home`."
+            f"{place} failed at {frame.filename}, line {frame.lineno}, with "
+            f"{type(error).__name__}: {error}. Build it from cvxpy operations on the fields of "
+            f"`home`: {', '.join(vars(home))}."
         ) from error
     if not isinstance(cost, cp.Expression) or not cost.is_scalar():
         raise InputError(f"{place} is not one cvxpy number. Add its steps up with cvxpy.sum.")

@@ -48,7 +48,6 @@ class Tariff(Policy):
         energy = premium @ cp.pos(home.draw_kw) + self.feed_in_price * cp.sum(home.draw_kw)
         effort = _TIE_BREAK * cp.sum_squares(home.battery_kw)
         # The day is not the last. At twice the price, a home would rather refill before midnight.
-        initial_kwh = home.stored_kwh[0] - home.step_hours * home.battery_kw[0]
-        unfilled = 2 * self.price * cp.pos(initial_kwh - home.stored_kwh[-1])
+        unfilled = 2 * self.price * cp.pos(home.initial_kwh - home.stored_kwh[-1])
         peak = self.demand_price * cp.pos(cp.max(home.draw_kw))
         return home.step_hours * (energy + effort) + unfilled + peak

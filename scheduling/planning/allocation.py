@@ -23,7 +23,7 @@ class Requests:
     """(units, steps): each period's request, repeated for its steps."""
     margin_scale: Floats
     passive: Flags
-    """Units with a battery that do not fit even without margins."""
+    """Units that do not fit even without margins."""
     cause: Ints
     """This and the rest are the `Diagnosis` at full margins, or of a passive unit at none."""
     first_step: Ints
@@ -87,8 +87,13 @@ def allocate(
     terminal_soc: tuple[float, float],
     solver: str,
     ceiling: float = 1.0,
+    binds_all: bool = False,
 ) -> Requests:
-    """The requests whose sum is nearest to `target_kw`, eq. (21), with the least battery effort."""
+    """The requests whose sum is nearest to `target_kw`, eq. (21), with the least battery effort.
+
+    A unit without a battery gets its mean demand. With `binds_all` it is passive if that passes
+    the limits on its draw.
+    """
     members, fits = by_group(group), []
     for number, chosen in members.items():
         envelope = Envelope.build(units.of(chosen), group_periods[number], margins, terminal_soc)
@@ -97,14 +102,14 @@ def allocate(
 
     parts = []
     for fit, power_kw, chosen in zip(fits, powers, members.values(), strict=True):
-        envelope, has_battery = fit.envelope, units.has_battery[chosen]
+        envelope, bound = fit.envelope, units.has_battery[chosen] | binds_all
         found = diagnose(envelope, np.where(fit.idle, 0.0, ceiling))
         parts.append(
             Requests(
                 envelope.periods.hold(envelope.demand_kw + power_kw),
                 fit.margin_scale,
-                fit.idle & has_battery,
-                found.cause * has_battery,
+                fit.idle & bound & (found.cause > 0),
+                found.cause * bound,
                 *(found.first_step, found.end_step, found.need, found.have),
             )
         )

@@ -18,6 +18,7 @@ CAUSES = (
     "cannot charge enough",
     "cannot discharge enough",
 )
+SHORTFALL_UNITS = ("", "kW", "kW", "kW", "kWh", "kWh", "kWh", "kWh")
 _SENTENCES = (
     "",
     "cannot keep its power margin from {start} to {end}: it needs {need} kW and its inverter "
@@ -55,7 +56,7 @@ class Diagnosis:
 
     @property
     def shortfall(self) -> Floats:
-        """In kW for the first three causes, and in kWh for the rest."""
+        """In the cause's entry of `SHORTFALL_UNITS`."""
         return self.need - self.have
 
     def sentence(self, unit: int, day: Day, scale: float = 1.0) -> str:

@@ -1,6 +1,7 @@
 """Step I: the generation schedule of least expected cost (Problem 1)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -41,8 +42,13 @@ def schedule_generation(homes: Units, rules: Rules) -> Schedule:
 
     found = diagnose(envelope, np.where(unfit, 0.0, 1.0))
     why = f"The fleet as a whole {found.sentence(0, day, households)}" if found.cause[0] else ""
+    if not (unfit[0] or fleet.has_battery[0]):  # No battery has margins to keep, or wears.
+        why, costs = "", replace(costs, wear=0.0)
     if unfit[0] or (why and rules.on_infeasible == "error"):
-        keys = "dispatch.generation_range_kw" + (" or the areas' limits" if rules.areas else "")
+        now = ", ".join(f"{households * kw:.10g}" for kw in rules.generation_range_kw)
+        keys = f"dispatch.generation_range_kw (now [{now}]; below 0 is export)"
+        keys += " or the areas' limits" * bool(rules.areas)
+        keys += " or fleet.export_limit_kw" * bool(np.isfinite(homes.curtailed_draw_kw).any())
         remedy = found.remedy(0, keys, keys, fleet=True)
         ending = "" if unfit[0] else '; or set dispatch.on_infeasible = "relax"'
         raise InfeasibleError(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scheduling.arrays import Flags
+from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries, store_own_surplus
 from scheduling.fleet import Fleet
 from scheduling.forecast import Forecast
@@ -36,21 +36,48 @@ def outlook(fleet: Fleet, rules: Rules) -> Units:
         loss_kwh=np.broadcast_to(0.0, shape),
         least_draw_kw=np.maximum(-most_kw, fleet.least_draw_kw),
         most_draw_kw=most_kw,
+        curtailed_draw_kw=fleet.least_draw_kw,
     )
     on_their_own = fleet.batteries.usable & ~batteries.usable
     if not (on_their_own.any() or np.isfinite(fleet.least_draw_kw).any()):
         return units
 
-    least_kw = fleet.least_draw_kw[:, :, None]
     days_kw = fleet.forecast.history_kw()
     chosen = np.flatnonzero(on_their_own)
     days_kw[chosen], _ = store_own_surplus(
-        fleet.batteries.of(chosen), rules.day.step_hours, days_kw[chosen], least_kw[chosen, :, 0]
+        fleet.batteries.of(chosen),
+        rules.day.step_hours,
+        days_kw[chosen],
+        fleet.least_draw_kw[chosen],
     )
-    np.maximum(days_kw, least_kw - batteries.inverter_kw[:, None, None], out=days_kw)
-    overflowing = _unfit(replace(units, forecast=Forecast.from_history(days_kw)), fleet, rules)
-    days_kw[overflowing] = np.maximum(days_kw[overflowing], least_kw[overflowing])
-    return replace(units, forecast=Forecast.from_history(days_kw))
+    return _curtailed(units, days_kw, fleet, rules)
+
+
+def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Units:
+    """`units` with the forecast of `days_kw` (homes, steps, days), less what must be curtailed.
+
+    An inverter curtails only at the export limit. So where a home curtails on most history days,
+    its request is held at that limit: at any higher draw it would have the surplus back.
+    """
+    limit_kw, inverter_kw = units.curtailed_draw_kw[:, :, None], units.inverter_kw[:, None]
+    np.maximum(days_kw, limit_kw - inverter_kw[:, :, None], out=days_kw)
+    units = replace(units, forecast=Forecast.from_history(days_kw))
+    held = np.zeros(days_kw.shape[:2], np.bool_)
+    # First count on the room that the battery starts with, and if that does not fit, on none.
+    for room_kwh in (units.capacity_kwh - units.initial_kwh, np.zeros(len(units))):
+        homes = np.flatnonzero(_unfit(units, fleet, rules))
+        if not len(homes):
+            break
+        surplus_kw = np.maximum(limit_kw[homes] - days_kw[homes], 0.0)
+        overflow_kw = surplus_kw.cumsum(axis=1) - room_kwh[homes, None, None] / rules.day.step_hours
+        curtailed_kw = np.clip(overflow_kw, 0.0, surplus_kw)
+        days_kw[homes] += curtailed_kw
+        held[homes] |= (curtailed_kw > 0).mean(axis=2) > 0.5
+        forecast = Forecast.from_history(days_kw)
+        held &= forecast.mean_kw - inverter_kw <= units.least_draw_kw
+        most_kw = np.where(held, units.least_draw_kw, fleet.request_limit_kw[:, None])
+        units = replace(units, forecast=forecast, most_draw_kw=most_kw)
+    return units
 
 
 def _unfit(units: Units, fleet: Fleet, rules: Rules) -> Flags:

@@ -28,8 +28,10 @@ class Plan:
     schedule: Schedule
     homes: Requests
     areas: Requests | None
+    curve_kw: Floats
+    """The curve whose shape each area's homes are guided by, (areas or 1, steps)."""
     guide_share: Floats
-    """Each home's battery over the mean battery that follows requests, per household."""
+    """Each home's share of the batteries that follow requests in its area."""
     loss_kwh: Floats
     """The loss that the plan allows for, (homes, steps)."""
     loss_error_kwh: float

@@ -21,8 +21,10 @@ def reissue(
     stored_kwh: Floats,
     error_kw: Floats,
     request_kw: Floats,
-) -> Floats:
+) -> tuple[Floats, Ints]:
     """New requests (units, steps from `now`, days) that follow `target_kw` for the rest of the day.
+
+    Also counts the requests to units with a battery: all, the relaxed ones and the passive ones.
 
     `stored_kwh` and the latest forecast errors are (units, days), and `request_kw` holds the
     requests in force now. A period that has begun keeps its request. There is no end-of-day
@@ -36,9 +38,15 @@ def reissue(
         for chosen, own in zip(members.values(), periods, strict=True)
     ]
     new_kw = np.empty((len(units), rules.day.steps - now, stored_kwh.shape[1]))
+    limits_kw = [
+        envelope.periods.mean(later.curtailed_draw_kw[chosen])
+        for chosen, envelope in zip(members.values(), envelopes, strict=True)
+    ]
+    groups = list(zip(members.values(), envelopes, periods, limits_kw, strict=True))
+    counts = np.zeros(3, int)
     for day in range(stored_kwh.shape[1]):
         fits = []
-        for chosen, envelope, own in zip(members.values(), envelopes, periods, strict=True):
+        for chosen, envelope, own, limit_kw in groups:
             gain_kwh = stored_kwh[chosen, day] - units.initial_kwh[chosen]
             drift_kw = np.outer(error_kw[chosen, day], envelope.periods.mean(decay[1:]))
             envelope = replace(
@@ -48,14 +56,24 @@ def reissue(
             )
             if now not in own.edges:
                 envelope = _commit(envelope, request_kw[chosen, day])
-            fits.append(Fit.of(envelope, units.capacity_kwh[chosen]))
+            fit, steered = Fit.of(envelope, units.capacity_kwh[chosen]), units.has_battery[chosen]
+            fits.append(_curtail_idle(fit, limit_kw))
+            relaxed = ~fit.idle & (fit.margin_scale < 1)
+            counts += (steered.sum(), relaxed.sum(), (fit.idle & steered).sum())
         powers = share_out(fits, target_kw[now:], rules.solver)
         for chosen, fit, power_kw in zip(members.values(), fits, powers, strict=True):
             new_kw[chosen, :, day] = fit.envelope.periods.hold(fit.envelope.demand_kw + power_kw)
     for chosen, own, envelope in zip(members.values(), periods, envelopes, strict=True):
         if now not in own.edges:
             new_kw[chosen, : envelope.periods.edges[1]] = request_kw[chosen, None]
-    return new_kw
+    return new_kw, counts
+
+
+def _curtail_idle(fit: Fit, limit_kw: Floats) -> Fit:
+    """An idle unit draws its demand, but cannot export past its limit."""
+    demand_kw = fit.envelope.demand_kw
+    demand_kw = np.where(fit.idle[:, None], np.maximum(demand_kw, limit_kw), demand_kw)
+    return replace(fit, envelope=replace(fit.envelope, demand_kw=demand_kw))
 
 
 def _commit(envelope: Envelope, request_kw: Floats) -> Envelope:

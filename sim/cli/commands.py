@@ -210,10 +210,11 @@ def dashboard(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     figures: Annotated[
-        Picture | None, typer.Option(help="Also write each figure into DIR/figures.")
+        list[Picture] | None,
+        typer.Option(help="Also write each figure into DIR/figures; may be repeated."),
     ] = None,
 ) -> None:
     """Write a result's report again."""
     from sim.result import write_report
 
-    _print(write_report(folder, figures and figures.value))
+    _print(write_report(folder, [picture.value for picture in figures or ()]))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sim.data.importer import Imported
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
+_READING_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "columns")
 
 
 def import_command(
@@ -73,6 +74,8 @@ def import_command(
         for key in _RUN_KEYS
         if getattr(settings, key) != DataSettings.model_fields[key].default
     ]
+    if used := [f"data.{key}" for key in _READING_KEYS if getattr(settings, key)]:
+        unapplied.append(f"The table is converted. To run on it, leave out {' and '.join(used)}.")
     for note in (*imported.meters.notes, *unapplied):
         typer.echo(f"Note: {note}")
     typer.echo(printable(f"Wrote {out} and {page}."))

@@ -15,7 +15,7 @@ _STYLE = """
 .plots { display: grid; gap: 1rem; max-width: 64rem;
   grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); }
 @media (max-width: 500px) {
-  .v-navigation-drawer { min-width: 0 !important; max-width: 75vw !important; }
+  .v-navigation-drawer { min-width: 0 !important; max-width: 85vw !important; }
 }
 """
 _FRAMES = 48

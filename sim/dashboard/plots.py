@@ -32,7 +32,7 @@ class LivePlots:
             Chart("schedule", "Schedule and draw", self._schedule),
             Chart("imbalance", "Imbalance", self._imbalance),
             Chart("charge", "Charge of the homes' batteries", self._charge),
-            Chart("home", f"Home {home}", partial(self._home, self._names.index(home))),
+            Chart("home", f"Home: {home}", partial(self._home, self._names.index(home))),
         ]
 
     def _so_far(self, values: Floats) -> Floats:

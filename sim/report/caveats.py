@@ -27,6 +27,11 @@ def data_caveats(data: xr.Dataset) -> list[str]:
             f"Each home stands for {number(attrs['households'] / attrs['homes'])} households that "
             "move together, which overstates the scatter between homes."
         )
+    if attrs["households"] < attrs["homes"]:
+        found.append(
+            f"fleet.households is below the {attrs['homes']:,} homes, so totals are scaled down, "
+            "and are smoother than those of so few real homes."
+        )
     return found + json.loads(attrs["data_notes"])
 
 
@@ -64,7 +69,13 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     if best["uses_requests"]:
         hours = np.array([int(start[:2]) for start in data["start"].to_numpy()], float)
         mean_kw = best["imbalance_kw"].mean("day").to_numpy()
-        found += late_peak_caveats(mean_kw, hours, Unit.fitting(summary["households"]))
+        late = late_peak_caveats(mean_kw, hours, Unit.fitting(summary["households"]))
+        found += late or _steady_caveats(summary)
+    if settings(data)["dispatch"]["request_groups"] > 1 and "f1+shape" in summary["policies"]:
+        found.append(
+            "Staggered groups and f1+shape each supply the schedule's shape, so together they "
+            "supply it twice. Try f1+shape with one group."
+        )
     found += operation_caveats(data)
     days, needed = data.sizes["day"], reserve.days_needed(summary["reserve_level"])
     if days < needed:
@@ -78,6 +89,12 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
                 else "Raise simulation.samples."
             )
         )
+    if narrowed := best["reissued_relaxed"] + best["reissued_passive"]:
+        found.append(
+            f"Under {summary['best_policy']}, {percent(float(narrowed / best['reissued']))} of the "
+            "re-issued requests could not keep full margins, and "
+            f"{percent(float(best['reissued_passive'] / best['reissued']))} were passive."
+        )
     if again := sum(own["solved_again"] for own in summary["policies"].values()):
         total = sum(own["problems"] for own in summary["policies"].values())
         found.append(
@@ -87,28 +104,44 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     return [*found, SCOPE]
 
 
+def _steady_caveats(summary: Summary) -> list[str]:
+    name = summary["best_policy"]
+    own = summary["policies"][name]
+    if own["days"] < 5 or own["rms_mean_imbalance_kw"] <= 0.9 * own["rms_imbalance_kw"]:
+        return []
+    return [
+        f"Under {name}, most of the imbalance is the same on every day: it comes from how "
+        "requests and bill follow the schedule, and not from uncertain demand."
+    ]
+
+
+def _both(power: str, energy: str) -> str:
+    return power if power == energy else f"{power} (power) and {energy} (energy)"
+
+
+def _risks(plan: Summary, whose: str) -> str:
+    return _both(*(percent(plan[f"promised_{kind}_risk"][whose]) for kind in ("power", "energy")))
+
+
 def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     plan, risks, found = summary["plan"], settings(data)["dispatch"], []
-    power, energy = plan["promised_power_risk"], plan["promised_energy_risk"]
-    asked = f"{level(risks['power_risk'])} and {level(risks['energy_risk'])}"
-    if plan["margin_scale"] < 1:
+    asked = _both(level(risks["power_risk"]), level(risks["energy_risk"]))
+    if data.attrs["why_relaxed"]:
         found.append(
             f"{data.attrs['why_relaxed']}. Its margins were scaled to {plan['margin_scale']:.2f}, "
-            f"so its power and energy risks are {percent(power['fleet'])} and "
-            f"{percent(energy['fleet'])} in place of {asked}."
+            f"so its risk of passing a limit is {_risks(plan, 'fleet')} in place of {asked}."
         )
     if plan["relaxed_homes"]:
         found.append(
-            f"{plan['relaxed_homes']:,} of {counted(summary['homes'], 'home')} could not keep full "
-            f"margins and were relaxed. In place of {asked}, their power and energy risks are "
-            f"{percent(power['median_relaxed_home'])} and {percent(energy['median_relaxed_home'])} "
-            f"at the median, and {percent(power['worst_relaxed_home'])} and "
-            f"{percent(energy['worst_relaxed_home'])} at worst (homes.csv)."
+            f"Margins were relaxed for {plan['relaxed_homes']:,} of "
+            f"{counted(summary['homes'], 'home')}. In place of {asked}, the risk of passing a "
+            f"battery limit is {_risks(plan, 'median_relaxed_home')} for the median of these, and "
+            f"{_risks(plan, 'worst_relaxed_home')} for the worst."
         )
     if plan["passive_homes"]:
         found.append(
             f"{counted(plan['passive_homes'], 'home')} did not fit the limits even without "
-            "margins, and got their mean demand as their request (homes.csv)."
+            "margins, and got their mean demand as their request."
         )
     if plan["homes_ignoring_requests"]:
         knowing = "allows" if risks["knows_who_ignores"] else "does not allow"

@@ -1,8 +1,8 @@
 """What a result says, apart from whether a browser or a terminal shows it."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -72,6 +72,7 @@ class Page:
     scenario: str = ""
     command: str = ""
     credit: str = ""
+    terms: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def charts(self) -> dict[str, Chart]:

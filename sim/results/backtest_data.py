@@ -80,15 +80,18 @@ class PolicyRecord:
     @classmethod
     def planned(cls, case: Case, plan: Plan) -> "PolicyRecord":
         scale, usable = case.rules.households_per_home, case.fleet.batteries.usable
-        return cls(
+        record = cls(
             schedule_kw=scale * len(case.fleet) * plan.schedule.generation_kw,
-            margin_scale=plan.schedule.margin_scale,
-            mean_home_margin_scale=plan.homes.margin_scale[usable].sum() / max(usable.sum(), 1),
-            relaxed_homes=plan.homes.relaxed.sum(),
-            passive_homes=plan.homes.passive.sum(),
             _scale=scale,
             _own_schedule=not case.policies[0].uses_requests,
         )
+        if case.has_listeners:
+            record.margin_scale = plan.schedule.margin_scale
+            scales = plan.homes.margin_scale[usable]
+            record.mean_home_margin_scale = scales.sum() / max(len(scales), 1)
+            record.relaxed_homes = plan.homes.relaxed.sum()
+            record.passive_homes = plan.homes.passive.sum()
+        return record
 
     def size_reserve(self, tally: Tally, level: float) -> None:
         """Take the reserve from the day's Monte Carlo."""

@@ -66,13 +66,19 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         period_steps[group, : len(periods)] = periods.lengths
 
     unsteered = fleet.ignores_requests & rules.knows_who_ignores
-    conditions = [~fleet.batteries.usable, unsteered, homes.passive, homes.relaxed]
+    conditions = {
+        "no battery": ~fleet.batteries.usable,
+        "ignores requests": unsteered,
+        "passive": homes.passive,
+        "relaxed": homes.relaxed,
+    }
+    status = np.select([*conditions.values()], [STATUSES.index(name) for name in conditions])
     fleet_rates = promised_rates[0][:, round(schedule.margin_scale * SCALE_STEPS)]
     rates = promised_rates[1][:, np.rint(homes.margin_scale * SCALE_STEPS).astype(int)]
-    rates[:, conditions[0] | conditions[1] | conditions[2]] = np.nan
+    rates[:, ~fleet.batteries.usable | unsteered | homes.passive] = np.nan
     by_home = {
         "margin_scale": homes.margin_scale,
-        "status": np.select(conditions, [3, 4, 2, 1], 0).astype(np.int8),
+        "status": status.astype(np.int8),
         "cause": homes.cause.astype(np.int8),
         "cause_step": homes.first_step,
         "cause_end_step": homes.end_step,

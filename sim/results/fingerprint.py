@@ -1,10 +1,7 @@
 """A digest of everything that a result's numbers depend on."""
 
 import hashlib
-import inspect
 import json
-import sys
-import uuid
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -13,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from scheduling.billing.policy import Policy
+from scheduling.billing.statement import Statement
+from scheduling.planning.rules import Rules
 from sim.setup.case import Case
 
-_COMPUTING = ("scheduling", "agents", "sim/setup", "sim/simulation")
+_COMPUTING = ("scheduling", "agents", "sim/setup", "sim/simulation", "sim/studies", "sim/results")
 
 
 def fingerprint(case: Case) -> dict[str, str]:
@@ -33,7 +32,8 @@ def fingerprint(case: Case) -> dict[str, str]:
     arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
     return keys | {
         "the data": digest([*arrays, case.date, rules.fleet_margins, rules.home_margins]),
-        "a policy's code": digest(_definition(policy) for policy in case.policies),
+        "the areas": digest(rules.areas),
+        "a policy's cost": digest(_definition(policy, rules) for policy in case.policies),
         "the version of gridchorus": _code_digest(),
     }
 
@@ -48,16 +48,13 @@ def digest(parts: Iterable[Any]) -> str:
     return found.hexdigest()
 
 
-def _definition(policy: Policy) -> str:
-    """The whole file of a user's policy, since its cost may read any name there."""
+def _definition(policy: Policy, rules: Rules) -> str:
+    """What a user's policy computes, however its code is arranged."""
     if type(policy).__module__.startswith("scheduling."):
         return ""
-    try:
-        text = Path(inspect.getfile(policy.cost)).read_bytes()
-    except (OSError, TypeError):
-        return uuid.uuid4().hex  # Code that cannot be read cannot be shown to be the same.
-    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
-        return digest([text, sorted(vars(policy).items())])
+    costs = (Statement(policy, own, rules.day.clock_hours) for own in rules.group_periods)
+    parts = [part for cost in costs for part in cost.signature()]
+    return digest([policy.uses_requests, policy.holds_draw, *parts])
 
 
 @cache

@@ -14,13 +14,23 @@ from scheduling.errors import GridchorusError, InputError
 from sim.results.dataset import FORMAT_VERSION
 from sim.simulation.store import ChunkStore
 
-DATA_FILE = "results.nc"
-RESULT_FILES = (
-    *("generation.csv", "requests.csv", "homes.csv", "imbalance.csv", "reserve_by_time.csv"),
-    *("bills.csv", "sweep.csv", "design.csv", "best.toml", "backtest.csv"),
-    *("scenario.toml", "summary.json", "report.html", DATA_FILE),
-)
+DATA_FILE, FIGURES = "results.nc", "figures"
+_PUBLISHING = "publishing"
+"""Marks a run that has begun to put its files in place, so that it knows them as its own."""
+_PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv")
+_OWN_FILES = {
+    "plan": _PLAN_FILES,
+    "run": (*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv"),
+    "sweep": ("sweep.csv",),
+    "design": ("design.csv", "best.toml"),
+    "backtest": ("backtest.csv",),
+}
 Writer = Callable[[Path], object]
+
+
+def files_of(kind: str) -> tuple[str, ...]:
+    """The names of the files in a result folder."""
+    return (*_OWN_FILES[kind], "scenario.toml", "summary.json", "report.html", DATA_FILE)
 
 
 def read_dataset(folder: Path) -> xr.Dataset:
@@ -56,23 +66,36 @@ class Folder:
         self.path, self._work = path, path / self.UNFINISHED
         self.finished: xr.Dataset | None = None
         """An earlier result of the same computation."""
+        self._earlier_files: tuple[str, ...] = ()
 
-    def claim(self, fingerprint: Mapping[str, str], overwrite: bool) -> ChunkStore:
+    def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> ChunkStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
         note = self._work / "fingerprint.json"
-        begun = None
+        begun = earlier = None
         with suppress(FileNotFoundError, ValueError):  # A note cut short has no chunks after it.
             begun = json.loads(note.read_text(encoding="utf-8"))
-        if not overwrite:
-            if begun is not None:
-                self._refuse_other(begun, fingerprint, "an unfinished run")
-            if (self.path / DATA_FILE).exists():
-                self.finished = read_dataset(self.path)
-                stored = json.loads(self.finished.attrs.get("fingerprint", "{}"))
-                self._refuse_other(stored, fingerprint, "a result")
-            elif begun is None:
-                for name in (name for name in RESULT_FILES if (self.path / name).exists()):
-                    raise self.refusal(f"a {name} that is not part of a gridchorus result")
+        if begun is not None and not overwrite:
+            self._refuse_other(begun, fingerprint, "an unfinished run")
+        ours: tuple[str, ...] = ()
+        if (self.path / DATA_FILE).exists():
+            try:
+                earlier = read_dataset(self.path)
+                ours = self._earlier_files = files_of(earlier.attrs["kind"])
+            except InputError:
+                if not overwrite:
+                    raise
+                ours = files_of(kind)
+        if earlier is not None and not overwrite:
+            stored = json.loads(earlier.attrs.get("fingerprint", "{}"))
+            self._refuse_other(stored, fingerprint, "a result")
+            self.finished = earlier
+        if not (self._work / _PUBLISHING).exists():
+            for name in files_of(kind):
+                if name not in ours and (self.path / name).exists():
+                    raise InputError(
+                        f"{self.path} holds a {name} that is not part of a gridchorus result, and "
+                        "the result has a file of that name. Move it, or choose another folder."
+                    )
         if begun != fingerprint:
             shutil.rmtree(self._work, ignore_errors=True)
             self._work.mkdir()
@@ -81,10 +104,17 @@ class Folder:
 
     def publish(self, files: Mapping[str, Writer]) -> None:
         """Write all `files` aside, and only then put them in place of the earlier result."""
-        replacing = (self.path / DATA_FILE).exists()
         self.replace(files)
-        for name in set(RESULT_FILES) - set(files) if replacing else ():
+        for name in set(self._earlier_files) - set(files):
             (self.path / name).unlink(missing_ok=True)
+        for path in (self.path / FIGURES).glob("[0-9][0-9]-*") if self._earlier_files else ():
+            if path.suffix in (".png", ".svg", ".pdf"):  # They show the earlier result.
+                path.unlink()
+        shutil.rmtree(self._work, ignore_errors=True)
+
+    def complete(self, files: Mapping[str, Writer]) -> None:
+        """Write those of a finished result's `files` that are missing, and leave the others."""
+        self.replace({name: own for name, own in files.items() if not (self.path / name).exists()})
         shutil.rmtree(self._work, ignore_errors=True)
 
     def replace(self, files: Mapping[str, Writer]) -> None:
@@ -95,8 +125,10 @@ class Folder:
                 write(stage / name)
                 with (stage / name).open("rb+") as file:
                     os.fsync(file.fileno())
+            (self._work / _PUBLISHING).touch()
             for name in sorted(files, key=DATA_FILE.__eq__):  # Its arrival marks the rest as done.
                 (stage / name).replace(self.path / name)
+            (self._work / _PUBLISHING).unlink()
         finally:
             shutil.rmtree(stage, ignore_errors=True)
 
@@ -108,7 +140,7 @@ class Folder:
 
     def tidy(self) -> None:
         """Forget a run that has no finished work to resume."""
-        if not any(self._work.rglob("*.npz")):
+        if not any(self._work.rglob("*.npz")) and not (self._work / _PUBLISHING).exists():
             shutil.rmtree(self._work, ignore_errors=True)
 
     def _refuse_other(

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.arrays import Floats
+from scheduling.billing.policy import Policy
 from sim.results.dataset import labelled
 from sim.results.summary import Summary, confidence, fair, header
 
@@ -52,16 +53,15 @@ def grid_dataset(
         name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))
         for name, column in table.items()
     }
-    values = [
-        json.dumps(_plain(row.changes), default=str) for own in stages.values() for row in own
-    ]
+    values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
     extra = {"caveats": json.dumps(list(best.caveats))}
     return labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
 
 
-def _plain(changes: dict[str, Any]) -> dict[str, Any]:
-    return {key: getattr(value, "name", value) for key, value in changes.items()}
+def changes_text(changes: dict[str, Any]) -> str:
+    """As JSON, with a policy object under its name."""
+    return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
 def _record(row: Row, best: Row) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def _record(row: Row, best: Row) -> dict[str, Any]:
     return {
         "policy": row.policy,
         **{name: math.nan if value is None else value for name, value in numbers.items()},
-        "own_schedule": not figures.get("uses_requests", True),
+        "uses_requests": figures.get("uses_requests", True),
         "reason": row.reason,
     }
 

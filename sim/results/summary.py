@@ -10,6 +10,7 @@ from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.planning.costs import Costs
 from sim.results.dataset import STATUSES
+from sim.simulation.tally import EFFORT
 
 Summary = dict[str, Any]
 _PERCENTILES = (5, 50, 95)
@@ -61,7 +62,7 @@ def summarise_with_resamples(data: xr.Dataset) -> tuple[Summary, dict[str, Float
 
 def fair(figures: Summary) -> Summary:
     """The figures to rank a policy by. Homes without requests get a schedule of their own."""
-    return figures if figures["uses_requests"] else figures | figures["own_schedule"]
+    return figures if figures["uses_requests"] else figures | figures.get("own_schedule", {})
 
 
 def confidence(resampled: Floats, days: int) -> list[float | None]:
@@ -83,7 +84,9 @@ def plan_figures(data: xr.Dataset) -> Summary:
         "relaxed_homes": counts["relaxed"],
         "passive_homes": counts["passive"],
         "homes_without_battery": counts["no battery"],
-        "homes_ignoring_requests": int((data["ignores_requests"] & (status != 3)).sum()),
+        "homes_ignoring_requests": int(
+            (data["ignores_requests"] & (status != STATUSES.index("no battery"))).sum()
+        ),
     }
     for kind, of_fleet in zip(("power", "energy"), attrs["fleet_risks"], strict=True):
         relaxed = data[f"{kind}_risk"].to_numpy()[status == STATUSES.index("relaxed")]
@@ -119,8 +122,7 @@ def policy_figures(own: xr.Dataset, level: float) -> tuple[Summary, Floats]:
         "hours_at_limit": _mean(own["home_hours_at_limit"].to_numpy()[has_battery]),
         "bill_percentiles": _spread(own["home_bill"].to_numpy()),
         "deviation_percentiles_kw": _spread(np.sqrt(own["home_squared_deviation"].to_numpy())),
-        "problems": int(own["problems"]),
-        "solved_again": int(own["solved_again"]),
+        **{name: int(own[name]) for name in EFFORT if name != "solver_seconds"},
     }
     if "area" in own.dims:
         figures["areas"] = {
@@ -178,7 +180,10 @@ def _running_costs(own: xr.Dataset) -> Summary:
 
 def _area_figures(area: xr.Dataset, level: float) -> Summary:
     draw_kw = area["area_draw_kw"].to_numpy()
-    up, down = reserve.reserve_kw(draw_kw - area["area_request_kw"].to_numpy(), level)
+    imbalance_kw = draw_kw - area["area_request_kw"].to_numpy()
+    if not area["uses_requests"]:
+        imbalance_kw = reserve.unpredictable_kw(imbalance_kw)
+    up, down = reserve.reserve_kw(imbalance_kw, level)
     most_kw, least_kw = float(area["area_import_limit_kw"]), -float(area["area_export_limit_kw"])
     overload_kw = np.maximum(np.maximum(draw_kw - most_kw, least_kw - draw_kw), 0.0)
     # A draw that follows a request on the limit is not an overload because of its last digits.

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from scheduling import reserve
-from sim.results.summary import settings
+from scheduling.planning.diagnosis import SHORTFALL_UNITS
+from sim.results.summary import fair, settings
 
 
 def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -51,7 +52,7 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
             "from": np.where(failed, labels[data["cause_step"]], ""),
             "to": np.where(failed, labels[data["cause_end_step"]], ""),
             "shortfall": data["shortfall"].where(failed).round(4),
-            "shortfall_unit": np.where(failed, np.where(data["cause"] <= 3, "kW", "kWh"), ""),
+            "shortfall_unit": np.array(SHORTFALL_UNITS)[data["cause"]],
             "capacity_kwh": data["capacity_kwh"],
             "inverter_kw": data["inverter_kw"],
             "group": data["home_group"],
@@ -97,11 +98,11 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
 
 
 def frame(data: xr.Dataset, summary: dict[str, Any]) -> pd.DataFrame:
-    """Each policy's single figures, or the table of homes where there is no policy."""
+    """The figures that each policy is ranked by, or the table of homes where there is no policy."""
     if not summary["policies"]:
         return homes_table(data).set_index("home")
     rows = {
-        name: {key: value for key, value in figures.items() if isinstance(value, int | float)}
+        name: {key: value for key, value in fair(figures).items() if isinstance(value, int | float)}
         for name, figures in summary["policies"].items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")

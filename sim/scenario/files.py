@@ -10,7 +10,8 @@ from pydantic.fields import FieldInfo
 
 from scheduling.errors import InputError
 from sim.data.text import read_text
-from sim.scenario.scenario import SECTIONS, Scenario, anchor_paths, assign
+from sim.scenario.keys import SECTIONS
+from sim.scenario.scenario import Scenario, anchor_paths, assign
 from sim.scenario.toml_text import inline_toml
 
 

@@ -31,6 +31,8 @@ def check_policy_name(name: Any) -> str:
         raise ValueError("a policy is a name, or an instance of a subclass of sim.Policy")
     if ".py:" in name or name.startswith(SCRIPT_POLICY):
         return name
+    if "," in name:
+        raise ValueError(f"several policies go in brackets, as in [{name}]")
     if name.strip().lower() not in BUILT_IN_POLICIES:
         raise ValueError(f'there is no policy "{name}". {suggest(name, BUILT_IN_POLICIES)}')
     return name.strip().lower()

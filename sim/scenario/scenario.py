@@ -1,4 +1,4 @@
-"""A whole scenario, and plain words for what is wrong with one."""
+"""A whole scenario."""
 
 import os
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
 from sim.data.settings import BUILT_IN_SOURCES, DataSettings
-from sim.scenario.names import suggest
+from sim.scenario.keys import SECTIONS, describe, suggest_key
 from sim.scenario.section import Section, as_listed
 from sim.scenario.sections import (
     AreaSettings,
@@ -24,16 +24,6 @@ from sim.scenario.toml_text import table_toml
 
 FROM_FRAME = "<DataFrame>"
 """The `data.source` of a stored scenario whose data came from Python."""
-SECTIONS: dict[str, type[Section]] = {
-    "data": DataSettings,
-    "fleet": FleetSettings,
-    "forecast": ForecastSettings,
-    "dispatch": DispatchSettings,
-    "simulation": SimulationSettings,
-    "tariff": TariffSettings,
-    "backtest": BacktestSettings,
-    "areas": AreaSettings,
-}
 
 
 class Scenario(Section):
@@ -55,7 +45,7 @@ class Scenario(Section):
         try:
             super().__init__(**{name: _paths_as_text(keys) for name, keys in sections.items()})
         except ValidationError as error:
-            raise InputError(_describe(error)) from None
+            raise InputError(describe(error)) from None
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
@@ -114,7 +104,8 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     """Set the dotted `key` in nested dicts."""
     *tables, last = (part.strip() for part in key.split("."))
     if not tables:
-        raise InputError(f"{key} names no section and key. {suggest_key((last,))}")
+        hint = f'Name each key in full, as in "{last}.KEY".' if last in SECTIONS else ""
+        raise InputError(f"{key} names no section and key. {hint or suggest_key((last,))}")
     for table in tables:
         if not isinstance(sections.setdefault(table, {}), dict):
             raise InputError(f"{key} cannot be set, since {table} is one value and not a table.")
@@ -122,41 +113,7 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     sections[last] = value
 
 
-def suggest_key(place: tuple[str, ...]) -> str:
-    keys = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
-    elsewhere = [key for key in keys if key.split(".")[1] == place[-1] and "areas." not in key]
-    if elsewhere:
-        return f"Did you mean {elsewhere[0]}?"
-    if len(place) == 1:
-        return suggest(place[0], SECTIONS)
-    prefix = ".".join(place[:-1])
-    hint = suggest(place[-1], SECTIONS[place[0]].model_fields)
-    return hint.replace("Did you mean ", f"Did you mean {prefix}.")
-
-
 def _paths_as_text(keys: Any) -> Any:
     if not isinstance(keys, Mapping):
         return keys
     return {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
-
-
-def _describe(error: ValidationError) -> str:
-    lines: dict[str, str] = {}
-    for found in error.errors():
-        place = tuple(str(part) for part in found["loc"])
-        place = place[: 3 if place[0] == "areas" else 2]
-        key = ".".join(place)
-        if found["type"] == "extra_forbidden":
-            line = f"Unknown {'key' if len(place) > 1 else 'section'} {key}. {suggest_key(place)}"
-        elif found["type"] in ("model_type", "dict_type") and len(place) < 2 + (
-            place[0] == "areas"
-        ):
-            line = f"{key} must be a table of keys, such as [{key}], and is {found['input']!r}."
-        else:
-            reason = found["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            if found["type"] in ("missing", "too_long", "tuple_type"):
-                reason = "it should be a list of two numbers, such as [0.4, 0.6]"
-            value = f" = {found['input']!r}" if len(place) > 1 else ""
-            line = f"{key}{value} cannot be used: {reason}{'' if reason[-1] in '.?' else '.'}"
-        lines.setdefault(key, line)
-    return "\n".join(lines.values())

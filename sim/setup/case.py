@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
+from scheduling.billing.tariffs import NO_BATTERY
 from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
 from scheduling.planning.rules import Rules
@@ -39,6 +40,13 @@ class Case:
     def days(self) -> int:
         simulation = self.scenario.simulation
         return len(self.history) if simulation.demand == "history" else simulation.samples
+
+    @property
+    def has_listeners(self) -> bool:
+        """Whether any home acts on requests, under any of the policies."""
+        own = [self.operation.own_policies[name] for name in set(self.fleet.own_policy) if name]
+        with_batteries = [policy for policy in self.policies if policy.name != NO_BATTERY.name]
+        return bool(with_batteries) and any(p.uses_requests for p in (*with_batteries, *own))
 
     def weather(self, days: range) -> Floats:
         own = self.scenario.simulation

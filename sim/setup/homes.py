@@ -16,7 +16,10 @@ from sim.data.meters import MeterData
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
 from sim.scenario.sections import FleetSettings
+from sim.setup.idle_keys import is_changed
 
+_HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
+"""Larger sizes are more likely in Wh and W."""
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 
 
@@ -35,6 +38,13 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
                 f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
                 "homes, and take the values of [fleet]."
             )
+        notes += [
+            f"fleet.{key} has no effect here: the table of homes gives every home its own."
+            for key in (*FLEET_COLUMNS, "export_limit_kw")
+            if key in table
+            and table[key].count() == len(names)
+            and is_changed(scenario, f"fleet.{key}")
+        ]
     defaults = {key: getattr(fleet, key) for key in FLEET_COLUMNS}
     defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(TEXT_COLUMNS, "")
     homes = table.reindex(index=names, columns=COLUMNS)
@@ -45,6 +55,9 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     drawn = _first_by_lot(names, round(fleet.ignoring_share * len(names)))
     homes["follows_requests"] = stated.isin(_YES) | ((stated == "") & ~drawn)
     _check_homes(homes, scenario)
+    for key, most in _HOUSEHOLD_SIZES.items():
+        if homes[key].max() > most:
+            notes.append(f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit.")
     return homes, notes
 
 

@@ -13,7 +13,7 @@ from sim.scenario.sections import AreaSettings
 
 PAPER_HOUSEHOLDS = 160_000
 _PAPER_FUEL_COST = (5.0, 2200.0)
-_PAPER_GENERATION_KW = 480_000.0
+_PAPER_HOUSEHOLD_KW = 3.0
 _PAPER_REQUEST_MINUTES = 90
 
 
@@ -21,7 +21,6 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
     """`scenario` with the defaults that depend on the data written out, and checked against it."""
     dispatch, simulation = scenario.dispatch, scenario.simulation
     households = scenario.fleet.households or (PAPER_HOUSEHOLDS if synthetic else homes)
-    size = households / PAPER_HOUSEHOLDS
     request_minutes = dispatch.request_minutes or step_minutes * math.ceil(
         _PAPER_REQUEST_MINUTES / step_minutes
     )
@@ -49,23 +48,16 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
             "Set that, or remove the key."
         )
     return portable(scenario).replace(
-        {
-            "fleet.households": households,
-            "dispatch.request_minutes": request_minutes,
-            "dispatch.fuel_cost": dispatch.fuel_cost
-            or (_PAPER_FUEL_COST[0] / size, _PAPER_FUEL_COST[1]),
-            "dispatch.generation_range_kw": dispatch.generation_range_kw
-            or (0.0, _PAPER_GENERATION_KW * size),
-        }
+        {"fleet.households": households, "dispatch.request_minutes": request_minutes}
     )
 
 
 def costs_of(scenario: Scenario) -> Costs:
     """One household's costs in kW, from a resolved scenario's system costs in MW."""
     dispatch, households = scenario.dispatch, scenario.fleet.households
-    assert dispatch.fuel_cost
     assert households
-    quadratic, linear = dispatch.fuel_cost
+    size = households / PAPER_HOUSEHOLDS
+    quadratic, linear = dispatch.fuel_cost or (_PAPER_FUEL_COST[0] / size, _PAPER_FUEL_COST[1])
     wear = dispatch.wear_cost * dispatch.wear_weight
     return Costs(quadratic * households / 1e6, linear / 1e3, wear / 1e3)
 
@@ -81,8 +73,7 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
     minutes, groups = dispatch.request_minutes, dispatch.request_groups
     assert households
     assert minutes
-    assert dispatch.generation_range_kw
-    least_kw, most_kw = dispatch.generation_range_kw
+    least_kw, most_kw = dispatch.generation_range_kw or (0.0, _PAPER_HOUSEHOLD_KW * households)
     shifts = (group * (minutes // day.step_minutes) // groups for group in range(groups))
 
     def area(name: str) -> Area:

@@ -22,6 +22,7 @@ from sim.setup.calendar import Calendar
 from sim.setup.case import Case, Source
 from sim.setup.forecaster import Forecaster
 from sim.setup.homes import batteries_of, describe_homes, least_draw_kw
+from sim.setup.idle_keys import idle_key_notes
 from sim.setup.policies import built_in_policies, compared_policies
 from sim.setup.rules import resolve, rules_for
 from sim.simulation.model import Operation
@@ -33,6 +34,8 @@ class Study:
         simulation, step_minutes = scenario.simulation, meters.step_minutes
         self.scenario, self.policies = scenario, compared_policies(scenario)
         self._homes, notes = describe_homes(scenario, meters)
+        notes += idle_key_notes(scenario, self._homes)
+        self._check_days()
         self._batteries = batteries_of(self._homes)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
             raise InputError(
@@ -59,6 +62,19 @@ class Study:
             built_in_policies(scenario),
         )
         self._describe_fleet()
+
+    def _check_days(self) -> None:
+        simulation = self.scenario.simulation
+        for policy in self.policies:
+            if (
+                not policy.uses_requests
+                and simulation.samples < 2
+                and simulation.demand != "history"
+            ):
+                raise InputError(
+                    f"{policy.name} is measured against its own mean draw on the other days, so it "
+                    "needs at least two. Raise simulation.samples."
+                )
 
     def _describe_fleet(self) -> None:
         homes, policies = self._homes, self.operation.own_policies
@@ -151,8 +167,13 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
 def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:
     data = scenario.data
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
-    keys |= {"timezone": data.timezone, "gaps": data.gaps}
+    keys |= {"timezone": meters.starts.tz and str(meters.starts.tz), "gaps": data.gaps}
     forecasts = load_meters(DataSettings.model_validate(keys))
+    if meters.starts.tz is None and forecasts.starts.tz is not None:
+        raise InputError(
+            "The times in forecast.table have a time zone, and those of the meter data have none. "
+            "Set data.timezone, or write the forecasts in the meters' clock time with no offset."
+        )
     for name in sorted(set(meters.homes) ^ set(forecasts.homes)):
         raise InputError(
             f"Home {name} is in only one of the meter data and forecast.table. "

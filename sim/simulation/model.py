@@ -87,6 +87,9 @@ class GridModel(_Model):
             np.array([own.name == NO_BATTERY.name for own in policies])
         )
 
+        self._reissues: tuple[int, ...] = ()
+        if rules.reissue_steps:  # By the wall clock, like the edges of the periods.
+            self._reissues = day.periods(rules.reissue_steps * day.step_minutes).edges[1:-1]
         request_days = days if rules.reissue_steps else 1
         self.request_kw = np.repeat(plan.homes.request_kw[:, :, None], request_days, axis=2)
         self.premises = Premises(
@@ -120,7 +123,7 @@ class GridModel(_Model):
     def step(self) -> None:
         now, steps = self.now, self._rules.day.steps
         interval = self._operation.replan_steps or steps
-        reissued = now > 0 and now % (self._rules.reissue_steps or steps) == 0
+        reissued = now in self._reissues
         if reissued and len(self._listening):
             self.dispatcher.reissue(self._plan, self.request_kw, self.premises, now)
         if reissued or now == 0:

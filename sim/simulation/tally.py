@@ -14,7 +14,10 @@ from sim.simulation.model import GridModel
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
 TRACED = ("demand_kw", "request_kw", "draw_kw", "stored_kwh")
-EFFORT = ("problems", "solved_again", "solver_seconds")
+EFFORT = (
+    *("problems", "solved_again", "solver_seconds"),
+    *("reissued", "reissued_relaxed", "reissued_passive"),
+)
 _AT_LIMIT = 1e-3
 """Nearer to a limit than this, in kW or kWh, counts as at it."""
 
@@ -72,8 +75,9 @@ class Tally:
             periods, home = hems.solver.periods, hems.home
             miss_kw = periods.averaging @ premises.draw_kw[home]
             miss_kw -= model.request_kw[home, periods.starts]
-            by_home[home, -2] = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
-            by_home[home, -1] = hems.bill().sum()
+            squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
+            by_home[home, BY_HOME.index("squared_deviation")] = squared
+            by_home[home, BY_HOME.index("bill")] = hems.bill().sum()
         series = (
             premises.demand_kw,
             model.request_kw,
@@ -86,7 +90,8 @@ class Tally:
                     self.traces[policy, number, kind] = values[home].T
         for solver in model.solvers.values():
             effort = solver.effort
-            self.effort[policy] += (effort.problems, effort.solved_again, effort.seconds)
+            self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
+        self.effort[policy, 3:] += model.dispatcher.reissued
 
 
 @kernel

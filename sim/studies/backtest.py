@@ -63,9 +63,7 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     last = study.case(dates[-1])
     walked = [*dates, study.date] if study.forecaster.can_forecast(study.date) else dates
 
-    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        if folder and folder.finished is not None:
-            return folder.finished
+    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
         began, walk = perf_counter(), _Walk(study, dates, job.workers, store)
         with progress(f"Backtesting {len(dates)} days") as advance:
             walk.over(walked, rough_seconds(last) * len(walked), advance)
@@ -73,9 +71,9 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
         attrs["simulate_seconds"] = perf_counter() - began
         return backtest_dataset(study, walk.forecasts, walk.records, first_scored, attrs)
 
-    stamp = {"the command": "backtest", "simulation.samples": str(last.days)} | fingerprint(last)
+    stamp = {"simulation.samples": str(last.days)} | fingerprint(last)
     stamp["the measured days"] = digest(study.forecaster.readings())
-    return job.deliver(stamp, f"backtest {last.source.label}", compute)
+    return job.deliver("backtest", last, stamp, compute)
 
 
 def _first_scored(study: Study, dates: list[datetime.date]) -> datetime.date:
@@ -133,6 +131,8 @@ class _Walk:
         outcomes = []
         for policy in shared.policies:
             case, plan = self._charged(shared, policy), None
+            if not case.has_listeners:
+                case = _unbound(case)
             try:
                 plan = plan_day(case.fleet, case.rules)
                 record = PolicyRecord.planned(case, plan)
@@ -155,6 +155,19 @@ class _Walk:
         if policy.name != NO_BATTERY.name:
             batteries = replace(batteries, initial_kwh=stored_kwh)
         return replace(case, fleet=replace(case.fleet, batteries=batteries), policies=(policy,))
+
+
+def _unbound(case: Case) -> Case:
+    """A case that can always be planned, for homes that would not hear of the plan anyway."""
+    areas = (replace(own, least_draw_kw=-np.inf, most_draw_kw=np.inf) for own in case.rules.areas)
+    rules = replace(
+        case.rules,
+        generation_range_kw=(-np.inf, np.inf),
+        terminal_soc=(0.0, 1.0),
+        on_infeasible="relax",
+        areas=tuple(areas),
+    )
+    return replace(case, rules=rules)
 
 
 def _measured_day(case: Case, plan: Plan | None, measured_kw: Floats) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def design(
 ) -> Result:
     """Search bill, weight, groups and re-issue interval for the least up-plus-down reserve.
 
-    No request is shorter than `dispatch.request_minutes`. The search has days of its own; the
+    All designs keep `dispatch.request_minutes`. The search has days of its own; the
     winner and the paper's two bills are then run on the scenario's. Arguments are those of `run`.
     """
     return design_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
@@ -80,9 +80,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         case.rules.group_periods[0].nominal_steps, case.rules.day.step_minutes
     )
 
-    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        if folder and folder.finished is not None:
-            return folder.finished
+    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
         began = perf_counter()
         tried: dict[Candidate, Row] = {}
 
@@ -106,8 +104,8 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         }
         return grid_dataset(confirmed, attrs, searched=list(tried.values()))
 
-    stamp = {"the command": "design", "simulation.samples": str(case.days)} | fingerprint(case)
-    return job.deliver(stamp, f"design {case.source.label}", compute)
+    stamp = {"simulation.samples": str(case.days)} | fingerprint(case)
+    return job.deliver("design", case, stamp, compute)
 
 
 def request_schemes(period_steps: int, step_minutes: int) -> list[tuple[int, int | None]]:

@@ -1,6 +1,7 @@
 """What all studies share: workers, a progress bar, and the way into a result folder."""
 
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,9 +12,11 @@ import xarray as xr
 from rich.console import Console
 from rich.progress import Progress
 
+from scheduling.errors import InputError
 from sim.result import Result
 from sim.results.fingerprint import digest
-from sim.results.folder import Folder, locked
+from sim.results.folder import Folder, files_of, locked
+from sim.setup.case import Case
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 
@@ -30,24 +33,49 @@ class Job:
 
     def deliver(
         self,
+        kind: str,
+        case: Case,
         fingerprint: dict[str, str],
-        label: str,
         compute: Callable[[ChunkStore, Folder | None], xr.Dataset],
-        size: object = None,
     ) -> Result:
-        """Compute a result, and write it if a folder is wanted. `size` enters a folder's name."""
+        """Compute a result, and write it if a folder is wanted.
+
+        A plan and a run decide for themselves what to make of a finished result in the folder.
+        """
+        of_a_day = kind in ("plan", "run")
+        fingerprint = {"the command": "run" if of_a_day else kind} | fingerprint
         stamp = {"fingerprint": json.dumps(fingerprint)}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
-            words = re.sub(r"[^a-z0-9]+", "-", label.lower())[:32].strip("-")
-            path = self.default_parent / f"{words}-{digest([fingerprint, size])[:8]}"
+            words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {case.source.label}".lower())[:32]
+            ending = digest([fingerprint, kind == "run" and case.days])[:8]
+            path = self.default_parent / f"{words.strip('-')}-{ending}"
         if path is None:
             return Result(compute(ChunkStore(None), None).assign_attrs(stamp))
+        _refuse_to_replace_inputs(case, [path / name for name in files_of(kind)])
         with locked(path) as folder:
-            store = folder.claim(fingerprint, self.overwrite)
-            result = Result(compute(store, folder).assign_attrs(stamp), path)
-            folder.publish(result._files())
+            store, data = folder.claim(kind, fingerprint, self.overwrite), folder.finished
+            if data is None or of_a_day:
+                data = compute(store, folder)
+            result = Result(data.assign_attrs(stamp), path)
+            write = folder.complete if data is folder.finished else folder.publish
+            write(result._files())
         return result
+
+
+def _refuse_to_replace_inputs(case: Case, outputs: list[Path]) -> None:
+    scenario = case.scenario
+    inputs = {
+        "data.source": scenario.data.source,
+        "fleet.table": scenario.fleet.table,
+        "forecast.table": scenario.forecast.table,
+    }
+    for key, name in inputs.items():
+        if name and os.path.realpath(name) in map(os.path.realpath, outputs):
+            raise InputError(
+                f"The result would replace {name}, which {key} reads. Move or rename that file, "
+                "or choose another folder."
+            )
 
 
 @contextmanager

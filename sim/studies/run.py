@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.arrays import Floats
+from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
 from sim.result import Result
 from sim.results.dataset import plan_dataset, run_dataset, tally_of
@@ -57,11 +58,13 @@ def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> 
     case, rates = prepared(study_of(scenario, data))
 
     def compute(_: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        if folder and folder.finished is not None and "day" in folder.finished.dims:
+        if folder is None or folder.finished is None:
+            return planned(case, rates)[1]
+        if "day" in folder.finished.dims:
             raise folder.refusal("a whole run of this scenario, plan included")
-        return planned(case, rates)[1]
+        return folder.finished
 
-    return job.deliver(_fingerprint(case), f"plan {case.source.label}", compute)
+    return job.deliver("plan", case, fingerprint(case), compute)
 
 
 def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
@@ -79,7 +82,7 @@ def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> R
         with progress(f"Simulating {case.days} days") as advance:
             return simulated(case, rates, job.workers, store, advance, earlier if days else None)
 
-    return job.deliver(_fingerprint(case), f"run {case.source.label}", compute, case.days)
+    return job.deliver("run", case, fingerprint(case), compute)
 
 
 def prepared(study: Study) -> tuple[Case, Floats]:
@@ -90,7 +93,11 @@ def prepared(study: Study) -> tuple[Case, Floats]:
 
 def planned(case: Case, rates: Floats) -> tuple[Plan, xr.Dataset]:
     began = perf_counter()
-    day_plan = plan_day(case.fleet, case.rules)
+    try:
+        day_plan = plan_day(case.fleet, case.rules)
+    except InfeasibleError as error:  # The cause may lie in the data, and no report will show them.
+        notes = (f"Note: {note}" for note in case.source.notes)
+        raise InfeasibleError("\n".join([str(error), *notes])) from None
     return day_plan, plan_dataset(case, day_plan, rates, perf_counter() - began)
 
 
@@ -108,7 +115,3 @@ def simulated(
     began, known = perf_counter(), None if earlier is None else tally_of(earlier, case)
     tally = monte_carlo(case, day_plan, workers, store, advance, known)
     return run_dataset(data, case, tally, perf_counter() - began)
-
-
-def _fingerprint(case: Case) -> dict[str, str]:
-    return {"the command": "run"} | fingerprint(case)

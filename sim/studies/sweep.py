@@ -14,7 +14,7 @@ from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.results.folder import Folder
-from sim.results.grid import grid_dataset
+from sim.results.grid import changes_text, grid_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.setup.case import Case
 from sim.setup.study import checked
@@ -49,12 +49,10 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
     for changes in variants:
         cells.base.replace(changes)  # A misspelt key should not wait for the cells before it.
     first, digests = _survey(cells, variants)
-    stamp = {"the command": "sweep", "the grid": digest(variants)} | fingerprint(first)
+    stamp = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
     stamp["a cell's data or number of days"] = digest(digests)
 
-    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        if folder and folder.finished is not None:
-            return folder.finished
+    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
         began = perf_counter()
         with progress(f"Sweeping {len(variants)} cells") as advance:
             rows = [
@@ -69,7 +67,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
         attrs = description("sweep", first) | {"scenario": portable(cells.base).to_toml()}
         return grid_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
-    return job.deliver(stamp, f"sweep {first.source.label}", compute)
+    return job.deliver("sweep", first, stamp, compute)
 
 
 def _combinations(grid: Grid) -> list[dict[str, Any]]:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import sim
+from sim.setup.study import study_of
+from sim.simulation.model import GridModel, plan_day
 
 from helpers import history_kw, meter_frame, small, traced
 
@@ -78,7 +80,9 @@ def test_each_home_of_a_mixed_fleet_has_its_own_equipment_and_policy(table):
 
 
 def test_a_fleet_without_batteries_is_scheduled_its_mean_demand():
-    data = sim.run(small({"fleet.capacity_kwh": 0, "simulation.demand": "history"})).data
+    changes = {"fleet.capacity_kwh": 0, "dispatch.on_infeasible": "error"}
+    data = sim.run(small(changes | {"simulation.demand": "history"})).data
+    assert data.wear_cost == 0
     np.testing.assert_allclose(data.generation_kw, data.demand_kw, atol=1e-9)
     np.testing.assert_allclose(data.imbalance_kw.std("day", ddof=1)[0], data.demand_sigma_kw)
 
@@ -142,6 +146,19 @@ def test_a_request_never_changes_within_its_period():
     assert not np.allclose(data.trace_request_kw[0, :, 0], data.trace_request_kw[0, :, 1])
 
 
+def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges():
+    times = pd.date_range("2024-03-26", "2024-03-31", freq="30min", tz="Europe/Berlin")[:-1]
+    frame = meter_frame(history_kw(homes=8, steps=48)).assign(timestamp=np.tile(times, 8))
+    changes = {"dispatch.request_minutes": 90, "dispatch.reissue_minutes": 90}
+    case = study_of(small(changes | {"data.homes": 200, "data.step_minutes": None}), frame).case()
+    demand_kw = case.fleet.forecast.days_kw(case.weather(range(1)))
+    plan, times = plan_day(case.fleet, case.rules), []
+    with GridModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:
+        m.dispatcher.reissue = lambda *given: times.append(case.rules.day.label(given[-1]))
+        m.run_model()
+    assert times == [f"{t // 60:02d}:{t % 60:02d}" for t in range(90, 1440, 90)]
+
+
 def test_areas_keep_their_own_periods_and_limits_and_report_overload(table):
     areas = table(area=["north"] * 3 + ["south"] * 5)
     free = sim.plan(small(areas)).data.area_request_kw.sel(area="north")
@@ -157,13 +174,22 @@ def test_areas_keep_their_own_periods_and_limits_and_report_overload(table):
     drawn_kw = traced(areas).trace_draw_kw.values[1, :3].sum(axis=0)
     assert north["overloaded_share"] == pytest.approx((drawn_kw > limit_kw).mean())
     assert north["largest_overload_kw"] == pytest.approx(drawn_kw.max() - limit_kw)
-    assert "area-north" in result.figures
+    assert "area-north" in result.figure_names
 
 
-def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table):
-    areas = table(area=["north"] * 3 + ["south"] * 5, pv_scale=0) | {
-        "areas.north.import_limit_kw": 0
-    }
+def test_the_shape_bill_keeps_a_capped_area_within_its_limit(table):
+    roomy = {"fleet.capacity_kwh": 500, "fleet.inverter_kw": 50, "simulation.policies": "f1+shape"}
+    areas = roomy | table(area=["north"] * 3 + ["south"] * 5) | {"dispatch.wear_weight": 1}
+    assert sim.run(small(areas)).data.area_draw_kw.sel(area="north").max() > 3
+    data = sim.run(small(areas | {"areas.north.import_limit_kw": 2.5})).data
+    assert data.area_draw_kw.sel(area="north").max() == pytest.approx(2.5, abs=1e-3)
+    assert np.abs(data.imbalance_kw).max() < 1e-3
+
+
+@pytest.mark.parametrize("north_kwh", [10, 0])
+def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table, north_kwh):
+    sizes = {"capacity_kwh": [north_kwh] * 3 + [10] * 5, "pv_scale": 0}
+    areas = table(area=["north"] * 3 + ["south"] * 5, **sizes) | {"areas.north.import_limit_kw": 0}
     with pytest.raises(sim.InfeasibleError, match=r"(?s)Area north.*areas\.north\.import_limit_kw"):
         sim.plan(small(areas))
 

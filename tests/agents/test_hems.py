@@ -136,8 +136,8 @@ def test_native_and_scs_rolling_runs_agree(options):
 def test_one_physical_case_gives_the_same_energies_at_10_30_and_60_minutes(policy):
     changes = LOSSES | {"simulation.policies": policy, "fleet.capacity_kwh": 40}
     changes |= {"fleet.inverter_kw": 0.6, "fleet.export_limit_kw": 0.1}
-    changes |= {"dispatch.request_minutes": 60}
-    hourly, *finer = (known_day(changes, steps) for steps in (24, 48, 144))
+    changes |= {"dispatch.request_minutes": 60, "simulation.samples": 2}
+    hourly, *finer = (known_day(changes, steps).isel(day=0) for steps in (24, 48, 144))
     assert hourly.curtailed_kwh > 0.1
     for data in finer:
         for energy in ("lost_kwh", "curtailed_kwh", "discharged_kwh"):

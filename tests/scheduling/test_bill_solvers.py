@@ -137,7 +137,9 @@ def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault)
     problem.least_draw_kw[:] = -20.0
     problem.demand_kw[5, 9] = -50.0 if fault == "impossible limit" else np.nan
     solver = solver_for(problem, "native", "f1+f2")
-    monkeypatch.setattr(solver.statement, "solve", lambda _, day, engine: retried.append(day))
+    monkeypatch.setattr(
+        solver.statement(problem), "solve", lambda _, day, engine: retried.append(day)
+    )
     solver.solve(problem)
     assert retried == [9]
 

@@ -78,6 +78,21 @@ def test_days_that_cannot_be_planned_are_counted_and_the_run_goes_on(tmp_path):
     assert figures["days"] + figures["unplanned_days"] == 19
     assert days.reserve_up_kw.notna().iloc[-1]
     assert "could not be planned" in repr(result)
+    baselines = {"simulation.policies": ["no-battery", "self-consumption"]}
+    assert backtest(meter_frame(days_kw), baselines).table.days.tolist() == [19, 19]
+
+
+@pytest.mark.parametrize("source", ["fontana", "data/ausgrid_40homes_year.csv.gz"])
+def test_the_calibrated_reserve_covers_99_percent_of_held_out_steps(shared, source):
+    scenario = sim.Scenario(
+        data={"source": source if source == "fontana" else shared / source, "history_days": 28},
+        dispatch={"margins": "calibrated"},
+        simulation={"samples": 64, "policies": "f1+f2", "foresight": "rolling"},
+    )
+    figures = sim.backtest(scenario, workers=1).table.iloc[0]
+    assert figures.days > 250
+    assert 0.983 <= figures.coverage_up <= 0.997
+    assert 0.983 <= figures.coverage_down <= 0.997
 
 
 def test_calibrated_margins_keep_their_promise_on_two_measured_years(shared):
@@ -94,6 +109,15 @@ def test_calibrated_margins_keep_their_promise_on_two_measured_years(shared):
     assert test["days"] >= 600
     assert max(test[name] for name in BREACHES) <= 0.006
     assert test["mean_power_margin_high_kw"] > 1.3 * test["mean_power_margin_low_kw"]
+
+
+def test_a_reserve_is_not_said_to_hold_because_its_interval_is_wide():
+    days_kw = history_kw(homes=3, days=45, noise=0.05)
+    days_kw[:, :, -1] += 6.0
+    result = backtest(meter_frame(days_kw), {"data.history_days": 14, "simulation.samples": 100})
+    figures = result.summary["policies"]["f1+f2"]
+    assert figures["coverage_up"] < 0.98 < 0.99 < figures["coverage_up_ci"][1]
+    assert "cannot be judged" in " ".join(repr(result).split())
 
 
 def test_calibration_says_how_much_history_it_needs():
@@ -118,6 +142,19 @@ def test_a_users_forecast_gives_the_mean_and_its_past_errors_the_covariance(tmp_
     np.testing.assert_allclose(data.demand_sigma_kw, error_kw.sum(0).std(axis=1, ddof=1), atol=1e-5)
     with pytest.raises(sim.InputError, match="no whole day for 2024-03-07"):
         sim.plan(scenario.replace({"data.day": "2024-03-07"}), data=measured)
+
+
+def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path):
+    days_kw = history_kw(homes=2, days=6, noise=0.9)
+    forecasts, measured = meter_frame(days_kw), meter_frame(days_kw[:, :, :5])
+    forecasts["timestamp"] = forecasts.timestamp.dt.tz_localize("+10:00").dt.tz_convert("UTC")
+    forecasts.to_csv(tmp_path / "own.csv", index=False)
+    scenario = sim.Scenario(forecast={"table": tmp_path / "own.csv"})
+    with pytest.raises(sim.InputError, match=r"Set data\.timezone"):
+        sim.plan(scenario, data=measured)
+    measured["timestamp"] = measured.timestamp.dt.tz_localize("+10:00")
+    data = sim.plan(scenario, data=measured).data
+    np.testing.assert_allclose(data.demand_kw, days_kw[:, :, 5].sum(axis=0), atol=1e-5)
 
 
 @pytest.mark.parametrize(("date", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])

@@ -42,6 +42,8 @@ def test_init_plan_and_report_work_together(gridchorus, tmp_path):
     assert gridchorus("report", str(folder), "--figures", "pdf")[0] == 0
     assert "Day-ahead plan" in (folder / "report.html").read_text()
     assert (folder / "figures/01-demand.pdf").read_bytes().startswith(b"%PDF")
+    assert gridchorus("plan", "small.toml", "--out", str(folder), "--overwrite")[0] == 0
+    assert not any((folder / "figures").iterdir())
     assert not (folder / "imbalance.csv").exists()
 
 

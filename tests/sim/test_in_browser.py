@@ -60,13 +60,13 @@ def test_each_report_opens_with_its_answer_and_fits_a_phone(page, request, tmp_p
     expect(page.locator("main > section").nth(0)).to_contain_text(opening)
     expect(page.locator("main > section").nth(1)).to_contain_text("synthetic")
     assert page.evaluate("[...document.images].filter(i => i.naturalWidth).map(i => i.id)") == list(
-        result.figures
+        result.figure_names
     )
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.outside == []
-    for name in result.figures:
+    for name in result.figure_names:
         (axes,) = result.plot(name).axes
         assert axes.get_xlabel()
 
@@ -106,7 +106,7 @@ def test_the_dashboard_plays_steps_and_follows_its_controls(page, dashboard):
     assert all(played[name] != at_midnight[name] for name in played)
 
     choose("Home", "3")
-    expect(page.locator("img#home")).to_have_attribute("alt", "Home 3", **SOON)
+    expect(page.locator("img#home")).to_have_attribute("alt", "Home: 3", **SOON)
     assert pictures()["schedule"] == played["schedule"]
     choose("Request period", "60")
     page.get_by_role("button", name="Reset").click()

@@ -6,7 +6,7 @@ import pytest
 
 import sim
 
-from helpers import meter_frame, small, traced
+from helpers import CLARABEL, meter_frame, small, traced
 
 RESTATED = """
 import cvxpy as cp
@@ -40,12 +40,26 @@ def test_editing_a_policys_file_makes_it_another_computation(tmp_path):
     sim.run(scenario, out=tmp_path / "out")
     sim.run(scenario, out=tmp_path / "out")
     (tmp_path / "mine.py").write_text(RESTATED.replace("0.01", "0.02"))
-    with pytest.raises(sim.InputError, match="differs in a policy's code"):
+    with pytest.raises(sim.InputError, match="differs in a policy's cost"):
         sim.run(scenario, out=tmp_path / "out")
 
 
 def policy_with(cost, name="mine"):
     return type("Mine", (sim.Policy,), {"name": name, "cost": staticmethod(cost)})()
+
+
+def test_policies_that_differ_only_in_a_closure_are_told_apart_in_a_folder(tmp_path):
+    def weighted(weight):
+        return policy_with(
+            lambda home: cp.sum_squares(home.battery_kw) + weight * cp.max(home.draw_kw)
+        )
+
+    scenario = small({"simulation.samples": 1})
+    grids = [{"simulation.policies": [weighted(0.1), weighted(10)]} for _ in range(3)]
+    free = sim.sweep(scenario, grids[0]).table.reserve_total_kw
+    assert free[0] != free[1]
+    for grid in grids[1:]:
+        assert sim.sweep(scenario, grid, out=tmp_path).table.reserve_total_kw.equals(free)
 
 
 def test_one_definition_is_both_objective_and_bill():
@@ -77,8 +91,8 @@ def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(tmp_pat
 
 def steady_home(policy, demand_kw):
     frame = meter_frame(np.tile(demand_kw[None, :, None], (1, 1, 5)))
-    changes = {"simulation.policies": policy, "simulation.samples": 1, "fleet.households": 1}
-    return traced(changes, frame).squeeze()
+    changes = {"simulation.policies": policy, "simulation.samples": 2, "fleet.households": 1}
+    return traced(changes, frame).isel(day=0).squeeze()
 
 
 def test_time_of_use_buys_nothing_in_the_peak_and_ends_as_it_began():
@@ -107,3 +121,27 @@ def test_baselines_are_ranked_against_a_schedule_of_their_own_with_its_cost():
     assert own["schedule_fuel_cost"] == pytest.approx((1e5 * demand_mw**2 + 2200 * demand_mw).sum())
     assert figures["refill_cost"] == figures["wear_cost"] == 0
     assert "no-battery*" in repr(result)
+
+
+def test_a_lossy_home_on_a_tariff_pays_the_least_bill_and_trades_at_no_loss():
+    """A spread of 8% is not worth a round trip that loses 19%."""
+    changes = {"fleet.charge_efficiency": 0.9, "fleet.discharge_efficiency": 0.9}
+    changes |= {"tariff.peak_price": 0.27, "simulation.policies": "time-of-use"}
+    data = traced(changes | {"simulation.samples": 2}).isel(policy=0, traced_home=0, home=0)
+    price, bills = np.where((data.step >= 16) & (data.step < 21), 0.27, 0.25), []
+    for demand_kw in data.trace_demand_kw.values:
+        into, out = cp.Variable(24, bounds=[0, 3]), cp.Variable(24, bounds=[0, 3])
+        stored, draw = 5 + cp.cumsum(0.9 * into - out / 0.9), demand_kw + into - out
+        bill = cp.sum(cp.maximum(cp.multiply(price, draw), 0.05 * draw))
+        bill += 0.5 * cp.pos(5 - stored[-1]) + 1e-3 * cp.sum_squares(into - out)
+        bills.append(cp.Problem(cp.Minimize(bill), [stored >= 0, stored <= 10]).solve(**CLARABEL))
+    assert data.home_bill == pytest.approx(np.mean(bills), rel=1e-3)
+
+
+def test_the_table_ranks_a_baseline_by_its_own_schedule_which_needs_two_days():
+    scenario = small({"simulation.policies": ["f1+f2", "self-consumption"]})
+    result = sim.run(scenario)
+    own = result.summary["policies"]["self-consumption"]["own_schedule"]
+    assert result.table.reserve_total_kw["self-consumption"] == own["reserve_total_kw"]
+    with pytest.raises(sim.InputError, match="needs at least two"):
+        sim.run(scenario.replace({"simulation.samples": 1}))

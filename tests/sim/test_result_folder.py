@@ -72,7 +72,7 @@ def test_results_of_format_1_open_with_their_figures(tmp_path, kind):
     assert_holds(result.summary, json.loads(stored.read_text()))
     assert result.scenario.fleet.capacity_kwh == 10
     result.save(tmp_path)
-    assert result.figures[0] in (tmp_path / "report.html").read_text()
+    assert result.figure_names[0] in (tmp_path / "report.html").read_text()
 
 
 def test_a_newer_or_damaged_result_is_refused_clearly(tmp_path):
@@ -179,11 +179,47 @@ def test_a_folder_with_something_else_is_refused_until_overwrite(tmp_path):
     }
 
 
-def test_a_users_own_file_with_one_of_our_names_is_not_replaced(tmp_path):
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_users_own_file_with_one_of_our_names_is_not_replaced(tmp_path, overwrite):
     (tmp_path / "homes.csv").write_text("mine")
     with pytest.raises(sim.InputError, match=r"homes\.csv that is not part of"):
-        sim.plan(small(), out=tmp_path)
+        sim.plan(small(), out=tmp_path, overwrite=overwrite)
     assert (tmp_path / "homes.csv").read_text() == "mine"
+
+
+def test_running_again_keeps_what_the_user_added_to_the_folder(tmp_path):
+    sim.plan(small(), out=tmp_path)
+    for name in ("bills.csv", "scenario.toml"):
+        (tmp_path / name).write_text("# mine")
+    (tmp_path / "report.html").unlink()
+    sim.plan(small(), out=tmp_path)
+    assert (tmp_path / "scenario.toml").read_text() == "# mine"
+    assert (tmp_path / "report.html").exists()
+    sim.plan(small({"data.seed": 1}), out=tmp_path, overwrite=True)
+    with pytest.raises(sim.InputError, match=r"bills\.csv that is not part of"):
+        sim.run(small({"data.seed": 1}), out=tmp_path)
+    assert (tmp_path / "bills.csv").read_text() == "# mine"
+
+
+def test_a_run_never_replaces_its_own_input(tmp_path):
+    sim.plan(small(), out=tmp_path)
+    (tmp_path / "homes.csv").write_text("home,capacity_kwh\n1,5\n")
+    with pytest.raises(sim.InputError, match=r"which fleet\.table reads"):
+        sim.plan(small({"fleet.table": tmp_path / "homes.csv"}), out=tmp_path, overwrite=True)
+
+
+def test_moving_a_limit_to_other_homes_by_renaming_areas_is_another_computation(tmp_path):
+    scenario = small({"fleet.table": tmp_path / "table.csv", "areas.north.import_limit_kw": 9})
+
+    def plan(areas):
+        pd.DataFrame({"home": range(1, 9), "area": areas}).to_csv(
+            tmp_path / "table.csv", index=False
+        )
+        sim.plan(scenario, out=tmp_path / "out")
+
+    plan(["north"] * 3 + ["south"] * 5)
+    with pytest.raises(sim.InputError, match="differs in the areas"):
+        plan(["east"] * 3 + ["north"] * 5)
 
 
 def test_a_folder_that_another_run_is_using_is_refused(tmp_path):
@@ -213,3 +249,9 @@ def test_a_stored_scenario_runs_on_the_same_data_or_says_that_it_cannot(tmp_path
     xr.testing.assert_equal(sim.plan(sim.Scenario.load("out/scenario.toml")).data, first.data)
     with pytest.raises(sim.InputError, match="were a DataFrame"):
         sim.plan(sim.plan(data=frame).scenario)
+
+
+def test_a_stored_scenario_still_scales_its_costs_and_range_with_the_households():
+    few = sim.plan(sim.Scenario(), data=(frame := meter_frame(history_kw())))
+    many = sim.plan(few.scenario.replace({"fleet.households": 400}), data=frame)
+    np.testing.assert_allclose(many.data.generation_kw, 100 * few.data.generation_kw, atol=1e-4)

@@ -1,13 +1,14 @@
 import datetime
 import tomllib
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
 from sim.scenario.files import load_scenario, parse_grid, template
-from sim.scenario.scenario import SECTIONS
+from sim.scenario.keys import SECTIONS
 
 
 def test_the_template_states_every_default_and_every_example_is_valid():
@@ -71,6 +72,21 @@ def test_a_choice_may_be_written_in_any_letter_case(tmp_path):
         assert (scenario.data.source, scenario.data.unit) == ("fontana", "kWh")
         assert scenario.simulation.foresight == "rolling"
         assert scenario.simulation.policies == ("f1+f2",)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"fleet.charge_efficiency": 95}, r"For 95%, write 0\.95"),
+        ({"dispatch.generation_range_kw": "-5,5"}, r"such as \[0\.0, 480000\.0\]"),
+        ({"simulation.policies": "f1+f2,f1+f3"}, "in brackets"),
+        ({"fleet": {"capacity_kwh": 1}}, r"fleet\.KEY"),
+        ({"data.source": pd.DataFrame({"a": [1]})}, "data=frame"),
+    ],
+)
+def test_a_common_slip_gets_its_remedy(changes, words):
+    with pytest.raises(sim.InputError, match=words):
+        sim.Scenario().replace(changes)
 
 
 _KEYS = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,31 @@ def test_a_designs_winner_is_confirmed_on_days_that_the_search_did_not_see(tmp_p
     assert {"f1+f2", "f1+f3"} <= set(confirmed.policy)
     again = sim.run(sim.Scenario.load(tmp_path / "best.toml")).table
     assert again.reserve_total_kw.iloc[0] == confirmed.reserve_total_kw.iloc[0]
+
+
+def test_a_sweep_says_which_key_changed_nothing_and_which_spoils_the_comparison():
+    grid = {"simulation.tail_freedom": [4, 6], "simulation.reserve_level": [0.9, 0.99]}
+    result = sim.sweep(small(), grid)
+    caveats = " ".join(result.summary["caveats"])
+    assert "simulation.tail_freedom changed no figure" in caveats
+    assert "simulation.tail_freedom has no effect here" in caveats
+    assert "reserve_level changed no figure" not in caveats
+    assert "needs the least" not in repr(result)
+
+
+def test_the_best_design_needs_at_most_half_the_reserve_on_the_reference_homes(shared):
+    design = sim.Scenario.load(Path(__file__).parents[2] / "scenarios/best_design.toml").replace(
+        {
+            "data.source": shared / "data/ausgrid_138homes_5days.csv",
+            "data.pv_scale": 2.5,
+            "fleet.households": 160000,
+            "simulation.samples": 300,
+        }
+    )
+    paper = {"simulation.policies": ["f1+f2", "f1+f3"], "simulation.bill_weight": 0.01}
+    paper |= {"dispatch.reissue_minutes": None}
+    best, rival = (
+        sim.run(own, workers=1).table.reserve_total_kw.min()
+        for own in (design, design.replace(paper))
+    )
+    assert best <= 0.5 * rival

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BREACH_LABELS = ("Power, above", "Power, below", "Energy, above", "Energy, below")
+_ENERGY = "#AA4499"
 _SIDES = {"up": "-", "down": "--"}
 
 
@@ -49,16 +50,17 @@ class BacktestFigures:
                     at: 1 - own[f"coverage_{side}"] for at, own in figures[f"by_{key}"].items()
                 }
                 self._line(axes, key, missed, f"{policy}, {side}", self._colour[policy], dashes)
-        self._rates(axes, key, 1 - self._summary["reserve_level"], "Missed (% of steps)")
+        self._rates(axes, key, {GREY: 1 - self._summary["reserve_level"]}, "Missed (% of steps)")
 
     def breaches(self, key: str, axes: "Axes") -> None:
         figures = self._summary["backtest"]
         for number, (name, label) in enumerate(zip(BREACHES, BREACH_LABELS, strict=True)):
             rates = {at: own[name] for at, own in figures[f"by_{key}"].items()}
             self._line(
-                axes, key, rates, label, (INK, "#AA4499")[number // 2], ("-", "--")[number % 2]
+                axes, key, rates, label, (INK, _ENERGY)[number // 2], ("-", "--")[number % 2]
             )
-        self._rates(axes, key, figures["promised_power_risk"], "Breached (% of steps)")
+        promised = {INK: figures["promised_power_risk"], _ENERGY: figures["promised_energy_risk"]}
+        self._rates(axes, key, promised, "Breached (% of steps)")
 
     def days(self, policy: str, axes: "Axes") -> None:
         own = self._data.sel(policy=policy, level=self._summary["reserve_level"])
@@ -75,7 +77,7 @@ class BacktestFigures:
         if len(unplanned):
             axes.plot(unplanned, np.zeros(len(unplanned)), "x", ms=3, color=GREY, label="No plan")
         axes.set_ylabel(f"Imbalance ({self._unit.power})")
-        _date_axis(axes, "Day")
+        _day_axis(axes)
 
     def _line(
         self, axes: "Axes", key: str, rates: dict[str, float], label: str, colour: str, dashes: str
@@ -84,20 +86,27 @@ class BacktestFigures:
         values = 100 * np.array(list(rates.values()))
         axes.plot(places, values, f".{dashes}", color=colour, linewidth=1.2, label=plain(label))
 
-    def _rates(self, axes: "Axes", key: str, promised: float, label: str) -> None:
-        axes.axhline(100 * promised, color=GREY, linestyle=":", label="Promised")
+    def _rates(self, axes: "Axes", key: str, promised: dict[str, float], label: str) -> None:
+        """`promised` gives a rate for each colour."""
+        for number, (colour, rate) in enumerate(promised.items()):
+            axes.axhline(
+                100 * rate, color=colour, linestyle=":", label="" if number else "Promised"
+            )
         axes.set_ylabel(label)
         axes.set_ylim(bottom=0)
         if key == "month":
-            _date_axis(axes, "Month")
+            months = pd.to_datetime(list(self._summary["backtest"]["by_month"]))
+            marked = months[:: -(-len(months) // 4)]
+            axes.set_xticks(marked, marked.strftime("%Y-%m"))
+            axes.set_xlabel("Month")
         else:
             axes.set(xlabel="Hour of day", xticks=range(0, 25, 6))
 
 
-def _date_axis(axes: "Axes", label: str) -> None:
+def _day_axis(axes: "Axes") -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     locator = AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set_xlabel(label)
+    axes.set_xlabel("Day")

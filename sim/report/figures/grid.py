@@ -26,6 +26,10 @@ def trade_off(rows: pd.DataFrame, column: str, label: str, unit: Unit, axes: "Ax
     colour, reserve = colours(rows["policy"]), unit.per_kw * rows["reserve_total_kw"]
     for policy, own in rows.groupby("policy", sort=False):
         axes.scatter(own[column], reserve[own.index], 22, colour[policy], label=plain(policy))
+    for row, text in rows["label"].items() if "label" in rows else ():
+        place = (rows[column][row], reserve[row])
+        axes.annotate(plain(text), place, (4, 3), textcoords="offset points", fontsize=8)
+    axes.margins(0.15)
     if "on_front" in rows:
         front = rows["on_front"]
         axes.scatter(rows[column][front], reserve[front], 80, "none", edgecolors=INK, label="Front")

@@ -11,6 +11,7 @@ from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals
 from sim.report.formats import Unit, colours
 from sim.report.page import plain
 from sim.results.summary import Summary, fair
+from sim.results.tables import meanings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,8 +86,9 @@ class RunFigures:
         axes.set_ylim(bottom=0)
 
     def margin_scales(self, axes: "Axes") -> None:
-        scales = self._data["margin_scale"].to_numpy()[self._data["status"].to_numpy() <= 2]
-        axes.hist(scales, [edge / 20 - 1e-9 for edge in range(22)], color=GREY, rwidth=0.9)
+        steered = ~np.isin(meanings(self._data["status"]), ("no battery", "ignores requests"))
+        scales = self._data["margin_scale"].to_numpy()[steered]
+        axes.hist(scales, [(edge - 0.5) / 20 for edge in range(22)], color=GREY, rwidth=0.9)
         axes.locator_params(axis="y", integer=True)
         axes.set(xlabel="Margin scale (1 is the full margin)", ylabel="Homes")
 

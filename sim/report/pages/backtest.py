@@ -4,17 +4,18 @@ from functools import partial
 
 import xarray as xr
 
-from scheduling import reserve
 from sim.data.wording import counted
-from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
+from sim.report.backtest_caveats import backtest_caveats
 from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
 from sim.report.formats import MISSING, Unit, level, number, percent
+from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
 from sim.results.summary import Summary
 
 _DAYS_LISTED = 3
+_DAYS_TO_JUDGE = 30
 
 
 def page(data: xr.Dataset, summary: Summary) -> Page:
@@ -29,7 +30,7 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
         f"{describe_fleet(data)}; {days}, {test['margins']} margins",
         _verdict(summary, unit),
         _headline(summary, unit),
-        _caveats(data, summary),
+        backtest_caveats(data, summary),
         [
             _reserve_section(summary, figures, unit),
             _margin_section(test, figures, unit),
@@ -38,6 +39,7 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
         data.attrs["scenario"],
         "gridchorus backtest scenario.toml",
         credit(data),
+        glossary(summary["policies"], costs=False),
     )
 
 
@@ -48,16 +50,16 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
         tested, key=lambda n: tested[n]["reserve_up_kw"] + tested[n]["reserve_down_kw"]
     ):
         own = tested[name]
-        highest = [own[f"coverage_{side}_ci"][1] for side in ("up", "down")]
-        if None in highest:
-            outcome = "had one day's test"
-        else:
-            outcome = "fell short" if min(highest) < promised else "held, within sampling error"
-        some = f"on {own['days']} of {test['days']} days " if own["days"] < test["days"] else ""
+        some = own["days"] < test["days"]
+        days = f"On the {own['days']} of {test['days']} days that had one, it" if some else "It"
+        up, down = (
+            f"{percent(own[f'coverage_{side}'])}{of_steps} {side}ward"
+            + (f" ({_span(ends, 1)})" if None not in (ends := own[f"coverage_{side}_ci"]) else "")
+            for side, of_steps in (("up", " of steps"), ("down", ""))
+        )
         sentences.append(
-            f"Under {name} the {level(promised)} reserve {outcome}: {some}it covered "
-            f"{percent(own['coverage_up'])} of steps upward and {percent(own['coverage_down'])} "
-            f"downward, at a mean of {unit(own['reserve_up_kw'])} and "
+            f"Under {name} the {level(promised)} reserve {_outcome(own, promised)}. {days} covered "
+            f"{up} and {down}, at a mean of {unit(own['reserve_up_kw'])} and "
             f"{unit(own['reserve_down_kw'])}."
         )
     rates = [percent(test[name], 2) for name in BREACHES]
@@ -73,8 +75,21 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
         if (day := own.get("day_of_interest")) and day["reserve_up_kw"] is not None
     ]
     if ahead:
-        sentences.append(f"For {summary['day']}, by the same method, {'; '.join(ahead)}.")
+        sentences.append(
+            f"For {summary['day']}, the same method, with that record, says: {'; '.join(ahead)}."
+        )
     return sentences
+
+
+def _outcome(own: Summary, promised: float) -> str:
+    """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
+    sides = ("up", "down")
+    if any((own[f"coverage_{side}_ci"][1] or 1.0) < promised for side in sides):
+        return "fell short"
+    missed = 1 - min(own[f"coverage_{side}"] for side in sides)
+    if own["days"] < _DAYS_TO_JUDGE or missed > 2 * (1 - promised):
+        return "cannot be judged on so few days"
+    return "held, within sampling error"
 
 
 def _headline(summary: Summary, unit: Unit) -> Table:
@@ -93,51 +108,8 @@ def _headline(summary: Summary, unit: Unit) -> Table:
     return Table(["Policy", "Covered up", "Covered down", *means, "Days", "No plan"], rows, note)
 
 
-def _caveats(data: xr.Dataset, summary: Summary) -> list[str]:
-    test, found = summary["backtest"], data_caveats(data) + operation_caveats(data)
-    for name in [
-        n for n, own in summary["policies"].items() if own["days"] and own["uses_requests"]
-    ][:1]:
-        steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
-        mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
-        unit = Unit.fitting(summary["households"])
-        found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
-    for name, own in summary["policies"].items():
-        if own["unplanned_days"]:
-            found.append(
-                f"Under {name}, {counted(own['unplanned_days'], 'day')} could not be planned and "
-                "had no reserve to test; homes stored their own surplus. backtest.csv gives each "
-                "reason."
-            )
-        if waiting := test["days"] - own["days"] - own["unplanned_days"]:
-            found.append(
-                f"Under {name}, {counted(waiting, 'planned day')} had too few planned days before "
-                "them to calibrate a reserve on, and are not scored for it."
-            )
-        if own["fleet_relaxed_days"] or own["home_relaxed_days"]:
-            found.append(
-                f"Under {name}, margins did not fit the fleet's batteries on "
-                f"{counted(own['fleet_relaxed_days'], 'day')} and some home's on "
-                f"{own['home_relaxed_days']:,}. The mean margin scale was "
-                f"{own['mean_margin_scale']:.2f} for the fleet and "
-                f"{own['mean_home_margin_scale']:.2f} for homes. Breaches count against full "
-                "margins."
-            )
-        if own["solved_again"]:
-            found.append(
-                f"Under {name}, {counted(own['solved_again'], 'problem')} needed a second solver."
-            )
-    if test["days"] < reserve.days_needed(summary["reserve_level"]):
-        found.append(f"Misses come in bunches, so {counted(test['days'], 'day')} give rough rates.")
-    if test["margins"] == "gaussian":
-        found.append(
-            'dispatch.margins = "calibrated" corrects margins and reserve from earlier errors.'
-        )
-    return [*found, SCOPE]
-
-
-def _span(ends: list[float | None]) -> str:
-    return MISSING if None in ends else f"{percent(ends[0], 2)} to {percent(ends[1], 2)}"
+def _span(ends: list[float | None], decimals: int = 2) -> str:
+    return MISSING if None in ends else " to ".join(percent(end, decimals) for end in ends)
 
 
 def _reserve_section(summary: Summary, figures: BacktestFigures, unit: Unit) -> Section:

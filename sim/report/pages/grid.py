@@ -11,6 +11,7 @@ import xarray as xr
 from sim.data.wording import counted
 from sim.report.figures.grid import bars, trade_off
 from sim.report.formats import MISSING, Unit, level, number
+from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.grid import frame, varied
@@ -18,6 +19,18 @@ from sim.results.summary import Summary
 from sim.scenario.toml_text import inline_toml
 
 _BARS = 24
+_POINTS_LABELLED = 12
+_OTHER_DAYS = (
+    *("simulation.seed", "simulation.demand", "simulation.samples", "data.history_days"),
+    *("data.source", "data.day", "data.days", "data.seed"),
+)
+_PRICES = ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
+_NO_CHOICES = {
+    "simulation.reserve_level": "a lower level needs less reserve only by covering less",
+    "data.step_minutes": "longer steps hide the imbalance within them",
+    "fleet.households": "they serve systems of different sizes",
+}
+"""Keys whose lowest row is no better than the others, and why."""
 
 
 def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
@@ -31,28 +44,31 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
         for policy, cell in zip(rows["policy"], cells, strict=True)
     ]
     ranked = rows[rows["reason"] == ""].sort_values("reserve_total_kw", kind="stable")
-    verdict = _verdict(summary, unit, ranked, names, "needs the least reserve")
+    changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
+    paired = not set(changing) & set(_OTHER_DAYS)
+    verdict = _verdict(summary, unit, ranked, names, "needs the least reserve", paired)
+    for key in sorted(set(changing) & set(_NO_CHOICES))[:1]:
+        ends_kw = ranked["reserve_total_kw"].iloc[[0, -1]].tolist()
+        verdict = [
+            f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}.",
+            f"Compare only rows with the same {key}: {_NO_CHOICES[key]}.",
+        ]
     refused = rows.index[rows["reason"] != ""]
-    caveats = json.loads(data.attrs["caveats"])
-    if len(refused):
-        caveats.insert(0, f"{counted(len(refused), 'cell')} could not be run; the report says why.")
-    if any(key in keys for key in ("simulation.seed", "simulation.demand", "data.history_days")):
-        caveats.insert(0, "The grid changes the sampled days, so its rows are not all paired.")
-    if any(
-        key in keys for key in ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
-    ):
-        caveats.insert(
-            0, "The grid changes prices, so costs compare only among rows that share them."
-        )
+    caveats = [*_sweep_caveats(rows, keys, changing), *json.loads(data.attrs["caveats"])]
     short = [key.split(".")[-1].replace("_", " ") for key in shown]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
     height, top = 1.3 + 0.24 * len(labels), ranked.head(_BARS)
+    points = ranked
+    if len(ranked) <= _POINTS_LABELLED:
+        points = ranked.assign(label=[", ".join(cells[row]) for row in ranked.index])
     sections = [
         Section(
             "Reserve",
             f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% "
-            "intervals. Differences are taken on the same days, so they are surer than the "
-            "figures themselves."
+            "intervals."
+            + " Differences are taken on the same days, so they are surer than the figures "
+            "themselves."
+            * paired
             + (f" The {_BARS} lowest are drawn." if len(ranked) > _BARS else ""),
             [
                 Chart(
@@ -66,7 +82,7 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
                 ),
             ],
         ),
-        _trade_offs(ranked, unit, "Each point is one row."),
+        _trade_offs(points, unit, "Each point is one row."),
     ]
     if len(refused):
         reasons = [[*cells[row], rows["reason"][row]] for row in refused]
@@ -84,7 +100,25 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
         "gridchorus sweep scenario.toml "
         + " ".join(f"--vary {shlex.quote(axis)}" for axis in grid),
         credit(data),
+        glossary(rows["policy"]),
     )
+
+
+def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> list[str]:
+    ran, values, found = rows["reason"] == "", keys.map(_value), []
+    if set(changing) & set(_OTHER_DAYS):
+        found.append("The grid changes the days, so the intervals of its differences are rough.")
+    if set(changing) & set(_PRICES):
+        found.append("The grid changes prices, so costs compare only among rows that share them.")
+    for key in changing:
+        others = [*(values[other] for other in keys if other != key), rows["policy"]]
+        figures = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]]
+        alike = figures.groupby(others)
+        if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
+            found.insert(0, f"{key} changed no figure. Check that it applies to this scenario.")
+    if not ran.all():
+        found.append(f"{counted((~ran).sum(), 'cell')} could not be run; the report says why.")
+    return found
 
 
 def design_page(data: xr.Dataset, summary: Summary) -> Page:
@@ -123,6 +157,7 @@ def design_page(data: xr.Dataset, summary: Summary) -> Page:
         data.attrs["scenario"],
         "gridchorus design scenario.toml",
         credit(data),
+        glossary(rows["policy"]),
     )
 
 
@@ -137,7 +172,12 @@ def _value(value: Any) -> str:
 
 
 def _verdict(
-    summary: Summary, unit: Unit, ranked: pd.DataFrame, names: list[str], verb: str
+    summary: Summary,
+    unit: Unit,
+    ranked: pd.DataFrame,
+    names: list[str],
+    verb: str,
+    paired: bool = True,
 ) -> list[str]:
     best = ranked.iloc[0]
     first = (
@@ -154,11 +194,12 @@ def _verdict(
         lead_ci_kw = [rival["above_best_low_kw"], rival["above_best_high_kw"]]
     else:
         lead_ci_kw = [-best["above_best_high_kw"], -best["above_best_low_kw"]]
+    days = int(min(best["days"], rival["days"]))
     lead_kw = rival["reserve_total_kw"] - best["reserve_total_kw"]
     return [
         first,
-        compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw),
-        compare_cost(best["total_cost"], "the second", rival["total_cost"]),
+        compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw, days, paired),
+        compare_cost(best["total_cost"], "the runner-up", rival["total_cost"]),
     ]
 
 
@@ -166,7 +207,7 @@ def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Un
     lines = [
         [
             *cells[index],
-            row["policy"] + "*" * row["own_schedule"] or "not run",
+            row["policy"] + "*" * (not row["uses_requests"]) or "not run",
             *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
             unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
             if row["above_best_kw"]
@@ -176,7 +217,7 @@ def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Un
         for index, row in rows.iterrows()
     ]
     columns = [*keys, "Policy", "Up", "Down", "Above best", "95% interval", "Cost a day"]
-    note = f"{OWN_SCHEDULE * bool(rows['own_schedule'].any())}Reserve in {unit.power}."
+    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}Reserve in {unit.power}."
     return Table(columns, lines, note, tuple(range(len(keys) + 1)))
 
 

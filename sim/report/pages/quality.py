@@ -23,6 +23,8 @@ def summary(imported: Imported) -> dict[str, str]:
     meters = imported.meters
     dates = meters.starts.tz_localize(None).normalize().unique().date
     actions = [f"{count:,} {action}" for action, count in _gap_counts(imported.gaps).items()]
+    if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
+        actions.append(f"{counted(absent, 'day')} between these dates missing or left out")
     energies = [
         f"{name} {_daily_kwh(meters, power_kw.mean()):,.1f}"
         for name, power_kw in _quantities(meters).items()
@@ -121,7 +123,7 @@ def _gaps(gaps: pd.DataFrame) -> Section:
         "Any other costs its day or its home, whichever keeps more home-days."
     )
     if gaps.empty:
-        return Section("Gaps", f"{rule} These data have none.")
+        return Section("Gaps", f"{rule} The days that have readings have none.")
     rows = [
         [printable(gap.home), gap.start.isoformat(" ", "minutes"), f"{gap.minutes:,g}", gap.action]
         for gap in gaps.head(_MOST_GAPS_LISTED).itertuples()

@@ -10,6 +10,7 @@ from sim.data.wording import counted
 from sim.report.caveats import run_caveats
 from sim.report.figures.run import RunFigures
 from sim.report.formats import MISSING, Unit, level, number, percent
+from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.summary import Summary, fair, settings
@@ -37,7 +38,10 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
         sections = [_plan_section(data, figures, charge), _relaxed_section(data, summary, figures)]
     command = f"gridchorus {summary['kind']} scenario.toml"
     caveats, scenario = run_caveats(data, summary), data.attrs["scenario"]
-    return Page(title, subtitle, verdict, table, caveats, sections, scenario, command, credit(data))
+    terms = glossary(summary["policies"])
+    return Page(
+        title, subtitle, verdict, table, caveats, sections, scenario, command, credit(data), terms
+    )
 
 
 def _verdict(summary: Summary, unit: Unit) -> list[str]:
@@ -56,7 +60,7 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
     lead = (rival["reserve_total_kw"], rival["above_best_kw"], rival["above_best_ci_kw"])
     return [
         *sentences,
-        compare_reserve(unit, others[0], *lead),
+        compare_reserve(unit, others[0], *lead, best["days"]),
         compare_cost(best["total_cost"], others[0], rival["total_cost"]),
     ]
 
@@ -192,7 +196,11 @@ def _reserve_table(policies: Summary, unit: Unit) -> Table:
             values = [*(rest[key] for key in keys), 0.0, rest["rms_imbalance_kw"]]
             rows.append([_label(name, own), *map(unit.bare, values)])
     columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
-    note = "" if len(rows) == len(policies) else f"{OWN_SCHEDULE}The figures show these too. "
+    note = (
+        ""
+        if len(rows) == len(policies)
+        else f"{OWN_SCHEDULE}Its row without the asterisk is against the dispatcher's schedule. "
+    )
     return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
 
 
@@ -222,7 +230,7 @@ def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section
     ]
     return Section(
         "Costs, batteries and bills",
-        "Means for one day. Wear is counted in each battery, so it exceeds the plan's, which sees "
+        "Means for one day. Wear is counted in each battery, while the plan's sees "
         "only the fleet's net discharge. Refill prices the charge that the day used up.",
         charts if any(own["uses_requests"] for own in policies.values()) else [],
         [
@@ -244,7 +252,8 @@ def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section
 def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit: Unit) -> Section:
     rows = [
         [
-            *(area, name, unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
+            *(area, _label(name, policies[name])),
+            *(unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
             *(percent(own["overloaded_share"], 2), unit.bare(own["largest_overload_kw"])),
         ]
         for area in data["area"].to_numpy()
@@ -253,8 +262,9 @@ def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit
     columns = ["Area", "Policy", f"Up, {unit.power}", f"Down, {unit.power}", "Steps overloaded"]
     return Section(
         "Areas",
-        "An area's reserve is measured against its own request. Limits bind the request, so what "
-        "the homes draw can still overload the substation.",
+        "An area's reserve is measured against its own request, or with an asterisk against its "
+        "own mean draw. Limits bind the request, so what the homes draw can still overload the "
+        "substation.",
         [
             Chart(f"area-{area}", f"Area {area}", partial(figures.area, area))
             for area in data["area"].to_numpy()[:_AREAS_DRAWN]

@@ -1,0 +1,78 @@
+"""All keys by section, and plain words for what is wrong with one."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from sim.data.settings import DataSettings
+from sim.scenario.names import suggest
+from sim.scenario.section import Section
+from sim.scenario.sections import (
+    AreaSettings,
+    BacktestSettings,
+    DispatchSettings,
+    FleetSettings,
+    ForecastSettings,
+    SimulationSettings,
+    TariffSettings,
+)
+
+SECTIONS: dict[str, type[Section]] = {
+    "data": DataSettings,
+    "fleet": FleetSettings,
+    "forecast": ForecastSettings,
+    "dispatch": DispatchSettings,
+    "simulation": SimulationSettings,
+    "tariff": TariffSettings,
+    "backtest": BacktestSettings,
+    "areas": AreaSettings,
+}
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = 200
+
+
+def suggest_key(place: tuple[str, ...]) -> str:
+    keys = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
+    elsewhere = [key for key in keys if key.split(".")[1] == place[-1] and "areas." not in key]
+    if elsewhere:
+        return f"Did you mean {elsewhere[0]}?"
+    if len(place) == 1:
+        return suggest(place[0], SECTIONS)
+    prefix = ".".join(place[:-1])
+    hint = suggest(place[-1], SECTIONS[place[0]].model_fields)
+    return hint.replace("Did you mean ", f"Did you mean {prefix}.")
+
+
+def describe(error: ValidationError) -> str:
+    """One line for each key that was refused."""
+    lines: dict[str, str] = {}
+    for found in error.errors():
+        depth = 3 if found["loc"][0] == "areas" else 2
+        place = tuple(str(part) for part in found["loc"][:depth])
+        key, given = ".".join(place), found["input"]
+        shown = "a table" if hasattr(given, "columns") else _SHORT.repr(given)
+        if found["type"] == "extra_forbidden":
+            line = f"Unknown {'key' if len(place) > 1 else 'section'} {key}. {suggest_key(place)}"
+        elif found["type"] in ("model_type", "dict_type") and len(place) < depth:
+            line = f"{key} must be a table of keys, such as [{key}], and is {shown}."
+        else:
+            value, reason = f" = {shown}" if len(place) > 1 else "", _reason(found, place)
+            line = f"{key}{value} cannot be used: {reason}{'' if reason[-1] in '.?' else '.'}"
+        lines.setdefault(key, line)
+    return "\n".join(lines.values())
+
+
+def _reason(found: Mapping[str, Any], place: tuple[str, ...]) -> str:
+    given, bounds = found["input"], found.get("ctx", {})
+    if hasattr(given, "columns"):
+        return "give a file's name here, and a DataFrame as in sim.run(scenario, data=frame)"
+    if found["type"] in ("missing", "too_long", "tuple_type"):
+        field = SECTIONS[place[0]].model_fields[place[-1]]
+        return f"it should be a list, such as {list(field.default or (field.examples or [()])[0])}"
+    reason = found["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    most = bounds.get("le", bounds.get("lt", 100))
+    if most <= 1 and isinstance(given, int | float) and 1 < given <= 100 * most:
+        return f"{reason}. For {given:g}%, write {given / 100:g}"
+    return reason

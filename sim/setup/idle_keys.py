@@ -1,0 +1,43 @@
+"""Keys that are set, and that the rest of the scenario leaves without effect."""
+
+import pandas as pd
+
+from scheduling.billing.quadratic import SMOOTHED_BY_NAME
+from sim.scenario.scenario import Scenario
+
+
+def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
+    """Notes and not errors, since a sweep may use a key in only some of its cells."""
+    simulation, dispatch = scenario.simulation, scenario.dispatch
+    policies = {*(p for p in simulation.policies if isinstance(p, str)), *homes["policy"]}
+    conditions = {
+        "simulation.samples": (simulation.demand != "history", "the days are sampled"),
+        "simulation.seed": (simulation.demand != "history", "the days are sampled"),
+        "simulation.tail_freedom": (simulation.demand == "heavy-tailed", "days are heavy-tailed"),
+        "simulation.error_decay_hours": (
+            simulation.foresight == "rolling" or dispatch.reissue_minutes,
+            "control is rolling or requests are re-issued",
+        ),
+        "simulation.bill_weight": (policies & {*SMOOTHED_BY_NAME}, "a built-in f1 bill is used"),
+        **{
+            f"tariff.{key}": (policies & {*users}, f"{' or '.join(users)} is among the policies")
+            for users, keys in (
+                (("time-of-use", "demand-charge"), ("price", "feed_in_price")),
+                (("time-of-use",), ("peak_price", "peak_hours")),
+                (("demand-charge",), ("demand_price",)),
+            )
+            for key in keys
+        },
+    }
+    return [
+        f"{key} has no effect here: it counts only where {where}."
+        for key, (applies, where) in conditions.items()
+        if not applies and is_changed(scenario, key)
+    ]
+
+
+def is_changed(scenario: Scenario, key: str) -> bool:
+    """Whether the dotted `key` differs from its default."""
+    name, field = key.split(".")
+    section = getattr(scenario, name)
+    return bool(getattr(section, field) != type(section).model_fields[field].default)
