@@ -8,6 +8,7 @@ from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries, store_own_surplus
 from scheduling.fleet import Fleet
 from scheduling.forecast import Forecast
+from scheduling.periods import Periods
 from scheduling.planning.allocation import by_group
 from scheduling.planning.envelope import Envelope
 from scheduling.planning.rules import Rules
@@ -81,9 +82,18 @@ def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Uni
 
 
 def _unfit(units: Units, fleet: Fleet, rules: Rules) -> Flags:
-    unfit = np.zeros(len(units), np.bool_)
+    """The homes that fit no requests, or that overflow within a period whatever they draw."""
+
+    def broken(own: Units, periods: Periods) -> Flags:
+        envelope = Envelope.build(own, periods, rules.home_margins, rules.terminal_soc)
+        return envelope.limits(np.zeros(len(own))).broken().any(axis=1)
+
+    physical = replace(
+        units,
+        least_draw_kw=units.curtailed_draw_kw,
+        most_draw_kw=np.broadcast_to(np.inf, units.most_draw_kw.shape),
+    )
+    unfit = broken(physical, rules.day.periods(rules.day.step_minutes))
     for number, chosen in by_group(fleet.group).items():
-        periods = rules.group_periods[number]
-        envelope = Envelope.build(units.of(chosen), periods, rules.home_margins, rules.terminal_soc)
-        unfit[chosen] = envelope.limits(np.zeros(len(chosen))).broken().any(axis=1)
+        unfit[chosen] |= broken(units.of(chosen), rules.group_periods[number])
     return unfit

@@ -37,3 +37,11 @@ def test_the_schedule_counts_on_no_export_that_the_homes_may_not_make():
     assert traced(roomy).generation_kw.min() < -3
     limited = traced(roomy | {"fleet.export_limit_kw": 0.1})
     assert limited.generation_kw.min() == pytest.approx(-0.8)
+
+
+def test_a_limit_that_ends_within_a_period_is_planned_for_step_by_step():
+    """From 12:00 to 18:00 the mean limit is loose, and yet the battery overflows."""
+    frame = meter_frame(np.tile(np.minimum(SUNNY_KW, 0.0)[None, :, None], (8, 1, 5)))
+    changes = {"fleet.export_limit_kw": {"09:00": 0.2, "15:00": 9}, "dispatch.request_minutes": 360}
+    data = traced(changes | {"simulation.samples": 1}, frame)
+    assert data.demand_kw.sum() == pytest.approx(8 * (-0.2 * 6 - 5))
