@@ -16,7 +16,8 @@ from sim.simulation.tally import Tally
 
 _MODEL_HOMES = 16
 """Homes in one Mesa model, where they are independent: few enough to stay in the cache."""
-_CHUNK_DAYS = 128
+_CHUNK_DAYS = 152
+"""Whole vectors of lanes, but no power of two, at which a table's rows collide in the cache."""
 _MOST_BLOCKS = 64
 _COUPLED_DAYS, _COUPLED_CELLS = 16, 10_000_000
 """Re-issued requests need all homes in one model; these bound its days and its memory."""

@@ -21,7 +21,7 @@ from sim.simulation import monte_carlo, store
 from helpers import history_kw, meter_frame, small
 
 STORED = Path(__file__).parent / "stored"
-CHUNKY = {"data.homes": 70, "simulation.samples": 130}
+CHUNKY = {"data.homes": 70, "simulation.samples": 154}
 
 
 def assert_same_numbers(found, expected):
@@ -106,7 +106,7 @@ def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulat
         sim.load(tmp_path / "out")
 
     resumed = sim.run(scenario, out=tmp_path / "out", workers=1)
-    assert 0 < sum(simulated) < 200 * 130
+    assert 0 < sum(simulated) < 200 * 154
     assert_same_numbers(resumed, sim.run(scenario, workers=1))
     assert not (tmp_path / "out/.unfinished").exists()
 
