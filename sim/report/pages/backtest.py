@@ -57,9 +57,9 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
             + (f" ({_span(ends, 1)})" if None not in (ends := own[f"coverage_{side}_ci"]) else "")
             for side, of_steps in (("up", " of steps"), ("down", ""))
         )
+        sentences.append(f"Under {name} the {level(promised)} reserve {_outcome(own, promised)}.")
         sentences.append(
-            f"Under {name} the {level(promised)} reserve {_outcome(own, promised)}. {days} covered "
-            f"{up} and {down}, at a mean of {unit(own['reserve_up_kw'])} and "
+            f"{days} covered {up} and {down}, at a mean of {unit(own['reserve_up_kw'])} and "
             f"{unit(own['reserve_down_kw'])}."
         )
     rates = [percent(test[name], 2) for name in BREACHES]

@@ -199,7 +199,7 @@ def _verdict(
     return [
         first,
         compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw, days, paired),
-        compare_cost(best["total_cost"], "the runner-up", rival["total_cost"]),
+        compare_cost(best["total_cost"], "the other", rival["total_cost"]),
     ]
 
 
