@@ -86,7 +86,7 @@ def _unfit(units: Units, fleet: Fleet, rules: Rules) -> Flags:
 
     def broken(own: Units, periods: Periods) -> Flags:
         envelope = Envelope.build(own, periods, rules.home_margins, rules.terminal_soc)
-        return envelope.limits(np.zeros(len(own))).broken().any(axis=1)
+        return np.asarray(envelope.limits(np.zeros(len(own))).broken().any(axis=1))
 
     physical = replace(
         units,
