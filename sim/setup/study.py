@@ -13,6 +13,7 @@ from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
 from scheduling.planning.envelope import SCALE_STEPS
+from sim.data.grid.zones import zone_name
 from sim.data.meters import MeterData
 from sim.data.settings import DataSettings
 from sim.data.sources import load_meters
@@ -167,7 +168,7 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
 def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:
     data = scenario.data
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
-    keys |= {"timezone": meters.starts.tz and str(meters.starts.tz), "gaps": data.gaps}
+    keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps}
     forecasts = load_meters(DataSettings.model_validate(keys))
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(

@@ -144,7 +144,8 @@ def test_a_users_forecast_gives_the_mean_and_its_past_errors_the_covariance(tmp_
         sim.plan(scenario.replace({"data.day": "2024-03-07"}), data=measured)
 
 
-def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path):
+@pytest.mark.parametrize("zone", ["+10:00", "Australia/Brisbane", "dateutil/Australia/Brisbane"])
+def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path, zone):
     days_kw = history_kw(homes=2, days=6, noise=0.9)
     forecasts, measured = meter_frame(days_kw), meter_frame(days_kw[:, :, :5])
     forecasts["timestamp"] = forecasts.timestamp.dt.tz_localize("+10:00").dt.tz_convert("UTC")
@@ -152,7 +153,7 @@ def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path):
     scenario = sim.Scenario(forecast={"table": tmp_path / "own.csv"})
     with pytest.raises(sim.InputError, match=r"Set data\.timezone"):
         sim.plan(scenario, data=measured)
-    measured["timestamp"] = measured.timestamp.dt.tz_localize("+10:00")
+    measured["timestamp"] = measured.timestamp.dt.tz_localize(zone)
     data = sim.plan(scenario, data=measured).data
     np.testing.assert_allclose(data.demand_kw, days_kw[:, :, 5].sum(axis=0), atol=1e-5)
 

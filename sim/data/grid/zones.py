@@ -2,6 +2,7 @@
 
 import datetime
 import difflib
+import itertools
 import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
@@ -46,6 +47,18 @@ def named_zone(name: str) -> Zone:
         f"data.timezone = {quoted(name)} is not a time zone. Use a name such as "
         f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
     )
+
+
+def zone_name(times: pd.DatetimeIndex) -> str | None:
+    """A `data.timezone` that keeps the same clock as `times`, whichever library made their zone."""
+    if times.tz is None:
+        return None
+    clock = times.tz_localize(None)
+    zones = itertools.chain([fixed_zone(times[0].utcoffset().total_seconds())], all_zones())
+    if isinstance(times.tz, zoneinfo.ZoneInfo):
+        zones = itertools.chain([times.tz], zones)
+    alike = (zone for zone in zones if times.tz_convert(zone).tz_localize(None).equals(clock))
+    return str(next(alike, times.tz))
 
 
 def all_zones() -> Iterator[Zone]:
