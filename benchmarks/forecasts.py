@@ -21,7 +21,7 @@ def backtest(frame: pd.DataFrame, days: int, table: Path | None = None) -> xr.Da
         data={"history_days": days, "pv_scale": float(sys.argv[2])},
         forecast={"table": table},
         dispatch={"margins": "calibrated"},
-        simulation={"samples": 1, "policies": "no-battery"},
+        simulation={"samples": 2, "policies": "no-battery"},
     )
     data = sim.backtest(scenario, data=frame, workers=1).data
     return data.sel(date=data["scored"])
