@@ -31,8 +31,8 @@ class Dispatcher(mesa.Agent):
     def __init__(self, model: mesa.Model, fleet: Fleet, rules: Rules) -> None:
         super().__init__(model)
         self._fleet, self._rules = fleet, rules
-        area = fleet.area if rules.areas else np.zeros(len(fleet), int)
-        self._areas = [AreaAgent(model, own, fleet.group, rules) for own in by_group(area).values()]
+        members = by_group(fleet.area).values()
+        self._areas = [AreaAgent(model, own, fleet.group, rules) for own in members]
         self._outlook: Units | None = None
         self.reissued = np.zeros(3, int)
         """Requests issued again to homes with a battery: all, relaxed and passive."""
@@ -133,25 +133,25 @@ class Dispatcher(mesa.Agent):
         )
         refused = requests.cause > 0 if rules.on_infeasible == "error" else requests.passive
         if refused.any():
-            first, found = int(refused.argmax()), requests.diagnosis
+            first = int(refused.argmax())
             name = areas[first].name
             keys = (f"areas.{name}.export_limit_kw", f"areas.{name}.import_limit_kw")
             raise InfeasibleError(
-                f"Area {name} {found.sentence(first, rules.day, rules.households_per_home)}.\n"
-                f"To mend it, {found.remedy(first, *keys, fleet=True)}."
+                f"Area {name} {requests.sentence(first, rules.day, rules.households_per_home)}.\n"
+                f"To mend it, {requests.remedy(first, *keys, fleet=True)}."
             )
         return requests
 
     def _explain(self, homes: Requests) -> str:
-        failing, found = np.flatnonzero(homes.cause), homes.diagnosis
+        failing = np.flatnonzero(homes.cause)
         causes = Counter(CAUSES[cause] for cause in homes.cause[failing])
         tally = ", ".join(f"{cause}: {count}" for cause, count in causes.most_common())
         lines = [f"{len(failing)} of {len(self._fleet)} homes cannot keep their limits ({tally})."]
         keys = ("fleet.request_limit_kw and fleet.export_limit_kw", "fleet.request_limit_kw")
         for home in failing[np.argsort(homes.margin_scale[failing], kind="stable")][:_HOMES_NAMED]:
             lines.append(
-                f"Home {self._fleet.names[home]} {found.sentence(home, self._rules.day)}. "
-                f"To mend it, {found.remedy(home, *keys)}."
+                f"Home {self._fleet.names[home]} {homes.sentence(home, self._rules.day)}. "
+                f"To mend it, {homes.remedy(home, *keys)}."
             )
         lines.append(
             'Or set dispatch.on_infeasible = "relax"; homes.csv then lists every such home.'

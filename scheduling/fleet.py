@@ -23,6 +23,7 @@ class Fleet:
     group: Ints
     """Which of the staggered sets of request periods the home has."""
     area: Ints
+    """All zero in a fleet without areas."""
     own_policy: NDArray[np.object_]
     """The policy that the home keeps whichever is being compared, or ""."""
     ignores_requests: Flags

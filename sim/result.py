@@ -109,17 +109,20 @@ class Result:
         texts = {
             "summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             "scenario.toml": attrs["scenario"],
-            "report.html": render(self._page),
         }
         if "best_scenario" in attrs:
             texts["best.toml"] = attrs["best_scenario"]
         files: dict[str, Writer] = {
             name: partial(_write_text, text) for name, text in texts.items()
         }
+        files["report.html"] = self._write_report
         files |= {name: partial(write_csv, t) for name, t in self._kind.tables(self._data).items()}
         # HDF5 may end the process when a write fails, so it only ever writes to memory.
         files[DATA_FILE] = lambda path: path.write_bytes(self._data.to_netcdf(engine="h5netcdf"))
         return files
+
+    def _write_report(self, path: Path) -> None:
+        _write_text(render(self._page), path)
 
 
 def _write_text(text: str, path: Path) -> None:
@@ -135,7 +138,7 @@ def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
     """Replace a stored result's report, and write its figures beside it in each format."""
     result = load(folder)
     with locked(folder) as held:
-        held.replace({"report.html": partial(_write_text, render(result._page))})
+        held.replace({"report.html": result._write_report})
         for ending, (number, chart) in product(
             figure_formats, enumerate(result._page.charts.values(), 1)
         ):

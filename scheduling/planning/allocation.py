@@ -1,7 +1,7 @@
 """Problem 3 with a curve to follow: share it out as one request for each unit and period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -16,24 +16,17 @@ from scheduling.planning.units import Units
 
 
 @dataclass(frozen=True)
-class Requests:
-    """What each unit is asked to draw, and how much of its margins that leaves it."""
+class Requests(Diagnosis):
+    """What each unit is asked to draw, and how much of its margins that leaves it.
+
+    The diagnosis is at full margins, or for a passive unit at none.
+    """
 
     request_kw: Floats
     """(units, steps): each period's request, repeated for its steps."""
     margin_scale: Floats
     passive: Flags
     """Units that do not fit even without margins."""
-    cause: Ints
-    """This and the rest are the `Diagnosis` at full margins, or of a passive unit at none."""
-    first_step: Ints
-    end_step: Ints
-    need: Floats
-    have: Floats
-
-    @property
-    def diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.cause, self.first_step, self.end_step, self.need, self.have)
 
     @property
     def relaxed(self) -> Flags:
@@ -106,11 +99,10 @@ def allocate(
         found = diagnose(envelope, np.where(fit.idle, 0.0, ceiling))
         parts.append(
             Requests(
-                envelope.periods.hold(envelope.demand_kw + power_kw),
-                fit.margin_scale,
-                fit.idle & bound & (found.cause > 0),
-                found.cause * bound,
-                *(found.first_step, found.end_step, found.need, found.have),
+                **vars(replace(found, cause=found.cause * bound)),
+                request_kw=envelope.periods.hold(envelope.demand_kw + power_kw),
+                margin_scale=fit.margin_scale,
+                passive=fit.idle & bound & (found.cause > 0),
             )
         )
     return Requests.joined(parts, list(members.values()))

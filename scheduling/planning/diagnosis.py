@@ -82,7 +82,8 @@ def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
     """Carry each unit's reachable energy forward to the first limit that it misses."""
     limits = envelope.limits(scale)
     least, most = limits.reach_kwh()
-    rows, period = np.arange(len(scale)), limits.broken().argmax(axis=1)
+    broken = limits.broken()
+    rows, period = np.arange(len(scale)), broken.argmax(axis=1)
 
     def there(table: Floats) -> Floats:
         return np.broadcast_to(table, least.shape)[rows, period]
@@ -106,6 +107,6 @@ def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
         (idle + there(least), idle + there(most)),
     ]
     need, have = np.array(comparisons).transpose(1, 0, 2)
-    cause = (need > have + TOLERANCE / 4).argmax(axis=0) * limits.broken().any(axis=1)
+    cause = (need > have + TOLERANCE / 4).argmax(axis=0) * broken.any(axis=1)
     edges = np.array(envelope.periods.edges)
     return Diagnosis(cause, edges[period], edges[period + 1], need[cause, rows], have[cause, rows])

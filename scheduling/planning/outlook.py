@@ -40,7 +40,8 @@ def outlook(fleet: Fleet, rules: Rules) -> Units:
         curtailed_draw_kw=fleet.least_draw_kw,
     )
     on_their_own = fleet.batteries.usable & ~batteries.usable
-    if not (on_their_own.any() or np.isfinite(fleet.least_draw_kw).any()):
+    limited = np.isfinite(fleet.least_draw_kw).any()
+    if not (on_their_own.any() or limited):
         return units
 
     days_kw = fleet.forecast.history_kw()
@@ -51,7 +52,9 @@ def outlook(fleet: Fleet, rules: Rules) -> Units:
         days_kw[chosen],
         fleet.least_draw_kw[chosen],
     )
-    return _curtailed(units, days_kw, fleet, rules)
+    if limited:
+        return _curtailed(units, days_kw, fleet, rules)
+    return replace(units, forecast=Forecast.from_history(days_kw))
 
 
 def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Units:

@@ -1,6 +1,7 @@
 """Step II again during the day, from the batteries' measured charge."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from scheduling.planning.allocation import Fit, by_group, share_out
 from scheduling.planning.envelope import Envelope
 from scheduling.planning.rules import Rules
 from scheduling.planning.units import Units
+
+
+class _Group(NamedTuple):
+    """Units with the same periods, from now on."""
+
+    members: Ints
+    envelope: Envelope
+    limit_kw: Floats
+    """Minus the export limit in each period."""
+    begun: bool
+    """Whether the first period is already under way."""
 
 
 def reissue(
@@ -30,23 +42,20 @@ def reissue(
     requests in force now. A period that has begun keeps its request. There is no end-of-day
     window: with generation fixed, restoring the charge would be ordering an imbalance.
     """
-    later, members = units.after(now), by_group(group)
+    later = units.after(now)
     decay = error_decay(rules.day.steps - now + 1, rules.day.step_hours, rules.error_decay_hours)
-    periods = [rules.group_periods[number] for number in members]
-    envelopes = [
-        Envelope.build(later.of(chosen), own.after(now), rules.home_margins, terminal_soc=None)
-        for chosen, own in zip(members.values(), periods, strict=True)
-    ]
+    groups = []
+    for number, chosen in by_group(group).items():
+        own, periods = later.of(chosen), rules.group_periods[number]
+        envelope = Envelope.build(own, periods.after(now), rules.home_margins, terminal_soc=None)
+        limit_kw = envelope.periods.mean(own.curtailed_draw_kw)
+        groups.append(_Group(chosen, envelope, limit_kw, begun=now not in periods.edges))
+
     new_kw = np.empty((len(units), rules.day.steps - now, stored_kwh.shape[1]))
-    limits_kw = [
-        envelope.periods.mean(later.curtailed_draw_kw[chosen])
-        for chosen, envelope in zip(members.values(), envelopes, strict=True)
-    ]
-    groups = list(zip(members.values(), envelopes, periods, limits_kw, strict=True))
     counts = np.zeros(3, int)
     for day in range(stored_kwh.shape[1]):
         fits = []
-        for chosen, envelope, own, limit_kw in groups:
+        for chosen, envelope, limit_kw, begun in groups:
             gain_kwh = stored_kwh[chosen, day] - units.initial_kwh[chosen]
             drift_kw = np.outer(error_kw[chosen, day], envelope.periods.mean(decay[1:]))
             envelope = replace(
@@ -54,17 +63,17 @@ def reissue(
                 demand_kw=envelope.demand_kw + drift_kw,
                 idle_kwh=envelope.idle_kwh + gain_kwh[:, None],
             )
-            if now not in own.edges:
+            if begun:
                 envelope = _commit(envelope, request_kw[chosen, day])
             fit, steered = Fit.of(envelope, units.capacity_kwh[chosen]), units.has_battery[chosen]
             fits.append(_curtail_idle(fit, limit_kw))
             relaxed = ~fit.idle & (fit.margin_scale < 1)
             counts += (steered.sum(), relaxed.sum(), (fit.idle & steered).sum())
         powers = share_out(fits, target_kw[now:], rules.solver)
-        for chosen, fit, power_kw in zip(members.values(), fits, powers, strict=True):
+        for (chosen, *_), fit, power_kw in zip(groups, fits, powers, strict=True):
             new_kw[chosen, :, day] = fit.envelope.periods.hold(fit.envelope.demand_kw + power_kw)
-    for chosen, own, envelope in zip(members.values(), periods, envelopes, strict=True):
-        if now not in own.edges:
+    for chosen, envelope, *_, begun in groups:
+        if begun:
             new_kw[chosen, : envelope.periods.edges[1]] = request_kw[chosen, None]
     return new_kw, counts
 

@@ -44,12 +44,13 @@ def import_command(
     """Turn meter exports into the standard table, with a page on the data's quality."""
     from sim.data.export import table_ending
     from sim.data.importer import import_files
-    from sim.data.settings import BUILT_IN_SOURCES, DataSettings
+    from sim.data.settings import BUILT_IN_SOURCES
     from sim.data.sources import FILES, refuse_idle_keys
     from sim.data.tables.files import find_paths
     from sim.data.wording import printable
     from sim.report.pages.quality import summary
     from sim.scenario.files import load_scenario
+    from sim.scenario.section import is_changed
 
     for override in overrides or ():
         if not override.strip().lower().startswith("data."):
@@ -72,7 +73,7 @@ def import_command(
     unapplied = [
         f"data.{key} is not applied to the table: it takes effect in a run."
         for key in _RUN_KEYS
-        if getattr(settings, key) != DataSettings.model_fields[key].default
+        if is_changed(settings, key)
     ]
     if used := [f"data.{key}" for key in _READING_KEYS if getattr(settings, key)]:
         unapplied.append(f"The table is converted. To run on it, leave out {' and '.join(used)}.")

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from scheduling.day import MINUTES_PER_DAY
 from sim.data.grid.gaps import repair_gaps
 from sim.data.grid.intervals import to_intervals
 from sim.data.grid.quantities import choose_channels, load_and_pv_kw
-from sim.data.grid.resampling import DAY_MINUTES, check_step, held_note, resample
+from sim.data.grid.resampling import check_step, held_note, resample
 from sim.data.grid.sheet import Channel, Sheet, lay_out
 from sim.data.grid.zones import choose_zone, local_times
 from sim.data.journal import Journal
@@ -104,8 +105,8 @@ def _step_minutes(sheet: Sheet, journal: Journal) -> int:
     own_minutes = [length_s / 60 for length_s in sorted(lengths_s)]
     step_minutes = journal.settings.step_minutes or next(
         minutes
-        for minutes in range(1, DAY_MINUTES)
-        if minutes >= own_minutes[-1] and not DAY_MINUTES % minutes
+        for minutes in range(1, MINUTES_PER_DAY)
+        if minutes >= own_minutes[-1] and not MINUTES_PER_DAY % minutes
     )
     lengths = f"{listed([f'{minutes:g}' for minutes in own_minutes])} minutes"
     if own_minutes != [step_minutes]:

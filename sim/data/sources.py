@@ -9,6 +9,7 @@ from sim.data.importer import import_files, import_frame
 from sim.data.meters import MeterData
 from sim.data.settings import BUILT_IN_SOURCES, DataSettings
 from sim.data.synthetic import synthetic_meters
+from sim.scenario.section import is_changed
 
 FILES = "files and DataFrames"
 _OWN_KEYS = {
@@ -49,7 +50,7 @@ def refuse_idle_keys(settings: DataSettings, kind: str) -> None:
     """Stop at a key that is set but belongs to a source of another `kind`."""
     for owner, keys in _OWN_KEYS.items():
         for key in keys:
-            if owner != kind and getattr(settings, key) != DataSettings.model_fields[key].default:
+            if owner != kind and is_changed(settings, key):
                 takers = owner if owner == FILES else f'data.source = "{owner}"'
                 raise InputError(
                     f"data.{key} applies only to {takers}, and would have no effect here. "

@@ -13,14 +13,15 @@ import pandas as pd
 from scipy import special
 
 from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.data import limits
-from sim.data.grid.resampling import DAY_MINUTES, held_note, resample_power
+from sim.data.grid.resampling import held_note, resample_power
 from sim.data.meters import MeterData
 from sim.data.settings import DataSettings
 
 _STEP_MINUTES = 10
-_STEPS = DAY_MINUTES // _STEP_MINUTES
+_STEPS = MINUTES_PER_DAY // _STEP_MINUTES
 _STEP_HOURS = _STEP_MINUTES / 60
 _HOURS = (np.arange(_STEPS) + 0.5) * _STEP_HOURS
 _BLOCK_HOMES = 256
@@ -69,7 +70,7 @@ class _Weather:
 def synthetic_meters(settings: DataSettings) -> MeterData:
     """`data.homes` homes on the `data.days` days before the day of interest."""
     step_minutes = settings.step_minutes or _STEP_MINUTES
-    steps = DAY_MINUTES // step_minutes
+    steps = MINUTES_PER_DAY // step_minutes
     days = settings.days or settings.history_days
     limits.check_home_steps("data.homes and data.days", settings.homes, days * steps)
     dates = _dates_before(settings.day or _DEFAULT_DAY, days)

@@ -15,9 +15,8 @@ def backtest_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     test, policies = summary["backtest"], summary["policies"]
     unit, simulation = Unit.fitting(summary["households"]), settings(data)["simulation"]
     found = data_caveats(data) + _correction_caveats(data, summary, unit) + operation_caveats(data)
-    for name in [name for name, own in policies.items() if own["days"] and own["uses_requests"]][
-        :1
-    ]:
+    heeded = (name for name, own in policies.items() if own["days"] and own["uses_requests"])
+    if name := next(heeded, None):
         steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)

@@ -41,6 +41,11 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return MISSING if share is None or math.isnan(share) else f"{100 * share:.{decimals}f}%"
 
 
+def starred(policy: str, uses_requests: bool) -> str:
+    """An asterisk marks a policy that is measured against a schedule of its own."""
+    return policy if uses_requests else f"{policy}*"
+
+
 def level(share: float) -> str:
     return f"{100 * share:g}%"
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from sim.data.wording import counted
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -87,7 +89,7 @@ def plain(text: str) -> str:
 def describe_fleet(data: xr.Dataset) -> str:
     attrs = data.attrs
     kind = "synthetic home" if attrs["data_synthetic"] else "measured home"
-    homes = f"{attrs['homes']:,} {kind}{'s' if attrs['homes'] > 1 else ''}"
+    homes = counted(attrs["homes"], kind)
     if not attrs["data_synthetic"]:
         homes += f" ({attrs['data_label']})"
     if attrs["households"] != attrs["homes"]:

@@ -82,7 +82,7 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         "cause": homes.cause.astype(np.int8),
         "cause_step": homes.first_step,
         "cause_end_step": homes.end_step,
-        "shortfall": homes.diagnosis.shortfall,
+        "shortfall": homes.shortfall,
         "power_risk": rates[0],
         "energy_risk": rates[1],
         "capacity_kwh": fleet.batteries.capacity_kwh,

@@ -41,13 +41,11 @@ def grid_dataset(
     rows: list[Row], attrs: dict[str, Any], searched: Sequence[Row] = ()
 ) -> xr.Dataset:
     """`rows` were run on the scenario's own days. In a design they follow the `searched` ones."""
-    best = min(rows, key=lambda row: row.total_kw)
     stages = {"search": searched, "confirm": rows} if searched else {"sweep": rows}
-    records = [
-        {"stage": stage} | _record(row, min(own, key=lambda row: row.total_kw))
-        for stage, own in stages.items()
-        for row in own
-    ]
+    records = []
+    for stage, own in stages.items():
+        best = min(own, key=lambda row: row.total_kw)
+        records += [{"stage": stage} | _record(row, best) for row in own]
     table = pd.DataFrame(records)
     variables = {
         name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))
@@ -55,7 +53,7 @@ def grid_dataset(
     }
     values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
-    extra = {"caveats": json.dumps(list(best.caveats))}
+    extra = {"caveats": json.dumps(list(min(rows, key=lambda row: row.total_kw).caveats))}
     return labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
 
 

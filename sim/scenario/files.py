@@ -69,7 +69,7 @@ def _items(text: str) -> list[str]:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         sections = _lower_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:

@@ -64,6 +64,11 @@ def describe(error: ValidationError) -> str:
     return "\n".join(lines.values())
 
 
+def plain_reason(found: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, worded to follow "cannot be used:"."""
+    return found["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+
+
 def _reason(found: Mapping[str, Any], place: tuple[str, ...]) -> str:
     given, bounds = found["input"], found.get("ctx", {})
     if hasattr(given, "columns"):
@@ -71,7 +76,7 @@ def _reason(found: Mapping[str, Any], place: tuple[str, ...]) -> str:
     if found["type"] in ("missing", "too_long", "tuple_type"):
         field = SECTIONS[place[0]].model_fields[place[-1]]
         return f"it should be a list, such as {list(field.default or (field.examples or [()])[0])}"
-    reason = found["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = plain_reason(found)
     most = bounds.get("le", bounds.get("lt", 100))
     if most <= 1 and isinstance(given, int | float) and 1 < given <= 100 * most:
         return f"{reason}. For {given:g}%, write {given / 100:g}"

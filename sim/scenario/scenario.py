@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 from scheduling.errors import InputError
 from sim.data.settings import BUILT_IN_SOURCES, DataSettings
 from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.section import Section, as_listed
+from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (
     AreaSettings,
     BacktestSettings,
@@ -64,7 +64,7 @@ class Scenario(Section):
     def to_toml(self) -> str:
         """The text of a scenario file with every key that has a value."""
         sections = self.model_dump(exclude_none=True)
-        if self.data.source != "synthetic" and self.data.homes == DataSettings().homes:
+        if self.data.source != "synthetic" and not is_changed(self.data, "homes"):
             del sections["data"]["homes"]
         tables = {("areas", name): keys for name, keys in sections.pop("areas").items()}
         filled = {(name,): keys for name, keys in sections.items() if keys}

@@ -21,6 +21,11 @@ class Section(BaseModel):
         return as_listed(value, (word for word in words if isinstance(word, str)))
 
 
+def is_changed(section: Section, key: str) -> bool:
+    """Whether `key` differs from its default."""
+    return bool(getattr(section, key) != type(section).model_fields[key].default)
+
+
 def as_listed(value: Any, choices: Iterable[str]) -> Any:
     """The choice that `value` spells but for letter case and outer spaces, or else `value`."""
     if not isinstance(value, str):

@@ -13,10 +13,11 @@ from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from sim.data.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.data.meters import MeterData
+from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
+from sim.scenario.section import is_changed
 from sim.scenario.sections import FleetSettings
-from sim.setup.idle_keys import is_changed
 
 _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
 """Larger sizes are more likely in Wh and W."""
@@ -41,9 +42,7 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
         notes += [
             f"fleet.{key} has no effect here: the table of homes gives every home its own."
             for key in (*FLEET_COLUMNS, "export_limit_kw")
-            if key in table
-            and table[key].count() == len(names)
-            and is_changed(scenario, f"fleet.{key}")
+            if key in table and table[key].count() == len(names) and is_changed(fleet, key)
         ]
     defaults = {key: getattr(fleet, key) for key in FLEET_COLUMNS}
     defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(TEXT_COLUMNS, "")
@@ -127,8 +126,7 @@ def _objection(column: str, value: object, meters: MeterData) -> str:
         try:
             FleetSettings.model_validate({column: float(word)})
         except ValidationError as error:
-            message = error.errors()[0]["msg"].removeprefix("Value error, ")
-            return message.replace("Input should", "it should") + "."
+            return plain_reason(error.errors()[0]) + "."
     return ""
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from sim.scenario.scenario import Scenario
+from sim.scenario.section import is_changed
 
 
 def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
@@ -29,15 +30,9 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             for key in keys
         },
     }
-    return [
-        f"{key} has no effect here: it counts only where {where}."
-        for key, (applies, where) in conditions.items()
-        if not applies and is_changed(scenario, key)
-    ]
-
-
-def is_changed(scenario: Scenario, key: str) -> bool:
-    """Whether the dotted `key` differs from its default."""
-    name, field = key.split(".")
-    section = getattr(scenario, name)
-    return bool(getattr(section, field) != type(section).model_fields[field].default)
+    notes = []
+    for key, (applies, where) in conditions.items():
+        section, field = key.split(".")
+        if not applies and is_changed(getattr(scenario, section), field):
+            notes.append(f"{key} has no effect here: it counts only where {where}.")
+    return notes

@@ -22,7 +22,6 @@ from sim.result import Result
 from sim.results.backtest_data import ForecastRecord, PolicyRecord, backtest_dataset
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
-from sim.results.folder import Folder
 from sim.scenario.scenario import Scenario
 from sim.setup.case import Case
 from sim.setup.study import Study, checked, study_of
@@ -63,7 +62,7 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     last = study.case(dates[-1])
     walked = [*dates, study.date] if study.forecaster.can_forecast(study.date) else dates
 
-    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
+    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
         began, walk = perf_counter(), _Walk(study, dates, job.workers, store)
         with progress(f"Backtesting {len(dates)} days") as advance:
             walk.over(walked, rough_seconds(last) * len(walked), advance)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -14,7 +15,6 @@ from scheduling.errors import InfeasibleError, InputError
 from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
-from sim.results.folder import Folder
 from sim.results.grid import Row, grid_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.setup.study import checked
@@ -75,12 +75,12 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         )
     search_keys = {"simulation.seed": simulation.seed + 1}
     search_keys["simulation.samples"] = min(simulation.samples, SEARCH_DAYS)
-    searching = Cells(cells.base.replace(search_keys), data, job.workers)
+    searching = replace(cells, base=cells.base.replace(search_keys))
     schemes = request_schemes(
         case.rules.group_periods[0].nominal_steps, case.rules.day.step_minutes
     )
 
-    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
+    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
         tried: dict[Candidate, Row] = {}
 

@@ -15,7 +15,7 @@ from rich.progress import Progress
 from scheduling.errors import InputError
 from sim.result import Result
 from sim.results.fingerprint import digest
-from sim.results.folder import Folder, files_of, locked
+from sim.results.folder import files_of, locked
 from sim.setup.case import Case
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
@@ -36,30 +36,39 @@ class Job:
         kind: str,
         case: Case,
         fingerprint: dict[str, str],
-        compute: Callable[[ChunkStore, Folder | None], xr.Dataset],
+        compute: Callable[[ChunkStore, xr.Dataset | None], xr.Dataset],
     ) -> Result:
         """Compute a result, and write it if a folder is wanted.
 
-        A plan and a run decide for themselves what to make of a finished result in the folder.
+        `compute` gets the store of chunks, and the folder's run if that has only some of the days.
         """
-        of_a_day = kind in ("plan", "run")
-        fingerprint = {"the command": "run" if of_a_day else kind} | fingerprint
+        days = case.days if kind == "run" else 0
+        # A plan is a run of no days, so a run may follow it into the same folder.
+        fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
         stamp = {"fingerprint": json.dumps(fingerprint)}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
             words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {case.source.label}".lower())[:32]
-            ending = digest([fingerprint, kind == "run" and case.days])[:8]
+            ending = digest([fingerprint, days])[:8]
             path = self.default_parent / f"{words.strip('-')}-{ending}"
         if path is None:
             return Result(compute(ChunkStore(None), None).assign_attrs(stamp))
         _refuse_to_replace_inputs(case, [path / name for name in files_of(kind)])
         with locked(path) as folder:
-            store, data = folder.claim(kind, fingerprint, self.overwrite), folder.finished
-            if data is None or of_a_day:
-                data = compute(store, folder)
-            result = Result(data.assign_attrs(stamp), path)
-            write = folder.complete if data is folder.finished else folder.publish
-            write(result._files())
+            store, earlier = folder.claim(kind, fingerprint, self.overwrite), folder.finished
+            held = 0 if earlier is None else earlier.sizes.get("day", 0)
+            if held > days:
+                raise folder.refusal(
+                    f"{held} days of this scenario, more than the {days} asked for"
+                    if days
+                    else "a whole run of this scenario, plan included"
+                )
+            if earlier is not None and held == days:
+                result = Result(earlier, path)
+                folder.complete(result._files())
+            else:
+                result = Result(compute(store, earlier if held else None).assign_attrs(stamp), path)
+                folder.publish(result._files())
         return result
 
 

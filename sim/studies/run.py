@@ -12,7 +12,6 @@ from scheduling.planning.plan import Plan
 from sim.result import Result
 from sim.results.dataset import plan_dataset, run_dataset, tally_of
 from sim.results.fingerprint import fingerprint
-from sim.results.folder import Folder
 from sim.scenario.scenario import Scenario
 from sim.setup.case import Case
 from sim.setup.study import Study, study_of
@@ -56,31 +55,15 @@ def run(
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     case, rates = prepared(study_of(scenario, data))
-
-    def compute(_: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        if folder is None or folder.finished is None:
-            return planned(case, rates)[1]
-        if "day" in folder.finished.dims:
-            raise folder.refusal("a whole run of this scenario, plan included")
-        return folder.finished
-
-    return job.deliver("plan", case, fingerprint(case), compute)
+    return job.deliver("plan", case, fingerprint(case), lambda *_: planned(case, rates)[1])
 
 
 def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     case, rates = prepared(study_of(scenario, data))
 
-    def compute(store: ChunkStore, folder: Folder | None) -> xr.Dataset:
-        earlier = folder.finished if folder else None
-        days = 0 if earlier is None else earlier.sizes.get("day", 0)
-        if folder and days > case.days:
-            raise folder.refusal(
-                f"{days} days of this scenario, more than the {case.days} asked for"
-            )
-        if earlier is not None and days == case.days:
-            return earlier
+    def compute(store: ChunkStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(f"Simulating {case.days} days") as advance:
-            return simulated(case, rates, job.workers, store, advance, earlier if days else None)
+            return simulated(case, rates, job.workers, store, advance, earlier)
 
     return job.deliver("run", case, fingerprint(case), compute)
 

@@ -13,7 +13,6 @@ from scheduling.errors import InfeasibleError, InputError
 from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
-from sim.results.folder import Folder
 from sim.results.grid import changes_text, grid_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.setup.case import Case
@@ -52,7 +51,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
     stamp = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
     stamp["a cell's data or number of days"] = digest(digests)
 
-    def compute(store: ChunkStore, _: Folder | None) -> xr.Dataset:
+    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
         with progress(f"Sweeping {len(variants)} cells") as advance:
             rows = [

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.data import limits
 from sim.data.meters import MeterData
 from sim.data.wording import listed_days
 
-DAY_MINUTES = 1440
 _CELLS_AT_ONCE = 4_000_000
 
 
 def check_step(step_minutes: int) -> None:
     """Refuse a step that does not divide a day."""
-    if DAY_MINUTES % step_minutes:
+    if MINUTES_PER_DAY % step_minutes:
         raise InputError(
-            f"data.step_minutes = {step_minutes} does not divide a day of {DAY_MINUTES} minutes. "
-            "Use a value such as 5, 10, 15, 30 or 60."
+            f"data.step_minutes = {step_minutes} does not divide a day of {MINUTES_PER_DAY} "
+            "minutes. Use a value such as 5, 10, 15, 30 or 60."
         )
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
-from sim.report.formats import Unit, colours
+from sim.report.formats import Unit, colours, starred
 from sim.report.page import plain
 from sim.results.summary import Summary, fair
 from sim.results.tables import meanings
@@ -48,7 +48,7 @@ class RunFigures:
 
     def reserve(self, axes: "Axes") -> None:
         figures, per_kw = [fair(own) for own in self._policies.values()], self._unit.per_kw
-        labels = [name + "*" * (not own["uses_requests"]) for name, own in self._policies.items()]
+        labels = [starred(name, own["uses_requests"]) for name, own in self._policies.items()]
         for side, sign in (("up", per_kw), ("down", -per_kw)):
             values = sign * np.array([own[f"reserve_{side}_kw"] for own in figures])
             ends = sign * np.array([own[f"reserve_{side}_ci_kw"] for own in figures], float)

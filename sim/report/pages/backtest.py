@@ -7,7 +7,7 @@ import xarray as xr
 from sim.data.wording import counted
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
-from sim.report.formats import MISSING, Unit, level, number, percent
+from sim.report.formats import MISSING, Unit, level, number, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE
@@ -96,7 +96,7 @@ def _headline(summary: Summary, unit: Unit) -> Table:
     policies = summary["policies"]
     rows = [
         [
-            name + "*" * (not own["uses_requests"]),
+            starred(name, own["uses_requests"]),
             *(percent(own["coverage_up"], 2), percent(own["coverage_down"], 2)),
             *(unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
             *(f"{own['days']:,}", f"{own['unplanned_days']:,}"),

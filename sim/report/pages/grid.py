@@ -10,7 +10,7 @@ import xarray as xr
 
 from sim.data.wording import counted
 from sim.report.figures.grid import bars, trade_off
-from sim.report.formats import MISSING, Unit, level, number
+from sim.report.formats import MISSING, Unit, level, number, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
@@ -47,7 +47,7 @@ def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
     changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
     paired = not set(changing) & set(_OTHER_DAYS)
     verdict = _verdict(summary, unit, ranked, names, "needs the least reserve", paired)
-    for key in sorted(set(changing) & set(_NO_CHOICES))[:1]:
+    if key := min(set(changing) & set(_NO_CHOICES), default=None):
         ends_kw = ranked["reserve_total_kw"].iloc[[0, -1]].tolist()
         verdict = [
             f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}.",
@@ -207,7 +207,7 @@ def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Un
     lines = [
         [
             *cells[index],
-            row["policy"] + "*" * (not row["uses_requests"]) or "not run",
+            starred(row["policy"], row["uses_requests"]) or "not run",
             *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
             unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
             if row["above_best_kw"]

@@ -9,7 +9,7 @@ import xarray as xr
 from sim.data.wording import counted
 from sim.report.caveats import run_caveats
 from sim.report.figures.run import RunFigures
-from sim.report.formats import MISSING, Unit, level, number, percent
+from sim.report.formats import MISSING, Unit, level, number, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
@@ -65,15 +65,11 @@ def _verdict(summary: Summary, unit: Unit) -> list[str]:
     ]
 
 
-def _label(name: str, figures: Summary) -> str:
-    return name if figures["uses_requests"] else f"{name}*"
-
-
 def _headline(summary: Summary, unit: Unit) -> Table:
     policies = summary["policies"]
     rows = [
         [
-            _label(name, own),
+            starred(name, own["uses_requests"]),
             *(unit.bare(own["reserve_up_kw"]), unit.span(own["reserve_up_ci_kw"])),
             *(unit.bare(own["reserve_down_kw"]), unit.span(own["reserve_down_ci_kw"])),
             number(own["total_cost"]),
@@ -194,7 +190,7 @@ def _reserve_table(policies: Summary, unit: Unit) -> Table:
         rows.append([name, *map(unit.bare, [*(own[key] for key in keys), *parts])])
         if not own["uses_requests"]:
             values = [*(rest[key] for key in keys), 0.0, rest["rms_imbalance_kw"]]
-            rows.append([_label(name, own), *map(unit.bare, values)])
+            rows.append([starred(name, own["uses_requests"]), *map(unit.bare, values)])
     columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
     note = (
         ""
@@ -252,7 +248,7 @@ def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section
 def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit: Unit) -> Section:
     rows = [
         [
-            *(area, _label(name, policies[name])),
+            *(area, starred(name, policies[name]["uses_requests"])),
             *(unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
             *(percent(own["overloaded_share"], 2), unit.bare(own["largest_overload_kw"])),
         ]
