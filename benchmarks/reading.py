@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.data.settings import DataSettings
-from sim.data.sources import load_meters
-from sim.data.spreadsheet import write_csv
+from sim.meters.sources import load_meters
+from sim.scenario.data_section import DataSettings
+from sim.text.spreadsheet import write_csv
 
 STEPS = 5 * 144
 MOST_SECONDS, MOST_GB = 30, 2

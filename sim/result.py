@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.data.spreadsheet import write_csv
 from sim.report.html import export, render
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
@@ -24,6 +23,7 @@ from sim.results import backtest, grid, summary, tables
 from sim.results.folder import DATA_FILE, FIGURES, Writer, locked, read_dataset
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
+from sim.text.spreadsheet import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     from scheduling.errors import GridchorusError, InfeasibleError, InputError
     from sim.cli.commands import app
-    from sim.data.wording import printable_lines
+    from sim.text.wording import printable_lines
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -10,7 +10,7 @@ import typer
 from scheduling.errors import InputError
 
 if TYPE_CHECKING:
-    from sim.data.importer import Imported
+    from sim.meters.importer import Imported
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
 _READING_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "columns")
@@ -42,15 +42,15 @@ def import_command(
     ] = False,
 ) -> None:
     """Turn meter exports into the standard table, with a page on the data's quality."""
-    from sim.data.export import table_ending
-    from sim.data.importer import import_files
-    from sim.data.settings import BUILT_IN_SOURCES
-    from sim.data.sources import FILES, refuse_idle_keys
-    from sim.data.tables.files import find_paths
-    from sim.data.wording import printable
+    from sim.meters.export import table_ending
+    from sim.meters.importer import import_files
+    from sim.meters.sources import FILES, refuse_idle_keys
+    from sim.meters.tables.files import find_paths
     from sim.report.pages.quality import summary
+    from sim.scenario.data_section import BUILT_IN_SOURCES
     from sim.scenario.files import load_scenario
     from sim.scenario.section import is_changed
+    from sim.text.wording import printable
 
     for override in overrides or ():
         if not override.strip().lower().startswith("data."):
@@ -83,7 +83,7 @@ def import_command(
 
 
 def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
-    from sim.data.wording import printable
+    from sim.text.wording import printable
 
     for target in targets:
         name = printable(str(target))
@@ -102,10 +102,10 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
 
 def _write(imported: "Imported", out: Path, page: Path) -> None:
     """Both files are finished beside their places before either replaces anything."""
-    from sim.data.export import write_standard_table
-    from sim.data.wording import printable
+    from sim.meters.export import write_standard_table
     from sim.report.html import render
     from sim.report.pages import quality
+    from sim.text.wording import printable
 
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import mesa
 
 from scheduling.errors import GridchorusError
-from sim.data.meters import MeterData
-from sim.data.sources import load_meters
+from sim.meters.meter_data import MeterData
+from sim.meters.sources import load_meters
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
 from sim.setup.study import Study

@@ -3,10 +3,10 @@
 import xarray as xr
 
 from scheduling import reserve
-from sim.data.wording import counted
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.formats import Unit
 from sim.results.summary import Summary, settings
+from sim.text.wording import counted
 
 _FEW_SAMPLES = 100
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.arrays import Floats
-from sim.data.wording import counted
 from sim.report.formats import Unit, level, number, percent
 from sim.results.summary import Summary, settings
+from sim.text.wording import counted
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
 _LATE_HOUR = 21

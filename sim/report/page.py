@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from sim.data.wording import counted
+from sim.text.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,8 +3,8 @@
 import shutil
 import textwrap
 
-from sim.data.wording import printable_lines
 from sim.report.page import Page, Table
+from sim.text.wording import printable_lines
 
 _MOST_ROWS = 40
 

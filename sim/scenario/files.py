@@ -9,10 +9,10 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from scheduling.errors import InputError
-from sim.data.text import read_text
 from sim.scenario.keys import SECTIONS
 from sim.scenario.scenario import Scenario, anchor_paths, assign
 from sim.scenario.toml_text import inline_toml
+from sim.text.encodings import read_text
 
 
 def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sim.data.settings import DataSettings
+from sim.scenario.data_section import DataSettings
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (

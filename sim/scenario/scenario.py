@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
-from sim.data.settings import BUILT_IN_SOURCES, DataSettings
+from sim.scenario.data_section import BUILT_IN_SOURCES, DataSettings
 from sim.scenario.keys import SECTIONS, describe, suggest_key
 from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (

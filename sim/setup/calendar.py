@@ -8,7 +8,7 @@ import pandas as pd
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
-from sim.data.meters import MeterData
+from sim.meters.meter_data import MeterData
 
 
 class Calendar:

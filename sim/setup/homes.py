@@ -11,8 +11,8 @@ from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
-from sim.data.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
-from sim.data.meters import MeterData
+from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
+from sim.meters.meter_data import MeterData
 from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario

@@ -13,10 +13,10 @@ from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
 from scheduling.planning.envelope import SCALE_STEPS
-from sim.data.grid.zones import zone_name
-from sim.data.meters import MeterData
-from sim.data.settings import DataSettings
-from sim.data.sources import load_meters
+from sim.meters.meter_data import MeterData
+from sim.meters.sources import load_meters
+from sim.meters.timeline.zones import zone_name
+from sim.scenario.data_section import DataSettings
 from sim.scenario.names import suggest
 from sim.scenario.scenario import FROM_FRAME, Scenario
 from sim.setup.calendar import Calendar

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.data.meters import MeterData
-from sim.data.settings import DataSettings
-from sim.data.sources import load_meters
+from sim.meters.meter_data import MeterData
+from sim.meters.sources import load_meters
 from sim.report.caveats import run_caveats
 from sim.results.fingerprint import digest, fingerprint
 from sim.results.grid import Row
 from sim.results.summary import summarise_with_resamples
+from sim.scenario.data_section import DataSettings
 from sim.scenario.scenario import Scenario
 from sim.setup.study import Study
 from sim.simulation.store import ChunkStore

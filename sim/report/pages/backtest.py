@@ -4,7 +4,6 @@ from functools import partial
 
 import xarray as xr
 
-from sim.data.wording import counted
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
 from sim.report.formats import MISSING, Unit, level, number, percent, starred
@@ -13,6 +12,7 @@ from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
 from sim.results.summary import Summary
+from sim.text.wording import counted
 
 _DAYS_LISTED = 3
 _DAYS_TO_JUDGE = 30

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from sim.data.wording import counted
 from sim.report.formats import Unit, number, percent
+from sim.text.wording import counted
 
 _DAYS_TO_BE_SURE = 10
 """Resamples of fewer days give intervals that are far too narrow."""

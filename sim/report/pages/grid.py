@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sim.data.wording import counted
 from sim.report.figures.grid import bars, trade_off
 from sim.report.formats import MISSING, Unit, level, number, starred
 from sim.report.glossary import glossary
@@ -17,6 +16,7 @@ from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_rese
 from sim.results.grid import frame, varied
 from sim.results.summary import Summary
 from sim.scenario.toml_text import inline_toml
+from sim.text.wording import counted
 
 _BARS = 24
 _POINTS_LABELLED = 12

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
-from sim.data.importer import Imported
-from sim.data.meters import MeterData
-from sim.data.plausibility import find_suspicions
-from sim.data.wording import counted, listed, printable
+from sim.meters.importer import Imported
+from sim.meters.meter_data import MeterData
+from sim.meters.plausibility import find_suspicions
 from sim.report.figures import quality as figures
 from sim.report.page import Chart, Page, Section, Table
+from sim.text.wording import counted, listed, printable
 
 _MOST_HOMES_LISTED = 500
 _MOST_GAPS_LISTED = 10_000

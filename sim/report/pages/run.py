@@ -6,7 +6,6 @@ from functools import partial
 
 import xarray as xr
 
-from sim.data.wording import counted
 from sim.report.caveats import run_caveats
 from sim.report.figures.run import RunFigures
 from sim.report.formats import MISSING, Unit, level, number, percent, starred
@@ -15,6 +14,7 @@ from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.summary import Summary, fair, settings
 from sim.results.tables import homes_table
+from sim.text.wording import counted
 
 _HOMES_LISTED, _AREAS_DRAWN = 10, 8
 _DAYS = {"sampled": "sampled day", "history": "history day", "resampled": "resampled day"}

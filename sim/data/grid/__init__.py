@@ -1,1 +1,0 @@
-"""From readings at any instants to whole days on one regular grid."""

@@ -1,0 +1,80 @@
+"""Writing meter data as the standard table."""
+
+import bz2
+import gzip
+import lzma
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from scheduling.errors import InputError
+from sim.meters.meter_data import MeterData
+from sim.text.spreadsheet import write_header, write_rows
+from sim.text.wording import listed, printable
+
+_CSV_OPENERS: dict[str, Callable[[Path], Any]] = {
+    ".csv": lambda path: path.open("wb"),
+    ".csv.gz": lambda path: gzip.open(path, "wb", compresslevel=4),  # noqa: SIM115
+    ".csv.bz2": lambda path: bz2.open(path, "wb"),  # noqa: SIM115
+    ".csv.xz": lambda path: lzma.open(path, "wb", preset=1),  # noqa: SIM115
+}
+_ENDINGS = (*_CSV_OPENERS, ".parquet")
+_ROWS_AT_ONCE = 1_000_000
+
+
+def table_ending(path: Path) -> str:
+    """The ending of `path` that chooses the format."""
+    for ending in _ENDINGS:
+        if path.name.lower().endswith(ending):
+            return ending
+    raise InputError(
+        f"Cannot tell which format to write to {printable(str(path))}. "
+        f"The endings known are {listed(_ENDINGS)}."
+    )
+
+
+def write_standard_table(meters: MeterData, path: Path) -> None:
+    """Write `meters` with every digit. Times in a zone carry their offset from UTC."""
+    ending = table_ending(path)
+    if ending == ".parquet":
+        tables = (
+            pa.Table.from_pandas(part, preserve_index=False)
+            for part in _parts(meters, meters.starts)
+        )
+        first = next(tables)
+        with pyarrow.parquet.ParquetWriter(path, first.schema, compression="zstd") as writer:
+            writer.write_table(first)
+            for table in tables:
+                writer.write_table(table)
+        return
+    stamps = pd.CategoricalIndex([start.isoformat(" ", "minutes") for start in meters.starts])
+    with _CSV_OPENERS[ending](path) as file:
+        for index, part in enumerate(_parts(meters, stamps)):
+            if index == 0:
+                write_header(part.columns, file)
+            write_rows(part, file)
+
+
+def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
+    steps = len(stamps)
+    power_kw = (
+        {"net_kw": meters.load_kw}
+        if meters.pv_kw is None
+        else {"load_kw": meters.load_kw, "pv_kw": meters.pv_kw}
+    )
+    homes_at_once = max(1, _ROWS_AT_ONCE // steps)
+    for first in range(0, len(meters.homes), homes_at_once):
+        homes = slice(first, first + homes_at_once)
+        names = pd.Index(meters.homes[homes])
+        yield pd.DataFrame(
+            {
+                "timestamp": stamps[np.tile(np.arange(steps), len(names))],
+                "home": names.repeat(steps),
+                **{name: values[homes].ravel() for name, values in power_kw.items()},
+            }
+        )

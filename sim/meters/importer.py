@@ -1,0 +1,128 @@
+"""From users' files, or a DataFrame, to whole days of meter data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scheduling.day import MINUTES_PER_DAY
+from sim.meters.journal import Journal
+from sim.meters.layouts.detection import home_names, read_file, read_table
+from sim.meters.meter_data import MeterData
+from sim.meters.plausibility import warnings_about
+from sim.meters.readings import Readings
+from sim.meters.tables.files import files_in, find_paths
+from sim.meters.tables.typed import frame_table
+from sim.meters.timeline.gaps import repair_gaps
+from sim.meters.timeline.intervals import to_intervals
+from sim.meters.timeline.quantities import choose_channels, load_and_pv_kw
+from sim.meters.timeline.resampling import check_step, held_note, resample
+from sim.meters.timeline.sheet import Channel, Sheet, lay_out
+from sim.meters.timeline.zones import choose_zone, local_times
+from sim.scenario.data_section import DataSettings
+from sim.text.wording import counted, listed, shown
+
+
+@dataclass(frozen=True)
+class Imported:
+    """Meter data with an account of how they were read."""
+
+    meters: MeterData
+    facts: dict[str, list[str]]
+    """For a topic such as "Unit", what was found in the files."""
+    gaps: pd.DataFrame
+    """One row for each gap: home, start, minutes, action."""
+
+
+def import_files(sources: Sequence[str], settings: DataSettings) -> Imported:
+    """Read files, folders and globs in any known layout."""
+    journal = _open_journal(settings)
+    paths = find_paths(sources, journal.notes)
+    files = [file for path in paths for file in files_in(path, journal.notes)]
+    batches = [
+        batch
+        for file, home in zip(files, home_names(files), strict=True)
+        for batch in read_file(file, home, journal)
+    ]
+    others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
+    return _assemble(batches, shown(files[0].name) + others, journal)
+
+
+def import_frame(frame: pd.DataFrame, settings: DataSettings) -> Imported:
+    """Read a DataFrame as if it were a file. It is left unchanged."""
+    journal = _open_journal(settings)
+    return _assemble(read_table(frame_table(frame), "home", journal), "a DataFrame", journal)
+
+
+def _open_journal(settings: DataSettings) -> Journal:
+    if settings.step_minutes:
+        check_step(settings.step_minutes)
+    return Journal(settings)
+
+
+def _assemble(batches: list[Readings], label: str, journal: Journal) -> Imported:
+    """Empties `batches`, so that each is freed as soon as it has been converted."""
+    # Arrow keeps the memory of the cells for reuse, where NumPy cannot reach it.
+    pa.default_memory_pool().release_unused()
+    settings, notes = journal.settings, journal.notes
+    rule = settings.gaps or ("error" if any(batch.standard for batch in batches) else "repair")
+    zone = choose_zone(batches, journal)
+    sources = [to_intervals(batches.pop(0), zone, journal) for _ in range(len(batches))]
+    sheet = choose_channels(lay_out(sources, zone), notes)
+    repair = repair_gaps(sheet, rule == "repair", notes)
+
+    steps = np.repeat(repair.days, np.diff(sheet.calendar.day_edges))
+    if not (repair.homes.all() and steps.all()):
+        kept = np.ix_(repair.homes, steps)
+        sheet = replace(
+            sheet,
+            homes=[sheet.homes[index] for index in np.flatnonzero(repair.homes)],
+            channels=[
+                Channel(one.quantity, one.power_kw[kept], one.metered[repair.homes])
+                for one in sheet.channels
+            ],
+        )
+    load_kw, pv_kw = load_and_pv_kw(sheet, notes)
+    step_minutes = _step_minutes(sheet, journal)
+    starts = local_times(sheet.calendar.start_s[steps], zone)
+    meters = MeterData(tuple(sheet.homes), starts, step_minutes, load_kw, pv_kw, label)
+    meters = resample(meters, step_minutes, old_step_s=sheet.calendar.step_s)
+    all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
+    return Imported(
+        replace(meters, notes=tuple(dict.fromkeys(all_notes))), journal.facts, repair.gaps
+    )
+
+
+def _step_minutes(sheet: Sheet, journal: Journal) -> int:
+    """`data.step_minutes`, else the shortest step that no kept home's readings are longer than."""
+    homes = set(sheet.homes)
+    lengths_s: set[int] = set()
+    for source in sheet.sources:
+        used = np.array([home in homes for home in source.homes])[source.home_codes]
+        lengths_s.update(pd.unique(source.duration_s[used]).tolist())
+    own_minutes = [length_s / 60 for length_s in sorted(lengths_s)]
+    step_minutes = journal.settings.step_minutes or next(
+        minutes
+        for minutes in range(1, MINUTES_PER_DAY)
+        if minutes >= own_minutes[-1] and not MINUTES_PER_DAY % minutes
+    )
+    lengths = f"{listed([f'{minutes:g}' for minutes in own_minutes])} minutes"
+    if own_minutes != [step_minutes]:
+        journal.understood("Readings", lengths)
+    if len(own_minutes) > 1 or (
+        own_minutes != [step_minutes] and not journal.settings.step_minutes
+    ):
+        journal.notes.append(
+            f"Readings last {lengths}. They are brought to steps of {step_minutes} minutes, "
+            "keeping their energy; data.step_minutes chooses another step."
+        )
+    elif sheet.calendar.step_s < min(lengths_s):
+        journal.notes.append(
+            "Readings do not line up with steps counted from midnight, so each is shared between "
+            "the steps it overlaps."
+        )
+    if step_minutes < own_minutes[-1]:
+        journal.notes.append(held_note(own_minutes[-1], step_minutes))
+    return step_minutes

@@ -1,0 +1,69 @@
+"""Gathering the readings of formats that state each interval's start and length."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.errors import InputError
+from sim.meters.readings import Quantity, Readings, Series, Stamps
+from sim.meters.tables.numbers import LARGEST_VALUE
+from sim.meters.timeline.zones import clock_seconds
+
+_EARLIEST_S, _LATEST_S = np.array(["1900", "2201"], "datetime64[s]").astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of readings from one register of one home."""
+
+    home: str
+    quantity: Quantity
+    register: str
+    lines: Ints
+    start_s: Ints
+    """In UTC."""
+    duration_s: Ints
+    energy_kwh: Floats
+
+
+def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo) -> list[Readings]:
+    """One batch for each quantity and register."""
+    groups: dict[tuple[Quantity, str], list[Block]] = {}
+    for block in blocks:
+        groups.setdefault((block.quantity, block.register), []).append(block)
+    batches = []
+    for (quantity, register), group in groups.items():
+        lines, start_s, duration_s, energy_kwh = (
+            np.concatenate([getattr(block, name) for block in group])
+            for name in ("lines", "start_s", "duration_s", "energy_kwh")
+        )
+        absurd = (start_s < _EARLIEST_S) | (start_s >= _LATEST_S) | (duration_s <= 0)
+        absurd |= np.abs(energy_kwh) > LARGEST_VALUE
+        if absurd.any():
+            raise InputError(
+                f"{place}, {row_word} {lines[np.argmax(absurd)]}: the time, the length or the "
+                "value of a reading is not possible. Correct it, or download the file again."
+            )
+        homes = {home: code for code, home in enumerate(dict.fromkeys(one.home for one in group))}
+        home_codes = np.repeat(
+            [homes[one.home] for one in group], [len(one.lines) for one in group]
+        )
+        instant_s, codes = np.unique(start_s, return_inverse=True)
+        clock_s = clock_seconds(instant_s, zone)
+        batches.append(
+            Readings(
+                place=place,
+                row_word=row_word,
+                lines=lines,
+                homes=list(homes),
+                home_codes=home_codes,
+                stamps=Stamps(clock_s, codes, clock_s - instant_s, zone),
+                label="start",
+                series=(Series(quantity, "kWh", energy_kwh),),
+                register=register,
+                duration_s=duration_s,
+            )
+        )
+    return batches

@@ -1,0 +1,224 @@
+"""Green Button (ESPI) XML: an Atom feed whose entries point at each other."""
+
+import datetime
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import DefusedXmlException, ElementTree
+
+from scheduling.arrays import Floats
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.layouts.blocks import Block, gather
+from sim.meters.readings import HOUR_S, LONGEST_READING_S, Quantity, Readings
+from sim.meters.tables.files import DataFile
+from sim.meters.tables.numbers import LARGEST_VALUE
+from sim.meters.timeline.zones import Zone, all_zones, fixed_zone
+from sim.text import limits
+from sim.text.wording import printable, quoted
+
+_WATT_HOURS = "72"
+_PER_INTERVAL = ("4", "0", "")
+_DIRECTIONS: dict[str, Quantity] = {"1": "import", "19": "export", "4": "net"}
+_NO_RULE = "FFFFFFFF"
+_KINDS = ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters", "IntervalBlock")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    kind: str
+    address: str
+    up: str
+    related: list[str]
+    fields: dict[str, str]
+    readings: Floats
+    """(readings, 4): number in the file, start, duration and value."""
+
+
+def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readings]:
+    """The interval energy of each usage point. A lone usage point is called `home`."""
+    entries: dict[str, list[_Entry]] = {kind: [] for kind in _KINDS}
+    for entry in _entries(file):
+        entries[entry.kind].append(entry)
+    points, meters, types = (_by_link(entries[kind]) for kind in _KINDS[:3])
+    found: list[tuple[str, Quantity, Floats, int]] = []
+    for entry in entries["IntervalBlock"]:
+        meter = _owner(entry, meters)
+        point = _owner(meter or entry, points)
+        fields = _reading_type(file.place, meter, types)
+        direction = fields.get("flowDirection") or "1"
+        rows = entry.readings[entry.readings[:, 2] <= LONGEST_READING_S]
+        if (
+            fields.get("uom") != _WATT_HOURS
+            or fields.get("accumulationBehaviour", "") not in _PER_INTERVAL
+            or direction not in _DIRECTIONS
+        ):
+            rows = rows[:0]
+        journal.about(
+            file.place,
+            "did not use {count} of something other than electric energy within a day.",
+            len(entry.readings) - len(rows),
+            "reading",
+        )
+        if len(rows):
+            power = _whole(file.place, fields, "powerOfTenMultiplier", largest=12)
+            found.append((point.address if point else "", _DIRECTIONS[direction], rows, power))
+    if not found:
+        raise InputError(
+            f"{file.place} is XML but holds no Green Button readings of electric energy (Wh) for "
+            "intervals within a day. Download the hourly or finer electricity data."
+        )
+    names = _home_names({address for address, *_ in found}, home)
+    blocks = []
+    for address, quantity, rows, power in found:
+        numbers, start_s, duration_s = rows[:, :3].astype(np.int64).T
+        energy_kwh = rows[:, 3] * 10.0**power / 1000
+        blocks.append(Block(names[address], quantity, "", numbers, start_s, duration_s, energy_kwh))
+    journal.understood("Layout", "Green Button XML")
+    journal.understood("Unit", "Wh")
+    journal.understood("Interval label", "start")
+    zone = _zone(file.place, entries["LocalTimeParameters"], blocks[0].start_s[0], journal)
+    return gather(blocks, file.place, "interval reading", zone)
+
+
+def _entries(file: DataFile) -> Iterator[_Entry]:
+    text = file.text(limits.DOCUMENT_BYTES).lstrip()
+    count = 0
+    try:
+        for _, element in ElementTree.iterparse(io.StringIO(text)):
+            element.tag = element.tag.rpartition("}")[2]
+            if element.tag == "entry":
+                if entry := _entry(file.place, element, count):
+                    count += len(entry.readings)
+                    yield entry
+                element.clear()
+    except DefusedXmlException as error:
+        raise InputError(
+            f"{file.place} declares XML entities, which are never expanded. Green Button files "
+            "need none: remove the DOCTYPE, or download the file again."
+        ) from error
+    except ParseError as error:
+        raise InputError(
+            f"{file.place} is not well-formed XML ({printable(str(error))}). Download it again."
+        ) from error
+
+
+def _entry(place: str, element: Element, count: int) -> _Entry | None:
+    content = next((child for child in element.iterfind("content/*") if child.tag in _KINDS), None)
+    if content is None:
+        return None
+    links: dict[str | None, list[str]] = {}
+    for link in element.iterfind("link"):
+        links.setdefault(link.get("rel"), []).append(link.get("href", "").strip().rstrip("/"))
+    rows = []
+    for number, reading in enumerate(element.iter("IntervalReading"), count + 1):
+        start, duration, value = (
+            (reading.findtext(path) or "").strip()
+            for path in ("timePeriod/start", "timePeriod/duration", "value")
+        )
+        try:
+            row = (number, int(start), int(duration), float(value or "nan"))
+            if max(abs(row[1]), abs(row[2])) > LARGEST_VALUE:
+                raise ValueError(start, duration)
+        except ValueError as error:
+            raise InputError(
+                f"{place}, interval reading {number}: start {quoted(start)}, duration "
+                f"{quoted(duration)} and value {quoted(value)} must be ordinary numbers. "
+                "Correct them, or download the file again."
+            ) from error
+        rows.append(row)
+    return _Entry(
+        kind=content.tag,
+        address=links.get("self", [""])[0],
+        up=links.get("up", [""])[0],
+        related=links.get("related", []),
+        fields={child.tag: (child.text or "").strip() for child in content},
+        readings=np.array(rows, float).reshape(-1, 4),
+    )
+
+
+def _by_link(entries: list[_Entry]) -> dict[str, _Entry]:
+    related = {link: entry for entry in entries for link in entry.related}
+    return related | {entry.address: entry for entry in entries}
+
+
+def _only(entries: dict[str, _Entry]) -> _Entry | None:
+    """Small feeds often have broken links, which do no harm where there is no choice."""
+    addresses = {entry.address for entry in entries.values()}
+    return entries[addresses.pop()] if len(addresses) == 1 else None
+
+
+def _owner(entry: _Entry, owners: dict[str, _Entry]) -> _Entry | None:
+    for address in (entry.address, entry.up):
+        while address:
+            if address in owners:
+                return owners[address]
+            address = address.rpartition("/")[0]
+    return _only(owners)
+
+
+def _reading_type(place: str, meter: _Entry | None, types: dict[str, _Entry]) -> dict[str, str]:
+    linked = (types[link] for link in (meter.related if meter else []) if link in types)
+    entry = next(linked, None) or _only(types)
+    if entry is None:
+        raise InputError(
+            f"{place}: a block of readings is linked to no ReadingType, so its unit and direction "
+            "are unknown. Download the whole feed again."
+        )
+    return entry.fields
+
+
+def _home_names(addresses: set[str], lone_name: str) -> dict[str, str]:
+    if len(addresses) == 1:
+        return dict.fromkeys(addresses, lone_name)
+    short = {address: address.rpartition("/")[2] or lone_name for address in addresses}
+    distinct = len(set(short.values())) == len(short)
+    return short if distinct else {address: address or lone_name for address in addresses}
+
+
+def _whole(place: str, fields: dict[str, str], name: str, largest: int, base: int = 10) -> int:
+    try:
+        value = int(fields.get(name) or "0", base)
+        if abs(value) > largest:
+            raise ValueError(value)
+    except ValueError as error:
+        raise InputError(
+            f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again."
+        ) from error
+    return value
+
+
+def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> Zone:
+    """A zone with the feed's standard offset, whose clocks change in the months of its rules."""
+    if not entries or journal.settings.timezone:
+        return datetime.UTC
+    fields = entries[0].fields
+    standard_s, saving_s = (
+        _whole(place, fields, name, largest=14 * HOUR_S) for name in ("tzOffset", "dstOffset")
+    )
+    if not saving_s or fields.get("dstStartRule", _NO_RULE).upper() == _NO_RULE:
+        return fixed_zone(standard_s)
+    # The top four bits of a rule are its month.
+    begin, end = (
+        _whole(place, fields, name, largest=2**32, base=16) >> 28
+        for name in ("dstStartRule", "dstEndRule")
+    )
+    year = int(np.clip(1970 + first_s / (365.25 * 86400), 1970, 2200))
+    month_ends = [
+        datetime.datetime(year + month // 12, month % 12 + 1, 1) - datetime.timedelta(hours=1)
+        for month in range(1, 13)
+    ]
+    wanted = [
+        datetime.timedelta(
+            seconds=standard_s + saving_s * ((month - begin) % 12 < (end - begin) % 12)
+        )
+        for month in range(1, 13)
+    ]
+    for zone in all_zones():
+        if [zone.utcoffset(moment) for moment in month_ends] == wanted:
+            journal.about(place, f"its clock rules are those of {zone}, taken as the time zone.")
+            return zone
+    raise InputError(f"{place}: no known time zone has its clock rules. Set data.timezone.")

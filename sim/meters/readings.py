@@ -1,0 +1,100 @@
+"""What every layout is read into, before time zones, steps and gaps are settled."""
+
+import datetime
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats, Ints
+from sim.scenario.data_section import Unit
+
+Quantity: TypeAlias = Literal["load", "pv", "net", "import", "export"]
+QUANTITIES: tuple[Quantity, ...] = ("load", "pv", "net", "import", "export")
+Label: TypeAlias = Literal["start", "end"]
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+LONGEST_READING_S = 12 * HOUR_S
+SHORT_GAP_S = 2 * HOUR_S
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A column of timestamps: the different ones, and for each row the index of its own."""
+
+    clock_s: Ints
+    """What the clock showed, in seconds since it showed 1970-01-01 00:00."""
+    codes: Ints
+    offset_s: Ints | None = None
+    """How far that clock was ahead of UTC, where the file tells."""
+    zone: datetime.tzinfo | None = None
+    """The zone, where the file names one."""
+    has_hour_24: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    """One value for each row of a `Readings`."""
+
+    quantity: Quantity
+    unit: Unit
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Rows of one file that share their columns. Series of one quantity add up."""
+
+    place: str
+    row_word: str
+    lines: Ints
+    homes: list[str]
+    home_codes: Ints
+    stamps: Stamps
+    label: Label
+    series: tuple[Series, ...]
+    register: str = ""
+    """Tells apart the meters or tariffs of one home, whose readings add up."""
+    duration_s: Ints | None = None
+    """The length of each reading, where the file states it."""
+    standard: bool = False
+    """Whether this is the standard table, in which a gap is an error by default."""
+    folded: bool = False
+    """Whether the hour that a clock change repeats holds the energy of both."""
+
+    def take(self, rows: Ints | Flags) -> "Readings":
+        """The chosen rows, in the order given."""
+        return replace(
+            self,
+            lines=self.lines[rows],
+            home_codes=self.home_codes[rows],
+            stamps=replace(self.stamps, codes=self.stamps.codes[rows]),
+            series=tuple(replace(one, values=one.values[rows]) for one in self.series),
+            duration_s=None if self.duration_s is None else self.duration_s[rows],
+        )
+
+    def at(self, row: int | np.integer) -> str:
+        """The place of a row, for a message."""
+        return f"{self.place}, {self.row_word} {self.lines[row]}"
+
+    def clock(self, row: int | np.integer) -> str:
+        """A row's timestamp, for a message."""
+        moment = np.datetime64(int(self.stamps.clock_s[self.stamps.codes[row]]), "s")
+        return str(moment).replace("T", " ").removesuffix(":00")
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """`Readings` as mean power over intervals that do not overlap, ordered by home and time."""
+
+    place: str
+    row_word: str
+    lines: Ints
+    homes: list[str]
+    home_codes: Ints
+    start_s: Ints
+    """In UTC where there is a time zone, else on the clock."""
+    duration_s: Ints
+    power_kw: dict[Quantity, Floats]
+    register: str

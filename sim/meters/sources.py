@@ -1,0 +1,58 @@
+"""From the `[data]` section to meter data."""
+
+import pandas as pd
+
+from scheduling.errors import InputError
+from sim.meters.fontana import fontana_meters
+from sim.meters.importer import import_files, import_frame
+from sim.meters.meter_data import MeterData
+from sim.meters.synthetic import synthetic_meters
+from sim.meters.timeline.resampling import check_step, resample
+from sim.scenario.data_section import BUILT_IN_SOURCES, DataSettings
+from sim.scenario.section import is_changed
+
+FILES = "files and DataFrames"
+_OWN_KEYS = {
+    "synthetic": ("homes", "days", "seed"),
+    "fontana": ("include_faulty",),
+    FILES: (
+        *("timezone", "gaps", "unit", "interval_label"),
+        *("date_order", "decimal_mark", "columns"),
+    ),
+}
+
+
+def load_meters(settings: DataSettings, frame: pd.DataFrame | None = None) -> MeterData:
+    """All whole days of the source, or of `frame` in its place, at `data.step_minutes`."""
+    built_in = frame is None and settings.source in BUILT_IN_SOURCES
+    kind = settings.source if built_in else FILES
+    refuse_idle_keys(settings, kind)
+    if settings.step_minutes:
+        check_step(settings.step_minutes)
+    if kind == "synthetic":
+        return synthetic_meters(settings)
+    if kind == "fontana":
+        meters = fontana_meters(settings.include_faulty)
+        return resample(meters, settings.step_minutes or meters.step_minutes)
+    if frame is None:
+        meters = import_files([settings.source], settings).meters
+    else:
+        meters = import_frame(frame, settings).meters
+    if meters.pv_kw is None and settings.pv_scale != 1:
+        raise InputError(
+            f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "
+            "does not show PV apart from load. Remove data.pv_scale, or give load and PV."
+        )
+    return meters
+
+
+def refuse_idle_keys(settings: DataSettings, kind: str) -> None:
+    """Stop at a key that is set but belongs to a source of another `kind`."""
+    for owner, keys in _OWN_KEYS.items():
+        for key in keys:
+            if owner != kind and is_changed(settings, key):
+                takers = owner if owner == FILES else f'data.source = "{owner}"'
+                raise InputError(
+                    f"data.{key} applies only to {takers}, and would have no effect here. "
+                    "Remove it, or change data.source."
+                )

@@ -1,0 +1,203 @@
+"""Finding the files that a source names, and opening them within the size limits."""
+
+import bz2
+import contextlib
+import glob
+import gzip
+import lzma
+import os
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Literal
+
+import pyarrow as pa
+
+from scheduling.errors import InputError
+from sim.text import limits
+from sim.text.encodings import detect_encoding, undecodable
+from sim.text.wording import encodable, listed, natural_key, printable
+
+_DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda path: pa.input_stream(str(path), compression="zstd"),
+}
+_PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip"}
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".nem12", ".xml", ".xlsx", ".parquet", ".pq"}
+_READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_CHUNK_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """One file, or one member of a zip archive."""
+
+    place: str
+    """What messages call it."""
+    name: str
+    """Its name, with no folder."""
+    packed_bytes: int
+    opener: Callable[[], Any]
+
+    @property
+    def stem(self) -> str:
+        """The name without the endings of its format and compression."""
+        name = PurePosixPath(self.name)
+        while name.suffix.lower() in _PACKED_SUFFIXES | _DATA_SUFFIXES:
+            name = PurePosixPath(name.stem)
+        return unicodedata.normalize("NFC", str(name))
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The decompressed bytes. Trouble in reading them becomes an `InputError`."""
+        with _reading(self.place), self.opener() as stream:
+            yield stream
+
+    def chunks(self, limit_bytes: int) -> Iterator[bytes]:
+        """The decompressed bytes, refused as soon as they pass `limit_bytes`."""
+        limits.check_bytes(self.place, self.packed_bytes, limit_bytes)
+        size_bytes = 0
+        with self.open() as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                size_bytes += len(chunk)
+                limits.check_decompressed(self.place, size_bytes, self.packed_bytes, limit_bytes)
+                yield chunk
+
+    def text(self, limit_bytes: int) -> str:
+        """The whole file, decoded."""
+        content = b"".join(self.chunks(limit_bytes))
+        with _reading(self.place):
+            return content.decode(self.encoding)
+
+    @cached_property
+    def encoding(self) -> str:
+        """The codec of a text file. Finding it also checks the decompressed size."""
+        return detect_encoding(self.chunks(limits.DECOMPRESSED_BYTES), self.place)
+
+    @cached_property
+    def kind(self) -> Literal["parquet", "workbook", "xml", "text"]:
+        """The format, by content and not by name."""
+        with self.open() as stream:
+            start = stream.read(256)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(
+                f"{self.place} is an old or password-protected Excel file. Save it as xlsx or CSV."
+            )
+        if start.startswith(b"PAR1"):
+            return "parquet"
+        if start.startswith(b"PK\x03\x04"):
+            return "workbook"
+        opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        return "xml" if opening.startswith(b"<") else "text"
+
+
+def find_paths(sources: Sequence[str], notes: list[str]) -> list[Path]:
+    """The files that paths, folders and globs name, each once and in natural order."""
+    paths = {path.resolve(): path for source in sources for path in _expand(source, notes)}
+    return sorted(paths.values(), key=lambda path: natural_key(str(path)))
+
+
+def files_in(path: Path, notes: list[str]) -> list[DataFile]:
+    """The file at `path`, or the members of a zip archive there."""
+    place = printable(str(path))
+    with _reading(place):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{place} is not an ordinary file. Give the path of a file.")
+        size_bytes = path.stat().st_size
+        limits.check_bytes(place, size_bytes, limits.FILE_BYTES)
+        with path.open("rb") as stream:
+            start = stream.read(8)
+        if start.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(path) as archive:
+                members = archive.infolist()
+            unpacked_bytes = sum(member.file_size for member in members)
+            limits.check_decompressed(place, unpacked_bytes, size_bytes, limits.DECOMPRESSED_BYTES)
+            if all(member.filename != "[Content_Types].xml" for member in members):
+                return _archive_files(path, members, notes)
+    opener: Callable[[], Any] = partial(path.open, "rb")
+    for mark, decompressor in _DECOMPRESSORS.items():
+        if start.startswith(mark):
+            opener = partial(decompressor, path)
+    return [DataFile(place, encodable(path.name), size_bytes, opener)]
+
+
+def _expand(source: str, notes: list[str]) -> list[Path]:
+    place = printable(source)
+    with _reading(place):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's fails on a name like ~a)
+        if path.is_dir():
+            entries = {entry.name: entry for entry in path.iterdir()}
+            return [entries[name] for name in _data_names(list(entries), place, notes)]
+        if path.exists():
+            return [path]
+        # A folder that exists is taken literally, even with brackets in its name.
+        root = next((parent for parent in path.parents if parent.is_dir()), Path())
+        names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+        matches = [root / name for name in names if (root / name).is_file()]
+    if not matches:
+        raise InputError(
+            f'There is no file at {place}. Give a file, a folder or a glob such as "meters/*.csv"; '
+            'data.source also takes "synthetic" and "fontana".'
+        )
+    return matches
+
+
+def _archive_files(path: Path, members: list[zipfile.ZipInfo], notes: list[str]) -> list[DataFile]:
+    place = printable(str(path))
+    by_name = {member.filename: member for member in members if not member.is_dir()}
+
+    def open_member(name: str) -> IO[bytes]:
+        with zipfile.ZipFile(path) as archive:
+            try:
+                return archive.open(name)
+            except RuntimeError as error:
+                raise InputError(
+                    f"Cannot unpack {place}: it has a password or an unusual compression. "
+                    "Unpack it yourself."
+                ) from error
+
+    names = list(by_name) if len(by_name) == 1 else _data_names(list(by_name), place, notes)
+    return [
+        DataFile(
+            f"{place}/{printable(name)}",
+            PurePosixPath(name).name,
+            by_name[name].compress_size,
+            partial(open_member, name),
+        )
+        for name in names
+    ]
+
+
+def _data_names(names: list[str], place: str, notes: list[str]) -> list[str]:
+    """Those of a folder's entries that are named like data."""
+    visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
+    visible.sort(key=natural_key)
+    suffixes = _DATA_SUFFIXES | _PACKED_SUFFIXES
+    data = [name for name in visible if PurePosixPath(name).suffix.lower() in suffixes]
+    if not data:
+        raise InputError(
+            f"{place} holds no CSV, xlsx, Parquet or XML file. "
+            'For files in folders below it, use a glob such as "**/*.csv".'
+        )
+    if others := sorted(set(visible) - set(data), key=natural_key):
+        notes.append(f"Passed over {listed(others)}: not named like a file of meter data.")
+    return data
+
+
+@contextlib.contextmanager
+def _reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except UnicodeError as error:
+        raise undecodable(place) from error
+    except _READ_ERRORS as error:
+        reason = getattr(error, "strerror", None) or printable(str(error))
+        raise InputError(
+            f"Cannot read {place}: {reason}. Check the path, and that the file is whole."
+        ) from error

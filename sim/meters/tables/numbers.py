@@ -1,0 +1,133 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, words for missing."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scheduling.arrays import Floats
+from scheduling.errors import InputError
+from sim.meters.tables.table import PADDING, Table
+from sim.text.wording import quoted
+
+LARGEST_VALUE = 1e15
+"""No meter counts further, and sums of squares stay far from overflow."""
+_MISSING = pa.array(
+    [
+        *("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"),
+        *("unavailable", "unknown"),
+    ]
+)
+_GROUP_MARKS = {".": ",", ",": "."}
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_ROWS_AT_ONCE = 1_000_000
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], decimal_mark: str | None, remedy: str
+) -> list[Floats]:
+    """The `columns` as floats, NaN where a cell is empty or says that it is missing.
+
+    `remedy` ends the message for a table whose numbers fit both decimal marks.
+    """
+    # Between commas, or in typed cells, a point can only be a decimal mark.
+    mark = decimal_mark
+    if mark is None and table.delimiter not in (",", ""):
+        mark = _find_decimal_mark(table, columns, remedy)
+    if mark != ",":
+        with contextlib.suppress(pa.ArrowException):
+            return [_finite(table, index, _plain_floats(table.columns[index])) for index in columns]
+    mark = mark or _find_decimal_mark(table, columns, remedy)
+    return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
+
+
+def is_numeric(column: pa.ChunkedArray) -> bool:
+    """Whether the cells are numbers already, and not text."""
+    return pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+
+
+def _plain_floats(column: pa.ChunkedArray) -> Floats:
+    values = np.empty(len(column))
+    first = 0
+    for chunk in column.chunks:
+        cells = chunk if is_numeric(column) else chunk.cast(pa.string())
+        floats = cells.cast(pa.float64(), safe=False)
+        values[first : first + len(chunk)] = floats.to_numpy(zero_copy_only=False)
+        first += len(chunk)
+    return values
+
+
+def _texts(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
+    """Runs of trimmed cells, null where missing, each with the row it starts at."""
+    for first in range(0, len(column), _ROWS_AT_ONCE):
+        text = column[first : first + _ROWS_AT_ONCE].cast(pa.string()).combine_chunks()
+        if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+            text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
+        text = pc.utf8_trim(text, PADDING)
+        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING), None, text)
+
+
+def _pattern(mark: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}([{_GROUP_MARKS[mark]} '’]\d{{3}})+"
+    return rf"^[+-]?((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?$"
+
+
+def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str:
+    """The mark of the first number that fits only one, else the usual one for the delimiter."""
+    doubtful = None
+    unmarked = False
+    for index in columns:
+        if is_numeric(table.columns[index]):
+            continue
+        for first, text in _texts(table.columns[index]):
+            point, comma = (pc.match_substring_regex(text, _pattern(mark)) for mark in ".,")
+            row = pc.index(pc.xor(point, comma), True).as_py()
+            if row >= 0:
+                return "." if point[row].as_py() else ","
+            row = pc.index(pc.match_substring_regex(text, _EITHER_WAY), True).as_py()
+            if row >= 0 and doubtful is None:
+                doubtful = first + row, text[row].as_py()
+            unmarked |= bool(pc.any(pc.match_substring_regex(text, r"^-?[1-9]\d\d$")).as_py())
+    if doubtful is None:
+        return "."
+    row, cell = doubtful
+    usual = "," if table.delimiter == ";" else "."
+    # Beside a 987, a 1,234 is as likely to be a thousand as to be one.
+    if usual in cell and (not unmarked or table.delimiter in (",", "")):
+        return usual
+    raise InputError(
+        f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "
+        f"and no other number tells which. {remedy}"
+    )
+
+
+def _written_floats(table: Table, index: int, mark: str) -> Floats:
+    column = table.columns[index]
+    if is_numeric(column):
+        return _plain_floats(column)
+    values = np.empty(len(column))
+    for first, text in _texts(column):
+        row = pc.index(pc.match_substring_regex(text, _pattern(mark)), False).as_py()
+        if row >= 0:
+            raise InputError(
+                f"{table.at(first + row)}: {quoted(text[row].as_py())} in column "
+                f'{quoted(table.header[index])} is not a number with the decimal mark "{mark}". '
+                "Correct it, or leave the cell empty."
+            )
+        digits = pc.replace_substring_regex(text, f"[{_GROUP_MARKS[mark]} '’]", "")
+        floats = pc.replace_substring(digits, mark, ".").cast(pa.float64())
+        values[first : first + len(text)] = floats.to_numpy(zero_copy_only=False)
+    return values
+
+
+def _finite(table: Table, index: int, values: Floats) -> Floats:
+    absurd = np.abs(values) > LARGEST_VALUE
+    if absurd.any():
+        row = np.argmax(absurd)
+        raise InputError(
+            f"{table.at(row)}: {values[row]:g} in column {quoted(table.header[index])} "
+            "is not a possible value. Correct it, or leave the cell empty."
+        )
+    return values

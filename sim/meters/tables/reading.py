@@ -1,0 +1,32 @@
+"""The tables in a file of any tabular format."""
+
+from sim.meters.tables.delimited import find_opening, first_lines, read_delimited
+from sim.meters.tables.files import DataFile
+from sim.meters.tables.table import HEADER_SEARCH_ROWS, HeaderFinder, Table, table_from_rows
+from sim.meters.tables.typed import read_parquet, read_sheets
+from sim.text.wording import quoted, shown
+
+
+def read_tables(file: DataFile, find_header: HeaderFinder, notes: list[str]) -> list[Table]:
+    """One table for a file, or one for each sheet. None where no header is found."""
+    if file.kind == "parquet":
+        return [read_parquet(file)]
+    if file.kind != "workbook":
+        opening = find_opening(first_lines(file), find_header)
+        return [read_delimited(file, opening)] if opening else []
+    found = []
+    for title, rows in read_sheets(file):
+        index = find_header(rows[:HEADER_SEARCH_ROWS])
+        if index is None:
+            notes.append(f"Passed over sheet {quoted(title)} of {shown(file.name)}: no readings.")
+        else:
+            found.append((title, rows, index))
+    return [
+        table_from_rows(
+            f"{file.place}, sheet {quoted(title)}",
+            title if len(found) > 1 else file.stem,
+            rows,
+            index,
+        )
+        for title, rows, index in found
+    ]

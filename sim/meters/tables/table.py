@@ -1,0 +1,158 @@
+"""A table of cells that remembers where each row came from."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scheduling.arrays import Flags, Ints
+from scheduling.errors import InputError
+from sim.text import limits
+from sim.text.spreadsheet import unguarded
+from sim.text.wording import quoted
+
+Rows = Sequence[Sequence[str]]
+HeaderFinder = Callable[[Rows], int | None]
+"""Given a file's first rows, the index of the one that names the columns."""
+HEADER_SEARCH_ROWS = 100
+PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\x1a"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, or of the types that a Parquet file or a DataFrame gave them."""
+
+    place: str
+    name: str
+    """The file's stem, or the name of one sheet among several."""
+    header: tuple[str, ...]
+    columns: tuple[pa.ChunkedArray, ...]
+    lines: Ints
+    """For each row its line in the file, from 1."""
+    delimiter: str = ""
+    """Empty unless the table is delimited text."""
+
+    @property
+    def row_word(self) -> str:
+        """What the user's program calls a row."""
+        return "line" if self.delimiter else "row"
+
+    def at(self, row: int | np.integer) -> str:
+        """The place of a row, for a message."""
+        return f"{self.place}, {self.row_word} {self.lines[row]}"
+
+    def where(self, keep: Flags) -> "Table":
+        """The rows for which `keep` holds."""
+        if keep.all():
+            return self
+        mask = pa.array(keep)
+        columns = tuple(column.filter(mask) for column in self.columns)
+        return replace(self, columns=columns, lines=self.lines[keep])
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        """The different trimmed texts of a column, and for each row the index of its own."""
+        values, codes = distinct_values(self.columns[column])
+        merged: dict[str, int] = {}
+        index = [merged.setdefault(_text(value), len(merged)) for value in values.to_pylist()]
+        return list(merged), np.array(index, np.int32)[codes]
+
+    def names(self, column: int) -> tuple[list[str], Ints]:
+        """`distinct` for a column of names, none of which may be empty."""
+        names, codes = self.distinct(column)
+        if "" in names:
+            raise InputError(
+                f"{self.at(np.argmax(codes == names.index('')))}: "
+                f"{quoted(self.header[column])} is empty. Fill it in, or delete the row."
+            )
+        if not self.delimiter:
+            return names, codes
+        plain, index = np.unique(np.array([*map(unguarded, names)], object), return_inverse=True)
+        return plain.tolist(), index.astype(np.int32)[codes]
+
+
+def trimmed(text: str) -> str:
+    """`text` without padding, and with accents in one form, since macOS stores them apart."""
+    return unicodedata.normalize("NFC", text.strip(PADDING))
+
+
+def as_key(header: str) -> str:
+    """A header as the key it spells: "Capacity kWh" is capacity_kwh."""
+    return normalised(header).replace(" ", "_")
+
+
+def normalised(text: str) -> str:
+    """`text` as headers are compared: in lower case, with plain and single spaces."""
+    return re.sub(r"\s+", " ", unicodedata.normalize("NFKC", text).strip(PADDING)).casefold()
+
+
+def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """The different values of a column, null among them, and each row's index into them."""
+    if not len(column):
+        return pa.array([], pa.string()), np.empty(0, np.int32)
+    if pa.types.is_dictionary(column.type) and column.null_count:
+        column = column.cast(column.type.value_type)
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode(null_encoding="encode")
+    else:
+        column = column.unify_dictionaries()
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in column.chunks])
+    values = column.chunk(0).dictionary
+    used = np.zeros(len(values), bool)
+    used[codes] = True
+    if used.all():
+        return values, codes
+    return values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
+
+
+def without_repeats(table: Table, head: Rows) -> Table:
+    """`table` without empty rows, and without repeats of the title and header rows in `head`."""
+    width = len(table.header)
+    drop = np.zeros(len(table.lines), bool)
+    for row in {(), *map(tuple, head)}:
+        cells = [*row, *[""] * width][:width]
+        rows = np.flatnonzero(_equals(table.columns[0], cells[0]))
+        for column, cell in zip(table.columns[1:], cells[1:], strict=True):
+            if not len(rows):
+                break
+            rows = rows[_equals(column, cell)[rows]]
+        drop[rows] = True
+    return table.where(~drop)
+
+
+def table_from_rows(place: str, name: str, rows: Rows, header_index: int) -> Table:
+    """The table under `rows[header_index]`, for rows of any length."""
+    filled = [index for index in range(header_index, len(rows)) if any(rows[index])]
+    limits.check_sheet_cells(place, len(filled) * max(len(rows[index]) for index in filled))
+    cells = list(zip_longest(*(rows[index] for index in filled), fillvalue=""))
+    header = tuple(trimmed(column[0]) for column in cells)
+    columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
+    table = Table(place, name, header, columns, np.array(filled[1:], np.int32) + 1)
+    return without_repeats(table, rows[: header_index + 1])
+
+
+def _equals(column: pa.ChunkedArray, cell: str) -> Flags:
+    def plain(text: pa.Array) -> pa.Array:
+        return pc.utf8_lower(pc.utf8_trim(text, PADDING))
+
+    wanted = plain(pa.array([cell]))[0]
+    parts = [
+        pc.equal(plain(chunk.dictionary), wanted).take(chunk.indices)
+        if pa.types.is_dictionary(chunk.type)
+        else pc.equal(plain(chunk), wanted)
+        for chunk in column.chunks
+    ]
+    return np.asarray(pa.chunked_array(parts, pa.bool_()), bool)
+
+
+def _text(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    # pandas turns a column of whole-number names into floats as soon as one is missing.
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return trimmed(str(value))

@@ -1,0 +1,149 @@
+"""Tables whose cells have types: Parquet files, DataFrames and xlsx workbooks."""
+
+import contextlib
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from scheduling.errors import InputError
+from sim.meters.tables.files import DataFile
+from sim.meters.tables.table import Table, trimmed
+from sim.text import limits
+from sim.text.wording import encodable, printable, quoted
+
+_MOST_COLUMNS_A_READING = 4
+_UNNAMED_INDEX = "__index_level_"
+
+
+def read_parquet(file: DataFile) -> Table:
+    """All columns of a Parquet file, a stored index among them."""
+    content = pa.BufferReader(b"".join(file.chunks(limits.DECOMPRESSED_BYTES)))
+    try:
+        metadata = pyarrow.parquet.read_metadata(content)
+        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        unpacked_bytes = sum(group.total_byte_size for group in groups)
+        limits.check_bytes(file.place, unpacked_bytes, limits.DECOMPRESSED_BYTES, "decompresses to")
+        readings_a_row = max(1, metadata.num_columns // _MOST_COLUMNS_A_READING)
+        limits.check_home_steps(file.place, readings_a_row, metadata.num_rows)
+        schema = metadata.schema.to_arrow_schema()
+        text = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
+        cells = pyarrow.parquet.ParquetFile(content, read_dictionary=text).read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{file.place} is not a whole Parquet file ({printable(str(error)[:200])}). "
+            "Export it again."
+        ) from error
+    kept = [
+        ("timestamp" if name.startswith(_UNNAMED_INDEX) else name, column)
+        for name, column in zip(cells.column_names, cells.columns, strict=True)
+        if not name.startswith(_UNNAMED_INDEX) or pa.types.is_timestamp(column.type)
+    ]
+    return _typed_table(file.place, file.stem, kept, len(cells))
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """The columns of a DataFrame, after those levels of its index that are named or are times."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The data must be a pandas DataFrame, not a {type(frame).__name__}.")
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [
+        (level.name or "timestamp", level)
+        for level in levels
+        if level.name or isinstance(level, pd.DatetimeIndex)
+        if (level.name or "timestamp") not in frame.columns
+    ]
+    columns = [
+        (" ".join(map(str, name)) if isinstance(name, tuple) else str(name), _arrow(values))
+        for name, values in (*named, *frame.items())
+    ]
+    return _typed_table("The DataFrame", "home", columns, len(frame))
+
+
+def read_sheets(file: DataFile) -> Iterator[tuple[str, list[list[str]]]]:
+    """The name and the rows of each sheet that is not empty, with every cell as text."""
+    import openpyxl
+
+    content = io.BytesIO(b"".join(file.chunks(limits.DOCUMENT_BYTES)))
+    try:
+        with zipfile.ZipFile(content) as archive:
+            size_bytes = sum(member.file_size for member in archive.infolist())
+        limits.check_decompressed(file.place, size_bytes, file.packed_bytes, limits.DOCUMENT_BYTES)
+        with warnings.catch_warnings():
+            # openpyxl warns about styles and extensions, which do not bear on the values.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+            sheets = [(sheet.title, _sheet_rows(file.place, sheet)) for sheet in book.worksheets]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of its several parsers through.
+        raise InputError(
+            f"{file.place} is not a readable xlsx workbook ({printable(str(error)[:200])}). "
+            "Save it again as xlsx or CSV."
+        ) from error
+    return ((title, rows) for title, rows in sheets if any(map(any, rows)))
+
+
+def _sheet_rows(place: str, sheet: Any) -> list[list[str]]:
+    # Some programs declare a sheet smaller than it is, which would cut rows off.
+    sheet.reset_dimensions()
+    rows, cells = [], 0
+    for row in sheet.iter_rows():
+        cells += max(len(row), 1)
+        limits.check_sheet_cells(place, cells)
+        rows.append([_cell_text(cell) for cell in row])
+    return rows
+
+
+def _cell_text(cell: object) -> str:
+    value, shown_as = getattr(cell, "value", None), getattr(cell, "number_format", None) or ""
+    if value is None:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        minutes = round(value.total_seconds() / 60)
+        return f"{minutes // 60}:{minutes % 60:02}"
+    # A name typed as 007 is stored as 7 with the format 000.
+    if isinstance(value, int) and set(shown_as) == {"0"}:
+        return str(value).zfill(len(shown_as))
+    return str(value)
+
+
+def _arrow(values: pd.Series | pd.Index) -> pa.ChunkedArray:
+    array = None
+    # Left to Arrow, objects that are times with several offsets would all get the first one.
+    if values.dtype != object or pd.api.types.infer_dtype(values) == "string":
+        with contextlib.suppress(pa.ArrowException, UnicodeError):
+            array = pa.array(values, from_pandas=True)
+    if array is None or isinstance(array.type, pa.BaseExtensionType):
+        absent = np.asarray(pd.isna(values))
+        array = pa.array([encodable(str(value)) for value in values], pa.string(), mask=absent)
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def _typed_table(
+    place: str, name: str, columns: list[tuple[str, pa.ChunkedArray]], rows: int
+) -> Table:
+    for header, column in columns:
+        try:
+            pa.nulls(1, column.type).cast(pa.string())
+            column[:1].dictionary_encode()
+            if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+                column.cast(pa.string())
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
+            ) from error
+    return Table(
+        place,
+        name,
+        tuple(trimmed(header) for header, _ in columns),
+        tuple(column for _, column in columns),
+        np.arange(1, rows + 1, dtype=np.int32),
+    )

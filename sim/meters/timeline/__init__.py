@@ -1,0 +1,1 @@
+"""From readings at any instants to whole days on one regular timeline."""

@@ -1,0 +1,105 @@
+"""From what the clock showed to instants, through the hours that repeat or are skipped."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Flags, Ints
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.readings import Readings
+from sim.meters.timeline.zones import Zone, possible_instants
+
+_ORDERLY_SHARE = 0.9
+
+
+def with_instants(batch: Readings, zone: Zone | None, journal: Journal) -> tuple[Readings, Ints]:
+    """The rows that can be placed in time, and the instant of each one's timestamp."""
+    stamps = batch.stamps
+    if stamps.offset_s is not None:
+        return batch, (stamps.clock_s - stamps.offset_s)[stamps.codes]
+    if zone is None:
+        return batch, stamps.clock_s[stamps.codes]
+    first_s, last_s = _possible_instants(batch, zone)
+    if (first_s > last_s).any():
+        batch = _without_skipped_hour(batch, (first_s > last_s)[stamps.codes], zone, journal)
+    codes = batch.stamps.codes
+    instant_s = first_s[codes]
+    rows: Ints = np.flatnonzero((first_s < last_s)[codes])
+    if not len(rows):
+        return batch, instant_s
+    rows = _in_order_of_time(batch, rows, journal)
+    passes = pd.Series(rows).groupby([batch.home_codes[rows], instant_s[rows]])
+    second = rows[passes.cumcount() % 2 == 1]
+    instant_s[second] = last_s[codes[second]]
+    single = rows[passes.transform("size") == 1]
+    if not batch.folded or not len(single):
+        return batch, instant_s
+    journal.about(
+        batch.place,
+        "the hour that the clocks repeat holds the energy of both; it is shared evenly.",
+    )
+    return _unfolded(batch, single), np.append(instant_s, last_s[codes[single]])
+
+
+def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
+    clock_s = batch.stamps.clock_s
+    choices = [possible_instants(clock_s, zone)]
+    if batch.label == "end":
+        # An interval that ends at a clock change may be labelled by the clock before or after.
+        first_s, last_s = possible_instants(clock_s - 1, zone)
+        choices.append((first_s + 1, last_s + 1))
+    rows_per_home = np.bincount(batch.stamps.codes, minlength=len(clock_s)) / len(batch.homes)
+    return min(
+        choices, key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum()
+    )
+
+
+def _without_skipped_hour(
+    batch: Readings, skipped: Flags, zone: Zone, journal: Journal
+) -> Readings:
+    """Some exports keep every day 24 hours long, with zeros for the hour that did not exist."""
+    values = np.array([series.values[skipped] for series in batch.series])
+    real = np.flatnonzero(skipped)[np.nan_to_num(values).any(axis=0)]
+    if len(real) or skipped.all():
+        row = real[0] if len(real) else 0
+        raise InputError(
+            f"{batch.at(row)}: the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
+            "reading. If the meter keeps standard time all year, set data.timezone to its offset, "
+            'such as "+10:00".'
+        )
+    journal.about(
+        batch.place,
+        "dropped {count} of nothing in the hour that the clocks skipped.",
+        int(skipped.sum()),
+        "reading",
+    )
+    return replace(batch.take(~skipped), folded=batch.folded or bool((values == 0).any()))
+
+
+def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
+    """`rows` of a repeated hour, so ordered that the earlier of each pair comes first."""
+    own = np.flatnonzero(batch.home_codes == batch.home_codes[rows[0]])
+    own = own[np.argsort(batch.lines[own], kind="stable")]
+    moves = np.diff(batch.stamps.clock_s[batch.stamps.codes[own]])
+    forward, backward = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
+    if max(forward, backward) >= _ORDERLY_SHARE * (forward + backward):
+        in_file = rows[np.argsort(batch.lines[rows], kind="stable")]
+        return in_file if forward >= backward else in_file[::-1]
+    journal.about(
+        batch.place,
+        "the rows are in no order, so nothing tells which reading of the repeated hour came "
+        "first. The smaller is put first; offsets from UTC in the file would settle it.",
+    )
+    return rows[np.lexsort([series.values[rows] for series in reversed(batch.series)])]
+
+
+def _unfolded(batch: Readings, rows: Ints) -> Readings:
+    """`batch` with `rows` halved, and added once more at the end."""
+    count = len(batch.lines)
+    longer = batch.take(np.append(np.arange(count), rows))
+    for series in longer.series:
+        series.values[rows] /= 2
+        series.values[count:] /= 2
+    return longer

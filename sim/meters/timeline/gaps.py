@@ -1,0 +1,178 @@
+"""Missing readings: refused, or filled if short, or else a reason to leave out a day or a home."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.errors import InputError
+from sim.meters.readings import SHORT_GAP_S
+from sim.meters.timeline.sheet import Calendar, Sheet, places_in_runs
+from sim.meters.timeline.zones import local_times
+from sim.text.wording import counted, listed, listed_days, listed_homes, shown
+
+INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The homes and days that are complete once short gaps are filled."""
+
+    homes: Flags
+    days: Flags
+    gaps: pd.DataFrame
+    """One row for each gap: home, start, minutes, action."""
+
+
+def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
+    """Fill the short gaps of `sheet` in place, and say what is left to use."""
+    calendar = sheet.calendar
+    whole_days = _whole_days(sheet, notes)
+    missing = _missing(sheet) & np.repeat(whole_days, np.diff(calendar.day_edges))
+    homes, firsts, ends = _runs(missing, calendar)
+    if len(homes) and not allowed:
+        raise _gap_error(sheet, homes, firsts, ends)
+    if len(homes):
+        for channel in sheet.channels:
+            _interpolate(channel.power_kw, calendar)
+        missing &= _missing(sheet)
+    complete = ~np.logical_or.reduceat(missing, calendar.day_edges[:-1], axis=1) & whole_days
+    if not complete.any():
+        homes, firsts, ends = _runs(missing, calendar)
+        raise InputError(
+            f"{_describe(sheet, homes[0], firsts[0], ends[0])}, and no home has one whole day: "
+            "only gaps of up to 2 hours between two readings are filled. Export more complete "
+            "data, or check data.columns."
+        )
+    kept_homes, kept_days = _most_home_days(complete)
+    first_days, last_days = (
+        np.searchsorted(calendar.day_edges, steps, side="right") - 1 for steps in (firsts, ends - 1)
+    )
+    in_use = kept_days[first_days] | kept_days[last_days]
+    filled = in_use & ~missing[homes, firsts] & ~missing[homes, ends - 1]
+    gaps = pd.DataFrame(
+        {
+            "home": np.array(sheet.homes, object)[homes],
+            "start": local_times(calendar.start_s[firsts], calendar.zone),
+            "minutes": (ends - firsts) * calendar.step_s / 60,
+            "action": np.select(
+                [~kept_homes[homes], filled], [HOME_LEFT_OUT, INTERPOLATED], DAY_LEFT_OUT
+            ),
+        }
+    )
+    lost_days = [calendar.days[day] for day in np.flatnonzero(whole_days & ~kept_days)]
+    notes.extend(_repair_notes(gaps, lost_days))
+    return Repair(kept_homes, kept_days, gaps)
+
+
+def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
+    """All days but a first that begins late, and a last that ends early, for the whole fleet."""
+    calendar = sheet.calendar
+    whole = np.ones(len(calendar.days), bool)
+    begin_s = min(source.start_s.min() for source in sheet.sources)
+    end_s = max((source.start_s + source.duration_s).max() for source in sheet.sources)
+    whole[0] &= begin_s == calendar.start_s[0]
+    whole[-1] &= end_s == calendar.start_s[-1] + calendar.step_s
+    if not whole.any():
+        begin, end = local_times(np.array([begin_s, end_s]), calendar.zone)
+        raise InputError(
+            f"{sheet.sources[0].place} holds no whole day: it runs from {begin:%Y-%m-%d %H:%M} to "
+            f"{end:%Y-%m-%d %H:%M}. Export whole days, or check data.timezone and "
+            "data.interval_label."
+        )
+    if not whole.all():
+        partial = [calendar.days[day] for day in np.flatnonzero(~whole)]
+        notes.append(f"Left out {listed(partial)}: the readings cover only part of the day.")
+    span = pd.date_range(calendar.days[0], calendar.days[-1]).date
+    if absent := sorted(set(span) - set(calendar.days)):
+        notes.append(
+            f"No home has readings on {counted(len(absent), 'day')}: {listed_days(absent)}."
+        )
+    return whole
+
+
+def _missing(sheet: Sheet) -> Flags:
+    return np.logical_or.reduce([np.isnan(channel.power_kw) for channel in sheet.channels])
+
+
+def _follows_on(calendar: Calendar) -> Flags:
+    """For each edge of a step, whether there is a step directly before and after it."""
+    return np.concatenate([[False], np.diff(calendar.start_s) == calendar.step_s, [False]])
+
+
+def _runs(missing: Flags, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
+    """The home, first step and end of each unbroken run of missing steps."""
+    joined = missing[:, 1:] & missing[:, :-1] & _follows_on(calendar)[1:-1]
+    homes, firsts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (1, 0))))
+    _, lasts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (0, 1))))
+    return homes, firsts, lasts + 1
+
+
+def _interpolate(power_kw: Floats, calendar: Calendar) -> None:
+    homes, firsts, ends = _runs(np.isnan(power_kw), calendar)
+    follows_on = _follows_on(calendar)
+    lengths = ends - firsts
+    short = (lengths * calendar.step_s <= SHORT_GAP_S) & follows_on[firsts] & follows_on[ends]
+    places = places_in_runs(lengths[short])
+    home, first, end = (np.repeat(one[short], lengths[short]) for one in (homes, firsts, ends))
+    before_kw, after_kw = power_kw[home, first - 1], power_kw[home, end]
+    share = (places + 1) / (end - first + 1)
+    power_kw[home, first + places] = before_kw + share * (after_kw - before_kw)
+
+
+def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
+    """Take homes, the most complete first, for as long as that keeps the most home-days."""
+    order = np.argsort(-complete.sum(axis=1), kind="stable")
+    common = np.logical_and.accumulate(complete[order], axis=0)
+    home_days = common.sum(axis=1) * np.arange(1, len(order) + 1)
+    days = common[np.flatnonzero(home_days == home_days.max())[-1]]
+    return complete[:, days].sum(axis=1) == days.sum(), days
+
+
+def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:
+    name = sheet.homes[home]
+    quantity = next(one.quantity for one in sheet.channels if np.isnan(one.power_kw[home, first]))
+    place, has_row = sheet.place_of(name, first, quantity)
+    return (
+        f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "
+        f"{(end - first) * sheet.calendar.step_s / 60:g} minutes from {sheet.calendar.clock(first)}"
+    )
+
+
+def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputError:
+    calendar = sheet.calendar
+    gap = np.argmin(firsts)
+    others = f", the first of {len(homes):,} gaps" if len(homes) > 1 else ""
+    start = local_times(calendar.start_s[[firsts[gap]]], calendar.zone)[0]
+    like_a_clock_change = calendar.zone is None and start.day_name() == "Sunday" and start.hour < 4
+    return InputError(
+        f"{_describe(sheet, homes[gap], firsts[gap], ends[gap])}{others}. Fill in what is missing, "
+        'or set data.gaps = "repair" to interpolate up to 2 hours and leave out days or homes '
+        "with longer gaps."
+        + (" If the clocks went forward then, set data.timezone." if like_a_clock_change else "")
+    )
+
+
+def _repair_notes(gaps: pd.DataFrame, lost_days: list[datetime.date]) -> list[str]:
+    notes = []
+    filled = gaps[gaps.action == INTERPOLATED]
+    if len(filled):
+        examples = [
+            f"home {shown(gap.home)[:30]} at {gap.start:%Y-%m-%d %H:%M}"
+            for gap in filled.head(3).itertuples()
+        ]
+        notes.append(
+            f"Interpolated {counted(len(filled), 'gap')} of up to 2 hours, "
+            f"{filled.minutes.sum():,.0f} minutes in all"
+            f"{', starting with' if len(filled) > len(examples) else ':'} {listed(examples)}."
+        )
+    reason = "for gaps that are longer than 2 hours or have no reading on one side"
+    if lost_days:
+        notes.append(
+            f"Left out {counted(len(lost_days), 'day')} {reason}: {listed_days(lost_days)}."
+        )
+    if lost_homes := gaps.home[gaps.action == HOME_LEFT_OUT].unique().tolist():
+        notes.append(f"Left out {listed_homes(lost_homes)} {reason}.")
+    return notes

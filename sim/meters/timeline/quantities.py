@@ -1,0 +1,106 @@
+"""From whatever each home meters to load and PV, or to net demand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats
+from scheduling.errors import InputError
+from sim.meters.readings import QUANTITIES, Quantity
+from sim.meters.timeline.sheet import Channel, Sheet
+from sim.text.wording import listed_homes
+
+_DEMAND_SIGNS: dict[Quantity, int] = {"load": 1, "net": 1, "import": 1, "export": -1}
+
+
+def choose_channels(sheet: Sheet, notes: list[str]) -> Sheet:
+    """Keep for each home its load, else its net demand, else its import and export; and its PV."""
+    has = _metered(sheet)
+    usable = has["load"] | has["net"] | has["import"] | has["export"]
+    if not usable.any():
+        raise InputError(
+            f"{sheet.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
+            "import, and name its column in data.columns if it is not recognised."
+        )
+    _note(notes, sheet, ~usable, "Left out {homes}: PV is metered but no demand.")
+    beaten = {"net": has["load"], "import": has["load"] | has["net"], "pv": ~usable}
+    beaten["export"] = beaten["import"]
+    spare = np.any([has[name] & beaten[name] for name in ("net", "import", "export")], axis=0)
+    _note(notes, sheet, spare, "Passed over grid readings of {homes}, whose demand is given too.")
+    kept = slice(None) if usable.all() else usable
+    channels = []
+    for channel in sheet.channels:
+        metered = channel.metered & ~beaten.get(channel.quantity, np.False_)
+        if metered.any():
+            _make_positive(sheet, channel, metered, notes)
+            channel.power_kw[~metered] = 0
+            channels.append(Channel(channel.quantity, channel.power_kw[kept], metered[kept]))
+    return replace(sheet, homes=_names(sheet, usable), channels=channels)
+
+
+def load_and_pv_kw(sheet: Sheet, notes: list[str]) -> tuple[Floats, Floats | None]:
+    """Load and PV if every home tells them apart, else net demand and None."""
+    has = _metered(sheet)
+    at_grid = ~has["load"]
+    for homes, sentence in (
+        (has["load"] & ~has["pv"], "No PV is metered for {homes}: load is taken as net demand."),
+        (
+            has["import"] & ~has["export"],
+            "No export is metered for {homes}: any surplus is unseen.",
+        ),
+        (has["export"] & ~has["import"], "No import is metered for {homes}: it only feeds in."),
+        (
+            at_grid & has["pv"],
+            "The load of {homes} is the net demand plus PV, and so includes any battery.",
+        ),
+    ):
+        _note(notes, sheet, homes, sentence)
+    demand_kw = _total_kw(sheet, _DEMAND_SIGNS)
+    if not has["pv"].any():
+        return demand_kw, None
+    pv_kw = _total_kw(sheet, {"pv": 1})
+    net_only = at_grid & ~has["pv"]
+    if net_only.any():
+        _note(notes, sheet, net_only, "All homes are read as net meters, because of {homes}.")
+        demand_kw[has["load"]] -= pv_kw[has["load"]]
+        return demand_kw, None
+    demand_kw[at_grid] += pv_kw[at_grid]
+    return demand_kw, pv_kw
+
+
+def _metered(sheet: Sheet) -> dict[str, Flags]:
+    has: dict[str, Flags] = {name: np.zeros(len(sheet.homes), bool) for name in QUANTITIES}
+    for channel in sheet.channels:
+        has[channel.quantity] |= channel.metered
+    return has
+
+
+def _make_positive(sheet: Sheet, channel: Channel, metered: Flags, notes: list[str]) -> None:
+    """Some meters count what leaves the home as negative."""
+    if channel.quantity in ("pv", "export"):
+        highest_kw, lowest_kw = (
+            pick.reduce(channel.power_kw, axis=1) for pick in (np.fmax, np.fmin)
+        )
+        # An idle inverter's own use is negative too, but only by some watts.
+        negative = metered & (highest_kw <= 0) & (lowest_kw < -0.1)
+        channel.power_kw[negative] = np.abs(channel.power_kw[negative])
+        name = "PV" if channel.quantity == "pv" else "export"
+        _note(notes, sheet, negative, f"Turned the sign of the {name} of {{homes}}: all negative.")
+
+
+def _total_kw(sheet: Sheet, signs: dict[Quantity, int]) -> Floats:
+    first, *others = (
+        channel.power_kw if signs[channel.quantity] > 0 else 0 - channel.power_kw
+        for channel in sheet.channels
+        if channel.quantity in signs
+    )
+    return sum(others, first)
+
+
+def _names(sheet: Sheet, chosen: Flags) -> list[str]:
+    return [sheet.homes[index] for index in np.flatnonzero(chosen)]
+
+
+def _note(notes: list[str], sheet: Sheet, homes: Flags, sentence: str) -> None:
+    if homes.any():
+        notes.append(sentence.format(homes=listed_homes(_names(sheet, homes))))

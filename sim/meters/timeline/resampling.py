@@ -1,0 +1,88 @@
+"""Changing the length of a step while keeping the energy."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY
+from scheduling.errors import InputError
+from sim.meters.meter_data import MeterData
+from sim.text import limits
+from sim.text.wording import listed_days
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+def check_step(step_minutes: int) -> None:
+    """Refuse a step that does not divide a day."""
+    if MINUTES_PER_DAY % step_minutes:
+        raise InputError(
+            f"data.step_minutes = {step_minutes} does not divide a day of {MINUTES_PER_DAY} "
+            "minutes. Use a value such as 5, 10, 15, 30 or 60."
+        )
+
+
+def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
+    """Mean power over steps of another length. Shapes (homes, steps); both steps in one unit."""
+    if old_step == new_step:
+        return power_kw
+    common = math.gcd(old_step, new_step)
+    pieces, group = old_step // common, new_step // common
+    homes, steps = power_kw.shape
+    result_kw = np.empty((homes, steps * pieces // group))
+    homes_at_once = max(1, _CELLS_AT_ONCE // (steps * pieces))
+    for first in range(0, homes, homes_at_once):
+        fine_kw = np.repeat(power_kw[first : first + homes_at_once], pieces, axis=1)
+        coarse_kw = fine_kw.reshape(len(fine_kw), -1, group).mean(axis=2)
+        result_kw[first : first + homes_at_once] = coarse_kw
+    return result_kw
+
+
+def _resample_starts(
+    starts: pd.DatetimeIndex, old_step_s: int, new_step_s: int
+) -> pd.DatetimeIndex:
+    """The starts that go with `resample_power`, for days that both steps divide."""
+    steps = len(starts) * old_step_s // new_step_s
+    index, rest_s = np.divmod(np.arange(steps) * new_step_s, old_step_s)
+    return starts[index] + rest_s.astype("timedelta64[s]")
+
+
+def held_note(own_minutes: float, step_minutes: int) -> str:
+    """The caveat for steps shorter than the readings."""
+    return (
+        f"Readings of {own_minutes:g} minutes are held level over steps of {step_minutes} minutes. "
+        "Swings within a reading are unknown, so the reserve may be too low."
+    )
+
+
+def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None) -> MeterData:
+    """`meters` at another step. A 23- or 25-hour day that the step does not divide is left out.
+
+    `old_step_s` stands in for `meters.step_minutes` where that is no whole number.
+    """
+    old_s, new_s = old_step_s or 60 * meters.step_minutes, 60 * step_minutes
+    if new_s == old_s:
+        return meters
+    steps = len(meters.starts) * old_s // new_s
+    limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
+    day_of_step, days = pd.factorize(meters.starts.tz_localize(None).normalize())
+    uneven = np.bincount(day_of_step) * old_s % new_s > 0
+    notes = [held_note(old_s / 60, step_minutes)] if new_s < old_s else []
+    if uneven.any():
+        problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
+        if uneven.all():
+            raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
+        notes.append(f"Left out {listed_days(days[uneven].date)}: {problem}.")
+    kept = ~uneven[day_of_step] if uneven.any() else slice(None)
+    load_kw, pv_kw = meters.load_kw, meters.pv_kw
+    return replace(
+        meters,
+        starts=_resample_starts(meters.starts[kept], old_s, new_s),
+        step_minutes=step_minutes,
+        load_kw=resample_power(load_kw[:, kept], old_s, new_s),
+        pv_kw=None if pv_kw is None else resample_power(pv_kw[:, kept], old_s, new_s),
+        notes=(*meters.notes, *notes),
+    )

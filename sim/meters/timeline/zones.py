@@ -1,0 +1,173 @@
+"""Time zones: the one the user names, or one that behaves as the file does."""
+
+import datetime
+import difflib
+import itertools
+import re
+import zoneinfo
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Ints
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.readings import DAY_S, HOUR_S, Readings
+from sim.text.wording import listed, quoted
+
+Zone = datetime.tzinfo
+# One well-known zone for each common way of changing the clocks, tried before all the others.
+_FAMILIAR_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
+    *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide"),
+    "Pacific/Auckland",
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+_FIRST_SUNDAY_S = 3 * DAY_S
+
+
+def fixed_zone(offset_s: int) -> Zone:
+    """The zone that is `offset_s` ahead of UTC all year."""
+    return datetime.timezone(datetime.timedelta(seconds=int(offset_s)))
+
+
+def named_zone(name: str) -> Zone:
+    """The zone for `data.timezone`."""
+    if match := _OFFSET.fullmatch(name.strip()):
+        sign, hours, minutes = match.groups()
+        return fixed_zone(int(f"{sign}1") * (int(hours) * HOUR_S + int(minutes or 0) * 60))
+    known = {key.casefold(): key for key in zoneinfo.available_timezones()}
+    wanted = name.strip().casefold().replace(" ", "_")
+    if wanted in known:
+        return zoneinfo.ZoneInfo(known[wanted])
+    near = [key for key in sorted(known) if key.endswith(f"/{wanted}")]
+    near += difflib.get_close_matches(wanted, known, n=1)
+    raise InputError(
+        f"data.timezone = {quoted(name)} is not a time zone. Use a name such as "
+        f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
+    )
+
+
+def zone_name(times: pd.DatetimeIndex) -> str | None:
+    """A `data.timezone` that keeps the same clock as `times`, whichever library made their zone."""
+    if times.tz is None:
+        return None
+    clock = times.tz_localize(None)
+    zones = itertools.chain([fixed_zone(times[0].utcoffset().total_seconds())], all_zones())
+    if isinstance(times.tz, zoneinfo.ZoneInfo):
+        zones = itertools.chain([times.tz], zones)
+    alike = (zone for zone in zones if times.tz_convert(zone).tz_localize(None).equals(clock))
+    return str(next(alike, times.tz))
+
+
+def all_zones() -> Iterator[Zone]:
+    """Every named zone, the familiar ones first."""
+    yield from map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)
+    yield from map(zoneinfo.ZoneInfo, sorted(k for k in zoneinfo.available_timezones() if "/" in k))
+
+
+def local_times(instant_s: Ints, zone: Zone | None) -> pd.DatetimeIndex:
+    """Seconds since 1970 as times in `zone`, or as plain clock times without one."""
+    times = pd.DatetimeIndex(np.asarray(instant_s, np.int64).astype("datetime64[s]"))
+    return times.tz_localize("UTC").tz_convert(zone) if zone else times
+
+
+def clock_seconds(instant_s: Ints, zone: Zone | None) -> Ints:
+    """What the clocks of `zone` show at these instants."""
+    return local_times(instant_s, zone).tz_localize(None).asi8
+
+
+def possible_instants(clock_s: Ints, zone: Zone) -> tuple[Ints, Ints]:
+    """The first and the last instant at which the clocks show `clock_s`.
+
+    They differ in a repeated hour. In a skipped hour the first is after the last.
+    """
+    before_s, after_s = (
+        clock_s - (clock_seconds(nearby_s, zone) - nearby_s)
+        for nearby_s in (clock_s - DAY_S, clock_s + DAY_S)
+    )
+    before_fits, after_fits = (clock_seconds(one, zone) == clock_s for one in (before_s, after_s))
+    return (
+        np.where(after_fits & ~before_fits, after_s, before_s),
+        np.where(before_fits & ~after_fits, before_s, after_s),
+    )
+
+
+def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
+    """The zone whose midnights part the days. None for clock times that never change."""
+    if journal.settings.timezone:
+        return named_zone(journal.settings.timezone)
+    plain = [batch for batch in batches if batch.stamps.offset_s is None]
+    if len(plain) == len(batches):
+        return _zone_of_repeated_hours(batches, journal)
+    if plain:
+        raise InputError(
+            f"{plain[0].place} has times with no offset from UTC, but other files have offsets. "
+            "Set data.timezone to the homes' zone."
+        )
+    named = {batch.stamps.zone for batch in batches}
+    zone = (named.pop() if len(named) == 1 else None) or _zone_of_offsets(batches, journal)
+    if str(zone) in ("UTC", "Etc/UTC"):
+        journal.notes.append(
+            "Times are in UTC, so days begin at midnight UTC. "
+            "Set data.timezone to begin them at the homes' own midnight."
+        )
+    return zone
+
+
+def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
+    clock_s = np.concatenate([batch.stamps.clock_s for batch in batches])
+    offset_s = np.concatenate([np.asarray(batch.stamps.offset_s) for batch in batches])
+    offsets_s, firsts = np.unique(offset_s, return_index=True)
+    if len(offsets_s) == 1:
+        return fixed_zone(offsets_s[0])
+    # An interval that ends at a clock change may carry the offset it began with.
+    ends = any(batch.label == "end" for batch in batches)
+
+    def fits(zone: Zone, rows: Ints | slice) -> bool:
+        instant_s = clock_s[rows] - offset_s[rows]
+        return any(
+            np.array_equal(clock_seconds(instant_s - early_s, zone), clock_s[rows] - early_s)
+            for early_s in range(1 + ends)
+        )
+
+    for zone in all_zones():
+        if fits(zone, firsts) and fits(zone, slice(None)):
+            journal.notes.append(
+                f"The offsets from UTC are those of {zone}, which is taken as the time zone. "
+                "Set data.timezone to name another."
+            )
+            return zone
+    raise InputError(
+        f"{batches[0].place}: no time zone has the offsets {listed([*map(fixed_zone, offsets_s)])} "
+        "on these dates. Set data.timezone to the zone whose days the fleet keeps."
+    )
+
+
+def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zone | None:
+    """A zone that repeats just the hours that every home has twice, and skips none they have."""
+    counts = pd.concat([_early_sunday_counts(batch) for batch in batches])
+    if not (counts == 2).any():
+        return None
+    for zone in map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES):
+        first_s, last_s = possible_instants(counts.index.to_numpy(), zone)
+        if np.array_equal(counts, 1 + np.sign(last_s - first_s)):
+            journal.notes.append(
+                f"An hour repeats as it does when the clocks of {zone} go back, so that is taken "
+                "as the time zone. If the homes are elsewhere their times of day are still right, "
+                "but not the offsets from UTC: set data.timezone."
+            )
+            return zone
+    return None
+
+
+def _early_sunday_counts(batch: Readings) -> pd.Series:
+    """For each home and each time before 05:00 on a Sunday, how many rows have it."""
+    stamps = batch.stamps
+    rows = np.flatnonzero(
+        ((stamps.clock_s - _FIRST_SUNDAY_S) % (7 * DAY_S) < 5 * HOUR_S)[stamps.codes]
+    )
+    pairs = stamps.codes[rows].astype(np.int64) * len(batch.homes) + batch.home_codes[rows]
+    different, counts = np.unique(pairs, return_counts=True)
+    return pd.Series(counts, stamps.clock_s[different // len(batch.homes)])

@@ -1,0 +1,1 @@
+"""Users' text on its way in and out: encodings, size limits, messages and CSV files."""

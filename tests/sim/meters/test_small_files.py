@@ -1,0 +1,113 @@
+"""Scenario text, the table of homes, and CSV for spreadsheets."""
+
+import csv
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scheduling.errors import InputError
+from sim.meters.home_table import read_home_table
+from sim.text.encodings import read_text
+from sim.text.spreadsheet import unguarded, write_csv
+from tests.sim.meters.samples import csv_text, write
+
+HOMES = pd.DataFrame(
+    {"capacity_kwh": [13.5, np.nan, 1200.0], "area": ["Süd", "", "01"]},
+    pd.Index(["007", "7", "NA"], name="home"),
+)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [("utf-8-sig", "Zürich"), ("utf-16", "Zürich"), ("cp1252", "Zürich"), ("shift_jis", "東京")],
+)
+def test_text_is_the_same_in_any_encoding_and_line_ending(tmp_path, encoding, word):
+    path = write(tmp_path / "a.toml", f'[data]\r\nsource = "{word}"\r\n', encoding)
+    assert read_text(path) == f'[data]\nsource = "{word}"\n'
+
+
+def test_what_is_no_text_file_is_refused(tmp_path):
+    for path in (tmp_path, tmp_path / "absent", write(tmp_path / "binary", bytes(range(256)))):
+        with pytest.raises(InputError, match=path.name):
+            read_text(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (csv_text(HOMES.reset_index()), "utf-8-sig"),
+        (csv_text(HOMES.reset_index(), sep="\t", decimal=","), "utf-16"),
+        ("Fleet\n\n HOME ;Capacity kWh;Area;\n007;13,5; Süd \n;;\n7;;\nNA;1.200,0;01", "cp1252"),
+    ],
+)
+def test_the_table_of_homes_is_the_same_in_any_form(tmp_path, text, encoding):
+    table = read_home_table(write(tmp_path / "homes.csv", text, encoding))
+    pd.testing.assert_frame_equal(table, HOMES)
+
+
+def test_the_table_of_homes_may_be_xlsx_or_parquet(tmp_path):
+    HOMES.to_excel(tmp_path / "homes.xlsx")
+    HOMES.to_parquet(tmp_path / "homes.parquet")
+    for name in ("homes.xlsx", "homes.parquet"):
+        pd.testing.assert_frame_equal(read_home_table(tmp_path / name), HOMES, check_like=True)
+
+
+def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["home"], [7], [7]):
+        book.active.append(row)
+    book.active["A2"].number_format = "000"
+    book.save(tmp_path / "homes.xlsx")
+    assert list(read_home_table(tmp_path / "homes.xlsx").index) == ["007", "7"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("home,capacity_kwh\na,1\nb,2\na,3", "lines 2 and 4: home a"),
+        ("home,capacity_kwh\na,1\n\nb,big", 'line 4: "big"'),
+        ('home,capacity_kwh\na,"1,200"', "thousands separator"),
+        ("home,capacity_kwh\n,1", "line 2"),
+        ("home,area,AREA\na,b,c", "two columns"),
+        ("home,capacity_kwh,Remarks\na,1,checked", 'unknown column "remarks"'),
+        ("home,,area\na,1,c", "no header"),
+        ("name,capacity_kwh\na,1", 'no column "home"'),
+        ("home,capacity_kwh\n", "lists no home"),
+    ],
+)
+def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read_home_table(write(tmp_path / "homes.csv", text))
+
+
+def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):
+    table = pd.DataFrame(
+        {
+            "policy": pd.Categorical(["f1+f2", "f1+f3", "f1+f2"]),
+            "home": ["1", "007", None],
+            "day": [0, 1, -2],
+            "passive": [True, False, True],
+            "power_kw": [-1.0, 0.1 + 0.2, np.nan],
+        }
+    )
+    for rows in (table, table[:0]):
+        write_csv(rows, tmp_path / "out.csv")
+        assert (tmp_path / "out.csv").read_text() == csv_text(rows)
+
+
+@given(
+    names=st.lists(st.text("=+-@'\t\r\n\",; a1é", min_size=1, max_size=5), min_size=1, max_size=5),
+    number=st.floats(allow_nan=False),
+)
+def test_no_text_runs_as_a_formula_and_everything_comes_back(tmp_path_factory, names, number):
+    path = tmp_path_factory.mktemp("sheet") / "out.csv"
+    write_csv(pd.DataFrame({names[0]: names, "number": number}), path)
+    with path.open(newline="", encoding="utf-8") as file:
+        texts, numbers = zip(*csv.reader(file), strict=True)
+    assert not any(text.lstrip().startswith(("=", "+", "-", "@")) for text in texts)
+    assert [unguarded(text) for text in texts] == [names[0], *names]
+    assert float(numbers[1]) == number
