@@ -29,7 +29,7 @@ from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import NativeSolver
 from scheduling.native import batch
-from sim.setup.study import study_of
+from sim.cases.casebook import casebook_of
 from sim.simulation.model import plan_day
 
 ACCURACY_KW = 1e-3
@@ -38,7 +38,7 @@ TOLERANCES = [10.0**-power for power in range(3, 11)]
 
 
 def binding_problems(bill: QuadraticBill) -> tuple[list[HomeProblem], NativeSolver]:
-    case = study_of(sim.Scenario(), None).case()
+    case = casebook_of(sim.Scenario(), None).case()
     plan, periods = plan_day(case.fleet, case.rules), case.rules.group_periods[0]
     solver, problems = NativeSolver(bill, periods, case.rules.day.clock_hours), []
     for home in range(HOMES):

@@ -11,12 +11,12 @@ from scheduling.arrays import Floats
 from scheduling.planning.allocation import allocate
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.outlook import outlook
-from sim.setup.study import study_of
+from sim.cases.casebook import casebook_of
 
 
 def measure(homes: int) -> tuple[float, float]:
     """Seconds and peak bytes of everything from the forecast to the requests."""
-    case = study_of(sim.Scenario(data={"homes": homes}), None).case()
+    case = casebook_of(sim.Scenario(data={"homes": homes}), None).case()
     rules, units = case.rules, outlook(case.fleet, case.rules)
     target_kw = homes * schedule_generation(units, rules).generation_kw
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import mesa
 
 from scheduling.errors import GridchorusError
+from sim.cases.casebook import Casebook
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
-from sim.setup.study import Study
 from sim.simulation.model import GridModel, plan_day, release
 
 _PERIOD_MINUTES = (30, 60, 90, 120, 180, 240, 360)
@@ -29,10 +29,10 @@ class LiveDay(mesa.Model):
     def configure(cls, scenario: Scenario) -> None:
         """Load the data once, for all the days to come. Bad input is raised here."""
         cls.meters = load_meters(scenario.data)
-        study = Study(scenario, cls.meters)
-        study.case()
-        own = zip(study.policies, scenario.simulation.policies, strict=True)
-        cls.base, cls.policies = study.scenario, {policy.name: entry for policy, entry in own}
+        casebook = Casebook(scenario, cls.meters)
+        casebook.case()
+        own = zip(casebook.policies, scenario.simulation.policies, strict=True)
+        cls.base, cls.policies = casebook.scenario, {policy.name: entry for policy, entry in own}
         cls.policies |= {name: name for name in BUILT_IN_POLICIES}
 
     @classmethod
@@ -68,7 +68,7 @@ class LiveDay(mesa.Model):
             "fleet.capacity_kwh": capacity_kwh,
         }
         try:
-            case = self.case = Study(self.base.replace(changes), self.meters).case()
+            case = self.case = Casebook(self.base.replace(changes), self.meters).case()
             plan = self.plan = plan_day(case.fleet, case.rules)
             demand_kw = case.fleet.forecast.days_kw(case.weather(range(day, day + 1)))
             self.grid = GridModel(

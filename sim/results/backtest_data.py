@@ -12,9 +12,9 @@ from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.calibration import corrected_reserve_kw
 from scheduling.planning.plan import Plan
+from sim.cases.case import Case
+from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
-from sim.setup.case import Case
-from sim.setup.study import Study
 from sim.simulation.tally import EFFORT, Tally
 
 _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
@@ -106,7 +106,7 @@ class PolicyRecord:
 
 
 def backtest_dataset(
-    study: Study,
+    casebook: Casebook,
     forecasts: Sequence[ForecastRecord],
     records: dict[str, list[PolicyRecord]],
     first_scored: datetime.date,
@@ -114,7 +114,7 @@ def backtest_dataset(
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
     steps = max(len(day.series["clock_hours"]) for day in forecasts)
-    levels = levels_beside(study.scenario.simulation.reserve_level)
+    levels = levels_beside(casebook.scenario.simulation.reserve_level)
 
     def padded(rows: Sequence[Floats], width: int) -> Floats:
         return np.array([np.append(row, np.full(width - len(row), np.nan)) for row in rows])
@@ -138,7 +138,7 @@ def backtest_dataset(
     for side, sign in (("up", 1), ("down", -1)):
         sampled_kw = by_policy(f"sampled_{side}_kw", len(levels))
         reserve_kw = sampled_kw.copy()
-        if study.scenario.dispatch.margins == "calibrated":
+        if casebook.scenario.dispatch.margins == "calibrated":
             for policy, spread_kw in enumerate(by_policy("spread_kw")):
                 for number, level in enumerate(levels):
                     reserve_kw[policy, :, number] = corrected_reserve_kw(
@@ -146,8 +146,8 @@ def backtest_dataset(
                     )
         variables[f"sampled_{side}_kw"] = ((*days, "level"), sampled_kw)
         variables[f"reserve_{side}_kw"] = ((*days, "level"), reserve_kw)
-    variables["scored"] = ("date", [first_scored <= day.date < study.date for day in forecasts])
-    variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in study.policies])
+    variables["scored"] = ("date", [first_scored <= day.date < casebook.date for day in forecasts])
+    variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in casebook.policies])
     coords = {
         "policy": np.array(list(records), object),
         "date": np.array([day.date for day in forecasts], "datetime64[ns]"),

@@ -11,7 +11,7 @@ from scheduling.arrays import Floats
 from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.plan import Plan
-from sim.setup.case import Case
+from sim.cases.case import Case
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
 
 FORMAT_VERSION = 1

@@ -12,9 +12,9 @@ import numpy as np
 from scheduling.billing.policy import Policy
 from scheduling.billing.statement import Statement
 from scheduling.planning.rules import Rules
-from sim.setup.case import Case
+from sim.cases.case import Case
 
-_COMPUTING = ("scheduling", "agents", "sim/setup", "sim/simulation", "sim/studies", "sim/results")
+_COMPUTING = ("scheduling", "agents", "sim/cases", "sim/simulation", "sim/studies", "sim/results")
 
 
 def fingerprint(case: Case) -> dict[str, str]:

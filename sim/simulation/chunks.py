@@ -11,7 +11,8 @@ from scheduling.billing.policy import Policy
 from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
 from scheduling.planning.rules import Rules
-from sim.simulation.model import GridModel, Operation
+from sim.cases.case import Operation
+from sim.simulation.model import GridModel
 from sim.simulation.tally import Tally
 
 _MODEL_HOMES = 16

@@ -1,7 +1,5 @@
 """The Mesa model: a dispatcher, and homes that live through the day step by step."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
 
@@ -19,17 +17,7 @@ from scheduling.fleet import Fleet
 from scheduling.forecast import error_decay
 from scheduling.planning.plan import Plan
 from scheduling.planning.rules import Rules
-
-
-@dataclass(frozen=True)
-class Operation:
-    """How the homes operate on the day of interest."""
-
-    replan_steps: int | None
-    """Steps between plans under rolling control; None with perfect foresight."""
-    curtail_to_request: bool
-    own_policies: Mapping[str, Policy]
-    """The policies that single homes may have, by name."""
+from sim.cases.case import Operation
 
 
 def release(model: mesa.Model) -> None:

@@ -8,7 +8,7 @@ from functools import partial
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.tariffs import Habit
 from scheduling.planning.plan import Plan
-from sim.setup.case import Case
+from sim.cases.case import Case
 from sim.simulation.chunks import Chunk, simulate, split
 from sim.simulation.store import ChunkStore
 from sim.simulation.tally import Tally

@@ -18,13 +18,13 @@ from scheduling.billing.policy import Policy
 from scheduling.billing.tariffs import NO_BATTERY
 from scheduling.errors import InfeasibleError, InputError
 from scheduling.planning.plan import Plan
+from sim.cases.case import Case
+from sim.cases.casebook import Casebook, casebook_of, checked
 from sim.result import Result
 from sim.results.backtest_data import ForecastRecord, PolicyRecord, backtest_dataset
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.scenario.scenario import Scenario
-from sim.setup.case import Case
-from sim.setup.study import Study, checked, study_of
 from sim.simulation.chunks import simulate
 from sim.simulation.model import GridModel, plan_day
 from sim.simulation.monte_carlo import chunk_of, rough_seconds
@@ -56,34 +56,34 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     scenario = checked(scenario, data)
     if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
-    study = study_of(scenario, data)
-    dates = study.forecaster.testable_dates(study.date)
-    first_scored = _first_scored(study, dates)
-    last = study.case(dates[-1])
-    walked = [*dates, study.date] if study.forecaster.can_forecast(study.date) else dates
+    casebook = casebook_of(scenario, data)
+    dates = casebook.forecaster.testable_dates(casebook.date)
+    first_scored = _first_scored(casebook, dates)
+    last = casebook.case(dates[-1])
+    walked = [*dates, casebook.date] if casebook.forecaster.can_forecast(casebook.date) else dates
 
     def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
-        began, walk = perf_counter(), _Walk(study, dates, job.workers, store)
+        began, walk = perf_counter(), _Walk(casebook, dates, job.workers, store)
         with progress(f"Backtesting {len(dates)} days") as advance:
             walk.over(walked, rough_seconds(last) * len(walked), advance)
-        attrs = description("backtest", last) | {"date": str(study.date)}
+        attrs = description("backtest", last) | {"date": str(casebook.date)}
         attrs["simulate_seconds"] = perf_counter() - began
-        return backtest_dataset(study, walk.forecasts, walk.records, first_scored, attrs)
+        return backtest_dataset(casebook, walk.forecasts, walk.records, first_scored, attrs)
 
     stamp = {"simulation.samples": str(last.days)} | fingerprint(last)
-    stamp["the measured days"] = digest(study.forecaster.readings())
+    stamp["the measured days"] = digest(casebook.forecaster.readings())
     return job.deliver("backtest", last, stamp, compute)
 
 
-def _first_scored(study: Study, dates: list[datetime.date]) -> datetime.date:
-    scenario = study.scenario
+def _first_scored(casebook: Casebook, dates: list[datetime.date]) -> datetime.date:
+    scenario = casebook.scenario
     warm_up = calibration.LEAST_DAYS if scenario.dispatch.margins == "calibrated" else 0
     if len(dates) <= warm_up:
         learning = f", {warm_up} more to calibrate on" if warm_up else ""
         raise InputError(
             f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
-            f"one day to test, all before {study.date}; the data have "
-            f"{sum(date < study.date for date in study.forecaster.dates)}. Add data (data.days for "
+            f"one day to test, all before {casebook.date}; the data have "
+            f"{sum(date < casebook.date for date in casebook.forecaster.dates)}. Add data (data.days for "
             "synthetic homes), or lower data.history_days."
         )
     first = scenario.backtest.first_day or dates[warm_up]
@@ -99,12 +99,17 @@ class _Walk:
     """Each policy's batteries on their way through the measured days."""
 
     def __init__(
-        self, study: Study, measured: list[datetime.date], workers: Workers, store: ChunkStore
+        self, casebook: Casebook, measured: list[datetime.date], workers: Workers, store: ChunkStore
     ) -> None:
-        self._study, self._measured, self._workers, self._store = study, measured, workers, store
+        self._casebook, self._measured, self._workers, self._store = (
+            casebook,
+            measured,
+            workers,
+            store,
+        )
         self._stored_kwh: dict[str, Floats] = {}
         self.forecasts: list[ForecastRecord] = []
-        self.records: dict[str, list[PolicyRecord]] = {p.name: [] for p in study.policies}
+        self.records: dict[str, list[PolicyRecord]] = {p.name: [] for p in casebook.policies}
 
     def over(self, dates: list[datetime.date], seconds: float, advance: Advance) -> None:
         for first in range(0, len(dates), _BATCH_DAYS):
@@ -118,14 +123,14 @@ class _Walk:
                 advance(0.2 / len(dates))
             with closing(self._store.results(simulate, tasks, self._workers, seconds)) as tallies:
                 for tally, record in zip(tallies, waiting, strict=True):
-                    record.size_reserve(tally, self._study.scenario.simulation.reserve_level)
+                    record.size_reserve(tally, self._casebook.scenario.simulation.reserve_level)
             advance(0.8 * len(batch) / len(dates))
 
     def _live(self, date: datetime.date) -> list[tuple[Case, Plan | None, PolicyRecord]]:
         """Plan `date` for each policy, and run the agents on what was measured."""
         learning = len(self.forecasts) < calibration.LEAST_DAYS
-        shared = self._study.case(date, uncalibrated=learning)
-        measured_kw = self._study.calendar.measured_kw(date) if date in self._measured else None
+        shared = self._casebook.case(date, uncalibrated=learning)
+        measured_kw = self._casebook.calendar.measured_kw(date) if date in self._measured else None
         self.forecasts.append(ForecastRecord.of(shared, measured_kw))
         outcomes = []
         for policy in shared.policies:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InfeasibleError, InputError
+from sim.cases.casebook import Casebook
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.report.caveats import run_caveats
@@ -15,7 +16,6 @@ from sim.results.grid import Row
 from sim.results.summary import summarise_with_resamples
 from sim.scenario.data_section import DataSettings
 from sim.scenario.scenario import Scenario
-from sim.setup.study import Study
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.job import Advance
@@ -29,16 +29,16 @@ class Cells:
     workers: Workers
     _loaded: tuple[DataSettings, MeterData] | None = field(default=None, repr=False)
 
-    def study(self, changes: Mapping[str, Any]) -> Study:
+    def casebook(self, changes: Mapping[str, Any]) -> Casebook:
         scenario = self.base.replace(changes)
         if self._loaded is None or self._loaded[0] != scenario.data:
             self._loaded = scenario.data, load_meters(scenario.data, self.frame)
-        return Study(scenario, self._loaded[1])
+        return Casebook(scenario, self._loaded[1])
 
     def run(self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance) -> list[Row]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
-            case, rates = prepared(self.study(changes))
+            case, rates = prepared(self.casebook(changes))
         except InputError as error:  # Values that are each in range, and do not go together.
             return _refused(changes, error, advance)
         try:

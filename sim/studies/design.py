@@ -12,12 +12,12 @@ import xarray as xr
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.errors import InfeasibleError, InputError
+from sim.cases.casebook import checked
 from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.grid import Row, grid_dataset
 from sim.scenario.scenario import Scenario, portable
-from sim.setup.study import checked
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
@@ -67,7 +67,7 @@ def design(
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     cells = Cells(checked(scenario, data), data, job.workers)
-    case, simulation = cells.study({}).case(), cells.base.simulation
+    case, simulation = cells.casebook({}).case(), cells.base.simulation
     if simulation.demand in ("history", "resampled"):
         raise InputError(
             f'simulation.demand = "{simulation.demand}" has only the history days, so no fresh '

@@ -13,10 +13,10 @@ from rich.console import Console
 from rich.progress import Progress
 
 from scheduling.errors import InputError
+from sim.cases.case import Case
 from sim.result import Result
 from sim.results.fingerprint import digest
 from sim.results.folder import files_of, locked
-from sim.setup.case import Case
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 

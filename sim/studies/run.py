@@ -9,12 +9,12 @@ import xarray as xr
 from scheduling.arrays import Floats
 from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
+from sim.cases.case import Case
+from sim.cases.casebook import Casebook, casebook_of
 from sim.result import Result
 from sim.results.dataset import plan_dataset, run_dataset, tally_of
 from sim.results.fingerprint import fingerprint
 from sim.scenario.scenario import Scenario
-from sim.setup.case import Case
-from sim.setup.study import Study, study_of
 from sim.simulation.model import plan_day
 from sim.simulation.monte_carlo import monte_carlo, warm_up
 from sim.simulation.store import ChunkStore
@@ -54,12 +54,12 @@ def run(
 
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    case, rates = prepared(study_of(scenario, data))
+    case, rates = prepared(casebook_of(scenario, data))
     return job.deliver("plan", case, fingerprint(case), lambda *_: planned(case, rates)[1])
 
 
 def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    case, rates = prepared(study_of(scenario, data))
+    case, rates = prepared(casebook_of(scenario, data))
 
     def compute(store: ChunkStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(f"Simulating {case.days} days") as advance:
@@ -68,10 +68,10 @@ def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> R
     return job.deliver("run", case, fingerprint(case), compute)
 
 
-def prepared(study: Study) -> tuple[Case, Floats]:
-    """The day of interest and its promised rates. The study and its data can then be freed."""
-    case = study.case()
-    return case, study.promised_rates(case)
+def prepared(casebook: Casebook) -> tuple[Case, Floats]:
+    """The day of interest and its promised rates. The casebook and its data can then be freed."""
+    case = casebook.case()
+    return case, casebook.promised_rates(case)
 
 
 def planned(case: Case, rates: Floats) -> tuple[Plan, xr.Dataset]:

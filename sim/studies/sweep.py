@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
+from sim.cases.case import Case
+from sim.cases.casebook import checked
 from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.results.grid import changes_text, grid_dataset
 from sim.scenario.scenario import Scenario, portable
-from sim.setup.case import Case
-from sim.setup.study import checked
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
@@ -88,7 +88,7 @@ def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[Case, list[st
     first, digests, errors = None, [], []
     for changes in variants:
         try:
-            case = cells.study(changes).case()
+            case = cells.casebook(changes).case()
         except InputError as error:
             errors.append(error)
         else:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sim
-from sim.setup.study import study_of
+from sim.cases.casebook import casebook_of
 from sim.simulation.model import GridModel, plan_day
 
 from helpers import history_kw, meter_frame, small, traced
@@ -150,7 +150,9 @@ def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges()
     times = pd.date_range("2024-03-26", "2024-03-31", freq="30min", tz="Europe/Berlin")[:-1]
     frame = meter_frame(history_kw(homes=8, steps=48)).assign(timestamp=np.tile(times, 8))
     changes = {"dispatch.request_minutes": 90, "dispatch.reissue_minutes": 90}
-    case = study_of(small(changes | {"data.homes": 200, "data.step_minutes": None}), frame).case()
+    case = casebook_of(
+        small(changes | {"data.homes": 200, "data.step_minutes": None}), frame
+    ).case()
     demand_kw = case.fleet.forecast.days_kw(case.weather(range(1)))
     plan, times = plan_day(case.fleet, case.rules), []
     with GridModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:

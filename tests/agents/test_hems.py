@@ -8,7 +8,7 @@ import pytest
 
 import sim
 from scheduling.day import Day
-from sim.setup.study import study_of
+from sim.cases.casebook import casebook_of
 from sim.simulation.model import GridModel, plan_day
 
 from helpers import CLARABEL, history_kw, least_bill_draw_kw, meter_frame, small, traced
@@ -105,7 +105,7 @@ def test_rolling_with_a_perfect_forecast_equals_one_solve(options):
     [{}, LOSSES | CURTAILING, {"dispatch.reissue_minutes": 120, "simulation.replan_minutes": 240}],
 )
 def test_changing_demand_after_step_t_changes_nothing_up_to_t(options):
-    case = study_of(small(ROLLING | options), None).case()
+    case = casebook_of(small(ROLLING | options), None).case()
     plan, demand_kw = (
         plan_day(case.fleet, case.rules),
         case.fleet.forecast.days_kw(case.weather(range(4))),

@@ -13,23 +13,22 @@ from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
 from scheduling.planning.envelope import SCALE_STEPS
+from sim.cases.calendar import Calendar
+from sim.cases.case import Case, Operation, Source
+from sim.cases.forecaster import Forecaster
+from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
+from sim.cases.idle_keys import idle_key_notes
+from sim.cases.policies import built_in_policies, compared_policies
+from sim.cases.rules import resolve, rules_for
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
 from sim.scenario.data_section import DataSettings
 from sim.scenario.names import suggest
 from sim.scenario.scenario import FROM_FRAME, Scenario
-from sim.setup.calendar import Calendar
-from sim.setup.case import Case, Source
-from sim.setup.forecaster import Forecaster
-from sim.setup.homes import batteries_of, describe_homes, least_draw_kw
-from sim.setup.idle_keys import idle_key_notes
-from sim.setup.policies import built_in_policies, compared_policies
-from sim.setup.rules import resolve, rules_for
-from sim.simulation.model import Operation
 
 
-class Study:
+class Casebook:
     def __init__(self, scenario: Scenario, meters: MeterData) -> None:
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
         simulation, step_minutes = scenario.simulation, meters.step_minutes
@@ -143,9 +142,9 @@ class Study:
         )
 
 
-def study_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Study:
+def casebook_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Casebook:
     scenario = checked(scenario, data)
-    return Study(scenario, load_meters(scenario.data, data))
+    return Casebook(scenario, load_meters(scenario.data, data))
 
 
 def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:

@@ -11,7 +11,7 @@ from scheduling.arrays import Floats
 from scheduling.calibration import Scores
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
-from sim.setup.calendar import Calendar
+from sim.cases.calendar import Calendar
 
 _CALIBRATION_HOMES = 500
 """The errors of this many homes, evenly spread over the fleet, fix a quantile well enough."""

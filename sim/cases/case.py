@@ -1,6 +1,7 @@
 """One day of interest, ready to be planned and simulated."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from scheduling.arrays import Floats
@@ -10,7 +11,6 @@ from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
 from scheduling.planning.rules import Rules
 from sim.scenario.scenario import Scenario
-from sim.simulation.model import Operation
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,17 @@ class Source:
     synthetic: bool
     credit: str
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """How the homes operate on the day of interest."""
+
+    replan_steps: int | None
+    """Steps between plans under rolling control; None with perfect foresight."""
+    curtail_to_request: bool
+    own_policies: Mapping[str, Policy]
+    """The policies that single homes may have, by name."""
 
 
 @dataclass(frozen=True)
