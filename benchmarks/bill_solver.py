@@ -115,7 +115,7 @@ def direct(name: str, m: Matrices, first_q: Floats, tolerance: float) -> Callabl
 def compare(bill: QuadraticBill) -> None:
     problems, native = binding_problems(bill)
     picks = [(problem, day) for problem in problems for day in range(RIVAL_DAYS)]
-    matrices, statement = Matrices(bill, problems[0]), native.statement(problems[0])
+    matrices, statement = Matrices(bill, problems[0]), native.cvxpy_bill(problems[0])
     vectors = [matrices.q(*pick) for pick in picks]
 
     def through_cvxpy(engine: str, **settings: Any) -> Floats:

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scheduling.billing.policy import HomeDay, Policy
     from scheduling.errors import GridchorusError, InfeasibleError, InputError
-    from sim.result import Result, load
     from sim.scenario.scenario import Scenario
     from sim.studies.backtest import backtest
     from sim.studies.design import design
+    from sim.studies.result import Result, load
     from sim.studies.run import plan, run
     from sim.studies.sweep import sweep
 
@@ -40,7 +40,7 @@ __all__ = [
 _MODULES = {
     "scheduling.billing.policy": ("HomeDay", "Policy"),
     "scheduling.errors": ("GridchorusError", "InfeasibleError", "InputError"),
-    "sim.result": ("Result", "load"),
+    "sim.studies.result": ("Result", "load"),
     "sim.scenario.scenario": ("Scenario",),
     "sim.studies.backtest": ("backtest",),
     "sim.studies.design": ("design",),

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
+from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.statement import Statement
 from scheduling.billing.tariffs import Tariff
 from scheduling.convex import Engine
 from scheduling.native.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
@@ -37,7 +37,7 @@ class Solver(ABC):
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
         self.effort = Effort()
-        self._statements: dict[bool, Statement] = {}
+        self._cvxpy_bills: dict[bool, CvxpyBill] = {}
 
     def solve(self, problem: HomeProblem, days: Ints | None = None) -> None:
         """Write the best plan for `days` (default: all) into `problem.battery_kw`."""
@@ -52,16 +52,16 @@ class Solver(ABC):
         """The bill for each of the problem's days as it stands."""
         if isinstance(self.policy, QuadraticBill):
             return self.policy.charge(_as_arrays(problem, self._clock_hours))
-        statement = self.statement(problem)
+        statement = self.cvxpy_bill(problem)
         return np.array([statement.charge(problem, day) for day in range(problem.days)])
 
-    def statement(self, problem: HomeProblem) -> Statement:
+    def cvxpy_bill(self, problem: HomeProblem) -> CvxpyBill:
         weighs = isinstance(self.policy, Tariff) and any(problem.loss_hours)
-        if weighs not in self._statements:
-            self._statements[weighs] = Statement(
+        if weighs not in self._cvxpy_bills:
+            self._cvxpy_bills[weighs] = CvxpyBill(
                 self.policy, self.periods, self._clock_hours, weighs
             )
-        return self._statements[weighs]
+        return self._cvxpy_bills[weighs]
 
     @abstractmethod
     def _solve(self, problem: HomeProblem, days: Ints) -> int:
@@ -78,7 +78,7 @@ class CvxpySolver(Solver):
         self.engine = engine
 
     def _solve(self, problem: HomeProblem, days: Ints) -> int:
-        return sum(not self.statement(problem).solve(problem, day, self.engine) for day in days)
+        return sum(not self.cvxpy_bill(problem).solve(problem, day, self.engine) for day in days)
 
 
 class NativeSolver(Solver):
@@ -113,7 +113,7 @@ class NativeSolver(Solver):
         methods = self.methods | QUICK_ACTIVE_SET * problem.planned
         failed = solve_days(fields, days, methods, self._memory)
         for day in days[:failed]:
-            self.statement(problem).solve(problem, day, "CLARABEL")
+            self.cvxpy_bill(problem).solve(problem, day, "CLARABEL")
         return failed
 
 

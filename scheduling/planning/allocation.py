@@ -7,11 +7,11 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.periods import Periods
-from scheduling.planning import statements
+from scheduling.planning import cvxpy_steps
 from scheduling.planning.diagnosis import Diagnosis, diagnose
 from scheduling.planning.envelope import Envelope, Limits
 from scheduling.planning.margins import Margins
-from scheduling.planning.prices import Group, share_by_prices
+from scheduling.planning.sharing import Group, share_by_prices
 from scheduling.planning.units import Units
 
 
@@ -115,5 +115,5 @@ def share_out(fits: Sequence[Fit], target_kw: Floats, solver: str) -> list[Float
     demand_kw = sum(fit.envelope.periods.hold(fit.envelope.demand_kw.sum(axis=0)) for fit in fits)
     wanted_kw = target_kw - demand_kw
     if solver == "scs":
-        return statements.share(groups, wanted_kw, "SCS")
-    return share_by_prices(groups, wanted_kw) or statements.share(groups, wanted_kw, "CLARABEL")
+        return cvxpy_steps.share(groups, wanted_kw, "SCS")
+    return share_by_prices(groups, wanted_kw) or cvxpy_steps.share(groups, wanted_kw, "CLARABEL")

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from scheduling.arrays import Floats
 from scheduling.errors import InfeasibleError, SolverError
-from scheduling.planning import statements
+from scheduling.planning import cvxpy_steps
 from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
 from scheduling.planning.diagnosis import diagnose
 from scheduling.planning.envelope import Envelope, Limits
@@ -60,7 +60,7 @@ def schedule_generation(homes: Units, rules: Rules) -> Schedule:
         envelope.demand_kw[0],
         fleet.forecast.sigma_kw[0],
     )
-    nearest = partial(statements.nearest, engine="SCS") if rules.solver == "scs" else _projected
+    nearest = partial(cvxpy_steps.nearest, engine="SCS") if rules.solver == "scs" else _projected
     charge_kw = least_cost_charge_kw(limits, demand_kw, sigma_kw, costs, nearest)
     idle_kwh = envelope.idle_kwh[0]
     return Schedule(

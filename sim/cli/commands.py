@@ -12,7 +12,7 @@ from scheduling.errors import InputError
 from sim.cli.importing import import_command
 
 if TYPE_CHECKING:
-    from sim.result import Result
+    from sim.studies.result import Result
 
 app = typer.Typer(
     help="How much spinning reserve does a fleet of PV-and-battery homes need, under which bill?",
@@ -215,6 +215,6 @@ def report(
     ] = None,
 ) -> None:
     """Write a result's report again."""
-    from sim.result import write_report
+    from sim.studies.result import write_report
 
     _print(write_report(folder, [picture.value for picture in figures or ()]))

@@ -41,13 +41,13 @@ def Plots(live: LiveDay) -> None:
     update_counter.get()
     names = list(LiveDay.meters.homes[:_HOMES_OFFERED])
     home = solara.use_reactive(names[0])
-    if live.grid is None:
+    if live.model is None:
         solara.Error(live.problem)
         return
     kind, plan = "synthetic" if LiveDay.meters.synthetic else "measured", live.plan.homes
     with solara.Column(style="padding: 0 1rem 1rem"):
         solara.Text(
-            f"{live.case.rules.day.label(live.grid.now)} on one day of {len(live.case.fleet):,} "
+            f"{live.case.rules.day.label(live.model.now)} on one day of {len(live.case.fleet):,} "
             f"{kind} homes ({plan.relaxed.sum():,} relaxed, {plan.passive.sum():,} passive), with "
             f"{LiveDay.base.simulation.foresight} foresight. One day cannot size a reserve. "
             "Reset applies new settings.",

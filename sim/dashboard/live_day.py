@@ -11,7 +11,7 @@ from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
-from sim.simulation.model import GridModel, plan_day, release
+from sim.simulation.model import DayModel, plan_day, release
 
 _PERIOD_MINUTES = (30, 60, 90, 120, 180, 240, 360)
 _CAPACITIES_KWH = (0, 5, 10, 13.5, 18, 24, 36, 48)
@@ -58,7 +58,7 @@ class LiveDay(mesa.Model):
         self, policy: str, request_minutes: int, groups: int, capacity_kwh: float, day: int
     ) -> None:
         super().__init__(rng=0)
-        self.grid: GridModel | None = None
+        self.model: DayModel | None = None
         self.problem = ""
         """Why these settings give no day to play, if they do not."""
         changes = {
@@ -71,15 +71,15 @@ class LiveDay(mesa.Model):
             case = self.case = Casebook(self.base.replace(changes), self.meters).case()
             plan = self.plan = plan_day(case.fleet, case.rules)
             demand_kw = case.fleet.forecast.days_kw(case.weather(range(day, day + 1)))
-            self.grid = GridModel(
+            self.model = DayModel(
                 case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
             )
         except GridchorusError as error:
             self.problem = str(error)
-        for model in filter(None, (self, self.grid)):
+        for model in filter(None, (self, self.model)):
             release(model)
 
     def step(self) -> None:
-        if self.grid is not None and self.grid.running:
-            self.grid.step()
-        self.running = self.grid is not None and self.grid.running
+        if self.model is not None and self.model.running:
+            self.model.step()
+        self.running = self.model is not None and self.model.running

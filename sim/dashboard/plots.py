@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 class LivePlots:
     def __init__(self, live: LiveDay) -> None:
-        assert live.grid is not None
-        case, self._grid, self._now = live.case, live.grid, live.grid.now
+        assert live.model is not None
+        case, self._model, self._now = live.case, live.model, live.model.now
         households, day = round(len(case.fleet) * case.rules.households_per_home), case.rules.day
         self._unit, self._names = Unit.fitting(households), case.fleet.names.tolist()
         self._scale = households * self._unit.per_kw
@@ -39,12 +39,12 @@ class LivePlots:
         return np.where(np.arange(len(values)) < self._now, values, np.nan)
 
     def _draw(self) -> Floats:
-        return self._so_far(self._scale * self._grid.premises.draw_kw[:, :, 0].mean(axis=0))
+        return self._so_far(self._scale * self._model.premises.draw_kw[:, :, 0].mean(axis=0))
 
     def _schedule(self, axes: "Axes") -> None:
         steps(axes, self._generation, "Schedule", INK)
         if self._requests:
-            requested = self._scale * self._grid.request_kw[:, :, 0].mean(axis=0)
+            requested = self._scale * self._model.request_kw[:, :, 0].mean(axis=0)
             steps(axes, requested, "Requests", INK, linestyle=":")
         steps(axes, self._draw(), "Draw", self._colour)
         clock_axis(axes, self._starts, f"Power ({self._unit.power})")
@@ -55,8 +55,8 @@ class LivePlots:
         clock_axis(axes, self._starts, f"Imbalance ({self._unit.power})")
 
     def _charge(self, axes: "Axes") -> None:
-        batteries = self._grid.batteries
-        stored_kwh = self._grid.premises.stored_kwh[batteries.usable, 1:, 0]
+        batteries = self._model.batteries
+        stored_kwh = self._model.premises.stored_kwh[batteries.usable, 1:, 0]
         if len(stored_kwh):
             charge = 100 * stored_kwh / batteries.capacity_kwh[batteries.usable, None]
             levels = [
@@ -69,9 +69,9 @@ class LivePlots:
         clock_axis(axes, self._starts, "Charge (% of capacity)")
 
     def _home(self, home: int, axes: "Axes") -> None:
-        premises = self._grid.premises
+        premises = self._model.premises
         steps(axes, self._so_far(premises.demand_kw[home, :, 0]), "Net demand", GREY, linewidth=0.8)
         if self._requests:
-            steps(axes, self._grid.request_kw[home, :, 0], "Request", INK, linestyle=":")
+            steps(axes, self._model.request_kw[home, :, 0], "Request", INK, linestyle=":")
         steps(axes, self._so_far(premises.draw_kw[home, :, 0]), "Draw", self._colour)
         clock_axis(axes, self._starts, "Power (kW)")

@@ -135,26 +135,26 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
 
 def run_dataset(planned: xr.Dataset, case: Case, tally: Tally, seconds: float) -> xr.Dataset:
     """The plan's data with the simulated days added. Totals cover all households."""
-    scale, grid = case.rules.households_per_home, ("policy", "day", "step")
+    scale, axes = case.rules.households_per_home, ("policy", "day", "step")
     imbalance_kw = scale * tally.draw_kw.sum(axis=1) - planned["generation_kw"].to_numpy()
     variables: dict[str, Any] = {
-        "imbalance_kw": (grid, imbalance_kw),
-        "stored_kwh": (grid, scale * tally.stored_kwh),
+        "imbalance_kw": (axes, imbalance_kw),
+        "stored_kwh": (axes, scale * tally.stored_kwh),
         "uses_requests": ("policy", [bool(policy.uses_requests) for policy in case.policies]),
     }
     for number, name in enumerate(DAILY):
-        variables[name] = (grid[:2], scale * tally.daily[..., number])
+        variables[name] = (axes[:2], scale * tally.daily[..., number])
     for number, name in enumerate(BY_HOME):
         variables[f"home_{name}"] = (("policy", "home"), tally.by_home[..., number] / case.days)
     for number, name in enumerate(EFFORT):
         variables[name] = ("policy", tally.effort[:, number])
     coords = {"policy": np.array([p.name for p in case.policies], object), "day": range(case.days)}
     if case.rules.areas:
-        variables["area_draw_kw"] = (("policy", "area", *grid[1:]), scale * tally.draw_kw)
+        variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * tally.draw_kw)
     if traced := case.scenario.simulation.trace_homes:
         coords["traced_home"] = np.array(traced, object)
         for number, name in enumerate(TRACED):
-            dims = ("policy", "traced_home", *grid[1:])
+            dims = ("policy", "traced_home", *axes[1:])
             variables[f"trace_{name}"] = (dims, tally.traces[:, :, number])
     data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
     return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)

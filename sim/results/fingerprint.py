@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import Policy
-from scheduling.billing.statement import Statement
 from scheduling.planning.rules import Rules
 from sim.cases.case import Case
 
@@ -52,7 +52,7 @@ def _definition(policy: Policy, rules: Rules) -> str:
     """What a user's policy computes, however its code is arranged."""
     if type(policy).__module__.startswith("scheduling."):
         return ""
-    costs = (Statement(policy, own, rules.day.clock_hours) for own in rules.group_periods)
+    costs = (CvxpyBill(policy, own, rules.day.clock_hours) for own in rules.group_periods)
     parts = [part for cost in costs for part in cost.signature()]
     return digest([policy.uses_requests, policy.holds_draw, *parts])
 

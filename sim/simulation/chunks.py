@@ -12,7 +12,7 @@ from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
 from scheduling.planning.rules import Rules
 from sim.cases.case import Operation
-from sim.simulation.model import GridModel
+from sim.simulation.model import DayModel
 from sim.simulation.tally import Tally
 
 _MODEL_HOMES = 16
@@ -61,7 +61,7 @@ def simulate(chunk: Chunk) -> Tally:
             demand_kw = fleet.forecast.days_kw(chunk.weather[:, days])
             part = blank(len(fleet), demand_kw.shape[2])
             for number, policy in enumerate(chunk.policies):
-                with GridModel(fleet, rules, chunk.operation, plan, policy, demand_kw) as model:
+                with DayModel(fleet, rules, chunk.operation, plan, policy, demand_kw) as model:
                     model.run_model()
                     part.record(number, model, fleet, rules, chunk.traced)
             tally.add(part, homes, days)

@@ -49,7 +49,7 @@ def plan_day(fleet: Fleet, rules: Rules) -> Plan:
         return model.dispatcher.plan_day()
 
 
-class GridModel(_Model):
+class DayModel(_Model):
     """One policy on the days of `demand_kw`, (homes, steps, days). A Mesa step is one time step.
 
     Unless requests are re-issued, homes do not affect each other, and `fleet` and `plan` may be

@@ -9,7 +9,7 @@ from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
 from scheduling.planning.rules import Rules
-from sim.simulation.model import GridModel
+from sim.simulation.model import DayModel
 
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
@@ -60,7 +60,7 @@ class Tally:
         self.effort += part.effort
 
     def record(
-        self, policy: int, model: GridModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
+        self, policy: int, model: DayModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
     ) -> None:
         """Read the meters of a model that has finished its day."""
         premises, by_home = model.premises, self.by_home[policy]

@@ -20,17 +20,17 @@ from scheduling.errors import InfeasibleError, InputError
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook, casebook_of, checked
-from sim.result import Result
 from sim.results.backtest_data import ForecastRecord, PolicyRecord, backtest_dataset
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.scenario.scenario import Scenario
 from sim.simulation.chunks import simulate
-from sim.simulation.model import GridModel, plan_day
+from sim.simulation.model import DayModel, plan_day
 from sim.simulation.monte_carlo import chunk_of, rough_seconds
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.job import Advance, Job, progress
+from sim.studies.result import Result
 
 _BATCH_DAYS = 32
 """Days are planned one after another, and then this many are sized side by side."""
@@ -183,7 +183,7 @@ def _measured_day(case: Case, plan: Plan | None, measured_kw: Floats) -> tuple[F
             fleet.batteries, hours, demand_kw, fleet.least_draw_kw
         )
         return draw_kw[:, :, 0].sum(axis=0), stored_kwh[:, -1, 0]
-    with GridModel(
+    with DayModel(
         case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
     ) as model:
         model.run_model()

@@ -12,8 +12,8 @@ from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.report.caveats import run_caveats
 from sim.results.fingerprint import digest, fingerprint
-from sim.results.grid import Row
 from sim.results.summary import summarise_with_resamples
+from sim.results.variants import Row
 from sim.scenario.data_section import DataSettings
 from sim.scenario.scenario import Scenario
 from sim.simulation.store import ChunkStore

@@ -13,15 +13,15 @@ import xarray as xr
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.errors import InfeasibleError, InputError
 from sim.cases.casebook import checked
-from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
-from sim.results.grid import Row, grid_dataset
+from sim.results.variants import Row, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
 from sim.studies.job import Job, progress
+from sim.studies.result import Result
 
 SEARCH_DAYS = 64
 WEIGHTS = (0.001, 0.01, 0.1, 1.0, 10.0)
@@ -102,7 +102,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
             "best_scenario": portable(cells.base).replace(winner.changes).to_toml(),
             "simulate_seconds": perf_counter() - began,
         }
-        return grid_dataset(confirmed, attrs, searched=list(tried.values()))
+        return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
     stamp = {"simulation.samples": str(case.days)} | fingerprint(case)
     return job.deliver("design", case, stamp, compute)

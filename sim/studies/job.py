@@ -14,11 +14,11 @@ from rich.progress import Progress
 
 from scheduling.errors import InputError
 from sim.cases.case import Case
-from sim.result import Result
 from sim.results.fingerprint import digest
 from sim.results.folder import files_of, locked
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
+from sim.studies.result import Result
 
 Advance = Callable[[float], None]
 

@@ -11,7 +11,6 @@ from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook, casebook_of
-from sim.result import Result
 from sim.results.dataset import plan_dataset, run_dataset, tally_of
 from sim.results.fingerprint import fingerprint
 from sim.scenario.scenario import Scenario
@@ -20,6 +19,7 @@ from sim.simulation.monte_carlo import monte_carlo, warm_up
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.job import Advance, Job, progress
+from sim.studies.result import Result
 
 
 def plan(

@@ -12,15 +12,15 @@ import xarray as xr
 from scheduling.errors import InfeasibleError, InputError
 from sim.cases.case import Case
 from sim.cases.casebook import checked
-from sim.result import Result
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
-from sim.results.grid import changes_text, grid_dataset
+from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
 from sim.studies.job import Job, progress
+from sim.studies.result import Result
 
 Grid = Mapping[str, Iterable[Any]]
 
@@ -64,7 +64,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
                 f"No cell of the sweep can be planned. The first: {rows[0].reason}"
             )
         attrs = description("sweep", first) | {"scenario": portable(cells.base).to_toml()}
-        return grid_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
+        return variants_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
     return job.deliver("sweep", first, stamp, compute)
 

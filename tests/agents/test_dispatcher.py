@@ -6,7 +6,7 @@ import pytest
 
 import sim
 from sim.cases.casebook import casebook_of
-from sim.simulation.model import GridModel, plan_day
+from sim.simulation.model import DayModel, plan_day
 
 from helpers import history_kw, meter_frame, small, traced
 
@@ -155,7 +155,7 @@ def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges()
     ).case()
     demand_kw = case.fleet.forecast.days_kw(case.weather(range(1)))
     plan, times = plan_day(case.fleet, case.rules), []
-    with GridModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:
+    with DayModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:
         m.dispatcher.reissue = lambda *given: times.append(case.rules.day.label(given[-1]))
         m.run_model()
     assert times == [f"{t // 60:02d}:{t % 60:02d}" for t in range(90, 1440, 90)]

@@ -9,7 +9,7 @@ import pytest
 import sim
 from scheduling.day import Day
 from sim.cases.casebook import casebook_of
-from sim.simulation.model import GridModel, plan_day
+from sim.simulation.model import DayModel, plan_day
 
 from helpers import CLARABEL, history_kw, least_bill_draw_kw, meter_frame, small, traced
 
@@ -112,7 +112,7 @@ def test_changing_demand_after_step_t_changes_nothing_up_to_t(options):
     )
 
     def draw_kw(demand_kw):
-        with GridModel(
+        with DayModel(
             case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
         ) as model:
             model.run_model()
@@ -190,4 +190,4 @@ def test_curtailing_to_the_request_cuts_downward_reserve():
 def test_finished_models_are_freed():
     sim.run(small())
     gc.collect()
-    assert not [thing for thing in gc.get_objects() if type(thing) is GridModel]
+    assert not [thing for thing in gc.get_objects() if type(thing) is DayModel]

@@ -138,7 +138,7 @@ def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault)
     problem.demand_kw[5, 9] = -50.0 if fault == "impossible limit" else np.nan
     solver = solver_for(problem, "native", "f1+f2")
     monkeypatch.setattr(
-        solver.statement(problem), "solve", lambda _, day, engine: retried.append(day)
+        solver.cvxpy_bill(problem), "solve", lambda _, day, engine: retried.append(day)
     )
     solver.solve(problem)
     assert retried == [9]

@@ -99,7 +99,7 @@ def test_step_two_by_prices_agrees_with_two_stages_in_clarabel(seed, homes, grou
     units, periods = mixed_fleet(seed, homes), [DAY.periods(180, shift) for shift in range(groups)]
     target_kw = homes * (0.5 + swing * np.sin(np.arange(24) / 3 + seed))
     arguments = (units, np.arange(homes) % groups, periods, target_kw, PAPER, WINDOW, "native")
-    share = statements.share
+    share = cvxpy_steps.share
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr(statements, "share")  # The prices must settle unaided.
         by_prices = allocate(*arguments)

@@ -140,4 +140,4 @@ def test_the_dashboards_day_is_that_day_of_a_run():
     live.run_model()
     data = sim.run(small()).data.sel(policy="f1+f3", day=7)
     expected_kw = (data.imbalance_kw + data.generation_kw).values
-    assert live.grid.premises.draw_kw.sum(axis=(0, 2)) == pytest.approx(expected_kw)
+    assert live.model.premises.draw_kw.sum(axis=(0, 2)) == pytest.approx(expected_kw)

@@ -8,7 +8,7 @@ import numpy as np
 from scheduling import convex
 from scheduling.arrays import Floats
 from scheduling.planning.envelope import Limits
-from scheduling.planning.prices import Group
+from scheduling.planning.sharing import Group
 
 
 def _within(power: Any, limits: Limits) -> list[Any]:

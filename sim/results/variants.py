@@ -37,7 +37,7 @@ class Row:
         return math.inf if self.reason else fair(self.figures)["reserve_total_kw"]
 
 
-def grid_dataset(
+def variants_dataset(
     rows: list[Row], attrs: dict[str, Any], searched: Sequence[Row] = ()
 ) -> xr.Dataset:
     """`rows` were run on the scenario's own days. In a design they follow the `searched` ones."""

@@ -15,7 +15,7 @@ from scheduling.errors import InputError
 from scheduling.periods import Periods
 
 
-class Statement:
+class CvxpyBill:
     """The parametrised problem of one policy, built once and solved for any home and day.
 
     Losses are given, as part of the idle charge. If `weighs_losses`, the cost and the floor also

@@ -16,10 +16,10 @@ from scheduling.errors import InputError
 from sim.report.html import export, render
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
-from sim.report.pages import grid as grid_page
 from sim.report.pages import run as run_page
+from sim.report.pages import variants as variants_page
 from sim.report.terminal import as_text
-from sim.results import backtest, grid, summary, tables
+from sim.results import backtest, summary, tables, variants
 from sim.results.folder import DATA_FILE, FIGURES, Writer, locked, read_dataset
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
@@ -39,8 +39,8 @@ class _Kind(NamedTuple):
 _KINDS = {
     "plan": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
     "run": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
-    "sweep": _Kind(grid.summarise, grid.tables, grid.frame, grid_page.sweep_page),
-    "design": _Kind(grid.summarise, grid.tables, grid.frame, grid_page.design_page),
+    "sweep": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.sweep_page),
+    "design": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.design_page),
     "backtest": _Kind(backtest.summarise, backtest.tables, tables.frame, backtest_page.page),
 }
 

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sim.report.figures.grid import bars, trade_off
+from sim.report.figures.variants import bars, trade_off
 from sim.report.formats import MISSING, Unit, level, number, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
-from sim.results.grid import frame, varied
 from sim.results.summary import Summary
+from sim.results.variants import frame, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted
 
