@@ -12,8 +12,8 @@ import pytest
 
 import sim
 from sim.cli import main
-from sim.scenario.files import shown_value
 from sim.scenario.keys import SECTIONS
+from sim.scenario.template import shown_value
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -24,8 +24,9 @@ from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
 from sim.scenario.data_section import DataSettings
+from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest
-from sim.scenario.scenario import FROM_FRAME, Scenario
+from sim.scenario.scenario import Scenario
 
 
 class Casebook:

@@ -77,7 +77,7 @@ def _study(
     workers: tuple[int | None, str | None],
     **more: Any,
 ) -> None:
-    from sim.scenario.files import load_scenario
+    from sim.scenario.overrides import load_scenario
     from sim.simulation.workers import Workers
     from sim.studies.job import Job
 
@@ -152,7 +152,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare a grid of scenarios on the same days."""
-    from sim.scenario.files import parse_grid
+    from sim.scenario.overrides import parse_grid
     from sim.studies.sweep import sweep_job
 
     grid = parse_grid(vary or [])
@@ -182,7 +182,7 @@ def init(
     file: Annotated[Path, typer.Argument(metavar="[SCENARIO.toml]")] = Path("scenario.toml"),
 ) -> None:
     """Write a scenario file with every key explained."""
-    from sim.scenario.files import template
+    from sim.scenario.template import template
 
     try:
         with file.open("x", encoding="utf-8") as target:
@@ -201,7 +201,7 @@ def dashboard(
 ) -> None:
     """Play through a day in the browser, on this machine only."""
     from sim.dashboard.server import serve
-    from sim.scenario.files import load_scenario
+    from sim.scenario.overrides import load_scenario
 
     serve(load_scenario(file, overrides or []), port)
 

@@ -48,7 +48,7 @@ def import_command(
     from sim.meters.tables.files import find_paths
     from sim.report.pages.quality import summary
     from sim.scenario.data_section import BUILT_IN_SOURCES
-    from sim.scenario.files import load_scenario
+    from sim.scenario.overrides import load_scenario
     from sim.scenario.section import is_changed
     from sim.text.wording import printable
 

@@ -1,6 +1,5 @@
 """A whole scenario."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
-from sim.scenario.data_section import BUILT_IN_SOURCES, DataSettings
+from sim.scenario.data_section import DataSettings
+from sim.scenario.files import anchor_paths, read_sections
 from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.section import Section, as_listed, is_changed
+from sim.scenario.section import Section, is_changed
 from sim.scenario.sections import (
     AreaSettings,
     BacktestSettings,
@@ -21,9 +21,6 @@ from sim.scenario.sections import (
     TariffSettings,
 )
 from sim.scenario.toml_text import table_toml
-
-FROM_FRAME = "<DataFrame>"
-"""The `data.source` of a stored scenario whose data came from Python."""
 
 
 class Scenario(Section):
@@ -50,9 +47,7 @@ class Scenario(Section):
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
         """Read a scenario file. Relative paths in it start at that file."""
-        from sim.scenario.files import load_scenario
-
-        return load_scenario(Path(path), ())
+        return built(read_sections(Path(path)), str(Path(path)))
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `replace({"dispatch.wear_weight": 1})`."""
@@ -76,28 +71,21 @@ class Scenario(Section):
         return sections
 
 
+def built(sections: dict[str, Any], place: str) -> Scenario:
+    """The scenario of `sections`. An error names the `place` that they came from, if any."""
+    try:
+        return Scenario(**sections)
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"In {place}:\n{error}") from None
+
+
 def portable(scenario: Scenario) -> Scenario:
     """`scenario` with absolute paths, so that it runs from the folder that it is stored in."""
     sections = scenario._given()
     anchor_paths(sections, Path.cwd())
     return Scenario(**sections)
-
-
-def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
-    """Make the relative paths in `sections` start at `folder`."""
-
-    def anchored(name: Any) -> Any:
-        name = as_listed(name, BUILT_IN_SOURCES)
-        is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
-        return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
-
-    for section, key in (("data", "source"), ("fleet", "table"), ("forecast", "table")):
-        if isinstance(keys := sections.get(section), dict) and key in keys:
-            keys[key] = anchored(keys[key])
-    if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:
-        given = keys["policies"]
-        names = given if isinstance(given, list | tuple) else [given]
-        keys["policies"] = [anchored(name) if ".py:" in str(name) else name for name in names]
 
 
 def assign(sections: dict[str, Any], key: str, value: Any) -> None:

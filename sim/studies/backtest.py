@@ -83,8 +83,8 @@ def _first_scored(casebook: Casebook, dates: list[datetime.date]) -> datetime.da
         raise InputError(
             f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
             f"one day to test, all before {casebook.date}; the data have "
-            f"{sum(date < casebook.date for date in casebook.forecaster.dates)}. Add data (data.days for "
-            "synthetic homes), or lower data.history_days."
+            f"{sum(date < casebook.date for date in casebook.forecaster.dates)}. Add data "
+            "(data.days for synthetic homes), or lower data.history_days."
         )
     first = scenario.backtest.first_day or dates[warm_up]
     if not dates[warm_up] <= first <= dates[-1]:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from scheduling.day import Day
-from scheduling.planning import allocation, statements
+from scheduling.planning import allocation, cvxpy_steps
 from scheduling.planning.allocation import allocate
 from scheduling.planning.costs import Costs, expected_discharge_kw
 from scheduling.planning.envelope import Envelope
@@ -101,9 +101,9 @@ def test_step_two_by_prices_agrees_with_two_stages_in_clarabel(seed, homes, grou
     arguments = (units, np.arange(homes) % groups, periods, target_kw, PAPER, WINDOW, "native")
     share = cvxpy_steps.share
     with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(statements, "share")  # The prices must settle unaided.
+        patch.delattr(cvxpy_steps, "share")  # The prices must settle unaided.
         by_prices = allocate(*arguments)
-        patch.setattr(statements, "share", share, raising=False)
+        patch.setattr(cvxpy_steps, "share", share, raising=False)
         patch.setattr(allocation, "share_by_prices", lambda *_: None)
         by_stages = allocate(*arguments)
     np.testing.assert_allclose(by_prices.request_kw, by_stages.request_kw, atol=0.005)

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from sim.scenario.files import load_scenario, parse_grid, template
 from sim.scenario.keys import SECTIONS
+from sim.scenario.overrides import load_scenario, parse_grid
+from sim.scenario.template import template
 
 
 def test_the_template_states_every_default_and_every_example_is_valid():
