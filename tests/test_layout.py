@@ -1,18 +1,29 @@
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+SIM_ORDER = (
+    *("text", "scenario", "meters", "cases", "simulation"),
+    *("results", "report", "studies", "dashboard", "cli"),
+)
+
+
+def imports_of(path):
+    """Modules, and the names taken from them, which may be modules too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def imported_by(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+        yield from imports_of(path)
 
 
 @pytest.mark.parametrize(
@@ -23,6 +34,24 @@ def test_imports_go_from_sim_to_agents_to_scheduling(package, forbidden):
     packages = {name.partition(".")[0] for name in imported_by(package)}
     assert "numpy" in packages
     assert not packages & forbidden
+
+
+def test_every_part_of_sim_has_its_place_in_the_order():
+    parts = {path.relative_to(ROOT / "sim").parts[0] for path in (ROOT / "sim").rglob("*.py")}
+    assert parts == {*SIM_ORDER, "__init__.py"}
+
+
+@pytest.mark.parametrize("part", SIM_ORDER)
+def test_a_part_of_sim_imports_only_from_the_parts_before_it(part):
+    used = {name.split(".")[1] for name in imported_by(f"sim/{part}") if name.startswith("sim.")}
+    assert used <= set(SIM_ORDER[: SIM_ORDER.index(part) + 1])
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = [p for top in ("scheduling", "agents", "sim") for p in (ROOT / top).rglob("[!_]*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    uses = {name: set(imports_of(path)) & set(modules) for name, path in modules.items()}
+    assert set(graphlib.TopologicalSorter(uses).static_order()) == set(modules)
 
 
 def test_example_scripts_use_only_the_public_interface():
