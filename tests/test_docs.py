@@ -12,6 +12,11 @@ import pytest
 
 import sim
 from sim.cli import main
+from sim.results.schema.backtest import BacktestSummary
+from sim.results.schema.described import describe
+from sim.results.schema.header import Summary
+from sim.results.schema.run import RunSummary
+from sim.results.schema.variants import VariantsSummary, describe_row
 from sim.scenario.keys import SECTIONS
 from sim.scenario.template import shown_value
 
@@ -94,6 +99,49 @@ def test_the_scenario_reference_matches_the_schema():
     assert heading + rest == tables
 
 
+def figure_table(title, figures):
+    rows = ["| Key | Unit | Meaning |", "|---|---|---|"]
+    for key, own in figures.items():
+        meaning = own.meaning + " Left out where it does not apply." * own.optional
+        if own.holds:
+            meaning += f" See [{own.holds.__doc__.lower()}](#{anchor_of(own.holds.__doc__)})."
+        rows.append(f"| `{key}` | {own.unit} | {meaning} |")
+    return f"### {title}\n\n" + "\n".join(rows) + "\n\n"
+
+
+def summary_tables():
+    """A table for each kind of record, headed by its docstring, and then for those it holds."""
+    shown = set()
+
+    def tables(kind):
+        if kind not in shown:
+            shown.add(kind)
+            common = describe(Summary) if Summary in kind.__bases__ else ()
+            figures = {key: own for key, own in describe(kind).items() if key not in common}
+            yield figure_table(kind.__doc__, figures)
+            for own in figures.values():
+                yield from tables(own.holds) if own.holds else ()
+
+    for kind in (Summary, RunSummary, BacktestSummary, VariantsSummary):
+        yield from tables(kind)
+    yield figure_table("A row", describe_row())
+
+
+def test_the_summary_reference_matches_the_schema():
+    """After changing a figure, run this with UPDATE_DOCS=1."""
+    page, tables = ROOT / "docs/results.md", "".join(summary_tables())
+    before, written, after = re.split(
+        r"(?s)(### Every result\n.*?\n)(?=## )", page.read_text("utf-8")
+    )
+    if os.environ.get("UPDATE_DOCS"):
+        page.write_text(before + tables + after, "utf-8")
+    assert written == tables
+
+
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def test_the_python_page_lists_exactly_the_public_names():
     listed = set(re.findall(r"\bsim\.(\w+)", (ROOT / "docs/python.md").read_text("utf-8")))
     assert listed == set(sim.__all__)
@@ -107,4 +155,4 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+            assert anchor in set(map(anchor_of, headings))

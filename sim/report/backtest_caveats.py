@@ -5,46 +5,47 @@ import xarray as xr
 from scheduling import reserve
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.formats import Unit
-from sim.results.summary import Summary, settings
+from sim.results.schema.backtest import BacktestSummary
+from sim.results.summary import settings
 from sim.text.wording import counted
 
 _FEW_SAMPLES = 100
 
 
-def backtest_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
-    test, policies = summary["backtest"], summary["policies"]
-    unit, simulation = Unit.fitting(summary["households"]), settings(data)["simulation"]
+def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
+    test, policies = summary.backtest, summary.policies
+    unit, simulation = Unit.fitting(summary.households), settings(data)["simulation"]
     found = data_caveats(data) + _correction_caveats(data, summary, unit) + operation_caveats(data)
-    heeded = (name for name, own in policies.items() if own["days"] and own["uses_requests"])
+    heeded = (name for name, own in policies.items() if own.days and own.uses_requests)
     if name := next(heeded, None):
         steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
     found += _planning_caveats(summary)
-    if len({own["days"] for own in policies.values()}) > 1:
+    if len({own.days for own in policies.values()}) > 1:
         found.append(
             "The policies are scored on different days, so their mean reserves compare only "
             "roughly. backtest.csv has each day."
         )
-    if test["days"] < reserve.days_needed(summary["reserve_level"]):
-        found.append(f"Misses come in bunches, so {counted(test['days'], 'day')} give rough rates.")
+    if test.days < reserve.days_needed(summary.reserve_level):
+        found.append(f"Misses come in bunches, so {counted(test.days, 'day')} give rough rates.")
     if simulation["demand"] != "history" and simulation["samples"] < _FEW_SAMPLES:
         found.append(
             f"Each day's reserve rests on only {counted(simulation['samples'], 'sampled day')}, "
             "which tends to understate it. Raise simulation.samples."
         )
-    if test["margins"] == "gaussian":
+    if test.margins == "gaussian":
         found.append(
             'dispatch.margins = "calibrated" corrects margins and reserve from earlier errors.'
         )
     return [*found, SCOPE]
 
 
-def _correction_caveats(data: xr.Dataset, summary: Summary, unit: Unit) -> list[str]:
+def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> list[str]:
     """Say so where the last reserve is mostly correction."""
     found = []
-    for name in summary["policies"]:
-        own = data.sel(policy=name, level=summary["reserve_level"])
+    for name in summary.policies:
+        own = data.sel(policy=name, level=summary.reserve_level)
         last, days = own.isel(date=-1), int(own["sampled_up_kw"].count()) - 1
         for side in ("up", "down"):
             held, sampled = (float(last[f"{kind}_{side}_kw"]) for kind in ("reserve", "sampled"))
@@ -57,18 +58,18 @@ def _correction_caveats(data: xr.Dataset, summary: Summary, unit: Unit) -> list[
     return found
 
 
-def _planning_caveats(summary: Summary) -> list[str]:
+def _planning_caveats(summary: BacktestSummary) -> list[str]:
     """One sentence for each kind of event, with a count for each policy that had any."""
-    days, policies = summary["backtest"]["days"], summary["policies"]
+    days, policies = summary.backtest.days, summary.policies
     counts = {
         "Some days could not be planned and had no reserve to test ({}). Homes then stored their "
-        "own surplus, and backtest.csv gives each reason.": lambda own: own["unplanned_days"],
+        "own surplus, and backtest.csv gives each reason.": lambda own: own.unplanned_days,
         "Some days had too few planned days before them to calibrate a reserve on, and are not "
-        "scored for it ({}).": lambda own: days - own["days"] - own["unplanned_days"],
+        "scored for it ({}).": lambda own: days - own.days - own.unplanned_days,
         "On some days the margins did not fit the fleet's batteries, and were scaled down ({}). "
-        "Breaches count against full margins.": lambda own: own["fleet_relaxed_days"],
-        "On some days at least one home was relaxed ({}).": lambda own: own["home_relaxed_days"],
-        "Some problems needed a second solver ({}).": lambda own: own["solved_again"],
+        "Breaches count against full margins.": lambda own: own.fleet_relaxed_days,
+        "On some days at least one home was relaxed ({}).": lambda own: own.home_relaxed_days,
+        "Some problems needed a second solver ({}).": lambda own: own.solved_again,
     }
     return [
         sentence.format(", ".join(listed))

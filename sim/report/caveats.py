@@ -9,7 +9,8 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from sim.report.formats import Unit, level, number, percent
-from sim.results.summary import Summary, settings
+from sim.results.schema.run import PolicySummary, RunSummary
+from sim.results.summary import settings
 from sim.text.wording import counted
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
@@ -60,28 +61,28 @@ def late_peak_caveats(mean_kw: Floats, hours: Floats, unit: Unit) -> list[str]:
     ]
 
 
-def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
+def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
     """For a plan, or a run."""
     found = data_caveats(data) + _plan_caveats(data, summary) + _forecast_caveats(data)
-    if not summary["policies"]:
+    if summary.best_policy is None:
         return found
-    best = data.sel(policy=summary["best_policy"])
+    best = data.sel(policy=summary.best_policy)
     if best["uses_requests"]:
         hours = np.array([int(start[:2]) for start in data["start"].to_numpy()], float)
         mean_kw = best["imbalance_kw"].mean("day").to_numpy()
-        late = late_peak_caveats(mean_kw, hours, Unit.fitting(summary["households"]))
-        found += late or _steady_caveats(summary)
-    if settings(data)["dispatch"]["request_groups"] > 1 and "f1+shape" in summary["policies"]:
+        late = late_peak_caveats(mean_kw, hours, Unit.fitting(summary.households))
+        found += late or _steady_caveats(summary.best_policy, summary.policies[summary.best_policy])
+    if settings(data)["dispatch"]["request_groups"] > 1 and "f1+shape" in summary.policies:
         found.append(
             "Staggered groups and f1+shape each supply the schedule's shape, so together they "
             "supply it twice. Try f1+shape with one group."
         )
     found += operation_caveats(data)
-    days, needed = data.sizes["day"], reserve.days_needed(summary["reserve_level"])
+    days, needed = data.sizes["day"], reserve.days_needed(summary.reserve_level)
     if days < needed:
         kind = settings(data)["simulation"]["demand"]
         found.append(
-            f"{counted(days, 'day')} cannot fix a {level(summary['reserve_level'])} level: the "
+            f"{counted(days, 'day')} cannot fix a {level(summary.reserve_level)} level: the "
             f"figure by day needs {needed}, and the intervals may be too narrow. "
             + (
                 'Set simulation.demand = "sampled".'
@@ -91,12 +92,12 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
         )
     if narrowed := best["reissued_relaxed"] + best["reissued_passive"]:
         found.append(
-            f"Under {summary['best_policy']}, {percent(float(narrowed / best['reissued']))} of the "
+            f"Under {summary.best_policy}, {percent(float(narrowed / best['reissued']))} of the "
             "re-issued requests could not keep full margins, and "
             f"{percent(float(best['reissued_passive'] / best['reissued']))} were passive."
         )
-    if again := sum(own["solved_again"] for own in summary["policies"].values()):
-        total = sum(own["problems"] for own in summary["policies"].values())
+    if again := sum(own.solved_again for own in summary.policies.values()):
+        total = sum(own.problems for own in summary.policies.values())
         found.append(
             f"{again:,} of {total:,} home problems failed the solver's check and were solved "
             "again with Clarabel. None was dropped."
@@ -104,10 +105,8 @@ def run_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
     return [*found, SCOPE]
 
 
-def _steady_caveats(summary: Summary) -> list[str]:
-    name = summary["best_policy"]
-    own = summary["policies"][name]
-    if own["days"] < 5 or own["rms_mean_imbalance_kw"] <= 0.9 * own["rms_imbalance_kw"]:
+def _steady_caveats(name: str, own: PolicySummary) -> list[str]:
+    if own.days < 5 or own.rms_mean_imbalance_kw <= 0.9 * own.rms_imbalance_kw:
         return []
     return [
         f"Under {name}, most of the imbalance is the same on every day: it comes from how "
@@ -119,34 +118,34 @@ def _both(power: str, energy: str) -> str:
     return power if power == energy else f"{power} (power) and {energy} (energy)"
 
 
-def _risks(plan: Summary, whose: str) -> str:
-    return _both(*(percent(plan[f"promised_{kind}_risk"][whose]) for kind in ("power", "energy")))
-
-
-def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
-    plan, risks, found = summary["plan"], settings(data)["dispatch"], []
+def _plan_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
+    plan, risks, found = summary.plan, settings(data)["dispatch"], []
     asked = _both(level(risks["power_risk"]), level(risks["energy_risk"]))
+    power, energy = plan.promised_power_risk, plan.promised_energy_risk
     if data.attrs["why_relaxed"]:
+        fleet = _both(percent(power.fleet), percent(energy.fleet))
         found.append(
-            f"{data.attrs['why_relaxed']}. Its margins were scaled to {plan['margin_scale']:.2f}, "
-            f"so its risk of passing a limit is {_risks(plan, 'fleet')} in place of {asked}."
+            f"{data.attrs['why_relaxed']}. Its margins were scaled to {plan.margin_scale:.2f}, "
+            f"so its risk of passing a limit is {fleet} in place of {asked}."
         )
-    if plan["relaxed_homes"]:
+    if plan.relaxed_homes:
+        median = _both(percent(power.median_relaxed_home), percent(energy.median_relaxed_home))
+        worst = _both(percent(power.worst_relaxed_home), percent(energy.worst_relaxed_home))
         found.append(
-            f"Margins were relaxed for {plan['relaxed_homes']:,} of "
-            f"{counted(summary['homes'], 'home')}. In place of {asked}, the risk of passing a "
-            f"battery limit is {_risks(plan, 'median_relaxed_home')} for the median of these, and "
-            f"{_risks(plan, 'worst_relaxed_home')} for the worst."
+            f"Margins were relaxed for {plan.relaxed_homes:,} of "
+            f"{counted(summary.homes, 'home')}. In place of {asked}, the risk of passing a "
+            f"battery limit is {median} for the median of these, and "
+            f"{worst} for the worst."
         )
-    if plan["passive_homes"]:
+    if plan.passive_homes:
         found.append(
-            f"{counted(plan['passive_homes'], 'home')} did not fit the limits even without "
+            f"{counted(plan.passive_homes, 'home')} did not fit the limits even without "
             "margins, and got their mean demand as their request."
         )
-    if plan["homes_ignoring_requests"]:
+    if plan.homes_ignoring_requests:
         knowing = "allows" if risks["knows_who_ignores"] else "does not allow"
         found.append(
-            f"Requests are ignored by {counted(plan['homes_ignoring_requests'], 'home')} with a "
+            f"Requests are ignored by {counted(plan.homes_ignoring_requests, 'home')} with a "
             f"battery, and the plan {knowing} for that."
         )
     for area in data["area"][data["area_relaxed"]].to_numpy() if "area" in data.dims else ():
@@ -158,8 +157,8 @@ def _plan_caveats(data: xr.Dataset, summary: Summary) -> list[str]:
             f"{number(data.attrs['loss_error_kwh'])} kWh for one home, because requests and losses "
             "did not settle on each other."
         )
-    if plan["rms_request_miss_kw"] > 0.25 * np.abs(data["generation_kw"]).mean():
-        miss = Unit.fitting(summary["households"])(plan["rms_request_miss_kw"])
+    if plan.rms_request_miss_kw > 0.25 * np.abs(data["generation_kw"]).mean():
+        miss = Unit.fitting(summary.households)(plan.rms_request_miss_kw)
         found.append(f"The requests themselves miss the schedule by {miss} (root mean square).")
     return found
 

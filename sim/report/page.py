@@ -21,6 +21,8 @@ class Table:
     note: str = ""
     text_columns: tuple[int, ...] = (0,)
     """The rest hold numbers, and are aligned right."""
+    meanings: Mapping[int, str] = field(default_factory=dict)
+    """What a column holds, by its place."""
 
 
 @dataclass(frozen=True)

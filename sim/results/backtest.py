@@ -1,13 +1,24 @@
 """The scores of a backtest: what was promised against what happened."""
 
+from typing import Any, TypeVar
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from scheduling import reserve
-from sim.results.summary import Summary, confidence, header, settings
+from sim.results.schema.backtest import (
+    BacktestSummary,
+    Breaches,
+    DayOfInterest,
+    MarginScores,
+    PeriodScores,
+    PolicyScores,
+)
+from sim.results.schema.described import Interval, describe
+from sim.results.summary import confidence, header, settings
 
-BREACHES = ("power_breach_high", "power_breach_low", "energy_breach_high", "energy_breach_low")
+BREACHES = tuple(describe(Breaches))
 MARGINS = (
     "power_margin_high_kw",
     "power_margin_low_kw",
@@ -15,6 +26,7 @@ MARGINS = (
     "energy_margin_low_kwh",
 )
 _ROUNDING = 1e-9
+_Scores = TypeVar("_Scores")
 
 
 def breaches(data: xr.Dataset) -> xr.Dataset:
@@ -43,7 +55,7 @@ def reserve_scores(data: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(scores).assign_coords(hour=np.floor(data["clock_hours"]))
 
 
-def by_period(scores: xr.Dataset, key: str) -> pd.DataFrame:
+def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _Scores]:
     """Mean scores (and the largest shortfall) for each "month" or "hour"."""
     steps = (
         scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=list(scores.data_vars))
@@ -52,50 +64,44 @@ def by_period(scores: xr.Dataset, key: str) -> pd.DataFrame:
     how = {
         name: "max" if str(name).startswith("shortfall") else "mean" for name in scores.data_vars
     }
-    return steps.groupby(key).agg(how)
+    return {at: kind(**own) for at, own in steps.groupby(key).agg(how).to_dict("index").items()}
 
 
-def summarise(data: xr.Dataset) -> Summary:
-    summary, risks = header(data), settings(data)["dispatch"]
-    scored, found = data.sel(date=data["scored"]), breaches(data)
-    dates = scored["date"].dt.strftime("%Y-%m-%d").to_numpy()
-    summary["backtest"] = {
-        "days": len(dates),
-        "first_day": dates[0],
-        "last_day": dates[-1],
-        "margins": risks["margins"],
-        "promised_power_risk": risks["power_risk"],
-        "promised_energy_risk": risks["energy_risk"],
-        **{name: float(found[name].mean()) for name in BREACHES},
-        **{f"{name}_ci": _rate_interval(found[name]) for name in BREACHES},
-        **{f"mean_{name}": float(scored[name].mean()) for name in MARGINS},
-        **{f"by_{key}": by_period(found, key).to_dict("index") for key in ("month", "hour")},
-    }
-    scores = reserve_scores(data).sel(level=summary["reserve_level"])
-    summary["policies"] = {
-        name: _policy(
-            data.sel(policy=name, level=summary["reserve_level"]), scores.sel(policy=name)
-        )
+def summarise(data: xr.Dataset) -> BacktestSummary:
+    head = header(data)
+    scores = reserve_scores(data).sel(level=head.reserve_level)
+    policies = {
+        name: _policy(data.sel(policy=name, level=head.reserve_level), scores.sel(policy=name))
         for name in data["policy"].to_numpy()
     }
-    return summary
+    return BacktestSummary(**vars(head), backtest=_margins(data), policies=policies)
 
 
-def _policy(own: xr.Dataset, scores: xr.Dataset) -> Summary:
+def _margins(data: xr.Dataset) -> MarginScores:
+    risks, scored, found = settings(data)["dispatch"], data.sel(date=data["scored"]), breaches(data)
+    dates = scored["date"].dt.strftime("%Y-%m-%d").to_numpy()
+    each: dict[str, Any] = {}
+    for name, margin in zip(BREACHES, MARGINS, strict=True):
+        each[name], each[f"{name}_ci"] = float(found[name].mean()), _rate_interval(found[name])
+        each[f"mean_{margin}"] = float(scored[margin].mean())
+    return MarginScores(
+        days=len(dates),
+        first_day=dates[0],
+        last_day=dates[-1],
+        margins=risks["margins"],
+        promised_power_risk=risks["power_risk"],
+        promised_energy_risk=risks["energy_risk"],
+        **each,
+        by_month=by_period(found, "month", Breaches),
+        by_hour=by_period(found, "hour", Breaches),
+    )
+
+
+def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
     scored, tested = own.sel(date=own["scored"]), scores["coverage_up"].notnull().any("step")
-    figures: Summary = {
-        "days": int(tested.sum()),
-        "uses_requests": bool(own["uses_requests"]),
-        "unplanned_days": int((scored["reason"] != "").sum()),
-        "fleet_relaxed_days": int((scored["margin_scale"] < 1).sum()),
-        "home_relaxed_days": int((scored["relaxed_homes"] + scored["passive_homes"] > 0).sum()),
-        "mean_margin_scale": _number(scored["margin_scale"].mean()),
-        "mean_home_margin_scale": _number(scored["mean_home_margin_scale"].mean()),
-        "solved_again": int(own["solved_again"].sum()),
-        "rms_imbalance_kw": _number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
-    }
+    sides: dict[str, Any] = {}
     for side in ("up", "down"):
-        figures |= {
+        sides |= {
             f"coverage_{side}": _number(scores[f"coverage_{side}"].mean()),
             f"coverage_{side}_ci": _rate_interval(scores[f"coverage_{side}"]),
             f"reserve_{side}_kw": _number(scores[f"reserve_{side}_kw"].mean()),
@@ -103,20 +109,38 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> Summary:
             f"largest_shortfall_{side}_kw": _number(scores[f"shortfall_{side}_kw"].max()),
             f"pinball_{side}_kw": _number(scores[f"pinball_{side}_kw"].mean()),
         }
-    last = own.isel(date=-1)
-    if bool(last["measured_kw"].isnull().all()):
-        sides = {
-            f"reserve_{side}_kw": _number(last[f"reserve_{side}_kw"]) for side in ("up", "down")
-        }
-        figures["day_of_interest"] = sides | {"reason": last["reason"].item()}
-    return figures | {f"by_{k}": by_period(scores, k).to_dict("index") for k in ("month", "hour")}
+    return PolicyScores(
+        days=int(tested.sum()),
+        uses_requests=bool(own["uses_requests"]),
+        unplanned_days=int((scored["reason"] != "").sum()),
+        fleet_relaxed_days=int((scored["margin_scale"] < 1).sum()),
+        home_relaxed_days=int((scored["relaxed_homes"] + scored["passive_homes"] > 0).sum()),
+        mean_margin_scale=_number(scored["margin_scale"].mean()),
+        mean_home_margin_scale=_number(scored["mean_home_margin_scale"].mean()),
+        solved_again=int(own["solved_again"].sum()),
+        rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
+        **sides,
+        day_of_interest=_day_of_interest(own.isel(date=-1)),
+        by_month=by_period(scores, "month", PeriodScores),
+        by_hour=by_period(scores, "hour", PeriodScores),
+    )
+
+
+def _day_of_interest(last: xr.Dataset) -> DayOfInterest | None:
+    if bool(last["measured_kw"].notnull().any()):
+        return None
+    return DayOfInterest(
+        reserve_up_kw=_number(last["reserve_up_kw"]),
+        reserve_down_kw=_number(last["reserve_down_kw"]),
+        reason=last["reason"].item(),
+    )
 
 
 def _number(value: xr.DataArray) -> float | None:
     return None if bool(value.isnull()) else float(value)
 
 
-def _rate_interval(steps: xr.DataArray) -> list[float | None]:
+def _rate_interval(steps: xr.DataArray) -> Interval:
     """The confidence interval of a mean over steps, by resampling whole days."""
     counts, sums = steps.count("step").to_numpy(), steps.sum("step").to_numpy()
     days = np.flatnonzero(counts)

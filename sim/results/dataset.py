@@ -12,12 +12,12 @@ from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
+from sim.results.schema.described import unit_of
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
 
 FORMAT_VERSION = 1
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
-_UNITS = {"_kw": "kW", "_kwh": "kWh", "_minutes": "min", "_hours": "h", "hours_at_limit": "h"}
 
 
 def labelled(
@@ -26,9 +26,8 @@ def labelled(
     """A dataset whose variables carry the unit that their names end in."""
     data = xr.Dataset(variables, coords, attrs)
     for name, variable in data.data_vars.items():
-        for suffix, unit in _UNITS.items():
-            if str(name).endswith(suffix):
-                variable.attrs["units"] = unit
+        if unit := unit_of(str(name)):
+            variable.attrs["units"] = unit
     return data
 
 

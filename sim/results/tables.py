@@ -1,7 +1,6 @@
 """The CSV files of a plan and of a run."""
 
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,10 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.planning.diagnosis import SHORTFALL_UNITS
-from sim.results.summary import fair, settings
+from sim.results.schema.backtest import BacktestSummary
+from sim.results.schema.described import as_json
+from sim.results.schema.run import PolicySummary, RunSummary
+from sim.results.summary import settings
 
 
 def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -97,12 +99,12 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
     return xr.Dataset(columns).round(6).to_dataframe(["policy", "home"]).reset_index()
 
 
-def frame(data: xr.Dataset, summary: dict[str, Any]) -> pd.DataFrame:
+def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFrame:
     """The figures that each policy is ranked by, or the table of homes where there is no policy."""
-    if not summary["policies"]:
+    if not summary.policies:
         return homes_table(data).set_index("home")
-    rows = {
-        name: {key: value for key, value in fair(figures).items() if isinstance(value, int | float)}
-        for name, figures in summary["policies"].items()
-    }
+    rows = {}
+    for name, own in summary.policies.items():
+        figures = as_json(own.fair if isinstance(own, PolicySummary) else own)
+        rows[name] = {key: v for key, v in figures.items() if isinstance(v, int | float)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")

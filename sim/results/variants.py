@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,18 @@ import xarray as xr
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from sim.results.dataset import labelled
-from sim.results.summary import Summary, confidence, fair, header
-
-_FIGURES = (
-    *("days", "reserve_up_kw", "reserve_down_kw", "reserve_total_kw", "rms_imbalance_kw"),
-    *("expected_cost", "schedule_fuel_cost", "total_cost", "wear_cost", "battery_cycles"),
-    *("curtailed_kwh", "relaxed_homes", "passive_homes", "solved_again"),
-)
+from sim.results.schema.described import Interval
+from sim.results.schema.run import PlanSummary, PolicySummary
+from sim.results.schema.variants import ROW_KEYS, Standing, VariantsSummary, describe_row
+from sim.results.summary import confidence, header
 
 
 @dataclass(frozen=True)
 class Row:
     changes: dict[str, Any]
     policy: str = ""
-    figures: Summary = field(default_factory=dict)
+    plan: PlanSummary | None = None
+    figures: PolicySummary | None = None
     resampled_kw: Floats | None = None
     caveats: Sequence[str] = ()
     reason: str = ""
@@ -34,7 +32,7 @@ class Row:
 
     @property
     def total_kw(self) -> float:
-        return math.inf if self.reason else fair(self.figures)["reserve_total_kw"]
+        return self.figures.fair.reserve_total_kw if self.figures else math.inf
 
 
 def variants_dataset(
@@ -45,7 +43,7 @@ def variants_dataset(
     records = []
     for stage, own in stages.items():
         best = min(own, key=lambda row: row.total_kw)
-        records += [{"stage": stage} | _record(row, best) for row in own]
+        records += [{"stage": stage} | _columns(row, best) for row in own]
     table = pd.DataFrame(records)
     variables = {
         name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))
@@ -54,7 +52,10 @@ def variants_dataset(
     values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
     extra = {"caveats": json.dumps(list(min(rows, key=lambda row: row.total_kw).caveats))}
-    return labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
+    data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
+    for key, description in describe_row().items():
+        data[key].attrs["long_name"] = description.meaning
+    return data
 
 
 def changes_text(changes: dict[str, Any]) -> str:
@@ -62,25 +63,26 @@ def changes_text(changes: dict[str, Any]) -> str:
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
-def _record(row: Row, best: Row) -> dict[str, Any]:
-    figures = fair(row.figures) if row.figures else {}
-    above_ci: list[float | None] = [None, None]
-    total_ci = figures.get("reserve_total_ci_kw", above_ci)
-    if row.resampled_kw is not None and best.resampled_kw is not None:
-        above_ci = confidence(row.resampled_kw - best.resampled_kw, figures["days"])
-    numbers = {name: figures.get(name) for name in _FIGURES} | {
-        "reserve_total_low_kw": total_ci[0],
-        "reserve_total_high_kw": total_ci[1],
-        "above_best_kw": None if row.reason else row.total_kw - best.total_kw,
-        "above_best_low_kw": above_ci[0],
-        "above_best_high_kw": above_ci[1],
-    }
-    return {
-        "policy": row.policy,
-        **{name: math.nan if value is None else value for name, value in numbers.items()},
-        "uses_requests": figures.get("uses_requests", True),
-        "reason": row.reason,
-    }
+def _columns(row: Row, best: Row) -> dict[str, Any]:
+    figures: dict[str, Any] = {"uses_requests": True}
+    total_ci: Interval = [None, None]
+    above_ci = total_ci
+    if row.figures is not None:
+        figures = vars(row.plan) | vars(row.figures.fair)
+        total_ci = row.figures.fair.reserve_total_ci_kw
+        if row.resampled_kw is not None and best.resampled_kw is not None:
+            above_ci = confidence(row.resampled_kw - best.resampled_kw, row.figures.days)
+    standing = Standing(
+        policy=row.policy,
+        reserve_total_low_kw=total_ci[0],
+        reserve_total_high_kw=total_ci[1],
+        above_best_kw=None if row.reason else row.total_kw - best.total_kw,
+        above_best_low_kw=above_ci[0],
+        above_best_high_kw=above_ci[1],
+        reason=row.reason,
+    )
+    figures |= vars(standing)
+    return {key: math.nan if figures.get(key) is None else figures[key] for key in ROW_KEYS}
 
 
 def varied(data: xr.Dataset) -> pd.DataFrame:
@@ -88,7 +90,7 @@ def varied(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame([json.loads(text) for text in data["changes"].to_numpy()], dtype=object)
 
 
-def frame(data: xr.Dataset, _: Summary | None = None) -> pd.DataFrame:
+def frame(data: xr.Dataset, _: VariantsSummary | None = None) -> pd.DataFrame:
     table = data.drop_vars("changes").to_dataframe().reset_index(drop=True)
     if data.attrs["kind"] == "sweep":
         table = table.drop(columns="stage")
@@ -114,9 +116,9 @@ def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     return {f"{data.attrs['kind']}.csv": table.assign(**texts)}
 
 
-def summarise(data: xr.Dataset) -> Summary:
+def summarise(data: xr.Dataset) -> VariantsSummary:
     table = frame(data)
     rows = json.loads(table.to_json(orient="records", double_precision=15))
     final = table[data["stage"].to_numpy() != "search"]
     best = final.index[0] if data.attrs["kind"] == "design" else final["reserve_total_kw"].idxmin()
-    return header(data) | {"best_row": int(best), "rows": rows}
+    return VariantsSummary(**vars(header(data)), best_row=int(best), rows=rows)

@@ -49,8 +49,8 @@ class Cells:
         summary, resampled = summarise_with_resamples(data)
         caveats = run_caveats(data, summary)
         return [
-            Row(dict(changes), name, summary["plan"] | figures, resampled[name], caveats)
-            for name, figures in summary["policies"].items()
+            Row(dict(changes), name, summary.plan, figures, resampled[name], caveats)
+            for name, figures in summary.policies.items()
         ]
 
 

@@ -21,6 +21,8 @@ from sim.report.pages import variants as variants_page
 from sim.report.terminal import as_text
 from sim.results import backtest, summary, tables, variants
 from sim.results.folder import DATA_FILE, FIGURES, Writer, locked, read_dataset
+from sim.results.schema.described import as_json
+from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
 from sim.text.spreadsheet import write_csv
@@ -30,10 +32,12 @@ if TYPE_CHECKING:
 
 
 class _Kind(NamedTuple):
-    summarise: Callable[[xr.Dataset], dict[str, Any]]
+    """`frame` and `page` take the data, and the kind of summary that `summarise` gives."""
+
+    summarise: Callable[[xr.Dataset], Summary]
     tables: Callable[[xr.Dataset], dict[str, pd.DataFrame]]
-    frame: Callable[[xr.Dataset, dict[str, Any]], pd.DataFrame]
-    page: Callable[[xr.Dataset, dict[str, Any]], Page]
+    frame: Callable[[xr.Dataset, Any], pd.DataFrame]
+    page: Callable[[xr.Dataset, Any], Page]
 
 
 _KINDS = {
@@ -59,7 +63,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        return json.loads(json.dumps(self._figures | {"caveats": self._page.caveats}))
+        return json.loads(json.dumps(as_json(self._figures) | {"caveats": self._page.caveats}))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -97,7 +101,7 @@ class Result:
         return as_text(self._page)
 
     @cached_property
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> Summary:
         return self._kind.summarise(self._data)
 
     @cached_property

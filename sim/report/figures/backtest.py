@@ -9,27 +9,27 @@ import xarray as xr
 from sim.report.figures.parts import GREY, INK
 from sim.report.formats import Unit, colours
 from sim.report.page import plain
-from sim.results.backtest import BREACHES, reserve_scores
-from sim.results.summary import Summary
+from sim.results.backtest import reserve_scores
+from sim.results.schema.backtest import BacktestSummary, Breaches
+from sim.results.schema.described import describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BREACH_LABELS = ("Power, above", "Power, below", "Energy, above", "Energy, below")
 _ENERGY = "#AA4499"
 _SIDES = {"up": "-", "down": "--"}
 
 
 class BacktestFigures:
-    def __init__(self, data: xr.Dataset, summary: Summary) -> None:
+    def __init__(self, data: xr.Dataset, summary: BacktestSummary) -> None:
         self._data, self._summary = data, summary
-        self._unit, self._colour = Unit.fitting(summary["households"]), colours(summary["policies"])
+        self._unit, self._colour = Unit.fitting(summary.households), colours(summary.policies)
 
     def calibration(self, axes: "Axes") -> None:
         scores, promised = reserve_scores(self._data), 100 * (1 - self._data["level"].to_numpy())
         ends = [promised.min() / 2, promised.max() * 2]
         axes.plot(ends, ends, color=GREY, linewidth=1, label="As promised")
-        for policy in self._summary["policies"]:
+        for policy in self._summary.policies:
             for side, dashes in _SIDES.items():
                 covered = scores[f"coverage_{side}"].sel(policy=policy).mean(["date", "step"])
                 missed = 100 * (1 - covered.where(covered < 1).to_numpy())
@@ -44,26 +44,27 @@ class BacktestFigures:
             axis.set_minor_formatter("")
 
     def misses(self, key: str, axes: "Axes") -> None:
-        for policy, figures in self._summary["policies"].items():
+        for policy, figures in self._summary.policies.items():
             for side, dashes in _SIDES.items():
                 missed = {
-                    at: 1 - own[f"coverage_{side}"] for at, own in figures[f"by_{key}"].items()
+                    at: 1 - getattr(own, f"coverage_{side}")
+                    for at, own in getattr(figures, f"by_{key}").items()
                 }
                 self._line(axes, key, missed, f"{policy}, {side}", self._colour[policy], dashes)
-        self._rates(axes, key, {GREY: 1 - self._summary["reserve_level"]}, "Missed (% of steps)")
+        self._rates(axes, key, {GREY: 1 - self._summary.reserve_level}, "Missed (% of steps)")
 
     def breaches(self, key: str, axes: "Axes") -> None:
-        figures = self._summary["backtest"]
-        for number, (name, label) in enumerate(zip(BREACHES, BREACH_LABELS, strict=True)):
-            rates = {at: own[name] for at, own in figures[f"by_{key}"].items()}
+        figures = self._summary.backtest
+        for number, (name, breach) in enumerate(describe(Breaches).items()):
+            rates = {at: getattr(own, name) for at, own in getattr(figures, f"by_{key}").items()}
             self._line(
-                axes, key, rates, label, (INK, _ENERGY)[number // 2], ("-", "--")[number % 2]
+                axes, key, rates, breach.label, (INK, _ENERGY)[number // 2], ("-", "--")[number % 2]
             )
-        promised = {INK: figures["promised_power_risk"], _ENERGY: figures["promised_energy_risk"]}
+        promised = {INK: figures.promised_power_risk, _ENERGY: figures.promised_energy_risk}
         self._rates(axes, key, promised, "Breached (% of steps)")
 
     def days(self, policy: str, axes: "Axes") -> None:
-        own = self._data.sel(policy=policy, level=self._summary["reserve_level"])
+        own = self._data.sel(policy=policy, level=self._summary.reserve_level)
         own, per_kw = own.sel(date=own["scored"]), self._unit.per_kw
         dates, imbalance = own["date"].to_numpy(), per_kw * own["imbalance_kw"]
         down, up = -per_kw * own["reserve_down_kw"], per_kw * own["reserve_up_kw"]
@@ -95,7 +96,7 @@ class BacktestFigures:
         axes.set_ylabel(label)
         axes.set_ylim(bottom=0)
         if key == "month":
-            months = pd.to_datetime(list(self._summary["backtest"]["by_month"]))
+            months = pd.to_datetime(list(self._summary.backtest.by_month))
             marked = months[:: -(-len(months) // 4)]
             axes.set_xticks(marked, marked.strftime("%Y-%m"))
             axes.set_xlabel("Month")

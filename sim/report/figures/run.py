@@ -10,7 +10,7 @@ from scheduling.arrays import Floats
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
 from sim.report.formats import Unit, colours, starred
 from sim.report.page import plain
-from sim.results.summary import Summary, fair
+from sim.results.schema.run import RunSummary
 from sim.results.tables import meanings
 
 if TYPE_CHECKING:
@@ -18,13 +18,9 @@ if TYPE_CHECKING:
 
 
 class RunFigures:
-    def __init__(self, data: xr.Dataset, summary: Summary) -> None:
-        self._data, self._policies, self._level = (
-            data,
-            summary["policies"],
-            summary["reserve_level"],
-        )
-        self._unit, self._colour = Unit.fitting(summary["households"]), colours(self._policies)
+    def __init__(self, data: xr.Dataset, summary: RunSummary) -> None:
+        self._data, self._policies, self._level = data, summary.policies, summary.reserve_level
+        self._unit, self._colour = Unit.fitting(summary.households), colours(self._policies)
 
     def demand(self, axes: "Axes") -> None:
         mean, sigma = self._scaled("demand_kw"), self._scaled("demand_sigma_kw")
@@ -40,18 +36,20 @@ class RunFigures:
     def draw(self, policy: str, axes: "Axes") -> None:
         drawn = self._scaled("imbalance_kw") + self._scaled("generation_kw")
         fan(axes, drawn[self._number(policy)], self._level, self._colour[policy])
-        self._plan_lines(axes, self._policies[policy]["uses_requests"])
+        self._plan_lines(axes, self._policies[policy].uses_requests)
         low, high = np.quantile(drawn, [1 - self._level, self._level], axis=1)
         axes.update_datalim([(0, low.min()), (0, high.max())])  # One scale for all policies.
         axes.autoscale_view()
         self._by_clock(axes, "Power")
 
     def reserve(self, axes: "Axes") -> None:
-        figures, per_kw = [fair(own) for own in self._policies.values()], self._unit.per_kw
-        labels = [starred(name, own["uses_requests"]) for name, own in self._policies.items()]
+        figures, per_kw = [own.fair for own in self._policies.values()], self._unit.per_kw
+        labels = [starred(name, own.uses_requests) for name, own in self._policies.items()]
         for side, sign in (("up", per_kw), ("down", -per_kw)):
-            values = sign * np.array([own[f"reserve_{side}_kw"] for own in figures])
-            ends = sign * np.array([own[f"reserve_{side}_ci_kw"] for own in figures], float)
+            values = sign * np.array([getattr(own, f"reserve_{side}_kw") for own in figures])
+            ends = sign * np.array(
+                [getattr(own, f"reserve_{side}_ci_kw") for own in figures], float
+            )
             intervals(axes, labels, values, ends, [self._colour[name] for name in self._policies])
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
@@ -97,7 +95,7 @@ class RunFigures:
         shares, by_home = np.linspace(0, 1, 201), self._data[variable].to_numpy()
         by_home = np.sqrt(by_home) if "squared" in variable else by_home
         for policy, values in zip(self._policies, by_home, strict=True):
-            if self._policies[policy]["uses_requests"] and np.isfinite(values).any():
+            if self._policies[policy].uses_requests and np.isfinite(values).any():
                 curve = np.nanquantile(values, shares, method="inverted_cdf")
                 axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))
         axes.set(xlabel="Homes, from lowest to highest (%)", ylabel=label)
@@ -132,5 +130,5 @@ class RunFigures:
 
     def _fair_imbalance(self, policy: str) -> Floats:
         imbalance = self._scaled("imbalance_kw")[self._number(policy)]
-        uses_requests = self._policies[policy]["uses_requests"]
+        uses_requests = self._policies[policy].uses_requests
         return imbalance if uses_requests else reserve.unpredictable_kw(imbalance)

@@ -5,136 +5,125 @@ from functools import partial
 import xarray as xr
 
 from sim.report.backtest_caveats import backtest_caveats
-from sim.report.figures.backtest import BREACH_LABELS, BacktestFigures
-from sim.report.formats import MISSING, Unit, level, number, percent, starred
+from sim.report.columns import cell, figure_table
+from sim.report.figures.backtest import BacktestFigures
+from sim.report.formats import Unit, level, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
-from sim.results.summary import Summary
+from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
+from sim.results.schema.described import Interval, describe
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3
 _DAYS_TO_JUDGE = 30
 
 
-def page(data: xr.Dataset, summary: Summary) -> Page:
+def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
     unit, figures, test = (
-        Unit.fitting(summary["households"]),
+        Unit.fitting(summary.households),
         BacktestFigures(data, summary),
-        summary["backtest"],
+        summary.backtest,
     )
-    days = f"{counted(test['days'], 'day')} from {test['first_day']} to {test['last_day']}"
+    days = f"{counted(test.days, 'day')} from {test.first_day} to {test.last_day}"
     return Page(
         "Backtest of margins and reserve",
-        f"{describe_fleet(data)}; {days}, {test['margins']} margins",
+        f"{describe_fleet(data)}; {days}, {test.margins} margins",
         _verdict(summary, unit),
         _headline(summary, unit),
         backtest_caveats(data, summary),
         [
             _reserve_section(summary, figures, unit),
             _margin_section(test, figures, unit),
-            _planning_section(data, summary),
+            _planning_section(data, summary, unit),
         ],
         data.attrs["scenario"],
         "gridchorus backtest scenario.toml",
         credit(data),
-        glossary(summary["policies"], costs=False),
+        glossary(summary.policies, costs=False),
     )
 
 
-def _verdict(summary: Summary, unit: Unit) -> list[str]:
-    promised, test, sentences = summary["reserve_level"], summary["backtest"], []
-    tested = {name: own for name, own in summary["policies"].items() if own["days"]}
-    for name in sorted(
-        tested, key=lambda n: tested[n]["reserve_up_kw"] + tested[n]["reserve_down_kw"]
-    ):
+def _verdict(summary: BacktestSummary, unit: Unit) -> list[str]:
+    promised, test, sentences = summary.reserve_level, summary.backtest, []
+    tested = {name: own for name, own in summary.policies.items() if own.days}
+    held_kw = {
+        n: (own.reserve_up_kw or 0) + (own.reserve_down_kw or 0) for n, own in tested.items()
+    }
+    for name in sorted(tested, key=held_kw.__getitem__):
         own = tested[name]
-        some = own["days"] < test["days"]
-        days = f"On the {own['days']} of {test['days']} days that had one, it" if some else "It"
-        up, down = (
-            f"{percent(own[f'coverage_{side}'])}{of_steps} {side}ward"
-            + (f" ({_span(ends, 1)})" if None not in (ends := own[f"coverage_{side}_ci"]) else "")
-            for side, of_steps in (("up", " of steps"), ("down", ""))
-        )
+        some = own.days < test.days
+        days = f"On the {own.days} of {test.days} days that had one, it" if some else "It"
+        up = f"{percent(own.coverage_up)} of steps upward{_bracketed(own.coverage_up_ci)}"
+        down = f"{percent(own.coverage_down)} downward{_bracketed(own.coverage_down_ci)}"
         sentences.append(f"Under {name} the {level(promised)} reserve {_outcome(own, promised)}.")
         sentences.append(
-            f"{days} covered {up} and {down}, at a mean of {unit(own['reserve_up_kw'])} and "
-            f"{unit(own['reserve_down_kw'])}."
+            f"{days} covered {up} and {down}, at a mean of {unit(own.reserve_up_kw)} and "
+            f"{unit(own.reserve_down_kw)}."
         )
-    rates = [percent(test[name], 2) for name in BREACHES]
+    rates = [cell(test, name, unit) for name in BREACHES]
     sentences = sentences or ["No day had a reserve to test."]
     sentences.append(
         f"Demand passed its power margin in {rates[0]} of steps upward and {rates[1]} downward "
-        f"(promised: {level(test['promised_power_risk'])}), and its energy margin in {rates[2]} "
-        f"and {rates[3]} (promised: {level(test['promised_energy_risk'])})."
+        f"(promised: {level(test.promised_power_risk)}), and its energy margin in {rates[2]} "
+        f"and {rates[3]} (promised: {level(test.promised_energy_risk)})."
     )
     ahead = [
-        f"{name} needs {unit(day['reserve_up_kw'])} up and {unit(day['reserve_down_kw'])} down"
-        for name, own in summary["policies"].items()
-        if (day := own.get("day_of_interest")) and day["reserve_up_kw"] is not None
+        f"{name} needs {unit(day.reserve_up_kw)} up and {unit(day.reserve_down_kw)} down"
+        for name, own in summary.policies.items()
+        if (day := own.day_of_interest) and day.reserve_up_kw is not None
     ]
     if ahead:
         sentences.append(
-            f"For {summary['day']}, the same method, with that record, says: {'; '.join(ahead)}."
+            f"For {summary.day}, the same method, with that record, says: {'; '.join(ahead)}."
         )
     return sentences
 
 
-def _outcome(own: Summary, promised: float) -> str:
+def _outcome(own: PolicyScores, promised: float) -> str:
     """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
-    sides = ("up", "down")
-    if any((own[f"coverage_{side}_ci"][1] or 1.0) < promised for side in sides):
+    if any((ends[1] or 1.0) < promised for ends in (own.coverage_up_ci, own.coverage_down_ci)):
         return "fell short"
-    missed = 1 - min(own[f"coverage_{side}"] for side in sides)
-    if own["days"] < _DAYS_TO_JUDGE or missed > 2 * (1 - promised):
+    missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
+    if own.days < _DAYS_TO_JUDGE or missed > 2 * (1 - promised):
         return "cannot be judged on so few days"
     return "held, within sampling error"
 
 
-def _headline(summary: Summary, unit: Unit) -> Table:
-    policies = summary["policies"]
-    rows = [
-        [
-            starred(name, own["uses_requests"]),
-            *(percent(own["coverage_up"], 2), percent(own["coverage_down"], 2)),
-            *(unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
-            *(f"{own['days']:,}", f"{own['unplanned_days']:,}"),
-        ]
-        for name, own in policies.items()
-    ]
-    means = [f"Mean up, {unit.power}", f"Mean down, {unit.power}"]
-    note = "" if all(own["uses_requests"] for own in policies.values()) else OWN_SCHEDULE.strip()
-    return Table(["Policy", "Covered up", "Covered down", *means, "Days", "No plan"], rows, note)
+def _headline(summary: BacktestSummary, unit: Unit) -> Table:
+    policies = summary.policies
+    rows = [([starred(name, own.uses_requests)], own) for name, own in policies.items()]
+    keys = ["coverage_up", "coverage_down", "reserve_up_kw", "reserve_down_kw"]
+    note = "" if all(own.uses_requests for own in policies.values()) else OWN_SCHEDULE.strip()
+    return figure_table(["Policy"], rows, [*keys, "days", "unplanned_days"], unit, note)
 
 
-def _span(ends: list[float | None], decimals: int = 2) -> str:
-    return MISSING if None in ends else " to ".join(percent(end, decimals) for end in ends)
+def _bracketed(ends: Interval) -> str:
+    return "" if None in ends else f" ({percent(ends[0])} to {percent(ends[1])})"
 
 
-def _reserve_section(summary: Summary, figures: BacktestFigures, unit: Unit) -> Section:
-    policies = {name: own for name, own in summary["policies"].items() if own["days"]}
+def _reserve_section(summary: BacktestSummary, figures: BacktestFigures, unit: Unit) -> Section:
+    policies = {name: own for name, own in summary.policies.items() if own.days}
     if not policies:
         return Section("Reserve on measured days", "No day had a reserve to test.")
     sizes = ("reserve_{}_kw", "largest_shortfall_{}_kw", "pinball_{}_kw")
+    keys = ("coverage_{}", "coverage_{}_ci", *sizes)
     overall = [
-        [
-            *(name, side, percent(own[f"coverage_{side}"], 2), _span(own[f"coverage_{side}_ci"])),
-            *(unit.bare(own[size.format(side)]) for size in sizes),
-        ]
+        [name, side, *(cell(own, key.format(side), unit) for key in keys)]
         for name, own in policies.items()
         for side in ("up", "down")
     ]
     monthly = [
         [
-            *(month, name, " / ".join(percent(own[f"coverage_{side}"]) for side in ("up", "down"))),
+            *(month, name, f"{percent(own.coverage_up)} / {percent(own.coverage_down)}"),
             *(
-                " / ".join(unit.bare(own[f"{size}_{side}_kw"]) for side in ("up", "down"))
+                " / ".join(cell(own, f"{size}_{side}_kw", unit) for side in ("up", "down"))
                 for size in ("reserve", "shortfall", "pinball")
             ),
         ]
         for name in policies
-        for month, own in policies[name]["by_month"].items()
+        for month, own in policies[name].by_month.items()
     ]
     columns, note = ["Mean reserve", "Largest shortfall", "Pinball loss"], f"Sizes in {unit.power}."
     return Section(
@@ -158,15 +147,17 @@ def _reserve_section(summary: Summary, figures: BacktestFigures, unit: Unit) -> 
     )
 
 
-def _margin_section(test: Summary, figures: BacktestFigures, unit: Unit) -> Section:
+def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
+    known = describe(MarginScores)
     rows = [
         [
-            label,
-            level(test[f"promised_{name.split('_')[0]}_risk"]),
-            *(percent(test[name], 2), _span(test[f"{name}_ci"])),
-            f"{unit.bare(test[f'mean_{margin}'])} {unit.energy if 'kwh' in margin else unit.power}",
+            known[name].label,
+            level(test.promised_power_risk if "power" in name else test.promised_energy_risk),
+            *(cell(test, name, unit), cell(test, f"{name}_ci", unit)),
+            cell(test, f"mean_{margin}", unit)
+            + f" {unit.energy if 'kwh' in margin else unit.power}",
         ]
-        for label, name, margin in zip(BREACH_LABELS, BREACHES, MARGINS, strict=True)
+        for name, margin in zip(BREACHES, MARGINS, strict=True)
     ]
     return Section(
         "Margins on measured days",
@@ -187,27 +178,11 @@ def _margin_section(test: Summary, figures: BacktestFigures, unit: Unit) -> Sect
     )
 
 
-def _planning_section(data: xr.Dataset, summary: Summary) -> Section:
-    rows = [
-        [
-            name,
-            *(
-                f"{own[f'{kind}_days']:,}"
-                for kind in ("unplanned", "fleet_relaxed", "home_relaxed")
-            ),
-            *(number(own["mean_margin_scale"], 2), number(own["mean_home_margin_scale"], 2)),
-        ]
-        for name, own in summary["policies"].items()
-    ]
-    columns = [
-        "Policy",
-        "No plan",
-        "Fleet relaxed",
-        "Some home relaxed",
-        "Fleet's scale",
-        "Homes' scale",
-    ]
-    tables = [Table(columns, rows, "Counts of days, and mean margin scales.")]
+def _planning_section(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> Section:
+    rows = [([name], own) for name, own in summary.policies.items()]
+    keys = ["unplanned_days", "fleet_relaxed_days", "home_relaxed_days"]
+    keys += ["mean_margin_scale", "mean_home_margin_scale"]
+    tables = [figure_table(["Policy"], rows, keys, unit, "Counts of days, and mean margin scales.")]
     reasons = data["reason"].sel(date=data["scored"]).to_series()
     if failed := [[f"{day:%Y-%m-%d}", name, why] for (name, day), why in reasons.items() if why]:
         more = "The first; backtest.csv has all." if len(failed) > _DAYS_LISTED else ""

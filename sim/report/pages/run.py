@@ -7,23 +7,27 @@ from functools import partial
 import xarray as xr
 
 from sim.report.caveats import run_caveats
+from sim.report.columns import cell, figure_table, heading
 from sim.report.figures.run import RunFigures
-from sim.report.formats import MISSING, Unit, level, number, percent, starred
+from sim.report.formats import Unit, level, number, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
-from sim.results.summary import Summary, fair, settings
+from sim.results.schema.described import describe
+from sim.results.schema.run import PlanSummary, PolicySummary, RunSummary
+from sim.results.summary import settings
 from sim.results.tables import homes_table
 from sim.text.wording import counted
 
 _HOMES_LISTED, _AREAS_DRAWN = 10, 8
 _DAYS = {"sampled": "sampled day", "history": "history day", "resampled": "resampled day"}
+_Policies = dict[str, PolicySummary]
 
 
-def page(data: xr.Dataset, summary: Summary) -> Page:
-    unit, figures = Unit.fitting(summary["households"]), RunFigures(data, summary)
-    subtitle = describe_fleet(data) + ("" if summary["synthetic"] else f", for {summary['day']}")
-    if summary["policies"]:
+def page(data: xr.Dataset, summary: RunSummary) -> Page:
+    unit, figures = Unit.fitting(summary.households), RunFigures(data, summary)
+    subtitle = describe_fleet(data) + ("" if summary.synthetic else f", for {summary.day}")
+    if summary.policies:
         simulation = settings(data)["simulation"]
         days = counted(data.sizes["day"], _DAYS.get(simulation["demand"], "heavy-tailed day"))
         foresight = (
@@ -36,64 +40,53 @@ def page(data: xr.Dataset, summary: Summary) -> Page:
         title, (verdict, table) = "Day-ahead plan", _plan_answer(summary, unit)
         charge = Chart("charge", "Planned charge of all batteries", partial(figures.charge, None))
         sections = [_plan_section(data, figures, charge), _relaxed_section(data, summary, figures)]
-    command = f"gridchorus {summary['kind']} scenario.toml"
+    command = f"gridchorus {summary.kind} scenario.toml"
     caveats, scenario = run_caveats(data, summary), data.attrs["scenario"]
-    terms = glossary(summary["policies"])
+    terms = glossary(summary.policies)
     return Page(
         title, subtitle, verdict, table, caveats, sections, scenario, command, credit(data), terms
     )
 
 
-def _verdict(summary: Summary, unit: Unit) -> list[str]:
-    policies = summary["policies"]
-    name, *others = sorted(policies, key=lambda name: policies[name]["above_best_kw"])
-    best = fair(policies[name])
+def _verdict(summary: RunSummary, unit: Unit) -> list[str]:
+    policies = summary.policies
+    name, *others = sorted(policies, key=lambda name: policies[name].above_best_kw)
+    best = policies[name].fair
     need = "needs the least reserve:" if others else "needs a reserve of"
     sentences = [
-        f"{name} {need} {unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down, "
-        f"to cover {level(summary['reserve_level'])} of steps on each side"
-        f"{'' if best['uses_requests'] else ', against a schedule fitted to its own draw'}."
+        f"{name} {need} {unit(best.reserve_up_kw)} up and {unit(best.reserve_down_kw)} down, "
+        f"to cover {level(summary.reserve_level)} of steps on each side"
+        f"{'' if best.uses_requests else ', against a schedule fitted to its own draw'}."
     ]
     if not others:
-        return [*sentences, compare_cost(best["total_cost"])]
-    rival = fair(policies[others[0]])
-    lead = (rival["reserve_total_kw"], rival["above_best_kw"], rival["above_best_ci_kw"])
+        return [*sentences, compare_cost(best.total_cost)]
+    rival = policies[others[0]].fair
+    lead = (rival.reserve_total_kw, rival.above_best_kw, rival.above_best_ci_kw)
     return [
         *sentences,
-        compare_reserve(unit, others[0], *lead, best["days"]),
-        compare_cost(best["total_cost"], others[0], rival["total_cost"]),
+        compare_reserve(unit, others[0], *lead, best.days),
+        compare_cost(best.total_cost, others[0], rival.total_cost),
     ]
 
 
-def _headline(summary: Summary, unit: Unit) -> Table:
-    policies = summary["policies"]
-    rows = [
-        [
-            starred(name, own["uses_requests"]),
-            *(unit.bare(own["reserve_up_kw"]), unit.span(own["reserve_up_ci_kw"])),
-            *(unit.bare(own["reserve_down_kw"]), unit.span(own["reserve_down_ci_kw"])),
-            number(own["total_cost"]),
-        ]
-        for name, own in zip(policies, map(fair, policies.values()), strict=True)
-    ]
-    columns = ["Policy", f"Up, {unit.power}", "95% interval", f"Down, {unit.power}", "95% interval"]
-    note = "" if all(own["uses_requests"] for own in policies.values()) else OWN_SCHEDULE
-    return Table([*columns, "Cost a day"], rows, note.strip())
+def _headline(summary: RunSummary, unit: Unit) -> Table:
+    policies = summary.policies
+    rows = [([starred(name, own.uses_requests)], own.fair) for name, own in policies.items()]
+    keys = ["reserve_up_kw", "reserve_up_ci_kw", "reserve_down_kw", "reserve_down_ci_kw"]
+    note = "" if all(own.uses_requests for own in policies.values()) else OWN_SCHEDULE
+    return figure_table(["Policy"], rows, [*keys, "total_cost"], unit, note.strip())
 
 
-def _plan_answer(summary: Summary, unit: Unit) -> tuple[list[str], Table]:
-    plan = summary["plan"]
+def _plan_answer(summary: RunSummary, unit: Unit) -> tuple[list[str], Table]:
+    plan = summary.plan
     verdict = (
-        f"The plan's expected cost is {number(plan['expected_cost'])} a day, and generation peaks "
-        f"at {unit(plan['peak_generation_kw'])}."
+        f"The plan's expected cost is {number(plan.expected_cost)} a day, and generation peaks "
+        f"at {unit(plan.peak_generation_kw)}."
     )
+    keys = ["fuel_cost", "wear_cost", "rms_request_miss_kw", "margin_scale"]
     rows = [
-        ["Fuel cost", number(plan["fuel_cost"])],
-        ["Expected wear cost", number(plan["wear_cost"])],
-        [f"Requests less schedule, rms in {unit.power}", unit.bare(plan["rms_request_miss_kw"])],
-        ["Margin scale of the fleet", f"{plan['margin_scale']:.2f}"],
-        ["Relaxed homes", f"{plan['relaxed_homes']:,}"],
-        ["Passive homes", f"{plan['passive_homes']:,}"],
+        [heading(describe(PlanSummary)[key], unit, key), cell(plan, key, unit)]
+        for key in [*keys, "relaxed_homes", "passive_homes"]
     ]
     return [verdict], Table(["Figure", "Value"], rows)
 
@@ -114,7 +107,7 @@ def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Sectio
     )
 
 
-def _relaxed_section(data: xr.Dataset, summary: Summary, figures: RunFigures) -> Section:
+def _relaxed_section(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> Section:
     title, homes = "Homes that could not keep their margins", homes_table(data)
     failing = homes[homes["cause"] != ""].sort_values("margin_scale", kind="stable")
     if failing.empty:
@@ -135,7 +128,7 @@ def _relaxed_section(data: xr.Dataset, summary: Summary, figures: RunFigures) ->
     )
     return Section(
         title,
-        f"{len(failing):,} of {counted(summary['homes'], 'home')}. The first limit missed was: "
+        f"{len(failing):,} of {counted(summary.homes, 'home')}. The first limit missed was: "
         f"{causes}. All margins of such a home are scaled down until they fit.",
         [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 2.6)],
         [Table(columns, rows, more, (0, 1, 2))],
@@ -143,9 +136,9 @@ def _relaxed_section(data: xr.Dataset, summary: Summary, figures: RunFigures) ->
 
 
 def _run_sections(
-    data: xr.Dataset, summary: Summary, figures: RunFigures, unit: Unit
+    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
 ) -> list[Section]:
-    policies, share = summary["policies"], level(summary["reserve_level"])
+    policies, share = summary.policies, level(summary.reserve_level)
 
     def each(name: str, title: str, draw: Callable[..., None]) -> list[Chart]:
         return [Chart(f"{name}-{p}", title.format(p), partial(draw, p)) for p in policies]
@@ -181,16 +174,16 @@ def _run_sections(
     )
 
 
-def _reserve_table(policies: Summary, unit: Unit) -> Table:
+def _reserve_table(policies: _Policies, unit: Unit) -> Table:
     keys = ["reserve_up_kw", "reserve_down_kw", "daily_reserve_up_kw", "daily_reserve_down_kw"]
     rows = []
     for name, own in policies.items():
-        rest = own["own_schedule"]
-        parts = [own["rms_mean_imbalance_kw"], rest["rms_imbalance_kw"]]
-        rows.append([name, *map(unit.bare, [*(own[key] for key in keys), *parts])])
-        if not own["uses_requests"]:
-            values = [*(rest[key] for key in keys), 0.0, rest["rms_imbalance_kw"]]
-            rows.append([starred(name, own["uses_requests"]), *map(unit.bare, values)])
+        rest = own.own_schedule
+        parts = [own.rms_mean_imbalance_kw, rest.rms_imbalance_kw]
+        rows.append([name, *map(unit.bare, [*(getattr(own, key) for key in keys), *parts])])
+        if not own.uses_requests:
+            values = [*(getattr(rest, key) for key in keys), 0.0, rest.rms_imbalance_kw]
+            rows.append([starred(name, own.uses_requests), *map(unit.bare, values)])
     columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
     note = (
         ""
@@ -200,24 +193,10 @@ def _reserve_table(policies: Summary, unit: Unit) -> Table:
     return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
 
 
-def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section:
-    costs = [
-        [
-            name,
-            number(fair(own)["schedule_fuel_cost"]),
-            *(number(own[key]) for key in ("fuel_cost", "wear_cost", "refill_cost", "total_cost")),
-        ]
-        for name, own in policies.items()
-    ]
-    wear = [
-        [
-            name,
-            *(f"{own['battery_cycles']:.2f}", f"{own['hours_at_limit']:.2f}"),
-            *(unit.bare(own["lost_kwh"]), unit.bare(own["curtailed_kwh"])),
-            " / ".join(map(number, (own["bill_percentiles"] or {}).values())) or MISSING,
-        ]
-        for name, own in policies.items()
-    ]
+def _cost_section(policies: _Policies, figures: RunFigures, unit: Unit) -> Section:
+    rows = [([name], own.fair) for name, own in policies.items()]
+    costs = ["schedule_fuel_cost", "fuel_cost", "wear_cost", "refill_cost", "total_cost"]
+    wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh", "bill_percentiles"]
     bills = partial(figures.spread, "home_bill", "Mean bill a day (kW² for f1 bills)")
     deviations = partial(figures.spread, "home_squared_deviation", "Deviation, rms (kW)")
     charts = [
@@ -228,34 +207,21 @@ def _cost_section(policies: Summary, figures: RunFigures, unit: Unit) -> Section
         "Costs, batteries and bills",
         "Means for one day. Wear is counted in each battery, while the plan's sees "
         "only the fleet's net discharge. Refill prices the charge that the day used up.",
-        charts if any(own["uses_requests"] for own in policies.values()) else [],
-        [
-            Table(
-                ["Policy", "Fuel as scheduled", "Fuel as drawn", "Wear", "Refill", "Cost"], costs
-            ),
-            Table(
-                [
-                    *("Policy", "Cycles", "Hours at a limit"),
-                    *(f"Lost, {unit.energy}", f"Curtailed, {unit.energy}"),
-                    "Bill at 5 / 50 / 95% of homes",
-                ],
-                wear,
-            ),
-        ],
+        charts if any(own.uses_requests for own in policies.values()) else [],
+        [figure_table(["Policy"], rows, keys, unit) for keys in (costs, wear)],
     )
 
 
-def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit: Unit) -> Section:
+def _area_section(
+    data: xr.Dataset, policies: _Policies, figures: RunFigures, unit: Unit
+) -> Section:
     rows = [
-        [
-            *(area, starred(name, policies[name]["uses_requests"])),
-            *(unit.bare(own["reserve_up_kw"]), unit.bare(own["reserve_down_kw"])),
-            *(percent(own["overloaded_share"], 2), unit.bare(own["largest_overload_kw"])),
-        ]
+        ([area, starred(name, own.uses_requests)], own.areas[area])
         for area in data["area"].to_numpy()
-        for name, own in ((name, policies[name]["areas"][area]) for name in policies)
+        for name, own in policies.items()
+        if own.areas
     ]
-    columns = ["Area", "Policy", f"Up, {unit.power}", f"Down, {unit.power}", "Steps overloaded"]
+    keys = ["reserve_up_kw", "reserve_down_kw", "overloaded_share", "largest_overload_kw"]
     return Section(
         "Areas",
         "An area's reserve is measured against its own request, or with an asterisk against its "
@@ -265,5 +231,5 @@ def _area_section(data: xr.Dataset, policies: Summary, figures: RunFigures, unit
             Chart(f"area-{area}", f"Area {area}", partial(figures.area, area))
             for area in data["area"].to_numpy()[:_AREAS_DRAWN]
         ],
-        [Table([*columns, f"Largest overload, {unit.power}"], rows, text_columns=(0, 1))],
+        [figure_table(["Area", "Policy"], rows, keys, unit)],
     )

@@ -13,7 +13,7 @@ from sim.report.formats import MISSING, Unit, level, number, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
-from sim.results.summary import Summary
+from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import frame, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted
@@ -33,8 +33,8 @@ _NO_CHOICES = {
 """Keys whose lowest row is no better than the others, and why."""
 
 
-def sweep_page(data: xr.Dataset, summary: Summary) -> Page:
-    rows, unit, keys = frame(data), Unit.fitting(summary["households"]), varied(data)
+def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
+    rows, unit, keys = frame(data), Unit.fitting(summary.households), varied(data)
     shown = keys.drop(columns="simulation.policies", errors="ignore")
     cells = shown.map(_value).to_numpy().tolist()
     names = [
@@ -121,8 +121,8 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
     return found
 
 
-def design_page(data: xr.Dataset, summary: Summary) -> Page:
-    rows, unit = frame(data), Unit.fitting(summary["households"])
+def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
+    rows, unit = frame(data), Unit.fitting(summary.households)
     keys = varied(data).drop(columns="simulation.policies")
     cells = keys.map(_value).to_numpy().tolist()
     names = [
@@ -172,7 +172,7 @@ def _value(value: Any) -> str:
 
 
 def _verdict(
-    summary: Summary,
+    summary: VariantsSummary,
     unit: Unit,
     ranked: pd.DataFrame,
     names: list[str],
@@ -184,8 +184,8 @@ def _verdict(
         f"{names[ranked.index[0]]} {verb}{':' * verb.endswith('reserve')} "
         f"{unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down."
     )
-    if summary["kind"] == "design":
-        first = f"{first[:-1]} for {level(summary['reserve_level'])} of steps."
+    if summary.kind == "design":
+        first = f"{first[:-1]} for {level(summary.reserve_level)} of steps."
     if len(ranked) == 1:
         return [first, compare_cost(best["total_cost"])]
     rival, name = ranked.iloc[1], names[ranked.index[1]]

@@ -1,0 +1,52 @@
+"""Tables of a summary's figures, headed and formatted as their records describe them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sim.report.formats import MISSING, Unit, number, percent
+from sim.report.page import Table
+from sim.results.schema.described import SHARE, Description, describe
+
+
+def figure_table(
+    names: Sequence[str],
+    rows: Iterable[tuple[Sequence[str], Any]],
+    keys: Sequence[str],
+    unit: Unit,
+    note: str = "",
+) -> Table:
+    """Each row has its texts for the columns `names`, and a record whose `keys` fill the rest."""
+    listed = list(rows)
+    kind: type = type(listed[0][1])
+    known = describe(kind)
+    return Table(
+        [*names, *(heading(known[key], unit, key) for key in keys)],
+        [[*texts, *(cell(record, key, unit) for key in keys)] for texts, record in listed],
+        note,
+        tuple(range(len(names))),
+        {place: known[key].meaning for place, key in enumerate(keys, len(names))},
+    )
+
+
+def heading(description: Description, unit: Unit, key: str) -> str:
+    """An interval stands beside its figure, and so needs no unit of its own."""
+    shown = {"kW": unit.power, "kWh": unit.energy}.get(description.unit)
+    return f"{description.label}, {shown}" if shown and "_ci" not in key else description.label
+
+
+def cell(record: Any, key: str, unit: Unit) -> str:
+    kind: type = type(record)
+    own_unit = describe(kind)[key].unit
+
+    def shown(value: Any) -> str:
+        if isinstance(value, list):
+            return MISSING if None in value else " to ".join(map(shown, value))
+        if isinstance(value, dict):
+            return " / ".join(map(shown, value.values()))
+        if own_unit in ("kW", "kWh"):
+            return unit.bare(value)
+        if own_unit == SHARE:
+            return percent(value, 2)
+        return f"{value:,}" if isinstance(value, int) else number(value)
+
+    return shown(getattr(record, key))

@@ -1,0 +1,1 @@
+"""The typed records of summary.json: each figure's key, label, unit and meaning, stated once."""

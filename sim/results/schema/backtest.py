@@ -1,0 +1,132 @@
+"""The summary of a backtest."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from sim.results.schema.described import SHARE, Interval
+from sim.results.schema.header import Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breaches:
+    """Breaches of the margins"""
+
+    power_breach_high: Annotated[
+        float, "Power, above", "Steps with demand above the forecast and its full margin.", SHARE
+    ]
+    power_breach_low: Annotated[float, "Power, below", "Steps with demand as far below.", SHARE]
+    energy_breach_high: Annotated[
+        float, "Energy, above", "Steps with the energy since midnight above its margin.", SHARE
+    ]
+    energy_breach_low: Annotated[float, "Energy, below", "Steps with it below its margin.", SHARE]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Promised:
+    days: Annotated[int, "Days", "The measured days that were scored."]
+    first_day: Annotated[str, "From", "The first of them."]
+    last_day: Annotated[str, "To", "The last of them."]
+    margins: Annotated[str, "Margins", "The value of `dispatch.margins`."]
+    promised_power_risk: Annotated[float, "Promised", "The value of `dispatch.power_risk`.", SHARE]
+    promised_energy_risk: Annotated[
+        float, "Promised", "The value of `dispatch.energy_risk`.", SHARE
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarginScores(Breaches, _Promised):
+    """Margins in a backtest"""
+
+    power_breach_high_ci: Annotated[Interval, "95% interval", "That rate's interval.", SHARE]
+    power_breach_low_ci: Annotated[Interval, "95% interval", "That rate's interval.", SHARE]
+    energy_breach_high_ci: Annotated[Interval, "95% interval", "That rate's interval.", SHARE]
+    energy_breach_low_ci: Annotated[Interval, "95% interval", "That rate's interval.", SHARE]
+    mean_power_margin_high_kw: Annotated[float, "Mean width", "The mean power margin above."]
+    mean_power_margin_low_kw: Annotated[float, "Mean width", "The mean power margin below."]
+    mean_energy_margin_high_kwh: Annotated[float, "Mean width", "The mean energy margin above."]
+    mean_energy_margin_low_kwh: Annotated[float, "Mean width", "The mean energy margin below."]
+    by_month: Annotated[dict[str, Breaches], "By month", "For each month, as YYYY-MM."]
+    by_hour: Annotated[dict[int, Breaches], "By hour", "For each hour of the day."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodScores:
+    """Reserve in a month or an hour"""
+
+    coverage_up: Annotated[float, "Covered up", "Steps that the upward reserve covered.", SHARE]
+    reserve_up_kw: Annotated[float, "Mean up", "The mean upward reserve."]
+    shortfall_up_kw: Annotated[float, "Shortfall up", "The most that it fell short by."]
+    pinball_up_kw: Annotated[float, "Pinball up", "Its mean pinball loss."]
+    coverage_down: Annotated[
+        float, "Covered down", "Steps that the downward reserve covered.", SHARE
+    ]
+    reserve_down_kw: Annotated[float, "Mean down", "The mean downward reserve."]
+    shortfall_down_kw: Annotated[float, "Shortfall down", "The most that it fell short by."]
+    pinball_down_kw: Annotated[float, "Pinball down", "Its mean pinball loss."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayOfInterest:
+    """The day of interest"""
+
+    reserve_up_kw: Annotated[float | None, "Up", "The upward reserve to hold; null without one."]
+    reserve_down_kw: Annotated[float | None, "Down", "The downward reserve to hold."]
+    reason: Annotated[str, "Why no plan", "Why the day could not be planned, if it could not."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyScores:
+    """A policy in a backtest"""
+
+    days: Annotated[int, "Days", "Scored days with a reserve to test. If none, scores are null."]
+    uses_requests: Annotated[bool, "Uses requests", "Whether homes get requests under the policy."]
+    unplanned_days: Annotated[int, "No plan", "Days that could not be planned."]
+    fleet_relaxed_days: Annotated[
+        int, "Fleet relaxed", "Days with the fleet's margins scaled down."
+    ]
+    home_relaxed_days: Annotated[int, "Some home relaxed", "Days with a relaxed or passive home."]
+    mean_margin_scale: Annotated[
+        float | None, "Fleet's scale", "The mean part of its margins that the fleet kept."
+    ]
+    mean_home_margin_scale: Annotated[
+        float | None, "Homes' scale", "The mean part of its margins that a home kept."
+    ]
+    solved_again: Annotated[int, "Solved again", "Problems that needed a second solver."]
+    rms_imbalance_kw: Annotated[
+        float | None, "Imbalance, rms", "Root mean square of draw less schedule."
+    ]
+    coverage_up: Annotated[
+        float | None, "Covered up", "Steps that the upward reserve covered.", SHARE
+    ]
+    coverage_up_ci: Annotated[Interval, "95% interval", "That coverage's interval.", SHARE]
+    reserve_up_kw: Annotated[float | None, "Mean up", "The mean upward reserve."]
+    reserve_up_ci_kw: Annotated[Interval, "95% interval", "That mean's interval."]
+    largest_shortfall_up_kw: Annotated[
+        float | None, "Largest shortfall", "The most that the upward reserve fell short by."
+    ]
+    pinball_up_kw: Annotated[
+        float | None, "Pinball loss", "Charges for upward shortfall and excess; lower is better."
+    ]
+    coverage_down: Annotated[
+        float | None, "Covered down", "Steps that the downward reserve covered.", SHARE
+    ]
+    coverage_down_ci: Annotated[Interval, "95% interval", "That coverage's interval.", SHARE]
+    reserve_down_kw: Annotated[float | None, "Mean down", "The mean downward reserve."]
+    reserve_down_ci_kw: Annotated[Interval, "95% interval", "That mean's interval."]
+    largest_shortfall_down_kw: Annotated[
+        float | None, "Largest shortfall", "The most that the downward reserve fell short by."
+    ]
+    pinball_down_kw: Annotated[float | None, "Pinball loss", "The same loss, downward."]
+    day_of_interest: Annotated[
+        DayOfInterest | None, "Day of interest", "The reserve for the day after the scored ones."
+    ] = None
+    by_month: Annotated[dict[str, PeriodScores], "By month", "For each month, as YYYY-MM."]
+    by_hour: Annotated[dict[int, PeriodScores], "By hour", "For each hour of the day."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestSummary(Summary):
+    """A backtest"""
+
+    backtest: Annotated[MarginScores, "Margins", "How the margins fared on measured days."]
+    policies: Annotated[dict[str, PolicyScores], "Policies", "How each reserve fared, by name."]

@@ -1,0 +1,152 @@
+"""The summary of a plan or a run."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+from sim.results.schema.described import COST, SHARE, Interval
+from sim.results.schema.header import Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class PromisedRisk:
+    """A promised risk"""
+
+    fleet: Annotated[float, "Fleet", "For all batteries together.", SHARE]
+    median_relaxed_home: Annotated[
+        float | None, "Median", "For the median relaxed home; null if there is none.", SHARE
+    ]
+    worst_relaxed_home: Annotated[float | None, "Worst", "For the worst relaxed home.", SHARE]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSummary:
+    """The plan"""
+
+    expected_cost: Annotated[float, "Expected cost", "The plan's fuel plus its wear.", COST]
+    fuel_cost: Annotated[float, "Fuel cost", "Fuel for the schedule.", COST]
+    wear_cost: Annotated[float, "Expected wear cost", "Wear on the fleet's net discharge.", COST]
+    peak_generation_kw: Annotated[float, "Peak", "The highest step of the schedule."]
+    rms_request_miss_kw: Annotated[
+        float, "Requests less schedule, rms", "How far the sum of requests is from the schedule."
+    ]
+    margin_scale: Annotated[
+        float, "Margin scale of the fleet", "The part of its margins that the fleet keeps."
+    ]
+    relaxed_homes: Annotated[int, "Relaxed homes", "Homes whose margins were scaled down to fit."]
+    passive_homes: Annotated[
+        int, "Passive homes", "Homes that fit no margins, and are asked for their mean demand."
+    ]
+    homes_without_battery: Annotated[int, "No battery", "Homes without a usable battery."]
+    homes_ignoring_requests: Annotated[
+        int, "Ignoring", "Homes with a battery that ignore requests."
+    ]
+    promised_power_risk: Annotated[
+        PromisedRisk, "Power risk", "The risk of passing a power limit, with the margins kept."
+    ]
+    promised_energy_risk: Annotated[
+        PromisedRisk, "Energy risk", "The risk of passing an energy limit, with the margins kept."
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReserveSummary:
+    """Reserve against a schedule"""
+
+    reserve_up_kw: Annotated[
+        float, "Up", "Covers a draw above the schedule, in the level's share of steps."
+    ]
+    reserve_down_kw: Annotated[
+        float, "Down", "Covers a draw below the schedule, in the level's share of steps."
+    ]
+    reserve_total_kw: Annotated[float, "Up plus down", "The sum of the two reserves."]
+    reserve_up_ci_kw: Annotated[Interval, "95% interval", "The interval of the upward reserve."]
+    reserve_down_ci_kw: Annotated[Interval, "95% interval", "The interval of the downward reserve."]
+    reserve_total_ci_kw: Annotated[Interval, "95% interval", "The interval of up plus down."]
+    daily_reserve_up_kw: Annotated[
+        float, "Up, of days", "Covers every step upward, on the level's share of days."
+    ]
+    daily_reserve_down_kw: Annotated[
+        float, "Down, of days", "Covers every step downward, on the level's share of days."
+    ]
+    rms_imbalance_kw: Annotated[float, "Imbalance, rms", "Root mean square of draw less schedule."]
+    schedule_fuel_cost: Annotated[float, "Fuel as scheduled", "Fuel for the schedule.", COST]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreaSummary:
+    """An area"""
+
+    reserve_up_kw: Annotated[
+        float, "Up", "Upward reserve against the area's request, or without one its mean draw."
+    ]
+    reserve_down_kw: Annotated[float, "Down", "Downward reserve against the same."]
+    overloaded_share: Annotated[
+        float, "Steps overloaded", "Steps in which the draw passes a limit of the area.", SHARE
+    ]
+    largest_overload_kw: Annotated[float, "Largest overload", "The most that a limit is passed by."]
+    overload_kwh: Annotated[float, "Overload", "Energy beyond the limits, as a mean for a day."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Simulated:
+    days: Annotated[int, "Days", "The days that were simulated."]
+    uses_requests: Annotated[bool, "Uses requests", "Whether homes get requests under the policy."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicySummary(ReserveSummary, _Simulated):
+    """A policy in a run"""
+
+    rms_mean_imbalance_kw: Annotated[
+        float, "Predictable, rms", "The part of the imbalance that is the same on every day."
+    ]
+    own_schedule: Annotated[
+        ReserveSummary,
+        "Own schedule",
+        "The reserve against the policy's own mean draw, in place of the dispatcher's schedule. "
+        "Compare by this where `uses_requests` is false.",
+    ]
+    fuel_cost: Annotated[float, "Fuel as drawn", "Fuel for what the homes drew.", COST]
+    wear_cost: Annotated[float, "Wear", "Wear on each battery's own discharge.", COST]
+    refill_cost: Annotated[float, "Refill", "Fuel to put back the charge that was used up.", COST]
+    total_cost: Annotated[float, "Cost a day", "Fuel as drawn, wear and refill.", COST]
+    stored_change_kwh: Annotated[float, "Charge gained", "The mean gain in charge over a day."]
+    curtailed_kwh: Annotated[float, "Curtailed", "PV that is curtailed, as a mean for a day."]
+    lost_kwh: Annotated[float, "Lost", "Energy lost in the batteries, as a mean for a day."]
+    battery_cycles: Annotated[float, "Cycles", "Capacities that a battery discharges in a day."]
+    hours_at_limit: Annotated[
+        float, "Hours at a limit", "Time a day that a battery is full, empty or at full power."
+    ]
+    bill_percentiles: Annotated[
+        dict[str, float] | None,
+        "Bill at 5 / 50 / 95% of homes",
+        "A home's mean bill for a day, by percentile of the homes; null where there is no bill.",
+        "kW² for request bills, money for tariffs",
+    ]
+    deviation_percentiles_kw: Annotated[
+        dict[str, float] | None,
+        "Deviation at 5 / 50 / 95% of homes",
+        "The root mean square of a home's deviation from its requests, by percentile.",
+    ]
+    problems: Annotated[int, "Problems", "The problems that homes solved."]
+    solved_again: Annotated[int, "Solved again", "Problems that needed a second solver."]
+    reissued: Annotated[int, "Re-issued", "Requests issued again to homes with a battery."]
+    reissued_relaxed: Annotated[int, "Relaxed", "Re-issued requests that lost some margin."]
+    reissued_passive: Annotated[int, "Passive", "Re-issued requests that fitted no margins."]
+    areas: Annotated[dict[str, AreaSummary] | None, "Areas", "Each area, by name."] = None
+    above_best_kw: Annotated[float, "Above best", "Up plus down, less that of the best."]
+    above_best_ci_kw: Annotated[Interval, "95% interval", "Its interval, on the same days."]
+
+    @property
+    def fair(self) -> Self:
+        """The figures to rank a policy by. Homes without requests get a schedule of their own."""
+        return self if self.uses_requests else replace(self, **vars(self.own_schedule))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary(Summary):
+    """A plan or a run"""
+
+    plan: Annotated[PlanSummary, "Plan", "The dispatcher's day-ahead plan."]
+    policies: Annotated[dict[str, PolicySummary], "Policies", "By name; empty for a plan."]
+    best_policy: Annotated[str | None, "Best", "The policy with the least up plus down."] = None
