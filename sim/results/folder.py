@@ -11,10 +11,12 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from scheduling.errors import GridchorusError, InputError
-from sim.results.dataset import FORMAT_VERSION
+from sim.results.data_file import FORMAT_VERSION, read_data, unreadable
+from sim.results.fingerprint import digest
+from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
 from sim.simulation.store import ChunkStore
 
-DATA_FILE, FIGURES = "results.nc", "figures"
+DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
 _PUBLISHING = "publishing"
 """Marks a run that has begun to put its files in place, so that it knows them as its own."""
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv")
@@ -25,36 +27,32 @@ _OWN_FILES = {
     "design": ("design.csv", "best.toml"),
     "backtest": ("backtest.csv",),
 }
+_FORMAT_1_FILES = (
+    *(*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv"),
+    *("sweep.csv", "design.csv", "best.toml", "backtest.csv"),
+)
+"""In a folder of format 1, a file with a later name is the user's."""
 Writer = Callable[[Path], object]
 
 
-def files_of(kind: str) -> tuple[str, ...]:
+def files_of(kind: str, version: int = FORMAT_VERSION) -> tuple[str, ...]:
     """The names of the files in a result folder."""
-    return (*_OWN_FILES[kind], "scenario.toml", "summary.json", "report.html", DATA_FILE)
+    own = (name for name in _OWN_FILES[kind] if version > 1 or name in _FORMAT_1_FILES)
+    return (*own, "scenario.toml", SUMMARY_FILE, "report.html", DATA_FILE)
 
 
-def read_dataset(folder: Path) -> xr.Dataset:
+def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
+    """The folder's data, and whether a seal vouches for them."""
     path = folder / DATA_FILE
     if not path.is_file():
         remedy = "Give a folder that a gridchorus command wrote."
         if (folder / Folder.UNFINISHED).is_dir():
             remedy = "Its run did not finish: the same command will resume it."
         raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}")
-    try:
-        data = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
-        version = int(data.attrs["format_version"])
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{path} is not a readable gridchorus result ({error}). Run its scenario.toml again, "
-            "with --overwrite or into another folder."
-        ) from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this gridchorus reads up to "
-            f"{FORMAT_VERSION}. Upgrade gridchorus."
-        )
-    texts = {name: v.astype(object) for name, v in data.variables.items() if v.dtype.kind == "U"}
-    return data.assign(texts)
+    data, sealed = read_data(path)
+    if str(data.attrs.get("kind")) not in _OWN_FILES:
+        raise unreadable(path, "it is damaged, or another program wrote it")
+    return data, sealed
 
 
 class Folder:
@@ -70,23 +68,26 @@ class Folder:
 
     def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> ChunkStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
-        note = self._work / "fingerprint.json"
-        begun = earlier = None
-        with suppress(FileNotFoundError, ValueError):  # A note cut short has no chunks after it.
-            begun = json.loads(note.read_text(encoding="utf-8"))
+        note, begun, earlier = self._work / "fingerprint", None, None
+        with suppress(FileNotFoundError, BrokenSealError):
+            begun = json.loads(read_sealed(note))
         if begun is not None and not overwrite:
             self._refuse_other(begun, fingerprint, "an unfinished run")
+        if begun is None and not overwrite and any(self._work.rglob("*.npz")):
+            raise self.refusal("an unfinished run that is damaged, or of another version")
         ours: tuple[str, ...] = ()
         if (self.path / DATA_FILE).exists():
             try:
-                earlier = read_dataset(self.path)
-                ours = self._earlier_files = files_of(earlier.attrs["kind"])
+                earlier, sealed = read_dataset(self.path)
+                version = FORMAT_VERSION if sealed else 1
+                self._earlier_files = files_of(earlier.attrs["kind"], version)
             except InputError:
                 if not overwrite:
                     raise
-                ours = files_of(kind)
+                self._earlier_files = self._files_by_summary()
+            ours = self._earlier_files or files_of(kind)
         if earlier is not None and not overwrite:
-            stored = json.loads(earlier.attrs.get("fingerprint", "{}"))
+            stored = json.loads(earlier.attrs["fingerprint"])
             self._refuse_other(stored, fingerprint, "a result")
             self.finished = earlier
         if not (self._work / _PUBLISHING).exists():
@@ -98,9 +99,8 @@ class Folder:
                     )
         if begun != fingerprint:
             shutil.rmtree(self._work, ignore_errors=True)
-            self._work.mkdir()
-            note.write_text(json.dumps(fingerprint), encoding="utf-8")
-        return ChunkStore(self._work / "chunks")
+            write_sealed(note, json.dumps(fingerprint).encode())
+        return ChunkStore(self._work / "chunks", digest(sorted(fingerprint.items())))
 
     def publish(self, files: Mapping[str, Writer]) -> None:
         """Write all `files` aside, and only then put them in place of the earlier result."""
@@ -142,6 +142,14 @@ class Folder:
         """Forget a run that has no finished work to resume."""
         if not any(self._work.rglob("*.npz")) and not (self._work / _PUBLISHING).exists():
             shutil.rmtree(self._work, ignore_errors=True)
+
+    def _files_by_summary(self) -> tuple[str, ...]:
+        """The files of a result whose data cannot be read, if its summary still tells."""
+        try:
+            summary = json.loads((self.path / SUMMARY_FILE).read_bytes())
+            return files_of(summary["kind"], summary["format_version"])
+        except (OSError, KeyError, TypeError, ValueError):
+            return ()
 
     def _refuse_other(
         self, stored: Mapping[str, str], wanted: Mapping[str, str], what: str

@@ -1,58 +1,82 @@
 """Finished chunks on disk, so that a broken run can go on."""
 
-import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
+from scheduling.errors import InputError
+from sim.simulation.packing import pack, unpack
+from sim.simulation.progress import restart_timing, say
+from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
+from sim.simulation.workers import Done, Task, Workers
 
-from sim.simulation.tally import Tally
-from sim.simulation.workers import Task, Workers
 
-
+@dataclass(frozen=True)
 class ChunkStore:
-    """Keeps tallies in `folder`, each whole or not at all. Without a folder it keeps nothing."""
+    """Keeps chunks in `folder`, each whole or not at all. Without a folder it keeps nothing.
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+    A chunk is anything that `pack` takes. Its seal holds only under its own name and in a store
+    of the same `label`, so that a chunk of another computation is never taken for it.
+    """
+
+    folder: Path | None
+    label: str = ""
 
     def part(self, name: str) -> "ChunkStore":
         """A store of its own for one of several runs."""
-        return ChunkStore(self._folder and self._folder / name)
+        return ChunkStore(self.folder and self.folder / name, f"{self.label}/{name}")
+
+    def check(self, discard: bool = False) -> int:
+        """Count the chunks here and in all parts. A damaged one is refused, or else discarded."""
+        if self.folder is None:
+            return 0
+        sound = 0
+        for path in sorted(self.folder.rglob("[!.]*.npz")):
+            try:
+                self._read(path.relative_to(self.folder).as_posix().removesuffix(".npz"))
+                sound += 1
+            except InputError:
+                if not discard:
+                    raise
+                path.unlink()
+                say(f"{path} was damaged, and is computed again.")
+        return sound
 
     def results(
         self,
-        function: Callable[[Task], Tally],
+        function: Callable[[Task], Done],
         tasks: Mapping[str, Callable[[], Task]],
         workers: Workers,
         seconds: float,
-    ) -> Generator[Tally, None, None]:
-        """The tally of each named task in order. Only those not stored are made and run."""
-        folder = self._folder
-        paths = {name: folder / f"{name}.npz" for name in tasks} if folder else {}
-        stored = {name for name, path in paths.items() if path.exists()}
+    ) -> Generator[Done, None, None]:
+        """`function` of each named task in order. Only those not stored are made and run."""
+        stored = {name for name in tasks if self.folder and self._path(name).exists()}
         missing = (make() for name, make in tasks.items() if name not in stored)
         seconds *= 1 - len(stored) / max(len(tasks), 1)
         with closing(workers.map(function, missing, seconds)) as fresh:
             for name in tasks:
                 if name in stored:
-                    with np.load(paths[name]) as arrays:
-                        tally = Tally(**arrays)
+                    restart_timing()
+                    yield unpack(self._read(name))
+                    restart_timing()
                 else:
-                    tally = next(fresh)
-                    if paths:
-                        _write(tally, paths[name])
-                yield tally
+                    done = next(fresh)
+                    if self.folder:
+                        write_sealed(self._path(name), pack(done), f"{self.label}/{name}")
+                    yield done
             if len(stored) < len(tasks):
                 next(fresh, None)  # Run to its end, a pool keeps its workers for the next job.
 
+    def _path(self, name: str) -> Path:
+        assert self.folder
+        return self.folder / f"{name}.npz"
 
-def _write(tally: Tally, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    with partial.open("wb") as file:
-        np.savez(file, **vars(tally))
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    def _read(self, name: str) -> bytes:
+        try:
+            return read_sealed(self._path(name), f"{self.label}/{name}")
+        except (BrokenSealError, OSError):
+            raise InputError(
+                f"{self._path(name)} is damaged, or is not a chunk of this computation. Delete it "
+                "or add --overwrite, and only that chunk is computed again."
+            ) from None

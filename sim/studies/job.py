@@ -1,26 +1,26 @@
-"""What all studies share: workers, a progress bar, and the way into a result folder."""
+"""What all studies share: workers, progress, and the way into a result folder."""
 
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
-from rich.console import Console
-from rich.progress import Progress
 
 from scheduling.errors import InputError
 from sim.cases.case import Case
+from sim.results.data_file import FORMAT_VERSION
 from sim.results.fingerprint import digest
 from sim.results.folder import files_of, locked
+from sim.simulation.progress import Advance, progress, say
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.result import Result
+from sim.text.wording import counted
 
-Advance = Callable[[float], None]
+__all__ = ["Advance", "Job", "progress"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Job:
         days = case.days if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
         fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
-        stamp = {"fingerprint": json.dumps(fingerprint)}
+        stamp = {"fingerprint": json.dumps(fingerprint), "format_version": FORMAT_VERSION}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
             words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {case.source.label}".lower())[:32]
@@ -67,6 +67,10 @@ class Job:
                 result = Result(earlier, path)
                 folder.complete(result._files())
             else:
+                if held:
+                    say(f"{path} holds {counted(held, 'day')} of this run. Adding {days - held:,}.")
+                if kept := store.check(discard=self.overwrite):
+                    say(f"Resuming from {counted(kept, 'finished chunk')} in {path}.")
                 result = Result(compute(store, earlier if held else None).assign_attrs(stamp), path)
                 folder.publish(result._files())
         return result
@@ -85,12 +89,3 @@ def _refuse_to_replace_inputs(case: Case, outputs: list[Path]) -> None:
                 f"The result would replace {name}, which {key} reads. Move or rename that file, "
                 "or choose another folder."
             )
-
-
-@contextmanager
-def progress(activity: str) -> Iterator[Advance]:
-    """A bar on a terminal, and nothing elsewhere. Advance it by shares of the whole."""
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(activity, total=1.0)
-        yield lambda share: bar.advance(task, share)

@@ -3,7 +3,9 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
@@ -20,7 +22,9 @@ from sim.report.pages import run as run_page
 from sim.report.pages import variants as variants_page
 from sim.report.terminal import as_text
 from sim.results import backtest, summary, tables, variants
-from sim.results.folder import DATA_FILE, FIGURES, Writer, locked, read_dataset
+from sim.results.data_file import unreadable, write_data
+from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
+from sim.results.format_one import UNCHECKED, check_figures
 from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
@@ -111,7 +115,7 @@ class Result:
     def _files(self) -> dict[str, Writer]:
         attrs = self._data.attrs
         texts = {
-            "summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
+            SUMMARY_FILE: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             "scenario.toml": attrs["scenario"],
         }
         if "best_scenario" in attrs:
@@ -121,8 +125,7 @@ class Result:
         }
         files["report.html"] = self._write_report
         files |= {name: partial(write_csv, t) for name, t in self._kind.tables(self._data).items()}
-        # HDF5 may end the process when a write fails, so it only ever writes to memory.
-        files[DATA_FILE] = lambda path: path.write_bytes(self._data.to_netcdf(engine="h5netcdf"))
+        files[DATA_FILE] = partial(write_data, self._data)
         return files
 
     def _write_report(self, path: Path) -> None:
@@ -134,8 +137,29 @@ def _write_text(text: str, path: Path) -> None:
 
 
 def load(folder: str | Path) -> Result:
-    """Open a result folder."""
-    return Result(read_dataset(Path(folder)), Path(folder))
+    """Open a result folder. One that is damaged is refused with an `InputError`."""
+    data, sealed = read_dataset(Path(folder))
+    result = Result(data, Path(folder))
+    if not sealed:
+        _check_format_1(result, Path(folder) / DATA_FILE, Path(folder) / SUMMARY_FILE)
+    return result
+
+
+def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            figures, _ = result.summary, result._files()
+        sound = all(index.is_unique for index in result._data.indexes.values())
+    except MemoryError:
+        raise
+    except Exception as error:  # Damaged data can fail anywhere, in any way.
+        raise unreadable(data_file, "it is damaged, and gives no figures") from error
+    if not sound:
+        raise unreadable(data_file, "it is damaged, and its labels repeat")
+    if summary_file.exists():
+        check_figures(figures, data_file, summary_file)
+    else:
+        result._page = replace(result._page, caveats=[*result._page.caveats, UNCHECKED])
 
 
 def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:

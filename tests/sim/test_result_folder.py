@@ -16,7 +16,7 @@ import xarray as xr
 
 import sim
 from sim.results.folder import locked
-from sim.simulation import monte_carlo, store
+from sim.simulation import monte_carlo
 
 from helpers import history_kw, meter_frame, small
 
@@ -75,17 +75,8 @@ def test_results_of_format_1_open_with_their_figures(tmp_path, kind):
     assert result.figure_names[0] in (tmp_path / "report.html").read_text()
 
 
-def test_a_newer_or_damaged_result_is_refused_clearly(tmp_path):
-    sim.plan(small()).data.assign_attrs(format_version=99).to_netcdf(tmp_path / "results.nc")
-    with pytest.raises(sim.InputError, match="Upgrade gridchorus"):
-        sim.load(tmp_path)
-    (tmp_path / "results.nc").write_bytes(b"junk")
-    with pytest.raises(sim.InputError, match="not a readable gridchorus result"):
-        sim.load(tmp_path)
-
-
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulated):
+def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulated, capsys):
     scenario = small(CHUNKY | {"data.homes": 200, "simulation.foresight": "rolling"})
     (tmp_path / "s.toml").write_text(scenario.to_toml())
     command = [sys.executable, "-m", "sim.cli", "run", "s.toml", "--out", "out", "--workers", "1"]
@@ -106,6 +97,7 @@ def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulat
         sim.load(tmp_path / "out")
 
     resumed = sim.run(scenario, out=tmp_path / "out", workers=1)
+    assert "Resuming from" in capsys.readouterr().err
     assert 0 < sum(simulated) < 200 * 154
     assert_same_numbers(resumed, sim.run(scenario, workers=1))
     assert not (tmp_path / "out/.unfinished").exists()
@@ -115,9 +107,9 @@ def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulat
 def test_a_full_disk_keeps_the_earlier_result_and_the_finished_chunks(
     tmp_path, monkeypatch, simulated, writes
 ):
-    """Six chunks are written first, and then the result's files."""
+    """The fingerprint is written first, then six chunks, and then the result's files."""
     sim.plan(small(), out=tmp_path)
-    earlier, allowed, fsync = contents(tmp_path), iter(range(writes)), os.fsync
+    earlier, allowed, fsync = contents(tmp_path), iter(range(1 + writes)), os.fsync
 
     def filling(descriptor):
         if next(allowed, None) is None:
@@ -126,7 +118,7 @@ def test_a_full_disk_keeps_the_earlier_result_and_the_finished_chunks(
         fsync(descriptor)
 
     with monkeypatch.context() as patch:
-        patch.setattr(store.os, "fsync", filling)
+        patch.setattr(os, "fsync", filling)
         with pytest.raises(sim.GridchorusError, match=r"No space left.*resumes"):
             sim.run(small(CHUNKY), out=tmp_path, overwrite=True, workers=1)
     assert contents(tmp_path) == earlier

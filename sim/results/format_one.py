@@ -1,0 +1,52 @@
+"""Format 1 has no checksum, so its data must give the figures of the summary.json beside them."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from scheduling.errors import InputError
+from sim.text.wording import shown
+
+UNCHECKED = (
+    "This result is of format 1, which has no checksum, and its summary.json is missing. "
+    "Damage to results.nc could have changed these figures unnoticed."
+)
+
+
+def check_figures(figures: dict[str, Any], data_file: Path, summary_file: Path) -> None:
+    """Refuse `figures` unless they repeat the stored ones. They may hold more."""
+    remedy = (
+        "Restore the folder from a copy, or run its scenario.toml again. If only "
+        f"{summary_file.name} was changed, move it away."
+    )
+    try:
+        stored = dict(json.loads(summary_file.read_bytes()))
+        stored["kind"]
+    except (OSError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{summary_file} is damaged, so {data_file.name} cannot be checked. {remedy}"
+        ) from None
+    stored.pop("caveats", None)  # Their wording changes between releases.
+    if key := next(_differences(figures, stored, ""), None):
+        raise InputError(
+            f"{data_file} does not give the {shown(key[1:])} of its {summary_file.name}, so one of "
+            f"them is damaged. {remedy}"
+        )
+
+
+def _differences(found: Any, stored: Any, place: str) -> Iterator[str]:
+    if isinstance(stored, list) and isinstance(found, list) and len(found) == len(stored):
+        found, stored = dict(enumerate(found)), dict(enumerate(stored))
+    if isinstance(stored, dict) and isinstance(found, dict):
+        for key, own in stored.items():
+            if key not in found:
+                yield f"{place}.{key}"
+            elif not str(key).endswith(("_ci", "_ci_kw")):  # NumPy may come to resample otherwise.
+                yield from _differences(found[key], own, f"{place}.{key}")
+    elif isinstance(stored, float) and isinstance(found, int | float):
+        if not math.isclose(found, stored, rel_tol=1e-9, abs_tol=1e-9):
+            yield place
+    elif found != stored:
+        yield place

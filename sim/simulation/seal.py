@@ -1,0 +1,51 @@
+"""Files that carry their own checksum, so that damage is found before they are parsed.
+
+The seal is one line after the content. Readers of HDF5 and of zip files pass over it.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+
+_MARK = b"\ngridchorus sha256 "
+_LENGTH = len(_MARK) + 64 + 1
+
+
+class BrokenSealError(Exception):
+    """The file is not what was written. Whoever knows the file's purpose words the remedy."""
+
+
+class NoSealError(BrokenSealError):
+    """The file does not end in a seal at all."""
+
+
+def write_sealed(path: Path, content: bytes | memoryview, label: str = "") -> None:
+    """Write `path` whole or not at all. It will open only under the same `label`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.write(_seal(content, label))
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def read_sealed(path: Path, label: str = "") -> bytes:
+    """The content that was written, or else `BrokenSealError`."""
+    with path.open("rb") as file:
+        size = file.seek(max(0, path.stat().st_size - _LENGTH))
+        seal = file.read()
+        if not seal.startswith(_MARK):
+            raise NoSealError(path)
+        file.seek(0)
+        content = file.read(size)
+    if seal != _seal(content, label):
+        raise BrokenSealError(path)
+    return content
+
+
+def _seal(content: bytes | memoryview, label: str) -> bytes:
+    checksum = hashlib.sha256(content)
+    checksum.update(label.encode())
+    return _MARK + checksum.hexdigest().encode() + b"\n"

@@ -1,0 +1,154 @@
+"""A damaged or foreign file never gives numbers, and never crashes or hangs a command."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import sim
+from sim.cli import main
+from sim.results import data_file
+from sim.results.folder import Folder
+from sim.results.format_one import check_figures
+from sim.simulation import monte_carlo
+
+from helpers import small
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+PAGE = 4096
+
+
+def zeroed(content, start, length=PAGE):
+    return content[:start] + bytes(len(content[start : start + length])) + content[start + length :]
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("written")
+    sim.run(small({"simulation.samples": 60}), out=folder)
+    return folder
+
+
+@pytest.fixture
+def folder(written, tmp_path):
+    return shutil.copytree(written, tmp_path / "out")
+
+
+@pytest.fixture
+def refusal(capsys):
+    """The one line with which a command exits as for bad input."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit, match=r"^2$"):
+            main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        assert not printed.out
+        (line,) = printed.err.splitlines()
+        return line
+
+    return run
+
+
+def test_a_sealed_result_opens_in_plain_xarray(written):
+    plain = xr.load_dataset(written / "results.nc")
+    assert plain.attrs["format_version"] == 2
+    xr.testing.assert_equal(plain.imbalance_kw, sim.load(written).data.imbalance_kw)
+
+
+def test_zeroing_any_one_page_gives_the_same_figures_or_a_refusal(folder):
+    file, summary = folder / "results.nc", sim.load(folder).summary
+    content = file.read_bytes()
+    assert len(content) > 20 * PAGE
+    for start in range(0, len(content), PAGE):
+        file.write_bytes(damaged := zeroed(content, start))
+        if damaged == content:
+            assert sim.load(folder).summary == summary
+        else:
+            with pytest.raises(sim.InputError, match=r"damaged.*--overwrite"):
+                sim.load(folder)
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda old: zeroed(old, PAGE, 3 * PAGE), lambda _: b"junk", lambda _: b""]
+)
+def test_commands_refuse_a_damaged_result_until_overwrite(folder, refusal, tmp_path, spoil):
+    file, scenario = folder / "results.nc", tmp_path / "s.toml"
+    file.write_bytes(damaged := spoil(file.read_bytes()))
+    scenario.write_text(small().to_toml())
+    for command in (["report", folder], ["run", scenario, "--out", folder]):
+        assert "results.nc is not a readable gridchorus result" in refusal(*command)
+    assert file.read_bytes() == damaged
+    if not damaged:
+        assert sim.plan(small(), out=folder, overwrite=True).summary == sim.load(folder).summary
+        assert not (folder / "bills.csv").exists()
+
+
+def test_a_result_that_was_saved_again_or_is_newer_or_foreign_is_refused(folder):
+    data, file = sim.load(folder).data, folder / "results.nc"
+    data.assign(imbalance_kw=0 * data.imbalance_kw).to_netcdf(file)
+    with pytest.raises(sim.InputError, match="lost its checksum"):
+        sim.load(folder)
+    data_file.write_data(data.assign_attrs(format_version=99), file)
+    with pytest.raises(sim.InputError, match="Upgrade gridchorus"):
+        sim.load(folder)
+    data_file.write_data(data.drop_attrs(), file)
+    with pytest.raises(sim.InputError, match="another program wrote it"):
+        sim.load(folder)
+
+
+def test_format_1_is_checked_against_its_summary_or_says_that_it_is_not(tmp_path, refusal):
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "old")
+    file = folder / "results.nc"
+    content, imbalance_kw = file.read_bytes(), xr.load_dataset(file).imbalance_kw.to_numpy()
+    file.write_bytes(zeroed(content, content.index(imbalance_kw.tobytes()), 400))
+    assert "does not give the policies." in refusal("report", folder)
+    (folder / "summary.json").unlink()
+    assert "has no checksum" in sim.load(folder).summary["caveats"][-1]
+
+
+def test_format_1_that_holds_the_parser_in_a_loop_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(data_file, "_PARSE_SECONDS", 0.5)
+    content = (FORMAT_1 / "run" / "results.nc").read_bytes()
+    (tmp_path / "results.nc").write_bytes(zeroed(content, 3 * PAGE))
+    with pytest.raises(sim.InputError, match="damaged"):
+        sim.load(tmp_path)
+
+
+def test_only_the_figures_that_a_stored_summary_holds_are_compared(tmp_path):
+    stored, files = {"kind": "run", "rows": [{"kw": 2.0}]}, (tmp_path / "d", tmp_path / "s")
+    files[1].write_text(json.dumps(stored | {"caveats": ["Old words."]}))
+    check_figures({"kind": "run", "rows": [{"kw": 2 + 1e-12, "new": 1}], "newer": 1}, *files)
+    for rows in ([{"kw": 2.001}], [{"kw": None}], [{}], [], None):
+        with pytest.raises(sim.InputError, match="does not give the rows"):
+            check_figures({"kind": "run", "rows": rows}, *files)
+    for text in ("", "[1]", "{}"):
+        files[1].write_text(text)
+        with pytest.raises(sim.InputError, match="cannot be checked"):
+            check_figures(stored, *files)
+
+
+@pytest.mark.parametrize("fault", ["zeroed", "cut short", "swapped"])
+def test_a_damaged_chunk_is_refused_and_overwrite_computes_only_it_again(
+    tmp_path, monkeypatch, capsys, fault
+):
+    scenario = small({"data.homes": 64, "simulation.samples": 2})
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "publish", lambda *_: None)
+        whole = sim.run(scenario, out=tmp_path, workers=1)
+    first, second = sorted(tmp_path.rglob("*.npz"))
+    content = first.read_bytes()
+    spoilt = {"zeroed": zeroed(content, 900, 64), "cut short": content[:-9]}
+    first.write_bytes(spoilt.get(fault) or second.read_bytes())
+    with pytest.raises(sim.InputError, match=f"{first.name} is damaged"):
+        sim.run(scenario, out=tmp_path, workers=1)
+
+    homes, simulate = [], monte_carlo.simulate
+    monkeypatch.setattr(
+        monte_carlo, "simulate", lambda c: homes.append(len(c.fleet)) or simulate(c)
+    )
+    again = sim.run(scenario, out=tmp_path, overwrite=True, workers=1)
+    assert sum(count for count in homes if count > 1) == 32
+    assert "Resuming from 1 finished chunk in" in capsys.readouterr().err
+    xr.testing.assert_equal(again.data.imbalance_kw, whole.data.imbalance_kw)
