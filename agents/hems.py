@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.premises import Premises
 from scheduling.arrays import Floats, Ints
-from scheduling.batteries import look_ahead
+from scheduling.batteries import look_ahead, spill
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.solvers import Solver
 from scheduling.billing.tariffs import Habit
@@ -56,7 +56,7 @@ class Hems(mesa.Agent):
         self.plans = capacity_kwh > 0 and not isinstance(solver.policy, Habit)
         """False where there is nothing to decide, and the setpoint stays at zero."""
         shape = self._demand_kw.shape
-        idle_shape = shape if lossy or self._curtails else (1, 1)
+        idle_shape = shape if lossy or self._curtails else (1, shape[1])
         self._problem = HomeProblem(
             solver.periods,
             floor_kwh,
@@ -66,20 +66,27 @@ class Hems(mesa.Agent):
             battery_kw=np.zeros(shape),
             request_kw=np.zeros((len(solver.periods), 1)),
             guide_kw=np.zeros((shape[0], 1)),
-            idle_kwh=np.full(idle_shape, self._stored_kwh[0, 0]),
+            idle_kwh=np.full(idle_shape, self._stored_kwh[0]),
             least_draw_kw=self._least_draw_kw,
-            initial_kwh=self._stored_kwh[0, 0],
+            physics=self._physics,
+            draw_kw=premises.draw_kw[home],
+            stored_kwh=self._stored_kwh,
             loss_hours=(hours - per_charge, per_discharge - hours) if lossy else (0.0, 0.0),
         )
         if control.replans or lossy or self._curtails:
             self._problem.multipliers = np.zeros((2 * shape[0], shape[1]))
 
-    def receive(self, request_kw: Floats, shape_kw: Floats) -> None:
-        """Take the requests, held over their steps, and a part of the schedule's shape."""
+    def receive(self, request_kw: Floats, shape_kw: Floats, firm_until: int | None = None) -> None:
+        """Take the requests, held over their steps, and a part of the schedule's shape.
+
+        Both are (steps, 1 or days), and `shape_kw` may also be (steps,). From the step
+        `firm_until` on they are provisional.
+        """
         if not self.solver.policy.uses_requests:
             return
         self._problem.request_kw = request_kw[self.solver.periods.starts]
-        self._problem.guide_kw = request_kw + shape_kw[:, None]
+        self._problem.guide_kw = request_kw + shape_kw.reshape(len(shape_kw), -1)
+        self._problem.firm_until = firm_until
 
     def plan(self, now: int, until: int) -> None:
         """Read the meter, plan the rest of the day, and set the battery up to `until`."""
@@ -92,8 +99,12 @@ class Hems(mesa.Agent):
             expect(now, self._expected_kw, decay, latest_kw, problem.demand_kw)
 
         demand_kw = problem.demand_kw
-        if self._lossy or self._curtails:
-            demand_kw = self._spill(until) if self._spills else demand_kw.copy()
+        if self._spills:
+            demand_kw = self._spill(until)
+        if (self._lossy and not self.solver.knows_losses) or (
+            self._curtails and not self.solver.knows_curtailment
+        ):
+            demand_kw = demand_kw.copy()
             self._solve_with_losses(demand_kw)
         else:
             self.solver.solve(problem)
@@ -124,8 +135,12 @@ class Hems(mesa.Agent):
     def _spill(self, until: int) -> Floats:
         """Curtail the surplus that following the requests leaves over. Returns the demand left."""
         problem, now = self._problem, self._problem.now
-        demand_kw, request_kw = problem.demand_kw.copy(), self._requested_draw_kw()
-        self._try_requests(demand_kw, np.minimum(request_kw, 0.0))
+        demand_kw, aim_kw = problem.demand_kw.copy(), self._requested_draw_kw()
+        dead_band_kw = getattr(self.solver.policy, "dead_band_kw", None)
+        if dead_band_kw is not None:
+            aim_kw = problem.guide_kw
+        given = (self._stored_kwh, aim_kw, dead_band_kw or 0.0, self._least_draw_kw, demand_kw)
+        spill(self._physics, now, len(demand_kw), *given, problem.demand_kw)
         spill_kw = problem.demand_kw[now:until] - demand_kw[now:until]
         self._premises.spill_kw[self.home, now:until] = spill_kw
         return problem.demand_kw.copy()

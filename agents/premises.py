@@ -19,7 +19,9 @@ class Premises:
         demand_kw: Floats,
         least_draw_kw: Floats,
         spills: bool,
+        initial_kwh: Floats | None = None,
     ) -> None:
+        """`initial_kwh`, (homes, days), replaces the batteries' own charge at midnight."""
         homes, steps, days = demand_kw.shape
         self.physics = batteries.physics(step_hours)
         self.demand_kw = demand_kw
@@ -31,7 +33,9 @@ class Premises:
         self.draw_kw = np.zeros(demand_kw.shape)
         """What the meters have read."""
         self.stored_kwh = np.zeros((homes, steps + 1, days))
-        self.stored_kwh[:, 0] = batteries.initial_kwh[:, None]
+        self.stored_kwh[:, 0] = (
+            batteries.initial_kwh[:, None] if initial_kwh is None else initial_kwh
+        )
 
     def advance(self, step: int) -> None:
         advance(

@@ -28,7 +28,7 @@ from scheduling.arrays import Floats
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import NativeSolver
-from scheduling.native import batch
+from scheduling.native.quadratic import batch
 from sim.cases.casebook import casebook_of
 from sim.simulation.model import plan_day
 

@@ -159,6 +159,46 @@ def look_ahead(
     return days[unsettled]
 
 
+@kernel
+def spill(
+    physics: Floats,
+    now: int,
+    end: int,
+    stored_kwh: Floats,
+    aim_kw: Floats,
+    dead_band_kw: float,
+    least_draw_kw: Floats,
+    demand_kw: Floats,
+    left_kw: Floats,
+) -> None:
+    """Curtail the surplus that a battery cannot take while it steers the draw to `aim_kw`.
+
+    Tables are (steps, days), but `aim_kw` may have one column and `least_draw_kw` has. The battery
+    leaves `dead_band_kw` of the gap. Rows `now` to `end` of `left_kw` get the demand that remains.
+    """
+    battery, stored = unpack(physics), stored_kwh[now].copy()
+    for step in range(now, end):
+        demand, left, least = demand_kw[step], left_kw[step], least_draw_kw[step, 0]
+        _spread_row(aim_kw, step, left)
+        for day in range(len(left)):
+            aim = left[day] + min(max(demand[day] - left[day], -dead_band_kw), dead_band_kw)
+            aim = max(aim, least)
+            power, draw, stored[day] = respond(
+                battery, stored[day], aim - demand[day], demand[day], min(aim, 0.0)
+            )
+            left[day] = demand[day] + (draw - (demand[day] + power))
+
+
+@inner
+def _spread_row(table: Floats, step: int, row: Floats) -> None:
+    """`row[:] = table[step]`, for a table with one column or all."""
+    if table.shape[1] == 1:
+        row[:] = table[step, 0]
+    else:
+        for day in range(len(row)):
+            row[day] = table[step, day]
+
+
 def store_own_surplus(
     batteries: Batteries, step_hours: float, demand_kw: Floats, least_draw_kw: Floats
 ) -> tuple[Floats, Floats]:

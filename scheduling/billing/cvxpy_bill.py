@@ -111,7 +111,7 @@ class CvxpyBill:
         home.request_kw.value = problem.request_kw[:, min(day, problem.request_kw.shape[1] - 1)]
         home.guide_kw.value = problem.column(problem.guide_kw, day)
         home.capacity_kwh.value, home.inverter_kw.value = problem.capacity_kwh, problem.inverter_kw
-        home.initial_kwh.value = problem.initial_kwh
+        home.initial_kwh.value = problem.column(problem.stored_kwh[:1], day)[0]
         if self._weighs_losses:
             charging, both = problem.loss_hours[0], max(sum(problem.loss_hours), 0.0)
             self._charge_loss_hours.value, self._loss_hours.value = charging, both

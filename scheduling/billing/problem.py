@@ -34,10 +34,17 @@ class HomeProblem:
     """The charge at midnight less all losses up to the end of each step."""
     least_draw_kw: Floats
     """Minus the export limit."""
-    initial_kwh: float = 0.0
+    physics: Floats = field(default_factory=lambda: np.zeros(6))
+    """The home's row of `Batteries.physics`."""
+    draw_kw: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    """What the meter read before `now`."""
+    stored_kwh: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    """(steps + 1, days): the charge at the start of each step, known up to `now`."""
     loss_hours: tuple[float, float] = (0.0, 0.0)
     """The kWh that a step loses for each kW of charging, and of discharging."""
     now: int = 0
+    firm_until: int | None = None
+    """The step from which requests and guide are provisional, if they will be issued again."""
     multipliers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """Give (2 × steps, days) zeros if the problem will be solved again: a solver's notes."""
     planned: bool = False

@@ -12,9 +12,11 @@ from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
+from scheduling.billing.separable import SeparableBill
 from scheduling.billing.tariffs import Tariff
 from scheduling.convex import Engine
-from scheduling.native.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
+from scheduling.native.quadratic.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
+from scheduling.native.separable import batch as separable
 from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
@@ -34,6 +36,10 @@ class Effort:
 class Solver(ABC):
     """Minimises one policy's bill for homes that share their request periods."""
 
+    knows_losses = False
+    """Whether losses are in the solver's own model."""
+    knows_curtailment = False
+
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
         self.effort = Effort()
@@ -50,7 +56,7 @@ class Solver(ABC):
 
     def charge(self, problem: HomeProblem) -> Floats:
         """The bill for each of the problem's days as it stands."""
-        if isinstance(self.policy, QuadraticBill):
+        if isinstance(self.policy, QuadraticBill | SeparableBill):
             return self.policy.charge(_as_arrays(problem, self._clock_hours))
         statement = self.cvxpy_bill(problem)
         return np.array([statement.charge(problem, day) for day in range(problem.days)])
@@ -117,10 +123,45 @@ class NativeSolver(Solver):
         return failed
 
 
+class SeparableSolver(Solver):
+    """Separable bills, many days at a time."""
+
+    knows_losses = True
+
+    def __init__(self, policy: SeparableBill, periods: Periods, clock_hours: Floats) -> None:
+        super().__init__(policy, periods, clock_hours)
+        rates = policy.rates(clock_hours)
+        self.knows_curtailment = not rates.off_guide
+        self._shape = (periods.step_hours, *rates.scaled(periods.steps), self.knows_curtailment)
+        self._memory = separable.workspace(periods.steps)
+
+    def _solve(self, problem: HomeProblem, days: Ints) -> int:
+        firm = not self.knows_curtailment and (problem.firm_until or 0) > problem.now
+        fields = (
+            problem.now,
+            problem.firm_until if firm else self.periods.steps,
+            *self._shape,
+            problem.physics,
+            problem.demand_kw,
+            problem.guide_kw,
+            problem.least_draw_kw,
+            problem.draw_kw,
+            problem.stored_kwh,
+            problem.battery_kw,
+            problem.multipliers[:1] if problem.multipliers.size else np.zeros((1, problem.days)),
+        )
+        failed = separable.solve_days(fields, days, self._memory)
+        for day in days[:failed]:
+            self.cvxpy_bill(problem).solve(problem, day, "CLARABEL")
+        return failed
+
+
 def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
     """The solver called `name`. Under "native", bills that the kernel lacks go to Clarabel."""
     if name == "native" and type(policy) is QuadraticBill:
         return NativeSolver(policy, periods, clock_hours)
+    if name == "native" and isinstance(policy, SeparableBill):
+        return SeparableSolver(policy, periods, clock_hours)
     return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
 
 
@@ -129,13 +170,13 @@ def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
     return HomeDay(
         draw_kw=problem.demand_kw + problem.battery_kw,
         battery_kw=problem.battery_kw,
-        stored_kwh=None,  # No quadratic bill reads it, and the sum is slow.
+        stored_kwh=problem.stored_kwh[1:],
         demand_kw=problem.demand_kw,
         request_kw=problem.request_kw,
         guide_kw=problem.guide_kw,
         capacity_kwh=problem.capacity_kwh,
         inverter_kw=problem.inverter_kw,
-        initial_kwh=problem.initial_kwh,
+        initial_kwh=problem.stored_kwh[0],
         period_mean=periods.averaging,
         period_weight=periods.weights,
         clock_hours=clock_hours,

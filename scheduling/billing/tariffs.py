@@ -1,11 +1,12 @@
 """What homes do today, as baselines. None of them hears of a request."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from scheduling.arrays import Floats
 from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.separable import Rates, SeparableBill
 
 _TIE_BREAK = 1e-3
 """Per kW² and hour. A linear tariff has many cheapest plans; this picks the gentlest."""
@@ -28,7 +29,7 @@ NO_BATTERY = Habit("no-battery", holds_draw=False)
 
 
 @dataclass
-class Tariff(Policy):
+class Tariff(SeparableBill):
     """Prices on energy drawn and fed in, and a charge on the day's highest draw."""
 
     name: str
@@ -39,15 +40,14 @@ class Tariff(Policy):
     demand_price: float
     uses_requests: bool = False
 
-    def cost(self, home: HomeDay) -> Any:
-        import cvxpy as cp
-
+    def rates(self, clock_hours: Floats) -> Rates:
         start, end = self.peak_hours
-        in_peak = (home.clock_hours - start) % 24 < (end - start) % 24
-        premium = np.where(in_peak, self.peak_price, self.price) - self.feed_in_price
-        energy = premium @ cp.pos(home.draw_kw) + self.feed_in_price * cp.sum(home.draw_kw)
-        effort = _TIE_BREAK * cp.sum_squares(home.battery_kw)
-        # The day is not the last. At twice the price, a home would rather refill before midnight.
-        unfilled = 2 * self.price * cp.pos(home.initial_kwh - home.stored_kwh[-1])
-        peak = self.demand_price * cp.pos(cp.max(home.draw_kw))
-        return home.step_hours * (energy + effort) + unfilled + peak
+        in_peak = (clock_hours - start) % 24 < (end - start) % 24
+        return Rates(
+            feed_in=self.feed_in_price,
+            premium=np.where(in_peak, self.peak_price, self.price) - self.feed_in_price,
+            effort=_TIE_BREAK,
+            peak=self.demand_price,
+            # The day is not the last. At twice the price, a home would rather refill by midnight.
+            refill=2 * self.price,
+        )

@@ -1,1 +1,1 @@
-"""The native solver of quadratic bills: a Numba kernel that runs problems in vector lanes."""
+"""The native solvers of bills: Numba kernels that run problems in vector lanes."""

@@ -20,6 +20,7 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             "control is rolling or requests are re-issued",
         ),
         "simulation.bill_weight": (policies & {*SMOOTHED_BY_NAME}, "a built-in f1 bill is used"),
+        "simulation.dead_band_kw": ("guide+wear" in policies, "guide+wear is among the policies"),
         **{
             f"tariff.{key}": (policies & {*users}, f"{' or '.join(users)} is among the policies")
             for users, keys in (

@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+from scheduling.billing.guide_and_wear import GuideAndWear
 from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
@@ -16,6 +17,7 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
     rest = (tariff.peak_hours, tariff.feed_in_price)
     policies = [
         *(QuadraticBill(name, weight) for name in SMOOTHED_BY_NAME),
+        GuideAndWear(scenario.simulation.dead_band_kw),
         NO_BATTERY,
         SELF_CONSUMPTION,
         Tariff("time-of-use", tariff.price, tariff.peak_price, *rest, demand_price=0.0),

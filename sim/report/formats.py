@@ -11,6 +11,7 @@ _COLOURS = {
     "f1+f2": "#0072B2",
     "f1+f3": "#D55E00",
     "f1+shape": "#009E73",
+    "guide+wear": "#117733",
     "no-battery": "#777777",
     "self-consumption": "#E69F00",
     "time-of-use": "#CC79A7",

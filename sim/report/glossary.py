@@ -7,6 +7,8 @@ _POLICIES = {
     "f1+f3": "A home is billed for missing its request, and for sudden changes in its charging.",
     "f1+shape": "A home is billed for missing its request, and for departing from the shape of the "
     "generation schedule.",
+    "guide+wear": "A home is billed for departing from its guide, and for using its battery, so "
+    "it lets small errors pass.",
     "no-battery": "Homes have no battery.",
     "self-consumption": "A home stores its own surplus, and covers its load from it.",
     "time-of-use": "A home pays a peak and an off-peak price.",

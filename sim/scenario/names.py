@@ -8,6 +8,7 @@ BUILT_IN_POLICIES = (
     "f1+f2",
     "f1+f3",
     "f1+shape",
+    "guide+wear",
     "no-battery",
     "self-consumption",
     "time-of-use",

@@ -136,6 +136,8 @@ class SimulationSettings(Section):
     """The policies to compare: built-in names, or "file.py:Class" for your own."""
     bill_weight: Number = Field(0.01, ge=1e-5, le=100)
     """The weight w of the second term in the f1 bills."""
+    dead_band_kw: Number = Field(0.1, ge=0, le=5)
+    """Under "guide+wear", how far a home lets its draw lie from its guide."""
     foresight: Literal["perfect", "rolling"] = "perfect"
     """"perfect": homes know the day's demand. "rolling": they know it up to now."""
     replan_minutes: Minutes | None = Field(None, examples=[30])

@@ -10,7 +10,8 @@ from scheduling.billing import solvers
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import make_solver
-from scheduling.native import batch, lanes
+from scheduling.native import lanes
+from scheduling.native.quadratic import batch
 from scheduling.periods import Periods
 
 from helpers import least_bill_draw_kw

@@ -6,7 +6,6 @@ Each limit reads `side(e) + slack = bound`, with a positive slack and a positive
 from typing import NamedTuple
 
 from scheduling.jit import inner
-from scheduling.native import banded
 from scheduling.native.lanes import (
     ALL_LANES,
     LaneArray,
@@ -19,8 +18,9 @@ from scheduling.native.lanes import (
     spread,
     where,
 )
-from scheduling.native.optimality import COMPLEMENTARITY, is_optimal
-from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.native.quadratic import banded
+from scheduling.native.quadratic.optimality import COMPLEMENTARITY, is_optimal
+from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
 
 MAX_ITERATIONS = 50
 _SOFTNESS = 1e-10

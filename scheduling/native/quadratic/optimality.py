@@ -2,7 +2,7 @@
 
 from scheduling.jit import inner
 from scheduling.native.lanes import LaneArray, Mask, larger, magnitude, spread
-from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
 
 FEASIBILITY = 1e-7
 """Largest excess over a limit, in kW or kW × steps."""

@@ -1,8 +1,6 @@
 """Solve one home's bills for many days, `WIDTH` days at a time."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +8,12 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native import active_set, banded, interior_point
-from scheduling.native.interior_point import Iterate
+from scheduling.native.days import aligned, digest, fill_lanes, scratch
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
-from scheduling.native.optimality import is_free_optimum
-from scheduling.native.qp import (
+from scheduling.native.quadratic import active_set, banded, interior_point
+from scheduling.native.quadratic.interior_point import Iterate
+from scheduling.native.quadratic.optimality import is_free_optimum
+from scheduling.native.quadratic.qp import (
     SIDES,
     Bills,
     Programme,
@@ -35,7 +34,7 @@ _QUICK_TRIES, _TRIES = 3, 24
 
 def workspace(steps: int) -> Floats:
     """Scratch memory for `solve_days` on days of up to `steps` steps."""
-    return np.zeros((_ROWS_PER_STEP * steps + 1) * WIDTH)
+    return scratch(_ROWS_PER_STEP * steps)
 
 
 @inner
@@ -44,8 +43,7 @@ def _lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArra
     steps = bills.edges[-1] - bills.now
     past_periods = np.searchsorted(bills.edges, bills.now, side="right") - 1
     ends = bills.edges[past_periods + 1 :] - bills.now
-    address = np.intp(memory.ctypes.data)
-    address += -address % ALIGNMENT_BYTES
+    address = aligned(memory)
     row_bytes = steps * ALIGNMENT_BYTES
     single = carray(pointer(address), (5, steps))
     wide = carray(pointer(address + 5 * row_bytes), (9, steps, SIDES))
@@ -122,11 +120,9 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
             continue
         left = 0
         for first in range(0, count, WIDTH):
-            for lane in range(WIDTH):
-                days[lane] = pending[min(first + lane, count - 1)]
-            days[WIDTH] = first + WIDTH <= count and days[WIDTH - 1] - days[0] == WIDTH - 1
+            lanes = fill_lanes(pending, first, count, days)
             solved = bits(_attempt(method, bills, days, qp, it, shared_factor))
-            for lane in range(min(WIDTH, count - first)):
+            for lane in range(lanes):
                 if not solved >> lane & 1:
                     pending[left] = days[lane]
                     left += 1
@@ -135,7 +131,6 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
 
 
 def _compile(sources: str) -> Callable[..., int]:
-    # Numba notices a change only in the file that defines a cached function, or in its closure.
     def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
         """Solve the ascending columns `pending` of `Bills(*fields)` in place.
 
@@ -147,5 +142,4 @@ def _compile(sources: str) -> Callable[..., int]:
     return kernel(solve_days)
 
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-solve_days = _compile(hashlib.sha256(_SOURCES).hexdigest())
+solve_days = _compile(digest(__file__))

@@ -7,7 +7,7 @@ diagonal: the next step, the one after it, and the end of the period ahead.
 
 from scheduling.jit import inner
 from scheduling.native.lanes import LaneArray, spread
-from scheduling.native.qp import Programme
+from scheduling.native.quadratic.qp import Programme
 
 FACTOR_COLUMNS = 4
 _INVERSE_PIVOT, _NEXT, _SECOND, _FAR = range(FACTOR_COLUMNS)

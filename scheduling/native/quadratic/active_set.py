@@ -5,11 +5,11 @@ guess is nearly right. Nothing promises that it settles, so it gives up after so
 """
 
 from scheduling.jit import inner
-from scheduling.native import banded
-from scheduling.native.interior_point import Iterate
 from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, spread, where
-from scheduling.native.optimality import FEASIBILITY, is_optimal
-from scheduling.native.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.native.quadratic import banded
+from scheduling.native.quadratic.interior_point import Iterate
+from scheduling.native.quadratic.optimality import FEASIBILITY, is_optimal
+from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
 
 _PENALTY = 1e8
 """Holds a limit that is guessed to bind. The multiplier removes the error that this leaves."""

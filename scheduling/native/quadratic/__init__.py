@@ -1,0 +1,1 @@
+"""The solver of the bills that charge for a period's mean and for changes of power."""

@@ -1,0 +1,1 @@
+"""The solver of the bills that price each step by itself."""

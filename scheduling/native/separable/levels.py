@@ -1,0 +1,133 @@
+"""The value of stored energy in every step, by halving all their ranges at once.
+
+Apart from the standing loss, the value keeps one level until the battery is full, where it may
+rise, or empty, where it may fall. The charge that a level leads to is a rising function of it:
+
+    reached[t] = kept · clip(reached[t − 1], floor, capacity) + gain(best power at that level).
+
+So one pass forward and one back tell for each step whether its true level is higher or lower.
+Where two neighbours part, the battery is known to be full or empty between them, and each side
+goes on by itself. No pass branches on the data, so days run side by side.
+"""
+
+from typing import NamedTuple
+
+from scheduling.arrays import Floats
+from scheduling.jit import inner
+from scheduling.native.lanes import LaneArray, Lanes, Mask, bits, larger, smaller, spread, where
+from scheduling.native.separable.steps import (
+    AT_REST,
+    LEAST_POWER,
+    LEVEL,
+    OVERSHOOT,
+    Terms,
+    best_power,
+    gain,
+    marginal_cost,
+    worth,
+)
+
+RESOLUTION = 2.0**-23
+"""The last range of a level reaches this far each way, in kW of battery power."""
+TOLERANCE = 1e-4
+"""How far a power may lie from its optimum, in kW, or a charge from a limit, in kW × steps."""
+
+
+class Programme(NamedTuple):
+    """The rest of `WIDTH` days."""
+
+    terms: Terms
+    rows: LaneArray
+    premium: Floats
+    lasting: Floats
+    """The share of a step's closing charge that is left at midnight."""
+    start: Lanes
+    refill: Lanes
+    """A day that ends below this charge pays the refill price."""
+    peak: Lanes
+
+
+@inner
+def reset(day: Programme) -> None:
+    """Set every level to zero, which is right if no limit on the charge binds."""
+    terms, rows, zero = day.terms, day.rows, spread(0.0)
+    for t in range(len(rows)):
+        rows[t, AT_REST] = marginal_cost(terms, rows, t, day.premium[t], day.peak, zero)
+        rows[t, LEVEL] = zero
+
+
+@inner
+def settle(day: Programme, steepest: Lanes) -> None:
+    """Move the levels from zero to their optimum. `steepest` is as `load` gives it."""
+    terms, rows, premium, lasting, peak = day.terms, day.rows, day.premium, day.lasting, day.peak
+    last = len(rows) - 1
+    bound = (steepest + (terms.wear + terms.peak_price)) / (terms.charge_gain * lasting[0])
+    bound = larger(bound, terms.refill_price)
+    # Powers of two, so that a day meets the same levels whichever days lie beside it.
+    move = 1.0
+    while bits(bound > 2 * move) and move < 1e9:
+        move *= 2
+    while move >= RESOLUTION:
+        charge = day.start
+        for t in range(last + 1):
+            level, later = rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
+            power = best_power(terms, rows, t, premium[t], peak, lasting[t] * level)
+            reached = terms.kept * charge + gain(terms, power)
+            low = where(later > level, terms.capacity, terms.floor)
+            high = where(later < level, terms.floor, terms.capacity)
+            charge = smaller(larger(reached, low), high)
+            rows[t, OVERSHOOT] = reached - charge
+        level = rows[last, LEVEL]
+        short = (level < 0.0) | ((level < terms.refill_price) & (charge < day.refill))
+        change = where(short, move, -move)
+        for t in range(last, -1, -1):
+            over = rows[t, OVERSHOOT]
+            change = where(over < 0.0, move, where(over > 0.0, -move, change))
+            rows[t, LEVEL] += change
+        move *= 0.5
+
+
+@inner
+def follow(day: Programme, powers: LaneArray) -> None:
+    """The powers that the levels call for, cut to what the battery can do."""
+    terms, rows, charge = day.terms, day.rows, day.start
+    per_charge, per_discharge = 1.0 / terms.charge_gain, 1.0 / terms.discharge_gain
+    for t in range(len(rows)):
+        value, left = day.lasting[t] * rows[t, LEVEL], terms.kept * charge
+        power = best_power(terms, rows, t, day.premium[t], day.peak, value)
+        to_floor = larger((terms.floor - left) * per_charge, (terms.floor - left) * per_discharge)
+        powers[t] = smaller(larger(power, to_floor), (terms.capacity - left) * per_charge)
+        charge = left + gain(terms, powers[t])
+
+
+@inner
+def is_optimal(day: Programme, powers: LaneArray) -> Mask:
+    """Whether `powers` and the levels meet the Karush-Kuhn-Tucker conditions."""
+    terms, rows, charge = day.terms, day.rows, day.start
+    last, fault = len(rows) - 1, spread(0.0)
+    total = fault
+    for t in range(last + 1):
+        power, level, later = powers[t], rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
+        charge = terms.kept * charge + gain(terms, power)
+        low = where(later > level, terms.capacity, terms.floor)
+        high = where(later < level, terms.floor, terms.capacity)
+        fault = larger(fault, larger(low - charge, charge - high))
+        fault = larger(fault, larger(rows[t, LEAST_POWER] - power, power - terms.inverter))
+
+        charging, discharging = worth(terms, day.lasting[t] * level)
+        more, less = power + TOLERANCE, power - TOLERANCE
+        earned = where(more > 0.0, charging, discharging)
+        earned -= marginal_cost(terms, rows, t, day.premium[t], day.peak, more)
+        saved = marginal_cost(terms, rows, t, day.premium[t], day.peak, less)
+        saved -= where(less > 0.0, charging, discharging)
+        fault = larger(fault, where(more < terms.inverter, earned + TOLERANCE, 0.0))
+        fault = larger(fault, where(less > rows[t, LEAST_POWER], saved + TOLERANCE, 0.0))
+        total += earned  # `larger` may drop a NaN; a sum keeps it.
+
+    level, near = rows[last, LEVEL], 2 * RESOLUTION
+    low = where(level < terms.refill_price - near, day.refill, terms.floor)
+    high = where(level > near, day.refill, terms.capacity)
+    low = where(level < -near, terms.capacity, low)
+    high = where(level > terms.refill_price + near, terms.floor, high)
+    fault = larger(fault, larger(low - charge, charge - high))
+    return (fault < TOLERANCE) & (total < 1e300)
