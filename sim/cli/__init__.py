@@ -23,5 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except GridchorusError as error:
         print(f"Error: {printable_lines(str(error))}", file=sys.stderr)
         sys.exit({InputError: 2, InfeasibleError: 3}.get(type(error), 1))
-    except MemoryError:
-        sys.exit("Error: out of memory. Use fewer homes, history days or workers.")
+    except MemoryError:  # Once the data are loaded, a study names the key itself.
+        sys.exit(
+            "Error: Out of memory while loading the data. Use fewer homes or days (data.homes, "
+            "data.days and data.history_days), or longer steps (data.step_minutes)."
+        )

@@ -12,10 +12,10 @@ from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
+from sim.results.data_file import FORMAT_VERSION
 from sim.results.schema.described import unit_of
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
 
-FORMAT_VERSION = 1
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
 

@@ -22,6 +22,12 @@ _CHUNK_DAYS = 152
 _MOST_BLOCKS = 64
 _COUPLED_DAYS, _COUPLED_CELLS = 16, 10_000_000
 """Re-issued requests need all homes in one model; these bound its days and its memory."""
+_CHUNK_SECONDS = 15.0
+"""A chunk's work by a rough guess: one that is four times too low still saves every minute."""
+_LANE_DAYS, _AMPLE_DAYS = 8, 40
+"""Compiled bills take as long for fewer days than the first, and near full speed at the second."""
+_UNCOMPILED_SECONDS = 0.02
+"""A home's day that costs more gains nothing from being run beside other days."""
 _THREADS = ThreadpoolController()
 
 
@@ -37,13 +43,27 @@ class Chunk:
     """The vector z of each day, (history days, days)."""
 
 
-def split(homes: int, days: range, rules: Rules) -> Iterator[tuple[slice, slice]]:
-    """The homes and days of each chunk.
+def split(
+    homes: int, days: range, rules: Rules, home_day_seconds: float = 0.0
+) -> Iterator[tuple[slice, slice]]:
+    """The homes and days of each chunk, given a rough guess of the work for one home and day.
 
-    Blocks of homes depend on the fleet alone, so sums round alike on any number of workers.
+    The cuts depend on the scenario alone, never on a clock or on the workers, so that sums round
+    alike everywhere and a broken run finds its chunks again.
     """
     models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
-    return _tiles(homes, days, rules, models * _MODEL_HOMES)
+    block, run = _shape(homes, rules, models * _MODEL_HOMES)
+    most = int(_CHUNK_SECONDS / max(home_day_seconds, 1e-9))
+
+    def cut(size: int, other: int, whole: int, least: int) -> int:
+        return min(size, max(least, most // other // whole * whole))
+
+    if not _coupled(rules):
+        run = cut(run, block, _LANE_DAYS, _AMPLE_DAYS)
+        block = cut(block, run, _MODEL_HOMES, _MODEL_HOMES)
+    together = 1 if home_day_seconds > _UNCOMPILED_SECONDS else _LANE_DAYS
+    run = cut(run, min(block, homes), together, together)
+    return _tiles(homes, days, block if _coupled(rules) else cut(block, run, 1, 1), run)
 
 
 def simulate(chunk: Chunk) -> Tally:
@@ -56,7 +76,8 @@ def simulate(chunk: Chunk) -> Tally:
     np.empty(30_000_000, np.uint8)
     tally = blank(everyone, chunk.weather.shape[1])
     with _THREADS.limit(limits=1):
-        for homes, days in _tiles(everyone, range(chunk.weather.shape[1]), rules, _MODEL_HOMES):
+        shape = _shape(everyone, rules, _MODEL_HOMES)
+        for homes, days in _tiles(everyone, range(chunk.weather.shape[1]), *shape):
             fleet, plan = chunk.fleet.of(homes), chunk.plan.of(homes)
             demand_kw = fleet.forecast.days_kw(chunk.weather[:, days])
             part = blank(len(fleet), demand_kw.shape[2])
@@ -68,11 +89,19 @@ def simulate(chunk: Chunk) -> Tally:
     return tally
 
 
-def _tiles(homes: int, days: range, rules: Rules, block: int) -> Iterator[tuple[slice, slice]]:
-    run = _CHUNK_DAYS
-    if rules.reissue_steps:
-        block = homes
-        run = max(1, min(_COUPLED_DAYS, _COUPLED_CELLS // (homes * rules.day.steps)))
+def _coupled(rules: Rules) -> bool:
+    """Whether homes affect each other during the day, and so must share one model."""
+    return bool(rules.reissue_steps)
+
+
+def _shape(homes: int, rules: Rules, block: int) -> tuple[int, int]:
+    """The most homes and days that are taken together."""
+    if _coupled(rules):
+        return homes, max(1, min(_COUPLED_DAYS, _COUPLED_CELLS // (homes * rules.day.steps)))
+    return block, _CHUNK_DAYS
+
+
+def _tiles(homes: int, days: range, block: int, run: int) -> Iterator[tuple[slice, slice]]:
     for first_day in range(days.start, days.stop, run):
         for first in range(0, homes, block):
             last_day = min(first_day + run, days.stop)

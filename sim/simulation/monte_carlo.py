@@ -5,11 +5,14 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import QuadraticBill
+from scheduling.billing.separable import SeparableBill
 from scheduling.billing.tariffs import Habit
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.simulation.chunks import Chunk, simulate, split
+from sim.simulation.memory import check_memory, naming_memory
 from sim.simulation.store import ChunkStore
 from sim.simulation.tally import Tally
 from sim.simulation.workers import Workers
@@ -40,14 +43,17 @@ def monte_carlo(
     earlier: Tally | None = None,
 ) -> Tally:
     """Simulate the days that `earlier` and `store` lack. `advance` hears of each share done."""
+    check_memory(case)
     homes, traced = len(case.fleet), len(case.scenario.simulation.trace_homes)
-    tally = Tally.zeros(len(case.policies), case.rules, homes, case.days, traced)
+    with naming_memory(case, case.days):
+        tally = Tally.zeros(len(case.policies), case.rules, homes, case.days, traced)
     first_day = 0 if earlier is None else earlier.daily.shape[1]
     if earlier is not None:
         tally.add(earlier, slice(None), slice(0, first_day))
         advance(first_day / case.days)
 
-    places = list(split(homes, range(first_day, case.days), case.rules))
+    home_day_seconds = rough_seconds(case) / (homes * case.days)
+    places = list(split(homes, range(first_day, case.days), case.rules, home_day_seconds))
     names = [f"days-{d.start}-{d.stop}-homes-{h.start}-{h.stop}" for h, d in places]
     tasks = {
         name: partial(chunk_of, case, plan, *place)
@@ -69,10 +75,14 @@ def rough_seconds(case: Case) -> float:
         for interval in (case.operation.replan_steps, rules.reissue_steps)
         if interval
     )
-    per_step = sum(
-        1.5e-7 if isinstance(p, QuadraticBill | Habit) and rules.solver == "native" else 1e-4
-        for p in case.policies
-    )
+    per_step = sum(_step_seconds(policy, rules.solver == "native") for policy in case.policies)
     reissues = steps / rules.reissue_steps * len(rules.group_periods) if rules.reissue_steps else 0
     reissuing = reissues * len(case.policies) * (2e-3 + 1e-5 * len(case.fleet))
     return case.days * (len(case.fleet) * steps * plans * per_step + reissuing)
+
+
+def _step_seconds(policy: Policy, native: bool) -> float:
+    """One step of one home's plan."""
+    if isinstance(policy, Habit) or (native and isinstance(policy, QuadraticBill)):
+        return 1.5e-7
+    return 4e-7 if native and isinstance(policy, SeparableBill) else 2e-4

@@ -11,9 +11,9 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.cases.case import Case
-from sim.results.data_file import FORMAT_VERSION
 from sim.results.fingerprint import digest
 from sim.results.folder import files_of, locked
+from sim.simulation.memory import naming_memory
 from sim.simulation.progress import Advance, progress, say
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
@@ -45,16 +45,18 @@ class Job:
         days = case.days if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
         fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
-        stamp = {"fingerprint": json.dumps(fingerprint), "format_version": FORMAT_VERSION}
+        stamp = {"fingerprint": json.dumps(fingerprint)}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
             words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {case.source.label}".lower())[:32]
             ending = digest([fingerprint, days])[:8]
             path = self.default_parent / f"{words.strip('-')}-{ending}"
+        memory = naming_memory(case, 0 if kind == "plan" else case.days)
         if path is None:
-            return Result(compute(ChunkStore(None), None).assign_attrs(stamp))
+            with memory:
+                return Result(compute(ChunkStore(None), None).assign_attrs(stamp))
         _refuse_to_replace_inputs(case, [path / name for name in files_of(kind)])
-        with locked(path) as folder:
+        with memory, locked(path) as folder:
             store, earlier = folder.claim(kind, fingerprint, self.overwrite), folder.finished
             held = 0 if earlier is None else earlier.sizes.get("day", 0)
             if held > days:

@@ -1,6 +1,7 @@
 """A grid over scenario keys."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from time import perf_counter
@@ -23,6 +24,7 @@ from sim.studies.job import Job, progress
 from sim.studies.result import Result
 
 Grid = Mapping[str, Iterable[Any]]
+_MOST_CELLS = 10_000
 
 
 def sweep(
@@ -37,7 +39,7 @@ def sweep(
 ) -> Result:
     """Run every combination of `grid`, such as `{"dispatch.wear_weight": [1, 0.05]}`.
 
-    All cells see the same sampled days. The other arguments are those of `run`.
+    All cells, at most 10,000, see the same sampled days. The other arguments are those of `run`.
     """
     return sweep_job(scenario, grid, data, Job(Workers(workers, scheduler), out, overwrite))
 
@@ -72,14 +74,22 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
 def _combinations(grid: Grid) -> list[dict[str, Any]]:
     axes = {}
     for key, values in grid.items():
-        listed = (
-            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        )
+        given = values if isinstance(values, Iterable) and not isinstance(values, str) else ()
+        listed = list(itertools.islice(given, _MOST_CELLS + 1))
         if not listed:
             raise InputError(f"The grid needs a list of values for {key}, such as [1, 2].")
         axes[key] = [value.item() if hasattr(value, "item") else value for value in listed]
     if not axes:
         raise InputError("A sweep needs a key to vary, as in --vary dispatch.wear_weight=1,0.05.")
+    if math.prod(map(len, axes.values())) > _MOST_CELLS:
+        sizes = " × ".join(
+            f"{'over ' * (len(own) > _MOST_CELLS)}{min(len(own), _MOST_CELLS):,} of {key}"
+            for key, own in axes.items()
+        )
+        raise InputError(
+            f"A sweep may have {_MOST_CELLS:,} cells, and this grid's values make more: {sizes}. "
+            "Vary fewer keys or values, or split the grid into several sweeps."
+        )
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 

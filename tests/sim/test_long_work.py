@@ -1,0 +1,116 @@
+"""Long work says how long it will take, is cut small, and is refused if it cannot be done."""
+
+import itertools
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sim
+from sim.simulation import chunks, memory, monte_carlo, progress
+from sim.simulation.store import ChunkStore
+from sim.simulation.workers import Workers
+
+from helpers import small
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(seconds=0.0)
+    monkeypatch.setattr(progress, "monotonic", lambda: clock.seconds)
+    return clock
+
+
+def test_a_log_gets_the_time_left_once_a_minute_and_nothing_from_short_work(clock, capsys):
+    for chunk_seconds in (0.05, 15):
+        with progress.progress("Working") as advance:
+            clock.seconds += 8 * chunk_seconds  # Compiling, which must not enter the pace.
+            for _ in range(100):
+                clock.seconds += chunk_seconds
+                advance(0.01)
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0] == "Working: 2% done, about 24 minutes left."
+    assert lines[1] == "Working: 6% done, about 24 minutes left."
+    assert lines[-2:] == [
+        "Working: 98% done, about 30 seconds left.",
+        "Working: done in 27 minutes.",
+    ]
+    assert len(lines) == 26
+
+
+def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
+    def slow(task):
+        clock.seconds += 20
+        return task
+
+    tasks, store = dict.fromkeys(map(str, range(20)), int), ChunkStore(tmp_path)
+    list(store.results(slow, dict(list(tasks.items())[:10]), Workers(1), 0))
+    with progress.progress("Working") as advance:
+        for _ in store.results(slow, tasks, Workers(1), 0):
+            advance(1 / 20)
+    assert capsys.readouterr().err.startswith("Working: 60% done, about 3 minutes left.")
+
+
+@given(st.integers(1, 3000), st.integers(1, 200), st.floats(-6, 1.5), st.booleans())
+def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(homes, days, power, coupled):
+    rules = SimpleNamespace(reissue_steps=9 * coupled, day=SimpleNamespace(steps=144))
+    days = days if power < -1 else 1 + days % 3
+    seen, seconds = np.zeros((homes, days), int), 10**power
+    for block, run in chunks.split(homes, range(days), rules, seconds):
+        seen[block, run] += 1
+        held_homes, held_days = seen[block, run].shape
+        if coupled:
+            assert held_homes == homes
+        least = held_days <= 8 if coupled else held_homes == held_days == 1
+        assert least or held_homes * held_days * seconds <= 15
+    assert (seen == 1).all()
+
+
+def test_smaller_chunks_give_the_same_numbers(monkeypatch):
+    scenario = small({"data.homes": 3, "simulation.samples": 3, "simulation.foresight": "rolling"})
+    whole, sizes, simulate = sim.run(scenario), [], monte_carlo.simulate
+    monkeypatch.setattr(monte_carlo, "_step_seconds", lambda *_: 0.015)
+    monkeypatch.setattr(
+        monte_carlo, "simulate", lambda c: sizes.append(len(c.fleet)) or simulate(c)
+    )
+    cut = sim.run(scenario, workers=1)
+    assert sizes[1:] == [2, 1] * 3
+    xr.testing.assert_allclose(
+        *(r.data.drop_vars("solver_seconds") for r in (cut, whole)), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"data.seed": range(1000), "simulation.seed": range(1000)}, "1,000 of data.seed × 1,000"),
+        ({"data.seed": itertools.count()}, "over 10,000 of data.seed"),
+    ],
+)
+def test_a_sweep_of_too_many_cells_is_refused_at_once(grid, words):
+    with pytest.raises(sim.InputError, match=f"may have 10,000 cells.*{words}"):
+        sim.sweep(small(), grid)
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"simulation.samples": 500}, "500 days: lower simulation.samples"),
+        ({"simulation.trace_homes": ["1", "2"]}, "fewer in simulation.trace_homes"),
+        ({"data.homes": 30, "simulation.samples": 2}, "30 homes.*lower data.homes"),
+    ],
+)
+def test_running_out_of_memory_names_the_key_at_fault(monkeypatch, changes, advice):
+    def failing(_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "_machine_bytes", lambda: 1000)
+        with pytest.raises(sim.GridchorusError, match=f"needs at least.*{advice}"):
+            sim.run(small(changes))
+    monkeypatch.setattr(monte_carlo, "simulate", failing)
+    with pytest.raises(MemoryError, match=f"Out of memory.*{advice}"):
+        sim.run(small(changes))
