@@ -16,6 +16,7 @@ from sim.simulation import monte_carlo
 
 from helpers import small
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
 PAGE = 4096
 
@@ -24,16 +25,10 @@ def zeroed(content, start, length=PAGE):
     return content[:start] + bytes(len(content[start : start + length])) + content[start + length :]
 
 
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("written")
-    sim.run(small({"simulation.samples": 60}), out=folder)
-    return folder
-
-
 @pytest.fixture
-def folder(written, tmp_path):
-    return shutil.copytree(written, tmp_path / "out")
+def folder(tmp_path):
+    sim.run(small({"simulation.samples": 60}), out=tmp_path / "out")
+    return tmp_path / "out"
 
 
 @pytest.fixture
@@ -51,10 +46,10 @@ def refusal(capsys):
     return run
 
 
-def test_a_sealed_result_opens_in_plain_xarray(written):
-    plain = xr.load_dataset(written / "results.nc")
+def test_a_sealed_result_opens_in_plain_xarray(folder):
+    plain = xr.load_dataset(folder / "results.nc")
     assert plain.attrs["format_version"] == 2
-    xr.testing.assert_equal(plain.imbalance_kw, sim.load(written).data.imbalance_kw)
+    xr.testing.assert_equal(plain.imbalance_kw, sim.load(folder).data.imbalance_kw)
 
 
 def test_zeroing_any_one_page_gives_the_same_figures_or_a_refusal(folder):

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from sim.simulation import monte_carlo
 
 from helpers import history_kw, meter_frame, small
 
-STORED = Path(__file__).parent / "stored"
+pytestmark = pytest.mark.usefixtures("blank_charts")
 CHUNKY = {"data.homes": 70, "simulation.samples": 154}
 
 
@@ -54,25 +53,6 @@ def test_a_saved_result_opens_whole(tmp_path):
     assert again.summary == result.summary == json.loads((tmp_path / "summary.json").read_text())
     assert again.data.imbalance_kw.units == "kW"
     assert_same_numbers(sim.run(again.scenario), result)
-
-
-@pytest.mark.parametrize("kind", ["plan", "run", "sweep", "design", "backtest"])
-def test_results_of_format_1_open_with_their_figures(tmp_path, kind):
-    def assert_holds(found, stored):
-        if isinstance(stored, dict | list):
-            for key in stored if isinstance(stored, dict) else range(len(stored)):
-                assert_holds(found[key], stored[key])
-        else:
-            assert found == pytest.approx(stored)
-
-    result, stored = (
-        sim.load(STORED / "format-1" / kind),
-        STORED / "format-1" / kind / "summary.json",
-    )
-    assert_holds(result.summary, json.loads(stored.read_text()))
-    assert result.scenario.fleet.capacity_kwh == 10
-    result.save(tmp_path)
-    assert result.figure_names[0] in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -219,7 +199,8 @@ def test_a_folder_that_another_run_is_using_is_refused(tmp_path):
         sim.plan(small(), out=tmp_path, overwrite=True)
 
 
-def test_home_names_stay_text_in_every_file(tmp_path):
+def test_home_names_stay_text_in_every_file(tmp_path, monkeypatch):
+    monkeypatch.undo()  # The charts must take these names too.
     names = ["007", "7", "=1+1", "<script>alert(1)</script>", "$x^$"]
     frame = meter_frame(history_kw(homes=5, noise=1.0), names=names)
     scenario = sim.Scenario(fleet={"inverter_kw": 2}, simulation={"samples": 2})

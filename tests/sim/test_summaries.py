@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import pytest
+import xarray as xr
 
 import sim
 from sim.report.columns import figure_table
@@ -44,7 +45,7 @@ def test_a_table_takes_its_headings_units_and_meanings_from_the_record():
 
 @pytest.mark.parametrize("kind", ["run", "backtest"])
 def test_a_policys_released_keys_keep_their_order_in_the_summary_and_the_table(kind):
-    result = sim.load(STORED / kind)
+    result = sim.Result(xr.load_dataset(STORED / kind / "results.nc"))
     name, stored = json.loads((STORED / kind / "summary.json").read_text())["policies"].popitem()
     assert [key for key in result.summary["policies"][name] if key in stored] == list(stored)
     numbers = [key for key, value in stored.items() if isinstance(value, int | float)]

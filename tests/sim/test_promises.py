@@ -1,0 +1,88 @@
+"""What users wrote and stored with a release keeps working, with the same numbers.
+
+The expected figures were made by that release itself, with stored/write.py.
+"""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import sim
+
+pytestmark = pytest.mark.usefixtures("blank_charts")
+STORED = Path(__file__).parent / "stored"
+RELEASE = STORED / "release-0.1"
+EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+EFFORT = ("problems", "solved_again")
+"""How the solvers got to an answer is no part of the promise."""
+
+
+def leaves(value, place=()):
+    if not isinstance(value, dict | list):
+        return {place: value}
+    entries = value.items() if isinstance(value, dict) else enumerate(value)
+    return {at: leaf for key, own in entries for at, leaf in leaves(own, (*place, key)).items()}
+
+
+def assert_holds(found, expected, tolerance, but=()):
+    """A later release may add figures, and may not drop or move any."""
+    found = leaves(found)
+    expected = {at: value for at, value in leaves(expected).items() if not set(at) & set(but)}
+    assert {at: found.get(at, "missing") for at in expected} == {
+        at: pytest.approx(value, tolerance, tolerance) if isinstance(value, float) else value
+        for at, value in expected.items()
+    }
+
+
+def summary_of(name):
+    study = sim.backtest if name == "backtest" else sim.run
+    return study(sim.Scenario.load(RELEASE / "scenarios" / f"{name}.toml"), workers=1).summary
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(STORED.glob("format-*/*")), ids=lambda path: "-".join(path.parts[-2:])
+)
+def test_a_stored_result_opens_whole_and_can_be_saved_again(tmp_path, folder):
+    result, stored = sim.load(folder), json.loads((folder / "summary.json").read_text())
+    assert_holds(result.summary, stored, 1e-9, but=["caveats"])
+    assert result.scenario.fleet.capacity_kwh == 10
+    assert result.plot().axes
+    result.save(tmp_path)
+    assert result.figure_names[0] in (tmp_path / "report.html").read_text()
+    plain = xr.load_dataset(folder / "results.nc", decode_timedelta=False)
+    xr.testing.assert_equal(sim.load(tmp_path).data[list(plain)], plain)
+
+
+def test_every_released_key_keeps_its_default():
+    assert_holds(sim.Scenario().model_dump(mode="json"), EXPECTED["defaults"], 0)
+
+
+@pytest.mark.parametrize("name", sorted(set(EXPECTED["scenarios"]) - {"lossy"}))
+def test_a_released_scenario_gives_the_released_numbers(name):
+    """Problems that went through cvxpy were solved only to its solvers' accuracy."""
+    tolerance = 1e-3 if name in ("cvxpy", "tariffs") else 1e-6
+    assert_holds(summary_of(name), EXPECTED["scenarios"][name], tolerance, but=EFFORT)
+
+
+def test_a_released_scenario_with_losses_keeps_its_meaning():
+    """The release's lossy homes paid more than their least bill, so their figures may move."""
+    found, released = (
+        summary["policies"]["f1+f2"]
+        for summary in (summary_of("lossy"), EXPECTED["scenarios"]["lossy"])
+    )
+    for key in ("lost_kwh", "total_cost", "battery_cycles"):
+        assert found[key] == pytest.approx(released[key], rel=0.05)
+
+
+def test_a_script_with_every_released_name_and_flag_runs_unchanged(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(RELEASE / "script.py", run_name="__main__")
+    offered = json.loads(Path("offered.json").read_text())
+    for kind, lists in EXPECTED["offered"].items():
+        for what, names in lists.items():
+            assert set(names) <= set(offered[kind][what]), (kind, what)
+            if what.endswith(".csv"):
+                assert [name for name in offered[kind][what] if name in names] == names
