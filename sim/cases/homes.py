@@ -1,6 +1,7 @@
 """Each home's equipment, from the `[fleet]` section and the table of homes."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.meters.meter_data import MeterData
+from sim.scenario.data_section import MOST_PV_SCALE
 from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 from sim.scenario.sections import FleetSettings
+from sim.text.wording import listed, name_key, quoted
 
 _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
 """Larger sizes are more likely in Wh and W."""
@@ -29,10 +32,12 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
 
     An empty export limit, area or policy stands for the scenario's.
     """
-    fleet, names, notes = scenario.fleet, pd.Index(meters.homes, dtype=object), []
+    fleet, names = scenario.fleet, pd.Index(meters.homes, dtype=object)
+    notes: list[str] = []
     table = pd.DataFrame(index=names[:0])
     if fleet.table is not None:
-        table = read_home_table(Path(fleet.table))
+        table = read_home_table(Path(fleet.table), notes, scenario.data.encoding)
+        table = _spelt_alike(table, meters.homes, [*scenario.areas], notes)
         _check_table(table, meters, Path(fleet.table).name)
         if len(table) < len(names):
             notes.append(
@@ -98,6 +103,38 @@ def _first_by_lot(names: pd.Index, count: int) -> Flags:
     return chosen
 
 
+def _spelt_alike(
+    table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: list[str]
+) -> pd.DataFrame:
+    """`table` with one spelling for names that differ only in case, spacing or width.
+
+    That of the meter data or the scenario holds, and failing that the first in the table.
+    """
+
+    def respelt(kind: str, names: Iterable[str], known: Sequence[str]) -> dict[str, str]:
+        exact, first = set(known), {name_key(name): name for name in reversed(known)}
+        right = {n: first.setdefault(name_key(n), n) for n in names if n not in exact}
+        changes = {name: other for name, other in right.items() if name != other}
+        if pairs := [f"{quoted(name)} as {quoted(other)}" for name, other in changes.items()]:
+            notes.append(
+                f"In the table of homes, read the {kind} {listed(pairs)}: the names differ only "
+                "in case, spacing or width."
+            )
+        return changes
+
+    written = table.index
+    table = table.rename(index=respelt("home", written, homes))
+    if table.index.has_duplicates:
+        twice = written[table.index == table.index[table.index.duplicated()][0]]
+        raise InputError(
+            f"The table of homes lists one home as {listed([*map(quoted, twice)])}. "
+            "Keep one row for each home."
+        )
+    if "area" in table:
+        table["area"] = table["area"].replace(respelt("area", table["area"].unique(), areas))
+    return table
+
+
 def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
     for name in table.index.difference(meters.homes):
         raise InputError(
@@ -118,8 +155,8 @@ def _objection(column: str, value: object, meters: MeterData) -> str:
         return f"it is no built-in policy. {suggest(word, BUILT_IN_POLICIES)}"
     if column == "follows_requests" and word not in ("", *_YES, *_NO):
         return "write true or false."
-    if column == "pv_scale" and not 0 <= float(word) < np.inf:
-        return "it should be 0 or more."
+    if column == "pv_scale" and not 0 <= float(word) <= MOST_PV_SCALE:
+        return f"it should be 0 or more, and at most {MOST_PV_SCALE:,}."
     if column == "pv_scale" and value != 1 and meters.pv_kw is None:
         return "the data are from net meters, which do not show the PV apart."
     if column in FleetSettings.model_fields:

@@ -1,5 +1,7 @@
 """The table of homes: one row for each home, one column for each key that differs."""
 
+import difflib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_tables
 from sim.meters.tables.table import Rows, Table, as_key
 from sim.scenario.names import suggest
+from sim.scenario.sections import FleetSettings
 from sim.text.wording import listed, printable, quoted, shown
 
 FLEET_COLUMNS = (
@@ -27,9 +30,11 @@ TEXT_COLUMNS = ("area", "policy", "follows_requests")
 COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", *TEXT_COLUMNS)
 
 
-def read_home_table(path: Path) -> pd.DataFrame:
+def read_home_table(path: Path, notes: list[str], code_page: str | None = None) -> pd.DataFrame:
     """A table indexed by home name: floats with NaN for empty cells, but for the text columns."""
-    tables = [table for file in files_in(path, []) for table in read_tables(file, _find_header, [])]
+    files = files_in(path, [], code_page)
+    tables = [table for file in files for table in read_tables(file, _find_header, [])]
+    notes += [f"{shown(file.name)}: {file.encoding_doubt}" for file in files if file.encoding_doubt]
     if len(tables) > 1:
         raise InputError(f"{printable(str(path))} holds {len(tables)} tables of homes. Keep one.")
     if not tables or _find_header([tables[0].header]) is None:
@@ -37,7 +42,7 @@ def read_home_table(path: Path) -> pd.DataFrame:
             f'{printable(str(path))} has no column "home". Name the homes in a column so headed.'
         )
     table = tables[0]
-    columns = _named_columns(table)
+    columns = _named_columns(table, notes)
     homes = _home_names(table, columns.pop("home"))
     numeric = {name: index for name, index in columns.items() if name not in TEXT_COLUMNS}
     remedy = "Write it with no thousands separator, and not with exactly three decimals."
@@ -53,16 +58,22 @@ def _find_header(rows: Rows) -> int | None:
     return next((index for index, row in enumerate(rows) if "home" in map(as_key, row)), None)
 
 
-def _named_columns(table: Table) -> dict[str, int]:
+def _named_columns(table: Table, notes: list[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for index, name in enumerate(map(as_key, table.header)):
         if name in columns:
             raise InputError(f"{table.place} has two columns {quoted(name)}. Delete one.")
         if name and name not in ("home", *COLUMNS):
-            raise InputError(
-                f"{table.place} has an unknown column {quoted(name)}. Rename or delete it. "
-                f"{suggest(name, COLUMNS)}"
+            if meant := _meant_key(name, [*map(as_key, table.header)]):
+                raise InputError(
+                    f"{table.place} has an unknown column {quoted(name)}. Rename or delete it. "
+                    f"{suggest(meant, COLUMNS)}"
+                )
+            notes.append(
+                f"Did not use the column {quoted(table.header[index])} of the table of homes: "
+                "it is not one of the keys."
             )
+            continue
         if name:
             columns[name] = index
         elif any(table.distinct(index)[0]):
@@ -70,6 +81,16 @@ def _named_columns(table: Table) -> dict[str, int]:
                 f"{table.place}: column {index + 1} has values but no header. Name or delete it."
             )
     return columns
+
+
+def _meant_key(name: str, present: list[str]) -> str | None:
+    """The key that a header may be meant for: spelt nearly alike, or with its telling word."""
+    if name in FleetSettings.model_fields:
+        return name
+    absent = [key for key in COLUMNS if key not in present]
+    own = set(re.findall(r"[^\W_]+", name)) - {"per", "day"}
+    near = difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.75)
+    return next(iter(near + [key for key in absent if own & set(key.split("_"))]), None)
 
 
 def _home_names(table: Table, column: int) -> list[str]:

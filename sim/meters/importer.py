@@ -40,7 +40,7 @@ def import_files(sources: Sequence[str], settings: DataSettings) -> Imported:
     """Read files, folders and globs in any known layout."""
     journal = _open_journal(settings)
     paths = find_paths(sources, journal.notes)
-    files = [file for path in paths for file in files_in(path, journal.notes)]
+    files = [file for path in paths for file in files_in(path, journal.notes, settings.encoding)]
     batches = [
         batch
         for file, home in zip(files, home_names(files), strict=True)
@@ -84,7 +84,7 @@ def _assemble(batches: list[Readings], label: str, journal: Journal) -> Imported
                 for one in sheet.channels
             ],
         )
-    load_kw, pv_kw = load_and_pv_kw(sheet, notes)
+    load_kw, pv_kw = load_and_pv_kw(sheet, settings.turn_sign, notes)
     step_minutes = _step_minutes(sheet, journal)
     starts = local_times(sheet.calendar.start_s[steps], zone)
     meters = MeterData(tuple(sheet.homes), starts, step_minutes, load_kw, pv_kw, label)

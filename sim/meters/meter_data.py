@@ -1,10 +1,14 @@
 """Meter readings of a fleet on one regular timeline."""
 
+import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
+from sim.meters.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -26,3 +30,15 @@ class MeterData:
     credit: str = ""
     notes: tuple[str, ...] = ()
     """Everything that was filled, left out or looks wrong, as sentences for the user."""
+
+    def notes_about(self, dates: Iterable[datetime.date]) -> tuple[str, ...]:
+        """The general notes, and what was found on `dates`.
+
+        Days that the data lack count too if they lie among `dates` or directly after them.
+        """
+        days = np.array(list(dates), "datetime64[D]")
+        if len(days):
+            present = self.starts.tz_localize(None).to_numpy("datetime64[D]")
+            days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), present))
+        notes = (note.about(days) if isinstance(note, Finding) else note for note in self.notes)
+        return tuple(filter(None, notes))

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy import ndimage
 
 from scheduling.arrays import Flags, Floats, Ints
+from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
-from sim.text.wording import counted, listed_homes
+from sim.text.wording import listed_homes
 
 _NIGHT_HOURS = (23, 0, 1, 2)
 _NIGHT_SHARE = 0.02
@@ -15,68 +19,125 @@ _DARK_DAYS = 3
 _LEAST_PEAK_KW, _MOST_MEAN_KW = 0.02, 50.0
 _MOST_PEAK_KW = 200.0
 _IDLE_KW = 0.1
+_ZERO_MINUTES = 180
+_EXPORTING_NIGHT_SHARE = 0.8
+# The sun is highest at 11:20 in the east of Japan, and at 14:40 in summer in the west of Spain.
+_NOON_HOURS = (10, 15)
 
 
 @dataclass(frozen=True)
 class Suspicion:
-    """One thing that looks wrong, and the homes it concerns."""
+    """One thing that looks wrong, and where."""
 
     title: str
-    homes: Flags
+    found: Flags
+    """(homes,), or (homes, days) for what concerns single days."""
     advice: str
+
+    @cached_property
+    def homes(self) -> Flags:
+        """Whether each home is concerned."""
+        return self.found if self.found.ndim == 1 else np.asarray(self.found.any(axis=1))
 
 
 def find_suspicions(meters: MeterData) -> list[Suspicion]:
     """Every check that some home fails."""
-    days = meters.starts.tz_localize(None).normalize()
-    day_firsts = np.flatnonzero(~days.duplicated())
-    found = [*_demand_checks(meters, day_firsts)]
+    day_firsts = np.flatnonzero(~_days(meters).duplicated())
+    night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
+    found = [*_demand_checks(meters, night, day_firsts)]
     if meters.pv_kw is not None:
-        night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
         found += _pv_checks(meters.pv_kw, night, day_firsts)
     return [suspicion for suspicion in found if suspicion.homes.any()]
 
 
 def warnings_about(meters: MeterData) -> list[str]:
-    """`find_suspicions` as sentences, and a check on the fleet as a whole."""
-    sentences = [
-        f"{one.title} in {listed_homes([meters.homes[i] for i in np.flatnonzero(one.homes)])}. "
-        f"{one.advice}"
-        for one in find_suspicions(meters)
-    ]
-    blank = np.flatnonzero(~meters.load_kw.any(axis=0))
-    if len(blank) and meters.pv_kw is not None:
-        sentences.append(
-            f"Every home's load is exactly zero in {counted(len(blank), 'step')}, first at "
-            f"{meters.starts[blank[0]]:%Y-%m-%d %H:%M}. That may be an outage or a gap written "
-            f"as zero.{'' if meters.starts.tz else ' If the clocks skipped it, set data.timezone.'}"
+    """`find_suspicions` as sentences, and checks on the fleet as a whole."""
+    names, days = np.array(meters.homes, object), _days(meters)
+    sentences: list[str] = []
+    for one in find_suspicions(meters):
+        if one.found.ndim == 1:
+            homes = listed_homes(names[one.found].tolist())
+            sentences.append(f"{one.title} in {homes}. {one.advice}")
+        else:
+            home, day = np.nonzero(one.found)
+            template = f"{one.title} in {{homes}}. {one.advice} See {{days}}."
+            sentences.append(finding(template, cases_on(days.unique()[day], names[home])))
+    if meters.pv_kw is None:
+        return sentences
+    if (blank := ~meters.load_kw.any(axis=0)).any():
+        template = (
+            "Every home's load is exactly zero in {count}, on {days}. That may be an outage or a "
+            "gap written as zero."
         )
-    return sentences
+        template += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
+        sentences.append(finding(template, cases_on(days[blank]), "step"))
+    return sentences + _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0))
 
 
-def _demand_checks(meters: MeterData, day_firsts: Ints) -> Iterator[Suspicion]:
+def _days(meters: MeterData) -> pd.DatetimeIndex:
+    return meters.starts.tz_localize(None).normalize()
+
+
+def _clock_check(meters: MeterData, pv_kw: Floats) -> list[str]:
+    hours = meters.starts.hour + (meters.starts.minute + meters.step_minutes / 2) / 60
+    turn = (pv_kw * np.exp(2j * np.pi * hours.to_numpy() / 24)).sum()
+    centre = np.angle(turn) * 24 / (2 * np.pi) % 24
+    if abs(turn) <= pv_kw.sum() / 2 or _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
+        return []
+    return [
+        f"The fleet's PV is centred on {int(centre):02}:{int(centre % 1 * 60):02}, far from "
+        "midday. The times may be those of another zone: check data.timezone."
+    ]
+
+
+def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:
+    low_kw, high_kw = (one.reduceat(power_kw, day_firsts, 1) for one in (np.minimum, np.maximum))
+    return low_kw, high_kw
+
+
+def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterator[Suspicion]:
     load_kw = meters.load_kw
     name = "net demand" if meters.pv_kw is None else "load"
-    low_kw, high_kw = (
-        pick.reduceat(load_kw, day_firsts, axis=1) for pick in (np.minimum, np.maximum)
+    low_kw, high_kw = _daily_range(load_kw, day_firsts)
+    yield Suspicion(
+        f"A whole day of unchanging {name}", low_kw == high_kw, "The meter may be dead or stuck."
     )
     yield Suspicion(
-        f"A whole day of unchanging {name}",
-        (low_kw == high_kw).any(axis=1),
-        "The meter may be dead or stuck.",
+        f"{_ZERO_MINUTES // 60} hours or more of exactly zero {name}",
+        _days_with_zeros(meters, day_firsts) & (low_kw != high_kw),
+        "Lost readings may have been written as zero.",
     )
-    yield from _size_checks(name, load_kw)
+    yield from _size_checks(name, load_kw, np.maximum(high_kw, -low_kw))
     yield Suspicion(
         f"{name.capitalize()} that only ever rises",
         np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1),
         'If these are a counter\'s readings, set data.unit = "cumulative kWh".',
     )
+    yield Suspicion(
+        "Export on nearly every night",
+        (load_kw[:, night] < 0).sum(axis=1) > _EXPORTING_NIGHT_SHARE * night.sum(),
+        "The meter's sign may be reversed: data.turn_sign turns it.",
+    )
     if meters.pv_kw is not None:
         yield Suspicion(
             "Negative load",
-            low_kw.min(axis=1) < -_IDLE_KW,
+            low_kw < -_IDLE_KW,
             "It may be net demand, or a code for a missing value.",
         )
+
+
+def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
+    """(homes, days). A grid meter that rests on most days does so for its PV or its battery."""
+    zero = meters.load_kw == 0
+    found = np.zeros((len(zero), len(day_firsts)), bool)
+    homes = np.flatnonzero(zero.any(axis=1))
+    run = np.ones((1, max(2, -(-_ZERO_MINUTES // meters.step_minutes))), bool)
+    if len(homes):
+        long = ndimage.binary_opening(zero[homes], run)
+        found[homes] = np.logical_or.reduceat(long, day_firsts, axis=1)
+    if meters.pv_kw is None:
+        found[found.sum(axis=1) > max(2, len(day_firsts) / 2)] = False
+    return found
 
 
 def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspicion]:
@@ -86,23 +147,23 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspic
         night_kw > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1)),
         "Check data.timezone, and whether load and PV are swapped or a battery is counted as PV.",
     )
-    dark_days = np.sum(np.maximum.reduceat(pv_kw, day_firsts, axis=1) <= 0, axis=1)
-    always_dark = dark_days == len(day_firsts)
+    low_kw, high_kw = _daily_range(pv_kw, day_firsts)
+    dark = high_kw <= 0
+    always_dark = np.asarray(dark.all(axis=1))
     yield Suspicion("No PV at all", always_dark, "There are no panels, or the meter is dead.")
     yield Suspicion(
         f"{_DARK_DAYS} or more days with no PV",
-        (dark_days >= _DARK_DAYS) & ~always_dark,
+        dark & ((dark.sum(axis=1) >= _DARK_DAYS) & ~always_dark)[:, None],
         "The inverter or its meter may have been off.",
     )
-    yield from _size_checks("PV", pv_kw)
-    yield Suspicion(
-        "Negative PV", pv_kw.min(axis=1) < -_IDLE_KW, "It may be a code for a missing value."
-    )
+    yield from _size_checks("PV", pv_kw, np.maximum(high_kw, -low_kw))
+    yield Suspicion("Negative PV", low_kw < -_IDLE_KW, "It may be a code for a missing value.")
 
 
-def _size_checks(name: str, power_kw: Floats) -> Iterator[Suspicion]:
-    peak_kw = np.maximum(power_kw.max(axis=1), -power_kw.min(axis=1))
-    large = np.abs(power_kw).mean(axis=1) > _MOST_MEAN_KW
+def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[Suspicion]:
+    peak_kw = daily_peak_kw.max(axis=1)
+    large = peak_kw > _MOST_MEAN_KW
+    large[large] = np.abs(power_kw[large]).mean(axis=1) > _MOST_MEAN_KW
     yield Suspicion(
         f"Mean {name} above {_MOST_MEAN_KW:g} kW",
         large,
@@ -115,6 +176,6 @@ def _size_checks(name: str, power_kw: Floats) -> Iterator[Suspicion]:
     )
     yield Suspicion(
         f"A {name} reading beyond {_MOST_PEAK_KW:g} kW",
-        (peak_kw > _MOST_PEAK_KW) & ~large,
+        (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None],
         "It may be a fault, or a code for a missing value.",
     )

@@ -1,13 +1,16 @@
 """The `[data]` section of a scenario."""
 
 import datetime
-from typing import Literal
+import io
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from sim.scenario.section import Number, Section, Whole, as_listed
 
 BUILT_IN_SOURCES = ("synthetic", "fontana")
+MOST_PV_SCALE = 10_000
+_MOST_DAYS = 10**6
 
 Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export"]
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
@@ -18,19 +21,19 @@ class DataSettings(Section):
 
     source: str = Field("synthetic", min_length=1)
     """"synthetic", "fontana", or a file, folder or glob, relative to the scenario file."""
-    homes: Whole = Field(200, ge=1)
+    homes: Whole = Field(200, ge=1, le=10**9)
     """Number of synthetic homes."""
     step_minutes: Whole | None = Field(None, ge=1, le=720, examples=[30])
     """Length of a step. Default: the data's own, and 10 for synthetic homes."""
-    history_days: Whole = Field(5, ge=2)
+    history_days: Whole = Field(5, ge=2, le=_MOST_DAYS)
     """The forecast uses this many days, the last ones before the day of interest."""
     day: datetime.date | None = Field(None, examples=[datetime.date(2017, 1, 15)])
     """The day of interest. Default: the day after the data's last whole day."""
-    pv_scale: Number = Field(1.0, ge=0)
+    pv_scale: Number = Field(1.0, ge=0, le=MOST_PV_SCALE)
     """Factor on every home's PV output."""
-    days: Whole | None = Field(None, ge=2, examples=[365])
+    days: Whole | None = Field(None, ge=2, le=_MOST_DAYS, examples=[365])
     """Number of synthetic days. Default: history_days."""
-    seed: Whole = Field(0, ge=0)
+    seed: Whole = Field(0, ge=0, lt=2**128)
     """Picks the synthetic homes and their weather."""
     include_faulty: bool = False
     """Whether "fontana" includes homes 12, 14 and 15, whose meters have faults."""
@@ -46,6 +49,10 @@ class DataSettings(Section):
     """How to read a date such as 01/02/2024: "dmy", "mdy" or "ymd". Default: from the file."""
     decimal_mark: Literal[".", ","] | None = Field(None, examples=[","])
     """The decimal mark, "." or ",", for numbers such as 1,234. Default: from the file."""
+    encoding: str | None = Field(None, examples=["cp1250"])
+    """The code page of meter files and the table of homes, if not Unicode. Default: a guess."""
+    turn_sign: bool | list[str] = False
+    """true, or a list of homes, for meters that count demand as negative and export as positive."""
     columns: dict[Role, str | list[str]] | None = Field(
         None, examples=[{"timestamp": "Read at", "home": "Site", "load": "Used", "pv": "Made"}]
     )
@@ -55,3 +62,24 @@ class DataSettings(Section):
     @classmethod
     def _built_in_in_any_case(cls, source: str) -> str:
         return as_listed(source, BUILT_IN_SOURCES)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_code_page(cls, encoding: str | None) -> str | None:
+        try:
+            if encoding is not None:
+                io.TextIOWrapper(io.BytesIO(b"home"), encoding).read()
+        except (LookupError, ValueError):
+            raise ValueError('name a code page such as "cp1250", "cp1251" or "gbk"') from None
+        return encoding
+
+    @field_validator("turn_sign", mode="before")
+    @classmethod
+    def _homes_as_text(cls, homes: Any) -> Any:
+        return homes if isinstance(homes, bool) else _names(homes)
+
+
+def _names(value: Any) -> Any:
+    """One name or several as a list of texts: a command line gives home 7 as a number."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if type(item) is int else item for item in items]

@@ -46,8 +46,11 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
-def detect_encoding(chunks: Iterable[bytes], place: str) -> str:
-    """The codec for a file given as consecutive `chunks`, all of which are consumed."""
+def detect_encoding(chunks: Iterable[bytes], place: str, code_page: str | None = None) -> str:
+    """The codec for a file given as consecutive `chunks`, all of which are consumed.
+
+    `code_page` is the user's word on files that are not Unicode.
+    """
     marked = None
     decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
     sample = b""
@@ -71,6 +74,8 @@ def detect_encoding(chunks: Iterable[bytes], place: str) -> str:
             sample += chunk
     if marked or not faults:
         return marked or "utf-8"
+    if code_page:
+        return code_page
     if foreign > 3 * faults:
         raise InputError(
             f"{place} is UTF-8 but for a stray byte, at the end of {quoted(damaged[-40:])}. "
@@ -79,11 +84,14 @@ def detect_encoding(chunks: Iterable[bytes], place: str) -> str:
     return _legacy_encoding(sample, place)
 
 
-def undecodable(place: str) -> InputError:
+def undecodable(place: str, code_page: str | None = None) -> InputError:
     """The error for bytes that are no text."""
+    tried = (
+        f"or {printable(code_page)} (data.encoding)" if code_page else "Windows-1252 or Shift-JIS"
+    )
     return InputError(
-        f"{place} is not text in UTF-8, UTF-16, Windows-1252 or Shift-JIS. "
-        "Check that it is the right file and is whole, and save it as UTF-8."
+        f"{place} is not text in UTF-8, UTF-16, {tried}. Check that it is the right file and is "
+        "whole. Save it as UTF-8, or name the code page of a table in data.encoding."
     )
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 _MOST_CHARACTERS = 60
@@ -14,6 +15,11 @@ def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
         digits = str(parts[index]).lstrip("0")
         parts[index] = (len(digits), digits)
     return parts, name
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its letter case, its spaces and its characters' width."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def printable(text: str) -> str:

@@ -20,7 +20,6 @@ from sim.meters.tables.delimited import first_lines
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.reading import read_tables
 from sim.meters.tables.table import HEADER_SEARCH_ROWS, Table
-from sim.text.encodings import LEGACY_ENCODINGS
 
 _DATED_NAME = re.compile(r"(.+?)(?:[ _-]+(?:19|20)\d\d(?:-[01]\d(?:-?[0-3]\d)?|[01]\d[0-3]\d))+")
 
@@ -30,10 +29,8 @@ def read_file(file: DataFile, home: str, journal: Journal) -> list[Readings]:
     if file.kind == "xml":
         return read_green_button(file, home, journal)
     if file.kind == "text":
-        if legacy := LEGACY_ENCODINGS.get(file.encoding):
-            journal.about(
-                file.place, f"read as {legacy}. If names look wrong, save the file as UTF-8."
-            )
+        if file.encoding_doubt:
+            journal.about(file.place, file.encoding_doubt)
         lines = first_lines(file)
         if not lines:
             raise InputError(f"{file.place} is empty. Export it again, or leave it out.")

@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from scheduling.errors import InputError
 from sim.text import limits
-from sim.text.encodings import detect_encoding, undecodable
+from sim.text.encodings import LEGACY_ENCODINGS, detect_encoding, undecodable
 from sim.text.wording import encodable, listed, natural_key, printable
 
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
@@ -44,6 +44,8 @@ class DataFile:
     """Its name, with no folder."""
     packed_bytes: int
     opener: Callable[[], Any]
+    code_page: str | None
+    """`data.encoding`."""
 
     @property
     def stem(self) -> str:
@@ -56,7 +58,7 @@ class DataFile:
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The decompressed bytes. Trouble in reading them becomes an `InputError`."""
-        with _reading(self.place), self.opener() as stream:
+        with _reading(self.place, self.code_page), self.opener() as stream:
             yield stream
 
     def chunks(self, limit_bytes: int) -> Iterator[bytes]:
@@ -72,13 +74,24 @@ class DataFile:
     def text(self, limit_bytes: int) -> str:
         """The whole file, decoded."""
         content = b"".join(self.chunks(limit_bytes))
-        with _reading(self.place):
+        with _reading(self.place, self.code_page):
             return content.decode(self.encoding)
 
     @cached_property
     def encoding(self) -> str:
         """The codec of a text file. Finding it also checks the decompressed size."""
-        return detect_encoding(self.chunks(limits.DECOMPRESSED_BYTES), self.place)
+        return detect_encoding(self.chunks(limits.DECOMPRESSED_BYTES), self.place, self.code_page)
+
+    @property
+    def encoding_doubt(self) -> str:
+        """What to tell the user if the code page was guessed."""
+        guess = self.kind == "text" and not self.code_page and LEGACY_ENCODINGS.get(self.encoding)
+        return (
+            f"read as {guess}, which is a guess. If names look wrong, set data.encoding to the "
+            'code page, such as "cp1250".'
+            if guess
+            else ""
+        )
 
     @cached_property
     def kind(self) -> Literal["parquet", "workbook", "xml", "text"]:
@@ -103,7 +116,7 @@ def find_paths(sources: Sequence[str], notes: list[str]) -> list[Path]:
     return sorted(paths.values(), key=lambda path: natural_key(str(path)))
 
 
-def files_in(path: Path, notes: list[str]) -> list[DataFile]:
+def files_in(path: Path, notes: list[str], code_page: str | None = None) -> list[DataFile]:
     """The file at `path`, or the members of a zip archive there."""
     place = printable(str(path))
     with _reading(place):
@@ -119,12 +132,12 @@ def files_in(path: Path, notes: list[str]) -> list[DataFile]:
             unpacked_bytes = sum(member.file_size for member in members)
             limits.check_decompressed(place, unpacked_bytes, size_bytes, limits.DECOMPRESSED_BYTES)
             if all(member.filename != "[Content_Types].xml" for member in members):
-                return _archive_files(path, members, notes)
+                return _archive_files(path, members, notes, code_page)
     opener: Callable[[], Any] = partial(path.open, "rb")
     for mark, decompressor in _DECOMPRESSORS.items():
         if start.startswith(mark):
             opener = partial(decompressor, path)
-    return [DataFile(place, encodable(path.name), size_bytes, opener)]
+    return [DataFile(place, encodable(path.name), size_bytes, opener, code_page)]
 
 
 def _expand(source: str, notes: list[str]) -> list[Path]:
@@ -148,7 +161,9 @@ def _expand(source: str, notes: list[str]) -> list[Path]:
     return matches
 
 
-def _archive_files(path: Path, members: list[zipfile.ZipInfo], notes: list[str]) -> list[DataFile]:
+def _archive_files(
+    path: Path, members: list[zipfile.ZipInfo], notes: list[str], code_page: str | None
+) -> list[DataFile]:
     place = printable(str(path))
     by_name = {member.filename: member for member in members if not member.is_dir()}
 
@@ -169,6 +184,7 @@ def _archive_files(path: Path, members: list[zipfile.ZipInfo], notes: list[str])
             PurePosixPath(name).name,
             by_name[name].compress_size,
             partial(open_member, name),
+            code_page,
         )
         for name in names
     ]
@@ -191,11 +207,11 @@ def _data_names(names: list[str], place: str, notes: list[str]) -> list[str]:
 
 
 @contextlib.contextmanager
-def _reading(place: str) -> Iterator[None]:
+def _reading(place: str, code_page: str | None = None) -> Iterator[None]:
     try:
         yield
     except UnicodeError as error:
-        raise undecodable(place) from error
+        raise undecodable(place, code_page) from error
     except _READ_ERRORS as error:
         reason = getattr(error, "strerror", None) or printable(str(error))
         raise InputError(

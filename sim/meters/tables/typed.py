@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from scheduling.errors import InputError
@@ -20,6 +21,8 @@ from sim.text import limits
 from sim.text.wording import encodable, printable, quoted
 
 _MOST_COLUMNS_A_READING = 4
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+_CELL_BYTES = 8
 _UNNAMED_INDEX = "__index_level_"
 
 
@@ -28,14 +31,17 @@ def read_parquet(file: DataFile) -> Table:
     content = pa.BufferReader(b"".join(file.chunks(limits.DECOMPRESSED_BYTES)))
     try:
         metadata = pyarrow.parquet.read_metadata(content)
-        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-        unpacked_bytes = sum(group.total_byte_size for group in groups)
-        limits.check_bytes(file.place, unpacked_bytes, limits.DECOMPRESSED_BYTES, "decompresses to")
+        _check_size(file, _decoded_bytes(metadata))
         readings_a_row = max(1, metadata.num_columns // _MOST_COLUMNS_A_READING)
         limits.check_home_steps(file.place, readings_a_row, metadata.num_rows)
         schema = metadata.schema.to_arrow_schema()
-        text = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
+        for field in schema:
+            if pa.types.is_nested(field.type):
+                raise _unusable(file.place, field.name)
+        text = [field.name for field in schema if field.type in _TEXT_TYPES]
         cells = pyarrow.parquet.ParquetFile(content, read_dictionary=text).read()
+        # The metadata give the length of a repeated text only once.
+        _check_size(file, sum(map(_text_bytes, cells.columns)))
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{file.place} is not a whole Parquet file ({printable(str(error)[:200])}). "
@@ -47,6 +53,33 @@ def read_parquet(file: DataFile) -> Table:
         if not name.startswith(_UNNAMED_INDEX) or pa.types.is_timestamp(column.type)
     ]
     return _typed_table(file.place, file.stem, kept, len(cells))
+
+
+def _check_size(file: DataFile, size_bytes: int) -> None:
+    limits.check_decompressed(file.place, size_bytes, file.packed_bytes, limits.DECOMPRESSED_BYTES)
+
+
+def _decoded_bytes(metadata: pyarrow.parquet.FileMetaData) -> int:
+    """The stated size is that of the encoded cells, where a run of equal ones takes no room."""
+    total = 0
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        for index in range(group.num_columns):
+            chunk, width = group.column(index), metadata.schema.column(index).length
+            total += max(chunk.total_uncompressed_size, chunk.num_values * max(width, _CELL_BYTES))
+    return total
+
+
+def _text_bytes(column: pa.ChunkedArray) -> int:
+    if not pa.types.is_dictionary(column.type) or column.type.value_type not in _TEXT_TYPES:
+        return 0
+    lengths = (pc.binary_length(part.dictionary).take(part.indices) for part in column.chunks)
+    return sum(pc.sum(part).as_py() or 0 for part in lengths)
+
+
+def _unusable(place: str, header: str) -> InputError:
+    return InputError(
+        f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
+    )
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
@@ -134,12 +167,10 @@ def _typed_table(
         try:
             pa.nulls(1, column.type).cast(pa.string())
             column[:1].dictionary_encode()
-            if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+            if getattr(column.type, "value_type", column.type) in (pa.binary(), pa.large_binary()):
                 column.cast(pa.string())
         except pa.ArrowException as error:
-            raise InputError(
-                f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
-            ) from error
+            raise _unusable(place, header) from error
     return Table(
         place,
         name,

@@ -1,6 +1,5 @@
 """Missing readings: refused, or filled if short, or else a reason to leave out a day or a home."""
 
-import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,11 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
 from sim.meters.readings import SHORT_GAP_S
 from sim.meters.timeline.sheet import Calendar, Sheet, places_in_runs
 from sim.meters.timeline.zones import local_times
-from sim.text.wording import counted, listed, listed_days, listed_homes, shown
+from sim.text.wording import listed_homes, shown
 
 INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
 
@@ -62,7 +62,7 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
             ),
         }
     )
-    lost_days = [calendar.days[day] for day in np.flatnonzero(whole_days & ~kept_days)]
+    lost_days = np.array(calendar.days)[whole_days & ~kept_days]
     notes.extend(_repair_notes(gaps, lost_days))
     return Repair(kept_homes, kept_days, gaps)
 
@@ -84,12 +84,12 @@ def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
         )
     if not whole.all():
         partial = [calendar.days[day] for day in np.flatnonzero(~whole)]
-        notes.append(f"Left out {listed(partial)}: the readings cover only part of the day.")
+        notes.append(
+            finding("Left out {days}: the readings cover only part of the day.", cases_on(partial))
+        )
     span = pd.date_range(calendar.days[0], calendar.days[-1]).date
     if absent := sorted(set(span) - set(calendar.days)):
-        notes.append(
-            f"No home has readings on {counted(len(absent), 'day')}: {listed_days(absent)}."
-        )
+        notes.append(finding("No home has readings on {count}: {days}.", cases_on(absent), "day"))
     return whole
 
 
@@ -155,24 +155,16 @@ def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputErro
     )
 
 
-def _repair_notes(gaps: pd.DataFrame, lost_days: list[datetime.date]) -> list[str]:
-    notes = []
+def _repair_notes(gaps: pd.DataFrame, lost_days: np.ndarray) -> list[str]:
+    notes: list[str] = []
     filled = gaps[gaps.action == INTERPOLATED]
     if len(filled):
-        examples = [
-            f"home {shown(gap.home)[:30]} at {gap.start:%Y-%m-%d %H:%M}"
-            for gap in filled.head(3).itertuples()
-        ]
-        notes.append(
-            f"Interpolated {counted(len(filled), 'gap')} of up to 2 hours, "
-            f"{filled.minutes.sum():,.0f} minutes in all"
-            f"{', starting with' if len(filled) > len(examples) else ':'} {listed(examples)}."
-        )
+        cases = cases_on(filled.start.dt.tz_localize(None), filled.home.to_numpy())
+        sentence = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
+        notes.append(finding(sentence, cases, "gap"))
     reason = "for gaps that are longer than 2 hours or have no reading on one side"
-    if lost_days:
-        notes.append(
-            f"Left out {counted(len(lost_days), 'day')} {reason}: {listed_days(lost_days)}."
-        )
+    if len(lost_days):
+        notes.append(finding(f"Left out {{count}} {reason}: {{days}}.", cases_on(lost_days), "day"))
     if lost_homes := gaps.home[gaps.action == HOME_LEFT_OUT].unique().tolist():
         notes.append(f"Left out {listed_homes(lost_homes)} {reason}.")
     return notes

@@ -8,7 +8,8 @@ from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
 from sim.meters.readings import QUANTITIES, Quantity
 from sim.meters.timeline.sheet import Channel, Sheet
-from sim.text.wording import listed_homes
+from sim.scenario.names import suggest
+from sim.text.wording import listed_homes, printable, shown
 
 _DEMAND_SIGNS: dict[Quantity, int] = {"load": 1, "net": 1, "import": 1, "export": -1}
 
@@ -38,7 +39,9 @@ def choose_channels(sheet: Sheet, notes: list[str]) -> Sheet:
     return replace(sheet, homes=_names(sheet, usable), channels=channels)
 
 
-def load_and_pv_kw(sheet: Sheet, notes: list[str]) -> tuple[Floats, Floats | None]:
+def load_and_pv_kw(
+    sheet: Sheet, turn_sign: bool | list[str], notes: list[str]
+) -> tuple[Floats, Floats | None]:
     """Load and PV if every home tells them apart, else net demand and None."""
     has = _metered(sheet)
     at_grid = ~has["load"]
@@ -56,6 +59,9 @@ def load_and_pv_kw(sheet: Sheet, notes: list[str]) -> tuple[Floats, Floats | Non
     ):
         _note(notes, sheet, homes, sentence)
     demand_kw = _total_kw(sheet, _DEMAND_SIGNS)
+    turned = _turned_homes(sheet, turn_sign)
+    demand_kw[turned] = 0 - demand_kw[turned]
+    _note(notes, sheet, turned, "Turned the sign of the demand of {homes} (data.turn_sign).")
     if not has["pv"].any():
         return demand_kw, None
     pv_kw = _total_kw(sheet, {"pv": 1})
@@ -66,6 +72,17 @@ def load_and_pv_kw(sheet: Sheet, notes: list[str]) -> tuple[Floats, Floats | Non
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
     return demand_kw, pv_kw
+
+
+def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
+    if isinstance(turn_sign, bool):
+        return np.full(len(sheet.homes), turn_sign)
+    for name in sorted(set(turn_sign) - set(sheet.homes)):
+        raise InputError(
+            f"data.turn_sign names home {shown(name)}, which is not in the data or was left out. "
+            f"{printable(suggest(name, sheet.homes))}"
+        )
+    return np.isin(sheet.homes, turn_sign)
 
 
 def _metered(sheet: Sheet) -> dict[str, Flags]:

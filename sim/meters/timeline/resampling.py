@@ -9,9 +9,9 @@ import pandas as pd
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
 from sim.text import limits
-from sim.text.wording import listed_days
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -75,7 +75,7 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
         problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
         if uneven.all():
             raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
-        notes.append(f"Left out {listed_days(days[uneven].date)}: {problem}.")
+        notes.append(finding(f"Left out {{days}}: {problem}.", cases_on(days[uneven])))
     kept = ~uneven[day_of_step] if uneven.any() else slice(None)
     load_kw, pv_kw = meters.load_kw, meters.pv_kw
     return replace(

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from scheduling.errors import InputError
+from sim import Scenario
 from sim.text import limits
 from tests.sim.meters.samples import csv_text, fleet, load, write
 
@@ -50,6 +51,22 @@ def test_a_small_file_that_swells_beyond_any_meter_data_is_refused(read):
         archive.writestr("meters.csv", b"0" * 20_000_000)
     with pytest.raises(InputError, match="decompresses to more than the limit"):
         read(packed.getvalue())
+
+
+@pytest.mark.parametrize(("cell", "rows"), [(0.0, 3_000_000), ("x" * 20_000, 2000)], ids=["0", "x"])
+def test_a_parquet_file_is_refused_for_its_decoded_size(tmp_path, cell, rows):
+    pd.DataFrame({"net_kw": pd.Series(cell, range(rows))}).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(InputError, match="decompresses to more than the limit"):
+        load(tmp_path / "a.parquet")
+
+
+@pytest.mark.parametrize(
+    "key", ["pv_scale", "homes", "days", "history_days", "step_minutes", "seed"]
+)
+@pytest.mark.parametrize("value", [1e300, 10**400], ids=["float", "whole"])
+def test_an_absurd_number_gets_a_message(key, value):
+    with pytest.raises(InputError, match=f"data.{key}"):
+        Scenario(data={key: value})
 
 
 def test_few_rows_that_span_a_vast_timeline_are_refused_before_it_is_made():

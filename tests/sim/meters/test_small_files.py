@@ -45,7 +45,7 @@ def test_what_is_no_text_file_is_refused(tmp_path):
     ],
 )
 def test_the_table_of_homes_is_the_same_in_any_form(tmp_path, text, encoding):
-    table = read_home_table(write(tmp_path / "homes.csv", text, encoding))
+    table = read_home_table(write(tmp_path / "homes.csv", text, encoding), [])
     pd.testing.assert_frame_equal(table, HOMES)
 
 
@@ -53,7 +53,7 @@ def test_the_table_of_homes_may_be_xlsx_or_parquet(tmp_path):
     HOMES.to_excel(tmp_path / "homes.xlsx")
     HOMES.to_parquet(tmp_path / "homes.parquet")
     for name in ("homes.xlsx", "homes.parquet"):
-        pd.testing.assert_frame_equal(read_home_table(tmp_path / name), HOMES, check_like=True)
+        pd.testing.assert_frame_equal(read_home_table(tmp_path / name, []), HOMES, check_like=True)
 
 
 def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path):
@@ -62,7 +62,7 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
         book.active.append(row)
     book.active["A2"].number_format = "000"
     book.save(tmp_path / "homes.xlsx")
-    assert list(read_home_table(tmp_path / "homes.xlsx").index) == ["007", "7"]
+    assert list(read_home_table(tmp_path / "homes.xlsx", []).index) == ["007", "7"]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,9 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
         ('home,capacity_kwh\na,"1,200"', "thousands separator"),
         ("home,capacity_kwh\n,1", "line 2"),
         ("home,area,AREA\na,b,c", "two columns"),
-        ("home,capacity_kwh,Remarks\na,1,checked", 'unknown column "remarks"'),
+        ("home,capacty_kwh\na,1", "Did you mean capacity_kwh"),
+        ("home,Battery (kWh)\na,1", "Did you mean capacity_kwh"),
+        ("home,aera\na,x", "Did you mean area"),
         ("home,,area\na,1,c", "no header"),
         ("name,capacity_kwh\na,1", 'no column "home"'),
         ("home,capacity_kwh\n", "lists no home"),
@@ -81,7 +83,7 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
 )
 def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        read_home_table(write(tmp_path / "homes.csv", text))
+        read_home_table(write(tmp_path / "homes.csv", text), [])
 
 
 def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):
