@@ -4,12 +4,13 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.batteries import Batteries, advance
+from scheduling.billing.problem import Readings
 
 
 class Premises:
     """All homes on many days at once. Arrays are (homes, steps, days).
 
-    Each HEMS agent holds views of its own rows, so that one compiled call can move every battery.
+    A HEMS reads its own rows and hands over setpoints. One compiled call then moves every battery.
     """
 
     def __init__(
@@ -36,6 +37,20 @@ class Premises:
         self.stored_kwh[:, 0] = (
             batteries.initial_kwh[:, None] if initial_kwh is None else initial_kwh
         )
+
+    def has_battery(self, home: int) -> bool:
+        return bool(self.physics[home, 1] > 0)
+
+    def connect(self, home: int, holds_draw: bool) -> Readings:
+        """Say whether a home will set its draw or its battery's power, and get its meters."""
+        self.holds_draw[home] = holds_draw
+        return Readings(self.battery_kw[home], self.draw_kw[home], self.stored_kwh[home])
+
+    def set(self, home: int, steps: slice, setpoint_kw: Floats, spill_kw: Floats | None) -> None:
+        """Take a home's setpoints for `steps`, and the PV that it chooses to curtail in them."""
+        self.setpoint_kw[home, steps] = setpoint_kw
+        if spill_kw is not None:
+            self.spill_kw[home, steps] = spill_kw
 
     def advance(self, step: int) -> None:
         advance(

@@ -122,41 +122,31 @@ def advance(
 @kernel
 def look_ahead(
     physics: Floats,
-    step_hours: float,
     now: int,
-    days: Ints,
+    end: int,
     stored_kwh: Floats,
-    demand_kw: Floats,
     least_draw_kw: Floats,
-    battery_kw: Floats,
-    curtailed_demand_kw: Floats,
-    idle_kwh: Floats,
+    wanted_kw: Floats,
+    demand_kw: Floats,
+    left_kw: Floats,
 ) -> Ints:
-    """Try one home's plan on its battery, and put the losses and curtailment into its problem.
+    """Try the powers `wanted_kw` on one home's battery, to see what its export limit curtails.
 
-    Tables are (steps, days). From `now` on, the last three are replaced by what would happen.
-    Returns those of `days` whose plan rested on other losses or curtailment than these.
+    Tables are (steps, days), but `least_draw_kw` has one column. Rows `now` to `end` of `left_kw`
+    get the demand that remains. Returns the days on which that changes them.
     """
-    battery, tolerance = unpack(physics), 1e-4
-    floor, capacity = battery[0] + tolerance, battery[1] - tolerance
-    by_day = 1 if least_draw_kw.shape[1] > 1 else 0
-    unsettled = np.zeros(len(days), np.bool_)
-    for index, day in enumerate(days):
-        charged = assumed_charged = step_hours * battery_kw[:now, day].sum()
-        stored, loss_error, at_limit = stored_kwh[day], 0.0, False
-        for step in range(now, len(demand_kw)):
-            wanted, least = battery_kw[step, day], least_draw_kw[step, day * by_day]
-            assumed_charged += step_hours * wanted
-            assumed = idle_kwh[step, day] + assumed_charged
-            power, draw, stored = respond(battery, stored, wanted, demand_kw[step, day], least)
-            charged += step_hours * power
-            at_limit |= min(assumed, stored) < floor or max(assumed, stored) > capacity
-            loss_error = max(loss_error, abs(stored - charged - idle_kwh[step, day]))
-            unsettled[index] |= abs(draw - power - curtailed_demand_kw[step, day]) > tolerance
-            battery_kw[step, day], curtailed_demand_kw[step, day] = power, draw - power
-            idle_kwh[step, day] = stored - charged
-        unsettled[index] |= at_limit and loss_error > tolerance
-    return days[unsettled]
+    battery, stored = unpack(physics), stored_kwh[now].copy()
+    change = np.zeros(len(stored))
+    for step in range(now, end):
+        wanted, demand, left = wanted_kw[step], demand_kw[step], left_kw[step]
+        least = least_draw_kw[step, 0]
+        for day in range(len(left)):
+            power, draw, stored[day] = respond(
+                battery, stored[day], wanted[day], demand[day], least
+            )
+            change[day] = max(change[day], abs(draw - power - left[day]))
+            left[day] = draw - power
+    return np.flatnonzero(change > 1e-4)
 
 
 @kernel

@@ -17,6 +17,12 @@ def inner(function: Function) -> Function:
     )
 
 
+def inlined(function: Function) -> Function:
+    """As `inner`, for a step of a hot loop that the optimiser would leave as a call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, njit(function, **options, **_OPTIONS))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next run."""
     try:

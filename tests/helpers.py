@@ -5,7 +5,12 @@ import numpy as np
 import pandas as pd
 
 import sim
+from agents.premises import Premises
+from scheduling.batteries import Batteries
+from scheduling.billing.problem import Decision, HomeProblem
+from scheduling.billing.solvers import make_solver
 from scheduling.forecast import Forecast
+from scheduling.periods import Periods
 from scheduling.planning.units import Units
 
 CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
@@ -89,3 +94,61 @@ def least_bill_draw_kw(name, weight, periods, demand, request, guide, battery, l
     scale = weight * (hours**2 if name == "f1+f3" else 1)
     cp.Problem(cp.Minimize(bill / scale), limits).solve(**CLARABEL)
     return draw.value, bill.value
+
+
+class Home:
+    """One home on random days, with a solver of `policy` and a battery to follow its plans."""
+
+    def __init__(self, policy, lengths, seed, solver="native", days=3, least_kw=-np.inf, **battery):
+        random = np.random.default_rng(seed)
+        periods = Periods((0, *np.cumsum(lengths).tolist()), max(lengths), 0.5)
+        shape = (periods.steps, days)
+        spikes = 5 * (random.random(shape) < 0.1)
+        self.demand_kw = random.normal(0, 1, shape) + random.normal(0, 1, days) + spikes
+        self.request_kw = random.normal(0.5, 1, len(lengths))
+        self.guide_kw = random.normal(0, 1, periods.steps)
+
+        own = {"capacity": 6.0, "floor": 0.0, "inverter": 2.0, "soc": 0.5} | battery
+        floor, capacity = own["floor"] * own["capacity"], own["capacity"]
+        self.sizes = (floor, capacity, own["inverter"], max(own["soc"] * capacity, floor))
+        values = (capacity, floor, *self.sizes[2:], *own.get("losses", (1, 1, 0)))
+        least_kw = np.full((1, periods.steps), least_kw, float)
+        batteries = Batteries(*np.array(values, float)[:, None])
+        self.premises = Premises(batteries, 0.5, self.demand_kw[None], least_kw, spills=False)
+        self.problem = HomeProblem(
+            periods,
+            self.premises.physics[0],
+            least_kw.T.copy(),
+            self.premises.connect(0, holds_draw=False),
+            self.demand_kw,
+            periods.hold(self.request_kw)[:, None].copy(),
+            self.guide_kw[:, None].copy(),
+        )
+        self.clock_hours = np.arange(periods.steps) * 24 / periods.steps
+        self.solver = make_solver(solver, policy, periods, self.clock_hours)
+        self.decision = Decision(self.problem, again=True)
+
+    def plan(self, now=0, afresh=False):
+        """The battery's power (steps, days), planned from `now` on."""
+        self.problem.now = now
+        if afresh:
+            self.decision = Decision(self.problem, again=True)
+        self.solver.solve(self.problem, self.decision)
+        return self.decision.battery_kw.copy()
+
+    def live(self):
+        """Plan at midnight and follow the plan. Returns each day's bill."""
+        self.premises.setpoint_kw[0] = self.plan()
+        for step in range(self.problem.periods.steps):
+            self.premises.advance(step)
+        return self.solver.charge(self.problem)
+
+    def relaxed(self):
+        """In cvxpy, a battery that may charge and discharge at once: both powers, its charge."""
+        floor, capacity, inverter, kept, per_charge, per_discharge = self.problem.physics
+        steps = self.problem.periods.steps
+        into, out = (cp.Variable(steps, bounds=[0, inverter]) for _ in range(2))
+        lasting = np.tril(kept ** np.subtract.outer(np.arange(steps), np.arange(steps)))
+        stored = lasting @ (per_charge * into - per_discharge * out)
+        stored += kept * lasting[:, 0] * self.sizes[3]
+        return into, out, stored, [stored >= floor, stored <= capacity]

@@ -1,6 +1,7 @@
 """A home's problem in cvxpy: the readable statement of Step III."""
 
 import traceback
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -9,41 +10,46 @@ from scipy import sparse
 from scheduling import convex
 from scheduling.arrays import Floats
 from scheduling.billing.policy import HomeDay, Policy
-from scheduling.billing.problem import HomeProblem
+from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.errors import InputError
 from scheduling.periods import Periods
+
+_MOST_PASSES = 12
+_SETTLED_KWH = 1e-4
+_WORTHLESS = 1e-5
+"""A kWh whose value is nearer to zero than this, in the scaled cost, has none."""
 
 
 class CvxpyBill:
     """The parametrised problem of one policy, built once and solved for any home and day.
 
-    Losses are given, as part of the idle charge. If `weighs_losses`, the cost and the floor also
-    see how they change with the plan, so that a home does not trade at a loss. That is convex
-    only for a cost that never rises with the charge.
+    If `lossy`, a step loses more for each kW that it discharges. That is convex only as "at least
+    so much more", which would let a plan burn energy: see `solve`. If `curtails`, the draw stops
+    at the export limit, which is convex only for a cost that never falls as the draw rises.
     """
 
     def __init__(
-        self, policy: Policy, periods: Periods, clock_hours: Floats, weighs_losses: bool = False
+        self,
+        policy: Policy,
+        periods: Periods,
+        clock_hours: Floats,
+        lossy: bool = False,
+        curtails: bool = False,
     ) -> None:
-        import cvxpy as cp  # A second of start-up that the native solver seldom needs.
+        import cvxpy as cp  # A second of start-up that the native solvers seldom need.
 
         steps = periods.steps
-        self._name = policy.name
-        self._idle, self._least, self._most, self._lowest, self._highest = (
+        self._name, self._lossy, self._curtails = policy.name, lossy, curtails
+        self._least, self._most, self._lowest, self._highest, self._least_draw = (
             cp.Parameter(steps) for _ in range(5)
         )
-        battery, demand = cp.Variable(steps), cp.Parameter(steps)
-        stored = given = self._idle + periods.step_hours * cp.cumsum(battery)
-        if weighs_losses:
-            # a·max(p, 0) + b·max(−p, 0) = a·p + (a + b)·max(−p, 0), and a + b is never negative.
-            self._loss_hours, self._given_loss = cp.Parameter(nonneg=True), cp.Parameter(steps)
-            self._charge_loss_hours = cp.Parameter()
-            loss = self._charge_loss_hours * battery + self._loss_hours * cp.neg(battery)
-            stored = given + cp.cumsum(self._given_loss - loss)
-        self._weighs_losses = weighs_losses
+        self._given_kwh, self._extra_hours = cp.Parameter(steps), cp.Parameter(steps)
+        self._kept, self._per_charge = cp.Parameter(), cp.Parameter()
+        battery, stored, demand = cp.Variable(steps), cp.Variable(steps), cp.Parameter(steps)
+        draw = cp.maximum(demand + battery, self._least_draw) if curtails else demand + battery
         self._home = HomeDay(
-            draw_kw=demand + battery,
+            draw_kw=draw,
             battery_kw=battery,
             stored_kwh=stored,
             demand_kw=demand,
@@ -58,12 +64,18 @@ class CvxpyBill:
             step_hours=periods.step_hours,
         )
         self._cost = _convex_cost(policy, self._home)
-        limits = [
-            self._lowest <= stored,
-            given <= self._highest,
-            self._least <= battery,
-            battery <= self._most,
-        ]
+        before = sparse.eye(steps, k=-1) @ stored
+        limits = [self._lowest <= stored, stored <= self._highest]
+        limits += [self._least <= battery, battery <= self._most]
+        if lossy:
+            out = cp.Variable(steps)
+            limits += [out >= 0, out >= -battery, out <= self._home.inverter_kw + 1]
+            after = self._kept * before + self._per_charge * battery
+            after -= cp.multiply(self._extra_hours, out)
+        else:
+            after = before + periods.step_hours * battery
+        self._balance = stored == after + self._given_kwh
+        limits.append(self._balance)
         # Solvers stop on the objective's error, so a small weight would leave the powers loose.
         weight = policy.power_weight(periods.step_hours) if type(policy) is QuadraticBill else 0.01
         self.problem = cp.Problem(cp.Minimize(self._cost / weight), limits)
@@ -89,39 +101,107 @@ class CvxpyBill:
                 parts.append(node)
         return parts
 
-    def solve(self, problem: HomeProblem, day: int, engine: convex.Engine) -> bool:
-        """Write one day's best plan into `problem`. False if `engine` needed help."""
-        self.pose(problem, day)
-        unaided = convex.solve(self.problem, engine, f"a home's {self._name} bill")
-        problem.battery_kw[problem.now :, day] = self._home.battery_kw.value[problem.now :]
+    def solve(
+        self,
+        problem: HomeProblem,
+        demand_kw: Floats,
+        decision: Decision,
+        day: int,
+        engine: convex.Engine,
+    ) -> bool:
+        """Write one day's best plan for `demand_kw` into `decision`. False if `engine` needed help.
+
+        A plan that burns nothing is the least bill. In steps where it burns, or would like to,
+        the loss is taken as given instead, and revised until it fits the plan.
+        """
+        self.pose(problem, demand_kw, decision.end, day)
+        ahead, unaided = slice(problem.now, decision.end), True
+        for _ in range(_MOST_PASSES):
+            unaided &= convex.solve(self.problem, engine, f"a home's {self._name} bill")
+            decision.battery_kw[ahead, day] = self._home.battery_kw.value[ahead]
+            if not self._lossy or self._losses_fit(problem, ahead, day):
+                break
         return unaided
 
     def charge(self, problem: HomeProblem, day: int) -> float:
-        """The bill for one day as it stands."""
-        self.pose(problem, day)
-        self._home.battery_kw.value = problem.battery_kw[:, day]
+        """The bill for one finished day."""
+        battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
+        self._describe(problem, draw_kw - battery_kw, day)
+        self._home.battery_kw.value, self._home.stored_kwh.value = battery_kw, stored_kwh[1:]
         return float(self._cost.value)
 
-    def pose(self, problem: HomeProblem, day: int) -> None:
-        """Set the parameters. Past steps are pinned to what happened."""
-        home, demand = self._home, problem.column(problem.demand_kw, day)
-        past, happened = np.arange(len(demand)) < problem.now, problem.battery_kw[:, day]
-        least = problem.column(problem.least_draw_kw, day) - demand
-        home.demand_kw.value = demand
-        home.request_kw.value = problem.request_kw[:, min(day, problem.request_kw.shape[1] - 1)]
+    def pose(self, problem: HomeProblem, demand_kw: Floats, end: int, day: int) -> None:
+        """Set the parameters. Past steps are pinned to what happened, and from `end` on to rest."""
+        floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics
+        battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
+        step, least_draw_kw = np.arange(len(draw_kw)), problem.least_draw_kw[:, 0]
+        past, open_ = step < problem.now, (problem.now <= step) & (step < end)
+        demand = np.where(past, draw_kw - battery_kw, demand_kw[:, day])
+        self._describe(problem, demand, day)
+
+        least, pinned = least_draw_kw - demand, np.where(past, battery_kw, 0.0)
+        least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
+        self._least.value = np.where(open_, least, pinned)
+        self._most.value = np.where(open_, inverter, pinned)
+        self._least_draw.value = np.maximum(least_draw_kw, demand - inverter - 1)
+        # A pinned step on its limit would be constrained twice, which slows both engines.
+        self._lowest.value = np.where(open_, floor, -1.0)
+        self._highest.value = np.where(open_, capacity, capacity + 1)
+        self._kept.value, self._per_charge.value = kept, per_charge
+        self._extra_hours.value = open_ * (per_discharge - per_charge)
+        given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
+        given_kwh[0] += kept * stored_kwh[0]
+        self._given_kwh.value = given_kwh
+
+    def _describe(self, problem: HomeProblem, demand_kw: Floats, day: int) -> None:
+        home = self._home
+        home.demand_kw.value = demand_kw
+        home.request_kw.value = problem.column(problem.request_kw, day)[problem.periods.starts]
         home.guide_kw.value = problem.column(problem.guide_kw, day)
-        home.capacity_kwh.value, home.inverter_kw.value = problem.capacity_kwh, problem.inverter_kw
-        home.initial_kwh.value = problem.column(problem.stored_kwh[:1], day)[0]
-        if self._weighs_losses:
-            charging, both = problem.loss_hours[0], max(sum(problem.loss_hours), 0.0)
-            self._charge_loss_hours.value, self._loss_hours.value = charging, both
-            self._given_loss.value = charging * happened + both * np.maximum(-happened, 0.0)
-        self._idle.value = problem.column(problem.idle_kwh, day)
-        self._least.value = np.where(past, happened, np.maximum(least, -problem.inverter_kw))
-        self._most.value = np.where(past, happened, problem.inverter_kw)
-        # A past step on its limit would be constrained twice, which slows both engines.
-        self._lowest.value = problem.floor_kwh - 1.0 * past
-        self._highest.value = problem.capacity_kwh + 1.0 * past
+        home.capacity_kwh.value, home.inverter_kw.value = problem.physics[1:3]
+        home.initial_kwh.value = problem.readings.stored_kwh[0, day]
+
+    def _losses_fit(self, problem: HomeProblem, ahead: slice, day: int) -> bool:
+        """Whether the solution rests on its true losses. If not, pose the problem afresh."""
+        floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics
+        start_kwh, extra = problem.readings.stored_kwh[ahead.start, day], per_discharge - per_charge
+        power_kw, assumed_kwh = (
+            self._home.battery_kw.value[ahead],
+            self._home.stored_kwh.value[ahead],
+        )
+        value, given = self._balance.dual_value[ahead], self._extra_hours.value[ahead] == 0
+
+        def path_kwh(gain_kwh: Floats, lowest: float, highest: float) -> Floats:
+            charges = accumulate(
+                gain_kwh, lambda x, y: min(max(kept * x + y, lowest), highest), initial=start_kwh
+            )
+            return np.array(list(charges))
+
+        gain_kwh = np.minimum(per_charge * power_kw, per_discharge * power_kw)
+        true_kwh = path_kwh(gain_kwh, -np.inf, np.inf)[1:]
+        error_kwh = np.abs(true_kwh - assumed_kwh) * (np.abs(value) > _WORTHLESS)
+        excess_kwh = np.maximum(floor - true_kwh, true_kwh - capacity)
+        unweighed = given & (value > _WORTHLESS)
+        if not extra or (
+            max(error_kwh.max(), excess_kwh.max()) < _SETTLED_KWH and not unweighed.any()
+        ):
+            return True
+
+        # The losses to take as given are those of the plan as far as the battery can follow it.
+        followed_kwh = path_kwh(gain_kwh, floor, capacity)
+        out_kw = np.maximum(kept * followed_kwh[:-1] - followed_kwh[1:], 0.0) / per_discharge
+        given = value <= _WORTHLESS
+        given_kwh, extra_hours = self._given_kwh.value.copy(), self._extra_hours.value.copy()
+        given_kwh[ahead], extra_hours[ahead] = -extra * out_kw * given, extra * ~given
+        # Where the export limit forces a battery to charge, smaller losses may leave it no room.
+        emptying_kwh = per_charge * self._least.value[ahead] + given_kwh[ahead]
+        emptiest_kwh = path_kwh(emptying_kwh - extra_hours[ahead] * inverter, floor, np.inf)[1:]
+        highest_kwh = self._highest.value.copy()
+        highest_kwh[ahead] = np.maximum(emptiest_kwh, capacity)
+        given_kwh[0] += kept * start_kwh * (ahead.start == 0)
+        self._given_kwh.value, self._extra_hours.value = given_kwh, extra_hours
+        self._highest.value = highest_kwh
+        return False
 
 
 def _convex_cost(policy: Policy, home: HomeDay) -> Any:
@@ -145,12 +225,13 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
             "so a home could not find its least bill. Build it from sums and non-negative "
             "multiples of convex atoms such as sum_squares, abs, pos and max."
         )
-    if not any(variable is home.battery_kw for variable in cost.variables()):
+    decided = [own for own in cost.variables() if own is home.battery_kw or own is home.stored_kwh]
+    if not decided:
         raise InputError(
             f"{place} does not depend on what the home does. Use home.draw_kw, "
             "home.battery_kw or home.stored_kwh in it."
         )
-    if len(cost.variables()) > 1:
+    if len(cost.variables()) > len(decided):
         raise InputError(
             f"{place} has variables of its own, so it cannot be charged for a finished day. "
             "Use atoms such as max or pos in their place."

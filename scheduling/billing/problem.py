@@ -1,6 +1,7 @@
-"""The problem that a home poses to a solver."""
+"""The problem that a home poses to a solver, and the answer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,52 +9,70 @@ from scheduling.arrays import Floats
 from scheduling.periods import Periods
 
 
+class Readings(NamedTuple):
+    """A home's meters, (steps, days). Only the steps that have passed are filled in."""
+
+    battery_kw: Floats
+    draw_kw: Floats
+    stored_kwh: Floats
+    """The charge at the start of each step, and at the end of the last."""
+
+
 @dataclass(slots=True)
 class HomeProblem:
-    """One home on many days, from midnight to midnight, with the steps before `now` settled.
+    """One home on many days, with the steps before `now` settled. A solver only reads it.
 
-    Tables are (steps, days), and an axis of length 1 stands for all steps or all days.
-    The battery power p must keep
-
-        floor ≤ idle + κ·cumsum(p) ≤ capacity,    |p| ≤ inverter,    demand + p ≥ least draw.
+    Tables are (steps, days), and an axis of length 1 stands for all days. The battery's power
+    must keep the limits of `physics`, and may not push the draw below `least_draw_kw`.
     """
 
     periods: Periods
-    floor_kwh: float
-    capacity_kwh: float
-    inverter_kw: float
+    physics: Floats
+    """The home's row of `Batteries.physics`."""
+    least_draw_kw: Floats
+    """Minus the export limit, (steps, 1)."""
+    readings: Readings
     demand_kw: Floats
-    """Net demand after curtailment: measured before `now`, expected from then on."""
-    battery_kw: Floats
-    """Charging power: measured before `now`. A solver writes its plan into the later rows."""
+    """Net demand as the home expects it from `now` on."""
     request_kw: Floats
-    """(periods, days)"""
+    """Held over the steps of each period."""
     guide_kw: Floats
     """The request, shaped within each period like the generation schedule."""
-    idle_kwh: Floats
-    """The charge at midnight less all losses up to the end of each step."""
-    least_draw_kw: Floats
-    """Minus the export limit."""
-    physics: Floats = field(default_factory=lambda: np.zeros(6))
-    """The home's row of `Batteries.physics`."""
-    draw_kw: Floats = field(default_factory=lambda: np.zeros((1, 1)))
-    """What the meter read before `now`."""
-    stored_kwh: Floats = field(default_factory=lambda: np.zeros((1, 1)))
-    """(steps + 1, days): the charge at the start of each step, known up to `now`."""
-    loss_hours: tuple[float, float] = (0.0, 0.0)
-    """The kWh that a step loses for each kW of charging, and of discharging."""
+    spills: bool = False
+    """Whether the home curtails a surplus that would take it from its request or guide."""
     now: int = 0
     firm_until: int | None = None
-    """The step from which requests and guide are provisional, if they will be issued again."""
-    multipliers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """Give (2 × steps, days) zeros if the problem will be solved again: a solver's notes."""
-    planned: bool = False
-    """Whether there are such notes."""
+    """The step from which request and guide are provisional, if they will be issued again."""
 
     @property
     def days(self) -> int:
-        return self.battery_kw.shape[1]
+        return self.demand_kw.shape[1]
 
     def column(self, table: Floats, day: int) -> Floats:
-        """One day of one of the tables by step, (steps,)."""
-        return np.broadcast_to(table, self.battery_kw.shape)[:, day]
+        """One day of one of the tables, (steps,)."""
+        return table[:, min(day, table.shape[1] - 1)]
+
+
+class Decision:
+    """A solver's plan for one home. Each solve renews it in place, and starts from what it finds.
+
+    Tables are (steps, days), and hold from the problem's `now` up to `end`.
+    """
+
+    __slots__ = ("battery_kw", "demand_kw", "end", "has_export_limit", "lossy", "notes", "warm")
+
+    def __init__(self, problem: HomeProblem, again: bool) -> None:
+        """`again` is whether the problem will be solved more than once."""
+        steps, days = problem.demand_kw.shape
+        kept, per_charge, per_discharge = problem.physics[3:].tolist()
+        self.lossy = kept < 1 or per_charge < per_discharge
+        self.has_export_limit = bool(problem.least_draw_kw.max() > -np.inf)
+        self.battery_kw = np.zeros((steps, days))
+        self.demand_kw = np.zeros((steps, days)) if problem.spills else problem.demand_kw
+        """The demand that is left after what the home spills."""
+        self.end = steps
+        keeps_notes = again or self.has_export_limit
+        self.notes = np.zeros((2 * steps, days if keeps_notes else 0))
+        """The solver's own, for its next start."""
+        self.warm = False
+        """Whether there are such notes."""

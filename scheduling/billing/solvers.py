@@ -1,4 +1,4 @@
-"""Two ways to minimise a bill, behind one interface."""
+"""The ways to minimise a bill, behind one interface."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,19 +8,21 @@ from typing import Literal
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
+from scheduling.batteries import look_ahead, spill
 from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import HomeDay, Policy
-from scheduling.billing.problem import HomeProblem
+from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.separable import SeparableBill
-from scheduling.billing.tariffs import Tariff
+from scheduling.billing.separable import Rates, SeparableBill
 from scheduling.convex import Engine
-from scheduling.native.quadratic.batch import COLD_METHODS, QUICK_ACTIVE_SET, solve_days, workspace
+from scheduling.native.lossy import batch as lossy
+from scheduling.native.quadratic import batch as quadratic
 from scheduling.native.separable import batch as separable
 from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
 _NO_GUIDE = np.zeros((1, 1))
+_MOST_PASSES = 8
 
 
 @dataclass
@@ -36,42 +38,104 @@ class Effort:
 class Solver(ABC):
     """Minimises one policy's bill for homes that share their request periods."""
 
-    knows_losses = False
-    """Whether losses are in the solver's own model."""
-    knows_curtailment = False
-
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
         self.effort = Effort()
-        self._cvxpy_bills: dict[bool, CvxpyBill] = {}
+        self._cvxpy_bills: dict[tuple[bool, bool], CvxpyBill] = {}
+        is_separable = isinstance(policy, SeparableBill)
+        rates = policy.rates(clock_hours) if isinstance(policy, SeparableBill) else Rates()
+        self._follows_guide = rates.off_guide > 0
+        self._dead_band_kw = rates.throughput / (2 * rates.off_guide) if rates.off_guide else 0.0
+        # Curtailment is convex only under a bill that never falls as the draw rises.
+        self._weighs_curtailment = is_separable and not self._follows_guide
 
-    def solve(self, problem: HomeProblem, days: Ints | None = None) -> None:
-        """Write the best plan for `days` (default: all) into `problem.battery_kw`."""
+    def solve(self, problem: HomeProblem, decision: Decision) -> None:
+        """Write the best plan into `decision`."""
         began = perf_counter()
-        pending = np.arange(problem.days) if days is None else days.copy()
-        self.effort.problems += len(pending)
-        self.effort.solved_again += self._solve(problem, pending)
-        problem.planned = problem.multipliers.size > 0
+        now, firm_until = problem.now, problem.firm_until or 0
+        # Looking further, a home would leave its guide for shortfalls that a new one removes.
+        stops = self._follows_guide and firm_until > now
+        decision.end = firm_until if stops else len(problem.demand_kw)
+        if problem.spills:
+            spill(
+                problem.physics,
+                now,
+                decision.end,
+                problem.readings.stored_kwh,
+                self._aim_kw(problem),
+                self._dead_band_kw,
+                problem.least_draw_kw,
+                problem.demand_kw,
+                decision.demand_kw,
+            )
+        if decision.has_export_limit and not (problem.spills or self._weighs_curtailment):
+            self._solve_with_curtailment(problem, decision)
+        else:
+            self._solve_days(problem, decision.demand_kw, decision, np.arange(problem.days))
         self.effort.seconds += perf_counter() - began
 
     def charge(self, problem: HomeProblem) -> Floats:
-        """The bill for each of the problem's days as it stands."""
+        """The bill for each of the problem's days, once its readings are complete."""
+        home = _as_arrays(problem, self._clock_hours)
         if isinstance(self.policy, QuadraticBill | SeparableBill):
-            return self.policy.charge(_as_arrays(problem, self._clock_hours))
-        statement = self.cvxpy_bill(problem)
+            return self.policy.charge(home)
+        statement = self.cvxpy_bill(lossy=False, curtails=False)
         return np.array([statement.charge(problem, day) for day in range(problem.days)])
 
-    def cvxpy_bill(self, problem: HomeProblem) -> CvxpyBill:
-        weighs = isinstance(self.policy, Tariff) and any(problem.loss_hours)
-        if weighs not in self._cvxpy_bills:
-            self._cvxpy_bills[weighs] = CvxpyBill(
-                self.policy, self.periods, self._clock_hours, weighs
+    def cvxpy_bill(self, lossy: bool, curtails: bool) -> CvxpyBill:
+        if (lossy, curtails) not in self._cvxpy_bills:
+            self._cvxpy_bills[lossy, curtails] = CvxpyBill(
+                self.policy, self.periods, self._clock_hours, lossy, curtails
             )
-        return self._cvxpy_bills[weighs]
+        return self._cvxpy_bills[lossy, curtails]
+
+    def _aim_kw(self, problem: HomeProblem) -> Floats:
+        return problem.guide_kw if self._follows_guide else problem.request_kw
+
+    def _solve_with_curtailment(self, problem: HomeProblem, decision: Decision) -> None:
+        """Take what the export limit curtails as given, and revise it until it fits the plan.
+
+        Each guess comes from a day that the battery can follow, so each problem is feasible.
+        """
+        stored_kwh, least_kw = problem.readings.stored_kwh, problem.least_draw_kw
+        given = (problem.physics, problem.now, decision.end, stored_kwh, least_kw)
+        demand_kw, left_kw = problem.demand_kw, np.zeros(problem.demand_kw.shape)
+        wanted_kw = np.maximum(self._aim_kw(problem), least_kw) - demand_kw
+        look_ahead(*given, wanted_kw, demand_kw, left_kw)
+        unsettled: Ints = np.arange(problem.days)
+        for _ in range(_MOST_PASSES):
+            self._solve_days(problem, left_kw, decision, unsettled)
+            unsettled = look_ahead(*given, decision.battery_kw, demand_kw, left_kw)
+            if not len(unsettled):
+                break
+
+    def _solve_days(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> None:
+        self.effort.problems += len(days)
+        self.effort.solved_again += self._minimise(problem, demand_kw, decision, days)
+        decision.warm = decision.notes.size > 0
+
+    def _through_cvxpy(
+        self,
+        problem: HomeProblem,
+        demand_kw: Floats,
+        decision: Decision,
+        days: Ints,
+        engine: Engine,
+    ) -> int:
+        curtails = decision.has_export_limit and self._weighs_curtailment
+        statement = self.cvxpy_bill(decision.lossy, curtails)
+        return sum(not statement.solve(problem, demand_kw, decision, day, engine) for day in days)
 
     @abstractmethod
-    def _solve(self, problem: HomeProblem, days: Ints) -> int:
-        """Solve `days`, and return how many needed a second solver."""
+    def _minimise(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> int:
+        """Solve `days` for `demand_kw`, and return how many needed a second solver.
+
+        `days` may be overwritten.
+        """
 
 
 class CvxpySolver(Solver):
@@ -83,14 +147,16 @@ class CvxpySolver(Solver):
         super().__init__(policy, periods, clock_hours)
         self.engine = engine
 
-    def _solve(self, problem: HomeProblem, days: Ints) -> int:
-        return sum(not self.cvxpy_bill(problem).solve(problem, day, self.engine) for day in days)
+    def _minimise(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> int:
+        return self._through_cvxpy(problem, demand_kw, decision, days, self.engine)
 
 
-class NativeSolver(Solver):
+class QuadraticSolver(Solver):
     """Quadratic bills, many days at a time."""
 
-    methods = COLD_METHODS
+    methods = quadratic.COLD_METHODS
 
     def __init__(self, policy: QuadraticBill, periods: Periods, clock_hours: Floats) -> None:
         super().__init__(policy, periods, clock_hours)
@@ -98,85 +164,82 @@ class NativeSolver(Solver):
         stiffness = periods.weights / periods.lengths**2 / policy.power_weight(periods.step_hours)
         self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
         self._guided = policy.smoothed == "off_guide"
-        self._memory = workspace(periods.steps)
+        self._memory = lossy.workspace(periods.steps)
 
-    def _solve(self, problem: HomeProblem, days: Ints) -> int:
+    def _minimise(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> int:
         fields = (
             problem.now,
             *self._shape,
-            problem.floor_kwh,
-            problem.capacity_kwh,
-            problem.inverter_kw,
-            problem.demand_kw,
+            problem.physics,
+            demand_kw,
             problem.request_kw,
             problem.guide_kw if self._guided else _NO_GUIDE,
-            problem.idle_kwh,
             problem.least_draw_kw,
-            problem.battery_kw,
-            problem.multipliers,
-            problem.planned,
+            *problem.readings,
+            decision.battery_kw,
+            decision.notes,
+            decision.warm,
         )
-        methods = self.methods | QUICK_ACTIVE_SET * problem.planned
-        failed = solve_days(fields, days, methods, self._memory)
-        for day in days[:failed]:
-            self.cvxpy_bill(problem).solve(problem, day, "CLARABEL")
+        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.warm
+        native = lossy if decision.lossy else quadratic
+        if failed := native.solve_days(fields, days, methods, self._memory):
+            self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
         return failed
 
 
 class SeparableSolver(Solver):
     """Separable bills, many days at a time."""
 
-    knows_losses = True
-
     def __init__(self, policy: SeparableBill, periods: Periods, clock_hours: Floats) -> None:
         super().__init__(policy, periods, clock_hours)
-        rates = policy.rates(clock_hours)
-        self.knows_curtailment = not rates.off_guide
-        self._shape = (periods.step_hours, *rates.scaled(periods.steps), self.knows_curtailment)
+        self._rates = (periods.step_hours, *policy.rates(clock_hours).scaled(periods.steps))
         self._memory = separable.workspace(periods.steps)
 
-    def _solve(self, problem: HomeProblem, days: Ints) -> int:
-        firm = not self.knows_curtailment and (problem.firm_until or 0) > problem.now
+    def _minimise(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> int:
         fields = (
             problem.now,
-            problem.firm_until if firm else self.periods.steps,
-            *self._shape,
+            decision.end,
+            *self._rates,
+            decision.has_export_limit and self._weighs_curtailment,
             problem.physics,
-            problem.demand_kw,
+            demand_kw,
             problem.guide_kw,
             problem.least_draw_kw,
-            problem.draw_kw,
-            problem.stored_kwh,
-            problem.battery_kw,
-            problem.multipliers[:1] if problem.multipliers.size else np.zeros((1, problem.days)),
+            problem.readings.draw_kw,
+            problem.readings.stored_kwh,
+            decision.battery_kw,
+            decision.notes,
         )
-        failed = separable.solve_days(fields, days, self._memory)
-        for day in days[:failed]:
-            self.cvxpy_bill(problem).solve(problem, day, "CLARABEL")
+        if failed := separable.solve_days(fields, days, self._memory):
+            self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
         return failed
 
 
 def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
-    """The solver called `name`. Under "native", bills that the kernel lacks go to Clarabel."""
+    """The solver called `name`. Under "native", bills that no kernel knows go to Clarabel."""
     if name == "native" and type(policy) is QuadraticBill:
-        return NativeSolver(policy, periods, clock_hours)
+        return QuadraticSolver(policy, periods, clock_hours)
     if name == "native" and isinstance(policy, SeparableBill):
         return SeparableSolver(policy, periods, clock_hours)
     return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
 
 
 def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
-    periods = problem.periods
+    periods, (battery_kw, draw_kw, stored_kwh) = problem.periods, problem.readings
     return HomeDay(
-        draw_kw=problem.demand_kw + problem.battery_kw,
-        battery_kw=problem.battery_kw,
-        stored_kwh=problem.stored_kwh[1:],
-        demand_kw=problem.demand_kw,
-        request_kw=problem.request_kw,
+        draw_kw=draw_kw,
+        battery_kw=battery_kw,
+        stored_kwh=stored_kwh[1:],
+        demand_kw=None,  # No built-in bill reads it.
+        request_kw=problem.request_kw[periods.starts],
         guide_kw=problem.guide_kw,
-        capacity_kwh=problem.capacity_kwh,
-        inverter_kw=problem.inverter_kw,
-        initial_kwh=problem.stored_kwh[0],
+        capacity_kwh=problem.physics[1],
+        inverter_kw=problem.physics[2],
+        initial_kwh=stored_kwh[0],
         period_mean=periods.averaging,
         period_weight=periods.weights,
         clock_hours=clock_hours,

@@ -33,10 +33,10 @@ def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     return min(WIDTH, count - first)
 
 
-def digest(file: str) -> str:
-    """A key for the sources beside `file` and the shared ones.
+def digest(*files: str) -> str:
+    """A key for the sources beside `files` and the shared ones.
 
     Numba notices a change only in the file that defines a cached function, or in its closure.
     """
-    paths = [*Path(__file__).parent.glob("*.py"), *Path(file).parent.glob("*.py")]
+    paths = [path for file in (__file__, *files) for path in Path(file).parent.glob("*.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()

@@ -98,14 +98,16 @@ def spread(_: Any, number: Any) -> Any:
     return _lanewise(_LANES, lambda b, x: x)(number)
 
 
-@intrinsic
-def magnitude(_: Any, value: Lanes) -> Any:
+def _unary(name: str) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64")
-        return builder.call(fabs, [vector])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, [vector])
 
-    return _lanewise(_LANES, emit)(value)
+    return intrinsic(lambda _, value: _lanewise(_LANES, emit)(value))
+
+
+magnitude, root = _unary("fabs"), _unary("sqrt")
 
 
 @intrinsic

@@ -95,7 +95,7 @@ class DayModel(_Model):
             replans=bool(operation.replan_steps or rules.reissue_steps),
         )
         self.solvers: dict[tuple[str, int], Solver] = {}
-        lossy, expected_kw = self.batteries.lossy, fleet.forecast.mean_kw
+        expected_kw = fleet.forecast.mean_kw
         for home, (own, group) in enumerate(zip(policies, fleet.group, strict=True)):
             if (own.name, group) not in self.solvers:
                 periods = rules.group_periods[group]
@@ -103,7 +103,7 @@ class DayModel(_Model):
                     rules.solver, own, periods, day.clock_hours
                 )
             solver = self.solvers[own.name, group]
-            Hems(self, self.premises, home, expected_kw[home], solver, control, lossy[home])
+            Hems(self, self.premises, home, expected_kw[home], solver, control)
         self.homes = self.agents_by_type[Hems]
         self._planning = self.homes.select(lambda hems: hems.plans)
         self._listening = self._planning.select(lambda hems: hems.solver.policy.uses_requests)

@@ -2,7 +2,6 @@
 
 import gc
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -11,7 +10,7 @@ from scheduling.day import Day
 from sim.cases.casebook import casebook_of
 from sim.simulation.model import DayModel, plan_day
 
-from helpers import CLARABEL, history_kw, least_bill_draw_kw, meter_frame, small, traced
+from helpers import history_kw, least_bill_draw_kw, meter_frame, small, traced
 
 BILLS = {"simulation.policies": ["f1+f2", "f1+f3", "f1+shape"]}
 ROLLING = {"simulation.foresight": "rolling"}
@@ -157,24 +156,6 @@ def test_a_lossy_fleet_ends_the_day_where_its_requests_say():
     assert data.lost_kwh.mean() > 20
     assert abs(unforeseen_kwh) < 0.01 * data.lost_kwh.mean()
     assert abs(drift_kwh.mean()) < 3 * drift_kwh.std() / np.sqrt(4000)
-
-
-def test_taking_losses_as_given_costs_under_a_tenth_of_the_least_possible_bill():
-    """The bound may charge and discharge at once, but gains nothing by it on a day of shortage."""
-    data = traced(LOSSES | {"fleet.standing_loss_per_day": 0, "simulation.policies": "f1+f2"})
-    own = data.isel(policy=0, traced_home=0, home=0)
-    own = own.isel(day=own.trace_demand_kw.sum("step").argmax("day"))
-    assert own.trace_stored_kwh.min() < 1.001
-
-    def bill(draw):
-        means = cp.hstack([cp.mean(draw[k : k + 3]) for k in range(0, 24, 3)])
-        return cp.sum_squares(means - own.request_kw.values) + 0.01 * cp.sum_squares(cp.diff(draw))
-
-    into, out = cp.Variable(24, bounds=[0, 3]), cp.Variable(24, bounds=[0, 3])
-    stored = 5 + cp.cumsum(0.92 * into - out / 0.88)
-    objective = cp.Minimize(bill(own.trace_demand_kw.values + into - out))
-    bound = cp.Problem(objective, [stored >= 1, stored <= 10]).solve(**CLARABEL)
-    assert bound <= bill(cp.Constant(own.trace_draw_kw.values)).value <= 1.1 * bound
 
 
 def test_curtailing_to_the_request_cuts_downward_reserve():

@@ -1,52 +1,30 @@
+"""The solvers of the quadratic bills, with and without losses."""
+
 import re
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numba import carray, njit
 
-from scheduling.billing import solvers
-from scheduling.billing.problem import HomeProblem
+from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.solvers import make_solver
 from scheduling.native import lanes
 from scheduling.native.quadratic import batch
-from scheduling.periods import Periods
 
-from helpers import least_bill_draw_kw
+from helpers import CLARABEL, Home, least_bill_draw_kw
 
 BILLS = ("f1+f2", "f1+f3", "f1+shape")
+LOSSLESS, LOSSY = (1, 1, 0), (0.92, 0.88, 0.002)
+ANY_LOSSES = st.sampled_from([LOSSLESS, LOSSY])
 
 
-def generated(lengths, seed, capacity=6.0, soc=0.5, inverter=2.0, days=3, hours=0.5):
-    random = np.random.default_rng(seed)
-    periods = Periods((0, *np.cumsum(lengths).tolist()), max(lengths), hours)
-    shape = (periods.steps, days)
-    spikes = 5 * (random.random(shape) < 0.1)
-    return HomeProblem(
-        periods,
-        0.0,
-        capacity,
-        inverter,
-        demand_kw=random.normal(0, 1, shape) + random.normal(0, 1, days) + spikes,
-        battery_kw=np.zeros(shape),
-        request_kw=random.normal(0.5, 1, (len(lengths), 1)),
-        guide_kw=random.normal(0, 1, (periods.steps, 1)),
-        idle_kwh=np.full((1, 1), soc * capacity),
-        least_draw_kw=np.full((periods.steps, 1), -np.inf),
-    )
-
-
-def solver_for(problem, name, bill, weight=0.01):
-    periods = problem.periods
-    return make_solver(name, QuadraticBill(bill, weight), periods, np.arange(periods.steps) / 2)
-
-
-def independent(problem, bill, weight, day, least=None):
-    battery = (0.0, problem.capacity_kwh, problem.inverter_kw, problem.idle_kwh[0, 0])
-    series = (problem.demand_kw[:, day], problem.request_kw[:, 0], problem.guide_kw[:, 0])
-    return least_bill_draw_kw(bill, weight, problem.periods, *series, battery, least)
+def independent(home, day, least=None):
+    bill, periods = home.solver.policy, home.problem.periods
+    series = (home.demand_kw[:, day], home.request_kw, home.guide_kw)
+    return least_bill_draw_kw(bill.name, bill.weight, periods, *series, home.sizes, least)
 
 
 @settings(max_examples=80)
@@ -63,85 +41,118 @@ def independent(problem, bill, weight, day, least=None):
 @example(lengths=[2, 9, 1, 9, 3], seed=3, bill="f1+shape", weight=0.01, capacity=0.0, soc=0.0)
 @example(lengths=[12], seed=4, bill="f1+f2", weight=0.01, capacity=6.0, soc=0.3)
 def test_native_solver_agrees_with_clarabel(lengths, seed, bill, weight, capacity, soc):
-    problem = generated(lengths, seed, capacity, soc)
-    draw_kw, least_bill = independent(problem, bill, weight, day=1)
-    for methods in (batch.COLD_METHODS, batch.INTERIOR_POINT):
-        solver = solver_for(problem, "native", bill, weight)
-        solver.methods, problem.battery_kw[:] = methods, np.nan
-        solver.solve(problem)
-        assert solver.effort.solved_again == 0
-        found_kw = (problem.demand_kw + problem.battery_kw)[:, 1]
-        np.testing.assert_allclose(found_kw, draw_kw, atol=1e-3)
-        assert solver.charge(problem)[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+    homes = [
+        Home(QuadraticBill(bill, weight), lengths, seed, capacity=capacity, soc=soc) for _ in "12"
+    ]
+    draw_kw, least_bill = independent(homes[0], day=1)
+    for home, methods in zip(homes, (batch.COLD_METHODS, batch.INTERIOR_POINT), strict=True):
+        home.solver.methods = methods
+        assert home.live()[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+        assert home.solver.effort.solved_again == 0
+        found_kw = home.demand_kw + home.decision.battery_kw
+        np.testing.assert_allclose(found_kw[:, 1], draw_kw, atol=1e-3)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(BILLS), st.sampled_from([0.05, 2.0]))
-def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw):
-    warm, cold = (generated([5] * 6, seed, days=10) for _ in range(2))
-    warm.multipliers, solver = np.zeros((60, 10)), solver_for(warm, "native", bill)
-    solver.solve(warm)
-    assert warm.multipliers.any()
-    for problem in (warm, cold):
-        problem.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
-        solver.solve(problem)
-    np.testing.assert_allclose(warm.battery_kw, cold.battery_kw, atol=1e-3)
+@given(
+    lengths=st.lists(st.integers(1, 7), min_size=2, max_size=6),
+    seed=st.integers(0, 10**6),
+    bill=st.sampled_from(BILLS),
+    losses=st.sampled_from([LOSSY, (0.95, 0.95, 0), (1, 1, 0.01), (0.7, 1, 0)]),
+    soc=st.sampled_from([0.0, 0.3, 1.0]),
+)
+def test_three_methods_find_the_same_lossy_plan_and_the_battery_can_follow_it(
+    lengths, seed, bill, losses, soc
+):
+    quick, interior, general = (
+        Home(QuadraticBill(bill), lengths, seed, name, days=1, losses=losses, soc=soc, floor=0.1)
+        for name in ("native", "native", "scs")
+    )
+    interior.solver.methods, general.solver.engine = batch.INTERIOR_POINT, "CLARABEL"
+    quick.live()
+    np.testing.assert_allclose(quick.premises.battery_kw[0], quick.decision.battery_kw, atol=1e-6)
+    for other in (interior, general):
+        np.testing.assert_allclose(other.plan(), quick.decision.battery_kw, atol=1e-3)
+    assert quick.solver.effort.solved_again == interior.solver.effort.solved_again == 0
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.sampled_from([0.001, 0.01, 1.0]))
+def test_a_lossy_home_that_is_never_full_pays_the_least_possible_bill(seed, weight):
+    """The bound may charge and discharge at once, but gains by it only where a battery is full."""
+    home = Home(QuadraticBill("f1+f2", weight), [4] * 6, seed, losses=LOSSY, capacity=30, soc=0.02)
+    into, out, _, limits = home.relaxed()
+    draw = home.demand_kw[:, 0] + into - out
+    bill = cp.sum_squares(home.problem.periods.averaging @ draw - home.request_kw)
+    bill += weight * cp.sum_squares(cp.diff(draw))
+    least_bill = cp.Problem(cp.Minimize(bill), limits).solve(**CLARABEL)
+    assert home.live()[0] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["native", "scs"])
+def test_a_full_battery_does_not_cycle_to_burn_a_surplus(name):
+    home = Home(QuadraticBill("f1+f2"), [4] * 3, 0, name, days=1, losses=(0.9, 0.9, 0), soc=1.0)
+    home.demand_kw[:], home.problem.request_kw[:] = -3.0, 0.0
+    np.testing.assert_allclose(home.plan(), 0, atol=1e-4)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(BILLS), st.sampled_from([0.05, 2.0]), ANY_LOSSES)
+def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw, losses):
+    home = Home(QuadraticBill(bill), [5] * 6, seed, days=10, losses=losses)
+    home.plan()
+    assert home.decision.notes.any()
+    home.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
+    np.testing.assert_allclose(home.plan(), home.plan(afresh=True), atol=1e-3)
 
 
 @pytest.mark.parametrize("bill", BILLS)
 @pytest.mark.parametrize("name", ["native", "scs"])
 def test_solvers_keep_an_export_limit(name, bill):
-    problem = generated([4, 4, 3], seed=5, capacity=30.0, inverter=4.0)
-    problem.least_draw_kw[:] = 0.2
-    solver_for(problem, name, bill).solve(problem)
-    draw_kw, _ = independent(problem, bill, 0.01, day=0, least=0.2)
+    home = Home(QuadraticBill(bill), [4, 4, 3], 5, name, least_kw=0.2, capacity=30, inverter=4)
+    draw_kw, _ = independent(home, day=0, least=0.2)
     assert draw_kw.min() == pytest.approx(0.2, abs=1e-6)
-    np.testing.assert_allclose((problem.demand_kw + problem.battery_kw)[:, 0], draw_kw, atol=1e-3)
+    np.testing.assert_allclose((home.demand_kw + home.plan())[:, 0], draw_kw, atol=1e-3)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(BILLS), st.integers(1, 19))
-def test_the_rest_of_a_best_plan_is_the_best_plan_for_the_rest(seed, bill, now):
-    problem = generated([3, 6, 1, 6, 4], seed)
-    solver = solver_for(problem, "native", bill)
-    solver.solve(problem)
-    whole_day = problem.battery_kw.copy()
-    problem.now, problem.battery_kw[now:] = now, 0.0
-    solver.solve(problem)
-    np.testing.assert_allclose(problem.battery_kw, whole_day, atol=1e-3)
+@given(st.integers(0, 10**6), st.sampled_from(BILLS), st.integers(1, 19), ANY_LOSSES)
+def test_the_rest_of_a_best_plan_is_the_best_plan_for_the_rest(seed, bill, now, losses):
+    home = Home(QuadraticBill(bill), [3, 6, 1, 6, 4], seed, losses=losses)
+    home.live()
+    whole_day = home.decision.battery_kw[now:]
+    np.testing.assert_allclose(home.plan(now, afresh=True)[now:], whole_day, atol=1e-3)
 
 
-def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it():
-    together, alone = (generated([4] * 6, seed=7, days=21) for _ in range(2))
-    solver_for(together, "native", "f1+f2").solve(together)
-    for day in range(21):
-        solver_for(alone, "native", "f1+f2").solve(alone, np.array([day]))
-    assert np.array_equal(together.battery_kw, alone.battery_kw)
+@pytest.mark.parametrize("losses", [LOSSLESS, LOSSY])
+def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it(losses):
+    together, alone = (
+        Home(QuadraticBill("f1+f2"), [4] * 6, 7, days=days, losses=losses) for days in (21, 1)
+    )
+    alone.problem.request_kw = together.problem.request_kw
+    for day, battery_kw in enumerate(together.plan().T):
+        alone.demand_kw[:, 0] = together.demand_kw[:, day]
+        assert np.array_equal(alone.plan(afresh=True)[:, 0], battery_kw)
 
 
 def test_a_day_that_fails_the_check_is_solved_again_and_counted(monkeypatch):
-    problem = generated([4] * 6, seed=8)
+    home = Home(QuadraticBill("f1+f2"), [4] * 6, seed=8)
 
     def failing(fields, pending, methods, memory):
-        problem.battery_kw[:], pending[0] = np.nan, 2
+        home.decision.battery_kw[:], pending[0] = np.nan, 2
         return 1
 
-    monkeypatch.setattr(solvers, "solve_days", failing)
-    solver = solver_for(problem, "native", "f1+f2")
-    solver.solve(problem)
-    assert (solver.effort.problems, solver.effort.solved_again) == (3, 1)
-    draw_kw, _ = independent(problem, "f1+f2", 0.01, day=2)
-    np.testing.assert_allclose((problem.demand_kw + problem.battery_kw)[:, 2], draw_kw, atol=1e-3)
+    monkeypatch.setattr(batch, "solve_days", failing)
+    found_kw = home.demand_kw + home.plan()
+    assert (home.solver.effort.problems, home.solver.effort.solved_again) == (3, 1)
+    np.testing.assert_allclose(found_kw[:, 2], independent(home, day=2)[0], atol=1e-3)
 
 
+@pytest.mark.parametrize("losses", [LOSSLESS, LOSSY])
 @pytest.mark.parametrize("fault", ["impossible limit", "not a number"])
-def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault):
-    problem, retried = generated([4] * 6, seed=9, days=11), []
-    problem.least_draw_kw[:] = -20.0
-    problem.demand_kw[5, 9] = -50.0 if fault == "impossible limit" else np.nan
-    solver = solver_for(problem, "native", "f1+f2")
-    monkeypatch.setattr(
-        solver.cvxpy_bill(problem), "solve", lambda _, day, engine: retried.append(day)
-    )
-    solver.solve(problem)
+def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault, losses):
+    home, retried = Home(QuadraticBill("f1+f2"), [4] * 6, 9, days=11, losses=losses), []
+    home.problem.least_draw_kw[:] = -20.0  # Behind the back of the step that would curtail.
+    home.demand_kw[5, 9] = -50.0 if fault == "impossible limit" else np.nan
+    monkeypatch.setattr(CvxpyBill, "solve", lambda *given: retried.append(given[4]))
+    home.plan()
     assert retried == [9]
 
 

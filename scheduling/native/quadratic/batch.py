@@ -8,7 +8,7 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native.days import aligned, digest, fill_lanes, scratch
+from scheduling.native.days import aligned, digest, fill_lanes
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
 from scheduling.native.quadratic import active_set, banded, interior_point
 from scheduling.native.quadratic.interior_point import Iterate
@@ -25,20 +25,15 @@ from scheduling.native.quadratic.qp import (
     store_power,
 )
 
-_ROWS_PER_STEP = 5 + 9 * SIDES
+ROWS_PER_STEP = 5 + 9 * SIDES
 NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT = 1, 2, 4, 8
 """The methods. The quick round lets most warm starts finish without waiting for a slow lane."""
 COLD_METHODS = NO_LIMITS | ACTIVE_SET | INTERIOR_POINT
 _QUICK_TRIES, _TRIES = 3, 24
 
 
-def workspace(steps: int) -> Floats:
-    """Scratch memory for `solve_days` on days of up to `steps` steps."""
-    return scratch(_ROWS_PER_STEP * steps)
-
-
 @inner
-def _lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray]:
+def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray]:
     """Cut the scratch memory into arrays. The last is for the factors of the cost alone."""
     steps = bills.edges[-1] - bills.now
     past_periods = np.searchsorted(bills.edges, bills.now, side="right") - 1
@@ -72,7 +67,13 @@ def _clear(array: LaneArray) -> None:
 
 
 @inner
-def _ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
+def factorise_cost(qp: Programme, it: Iterate, factor: LaneArray) -> None:
+    _clear(it.weight)
+    banded.factorise(qp, it.weight, factor)
+
+
+@inner
+def ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
     """Put the unconstrained optimum into `it.energy`."""
     for t in range(len(it.move)):
         it.move[t] = spread(0.0)
@@ -93,7 +94,7 @@ def _attempt(
     if guessing and bills.warm:
         load_plan(bills, days, it.energy, it.dual)
     else:
-        _ignore_limits(qp, shared_factor, it)
+        ignore_limits(qp, shared_factor, it)
     if method == NO_LIMITS:
         solved = is_free_optimum(qp, it.energy, it.gradient)
     elif guessing:
@@ -111,9 +112,8 @@ def _attempt(
 @inner
 def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
     """Each method, cheapest first, gets the days that those before it left unsolved."""
-    qp, it, shared_factor = _lay_out(bills, memory)
-    _clear(it.weight)
-    banded.factorise(qp, it.weight, shared_factor)
+    qp, it, shared_factor = lay_out(bills, memory)
+    factorise_cost(qp, it, shared_factor)
     days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
         if not method & methods:

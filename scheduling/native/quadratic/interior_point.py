@@ -23,9 +23,9 @@ from scheduling.native.quadratic.optimality import COMPLEMENTARITY, is_optimal
 from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
 
 MAX_ITERATIONS = 50
-_SOFTNESS = 1e-10
+SOFTNESS = 1e-10
 """Caps a limit's weight at its inverse, so that the factors keep the cost's own curvature."""
-_TO_BOUNDARY = 0.995
+TO_BOUNDARY = 0.995
 
 
 class Iterate(NamedTuple):
@@ -60,7 +60,7 @@ def _start(qp: Programme, it: Iterate) -> None:
 def _weigh(it: Iterate) -> None:
     for t in range(len(it.energy)):
         for j in range(SIDES):
-            it.inverse[t, j] = 1.0 / (it.slack[t, j] + _SOFTNESS * it.dual[t, j])
+            it.inverse[t, j] = 1.0 / (it.slack[t, j] + SOFTNESS * it.dual[t, j])
             it.dual_move[t, j] = spread(0.0)
         for j in range(2):
             upper = it.dual[t, 2 * j] * it.inverse[t, 2 * j]
@@ -95,7 +95,7 @@ def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, La
         for j in range(SIDES):
             slack, dual = it.slack[t, j], it.dual[t, j]
             dual_move = it.dual_move[t, j] + dual * it.inverse[t, j] * side[j]
-            slack_move = _SOFTNESS * dual_move - it.slack_move[t, j] - side[j]
+            slack_move = SOFTNESS * dual_move - it.slack_move[t, j] - side[j]
             it.slack_move[t, j], it.dual_move[t, j] = slack_move, dual_move
             by_slack, by_dual = slack_move * dual, dual_move * slack
             shrink = smaller(shrink, smaller(by_slack, by_dual) / (slack * dual))
@@ -140,5 +140,5 @@ def minimise(qp: Programme, it: Iterate) -> Mask:
         kept = 1.0 + length * (linear + length * quadratic) / gap
         aim = larger(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)
         longest = _direction(qp, it, aim)[0]
-        gap = _advance(it, smaller(_TO_BOUNDARY * longest, 1.0), solved)
+        gap = _advance(it, smaller(TO_BOUNDARY * longest, 1.0), solved)
     return solved

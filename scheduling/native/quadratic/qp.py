@@ -35,21 +35,21 @@ class Bills(NamedTuple):
     stiffness: Floats
     demand_share: float
     """The smoothed quantity is `battery + demand_share * demand - guide`."""
-    floor_kwh: float
-    capacity_kwh: float
-    inverter_kw: float
+    physics: Floats
     demand_kw: Floats
     request_kw: Floats
-    """(periods, days)"""
     guide_kw: Floats
-    idle_kwh: Floats
     least_draw_kw: Floats
     battery_kw: Floats
-    """Rows before `now` are what happened; the solver fills the rest."""
+    """This and the next two are the home's readings up to `now`."""
+    draw_kw: Floats
+    stored_kwh: Floats
+    planned_kw: Floats
+    """The solver fills the rows from `now` on."""
     multipliers: Floats
     """(2 × steps, days): on energy and on power, positive at the upper limit. May have no days."""
     warm: bool
-    """Whether `battery_kw` and `multipliers` hold an earlier plan to start from."""
+    """Whether `planned_kw` and `multipliers` hold an earlier plan to start from."""
 
 
 class Programme(NamedTuple):
@@ -84,12 +84,13 @@ def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
     now, past_periods = bills.now, len(bills.stiffness) - len(qp.ends)
     before = spread(0.0)
     if now > 0:
-        before = _smoothed_offset(bills, now - 1, days) + gather(bills.battery_kw, now - 1, days)
+        smoothed = bills.draw_kw if bills.demand_share else bills.battery_kw
+        before = gather(smoothed, now - 1, days) - gather(bills.guide_kw, now - 1, days)
     for k in range(len(qp.ends)):
         first, end = bills.edges[past_periods + k], bills.edges[past_periods + k + 1]
-        owed = (end - first) * gather(bills.request_kw, past_periods + k, days)
+        owed = (end - first) * gather(bills.request_kw, first, days)
         for step in range(first, now):
-            owed -= gather(bills.demand_kw, step, days) + gather(bills.battery_kw, step, days)
+            owed -= gather(bills.draw_kw, step, days)
         for step in range(max(first, now), end):
             owed -= gather(bills.demand_kw, step, days)
             offset = _smoothed_offset(bills, step, days)
@@ -101,24 +102,21 @@ def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
 @inner
 def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
     """Fill in the bounds for the given columns of `bills`."""
-    charged, per_hour = spread(0.0), 1.0 / bills.step_hours
-    for step in range(bills.now):
-        charged += gather(bills.battery_kw, step, days)
+    floor, capacity, inverter = bills.physics[0], bills.physics[1], bills.physics[2]
+    stored = gather(bills.stored_kwh, bills.now, days)
+    room, reserve = (capacity - stored) / bills.step_hours, (stored - floor) / bills.step_hours
     for t in range(len(qp.jump)):
         step = bills.now + t
-        idle = gather(bills.idle_kwh, step, days)
         least = gather(bills.least_draw_kw, step, days) - gather(bills.demand_kw, step, days)
-        qp.bound[t, 0] = (bills.capacity_kwh - idle) * per_hour - charged
-        qp.bound[t, 1] = (idle - bills.floor_kwh) * per_hour + charged
-        qp.bound[t, 2] = spread(bills.inverter_kw)
-        qp.bound[t, 3] = 0.0 - larger(least, -bills.inverter_kw)
+        qp.bound[t, 0], qp.bound[t, 1] = room, reserve
+        qp.bound[t, 2], qp.bound[t, 3] = spread(inverter), 0.0 - larger(least, -inverter)
 
 
 @inner
 def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
     total = spread(0.0)
     for t in range(len(energy)):
-        total += gather(bills.battery_kw, bills.now + t, days)
+        total += gather(bills.planned_kw, bills.now + t, days)
         energy[t] = total
         for pair in range(2):
             signed = gather(bills.multipliers, 2 * (bills.now + t) + pair, days)
@@ -132,7 +130,7 @@ def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> N
 def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
     previous = spread(0.0)
     for t in range(len(energy)):
-        scatter(bills.battery_kw, bills.now + t, days, energy[t] - previous)
+        scatter(bills.planned_kw, bills.now + t, days, energy[t] - previous)
         previous = energy[t]
 
 

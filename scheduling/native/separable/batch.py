@@ -24,7 +24,7 @@ from scheduling.native.separable.steps import COLUMNS, Bills, load, terms_of
 
 
 def workspace(steps: int) -> Floats:
-    """Scratch memory for `solve_days` on days of up to `steps` steps."""
+    """Scratch memory for `solve_days`: each step's power and row, and a spare row at the end."""
     return scratch((COLUMNS + 2) * steps)
 
 
@@ -37,7 +37,7 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
     lasting, premium = memory[-steps:], bills.premium[now:]
     lasting[-1] = 1.0
     for t in range(steps - 1, 0, -1):
-        lasting[t - 1] = terms.kept * lasting[t]
+        lasting[t - 1] = terms.battery.kept * lasting[t]
 
     seeks_peak, per_hour = terms.peak_price > 0, 1.0 / bills.step_hours
     search = np.empty((peak.SEARCH_ROWS, bills.planned_kw.shape[1]))
@@ -54,7 +54,7 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
                     least_peak = larger(least_peak, gather(bills.past_draw_kw, step, days))
                 scatter(search, peak.LEAST, days, least_peak)
                 for day in days[:lanes]:
-                    peak.begin(search, day, bills.peak_kw[0, day])
+                    peak.begin(search, day, bills.notes[0, day] if bills.notes.size else 0.0)
             programme = levels.Programme(
                 terms,
                 rows,
@@ -75,7 +75,8 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
                 cost, slope = peak.tangent(programme)
                 scatter(search, peak.COST, days, cost)
                 scatter(search, peak.SLOPE, days, slope)
-                scatter(bills.peak_kw, 0, days, programme.peak)
+                if bills.notes.size:
+                    scatter(bills.notes, 0, days, programme.peak)
             for lane in range(lanes):
                 if not (solved >> lane & 1 and (not seeks_peak or peak.narrow(search, days[lane]))):
                     pending[left] = days[lane]

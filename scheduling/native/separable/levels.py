@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from scheduling.arrays import Floats
 from scheduling.jit import inner
+from scheduling.native.battery import gain, worth
 from scheduling.native.lanes import LaneArray, Lanes, Mask, bits, larger, smaller, spread, where
 from scheduling.native.separable.steps import (
     AT_REST,
@@ -22,9 +23,7 @@ from scheduling.native.separable.steps import (
     OVERSHOOT,
     Terms,
     best_power,
-    gain,
     marginal_cost,
-    worth,
 )
 
 RESOLUTION = 2.0**-23
@@ -60,8 +59,8 @@ def reset(day: Programme) -> None:
 def settle(day: Programme, steepest: Lanes) -> None:
     """Move the levels from zero to their optimum. `steepest` is as `load` gives it."""
     terms, rows, premium, lasting, peak = day.terms, day.rows, day.premium, day.lasting, day.peak
-    last = len(rows) - 1
-    bound = (steepest + (terms.wear + terms.peak_price)) / (terms.charge_gain * lasting[0])
+    battery, last = terms.battery, len(rows) - 1
+    bound = (steepest + (terms.wear + terms.peak_price)) / (battery.charge_gain * lasting[0])
     bound = larger(bound, terms.refill_price)
     # Powers of two, so that a day meets the same levels whichever days lie beside it.
     move = 1.0
@@ -72,9 +71,9 @@ def settle(day: Programme, steepest: Lanes) -> None:
         for t in range(last + 1):
             level, later = rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
             power = best_power(terms, rows, t, premium[t], peak, lasting[t] * level)
-            reached = terms.kept * charge + gain(terms, power)
-            low = where(later > level, terms.capacity, terms.floor)
-            high = where(later < level, terms.floor, terms.capacity)
+            reached = battery.kept * charge + gain(battery, power)
+            low = where(later > level, battery.capacity, battery.floor)
+            high = where(later < level, battery.floor, battery.capacity)
             charge = smaller(larger(reached, low), high)
             rows[t, OVERSHOOT] = reached - charge
         level = rows[last, LEVEL]
@@ -91,43 +90,48 @@ def settle(day: Programme, steepest: Lanes) -> None:
 def follow(day: Programme, powers: LaneArray) -> None:
     """The powers that the levels call for, cut to what the battery can do."""
     terms, rows, charge = day.terms, day.rows, day.start
-    per_charge, per_discharge = 1.0 / terms.charge_gain, 1.0 / terms.discharge_gain
+    battery = terms.battery
+    per_charge, per_discharge = 1.0 / battery.charge_gain, 1.0 / battery.discharge_gain
     for t in range(len(rows)):
-        value, left = day.lasting[t] * rows[t, LEVEL], terms.kept * charge
+        value, left = day.lasting[t] * rows[t, LEVEL], battery.kept * charge
         power = best_power(terms, rows, t, day.premium[t], day.peak, value)
-        to_floor = larger((terms.floor - left) * per_charge, (terms.floor - left) * per_discharge)
-        powers[t] = smaller(larger(power, to_floor), (terms.capacity - left) * per_charge)
-        charge = left + gain(terms, powers[t])
+        to_floor = larger(
+            (battery.floor - left) * per_charge, (battery.floor - left) * per_discharge
+        )
+        powers[t] = smaller(larger(power, to_floor), (battery.capacity - left) * per_charge)
+        charge = left + gain(battery, powers[t])
 
 
 @inner
 def is_optimal(day: Programme, powers: LaneArray) -> Mask:
     """Whether `powers` and the levels meet the Karush-Kuhn-Tucker conditions."""
     terms, rows, charge = day.terms, day.rows, day.start
+    battery = terms.battery
     last, fault = len(rows) - 1, spread(0.0)
     total = fault
     for t in range(last + 1):
         power, level, later = powers[t], rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
-        charge = terms.kept * charge + gain(terms, power)
-        low = where(later > level, terms.capacity, terms.floor)
-        high = where(later < level, terms.floor, terms.capacity)
+        charge = battery.kept * charge + gain(battery, power)
+        low = where(later > level, battery.capacity, battery.floor)
+        high = where(later < level, battery.floor, battery.capacity)
         fault = larger(fault, larger(low - charge, charge - high))
-        fault = larger(fault, larger(rows[t, LEAST_POWER] - power, power - terms.inverter))
+        fault = larger(fault, larger(rows[t, LEAST_POWER] - power, power - battery.inverter))
 
-        charging, discharging = worth(terms, day.lasting[t] * level)
+        charging, discharging = worth(battery, day.lasting[t] * level)
+        charging, discharging = charging - terms.wear, discharging + terms.wear
         more, less = power + TOLERANCE, power - TOLERANCE
         earned = where(more > 0.0, charging, discharging)
         earned -= marginal_cost(terms, rows, t, day.premium[t], day.peak, more)
         saved = marginal_cost(terms, rows, t, day.premium[t], day.peak, less)
         saved -= where(less > 0.0, charging, discharging)
-        fault = larger(fault, where(more < terms.inverter, earned + TOLERANCE, 0.0))
+        fault = larger(fault, where(more < battery.inverter, earned + TOLERANCE, 0.0))
         fault = larger(fault, where(less > rows[t, LEAST_POWER], saved + TOLERANCE, 0.0))
         total += earned  # `larger` may drop a NaN; a sum keeps it.
 
     level, near = rows[last, LEVEL], 2 * RESOLUTION
-    low = where(level < terms.refill_price - near, day.refill, terms.floor)
-    high = where(level > near, day.refill, terms.capacity)
-    low = where(level < -near, terms.capacity, low)
-    high = where(level > terms.refill_price + near, terms.floor, high)
+    low = where(level < terms.refill_price - near, day.refill, battery.floor)
+    high = where(level > near, day.refill, battery.capacity)
+    low = where(level < -near, battery.capacity, low)
+    high = where(level > terms.refill_price + near, battery.floor, high)
     fault = larger(fault, larger(low - charge, charge - high))
     return (fault < TOLERANCE) & (total < 1e300)

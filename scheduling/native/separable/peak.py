@@ -9,6 +9,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.jit import inner
+from scheduling.native.battery import gain
 from scheduling.native.lanes import Lanes, larger, smaller, spread, where
 from scheduling.native.separable.levels import Programme
 from scheduling.native.separable.steps import (
@@ -18,16 +19,15 @@ from scheduling.native.separable.steps import (
     LEVEL,
     OFFSET,
     best_power,
-    gain,
     offer,
 )
 
-SEARCH_ROWS = 11
+SEARCH_ROWS = 12
 LEAST, PEAK, COST, SLOPE = range(4)
-_BELOW, _ABOVE, _STRIDE = 4, 7, 10
+_BELOW, _ABOVE, _STRIDE, _INTERPOLATED = 4, 7, 10, 11
 """A day's search: the lowest peak, the trial, and the nearest trial on each side of the optimum."""
 MOST_TRIALS = 60
-_GAP, _WIDTH_KW = 1e-5, 1e-6
+_GAP, _WIDTH_KW = 1e-6, 1e-6
 """A search ends when the scaled bill is this near its bound, or the two sides this near."""
 
 
@@ -38,7 +38,8 @@ def tangent(day: Programme) -> tuple[Lanes, Lanes]:
     The bill is taken from the dual, which the levels' last error hardly moves.
     """
     terms, rows, last = day.terms, day.rows, len(day.rows) - 1
-    cost = terms.peak_price * day.peak - terms.kept * day.lasting[0] * rows[0, LEVEL] * day.start
+    battery = terms.battery
+    cost = terms.peak_price * day.peak - battery.kept * day.lasting[0] * rows[0, LEVEL] * day.start
     slope = spread(terms.peak_price)
     for t in range(last + 1):
         level, later, premium = rows[t, LEVEL], rows[min(t + 1, last), LEVEL], day.premium[t]
@@ -47,14 +48,16 @@ def tangent(day: Programme) -> tuple[Lanes, Lanes]:
         paid = larger(power, rows[t, FREE_POWER]) if terms.curtails else power
         cost += 0.5 * power * power + terms.wear * larger(power, 0.0 - power)
         cost += rows[t, OFFSET] * paid + premium * larger(rows[t, DEMAND] + power, 0.0)
-        cost += terms.peak_price * larger(power - room, 0.0) - value * gain(terms, power)
-        cost += day.lasting[t] * (level - later) * where(later > level, terms.capacity, terms.floor)
+        cost += terms.peak_price * larger(power - room, 0.0) - value * gain(battery, power)
+        cost += (
+            day.lasting[t] * (level - later) * where(later > level, battery.capacity, battery.floor)
+        )
         pressure = offer(terms, rows[t, AT_REST], value) - (room + rows[t, OFFSET] + premium)
         pressure = smaller(larger(pressure, 0.0), terms.peak_price)
-        slope -= where(room < terms.inverter, pressure, 0.0)
+        slope -= where(room < battery.inverter, pressure, 0.0)
     level = rows[last, LEVEL]
-    emptied = level * terms.floor + terms.refill_price * (day.refill - terms.floor)
-    return cost + smaller(smaller(level * day.refill, level * terms.capacity), emptied), slope
+    emptied = level * battery.floor + terms.refill_price * (day.refill - battery.floor)
+    return cost + smaller(smaller(level * day.refill, level * battery.capacity), emptied), slope
 
 
 @inner
@@ -64,6 +67,7 @@ def begin(search: Floats, day: int, earlier_kw: float) -> None:
     search[LEAST, day] += 0.5 * _WIDTH_KW
     search[PEAK, day] = max(search[LEAST, day], earlier_kw)
     search[_BELOW, day], search[_ABOVE, day], search[_STRIDE, day] = -np.inf, np.inf, 0.1
+    search[_INTERPOLATED, day] = False
 
 
 @inner
@@ -90,7 +94,10 @@ def narrow(search: Floats, day: int) -> bool:
     if cost - bound < _GAP or width < _WIDTH_KW:
         return True
     # Tangents cross at a kink, but halfway along a parabola, whose slope is then interpolated.
-    share = falling / (falling - rising) if abs(crossing - 0.5) < 0.02 else crossing
+    # A kink may lie halfway by chance, so never twice running.
+    smooth = abs(crossing - 0.5) < 0.02 and not search[_INTERPOLATED, day]
+    search[_INTERPOLATED, day] = smooth
+    share = falling / (falling - rising) if smooth else crossing if 0 < crossing < 1 else 0.5
     margin = 0.25 * _WIDTH_KW
     search[PEAK, day] = min(max(low + share * width, low + margin), high - margin)
     return False

@@ -10,10 +10,9 @@ Energy is counted in kW × steps.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner
+from scheduling.jit import inlined, inner
+from scheduling.native.battery import Battery, battery_of, worth
 from scheduling.native.lanes import (
     LaneArray,
     Lanes,
@@ -53,19 +52,14 @@ class Bills(NamedTuple):
     """(steps + 1, days), known up to `now`."""
     planned_kw: Floats
     """The solver fills the rows from `now` to `end`."""
-    peak_kw: Floats
-    """(1, days): the highest draw that the last plan aimed at, or zero. The solver renews it."""
+    notes: Floats
+    """Row 0 holds the peak that the last plan aimed at, or zero. It may have no days."""
 
 
 class Terms(NamedTuple):
     """What all steps and days have in common."""
 
-    floor: float
-    capacity: float
-    inverter: float
-    kept: float
-    charge_gain: float
-    discharge_gain: float
+    battery: Battery
     wear: float
     peak_price: float
     refill_price: float
@@ -74,19 +68,9 @@ class Terms(NamedTuple):
 
 @inner
 def terms_of(bills: Bills) -> Terms:
-    physics, rates, per_hour = bills.physics, bills.rates, 1.0 / bills.step_hours
-    return Terms(
-        physics[0] * per_hour,
-        physics[1] * per_hour,
-        physics[2],
-        physics[3],
-        physics[4] * per_hour,
-        physics[5] * per_hour,
-        rates[2],
-        rates[3] * per_hour,
-        rates[4],
-        bills.curtails and bills.least_draw_kw.max() > -np.inf,
-    )
+    rates, hours = bills.rates, bills.step_hours
+    battery = battery_of(bills.physics, hours)
+    return Terms(battery, rates[2], rates[3] / hours, rates[4], bills.curtails)
 
 
 @inner
@@ -110,7 +94,7 @@ def load(bills: Bills, days: Ints, rows: LaneArray) -> tuple[Lanes, Lanes]:
     return least_peak, steepest + inverter
 
 
-@inner
+@inlined
 def marginal_cost(
     terms: Terms, rows: LaneArray, t: int, premium: float, peak: Lanes, power: Lanes
 ) -> Lanes:
@@ -121,25 +105,14 @@ def marginal_cost(
     return power + (where(power < rows[t, FREE_POWER], 0.0, price) if terms.curtails else price)
 
 
-@inner
-def worth(terms: Terms, value: Lanes) -> tuple[Lanes, Lanes]:
-    """What a kW of charging earns and a kW of discharging costs, at this value of stored energy.
-
-    A negative value means that the battery will be full. The home then takes no credit for
-    what a round trip loses, so it never cycles in order to burn energy.
-    """
-    charging = terms.charge_gain * value
-    return charging - terms.wear, larger(charging, terms.discharge_gain * value) + terms.wear
-
-
-@inner
+@inlined
 def offer(terms: Terms, at_rest: Lanes, value: Lanes) -> Lanes:
     """The marginal cost up to which the battery's power pays."""
-    charging, discharging = worth(terms, value)
-    return smaller(larger(at_rest, charging), discharging)
+    charging, discharging = worth(terms.battery, value)
+    return smaller(larger(at_rest, charging - terms.wear), discharging + terms.wear)
 
 
-@inner
+@inlined
 def best_power(
     terms: Terms, rows: LaneArray, t: int, premium: float, peak: Lanes, value: Lanes
 ) -> Lanes:
@@ -151,10 +124,4 @@ def best_power(
         power = larger(smaller(power, peak - demand), power - terms.peak_price)
     if terms.curtails:
         power = larger(smaller(offered, rows[t, FREE_POWER]), power)
-    return smaller(larger(power, rows[t, LEAST_POWER]), terms.inverter)
-
-
-@inner
-def gain(terms: Terms, power: Lanes) -> Lanes:
-    """The energy that `power` adds to the cells."""
-    return smaller(terms.charge_gain * power, terms.discharge_gain * power)
+    return smaller(larger(power, rows[t, LEAST_POWER]), terms.battery.inverter)

@@ -1,0 +1,1 @@
+"""The solver of the quadratic bills for batteries that lose energy."""

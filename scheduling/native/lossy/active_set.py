@@ -1,0 +1,131 @@
+"""An active-set method: guess which limits bind and which way each power points, solve, and mend.
+
+With the directions known the losses are linear, so a right guess gives the exact plan at once.
+A power may also be held at zero, where neither direction is worth what it loses.
+"""
+
+from scheduling.jit import inner
+from scheduling.native.battery import gain, worth
+from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, smaller, spread, where
+from scheduling.native.lossy import newton
+from scheduling.native.lossy.programme import (
+    CHARGE,
+    CHARGE_MOVE,
+    CHARGE_WEIGHT,
+    CREDIT,
+    FORCE,
+    GAIN,
+    LEAST_POWER,
+    MARGINAL,
+    MULTIPLIER,
+    OWN,
+    POWER,
+    POWER_MOVE,
+    POWER_WEIGHT,
+    VALUE,
+    LossyProgramme,
+    appraise,
+    is_optimal,
+)
+from scheduling.native.quadratic.optimality import FEASIBILITY
+
+_DIRECTION, _LIMIT, _EXCESS = range(OWN, OWN + 3)
+"""1 or −1 for a power that charges or discharges; 1, −1 or 0 for a charge that is held at its
+floor, at its capacity or not at all; and how far Newton's move took the charge past either."""
+_PENALTY, _FIXED = 1e8, 1e30
+"""Hold a charge, whose multiplier then removes the error that this leaves, and a power."""
+_PLAUSIBLE = 1e4
+"""A larger multiplier comes from limits that contradict each other, and is not carried on."""
+_TOLERANCE = 0.5 * FEASIBILITY
+
+
+@inner
+def _begin(day: LossyProgramme) -> None:
+    """Read the guess off the powers and multipliers."""
+    rows, inverter = day.rows, day.battery.inverter
+    appraise(day)
+    for t in range(len(rows)):
+        least, multiplier = rows[t, LEAST_POWER], rows[t, MULTIPLIER]
+        rows[t, POWER] = power = smaller(larger(rows[t, POWER], least), inverter)
+        resting = (magnitude(power) < _TOLERANCE) & (rows[t, VALUE] > 0.0)
+        held = resting | (power < least + _TOLERANCE) | (power > inverter - _TOLERANCE)
+        rows[t, POWER] = where(resting, larger(least, 0.0), power)
+        rows[t, POWER_WEIGHT] = where(held, _FIXED, 0.0)
+        rows[t, _DIRECTION] = where(power < 0.0, -1.0, 1.0)
+        rows[t, _LIMIT] = where(multiplier > 0.0, 1.0, where(multiplier < 0.0, -1.0, 0.0))
+
+
+@inner
+def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
+    """Move to the optimum under the guess."""
+    battery, rows, charge = day.battery, day.rows, day.start
+    for t in range(len(rows)):
+        rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, rows[t, POWER])
+        limit = rows[t, _LIMIT]
+        weight = where(frozen, 0.0, _PENALTY * magnitude(limit))
+        rows[t, CHARGE_WEIGHT] = weight
+        rows[t, MULTIPLIER] += weight * (
+            where(limit > 0.0, battery.floor, battery.capacity) - charge
+        )
+        rate = where(rows[t, _DIRECTION] > 0.0, battery.charge_gain, battery.discharge_gain)
+        rows[t, GAIN], rows[t, CREDIT] = (
+            rate,
+            where(rows[t, VALUE] < 0.0, battery.charge_gain, rate),
+        )
+    appraise(day)
+    for t in range(len(rows)):
+        rows[t, FORCE] = rows[t, CREDIT] * rows[t, VALUE] - rows[t, MARGINAL]
+    newton.solve(day)
+    for t in range(len(rows)):
+        stays = frozen | (rows[t, POWER_WEIGHT] > 0.0)
+        rows[t, POWER] += where(stays, 0.0, rows[t, POWER_MOVE])
+        rows[t, MULTIPLIER] -= where(frozen, 0.0, rows[t, CHARGE_WEIGHT] * rows[t, CHARGE_MOVE])
+        charge = rows[t, CHARGE] + rows[t, CHARGE_MOVE]
+        rows[t, _EXCESS] = larger(battery.floor - charge, charge - battery.capacity)
+
+
+@inner
+def _mend(day: LossyProgramme, frozen: Mask) -> None:
+    """Free what pulls the wrong way, and hold what has passed a limit or zero.
+
+    Of a run of steps past a limit on the charge only the worst is held: a smooth path touches once.
+    """
+    battery, rows, last = day.battery, day.rows, len(day.rows) - 1
+    middle = 0.5 * (battery.floor + battery.capacity)
+    for t in range(last + 1):
+        excess, limit, multiplier = rows[t, _EXCESS], rows[t, _LIMIT], rows[t, MULTIPLIER]
+        beside = larger(rows[max(t - 1, 0), _EXCESS], rows[min(t + 1, last), _EXCESS])
+        passed = (excess > _TOLERANCE) & (excess + _TOLERANCE > beside)
+        new = where(passed, where(rows[t, CHARGE] < middle, 1.0, -1.0), 0.0)
+        limit = where(magnitude(limit) > 0.0, where(limit * multiplier < 0.0, 0.0, limit), new)
+        carried = (magnitude(limit) > 0.0) & (magnitude(multiplier) < _PLAUSIBLE)
+        rows[t, _LIMIT], rows[t, MULTIPLIER] = limit, where(frozen | carried, multiplier, 0.0)
+
+        power, least, marginal = rows[t, POWER], rows[t, LEAST_POWER], rows[t, MARGINAL]
+        charging, discharging = worth(battery, rows[t, VALUE])
+        rises = where(power < 0.0, discharging, charging) > marginal + _TOLERANCE
+        falls = where(power > 0.0, charging, discharging) < marginal - _TOLERANCE
+        rises, falls = rises & (power < battery.inverter), falls & (power > least)
+        was_held = rows[t, POWER_WEIGHT] > 0.0
+        turned = (power * rows[t, _DIRECTION] < 0.0) & (rows[t, VALUE] > 0.0)
+        fitted = smaller(larger(where(turned, 0.0, power), least), battery.inverter)
+        stopped = where(magnitude(fitted - power) > 0.0, _FIXED, 0.0)
+        rows[t, POWER_WEIGHT] = where(was_held, where(rises | falls, 0.0, _FIXED), stopped)
+        rows[t, POWER] = where(frozen, power, fitted)
+        at_zero = where(falls, -1.0, 1.0)
+        rows[t, _DIRECTION] = where(fitted > 0.0, 1.0, where(fitted < 0.0, -1.0, at_zero))
+
+
+@inner
+def minimise(day: LossyProgramme, tries: int) -> Mask:
+    """Start from the powers and multipliers as they are. Returns the lanes that are solved."""
+    _begin(day)
+    solved = spread(0.0) > 0.0
+    for attempt in range(tries):
+        if attempt:
+            _mend(day, solved)
+        _newton_move(day, solved)
+        solved = is_optimal(day)
+        if bits(solved) == ALL_LANES:
+            break
+    return solved

@@ -1,0 +1,144 @@
+"""Solve one lossy home's quadratic bills for many days, `WIDTH` days at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.jit import inner, kernel
+from scheduling.native.battery import battery_of
+from scheduling.native.days import aligned, digest, fill_lanes, scratch
+from scheduling.native.lanes import (
+    ALIGNMENT_BYTES,
+    WIDTH,
+    LaneArray,
+    Mask,
+    bits,
+    gather,
+    larger,
+    magnitude,
+    pointer,
+    scatter,
+    spread,
+    where,
+)
+from scheduling.native.lossy import active_set, interior_point
+from scheduling.native.lossy.programme import (
+    COLUMNS,
+    LEAST_POWER,
+    MULTIPLIER,
+    POWER,
+    LossyProgramme,
+    is_optimal,
+)
+from scheduling.native.quadratic import qp
+from scheduling.native.quadratic.batch import (
+    ACTIVE_SET,
+    INTERIOR_POINT,
+    NO_LIMITS,
+    QUICK_ACTIVE_SET,
+    ROWS_PER_STEP,
+    factorise_cost,
+    ignore_limits,
+    lay_out,
+)
+from scheduling.native.quadratic.interior_point import Iterate
+from scheduling.native.quadratic.qp import Bills
+
+_QUICK_TRIES, _TRIES = 4, 30
+
+
+def workspace(steps: int) -> Floats:
+    """Scratch memory for `solve_days` here and in `quadratic.batch`."""
+    return scratch((ROWS_PER_STEP + COLUMNS) * steps)
+
+
+@inner
+def _attempt(
+    method: int, bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
+) -> Mask:
+    """Solve `days` by one method, and return the lanes that passed the optimality test."""
+    rows, now, zero = day.rows, bills.now, spread(0.0)
+    qp.load_cost(bills, days, day.cost)
+    warm = bills.warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET)
+    if not warm:
+        ignore_limits(day.cost, factor, it)
+    for t in range(len(rows)):
+        least = gather(bills.least_draw_kw, now + t, days) - gather(bills.demand_kw, now + t, days)
+        rows[t, LEAST_POWER] = larger(least, -day.battery.inverter)
+        if warm:
+            rows[t, POWER] = gather(bills.planned_kw, now + t, days)
+            rows[t, MULTIPLIER] = gather(bills.multipliers, now + t, days)
+        else:
+            rows[t, POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
+            rows[t, MULTIPLIER] = zero
+    if method == NO_LIMITS:
+        solved = is_optimal(day)
+    elif method == INTERIOR_POINT:
+        solved = interior_point.minimise(day)
+    else:
+        solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
+    for t in range(len(rows)):
+        scatter(bills.planned_kw, now + t, days, rows[t, POWER])
+        if bills.multipliers.size:
+            multiplier = rows[t, MULTIPLIER]
+            clear = where(magnitude(multiplier) > 1e-5, multiplier, 0.0)
+            scatter(bills.multipliers, now + t, days, clear)
+    return solved
+
+
+@inner
+def _was_free(bills: Bills, day: int) -> bool:
+    """Whether no limit on the charge bound the last plan, so that none may bind this one."""
+    for step in range(bills.now, len(bills.planned_kw) if bills.warm else 0):
+        if bills.multipliers[step, day] != 0:
+            return False
+    return True
+
+
+@inner
+def _list(bills: Bills, waiting: Flags, only_free: bool, pending: Ints) -> int:
+    """Put the waiting days at the head of `pending`, and count them."""
+    count = 0
+    for day in range(len(waiting)):
+        if waiting[day] and (not only_free or _was_free(bills, day)):
+            pending[count] = day
+            count += 1
+    return count
+
+
+@inner
+def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
+    cost, it, factor = lay_out(bills, memory)
+    factorise_cost(cost, it, factor)
+    steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
+    rows = carray(
+        pointer(aligned(memory) + ROWS_PER_STEP * steps * ALIGNMENT_BYTES), (steps, COLUMNS)
+    )
+    days, waiting = np.empty(WIDTH + 1, np.intp), np.zeros(bills.planned_kw.shape[1], np.bool_)
+    for number in pending:
+        waiting[number] = True
+    for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
+        count = _list(bills, waiting, method == NO_LIMITS, pending) if method & methods else 0
+        for first in range(0, count, WIDTH):
+            lanes = fill_lanes(pending, first, count, days)
+            start = gather(bills.stored_kwh, bills.now, days) / bills.step_hours
+            day = LossyProgramme(cost, battery, start, rows)
+            solved = bits(_attempt(method, bills, days, day, it, factor))
+            for lane in range(lanes):
+                waiting[days[lane]] = not solved >> lane & 1
+    return _list(bills, waiting, False, pending)
+
+
+def _compile(sources: str) -> Callable[..., int]:
+    def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
+        """As `quadratic.batch.solve_days`."""
+        _ = sources
+        return _solve_days(Bills(*fields), pending, methods, memory)
+
+    return kernel(solve_days)
+
+
+solve_days = _compile(digest(__file__, qp.__file__))

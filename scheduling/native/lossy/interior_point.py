@@ -1,0 +1,151 @@
+"""An interior-point method, for the plans on which the active set does not settle.
+
+Limits have slacks and multipliers as in `quadratic.interior_point`. The kink of the losses at
+zero power is rounded in proportion to the gap. The sign of each power is a variable of its own
+between −1 and 1, with sign × sqrt(power² + rounding²) = power, which keeps Newton's method from
+jumping across the kink and back.
+"""
+
+from scheduling.jit import inner
+from scheduling.native.lanes import (
+    ALL_LANES,
+    Lanes,
+    Mask,
+    bits,
+    larger,
+    magnitude,
+    root,
+    smaller,
+    spread,
+    where,
+)
+from scheduling.native.lossy import newton
+from scheduling.native.lossy.programme import (
+    CHARGE,
+    CHARGE_MOVE,
+    CHARGE_WEIGHT,
+    CREDIT,
+    FORCE,
+    GAIN,
+    LEAST_POWER,
+    MARGINAL,
+    MULTIPLIER,
+    OWN,
+    POWER,
+    POWER_MOVE,
+    POWER_WEIGHT,
+    VALUE,
+    LossyProgramme,
+    appraise,
+    follow,
+    is_optimal,
+)
+from scheduling.native.quadratic.interior_point import SOFTNESS, TO_BOUNDARY
+from scheduling.native.quadratic.optimality import COMPLEMENTARITY
+from scheduling.native.quadratic.qp import SIDES
+
+_SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(OWN, OWN + 3 * SIDES + 1, SIDES)
+"""The first three have a column for each of the floor, the capacity, the least and most power."""
+_MOST_ITERATIONS = 100
+_LEAST_GAP = 1e-5 * COMPLEMENTARITY
+
+
+@inner
+def _scale(day: LossyProgramme) -> float:
+    """The size of marginal costs, and the gap at the start."""
+    return 1.0 + day.cost.stiffness[-1]
+
+
+@inner
+def _room(day: LossyProgramme, t: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    battery, charge, power = day.battery, day.rows[t, CHARGE], day.rows[t, POWER]
+    above = power - day.rows[t, LEAST_POWER]
+    return charge - battery.floor, battery.capacity - charge, above, battery.inverter - power
+
+
+@inner
+def _pose(day: LossyProgramme, aim: Lanes) -> None:
+    """Newton's equations for slack × dual = aim."""
+    battery, rows, due = day.battery, day.rows, spread(0.0)
+    rounding = aim / _scale(day)
+    half_loss = 0.5 * (battery.discharge_gain - battery.charge_gain)
+    for t in range(len(rows) - 1, -1, -1):
+        room = _room(day, t)
+        on_charge = on_power = charge_weight = power_weight = spread(0.0)
+        for j in range(SIDES):
+            dual = rows[t, _DUAL + j]
+            inverse = 1.0 / (rows[t, _SLACK + j] + SOFTNESS * dual)
+            rows[t, _DUAL_MOVE + j] = move = (aim - dual * room[j]) * inverse
+            if j < 2:
+                on_charge += (1 - 2 * j) * (dual + move)
+                charge_weight += dual * inverse
+            else:
+                on_power += (5 - 2 * j) * (dual + move)
+                power_weight += dual * inverse
+        due = battery.kept * due + on_charge
+        power, sign, value = rows[t, POWER], rows[t, _SIGN], rows[t, VALUE]
+        size, toll = root(power * power + rounding * rounding), half_loss * larger(value, 0.0)
+        rows[t, GAIN] = battery.charge_gain + half_loss * (1.0 - sign)
+        rows[t, CREDIT] = credit = where(value > 0.0, rows[t, GAIN], battery.charge_gain)
+        rows[t, FORCE] = credit * due + on_power - rows[t, MARGINAL] - toll * (power / size - sign)
+        rows[t, CHARGE_WEIGHT] = charge_weight
+        rows[t, POWER_WEIGHT] = power_weight + toll * (1.0 - sign * power / size) / size
+
+
+@inner
+def _slack_move(day: LossyProgramme, t: int, j: int) -> Lanes:
+    rows = day.rows
+    widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
+    return _room(day, t)[j] + widening - rows[t, _SLACK + j] + SOFTNESS * rows[t, _DUAL_MOVE + j]
+
+
+@inner
+def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lanes]:
+    """Take as much of the move as keeps slacks and duals positive. Returns that, and the gap."""
+    rows, shrink, total = day.rows, spread(0.0), spread(0.0)
+    rounding = aim / _scale(day)
+    for t in range(len(rows)):
+        for j in range(SIDES):
+            slack, dual = rows[t, _SLACK + j], rows[t, _DUAL + j]
+            widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
+            rows[t, _DUAL_MOVE + j] -= dual * widening / (slack + SOFTNESS * dual)
+            relative = smaller(_slack_move(day, t, j) / slack, rows[t, _DUAL_MOVE + j] / dual)
+            shrink = smaller(shrink, relative)
+    length = smaller(TO_BOUNDARY / larger(0.0 - shrink, 1e-3), 1.0)
+    for t in range(len(rows)):
+        for j in range(SIDES):
+            rows[t, _SLACK + j] += where(frozen, 0.0, length * _slack_move(day, t, j))
+            rows[t, _DUAL + j] += where(frozen, 0.0, length * rows[t, _DUAL_MOVE + j])
+            total += rows[t, _SLACK + j] * rows[t, _DUAL + j]
+        power, sign, move = rows[t, POWER], rows[t, _SIGN], rows[t, POWER_MOVE]
+        size = root(power * power + rounding * rounding)
+        sign += length * ((power + (1.0 - sign * power / size) * move) / size - sign)
+        rows[t, _SIGN] = smaller(larger(sign, -1.0), 1.0)
+        rows[t, POWER] = where(frozen, power, power + length * move)
+        rows[t, MULTIPLIER] = rows[t, _DUAL] - rows[t, _DUAL + 1]
+    return length, total / (SIDES * len(rows))
+
+
+@inner
+def minimise(day: LossyProgramme) -> Mask:
+    """Start from the powers as they are. Returns the lanes that are solved."""
+    rows = day.rows
+    follow(day)
+    for t in range(len(rows)):
+        room = _room(day, t)
+        for j in range(SIDES):
+            rows[t, _SLACK + j] = slack = larger(magnitude(room[j]), 1.0)
+            rows[t, _DUAL + j] = _scale(day) / slack
+        rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], spread(0.0)
+    appraise(day)
+    gap, length = spread(_scale(day)), spread(0.5)
+    solved = gap < 0.0
+    for _ in range(_MOST_ITERATIONS):
+        aim = larger(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _LEAST_GAP)
+        _pose(day, aim)
+        newton.solve(day)
+        length, gap = _advance(day, aim, solved)
+        solved = is_optimal(day)
+        if bits(solved) == ALL_LANES:
+            break
+    return solved

@@ -1,0 +1,100 @@
+"""A quadratic bill for a battery with losses, and the conditions that its plan must meet.
+
+The cost is that of `quadratic.qp`, in the powers p. The charge, in kW × steps, follows
+
+    x[t] = kept·x[t−1] + min(charge_gain·p[t], discharge_gain·p[t]).
+
+Each limit on the charge has a multiplier, and these add up to the value of stored energy in the
+steps before. A plan is optimal if each step's marginal cost meets what `battery.worth` makes of
+that value. Where no value is negative, that is the least bill, as the problem is then convex.
+"""
+
+from typing import NamedTuple
+
+from scheduling.jit import inner
+from scheduling.native.battery import Battery, gain, worth
+from scheduling.native.lanes import (
+    LaneArray,
+    Lanes,
+    Mask,
+    larger,
+    magnitude,
+    smaller,
+    spread,
+    where,
+)
+from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY, STATIONARITY
+from scheduling.native.quadratic.qp import Programme
+
+LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
+"""A step's row. The multiplier is positive at the floor, and negative at the capacity."""
+FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
+"""The row goes on with the terms and the results of `newton.solve`."""
+FEEDBACK, OWN, COLUMNS = 13, 16, 29
+"""Three columns for `newton.solve`, and from OWN on those of the method at work."""
+
+
+class LossyProgramme(NamedTuple):
+    """The rest of `WIDTH` days."""
+
+    cost: Programme
+    battery: Battery
+    start: Lanes
+    rows: LaneArray
+
+
+@inner
+def follow(day: LossyProgramme) -> Lanes:
+    """Fill in the charge that the powers lead to. Returns the largest excess over any limit."""
+    battery, rows, charge, excess = day.battery, day.rows, day.start, spread(0.0)
+    for t in range(len(rows)):
+        power = rows[t, POWER]
+        rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, power)
+        on_charge = larger(battery.floor - charge, charge - battery.capacity)
+        on_power = larger(rows[t, LEAST_POWER] - power, power - battery.inverter)
+        excess = larger(excess, larger(on_charge, on_power))
+    return excess
+
+
+@inner
+def appraise(day: LossyProgramme) -> None:
+    """Fill in each step's marginal cost, and the value of its closing charge."""
+    cost, rows = day.cost, day.rows
+    later_change = value = zero = spread(0.0)
+    for k in range(len(cost.ends) - 1, -1, -1):
+        first, drawn = cost.ends[k - 1] if k else 0, zero
+        for t in range(first, cost.ends[k]):
+            drawn += rows[t, POWER]
+        pull = cost.stiffness[k] * (drawn - cost.owed[k])
+        for t in range(cost.ends[k] - 1, first - 1, -1):
+            change = rows[t, POWER] + cost.jump[t]
+            change = change - rows[t - 1, POWER] if t else cost.first_link * change
+            rows[t, MARGINAL], later_change = change - later_change + pull, change
+            rows[t, VALUE] = value = day.battery.kept * value + rows[t, MULTIPLIER]
+
+
+@inner
+def is_optimal(day: LossyProgramme) -> Mask:
+    """Whether the powers and multipliers meet the conditions. Renews the four other columns."""
+    battery, rows = day.battery, day.rows
+    excess = follow(day)
+    appraise(day)
+    product = residual = scale = total = spread(0.0)
+    for t in range(len(rows)):
+        power, charge, multiplier = rows[t, POWER], rows[t, CHARGE], rows[t, MULTIPLIER]
+        room = where(multiplier > 0.0, charge - battery.floor, battery.capacity - charge)
+        product = larger(product, magnitude(multiplier) * (room - FEASIBILITY))
+        # A step of the proximal gradient method, which leaves an optimal power where it is.
+        charging, discharging = worth(battery, rows[t, VALUE])
+        freed = power - rows[t, MARGINAL]
+        moved = smaller(larger(freed + charging, 0.0), freed + discharging)
+        moved = smaller(larger(moved, rows[t, LEAST_POWER]), battery.inverter)
+        residual = larger(residual, magnitude(moved - power))
+        scale = larger(scale, magnitude(rows[t, MARGINAL]))
+        total += magnitude(freed + charging)  # `larger` may drop a NaN; a sum keeps it.
+    return (
+        (excess < FEASIBILITY)
+        & (product < COMPLEMENTARITY)
+        & (residual < STATIONARITY * (1.0 + scale))
+        & (total < 1e300)
+    )
