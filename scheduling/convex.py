@@ -12,16 +12,22 @@ SETTINGS: dict[Engine, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
 }
 _LAST_RESORT = {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
+_ROUGH_SCS = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 50_000}
 
 
-def solve(problem: Any, engine: Engine, what: str) -> bool:
-    """Solve `problem`, turning to Clarabel at 1e-8 if `engine` falls short. True if it did not."""
+def solve(problem: Any, engine: Engine | None, what: str, roughly: bool = False) -> bool:
+    """Solve `problem`, turning to Clarabel at 1e-8 if `engine` falls short. True if it did not.
+
+    `engine` is None if it has been tried. With `roughly`, SCS comes last, and both of these may
+    give a solution that meets only their reduced tolerances.
+    """
     import cvxpy as cp
 
+    attempts = [(engine, SETTINGS[engine], False)] if engine else []
+    attempts.append(("CLARABEL", _LAST_RESORT, roughly))
+    attempts += [("SCS", _ROUGH_SCS, True)] * roughly
     status = "not run"
-    for attempt, (solver, settings) in enumerate(
-        [(engine, SETTINGS[engine]), ("CLARABEL", _LAST_RESORT)]
-    ):
+    for attempt, (solver, settings, lenient) in enumerate(attempts):
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -30,8 +36,8 @@ def solve(problem: Any, engine: Engine, what: str) -> bool:
             status = problem.status
         except cp.SolverError as error:
             status = str(error)
-        if status == cp.OPTIMAL:
-            return attempt == 0
+        if status == cp.OPTIMAL or (lenient and status == cp.OPTIMAL_INACCURATE):
+            return attempt == 0 and engine is not None
     raise SolverError(
         f"No solver could solve {what} (last status: {status}). "
         "Check the data and the fleet for sizes that are far out of scale."

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from scheduling import convex
 from scheduling.arrays import Floats
+from scheduling.billing.parametrised import Parametrised, Solution, Values
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
@@ -74,11 +75,11 @@ class CvxpyBill:
             after -= cp.multiply(self._extra_hours, out)
         else:
             after = before + periods.step_hours * battery
-        self._balance = stored == after + self._given_kwh
-        limits.append(self._balance)
+        balance = stored == after + self._given_kwh
         # Solvers stop on the objective's error, so a small weight would leave the powers loose.
         weight = policy.power_weight(periods.step_hours) if type(policy) is QuadraticBill else 0.01
-        self.problem = cp.Problem(cp.Minimize(self._cost / weight), limits)
+        self.problem = cp.Problem(cp.Minimize(self._cost / weight), [*limits, balance])
+        self.parametrised = Parametrised(self.problem, [battery, stored], balance, self._given_kwh)
 
     def signature(self) -> list[Any]:
         """The cost's operations and constants. Two costs with equal signatures are equal."""
@@ -114,94 +115,94 @@ class CvxpyBill:
         A plan that burns nothing is the least bill. In steps where it burns, or would like to,
         the loss is taken as given instead, and revised until it fits the plan.
         """
-        self.pose(problem, demand_kw, decision.end, day)
+        values = self.pose(problem, demand_kw, decision.end, day)
         ahead, unaided = slice(problem.now, decision.end), True
         for _ in range(_MOST_PASSES):
-            unaided &= convex.solve(self.problem, engine, f"a home's {self._name} bill")
-            decision.battery_kw[ahead, day] = self._home.battery_kw.value[ahead]
-            if not self._lossy or self._losses_fit(problem, ahead, day):
+            solution = self.parametrised.solve(values, engine, f"a home's {self._name} bill")
+            decision.battery_kw[ahead, day] = solution.variables[0][ahead]
+            unaided &= solution.unaided
+            if not self._lossy or not self._revise_losses(problem, ahead, day, solution, values):
                 break
         return unaided
 
     def charge(self, problem: HomeProblem, day: int) -> float:
         """The bill for one finished day."""
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
-        self._describe(problem, draw_kw - battery_kw, day)
+        self.parametrised.assign(self._described(problem, draw_kw - battery_kw, day))
         self._home.battery_kw.value, self._home.stored_kwh.value = battery_kw, stored_kwh[1:]
         return float(self._cost.value)
 
-    def pose(self, problem: HomeProblem, demand_kw: Floats, end: int, day: int) -> None:
-        """Set the parameters. Past steps are pinned to what happened, and from `end` on to rest."""
+    def pose(self, problem: HomeProblem, demand_kw: Floats, end: int, day: int) -> Values:
+        """The parameters. Past steps are pinned to what happened, and from `end` on to rest."""
         floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
         step, least_draw_kw = np.arange(len(draw_kw)), problem.least_draw_kw[:, 0]
         past, open_ = step < problem.now, (problem.now <= step) & (step < end)
         demand = np.where(past, draw_kw - battery_kw, demand_kw[:, day])
-        self._describe(problem, demand, day)
-
         least, pinned = least_draw_kw - demand, np.where(past, battery_kw, 0.0)
         least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
-        self._least.value = np.where(open_, least, pinned)
-        self._most.value = np.where(open_, inverter, pinned)
-        self._least_draw.value = np.maximum(least_draw_kw, demand - inverter - 1)
-        # A pinned step on its limit would be constrained twice, which slows both engines.
-        self._lowest.value = np.where(open_, floor, -1.0)
-        self._highest.value = np.where(open_, capacity, capacity + 1)
-        self._kept.value, self._per_charge.value = kept, per_charge
-        self._extra_hours.value = open_ * (per_discharge - per_charge)
         given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
         given_kwh[0] += kept * stored_kwh[0]
-        self._given_kwh.value = given_kwh
+        return self._described(problem, demand, day) | {
+            self._least.id: np.where(open_, least, pinned),
+            self._most.id: np.where(open_, inverter, pinned),
+            self._least_draw.id: np.maximum(least_draw_kw, demand - inverter - 1),
+            # A pinned step on its limit would be constrained twice, which slows both engines.
+            self._lowest.id: np.where(open_, floor, -1.0),
+            self._highest.id: np.where(open_, capacity, capacity + 1),
+            self._kept.id: kept,
+            self._per_charge.id: per_charge,
+            self._extra_hours.id: open_ * (per_discharge - per_charge),
+            self._given_kwh.id: given_kwh,
+        }
 
-    def _describe(self, problem: HomeProblem, demand_kw: Floats, day: int) -> None:
+    def _described(self, problem: HomeProblem, demand_kw: Floats, day: int) -> Values:
         home = self._home
-        home.demand_kw.value = demand_kw
-        home.request_kw.value = problem.column(problem.request_kw, day)[problem.periods.starts]
-        home.guide_kw.value = problem.column(problem.guide_kw, day)
-        home.capacity_kwh.value, home.inverter_kw.value = problem.physics[1:3]
-        home.initial_kwh.value = problem.readings.stored_kwh[0, day]
+        return {
+            home.demand_kw.id: demand_kw,
+            home.request_kw.id: problem.column(problem.request_kw, day)[problem.periods.starts],
+            home.guide_kw.id: problem.column(problem.guide_kw, day),
+            home.capacity_kwh.id: problem.physics[1],
+            home.inverter_kw.id: problem.physics[2],
+            home.initial_kwh.id: problem.readings.stored_kwh[0, day],
+        }
 
-    def _losses_fit(self, problem: HomeProblem, ahead: slice, day: int) -> bool:
-        """Whether the solution rests on its true losses. If not, pose the problem afresh."""
-        floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics
+    def _revise_losses(
+        self, problem: HomeProblem, ahead: slice, day: int, solution: Solution, values: Values
+    ) -> bool:
+        """False if the solution rests on its true losses. Else `values` are changed in place."""
+        floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics.tolist()
         start_kwh, extra = problem.readings.stored_kwh[ahead.start, day], per_discharge - per_charge
-        power_kw, assumed_kwh = (
-            self._home.battery_kw.value[ahead],
-            self._home.stored_kwh.value[ahead],
+        power_kw, assumed_kwh, worth = (own[ahead] for own in (*solution.variables, solution.worth))
+        least_kw, highest_kwh, extra_hours, given_kwh = (
+            values[own.id][ahead]
+            for own in (self._least, self._highest, self._extra_hours, self._given_kwh)
         )
-        value, given = self._balance.dual_value[ahead], self._extra_hours.value[ahead] == 0
 
         def path_kwh(gain_kwh: Floats, lowest: float, highest: float) -> Floats:
-            charges = accumulate(
-                gain_kwh, lambda x, y: min(max(kept * x + y, lowest), highest), initial=start_kwh
-            )
-            return np.array(list(charges))
+            def step(before: float, gain: float) -> float:
+                return min(max(kept * before + gain, lowest), highest)
+
+            return np.array(list(accumulate(gain_kwh.tolist(), step, initial=float(start_kwh))))
 
         gain_kwh = np.minimum(per_charge * power_kw, per_discharge * power_kw)
         true_kwh = path_kwh(gain_kwh, -np.inf, np.inf)[1:]
-        error_kwh = np.abs(true_kwh - assumed_kwh) * (np.abs(value) > _WORTHLESS)
+        error_kwh = np.abs(true_kwh - assumed_kwh) * (np.abs(worth) > _WORTHLESS)
         excess_kwh = np.maximum(floor - true_kwh, true_kwh - capacity)
-        unweighed = given & (value > _WORTHLESS)
-        if not extra or (
-            max(error_kwh.max(), excess_kwh.max()) < _SETTLED_KWH and not unweighed.any()
-        ):
-            return True
+        weighed = worth > _WORTHLESS
+        fits = max(error_kwh.max(), excess_kwh.max()) < _SETTLED_KWH
+        if not extra or (fits and extra_hours[weighed].all()):
+            return False
 
         # The losses to take as given are those of the plan as far as the battery can follow it.
         followed_kwh = path_kwh(gain_kwh, floor, capacity)
         out_kw = np.maximum(kept * followed_kwh[:-1] - followed_kwh[1:], 0.0) / per_discharge
-        given = value <= _WORTHLESS
-        given_kwh, extra_hours = self._given_kwh.value.copy(), self._extra_hours.value.copy()
-        given_kwh[ahead], extra_hours[ahead] = -extra * out_kw * given, extra * ~given
+        given_kwh[:], extra_hours[:] = -extra * out_kw * ~weighed, extra * weighed
         # Where the export limit forces a battery to charge, smaller losses may leave it no room.
-        emptying_kwh = per_charge * self._least.value[ahead] + given_kwh[ahead]
-        emptiest_kwh = path_kwh(emptying_kwh - extra_hours[ahead] * inverter, floor, np.inf)[1:]
-        highest_kwh = self._highest.value.copy()
-        highest_kwh[ahead] = np.maximum(emptiest_kwh, capacity)
+        emptying_kwh = per_charge * least_kw + given_kwh - extra_hours * inverter
+        highest_kwh[:] = np.maximum(path_kwh(emptying_kwh, floor, np.inf)[1:], capacity)
         given_kwh[0] += kept * start_kwh * (ahead.start == 0)
-        self._given_kwh.value, self._extra_hours.value = given_kwh, extra_hours
-        self._highest.value = highest_kwh
-        return False
+        return True
 
 
 def _convex_cost(policy: Policy, home: HomeDay) -> Any:
@@ -210,7 +211,7 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
     place = f'The cost of policy "{policy.name}"'
     try:
         cost = policy.cost(home)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[:2][-1]
         raise InputError(
             f"{place} failed at {frame.filename}, line {frame.lineno}, with "

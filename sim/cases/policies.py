@@ -68,6 +68,11 @@ def _from_file(entry: str) -> Policy:
             if isinstance(value, type) and issubclass(value, Policy) and value is not Policy
         }
         policy = classes[name]() if name in classes else None
+    except SystemExit as error:
+        raise InputError(
+            f"{entry} ended the program with sys.exit({error.code!r}) while it was read. Remove "
+            'that call, or put it under `if __name__ == "__main__":`.'
+        ) from error
     except Exception as error:
         raise InputError(f"{entry} failed with {type(error).__name__}: {error}") from error
     if policy is None:

@@ -156,6 +156,19 @@ def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault,
     assert retried == [9]
 
 
+@pytest.mark.parametrize("losses", [LOSSLESS, LOSSY])
+def test_calling_clarabel_directly_gives_what_cvxpy_does(losses):
+    home = Home(QuadraticBill("f1+shape"), [4] * 4, 3, "scs", losses=losses, capacity=2)
+    statement = home.solver.cvxpy_bill(home.decision.lossy, curtails=False)
+    first, second = (statement.pose(home.problem, home.demand_kw, 16, day) for day in (0, 1))
+    direct = statement.parametrised.direct(first).solve(second)
+    general = statement.parametrised.solve(second, "SCS", "a bill")
+    assert np.abs(general.worth).max() > 1
+    np.testing.assert_allclose(direct.variables[0], general.variables[0], atol=1e-4)
+    moving = np.abs(direct.variables[0]) > 1e-3  # At rest on a limit, the worth is not unique.
+    np.testing.assert_allclose(direct.worth[moving], general.worth[moving], atol=1e-3)
+
+
 def test_lane_arithmetic_compiles_to_vector_instructions():
     @njit
     def scaled(address):

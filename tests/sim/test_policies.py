@@ -1,5 +1,7 @@
 """Baselines, and policies that users write."""
 
+import sys
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -78,6 +80,7 @@ def test_one_definition_is_both_objective_and_bill():
             policy_with(lambda home: cp.sum(home.request_kw)),
             "does not depend on what the home does",
         ),
+        (policy_with(lambda home: sys.exit(0)), "SystemExit"),
         (policy_with(lambda home: home.price), "AttributeError"),
         (policy_with(lambda home: cp.sum(home.draw_kw), "f1+f2"), "needs a name"),
         ("nowhere.py:Mine", "there is no file .*nowhere.py"),
@@ -87,6 +90,23 @@ def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(tmp_pat
     with pytest.raises(sim.InputError, match=words):
         sim.run(small({"simulation.policies": policy}), out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_cost_that_clarabel_solves_only_roughly_is_counted_and_aborts_nothing():
+    policy = policy_with(lambda home: cp.sum(cp.power(cp.abs(home.draw_kw), 1.5)))
+    simulation = {"policies": [policy, "self-consumption"], "samples": 4}
+    scenario = sim.Scenario(data={"source": "fontana"}, simulation=simulation)
+    homes = sim.plan(scenario).data.home.values.tolist()
+    data = sim.run(scenario.replace({"simulation.trace_homes": homes}), workers=1).data
+    assert data.solved_again[0] > 0
+    own, habit = (np.abs(data.trace_draw_kw) ** 1.5).sum("step")
+    assert (own <= habit + 1e-4).all()
+
+
+def test_a_policy_file_that_exits_is_an_error(tmp_path):
+    (tmp_path / "mine.py").write_text(RESTATED + "raise SystemExit(0)")
+    with pytest.raises(sim.InputError, match=r"sys.exit\(0\)"):
+        sim.run(small({"simulation.policies": f"{tmp_path}/mine.py:Mine"}))
 
 
 def steady_home(policy, demand_kw):
