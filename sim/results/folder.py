@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from scheduling.errors import GridchorusError, InputError
 from sim.results.data_file import FORMAT_VERSION, read_data, unreadable
-from sim.results.fingerprint import digest
+from sim.simulation.digests import digest
 from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
 from sim.simulation.store import ChunkStore
 

@@ -1,21 +1,22 @@
 """Where work is done: in this process, on this machine's cores, or on a Dask cluster."""
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import joblib
 
-from scheduling.errors import InputError
+from scheduling.errors import GridchorusError, InputError
+from sim.simulation.cluster import KEPT, on_cluster
+from sim.simulation.parcel import unwrap, wrap
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
 
 _WORTH_WORKERS_SECONDS = 6.0
 """Starting worker processes takes about half of this."""
-_CONNECT_SECONDS = 15
 
 
 @dataclass
@@ -41,7 +42,8 @@ class Workers:
         self._seconds += seconds
         count = self.count or (joblib.cpu_count() if self._seconds > _WORTH_WORKERS_SECONDS else 1)
         if self.scheduler is not None:
-            yield from _on_cluster(self.scheduler, function, tasks)
+            parcels = (wrap(_unwrap, function, task) for task in tasks)
+            yield from on_cluster(self.scheduler, parcels, probe=wrap(_unwrap, bool, None))
         elif count == 1:
             yield from map(function, tasks)
         else:
@@ -51,56 +53,20 @@ class Workers:
             try:
                 for result in results:  # noqa: UP028 (`yield from` would close it unfiltered)
                     yield result
+            except BrokenExecutor:
+                raise GridchorusError(
+                    f"One of the {count} worker processes was killed, most likely for lack of "
+                    f"memory. Use fewer with --workers. {KEPT}"
+                ) from None
             finally:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
                     results.close()
 
 
-def _on_cluster(
-    address: str, function: Callable[[Task], Done], tasks: Iterable[Task]
-) -> Generator[Done, None, None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. Install it from the checkout: pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=4 * _CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start some: dask worker {address}"
-            ) from None
-        running: deque[Any] = deque()
-        for task in tasks:
-            # Sent whole and not scattered, so that the scheduler can redo a lost worker's tasks.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                running.append(client.submit(_Call(function, task), pure=False))
-            while len(running) > 3 * max(1, sum(client.nthreads().values())):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+def _unwrap(*parts: Any) -> Any:
+    """Every release has this module, and the first lacks this name.
 
-
-@dataclass
-class _Call:
-    """Keeps Dask from searching a task's fields for other tasks."""
-
-    function: Callable[[Any], Any]
-    task: Any
-
-    def __call__(self) -> Any:
-        return self.function(self.task)
-
-    def __repr__(self) -> str:
-        return self.function.__name__
+    So a worker that still has that release loaded is refused, even after its files were updated.
+    """
+    return unwrap(*parts)

@@ -11,8 +11,8 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.cases.case import Case
-from sim.results.fingerprint import digest
 from sim.results.folder import files_of, locked
+from sim.simulation.digests import digest
 from sim.simulation.memory import naming_memory
 from sim.simulation.progress import Advance, progress, say
 from sim.simulation.store import ChunkStore

@@ -1,0 +1,100 @@
+"""A task on its way to a cluster's worker, which must compute what this machine would."""
+
+import io
+import pickle
+from collections.abc import Callable
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from scheduling.billing.policy import Policy
+from scheduling.errors import GridchorusError, InputError
+from scheduling.planning.rules import Rules
+from sim.simulation.digests import CODE_DIGEST, policy_digest
+from sim.text.wording import quoted
+
+_LIBRARIES = ("numpy", "scipy", "numba", "mesa", "cvxpy", "scs", "clarabel")
+OTHER_CODE = (
+    "has other gridchorus code than this machine, or none. Install the same checkout there, and "
+    "start the worker again."
+)
+_POLICY_REMEDY = (
+    "Put the same module on every worker and start them again, or name the policy as "
+    '"file.py:Class", which is sent whole.'
+)
+
+
+class UnfitWorkerError(Exception):
+    """The worker would not compute what the sender would."""
+
+
+def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) -> bytes:
+    """Bytes whose unpickling calls `opener`, which is to pass its arguments on to `unwrap`.
+
+    Dask sees only bytes. So the scheduler needs none of our code, and a worker that lacks some
+    fails this one task, and not its connection.
+    """
+    import cloudpickle
+
+    met: dict[int, Any] = {}
+
+    class Noting(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, Policy | Rules):
+                met[id(value)] = value
+            return super().reducer_override(value)
+
+    content = io.BytesIO()
+    pickler = Noting(content)
+    try:
+        pickler.dump((function, task))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"The work cannot be sent to a cluster ({error}). A policy of your own must not hold "
+            "open files, locks or the like."
+        ) from error
+    rules = next((own for own in met.values() if isinstance(own, Rules)), None)
+    policies = [own for own in met.values() if isinstance(own, Policy)]
+    pickler.dump([(own, rules, policy_digest(own, rules)) for own in policies] if rules else [])
+
+    class Parcel:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return opener, (CODE_DIGEST, _versions(), content.getvalue())
+
+    return pickle.dumps(Parcel())
+
+
+def unwrap(code: str, versions: dict[str, str], content: bytes) -> Any:
+    """On a worker: run the task, unless it would not give the sender's numbers."""
+    if code != CODE_DIGEST:
+        raise _unfit(OTHER_CODE)
+    for name, version in _versions().items():
+        if version != versions[name]:
+            raise _unfit(
+                f"has {name} {version}, and this machine has {versions[name]}. Install both with "
+                "the same constraints.txt, and start the worker again."
+            )
+    unpickler = pickle.Unpickler(io.BytesIO(content))
+    try:
+        (function, task), policies = unpickler.load(), unpickler.load()
+    except Exception as error:  # Importing a user's module can fail in any way.
+        raise _unfit(f"cannot import a policy of yours ({error}). {_POLICY_REMEDY}") from None
+    for policy, rules, expected in policies:
+        try:
+            found = policy_digest(policy, rules)
+        except GridchorusError as error:  # It worked for the sender, so something is missing here.
+            raise _unfit(f"cannot run a policy of yours ({error}). {_POLICY_REMEDY}") from None
+        if found != expected:
+            raise _unfit(f"has another cost for the policy {quoted(policy.name)}. {_POLICY_REMEDY}")
+    return function(task)
+
+
+def _unfit(fault: str) -> UnfitWorkerError:
+    from distributed import get_worker
+
+    return UnfitWorkerError(f"The worker at {get_worker().address} {fault}")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _LIBRARIES}
