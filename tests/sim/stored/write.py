@@ -19,7 +19,7 @@ HERE = Path(__file__).resolve().parent
 
 def write_format():
     scenario = sim.Scenario(
-        data={"homes": 4, "step_minutes": 60, "days": 9},
+        data={"source": "synthetic", "homes": 4, "step_minutes": 60, "days": 9},
         fleet={"households": 4, "capacity_kwh": 10, "inverter_kw": 3},
         dispatch={"request_minutes": 180, "generation_range_kw": [-40, 40]},
         simulation={"samples": 6},
