@@ -1,12 +1,11 @@
 """What the solvers share: days in lanes, scratch memory, and the key of their compiled code."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner
+from scheduling.jit import digest, inner
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
 
 
@@ -33,10 +32,7 @@ def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     return min(WIDTH, count - first)
 
 
-def digest(*files: str) -> str:
-    """A key for the sources beside `files` and the shared ones.
-
-    Numba notices a change only in the file that defines a cached function, or in its closure.
-    """
-    paths = [path for file in (__file__, *files) for path in Path(file).parent.glob("*.py")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+def sources(*files: str) -> str:
+    """The `digest` of the sources beside `files`, and of the shared ones."""
+    folders = (Path(file).parent for file in (__file__, *files))
+    return digest(*(path for folder in folders for path in sorted(folder.glob("*.py"))))

@@ -15,12 +15,11 @@ def expected_loss_kwh(
     Scatter costs energy as well: a battery that covers errors both ways loses on both.
     """
     floor, capacity, _, kept, per_charge, per_discharge = batteries.physics(step_hours).T
-    loss_kwh, stored_kwh = np.empty(charge_kw.shape), batteries.initial_kwh
-    for step in range(charge_kw.shape[1]):
-        mean_kw = charge_kw[:, step]
-        out_kw = expected_discharge_kw(mean_kw, sigma_kw[:, step])
-        after_kwh = kept * stored_kwh + per_charge * (mean_kw + out_kw) - per_discharge * out_kw
-        loss_kwh[:, step] = stored_kwh + step_hours * mean_kw - after_kwh
-        stored_kwh = np.clip(after_kwh, floor, capacity)
+    out_kw = expected_discharge_kw(charge_kw, sigma_kw)
+    gain_kwh = per_charge[:, None] * (charge_kw + out_kw) - per_discharge[:, None] * out_kw
+    loss_kwh, stored_kwh = step_hours * charge_kw - gain_kwh, batteries.initial_kwh
+    for step in range(charge_kw.shape[1] if (kept < 1).any() else 0):
+        loss_kwh[:, step] += (1 - kept) * stored_kwh
+        stored_kwh = np.clip(kept * stored_kwh + gain_kwh[:, step], floor, capacity)
     loss_kwh[~batteries.lossy] = 0.0
     return loss_kwh

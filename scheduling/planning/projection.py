@@ -11,10 +11,10 @@ shifts at which they meet the energy limits; a backward pass then reads the shif
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import inner, kernel
+from scheduling.jit import inlined, inner, kernel
 
 
-@inner
+@inlined
 def _insert(knots: Floats, count: int, shift: float) -> int:
     """Add a knot (shift, energy) that leaves the function as it is. Returns the new count."""
     at = count
@@ -32,7 +32,7 @@ def _insert(knots: Floats, count: int, shift: float) -> int:
     return count + 1
 
 
-@inner
+@inlined
 def _meet(knots: Floats, outside: int, inside: int, energy: float) -> None:
     """Move the knot `outside` along the function towards `inside`, until it has `energy`."""
     part = (energy - knots[outside, 1]) / (knots[inside, 1] - knots[outside, 1])
@@ -40,7 +40,7 @@ def _meet(knots: Floats, outside: int, inside: int, energy: float) -> None:
     knots[outside, 1] = energy
 
 
-@inner
+@inlined
 def _trim(knots: Floats, count: int, low: float, high: float) -> tuple[int, float, float]:
     """Clip the function to [low, high]. Returns its count of knots and the shifts that fit."""
     first, last, least, most = 0, count - 1, -np.inf, np.inf
@@ -76,13 +76,40 @@ def project(
 
     Returns the powers (units, periods), and the derivative of their sum with respect to `wish`.
     """
+    power = np.empty(power_low.shape)
+    limits = (hours, power_low, power_high, energy_low, energy_high)
+    return power, project_into(*limits, share, wish, give, power)[1]
+
+
+@inner
+def project_into(
+    hours: Floats,
+    power_low: Floats,
+    power_high: Floats,
+    energy_low: Floats,
+    energy_high: Floats,
+    share: Floats,
+    wish: Floats,
+    give: Floats,
+    power: Floats,
+) -> tuple[Floats, Floats]:
+    """The same into `power`. Returns the sum of the powers, and its derivative."""
     units, periods = power_low.shape
-    power, slope = np.empty((units, periods)), np.zeros((periods, periods))
+    total, slope = np.zeros(periods), np.zeros((periods, periods))
     knots, fitting = np.empty((2 * periods + 2, 2)), np.empty((periods, 2))
     free = np.empty(periods, np.intp)
     for unit in range(units):
-        count = 0
+        # Past the last limit that binds the shift is zero, and often none binds.
+        energy, needed = 0.0, 0
         for k in range(periods):
+            wished, low, high = share[unit] * wish[k], power_low[unit, k], power_high[unit, k]
+            reached = energy + hours[k] * min(max(wished, low), high)
+            energy = min(max(reached, energy_low[unit, k]), energy_high[unit, k])
+            needed = k + 1 if energy != reached else needed
+            fitting[k, 0], fitting[k, 1] = -np.inf, np.inf
+
+        count = 0
+        for k in range(needed):
             wished, low, high = share[unit] * wish[k], power_low[unit, k], power_high[unit, k]
             count = _insert(knots, count, (low - wished) / give[k])
             count = _insert(knots, count, (high - wished) / give[k])
@@ -106,8 +133,9 @@ def project(
                 pinned, count, room = True, 0, 0.0
             wanted = share[unit] * wish[k] + give[k] * shift
             power[unit, k] = min(max(wanted, power_low[unit, k]), power_high[unit, k])
+            total[k] += power[unit, k]
             if power_low[unit, k] < wanted < power_high[unit, k]:
                 slope[k, k] += share[unit]
                 free[count], room = k, room + hours[k] * give[k]
                 count += 1
-    return power, slope
+    return total, slope

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.arrays import Floats, Ints
+from scheduling.arrays import Flags, Floats, Ints
 from scheduling.forecast import error_decay
-from scheduling.planning.allocation import Fit, by_group, share_out
-from scheduling.planning.envelope import Envelope
+from scheduling.planning import cvxpy_steps
+from scheduling.planning.allocation import Fit, by_group
+from scheduling.planning.envelope import SCALE_STEPS, TOLERANCE, Envelope, Limits
 from scheduling.planning.rules import Rules
+from scheduling.planning.scaling import largest_fitting
+from scheduling.planning.sharing import Group, share_days
 from scheduling.planning.units import Units
+
+_BATCH_CELLS = 40_000
+"""Units × periods × days that are solved together: few enough to stay in the cache."""
 
 
 class _Group(NamedTuple):
@@ -22,6 +28,24 @@ class _Group(NamedTuple):
     """Minus the export limit in each period."""
     begun: bool
     """Whether the first period is already under way."""
+
+
+class _ManyDays(Envelope):
+    """An envelope with a row for each day and unit, which is too many to scale in NumPy."""
+
+    def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
+        power = (self.least_draw_kw - self.demand_kw, self.most_draw_kw - self.demand_kw)
+        energy = (self.lowest_kwh - self.idle_kwh, self.highest_kwh - self.idle_kwh)
+        fitting = largest_fitting(
+            self.periods.hours,
+            (*power, self.discharge_margin_kw, self.charge_margin_kw),
+            self.inverter_kw[:, 0],
+            (*energy, self.empty_margin_kwh, self.full_margin_kwh),
+            SCALE_STEPS,
+            round(ceiling * SCALE_STEPS),
+            TOLERANCE,
+        )
+        return np.maximum(fitting, 0) / SCALE_STEPS, fitting < 0
 
 
 def reissue(
@@ -46,36 +70,83 @@ def reissue(
     decay = error_decay(rules.day.steps - now + 1, rules.day.step_hours, rules.error_decay_hours)
     groups = []
     for number, chosen in by_group(group).items():
-        own, periods = later.of(chosen), rules.group_periods[number]
-        envelope = Envelope.build(own, periods.after(now), rules.home_margins, terminal_soc=None)
-        limit_kw = envelope.periods.mean(own.curtailed_draw_kw)
+        chosen_units, periods = later.of(chosen), rules.group_periods[number]
+        envelope = Envelope.build(
+            chosen_units, periods.after(now), rules.home_margins, terminal_soc=None
+        )
+        limit_kw = envelope.periods.mean(chosen_units.curtailed_draw_kw)
         groups.append(_Group(chosen, envelope, limit_kw, begun=now not in periods.edges))
 
-    new_kw = np.empty((len(units), rules.day.steps - now, stored_kwh.shape[1]))
-    counts = np.zeros(3, int)
-    for day in range(stored_kwh.shape[1]):
-        fits = []
-        for chosen, envelope, limit_kw, begun in groups:
-            gain_kwh = stored_kwh[chosen, day] - units.initial_kwh[chosen]
-            drift_kw = np.outer(error_kw[chosen, day], envelope.periods.mean(decay[1:]))
-            envelope = replace(
-                envelope,
-                demand_kw=envelope.demand_kw + drift_kw,
-                idle_kwh=envelope.idle_kwh + gain_kwh[:, None],
-            )
-            if begun:
-                envelope = _commit(envelope, request_kw[chosen, day])
-            fit, steered = Fit.of(envelope, units.capacity_kwh[chosen]), units.has_battery[chosen]
-            fits.append(_curtail_idle(fit, limit_kw))
+    days, counts = stored_kwh.shape[1], np.zeros(3, int)
+    new_kw = np.empty((len(units), rules.day.steps - now, days))
+    run = max(1, _BATCH_CELLS // sum(own.envelope.demand_kw.size for own in groups))
+    for batch in (slice(first, first + run) for first in range(0, days, run)):
+        readings = (stored_kwh - units.initial_kwh[:, None], error_kw, request_kw)
+        fits = [
+            _fit(own, units, decay, *(table[own.members, batch].T for table in readings))
+            for own in groups
+        ]
+        powers = _share_out(fits, len(range(days)[batch]), target_kw[now:], rules.solver)
+        for own, fit, power_kw in zip(groups, fits, powers, strict=True):
+            steered = np.resize(units.has_battery[own.members], len(power_kw))
             relaxed = ~fit.idle & (fit.margin_scale < 1)
             counts += (steered.sum(), relaxed.sum(), (fit.idle & steered).sum())
-        powers = share_out(fits, target_kw[now:], rules.solver)
-        for (chosen, *_), fit, power_kw in zip(groups, fits, powers, strict=True):
-            new_kw[chosen, :, day] = fit.envelope.periods.hold(fit.envelope.demand_kw + power_kw)
-    for chosen, envelope, *_, begun in groups:
-        if begun:
-            new_kw[chosen, : envelope.periods.edges[1]] = request_kw[chosen, None]
+            periods = own.envelope.periods
+            draw_kw = (fit.envelope.demand_kw + power_kw).reshape(
+                -1, len(own.members), len(periods)
+            )
+            by_day_kw = np.ascontiguousarray(draw_kw.transpose(1, 2, 0))
+            if own.begun:
+                by_day_kw[:, 0] = request_kw[own.members, batch]
+            new_kw[own.members, :, batch] = periods.hold(by_day_kw, axis=1)
     return new_kw, counts
+
+
+def _fit(
+    group: _Group,
+    units: Units,
+    decay: Floats,
+    gain_kwh: Floats,
+    error_kw: Floats,
+    request_kw: Floats,
+) -> Fit:
+    """The group on the days of the three readings (days, members), with a row for each entry."""
+    days, periods = len(gain_kwh), group.envelope.periods
+    tables = {name: table for name, table in vars(group.envelope).items() if name != "periods"}
+    tables = {
+        name: np.tile(np.ascontiguousarray(table), (days, 1)) for name, table in tables.items()
+    }
+    tables["demand_kw"] += np.outer(error_kw, periods.mean(decay[1:]))
+    tables["idle_kwh"] += gain_kwh.reshape(-1, 1)
+    envelope: Envelope = _ManyDays(periods, **tables)
+    if group.begun:
+        envelope = _commit(envelope, request_kw.ravel())
+    fit = Fit.of(envelope, np.tile(units.capacity_kwh[group.members], days))
+    return _curtail_idle(fit, np.tile(group.limit_kw, (days, 1)))
+
+
+def _share_out(fits: list[Fit], days: int, target_kw: Floats, solver: str) -> list[Floats]:
+    """`share_out` for each day of `fits`."""
+    capacity_kwh = sum(fit.capacity_kwh.reshape(days, -1).sum(axis=1) for fit in fits)
+    capacity_kwh = np.where(capacity_kwh > 0, capacity_kwh, 1.0)[:, None]
+    groups, wanted_kw = [], target_kw
+    for fit in fits:
+        periods, share = fit.envelope.periods, fit.capacity_kwh.reshape(days, -1) / capacity_kwh
+        groups.append(Group(periods, fit.limits, share.ravel()))
+        demand_kw = fit.envelope.demand_kw.reshape(days, -1, len(periods)).sum(axis=1)
+        wanted_kw = wanted_kw - periods.hold(demand_kw)
+    powers, settled = share_days(groups, wanted_kw)
+
+    for day in np.flatnonzero(~settled | (solver == "scs")):
+        rows = [np.arange(len(own.share)).reshape(days, -1)[day] for own in groups]
+        alone = [
+            Group(periods, Limits(limits.hours, *(box[own] for box in limits[1:])), share[own])
+            for (periods, limits, share), own in zip(groups, rows, strict=True)
+        ]
+        found = cvxpy_steps.share(alone, wanted_kw[day], "SCS" if solver == "scs" else "CLARABEL")
+        for power_kw, own, found_kw in zip(powers, rows, found, strict=True):
+            power_kw[own] = found_kw
+    return powers
 
 
 def _curtail_idle(fit: Fit, limit_kw: Floats) -> Fit:

@@ -7,15 +7,16 @@ with Σ_i p_i + ε·λ = wanted: a monotone piecewise-linear equation in at most
 Newton's method solves. A step costs one pass over the units, and every iterate is feasible.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.jit import digest, inner, kernel
 from scheduling.periods import Periods
+from scheduling.planning import projection
 from scheduling.planning.envelope import Limits
-from scheduling.planning.projection import project
 
 TIE_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 """ε falls through these. Each solution starts the next, and the last is the tie-break's weight."""
@@ -31,74 +32,209 @@ class Group(NamedTuple):
     share: Floats
 
 
-class _Response(NamedTuple):
+class _Market(NamedTuple):
+    """One day's groups on their common cells: the runs of steps that no period edge divides.
+
+    Each group's tables by period lie one after the other in flat arrays.
+    """
+
+    lengths: Floats
+    """Of the cells, in steps."""
+    period: Ints
+    """(groups, cells): the period that a cell lies in."""
+    hours: Floats
+    """(groups, cells): the length of each period, and then zeros."""
+    units: Ints
+    """How many each group has."""
+    boxes: Floats
+    """(4, units × periods), as in `Limits`."""
+    share: Floats
+    wanted_kw: Floats
     price: Floats
-    power_kw: list[Floats]
+    power_kw: Floats
+    """This and the next two are the units' response to `price`."""
     total_kw: Floats
     slope: Floats
-
-
-class _Market:
-    """The groups on their common cells: the runs of steps that no period edge divides."""
-
-    def __init__(self, groups: Sequence[Group], wanted_kw: Floats) -> None:
-        edges = sorted({edge for group in groups for edge in group.periods.edges})
-        cells = Periods(tuple(edges), 1, 1.0)
-        self.groups, self.lengths, self.wanted_kw = groups, cells.lengths, cells.mean(wanted_kw)
-        self._period = [group.periods.of_step[cells.starts] for group in groups]
-        self._mean = [np.add.reduceat(g.periods.averaging, cells.starts, axis=1) for g in groups]
-
-    def respond(self, price: Floats) -> _Response:
-        powers, total, slope = [], np.zeros(len(price)), np.zeros((len(price), len(price)))
-        for group, period, mean in zip(self.groups, self._period, self._mean, strict=True):
-            power, own_slope = project(*group.limits, group.share, mean @ price, np.ones(len(mean)))
-            powers.append(power)
-            total += power.sum(axis=0)[period]
-            slope += (own_slope @ mean)[period]
-        return _Response(price, powers, total, slope)
-
-    def excess_kw(self, response: _Response, weight: float) -> Floats:
-        return response.total_kw + weight * response.price - self.wanted_kw
-
-    def clear(self, response: _Response, weight: float, tolerance_kw: float) -> _Response | None:
-        for _ in range(_NEWTON_STEPS):
-            excess = self.excess_kw(response, weight)
-            if np.abs(excess).max() <= tolerance_kw:
-                return response
-            move = np.linalg.solve(response.slope + weight * np.eye(len(excess)), -excess)
-            response = self._search(response, move, weight)
-        return None
-
-    def _search(self, start: _Response, move: Floats, weight: float) -> _Response:
-        """Go along `move` until the dual function's slope has nearly reached zero."""
-        weighted = self.lengths * move
-        initial = weighted @ self.excess_kw(start, weight)
-        short, long, length = 0.0, 1.0, 1.0
-        for _ in range(_LINE_STEPS):
-            trial = self.respond(start.price + length * move)
-            slope = weighted @ self.excess_kw(trial, weight)
-            if slope <= -1e-3 * initial and (length == 1.0 or slope >= 0.5 * initial):
-                break
-            short, long = (length, long) if slope < 0 else (short, length)
-            length -= float(slope / (weighted @ (trial.slope @ move + weight * move)))
-            if not short + 0.01 * (long - short) < length < long - 0.01 * (long - short):
-                length = (short + long) / 2 if short else long / 4
-        return trial
+    """Of the energy in each cell, so it is symmetric."""
 
 
 def share_by_prices(groups: Sequence[Group], wanted_kw: Floats) -> list[Floats] | None:
     """Each group's battery powers (units, periods), or None if the prices did not settle."""
-    market = _Market(groups, wanted_kw)
-    size_kw = float(np.abs(wanted_kw).max()) + sum(len(group.share) for group in groups)
-    response = market.respond(market.wanted_kw)
-    wanted_kw, last = market.wanted_kw, TIE_WEIGHTS[-1]
-    for stage, weight in enumerate((*TIE_WEIGHTS, last, last)):
-        if stage >= len(TIE_WEIGHTS):
-            # The weight holds the total back by ε·λ. Asking for that much more undoes it.
-            market.wanted_kw = wanted_kw + weight * response.price
+    powers, settled = share_days(groups, wanted_kw[None])
+    return powers if settled[0] else None
+
+
+def share_days(groups: Sequence[Group], wanted_kw: Floats) -> tuple[list[Floats], Flags]:
+    """The same for `wanted_kw` (days, steps), and whether each day's prices settled.
+
+    Each group's rows are its units on the first day, then on the second, and so on.
+    """
+    edges = sorted({edge for group in groups for edge in group.periods.edges})
+    cells, days = Periods(tuple(edges), 1, 1.0), len(wanted_kw)
+    hours = np.zeros((len(groups), len(cells)))
+    for own, group in zip(hours, groups, strict=True):
+        own[: len(group.periods)] = group.limits.hours
+    ends = np.cumsum([group.limits.power_low_kw.size // days for group in groups])
+    boxes = np.empty((days, 4, ends[-1]))
+    for side in range(4):
+        tables = [group.limits[side + 1].reshape(days, -1) for group in groups]
+        np.concatenate(tables, axis=1, out=boxes[:, side])
+    layout = (
+        cells.lengths.astype(float),
+        np.array([group.periods.of_step[cells.starts] for group in groups]),
+        hours,
+        np.array([len(group.share) // days for group in groups]),
+    )
+    share = np.concatenate([group.share.reshape(days, -1) for group in groups], axis=1)
+    size_kw = np.abs(wanted_kw).max(axis=1) + share.shape[1]
+    by_cell_kw = np.ascontiguousarray(cells.mean(wanted_kw))
+    power_kw, settled = _clear_days(layout, boxes, share, by_cell_kw, size_kw)
+    parts = zip(np.split(power_kw, ends[:-1], axis=1), groups, strict=True)
+    return [part.reshape(-1, len(group.periods)) for part, group in parts], settled
+
+
+@inner
+def _respond(market: _Market) -> None:
+    cells, first_unit, first = len(market.price), 0, 0
+    market.total_kw[:], market.slope[:] = 0.0, 0.0
+    for group, units in enumerate(market.units):
+        period = market.period[group]
+        periods = period[-1] + 1
+        wish, steps, give = np.zeros(periods), np.zeros(periods), np.ones(periods)
+        for cell in range(cells):
+            wish[period[cell]] += market.lengths[cell] * market.price[cell]
+            steps[period[cell]] += market.lengths[cell]
+        for k in range(periods):
+            wish[k] /= steps[k]
+        end, shape = first + units * periods, (units, periods)
+        power_kw = market.power_kw[first:end].reshape(shape)
+        total_kw, slope = projection.project_into(
+            market.hours[group],
+            market.boxes[0][first:end].reshape(shape),
+            market.boxes[1][first:end].reshape(shape),
+            market.boxes[2][first:end].reshape(shape),
+            market.boxes[3][first:end].reshape(shape),
+            market.share[first_unit : first_unit + units],
+            wish,
+            give,
+            power_kw,
+        )
+        for cell in range(cells):
+            market.total_kw[cell] += total_kw[period[cell]]
+            for other in range(cells):
+                part = market.lengths[cell] * market.lengths[other] / steps[period[other]]
+                market.slope[cell, other] += slope[period[cell], period[other]] * part
+        first_unit, first = first_unit + units, end
+
+
+@inner
+def _excess_kw(market: _Market, weight: float, cell: int) -> float:
+    return market.total_kw[cell] + weight * market.price[cell] - market.wanted_kw[cell]
+
+
+@inner
+def _newton_move(market: _Market, weight: float) -> Floats:
+    """By elimination without pivoting, as the matrix is positive definite."""
+    cells, matrix = len(market.price), market.slope.copy()
+    move = np.empty(cells)
+    for cell in range(cells):
+        matrix[cell, cell] += weight * market.lengths[cell]
+        move[cell] = -market.lengths[cell] * _excess_kw(market, weight, cell)
+    for cell in range(cells):
+        for row in range(cell + 1, cells):
+            factor = matrix[cell, row] / matrix[cell, cell]
+            move[row] -= factor * move[cell]
+            for column in range(row, cells):
+                matrix[row, column] -= factor * matrix[cell, column]
+    for cell in range(cells - 1, -1, -1):
+        for column in range(cell + 1, cells):
+            move[cell] -= matrix[cell, column] * move[column]
+        move[cell] /= matrix[cell, cell]
+    return move
+
+
+@inner
+def _along(market: _Market, move: Floats, weight: float) -> tuple[float, float]:
+    """The slope and the curvature of the dual function along `move`."""
+    slope = curvature = 0.0
+    for cell in range(len(move)):
+        slope += market.lengths[cell] * move[cell] * _excess_kw(market, weight, cell)
+        curvature += weight * market.lengths[cell] * move[cell] ** 2
+        for other in range(len(move)):
+            curvature += move[cell] * market.slope[cell, other] * move[other]
+    return slope, curvature
+
+
+@inner
+def _search(market: _Market, move: Floats, weight: float) -> None:
+    """Go along `move` until the dual function's slope has nearly reached zero."""
+    start, initial = market.price.copy(), _along(market, move, weight)[0]
+    short, long, length = 0.0, 1.0, 1.0
+    for _ in range(_LINE_STEPS):
+        for cell in range(len(move)):
+            market.price[cell] = start[cell] + length * move[cell]
+        _respond(market)
+        slope, curvature = _along(market, move, weight)
+        if slope <= -1e-3 * initial and (length == 1.0 or slope >= 0.5 * initial):
+            break
+        short, long = (length, long) if slope < 0 else (short, length)
+        length -= slope / curvature
+        if not short + 0.01 * (long - short) < length < long - 0.01 * (long - short):
+            length = (short + long) / 2 if short else long / 4
+
+
+@inner
+def _clear(market: _Market, weight: float, tolerance_kw: float) -> bool:
+    for _ in range(_NEWTON_STEPS):
+        cleared = True
+        for cell in range(len(market.price)):
+            cleared &= abs(_excess_kw(market, weight, cell)) <= tolerance_kw
+        if cleared:
+            return True
+        _search(market, _newton_move(market, weight), weight)
+    return False
+
+
+@inner
+def _settle(market: _Market, size_kw: float) -> bool:
+    wanted_kw, stages = market.wanted_kw.copy(), len(TIE_WEIGHTS)
+    _respond(market)
+    for stage in range(stages + 2):
+        weight = TIE_WEIGHTS[min(stage, stages - 1)]
+        # The last weight holds the total back by ε·λ. Asking for that much more undoes it.
+        for cell in range(len(wanted_kw) if stage >= stages else 0):
+            market.wanted_kw[cell] = wanted_kw[cell] + weight * market.price[cell]
         # Only the last weight needs a tight answer; the others only have to lead to it.
-        cleared = market.clear(response, weight, size_kw * 0.1 * weight)
-        if cleared is None:
-            return None
-        response = cleared
-    return response.power_kw
+        if not _clear(market, weight, size_kw * 0.1 * weight):
+            return False
+    return True
+
+
+def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
+    def clear_days(
+        layout: tuple[Any, ...], boxes: Floats, share: Floats, wanted_kw: Floats, size_kw: Floats
+    ) -> tuple[Floats, Flags]:
+        _ = key
+        (days, cells), (lengths, period, hours, units) = wanted_kw.shape, layout
+        power_kw, settled = np.empty((days, boxes.shape[2])), np.empty(days, np.bool_)
+        for day in range(days):
+            market = _Market(
+                lengths,
+                period,
+                hours,
+                units,
+                boxes[day],
+                share[day],
+                wanted_kw[day].copy(),
+                wanted_kw[day].copy(),
+                power_kw[day],
+                np.empty(cells),
+                np.empty((cells, cells)),
+            )
+            settled[day] = _settle(market, size_kw[day])
+        return power_kw, settled
+
+    return kernel(clear_days)
+
+
+_clear_days = _compile(digest(projection.__file__))

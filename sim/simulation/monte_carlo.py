@@ -77,7 +77,7 @@ def rough_seconds(case: Case) -> float:
     )
     per_step = sum(_step_seconds(policy, rules.solver == "native") for policy in case.policies)
     reissues = steps / rules.reissue_steps * len(rules.group_periods) if rules.reissue_steps else 0
-    reissuing = reissues * len(case.policies) * (2e-3 + 1e-5 * len(case.fleet))
+    reissuing = reissues * len(case.policies) * (1e-4 + 1e-5 * len(case.fleet))
     return case.days * (len(case.fleet) * steps * plans * per_step + reissuing)
 
 

@@ -9,7 +9,7 @@ from numba import carray
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.jit import inner, kernel
 from scheduling.native.battery import battery_of
-from scheduling.native.days import aligned, digest, fill_lanes, scratch
+from scheduling.native.days import aligned, fill_lanes, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
@@ -132,13 +132,13 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
     return _list(bills, waiting, False, pending)
 
 
-def _compile(sources: str) -> Callable[..., int]:
+def _compile(key: str) -> Callable[..., int]:
     def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
         """As `quadratic.batch.solve_days`."""
-        _ = sources
+        _ = key
         return _solve_days(Bills(*fields), pending, methods, memory)
 
     return kernel(solve_days)
 
 
-solve_days = _compile(digest(__file__, qp.__file__))
+solve_days = _compile(sources(__file__, qp.__file__))

@@ -8,7 +8,7 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native.days import aligned, digest, fill_lanes
+from scheduling.native.days import aligned, fill_lanes, sources
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
 from scheduling.native.quadratic import active_set, banded, interior_point
 from scheduling.native.quadratic.interior_point import Iterate
@@ -130,16 +130,16 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
     return count
 
 
-def _compile(sources: str) -> Callable[..., int]:
+def _compile(key: str) -> Callable[..., int]:
     def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
         """Solve the ascending columns `pending` of `Bills(*fields)` in place.
 
         Returns how many failed the optimality test, and leaves those at the head of `pending`.
         """
-        _ = sources
+        _ = key
         return _solve_days(Bills(*fields), pending, methods, memory)
 
     return kernel(solve_days)
 
 
-solve_days = _compile(digest(__file__))
+solve_days = _compile(sources(__file__))

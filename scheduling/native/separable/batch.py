@@ -8,7 +8,7 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native.days import aligned, digest, fill_lanes, scratch
+from scheduling.native.days import aligned, fill_lanes, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
@@ -85,16 +85,16 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
     return count
 
 
-def _compile(sources: str) -> Callable[..., int]:
+def _compile(key: str) -> Callable[..., int]:
     def solve_days(fields: tuple[Any, ...], pending: Ints, memory: Floats) -> int:
         """Solve the ascending columns `pending` of `Bills(*fields)` in place.
 
         Returns how many failed the optimality test, and leaves those at the head of `pending`.
         """
-        _ = sources
+        _ = key
         return _solve_days(Bills(*fields), pending, memory)
 
     return kernel(solve_days)
 
 
-solve_days = _compile(digest(__file__))
+solve_days = _compile(sources(__file__))
