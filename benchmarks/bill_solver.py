@@ -7,55 +7,64 @@ set-up and, where it can, its last solution.
 
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()  # Cached code cannot be disassembled.
+if "--instructions" in sys.argv:
+    os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()  # Cached code cannot be disassembled.
 
 import clarabel
 import numpy as np
 import osqp
 import piqp
 import scs
+from _size import parser, scaled
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import sim
 from scheduling.arrays import Floats
-from scheduling.billing.problem import HomeProblem
+from scheduling.billing.problem import Decision, HomeProblem, Readings
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.solvers import NativeSolver
+from scheduling.billing.solvers import QuadraticSolver
 from scheduling.native.quadratic import batch
+from scheduling.periods import Periods
 from sim.cases.casebook import casebook_of
-from sim.simulation.model import plan_day
 
 ACCURACY_KW = 1e-3
-HOMES, DAYS, RIVAL_DAYS = 24, 32, 4
 TOLERANCES = [10.0**-power for power in range(3, 11)]
 
 
-def binding_problems(bill: QuadraticBill) -> tuple[list[HomeProblem], NativeSolver]:
-    case = casebook_of(sim.Scenario(), None).case()
-    plan, periods = plan_day(case.fleet, case.rules), case.rules.group_periods[0]
-    solver, problems = NativeSolver(bill, periods, case.rules.day.clock_hours), []
-    for home in range(HOMES):
-        demand_kw = case.fleet.forecast.of(slice(home, home + 1)).days_kw(
-            case.weather(range(2000))
-        )[0]
-        request_kw = plan.homes.request_kw[home, periods.starts, None]
-        fixed = (np.zeros((1, 1)), np.full((1, 1), 12.0), np.full((1, 1), -np.inf))
-        free = HomeProblem(periods, -1e6, 1e6, 1e6, demand_kw, 0 * demand_kw, request_kw, *fixed)
-        solver.solve(free)
-        swing_kwh = np.abs(free.battery_kw.cumsum(axis=0) * periods.step_hours).max(axis=0)
-        binding = np.flatnonzero((swing_kwh > 12.01) | (np.abs(free.battery_kw).max(axis=0) > 4.21))
-        if len(binding) >= DAYS:
-            chosen = demand_kw[:, binding[:DAYS]].copy()
-            problems.append(
-                HomeProblem(periods, 0.0, 24.0, 4.2, chosen, 0 * chosen, request_kw, *fixed)
-            )
+def posed(periods: Periods, scale: float, demand_kw: Floats, request_kw: Floats) -> HomeProblem:
+    """A lossless, half-full battery of `scale` times 24 kWh and 4.2 kW."""
+    hours, (steps, days) = periods.step_hours, demand_kw.shape
+    physics = np.array([0.0, 24.0 * scale, 4.2 * scale, 1.0, hours, hours])
+    readings = Readings(0 * demand_kw, 0 * demand_kw, np.full((steps + 1, days), 12.0 * scale))
+    unlimited = np.full((steps, 1), -np.inf)
+    return HomeProblem(periods, physics, unlimited, readings, demand_kw, request_kw, request_kw)
+
+
+def binding_problems(bill: QuadraticBill, size: float) -> tuple[list[HomeProblem], QuadraticSolver]:
+    case, days = casebook_of(sim.Scenario(), None).case(), scaled(32, size)
+    requests_kw, periods = sim.plan(sim.Scenario()).data["request_kw"], case.rules.group_periods[0]
+    solver, problems = QuadraticSolver(bill, periods, case.rules.day.clock_hours), []
+    weather = case.weather(range(scaled(2000, size, least=200)))
+    for home in range(len(case.fleet)):
+        if problems and home >= scaled(24, size):
+            break
+        demand_kw = case.fleet.forecast.of(slice(home, home + 1)).days_kw(weather)[0]
+        request_kw = periods.hold(requests_kw.isel(home=home).to_numpy().ravel())[:, None].copy()
+        free = posed(periods, 1e3, demand_kw, request_kw)
+        solver.solve(free, decision := Decision(free, again=False))
+        swing_kwh = np.abs(decision.battery_kw.cumsum(axis=0) * periods.step_hours).max(axis=0)
+        most_kw = np.abs(decision.battery_kw).max(axis=0)
+        binding = np.flatnonzero((swing_kwh > 12.01) | (most_kw > 4.21))
+        if len(binding) >= days:
+            problems.append(posed(periods, 1.0, demand_kw[:, binding[:days]].copy(), request_kw))
     return problems, solver
 
 
@@ -79,7 +88,7 @@ class Matrices:
 
     def q(self, problem: HomeProblem, day: int) -> Floats:
         demand = problem.demand_kw[:, day]
-        miss = self.mean @ demand - self.scale * problem.request_kw[:, 0]
+        miss = self.mean @ demand - self.scale * problem.request_kw[problem.periods.starts, 0]
         return self.back @ np.concatenate([miss, np.diff(demand) * self.on_draw])
 
 
@@ -112,18 +121,20 @@ def direct(name: str, m: Matrices, first_q: Floats, tolerance: float) -> Callabl
     return lambda q: (solver.update(q=q), solver.solve().x)[-1]
 
 
-def compare(bill: QuadraticBill) -> None:
-    problems, native = binding_problems(bill)
-    picks = [(problem, day) for problem in problems for day in range(RIVAL_DAYS)]
-    matrices, statement = Matrices(bill, problems[0]), native.cvxpy_bill(problems[0])
+def compare(bill: QuadraticBill, size: float) -> None:
+    problems, native = binding_problems(bill, size)
+    picks = [(problem, day) for problem in problems for day in range(scaled(4, size))]
+    count, repeats = sum(problem.days for problem in problems), range(scaled(3, size))
+    matrices, statement = Matrices(bill, problems[0]), native.cvxpy_bill(False, False)
     vectors = [matrices.q(*pick) for pick in picks]
 
     def through_cvxpy(engine: str, **settings: Any) -> Floats:
         powers = []
-        for pick in picks:
-            statement.pose(*pick)
+        for problem, day in picks:
+            values = statement.pose(problem, problem.demand_kw, problem.periods.steps, day)
+            statement.parametrised.assign(values)
             statement.problem.solve(solver=engine, **settings)
-            powers.append(statement.problem.variables()[0].value)
+            powers.append(statement.parametrised.variables[0].value)
         return np.array(powers)
 
     def rival(name: str, tolerance: float) -> tuple[float, Floats]:
@@ -139,21 +150,22 @@ def compare(bill: QuadraticBill) -> None:
 
     def own(methods: int) -> tuple[float, Floats]:
         native.methods, before = methods, replace(native.effort)
+        decisions = {id(problem): Decision(problem, again=False) for problem in problems}
         for problem in problems:
-            native.solve(problem)
-        found = np.array([problem.battery_kw[:, day] for problem, day in picks])
-        return (native.effort.seconds - before.seconds) / (len(problems) * DAYS), found
+            native.solve(problem, decisions[id(problem)])
+        found = np.array([decisions[id(problem)].battery_kw[:, day] for problem, day in picks])
+        return (native.effort.seconds - before.seconds) / count, found
 
     exact = through_cvxpy("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    print(f"\n{bill.name}: {len(problems) * DAYS} problems for native, {len(picks)} for the others")
+    print(f"\n{bill.name}: {count} problems for native, {len(picks)} for the others")
     rows = {}
     for name in ("cvxpy + SCS", "PIQP", "OSQP", "Clarabel", "SCS"):
         for tolerance in TOLERANCES:
             if np.abs(rival(name, tolerance)[1] - exact).max() <= ACCURACY_KW:
                 break
-        rows[f"{name} at {tolerance:.0e}"] = [rival(name, tolerance) for _ in range(3)]
-    rows["native, interior point alone"] = [own(batch.INTERIOR_POINT) for _ in range(3)]
-    rows["native"] = [own(NativeSolver.methods) for _ in range(3)]
+        rows[f"{name} at {tolerance:.0e}"] = [rival(name, tolerance) for _ in repeats]
+    rows["native, interior point alone"] = [own(batch.INTERIOR_POINT) for _ in repeats]
+    rows["native"] = [own(QuadraticSolver.methods) for _ in repeats]
     best = {name: min(seconds for seconds, _ in runs) for name, runs in rows.items()}
     for name, runs in rows.items():
         error_kw, ratio = np.abs(runs[0][1] - exact).max(), best[name] / best["native"]
@@ -174,7 +186,11 @@ def count_instructions() -> None:
 
 
 if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("--instructions", action="store_true", help="also count machine code")
+    given = arguments.parse_args()
     with threadpool_limits(1):
         for policy in ("f1+f2", "f1+f3"):
-            compare(QuadraticBill(policy))
-    count_instructions()
+            compare(QuadraticBill(policy), given.size)
+    if given.instructions:
+        count_instructions()

@@ -1,7 +1,4 @@
-"""Wall time and peak memory of whole commands, workers included.
-
-Usage: python benchmarks/commands.py [METER_FILE]. A meter file adds a backtest on it.
-"""
+"""Wall time and peak memory of whole commands, workers included."""
 
 import contextlib
 import subprocess
@@ -11,6 +8,7 @@ import time
 from pathlib import Path
 
 import psutil
+from _size import parser, scaled
 
 COMMAND = str(Path(sys.executable).with_name("gridchorus"))
 
@@ -35,18 +33,29 @@ def measure(name: str, command: str, *settings: str) -> None:
 
 
 if __name__ == "__main__":
-    measure("Compiling, if need be", "run", "data.homes=8")
-    measure("Help", "--help")
-    measure("Default scenario", "run")
-    measure("Default scenario, rolling", "run", "simulation.foresight=rolling")
-    for file in sys.argv[1:]:
-        measure(
-            "Backtest",
-            "backtest",
-            f"data.source={Path(file).resolve()}",
-            "simulation.policies=f1+f2",
-        )
+    arguments = parser(__doc__)
+    arguments.add_argument(
+        "meters", type=Path, nargs="*", help="a meter file adds a backtest on it"
+    )
+    arguments.add_argument("--only", default="", help="run the commands with this in their name")
+    given = arguments.parse_args()
+
+    def fleet(homes: int, days: int) -> list[str]:
+        homes, days = scaled(homes, given.size), scaled(days, given.size, least=2)
+        return ["run", f"data.homes={homes}", f"simulation.samples={days}"]
+
+    commands = {
+        "Compiling, if need be": ["run", "data.homes=8"],
+        "Help": ["--help"],
+        "Default scenario": fleet(200, 300),
+        "Default scenario, rolling": [*fleet(200, 300), "simulation.foresight=rolling"],
+    }
+    for file in given.meters:
+        source = f"data.source={file.resolve()}"
+        commands[f"Backtest of {file.name}"] = ["backtest", source, "simulation.policies=f1+f2"]
     for days in (32, 128):
-        measure(
-            f"100,000 homes, {days} days", "run", "data.homes=100000", f"simulation.samples={days}"
-        )
+        command = fleet(100_000, days)
+        commands[f"Large fleet, {' '.join(command[1:])}"] = command
+    for name, command in commands.items():
+        if given.only in name:
+            measure(name, *command)

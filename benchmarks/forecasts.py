@@ -1,15 +1,12 @@
-"""Which forecasts buy narrower calibrated margins, on the same measured days.
+"""Which forecasts buy narrower calibrated margins, on the same measured days."""
 
-Usage: python benchmarks/forecasts.py STANDARD_TABLE PV_SCALE
-"""
-
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from _size import parser, scaled
 
 import sim
 
@@ -18,7 +15,7 @@ WEATHER_ERROR = 0.15
 
 def backtest(frame: pd.DataFrame, days: int, table: Path | None = None) -> xr.Dataset:
     scenario = sim.Scenario(
-        data={"history_days": days, "pv_scale": float(sys.argv[2])},
+        data={"history_days": scaled(days, given.size, least=2), "pv_scale": given.pv_scale},
         forecast={"table": table},
         dispatch={"margins": "calibrated"},
         simulation={"samples": 2, "policies": "no-battery"},
@@ -35,7 +32,11 @@ def weather_service(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    meters = pd.read_csv(sys.argv[1], parse_dates=["timestamp"], dtype={"home": str})
+    arguments = parser(__doc__)
+    arguments.add_argument("meters", type=Path, help="a standard table, as CSV")
+    arguments.add_argument("pv_scale", type=float)
+    given = arguments.parse_args()
+    meters = pd.read_csv(given.meters, parse_dates=["timestamp"], dtype={"home": str})
     results = {f"Mean of {days} days": backtest(meters, days) for days in (5, 14, 28, 56)}
     parts = [
         backtest(part, 14) for _, part in meters.groupby(meters["timestamp"].dt.day_of_week >= 5)

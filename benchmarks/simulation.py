@@ -1,5 +1,7 @@
 """Ratios within the simulation: rolling against perfect foresight, the solver's share, workers."""
 
+from _size import parser, scaled
+
 import sim
 
 FLEETS = {
@@ -25,15 +27,21 @@ def fastest(*runs: tuple[dict[str, object], int], repeats: int) -> list[tuple[fl
 
 
 if __name__ == "__main__":
-    size = {"data.homes": 64, "simulation.samples": 256}
+    part = parser(__doc__).parse_args().size
+    homes, days = scaled(64, part), scaled(256, part, least=2)
+    size = {"data.homes": homes, "simulation.samples": days}
     for name, fleet in FLEETS.items():
-        perfect, rolling = fastest((size | fleet, 1), (size | fleet | ROLLING, 1), repeats=5)
+        perfect, rolling = fastest(
+            (size | fleet, 1), (size | fleet | ROLLING, 1), repeats=scaled(5, part)
+        )
         print(f"{name}: a rolling day costs {rolling[0] / perfect[0]:.1f} perfect ones")
         for label, (seconds, share) in {"perfect": perfect, "rolling": rolling}.items():
-            each = seconds / (64 * 256 * 2) * 1e6
+            each = seconds / (homes * days * 2) * 1e6
             print(f"  {label}: {each:.1f} µs a home-day, {share:.0%} in the solver")
-    for name, changes in {"2,048 days": {"simulation.samples": 2048}, "rolling": ROLLING}.items():
-        (one, _), (two, _) = fastest((changes, 1), (changes, 2), repeats=3)
+    for name, days, control in (("perfect", 2048, {}), ("rolling", 300, ROLLING)):
+        size = {"data.homes": scaled(200, part), "simulation.samples": scaled(days, part, least=2)}
+        runs = ((size | control, workers) for workers in (1, 2))
+        (one, _), (two, _) = fastest(*runs, repeats=scaled(3, part))
         print(
             f"Default fleet, {name}: {one:.1f} s on one worker, {one / two:.2f} times that on two"
         )

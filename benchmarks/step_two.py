@@ -4,6 +4,7 @@ import tracemalloc
 from time import perf_counter
 
 import numpy as np
+from _size import parser, scaled
 from threadpoolctl import threadpool_limits
 
 import sim
@@ -14,7 +15,7 @@ from scheduling.planning.outlook import outlook
 from sim.cases.casebook import casebook_of
 
 
-def measure(homes: int) -> tuple[float, float]:
+def measure(homes: int, rival: bool) -> tuple[float, float]:
     """Seconds and peak bytes of everything from the forecast to the requests."""
     case = casebook_of(sim.Scenario(data={"homes": homes}), None).case()
     rules, units = case.rules, outlook(case.fleet, case.rules)
@@ -32,7 +33,7 @@ def measure(homes: int) -> tuple[float, float]:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(f"{homes:>7,} homes: {seconds:.3f} s, {peak / 1e6:.1f} MB", flush=True)
-    if homes == 10_000:
+    if rival:
         slow, other_kw = timed("scs")
         print(
             f"  cvxpy + SCS: {slow:.0f} s, {slow / seconds:.0f} times as long; requests differ by "
@@ -42,7 +43,8 @@ def measure(homes: int) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
+    least = scaled(1_000, parser(__doc__).parse_args().size)
     with threadpool_limits(1):
-        figures = np.array([measure(homes) for homes in (1_000, 10_000, 100_000)])
+        figures = np.array([measure(least * times, times == 10) for times in (1, 10, 100)])
     for time, memory in figures[1:] / figures[:-1]:
         print(f"Ten times the homes: {time:.1f} times the time, {memory:.1f} times the memory")

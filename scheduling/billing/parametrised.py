@@ -27,7 +27,7 @@ class Parametrised:
     """
 
     def __init__(self, problem: Any, variables: list[Any], balance: Any, priced: Any) -> None:
-        self._problem, self._variables = problem, variables
+        self._problem, self.variables = problem, variables
         self._balance, self._priced = balance, priced
         self._parameters = problem.parameters()
         self._direct: _Direct | None = None
@@ -39,7 +39,7 @@ class Parametrised:
             return solution
         self.assign(values)
         unaided = convex.solve(self._problem, None if direct else engine, what, roughly=True)
-        return Solution([own.value for own in self._variables], self._balance.dual_value, unaided)
+        return Solution([own.value for own in self.variables], self._balance.dual_value, unaided)
 
     def assign(self, values: Values) -> None:
         for parameter in self._parameters:
@@ -51,7 +51,7 @@ class Parametrised:
             self.assign(values)
             data = self._problem.get_problem_data("CLARABEL")[0]
             try:
-                direct = _Direct(data, self._parameters, self._variables, self._priced)
+                direct = _Direct(data, self._parameters, self.variables, self._priced)
                 self._direct = direct if direct.reproduces(data, values) else None
             except (AttributeError, ImportError, KeyError, ValueError):
                 self._direct = None

@@ -1,0 +1,13 @@
+"""The argument that every benchmark takes."""
+
+import argparse
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    own = argparse.ArgumentParser(description=description)
+    own.add_argument("--size", type=float, default=1.0, help="share of the full size (default: 1)")
+    return own
+
+
+def scaled(full: int, size: float, least: int = 1) -> int:
+    return max(least, round(full * size))

@@ -1,0 +1,97 @@
+"""What tariffs, losses and re-issued requests cost under rolling control, on one core.
+
+Homes have 13.5 kWh, 5 kW and, unless they are lossless, 95% efficiency each way.
+"""
+
+from typing import Any
+
+import xarray as xr
+from _size import parser, scaled
+
+import sim
+from sim.cases.policies import built_in_policies
+
+HOMES = sim.Scenario(
+    fleet={"capacity_kwh": 13.5, "inverter_kw": 5},
+    dispatch={"generation_range_kw": [-1e6, 1e6]},
+    simulation={"foresight": "rolling", "policies": "f1+f2"},
+)
+LOSSES = {"fleet.charge_efficiency": 0.95, "fleet.discharge_efficiency": 0.95}
+Changes = dict[str, Any]
+
+
+class Restated(sim.Policy):
+    """A built-in tariff as a user's own policy, which no kernel knows."""
+
+    name, uses_requests = "restated", False
+
+    def __init__(self, name: str) -> None:
+        self._tariff = built_in_policies(HOMES)[name]
+
+    def cost(self, home: sim.HomeDay) -> Any:
+        return self._tariff.cost(home)
+
+
+def run(changes: Changes) -> tuple[float, xr.Dataset]:
+    """Seconds for one home and day, and the result's data."""
+    data = sim.run(HOMES.replace(changes), workers=1).data
+    return data.attrs["simulate_seconds"] / data.sizes["home"] / data.sizes["day"], data
+
+
+def fastest(*runs: Changes, repeats: int) -> list[float]:
+    """The runs take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[run(changes)[0] for changes in runs] for _ in range(repeats)]
+    return [min(own) for own in zip(*rounds, strict=True)]
+
+
+def tariff(name: str, size: float, many: Changes) -> None:
+    own = many | LOSSES | {"simulation.policies": name}
+    few = own | {"data.homes": scaled(2, size), "simulation.samples": 2}
+    (native,), bills = fastest(own, repeats=scaled(3, size)), run(few)[1]["home_bill"].to_numpy()
+    print(f"  {name}: {native * 1e6:,.0f} µs")
+    for label, path in {
+        "cvxpy + SCS": {"simulation.solver": "scs"},
+        "as a user's policy": {"simulation.policies": [Restated(name)]},
+    }.items():
+        seconds, data = run(few | path)
+        error = abs(bills / data["home_bill"].to_numpy() - 1).max()
+        print(
+            f"    {label}: {seconds:.2f} s, {seconds / native:,.0f} times as long; "
+            f"bills differ by {error:.4%}"
+        )
+
+
+def requests(size: float, many: Changes) -> None:
+    curtailing = many | {"fleet.curtail_to_request": True}
+    reissued = {"dispatch.reissue_minutes": many["dispatch.request_minutes"]}
+    guided = {"simulation.policies": "guide+wear"}
+    runs = (many, many | LOSSES, curtailing, curtailing | LOSSES, many | LOSSES | reissued)
+    seconds = fastest(*runs, many | LOSSES | guided, repeats=scaled(3, size))
+    for label, own, base in (
+        ("f1+f2 with losses, against none", 1, 0),
+        ("the same, both curtailing to the request", 3, 2),
+        ("with losses and curtailing, against neither", 3, 0),
+        ("re-issued every period, against never", 4, 1),
+        ("guide+wear, against f1+f2", 5, 1),
+    ):
+        print(
+            f"  {label}: {seconds[own] * 1e6:,.1f} and {seconds[base] * 1e6:,.1f} µs, "
+            f"{seconds[own] / seconds[base]:.2f} times"
+        )
+
+
+if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("--step-minutes", type=int, nargs="+", default=[10, 60])
+    given = arguments.parse_args()
+    for minutes in given.step_minutes:
+        print(f"One home for one day of {1440 // minutes} steps")
+        fleet = {
+            "data.homes": scaled(40, given.size),
+            "data.step_minutes": minutes,
+            "dispatch.request_minutes": 90 if 90 % minutes == 0 else 2 * minutes,
+            "simulation.samples": scaled(152, given.size, least=2),
+        }
+        requests(given.size, fleet)
+        for policy in ("time-of-use", "demand-charge"):
+            tariff(policy, given.size, fleet)

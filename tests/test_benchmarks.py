@@ -1,0 +1,52 @@
+"""Every benchmark runs at a tiny size, so that none breaks unseen. No time is judged here."""
+
+import io
+import re
+import runpy
+import subprocess
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scheduling import calibration
+
+from helpers import history_kw, meter_frame
+
+ROOT = Path(__file__).parents[1]
+TINY = ("--size", "0.001")
+ARGUMENTS = {
+    "commands.py": (*TINY, "--only", "Help"),
+    "forecasts.py": (*TINY, "meters.csv", "1"),
+    "homes.py": (*TINY, "--step-minutes", "60"),
+    "reading.py": ("0.01",),
+    "release.py": (*TINY, str(ROOT), "meters.csv"),
+}
+
+
+def in_this_process(command, **_):
+    """Stands in for `python -c`, whose imports take longer than a tiny benchmark."""
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.setattr(sys, "argv", ["-c", *command[3:]])
+        exec(command[2], {})
+    return printed.getvalue()
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("benchmarks/[!_]*.py")))
+def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
+    frame = meter_frame(history_kw(homes=2, days=17))
+    net_kw = frame.pop("net_kw")
+    frame = frame.assign(load_kw=np.maximum(net_kw, 0), pv_kw=np.maximum(-net_kw, 0))
+    frame.to_csv(tmp_path / "meters.csv", index=False)
+    monkeypatch.setattr(calibration, "LEAST_DAYS", 3)  # Or forecasts.py needs months of data.
+    if name == "release.py":
+        monkeypatch.setattr(subprocess, "check_output", in_this_process)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(sys, "argv", [name, *ARGUMENTS.get(name, TINY)])
+    runpy.run_path(str(ROOT / "benchmarks" / name), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed)
+    assert not re.search(r"\b(nan|inf)\b", printed)
