@@ -44,6 +44,15 @@ class Day:
         minutes = self.clock_minutes[step] if step < self.steps else MINUTES_PER_DAY
         return f"{minutes // 60:02d}:{minutes % 60:02d}"
 
+    def every(self, minutes: int | None) -> tuple[int, ...]:
+        """The steps after midnight at which an interval of the wall clock begins."""
+        return self.periods(minutes).edges[1:-1] if minutes else ()
+
+    def last_steps(self, hours: float) -> int:
+        """How many steps end later than `hours` before midnight, by the wall clock."""
+        late = self.clock_minutes + self.step_minutes > MINUTES_PER_DAY - 60 * hours + 1e-9
+        return int(np.logical_or.accumulate(late).sum())
+
     def periods(self, minutes: int, shift_steps: int = 0) -> Periods:
         """Periods whose edges keep their wall-clock times, so one absorbs a clock change."""
         nominal = minutes // self.step_minutes

@@ -46,6 +46,15 @@ def resampled_reserve_kw(imbalance_kw: Floats, level: float) -> Floats:
     return np.maximum(sides, 0.0)
 
 
+def resampled_mean(daily: Floats) -> Floats:
+    """The mean of `daily` on bootstrap resamples, which depend only on the number of days."""
+    random = np.random.default_rng(0)
+    batches = (
+        random.integers(len(daily), size=(_BATCH, len(daily))) for _ in range(RESAMPLES // _BATCH)
+    )
+    return np.concatenate([daily[drawn].mean(axis=1) for drawn in batches])
+
+
 def interval(resampled: Floats) -> list[float]:
     """The percentile confidence interval."""
     return np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
