@@ -25,6 +25,15 @@ def inlined(function: Function) -> Function:
     return cast(Function, njit(function, **options, **_OPTIONS))
 
 
+def sources_of(module: str, *others: str) -> str:
+    """A key for the sources in the folder of the file `module`, and for the files `others`.
+
+    Numba notices a change only in the file that defines a cached function, or in its closure.
+    """
+    paths = [*sorted(Path(module).parent.glob("*.py")), *map(Path, others)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next run."""
     try:

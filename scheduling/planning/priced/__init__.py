@@ -1,0 +1,1 @@
+"""The planner that minimises expected cost, with soft margins and a look past midnight."""

@@ -1,0 +1,201 @@
+"""The schedule of least expected cost for all batteries as one, found exactly.
+
+    minimise  Σ_t hours·(energy(draw) + wear·E[discharge] + intraday·|draw − day ahead|
+                         + margins(charge))  −  final value × the last charge.
+
+Each step's cost is convex in the energy that it adds to the cells. So the best gain is a rising
+curve of the value of stored energy, and so is the charge that the later steps call for. A
+backward pass adds these curves up, and a forward pass reads the plan off. No step can fail:
+what cannot be kept is paid for.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduling.arrays import Floats
+from scheduling.jit import inner, kernel, sources_of
+from scheduling.planning.priced.curves import add, sort_within, value_at
+from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
+
+_KNOTS = 15
+_GAP_KW = 1e-7
+"""A jump in a marginal cost is drawn between two knots this far to each side."""
+_GENTLE = 1e-9
+"""Of equally cheap plans, the one with the least power wins, by this share of `Pool.barrier`."""
+_KNEE, _KNEE_VALUE = 0.4, 0.3
+"""At this part of a margin's width from the limit, a kWh has this part of its value there."""
+
+
+class Pool(NamedTuple):
+    """The mean household. Series run from now to the end of the horizon."""
+
+    step_hours: float
+    physics: Floats
+    """One row of `Batteries.physics`."""
+    sigma_kw: Floats
+    """How far one home's demand scatters."""
+    energy_price: Floats
+    slope: float
+    wear: float
+    final_value: float
+    barrier: float
+    """A price above all others, on a draw that is not allowed."""
+    least_kw: Floats
+    most_kw: Floats
+    export_limit_kw: Floats
+    """Below this draw the inverters curtail."""
+    curtailable_kw: Floats
+    """Up to this draw homes curtail by choice what their batteries do not take."""
+    empty_margin_kwh: Floats
+    full_margin_kwh: Floats
+    empty_price: Floats
+    full_price: Floats
+    """For an hour at the limit, the value of one kWh more distance from it."""
+
+
+class Commitments(NamedTuple):
+    """What has been scheduled already for the first steps."""
+
+    schedule_kw: Floats
+    """(steps, days). The first `fixed` steps must keep to it, and later ones pay for leaving it."""
+    fixed: int
+    intraday: float
+
+
+@inner
+def _curtailed_draw_kw(pool: Pool, held: Commitments, t: int, day: int) -> float:
+    """The draw below which it pays, or is forced, to curtail."""
+    if t < held.fixed:
+        wanted = held.schedule_kw[t, day]
+    elif pool.slope > 0:
+        wanted = -0.5 * pool.energy_price[t] / pool.slope
+    else:
+        wanted = np.inf if pool.energy_price[t] < 0 else -np.inf
+    wanted = min(max(wanted, pool.least_kw[t]), pool.most_kw[t], pool.curtailable_kw[t])
+    return max(wanted, pool.export_limit_kw[t])
+
+
+@inner
+def _step_curve(
+    pool: Pool, held: Commitments, t: int, day: int, demand_kw: float, curve: Floats
+) -> None:
+    """Fill the rows of `curve` with powers, the values that call for them, and their gains."""
+    inverter, per_charge, per_discharge = pool.physics[2], pool.physics[4], pool.physics[5]
+    power, value, gain = curve[0], curve[1], curve[2]
+    sigma = min(pool.sigma_kw[t], inverter / OUTER) + _GAP_KW
+    curtailed, committed = _curtailed_draw_kw(pool, held, t, day), t < len(held.schedule_kw)
+    schedule = held.schedule_kw[t, day] if committed else np.inf
+    power[0], power[1], power[2] = -inverter, inverter, 0.0
+    power[3], power[4] = -OUTER * sigma, -INNER * sigma
+    power[5], power[6] = INNER * sigma, OUTER * sigma
+    for pair, draw in enumerate((curtailed, pool.least_kw[t], pool.most_kw[t], schedule)):
+        power[7 + 2 * pair] = draw - demand_kw - _GAP_KW
+        power[8 + 2 * pair] = draw - demand_kw + _GAP_KW
+    sort_within(power, _KNOTS, -inverter, inverter)
+
+    highest = -np.inf
+    for knot in range(_KNOTS):
+        draw = demand_kw + power[knot]
+        price = pool.energy_price[t] + 2 * pool.slope * draw
+        price += pool.barrier * (1.0 * (draw > pool.most_kw[t]) - (draw < pool.least_kw[t]))
+        if committed:
+            leaving = pool.barrier if t < held.fixed else held.intraday
+            price += leaving if draw > schedule else -leaving
+        price = (price if draw >= curtailed else 0.0) + _GENTLE * pool.barrier * power[knot]
+        chance = discharge_chance(power[knot], sigma)
+        lost = per_discharge - per_charge
+        own = pool.step_hours * (price - pool.wear * chance) / (per_charge + lost * chance)
+        # At a negative price losses would earn money. A rising curve never cycles to burn energy.
+        value[knot] = highest = max(highest, own)
+        gain[knot] = per_charge * power[knot] - lost * mean_discharge_kw(power[knot], sigma)
+
+
+@inner
+def _margin_curve(pool: Pool, t: int, sides: Floats, curve: Floats) -> int:
+    """The value that the margins give to stored energy, against minus the charge."""
+    floor, capacity = pool.physics[0], pool.physics[1]
+    full, empty = pool.full_margin_kwh[t] + _GAP_KW, pool.empty_margin_kwh[t] + _GAP_KW
+    above, below = -pool.step_hours * pool.full_price[t], pool.step_hours * pool.empty_price[t]
+    sides[0, 0], sides[0, 1], sides[0, 2] = -capacity, _KNEE * full - capacity, full - capacity
+    sides[1, 0], sides[1, 1], sides[1, 2] = above, _KNEE_VALUE * above, 0.0
+    sides[2, 0], sides[2, 1], sides[2, 2] = -floor - empty, -floor - _KNEE * empty, -floor
+    sides[3, 0], sides[3, 1], sides[3, 2] = 0.0, _KNEE_VALUE * below, below
+    return add((sides[0], sides[1], 3), (sides[2], sides[3], 3), curve[0], curve[1], curve[2])
+
+
+@inner
+def _within(pool: Pool, lack: Floats, value: Floats, count: int, kept: Floats) -> int:
+    """Copy the part of a curve that lies within the battery into the rows of `kept`."""
+    low, high, left = -pool.physics[1], -pool.physics[0], 1
+    kept[0, 0], kept[1, 0] = low, value_at(lack, value, count, low)
+    for knot in range(count):
+        if low < lack[knot] < high and (lack[knot], value[knot]) != (
+            kept[0, left - 1],
+            kept[1, left - 1],
+        ):
+            kept[0, left], kept[1, left] = lack[knot], value[knot]
+            left += 1
+    kept[0, left], kept[1, left] = high, value_at(lack, value, count, high)
+    return left + 1
+
+
+@inner
+def _solve(
+    pool: Pool, held: Commitments, demand_kw: Floats, stored_kwh: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Curves are kept against the "lack", which is minus the charge, so that they rise."""
+    (steps, days), kept = demand_kw.shape, pool.physics[3]
+    draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
+    planned_kwh = np.empty((steps, days))
+    most = (_KNOTS + 8) * (steps + 1)
+    later, summed = np.empty((2, most)), np.empty((3, most))
+    own, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 3)), np.empty((3, 6))
+    choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
+    for day in range(days):
+        later[0, 0], later[0, 1], later[1, :2] = (
+            -pool.physics[1],
+            -pool.physics[0],
+            pool.final_value,
+        )
+        count = 2
+        for t in range(steps - 1, -1, -1):
+            margin = (margins[0], margins[1], _margin_curve(pool, t, sides, margins))
+            count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
+            count = _within(pool, summed[0], summed[1], count, later)
+            _step_curve(pool, held, t, day, demand_kw[t, day], own[t])
+            value, lack, gain = summed[0], choices[t, 0], choices[t, 1]
+            step = (own[t, 1], own[t, 2], _KNOTS)
+            counts[t] = add((later[1], later[0], count), step, value, lack, gain)
+            for knot in range(counts[t]):
+                lack[knot], value[knot] = lack[knot] / kept, value[knot] * kept
+            count = _within(pool, lack, value, counts[t], later)
+
+        stored = stored_kwh[day]
+        for t in range(steps):
+            gained = value_at(choices[t, 0], choices[t, 1], counts[t], -stored)
+            power = value_at(own[t, 2], own[t, 0], _KNOTS, gained)
+            planned_kwh[t, day] = stored = kept * stored + gained
+            draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(pool, held, t, day))
+            draw_kw[t, day] = min(max(draw, pool.least_kw[t]), pool.most_kw[t])
+            sigma = min(pool.sigma_kw[t], pool.physics[2] / OUTER) + _GAP_KW
+            discharge_kw[t, day] = mean_discharge_kw(power, sigma)
+    return draw_kw, planned_kwh, discharge_kw
+
+
+def _compile(sources: str) -> Callable[..., tuple[Floats, Floats, Floats]]:
+    def schedule(
+        pool: tuple[Any, ...], held: tuple[Any, ...], demand_kw: Floats, stored_kwh: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The draw, the charge at each step's end and the mean discharge, all (steps, days).
+
+        `pool` and `held` are the fields of a `Pool` and of `Commitments`.
+        """
+        _ = sources
+        return _solve(Pool(*pool), Commitments(*held), demand_kw, stored_kwh)
+
+    return kernel(schedule)
+
+
+schedule = _compile(sources_of(__file__))

@@ -1,0 +1,276 @@
+"""Sharing a curve out as requests, period by period, among homes or among areas.
+
+In each period every battery is asked for the power at which one more kW costs all of them the
+same. That cost, in units of the price of wear, is
+
+    − P(discharging) − risk of running empty + risk of running full + a small tie-break.
+
+So batteries seldom work against each other, the noisy homes carry the fleet's discharge, and
+a home near a limit is moved away from it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.batteries import respond, unpack
+from scheduling.jit import inner, kernel, sources_of
+from scheduling.planning.priced.curves import sort_within, value_at
+from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
+
+_DISTANCES = (0.7, 1.5, 6.0)
+_KNOTS = 6 + 2 * len(_DISTANCES)
+_AT_A_LIMIT, _CURTAILABLE = 2.0, 0.7
+"""The risk at a limit, and at a full battery whose home can curtail."""
+_HALVINGS = 8
+_LEVELLING_HOURS = 4.0
+"""Provisional requests bring a battery to the others' state of charge in about this time."""
+
+
+class Members(NamedTuple):
+    """Homes or areas. Tables are (members, steps)."""
+
+    physics: Floats
+    group: Ints
+    demand_kw: Floats
+    loading: Floats
+    """How many kW a member's demand rises when the mean household's rises by one."""
+    sigma_kw: Floats
+    high_sigma_kwh: Floats
+    low_sigma_kwh: Floats
+    """The scatter of the energy demanded until new requests can help, above and below."""
+    least_draw_kw: Floats
+    most_draw_kw: Floats
+    export_limit_kw: Floats
+    """The draw below which the inverter curtails."""
+    dead_band_kw: Floats
+    needed_kwh: Floats = np.zeros((0, 0))
+    room_kwh: Floats = np.zeros((0, 0))
+    """The charge and the free room that later limits on the draw call for."""
+
+
+class Occasion(NamedTuple):
+    """What is known when requests are issued. The last axis is the day."""
+
+    now: int
+    firm_until: int
+    """Periods that begin later are only sketched, since they will be issued again."""
+    step_hours: float
+    period_end: Ints
+    """(groups, steps): where the period that begins at a step ends, or 0 if none begins there."""
+    curtails: bool
+    target_kw: Floats
+    """(steps, days)"""
+    stored_kwh: Floats
+    fleet_error_kw: Floats
+    """The mean household's expected error, (steps, days)."""
+    own_error_kw: Floats
+    """The part of each member's latest error that was its own, and below how much of it lasts."""
+    persistence: Floats
+
+
+@inner
+def _risk(distance: float) -> float:
+    """The risk at so many standard deviations from a limit, as a share of that at the limit."""
+    near, middle, far = _DISTANCES
+    steep = 1.0 - 0.6 * distance / near
+    bending = 0.4 - 0.28 * (distance - near) / (middle - near)
+    return max(steep, bending, 0.12 * (far - distance) / (far - middle), 0.0)
+
+
+@inner
+def _power_range(
+    members: Members, member: int, t: int, end: int, demand: float, stored: float
+) -> tuple[float, float]:
+    """The mean powers that the battery can keep up, within the limits on the draw if it can."""
+    floor, capacity, inverter, kept, per_charge, per_discharge = unpack(members.physics[member])
+    steps = end - t
+    left = stored * (1.0 - steps * (1.0 - kept))
+    low = max(-inverter, (floor - left) / (steps * (per_charge if left < floor else per_discharge)))
+    high = max(low, min(inverter, (capacity - left) / (steps * per_charge)))
+    least = most = 0.0
+    for step in range(t, end):
+        least += members.least_draw_kw[member, step] / steps
+        most += members.most_draw_kw[member, step] / steps
+    return min(max(least - demand, low), high), max(min(most - demand, high), low)
+
+
+@inner
+def _offer(
+    members: Members,
+    member: int,
+    t: int,
+    hours: float,
+    last: int,
+    state: tuple[float, float, float, bool],
+    curve: Floats,
+) -> None:
+    """Fill the rows of `curve` with powers, and with what one more kW costs at each."""
+    (stored, low, high, curtails), physics = state, members.physics[member]
+    floor = physics[0] + members.needed_kwh[member, last]
+    capacity = physics[1] - members.room_kwh[member, last]
+    sigma = 0.5 * (members.sigma_kw[member, t] + members.sigma_kw[member, last])
+    above, below = members.high_sigma_kwh[member, t], members.low_sigma_kwh[member, t]
+    power, cost = curve[0], curve[1]
+    power[0], power[_KNOTS - 1] = low, high
+    power[4], power[5], power[6], power[7] = (
+        -OUTER * sigma,
+        -INNER * sigma,
+        INNER * sigma,
+        OUTER * sigma,
+    )
+    for knot in range(len(_DISTANCES)):
+        power[1 + knot] = (floor + _DISTANCES[knot] * above - stored) / hours
+        power[_KNOTS - 2 - knot] = (capacity - _DISTANCES[knot] * below - stored) / hours
+    sort_within(power, _KNOTS, low, high)
+    full = _CURTAILABLE if curtails else _AT_A_LIMIT
+    per_kw, per_kwh = 0.1 / max(physics[2], 1e-9), 0.07 / max(physics[1], 1e-9)
+    for knot in range(_KNOTS):
+        after = stored + hours * power[knot]
+        cost[knot] = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot], sigma)
+        cost[knot] += full * _risk((capacity - after) / below)
+        cost[knot] -= _AT_A_LIMIT * _risk((after - floor) / above)
+
+
+@inner
+def _clear(curves: Floats, wanted_kw: float, answers: Floats) -> None:
+    """Put the powers that add up to `wanted_kw`, or come nearest to it, into `answers[0]`."""
+    low, high, trial = answers[0], answers[1], answers[2]
+    cheapest, dearest = np.inf, -np.inf
+    for member in range(len(curves)):
+        low[member], high[member] = curves[member, 0, 0], curves[member, 0, _KNOTS - 1]
+        if high[member] > low[member]:
+            cheapest = min(cheapest, curves[member, 1, 0])
+            dearest = max(dearest, curves[member, 1, _KNOTS - 1])
+    least, most, halvings = low.sum(), high.sum(), 0
+    while least < wanted_kw < most and (halvings < _HALVINGS or dearest - cheapest > 0.05):
+        cost, total, halvings = 0.5 * (cheapest + dearest), 0.0, halvings + 1
+        for member in range(len(curves)):
+            trial[member] = value_at(curves[member, 1], curves[member, 0], _KNOTS, cost)
+            total += trial[member]
+        if total > wanted_kw:
+            dearest, most, high, trial = cost, total, trial, high
+        else:
+            cheapest, least, low, trial = cost, total, trial, low
+    part = min(max((wanted_kw - least) / max(most - least, 1e-12), 0.0), 1.0)
+    for member in range(len(curves)):
+        answers[0, member] = low[member] + part * (high[member] - low[member])
+
+
+@inner
+def _sketch(
+    members: Members, stored: Floats, ranges: Floats, wanted_kw: float, hours: float, power: Floats
+) -> None:
+    """Powers in proportion to capacity, less a part of each battery's lead over the others."""
+    physics = members.physics
+    usable = max(physics[:, 1].sum() - physics[:, 0].sum(), 1e-9)
+    filled = (stored.sum() - physics[:, 0].sum()) / usable
+    for member in range(len(power)):
+        own = physics[member, 1] - physics[member, 0]
+        lead = stored[member] - physics[member, 0] - filled * own
+        wanted = wanted_kw * own / usable - lead / max(hours, _LEVELLING_HOURS)
+        power[member] = min(max(wanted, ranges[0, member]), ranges[1, member])
+
+
+@inner
+def _dead_kw(members: Members, member: int, t: int, power_kw: float) -> float:
+    """By how much the home's dead band holds its battery back from `power_kw`, on average."""
+    part = 0.7 * power_kw / members.sigma_kw[member, t]
+    return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
+
+
+@inner
+def _issue(
+    members: Members, at: Occasion, share: Floats, request_kw: Floats, shape_kw: Floats
+) -> None:
+    (count, steps), hours = members.demand_kw.shape, at.step_hours
+    demand, mean, asked = np.empty((steps, count)), np.empty(count), np.empty(count)
+    curves, answers = np.empty((count, 2, _KNOTS)), np.empty((3, count))
+    ranges, stored, power = np.empty((2, count)), np.empty(count), answers[0]
+    for day in range(request_kw.shape[2]):
+        for member in range(count):
+            stored[member] = at.stored_kwh[member, day]
+            asked[member] = request_kw[member, at.now, day]
+            for t in range(at.now, steps):
+                expected = members.demand_kw[member, t]
+                expected += members.loading[member] * at.fleet_error_kw[t, day]
+                expected += at.persistence[t - at.now] * at.own_error_kw[member, day]
+                lowest = members.export_limit_kw[member, t] - members.physics[member, 2]
+                demand[t, member] = max(expected, lowest)
+
+        for t in range(at.now, steps):
+            for group in range(len(at.period_end)):
+                end = at.period_end[group, t]
+                if not end:
+                    continue
+                length, wanted = hours * (end - t), at.target_kw[t:end, day].mean()
+                for member in range(count):
+                    mean[member] = demand[t:end, member].mean()
+                    wanted -= mean[member]
+                    low, high = _power_range(members, member, t, end, mean[member], stored[member])
+                    # What a full battery cannot take is curtailed at the export limit.
+                    wanted -= max(members.export_limit_kw[member, t] - mean[member] - high, 0.0)
+                    ranges[0, member], ranges[1, member] = low, high
+                    if t < at.firm_until:
+                        state = (stored[member], low, high, at.curtails and mean[member] < 0)
+                        _offer(members, member, t, length, end - 1, state, curves[member])
+                if t < at.firm_until:
+                    _clear(curves, wanted, answers)
+                else:
+                    _sketch(members, stored, ranges, wanted, length, power)
+
+                unplaced, surplus = max(wanted - power.sum(), 0.0) * at.curtails, 1e-12
+                for member in range(count):
+                    surplus += max(-mean[member] - power[member], 0.0) * (share[member] > 0)
+                for member in range(count):
+                    if members.group[member] == group:
+                        draw = mean[member] + power[member]
+                        draw += min(unplaced / surplus, 1.0) * max(-draw, 0.0) * (share[member] > 0)
+                        draw += _dead_kw(members, member, t, power[member])
+                        least = members.least_draw_kw[member, t:end].mean()
+                        most = members.most_draw_kw[member, t:end].mean()
+                        asked[member] = min(max(draw, least), most)
+
+            # The broadcast curve makes up what the requests leave of the target in this step.
+            shape = at.target_kw[t, day]
+            for member in range(count):
+                request_kw[member, t, day] = asked[member]
+                shape -= asked[member] if share[member] > 0 else demand[t, member]
+            held_back = 0.0
+            for member in range(count):
+                wanted = asked[member] + share[member] * shape - demand[t, member]
+                held_back += _dead_kw(members, member, t, wanted)
+            shape_kw[t, day] = shape = shape + held_back
+            for member in range(count):
+                physics = unpack(members.physics[member])
+                wanted = asked[member] + share[member] * shape - demand[t, member]
+                wanted -= _dead_kw(members, member, t, wanted)
+                limit = members.export_limit_kw[member, t]
+                applied, _, after = respond(
+                    physics, stored[member], wanted, demand[t, member], limit
+                )
+                scatter = mean_discharge_kw(abs(applied), members.sigma_kw[member, t])
+                stored[member] = max(after - (physics[5] - physics[4]) * scatter, physics[0])
+
+
+def _compile(sources: str) -> Callable[..., None]:
+    def issue(
+        members: tuple[Any, ...],
+        occasion: tuple[Any, ...],
+        share: Floats,
+        request_kw: Floats,
+        shape_kw: Floats,
+    ) -> None:
+        """Replace the requests (members, steps, days) and their curve (steps, days) from now on.
+
+        A period that has begun keeps its request. `share` is each member's part of the curve.
+        """
+        _ = sources
+        _issue(Members(*members), Occasion(*occasion), share, request_kw, shape_kw)
+
+    return kernel(issue)
+
+
+issue = _compile(sources_of(__file__, respond.__code__.co_filename))
