@@ -1,40 +1,21 @@
-"""An area: it shares a curve out among the homes behind one substation."""
+"""An area: it passes the dispatcher's orders on to the homes behind one substation."""
 
 import mesa
 
+from agents.hems import Hems
 from scheduling.arrays import Floats, Ints
-from scheduling.planning.allocation import Requests, allocate
-from scheduling.planning.reissue import reissue
-from scheduling.planning.rules import Rules
-from scheduling.planning.units import Units
+from scheduling.planning.planner import Orders
 
 
 class AreaAgent(mesa.Agent):
-    """Runs Step II for its `homes`. A fleet without areas has one, which follows the schedule."""
+    """A fleet without areas has one, which holds every home."""
 
-    def __init__(self, model: mesa.Model, homes: Ints, group: Ints, rules: Rules) -> None:
+    def __init__(self, model: mesa.Model, number: int, homes: list[Hems]) -> None:
         super().__init__(model)
-        self.homes, self._group, self._rules = homes, group[homes], rules
+        self._number, self._homes = number, homes
 
-    def request(self, fleet: Units, target_kw: Floats) -> Requests:
-        """The day-ahead requests to this area's homes."""
-        rules = self._rules
-        return allocate(
-            fleet.of(self.homes),
-            self._group,
-            rules.group_periods,
-            target_kw,
-            rules.home_margins,
-            rules.terminal_soc,
-            rules.solver,
-        )
-
-    def request_again(
-        self, fleet: Units, target_kw: Floats, now: int, readings: tuple[Floats, Floats, Floats]
-    ) -> tuple[Floats, Ints]:
-        """`reissue` for this area. `readings` are each home's charge, error and request."""
-        stored_kwh, error_kw, request_kw = (reading[self.homes] for reading in readings)
-        own = fleet.of(self.homes)
-        return reissue(
-            own, self._group, self._rules, now, target_kw, stored_kwh, error_kw, request_kw
-        )
+    def deliver(self, orders: Orders, group: Ints, share: Floats, firm_until: int) -> None:
+        """Give each home its own requests, and its `share` of the area's one broadcast curve."""
+        for hems in self._homes:
+            shape_kw = share[hems.home] * orders.shape_kw[group[hems.home], self._number]
+            hems.receive(orders.request_kw[hems.home], shape_kw, firm_until)

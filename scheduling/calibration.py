@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.forecast import Forecast
 from scheduling.periods import Periods
 from scheduling.planning.margins import Margins
@@ -68,18 +68,20 @@ def breach_rates(days: list[Scores], margins: Margins, scales: Floats) -> Floats
 
 
 def corrected_reserve_kw(
-    reserve_kw: Floats, spread_kw: Floats, imbalance_kw: Floats, level: float
+    reserve_kw: Floats, spread_kw: Floats, imbalance_kw: Floats, known: Ints, level: float
 ) -> Floats:
     """Each day's upward reserve, moved by as many spreads as would have covered earlier days.
 
     `reserve_kw` and the imbalance's `spread_kw` are each day's from Monte Carlo, and
-    `imbalance_kw` (days, steps) is what happened. NaN marks what is missing, in the result too.
+    `imbalance_kw` (days, steps) is what happened. `known` counts the days that are measured by
+    the time each day's reserve is fixed. NaN marks what is missing, in the result too.
     """
     corrected_kw = np.full(len(reserve_kw), np.nan)
     scores: list[Floats] = []
-    for day in np.flatnonzero(np.isfinite(reserve_kw)):
-        if len(scores) >= LEAST_DAYS:
-            correction = upper_bound(scores[-MOST_DAYS:], 1 - level)
+    sized = np.flatnonzero(np.isfinite(reserve_kw))
+    for day, count in zip(sized, np.searchsorted(sized, known[sized]), strict=True):
+        if count >= LEAST_DAYS:
+            correction = upper_bound(scores[:count][-MOST_DAYS:], 1 - level)
             corrected_kw[day] = max(reserve_kw[day] + correction * spread_kw[day], 0.0)
         realised_kw = imbalance_kw[day][np.isfinite(imbalance_kw[day])]
         scores.append((realised_kw - reserve_kw[day]) / spread_kw[day])

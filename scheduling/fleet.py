@@ -27,6 +27,14 @@ class Fleet:
     own_policy: NDArray[np.object_]
     """The policy that the home keeps whichever is being compared, or ""."""
     ignores_requests: Flags
+    dead_band_kw: Floats
+    """How far the home's bill lets it stray from its guide before its battery acts."""
+    error_kw: Floats
+    """What the forecast missed on earlier days, (homes, steps, days), the latest first. There
+    are no days where nothing needs them."""
+    midnight_error_kwh: Floats
+    """How far the charge at midnight lay from what was expected at gate closure, (homes, the
+    same days). There are no days where the gate closes at midnight."""
 
     def __len__(self) -> int:
         return len(self.names)

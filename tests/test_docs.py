@@ -69,7 +69,10 @@ def test_the_commands_and_snippets_of_a_page_run(shell, capsys, page, shell_too,
 @pytest.mark.parametrize("name", sorted(p.name for p in (ROOT / "scenarios").glob("*.*")))
 def test_every_example_scenario_runs(shell, capsys, name):
     if name.endswith(".toml"):
-        shell(f"gridchorus run scenarios/{name} --set simulation.samples=2")
+        few_days = " --set data.day=2016-09-02" * (
+            "practice" in Path("scenarios", name).read_text()
+        )
+        shell(f"gridchorus run scenarios/{name} --set simulation.samples=2{few_days}")
     else:
         shell(f"python scenarios/{name}" + " --samples 2" * (name != "example_meters.py"))
     printed = {

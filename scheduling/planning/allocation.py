@@ -36,6 +36,13 @@ class Requests(Diagnosis):
         return Requests(*(getattr(self, field.name)[units] for field in fields(self)))
 
     @classmethod
+    def unconstrained(cls, request_kw: Floats) -> "Requests":
+        """Requests under soft margins, which no unit can fail to keep."""
+        count = len(request_kw)
+        none, zero = np.zeros(count, np.intp), np.zeros(count)
+        return cls(none, none, none, zero, zero, request_kw, zero + np.nan, none > 0)
+
+    @classmethod
     def joined(cls, parts: Sequence["Requests"], members: Sequence[Ints]) -> "Requests":
         """One table from `parts`, whose units have the numbers `members`."""
         if len(parts) == 1:

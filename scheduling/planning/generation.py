@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from scheduling.arrays import Floats
+from scheduling.day import Day
 from scheduling.errors import InfeasibleError, SolverError
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
@@ -25,6 +26,8 @@ Nearest = Callable[[Limits, Floats, Floats], Floats]
 _SHARPEST = 1e-7
 """The least σ, as a share of the largest demand. It rounds the wear cost's corner at σ = 0."""
 _NEWTON_STEPS = 200
+_LATE_HOURS, _JUMP = 3.0, 0.2
+"""A jump counts if it is this late, and this share of the demand's root mean square."""
 
 
 def schedule_generation(homes: Units, rules: Rules) -> Schedule:
@@ -77,6 +80,17 @@ def schedule_generation(homes: Units, rules: Rules) -> Schedule:
         * costs.wear
         * float(expected_discharge_kw(charge_kw, sigma_kw).sum()),
     )
+
+
+def late_jump_kw(schedule: Schedule, day: Day) -> float:
+    """How far the schedule jumps in the last hours to reach the end-of-day window, or else 0.
+
+    Where no limit on the charge binds, generation changes from step to step by no more than
+    demand does. What it changes beyond that is forced.
+    """
+    forced_kw = np.abs(np.diff(schedule.generation_kw)) - np.abs(np.diff(schedule.demand_kw))
+    jump_kw = float(forced_kw[-max(day.last_steps(_LATE_HOURS), 1) :].max(initial=0.0))
+    return jump_kw if jump_kw > _JUMP * np.sqrt(np.mean(schedule.demand_kw**2)) + 1e-6 else 0.0
 
 
 def _projected(limits: Limits, wish_kw: Floats, give: Floats) -> Floats:

@@ -23,38 +23,39 @@ def steered_batteries(fleet: Fleet, rules: Rules) -> Batteries:
 def outlook(fleet: Fleet, rules: Rules) -> Units:
     """The homes as units of Problem 3, as yet without losses.
 
-    A home known to ignore requests appears as the draw that storing its own surplus gives.
     A surplus that can be neither stored nor exported is left out, since it will be curtailed.
     """
-    batteries, shape = steered_batteries(fleet, rules), fleet.forecast.mean_kw.shape
-    most_kw = np.broadcast_to(fleet.request_limit_kw[:, None], shape)
-    units = Units(
-        fleet.forecast,
+    units = uncurtailed_outlook(fleet, rules)
+    if np.isfinite(fleet.least_draw_kw).any():
+        return _curtailed(units, units.forecast.history_kw(), fleet, rules)
+    return units
+
+
+def uncurtailed_outlook(fleet: Fleet, rules: Rules) -> Units:
+    """A home known to ignore requests appears as the draw that storing its own surplus gives."""
+    batteries, forecast = steered_batteries(fleet, rules), fleet.forecast
+    on_their_own = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
+    if len(on_their_own):
+        days_kw = forecast.history_kw()
+        days_kw[on_their_own], _ = store_own_surplus(
+            fleet.batteries.of(on_their_own),
+            rules.day.step_hours,
+            days_kw[on_their_own],
+            fleet.least_draw_kw[on_their_own],
+        )
+        forecast = Forecast.from_history(days_kw)
+    most_kw = np.broadcast_to(fleet.request_limit_kw[:, None], forecast.mean_kw.shape)
+    return Units(
+        forecast,
         batteries.capacity_kwh,
         batteries.floor_kwh,
         batteries.inverter_kw,
         batteries.initial_kwh,
-        loss_kwh=np.broadcast_to(0.0, shape),
+        loss_kwh=np.broadcast_to(0.0, most_kw.shape),
         least_draw_kw=np.maximum(-most_kw, fleet.least_draw_kw),
         most_draw_kw=most_kw,
         curtailed_draw_kw=fleet.least_draw_kw,
     )
-    on_their_own = fleet.batteries.usable & ~batteries.usable
-    limited = np.isfinite(fleet.least_draw_kw).any()
-    if not (on_their_own.any() or limited):
-        return units
-
-    days_kw = fleet.forecast.history_kw()
-    chosen = np.flatnonzero(on_their_own)
-    days_kw[chosen], _ = store_own_surplus(
-        fleet.batteries.of(chosen),
-        rules.day.step_hours,
-        days_kw[chosen],
-        fleet.least_draw_kw[chosen],
-    )
-    if limited:
-        return _curtailed(units, days_kw, fleet, rules)
-    return replace(units, forecast=Forecast.from_history(days_kw))
 
 
 def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Units:

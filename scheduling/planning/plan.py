@@ -1,6 +1,8 @@
-"""The outcome of Steps I and II."""
+"""What a planner decides a day ahead."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from scheduling.arrays import Floats
 from scheduling.planning.allocation import Requests
@@ -8,7 +10,7 @@ from scheduling.planning.allocation import Requests
 
 @dataclass(frozen=True)
 class Schedule:
-    """Step I's result for one household. Series have one entry for each step."""
+    """The generation schedule for one household. Series have one entry for each step."""
 
     generation_kw: Floats
     demand_kw: Floats
@@ -18,6 +20,7 @@ class Schedule:
     lowest_kwh: Floats
     highest_kwh: Floats
     margin_scale: float
+    """NaN where margins are soft."""
     why_relaxed: str
     fuel_cost: float
     wear_cost: float
@@ -28,14 +31,24 @@ class Plan:
     schedule: Schedule
     homes: Requests
     areas: Requests | None
-    curve_kw: Floats
-    """The curve whose shape each area's homes are guided by, (areas or 1, steps)."""
+    shape_kw: Floats
+    """The curve that is broadcast to each group in each area, (groups, areas or 1, steps)."""
     guide_share: Floats
     """Each home's share of the batteries that follow requests in its area."""
     loss_kwh: Floats
     """The loss that the plan allows for, (homes, steps)."""
     loss_error_kwh: float
     """The most by which a home's losses under these requests differ from `loss_kwh` in sum."""
+    forced_export: bool = False
+    """Whether generation was allowed below zero because the day had no plan otherwise."""
+    unbound: bool = False
+    """Whether the limits were dropped, for a day with no plan whose homes hear no requests."""
+    notes: Any = None
+    """What the planner has worked out, and needs again to revise this plan."""
+
+    @property
+    def hard_margins(self) -> bool:
+        return not math.isnan(self.schedule.margin_scale)
 
     def of(self, homes: slice) -> "Plan":
         return replace(

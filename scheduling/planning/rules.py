@@ -7,6 +7,7 @@ from scheduling.day import Day
 from scheduling.periods import Periods
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
+from scheduling.prices import Prices
 
 
 @dataclass(frozen=True)
@@ -36,5 +37,25 @@ class Rules:
     areas: tuple[Area, ...] = ()
     """Empty where the dispatcher sends its requests straight to the homes."""
     knows_who_ignores: bool = False
-    reissue_steps: int | None = None
+    reissue_at: tuple[int, ...] = ()
+    """The steps at whose start requests are issued again."""
     error_decay_hours: float = 1.0
+    planner: str = "chance"
+    may_export: bool = False
+    """Whether a day that has no plan within the generation range may go below it."""
+    reschedule_at: tuple[int, ...] = ()
+    """The steps at whose start the meters are read for a new schedule."""
+    lead_steps: int = 0
+    gate_steps: int = 0
+    """How long before midnight the day-ahead schedule is fixed."""
+    homes_curtail: bool = False
+    reserve_level: float = 0.99
+    prices: Prices | None = None
+    margin_sigmas: float = 4.0
+    margin_weight: float = 0.5
+    """The width of soft margins, and the part of a reserve's price that passing them costs."""
+
+    @property
+    def couples_homes(self) -> bool:
+        """Whether orders may change during the day, so that all homes need one model."""
+        return bool(self.reissue_at or self.reschedule_at or self.gate_steps)

@@ -23,9 +23,21 @@ class Calendar:
 
     def day(self, date: datetime.date) -> Day:
         """The steps of `date`, which need not be in the data."""
+        if self._meters.starts.tz is None:
+            return Day.ordinary(self._meters.step_minutes)
+        starts = self._starts(date)
+        clock_minutes = np.asarray(starts.hour * 60 + starts.minute, dtype=np.intp)
+        return Day(self._meters.step_minutes, clock_minutes)
+
+    def utc_offset_minutes(self, date: datetime.date) -> Floats:
+        """How far the wall clock is ahead of UTC in each step. NaN if the zone is not known."""
+        if self._meters.starts.tz is None:
+            return np.full(self.day(date).steps, np.nan)
+        starts = self._starts(date)
+        return np.asarray((starts.tz_localize(None) - starts.tz_convert(None)).total_seconds() / 60)
+
+    def _starts(self, date: datetime.date) -> pd.DatetimeIndex:
         step_minutes, zone = self._meters.step_minutes, self._meters.starts.tz
-        if zone is None:
-            return Day.ordinary(step_minutes)
         start, end = (
             pd.Timestamp(date + datetime.timedelta(days)).tz_localize(
                 zone, ambiguous=True, nonexistent="shift_forward"
@@ -37,8 +49,7 @@ class Calendar:
                 f"The clocks change on {date}, and steps of {step_minutes} minutes do not fill "
                 "that day. Set data.step_minutes to 30 or less, or choose another data.day."
             )
-        starts = pd.date_range(start, end, freq=f"{step_minutes}min", inclusive="left")
-        return Day(step_minutes, np.asarray(starts.hour * 60 + starts.minute, dtype=np.intp))
+        return pd.date_range(start, end, freq=f"{step_minutes}min", inclusive="left")
 
     def measured_kw(self, date: datetime.date) -> Floats:
         """Net demand on `date` as it was, (homes, that day's steps)."""

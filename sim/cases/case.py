@@ -2,7 +2,9 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
@@ -10,6 +12,8 @@ from scheduling.billing.tariffs import NO_BATTERY
 from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
 from scheduling.planning.rules import Rules
+from scheduling.sampling import Sample, draw_errors
+from scheduling.sizing import Sizing
 from sim.scenario.scenario import Scenario
 
 
@@ -45,6 +49,9 @@ class Case:
     rules: Rules
     operation: Operation
     policies: tuple[Policy, ...]
+    utc_offset_minutes: Floats
+    error_dates: tuple[datetime.date, ...] = ()
+    """The days of `fleet.error_kw`."""
     calibration_days: int = 0
 
     @property
@@ -59,6 +66,37 @@ class Case:
         with_batteries = [policy for policy in self.policies if policy.name != NO_BATTERY.name]
         return bool(with_batteries) and any(p.uses_requests for p in (*with_batteries, *own))
 
+    def for_policy(self, policy: Policy) -> "Case":
+        """The case of one policy alone, whose dispatcher knows how that bill moves the homes."""
+        bills = {"": policy, **self.operation.own_policies}
+        bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
+        dead_band_kw = np.array([bands_kw[name] for name in self.fleet.own_policy], float)
+        return replace(
+            self, policies=(policy,), fleet=replace(self.fleet, dead_band_kw=dead_band_kw)
+        )
+
     def weather(self, days: range) -> Floats:
         own = self.scenario.simulation
+        assert own.demand != "errors"
         return draw_weather(own.demand, len(self.history), days, own.seed, own.tail_freedom)
+
+    def sample(self, days: range) -> Sample:
+        own = self.scenario.simulation
+        weather = None if own.demand == "errors" else self.weather(days)
+        return Sample(weather, *draw_errors(len(self.error_dates), days, own.seed))
+
+    def sizing(self, level: float) -> Sizing:
+        block = self.rules.day.clock_minutes // self.scenario.reserve.block_minutes
+        return Sizing(block, level, self.scenario.simulation.demand == "errors")
+
+    def step_series(self) -> dict[str, Floats]:
+        """What results keep of each step: its time, and its prices per kWh or kW and hour."""
+        series = {
+            "clock_hours": self.rules.day.clock_hours,
+            "utc_offset_minutes": self.utc_offset_minutes,
+        }
+        if prices := self.rules.prices:
+            series["energy_price"] = prices.energy
+            series["reserve_up_price"] = prices.reserve_up
+            series["reserve_down_price"] = prices.reserve_down
+        return series

@@ -1,6 +1,7 @@
 """A scenario joined with its data: the source of a case for any date."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from sim.cases.case import Case, Operation, Source
 from sim.cases.forecaster import Forecaster
 from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
 from sim.cases.idle_keys import idle_key_notes
+from sim.cases.past_errors import PastErrors, midnight_error_kwh
 from sim.cases.policies import built_in_policies, compared_policies
 from sim.cases.rules import resolve, rules_for
 from sim.meters.meter_data import MeterData
@@ -26,6 +28,7 @@ from sim.meters.timeline.zones import zone_name
 from sim.scenario.data_section import DataSettings
 from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest
+from sim.scenario.presets import PRESETS
 from sim.scenario.scenario import Scenario
 
 
@@ -45,17 +48,25 @@ class Casebook:
             )
 
         pv_scale = self._homes["pv_scale"].to_numpy(float)
+        self._meters = meters
+        self._forecasts: MeterData | None = None
         self.calendar, own = Calendar(meters, pv_scale), None
         if scenario.forecast.table is not None:
             forecasts = _own_forecasts(scenario, meters, pv_scale)
-            notes += [f"Forecast table: {note}" for note in forecasts.notes]
+            self._forecasts = forecasts
             own = Calendar(forecasts, pv_scale)
         assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
-            self.calendar, own, scenario.data.history_days, scenario.dispatch.request_minutes
+            self.calendar,
+            own,
+            scenario.data.history_days,
+            scenario.dispatch.request_minutes,
+            early_gate=scenario.dispatch.gate_closure_hours > 0,
         )
+        self._errors = PastErrors(self.forecaster)
         self.date = scenario.data.day or self.calendar.dates[-1] + datetime.timedelta(1)
-        self.source = Source(meters.label, meters.synthetic, meters.credit, (*meters.notes, *notes))
+        notes += self._fit_history(meters)
+        self._notes = notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
         self.operation = Operation(
             replan_steps if simulation.foresight == "rolling" else None,
@@ -63,6 +74,33 @@ class Casebook:
             built_in_policies(scenario),
         )
         self._describe_fleet()
+
+    def notes_about(self, dates: Sequence[datetime.date]) -> tuple[str, ...]:
+        """What the user must be told of the scenario, and of the data that these days rest on."""
+        used = {*dates, *self.forecaster.history(dates[0]), *self.forecaster.history(dates[-1])}
+        used = used.union(self._errors.dates(dates[0]) if self._needs_errors else ())
+        if self.scenario.dispatch.margins == "calibrated":
+            used = used.union(self.forecaster.known(dates[-1]))
+        own = self._forecasts.notes_about(used) if self._forecasts else ()
+        forecast_notes = (f"Forecast table: {note}" for note in own)
+        return (*self._meters.notes_about(used), *self._notes, *forecast_notes)
+
+    @property
+    def _needs_errors(self) -> bool:
+        dispatch, demand = self.scenario.dispatch, self.scenario.simulation.demand
+        return demand == "errors" or dispatch.planner == "priced" or dispatch.gate_closure_hours > 0
+
+    def _fit_history(self, meters: MeterData) -> list[str]:
+        """Where a preset chose more history days than the data have, take what they have."""
+        usual = PRESETS[self.scenario.preset].get("data", {}).get("history_days")
+        count = len(self.forecaster.known(self.date))
+        if self.scenario.data.history_days != usual or not 2 <= count < usual:
+            return []
+        changes = {"data.history_days": count}
+        if meters.synthetic:
+            changes["data.days"] = len(self.calendar.dates)
+        self.scenario, self.forecaster.history_days = self.scenario.replace(changes), count
+        return [f"The forecast rests on {count} days and not {usual}, since no more are known."]
 
     def _check_days(self) -> None:
         simulation = self.scenario.simulation
@@ -89,10 +127,17 @@ class Casebook:
         order = np.lexsort((-self._batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
 
-    def case(self, date: datetime.date | None = None, uncalibrated: bool = False) -> Case:
-        """Everything known on the eve of `date` (default: the day of interest)."""
+    def case(self, date: datetime.date | None = None, learning: bool = False) -> Case:
+        """Everything known on the eve of `date` (default: the day of interest).
+
+        With `learning`, margins stay Gaussian until there are days enough to calibrate them on.
+        """
         date, homes, scenario = date or self.date, self._homes, self.scenario
         forecast, day = self.forecaster.forecast(date), self.calendar.day(date)
+        rules, calibration_days = rules_for(scenario, day, len(homes), self._area_names), 0
+        error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
+        if self._needs_errors:
+            error_kw, error_dates = self._errors.error_kw(date, day), self._errors.dates(date)
         fleet = Fleet(
             forecast,
             self._batteries,
@@ -103,9 +148,12 @@ class Casebook:
             area=self._area,
             own_policy=self._own_policy,
             ignores_requests=self._ignores,
+            dead_band_kw=np.zeros(len(homes)),
+            error_kw=error_kw,
+            midnight_error_kwh=midnight_error_kwh(error_kw, day, rules.gate_steps),
         )
-        rules, calibration_days = rules_for(scenario, day, len(fleet), self._area_names), 0
-        if scenario.dispatch.margins == "calibrated" and not uncalibrated:
+        calibrated = scenario.dispatch.margins == "calibrated" and rules.planner == "chance"
+        if calibrated and (not learning or self.forecaster.can_calibrate(date)):
             dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
             risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
             of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
@@ -118,7 +166,8 @@ class Casebook:
             for earlier in history
             if self.calendar.changes_clock(earlier)
         )
-        source = replace(self.source, notes=self.source.notes + changes)
+        meters, notes = self._meters, self.notes_about([date]) + changes
+        source = Source(meters.label, meters.synthetic, meters.credit, notes)
         return Case(
             scenario,
             source,
@@ -128,6 +177,8 @@ class Casebook:
             rules,
             self.operation,
             self.policies,
+            self.calendar.utc_offset_minutes(date),
+            tuple(error_dates),
             calibration_days,
         )
 
@@ -168,7 +219,7 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
 def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:
     data = scenario.data
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
-    keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps}
+    keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps, "encoding": data.encoding}
     forecasts = load_meters(DataSettings.model_validate(keys))
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(

@@ -21,24 +21,42 @@ class Forecaster:
     """Forecasts from `measured`. With the user's `own` forecasts, from their errors."""
 
     def __init__(
-        self, measured: Calendar, own: Calendar | None, history_days: int, request_minutes: int
+        self,
+        measured: Calendar,
+        own: Calendar | None,
+        history_days: int,
+        request_minutes: int,
+        early_gate: bool = False,
     ) -> None:
+        """With `early_gate` a day is planned before its eve has ended."""
         self._measured, self._own = measured, own
-        self._history_days, self._request_minutes = history_days, request_minutes
+        self.history_days, self._request_minutes = history_days, request_minutes
+        self._unfinished = datetime.timedelta(early_gate)
         self.dates = sorted(set(measured.dates) & set((own or measured).dates))
         self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
 
+    def known(self, date: datetime.date) -> list[datetime.date]:
+        """The days that have been measured whole by the time that `date` is planned."""
+        return self.dates[: bisect.bisect_left(self.dates, date - self._unfinished)]
+
+    def residual_kw(self, date: datetime.date) -> Floats:
+        """Demand on an ordinary day's steps, less the user's own forecast if there is one."""
+        demand_kw = self._measured.by_clock_kw(date)
+        return demand_kw - self._own.by_clock_kw(date) if self._own else demand_kw
+
     def history(self, date: datetime.date) -> list[datetime.date]:
         """The days that the forecast for `date` rests on."""
-        count = bisect.bisect_left(self.dates, date)
-        if count < self._history_days:
+        count = len(self.known(date))
+        if count < self.history_days:
             having = "are measured and have a forecast" if self._own else "are in the data"
             remedy = f"set data.history_days = {count}" if count >= 2 else "add at least two days"
+            before = "gate closure" if self._unfinished else "it"
             raise InputError(
-                f"The forecast for {date} needs {self._history_days} history days, and only "
-                f"{count} whole days before it {having}. Choose a later data.day, or {remedy}."
+                f"The forecast for {date} needs {self.history_days} history days, and only "
+                f"{count} whole days before {before} {having}. Choose a later data.day, or "
+                f"{remedy}."
             )
-        return self.dates[count - self._history_days : count]
+        return self.dates[count - self.history_days : count]
 
     def forecast(self, date: datetime.date) -> Forecast:
         history, day, own = self.history(date), self._measured.day(date), self._own
@@ -65,15 +83,20 @@ class Forecaster:
 
     def testable_dates(self, before: datetime.date) -> list[datetime.date]:
         """The measured days before `before` that have a full history."""
-        return self.dates[self._history_days : bisect.bisect_left(self.dates, before)]
+        earlier = self.dates[: bisect.bisect_left(self.dates, before)]
+        first = bisect.bisect_left(earlier, self.history_days, key=lambda d: len(self.known(d)))
+        return earlier[first:]
+
+    def can_calibrate(self, date: datetime.date) -> bool:
+        return len(self.testable_dates(date - self._unfinished)) >= calibration.LEAST_DAYS
 
     def earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
         """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
-        dates = self.testable_dates(date)[-calibration.MOST_DAYS :]
+        dates = self.testable_dates(date - self._unfinished)[-calibration.MOST_DAYS :]
         if len(dates) < calibration.LEAST_DAYS:
             raise InputError(
                 f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '
-                f"errors after the {self._history_days} history days, and there are {len(dates)} "
+                f"errors after the {self.history_days} history days, and there are {len(dates)} "
                 f'before {date}. Add data, or set dispatch.margins = "gaussian".'
             )
         for earlier in dates:

@@ -176,7 +176,8 @@ def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
         ),
         "has a backup floor above the end-of-day window. Raise dispatch.terminal_soc or lower "
         "fleet.backup_soc": (
-            batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh
+            (batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh)
+            & (scenario.dispatch.planner == "chance")
         ),
         "has an inverter too small to hold its backup floor against the standing loss. Raise "
         "fleet.inverter_kw": batteries.inverter_kw < trickle_kw,

@@ -6,12 +6,31 @@ from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 
+_CHANCE_KEYS = [
+    f"dispatch.{key}"
+    for key in (
+        "energy_risk",
+        "power_risk",
+        "terminal_risk",
+        "terminal_soc",
+        "on_infeasible",
+        "margins",
+    )
+]
+_PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
+_WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
+
 
 def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
     """Notes and not errors, since a sweep may use a key in only some of its cells."""
     simulation, dispatch = scenario.simulation, scenario.dispatch
     policies = {*(p for p in simulation.policies if isinstance(p, str)), *homes["policy"]}
+    priced = dispatch.planner == "priced"
     conditions = {
+        **dict.fromkeys(_CHANCE_KEYS, (not priced, 'dispatch.planner = "chance"')),
+        **dict.fromkeys(_PRICED_KEYS, (priced, 'dispatch.planner = "priced"')),
+        **dict.fromkeys(_WEAR_KEYS, (not scenario.prices, "there are no [prices]")),
+        "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),
         "simulation.samples": (simulation.demand != "history", "the days are sampled"),
         "simulation.seed": (simulation.demand != "history", "the days are sampled"),
         "simulation.tail_freedom": (simulation.demand == "heavy-tailed", "days are heavy-tailed"),

@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from scheduling.day import Day
 from scheduling.errors import InputError
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
 from scheduling.planning.rules import Area, Rules
+from scheduling.prices import Prices
+from sim.scenario.money_sections import PriceSettings
 from sim.scenario.scenario import Scenario, portable
 from sim.scenario.sections import AreaSettings
 
 PAPER_HOUSEHOLDS = 160_000
 _PAPER_FUEL_COST = (5.0, 2200.0)
+_PAPER_MONEY = 30.0
+"""The paper's unnamed currency for one euro: its fuel curve over this is like European prices."""
 _PAPER_HOUSEHOLD_KW = 3.0
 _PAPER_REQUEST_MINUTES = 90
 
@@ -27,6 +34,9 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
     intervals = {
         "dispatch.request_minutes": request_minutes,
         "dispatch.reissue_minutes": dispatch.reissue_minutes,
+        "dispatch.reschedule_minutes": dispatch.reschedule_minutes,
+        "dispatch.lead_minutes": dispatch.reschedule_minutes and dispatch.lead_minutes,
+        "reserve.block_minutes": scenario.reserve.block_minutes,
         "simulation.replan_minutes": simulation.replan_minutes,
     } | {f"areas.{name}.request_minutes": a.request_minutes for name, a in scenario.areas.items()}
     for key, minutes in intervals.items():
@@ -47,19 +57,42 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
             'simulation.replan_minutes has no effect unless simulation.foresight = "rolling". '
             "Set that, or remove the key."
         )
-    return portable(scenario).replace(
-        {"fleet.households": households, "dispatch.request_minutes": request_minutes}
-    )
+    written: dict[str, Any] = {
+        "fleet.households": households,
+        "dispatch.request_minutes": request_minutes,
+    }
+    if dispatch.planner == "priced":
+        written["dispatch.reissue_minutes"] = dispatch.reissue_minutes or request_minutes
+        written["prices.currency"] = (scenario.prices or PriceSettings()).currency
+    return portable(scenario).replace(written)
 
 
 def costs_of(scenario: Scenario) -> Costs:
     """One household's costs in kW, from a resolved scenario's system costs in MW."""
-    dispatch, households = scenario.dispatch, scenario.fleet.households
+    dispatch, households, prices = scenario.dispatch, scenario.fleet.households, scenario.prices
     assert households
-    size = households / PAPER_HOUSEHOLDS
-    quadratic, linear = dispatch.fuel_cost or (_PAPER_FUEL_COST[0] / size, _PAPER_FUEL_COST[1])
-    wear = dispatch.wear_cost * dispatch.wear_weight
+    size, money = households / PAPER_HOUSEHOLDS, _PAPER_MONEY if prices else 1.0
+    paper = (_PAPER_FUEL_COST[0] / size / money, _PAPER_FUEL_COST[1] / money)
+    quadratic, linear = dispatch.fuel_cost or paper
+    wear = prices.wear if prices else dispatch.wear_cost * dispatch.wear_weight
     return Costs(quadratic * households / 1e6, linear / 1e3, wear / 1e3)
+
+
+def prices_of(scenario: Scenario, day: Day) -> Prices | None:
+    """The scenario's prices per kWh, if it has any."""
+    if (given := scenario.prices) is None:
+        return None
+    costs = costs_of(scenario)
+    return Prices(
+        energy=np.full(day.steps, costs.fuel_linear),
+        slope=costs.fuel_quadratic,
+        reserve_up=np.full(day.steps, given.reserve_up / 1e3),
+        reserve_down=np.full(day.steps, given.reserve_down / 1e3),
+        wear=costs.wear,
+        imbalance=given.imbalance / 1e3,
+        shortfall=given.shortfall / 1e3,
+        intraday=given.intraday / 1e3,
+    )
 
 
 def gaussian_margins(scenario: Scenario) -> Margins:
@@ -73,7 +106,15 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
     minutes, groups = dispatch.request_minutes, dispatch.request_groups
     assert households
     assert minutes
-    least_kw, most_kw = dispatch.generation_range_kw or (0.0, _PAPER_HOUSEHOLD_KW * households)
+    usual_kw = (0.0, _PAPER_HOUSEHOLD_KW * households)
+    if dispatch.planner == "priced":
+        usual_kw = (-math.inf, math.inf)
+    least_kw, most_kw = dispatch.generation_range_kw or usual_kw
+    lead_steps = dispatch.lead_minutes // day.step_minutes
+    gate_steps = day.last_steps(dispatch.gate_closure_hours)
+    readings = day.every(dispatch.reschedule_minutes)
+    if gate_steps and dispatch.reschedule_minutes:  # By midnight there is news since gate closure.
+        readings = (0, *readings)
     shifts = (group * (minutes // day.step_minutes) // groups for group in range(groups))
 
     def area(name: str) -> Area:
@@ -99,6 +140,16 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
         solver=scenario.simulation.solver,
         areas=tuple(area(name) for name in area_names),
         knows_who_ignores=dispatch.knows_who_ignores,
-        reissue_steps=dispatch.reissue_minutes and dispatch.reissue_minutes // day.step_minutes,
+        reissue_at=day.every(dispatch.reissue_minutes),
         error_decay_hours=scenario.simulation.error_decay_hours,
+        planner=dispatch.planner,
+        may_export=dispatch.generation_range_kw is None and dispatch.on_infeasible == "relax",
+        reschedule_at=tuple(step for step in readings if step + lead_steps < day.steps),
+        lead_steps=lead_steps,
+        gate_steps=gate_steps,
+        homes_curtail=scenario.fleet.curtail_to_request,
+        reserve_level=scenario.simulation.reserve_level,
+        prices=prices_of(scenario, day),
+        margin_sigmas=dispatch.margin_sigmas,
+        margin_weight=dispatch.margin_weight,
     )

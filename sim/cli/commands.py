@@ -180,13 +180,17 @@ app.command("import")(import_command)
 @app.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="[SCENARIO.toml]")] = Path("scenario.toml"),
+    preset: Annotated[
+        str, typer.Option(metavar="NAME", help='Whose defaults to write: "paper" or "practice".')
+    ] = "paper",
 ) -> None:
     """Write a scenario file with every key explained."""
     from sim.scenario.template import template
 
+    text = template(preset)
     try:
         with file.open("x", encoding="utf-8") as target:
-            target.write(template())
+            target.write(text)
     except OSError as error:
         raise InputError(f"Cannot write {file}: {error.strerror}. Give another name.") from None
     print(f"Wrote {file}. Edit it, and then: gridchorus run {file}")

@@ -68,11 +68,12 @@ class LiveDay(mesa.Model):
             "fleet.capacity_kwh": capacity_kwh,
         }
         try:
-            case = self.case = Casebook(self.base.replace(changes), self.meters).case()
+            case = Casebook(self.base.replace(changes), self.meters).case()
+            case = self.case = case.for_policy(case.policies[0])
             plan = self.plan = plan_day(case.fleet, case.rules)
-            demand_kw = case.fleet.forecast.days_kw(case.weather(range(day, day + 1)))
+            sampled = case.sample(range(day, day + 1)).days(case.fleet)
             self.model = DayModel(
-                case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
+                case.fleet, case.rules, case.operation, plan, case.policies[0], *sampled
             )
         except GridchorusError as error:
             self.problem = str(error)

@@ -22,7 +22,8 @@ class LivePlots:
         households, day = round(len(case.fleet) * case.rules.households_per_home), case.rules.day
         self._unit, self._names = Unit.fitting(households), case.fleet.names.tolist()
         self._scale = households * self._unit.per_kw
-        self._generation = self._scale * live.plan.schedule.generation_kw
+        assert live.model.dispatcher is not None
+        self._generation = self._scale * live.model.dispatcher.orders.schedule_kw[:, 0]
         self._colour = colours(live.policies)[case.policies[0].name]
         self._requests = case.policies[0].uses_requests
         self._starts = [day.label(step) for step in range(day.steps)]

@@ -3,10 +3,11 @@
 import xarray as xr
 
 from scheduling import reserve
+from sim.report import method_caveats as method
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.formats import Unit
+from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary
-from sim.results.summary import settings
 from sim.text.wording import counted
 
 _FEW_SAMPLES = 100
@@ -17,7 +18,11 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
     unit, simulation = Unit.fitting(summary.households), settings(data)["simulation"]
     found = data_caveats(data) + _correction_caveats(data, summary, unit) + operation_caveats(data)
     heeded = (name for name, own in policies.items() if own.days and own.uses_requests)
-    if name := next(heeded, None):
+    found += method.price_caveats(data)
+    if "late_jump_kw" in data:
+        found += method.correction_caveats(data.isel(date=-1), test.days)
+        found += _shape_caveats(data.sel(date=data["scored"]), unit)
+    elif name := next(heeded, None):
         steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
@@ -34,11 +39,25 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
             f"Each day's reserve rests on only {counted(simulation['samples'], 'sampled day')}, "
             "which tends to understate it. Raise simulation.samples."
         )
-    if test.margins == "gaussian":
+    if test.margins == "gaussian" and settings(data)["reserve"]["sizing"] == "sampled":
+        found.append('reserve.sizing = "calibrated" corrects the reserve from earlier days.')
+    return [*found, *method.preset_caveats(data), SCOPE]
+
+
+def _shape_caveats(scored: xr.Dataset, unit: Unit) -> list[str]:
+    """The days on which any policy's schedule had to export, or to jump."""
+    found, days = [], scored.sizes["date"]
+    if count := int((scored["forced_export"] > 0).any("policy").sum()):
         found.append(
-            'dispatch.margins = "calibrated" corrects margins and reserve from earlier errors.'
+            f"On {count} of {counted(days, 'day')} the surplus did not fit the batteries, and the "
+            f"schedule exported. {method.EXPORT_REMEDY}"
         )
-    return [*found, SCOPE]
+    if count := int((scored["late_jump_kw"] > 0).any("policy").sum()):
+        found.append(
+            f"On {count} of {counted(days, 'day')} the schedule jumped shortly before midnight, by "
+            f"up to {unit(float(scored['late_jump_kw'].max()))}. {method.WINDOW_REMEDY}"
+        )
+    return found
 
 
 def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> list[str]:
@@ -53,7 +72,8 @@ def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) 
                 found.append(
                     f"Under {name}, the last {side}ward reserve is {unit(held)}, where Monte Carlo "
                     f"gives {unit(sampled)}. The rest is a correction from the worst hours of "
-                    f"{days} earlier days. The fewer they are, the more one bad day decides it."
+                    f"{days} earlier days. The fewer they are, the more one bad day decides it. "
+                    'reserve.sizing = "calibrated" bounds the correction.'
                 )
     return found
 

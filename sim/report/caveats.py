@@ -2,15 +2,17 @@
 
 import datetime
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from scheduling import reserve
 from scheduling.arrays import Floats
+from sim.report import method_caveats as method
 from sim.report.formats import Unit, level, number, percent
+from sim.results.header import settings
 from sim.results.schema.run import PolicySummary, RunSummary
-from sim.results.summary import settings
 from sim.text.wording import counted
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
@@ -49,38 +51,42 @@ def operation_caveats(data: xr.Dataset) -> list[str]:
 
 
 def late_peak_caveats(mean_kw: Floats, hours: Floats, unit: Unit) -> list[str]:
-    """The end-of-day window can set the reserve by itself. `mean_kw` is the mean imbalance."""
+    """For format 1, which did not note the schedule's jump. `mean_kw` is the mean imbalance."""
     late, size_kw = hours >= _LATE_HOUR, np.abs(mean_kw)
     if not late.any() or not size_kw[late].max() > 2 * size_kw[~late].max() + 1e-3:
         return []
     return [
         f"The mean imbalance reaches {unit(size_kw[late].max())} after {_LATE_HOUR}:00, against "
-        f"{unit(size_kw[~late].max())} before. Wide energy margins do that: they leave the "
-        "plan only the last steps to reach the end-of-day window, and requests cannot follow. "
-        "Raising dispatch.energy_risk may then cut the reserve."
+        f"{unit(size_kw[~late].max())} before. {method.WINDOW_REMEDY}"
     ]
 
 
 def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
     """For a plan, or a run."""
-    found = data_caveats(data) + _plan_caveats(data, summary) + _forecast_caveats(data)
+    unit, scenario = Unit.fitting(summary.households), settings(data)
+    found = data_caveats(data) + method.plan_shape_caveats(data, unit)
+    found += _plan_caveats(data, summary) + _forecast_caveats(data) + method.price_caveats(data)
     if summary.best_policy is None:
         return found
-    best = data.sel(policy=summary.best_policy)
-    if best["uses_requests"]:
+    best, figures = data.sel(policy=summary.best_policy), summary.policies[summary.best_policy]
+    track = figures.track_record
+    found += method.correction_caveats(data, track.days if track else 0)
+    found += method.error_day_caveats(data)
+    if best["uses_requests"] and not data.attrs.get("late_jump_kw"):
         hours = np.array([int(start[:2]) for start in data["start"].to_numpy()], float)
         mean_kw = best["imbalance_kw"].mean("day").to_numpy()
-        late = late_peak_caveats(mean_kw, hours, Unit.fitting(summary.households))
-        found += late or _steady_caveats(summary.best_policy, summary.policies[summary.best_policy])
-    if settings(data)["dispatch"]["request_groups"] > 1 and "f1+shape" in summary.policies:
+        late = [] if "late_jump_kw" in data.attrs else late_peak_caveats(mean_kw, hours, unit)
+        found += late or _steady_caveats(summary.best_policy, figures)
+    staggered = scenario["dispatch"]["request_groups"] > 1 and summary.plan.margin_scale is not None
+    if staggered and "f1+shape" in summary.policies:
         found.append(
             "Staggered groups and f1+shape each supply the schedule's shape, so together they "
             "supply it twice. Try f1+shape with one group."
         )
     found += operation_caveats(data)
     days, needed = data.sizes["day"], reserve.days_needed(summary.reserve_level)
-    if days < needed:
-        kind = settings(data)["simulation"]["demand"]
+    kind = scenario["simulation"]["demand"]
+    if days < needed and not (kind == "errors" and days >= data.attrs["error_days"]):
         found.append(
             f"{counted(days, 'day')} cannot fix a {level(summary.reserve_level)} level: the "
             f"figure by day needs {needed}, and the intervals may be too narrow. "
@@ -102,7 +108,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
             f"{again:,} of {total:,} home problems failed the solver's check and were solved "
             "again with Clarabel. None was dropped."
         )
-    return [*found, SCOPE]
+    return [*found, *method.preset_caveats(data), SCOPE]
 
 
 def _steady_caveats(name: str, own: PolicySummary) -> list[str]:
@@ -157,10 +163,17 @@ def _plan_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
             f"{number(data.attrs['loss_error_kwh'])} kWh for one home, because requests and losses "
             "did not settle on each other."
         )
-    if plan.rms_request_miss_kw > 0.25 * np.abs(data["generation_kw"]).mean():
+    hard = plan.margin_scale is not None  # The priced planner's guide makes up what requests miss.
+    if hard and plan.rms_request_miss_kw > 0.25 * np.abs(data["generation_kw"]).mean():
         miss = Unit.fitting(summary.households)(plan.rms_request_miss_kw)
         found.append(f"The requests themselves miss the schedule by {miss} (root mean square).")
     return found
+
+
+def _untested(scenario: dict[str, Any]) -> list[str]:
+    if scenario["reserve"]["sizing"] == "calibrated":
+        return []
+    return ['This reserve has not been tested on measured days: set reserve.sizing = "calibrated".']
 
 
 def _forecast_caveats(data: xr.Dataset) -> list[str]:
@@ -170,7 +183,8 @@ def _forecast_caveats(data: xr.Dataset) -> list[str]:
         data.attrs["calibration_days"],
     )
     found = []
-    if (date - history[0]).days > len(history):
+    scenario = settings(data)
+    if (date - history[0]).days > len(history) + (scenario["dispatch"]["gate_closure_hours"] > 0):
         found.append(
             f"The history days ({history[0]} to {history[-1]}) are not the {len(history)} days "
             f"just before {date}, since the data lack some."
@@ -180,6 +194,8 @@ def _forecast_caveats(data: xr.Dataset) -> list[str]:
             f"The margins are calibrated on {calibrated} days, less than a year, so they have not "
             "met every season."
         )
+    if "track_date" in data.dims or scenario["simulation"]["demand"] == "errors":
+        return found + _untested(scenario)
     margins = "The margins are calibrated, but the" if calibrated else "The"
     short = f" of only {len(history)} days" if len(history) < _FEW_HISTORY_DAYS else ""
     found.append(

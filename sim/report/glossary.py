@@ -23,8 +23,14 @@ _COST = (
     "sets dispatch.fuel_cost and dispatch.wear_cost, prices are those of Sadamoto et al., in their "
     "unnamed currency: compare costs by their ratios."
 )
+_MONEY = (
+    "What the utility pays for energy, battery wear, the reserve held, imbalance, shortfall beyond "
+    "the reserve, and changes to the schedule during the day."
+)
 
 
-def glossary(policies: Iterable[str], costs: bool = True) -> dict[str, str]:
+def glossary(
+    policies: Iterable[str], costs: bool = True, currency: str | None = None
+) -> dict[str, str]:
     named = {name: _POLICIES[name] for name in policies if name in _POLICIES}
-    return named | _TERMS | ({"Cost": _COST} if costs else {})
+    return named | _TERMS | ({"Cost": _MONEY if currency else _COST} if costs or currency else {})

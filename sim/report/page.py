@@ -77,6 +77,8 @@ class Page:
     command: str = ""
     credit: str = ""
     terms: Mapping[str, str] = field(default_factory=dict)
+    leading: Table | None = None
+    """What to act on, where that is a table. It stands before `table`."""
 
     @property
     def charts(self) -> dict[str, Chart]:

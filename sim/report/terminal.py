@@ -20,7 +20,10 @@ def as_text(page: Page) -> str:
 
     parts = [
         wrapped(f"{page.title}: {page.subtitle}"),
-        _table(page.table) + (f"\n{wrapped(page.table.note)}" if page.table.note else ""),
+        *(
+            _table(table) + (f"\n{wrapped(table.note)}" if table.note else "")
+            for table in filter(None, (page.leading, page.table))
+        ),
         wrapped(" ".join(page.verdict)),
         "\n".join(["Caveats", *(wrapped(caveat, "- ") for caveat in page.caveats)]),
     ]

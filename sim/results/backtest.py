@@ -1,5 +1,6 @@
 """The scores of a backtest: what was promised against what happened."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -7,6 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from scheduling import reserve
+from scheduling.prices import Flows
+from scheduling.sizing import COVERED_KW
+from sim.results import money
+from sim.results.clock import block_numbers, blocks, clock_minutes, timestamps
+from sim.results.header import confidence, header, settings
 from sim.results.schema.backtest import (
     BacktestSummary,
     Breaches,
@@ -16,7 +22,6 @@ from sim.results.schema.backtest import (
     PolicyScores,
 )
 from sim.results.schema.described import Interval, describe
-from sim.results.summary import confidence, header, settings
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (
@@ -42,14 +47,19 @@ def breaches(data: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(found).assign_coords(hour=np.floor(data["clock_hours"]))
 
 
+def held_kw(data: xr.Dataset, side: str) -> xr.DataArray:
+    """The reserve in each step. Format 1 has one for the whole day."""
+    return data.get(f"held_{side}_kw", data[f"reserve_{side}_kw"])
+
+
 def reserve_scores(data: xr.Dataset) -> xr.Dataset:
     """For each scored step with a reserve, and each level: cover, shortfall and pinball loss."""
     data, scores = data.sel(date=data["scored"]), {}
     for side, sign in (("up", 1), ("down", -1)):
-        excess_kw = sign * data["imbalance_kw"] - data[f"reserve_{side}_kw"]
+        excess_kw = sign * data["imbalance_kw"] - held_kw(data, side)
         known = excess_kw.notnull()
-        scores[f"coverage_{side}"] = (excess_kw <= _ROUNDING).where(known)
-        scores[f"reserve_{side}_kw"] = data[f"reserve_{side}_kw"].where(known)
+        scores[f"coverage_{side}"] = (excess_kw <= COVERED_KW).where(known)
+        scores[f"reserve_{side}_kw"] = held_kw(data, side).where(known)
         scores[f"shortfall_{side}_kw"] = excess_kw.clip(min=0)
         scores[f"pinball_{side}_kw"] = excess_kw * (data["level"] - (excess_kw < 0))
     return xr.Dataset(scores).assign_coords(hour=np.floor(data["clock_hours"]))
@@ -68,13 +78,41 @@ def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _S
 
 
 def summarise(data: xr.Dataset) -> BacktestSummary:
-    head = header(data)
-    scores = reserve_scores(data).sel(level=head.reserve_level)
-    policies = {
-        name: _policy(data.sel(policy=name, level=head.reserve_level), scores.sel(policy=name))
-        for name in data["policy"].to_numpy()
-    }
-    return BacktestSummary(**vars(head), backtest=_margins(data), policies=policies)
+    policies, costs = policy_scores(data)
+    return BacktestSummary(
+        **vars(header(data)),
+        backtest=_margins(data),
+        policies=policies,
+        best_policy=money.cheapest(costs),
+    )
+
+
+def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, money.DailyCosts]]:
+    """Each policy's scores and, under prices, its costs on each scored day."""
+    level = settings(data)["simulation"]["reserve_level"]
+    scores, policies, costs = reserve_scores(data).sel(level=level), {}, {}
+    for name in data["policy"].to_numpy():
+        own = data.sel(policy=name, level=level)
+        policies[name] = _policy(own, scores.sel(policy=name))
+        if "prices" in data.attrs:
+            costs[name] = daily_costs(own.sel(date=own["scored"]))
+    priced = money.cost_summaries(costs, money.cheapest(costs), data.attrs["households"])
+    for name, summary in priced.items():
+        policies[name] = replace(policies[name], total_cost=summary.total, costs=summary)
+    return policies, costs
+
+
+def daily_costs(own: xr.Dataset) -> money.DailyCosts:
+    """The costs of one policy at one level, on each day of `own`."""
+    names = (
+        "day_ahead_kw",
+        "generation_kw",
+        "draw_kw",
+        "discharge_kw",
+        "held_up_kw",
+        "held_down_kw",
+    )
+    return money.daily_costs(own, Flows(*(own[name].to_numpy() for name in names)))
 
 
 def _margins(data: xr.Dataset) -> MarginScores:
@@ -120,19 +158,44 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
         solved_again=int(own["solved_again"].sum()),
         rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
         **sides,
+        **(
+            _operation(scored.sel(date=tested), scores.sel(date=tested)) if "draw_kw" in own else {}
+        ),
         day_of_interest=_day_of_interest(own.isel(date=-1)),
         by_month=by_period(scores, "month", PeriodScores),
         by_hour=by_period(scores, "hour", PeriodScores),
     )
 
 
+def _operation(own: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
+    """The figures that format 1 has no data for, on the days that had a reserve."""
+    hours, block = own.attrs["step_minutes"] / 60, block_numbers(own)
+    moved_kw = abs(own["generation_kw"] - own["day_ahead_kw"])
+    figures = {
+        "curtailed_kwh": _number(hours * own["curtailed_kw"].sum("step").mean()),
+        "moved_kwh": _number(hours * moved_kw.sum("step").mean()),
+    }
+    by_block = []
+    for side, sign in (("up", 1), ("down", -1)):
+        excess_kw = sign * own["imbalance_kw"] - own[f"uncorrected_{side}_kw"]
+        covered = (excess_kw <= COVERED_KW).where(excess_kw.notnull())
+        figures[f"uncorrected_coverage_{side}"] = _number(covered.mean())
+        coverage = pd.Series(scores[f"coverage_{side}"].to_numpy().ravel())
+        by_block += coverage.groupby(block.ravel()).mean().dropna().tolist()
+    return figures | {"worst_block_coverage": min(by_block, default=None)}
+
+
 def _day_of_interest(last: xr.Dataset) -> DayOfInterest | None:
     if bool(last["measured_kw"].notnull().any()):
         return None
+    each = []
+    if "held_up_kw" in last and last["reserve_up_kw"].notnull():
+        each = blocks(last, last["held_up_kw"].to_numpy(), last["held_down_kw"].to_numpy())
     return DayOfInterest(
         reserve_up_kw=_number(last["reserve_up_kw"]),
         reserve_down_kw=_number(last["reserve_down_kw"]),
         reason=last["reason"].item(),
+        blocks=each if each[1:] else None,
     )
 
 
@@ -151,7 +214,7 @@ def _rate_interval(steps: xr.DataArray) -> Interval:
 
 
 def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """One row for each policy and day."""
+    """A row for each policy and day, and one for each policy and scored step."""
     own = data.sel(level=settings(data)["simulation"]["reserve_level"], drop=True)
     names = ["scored", "reserve_up_kw", "reserve_down_kw", "sampled_up_kw", "sampled_down_kw"]
     names += ["initial_kwh", "margin_scale", "relaxed_homes", "passive_homes", "reason"]
@@ -161,4 +224,24 @@ def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         steps=own["clock_hours"].count("step"),
     )
     table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
-    return {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
+    files = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
+    return files | ({"steps.csv": _steps(own.sel(date=own["scored"]))} if "draw_kw" in own else {})
+
+
+def _steps(own: xr.Dataset) -> pd.DataFrame:
+    columns = {
+        "day_ahead_kw": "day_ahead_kw",
+        "generation_kw": "schedule_kw",
+        "draw_kw": "draw_kw",
+        "held_up_kw": "reserve_up_kw",
+        "held_down_kw": "reserve_down_kw",
+        **{name: name for name in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
+    }
+    date, step = np.nonzero(np.isfinite(minutes := clock_minutes(own)))
+    offsets = own["utc_offset_minutes"].to_numpy()[date, step]
+    times = timestamps(own["date"].to_numpy()[date], minutes[date, step], offsets)
+    policies = own["policy"].to_numpy()
+    return pd.DataFrame(
+        {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
+        | {new: own[old].to_numpy()[:, date, step].ravel().round(6) for old, new in columns.items()}
+    )

@@ -1,157 +1,127 @@
-"""What a backtest notes of each day, and its labelled data."""
+"""The labelled data of a walk over measured days, alone or as the track record of a run."""
 
+import bisect
 import datetime
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from scheduling import reserve
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.calibration import corrected_reserve_kw
-from scheduling.planning.plan import Plan
-from sim.cases.case import Case
+from scheduling.sizing import SIGNS, correction_factors
 from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
-from sim.simulation.tally import EFFORT, Tally
+from sim.simulation.walk import Walk, levels_beside
 
-_LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
-"""Reserve levels that are tested beside the scenario's own, for the calibration plot."""
-_NOTHING = np.zeros(0)
-
-
-def levels_beside(level: float) -> list[float]:
-    return sorted({*_LEVELS, level})
-
-
-@dataclass(frozen=True)
-class ForecastRecord:
-    """The fleet's forecast for one day against what was measured, for all households."""
-
-    date: datetime.date
-    series: dict[str, Floats]
-
-    @classmethod
-    def of(cls, case: Case, measured_kw: Floats | None) -> "ForecastRecord":
-        total, day, scale = (
-            case.fleet.forecast.total(),
-            case.rules.day,
-            case.rules.households_per_home,
-        )
-        power_high, power_low, energy_high, energy_low, *_ = astuple(case.rules.fleet_margins)
-        sigma_kw, sigma_kwh = (
-            total.sigma_kw[0],
-            total.sigma_kwh(np.full(day.steps, day.step_hours))[0],
-        )
-        series = {
-            "forecast_kw": total.mean_kw[0],
-            "measured_kw": _NOTHING if measured_kw is None else measured_kw.sum(axis=0),
-            "power_margin_high_kw": power_high * sigma_kw,
-            "power_margin_low_kw": power_low * sigma_kw,
-            "energy_margin_high_kwh": energy_high * sigma_kwh,
-            "energy_margin_low_kwh": energy_low * sigma_kwh,
-        }
-        scaled = {name: scale * values for name, values in series.items()}
-        return cls(case.date, scaled | {"clock_hours": day.clock_hours})
-
-
-@dataclass
-class PolicyRecord:
-    """One policy on one day. Powers are for all households."""
-
-    reason: str = ""
-    """Why the day could not be planned, if it could not."""
-    schedule_kw: Floats = field(default_factory=lambda: _NOTHING)
-    draw_kw: Floats = field(default_factory=lambda: _NOTHING)
-    initial_kwh: float = np.nan
-    margin_scale: float = np.nan
-    mean_home_margin_scale: float = np.nan
-    relaxed_homes: float = np.nan
-    passive_homes: float = np.nan
-    spread_kw: float = np.nan
-    solved_again: float = 0.0
-    sampled_up_kw: Floats = field(default_factory=lambda: _NOTHING)
-    sampled_down_kw: Floats = field(default_factory=lambda: _NOTHING)
-    _scale: float = 1.0
-    _own_schedule: bool = False
-
-    @classmethod
-    def planned(cls, case: Case, plan: Plan) -> "PolicyRecord":
-        scale, usable = case.rules.households_per_home, case.fleet.batteries.usable
-        record = cls(
-            schedule_kw=scale * len(case.fleet) * plan.schedule.generation_kw,
-            _scale=scale,
-            _own_schedule=not case.policies[0].uses_requests,
-        )
-        if case.has_listeners:
-            record.margin_scale = plan.schedule.margin_scale
-            scales = plan.homes.margin_scale[usable]
-            record.mean_home_margin_scale = scales.sum() / max(len(scales), 1)
-            record.relaxed_homes = plan.homes.relaxed.sum()
-            record.passive_homes = plan.homes.passive.sum()
-        return record
-
-    def size_reserve(self, tally: Tally, level: float) -> None:
-        """Take the reserve from the day's Monte Carlo."""
-        draw_kw = self._scale * tally.draw_kw[0].sum(axis=0)
-        imbalance_kw = draw_kw - self.schedule_kw
-        if self._own_schedule:
-            self.schedule_kw, imbalance_kw = draw_kw.mean(axis=0), reserve.unpredictable_kw(draw_kw)
-        sides = [reserve.reserve_kw(imbalance_kw, own) for own in levels_beside(level)]
-        self.sampled_up_kw, self.sampled_down_kw = np.array(sides).T
-        self.spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
-        self.solved_again = tally.effort[0, EFFORT.index("solved_again")]
+SIDES = ("up", "down")
+_FIGURES = (
+    *("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes", "passive_homes"),
+    *("spread_kw", "solved_again", "forced_export", "late_jump_kw"),
+)
+_SERIES = (
+    *("day_ahead_kw", "generation_kw", "draw_kw"),
+    *("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh"),
+)
+_TRACK = "track_"
 
 
 def backtest_dataset(
-    casebook: Casebook,
-    forecasts: Sequence[ForecastRecord],
-    records: dict[str, list[PolicyRecord]],
-    first_scored: datetime.date,
-    attrs: dict[str, Any],
+    casebook: Casebook, walk: Walk, first_scored: datetime.date, attrs: dict[str, Any]
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
-    steps = max(len(day.series["clock_hours"]) for day in forecasts)
+    dates = [day.date for day in walk.forecasts]
+    steps = max(len(day.series["clock_hours"]) for day in walk.forecasts)
     levels = levels_beside(casebook.scenario.simulation.reserve_level)
+    days, series = ("policy", "date"), ("policy", "date", "step")
 
-    def padded(rows: Sequence[Floats], width: int) -> Floats:
-        return np.array([np.append(row, np.full(width - len(row), np.nan)) for row in rows])
-
-    def by_policy(name: str, width: int | None = None) -> Any:
-        rows = [[getattr(record, name) for record in own] for own in records.values()]
-        return np.array([padded(own, width) for own in rows] if width else rows)
+    def padded(rows: Sequence[Floats | None]) -> Floats:
+        table = np.full((len(rows), steps), np.nan)
+        for target, row in zip(table, rows, strict=True):
+            if row is not None:
+                target[: len(row)] = row
+        return table
 
     variables: dict[str, Any] = {
-        name: (("date", "step"), padded([day.series[name] for day in forecasts], steps))
-        for name in forecasts[0].series
+        name: (series[1:], padded([day.series[name] for day in walk.forecasts]))
+        for name in walk.forecasts[0].series
     }
-    days = ("policy", "date")
-    singles = ("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes")
-    for name in (*singles, "passive_homes", "spread_kw", "solved_again"):
-        variables[name] = (days, by_policy(name).astype(float))
-    variables["reason"] = (days, by_policy("reason").astype(object))
-    imbalance_kw = by_policy("draw_kw", steps) - by_policy("schedule_kw", steps)
-    variables["generation_kw"] = ((*days, "step"), by_policy("schedule_kw", steps))
-    variables["imbalance_kw"] = ((*days, "step"), imbalance_kw)
-    for side, sign in (("up", 1), ("down", -1)):
-        sampled_kw = by_policy(f"sampled_{side}_kw", len(levels))
-        reserve_kw = sampled_kw.copy()
-        if casebook.scenario.dispatch.margins == "calibrated":
-            for policy, spread_kw in enumerate(by_policy("spread_kw")):
-                for number, level in enumerate(levels):
-                    reserve_kw[policy, :, number] = corrected_reserve_kw(
-                        sampled_kw[policy, :, number], spread_kw, sign * imbalance_kw[policy], level
-                    )
-        variables[f"sampled_{side}_kw"] = ((*days, "level"), sampled_kw)
-        variables[f"reserve_{side}_kw"] = ((*days, "level"), reserve_kw)
-    variables["scored"] = ("date", [first_scored <= day.date < casebook.date for day in forecasts])
+    policies = walk.days.values()
+    for name in _FIGURES:
+        figures = [[day.figures.get(name, np.nan) for day in own] for own in policies]
+        variables[name] = (days, np.array(figures, float))
+    for name in _SERIES:
+        rows = [padded([day.series.get(name) for day in own]) for own in policies]
+        variables[name] = (series, np.array(rows))
+    variables["reason"] = (
+        days,
+        np.array([[day.reason for day in own] for own in policies], object),
+    )
+    imbalance_kw = variables["draw_kw"][1] - variables["generation_kw"][1]
+    variables["imbalance_kw"] = (series, imbalance_kw)
+
+    sampled_kw = np.full((len(SIDES), *imbalance_kw.shape, len(levels)), np.nan)
+    for policy, own in enumerate(policies):
+        for number, day in enumerate(own):
+            if day.sampled_kw is not None:
+                sampled_kw[:, policy, number, : day.sampled_kw.shape[1]] = day.sampled_kw
+    minutes = np.rint(60 * np.nan_to_num(variables["clock_hours"][1])).astype(int)
+    block = minutes // casebook.scenario.reserve.block_minutes
+    known = np.array([bisect.bisect(dates, casebook.forecaster.known(date)[-1]) for date in dates])
+    chosen = levels.index(casebook.scenario.simulation.reserve_level)
+    for side, sign, own_kw in zip(SIDES, SIGNS, sampled_kw, strict=True):
+        held_kw, factors = own_kw.copy(), np.ones(own_kw.shape)
+        for policy, spread_kw in enumerate(variables["spread_kw"][1]):
+            for number, level in enumerate(levels):
+                at, need_kw = (policy, ..., number), sign * imbalance_kw[policy]
+                if casebook.scenario.reserve.sizing == "calibrated":
+                    factors[at] = correction_factors(own_kw[at], need_kw, block, known, level)
+                    held_kw[at] *= factors[at]
+                elif casebook.scenario.dispatch.margins == "calibrated":
+                    held_kw[at] = _shifted_kw(own_kw[at], spread_kw, need_kw, block, known, level)
+        variables[f"held_{side}_kw"] = ((*series, "level"), held_kw)
+        variables[f"uncorrected_{side}_kw"] = (series, own_kw[..., chosen])
+        variables[f"{side}_factor"] = (series, factors[..., chosen])
+        for name, table_kw in (("sampled", own_kw), ("reserve", held_kw)):
+            mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
+            variables[f"{name}_{side}_kw"] = ((*days, "level"), mean_kw)
+
+    variables["scored"] = ("date", [first_scored <= date < casebook.date for date in dates])
     variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in casebook.policies])
     coords = {
-        "policy": np.array(list(records), object),
-        "date": np.array([day.date for day in forecasts], "datetime64[ns]"),
+        "policy": np.array(list(walk.days), object),
+        "date": np.array(dates, "datetime64[ns]"),
         "step": np.arange(steps),
         "level": levels,
     }
     return labelled(variables, coords, attrs)
+
+
+def _shifted_kw(
+    sampled_kw: Floats, spread_kw: Floats, need_kw: Floats, block: Ints, known: Ints, level: float
+) -> Floats:
+    """The correction that goes with calibrated margins, for each block by itself."""
+    held_kw = np.full(sampled_kw.shape, np.nan)
+    for number in np.unique(block):
+        steps = (block == number) & np.isfinite(sampled_kw)
+        own_kw = np.fmax.reduce(np.where(steps, sampled_kw, np.nan), axis=1)
+        own_need_kw = np.where(steps, need_kw, np.nan)
+        own_kw = corrected_reserve_kw(own_kw, spread_kw, own_need_kw, known, level)
+        held_kw = np.where(steps, own_kw[:, None], held_kw)
+    return held_kw
+
+
+def with_track_record(run: xr.Dataset, walked: xr.Dataset, level: float) -> xr.Dataset:
+    """`run` with the data of its walk, under names that start with `track_`."""
+    walked = walked.sel(level=[level])
+    renamed = walked.rename(
+        {name: f"{_TRACK}{name}" for name in walked.variables if name != "policy"}
+    )
+    return run.merge(renamed, compat="override", join="exact").assign_attrs(run.attrs)
+
+
+def track_record(run: xr.Dataset) -> xr.Dataset | None:
+    """The data that `with_track_record` added, as those of a backtest."""
+    names = [str(name) for name in run.variables if str(name).startswith(_TRACK)]
+    return run[names].rename({n: n.removeprefix(_TRACK) for n in names}) if names else None

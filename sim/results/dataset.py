@@ -1,6 +1,7 @@
 """The labelled data of a plan and of a run: the contents of results.nc."""
 
 import json
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
@@ -8,15 +9,19 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
+from scheduling.billing.tariffs import NO_BATTERY
 from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
+from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.results.data_file import FORMAT_VERSION
+from sim.results.money import FLAT_PRICES
 from sim.results.schema.described import unit_of
+from sim.simulation.revision import Revision
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
 
-STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests")
+STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests", "soft margins")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
 
 
@@ -31,10 +36,14 @@ def labelled(
     return data
 
 
-def description(kind: str, case: Case) -> dict[str, Any]:
-    """The attributes that every kind of result has."""
+def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> dict[str, Any]:
+    """The attributes that every kind of result has. `notes` replace those of the case's data."""
     source, scenario, costs = case.source, case.scenario, case.rules.costs
-    return {
+    money: dict[str, Any] = {}
+    if scenario.prices:
+        money["currency"] = scenario.prices.currency
+        money["prices"] = [getattr(case.rules.prices, name) for name in FLAT_PRICES]
+    return money | {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "scenario": scenario.to_toml(),
@@ -42,14 +51,16 @@ def description(kind: str, case: Case) -> dict[str, Any]:
         "data_label": source.label,
         "data_synthetic": int(source.synthetic),
         "data_credit": source.credit,
-        "data_notes": json.dumps(source.notes),
+        "data_notes": json.dumps(source.notes if notes is None else notes),
         "homes": len(case.fleet),
         "households": scenario.fleet.households,
         "step_minutes": case.rules.day.step_minutes,
         "date": str(case.date),
         "history": json.dumps([str(date) for date in case.history]),
+        "error_days": len(case.error_dates),
         "calibration_days": case.calibration_days,
         "household_costs": [costs.fuel_quadratic, costs.fuel_linear, costs.wear],
+        "capacity_kwh": case.rules.households_per_home * case.fleet.batteries.capacity_kwh.sum(),
         "lossy_homes": int(case.fleet.batteries.lossy.sum()),
     }
 
@@ -70,10 +81,13 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         "ignores requests": unsteered,
         "passive": homes.passive,
         "relaxed": homes.relaxed,
+        "soft margins": np.isnan(homes.margin_scale),
     }
     status = np.select([*conditions.values()], [STATUSES.index(name) for name in conditions])
-    fleet_rates = promised_rates[0][:, round(schedule.margin_scale * SCALE_STEPS)]
-    rates = promised_rates[1][:, np.rint(homes.margin_scale * SCALE_STEPS).astype(int)]
+    fleet_rates, rates = np.full(2, np.nan), np.full((2, len(fleet)), np.nan)
+    if plan.hard_margins:
+        fleet_rates = promised_rates[0][:, round(schedule.margin_scale * SCALE_STEPS)]
+        rates = promised_rates[1][:, np.rint(homes.margin_scale * SCALE_STEPS).astype(int)]
     rates[:, ~fleet.batteries.usable | unsteered | homes.passive] = np.nan
     by_home = {
         "margin_scale": homes.margin_scale,
@@ -103,6 +117,7 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
     }
     variables: dict[str, Any] = {name: ("home", values) for name, values in by_home.items()}
     variables |= {name: ("step", households * values) for name, values in by_step.items()}
+    variables |= {name: ("step", values) for name, values in case.step_series().items()}
     variables["request_kw"] = (("home", "period"), request_kw)
     variables["period_steps"] = (("group", "period"), period_steps)
     coords: dict[str, Any] = {"home": fleet.names, "step": np.arange(day.steps)}
@@ -124,6 +139,9 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         "why_relaxed": schedule.why_relaxed,
         "fleet_risks": fleet_rates,
         "loss_error_kwh": plan.loss_error_kwh,
+        "unbound": int(plan.unbound),
+        "forced_export": int(plan.forced_export),
+        "late_jump_kw": households * late_jump_kw(schedule, day) if plan.hard_margins else 0.0,
         "plan_seconds": seconds,
     }
     data = labelled(variables, coords, attrs)
@@ -132,24 +150,52 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
     return data
 
 
-def run_dataset(planned: xr.Dataset, case: Case, tally: Tally, seconds: float) -> xr.Dataset:
-    """The plan's data with the simulated days added. Totals cover all households."""
+def run_dataset(
+    planned: xr.Dataset, starts: Sequence[tuple[Case, Plan | None]], tally: Tally, seconds: float
+) -> xr.Dataset:
+    """The plan's data with the simulated days added. Totals cover all households.
+
+    `starts` has each policy's case and plan. One that hears no requests is set against `planned`.
+    """
+    case, policies = starts[0][0], [own.policies[0] for own, _ in starts]
     scale, axes = case.rules.households_per_home, ("policy", "day", "step")
-    imbalance_kw = scale * tally.draw_kw.sum(axis=1) - planned["generation_kw"].to_numpy()
+    sample = case.sample(range(case.days)) if case.rules.gate_steps else None
+    day_ahead_kw, moved_kw, midnight_kwh, area_kw = [], [], [], []
+    for number, ((own, plan), policy) in enumerate(zip(starts, policies, strict=True)):
+        revision = Revision(tally, number, own.rules, plan if policy.uses_requests else None)
+        shown_kw = planned["generation_kw"].to_numpy()
+        day_ahead_kw.append(scale * revision.day_ahead_kw if policy.uses_requests else shown_kw)
+        moved_kw.append(scale * revision.moved_kw())
+        drawn_kwh = None if sample is None else sample.initial_kwh(own.fleet)
+        start_kwh = own.fleet.batteries.initial_kwh[:, None] if drawn_kwh is None else drawn_kwh
+        start_kwh = np.broadcast_to(start_kwh.sum(axis=0), case.days)
+        midnight_kwh.append(scale * start_kwh * (policy.name != NO_BATTERY.name))
+        if case.rules.areas:
+            shown_kw = planned["area_request_kw"].to_numpy()
+            area_kw.append(scale * plan.areas.request_kw if plan and plan.areas else shown_kw)
+    imbalance_kw = scale * tally.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None]
     variables: dict[str, Any] = {
-        "imbalance_kw": (axes, imbalance_kw),
+        "imbalance_kw": (
+            axes,
+            imbalance_kw - moved_kw if case.rules.reschedule_at else imbalance_kw,
+        ),
+        "day_ahead_kw": (("policy", "step"), day_ahead_kw),
         "stored_kwh": (axes, scale * tally.stored_kwh),
-        "uses_requests": ("policy", [bool(policy.uses_requests) for policy in case.policies]),
+        "midnight_kwh": (axes[:2], midnight_kwh),
+        "uses_requests": ("policy", [bool(policy.uses_requests) for policy in policies]),
     }
+    if case.rules.reschedule_at:
+        variables["moved_kw"] = (axes, moved_kw)
     for number, name in enumerate(DAILY):
         variables[name] = (axes[:2], scale * tally.daily[..., number])
     for number, name in enumerate(BY_HOME):
         variables[f"home_{name}"] = (("policy", "home"), tally.by_home[..., number] / case.days)
     for number, name in enumerate(EFFORT):
         variables[name] = ("policy", tally.effort[:, number])
-    coords = {"policy": np.array([p.name for p in case.policies], object), "day": range(case.days)}
+    coords = {"policy": np.array([p.name for p in policies], object), "day": range(case.days)}
     if case.rules.areas:
         variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * tally.draw_kw)
+        variables["own_area_request_kw"] = (("policy", "area", "step"), area_kw)
     if traced := case.scenario.simulation.trace_homes:
         coords["traced_home"] = np.array(traced, object)
         for number, name in enumerate(TRACED):
@@ -168,7 +214,7 @@ def tally_of(data: xr.Dataset, case: Case) -> Tally:
     def stacked(names: tuple[str, ...], prefix: str = "", axis: int = -1) -> Floats:
         return np.stack([data[prefix + name].to_numpy() for name in names], axis=axis)
 
-    total_kw = (data["imbalance_kw"] + data["generation_kw"]).to_numpy()[:, None]
+    total_kw = (data["imbalance_kw"] + data["day_ahead_kw"]).to_numpy()[:, None]
     tally.draw_kw = (data["area_draw_kw"].to_numpy() if case.rules.areas else total_kw) / scale
     tally.stored_kwh = data["stored_kwh"].to_numpy() / scale
     tally.daily, tally.effort = stacked(DAILY) / scale, stacked(EFFORT)

@@ -14,9 +14,9 @@ def fingerprint(case: Case) -> dict[str, str]:
     """What was computed, by dotted key. Where files lie is left out, and what they hold is in."""
     keys = {
         f"{section}.{key}": json.dumps(value, default=str, sort_keys=True)
-        for section, table in case.scenario.model_dump().items()
-        for key, value in table.items()
-    }
+        for section, table in case.scenario.model_dump(exclude={"preset"}).items()
+        for key, value in (table or {}).items()
+    } | {"preset": case.scenario.preset}
     for key in ("data.source", "fleet.table", "forecast.table", "simulation.samples"):
         del keys[key]
     keys["simulation.policies"] = json.dumps([policy.name for policy in case.policies])

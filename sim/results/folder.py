@@ -22,10 +22,10 @@ _PUBLISHING = "publishing"
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv")
 _OWN_FILES = {
     "plan": _PLAN_FILES,
-    "run": (*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv"),
+    "run": (*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv"),
     "sweep": ("sweep.csv",),
     "design": ("design.csv", "best.toml"),
-    "backtest": ("backtest.csv",),
+    "backtest": ("backtest.csv", "steps.csv"),
 }
 _FORMAT_1_FILES = (
     *(*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv"),

@@ -1,8 +1,7 @@
 """The figures of a plan or a run, from its labelled data: the contents of summary.json."""
 
-import tomllib
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,9 +9,13 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.planning.costs import Costs
+from sim.results import backtest, money
+from sim.results.backtest_data import track_record
+from sim.results.clock import blocks
 from sim.results.dataset import STATUSES
-from sim.results.schema.described import Interval
-from sim.results.schema.header import Seconds, Summary
+from sim.results.header import confidence, header
+from sim.results.policy_days import PolicyDays
+from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import (
     AreaSummary,
     PlanSummary,
@@ -25,56 +28,56 @@ from sim.results.schema.run import (
 _PERCENTILES = (5, 50, 95)
 
 
-def settings(data: xr.Dataset) -> dict[str, Any]:
-    """The stored scenario as plain tables."""
-    return tomllib.loads(data.attrs["scenario"])
+class Spread(NamedTuple):
+    """What it takes to compare one policy with another, on the same days."""
 
-
-def header(data: xr.Dataset) -> Summary:
-    """The figures that every kind of summary starts with."""
-    attrs = data.attrs
-    return Summary(
-        format_version=int(attrs["format_version"]),
-        kind=attrs["kind"],
-        data=attrs["data_label"],
-        synthetic=bool(attrs["data_synthetic"]),
-        homes=int(attrs["homes"]),
-        households=int(attrs["households"]),
-        step_minutes=int(attrs["step_minutes"]),
-        day=attrs["date"],
-        reserve_level=settings(data)["simulation"]["reserve_level"],
-        seconds=Seconds(
-            plan=float(attrs.get("plan_seconds", 0.0)),
-            simulate=float(attrs.get("simulate_seconds", 0.0)),
-        ),
-    )
+    resampled_kw: Floats
+    """Resamples of its fair up-plus-down reserve."""
+    daily_cost: Floats | None = None
+    measured_daily_cost: Floats | None = None
 
 
 def summarise(data: xr.Dataset) -> RunSummary:
-    return summarise_with_resamples(data)[0]
+    return summarise_with_spreads(data)[0]
 
 
-def summarise_with_resamples(data: xr.Dataset) -> tuple[RunSummary, dict[str, Floats]]:
-    """The summary, and paired resamples of each policy's fair up-plus-down reserve."""
-    head, policies, resampled = header(data), {}, {}
+def summarise_with_spreads(data: xr.Dataset) -> tuple[RunSummary, dict[str, Spread]]:
+    head, policies, resampled, costs = header(data), {}, {}, {}
     for name in data["policy"].to_numpy() if "policy" in data.dims else ():
-        policies[name], resampled[name] = _policy(data.sel(policy=name), head.reserve_level)
+        own = data.sel(policy=name)
+        policies[name], resampled[name] = _policy(own, head.reserve_level)
+        if head.currency:
+            costs[name] = PolicyDays(own).costs()
+    track = track_record(data)
+    scores, measured = backtest.policy_scores(track) if track else ({}, {})
+    judged = measured if all(own.days >= DAYS_TO_JUDGE for own in scores.values()) else {}
+
     totals = {name: own.fair.reserve_total_kw for name, own in policies.items()}
-    best = min(totals, key=totals.__getitem__, default=None)
+    best = money.cheapest(judged or costs) or min(totals, key=totals.__getitem__, default=None)
+    priced = money.cost_summaries(costs, best, head.households)
     ranked = {
         name: replace(
             own,
+            total_cost=priced[name].total if priced else own.total_cost,
+            costs=priced.get(name),
+            track_record=scores.get(name),
             above_best_kw=totals[name] - totals[best],
             above_best_ci_kw=confidence(resampled[name] - resampled[best], own.days),
         )
         for name, own in policies.items()
     }
-    return RunSummary(**vars(head), plan=_plan(data), policies=ranked, best_policy=best), resampled
-
-
-def confidence(resampled: Floats, days: int) -> Interval:
-    """One day has no scatter to resample."""
-    return [*reserve.interval(resampled)] if days > 1 else [None, None]
+    spreads = {
+        name: Spread(own, *(money.total(days[name]) if days else None for days in (costs, judged)))
+        for name, own in resampled.items()
+    }
+    summary = RunSummary(
+        **vars(head),
+        plan=_plan(data),
+        policies=ranked,
+        best_policy=best,
+        plan_policy=data.attrs.get("plan_policy"),
+    )
+    return summary, spreads
 
 
 def _plan(data: xr.Dataset) -> PlanSummary:
@@ -84,7 +87,7 @@ def _plan(data: xr.Dataset) -> PlanSummary:
     def promised(name: str, of_fleet: float) -> PromisedRisk:
         relaxed = data[name].to_numpy()[status == STATUSES.index("relaxed")]
         return PromisedRisk(
-            fleet=float(of_fleet),
+            fleet=_known(of_fleet),
             median_relaxed_home=float(np.median(relaxed)) if len(relaxed) else None,
             worst_relaxed_home=float(relaxed.max()) if len(relaxed) else None,
         )
@@ -95,7 +98,7 @@ def _plan(data: xr.Dataset) -> PlanSummary:
         wear_cost=float(attrs["wear_cost"]),
         peak_generation_kw=float(data["generation_kw"].max()),
         rms_request_miss_kw=_rms((data["requested_kw"] - data["generation_kw"]).to_numpy()),
-        margin_scale=float(attrs["margin_scale"]),
+        margin_scale=_known(attrs["margin_scale"]),
         relaxed_homes=counts["relaxed"],
         passive_homes=counts["passive"],
         homes_without_battery=counts["no battery"],
@@ -109,18 +112,17 @@ def _plan(data: xr.Dataset) -> PlanSummary:
 
 def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
     """One policy's figures as if it were the best, and resamples of its fair up plus down."""
-    imbalance_kw, generation_kw = own["imbalance_kw"].to_numpy(), own["generation_kw"].to_numpy()
-    mean_kw, uses_requests = imbalance_kw.mean(axis=0), bool(own["uses_requests"])
-    as_planned, resampled = _against(own, generation_kw, imbalance_kw, level)
-    own_schedule, own_resampled = _against(
-        own, generation_kw + mean_kw, reserve.unpredictable_kw(imbalance_kw), level
-    )
+    days, uses_requests = PolicyDays(own, own_schedule=False), bool(own["uses_requests"])
+    imbalance_kw, mean_kw = days.imbalance_kw, days.imbalance_kw.mean(axis=0)
+    as_planned, resampled = _against(own, days)
+    own_schedule, own_resampled = _against(own, PolicyDays(own, own_schedule=True))
+    moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * own.attrs["step_minutes"] / 60
     has_battery = own["capacity_kwh"].to_numpy() > 0
     cycles = (
         own["home_discharged_kwh"].to_numpy()[has_battery]
         / own["capacity_kwh"].to_numpy()[has_battery]
     )
-    fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(own)
+    fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(own, days)
     areas = own["area"].to_numpy() if "area" in own.dims else ()
     figures = PolicySummary(
         days=len(imbalance_kw),
@@ -134,6 +136,7 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         total_cost=fuel_cost + wear_cost + refill_cost,
         stored_change_kwh=change_kwh,
         curtailed_kwh=float(own["curtailed_kwh"].mean()),
+        moved_kwh=float(moved_kwh) if "moved_kw" in own else None,
         lost_kwh=float(own["lost_kwh"].mean()),
         battery_cycles=_mean(cycles),
         hours_at_limit=_mean(own["home_hours_at_limit"].to_numpy()[has_battery]),
@@ -151,12 +154,12 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
     return figures, resampled if uses_requests else own_resampled
 
 
-def _against(
-    own: xr.Dataset, schedule_kw: Floats, imbalance_kw: Floats, level: float
-) -> tuple[ReserveSummary, Floats]:
-    up, down = map(float, reserve.reserve_kw(imbalance_kw, level))
-    daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, level))
-    resampled, days = reserve.resampled_reserve_kw(imbalance_kw, level), len(imbalance_kw)
+def _against(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Floats]:
+    imbalance_kw, sizing = simulated.imbalance_kw, simulated.sizing
+    each = blocks(own, *simulated.held_kw)
+    up, down = map(float, simulated.held_kw.mean(axis=1) if each[1:] else simulated.held_kw[:, 0])
+    daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, sizing.level))
+    resampled, days = sizing.resampled_kw(imbalance_kw, simulated.factor), len(imbalance_kw)
     figures = ReserveSummary(
         reserve_up_kw=up,
         reserve_down_kw=down,
@@ -167,7 +170,8 @@ def _against(
         daily_reserve_up_kw=daily_up,
         daily_reserve_down_kw=daily_down,
         rms_imbalance_kw=_rms(imbalance_kw),
-        schedule_fuel_cost=_fuel_cost(own, schedule_kw),
+        schedule_fuel_cost=_fuel_cost(own, simulated.day_ahead_kw),
+        blocks=each if each[1:] else None,
     )
     return figures, resampled.sum(axis=0)
 
@@ -179,27 +183,24 @@ def _fuel_cost(own: xr.Dataset, power_kw: Floats) -> float:
     return float(per_hour.sum(axis=-1).mean() * own.attrs["step_minutes"] / 60)
 
 
-def _running_costs(own: xr.Dataset) -> tuple[float, float, float, float]:
+def _running_costs(own: xr.Dataset, days: PolicyDays) -> tuple[float, float, float, float]:
     """The costs of fuel, wear and refill, and the charge gained in kWh.
 
     A policy that leaves the batteries emptier has not saved that fuel, and pays for it.
     """
     households, costs = own.attrs["households"], Costs(*own.attrs["household_costs"])
-    drawn_kw = (own["imbalance_kw"] + own["generation_kw"]).to_numpy()
-    stored_kwh = own["stored_kwh"].to_numpy()
-    initial_kwh = float(own["initial_kwh"].mean()) * households if stored_kwh.any() else 0.0
-    change_kwh = float(stored_kwh[:, -1].mean()) - initial_kwh
+    change_kwh = float(days.gained_kwh.mean())
     price = (
         costs.fuel_linear
         + 2 * costs.fuel_quadratic * float(own["generation_kw"].mean()) / households
     )
     wear_cost = float(costs.wear * own["discharged_kwh"].mean())
-    return _fuel_cost(own, drawn_kw), wear_cost, float(-price * change_kwh), change_kwh
+    return _fuel_cost(own, days.draw_kw), wear_cost, float(-price * change_kwh), change_kwh
 
 
 def _area(area: xr.Dataset, level: float) -> AreaSummary:
     draw_kw = area["area_draw_kw"].to_numpy()
-    imbalance_kw = draw_kw - area["area_request_kw"].to_numpy()
+    imbalance_kw = draw_kw - area.get("own_area_request_kw", area["area_request_kw"]).to_numpy()
     if not area["uses_requests"]:
         imbalance_kw = reserve.unpredictable_kw(imbalance_kw)
     up, down = reserve.reserve_kw(imbalance_kw, level)
@@ -214,6 +215,10 @@ def _area(area: xr.Dataset, level: float) -> AreaSummary:
         largest_overload_kw=float(overload_kw.max()),
         overload_kwh=float(overload_kw.sum(axis=1).mean() * area.attrs["step_minutes"] / 60),
     )
+
+
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
 
 
 def _rms(values: Floats) -> float:

@@ -8,10 +8,12 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.planning.diagnosis import SHORTFALL_UNITS
-from sim.results.schema.backtest import BacktestSummary
+from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
+from sim.results.header import settings
+from sim.results.policy_days import PolicyDays
+from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.described import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
-from sim.results.summary import settings
 
 
 def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -26,7 +28,27 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         tables["imbalance.csv"] = long_table(data[["imbalance_kw"]].round(3), ["policy", "day"])
         tables["reserve_by_time.csv"] = _reserve_by_time(data)
         tables["bills.csv"] = _bills(data)
+    if "utc_offset_minutes" in data:
+        offsets = data["utc_offset_minutes"].to_numpy()
+        times = timestamps(data.attrs["date"], clock_minutes(data), offsets)
+        tables["generation.csv"]["timestamp"] = times
+        tables["requests.csv"]["timestamp"] = times[_request_periods(data)[2]]
+        if "policy" in data.dims:
+            tables["reserve.csv"] = _reserve(data, times)
     return tables
+
+
+def _reserve(data: xr.Dataset, times: np.ndarray) -> pd.DataFrame:
+    rows = [
+        {"policy": policy, "timestamp": time} | as_json(block)
+        for policy in data["policy"].to_numpy()
+        for time, block in zip(
+            times[block_starts(data)],
+            blocks(data, *PolicyDays(data.sel(policy=policy)).held_kw),
+            strict=True,
+        )
+    ]
+    return pd.DataFrame(rows).drop(columns="start").round(6)
 
 
 def long_table(data: xr.Dataset, leading: list[str]) -> pd.DataFrame:
@@ -64,15 +86,20 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _requests(data: xr.Dataset) -> pd.DataFrame:
+def _request_periods(data: xr.Dataset) -> tuple[np.ndarray, ...]:
+    """For each request its home, its period, its first step and its number of steps."""
     steps = data["period_steps"].to_numpy()[data["home_group"].to_numpy()]
     home, period = np.nonzero(steps)
-    first_step = (steps.cumsum(axis=1) - steps)[home, period]
+    return home, period, (steps.cumsum(axis=1) - steps)[home, period], steps[home, period]
+
+
+def _requests(data: xr.Dataset) -> pd.DataFrame:
+    home, period, first_step, steps = _request_periods(data)
     return pd.DataFrame(
         {
             "home": data["home"].to_numpy()[home],
             "start": data["start"].to_numpy()[first_step],
-            "minutes": steps[home, period] * data.attrs["step_minutes"],
+            "minutes": steps * data.attrs["step_minutes"],
             "request_kw": data["request_kw"].to_numpy()[home, period].round(6),
         }
     )
@@ -99,12 +126,19 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
     return xr.Dataset(columns).round(6).to_dataframe(["policy", "home"]).reset_index()
 
 
+def measured_figures(track: PolicyScores) -> dict[str, float | None]:
+    """The main figures of a track record, under the keys that tables give them."""
+    return {f"measured_{key}": getattr(track, key) for key in MEASURED_KEYS}
+
+
 def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFrame:
     """The figures that each policy is ranked by, or the table of homes where there is no policy."""
     if not summary.policies:
         return homes_table(data).set_index("home")
-    rows = {}
+    rows: dict[str, dict[str, float | None]] = {}
     for name, own in summary.policies.items():
         figures = as_json(own.fair if isinstance(own, PolicySummary) else own)
         rows[name] = {key: v for key, v in figures.items() if isinstance(v, int | float)}
+        if isinstance(own, PolicySummary) and own.track_record:
+            rows[name] |= measured_figures(own.track_record)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")

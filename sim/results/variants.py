@@ -3,58 +3,134 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
+from sim.results import backtest, money
 from sim.results.dataset import labelled
+from sim.results.header import confidence, header
+from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.described import Interval
-from sim.results.schema.run import PlanSummary, PolicySummary
-from sim.results.schema.variants import ROW_KEYS, Standing, VariantsSummary, describe_row
-from sim.results.summary import confidence, header
+from sim.results.schema.run import RunSummary
+from sim.results.schema.variants import (
+    OPTIONAL_ROW_KEYS,
+    ROW_KEYS,
+    Standing,
+    VariantsSummary,
+    describe_row,
+)
+from sim.results.summary import Spread
+from sim.results.tables import measured_figures
 
 
 @dataclass(frozen=True)
 class Row:
     changes: dict[str, Any]
     policy: str = ""
-    plan: PlanSummary | None = None
-    figures: PolicySummary | None = None
-    resampled_kw: Floats | None = None
+    figures: dict[str, Any] = field(default_factory=dict)
+    """By their keys in `ROW_KEYS` and `OPTIONAL_ROW_KEYS`."""
+    spread: Spread | None = None
+    currency: str | None = None
     caveats: Sequence[str] = ()
     reason: str = ""
     """Why the variant could not be run, if it could not."""
 
-    @property
-    def total_kw(self) -> float:
-        return self.figures.fair.reserve_total_kw if self.figures else math.inf
+    @classmethod
+    def of_run(
+        cls,
+        changes: dict[str, Any],
+        policy: str,
+        summary: RunSummary,
+        spread: Spread,
+        caveats: list[str],
+    ) -> "Row":
+        own = summary.policies[policy]
+        figures = vars(summary.plan) | vars(own.fair)
+        figures |= measured_figures(own.track_record) if own.track_record else {}
+        return cls(changes, policy, figures, spread, summary.currency, caveats)
+
+    @classmethod
+    def of_backtest(
+        cls,
+        changes: dict[str, Any],
+        policy: str,
+        data: xr.Dataset,
+        summary: BacktestSummary,
+        caveats: list[str],
+    ) -> "Row":
+        """A design that left days without a plan is no candidate, however it did on the others."""
+        own = summary.policies[policy]
+        if own.days < summary.backtest.days:
+            lacking = summary.backtest.days - own.days
+            return cls(changes, reason=f"{lacking} of {summary.backtest.days} days had no reserve.")
+        days = data.sel(policy=policy, level=summary.reserve_level, date=data["scored"])
+        resampled_kw = reserve.resampled_mean(
+            (days["reserve_up_kw"] + days["reserve_down_kw"]).to_numpy()
+        )
+        daily_cost = money.total(backtest.daily_costs(days)) if summary.currency else None
+        capacity_kwh = data.attrs["capacity_kwh"] or math.nan
+        discharged_kwh = float(days["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
+        figures = vars(own) | measured_figures(own)
+        figures |= {
+            "reserve_total_kw": (own.reserve_up_kw or 0.0) + (own.reserve_down_kw or 0.0),
+            "reserve_total_ci_kw": confidence(resampled_kw, own.days),
+            "wear_cost": own.costs and own.costs.wear,
+            "battery_cycles": discharged_kwh / capacity_kwh,
+        }
+        spread = Spread(resampled_kw, daily_cost, daily_cost)
+        return cls(changes, policy, figures, spread, summary.currency, caveats)
+
+    def daily_cost(self, measured: bool = True) -> Floats | None:
+        """On the measured days if it has been judged on any, and `measured` allows."""
+        if self.spread is None:
+            return None
+        own = self.spread.measured_daily_cost if measured else None
+        return self.spread.daily_cost if own is None else own
+
+    def score(self, by_cost: bool, measured: bool = True) -> float:
+        if self.spread is None:
+            return math.inf
+        daily = self.daily_cost(measured) if by_cost else None
+        return self.figures["reserve_total_kw"] if daily is None else float(np.nanmean(daily))
 
 
 def variants_dataset(
     rows: list[Row], attrs: dict[str, Any], searched: Sequence[Row] = ()
 ) -> xr.Dataset:
-    """`rows` were run on the scenario's own days. In a design they follow the `searched` ones."""
+    """`rows` were run on the scenario's own days. In a design they follow the `searched` ones.
+
+    Rows are ranked by cost only if all have prices in one currency, and by the cost on measured
+    days only if all have those.
+    """
     stages = {"search": searched, "confirm": rows} if searched else {"sweep": rows}
+    currencies = {row.currency for row in rows if row.spread}
+    by_cost = len(currencies) == 1 and None not in currencies
+    measured = all(row.spread.measured_daily_cost is not None for row in rows if row.spread)
+    key = ("measured_total_cost" if measured else "total_cost") if by_cost else "reserve_total_kw"
     records = []
     for stage, own in stages.items():
-        best = min(own, key=lambda row: row.total_kw)
-        records += [{"stage": stage} | _columns(row, best) for row in own]
+        best = min(own, key=lambda row: row.score(by_cost, measured))
+        records += [{"stage": stage} | _columns(row, best, by_cost, measured) for row in own]
     table = pd.DataFrame(records)
+    table = table.drop(columns=[key for key in OPTIONAL_ROW_KEYS if table[key].isna().all()])
     variables = {
         name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))
         for name, column in table.items()
     }
     values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
-    extra = {"caveats": json.dumps(list(min(rows, key=lambda row: row.total_kw).caveats))}
+    extra = {"caveats": json.dumps(list(best.caveats)), "ranked_by": key}
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
-    for key, description in describe_row().items():
-        data[key].attrs["long_name"] = description.meaning
+    for name, description in describe_row().items():
+        if name in data:
+            data[name].attrs["long_name"] = description.meaning
     return data
 
 
@@ -63,26 +139,42 @@ def changes_text(changes: dict[str, Any]) -> str:
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
-def _columns(row: Row, best: Row) -> dict[str, Any]:
-    figures: dict[str, Any] = {"uses_requests": True}
-    total_ci: Interval = [None, None]
-    above_ci = total_ci
-    if row.figures is not None:
-        figures = vars(row.plan) | vars(row.figures.fair)
-        total_ci = row.figures.fair.reserve_total_ci_kw
-        if row.resampled_kw is not None and best.resampled_kw is not None:
-            above_ci = confidence(row.resampled_kw - best.resampled_kw, row.figures.days)
+def _columns(row: Row, best: Row, by_cost: bool, measured: bool) -> dict[str, Any]:
+    unknown: Interval = [None, None]
+    total_ci, above_ci, cost_ci = row.figures.get("reserve_total_ci_kw", unknown), unknown, unknown
+    above_kw = above_cost = None
+    if row.spread and best.spread:
+        above_kw = row.score(by_cost=False) - best.score(by_cost=False)
+        above_ci = confidence(
+            row.spread.resampled_kw - best.spread.resampled_kw, row.figures["days"]
+        )
+    daily, best_daily = row.daily_cost(measured), best.daily_cost(measured)
+    if by_cost and daily is not None and best_daily is not None:
+        above_cost = row.score(by_cost, measured) - best.score(by_cost, measured)
+        resampled, best_resampled = (
+            reserve.resampled_mean(d[np.isfinite(d)]) for d in (daily, best_daily)
+        )
+        cost_ci = confidence(resampled - best_resampled, len(daily))
     standing = Standing(
         policy=row.policy,
         reserve_total_low_kw=total_ci[0],
         reserve_total_high_kw=total_ci[1],
-        above_best_kw=None if row.reason else row.total_kw - best.total_kw,
+        above_best_kw=above_kw,
         above_best_low_kw=above_ci[0],
         above_best_high_kw=above_ci[1],
+        above_best_cost=above_cost,
+        above_best_low_cost=cost_ci[0],
+        above_best_high_cost=cost_ci[1],
         reason=row.reason,
     )
-    figures |= vars(standing)
-    return {key: math.nan if figures.get(key) is None else figures[key] for key in ROW_KEYS}
+    figures = {"uses_requests": True} | row.figures | vars(standing)
+    keys = (*ROW_KEYS, *OPTIONAL_ROW_KEYS)
+    return {key: math.nan if figures.get(key) is None else figures[key] for key in keys}
+
+
+def ranked_by(data: xr.Dataset) -> str:
+    """The column whose lowest row is the best."""
+    return data.attrs.get("ranked_by", "reserve_total_kw")
 
 
 def varied(data: xr.Dataset) -> pd.DataFrame:
@@ -102,7 +194,7 @@ def frame(data: xr.Dataset, _: VariantsSummary | None = None) -> pd.DataFrame:
 def on_front(table: pd.DataFrame) -> np.ndarray:
     """The searched designs that no other beats in reserve, cost and battery cycles all at once."""
     eligible = ((table["stage"] == "search") & (table["reason"] == "")).to_numpy()
-    scores = table[["reserve_total_kw", "total_cost", "battery_cycles"]].to_numpy()
+    scores = table[["reserve_total_kw", "total_cost", "battery_cycles"]].fillna(0).to_numpy()
     rivals = scores[eligible][:, None]
     return eligible & ~((rivals <= scores).all(axis=2) & (rivals < scores).any(axis=2)).any(axis=0)
 
@@ -120,5 +212,5 @@ def summarise(data: xr.Dataset) -> VariantsSummary:
     table = frame(data)
     rows = json.loads(table.to_json(orient="records", double_precision=15))
     final = table[data["stage"].to_numpy() != "search"]
-    best = final.index[0] if data.attrs["kind"] == "design" else final["reserve_total_kw"].idxmin()
+    best = final.index[0] if data.attrs["kind"] == "design" else final[ranked_by(data)].idxmin()
     return VariantsSummary(**vars(header(data)), best_row=int(best), rows=rows)

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sim.scenario.data_section import DataSettings
+from sim.scenario.money_sections import PriceSettings, ReserveSettings
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (
@@ -24,6 +25,8 @@ SECTIONS: dict[str, type[Section]] = {
     "fleet": FleetSettings,
     "forecast": ForecastSettings,
     "dispatch": DispatchSettings,
+    "reserve": ReserveSettings,
+    "prices": PriceSettings,
     "simulation": SimulationSettings,
     "tariff": TariffSettings,
     "backtest": BacktestSettings,
@@ -39,7 +42,7 @@ def suggest_key(place: tuple[str, ...]) -> str:
     if elsewhere:
         return f"Did you mean {elsewhere[0]}?"
     if len(place) == 1:
-        return suggest(place[0], SECTIONS)
+        return suggest(place[0], ["preset", *SECTIONS])
     prefix = ".".join(place[:-1])
     hint = suggest(place[-1], SECTIONS[place[0]].model_fields)
     return hint.replace("Did you mean ", f"Did you mean {prefix}.")
@@ -58,7 +61,10 @@ def describe(error: ValidationError) -> str:
         elif found["type"] in ("model_type", "dict_type") and len(place) < depth:
             line = f"{key} must be a table of keys, such as [{key}], and is {shown}."
         else:
-            value, reason = f" = {shown}" if len(place) > 1 else "", _reason(found, place)
+            value, reason = (
+                f" = {shown}" if len(place) > 1 or key == "preset" else "",
+                _reason(found, place),
+            )
             line = f"{key}{value} cannot be used: {reason}{'' if reason[-1] in '.?' else '.'}"
         lines.setdefault(key, line)
     return "\n".join(lines.values())

@@ -10,7 +10,9 @@ from scheduling.errors import InputError
 from sim.scenario.data_section import DataSettings
 from sim.scenario.files import anchor_paths, read_sections
 from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.section import Section, is_changed
+from sim.scenario.money_sections import PriceSettings, ReserveSettings
+from sim.scenario.presets import PRESETS, PresetName
+from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (
     AreaSettings,
     BacktestSettings,
@@ -20,29 +22,46 @@ from sim.scenario.sections import (
     SimulationSettings,
     TariffSettings,
 )
-from sim.scenario.toml_text import table_toml
+from sim.scenario.toml_text import inline_toml, table_toml
 
 
 class Scenario(Section):
     """Everything that a run depends on. Each argument is a dict of one section's keys.
 
+    `preset` is the exception: "paper" or "practice" chooses the defaults of the other keys.
+
     >>> Scenario(data={"source": "fontana"}, dispatch={"request_minutes": 120})
     """
 
+    preset: PresetName = "paper"
     data: DataSettings = DataSettings()
     fleet: FleetSettings = FleetSettings()
     forecast: ForecastSettings = ForecastSettings()
     dispatch: DispatchSettings = DispatchSettings()
+    reserve: ReserveSettings = ReserveSettings()
+    prices: PriceSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
     tariff: TariffSettings = TariffSettings()
     backtest: BacktestSettings = BacktestSettings()
     areas: dict[str, AreaSettings] = Field(default_factory=dict)
 
     def __init__(self, /, **sections: Any) -> None:
+        given = {name: _paths_as_text(keys) for name, keys in sections.items()}
+        preset = as_listed(given.get("preset", "paper"), PRESETS)
+        defaults = {
+            name: {key: value for key, value in keys.items() if key not in own}
+            for name, keys in PRESETS.get(str(preset), {}).items()
+            if isinstance(own := given.get(name) or {}, Mapping)
+        }
+        filled = {name: keys | (given.get(name) or {}) for name, keys in defaults.items()}
         try:
-            super().__init__(**{name: _paths_as_text(keys) for name, keys in sections.items()})
+            super().__init__(**(given | filled))
         except ValidationError as error:
             raise InputError(describe(error)) from None
+        # What the preset chose counts as not given, so that a copy with another preset drops it.
+        for name, keys in defaults.items():
+            getattr(self, name).model_fields_set.difference_update(keys)
+        self.model_fields_set.difference_update(set(defaults) - set(given))
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
@@ -61,13 +80,15 @@ class Scenario(Section):
         sections = self.model_dump(exclude_none=True)
         if self.data.source != "synthetic" and not is_changed(self.data, "homes"):
             del sections["data"]["homes"]
+        preset = f"preset = {inline_toml(sections.pop('preset'))}\n"
         tables = {("areas", name): keys for name, keys in sections.pop("areas").items()}
         filled = {(name,): keys for name, keys in sections.items() if keys}
-        return "\n".join(table_toml(*table) for table in [*filled.items(), *tables.items()])
+        return "\n".join([preset, *(table_toml(*own) for own in (filled | tables).items())])
 
     def _given(self) -> dict[str, Any]:
         sections = self.model_dump(exclude_unset=True)
-        sections.setdefault("simulation", {})["policies"] = self.simulation.policies
+        if "policies" in self.simulation.model_fields_set:
+            sections["simulation"]["policies"] = self.simulation.policies
         return sections
 
 
@@ -91,11 +112,13 @@ def portable(scenario: Scenario) -> Scenario:
 def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     """Set the dotted `key` in nested dicts."""
     *tables, last = (part.strip() for part in key.split("."))
-    if not tables:
+    if not tables and last != "preset":
         hint = f'Name each key in full, as in "{last}.KEY".' if last in SECTIONS else ""
         raise InputError(f"{key} names no section and key. {hint or suggest_key((last,))}")
     for table in tables:
-        if not isinstance(sections.setdefault(table, {}), dict):
+        if sections.get(table) is None:
+            sections[table] = {}
+        if not isinstance(sections[table], dict):
             raise InputError(f"{key} cannot be set, since {table} is one value and not a table.")
         sections = sections[table]
     sections[last] = value

@@ -22,8 +22,9 @@ class Section(BaseModel):
 
 
 def is_changed(section: Section, key: str) -> bool:
-    """Whether `key` differs from its default."""
-    return bool(getattr(section, key) != type(section).model_fields[key].default)
+    """Whether `key` was given, with another value than the paper's default."""
+    default = type(section).model_fields[key].default
+    return key in section.model_fields_set and bool(getattr(section, key) != default)
 
 
 def as_listed(value: Any, choices: Iterable[str]) -> Any:

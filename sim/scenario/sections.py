@@ -27,7 +27,7 @@ def _ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
 class FleetSettings(Section):
     """The homes' equipment: one value for all, unless the table of homes gives another."""
 
-    households: Whole | None = Field(None, ge=1, examples=[160000])
+    households: Whole | None = Field(None, ge=1, le=10**9, examples=[160000])
     """Households that the homes stand for. Default: one each, and 160000 in all if synthetic."""
     capacity_kwh: Size = 24.0
     """Battery capacity; 0 for a home without one."""
@@ -84,6 +84,18 @@ class ForecastSettings(Section):
 class DispatchSettings(Section):
     """How the dispatcher plans generation and requests."""
 
+    planner: Literal["chance", "priced"] = "chance"
+    """"chance": the paper's, with hard margins. "priced": least expected cost, with soft ones."""
+    gate_closure_hours: Hour = 0.0
+    """The day-ahead schedule and the reserve are fixed this long before midnight."""
+    reschedule_minutes: Minutes | None = Field(None, examples=[240])
+    """Interval at which the meters are read and generation is set again. Default: never."""
+    lead_minutes: Whole = Field(60, ge=0, le=1440)
+    """A new schedule takes effect this long after the readings that it rests on."""
+    margin_sigmas: Number = Field(4.0, ge=0, le=20)
+    """The priced planner's margins on the charge, in standard deviations of the error."""
+    margin_weight: Number = Field(0.5, ge=0, le=100)
+    """How much the priced planner pays to keep those margins, against the price of reserve."""
     wear_weight: Number = Field(0.05, ge=0, le=100)
     """The weight γ on battery wear: 1 is the paper's battery price, less is a cheaper battery."""
     request_minutes: Minutes | None = Field(None, examples=[90])
@@ -91,7 +103,7 @@ class DispatchSettings(Section):
     request_groups: Whole = Field(1, ge=1)
     """Number of groups of homes whose period edges are shifted against each other."""
     reissue_minutes: Minutes | None = Field(None, examples=[180])
-    """Interval at which requests are issued again during the day. Default: never."""
+    """Interval between new requests; 1440 is never. Default: never, or if priced every period."""
     energy_risk: Risk = 0.003
     """Accepted chance that a battery would pass empty, and again full, at a period's end."""
     power_risk: Risk = 0.003
@@ -109,11 +121,11 @@ class DispatchSettings(Section):
     fuel_cost: tuple[Annotated[Number, Field(gt=0)], Number] | None = Field(
         None, examples=[[5.0, 2200.0]]
     )
-    """[a, b] of a·V² + b·V per hour, V in MW. Default: [5 × 160000 / households, 2200]."""
+    """[a, b] of a·V² + b·V per hour, V in MW. Default: the paper's, over 30 with [prices]."""
     wear_cost: Size = 46000.0
     """Cost of discharging 1 MWh, before wear_weight."""
     generation_range_kw: tuple[Number, Number] | None = Field(None, examples=[[0.0, 480000.0]])
-    """Least and most total generation; negative is export. Default: 0 to 3 kW per household."""
+    """Least and most generation; negative is export. Default: 0 to 3 kW each, or any if priced."""
 
     _check_pairs = field_validator("terminal_soc", "generation_range_kw")(_ascending)
 
@@ -144,8 +156,8 @@ class SimulationSettings(Section):
     """Interval between a home's plans under rolling control. Default: every step."""
     error_decay_hours: Number = Field(1.0, gt=0, le=1000)
     """Time in which a forecast error is expected to fall to 37%, in plans made during the day."""
-    demand: Literal["sampled", "history", "resampled", "heavy-tailed"] = "sampled"
-    """Days: "sampled" (Gaussian), "heavy-tailed", the "history" days, or those "resampled"."""
+    demand: Literal["sampled", "history", "resampled", "heavy-tailed", "errors"] = "sampled"
+    """Days: past "errors", "sampled" (Gaussian), "heavy-tailed", "history" or "resampled"."""
     tail_freedom: Number = Field(5.0, gt=2)
     """Degrees of freedom of heavy-tailed days; fewer gives heavier tails."""
     samples: Whole = Field(300, ge=1, le=1_000_000)

@@ -3,17 +3,31 @@
 from pydantic.fields import FieldInfo
 
 from sim.scenario.keys import SECTIONS
+from sim.scenario.scenario import Scenario
 from sim.scenario.toml_text import inline_toml
 
 
-def template() -> str:
-    """A scenario file with every key, its meaning and its default."""
-    lines = ["# A gridchorus scenario. Every key is optional; a commented one shows an example."]
+def template(preset: str = "paper") -> str:
+    """A scenario file with every key, its meaning and its default under `preset`."""
+    scenario = Scenario(preset=preset)
+    lines = [
+        "# A gridchorus scenario. Every key is optional; a commented one shows an example.",
+        "",
+        '# "paper" or "practice": it chooses the defaults of the keys that this file leaves out.',
+        f"preset = {inline_toml(scenario.preset)}",
+    ]
     for name, kind in SECTIONS.items():
-        lines += ["", f"# {kind.__doc__}", "# [areas.north]" if name == "areas" else f"[{name}]"]
+        section = getattr(scenario, name) or None
+        title = "[areas.north]" if name == "areas" else f"[{name}]"
+        lines += ["", f"# {kind.__doc__}", title if section else f"# {title}"]
         for key, field in kind.model_fields.items():
-            prefix = "# " if field.default is None else ""
-            lines += [f"# {field.description}", f"{prefix}{key} = {shown_value(field)}"]
+            value = getattr(section, key, None)
+            line = (
+                f"# {key} = {shown_value(field)}"
+                if value is None
+                else f"{key} = {inline_toml(value)}"
+            )
+            lines += [f"# {field.description}", line]
     return "\n".join(lines) + "\n"
 
 

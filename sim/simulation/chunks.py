@@ -1,16 +1,17 @@
 """A chunk of Monte Carlo work: some homes on some days, under every policy."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
 from scheduling.planning.rules import Rules
+from scheduling.sampling import Sample
 from sim.cases.case import Operation
 from sim.simulation.model import DayModel
 from sim.simulation.tally import Tally
@@ -20,8 +21,8 @@ _MODEL_HOMES = 16
 _CHUNK_DAYS = 152
 """Whole vectors of lanes, but no power of two, at which a table's rows collide in the cache."""
 _MOST_BLOCKS = 64
-_COUPLED_DAYS, _COUPLED_CELLS = 16, 10_000_000
-"""Re-issued requests need all homes in one model; these bound its days and its memory."""
+_COUPLED_CELLS = 10_000_000
+"""Re-issued requests need all homes in one model; this bounds its memory."""
 _CHUNK_SECONDS = 15.0
 """A chunk's work by a rough guess: one that is four times too low still saves every minute."""
 _LANE_DAYS, _AMPLE_DAYS = 8, 40
@@ -36,11 +37,12 @@ class Chunk:
     fleet: Fleet
     rules: Rules
     operation: Operation
-    plan: Plan
+    plan: Plan | None
     policies: tuple[Policy, ...]
     traced: tuple[str, ...]
-    weather: Floats
-    """The vector z of each day, (history days, days)."""
+    sample: Sample
+    billed: bool = True
+    """Whether each home's own figures are wanted."""
 
 
 def split(
@@ -58,12 +60,17 @@ def split(
     def cut(size: int, other: int, whole: int, least: int) -> int:
         return min(size, max(least, most // other // whole * whole))
 
-    if not _coupled(rules):
+    if not rules.couples_homes:
         run = cut(run, block, _LANE_DAYS, _AMPLE_DAYS)
         block = cut(block, run, _MODEL_HOMES, _MODEL_HOMES)
     together = 1 if home_day_seconds > _UNCOMPILED_SECONDS else _LANE_DAYS
     run = cut(run, min(block, homes), together, together)
-    return _tiles(homes, days, block if _coupled(rules) else cut(block, run, 1, 1), run)
+    return _tiles(homes, days, block if rules.couples_homes else cut(block, run, 1, 1), run)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Workers are processes, and a library's own threads would only compete with them."""
+    return _THREADS.limit(limits=1)
 
 
 def simulate(chunk: Chunk) -> Tally:
@@ -74,30 +81,28 @@ def simulate(chunk: Chunk) -> Tally:
 
     # After freeing a large block, glibc keeps freed memory, so each model need not fault it in.
     np.empty(30_000_000, np.uint8)
-    tally = blank(everyone, chunk.weather.shape[1])
-    with _THREADS.limit(limits=1):
+    tally = blank(everyone, len(chunk.sample))
+    with one_thread():
         shape = _shape(everyone, rules, _MODEL_HOMES)
-        for homes, days in _tiles(everyone, range(chunk.weather.shape[1]), *shape):
-            fleet, plan = chunk.fleet.of(homes), chunk.plan.of(homes)
-            demand_kw = fleet.forecast.days_kw(chunk.weather[:, days])
-            part = blank(len(fleet), demand_kw.shape[2])
+        for homes, days in _tiles(everyone, range(len(chunk.sample)), *shape):
+            fleet, plan = chunk.fleet.of(homes), chunk.plan and chunk.plan.of(homes)
+            sampled = chunk.sample.of(days).days(fleet)
+            part = blank(len(fleet), days.stop - days.start)
             for number, policy in enumerate(chunk.policies):
-                with DayModel(fleet, rules, chunk.operation, plan, policy, demand_kw) as model:
+                with DayModel(fleet, rules, chunk.operation, plan, policy, *sampled) as model:
                     model.run_model()
-                    part.record(number, model, fleet, rules, chunk.traced)
+                    if chunk.billed:
+                        part.record(number, model, fleet, rules, chunk.traced)
+                    else:
+                        part.record_totals(number, model, fleet, rules)
             tally.add(part, homes, days)
     return tally
 
 
-def _coupled(rules: Rules) -> bool:
-    """Whether homes affect each other during the day, and so must share one model."""
-    return bool(rules.reissue_steps)
-
-
 def _shape(homes: int, rules: Rules, block: int) -> tuple[int, int]:
     """The most homes and days that are taken together."""
-    if _coupled(rules):
-        return homes, max(1, min(_COUPLED_DAYS, _COUPLED_CELLS // (homes * rules.day.steps)))
+    if rules.couples_homes:
+        return homes, max(1, min(_CHUNK_DAYS, _COUPLED_CELLS // (homes * rules.day.steps)))
     return block, _CHUNK_DAYS
 
 

@@ -18,25 +18,25 @@ from sim.simulation.tally import Tally
 from sim.simulation.workers import Workers
 
 
-def chunk_of(case: Case, plan: Plan, homes: slice, days: slice) -> Chunk:
-    traced = case.scenario.simulation.trace_homes
-    weather = case.weather(range(days.start, days.stop))
-    fleet = case.fleet.of(homes)
-    return Chunk(fleet, case.rules, case.operation, plan.of(homes), case.policies, traced, weather)
+def chunk_of(case: Case, plan: Plan | None, homes: slice, days: slice) -> Chunk:
+    traced, sample = case.scenario.simulation.trace_homes, case.sample(range(days.start, days.stop))
+    fleet, plan = case.fleet.of(homes), plan and plan.of(homes)
+    return Chunk(fleet, case.rules, case.operation, plan, case.policies, traced, sample)
 
 
-def warm_up(case: Case, plan: Plan) -> None:
+def warm_up(case: Case, plan: Plan | None) -> None:
     """Compile the kernels, once and before the clock starts, by simulating one home for a day."""
     home = int(case.fleet.batteries.usable.argmax())
     chunk = chunk_of(case, plan, slice(home, home + 1), slice(0, 1))
     steps = case.rules.day.steps
     once = replace(case.operation, replan_steps=case.operation.replan_steps and steps)
-    simulate(replace(chunk, rules=replace(case.rules, reissue_steps=None), operation=once))
+    rules = replace(case.rules, reissue_at=(), reschedule_at=())
+    simulate(replace(chunk, rules=rules, operation=once))
 
 
 def monte_carlo(
     case: Case,
-    plan: Plan,
+    plan: Plan | None,
     workers: Workers,
     store: ChunkStore,
     advance: Callable[[float], None],
@@ -70,14 +70,13 @@ def monte_carlo(
 def rough_seconds(case: Case) -> float:
     """The work on one core, to within a factor of a few."""
     steps, rules = case.rules.day.steps, case.rules
-    plans = 1 + sum(
-        steps / interval / 3
-        for interval in (case.operation.replan_steps, rules.reissue_steps)
-        if interval
-    )
+    replans = steps / case.operation.replan_steps if case.operation.replan_steps else 0
+    plans = 1 + (replans + len(rules.reissue_at)) / 3
     per_step = sum(_step_seconds(policy, rules.solver == "native") for policy in case.policies)
-    reissues = steps / rules.reissue_steps * len(rules.group_periods) if rules.reissue_steps else 0
-    reissuing = reissues * len(case.policies) * (1e-4 + 1e-5 * len(case.fleet))
+    each = 1e-4 + 1e-5 * len(case.fleet)
+    if rules.planner == "priced":
+        each = 2e-5 + 3e-8 * steps * len(case.fleet)
+    reissuing = len(rules.reissue_at) * len(rules.group_periods) * len(case.policies) * each
     return case.days * (len(case.fleet) * steps * plans * per_step + reissuing)
 
 

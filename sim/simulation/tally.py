@@ -14,6 +14,7 @@ from sim.simulation.model import DayModel
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
 TRACED = ("demand_kw", "request_kw", "draw_kw", "stored_kwh")
+READINGS = ("schedule_kw", "demand_kw", "stored_kwh")
 EFFORT = (
     *("problems", "solved_again", "solver_seconds"),
     *("reissued", "reissued_relaxed", "reissued_passive"),
@@ -38,6 +39,8 @@ class Tally:
     """(policies, traced homes, TRACED, days, steps)"""
     effort: Floats
     """(policies, EFFORT)"""
+    readings: Floats
+    """(policies, days, READINGS, steps), with no steps unless generation is rescheduled."""
 
     @classmethod
     def zeros(cls, policies: int, rules: Rules, homes: int, days: int, traced: int) -> "Tally":
@@ -49,6 +52,7 @@ class Tally:
             np.zeros((policies, homes, len(BY_HOME))),
             np.zeros((policies, traced, len(TRACED), days, steps)),
             np.zeros((policies, len(EFFORT))),
+            np.zeros((policies, days, len(READINGS), steps if rules.reschedule_at else 0)),
         )
 
     def add(self, part: "Tally", homes: slice, days: slice) -> None:
@@ -58,29 +62,54 @@ class Tally:
         self.by_home[:, homes] += part.by_home
         self.traces[:, :, :, days] += part.traces
         self.effort += part.effort
+        self.readings[:, days] += part.readings
 
-    def record(
-        self, policy: int, model: DayModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
-    ) -> None:
+    @classmethod
+    def joined(cls, policies: Sequence["Tally"]) -> "Tally":
+        """One tally from those of several policies on the same days."""
+        return cls(
+            *map(np.concatenate, zip(*(vars(own).values() for own in policies), strict=True))
+        )
+
+    def record_totals(self, policy: int, model: DayModel, fleet: Fleet, rules: Rules) -> None:
         """Read the meters of a model that has finished its day."""
-        premises, by_home = model.premises, self.by_home[policy]
+        premises = model.premises
         _read(
             premises.physics,
             rules.day.step_hours,
             fleet.area,
             *(premises.demand_kw, premises.battery_kw, premises.draw_kw, premises.stored_kwh),
-            *(self.draw_kw[policy], self.stored_kwh[policy], self.daily[policy], by_home),
+            *(self.draw_kw[policy], self.stored_kwh[policy], self.daily[policy]),
+            self.by_home[policy],
         )
+        for solver in model.solvers.values():
+            effort = solver.effort
+            self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
+        if model.dispatcher is not None:
+            self.effort[policy, 3:] += model.dispatcher.orders.reissued
+        if rules.reschedule_at:
+            schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 2, 0)
+            if model.dispatcher is not None:
+                schedule_kw[:] = len(fleet) * model.dispatcher.orders.schedule_kw
+            demand_kw[:] = premises.demand_kw.sum(axis=0)
+            stored_kwh[:] = premises.stored_kwh[:, :-1].sum(axis=0)
+
+    def record(
+        self, policy: int, model: DayModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
+    ) -> None:
+        """`record_totals`, and each home's bill, deviation and trace."""
+        self.record_totals(policy, model, fleet, rules)
+        premises, by_home, request_kw = model.premises, self.by_home[policy], model.request_kw
         for hems in model.homes:
             periods, home = hems.solver.periods, hems.home
             miss_kw = periods.averaging @ premises.draw_kw[home]
-            miss_kw -= model.request_kw[home, periods.starts]
+            miss_kw -= request_kw[home, periods.starts]
             squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
             by_home[home, BY_HOME.index("squared_deviation")] = squared
             by_home[home, BY_HOME.index("bill")] = hems.bill().sum()
         series = (
             premises.demand_kw,
-            model.request_kw,
+            request_kw,
             premises.draw_kw,
             premises.stored_kwh[:, 1:],
         )
@@ -88,10 +117,6 @@ class Tally:
             for home in np.flatnonzero(fleet.names == name):
                 for kind, values in enumerate(series):
                     self.traces[policy, number, kind] = values[home].T
-        for solver in model.solvers.values():
-            effort = solver.effort
-            self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
-        self.effort[policy, 3:] += model.dispatcher.reissued
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Variants of one scenario, run on common days: the rows of a sweep or a design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -10,16 +10,19 @@ from scheduling.errors import InfeasibleError, InputError
 from sim.cases.casebook import Casebook
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
+from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
-from sim.results.fingerprint import digest, fingerprint
-from sim.results.summary import summarise_with_resamples
+from sim.results.backtest import summarise as backtest_summary
+from sim.results.fingerprint import digest
+from sim.results.summary import summarise_with_spreads
 from sim.results.variants import Row
 from sim.scenario.data_section import DataSettings
 from sim.scenario.scenario import Scenario
+from sim.simulation.progress import Advance
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
-from sim.studies.job import Advance
-from sim.studies.run import prepared, simulated
+from sim.studies.backtest import backtested
+from sim.studies.target_day import TargetDay
 
 
 @dataclass
@@ -38,19 +41,43 @@ class Cells:
     def run(self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance) -> list[Row]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
-            case, rates = prepared(self.casebook(changes))
+            day = TargetDay(self.casebook(changes))
         except InputError as error:  # Values that are each in range, and do not go together.
             return _refused(changes, error, advance)
         try:
-            own_store = store.part(digest([fingerprint(case)])[:16])
-            data = simulated(case, rates, self.workers, own_store, advance)
+            own_store = store.part(digest([day.fingerprint()])[:16])
+            data = day.simulated(self.workers, own_store, advance)
         except InfeasibleError as error:
-            return _refused(changes, error, advance)
-        summary, resampled = summarise_with_resamples(data)
+            # Baselines need no plan, so they keep their rows.
+            entries = zip(day.case.scenario.simulation.policies, day.case.policies, strict=True)
+            alone = [entry for entry, policy in entries if not policy.uses_requests]
+            if not 0 < len(alone) < len(day.case.policies):
+                return _refused(changes, error, advance)
+            rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
+            kept = (replace(row, changes=dict(changes)) for row in rows if not row.reason)
+            return [*_refused(changes, error, advance), *kept]
+        summary, spreads = summarise_with_spreads(data)
         caveats = run_caveats(data, summary)
         return [
-            Row(dict(changes), name, summary.plan, figures, resampled[name], caveats)
-            for name, figures in summary.policies.items()
+            Row.of_run(dict(changes), name, summary, spreads[name], caveats)
+            for name in summary.policies
+        ]
+
+    def backtest(
+        self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance
+    ) -> list[Row]:
+        """As `run`, with the mean figures of the measured days."""
+        try:
+            casebook = self.casebook(changes)
+            own_store = store.part(digest([casebook.scenario.to_toml()])[:16])
+            data = backtested(casebook, self.workers, own_store, advance)
+        except InputError as error:
+            return _refused(changes, error, advance)
+        summary = backtest_summary(data)
+        caveats = backtest_caveats(data, summary)
+        return [
+            Row.of_backtest(dict(changes), name, data, summary, caveats)
+            for name in summary.policies
         ]
 
 

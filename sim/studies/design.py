@@ -1,6 +1,5 @@
-"""A search for the bill and request scheme that need the least reserve."""
+"""A search for the best bill and request scheme, confirmed on days that it has not seen."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,42 +9,31 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.errors import InfeasibleError, InputError
-from sim.cases.casebook import checked
+from sim.cases.casebook import Casebook, checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
-from sim.results.variants import Row, variants_dataset
+from sim.results.schema.backtest import DAYS_TO_JUDGE
+from sim.results.variants import Row, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
+from sim.simulation.progress import Advance, progress
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
-from sim.studies.job import Job, progress
+from sim.studies.job import Job
+from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
 from sim.studies.result import Result
+from sim.studies.searches import Changes, search_for
 
 SEARCH_DAYS = 64
-WEIGHTS = (0.001, 0.01, 0.1, 1.0, 10.0)
-_MOST_GROUPS = 3
-"""Re-issuing at each group's edges costs in proportion, and more groups need more messages."""
+_SEARCH_SHARE = 0.75
+Judge = Callable[[Changes, ChunkStore, Advance], list[Row]]
 
 
-class Candidate(NamedTuple):
-    bill: str
-    weight: float = 0.01
-    groups: int = 1
-    reissue_minutes: int | None = None
-
-    @property
-    def changes(self) -> dict[str, Any]:
-        return {
-            "simulation.policies": self.bill,
-            "simulation.bill_weight": self.weight,
-            "dispatch.request_groups": self.groups,
-            "dispatch.reissue_minutes": self.reissue_minutes,
-        }
-
-
-PAPER = (Candidate("f1+f2"), Candidate("f1+f3"))
+class _Stages(NamedTuple):
+    choose: Judge
+    confirm: Judge
+    attrs: dict[str, Any]
 
 
 def design(
@@ -57,83 +45,87 @@ def design(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """Search bill, weight, groups and re-issue interval for the least up-plus-down reserve.
+    """Search for the design of least total cost, or without prices of least reserve.
 
-    All designs keep `dispatch.request_minutes`. The search has days of its own; the
-    winner and the paper's two bills are then run on the scenario's. Arguments are those of `run`.
+    With `reserve.sizing = "calibrated"` it chooses on the earlier half of the measured days, and
+    confirms on the later half. Otherwise both sets of days are sampled. All designs keep
+    `dispatch.request_minutes`. Arguments are those of `run`.
     """
     return design_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
 
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     cells = Cells(checked(scenario, data), data, job.workers)
-    case, simulation = cells.casebook({}).case(), cells.base.simulation
+    casebook = cells.casebook({})
+    case, stages = casebook.case(), _measured(cells, casebook) or _sampled(cells)
+    search = search_for(case.scenario, case.rules.day.step_minutes)
+
+    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
+        began = perf_counter()
+        tried: dict[str, Row] = {}
+
+        def score(changes: Changes) -> float:
+            if (key := changes_text(changes)) not in tried:
+                share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
+                tried[key] = stages.choose(changes, store, lambda done: advance(share * done))[0]
+            return tried[key].score(by_cost=case.scenario.prices is not None)
+
+        with progress("Trying designs") as advance:
+            winner = search.run(score)
+            if reason := tried[changes_text(winner)].reason:
+                raise InfeasibleError(f"No design can be planned. The paper's: {reason}")
+            finalists = [winner, *(rival for rival in search.rivals if rival != winner)]
+            share = (1 - _SEARCH_SHARE) / len(finalists)
+            confirmed = [
+                stages.confirm(changes, store, lambda done: advance(share * done))[0]
+                for changes in finalists
+            ]
+        attrs = description("design", case) | stages.attrs
+        attrs["best_scenario"] = portable(cells.base).replace(winner).to_toml()
+        attrs["simulate_seconds"] = perf_counter() - began
+        return variants_dataset(confirmed, attrs, searched=list(tried.values()))
+
+    stamp = {"simulation.samples": str(case.days)} | fingerprint(case)
+    if stages.attrs:
+        stamp |= walk_stamp(casebook, case)
+    return job.deliver("design", case, stamp, compute)
+
+
+def _measured(cells: Cells, casebook: Casebook) -> _Stages | None:
+    """Backtests of the two halves of the scored days, if each has days enough to judge by."""
+    dates = measured_dates(casebook)
+    if casebook.scenario.reserve.sizing != "calibrated" or len(dates) < 2 * DAYS_TO_JUDGE:
+        return None
+    first = first_scored(casebook)
+    if (
+        cells.base.backtest.first_day is None
+        and dates.index(first) > len(dates) - 2 * DAYS_TO_JUDGE
+    ):
+        first = dates[-2 * DAYS_TO_JUDGE]
+    scored = [date for date in dates if date >= first]
+    if len(scored) < 2 * DAYS_TO_JUDGE:
+        return None
+    split = scored[len(scored) // 2]
+    earlier = cells.base.replace({"backtest.first_day": first, "data.day": split})
+    later = cells.base.replace({"backtest.first_day": split})
+    days = {
+        "chosen_from": str(first),
+        "confirmed_from": str(split),
+        "confirmed_to": str(scored[-1]),
+    }
+    return _Stages(replace(cells, base=earlier).backtest, replace(cells, base=later).backtest, days)
+
+
+def _sampled(cells: Cells) -> _Stages:
+    """The search has sampled days of its own, and the scenario's days confirm it."""
+    simulation = cells.base.simulation
     if simulation.demand in ("history", "resampled"):
         raise InputError(
             f'simulation.demand = "{simulation.demand}" has only the history days, so no fresh '
             'days could confirm a design. Use "sampled" or "heavy-tailed".'
         )
-    search_keys = {"simulation.seed": simulation.seed + 1}
-    search_keys["simulation.samples"] = min(simulation.samples, SEARCH_DAYS)
-    searching = replace(cells, base=cells.base.replace(search_keys))
-    schemes = request_schemes(
-        case.rules.group_periods[0].nominal_steps, case.rules.day.step_minutes
-    )
-
-    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
-        began = perf_counter()
-        tried: dict[Candidate, Row] = {}
-
-        def evaluate(on: Cells, candidate: Candidate, activity: str) -> Row:
-            with progress(activity) as advance:
-                return on.run(candidate.changes, store, advance)[0]
-
-        def reserve_kw(candidate: Candidate) -> float:
-            if candidate not in tried:
-                tried[candidate] = evaluate(searching, candidate, f"Trying design {len(tried) + 1}")
-            return tried[candidate].total_kw
-
-        winner = search(reserve_kw, schemes)
-        if tried[winner].reason:
-            raise InfeasibleError(f"No design can be planned. The paper's: {tried[winner].reason}")
-        finalists = dict.fromkeys([winner, *PAPER])
-        confirmed = [evaluate(cells, candidate, "Confirming") for candidate in finalists]
-        attrs = description("design", case) | {
-            "best_scenario": portable(cells.base).replace(winner.changes).to_toml(),
-            "simulate_seconds": perf_counter() - began,
-        }
-        return variants_dataset(confirmed, attrs, searched=list(tried.values()))
-
-    stamp = {"simulation.samples": str(case.days)} | fingerprint(case)
-    return job.deliver("design", case, stamp, compute)
-
-
-def request_schemes(period_steps: int, step_minutes: int) -> list[tuple[int, int | None]]:
-    """Pairs of a number of groups and a re-issue interval.
-
-    The shortest interval renews each group's request as its period begins.
-    """
-    minutes = period_steps * step_minutes
-    counts = [count for count in range(1, _MOST_GROUPS + 1) if period_steps % count == 0]
-    intervals = [(g, i) for g in counts for i in (None, 2 * minutes, minutes, minutes // g)]
-    return list(dict.fromkeys((g, i) for g, i in intervals if i is None or i < 1440))
-
-
-def search(
-    reserve_kw: Callable[[Candidate], float], schemes: list[tuple[int, int | None]]
-) -> Candidate:
-    """Try every bill under the best scheme so far, and every scheme under the two best bills.
-
-    Repeat until nothing is better. The runner-up gets a turn since bills respond differently.
-    """
-    best, before = min(PAPER, key=reserve_kw), None
-    while best != before:
-        before = best
-        leaders = [
-            min((best._replace(bill=bill, weight=weight) for weight in WEIGHTS), key=reserve_kw)
-            for bill in SMOOTHED_BY_NAME
-        ]
-        runners = sorted(leaders, key=reserve_kw)[:2]
-        variants = (Candidate(*own[:2], *s) for own, s in itertools.product(runners, schemes))
-        best = min([best, *runners, *variants], key=reserve_kw)
-    return best
+    keys: Changes = {"simulation.seed": simulation.seed + 1, "reserve.sizing": "sampled"}
+    keys["simulation.samples"] = min(simulation.samples, SEARCH_DAYS)
+    if simulation.demand == "errors":  # Another seed would give the same errors.
+        keys["simulation.demand"] = "sampled"
+    return _Stages(replace(cells, base=cells.base.replace(keys)).run, cells.run, {})

@@ -14,13 +14,11 @@ from sim.cases.case import Case
 from sim.results.folder import files_of, locked
 from sim.simulation.digests import digest
 from sim.simulation.memory import naming_memory
-from sim.simulation.progress import Advance, progress, say
+from sim.simulation.progress import say
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.result import Result
 from sim.text.wording import counted
-
-__all__ = ["Advance", "Job", "progress"]
 
 
 @dataclass(frozen=True)

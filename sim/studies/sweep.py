@@ -17,11 +17,13 @@ from sim.results.dataset import description
 from sim.results.fingerprint import digest, fingerprint
 from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
+from sim.simulation.progress import progress
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
-from sim.studies.job import Job, progress
+from sim.studies.job import Job
 from sim.studies.result import Result
+from sim.studies.target_day import TargetDay
 
 Grid = Mapping[str, Iterable[Any]]
 _MOST_CELLS = 10_000
@@ -98,12 +100,12 @@ def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[Case, list[st
     first, digests, errors = None, [], []
     for changes in variants:
         try:
-            case = cells.casebook(changes).case()
+            day = TargetDay(cells.casebook(changes))
         except InputError as error:
             errors.append(error)
         else:
-            first = first or case
-            digests.append(digest([fingerprint(case), case.days]))
+            first = first or day.case
+            digests.append(digest([day.fingerprint(), day.case.days]))
     if first is None:
         raise errors[0]
     return first, digests

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sim
+from scheduling.planning.chance import ChancePlanner
 from sim.cases.casebook import casebook_of
 from sim.simulation.model import DayModel, plan_day
 
@@ -48,10 +49,25 @@ def test_relaxing_is_reported_with_the_rates_really_promised():
     assert f"{worst:.1%}" in repr(result)
 
 
-def test_a_fleet_that_cannot_place_its_surplus_is_an_error_even_when_relaxing():
+def test_a_surplus_that_fits_nowhere_is_exported_unless_the_user_ruled_that_out():
     sunny = small({"data.pv_scale": 6, "dispatch.generation_range_kw": None})
-    with pytest.raises(sim.InfeasibleError, match=r"(?s)even without margins.*generation_range_kw"):
-        sim.plan(sunny)
+    exporting = sim.plan(sunny)
+    opened = sim.plan(sunny.replace({"dispatch.generation_range_kw": [-1e4, 24]}))
+    np.testing.assert_allclose(exporting.data.generation_kw, opened.data.generation_kw, atol=1e-6)
+    assert "the schedule exports up to" in " ".join(exporting.summary["caveats"])
+    for keys in ({"dispatch.generation_range_kw": [0, 24]}, {"dispatch.on_infeasible": "error"}):
+        with pytest.raises(sim.InfeasibleError, match=r"(?s)without margins.*generation_range_kw"):
+            sim.plan(sunny.replace(keys))
+
+
+def test_baselines_need_no_plan_in_a_run_or_a_sweep():
+    sunny = small({"data.pv_scale": 6, "dispatch.generation_range_kw": [0, 24]})
+    alone = sim.run(sunny.replace({"simulation.policies": "self-consumption"}))
+    assert "These policies need none" in " ".join(alone.summary["caveats"])
+    mixed = sunny.replace({"simulation.policies": ["f1+f2", "self-consumption"]})
+    rows = sim.sweep(mixed, {"simulation.seed": [0]}).table
+    assert "generation_range_kw" in rows.reason[0]
+    assert rows.reserve_up_kw[1] == pytest.approx(alone.table.reserve_up_kw.iloc[0])
 
 
 def test_each_home_of_a_mixed_fleet_has_its_own_equipment_and_policy(table):
@@ -146,7 +162,7 @@ def test_a_request_never_changes_within_its_period():
     assert not np.allclose(data.trace_request_kw[0, :, 0], data.trace_request_kw[0, :, 1])
 
 
-def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges():
+def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges(monkeypatch):
     times = pd.date_range("2024-03-26", "2024-03-31", freq="30min", tz="Europe/Berlin")[:-1]
     frame = meter_frame(history_kw(homes=8, steps=48)).assign(timestamp=np.tile(times, 8))
     changes = {"dispatch.request_minutes": 90, "dispatch.reissue_minutes": 90}
@@ -156,7 +172,10 @@ def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges()
     demand_kw = case.fleet.forecast.days_kw(case.weather(range(1)))
     plan, times = plan_day(case.fleet, case.rules), []
     with DayModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:
-        m.dispatcher.reissue = lambda *given: times.append(case.rules.day.label(given[-1]))
+        label = case.rules.day.label
+        monkeypatch.setattr(
+            ChancePlanner, "revise", lambda *given: times.append(label(given[2].now))
+        )
         m.run_model()
     assert times == [f"{t // 60:02d}:{t % 60:02d}" for t in range(90, 1440, 90)]
 

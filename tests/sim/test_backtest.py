@@ -72,14 +72,20 @@ def test_a_backtests_first_day_has_the_reserve_of_a_run_for_that_day():
 def test_days_that_cannot_be_planned_are_counted_and_the_run_goes_on(tmp_path):
     days_kw = history_kw(homes=2, days=24)
     days_kw[:, :, 8:11] -= 3.0
-    result = backtest(meter_frame(days_kw), out=tmp_path)
+    no_export = {"dispatch.generation_range_kw": [0, 6]}
+    result = backtest(meter_frame(days_kw), no_export, out=tmp_path)
     days, figures = pd.read_csv(tmp_path / "backtest.csv"), result.summary["policies"]["f1+f2"]
     assert figures["unplanned_days"] == days.reason.notna().sum() > 0
     assert figures["days"] + figures["unplanned_days"] == 19
     assert days.reserve_up_kw.notna().iloc[-1]
     assert "could not be planned" in repr(result)
-    baselines = {"simulation.policies": ["no-battery", "self-consumption"]}
+    assert "held" not in repr(result)
+    baselines = no_export | {"simulation.policies": ["no-battery", "self-consumption"]}
     assert backtest(meter_frame(days_kw), baselines).table.days.tolist() == [19, 19]
+
+    exporting = backtest(meter_frame(days_kw))
+    assert exporting.table.days.tolist() == [19]
+    assert "the schedule exported" in " ".join(exporting.summary["caveats"])
 
 
 @pytest.mark.parametrize("source", ["fontana", "data/ausgrid_40homes_year.csv.gz"])

@@ -56,7 +56,7 @@ def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
 
 @given(st.integers(1, 3000), st.integers(1, 200), st.floats(-6, 1.5), st.booleans())
 def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(homes, days, power, coupled):
-    rules = SimpleNamespace(reissue_steps=9 * coupled, day=SimpleNamespace(steps=144))
+    rules = SimpleNamespace(couples_homes=coupled, day=SimpleNamespace(steps=144))
     days = days if power < -1 else 1 + days % 3
     seen, seconds = np.zeros((homes, days), int), 10**power
     for block, run in chunks.split(homes, range(days), rules, seconds):

@@ -38,7 +38,7 @@ def simulated(monkeypatch):
 
     def counting(chunk):
         if len(chunk.fleet) > 1:
-            sizes.append(len(chunk.fleet) * chunk.weather.shape[1])
+            sizes.append(len(chunk.fleet) * len(chunk.sample))
         return simulate(chunk)
 
     monkeypatch.setattr(monte_carlo, "simulate", counting)
@@ -146,6 +146,7 @@ def test_a_folder_with_something_else_is_refused_until_overwrite(tmp_path):
     sim.plan(scenario, **options, overwrite=True)
     assert set(before) - set(contents(tmp_path)) == {
         "imbalance.csv",
+        "reserve.csv",
         "reserve_by_time.csv",
         "bills.csv",
     }

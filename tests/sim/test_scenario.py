@@ -16,12 +16,16 @@ def test_the_template_states_every_default_and_every_example_is_valid():
     assert sim.Scenario(**tomllib.loads(template())).model_dump() == sim.Scenario().model_dump()
     keys = {key for kind in SECTIONS.values() for key in kind.model_fields}
     lines = [
-        line.removeprefix("# ") if line[2:].split(" = ")[0] in {*keys, "[areas.north]"} else line
+        line.removeprefix("# ")
+        if line[2:].split(" = ")[0] in {*keys, "[areas.north]", "[prices]"}
+        else line
         for line in template().splitlines()
     ]
     full = sim.Scenario(**tomllib.loads("\n".join(lines)))
     assert sim.Scenario(**tomllib.loads(full.to_toml())) == full
-    assert None not in [value for keys in full.model_dump().values() for value in keys.values()]
+    assert None not in [
+        value for keys in full.model_dump(exclude={"preset"}).values() for value in keys.values()
+    ]
 
 
 def test_set_takes_toml_values_bare_words_and_none():

@@ -6,7 +6,7 @@ import pytest
 
 import sim
 from scheduling import reserve
-from sim.studies.design import Candidate, request_schemes, search
+from sim.studies.searches import Candidate, request_schemes, search
 
 from helpers import small
 

@@ -10,6 +10,7 @@ from scheduling.arrays import Floats
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
 from sim.report.formats import Unit, colours, starred
 from sim.report.page import plain
+from sim.results.policy_days import PolicyDays
 from sim.results.schema.run import RunSummary
 from sim.results.tables import meanings
 
@@ -21,6 +22,7 @@ class RunFigures:
     def __init__(self, data: xr.Dataset, summary: RunSummary) -> None:
         self._data, self._policies, self._level = data, summary.policies, summary.reserve_level
         self._unit, self._colour = Unit.fitting(summary.households), colours(self._policies)
+        self._days = {name: PolicyDays(data.sel(policy=name)) for name in self._policies}
 
     def demand(self, axes: "Axes") -> None:
         mean, sigma = self._scaled("demand_kw"), self._scaled("demand_sigma_kw")
@@ -34,9 +36,12 @@ class RunFigures:
         self._by_clock(axes, "Power")
 
     def draw(self, policy: str, axes: "Axes") -> None:
-        drawn = self._scaled("imbalance_kw") + self._scaled("generation_kw")
+        drawn = self._unit.per_kw * np.array([days.draw_kw for days in self._days.values()])
         fan(axes, drawn[self._number(policy)], self._level, self._colour[policy])
-        self._plan_lines(axes, self._policies[policy].uses_requests)
+        if self._data.attrs.get("plan_policy", policy) == policy:
+            self._plan_lines(axes, self._policies[policy].uses_requests)
+        else:
+            steps(axes, self._unit.per_kw * self._days[policy].day_ahead_kw, "Its schedule", INK)
         low, high = np.quantile(drawn, [1 - self._level, self._level], axis=1)
         axes.update_datalim([(0, low.min()), (0, high.max())])  # One scale for all policies.
         axes.autoscale_view()
@@ -54,6 +59,14 @@ class RunFigures:
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
         axes.set_xlabel(f"← down    Reserve ({self._unit.power})    up →")
+
+    def blocks(self, axes: "Axes") -> None:
+        for policy, days in self._days.items():
+            up, down = self._unit.per_kw * days.held_kw
+            steps(axes, up, policy, self._colour[policy])
+            steps(axes, -down, None, self._colour[policy])
+        axes.axhline(0, color=INK, linewidth=0.8)
+        self._by_clock(axes, "Down and up")
 
     def by_time(self, axes: "Axes") -> None:
         for policy in self._policies:
@@ -77,8 +90,10 @@ class RunFigures:
         if policy is not None:
             stored = self._scaled("stored_kwh")[self._number(policy)]
             fan(axes, stored, self._level, self._colour[policy])
-        steps(axes, self._scaled("planned_stored_kwh"), "Planned", INK)
-        steps(axes, self._scaled("lowest_stored_kwh"), "Tightened limits", GREY, linestyle="--")
+        if policy is None or self._data.attrs.get("plan_policy", policy) == policy:
+            steps(axes, self._scaled("planned_stored_kwh"), "Planned", INK)
+        limits = "Limits" if np.isnan(self._data.attrs["margin_scale"]) else "Tightened limits"
+        steps(axes, self._scaled("lowest_stored_kwh"), limits, GREY, linestyle="--")
         steps(axes, self._scaled("highest_stored_kwh"), None, GREY, linestyle="--")
         clock_axis(axes, self._data["start"].to_numpy().tolist(), f"Stored ({self._unit.energy})")
         axes.set_ylim(bottom=0)
@@ -129,6 +144,4 @@ class RunFigures:
         return list(self._policies).index(policy)
 
     def _fair_imbalance(self, policy: str) -> Floats:
-        imbalance = self._scaled("imbalance_kw")[self._number(policy)]
-        uses_requests = self._policies[policy].uses_requests
-        return imbalance if uses_requests else reserve.unpredictable_kw(imbalance)
+        return self._unit.per_kw * self._days[policy].imbalance_kw

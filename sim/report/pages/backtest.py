@@ -7,17 +7,19 @@ import xarray as xr
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.columns import cell, figure_table
 from sim.report.figures.backtest import BacktestFigures
-from sim.report.formats import Unit, level, percent, starred
+from sim.report.formats import Unit, level, percent
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
+from sim.report.pages import buying
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
-from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
+from sim.results.header import settings
+from sim.results.schema.backtest import BacktestSummary, MarginScores
 from sim.results.schema.described import Interval, describe
+from sim.results.schema.money import CostSummary
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3
-_DAYS_TO_JUDGE = 30
 
 
 def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
@@ -27,22 +29,38 @@ def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
         summary.backtest,
     )
     days = f"{counted(test.days, 'day')} from {test.first_day} to {test.last_day}"
+    scenario, tested = settings(data), {n: own for n, own in summary.policies.items() if own.days}
+    hard, sections = scenario["dispatch"]["planner"] == "chance", []
+    verdict, costs = _verdict(summary, unit), _ranked_costs(summary)
+    if costs and summary.currency:
+        scored = f"these {counted(test.days, 'day')}"
+        verdict.insert(0, buying.cost_sentence(costs, summary.currency, scored))
+        table = buying.cost_table(costs, summary.currency, scored, unit)
+        sections.append(Section("Costs on measured days", tables=[table]))
+    sections.append(_reserve_section(summary, figures, unit))
+    if tested and scenario["reserve"]["sizing"] == "calibrated":
+        sections.append(buying.correction_section(tested, unit))
+    if hard:
+        verdict.append(_breach_sentence(test, unit))
+        sections += [_margin_section(test, figures, unit), _planning_section(data, summary, unit)]
+    note = "" if all(own.uses_requests for own in summary.policies.values()) else OWN_SCHEDULE
     return Page(
-        "Backtest of margins and reserve",
-        f"{describe_fleet(data)}; {days}, {test.margins} margins",
-        _verdict(summary, unit),
-        _headline(summary, unit),
+        "Backtest of margins and reserve" if hard else "Backtest of the reserve",
+        f"{describe_fleet(data)}; {days}" + f", {test.margins} margins" * hard,
+        verdict + _ahead(summary, unit),
+        buying.measured_table(summary.policies, summary.currency, unit, note.strip()),
         backtest_caveats(data, summary),
-        [
-            _reserve_section(summary, figures, unit),
-            _margin_section(test, figures, unit),
-            _planning_section(data, summary, unit),
-        ],
+        sections,
         data.attrs["scenario"],
         "gridchorus backtest scenario.toml",
         credit(data),
-        glossary(summary.policies, costs=False),
+        glossary(summary.policies, costs=False, currency=summary.currency),
     )
+
+
+def _ranked_costs(summary: BacktestSummary) -> dict[str, CostSummary]:
+    costs = {name: own.costs for name, own in summary.policies.items() if own.costs}
+    return dict(sorted(costs.items(), key=lambda pair: pair[1].above_best or 0.0))
 
 
 def _verdict(summary: BacktestSummary, unit: Unit) -> list[str]:
@@ -51,52 +69,38 @@ def _verdict(summary: BacktestSummary, unit: Unit) -> list[str]:
     held_kw = {
         n: (own.reserve_up_kw or 0) + (own.reserve_down_kw or 0) for n, own in tested.items()
     }
-    for name in sorted(tested, key=held_kw.__getitem__):
+    for name in _ranked_costs(summary) or sorted(tested, key=held_kw.__getitem__):
         own = tested[name]
         some = own.days < test.days
         days = f"On the {own.days} of {test.days} days that had one, it" if some else "It"
         up = f"{percent(own.coverage_up)} of steps upward{_bracketed(own.coverage_up_ci)}"
         down = f"{percent(own.coverage_down)} downward{_bracketed(own.coverage_down_ci)}"
-        sentences.append(f"Under {name} the {level(promised)} reserve {_outcome(own, promised)}.")
+        outcome = buying.outcome(own, promised)
+        sentences.append(f"Under {name} the {level(promised)} reserve {outcome}.")
         sentences.append(
             f"{days} covered {up} and {down}, at a mean of {unit(own.reserve_up_kw)} and "
             f"{unit(own.reserve_down_kw)}."
         )
+    return sentences or ["No day had a reserve to test."]
+
+
+def _breach_sentence(test: MarginScores, unit: Unit) -> str:
     rates = [cell(test, name, unit) for name in BREACHES]
-    sentences = sentences or ["No day had a reserve to test."]
-    sentences.append(
+    return (
         f"Demand passed its power margin in {rates[0]} of steps upward and {rates[1]} downward "
         f"(promised: {level(test.promised_power_risk)}), and its energy margin in {rates[2]} "
         f"and {rates[3]} (promised: {level(test.promised_energy_risk)})."
     )
+
+
+def _ahead(summary: BacktestSummary, unit: Unit) -> list[str]:
     ahead = [
         f"{name} needs {unit(day.reserve_up_kw)} up and {unit(day.reserve_down_kw)} down"
         for name, own in summary.policies.items()
         if (day := own.day_of_interest) and day.reserve_up_kw is not None
     ]
-    if ahead:
-        sentences.append(
-            f"For {summary.day}, the same method, with that record, says: {'; '.join(ahead)}."
-        )
-    return sentences
-
-
-def _outcome(own: PolicyScores, promised: float) -> str:
-    """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
-    if any((ends[1] or 1.0) < promised for ends in (own.coverage_up_ci, own.coverage_down_ci)):
-        return "fell short"
-    missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
-    if own.days < _DAYS_TO_JUDGE or missed > 2 * (1 - promised):
-        return "cannot be judged on so few days"
-    return "held, within sampling error"
-
-
-def _headline(summary: BacktestSummary, unit: Unit) -> Table:
-    policies = summary.policies
-    rows = [([starred(name, own.uses_requests)], own) for name, own in policies.items()]
-    keys = ["coverage_up", "coverage_down", "reserve_up_kw", "reserve_down_kw"]
-    note = "" if all(own.uses_requests for own in policies.values()) else OWN_SCHEDULE.strip()
-    return figure_table(["Policy"], rows, [*keys, "days", "unplanned_days"], unit, note)
+    said = f"For {summary.day}, the same method, with that record, says: {'; '.join(ahead)}."
+    return [said] if ahead else []
 
 
 def _bracketed(ends: Interval) -> str:

@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from scheduling.billing.tariffs import SELF_CONSUMPTION
 from sim.report.figures.variants import bars, trade_off
-from sim.report.formats import MISSING, Unit, level, number, starred
+from sim.report.formats import MISSING, Unit, level, number, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
+from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import frame, varied
+from sim.results.variants import frame, ranked_by, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted
 
@@ -31,6 +33,16 @@ _NO_CHOICES = {
     "fleet.households": "they serve systems of different sizes",
 }
 """Keys whose lowest row is no better than the others, and why."""
+_DESIGN_KEYS = {
+    "simulation.bill_weight": ("Weight", "weight {:g}"),
+    "simulation.dead_band_kw": ("Dead band, kW", "dead band {:g} kW"),
+    "fleet.curtail_to_request": ("Curtails", "curtailing"),
+    "dispatch.margin_weight": ("Margin weight", "margin weight {:g}"),
+    "dispatch.margin_sigmas": ("Margin, σ", "margins of {:g}σ"),
+    "dispatch.request_groups": ("Groups", "{} groups"),
+    "dispatch.reissue_minutes": ("Re-issue, min", "re-issued every {} minutes"),
+}
+"""What a design varies: the heading of its column, and its words in a design's name."""
 
 
 def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
@@ -43,11 +55,14 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         else policy
         for policy, cell in zip(rows["policy"], cells, strict=True)
     ]
-    ranked = rows[rows["reason"] == ""].sort_values("reserve_total_kw", kind="stable")
+    ranked = rows[rows["reason"] == ""].sort_values(ranked_by(data), kind="stable")
     changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
     paired = not set(changing) & set(_OTHER_DAYS)
     verdict = _verdict(summary, unit, ranked, names, "needs the least reserve", paired)
-    if key := min(set(changing) & set(_NO_CHOICES), default=None):
+    unlike = set(changing) & set(_NO_CHOICES)
+    if "above_best_cost" in rows:  # What a lower level leaves uncovered is in the cost.
+        unlike -= {"simulation.reserve_level"}
+    if key := min(unlike, default=None):
         ends_kw = ranked["reserve_total_kw"].iloc[[0, -1]].tolist()
         verdict = [
             f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}.",
@@ -100,7 +115,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         "gridchorus sweep scenario.toml "
         + " ".join(f"--vary {shlex.quote(axis)}" for axis in grid),
         credit(data),
-        glossary(rows["policy"]),
+        glossary(rows["policy"], currency=summary.currency),
     )
 
 
@@ -108,7 +123,7 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
     ran, values, found = rows["reason"] == "", keys.map(_value), []
     if set(changing) & set(_OTHER_DAYS):
         found.append("The grid changes the days, so the intervals of its differences are rough.")
-    if set(changing) & set(_PRICES):
+    if any(key in _PRICES or key.startswith("prices.") for key in changing):
         found.append("The grid changes prices, so costs compare only among rows that share them.")
     for key in changing:
         others = [*(values[other] for other in keys if other != key), rows["policy"]]
@@ -126,26 +141,33 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     keys = varied(data).drop(columns="simulation.policies")
     cells = keys.map(_value).to_numpy().tolist()
     names = [
-        _design_name(policy, *own)
-        for policy, own in zip(rows["policy"], keys.to_numpy(), strict=True)
+        _design_name(p, own) for p, own in zip(rows["policy"], keys.to_dict("records"), strict=True)
     ]
     confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
-    rivals = confirmed.iloc[1:].sort_values("reserve_total_kw")
+    rivals = confirmed.iloc[1:].sort_values(ranked_by(data))
+    rivals = rivals[rivals["reason"] == ""]
     verdict = _verdict(
         summary, unit, pd.concat([confirmed.head(1), rivals]), names, "won the search, and needs"
     )
+    attrs, days = data.attrs, int(confirmed["days"].max())
+    tried = searched[searched["reason"] == ""]
+    unseen, seen = f"{days} days", f"{int(tried['days'].iloc[0])} days of their own"
+    if "confirmed_from" in attrs:
+        unseen = (
+            f"the {days} measured days from {attrs['confirmed_from']} to {attrs['confirmed_to']}"
+        )
+        seen = f"the {int(tried['days'].iloc[0])} measured days from {attrs['chosen_from']} on"
     verdict.append(
-        f"These figures are from {int(confirmed['days'].iloc[0])} days that the search did not "
-        "see. The winning scenario is best.toml in this result's folder."
+        f"These figures are from {unseen} that the search did not see. The winning scenario is "
+        "best.toml in this result's folder."
     )
-    tried, columns = searched[searched["reason"] == ""], ["Weight", "Groups", "Re-issue, min"]
-    ordered = searched.sort_values("reserve_total_kw")
+    columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], searched.sort_values(ranked_by(data))
     about = (
-        f"{counted(len(searched), 'design')} ran on {int(tried['days'].iloc[0])} days of their "
-        "own. The front holds those that no other beats in reserve, cost and wear at once."
+        f"{counted(len(searched), 'design')} ran on {seen}. The front holds those that no other "
+        "beats in reserve, cost and wear at once."
     )
     return Page(
-        "Design for the least reserve",
+        "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
         verdict,
         _table(confirmed, columns, cells, unit),
@@ -157,13 +179,22 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         data.attrs["scenario"],
         "gridchorus design scenario.toml",
         credit(data),
-        glossary(rows["policy"]),
+        glossary(rows["policy"], currency=summary.currency),
     )
 
 
-def _design_name(policy: str, weight: float, groups: int, reissue_minutes: int | None) -> str:
-    extras = [f"weight {weight:g}"] + [f"{groups} groups"] * (groups > 1)
-    extras += [f"re-issued every {reissue_minutes} minutes"] if reissue_minutes else []
+def _design_name(policy: str, keys: dict[str, Any]) -> str:
+    """The policy, with those of its settings that concern it."""
+    idle = {
+        "simulation.bill_weight": not policy.startswith("f1"),
+        "simulation.dead_band_kw": policy != "guide+wear",
+        "dispatch.request_groups": keys.get("dispatch.request_groups") == 1,
+    }
+    if policy == SELF_CONSUMPTION.name:
+        return policy
+    extras = (
+        _DESIGN_KEYS[key][1].format(own) for key, own in keys.items() if own and not idle.get(key)
+    )
     return f"{policy} ({', '.join(extras)})"
 
 
@@ -179,6 +210,8 @@ def _verdict(
     verb: str,
     paired: bool = True,
 ) -> list[str]:
+    if "above_best_cost" in ranked:
+        return _cost_verdict(summary, unit, ranked, names)
     best = ranked.iloc[0]
     first = (
         f"{names[ranked.index[0]]} {verb}{':' * verb.endswith('reserve')} "
@@ -203,7 +236,75 @@ def _verdict(
     ]
 
 
+def _cost_verdict(
+    summary: VariantsSummary, unit: Unit, ranked: pd.DataFrame, names: list[str]
+) -> list[str]:
+    best, key, money = ranked.iloc[0], _cost_key(ranked), summary.currency
+    verb = "won the search. It costs" if summary.kind == "design" else "costs least:"
+    days = " on measured days" if key != "total_cost" else ""
+    sentences = [
+        f"{names[ranked.index[0]]} {verb} {number(best[key])} {money} a day{days}, with a mean "
+        f"reserve of {unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down."
+    ]
+    if len(ranked) > 1:
+        rival = ranked.iloc[1]
+        # Intervals are stored against the lowest row, which is one of these two.
+        lower, sign = (rival, 1) if best["above_best_cost"] == 0 else (best, -1)
+        low, high = sorted(sign * lower[f"above_best_{end}_cost"] for end in ("low", "high"))
+        lead = rival[key] - best[key]
+        sure = ", and these days cannot tell the two apart" if not low * high > 0 else ""
+        sentences.append(
+            f"{names[ranked.index[1]]} costs {number(abs(lead))} {money} a day "
+            f"{'more' if lead >= 0 else 'less'}{sure} (95% interval of the saving: {number(low)} "
+            f"to {number(high)})."
+        )
+    return sentences
+
+
+def _cost_key(rows: pd.DataFrame) -> str:
+    """The column of the cost that rows are compared by."""
+    ran = rows[rows["reason"] == ""]
+    measured = "measured_days" in ran and (ran["measured_days"] >= DAYS_TO_JUDGE).all()
+    return "measured_total_cost" if measured and "measured_total_cost" in ran else "total_cost"
+
+
+def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
+    key = _cost_key(rows)
+    covered = [f"measured_coverage_{side}" for side in ("up", "down") if key != "total_cost"]
+    lines = [
+        [
+            *cells[index],
+            starred(row["policy"], row["uses_requests"]) or "not run",
+            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["curtailed_kwh"])),
+            *(percent(row[side]) for side in covered),
+            *map(number, (row[key], row["above_best_cost"])),
+            " to ".join(number(row[f"above_best_{end}_cost"]) for end in ("low", "high"))
+            if row["above_best_cost"] > 0
+            else MISSING,
+        ]
+        for index, row in rows.iterrows()
+    ]
+    columns = [
+        *keys,
+        "Policy",
+        "Up",
+        "Down",
+        "Curtailed",
+        *["Covered up", "Covered down"][: len(covered)],
+    ]
+    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}In {unit.power} and {unit.energy}."
+    note += " Coverage and cost are from measured days." * bool(covered)
+    return Table(
+        [*columns, "Cost a day", "Above best", "95% interval"],
+        lines,
+        note,
+        tuple(range(len(keys) + 1)),
+    )
+
+
 def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
+    if "above_best_cost" in rows:
+        return _cost_table(rows, keys, cells, unit)
     lines = [
         [
             *cells[index],
@@ -222,7 +323,7 @@ def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Un
 
 
 def _trade_offs(rows: pd.DataFrame, unit: Unit, text: str) -> Section:
-    cost = partial(trade_off, rows, "total_cost", "Fuel and wear (cost a day)", unit)
+    cost = partial(trade_off, rows, "total_cost", "Cost a day", unit)
     wear = partial(trade_off, rows, "battery_cycles", "Battery wear (cycles a day)", unit)
     charts = [
         Chart("cost", "Reserve against cost", cost),

@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from sim.results.schema.described import SHARE, Interval
+from sim.results.schema.described import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
+from sim.results.schema.money import Block, CostSummary
+
+DAYS_TO_JUDGE = 30
+MEASURED_KEYS = ("days", "coverage_up", "coverage_down", "total_cost")
+"""The figures of a track record that tables have, with `measured_` in front."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,9 +74,10 @@ class PeriodScores:
 class DayOfInterest:
     """The day of interest"""
 
-    reserve_up_kw: Annotated[float | None, "Up", "The upward reserve to hold; null without one."]
-    reserve_down_kw: Annotated[float | None, "Down", "The downward reserve to hold."]
+    reserve_up_kw: Annotated[float | None, "Up", "The mean upward reserve; null without one."]
+    reserve_down_kw: Annotated[float | None, "Down", "The mean downward reserve."]
     reason: Annotated[str, "Why no plan", "Why the day could not be planned, if it could not."]
+    blocks: Annotated[list[Block] | None, "Blocks", "The reserve to hold in each block."] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +123,23 @@ class PolicyScores:
         float | None, "Largest shortfall", "The most that the downward reserve fell short by."
     ]
     pinball_down_kw: Annotated[float | None, "Pinball loss", "The same loss, downward."]
+    worst_block_coverage: Annotated[
+        float | None, "Worst block", "The least coverage in any block, on either side.", SHARE
+    ] = None
+    uncorrected_coverage_up: Annotated[
+        float | None, "Uncorrected, up", "Upward coverage of the simulation's own reserve.", SHARE
+    ] = None
+    uncorrected_coverage_down: Annotated[
+        float | None, "Uncorrected, down", "Its downward coverage.", SHARE
+    ] = None
+    curtailed_kwh: Annotated[float | None, "Curtailed", "PV curtailed, as a mean for a day."] = None
+    moved_kwh: Annotated[
+        float | None, "Rescheduled", "Energy moved from the day-ahead schedule, for a day."
+    ] = None
+    total_cost: Annotated[
+        float | None, "Cost a day", "Under `[prices]`, the mean total for a day.", MONEY
+    ] = None
+    costs: Annotated[CostSummary | None, "Costs", "The parts of that total."] = None
     day_of_interest: Annotated[
         DayOfInterest | None, "Day of interest", "The reserve for the day after the scored ones."
     ] = None
@@ -130,3 +153,4 @@ class BacktestSummary(Summary):
 
     backtest: Annotated[MarginScores, "Margins", "How the margins fared on measured days."]
     policies: Annotated[dict[str, PolicyScores], "Policies", "How each reserve fared, by name."]
+    best_policy: Annotated[str | None, "Best", "Under `[prices]`, the cheapest policy."] = None

@@ -27,4 +27,7 @@ class Summary:
     step_minutes: Annotated[int, "Step", "The length of a step."]
     day: Annotated[str, "Day", "The day of interest, as YYYY-MM-DD."]
     reserve_level: Annotated[float, "Level", "The steps to be covered, on each side.", SHARE]
+    currency: Annotated[
+        str | None, "Currency", "The money of `[prices]`. Without it, costs are in the paper's."
+    ] = None
     seconds: Annotated[Seconds, "Time", "How long the work took."]

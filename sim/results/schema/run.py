@@ -3,15 +3,19 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
+from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.described import COST, SHARE, Interval
 from sim.results.schema.header import Summary
+from sim.results.schema.money import Block, CostSummary
 
 
 @dataclass(frozen=True, kw_only=True)
 class PromisedRisk:
     """A promised risk"""
 
-    fleet: Annotated[float, "Fleet", "For all batteries together.", SHARE]
+    fleet: Annotated[
+        float | None, "Fleet", "For all batteries together; null for soft margins.", SHARE
+    ]
     median_relaxed_home: Annotated[
         float | None, "Median", "For the median relaxed home; null if there is none.", SHARE
     ]
@@ -30,7 +34,9 @@ class PlanSummary:
         float, "Requests less schedule, rms", "How far the sum of requests is from the schedule."
     ]
     margin_scale: Annotated[
-        float, "Margin scale of the fleet", "The part of its margins that the fleet keeps."
+        float | None,
+        "Margin scale of the fleet",
+        "The part of its hard margins that the fleet keeps.",
     ]
     relaxed_homes: Annotated[int, "Relaxed homes", "Homes whose margins were scaled down to fit."]
     passive_homes: Annotated[
@@ -53,10 +59,12 @@ class ReserveSummary:
     """Reserve against a schedule"""
 
     reserve_up_kw: Annotated[
-        float, "Up", "Covers a draw above the schedule, in the level's share of steps."
+        float,
+        "Up",
+        "Covers a draw above the schedule in the level's share of steps: the day's mean.",
     ]
     reserve_down_kw: Annotated[
-        float, "Down", "Covers a draw below the schedule, in the level's share of steps."
+        float, "Down", "Covers a draw below the schedule in that share of steps: the day's mean."
     ]
     reserve_total_kw: Annotated[float, "Up plus down", "The sum of the two reserves."]
     reserve_up_ci_kw: Annotated[Interval, "95% interval", "The interval of the upward reserve."]
@@ -70,6 +78,9 @@ class ReserveSummary:
     ]
     rms_imbalance_kw: Annotated[float, "Imbalance, rms", "Root mean square of draw less schedule."]
     schedule_fuel_cost: Annotated[float, "Fuel as scheduled", "Fuel for the schedule.", COST]
+    blocks: Annotated[
+        list[Block] | None, "Blocks", "The reserve of each block, if the day has several."
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,9 +120,18 @@ class PolicySummary(ReserveSummary, _Simulated):
     fuel_cost: Annotated[float, "Fuel as drawn", "Fuel for what the homes drew.", COST]
     wear_cost: Annotated[float, "Wear", "Wear on each battery's own discharge.", COST]
     refill_cost: Annotated[float, "Refill", "Fuel to put back the charge that was used up.", COST]
-    total_cost: Annotated[float, "Cost a day", "Fuel as drawn, wear and refill.", COST]
+    total_cost: Annotated[
+        float,
+        "Cost a day",
+        "Fuel as drawn, wear and refill; under `[prices]`, all of `costs`.",
+        COST,
+    ]
+    costs: Annotated[CostSummary | None, "Costs", "Under `[prices]`, on the sampled days."] = None
     stored_change_kwh: Annotated[float, "Charge gained", "The mean gain in charge over a day."]
     curtailed_kwh: Annotated[float, "Curtailed", "PV that is curtailed, as a mean for a day."]
+    moved_kwh: Annotated[
+        float | None, "Rescheduled", "Energy moved from the day-ahead schedule, for a day."
+    ] = None
     lost_kwh: Annotated[float, "Lost", "Energy lost in the batteries, as a mean for a day."]
     battery_cycles: Annotated[float, "Cycles", "Capacities that a battery discharges in a day."]
     hours_at_limit: Annotated[
@@ -134,6 +154,9 @@ class PolicySummary(ReserveSummary, _Simulated):
     reissued_relaxed: Annotated[int, "Relaxed", "Re-issued requests that lost some margin."]
     reissued_passive: Annotated[int, "Passive", "Re-issued requests that fitted no margins."]
     areas: Annotated[dict[str, AreaSummary] | None, "Areas", "Each area, by name."] = None
+    track_record: Annotated[
+        PolicyScores | None, "Track record", "How this way of sizing fared on the measured days."
+    ] = None
     above_best_kw: Annotated[float, "Above best", "Up plus down, less that of the best."]
     above_best_ci_kw: Annotated[Interval, "95% interval", "Its interval, on the same days."]
 
@@ -149,4 +172,29 @@ class RunSummary(Summary):
 
     plan: Annotated[PlanSummary, "Plan", "The dispatcher's day-ahead plan."]
     policies: Annotated[dict[str, PolicySummary], "Policies", "By name; empty for a plan."]
-    best_policy: Annotated[str | None, "Best", "The policy with the least up plus down."] = None
+    best_policy: Annotated[
+        str | None,
+        "Best",
+        "The policy with the least up plus down. Under `[prices]` the cheapest, on the measured "
+        "days if its track record has 30 of them.",
+    ] = None
+    plan_policy: Annotated[
+        str | None, "Plan of", "Where each policy has its own plan: the one that `plan` is for."
+    ] = None
+
+    @property
+    def judged_on_measured_days(self) -> bool:
+        tracks = [own.track_record for own in self.policies.values()]
+        return bool(self.currency) and all(own and own.days >= DAYS_TO_JUDGE for own in tracks)
+
+    @property
+    def ranking(self) -> list[str]:
+        """The policies from best to worst."""
+
+        def behind(name: str) -> float:
+            own = self.policies[name]
+            track = own.track_record if self.judged_on_measured_days else None
+            costs = track.costs if track else own.costs
+            return (costs.above_best or 0.0) if costs else own.above_best_kw
+
+        return sorted(self.policies, key=behind)

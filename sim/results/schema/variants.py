@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from sim.results.schema.described import Description, describe
+from sim.results.schema.backtest import MEASURED_KEYS, PolicyScores
+from sim.results.schema.described import MONEY, Description, describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import PlanSummary, PolicySummary
 
@@ -15,6 +16,11 @@ ROW_KEYS = (
     *("above_best_kw", "above_best_low_kw", "above_best_high_kw", "uses_requests", "reason"),
 )
 """The columns of a row: figures of its plan, of its policy, and of its `Standing`."""
+OPTIONAL_ROW_KEYS = (
+    *("moved_kwh", "above_best_cost", "above_best_low_cost", "above_best_high_cost"),
+    *(f"measured_{key}" for key in MEASURED_KEYS),
+)
+"""Columns that are left out where no row has them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,15 +30,23 @@ class Standing:
     policy: Annotated[str, "Policy", "The policy's name."]
     reserve_total_low_kw: Annotated[float | None, "From", "Up plus down: its interval's low end."]
     reserve_total_high_kw: Annotated[float | None, "To", "Up plus down: its interval's high end."]
-    above_best_kw: Annotated[float | None, "Above best", "Up plus down, less the lowest row's."]
+    above_best_kw: Annotated[float | None, "Above best", "Up plus down, less the best row's."]
     above_best_low_kw: Annotated[float | None, "From", "The low end of that difference's interval."]
     above_best_high_kw: Annotated[float | None, "To", "The high end of that difference's interval."]
+    above_best_cost: Annotated[
+        float | None, "Above best", "The cost that rows are ranked by, less the best row's.", MONEY
+    ]
+    above_best_low_cost: Annotated[float | None, "From", "The low end of its interval.", MONEY]
+    above_best_high_cost: Annotated[float | None, "To", "The high end of its interval.", MONEY]
     reason: Annotated[str, "Reason", "Why the variant could not be run, if it could not."]
 
 
 def describe_row() -> dict[str, Description]:
     known = {**describe(PlanSummary), **describe(PolicySummary), **describe(Standing)}
-    return {key: known[key] for key in ROW_KEYS}
+    for key in MEASURED_KEYS:
+        own = describe(PolicyScores)[key]
+        known[f"measured_{key}"] = own._replace(meaning=f"`{key}` on the measured days.")
+    return {key: known[key] for key in (*ROW_KEYS, *OPTIONAL_ROW_KEYS)}
 
 
 @dataclass(frozen=True, kw_only=True)

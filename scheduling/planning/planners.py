@@ -1,0 +1,13 @@
+"""The planners, by their value of `dispatch.planner`."""
+
+from scheduling.fleet import Fleet
+from scheduling.planning.chance import ChancePlanner
+from scheduling.planning.planner import Planner
+from scheduling.planning.priced.planner import PricedPlanner
+from scheduling.planning.rules import Rules
+
+PLANNERS: dict[str, type[Planner]] = {"chance": ChancePlanner, "priced": PricedPlanner}
+
+
+def planner_for(fleet: Fleet, rules: Rules) -> Planner:
+    return PLANNERS[rules.planner](fleet, rules)

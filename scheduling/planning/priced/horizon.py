@@ -1,0 +1,117 @@
+"""The pooled battery's problem from any step of the day until noon on the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.planning.priced.pool import Pool
+from scheduling.planning.priced.requests import Members
+from scheduling.planning.rules import Rules
+
+_END_HOUR = 12
+_CURTAILED_PRICE = 0.2
+"""A full battery risks less where its home can curtail: this part of the usual price."""
+_SPREAD_HOURS = 1.5
+"""Single homes' charges stray from the pool's by about this long of their scatter."""
+_WEAR_SCATTER = 0.8
+"""Re-issued requests follow a part of each home's error, so its battery sees only the rest."""
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Tomorrow is taken to be like today, in its demand and in its prices."""
+
+    rules: Rules
+    today: Ints
+    """The step of today that each step of the horizon is like."""
+    demand_kw: Floats
+    error_kw: Floats
+    """The mean household's past errors, (days, steps of the horizon)."""
+    pool: Pool
+    """From midnight, as yet without margins."""
+
+    @classmethod
+    def of(cls, whole: Members, homes: Members, error_kw: Floats, rules: Rules) -> "Horizon":
+        """`whole` is the fleet as one member. `error_kw` is a mean household's, (days, steps)."""
+        day, prices, count = rules.day, rules.prices, len(homes.physics)
+        assert prices
+        morning = np.flatnonzero(day.clock_hours < _END_HOUR)
+        today = np.append(np.arange(day.steps), morning)
+        demand_kw = whole.demand_kw[0] / count
+        curtailable_kw = np.full(day.steps, -np.inf)
+        if rules.homes_curtail:
+            lowest_kw = np.where(homes.physics[:, 1:2] > 0, 0.0, homes.export_limit_kw)
+            curtailable_kw = np.maximum(homes.demand_kw, lowest_kw).mean(axis=0)
+        marginal = prices.marginal_price(demand_kw)
+        shortfall = (1 - rules.reserve_level) * prices.shortfall
+        empty_price = rules.margin_weight * (prices.reserve_up + shortfall)
+        full_price = rules.margin_weight * (prices.reserve_down + shortfall)
+        sunny = rules.homes_curtail & (demand_kw < 0)
+        dearest = np.abs(marginal).max() + prices.wear + prices.intraday + 2 * prices.slope
+        # The generation range is the dispatcher's own, so it overrules the homes' limits.
+        least_kw, most_kw = (
+            np.clip(limit[0, today] / count, *rules.generation_range_kw)
+            for limit in (whole.least_draw_kw, whole.most_draw_kw)
+        )
+        pool = Pool(
+            step_hours=day.step_hours,
+            physics=whole.physics[0] / np.array([count] * 3 + [1] * 3),
+            sigma_kw=_WEAR_SCATTER * whole.sigma_kw[0, today] / count,
+            energy_price=prices.energy[today],
+            slope=prices.slope,
+            wear=prices.wear,
+            final_value=max(float(marginal.mean()) - prices.wear / 2, 0.0),
+            barrier=100 * float(dearest + 24 * (empty_price + full_price).max()) + 1e-9,
+            least_kw=least_kw,
+            most_kw=most_kw,
+            export_limit_kw=whole.export_limit_kw[0, today] / count,
+            curtailable_kw=curtailable_kw[today],
+            empty_margin_kwh=np.zeros(len(today)),
+            full_margin_kwh=np.zeros(len(today)),
+            empty_price=empty_price[today],
+            full_price=(full_price * np.where(sunny, _CURTAILED_PRICE, 1.0))[today],
+        )
+        # Errors are kept with the latest first, so the day after each is the one before it.
+        errors_kw = np.hstack([error_kw, np.roll(error_kw, 1, axis=0)[:, morning]])
+        return cls(rules, today, demand_kw[today], errors_kw, pool)
+
+    def pool_from(self, now: int, residual_kw: Floats, unknown_kwh: Floats | None = None) -> Pool:
+        """The problem from `now` on, with margins for the errors that no schedule can answer.
+
+        `residual_kw` (days, steps) is what the readings so far leave of the past errors today,
+        and `unknown_kwh` (days,) how much less than expected was stored when they began.
+        """
+        rules, pool, steps = self.rules, self.pool, self.rules.day.steps
+        error_kwh = pool.step_hours * np.hstack([residual_kw, self.error_kw[:, steps:]])
+        first_kwh = np.zeros(len(error_kwh)) if unknown_kwh is None else unknown_kwh
+        # Column k is the error before the step now − 1 + k, where the step now − 1 is `first_kwh`.
+        summed = np.cumsum(np.column_stack([0 * first_kwh, first_kwh, error_kwh]), axis=1)
+        later = np.arange(now, len(self.today))
+        read_at = self._read_at()[now:]
+        # What overflows in the sun is curtailed, so only errors since then can fill a battery.
+        sunny = rules.homes_curtail & (self.demand_kw < 0)
+        last_sunny = np.maximum.accumulate(np.where(sunny, np.arange(len(sunny)), -1))
+        spilt_at = np.maximum(read_at, np.where(sunny, -1, last_sunny)[now:])
+
+        def margin_kwh(sign: int, since: Ints) -> Floats:
+            error = sign * (summed[:, later - now + 2] - summed[:, np.maximum(since - now + 1, 0)])
+            variance = 2 * np.square(np.maximum(error, 0.0)).mean(axis=0)
+            spread_kwh = _SPREAD_HOURS * pool.sigma_kw[now:]
+            return rules.margin_sigmas * np.sqrt(variance + spread_kwh**2)
+
+        series = {key: own[now:] for key, own in pool._asdict().items() if np.ndim(own)}
+        return pool._replace(**series)._replace(
+            physics=pool.physics,
+            empty_margin_kwh=margin_kwh(1, read_at),
+            full_margin_kwh=margin_kwh(-1, spilt_at),
+        )
+
+    def _read_at(self) -> Ints:
+        """For each step, when the readings were taken that its last schedule rests on."""
+        rules, steps = self.rules, self.rules.day.steps
+        read_at = np.where(np.arange(len(self.today)) < steps, -1, steps - rules.gate_steps)
+        for midnight in (0, steps):
+            for step in rules.reschedule_at:
+                read_at[midnight + step + rules.lead_steps : midnight + steps] = midnight + step
+        return read_at

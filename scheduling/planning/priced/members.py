@@ -1,0 +1,128 @@
+"""What the priced planner knows of each home and each area."""
+
+import numpy as np
+from scipy import sparse
+
+from scheduling.arrays import Floats, Ints
+from scheduling.fleet import Fleet
+from scheduling.jit import kernel
+from scheduling.planning.outlook import steered_batteries, uncurtailed_outlook
+from scheduling.planning.priced.requests import Members
+from scheduling.planning.rules import Rules
+
+RECENT_DAYS = 28
+"""A home's scatter is taken from this many of its latest errors."""
+_LOOK_HOURS = 4.0
+_PERSISTENCE_HOMES = 200
+_TRUST = 0.7
+"""Acting on all of an error's expected persistence costs more wear than it saves."""
+
+
+def home_members(fleet: Fleet, rules: Rules) -> Members:
+    units, day = uncurtailed_outlook(fleet, rules), rules.day
+    error_kw = fleet.error_kw[:, :, :RECENT_DAYS].astype(float)
+    common_kw = error_kw.mean(axis=0)
+    loading = np.tensordot(error_kw, common_kw) / (np.square(common_kw).sum() + 1e-12)
+    on_their_own = fleet.batteries.usable & ~units.has_battery
+
+    steps = np.arange(day.steps)
+    issued = np.array([0, *rules.reissue_at])
+    since = issued[np.searchsorted(issued, steps, side="right") - 1]
+    look = max(round(_LOOK_HOURS / day.step_hours), rules.group_periods[0].nominal_steps)
+    high_kwh, low_kwh = _energy_scatter(error_kw, since, look) * day.step_hours / 2 + 0.02
+    return _looking_ahead(
+        Members(
+            physics=steered_batteries(fleet, rules).physics(day.step_hours),
+            group=fleet.group,
+            demand_kw=units.forecast.mean_kw,
+            loading=loading * ~on_their_own,
+            # Errors are spiky, and their mean size says more about wear than their variance does.
+            sigma_kw=1.25 * np.abs(error_kw).mean(axis=2) + 1e-6,
+            high_sigma_kwh=high_kwh,
+            low_sigma_kwh=low_kwh,
+            least_draw_kw=units.least_draw_kw,
+            most_draw_kw=units.most_draw_kw,
+            export_limit_kw=units.curtailed_draw_kw,
+            dead_band_kw=fleet.dead_band_kw * units.has_battery,
+        )
+    )
+
+
+def pooled(homes: Members, pool: Ints, group: Ints, least_kw: Floats, most_kw: Floats) -> Members:
+    """The sums of the homes with the same number in `pool`, whose draw has these limits."""
+    count = len(pool)
+    adder = sparse.csr_array((np.ones(count), (pool, np.arange(count))), shape=(len(group), count))
+    inverter_kw, steered = homes.physics[:, 2:3], homes.physics[:, 1:2] > 0
+    demand_kw = np.maximum(homes.demand_kw, homes.export_limit_kw - inverter_kw)
+    weight = homes.physics[:, 1:2] + 1e-12
+    gains = (adder @ (weight * homes.physics[:, 3:])) / (adder @ weight)
+    return _looking_ahead(
+        Members(
+            physics=np.hstack([adder @ homes.physics[:, :3], gains]),
+            group=group,
+            demand_kw=adder @ demand_kw,
+            loading=adder @ homes.loading,
+            sigma_kw=adder @ (homes.sigma_kw * steered) + 1e-6,
+            high_sigma_kwh=adder @ (homes.high_sigma_kwh * steered) + 1e-6,
+            low_sigma_kwh=adder @ (homes.low_sigma_kwh * steered) + 1e-6,
+            least_draw_kw=np.maximum(least_kw[:, None], adder @ homes.least_draw_kw),
+            most_draw_kw=np.minimum(most_kw[:, None], adder @ homes.most_draw_kw),
+            export_limit_kw=adder @ homes.export_limit_kw,
+            dead_band_kw=np.zeros(len(group)),
+        )
+    )
+
+
+def persistence(fleet: Fleet, loading: Floats, step_hours: float) -> Floats:
+    """How much of a home's own latest error to expect 1, 2, 3 ... steps later."""
+    some = slice(None, None, -(-len(fleet) // _PERSISTENCE_HOMES))
+    error_kw = fleet.error_kw[:, :, :RECENT_DAYS]
+    own_kw = error_kw[some] - loading[some, None, None] * error_kw.mean(axis=0)
+    lasting = np.zeros(own_kw.shape[1])
+    for lag in range(1, min(round(_LOOK_HOURS / step_hours) + 1, len(lasting))):
+        earlier, later = own_kw[:, :-lag], own_kw[:, lag:]
+        lasting[lag - 1] = np.vdot(earlier, later) / (np.vdot(earlier, earlier) + 1e-12)
+    return _TRUST * np.clip(lasting, 0.0, 1.0)
+
+
+def _looking_ahead(members: Members) -> Members:
+    """`members` in the layout that the kernels take, with the charge and room that they need."""
+    own = Members._make(np.array(table, order="C") for table in members)
+    return own._replace(
+        needed_kwh=_in_hand(own.physics, own.demand_kw - own.most_draw_kw, 5),
+        room_kwh=_in_hand(own.physics, own.least_draw_kw - own.demand_kw, 4),
+    )
+
+
+@kernel
+def _in_hand(physics: Floats, forced_kw: Floats, gain: int) -> Floats:
+    """The energy to have ready at each step's end, for the power that later steps force.
+
+    A negative `forced_kw` is the scope for getting ready. `gain` is a column of `physics`.
+    """
+    ready_kwh = np.zeros(forced_kw.shape)
+    for member, own in enumerate(physics):
+        for t in range(forced_kw.shape[1] - 1, 0, -1):
+            power = min(max(forced_kw[member, t], -own[2]), own[2])
+            ready = ready_kwh[member, t] + own[gain] * power
+            ready_kwh[member, t - 1] = min(max(ready, 0.0), own[1] - own[0])
+    return ready_kwh
+
+
+@kernel
+def _energy_scatter(error_kw: Floats, since: Ints, look: int) -> Floats:
+    """Standard deviations above and below, (2, homes, steps), of the error's sum in kW × steps.
+
+    For each step the sum runs from `since` to `look` steps ahead, past midnight if need be.
+    """
+    homes, steps, days = error_kw.shape
+    scatter, summed = np.zeros((2, homes, steps)), np.zeros((steps + look + 1, days))
+    for home in range(homes):
+        for t in range(steps + look):
+            for day in range(days):
+                summed[t + 1, day] = summed[t, day] + error_kw[home, t % steps, day]
+        for t in range(steps):
+            for day in range(days):
+                error = summed[t + look, day] - summed[since[t], day]
+                scatter[0 if error > 0 else 1, home, t] += 2 * error**2 / days
+    return np.sqrt(scatter)

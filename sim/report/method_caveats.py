@@ -1,0 +1,95 @@
+"""What a reader must know about the prices, the sampled days and the correction of a reserve."""
+
+import xarray as xr
+
+from scheduling.sizing import FACTORS
+from sim.report.formats import Unit
+from sim.results.header import settings
+from sim.results.schema.backtest import DAYS_TO_JUDGE
+from sim.scenario.money_sections import PriceSettings
+from sim.text.wording import counted
+
+_FEW_ERRORS = 60
+WINDOW_REMEDY = (
+    "The plan has only the last steps to reach the end-of-day window, and requests cannot follow "
+    "such a jump, so it can set the reserve. Raise dispatch.energy_risk, widen "
+    'dispatch.terminal_soc, or set dispatch.planner = "priced".'
+)
+EXPORT_REMEDY = "Set dispatch.generation_range_kw if the system cannot take that."
+
+
+def price_caveats(data: xr.Dataset) -> list[str]:
+    scenario = settings(data)
+    if not (given := scenario["prices"]):
+        return []
+    usual = PriceSettings().model_dump(exclude={"currency"}, exclude_none=True)
+    assumed = [name for name, price in usual.items() if given[name] == price]
+    if scenario["dispatch"]["fuel_cost"] is None:
+        assumed.insert(0, "energy")
+    if not assumed:
+        return []
+    which = "The prices" if len(assumed) > len(usual) else f"These prices ({', '.join(assumed)})"
+    return [f"{which} are assumptions, in euros. Give your own in [prices] before you decide."]
+
+
+def error_day_caveats(data: xr.Dataset) -> list[str]:
+    """For a run."""
+    known = data.attrs.get("error_days", 0)
+    if settings(data)["simulation"]["demand"] != "errors" or known >= _FEW_ERRORS:
+        return []
+    again = " They are used again, stretched at random." if data.sizes["day"] > known else ""
+    return [
+        f"The forecast's errors are known for only {counted(known, 'day')}, so a rare bad day may "
+        f"not be among them.{again} Add earlier data."
+    ]
+
+
+def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
+    """`data` has the factors of one day, by policy and step."""
+    if settings(data)["reserve"]["sizing"] != "calibrated":
+        return []
+    if measured_days < DAYS_TO_JUDGE:
+        tested = f"only {counted(measured_days, 'measured day')}" if measured_days else "no day"
+        return [
+            f"After the history days the data leave {tested} to test and correct the reserve on, "
+            f"and that takes {DAYS_TO_JUDGE}. Add earlier data."
+        ]
+    highest = data[["up_factor", "down_factor"]].to_dataarray().max(["variable", "step"])
+    names = data["policy"][highest >= FACTORS[1] - 1e-9].to_numpy()
+    if not len(names):
+        return []
+    return [
+        f"Under {', '.join(names)}, recent days fell short so often that a block's reserve is "
+        f"{FACTORS[1]:g} times what the simulation gives. That is the most that they may add, so "
+        "it may still be too little."
+    ]
+
+
+def preset_caveats(data: xr.Dataset) -> list[str]:
+    scenario = settings(data)
+    calibrated = scenario["reserve"]["sizing"] == "calibrated"
+    if data.attrs["data_synthetic"] or scenario["preset"] != "paper" or calibrated:
+        return []
+    return [
+        "For ordinary batteries and a reserve that is tested on these homes: --set preset=practice."
+    ]
+
+
+def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
+    """For a plan, or a run."""
+    attrs, found = data.attrs, []
+    if attrs.get("unbound"):
+        return [
+            "No plan keeps this day's limits. These policies need none, so the dispatcher's "
+            "schedule is shown without those limits, for comparison only."
+        ]
+    if attrs.get("forced_export"):
+        found.append(
+            "The day's surplus does not fit the batteries, so the schedule exports up to "
+            f"{unit(-float(data['generation_kw'].min()))}. {EXPORT_REMEDY}"
+        )
+    if jump_kw := attrs.get("late_jump_kw"):
+        found.append(
+            f"The schedule jumps by {unit(jump_kw)} shortly before midnight. {WINDOW_REMEDY}"
+        )
+    return found

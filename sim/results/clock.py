@@ -1,0 +1,57 @@
+"""A result's steps on the clock: their timestamps, and the blocks of the reserve."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scheduling.arrays import Floats, Ints
+from sim.results.header import settings
+from sim.results.schema.money import Block
+
+
+def clock_minutes(data: xr.Dataset) -> Floats:
+    """The wall-clock start of each step. NaN for the steps that a day of a backtest lacks."""
+    if "clock_hours" in data:
+        return np.rint(60 * data["clock_hours"].to_numpy())
+    return np.array([60.0 * int(start[:2]) + int(start[3:]) for start in data["start"].to_numpy()])
+
+
+def block_numbers(data: xr.Dataset) -> Ints:
+    """The block of the reserve that each step lies in."""
+    minutes = np.nan_to_num(clock_minutes(data)).astype(int)
+    return minutes // settings(data)["reserve"]["block_minutes"]
+
+
+def blocks(data: xr.Dataset, up_kw: Floats, down_kw: Floats) -> list[Block]:
+    """The blocks of the one day of `data`, from its reserve in each step."""
+    minutes = clock_minutes(data)
+    numbers = block_numbers(data)[np.isfinite(minutes)]
+    return [
+        Block(
+            start="{:02.0f}:{:02.0f}".format(*divmod(minutes[first], 60)),
+            minutes=int(count * data.attrs["step_minutes"]),
+            reserve_up_kw=float(up_kw[first]),
+            reserve_down_kw=float(down_kw[first]),
+        )
+        for first, count in zip(
+            block_starts(data), np.diff([*block_starts(data), len(numbers)]), strict=True
+        )
+    ]
+
+
+def block_starts(data: xr.Dataset) -> Ints:
+    """The first step of each block of one day. A block that the clock repeats begins again."""
+    numbers = block_numbers(data)[np.isfinite(clock_minutes(data))]
+    return np.flatnonzero(np.diff(numbers, prepend=-1))
+
+
+def timestamps(dates: np.ndarray | str, minutes: Floats, offset_minutes: Floats) -> np.ndarray:
+    """ISO 8601, with the offset from UTC where that is known. All three have one entry a step."""
+    wall = np.asarray(dates, "datetime64[s]") + (60 * minutes).astype("timedelta64[s]")
+
+    def suffix(offset: float) -> str:
+        hours, rest = divmod(round(abs(offset)), 60)
+        return f"{'-' if offset < 0 else '+'}{hours:02d}:{rest:02d}"
+
+    offsets = pd.Series(offset_minutes).map(suffix, na_action="ignore").astype(object).fillna("")
+    return np.datetime_as_string(wall).astype(object) + offsets.to_numpy()

@@ -1,0 +1,53 @@
+"""What every kind of result says of itself, and intervals as summaries give them."""
+
+import tomllib
+from functools import lru_cache
+from typing import Any
+
+import xarray as xr
+
+from scheduling import reserve
+from scheduling.arrays import Floats
+from sim.results.schema.described import Interval
+from sim.results.schema.header import Seconds, Summary
+from sim.scenario.scenario import Scenario
+
+
+def settings(data: xr.Dataset) -> dict[str, Any]:
+    """The stored scenario as plain tables. Keys newer than the result have their defaults."""
+    return _settings(data.attrs["scenario"])
+
+
+@lru_cache(maxsize=8)
+def _settings(text: str) -> dict[str, Any]:
+    stored, usual = tomllib.loads(text), Scenario().model_dump()
+    return usual | {
+        name: (usual.get(name) or {}) | own if isinstance(own, dict) else own
+        for name, own in stored.items()
+    }
+
+
+def header(data: xr.Dataset) -> Summary:
+    """The figures that every kind of summary starts with."""
+    attrs = data.attrs
+    return Summary(
+        format_version=int(attrs["format_version"]),
+        kind=attrs["kind"],
+        data=attrs["data_label"],
+        synthetic=bool(attrs["data_synthetic"]),
+        homes=int(attrs["homes"]),
+        households=int(attrs["households"]),
+        step_minutes=int(attrs["step_minutes"]),
+        day=attrs["date"],
+        reserve_level=settings(data)["simulation"]["reserve_level"],
+        currency=attrs.get("currency"),
+        seconds=Seconds(
+            plan=float(attrs.get("plan_seconds", 0.0)),
+            simulate=float(attrs.get("simulate_seconds", 0.0)),
+        ),
+    )
+
+
+def confidence(resampled: Floats, days: int) -> Interval:
+    """One day has no scatter to resample."""
+    return [*reserve.interval(resampled)] if days > 1 else [None, None]

@@ -1,0 +1,65 @@
+"""One policy's simulated days in a run's data: its schedule, its imbalance and its reserve."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from scheduling import reserve
+from scheduling.arrays import Floats
+from scheduling.prices import Flows
+from scheduling.sizing import Sizing
+from sim.results.clock import block_numbers
+from sim.results.header import settings
+from sim.results.money import DailyCosts, daily_costs, prices_in
+
+
+class PolicyDays:
+    """Tables are (days, steps), for all households.
+
+    With `own_schedule`, the day-ahead schedule is the policy's own mean draw on the other days,
+    and not the dispatcher's. That is the default for a policy without requests.
+    """
+
+    def __init__(self, own: xr.Dataset, own_schedule: bool | None = None) -> None:
+        self._own, simulation = own, settings(own)["simulation"]
+        self.sizing = Sizing(
+            block_numbers(own), simulation["reserve_level"], simulation["demand"] == "errors"
+        )
+        self.day_ahead_kw = own.get("day_ahead_kw", own["generation_kw"]).to_numpy()
+        self.imbalance_kw = own["imbalance_kw"].to_numpy()
+        self.moved_kw = own["moved_kw"].to_numpy() if "moved_kw" in own else np.zeros(1)
+        self.draw_kw = self.imbalance_kw + self.day_ahead_kw + self.moved_kw
+        if not own["uses_requests"] if own_schedule is None else own_schedule:
+            self.day_ahead_kw = self.day_ahead_kw + self.imbalance_kw.mean(axis=0)
+            self.imbalance_kw = reserve.unpredictable_kw(self.imbalance_kw)
+        self.factor = np.ones((2, own.sizes["step"]))
+        if "up_factor" in own:
+            self.factor = np.array([own["up_factor"], own["down_factor"]])
+
+    @cached_property
+    def held_kw(self) -> Floats:
+        """The upward and the downward reserve to hold, (2, steps)."""
+        return self.factor * self.sizing.reserve_kw(self.imbalance_kw)
+
+    @property
+    def gained_kwh(self) -> Floats:
+        """Each day's last charge less the mean charge at midnight."""
+        own = self._own
+        stored_kwh = own["stored_kwh"].to_numpy()
+        if "midnight_kwh" in own:
+            return stored_kwh[:, -1] - own["midnight_kwh"].to_numpy()
+        initial_kwh = float(own["initial_kwh"].mean()) * own.attrs["households"]
+        return stored_kwh[:, -1] - (initial_kwh if stored_kwh.any() else 0.0)
+
+    def costs(self) -> DailyCosts:
+        """A day that leaves the batteries emptier has not saved that energy, and pays for it."""
+        own, schedule_kw = self._own, self.draw_kw - self.imbalance_kw
+        hours = own.sizes["step"] * own.attrs["step_minutes"] / 60
+        discharge_kw = own["discharged_kwh"].to_numpy()[:, None] / hours
+        day_ahead_kw = schedule_kw - self.moved_kw
+        flows = Flows(day_ahead_kw, schedule_kw, self.draw_kw, discharge_kw, *self.held_kw)
+        prices = prices_in(own)
+        assert prices
+        price = prices.marginal_price(own["generation_kw"].to_numpy() / own.attrs["households"])
+        return daily_costs(own, flows) | {"refill": -price.mean() * self.gained_kwh}

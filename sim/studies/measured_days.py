@@ -1,0 +1,58 @@
+"""The measured days that a study walks over, and their data."""
+
+import datetime
+
+import xarray as xr
+
+from scheduling import calibration
+from scheduling.errors import InputError
+from sim.cases.case import Case
+from sim.cases.casebook import Casebook
+from sim.results.backtest_data import backtest_dataset
+from sim.results.dataset import description
+from sim.results.fingerprint import digest
+from sim.simulation.walk import Walk
+
+
+def measured_dates(casebook: Casebook) -> list[datetime.date]:
+    """The days before the day of interest that can be forecast from earlier ones."""
+    return casebook.forecaster.testable_dates(casebook.date)
+
+
+def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
+    """What a walk depends on, beyond one of its cases."""
+    readings = digest(casebook.forecaster.readings())
+    return {"simulation.samples": str(case.days), "the measured days": readings}
+
+
+def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) -> xr.Dataset:
+    attrs = description("backtest", case, casebook.notes_about(walk.dates))
+    return backtest_dataset(casebook, walk, first, attrs | {"date": str(casebook.date)})
+
+
+def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.date:
+    """The first day that counts. Earlier ones run too, to calibrate on."""
+    scenario, forecaster, dates = casebook.scenario, casebook.forecaster, measured_dates(casebook)
+    learns = needs_margins and (scenario.dispatch.margins, scenario.dispatch.planner) == (
+        "calibrated",
+        "chance",
+    )
+    ready = [date for date in dates if not learns or forecaster.can_calibrate(date)]
+    if not ready:
+        learning = f", {calibration.LEAST_DAYS} more to calibrate on" if learns else ""
+        raise InputError(
+            f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
+            f"one day to test, all before {casebook.date}; the data have "
+            f"{sum(date < casebook.date for date in forecaster.dates)}. Add data "
+            "(data.days for synthetic homes), or lower data.history_days."
+        )
+    usual = ready[0]
+    if scenario.reserve.sizing == "calibrated" and len(dates) >= 2 * calibration.LEAST_DAYS:
+        usual = max(usual, forecaster.dates[forecaster.history_days + calibration.LEAST_DAYS])
+    first = scenario.backtest.first_day or usual
+    if not ready[0] <= first <= ready[-1]:
+        raise InputError(
+            f"backtest.first_day = {first} cannot be scored. Choose a day from {ready[0]} "
+            f"to {ready[-1]}."
+        )
+    return first
