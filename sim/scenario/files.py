@@ -12,6 +12,12 @@ from sim.text.encodings import read_text
 
 FROM_FRAME = "<DataFrame>"
 """The `data.source` of a stored scenario whose data came from Python."""
+_PATH_KEYS = (
+    ("data", "source"),
+    ("fleet", "table"),
+    ("forecast", "table"),
+    ("forecast", "drivers"),
+)
 
 
 def read_sections(path: Path) -> dict[str, Any]:
@@ -49,7 +55,7 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
         is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
         return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
 
-    for section, key in (("data", "source"), ("fleet", "table"), ("forecast", "table")):
+    for section, key in _PATH_KEYS:
         if isinstance(keys := sections.get(section), dict) and key in keys:
             keys[key] = anchored(keys[key])
     if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:

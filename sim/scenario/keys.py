@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sim.scenario.data_section import DataSettings
-from sim.scenario.money_sections import PriceSettings, ReserveSettings
+from sim.scenario.money_sections import PriceSettings, ReserveSettings, TariffSettings
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (
@@ -17,7 +17,6 @@ from sim.scenario.sections import (
     FleetSettings,
     ForecastSettings,
     SimulationSettings,
-    TariffSettings,
 )
 
 SECTIONS: dict[str, type[Section]] = {

@@ -1,11 +1,11 @@
 """The keys that say how reserve is bought, and what things cost."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sim.scenario.section import Section
-from sim.scenario.sections import Minutes, Size
+from sim.scenario.sections import Hour, Minutes, Size
 
 
 class ReserveSettings(Section):
@@ -34,3 +34,26 @@ class PriceSettings(Section):
     """On the part of that distance that the reserve does not cover."""
     intraday: Size = 10.0
     """On the distance of the final schedule from the day-ahead one."""
+
+
+class TariffSettings(Section):
+    """Prices of the "time-of-use" and "demand-charge" baselines, in any one currency."""
+
+    price: Size = 0.25
+    """Per kWh imported, outside the peak hours; all day under the demand charge."""
+    peak_price: Size = 0.5
+    """Per kWh imported in the peak hours, under time-of-use."""
+    peak_hours: tuple[Hour, Hour] = (16.0, 21.0)
+    """Start and end of the peak, in hours of the day."""
+    feed_in_price: Size = 0.05
+    """Per kWh exported."""
+    demand_price: Size = 0.5
+    """Per kW of the day's highest import, under the demand charge."""
+
+    @model_validator(mode="after")
+    def _check_prices(self) -> Self:
+        if self.feed_in_price > min(self.price, self.peak_price):
+            raise ValueError("feed_in_price may not exceed an import price: the bill is not convex")
+        if (self.peak_hours[1] - self.peak_hours[0]) % 24 == 0:
+            raise ValueError("peak_hours must cover a part of the day, not none or all of it")
+        return self

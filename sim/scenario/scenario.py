@@ -10,7 +10,7 @@ from scheduling.errors import InputError
 from sim.scenario.data_section import DataSettings
 from sim.scenario.files import anchor_paths, read_sections
 from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.money_sections import PriceSettings, ReserveSettings
+from sim.scenario.money_sections import PriceSettings, ReserveSettings, TariffSettings
 from sim.scenario.presets import PRESETS, PresetName
 from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (
@@ -20,7 +20,6 @@ from sim.scenario.sections import (
     FleetSettings,
     ForecastSettings,
     SimulationSettings,
-    TariffSettings,
 )
 from sim.scenario.toml_text import inline_toml, table_toml
 

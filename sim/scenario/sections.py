@@ -2,9 +2,9 @@
 
 import datetime
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator
 
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
@@ -188,29 +188,6 @@ class SimulationSettings(Section):
     @field_serializer("policies")
     def _name_policies(self, policies: tuple[str | Policy, ...]) -> list[str]:
         return [p if isinstance(p, str) else SCRIPT_POLICY + type(p).__name__ for p in policies]
-
-
-class TariffSettings(Section):
-    """Prices of the "time-of-use" and "demand-charge" baselines, in any one currency."""
-
-    price: Size = 0.25
-    """Per kWh imported, outside the peak hours; all day under the demand charge."""
-    peak_price: Size = 0.5
-    """Per kWh imported in the peak hours, under time-of-use."""
-    peak_hours: tuple[Hour, Hour] = (16.0, 21.0)
-    """Start and end of the peak, in hours of the day."""
-    feed_in_price: Size = 0.05
-    """Per kWh exported."""
-    demand_price: Size = 0.5
-    """Per kW of the day's highest import, under the demand charge."""
-
-    @model_validator(mode="after")
-    def _check_prices(self) -> Self:
-        if self.feed_in_price > min(self.price, self.peak_price):
-            raise ValueError("feed_in_price may not exceed an import price: the bill is not convex")
-        if (self.peak_hours[1] - self.peak_hours[0]) % 24 == 0:
-            raise ValueError("peak_hours must cover a part of the day, not none or all of it")
-        return self
 
 
 class BacktestSettings(Section):
