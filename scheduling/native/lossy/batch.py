@@ -31,7 +31,7 @@ from scheduling.native.lossy.programme import (
     MULTIPLIER,
     POWER,
     LossyProgramme,
-    is_optimal,
+    follow,
 )
 from scheduling.native.quadratic import qp
 from scheduling.native.quadratic.batch import (
@@ -45,6 +45,7 @@ from scheduling.native.quadratic.batch import (
     lay_out,
 )
 from scheduling.native.quadratic.interior_point import Iterate
+from scheduling.native.quadratic.optimality import FEASIBILITY, is_stationary
 from scheduling.native.quadratic.qp import Bills
 
 _QUICK_TRIES, _TRIES = 4, 30
@@ -75,35 +76,38 @@ def _attempt(
             rows[t, POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
             rows[t, MULTIPLIER] = zero
     if method == NO_LIMITS:
-        solved = is_optimal(day)
+        solved = (follow(day) < FEASIBILITY) & is_stationary(day.cost, it.energy, it.gradient)
     elif method == INTERIOR_POINT:
         solved = interior_point.minimise(day)
     else:
         solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
     for t in range(len(rows)):
         scatter(bills.planned_kw, now + t, days, rows[t, POWER])
-        if bills.multipliers.size:
-            multiplier = rows[t, MULTIPLIER]
-            clear = where(magnitude(multiplier) > 1e-5, multiplier, 0.0)
-            scatter(bills.multipliers, now + t, days, clear)
+    if method != NO_LIMITS and bills.multipliers.size:
+        _keep_multipliers(day, days, bills)
     return solved
 
 
 @inner
-def _was_free(bills: Bills, day: int) -> bool:
-    """Whether no limit on the charge bound the last plan, so that none may bind this one."""
-    for step in range(bills.now, len(bills.planned_kw) if bills.warm else 0):
-        if bills.multipliers[step, day] != 0:
-            return False
-    return True
+def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
+    """Those of the limits that clearly bind. The last row gets the step after the last of them."""
+    free_from = spread(0.0)
+    for t in range(len(day.rows)):
+        binds = magnitude(day.rows[t, MULTIPLIER]) > 1e-5
+        scatter(bills.multipliers, bills.now + t, days, where(binds, day.rows[t, MULTIPLIER], 0.0))
+        free_from = where(binds, bills.now + t + 1, free_from)
+    scatter(bills.multipliers, len(bills.multipliers) - 1, days, free_from)
 
 
 @inner
 def _list(bills: Bills, waiting: Flags, only_free: bool, pending: Ints) -> int:
-    """Put the waiting days at the head of `pending`, and count them."""
-    count = 0
+    """Put the waiting days at the head of `pending`, and count them.
+
+    With `only_free`, leave out those whose last plan met a limit on the charge that is still ahead.
+    """
+    count, all_free = 0, not (only_free and bills.warm)
     for day in range(len(waiting)):
-        if waiting[day] and (not only_free or _was_free(bills, day)):
+        if waiting[day] and (all_free or bills.multipliers[-1, day] <= bills.now):
             pending[count] = day
             count += 1
     return count

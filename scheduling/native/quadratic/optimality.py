@@ -41,12 +41,20 @@ def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: Lane
 @inner
 def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
     """The same test where all multipliers are zero."""
-    cost_gradient(qp, energy, gradient)
-    previous = excess = residual = spread(0.0)
+    previous = excess = spread(0.0)
     for t in range(len(energy)):
         side, previous = sides(energy[t], previous), energy[t]
         on_energy = larger(side[0] - qp.bound[t, 0], side[1] - qp.bound[t, 1])
         on_power = larger(side[2] - qp.bound[t, 2], side[3] - qp.bound[t, 3])
         excess = larger(excess, larger(on_energy, on_power))
+    return (excess < FEASIBILITY) & is_stationary(qp, energy, gradient)
+
+
+@inner
+def is_stationary(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
+    """Whether the cost alone is at its least."""
+    cost_gradient(qp, energy, gradient)
+    residual = spread(0.0)
+    for t in range(len(energy)):
         residual += magnitude(gradient[t])
-    return (excess < FEASIBILITY) & (residual < STATIONARITY)
+    return residual < STATIONARITY

@@ -47,7 +47,8 @@ class Bills(NamedTuple):
     planned_kw: Floats
     """The solver fills the rows from `now` on."""
     multipliers: Floats
-    """(2 × steps, days): on energy and on power, positive at the upper limit. May have no days."""
+    """(2 × steps, days): on energy and on power, positive at the upper limit. May have no days.
+    The solver for lossy batteries lays out its own notes here."""
     warm: bool
     """Whether `planned_kw` and `multipliers` hold an earlier plan to start from."""
 
