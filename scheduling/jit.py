@@ -10,19 +10,25 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True}
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(
-        Function, njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    )
+    return cast(Function, njit(function, **_INNER))
+
+
+def uncounted(function: Function) -> Function:
+    """As `inner`, for a function that neither makes nor returns an array.
+
+    It counts no references, which otherwise costs two atomic operations for each array and call.
+    """
+    return cast(Function, njit(function, _nrt=False, **_INNER))
 
 
 def inlined(function: Function) -> Function:
-    """As `inner`, for a step of a hot loop that the optimiser would leave as a call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, njit(function, **options, **_OPTIONS))
+    """As `uncounted`, for a step of a hot loop that the optimiser would leave as a call."""
+    return cast(Function, njit(function, _nrt=False, forceinline=True, **_INNER))
 
 
 def sources_of(module: str, *others: str) -> str:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from scheduling.arrays import Floats
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import Lanes, larger, smaller
 
 
@@ -16,7 +16,7 @@ class Battery(NamedTuple):
     discharge_gain: float
 
 
-@inner
+@uncounted
 def battery_of(physics: Floats, step_hours: float) -> Battery:
     """From a row of `Batteries.physics`."""
     floor, capacity = physics[0] / step_hours, physics[1] / step_hours
@@ -24,13 +24,13 @@ def battery_of(physics: Floats, step_hours: float) -> Battery:
     return Battery(floor, capacity, physics[2], physics[3], gains[0], gains[1])
 
 
-@inner
+@uncounted
 def gain(battery: Battery, power: Lanes) -> Lanes:
     """The energy that `power` adds to the cells."""
     return smaller(battery.charge_gain * power, battery.discharge_gain * power)
 
 
-@inner
+@uncounted
 def worth(battery: Battery, value: Lanes) -> tuple[Lanes, Lanes]:
     """What a kW of charging earns and a kW of discharging costs, at this value of stored energy.
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import digest, inner
+from scheduling.jit import digest, uncounted
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
 
 
@@ -14,13 +14,13 @@ def scratch(rows: int) -> Floats:
     return np.zeros((rows + 1) * WIDTH)
 
 
-@inner
+@uncounted
 def aligned(memory: Floats) -> int:
     address = np.intp(memory.ctypes.data)
     return address + -address % ALIGNMENT_BYTES  # type: ignore[return-value]
 
 
-@inner
+@uncounted
 def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     """Put the next of the `count` pending days into `days`, as `gather` wants them.
 
@@ -30,6 +30,16 @@ def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
         days[lane] = pending[min(first + lane, count - 1)]
     days[WIDTH] = first + WIDTH <= count and days[WIDTH - 1] - days[0] == WIDTH - 1
     return min(WIDTH, count - first)
+
+
+@uncounted
+def keep_unsolved(pending: Ints, left: int, days: Ints, lanes: int, solved: int) -> int:
+    """Append the days whose bit in `solved` is clear to the `left` at the head of `pending`."""
+    for lane in range(lanes):
+        if not solved >> lane & 1:
+            pending[left] = days[lane]
+            left += 1
+    return left
 
 
 def sources(*files: str) -> str:

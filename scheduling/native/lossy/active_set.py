@@ -4,7 +4,7 @@ With the directions known the losses are linear, so a right guess gives the exac
 A power may also be held at zero, where neither direction is worth what it loses.
 """
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.battery import gain, worth
 from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, smaller, spread, where
 from scheduling.native.lossy import newton
@@ -39,7 +39,7 @@ _PLAUSIBLE = 1e4
 _TOLERANCE = 0.5 * FEASIBILITY
 
 
-@inner
+@uncounted
 def _begin(day: LossyProgramme) -> None:
     """Read the guess off the powers and multipliers."""
     rows, inverter = day.rows, day.battery.inverter
@@ -55,7 +55,7 @@ def _begin(day: LossyProgramme) -> None:
         rows[t, _LIMIT] = where(multiplier > 0.0, 1.0, where(multiplier < 0.0, -1.0, 0.0))
 
 
-@inner
+@uncounted
 def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
     """Move to the optimum under the guess."""
     battery, rows, charge = day.battery, day.rows, day.start
@@ -84,7 +84,7 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
         rows[t, _EXCESS] = larger(battery.floor - charge, charge - battery.capacity)
 
 
-@inner
+@uncounted
 def _mend(day: LossyProgramme, frozen: Mask) -> None:
     """Free what pulls the wrong way, and hold what has passed a limit or zero.
 
@@ -116,7 +116,7 @@ def _mend(day: LossyProgramme, frozen: Mask) -> None:
         rows[t, _DIRECTION] = where(fitted > 0.0, 1.0, where(fitted < 0.0, -1.0, at_zero))
 
 
-@inner
+@uncounted
 def minimise(day: LossyProgramme, tries: int) -> Mask:
     """Start from the powers and multipliers as they are. Returns the lanes that are solved."""
     _begin(day)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from scheduling.arrays import Flags, Floats, Ints
-from scheduling.jit import inner, kernel
+from scheduling.arrays import Floats, Ints
+from scheduling.jit import inner, kernel, uncounted
 from scheduling.native.battery import battery_of
-from scheduling.native.days import aligned, fill_lanes, scratch, sources
+from scheduling.native.days import aligned, fill_lanes, keep_unsolved, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
@@ -56,14 +56,13 @@ def workspace(steps: int) -> Floats:
     return scratch((ROWS_PER_STEP + COLUMNS) * steps)
 
 
-@inner
-def _attempt(
-    method: int, bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
-) -> Mask:
-    """Solve `days` by one method, and return the lanes that passed the optimality test."""
+@uncounted
+def _load(
+    bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray, warm: bool
+) -> None:
+    """Pose `days`, with the last plan if `warm`, and else with the one that ignores all limits."""
     rows, now, zero = day.rows, bills.now, spread(0.0)
     qp.load_cost(bills, days, day.cost)
-    warm = bills.warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET)
     if not warm:
         ignore_limits(day.cost, factor, it)
     for t in range(len(rows)):
@@ -75,20 +74,35 @@ def _attempt(
         else:
             rows[t, POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
             rows[t, MULTIPLIER] = zero
+
+
+@uncounted
+def _attempt(
+    method: int, bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
+) -> Mask:
+    """Solve `days` by one method, and return the lanes that passed the optimality test."""
+    tried = spread(0.0) < 1.0
+    if method == NO_LIMITS and bills.warm:
+        # A plan that meets a limit further on is kept, as the active set's start.
+        tried = gather(bills.multipliers, len(bills.multipliers) - 1, days) < bills.now + 1
+        if not bits(tried):
+            return tried
+    _load(bills, days, day, it, factor, bills.warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET))
     if method == NO_LIMITS:
         solved = (follow(day) < FEASIBILITY) & is_stationary(day.cost, it.energy, it.gradient)
     elif method == INTERIOR_POINT:
         solved = interior_point.minimise(day)
     else:
         solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
-    for t in range(len(rows)):
-        scatter(bills.planned_kw, now + t, days, rows[t, POWER])
+    for t in range(len(day.rows)):
+        earlier = gather(bills.planned_kw, bills.now + t, days)
+        scatter(bills.planned_kw, bills.now + t, days, where(tried, day.rows[t, POWER], earlier))
     if method != NO_LIMITS and bills.multipliers.size:
         _keep_multipliers(day, days, bills)
-    return solved
+    return solved & tried
 
 
-@inner
+@uncounted
 def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
     """Those of the limits that clearly bind. The last row gets the step after the last of them."""
     free_from = spread(0.0)
@@ -100,20 +114,6 @@ def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
 
 
 @inner
-def _list(bills: Bills, waiting: Flags, only_free: bool, pending: Ints) -> int:
-    """Put the waiting days at the head of `pending`, and count them.
-
-    With `only_free`, leave out those whose last plan met a limit on the charge that is still ahead.
-    """
-    count, all_free = 0, not (only_free and bills.warm)
-    for day in range(len(waiting)):
-        if waiting[day] and (all_free or bills.multipliers[-1, day] <= bills.now):
-            pending[count] = day
-            count += 1
-    return count
-
-
-@inner
 def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
     cost, it, factor = lay_out(bills, memory)
     factorise_cost(cost, it, factor)
@@ -121,19 +121,19 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
     rows = carray(
         pointer(aligned(memory) + ROWS_PER_STEP * steps * ALIGNMENT_BYTES), (steps, COLUMNS)
     )
-    days, waiting = np.empty(WIDTH + 1, np.intp), np.zeros(bills.planned_kw.shape[1], np.bool_)
-    for number in pending:
-        waiting[number] = True
+    days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
-        count = _list(bills, waiting, method == NO_LIMITS, pending) if method & methods else 0
+        if not method & methods:
+            continue
+        left = 0
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
             start = gather(bills.stored_kwh, bills.now, days) / bills.step_hours
             day = LossyProgramme(cost, battery, start, rows)
             solved = bits(_attempt(method, bills, days, day, it, factor))
-            for lane in range(lanes):
-                waiting[days[lane]] = not solved >> lane & 1
-    return _list(bills, waiting, False, pending)
+            left = keep_unsolved(pending, left, days, lanes, solved)
+        count = left
+    return count
 
 
 def _compile(key: str) -> Callable[..., int]:

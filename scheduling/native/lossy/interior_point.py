@@ -6,7 +6,7 @@ between −1 and 1, with sign × sqrt(power² + rounding²) = power, which keeps
 jumping across the kink and back.
 """
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import (
     ALL_LANES,
     Lanes,
@@ -50,20 +50,20 @@ _MOST_ITERATIONS = 100
 _LEAST_GAP = 1e-5 * COMPLEMENTARITY
 
 
-@inner
+@uncounted
 def _scale(day: LossyProgramme) -> float:
     """The size of marginal costs, and the gap at the start."""
     return 1.0 + day.cost.stiffness[-1]
 
 
-@inner
+@uncounted
 def _room(day: LossyProgramme, t: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     battery, charge, power = day.battery, day.rows[t, CHARGE], day.rows[t, POWER]
     above = power - day.rows[t, LEAST_POWER]
     return charge - battery.floor, battery.capacity - charge, above, battery.inverter - power
 
 
-@inner
+@uncounted
 def _pose(day: LossyProgramme, aim: Lanes) -> None:
     """Newton's equations for slack × dual = aim."""
     battery, rows, due = day.battery, day.rows, spread(0.0)
@@ -92,14 +92,14 @@ def _pose(day: LossyProgramme, aim: Lanes) -> None:
         rows[t, POWER_WEIGHT] = power_weight + toll * (1.0 - sign * power / size) / size
 
 
-@inner
+@uncounted
 def _slack_move(day: LossyProgramme, t: int, j: int) -> Lanes:
     rows = day.rows
     widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
     return _room(day, t)[j] + widening - rows[t, _SLACK + j] + SOFTNESS * rows[t, _DUAL_MOVE + j]
 
 
-@inner
+@uncounted
 def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lanes]:
     """Take as much of the move as keeps slacks and duals positive. Returns that, and the gap."""
     rows, shrink, total = day.rows, spread(0.0), spread(0.0)
@@ -126,7 +126,7 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
     return length, total / (SIDES * len(rows))
 
 
-@inner
+@uncounted
 def minimise(day: LossyProgramme) -> Mask:
     """Start from the powers as they are. Returns the lanes that are solved."""
     rows = day.rows

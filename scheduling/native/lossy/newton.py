@@ -10,7 +10,7 @@ power (u) and the sum of the period's powers (q). The credit differs from the ga
 takes no credit for a loss, so the 3 × 3 matrix of that relation is not symmetric.
 """
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import spread
 from scheduling.native.lossy.programme import (
     CHARGE_MOVE,
@@ -25,7 +25,7 @@ from scheduling.native.lossy.programme import (
 )
 
 
-@inner
+@uncounted
 def solve(day: LossyProgramme) -> None:
     """Fill in the moves."""
     cost, rows, kept, zero = day.cost, day.rows, day.battery.kept, spread(0.0)

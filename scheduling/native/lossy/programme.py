@@ -11,7 +11,7 @@ that value. Where no value is negative, that is the least bill, as the problem i
 
 from typing import NamedTuple
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.battery import Battery, gain, worth
 from scheduling.native.lanes import (
     LaneArray,
@@ -43,7 +43,7 @@ class LossyProgramme(NamedTuple):
     rows: LaneArray
 
 
-@inner
+@uncounted
 def follow(day: LossyProgramme) -> Lanes:
     """Fill in the charge that the powers lead to. Returns the largest excess over any limit."""
     battery, rows, charge, excess = day.battery, day.rows, day.start, spread(0.0)
@@ -56,7 +56,7 @@ def follow(day: LossyProgramme) -> Lanes:
     return excess
 
 
-@inner
+@uncounted
 def appraise(day: LossyProgramme) -> None:
     """Fill in each step's marginal cost, and the value of its closing charge."""
     cost, rows = day.cost, day.rows
@@ -73,7 +73,7 @@ def appraise(day: LossyProgramme) -> None:
             rows[t, VALUE] = value = day.battery.kept * value + rows[t, MULTIPLIER]
 
 
-@inner
+@uncounted
 def is_optimal(day: LossyProgramme) -> Mask:
     """Whether the powers and multipliers meet the conditions. Renews the four other columns."""
     battery, rows = day.battery, day.rows

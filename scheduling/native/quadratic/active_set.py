@@ -4,7 +4,7 @@ A try costs a fraction of an interior-point iteration, and from one plan of a da
 guess is nearly right. Nothing promises that it settles, so it gives up after some tries.
 """
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, spread, where
 from scheduling.native.quadratic import banded
 from scheduling.native.quadratic.interior_point import Iterate
@@ -18,7 +18,7 @@ _PLAUSIBLE = 1e4
 _TOLERANCE = 0.5 * FEASIBILITY
 
 
-@inner
+@uncounted
 def _newton_move(qp: Programme, it: Iterate) -> None:
     """The move to the optimum with the guessed limits. `it.inverse` holds their penalties."""
     cost_gradient(qp, it.energy, it.gradient)
@@ -36,7 +36,7 @@ def _newton_move(qp: Programme, it: Iterate) -> None:
     banded.solve(qp, it.factor, it.move)
 
 
-@inner
+@uncounted
 def _advance(qp: Programme, it: Iterate, frozen: Mask) -> Mask:
     """Take the move, and put each limit's excess in `it.slack`. Returns the settled lanes."""
     before = moved = fault = zero = spread(0.0)
@@ -55,7 +55,7 @@ def _advance(qp: Programme, it: Iterate, frozen: Mask) -> Mask:
     return frozen | (fault < _TOLERANCE)
 
 
-@inner
+@uncounted
 def _mend(it: Iterate, frozen: Mask) -> None:
     """Free the limits that pull the wrong way, and hold those that are passed.
 
@@ -75,7 +75,7 @@ def _mend(it: Iterate, frozen: Mask) -> None:
             it.inverse[t, j], it.dual[t, j] = penalty, where(frozen | carried, dual, 0.0)
 
 
-@inner
+@uncounted
 def minimise(qp: Programme, it: Iterate, tries: int) -> Mask:
     """Start from `it.energy` and the multipliers `it.dual`. Returns the lanes that are solved."""
     for t in range(len(it.energy)):

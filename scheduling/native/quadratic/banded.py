@@ -5,7 +5,7 @@ Eliminating one of these fills a single row, so a column of L has three entries 
 diagonal: the next step, the one after it, and the end of the period ahead.
 """
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import LaneArray, spread
 from scheduling.native.quadratic.qp import Programme
 
@@ -13,7 +13,7 @@ FACTOR_COLUMNS = 4
 _INVERSE_PIVOT, _NEXT, _SECOND, _FAR = range(FACTOR_COLUMNS)
 
 
-@inner
+@uncounted
 def factorise(qp: Programme, weight: LaneArray, factor: LaneArray) -> None:
     """Factorise the Hessian plus `weight[t, 0]` on e[t]² and `weight[t, 1]` on p[t]²."""
     steps, zero = len(factor), spread(0.0)
@@ -53,7 +53,7 @@ def factorise(qp: Programme, weight: LaneArray, factor: LaneArray) -> None:
         far_pivot += far * to_far
 
 
-@inner
+@uncounted
 def solve(qp: Programme, factor: LaneArray, vector: LaneArray) -> None:
     """Replace `vector` by the solution of the factorised system."""
     zero = spread(0.0)

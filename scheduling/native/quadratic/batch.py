@@ -7,8 +7,8 @@ import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner, kernel
-from scheduling.native.days import aligned, fill_lanes, sources
+from scheduling.jit import inner, kernel, uncounted
+from scheduling.native.days import aligned, fill_lanes, keep_unsolved, sources
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
 from scheduling.native.quadratic import active_set, banded, interior_point
 from scheduling.native.quadratic.interior_point import Iterate
@@ -59,20 +59,20 @@ def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray
     return qp, it, wide[8]
 
 
-@inner
+@uncounted
 def _clear(array: LaneArray) -> None:
     for t in range(array.shape[0]):
         for j in range(array.shape[1]):
             array[t, j] = spread(0.0)
 
 
-@inner
+@uncounted
 def factorise_cost(qp: Programme, it: Iterate, factor: LaneArray) -> None:
     _clear(it.weight)
     banded.factorise(qp, it.weight, factor)
 
 
-@inner
+@uncounted
 def ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
     """Put the unconstrained optimum into `it.energy`."""
     for t in range(len(it.move)):
@@ -83,7 +83,7 @@ def ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
         it.energy[t] = 0.0 - it.energy[t]
 
 
-@inner
+@uncounted
 def _attempt(
     method: int, bills: Bills, days: Ints, qp: Programme, it: Iterate, shared_factor: LaneArray
 ) -> Mask:
@@ -122,10 +122,7 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
             solved = bits(_attempt(method, bills, days, qp, it, shared_factor))
-            for lane in range(lanes):
-                if not solved >> lane & 1:
-                    pending[left] = days[lane]
-                    left += 1
+            left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
     return count
 

@@ -5,7 +5,7 @@ Each limit reads `side(e) + slack = bound`, with a positive slack and a positive
 
 from typing import NamedTuple
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import (
     ALL_LANES,
     LaneArray,
@@ -44,7 +44,7 @@ class Iterate(NamedTuple):
     factor: LaneArray
 
 
-@inner
+@uncounted
 def _start(qp: Programme, it: Iterate) -> None:
     """Start from the unconstrained optimum in `it.energy`, with slack × dual = 1 throughout."""
     previous = zero = spread(0.0)
@@ -56,7 +56,7 @@ def _start(qp: Programme, it: Iterate) -> None:
             it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, 1.0 / slack, zero
 
 
-@inner
+@uncounted
 def _weigh(it: Iterate) -> None:
     for t in range(len(it.energy)):
         for j in range(SIDES):
@@ -67,7 +67,7 @@ def _weigh(it: Iterate) -> None:
             it.weight[t, j] = upper + it.dual[t, 2 * j + 1] * it.inverse[t, 2 * j + 1]
 
 
-@inner
+@uncounted
 def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Newton's move towards slack × dual = aim − (the last move's product of the two).
 
@@ -104,7 +104,7 @@ def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, La
     return 1.0 / larger(0.0 - shrink, 1e-3), linear / (steps * SIDES), quadratic / (steps * SIDES)
 
 
-@inner
+@uncounted
 def _advance(it: Iterate, length: Lanes, frozen: Mask) -> Lanes:
     """Step along the move, except in frozen lanes. Returns the mean of slack × dual."""
     total = spread(0.0)
@@ -118,7 +118,7 @@ def _advance(it: Iterate, length: Lanes, frozen: Mask) -> Lanes:
     return total / (len(it.energy) * SIDES)
 
 
-@inner
+@uncounted
 def minimise(qp: Programme, it: Iterate) -> Mask:
     """Move `it.energy` to the optimum. Returns the lanes that got there."""
     _start(qp, it)

@@ -1,6 +1,6 @@
 """The test that every native solution must pass, whichever method found it."""
 
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import LaneArray, Mask, larger, magnitude, spread
 from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
 
@@ -12,7 +12,7 @@ COMPLEMENTARITY = 2e-8
 """Largest product of a limit's multiplier and its distance beyond `FEASIBILITY`."""
 
 
-@inner
+@uncounted
 def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: LaneArray) -> Mask:
     """Whether the Karush-Kuhn-Tucker conditions hold. `gradient` is overwritten."""
     cost_gradient(qp, energy, gradient)
@@ -38,7 +38,7 @@ def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: Lane
     )
 
 
-@inner
+@uncounted
 def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
     """The same test where all multipliers are zero."""
     previous = excess = spread(0.0)
@@ -50,7 +50,7 @@ def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Ma
     return (excess < FEASIBILITY) & is_stationary(qp, energy, gradient)
 
 
-@inner
+@uncounted
 def is_stationary(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
     """Whether the cost alone is at its least."""
     cost_gradient(qp, energy, gradient)

@@ -10,7 +10,7 @@ within a box on each e[t] and on each p[t]. This is the bill over twice its smoo
 from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.lanes import (
     LaneArray,
     Lanes,
@@ -67,19 +67,19 @@ class Programme(NamedTuple):
     """(steps, SIDES)"""
 
 
-@inner
+@uncounted
 def sides(energy: Lanes, previous: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The left-hand sides of one step's limits."""
     return energy, 0.0 - energy, energy - previous, previous - energy
 
 
-@inner
+@uncounted
 def _smoothed_offset(bills: Bills, step: int, days: Ints) -> Lanes:
     demand = gather(bills.demand_kw, step, days)
     return bills.demand_share * demand - gather(bills.guide_kw, step, days)
 
 
-@inner
+@uncounted
 def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
     """Fill in the cost terms for the given columns of `bills`."""
     now, past_periods = bills.now, len(bills.stiffness) - len(qp.ends)
@@ -100,7 +100,7 @@ def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
         qp.owed[k] = owed
 
 
-@inner
+@uncounted
 def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
     """Fill in the bounds for the given columns of `bills`."""
     floor, capacity, inverter = bills.physics[0], bills.physics[1], bills.physics[2]
@@ -113,7 +113,7 @@ def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
         qp.bound[t, 2], qp.bound[t, 3] = spread(inverter), 0.0 - larger(least, -inverter)
 
 
-@inner
+@uncounted
 def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
     total = spread(0.0)
     for t in range(len(energy)):
@@ -127,7 +127,7 @@ def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> N
             )
 
 
-@inner
+@uncounted
 def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
     previous = spread(0.0)
     for t in range(len(energy)):
@@ -135,7 +135,7 @@ def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
         previous = energy[t]
 
 
-@inner
+@uncounted
 def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
     """Keep those of the limits that clearly bind."""
     for t in range(len(dual) if bills.multipliers.size else 0):
@@ -145,7 +145,7 @@ def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
             scatter(bills.multipliers, 2 * (bills.now + t) + pair, days, clear)
 
 
-@inner
+@uncounted
 def cost_gradient(qp: Programme, energy: LaneArray, gradient: LaneArray) -> None:
     """The cost's gradient in e. It is a difference of gradients in p, so it runs backwards."""
     zero = spread(0.0)

@@ -13,7 +13,7 @@ goes on by itself. No pass branches on the data, so days run side by side.
 from typing import NamedTuple
 
 from scheduling.arrays import Floats
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.battery import gain, worth
 from scheduling.native.lanes import LaneArray, Lanes, Mask, bits, larger, smaller, spread, where
 from scheduling.native.separable.steps import (
@@ -46,7 +46,7 @@ class Programme(NamedTuple):
     peak: Lanes
 
 
-@inner
+@uncounted
 def reset(day: Programme) -> None:
     """Set every level to zero, which is right if no limit on the charge binds."""
     terms, rows, zero = day.terms, day.rows, spread(0.0)
@@ -55,7 +55,7 @@ def reset(day: Programme) -> None:
         rows[t, LEVEL] = zero
 
 
-@inner
+@uncounted
 def settle(day: Programme, steepest: Lanes) -> None:
     """Move the levels from zero to their optimum. `steepest` is as `load` gives it."""
     terms, rows, premium, lasting, peak = day.terms, day.rows, day.premium, day.lasting, day.peak
@@ -86,7 +86,7 @@ def settle(day: Programme, steepest: Lanes) -> None:
         move *= 0.5
 
 
-@inner
+@uncounted
 def follow(day: Programme, powers: LaneArray) -> None:
     """The powers that the levels call for, cut to what the battery can do."""
     terms, rows, charge = day.terms, day.rows, day.start
@@ -102,7 +102,7 @@ def follow(day: Programme, powers: LaneArray) -> None:
         charge = left + gain(battery, powers[t])
 
 
-@inner
+@uncounted
 def is_optimal(day: Programme, powers: LaneArray) -> Mask:
     """Whether `powers` and the levels meet the Karush-Kuhn-Tucker conditions."""
     terms, rows, charge = day.terms, day.rows, day.start

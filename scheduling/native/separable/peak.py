@@ -8,7 +8,7 @@ optimum. Two tangents bound that minimum from below, which proves the result.
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import inner
+from scheduling.jit import uncounted
 from scheduling.native.battery import gain
 from scheduling.native.lanes import Lanes, larger, smaller, spread, where
 from scheduling.native.separable.levels import Programme
@@ -31,7 +31,7 @@ _GAP, _WIDTH_KW = 1e-6, 1e-6
 """A search ends when the scaled bill is this near its bound, or the two sides this near."""
 
 
-@inner
+@uncounted
 def tangent(day: Programme) -> tuple[Lanes, Lanes]:
     """The least bill at `day.peak`, less a constant, and its slope.
 
@@ -60,7 +60,7 @@ def tangent(day: Programme) -> tuple[Lanes, Lanes]:
     return cost + smaller(smaller(level * day.refill, level * battery.capacity), emptied), slope
 
 
-@inner
+@uncounted
 def begin(search: Floats, day: int, earlier_kw: float) -> None:
     """Start from the last plan's peak, once `search[LEAST]` is known."""
     # Just above the lowest peak, so that the slope is the one towards higher peaks.
@@ -70,7 +70,7 @@ def begin(search: Floats, day: int, earlier_kw: float) -> None:
     search[_INTERPOLATED, day] = False
 
 
-@inner
+@uncounted
 def narrow(search: Floats, day: int) -> bool:
     """Take in the trial. True if it is the optimum; if not, the next trial is set."""
     peak, cost, slope = search[PEAK, day], search[COST, day], search[SLOPE, day]

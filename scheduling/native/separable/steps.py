@@ -11,7 +11,7 @@ Energy is counted in kW × steps.
 from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inlined, inner
+from scheduling.jit import inlined, uncounted
 from scheduling.native.battery import Battery, battery_of, worth
 from scheduling.native.lanes import (
     LaneArray,
@@ -66,14 +66,14 @@ class Terms(NamedTuple):
     curtails: bool
 
 
-@inner
+@uncounted
 def terms_of(bills: Bills) -> Terms:
     rates, hours = bills.rates, bills.step_hours
     battery = battery_of(bills.physics, hours)
     return Terms(battery, rates[2], rates[3] / hours, rates[4], bills.curtails)
 
 
-@inner
+@uncounted
 def load(bills: Bills, days: Ints, rows: LaneArray) -> tuple[Lanes, Lanes]:
     """Fill in the steps of `days`.
 
