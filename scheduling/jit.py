@@ -46,11 +46,3 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(function, cache=True, **_OPTIONS))
     except RuntimeError:  # Numba found no folder it may write to.
         return cast(Function, njit(function, **_OPTIONS))
-
-
-def digest(*files: str | Path) -> str:
-    """A key for a kernel whose helpers lie in other `files`.
-
-    Numba notices a change only in the file that defines a cached function, or in its closure.
-    """
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()

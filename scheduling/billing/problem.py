@@ -59,8 +59,6 @@ class Decision:
     Tables are (steps, days), and hold from the problem's `now` up to `end`.
     """
 
-    __slots__ = ("battery_kw", "demand_kw", "end", "has_export_limit", "lossy", "notes", "warm")
-
     def __init__(self, problem: HomeProblem, again: bool) -> None:
         """`again` is whether the problem will be solved more than once."""
         steps, days = problem.demand_kw.shape
@@ -70,7 +68,7 @@ class Decision:
         self.battery_kw = np.zeros((steps, days))
         self.demand_kw = np.zeros((steps, days)) if problem.spills else problem.demand_kw
         """The demand that is left after what the home spills."""
-        self.end = steps
+        self.days, self.end = np.arange(days), steps
         keeps_notes = again or self.has_export_limit
         self.notes = np.zeros((2 * steps, days if keeps_notes else 0))
         """The solver's own, for its next start."""

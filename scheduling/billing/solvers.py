@@ -71,7 +71,7 @@ class Solver(ABC):
         if decision.has_export_limit and not (problem.spills or self._weighs_curtailment):
             self._solve_with_curtailment(problem, decision)
         else:
-            self._solve_days(problem, decision.demand_kw, decision, np.arange(problem.days))
+            self._solve_days(problem, decision.demand_kw, decision, decision.days.copy())
         self.effort.seconds += perf_counter() - began
 
     def charge(self, problem: HomeProblem) -> Floats:
@@ -102,7 +102,7 @@ class Solver(ABC):
         demand_kw, left_kw = problem.demand_kw, np.zeros(problem.demand_kw.shape)
         wanted_kw = np.maximum(self._aim_kw(problem), least_kw) - demand_kw
         look_ahead(*given, wanted_kw, demand_kw, left_kw)
-        unsettled: Ints = np.arange(problem.days)
+        unsettled: Ints = decision.days.copy()
         for _ in range(_MOST_PASSES):
             self._solve_days(problem, left_kw, decision, unsettled)
             unsettled = look_ahead(*given, decision.battery_kw, demand_kw, left_kw)

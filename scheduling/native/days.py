@@ -1,11 +1,9 @@
 """What the solvers share: days in lanes, scratch memory, and the key of their compiled code."""
 
-from pathlib import Path
-
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import digest, uncounted
+from scheduling.jit import sources_of, uncounted
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
 
 
@@ -42,7 +40,6 @@ def keep_unsolved(pending: Ints, left: int, days: Ints, lanes: int, solved: int)
     return left
 
 
-def sources(*files: str) -> str:
-    """The `digest` of the sources beside `files`, and of the shared ones."""
-    folders = (Path(file).parent for file in (__file__, *files))
-    return digest(*(path for folder in folders for path in sorted(folder.glob("*.py"))))
+def sources(*modules: str) -> str:
+    """A key for the sources beside each of `modules`, and for the shared ones."""
+    return "".join(sources_of(module) for module in (__file__, *modules))

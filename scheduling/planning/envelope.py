@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.arrays import Flags, Floats
+from scheduling.arrays import Flags, Floats, Ints
 from scheduling.jit import kernel
 from scheduling.periods import Periods
 from scheduling.planning.margins import Margins
@@ -112,13 +112,23 @@ class Envelope:
 
     def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
         """Each unit's largest scale that fits, and the units that do not fit even at 0."""
-        fitting = np.full(len(self.demand_kw), -1)
-        failing = np.full(len(self.demand_kw), round(ceiling * SCALE_STEPS) + 1)
-        while (open_ := failing - fitting > 1).any():
-            middle = (fitting + failing) // 2
-            broken = self.limits(middle / SCALE_STEPS).broken().any(axis=1)
-            fitting = np.where(open_ & ~broken, middle, fitting)
-            failing = np.where(open_ & broken, middle, failing)
+        power: tuple[Floats, ...] = (
+            self.least_draw_kw - self.demand_kw,
+            self.most_draw_kw - self.demand_kw,
+        )
+        power += (self.discharge_margin_kw, self.charge_margin_kw)
+        energy: tuple[Floats, ...] = (
+            self.lowest_kwh - self.idle_kwh,
+            self.highest_kwh - self.idle_kwh,
+        )
+        energy += (self.empty_margin_kwh, self.full_margin_kwh)
+        fitting = _largest_fitting(
+            self.periods.hours,
+            tuple(map(np.ascontiguousarray, power)),
+            self.inverter_kw.ravel(),
+            tuple(map(np.ascontiguousarray, energy)),
+            round(ceiling * SCALE_STEPS),
+        )
         return np.maximum(fitting, 0) / SCALE_STEPS, fitting < 0
 
 
@@ -134,3 +144,37 @@ def _reach(
             high = min(high + hours[k] * power_high[unit, k], energy_high[unit, k])
             least[unit, k], most[unit, k] = low, high
     return least, most
+
+
+@kernel
+def _largest_fitting(
+    hours: Floats,
+    power: tuple[Floats, ...],
+    inverter_kw: Floats,
+    energy: tuple[Floats, ...],
+    ceiling: int,
+) -> Ints:
+    """For each unit the most of the `SCALE_STEPS`, up to `ceiling`, that fit, or −1.
+
+    `power` and `energy` hold, as (units, periods), the lower and upper limit and the full margin
+    on each. The margins on power are kept from the inverter's limit.
+    """
+    least_kw, most_kw, discharge_kw, charge_kw = power
+    lowest_kwh, highest_kwh, empty_kwh, full_kwh = energy
+    fitting = np.full(len(least_kw), -1)
+    for unit in range(len(fitting)):
+        failing, inverter = ceiling + 1, inverter_kw[unit]
+        while failing - fitting[unit] > 1:
+            middle = ceiling if failing > ceiling else (fitting[unit] + failing) // 2
+            scale, low, high, fault = middle / SCALE_STEPS, 0.0, 0.0, 0.0
+            for k in range(len(hours)):
+                least = max(scale * discharge_kw[unit, k] - inverter, least_kw[unit, k])
+                most = min(inverter - scale * charge_kw[unit, k], most_kw[unit, k])
+                low = max(low + hours[k] * least, lowest_kwh[unit, k] + scale * empty_kwh[unit, k])
+                high = min(high + hours[k] * most, highest_kwh[unit, k] - scale * full_kwh[unit, k])
+                fault = max(fault, max(least - most, low - high))
+            if fault > TOLERANCE:
+                failing = middle
+            else:
+                fitting[unit] = middle
+    return fitting

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.arrays import Flags, Floats, Ints
+from scheduling.arrays import Floats, Ints
 from scheduling.forecast import error_decay
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.allocation import Fit, by_group
-from scheduling.planning.envelope import SCALE_STEPS, TOLERANCE, Envelope, Limits
+from scheduling.planning.envelope import Envelope, Limits
 from scheduling.planning.rules import Rules
-from scheduling.planning.scaling import largest_fitting
 from scheduling.planning.sharing import Group, share_days
 from scheduling.planning.units import Units
 
@@ -28,24 +27,6 @@ class _Group(NamedTuple):
     """Minus the export limit in each period."""
     begun: bool
     """Whether the first period is already under way."""
-
-
-class _ManyDays(Envelope):
-    """An envelope with a row for each day and unit, which is too many to scale in NumPy."""
-
-    def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
-        power = (self.least_draw_kw - self.demand_kw, self.most_draw_kw - self.demand_kw)
-        energy = (self.lowest_kwh - self.idle_kwh, self.highest_kwh - self.idle_kwh)
-        fitting = largest_fitting(
-            self.periods.hours,
-            (*power, self.discharge_margin_kw, self.charge_margin_kw),
-            self.inverter_kw[:, 0],
-            (*energy, self.empty_margin_kwh, self.full_margin_kwh),
-            SCALE_STEPS,
-            round(ceiling * SCALE_STEPS),
-            TOLERANCE,
-        )
-        return np.maximum(fitting, 0) / SCALE_STEPS, fitting < 0
 
 
 def reissue(
@@ -113,12 +94,10 @@ def _fit(
     """The group on the days of the three readings (days, members), with a row for each entry."""
     days, periods = len(gain_kwh), group.envelope.periods
     tables = {name: table for name, table in vars(group.envelope).items() if name != "periods"}
-    tables = {
-        name: np.tile(np.ascontiguousarray(table), (days, 1)) for name, table in tables.items()
-    }
+    tables = {name: np.tile(table, (days, 1)) for name, table in tables.items()}
     tables["demand_kw"] += np.outer(error_kw, periods.mean(decay[1:]))
     tables["idle_kwh"] += gain_kwh.reshape(-1, 1)
-    envelope: Envelope = _ManyDays(periods, **tables)
+    envelope = Envelope(periods, **tables)
     if group.begun:
         envelope = _commit(envelope, request_kw.ravel())
     fit = Fit.of(envelope, np.tile(units.capacity_kwh[group.members], days))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from scheduling.jit import digest, inner, kernel
+from scheduling.jit import inner, kernel, sources_of
 from scheduling.periods import Periods
 from scheduling.planning import projection
 from scheduling.planning.envelope import Limits
@@ -237,4 +237,4 @@ def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
     return kernel(clear_days)
 
 
-_clear_days = _compile(digest(projection.__file__))
+_clear_days = _compile(sources_of(__file__))

@@ -5,7 +5,6 @@ import pytest
 
 import sim
 from scheduling.planning import reissue
-from scheduling.planning.envelope import Envelope
 
 from helpers import small
 
@@ -27,7 +26,6 @@ def together():
 
 def test_days_solved_together_get_the_requests_that_each_gets_alone(together, monkeypatch):
     monkeypatch.setattr(reissue, "_BATCH_CELLS", 1)
-    monkeypatch.setattr(reissue, "_ManyDays", Envelope)
     alone = sim.run(SCENARIO, workers=1).data
     assert 0 < together.reissued_relaxed.item() == alone.reissued_relaxed.item()
     np.testing.assert_allclose(together.imbalance_kw, alone.imbalance_kw, atol=1e-6)
