@@ -1,5 +1,6 @@
 """`gridchorus import`."""
 
+import shlex
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,15 @@ if TYPE_CHECKING:
     from sim.meters.importer import Imported
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
-_READING_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "columns")
+_READING_KEYS = (
+    "unit",
+    "interval_label",
+    "date_order",
+    "decimal_mark",
+    "columns",
+    "join",
+    "turn_sign",
+)
 
 
 def import_command(
@@ -63,9 +72,11 @@ def import_command(
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
     _check_targets([out, page], find_paths(sources, []), overwrite)
 
-    imported = import_files(
-        sources, settings.model_copy(update={"gaps": settings.gaps or "repair"})
-    )
+    command = ["gridchorus", "import", *(files or ()), "--out", str(out)]
+    command += ["--scenario", str(scenario)] * bool(scenario) + ["--overwrite"] * overwrite
+    command += [word for override in overrides or () for word in ("--set", override)]
+    repairing = settings.model_copy(update={"gaps": settings.gaps or "repair"})
+    imported = import_files(sources, repairing, shlex.join(command))
     _write(imported, out, page)
 
     for topic, finding in summary(imported).items():

@@ -11,7 +11,7 @@ from scheduling.errors import InputError
 from sim.meters.tables.files import files_in
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_tables
-from sim.meters.tables.table import Rows, Table, as_key
+from sim.meters.tables.table import Rows, Table, as_key, without_repeats
 from sim.scenario.names import suggest
 from sim.scenario.sections import FleetSettings
 from sim.text.wording import listed, printable, quoted, shown
@@ -41,7 +41,7 @@ def read_home_table(path: Path, notes: list[str], code_page: str | None = None) 
         raise InputError(
             f'{printable(str(path))} has no column "home". Name the homes in a column so headed.'
         )
-    table = tables[0]
+    table = without_repeats(tables[0])
     columns = _named_columns(table, notes)
     homes = _home_names(table, columns.pop("home"))
     numeric = {name: index for name, index in columns.items() if name not in TEXT_COLUMNS}

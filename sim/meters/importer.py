@@ -8,19 +8,23 @@ import pandas as pd
 import pyarrow as pa
 
 from scheduling.day import MINUTES_PER_DAY
+from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.layouts.detection import home_names, read_file, read_table
+from sim.meters.layouts.columns import read_table
+from sim.meters.layouts.detection import read_files
+from sim.meters.layouts.file_names import Origin
 from sim.meters.meter_data import MeterData
 from sim.meters.plausibility import warnings_about
-from sim.meters.readings import Readings
+from sim.meters.readings import Intervals, Readings
 from sim.meters.tables.files import files_in, find_paths
 from sim.meters.tables.typed import frame_table
 from sim.meters.timeline.gaps import repair_gaps
 from sim.meters.timeline.intervals import to_intervals
-from sim.meters.timeline.quantities import choose_channels, load_and_pv_kw
+from sim.meters.timeline.joining import with_homes_joined
+from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
 from sim.meters.timeline.resampling import check_step, held_note, resample
-from sim.meters.timeline.sheet import Channel, Sheet, lay_out
-from sim.meters.timeline.zones import choose_zone, local_times
+from sim.meters.timeline.sheet import Metered, Sheet, lay_out
+from sim.meters.timeline.zones import Zone, choose_zone, local_times
 from sim.scenario.data_section import DataSettings
 from sim.text.wording import counted, listed, shown
 
@@ -36,24 +40,26 @@ class Imported:
     """One row for each gap: home, start, minutes, action."""
 
 
-def import_files(sources: Sequence[str], settings: DataSettings) -> Imported:
-    """Read files, folders and globs in any known layout."""
+def import_files(sources: Sequence[str], settings: DataSettings, command: str = "") -> Imported:
+    """Read files, folders and globs in any known layout. A question repeats `command`."""
     journal = _open_journal(settings)
     paths = find_paths(sources, journal.notes)
     files = [file for path in paths for file in files_in(path, journal.notes, settings.encoding)]
-    batches = [
-        batch
-        for file, home in zip(files, home_names(files), strict=True)
-        for batch in read_file(file, home, journal)
-    ]
     others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
-    return _assemble(batches, shown(files[0].name) + others, journal)
+    label = shown(files[0].name) + others
+    with journal.asking(command):
+        timed = _in_time(read_files(files, journal), label, journal)
+    return _assemble(*timed, label, journal)
 
 
 def import_frame(frame: pd.DataFrame, settings: DataSettings) -> Imported:
     """Read a DataFrame as if it were a file. It is left unchanged."""
     journal = _open_journal(settings)
-    return _assemble(read_table(frame_table(frame), "home", journal), "a DataFrame", journal)
+    with journal.asking():
+        timed = _in_time(
+            read_table(frame_table(frame), Origin("home"), journal), "The DataFrame", journal
+        )
+    return _assemble(*timed, "a DataFrame", journal)
 
 
 def _open_journal(settings: DataSettings) -> Journal:
@@ -62,15 +68,32 @@ def _open_journal(settings: DataSettings) -> Journal:
     return Journal(settings)
 
 
-def _assemble(batches: list[Readings], label: str, journal: Journal) -> Imported:
+def _in_time(
+    batches: list[Readings], label: str, journal: Journal
+) -> tuple[list[Intervals], Zone | None]:
     """Empties `batches`, so that each is freed as soon as it has been converted."""
+    if not batches:
+        raise InputError(
+            f"{label} holds no readings of electric energy. Export those, or name their column "
+            "in data.columns."
+        )
     # Arrow keeps the memory of the cells for reuse, where NumPy cannot reach it.
     pa.default_memory_pool().release_unused()
-    settings, notes = journal.settings, journal.notes
-    rule = settings.gaps or ("error" if any(batch.standard for batch in batches) else "repair")
     zone = choose_zone(batches, journal)
-    sources = [to_intervals(batches.pop(0), zone, journal) for _ in range(len(batches))]
-    sheet = choose_channels(lay_out(sources, zone), notes)
+    sources = []
+    while batches:
+        sources += to_intervals(batches.pop(0), zone, journal)
+    return with_homes_joined(sources, journal), zone
+
+
+def _assemble(
+    sources: list[Intervals], zone: Zone | None, label: str, journal: Journal
+) -> Imported:
+    settings, notes = journal.settings, journal.notes
+    rule = settings.gaps or ("error" if any(source.standard for source in sources) else "repair")
+    sheet = choose_quantities(
+        lay_out(sources, zone, notes), "load" in (settings.columns or {}), notes
+    )
     repair = repair_gaps(sheet, rule == "repair", notes)
 
     steps = np.repeat(repair.days, np.diff(sheet.calendar.day_edges))
@@ -79,9 +102,9 @@ def _assemble(batches: list[Readings], label: str, journal: Journal) -> Imported
         sheet = replace(
             sheet,
             homes=[sheet.homes[index] for index in np.flatnonzero(repair.homes)],
-            channels=[
-                Channel(one.quantity, one.power_kw[kept], one.metered[repair.homes])
-                for one in sheet.channels
+            quantities=[
+                Metered(one.quantity, one.power_kw[kept], one.homes[repair.homes])
+                for one in sheet.quantities
             ],
         )
     load_kw, pv_kw = load_and_pv_kw(sheet, settings.turn_sign, notes)

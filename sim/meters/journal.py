@@ -1,11 +1,20 @@
-"""The record of one import: what was understood, and what the user must be told."""
+"""The record of one import: what was understood, and what the user must be told or asked."""
 
+import contextlib
+import re
+import shlex
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+import pandas as pd
+
+from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
 from sim.scenario.data_section import DataSettings, Role
-from sim.text.wording import counted, listed
+from sim.scenario.toml_text import inline_toml
+from sim.text.wording import counted, listed, printable
 
 _FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark")
 
@@ -19,18 +28,20 @@ class Journal:
     facts: dict[str, list[str]] = field(default_factory=dict)
     """For a topic such as "Unit", each different finding."""
     _file_notes: dict[tuple[str, str], dict[str, int]] = field(default_factory=dict)
-    _asked: set[str] = field(default_factory=set)
+    _file_cases: dict[tuple[str, str], list[pd.DataFrame]] = field(default_factory=dict)
+    _consulted: set[str] = field(default_factory=set)
+    _questions: dict[str, tuple[str, object]] = field(default_factory=dict)
 
     def setting(self, key: str) -> Any:
         """The value of `data.<key>`, which thereby counts as having had an effect."""
-        self._asked.add(key)
+        self._consulted.add(key)
         return getattr(self.settings, key)
 
-    def mapped(self, role: Role) -> list[str]:
-        """The headers in `data.columns.<role>`, which thereby counts as having had an effect."""
-        self._asked.add(f"columns.{role}")
+    def mapped(self, role: Role) -> list[str | int]:
+        """The columns in `data.columns.<role>`, which thereby counts as having had an effect."""
+        self._consulted.add(f"columns.{role}")
         value = (self.settings.columns or {}).get(role, [])
-        return [value] if isinstance(value, str) else value
+        return value if isinstance(value, list) else [value]
 
     def understood(self, topic: str, finding: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""
@@ -47,18 +58,69 @@ class Journal:
             counts = self._file_notes.setdefault((sentence, noun), {})
             counts[place] = counts.get(place, 0) + int(count)
 
+    def found(
+        self, place: str, template: str, days: Collection[Any], noun: str = "reading"
+    ) -> None:
+        """`about`, for one case on each of `days`."""
+        if len(days):
+            self._file_cases.setdefault((template, noun), []).append(cases_on(days, place))
+
+    def ask(self, key: str, question: str, guess: object) -> None:
+        """Put off a question that `data.<key>` settles, so that all can be asked at once.
+
+        The caller goes on as best it can, and nothing that it reads from then on is used.
+        """
+        self._questions.setdefault(key, (question, guess))
+
+    @contextlib.contextmanager
+    def asking(self, command: str = "") -> Iterator[None]:
+        """End in an error with any questions, and with `command` extended to answer them."""
+        try:
+            yield
+        except InputError:
+            # What goes wrong after a guess may be the guess's fault.
+            if not self._questions:
+                raise
+        if not self._questions:
+            return
+        questions = dict.fromkeys(question for question, _ in self._questions.values())
+        flags = [f"--set {_typed(key, guess)}" for key, (_, guess) in self._questions.items()]
+        opening = "run" if command else "add this to the command, or set the same keys in [data]"
+        unknown = any(guess is None for _, guess in self._questions.values())
+        advice = "Check each value below, which is a guess" + (", fill in each ?" * unknown)
+        answer = printable(" ".join([command, *flags]).strip())
+        raise InputError("\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"]))
+
     def sentences(self) -> tuple[str, ...]:
         """Every note. Files are named without their folders, since reports get passed on."""
         on_files = []
         for (sentence, noun), counts in self._file_notes.items():
-            names = listed([PurePath(place).name for place in counts], most=3)
             total = counted(sum(counts.values()), noun)
-            on_files.append(f"{names}: {sentence.replace('{count}', total) if noun else sentence}")
+            on_files.append(
+                _opening(counts) + (sentence.replace("{count}", total) if noun else sentence)
+            )
+        for (template, noun), parts in self._file_cases.items():
+            cases = pd.concat(parts)
+            on_files.append(finding(template, cases, noun, _opening(cases.home.unique())))
         given = [key for key in _FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]
         idle = [
             f"data.{key} had no effect: nothing in these data depends on it."
             for key in given
-            if key not in self._asked
+            if key not in self._consulted
         ]
         return tuple(dict.fromkeys([*on_files, *self.notes, *idle]))
+
+
+def _opening(places: Collection[str]) -> str:
+    return f"{listed([PurePath(place).name for place in places], most=3)}: "
+
+
+def _typed(key: str, value: object) -> str:
+    """The argument of `--set`, as a shell takes it."""
+    bare = isinstance(value, str) and re.fullmatch(
+        r"(?!true|false|none|inf|nan)[A-Za-z][\w /.()]*", value
+    )
+    return shlex.quote(
+        f"data.{key}={'?' if value is None else value if bare else inline_toml(value)}"
+    )

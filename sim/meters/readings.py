@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,21 +30,37 @@ class Stamps:
     """How far that clock was ahead of UTC, where the file tells."""
     zone: datetime.tzinfo | None = None
     """The zone, where the file names one."""
-    has_hour_24: bool = False
+    label: Label | None = None
+    """The end of its interval that a time stands for, as far as the file tells."""
+    labelled_by: Literal["", "format", "header", "hour 24", "custom"] = ""
+    """What tells it. No key overrules the format, and a custom may be doubted."""
+
+
+class Channel(NamedTuple):
+    """What a series measures in its home."""
+
+    quantity: Quantity
+    meter: str = ""
+    """Tells apart the meters or circuits of a home, which add up. The main one has no name."""
+    parts: tuple[str, ...] = ()
+    """Such as "tariff 1" or "phase 2", where the series is only a part of what its meter sees."""
 
 
 @dataclass(frozen=True)
 class Series:
     """One value for each row of a `Readings`."""
 
-    quantity: Quantity
-    unit: Unit
+    channel: Channel
+    unit: Unit | None
+    """As far as the file tells."""
     values: Floats
+    name: str = ""
+    called_power: bool = False
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Rows of one file that share their columns. Series of one quantity add up."""
+    """Rows of one file that share their columns."""
 
     place: str
     row_word: str
@@ -52,12 +68,16 @@ class Readings:
     homes: list[str]
     home_codes: Ints
     stamps: Stamps
-    label: Label
     series: tuple[Series, ...]
-    register: str = ""
-    """Tells apart the meters or tariffs of one home, whose readings add up."""
     duration_s: Ints | None = None
     """The length of each reading, where the file states it."""
+    estimated: Flags | None = None
+    version: Ints | None = None
+    """When each reading was issued, in a format whose later readings replace earlier ones."""
+    firm_gaps: bool = False
+    """Whether an empty reading was surely lost, and is not that of an idle register."""
+    changes_only: bool = False
+    """Whether a reading is a state, which holds until the next one or the last of `stamps`."""
     standard: bool = False
     """Whether this is the standard table, in which a gap is an error by default."""
     folded: bool = False
@@ -72,7 +92,15 @@ class Readings:
             stamps=replace(self.stamps, codes=self.stamps.codes[rows]),
             series=tuple(replace(one, values=one.values[rows]) for one in self.series),
             duration_s=None if self.duration_s is None else self.duration_s[rows],
+            estimated=None if self.estimated is None else self.estimated[rows],
+            version=None if self.version is None else self.version[rows],
         )
+
+    def only(self, rows: Ints | Flags) -> "Readings":
+        """`take`, without the homes that are left with no row."""
+        part = self.take(rows)
+        present, codes = np.unique(part.home_codes, return_inverse=True)
+        return replace(part, homes=[self.homes[code] for code in present], home_codes=codes)
 
     def at(self, row: int | np.integer) -> str:
         """The place of a row, for a message."""
@@ -96,5 +124,8 @@ class Intervals:
     start_s: Ints
     """In UTC where there is a time zone, else on the clock."""
     duration_s: Ints
-    power_kw: dict[Quantity, Floats]
-    register: str
+    power_kw: dict[Channel, Floats]
+    firm_gaps: bool
+    standard: bool
+    joined: list[str] | None = None
+    """For each of `homes`, the name it had if it is one of several meters joined to a home."""

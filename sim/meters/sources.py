@@ -17,7 +17,7 @@ _OWN_KEYS = {
     "fontana": ("include_faulty",),
     FILES: (
         *("timezone", "gaps", "unit", "interval_label"),
-        *("date_order", "decimal_mark", "columns", "turn_sign"),
+        *("date_order", "decimal_mark", "columns", "turn_sign", "join"),
     ),
 }
 

@@ -4,7 +4,7 @@ import datetime
 import io
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, StrictInt, field_validator
 
 from sim.scenario.section import Number, Section, Whole, as_listed
 
@@ -12,7 +12,7 @@ BUILT_IN_SOURCES = ("synthetic", "fontana")
 MOST_PV_SCALE = 10_000
 _MOST_DAYS = 10**6
 
-Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export"]
+Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "channel", "value"]
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
 
 
@@ -53,10 +53,12 @@ class DataSettings(Section):
     """The code page of meter files and the table of homes, if not Unicode. Default: a guess."""
     turn_sign: bool | list[str] = False
     """true, or a list of homes, for meters that count demand as negative and export as positive."""
-    columns: dict[Role, str | list[str]] | None = Field(
+    columns: dict[Role, str | StrictInt | list[str | StrictInt]] | None = Field(
         None, examples=[{"timestamp": "Read at", "home": "Site", "load": "Used", "pv": "Made"}]
     )
-    """The file's own headers for timestamp, home, load, pv, net, import and export."""
+    """Header or number for timestamp, home, load, pv, net, import, export, channel and value."""
+    join: dict[str, list[str]] | None = Field(None, examples=[{"farm": ["house", "barn"]}])
+    """For a home that has several meters, the names under which the files have them."""
 
     @field_validator("source")
     @classmethod
@@ -77,6 +79,11 @@ class DataSettings(Section):
     @classmethod
     def _homes_as_text(cls, homes: Any) -> Any:
         return homes if isinstance(homes, bool) else _names(homes)
+
+    @field_validator("join", mode="before")
+    @classmethod
+    def _meters_as_text(cls, homes: Any) -> Any:
+        return {k: _names(v) for k, v in homes.items()} if isinstance(homes, dict) else homes
 
 
 def _names(value: Any) -> Any:

@@ -5,7 +5,7 @@ from scheduling.errors import InputError
 FILE_BYTES = 16 * 2**30
 DECOMPRESSED_BYTES = 16 * 2**30
 DOCUMENT_BYTES = 2**30
-"""For xlsx, XML and NEM12, whose parsers need many times the file's size in memory."""
+"""For xlsx, XML, JSON and NEM12, whose parsers need many times the file's size in memory."""
 TEXT_BYTES = 16 * 2**20
 """For a scenario file, and for one line of a table."""
 COMPRESSION_RATIO = 1000

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduling.arrays import Floats, Ints
+from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.readings import Quantity, Readings, Series, Stamps
+from sim.meters.readings import Channel, Readings, Series, Stamps
 from sim.meters.tables.numbers import LARGEST_VALUE
 from sim.meters.timeline.zones import clock_seconds
 
@@ -16,28 +16,30 @@ _EARLIEST_S, _LATEST_S = np.array(["1900", "2201"], "datetime64[s]").astype(np.i
 
 @dataclass(frozen=True)
 class Block:
-    """A run of readings from one register of one home."""
+    """A run of readings from one channel of one home."""
 
     home: str
-    quantity: Quantity
-    register: str
+    channel: Channel
     lines: Ints
     start_s: Ints
     """In UTC."""
     duration_s: Ints
     energy_kwh: Floats
+    estimated: Flags
+    version: int = 0
+    """As in `Readings`, or 0 if it is not stated."""
 
 
 def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo) -> list[Readings]:
-    """One batch for each quantity and register."""
-    groups: dict[tuple[Quantity, str], list[Block]] = {}
+    """One batch for each channel."""
+    groups: dict[Channel, list[Block]] = {}
     for block in blocks:
-        groups.setdefault((block.quantity, block.register), []).append(block)
+        groups.setdefault(block.channel, []).append(block)
     batches = []
-    for (quantity, register), group in groups.items():
-        lines, start_s, duration_s, energy_kwh = (
+    for channel, group in groups.items():
+        lines, start_s, duration_s, energy_kwh, estimated = (
             np.concatenate([getattr(block, name) for block in group])
-            for name in ("lines", "start_s", "duration_s", "energy_kwh")
+            for name in ("lines", "start_s", "duration_s", "energy_kwh", "estimated")
         )
         absurd = (start_s < _EARLIEST_S) | (start_s >= _LATEST_S) | (duration_s <= 0)
         absurd |= np.abs(energy_kwh) > LARGEST_VALUE
@@ -47,9 +49,9 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
                 "value of a reading is not possible. Correct it, or download the file again."
             )
         homes = {home: code for code, home in enumerate(dict.fromkeys(one.home for one in group))}
-        home_codes = np.repeat(
-            [homes[one.home] for one in group], [len(one.lines) for one in group]
-        )
+        lengths = [len(one.lines) for one in group]
+        home_codes = np.repeat([homes[one.home] for one in group], lengths)
+        versions = [one.version for one in group]
         instant_s, codes = np.unique(start_s, return_inverse=True)
         clock_s = clock_seconds(instant_s, zone)
         batches.append(
@@ -59,10 +61,11 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
                 lines=lines,
                 homes=list(homes),
                 home_codes=home_codes,
-                stamps=Stamps(clock_s, codes, clock_s - instant_s, zone),
-                label="start",
-                series=(Series(quantity, "kWh", energy_kwh),),
-                register=register,
+                stamps=Stamps(clock_s, codes, clock_s - instant_s, zone, "start", "format"),
+                series=(Series(channel, "kWh", energy_kwh),),
+                estimated=estimated,
+                version=np.repeat(versions, lengths) if any(versions) else None,
+                firm_gaps=True,
                 duration_s=duration_s,
             )
         )

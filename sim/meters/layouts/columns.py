@@ -1,217 +1,190 @@
-"""Tables with one row for each time: the standard one, its relatives, and any mapped table."""
+"""From a table in any layout to batches of readings."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.layouts import headers, roles
-from sim.meters.layouts.roles import Column
-from sim.meters.readings import DAY_S, QUANTITIES, Label, Readings, Series, Stamps
+from sim.meters.layouts import pivots, roles
+from sim.meters.layouts.by_column import Column
+from sim.meters.layouts.by_row import Moments
+from sim.meters.layouts.file_names import Origin
+from sim.meters.layouts.headers import dated_columns
+from sim.meters.layouts.roles import Context
+from sim.meters.layouts.series import Frame, find_series, has_standard_names
+from sim.meters.layouts.stacks import unstacked
+from sim.meters.layouts.statistics import with_hourly_rows_in_place
+from sim.meters.layouts.vendors import vendor_of
+from sim.meters.layouts.vocabulary import kinds, label_in, meaning
+from sim.meters.readings import DAY_S, HOUR_S, Channel, Readings, Series, Stamps
 from sim.meters.tables.numbers import is_numeric, read_numbers
 from sim.meters.tables.stamps import read_stamps
-from sim.meters.tables.table import Table, normalised
-from sim.scenario.data_section import Unit
+from sim.meters.tables.table import Table, normalised, without_repeats
 from sim.text import limits
 from sim.text.spreadsheet import unguarded
-from sim.text.wording import listed, quoted, shown
-
-_STANDARD_HEADER = re.compile(r"(.+_)?(load|pv|net|import|export)_k?wh?")
+from sim.text.wording import listed, quoted
 
 
-@dataclass(frozen=True)
-class _Maker:
-    """What a known maker's export leaves unsaid."""
-
-    name: str
-    marks: frozenset[str]
-    unit: Unit | None = None
-
-
-_ENPHASE = _Maker("Enphase", frozenset({"date/time", "energy produced (wh)"}))
-_AISEG2 = _Maker("Panasonic AiSEG2", frozenset({"計測日時", "使用電力量"}), "Wh")
-
-
-def read_columns(table: Table, home: str, journal: Journal) -> list[Readings]:
-    """The readings of `table`. They belong to `home` unless the table names its homes."""
-    plain = {normalised(header) for header in table.header}
-    maker = next((maker for maker in (_ENPHASE, _AISEG2) if maker.marks <= plain), None)
-    times = roles.time_columns(table, journal)
-    homes = roles.home_column(table, journal)
-    others = {at: header for at, header in enumerate(table.header) if at not in (*times, homes)}
-    free = {at: header for at, header in others.items() if header and not headers.is_time(header)}
-    if maker is _AISEG2 and not any(journal.mapped(name) for name in QUANTITIES):
-        columns = _aiseg2_columns(table)
-    else:
-        columns = roles.value_columns(table, free, homes is None, journal)
-    used = [table.header[column.position] for column in columns]
-    _report_columns(table, columns, others, quietly=maker is not None, journal=journal)
-
-    stamps = read_stamps(table, times, journal)
-    time_header = " ".join(table.header[position] for position in times)
-    if stamps.offset_s is None and {"utc", "gmt"} & set(headers.words(time_header)):
-        stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
-    units = [_unit(table, header, maker, journal) for header in used]
-    standard_names = normalised(time_header) == "timestamp" and all(
-        _STANDARD_HEADER.fullmatch(normalised(header)) for header in used
-    )
-    label: Label = "start"
-    if not units[0].startswith("cumulative"):
-        label = _label(table, stamps, time_header, standard_names or maker is not None, journal)
-    values = meter_numbers(table, [column.position for column in columns], journal)
-    series = [
-        Series(column.quantity, unit, numbers)
-        for column, unit, numbers in zip(columns, units, values, strict=True)
-    ]
-    names, codes = (
-        ([home], np.zeros(len(table.lines), np.int32)) if homes is None else table.names(homes)
-    )
-    standard = standard_names and homes is not None
-    batch = Readings(
-        table.place, table.row_word, table.lines, names, codes, stamps, label, tuple(series)
-    )
-    if columns[0].home:
-        journal.understood("Layout", "one column for each home")
-        return _one_column_for_each_home(table, batch, columns)
-    shape = "one file for each home" if homes is None else "one row for each home and time"
-    journal.understood("Layout", maker.name if maker else "standard table" if standard else shape)
-    return [replace(batch, standard=standard)]
-
-
-def meter_numbers(table: Table, positions: list[int], journal: Journal) -> list[Floats]:
-    """`read_numbers` under `data.decimal_mark`."""
-    remedy = 'Set data.decimal_mark to "." or ",".'
-    typed = all(is_numeric(table.columns[position]) for position in positions)
-    return read_numbers(
-        table, positions, None if typed else journal.setting("decimal_mark"), remedy
-    )
-
-
-def chosen_unit(place: str, stated: Unit | None, journal: Journal) -> Unit | None:
-    """`data.unit`, else the unit that the file states."""
-    unit = journal.setting("unit") or stated
-    if stated and str(unit).removeprefix("cumulative ") != stated:
-        journal.about(place, f"read as {unit} (data.unit), although the file has {stated}.")
-    if unit:
-        journal.understood("Unit", unit)
-    return unit
-
-
-def _unit(table: Table, header: str, maker: _Maker | None, journal: Journal) -> Unit:
-    stated = headers.unit_in(header) or (maker.unit if maker else None)
-    if stated is None and headers.quantity_in(table.name):
-        stated = headers.unit_in(table.name)
-    unit = chosen_unit(table.place, stated, journal)
-    if unit is None:
-        raise InputError(
-            f"{table.place}: column {quoted(header)} names no unit. Set data.unit to "
-            '"W" or "kW" for mean power, "Wh" or "kWh" for the energy of an interval, or '
-            '"cumulative Wh" or "cumulative kWh" for a counter.'
+def read_table(table: Table, origin: Origin, journal: Journal) -> list[Readings]:
+    """The readings of `table`. They belong to the home of `origin` unless it names its own."""
+    if origin.meaning.other:
+        journal.about(table.place, "passed over, since by its name it holds no electricity.")
+        return []
+    if dated := dated_columns(table.header):
+        table = pivots.unpivoted(
+            without_repeats(table), {at: table.header[at] for at in dated}, "date"
         )
-    return unit
-
-
-def _label(
-    table: Table, stamps: Stamps, time_header: str, starts_by_rule: bool, journal: Journal
-) -> Label:
-    named = headers.label_in(time_header)
-    label = journal.setting("interval_label")
-    if label and named and label != named:
-        journal.about(table.place, f"times are read as each interval's {label}, not its {named}.")
-    label = label or named
-    if label is None:
-        covering = _label_of_whole_days(stamps)
-        if stamps.has_hour_24 and covering != "start":
-            label = "end"
-            journal.about(table.place, "times run to 24:00, so they label each interval's end.")
-        elif starts_by_rule and covering != "end":
-            label = "start"
-        elif covering and not starts_by_rule:
-            label = covering
-            journal.about(
-                table.place,
-                f"times are read as each interval's {label}, since only so do they make whole "
-                "days. If that is wrong, set data.interval_label.",
-            )
-        else:
-            doubt = "run from one step after midnight to midnight, so they " if covering else ""
-            raise InputError(
-                f"{table.place}: the times in {quoted(time_header)} {doubt}may label the start or "
-                'the end of each interval. Set data.interval_label to "start" or "end".'
-            )
-    journal.understood("Interval label", label)
-    return label
-
-
-def _label_of_whole_days(stamps: Stamps) -> Label | None:
-    """The label under which the readings run from one midnight to another."""
-    clock_s = np.unique((stamps.clock_s + 30) // 60 * 60)
-    if len(clock_s) < 2:
-        return None
-    first_s, second_s, second_last_s, last_s = clock_s[[0, 1, -2, -1]]
-    if not first_s % DAY_S and not (2 * last_s - second_last_s) % DAY_S:
-        return "start"
-    if not last_s % DAY_S and not (2 * first_s - second_s) % DAY_S:
-        return "end"
-    return None
-
-
-def _aiseg2_columns(table: Table) -> list[Column]:
-    """The whole home's use, and each PV system that is connected: the others hold only dashes."""
-    plain = [normalised(header) for header in table.header]
-    return [Column(plain.index("使用電力量"), "load")] + [
-        Column(position, "pv")
-        for position, header in enumerate(plain)
-        if header.startswith("太陽光発電") and set(table.distinct(position)[0]) - {"-", ""}
-    ]
-
-
-def _report_columns(
-    table: Table, columns: list[Column], others: dict[int, str], quietly: bool, journal: Journal
-) -> None:
-    for quantity in dict.fromkeys(column.quantity for column in columns):
-        names = [quoted(others[one.position]) for one in columns if one.quantity == quantity]
-        journal.understood("Columns", f"{quantity} from {listed(names, most=3)}")
-    used = {column.position for column in columns}
-    unused = [
-        quoted(name) if name else f"the unnamed column {position + 1}"
-        for position, name in others.items()
-        if position not in used and (name or any(table.distinct(position)[0]))
-    ]
-    if unused and not quietly:
-        journal.about(table.place, f"did not use {listed(unused)}.")
-
-
-def _one_column_for_each_home(
-    table: Table, batch: Readings, columns: list[Column]
-) -> list[Readings]:
-    """One batch for each quantity and unit, with the homes' columns one after another."""
-    rows = len(table.lines)
-    for (quantity, home), count in Counter((one.quantity, one.home) for one in columns).items():
-        if count > 1:
-            raise InputError(
-                f"{table.place} has {count} {quantity} columns for home {shown(home)}. Keep one."
-            )
-    groups: dict[tuple[str, Unit], dict[str, Series]] = {}
-    for column, series in zip(columns, batch.series, strict=True):
-        name = unguarded(str(column.home)) if table.delimiter else str(column.home)
-        groups.setdefault((series.quantity, series.unit), {})[name] = series
+    if not len(table.lines):
+        raise InputError(f"{table.place} has a header but no readings. Export a period with data.")
+    first_time = roles.time_columns(Context(table, vendor_of(table), journal))[0]
     batches = []
-    for group in groups.values():
-        limits.check_home_steps(table.place, len(group), rows)
-        values = np.concatenate([series.values for series in group.values()])
-        batches.append(
-            replace(
-                batch,
-                lines=np.tile(table.lines, len(group)),
-                homes=list(group),
-                home_codes=np.repeat(np.arange(len(group), dtype=np.int32), rows),
-                stamps=replace(batch.stamps, codes=np.tile(batch.stamps.codes, len(group))),
-                series=(replace(next(iter(group.values())), values=values),),
-            )
-        )
+    for part in unstacked(table, first_time, journal):
+        context = Context(part, vendor_of(part), journal)
+        times = roles.time_columns(context)
+        if len(times) == 1 and roles.time_kind(part, times[0]) == "date":
+            context = replace(context, table=pivots.by_time_of_day(part))
+        if unpivoted := context.table is not part:
+            times = [sum(name in context.table.header[:-2] for name in part.header[: times[0]]), -2]
+            times[1] += len(context.table.header)
+        batches += _read(context, times, origin, unpivoted or bool(dated))
     return batches
+
+
+def _read(context: Context, times: list[int], origin: Origin, unpivoted: bool) -> list[Readings]:
+    table, vendor, journal = context.table, context.vendor, context.journal
+    time_header = " ".join(table.header[at] for at in times)
+    stamps = read_stamps(table, times, journal, label_in(time_header), vendor.date_order)
+    if stamps.offset_s is None and "utc" in kinds(time_header, "times"):
+        stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
+    free = [at for at in range(len(table.header)) if at not in times]
+    home, meter = (None, None) if vendor.sensors else roles.home_columns(context, free)
+    homes, codes = (
+        ([origin.home], np.zeros(len(table.lines), np.int32)) if home is None else table.names(home)
+    )
+    frame = Frame(
+        free=[at for at in free if at != home],
+        has_homes=home is not None,
+        meter=meter,
+        moments=Moments(codes, stamps.codes),
+        night=(stamps.clock_s + HOUR_S) % DAY_S < 4 * HOUR_S,
+        of_file=origin.meaning,
+        unpivoted=unpivoted,
+    )
+    columns, estimated = find_series(context, frame)
+    if not columns:
+        return []
+    by_rule = normalised(time_header) == "timestamp" and has_standard_names(columns)
+    if not stamps.labelled_by and (by_rule or vendor.starts):
+        stamps = replace(stamps, label="start", labelled_by="custom")
+    standard = by_rule and home is not None
+    whole = Readings(
+        *(table.place, table.row_word, table.lines, homes, codes, stamps, ()),
+        estimated=estimated,
+        standard=standard,
+        firm_gaps=standard or vendor.sensors,
+        folded=vendor.folded,
+        changes_only=vendor.sensors,
+    )
+    _report(context, columns, standard, home is not None, unpivoted)
+    batches = _batches(context, whole, columns)
+    return with_hourly_rows_in_place(batches, journal) if vendor.sensors else batches
+
+
+def _batches(context: Context, whole: Readings, columns: list[Column]) -> list[Readings]:
+    """One for each set of rows; with a column for each home, one for each channel and unit."""
+    table = context.table
+    numbers = _numbers(context, columns)
+    of_file = meaning(table.name)
+    usual = context.vendor.unit or (of_file.unit if of_file.quantity else None)
+    groups: dict[tuple[int, str | None], tuple[Ints | None, list[Series]]] = {}
+    wide: dict[tuple[Channel, str | None], dict[str, Series]] = {}
+    for column in columns:
+        own, values, rows = column.meaning, numbers[column.position], column.rows
+        series = Series(column.channel, own.unit or usual, values, column.name, own.power)
+        if column.home and rows is None:
+            name = unguarded(column.home) if table.delimiter else column.home
+            if name in wide.setdefault((series.channel, series.unit), {}):
+                raise InputError(f"{table.place} has two columns {quoted(column.name)}. Keep one.")
+            wide[series.channel, series.unit][name] = series
+            continue
+        if rows is None and not whole.standard:
+            rows = _rows_of_a_longer_step(whole.stamps, values)
+        groups.setdefault((id(rows), column.home), (rows, []))[1].append(series)
+    batches = [_side_by_side(whole, group) for group in wide.values()]
+    for (_, home), (rows, group) in groups.items():
+        batch = replace(whole, series=tuple(group))
+        batch = batch if rows is None else batch.only(rows)
+        batches.append(replace(batch, homes=[home]) if home and len(batch.homes) == 1 else batch)
+    return batches
+
+
+def _numbers(context: Context, columns: list[Column]) -> dict[int, Floats]:
+    """The cells of each column. Rows of no series may hold anything, and count as empty."""
+    table, journal = context.table, context.journal
+    used = np.zeros(len(table.lines), bool)
+    for column in columns:
+        used[slice(None) if column.rows is None else column.rows] = True
+    positions = [*dict.fromkeys(column.position for column in columns)]
+    typed = all(is_numeric(table.columns[position]) for position in positions)
+    numbers = read_numbers(
+        table.where(used),
+        positions,
+        None if typed else journal.setting("decimal_mark"),
+        'Set data.decimal_mark to "." or ",".',
+        partial(journal.ask, "decimal_mark"),
+    )
+    if not used.all():
+        numbers = [np.where(used, values[np.cumsum(used) - 1], np.nan) for values in numbers]
+    return dict(zip(positions, numbers, strict=True))
+
+
+def _rows_of_a_longer_step(stamps: Stamps, values: Floats) -> Ints | None:
+    """The filled rows of a column that has, say, an hour's reading in every fourth row."""
+    filled = ~np.isnan(values)
+    if not 0 < filled.mean() <= 0.51:
+        return None
+    own_s, all_s = (
+        np.diff(np.unique(stamps.clock_s[codes])) for codes in (stamps.codes[filled], slice(None))
+    )
+    steady = len(own_s) and np.median(all_s) < own_s.min() <= HOUR_S
+    return np.flatnonzero(filled) if steady and np.mean(own_s == own_s.min()) > 0.9 else None
+
+
+def _side_by_side(whole: Readings, group: dict[str, Series]) -> Readings:
+    """The homes' columns one after another."""
+    rows = len(whole.lines)
+    limits.check_home_steps(whole.place, len(group), rows)
+    values = np.concatenate([series.values for series in group.values()])
+    return replace(
+        whole,
+        lines=np.tile(whole.lines, len(group)),
+        homes=list(group),
+        home_codes=np.repeat(np.arange(len(group), dtype=np.int32), rows),
+        stamps=replace(whole.stamps, codes=np.tile(whole.stamps.codes, len(group))),
+        series=(replace(next(iter(group.values())), values=values),),
+    )
+
+
+def _report(
+    context: Context, columns: list[Column], standard: bool, has_homes: bool, unpivoted: bool
+) -> None:
+    journal, vendor = context.journal, context.vendor
+    shapes = {
+        vendor.name: vendor.name,
+        "standard table": standard,
+        "times in the header": unpivoted,
+        "one column for each home": columns[0].home,
+        "one row for each home and time": has_homes,
+        "one file for each home": True,
+    }
+    journal.understood("Layout", next(shape for shape, holds in shapes.items() if holds))
+    for quantity in dict.fromkeys(column.meaning.quantity for column in columns):
+        names = dict.fromkeys(
+            quoted(one.name) for one in columns if one.meaning.quantity == quantity
+        )
+        journal.understood("Columns", f"{quantity} from {listed([*names], most=3)}")
+    if vendor.zone_note and not journal.settings.timezone:
+        journal.about(context.table.place, vendor.zone_note)

@@ -13,7 +13,7 @@ from scheduling.arrays import Floats
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.layouts.blocks import Block, gather
-from sim.meters.readings import HOUR_S, LONGEST_READING_S, Quantity, Readings
+from sim.meters.readings import HOUR_S, LONGEST_READING_S, Channel, Quantity, Readings
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.numbers import LARGEST_VALUE
 from sim.meters.timeline.zones import Zone, all_zones, fixed_zone
@@ -23,6 +23,10 @@ from sim.text.wording import printable, quoted
 _WATT_HOURS = "72"
 _PER_INTERVAL = ("4", "0", "")
 _DIRECTIONS: dict[str, Quantity] = {"1": "import", "19": "export", "4": "net"}
+# Not stated, and secondary, primary and transmission metering.
+_ELECTRICITY = ("", "0", "1", "2", "26")
+# Edited, estimated in two ways, questionable, forecast, mixed, and normalised for the weather.
+_NOT_MEASURED = {"7", "8", "9", "10", "12", "13", "15"}
 _NO_RULE = "FFFFFFFF"
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters", "IntervalBlock")
 
@@ -35,7 +39,7 @@ class _Entry:
     related: list[str]
     fields: dict[str, str]
     readings: Floats
-    """(readings, 4): number in the file, start, duration and value."""
+    """(readings, 5): number in the file, start, duration, value, and 1 if it is not measured."""
 
 
 def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readings]:
@@ -44,16 +48,19 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
     for entry in _entries(file):
         entries[entry.kind].append(entry)
     points, meters, types = (_by_link(entries[kind]) for kind in _KINDS[:3])
-    found: list[tuple[str, Quantity, Floats, int]] = []
+    found: list[tuple[str, Channel, Floats, int]] = []
     for entry in entries["IntervalBlock"]:
         meter = _owner(entry, meters)
         point = _owner(meter or entry, points)
         fields = _reading_type(file.place, meter, types)
         direction = fields.get("flowDirection") or "1"
-        rows = entry.readings[entry.readings[:, 2] <= LONGEST_READING_S]
+        rows = _timed(file.place, entry, fields)
+        rows = rows[rows[:, 2] <= LONGEST_READING_S]
         if (
             fields.get("uom") != _WATT_HOURS
             or fields.get("accumulationBehaviour", "") not in _PER_INTERVAL
+            or fields.get("commodity", "") not in _ELECTRICITY
+            or (point and point.fields.get("ServiceCategory", "") not in ("", "0"))
             or direction not in _DIRECTIONS
         ):
             rows = rows[:0]
@@ -65,7 +72,9 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
         )
         if len(rows):
             power = _whole(file.place, fields, "powerOfTenMultiplier", largest=12)
-            found.append((point.address if point else "", _DIRECTIONS[direction], rows, power))
+            tariff = _whole(file.place, fields, "tou", largest=2**16)
+            channel = Channel(_DIRECTIONS[direction], parts=(f"tariff {tariff}",) * bool(tariff))
+            found.append((point.address if point else "", channel, rows, power))
     if not found:
         raise InputError(
             f"{file.place} is XML but holds no Green Button readings of electric energy (Wh) for "
@@ -73,15 +82,33 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
         )
     names = _home_names({address for address, *_ in found}, home)
     blocks = []
-    for address, quantity, rows, power in found:
+    for address, channel, rows, power in found:
         numbers, start_s, duration_s = rows[:, :3].astype(np.int64).T
         energy_kwh = rows[:, 3] * 10.0**power / 1000
-        blocks.append(Block(names[address], quantity, "", numbers, start_s, duration_s, energy_kwh))
+        blocks.append(
+            Block(names[address], channel, numbers, start_s, duration_s, energy_kwh, rows[:, 4] > 0)
+        )
     journal.understood("Layout", "Green Button XML")
     journal.understood("Unit", "Wh")
     journal.understood("Interval label", "start")
     zone = _zone(file.place, entries["LocalTimeParameters"], blocks[0].start_s[0], journal)
     return gather(blocks, file.place, "interval reading", zone)
+
+
+def _timed(place: str, block: _Entry, fields: dict[str, str]) -> Floats:
+    """The readings. One with no timePeriod follows the one before, or begins the block."""
+    rows = block.readings.copy()
+    for index in np.flatnonzero(np.isnan(rows[:, 1])):
+        rows[index, 2] = _whole(place, fields, "intervalLength", largest=2**31)
+        if not rows[index, 2] or not (index or block.fields.get("start")):
+            raise InputError(
+                f"{place}, interval reading {rows[index, 0]:.0f} has no timePeriod, and the feed "
+                "lacks the block's start or the intervalLength. Download the whole feed again."
+            )
+        rows[index, 1] = (
+            rows[index - 1, 1:3].sum() if index else _whole(place, block.fields, "start", 2**40)
+        )
+    return rows
 
 
 def _entries(file: DataFile) -> Iterator[_Entry]:
@@ -120,8 +147,10 @@ def _entry(place: str, element: Element, count: int) -> _Entry | None:
             for path in ("timePeriod/start", "timePeriod/duration", "value")
         )
         try:
-            row = (number, int(start), int(duration), float(value or "nan"))
-            if max(abs(row[1]), abs(row[2])) > LARGEST_VALUE:
+            period = (int(start), int(duration)) if start or duration else (np.nan, np.nan)
+            qualities = {(one.text or "").strip() for one in reading.iter("quality")}
+            row = (number, *period, float(value or "nan"), bool(qualities & _NOT_MEASURED))
+            if max(map(abs, period)) > LARGEST_VALUE:
                 raise ValueError(start, duration)
         except ValueError as error:
             raise InputError(
@@ -135,8 +164,11 @@ def _entry(place: str, element: Element, count: int) -> _Entry | None:
         address=links.get("self", [""])[0],
         up=links.get("up", [""])[0],
         related=links.get("related", []),
-        fields={child.tag: (child.text or "").strip() for child in content},
-        readings=np.array(rows, float).reshape(-1, 4),
+        fields={
+            child.tag: (child.findtext("kind") or child.text or "").strip() for child in content
+        }
+        | {"start": (content.findtext("interval/start") or "").strip()},
+        readings=np.array(rows, float).reshape(-1, 5),
     )
 
 

@@ -1,126 +1,114 @@
-"""What a column's header says: its role, its unit, and which end of an interval it labels."""
+"""Finding the header of a table of readings, and joining one that takes several rows."""
 
-import re
 from collections.abc import Sequence
 
-from sim.meters.readings import Label, Quantity
-from sim.meters.tables.table import Rows, as_key, normalised
-from sim.meters.tables.times import parse_timestamp
-from sim.scenario.data_section import Unit
+from sim.meters.layouts.vocabulary import is_time, meaning
+from sim.meters.tables.numbers import is_number
+from sim.meters.tables.table import Rows, as_key, trimmed
+from sim.meters.tables.times import is_timestamp
 
-UNITS: dict[str, Unit] = {"w": "W", "kw": "kW", "wh": "Wh", "kwh": "kWh"}
-_QUANTITY_WORDS: dict[Quantity, set[str]] = {
-    "load": {"load", "consumption", "consumed", "demand", "usage"},
-    "pv": {"pv", "solar", "generation", "generated", "production", "produced"},
-    "import": {"import", "imported"},
-    "export": {"export", "exported"},
-}
-_FILLERS = {"energy", "power", "electricity", "total", "gross", "mean", "average", "in"}
-_GRID_WORDS = {"grid", "to", "from"}
-_LABEL_WORDS: dict[Label, set[str]] = {
-    "start": {"start", "starting", "begin", "beginning", "from"},
-    "end": {"end", "ending", "to", "until"},
-}
-_TIME_WORDS = {
-    "timestamp",
-    "datetime",
-    "time",
-    "date",
-    "day",
-    "hour",
-    "日時",
-    "計測日時",
-    "日付",
-    "時刻",
-}
-_TIME_FILLERS = {"stamp", "interval", "period", "reading", "read", "local", "utc", "gmt", "of"}
-_HOME_WORDS = {"home", "house", "household", "customer", "site", "building", "meter", "nmi"}
 _CELLS_SEARCHED = 12
+_LEAST_DATED_COLUMNS = 3
 
 
-def words(header: str) -> list[str]:
-    """The words of a header, in lower case, with CamelCase taken apart."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{2})(?=ID\b)", " ", header)
-    return re.findall(r"[^\W_]+", normalised(spaced))
+def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | None:
+    """The row that names the columns of a table of readings, below any titles.
 
-
-def unit_in(header: str) -> Unit | None:
-    """The one unit that a header names."""
-    named = {UNITS[word] for word in re.findall(r"[^\W_]+", normalised(header)) if word in UNITS}
-    return named.pop() if len(named) == 1 else None
-
-
-def quantity_in(header: str) -> Quantity | None:
-    """The quantity, if the header names one and nothing more."""
-    own = set(re.findall(r"[^\W_]+", normalised(header))) - _FILLERS - UNITS.keys()
-    if "net" in own:
-        return "net" if own <= {"net", "grid"} | _QUANTITY_WORDS["load"] else None
-    for quantity, known in _QUANTITY_WORDS.items():
-        allowed = known | _GRID_WORDS if quantity in ("import", "export") else known
-        if own & known and own <= allowed:
-            return quantity
-    return None
-
-
-def quantities_among(name: str) -> list[Quantity]:
-    """The quantities that any word of a longer name, such as a sensor's, stands for."""
-    own = set(words(name))
-    if "net" in own:
-        return ["net"]
-    named = [quantity for quantity, known in _QUANTITY_WORDS.items() if own & known]
-    return ["import"] if named == ["load"] and "grid" in own else named
-
-
-def is_time(header: str) -> bool:
-    """Whether the header is that of dates, times or both."""
-    own = set(words(header)) - _TIME_FILLERS
-    return bool(own) and own <= _TIME_WORDS.union(*_LABEL_WORDS.values())
-
-
-def label_in(header: str) -> Label | None:
-    """The end of the interval that a time column's header names."""
-    named = [label for label, known in _LABEL_WORDS.items() if known & set(words(header))]
-    return named[0] if len(named) == 1 else None
-
-
-def is_home(header: str) -> bool:
-    """Whether the header is that of homes' names."""
-    own = words(header)
-    return bool(own) and own[0] in _HOME_WORDS and set(own[1:]) <= {"id", "name", "no", "number"}
-
-
-def find_header(rows: Rows, time_headers: Sequence[str]) -> int | None:
-    """The row that names the columns of a table of readings, below any titles."""
+    Where readings have no header it is the row before them, which may be -1.
+    """
     filled = [index for index, row in enumerate(rows) if sum(map(bool, map(str.strip, row))) > 1]
     dated = [has_date(rows[index], numeric=True) for index in filled]
-    wanted = {as_key(header) for header in time_headers} | {"last_changed"}
+    wanted = {as_key(str(header)) for header in time_columns} | {"last_changed"}
     ranked = []
     for position, index in enumerate(filled):
+        below = dated[position + 1 : position + 4]
         if has_date(rows[index], numeric=False):
+            if dated_columns(rows[index]) and below and not any(below):
+                return index
             continue
         cells = _outer_cells(rows[index])
         names_time = any(is_time(cell) or as_key(cell) in wanted for cell in cells)
-        below = dated[position + 1 : position + 4]
+        names_time &= not all(map(is_number, filter(None, cells)))
         # A row of units may stand between a header and its readings.
         if names_time and any(below[:2]):
             return index
         # Failing that: the fullest row that names a time or stands right above dates.
-        if names_time or (below and all(below) and not all(map(_is_number, cells))):
+        if names_time or (below and all(below) and not all(map(is_number, filter(None, cells)))):
             ranked.append((-sum(map(bool, rows[index])), not names_time, index))
-    return min(ranked)[-1] if ranked else None
-
-
-def _outer_cells(row: Sequence[str]) -> list[str]:
-    return [*row[:_CELLS_SEARCHED], *row[_CELLS_SEARCHED:][-_CELLS_SEARCHED:]]
-
-
-def _is_number(cell: str) -> bool:
-    return re.fullmatch(r"[-+\d.,\s]*", cell) is not None
+    if ranked:
+        return min(ranked)[-1]
+    by_position = any(isinstance(column, int) for column in time_columns)
+    readings = [
+        index
+        for index, has_one in zip(filled, dated, strict=True)
+        if (has_one or by_position) and any(map(is_number, _outer_cells(rows[index])))
+    ]
+    return readings[0] - 1 if len(readings) > 1 else None
 
 
 def has_date(row: Sequence[str], numeric: bool) -> bool:
     """Whether a row holds a date. `numeric` admits bare numbers, which may also be names."""
     return any(
-        parse_timestamp(cell) and (numeric or not cell.strip().isdecimal())
-        for cell in _outer_cells(row)
+        is_timestamp(cell) and (numeric or not is_number(cell)) for cell in _outer_cells(row)
     )
+
+
+def dated_columns(header: Sequence[str]) -> list[int]:
+    """The columns that are headed by dates or timestamps, if most are."""
+    if not has_date(header, numeric=False):
+        return []
+    found = [at for at, cell in enumerate(header) if is_timestamp(cell) and not is_number(cell)]
+    return found if len(found) >= max(_LEAST_DATED_COLUMNS, sum(map(bool, header)) / 2) else []
+
+
+def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, ...]:
+    """`header` with the units below it, and with the row that tells its columns apart."""
+    names = [*map(trimmed, header)]
+    for row in below:
+        cells = _fitted(row, len(names))
+        if not _are_distinct(names[1:]):
+            names = _spread(names)
+        names = [_with_line_below(name, cell) for name, cell in zip(names, cells, strict=True)]
+    only_units = all(map(_is_unit, names[1:]))
+    if _are_distinct([*filter(None, names)]) and not only_units:
+        return tuple(names)
+    for row in reversed(above):
+        cells = _fitted(row, len(names))
+        tops = ["", *_spread(cells[1:])]
+        joined = [_with_line_below(*pair) for pair in zip(tops, names, strict=True)]
+        if not cells[0] and any(cells) and _are_distinct(joined[1:]):
+            return (names[0], *joined[1:])
+    return tuple(names)
+
+
+def _with_line_below(name: str, cell: str) -> str:
+    if name and _is_unit(cell):
+        unit = meaning(cell).unit
+        return name if unit == meaning(name).unit else f"{name} ({unit})"
+    adds = not name or (not is_time(name) and (meaning(cell).tells or not meaning(name).unit))
+    return f"{name} {cell}".strip() if adds else name
+
+
+def _is_unit(cell: str) -> bool:
+    own = meaning(cell)
+    return bool(own.unit) and not own.tells and not own.rest
+
+
+def _fitted(row: Sequence[str], width: int) -> list[str]:
+    return [*map(trimmed, row), *[""] * width][:width]
+
+
+def _spread(cells: Sequence[str]) -> list[str]:
+    """A merged cell is saved as its text followed by empty cells."""
+    spread: list[str] = []
+    for cell in cells:
+        spread.append(cell or "".join(spread[-1:]))
+    return spread
+
+
+def _are_distinct(names: Sequence[str]) -> bool:
+    return len(set(names)) == len(names) and all(names)
+
+
+def _outer_cells(row: Sequence[str]) -> list[str]:
+    return [*row[:_CELLS_SEARCHED], *row[_CELLS_SEARCHED:][-_CELLS_SEARCHED:]]

@@ -5,13 +5,15 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.layouts.blocks import Block, gather
-from sim.meters.readings import DAY_S, HOUR_S, Quantity, Readings
+from sim.meters.readings import DAY_S, HOUR_S, Channel, Quantity, Readings
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import PADDING
 from sim.meters.timeline.zones import fixed_zone
@@ -31,6 +33,9 @@ _QUALITIES = frozenset("AEFNSV")
 # Spreadsheets and some retailers drop the empty cells that end a record.
 _SPARE_CELLS = [""] * 10
 
+_IMPLIED = -1
+"""The version of a day that has no record, which any record replaces."""
+
 _Record = tuple[int, list[str]]
 
 
@@ -46,6 +51,7 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
     """Import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
     blocks = []
     passed_over = set()
+    fitted: dict[tuple[str, int], set[Channel]] = {}
     for (line, stream), day in _days(file, opening, journal):
         home, suffix, unit = stream[1], stream[4].upper(), stream[7].upper()
         if suffix[:1] not in _DIRECTIONS:
@@ -59,6 +65,8 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
             )
         journal.understood("Unit", _UNITS[unit][0])
         blocks.append(_block(file.place, stream, day, journal))
+        suffixes = re.findall(r"[EB]\w", stream[2].upper())
+        fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
     if not blocks:
         raise InputError(
             f"{file.place} has no 300 records of import (E) or export (B). Ask for interval data."
@@ -71,7 +79,70 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
     journal.understood("Layout", "AEMO NEM12")
     journal.understood("Columns", "import from E channels; export from B channels")
     journal.understood("Interval label", "numbered from midnight")
+    blocks += _unrecorded_days(file.place, blocks, fitted, journal)
     return gather(blocks, file.place, "line", fixed_zone(_MARKET_OFFSET_S))
+
+
+def latest_versions(batches: list[Readings], journal: Journal) -> list[Readings]:
+    """`batches` without the days that were issued again later, in the same file or another."""
+    records = []
+    for index, batch in enumerate(batches):
+        if batch.version is not None:
+            clock_s = batch.stamps.clock_s[batch.stamps.codes]
+            rows = np.flatnonzero(clock_s % DAY_S == 0)
+            own = {"batch": index, "row": rows, "day": clock_s[rows] // DAY_S}
+            own |= {
+                "home": np.array(batch.homes)[batch.home_codes[rows]],
+                "version": batch.version[rows],
+            }
+            own |= {
+                "channel": str(batch.series[0].channel),
+                "end": np.append(rows[1:], len(clock_s)),
+            }
+            records.append(pd.DataFrame(own))
+    if not records:
+        return batches
+    days = pd.concat(records, ignore_index=True)
+    latest = days.groupby(["home", "channel", "day"]).version.transform("max")
+    batches = list(batches)
+    for index, old in days[(days.version < latest) & (days.version != 0)].groupby("batch"):
+        keep = np.ones(len(batches[index].lines), bool)
+        for first, end in zip(old.row, old.end, strict=True):
+            keep[first:end] = False
+        sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
+        journal.found(batches[index].place, sentence, old.day[old.version > 0].to_numpy(), "record")
+        batches[index] = batches[index].only(keep)
+    return [batch for batch in batches if len(batch.lines)]
+
+
+def _channel(suffix: str) -> Channel:
+    return Channel(_DIRECTIONS[suffix[0]], "" if suffix[1:] == "1" else suffix)
+
+
+def _unrecorded_days(
+    place: str, blocks: list[Block], fitted: dict[tuple[str, int], set[Channel]], journal: Journal
+) -> list[Block]:
+    """A channel with no record is a gap if the day's NMIConfiguration lists it, and else zero."""
+    recorded = {(one.home, one.start_s[0], one.channel) for one in blocks}
+    examples: dict[str, dict[Channel, Block]] = {}
+    for block in blocks:
+        examples.setdefault(block.home, {})[block.channel] = block
+    added = []
+    for (home, midnight_s), channels in fitted.items():
+        for channel, like in examples[home].items():
+            if (home, midnight_s, channel) not in recorded:
+                lost = channel in channels or not channels
+                own = replace(
+                    like, start_s=like.start_s - like.start_s[0] + midnight_s, version=_IMPLIED
+                )
+                energy_kwh = np.full(len(like.lines), np.nan if lost else 0.0)
+                added.append(
+                    replace(own, energy_kwh=energy_kwh, estimated=np.zeros_like(own.estimated))
+                )
+    days = [(one.start_s[0] + _MARKET_OFFSET_S) // DAY_S for one in added if one.energy_kwh[0] == 0]
+    sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
+    journal.found(place, sentence, np.array(days, int))
+    return added
 
 
 def _divides_a_day(minutes: str) -> bool:
@@ -154,15 +225,17 @@ def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) 
     qualities = np.array([str(reading.quality_method)[:1].upper() for reading in readings])
     values = np.array([reading.read_value for reading in readings], float)
     values[qualities == "N"] = np.nan
-    estimated = int(np.isin(qualities, ["E", "F", "S"]).sum())
-    journal.about(place, "used {count} marked as estimated or substituted.", estimated, "reading")
     midnight_s = calendar.timegm(readings[0].t_start.timetuple()) - _MARKET_OFFSET_S
+    sentence = "used {count} of a day marked V that no 400 record covers, on {days}."
+    journal.found(place, sentence, [readings[0].t_start.date()] * int(np.sum(qualities == "V")))
+    updated = cells[count + 5]
     return Block(
         home=stream[1],
-        quantity=_DIRECTIONS[stream[4][0].upper()],
-        register=stream[4].upper(),
+        channel=_channel(stream[4].upper()),
         lines=np.full(count, line, np.int32),
         start_s=midnight_s + step_s * np.arange(count),
         duration_s=np.full(count, step_s, np.int32),
         energy_kwh=values * _UNITS[stream[7].upper()][1],
+        estimated=np.isin(qualities, ["E", "F", "S"]),
+        version=int(updated.ljust(14, "0")) if re.fullmatch(r"[0-9]{8,14}", updated) else 0,
     )

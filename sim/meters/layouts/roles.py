@@ -1,199 +1,235 @@
-"""Which columns hold the times, the homes and each quantity: the user's word, else the header's."""
+"""Which columns hold the times, the homes, the units and the qualities."""
 
 import difflib
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
+import numpy as np
+
+from scheduling.arrays import Flags
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.layouts import headers
-from sim.meters.readings import QUANTITIES, Quantity
-from sim.meters.tables.table import Table, distinct_values, normalised
-from sim.meters.tables.times import parse_clock, parse_timestamp
+from sim.meters.layouts import vocabulary
+from sim.meters.layouts.vendors import Vendor
+from sim.meters.layouts.vocabulary import HOME_KINDS, is_time, kinds, label_in, meaning
+from sim.meters.readings import QUANTITIES
+from sim.meters.tables.numbers import is_missing, is_number
+from sim.meters.tables.table import Table, as_key, normalised
+from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
 from sim.scenario.data_section import Role
 from sim.text.wording import listed, quoted
 
-_BRACKETED_UNIT = r"\s*(?:[(\[]k?wh?[)\]])?"
-_NAMED = r"(?P<quantity>load|pv|net|import|export)(?:[ _]*[(\[]?k?wh?[)\]]?)?"
-_HOME_AND_QUANTITY = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(?P<home>.+?)[ _:.-]+{_NAMED}",
-        rf"{_NAMED}[ _:.-]+(?P<home>.+?){_BRACKETED_UNIT}",
+BRACKETED_UNIT = r"\s*(?:[(\[]k?wh?[)\]])?"
+_CALENDAR = ("year", "month", "day", "hour", "minute")
+
+
+@dataclass(frozen=True)
+class Context:
+    """A table, with who has a say on its columns."""
+
+    table: Table
+    vendor: Vendor
+    journal: Journal
+
+    def wishes(self, role: Role) -> list[str | int]:
+        """What the vendor's layout has for `role`, else what `data.columns` has."""
+        if role in self.vendor.columns:
+            return [self.vendor.columns[role]]
+        return [] if self.vendor.fixed else self.journal.mapped(role)
+
+    def wished_columns(self, role: Role) -> list[int]:
+        """The one column for each of the `wishes`."""
+        return [self.column(wish, role) for wish in self.wishes(role)]
+
+    def matches(self, wish: str | int) -> list[int]:
+        """The columns with this number from 1, or this header with or without its unit."""
+        header = self.table.header
+        if isinstance(wish, int):
+            return [wish - 1] if 0 < wish <= len(header) else []
+        exact = [at for at, name in enumerate(header) if as_key(name) == as_key(wish)]
+        pattern = re.compile(re.escape(normalised(wish)) + BRACKETED_UNIT)
+        return exact or [
+            at for at, name in enumerate(header) if pattern.fullmatch(normalised(name))
+        ]
+
+    def column(self, wish: str | int, role: Role, cells: Sequence[str] = ()) -> int:
+        """The one column that `wish` means. An error also offers the nearest of `cells`."""
+        found, place = self.matches(wish), self.table.place
+        if len(found) == 1:
+            return found[0]
+        key = f"data.columns.{role} = {wish if isinstance(wish, int) else quoted(wish)}"
+        if found:
+            raise InputError(
+                f"{place} has {len(found)} columns for {key}. Give the number of the right one "
+                f"instead: {' or '.join(str(at + 1) for at in found[:8])}."
+            )
+        near = difflib.get_close_matches(str(wish), [*self.table.header, *cells], n=8, cutoff=0)
+        raise InputError(
+            f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
+            f"columns have the numbers 1 to {len(self.table.header)}."
+        )
+
+    def handle(self, column: int) -> str | int:
+        """What a key can call the column: its header if that is its alone, else its number."""
+        name = self.table.header[column]
+        return name if name and "*" not in name and len(self.matches(name)) == 1 else column + 1
+
+    def described(self, column: int) -> str:
+        """The column, for a message."""
+        name, handle = self.table.header[column], self.handle(column)
+        if isinstance(handle, str):
+            return quoted(name)
+        return f"{quoted(name)} (column {handle})" if name else f"the unnamed column {handle}"
+
+    def filled_sample(self, column: int) -> list[str]:
+        """Some of a column's different cells, but for the empty ones."""
+        return [cell for cell in self.table.sample(column) if not is_missing(cell)]
+
+    def empty_cells(self, column: int) -> int:
+        """How many of a column's cells hold no value."""
+        texts, codes = self.table.distinct(column)
+        return int(np.array([*map(is_missing, texts)])[codes].sum())
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most cells that are filled hold numbers."""
+        cells = self.filled_sample(column)
+        return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def time_columns(context: Context) -> list[int]:
+    """One column of timestamps; a date and a time; or year, month, day, hour and perhaps minute."""
+    table = context.table
+    if wished := context.wished_columns("timestamp"):
+        if len(wished) not in (1, 2, 4, 5):
+            raise InputError(
+                "data.columns.timestamp takes one column; or a date and a time; or year, month, "
+                "day, hour and perhaps minute."
+            )
+        return wished
+    plain = [*map(normalised, table.header)]
+    order = sorted(
+        range(len(plain)), key=lambda at: ("start", None, "end").index(label_in(table.header[at]))
     )
-]
+    named = [at for at in order if is_time(table.header[at])]
+    likely = (at for at in order if at in named or _mentions_time(table.header[at]))
+    found = _first_of_kinds(table, named)
+    if len(found) < 2 and not (found and time_kind(table, found[0]) == "timestamp"):
+        if set(_CALENDAR[:4]) <= set(plain):
+            return [plain.index(name) for name in _CALENDAR if name in plain]
+        found = _first_of_kinds(table, [*likely]) or found
+    if not found:
+        written = [at for at in range(min(len(plain), 12)) if not context.holds_numbers(at)]
+        found = _first_of_kinds(table, written) or _first_of_kinds(table, [0]) or named[:1]
+    if not found:
+        raise InputError(
+            f"{table.place} has no column of timestamps among {quoted_list(table.header)}. "
+            "Name it in data.columns.timestamp."
+        )
+    return found
 
 
-class Column(NamedTuple):
-    """A column of readings, or a sensor."""
-
-    position: int
-    quantity: Quantity
-    home: str | None = None
-    """Set where the column belongs to one home."""
+def _mentions_time(header: str) -> bool:
+    own = kinds(header, "times")
+    timed = bool(own & {"time", "span"}) and "clerical" not in own
+    return timed and not meaning(header).unit and not re.search(r"\d", header)
 
 
-def named_column(place: str, names: Sequence[str], wanted: str, role: Role) -> int:
-    """The one column called `wanted`, in any letter case."""
-    plain = [normalised(name) for name in names]
-    count = plain.count(normalised(wanted))
-    if count == 1:
-        return plain.index(normalised(wanted))
-    key = f"data.columns.{role} = {quoted(wanted)}"
-    if count:
-        raise InputError(f"{place} has {count} columns for {key}. Rename all but one.")
-    near = difflib.get_close_matches(wanted, names, n=8, cutoff=0)
-    raise InputError(f"{place} has nothing for {key}. The nearest names are {_quoted_list(near)}.")
-
-
-def time_columns(table: Table, journal: Journal) -> list[int]:
-    """One column of timestamps, or one of dates and one of times."""
-    if wanted := journal.mapped("timestamp"):
-        if len(wanted) > 2:
-            raise InputError("data.columns.timestamp takes one header, or two: date, then time.")
-        return [named_column(table.place, table.header, name, "timestamp") for name in wanted]
-    named = [index for index, header in enumerate(table.header) if headers.is_time(header)]
-    named.sort(
-        key=lambda index: ("start", None, "end").index(headers.label_in(table.header[index]))
-    )
-    kinds = {index: _time_kind(table, index) for index in named or [0]}
-    first = {kind: index for index, kind in reversed(kinds.items())}
+def _first_of_kinds(table: Table, columns: list[int]) -> list[int]:
+    first = {time_kind(table, at): at for at in reversed(columns)}
     if "timestamp" in first:
         return [first["timestamp"]]
-    if "date" in first:
-        return [first[kind] for kind in ("date", "time") if kind in first]
-    if named:
-        return named[:1]
-    raise InputError(
-        f"{table.place} has no column of timestamps among {_quoted_list(table.header)}. "
-        "Name it in data.columns.timestamp."
-    )
+    return [first[kind] for kind in ("date", "time") if kind in first] if "date" in first else []
 
 
-def home_column(table: Table, journal: Journal) -> int | None:
-    """The column of homes' names, if there is one."""
-    if wanted := journal.mapped("home"):
-        if len(wanted) > 1:
-            raise InputError("data.columns.home takes one header. Give only one.")
-        return named_column(table.place, table.header, wanted[0], "home")
-    named = [index for index, header in enumerate(table.header) if headers.is_home(header)]
-    named = [index for index in named if normalised(table.header[index]) == "home"] or named
-    if len(named) > 1:
-        raise InputError(
-            f"{table.place}: {_quoted_list([table.header[index] for index in named])} might each "
-            "name the homes. Choose one in data.columns.home."
-        )
-    return named[0] if named else None
-
-
-def mapped_columns(place: str, names: dict[int, str], journal: Journal) -> list[Column]:
-    """The columns that `data.columns` gives for quantities. A * stands for a home's name."""
-    wishes = [(wanted, quantity) for quantity in QUANTITIES for wanted in journal.mapped(quantity)]
-    # The more exact wish goes first, so that "*" takes only what "* PV" leaves.
-    wishes.sort(key=lambda wish: ("*" in wish[0], -len(wish[0])))
-    free = dict(names)
-    columns = []
-    for wanted, quantity in wishes:
-        found = []
-        if "*" in wanted:
-            before, after = map(re.escape, wanted.strip().split("*", 1))
-            pattern = re.compile(f"{before}(.+?){after}{_BRACKETED_UNIT}", re.IGNORECASE)
-            matches = {position: pattern.fullmatch(name) for position, name in free.items()}
-            found = [Column(at, quantity, hit[1].strip()) for at, hit in matches.items() if hit]
-        if not found:
-            index = named_column(place, [*free.values()], wanted, quantity)
-            found = [Column([*free][index], quantity)]
-        for column in found:
-            del free[column.position]
-        columns += found
-    return columns
-
-
-def value_columns(table: Table, free: dict[int, str], wide: bool, journal: Journal) -> list[Column]:
-    """The readings among the `free` columns. `wide` admits one column for each home."""
-    given = mapped_columns(table.place, free, journal)
-    if any(column.home for column in given):
-        if not wide or not all(column.home for column in given):
-            raise InputError(
-                f"{table.place}: a * in data.columns stands for a home's name in a header. Use it "
-                "for every quantity or for none, and only where no column names the homes."
-            )
-        return given
-    taken = {column.position for column in given}
-    found = [
-        Column(position, quantity)
-        for position, name in free.items()
-        if position not in taken and (quantity := headers.quantity_in(name))
-    ]
-    if given or found:
-        return _best_set(table, free, given, found)
-    if wide and (columns := _columns_of_homes(table, free, journal)):
-        return columns
-    raise InputError(
-        f"{table.place}: none of {_quoted_list([*free.values()]) or 'its columns'} is known as "
-        'load, PV or net demand. Name them, as in data.columns = {load = "Used", pv = "Made"}. '
-        'For one column for each home, set data.columns = {net = "*"}.'
-    )
-
-
-def _best_set(
-    table: Table, free: dict[int, str], given: list[Column], found: list[Column]
-) -> list[Column]:
-    """What the user named, completed by the recognised columns that tell the most."""
-    named = {column.quantity for column in given}
-    known = named | {column.quantity for column in found}
-    demands: list[set[Quantity]] = [{"net"}, {"import", "export"}]
-    demands.insert(0 if "pv" in known else 2, {"load"})
-    # A load beside an export alone may be a load or an import, so it must not lose silently.
-    if "import" not in known and "load" in known and not named & {"export"}:
-        demands.remove({"import", "export"})
-    demand = next((one for pool in (named, known) for one in demands if one & pool), set())
-    wanted = (demand | {"pv"}) - named
-    chosen = given + [column for column in found if column.quantity in wanted]
-    for quantity in wanted:
-        rivals = [free[column.position] for column in chosen if column.quantity == quantity]
-        if len(rivals) > 1:
-            raise InputError(
-                f"{table.place}: {_quoted_list(rivals)} might each be the {quantity}. Choose one "
-                f"in data.columns.{quantity}, or list those that add up."
-            )
-    if not given and [column.quantity for column in chosen] == ["load"] and len(free) > 1:
-        load = free[chosen[0].position]
-        raise InputError(
-            f"{table.place} has {quoted(load)}, but none of "
-            f"{_quoted_list([name for name in free.values() if name != load])} is known as PV. "
-            f"Name it in data.columns.pv; or, if {quoted(load)} is what the grid supplies, name "
-            "that in data.columns.import or data.columns.net."
-        )
-    return chosen
-
-
-def _columns_of_homes(table: Table, free: dict[int, str], journal: Journal) -> list[Column]:
-    """Headers such as 12_load_kw; or bare names in a file or sheet called after a quantity."""
-    columns = []
-    for position, name in free.items():
-        match = next(filter(None, (form.fullmatch(name) for form in _HOME_AND_QUANTITY)), None)
-        if match and (quantity := headers.quantity_in(match["quantity"])):
-            columns.append(Column(position, quantity, match["home"]))
-    if columns or not (quantity := headers.quantity_in(table.name)):
-        return columns
-    journal.about(table.place, f"going by its name, each column is the {quantity} of one home.")
-    return [
-        Column(position, quantity, re.sub(f"{_BRACKETED_UNIT}$", "", name, flags=re.IGNORECASE))
-        for position, name in free.items()
-    ]
-
-
-def _time_kind(table: Table, column: int) -> str:
-    values, _ = distinct_values(table.columns[column])
-    texts = [str(value) for value in values[:200].to_pylist()]
-    stamps = [stamp for stamp in map(parse_timestamp, texts) if stamp]
-    if stamps:
+def time_kind(table: Table, column: int) -> str:
+    """ "timestamp", "date", "time", or nothing."""
+    texts = [text for text in table.sample(column) if re.search(r"\d", text)]
+    texts = [text if parse_timestamp(text) else range_start(text) for text in texts]
+    if stamps := [stamp for stamp in map(parse_timestamp, texts) if stamp]:
         timed = any(clock and clock.seconds % 86400 for _, clock in stamps)
         return "timestamp" if timed else "date"
     return "time" if any(map(parse_clock, texts)) else ""
 
 
-def _quoted_list(names: Sequence[str]) -> str:
+def home_columns(context: Context, free: list[int]) -> tuple[int | None, int | None]:
+    """The column of homes' names, and one that names the meters of a home."""
+    table = context.table
+    wished = context.wished_columns("home")
+    if len(wished) > 1:
+        raise InputError("data.columns.home takes one header. Give only one.")
+    if (
+        wished
+        and normalised(table.header[wished[0]]) != "home"
+        and _names_channels(context, wished[0])
+    ):
+        raise InputError(
+            f"{table.place}: {context.described(wished[0])} says what was measured, and not in "
+            "which home. Remove data.columns.home."
+        )
+    roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
+    given = (context.journal.settings.columns or {}).keys() & roles
+    taken = {at for role in given for wish in context.wishes(role) for at in context.matches(wish)}
+    by_kind: dict[str, list[int]] = {kind: [] for kind in HOME_KINDS}
+    for at in free:
+        kind = vocabulary.home_kind(table.header[at])
+        if kind and at not in (*taken, *wished) and _may_name_homes(context, at, kind):
+            by_kind[kind].append(at)
+    exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
+    best = wished or exact or next(filter(None, by_kind.values()), [])
+    if len(best) > 1:
+        context.journal.ask(
+            "columns.home",
+            f"{table.place}: {listed([*map(context.described, best)])} might each name the homes. "
+            "Choose one in data.columns.home.",
+            context.handle(best[0]),
+        )
+    meters = [at for at in by_kind["meter"] if at not in best]
+    return next(iter(best), None), next(iter(meters), None)
+
+
+def _may_name_homes(context: Context, column: int, kind: str) -> bool:
+    if kind == "home":
+        return True
+    cells = context.filled_sample(column)
+    measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell)) for cell in cells)
+    return 2 * measured < len(cells) and not _names_channels(context, column)
+
+
+def _names_channels(context: Context, column: int) -> bool:
+    cells = context.filled_sample(column)
+    return len(cells) > 1 and all(meaning(cell).tells and len(cell) > 2 for cell in cells)
+
+
+def is_unit_column(context: Context, column: int) -> bool:
+    """Whether every cell is a unit, of energy or of something else."""
+    cells = context.filled_sample(column)
+    own = [meaning(cell) for cell in cells if len(vocabulary.words(cell)) <= 2]
+    units = [one for one in own if one.other or (one.unit and not one.tells and not one.rest)]
+    headed = "unit" in kinds(context.table.header[column], "columns")
+    return 0 < len(cells) == len(units) and (headed or any(one.unit for one in units))
+
+
+def estimated_rows(context: Context, column: int) -> Flags | None:
+    """The rows that a column marks as estimated. None if it is no column of qualities."""
+    header = context.table.header[column]
+    of_qualities = "quality" in kinds(header, "columns")
+    if not of_qualities and not any(
+        "estimated" in kinds(cell, "cells") for cell in context.table.sample(column)
+    ):
+        return None
+    marks = {*context.vendor.estimated}
+    if kinds(header, "cells") & {"estimated"}:
+        marks |= {"true", "yes", "y", "1"}
+    texts, codes = context.table.distinct(column)
+    own = [(normalised(text), kinds(text, "cells")) for text in texts]
+    marked = [
+        "estimated" in found or (of_qualities and (found == {"mark"} or text in marks))
+        for text, found in own
+    ]
+    return np.array(marked, bool)[codes]
+
+
+def quoted_list(names: Sequence[str]) -> str:
+    """Headers or cells, for a message."""
     return listed([quoted(name[:50]) for name in names], most=8)

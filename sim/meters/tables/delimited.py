@@ -18,7 +18,7 @@ from sim.meters.tables.table import (
     HeaderFinder,
     Table,
     trimmed,
-    without_repeats,
+    without_empty_rows,
 )
 from sim.text import limits
 from sim.text.wording import printable
@@ -61,9 +61,11 @@ def find_opening(lines: list[str], find_header: HeaderFinder) -> Opening | None:
         if index is None:
             continue
         # A delimiter at the end of every data line adds a column that the header lacks.
-        width = max(len(rows[index]), min((len(row) for row in rows[index + 1 :][:2]), default=0))
-        opening = Opening(delimiter, rows[: index + 1], parsed[index][1], width)
-        if len(rows[index]) > 1:
+        head = rows[: index + 1]
+        below = [len(row) for row in rows[index + 1 :][:2]]
+        width = max(len(head[-1]) if head else 0, min(below, default=0))
+        opening = Opening(delimiter, head, parsed[index][1] if head else 0, width)
+        if width > 1 and (not head or len(head[-1]) != 1 or min(below, default=0) > 1):
             return opening
         narrow = opening
     return narrow
@@ -108,7 +110,7 @@ def read_delimited(file: DataFile, opening: Opening) -> Table:
                 "Look for a quotation mark that is never closed."
             ) from error
     lines = np.arange(len(cells) + len(ragged), dtype=np.int32) + opening.head_lines + 1
-    header = [*opening.head[-1], *[""] * opening.width][: opening.width]
+    header = [*(opening.head or [[]])[-1], *[""] * opening.width][: opening.width]
     table = Table(
         file.place,
         file.stem,
@@ -116,13 +118,14 @@ def read_delimited(file: DataFile, opening: Opening) -> Table:
         tuple(cells.columns),
         np.delete(lines, np.array([*ragged], int) - 1),
         opening.delimiter,
+        opening.head,
     )
     if len(cells) and cells.columns[-1][-1].as_py().endswith("\n"):
         raise _unclosed_quote(table.at(-1))
     if ragged:
         texts = {number + opening.head_lines: text for number, text in ragged.items()}
         table = _with_ragged_rows(table, texts)
-    return without_repeats(table, opening.head)
+    return without_empty_rows(table)
 
 
 class _Utf8Body(io.RawIOBase):

@@ -6,6 +6,7 @@ import glob
 import gzip
 import lzma
 import os
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -30,6 +31,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
 }
 _PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip"}
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".nem12", ".xml", ".xlsx", ".parquet", ".pq"}
+_JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
+_JSON_OPENING = re.compile(rb'\{\s*["}]|\[\s*[\[\]{]')
 _READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _CHUNK_BYTES = 4 * 2**20
 
@@ -51,7 +54,7 @@ class DataFile:
     def stem(self) -> str:
         """The name without the endings of its format and compression."""
         name = PurePosixPath(self.name)
-        while name.suffix.lower() in _PACKED_SUFFIXES | _DATA_SUFFIXES:
+        while name.suffix.lower() in _PACKED_SUFFIXES | _DATA_SUFFIXES | _JSON_SUFFIXES:
             name = PurePosixPath(name.stem)
         return unicodedata.normalize("NFC", str(name))
 
@@ -85,7 +88,11 @@ class DataFile:
     @property
     def encoding_doubt(self) -> str:
         """What to tell the user if the code page was guessed."""
-        guess = self.kind == "text" and not self.code_page and LEGACY_ENCODINGS.get(self.encoding)
+        guess = (
+            self.kind in ("text", "json")
+            and not self.code_page
+            and LEGACY_ENCODINGS.get(self.encoding)
+        )
         return (
             f"read as {guess}, which is a guess. If names look wrong, set data.encoding to the "
             'code page, such as "cp1250".'
@@ -94,7 +101,7 @@ class DataFile:
         )
 
     @cached_property
-    def kind(self) -> Literal["parquet", "workbook", "xml", "text"]:
+    def kind(self) -> Literal["parquet", "workbook", "xml", "json", "text"]:
         """The format, by content and not by name."""
         with self.open() as stream:
             start = stream.read(256)
@@ -107,6 +114,8 @@ class DataFile:
         if start.startswith(b"PK\x03\x04"):
             return "workbook"
         opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        if _JSON_OPENING.match(opening):
+            return "json"
         return "xml" if opening.startswith(b"<") else "text"
 
 
@@ -196,9 +205,13 @@ def _data_names(names: list[str], place: str, notes: list[str]) -> list[str]:
     visible.sort(key=natural_key)
     suffixes = _DATA_SUFFIXES | _PACKED_SUFFIXES
     data = [name for name in visible if PurePosixPath(name).suffix.lower() in suffixes]
+    # Beside tables, a JSON file is more likely a description of them.
+    data = data or [
+        name for name in visible if PurePosixPath(name).suffix.lower() in _JSON_SUFFIXES
+    ]
     if not data:
         raise InputError(
-            f"{place} holds no CSV, xlsx, Parquet or XML file. "
+            f"{place} holds no CSV, xlsx, Parquet, XML or JSON file. "
             'For files in folders below it, use a glob such as "**/*.csv".'
         )
     if others := sorted(set(visible) - set(data), key=natural_key):

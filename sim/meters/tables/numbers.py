@@ -1,7 +1,8 @@
 """Numbers as people write them: either decimal mark, grouped thousands, words for missing."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -14,33 +15,47 @@ from sim.text.wording import quoted
 
 LARGEST_VALUE = 1e15
 """No meter counts further, and sums of squares stay far from overflow."""
-_MISSING = pa.array(
-    [
-        *("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"),
-        *("unavailable", "unknown"),
-    ]
+_MISSING = (
+    *("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"),
+    *("unavailable", "unknown"),
 )
+_NUMBER = re.compile(r"[-+−]?(?:\d[\d\s'’]*)?(?:[.,]\d{3})*(?:[.,]\d*)?(?<=[\d.])(?:[eE][-+]?\d+)?")
 _GROUP_MARKS = {".": ",", ",": "."}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _ROWS_AT_ONCE = 1_000_000
 
 
 def read_numbers(
-    table: Table, columns: Sequence[int], decimal_mark: str | None, remedy: str
+    table: Table,
+    columns: Sequence[int],
+    decimal_mark: str | None,
+    remedy: str,
+    ask: Callable[[str, str], None] | None = None,
 ) -> list[Floats]:
     """The `columns` as floats, NaN where a cell is empty or says that it is missing.
 
-    `remedy` ends the message for a table whose numbers fit both decimal marks.
+    `remedy` ends the message for a table whose numbers fit both decimal marks. With `ask`, that
+    message and the likelier mark go there, and reading goes on.
     """
     # Between commas, or in typed cells, a point can only be a decimal mark.
     mark = decimal_mark
     if mark is None and table.delimiter not in (",", ""):
-        mark = _find_decimal_mark(table, columns, remedy)
+        mark = _find_decimal_mark(table, columns, remedy, ask)
     if mark != ",":
         with contextlib.suppress(pa.ArrowException):
             return [_finite(table, index, _plain_floats(table.columns[index])) for index in columns]
-    mark = mark or _find_decimal_mark(table, columns, remedy)
+    mark = mark or _find_decimal_mark(table, columns, remedy, ask)
     return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that its value is missing."""
+    return cell.strip(PADDING).lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return _NUMBER.fullmatch(cell.strip(PADDING)) is not None
 
 
 def is_numeric(column: pa.ChunkedArray) -> bool:
@@ -66,7 +81,7 @@ def _texts(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
             text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
         text = pc.utf8_trim(text, PADDING)
-        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING), None, text)
+        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), None, text)
 
 
 def _pattern(mark: str) -> str:
@@ -74,7 +89,9 @@ def _pattern(mark: str) -> str:
     return rf"^[+-]?((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?$"
 
 
-def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str:
+def _find_decimal_mark(
+    table: Table, columns: Sequence[int], remedy: str, ask: Callable[[str, str], None] | None
+) -> str:
     """The mark of the first number that fits only one, else the usual one for the delimiter."""
     doubtful = None
     unmarked = False
@@ -97,10 +114,15 @@ def _find_decimal_mark(table: Table, columns: Sequence[int], remedy: str) -> str
     # Beside a 987, a 1,234 is as likely to be a thousand as to be one.
     if usual in cell and (not unmarked or table.delimiter in (",", "")):
         return usual
-    raise InputError(
+    question = (
         f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "
         f"and no other number tells which. {remedy}"
     )
+    if ask is None:
+        raise InputError(question)
+    likelier = "," if ("," in cell) != unmarked else "."
+    ask(question, likelier)
+    return likelier
 
 
 def _written_floats(table: Table, index: int, mark: str) -> Floats:

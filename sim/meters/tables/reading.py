@@ -2,6 +2,7 @@
 
 from sim.meters.tables.delimited import find_opening, first_lines, read_delimited
 from sim.meters.tables.files import DataFile
+from sim.meters.tables.records import read_records
 from sim.meters.tables.table import HEADER_SEARCH_ROWS, HeaderFinder, Table, table_from_rows
 from sim.meters.tables.typed import read_parquet, read_sheets
 from sim.text.wording import quoted, shown
@@ -11,6 +12,8 @@ def read_tables(file: DataFile, find_header: HeaderFinder, notes: list[str]) -> 
     """One table for a file, or one for each sheet. None where no header is found."""
     if file.kind == "parquet":
         return [read_parquet(file)]
+    if file.kind == "json":
+        return [read_records(file)]
     if file.kind != "workbook":
         opening = find_opening(first_lines(file), find_header)
         return [read_delimited(file, opening)] if opening else []

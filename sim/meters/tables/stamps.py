@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ import pyarrow as pa
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, Stamps
+from sim.meters.readings import DAY_S, HOUR_S, Label, Stamps
 from sim.meters.tables.table import Table, distinct_values
-from sim.meters.tables.times import Clock, WrittenDate, parse_clock, parse_timestamp
+from sim.meters.tables.times import Clock, WrittenDate, parse_clock, parse_timestamp, range_starts
+from sim.meters.timeline.zones import clock_seconds, named_zone, possible_instants
 from sim.text.wording import quoted
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -22,18 +24,38 @@ _MIDNIGHT = Clock(0, None)
 
 
 def read_stamps(
-    table: Table, columns: Sequence[int], journal: Journal, usual_order: str | None = None
+    table: Table,
+    columns: Sequence[int],
+    journal: Journal,
+    label: Label | None = None,
+    usual_order: str | None = None,
 ) -> Stamps:
-    """The timestamps in one column, or in a column of dates and one of times.
+    """The timestamps in one column; in a date and a time; or in year, month, day, hour and minute.
 
-    `usual_order` is the order of a date's parts that the layout prescribes.
+    `label` is what the header says, and `usual_order` the order of a date's parts that the layout
+    prescribes.
     """
     if len(columns) == 1 and pa.types.is_timestamp(table.columns[columns[0]].type):
-        return _typed_stamps(table, columns[0])
-    texts, codes = table.distinct(columns[0])
+        stamps = _typed_stamps(table, columns[0])
+    else:
+        stamps = _written_stamps(table, columns, journal, usual_order)
+    if stamps.labelled_by == "format":
+        return stamps
+    if "start" not in (label, journal.settings.interval_label) and _midnight_ends_its_date(stamps):
+        journal.about(table.place, "00:00 comes last on each date, so it is read as 24:00.")
+        clock_s = stamps.clock_s + DAY_S * (stamps.clock_s % DAY_S == 0)
+        stamps = replace(stamps, clock_s=clock_s, label="end", labelled_by="hour 24")
+    return replace(stamps, label=label, labelled_by="header") if label else stamps
+
+
+def _written_stamps(
+    table: Table, columns: Sequence[int], journal: Journal, usual_order: str | None
+) -> Stamps:
+    texts, codes = _joined(table, columns[:3] if len(columns) > 2 else columns[:1], "-")
     cell = _cell_namer(table, texts, codes)
+    starts = range_starts(texts)
     dates, clocks = [], []
-    for code, text in enumerate(texts):
+    for code, text in enumerate(starts or texts):
         parsed = parse_timestamp(text)
         if parsed is None:
             raise InputError(
@@ -42,27 +64,91 @@ def read_stamps(
             )
         dates.append(parsed[0])
         clocks.append(parsed[1] or _MIDNIGHT)
-    days = _days_since_1970(dates, cell, journal, usual_order)
-    if len(columns) > 1:
-        texts, time_codes = table.distinct(columns[1])
+    day_s = DAY_S * _days_since_1970(dates, cell, journal, usual_order)
+    if len(columns) == 1:
+        stamps = Stamps(day_s + _seconds(clocks), codes, _offsets_s(clocks, cell))
+    else:
+        day_s += _seconds(clocks) // DAY_S * DAY_S
+        texts, time_codes = _joined(table, columns[3:] or columns[1:], ":")
         cell = _cell_namer(table, texts, time_codes)
-        times = [_time_of_day(text, code, cell) for code, text in enumerate(texts)]
-        offset_s = _offsets_s(times, cell)
-        codes, pairs = pd.factorize(codes.astype(np.int64) * len(times) + time_codes)
-        date_index, time_index = np.divmod(pairs, len(times))
-        clock_s = (days + _seconds(clocks) // DAY_S)[date_index] * DAY_S
-        return Stamps(
-            clock_s + _seconds(times)[time_index],
-            codes.astype(np.int32),
-            None if offset_s is None else offset_s[time_index],
-            has_hour_24=any(time.is_hour_24 for time in times),
-        )
-    return Stamps(
-        days * DAY_S + _seconds(clocks),
-        codes,
-        _offsets_s(clocks, cell),
-        has_hour_24=any(clock.is_hour_24 for clock in clocks),
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + time_codes)
+        codes, (date_index, time_index) = codes.astype(np.int32), np.divmod(pairs, len(texts))
+        if step_s := numbered_step_s(texts):
+            ends_s = step_s * np.array(texts, int)[time_index]
+            return _numbered(table, day_s[date_index], ends_s, step_s, codes, journal)
+        starts = range_starts(texts)
+        clocks = [_time_of_day(text, code, cell) for code, text in enumerate(starts or texts)]
+        offset_s = _offsets_s(clocks, cell)
+        clock_s = day_s[date_index] + _seconds(clocks)[time_index]
+        stamps = Stamps(clock_s, codes, None if offset_s is None else offset_s[time_index])
+    if stamps.offset_s is None:
+        # One time may have two spellings, as a range has when the clocks go back.
+        index, clock_s = pd.factorize(stamps.clock_s)
+        if len(clock_s) < len(index):
+            stamps = Stamps(clock_s, index.astype(np.int32)[stamps.codes])
+    if starts:
+        return replace(stamps, label="start", labelled_by="format")
+    if any(clock.is_hour_24 for clock in clocks):
+        return replace(stamps, label="end", labelled_by="hour 24")
+    return stamps
+
+
+def _joined(table: Table, columns: Sequence[int], joint: str) -> tuple[list[str], Ints]:
+    texts, codes = table.distinct(columns[0])
+    for column in columns[1:]:
+        more, more_codes = table.distinct(column)
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(more) + more_codes)
+        texts = [f"{texts[pair // len(more)]}{joint}{more[pair % len(more)]:0>2}" for pair in pairs]
+    return texts, codes
+
+
+def numbered_step_s(texts: Sequence[str]) -> int | None:
+    """The step, if `texts` number a day's intervals from 1."""
+    if not texts or not all(text.isdecimal() and len(text) <= 3 for text in texts):
+        return None
+    numbers = set(map(int, texts))
+    steps_s = (
+        s for s in (3600, 1800, 900, 600, 300) if max(numbers) * s in (DAY_S, DAY_S + HOUR_S)
     )
+    return next(steps_s, None) if numbers == set(range(1, max(numbers) + 1)) else None
+
+
+def _numbered(
+    table: Table, day_s: Ints, ends_s: Ints, step_s: int, codes: Ints, journal: Journal
+) -> Stamps:
+    """Intervals that are counted on through a clock change need the zone to be placed."""
+    stamps = Stamps(day_s + ends_s - step_s, codes, label="start", labelled_by="format")
+    length_s = pd.Series(ends_s).groupby(day_s).transform("max").to_numpy()
+    days = pd.to_datetime(day_s, unit="s")
+    short = (length_s == DAY_S - HOUR_S) & (days.day_of_week == 6) & days.month.isin([3, 4, 9, 10])
+    odd = (length_s > DAY_S) | (short & (day_s < day_s.max()))
+    if not odd.any():
+        return stamps
+    first = np.argmax(odd)
+    question = (
+        f"{table.place}: {days[first]:%Y-%m-%d} has {length_s[first] // HOUR_S} numbered hours, as "
+        "when the clocks change. Set data.timezone to a zone whose clocks changed then."
+    )
+    if not journal.settings.timezone:
+        journal.ask("timezone", question, None)
+        return stamps
+    zone = named_zone(journal.settings.timezone)
+    begin_s, end_s = (possible_instants(one, zone)[0] for one in (day_s, day_s + DAY_S))
+    if (ends_s > end_s - begin_s).any():
+        raise InputError(question)
+    instant_s = begin_s + ends_s - step_s
+    clock_s = clock_seconds(instant_s, zone)
+    return replace(stamps, clock_s=clock_s, offset_s=clock_s - instant_s)
+
+
+def _midnight_ends_its_date(stamps: Stamps) -> bool:
+    """Whether rows with 00:00 stand next to the late evening of their own date, not its night."""
+    midnight = (stamps.clock_s % DAY_S == 0)[stamps.codes]
+    edges = np.flatnonzero(midnight[1:] != midnight[:-1])
+    left_s, right_s = (stamps.clock_s[stamps.codes[rows]] for rows in (edges, edges + 1))
+    apart_s = np.abs(left_s - right_s)[left_s // DAY_S == right_s // DAY_S]
+    late, early = np.sum(apart_s >= DAY_S - HOUR_S), np.sum(apart_s <= HOUR_S)
+    return bool(late > max(early, len(edges) / 3))
 
 
 def _cell_namer(table: Table, texts: list[str], codes: Ints) -> Callable[[int], str]:
@@ -100,7 +186,7 @@ def _days_since_1970(
     order = "ymd"
     if unsure:
         order = journal.setting("date_order") or _find_order(
-            unsure, lambda date: cell(dates.index(date)), usual_order
+            unsure, lambda date: cell(dates.index(date)), usual_order, journal
         )
         journal.understood("Date order", _ORDERS[order])
     days = {}
@@ -116,7 +202,10 @@ def _days_since_1970(
 
 
 def _find_order(
-    dates: list[WrittenDate], cell: Callable[[WrittenDate], str], usual_order: str | None
+    dates: list[WrittenDate],
+    cell: Callable[[WrittenDate], str],
+    usual_order: str | None,
+    journal: Journal,
 ) -> str:
     read = {order: [_calendar_date(date, order) for date in dates] for order in _ORDERS}
     faults = {order: days.count(None) for order, days in read.items()}
@@ -128,16 +217,32 @@ def _find_order(
     best = [order for order in read if rank[order] == min(rank.values())]
     if usual_order in best:
         return usual_order
+    running = [order for order in best if not faults[order] and _follow_on(read[order]) > 0]
+    if len(best) > 1 and len(running) == 1 and _follow_on(read[running[0]]) >= 0.5:
+        journal.notes.append(
+            f"Dates are read {_ORDERS[running[0]]}, since only so do the days follow each other. "
+            "If that is wrong, set data.date_order."
+        )
+        return running[0]
     for date, *days in zip(dates, *(read[order] for order in best), strict=True):
         if len(set(days)) > 1 and not faults[best[0]]:
             choices = " or ".join(
                 f'"{order}" for {day}' for order, day in zip(best, days, strict=True)
             )
-            raise InputError(
+            journal.ask(
+                "date_order",
                 f"{cell(date)} can be read in more than one way, and no other date tells which. "
-                f"Set data.date_order to {choices}."
+                f"Set data.date_order to {choices}.",
+                best[0],
             )
+            break
     return best[0]
+
+
+def _follow_on(days: list[datetime.date | None]) -> float:
+    """The share of `days`, but for the first, that have the day before among them."""
+    numbers = {day.toordinal() for day in days if day}
+    return sum(number - 1 in numbers for number in numbers) / max(len(numbers) - 1, 1)
 
 
 def _calendar_date(date: WrittenDate, order: str) -> datetime.date | None:

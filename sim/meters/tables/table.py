@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -20,6 +20,9 @@ Rows = Sequence[Sequence[str]]
 HeaderFinder = Callable[[Rows], int | None]
 """Given a file's first rows, the index of the one that names the columns."""
 HEADER_SEARCH_ROWS = 100
+_SAMPLED_RUNS, _SAMPLED_ROWS = 10, 200
+# How exports keep a spreadsheet from rounding a long number.
+_KEPT_AS_TEXT = re.compile(r"'(\d{8,})|=\"(\w*)\"")
 PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\x1a"
 
 
@@ -36,6 +39,9 @@ class Table:
     """For each row its line in the file, from 1."""
     delimiter: str = ""
     """Empty unless the table is delimited text."""
+    head: Rows = ()
+    """The rows above the first: any titles, then the header."""
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def row_word(self) -> str:
@@ -61,6 +67,25 @@ class Table:
         index = [merged.setdefault(_text(value), len(merged)) for value in values.to_pylist()]
         return list(merged), np.array(index, np.int32)[codes]
 
+    def cells(self, rows: Ints) -> list[list[str]]:
+        """The trimmed texts of a few rows."""
+        columns = (map(_text, column.take(rows).to_pylist()) for column in self.columns)
+        return [*map(list, zip(*columns, strict=True))]
+
+    def sample(self, column: int) -> list[str]:
+        """Some of the different trimmed texts of a column, from all parts of the table."""
+        if column in self._samples:
+            return self._samples[column]
+        cells = self.columns[column]
+        stride = max(_SAMPLED_ROWS, len(cells) // _SAMPLED_RUNS)
+        found: dict[str, None] = {}
+        for first in range(0, len(cells), stride):
+            run = cells.slice(first, _SAMPLED_ROWS)
+            if pa.types.is_dictionary(run.type):
+                run = run.cast(run.type.value_type)
+            found |= dict.fromkeys(map(_text, run.unique()[:50].to_pylist()))
+        return self._samples.setdefault(column, list(found))
+
     def names(self, column: int) -> tuple[list[str], Ints]:
         """`distinct` for a column of names, none of which may be empty."""
         names, codes = self.distinct(column)
@@ -71,8 +96,19 @@ class Table:
             )
         if not self.delimiter:
             return names, codes
-        plain, index = np.unique(np.array([*map(unguarded, names)], object), return_inverse=True)
+        plain, index = np.unique(np.array([*map(_bare_name, names)], object), return_inverse=True)
         return plain.tolist(), index.astype(np.int32)[codes]
+
+
+def _bare_name(cell: str) -> str:
+    match = _KEPT_AS_TEXT.fullmatch(cell)
+    return (match and (match[1] or match[2])) or unguarded(cell)
+
+
+def coded_column(texts: Sequence[str], codes: Ints) -> pa.ChunkedArray:
+    """The column in which each row has the text that its code points to."""
+    cells = pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(texts, pa.string()))
+    return pa.chunked_array([cells])
 
 
 def trimmed(text: str) -> str:
@@ -109,11 +145,20 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
 
 
-def without_repeats(table: Table, head: Rows) -> Table:
-    """`table` without empty rows, and without repeats of the title and header rows in `head`."""
+def without_empty_rows(table: Table) -> Table:
+    """`table`, which holds only text, with the rows that have any."""
+    return _without(table, [()])
+
+
+def without_repeats(table: Table) -> Table:
+    """`table` without repeats of its title and header rows."""
+    return _without(table, table.head)
+
+
+def _without(table: Table, unwanted: Rows) -> Table:
     width = len(table.header)
     drop = np.zeros(len(table.lines), bool)
-    for row in {(), *map(tuple, head)}:
+    for row in set(map(tuple, unwanted)):
         cells = [*row, *[""] * width][:width]
         rows = np.flatnonzero(_equals(table.columns[0], cells[0]))
         for column, cell in zip(table.columns[1:], cells[1:], strict=True):
@@ -124,15 +169,19 @@ def without_repeats(table: Table, head: Rows) -> Table:
     return table.where(~drop)
 
 
-def table_from_rows(place: str, name: str, rows: Rows, header_index: int) -> Table:
-    """The table under `rows[header_index]`, for rows of any length."""
-    filled = [index for index in range(header_index, len(rows)) if any(rows[index])]
-    limits.check_sheet_cells(place, len(filled) * max(len(rows[index]) for index in filled))
-    cells = list(zip_longest(*(rows[index] for index in filled), fillvalue=""))
+def table_from_rows(
+    place: str, name: str, rows: Rows, header_index: int, first_line: int = 1
+) -> Table:
+    """The table under `rows[header_index]`, for rows of any length. At -1 there is no header."""
+    head = rows[: header_index + 1]
+    filled = [index for index in range(header_index + 1, len(rows)) if any(rows[index])]
+    kept = [head[-1] if head else [], *(rows[index] for index in filled)]
+    limits.check_sheet_cells(place, len(kept) * max(map(len, kept)))
+    cells = list(zip_longest(*kept, fillvalue=""))
     header = tuple(trimmed(column[0]) for column in cells)
     columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
-    table = Table(place, name, header, columns, np.array(filled[1:], np.int32) + 1)
-    return without_repeats(table, rows[: header_index + 1])
+    lines = np.array(filled, np.int32) + first_line
+    return without_empty_rows(Table(place, name, header, columns, lines, head=head))
 
 
 def _equals(column: pa.ChunkedArray, cell: str) -> Flags:

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -29,6 +31,8 @@ _CLOCK = re.compile(
     r"(\d{1,2})(?:[:.h時]?(\d\d)分?(?:[:.]?(\d\d(?:[.,]\d+)?)秒?)?)? *(?:([ap])\.? ?m\.?)?"
     r" *([a-z]{1,4})? *(?:([+-])(\d{1,2}):?([0-5]\d)?)?"
 )
+_RANGE_JOINT = re.compile(r"(?<=[\dmz])(?: (?:to|tot|bis|à|a) | ?[-–—~〜/] ?)(?=\d)")
+_RANGES_COMPARED = 200
 _EPOCH = re.compile(r"(9|1[0-8])\d{8}(\d{3}|\.\d+)?")
 _SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _SPREADSHEET_DAYS_TO_1970 = 25569
@@ -95,6 +99,54 @@ def parse_clock(text: str) -> Clock | None:
         if abs(offset_s) > 14 * HOUR_S:
             return None
     return Clock(round(total_s), offset_s, hour == 24)
+
+
+def is_timestamp(text: str) -> bool:
+    """Whether `text` is a date, a timestamp, or a range that begins with one."""
+    return bool(parse_timestamp(text) or parse_timestamp(range_start(text)))
+
+
+def range_start(text: str) -> str:
+    """The first part of what may be a range, or else `text`."""
+    return (_range(text) or (text,))[0]
+
+
+def range_starts(texts: Sequence[str]) -> list[str] | None:
+    """The start of each text, if all are ranges such as 10:00-10:15.
+
+    That could also be a time with its offset from UTC, but an offset does not move with the time.
+    """
+    first = [*map(_range, texts[:_RANGES_COMPARED])] if texts and _range(texts[0]) else []
+    clocks_s = [[*map(_clock_s, pair)] for pair in first if pair]
+    lengths_s = Counter((end_s - start_s) % DAY_S for start_s, end_s in clocks_s)
+    if (
+        len({end_s for _, end_s in clocks_s}) <= 2
+        or 3 * max(lengths_s.values()) < len(clocks_s) + 3
+    ):
+        return None
+    starts = [pair[0] for pair in map(_range, texts) if pair]
+    return starts if len(starts) == len(texts) else None
+
+
+def _clock_s(text: str) -> int:
+    stamp = parse_timestamp(text)
+    clock = stamp[1] if stamp else parse_clock(text)
+    return clock.seconds if clock else 0
+
+
+@lru_cache(maxsize=2**12)
+def _range(text: str) -> tuple[str, str] | None:
+    if text.count(":") + text.count("h") < 2:
+        return None
+    text = _plain(text)
+    for joint in reversed([*_RANGE_JOINT.finditer(text)]):
+        pair = text[: joint.start()], text[joint.end() :]
+        if all(
+            re.search(r"\d[:h]\d\d", one) and (parse_timestamp(one) or parse_clock(one))
+            for one in pair
+        ):
+            return pair
+    return None
 
 
 def _plain(text: str) -> str:

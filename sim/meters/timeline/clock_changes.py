@@ -9,7 +9,7 @@ from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.readings import Readings
-from sim.meters.timeline.zones import Zone, possible_instants
+from sim.meters.timeline.zones import Zone, ways_to_place
 
 _ORDERLY_SHARE = 0.9
 
@@ -45,14 +45,10 @@ def with_instants(batch: Readings, zone: Zone | None, journal: Journal) -> tuple
 
 def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
     clock_s = batch.stamps.clock_s
-    choices = [possible_instants(clock_s, zone)]
-    if batch.label == "end":
-        # An interval that ends at a clock change may be labelled by the clock before or after.
-        first_s, last_s = possible_instants(clock_s - 1, zone)
-        choices.append((first_s + 1, last_s + 1))
     rows_per_home = np.bincount(batch.stamps.codes, minlength=len(clock_s)) / len(batch.homes)
     return min(
-        choices, key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum()
+        ways_to_place(clock_s, zone),
+        key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum(),
     )
 
 

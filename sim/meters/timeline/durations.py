@@ -18,7 +18,7 @@ def find_durations_s(batch: Readings, instant_s: Ints) -> Ints:
     A spacing that holds for six hours is a step. Any other wider spacing is a gap.
     """
     # End labels are start labels with time running backwards.
-    way = 1 if batch.label == "start" else -1
+    way = 1 if batch.stamps.label == "start" else -1
     homes = batch.home_codes[::way]
     spacing_s = np.diff(instant_s[::way], append=instant_s[::way][-1])
     np.abs(spacing_s, out=spacing_s)

@@ -9,7 +9,8 @@ from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.findings import cases_on, finding
 from sim.meters.readings import SHORT_GAP_S
-from sim.meters.timeline.sheet import Calendar, Sheet, places_in_runs
+from sim.meters.timeline.calendar import Calendar, places_in_runs
+from sim.meters.timeline.sheet import Sheet
 from sim.meters.timeline.zones import local_times
 from sim.text.wording import listed_homes, shown
 
@@ -35,8 +36,8 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
     if len(homes) and not allowed:
         raise _gap_error(sheet, homes, firsts, ends)
     if len(homes):
-        for channel in sheet.channels:
-            _interpolate(channel.power_kw, calendar)
+        for one in sheet.quantities:
+            _interpolate(one.power_kw, calendar)
         missing &= _missing(sheet)
     complete = ~np.logical_or.reduceat(missing, calendar.day_edges[:-1], axis=1) & whole_days
     if not complete.any():
@@ -63,7 +64,7 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
         }
     )
     lost_days = np.array(calendar.days)[whole_days & ~kept_days]
-    notes.extend(_repair_notes(gaps, lost_days))
+    notes.extend(_repair_notes(gaps, lost_days) if len(gaps) else [])
     return Repair(kept_homes, kept_days, gaps)
 
 
@@ -94,7 +95,7 @@ def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
 
 
 def _missing(sheet: Sheet) -> Flags:
-    return np.logical_or.reduce([np.isnan(channel.power_kw) for channel in sheet.channels])
+    return np.logical_or.reduce([np.isnan(one.power_kw) for one in sheet.quantities])
 
 
 def _follows_on(calendar: Calendar) -> Flags:
@@ -133,7 +134,7 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
 
 def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:
     name = sheet.homes[home]
-    quantity = next(one.quantity for one in sheet.channels if np.isnan(one.power_kw[home, first]))
+    quantity = next(one.quantity for one in sheet.quantities if np.isnan(one.power_kw[home, first]))
     place, has_row = sheet.place_of(name, first, quantity)
     return (
         f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "

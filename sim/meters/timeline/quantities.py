@@ -7,15 +7,18 @@ import numpy as np
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
 from sim.meters.readings import QUANTITIES, Quantity
-from sim.meters.timeline.sheet import Channel, Sheet
+from sim.meters.timeline.sheet import Metered, Sheet
 from sim.scenario.names import suggest
 from sim.text.wording import listed_homes, printable, shown
 
+_IDLE_KW = 0.05
 _DEMAND_SIGNS: dict[Quantity, int] = {"load": 1, "net": 1, "import": 1, "export": -1}
 
 
-def choose_channels(sheet: Sheet, notes: list[str]) -> Sheet:
+def choose_quantities(sheet: Sheet, load_is_named: bool, notes: list[str]) -> Sheet:
     """Keep for each home its load, else its net demand, else its import and export; and its PV."""
+    if not load_is_named:
+        sheet = _with_consumption_as_import(sheet, notes)
     has = _metered(sheet)
     usable = has["load"] | has["net"] | has["import"] | has["export"]
     if not usable.any():
@@ -24,19 +27,57 @@ def choose_channels(sheet: Sheet, notes: list[str]) -> Sheet:
             "import, and name its column in data.columns if it is not recognised."
         )
     _note(notes, sheet, ~usable, "Left out {homes}: PV is metered but no demand.")
-    beaten = {"net": has["load"], "import": has["load"] | has["net"], "pv": ~usable}
+    # Without the PV, a load says less than a meter that sees both directions.
+    at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
+    by_load = has["load"] & ~at_grid
+    beaten = {"load": at_grid, "net": by_load, "import": by_load | has["net"], "pv": ~usable}
     beaten["export"] = beaten["import"]
     spare = np.any([has[name] & beaten[name] for name in ("net", "import", "export")], axis=0)
     _note(notes, sheet, spare, "Passed over grid readings of {homes}, whose demand is given too.")
+    _note(
+        notes,
+        sheet,
+        has["load"] & at_grid,
+        "Passed over the load of {homes}, for the grid's readings.",
+    )
     kept = slice(None) if usable.all() else usable
-    channels = []
-    for channel in sheet.channels:
-        metered = channel.metered & ~beaten.get(channel.quantity, np.False_)
+    quantities = []
+    for one in sheet.quantities:
+        metered = one.homes & ~beaten[one.quantity]
         if metered.any():
-            _make_positive(sheet, channel, metered, notes)
-            channel.power_kw[~metered] = 0
-            channels.append(Channel(channel.quantity, channel.power_kw[kept], metered[kept]))
-    return replace(sheet, homes=_names(sheet, usable), channels=channels)
+            _make_positive(sheet, one, metered, notes)
+            one.power_kw[~metered] = 0
+            quantities.append(Metered(one.quantity, one.power_kw[kept], metered[kept]))
+    return replace(sheet, homes=_names(sheet, usable), quantities=quantities)
+
+
+def _with_consumption_as_import(sheet: Sheet, notes: list[str]) -> Sheet:
+    """Utilities call an import consumption. It is one if it stops while the home exports most."""
+    has, by_name = _metered(sheet), {one.quantity: one for one in sheet.quantities}
+    imports = has["load"] & has["export"] & ~has["import"] & ~has["net"]
+    for home in np.flatnonzero(imports):
+        load_kw = by_name["load"].power_kw[home]
+        export_kw = np.abs(np.nan_to_num(by_name["export"].power_kw[home]))
+        if not export_kw.any():
+            imports[home] = not has["pv"][home]
+            continue
+        most = export_kw >= np.median(export_kw[export_kw > 0])
+        imports[home] = np.mean(~(load_kw[most] > _IDLE_KW)) > 0.5
+        if not imports[home] and not has["pv"][home]:
+            raise InputError(
+                f"{sheet.sources[0].place}: home {shown(sheet.homes[home])} consumes while it "
+                "exports, and has no PV readings. If its consumption is what the grid supplies, "
+                "name that in data.columns.import; if it is the whole load, add the PV."
+            )
+    if not imports.any():
+        return sheet
+    _note(notes, sheet, imports, "Took the consumption of {homes} as import from the grid.")
+    load = by_name["load"]
+    taken = by_name.get("import", Metered("import", np.zeros_like(load.power_kw), has["import"]))
+    taken.power_kw[imports] = load.power_kw[imports]
+    by_name["load"] = replace(load, homes=load.homes & ~imports)
+    by_name["import"] = replace(taken, homes=taken.homes | imports)
+    return replace(sheet, quantities=[*by_name.values()])
 
 
 def load_and_pv_kw(
@@ -87,29 +128,27 @@ def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
 
 def _metered(sheet: Sheet) -> dict[str, Flags]:
     has: dict[str, Flags] = {name: np.zeros(len(sheet.homes), bool) for name in QUANTITIES}
-    for channel in sheet.channels:
-        has[channel.quantity] |= channel.metered
+    for one in sheet.quantities:
+        has[one.quantity] |= one.homes
     return has
 
 
-def _make_positive(sheet: Sheet, channel: Channel, metered: Flags, notes: list[str]) -> None:
+def _make_positive(sheet: Sheet, one: Metered, metered: Flags, notes: list[str]) -> None:
     """Some meters count what leaves the home as negative."""
-    if channel.quantity in ("pv", "export"):
-        highest_kw, lowest_kw = (
-            pick.reduce(channel.power_kw, axis=1) for pick in (np.fmax, np.fmin)
-        )
+    if one.quantity in ("pv", "export"):
+        highest_kw, lowest_kw = (pick.reduce(one.power_kw, axis=1) for pick in (np.fmax, np.fmin))
         # An idle inverter's own use is negative too, but only by some watts.
         negative = metered & (highest_kw <= 0) & (lowest_kw < -0.1)
-        channel.power_kw[negative] = np.abs(channel.power_kw[negative])
-        name = "PV" if channel.quantity == "pv" else "export"
+        one.power_kw[negative] = np.abs(one.power_kw[negative])
+        name = "PV" if one.quantity == "pv" else "export"
         _note(notes, sheet, negative, f"Turned the sign of the {name} of {{homes}}: all negative.")
 
 
 def _total_kw(sheet: Sheet, signs: dict[Quantity, int]) -> Floats:
     first, *others = (
-        channel.power_kw if signs[channel.quantity] > 0 else 0 - channel.power_kw
-        for channel in sheet.channels
-        if channel.quantity in signs
+        one.power_kw if signs[one.quantity] > 0 else 0 - one.power_kw
+        for one in sheet.quantities
+        if one.quantity in signs
     )
     return sum(others, first)
 

@@ -1,17 +1,18 @@
 """All files' intervals on one sheet of homes and steps, with NaN where there is no reading."""
 
-import datetime
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.readings import DAY_S, Intervals, Quantity
+from sim.meters.readings import QUANTITIES, Channel, Intervals, Quantity
+from sim.meters.timeline.calendar import Calendar, calendar_of, places_in_runs
 from sim.meters.timeline.intervals import differ
-from sim.meters.timeline.zones import Zone, clock_seconds, local_times, possible_instants
+from sim.meters.timeline.registers import Adder, Register
+from sim.meters.timeline.zones import Zone
 from sim.text import limits
 from sim.text.wording import natural_key, shown
 
@@ -19,30 +20,13 @@ _ROWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Calendar:
-    """The days that have any reading, cut into steps that divide every reading."""
-
-    days: list[datetime.date]
-    day_edges: Ints
-    """Each day's first step, then the number of steps."""
-    start_s: Ints
-    step_s: int
-    zone: Zone | None
-
-    def clock(self, step: int | np.integer) -> str:
-        """The start of a step, for a message."""
-        return f"{local_times(self.start_s[step : step + 1], self.zone)[0]:%Y-%m-%d %H:%M}"
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One quantity from one register, for the homes that have it."""
+class Metered:
+    """One quantity, for the homes that have it."""
 
     quantity: Quantity
     power_kw: Floats
     """(homes, steps)."""
-    metered: Flags
-    """(homes,)."""
+    homes: Flags
 
 
 @dataclass(frozen=True)
@@ -51,7 +35,7 @@ class Sheet:
 
     homes: list[str]
     calendar: Calendar
-    channels: list[Channel]
+    quantities: list[Metered]
     sources: Sequence[Intervals]
 
     def place_of(self, home: str, step: int | np.integer, quantity: Quantity) -> tuple[str, bool]:
@@ -59,52 +43,103 @@ class Sheet:
         return _nearest_row(self.sources, home, self.calendar.start_s[step], quantity)
 
 
-def lay_out(sources: Sequence[Intervals], zone: Zone | None) -> Sheet:
-    """Put every reading in its place. Where files overlap they must agree."""
+def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: list[str]) -> Sheet:
+    """Put every reading in its place, and add up the channels of each home and quantity."""
     homes = sorted({home for source in sources for home in source.homes}, key=natural_key)
     position = {home: index for index, home in enumerate(homes)}
-    calendar = _calendar(sources, zone, len(homes))
-    shape = (len(homes), len(calendar.start_s))
-    channels: dict[tuple[Quantity, str], Channel] = {}
+    calendar = calendar_of(sources, zone, len(homes))
+    layers = {quantity: _Layer(quantity, sources, position, calendar) for quantity in QUANTITIES}
     for index, source in enumerate(sources):
-        positions = np.array([position[home] for home in source.homes])
-        for quantity in source.power_kw:
-            key = (quantity, source.register)
-            if key not in channels:
-                limits.check_home_steps(source.place, shape[0] * (len(channels) // 2 + 1), shape[1])
-                channels[key] = Channel(quantity, np.full(shape, np.nan), np.zeros(shape[0], bool))
-            channels[key].metered[positions] = True
         for first in range(0, len(source.start_s), _ROWS_AT_ONCE):
             rows, steps = _cells(source, first, calendar)
-            cells = positions[source.home_codes[rows]] * shape[1] + steps
-            for quantity, power_kw in source.power_kw.items():
-                flat_kw = channels[quantity, source.register].power_kw.reshape(-1)
-                old_kw, new_kw = flat_kw[cells], power_kw[rows]
-                if (clashes := np.flatnonzero(differ(old_kw, new_kw))).size:
-                    row, step = rows[clashes[0]], steps[clashes[0]]
-                    raise _conflict(sources[: index + 1], row, step, quantity, calendar)
-                flat_kw[cells] = np.fmin(old_kw, new_kw)
-    return Sheet(homes, calendar, [channels[key] for key in sorted(channels)], sources)
+            for channel in source.power_kw:
+                if clash := layers[channel.quantity].put(index, channel, rows, steps):
+                    raise _conflict(sources[: index + 1], *clash, channel, calendar)
+    adder = Adder(calendar)
+    metered = {name: layer.added_up(homes, adder) for name, layer in layers.items() if layer.series}
+    if "import" in metered and "export" in metered:
+        taken, given = metered["import"], metered["export"]
+        holed = np.isnan(taken.power_kw + given.power_kw).any(axis=1) & taken.homes & given.homes
+        for home in np.flatnonzero(holed).tolist():
+            pair = (layers[one.quantity].whole(home, one.power_kw[home]) for one in (taken, given))
+            adder.fill_directions(homes[home], *pair)
+    notes += adder.notes()
+    return Sheet(homes, calendar, [*metered.values()], sources)
 
 
-def _calendar(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> Calendar:
-    starts_s = np.unique(np.concatenate([pd.unique(source.start_s) for source in sources]))
-    ends_s = np.concatenate([pd.unique(source.start_s + source.duration_s) for source in sources])
-    days = np.unique(clock_seconds(np.append(starts_s, pd.unique(ends_s) - 1), zone) // DAY_S)
-    begin_s, end_s = (
-        possible_instants(midnight_s, zone)[0] if zone else midnight_s
-        for midnight_s in (days * DAY_S, (days + 1) * DAY_S)
-    )
-    since_midnight_s = starts_s - begin_s[np.searchsorted(begin_s, starts_s, side="right") - 1]
-    lengths_s = [pd.unique(source.duration_s) for source in sources]
-    step_s = int(np.gcd.reduce(np.concatenate([since_midnight_s, end_s - begin_s, *lengths_s])))
-    day_steps = (end_s - begin_s) // step_s
-    day_edges = np.append(0, np.cumsum(day_steps))
-    place = f"{sources[0].place}, at a common step of {step_s / 60:g} minutes"
-    limits.check_home_steps(place, homes, int(day_edges[-1]))
-    start_s = np.repeat(begin_s - day_edges[:-1] * step_s, day_steps)
-    start_s += np.arange(day_edges[-1]) * step_s
-    return Calendar(days.astype("datetime64[D]").tolist(), day_edges, start_s, step_s, zone)
+class _Layer:
+    """The series of one quantity: a row for each home and channel. Overlaps must agree."""
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        sources: Sequence[Intervals],
+        position: dict[str, int],
+        calendar: Calendar,
+    ) -> None:
+        self.quantity, self._sources = quantity, sources
+        keys = {
+            (index, channel): [
+                (
+                    position[home],
+                    channel._replace(meter=f"{name} {channel.meter}") if name else channel,
+                )
+                for home, name in zip(
+                    source.homes, source.joined or [""] * len(source.homes), strict=True
+                )
+            ]
+            for index, source in enumerate(sources)
+            for channel in source.power_kw
+            if channel.quantity == quantity
+        }
+        self.series = sorted({key for own in keys.values() for key in own})
+        row_of = {key: row for row, key in enumerate(self.series)}
+        self._rows = {at: np.array([row_of[key] for key in own]) for at, own in keys.items()}
+        self._places: dict[int, set[str]] = defaultdict(set)
+        self._firsts = np.searchsorted(
+            [home for home, _ in self.series], np.arange(len(position) + 1)
+        )
+        shape = (len(self.series), len(calendar.start_s))
+        limits.check_home_steps(sources[0].place, *shape)
+        self._power_kw, self._lost = np.full(shape, np.nan), np.zeros(shape, bool)
+
+    def put(self, index: int, channel: Channel, rows: Ints, steps: Ints) -> tuple[int, int] | None:
+        """Enter readings of a source. At one that clashes, return its row and step instead."""
+        source, flat_kw = self._sources[index], self._power_kw.reshape(-1)
+        cells = self._rows[index, channel][source.home_codes[rows]] * self._lost.shape[1] + steps
+        new_kw = source.power_kw[channel][rows]
+        if source.firm_gaps:
+            self._lost.reshape(-1)[cells[np.isnan(new_kw)]] = True
+        if len(self._rows) > 1:
+            if (clashes := np.flatnonzero(differ(flat_kw[cells], new_kw))).size:
+                return rows[clashes[0]], steps[clashes[0]]
+            new_kw = np.fmin(flat_kw[cells], new_kw)
+        flat_kw[cells] = new_kw
+        return None
+
+    def added_up(self, homes: list[str], adder: Adder) -> Metered:
+        counts = np.diff(self._firsts)
+        if (counts == 1).all():
+            return Metered(self.quantity, self._power_kw, counts > 0)
+        power_kw = np.full((len(homes), self._power_kw.shape[1]), np.nan)
+        power_kw[counts == 1] = self._power_kw[self._firsts[:-1][counts == 1]]
+        for home in np.flatnonzero(counts > 1).tolist():
+            power_kw[home] = adder.total_kw(homes[home], self._registers(home))
+        return Metered(self.quantity, power_kw, counts > 0)
+
+    def whole(self, home: int, power_kw: Floats) -> Register:
+        """A home's total, as one register."""
+        return Register.of(Channel(self.quantity), power_kw, self._registers(home))
+
+    def _registers(self, home: int) -> list[Register]:
+        if not self._places:
+            for (index, _), rows in self._rows.items():
+                for row in rows.tolist():
+                    self._places[row].add(self._sources[index].place)
+        return [
+            Register(self.series[row][1], self._power_kw[row], self._lost[row], self._places[row])
+            for row in range(*self._firsts[home : home + 2])
+        ]
 
 
 def _cells(source: Intervals, first: int, calendar: Calendar) -> tuple[Ints, Ints]:
@@ -112,25 +147,23 @@ def _cells(source: Intervals, first: int, calendar: Calendar) -> tuple[Ints, Int
     rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(source.start_s)))
     steps = np.searchsorted(calendar.start_s, source.start_s[rows])
     counts = source.duration_s[rows] // calendar.step_s
+    if counts.max() == 1:
+        return rows, steps
     return np.repeat(rows, counts), np.repeat(steps, counts) + places_in_runs(counts)
 
 
-def places_in_runs(lengths: Ints) -> Ints:
-    """0, 1, ... within each of consecutive runs of these lengths."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-
-
 def _conflict(
-    sources: Sequence[Intervals], row: int, step: int, quantity: Quantity, calendar: Calendar
+    sources: Sequence[Intervals], row: int, step: int, channel: Channel, calendar: Calendar
 ) -> InputError:
     *earlier, source = sources
     home = source.homes[source.home_codes[row]]
-    alike = [other for other in earlier if other.register == source.register]
-    other_place, _ = _nearest_row(alike, home, calendar.start_s[step], quantity)
+    alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
+    other_place, _ = _nearest_row(alike or [source], home, calendar.start_s[step], channel.quantity)
     return InputError(
         f"{other_place} and {source.place}, {source.row_word} {source.lines[row]}: home "
-        f"{shown(home)} has two different {quantity} readings for {calendar.clock(step)}. "
-        "Delete the wrong one, or give the homes different names."
+        f"{shown(home)} has two different {channel.quantity} readings for {calendar.clock(step)}. "
+        "Delete the wrong one, or give the homes different names. Files that differ only by a "
+        "channel's name stay apart if data.join lists each under its own."
     )
 
 
@@ -139,8 +172,8 @@ def _nearest_row(
 ) -> tuple[str, bool]:
     candidates = []
     for source in sources:
-        if quantity in source.power_kw and home in source.homes:
-            rows = np.flatnonzero(source.home_codes == source.homes.index(home))
+        if any(one.quantity == quantity for one in source.power_kw) and home in source.homes:
+            rows = np.flatnonzero((np.array(source.homes, object) == home)[source.home_codes])
             late_s = instant_s - source.start_s[rows]
             distance_s = np.maximum(-late_s, late_s - source.duration_s[rows] + 1).clip(min=0)
             row = rows[np.argmin(distance_s)]

@@ -78,6 +78,11 @@ def clock_seconds(instant_s: Ints, zone: Zone | None) -> Ints:
     return local_times(instant_s, zone).tz_localize(None).asi8
 
 
+def days_of(instant_s: Ints, zone: Zone | None) -> np.ndarray:
+    """The dates in `zone` of these instants."""
+    return (clock_seconds(instant_s, zone) // DAY_S).astype("datetime64[D]")
+
+
 def possible_instants(clock_s: Ints, zone: Zone) -> tuple[Ints, Ints]:
     """The first and the last instant at which the clocks show `clock_s`.
 
@@ -92,6 +97,12 @@ def possible_instants(clock_s: Ints, zone: Zone) -> tuple[Ints, Ints]:
         np.where(after_fits & ~before_fits, after_s, before_s),
         np.where(before_fits & ~after_fits, before_s, after_s),
     )
+
+
+def ways_to_place(clock_s: Ints, zone: Zone) -> list[tuple[Ints, Ints]]:
+    """`possible_instants` with the instant of a change written by the new clock, and by the old."""
+    first_s, last_s = possible_instants(clock_s - 1, zone)
+    return [possible_instants(clock_s, zone), (first_s + 1, last_s + 1)]
 
 
 def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
@@ -122,14 +133,13 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
     offsets_s, firsts = np.unique(offset_s, return_index=True)
     if len(offsets_s) == 1:
         return fixed_zone(offsets_s[0])
-    # An interval that ends at a clock change may carry the offset it began with.
-    ends = any(batch.label == "end" for batch in batches)
 
     def fits(zone: Zone, rows: Ints | slice) -> bool:
         instant_s = clock_s[rows] - offset_s[rows]
+        # An interval that ends at a clock change may carry the offset it began with.
         return any(
             np.array_equal(clock_seconds(instant_s - early_s, zone), clock_s[rows] - early_s)
-            for early_s in range(1 + ends)
+            for early_s in (0, 1)
         )
 
     for zone in all_zones():
@@ -150,16 +160,29 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     counts = pd.concat([_early_sunday_counts(batch) for batch in batches])
     if not (counts == 2).any():
         return None
-    for zone in map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES):
-        first_s, last_s = possible_instants(counts.index.to_numpy(), zone)
-        if np.array_equal(counts, 1 + np.sign(last_s - first_s)):
-            journal.notes.append(
-                f"An hour repeats as it does when the clocks of {zone} go back, so that is taken "
-                "as the time zone. If the homes are elsewhere their times of day are still right, "
-                "but not the offsets from UTC: set data.timezone."
-            )
-            return zone
-    return None
+    familiar = [*map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)]
+    ways = [ways_to_place(counts.index.to_numpy(), zone) for zone in familiar]
+    fits = [
+        [np.array_equal(counts, 1 + np.sign(last - first)) for first, last in own] for own in ways
+    ]
+    ends = any("end" in (batch.stamps.label, journal.settings.interval_label) for batch in batches)
+    # With hourly readings, one zone's old clock looks like its neighbour's new one.
+    zones = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0] or (ends and fit[1])]
+    zones = zones or [zone for zone, fit in zip(familiar, fits, strict=True) if fit[1]]
+    if len(zones) > 1:
+        journal.ask(
+            "timezone",
+            f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
+            f"{listed(zones)}, and the file does not tell them apart. Set data.timezone.",
+            None,
+        )
+    elif zones:
+        journal.notes.append(
+            f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
+            "as the time zone. If the homes are elsewhere their times of day are still right, "
+            "but not the offsets from UTC: set data.timezone."
+        )
+    return zones[0] if zones else None
 
 
 def _early_sunday_counts(batch: Readings) -> pd.Series:

@@ -60,6 +60,11 @@ def test_an_hour_that_repeats_in_every_home_shows_the_zone(read):
     assert "clocks of Europe/Berlin" in notes(meters)
 
 
+def test_an_hour_that_several_zones_repeat_is_asked_about(read):
+    with pytest.raises(InputError, match=r"America/Los_Angeles.*data\.timezone"):
+        read(on_the_clock(fleet(first="2023-11-04", zone="America/Los_Angeles")))
+
+
 def test_a_duplicate_in_one_home_is_no_clock_change(read):
     table = fleet(first="2023-10-28", minutes=60)
     with pytest.raises(InputError, match="two different load readings"):

@@ -83,6 +83,7 @@ def test_names_survive_every_encoding(read, encoding, name):
         "\n".join([HEADER, *(line + "," for line in LINES)]),
         "\n".join([HEADER, *LINES[:9], LINES[9] + ",,", *LINES[10:]]),
         "\n".join(["timestamp,home,load,pv", ",,kW,kW", *LINES, "Total,,99.9,99.9"]),
+        "\n".join([HEADER, ",,-,-", *LINES]),
         TABLE.to_csv(),
     ],
     ids=lambda text: repr(text[:40]),
@@ -170,8 +171,10 @@ def test_accents_stored_apart_name_the_same_home(read):
 
 
 @pytest.mark.parametrize(("form", "order"), [("%d/%m/%Y %H:%M", "dmy"), ("%m.%d.%y %H:%M", "mdy")])
-def test_day_and_month_are_never_guessed(read, form, order):
+def test_day_and_month_are_told_by_consecutive_days_and_never_guessed(read, form, order):
     table = fleet(first="2024-03-04")
+    assert_holds(read(dated(table, form)), table)
+    table = table[table.timestamp.dt.day != 5]
     with pytest.raises(InputError, match=r"line 2.*data\.date_order"):
         read(dated(table, form))
     assert_holds(read(dated(table, form), date_order=order), table)

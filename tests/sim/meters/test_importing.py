@@ -57,6 +57,22 @@ def test_it_prints_what_it_understood_and_repairs_by_default(run, tmp_path):
     assert "://" not in page
 
 
+def test_everything_is_asked_at_once_with_a_command_that_runs(run, tmp_path):
+    table = fleet(homes=["a"], first="2024-03-01", days=5)[5:]
+    table = table[table.timestamp.dt.day % 2 == 1]
+    written = {
+        "When": table.timestamp.dt.strftime("%d/%m/%Y %H:%M"),
+        "It's used": table.load_kw / 2,
+    }
+    write(tmp_path / "my meter.csv", pd.DataFrame(written | {"$(roof)": table.pv_kw / 2}))
+    with pytest.raises(InputError) as asked:
+        run("'my meter.csv' --out out.csv --set data.step_minutes=30")
+    command = str(asked.value).splitlines()[-1].strip()
+    assert command.count("--set") == 1 + 5
+    run(command.removeprefix("gridchorus import "))
+    assert_holds(load(tmp_path / "out.csv"), table[43:].assign(home="my meter"))
+
+
 def test_a_scenario_gives_the_source_and_the_mapping(run, tmp_path):
     write(tmp_path / "site/in.csv", fleet().rename(columns={"load_kw": "Haus (kW)"}))
     write(tmp_path / "site/a.toml", '[data]\nsource = "in.csv"\ncolumns.load = "Haus (kW)"')

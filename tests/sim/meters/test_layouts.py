@@ -51,8 +51,8 @@ def test_one_net_meter_makes_the_fleet_net(tmp_path):
         (TABLE.rename(columns={"pv_kw": "export_kw"}), r"data\.columns\.import"),
         (TABLE.drop(columns="load_kw"), "PV but no demand"),
         (TABLE.assign(usage_kwh=1), "might each be the load"),
-        (TABLE.rename(columns={"home": "Anlage"}), r"data\.columns\.home"),
-        (TABLE.rename(columns={"home": "Site"}).assign(Meter=1), "might each name the homes"),
+        (TABLE.rename(columns={"home": "Bolig"}), r"data\.columns\.home"),
+        (TABLE.rename(columns={"home": "Site"}).assign(Customer=1), "might each name the homes"),
         (wide(NET_KW).reset_index(), r'data\.columns = \{net = "\*"\}'),
     ],
 )

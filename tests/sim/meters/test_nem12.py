@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scheduling.errors import InputError
-from tests.sim.meters.samples import notes
+from tests.sim.meters.samples import load, notes, write
 
 RAMP = np.arange(48) / 100
 
@@ -45,6 +45,21 @@ def test_null_quality_is_a_gap_and_not_zero(read):
     np.testing.assert_allclose(meters.load_kw, [2 * RAMP])
     assert "Interpolated 1 gap" in notes(meters)
     assert "36 readings marked as estimated" in notes(meters)
+
+
+def test_a_listed_channel_with_no_record_or_null_quality_is_a_gap(read):
+    dates = ("20240313", "20240314", "20240315")
+    main = [stream("E1"), *(day(RAMP, date) for date in dates), stream("E2"), day(RAMP / 2)]
+    meters = read(nem12(*main, day([0] * 48, dates[1], "N")))
+    np.testing.assert_allclose(meters.load_kw, [3 * RAMP])
+
+
+def test_a_later_file_revises_a_day_and_drops_a_channel(tmp_path):
+    both = [stream("E1"), day(RAMP, "20240312"), day(RAMP + 1)]
+    write(tmp_path / "a.csv", nem12(*both, stream("E2"), day(RAMP, "20240312"), day(RAMP)))
+    later = nem12(stream("E1").replace("E1E2B1", "E1"), day(RAMP), day(RAMP, "20240314"))
+    write(tmp_path / "b.csv", later.replace("20240401000000", "20240501000000"))
+    np.testing.assert_allclose(load(tmp_path).load_kw, [np.outer([4, 4, 2], RAMP).ravel()])
 
 
 def test_a_file_cut_short_is_noted(read):

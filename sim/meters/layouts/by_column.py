@@ -1,0 +1,219 @@
+"""The series that a table's columns hold: by the user's word, the vendor's or the header's."""
+
+import re
+from dataclasses import dataclass, replace
+
+from scheduling.arrays import Ints
+from scheduling.errors import InputError
+from sim.meters.layouts.roles import BRACKETED_UNIT, Context
+from sim.meters.layouts.vocabulary import Meaning, kinds, meaning
+from sim.meters.readings import QUANTITIES, Channel, Quantity
+from sim.meters.tables.table import normalised
+from sim.text.wording import listed
+
+_NAMED = r"(?P<quantity>load|pv|net|import|export)(?:[ _]*[(\[]?k?wh?[)\]]?)?"
+_HOME_AND_QUANTITY = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?P<home>.+?)[ _:.-]+{_NAMED}",
+        rf"{_NAMED}[ _:.-]+(?P<home>.+?){BRACKETED_UNIT}",
+    )
+]
+_MOST_REGISTERS = 4
+
+Wish = tuple[str | int, Quantity]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of readings, or some rows of one."""
+
+    position: int
+    name: str
+    meaning: Meaning
+    home: str | None = None
+    """Set where the column belongs to one home."""
+    rows: Ints | None = None
+
+    @property
+    def channel(self) -> Channel:
+        """Once the quantity is known."""
+        assert self.meaning.quantity
+        return Channel(self.meaning.quantity, self.meaning.meter, self.meaning.parts)
+
+    def meant(self, **changes: object) -> "Column":
+        """This column with changes to its meaning."""
+        return replace(self, meaning=replace(self.meaning, **changes))  # type: ignore[arg-type]
+
+
+def quantity_wishes(context: Context) -> list[Wish]:
+    """The more exact wish goes first, so that "*" takes only what "* PV" leaves."""
+    wishes = [(wish, quantity) for quantity in QUANTITIES for wish in context.wishes(quantity)]
+    return sorted(wishes, key=lambda wish: ("*" in str(wish[0]), -len(str(wish[0]))))
+
+
+def granted(column: Column, wish: Wish, wishes: list[Wish], home: str | None = None) -> Column:
+    """`column` as the user wants it. Those listed for one quantity add up, whatever they are."""
+    several = sum(quantity == wish[1] for _, quantity in wishes) > 1
+    parts = column.meaning.parts if home is None else ()
+    meter = normalised(str(wish[0])) if several else ""
+    return replace(column, home=home).meant(quantity=wish[1], meter=meter, parts=parts, other=False)
+
+
+def home_in(name: str, wish: str | int) -> str | None:
+    """The text of `name` that the * in `wish` stands for."""
+    if "*" not in str(wish):
+        return None
+    before, after = map(re.escape, str(wish).strip().split("*", 1))
+    match = re.fullmatch(f"{before}(.+?){after}{BRACKETED_UNIT}", name, re.IGNORECASE)
+    return match[1].strip() if match else None
+
+
+def by_vendor(context: Context, columns: list[Column]) -> list[Column]:
+    """Those that the vendor names. Several under one pattern add up."""
+    found = []
+    for column in columns:
+        if pattern := context.vendor.pattern_for(column.name):
+            plain = meaning(context.vendor.names[pattern])
+            own = normalised(column.name) if "*" in pattern and not column.meaning.parts else ""
+            found.append(column.meant(quantity=plain.quantity, meter=plain.meter or own, rest=()))
+    return found
+
+
+def named_columns(
+    context: Context, free: list[int], wishes: list[Wish], wide: bool
+) -> list[Column]:
+    """The columns whose quantity is known. `wide` admits one column for each home."""
+    table = context.table
+    given = _wished(context, free, wishes)
+    if any(column.home for column in given):
+        if not wide or not all(column.home for column in given):
+            raise InputError(
+                f"{table.place}: a * in data.columns stands for a home's name in a header. Use it "
+                "for every quantity or for none, and only where no column names the homes."
+            )
+        return given
+    taken = {column.position for column in given}
+    others = [_column(context, at) for at in free if at not in taken]
+    if not given and (found := by_vendor(context, others)):
+        return [one for one in found if context.empty_cells(one.position) < len(table.lines)]
+    found = [one for one in others if one.meaning.quantity and one.meaning.tells]
+    found = [one for one in found if not one.meaning.other]
+    # Beside barn_load_kw, a house_load_kw is one more home, but a total_load_kw is their sum.
+    matches = [_home_and_quantity(one.name) for one in found]
+    if (
+        wide
+        and not given
+        and all(one and kinds(one["home"], "series") != {"filler"} for one in matches)
+    ):
+        unknown = [one for one in others if one.meaning.rest and not one.meaning.other]
+        if not found or any(_home_and_quantity(one.name) for one in unknown):
+            return [
+                one.meant(parts=(), meter="", other=False) for one in _of_homes(context, others)
+            ]
+    return _best_set(context, given, found)
+
+
+def _column(context: Context, position: int) -> Column:
+    name = context.table.header[position]
+    return Column(position, name, meaning(name))
+
+
+def _wished(context: Context, free: list[int], wishes: list[Wish]) -> list[Column]:
+    columns: dict[int, Column] = {}
+    for wish in wishes:
+        homes = {at: home_in(context.table.header[at], wish[0]) for at in free if at not in columns}
+        found: dict[int, str | None] = {at: home for at, home in homes.items() if home}
+        for at, home in (found or {context.column(*wish): None}).items():
+            if at in columns:
+                raise InputError(f"data.columns names {context.described(at)} twice. Keep one.")
+            columns[at] = granted(_column(context, at), wish, wishes, home)
+    return [*columns.values()]
+
+
+def _best_set(context: Context, given: list[Column], found: list[Column]) -> list[Column]:
+    """What the user named, completed by the recognised columns that tell the most."""
+    found = with_circuits_at_the_grid(found)
+    named = {column.channel.quantity for column in given}
+    known = named | {column.channel.quantity for column in found}
+    demands: list[set[Quantity]] = [{"net"}, {"import", "export"}]
+    demands.insert(0 if "pv" in known else 2, {"load"})
+    demand = next((one for pool in (named, known) for one in demands if one & pool), set())
+    # Beside an export alone, a consumption may be a load or an import. The readings will tell.
+    if known & {"load", "net", "import", "export"} == {"load", "export"} and "load" not in named:
+        demand = {"load", "export"}
+    wanted = (demand | {"pv"}) - named
+    chosen: dict[Channel, list[Column]] = {}
+    for column in found:
+        if column.channel.quantity in wanted:
+            chosen.setdefault(column.channel, []).append(column)
+    for channel, rivals in chosen.items():
+        if len(rivals) > 1:
+            rivals.sort(key=lambda one: context.empty_cells(one.position))
+            context.journal.ask(
+                f"columns.{channel.quantity}",
+                f"{context.table.place}: "
+                f"{listed([context.described(one.position) for one in rivals])} might each be the "
+                f"{channel.quantity}. Choose one in data.columns.{channel.quantity}, or list those "
+                "that add up.",
+                context.handle(rivals[0].position),
+            )
+    return given + [rivals[0] for rivals in chosen.values()]
+
+
+def with_circuits_at_the_grid(columns: list[Column]) -> list[Column]:
+    """A controlled load adds to the import, where that and no other load is metered."""
+    main = {one.meaning.quantity for one in columns if not one.meaning.meter}
+    if "load" in main or "import" not in main:
+        return columns
+    return [
+        one.meant(quantity="import") if one.meaning.quantity == "load" else one for one in columns
+    ]
+
+
+def _home_and_quantity(header: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(header) for form in _HOME_AND_QUANTITY)), None)
+
+
+def _of_homes(context: Context, columns: list[Column]) -> list[Column]:
+    """Headers such as 12_load_kw; or bare names in a file or sheet called after a quantity."""
+    table, found = context.table, []
+    for column in columns:
+        if match := _home_and_quantity(column.name):
+            quantity = meaning(match["quantity"]).quantity
+            found.append(replace(column, home=match["home"]).meant(quantity=quantity))
+    _ask_if_registers(context, found)
+    of_file = meaning(table.name)
+    if (
+        not found
+        and of_file.quantity
+        and of_file.tells
+        and any(one.meaning.rest for one in columns)
+    ):
+        context.journal.about(
+            table.place, f"going by its name, each column is the {of_file.quantity} of one home."
+        )
+        found = [
+            replace(
+                one, home=re.sub(f"{BRACKETED_UNIT}$", "", one.name, flags=re.IGNORECASE)
+            ).meant(quantity=of_file.quantity)
+            for one in columns
+            if one.name
+        ]
+    return found
+
+
+def _ask_if_registers(context: Context, columns: list[Column]) -> None:
+    """A few headers such as "Import 1" and "Import 2" are as likely one meter's registers."""
+    unknown = [one for one in columns if one.meaning.rest and not one.meaning.other]
+    if not 0 < len({one.home for one in unknown}) <= _MOST_REGISTERS:
+        return
+    for quantity in ("import", "export"):
+        if names := [one.name for one in unknown if one.name.lower().startswith(quantity)]:
+            context.journal.ask(
+                f"columns.{quantity}",
+                f"{context.table.place}: if {listed(names)} add up to one home's {quantity}, list "
+                f"them in data.columns.{quantity}. If each is another household, write a * for "
+                "its name there.",
+                names,
+            )

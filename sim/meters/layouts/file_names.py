@@ -1,0 +1,79 @@
+"""What the names of files or sheets tell: the home, and which of its channels each one holds."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sim.meters.journal import Journal
+from sim.meters.layouts.vocabulary import Meaning, kinds, meaning
+from sim.meters.readings import QUANTITIES
+from sim.text.wording import listed, shown
+
+_DATED_NAME = re.compile(r"(.+?)(?:[ _-]+(?:19|20)\d\d(?:-[01]\d(?:-?[0-3]\d)?|[01]\d[0-3]\d))+")
+_SEPARATOR = re.compile(r"[ _.-]+")
+_LONGEST_MARK = 4
+_SURE_KINDS = {*QUANTITIES, "circuit", "tariff", "phase", "fuel", "electricity"}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Whose readings a file holds should it not say, and what they are."""
+
+    home: str
+    meaning: Meaning = field(default_factory=Meaning)
+
+
+def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> list[Origin]:
+    """The home of each file is its name, less what only sets it apart from its home's others.
+
+    That is a date, or a channel such as "export". Where all that is left is alike, the home is
+    the folder's name.
+    """
+    undated = [match[1] if (match := _DATED_NAME.fullmatch(name)) else name for name in names]
+    apart = {name for members in (journal.settings.join or {}).values() for name in members}
+    splits = [(name, "") if name in apart else _split(name) for name in undated]
+    marks: dict[str, set[str]] = defaultdict(set)
+    for stem, mark in splits:
+        marks[stem].add(mark.casefold())
+    # Among T1 to T40, the first four are no tariffs.
+    numbered = {
+        re.sub(r"\d", "", stem) for stem, mark in splits if not mark and stem[-1:].isdigit()
+    }
+    stems, meanings, joined = [], [], defaultdict(list)
+    for name, (stem, mark) in zip(undated, splits, strict=True):
+        # T1, L2 or "high" alone may as well tell homes apart, so those files keep their names.
+        short = (
+            bool(mark) and not kinds(mark, "series") & _SURE_KINDS and "phase" not in mark.lower()
+        )
+        differs = len(marks[stem]) > 1 and not (short and re.sub(r"\d", "", name) in numbered)
+        stems.append(stem if differs and not short else name)
+        meanings.append(meaning(mark) if differs else Meaning())
+        if differs and not short and stem:
+            joined[stem].append(name)
+    if joined:
+        stem, members = next(iter(joined.items()))
+        journal.notes.append(
+            "Files whose names differ only by a channel are one home, as "
+            f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}."
+        )
+    counts = Counter(stems)
+    by_folder = len(counts) == 1 and len(set(folders)) > 1
+    homes = [
+        (folder or stem or "home") if by_folder or not stem else stem if counts[stem] > 1 else name
+        for name, stem, folder in zip(names, stems, folders, strict=True)
+    ]
+    return [*map(Origin, homes, meanings)]
+
+
+def _split(name: str) -> tuple[str, str]:
+    """`name` without its longest run of words that name a channel, and those words."""
+    cuts = [(0, 0), *(match.span() for match in _SEPARATOR.finditer(name)), (len(name), len(name))]
+    for count in range(_LONGEST_MARK, 0, -1):
+        for left, right in reversed([*zip(cuts, cuts[count:], strict=False)]):
+            mark = name[left[1] : right[0]]
+            own, found = meaning(mark), kinds(mark, "series")
+            tells = own.tells or "electricity" in found
+            if tells and not own.rest and not found & {"dwelling", "other"}:
+                return (name[: left[0]] + name[right[0] :]).strip(" _.-"), mark
+    return name, ""

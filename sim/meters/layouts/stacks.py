@@ -1,0 +1,150 @@
+"""Rows among the readings that are none: units, totals, and the heads of tables stacked below."""
+
+import contextlib
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from scheduling.arrays import Flags, Ints
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.layouts.headers import has_date, whole_header
+from sim.meters.layouts.vocabulary import kinds, meaning
+from sim.meters.tables.numbers import is_missing, is_number, read_numbers
+from sim.meters.tables.table import Rows, Table, coded_column, normalised
+from sim.meters.tables.times import is_timestamp
+
+TITLE = "title above the header"
+"""The header of the column that is added where stacked tables differ in their titles."""
+
+
+class _Head(NamedTuple):
+    """The beginning of one of the stacked tables."""
+
+    line: int
+    header: tuple[str, ...]
+    title: str
+
+
+def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
+    """One table for each different header in `table`, with nothing but readings in it.
+
+    An undated row that nothing explains stays, and is refused when the times are read.
+    """
+    above = table.head[:-1]
+    heads = [_Head(0, whole_header(above, table.header, []), _title(above))]
+    runs = _undated_runs(table, time_column)
+    dated = np.ones(len(table.lines), bool)
+    for rows, _, _ in runs:
+        dated[rows] = False
+    keep = dated.copy()
+    for rows, at_start, at_end in runs:
+        others = {
+            row: cells
+            for row, cells in zip(rows.tolist(), table.cells(rows), strict=True)
+            if not _is_total(cells) and not (at_end and _holds_a_sum(table, dated, row, cells))
+        }
+        journal.about(table.place, "passed over {count} of totals.", len(rows) - len(others), "row")
+        if not (run := [*others.values()]):
+            continue
+        wordy = all(_is_header(cells) or len(_plain(cells)) == 1 for cells in run)
+        if at_end and wordy:
+            journal.about(table.place, "passed over the text below the last reading.")
+        elif head := _head_in(table, run, int(table.lines[min(others)]), heads, at_start):
+            heads.append(head)
+        elif at_start and not any(map(is_number, itertools.chain(*run))):
+            journal.about(table.place, "took the rows above the first reading as its header.")
+            heads[0] = heads[0]._replace(header=whole_header(above, table.header, run))
+        else:
+            titles = [*map(_plain, table.head)]
+            keep[[row for row, cells in others.items() if _plain(cells) not in titles]] = True
+    return _split(table.where(keep), heads)
+
+
+def _head_in(
+    table: Table, run: Rows, line: int, heads: list[_Head], at_start: bool
+) -> _Head | None:
+    """The table that a run of undated rows opens: by a header, or by a title such as "Export"."""
+    if len(run) == len(_plain(run[0])) == 1 and meaning(_title(run)).tells:
+        return _Head(line, heads[-1].header, _title(run))
+    titles = [*map(_plain, table.head[:-1])]
+    again = [at for at, cells in enumerate(run) if _plain(cells) == _plain(table.header)]
+    new = [at for at, cells in enumerate(run) if _is_header(cells) and _plain(cells) not in titles]
+    if not again and (at_start or not new):
+        return None
+    at = max(again or new, key=lambda at: (len(_plain(run[at])), -at))
+    if any(map(is_number, itertools.chain(*run[at + 1 :]))):
+        return None
+    header = whole_header(run[:at], run[at], run[at + 1 :])
+    if again and at == len(run) - 1 and len(new) <= 1:
+        header = heads[0].header
+    return _Head(line, header, _title(run[:at]) or heads[-1].title)
+
+
+def _undated_runs(table: Table, column: int) -> list[tuple[Ints, bool, bool]]:
+    """Each run of rows with no date, and whether it opens the table and whether it ends it."""
+    if pa.types.is_temporal(table.columns[column].type):
+        return []
+    texts, codes = table.distinct(column)
+    undated = np.array([not (text[:1].isdigit() or is_timestamp(text)) for text in texts], bool)
+    if not undated.any() or undated.all():
+        return []
+    order = np.argsort(table.lines, kind="stable")
+    places = np.flatnonzero(undated[codes[order]])
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    return [(order[run], run[0] == 0, run[-1] == len(order) - 1) for run in runs]
+
+
+def _plain(row: Sequence[str]) -> list[str]:
+    return [*filter(None, map(normalised, row))]
+
+
+def _title(rows: Rows) -> str:
+    texts = (" ".join(filter(None, map(str.strip, row))) for row in reversed(rows))
+    return next(filter(None, texts), "")
+
+
+def _is_header(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if not is_missing(cell)]
+    return len(cells) > 1 and not any(map(is_number, cells)) and not has_date(row, numeric=False)
+
+
+def _words(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if not is_missing(cell) and not is_number(cell)]
+
+
+def _is_total(cells: list[str]) -> bool:
+    return not _is_header(cells) and any("total" in kinds(cell, "cells") for cell in _words(cells))
+
+
+def _holds_a_sum(table: Table, dated: Flags, row: int, cells: list[str]) -> bool:
+    """Whether a row has only numbers, and one of them is the sum of its column."""
+    if _words(cells):
+        return False
+    summed = table.where(dated | (np.arange(len(dated)) == row))
+    for column in (at for at, cell in enumerate(cells) if is_number(cell)):
+        with contextlib.suppress(InputError):
+            (values,) = read_numbers(summed, [column], None, "", ask=lambda *_: None)
+            own = values[dated[:row].sum()]
+            if own and np.isclose(np.nansum(values), 2 * own, rtol=0.005):
+                return True
+    return False
+
+
+def _split(table: Table, heads: list[_Head]) -> list[Table]:
+    lines, headers, titles = zip(*heads, strict=True)
+    if len(set(titles)) == 1 and len({tuple(_plain(header)) for header in headers}) == 1:
+        return [table if table.header == headers[0] else replace(table, header=headers[0])]
+    part = np.searchsorted(lines, table.lines, side="right") - 1
+    table = replace(table, columns=(*table.columns, coded_column(titles, part)))
+    first: dict[tuple[str, ...], int] = {}
+    alike = [first.setdefault(tuple(map(normalised, one)), at) for at, one in enumerate(headers)]
+    tables = [
+        replace(table, header=(*headers[at], TITLE)).where(np.array(alike)[part] == at)
+        for at in first.values()
+    ]
+    return [one for one in tables if len(one.lines)]

@@ -1,0 +1,78 @@
+"""Home Assistant's hourly statistics, which precede the recent states in a history download.
+
+Before November 2025 such a row had its hour's start as the time, and the counter at the hour's end.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scheduling.arrays import Ints
+from sim.meters.journal import Journal
+from sim.meters.readings import HOUR_S, Readings
+
+_LEAST_HOURS = 6
+_MENDED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
+
+
+def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list[Readings]:
+    """`sensors` with their hourly rows an hour later, if the key or the readings call for it."""
+    sensors = [one.take(np.argsort(_instants_s(one), kind="stable")) for one in sensors]
+    counts = [_hourly_rows(one) for one in sensors]
+    if not any(counts):
+        return sensors
+    place, label = sensors[0].place, journal.setting("interval_label")
+    if label is None and any(map(_runs_ahead, sensors, counts)):
+        label = "start"
+        journal.about(
+            place,
+            "the hourly rows run an hour ahead of the later states, so each is read as the counter "
+            'at its hour\'s end. If that is wrong, set data.interval_label = "end".',
+        )
+    elif label is None and _instants_s(sensors[0])[0] < _MENDED_S:
+        journal.about(
+            place,
+            "hourly rows are read at the times they carry. If the file was downloaded before "
+            'November 2025 they are an hour early: set data.interval_label = "start".',
+        )
+    return [*map(_an_hour_later, sensors, counts)] if label == "start" else sensors
+
+
+def _instants_s(sensor: Readings) -> Ints:
+    stamps = sensor.stamps
+    return (stamps.clock_s - (0 if stamps.offset_s is None else stamps.offset_s))[stamps.codes]
+
+
+def _hourly_rows(sensor: Readings) -> int:
+    count = int(np.argmax(np.append(_instants_s(sensor) % HOUR_S > 0, True)))
+    return count if count >= _LEAST_HOURS else 0
+
+
+def _runs_ahead(sensor: Readings, count: int) -> bool:
+    """Whether the counter falls or stalls just where the hourly rows give way to states."""
+    time_s, state = _instants_s(sensor), sensor.series[0].values
+    if not 0 < count < len(time_s) or np.any(np.diff(state[count - _LEAST_HOURS : count]) < 0):
+        return False
+    if state[count - 1] > state[count] > state[count - 1] / 2:
+        return True
+    last = np.searchsorted(time_s, time_s[count] - HOUR_S / 2) - 1
+    before = (state[last] - state[last - 1]) / (time_s[last] - time_s[last - 1] or 1)
+    after = (np.interp(time_s[count] + HOUR_S, time_s, state) - state[count]) / HOUR_S
+    expected = min(before, after) * (time_s[count] - time_s[last])
+    return bool(0 <= state[count] - state[last] < expected / 4)
+
+
+def _an_hour_later(sensor: Readings, count: int) -> Readings:
+    stamps, time_s = sensor.stamps, _instants_s(sensor)
+    hourly = np.arange(len(time_s)) < count
+    moved = replace(
+        stamps,
+        clock_s=np.append(stamps.clock_s, stamps.clock_s[stamps.codes[:count]] + HOUR_S),
+        codes=np.where(hourly, len(stamps.clock_s) + np.arange(len(time_s)), stamps.codes),
+    )
+    if stamps.offset_s is not None:
+        moved = replace(
+            moved, offset_s=np.append(stamps.offset_s, stamps.offset_s[stamps.codes[:count]])
+        )
+    first_state_s = time_s[count] if count < len(time_s) else np.inf
+    return replace(sensor, stamps=moved).take(~hourly | (time_s + HOUR_S < first_state_s))

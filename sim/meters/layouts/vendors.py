@@ -1,0 +1,60 @@
+"""What is known of makers' and utilities' exports, from vendors.toml."""
+
+import tomllib
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import cache
+from importlib import resources
+
+from sim.meters.tables.table import Table, normalised
+from sim.scenario.data_section import Unit
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """The default is an export of which nothing is known."""
+
+    name: str = ""
+    marks: list[str] = field(default_factory=list)
+    """Headers that the export always has. A * stands for any text, here and in `names`."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """As in `data.columns`, for the columns that say when, whose and what."""
+    names: dict[str, str] = field(default_factory=dict)
+    """The series to use, and what each is in plain words."""
+    unit: Unit | None = None
+    date_order: str | None = None
+    estimated: list[str] = field(default_factory=list)
+    """How a column of qualities marks an estimate."""
+    starts: bool = False
+    """Whether times are the starts of intervals."""
+    fixed: bool = False
+    """Whether `data.columns` has no say."""
+    folded: bool = False
+    """Whether the hour that the clocks repeat holds the energy of both."""
+    sensors: bool = False
+    """Whether rows are the changes of state of sensors that their owner has named."""
+    zone_note: str = ""
+    """What to say if no time zone is set."""
+
+    def pattern_for(self, name: str) -> str | None:
+        """The key of `names` that a header or a cell fits."""
+        return next((one for one in self.names if fnmatchcase(normalised(name), one)), None)
+
+
+def vendor_of(table: Table) -> Vendor:
+    """The first vendor whose marks are all among the headers."""
+    headers = [*map(normalised, table.header)]
+    for vendor in _vendors():
+        if all(any(_fits(header, mark) for header in headers) for mark in vendor.marks):
+            return vendor
+    return Vendor()
+
+
+def _fits(header: str, mark: str) -> bool:
+    return fnmatchcase(header, mark) or header.replace(" ", "_") == mark
+
+
+@cache
+def _vendors() -> list[Vendor]:
+    text = (resources.files(__package__) / "vendors.toml").read_text("utf-8")
+    return [Vendor(**keys) for keys in tomllib.loads(text)["vendor"]]

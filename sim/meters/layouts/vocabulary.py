@@ -1,0 +1,152 @@
+"""What a name says, be it a header, a cell or a file's. The words are in vocabulary.toml."""
+
+import re
+import tomllib
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib import resources
+from typing import Literal
+
+from sim.meters.readings import QUANTITIES, Label, Quantity
+from sim.scenario.data_section import Unit
+
+Topic = Literal["series", "times", "columns", "cells"]
+HOME_KINDS = ("home", "premises", "connection", "meter")
+_UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
+_LONGEST_PHRASE = 3
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
+_CODES = [
+    (re.compile(pattern, re.IGNORECASE), words)
+    for pattern, words in (
+        # OBIS codes: 1 is import and 2 export, and the last figure is the tariff.
+        (r"(?<![\d.])(?:1-[01]:)?1\.(?:8|29)\.([0-4])(?![\d.])", r" import tariff \1 "),
+        (r"(?<![\d.])(?:1-[01]:)?2\.(?:8|29)\.([0-4])(?![\d.])", r" export tariff \1 "),
+        (r"\bA\+|\+A\b", " import "),
+        (r"\bA-(?!\w)|(?<!\w)-A\b", " export "),
+        (r"(?<=wh) *\(([abc])\)", r" phase \1 "),
+        (r"(?<![a-z\d])l([1-3])(?![a-z\d])", r" phase \1 "),
+        (r"(?<![a-z\d])[tf]([1-4])(?![a-z\d])", r" tariff \1 "),
+        (r"(?<![a-z])(phase|fase)([abc])(?![a-z\d])", r"\1 \2"),
+        (r"(?<![a-z])(phase|fase|tari[a-z]+|rate)(\d)(?![a-z\d])", r"\1 \2"),
+    )
+]
+_PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the name of a series tells."""
+
+    quantity: Quantity | None = None
+    unit: Unit | None = None
+    meter: str = ""
+    parts: tuple[str, ...] = ()
+    """As in `Channel`."""
+    other: bool = False
+    """Whether it is something else than the home's electric energy."""
+    power: bool = False
+    rest: tuple[str, ...] = ()
+    """The words that are not understood."""
+
+    @property
+    def tells(self) -> bool:
+        """Whether the name says what kind of series this is, and nothing unknown."""
+        return self.other or (not self.rest and bool(self.quantity or self.parts))
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, in lower case and without accents, with CamelCase taken apart."""
+    spaced = unicodedata.normalize("NFKD", _CAMEL_CASE.sub(" ", name)).casefold()
+    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", spaced))
+    return re.findall(r"[^\W_]+", plain)
+
+
+def terms(name: str, topic: Topic) -> list[tuple[str, str]]:
+    """Each word or phrase of `name` after its kind, which is empty if it is unknown."""
+    lexicon, left, found = _lexicon(topic), words(name), []
+    while left:
+        phrases = (" ".join(left[:count]) for count in range(_LONGEST_PHRASE, 0, -1))
+        phrase = next((one for one in phrases if one in lexicon), left[0])
+        found.append((lexicon.get(phrase, ""), phrase))
+        del left[: phrase.count(" ") + 1]
+    return found
+
+
+def kinds(name: str, topic: Topic) -> set[str]:
+    """The kinds of `terms`."""
+    return {kind for kind, _ in terms(name, topic)}
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning:
+    """What `name` tells of a series."""
+    name = _CAMEL_CASE.sub(" ", name)
+    for code, plain in _CODES:
+        name = code.sub(plain, name)
+    found = terms(name, "series")
+    own = {kind for kind, _ in found}
+    parts, rest, before = [], [], ""
+    for kind, word in found:
+        if before == "phase" and not kind and len(word) == 1:
+            parts.append(f"phase {_PHASE_NUMBERS.get(word, word)}")
+        elif kind == "band" or (before == "tariff" and not kind and len(word) == 1):
+            parts += [] if word == "0" else [f"tariff {word}"]
+        elif not kind:
+            rest.append(word)
+        before = kind
+    units = [unit for unit in _UNITS if unit in own]
+    unit = units[0] if len(units) == 1 else None
+    quantity = _quantity(own)
+    if not quantity and own - {"filler", "power"} == {"dwelling", unit}:
+        quantity = "load"
+    elif not quantity:
+        rest += [word for kind, word in found if kind in (*QUANTITIES, "grid", "dwelling")]
+    # In kW, a peak is a maximum and no tariff.
+    highest = unit in ("W", "kW") and "tariff peak" in parts
+    return Meaning(
+        quantity,
+        unit,
+        meter="controlled load" if "circuit" in own else "",
+        parts=tuple(sorted(parts)),
+        other=bool(own & {"fuel", "other"}) or highest,
+        power="power" in own,
+        rest=tuple(rest),
+    )
+
+
+def _quantity(own: set[str]) -> Quantity | None:
+    named = {name for name in QUANTITIES if name in own or (name == "load" and "circuit" in own)}
+    if named == {"load"} and "grid" in own:
+        return "import"
+    if len(named) > 1 and named != {"load", "pv"}:
+        named -= {"load", "pv"} if "export" in named else {"load"}
+    return named.pop() if len(named) == 1 else None
+
+
+def is_time(header: str) -> bool:
+    """Whether the header is that of dates, times or both, and says nothing else."""
+    own = kinds(header, "times") - {"span", "utc", "filler"}
+    return bool(own) and own <= {"time", "start", "end"}
+
+
+def label_in(header: str) -> Label | None:
+    """The end of the interval that a time column's header names."""
+    own = kinds(header, "times")
+    return None if ("start" in own) == ("end" in own) else "start" if "start" in own else "end"
+
+
+def home_kind(header: str) -> str | None:
+    """Which of `HOME_KINDS` the header names, if it names nothing else."""
+    first, *others = [kind for kind, _ in terms(header, "columns")] or [""]
+    return first if first in HOME_KINDS and set(others) <= {"identifier"} else None
+
+
+@cache
+def _lexicon(topic: Topic) -> dict[str, str]:
+    text = (resources.files(__package__) / "vocabulary.toml").read_text("utf-8")
+    return {
+        " ".join(entry.split()): kind
+        for kind, entries in tomllib.loads(text)[topic].items()
+        for entry in entries.split(",")
+    }

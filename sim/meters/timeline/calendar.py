@@ -1,0 +1,55 @@
+"""The days and steps on which all readings are laid out."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Ints
+from sim.meters.readings import DAY_S, Intervals
+from sim.meters.timeline.zones import Zone, clock_seconds, local_times, possible_instants
+from sim.text import limits
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days that have any reading, cut into steps that divide every reading."""
+
+    days: list[datetime.date]
+    day_edges: Ints
+    """Each day's first step, then the number of steps."""
+    start_s: Ints
+    step_s: int
+    zone: Zone | None
+
+    def clock(self, step: int | np.integer) -> str:
+        """The start of a step, for a message."""
+        return f"{local_times(self.start_s[step : step + 1], self.zone)[0]:%Y-%m-%d %H:%M}"
+
+
+def calendar_of(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> Calendar:
+    """The calendar for `sources`, unless it would be too large for so many homes."""
+    starts_s = np.unique(np.concatenate([pd.unique(source.start_s) for source in sources]))
+    ends_s = np.concatenate([pd.unique(source.start_s + source.duration_s) for source in sources])
+    days = np.unique(clock_seconds(np.append(starts_s, pd.unique(ends_s) - 1), zone) // DAY_S)
+    begin_s, end_s = (
+        possible_instants(midnight_s, zone)[0] if zone else midnight_s
+        for midnight_s in (days * DAY_S, (days + 1) * DAY_S)
+    )
+    since_midnight_s = starts_s - begin_s[np.searchsorted(begin_s, starts_s, side="right") - 1]
+    lengths_s = [pd.unique(source.duration_s) for source in sources]
+    step_s = int(np.gcd.reduce(np.concatenate([since_midnight_s, end_s - begin_s, *lengths_s])))
+    day_steps = (end_s - begin_s) // step_s
+    day_edges = np.append(0, np.cumsum(day_steps))
+    place = f"{sources[0].place}, at a common step of {step_s / 60:g} minutes"
+    limits.check_home_steps(place, homes, int(day_edges[-1]))
+    start_s = np.repeat(begin_s - day_edges[:-1] * step_s, day_steps)
+    start_s += np.arange(day_edges[-1]) * step_s
+    return Calendar(days.astype("datetime64[D]").tolist(), day_edges, start_s, step_s, zone)
+
+
+def places_in_runs(lengths: Ints) -> Ints:
+    """0, 1, ... within each of consecutive runs of these lengths."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)

@@ -1,0 +1,126 @@
+"""Why a counter fell: it dipped, it had spiked, it restarted, or it runs backwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats, Ints
+from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S
+
+SMALL_FALL_KWH = 1.0
+_LEAP_SHARE = 0.8
+_LEAST_BACKWARD_STEPS = 6
+_MOST_DAILY_KWH = 200.0
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """For each reading of a counter."""
+
+    counter_kwh: Floats
+    """Held level where it is out of line, and through small falls."""
+    out_of_line: Flags
+    held: Flags
+    restart: Flags
+
+
+def runs_backwards(counter_kwh: Floats) -> bool:
+    """Whether it falls step after step. A dip or a restart is one fall, and then rises."""
+    moves = np.diff(counter_kwh[~np.isnan(counter_kwh)])
+    fell = moves[moves != 0] < 0
+    again = np.sum(fell[2:] & fell[1:-1] & fell[:-2])
+    return bool(again >= max(_LEAST_BACKWARD_STEPS, fell.sum() / 4))
+
+
+def dropouts(counter_kwh: Floats) -> Flags:
+    """For a counter that may fall: zeros that lie far beyond its ordinary moves."""
+    zero = counter_kwh == 0
+    if zero.all() or not zero.any():
+        return np.zeros_like(zero)
+    places, others = np.flatnonzero(~zero), counter_kwh[~zero]
+    ordinary_kwh = np.quantile(np.abs(np.diff(others, prepend=others[0])), 0.95)
+    around_kwh = np.interp(np.arange(len(zero)), places, others)
+    return zero & (np.abs(around_kwh) > max(SMALL_FALL_KWH, 3 * ordinary_kwh))
+
+
+def judge_falls(instant_s: Ints, counter_kwh: Floats) -> Verdicts:
+    """Explain each fall of a counter that should only rise. One that is left is a gap."""
+    kwh, moves = counter_kwh.copy(), np.diff(counter_kwh)
+    out_of_line, held, restart = np.zeros((3, len(kwh)), bool)
+    verdicts = Verdicts(kwh, out_of_line, held, restart)
+    falls = np.flatnonzero(moves < 0) + 1
+    if not len(falls):
+        return verdicts
+    rises = moves[(moves > 0) & (moves < kwh[1:] / 2)]
+    floor_kwh = max(SMALL_FALL_KWH, float(np.quantile(rises, 0.95)) if len(rises) else 0)
+    to_zero = falls[kwh[falls] <= np.minimum(floor_kwh, kwh[falls - 1] / 2)]
+    slow = [at for at in to_zero.tolist() if _leap_back(kwh, at, kwh[at - 1]) is None]
+    usual_s = instant_s[slow] % DAY_S
+    settled = 0
+    for at in falls.tolist():
+        level = kwh[at - 1]
+        while settled < at < len(kwh) and kwh[at] < level:
+            fall, near_zero = level - kwh[at], min(floor_kwh, level / 2)
+            if kwh[at] <= near_zero:
+                back = _leap_back(kwh, at, level)
+                off_s = (usual_s - instant_s[at] + HOUR_S) % DAY_S
+                on_time = np.sum(off_s <= 2 * HOUR_S) > (at in slow)
+                if back is None and level <= SMALL_FALL_KWH and kwh[at] > 0 and not on_time:
+                    back = _soon(instant_s, at, _first(kwh, at, level))
+                elif back and on_time and fall < 3 * floor_kwh:
+                    # After a dark day, the next morning's first rise is as large as the fall.
+                    back = _soon(instant_s, at, back)
+                if back is None:
+                    # A lifetime counter that ends on nothing but zeros has dropped out for good.
+                    dead = level > _MOST_DAILY_KWH and not kwh[at:].any()
+                    restart[at], out_of_line[at:] = not dead, dead
+                    settled = len(kwh) if dead else at
+                    break
+                kwh[at:back], out_of_line[at:back] = level, True
+            else:
+                back = _first(kwh, at, level, near_zero)
+                recovers = back < len(kwh) and kwh[back] >= level
+                if (rise := _spike(kwh, at, back - at if recovers else at)) is not None:
+                    kwh[rise:at], out_of_line[rise:at] = kwh[at], True
+                    break
+                if fall < SMALL_FALL_KWH and not (recovers and _soon(instant_s, at, back)):
+                    kwh[at:back], held[at] = level, True
+                elif recovers:
+                    kwh[at:back], out_of_line[at:back] = level, True
+                else:
+                    break
+            settled, at = back - 1, back
+        settled = max(settled, at)
+    return verdicts
+
+
+def _first(kwh: Floats, start: int, at_least: float, at_most: float = -np.inf) -> int:
+    """The first reading from `start` that passes either bound, or the number of readings."""
+    count = 64
+    while start < len(kwh):
+        part = kwh[start : start + count]
+        if (hits := np.flatnonzero((part >= at_least) | (part <= at_most))).size:
+            return start + int(hits[0])
+        start, count = start + count, 4 * count
+    return len(kwh)
+
+
+def _soon(instant_s: Ints, at: int, back: int) -> int | None:
+    soon = back < len(instant_s) and instant_s[back] - instant_s[at] <= SHORT_GAP_S
+    return back if soon else None
+
+
+def _leap_back(kwh: Floats, at: int, level: float) -> int | None:
+    """Where the counter regains most of its fall, if it does so in one step."""
+    most = _LEAP_SHARE * (level - kwh[at])
+    back = _first(kwh, at, kwh[at] + most)
+    return back if back < len(kwh) and kwh[back] - kwh[back - 1] >= most else None
+
+
+def _spike(kwh: Floats, at: int, fewer_than: int) -> int | None:
+    """Where the readings before a fall leapt up, if fewer are out of line that way."""
+    count = _first(kwh[at - 1 :: -1][:fewer_than], 0, np.inf, kwh[at])
+    rise = at - count
+    if count >= min(fewer_than, at):
+        return None
+    return rise if kwh[rise] - kwh[rise - 1] >= _LEAP_SHARE * (kwh[at - 1] - kwh[at]) else None

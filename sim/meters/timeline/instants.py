@@ -1,0 +1,93 @@
+"""From readings at any instants, of counters or of power, to the energy of regular steps."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.readings import HOUR_S, Readings
+from sim.meters.timeline.counters import Events, counter_energy_kwh, spread_kwh
+from sim.meters.timeline.glitches import runs_backwards
+from sim.meters.timeline.units import in_kilo
+from sim.meters.timeline.zones import Zone, clock_seconds, days_of
+from sim.text import limits
+
+_HELD = "a power sensor's state is held until its next one, so swings between them are unseen."
+_BACKWARDS = "a counter runs backwards for hours, so its falls are read as export."
+
+
+def counted_steps(
+    batch: Readings, instant_s: Ints, zone: Zone | None, journal: Journal
+) -> tuple[Readings, Ints]:
+    """`batch`, ordered by home and time, as the energy of regular steps, and the start of each."""
+    same_home = batch.home_codes[1:] == batch.home_codes[:-1]
+    spacing_s = np.diff(instant_s)[same_home]
+    step_s = _step_s(spacing_s, journal)
+    if batch.stamps.label == "start" and len(spacing_s):
+        instant_s = instant_s + (int(np.median(spacing_s)) + 30) // 60 * 60
+    bounds = np.flatnonzero(np.concatenate([[True], ~same_home, [True]]))
+    ends_s = instant_s[bounds[1:] - 1]
+    if batch.changes_only:
+        stamps = batch.stamps
+        written_s = stamps.clock_s - (0 if stamps.offset_s is None else stamps.offset_s)
+        ends_s = ends_s + written_s.max() - written_s[stamps.codes[bounds[1:] - 1]]
+    limits.check_home_steps(
+        batch.place, len(ends_s), int((ends_s - instant_s[bounds[:-1]]).max()) // step_s
+    )
+    ahead_s = int(clock_seconds(instant_s[:1], zone)[0] - instant_s[0])
+    events: Events = defaultdict(list)
+    rows, starts_s = [], []
+    energies_kwh: list[list[Floats]] = [[] for _ in batch.series]
+    states = [in_kilo(series) for series in batch.series]
+    for first, end, end_s in zip(bounds[:-1], bounds[1:], ends_s, strict=True):
+        own = np.append(np.arange(first, end), [end - 1] * int(end_s > instant_s[end - 1])).astype(
+            int
+        )
+        times_s = np.append(instant_s[own[:-1]], end_s)
+        edges_s = np.arange(times_s[0] + -(times_s[0] + ahead_s) % step_s, end_s + 1, step_s)
+        if len(edges_s) < 2:
+            raise InputError(
+                f"{batch.at(first)}: this counter's readings do not span one step of "
+                f"{step_s // 60} minutes. Export a longer period."
+            )
+        starts_s.append(edges_s[:-1])
+        rows.append(own[np.searchsorted(times_s, edges_s[1:])])
+        for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
+            if series.unit in ("W", "kW"):
+                journal.about(batch.place, _HELD)
+                parts.append(
+                    spread_kwh(edges_s, times_s, state[own[:-1]] * np.diff(times_s) / HOUR_S)
+                )
+                continue
+            may_fall = series.channel.quantity == "net"
+            if not may_fall and (may_fall := runs_backwards(state[own])):
+                journal.about(batch.place, _BACKWARDS)
+            parts.append(
+                counter_energy_kwh(
+                    times_s, state[own], edges_s, may_fall, batch.changes_only, events
+                )
+            )
+    for sentence, times in events.items():
+        journal.found(batch.place, sentence, days_of(np.concatenate(times) - 1, zone))
+    start_s = np.concatenate(starts_s)
+    steps = batch.take(np.concatenate(rows))
+    return replace(
+        steps,
+        stamps=replace(steps.stamps, label="start"),
+        duration_s=np.full(len(start_s), step_s, np.int32),
+        series=tuple(
+            replace(series, unit="kWh", values=np.concatenate(parts))
+            for series, parts in zip(batch.series, energies_kwh, strict=True)
+        ),
+    ), start_s
+
+
+def _step_s(spacing_s: Ints, journal: Journal) -> int:
+    """The readings' own step if they are regular, else the user's, else an hour."""
+    own_s = int(np.gcd.reduce(spacing_s))
+    if own_s and own_s % 60 == 0 and HOUR_S % own_s == 0 and np.median(spacing_s) == own_s:
+        return own_s
+    return 60 * int(np.gcd(journal.settings.step_minutes or 60, 60))

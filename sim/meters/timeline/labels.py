@@ -1,0 +1,90 @@
+"""Whether a timestamp is the start or the end of its interval."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sim.meters.journal import Journal
+from sim.meters.readings import DAY_S, Label, Readings, Stamps
+
+
+def with_label(batch: Readings, counting: bool, journal: Journal) -> Readings:
+    """`batch` with its label settled. A counter is read at the end of what it has counted."""
+    label: Label
+    if batch.changes_only:
+        label = "end"
+    elif counting:
+        label = _of_counter(batch, journal)
+    else:
+        label = _of_intervals(batch, journal)
+    at_instants = counting and label == "end"
+    journal.understood("Interval label", "none: read at instants" if at_instants else label)
+    return replace(batch, stamps=replace(batch.stamps, label=label))
+
+
+def _of_intervals(batch: Readings, journal: Journal) -> Label:
+    stamps, place = batch.stamps, batch.place
+    if stamps.label and stamps.labelled_by == "format":
+        return stamps.label
+    named = stamps.label if stamps.labelled_by == "header" else None
+    label = journal.setting("interval_label")
+    if label and named and label != named:
+        journal.about(place, f"times are read as each interval's {label}, not its {named}.")
+    if label := label or named:
+        return label
+    covering = _label_of_whole_days(stamps)
+    if stamps.labelled_by == "hour 24" and covering != "start":
+        journal.about(place, "times run to 24:00, so they label each interval's end.")
+        return "end"
+    if stamps.labelled_by == "custom" and covering != "end":
+        return "start"
+    if covering and stamps.labelled_by != "custom":
+        journal.about(
+            place,
+            f"times are read as each interval's {covering}, since only so do they make whole "
+            "days. If that is wrong, set data.interval_label.",
+        )
+        return covering
+    doubt = "run from one step after midnight to midnight, so they " if covering else ""
+    journal.ask(
+        "interval_label",
+        f"{place}: its times {doubt}may label the start or the end of each interval. "
+        'Set data.interval_label to "start" or "end".',
+        covering or "start",
+    )
+    return covering or "start"
+
+
+def _of_counter(batch: Readings, journal: Journal) -> Label:
+    stamps = batch.stamps
+    if label := journal.setting("interval_label"):
+        return label
+    named = stamps.label if stamps.labelled_by in ("header", "format") else None
+    last_s = np.unique((stamps.clock_s + 30) // 60 * 60)[-2:]
+    lacks_midnight = not (2 * last_s[-1] - last_s[0]) % DAY_S
+    if named == "end" or not (named or lacks_midnight):
+        return "end"
+    choice = (
+        'Set data.interval_label to "start" if a row has the counter as it stood one step after '
+        'its time, and to "end" if it was read at that time.'
+    )
+    # Who names the unit of a counter has been told that counters are read at instants.
+    if str(journal.settings.unit).startswith("cumulative"):
+        journal.about(batch.place, f"counters are taken as read at the times given. {choice}")
+    else:
+        question = f"{batch.place} has counters, with times that look like intervals' starts."
+        journal.ask("interval_label", f"{question} {choice}", "start")
+    return "end"
+
+
+def _label_of_whole_days(stamps: Stamps) -> Label | None:
+    """The label under which the readings run from one midnight to another."""
+    clock_s = np.unique((stamps.clock_s + 30) // 60 * 60)
+    if len(clock_s) < 2:
+        return None
+    first_s, second_s, second_last_s, last_s = clock_s[[0, 1, -2, -1]]
+    if not first_s % DAY_S and not (2 * last_s - second_last_s) % DAY_S:
+        return "start"
+    if not last_s % DAY_S and not (2 * first_s - second_s) % DAY_S:
+        return "end"
+    return None

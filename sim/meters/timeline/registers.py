@@ -1,0 +1,170 @@
+"""The one rule by which a home's channels add up, whether they came as columns, rows or files."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Flags, Floats
+from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
+from sim.meters.readings import Channel
+from sim.meters.timeline.calendar import Calendar
+from sim.meters.timeline.intervals import differ
+from sim.text.wording import listed, listed_homes, shown
+
+_SMALL_SHARE = 0.1
+_LEAST_EQUAL_READINGS = 4
+
+
+@dataclass(frozen=True)
+class Register:
+    """One channel of one home, over all steps."""
+
+    channel: Channel
+    power_kw: Floats
+    lost: Flags
+    """Where the file says that a reading is missing."""
+    places: set[str]
+
+    @staticmethod
+    def of(channel: Channel, power_kw: Floats, parts: Sequence["Register"]) -> "Register":
+        """The register that `parts` make together."""
+        lost = np.logical_or.reduce([one.lost for one in parts])
+        return Register(channel, power_kw, lost, set().union(*(one.places for one in parts)))
+
+    @property
+    def is_main(self) -> bool:
+        """Whether it is all that the home's main meter sees of its demand or PV."""
+        return (
+            not self.channel.meter and not self.channel.parts and self.channel.quantity != "export"
+        )
+
+
+@dataclass
+class Adder:
+    """Adds up registers, and keeps count of what it took as zero."""
+
+    calendar: Calendar
+    _zeros: list[pd.DataFrame] = field(default_factory=list)
+    _doubled: dict[str, None] = field(default_factory=dict)
+
+    def total_kw(self, home: str, registers: list[Register]) -> Floats:
+        """Meters add up. So do the tariffs or phases of a meter, where its whole is not given."""
+        meters = []
+        for meter, group in itertools.groupby(registers, lambda one: one.channel.meter):
+            views: dict[tuple[str, ...], list[Register]] = {}
+            for one in (own := list(group)):
+                kinds = tuple(sorted({part.split()[0] for part in one.channel.parts}))
+                views.setdefault(kinds, []).append(one)
+            power_kw = np.full_like(own[0].power_kw, np.nan)
+            # Phases come last, since import on one may be export on another.
+            for kinds in sorted(views, key=lambda kinds: ("phase" in kinds, kinds)):
+                view_kw = self._sum_kw(home, views[kinds])
+                if (~np.isnan(power_kw + view_kw)).any():
+                    self._check_part(home, views[kinds], power_kw)
+                power_kw = np.where(np.isnan(power_kw), view_kw, power_kw)
+            parts = own[0].channel.parts if len(own) == 1 else ()
+            meters.append(
+                Register.of(Channel(own[0].channel.quantity, meter, parts), power_kw, own)
+            )
+        return self._sum_kw(home, meters)
+
+    def fill_directions(self, home: str, taken: Register, given: Register) -> None:
+        """Write zeros into a home's import and export, where one rests while the other reads."""
+        if taken.places & given.places:
+            for one, idle in zip((taken, given), self._idle(home, [taken, given]), strict=True):
+                one.power_kw[idle] = 0
+
+    def notes(self) -> list[str]:
+        """What the user must know of all this."""
+        notes: list[str] = []
+        if self._zeros:
+            template = (
+                "Took a register of {homes} as zero in {count} in which it was idle or not "
+                "fitted, on {days}."
+            )
+            notes.append(finding(template, pd.concat(self._zeros), "step"))
+        if self._doubled:
+            homes = listed_homes([*self._doubled])
+            notes.append(f"Some energy of {homes} is in more than one series, and is counted once.")
+        return notes
+
+    def _sum_kw(self, home: str, registers: list[Register]) -> Floats:
+        if len(registers) == 1:
+            return registers[0].power_kw
+        total_kw = np.sum([one.power_kw for one in registers], axis=0)
+        if not np.isnan(total_kw).any():
+            return total_kw
+        for first, second in itertools.combinations(registers, 2):
+            if (again := _repeated(first, second)).any():
+                second.power_kw[again] = np.nan
+                self._doubled[home] = None
+        idle = self._idle(home, registers)
+        return np.where(idle, 0, [one.power_kw for one in registers]).sum(axis=0)
+
+    def _idle(self, home: str, registers: list[Register]) -> Flags:
+        """(registers, steps): where a register has no reading, and is zero."""
+        idle = np.zeros((len(registers), len(self.calendar.start_s)), bool)
+        for (index, own), (_, other) in itertools.permutations(enumerate(registers), 2):
+            idle[index] |= _rests(own, other, self.calendar)
+        if idle.any():
+            days = np.repeat(
+                np.array(self.calendar.days, "datetime64[D]"), np.diff(self.calendar.day_edges)
+            )
+            self._zeros.append(cases_on(days[idle.any(axis=0)], home))
+        return idle
+
+    def _check_part(self, home: str, view: list[Register], whole_kw: Floats) -> None:
+        """A lone tariff beside a series with no such name may be part of it, or the rest."""
+        channel = view[0].channel
+        if len(view) == 1 and differ(whole_kw, view[0].power_kw).any():
+            raise InputError(
+                f"{listed(sorted(view[0].places))}: home {shown(home)} has {channel.quantity} for "
+                f"{listed(channel.parts)}, which its other {channel.quantity} may or may not "
+                f"include. List the series that add up in data.columns.{channel.quantity}."
+            )
+        self._doubled[home] = None
+
+
+def _repeated(first: Register, second: Register) -> Flags:
+    """Where two exports of one meter overlap: they read alike there, and each has more."""
+    both = ~np.isnan(first.power_kw + second.power_kw)
+    alike = not differ(first.power_kw, second.power_kw).any() and not first.places & second.places
+    varied = len(np.unique(first.power_kw[both])) >= _LEAST_EQUAL_READINGS
+    more = all((~np.isnan(one.power_kw) & ~both).any() for one in (first, second))
+    return both & (alike and varied and more and first.channel.parts == second.channel.parts)
+
+
+def _rests(own: Register, other: Register, calendar: Calendar) -> Flags:
+    """The steps in which `other` shows that `own` is blank for having nothing to count."""
+    reads, other_reads = ~np.isnan(own.power_kw), ~np.isnan(other.power_kw)
+    blank, both = ~reads & other_reads & ~own.lost, reads & other_reads
+    together = bool(own.places & other.places)
+    if not reads.any():
+        return blank & (together and not own.is_main)
+    if any(part.startswith("phase") for part in own.channel.parts) or not blank.any():
+        return np.zeros_like(blank)
+    # Tariffs take turns, and so do a meter and the one that replaces it.
+    if both.sum() <= _SMALL_SHARE * min(reads.sum(), other_reads.sum()):
+        return blank
+    if not together:
+        return np.zeros_like(blank)
+    read_days, blank_days = (
+        np.logical_or.reduceat(one, calendar.day_edges[:-1]) for one in (reads, blank)
+    )
+    fitted_days = (
+        np.logical_or.accumulate(read_days) & np.logical_or.accumulate(read_days[::-1])[::-1]
+    )
+    fitted = np.repeat(fitted_days, np.diff(calendar.day_edges))
+    # A register that never reads zero, and is blank day after day, writes its zeros so.
+    if (
+        not np.any(own.power_kw == 0)
+        and blank_days[fitted_days].mean() > 0.5
+        and blank[fitted].mean() >= _SMALL_SHARE
+    ):
+        return blank & (other.power_kw != 0) if own.is_main else blank
+    lesser = other.is_main or np.abs(own.power_kw[both]).sum() <= np.abs(other.power_kw[both]).sum()
+    return blank & ~fitted & (lesser and not own.is_main)

@@ -1,0 +1,203 @@
+"""The unit of each series, and whether it is a counter: from the key, the file and its course."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scheduling.arrays import Flags, Floats, Ints
+from sim.meters.journal import Journal
+from sim.meters.readings import DAY_S, HOUR_S, Readings, Series
+from sim.scenario.data_section import Unit
+from sim.text.wording import quoted
+
+# In Wh these would be less than a router uses, so a counter that rises so much is in kWh.
+_DAILY_KWH = (0.2, 200.0)
+_HOME_KW = (0.02, 20.0)
+_LEAST_RISES = 10
+# Means that no home reaches, if a counter's readings are mistaken for each interval's energy.
+_DOUBTFUL_KW, _ABSURD_KW, _IMPOSSIBLE_KW = 2.0, 50.0, 1000.0
+_ROWS_GLANCED_AT = 10_000
+
+
+@dataclass(frozen=True)
+class _Course:
+    """How a series moves, for each home."""
+
+    rises: Floats
+    falls: Floats
+    size: Floats
+    """The mean size of a reading."""
+    move: Floats
+    """The mean size of a change."""
+    days: Floats
+    daily_rise: Floats
+
+    @property
+    def only_rises(self) -> Flags:
+        return (self.falls == 0) & (self.rises >= _LEAST_RISES) & (self.days >= 1)
+
+    @property
+    def mostly_rises(self) -> Flags:
+        return self.rises >= np.maximum(3 * self.falls, 1)
+
+    @property
+    def creeps(self) -> Flags:
+        return self.move < self.size / 100
+
+
+def in_kilo(series: Series) -> Floats:
+    """The values in kW or kWh."""
+    return series.values if "k" in str(series.unit) else series.values / 1000
+
+
+def by_kind(batch: Readings, instant_s: Ints, journal: Journal) -> Iterator[tuple[Readings, Ints]]:
+    """`batch`, ordered by home and time, in parts that hold only counters or none."""
+    if batch.duration_s is not None:
+        yield batch, instant_s
+        return
+    settled = [_settled(batch, series, instant_s, journal) for series in batch.series]
+    any_counts = np.any([counts for _, counts, _ in settled], axis=0)
+    parts: dict[tuple[bool, bytes], tuple[Flags, list[Series]]] = {}
+    for series, (unit, counts, level) in zip(batch.series, settled, strict=True):
+        # A register that never moves is a counter if those beside it are.
+        counts = counts | (level & any_counts)
+        counted: Unit = "cumulative kWh" if "k" in unit else "cumulative Wh"
+        for own, homes in ((counted, counts), (unit, ~counts)):
+            if homes.any():
+                journal.understood("Unit", own)
+                key = (own == counted, homes.tobytes())
+                parts.setdefault(key, (homes, []))[1].append(replace(series, unit=own))
+    for homes, group in parts.values():
+        part = replace(batch, series=tuple(group))
+        rows = None if homes.all() else homes[batch.home_codes]
+        yield (part, instant_s) if rows is None else (part.only(rows), instant_s[rows])
+
+
+def _settled(
+    batch: Readings, series: Series, instant_s: Ints, journal: Journal
+) -> tuple[Unit, Flags, Flags]:
+    """The unit, the homes in which the series is a counter, and those in which it is level."""
+    key, nowhere = journal.setting("unit"), np.zeros(len(batch.homes), bool)
+    unit: Unit | None = key or series.unit
+    if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
+        journal.about(
+            batch.place, f"read as {unit} (data.unit), although the file has {series.unit}."
+        )
+    if unit and (unit.startswith("cumulative") or batch.changes_only):
+        return unit, nowhere | unit.endswith("h"), nowhere
+    glance = slice(_ROWS_GLANCED_AT)
+    is_power, same_home = unit in ("W", "kW"), np.diff(batch.home_codes[glance]) == 0
+    if unit and is_power and np.any(same_home & (np.diff(series.values[glance]) < 0)):
+        return unit, nowhere, nowhere
+    course = _course(batch, series.values, instant_s)
+    if batch.changes_only:
+        unit = _of_sensor(batch.place, series, course, journal)
+        return unit, nowhere | unit.endswith("h"), nowhere
+    spacing_s = np.diff(instant_s[glance])[same_home]
+    hours = np.median(spacing_s[spacing_s > 0]) / HOUR_S if spacing_s.any() else 1
+    mean_kw = course.size / hours / (1 if unit is None or "k" in unit else 1000)
+    level = (course.rises + course.falls == 0) & (not is_power)
+    counts, doubtful = course.only_rises, nowhere
+    if is_power:
+        counts &= bool(course.falls.sum() == 0)
+    elif not batch.standard:
+        large = (mean_kw > _ABSURD_KW) & (course.move < course.size / 5)
+        counts |= (large & course.mostly_rises) | (level & (mean_kw > _IMPOSSIBLE_KW))
+        climbs = course.mostly_rises & (course.rises >= _LEAST_RISES) & (mean_kw > _DOUBTFUL_KW)
+        doubtful = (
+            climbs | (large & (course.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level)
+        ) & ~counts
+    name = quoted(series.name) if series.name else "a column"
+    if unit is None:
+        unit = _likeliest(series, course, bool((counts | doubtful).any()))
+        journal.ask(
+            "unit",
+            f"{batch.place}: {name} names no unit. Set data.unit to "
+            '"W" or "kW" for mean power, "Wh" or "kWh" for the energy of an interval, or '
+            '"cumulative Wh" or "cumulative kWh" for a counter.',
+            unit,
+        )
+    elif doubtful.any():
+        doubt = (
+            f"{name} moves like a counter that restarts or runs backwards. If it is one, set "
+            f'data.unit = "cumulative {unit}"'
+        )
+        if key:
+            journal.about(batch.place, f"{doubt}.")
+        else:
+            journal.ask("unit", f'{batch.place}: {doubt}; if not, "{unit}".', f"cumulative {unit}")
+    elif counts.any():
+        journal.about(batch.place, "readings that keep rising are read as a counter's.")
+    return unit, counts | (doubtful & (not key)), level
+
+
+def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
+    homes, count = batch.home_codes, len(batch.homes)
+    if np.isnan(values).any():
+        known = ~np.isnan(values)
+        values, homes, instant_s = values[known], homes[known], instant_s[known]
+    bounds = np.searchsorted(homes, np.arange(count + 1))
+    firsts, rows = bounds[:-1], np.diff(bounds)
+    present = rows > 0
+
+    def sums(amounts: np.ndarray) -> Floats:
+        totals = np.zeros(count)
+        totals[present] = (
+            np.add.reduceat(amounts, firsts[present], dtype=float) if len(amounts) else 0
+        )
+        return totals
+
+    moves = np.diff(values, prepend=values[:1])
+    moves[firsts[present]] = 0
+    days = np.zeros(count)
+    days[present] = (instant_s[bounds[1:][present] - 1] - instant_s[firsts[present]]) / DAY_S
+    # The way back from a dropout is no part of a counter's ordinary rise.
+    leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (sums(moves < 0) > 0)[homes]
+    moved, risen = sums(np.abs(moves)), sums(np.where(leaps, 0, moves.clip(min=0)))
+    rows = rows.clip(min=1)
+    return _Course(
+        sums(moves > 0),
+        sums(moves < 0),
+        sums(np.abs(values)) / rows,
+        moved / rows,
+        days,
+        risen / days.clip(min=1),
+    )
+
+
+def _likeliest(series: Series, course: _Course, counts: bool) -> Unit:
+    if counts:
+        return (
+            "cumulative kWh" if np.median(course.daily_rise) <= _DAILY_KWH[1] else "cumulative Wh"
+        )
+    if np.median(course.size) <= _HOME_KW[1]:
+        return "kW" if series.called_power else "kWh"
+    return "W" if series.called_power else "Wh"
+
+
+def _of_sensor(place: str, series: Series, course: _Course, journal: Journal) -> Unit:
+    """A sensor's file has no unit. It is taken where only one fits a home."""
+    wanders = (course.falls >= _LEAST_RISES) & ~course.mostly_rises & ~course.creeps
+    power = bool(
+        wanders[0] or (series.called_power and course.falls[0] and not course.mostly_rises[0])
+    )
+    unit = _likeliest(replace(series, called_power=power), course, not power)
+    if power:
+        fits = series.called_power and _HOME_KW[0] <= course.size[0] <= 1000 * _HOME_KW[1]
+    else:
+        at_rest = not course.rises[0] and not course.falls[0]
+        fits = at_rest or _DAILY_KWH[0] <= course.daily_rise[0] <= _DAILY_KWH[1]
+    if fits:
+        sentence = (
+            f"the file gives no unit, but only {unit.removeprefix('cumulative ')} fits a home."
+        )
+        journal.about(place, f"{sentence} If that is wrong, set data.unit.")
+    else:
+        journal.ask(
+            "unit",
+            f"{place} does not give the unit of {quoted(series.name)}, and its readings do not "
+            'tell. Set data.unit to "kWh" or "Wh" for a counter, or "kW" or "W" for power.',
+            unit,
+        )
+    return unit
