@@ -88,20 +88,23 @@ def corrected_reserve_kw(
     return corrected_kw
 
 
-def upper_bound(days: list[Floats], risk: float) -> float:
+def upper_bound(days: list[Floats] | Floats, risk: float) -> float:
     """The value that a new day's scores should pass at the rate `risk`.
 
     A plain quantile is too low: a bad day passes it for hours on end, and the next record day is
     not yet among `days`. So each score is ranked among the other days' scores only, as a new
     day's would be, and the bound is put at the rank that only `risk` of them beat.
     """
-    scores = np.concatenate(days)
+    if isinstance(days, np.ndarray):
+        scores, sizes = days.ravel(), np.full(len(days), days.shape[1])
+    else:
+        scores, sizes = np.concatenate(days), np.array([len(day) for day in days])
     if not len(scores):
         return 0.0
-    day_of = np.repeat(np.arange(len(days)), [len(day) for day in days])
+    day_of = np.repeat(np.arange(len(days)), sizes)
     allowed = int(risk * len(scores))
     # No score ranked below this can have one of the `allowed` best ranks among other days.
-    top = min(len(scores), allowed + max(len(day) for day in days) + 1)
+    top = min(len(scores), allowed + sizes.max() + 1)
     best = np.argpartition(-scores, top - 1)[:top]
     best = best[np.argsort(-scores[best], kind="stable")]
     by_day = np.argsort(day_of[best], kind="stable")

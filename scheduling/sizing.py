@@ -10,7 +10,7 @@ from scheduling.calibration import upper_bound
 
 SIGNS = (1, -1)
 """Turn an imbalance into the need for upward, and for downward reserve."""
-FACTORS = (0.8, 2.0)
+FACTORS = (0.9, 2.0)
 """The least and the most that measured days may multiply a reserve by."""
 COVERED_KW = 1e-9
 _LEAST_SHARE = 0.5
@@ -31,7 +31,7 @@ class Sizing:
         for steps in self._blocks():
             own_kw = imbalance_kw[:, steps]
             if self.real_days:
-                sides = [max(upper_bound(list(s * own_kw), 1 - self.level), 0.0) for s in SIGNS]
+                sides = [max(upper_bound(s * own_kw, 1 - self.level), 0.0) for s in SIGNS]
             else:
                 sides = [*map(float, reserve.reserve_kw(own_kw, self.level))]
             held_kw[:, steps] = np.array(sides)[:, None]
