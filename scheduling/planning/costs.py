@@ -13,7 +13,8 @@ class Costs:
     """Money per hour for one household, from its share of each power in kW."""
 
     fuel_quadratic: float
-    fuel_linear: float
+    fuel_linear: Floats | float
+    """One number, or one for each step."""
     wear: float
     """Per kWh discharged, with the weight γ included."""
 

@@ -25,6 +25,8 @@ Nearest = Callable[[Limits, Floats, Floats], Floats]
 
 _SHARPEST = 1e-7
 """The least σ, as a share of the largest demand. It rounds the wear cost's corner at σ = 0."""
+_TIE_BREAK = 1e-3
+"""A flat price has many cheapest schedules. A slope of this share of it picks the most level."""
 _NEWTON_STEPS = 200
 _LATE_HOURS, _JUMP = 3.0, 0.2
 """A jump counts if it is this late, and this share of the demand's root mean square."""
@@ -105,6 +107,8 @@ def least_cost_charge_kw(
     Newton's method is slow near a sharp corner, so σ is approached from above.
     """
     size_kw = max(float(np.abs(demand_kw).max()), float(sigma_kw.max()), 1e-3)
+    dearest = float(np.abs(costs.fuel_linear).max()) + costs.wear or 1.0
+    costs = replace(costs, fuel_quadratic=costs.fuel_quadratic or _TIE_BREAK * dearest / size_kw)
     charge_kw = nearest(limits, np.zeros_like(demand_kw), np.ones_like(demand_kw))
     for rounding_kw in size_kw * np.geomspace(0.1, _SHARPEST, 13):
         rounded_kw = np.maximum(sigma_kw, rounding_kw)

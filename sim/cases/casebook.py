@@ -21,6 +21,7 @@ from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
 from sim.cases.idle_keys import idle_key_notes
 from sim.cases.past_errors import PastErrors, midnight_error_kwh
 from sim.cases.policies import built_in_policies, compared_policies
+from sim.cases.price_book import PriceBook
 from sim.cases.rules import resolve, rules_for
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
@@ -66,7 +67,8 @@ class Casebook:
         self._errors = PastErrors(self.forecaster)
         self.date = scenario.data.day or self.calendar.dates[-1] + datetime.timedelta(1)
         notes += self._fit_history(meters)
-        self._notes = notes
+        self.prices = PriceBook(scenario, self.calendar, meters.starts.tz)
+        self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
         self.operation = Operation(
             replan_steps if simulation.foresight == "rolling" else None,
@@ -134,7 +136,8 @@ class Casebook:
         """
         date, homes, scenario = date or self.date, self._homes, self.scenario
         forecast, day = self.forecaster.forecast(date), self.calendar.day(date)
-        rules, calibration_days = rules_for(scenario, day, len(homes), self._area_names), 0
+        rules = rules_for(scenario, day, len(homes), self._area_names, self.prices.on(date))
+        calibration_days = 0
         error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
         if self._needs_errors:
             error_kw, error_dates = self._errors.error_kw(date, day), self._errors.dates(date)

@@ -30,6 +30,10 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
         **dict.fromkeys(_CHANCE_KEYS, (not priced, 'dispatch.planner = "chance"')),
         **dict.fromkeys(_PRICED_KEYS, (priced, 'dispatch.planner = "priced"')),
         **dict.fromkeys(_WEAR_KEYS, (not scenario.prices, "there are no [prices]")),
+        "dispatch.fuel_cost": (
+            not scenario.prices or scenario.prices.energy is None,
+            "prices.energy is not given",
+        ),
         "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),
         "simulation.samples": (simulation.demand != "history", "the days are sampled"),
         "simulation.seed": (simulation.demand != "history", "the days are sampled"),

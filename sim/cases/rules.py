@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from scheduling.day import Day
 from scheduling.errors import InputError
@@ -74,25 +73,10 @@ def costs_of(scenario: Scenario) -> Costs:
     size, money = households / PAPER_HOUSEHOLDS, _PAPER_MONEY if prices else 1.0
     paper = (_PAPER_FUEL_COST[0] / size / money, _PAPER_FUEL_COST[1] / money)
     quadratic, linear = dispatch.fuel_cost or paper
+    if prices and prices.energy is not None:  # The price book then fills in the linear cost.
+        quadratic, linear = 0.0, 0.0
     wear = prices.wear if prices else dispatch.wear_cost * dispatch.wear_weight
     return Costs(quadratic * households / 1e6, linear / 1e3, wear / 1e3)
-
-
-def prices_of(scenario: Scenario, day: Day) -> Prices | None:
-    """The scenario's prices per kWh, if it has any."""
-    if (given := scenario.prices) is None:
-        return None
-    costs = costs_of(scenario)
-    return Prices(
-        energy=np.full(day.steps, costs.fuel_linear),
-        slope=costs.fuel_quadratic,
-        reserve_up=np.full(day.steps, given.reserve_up / 1e3),
-        reserve_down=np.full(day.steps, given.reserve_down / 1e3),
-        wear=costs.wear,
-        imbalance=given.imbalance / 1e3,
-        shortfall=given.shortfall / 1e3,
-        intraday=given.intraday / 1e3,
-    )
 
 
 def gaussian_margins(scenario: Scenario) -> Margins:
@@ -100,7 +84,9 @@ def gaussian_margins(scenario: Scenario) -> Margins:
     return Margins.gaussian(dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
 
 
-def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str]) -> Rules:
+def rules_for(
+    scenario: Scenario, day: Day, homes: int, area_names: Sequence[str], prices: Prices | None
+) -> Rules:
     """The rules of a resolved scenario, with Gaussian margins."""
     dispatch, households = scenario.dispatch, scenario.fleet.households
     minutes, groups = dispatch.request_minutes, dispatch.request_groups
@@ -115,6 +101,7 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
     readings = day.every(dispatch.reschedule_minutes)
     if gate_steps and dispatch.reschedule_minutes:  # By midnight there is news since gate closure.
         readings = (0, *readings)
+    costs = costs_of(scenario)
     shifts = (group * (minutes // day.step_minutes) // groups for group in range(groups))
 
     def area(name: str) -> Area:
@@ -130,7 +117,7 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
     return Rules(
         day=day,
         households_per_home=households / homes,
-        costs=costs_of(scenario),
+        costs=replace(costs, fuel_linear=prices.energy) if prices else costs,
         generation_range_kw=(least_kw / households, most_kw / households),
         group_periods=tuple(day.periods(minutes, shift) for shift in shifts),
         fleet_margins=gaussian_margins(scenario),
@@ -149,7 +136,7 @@ def rules_for(scenario: Scenario, day: Day, homes: int, area_names: Sequence[str
         gate_steps=gate_steps,
         homes_curtail=scenario.fleet.curtail_to_request,
         reserve_level=scenario.simulation.reserve_level,
-        prices=prices_of(scenario, day),
+        prices=prices,
         margin_sigmas=dispatch.margin_sigmas,
         margin_weight=dispatch.margin_weight,
     )

@@ -24,7 +24,7 @@ def price_caveats(data: xr.Dataset) -> list[str]:
         return []
     usual = PriceSettings().model_dump(exclude={"currency"}, exclude_none=True)
     assumed = [name for name, price in usual.items() if given[name] == price]
-    if scenario["dispatch"]["fuel_cost"] is None:
+    if scenario["dispatch"]["fuel_cost"] is None and "energy" not in given:
         assumed.insert(0, "energy")
     if not assumed:
         return []

@@ -59,7 +59,7 @@ def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> di
         "history": json.dumps([str(date) for date in case.history]),
         "error_days": len(case.error_dates),
         "calibration_days": case.calibration_days,
-        "household_costs": [costs.fuel_quadratic, costs.fuel_linear, costs.wear],
+        "household_costs": [costs.fuel_quadratic, float(np.mean(costs.fuel_linear)), costs.wear],
         "capacity_kwh": case.rules.households_per_home * case.fleet.batteries.capacity_kwh.sum(),
         "lossy_homes": int(case.fleet.batteries.lossy.sum()),
     }
@@ -101,6 +101,7 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         "capacity_kwh": fleet.batteries.capacity_kwh,
         "inverter_kw": fleet.batteries.inverter_kw,
         "initial_kwh": fleet.batteries.initial_kwh,
+        "guide_share": plan.guide_share,
         "home_group": fleet.group,
         "home_area": fleet.area,
         "own_policy": fleet.own_policy,
@@ -119,6 +120,7 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
     variables |= {name: ("step", households * values) for name, values in by_step.items()}
     variables |= {name: ("step", values) for name, values in case.step_series().items()}
     variables["request_kw"] = (("home", "period"), request_kw)
+    variables["shape_kw"] = (("group", "guide_area", "step"), plan.shape_kw)
     variables["period_steps"] = (("group", "period"), period_steps)
     coords: dict[str, Any] = {"home": fleet.names, "step": np.arange(day.steps)}
     coords["start"] = ("step", np.array([day.label(step) for step in range(day.steps)], object))

@@ -1,13 +1,16 @@
 """A digest of everything that a result's numbers depend on."""
 
 import json
+from collections.abc import Iterable
 
 import numpy as np
 
+from scheduling.prices import Prices
 from sim.cases.case import Case
+from sim.scenario.files import input_files
 from sim.simulation.digests import CODE_DIGEST, digest, policy_digest
 
-__all__ = ["digest", "fingerprint"]
+__all__ = ["digest", "fingerprint", "price_digest"]
 
 
 def fingerprint(case: Case) -> dict[str, str]:
@@ -17,7 +20,7 @@ def fingerprint(case: Case) -> dict[str, str]:
         for section, table in case.scenario.model_dump(exclude={"preset"}).items()
         for key, value in (table or {}).items()
     } | {"preset": case.scenario.preset}
-    for key in ("data.source", "fleet.table", "forecast.table", "simulation.samples"):
+    for key in (*input_files(case.scenario), "simulation.samples"):
         del keys[key]
     keys["simulation.policies"] = json.dumps([policy.name for policy in case.policies])
     fleet, rules = case.fleet, case.rules
@@ -25,7 +28,12 @@ def fingerprint(case: Case) -> dict[str, str]:
     arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
     return keys | {
         "the data": digest([*arrays, case.date, rules.fleet_margins, rules.home_margins]),
+        "the prices": price_digest([rules.prices]),
         "the areas": digest(rules.areas),
         "a policy's cost": digest(policy_digest(policy, rules) for policy in case.policies),
         "the version of gridchorus": CODE_DIGEST,
     }
+
+
+def price_digest(days: Iterable[Prices | None]) -> str:
+    return digest(part for prices in days if prices for part in vars(prices).values())

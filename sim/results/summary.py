@@ -176,9 +176,15 @@ def _against(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Fl
     return figures, resampled.sum(axis=0)
 
 
+def _costs(own: xr.Dataset) -> Costs:
+    costs = Costs(*own.attrs["household_costs"])
+    prices = money.prices_in(own)
+    return replace(costs, fuel_linear=prices.energy) if prices else costs
+
+
 def _fuel_cost(own: xr.Dataset, power_kw: Floats) -> float:
     """The mean cost of a day's `power_kw`, whose last axis is the step."""
-    households, costs = own.attrs["households"], Costs(*own.attrs["household_costs"])
+    households, costs = own.attrs["households"], _costs(own)
     per_hour = households * costs.fuel(power_kw / households)
     return float(per_hour.sum(axis=-1).mean() * own.attrs["step_minutes"] / 60)
 
@@ -188,10 +194,10 @@ def _running_costs(own: xr.Dataset, days: PolicyDays) -> tuple[float, float, flo
 
     A policy that leaves the batteries emptier has not saved that fuel, and pays for it.
     """
-    households, costs = own.attrs["households"], Costs(*own.attrs["household_costs"])
+    households, costs = own.attrs["households"], _costs(own)
     change_kwh = float(days.gained_kwh.mean())
     price = (
-        costs.fuel_linear
+        np.mean(costs.fuel_linear)
         + 2 * costs.fuel_quadratic * float(own["generation_kw"].mean()) / households
     )
     wear_cost = float(costs.wear * own["discharged_kwh"].mean())

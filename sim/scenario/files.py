@@ -8,6 +8,7 @@ from typing import Any
 from scheduling.errors import InputError
 from sim.scenario.data_section import BUILT_IN_SOURCES
 from sim.scenario.section import as_listed
+from sim.scenario.varying import dated_file, names_file
 from sim.text.encodings import read_text
 
 FROM_FRAME = "<DataFrame>"
@@ -18,6 +19,7 @@ _PATH_KEYS = (
     ("forecast", "table"),
     ("forecast", "drivers"),
 )
+_VARYING_KEYS = (("prices", "energy"), ("prices", "reserve_up"), ("prices", "reserve_down"))
 
 
 def read_sections(path: Path) -> dict[str, Any]:
@@ -47,6 +49,15 @@ def _lower_keys(table: dict[str, Any], path: Path, names: bool = False, depth: i
     return lowered
 
 
+def input_files(scenario: Any) -> dict[str, str]:
+    """By dotted key, where a `Scenario` reads from. `data.source` may be a built-in name."""
+    found = {}
+    for section, key in (*_PATH_KEYS, *_VARYING_KEYS):
+        if given := dated_file(getattr(getattr(scenario, section), key, None)):
+            found[f"{section}.{key}"] = given.file
+    return found
+
+
 def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
     """Make the relative paths in `sections` start at `folder`."""
 
@@ -58,6 +69,11 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
     for section, key in _PATH_KEYS:
         if isinstance(keys := sections.get(section), dict) and key in keys:
             keys[key] = anchored(keys[key])
+    for section, key in _VARYING_KEYS:
+        if isinstance(keys := sections.get(section), dict) and names_file(keys.get(key)):
+            value = keys[key]
+            whole = isinstance(value, dict)
+            keys[key] = value | {"file": anchored(value["file"])} if whole else anchored(value)
     if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:
         given = keys["policies"]
         names = given if isinstance(given, list | tuple) else [given]

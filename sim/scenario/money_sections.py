@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from sim.scenario.section import Section
 from sim.scenario.sections import Hour, Minutes, Size
+from sim.scenario.varying import Varying, VaryingSize
 
 
 class ReserveSettings(Section):
@@ -22,12 +23,14 @@ class PriceSettings(Section):
 
     currency: str = Field("EUR", min_length=1, max_length=12)
     """What reports call the money."""
+    energy: Varying | None = Field(None, examples=["prices.csv"])
+    """A number, a table by time of day, or a dated file. Default: the curve dispatch.fuel_cost."""
     wear: Size = 76.67
     """Battery wear, on the energy discharged. dispatch.wear_weight does not multiply it."""
-    reserve_up: Size = 12.0
-    """Holding 1 MW of upward reserve for an hour."""
-    reserve_down: Size = 12.0
-    """Holding 1 MW of downward reserve for an hour."""
+    reserve_up: VaryingSize = 12.0
+    """Holding 1 MW of upward reserve for an hour. It may vary like the price of energy."""
+    reserve_down: VaryingSize = 12.0
+    """Holding 1 MW of downward reserve for an hour. It may vary likewise."""
     imbalance: Size = 30.0
     """On the distance of the draw from the schedule in force."""
     shortfall: Size = 3000.0

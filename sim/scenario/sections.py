@@ -118,7 +118,7 @@ class DispatchSettings(Section):
     """"gaussian", or "calibrated" from the forecast's errors on earlier days."""
     knows_who_ignores: bool = False
     """Whether the plan allows for the homes that ignore requests."""
-    fuel_cost: tuple[Annotated[Number, Field(gt=0)], Number] | None = Field(
+    fuel_cost: tuple[Annotated[Number, Field(ge=0)], Number] | None = Field(
         None, examples=[[5.0, 2200.0]]
     )
     """[a, b] of a·V² + b·V per hour, V in MW. Default: the paper's, over 30 with [prices]."""

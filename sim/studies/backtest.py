@@ -1,5 +1,6 @@
 """Walk forward over measured days: forecast, plan, size the reserve, then see what happened."""
 
+import datetime
 from pathlib import Path
 from time import perf_counter
 
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sim.cases.casebook import Casebook, casebook_of, checked
-from sim.results.fingerprint import fingerprint
+from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance, progress
 from sim.simulation.store import ChunkStore
@@ -47,15 +48,23 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
         with progress(f"Backtesting {len(dates)} days") as advance:
             return backtested(casebook, job.workers, store, advance)
 
-    return job.deliver("backtest", last, fingerprint(last) | walk_stamp(casebook, last), compute)
+    stamp = fingerprint(last) | walk_stamp(casebook, last)
+    stamp["the prices of the day of interest"] = price_digest(
+        map(casebook.prices.on, _ahead(casebook))
+    )
+    return job.deliver("backtest", last, stamp, compute)
+
+
+def _ahead(casebook: Casebook) -> list[datetime.date]:
+    date = casebook.date
+    return [date] if casebook.forecaster.can_forecast(date) and casebook.prices.covers(date) else []
 
 
 def backtested(
     casebook: Casebook, workers: Workers, store: ChunkStore, advance: Advance
 ) -> xr.Dataset:
-    """The data of a backtest. It ends on the day of interest, if that has a forecast."""
+    """The data of a backtest. It ends on the day of interest, if that has a forecast and prices."""
     began, first, dates = perf_counter(), first_scored(casebook), measured_dates(casebook)
-    ahead = [casebook.date] if casebook.forecaster.can_forecast(casebook.date) else []
-    walked = walk(casebook, dates + ahead, workers, store, advance)
+    walked = walk(casebook, dates + _ahead(casebook), workers, store, advance)
     data = walk_data(casebook, walked, casebook.case(dates[-1]), first)
     return data.assign_attrs(simulate_seconds=perf_counter() - began)

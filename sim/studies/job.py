@@ -12,6 +12,7 @@ import xarray as xr
 from scheduling.errors import InputError
 from sim.cases.case import Case
 from sim.results.folder import files_of, locked
+from sim.scenario.files import input_files
 from sim.simulation.digests import digest
 from sim.simulation.memory import naming_memory
 from sim.simulation.progress import say
@@ -77,14 +78,8 @@ class Job:
 
 
 def _refuse_to_replace_inputs(case: Case, outputs: list[Path]) -> None:
-    scenario = case.scenario
-    inputs = {
-        "data.source": scenario.data.source,
-        "fleet.table": scenario.fleet.table,
-        "forecast.table": scenario.forecast.table,
-    }
-    for key, name in inputs.items():
-        if name and os.path.realpath(name) in map(os.path.realpath, outputs):
+    for key, name in input_files(case.scenario).items():
+        if os.path.realpath(name) in map(os.path.realpath, outputs):
             raise InputError(
                 f"The result would replace {name}, which {key} reads. Move or rename that file, "
                 "or choose another folder."

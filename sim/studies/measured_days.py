@@ -10,7 +10,7 @@ from sim.cases.case import Case
 from sim.cases.casebook import Casebook
 from sim.results.backtest_data import backtest_dataset
 from sim.results.dataset import description
-from sim.results.fingerprint import digest
+from sim.results.fingerprint import digest, price_digest
 from sim.simulation.walk import Walk
 
 
@@ -22,7 +22,12 @@ def measured_dates(casebook: Casebook) -> list[datetime.date]:
 def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
     """What a walk depends on, beyond one of its cases."""
     readings = digest(casebook.forecaster.readings())
-    return {"simulation.samples": str(case.days), "the measured days": readings}
+    prices = price_digest(map(casebook.prices.on, measured_dates(casebook)))
+    return {
+        "simulation.samples": str(case.days),
+        "the measured days": readings,
+        "the prices of the measured days": prices,
+    }
 
 
 def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) -> xr.Dataset:

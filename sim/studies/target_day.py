@@ -1,5 +1,6 @@
 """The day of interest: reach it over the earlier days if need be, plan it, and simulate it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
@@ -28,8 +29,8 @@ Start = tuple[Case, Plan | None]
 
 
 class TargetDay:
-    def __init__(self, casebook: Casebook) -> None:
-        self.case = casebook.case()
+    def __init__(self, casebook: Casebook, walker: Callable[..., Walk] = walk) -> None:
+        self.case, self._walker = casebook.case(), walker
         self._rates = casebook.promised_rates(self.case)
         calibrated = casebook.scenario.reserve.sizing == "calibrated"
         self._dates = measured_dates(casebook) if calibrated else []
@@ -103,7 +104,9 @@ class TargetDay:
         if not self._casebook:
             return None
         dates = [*self._dates, self.case.date]
-        return walk(self._casebook, dates, workers, store.part("walk"), advance, len(self._dates))
+        return self._walker(
+            self._casebook, dates, workers, store.part("walk"), advance, len(self._dates)
+        )
 
     def _run_data(
         self, starts: list[Start], tally: Tally, walked: Walk | None, seconds: float

@@ -1,0 +1,77 @@
+"""The utility's prices on any day."""
+
+import datetime
+import re
+from functools import partial
+
+import numpy as np
+
+from scheduling.errors import InputError
+from scheduling.prices import Prices
+from sim.cases.calendar import Calendar
+from sim.cases.rules import costs_of
+from sim.cases.timetable import DatedDay, Timetable
+from sim.meters.dated_series import DatedSeries
+from sim.meters.timeline.zones import Zone
+from sim.scenario.scenario import Scenario
+from sim.text.wording import quoted
+
+_CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp"}
+_DOLLARS = ("usd", "aud", "cad", "nzd", "sgd")
+_CODES = ("eur", "gbp", "jpy", "chf", "sek", "nok", "dkk", "pln", "czk", "inr", "cny", *_DOLLARS)
+_CURRENCIES = {code: {code} for code in _CODES} | {
+    "€": {"eur"},
+    "euro": {"eur"},
+    "£": {"gbp"},
+    "¥": {"jpy", "cny"},
+    "$": {*_DOLLARS},
+}
+
+
+class PriceBook:
+    """From a resolved scenario. Files are read once, and a gap counts only on a day asked for."""
+
+    def __init__(self, scenario: Scenario, calendar: Calendar, zone: Zone | None) -> None:
+        self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
+        self._tables = {
+            name: Timetable(key, value, zone, partial(self._per_mwh, key), least)
+            for name, least in (("energy", -np.inf), ("reserve_up", 0.0), ("reserve_down", 0.0))
+            for key, value in [(f"prices.{name}", getattr(self._given, name, None))]
+            if value is not None
+        }
+        self.notes = [note for table in self._tables.values() for note in table.notes]
+
+    def on(self, date: datetime.date) -> Prices | None:
+        """Per kWh, or None for a scenario without prices."""
+        if (given := self._given) is None:
+            return None
+        when = self._when(date)
+        by_step = {"energy": np.full(when.day.steps, self._costs.fuel_linear)}
+        by_step |= {name: table.on(when) / 1e3 for name, table in self._tables.items()}
+        return Prices(
+            **by_step,
+            slope=self._costs.fuel_quadratic,
+            wear=self._costs.wear,
+            imbalance=given.imbalance / 1e3,
+            shortfall=given.shortfall / 1e3,
+            intraday=given.intraday / 1e3,
+        )
+
+    def covers(self, date: datetime.date) -> bool:
+        return all(np.isfinite(own.known(self._when(date))).all() for own in self._tables.values())
+
+    def _when(self, date: datetime.date) -> DatedDay:
+        return DatedDay(date, self._calendar.day(date), self._calendar.utc_offset_minutes(date))
+
+    def _per_mwh(self, key: str, series: DatedSeries, unit_kw: float) -> float:
+        assert self._given
+        words = set(re.findall(r"[^\W\d_]+|[€£¥$¢]", series.header.lower()))
+        currency = self._given.currency.lower()
+        for word in sorted(words & _CURRENCIES.keys()):
+            if currency in _CURRENCIES and not _CURRENCIES[word] & _CURRENCIES[currency]:
+                raise InputError(
+                    f"{key}: {series.place}, column {quoted(series.header)} is in {word.upper()}, "
+                    f"and prices.currency is {quoted(self._given.currency)}. Set prices.currency, "
+                    "and give the other prices in it too."
+                )
+        return 1e3 / unit_kw * (0.01 if words & _CENTS else 1.0)

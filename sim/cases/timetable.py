@@ -1,0 +1,129 @@
+"""A key that may vary in time, as its mean over each step of any day."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.day import MINUTES_PER_DAY, Day
+from scheduling.errors import InputError
+from sim.meters.dated_series import DatedSeries, read_series, written
+from sim.meters.layouts.vocabulary import words
+from sim.meters.readings import DAY_S
+from sim.meters.timeline.zones import Zone, named_zone, possible_instants
+from sim.scenario.varying import DatedFile, dated_file
+from sim.text.wording import quoted
+
+_UNIT = re.compile(r"(?<![a-z])([km])wh?(?![a-z])")
+
+
+class DatedDay(NamedTuple):
+    date: datetime.date
+    day: Day
+    utc_offset_minutes: Floats
+    """NaN where the homes' zone is not known."""
+
+
+class Timetable:
+    """`scale` turns a file's values into the key's unit, given its header and 1 (kW) or 1000."""
+
+    def __init__(
+        self,
+        key: str,
+        value: Any,
+        zone: Zone | None,
+        scale: Callable[[DatedSeries, float], float],
+        least: float = -np.inf,
+    ) -> None:
+        self.key, self._value, self._series = key, value, None
+        self.notes: list[str] = []
+        self._stand_in: Zone | None = None
+        """The zone whose clock the homes are taken to keep, where their data name none."""
+        if given := dated_file(value):
+            series = read_series(given, key, self._fit, zone, self.notes)
+            if (low := series.values < least).any():
+                raise InputError(
+                    f"{key}: {series.at(low.argmax())} has {series.values[low][0]:g}, and it may "
+                    f"not be below {least:g}. Correct it."
+                )
+            factor = scale(series, self._unit_kw(series, given))
+            self._series = replace(series, values=factor * series.values)
+            if zone is None:
+                self._stand_in = self._homes_clock(series, given)
+
+    def on(self, when: DatedDay) -> Floats:
+        values = self.known(when)
+        if np.isnan(values).any():
+            raise self._gap(when, np.isnan(values))
+        return values
+
+    def known(self, when: DatedDay) -> Floats:
+        """As `on`, with NaN in the steps that a file lacks."""
+        day = when.day
+        if self._series:
+            return self._series.means(self._starts_s(when), 60 * day.step_minutes)
+        if not isinstance(self._value, dict):
+            return np.full(day.steps, float(self._value))
+        changes = [60 * int(time[:2]) + int(time[3:]) for time in self._value]
+        minutes = (day.clock_minutes[:, None] + np.arange(day.step_minutes)) % MINUTES_PER_DAY
+        # Before the first time of day, the last one's value still holds.
+        entry = np.searchsorted(changes, minutes, "right") - 1
+        return np.array([*self._value.values()])[entry].mean(axis=1)
+
+    def _starts_s(self, when: DatedDay) -> Ints:
+        midnight_s = DAY_S * (when.date - datetime.date(1970, 1, 1)).days
+        clock_s = midnight_s + 60 * when.day.clock_minutes.astype(np.int64)
+        if self._stand_in:
+            return possible_instants(clock_s, self._stand_in)[0]
+        return clock_s - np.rint(60 * np.nan_to_num(when.utc_offset_minutes)).astype(np.int64)
+
+    def _fit(self, header: str) -> int:
+        """A header that names the key fits best, and then one that names a unit."""
+        own = {word.removesuffix("ward") for word in words(header)}
+        named = len(own & set(self.key.split(".")[1].split("_")) - {"kw"})
+        return 2 * named + bool(_UNIT.search(header.lower()))
+
+    def _unit_kw(self, series: DatedSeries, given: DatedFile) -> float:
+        stated = set(_UNIT.findall(series.header.lower()))
+        place = f"{self.key}: {series.place}, column {quoted(series.header)}"
+        if given.unit and len(stated) == 1 and given.unit[0].lower() not in stated:
+            raise InputError(f'{place} contradicts unit = "{given.unit}". Correct one of them.')
+        if not given.unit and len(stated) != 1:
+            large, small = ("MW", "kW") if self.key.endswith("_kw") else ("MWh", "kWh")
+            raise InputError(
+                f"{place} does not say whether its unit is {large} or {small}. Put the unit in "
+                f"the header, or write {written(self.key, 'unit', large)}."
+            )
+        return 1.0 if (given.unit or stated.pop())[0] == "k" else 1e3
+
+    def _homes_clock(self, series: DatedSeries, given: DatedFile) -> Zone | None:
+        if series.zoned and not given.timezone:
+            raise InputError(
+                f"{self.key}: the times in {series.place} have a zone, and the homes' have none. "
+                "Set data.timezone, or name the clock that the homes keep, as in "
+                f"{written(self.key, 'timezone', 'Europe/Brussels')}."
+            )
+        clock = given.timezone or "the file's times"
+        self.notes.append(
+            f"The homes' data name no time zone, so for {self.key} they are taken to keep the "
+            f"clock of {clock}."
+        )
+        return named_zone(given.timezone) if given.timezone else None
+
+    def _gap(self, when: DatedDay, missing: np.ndarray) -> InputError:
+        series, first = self._series, int(missing.argmax())
+        assert series
+        end = first + int(np.append(~missing[first:], True).argmax())
+        span = f"on {when.date} from {when.day.label(first)} to {when.day.label(end)}"
+        span = f"for {when.date}" if missing.all() else span
+        before = np.searchsorted(series.start_s, self._starts_s(when)[first], "right") - 1
+        near = f"The last value before that is on {series.row_word} {series.lines[before]}"
+        return InputError(
+            f"{self.key}: {series.place} has no value {span}, by the homes' clock. "
+            f"{near if before >= 0 else 'The file begins later'}. Add the "
+            "missing values: every day that is planned needs them, also one that is not scored."
+        )

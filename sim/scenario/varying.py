@@ -1,0 +1,86 @@
+"""Keys whose value may vary in time: a number, a table by time of day, or a dated file."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationError
+
+from sim.scenario.names import suggest
+from sim.scenario.section import Section
+
+_LARGEST = 1e9
+
+
+class DatedFile(Section):
+    """A file of timestamps and values, and what the file itself leaves unclear."""
+
+    file: str = Field(min_length=1)
+    column: str | None = Field(None, min_length=1)
+    unit: Literal["MWh", "kWh", "MW", "kW"] | None = None
+    timezone: str | None = Field(None, min_length=1)
+    interval_label: Literal["start", "end"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+
+
+def dated_file(value: Any) -> DatedFile | None:
+    """The file that a checked value names, if it names one."""
+    if isinstance(value, str):
+        return DatedFile(file=value)
+    return DatedFile(**value) if isinstance(value, dict) and "file" in value else None
+
+
+def names_file(value: Any) -> bool:
+    """Whether a value, checked or not, names a file. A number in quotes is still a number."""
+    if isinstance(value, str):
+        return not re.fullmatch(r"\s*([-+]?\d+(\.\d*)?)?\s*", value)
+    return isinstance(value, dict) and "file" in value
+
+
+def _checked(value: Any, least: float) -> float | str | dict[str, Any]:
+    if isinstance(value, str) and value.strip():
+        return value if names_file(value) else _number(float(value), least)
+    if not isinstance(value, Mapping):
+        return _number(value, least)
+    keys = {str(key).strip().lower(): own for key, own in value.items()}
+    if keys.keys() & DatedFile.model_fields.keys():
+        return _file_keys(keys)
+    if not keys:
+        raise ValueError('give at least one time of day, as in {"00:00" = 60, "16:00" = 120}')
+    for time in keys:
+        if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", time):
+            raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+    return {time: _number(keys[time], least) for time in sorted(keys)}
+
+
+def _number(value: Any, least: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(
+            'give a number, a table such as {"00:00" = 60, "16:00" = 120}, or the name of a file'
+        )
+    if not least <= value <= _LARGEST:
+        raise ValueError(f"it should be from {least:,.0f} to {_LARGEST:,.0f}")
+    return float(value)
+
+
+def _file_keys(keys: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(keys.get("file"), Path):
+        keys["file"] = str(keys["file"])
+    try:
+        return DatedFile(**keys).model_dump(exclude_none=True)
+    except ValidationError as error:
+        found = error.errors()[0]
+        key = str(found["loc"][0])
+        if found["type"] == "extra_forbidden":
+            raise ValueError(f"{key} is unknown. {suggest(key, DatedFile.model_fields)}") from None
+        if found["type"] == "missing":
+            raise ValueError('name the file too, as in {file = "prices.csv", ...}') from None
+        raise ValueError(found["msg"].replace("Input", key)) from None
+
+
+_Value = float | str | dict[str, Any]
+_AS_IT_IS = PlainSerializer(lambda value: value)
+Varying = Annotated[_Value, PlainValidator(lambda value: _checked(value, -_LARGEST)), _AS_IT_IS]
+VaryingSize = Annotated[_Value, PlainValidator(lambda value: _checked(value, 0.0)), _AS_IT_IS]
