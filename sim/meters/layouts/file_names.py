@@ -32,7 +32,9 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
     """
     undated = [match[1] if (match := _DATED_NAME.fullmatch(name)) else name for name in names]
     apart = {name for members in (journal.settings.join or {}).values() for name in members}
-    splits = [(name, "") if name in apart else _split(name) for name in undated]
+    ways = {name: {name: ""} if name in apart else _splits(name) for name in undated}
+    shared = Counter(stem for own in ways.values() for stem in own)
+    splits = [max(ways[name].items(), key=lambda way: shared[way[0]]) for name in undated]
     marks: dict[str, set[str]] = defaultdict(set)
     for stem, mark in splits:
         marks[stem].add(mark.casefold())
@@ -66,8 +68,9 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
     return [*map(Origin, homes, meanings)]
 
 
-def _split(name: str) -> tuple[str, str]:
-    """`name` without its longest run of words that name a channel, and those words."""
+def _splits(name: str) -> dict[str, str]:
+    """Each rest of `name` with the words for a channel that were taken out, the most first."""
+    ways: dict[str, str] = {}
     cuts = [(0, 0), *(match.span() for match in _SEPARATOR.finditer(name)), (len(name), len(name))]
     for count in range(_LONGEST_MARK, 0, -1):
         for left, right in reversed([*zip(cuts, cuts[count:], strict=False)]):
@@ -75,5 +78,5 @@ def _split(name: str) -> tuple[str, str]:
             own, found = meaning(mark), kinds(mark, "series")
             tells = own.tells or "electricity" in found
             if tells and not own.rest and not found & {"dwelling", "other"}:
-                return (name[: left[0]] + name[right[0] :]).strip(" _.-"), mark
-    return name, ""
+                ways.setdefault((name[: left[0]] + name[right[0] :]).strip(" _.-"), mark)
+    return ways | {name: ""}

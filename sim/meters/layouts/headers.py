@@ -30,7 +30,7 @@ def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | Non
         names_time = any(is_time(cell) or as_key(cell) in wanted for cell in cells)
         names_time &= not all(map(is_number, filter(None, cells)))
         # A row of units may stand between a header and its readings.
-        if names_time and any(below[:2]):
+        if names_time and any(below[:2]) and all(below[1:]):
             return index
         # Failing that: the fullest row that names a time or stands right above dates.
         if names_time or (below and all(below) and not all(map(is_number, filter(None, cells)))):

@@ -65,6 +65,17 @@ def find_series(context: Context, frame: Frame) -> tuple[list[Column], Flags | N
     if not columns:
         named = [at for at in candidates if header[at] and header[at] != TITLE]
         columns = named_columns(context, named, in_header, wide=not frame.has_homes)
+    if not in_header and not has_standard_names(columns):
+        # Exports have a column for PV whether or not the home has any.
+        blank = [
+            one.position
+            for one in columns
+            if one.meaning.quantity == "pv"
+            and not one.home
+            and not context.filled_sample(one.position)
+            if context.empty_cells(one.position) == len(context.table.lines)
+        ]
+        columns = [one for one in columns if one.position not in blank]
     used = {column.position for column in columns}
     spare = [at for at in free if at not in used and at != frame.meter]
     if any(column.home for column in columns):
@@ -154,7 +165,11 @@ def _guessed(
         "them, by header or by number, in data.columns.load, .pv, .net, .import or .export; a list "
         "adds up."
     )
-    if len(values) > 1 and not frame.has_homes:
+    if values and all(one.meaning.parts for one in values):
+        journal.ask("columns.import", question, [context.handle(one.position) for one in values])
+        return [one.meant(quantity="import") for one in values]
+    channels = any(one.meaning.quantity or one.meaning.parts for one in values)
+    if len(values) > 1 and not frame.has_homes and not channels:
         question += ' Only if each column is another household, set data.columns = {net = "*"}.'
     guesses = [one.meant(quantity="pv") for one in dark[:1]]
     if len(lit) == 1:

@@ -133,7 +133,19 @@ def test_homes_may_be_called_like_channels(tmp_path):
 
 def test_consumption_beside_export_is_import():
     assert_net(load(rows("Type", {"Consumption": TAKEN_KW, "Surplus Generation": GIVEN_KW})))
-    assert_net(load(columns(Verbruik=TAKEN_KW, Teruglevering=GIVEN_KW)))
+    assert_net(load(columns(Verbruik=TAKEN_KW, Teruglevering=GIVEN_KW, Opwek=np.nan)))
+
+
+def test_tariffs_of_no_named_quantity_are_offered_as_one_import():
+    with pytest.raises(InputError, match=r"data\.columns\.import=.*Day.*Night") as asked:
+        load(columns(Day=TAKEN_KW, Night=0.0))
+    assert "*" not in str(asked.value)
+
+
+def test_a_file_may_be_called_like_its_sibling_but_for_the_channel(tmp_path):
+    write(tmp_path / "Export.usage.x.csv", columns(Usage=TAKEN_KW))
+    write(tmp_path / "Export.usage.x.export.csv", columns(Usage=GIVEN_KW))
+    assert_net(load(tmp_path))
 
 
 def test_names_that_may_be_homes_or_parts_are_asked_about(tmp_path):

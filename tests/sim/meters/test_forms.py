@@ -84,6 +84,7 @@ def test_names_survive_every_encoding(read, encoding, name):
         "\n".join([HEADER, *LINES[:9], LINES[9] + ",,", *LINES[10:]]),
         "\n".join(["timestamp,home,load,pv", ",,kW,kW", *LINES, "Total,,99.9,99.9"]),
         "\n".join([HEADER, ",,-,-", *LINES]),
+        "Meter,Start date,End date\n1,2024-03-13,2024-03-16\n" + TEXT,
         TABLE.to_csv(),
     ],
     ids=lambda text: repr(text[:40]),
