@@ -14,6 +14,7 @@ from _size import parser, scaled
 
 SCRIPT = """
 import json, sys, time
+time.perf_counter = time.process_time  # So that results time themselves on the processor.
 import pandas as pd
 import sim
 
@@ -55,6 +56,7 @@ if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("earlier", type=Path, help="the folder of the earlier checkout")
     arguments.add_argument("meters", type=Path, nargs="?", help="a year's standard table, as CSV")
+    arguments.add_argument("--rounds", type=int, default=1, help="turns that each checkout takes")
     given = arguments.parse_args()
     if not (given.earlier / "sim" / "__init__.py").is_file():
         arguments.error(f"{given.earlier} holds no checkout of gridchorus")
@@ -69,8 +71,13 @@ if __name__ == "__main__":
     if given.meters:
         cases["A backtest"] = REAL_HOMES | {"data.pv_scale": 2.5, "dispatch.request_minutes": 120}
     meters = given.meters and str(given.meters.resolve())
-    request = json.dumps([cases, meters, scaled(366, size, least=8), scaled(5, size)])
-    before, now = (timed(own, request) for own in (given.earlier, Path(__file__).parents[1]))
+    request = json.dumps([cases, meters, scaled(366, size, least=8), 5])
+    checkouts = (given.earlier, Path(__file__).parents[1])
+    rounds = [[timed(own, request) for own in checkouts] for _ in range(given.rounds)]
+    before, now = (
+        {name: min(each[name] for each in own) for name in cases}
+        for own in zip(*rounds, strict=True)
+    )
     for name, seconds in now.items():
         print(
             f"{name}: {before[name]:.3f} s then and {seconds:.3f} s now, "

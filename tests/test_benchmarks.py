@@ -5,6 +5,7 @@ import re
 import runpy
 import subprocess
 import sys
+import time
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -30,6 +31,7 @@ def in_this_process(command, **_):
     """Stands in for `python -c`, whose imports take longer than a tiny benchmark."""
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
         patch.setattr(sys, "argv", ["-c", *command[3:]])
+        patch.setattr(time, "perf_counter", time.perf_counter)  # Put back afterwards.
         exec(command[2], {})
     return printed.getvalue()
 
