@@ -14,7 +14,8 @@ FACTORS = (0.9, 2.0)
 """The least and the most that measured days may multiply a reserve by."""
 COVERED_KW = 1e-9
 _LEAST_SHARE = 0.5
-_DAILY_FALL, _DAILY_RISE = 0.01, 0.3
+_GAIN = 0.3
+"""The change in a factor's logarithm after a day on which its whole block fell short."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,8 @@ def correction_factors(
     """The factor on one side's sampled reserve, for each of a run of days. All are (days, steps).
 
     Each block has its own factor. It creeps down on a day with no miss and steps up after
-    misses, so that it rests where they come at the promised rate. The step and the factor are
-    both bounded, so one bad day adds at most 35%. `known` counts the days that are measured
+    misses, so that it rests where they come at the promised rate. Only their number counts,
+    not their size, so one bad day adds at most 35%. `known` counts the days that are measured
     by the time each day's reserve is fixed. NaN marks what is missing.
     """
     risk, blocks = 1 - level, block.max() + 1
@@ -78,6 +79,6 @@ def correction_factors(
         seen = np.isfinite(excess_kw)
         steps = np.bincount(own[seen], minlength=blocks)
         missed = np.bincount(own[seen], excess_kw[seen] > COVERED_KW, blocks)
-        change = _DAILY_FALL * (missed / risk - steps) / np.maximum(steps, 1)
-        logs.append(np.clip(logs[-1] + np.minimum(change, _DAILY_RISE), *np.log(FACTORS)))
+        change = _GAIN * (missed - risk * steps) / np.maximum(steps, 1)
+        logs.append(np.clip(logs[-1] + change, *np.log(FACTORS)))
     return factors
