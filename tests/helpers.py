@@ -27,6 +27,17 @@ def small(changes=None):
     return scenario.replace(changes or {})
 
 
+def practice(changes=None):
+    """The practice preset, cut down to one policy, few days, and a gate that closes at midnight."""
+    scenario = sim.Scenario(
+        preset="practice",
+        data={"history_days": 5},
+        dispatch={"gate_closure_hours": 0},
+        simulation={"policies": "guide+wear", "samples": 8},
+    )
+    return scenario.replace(changes or {})
+
+
 def traced(changes=None, data=None, homes=None):
     """The data of a small run, with every step of every home."""
     scenario = small(changes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
+from scheduling.planning.priced.members import pooled
 from scheduling.planning.priced.pool import Pool
 from scheduling.planning.priced.requests import Members
 from scheduling.planning.rules import Rules
@@ -32,10 +33,18 @@ class Horizon:
     """From midnight, as yet without margins."""
 
     @classmethod
-    def of(cls, whole: Members, homes: Members, error_kw: Floats, rules: Rules) -> "Horizon":
-        """`whole` is the fleet as one member. `error_kw` is a mean household's, (days, steps)."""
+    def of(cls, parts: Members, homes: Members, error_kw: Floats, rules: Rules) -> "Horizon":
+        """`parts` are the areas, or else the homes. `error_kw` is a household's, (days, steps)."""
         day, prices, count = rules.day, rules.prices, len(homes.physics)
         assert prices
+        one, unlimited_kw = np.zeros(len(parts.physics), np.intp), np.array([np.inf])
+        whole = pooled(parts, one, one[:1], -unlimited_kw, unlimited_kw)
+        # No room is needed for a surplus that will be curtailed.
+        unspilt = (parts.least_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
+            rules.homes_curtail
+        )
+        forced_kw = np.clip(parts.demand_kw - parts.most_draw_kw, 0.0, parts.physics[:, 2:3])
+        round_trip = whole.physics[0, 4] / whole.physics[0, 5]
         morning = np.flatnonzero(day.clock_hours < _END_HOUR)
         today = np.append(np.arange(day.steps), morning)
         demand_kw = whole.demand_kw[0] / count
@@ -71,6 +80,10 @@ class Horizon:
             full_margin_kwh=np.zeros(len(today)),
             empty_price=empty_price[today],
             full_price=(full_price * np.where(sunny, _CURTAILED_PRICE, 1.0))[today],
+            # It may have to come from other members' batteries, which costs a round trip.
+            needed_kwh=parts.needed_kwh.sum(axis=0)[today] / count / round_trip,
+            room_kwh=parts.room_kwh[unspilt].sum(axis=0)[today] / count,
+            forced_kw=forced_kw.sum(axis=0)[today] / count,
         )
         # Errors are kept with the latest first, so the day after each is the one before it.
         errors_kw = np.hstack([error_kw, np.roll(error_kw, 1, axis=0)[:, morning]])

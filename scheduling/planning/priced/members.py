@@ -89,22 +89,23 @@ def _looking_ahead(members: Members) -> Members:
     """`members` in the layout that the kernels take, with the charge and room that they need."""
     own = Members._make(np.array(table, order="C") for table in members)
     return own._replace(
-        needed_kwh=_in_hand(own.physics, own.demand_kw - own.most_draw_kw, 5),
-        room_kwh=_in_hand(own.physics, own.least_draw_kw - own.demand_kw, 4),
+        needed_kwh=_in_hand(own.physics, own.demand_kw - own.most_draw_kw, 5, 4),
+        room_kwh=_in_hand(own.physics, own.least_draw_kw - own.demand_kw, 4, 5),
     )
 
 
 @kernel
-def _in_hand(physics: Floats, forced_kw: Floats, gain: int) -> Floats:
+def _in_hand(physics: Floats, forced_kw: Floats, using: int, readying: int) -> Floats:
     """The energy to have ready at each step's end, for the power that later steps force.
 
-    A negative `forced_kw` is the scope for getting ready. `gain` is a column of `physics`.
+    A negative `forced_kw` is the scope for getting ready. The last two are the columns of
+    `physics` with the energy that a kW moves in each case.
     """
     ready_kwh = np.zeros(forced_kw.shape)
     for member, own in enumerate(physics):
         for t in range(forced_kw.shape[1] - 1, 0, -1):
             power = min(max(forced_kw[member, t], -own[2]), own[2])
-            ready = ready_kwh[member, t] + own[gain] * power
+            ready = ready_kwh[member, t] + own[using if power > 0 else readying] * power
             ready_kwh[member, t - 1] = min(max(ready, 0.0), own[1] - own[0])
     return ready_kwh
 

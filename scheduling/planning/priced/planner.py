@@ -181,18 +181,15 @@ class PricedPlanner(Planner):
         """Learn from the past errors. Also returns the day-ahead problem."""
         fleet, rules, hours = self.fleet, self.rules, self.rules.day.step_hours
         homes, areas = home_members(fleet, rules), None
-        least_kw, most_kw = np.array([-np.inf]), np.array([np.inf])
         if rules.areas:
             periods = tuple(dict.fromkeys(area.periods for area in rules.areas))
             group = np.array([periods.index(area.periods) for area in rules.areas])
             limits = np.array([(area.least_draw_kw, area.most_draw_kw) for area in rules.areas]).T
             areas = _Level.of(pooled(homes, fleet.area, group, *limits), periods)
         parts = homes if areas is None else areas.members
-        one = np.zeros(len(parts.physics), np.intp)
-        whole = pooled(parts, one, one[:1], least_kw, most_kw)
 
         error_kw = fleet.error_kw.mean(axis=0, dtype=float).T
-        horizon = Horizon.of(whole, homes, error_kw, rules)
+        horizon = Horizon.of(parts, homes, error_kw, rules)
         predictions = {
             now: Regression.fit(error_kw[:, :now], error_kw[:, now:], hours)
             for now in self.revision_steps

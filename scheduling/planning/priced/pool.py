@@ -53,6 +53,11 @@ class Pool(NamedTuple):
     empty_price: Floats
     full_price: Floats
     """For an hour at the limit, the value of one kWh more distance from it."""
+    needed_kwh: Floats
+    room_kwh: Floats
+    """The charge and the free room that limits on some members' later draw call for."""
+    forced_kw: Floats
+    """What those members must discharge. Up to there, the others would charge and not wear."""
 
 
 class Commitments(NamedTuple):
@@ -87,9 +92,9 @@ def _step_curve(
     sigma = min(pool.sigma_kw[t], inverter / OUTER) + _GAP_KW
     curtailed, committed = _curtailed_draw_kw(pool, held, t, day), t < len(held.schedule_kw)
     schedule = held.schedule_kw[t, day] if committed else np.inf
-    power[0], power[1], power[2] = -inverter, inverter, 0.0
-    power[3], power[4] = -OUTER * sigma, -INNER * sigma
-    power[5], power[6] = INNER * sigma, OUTER * sigma
+    power[0], power[1], forced = -inverter, inverter, pool.forced_kw[t]
+    for knot, z in enumerate((-OUTER, -INNER, 0.0, INNER, OUTER)):
+        power[2 + knot] = z * sigma - forced
     for pair, draw in enumerate((curtailed, pool.least_kw[t], pool.most_kw[t], schedule)):
         power[7 + 2 * pair] = draw - demand_kw - _GAP_KW
         power[8 + 2 * pair] = draw - demand_kw + _GAP_KW
@@ -104,25 +109,29 @@ def _step_curve(
             leaving = pool.barrier if t < held.fixed else held.intraday
             price += leaving if draw > schedule else -leaving
         price = (price if draw >= curtailed else 0.0) + _GENTLE * pool.barrier * power[knot]
-        chance = discharge_chance(power[knot], sigma)
+        chance = discharge_chance(power[knot] + forced, sigma)
         lost = per_discharge - per_charge
         own = pool.step_hours * (price - pool.wear * chance) / (per_charge + lost * chance)
         # At a negative price losses would earn money. A rising curve never cycles to burn energy.
         value[knot] = highest = max(highest, own)
-        gain[knot] = per_charge * power[knot] - lost * mean_discharge_kw(power[knot], sigma)
+        discharge = forced + mean_discharge_kw(power[knot] + forced, sigma)
+        gain[knot] = per_charge * power[knot] - lost * discharge
 
 
 @inner
 def _margin_curve(pool: Pool, t: int, sides: Floats, curve: Floats) -> int:
     """The value that the margins give to stored energy, against minus the charge."""
-    floor, capacity = pool.physics[0], pool.physics[1]
+    floor, capacity = pool.physics[0] + pool.needed_kwh[t], pool.physics[1] - pool.room_kwh[t]
     full, empty = pool.full_margin_kwh[t] + _GAP_KW, pool.empty_margin_kwh[t] + _GAP_KW
     above, below = -pool.step_hours * pool.full_price[t], pool.step_hours * pool.empty_price[t]
-    sides[0, 0], sides[0, 1], sides[0, 2] = -capacity, _KNEE * full - capacity, full - capacity
-    sides[1, 0], sides[1, 1], sides[1, 2] = above, _KNEE_VALUE * above, 0.0
-    sides[2, 0], sides[2, 1], sides[2, 2] = -floor - empty, -floor - _KNEE * empty, -floor
-    sides[3, 0], sides[3, 1], sides[3, 2] = 0.0, _KNEE_VALUE * below, below
-    return add((sides[0], sides[1], 3), (sides[2], sides[3], 3), curve[0], curve[1], curve[2])
+    # Less than the barrier, so that no other limit on the draw is broken to get ready.
+    beyond = 0.01 * pool.step_hours * pool.barrier
+    for knot, (part, value) in enumerate(((0.0, 1.0), (_KNEE, _KNEE_VALUE), (1.0, 0.0))):
+        sides[0, 1 + knot], sides[1, 1 + knot] = part * full - capacity, value * above
+        sides[2, 2 - knot], sides[3, 2 - knot] = -floor - part * empty, value * below
+    sides[0, 0], sides[1, 0] = -capacity - _GAP_KW, above - beyond
+    sides[2, 3], sides[3, 3] = -floor + _GAP_KW, below + beyond
+    return add((sides[0], sides[1], 4), (sides[2], sides[3], 4), curve[0], curve[1], curve[2])
 
 
 @inner
@@ -149,9 +158,9 @@ def _solve(
     (steps, days), kept = demand_kw.shape, pool.physics[3]
     draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
     planned_kwh = np.empty((steps, days))
-    most = (_KNOTS + 8) * (steps + 1)
+    most = (_KNOTS + 12) * (steps + 1)
     later, summed = np.empty((2, most)), np.empty((3, most))
-    own, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 3)), np.empty((3, 6))
+    own, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
     for day in range(days):
         later[0, 0], later[0, 1], later[1, :2] = (
@@ -180,7 +189,8 @@ def _solve(
             draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(pool, held, t, day))
             draw_kw[t, day] = min(max(draw, pool.least_kw[t]), pool.most_kw[t])
             sigma = min(pool.sigma_kw[t], pool.physics[2] / OUTER) + _GAP_KW
-            discharge_kw[t, day] = mean_discharge_kw(power, sigma)
+            forced = pool.forced_kw[t]
+            discharge_kw[t, day] = forced + mean_discharge_kw(power + forced, sigma)
     return draw_kw, planned_kwh, discharge_kw
 
 

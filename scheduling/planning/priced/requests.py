@@ -102,7 +102,6 @@ def _offer(
     members: Members,
     member: int,
     t: int,
-    hours: float,
     last: int,
     state: tuple[float, float, float, bool],
     curve: Floats,
@@ -113,6 +112,7 @@ def _offer(
     capacity = physics[1] - members.room_kwh[member, last]
     sigma = 0.5 * (members.sigma_kw[member, t] + members.sigma_kw[member, last])
     above, below = members.high_sigma_kwh[member, t], members.low_sigma_kwh[member, t]
+    per_charge, per_discharge = (last + 1 - t) * physics[4], (last + 1 - t) * physics[5]
     power, cost = curve[0], curve[1]
     power[0], power[_KNOTS - 1] = low, high
     power[4], power[5], power[6], power[7] = (
@@ -122,13 +122,15 @@ def _offer(
         OUTER * sigma,
     )
     for knot in range(len(_DISTANCES)):
-        power[1 + knot] = (floor + _DISTANCES[knot] * above - stored) / hours
-        power[_KNOTS - 2 - knot] = (capacity - _DISTANCES[knot] * below - stored) / hours
+        emptier = floor + _DISTANCES[knot] * above - stored
+        fuller = capacity - _DISTANCES[knot] * below - stored
+        power[1 + knot] = max(emptier / per_charge, emptier / per_discharge)
+        power[_KNOTS - 2 - knot] = max(fuller / per_charge, fuller / per_discharge)
     sort_within(power, _KNOTS, low, high)
     full = _CURTAILABLE if curtails else _AT_A_LIMIT
     per_kw, per_kwh = 0.1 / max(physics[2], 1e-9), 0.07 / max(physics[1], 1e-9)
     for knot in range(_KNOTS):
-        after = stored + hours * power[knot]
+        after = stored + min(per_charge * power[knot], per_discharge * power[knot])
         cost[knot] = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot], sigma)
         cost[knot] += full * _risk((capacity - after) / below)
         cost[knot] -= _AT_A_LIMIT * _risk((after - floor) / above)
@@ -215,7 +217,7 @@ def _issue(
                     ranges[0, member], ranges[1, member] = low, high
                     if t < at.firm_until:
                         state = (stored[member], low, high, at.curtails and mean[member] < 0)
-                        _offer(members, member, t, length, end - 1, state, curves[member])
+                        _offer(members, member, t, end - 1, state, curves[member])
                 if t < at.firm_until:
                     _clear(curves, wanted, answers)
                 else:
