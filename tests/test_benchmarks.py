@@ -22,6 +22,7 @@ ARGUMENTS = {
     "commands.py": (*TINY, "--only", "Help"),
     "forecasts.py": (*TINY, "meters.csv", "1"),
     "homes.py": (*TINY, "--step-minutes", "60"),
+    "measured_years.py": (*TINY, "--policies", "guide+wear"),
     "reading.py": ("0.01",),
     "release.py": (*TINY, str(ROOT), "meters.csv"),
 }

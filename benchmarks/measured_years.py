@@ -1,0 +1,76 @@
+"""Every policy on measured years, a day ahead and rescheduled: the tables of docs/practice.md."""
+
+from pathlib import Path
+
+import pandas as pd
+from _size import parser
+
+import sim
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+POLICIES = (
+    *("guide+wear", "f1+shape", "f1+f2", "f1+f3"),
+    *("self-consumption", "time-of-use", "demand-charge", "no-battery"),
+)
+AUSGRID = {
+    "data.pv_scale": 2.5,
+    "dispatch.gate_closure_hours": 0,
+    "dispatch.generation_range_kw": [-200, 200],
+}
+
+
+def row(result: sim.Result, policy: str, days: slice = slice(None)) -> dict[str, str]:
+    """Means over the scored `days`, worked out from the steps."""
+    data, households = result.data, result.summary["households"]
+    own = data.sel(policy=policy, level=0.99, date=data.scored).isel(date=days)
+    covered = (
+        (own.imbalance_kw <= own.held_up_kw + 1e-9).where(own.imbalance_kw.notnull()).mean(),
+        (-own.imbalance_kw <= own.held_down_kw + 1e-9).where(own.imbalance_kw.notnull()).mean(),
+    )
+    figures, hours = result.summary["policies"][policy], result.summary["step_minutes"] / 60
+    moved_kw = abs(own.generation_kw - own.day_ahead_kw)
+    whole = days == slice(None)
+    return {
+        "days": str(own.sizes["date"]),
+        "held, kW": f"{float((own.held_up_kw + own.held_down_kw).mean()):.1f}",
+        "covered, %": " / ".join(f"{100 * float(side):.1f}" for side in covered),
+        "worst block": f"{100 * figures['worst_block_coverage']:.1f}" * whole,
+        "uncorrected": " / ".join(
+            f"{100 * figures[f'uncorrected_coverage_{side}']:.1f}" for side in ("up", "down")
+        )
+        * whole,
+        "curtailed, kWh": f"{hours * float(own.curtailed_kw.sum('step').mean()):.1f}",
+        "moved, kWh": f"{hours * float(moved_kw.sum('step').mean()):.1f}",
+        "cost": f"{figures['total_cost'] / households:.3f}" * whole,
+        "above best": " to ".join(
+            f"{(end or 0) / households:.2f}" for end in figures["costs"]["above_best_ci"]
+        )
+        * whole,
+    }
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("file", nargs="?", help="The 40 Ausgrid homes. Default: Fontana.")
+    options.add_argument("--policies", nargs="+", default=POLICIES)
+    options.add_argument("--halves", action="store_true", help="Also give each half of the days.")
+    given = options.parse_args()
+    keys = {"simulation.policies": given.policies}
+    keys |= AUSGRID | {"data.source": given.file} if given.file else {}
+    if given.size < 1:
+        keys |= {"data.day": "2012-08-01" if given.file else "2016-09-01", "simulation.samples": 4}
+    for name in ("day_ahead", "intraday"):
+        result = sim.backtest(sim.Scenario.load(SCENARIOS / f"{name}.toml").replace(keys))
+        middle = result.summary["backtest"]["days"] // 2
+        parts = {"": slice(None)}
+        if given.halves:
+            parts |= {", first half": slice(middle), ", second half": slice(middle, None)}
+        rows = {
+            p + part: row(result, p, days) for p in given.policies for part, days in parts.items()
+        }
+        print(f"\n{name}.toml; cost in EUR for a household and day")
+        print(pd.DataFrame.from_dict(rows, orient="index").to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

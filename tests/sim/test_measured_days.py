@@ -1,0 +1,194 @@
+"""The practice preset's answer: what it may know, what it promises, and that it is one number."""
+
+import runpy
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sim
+from sim.cases.casebook import casebook_of
+from sim.scenario.template import template
+
+from helpers import history_kw, meter_frame, practice
+
+pytestmark = pytest.mark.usefixtures("blank_charts")
+BOTH = ["guide+wear", "self-consumption"]
+RESCHEDULED = {"dispatch.reschedule_minutes": 240, "dispatch.lead_minutes": 120}
+
+
+def two_backtests(keys, changed_from):
+    """On the same 10 days, but for the readings from the step `changed_from` on."""
+    days_kw = history_kw(homes=3, days=10)
+    later = changed_from <= np.arange(240).reshape(10, 24).T
+    scenario = practice(keys | {"simulation.policies": BOTH})
+    return (
+        sim.backtest(scenario, data=meter_frame(own)).data.sel(level=0.99)
+        for own in (days_kw, days_kw + 0.8 * later)
+    )
+
+
+@pytest.mark.parametrize("planner", ["priced", "chance"])
+def test_new_readings_change_no_schedule_within_the_lead_time_and_no_reserve_of_that_day(planner):
+    keys = RESCHEDULED | {"dispatch.planner": planner}
+    first, second = (
+        own.sel(date="2024-03-09") for own in two_backtests(keys, changed_from=8 * 24 + 11)
+    )
+    for name in ("day_ahead_kw", "held_up_kw", "held_down_kw"):
+        np.testing.assert_array_equal(first[name], second[name])
+    changed = np.abs(first.generation_kw - second.generation_kw).to_numpy() > 0
+    # The hour from 11:00 is read at 12:00, and the new schedule takes effect two hours later.
+    assert not changed[:, :14].any()
+    assert changed[:, 14:18].any(axis=1).all()
+
+
+@pytest.mark.parametrize("planner", ["priced", "chance"])
+def test_readings_after_gate_closure_change_neither_the_next_schedule_nor_its_reserve(planner):
+    keys = RESCHEDULED | {"dispatch.gate_closure_hours": 12, "dispatch.planner": planner}
+    for hour, known in ((12, False), (11, True)):
+        first, second = (
+            own.sel(date="2024-03-10") for own in two_backtests(keys, changed_from=8 * 24 + hour)
+        )
+        for name in ("day_ahead_kw", "held_up_kw", "held_down_kw"):
+            assert first[name].equals(second[name]) != known
+
+
+def test_steps_obey_the_yardsticks_laws_and_cost_what_it_says(shared, tmp_path):
+    yardstick = runpy.run_path(shared / "yardstick.py")
+    meters = pd.read_csv(yardstick["HOMES"]).query("timestamp < '2012-08-03'")
+    meters.to_csv(tmp_path / "homes.csv", index=False)
+    keys = yardstick["FIXED"] | yardstick["INTRADAY"] | {"data.source": str(tmp_path / "homes.csv")}
+    keys["backtest.first_day"] = "2012-07-29"
+    scenario = sim.Scenario(preset="practice", fleet={"curtail_to_request": True})
+    scenario = scenario.replace(keys | {"simulation.samples": 16})
+    result = sim.backtest(scenario, out=tmp_path / "out")
+    steps = pd.read_csv(tmp_path / "out/steps.csv", parse_dates=["timestamp"])
+    assert steps.policy.nunique() == 6
+    for name, own in steps.groupby("policy"):
+        score, figures = yardstick["score"](own, keys), result.summary["policies"][name]
+        for part in ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday"):
+            assert figures["costs"][part] / 40 == pytest.approx(score[part], rel=1e-3, abs=1e-6)
+        assert figures["total_cost"] / 40 == pytest.approx(score["cost"], rel=1e-4)
+        assert figures["moved_kwh"] == pytest.approx(
+            24 * (own.schedule_kw - own.day_ahead_kw).abs().mean()
+        )
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"dispatch.gate_closure_hours": 12},
+        RESCHEDULED,
+        {"dispatch.planner": "chance", "simulation.demand": "sampled"},
+    ],
+)
+def test_a_run_gives_the_reserve_that_a_backtest_gives_for_that_day(tmp_path, keys):
+    frame = meter_frame(history_kw(homes=3, days=13))
+    scenario = practice(keys | {"simulation.policies": BOTH})
+    tested = sim.backtest(scenario, data=frame).data.sel(date="2024-03-12", level=0.99)
+    scenario = scenario.replace({"data.day": "2024-03-12"})
+    result = sim.run(scenario, data=frame, out=tmp_path)
+    blocks = pd.read_csv(tmp_path / "reserve.csv")
+    for side in ("up", "down"):
+        held_kw = tested[f"held_{side}_kw"][:, ::4].to_numpy().ravel()
+        np.testing.assert_allclose(blocks[f"reserve_{side}_kw"], held_kw, atol=1e-5)
+    assert blocks.timestamp[1] == "2024-03-12T04:00:00"
+    np.testing.assert_allclose(
+        sim.plan(scenario, data=frame).data.generation_kw, tested.day_ahead_kw[0]
+    )
+
+    earlier = sim.backtest(scenario, data=frame).summary["policies"]["guide+wear"]
+    track = result.summary["policies"]["guide+wear"]["track_record"]
+    assert [track[key] for key in ("days", "coverage_up", "costs")] == [
+        earlier[key] for key in ("days", "coverage_up", "costs")
+    ]
+    assert "and that takes 30" in " ".join(result.summary["caveats"])
+    assert sim.load(tmp_path).summary == result.summary
+
+
+def test_error_days_are_the_forecast_plus_what_it_missed_on_earlier_days():
+    # Five days repeat, so every history is equally unsettled and no error is rescaled.
+    days_kw = np.tile(history_kw(homes=2, days=5), 3)
+    case = casebook_of(practice(), meter_frame(days_kw)).case()
+    sampled_kw = case.sample(range(45)).days(case.fleet).demand_kw
+    error_kw = sampled_kw - days_kw[:, :, -5:].mean(axis=2, keepdims=True)
+    for latest, day in enumerate(range(14, 4, -1)):
+        missed_kw = days_kw[:, :, day] - days_kw[:, :, day - 5 : day].mean(axis=2)
+        np.testing.assert_allclose(error_kw[:, :, latest], missed_kw, atol=1e-5)
+    # A first day is set against the other first days, and repeats keep their shape.
+    others_kw = days_kw[:, :, 0] - days_kw[:, :, 1:5].mean(axis=2)
+    assert np.corrcoef(error_kw[:, :, 14].ravel(), others_kw.ravel())[0, 1] > 0.99
+    stretch = error_kw[:, :, 15:30] / error_kw[:, :, :15]
+    assert np.median(np.abs(stretch - np.median(stretch, axis=(0, 1)))) < 1e-6
+    assert np.median(stretch, axis=(0, 1)).std() > 0.05
+
+
+def test_the_practice_preset_only_chooses_defaults():
+    scenario = sim.Scenario(preset="Practice", fleet={"capacity_kwh": 10})
+    assert (scenario.fleet.capacity_kwh, scenario.fleet.inverter_kw) == (10, 5)
+    assert (scenario.dispatch.gate_closure_hours, scenario.prices.shortfall) == (12, 3000)
+    paper = scenario.replace({"preset": "paper"})
+    assert paper.model_dump() == sim.Scenario(fleet={"capacity_kwh": 10}).model_dump()
+    assert paper.replace({"preset": "practice"}).model_dump() == scenario.model_dump()
+    assert sim.Scenario(**tomllib.loads(scenario.to_toml())).model_dump() == scenario.model_dump()
+    written = sim.Scenario(**tomllib.loads(template("practice")))
+    assert written.model_dump() == sim.Scenario(preset="practice").model_dump()
+    with pytest.raises(sim.InputError, match=r"preset = 'real' cannot be used.*'practice'"):
+        sim.Scenario(preset="real")
+
+
+def test_with_little_history_practice_takes_what_there_is_and_says_so():
+    keys = {"simulation.policies": "guide+wear", "simulation.samples": 20}
+    frame = meter_frame(history_kw(homes=3, days=6))
+    result = sim.run(sim.Scenario(preset="practice").replace(keys), data=frame)
+    caveats = " ".join(result.summary["caveats"])
+    assert result.scenario.data.history_days == 5
+    for words in ("rests on 5 days and not 28", "leave no day to test", "known for only 5 days"):
+        assert words in caveats
+    assert "preset=practice" not in caveats
+    assert "preset=practice" in " ".join(sim.run(data=frame).summary["caveats"])
+
+
+def test_the_jump_before_midnight_is_named_in_every_study_that_has_it():
+    frame = meter_frame(history_kw(homes=3, days=8, noise=0.9))
+    narrow = sim.Scenario(
+        fleet={"capacity_kwh": 30, "backup_soc": 0.4},
+        dispatch={"generation_range_kw": [-30, 30]},
+        simulation={"policies": ["self-consumption", "f1+f2"], "samples": 4},
+    )
+    schedule_kw = sim.plan(narrow, data=frame).data.generation_kw
+    assert abs(schedule_kw[-1] - schedule_kw[-2]) > 2
+    for study in (sim.plan, sim.run, sim.backtest):
+        assert "shortly before midnight" in " ".join(study(narrow, data=frame).summary["caveats"])
+    wide = narrow.replace({"dispatch.terminal_soc": [0.4, 1], "dispatch.energy_risk": 0.35})
+    assert "before midnight" not in " ".join(sim.plan(wide, data=frame).summary["caveats"])
+
+
+def test_a_sweep_ranks_by_the_cost_on_measured_days():
+    frame = meter_frame(history_kw(homes=2, steps=6, days=36))
+    scenario = practice({"dispatch.request_minutes": 240, "simulation.samples": 6})
+    result = sim.sweep(scenario, {"fleet.capacity_kwh": [1, 13.5]}, data=frame)
+    table = result.table
+    tested = sim.backtest(scenario.replace({"fleet.capacity_kwh": 1}), data=frame).table
+    assert table.measured_total_cost[0] == pytest.approx(tested.total_cost.iloc[0])
+    assert result.summary["best_row"] == table.measured_total_cost.idxmin()
+    above = table.measured_total_cost - table.measured_total_cost.min()
+    np.testing.assert_allclose(table.above_best_cost, above)
+
+
+def test_a_design_chooses_on_earlier_days_and_confirms_on_later_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr("sim.studies.design.DAYS_TO_JUDGE", 2)
+    days_kw = history_kw(homes=2, steps=6, days=9)
+    scenario = practice({"dispatch.request_minutes": 240, "simulation.samples": 4})
+    table = sim.design(scenario, data=meter_frame(days_kw), out=tmp_path).table
+    searched, confirmed = (table[table.stage == stage] for stage in ("search", "confirm"))
+    assert searched["fleet.curtail_to_request"].nunique() == 2
+    best = sim.Scenario.load(tmp_path / "best.toml")
+
+    def cost(keys):
+        return sim.backtest(best.replace(keys), data=meter_frame(days_kw)).table.total_cost.iloc[0]
+
+    assert searched.total_cost.min() == pytest.approx(cost({"data.day": "2024-03-08"}))
+    assert confirmed.total_cost.iloc[0] == pytest.approx(cost({"backtest.first_day": "2024-03-08"}))
+    assert confirmed.policy.tolist()[-1] == "self-consumption"
