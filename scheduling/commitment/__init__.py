@@ -1,0 +1,1 @@
+"""Which generators run, and which hold the reserve: the step after the schedule."""
