@@ -18,6 +18,7 @@ _CHANCE_KEYS = [
     )
 ]
 _PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
+_BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
 _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 
 
@@ -26,6 +27,7 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
     simulation, dispatch = scenario.simulation, scenario.dispatch
     policies = {*(p for p in simulation.policies if isinstance(p, str)), *homes["policy"]}
     priced = dispatch.planner == "priced"
+    retail = scenario.prices or scenario.tariff.deviation_price is not None
     conditions = {
         **dict.fromkeys(_CHANCE_KEYS, (not priced, 'dispatch.planner = "chance"')),
         **dict.fromkeys(_PRICED_KEYS, (priced, 'dispatch.planner = "priced"')),
@@ -33,6 +35,14 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
         "dispatch.fuel_cost": (
             not scenario.prices or scenario.prices.energy is None,
             "prices.energy is not given",
+        ),
+        **{
+            f"generators.{key}": (scenario.generators.table, "generators.table is given")
+            for key in ("other_demand_kw", "time_limit_seconds", "gap")
+        },
+        "tariff.deviation_price": (
+            any(policy not in _BASELINES for policy in simulation.policies),
+            "a request bill is used",
         ),
         "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),
         "simulation.samples": (simulation.demand != "history", "the days are sampled"),
@@ -45,7 +55,10 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
         "simulation.bill_weight": (policies & {*SMOOTHED_BY_NAME}, "a built-in f1 bill is used"),
         "simulation.dead_band_kw": ("guide+wear" in policies, "guide+wear is among the policies"),
         **{
-            f"tariff.{key}": (policies & {*users}, f"{' or '.join(users)} is among the policies")
+            f"tariff.{key}": (
+                policies & {*users} or (retail and "time-of-use" in users),
+                f"{' or '.join(users)} is among the policies",
+            )
             for users, keys in (
                 (("time-of-use", "demand-charge"), ("price", "feed_in_price")),
                 (("time-of-use",), ("peak_price", "peak_hours")),

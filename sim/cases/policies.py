@@ -8,8 +8,14 @@ from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
 from scheduling.errors import InputError
+from sim.scenario.money_sections import TariffSettings
 from sim.scenario.names import BUILT_IN_POLICIES, SCRIPT_POLICY, suggest
 from sim.scenario.scenario import Scenario
+
+
+def time_of_use(tariff: TariffSettings) -> Tariff:
+    prices = (tariff.price, tariff.peak_price, tariff.peak_hours, tariff.feed_in_price)
+    return Tariff("time-of-use", *prices, demand_price=0.0)
 
 
 def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
@@ -20,7 +26,7 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
         GuideAndWear(scenario.simulation.dead_band_kw),
         NO_BATTERY,
         SELF_CONSUMPTION,
-        Tariff("time-of-use", tariff.price, tariff.peak_price, *rest, demand_price=0.0),
+        time_of_use(tariff),
         Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
     ]
     return {policy.name: policy for policy in policies}

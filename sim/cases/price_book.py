@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from scheduling.errors import InputError
-from scheduling.prices import Prices
+from scheduling.prices import Prices, Retail
 from sim.cases.calendar import Calendar
+from sim.cases.policies import time_of_use
 from sim.cases.rules import costs_of
 from sim.cases.timetable import DatedDay, Timetable
 from sim.meters.dated_series import DatedSeries
@@ -33,6 +34,7 @@ class PriceBook:
 
     def __init__(self, scenario: Scenario, calendar: Calendar, zone: Zone | None) -> None:
         self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
+        self._tariff, self.zone = scenario.tariff, zone
         self._tables = {
             name: Timetable(key, value, zone, partial(self._per_mwh, key), least)
             for name, least in (("energy", -np.inf), ("reserve_up", 0.0), ("reserve_down", 0.0))
@@ -45,7 +47,7 @@ class PriceBook:
         """Per kWh, or None for a scenario without prices."""
         if (given := self._given) is None:
             return None
-        when = self._when(date)
+        when, tariff = self.when(date), self._tariff
         by_step = {"energy": np.full(when.day.steps, self._costs.fuel_linear)}
         by_step |= {name: table.on(when) / 1e3 for name, table in self._tables.items()}
         return Prices(
@@ -55,12 +57,19 @@ class PriceBook:
             imbalance=given.imbalance / 1e3,
             shortfall=given.shortfall / 1e3,
             intraday=given.intraday / 1e3,
+            retail=Retail(
+                tariff.feed_in_price
+                + time_of_use(tariff).rates(when.day.clock_hours).premium * np.ones(when.day.steps),
+                tariff.price,
+                tariff.feed_in_price,
+                tariff.deviation_price or 0.0,
+            ),
         )
 
     def covers(self, date: datetime.date) -> bool:
-        return all(np.isfinite(own.known(self._when(date))).all() for own in self._tables.values())
+        return all(np.isfinite(own.known(self.when(date))).all() for own in self._tables.values())
 
-    def _when(self, date: datetime.date) -> DatedDay:
+    def when(self, date: datetime.date) -> DatedDay:
         return DatedDay(date, self._calendar.day(date), self._calendar.utc_offset_minutes(date))
 
     def _per_mwh(self, key: str, series: DatedSeries, unit_kw: float) -> float:

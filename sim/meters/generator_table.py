@@ -1,7 +1,8 @@
 """The generators of `generators.table`: a table with a row for each, or a pglib-uc file."""
 
+import difflib
 import math
-from dataclasses import dataclass
+import re
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,21 +28,21 @@ _COLUMNS = (
     *("ramp_kw", "initial_kw", "initial_hours", "must_run"),
     *(name for n in range(2, _MOST_PIECES + 1) for name in (f"from_{n}_kw", f"price_{n}")),
 )
+_TELLING = re.compile("kw|mw|min|max|price|cost|hour|time|ramp|initial|start|run")
+"""A column with one of these was meant to count, so it is not passed over."""
 _LONG_AGO_HOURS = 10**6
 _ROUNDING = 1e-3
 """A cost curve may bend the wrong way by this share of its slope, as rounded figures do."""
 
 
-@dataclass(frozen=True)
-class PowerSystem:
-    generators: tuple[Generator, ...]
-    hourly_kw: Floats
-    """What the file itself asks for, (the fields of `Needs`, hours from midnight)."""
+_Read = tuple[tuple[Generator, ...], Floats]
 
 
-def read_generators(path: Path, notes: list[str]) -> PowerSystem:
+def read_generators(path: Path, notes: list[str], code_page: str | None = None) -> _Read:
+    """The generators, and what the file itself asks of them: (the fields of `Needs`, hours)."""
     try:
-        files = files_in(path, notes)
+        files = files_in(path, notes, code_page)
+        notes += [f"{shown(own.name)}: {own.encoding_doubt}" for own in files if own.encoding_doubt]
         if len(files) == 1 and files[0].name.lower().removesuffix(".gz").endswith(".json"):
             return _from_pglib(files[0])
         tables = [table for file in files for table in read_tables(file, _find_header, notes)]
@@ -50,7 +51,7 @@ def read_generators(path: Path, notes: list[str]) -> PowerSystem:
                 f'{shown(path.name)} must hold one table, with a column "unit" and a row for each '
                 "generator, or be a pglib-uc file that ends in .json."
             )
-        return PowerSystem(_from_table(tables[0]), np.zeros((5, 1)))
+        return _from_table(tables[0], notes), np.zeros((5, 1))
     except InputError as error:
         raise InputError(f"generators.table: {error}") from None
 
@@ -83,17 +84,23 @@ def _find_header(rows: Rows) -> int | None:
     return next((index for index, row in enumerate(rows) if "unit" in map(as_key, row)), None)
 
 
-def _from_table(table: Table) -> tuple[Generator, ...]:
-    keys, columns = [*map(as_key, table.header)], {}
+def _from_table(table: Table, notes: list[str]) -> tuple[Generator, ...]:
+    keys = [*map(as_key, table.header)]
+    columns: dict[str, int] = {}
     for index, key in enumerate(keys):
         name = key.replace("_mw", "_kw")
         if name in columns:
             raise InputError(f"{table.place} has two columns for {name}. Delete one.")
-        if name not in ("unit", *_COLUMNS) and (key or any(table.distinct(index)[0])):
+        if name in ("unit", *_COLUMNS):
+            columns[name] = index
+        elif _TELLING.search(name) or difflib.get_close_matches(name, _COLUMNS, cutoff=0.75):
             raise InputError(
                 f"{table.place} has an unknown column {quoted(key)}. {suggest(name, _COLUMNS)}"
             )
-        columns |= {name: index} if key else {}
+        elif any(table.distinct(index)[0]):
+            notes.append(
+                f"Did not use the column {quoted(table.header[index])} of generators.table."
+            )
     names, codes = table.names(columns.pop("unit"))
     remedy = "Write it with no thousands separator, and not with exactly three decimals."
     numbers = read_numbers(table, [*columns.values()], None, remedy)
@@ -118,10 +125,16 @@ def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
     for key, value in cells.items():
         if value < 0 and not key.startswith("price"):
             raise InputError(f"{place}: {key} of unit {quoted(name)} is negative. Correct it.")
-    least_kw, most_kw, initial_kw = cells.get("min_kw", 0.0), cells["max_kw"], cells.get("initial_kw", 0.0)
+    least_kw, most_kw, initial_kw = (
+        cells.get("min_kw", 0.0),
+        cells["max_kw"],
+        cells.get("initial_kw", 0.0),
+    )
     output_kw = [least_kw, *(cells[f"from_{n}_kw"] for n in pieces), most_kw]
     prices = np.array([cells["price"], *(cells[f"price_{n}"] for n in pieces)]) / 1e3
-    costs = np.cumsum([cells.get("running_cost", prices[0] * least_kw), *prices * np.diff(output_kw)])
+    costs = np.cumsum(
+        [cells.get("running_cost", prices[0] * least_kw), *prices * np.diff(output_kw)]
+    )
     corners = 1 if output_kw == [most_kw] * 2 else len(output_kw)
     ramp_kw = cells.get("ramp_kw", math.inf)
     return Generator(
@@ -194,9 +207,9 @@ class _Case(_Json):
     renewable_generators: dict[str, _Renewable] = {}
 
 
-def _from_pglib(file: DataFile) -> PowerSystem:
+def _from_pglib(file: DataFile) -> _Read:
     try:
-        case = _Case.model_validate_json(file.text(limits.FILE_BYTES).lstrip("\ufeff"))
+        case = _Case.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
     except ValidationError as error:
         found = error.errors()[0]
         place = ".".join(map(shown, found["loc"])) or "its text"
@@ -232,4 +245,4 @@ def _from_pglib(file: DataFile) -> PowerSystem:
         )
         for name, own in case.thermal_generators.items()
     )
-    return PowerSystem(tuple(_checked(unit, file.place) for unit in units), hourly_kw)
+    return tuple(_checked(unit, file.place) for unit in units), hourly_kw

@@ -6,6 +6,7 @@ from scheduling import reserve
 from sim.report import method_caveats as method
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.formats import Unit
+from sim.report.pages.money import generator_caveats
 from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary
 from sim.text.wording import counted
@@ -26,7 +27,7 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
         steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
-    found += _planning_caveats(summary)
+    found += _planning_caveats(summary) + generator_caveats(summary.generators, 0.0, relaxed=True)
     if len({own.days for own in policies.values()}) > 1:
         found.append(
             "The policies are scored on different days, so their mean reserves compare only "

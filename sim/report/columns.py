@@ -43,6 +43,8 @@ def cell(record: Any, key: str, unit: Unit) -> str:
             return MISSING if None in value else " to ".join(map(shown, value))
         if isinstance(value, dict):
             return " / ".join(map(shown, value.values()))
+        if isinstance(value, bool):
+            return "yes" if value else "no"
         if own_unit in ("kW", "kWh"):
             return unit.bare(value)
         if own_unit == SHARE:

@@ -12,7 +12,10 @@ from scheduling.prices import Flows
 from scheduling.sizing import COVERED_KW
 from sim.results import money
 from sim.results.clock import block_numbers, blocks, clock_minutes, timestamps
+from sim.results.extra_tables import extra_tables
+from sim.results.generators import generator_summaries
 from sim.results.header import confidence, header, settings
+from sim.results.households import household_summaries
 from sim.results.schema.backtest import (
     BacktestSummary,
     Breaches,
@@ -22,6 +25,7 @@ from sim.results.schema.backtest import (
     PolicyScores,
 )
 from sim.results.schema.described import Interval, describe
+from sim.results.schema.money import LevelCost
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (
@@ -84,6 +88,7 @@ def summarise(data: xr.Dataset) -> BacktestSummary:
         backtest=_margins(data),
         policies=policies,
         best_policy=money.cheapest(costs),
+        generators=generator_summaries(data),
     )
 
 
@@ -97,13 +102,29 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
         if "prices" in data.attrs:
             costs[name] = daily_costs(own.sel(date=own["scored"]))
     priced = money.cost_summaries(costs, money.cheapest(costs), data.attrs["households"])
+    households = household_summaries(data, costs)
     for name, summary in priced.items():
-        policies[name] = replace(policies[name], total_cost=summary.total, costs=summary)
+        policies[name] = replace(
+            policies[name],
+            total_cost=summary.total,
+            costs=summary,
+            by_level=_by_level(data.sel(policy=name, date=data["scored"])),
+            household=households.get(name),
+        )
     return policies, costs
+
+
+def _by_level(own: xr.Dataset) -> list[LevelCost]:
+    flows = {level: _flows(own.sel(level=level)) for level in own["level"].to_numpy().tolist()}
+    return money.level_costs(own, {at: (f, money.daily_costs(own, f)) for at, f in flows.items()})
 
 
 def daily_costs(own: xr.Dataset) -> money.DailyCosts:
     """The costs of one policy at one level, on each day of `own`."""
+    return money.daily_costs(own, _flows(own))
+
+
+def _flows(own: xr.Dataset) -> Flows:
     names = (
         "day_ahead_kw",
         "generation_kw",
@@ -112,7 +133,7 @@ def daily_costs(own: xr.Dataset) -> money.DailyCosts:
         "held_up_kw",
         "held_down_kw",
     )
-    return money.daily_costs(own, Flows(*(own[name].to_numpy() for name in names)))
+    return Flows(*(own[name].to_numpy() for name in names))
 
 
 def _margins(data: xr.Dataset) -> MarginScores:
@@ -225,6 +246,7 @@ def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     )
     table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
     files = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
+    files |= extra_tables(data)
     return files | ({"steps.csv": _steps(own.sel(date=own["scored"]))} if "draw_kw" in own else {})
 
 

@@ -114,7 +114,7 @@ def _shifted_kw(
 
 def with_track_record(run: xr.Dataset, walked: xr.Dataset, level: float) -> xr.Dataset:
     """`run` with the data of its walk, under names that start with `track_`."""
-    walked = walked.sel(level=[level])
+    walked = walked if "prices" in walked.attrs else walked.sel(level=[level])
     renamed = walked.rename(
         {name: f"{_TRACK}{name}" for name in walked.variables if name != "policy"}
     )

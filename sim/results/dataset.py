@@ -18,6 +18,7 @@ from sim.cases.case import Case
 from sim.results.data_file import FORMAT_VERSION
 from sim.results.money import FLAT_PRICES
 from sim.results.schema.described import unit_of
+from sim.simulation.payments import PAID
 from sim.simulation.revision import Revision
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
 
@@ -195,6 +196,9 @@ def run_dataset(
     for number, name in enumerate(EFFORT):
         variables[name] = ("policy", tally.effort[:, number])
     coords = {"policy": np.array([p.name for p in policies], object), "day": range(case.days)}
+    if case.rules.prices:
+        coords["part"] = np.array(PAID, object)
+        variables["home_paid"] = (("policy", "home", "part"), tally.paid / case.days)
     if case.rules.areas:
         variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * tally.draw_kw)
         variables["own_area_request_kw"] = (("policy", "area", "step"), area_kw)
@@ -221,6 +225,8 @@ def tally_of(data: xr.Dataset, case: Case) -> Tally:
     tally.stored_kwh = data["stored_kwh"].to_numpy() / scale
     tally.daily, tally.effort = stacked(DAILY) / scale, stacked(EFFORT)
     tally.by_home = stacked(BY_HOME, "home_") * days
+    if case.rules.prices:
+        tally.paid = data["home_paid"].to_numpy() * days
     if traced:
         tally.traces = stacked(TRACED, "trace_", axis=2)
     return tally

@@ -10,8 +10,9 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.prices import Flows, Prices
+from scheduling.sizing import COVERED_KW
 from sim.results.header import confidence
-from sim.results.schema.money import CostSummary
+from sim.results.schema.money import CostSummary, LevelCost
 
 DailyCosts = dict[str, Floats]
 """Each part of the cost on each day, for all households. NaN on a day that has no cost."""
@@ -75,3 +76,36 @@ def cost_summaries(
                 above_best_ci=confidence(reserve.resampled_mean(above), len(above)),
             )
     return summaries
+
+
+def level_costs(
+    data: xr.Dataset, levels: Mapping[float, tuple[Flows, DailyCosts]]
+) -> list[LevelCost]:
+    """One policy on the same days with the reserve of each level, and the costs of each."""
+    costs = {str(level): own for level, (_, own) in levels.items()}
+    priced, found = cost_summaries(costs, cheapest(costs), data.attrs["households"]), []
+    for level, (flows, daily) in levels.items():
+        if (own := priced.get(str(level))) is None:
+            continue
+        imbalance_kw = flows.draw_kw - flows.schedule_kw
+        held_kw = flows.reserve_up_kw + flows.reserve_down_kw + 0 * imbalance_kw
+        beyond_kw = np.array(
+            [imbalance_kw - flows.reserve_up_kw, -imbalance_kw - flows.reserve_down_kw]
+        )[:, np.isfinite(held_kw)]
+        hours = data.attrs["step_minutes"] / 60 / np.isfinite(total(daily)).sum()
+        unserved_kwh, unabsorbed_kwh = (hours * np.maximum(beyond_kw, 0.0).sum(axis=1)).tolist()
+        found.append(
+            LevelCost(
+                level=level,
+                coverage=float((beyond_kw <= COVERED_KW).mean(axis=1).min()),
+                reserve_total_kw=float(np.nanmean(held_kw)),
+                unserved_kwh=unserved_kwh,
+                unabsorbed_kwh=unabsorbed_kwh,
+                reserve=own.reserve,
+                shortfall=own.shortfall,
+                total=own.total,
+                above_best=own.above_best,
+                above_best_ci=own.above_best_ci,
+            )
+        )
+    return found

@@ -1,5 +1,6 @@
 """One policy's simulated days in a run's data: its schedule, its imbalance and its reserve."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,10 @@ from scheduling.prices import Flows
 from scheduling.sizing import Sizing
 from sim.results.clock import block_numbers
 from sim.results.header import settings
-from sim.results.money import DailyCosts, daily_costs, prices_in
+from sim.results.money import DailyCosts, daily_costs, level_costs, prices_in
+from sim.results.schema.money import LevelCost
+
+_LEVELS = (0.9, 0.95, 0.99, 0.999)
 
 
 class PolicyDays:
@@ -52,14 +56,27 @@ class PolicyDays:
         initial_kwh = float(own["initial_kwh"].mean()) * own.attrs["households"]
         return stored_kwh[:, -1] - (initial_kwh if stored_kwh.any() else 0.0)
 
+    def by_level(self) -> list[LevelCost]:
+        """Each level's reserve is sized on the same days that it is costed on."""
+        flows = {
+            level: self._flows(replace(self.sizing, level=level).reserve_kw(self.imbalance_kw))
+            for level in sorted({*_LEVELS, self.sizing.level})
+        }
+        return level_costs(self._own, {at: (own, self._costs(own)) for at, own in flows.items()})
+
     def costs(self) -> DailyCosts:
-        """A day that leaves the batteries emptier has not saved that energy, and pays for it."""
+        return self._costs(self._flows(self.held_kw))
+
+    def _flows(self, held_kw: Floats) -> Flows:
         own, schedule_kw = self._own, self.draw_kw - self.imbalance_kw
         hours = own.sizes["step"] * own.attrs["step_minutes"] / 60
         discharge_kw = own["discharged_kwh"].to_numpy()[:, None] / hours
         day_ahead_kw = schedule_kw - self.moved_kw
-        flows = Flows(day_ahead_kw, schedule_kw, self.draw_kw, discharge_kw, *self.held_kw)
-        prices = prices_in(own)
+        return Flows(day_ahead_kw, schedule_kw, self.draw_kw, discharge_kw, *held_kw)
+
+    def _costs(self, flows: Flows) -> DailyCosts:
+        """A day that leaves the batteries emptier has not saved that energy, and pays for it."""
+        own, prices = self._own, prices_in(self._own)
         assert prices
         price = prices.marginal_price(own["generation_kw"].to_numpy() / own.attrs["households"])
         return daily_costs(own, flows) | {"refill": -price.mean() * self.gained_kwh}

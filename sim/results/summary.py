@@ -13,7 +13,9 @@ from sim.results import backtest, money
 from sim.results.backtest_data import track_record
 from sim.results.clock import blocks
 from sim.results.dataset import STATUSES
+from sim.results.generators import generator_summaries
 from sim.results.header import confidence, header
+from sim.results.households import comparable_bills, household_summaries
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import (
@@ -55,11 +57,14 @@ def summarise_with_spreads(data: xr.Dataset) -> tuple[RunSummary, dict[str, Spre
     totals = {name: own.fair.reserve_total_kw for name, own in policies.items()}
     best = money.cheapest(judged or costs) or min(totals, key=totals.__getitem__, default=None)
     priced = money.cost_summaries(costs, best, head.households)
+    households = household_summaries(data, costs)
     ranked = {
         name: replace(
             own,
             total_cost=priced[name].total if priced else own.total_cost,
             costs=priced.get(name),
+            by_level=PolicyDays(data.sel(policy=name)).by_level() if priced and not track else None,
+            household=households.get(name),
             track_record=scores.get(name),
             above_best_kw=totals[name] - totals[best],
             above_best_ci_kw=confidence(resampled[name] - resampled[best], own.days),
@@ -76,6 +81,7 @@ def summarise_with_spreads(data: xr.Dataset) -> tuple[RunSummary, dict[str, Spre
         policies=ranked,
         best_policy=best,
         plan_policy=data.attrs.get("plan_policy"),
+        generators=generator_summaries(data),
     )
     return summary, spreads
 
@@ -140,7 +146,7 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         lost_kwh=float(own["lost_kwh"].mean()),
         battery_cycles=_mean(cycles),
         hours_at_limit=_mean(own["home_hours_at_limit"].to_numpy()[has_battery]),
-        bill_percentiles=_spread(own["home_bill"].to_numpy()),
+        bill_percentiles=_spread(comparable_bills(own)),
         deviation_percentiles_kw=_spread(np.sqrt(own["home_squared_deviation"].to_numpy())),
         problems=int(own["problems"]),
         solved_again=int(own["solved_again"]),

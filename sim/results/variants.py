@@ -2,6 +2,7 @@
 
 import json
 import math
+import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -126,7 +127,13 @@ def variants_dataset(
     }
     values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
-    extra = {"caveats": json.dumps(list(best.caveats)), "ranked_by": key}
+    caveats = list(best.caveats)
+    if any(
+        tomllib.loads(attrs.get(key, "")).get("generators", {}).get("table")
+        for key in ("scenario", "best_scenario")
+    ):
+        caveats.append("Only a plan, a run or a backtest commits the units of generators.table.")
+    extra = {"caveats": json.dumps(caveats), "ranked_by": key}
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
     for name, description in describe_row().items():
         if name in data:

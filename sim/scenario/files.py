@@ -18,8 +18,14 @@ _PATH_KEYS = (
     ("fleet", "table"),
     ("forecast", "table"),
     ("forecast", "drivers"),
+    ("generators", "table"),
 )
-_VARYING_KEYS = (("prices", "energy"), ("prices", "reserve_up"), ("prices", "reserve_down"))
+_VARYING_KEYS = (
+    ("prices", "energy"),
+    ("prices", "reserve_up"),
+    ("prices", "reserve_down"),
+    ("generators", "other_demand_kw"),
+)
 
 
 def read_sections(path: Path) -> dict[str, Any]:

@@ -7,7 +7,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from sim.scenario.data_section import DataSettings
-from sim.scenario.money_sections import PriceSettings, ReserveSettings, TariffSettings
+from sim.scenario.money_sections import (
+    GeneratorSettings,
+    PriceSettings,
+    ReserveSettings,
+    TariffSettings,
+)
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (
@@ -26,6 +31,7 @@ SECTIONS: dict[str, type[Section]] = {
     "dispatch": DispatchSettings,
     "reserve": ReserveSettings,
     "prices": PriceSettings,
+    "generators": GeneratorSettings,
     "simulation": SimulationSettings,
     "tariff": TariffSettings,
     "backtest": BacktestSettings,

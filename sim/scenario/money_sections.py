@@ -1,10 +1,10 @@
 """The keys that say how reserve is bought, and what things cost."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sim.scenario.section import Section
+from sim.scenario.section import Number, Section
 from sim.scenario.sections import Hour, Minutes, Size
 from sim.scenario.varying import Varying, VaryingSize
 
@@ -40,7 +40,7 @@ class PriceSettings(Section):
 
 
 class TariffSettings(Section):
-    """Prices of the "time-of-use" and "demand-charge" baselines, in any one currency."""
+    """What households pay: in the currency of [prices], or without those in any one."""
 
     price: Size = 0.25
     """Per kWh imported, outside the peak hours; all day under the demand charge."""
@@ -52,6 +52,8 @@ class TariffSettings(Section):
     """Per kWh exported."""
     demand_price: Size = 0.5
     """Per kW of the day's highest import, under the demand charge."""
+    deviation_price: Annotated[Number, Field(ge=0, le=1e6)] | None = Field(None, examples=[0.5])
+    """Money for one unit of a request bill, on top of time-of-use. Default: that bill alone."""
 
     @model_validator(mode="after")
     def _check_prices(self) -> Self:
@@ -60,3 +62,16 @@ class TariffSettings(Section):
         if (self.peak_hours[1] - self.peak_hours[0]) % 24 == 0:
             raise ValueError("peak_hours must cover a part of the day, not none or all of it")
         return self
+
+
+class GeneratorSettings(Section):
+    """Generators to commit for the schedule and the reserve, in a plan, a run or a backtest."""
+
+    table: str | None = Field(None, min_length=1, examples=["units.csv"])
+    """A table with a row for each generator, or a pglib-uc file that ends in .json."""
+    other_demand_kw: Varying = 0.0
+    """What they serve besides the homes: a number, a table by time of day, or a dated file."""
+    time_limit_seconds: Number = Field(60.0, gt=0, le=1e6)
+    """After this long, one commitment ends with the best plan found."""
+    gap: Number = Field(1e-4, ge=0, le=0.5)
+    """A commitment ends once its cost is proved to be within this share of the least."""

@@ -10,7 +10,12 @@ from scheduling.errors import InputError
 from sim.scenario.data_section import DataSettings
 from sim.scenario.files import anchor_paths, read_sections
 from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.money_sections import PriceSettings, ReserveSettings, TariffSettings
+from sim.scenario.money_sections import (
+    GeneratorSettings,
+    PriceSettings,
+    ReserveSettings,
+    TariffSettings,
+)
 from sim.scenario.presets import PRESETS, PresetName
 from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (
@@ -39,6 +44,7 @@ class Scenario(Section):
     dispatch: DispatchSettings = DispatchSettings()
     reserve: ReserveSettings = ReserveSettings()
     prices: PriceSettings | None = None
+    generators: GeneratorSettings = GeneratorSettings()
     simulation: SimulationSettings = SimulationSettings()
     tariff: TariffSettings = TariffSettings()
     backtest: BacktestSettings = BacktestSettings()

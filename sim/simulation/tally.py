@@ -10,6 +10,7 @@ from scheduling.fleet import Fleet
 from scheduling.jit import kernel
 from scheduling.planning.rules import Rules
 from sim.simulation.model import DayModel
+from sim.simulation.payments import PAID, paid_by_home
 
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
@@ -41,6 +42,8 @@ class Tally:
     """(policies, EFFORT)"""
     readings: Floats
     """(policies, days, READINGS, steps), with no steps unless generation is rescheduled."""
+    paid: Floats
+    """Sums over the days, (policies, homes, PAID), with no parts unless there are prices."""
 
     @classmethod
     def zeros(cls, policies: int, rules: Rules, homes: int, days: int, traced: int) -> "Tally":
@@ -53,6 +56,7 @@ class Tally:
             np.zeros((policies, traced, len(TRACED), days, steps)),
             np.zeros((policies, len(EFFORT))),
             np.zeros((policies, days, len(READINGS), steps if rules.reschedule_at else 0)),
+            np.zeros((policies, homes, len(PAID) if rules.prices else 0)),
         )
 
     def add(self, part: "Tally", homes: slice, days: slice) -> None:
@@ -63,6 +67,7 @@ class Tally:
         self.traces[:, :, :, days] += part.traces
         self.effort += part.effort
         self.readings[:, days] += part.readings
+        self.paid[:, homes] += part.paid
 
     @classmethod
     def joined(cls, policies: Sequence["Tally"]) -> "Tally":
@@ -100,6 +105,7 @@ class Tally:
         """`record_totals`, and each home's bill, deviation and trace."""
         self.record_totals(policy, model, fleet, rules)
         premises, by_home, request_kw = model.premises, self.by_home[policy], model.request_kw
+        self.paid[policy] = paid_by_home(model, rules).sum(axis=2)
         for hems in model.homes:
             periods, home = hems.solver.periods, hems.home
             miss_kw = periods.averaging @ premises.draw_kw[home]

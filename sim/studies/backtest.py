@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from sim.cases.casebook import Casebook, casebook_of, checked
+from sim.cases.power_system import PowerSystem
 from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance, progress
 from sim.simulation.store import ChunkStore
 from sim.simulation.walk import walk
 from sim.simulation.workers import Workers
+from sim.studies.generators import system_stamp, with_generators
 from sim.studies.job import Job
 from sim.studies.measured_days import first_scored, measured_dates, walk_data, walk_stamp
 from sim.studies.result import Result
@@ -40,15 +42,15 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
     casebook = casebook_of(scenario, data)
-    first_scored(casebook)
-    dates = measured_dates(casebook)
+    first, dates = first_scored(casebook), measured_dates(casebook)
+    system = PowerSystem.of(casebook, [date for date in dates if date >= first])
     last = casebook.case(dates[-1])
 
     def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
         with progress(f"Backtesting {len(dates)} days") as advance:
-            return backtested(casebook, job.workers, store, advance)
+            return with_generators(backtested(casebook, job.workers, store, advance), system)
 
-    stamp = fingerprint(last) | walk_stamp(casebook, last)
+    stamp = fingerprint(last) | walk_stamp(casebook, last) | system_stamp(system)
     stamp["the prices of the day of interest"] = price_digest(
         map(casebook.prices.on, _ahead(casebook))
     )

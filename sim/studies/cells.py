@@ -17,6 +17,7 @@ from sim.results.fingerprint import digest
 from sim.results.summary import summarise_with_spreads
 from sim.results.variants import Row
 from sim.scenario.data_section import DataSettings
+from sim.scenario.money_sections import GeneratorSettings
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance
 from sim.simulation.store import ChunkStore
@@ -34,6 +35,10 @@ class Cells:
 
     def casebook(self, changes: Mapping[str, Any]) -> Casebook:
         scenario = self.base.replace(changes)
+        if scenario.generators.table:  # No row has their figures, so they are not committed.
+            scenario = scenario.replace(
+                {f"generators.{key}": own for key, own in GeneratorSettings()}
+            )
         if self._loaded is None or self._loaded[0] != scenario.data:
             self._loaded = scenario.data, load_meters(scenario.data, self.frame)
         return Casebook(scenario, self._loaded[1])

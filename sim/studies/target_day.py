@@ -11,6 +11,7 @@ from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook
+from sim.cases.power_system import PowerSystem
 from sim.results.backtest_data import SIDES, with_track_record
 from sim.results.dataset import plan_dataset, run_dataset, tally_of
 from sim.results.fingerprint import fingerprint
@@ -22,6 +23,7 @@ from sim.simulation.store import ChunkStore
 from sim.simulation.tally import Tally
 from sim.simulation.walk import Walk, walk
 from sim.simulation.workers import Workers
+from sim.studies.generators import system_stamp, with_generators
 from sim.studies.measured_days import first_scored, measured_dates, walk_data, walk_stamp
 
 Start = tuple[Case, Plan | None]
@@ -31,6 +33,7 @@ Start = tuple[Case, Plan | None]
 class TargetDay:
     def __init__(self, casebook: Casebook, walker: Callable[..., Walk] = walk) -> None:
         self.case, self._walker = casebook.case(), walker
+        self._system = PowerSystem.of(casebook, [self.case.date])
         self._rates = casebook.promised_rates(self.case)
         calibrated = casebook.scenario.reserve.sizing == "calibrated"
         self._dates = measured_dates(casebook) if calibrated else []
@@ -48,7 +51,7 @@ class TargetDay:
 
     def fingerprint(self) -> dict[str, str]:
         """It leaves out the number of days only where a finished run can be given more."""
-        stamp = fingerprint(self.case)
+        stamp = fingerprint(self.case) | system_stamp(self._system)
         if self._casebook:
             return stamp | walk_stamp(self._casebook, self.case)
         if self._own_plans or self.case.rules.reschedule_at:
@@ -63,7 +66,8 @@ class TargetDay:
         if self._casebook:
             dates, nothing = [*self._dates, case.date], ChunkStore(None)
             case = walk(self._casebook, dates, Workers(1), nothing, advance, 0, [policy]).last[0][0]
-        return self._plan_data(case, self._plan(case, needed=True), perf_counter() - began)
+        data = self._plan_data(case, self._plan(case, needed=True), perf_counter() - began)
+        return with_generators(data, self._system)
 
     def simulated(
         self,
@@ -73,6 +77,11 @@ class TargetDay:
         earlier: xr.Dataset | None = None,
     ) -> xr.Dataset:
         """The data of a whole run. `earlier` is the same run with fewer days."""
+        return with_generators(self._simulated(workers, store, advance, earlier), self._system)
+
+    def _simulated(
+        self, workers: Workers, store: ChunkStore, advance: Advance, earlier: xr.Dataset | None
+    ) -> xr.Dataset:
         case, began = self.case, perf_counter()
         if not self._own_plans:
             plan = self._plan(case)

@@ -10,6 +10,7 @@ from scheduling.arrays import Floats
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
 from sim.report.formats import Unit, colours, starred
 from sim.report.page import plain
+from sim.results.households import comparable_bills
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.run import RunSummary
 from sim.results.tables import meanings
@@ -105,11 +106,18 @@ class RunFigures:
         axes.locator_params(axis="y", integer=True)
         axes.set(xlabel="Margin scale (1 is the full margin)", ylabel="Homes")
 
-    def spread(self, variable: str, label: str, axes: "Axes") -> None:
+    def bills(self, policies: list[str], unit: str, axes: "Axes") -> None:
+        by_home = {name: comparable_bills(self._data.sel(policy=name)) for name in policies}
+        self._spread(by_home, plain(f"Mean bill a day, in {unit}"), axes)
+
+    def deviations(self, axes: "Axes") -> None:
+        rms_kw = np.sqrt(self._data["home_squared_deviation"].to_numpy())
+        self._spread(dict(zip(self._policies, rms_kw, strict=True)), "Deviation, rms (kW)", axes)
+
+    def _spread(self, by_home: dict[str, np.ndarray], label: str, axes: "Axes") -> None:
         """Over the homes, so that the figure's size does not grow with the fleet."""
-        shares, by_home = np.linspace(0, 1, 201), self._data[variable].to_numpy()
-        by_home = np.sqrt(by_home) if "squared" in variable else by_home
-        for policy, values in zip(self._policies, by_home, strict=True):
+        shares = np.linspace(0, 1, 201)
+        for policy, values in by_home.items():
             if self._policies[policy].uses_requests and np.isfinite(values).any():
                 curve = np.nanquantile(values, shares, method="inverted_cdf")
                 axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))

@@ -10,7 +10,7 @@ from sim.report.figures.backtest import BacktestFigures
 from sim.report.formats import Unit, level, percent
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
-from sim.report.pages import buying
+from sim.report.pages import buying, money
 from sim.report.pages.comparison import OWN_SCHEDULE
 from sim.results.backtest import BREACHES, MARGINS
 from sim.results.header import settings
@@ -37,6 +37,10 @@ def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
         verdict.insert(0, buying.cost_sentence(costs, summary.currency, scored))
         table = buying.cost_table(costs, summary.currency, scored, unit)
         sections.append(Section("Costs on measured days", tables=[table]))
+        ranked = {name: summary.policies[name] for name in costs}
+        sections += money.policy_sections(ranked, summary, scored, unit)
+    verdict += money.generator_verdict(summary.generators, [*costs], summary.currency)
+    sections += money.generator_sections(summary.generators, [*costs], summary.currency, unit)
     sections.append(_reserve_section(summary, figures, unit))
     if tested and scenario["reserve"]["sizing"] == "calibrated":
         sections.append(buying.correction_section(tested, unit))

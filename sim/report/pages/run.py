@@ -12,9 +12,10 @@ from sim.report.figures.run import RunFigures
 from sim.report.formats import Unit, level, number, percent, starred
 from sim.report.glossary import glossary
 from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
-from sim.report.pages import buying
+from sim.report.pages import buying, money
 from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
 from sim.results.header import settings
+from sim.results.households import bill_unit
 from sim.results.schema.described import describe
 from sim.results.schema.money import CostSummary
 from sim.results.schema.run import PlanSummary, PolicySummary, RunSummary
@@ -49,6 +50,14 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
         sections = [_plan_section(data, figures, charge), *_relaxed(data, summary, figures)]
     command = f"gridchorus {summary.kind} scenario.toml"
     caveats, scenario = run_caveats(data, summary), data.attrs["scenario"]
+    caveats = (
+        money.generator_caveats(summary.generators, settings(data)["generators"]["gap"], False)
+        + caveats
+    )
+    sections += money.generator_sections(
+        summary.generators, summary.ranking, summary.currency, unit
+    )
+    verdict += money.generator_verdict(summary.generators, summary.ranking, summary.currency)
     terms = glossary(summary.policies, currency=summary.currency)
     return Page(
         title,
@@ -179,6 +188,9 @@ def _measured_sections(summary: RunSummary, unit: Unit) -> list[Section]:
         tables = [buying.cost_table(costs, currency, days, unit) for costs, days in ranked if costs]
         text = "The simulated days are all versions of the day of interest, with its reserve."
         sections.append(Section("What the utility pays", text, tables=tables))
+        costs, days = ranked[0] if ranked[0][0] else ranked[-1]
+        figures = tracks if ranked[0][0] and tracks else summary.policies
+        sections += money.policy_sections({n: figures[n] for n in costs}, summary, days, unit)
     return sections + ([buying.correction_section(tracks, unit)] if tracks else [])
 
 
@@ -278,22 +290,37 @@ def _cost_section(summary: RunSummary, figures: RunFigures, unit: Unit) -> Secti
     policies = summary.policies
     rows = [([name], own.fair) for name, own in policies.items()]
     costs = ["schedule_fuel_cost", "fuel_cost", "wear_cost", "refill_cost", "total_cost"]
-    wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh", "bill_percentiles"]
-    bills = partial(figures.spread, "home_bill", "Mean bill a day (kW² for f1 bills)")
-    deviations = partial(figures.spread, "home_squared_deviation", "Deviation, rms (kW)")
+    wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh"]
+    by_unit: dict[str, list[str]] = {}
+    for name in sorted(policies, key=lambda name: not policies[name].uses_requests):
+        if policies[name].bill_percentiles:
+            by_unit.setdefault(bill_unit(name), []).append(name)
     charts = [
-        Chart("bills", "Spread of the bills", bills),
-        Chart("deviations", "Spread of the deviations from requests", deviations),
+        Chart(
+            f"bills-{names[0]}" if place else "bills",
+            "Spread of the bills",
+            partial(figures.bills, names, own),
+        )
+        for place, (own, names) in enumerate(by_unit.items())
+        if policies[names[0]].uses_requests
     ]
+    charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
+    tables = [
+        figure_table(["Policy"], rows, keys, unit)
+        for keys in ([wear] if summary.currency else [costs, wear])
+    ]
+    for own, names in by_unit.items():
+        bills = [
+            [name, *map(number, (policies[name].bill_percentiles or {}).values())] for name in names
+        ]
+        columns = [f"Bill in {own}", "5% of homes", "Median", "95% of homes"]
+        tables.append(Table(columns, bills, "For a day. Bills in different units do not compare."))
     return Section(
         "Costs, batteries and bills",
         "Means for one day. Wear is counted in each battery, while the plan's sees "
         "only the fleet's net discharge. Refill prices the charge that the day used up.",
         charts if any(own.uses_requests for own in policies.values()) else [],
-        [
-            figure_table(["Policy"], rows, keys, unit)
-            for keys in ([wear] if summary.currency else [costs, wear])
-        ],
+        tables,
     )
 
 

@@ -5,7 +5,13 @@ from typing import Annotated
 
 from sim.results.schema.described import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
-from sim.results.schema.money import Block, CostSummary
+from sim.results.schema.money import (
+    Block,
+    CostSummary,
+    GeneratorSummary,
+    HouseholdSummary,
+    LevelCost,
+)
 
 DAYS_TO_JUDGE = 30
 MEASURED_KEYS = ("days", "coverage_up", "coverage_down", "total_cost")
@@ -140,6 +146,12 @@ class PolicyScores:
         float | None, "Cost a day", "Under `[prices]`, the mean total for a day.", MONEY
     ] = None
     costs: Annotated[CostSummary | None, "Costs", "The parts of that total."] = None
+    by_level: Annotated[
+        list[LevelCost] | None, "By level", "Under `[prices]`, the costs at other reserve levels."
+    ] = None
+    household: Annotated[
+        HouseholdSummary | None, "Households", "Under `[prices]`, what the households pay."
+    ] = None
     day_of_interest: Annotated[
         DayOfInterest | None, "Day of interest", "The reserve for the day after the scored ones."
     ] = None
@@ -154,3 +166,6 @@ class BacktestSummary(Summary):
     backtest: Annotated[MarginScores, "Margins", "How the margins fared on measured days."]
     policies: Annotated[dict[str, PolicyScores], "Policies", "How each reserve fared, by name."]
     best_policy: Annotated[str | None, "Best", "Under `[prices]`, the cheapest policy."] = None
+    generators: Annotated[
+        dict[str, GeneratorSummary] | None, "Generators", "With `[generators]`, by policy."
+    ] = None

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, get_args
 Interval = list[float | None]
 """The two ends of a 95% interval, or two Nones where the days are too few to resample."""
 SHARE, COST, MONEY = "share", "cost a day", "money a day"
+HOME_MONEY = "money a household and day"
 _UNITS = {"_kw": "kW", "_kwh": "kWh", "_minutes": "min", "_hours": "h", "hours_at_limit": "h"}
 
 

@@ -1,9 +1,9 @@
-"""Records that runs and backtests share: costs in the user's money, and reserve by block."""
+"""Records that runs and backtests share: money, reserve by block, and generators."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
-from sim.results.schema.described import MONEY, Interval
+from sim.results.schema.described import HOME_MONEY, MONEY, SHARE, Interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,3 +36,107 @@ class Block:
     minutes: Annotated[int, "Length", "Its length, which a clock change can alter.", "min"]
     reserve_up_kw: Annotated[float, "Up", "The upward reserve to hold in it."]
     reserve_down_kw: Annotated[float, "Down", "The downward reserve to hold in it."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelCost:
+    """Costs at a reserve level"""
+
+    level: Annotated[float, "Level", "The steps to be covered, on each side.", SHARE]
+    coverage: Annotated[float, "Covered", "The steps that were, on the worse side.", SHARE]
+    reserve_total_kw: Annotated[float, "Up plus down", "The mean reserve held."]
+    unserved_kwh: Annotated[float, "Unserved", "Energy beyond the upward reserve, for a day."]
+    unabsorbed_kwh: Annotated[
+        float, "Not absorbed", "Energy beyond the downward reserve, for a day."
+    ]
+    reserve: Annotated[float, "Reserve", "The cost of the reserve held.", MONEY]
+    shortfall: Annotated[float, "Shortfall", "The cost of what passed it.", MONEY]
+    total: Annotated[float, "Total", "These two and all other costs.", MONEY]
+    above_best: Annotated[
+        float | None, "Above best", "The total less the cheapest level's, on the same days.", MONEY
+    ]
+    above_best_ci: Annotated[Interval, "95% interval", "That difference's interval.", MONEY]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HouseholdSummary:
+    """What households pay"""
+
+    retail: Annotated[float, "Retail", "The tariff on imports, for the mean home.", HOME_MONEY]
+    feed_in: Annotated[float, "Feed-in", "Exports; negative, as it is earned.", HOME_MONEY]
+    deviation: Annotated[
+        float, "Deviation", "The request bill at `tariff.deviation_price`, or 0.", HOME_MONEY
+    ]
+    wear: Annotated[float, "Wear", "Battery wear at `prices.wear`.", HOME_MONEY]
+    refill: Annotated[
+        float, "Refill", "The charge that the days used up, at `tariff.price`.", HOME_MONEY
+    ]
+    total: Annotated[float, "Total", "The sum of the parts.", HOME_MONEY]
+    total_percentiles: Annotated[
+        dict[str, float], "Total at 5 / 50 / 95% of homes", "The total, by percentile.", HOME_MONEY
+    ]
+    receipts: Annotated[
+        float, "Receipts", "What all households pay the utility: all but the wear.", MONEY
+    ]
+    better_off_share: Annotated[
+        float | None, "Better off", "Homes that pay less than under self-consumption.", SHARE
+    ] = None
+    gain_percentiles: Annotated[
+        dict[str, float] | None,
+        "Gain at 5 / 50 / 95% of homes",
+        "How much less a home pays than under self-consumption, by percentile.",
+        HOME_MONEY,
+    ] = None
+    payment: Annotated[
+        float | None,
+        "Payment needed",
+        "Paid to every household, this leaves nine in ten no worse off.",
+        HOME_MONEY,
+    ] = None
+    utility_saving: Annotated[
+        float | None,
+        "Utility's saving",
+        "Against self-consumption: its lower costs, wear aside, plus its higher receipts.",
+        HOME_MONEY,
+    ] = None
+    saving_covers_payment: Annotated[
+        bool | None, "Covers it", "Whether that saving is at least the payment."
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitSummary:
+    """A generator"""
+
+    running_hours: Annotated[float, "Hours run", "The time that it runs, for a day."]
+    energy_kwh: Annotated[float, "Energy", "What it generates, for a day."]
+    reserve_up_kw: Annotated[float, "Holds up", "The mean upward reserve that it holds."]
+    reserve_down_kw: Annotated[float, "Holds down", "The mean downward reserve that it holds."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneratorSummary:
+    """The generators under a policy"""
+
+    days: Annotated[int, "Days", "The days that the generators could serve."]
+    short_days: Annotated[int, "Days short", "The days that they could not."]
+    reason: Annotated[str, "Why short", "The hour and the shortfall, on the first such day."]
+    cost: Annotated[
+        float | None, "Cost", "Running and starting them, for all demand and reserve.", MONEY
+    ] = None
+    gap: Annotated[
+        float | None, "Gap", "The most that this may lie above the least cost.", SHARE
+    ] = None
+    reserve_cost: Annotated[
+        float | None, "Of it, reserve", "That cost less the one without the homes' reserve.", MONEY
+    ] = None
+    reserve_cost_range: Annotated[
+        Interval | None, "Within", "Where the solver's gaps leave that difference.", MONEY
+    ] = None
+    reserve_price: Annotated[
+        float | None,
+        "Per MW and hour",
+        "That difference over the reserve held, up plus down.",
+        "money per MW and hour",
+    ] = None
+    units: Annotated[dict[str, UnitSummary], "Units", "Those that run, by name."]

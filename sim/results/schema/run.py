@@ -6,7 +6,13 @@ from typing import Annotated, Self
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.described import COST, SHARE, Interval
 from sim.results.schema.header import Summary
-from sim.results.schema.money import Block, CostSummary
+from sim.results.schema.money import (
+    Block,
+    CostSummary,
+    GeneratorSummary,
+    HouseholdSummary,
+    LevelCost,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,6 +133,14 @@ class PolicySummary(ReserveSummary, _Simulated):
         COST,
     ]
     costs: Annotated[CostSummary | None, "Costs", "Under `[prices]`, on the sampled days."] = None
+    by_level: Annotated[
+        list[LevelCost] | None,
+        "By level",
+        "Those costs at other levels, unless there is a track record.",
+    ] = None
+    household: Annotated[
+        HouseholdSummary | None, "Households", "Under `[prices]`, what the households pay."
+    ] = None
     stored_change_kwh: Annotated[float, "Charge gained", "The mean gain in charge over a day."]
     curtailed_kwh: Annotated[float, "Curtailed", "PV that is curtailed, as a mean for a day."]
     moved_kwh: Annotated[
@@ -140,8 +154,8 @@ class PolicySummary(ReserveSummary, _Simulated):
     bill_percentiles: Annotated[
         dict[str, float] | None,
         "Bill at 5 / 50 / 95% of homes",
-        "A home's mean bill for a day, by percentile of the homes; null where there is no bill.",
-        "kW² for request bills, money for tariffs",
+        "A home's mean bill for a day, by percentile of the homes whose bill has this unit.",
+        "kW² for f1 bills, kW²h for guide+wear, money for tariffs",
     ]
     deviation_percentiles_kw: Annotated[
         dict[str, float] | None,
@@ -180,6 +194,9 @@ class RunSummary(Summary):
     ] = None
     plan_policy: Annotated[
         str | None, "Plan of", "Where each policy has its own plan: the one that `plan` is for."
+    ] = None
+    generators: Annotated[
+        dict[str, GeneratorSummary] | None, "Generators", "With `[generators]`, by policy."
     ] = None
 
     @property

@@ -1,0 +1,78 @@
+"""The scenario's generators, and what they must serve on some days besides the homes."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.commitment.system import Generator, Needs
+from sim.cases.casebook import Casebook
+from sim.cases.timetable import DatedDay, Timetable
+from sim.meters.generator_table import read_generators
+from sim.scenario.money_sections import GeneratorSettings
+
+
+@dataclass(frozen=True)
+class SystemDay:
+    when: DatedDay
+    other_kw: Floats
+    """Other demand in each step."""
+    hourly_kw: Floats
+    """What the generators' own file asks for, (the fields of `Needs`, hours)."""
+
+    @property
+    def hour_starts(self) -> Ints:
+        """The wall-clock minute at which each hour begins."""
+        day = self.when.day
+        return (day.clock_minutes[:, None] + np.arange(day.step_minutes)).ravel()[::60]
+
+    def needs(self, schedule_kw: Floats, up_kw: Floats, down_kw: Floats) -> Needs:
+        """From the homes' steps to hours.
+
+        An hour is committed for its mean. What its steps differ from that is held as reserve.
+        """
+        day = self.when.day
+        demand_kw, up_kw, down_kw = (
+            np.repeat(own[: day.steps], day.step_minutes)
+            for own in (schedule_kw[: day.steps] + self.other_kw, up_kw, down_kw)
+        )
+        firsts = np.arange(0, len(demand_kw), 60)
+        mean_kw = np.add.reduceat(demand_kw, firsts) / np.diff(firsts, append=len(demand_kw))
+        clock_hours = self.hour_starts // 60
+        needs = self.hourly_kw[:, np.minimum(clock_hours, self.hourly_kw.shape[1] - 1)]
+        needs[0] += mean_kw
+        needs[1] += np.maximum(np.maximum.reduceat(demand_kw + up_kw, firsts) - mean_kw, 0.0)
+        needs[2] += np.maximum(mean_kw - np.minimum.reduceat(demand_kw - down_kw, firsts), 0.0)
+        return Needs(*needs)
+
+
+@dataclass(frozen=True)
+class PowerSystem:
+    settings: GeneratorSettings
+    generators: tuple[Generator, ...]
+    days: list[SystemDay]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, casebook: Casebook, dates: Sequence[datetime.date]) -> "PowerSystem | None":
+        """Everything is read here, so that a bad file stops a study before its work."""
+        settings = casebook.scenario.generators
+        notes: list[str] = []
+        if settings.table is None:
+            return None
+        generators, hourly_kw = read_generators(
+            Path(settings.table), notes, casebook.scenario.data.encoding
+        )
+        other = Timetable(
+            "generators.other_demand_kw",
+            settings.other_demand_kw,
+            casebook.prices.zone,
+            lambda _, unit_kw: unit_kw,
+        )
+        days = [
+            SystemDay(when, other.on(when), hourly_kw) for when in map(casebook.prices.when, dates)
+        ]
+        return cls(settings, generators, days, notes + other.notes)

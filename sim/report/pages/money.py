@@ -1,0 +1,187 @@
+"""The sections on the reserve level, on households' bills and on the generators."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sim.report.columns import figure_table
+from sim.report.formats import Unit, colours, level, number, percent
+from sim.report.page import Chart, Section, Table, plain
+from sim.results.schema.backtest import PolicyScores
+from sim.results.schema.header import Summary
+from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost
+from sim.results.schema.run import PolicySummary
+from sim.text.wording import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS_LISTED = 15
+Levels = Mapping[str, Sequence[LevelCost]]
+
+
+def policy_sections(
+    ranked: Mapping[str, PolicyScores | PolicySummary], summary: Summary, days: str, unit: Unit
+) -> list[Section]:
+    """For policies with costs, from the cheapest up."""
+    levels = {name: own.by_level for name, own in ranked.items() if own.by_level}
+    households = {name: own.household for name, own in ranked.items() if own.household}
+    return [
+        *_level_sections(levels, summary.reserve_level, str(summary.currency), days, unit),
+        *_household_sections(households, str(summary.currency), days, unit),
+    ]
+
+
+def _level_sections(
+    policies: Levels, chosen: float, currency: str, days: str, unit: Unit
+) -> list[Section]:
+    if not policies:
+        return []
+    name, levels = next(iter(policies.items()))
+    best = min(levels, key=lambda own: own.above_best or 0.0)
+    text = f"Under {name}, the cheapest of these levels is {level(best.level)}"
+    for own in levels:
+        if own.level == chosen != best.level:
+            low, high = own.above_best_ci
+            text += f": {level(chosen)} costs {number(own.above_best)} {currency} a day more"
+            text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
+    rows = [([name, level(own.level)], own) for name in policies for own in policies[name]]
+    energy = ["coverage", "reserve_total_kw", "unserved_kwh", "unabsorbed_kwh"]
+    costs = ["reserve", "shortfall", "total", "above_best", "above_best_ci"]
+    return [
+        Section(
+            "The reserve level that costs least",
+            f"{text}. Every level has the same plan, and only its reserve differs. The answer "
+            "rests on prices.shortfall, and on the few worst days.",
+            [Chart("levels", "Total cost against the level", partial(_draw, policies, currency))],
+            [
+                figure_table(
+                    ["Policy", "Level"], rows, costs, unit, f"{currency} a day, on {days}."
+                ),
+                figure_table(["Policy", "Level"], rows, energy, unit, "Energy is for a day."),
+            ],
+        )
+    ]
+
+
+def _draw(policies: Levels, currency: str, axes: "Axes") -> None:
+    colour = colours(policies)
+    for name, levels in policies.items():
+        places, totals = [-np.log10(1 - own.level) for own in levels], [own.total for own in levels]
+        axes.plot(places, totals, "o-", ms=3, color=colour[name], label=plain(name))
+        axes.plot(places[np.argmin(totals)], min(totals), "o", ms=7, color=colour[name])
+    axes.set_xticks(places, [level(own.level) for own in levels], fontsize=8)
+    axes.set(xlabel="Reserve level", ylabel=plain(f"Total cost ({currency} a day)"))
+
+
+def _household_sections(
+    policies: Mapping[str, HouseholdSummary], currency: str, days: str, unit: Unit
+) -> list[Section]:
+    if not policies:
+        return []
+    rows = [([name], own) for name, own in policies.items()]
+    keys = ["retail", "feed_in", "deviation", "wear", "refill", "total", "total_percentiles"]
+    note = f"{currency} a household and day, on {days}."
+    tables = [figure_table(["Policy"], rows, keys, unit, note)]
+    text = "Homes pay the time-of-use prices of [tariff], unless they are on the demand charge."
+    if compared := [row for row in rows if row[1].payment is not None]:
+        keys = ["better_off_share", "gain_percentiles", "payment", "utility_saving"]
+        note = f"Against the same homes storing their own surplus. Money is in {note}"
+        tables.append(
+            figure_table(["Policy"], compared, [*keys, "saving_covers_payment"], unit, note)
+        )
+        (name,), own = compared[0]
+        text += (
+            f" Under {name}, {percent(own.better_off_share, 0)} of homes are better off than if "
+            "they stored their own surplus."
+        )
+        if own.payment and own.saving_covers_payment is not None:
+            text += (
+                f" Paying each {number(own.payment)} {currency} a day would leave nine in ten no "
+                f"worse off, and the utility's saving of {number(own.utility_saving)} a household "
+                f"{'covers' if own.saving_covers_payment else 'does not cover'} that."
+            )
+    elif "self-consumption" not in policies:
+        text += " To see who is better off, add self-consumption to simulation.policies."
+    return [Section("What a household pays", text, tables=tables)]
+
+
+def _leading(policies: Mapping[str, GeneratorSummary] | None, order: Sequence[str]) -> str | None:
+    """The first policy in `order` that the generators can serve."""
+    served = [name for name, own in (policies or {}).items() if own.days]
+    return next((name for name in (*order, *served) if name in served), None)
+
+
+def generator_verdict(
+    policies: Mapping[str, GeneratorSummary] | None, order: Sequence[str], money: str | None
+) -> list[str]:
+    if not policies or (name := _leading(policies, order)) is None:
+        return []
+    own = policies[name]
+    said = f"For {name}, the generators cost {number(own.cost)}{f' {money}' if money else ''} a day"
+    if own.reserve_price is None or own.reserve_cost_range is None:
+        return [f"{said}."]
+    low, high = map(number, own.reserve_cost_range)
+    within = f" ({low} to {high}, given the solver's gap)" * (low != high)
+    return [f"{said}, of which the reserve causes {number(own.reserve_cost)}{within}."]
+
+
+def generator_sections(
+    policies: Mapping[str, GeneratorSummary] | None,
+    order: Sequence[str],
+    money: str | None,
+    unit: Unit,
+) -> list[Section]:
+    if not policies or (name := _leading(policies, order)) is None:
+        return []
+    served = {name: own for name, own in policies.items() if own.days}
+    units, held = served[name].units, served[name].reserve_price is not None
+    keys = ["cost", "gap", *["reserve_cost", "reserve_cost_range", "reserve_price"] * held]
+    keys += ["days", "short_days"] * any(own.short_days for own in served.values())
+    ranked = sorted(units, key=lambda n: (-round(units[n].reserve_up_kw, 6), -units[n].energy_kwh))
+    note = f"Under {name}, for a day."
+    if len(ranked) > _UNITS_LISTED:
+        note += f" Of {len(ranked)} that run, those with the most reserve; summary.json has all."
+    tables: list[Table] = [
+        figure_table(
+            ["Policy"],
+            [([name], own) for name, own in served.items()],
+            keys,
+            unit,
+            f"Costs are for a day, in {money or 'the money of generators.table'}.",
+        )
+    ]
+    if rows := [([own], units[own]) for own in ranked[:_UNITS_LISTED]]:
+        keys = ["running_hours", "energy_kwh", "reserve_up_kw", "reserve_down_kw"]
+        tables.append(figure_table(["Unit"], rows, keys, unit, note))
+    text = (
+        "The generators are committed hour by hour for the day-ahead schedule, any other demand "
+        "and the reserve. What the reserve really costs is what that costs more than a commitment "
+        "without it. These costs stand beside the policies' totals, and are no part of them."
+    )
+    return [Section("Generators", text, tables=tables)]
+
+
+def generator_caveats(
+    policies: Mapping[str, GeneratorSummary] | None, gap: float, relaxed: bool
+) -> list[str]:
+    found = []
+    for name, own in (policies or {}).items():
+        if own.short_days:
+            days = f" on {counted(own.short_days, 'day')}, which their costs leave out" * relaxed
+            found.append(f"The generators cannot serve {name}{days}. {own.reason}")
+        if (own.gap or 0.0) > 1.01 * gap + 1e-9:
+            found.append(
+                f"For {name}, time ran out, and the generators' plan is the best that was found. "
+                f"It may cost up to {percent(own.gap, 2)} more than the least. Raise "
+                "generators.time_limit_seconds."
+            )
+    if policies and relaxed:
+        found.append(
+            "A backtest commits the generators by the linear relaxation, in which a unit may run "
+            "in part, and each day from their initial state. That understates their cost, and can "
+            "misstate the reserve's by much. A run commits whole units for its day."
+        )
+    return found

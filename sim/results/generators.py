@@ -1,0 +1,60 @@
+"""The figures and the table of the generators that a result has committed."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sim.results.clock import clock_minutes, timestamps
+from sim.results.schema.money import GeneratorSummary, UnitSummary
+
+COSTS = ("system_cost", "bare_cost", "system_bound", "bare_bound", "bought_reserve_kwh")
+"""For each policy and day. "Bare" is without the homes' reserve, and a bound is from below."""
+TABLES = ("running", "output_kw", "reserve_up_kw", "reserve_down_kw")
+
+
+def generator_summaries(data: xr.Dataset) -> dict[str, GeneratorSummary] | None:
+    if "served" not in data.dims:
+        return None
+    return {name: _summary(data.sel(served=name)) for name in data["served"].to_numpy()}
+
+
+def _summary(own: xr.Dataset) -> GeneratorSummary:
+    served = np.isfinite(own["system_cost"].to_numpy())
+    reasons = [reason for reason in own["served_reason"].to_numpy() if reason]
+    days, hours = int(served.sum()), int(own["served_hours"][served].sum())
+    reason = next(iter(reasons), "")
+    if not days:
+        return GeneratorSummary(days=0, short_days=len(reasons), reason=reason, units={})
+    cost, bare, bound, bare_bound, bought_kwh = (float(own[name].mean()) for name in COSTS)
+    sums = np.array([own[f"unit_{name}"].sum("unit_hour") for name in TABLES]).T.tolist()
+    return GeneratorSummary(
+        days=days,
+        short_days=len(reasons),
+        reason=reason,
+        cost=cost,
+        gap=(cost - bound) / max(abs(cost), 1e-9),
+        reserve_cost=cost - bare,
+        reserve_cost_range=[max(bound - bare, 0.0), cost - bare_bound],
+        reserve_price=1e3 * (cost - bare) / bought_kwh if bought_kwh else None,
+        units={
+            name: UnitSummary(
+                running_hours=running / days,
+                energy_kwh=output / days,
+                reserve_up_kw=up / hours,
+                reserve_down_kw=down / hours,
+            )
+            for name, (running, output, up, down) in zip(own["unit"].to_numpy(), sums, strict=True)
+            if running > 1e-6
+        },
+    )
+
+
+def commitment_table(data: xr.Dataset) -> pd.DataFrame:
+    """For a plan or a run: a row for each policy that was served, unit and hour."""
+    own = data[[f"unit_{name}" for name in TABLES]].sel(served=data["system_cost"][:, 0].notnull())
+    step, minute = np.divmod(60 * np.arange(own.sizes["unit_hour"]), data.attrs["step_minutes"])
+    offsets = data["utc_offset_minutes"].to_numpy()[step]
+    own["unit_hour"] = timestamps(data.attrs["date"], clock_minutes(data)[step] + minute, offsets)
+    table = own.round(6).to_dataframe(["served", "unit", "unit_hour"]).reset_index()
+    table.columns = pd.Index(["policy", "unit", "timestamp", *TABLES])
+    return table.astype({"running": int})

@@ -1,0 +1,127 @@
+"""Commit the generators for each policy's schedule and reserve, and add that to a result."""
+
+import json
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from scheduling.arrays import Floats
+from scheduling.commitment.model import Committer
+from scheduling.commitment.system import Commitment, Shortfall
+from scheduling.errors import InfeasibleError
+from sim.cases.power_system import PowerSystem, SystemDay
+from sim.meters.generator_table import RENEWABLES
+from sim.results.dataset import labelled
+from sim.results.fingerprint import digest
+from sim.results.generators import COSTS, TABLES
+from sim.results.header import settings
+from sim.results.policy_days import PolicyDays
+
+_MISSES = (
+    "fall {} short of the demand",
+    "make {} more than the demand",
+    "lack {} of the upward reserve",
+    "lack {} of the downward reserve",
+)
+"""In the order of `Shortfall`."""
+
+
+def system_stamp(system: PowerSystem | None) -> dict[str, str]:
+    if system is None:
+        return {}
+    arrays = [own for day in system.days for own in (day.other_kw, day.hourly_kw)]
+    return {"the generators": digest([system.generators, *arrays])}
+
+
+def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
+    """`data` is a plan, a run or a backtest, and `system` has its day or its scored days.
+
+    Only if no policy can be served on any day is that an error.
+    """
+    if system is None:
+        return data
+    given, relaxed, wanted = system.settings, data.attrs["kind"] == "backtest", _wanted_kw(data)
+    names = [*(unit.name for unit in system.generators), RENEWABLES]
+
+    @cache
+    def committer(hours: int) -> Committer:
+        return Committer(system.generators, hours, relaxed, given.time_limit_seconds, given.gap)
+
+    shape, hours = (len(wanted), len(system.days)), len(system.days[0].hour_starts)
+    costs, reasons = np.full((len(COSTS), *shape), np.nan), np.full(shape, "", object)
+    # A backtest keeps only the sum over each day's hours.
+    tables = np.zeros((len(TABLES), len(wanted), len(names), 1 if relaxed else hours))
+    for number, series_kw in enumerate(wanted.values()):
+        for index, (day, (schedule_kw, *held_kw)) in enumerate(
+            zip(system.days, series_kw, strict=True)
+        ):
+            if not np.isfinite(held_kw[0][0] + held_kw[1][0] + schedule_kw[0]):
+                continue
+            solver = committer(len(day.hour_starts))
+            plan = solver.commit(day.needs(schedule_kw, *held_kw))
+            if isinstance(plan, Shortfall):
+                reasons[number, index] = _reason(plan, day)
+                continue
+            bare: Any = plan
+            if np.nansum(held_kw):
+                bare = solver.commit(day.needs(schedule_kw, *np.zeros_like(held_kw)))
+            assert isinstance(bare, Commitment)
+            # A plan that holds the reserve would also do without it.
+            bounds = (max(plan.bound, bare.bound), min(bare.bound, plan.cost))
+            bought_kwh = np.nansum(held_kw) * data.attrs["step_minutes"] / 60
+            costs[:, number, index] = plan.cost, min(bare.cost, plan.cost), *bounds, bought_kwh
+            own = np.array([getattr(plan, name) for name in TABLES])
+            tables[:, number] += own.sum(axis=2, keepdims=True) if relaxed else own
+    if np.isnan(costs).all() and (reasons != "").any():
+        raise InfeasibleError(
+            f"{reasons[reasons != ''][0]} Change generators.table or generators.other_demand_kw, "
+            "or keep the schedule within reach with dispatch.generation_range_kw."
+        )
+
+    days = ("served", "served_day")
+    variables: dict[str, Any] = {name: (days, own) for name, own in zip(COSTS, costs, strict=True)}
+    variables["served_reason"] = (days, reasons)
+    variables["served_hours"] = ("served_day", [len(day.hour_starts) for day in system.days])
+    for name, own in zip(TABLES, tables, strict=True):
+        variables[f"unit_{name}"] = (("served", "unit", "unit_hour"), own)
+    coords = {"served": np.array([*wanted], object), "unit": np.array(names, object)}
+    notes = json.dumps([*json.loads(data.attrs["data_notes"]), *system.notes])
+    added = data.merge(labelled(variables, coords, {}), compat="override", join="exact")
+    return added.assign_attrs(data.attrs, data_notes=notes)
+
+
+def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:
+    """By policy, the day-ahead schedule and the two reserves, (days, 3, steps)."""
+    if "policy" not in data.dims:
+        schedule_kw = data["generation_kw"].to_numpy()
+        return {"the plan": np.array([[schedule_kw, 0 * schedule_kw, 0 * schedule_kw]])}
+    wanted = {}
+    for name in data["policy"].to_numpy():
+        own = data.sel(policy=name)
+        if data.attrs["kind"] == "backtest":
+            own = own.sel(level=settings(data)["simulation"]["reserve_level"], date=own["scored"])
+            series = [own[key] for key in ("day_ahead_kw", "held_up_kw", "held_down_kw")]
+            wanted[name] = np.stack(series, axis=1)
+        else:
+            days = PolicyDays(own)
+            wanted[name] = np.array([[days.day_ahead_kw, *days.held_kw]])
+    return wanted
+
+
+def _reason(shortfall: Shortfall, day: SystemDay) -> str:
+    missed_kw = np.array(shortfall)
+    hours = np.flatnonzero(missed_kw.any(axis=0))
+    hour = int(missed_kw.sum(axis=0).argmax())
+    misses = [
+        words.format(f"{kw / 1e3:,.1f} MW" if kw >= 1e4 else f"{kw:,.4g} kW")
+        for words, kw in zip(_MISSES, missed_kw[:, hour], strict=True)
+        if kw
+    ]
+    start = "{:02d}:{:02d}".format(*divmod(int(day.hour_starts[hour]), 60))
+    more = f" That is the worst of {len(hours)} hours that they miss." * (len(hours) > 1)
+    return (
+        f"On {day.when.date}, in the hour from {start}, the generators "
+        f"{' and '.join(misses) or 'just miss their needs'}.{more}"
+    )
