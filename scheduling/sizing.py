@@ -1,6 +1,7 @@
 """Reserve by block of the day: from a day's simulation, and corrected from measured days."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,10 +62,21 @@ class Sizing:
         return [self.block == number for number in np.unique(self.block)]
 
 
-def correction_factors(
+class Correction(NamedTuple):
+    """What measured days do to a sampled reserve. Both have an entry for each step."""
+
+    factor: Floats
+    ceiling_kw: Floats
+    """The most that a measured day has needed. The factor raises no reserve beyond it."""
+
+    def applied_kw(self, sampled_kw: Floats) -> Floats:
+        return np.minimum(self.factor * sampled_kw, np.maximum(sampled_kw, self.ceiling_kw))
+
+
+def corrections(
     sampled_kw: Floats, need_kw: Floats, block: Ints, known: Ints, level: float
-) -> Floats:
-    """The factor on one side's sampled reserve, for each of a run of days. All are (days, steps).
+) -> Correction:
+    """The correction of one side's reserve on each of a run of days. All are (days, steps).
 
     Each block has its own factor. It creeps down on a day with no miss and steps up after
     misses, so that it rests where they come at the promised rate. Only their number counts,
@@ -72,13 +84,15 @@ def correction_factors(
     by the time each day's reserve is fixed. NaN marks what is missing.
     """
     risk, blocks = 1 - level, block.max() + 1
-    logs, factors = [np.zeros(blocks)], np.empty(sampled_kw.shape)
+    logs, worst_kw = [np.zeros(blocks)], [0.0]
+    factor, ceiling_kw = np.empty(sampled_kw.shape), np.empty(sampled_kw.shape)
     for day, own in enumerate(block):
-        factors[day] = np.exp(logs[known[day]])[own]
-        excess_kw = need_kw[day] - factors[day] * sampled_kw[day]
-        seen = np.isfinite(excess_kw)
+        factor[day], ceiling_kw[day] = np.exp(logs[known[day]])[own], worst_kw[known[day]]
+        held_kw = Correction(factor[day], ceiling_kw[day]).applied_kw(sampled_kw[day])
+        seen = np.isfinite(excess_kw := need_kw[day] - held_kw)
         steps = np.bincount(own[seen], minlength=blocks)
         missed = np.bincount(own[seen], excess_kw[seen] > COVERED_KW, blocks)
         change = _GAIN * (missed - risk * steps) / np.maximum(steps, 1)
         logs.append(np.clip(logs[-1] + change, *np.log(FACTORS)))
-    return factors
+        worst_kw.append(need_kw[day, seen].max(initial=worst_kw[-1]))
+    return Correction(factor, ceiling_kw)

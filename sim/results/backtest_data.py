@@ -10,7 +10,7 @@ import xarray as xr
 
 from scheduling.arrays import Floats, Ints
 from scheduling.calibration import corrected_reserve_kw
-from scheduling.sizing import SIGNS, correction_factors
+from scheduling.sizing import SIGNS, corrections
 from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
 from sim.simulation.walk import Walk, levels_beside
@@ -71,18 +71,20 @@ def backtest_dataset(
     known = np.array([bisect.bisect(dates, casebook.forecaster.known(date)[-1]) for date in dates])
     chosen = levels.index(casebook.scenario.simulation.reserve_level)
     for side, sign, own_kw in zip(SIDES, SIGNS, sampled_kw, strict=True):
-        held_kw, factors = own_kw.copy(), np.ones(own_kw.shape)
+        held_kw, factors, ceilings_kw = own_kw.copy(), np.ones(own_kw.shape), 0 * own_kw
         for policy, spread_kw in enumerate(variables["spread_kw"][1]):
             for number, level in enumerate(levels):
                 at, need_kw = (policy, ..., number), sign * imbalance_kw[policy]
                 if casebook.scenario.reserve.sizing == "calibrated":
-                    factors[at] = correction_factors(own_kw[at], need_kw, block, known, level)
-                    held_kw[at] *= factors[at]
+                    correction = corrections(own_kw[at], need_kw, block, known, level)
+                    factors[at], ceilings_kw[at] = correction
+                    held_kw[at] = correction.applied_kw(own_kw[at])
                 elif casebook.scenario.dispatch.margins == "calibrated":
                     held_kw[at] = _shifted_kw(own_kw[at], spread_kw, need_kw, block, known, level)
         variables[f"held_{side}_kw"] = ((*series, "level"), held_kw)
         variables[f"uncorrected_{side}_kw"] = (series, own_kw[..., chosen])
         variables[f"{side}_factor"] = (series, factors[..., chosen])
+        variables[f"{side}_ceiling_kw"] = (series, ceilings_kw[..., chosen])
         for name, table_kw in (("sampled", own_kw), ("reserve", held_kw)):
             mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
             variables[f"{name}_{side}_kw"] = ((*days, "level"), mean_kw)

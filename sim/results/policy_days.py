@@ -9,7 +9,7 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.prices import Flows
-from scheduling.sizing import Sizing
+from scheduling.sizing import Correction, Sizing
 from sim.results.clock import block_numbers
 from sim.results.header import settings
 from sim.results.money import DailyCosts, daily_costs, level_costs, prices_in
@@ -37,14 +37,27 @@ class PolicyDays:
         if not own["uses_requests"] if own_schedule is None else own_schedule:
             self.day_ahead_kw = self.day_ahead_kw + self.imbalance_kw.mean(axis=0)
             self.imbalance_kw = reserve.unpredictable_kw(self.imbalance_kw)
-        self.factor = np.ones((2, own.sizes["step"]))
-        if "up_factor" in own:
-            self.factor = np.array([own["up_factor"], own["down_factor"]])
 
     @cached_property
     def held_kw(self) -> Floats:
         """The upward and the downward reserve to hold, (2, steps)."""
-        return self.factor * self.sizing.reserve_kw(self.imbalance_kw)
+        if "up_factor" not in self._own:
+            return self.sampled_kw
+        parts = (
+            [self._own[f"{side}_{part}"] for side in ("up", "down")] for part in Correction._fields
+        )
+        return Correction(*map(np.array, parts)).applied_kw(self.sampled_kw)
+
+    @cached_property
+    def sampled_kw(self) -> Floats:
+        """The same before its correction from measured days."""
+        return self.sizing.reserve_kw(self.imbalance_kw)
+
+    @property
+    def factor(self) -> Floats:
+        """What the correction has multiplied the reserve by."""
+        held_kw = self.held_kw
+        return np.divide(held_kw, self.sampled_kw, np.ones(held_kw.shape), where=held_kw > 0)
 
     @property
     def gained_kwh(self) -> Floats:

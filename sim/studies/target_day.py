@@ -9,6 +9,7 @@ import xarray as xr
 
 from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
+from scheduling.sizing import Correction
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook
 from sim.cases.power_system import PowerSystem
@@ -130,9 +131,11 @@ class TargetDay:
             data = run_dataset(planned, starts, tally, seconds)
             if track is None:
                 return data
-            for name in (f"{side}_factor" for side in SIDES):
-                factor = track[name].to_numpy()[:, -1, : case.rules.day.steps]
-                data[name] = (("policy", "step"), factor)
+            for name in (f"{side}_{part}" for side in SIDES for part in Correction._fields):
+                data[name] = (
+                    ("policy", "step"),
+                    track[name].to_numpy()[:, -1, : case.rules.day.steps],
+                )
             data.attrs["data_notes"] = track.attrs["data_notes"]
             return with_track_record(data, track, case.rules.reserve_level)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scheduling.regression import Regression
-from scheduling.sizing import FACTORS, Sizing, correction_factors
+from scheduling.sizing import FACTORS, Sizing, corrections
 
 BLOCK = np.arange(24) // 4
 
@@ -15,10 +15,14 @@ def runs_kw(random, days):
     return size * (random.standard_normal((days, 1)) + 0.3 * random.standard_normal((days, 24)))
 
 
-def factors_for(need_kw, lag=0):
+def correction_for(need_kw, lag=0):
     days = len(need_kw)
     known = np.maximum(np.arange(days) - lag, 0)
-    return correction_factors(np.ones((days, 24)), need_kw, np.tile(BLOCK, (days, 1)), known, 0.99)
+    return corrections(np.ones((days, 24)), need_kw, np.tile(BLOCK, (days, 1)), known, 0.99)
+
+
+def factors_for(need_kw, lag=0):
+    return correction_for(need_kw, lag).factor
 
 
 def test_each_block_of_sampled_days_gets_its_own_quantile():
@@ -45,9 +49,16 @@ def test_one_bad_day_adds_at_most_35_percent_to_the_blocks_that_it_hit():
     assert (factors[2, :8] < 1).all()
 
 
+def test_no_correction_goes_beyond_what_a_measured_day_has_needed():
+    held_kw = correction_for(np.full((10, 24), 1.2)).applied_kw(np.ones((10, 24)))
+    assert held_kw[:3, 0] == pytest.approx([1.0, 1.2, 1.2])
+    assert held_kw.max() == 1.2
+
+
 def test_the_correction_brings_a_reserve_that_is_too_small_to_its_level(monkeypatch):
     monkeypatch.setattr("scheduling.sizing.FACTORS", (0.1, 10.0))
     need_kw = np.random.default_rng(2).standard_normal((4000, 1)).repeat(24, axis=1) * 1.4 / 2.326
+    need_kw[0] = 10.0  # So that the ceiling does not bind either.
     factors = factors_for(need_kw)
     # Within its bounds, the factor's logarithm is the sum of the misses beyond the promise.
     beyond = (need_kw > factors)[:-1].mean() - 0.01
