@@ -50,6 +50,11 @@ if __name__ == "__main__":
         "Default scenario": fleet(200, 300),
         "Default scenario, rolling": [*fleet(200, 300), "simulation.foresight=rolling"],
     }
+    commands["The practice preset"] = ["run", "preset=practice"]
+    for homes in (1000, 10_000):
+        keys = ["preset=practice", "data.source=synthetic", "data.step_minutes=15"]
+        keys += ["dispatch.reschedule_minutes=240", "simulation.policies=guide+wear"]
+        commands[f"Rescheduled, {homes:,} homes"] = [*fleet(homes, 64), *keys]
     for file in given.meters:
         source = f"data.source={file.resolve()}"
         commands[f"Backtest of {file.name}"] = ["backtest", source, "simulation.policies=f1+f2"]

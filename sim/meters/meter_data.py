@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,10 @@ class MeterData:
     notes: tuple[str, ...] = ()
     """Everything that was filled, left out or looks wrong, as sentences for the user."""
 
+    @cached_property
+    def _days(self) -> np.ndarray:
+        return np.unique(self.starts.tz_localize(None).to_numpy("datetime64[D]"))
+
     def notes_about(self, dates: Iterable[datetime.date]) -> tuple[str, ...]:
         """The general notes, and what was found on `dates`.
 
@@ -38,7 +43,6 @@ class MeterData:
         """
         days = np.array(list(dates), "datetime64[D]")
         if len(days):
-            present = self.starts.tz_localize(None).to_numpy("datetime64[D]")
-            days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), present))
+            days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), self._days))
         notes = (note.about(days) if isinstance(note, Finding) else note for note in self.notes)
         return tuple(filter(None, notes))

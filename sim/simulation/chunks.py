@@ -20,6 +20,7 @@ _MODEL_HOMES = 16
 """Homes in one Mesa model, where they are independent: few enough to stay in the cache."""
 _CHUNK_DAYS = 152
 """Whole vectors of lanes, but no power of two, at which a table's rows collide in the cache."""
+_CACHED_STEPS = 75
 _MOST_BLOCKS = 64
 _COUPLED_CELLS = 10_000_000
 """Re-issued requests need all homes in one model; this bounds its memory."""
@@ -54,7 +55,7 @@ def split(
     alike everywhere and a broken run finds its chunks again.
     """
     models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
-    block, run = _shape(homes, rules, models * _MODEL_HOMES)
+    block, run = _shape(homes, rules, models * _MODEL_HOMES, _CHUNK_DAYS)
     most = int(_CHUNK_SECONDS / max(home_day_seconds, 1e-9))
 
     def cut(size: int, other: int, whole: int, least: int) -> int:
@@ -83,7 +84,9 @@ def simulate(chunk: Chunk) -> Tally:
     np.empty(30_000_000, np.uint8)
     tally = blank(everyone, len(chunk.sample))
     with one_thread():
-        shape = _shape(everyone, rules, _MODEL_HOMES)
+        # A day of few steps is little work for each call, and leaves room in the cache for more.
+        together = _CHUNK_DAYS * max(1, _CACHED_STEPS // rules.day.steps)
+        shape = _shape(everyone, rules, _MODEL_HOMES, together)
         for homes, days in _tiles(everyone, range(len(chunk.sample)), *shape):
             fleet, plan = chunk.fleet.of(homes), chunk.plan and chunk.plan.of(homes)
             sampled = chunk.sample.of(days).days(fleet)
@@ -99,11 +102,11 @@ def simulate(chunk: Chunk) -> Tally:
     return tally
 
 
-def _shape(homes: int, rules: Rules, block: int) -> tuple[int, int]:
+def _shape(homes: int, rules: Rules, block: int, days: int) -> tuple[int, int]:
     """The most homes and days that are taken together."""
     if rules.couples_homes:
-        return homes, max(1, min(_CHUNK_DAYS, _COUPLED_CELLS // (homes * rules.day.steps)))
-    return block, _CHUNK_DAYS
+        return homes, max(1, min(days, _COUPLED_CELLS // (homes * rules.day.steps)))
+    return block, days
 
 
 def _tiles(homes: int, days: range, block: int, run: int) -> Iterator[tuple[slice, slice]]:
