@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 TINY = ("--size", "0.001")
 ARGUMENTS = {
     "commands.py": (*TINY, "--only", "Help"),
+    "daily.py": (*TINY, "meters.csv"),
+    "drivers.py": (*TINY, "meters.csv", "drivers.csv"),
     "forecasts.py": (*TINY, "meters.csv", "1"),
     "homes.py": (*TINY, "--step-minutes", "60"),
     "measured_years.py": (*TINY, "--policies", "guide+wear"),
@@ -43,6 +45,7 @@ def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     net_kw = frame.pop("net_kw")
     frame = frame.assign(load_kw=np.maximum(net_kw, 0), pv_kw=np.maximum(-net_kw, 0))
     frame.to_csv(tmp_path / "meters.csv", index=False)
+    frame.groupby("timestamp").pv_kw.mean().to_csv(tmp_path / "drivers.csv")
     monkeypatch.setattr(calibration, "LEAST_DAYS", 3)  # Or forecasts.py needs months of data.
     if name == "release.py":
         monkeypatch.setattr(subprocess, "check_output", in_this_process)

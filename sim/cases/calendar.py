@@ -18,14 +18,14 @@ class Calendar:
         self._meters, self._pv_scale, self.homes = meters, pv_scale[:, None], len(meters.homes)
         days, firsts = np.unique(meters.starts.tz_localize(None).normalize(), return_index=True)
         self.dates: list[datetime.date] = list(pd.DatetimeIndex(days).date)
-        ends = [*firsts[1:], len(meters.starts)]
+        ends = [*firsts, len(meters.starts)][1:]
         self._steps = {d: slice(*span) for d, *span in zip(self.dates, firsts, ends, strict=True)}
 
     def day(self, date: datetime.date) -> Day:
         """The steps of `date`, which need not be in the data."""
         if self._meters.starts.tz is None:
             return Day.ordinary(self._meters.step_minutes)
-        starts = self._starts(date)
+        starts = self.starts(date)
         clock_minutes = np.asarray(starts.hour * 60 + starts.minute, dtype=np.intp)
         return Day(self._meters.step_minutes, clock_minutes)
 
@@ -33,10 +33,11 @@ class Calendar:
         """How far the wall clock is ahead of UTC in each step. NaN if the zone is not known."""
         if self._meters.starts.tz is None:
             return np.full(self.day(date).steps, np.nan)
-        starts = self._starts(date)
+        starts = self.starts(date)
         return np.asarray((starts.tz_localize(None) - starts.tz_convert(None)).total_seconds() / 60)
 
-    def _starts(self, date: datetime.date) -> pd.DatetimeIndex:
+    def starts(self, date: datetime.date) -> pd.DatetimeIndex:
+        """When each step of `date` begins."""
         step_minutes, zone = self._meters.step_minutes, self._meters.starts.tz
         start, end = (
             pd.Timestamp(date + datetime.timedelta(days)).tz_localize(

@@ -25,6 +25,8 @@ class Source:
     synthetic: bool
     credit: str
     notes: tuple[str, ...]
+    timezone: str
+    """Empty if it is not known."""
 
 
 @dataclass(frozen=True)

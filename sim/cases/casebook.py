@@ -16,9 +16,12 @@ from scheduling.fleet import Fleet
 from scheduling.planning.envelope import SCALE_STEPS
 from sim.cases.calendar import Calendar
 from sim.cases.case import Case, Operation, Source
+from sim.cases.drivers import read_drivers
+from sim.cases.eve import Eve
 from sim.cases.forecaster import Forecaster
 from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
 from sim.cases.idle_keys import idle_key_notes
+from sim.cases.measured_charges import MeasuredCharges, charge_notes, measured_charges, merged
 from sim.cases.past_errors import PastErrors, midnight_error_kwh
 from sim.cases.policies import built_in_policies, compared_policies
 from sim.cases.price_book import PriceBook
@@ -34,14 +37,25 @@ from sim.scenario.scenario import Scenario
 
 
 class Casebook:
-    def __init__(self, scenario: Scenario, meters: MeterData) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        meters: MeterData,
+        known_homes: tuple[str, ...] = (),
+        known_charges: MeasuredCharges | None = None,
+    ) -> None:
+        """A record knows of more homes than `meters` may have, and of charges read earlier."""
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
         simulation, step_minutes = scenario.simulation, meters.step_minutes
         self.scenario, self.policies = scenario, compared_policies(scenario)
-        self._homes, notes = describe_homes(scenario, meters)
+        self.homes = meters.homes
+        self._homes, notes = describe_homes(
+            scenario, replace(meters, homes=known_homes or self.homes)
+        )
+        self._homes = self._homes.loc[list(self.homes)] if known_homes else self._homes
         notes += idle_key_notes(scenario, self._homes)
         self._check_days()
-        self._batteries = batteries_of(self._homes)
+        self.batteries = batteries_of(self._homes)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
             raise InputError(
                 f"simulation.trace_homes names {name}, which is not in the data. "
@@ -49,25 +63,36 @@ class Casebook:
             )
 
         pv_scale = self._homes["pv_scale"].to_numpy(float)
-        self._meters = meters
         self._forecasts: MeterData | None = None
         self.calendar, own = Calendar(meters, pv_scale), None
         if scenario.forecast.table is not None:
-            forecasts = _own_forecasts(scenario, meters, pv_scale)
+            forecasts = _own_forecasts(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
             own = Calendar(forecasts, pv_scale)
+        gate_hours, uncut = scenario.dispatch.gate_closure_hours, None
+        if gate_hours and meters.uncut:
+            uncut = Calendar(meters.uncut.of(meters.homes), pv_scale)
+        last = max(calendar.dates[-1] for calendar in (self.calendar, uncut) if calendar)
+        self.date = scenario.data.day or last + datetime.timedelta(1)
+        self._drivers = None
+        if scenario.forecast.drivers is not None:
+            self._drivers = read_drivers(scenario, meters, self.calendar, self.date)
         assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
             self.calendar,
             own,
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
-            early_gate=scenario.dispatch.gate_closure_hours > 0,
+            early_gate=gate_hours > 0,
+            drivers=Calendar(self._drivers, np.ones(1)) if self._drivers else None,
         )
         self._errors = PastErrors(self.forecaster)
-        self.date = scenario.data.day or self.calendar.dates[-1] + datetime.timedelta(1)
         notes += self._fit_history(meters)
         self.prices = PriceBook(scenario, self.calendar, meters.starts.tz)
+        self.eve = Eve(self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices)
+        self._meters, self._timezone = meters, zone_name(meters.starts) or ""
+        self._new_charges = measured_charges(self._homes, self.calendar, meters.starts.tz)
+        self.charges = merged(known_charges or {}, self._new_charges)
         self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
         self.operation = Operation(
@@ -77,15 +102,24 @@ class Casebook:
         )
         self._describe_fleet()
 
-    def notes_about(self, dates: Sequence[datetime.date]) -> tuple[str, ...]:
-        """What the user must be told of the scenario, and of the data that these days rest on."""
+    def notes_about(self, dates: Sequence[datetime.date], walked: bool = False) -> tuple[str, ...]:
+        """What the user must be told of the scenario, and of the data that these days rest on.
+
+        Only days that are `walked` use the eve's readings, and measured charges.
+        """
         used = {*dates, *self.forecaster.history(dates[0]), *self.forecaster.history(dates[-1])}
         used = used.union(self._errors.dates(dates[0]) if self._needs_errors else ())
         if self.scenario.dispatch.margins == "calibrated":
             used = used.union(self.forecaster.known(dates[-1]))
         own = self._forecasts.notes_about(used) if self._forecasts else ()
         forecast_notes = (f"Forecast table: {note}" for note in own)
-        return (*self._meters.notes_about(used), *self._notes, *forecast_notes)
+        driver_notes = self._drivers.notes_about(used) if self._drivers else ()
+        meters, eve_notes, lived = self._meters, [], []
+        if walked:
+            lived = self.forecaster.testable_dates(self.date) + self.eve.dates
+            meters, eve_notes = self.eve.unlamented(meters), self.eve.notes
+        eve_notes += charge_notes(self._new_charges, lived, self.date, self.scenario)
+        return (*meters.notes_about(used), *self._notes, *forecast_notes, *driver_notes, *eve_notes)
 
     @property
     def _needs_errors(self) -> bool:
@@ -126,7 +160,7 @@ class Casebook:
         own = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
         self._own_policy, self._ignores = own.to_numpy(object), own.isin(deaf).to_numpy()
         # Dealt out like cards, so that in each area every group has about the same storage.
-        order = np.lexsort((-self._batteries.capacity_kwh, self._ignores, self._area))
+        order = np.lexsort((-self.batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
 
     def case(self, date: datetime.date | None = None, learning: bool = False) -> Case:
@@ -143,7 +177,7 @@ class Casebook:
             error_kw, error_dates = self._errors.error_kw(date, day), self._errors.dates(date)
         fleet = Fleet(
             forecast,
-            self._batteries,
+            self.batteries,
             names=homes.index.to_numpy(object),
             least_draw_kw=least_draw_kw(homes, scenario.fleet, day),
             request_limit_kw=homes["request_limit_kw"].to_numpy(float),
@@ -169,8 +203,9 @@ class Casebook:
             for earlier in history
             if self.calendar.changes_clock(earlier)
         )
-        meters, notes = self._meters, self.notes_about([date]) + changes
-        source = Source(meters.label, meters.synthetic, meters.credit, notes)
+        walked = date == self.date and scenario.reserve.sizing == "calibrated"
+        meters, notes = self._meters, self.notes_about([date], walked) + changes
+        source = Source(meters.label, meters.synthetic, meters.credit, notes, self._timezone)
         return Case(
             scenario,
             source,
@@ -199,7 +234,8 @@ class Casebook:
 
 def casebook_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Casebook:
     scenario = checked(scenario, data)
-    return Casebook(scenario, load_meters(scenario.data, data))
+    early_gate = scenario.dispatch.gate_closure_hours > 0
+    return Casebook(scenario, load_meters(scenario.data, data, uncut=early_gate))
 
 
 def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
@@ -219,17 +255,20 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
     return scenario
 
 
-def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> MeterData:
+def _own_forecasts(
+    scenario: Scenario, meters: MeterData, pv_scale: Floats, known_homes: tuple[str, ...]
+) -> MeterData:
     data = scenario.data
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
     keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps, "encoding": data.encoding}
     forecasts = load_meters(DataSettings.model_validate(keys))
+    absent = set(known_homes) - set(meters.homes)
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(
             "The times in forecast.table have a time zone, and those of the meter data have none. "
             "Set data.timezone, or write the forecasts in the meters' clock time with no offset."
         )
-    for name in sorted(set(meters.homes) ^ set(forecasts.homes)):
+    for name in sorted((set(meters.homes) ^ set(forecasts.homes)) - absent):
         raise InputError(
             f"Home {name} is in only one of the meter data and forecast.table. "
             "Both need the same homes."
@@ -239,4 +278,4 @@ def _own_forecasts(scenario: Scenario, meters: MeterData, pv_scale: Floats) -> M
             "forecast.table holds net demand, so pv_scale cannot apply to it. "
             "Give it load_kw and pv_kw, or remove pv_scale."
         )
-    return forecasts
+    return forecasts.of(meters.homes)

@@ -12,7 +12,10 @@ from scheduling.calibration import Scores
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
 from sim.cases.calendar import Calendar
+from sim.cases.response import LEARNING_DAYS, Dates, Response
 
+MOST_ERRORS = 120
+"""Four months: older errors belong to another season."""
 _CALIBRATION_HOMES = 500
 """The errors of this many homes, evenly spread over the fleet, fix a quantile well enough."""
 
@@ -27,12 +30,16 @@ class Forecaster:
         history_days: int,
         request_minutes: int,
         early_gate: bool = False,
+        drivers: Calendar | None = None,
     ) -> None:
         """With `early_gate` a day is planned before its eve has ended."""
         self._measured, self._own = measured, own
         self.history_days, self._request_minutes = history_days, request_minutes
         self._unfinished = datetime.timedelta(early_gate)
-        self.dates = sorted(set(measured.dates) & set((own or measured).dates))
+        self._tables = {"forecast.table": own, "forecast.drivers": drivers}
+        given = (calendar.dates for calendar in self._tables.values() if calendar)
+        self.dates = sorted(set(measured.dates).intersection(*given))
+        self._response = Response(drivers, self.residual_kw) if drivers else None
         self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
 
     def known(self, date: datetime.date) -> list[datetime.date]:
@@ -49,6 +56,7 @@ class Forecaster:
         count = len(self.known(date))
         if count < self.history_days:
             having = "are measured and have a forecast" if self._own else "are in the data"
+            having += " and in forecast.drivers" if self._response else ""
             remedy = f"set data.history_days = {count}" if count >= 2 else "add at least two days"
             before = "gate closure" if self._unfinished else "it"
             raise InputError(
@@ -60,9 +68,9 @@ class Forecaster:
 
     def forecast(self, date: datetime.date) -> Forecast:
         history, day, own = self.history(date), self._measured.day(date), self._own
-        if not self.can_forecast(date):
+        for key in self._lacking(date):
             raise InputError(
-                f"forecast.table has no whole day for {date}, the day of interest. Add that day's "
+                f"{key} has no whole day for {date}, the day of interest. Add that day's "
                 "forecast, or choose another data.day."
             )
         days_kw = np.empty((self._measured.homes, day.steps, len(history)))
@@ -71,14 +79,49 @@ class Forecaster:
             if own:
                 demand_kw += own.by_clock_kw(date) - own.by_clock_kw(earlier)
             days_kw[:, :, number] = demand_kw[:, day.slots]
-        return Forecast.from_history(days_kw)
+        if self._response is None:
+            return Forecast.from_history(days_kw)
+        days_kw += self.shifts_kw(date).transpose(1, 2, 0)[:, day.slots]
+        mean_kw = days_kw.mean(axis=2, keepdims=True)
+        spread = self.spread(date)[: len(history)][::-1, day.slots].T
+        unusual_kw = spread * (days_kw - mean_kw)
+        return Forecast.from_history(mean_kw + unusual_kw - unusual_kw.mean(axis=2, keepdims=True))
+
+    def basis(self, date: datetime.date) -> tuple[Dates, Dates]:
+        """The history days of `date`, and the days that its response to drivers is learnt from.
+
+        The first days of the data had no forecast. Each of them rests on the others.
+        """
+        known = self.known(date)
+        if len(known) < self.history_days:
+            known = [other for other in self.dates[: self.history_days] if other != date]
+        return known[-self.history_days :], known[-max(self.history_days, LEARNING_DAYS) :]
+
+    def shifts_kw(self, date: datetime.date) -> Floats:
+        """What the drivers of `date` add to each of its history days, (days, homes, steps)."""
+        if self._response is None:
+            return np.zeros((1, 1, 1))
+        return self._response.shifts_kw(date, *self.basis(date))
+
+    def spread(self, date: datetime.date) -> Floats:
+        """By the drivers, how much wider errors are on `date` than on each known day.
+
+        The shape is (days, steps), with the latest day first.
+        """
+        earlier = self.known(date)[::-1][: max(MOST_ERRORS, self.history_days)]
+        if self._response is None:
+            return np.ones((len(earlier), 1))
+        return self._response.spread(date, earlier, self.basis)
 
     def can_forecast(self, date: datetime.date) -> bool:
-        return self._own is None or date in self._own.dates
+        return not self._lacking(date)
+
+    def _lacking(self, date: datetime.date) -> list[str]:
+        return [key for key, own in self._tables.items() if own and date not in own.dates]
 
     def readings(self) -> Iterator[Floats]:
         """Every day that any forecast or test could use."""
-        for calendar in filter(None, (self._measured, self._own)):
+        for calendar in filter(None, (self._measured, *self._tables.values())):
             yield from map(calendar.measured_kw, calendar.dates)
 
     def testable_dates(self, before: datetime.date) -> list[datetime.date]:

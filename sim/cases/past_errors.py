@@ -7,10 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.day import Day
-from sim.cases.forecaster import Forecaster
-
-MOST_ERRORS = 120
-"""Four months: older errors belong to another season."""
+from sim.cases.forecaster import MOST_ERRORS, Forecaster
 
 
 class _Error(NamedTuple):
@@ -21,11 +18,7 @@ class _Error(NamedTuple):
 
 
 class PastErrors:
-    """Each day's demand less the forecast that was made for it.
-
-    The first days of the data had no forecast. Each of them is compared with the mean of the
-    others, so that there are as many errors as history days from the start.
-    """
+    """Each day's demand less the forecast that was made for it."""
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._forecaster = forecaster
@@ -37,35 +30,42 @@ class PastErrors:
         return self._forecaster.known(date)[::-1][:MOST_ERRORS]
 
     def error_kw(self, date: datetime.date, day: Day) -> Floats:
-        """(homes, steps of `day`, `dates`), scaled halfway to how unsettled the last weeks were."""
+        """(homes, steps of `day`, `dates`), scaled to how unsettled `date` is likely to be.
+
+        The drivers tell that. For what they leave unexplained, errors are scaled halfway to how
+        unsettled the last weeks were.
+        """
         dates = self.dates(date)
         self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
-        spread_kw = self._mean_and_spread(self._forecaster.history(date))[1]
+        _, spread_kw, unexplained = self._history(date)
         homes = len(self._errors[dates[0]].error_kw)
         errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
-        for row, earlier in zip(errors_kw, dates, strict=True):
+        wider = self._forecaster.spread(date)[: len(dates)]
+        for row, earlier, by_drivers in zip(errors_kw, dates, wider, strict=True):
             own = self._errors[earlier]
-            factor = np.clip(np.sqrt(spread_kw / own.spread_kw), 0.5, 2.0)
+            by_weeks = np.sqrt(spread_kw / own.spread_kw) ** unexplained
+            factor = by_drivers * np.clip(by_weeks, 0.5, 2.0)
             row[:] = (factor * own.error_kw)[:, day.slots]
         return np.ascontiguousarray(errors_kw.transpose(1, 2, 0))
 
     def _error(self, date: datetime.date) -> _Error:
         forecaster = self._forecaster
-        history = forecaster.known(date)[-forecaster.history_days :]
-        if len(history) < forecaster.history_days:
-            history = [d for d in forecaster.dates[: forecaster.history_days] if d != date]
-        mean_kw, spread_kw = self._mean_and_spread(history)
+        mean_kw, spread_kw, _ = self._history(date)
         return _Error((forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw)
 
-    def _mean_and_spread(self, dates: list[datetime.date]) -> tuple[Floats, Floats]:
-        kept = self._residuals
+    def _history(self, date: datetime.date) -> tuple[Floats, Floats, float]:
+        """The history days' mean and spread, and the share of their variance that drivers leave."""
+        kept, dates = self._residuals, self._forecaster.basis(date)[0]
         self._residuals = {
             d: kept[d] if d in kept else self._forecaster.residual_kw(d) for d in dates
         }
-        days_kw = self._residuals.values()
-        variance = np.var([own.mean(axis=0) for own in days_kw], axis=0)
+        days_kw, shifts_kw = self._residuals.values(), self._forecaster.shifts_kw(date)
+        mean_kw = np.asarray(sum(days_kw)) / len(dates) + shifts_kw.mean(axis=0)
+        fleet_kw = np.array([own.mean(axis=0) for own in days_kw])
+        variance, plain = (fleet_kw + shifts_kw.mean(axis=1)).var(axis=0), fleet_kw.var(axis=0)
+        unexplained = variance.sum() / plain.sum() if variance.sum() < plain.sum() else 1.0
         # A single step's variance is noisy, and near zero at dawn, so the day's mean weighs more.
-        return np.asarray(sum(days_kw)) / len(dates), np.sqrt(variance + 2 * variance.mean()) + 1e-9
+        return mean_kw, np.sqrt(variance + 2 * variance.mean()) + 1e-9, unexplained
 
 
 def midnight_error_kwh(error_kw: Floats, day: Day, gate_steps: int) -> Floats:

@@ -102,11 +102,15 @@ def run(
     workers: Count = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep measured and issued days there, to go on from."),
+    ] = None,
 ) -> None:
     """Plan a day, simulate it many times, and size the reserve."""
     from sim.studies.run import run_job
 
-    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler))
+    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler), record=record)
 
 
 @app.command()
@@ -172,6 +176,22 @@ def design(
     from sim.studies.design import design_job
 
     _study(design_job, file, overrides, (out, overwrite), (workers, scheduler))
+
+
+@app.command()
+def openadr(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a plan or a run.")],
+    program: Annotated[str, typer.Option(metavar="ID", help="The programID that your VTN gave.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the events.")],
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace other events of the same day.")
+    ] = False,
+) -> None:
+    """Write the requests and the guides as OpenADR 3.1 events."""
+    from sim.studies.result import load
+
+    for path in load(folder).save_openadr(out, program, overwrite=overwrite):
+        print(f"Wrote {path}.")
 
 
 app.command("import")(import_command)

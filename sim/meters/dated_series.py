@@ -1,7 +1,8 @@
 """One column of a dated file, such as prices, as values that hold over intervals of time."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,9 +69,28 @@ def read_series(
     given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: list[str]
 ) -> DatedSeries:
     """The series that `key` names. Of several columns it is the one whose header has most `fit`."""
-    try:
+    with _naming(key):
+        return _series(_table(Path(given.file), notes), given, key, fit, homes, notes)
+
+
+def read_every_series(
+    given: DatedFile, key: str, homes: Zone | None, notes: list[str]
+) -> list[DatedSeries]:
+    """A series for each column beside the times, or for the one that `given` names."""
+    with _naming(key):
         table = _table(Path(given.file), notes)
-        return _series(table, given, key, fit, homes, notes)
+        context = roles.Context(table, Vendor(), _Journal(DataSettings()))
+        named = _named_columns(table, roles.time_columns(context))
+        return [
+            _series(table, given.model_copy(update={"column": column}), key, len, homes, notes)
+            for column in ([given.column] if given.column or not named else named.values())
+        ]
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(_about(key, str(error))) from None
 
@@ -154,6 +174,14 @@ def _series(
     )
 
 
+def _named_columns(table: Table, times: list[int]) -> dict[int, str]:
+    return {
+        at: header
+        for at, header in enumerate(table.header)
+        if header and at not in times and not is_time(header)
+    }
+
+
 def _value_column(
     table: Table,
     times: list[int],
@@ -162,11 +190,7 @@ def _value_column(
     fit: Callable[[str], int],
     notes: list[str],
 ) -> int:
-    named = {
-        at: header
-        for at, header in enumerate(table.header)
-        if header and at not in times and not is_time(header)
-    }
+    named = _named_columns(table, times)
     most = max(map(fit, named.values()), default=0)
     chosen = [
         at

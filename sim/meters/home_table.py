@@ -26,8 +26,8 @@ FLEET_COLUMNS = (
     "standing_loss_per_day",
     "backup_soc",
 )
-TEXT_COLUMNS = ("area", "policy", "follows_requests")
-COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", *TEXT_COLUMNS)
+TEXT_COLUMNS = ("area", "policy", "follows_requests", "measured_at")
+COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", "measured_soc", *TEXT_COLUMNS)
 
 
 def read_home_table(path: Path, notes: list[str], code_page: str | None = None) -> pd.DataFrame:

@@ -40,7 +40,9 @@ class Imported:
     """One row for each gap: home, start, minutes, action."""
 
 
-def import_files(sources: Sequence[str], settings: DataSettings, command: str = "") -> Imported:
+def import_files(
+    sources: Sequence[str], settings: DataSettings, command: str = "", uncut: bool = False
+) -> Imported:
     """Read files, folders and globs in any known layout. A question repeats `command`."""
     journal = _open_journal(settings)
     paths = find_paths(sources, journal.notes)
@@ -49,17 +51,17 @@ def import_files(sources: Sequence[str], settings: DataSettings, command: str = 
     label = shown(files[0].name) + others
     with journal.asking(command):
         timed = _in_time(read_files(files, journal), label, journal)
-    return _assemble(*timed, label, journal)
+    return _assemble(*timed, label, journal, uncut)
 
 
-def import_frame(frame: pd.DataFrame, settings: DataSettings) -> Imported:
+def import_frame(frame: pd.DataFrame, settings: DataSettings, uncut: bool = False) -> Imported:
     """Read a DataFrame as if it were a file. It is left unchanged."""
     journal = _open_journal(settings)
     with journal.asking():
         timed = _in_time(
             read_table(frame_table(frame), Origin("home"), journal), "The DataFrame", journal
         )
-    return _assemble(*timed, "a DataFrame", journal)
+    return _assemble(*timed, "a DataFrame", journal, uncut)
 
 
 def _open_journal(settings: DataSettings) -> Journal:
@@ -87,7 +89,7 @@ def _in_time(
 
 
 def _assemble(
-    sources: list[Intervals], zone: Zone | None, label: str, journal: Journal
+    sources: list[Intervals], zone: Zone | None, label: str, journal: Journal, uncut: bool
 ) -> Imported:
     settings, notes = journal.settings, journal.notes
     rule = settings.gaps or ("error" if any(source.standard for source in sources) else "repair")
@@ -97,8 +99,9 @@ def _assemble(
     repair = repair_gaps(sheet, rule == "repair", notes)
 
     steps = np.repeat(repair.days, np.diff(sheet.calendar.day_edges))
+    as_read = None
     if not (repair.homes.all() and steps.all()):
-        kept = np.ix_(repair.homes, steps)
+        kept, as_read = np.ix_(repair.homes, steps), sheet if uncut else None
         sheet = replace(
             sheet,
             homes=[sheet.homes[index] for index in np.flatnonzero(repair.homes)],
@@ -112,6 +115,11 @@ def _assemble(
     starts = local_times(sheet.calendar.start_s[steps], zone)
     meters = MeterData(tuple(sheet.homes), starts, step_minutes, load_kw, pv_kw, label)
     meters = resample(meters, step_minutes, old_step_s=sheet.calendar.step_s)
+    if as_read:
+        power_kw = load_and_pv_kw(as_read, settings.turn_sign, [])
+        starts = local_times(sheet.calendar.start_s, zone)
+        whole = MeterData(tuple(as_read.homes), starts, step_minutes, *power_kw, label)
+        meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
     return Imported(
         replace(meters, notes=tuple(dict.fromkeys(all_notes))), journal.facts, repair.gaps

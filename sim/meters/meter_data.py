@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,18 @@ class MeterData:
     credit: str = ""
     notes: tuple[str, ...] = ()
     """Everything that was filled, left out or looks wrong, as sentences for the user."""
+    uncut: "MeterData | None" = None
+    """If it was asked for and anything was left out: the homes and days as they were read, with
+    NaN where there is no reading."""
+
+    def of(self, homes: tuple[str, ...]) -> "MeterData":
+        """Some of the homes."""
+        if homes == self.homes:
+            return self
+        place = {name: row for row, name in enumerate(self.homes)}
+        rows = [place[name] for name in homes]
+        pv_kw = None if self.pv_kw is None else self.pv_kw[rows]
+        return replace(self, homes=homes, load_kw=self.load_kw[rows], pv_kw=pv_kw)
 
     @cached_property
     def _days(self) -> np.ndarray:

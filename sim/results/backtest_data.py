@@ -33,7 +33,9 @@ def backtest_dataset(
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
     dates = [day.date for day in walk.forecasts]
     steps = max(len(day.series["clock_hours"]) for day in walk.forecasts)
-    levels = levels_beside(casebook.scenario.simulation.reserve_level)
+    levels = levels_beside(
+        casebook.scenario.simulation.reserve_level, casebook.scenario.prices is not None
+    )
     days, series = ("policy", "date"), ("policy", "date", "step")
 
     def padded(rows: Sequence[Floats | None]) -> Floats:

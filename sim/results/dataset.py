@@ -51,6 +51,7 @@ def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> di
         "versions": json.dumps({name: metadata.version(name) for name in _LIBRARIES}),
         "data_label": source.label,
         "data_synthetic": int(source.synthetic),
+        "timezone": source.timezone,
         "data_credit": source.credit,
         "data_notes": json.dumps(source.notes if notes is None else notes),
         "homes": len(case.fleet),

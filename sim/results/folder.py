@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from scheduling.errors import GridchorusError, InputError
 from sim.results.data_file import FORMAT_VERSION, read_data, unreadable
+from sim.results.dated import has_guided_homes
 from sim.simulation.digests import digest
 from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
 from sim.simulation.store import ChunkStore
@@ -19,19 +20,34 @@ from sim.simulation.store import ChunkStore
 DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
 _PUBLISHING = "publishing"
 """Marks a run that has begun to put its files in place, so that it knows them as its own."""
-_PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv")
+_PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "commitment.csv")
 _OWN_FILES = {
     "plan": _PLAN_FILES,
-    "run": (*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv"),
+    "run": (
+        *_PLAN_FILES,
+        *(
+            "imbalance.csv",
+            "reserve_by_time.csv",
+            "bills.csv",
+            "reserve.csv",
+            "household_bills.csv",
+        ),
+    ),
     "sweep": ("sweep.csv",),
     "design": ("design.csv", "best.toml"),
-    "backtest": ("backtest.csv", "steps.csv"),
+    "backtest": ("backtest.csv", "steps.csv", "household_bills.csv"),
 }
 _FORMAT_1_FILES = (
-    *(*_PLAN_FILES, "imbalance.csv", "reserve_by_time.csv", "bills.csv"),
-    *("sweep.csv", "design.csv", "best.toml", "backtest.csv"),
+    *("generation.csv", "requests.csv", "homes.csv", "imbalance.csv", "reserve_by_time.csv"),
+    *("bills.csv", "sweep.csv", "design.csv", "best.toml", "backtest.csv"),
 )
 """In a folder of format 1, a file with a later name is the user's."""
+_SOMETIMES: dict[str, Callable[[xr.Dataset], bool]] = {
+    "guide.csv": has_guided_homes,
+    "commitment.csv": lambda data: "served" in data.dims,
+    "household_bills.csv": lambda data: "home_paid" in data,
+}
+"""Beside a result that has no such file, one of that name is the user's."""
 Writer = Callable[[Path], object]
 
 
@@ -65,6 +81,7 @@ class Folder:
         self.finished: xr.Dataset | None = None
         """An earlier result of the same computation."""
         self._earlier_files: tuple[str, ...] = ()
+        self._ours: tuple[str, ...] = ()
 
     def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> ChunkStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
@@ -75,28 +92,27 @@ class Folder:
             self._refuse_other(begun, fingerprint, "an unfinished run")
         if begun is None and not overwrite and any(self._work.rglob("*.npz")):
             raise self.refusal("an unfinished run that is damaged, or of another version")
-        ours: tuple[str, ...] = ()
         if (self.path / DATA_FILE).exists():
             try:
                 earlier, sealed = read_dataset(self.path)
                 version = FORMAT_VERSION if sealed else 1
-                self._earlier_files = files_of(earlier.attrs["kind"], version)
+                self._earlier_files = tuple(
+                    name
+                    for name in files_of(earlier.attrs["kind"], version)
+                    if name not in _SOMETIMES or _SOMETIMES[name](earlier)
+                )
             except InputError:
                 if not overwrite:
                     raise
                 self._earlier_files = self._files_by_summary()
-            ours = self._earlier_files or files_of(kind)
+            self._ours = self._earlier_files or files_of(kind)
         if earlier is not None and not overwrite:
             stored = json.loads(earlier.attrs["fingerprint"])
             self._refuse_other(stored, fingerprint, "a result")
             self.finished = earlier
-        if not (self._work / _PUBLISHING).exists():
-            for name in files_of(kind):
-                if name not in ours and (self.path / name).exists():
-                    raise InputError(
-                        f"{self.path} holds a {name} that is not part of a gridchorus result, and "
-                        "the result has a file of that name. Move it, or choose another folder."
-                    )
+        if (self._work / _PUBLISHING).exists():
+            self._ours = files_of(kind)
+        self._refuse_to_replace(name for name in files_of(kind) if name not in _SOMETIMES)
         if begun != fingerprint:
             shutil.rmtree(self._work, ignore_errors=True)
             write_sealed(note, json.dumps(fingerprint).encode())
@@ -104,6 +120,7 @@ class Folder:
 
     def publish(self, files: Mapping[str, Writer]) -> None:
         """Write all `files` aside, and only then put them in place of the earlier result."""
+        self._refuse_to_replace(files)
         self.replace(files)
         for name in set(self._earlier_files) - set(files):
             (self.path / name).unlink(missing_ok=True)
@@ -142,6 +159,14 @@ class Folder:
         """Forget a run that has no finished work to resume."""
         if not any(self._work.rglob("*.npz")) and not (self._work / _PUBLISHING).exists():
             shutil.rmtree(self._work, ignore_errors=True)
+
+    def _refuse_to_replace(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._ours and (self.path / name).exists():
+                raise InputError(
+                    f"{self.path} holds a {name} that is not part of a gridchorus result, and "
+                    "the result has a file of that name. Move it, or choose another folder."
+                )
 
     def _files_by_summary(self) -> tuple[str, ...]:
         """The files of a result whose data cannot be read, if its summary still tells."""

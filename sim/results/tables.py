@@ -8,9 +8,8 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.planning.diagnosis import SHORTFALL_UNITS
-from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
+from sim.results import dated
 from sim.results.header import settings
-from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.described import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
@@ -18,37 +17,20 @@ from sim.results.schema.run import PolicySummary, RunSummary
 
 def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     """The files of a plan, and of a run if `data` holds one."""
-    generation = {"start": data["start"], "generation_kw": data["generation_kw"].round(3)}
-    tables = {
-        "generation.csv": pd.DataFrame(generation),
-        "requests.csv": _requests(data),
-        "homes.csv": homes_table(data),
-    }
+    makers = dated.makers(data)
+    if not dated.has_guided_homes(data):
+        makers.pop("guide", None)
+    tables = {f"{name}.csv": make(data) for name, make in makers.items()}
+    if "utc_offset_minutes" not in data:  # Format 1 keeps the files that it had.
+        tables = {
+            n: tables[n].drop(columns="timestamp") for n in ("generation.csv", "requests.csv")
+        }
+    tables["homes.csv"] = homes_table(data)
     if "policy" in data.dims:
         tables["imbalance.csv"] = long_table(data[["imbalance_kw"]].round(3), ["policy", "day"])
         tables["reserve_by_time.csv"] = _reserve_by_time(data)
         tables["bills.csv"] = _bills(data)
-    if "utc_offset_minutes" in data:
-        offsets = data["utc_offset_minutes"].to_numpy()
-        times = timestamps(data.attrs["date"], clock_minutes(data), offsets)
-        tables["generation.csv"]["timestamp"] = times
-        tables["requests.csv"]["timestamp"] = times[_request_periods(data)[2]]
-        if "policy" in data.dims:
-            tables["reserve.csv"] = _reserve(data, times)
     return tables
-
-
-def _reserve(data: xr.Dataset, times: np.ndarray) -> pd.DataFrame:
-    rows = [
-        {"policy": policy, "timestamp": time} | as_json(block)
-        for policy in data["policy"].to_numpy()
-        for time, block in zip(
-            times[block_starts(data)],
-            blocks(data, *PolicyDays(data.sel(policy=policy)).held_kw),
-            strict=True,
-        )
-    ]
-    return pd.DataFrame(rows).drop(columns="start").round(6)
 
 
 def long_table(data: xr.Dataset, leading: list[str]) -> pd.DataFrame:
@@ -82,25 +64,6 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
             "group": data["home_group"],
             "area": areas[data["home_area"]],
             "own_policy": data["own_policy"],
-        }
-    )
-
-
-def _request_periods(data: xr.Dataset) -> tuple[np.ndarray, ...]:
-    """For each request its home, its period, its first step and its number of steps."""
-    steps = data["period_steps"].to_numpy()[data["home_group"].to_numpy()]
-    home, period = np.nonzero(steps)
-    return home, period, (steps.cumsum(axis=1) - steps)[home, period], steps[home, period]
-
-
-def _requests(data: xr.Dataset) -> pd.DataFrame:
-    home, period, first_step, steps = _request_periods(data)
-    return pd.DataFrame(
-        {
-            "home": data["home"].to_numpy()[home],
-            "start": data["start"].to_numpy()[first_step],
-            "minutes": steps * data.attrs["step_minutes"],
-            "request_kw": data["request_kw"].to_numpy()[home, period].round(6),
         }
     )
 

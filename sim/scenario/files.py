@@ -17,10 +17,10 @@ _PATH_KEYS = (
     ("data", "source"),
     ("fleet", "table"),
     ("forecast", "table"),
-    ("forecast", "drivers"),
     ("generators", "table"),
 )
 _VARYING_KEYS = (
+    ("forecast", "drivers"),
     ("prices", "energy"),
     ("prices", "reserve_up"),
     ("prices", "reserve_down"),

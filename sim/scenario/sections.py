@@ -9,6 +9,7 @@ from pydantic import Field, field_serializer, field_validator
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
 from sim.scenario.section import Number, Section, Whole
+from sim.scenario.varying import FileOfSeries
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Number, Field(ge=0, le=1e9)]
@@ -75,10 +76,12 @@ class FleetSettings(Section):
 
 
 class ForecastSettings(Section):
-    """Your own day-ahead forecasts, in place of the mean of the history days."""
+    """What you know of a day in advance, beyond the mean of the history days."""
 
     table: str | None = Field(None, min_length=1, examples=["forecasts.csv"])
     """A standard table of what was forecast, for the history days and the day of interest."""
+    drivers: FileOfSeries | None = Field(None, examples=["weather.csv"])
+    """A `timestamp` column, and one for each fleet-wide day-ahead series, such as irradiance."""
 
 
 class DispatchSettings(Section):

@@ -80,7 +80,16 @@ def _file_keys(keys: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(found["msg"].replace("Input", key)) from None
 
 
+def _file_alone(value: Any) -> str | dict[str, Any]:
+    if isinstance(value, Mapping):
+        return _file_keys({str(key).strip().lower(): own for key, own in value.items()})
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("give the name of a file")
+    return value
+
+
 _Value = float | str | dict[str, Any]
 _AS_IT_IS = PlainSerializer(lambda value: value)
+FileOfSeries = Annotated[str | dict[str, Any], PlainValidator(_file_alone), _AS_IT_IS]
 Varying = Annotated[_Value, PlainValidator(lambda value: _checked(value, -_LARGEST)), _AS_IT_IS]
 VaryingSize = Annotated[_Value, PlainValidator(lambda value: _checked(value, 0.0)), _AS_IT_IS]

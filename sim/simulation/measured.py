@@ -1,17 +1,21 @@
 """One policy's batteries on their way through measured days, each planned from what was known."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION
+from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InfeasibleError
 from scheduling.planning.plan import Plan
 from scheduling.regression import Regression
 from sim.cases.case import Case
+from sim.cases.measured_charges import MeasuredCharge
 from sim.simulation.chunks import one_thread
+from sim.simulation.issued import Issued, by_home
 from sim.simulation.model import DayModel, plan_day
 from sim.simulation.tally import Tally
 
@@ -30,6 +34,17 @@ class Charge:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """What is known of a day beyond its forecast."""
+
+    demand_kw: Floats | None
+    """(homes, steps), or None for a day that is only planned. NaN where there is no reading."""
+    charges: Sequence[MeasuredCharge] = ()
+    unread_error_kwh: Floats | float = 0.0
+    """What the want of readings adds to the errors of the midnight charge."""
+
+
+@dataclass(frozen=True)
 class Lived:
     """One policy on one day, planned, and run on what was measured if that is known."""
 
@@ -42,6 +57,8 @@ class Lived:
     """This and the series are sums over the simulated homes."""
     series: dict[str, Floats]
     tally: Tally | None
+    left: Charge | None = None
+    """The charge at the day's end, with this day's error alone."""
 
     def case(self, shared: Case) -> Case:
         """`shared` as it was known to this policy's dispatcher."""
@@ -50,30 +67,36 @@ class Lived:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Consecutive days of one policy, each with its measured demand (homes, steps) or None."""
+    """Consecutive days of one policy."""
 
-    days: list[tuple[Case, Floats | None]]
+    days: list[tuple[Case, Facts, Issued | None]]
     charge: Charge
 
 
 def live(stretch: Stretch) -> tuple[list[Lived], Charge]:
     charge = replace(stretch.charge, error_kwh=dict(stretch.charge.error_kwh))
     with one_thread():
-        return [_live(case, measured_kw, charge) for case, measured_kw in stretch.days], charge
+        return [_live(*day, charge) for day in stretch.days], charge
 
 
-def _live(case: Case, measured_kw: Floats | None, charge: Charge) -> Lived:
+def _live(case: Case, facts: Facts, issued: Issued | None, charge: Charge) -> Lived:
     """Plan the day, run the agents on it, and move `charge` on."""
     stored_kwh = expected_kwh = case.fleet.batteries.initial_kwh
-    error_kwh = case.fleet.midnight_error_kwh.copy()
+    error_kwh, names = case.fleet.midnight_error_kwh.copy(), case.fleet.names
     if charge.stored_kwh is not None and case.policies[0].name != NO_BATTERY.name:
         stored_kwh = expected_kwh = charge.stored_kwh
-        if case.rules.gate_steps and charge.date == case.date - datetime.timedelta(1):
+        foreseen = case.rules.gate_steps and charge.date == case.date - datetime.timedelta(1)
+        if foreseen:
             assert charge.expected_kwh is not None
             expected_kwh = charge.expected_kwh
+        if issued:
+            expected_kwh = by_home(issued.expected_kwh, issued.homes, names, expected_kwh)
+            expected_kwh = np.minimum(expected_kwh, case.fleet.batteries.capacity_kwh)
+        if foreseen:
             charge.error_kwh[case.date] = stored_kwh - expected_kwh
         for column, date in enumerate(case.error_dates if error_kwh.size else ()):
             error_kwh[:, column] = charge.error_kwh.get(date, error_kwh[:, column])
+    error_kwh += facts.unread_error_kwh
     case = _charged(case, expected_kwh, error_kwh)
 
     plan, reason = None, ""
@@ -81,20 +104,25 @@ def _live(case: Case, measured_kw: Floats | None, charge: Charge) -> Lived:
         plan = plan_day(case.fleet, case.rules) if case.has_listeners else None
     except InfeasibleError as error:
         reason = " ".join(str(error).split())
+    if plan and issued:
+        plan = issued.over(plan, names, len(names) * case.rules.households_per_home)
     lived = Lived(expected_kwh, error_kwh, plan, reason, float(stored_kwh.sum()), {}, None)
-    if measured_kw is None:
+    if (measured_kw := facts.demand_kw) is None:
         return lived
 
     fleet, rules, policy = case.fleet, case.rules, case.policies[0]
     if reason:  # With no request to follow, homes store their own surplus.
         fleet, policy = replace(fleet, own_policy=np.full(len(fleet), "", object)), SELF_CONSUMPTION
-    days_kw = [measured_kw, *([_foreseen_kw(case, measured_kw)] if rules.gate_steps else [])]
+    days_kw = [measured_kw]
+    if rules.gate_steps:
+        gate = rules.day.steps - rules.gate_steps
+        days_kw = [_foreseen_kw(case, measured_kw, until) for until in (rules.day.steps, gate)]
     initial_kwh = np.repeat(stored_kwh[:, None], len(days_kw), axis=1)
     tally = Tally.zeros(1, rules, len(fleet), len(days_kw), 0)
     with DayModel(
         fleet, rules, case.operation, plan, policy, np.stack(days_kw, axis=2), initial_kwh
     ) as model:
-        model.run_model()
+        _run(model, case, facts.charges)
         tally.record_totals(0, model, fleet, rules)
         premises = model.premises
     charge.stored_kwh, charge.expected_kwh = (premises.stored_kwh[:, -1, c].copy() for c in (0, -1))
@@ -106,9 +134,27 @@ def _live(case: Case, measured_kw: Floats | None, charge: Charge) -> Lived:
         "curtailed_kw": np.maximum(premises.draw_kw[:, :, 0] - battery_kw - measured_kw, 0.0),
         "stored_kwh": premises.stored_kwh[:, 1:, 0],
     }
+    own_error = {date: own for date, own in charge.error_kwh.items() if date == case.date}
     return replace(
-        lived, series={name: own.sum(axis=0) for name, own in series.items()}, tally=tally
+        lived,
+        series={name: own.sum(axis=0) for name, own in series.items()},
+        tally=tally,
+        left=replace(charge, error_kwh=own_error),
     )
+
+
+def _run(model: DayModel, case: Case, charges: Sequence[MeasuredCharge]) -> None:
+    """Live the day. A measured charge replaces the simulated one, once it has been read."""
+    rows, batteries = {name: row for row, name in enumerate(case.fleet.names)}, model.batteries
+    gate_minutes = MINUTES_PER_DAY - 60 * case.scenario.dispatch.gate_closure_hours
+    for own in sorted(charges, key=lambda own: (own.step, own.clock_minutes)):
+        while model.now < own.step:
+            model.step()
+        if (row := rows.get(own.home)) is not None:
+            days = slice(None if own.clock_minutes <= gate_minutes else 1)
+            read_kwh = max(own.soc * batteries.capacity_kwh[row], batteries.floor_kwh[row])
+            model.premises.stored_kwh[row, own.step, days] = read_kwh
+    model.run_model()
 
 
 def _charged(case: Case, initial_kwh: Floats, error_kwh: Floats) -> Case:
@@ -118,11 +164,16 @@ def _charged(case: Case, initial_kwh: Floats, error_kwh: Floats) -> Case:
     )
 
 
-def _foreseen_kw(case: Case, measured_kw: Floats) -> Floats:
-    """The day as it looks at gate closure: measured until then, and expected afterwards."""
+def _foreseen_kw(case: Case, measured_kw: Floats, until: int) -> Floats:
+    """The day as it looks at the step `until`: measured where it has been, and else expected."""
     mean_kw, day = case.fleet.forecast.mean_kw, case.rules.day
-    gate, error_kw = day.steps - case.rules.gate_steps, case.fleet.error_kw.mean(0, dtype=float).T
-    learnt = Regression.fit(error_kw[:, :gate], error_kw[:, gate:], day.step_hours)
-    seen_kw = (measured_kw - mean_kw)[:, :gate].mean(axis=0, keepdims=True)
-    later_kw = mean_kw[:, gate:] + learnt.predict(seen_kw, np.array([-1]))
-    return np.hstack([measured_kw[:, :gate], later_kw])
+    read = np.isfinite(measured_kw) & (np.arange(day.steps) < until)
+    if read.all():
+        return measured_kw
+    # A few homes that report early say little about the fleet.
+    seen = int(np.logical_and.accumulate(read.mean(axis=0) >= 0.5).sum())
+    seen_kw = np.mean((measured_kw - mean_kw)[:, :seen], axis=0, where=read[:, :seen])
+    error_kw = case.fleet.error_kw.mean(0, dtype=float).T
+    learnt = Regression.fit(error_kw[:, :seen], error_kw[:, seen:], day.step_hours)
+    later_kw = learnt.predict(seen_kw[None], np.array([-1]))[0]
+    return np.where(read, measured_kw, mean_kw + np.append(seen_kw, later_kw))

@@ -5,7 +5,7 @@ Sizing a day's reserve, which is most of the work, needs only that plan: days go
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,9 +22,10 @@ from sim.cases.case import Case
 from sim.cases.casebook import Casebook
 from sim.simulation.chunks import Chunk, simulate
 from sim.simulation.forecast_day import ForecastDay
-from sim.simulation.measured import Charge, Lived, Stretch, live
+from sim.simulation.issued import Issued
+from sim.simulation.measured import Charge, Facts, Lived, Stretch, live
 from sim.simulation.monte_carlo import chunk_of, rough_seconds
-from sim.simulation.progress import Advance
+from sim.simulation.progress import Advance, restart_timing
 from sim.simulation.revision import Revision
 from sim.simulation.store import ChunkStore
 from sim.simulation.tally import EFFORT, Tally
@@ -32,12 +33,14 @@ from sim.simulation.workers import Workers
 
 _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
 """Reserve levels that are tested beside the scenario's own, for the calibration plot."""
+_PRICED_LEVEL = 0.999
+"""Under prices, a level this high may be the cheapest."""
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
 _LIVING_SHARE = 0.3
 
 
-def levels_beside(level: float) -> list[float]:
-    return sorted({*_LEVELS, level})
+def levels_beside(level: float, priced: bool) -> list[float]:
+    return sorted({*_LEVELS, level, *[_PRICED_LEVEL] * priced})
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class PolicyDay:
     series: dict[str, Floats]
     sampled_kw: Floats | None = None
     """The reserve from the day's simulation, (sides, steps, levels)."""
+    left: Charge | None = None
+    """The charge at the day's end, with this day's error alone."""
 
 
 @dataclass
@@ -62,6 +67,14 @@ class Walk:
     @property
     def dates(self) -> list[datetime.date]:
         return [day.date for day in self.forecasts]
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a walk goes on from, by policy."""
+
+    charges: Mapping[str, Charge] = field(default_factory=dict)
+    issued: Mapping[tuple[datetime.date, str], Issued] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -87,28 +100,36 @@ def walk(
     advance: Advance,
     sized: int | None = None,
     policies: Sequence[Policy] = (),
+    earlier: Earlier | None = None,
 ) -> Walk:
     """Walk over `dates`. Those before the day of interest are measured.
 
     Only the first `sized` get a reserve (default: all). `policies` replaces the scenario's.
     """
-    policies = policies or casebook.policies
+    policies, earlier = policies or casebook.policies, earlier or Earlier()
     done = Walk(days={policy.name: [] for policy in policies})
-    charges = [Charge() for _ in policies]
+    charges = [earlier.charges.get(policy.name, Charge()) for policy in policies]
     while (first := len(done.forecasts)) < len(dates):
         batch = _batch(casebook, dates, first)
-        done.forecasts += [ForecastDay.of(case, measured_kw) for case, measured_kw in batch]
+        kept = [at for at, (case, _) in enumerate(batch) if case.date not in casebook.eve.dates]
+        done.forecasts += [ForecastDay.of(batch[at][0], batch[at][1].demand_kw) for at in kept]
         seconds = rough_seconds(batch[0][0]) * (len(dates) if sized is None else sized)
         stretches = [
-            Stretch([(case.for_policy(policy), measured_kw) for case, measured_kw in batch], charge)
+            Stretch(
+                [
+                    (case.for_policy(policy), facts, earlier.issued.get((case.date, policy.name)))
+                    for case, facts in batch
+                ],
+                charge,
+            )
             for policy, charge in zip(policies, charges, strict=True)
         ]
-        days: list[list[tuple[Case, Lived]]] = [[] for _ in batch]
+        days: list[list[tuple[Case, Lived]]] = [[] for _ in kept]
         for number, (own, charge) in enumerate(_lived(stretches, workers, seconds)):
             charges[number] = charge
-            for day, (case, _), lived in zip(days, stretches[number].days, own, strict=True):
-                day.append((lived.case(case), lived))
-            advance(_LIVING_SHARE * len(batch) / len(dates) / len(stretches))
+            for day, at in zip(days, kept, strict=True):
+                day.append((own[at].case(stretches[number].days[at][0]), own[at]))
+            advance(_LIVING_SHARE * len(kept) / len(dates) / len(stretches))
 
         wanted = days if sized is None else days[: max(sized - first, 0)]
         tasks = {str(day[0][0].date): partial(_sizables, day) for day in wanted}
@@ -116,22 +137,31 @@ def walk(
             for day in days:
                 sizes = next(results, [None] * len(day))
                 for (case, lived), size in zip(day, sizes, strict=True):
-                    done.days[case.policies[0].name].append(_policy_day(case, lived, size))
+                    name, own_day = case.policies[0].name, _policy_day(case, lived, size)
+                    if issued := earlier.issued.get((case.date, name)):
+                        own_day = _as_issued(own_day, issued, case)
+                    done.days[name].append(own_day)
+                if not first and day is days[0]:  # Starting the workers has taken its time.
+                    restart_timing()
                 advance((1 - _LIVING_SHARE) / len(dates))
             next(results, None)  # Run to its end, a pool keeps its workers.
         done.last = days[-1]
     return done
 
 
-def _batch(
-    casebook: Casebook, dates: list[datetime.date], first: int
-) -> list[tuple[Case, Floats | None]]:
+def _batch(casebook: Casebook, dates: list[datetime.date], first: int) -> list[tuple[Case, Facts]]:
     """As many days from `first` on as are worth holding in memory together."""
-    batch, size = [], 0
+    batch, size, eve, charges = [], 0, casebook.eve, casebook.charges
     for date in dates[first : first + _BATCH_DAYS]:
-        case = casebook.case(date, learning=True)
-        measured_kw = casebook.calendar.measured_kw(date) if date < casebook.date else None
-        batch.append((case, measured_kw))
+        if date < casebook.date:
+            case = casebook.case(date, learning=True)
+            batch.append((case, Facts(casebook.calendar.measured_kw(date), charges.get(date, ()))))
+        else:
+            for before in eve.dates:
+                facts = Facts(eve.readings_kw(before), charges.get(before, ()))
+                batch.append((casebook.case(before, learning=True), facts))
+            case = casebook.case(date, learning=True)
+            batch.append((case, Facts(None, (), eve.unread_error_kwh(case, charges))))
         size += case.fleet.forecast.factor_kw.nbytes + case.fleet.error_kw.nbytes
         if size > _BATCH_BYTES:
             break
@@ -156,11 +186,15 @@ def _sizables(day: list[tuple[Case, Lived]]) -> list[_Sizable | None]:
                 traced=(),
                 billed=False,
             ),
-            [case.sizing(level) for level in levels_beside(case.rules.reserve_level)],
+            [*map(case.sizing, _levels(case))],
             lived.tally,
         )
         for case, lived in day
     ]
+
+
+def _levels(case: Case) -> list[float]:
+    return levels_beside(case.rules.reserve_level, case.rules.prices is not None)
 
 
 def _size_all(day: list[_Sizable | None]) -> list[_Sized | None]:
@@ -193,9 +227,21 @@ def _policy_day(case: Case, lived: Lived, sized: _Sized | None) -> PolicyDay:
     if lived.plan is not None:
         figures |= _plan_figures(case, lived.plan)
     if sized is None:
-        return PolicyDay(lived.reason, figures, series)
+        return PolicyDay(lived.reason, figures, series, None, lived.left)
     figures |= {"spread_kw": sized.spread_kw, "solved_again": sized.solved_again}
-    return PolicyDay(lived.reason, figures, series | sized.series, sized.sampled_kw)
+    return PolicyDay(lived.reason, figures, series | sized.series, sized.sampled_kw, lived.left)
+
+
+def _as_issued(day: PolicyDay, issued: Issued, case: Case) -> PolicyDay:
+    """The day with the schedule and the reserve that were fixed for it at the time."""
+    if day.sampled_kw is None:
+        return day
+    sampled_kw = day.sampled_kw.copy()
+    sampled_kw[:, :, _levels(case).index(case.rules.reserve_level)] = issued.sampled_kw
+    moved_kw = day.series["generation_kw"] - day.series["day_ahead_kw"]
+    series = {"day_ahead_kw": issued.day_ahead_kw, "generation_kw": issued.day_ahead_kw + moved_kw}
+    series |= {"up_factor": issued.factor[0], "down_factor": issued.factor[1]}
+    return replace(day, series=day.series | series, sampled_kw=sampled_kw)
 
 
 def _plan_figures(case: Case, plan: Plan) -> dict[str, float]:

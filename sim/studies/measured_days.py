@@ -1,6 +1,7 @@
 """The measured days that a study walks over, and their data."""
 
 import datetime
+from itertools import chain
 
 import xarray as xr
 
@@ -8,7 +9,7 @@ from scheduling import calibration
 from scheduling.errors import InputError
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook
-from sim.results.backtest_data import backtest_dataset
+from sim.results.backtest_data import SIDES, backtest_dataset
 from sim.results.dataset import description
 from sim.results.fingerprint import digest, price_digest
 from sim.simulation.walk import Walk
@@ -21,8 +22,10 @@ def measured_dates(casebook: Casebook) -> list[datetime.date]:
 
 def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
     """What a walk depends on, beyond one of its cases."""
-    readings = digest(casebook.forecaster.readings())
-    prices = price_digest(map(casebook.prices.on, measured_dates(casebook)))
+    eve = casebook.eve
+    eve_kw = map(eve.readings_kw, eve.dates)
+    readings = digest(chain(casebook.forecaster.readings(), eve_kw, casebook.charges.items()))
+    prices = price_digest(map(casebook.prices.on, measured_dates(casebook) + eve.dates))
     return {
         "simulation.samples": str(case.days),
         "the measured days": readings,
@@ -31,8 +34,28 @@ def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
 
 
 def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) -> xr.Dataset:
-    attrs = description("backtest", case, casebook.notes_about(walk.dates))
-    return backtest_dataset(casebook, walk, first, attrs | {"date": str(casebook.date)})
+    attrs = description("backtest", case, casebook.notes_about(walk.dates, walked=True))
+    data = backtest_dataset(casebook, walk, first, attrs | {"date": str(casebook.date)})
+    _hold_as_issued(data, walk, data.indexes["level"].get_loc(case.rules.reserve_level))
+    return data
+
+
+def _hold_as_issued(data: xr.Dataset, walk: Walk, level: int) -> None:
+    """An issued day keeps its correction, whatever has been learnt since of the days before it."""
+    for side in SIDES:
+        names = (
+            f"{side}_factor",
+            f"uncorrected_{side}_kw",
+            f"held_{side}_kw",
+            f"reserve_{side}_kw",
+        )
+        factor, sampled_kw, held_kw, mean_kw = (data[name].to_numpy() for name in names)
+        for policy, days in enumerate(walk.days.values()):
+            for number, day in enumerate(days):
+                if (own := day.series.get(f"{side}_factor")) is not None:
+                    at = (policy, number, slice(len(own)))
+                    factor[at], held_kw[*at, level] = own, own * sampled_kw[at]
+                    mean_kw[policy, number, level] = held_kw[*at, level].mean()
 
 
 def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.date:

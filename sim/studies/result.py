@@ -21,10 +21,11 @@ from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
 from sim.report.pages import variants as variants_page
 from sim.report.terminal import as_text
-from sim.results import backtest, summary, tables, variants
+from sim.results import backtest, dated, summary, tables, variants
 from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
 from sim.results.format_one import UNCHECKED, check_figures
+from sim.results.openadr import write_events
 from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
@@ -78,6 +79,24 @@ class Result:
     def scenario(self) -> Scenario:
         """The scenario, with the defaults that depend on the data written out."""
         return Scenario(**tomllib.loads(self._data.attrs["scenario"]))
+
+    def dated(self, name: str) -> pd.DataFrame:
+        """The table "generation", "requests", "guide", "reserve" or "steps", indexed by time."""
+        data, makers = self._data, {}
+        if "request_kw" in data:
+            makers = dated.makers(data)
+        elif "steps.csv" in (files := self._kind.tables(data)):
+            makers = {"steps": lambda _: files["steps.csv"]}
+        if name not in makers:
+            hint = suggest(name, makers) if makers else "A plan, a run and a backtest have some."
+            raise InputError(f'This result has no dated table "{name}". {hint}')
+        return dated.indexed(makers[name](data), data)
+
+    def save_openadr(
+        self, folder: str | Path, program: str, *, overwrite: bool = False
+    ) -> list[Path]:
+        """Write the requests and the guides as OpenADR 3.1 events, and return the files."""
+        return write_events(self._data, Path(folder), program, overwrite)
 
     @property
     def figure_names(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from sim.simulation.progress import progress
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.job import Job
+from sim.studies.record.daily_run import daily_run
 from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
 
@@ -37,13 +38,15 @@ def run(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    record: str | Path | None = None,
 ) -> Result:
     """Plan the day, simulate it under each policy, and size the reserve.
 
     `data` takes the place of `data.source`. With `out`, work is kept there as it is done, and
-    the same call resumes it. `scheduler` is the address of a Dask cluster.
+    the same call resumes it. `scheduler` is the address of a Dask cluster. `record` is a folder
+    that keeps the measured days and what was issued, for the next day's call to go on from.
     """
-    return run_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
+    return run_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite), record)
 
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
@@ -56,7 +59,11 @@ def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> 
     return job.deliver("plan", day.case, day.fingerprint(), compute)
 
 
-def run_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
+def run_job(
+    scenario: Scenario | None, data: pd.DataFrame | None, job: Job, record: str | Path | None = None
+) -> Result:
+    if record is not None:
+        return daily_run(scenario, data, job, Path(record))
     day = TargetDay(casebook_of(scenario, data))
 
     def compute(store: ChunkStore, earlier: xr.Dataset | None) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 python tests/sim/stored/write.py format            a result of each kind, into format-N
 python tests/sim/stored/write.py release FOLDER    the figures of FOLDER's scenarios and script
+python tests/sim/stored/write.py record            a record of two issued days, into record-N
 """
 
 import contextlib
@@ -48,10 +49,42 @@ def write_release(folder):
         file.write(json.dumps(expected, indent=1) + "\n")
 
 
+def write_record():
+    """Its export lacks the first days, so that a later call needs the record's readings."""
+    from sim.studies.record import ledger  # The first release has none.
+
+    helpers = runpy.run_path(str(HERE.parents[1] / "helpers.py"))
+    target = HERE / f"record-{ledger.FORMAT_VERSION}"
+    target.mkdir()
+    meters = helpers["meter_frame"](helpers["history_kw"](homes=3, days=12, noise=0.5).round(3))
+    meters["timestamp"] = meters["timestamp"].dt.tz_localize("Europe/Brussels")
+    meters[meters["timestamp"] >= "2024-03-09"].to_csv(target / "export.csv", index=False)
+    (target / "homes.csv").write_text("home,measured_soc,measured_at\nh1,0.9,2024-03-10 09:00\n")
+    scenario = sim.Scenario(
+        preset="practice",
+        data={"source": "export.csv", "history_days": 4, "day": "2024-03-11"},
+        fleet={"capacity_kwh": 5.0, "table": "homes.csv"},
+        simulation={"policies": ["guide+wear", "self-consumption"], "samples": 8},
+    )
+    (target / "scenario.toml").write_text(scenario.to_toml())
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copy(target / "homes.csv", folder)
+        for day in ("2024-03-10", "2024-03-11"):
+            result = sim.run(scenario.replace({"data.day": day}), data=meters, record=target)
+    expected = {
+        "request_kw": result.dated("requests")["request_kw"].tolist(),
+        "up": result.dated("reserve")["reserve_up_kw"].tolist()[:6],
+        "imbalance_kw": result.data["track_imbalance_kw"][0, :4].to_numpy().tolist(),
+    }
+    (target / "expected.json").write_text(json.dumps(expected) + "\n")
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["format"]:
             write_format()
+        case ["record"]:
+            write_record()
         case ["release", folder]:
             write_release(Path(folder).resolve())
         case _:

@@ -1,0 +1,75 @@
+"""How demand, and the error of its forecast, go with series that are known a day ahead.
+
+Drivers are (days, steps, series). Their units and their zero do not matter.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from scheduling.arrays import Floats
+
+_NEARBY_HOURS = 2.0
+"""A home's response changes slowly through the day, so neighbouring steps share their evidence."""
+_PENALTY = 0.01
+_LEAST_VARIANCE = 0.1
+"""As a share of the step's usual variance."""
+_REWEIGHTINGS = 3
+_STILL = 0.3
+"""Where a series varies less than this share of what it usually does, its changes count less."""
+_SPREADS = (0.25, 2.0)
+"""The least and the most that drivers may multiply an error by."""
+
+
+def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
+    """Each home's demand for one more unit of each series, (homes, steps, series).
+
+    `demand_kw` is (days, homes, steps). A series counts as far as it would have helped to predict
+    the fleet on each of these days from the others, so one that is mere noise gets little or none.
+    """
+    days, steps, series = drivers.shape
+    unusual, unit = _standardised(drivers)
+    apart_hours = np.subtract.outer(np.arange(steps), np.arange(steps)) * 24 / steps
+    nearby = np.exp(-0.5 * (apart_hours / _NEARBY_HOURS) ** 2)
+    nearby /= nearby.sum(axis=1, keepdims=True)
+    squares = np.einsum("st,dtk,dtl->dskl", nearby, unusual, unusual, optimize=True)
+    gram = squares.sum(axis=0) + _PENALTY * days * np.eye(series)
+
+    fleet_kw = demand_kw.mean(axis=1)
+    fleet_kw = fleet_kw - fleet_kw.mean(axis=0)
+    products = nearby @ (unusual * fleet_kw[:, :, None])
+    own = days / max(days - 1, 1)  # Leaving a day out moves the means too.
+    without = np.linalg.solve(gram - own * squares, (products.sum(0) - own * products)[..., None])
+    helped = nnls((without[..., 0] * unusual).reshape(-1, series), fleet_kw.ravel())[0]
+
+    by_home = nearby @ np.einsum("dhs,dsk->hsk", demand_kw, unusual)
+    return np.einsum("skl,hsl->hsk", np.linalg.inv(gram), by_home) * np.minimum(helped, 1) / unit
+
+
+def error_spread(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
+    """How much wider errors are with the drivers of `tomorrow` than they were, (days, steps).
+
+    `error_kw` (days, steps) are the fleet's, on the days of `drivers`. Their variance is taken to
+    be each step's own, times a linear function of how unusual each series is for that step.
+    """
+    unusual, unit = _standardised(drivers)
+    days = np.concatenate([unusual, [(tomorrow - drivers.mean(axis=0)) / unit]])
+    days /= np.sqrt(np.square(unusual).mean(axis=0) + _STILL**2)
+    squares = np.square(error_kw, dtype=float)
+    usual = squares.mean(axis=0) + 1e-3 * squares.mean() + 1e-18
+    share = np.ones(days.shape[:2])
+    for _ in range(_REWEIGHTINGS):
+        # A square scatters in proportion to its mean, so the large ones say least about the slope.
+        weight = 1 / (share[:-1] + 1)
+        rows = (weight[:, :, None] * days[:-1]).reshape(-1, days.shape[2])
+        slope = np.linalg.lstsq(rows, (weight * (squares / usual - 1)).ravel(), rcond=1e-6)[0]
+        share = np.maximum(1 + days @ slope, _LEAST_VARIANCE)
+    return np.clip(np.sqrt(share[-1] / share[:-1]), *_SPREADS)
+
+
+def _standardised(drivers: Floats) -> tuple[Floats, Floats]:
+    """Each series less its mean for the time of day, in a unit of its own; and that unit."""
+    unusual = drivers - drivers.mean(axis=0)
+    unit = np.sqrt(np.square(unusual).mean(axis=(0, 1)))
+    # What varies by no more than rounding does not vary.
+    unit = np.where(unit > 1e-12 * np.abs(drivers).max(axis=(0, 1)), unit, np.inf)
+    return unusual / unit, unit

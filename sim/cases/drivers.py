@@ -1,0 +1,43 @@
+"""`forecast.drivers`, day by day on the meters' own steps."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from scheduling.errors import InputError
+from sim.cases.calendar import Calendar
+from sim.cases.eve import MOST_EVE_DAYS
+from sim.meters.dated_series import read_every_series
+from sim.meters.findings import cases_on, finding
+from sim.meters.meter_data import MeterData
+from sim.scenario.scenario import Scenario
+from sim.scenario.varying import dated_file
+
+
+def read_drivers(
+    scenario: Scenario, meters: MeterData, measured: Calendar, date: datetime.date
+) -> MeterData:
+    """The series as if each were a home, on the days up to `date` that they cover whole."""
+    given, notes = dated_file(scenario.forecast.drivers), list[str]()
+    assert given
+    series = read_every_series(given, "forecast.drivers", meters.starts.tz, notes)
+    if series[0].zoned and meters.starts.tz is None:
+        raise InputError(
+            "The times in forecast.drivers have a time zone, and those of the meter data have "
+            "none. Set data.timezone, or write them in the meters' clock time with no offset."
+        )
+    ahead = {date - datetime.timedelta(days) for days in range(MOST_EVE_DAYS + 1)}
+    later = [measured.starts(own) for own in sorted(ahead - set(measured.dates))]
+    starts = meters.starts.append([own.as_unit(meters.starts.unit) for own in later]).sort_values()
+    start_s, step_s = starts.as_unit("s").asi8, 60 * meters.step_minutes
+    values = np.column_stack([own.means(start_s, step_s) for own in series])
+    day_of_step, days = pd.factorize(starts.tz_localize(None).normalize())
+    lacking = np.bincount(day_of_step, np.isnan(values).any(axis=1)) > 0
+    if len(lost := days[lacking & days.isin(pd.DatetimeIndex(measured.dates))]):
+        sentence = "Left out {count} that forecast.drivers does not cover whole: {days}."
+        notes.append(finding(sentence, cases_on(lost), "measured day"))
+    kept, names = ~lacking[day_of_step], tuple(own.header for own in series)
+    return MeterData(
+        names, starts[kept], meters.step_minutes, values[kept].T, None, "", notes=(*notes,)
+    )

@@ -1,0 +1,104 @@
+"""Battery charges that were read at a known time, from the table of homes."""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scheduling.day import MINUTES_PER_DAY
+from scheduling.errors import InputError
+from sim.cases.calendar import Calendar
+from sim.meters.tables.times import parse_timestamp
+from sim.meters.timeline.zones import Zone, fixed_zone, local_times, possible_instants
+from sim.scenario.scenario import Scenario
+from sim.text.wording import listed_homes, quoted, shown
+
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+class MeasuredCharge(NamedTuple):
+    home: str
+    step: int
+    """The charge is that at the beginning of this step, or at the day's end."""
+    soc: float
+    clock_minutes: float
+    """When it was read, which may be up to half a step before or after."""
+
+
+MeasuredCharges = dict[datetime.date, list[MeasuredCharge]]
+
+
+def measured_charges(homes: pd.DataFrame, calendar: Calendar, zone: Zone | None) -> MeasuredCharges:
+    """By day. A reading at midnight belongs to the day that ends then."""
+    socs, texts = homes["measured_soc"].astype(float), homes["measured_at"]
+    for home in homes.index[socs.isna() != (texts == "")]:
+        raise InputError(
+            f"In the table of homes, home {shown(home)} has only one of measured_soc and "
+            "measured_at. Give both, or neither."
+        )
+    for home in homes.index[(socs < 0) | (socs > 1)]:
+        raise InputError(
+            f"In the table of homes, home {shown(home)} has measured_soc = {socs[home]:g}. Give a "
+            "share of the capacity, from 0 to 1."
+        )
+    found: MeasuredCharges = {}
+    for text, own in socs[texts != ""].groupby(texts):
+        time = _time(str(text), own.index[0], zone)
+        date = (time - pd.Timedelta(seconds=1)).date()
+        starts, day = calendar.starts(date), calendar.day(date)
+        step = int((time - starts[0]).total_seconds() / 60 / day.step_minutes + 0.5)
+        minutes = (60 * time.hour + time.minute + time.second / 60) or MINUTES_PER_DAY
+        found.setdefault(date, []).extend(
+            MeasuredCharge(str(home), step, soc, minutes) for home, soc in own.items()
+        )
+    return found
+
+
+def merged(earlier: MeasuredCharges, new: MeasuredCharges) -> MeasuredCharges:
+    """Where a home's charge was read at the same time, the new value holds."""
+    days = dict(earlier)
+    for date, charges in new.items():
+        both = {(own.home, own.clock_minutes): own for own in (*days.get(date, ()), *charges)}
+        days[date] = [*both.values()]
+    return days
+
+
+def charge_notes(
+    charges: MeasuredCharges, lived: list[datetime.date], date: datetime.date, scenario: Scenario
+) -> list[str]:
+    """What became of `charges` in the plan for `date`, which was reached over the days `lived`."""
+    gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
+    homes: dict[str, list[str]] = {}
+    for day, own in ((day, own) for day, all_own in charges.items() for own in all_own):
+        fate = "takes the place of the simulated one, from the time at which it was read."
+        if day >= date or ((date - day).days == 1 and own.clock_minutes > gate_minutes):
+            fate = f"was read after gate closure, and has no part in the plan for {date}."
+        elif day not in lived:
+            fate = (
+                "is not used, since its day is not walked. That takes reserve.sizing = "
+                '"calibrated", and readings that reach from the history days up to it.'
+            )
+        homes.setdefault(fate, []).append(own.home)
+    return [f"The measured charge of {listed_homes(own)} {fate}" for fate, own in homes.items()]
+
+
+def _time(text: str, home: str, zone: Zone | None) -> pd.Timestamp:
+    opening = f"In the table of homes, home {shown(home)} has measured_at = {quoted(text)}"
+    written, clock = parse_timestamp(text) or (None, None)
+    try:
+        if written is None or clock is None or written.orders != ("ymd",):
+            raise ValueError(text)
+        clock_s = (datetime.date(*written.parts) - _EPOCH).days * 60 * MINUTES_PER_DAY
+    except ValueError:
+        raise InputError(f"{opening}. Write it year first, like 2024-01-31 09:30.") from None
+    instant_s = np.array([clock_s + clock.seconds])
+    if clock.offset_s is not None and zone is None:
+        raise InputError(
+            f"{opening}, with a time zone, and the meter data have none. Set data.timezone, or "
+            "write the meters' clock time with no offset."
+        )
+    if zone is not None:
+        own_zone = zone if clock.offset_s is None else fixed_zone(clock.offset_s)
+        instant_s = possible_instants(instant_s, own_zone)[0]
+    return local_times(instant_s, zone)[0]

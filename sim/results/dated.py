@@ -1,0 +1,102 @@
+"""What a plan or a run tells others to do, as tables with full timestamps."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sim.meters.timeline.zones import named_zone
+from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
+from sim.results.header import settings
+from sim.results.policy_days import PolicyDays
+from sim.results.schema.described import as_json
+from sim.scenario.names import BUILT_IN_POLICIES
+
+_GUIDED = ("f1+shape", "guide+wear")
+
+
+def makers(data: xr.Dataset) -> dict[str, Callable[[xr.Dataset], pd.DataFrame]]:
+    """By name, the functions for the tables that `data` has."""
+    found = {"generation": generation, "requests": requests}
+    if "shape_kw" in data:
+        found["guide"] = guide
+    return found | ({"reserve": reserve} if "policy" in data.dims else {})
+
+
+def has_guided_homes(data: xr.Dataset) -> bool:
+    """Whether any bill that this plan is for may use a guide. A user's own may."""
+    if "shape_kw" not in data:
+        return False
+    names = settings(data)["simulation"]["policies"]
+    if "plan_policy" in data.attrs:
+        names = [data.attrs["plan_policy"]]
+    own = set(data["own_policy"].to_numpy()) - {""}
+    return any(name in _GUIDED or name not in BUILT_IN_POLICIES for name in (*names, *own))
+
+
+def generation(data: xr.Dataset) -> pd.DataFrame:
+    columns = {"start": data["start"], "generation_kw": data["generation_kw"].round(3)}
+    return pd.DataFrame(columns | {"timestamp": _times(data)})
+
+
+def requests(data: xr.Dataset) -> pd.DataFrame:
+    home, period, first_step, steps = _request_periods(data)
+    return pd.DataFrame(
+        {
+            "home": data["home"].to_numpy()[home],
+            "start": data["start"].to_numpy()[first_step],
+            "minutes": steps * data.attrs["step_minutes"],
+            "request_kw": data["request_kw"].to_numpy()[home, period].round(6),
+            "timestamp": _times(data)[first_step],
+        }
+    )
+
+
+def guide(data: xr.Dataset) -> pd.DataFrame:
+    """Each home's request, plus its share of the curve that is broadcast to its group and area."""
+    home, period, _, steps = _request_periods(data)
+    request_kw = np.repeat(data["request_kw"].to_numpy()[home, period], steps)
+    shape_kw = data["shape_kw"].to_numpy()[data["home_group"], data["home_area"]]
+    return pd.DataFrame(
+        {
+            "home": np.repeat(data["home"].to_numpy(), data.sizes["step"]),
+            "timestamp": np.tile(_times(data), data.sizes["home"]),
+            "minutes": int(data.attrs["step_minutes"]),
+            "guide_kw": request_kw + (data["guide_share"].to_numpy()[:, None] * shape_kw).ravel(),
+        }
+    ).round(6)
+
+
+def reserve(data: xr.Dataset) -> pd.DataFrame:
+    rows = [
+        {"policy": policy, "timestamp": time} | as_json(block)
+        for policy in data["policy"].to_numpy()
+        for time, block in zip(
+            _times(data)[block_starts(data)],
+            blocks(data, *PolicyDays(data.sel(policy=policy)).held_kw),
+            strict=True,
+        )
+    ]
+    return pd.DataFrame(rows).drop(columns="start").round(6)
+
+
+def indexed(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:
+    """`table` by its timestamps, which are in the homes' zone if that is known."""
+    zone = data.attrs.get("timezone")
+    times = pd.DatetimeIndex(pd.to_datetime(table["timestamp"], format="ISO8601", utc=bool(zone)))
+    table = table.drop(columns=["timestamp", "start"], errors="ignore")
+    return table.set_index(times.tz_convert(named_zone(zone)) if zone else times)
+
+
+def _times(data: xr.Dataset) -> np.ndarray:
+    unknown = np.full(data.sizes["step"], np.nan)
+    offsets = np.asarray(data.get("utc_offset_minutes", unknown))
+    return timestamps(data.attrs["date"], clock_minutes(data), offsets)
+
+
+def _request_periods(data: xr.Dataset) -> tuple[np.ndarray, ...]:
+    """For each request its home, its period, its first step and its number of steps."""
+    steps = data["period_steps"].to_numpy()[data["home_group"].to_numpy()]
+    home, period = np.nonzero(steps)
+    return home, period, (steps.cumsum(axis=1) - steps)[home, period], steps[home, period]

@@ -1,0 +1,207 @@
+"""One morning's run: take in the export, score the new days, and issue the day of interest."""
+
+import datetime
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from scheduling.errors import InputError
+from sim.cases.casebook import Casebook, checked
+from sim.cases.measured_charges import MeasuredCharge
+from sim.meters.sources import load_meters
+from sim.results.data_file import read_data, write_data
+from sim.scenario.data_section import BUILT_IN_SOURCES
+from sim.scenario.scenario import Scenario
+from sim.simulation.digests import digest
+from sim.simulation.progress import progress, say
+from sim.simulation.store import ChunkStore
+from sim.studies.job import Job
+from sim.studies.measured_days import measured_dates
+from sim.studies.record import warnings
+from sim.studies.record.entries import issued_entry
+from sim.studies.record.going_on import GoingOn, Homes
+from sim.studies.record.ledger import Entry, Ledger, opened
+from sim.studies.record.readings import Readings
+from sim.studies.record.same_scenario import hold_to
+from sim.studies.result import Result
+from sim.studies.target_day import TargetDay
+from sim.text.wording import counted, listed_days, listed_homes
+
+
+def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at: Path) -> Result:
+    scenario = checked(scenario, data)
+    if scenario.reserve.sizing != "calibrated":
+        raise InputError(
+            "A record keeps the measured days that correct the reserve, and this scenario does not "
+            'use them. Set reserve.sizing = "calibrated" or preset = "practice", or keep no record.'
+        )
+    settings = scenario.data
+    if settings.source not in BUILT_IN_SOURCES:  # A home that joins or leaves makes gaps.
+        settings = settings.model_copy(update={"gaps": settings.gaps or "repair"})
+    with opened(at) as ledger:
+        readings = Readings(ledger, load_meters(settings, data, uncut=True), settings.day)
+        return _Morning(ledger, scenario, readings).deliver(job)
+
+
+class _Morning:
+    def __init__(self, ledger: Ledger, scenario: Scenario, readings: Readings) -> None:
+        self._ledger, self._scenario, self._readings = ledger, scenario, readings
+        self._issued = ledger.days("issued")
+        if self._issued and scenario.data.day and scenario.data.day < self._issued[-1]:
+            raise InputError(
+                f"The record in {ledger.folder} has already issued {self._issued[-1]}, and cannot "
+                f"go back to {scenario.data.day}. Choose a later data.day, or keep no record."
+            )
+        self._charges = {
+            date: [MeasuredCharge(*own) for own in entry.about["charges"]]
+            for date, entry in ledger.all("charges").items()
+        }
+        if not (homes := readings.fleet()):
+            raise InputError(
+                f"No home in these data has readings as late as those in {ledger.folder}. Export "
+                "the latest days."
+            )
+        self._casebook = casebook = self._casebook_for(homes)
+        hold_to(ledger, scenario, casebook)
+        if not measured_dates(casebook):
+            raise InputError(
+                f"A record needs a measured day after the {casebook.scenario.data.history_days} "
+                f"history days, and the data have none before {casebook.date}. Add earlier data, "
+                "or lower data.history_days."
+            )
+        self._notes = [*self._take_in()]
+
+    def deliver(self, job: Job) -> Result:
+        casebook = self._casebook
+        for warning in warnings.past_day(casebook, pd.Timestamp.now("UTC")):
+            say(f"Warning: {warning}")
+        if self._issued and casebook.date <= self._issued[-1]:
+            return self._again(job)
+        going_on = GoingOn(self._ledger, casebook, self._casebook_for)
+        day = TargetDay(casebook, going_on)
+        stamp = {"the command": "run", "the record": digest(self._issued)} | day.fingerprint()
+        self._notes += self._fleet_notes()
+        self._notes += self._skipped_notes()
+
+        def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
+            with progress(f"Walking {counted(len(going_on.new), 'measured day')}") as advance:
+                run = day.simulated(job.workers, store, advance)
+            return self._issue(run, going_on, stamp)
+
+        result = job.deliver("run", day.case, stamp, compute)
+        if going_on.walked is None:  # The folder held the result, and this record does not.
+            compute(ChunkStore(None), None)
+        return result
+
+    def _issue(self, run: xr.Dataset, going_on: GoingOn, stamp: dict[str, str]) -> xr.Dataset:
+        """The record takes the day before any file of it can be sent."""
+        ledger, date, shortfalls = (
+            self._ledger,
+            self._casebook.date,
+            warnings.recent_shortfalls(run),
+        )
+        notes = [*shortfalls, *json.loads(run.attrs["data_notes"]), *self._notes]
+        run = run.assign_attrs(data_notes=json.dumps(notes), fingerprint=json.dumps(stamp))
+        assert going_on.walked
+        ledger.put("issued", date, issued_entry(run, going_on.walked))
+        try:
+            write_data(run, self._result_file(date))
+        except OSError as error:
+            raise ledger.unwritable(error.strerror or error) from None
+        ledger.commit()
+        for earlier in self._issued:
+            with suppress(OSError):
+                self._result_file(earlier).unlink()
+        new = f" ({listed_days(going_on.new)})" if going_on.new else ""
+        say(
+            f"{'The' if self._issued else 'The new'} record in {ledger.folder} has issued {date}. "
+            f"It scored {counted(len(going_on.new), 'day')}{new}, and kept {len(going_on.kept):,}."
+        )
+        for warning in filter(None, [self._casebook.eve.warning, *shortfalls]):
+            say(f"Warning: {warning}")
+        return run
+
+    def _again(self, job: Job) -> Result:
+        """The last result, as it was."""
+        date = self._issued[-1]
+        if not (path := self._result_file(date)).exists():
+            raise InputError(
+                f"The record has issued {date}, and its copy of that result, {path}, is gone. "
+                "Restore it, or go on with the next day."
+            )
+        run, _ = read_data(path)
+        self._ledger.commit()
+        for note in self._notes:
+            say(note)
+        say(
+            f"Warning: The record has already issued {date}, so these are the same files again. "
+            "New readings are kept for the next day."
+        )
+        stamp = json.loads(run.attrs["fingerprint"])
+        return job.deliver("run", self._casebook.case(), stamp, lambda *_: run)
+
+    def _result_file(self, date: datetime.date) -> Path:
+        return self._ledger.folder / f"issued-{date}.nc"
+
+    def _casebook_for(self, homes: Homes) -> Casebook:
+        readings = self._readings
+        return Casebook(self._scenario, readings.meters(homes), readings.homes, self._charges)
+
+    def _take_in(self) -> Iterator[str]:
+        """Keep the measured charges, and have the days scored again that have changed."""
+        ledger, readings, scored = self._ledger, self._readings, self._ledger.days("scored")
+        charged = [d for d, own in self._casebook.charges.items() if own != self._charges.get(d)]
+        for date in charged:
+            ledger.put("charges", date, Entry({"charges": self._casebook.charges[date]}, {}))
+        late = {
+            date: own
+            for date, homes in readings.completed.items()
+            if date in scored
+            and (own := sorted({*homes} & {*ledger.get("scored", date).about["homes"]}))
+        }
+        changes = {
+            "Corrected readings": readings.corrected,
+            "Late readings": late,
+            "Measured charges": {
+                date: [own.home for own in self._casebook.charges[date]]
+                for date in charged
+                if date in scored
+            },
+        }
+        for kind, days in changes.items():
+            if days:
+                homes = listed_homes(
+                    [*dict.fromkeys(name for own in days.values() for name in own)]
+                )
+                ledger.forget_scores(min(days))
+                yield (
+                    f"{kind} have come for {homes}, on {listed_days(sorted(days))}. The days from "
+                    "then on are scored with them, against what was issued at the time."
+                )
+
+    def _fleet_notes(self) -> Iterator[str]:
+        now, known = self._casebook.homes, self._readings.homes
+        before = (
+            self._ledger.get("issued", self._issued[-1]).about["homes"] if self._issued else now
+        )
+        present, earlier = set(now), set(before)
+        if joined := [name for name in now if name not in earlier]:
+            yield f"The fleet is joined by {listed_homes(joined)}."
+        if left := [name for name in before if name not in present]:
+            yield f"The fleet has lost {listed_homes(left)}, with no readings in the latest data."
+        exported = self._readings.exported
+        if waiting := [n for n in known if n in exported and n not in present and n not in earlier]:
+            yield f"Left out {listed_homes(waiting)}, with no whole day or no recent readings."
+
+    def _skipped_notes(self) -> Iterator[str]:
+        last = self._issued[-1] if self._issued else self._casebook.date
+        days = range(1, (self._casebook.date - last).days)
+        if skipped := [last + datetime.timedelta(count) for count in days]:
+            yield (
+                f"Nothing was issued for {listed_days(skipped)}. Such a day is planned afterwards "
+                "from what was known before it, and scored like the others."
+            )

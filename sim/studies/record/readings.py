@@ -1,0 +1,203 @@
+"""Every reading that a record has been given, and whole days of a fleet from them."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
+from sim.meters.meter_data import MeterData
+from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
+from sim.studies.record.ledger import Entry, Ledger
+from sim.text.wording import natural_key
+
+_GRACE_DAYS = 2
+"""A home has left once it has no reading on this many measured days."""
+_LIKENESS_DAYS = 28
+_SAME_KW = 1e-9
+
+
+@dataclass(frozen=True)
+class _Day:
+    homes: tuple[str, ...]
+    start_s: Ints
+    clock_s: Ints
+    power_kw: Floats
+    """(load and PV, or net demand alone; homes; steps), NaN where there is no reading."""
+
+    def of(self, homes: Sequence[str]) -> Floats:
+        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        return np.where(rows[:, None] >= 0, self.power_kw[:, rows], np.nan)
+
+
+class Readings:
+    """Those of the record, and over them those of today's `export`."""
+
+    def __init__(self, ledger: Ledger, export: MeterData, before: datetime.date | None) -> None:
+        """Days from `before` on are passed over."""
+        self._export, self._ledger = export, ledger
+        self.corrected: dict[datetime.date, list[str]] = {}
+        self.completed: dict[datetime.date, list[str]] = {}
+        """The homes for which a day that the record knew has other readings now, or more."""
+        stored = ledger.all("readings")
+        self._days = {date: _stored_day(entry) for date, entry in stored.items()}
+        whole = export.uncut or export
+        self.exported = set(whole.homes)
+        new = {d: own for d, own in _days_of(whole).items() if before is None or d < before}
+        self._zone_name = self._common_zone(whole, new, [*stored.values()][-1:])
+        for date, day in new.items():
+            self._add(date, day)
+        self._days = {d: self._days[d] for d in sorted(self._days) if before is None or d < before}
+        self._lay_out(before)
+
+    def fleet(self) -> tuple[str, ...]:
+        """The homes that are in the export, have reported lately, and have a whole day."""
+        since = np.flatnonzero(self._measured)[-_GRACE_DAYS:][0]
+        chosen = self._seen[:, since:].any(axis=1) & (self._whole & self._measured).any(axis=1)
+        names = np.array(self.homes, object)[chosen]
+        return tuple(name for name in names if name in self.exported)
+
+    def meters(self, homes: tuple[str, ...]) -> MeterData:
+        """The measured days of `homes`. Where one has no reading, the likest home stands in."""
+        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        power_kw, dates = self._power_kw[:, rows], np.array([*self._days], "datetime64[D]")
+        places, days = np.nonzero(~self._whole[rows] & self._measured)
+        for place in np.unique(places):
+            alike = self._by_likeness(rows[place])
+            for day in days[places == place]:
+                other, steps = alike[self._whole[alike, day].argmax()], self._day_of_step == day
+                steps &= np.isnan(power_kw[:, place]).any(axis=0)
+                power_kw[:, place, steps] = self._power_kw[:, other, steps]
+
+        notes = [note for note in self._export.notes if not _is_about_gaps(note)]
+        if len(places):
+            sentence = "For {homes}, a like home's readings stand in for missing ones on {days}."
+            notes.append(finding(sentence, cases_on(dates[days], np.array(homes, object)[places])))
+        measured = dates[self._measured]
+        if len(lost := np.setdiff1d(np.arange(measured[0], measured[-1]), measured)):
+            sentence = "Left out {count} that most homes have no whole readings for: {days}."
+            notes.append(finding(sentence, cases_on(lost), "day"))
+
+        def on(steps: Flags) -> MeterData:
+            load_kw, *pv_kw = power_kw[:, :, steps]
+            own = replace(self._export, homes=homes, notes=tuple(notes), uncut=None)
+            pv = pv_kw[0] if pv_kw else None
+            return replace(own, starts=self._starts[steps], load_kw=load_kw, pv_kw=pv)
+
+        steps = self._measured[self._day_of_step]
+        return replace(on(steps), uncut=None if steps.all() else on(~steps))
+
+    def _add(self, date: datetime.date, new: _Day) -> None:
+        if old := self._days.get(date):
+            homes = tuple(sorted({*old.homes, *new.homes}, key=natural_key))
+            old_kw, new_kw, names = old.of(homes), new.of(homes), np.array(homes, object)
+            changed = (np.abs(new_kw - old_kw) > _SAME_KW).any(axis=(0, 2))
+            added = (np.isnan(old_kw) & np.isfinite(new_kw)).any(axis=(0, 2))
+            for found, flags in ((self.corrected, changed), (self.completed, added)):
+                if flags.any():
+                    found[date] = names[flags].tolist()
+            if not (changed | added).any():
+                return
+            new = replace(new, homes=homes, power_kw=np.where(np.isnan(new_kw), old_kw, new_kw))
+        self._days[date] = new
+        about = {"homes": new.homes, "timezone": self._zone_name}
+        arrays = {"start_s": new.start_s, "clock_s": new.clock_s, "power_kw": new.power_kw}
+        self._ledger.put("readings", date, Entry(about, arrays))
+
+    def _common_zone(
+        self, export: MeterData, new: dict[datetime.date, _Day], latest: list[Entry]
+    ) -> str | None:
+        """A zone that keeps the clock of the record's days, and of the export's."""
+        names = [entry.about["timezone"] for entry in latest] + [zone_name(export.starts)]
+        if not latest:
+            return names[0]
+        old = next(iter(self._days.values()))
+        kinds = ("net meters", "load and PV")
+        if (own := kinds[export.pv_kw is not None]) != (kept := kinds[len(old.power_kw) - 1]):
+            raise self._refusal(f"{kept}, and these data are of {own}", "Export them as before")
+        if (minutes := int(old.start_s[1] - old.start_s[0]) // 60) != export.step_minutes:
+            raise self._refusal(
+                f"steps of {minutes} minutes, and these data have {export.step_minutes}",
+                f"Set data.step_minutes = {minutes}",
+            )
+        days = [*self._days.values(), *new.values()]
+        start_s, clock_s = np.hstack([[day.start_s, day.clock_s] for day in days])
+        # A named zone knows tomorrow's clock change, and an offset does not.
+        for name in sorted(names, key=lambda name: "/" not in str(name)):
+            same_kind = (names[0] is None) == (names[1] is None)
+            if same_kind and np.array_equal(clock_seconds(start_s, _zone(name)), clock_s):
+                return name
+        kept, own = (name or "no time zone" for name in names)
+        raise self._refusal(
+            f"times in {kept}, and these data are in {own}",
+            "Set data.timezone to the zone that both keep",
+        )
+
+    def _refusal(self, holds: str, remedy: str) -> InputError:
+        return InputError(
+            f"The record in {self._ledger.folder} holds {holds}. {remedy}, or start a new record "
+            "in another folder."
+        )
+
+    def _lay_out(self, before: datetime.date | None) -> None:
+        days = [*self._days.values()]
+        if not days:
+            raise InputError(f"The data have no day before {before}. Choose a later data.day.")
+        self.homes = tuple(sorted({name for day in days for name in day.homes}, key=natural_key))
+        self._power_kw = np.concatenate(
+            [day.power_kw if day.homes == self.homes else day.of(self.homes) for day in days], 2
+        )
+        start_s = np.concatenate([day.start_s for day in days])
+        self._starts = local_times(start_s, _zone(self._zone_name))
+        self._day_of_step = np.repeat(np.arange(len(days)), [len(day.start_s) for day in days])
+        read = np.isfinite(self._power_kw).all(axis=0)
+        firsts = np.flatnonzero(np.diff(self._day_of_step, prepend=-1))
+        self._seen = np.logical_or.reduceat(read, firsts, axis=1)
+        self._whole = np.logical_and.reduceat(read, firsts, axis=1)
+        due = self._seen | np.pad(self._seen[:, :-1], ((0, 0), (1, 0)))
+        # The day that the export ends on is not over for those who have yet to report.
+        self._measured = 2 * self._whole.sum(axis=0) > due.sum(axis=0)
+        self._measured[:-1] |= 2 * self._whole[:, :-1].sum(axis=0) > self._seen[:, :-1].sum(axis=0)
+        if not self._measured.any():
+            raise InputError("No day has whole readings for most homes. Export more complete data.")
+
+    def _by_likeness(self, row: int) -> Ints:
+        """All homes, by how near their readings lie to those of one on its latest whole days."""
+        steps = np.isin(self._day_of_step, np.flatnonzero(self._whole[row])[-_LIKENESS_DAYS:])
+        power_kw = self._power_kw[:, :, steps]
+        squares = np.square(power_kw - power_kw[:, row, None]).sum(axis=0)
+        shared = np.isfinite(squares).sum(axis=1)
+        distance = np.where(shared, np.nansum(squares, axis=1) / np.maximum(shared, 1), np.inf)
+        return np.argsort(distance, kind="stable")
+
+
+def _days_of(meters: MeterData) -> dict[datetime.date, _Day]:
+    clock = meters.starts.tz_localize(None)
+    start_s, clock_s = (times.as_unit("s").asi8 for times in (meters.starts, clock))
+    dates, firsts = np.unique(clock.to_numpy("datetime64[D]"), return_index=True)
+    series = [meters.load_kw] if meters.pv_kw is None else [meters.load_kw, meters.pv_kw]
+    return {
+        date: _Day(
+            meters.homes, start_s[own], clock_s[own], np.array([s[:, own] for s in series], float)
+        )
+        for date, own in zip(dates.tolist(), map(slice, firsts, [*firsts[1:], None]), strict=True)
+    }
+
+
+def _stored_day(entry: Entry) -> _Day:
+    start_s, clock_s = (entry.arrays[name].astype(np.int64) for name in ("start_s", "clock_s"))
+    return _Day(tuple(entry.about["homes"]), start_s, clock_s, entry.arrays["power_kw"])
+
+
+def _zone(name: str | None) -> Zone | None:
+    return named_zone(name) if name else None
+
+
+def _is_about_gaps(note: str) -> bool:
+    """What one export lacks, the record may have."""
+    left_out = note.startswith("Left out") and ("for gaps" in note or "part of the day" in note)
+    return left_out or note.startswith("No home has readings")

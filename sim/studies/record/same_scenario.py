@@ -1,0 +1,54 @@
+"""A record holds one scenario. Its data, and where they lie, may change from day to day."""
+
+import tomllib
+from typing import Any
+
+from scheduling.errors import InputError
+from sim.cases.casebook import Casebook
+from sim.scenario.files import input_files
+from sim.scenario.scenario import Scenario
+from sim.scenario.toml_text import inline_toml
+from sim.studies.record.ledger import Entry, Ledger
+
+_DATA_KEYS = ("history_days", "pv_scale", "seed")
+"""The other keys of [data] say which readings there are, and how to read them."""
+_FREE_KEYS = ("fleet.table", "backtest.first_day", "simulation.trace_homes")
+
+
+def hold_to(ledger: Ledger, scenario: Scenario, casebook: Casebook) -> None:
+    """Refuse a scenario that is not the record's. A new record takes this one."""
+    policies = [policy.name for policy in casebook.policies]
+    if not (days := ledger.days("scenario")):
+        if ledger.days("issued"):
+            raise ledger.damaged("it has lost its scenario")
+        entry = Entry({"scenario": scenario.to_toml(), "policies": policies}, {})
+        ledger.put("scenario", casebook.date, entry)
+        return
+    about = ledger.get("scenario", days[0]).about
+    # Through `Scenario`, a key that is newer than the record takes its default.
+    sections = tomllib.loads(about["scenario"])
+    del sections["simulation"]["policies"]
+    kept, given = _keys(Scenario(**sections), about["policies"]), _keys(scenario, policies)
+    if lines := [
+        f"  {key} is {given.get(key, 'not set')}, and was {kept.get(key, 'not set')}"
+        for key in {**kept, **given}
+        if kept.get(key) != given.get(key)
+    ]:
+        raise InputError(
+            "\n".join([f"The record in {ledger.folder} is of another scenario:", *lines])
+            + "\nIts days say nothing of this one. Set these back, or start a new record in "
+            "another folder."
+        )
+
+
+def _keys(scenario: Scenario, policies: list[str]) -> dict[str, str]:
+    sections: dict[str, Any] = scenario.model_dump(exclude={"preset"}, exclude_none=True)
+    sections["data"] = {key: sections["data"][key] for key in _DATA_KEYS}
+    sections["simulation"]["policies"] = policies
+    files = input_files(scenario)
+    return {
+        name: "a file" if name in files else inline_toml(value)
+        for section, keys in sections.items()
+        for key, value in sorted(keys.items())
+        if (name := f"{section}.{key}") not in _FREE_KEYS
+    }

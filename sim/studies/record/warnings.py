@@ -1,0 +1,50 @@
+"""What whoever reads the log of a daily run must not miss."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scheduling.sizing import COVERED_KW, SIGNS
+from sim.cases.casebook import Casebook
+from sim.report.formats import level, percent
+from sim.results.backtest_data import SIDES, track_record
+from sim.results.header import settings
+from sim.text.wording import counted
+
+_RECENT_DAYS, _LEAST_DAYS = 30, 7
+_TOO_OFTEN = 3
+"""Misses come in runs, so one bad day in a month can double their promised rate."""
+
+
+def past_day(casebook: Casebook, now: pd.Timestamp) -> list[str]:
+    """For a day of interest that the data chose, and that has already begun at `now`, in UTC."""
+    midnight = casebook.calendar.starts(casebook.date)[0]
+    if midnight.tz is None:
+        now = pd.Timestamp(now.to_pydatetime().astimezone()).tz_localize(None)
+    if casebook.scenario.data.day or now < midnight:
+        return []
+    return [
+        f"The data are stale: they lead up to {casebook.date}, and that day has already begun. "
+        "Export newer readings, or name the day to plan in data.day."
+    ]
+
+
+def recent_shortfalls(run: xr.Dataset) -> list[str]:
+    """For the policy whose schedule and requests are in the files."""
+    track, policy = track_record(run), run.attrs["plan_policy"]
+    assert track is not None
+    promised = settings(run)["simulation"]["reserve_level"]
+    recent = track.sel(policy=policy, level=promised).isel(date=slice(-_RECENT_DAYS - 1, -1))
+    found = []
+    for side, sign in zip(SIDES, SIGNS, strict=True):
+        excess_kw = sign * recent["imbalance_kw"].to_numpy() - recent[f"held_{side}_kw"].to_numpy()
+        known = np.isfinite(excess_kw)
+        days, missed = known.any(axis=1).sum(), (excess_kw > COVERED_KW).sum() / max(known.sum(), 1)
+        if days >= _LEAST_DAYS and missed > _TOO_OFTEN * (1 - promised):
+            found.append(
+                f"The {side}ward reserve of {policy} has fallen short: on the last "
+                f"{counted(days, 'measured day')} it covered {percent(1 - missed)} of "
+                f"steps, and not {level(promised)}. Each miss raises the next days' reserve, but "
+                "check the meters and the forecast."
+            )
+    return found

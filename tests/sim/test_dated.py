@@ -1,0 +1,192 @@
+"""Tomorrow's tables with full timestamps, and as OpenADR events."""
+
+import datetime
+import json
+import re
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import sim
+from agents.hems import Hems
+from sim.cli import main
+
+from helpers import history_kw, meter_frame, small
+
+pytestmark = pytest.mark.usefixtures("blank_charts")
+ZONE = "Europe/Brussels"
+NAMES = ["=1+1", "007", 'Zoë "B"', "../up"]
+DAYS = {"2024-03-31": 23, "2024-06-02": 24, "2024-10-27": 25}
+
+
+def result_on(date, changes=None, study=sim.run, zone=ZONE, names=NAMES):
+    start = pd.Timestamp(date) - pd.Timedelta(days=4)
+    meters = meter_frame(history_kw(steps=48, days=4) - 1.5, start, names)
+    scenario = sim.Scenario(
+        preset="practice",
+        data={"history_days": 3, "timezone": zone},
+        dispatch={"request_minutes": 120, "request_groups": 2},
+        simulation={"policies": ["guide+wear"], "samples": 4},
+    )
+    return study(scenario.replace(changes or {}), data=meters)
+
+
+@pytest.fixture(scope="module", params=DAYS)
+def result(request):
+    return result_on(request.param)
+
+
+@pytest.fixture(scope="module")
+def check(shared):
+    """Raises unless an event keeps the API's schema, and the lists of payload types and units."""
+    api, payloads, units = (
+        yaml.load((shared / "data/openadr3" / f"{name}.yaml").read_text(), yaml.CSafeLoader)
+        for name in ("openadr3", "event-interval-payloads.schema", "units.schema")
+    )
+    schema = api["components"]["schemas"]["eventRequest"]
+    whole = jsonschema.Draft4Validator(schema | {"components": api["components"]})
+    kinds = {
+        name: jsonschema.Draft4Validator(own | {"components": api["components"]})
+        for name, own in payloads["definitions"].items()
+    }
+
+    def check(event):
+        whole.validate(event)
+        assert set(event) <= set(schema["properties"])
+        (described,) = event["payloadDescriptors"]
+        assert described["units"] in units["enum"]
+        for interval in event["intervals"]:
+            start = interval["intervalPeriod"]["start"]
+            datetime.datetime.strptime(start, "%Y-%m-%dT%H:%M:%S%z")
+            for payload in interval["payloads"]:
+                assert payload["type"] == described["payloadType"]
+                kinds[payload["type"]].validate(payload["values"])
+
+    return check
+
+
+def test_every_table_tiles_the_day_in_the_homes_zone(result):
+    date = result.data.attrs["date"]
+    midnight = pd.Timestamp(date, tz=ZONE)
+    end = midnight + pd.Timedelta(hours=DAYS[date])
+    steps = pd.date_range(midnight, end, freq="30min", inclusive="left")
+    assert result.dated("generation").index.tolist() == steps.tolist()
+    for name, by in (("requests", "home"), ("guide", "home"), ("reserve", "policy")):
+        table = result.dated(name)
+        assert str(table.index.tz) == ZONE
+        for _, own in table.groupby(by):
+            ends = own.index + pd.to_timedelta(own.minutes.to_numpy(), "min")
+            assert [midnight, *ends] == [*own.index, end]
+
+
+def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path):
+    result.save(tmp_path)
+    paths = sim.load(tmp_path).save_openadr(tmp_path / "events", "homes-1")
+    for path, name in zip(paths, ("requests", "guide"), strict=True):
+        events, rows = json.loads(path.read_text()), []
+        for event in events:
+            check(event)
+            for own in event["intervals"]:
+                period, (payload,) = own["intervalPeriod"], own["payloads"]
+                minutes = pd.Timedelta(period["duration"]).total_seconds() / 60
+                rows.append([*event["targets"], period["start"], minutes, *payload["values"]])
+        table = pd.read_csv(tmp_path / f"{name}.csv", dtype={"home": str})
+        table["home"] = table.home.str.removeprefix("'")
+        (value,) = table.filter(like="_kw")
+        assert rows == table[["home", "timestamp", "minutes", value]].values.tolist()
+        assert sorted(event["targets"][0] for event in events) == sorted(NAMES)
+        assert table[value].min() < 0
+    exporting = json.dumps(min(events, key=str)).replace("CONTROL_SETPOINT", "DISPATCH_SETPOINT")
+    with pytest.raises(jsonschema.ValidationError, match="less than the minimum"):
+        check(json.loads(exporting))
+
+
+@pytest.mark.parametrize("planner", ["priced", "chance"])
+def test_the_guide_is_the_one_that_each_home_is_handed(monkeypatch, tmp_path, planner):
+    handed, receive = {}, Hems.receive
+
+    def noting(hems, request_kw, shape_kw, *more):
+        handed.setdefault(hems.home, request_kw[:, 0] + shape_kw.reshape(len(shape_kw), -1)[:, 0])
+        receive(hems, request_kw, shape_kw, *more)
+
+    monkeypatch.setattr(Hems, "receive", noting)
+    (tmp_path / "homes.csv").write_text("home,area,capacity_kwh\na,n,9\nb,n,14\nc,s,20\nd,s,9\n")
+    changes = {"dispatch.planner": planner, "dispatch.reissue_minutes": 1440}
+    changes |= {"simulation.policies": ["f1+shape"], "fleet.table": str(tmp_path / "homes.csv")}
+    guide_kw = result_on("2024-06-02", changes, names=[*"abcd"]).dated("guide").guide_kw
+    np.testing.assert_allclose(guide_kw, np.concatenate([handed[h] for h in range(4)]), atol=1e-6)
+
+
+def test_events_that_may_have_been_sent_are_not_replaced_unasked(tmp_path):
+    first = result_on("2024-06-02", study=sim.plan)
+    other = result_on("2024-06-02", {"simulation.policies": ["f1+f2"]}, sim.plan)
+    paths = first.save_openadr(tmp_path, "p")
+    assert first.save_openadr(tmp_path, "p") == paths
+    with pytest.raises(sim.InputError, match="holds other events"):
+        other.save_openadr(tmp_path, "p")
+    assert other.save_openadr(tmp_path, "p", overwrite=True) == [*tmp_path.iterdir()] == paths[:1]
+
+
+@pytest.mark.parametrize(
+    ("more", "program", "message"),
+    [
+        ({}, "my program", "is no OpenADR programID"),
+        ({"zone": None}, "p", "has no time zone"),
+        ({"names": ["a" * 129, *"bcd"]}, "p", "longer than the 128 characters"),
+    ],
+)
+def test_what_openadr_cannot_hold_is_refused(tmp_path, more, program, message):
+    with pytest.raises(sim.InputError, match=message):
+        result_on("2024-06-02", study=sim.plan, **more).save_openadr(tmp_path, program)
+    assert not [*tmp_path.iterdir()]
+
+
+def test_other_results_have_the_dated_tables_that_they_can():
+    stored = sim.load(Path(__file__).parent / "stored/format-1/run")
+    assert stored.dated("generation").index[0] == pd.Timestamp(stored.summary["day"])
+    with pytest.raises(sim.InputError, match='no dated table "guide"'):
+        stored.dated("guide")
+    steps = sim.backtest(small({"data.source": "synthetic", "data.days": 6})).dated("steps")
+    assert steps.groupby("policy").apply(lambda own: own.index.hour.tolist()).iloc[0] == [
+        *range(24)
+    ]
+
+
+def test_the_manuals_two_commands_lead_from_an_export_to_valid_events(
+    tmp_path, monkeypatch, capsys, check
+):
+    page = (Path(__file__).parents[2] / "docs/daily.md").read_text("utf-8")
+    code = dict(re.findall(r"```(toml|sh)\n(.*?)```", page, re.S))
+    monkeypatch.chdir(tmp_path)
+    Path("fleet.toml").write_text(code["toml"])
+    meters = meter_frame(history_kw(homes=2, days=33), "2024-06-01")
+    meters["timestamp"] = meters.timestamp.dt.tz_localize(ZONE)
+    meters.groupby("timestamp").net_kw.mean().rename("sun").to_csv("weather.csv")
+    for since, today in (("06-01", "07-01"), ("07-01", "07-02")):
+        export = meters[meters.timestamp.between(f"2024-{since}", f"2024-{today} 10:00")]
+        export.to_csv("export.csv", index=False)
+        for line in code["sh"].splitlines():
+            with pytest.raises(SystemExit, match=r"^0$"):
+                main(line.split()[1:])
+    printed = capsys.readouterr()
+    assert "has issued 2024-07-03. It scored 1 day (2024-07-01)" in printed.err
+    assert not set(printed.out + printed.err) & set("\x1b\r")
+    for name in re.findall(r"`((?:tomorrow|events)/\S+)`", page):
+        assert "2024-07-03T00:00:00+02:00" in Path(name.replace("DATE", "2024-07-03")).read_text()
+    check(json.loads(Path("events/2024-07-03-requests.json").read_text())[0])
+
+
+def test_a_guide_file_is_removed_or_replaced_only_if_a_result_wrote_it(tmp_path):
+    guided, unguided = (small({"simulation.policies": [name]}) for name in ("f1+shape", "f1+f2"))
+    sim.plan(guided, out=tmp_path)
+    sim.plan(unguided, out=tmp_path, overwrite=True)
+    assert not (tmp_path / "guide.csv").exists()
+    (tmp_path / "guide.csv").write_text("mine")
+    sim.plan(unguided, out=tmp_path, overwrite=True)
+    with pytest.raises(sim.InputError, match=r"holds a guide\.csv that is not part"):
+        sim.plan(guided, out=tmp_path, overwrite=True)
+    assert (tmp_path / "guide.csv").read_text() == "mine"

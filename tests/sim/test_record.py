@@ -1,0 +1,323 @@
+"""Daily calls on one record, against one backtest and against what goes wrong in between."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sim
+from sim.results.backtest_data import track_record
+from sim.studies.record import daily_run, ledger
+
+from helpers import history_kw, meter_frame
+
+FIRST = pd.Timestamp("2024-03-01")
+METERS = meter_frame(history_kw(homes=4, days=45, noise=0.5))
+SCENARIO = sim.Scenario(
+    preset="practice",
+    data={"history_days": 4},
+    fleet={"capacity_kwh": 5.0},
+    dispatch={"request_minutes": 360},
+    simulation={"policies": ["guide+wear"], "samples": 8},
+)
+FIGURES = ("day_ahead_kw", "generation_kw", "draw_kw", "stored_kwh", "held_up_kw", "held_down_kw")
+ISSUED = ["day_ahead_kw", "held_up_kw", "held_down_kw"]
+STORED = Path(__file__).parent / "stored"
+
+
+def day(number, hours=0):
+    return FIRST + pd.Timedelta(days=number, hours=hours)
+
+
+def export(number, meters=METERS, since=0, hours=12):
+    """What the meters have sent by some hour of a day."""
+    return meters[meters.timestamp.between(day(since), day(number, hours), inclusive="left")]
+
+
+def call(record, data, scenario=SCENARIO, **more):
+    return sim.run(scenario, data=data, record=record, workers=1, **more)
+
+
+def track(result):
+    return track_record(result.data).sel(level=0.99, drop=True)
+
+
+def caveats(result):
+    return " ".join(result.summary["caveats"])
+
+
+def assert_alike(one, other, names=FIGURES):
+    for name in names:
+        np.testing.assert_allclose(one[name], other[name], rtol=0, atol=1e-7, err_msg=name)
+
+
+def rows(record):
+    with closing(sqlite3.connect(record / ledger.FILE)) as connection:
+        return connection.execute("SELECT * FROM entries ORDER BY kind, day").fetchall()
+
+
+@pytest.fixture(scope="module")
+def begun(tmp_path_factory):
+    """A record that has issued the days 9 and 10, and the two results."""
+    folder = tmp_path_factory.mktemp("record")
+    return folder, [call(folder, export(number)) for number in (8, 9)]
+
+
+@pytest.fixture(autouse=True)
+def _no_copy_of_the_result(begun, monkeypatch):
+    """Writing it takes most of a small call's time, and only a repeated call reads it."""
+    monkeypatch.setattr(daily_run, "write_data", lambda *_: None)
+
+
+@pytest.fixture
+def record(begun, tmp_path):
+    return shutil.copytree(begun[0], tmp_path / "record")
+
+
+@pytest.mark.parametrize(
+    ("calls", "changes"),
+    [
+        (6, {}),
+        (
+            3,
+            {
+                "simulation.policies": ["f1+f2", "self-consumption"],
+                "dispatch.reschedule_minutes": 360,
+            },
+        ),
+        (3, {"dispatch.gate_closure_hours": 0, "fleet.households": 40}),
+    ],
+)
+def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
+    scenario, last = SCENARIO.replace(changes), 8 + calls
+    hours = 12 if scenario.dispatch.gate_closure_hours else 24
+    results = [
+        call(tmp_path, export(n, since=0 if n == 8 else n - 1, hours=hours), scenario)
+        for n in range(8, last)
+    ]
+    whole = sim.backtest(scenario, data=export(last, hours=24), workers=1).data.sel(level=0.99)
+    kept = track(results[-1]).isel(date=slice(-1))
+    assert kept.sizes["date"] >= calls + 2
+    assert_alike(kept, whole.sel(date=kept.date))
+    for number, result in enumerate(results, 9):
+        assert result.data.attrs["date"] == str(day(number).date())
+        then = whole.sel(date=day(number))
+        if then.uses_requests.any():
+            sent = then.day_ahead_kw.sel(policy=result.data.attrs["plan_policy"])
+            np.testing.assert_allclose(result.data.generation_kw, sent, atol=1e-7)
+        held = result.dated("reserve")[["reserve_up_kw", "reserve_down_kw"]]
+        blocks = [then[f"held_{side}_kw"][:, ::4].values.ravel() for side in ("up", "down")]
+        np.testing.assert_allclose(held.T, blocks, atol=2e-6)
+
+
+def test_a_call_walks_only_the_new_days(record, capsys):
+    call(record, export(10))
+    assert "It scored 1 day (2024-03-10), and kept 4." in capsys.readouterr().err
+
+
+def test_corrected_readings_change_the_score_and_not_what_was_issued(record):
+    before = track(call(record, export(11)))
+    corrected = METERS.copy()
+    wrong = (corrected.home == "h2") & corrected.timestamp.between(day(7, 5), day(9, 20))
+    corrected.loc[wrong, "net_kw"] += 3.0
+    result = call(record, export(12, corrected))
+    after, issued = track(result), [day(9), day(10)]
+    assert "Corrected readings have come for home h2, on 2024-03-08 to 2024-03-10" in caveats(
+        result
+    )
+    assert_alike(before.sel(date=issued), after.sel(date=issued), ISSUED)
+    gained_kw = (after.measured_kw - before.measured_kw).sel(date=day(9))
+    np.testing.assert_allclose(gained_kw, 3.0 * (np.arange(24) <= 20))
+    assert (after.imbalance_kw - before.imbalance_kw).sel(date=day(9)).sum() > 30
+    # Days that were never issued are simply walked again.
+    anew = sim.backtest(SCENARIO, data=export(8, corrected, hours=24), workers=1).data
+    days = [day(number) for number in range(5, 9)]
+    assert_alike(after.sel(date=days), anew.sel(level=0.99, date=days))
+
+
+def test_a_day_is_issued_once_whatever_comes_later(record, begun, tmp_path, capsys, blank_charts):
+    changed = export(9).assign(net_kw=lambda meters: meters.net_kw + 1)
+    issued = [row for row in rows(record) if row[0] == "issued"]
+    again = call(record, changed, out=tmp_path / "out")
+    assert "has already issued 2024-03-11" in capsys.readouterr().err
+    for name in ("generation", "requests", "guide", "reserve"):
+        pd.testing.assert_frame_equal(again.dated(name), begun[1][1].dated(name))
+    assert len(pd.read_csv(tmp_path / "out" / "requests.csv")) == 16
+    assert [row for row in rows(record) if row[0] == "issued"] == issued
+    with pytest.raises(sim.InputError, match="cannot go back to 2024-03-10"):
+        call(record, METERS, SCENARIO.replace({"data.day": day(9).date()}))
+    later = track(call(record, export(10, since=9)))
+    np.testing.assert_allclose(
+        later.measured_kw.sel(date=day(6)), track(again).measured_kw.sel(date=day(6)) + 4
+    )
+
+
+def test_homes_join_and_leave_and_each_day_is_scored_with_its_own(record, tmp_path):
+    (table := tmp_path / "homes.csv").write_text("home,capacity_kwh\nh0,5\n")
+    scenario = SCENARIO.replace({"fleet.table": str(table)})
+    new = METERS[(METERS.home == "h1") & (METERS.timestamp >= day(9))].assign(home="new")
+    gone = (METERS.home == "h0") & (METERS.timestamp >= day(11))
+    meters = pd.concat([METERS[~gone], new.assign(net_kw=new.net_kw + 0.1)])
+    results = {n: call(record, export(n, meters), scenario) for n in (10, 12, 13)}
+    assert "joined by home new" in caveats(results[10])
+    assert "For home new, a like home's readings stand in" in caveats(results[10])
+    assert "has lost home h0" in caveats(results[13])
+    assert set(results[12].dated("requests").home) == {"h0", "h1", "h2", "h3", "new"}
+    assert set(results[13].dated("requests").home) == {"h1", "h2", "h3", "new"}
+    last = track(results[13]).isel(policy=0)
+    before_kw = export(10, METERS, 10, 24).groupby("timestamp").net_kw.sum()
+    np.testing.assert_allclose(last.measured_kw.sel(date=day(10)), before_kw)
+    sent_kw = results[10].data.generation_kw
+    np.testing.assert_allclose(last.day_ahead_kw.sel(date=day(11)), sent_kw)
+    # An export of recent days that lacks a home altogether says at once that it has left.
+    fewer = call(record, export(14, meters[meters.home != "h3"], since=13), scenario)
+    assert "has lost home h3" in caveats(fewer)
+
+
+def test_skipped_days_are_walked_and_days_that_come_late_are_scored(record):
+    hole = METERS[~METERS.timestamp.between(day(11), day(12), inclusive="left")]
+    skipped = call(record, export(13, hole))
+    assert "Nothing was issued for 2024-03-12 to 2024-03-14" in caveats(skipped)
+    assert "Left out 1 day that most homes have no whole readings for" in caveats(skipped)
+    assert day(11) not in track(skipped).date
+    whole = sim.backtest(SCENARIO, data=export(13, hours=24), workers=1).data.sel(level=0.99)
+    assert_alike(track(call(record, export(14))).isel(date=slice(-1)), whole.isel(date=slice(-1)))
+
+
+def test_a_measured_charge_is_kept_until_its_day_is_scored(record, tmp_path):
+    table = tmp_path / "homes.csv"
+    scenario = SCENARIO.replace({"fleet.table": str(table)})
+    for number in (10, 11):
+        lines = (f"h{home},1,{day(number, 9)}\n" for home in range(4))
+        table.write_text("home,measured_soc,measured_at\n" + "".join(lines))
+        result = call(record, export(number), scenario)
+    assert track(result).stored_kwh.sel(date=day(10), step=8).item() == 20
+
+
+@pytest.mark.parametrize(
+    ("changes", "data", "message"),
+    [
+        ({"fleet.capacity_kwh": 6}, None, "fleet.capacity_kwh is 6.0, and was 5.0"),
+        ({"dispatch.reschedule_minutes": 240}, None, "minutes is 240, and was not set"),
+        ({"simulation.policies": ["f1+f2"]}, None, "simulation.policies is"),
+        ({"reserve.sizing": "sampled"}, None, 'Set reserve.sizing = "calibrated"'),
+        ({"data.step_minutes": 30}, None, "Set data.step_minutes = 60"),
+        ({"data.timezone": "+01:00"}, None, "times in no time zone, and these data are in UTC"),
+        ({}, export(10).rename(columns={"net_kw": "load_kw"}).assign(pv_kw=0.0), "net meters"),
+    ],
+)
+def test_another_scenario_is_refused_with_what_differs(record, changes, data, message):
+    before = rows(record)
+    with pytest.raises(sim.InputError, match=message):
+        call(record, export(10) if data is None else data, SCENARIO.replace(changes))
+    assert rows(record) == before
+
+
+def test_exports_with_offsets_keep_one_record_over_a_clock_change(tmp_path):
+    meters = meter_frame(history_kw(days=14), "2024-03-21")
+    times = meters.timestamp.dt.tz_localize("+01:00").dt.tz_convert("Europe/Brussels")
+    scenario, steps = SCENARIO.replace({"data.timezone": "Europe/Brussels"}), []
+    for last in ("03-30", "03-31", "04-01"):
+        own = meters.assign(timestamp=times.astype(str))[times < f"2024-{last} 12:00"]
+        result = call(tmp_path, own, scenario)
+        steps.append(len(result.dated("generation")))
+    assert steps == [23, 24, 24]
+    assert track(result).imbalance_kw.sel(date="2024-03-31").count() == 23
+
+
+def test_a_full_disk_leaves_the_record_as_it_was(record, monkeypatch):
+    before, begin = rows(record), ledger.Ledger._begin
+
+    def with_no_room(self):
+        begin(self)
+        self._execute("PRAGMA max_page_count = 1")
+
+    def no_room(*_):
+        raise OSError(28, "No space left on device")
+
+    for owner, name, failing in (
+        (ledger.Ledger, "_begin", with_no_room),
+        (daily_run, "write_data", no_room),
+    ):
+        with monkeypatch.context() as patch:
+            patch.setattr(owner, name, failing)
+            with pytest.raises(sim.GridchorusError, match="nothing has been issued"):
+                call(record, export(11))
+        assert rows(record) == before
+    assert call(record, export(11)).data.attrs["date"] == "2024-03-13"
+
+
+def test_a_kill_in_the_midst_of_writing_loses_nothing(record):
+    before, size = rows(record), (record / ledger.FILE).stat().st_size
+    script = f"""
+import datetime, os, pathlib, runpy, numpy
+own = runpy.run_path({ledger.__file__!r})
+with own["opened"](pathlib.Path({str(record)!r})) as ledger:
+    ledger.forget_scores(datetime.date.min)
+    ledger.put("readings", datetime.date(2024, 3, 2), own["Entry"]({{}}, dict(a=numpy.ones(10**6))))
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert (record / ledger.FILE).stat().st_size > size
+    with ledger.opened(record), pytest.raises(sim.InputError, match="Another run is using"):
+        call(record, export(10))
+    assert rows(record) == before
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("UPDATE entries SET numbers = zeroblob(length(numbers))", "does not match its checksum"),
+        ("UPDATE entries SET day = '2024-02-01' WHERE day = '2024-03-02'", "match its checksum"),
+        ("DELETE FROM entries WHERE kind = 'scenario'", "lost its scenario"),
+        ("PRAGMA user_version = 2", "format version 2, and this gridchorus reads up to 1"),
+        ("PRAGMA application_id = 7", "another program wrote it"),
+        (None, "is damaged"),
+    ],
+)
+def test_a_damaged_record_is_refused_and_left_alone(record, statement, message):
+    path = record / ledger.FILE
+    if statement:
+        with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+            connection.execute(statement)
+    else:
+        path.write_bytes(path.read_bytes()[:-5000])
+    before = path.read_bytes()
+    with pytest.raises(sim.InputError, match=message):
+        call(record, export(10))
+    assert path.read_bytes() == before
+
+
+def test_stale_data_and_a_reserve_that_fell_short_are_warned_of(record, capsys):
+    named = SCENARIO.replace({"data.day": day(11).date()})
+    call(record, export(10, hours=3), named)
+    assert "Warning" not in capsys.readouterr().err
+    stale = call(record, export(10, hours=3), SCENARIO.replace({"data.day": day(12).date()}))
+    assert "Warning: The data are stale: 33 hours before gate" in capsys.readouterr().err
+    assert "33 hours before gate closure" in caveats(stale)
+    surge = METERS.assign(net_kw=METERS.net_kw + 9 * (METERS.timestamp > day(12)))
+    short, log = call(record, export(15, surge)), capsys.readouterr().err
+    assert "Warning: The upward reserve of guide+wear has fallen short" in log
+    assert "has fallen short" in caveats(short)
+    assert "they lead up to 2024-03-17, and that day has already begun" in log
+
+
+@pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))
+def test_a_stored_record_of_every_format_goes_on(tmp_path, version):
+    record = shutil.copytree(STORED / f"record-{version}", tmp_path / "record")
+    expected = json.loads((record / "expected.json").read_text())
+    scenario = sim.Scenario.load(record / "scenario.toml")
+    again = call(record, None, scenario)
+    assert again.dated("requests").request_kw.tolist() == expected["request_kw"]
+    later = call(record, None, scenario.replace({"data.day": day(12).date()}))
+    later = track(later).isel(policy=0)
+    np.testing.assert_allclose(later.imbalance_kw[:4], expected["imbalance_kw"], atol=1e-12)
+    np.testing.assert_allclose(later.held_up_kw.sel(date=day(10))[::4], expected["up"], atol=1e-6)
+    assert later.imbalance_kw.sel(date=day(10)).count() == 24
