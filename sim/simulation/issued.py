@@ -16,8 +16,8 @@ class Issued:
     day_ahead_kw: Floats
     """The schedule, for all households."""
     sampled_kw: Floats
-    factor: Floats
-    """Their product is the reserve. Both are (sides, steps)."""
+    reserve_kw: Floats
+    """The reserve before and after its correction, (sides, steps)."""
     request_kw: Floats
     """(homes, steps). This and the rest are empty where no home hears requests."""
     shape_kw: Floats

@@ -240,7 +240,7 @@ def _as_issued(day: PolicyDay, issued: Issued, case: Case) -> PolicyDay:
     sampled_kw[:, :, _levels(case).index(case.rules.reserve_level)] = issued.sampled_kw
     moved_kw = day.series["generation_kw"] - day.series["day_ahead_kw"]
     series = {"day_ahead_kw": issued.day_ahead_kw, "generation_kw": issued.day_ahead_kw + moved_kw}
-    series |= {"up_factor": issued.factor[0], "down_factor": issued.factor[1]}
+    series |= {"held_up_kw": issued.reserve_kw[0], "held_down_kw": issued.reserve_kw[1]}
     return replace(day, series=day.series | series, sampled_kw=sampled_kw)
 
 

@@ -41,21 +41,14 @@ def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) 
 
 
 def _hold_as_issued(data: xr.Dataset, walk: Walk, level: int) -> None:
-    """An issued day keeps its correction, whatever has been learnt since of the days before it."""
+    """An issued day keeps its reserve, whatever has been learnt since of the days before it."""
     for side in SIDES:
-        names = (
-            f"{side}_factor",
-            f"uncorrected_{side}_kw",
-            f"held_{side}_kw",
-            f"reserve_{side}_kw",
-        )
-        factor, sampled_kw, held_kw, mean_kw = (data[name].to_numpy() for name in names)
+        held_kw, mean_kw = (data[f"{name}_{side}_kw"].to_numpy() for name in ("held", "reserve"))
         for policy, days in enumerate(walk.days.values()):
             for number, day in enumerate(days):
-                if (own := day.series.get(f"{side}_factor")) is not None:
-                    at = (policy, number, slice(len(own)))
-                    factor[at], held_kw[*at, level] = own, own * sampled_kw[at]
-                    mean_kw[policy, number, level] = held_kw[*at, level].mean()
+                if (own_kw := day.series.get(f"held_{side}_kw")) is not None:
+                    held_kw[policy, number, : len(own_kw), level] = own_kw
+                    mean_kw[policy, number, level] = own_kw.mean()
 
 
 def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.date:

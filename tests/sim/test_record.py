@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import sim
+from scheduling import sizing
 from sim.results.backtest_data import track_record
 from sim.studies.record import daily_run, ledger
 
@@ -118,7 +119,7 @@ def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
 
 
 def test_a_call_walks_only_the_new_days(record, capsys):
-    call(record, export(10))
+    assert "counts on new requests during the day" in caveats(call(record, export(10)))
     assert "It scored 1 day (2024-03-10), and kept 4." in capsys.readouterr().err
 
 
@@ -140,6 +141,17 @@ def test_corrected_readings_change_the_score_and_not_what_was_issued(record):
     anew = sim.backtest(SCENARIO, data=export(8, corrected, hours=24), workers=1).data
     days = [day(number) for number in range(5, 9)]
     assert_alike(after.sel(date=days), anew.sel(level=0.99, date=days))
+
+
+def test_a_day_is_scored_against_its_issued_reserve_though_the_correction_changes(
+    record, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(sizing, "FACTORS", (50.0, 50.0))
+        sent_kw = call(record, export(10)).dated("reserve").reserve_up_kw
+    later = track(call(record, export(12))).isel(policy=0).sel(date=day(11))
+    np.testing.assert_allclose(later.held_up_kw[::4], sent_kw, atol=1e-6)
+    assert (later.held_up_kw > 1.5 * later.uncorrected_up_kw).any()
 
 
 def test_a_day_is_issued_once_whatever_comes_later(record, begun, tmp_path, capsys, blank_charts):

@@ -86,6 +86,12 @@ class _Morning:
         stamp = {"the command": "run", "the record": digest(self._issued)} | day.fingerprint()
         self._notes += self._fleet_notes()
         self._notes += self._skipped_notes()
+        if day.case.has_listeners and (day.case.rules.reissue_at or day.case.rules.reschedule_at):
+            self._notes.append(
+                "This reserve counts on new requests during the day, and the files hold only the "
+                "day-ahead ones. If you send no others, set dispatch.reissue_minutes = 1440 and "
+                "remove dispatch.reschedule_minutes."
+            )
 
         def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
             with progress(f"Walking {counted(len(going_on.new), 'measured day')}") as advance:

@@ -18,7 +18,7 @@ from sim.simulation.walk import PolicyDay, Walk
 from sim.studies.record.ledger import Entry
 
 _ISSUED = (
-    *("expected_kwh", "day_ahead_kw", "sampled_kw", "factor"),
+    *("expected_kwh", "day_ahead_kw", "sampled_kw", "reserve_kw"),
     *("request_kw", "shape_kw", "guide_share"),
 )
 
@@ -40,7 +40,7 @@ def issued_entry(run: xr.Dataset, walked: Walk) -> Entry:
         sent = (
             [plan.homes.request_kw, plan.shape_kw, plan.guide_share] if plan else [np.zeros(0)] * 3
         )
-        reserve = [own.sizing.reserve_kw(own.imbalance_kw), own.factor]
+        reserve = [own.sampled_kw, own.held_kw]
         heeded = case.policies[0].uses_requests
         day_ahead_kw = own.day_ahead_kw if heeded else own.draw_kw.mean(axis=0)
         values = [case.fleet.batteries.initial_kwh, day_ahead_kw, *reserve, *sent]
