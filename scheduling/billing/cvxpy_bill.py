@@ -13,6 +13,7 @@ from scheduling.billing.parametrised import Parametrised, Solution, Values
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
+from scheduling.billing.with_tariff import WithTariff
 from scheduling.errors import InputError
 from scheduling.periods import Periods
 
@@ -78,6 +79,7 @@ class CvxpyBill:
         balance = stored == after + self._given_kwh
         # Solvers stop on the objective's error, so a small weight would leave the powers loose.
         weight = policy.power_weight(periods.step_hours) if type(policy) is QuadraticBill else 0.01
+        weight *= max(policy.price, 1.0) if isinstance(policy, WithTariff) else 1.0
         self.problem = cp.Problem(cp.Minimize(self._cost / weight), [*limits, balance])
         self.parametrised = Parametrised(self.problem, [battery, stored], balance, self._given_kwh)
 

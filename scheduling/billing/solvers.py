@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 from typing import Literal
 
@@ -14,6 +15,7 @@ from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import Rates, SeparableBill
+from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
 from scheduling.native.lossy import batch as lossy
 from scheduling.native.quadratic import batch as quadratic
@@ -48,21 +50,27 @@ class Solver(ABC):
         self._dead_band_kw = rates.throughput / (2 * rates.off_guide) if rates.off_guide else 0.0
         # Curtailment is convex only under a bill that never falls as the draw rises.
         self._weighs_curtailment = is_separable and not self._follows_guide
+        self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
+        self._slack_kw = _slack_kw(policy, periods, rates)
 
     def solve(self, problem: HomeProblem, decision: Decision) -> None:
         """Write the best plan into `decision`."""
         began = perf_counter()
         now, firm_until = problem.now, problem.firm_until or 0
         # Looking further, a home would leave its guide for shortfalls that a new one removes.
-        stops = self._follows_guide and firm_until > now
+        # Under a tariff it must, since stored energy is worth what it will save later.
+        stops = not self._looks_to_midnight and firm_until > now
         decision.end = firm_until if stops else len(problem.demand_kw)
-        if problem.spills:
+        if problem.spills and self._slack_kw == np.inf:
+            decision.demand_kw[:] = problem.demand_kw
+        elif problem.spills:
+            aim_kw = self._aim_kw(problem)
             spill(
                 problem.physics,
                 now,
                 decision.end,
                 problem.readings.stored_kwh,
-                self._aim_kw(problem),
+                aim_kw - self._slack_kw if self._slack_kw else aim_kw,
                 self._dead_band_kw,
                 problem.least_draw_kw,
                 problem.demand_kw,
@@ -75,12 +83,19 @@ class Solver(ABC):
         self.effort.seconds += perf_counter() - began
 
     def charge(self, problem: HomeProblem) -> Floats:
-        """The bill for each of the problem's days, once its readings are complete."""
-        home = _as_arrays(problem, self._clock_hours)
-        if isinstance(self.policy, QuadraticBill | SeparableBill):
-            return self.policy.charge(home)
-        statement = self.cvxpy_bill(lossy=False, curtails=False)
-        return np.array([statement.charge(problem, day) for day in range(problem.days)])
+        """The bill for each of the problem's days, once its readings are complete.
+
+        Where a tariff is added to a request bill, this is the request bill alone, in its own unit.
+        """
+        if isinstance(bill := request_bill(self.policy), QuadraticBill | SeparableBill):
+            return bill.charge(_as_arrays(problem, self._clock_hours))
+        return np.array([self._charged.charge(problem, day) for day in range(problem.days)])
+
+    @cached_property
+    def _charged(self) -> CvxpyBill:
+        if isinstance(self.policy, WithTariff):
+            return CvxpyBill(self.policy.request_bill, self.periods, self._clock_hours)
+        return self.cvxpy_bill(lossy=False, curtails=False)
 
     def cvxpy_bill(self, lossy: bool, curtails: bool) -> CvxpyBill:
         if (lossy, curtails) not in self._cvxpy_bills:
@@ -226,6 +241,17 @@ def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours:
     if name == "native" and isinstance(policy, SeparableBill):
         return SeparableSolver(policy, periods, clock_hours)
     return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
+
+
+def _slack_kw(policy: Policy, periods: Periods, rates: Rates) -> float:
+    """How far below its aim a home exports before curtailing saves it more than the feed-in.
+
+    A request bill that is not separable is taken to charge a period's miss as F1 does.
+    """
+    if not isinstance(policy, WithTariff):
+        return 0.0
+    per_hour = rates.off_guide or policy.price / (periods.nominal_steps * periods.step_hours)
+    return policy.tariff.feed_in_price / (2 * per_hour) if per_hour else np.inf
 
 
 def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:

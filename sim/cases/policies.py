@@ -7,6 +7,7 @@ from scheduling.billing.guide_and_wear import GuideAndWear
 from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
+from scheduling.billing.with_tariff import with_tariff
 from scheduling.errors import InputError
 from sim.scenario.money_sections import TariffSettings
 from sim.scenario.names import BUILT_IN_POLICIES, SCRIPT_POLICY, suggest
@@ -29,7 +30,7 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
         time_of_use(tariff),
         Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
     ]
-    return {policy.name: policy for policy in policies}
+    return {policy.name: _priced(policy, tariff) for policy in policies}
 
 
 def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
@@ -39,11 +40,16 @@ def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
         if isinstance(entry, str) and entry in built_in:
             policy = built_in[entry]
         else:
-            policy = _checked(_from_file(entry) if isinstance(entry, str) else entry)
+            own = _checked(_from_file(entry) if isinstance(entry, str) else entry)
+            policy = _priced(own, scenario.tariff)
         if policy.name in policies:
             raise InputError(f'simulation.policies names "{policy.name}" twice. Keep one.')
         policies[policy.name] = policy
     return tuple(policies.values())
+
+
+def _priced(policy: Policy, tariff: TariffSettings) -> Policy:
+    return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)
 
 
 def _checked(policy: Policy) -> Policy:

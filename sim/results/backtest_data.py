@@ -3,6 +3,7 @@
 import bisect
 import datetime
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scheduling.calibration import corrected_reserve_kw
 from scheduling.sizing import SIGNS, corrections
 from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
+from sim.simulation.payments import PAID
 from sim.simulation.walk import Walk, levels_beside
 
 SIDES = ("up", "down")
@@ -99,7 +101,18 @@ def backtest_dataset(
         "step": np.arange(steps),
         "level": levels,
     }
-    return labelled(variables, coords, attrs)
+    data = labelled(variables, coords, attrs)
+    return data.assign(_paid(casebook, walk, data["scored"])) if casebook.scenario.prices else data
+
+
+def _paid(casebook: Casebook, walk: Walk, scored: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Each home's mean payments on the scored days. One that was there on none is left out."""
+    days = [[day.paid for day in compress(own, scored.to_numpy())] for own in walk.days.values()]
+    if not days[0] or any(paid is None for own in days for paid in own):
+        return {}
+    labels = {"home": np.array(casebook.homes, object), "part": np.array(PAID, object)}
+    paid = xr.DataArray(np.array(days), labels, ("policy", "date", "home", "part"))
+    return {"home_paid": paid.mean("date").dropna("home")}
 
 
 def _shifted_kw(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from scheduling.billing.with_tariff import request_bill
 from scheduling.prices import Prices
 from sim.cases.case import Case
 from sim.scenario.files import input_files
@@ -30,7 +31,9 @@ def fingerprint(case: Case) -> dict[str, str]:
         "the data": digest([*arrays, case.date, rules.fleet_margins, rules.home_margins]),
         "the prices": price_digest([rules.prices]),
         "the areas": digest(rules.areas),
-        "a policy's cost": digest(policy_digest(policy, rules) for policy in case.policies),
+        "a policy's cost": digest(
+            policy_digest(request_bill(policy), rules) for policy in case.policies
+        ),
         "the version of gridchorus": CODE_DIGEST,
     }
 

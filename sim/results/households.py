@@ -44,7 +44,11 @@ def household_summaries(
     """`costs` are the utility's, on the days that `home_paid` is the mean of."""
     if "home_paid" not in data:
         return {}
-    paid, households, usual = data["home_paid"], data.attrs["households"], SELF_CONSUMPTION.name
+    paid, households, usual = (
+        data["home_paid"],
+        int(data.attrs["households"]),
+        SELF_CONSUMPTION.name,
+    )
     totals, summaries = paid.sum("part"), {}
     receipts = (totals - paid.sel(part="wear")).mean("home")
     # Here the households bear the wear, so the utility does not.

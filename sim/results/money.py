@@ -64,7 +64,7 @@ def cost_summaries(
             **{part: float(own[known].mean()) for part, own in costs.items()},
             total=float(daily[known].mean()),
             total_ci=confidence(reserve.resampled_mean(daily[known]), known.sum()),
-            per_household=float(daily[known].mean()) / households,
+            per_household=float(daily[known].mean() / households),
             above_best=None,
             above_best_ci=[None, None],
         )

@@ -9,7 +9,9 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.planning.diagnosis import SHORTFALL_UNITS
 from sim.results import dated
+from sim.results.extra_tables import extra_tables
 from sim.results.header import settings
+from sim.results.households import bill_units
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.described import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
@@ -30,7 +32,7 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         tables["imbalance.csv"] = long_table(data[["imbalance_kw"]].round(3), ["policy", "day"])
         tables["reserve_by_time.csv"] = _reserve_by_time(data)
         tables["bills.csv"] = _bills(data)
-    return tables
+    return tables | extra_tables(data)
 
 
 def long_table(data: xr.Dataset, leading: list[str]) -> pd.DataFrame:
@@ -86,7 +88,9 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
         "curtailed_kwh": data["home_curtailed_kwh"],
         "lost_kwh": data["home_lost_kwh"],
     }
-    return xr.Dataset(columns).round(6).to_dataframe(["policy", "home"]).reset_index()
+    table = xr.Dataset(columns).round(6).to_dataframe(["policy", "home"]).reset_index()
+    units = [bill_units(data.sel(policy=name)) for name in data["policy"].to_numpy()]
+    return table.assign(bill_unit=np.where(table["bill"].isna(), "", np.concatenate(units)))
 
 
 def measured_figures(track: PolicyScores) -> dict[str, float | None]:

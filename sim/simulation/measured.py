@@ -17,6 +17,7 @@ from sim.cases.measured_charges import MeasuredCharge
 from sim.simulation.chunks import one_thread
 from sim.simulation.issued import Issued, by_home
 from sim.simulation.model import DayModel, plan_day
+from sim.simulation.payments import paid_by_home
 from sim.simulation.tally import Tally
 
 
@@ -59,6 +60,8 @@ class Lived:
     tally: Tally | None
     left: Charge | None = None
     """The charge at the day's end, with this day's error alone."""
+    paid: Floats | None = None
+    """What each home paid, (homes, PAID)."""
 
     def case(self, shared: Case) -> Case:
         """`shared` as it was known to this policy's dispatcher."""
@@ -124,7 +127,7 @@ def _live(case: Case, facts: Facts, issued: Issued | None, charge: Charge) -> Li
     ) as model:
         _run(model, case, facts.charges)
         tally.record_totals(0, model, fleet, rules)
-        premises = model.premises
+        premises, paid = model.premises, paid_by_home(model, rules)[..., 0]
     charge.stored_kwh, charge.expected_kwh = (premises.stored_kwh[:, -1, c].copy() for c in (0, -1))
     charge.date, battery_kw = case.date, premises.battery_kw[:, :, 0]
     series = {
@@ -140,6 +143,7 @@ def _live(case: Case, facts: Facts, issued: Issued | None, charge: Charge) -> Li
         series={name: own.sum(axis=0) for name, own in series.items()},
         tally=tally,
         left=replace(charge, error_kwh=own_error),
+        paid=paid,
     )
 
 

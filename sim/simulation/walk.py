@@ -55,6 +55,8 @@ class PolicyDay:
     """The reserve from the day's simulation, (sides, steps, levels)."""
     left: Charge | None = None
     """The charge at the day's end, with this day's error alone."""
+    paid: Floats | None = None
+    """What each home paid, (homes, PAID). This is for one household, and NaN if it was absent."""
 
 
 @dataclass
@@ -227,9 +229,11 @@ def _policy_day(case: Case, lived: Lived, sized: _Sized | None) -> PolicyDay:
     if lived.plan is not None:
         figures |= _plan_figures(case, lived.plan)
     if sized is None:
-        return PolicyDay(lived.reason, figures, series, None, lived.left)
+        return PolicyDay(lived.reason, figures, series, None, lived.left, lived.paid)
     figures |= {"spread_kw": sized.spread_kw, "solved_again": sized.solved_again}
-    return PolicyDay(lived.reason, figures, series | sized.series, sized.sampled_kw, lived.left)
+    return PolicyDay(
+        lived.reason, figures, series | sized.series, sized.sampled_kw, lived.left, lived.paid
+    )
 
 
 def _as_issued(day: PolicyDay, issued: Issued, case: Case) -> PolicyDay:

@@ -13,7 +13,6 @@ import sim
 from scheduling.commitment.model import Committer
 from scheduling.commitment.system import Commitment, Generator, Needs
 from sim.meters.generator_table import read_generators
-from sim.results.generators import commitment_table
 
 from helpers import small
 
@@ -114,7 +113,7 @@ def with_units(tmp_path, text=UNITS, **changes):
 
 def test_a_run_s_generators_serve_its_schedule_and_hold_its_reserve(tmp_path):
     result = sim.run(with_units(tmp_path), out=tmp_path / "out", workers=1)
-    table = commitment_table(result.data).query("policy == 'f1+f3'")
+    table = pd.read_csv(tmp_path / "out/commitment.csv").query("policy == 'f1+f3'")
     hourly = table.groupby("timestamp").sum(numeric_only=True)
     np.testing.assert_allclose(hourly.output_kw, result.data.generation_kw + 45, atol=1e-4)
     blocks = pd.read_csv(tmp_path / "out/reserve.csv").query("policy == 'f1+f3'")

@@ -89,6 +89,21 @@ def test_what_the_utility_and_the_households_gain_is_the_fall_in_total_cost(run)
     assert own["household"]["better_off_share"] == (gain > 0).mean()
 
 
+def test_households_bills_on_measured_days_follow_from_their_meters(backtest):
+    result, out = backtest
+    steps = pd.read_csv(out / "steps.csv").query("policy == 'f1+f3'")
+    bills = pd.read_csv(out / "household_bills.csv").query("policy == 'f1+f3'")
+    assert bills.wear.sum() == pytest.approx(0.07667 * 24 * steps.discharge_kw.mean(), rel=1e-4)
+    receipts = result.summary["policies"]["f1+f3"]["household"]["receipts"]
+    assert (bills.total - bills.wear).sum() == pytest.approx(receipts, rel=1e-4)
+
+    flat = {"tariff.peak_price": 0.25, "tariff.feed_in_price": 0.25}
+    again = sim.backtest(result.scenario.replace(flat), workers=1)
+    own = again.summary["policies"]["f1+f3"]["household"]
+    drawn_kwh = 24 * steps.draw_kw.mean()
+    assert 8 * (own["retail"] + own["feed_in"]) == pytest.approx(0.25 * drawn_kwh, rel=1e-4)
+
+
 def test_bills_in_unlike_units_share_no_table(run):
     tables = [table for section in run._page.sections for table in section.tables]
     bills = {

@@ -66,6 +66,7 @@ def scored_entry(day: Scored, levels: list[float]) -> Entry:
         arrays |= {f"{place}/series/{name}": value for name, value in own.series.items()}
         arrays |= {
             f"{place}/sampled_kw": own.sampled_kw,
+            f"{place}/paid": own.paid,
             f"{place}/stored_kwh": own.left.stored_kwh,
             f"{place}/expected_kwh": own.left.expected_kwh,
             f"{place}/error_kwh": own.left.error_kwh.get(day.forecast.date),
@@ -94,6 +95,7 @@ def scored_of(date: datetime.date, entry: Entry, levels: list[float]) -> Scored:
             under(f"{place}/series/"),
             sampled_kw,
             Charge(own["stored_kwh"], own["expected_kwh"], date, error_kwh),
+            own.get("paid"),
         )
 
     policies = {name: policy_day(place) for place, name in enumerate(about["policies"])}

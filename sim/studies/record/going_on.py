@@ -2,10 +2,12 @@
 
 import datetime
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, takewhile
 
 import numpy as np
+import pandas as pd
 
 from scheduling.arrays import Floats
 from sim.cases.casebook import Casebook
@@ -14,7 +16,7 @@ from sim.simulation.issued import by_home
 from sim.simulation.measured import Charge
 from sim.simulation.progress import Advance
 from sim.simulation.store import ChunkStore
-from sim.simulation.walk import Earlier, Walk, levels_beside, walk
+from sim.simulation.walk import Earlier, PolicyDay, Walk, levels_beside, walk
 from sim.simulation.workers import Workers
 from sim.studies.measured_days import measured_dates
 from sim.studies.record.entries import Scored, issued_of, scored_entry, scored_of
@@ -75,9 +77,19 @@ class GoingOn:
                 days.append(Scored(homes, forecast, {n: own[at] for n, own in part.days.items()}))
                 if at < measured:
                     ledger.put("scored", forecast.date, scored_entry(days[-1], self._levels))
-        by_policy = {name: [day.policies[name] for day in days] for name in part.days}
+        by_policy = {
+            name: [_of_homes(day, name, casebook.homes) for day in days] for name in part.days
+        }
         self.walked = Walk([day.forecast for day in days], by_policy, part.last)
         return self.walked
+
+
+def _of_homes(day: Scored, policy: str, homes: Homes) -> PolicyDay:
+    """The policy's day, with payments in a row for each of today's `homes`."""
+    own = day.policies[policy]
+    if own.paid is None or day.homes == homes:
+        return own
+    return replace(own, paid=pd.DataFrame(own.paid, day.homes).reindex(homes).to_numpy())
 
 
 def _advance(advance: Advance, share: float, done: float) -> None:
