@@ -169,16 +169,23 @@ class CvxpySolver(Solver):
 
 
 class QuadraticSolver(Solver):
-    """Quadratic bills, many days at a time."""
+    """Quadratic bills, alone or with a tariff, many days at a time."""
 
     methods = quadratic.COLD_METHODS
 
-    def __init__(self, policy: QuadraticBill, periods: Periods, clock_hours: Floats) -> None:
+    def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         super().__init__(policy, periods, clock_hours)
-        on_battery = policy.smoothed == "battery"
-        stiffness = periods.weights / periods.lengths**2 / policy.power_weight(periods.step_hours)
+        bill, hours = request_bill(policy), periods.step_hours
+        assert isinstance(bill, QuadraticBill)
+        on_battery, weight = bill.smoothed == "battery", bill.power_weight(hours)
+        stiffness = periods.weights / periods.lengths**2 / weight
+        self._premium, self._retail = np.zeros(0), (0.0, 0.0, 0.0)
+        if isinstance(policy, WithTariff):
+            rates, scale = policy.tariff.rates(clock_hours), hours / (2 * weight * policy.price)
+            self._premium = np.full(periods.steps, scale * rates.premium)
+            self._retail = (scale * rates.feed_in, 2 * scale * rates.effort, scale * rates.refill)
         self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
-        self._guided = policy.smoothed == "off_guide"
+        self._guided = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
 
     def _minimise(
@@ -198,8 +205,13 @@ class QuadraticSolver(Solver):
             decision.warm,
         )
         methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.warm
-        native = lossy if decision.lossy else quadratic
-        if failed := native.solve_days(fields, days, methods, self._memory):
+        if decision.lossy or len(self._premium):
+            methods = quadratic.INTERIOR_POINT if len(self._premium) else methods
+            retail = (self._premium[problem.now :], *self._retail)
+            failed = lossy.solve_days(fields, days, methods, self._memory, retail)
+        else:
+            failed = quadratic.solve_days(fields, days, methods, self._memory)
+        if failed:
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
         return failed
 
@@ -236,10 +248,10 @@ class SeparableSolver(Solver):
 
 def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
     """The solver called `name`. Under "native", bills that no kernel knows go to Clarabel."""
-    if name == "native" and type(policy) is QuadraticBill:
-        return QuadraticSolver(policy, periods, clock_hours)
     if name == "native" and isinstance(policy, SeparableBill):
         return SeparableSolver(policy, periods, clock_hours)
+    if name == "native" and type(request_bill(policy)) is QuadraticBill:
+        return QuadraticSolver(policy, periods, clock_hours)
     return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
 
 

@@ -35,7 +35,7 @@ class _SeparableWithTariff(SeparableBill, WithTariff):
 
 
 def with_tariff(policy: Policy, tariff: Tariff, price: float | None) -> Policy:
-    """The sum prices each step by itself, and so is solved natively, if both of its parts do."""
+    """A policy that hears no requests, or one without a price, stays as it is."""
     if price is None or not policy.uses_requests:
         return policy
     separable = isinstance(policy, SeparableBill) or not price

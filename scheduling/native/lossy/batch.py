@@ -27,10 +27,12 @@ from scheduling.native.lanes import (
 from scheduling.native.lossy import active_set, interior_point
 from scheduling.native.lossy.programme import (
     COLUMNS,
+    DEMAND,
     LEAST_POWER,
     MULTIPLIER,
     POWER,
     LossyProgramme,
+    Retail,
     follow,
 )
 from scheduling.native.quadratic import qp
@@ -66,7 +68,8 @@ def _load(
     if not warm:
         ignore_limits(day.cost, factor, it)
     for t in range(len(rows)):
-        least = gather(bills.least_draw_kw, now + t, days) - gather(bills.demand_kw, now + t, days)
+        rows[t, DEMAND] = gather(bills.demand_kw, now + t, days)
+        least = gather(bills.least_draw_kw, now + t, days) - rows[t, DEMAND]
         rows[t, LEAST_POWER] = larger(least, -day.battery.inverter)
         if warm:
             rows[t, POWER] = gather(bills.planned_kw, now + t, days)
@@ -114,7 +117,7 @@ def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
 
 
 @inner
-def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
+def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats, retail: Retail) -> int:
     cost, it, factor = lay_out(bills, memory)
     factorise_cost(cost, it, factor)
     steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
@@ -129,7 +132,8 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
             start = gather(bills.stored_kwh, bills.now, days) / bills.step_hours
-            day = LossyProgramme(cost, battery, start, rows)
+            at_midnight = gather(bills.stored_kwh, 0, days) / bills.step_hours
+            day = LossyProgramme(cost, battery, start, rows, retail, at_midnight)
             solved = bits(_attempt(method, bills, days, day, it, factor))
             left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
@@ -137,10 +141,16 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
 
 
 def _compile(key: str) -> Callable[..., int]:
-    def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
-        """As `quadratic.batch.solve_days`."""
+    def solve_days(
+        fields: tuple[Any, ...],
+        pending: Ints,
+        methods: int,
+        memory: Floats,
+        retail: tuple[Any, ...],
+    ) -> int:
+        """As `quadratic.batch.solve_days`, with the fields of a `Retail`."""
         _ = key
-        return _solve_days(Bills(*fields), pending, methods, memory)
+        return _solve_days(Bills(*fields), pending, methods, memory, Retail(*retail))
 
     return kernel(solve_days)
 

@@ -3,7 +3,7 @@
 Limits have slacks and multipliers as in `quadratic.interior_point`. The kink of the losses at
 zero power is rounded in proportion to the gap. The sign of each power is a variable of its own
 between −1 and 1, with sign × sqrt(power² + rounding²) = power, which keeps Newton's method from
-jumping across the kink and back.
+jumping across the kink and back. The two kinks of a tariff are treated alike.
 """
 
 from scheduling.jit import uncounted
@@ -25,8 +25,10 @@ from scheduling.native.lossy.programme import (
     CHARGE_MOVE,
     CHARGE_WEIGHT,
     CREDIT,
+    DEMAND,
     FORCE,
     GAIN,
+    IMPORTING,
     LEAST_POWER,
     MARGINAL,
     MULTIPLIER,
@@ -34,6 +36,7 @@ from scheduling.native.lossy.programme import (
     POWER,
     POWER_MOVE,
     POWER_WEIGHT,
+    REFILLING,
     VALUE,
     LossyProgramme,
     appraise,
@@ -53,7 +56,21 @@ _LEAST_GAP = 1e-5 * COMPLEMENTARITY
 @uncounted
 def _scale(day: LossyProgramme) -> float:
     """The size of marginal costs, and the gap at the start."""
-    return 1.0 + day.cost.stiffness[-1]
+    return 1.0 + day.cost.stiffness[-1] + day.retail.refill
+
+
+@uncounted
+def _kink(price: float, excess: Lanes, sign: Lanes, rounding: Lanes) -> tuple[Lanes, Lanes]:
+    """The slope and the curvature of price × max(excess, 0), rounded."""
+    size = root(excess * excess + rounding * rounding)
+    return 0.5 * price * (1.0 + excess / size), 0.5 * price * (1.0 - sign * excess / size) / size
+
+
+@uncounted
+def _next_sign(excess: Lanes, sign: Lanes, move: Lanes, length: Lanes, rounding: Lanes) -> Lanes:
+    size = root(excess * excess + rounding * rounding)
+    sign += length * ((excess + (1.0 - sign * excess / size) * move) / size - sign)
+    return smaller(larger(sign, -1.0), 1.0)
 
 
 @uncounted
@@ -82,6 +99,14 @@ def _pose(day: LossyProgramme, aim: Lanes) -> None:
             else:
                 on_power += (5 - 2 * j) * (dual + move)
                 power_weight += dual * inverse
+        if len(day.retail.premium):
+            draw = rows[t, DEMAND] + rows[t, POWER]
+            slope, bend = _kink(day.retail.premium[t], draw, rows[t, IMPORTING], rounding)
+            on_power, power_weight = on_power - slope, power_weight + bend + day.retail.curvature
+            if t == len(rows) - 1:
+                lack = day.first - rows[t, CHARGE]
+                slope, bend = _kink(day.retail.refill, lack, rows[t, REFILLING], rounding)
+                on_charge, charge_weight = on_charge + slope, charge_weight + bend
         due = battery.kept * due + on_charge
         power, sign, value = rows[t, POWER], rows[t, _SIGN], rows[t, VALUE]
         size, toll = root(power * power + rounding * rounding), half_loss * larger(value, 0.0)
@@ -118,11 +143,17 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
             rows[t, _DUAL + j] += where(frozen, 0.0, length * rows[t, _DUAL_MOVE + j])
             total += rows[t, _SLACK + j] * rows[t, _DUAL + j]
         power, sign, move = rows[t, POWER], rows[t, _SIGN], rows[t, POWER_MOVE]
-        size = root(power * power + rounding * rounding)
-        sign += length * ((power + (1.0 - sign * power / size) * move) / size - sign)
-        rows[t, _SIGN] = smaller(larger(sign, -1.0), 1.0)
+        rows[t, _SIGN] = _next_sign(power, sign, move, length, rounding)
+        if len(day.retail.premium):
+            draw = rows[t, DEMAND] + power
+            rows[t, IMPORTING] = _next_sign(draw, rows[t, IMPORTING], move, length, rounding)
         rows[t, POWER] = where(frozen, power, power + length * move)
         rows[t, MULTIPLIER] = rows[t, _DUAL] - rows[t, _DUAL + 1]
+    if len(day.retail.premium):
+        t = len(rows) - 1
+        lack, sign = day.first - rows[t, CHARGE], rows[t, REFILLING]
+        moved = _next_sign(lack, sign, 0.0 - rows[t, CHARGE_MOVE], length, rounding)
+        rows[t, REFILLING] = where(frozen, sign, moved)
     return length, total / (SIDES * len(rows))
 
 
@@ -137,6 +168,7 @@ def minimise(day: LossyProgramme) -> Mask:
             rows[t, _SLACK + j] = slack = larger(magnitude(room[j]), 1.0)
             rows[t, _DUAL + j] = _scale(day) / slack
         rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], spread(0.0)
+        rows[t, IMPORTING] = rows[t, REFILLING] = spread(0.0)
     appraise(day)
     gap, length = spread(_scale(day)), spread(0.5)
     solved = gap < 0.0

@@ -7,10 +7,14 @@ The cost is that of `quadratic.qp`, in the powers p. The charge, in kW × steps,
 Each limit on the charge has a multiplier, and these add up to the value of stored energy in the
 steps before. A plan is optimal if each step's marginal cost meets what `battery.worth` makes of
 that value. Where no value is negative, that is the least bill, as the problem is then convex.
+
+A retail tariff adds a kink where the draw turns from export to import, and one where the day ends
+with the charge that it began with. Only the interior-point method knows those.
 """
 
 from typing import NamedTuple
 
+from scheduling.arrays import Floats
 from scheduling.jit import uncounted
 from scheduling.native.battery import Battery, gain, worth
 from scheduling.native.lanes import (
@@ -30,8 +34,19 @@ LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
 """A step's row. The multiplier is positive at the floor, and negative at the capacity."""
 FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
 """The row goes on with the terms and the results of `newton.solve`."""
-FEEDBACK, OWN, COLUMNS = 13, 16, 29
-"""Three columns for `newton.solve`, and from OWN on those of the method at work."""
+FEEDBACK, OWN, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32
+"""Three columns for `newton.solve`, and from OWN on those of the method at work. Under a
+tariff, the last two are signs from −1 to 1: of the draw, and of the charge that midnight lacks."""
+
+
+class Retail(NamedTuple):
+    """`Rates` in the programme's own units. Without a tariff, `premium` is empty."""
+
+    premium: Floats
+    """From now on."""
+    feed_in: float
+    curvature: float
+    refill: float
 
 
 class LossyProgramme(NamedTuple):
@@ -41,6 +56,9 @@ class LossyProgramme(NamedTuple):
     battery: Battery
     start: Lanes
     rows: LaneArray
+    retail: Retail
+    first: Lanes
+    """The charge that the day began with."""
 
 
 @uncounted
@@ -57,10 +75,19 @@ def follow(day: LossyProgramme) -> Lanes:
 
 
 @uncounted
+def refill_value(day: LossyProgramme) -> Lanes:
+    """What the tariff adds to the value of the last charge."""
+    if not len(day.retail.premium):
+        return spread(0.0)
+    return 0.5 * day.retail.refill * (1.0 + day.rows[len(day.rows) - 1, REFILLING])
+
+
+@uncounted
 def appraise(day: LossyProgramme) -> None:
-    """Fill in each step's marginal cost, and the value of its closing charge."""
-    cost, rows = day.cost, day.rows
-    later_change = value = zero = spread(0.0)
+    """Fill in each step's marginal cost but for the premium, and the value of its last charge."""
+    cost, rows, retail = day.cost, day.rows, day.retail
+    later_change = zero = spread(0.0)
+    value = refill_value(day) / day.battery.kept
     for k in range(len(cost.ends) - 1, -1, -1):
         first, drawn = cost.ends[k - 1] if k else 0, zero
         for t in range(first, cost.ends[k]):
@@ -70,6 +97,8 @@ def appraise(day: LossyProgramme) -> None:
             change = rows[t, POWER] + cost.jump[t]
             change = change - rows[t - 1, POWER] if t else cost.first_link * change
             rows[t, MARGINAL], later_change = change - later_change + pull, change
+            if len(retail.premium):
+                rows[t, MARGINAL] += retail.feed_in + retail.curvature * rows[t, POWER]
             rows[t, VALUE] = value = day.battery.kept * value + rows[t, MULTIPLIER]
 
 
@@ -88,10 +117,18 @@ def is_optimal(day: LossyProgramme) -> Mask:
         charging, discharging = worth(battery, rows[t, VALUE])
         freed = power - rows[t, MARGINAL]
         moved = smaller(larger(freed + charging, 0.0), freed + discharging)
+        if len(day.retail.premium):
+            dearer = freed - day.retail.premium[t]
+            dearer = smaller(larger(dearer + charging, 0.0), dearer + discharging)
+            moved = larger(smaller(moved, 0.0 - rows[t, DEMAND]), dearer)
         moved = smaller(larger(moved, rows[t, LEAST_POWER]), battery.inverter)
         residual = larger(residual, magnitude(moved - power))
         scale = larger(scale, magnitude(rows[t, MARGINAL]))
         total += magnitude(freed + charging)  # `larger` may drop a NaN; a sum keeps it.
+    if len(day.retail.premium):
+        value, gained = refill_value(day), rows[len(rows) - 1, CHARGE] - day.first
+        product = larger(product, value * (gained - FEASIBILITY))
+        product = larger(product, (value - day.retail.refill) * (gained + FEASIBILITY))
     return (
         (excess < FEASIBILITY)
         & (product < COMPLEMENTARITY)
