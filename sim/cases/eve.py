@@ -99,7 +99,7 @@ class Eve:
         if self.warning or not self.dates:
             return [self.warning] if self.warning else []
         hours = self._hours_unread()
-        end = f"{hours:.3g} hours before gate closure" if hours else "gate closure"
+        end = f"{hours:.3g} hour{'s' * (hours != 1)} before " * bool(hours) + "gate closure"
         return [f"The charge at midnight is foreseen from the readings up to {end}."]
 
     def unlamented(self, meters: MeterData) -> MeterData:

@@ -26,6 +26,7 @@ from sim.scenario.data_section import DataSettings
 from sim.scenario.varying import DatedFile
 from sim.text.wording import listed, printable, quoted, shown
 
+_NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _FORM_KEY = re.compile(r"data\.(timezone|interval_label|date_order|decimal_mark)")
 
 
@@ -76,14 +77,23 @@ def read_series(
 def read_every_series(
     given: DatedFile, key: str, homes: Zone | None, notes: list[str]
 ) -> list[DatedSeries]:
-    """A series for each column beside the times, or for the one that `given` names."""
+    """A series for each column of numbers, or for the one that `given` names."""
     with _naming(key):
         table = _table(Path(given.file), notes)
         context = roles.Context(table, Vendor(), _Journal(DataSettings()))
         named = _named_columns(table, roles.time_columns(context))
+        numeric = [
+            name for at, name in named.items() if any(map(_NUMBER.match, table.distinct(at)[0]))
+        ]
+        if numeric and not given.column:
+            others = (quoted(name) for name in named.values() if name not in numeric)
+            notes += [
+                f"{key}: did not use the column {name}, which has no numbers." for name in others
+            ]
+        columns = [given.column] if given.column or not named else numeric or [*named.values()]
         return [
             _series(table, given.model_copy(update={"column": column}), key, len, homes, notes)
-            for column in ([given.column] if given.column or not named else named.values())
+            for column in columns
         ]
 
 

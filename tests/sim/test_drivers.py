@@ -120,12 +120,13 @@ def test_drivers_in_utc_at_another_step_give_the_same_plan_over_a_clock_change(t
         np.testing.assert_allclose(one.demand_kw, other.demand_kw, atol=1e-9)
 
 
-def test_a_measured_day_with_no_drivers_is_left_out_and_named(tmp_path):
+def test_a_day_or_a_column_with_no_numbers_is_left_out_and_named(tmp_path):
     sun, demand_kw = weather()
-    scenario = scenario_with(tmp_path, sun, edit=lambda table: table.drop(60 * 24 + 5))
+    scenario = scenario_with(tmp_path, sun, edit=lambda t: t.drop(60 * 24 + 5).assign(sky="clear"))
     result = sim.plan(scenario, data=net_meters(demand_kw))
     assert "2024-04-30" not in result.data.attrs["history"]
     assert "does not cover whole: 2024-04-30." in " ".join(result.summary["caveats"])
+    assert 'did not use the column "sky"' in " ".join(result.summary["caveats"])
 
 
 @pytest.mark.parametrize(
@@ -134,8 +135,11 @@ def test_a_measured_day_with_no_drivers_is_left_out_and_named(tmp_path):
         (lambda t: t[: DAYS * 24 + 20], "forecast.drivers has no whole day for 2024-05-10"),
         (lambda t: t[-72:], "only 0 whole days .* in forecast.drivers"),
         (lambda t: t.assign(timestamp=t.timestamp + pd.Timedelta(days=999)), "only 0 whole days"),
-        (lambda t: t.assign(sky="clear"), 'forecast.drivers: .*"clear" in column "sky"'),
-        (lambda t: t.assign(wind=np.nan), 'column "wind" is empty'),
+        (
+            lambda t: t.assign(sun=t.sun.astype(object).where(t.index != 9, "dull")),
+            'line 11: "dull" in column',
+        ),
+        (lambda t: t.assign(sun=np.nan), 'forecast.drivers: .*"sun"'),
         (lambda t: t[["timestamp"]], "forecast.drivers: "),
         (lambda t: pd.concat([t, t[:1].assign(sun=9)]), "another value for the time of line 2"),
         (lambda t: t.assign(timestamp=t.timestamp.dt.tz_localize("UTC")), "Set data.timezone"),
