@@ -220,12 +220,15 @@ def test_a_measured_charge_is_kept_until_its_day_is_scored(record, tmp_path):
         ({"dispatch.reschedule_minutes": 240}, None, "minutes is 240, and was not set"),
         ({"simulation.policies": ["f1+f2"]}, None, "simulation.policies is"),
         ({"reserve.sizing": "sampled"}, None, 'Set reserve.sizing = "calibrated"'),
+        ({"data.day": "2042-03-12"}, None, "too long ago to issue 2042-03-12"),
         ({"data.step_minutes": 30}, None, "Set data.step_minutes = 60"),
         ({"data.timezone": "+01:00"}, None, "times in no time zone, and these data are in UTC"),
         ({}, export(10).rename(columns={"net_kw": "load_kw"}).assign(pv_kw=0.0), "net meters"),
     ],
 )
-def test_another_scenario_is_refused_with_what_differs(record, changes, data, message):
+def test_a_call_that_does_not_fit_the_record_is_refused_with_what_differs(
+    record, changes, data, message
+):
     before = rows(record)
     with pytest.raises(sim.InputError, match=message):
         call(record, export(10) if data is None else data, SCENARIO.replace(changes))

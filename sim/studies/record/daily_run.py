@@ -31,6 +31,8 @@ from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
 from sim.text.wording import counted, listed_days, listed_homes
 
+_MOST_DAYS_AHEAD = 31
+
 
 def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at: Path) -> Result:
     scenario = checked(scenario, data)
@@ -72,6 +74,12 @@ class _Morning:
                 f"A record needs a measured day after the {casebook.scenario.data.history_days} "
                 f"history days, and the data have none before {casebook.date}. Add earlier data, "
                 "or lower data.history_days."
+            )
+        # A record never goes back, so one mistyped year would end it.
+        if (casebook.date - (last := casebook.calendar.dates[-1])).days > _MOST_DAYS_AHEAD:
+            raise InputError(
+                f"The last whole day of readings is {last}, too long ago to issue {casebook.date}. "
+                "Export newer readings, and check data.day and the latest timestamps in the data."
             )
         self._notes = [*self._take_in()]
 
