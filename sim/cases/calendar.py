@@ -31,7 +31,7 @@ class Calendar:
 
     def utc_offset_minutes(self, date: datetime.date) -> Floats:
         """How far the wall clock is ahead of UTC in each step. NaN if the zone is not known."""
-        if self._meters.starts.tz is None:
+        if self._meters.starts.tz is None or self._meters.zone_guessed:
             return np.full(self.day(date).steps, np.nan)
         starts = self.starts(date)
         return np.asarray((starts.tz_localize(None) - starts.tz_convert(None)).total_seconds() / 60)

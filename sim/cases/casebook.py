@@ -90,7 +90,8 @@ class Casebook:
         notes += self._fit_history(meters)
         self.prices = PriceBook(scenario, self.calendar, meters.starts.tz)
         self.eve = Eve(self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices)
-        self._meters, self._timezone = meters, zone_name(meters.starts) or ""
+        self._meters = meters
+        self._timezone = "" if meters.zone_guessed else zone_name(meters.starts) or ""
         self._new_charges = measured_charges(self._homes, self.calendar, meters.starts.tz)
         self.charges = merged(known_charges or {}, self._new_charges)
         self._notes = notes + self.prices.notes
@@ -234,8 +235,17 @@ class Casebook:
 
 def casebook_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Casebook:
     scenario = checked(scenario, data)
-    early_gate = scenario.dispatch.gate_closure_hours > 0
-    return Casebook(scenario, load_meters(scenario.data, data, uncut=early_gate))
+    return Casebook(scenario, meters_for(scenario, data))
+
+
+def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
+    return load_meters(scenario.data, data, *meter_needs(scenario))
+
+
+def meter_needs(scenario: Scenario) -> tuple[bool, bool]:
+    """Whether parts of days are wanted, and whether the zone's offset from UTC does not matter."""
+    dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table
+    return scenario.dispatch.gate_closure_hours > 0, not dated
 
 
 def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:

@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 import mesa
 
 from scheduling.errors import GridchorusError
-from sim.cases.casebook import Casebook
+from sim.cases.casebook import Casebook, meters_for
 from sim.meters.meter_data import MeterData
-from sim.meters.sources import load_meters
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
 from sim.simulation.model import DayModel, plan_day, release
@@ -28,7 +27,7 @@ class LiveDay(mesa.Model):
     @classmethod
     def configure(cls, scenario: Scenario) -> None:
         """Load the data once, for all the days to come. Bad input is raised here."""
-        cls.meters = load_meters(scenario.data)
+        cls.meters = meters_for(scenario, None)
         casebook = Casebook(scenario, cls.meters)
         casebook.case()
         own = zip(casebook.policies, scenario.simulation.policies, strict=True)

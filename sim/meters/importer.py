@@ -41,10 +41,14 @@ class Imported:
 
 
 def import_files(
-    sources: Sequence[str], settings: DataSettings, command: str = "", uncut: bool = False
+    sources: Sequence[str],
+    settings: DataSettings,
+    command: str = "",
+    uncut: bool = False,
+    may_guess_zone: bool = False,
 ) -> Imported:
     """Read files, folders and globs in any known layout. A question repeats `command`."""
-    journal = _open_journal(settings)
+    journal = _open_journal(settings, may_guess_zone)
     paths = find_paths(sources, journal.notes)
     files = [file for path in paths for file in files_in(path, journal.notes, settings.encoding)]
     others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
@@ -54,9 +58,11 @@ def import_files(
     return _assemble(*timed, label, journal, uncut)
 
 
-def import_frame(frame: pd.DataFrame, settings: DataSettings, uncut: bool = False) -> Imported:
+def import_frame(
+    frame: pd.DataFrame, settings: DataSettings, uncut: bool = False, may_guess_zone: bool = False
+) -> Imported:
     """Read a DataFrame as if it were a file. It is left unchanged."""
-    journal = _open_journal(settings)
+    journal = _open_journal(settings, may_guess_zone)
     with journal.asking():
         timed = _in_time(
             read_table(frame_table(frame), Origin("home"), journal), "The DataFrame", journal
@@ -64,10 +70,10 @@ def import_frame(frame: pd.DataFrame, settings: DataSettings, uncut: bool = Fals
     return _assemble(*timed, "a DataFrame", journal, uncut)
 
 
-def _open_journal(settings: DataSettings) -> Journal:
+def _open_journal(settings: DataSettings, may_guess_zone: bool) -> Journal:
     if settings.step_minutes:
         check_step(settings.step_minutes)
-    return Journal(settings)
+    return Journal(settings, may_guess_zone)
 
 
 def _in_time(
@@ -120,6 +126,7 @@ def _assemble(
         starts = local_times(sheet.calendar.start_s, zone)
         whole = MeterData(tuple(as_read.homes), starts, step_minutes, *power_kw, label)
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
+    meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
     return Imported(
         replace(meters, notes=tuple(dict.fromkeys(all_notes))), journal.facts, repair.gaps

@@ -24,6 +24,9 @@ class Journal:
     """Hands out the user's settings, and collects facts and notes from every file."""
 
     settings: DataSettings
+    may_guess_zone: bool = False
+    """Whether only the times of day matter, which all zones that fit the file agree on."""
+    zone_guessed: bool = False
     notes: list[str] = field(default_factory=list)
     facts: dict[str, list[str]] = field(default_factory=dict)
     """For a topic such as "Unit", each different finding."""

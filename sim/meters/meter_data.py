@@ -34,6 +34,8 @@ class MeterData:
     uncut: "MeterData | None" = None
     """If it was asked for and anything was left out: the homes and days as they were read, with
     NaN where there is no reading."""
+    zone_guessed: bool = False
+    """Whether the zone only stands for its clock changes, and its offsets may be wrong."""
 
     def of(self, homes: tuple[str, ...]) -> "MeterData":
         """Some of the homes."""

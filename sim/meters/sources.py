@@ -23,7 +23,10 @@ _OWN_KEYS = {
 
 
 def load_meters(
-    settings: DataSettings, frame: pd.DataFrame | None = None, uncut: bool = False
+    settings: DataSettings,
+    frame: pd.DataFrame | None = None,
+    uncut: bool = False,
+    may_guess_zone: bool = False,
 ) -> MeterData:
     """All whole days of the source, or of `frame` in its place, at `data.step_minutes`."""
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
@@ -37,9 +40,9 @@ def load_meters(
         meters = fontana_meters(settings.include_faulty)
         return resample(meters, settings.step_minutes or meters.step_minutes)
     if frame is None:
-        meters = import_files([settings.source], settings, uncut=uncut).meters
+        meters = import_files([settings.source], settings, "", uncut, may_guess_zone).meters
     else:
-        meters = import_frame(frame, settings, uncut).meters
+        meters = import_frame(frame, settings, uncut, may_guess_zone).meters
     if meters.pv_kw is None and settings.pv_scale != 1:
         raise InputError(
             f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "

@@ -9,6 +9,7 @@ from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import SeparableBill
 from scheduling.billing.tariffs import Habit
+from scheduling.billing.with_tariff import request_bill
 from scheduling.planning.plan import Plan
 from sim.cases.case import Case
 from sim.simulation.chunks import Chunk, simulate, split
@@ -82,6 +83,6 @@ def rough_seconds(case: Case) -> float:
 
 def _step_seconds(policy: Policy, native: bool) -> float:
     """One step of one home's plan."""
-    if isinstance(policy, Habit) or (native and isinstance(policy, QuadraticBill)):
+    if isinstance(policy, Habit) or (native and isinstance(request_bill(policy), QuadraticBill)):
         return 1.5e-7
     return 4e-7 if native and isinstance(policy, SeparableBill) else 2e-4

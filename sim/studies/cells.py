@@ -7,16 +7,14 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.cases.casebook import Casebook
+from sim.cases.casebook import Casebook, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
-from sim.meters.sources import load_meters
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
 from sim.results.backtest import summarise as backtest_summary
 from sim.results.fingerprint import digest
 from sim.results.summary import summarise_with_spreads
 from sim.results.variants import Row
-from sim.scenario.data_section import DataSettings
 from sim.scenario.money_sections import GeneratorSettings
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance
@@ -31,7 +29,7 @@ class Cells:
     base: Scenario
     frame: pd.DataFrame | None
     workers: Workers
-    _loaded: tuple[DataSettings, MeterData] | None = field(default=None, repr=False)
+    _loaded: tuple[object, MeterData] | None = field(default=None, repr=False)
 
     def casebook(self, changes: Mapping[str, Any]) -> Casebook:
         scenario = self.base.replace(changes)
@@ -39,8 +37,9 @@ class Cells:
             scenario = scenario.replace(
                 {f"generators.{key}": own for key, own in GeneratorSettings()}
             )
-        if self._loaded is None or self._loaded[0] != scenario.data:
-            self._loaded = scenario.data, load_meters(scenario.data, self.frame)
+        needs = (scenario.data, meter_needs(scenario))
+        if self._loaded is None or self._loaded[0] != needs:
+            self._loaded = needs, meters_for(scenario, self.frame)
         return Casebook(scenario, self._loaded[1])
 
     def run(self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance) -> list[Row]:

@@ -7,6 +7,7 @@ import json
 import runpy
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -86,3 +87,15 @@ def test_a_script_with_every_released_name_and_flag_runs_unchanged(tmp_path, mon
             assert set(names) <= set(offered[kind][what]), (kind, what)
             if what.endswith(".csv"):
                 assert [name for name in offered[kind][what] if name in names] == names
+
+
+def test_local_times_that_fit_several_zones_still_run_and_get_no_wrong_offset(tmp_path):
+    times = pd.date_range("2023-10-30", "2023-11-08", freq="h", tz="America/Los_Angeles")[:-1]
+    net_kw = 1 + (times.hour + times.day) / 50
+    frame = pd.DataFrame({"timestamp": times.tz_localize(None), "home": "a", "net_kw": net_kw})
+    guessed = sim.plan(data=frame, out=tmp_path)
+    named = sim.plan(sim.Scenario(data={"timezone": "America/Los_Angeles"}), data=frame)
+    assert guessed.data.generation_kw.equals(named.data.generation_kw)
+    assert pd.read_csv(tmp_path / "generation.csv").timestamp[0] == "2023-11-08T00:00:00"
+    with pytest.raises(sim.InputError, match=r"Set data\.timezone"):
+        sim.plan(sim.Scenario(preset="practice"), data=frame)

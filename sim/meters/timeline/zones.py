@@ -169,7 +169,13 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     # With hourly readings, one zone's old clock looks like its neighbour's new one.
     zones = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0] or (ends and fit[1])]
     zones = zones or [zone for zone, fit in zip(familiar, fits, strict=True) if fit[1]]
-    if len(zones) > 1:
+    if len(zones) > 1 and journal.may_guess_zone:
+        journal.zone_guessed = True
+        journal.notes.append(
+            f"An hour repeats as it does when the clocks go back in {listed(zones)}. Times of day "
+            "are right, but timestamps have no offset from UTC until you set data.timezone."
+        )
+    elif len(zones) > 1:
         journal.ask(
             "timezone",
             f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
