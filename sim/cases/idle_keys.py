@@ -72,4 +72,10 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
         section, field = key.split(".")
         if not applies and is_changed(getattr(scenario, section), field):
             notes.append(f"{key} has no effect here: it counts only where {where}.")
+    own_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
+    if len(own_costs) == 1 and not scenario.prices:
+        notes.append(
+            f"Of dispatch.fuel_cost and dispatch.wear_cost only {own_costs[0]} is given. It is "
+            "added to the other, which is in the paper's currency. For your own, use [prices]."
+        )
     return notes

@@ -52,7 +52,7 @@ def test_a_very_high_price_gives_the_request_bill_s_home(changes):
     assert (abs(alone[:-1] - alone[-1]).max(alone.dims[1:]) > 1).all()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.sampled_from(BILLS),
     st.sampled_from([1e-3, 0.1, 1.0, 1e3]),

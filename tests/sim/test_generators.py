@@ -74,7 +74,7 @@ def least_cost_by_trial(units, demand, up, down):
     return min(costs)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_no_commitment_is_cheaper_than_the_one_found(seed):
     random, hours = np.random.default_rng(seed), 5

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sim
+from sim.results.backtest import tables
 
 from helpers import small
 
@@ -19,11 +20,11 @@ def run():
 
 
 @pytest.fixture(scope="module")
-def backtest(tmp_path_factory):
-    out = tmp_path_factory.mktemp("backtest")
+def backtest():
     keys = {"data.source": "synthetic", "data.days": 15, "reserve.block_minutes": 240}
     keys["simulation.policies"] = ["f1+f3", "self-consumption"]
-    return sim.backtest(small(PRICED | keys), out=out, workers=1), out
+    result = sim.backtest(small(PRICED | keys), workers=1)
+    return result, tables(result.data)
 
 
 def tariff_at(hours):
@@ -31,16 +32,18 @@ def tariff_at(hours):
 
 
 def test_a_level_s_costs_and_unserved_energy_follow_from_the_steps(backtest):
-    result, out = backtest
+    result, files = backtest
     own = result.summary["policies"]["f1+f3"]
     levels = {row["level"]: row for row in own["by_level"]}
-    steps = pd.read_csv(out / "steps.csv", parse_dates=["timestamp"]).query("policy == 'f1+f3'")
+    steps = files["steps.csv"].query("policy == 'f1+f3'")
     imbalance = steps.draw_kw - steps.schedule_kw
     unserved, unabsorbed = (
         24 * excess.clip(lower=0).mean()
         for excess in (imbalance - steps.reserve_up_kw, -imbalance - steps.reserve_down_kw)
     )
-    hourly = np.where(steps.timestamp.dt.hour < 17, 50, 150) * steps.draw_kw + 30 * abs(imbalance)
+    hourly = np.where(
+        pd.to_datetime(steps.timestamp).dt.hour < 17, 50, 150
+    ) * steps.draw_kw + 30 * abs(imbalance)
     hourly += 76.67 * steps.discharge_kw + 12 * (steps.reserve_up_kw + steps.reserve_down_kw)
     total = 0.024 * hourly.mean() + 3 * (unserved + unabsorbed)
     assert unserved > 0
@@ -90,9 +93,9 @@ def test_what_the_utility_and_the_households_gain_is_the_fall_in_total_cost(run)
 
 
 def test_households_bills_on_measured_days_follow_from_their_meters(backtest):
-    result, out = backtest
-    steps = pd.read_csv(out / "steps.csv").query("policy == 'f1+f3'")
-    bills = pd.read_csv(out / "household_bills.csv").query("policy == 'f1+f3'")
+    result, files = backtest
+    steps = files["steps.csv"].query("policy == 'f1+f3'")
+    bills = files["household_bills.csv"].query("policy == 'f1+f3'")
     assert bills.wear.sum() == pytest.approx(0.07667 * 24 * steps.discharge_kw.mean(), rel=1e-4)
     receipts = result.summary["policies"]["f1+f3"]["household"]["receipts"]
     assert (bills.total - bills.wear).sum() == pytest.approx(receipts, rel=1e-4)
@@ -105,9 +108,9 @@ def test_households_bills_on_measured_days_follow_from_their_meters(backtest):
 
 
 def test_bills_in_unlike_units_share_no_table(run):
-    tables = [table for section in run._page.sections for table in section.tables]
+    shown = [table for section in run._page.sections for table in section.tables]
     bills = {
-        t.columns[0]: [row[0] for row in t.rows] for t in tables if "Bill" in "".join(t.columns)
+        t.columns[0]: [row[0] for row in t.rows] for t in shown if "Bill" in "".join(t.columns)
     }
     assert bills == {
         "Bill in kW²h": ["guide+wear"],

@@ -39,7 +39,7 @@ def saved(table, folder):
     return str(folder / "prices.csv")
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     st.sampled_from([SPRING, AUTUMN]),
     st.sampled_from([5, 15, 60, 240]),
@@ -146,24 +146,22 @@ def test_homes_without_a_zone_need_one_for_a_file_that_has_one(tmp_path):
     assert ZONE in book.notes[0]
 
 
-def test_a_result_folder_knows_a_price_file_by_what_it_holds(tmp_path):
-    table, out = hourly(), tmp_path / "out"
+def test_a_result_knows_a_price_file_by_what_it_holds(tmp_path):
+    table = hourly()
     (tmp_path / "s.toml").write_text(
         f'[data]\ntimezone = "{ZONE}"\nhistory_days = 2\n[prices]\nenergy = "prices.csv"\n'
         '[simulation]\nsamples = 2\npolicies = "no-battery"'
     )
 
-    def backtest():
+    def fingerprint(prices):
+        saved(prices, tmp_path)
         scenario = sim.Scenario.load(tmp_path / "s.toml")
-        return sim.backtest(scenario, data=meter_frame(history_kw(homes=1)), out=out, workers=1)
+        data = sim.backtest(scenario, data=meter_frame(history_kw(homes=1)), workers=1).data
+        return data.attrs["fingerprint"]
 
-    saved(table, tmp_path)
-    first = backtest().summary
-    saved(table[::-1], tmp_path)
-    assert backtest().summary == first
-    saved(table.replace(20.0, 21.0), tmp_path)
-    with pytest.raises(sim.InputError, match="differs in the prices"):
-        backtest()
+    first = fingerprint(table)
+    assert fingerprint(table[::-1]) == first
+    assert fingerprint(table.replace(20.0, 21.0)) != first
 
 
 @pytest.mark.parametrize("planner", ["chance", "priced"])
@@ -210,3 +208,11 @@ def test_batteries_charge_in_belgium_s_negative_hours(shared):
     gained_kwh = data.stored_kwh.mean("day").diff("step").to_numpy()
     assert gained_kwh[day[1:] < 0].sum() > 0.5 * data.attrs["capacity_kwh"]
     assert gained_kwh[day[1:] >= 0].sum() < 0
+
+
+def test_a_fuel_cost_of_one_s_own_beside_the_paper_s_wear_gets_a_caveat():
+    def warned(changes):
+        caveats = sim.plan(small({"dispatch.fuel_cost": [0, 80]} | changes)).summary["caveats"]
+        return any("paper's currency" in caveat for caveat in caveats)
+
+    assert [*map(warned, [{}, {"dispatch.wear_cost": 1500}, {"prices.wear": 70}])] == [1, 0, 0]

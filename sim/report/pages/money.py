@@ -85,7 +85,10 @@ def _household_sections(
     keys = ["retail", "feed_in", "deviation", "wear", "refill", "total", "total_percentiles"]
     note = f"{currency} a household and day, on {days}."
     tables = [figure_table(["Policy"], rows, keys, unit, note)]
-    text = "Homes pay the time-of-use prices of [tariff], unless they are on the demand charge."
+    text = (
+        "Homes pay the time-of-use prices of [tariff], unless they are on the demand charge. "
+        "Those prices are assumptions until you give your own."
+    )
     if compared := [row for row in rows if row[1].payment is not None]:
         keys = ["better_off_share", "gain_percentiles", "payment", "utility_saving"]
         note = f"Against the same homes storing their own surplus. Money is in {note}"
