@@ -47,6 +47,7 @@ def draw(table: pd.DataFrame, alone: dict[str, float], least: float | None) -> F
         axes.set_ylabel(label)
     axes.set_xscale("symlog", linthresh=PRICES[1])
     axes.set_xticks(PRICES, [f"{price:g}" for price in PRICES])
+    axes.set_xlim(-PRICES[1] / 10, 1.3 * PRICES[-1])
     axes.set_xlabel("Deviation price (EUR per kW²h)")
     figure.axes[0].legend(frameon=False)
     return figure
