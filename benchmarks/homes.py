@@ -9,7 +9,7 @@ import xarray as xr
 from _size import parser, scaled
 
 import sim
-from sim.cases.policies import built_in_policies
+from sim.scenario.bills import built_in_policies
 
 HOMES = sim.Scenario(
     fleet={"capacity_kwh": 13.5, "inverter_kw": 5},

@@ -23,12 +23,13 @@ from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
 from sim.cases.idle_keys import idle_key_notes
 from sim.cases.measured_charges import MeasuredCharges, charge_notes, measured_charges, merged
 from sim.cases.past_errors import PastErrors, midnight_error_kwh
-from sim.cases.policies import built_in_policies, compared_policies
+from sim.cases.policies import compared_policies
 from sim.cases.price_book import PriceBook
 from sim.cases.rules import resolve, rules_for
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
+from sim.scenario.bills import built_in_policies
 from sim.scenario.data_section import DataSettings
 from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest

@@ -3,34 +3,11 @@
 import runpy
 from pathlib import Path
 
-from scheduling.billing.guide_and_wear import GuideAndWear
 from scheduling.billing.policy import Policy
-from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
-from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
-from scheduling.billing.with_tariff import with_tariff
 from scheduling.errors import InputError
-from sim.scenario.money_sections import TariffSettings
+from sim.scenario.bills import built_in_policies, priced
 from sim.scenario.names import BUILT_IN_POLICIES, SCRIPT_POLICY, suggest
 from sim.scenario.scenario import Scenario
-
-
-def time_of_use(tariff: TariffSettings) -> Tariff:
-    prices = (tariff.price, tariff.peak_price, tariff.peak_hours, tariff.feed_in_price)
-    return Tariff("time-of-use", *prices, demand_price=0.0)
-
-
-def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
-    weight, tariff = scenario.simulation.bill_weight, scenario.tariff
-    rest = (tariff.peak_hours, tariff.feed_in_price)
-    policies = [
-        *(QuadraticBill(name, weight) for name in SMOOTHED_BY_NAME),
-        GuideAndWear(scenario.simulation.dead_band_kw),
-        NO_BATTERY,
-        SELF_CONSUMPTION,
-        time_of_use(tariff),
-        Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
-    ]
-    return {policy.name: _priced(policy, tariff) for policy in policies}
 
 
 def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
@@ -41,15 +18,11 @@ def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
             policy = built_in[entry]
         else:
             own = _checked(_from_file(entry) if isinstance(entry, str) else entry)
-            policy = _priced(own, scenario.tariff)
+            policy = priced(own, scenario.tariff)
         if policy.name in policies:
             raise InputError(f'simulation.policies names "{policy.name}" twice. Keep one.')
         policies[policy.name] = policy
     return tuple(policies.values())
-
-
-def _priced(policy: Policy, tariff: TariffSettings) -> Policy:
-    return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)
 
 
 def _checked(policy: Policy) -> Policy:

@@ -9,11 +9,11 @@ import numpy as np
 from scheduling.errors import InputError
 from scheduling.prices import Prices, Retail
 from sim.cases.calendar import Calendar
-from sim.cases.policies import time_of_use
 from sim.cases.rules import costs_of
 from sim.cases.timetable import DatedDay, Timetable
 from sim.meters.dated_series import DatedSeries
 from sim.meters.timeline.zones import Zone
+from sim.scenario.bills import time_of_use
 from sim.scenario.scenario import Scenario
 from sim.text.wording import quoted
 

@@ -1,0 +1,32 @@
+"""The built-in policies, made from the keys that they take."""
+
+from scheduling.billing.guide_and_wear import GuideAndWear
+from scheduling.billing.policy import Policy
+from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
+from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
+from scheduling.billing.with_tariff import with_tariff
+from sim.scenario.money_sections import TariffSettings
+from sim.scenario.scenario import Scenario
+
+
+def time_of_use(tariff: TariffSettings) -> Tariff:
+    prices = (tariff.price, tariff.peak_price, tariff.peak_hours, tariff.feed_in_price)
+    return Tariff("time-of-use", *prices, demand_price=0.0)
+
+
+def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
+    weight, tariff = scenario.simulation.bill_weight, scenario.tariff
+    rest = (tariff.peak_hours, tariff.feed_in_price)
+    policies = [
+        *(QuadraticBill(name, weight) for name in SMOOTHED_BY_NAME),
+        GuideAndWear(scenario.simulation.dead_band_kw),
+        NO_BATTERY,
+        SELF_CONSUMPTION,
+        time_of_use(tariff),
+        Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
+    ]
+    return {policy.name: priced(policy, tariff) for policy in policies}
+
+
+def priced(policy: Policy, tariff: TariffSettings) -> Policy:
+    return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)
