@@ -3,6 +3,7 @@
 import pandas as pd
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
+from scheduling.day import MINUTES_PER_DAY
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 
@@ -45,6 +46,12 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             "a request bill is used",
         ),
         "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),
+        "dispatch.reschedule_minutes": (
+            dispatch.lead_minutes
+            + (dispatch.reschedule_minutes or 0) * (not dispatch.gate_closure_hours)
+            < MINUTES_PER_DAY,
+            "a new schedule can take effect before midnight",
+        ),
         "simulation.samples": (simulation.demand != "history", "the days are sampled"),
         "simulation.seed": (simulation.demand != "history", "the days are sampled"),
         "simulation.tail_freedom": (simulation.demand == "heavy-tailed", "days are heavy-tailed"),

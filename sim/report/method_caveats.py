@@ -88,6 +88,20 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
             "The day's surplus does not fit the batteries, so the schedule exports up to "
             f"{unit(-float(data['generation_kw'].min()))}. {EXPORT_REMEDY}"
         )
+    if policy := attrs.get("schedule_policy"):
+        found.append(
+            f"{policy} has no requests, so generation.csv is its own expected draw. Do not send "
+            "out requests.csv with that schedule: it belongs to the plan that this report draws."
+        )
+        scenario = settings(data)
+        helped = (
+            scenario["fleet"]["curtail_to_request"] or scenario["dispatch"]["reschedule_minutes"]
+        )
+        if data["uses_requests"].any() and not helped:
+            found.append(
+                "Requests gain most where homes may curtail or generation can be set again during "
+                "the day. Try fleet.curtail_to_request or dispatch.reschedule_minutes."
+            )
     if jump_kw := attrs.get("late_jump_kw"):
         found.append(
             f"The schedule jumps by {unit(jump_kw)} shortly before midnight. {WINDOW_REMEDY}"

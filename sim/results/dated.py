@@ -36,7 +36,11 @@ def has_guided_homes(data: xr.Dataset) -> bool:
 
 
 def generation(data: xr.Dataset) -> pd.DataFrame:
-    columns = {"start": data["start"], "generation_kw": data["generation_kw"].round(3)}
+    """The plan's schedule, or the own one of a best policy that has no requests."""
+    schedule_kw = data["generation_kw"].to_numpy()
+    if policy := data.attrs.get("schedule_policy"):
+        schedule_kw = PolicyDays(data.sel(policy=policy)).day_ahead_kw
+    columns = {"start": data["start"], "generation_kw": schedule_kw.round(3)}
     return pd.DataFrame(columns | {"timestamp": _times(data)})
 
 

@@ -91,5 +91,5 @@ class PolicyDays:
         """A day that leaves the batteries emptier has not saved that energy, and pays for it."""
         own, prices = self._own, prices_in(self._own)
         assert prices
-        price = prices.marginal_price(own["generation_kw"].to_numpy() / own.attrs["households"])
+        price = prices.marginal_price(self.day_ahead_kw / own.attrs["households"])
         return daily_costs(own, flows) | {"refill": -price.mean() * self.gained_kwh}

@@ -120,6 +120,8 @@ def variants_dataset(
         best = min(own, key=lambda row: row.score(by_cost, measured))
         records += [{"stage": stage} | _columns(row, best, by_cost, measured) for row in own]
     table = pd.DataFrame(records)
+    if len(currencies) > 1:  # Unlike money never shares a column.
+        table[[name for name in table if name.endswith("_cost")]] = np.nan
     table = table.drop(columns=[key for key in OPTIONAL_ROW_KEYS if table[key].isna().all()])
     variables = {
         name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))

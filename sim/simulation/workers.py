@@ -47,6 +47,8 @@ class Workers:
         elif count == 1:
             yield from map(function, tasks)
         else:
+            # A worker whose memory has grown is replaced between two tasks, and loses none.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             # Unlike multiprocessing, joblib does not run the user's script again in each worker.
             pool = joblib.Parallel(count, return_as="generator", max_nbytes=None, batch_size=1)
             results = pool(joblib.delayed(function)(task) for task in tasks)

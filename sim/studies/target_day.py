@@ -121,7 +121,10 @@ class TargetDay:
     def _run_data(
         self, starts: list[Start], tally: Tally, walked: Walk | None, seconds: float
     ) -> xr.Dataset:
-        """The result shows one plan: that of the best policy with requests."""
+        """The result shows one plan: that of the best policy with requests.
+
+        A better one without them is named too, since its reserve goes with its own schedule.
+        """
         track = None
         if walked and self._casebook and self._first:
             track = walk_data(self._casebook, walked, self.case, self._first)
@@ -141,10 +144,14 @@ class TargetDay:
 
         heeded = [start for start in starts if start[0].policies[0].uses_requests]
         data = showing(*(heeded or starts)[0])
-        if len(heeded) < 2:
+        if len(starts) == len(heeded) == 1:
             return data
-        places = list(summarise(data).ranking)
-        return showing(*min(heeded, key=lambda start: places.index(start[0].policies[0].name)))
+        places = summarise(data).ranking
+        if len(heeded) > 1:
+            data = showing(*min(heeded, key=lambda start: places.index(start[0].policies[0].name)))
+        if data["uses_requests"].sel(policy=places[0]):
+            return data
+        return data.assign_attrs(schedule_policy=places[0])
 
     def _plan_data(self, case: Case, plan: Plan, seconds: float) -> xr.Dataset:
         data = plan_dataset(case, plan, self._rates, seconds)

@@ -57,6 +57,8 @@ def test_a_reserve_that_is_too_small_is_corrected_to_its_level():
     random = np.random.default_rng(2)
     spread_kw = random.uniform(1, 3, 600)
     imbalance_kw = 2 * spread_kw[:, None] * random.normal(size=(600, 24))
-    corrected_kw = corrected_reserve_kw(1.645 * spread_kw, spread_kw, imbalance_kw, 0.95)
+    corrected_kw = corrected_reserve_kw(
+        1.645 * spread_kw, spread_kw, imbalance_kw, np.arange(600), 0.95
+    )
     assert np.isnan(corrected_kw).sum() == LEAST_DAYS
     assert np.nanmean(corrected_kw / spread_kw) == pytest.approx(2 * 1.645, rel=0.03)

@@ -123,7 +123,7 @@ def test_a_reserve_is_not_said_to_hold_because_its_interval_is_wide():
     result = backtest(meter_frame(days_kw), {"data.history_days": 14, "simulation.samples": 100})
     figures = result.summary["policies"]["f1+f2"]
     assert figures["coverage_up"] < 0.98 < 0.99 < figures["coverage_up_ci"][1]
-    assert "cannot be judged" in " ".join(repr(result).split())
+    assert "missed over twice as often as promised" in " ".join(repr(result).split())
 
 
 def test_calibration_says_how_much_history_it_needs():

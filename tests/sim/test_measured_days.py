@@ -192,3 +192,25 @@ def test_a_design_chooses_on_earlier_days_and_confirms_on_later_ones(tmp_path, m
     assert searched.total_cost.min() == pytest.approx(cost({"data.day": "2024-03-08"}))
     assert confirmed.total_cost.iloc[0] == pytest.approx(cost({"backtest.first_day": "2024-03-08"}))
     assert confirmed.policy.tolist()[-1] == "self-consumption"
+
+
+def test_a_baseline_costs_the_same_in_any_company_and_its_own_schedule_is_written(tmp_path):
+    frame, alone = meter_frame(history_kw(homes=3, days=8)), {"simulation.policies": BOTH[1]}
+    result = sim.run(practice(alone), data=frame, out=tmp_path)
+    together = sim.run(practice({"simulation.policies": BOTH}), data=frame).table
+    assert together.total_cost[BOTH[1]] == pytest.approx(result.table.total_cost.iloc[0])
+    tested = sim.backtest(practice(alone), data=frame).data.isel(policy=0, date=-1)
+    written_kw = pd.read_csv(tmp_path / "generation.csv").generation_kw
+    np.testing.assert_allclose(written_kw, tested.day_ahead_kw, atol=1e-3)
+    assert "Do not send out requests.csv" in " ".join(result.summary["caveats"])
+
+
+def test_a_sweep_never_sets_one_currency_against_another():
+    scenario = sim.Scenario(
+        data={"history_days": 5}, simulation={"policies": "f1+f2", "samples": 4}
+    )
+    frame = meter_frame(history_kw(homes=2, days=6))
+    result = sim.sweep(scenario, {"preset": ["paper", "practice"]}, data=frame)
+    assert result.table.total_cost.isna().all()
+    assert "different currencies" in " ".join(result.summary["caveats"])
+    assert "Compare only rows with the same preset" in " ".join(repr(result).split())

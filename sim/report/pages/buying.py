@@ -25,8 +25,10 @@ def outcome(own: PolicyScores, promised: float) -> str:
     if own.unplanned_days:
         return f"cannot be relied on: {counted(own.unplanned_days, 'day')} had no plan"
     missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
-    if own.days < DAYS_TO_JUDGE or missed > 2 * (1 - promised):
+    if own.days < DAYS_TO_JUDGE:
         return "cannot be judged on so few days"
+    if missed > 2 * (1 - promised):
+        return "missed over twice as often as promised, though chance cannot be ruled out"
     return "held, within sampling error"
 
 

@@ -24,12 +24,13 @@ _BARS = 24
 _POINTS_LABELLED = 12
 _OTHER_DAYS = (
     *("simulation.seed", "simulation.demand", "simulation.samples", "data.history_days"),
-    *("data.source", "data.day", "data.days", "data.seed"),
+    *("data.source", "data.day", "data.days", "data.seed", "preset"),
 )
 _PRICES = ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
 _NO_CHOICES = {
     "simulation.reserve_level": "a lower level needs less reserve only by covering less",
     "data.step_minutes": "longer steps hide the imbalance within them",
+    "preset": "the presets assume other batteries, days and money",
     "fleet.households": "they serve systems of different sizes",
 }
 """Keys whose lowest row is no better than the others, and why."""
@@ -123,7 +124,9 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
     ran, values, found = rows["reason"] == "", keys.map(_value), []
     if set(changing) & set(_OTHER_DAYS):
         found.append("The grid changes the days, so the intervals of its differences are rough.")
-    if any(key in _PRICES or key.startswith("prices.") for key in changing):
+    if rows["total_cost"].isna().all():
+        found.append("The rows are priced in different currencies, so their costs are left out.")
+    elif any(key in _PRICES or key.startswith("prices.") for key in changing):
         found.append("The grid changes prices, so costs compare only among rows that share them.")
     for key in changing:
         others = [*(values[other] for other in keys if other != key), rows["policy"]]
@@ -219,8 +222,9 @@ def _verdict(
     )
     if summary.kind == "design":
         first = f"{first[:-1]} for {level(summary.reserve_level)} of steps."
+    costed = pd.notna(best["total_cost"])
     if len(ranked) == 1:
-        return [first, compare_cost(best["total_cost"])]
+        return [first, *[compare_cost(best["total_cost"])] * costed]
     rival, name = ranked.iloc[1], names[ranked.index[1]]
     # Intervals are stored against the lowest row, which is one of these two.
     if best["above_best_kw"] == 0:
@@ -232,7 +236,7 @@ def _verdict(
     return [
         first,
         compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw, days, paired),
-        compare_cost(best["total_cost"], "the other", rival["total_cost"]),
+        *[compare_cost(best["total_cost"], "the other", rival["total_cost"])] * costed,
     ]
 
 
@@ -249,14 +253,14 @@ def _cost_verdict(
     if len(ranked) > 1:
         rival = ranked.iloc[1]
         # Intervals are stored against the lowest row, which is one of these two.
-        lower, sign = (rival, 1) if best["above_best_cost"] == 0 else (best, -1)
-        low, high = sorted(sign * lower[f"above_best_{end}_cost"] for end in ("low", "high"))
+        dearer = rival if best["above_best_cost"] == 0 else best
+        low, high = (dearer[f"above_best_{end}_cost"] for end in ("low", "high"))
         lead = rival[key] - best[key]
-        sure = ", and these days cannot tell the two apart" if not low * high > 0 else ""
+        sure = ", but these days cannot tell the two apart" if not low > 0 else ""
         sentences.append(
             f"{names[ranked.index[1]]} costs {number(abs(lead))} {money} a day "
-            f"{'more' if lead >= 0 else 'less'}{sure} (95% interval of the saving: {number(low)} "
-            f"to {number(high)})."
+            f"{'more' if lead >= 0 else 'less'}{sure} (95% interval: {number(low)} to "
+            f"{number(high)}).{' So the winner is not confirmed.' * bool(lead < 0)}"
         )
     return sentences
 
