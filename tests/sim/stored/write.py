@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import sim
 
@@ -26,8 +27,13 @@ def write_format():
         simulation={"samples": 6},
     )
     results = [study(scenario) for study in (sim.plan, sim.run, sim.design, sim.backtest)]
-    for result in [*results, sim.sweep(scenario, {"dispatch.wear_weight": [1, 0.05]})]:
-        target = HERE / f"format-{result.summary['format_version']}" / result.summary["kind"]
+    results.append(sim.sweep(scenario, {"dispatch.wear_weight": [1, 0.05]}))
+    practice = {"preset": "practice", "data.history_days": 5, "dispatch.reschedule_minutes": 240}
+    practice["simulation.policies"] = ["guide+wear", "self-consumption"]
+    results += [study(scenario.replace(practice)) for study in (sim.run, sim.backtest)]
+    for result in results:
+        name = result.summary["kind"] + "-priced" * ("currency" in result.summary)
+        target = HERE / f"format-{result.summary['format_version']}" / name
         target.mkdir(parents=True)  # What is stored never changes, so this fails if it is there.
         with tempfile.TemporaryDirectory() as folder:
             result.save(folder)
@@ -67,8 +73,8 @@ def write_record():
         simulation={"policies": ["guide+wear", "self-consumption"], "samples": 8},
     )
     (target / "scenario.toml").write_text(scenario.to_toml())
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copy(target / "homes.csv", folder)
+    # Paths stay relative, so that what is stored names no folder of the machine that wrote it.
+    with mock.patch("sim.cases.rules.portable", lambda own: own), contextlib.chdir(target):
         for day in ("2024-03-10", "2024-03-11"):
             result = sim.run(scenario.replace({"data.day": day}), data=meters, record=target)
     expected = {
