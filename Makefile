@@ -6,7 +6,7 @@ PIP = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: run test lint
 
 run: $(VENV)/.runs
-	$(BIN)/gridchorus run
+	$(BIN)/gridchorus run --set preset=practice
 
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest --numprocesses 2

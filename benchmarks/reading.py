@@ -75,7 +75,8 @@ def main() -> None:
             in_new_process(write_sample, path, homes, arguments.shuffled)
             figures = in_new_process(measure, DataSettings(source=str(path)))
             report(f"CSV, {path.stat().st_size / 1e6:,.0f} MB", *figures)
-    report("synthetic", *in_new_process(measure, DataSettings(homes=100_000)))
+    homes = min(100_000, int(np.ceil(1e4 * max(arguments.millions))))
+    report("synthetic", *in_new_process(measure, DataSettings(homes=homes)))
 
 
 if __name__ == "__main__":

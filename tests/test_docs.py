@@ -47,7 +47,7 @@ def shell(tmp_path, monkeypatch):
     ("page", "shell_too", "printed"),
     [
         ("README.md", True, "reserve_down_kw"),
-        ("docs/tutorial.md", True, "Hold tomorrow: {'reserve_up_kw': "),
+        ("docs/tutorial.md", True, "Hold tomorrow: [{'start': '00:00'"),
         ("docs/python.md", False, "reserve_total_kw"),
         ("docs/policies.md", False, "absolute"),
     ],
