@@ -172,7 +172,7 @@ def design(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Search for the bill and request scheme of least reserve."""
+    """Search for the bill and request scheme of least cost, or of least reserve."""
     from sim.studies.design import design_job
 
     _study(design_job, file, overrides, (out, overwrite), (workers, scheduler))
