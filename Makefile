@@ -9,7 +9,7 @@ run: $(VENV)/.runs
 	$(BIN)/gridchorus run --set preset=practice
 
 test: $(VENV)/.tests
-	$(BIN)/python -m pytest --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

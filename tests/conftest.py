@@ -1,8 +1,12 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Compiling makes millions of objects, and the default threshold keeps scanning them all.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",
