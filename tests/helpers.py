@@ -1,5 +1,7 @@
 """Small fleets and an independent statement of a home's problem, for tests."""
 
+import time
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -14,6 +16,15 @@ from scheduling.periods import Periods
 from scheduling.planning.units import Units
 
 CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+
+
+def wait_for(path):
+    """A task for a worker that lasts until a file is there, and at most two minutes."""
+    for _ in range(12_000):
+        if path.exists():
+            return
+        time.sleep(0.01)
+    raise TimeoutError(path)
 
 
 def small(changes=None):

@@ -29,8 +29,9 @@ def on_cluster(address: str, parcels: Iterable[bytes], probe: bytes) -> Generato
         try:
             cluster.check_workers(probe)
             running: deque[Any] = deque()
-            for parcel in parcels:
-                running.append(cluster.submit(parcel))
+            for number, parcel in enumerate(parcels):
+                # Results are kept in order, so the earliest parcel is the one that is waited for.
+                running.append(cluster.submit(parcel, priority=-number))
                 while len(running) > 3 * max(1, sum(cluster.threads().values())):
                     yield cluster.result(running.popleft())
             while running:
@@ -77,11 +78,11 @@ class _Cluster:
         for future in probes:
             self.result(future, deadline)
 
-    def submit(self, parcel: bytes, **where: Any) -> Any:
+    def submit(self, parcel: bytes, **options: Any) -> Any:
         # Sent whole and not scattered, so that the scheduler can redo a lost worker's tasks.
         with warnings.catch_warnings(), self._talking():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(pickle.loads, parcel, pure=False, **where)
+            return self._client.submit(pickle.loads, parcel, pure=False, **options)
 
     def result(self, future: Any, deadline: float = math.inf) -> Any:
         """None once the `deadline` has passed."""

@@ -24,7 +24,7 @@ from sim.simulation import parcel
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 
-from helpers import small
+from helpers import small, wait_for
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 ROOT = Path(__file__).parents[2]
@@ -164,11 +164,11 @@ def test_a_policy_that_differs_on_the_worker_is_refused(
     scenario = small({"simulation.policies": [importlib.import_module("my_bill").Mine()]})
     submit = clusters._Cluster.submit
 
-    def submit_to_another_module(self, sent, **where):
-        if not where:
+    def submit_to_another_module(self, sent, **options):
+        if "workers" not in options:
             (tmp_path / "my_bill.py").write_text(there)
             del sys.modules["my_bill"]
-        return submit(self, sent, **where)
+        return submit(self, sent, **options)
 
     monkeypatch.setattr(clusters._Cluster, "submit", submit_to_another_module)
     with pytest.raises(sim.InputError, match=words):
@@ -187,7 +187,10 @@ def kill_worker_for_good(local):
 
 
 def pause_worker(local):
-    local.loop.add_callback(setattr, local.workers[0], "status", distributed.Status.paused)
+    async def pause():
+        local.workers[0].status = distributed.Status.paused
+
+    local.sync(pause)
 
 
 @pytest.mark.parametrize(
@@ -205,10 +208,15 @@ def test_a_mishap_ends_in_one_line_and_keeps_the_finished_chunks(
     logged = logging.handlers.BufferingHandler(100)
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [logged])
     store, workers = ChunkStore(tmp_path / "chunks"), Workers(scheduler=threaded.scheduler_address)
-    tasks = {str(number): partial(float, 0.3 * (number > 0)) for number in range(9)}
-    results = store.results(time.sleep, tasks, workers, 0)
+    # The first task ends at once, and the second is at work until the mishap is over.
+    over = tmp_path / "over"
+    tasks = {str(number): partial(Path, over if number else tmp_path) for number in range(9)}
+    results = store.results(wait_for, tasks, workers, 0)
     next(results)
+    while not threaded.workers[0].state.executing_count:
+        time.sleep(0.01)
     mishap(threaded)
+    over.touch()
     with pytest.raises(sim.GridchorusError, match=f"^.*{words}.*resumes.$"):
         list(results)
     assert 1 <= store.check() < 9
