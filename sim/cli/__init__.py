@@ -1,5 +1,6 @@
 """The `gridchorus` command. Modules here import the rest only once a command runs."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if problem := sim._shadowing():
         sys.exit(f"Error: {problem}")
 
+    gc.set_threshold(100_000)  # The imports make a million objects, and none is garbage.
     from scheduling.errors import GridchorusError, InfeasibleError, InputError
     from sim.cli.commands import app
     from sim.text.wording import printable_lines

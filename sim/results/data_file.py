@@ -34,7 +34,11 @@ _OPTIONS: dict = {"engine": "h5netcdf", "decode_timedelta": False}
 
 def write_data(data: xr.Dataset, path: Path) -> None:
     # HDF5 may end the process when a write fails, so it only ever writes to memory.
-    write_sealed(path, data.to_netcdf(engine="h5netcdf"))
+    # Unlike `to_netcdf`, the store does not import Dask's scheduler to ask it for a lock.
+    memory = io.BytesIO()
+    with xr.backends.H5NetCDFStore.open(memory, "w", lock=False) as store:
+        data.dump_to_store(store)
+    write_sealed(path, memory.getbuffer())
 
 
 def read_data(path: Path) -> tuple[xr.Dataset, bool]:

@@ -3,15 +3,17 @@
 import json
 import os
 import re
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
 from scheduling.errors import InputError
 from sim.cases.case import Case
-from sim.results.folder import files_of, locked
+from sim.results.folder import DATA_FILE, files_of, locked
 from sim.scenario.files import input_files
 from sim.simulation.digests import digest
 from sim.simulation.memory import naming_memory
@@ -36,10 +38,12 @@ class Job:
         case: Case,
         fingerprint: dict[str, str],
         compute: Callable[[ChunkStore, xr.Dataset | None], xr.Dataset],
+        written: Path | None = None,
     ) -> Result:
         """Compute a result, and write it if a folder is wanted.
 
         `compute` gets the store of chunks, and the folder's run if that has only some of the days.
+        If it also writes its data to a file, name that in `written`: a copy is much quicker.
         """
         days = case.days if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
@@ -73,7 +77,8 @@ class Job:
                 if kept := store.check(discard=self.overwrite):
                     say(f"Resuming from {counted(kept, 'finished chunk')} in {path}.")
                 result = Result(compute(store, earlier if held else None).assign_attrs(stamp), path)
-                folder.publish(result._files())
+                copied = {DATA_FILE: partial(shutil.copyfile, written)} if written else {}
+                folder.publish(result._files() | copied)
         return result
 
 
