@@ -19,6 +19,10 @@ class Area:
     least_draw_kw: float
     most_draw_kw: float
 
+    @property
+    def limited(self) -> bool:
+        return self.most_draw_kw < float("inf") or self.least_draw_kw > -float("inf")
+
 
 @dataclass(frozen=True)
 class Rules:

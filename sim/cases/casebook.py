@@ -35,6 +35,7 @@ from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest
 from sim.scenario.presets import PRESETS
 from sim.scenario.scenario import Scenario
+from sim.text.caveat import Caveat, Weight, weighed
 
 
 class Casebook:
@@ -54,7 +55,7 @@ class Casebook:
             scenario, replace(meters, homes=known_homes or self.homes)
         )
         self._homes = self._homes.loc[list(self.homes)] if known_homes else self._homes
-        notes += idle_key_notes(scenario, self._homes)
+        notes += weighed(Weight.LARGE, idle_key_notes(scenario, self._homes))
         self._check_days()
         self.batteries = batteries_of(self._homes)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
@@ -138,7 +139,8 @@ class Casebook:
         if meters.synthetic:
             changes["data.days"] = len(self.calendar.dates)
         self.scenario, self.forecaster.history_days = self.scenario.replace(changes), count
-        return [f"The forecast rests on {count} days and not {usual}, since no more are known."]
+        note = f"The forecast rests on {count} days and not {usual}, since no more are known."
+        return [Caveat(note, Weight.SOME)]
 
     def _check_days(self) -> None:
         simulation = self.scenario.simulation

@@ -15,6 +15,7 @@ from sim.cases.measured_charges import MeasuredCharges
 from sim.cases.price_book import PriceBook
 from sim.meters.findings import Finding, finding
 from sim.meters.meter_data import MeterData
+from sim.text.caveat import Caveat, Weight
 
 MOST_EVE_DAYS = 7
 """After so long on forecasts alone, nothing is known of the charge."""
@@ -97,7 +98,7 @@ class Eve:
     @property
     def notes(self) -> list[str]:
         if self.warning or not self.dates:
-            return [self.warning] if self.warning else []
+            return [Caveat(self.warning, Weight.GRAVE)] if self.warning else []
         hours = self._hours_unread()
         end = f"{hours:.3g} hour{'s' * (hours != 1)} before " * bool(hours) + "gate closure"
         return [f"The charge at midnight is foreseen from the readings up to {end}."]

@@ -1,14 +1,18 @@
 """What a reader must know before trusting a backtest's numbers."""
 
+from collections.abc import Callable
+
 import xarray as xr
 
 from scheduling import reserve
 from sim.report import method_caveats as method
+from sim.report import overloads
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
 from sim.report.formats import Unit
 from sim.report.pages.money import generator_caveats
 from sim.results.header import settings
-from sim.results.schema.backtest import BacktestSummary
+from sim.results.schema.backtest import BacktestSummary, PolicyScores
+from sim.text.caveat import Caveat, Weight, weighed
 from sim.text.wording import counted
 
 _FEW_SAMPLES = 100
@@ -19,7 +23,7 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
     unit, simulation = Unit.fitting(summary.households), settings(data)["simulation"]
     found = data_caveats(data) + _correction_caveats(data, summary, unit) + operation_caveats(data)
     heeded = (name for name, own in policies.items() if own.days and own.uses_requests)
-    found += method.price_caveats(data)
+    found += method.price_caveats(data) + overloads.alerts([overloads.of_backtest(summary)], unit)
     if "late_jump_kw" in data:
         found += method.correction_caveats(data.isel(date=-1), test.days)
         found += _shape_caveats(data.sel(date=data["scored"]), unit)
@@ -28,20 +32,26 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
     found += _planning_caveats(summary) + generator_caveats(summary.generators, 0.0, relaxed=True)
+    rough = []
     if len({own.days for own in policies.values()}) > 1:
-        found.append(
+        rough.append(
             "The policies are scored on different days, so their mean reserves compare only "
             "roughly. backtest.csv has each day."
         )
     if test.days < reserve.days_needed(summary.reserve_level):
-        found.append(f"Misses come in bunches, so {counted(test.days, 'day')} give rough rates.")
+        rough.append(
+            "One bad day brings hours of misses, so how often the reserve is enough is known only "
+            f"roughly from {counted(test.days, 'day')}."
+        )
     if simulation["demand"] != "history" and simulation["samples"] < _FEW_SAMPLES:
-        found.append(
+        rough.append(
             f"Each day's reserve rests on only {counted(simulation['samples'], 'sampled day')}, "
             "which tends to understate it. Raise simulation.samples."
         )
+    found += weighed(Weight.LARGE, rough)
     if test.margins == "gaussian" and settings(data)["reserve"]["sizing"] == "sampled":
-        found.append('reserve.sizing = "calibrated" corrects the reserve from earlier days.')
+        remedy = 'The reserve does not learn from its misses: set reserve.sizing = "calibrated".'
+        found.append(Caveat(remedy, Weight.SOME))
     return [*found, *method.preset_caveats(data), SCOPE]
 
 
@@ -58,7 +68,7 @@ def _shape_caveats(scored: xr.Dataset, unit: Unit) -> list[str]:
             f"On {count} of {counted(days, 'day')} the schedule jumped shortly before midnight, by "
             f"up to {unit(float(scored['late_jump_kw'].max()))}. {method.WINDOW_REMEDY}"
         )
-    return found
+    return weighed(Weight.LARGE, found)
 
 
 def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> list[str]:
@@ -71,29 +81,35 @@ def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) 
             held, sampled = (float(last[f"{kind}_{side}_kw"]) for kind in ("reserve", "sampled"))
             if held > 3 * sampled:
                 found.append(
-                    f"Under {name}, the last {side}ward reserve is {unit(held)}, where Monte Carlo "
-                    f"gives {unit(sampled)}. The rest is a correction from the worst hours of "
-                    f"{days} earlier days. The fewer they are, the more one bad day decides it. "
-                    'reserve.sizing = "calibrated" bounds the correction.'
+                    f"Under {name}, the last {side}ward reserve is {unit(held)}, where the "
+                    f"simulation gives {unit(sampled)}. The rest is a correction from the worst "
+                    f"hours of {days} earlier days. The fewer they are, the more one bad day "
+                    'decides it. reserve.sizing = "calibrated" bounds the correction.'
                 )
-    return found
+    return weighed(Weight.LARGE, found)
 
 
 def _planning_caveats(summary: BacktestSummary) -> list[str]:
     """One sentence for each kind of event, with a count for each policy that had any."""
     days, policies = summary.backtest.days, summary.policies
-    counts = {
-        "Some days could not be planned and had no reserve to test ({}). Homes then stored their "
-        "own surplus, and backtest.csv gives each reason.": lambda own: own.unplanned_days,
-        "Some days had too few planned days before them to calibrate a reserve on, and are not "
-        "scored for it ({}).": lambda own: days - own.days - own.unplanned_days,
-        "On some days the margins did not fit the fleet's batteries, and were scaled down ({}). "
-        "Breaches count against full margins.": lambda own: own.fleet_relaxed_days,
-        "On some days at least one home was relaxed ({}).": lambda own: own.home_relaxed_days,
-        "Some problems needed a second solver ({}).": lambda own: own.solved_again,
+    events: dict[str, tuple[Weight, Callable[[PolicyScores], int]]] = {
+        "{} could not be planned, and had no reserve to test. Homes then stored their own surplus. "
+        "backtest.csv gives each reason.": (Weight.GRAVE, lambda own: own.unplanned_days),
+        "{} are not scored, since too few planned days came before them to correct a reserve "
+        "with.": (Weight.SOME, lambda own: days - own.days - own.unplanned_days),
+        "On {} the batteries together were too small for the room that the plan keeps for forecast "
+        "errors, so it kept less.": (Weight.SOME, lambda own: own.fleet_relaxed_days),
+        "On {} at least one battery was too small to absorb a bad forecast error alone. The "
+        "reserve allows for that.": (Weight.SLIGHT, lambda own: own.home_relaxed_days),
     }
-    return [
-        sentence.format(", ".join(listed))
-        for sentence, count in counts.items()
-        if (listed := [f"{count(own):,} under {n}" for n, own in policies.items() if count(own)])
-    ]
+    found: list[str] = []
+    for sentence, (weight, count) in events.items():
+        counts = [
+            f"{count(own):,} of {counted(days, 'day')} under {name}"
+            for name, own in policies.items()
+            if count(own)
+        ]
+        found += [Caveat(sentence.format(", and ".join(counts)), weight)] * bool(counts)
+    if again := sum(own.solved_again for own in policies.values()):
+        found.append(f"{again:,} of the homes' problems were solved again, with a second solver.")
+    return found

@@ -40,7 +40,7 @@ def cell(record: Any, key: str, unit: Unit) -> str:
 
     def shown(value: Any) -> str:
         if isinstance(value, list):
-            return MISSING if None in value else " to ".join(map(shown, value))
+            return MISSING if None in value or value == [0, 0] else " to ".join(map(shown, value))
         if isinstance(value, dict):
             return " / ".join(map(shown, value.values()))
         if isinstance(value, bool):

@@ -1,31 +1,38 @@
 """Numbers, units and colours as reports show them."""
 
+import colorsys
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 
 MISSING = "–"
 
-# Okabe and Ito's palette, then Paul Tol's muted one: both stay apart under colour blindness.
+# Mostly Okabe and Ito's palette, then Paul Tol's: both stay apart under colour blindness.
 _COLOURS = {
     "f1+f2": "#0072B2",
     "f1+f3": "#D55E00",
     "f1+shape": "#009E73",
-    "guide+wear": "#117733",
-    "no-battery": "#777777",
+    "guide+wear": "#6A3D9A",
+    "no-battery": "#8C6D31",
     "self-consumption": "#E69F00",
     "time-of-use": "#CC79A7",
     "demand-charge": "#56B4E9",
 }
-_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499")
+_OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#225522", "#EE99AA")
+_GOLDEN_TURN = 0.381966
 
 
 def colours(policies: Iterable[str]) -> dict[str, str]:
-    """A built-in policy has the same colour in every report."""
-    others = [name for name in dict.fromkeys(policies) if name not in _COLOURS]
-    return _COLOURS | {
-        name: _OTHER_COLOURS[n % len(_OTHER_COLOURS)] for n, name in enumerate(others)
-    }
+    """For all `policies` of a report at once. A built-in one has its colour in every report."""
+    others = sorted({*policies} - {*_COLOURS})
+    return _COLOURS | dict(zip(others, chain(_OTHER_COLOURS, map(_spare, count())), strict=False))
+
+
+def _spare(number: int) -> str:
+    """Each is a golden angle round the hues from the last."""
+    parts = colorsys.hls_to_rgb(number * _GOLDEN_TURN % 1, 0.3 + 0.1 * (number % 3), 0.7)
+    return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -40,6 +47,12 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def percent(share: float | None, decimals: int = 1) -> str:
     return MISSING if share is None or math.isnan(share) else f"{100 * share:.{decimals}f}%"
+
+
+OWN_SCHEDULE = (
+    "* These homes get no requests, so the utility schedules what it expects them to draw, and "
+    "their reserve is measured against that. "
+)
 
 
 def starred(policy: str, uses_requests: bool) -> str:

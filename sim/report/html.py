@@ -1,13 +1,12 @@
 """A page as one self-contained HTML file."""
 
 import base64
-import io
-import warnings
-from typing import IO, Any
+from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sim.report.page import Chart, Page
+from sim.report.chart import Chart, figures, picture
+from sim.report.page import Page
 
 _TEMPLATES = Environment(
     loader=PackageLoader("sim.report"),
@@ -19,17 +18,9 @@ _TEMPLATES = Environment(
 
 
 def render(page: Page) -> str:
-    return _TEMPLATES.get_template("report.html").render(page=page, picture=_data_address)
+    return _TEMPLATES.get_template("report.html").render(page=page, pictures=_data_addresses)
 
 
-def export(chart: Chart, target: IO[Any], file_format: str) -> None:
-    with warnings.catch_warnings():
-        # A name in a script that Matplotlib's font lacks is still shown in the page's tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        chart.figure().savefig(target, format=file_format)
-
-
-def _data_address(chart: Chart) -> str:
-    picture = io.BytesIO()
-    export(chart, picture, "svg")
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+def _data_addresses(charts: Sequence[Chart]) -> list[str]:
+    drawings = (picture(figure, "svg", letters_as_text=True) for figure in figures(charts))
+    return ["data:image/svg+xml;base64," + base64.b64encode(own).decode() for own in drawings]

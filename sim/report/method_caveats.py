@@ -4,15 +4,18 @@ import xarray as xr
 
 from scheduling.sizing import FACTORS
 from sim.report.formats import Unit
+from sim.report.glossary import named
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.scenario.money_sections import PriceSettings
+from sim.text.caveat import Caveat, Weight, weighed
 from sim.text.wording import counted
 
 _FEW_ERRORS = 60
 WINDOW_REMEDY = (
-    "The plan has only the last steps to reach the end-of-day window, and requests cannot follow "
-    "such a jump, so it can set the reserve. Raise dispatch.energy_risk, widen "
+    "The batteries must end the day at a set charge (the end-of-day window), and the plan leaves "
+    "that to the last steps. Homes cannot follow such a jump, so it can decide the reserve. "
+    "Raise dispatch.energy_risk, widen "
     'dispatch.terminal_soc, or set dispatch.planner = "priced".'
 )
 EXPORT_REMEDY = "Set dispatch.generation_range_kw if the system cannot take that."
@@ -29,7 +32,11 @@ def price_caveats(data: xr.Dataset) -> list[str]:
     if not assumed:
         return []
     which = "The prices" if len(assumed) > len(usual) else f"These prices ({', '.join(assumed)})"
-    return [f"{which} are assumptions, in euros. Give your own in [prices] before you decide."]
+    said = (
+        f"{which} are our assumptions, in euros, and other prices could favour another policy. "
+        "Give your own under [prices] in the scenario before you decide."
+    )
+    return [Caveat(said, Weight.LARGE)]
 
 
 def error_day_caveats(data: xr.Dataset) -> list[str]:
@@ -38,10 +45,11 @@ def error_day_caveats(data: xr.Dataset) -> list[str]:
     if settings(data)["simulation"]["demand"] != "errors" or known >= _FEW_ERRORS:
         return []
     again = " They are used again, stretched at random." if data.sizes["day"] > known else ""
-    return [
+    said = (
         f"The forecast's errors are known for only {counted(known, 'day')}, so a rare bad day may "
         f"not be among them.{again} Add earlier data."
-    ]
+    )
+    return [Caveat(said, Weight.LARGE)]
 
 
 def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
@@ -50,19 +58,21 @@ def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
         return []
     if measured_days < DAYS_TO_JUDGE:
         tested = f"only {counted(measured_days, 'measured day')}" if measured_days else "no day"
-        return [
-            f"After the history days the data leave {tested} to test and correct the reserve on, "
-            f"and that takes {DAYS_TO_JUDGE}. Add earlier data."
-        ]
+        said = (
+            f"The first days of the data go into the forecast. That leaves {tested} to test and "
+            f"correct the reserve on, and that takes {DAYS_TO_JUDGE}. Add earlier data."
+        )
+        return [Caveat(said, Weight.GRAVE)]
     highest = data[["up_factor", "down_factor"]].to_dataarray().max(["variable", "step"])
     names = data["policy"][highest >= FACTORS[1] - 1e-9].to_numpy()
     if not len(names):
         return []
-    return [
-        f"Under {', '.join(names)}, recent days fell short so often that a block's reserve is "
-        f"{FACTORS[1]:g} times what the simulation gives. That is the most that they may add, so "
-        "it may still be too little."
-    ]
+    said = (
+        f"Under {', '.join(names)}, misses on earlier days have raised a block's reserve to "
+        f"{FACTORS[1]:g} times what the simulation gives. It is never raised further, so it may "
+        "still be too little."
+    )
+    return [Caveat(said, Weight.LARGE)]
 
 
 def preset_caveats(data: xr.Dataset) -> list[str]:
@@ -70,19 +80,21 @@ def preset_caveats(data: xr.Dataset) -> list[str]:
     calibrated = scenario["reserve"]["sizing"] == "calibrated"
     if data.attrs["data_synthetic"] or scenario["preset"] != "paper" or calibrated:
         return []
-    return [
-        "For ordinary batteries and a reserve that is tested on these homes: --set preset=practice."
-    ]
+    said = (
+        "For ordinary batteries, and a reserve that is tested on these homes, set preset=practice."
+    )
+    return [Caveat(said, Weight.GRAVE)]
 
 
 def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
     """For a plan, or a run."""
     attrs, found = data.attrs, []
     if attrs.get("unbound"):
-        return [
+        unbound = (
             "No plan keeps this day's limits. These policies need none, so the dispatcher's "
             "schedule is shown without those limits, for comparison only."
-        ]
+        )
+        return [Caveat(unbound, Weight.SOME)]
     if attrs.get("forced_export"):
         found.append(
             "The day's surplus does not fit the batteries, so the schedule exports up to "
@@ -90,8 +102,8 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
         )
     if policy := attrs.get("schedule_policy"):
         found.append(
-            f"{policy} has no requests, so generation.csv is its own expected draw. Do not send "
-            "out requests.csv with that schedule: it belongs to the plan that this report draws."
+            f"Under {named(policy)} the homes get no requests, and generation.csv is what they are "
+            "expected to draw. Do not send out requests.csv with it: that is for another policy."
         )
         scenario = settings(data)
         helped = (
@@ -99,11 +111,12 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
         )
         if data["uses_requests"].any() and not helped:
             found.append(
-                "Requests gain most where homes may curtail or generation can be set again during "
-                "the day. Try fleet.curtail_to_request or dispatch.reschedule_minutes."
+                "Sending requests may cost less after all if homes may turn their solar down, or "
+                "if you can change generation during the day. Neither was allowed here: try "
+                "fleet.curtail_to_request or dispatch.reschedule_minutes."
             )
     if jump_kw := attrs.get("late_jump_kw"):
         found.append(
             f"The schedule jumps by {unit(jump_kw)} shortly before midnight. {WINDOW_REMEDY}"
         )
-    return found
+    return weighed(Weight.LARGE, found)

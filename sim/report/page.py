@@ -1,17 +1,16 @@
 """What a result says, apart from whether a browser or a terminal shows it."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from sim.report.chart import Chart
+from sim.text.caveat import Weight, heaviest_first, weight_of
 from sim.text.wording import counted
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+_CAVEATS_IN_SIGHT = 3
 
 
 @dataclass(frozen=True)
@@ -26,68 +25,56 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Chart:
-    name: str
-    title: str
-    draw: Callable[["Axes"], None]
-    height_inches: float = 3.3
-
-    def figure(self) -> "Figure":
-        """Narrow enough that its text can be read on a phone."""
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(4.9, self.height_inches), layout="constrained", dpi=150)
-        axes = figure.subplots()
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#e3e7ec", linewidth=0.6)
-        axes.set_axisbelow(True)
-        figure.suptitle(plain(self.title), x=0.01, ha="left", size=11, weight="bold", wrap=True)
-        self.draw(axes)
-        handles, labels = axes.get_legend_handles_labels()
-        if handles:
-            columns = 2 if max(map(len, labels)) > 14 else 3
-            figure.legend(
-                handles,
-                labels,
-                loc="outside lower center",
-                ncols=columns,
-                frameon=False,
-                fontsize=9,
-            )
-        return figure
-
-
-@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Page:
+    """The first screen holds the `headline`, the `answers` and the heaviest `caveats`."""
+
     title: str
     subtitle: str
-    verdict: Sequence[str]
-    table: Table
+    headline: str
+    answers: Sequence[Section]
+    """Each is titled with a question that the reader has. The first is what to act on."""
     caveats: Sequence[str]
+    overview: Section
+    """The table that sets all policies side by side."""
     sections: Sequence[Section]
     scenario: str = ""
     command: str = ""
     credit: str = ""
     terms: Mapping[str, str] = field(default_factory=dict)
-    leading: Table | None = None
-    """What to act on, where that is a table. It stands before `table`."""
+
+    @property
+    def alerts(self) -> list[str]:
+        return [caveat for caveat in self.caveats if weight_of(caveat) == Weight.ALERT]
+
+    @property
+    def main_caveats(self) -> list[str]:
+        return self._doubts[:_CAVEATS_IN_SIGHT]
+
+    @property
+    def lesser_caveats(self) -> list[str]:
+        return self._doubts[_CAVEATS_IN_SIGHT:]
+
+    @property
+    def _doubts(self) -> list[str]:
+        return heaviest_first(self.caveats)[len(self.alerts) :]
+
+    @property
+    def panels(self) -> list[Sequence[Chart]]:
+        """The charts that stand side by side. Exported figures are numbered in this order."""
+        return [section.charts for section in (*self.sections, *self.answers)]
 
     @property
     def charts(self) -> dict[str, Chart]:
-        return {chart.name: chart for section in self.sections for chart in section.charts}
-
-
-def plain(text: str) -> str:
-    """`text` as Matplotlib shows it literally: not as a formula, nor hidden from a legend."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+        return {chart.name: chart for charts in self.panels for chart in charts}
 
 
 def describe_fleet(data: xr.Dataset) -> str:
@@ -98,7 +85,7 @@ def describe_fleet(data: xr.Dataset) -> str:
         homes += f" ({attrs['data_label']})"
     if attrs["households"] != attrs["homes"]:
         homes += f" standing for {attrs['households']:,} households"
-    return f"{homes}, {attrs['step_minutes']}-minute steps"
+    return f"{homes}, in {attrs['step_minutes']}-minute steps"
 
 
 def credit(data: xr.Dataset) -> str:

@@ -16,6 +16,7 @@ from sim.results.extra_tables import extra_tables
 from sim.results.generators import generator_summaries
 from sim.results.header import confidence, header, settings
 from sim.results.households import household_summaries
+from sim.results.overloads import overloads
 from sim.results.schema.backtest import (
     BacktestSummary,
     Breaches,
@@ -179,6 +180,10 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
         solved_again=int(own["solved_again"].sum()),
         rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
         **sides,
+        short_days=int(
+            ((scores["coverage_up"] == 0) | (scores["coverage_down"] == 0)).any("step").sum()
+        ),
+        overloads=overloads(scored),
         **(
             _operation(scored.sel(date=tested), scores.sel(date=tested)) if "draw_kw" in own else {}
         ),

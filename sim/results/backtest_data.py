@@ -11,6 +11,7 @@ import xarray as xr
 
 from scheduling.arrays import Floats, Ints
 from scheduling.calibration import corrected_reserve_kw
+from scheduling.planning.rules import Rules
 from scheduling.sizing import SIGNS, corrections
 from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
@@ -30,7 +31,7 @@ _TRACK = "track_"
 
 
 def backtest_dataset(
-    casebook: Casebook, walk: Walk, first_scored: datetime.date, attrs: dict[str, Any]
+    casebook: Casebook, walk: Walk, rules: Rules, first_scored: datetime.date, attrs: dict[str, Any]
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
     dates = [day.date for day in walk.forecasts]
@@ -101,6 +102,15 @@ def backtest_dataset(
         "step": np.arange(steps),
         "level": levels,
     }
+    if areas := [area for area in rules.areas if area.limited]:
+        coords["area"], scale = np.array([a.name for a in areas], object), rules.households_per_home
+        drawn_kw = [
+            [padded([day.series.get(f"area/{area.name}") for day in own]) for area in areas]
+            for own in policies
+        ]
+        variables["area_draw_kw"] = (("policy", "area", *series[1:]), np.array(drawn_kw))
+        variables["area_import_limit_kw"] = ("area", [scale * a.most_draw_kw for a in areas])
+        variables["area_export_limit_kw"] = ("area", [-scale * a.least_draw_kw for a in areas])
     data = labelled(variables, coords, attrs)
     return data.assign(_paid(casebook, walk, data["scored"])) if casebook.scenario.prices else data
 

@@ -21,6 +21,7 @@ from sim.results.schema.described import unit_of
 from sim.simulation.payments import PAID
 from sim.simulation.revision import Revision
 from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
+from sim.text.caveat import as_attributes
 
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests", "soft margins")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
@@ -53,7 +54,7 @@ def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> di
         "data_synthetic": int(source.synthetic),
         "timezone": source.timezone,
         "data_credit": source.credit,
-        "data_notes": json.dumps(source.notes if notes is None else notes),
+        **as_attributes("data_notes", source.notes if notes is None else notes),
         "homes": len(case.fleet),
         "households": scenario.fleet.households,
         "step_minutes": case.rules.day.step_minutes,

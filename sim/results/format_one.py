@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from scheduling.errors import InputError
+from sim.text.caveat import Caveat, Weight
 from sim.text.wording import shown
 
-UNCHECKED = (
+UNCHECKED = Caveat(
     "This result is of format 1, which has no checksum, and its summary.json is missing. "
-    "Damage to results.nc could have changed these figures unnoticed."
+    "Damage to results.nc could have changed these figures unnoticed.",
+    Weight.LARGE,
 )
 
 

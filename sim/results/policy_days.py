@@ -54,6 +54,11 @@ class PolicyDays:
         return self.sizing.reserve_kw(self.imbalance_kw)
 
     @property
+    def by_time_kw(self) -> Floats:
+        """What each step would need by itself, (2, steps)."""
+        return np.array(reserve.reserve_kw(self.imbalance_kw, self.sizing.level, axis=0))
+
+    @property
     def factor(self) -> Floats:
         """What the correction has multiplied the reserve by."""
         held_kw = self.held_kw

@@ -16,6 +16,7 @@ from sim.results.dataset import STATUSES
 from sim.results.generators import generator_summaries
 from sim.results.header import confidence, header
 from sim.results.households import comparable_bills, household_summaries
+from sim.results.overloads import is_overload, overloads
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import (
@@ -154,6 +155,7 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         reissued_relaxed=int(own["reissued_relaxed"]),
         reissued_passive=int(own["reissued_passive"]),
         areas={name: _area(own.sel(area=name), level) for name in areas} or None,
+        overloads=overloads(own),
         above_best_kw=0.0,
         above_best_ci_kw=[None, None],
     )
@@ -218,12 +220,10 @@ def _area(area: xr.Dataset, level: float) -> AreaSummary:
     up, down = reserve.reserve_kw(imbalance_kw, level)
     most_kw, least_kw = float(area["area_import_limit_kw"]), -float(area["area_export_limit_kw"])
     overload_kw = np.maximum(np.maximum(draw_kw - most_kw, least_kw - draw_kw), 0.0)
-    # A draw that follows a request on the limit is not an overload because of its last digits.
-    overloaded = overload_kw > 1e-6 * np.abs(draw_kw).max()
     return AreaSummary(
         reserve_up_kw=float(up),
         reserve_down_kw=float(down),
-        overloaded_share=float(overloaded.mean()),
+        overloaded_share=float(is_overload(overload_kw, draw_kw).mean()),
         largest_overload_kw=float(overload_kw.max()),
         overload_kwh=float(overload_kw.sum(axis=1).mean() * area.attrs["step_minutes"] / 60),
     )

@@ -12,6 +12,7 @@ from sim.results import dated
 from sim.results.extra_tables import extra_tables
 from sim.results.header import settings
 from sim.results.households import bill_units
+from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.described import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
@@ -71,11 +72,20 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
 
 
 def _reserve_by_time(data: xr.Dataset) -> pd.DataFrame:
+    """Against the dispatcher's schedule, and then against the one that the report judges by."""
     imbalance, level = data["imbalance_kw"], settings(data)["simulation"]["reserve_level"]
     up, down = reserve.reserve_kw(imbalance.to_numpy(), level, axis=1)
     mean = imbalance.mean("day")
     columns = {"reserve_up_kw": mean.copy(data=up), "reserve_down_kw": mean.copy(data=down)}
-    return long_table(xr.Dataset(columns | {"mean_imbalance_kw": mean}).round(3), ["policy"])
+    fair = np.array(
+        [PolicyDays(data.sel(policy=name)).by_time_kw for name in data["policy"].values]
+    )
+    columns |= {
+        "mean_imbalance_kw": mean,
+        "fair_reserve_up_kw": mean.copy(data=fair[:, 0]),
+        "fair_reserve_down_kw": mean.copy(data=fair[:, 1]),
+    }
+    return long_table(xr.Dataset(columns).round(3), ["policy"])
 
 
 def _bills(data: xr.Dataset) -> pd.DataFrame:

@@ -29,6 +29,7 @@ from sim.results.schema.variants import (
 )
 from sim.results.summary import Spread
 from sim.results.tables import measured_figures
+from sim.text.caveat import as_attributes
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def variants_dataset(
         for key in ("scenario", "best_scenario")
     ):
         caveats.append("Only a plan, a run or a backtest commits the units of generators.table.")
-    extra = {"caveats": json.dumps(caveats), "ranked_by": key}
+    extra = as_attributes("caveats", caveats) | {"ranked_by": key}
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
     for name, description in describe_row().items():
         if name in data:

@@ -225,6 +225,9 @@ def _size(task: _Sizable) -> _Sized:
 def _policy_day(case: Case, lived: Lived, sized: _Sized | None) -> PolicyDay:
     scale = case.rules.households_per_home
     series = {name: scale * own for name, own in lived.series.items()}
+    for number, area in enumerate(case.rules.areas):
+        if area.limited and lived.tally:
+            series[f"area/{area.name}"] = scale * lived.tally.draw_kw[0, number, 0]
     figures = {"initial_kwh": scale * lived.initial_kwh, "solved_again": 0.0}
     if lived.plan is not None:
         figures |= _plan_figures(case, lived.plan)

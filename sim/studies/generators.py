@@ -1,6 +1,5 @@
 """Commit the generators for each policy's schedule and reserve, and add that to a result."""
 
-import json
 from functools import cache
 from typing import Any
 
@@ -18,6 +17,7 @@ from sim.results.fingerprint import digest
 from sim.results.generators import COSTS, TABLES
 from sim.results.header import settings
 from sim.results.policy_days import PolicyDays
+from sim.text.caveat import as_attributes, from_attributes
 
 _MISSES = (
     "fall {} short of the demand",
@@ -87,9 +87,9 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     for name, own in zip(TABLES, tables, strict=True):
         variables[f"unit_{name}"] = (("served", "unit", "unit_hour"), own)
     coords = {"served": np.array([*wanted], object), "unit": np.array(names, object)}
-    notes = json.dumps([*json.loads(data.attrs["data_notes"]), *system.notes])
+    notes = as_attributes("data_notes", [*from_attributes("data_notes", data.attrs), *system.notes])
     added = data.merge(labelled(variables, coords, {}), compat="override", join="exact")
-    return added.assign_attrs(data.attrs, data_notes=notes)
+    return added.assign_attrs(data.attrs | notes)
 
 
 def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:

@@ -35,7 +35,8 @@ def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
 
 def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) -> xr.Dataset:
     attrs = description("backtest", case, casebook.notes_about(walk.dates, walked=True))
-    data = backtest_dataset(casebook, walk, first, attrs | {"date": str(casebook.date)})
+    attrs["date"] = str(casebook.date)
+    data = backtest_dataset(casebook, walk, case.rules, first, attrs)
     _hold_as_issued(data, walk, data.indexes["level"].get_loc(case.rules.reserve_level))
     return data
 

@@ -15,7 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.report.html import export, render
+from sim.report.chart import figures, picture
+from sim.report.html import render
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
@@ -30,6 +31,7 @@ from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
+from sim.text.caveat import heaviest_first
 from sim.text.spreadsheet import write_csv
 
 if TYPE_CHECKING:
@@ -68,7 +70,8 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        return json.loads(json.dumps(as_json(self._figures) | {"caveats": self._page.caveats}))
+        caveats = heaviest_first(self._page.caveats)
+        return json.loads(json.dumps(as_json(self._figures) | {"caveats": caveats}))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -104,9 +107,9 @@ class Result:
         return tuple(self._page.charts)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures (default: "reserve", or else the first)."""
+        """One of the report's figures (default: "reserve" or "calibration", or else the first)."""
         charts = self._page.charts
-        name = name or ("reserve" if "reserve" in charts else self.figure_names[0])
+        name = name or next(own for own in ("reserve", "calibration", *charts) if own in charts)
         if name not in charts:
             raise InputError(f'This result has no figure "{name}". {suggest(name, charts)}')
         return charts[name].figure()
@@ -167,7 +170,7 @@ def load(folder: str | Path) -> Result:
 def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            figures, _ = result.summary, result._files()
+            found, _ = result.summary, result._files()
         sound = all(index.is_unique for index in result._data.indexes.values())
     except MemoryError:
         raise
@@ -176,7 +179,7 @@ def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None
     if not sound:
         raise unreadable(data_file, "it is damaged, and its labels repeat")
     if summary_file.exists():
-        check_figures(figures, data_file, summary_file)
+        check_figures(found, data_file, summary_file)
     else:
         result._page = replace(result._page, caveats=[*result._page.caveats, UNCHECKED])
 
@@ -186,11 +189,12 @@ def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
     result = load(folder)
     with locked(folder) as held:
         held.replace({"report.html": result._write_report})
-        for ending, (number, chart) in product(
-            figure_formats, enumerate(result._page.charts.values(), 1)
-        ):
+        panels = result._page.panels if figure_formats else []
+        drawn = (pair for charts in panels for pair in zip(charts, figures(charts), strict=True))
+        for (number, (chart, figure)), ending in product(enumerate(drawn, 1), figure_formats):
             name = re.sub(r"[^\w+-]+", "-", chart.name)[:60]
             (folder / FIGURES).mkdir(exist_ok=True)
-            with (folder / FIGURES / f"{number:02d}-{name}.{ending}").open("wb") as file:
-                export(chart, file, ending)
+            (folder / FIGURES / f"{number:02d}-{name}.{ending}").write_bytes(
+                picture(figure, ending)
+            )
     return result

@@ -26,6 +26,7 @@ from sim.simulation.walk import Walk, walk
 from sim.simulation.workers import Workers
 from sim.studies.generators import system_stamp, with_generators
 from sim.studies.measured_days import first_scored, measured_dates, walk_data, walk_stamp
+from sim.text.caveat import as_attributes, from_attributes
 
 Start = tuple[Case, Plan | None]
 """One policy's case, and its plan unless no home listens."""
@@ -139,7 +140,7 @@ class TargetDay:
                     ("policy", "step"),
                     track[name].to_numpy()[:, -1, : case.rules.day.steps],
                 )
-            data.attrs["data_notes"] = track.attrs["data_notes"]
+            data.attrs |= as_attributes("data_notes", from_attributes("data_notes", track.attrs))
             return with_track_record(data, track, case.rules.reserve_level)
 
         heeded = [start for start in starts if start[0].policies[0].uses_requests]

@@ -50,7 +50,8 @@ def quoted(text: object) -> str:
 
 def counted(number: int, noun: str) -> str:
     """For example "1 home" or "1,200 homes"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    plural = re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:

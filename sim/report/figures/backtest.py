@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sim.report.chart import plain
 from sim.report.figures.parts import GREY, INK
-from sim.report.formats import Unit, colours
-from sim.report.page import plain
+from sim.report.formats import colours
 from sim.results.backtest import reserve_scores
 from sim.results.schema.backtest import BacktestSummary, Breaches
 from sim.results.schema.described import describe
@@ -16,14 +16,14 @@ from sim.results.schema.described import describe
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ENERGY = "#AA4499"
+_ENERGY = "#A0A8B4"
 _SIDES = {"up": "-", "down": "--"}
 
 
 class BacktestFigures:
     def __init__(self, data: xr.Dataset, summary: BacktestSummary) -> None:
         self._data, self._summary = data, summary
-        self._unit, self._colour = Unit.fitting(summary.households), colours(summary.policies)
+        self._colour = colours(summary.policies)
 
     def calibration(self, axes: "Axes") -> None:
         scores, promised = reserve_scores(self._data), 100 * (1 - self._data["level"].to_numpy())
@@ -63,23 +63,6 @@ class BacktestFigures:
         promised = {INK: figures.promised_power_risk, _ENERGY: figures.promised_energy_risk}
         self._rates(axes, key, promised, "Breached (% of steps)")
 
-    def days(self, policy: str, axes: "Axes") -> None:
-        own = self._data.sel(policy=policy, level=self._summary.reserve_level)
-        own, per_kw = own.sel(date=own["scored"]), self._unit.per_kw
-        dates, imbalance = own["date"].to_numpy(), per_kw * own["imbalance_kw"]
-        down, up = -per_kw * own["reserve_down_kw"], per_kw * own["reserve_up_kw"]
-        colour = self._colour[policy]
-        axes.fill_between(
-            dates, down, up, step="mid", color=colour, alpha=0.3, lw=0, label="Reserve"
-        )
-        axes.plot(dates, imbalance.max("step"), ".", ms=2.5, color=INK, label="Day's extremes")
-        axes.plot(dates, imbalance.min("step"), ".", ms=2.5, color=INK)
-        unplanned = dates[own["reason"].to_numpy() != ""]
-        if len(unplanned):
-            axes.plot(unplanned, np.zeros(len(unplanned)), "x", ms=3, color=GREY, label="No plan")
-        axes.set_ylabel(f"Imbalance ({self._unit.power})")
-        _day_axis(axes)
-
     def _line(
         self, axes: "Axes", key: str, rates: dict[str, float], label: str, colour: str, dashes: str
     ) -> None:
@@ -102,12 +85,3 @@ class BacktestFigures:
             axes.set_xlabel("Month")
         else:
             axes.set(xlabel="Hour of day", xticks=range(0, 25, 6))
-
-
-def _day_axis(axes: "Axes") -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set_xlabel("Day")

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.report.page import plain
+from sim.report.chart import plain
+from sim.report.formats import Unit
+from sim.results.schema.money import Block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,12 +46,25 @@ def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
         axes,
         outer[0],
         outer[1],
-        f"{100 * (1 - level):.3g}% to {100 * level:g}% of days",
+        f"All but {100 * (1 - level):.3g}% on each side",
         colour,
         0.2,
     )
     band(axes, inner[0], inner[1], "Middle half of days", colour, 0.45)
     steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
+
+
+def held(blocks: Sequence[Block], unit: Unit, colour: str, axes: "Axes") -> None:
+    """The reserve of each block, by the wall clock."""
+    starts = [int(block.start[:2]) + int(block.start[3:]) / 60 for block in blocks]
+    style: dict[str, Any] = {"width": np.diff([*starts, 24]), "align": "edge", "ec": "white"}
+    for side, sign, alpha in (("up", 1, 0.9), ("down", -1, 0.45)):
+        sizes = [sign * unit.per_kw * getattr(block, f"reserve_{side}_kw") for block in blocks]
+        axes.bar(starts, sizes, color=colour, alpha=alpha, **style)
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.set_xticks(range(0, 25, 4), [f"{hour:02d}:00" for hour in range(0, 25, 4)])
+    axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    axes.set(xlim=(0, 24), xlabel="Time of day", ylabel=f"Down and up ({unit.power})")
 
 
 def intervals(

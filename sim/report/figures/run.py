@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from scheduling import reserve
 from scheduling.arrays import Floats
+from sim.report.chart import plain
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
 from sim.report.formats import Unit, colours, starred
-from sim.report.page import plain
 from sim.results.households import comparable_bills
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.run import RunSummary
@@ -27,9 +26,9 @@ class RunFigures:
 
     def demand(self, axes: "Axes") -> None:
         mean, sigma = self._scaled("demand_kw"), self._scaled("demand_sigma_kw")
-        band(axes, mean - 2 * sigma, mean + 2 * sigma, "Mean ± 2σ", GREY, 0.25)
+        band(axes, mean - 2 * sigma, mean + 2 * sigma, "Usual range (± 2σ)", GREY, 0.25)
         steps(axes, mean, "Mean load less PV", INK)
-        self._by_clock(axes, "Net demand")
+        self._by_clock(axes, "Power")
 
     def schedule(self, axes: "Axes") -> None:
         steps(axes, self._scaled("demand_kw"), "Mean net demand", GREY, linewidth=0.9)
@@ -37,20 +36,18 @@ class RunFigures:
         self._by_clock(axes, "Power")
 
     def draw(self, policy: str, axes: "Axes") -> None:
-        drawn = self._unit.per_kw * np.array([days.draw_kw for days in self._days.values()])
-        fan(axes, drawn[self._number(policy)], self._level, self._colour[policy])
-        if self._data.attrs.get("plan_policy", policy) == policy:
-            self._plan_lines(axes, self._policies[policy].uses_requests)
+        days, per_kw = self._days[policy], self._unit.per_kw
+        fan(axes, per_kw * days.draw_kw, self._level, self._colour[policy])
+        heeded = self._policies[policy].uses_requests
+        if heeded and self._data.attrs.get("plan_policy", policy) == policy:
+            self._plan_lines(axes)
         else:
-            steps(axes, self._unit.per_kw * self._days[policy].day_ahead_kw, "Its schedule", INK)
-        low, high = np.quantile(drawn, [1 - self._level, self._level], axis=1)
-        axes.update_datalim([(0, low.min()), (0, high.max())])  # One scale for all policies.
-        axes.autoscale_view()
+            steps(axes, per_kw * days.day_ahead_kw, "Its own schedule", INK)
         self._by_clock(axes, "Power")
 
     def reserve(self, axes: "Axes") -> None:
         figures, per_kw = [own.fair for own in self._policies.values()], self._unit.per_kw
-        labels = [starred(name, own.uses_requests) for name, own in self._policies.items()]
+        labels = [*map(self._label, self._policies)]
         for side, sign in (("up", per_kw), ("down", -per_kw)):
             values = sign * np.array([getattr(own, f"reserve_{side}_kw") for own in figures])
             ends = sign * np.array(
@@ -59,29 +56,40 @@ class RunFigures:
             intervals(axes, labels, values, ends, [self._colour[name] for name in self._policies])
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
-        axes.set_xlabel(f"← down    Reserve ({self._unit.power})    up →")
+        axes.set_xlabel(f"Down and up ({self._unit.power})")
 
     def blocks(self, axes: "Axes") -> None:
-        for policy, days in self._days.items():
-            up, down = self._unit.per_kw * days.held_kw
-            steps(axes, up, policy, self._colour[policy])
-            steps(axes, -down, None, self._colour[policy])
-        axes.axhline(0, color=INK, linewidth=0.8)
-        self._by_clock(axes, "Down and up")
+        self._both_sides({name: days.held_kw for name, days in self._days.items()}, axes)
 
     def by_time(self, axes: "Axes") -> None:
-        for policy in self._policies:
-            up, down = reserve.reserve_kw(self._fair_imbalance(policy), self._level, axis=0)
-            steps(axes, up, policy, self._colour[policy])
+        self._both_sides({name: days.by_time_kw for name, days in self._days.items()}, axes)
+
+    def _both_sides(self, reserves_kw: dict[str, Floats], axes: "Axes") -> None:
+        for policy, own_kw in reserves_kw.items():
+            up, down = self._unit.per_kw * own_kw
+            steps(axes, up, self._label(policy), self._colour[policy])
             steps(axes, -down, None, self._colour[policy])
         axes.axhline(0, color=INK, linewidth=0.8)
-        self._by_clock(axes, "Down and up")
+        self._by_clock(axes, "Imbalance")
+
+    def whole_day(self, policy: str, axes: "Axes") -> None:
+        """A reserve that is the same all day, round what it has to cover."""
+        days, per_kw = self._days[policy], self._unit.per_kw
+        up, down = per_kw * days.held_kw
+        band(axes, -down, up, "Reserve", self._colour[policy], 0.35)
+        for label, own_kw in zip(
+            ("Needed at each time", None), days.by_time_kw * [[1], [-1]], strict=True
+        ):
+            steps(axes, per_kw * own_kw, label, INK, linewidth=0.9)
+        axes.axhline(0, color=INK, linewidth=0.8)
+        self._by_clock(axes, "Imbalance")
 
     def duration(self, axes: "Axes") -> None:
         shares = np.linspace(0, 1, 401)
         for policy in self._policies:
-            curve = np.quantile(self._fair_imbalance(policy), 1 - shares)
-            axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))
+            curve = self._unit.per_kw * np.quantile(self._days[policy].imbalance_kw, 1 - shares)
+            label = plain(self._label(policy))
+            axes.plot(100 * shares, curve, color=self._colour[policy], label=label)
         axes.axhline(0, color=INK, linewidth=0.8)
         axes.set(
             xlabel="Steps with a higher imbalance (%)", ylabel=f"Imbalance ({self._unit.power})"
@@ -93,7 +101,7 @@ class RunFigures:
             fan(axes, stored, self._level, self._colour[policy])
         if policy is None or self._data.attrs.get("plan_policy", policy) == policy:
             steps(axes, self._scaled("planned_stored_kwh"), "Planned", INK)
-        limits = "Limits" if np.isnan(self._data.attrs["margin_scale"]) else "Tightened limits"
+        limits = "Limits" if np.isnan(self._data.attrs["margin_scale"]) else "Limits less margins"
         steps(axes, self._scaled("lowest_stored_kwh"), limits, GREY, linestyle="--")
         steps(axes, self._scaled("highest_stored_kwh"), None, GREY, linestyle="--")
         clock_axis(axes, self._data["start"].to_numpy().tolist(), f"Stored ({self._unit.energy})")
@@ -135,10 +143,9 @@ class RunFigures:
             axes.axhline(per_kw * limit_kw, color=INK, ls=":", label=None if number else "Limit")
         self._by_clock(axes, "Draw")
 
-    def _plan_lines(self, axes: "Axes", requests: bool = True) -> None:
+    def _plan_lines(self, axes: "Axes") -> None:
         steps(axes, self._scaled("generation_kw"), "Generation schedule", INK)
-        if requests:
-            steps(axes, self._scaled("requested_kw"), "Sum of requests", INK, ls=":", linewidth=1.1)
+        steps(axes, self._scaled("requested_kw"), "Sum of requests", INK, ls=":", linewidth=1.1)
 
     def _by_clock(self, axes: "Axes", quantity: str) -> None:
         clock_axis(
@@ -151,5 +158,5 @@ class RunFigures:
     def _number(self, policy: str) -> int:
         return list(self._policies).index(policy)
 
-    def _fair_imbalance(self, policy: str) -> Floats:
-        return self._unit.per_kw * self._days[policy].imbalance_kw
+    def _label(self, policy: str) -> str:
+        return starred(policy, self._policies[policy].uses_requests)

@@ -1,13 +1,13 @@
-"""The figures of a sweep and of a design."""
+"""The figures of a sweep and of a design. Each row has its policy's `colour`."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sim.report.chart import plain
 from sim.report.figures.parts import INK, intervals
-from sim.report.formats import Unit, colours
-from sim.report.page import plain
+from sim.report.formats import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,24 +15,27 @@ if TYPE_CHECKING:
 
 def bars(rows: pd.DataFrame, labels: Sequence[str], figure: str, unit: Unit, axes: "Axes") -> None:
     """`figure` is "reserve_total" or "above_best"."""
-    colour = colours(rows["policy"])
     values = unit.per_kw * rows[f"{figure}_kw"].to_numpy()
     ends = unit.per_kw * rows[[f"{figure}_low_kw", f"{figure}_high_kw"]].to_numpy()
-    intervals(axes, labels, values, ends, [colour[policy] for policy in rows["policy"]])
+    intervals(axes, labels, values, ends, rows["colour"].tolist())
     axes.set_xlabel(f"Up plus down ({unit.power})")
 
 
 def trade_off(rows: pd.DataFrame, column: str, label: str, unit: Unit, axes: "Axes") -> None:
-    colour, reserve = colours(rows["policy"]), unit.per_kw * rows["reserve_total_kw"]
+    reserve = unit.per_kw * rows["reserve_total_kw"]
     for policy, own in rows.groupby("policy", sort=False):
-        axes.scatter(own[column], reserve[own.index], 22, colour[policy], label=plain(policy))
+        axes.scatter(
+            own[column], reserve[own.index], 22, own["colour"].iloc[0], label=plain(policy)
+        )
     for row, text in rows["label"].items() if "label" in rows else ():
         place = (rows[column][row], reserve[row])
         axes.annotate(plain(text), place, (4, 3), textcoords="offset points", fontsize=8)
     axes.margins(0.15)
     if "on_front" in rows:
         front = rows["on_front"]
-        axes.scatter(rows[column][front], reserve[front], 80, "none", edgecolors=INK, label="Front")
+        axes.scatter(
+            rows[column][front], reserve[front], 80, "none", edgecolors=INK, label="Unbeaten"
+        )
     axes.set(xlabel=label, ylabel=f"Reserve, up plus down ({unit.power})")
     axes.set_ylim(bottom=0)
     axes.locator_params(axis="x", nbins=4)

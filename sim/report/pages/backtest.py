@@ -1,91 +1,139 @@
 """The page of a backtest."""
 
+from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 
 import xarray as xr
 
+from scheduling import reserve
+from sim.report import answers, overloads
 from sim.report.backtest_caveats import backtest_caveats
+from sim.report.chart import Chart
 from sim.report.columns import cell, figure_table
 from sim.report.figures.backtest import BacktestFigures
-from sim.report.formats import Unit, level, percent
-from sim.report.glossary import glossary
-from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
-from sim.report.pages import buying, money
-from sim.report.pages.comparison import OWN_SCHEDULE
+from sim.report.figures.days import MeasuredDays
+from sim.report.figures.parts import held
+from sim.report.formats import Unit, colours, level, number, percent
+from sim.report.glossary import glossary, named
+from sim.report.page import Page, Section, Table, credit, describe_fleet
+from sim.report.pages import measured, money
+from sim.report.ranking import Choice, Measure, Ranking
 from sim.results.backtest import BREACHES, MARGINS
-from sim.results.header import settings
-from sim.results.schema.backtest import BacktestSummary, MarginScores
-from sim.results.schema.described import Interval, describe
-from sim.results.schema.money import CostSummary
+from sim.results.header import confidence, settings
+from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
+from sim.results.schema.described import describe
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3
+_Policies = dict[str, PolicyScores]
 
 
 def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
-    unit, figures, test = (
-        Unit.fitting(summary.households),
-        BacktestFigures(data, summary),
-        summary.backtest,
-    )
-    days = f"{counted(test.days, 'day')} from {test.first_day} to {test.last_day}"
-    scenario, tested = settings(data), {n: own for n, own in summary.policies.items() if own.days}
-    hard, sections = scenario["dispatch"]["planner"] == "chance", []
-    verdict, costs = _verdict(summary, unit), _ranked_costs(summary)
-    if costs and summary.currency:
-        scored = f"these {counted(test.days, 'day')}"
-        verdict.insert(0, buying.cost_sentence(costs, summary.currency, scored))
-        table = buying.cost_table(costs, summary.currency, scored, unit)
-        sections.append(Section("Costs on measured days", tables=[table]))
-        ranked = {name: summary.policies[name] for name in costs}
-        sections += money.policy_sections(ranked, summary, scored, unit)
-    verdict += money.generator_verdict(summary.generators, [*costs], summary.currency)
-    sections += money.generator_sections(summary.generators, [*costs], summary.currency, unit)
-    sections.append(_reserve_section(summary, figures, unit))
-    if tested and scenario["reserve"]["sizing"] == "calibrated":
-        sections.append(buying.correction_section(tested, unit))
-    if hard:
-        verdict.append(_breach_sentence(test, unit))
-        sections += [_margin_section(test, figures, unit), _planning_section(data, summary, unit)]
-    note = "" if all(own.uses_requests for own in summary.policies.values()) else OWN_SCHEDULE
+    unit, test, currency = Unit.fitting(summary.households), summary.backtest, summary.currency
+    ranked = {name: summary.policies[name] for name in summary.ranking}
+    tested = {name: own for name, own in ranked.items() if own.days}
+    headline, replies = _answers(data, summary, tested, unit)
     return Page(
-        "Backtest of margins and reserve" if hard else "Backtest of the reserve",
-        f"{describe_fleet(data)}; {days}" + f", {test.margins} margins" * hard,
-        verdict + _ahead(summary, unit),
-        buying.measured_table(summary.policies, summary.currency, unit, note.strip()),
+        "Backtest",
+        f"{describe_fleet(data)}; {counted(test.days, 'day')} from {test.first_day} to "
+        f"{test.last_day}",
+        headline,
+        replies,
         backtest_caveats(data, summary),
-        sections,
+        measured.overview(ranked, currency, unit),
+        _sections(data, summary, tested, unit),
         data.attrs["scenario"],
         "gridchorus backtest scenario.toml",
         credit(data),
-        glossary(summary.policies, costs=False, currency=summary.currency),
+        glossary(summary.policies, costs=False, currency=currency),
     )
 
 
-def _ranked_costs(summary: BacktestSummary) -> dict[str, CostSummary]:
-    costs = {name: own.costs for name, own in summary.policies.items() if own.costs}
-    return dict(sorted(costs.items(), key=lambda pair: pair[1].above_best or 0.0))
+def _answers(
+    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit
+) -> tuple[str, list[Section]]:
+    if not tested:
+        why = "backtest.csv says why each day had none."
+        return "No day had a reserve to test.", [Section(answers.TRUST, why)]
+    names, promised = [*tested], summary.reserve_level
+    best, ranking = tested[names[0]], _ranking(data, summary, tested, unit)
+    aside = f", or {number(best.costs.per_household)} for each household" if best.costs else ""
+    by_outcome = defaultdict(list)
+    for name, own in tested.items():
+        by_outcome[answers.outcome(own, promised)].append(named(name))
+    others = [f"Under {' and '.join(own)} the reserve {how}." for how, own in by_outcome.items()][
+        1:
+    ]
+    under = "every policy" if names[1:] and not others else named(names[0])
+    headline = f"Under {under}, the {level(promised)} reserve {answers.outcome(best, promised)}."
+    of_generators = money.generator_verdict(summary.generators, names, summary.currency)
+    return f"{headline} {ranking.headline}".strip(), [
+        _ahead(summary, names[0], unit),
+        answers.trust(best, summary, unit),
+        answers.policy(ranking, names, aside, others + of_generators),
+        answers.household({name: own.household for name, own in tested.items()}, summary),
+    ]
 
 
-def _verdict(summary: BacktestSummary, unit: Unit) -> list[str]:
-    promised, test, sentences = summary.reserve_level, summary.backtest, []
-    tested = {name: own for name, own in summary.policies.items() if own.days}
-    held_kw = {
-        n: (own.reserve_up_kw or 0) + (own.reserve_down_kw or 0) for n, own in tested.items()
-    }
-    for name in _ranked_costs(summary) or sorted(tested, key=held_kw.__getitem__):
-        own = tested[name]
-        some = own.days < test.days
-        days = f"On the {own.days} of {test.days} days that had one, it" if some else "It"
-        up = f"{percent(own.coverage_up)} of steps upward{_bracketed(own.coverage_up_ci)}"
-        down = f"{percent(own.coverage_down)} downward{_bracketed(own.coverage_down_ci)}"
-        outcome = buying.outcome(own, promised)
-        sentences.append(f"Under {name} the {level(promised)} reserve {outcome}.")
-        sentences.append(
-            f"{days} covered {up} and {down}, at a mean of {unit(own.reserve_up_kw)} and "
-            f"{unit(own.reserve_down_kw)}."
-        )
-    return sentences or ["No day had a reserve to test."]
+def _ranking(data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit) -> Ranking:
+    days = max(own.days for own in tested.values())
+    kind = "synthetic day" if summary.synthetic else "measured day"
+    if summary.currency:
+        costs = {name: own.costs for name, own in tested.items() if own.costs}
+        return answers.by_cost(costs, summary.currency, days, kind)
+    scored = data.sel(level=summary.reserve_level, date=data["scored"], policy=[*tested])
+    held_kw = scored["reserve_up_kw"] + scored["reserve_down_kw"]
+    choices = []
+    for name in tested:
+        behind_kw = (held_kw.sel(policy=name) - held_kw.isel(policy=0)).dropna("date").to_numpy()
+        choice = Choice(named(name), float(held_kw.sel(policy=name).mean()))
+        if len(behind_kw):  # Two policies may share no day that both could plan.
+            ends_kw = confidence(reserve.resampled_mean(behind_kw), len(behind_kw))
+            choice = choice._replace(behind=float(behind_kw.mean()), behind_ci=ends_kw)
+        choices.append(choice)
+    return Ranking(choices, Measure.reserve(unit), days, kind)
+
+
+def _ahead(summary: BacktestSummary, name: str, unit: Unit) -> Section:
+    """The reserve for the day after the scored ones."""
+    own = summary.policies[name]
+    day, title = own.day_of_interest, f"{answers.HOLD} on {answers.day_name(summary)}"
+    if day is None or day.reserve_up_kw is None or day.reserve_down_kw is None:
+        why = f"That day has no plan. {day.reason}" if day and day.reason else "It was not planned."
+        mean = f"{unit(own.reserve_up_kw)} upward and {unit(own.reserve_down_kw)} downward"
+        return Section(title, f"{why} On the other days, {named(name)} held a mean of {mean}.")
+    blocks = answers.blocks_of(day.blocks, day.reserve_up_kw, day.reserve_down_kw)
+    draw = partial(held, blocks, unit, colours(summary.policies)[name])
+    charts = [Chart("hold", "The reserve to hold", draw, 1.9)]
+    return replace(answers.hold(name, blocks, charts, unit), title=title)
+
+
+def _sections(
+    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit
+) -> list[Section]:
+    scenario, figures, sections = settings(data), BacktestFigures(data, summary), []
+    days = MeasuredDays(data, summary, colours(summary.policies))
+    names = [name for name in summary.policies if name in tested]
+    if tested:
+        sections += _reserve_sections(tested, measured.day_charts(days, names), figures, unit)
+    if scenario["dispatch"]["planner"] == "chance":
+        sections += [_margin_section(summary.backtest, figures, unit)]
+        sections += [_planning_section(data, summary, unit)]
+    if tested:
+        text = "For each policy, this is the day on which its reserve fell short by most."
+        sections.append(Section("The worst day", text, measured.worst_day_charts(days, names)))
+    if tested and scenario["reserve"]["sizing"] == "calibrated":
+        sections.append(measured.correction_section(tested, unit))
+    costs = {name: own.costs for name, own in tested.items() if own.costs}
+    if costs and summary.currency:
+        scored = f"these {counted(summary.backtest.days, 'day')}"
+        table = measured.cost_table(costs, summary.currency, scored, unit)
+        sections.append(Section("What the utility pays", tables=[table]))
+        sections += money.policy_sections(tested, summary, scored, unit)
+    if tables := overloads.tables(*overloads.of_backtest(summary), unit):
+        sections.append(Section("Areas", tables=tables))
+    return sections + money.generator_sections(summary.generators, [*costs], summary.currency, unit)
 
 
 def _breach_sentence(test: MarginScores, unit: Unit) -> str:
@@ -97,24 +145,9 @@ def _breach_sentence(test: MarginScores, unit: Unit) -> str:
     )
 
 
-def _ahead(summary: BacktestSummary, unit: Unit) -> list[str]:
-    ahead = [
-        f"{name} needs {unit(day.reserve_up_kw)} up and {unit(day.reserve_down_kw)} down"
-        for name, own in summary.policies.items()
-        if (day := own.day_of_interest) and day.reserve_up_kw is not None
-    ]
-    said = f"For {summary.day}, the same method, with that record, says: {'; '.join(ahead)}."
-    return [said] if ahead else []
-
-
-def _bracketed(ends: Interval) -> str:
-    return "" if None in ends else f" ({percent(ends[0])} to {percent(ends[1])})"
-
-
-def _reserve_section(summary: BacktestSummary, figures: BacktestFigures, unit: Unit) -> Section:
-    policies = {name: own for name, own in summary.policies.items() if own.days}
-    if not policies:
-        return Section("Reserve on measured days", "No day had a reserve to test.")
+def _reserve_sections(
+    policies: _Policies, day_charts: list[Chart], figures: BacktestFigures, unit: Unit
+) -> list[Section]:
     sizes = ("reserve_{}_kw", "largest_shortfall_{}_kw", "pinball_{}_kw")
     keys = ("coverage_{}", "coverage_{}_ci", *sizes)
     overall = [
@@ -134,25 +167,29 @@ def _reserve_section(summary: BacktestSummary, figures: BacktestFigures, unit: U
         for month, own in policies[name].by_month.items()
     ]
     columns, note = ["Mean reserve", "Largest shortfall", "Pinball loss"], f"Sizes in {unit.power}."
-    return Section(
-        "Reserve on measured days",
-        "Each day's reserve was sized the evening before, from earlier days only. Points above "
-        "the line of the calibration plot miss more often than promised. The pinball loss charges "
-        "for both shortfall and excess, so lower is better.",
-        [
-            Chart("calibration", "Calibration of the reserve", figures.calibration, 3.8),
-            *(
-                Chart(f"days-{p}", f"Day by day under {p}", partial(figures.days, p), 3.8)
-                for p in policies
-            ),
-            Chart("misses-by-month", "Misses by month", partial(figures.misses, "month"), 3.8),
-            Chart("misses-by-hour", "Misses by time of day", partial(figures.misses, "hour"), 3.8),
-        ],
-        [
-            Table(["Policy", "Side", "Covered", "95% interval", *columns], overall, note, (0, 1)),
-            Table(["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1)),
-        ],
-    )
+    return [
+        Section(
+            "Was the promise kept?",
+            "Each day's reserve was sized the day before, from earlier days only. The chart tries "
+            "several levels: a point above the line missed more often than it promised. The "
+            "pinball loss charges for both too little and too much reserve, so lower is better.",
+            [Chart("calibration", "Misses against the promise", figures.calibration)],
+            [Table(["Policy", "Side", "Covered", "95% interval", *columns], overall, note, (0, 1))],
+        ),
+        Section("Imbalance inside the reserve", measured.DAY_BY_DAY, day_charts),
+        Section(
+            "When the reserve was too small",
+            charts=[
+                Chart("misses-by-month", "Misses by month", partial(figures.misses, "month")),
+                Chart("misses-by-hour", "Misses by time of day", partial(figures.misses, "hour")),
+            ],
+            tables=[
+                Table(
+                    ["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1)
+                )
+            ],
+        ),
+    ]
 
 
 def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
@@ -169,18 +206,12 @@ def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) ->
     ]
     return Section(
         "Margins on measured days",
-        "A breach is a step in which the fleet's demand (power), or its sum since midnight "
-        "(energy), lay beyond the forecast and its full margin.",
+        "A margin is room that the plan keeps in the batteries for forecast errors. It is breached "
+        "when the homes' demand (power), or their demand added up since midnight (energy), strays "
+        f"from the forecast by more than that. {_breach_sentence(test, unit)}",
         [
-            Chart(
-                "breaches-by-month", "Breaches by month", partial(figures.breaches, "month"), 3.6
-            ),
-            Chart(
-                "breaches-by-hour",
-                "Breaches by time of day",
-                partial(figures.breaches, "hour"),
-                3.6,
-            ),
+            Chart("breaches-by-month", "Breaches by month", partial(figures.breaches, "month")),
+            Chart("breaches-by-hour", "Breaches by time of day", partial(figures.breaches, "hour")),
         ],
         [Table(["Margin", "Promised", "Breached", "95% interval", "Mean width"], rows)],
     )

@@ -1,72 +1,39 @@
-"""What runs and backtests both say: the reserve to buy, how it has fared, and what it costs."""
+"""The sections that runs and backtests share: measured days, and what they cost."""
 
-import datetime
 from collections.abc import Mapping, Sequence
+from functools import partial
 
+from sim.report.chart import Chart
 from sim.report.columns import cell, figure_table
-from sim.report.formats import Unit, number, percent, starred
+from sim.report.figures.days import MeasuredDays
+from sim.report.formats import OWN_SCHEDULE, Unit, starred
+from sim.report.glossary import titled
 from sim.report.page import Section, Table
-from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
-from sim.results.schema.money import Block, CostSummary
-from sim.text.wording import counted
+from sim.results.schema.backtest import PolicyScores
+from sim.results.schema.money import CostSummary
 
+OVERVIEW = "All policies side by side"
+DAY_BY_DAY = (
+    "The band is the largest reserve held on each day, and the dark line the range of its "
+    "imbalance. A cross marks the worst moment at which the reserve of that hour was too small."
+)
 _PARTS = ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday")
+_ROUNDING = 1e-6
 
 
-def day_name(date: str) -> str:
-    day = datetime.date.fromisoformat(date)
-    return f"{day:%A} {day.day} {day:%B %Y}"
+def day_charts(days: MeasuredDays, policies: Sequence[str]) -> list[Chart]:
+    return [Chart(f"days-{p}", f"Day by day under {p}", partial(days.year, p)) for p in policies]
 
 
-def outcome(own: PolicyScores, promised: float) -> str:
-    """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
-    if any((ends[1] or 1.0) < promised for ends in (own.coverage_up_ci, own.coverage_down_ci)):
-        return "fell short"
-    if own.unplanned_days:
-        return f"cannot be relied on: {counted(own.unplanned_days, 'day')} had no plan"
-    missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
-    if own.days < DAYS_TO_JUDGE:
-        return "cannot be judged on so few days"
-    if missed > 2 * (1 - promised):
-        return "missed over twice as often as promised, though chance cannot be ruled out"
-    return "held, within sampling error"
-
-
-def track_sentence(own: PolicyScores, promised: float) -> str:
-    return (
-        f"Sized this way on the last {counted(own.days, 'measured day')}, the reserve was enough "
-        f"{percent(own.coverage_up)} of the time upward and {percent(own.coverage_down)} downward: "
-        f"it {outcome(own, promised)}."
-    )
-
-
-def block_table(policy: str, date: str, blocks: Sequence[Block], unit: Unit) -> Table:
-    ends = [*(block.start for block in blocks[1:]), "24:00"]
-    rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
-    note = f"The reserve to hold on {date} under {policy}."
-    return figure_table(["Block"], rows, ["reserve_up_kw", "reserve_down_kw"], unit, note)
-
-
-def cost_sentence(ranked: Mapping[str, CostSummary], currency: str, days: str) -> str:
-    """`ranked` runs from the cheapest policy up. `days` says which days the costs are from."""
-    (name, best), *others = ranked.items()
-    cost = (
-        f"{number(best.total)} {currency} a day, or {number(best.per_household)} for each household"
-    )
-    if not others:
-        return f"On {days}, {name} costs {cost}."
-    rival, next_best = others[0]
-    low, high = next_best.above_best_ci
-    lead = f"{number(next_best.above_best)} {currency} a day"
-    if low is None or high is None:
-        return f"On {days}, {name} costs {cost}, and {rival} {lead} more."
-    interval = f"95% interval: {number(low)} to {number(high)}"
-    if low <= 0:
-        return (
-            f"On {days}, {name} costs {cost}. {rival} costs {lead} more, but these days cannot "
-            f"tell the two apart ({interval})."
+def worst_day_charts(days: MeasuredDays, policies: Sequence[str]) -> list[Chart]:
+    return [
+        Chart(
+            f"worst-day-{name}",
+            f"The worst day under {name}: {days.worst_date(name)}",
+            partial(days.worst_day, name),
         )
-    return f"On {days}, {name} costs least: {cost}. That is {lead} less than {rival} ({interval})."
+        for name in policies
+    ]
 
 
 def cost_table(costs: Mapping[str, CostSummary], currency: str, days: str, unit: Unit) -> Table:
@@ -76,18 +43,17 @@ def cost_table(costs: Mapping[str, CostSummary], currency: str, days: str, unit:
     return figure_table(["Policy"], rows, keys, unit, f"{currency} a day, on {days}.")
 
 
-def measured_table(
-    policies: Mapping[str, PolicyScores], currency: str | None, unit: Unit, note: str
-) -> Table:
+def overview(policies: Mapping[str, PolicyScores], currency: str | None, unit: Unit) -> Section:
     """Curtailing and rescheduling both buy the reserve down, so they stand beside it."""
-    rows = [([starred(name, own.uses_requests)], own) for name, own in policies.items()]
+    rows = [([starred(titled(name), own.uses_requests)], own) for name, own in policies.items()]
     keys = ["coverage_up", "coverage_down", "reserve_up_kw", "reserve_down_kw"]
     for key in ("curtailed_kwh", "moved_kwh", "total_cost"):
-        keys += [key] * any(getattr(own, key) for own in policies.values())
+        keys += [key] * any(abs(getattr(own, key) or 0) > _ROUNDING for own in policies.values())
     if not currency or any(own.unplanned_days for own in policies.values()):
         keys += ["days", "unplanned_days"]
-    money = f" Costs are in {currency}." if currency else ""
-    return figure_table(["Policy"], rows, keys, unit, f"{note}{money}".strip())
+    note = "Means over the measured days." + f" Costs are in {currency}." * bool(currency)
+    note += f" {OWN_SCHEDULE}" * (not all(own.uses_requests for own in policies.values()))
+    return Section(OVERVIEW, tables=[figure_table(["Policy"], rows, keys, unit, note.strip())])
 
 
 def correction_section(policies: Mapping[str, PolicyScores], unit: Unit) -> Section:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sim.report.chart import Chart, plain
 from sim.report.columns import figure_table
 from sim.report.formats import Unit, colours, level, number, percent
-from sim.report.page import Chart, Section, Table, plain
-from sim.results.schema.backtest import PolicyScores
-from sim.results.schema.header import Summary
+from sim.report.page import Section, Table
+from sim.results.schema.backtest import BacktestSummary, PolicyScores
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost
-from sim.results.schema.run import PolicySummary
+from sim.results.schema.run import PolicySummary, RunSummary
+from sim.text.caveat import Caveat, Weight
 from sim.text.wording import counted
 
 if TYPE_CHECKING:
@@ -23,22 +24,27 @@ Levels = Mapping[str, Sequence[LevelCost]]
 
 
 def policy_sections(
-    ranked: Mapping[str, PolicyScores | PolicySummary], summary: Summary, days: str, unit: Unit
+    ranked: Mapping[str, PolicyScores | PolicySummary],
+    summary: RunSummary | BacktestSummary,
+    days: str,
+    unit: Unit,
 ) -> list[Section]:
     """For policies with costs, from the cheapest up."""
     levels = {name: own.by_level for name, own in ranked.items() if own.by_level}
     households = {name: own.household for name, own in ranked.items() if own.household}
     return [
-        *_level_sections(levels, summary.reserve_level, str(summary.currency), days, unit),
+        *_level_sections(levels, summary, days, unit),
         *_household_sections(households, str(summary.currency), days, unit),
     ]
 
 
 def _level_sections(
-    policies: Levels, chosen: float, currency: str, days: str, unit: Unit
+    policies: Levels, summary: RunSummary | BacktestSummary, days: str, unit: Unit
 ) -> list[Section]:
     if not policies:
         return []
+    chosen, currency = summary.reserve_level, str(summary.currency)
+    draw = partial(_draw, policies, colours(summary.policies), currency)
     name, levels = next(iter(policies.items()))
     best = min(levels, key=lambda own: own.above_best or 0.0)
     text = f"Under {name}, the cheapest of these levels is {level(best.level)}"
@@ -47,15 +53,22 @@ def _level_sections(
             low, high = own.above_best_ci
             text += f": {level(chosen)} costs {number(own.above_best)} {currency} a day more"
             text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
+    close = [
+        level(own.level)
+        for own in levels
+        if own is not best and not (own.above_best_ci[0] or 0) > 0
+    ]
+    text += f". These days cannot tell {level(best.level)} from {' or '.join(close)}" * bool(close)
     rows = [([name, level(own.level)], own) for name in policies for own in policies[name]]
     energy = ["coverage", "reserve_total_kw", "unserved_kwh", "unabsorbed_kwh"]
     costs = ["reserve", "shortfall", "total", "above_best", "above_best_ci"]
     return [
         Section(
             "The reserve level that costs least",
-            f"{text}. Every level has the same plan, and only its reserve differs. The answer "
-            "rests on prices.shortfall, and on the few worst days.",
-            [Chart("levels", "Total cost against the level", partial(_draw, policies, currency))],
+            "The level is the share of the time for which the reserve is meant to be enough. A "
+            "higher one costs more reserve and leaves less shortfall, under the same plan. "
+            f"{text}. That answer rests on prices.shortfall, and on the few worst days.",
+            [Chart("levels", "Total cost against the level", draw)],
             [
                 figure_table(
                     ["Policy", "Level"], rows, costs, unit, f"{currency} a day, on {days}."
@@ -66,8 +79,7 @@ def _level_sections(
     ]
 
 
-def _draw(policies: Levels, currency: str, axes: "Axes") -> None:
-    colour = colours(policies)
+def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: "Axes") -> None:
     for name, levels in policies.items():
         places, totals = [-np.log10(1 - own.level) for own in levels], [own.total for own in levels]
         axes.plot(places, totals, "o-", ms=3, color=colour[name], label=plain(name))
@@ -95,19 +107,6 @@ def _household_sections(
         tables.append(
             figure_table(["Policy"], compared, [*keys, "saving_covers_payment"], unit, note)
         )
-        (name,), own = compared[0]
-        text += (
-            f" Under {name}, {percent(own.better_off_share, 0)} of homes are better off than if "
-            "they stored their own surplus."
-        )
-        if own.payment and own.saving_covers_payment is not None:
-            text += (
-                f" Paying each {number(own.payment)} {currency} a day would leave nine in ten no "
-                f"worse off, and the utility's saving of {number(own.utility_saving)} a household "
-                f"{'covers' if own.saving_covers_payment else 'does not cover'} that."
-            )
-    elif "self-consumption" not in policies:
-        text += " To see who is better off, add self-consumption to simulation.policies."
     return [Section("What a household pays", text, tables=tables)]
 
 
@@ -160,9 +159,9 @@ def generator_sections(
         keys = ["running_hours", "energy_kwh", "reserve_up_kw", "reserve_down_kw"]
         tables.append(figure_table(["Unit"], rows, keys, unit, note))
     text = (
-        "The generators are committed hour by hour for the day-ahead schedule, any other demand "
-        "and the reserve. What the reserve really costs is what that costs more than a commitment "
-        "without it. These costs stand beside the policies' totals, and are no part of them."
+        "For each hour, we choose which generators run so as to meet the day-ahead schedule, any "
+        "other demand and the reserve. We then do the same without the reserve. The difference "
+        "in cost is what the reserve really costs. It is no part of the policies' totals."
     )
     return [Section("Generators", text, tables=tables)]
 
@@ -170,11 +169,12 @@ def generator_sections(
 def generator_caveats(
     policies: Mapping[str, GeneratorSummary] | None, gap: float, relaxed: bool
 ) -> list[str]:
-    found = []
+    found: list[str] = []
     for name, own in (policies or {}).items():
         if own.short_days:
             days = f" on {counted(own.short_days, 'day')}, which their costs leave out" * relaxed
-            found.append(f"The generators cannot serve {name}{days}. {own.reason}")
+            said = f"The generators cannot serve {name}{days}. {own.reason}"
+            found.append(Caveat(said, Weight.GRAVE))
         if (own.gap or 0.0) > 1.01 * gap + 1e-9:
             found.append(
                 f"For {name}, time ran out, and the generators' plan is the best that was found. "

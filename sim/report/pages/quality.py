@@ -9,8 +9,10 @@ from scheduling.arrays import Floats
 from sim.meters.importer import Imported
 from sim.meters.meter_data import MeterData
 from sim.meters.plausibility import find_suspicions
+from sim.report.chart import Chart
 from sim.report.figures import quality as figures
-from sim.report.page import Chart, Page, Section, Table
+from sim.report.page import Page, Section, Table
+from sim.text.caveat import heaviest_first
 from sim.text.wording import counted, listed, printable
 
 _MOST_HOMES_LISTED = 500
@@ -46,16 +48,22 @@ def summary(imported: Imported) -> dict[str, str]:
 
 def page(imported: Imported) -> Page:
     meters, findings = imported.meters, summary(imported)
-    notes = f"Check the {counted(len(meters.notes), 'note')} below before you rely on them."
+    understood = Table(
+        ["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)
+    )
+    notes = Table([], [[note] for note in heaviest_first(meters.notes)])
+    check = Section(f"{counted(len(meters.notes), 'note')} to check", tables=[notes])
+    if not meters.notes:
+        check = Section(
+            "Nothing to check", "Nothing was filled or left out, and nothing looks odd."
+        )
     return Page(
         title="Data quality",
         subtitle=meters.label,
-        verdict=[
-            f"The table holds {counted(len(meters.homes), 'home')} from {findings['Dates']}.",
-            notes if meters.notes else "Nothing was filled or left out, and nothing looks odd.",
-        ],
-        table=Table(["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)),
-        caveats=meters.notes,
+        headline=f"The table holds {counted(len(meters.homes), 'home')} from {findings['Dates']}.",
+        answers=[check],
+        caveats=[],
+        overview=Section("How the files were read", tables=[understood]),
         sections=[_readings(meters), _homes(imported), _gaps(imported.gaps)],
     )
 
@@ -119,11 +127,12 @@ def _homes(imported: Imported) -> Section:
 
 def _gaps(gaps: pd.DataFrame) -> Section:
     rule = (
-        "A gap is never read as zero. One of up to 2 hours between two readings is interpolated. "
-        "Any other costs its day or its home, whichever keeps more home-days."
+        "A gap is never read as zero. One of up to 2 hours is filled from the readings on both "
+        "sides. For a longer one, either the day or the home is left out, whichever loses fewer "
+        "readings."
     )
     if gaps.empty:
-        return Section("Gaps", f"{rule} The days that have readings have none.")
+        return Section("Gaps", f"No reading is missing on any day that the files cover. {rule}")
     rows = [
         [printable(gap.home), gap.start.isoformat(" ", "minutes"), f"{gap.minutes:,g}", gap.action]
         for gap in gaps.head(_MOST_GAPS_LISTED).itertuples()

@@ -1,6 +1,5 @@
 """The pages of a sweep and of a design."""
 
-import json
 import shlex
 from functools import partial
 from typing import Any
@@ -9,15 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from sim.report.chart import Chart
 from sim.report.figures.variants import bars, trade_off
-from sim.report.formats import MISSING, Unit, level, number, percent, starred
-from sim.report.glossary import glossary
-from sim.report.page import Chart, Page, Section, Table, credit, describe_fleet
-from sim.report.pages.comparison import OWN_SCHEDULE, compare_cost, compare_reserve
-from sim.results.schema.backtest import DAYS_TO_JUDGE
+from sim.report.formats import Unit, colours
+from sim.report.glossary import glossary, named
+from sim.report.page import Page, Section, Table, credit, describe_fleet
+from sim.report.pages import variant_rows
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import frame, ranked_by, varied
 from sim.scenario.toml_text import inline_toml
+from sim.text.caveat import Caveat, Weight, from_attributes
 from sim.text.wording import counted
 
 _BARS = 24
@@ -39,41 +39,43 @@ _DESIGN_KEYS = {
     "simulation.dead_band_kw": ("Dead band, kW", "dead band {:g} kW"),
     "fleet.curtail_to_request": ("Curtails", "curtailing"),
     "dispatch.margin_weight": ("Margin weight", "margin weight {:g}"),
-    "dispatch.margin_sigmas": ("Margin, σ", "margins of {:g}σ"),
+    "dispatch.margin_sigmas": ("Margin, σ", "margins of {:g} standard deviations"),
     "dispatch.request_groups": ("Groups", "{} groups"),
-    "dispatch.reissue_minutes": ("Re-issue, min", "re-issued every {} minutes"),
+    "dispatch.reissue_minutes": ("Re-issue, min", "new requests every {} minutes"),
 }
 """What a design varies: the heading of its column, and its words in a design's name."""
 
 
 def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    rows, unit, keys = frame(data), Unit.fitting(summary.households), varied(data)
+    rows, unit, keys = _rows(data), Unit.fitting(summary.households), varied(data)
     shown = keys.drop(columns="simulation.policies", errors="ignore")
     cells = shown.map(_value).to_numpy().tolist()
     names = [
-        f"{policy} with " + ", ".join(f"{k} = {v}" for k, v in zip(shown, cell, strict=True))
+        f"{named(policy)} with " + ", ".join(f"{k} = {v}" for k, v in zip(shown, cell, strict=True))
         if cell
-        else policy
+        else named(policy)
         for policy, cell in zip(rows["policy"], cells, strict=True)
     ]
     ranked = rows[rows["reason"] == ""].sort_values(ranked_by(data), kind="stable")
     changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
     paired = not set(changing) & set(_OTHER_DAYS)
-    verdict = _verdict(summary, unit, ranked, names, "needs the least reserve", paired)
+    ranking = variant_rows.ranking(summary, ranked, names, unit)
+    headline = ranking.headline or f"Only {names[ranked.index[0]]} could be run."
+    next_step = "gridchorus run with its keys gives each block, and what a household pays."
+    replies = variant_rows.replies(summary, ranked, ranking.sentences(), next_step, unit)
     unlike = set(changing) & set(_NO_CHOICES)
     if "above_best_cost" in rows:  # What a lower level leaves uncovered is in the cost.
         unlike -= {"simulation.reserve_level"}
     if key := min(unlike, default=None):
-        ends_kw = ranked["reserve_total_kw"].iloc[[0, -1]].tolist()
-        verdict = [
-            f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}.",
-            f"Compare only rows with the same {key}: {_NO_CHOICES[key]}.",
-        ]
+        ends_kw = ranked["reserve_total_kw"].agg(["min", "max"]).tolist()
+        headline = f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}."
+        unranked = f"Compare only rows with the same {key}: {_NO_CHOICES[key]}."
+        replies = [Section(variant_rows.CHOICE, unranked)]
     refused = rows.index[rows["reason"] != ""]
-    caveats = [*_sweep_caveats(rows, keys, changing), *json.loads(data.attrs["caveats"])]
+    caveats = [*_sweep_caveats(rows, keys, changing), *from_attributes("caveats", data.attrs)]
     short = [key.split(".")[-1].replace("_", " ") for key in shown]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
-    height, top = 1.3 + 0.24 * len(labels), ranked.head(_BARS)
+    height, top = 0.3 + 0.24 * len(labels), ranked.head(_BARS)
     points = ranked
     if len(ranked) <= _POINTS_LABELLED:
         points = ranked.assign(label=[", ".join(cells[row]) for row in ranked.index])
@@ -106,11 +108,12 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         sections.append(Section("Cells that could not be run", tables=[table]))
     grid = (f"{key}={','.join(dict.fromkeys(map(_value, keys[key])))}" for key in keys)
     return Page(
-        "Sweep of the spinning reserve",
-        f"{describe_fleet(data)} in the first cell; caveats are those of the best",
-        verdict,
-        _table(rows, short, cells, unit),
+        "Sweep",
+        f"{describe_fleet(data)}, in the first row. Caveats are those of the best row.",
+        headline,
+        replies,
         caveats,
+        Section("All choices side by side", tables=[variant_rows.table(rows, short, cells, unit)]),
         sections,
         data.attrs["scenario"],
         "gridchorus sweep scenario.toml "
@@ -121,26 +124,33 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
 
 
 def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> list[str]:
-    ran, values, found = rows["reason"] == "", keys.map(_value), []
+    ran, values, found = rows["reason"] == "", keys.map(_value), list[str]()
     if set(changing) & set(_OTHER_DAYS):
-        found.append("The grid changes the days, so the intervals of its differences are rough.")
+        rough = "The rows are run on different days, so the intervals between them are rough."
+        found.append(Caveat(rough, Weight.SOME))
     if rows["total_cost"].isna().all():
-        found.append("The rows are priced in different currencies, so their costs are left out.")
+        unlike = "The rows are priced in different currencies, so their costs are left out."
+        found.append(Caveat(unlike, Weight.GRAVE))
     elif any(key in _PRICES or key.startswith("prices.") for key in changing):
-        found.append("The grid changes prices, so costs compare only among rows that share them.")
+        unlike = "The grid changes prices, so costs compare only among rows that share them."
+        found.append(Caveat(unlike, Weight.GRAVE))
     for key in changing:
         others = [*(values[other] for other in keys if other != key), rows["policy"]]
         figures = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]]
         alike = figures.groupby(others)
         if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
-            found.insert(0, f"{key} changed no figure. Check that it applies to this scenario.")
+            idle = f"{key} changed no figure. Check that it applies to this scenario."
+            found.append(Caveat(idle, Weight.GRAVE))
     if not ran.all():
-        found.append(f"{counted((~ran).sum(), 'cell')} could not be run; the report says why.")
+        refused = (
+            f"{(~ran).sum()} of {counted(len(ran), 'row')} could not be run. The report says why."
+        )
+        found.append(Caveat(refused, Weight.GRAVE))
     return found
 
 
 def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    rows, unit = frame(data), Unit.fitting(summary.households)
+    rows, unit = _rows(data), Unit.fitting(summary.households)
     keys = varied(data).drop(columns="simulation.policies")
     cells = keys.map(_value).to_numpy().tolist()
     names = [
@@ -149,9 +159,8 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
     rivals = confirmed.iloc[1:].sort_values(ranked_by(data))
     rivals = rivals[rivals["reason"] == ""]
-    verdict = _verdict(
-        summary, unit, pd.concat([confirmed.head(1), rivals]), names, "won the search, and needs"
-    )
+    ranked = pd.concat([confirmed.head(1), rivals])
+    ranking = variant_rows.ranking(summary, ranked, names, unit)
     attrs, days = data.attrs, int(confirmed["days"].max())
     tried = searched[searched["reason"] == ""]
     unseen, seen = f"{days} days", f"{int(tried['days'].iloc[0])} days of their own"
@@ -160,30 +169,42 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
             f"the {days} measured days from {attrs['confirmed_from']} to {attrs['confirmed_to']}"
         )
         seen = f"the {int(tried['days'].iloc[0])} measured days from {attrs['chosen_from']} on"
-    verdict.append(
-        f"These figures are from {unseen} that the search did not see. The winning scenario is "
-        "best.toml in this result's folder."
+    choice = (
+        f"Of {counted(len(searched), 'design')}, {names[ranked.index[0]]} won the search. It was "
+        f"then checked on {unseen} that the search did not see. {ranking.sentences()}"
     )
+    next_step = "Its scenario is best.toml in this result's folder: run it to get each block."
     columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], searched.sort_values(ranked_by(data))
     about = (
-        f"{counted(len(searched), 'design')} ran on {seen}. The front holds those that no other "
+        f"{counted(len(searched), 'design')} ran on {seen}. A circle marks those that no other "
         "beats in reserve, cost and wear at once."
     )
     return Page(
         "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
-        verdict,
-        _table(confirmed, columns, cells, unit),
-        json.loads(data.attrs["caveats"]),
+        ranking.headline or f"{names[ranked.index[0]]} won the search.",
+        variant_rows.replies(summary, ranked, choice, next_step, unit),
+        from_attributes("caveats", data.attrs),
+        Section(
+            "The winner and its rivals",
+            tables=[variant_rows.table(confirmed, columns, cells, unit)],
+        ),
         [
             _trade_offs(tried, unit, about),
-            Section("Every design tried", tables=[_table(ordered, columns, cells, unit)]),
+            Section(
+                "Every design tried", tables=[variant_rows.table(ordered, columns, cells, unit)]
+            ),
         ],
         data.attrs["scenario"],
         "gridchorus design scenario.toml",
         credit(data),
         glossary(rows["policy"], currency=summary.currency),
     )
+
+
+def _rows(data: xr.Dataset) -> pd.DataFrame:
+    rows = frame(data)
+    return rows.assign(colour=rows["policy"].map(colours(filter(None, rows["policy"]))))
 
 
 def _design_name(policy: str, keys: dict[str, Any]) -> str:
@@ -194,136 +215,15 @@ def _design_name(policy: str, keys: dict[str, Any]) -> str:
         "dispatch.request_groups": keys.get("dispatch.request_groups") == 1,
     }
     if policy == SELF_CONSUMPTION.name:
-        return policy
+        return named(policy)
     extras = (
         _DESIGN_KEYS[key][1].format(own) for key, own in keys.items() if own and not idle.get(key)
     )
-    return f"{policy} ({', '.join(extras)})"
+    return f"{named(policy)} with {', '.join(extras)}"
 
 
 def _value(value: Any) -> str:
     return "none" if value is None else value if isinstance(value, str) else inline_toml(value)
-
-
-def _verdict(
-    summary: VariantsSummary,
-    unit: Unit,
-    ranked: pd.DataFrame,
-    names: list[str],
-    verb: str,
-    paired: bool = True,
-) -> list[str]:
-    if "above_best_cost" in ranked:
-        return _cost_verdict(summary, unit, ranked, names)
-    best = ranked.iloc[0]
-    first = (
-        f"{names[ranked.index[0]]} {verb}{':' * verb.endswith('reserve')} "
-        f"{unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down."
-    )
-    if summary.kind == "design":
-        first = f"{first[:-1]} for {level(summary.reserve_level)} of steps."
-    costed = pd.notna(best["total_cost"])
-    if len(ranked) == 1:
-        return [first, *[compare_cost(best["total_cost"])] * costed]
-    rival, name = ranked.iloc[1], names[ranked.index[1]]
-    # Intervals are stored against the lowest row, which is one of these two.
-    if best["above_best_kw"] == 0:
-        lead_ci_kw = [rival["above_best_low_kw"], rival["above_best_high_kw"]]
-    else:
-        lead_ci_kw = [-best["above_best_high_kw"], -best["above_best_low_kw"]]
-    days = int(min(best["days"], rival["days"]))
-    lead_kw = rival["reserve_total_kw"] - best["reserve_total_kw"]
-    return [
-        first,
-        compare_reserve(unit, name, rival["reserve_total_kw"], lead_kw, lead_ci_kw, days, paired),
-        *[compare_cost(best["total_cost"], "the other", rival["total_cost"])] * costed,
-    ]
-
-
-def _cost_verdict(
-    summary: VariantsSummary, unit: Unit, ranked: pd.DataFrame, names: list[str]
-) -> list[str]:
-    best, key, money = ranked.iloc[0], _cost_key(ranked), summary.currency
-    verb = "won the search. It costs" if summary.kind == "design" else "costs least:"
-    days = " on measured days" if key != "total_cost" else ""
-    sentences = [
-        f"{names[ranked.index[0]]} {verb} {number(best[key])} {money} a day{days}, with a mean "
-        f"reserve of {unit(best['reserve_up_kw'])} up and {unit(best['reserve_down_kw'])} down."
-    ]
-    if len(ranked) > 1:
-        rival = ranked.iloc[1]
-        # Intervals are stored against the lowest row, which is one of these two.
-        dearer = rival if best["above_best_cost"] == 0 else best
-        low, high = (dearer[f"above_best_{end}_cost"] for end in ("low", "high"))
-        lead = rival[key] - best[key]
-        sure = ", but these days cannot tell the two apart" if not low > 0 else ""
-        sentences.append(
-            f"{names[ranked.index[1]]} costs {number(abs(lead))} {money} a day "
-            f"{'more' if lead >= 0 else 'less'}{sure} (95% interval: {number(low)} to "
-            f"{number(high)}).{' So the winner is not confirmed.' * bool(lead < 0)}"
-        )
-    return sentences
-
-
-def _cost_key(rows: pd.DataFrame) -> str:
-    """The column of the cost that rows are compared by."""
-    ran = rows[rows["reason"] == ""]
-    measured = "measured_days" in ran and (ran["measured_days"] >= DAYS_TO_JUDGE).all()
-    return "measured_total_cost" if measured and "measured_total_cost" in ran else "total_cost"
-
-
-def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
-    key = _cost_key(rows)
-    covered = [f"measured_coverage_{side}" for side in ("up", "down") if key != "total_cost"]
-    lines = [
-        [
-            *cells[index],
-            starred(row["policy"], row["uses_requests"]) or "not run",
-            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["curtailed_kwh"])),
-            *(percent(row[side]) for side in covered),
-            *map(number, (row[key], row["above_best_cost"])),
-            " to ".join(number(row[f"above_best_{end}_cost"]) for end in ("low", "high"))
-            if row["above_best_cost"] > 0
-            else MISSING,
-        ]
-        for index, row in rows.iterrows()
-    ]
-    columns = [
-        *keys,
-        "Policy",
-        "Up",
-        "Down",
-        "Curtailed",
-        *["Covered up", "Covered down"][: len(covered)],
-    ]
-    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}In {unit.power} and {unit.energy}."
-    note += " Coverage and cost are from measured days." * bool(covered)
-    return Table(
-        [*columns, "Cost a day", "Above best", "95% interval"],
-        lines,
-        note,
-        tuple(range(len(keys) + 1)),
-    )
-
-
-def _table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
-    if "above_best_cost" in rows:
-        return _cost_table(rows, keys, cells, unit)
-    lines = [
-        [
-            *cells[index],
-            starred(row["policy"], row["uses_requests"]) or "not run",
-            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
-            unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
-            if row["above_best_kw"]
-            else MISSING,
-            number(row["total_cost"]),
-        ]
-        for index, row in rows.iterrows()
-    ]
-    columns = [*keys, "Policy", "Up", "Down", "Above best", "95% interval", "Cost a day"]
-    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}Reserve in {unit.power}."
-    return Table(columns, lines, note, tuple(range(len(keys) + 1)))
 
 
 def _trade_offs(rows: pd.DataFrame, unit: Unit, text: str) -> Section:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.described import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
@@ -129,6 +130,7 @@ class PolicyScores:
         float | None, "Largest shortfall", "The most that the downward reserve fell short by."
     ]
     pinball_down_kw: Annotated[float | None, "Pinball loss", "The same loss, downward."]
+    short_days: Annotated[int, "Days short", "Days with a step that the reserve did not cover."]
     worst_block_coverage: Annotated[
         float | None, "Worst block", "The least coverage in any block, on either side.", SHARE
     ] = None
@@ -152,6 +154,7 @@ class PolicyScores:
     household: Annotated[
         HouseholdSummary | None, "Households", "Under `[prices]`, what the households pay."
     ] = None
+    overloads: Annotated[Overloads | None, "Overloads", OVERLOADS] = None
     day_of_interest: Annotated[
         DayOfInterest | None, "Day of interest", "The reserve for the day after the scored ones."
     ] = None
@@ -169,3 +172,14 @@ class BacktestSummary(Summary):
     generators: Annotated[
         dict[str, GeneratorSummary] | None, "Generators", "With `[generators]`, by policy."
     ] = None
+
+    @property
+    def ranking(self) -> list[str]:
+        """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
+
+        def behind(name: str) -> tuple[bool, float]:
+            own = self.policies[name]
+            held_kw = (own.reserve_up_kw or 0.0) + (own.reserve_down_kw or 0.0)
+            return not own.days, (own.costs.above_best or 0.0) if own.costs else held_kw
+
+        return sorted(self.policies, key=behind)

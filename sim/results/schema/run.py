@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
+from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.described import COST, SHARE, Interval
 from sim.results.schema.header import Summary
@@ -98,7 +99,7 @@ class AreaSummary:
     ]
     reserve_down_kw: Annotated[float, "Down", "Downward reserve against the same."]
     overloaded_share: Annotated[
-        float, "Steps overloaded", "Steps in which the draw passes a limit of the area.", SHARE
+        float, "Steps overloaded", "Steps beyond either limit; 0 if it has none.", SHARE
     ]
     largest_overload_kw: Annotated[float, "Largest overload", "The most that a limit is passed by."]
     overload_kwh: Annotated[float, "Overload", "Energy beyond the limits, as a mean for a day."]
@@ -168,6 +169,7 @@ class PolicySummary(ReserveSummary, _Simulated):
     reissued_relaxed: Annotated[int, "Relaxed", "Re-issued requests that lost some margin."]
     reissued_passive: Annotated[int, "Passive", "Re-issued requests that fitted no margins."]
     areas: Annotated[dict[str, AreaSummary] | None, "Areas", "Each area, by name."] = None
+    overloads: Annotated[Overloads | None, "Overloads", OVERLOADS] = None
     track_record: Annotated[
         PolicyScores | None, "Track record", "How this way of sizing fared on the measured days."
     ] = None
@@ -203,6 +205,15 @@ class RunSummary(Summary):
     def judged_on_measured_days(self) -> bool:
         tracks = [own.track_record for own in self.policies.values()]
         return bool(self.currency) and all(own and own.days >= DAYS_TO_JUDGE for own in tracks)
+
+    @property
+    def judged(self) -> dict[str, PolicySummary | PolicyScores]:
+        """The figures that the policies are ranked by, from best to worst."""
+        measured, policies = self.judged_on_measured_days, self.policies
+        return {
+            name: (measured and policies[name].track_record) or policies[name]
+            for name in self.ranking
+        }
 
     @property
     def ranking(self) -> list[str]:

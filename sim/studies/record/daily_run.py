@@ -29,6 +29,7 @@ from sim.studies.record.readings import Readings
 from sim.studies.record.same_scenario import hold_to
 from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
+from sim.text.caveat import Caveat, Weight, as_attributes, from_attributes, weighed
 from sim.text.wording import counted, listed_days, listed_homes
 
 _MOST_DAYS_AHEAD = 31
@@ -95,18 +96,19 @@ class _Morning:
         self._notes += self._fleet_notes()
         self._notes += self._skipped_notes()
         if day.case.has_listeners and (day.case.rules.reissue_at or day.case.rules.reschedule_at):
-            self._notes.append(
+            note = (
                 "This reserve counts on new requests during the day, and the files hold only the "
                 "day-ahead ones. If you send no others, set dispatch.reissue_minutes = 1440 and "
                 "remove dispatch.reschedule_minutes."
             )
+            self._notes.append(Caveat(note, Weight.GRAVE))
 
         def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
             with progress(f"Walking {counted(len(going_on.new), 'measured day')}") as advance:
                 run = day.simulated(job.workers, store, advance)
             return self._issue(run, going_on, stamp)
 
-        result = job.deliver("run", day.case, stamp, compute)
+        result = job.deliver("run", day.case, stamp, compute, self._result_file(casebook.date))
         if going_on.walked is None:  # The folder held the result, and this record does not.
             compute(ChunkStore(None), None)
         return result
@@ -118,8 +120,9 @@ class _Morning:
             self._casebook.date,
             warnings.recent_shortfalls(run),
         )
-        notes = [*shortfalls, *json.loads(run.attrs["data_notes"]), *self._notes]
-        run = run.assign_attrs(data_notes=json.dumps(notes), fingerprint=json.dumps(stamp))
+        notes = [*weighed(Weight.GRAVE, shortfalls), *from_attributes("data_notes", run.attrs)]
+        notes += self._notes
+        run = run.assign_attrs(as_attributes("data_notes", notes), fingerprint=json.dumps(stamp))
         assert going_on.walked
         ledger.put("issued", date, issued_entry(run, going_on.walked))
         try:
@@ -135,6 +138,8 @@ class _Morning:
             f"{'The' if self._issued else 'The new'} record in {ledger.folder} has issued {date}. "
             f"It scored {counted(len(going_on.new), 'day')}{new}, and kept {len(going_on.kept):,}."
         )
+        for note in self._notes:
+            say(note)
         for warning in filter(None, [self._casebook.eve.warning, *shortfalls]):
             say(f"Warning: {warning}")
         return run
@@ -156,7 +161,7 @@ class _Morning:
             "New readings are kept for the next day."
         )
         stamp = json.loads(run.attrs["fingerprint"])
-        return job.deliver("run", self._casebook.case(), stamp, lambda *_: run)
+        return job.deliver("run", self._casebook.case(), stamp, lambda *_: run, path)
 
     def _result_file(self, date: datetime.date) -> Path:
         return self._ledger.folder / f"issued-{date}.nc"

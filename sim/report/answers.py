@@ -1,0 +1,153 @@
+"""The first screen of a run or a backtest: a manager's questions, each with its answer."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+
+from scheduling.billing.tariffs import SELF_CONSUMPTION
+from sim.report.chart import Chart
+from sim.report.columns import figure_table
+from sim.report.formats import Unit, level, number, percent
+from sim.report.glossary import explained, named
+from sim.report.page import Section
+from sim.report.ranking import Choice, Measure, Ranking
+from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
+from sim.results.schema.header import Summary
+from sim.results.schema.money import Block, CostSummary, HouseholdSummary
+from sim.text.wording import counted
+
+HOLD, TRUST = "What to hold", "How often that was enough"
+POLICY, HOUSEHOLD = "Which policy to offer", "What it means for a household"
+_SIDES = (
+    "Upward reserve is for homes that draw more than was scheduled, and downward reserve for "
+    "homes that draw less. Neither covers plant outages."
+)
+_ALONE = SELF_CONSUMPTION.name
+
+
+def day_name(summary: Summary) -> str:
+    if summary.synthetic:
+        return "the simulated day"
+    day = datetime.date.fromisoformat(summary.day)
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def blocks_of(blocks: Sequence[Block] | None, up_kw: float, down_kw: float) -> Sequence[Block]:
+    """Without `blocks`, the whole day is one."""
+    whole = Block(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
+    return blocks or [whole]
+
+
+def hold_headline(summary: Summary, blocks: Sequence[Block], unit: Unit) -> str:
+    minutes = sum(block.minutes for block in blocks)
+    up_kw = sum(block.minutes * block.reserve_up_kw for block in blocks) / minutes
+    down_kw = sum(block.minutes * block.reserve_down_kw for block in blocks) / minutes
+    return (
+        f"For {day_name(summary)}, hold {unit(up_kw)} of upward and {unit(down_kw)} of downward "
+        f"reserve{' on average, in the blocks below' * (len(blocks) > 1)}."
+    )
+
+
+def hold(policy: str, blocks: Sequence[Block], charts: Sequence[Chart], unit: Unit) -> Section:
+    ends = [*(block.start for block in blocks[1:]), "24:00"]
+    rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
+    table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], unit)
+    return Section(HOLD, f"This is the reserve under {named(policy)}. {_SIDES}", charts, [table])
+
+
+def outcome(own: PolicyScores, promised: float) -> str:
+    """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
+    if any((ends[1] or 1.0) < promised for ends in (own.coverage_up_ci, own.coverage_down_ci)):
+        return "fell short"
+    if own.unplanned_days:
+        return f"cannot be relied on: {counted(own.unplanned_days, 'day')} had no plan"
+    missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
+    if own.days < DAYS_TO_JUDGE:
+        return "cannot be judged on so few days"
+    if missed > 2 * (1 - promised):
+        return "missed over twice as often as promised, though chance cannot be ruled out"
+    return "held, within what chance allows"
+
+
+def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
+    kind = "synthetic day" if summary.synthetic else "measured day"
+    worst_kw = max(own.largest_shortfall_up_kw or 0.0, own.largest_shortfall_down_kw or 0.0)
+    short = "It was never too small."
+    if own.short_days:
+        short = (
+            f"It was too small at some time on {own.short_days:,} of those days, by "
+            f"{unit(worst_kw)} at worst."
+        )
+    return Section(
+        TRUST,
+        f"We sized the reserve this way for {counted(own.days, kind)}, each from earlier days "
+        f"only, with simulated batteries. It was enough {percent(own.coverage_up)} of the time "
+        f"upward and {percent(own.coverage_down)} downward. The aim is "
+        f"{level(summary.reserve_level)}, and the reserve {outcome(own, summary.reserve_level)}. "
+        + short,
+    )
+
+
+def untested(summary: Summary, days: int) -> Section:
+    return Section(
+        TRUST,
+        "This is not known: the reserve has not been tested on measured days. It was sized to be "
+        f"enough {level(summary.reserve_level)} of the time on each side, on "
+        f"{counted(days, 'simulated day')}, and real days often stray further.",
+    )
+
+
+def by_cost(costs: Mapping[str, CostSummary], currency: str, days: int, kind: str) -> Ranking:
+    """`costs` run from the cheapest policy up."""
+    choices = [
+        Choice(named(name), own.total, own.above_best or 0.0, own.above_best_ci)
+        for name, own in costs.items()
+    ]
+    return Ranking(choices, Measure.cost(currency), days, kind)
+
+
+def policy(ranking: Ranking, names: Sequence[str], aside: str, more: Sequence[str] = ()) -> Section:
+    """`names` are the ranked policies' keys."""
+    said = [ranking.sentences(aside), *more]
+    return Section(POLICY, " ".join(said), note=explained(names[:2]))
+
+
+def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -> Section:
+    """Under the best policy, and where that changes nothing, under the next."""
+    known = {name: own for name, own in ranked.items() if own}
+    if not known:
+        return Section(
+            HOUSEHOLD,
+            'This result has no household bills in money. They need preset = "practice", or '
+            "[prices] in the scenario.",
+        )
+    (name, own), *others = known.items()
+    money = summary.currency
+    said = (
+        f"The mean household pays {number(own.total)} {money} a day for its energy and its "
+        "battery's wear."
+    )
+    if name == _ALONE:
+        said += " Its battery runs as most do today."
+        if others:
+            said += f" Under {named(others[0][0])} {_against_alone(others[0][1], own, summary)}"
+    elif _ALONE in known:
+        said += f" Against leaving its battery alone, {_against_alone(own, known[_ALONE], summary)}"
+    else:
+        said += f" To see who is better off, add {_ALONE} to simulation.policies."
+    return Section(HOUSEHOLD, said)
+
+
+def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:
+    extra, money = own.total - alone.total, summary.currency
+    better = round((own.better_off_share or 0.0) * summary.homes)
+    said = (
+        f"it would pay {number(abs(extra))} {money} a day {'less' if extra < 0 else 'more'}, and "
+        f"{better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
+    )
+    if own.payment and own.saving_covers_payment is not None:
+        covers = "covers" if own.saving_covers_payment else "does not cover"
+        said += (
+            f" Paying each {number(own.payment)} {money} a day would leave nine in ten no worse "
+            f"off. What the utility gains {covers} that."
+        )
+    return said

@@ -1,0 +1,272 @@
+"""The sections below the first screen of a plan or a run."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+import xarray as xr
+
+from sim.report import overloads
+from sim.report.chart import Chart
+from sim.report.columns import figure_table
+from sim.report.figures.days import MeasuredDays
+from sim.report.figures.run import RunFigures
+from sim.report.formats import OWN_SCHEDULE, Unit, colours, level, number, percent, starred
+from sim.report.page import Section, Table
+from sim.report.pages import measured, money
+from sim.results.backtest_data import track_record
+from sim.results.header import settings
+from sim.results.households import bill_unit
+from sim.results.schema.run import PolicySummary, RunSummary
+from sim.results.tables import homes_table
+from sim.text.wording import counted
+
+_HOMES_LISTED, _AREAS_DRAWN = 10, 8
+_DAYS = {
+    "errors": "is the forecast plus what the forecast missed on one earlier day",
+    "sampled": "is drawn at random round the forecast",
+    "heavy-tailed": "is drawn at random round the forecast, with more extremes than a bell curve",
+    "history": "is one of the days that the forecast was made from",
+    "resampled": "is made of the days that the forecast was made from",
+}
+_Policies = dict[str, PolicySummary]
+
+
+def plan_sections(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> list[Section]:
+    charge = Chart("charge", "Planned charge of all batteries", partial(figures.charge, None))
+    return [_plan_section(data, figures, charge), *_relaxed(data, summary, figures)]
+
+
+def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Section:
+    history = json.loads(data.attrs["history"])
+    dates = "" if data.attrs["data_synthetic"] else f" from {history[0]} to {history[-1]}"
+    whose = data.attrs.get("plan_policy")
+    return Section(
+        "Demand and the plan" + (f" for {whose}" if whose else ""),
+        f"The forecast rests on {len(history)} days{dates}. The utility generates to a schedule, "
+        "and asks the homes to make up the difference from demand with their batteries. A request "
+        "stays the same for a whole period, so the requests follow the schedule only roughly.",
+        [
+            Chart("demand", "Forecast of net demand", figures.demand),
+            Chart("schedule", "Schedule and requests", figures.schedule),
+            *more,
+        ],
+    )
+
+
+def _relaxed(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> list[Section]:
+    """Soft margins are never relaxed."""
+    return [] if summary.plan.margin_scale is None else [_relaxed_section(data, summary, figures)]
+
+
+def _measured_sections(data: xr.Dataset, summary: RunSummary, unit: Unit) -> list[Section]:
+    """The track record, where the run has one."""
+    tracks = {n: t for n in summary.ranking if (t := summary.policies[n].track_record) and t.days}
+    if not tracks or (track := track_record(data)) is None:
+        return []
+    days, best = MeasuredDays(track, summary, colours(summary.policies)), [*tracks][:1]
+    charts = measured.day_charts(days, best) + measured.worst_day_charts(days, best)
+    return [
+        Section("The reserve on measured days", measured.DAY_BY_DAY, charts),
+        measured.correction_section(tracks, unit),
+    ]
+
+
+def _money_sections(summary: RunSummary, unit: Unit) -> list[Section]:
+    if not (currency := summary.currency):
+        return []
+    simulated = {name: summary.policies[name] for name in summary.ranking}
+    tracks = {n: t for n, own in simulated.items() if (t := own.track_record) and t.costs}
+    tables, later = [], list[Section]()
+    for kind, policies in (("measured day", tracks), ("simulated day", simulated)):
+        if costs := {name: own.costs for name, own in policies.items() if own.costs}:
+            days = f"the {counted(max(own.days for own in policies.values()), kind)}"
+            tables.append(measured.cost_table(costs, currency, days, unit))
+            later = later or money.policy_sections(policies, summary, days, unit)
+    text = (
+        "The simulated days are all versions of the planned day, and so differ from a year's mean."
+    )
+    return [Section("What the utility pays", text, tables=tables), *later]
+
+
+def _simulated_days(data: xr.Dataset) -> str:
+    simulation = settings(data)["simulation"]
+    knowing = "Homes plan again as the day goes on, and know only their demand so far."
+    if simulation["foresight"] == "perfect":
+        knowing = "Homes know the whole day's demand in advance."
+    return (
+        f"The planned day was simulated {counted(data.sizes['day'], 'time')}. Each time, demand "
+        f"{_DAYS[simulation['demand']]}. {knowing}"
+    )
+
+
+def _relaxed_section(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> Section:
+    title, homes = "Homes that could not keep their margins", homes_table(data)
+    failing = homes[homes["cause"] != ""].sort_values("margin_scale", kind="stable")
+    if failing.empty:
+        return Section(title, "None: every battery that gets requests keeps its full margins.")
+    causes = ", ".join(f"{cause} ({n:,})" for cause, n in failing["cause"].value_counts().items())
+    rows = [
+        [
+            *(home["home"], home["cause"], f"{home['from']}–{home['to']}"),
+            f"{number(home['shortfall'])} {home['shortfall_unit']}",
+            "passive" if home["status"] == "passive" else f"{home['margin_scale']:.2f}",
+            percent(home["power_risk"]),
+        ]
+        for home in failing.head(_HOMES_LISTED).to_dict("records")
+    ]
+    columns = ["Home", "First limit missed", "When", "Short by", "Margin scale", "Power risk"]
+    more = (
+        "The homes with the smallest scales; homes.csv has all." if len(failing) > len(rows) else ""
+    )
+    return Section(
+        title,
+        "A margin is room that a battery keeps for forecast errors. "
+        f"{len(failing):,} of {counted(summary.homes, 'home')} have too small a battery for the "
+        "full margins, so theirs were scaled down until they fitted. The first limit that they "
+        f"met was: {causes}.",
+        [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 1.7)],
+        [Table(columns, rows, more, (0, 1, 2))],
+    )
+
+
+def run_sections(
+    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
+) -> list[Section]:
+    policies, share = summary.policies, level(summary.reserve_level)
+
+    def each(name: str, title: str, draw: Callable[..., None]) -> list[Chart]:
+        return [Chart(f"{name}-{p}", title.format(p), partial(draw, p)) for p in policies]
+
+    limits = (
+        " The plan keeps a margin from empty and from full, to leave room for forecast errors. In "
+        "the last step its limits narrow to the charge that the day must end with."
+    )
+    blocks = [Chart("blocks", "Reserve to hold in each block", figures.blocks)]
+    sections = [
+        *_measured_sections(data, summary, unit),
+        *_money_sections(summary, unit),
+        _plan_section(data, figures),
+        Section(
+            "What the homes drew",
+            _simulated_days(data),
+            each("draw", "Draw under {}", figures.draw),
+        ),
+        Section(
+            "Imbalance and reserve",
+            f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough "
+            f"all day long on {share} of the days. The predictable part of the imbalance is the "
+            "same on every simulated day, so a better schedule could remove it. The chart by time "
+            "of day shows the two fair_reserve columns of reserve_by_time.csv.",
+            [
+                Chart("reserve", f"Reserve for {share} of steps", figures.reserve),
+                *(blocks if any(own.blocks for own in policies.values()) else []),
+                Chart("by-time", "Reserve needed at each time of day", figures.by_time),
+                Chart("duration", "How often the imbalance passes each size", figures.duration),
+            ],
+            [_reserve_table(policies, unit)],
+        ),
+        Section(
+            "Battery charge",
+            "The sum over all batteries." + limits * (summary.plan.margin_scale is not None),
+            each("charge", "Charge under {}", figures.charge),
+        ),
+        *_relaxed(data, summary, figures),
+        _cost_section(summary, figures, unit),
+    ]
+    return (
+        [*sections, _area_section(data, summary, figures, unit)]
+        if "area" in data.dims
+        else sections
+    )
+
+
+def _reserve_table(policies: _Policies, unit: Unit) -> Table:
+    keys = ["reserve_up_kw", "reserve_down_kw", "daily_reserve_up_kw", "daily_reserve_down_kw"]
+    rows = []
+    for name, own in policies.items():
+        rest = own.own_schedule
+        parts = [own.rms_mean_imbalance_kw, rest.rms_imbalance_kw]
+        rows.append([name, *map(unit.bare, [*(getattr(own, key) for key in keys), *parts])])
+        if not own.uses_requests:
+            values = [*(getattr(rest, key) for key in keys), 0.0, rest.rms_imbalance_kw]
+            rows.append([starred(name, own.uses_requests), *map(unit.bare, values)])
+    columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
+    note = (
+        ""
+        if len(rows) == len(policies)
+        else f"{OWN_SCHEDULE}The row without the asterisk is against the schedule that was "
+        "planned for requests, as are imbalance.csv and the first three figures in each row of "
+        "reserve_by_time.csv. "
+    )
+    return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
+
+
+def _cost_section(summary: RunSummary, figures: RunFigures, unit: Unit) -> Section:
+    policies = summary.policies
+    rows = [([name], own.fair) for name, own in policies.items()]
+    costs = ["schedule_fuel_cost", "fuel_cost", "wear_cost", "refill_cost", "total_cost"]
+    wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh"]
+    by_unit: dict[str, list[str]] = {}
+    for name in sorted(policies, key=lambda name: not policies[name].uses_requests):
+        if policies[name].bill_percentiles:
+            by_unit.setdefault(bill_unit(name), []).append(name)
+    charts = [
+        Chart(
+            f"bills-{names[0]}" if place else "bills",
+            "Spread of the bills",
+            partial(figures.bills, names, own),
+        )
+        for place, (own, names) in enumerate(by_unit.items())
+        if policies[names[0]].uses_requests
+    ]
+    charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
+    tables = [
+        figure_table(["Policy"], rows, keys, unit)
+        for keys in ([wear] if summary.currency else [costs, wear])
+    ]
+    for own, names in by_unit.items():
+        bills = [
+            [name, *map(number, (policies[name].bill_percentiles or {}).values())] for name in names
+        ]
+        columns = [f"Bill in {own}", "5% of homes", "Median", "95% of homes"]
+        tables.append(Table(columns, bills, "For a day. Bills in different units do not compare."))
+    return Section(
+        "Costs, batteries and bills",
+        "These are means for one day. Wear is counted in each battery, so it is higher than the "
+        "plan expects when one home charges while another discharges. Refill is the cost of "
+        "putting back the charge that the day used up.",
+        charts if any(own.uses_requests for own in policies.values()) else [],
+        tables,
+    )
+
+
+def _area_section(
+    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
+) -> Section:
+    policies = summary.policies
+    rows = [
+        ([area, starred(name, own.uses_requests)], own.areas[area])
+        for area in data["area"].to_numpy()
+        for name, own in policies.items()
+        if own.areas
+    ]
+    keys = ["reserve_up_kw", "reserve_down_kw"]
+    return Section(
+        "Areas",
+        "An area's reserve is measured against what its homes were asked to draw, or with an "
+        "asterisk against their mean draw. A limit holds only for what is asked, so what the homes "
+        "really draw can still overload the substation.",
+        [
+            Chart(f"area-{area}", f"Area {area}", partial(figures.area, area))
+            for area in data["area"].to_numpy()[:_AREAS_DRAWN]
+        ],
+        [
+            *(
+                table
+                for pair in overloads.of_run(summary)
+                for table in overloads.tables(*pair, unit)
+            ),
+            figure_table(["Area", "Policy"], rows, keys, unit),
+        ],
+    )

@@ -1,0 +1,120 @@
+"""The rows of a sweep or a design: as a table, and as the answers of the first screen."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from sim.report import answers
+from sim.report.formats import MISSING, OWN_SCHEDULE, Unit, level, number, percent, starred
+from sim.report.glossary import explained, titled
+from sim.report.page import Section, Table
+from sim.report.ranking import Choice, Measure, Ranking
+from sim.results.schema.backtest import DAYS_TO_JUDGE
+from sim.results.schema.variants import VariantsSummary
+from sim.text.wording import counted
+
+CHOICE = "Which choice is best"
+
+
+def ranking(
+    summary: VariantsSummary, ranked: pd.DataFrame, names: Sequence[str], unit: Unit
+) -> Ranking:
+    """The first of the `ranked` rows is the one picked. `names` go by a row's index."""
+    key, ending, measure = "reserve_total_kw", "kw", Measure.reserve(unit)
+    if "above_best_cost" in ranked:
+        key, ending, measure = _cost_key(ranked), "cost", Measure.cost(str(summary.currency))
+    ends = ranked[[f"above_best_low_{ending}", f"above_best_high_{ending}"]]
+    ends = ends.astype(object).where(ends.notna(), None)
+    choices = [
+        Choice(names[row], value, value - ranked[key].iloc[0], ends.loc[row].tolist())
+        for row, value in ranked[key].items()
+    ]
+    if choices[1:] and choices[1].behind < 0:  # Intervals are stored against the lowest row.
+        turned = [end and -end for end in reversed(choices[0].behind_ci)]
+        choices = [choices[0], choices[1]._replace(behind_ci=turned)]
+    measured = key == "measured_total_cost"
+    days = int(ranked["measured_days" if measured else "days"].iloc[:2].min())
+    kind = "measured day" if measured and not summary.synthetic else "simulated day"
+    return Ranking(choices, measure, days, kind)
+
+
+def replies(
+    summary: VariantsSummary, ranked: pd.DataFrame, choice: str, next_step: str, unit: Unit
+) -> list[Section]:
+    """`choice` says which row is best."""
+    best, aim = ranked.iloc[0], level(summary.reserve_level)
+    needs = (
+        f"The first of these needs {unit(best['reserve_up_kw'])} of upward and "
+        f"{unit(best['reserve_down_kw'])} of downward reserve, as a mean over the day. {next_step}"
+    )
+    trust = answers.untested(summary, int(best["days"]))
+    if best.get("measured_days", 0) > 0:
+        trust = Section(
+            answers.TRUST,
+            f"On {counted(int(best['measured_days']), 'measured day')}, its reserve was enough "
+            f"{percent(best['measured_coverage_up'])} of the time upward and "
+            f"{percent(best['measured_coverage_down'])} downward. The aim is {aim}.",
+        )
+    meanings = explained(ranked["policy"].iloc[:2])
+    return [Section(CHOICE, choice, note=meanings), Section(answers.HOLD, needs), trust]
+
+
+def _cost_key(rows: pd.DataFrame) -> str:
+    """The column of the cost that rows are compared by."""
+    ran = rows[rows["reason"] == ""]
+    measured = "measured_days" in ran and (ran["measured_days"] >= DAYS_TO_JUDGE).all()
+    return "measured_total_cost" if measured and "measured_total_cost" in ran else "total_cost"
+
+
+def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
+    key = _cost_key(rows)
+    covered = [f"measured_coverage_{side}" for side in ("up", "down") if key != "total_cost"]
+    lines = [
+        [
+            *cells[index],
+            starred(titled(row["policy"]), row["uses_requests"]) or "not run",
+            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["curtailed_kwh"])),
+            *(percent(row[side]) for side in covered),
+            *map(number, (row[key], row["above_best_cost"])),
+            " to ".join(number(row[f"above_best_{end}_cost"]) for end in ("low", "high"))
+            if row["above_best_cost"] > 0
+            else MISSING,
+        ]
+        for index, row in rows.iterrows()
+    ]
+    columns = [
+        *keys,
+        "Policy",
+        "Up",
+        "Down",
+        "Curtailed",
+        *["Covered up", "Covered down"][: len(covered)],
+    ]
+    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}In {unit.power} and {unit.energy}."
+    note += " Coverage and cost are from measured days." * bool(covered)
+    return Table(
+        [*columns, "Cost a day", "Above best", "95% interval"],
+        lines,
+        note,
+        tuple(range(len(keys) + 1)),
+    )
+
+
+def table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
+    if "above_best_cost" in rows:
+        return _cost_table(rows, keys, cells, unit)
+    lines = [
+        [
+            *cells[index],
+            starred(titled(row["policy"]), row["uses_requests"]) or "not run",
+            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
+            unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
+            if row["above_best_kw"]
+            else MISSING,
+            number(row["total_cost"]),
+        ]
+        for index, row in rows.iterrows()
+    ]
+    columns = [*keys, "Policy", "Up", "Down", "Above best", "95% interval", "Cost a day"]
+    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}Reserve in {unit.power}."
+    return Table(columns, lines, note, tuple(range(len(keys) + 1)))
