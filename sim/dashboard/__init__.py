@@ -1,1 +1,1 @@
-"""The live view: one sampled day, stepped in the browser through Mesa's SolaraViz."""
+"""The dashboard: one simulated day of a run, played in the browser."""

@@ -1,78 +1,167 @@
 """The dashboard's page, as Solara loads it."""
 
-import base64
-import io
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import solara
-from mesa.visualization import SolaraViz
-from mesa.visualization.utils import update_counter
+from solara.util import CancelledError
 
-from sim.dashboard.live_day import LiveDay
-from sim.dashboard.plots import LivePlots
-from sim.report.page import Chart
+from scheduling.errors import GridchorusError
+from sim.dashboard.choices import Choice, Choices, Control
+from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.dashboard.plots import Plots
+from sim.dashboard.words import about, totals
+from sim.report.formats import colours
 
-_STYLE = """
-.plots { display: grid; gap: 1rem; max-width: 64rem;
-  grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); }
-@media (max-width: 500px) {
-  .v-navigation-drawer { min-width: 0 !important; max-width: 85vw !important; }
-}
-"""
 _FRAMES = 48
-"""Drawing takes far longer than a step, so a day of short steps is shown in this many."""
-_HOMES_OFFERED = 2000
+"""Drawing takes far longer than a step, so a day of short steps is played in this many."""
+_MOST_OPTIONS = 2000
 
 
-def _first_day() -> LiveDay:
-    return LiveDay(**{name: control["value"] for name, control in LiveDay.controls().items()})
+class _Outcome(NamedTuple):
+    """What came of a choice and a day's number: a run and that day, or else a problem."""
+
+    asked: tuple[Choice, int] | None = None
+    run: PolicyRun | None = None
+    day: PlayedDay | None = None
+    problem: str = ""
 
 
-def _picture(chart: Chart) -> str:
-    """With fixed margins, which are quicker to draw and keep the axes still from step to step."""
-    figure, picture = chart.figure(), io.BytesIO()
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(left=0.15, right=0.94, bottom=0.24, top=0.9)
-    figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
-    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+def _tag(name: str, *children: Any, class_: str = "", **attributes: str) -> Any:
+    """An HTML element. Text in it is shown as it is, and never read as HTML."""
+    return solara.v.Html(tag=name, children=list(children), class_=class_, attributes=attributes)
 
 
-@solara.component
-def Plots(live: LiveDay) -> None:
-    update_counter.get()
-    names = list(LiveDay.meters.homes[:_HOMES_OFFERED])
-    home = solara.use_reactive(names[0])
-    if live.model is None:
-        solara.Error(live.problem)
-        return
-    kind, plan = "synthetic" if LiveDay.meters.synthetic else "measured", live.plan.homes
-    with solara.Column(style="padding: 0 1rem 1rem"):
-        solara.Text(
-            f"{live.case.rules.day.label(live.model.now)} on one day of {len(live.case.fleet):,} "
-            f"{kind} homes ({plan.relaxed.sum():,} relaxed, {plan.passive.sum():,} passive), with "
-            f"{LiveDay.base.simulation.foresight} foresight. One day cannot size a reserve. "
-            "Reset applies new settings.",
-            classes=["status"],
-        )
-        solara.Select("Home", values=names, value=home, style="max-width: 16rem")
-        with solara.Div(classes=["plots"]):
-            for chart in LivePlots(live).charts(home.value):
-                picture = {"id": chart.name, "alt": chart.title, "src": _picture(chart)}
-                solara.v.Html(tag="img", attributes=picture, style_="width: 100%")
+def _select(control: Control, value: Any, on_value: Callable[[Any], None]) -> Any:
+    values = {words: own for own, words in control.options.items()}
+    return solara.v.Select(
+        label=control.label,
+        items=list(values),
+        v_model=control.options[value],
+        on_v_model=lambda words: on_value(values[words]),
+        dense=True,
+        outlined=True,
+        hide_details=True,
+        background_color="white",
+    )
+
+
+@solara.component_vue("player.vue")
+def Player(now: int, steps: int, stride: int, clock: str, event_go: Callable[[int], None]) -> None:
+    """The buttons and the slider that move the clock."""
 
 
 @solara.component
-def Page() -> None:
-    live = solara.use_reactive(solara.use_memo(_first_day, []))
-    solara.Title("gridchorus")
-    solara.Style(_STYLE)
-    stride = max(1, 1440 // LiveDay.meters.step_minutes // _FRAMES)
-    with solara.Column():
-        # Mesa's own grid of plots has fixed cells, which a phone cannot show.
-        SolaraViz(
-            live,
-            components=[],
-            model_params=LiveDay.controls(),
-            name="gridchorus",
-            render_interval=stride,
+def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
+    clock, colour = day.case.rules.day, colours(Choices.served.policies)[day.case.policies[0].name]
+    stride = max(1, clock.steps // _FRAMES)
+    tiles = (
+        _tag(
+            "div",
+            *map(_tag, ("span", "b", "span"), (total.label, total.value, total.detail)),
+            class_="total" + " alarming" * total.alarming,
+            id=total.name,
         )
-        Plots(live.value)
+        for total in totals(day, now.value)
+    )
+    figures = (
+        _tag(
+            "figure",
+            _tag("figcaption", picture.title),
+            _tag("img", id=picture.name, alt=picture.title, src=picture.address()),
+        )
+        for picture in Plots(day, now.value, home, colour).pictures()
+    )
+    return _tag(
+        "main",
+        Player(
+            now=now.value,
+            steps=clock.steps,
+            stride=stride,
+            clock=clock.label(now.value),
+            event_go=now.set,
+        ),
+        _tag("div", *tiles, class_="totals"),
+        _tag("div", *figures, class_="plots"),
+        class_="day",
+    )
+
+
+@solara.component
+def Waiting(done: solara.Reactive[int]) -> Any:
+    words = _tag("p", "Sizing the reserve for these settings.")
+    return _tag("div", words, solara.v.ProgressLinear(value=done.value), class_="waiting")
+
+
+def _use_outcome(choice: Choice, number: int, done: solara.Reactive[int]) -> _Outcome:
+    """The latest outcome. Another thread works towards the one asked for, and sets `done` in %."""
+
+    def work(given_up: threading.Event) -> _Outcome:
+        share = 0.0
+
+        def advance(more: float) -> None:
+            nonlocal share
+            if given_up.is_set():
+                raise CancelledError
+            share += more
+            done.set(round(100 * share))
+
+        advance(0.0)
+        try:
+            return _Outcome((choice, number), *Choices.served.play(choice, number, advance))
+        except GridchorusError as error:
+            return _Outcome((choice, number), problem=str(error))
+
+    # Solara's own way to cancel traces every line, which slows the work several times.
+    result = solara.use_thread(work, [choice, number], intrusive_cancel=False)
+    if result.error:
+        raise result.error
+    return result.value or _Outcome()
+
+
+@solara.component
+def Page() -> Any:
+    choices = Choices.served
+    choice = solara.use_reactive(choices.first)
+    number, home, now, done = (solara.use_reactive(0) for _ in range(4))
+    outcome = _use_outcome(choice.value, number.value, done)
+
+    def setter(key: str) -> Callable[[Any], None]:
+        return lambda value: choice.set(choice.value._replace(**{key: value}))
+
+    settings = [
+        _select(control, getattr(choice.value, key), setter(key))
+        for key, control in choices.controls().items()
+    ]
+    if run := outcome.run:
+        days = {
+            day: f"{day + 1}{' (falls short)' * short}"
+            for day, short in enumerate(run.falls_short()[:_MOST_OPTIONS])
+        }
+        homes = dict(enumerate(run.case.fleet.names[:_MOST_OPTIONS]))
+        settings += [
+            _select(Control("Simulated day", days), number.value, number.set),
+            _select(Control("Home", homes), home.value, home.set),
+        ]
+    if outcome.asked != (choice.value, number.value):
+        shown = _tag("main", Waiting(done), class_="day")
+    elif run is None or outcome.day is None:
+        shown = _tag("main", solara.Error(outcome.problem), class_="day")
+    else:
+        shown = Day(outcome.day, home.value, now)
+        settings.append(_tag("p", about(run), class_="about"))
+    return _tag(
+        "div",
+        _tag("aside", _tag("h1", "gridchorus"), *settings, class_="settings"),
+        shown,
+        class_="board",
+    )
+
+
+@solara.component
+def Layout(children: list[Any]) -> Any:
+    """In place of Solara's own, which has a title bar and margins."""
+    style = solara.Style(Path(__file__).with_name("style.css").read_text("utf-8"))
+    return _tag("div", solara.Title("gridchorus"), style, *children)

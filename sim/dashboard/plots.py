@@ -1,78 +1,117 @@
-"""The dashboard's figures: the day so far."""
+"""The dashboard's pictures: the day so far, on axes that fit the whole day and so keep still."""
 
-from functools import partial
-from typing import TYPE_CHECKING
+import base64
+import io
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from scheduling.arrays import Floats
-from sim.dashboard.live_day import LiveDay
+from sim.dashboard.played_day import PlayedDay
+from sim.dashboard.words import unit_of
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
-from sim.report.formats import Unit, colours
-from sim.report.page import Chart
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_BAND_ALPHA = 0.22
+_SHORT = "#b3001b"
 
 
-class LivePlots:
-    def __init__(self, live: LiveDay) -> None:
-        assert live.model is not None
-        case, self._model, self._now = live.case, live.model, live.model.now
-        households, day = round(len(case.fleet) * case.rules.households_per_home), case.rules.day
-        self._unit, self._names = Unit.fitting(households), case.fleet.names.tolist()
-        self._scale = households * self._unit.per_kw
-        assert live.model.dispatcher is not None
-        self._generation = self._scale * live.model.dispatcher.orders.schedule_kw[:, 0]
-        self._colour = colours(live.policies)[case.policies[0].name]
-        self._requests = case.policies[0].uses_requests
-        self._starts = [day.label(step) for step in range(day.steps)]
+class Picture(NamedTuple):
+    name: str
+    title: str
+    draw: Callable[[Axes], None]
 
-    def charts(self, home: str) -> list[Chart]:
+    def figure(self) -> Figure:
+        """With fixed margins, which are quick to draw and line the pictures up."""
+        figure = Figure(figsize=(5, 2.5), dpi=160)
+        axes = figure.add_axes((0.135, 0.11, 0.815, 0.77))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e3e7ec", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.locator_params("y", nbins=5)
+        self.draw(axes)
+        axes.set_xlabel("")
+        if axes.get_legend_handles_labels()[0]:
+            spacing = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1.0}
+            figure.legend(
+                loc="upper center", ncols=4, frameon=False, borderaxespad=0, fontsize=9.5, **spacing
+            )
+        return figure
+
+    def address(self) -> str:
+        picture = io.BytesIO()
+        self.figure().savefig(picture, format="png", pil_kwargs={"compress_level": 1})
+        return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+class Plots:
+    """`day` as it is known at the start of the step `now`, with the home of that number."""
+
+    def __init__(self, day: PlayedDay, now: int, home: int, colour: str) -> None:
+        self._day, self._now, self._home, self._colour = day, now, home, colour
+        self._unit, self._clock = unit_of(day.case), day.case.rules.day
+
+    def pictures(self) -> list[Picture]:
         return [
-            Chart("schedule", "Schedule and draw", self._schedule),
-            Chart("imbalance", "Imbalance", self._imbalance),
-            Chart("charge", "Charge of the homes' batteries", self._charge),
-            Chart("home", f"Home: {home}", partial(self._home, self._names.index(home))),
+            Picture("schedule", "What the homes draw, against the schedule", self._schedule),
+            Picture("imbalance", "Draw minus schedule, against the reserve", self._imbalance),
+            Picture("charge", "How full the batteries are", self._charge),
+            Picture("home", f"Home {self._day.case.fleet.names[self._home]}", self._one_home),
         ]
 
-    def _so_far(self, values: Floats) -> Floats:
-        return np.where(np.arange(len(values)) < self._now, values, np.nan)
+    def _schedule(self, axes: Axes) -> None:
+        day, per_kw = self._day, self._unit.per_kw
+        low, high = day.schedule_kw - day.reserve_down_kw, day.schedule_kw + day.reserve_up_kw
+        fixed = per_kw * _before(day.fixed_until(self._now), np.array([low, high, day.schedule_kw]))
+        steps(axes, per_kw * self._so_far(day.draw_kw), "Draw", self._colour, zorder=3)
+        steps(axes, fixed[2], "Schedule in force", INK, linewidth=1.0, zorder=2)
+        if day.case.rules.reschedule_at:
+            steps(axes, per_kw * day.day_ahead_kw, "Day-ahead", GREY, linestyle=":")
+        band(axes, fixed[0], fixed[1], "Reserve", GREY, _BAND_ALPHA)
+        whole = per_kw * np.array([low, high, day.draw_kw, day.day_ahead_kw])
+        self._frame(axes, self._unit.power, whole)
 
-    def _draw(self) -> Floats:
-        return self._so_far(self._scale * self._model.premises.draw_kw[:, :, 0].mean(axis=0))
-
-    def _schedule(self, axes: "Axes") -> None:
-        steps(axes, self._generation, "Schedule", INK)
-        if self._requests:
-            requested = self._scale * self._model.request_kw[:, :, 0].mean(axis=0)
-            steps(axes, requested, "Requests", INK, linestyle=":")
-        steps(axes, self._draw(), "Draw", self._colour)
-        clock_axis(axes, self._starts, f"Power ({self._unit.power})")
-
-    def _imbalance(self, axes: "Axes") -> None:
+    def _imbalance(self, axes: Axes) -> None:
+        day, per_kw = self._day, self._unit.per_kw
+        whole = per_kw * np.array([-day.reserve_down_kw, day.reserve_up_kw, day.imbalance_kw])
         axes.axhline(0, color=INK, linewidth=0.8)
-        steps(axes, self._draw() - self._generation, "Draw less schedule", self._colour)
-        clock_axis(axes, self._starts, f"Imbalance ({self._unit.power})")
+        steps(axes, self._so_far(whole[2]), "Draw minus schedule", self._colour, zorder=3)
+        band(axes, whole[0], whole[1], "Reserve", GREY, _BAND_ALPHA)
+        short = np.flatnonzero(day.beyond_kw[: self._now])
+        axes.plot(short + 0.5, whole[2, short], "x", color=_SHORT, label="Fell short", zorder=4)
+        self._frame(axes, self._unit.power, whole)
 
-    def _charge(self, axes: "Axes") -> None:
-        batteries = self._model.batteries
-        stored_kwh = self._model.premises.stored_kwh[batteries.usable, 1:, 0]
-        if len(stored_kwh):
-            charge = 100 * stored_kwh / batteries.capacity_kwh[batteries.usable, None]
-            levels = [
-                self._so_far(row) for row in np.percentile(charge, [0, 25, 50, 75, 100], axis=0)
-            ]
-            band(axes, levels[0], levels[4], "All homes", self._colour, 0.2)
-            band(axes, levels[1], levels[3], "Middle half", self._colour, 0.4)
+    def _charge(self, axes: Axes) -> None:
+        if len(self._day.charge):
+            levels = self._so_far(np.percentile(100 * self._day.charge, [0, 25, 50, 75, 100], 0))
             steps(axes, levels[2], "Median", self._colour)
-        axes.set_ylim(0, 100)
-        clock_axis(axes, self._starts, "Charge (% of capacity)")
+            band(axes, levels[1], levels[3], "Middle half", self._colour, 0.35)
+            band(axes, levels[0], levels[4], "All batteries", self._colour, 0.15)
+        else:
+            axes.text(0.5, 0.5, "No home has a battery.", ha="center", transform=axes.transAxes)
+        self._frame(axes, "% of capacity", np.array([0.0, 100.0]))
 
-    def _home(self, home: int, axes: "Axes") -> None:
-        premises = self._model.premises
-        steps(axes, self._so_far(premises.demand_kw[home, :, 0]), "Net demand", GREY, linewidth=0.8)
-        if self._requests:
-            steps(axes, self._model.request_kw[home, :, 0], "Request", INK, linestyle=":")
-        steps(axes, self._so_far(premises.draw_kw[home, :, 0]), "Draw", self._colour)
-        clock_axis(axes, self._starts, "Power (kW)")
+    def _one_home(self, axes: Axes) -> None:
+        day, home = self._day, self._home
+        whole = [day.home_draw_kw[home], day.home_demand_kw[home]]
+        steps(axes, self._so_far(whole[0]), "Draw", self._colour, zorder=3)
+        if day.home_request_kw is not None:
+            whole.append(day.home_request_kw[home])
+            steps(axes, self._so_far(whole[2]), "Utility's request", INK, linewidth=1.0, zorder=2)
+        steps(axes, self._so_far(whole[1]), "Load minus solar", GREY, linewidth=0.8)
+        self._frame(axes, "kW", np.array(whole))
+
+    def _so_far(self, values: Floats) -> Floats:
+        return _before(self._now, values)
+
+    def _frame(self, axes: Axes, unit: str, whole: Floats) -> None:
+        margin = 0.04 * np.ptp(whole) or 1.0
+        axes.set_ylim(whole.min() - margin, whole.max() + margin)
+        axes.axvline(self._now, color=GREY, linewidth=0.8)
+        clock_axis(axes, [self._clock.label(step) for step in range(self._clock.steps)], unit)
+
+
+def _before(step: int, values: Floats) -> Floats:
+    return np.where(np.arange(values.shape[-1]) < step, values, np.nan)

@@ -13,13 +13,13 @@ _HOST = "127.0.0.1"
 
 def serve(scenario: Scenario, port: int) -> None:
     """Run until Ctrl-C."""
-    if not all(importlib.util.find_spec(name) for name in ("solara", "uvicorn", "altair")):
+    if not all(importlib.util.find_spec(name) for name in ("solara", "uvicorn")):
         raise InputError(
             'The dashboard is an extra. Install it from the checkout: pip install ".[dashboard]"'
         )
-    from sim.dashboard.live_day import LiveDay
+    from sim.dashboard.choices import Choices
 
-    LiveDay.configure(scenario)
+    Choices.served = Choices(scenario)
     try:
         listener = socket.create_server((_HOST, port))
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The dashboard in headless Chromium."""
+"""The dashboard in headless Chromium. One test, since starting the server takes most of it."""
 
 import re
 import subprocess
@@ -8,81 +8,94 @@ import urllib.request
 
 import pytest
 
-import sim
-
-from helpers import small
+from helpers import history_kw, meter_frame, small
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs the dev extra").expect
-SOON = {"timeout": 60_000}
+SOON = {"timeout": 120_000}
+"""Long enough for the server to compile the solvers. A test that passes never waits it out."""
+MARKED_UP = "z<i>{{ 1 + 1 }}</i>"
 
 
 @pytest.fixture
-def dashboard(tmp_path):
+def server(tmp_path):
     pytest.importorskip("solara", reason="needs the dashboard extra")
-    (tmp_path / "s.toml").write_text(small().to_toml())
+    readings = meter_frame(history_kw(), names=["a", "b", "c", MARKED_UP])
+    readings.to_csv(tmp_path / "meters.csv", index=False)
+    (tmp_path / "s.toml").write_text(
+        small({"data.source": "meters.csv", "data.homes": 200}).to_toml()
+    )
     command = [sys.executable, "-m", "sim.cli", "dashboard", "s.toml", "--port", "0"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
         try:
-            yield re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline()).group()
+            yield server
         finally:
             server.kill()
 
 
-def test_the_dashboard_plays_steps_and_follows_its_controls(page, dashboard):
+def test_the_dashboard_plays_follows_its_controls_and_fits_the_screen(server, page):
     def pictures():
-        return {
-            name: page.locator(f"img#{name}").get_attribute("src")
-            for name in ("schedule", "imbalance", "charge", "home")
-        }
+        expect(page.locator("img[src]")).to_have_count(4, **SOON)
+        return page.evaluate("Object.fromEntries([...document.images].map(i => [i.id, i.src]))")
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
 
     def choose(label, option):
-        page.locator(".v-select", has_text=label).click()
+        page.locator(".v-select", has=page.get_by_text(label, exact=True)).click()
         page.get_by_role("option", name=option, exact=True).click()
 
-    page.goto(dashboard)
-    status = page.locator(".status")
-    expect(status).to_contain_text("00:00 on one day of 8 synthetic homes", **SOON)
-    at_midnight = pictures()
-    page.get_by_role("button", name="Step").click()
-    expect(status).to_contain_text("01:00", **SOON)
-    page.get_by_role("button", name="▶").click()
-    expect(status).to_contain_text("24:00", **SOON)
-    played = pictures()
-    assert all(played[name] != at_midnight[name] for name in played)
+    def changed(name, before):
+        expect(page.locator(f"img#{name}")).not_to_have_attribute("src", before[name], **SOON)
 
-    choose("Home", "3")
-    expect(page.locator("img#home")).to_have_attribute("alt", "Home: 3", **SOON)
-    assert pictures()["schedule"] == played["schedule"]
-    choose("Request period", "60")
-    page.get_by_role("button", name="Reset").click()
-    expect(status).to_contain_text("00:00", **SOON)
-    expect(page.locator("img#schedule")).not_to_have_attribute("src", at_midnight["schedule"])
-    page.get_by_role("button", name="Step").click(timeout=5000)
-    expect(status).to_contain_text("01:00", **SOON)
+    address = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline()).group()
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.set_default_timeout(SOON["timeout"])
+    page.goto(address)
+    clock = page.locator(".clock")
+    expect(clock).to_have_text("00:00", **SOON)
+    expect(page.locator(".about")).to_contain_text("4 measured homes standing for 8", **SOON)
+    expect(page.locator("#drawn b")).to_have_text("0 kWh", **SOON)
+    at_midnight = pictures()
+
+    page.get_by_label("Time of day").fill("21")
+    expect(clock).to_have_text("21:00", **SOON)
+    press("Step")
+    expect(clock).to_have_text("22:00", **SOON)
+    for name in at_midnight:
+        changed(name, at_midnight)
+    press("Play")
+    expect(clock).to_have_text("24:00", **SOON)
+    expect(page.get_by_role("button", name="Play")).to_be_visible(**SOON)
+    expect(page.locator("#drawn b")).not_to_have_text("0 kWh", **SOON)
+    expect(page.locator("#moved b")).to_have_text("0 kWh", **SOON)
+
+    page.wait_for_function("[...document.images].every(image => image.naturalWidth)")
+    assert not re.search("Use Threads|Interval", page.locator("body").inner_text())
+    overflowing = """(side) => [...document.querySelectorAll('.total, img, .about, .v-select')]
+        .filter(part => part.getBoundingClientRect()[side] > (side == 'right' ? innerWidth : 768))
+        .map(part => part.id || part.className)"""
+    assert page.evaluate(overflowing, "bottom") == page.evaluate(overflowing, "right") == []
+    assert page.evaluate("document.documentElement.scrollHeight") <= 768
+    page.set_viewport_size({"width": 390, "height": 768})
+    assert page.evaluate(overflowing, "right") == []
+    page.set_viewport_size({"width": 1366, "height": 768})
+
+    choose("Generation is rescheduled", "Every 4 hours")
+    expect(page.locator("#moved")).to_contain_text("up and down together", **SOON)
+    expect(page.locator("#moved b")).not_to_have_text("0 kWh", **SOON)
+    rescheduled = pictures()
+    choose("Home", MARKED_UP)
+    expect(page.locator("figcaption").last).to_have_text(f"Home {MARKED_UP}", **SOON)
+    changed("home", rescheduled)
+    assert pictures()["schedule"] == rescheduled["schedule"]
+    press("Reset")
+    expect(clock).to_have_text("00:00", **SOON)
+
+    choose("Homes get new requests", "In 6 groups, by turns")
+    expect(page.get_by_role("alert")).to_contain_text("request_groups = 6", **SOON)
     assert page.outside == []
 
     with pytest.raises(urllib.error.HTTPError, match="400"):
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            urllib.request.Request(dashboard, headers={"Host": "elsewhere.example"})
+            urllib.request.Request(address, headers={"Host": "elsewhere.example"})
         )
-
-
-def test_settings_that_cannot_be_planned_give_a_message_in_place_of_a_day():
-    from sim.dashboard.live_day import LiveDay
-
-    LiveDay.configure(small())
-    live = LiveDay("f1+f2", 120, 6, 10.0, 0)
-    live.step()
-    assert "request_groups = 6" in live.problem
-    assert not live.running
-
-
-def test_the_dashboards_day_is_that_day_of_a_run():
-    from sim.dashboard.live_day import LiveDay
-
-    LiveDay.configure(small())
-    live = LiveDay("f1+f3", 180, 1, 10.0, 7)
-    live.run_model()
-    data = sim.run(small()).data.sel(policy="f1+f3", day=7)
-    expected_kw = (data.imbalance_kw + data.generation_kw).values
-    assert live.model.premises.draw_kw.sum(axis=(0, 2)) == pytest.approx(expected_kw)

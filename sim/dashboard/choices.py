@@ -1,0 +1,107 @@
+"""What the viewer can change, and the run that each choice stands for."""
+
+import threading
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple
+
+from sim.cases.casebook import Casebook, meters_for
+from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.scenario.names import BUILT_IN_POLICIES
+from sim.scenario.scenario import Scenario
+from sim.simulation.progress import Advance
+
+_PERIOD_MINUTES = (30, 60, 90, 120, 180, 240, 360)
+_RESCHEDULE_MINUTES = (60, 120, 240, 360)
+_CAPACITIES_KWH = (0, 5, 10, 13.5, 18, 24, 36, 48)
+_KEPT_RUNS = 6
+
+
+class Choice(NamedTuple):
+    policy: str
+    reschedule_minutes: int | None
+    request_minutes: int | None
+    request_groups: int
+    capacity_kwh: float
+
+
+class Control(NamedTuple):
+    label: str
+    options: dict[Any, str]
+    """The words for each value."""
+
+
+class Choices:
+    """One scenario and its data, which all open pages share. Bad input is raised on making it."""
+
+    served: ClassVar["Choices"]
+    """Solara loads the page by its module's name, and so can hand it no argument."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._meters = scenario, meters_for(scenario, None)
+        casebook = Casebook(scenario, self._meters)
+        casebook.case()
+        dispatch = casebook.scenario.dispatch
+        own = zip(casebook.policies, scenario.simulation.policies, strict=True)
+        self.policies: dict[str, Any] = {policy.name: entry for policy, entry in own}
+        self.policies |= {name: name for name in BUILT_IN_POLICIES if name not in self.policies}
+        self.first = Choice(
+            next(iter(self.policies)),
+            dispatch.reschedule_minutes,
+            dispatch.request_minutes,
+            dispatch.request_groups,
+            scenario.fleet.capacity_kwh,
+        )
+        self._runs: dict[Choice, PolicyRun] = {}
+        self._computing = threading.Lock()
+
+    def controls(self) -> dict[str, Control]:
+        """A control for each field of `Choice`."""
+        first = self.first
+
+        def intervals(own: int | None, usual: Iterable[int]) -> dict[int, str]:
+            fitting = {minutes for minutes in usual if minutes % self._meters.step_minutes == 0}
+            return {minutes: _span(minutes) for minutes in sorted(fitting | {own or 0}) if minutes}
+
+        again = intervals(first.reschedule_minutes, _RESCHEDULE_MINUTES)
+        groups = sorted({first.request_groups, 1, 2, 3, 4, 6})
+        return {
+            "policy": Control("Policy", {name: name for name in self.policies}),
+            "reschedule_minutes": Control(
+                "Generation is rescheduled",
+                {None: "Never"} | {minutes: f"Every {span}" for minutes, span in again.items()},
+            ),
+            "request_minutes": Control(
+                "A request to a home lasts", intervals(first.request_minutes, _PERIOD_MINUTES)
+            ),
+            "request_groups": Control(
+                "Homes get new requests",
+                {n: "All at once" if n == 1 else f"In {n} groups, by turns" for n in groups},
+            ),
+            "capacity_kwh": Control(
+                "Battery size",
+                {size: f"{size:g} kWh" for size in sorted({first.capacity_kwh, *_CAPACITIES_KWH})},
+            ),
+        }
+
+    def play(self, choice: Choice, day: int, advance: Advance) -> tuple[PolicyRun, PlayedDay]:
+        """The scenario's run with that choice, and one of its days. The latest runs are kept."""
+        # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
+        with self._computing:
+            run = self._runs.pop(choice, None) or PolicyRun(
+                Casebook(self._scenario.replace(self._changes(choice)), self._meters), advance
+            )
+            self._runs = dict([*self._runs.items(), (choice, run)][-_KEPT_RUNS:])
+            return run, run.play(day)
+
+    def _changes(self, choice: Choice) -> dict[str, Any]:
+        """Only the keys that differ, so that the others keep following their defaults."""
+        changes = {"simulation.policies": self.policies[choice.policy]}
+        for key, value, first in list(zip(Choice._fields, choice, self.first, strict=True))[1:]:
+            if value != first:
+                changes[f"{'fleet' if key == 'capacity_kwh' else 'dispatch'}.{key}"] = value
+        # Committing generators can take minutes, and comes after the reserve is sized.
+        return changes | {"generators.table": None}
+
+
+def _span(minutes: int) -> str:
+    return f"{minutes} minutes" if minutes % 60 or minutes == 60 else f"{minutes // 60} hours"
