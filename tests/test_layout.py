@@ -7,7 +7,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SIM_ORDER = (
     *("text", "scenario", "meters", "cases", "simulation"),
-    *("results", "report", "studies", "dashboard", "cli"),
+    *("results", "report", "studies", "dashboard", "cli", "alias"),
 )
 
 
@@ -18,7 +18,7 @@ def imports_of(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names if alias.name != "*")
 
 
 def imported_by(folder):
