@@ -78,7 +78,7 @@ class PolicyRun:
 
     def falls_short(self) -> list[bool]:
         """For each simulated day, whether the reserve is too small in any step."""
-        return _beyond_kw(self._days.imbalance_kw, *self._days.held_kw).any(axis=1).tolist()
+        return [bool(day.any()) for day in _beyond_kw(self._days.imbalance_kw, *self._days.held_kw)]
 
     def play(self, day: int) -> PlayedDay:
         """Simulate that day again, since a run keeps nothing of single homes."""
