@@ -90,6 +90,11 @@ class Scenario(Section):
         filled = {(name,): keys for name, keys in sections.items() if keys}
         return "\n".join([preset, *(table_toml(*own) for own in (filled | tables).items())])
 
+    def _repr_html_(self) -> str:
+        from sim.scenario.notebook import as_html  # Commands start sooner without Jinja.
+
+        return as_html(self.preset, self.model_dump(exclude_unset=True), self.to_toml())
+
     def _given(self) -> dict[str, Any]:
         sections = self.model_dump(exclude_unset=True)
         if "policies" in self.simulation.model_fields_set:
