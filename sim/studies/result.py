@@ -16,6 +16,7 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.report.html import export, render
+from sim.report.notebook import as_html
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
@@ -122,6 +123,9 @@ class Result:
 
     def __repr__(self) -> str:
         return as_text(self._page)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._page)
 
     @cached_property
     def _figures(self) -> Summary:
