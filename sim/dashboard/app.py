@@ -151,7 +151,7 @@ def Page() -> Any:
         shown = _tag("main", solara.Error(outcome.problem), class_="day")
     else:
         shown = Day(outcome.day, home.value, now)
-        settings.append(_tag("p", about(run), class_="about"))
+        settings += [_tag("p", words, class_="about") for words in about(run) if words]
     return _tag(
         "div",
         _tag("aside", _tag("h1", "gridchorus"), *settings, class_="settings"),

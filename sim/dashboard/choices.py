@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from sim.cases.casebook import Casebook, meters_for
 from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.report.glossary import titled
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance
@@ -65,7 +66,7 @@ class Choices:
         again = intervals(first.reschedule_minutes, _RESCHEDULE_MINUTES)
         groups = sorted({first.request_groups, 1, 2, 3, 4, 6})
         return {
-            "policy": Control("Policy", {name: name for name in self.policies}),
+            "policy": Control("Policy", {name: titled(name) for name in self.policies}),
             "reschedule_minutes": Control(
                 "Generation is rescheduled",
                 {None: "Never"} | {minutes: f"Every {span}" for minutes, span in again.items()},

@@ -8,6 +8,7 @@ from scheduling.arrays import Floats
 from sim.cases.case import Case
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.report.formats import Unit, level
+from sim.report.glossary import explained
 from sim.text.wording import counted
 
 
@@ -23,8 +24,8 @@ def unit_of(case: Case) -> Unit:
     return Unit.fitting(_households(case))
 
 
-def about(run: PolicyRun) -> str:
-    """Which homes and day these are, and what the reserve rests on."""
+def about(run: PolicyRun) -> tuple[str, str]:
+    """What the policy is, if a built-in one. Then which day this is, and what the reserve rests on."""
     case, simulation = run.case, run.case.scenario.simulation
     homes = counted(len(case.fleet), f"{'synthetic' if case.source.synthetic else 'measured'} home")
     if _households(case) != len(case.fleet):
@@ -33,7 +34,7 @@ def about(run: PolicyRun) -> str:
     if run.tested and case.source.synthetic:
         basis = "corrected on earlier synthetic days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
-    return (
+    return explained([case.policies[0].name]), (
         f"One simulated day for {case.date.day} {case.date:%B %Y}, with {homes}.{foresight} The "
         f"reserve is sized on {counted(case.days, 'such day')} to be enough "
         f"{level(case.rules.reserve_level)} of the time on each side, and is {basis}."

@@ -59,7 +59,7 @@ def test_band_schedule_and_draw_are_those_of_a_run(preset, minutes):
         assert day.imbalance_kw == pytest.approx(imbalance_kw[DAY] - others_kw, abs=1e-4)
         assert day.curtailed_kw.sum() == pytest.approx(float(own.curtailed_kwh[DAY]), abs=1e-4)
         assert run.falls_short()[DAY] == day.beyond_kw.any()
-        assert ("not tested on measured days" in about(run)) == (preset == "paper")
+        assert ("not tested on measured days" in about(run)[1]) == (preset == "paper")
 
 
 @pytest.mark.parametrize(

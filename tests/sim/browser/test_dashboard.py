@@ -53,7 +53,8 @@ def test_the_dashboard_plays_follows_its_controls_and_fits_the_screen(server, pa
     page.goto(address)
     clock = page.locator(".clock")
     expect(clock).to_have_text("00:00", **SOON)
-    expect(page.locator(".about")).to_contain_text("4 measured homes standing for 8", **SOON)
+    expect(page.locator(".settings")).to_contain_text("4 measured homes standing for 8", **SOON)
+    expect(page.locator(".settings")).to_contain_text("Requests, smooth draw (f1+f2)", **SOON)
     expect(page.locator("#drawn b")).to_have_text("0 kWh", **SOON)
     at_midnight = pictures()
 
