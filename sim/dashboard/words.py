@@ -25,7 +25,7 @@ def unit_of(case: Case) -> Unit:
 
 
 def about(run: PolicyRun) -> tuple[str, str]:
-    """What the policy is, if a built-in one. Then which day this is, and what the reserve rests on."""
+    """What a built-in policy is; and which day this is, with what the reserve rests on."""
     case, simulation = run.case, run.case.scenario.simulation
     homes = counted(len(case.fleet), f"{'synthetic' if case.source.synthetic else 'measured'} home")
     if _households(case) != len(case.fleet):
