@@ -17,6 +17,7 @@ import xarray as xr
 from scheduling.errors import InputError
 from sim.report.chart import figures, picture
 from sim.report.html import render
+from sim.report.notebook import as_html
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
@@ -125,6 +126,9 @@ class Result:
 
     def __repr__(self) -> str:
         return as_text(self._page)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._page)
 
     @cached_property
     def _figures(self) -> Summary:
