@@ -15,12 +15,13 @@ from sim.meters.journal import Journal
 from sim.meters.layouts import headers, roles
 from sim.meters.layouts.vendors import Vendor
 from sim.meters.layouts.vocabulary import is_time, label_in, words
-from sim.meters.readings import DAY_S, HOUR_S, Stamps
+from sim.meters.readings import DAY_S, HOUR_S, Readings, Stamps
 from sim.meters.tables.files import files_in
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_tables
 from sim.meters.tables.stamps import read_stamps
 from sim.meters.tables.table import Table, normalised
+from sim.meters.timeline.numbering import with_numbers_placed
 from sim.meters.timeline.zones import Zone, clock_seconds, fixed_zone, named_zone, possible_instants
 from sim.scenario.data_section import DataSettings
 from sim.scenario.varying import DatedFile
@@ -148,6 +149,9 @@ def _series(
     (values,) = read_numbers(table, [column], given.decimal_mark, remedy)
     header = " ".join(table.header[at] for at in times)
     stamps = read_stamps(table, times, journal, label_in(header))
+    codes = np.zeros_like(table.lines)
+    batch = Readings(table.place, table.row_word, table.lines, [""], codes, stamps, ())
+    stamps = with_numbers_placed([batch], journal)[0].stamps
     notes += [_about(key, note) for note in journal.sentences() if "had no effect" not in note]
 
     zone = named_zone(given.timezone) if given.timezone else None
@@ -223,7 +227,7 @@ def _value_column(
 def _labels_ends(table: Table, stamps: Stamps, label: str | None, key: str) -> bool:
     """Times are starts, unless the file says otherwise or looks as if they were not."""
     clock_s = np.unique(stamps.clock_s)
-    label = stamps.label if stamps.labelled_by == "format" else label or stamps.label
+    label = stamps.label if stamps.labelled_by in ("format", "numbers") else label or stamps.label
     if label or len(clock_s) < 2:
         return label == "end"
     if clock_s[0] % DAY_S == clock_s[1] - clock_s[0] and not clock_s[-1] % DAY_S:

@@ -21,6 +21,7 @@ from sim.meters.tables.typed import frame_table
 from sim.meters.timeline.gaps import repair_gaps
 from sim.meters.timeline.intervals import to_intervals
 from sim.meters.timeline.joining import with_homes_joined
+from sim.meters.timeline.numbering import with_numbers_placed
 from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
 from sim.meters.timeline.resampling import check_step, held_note, resample
 from sim.meters.timeline.sheet import Metered, Sheet, lay_out
@@ -87,6 +88,7 @@ def _in_time(
         )
     # Arrow keeps the memory of the cells for reuse, where NumPy cannot reach it.
     pa.default_memory_pool().release_unused()
+    batches[:] = with_numbers_placed(batches, journal)
     zone = choose_zone(batches, journal)
     sources = []
     while batches:

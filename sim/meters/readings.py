@@ -32,8 +32,15 @@ class Stamps:
     """The zone, where the file names one."""
     label: Label | None = None
     """The end of its interval that a time stands for, as far as the file tells."""
-    labelled_by: Literal["", "format", "header", "hour 24", "custom"] = ""
-    """What tells it. No key overrules the format, and a custom may be doubted."""
+    labelled_by: Literal["", "format", "numbers", "header", "hour 24", "custom"] = ""
+    """What tells it. No key overrules the format or numbers, and a custom may be doubted."""
+    numbers: Ints | None = None
+    """Where times are bare numbers. `clock_s` takes them as hours until their step is known."""
+
+    @property
+    def written_s(self) -> Ints:
+        """In UTC where the file gives offsets, else on the clock."""
+        return self.clock_s if self.offset_s is None else self.clock_s - self.offset_s
 
 
 class Channel(NamedTuple):

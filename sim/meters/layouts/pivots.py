@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from sim.meters.readings import DAY_S
 from sim.meters.tables.numbers import is_missing
-from sim.meters.tables.stamps import numbered_step_s
 from sim.meters.tables.table import Table, coded_column
 from sim.meters.tables.times import parse_clock, range_starts
+from sim.meters.timeline.numbering import numbered_step_s
 from sim.text import limits
 
 VALUE = "value"
@@ -27,7 +27,7 @@ def by_time_of_day(table: Table) -> Table:
         return unpivoted(table, dict(zip(clocks, ranges, strict=True)), "time")
     matches = {at: _NUMBERED.fullmatch(text) for at, text in enumerate(table.header)}
     numbers = {at: match[1] for at, match in matches.items() if match}
-    step_s = numbered_step_s([*numbers.values()]) if len(numbers) >= _LEAST_COLUMNS else None
+    step_s = numbered_step_s([*map(int, numbers.values())])
     if sorted(map(int, numbers.values())) == [*range(24)]:
         return unpivoted(
             table, {at: f"{n}:00 to {int(n) + 1}:00" for at, n in numbers.items()}, "time"
@@ -79,6 +79,8 @@ def _as_ranges(headers: Sequence[str]) -> list[str] | None:
     if not ends and (ascending[0], ascending[-1]) != (0, DAY_S - step_s):
         return list(headers)
     starts = [(one - step_s * ends) % DAY_S for one in seconds]
+    if ends and numbered_step_s(numbers := [start // step_s + 1 for start in starts]) == step_s:
+        return [*map(str, numbers)]
     return [f"{_written(start)} to {_written(start + step_s)}" for start in starts]
 
 

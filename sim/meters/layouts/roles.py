@@ -149,7 +149,8 @@ def time_kind(table: Table, column: int) -> str:
     if stamps := [stamp for stamp in map(parse_timestamp, texts) if stamp]:
         timed = any(clock and clock.seconds % 86400 for _, clock in stamps)
         return "timestamp" if timed else "date"
-    return "time" if any(map(parse_clock, texts)) else ""
+    numbered = len(texts) > 1 and all(text.isdecimal() and len(text) <= 3 for text in texts)
+    return "time" if numbered or any(map(parse_clock, texts)) else ""
 
 
 def home_columns(context: Context, free: list[int]) -> tuple[int | None, int | None]:

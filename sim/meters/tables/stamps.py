@@ -14,7 +14,6 @@ from sim.meters.journal import Journal
 from sim.meters.readings import DAY_S, HOUR_S, Label, Stamps
 from sim.meters.tables.table import Table, distinct_values
 from sim.meters.tables.times import Clock, WrittenDate, parse_clock, parse_timestamp, range_starts
-from sim.meters.timeline.zones import clock_seconds, named_zone, possible_instants
 from sim.text.wording import quoted
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -41,10 +40,12 @@ def read_stamps(
         stamps = _written_stamps(table, columns, journal, usual_order)
     if stamps.labelled_by == "format":
         return stamps
-    if "start" not in (label, journal.settings.interval_label) and _midnight_ends_its_date(stamps):
+    counts_from_one = stamps.numbers is not None and stamps.numbers.all()
+    may_end = not counts_from_one and "start" not in (label, journal.settings.interval_label)
+    if may_end and _midnight_ends_its_date(stamps):
         journal.about(table.place, "00:00 comes last on each date, so it is read as 24:00.")
         clock_s = stamps.clock_s + DAY_S * (stamps.clock_s % DAY_S == 0)
-        stamps = replace(stamps, clock_s=clock_s, label="end", labelled_by="hour 24")
+        stamps = replace(stamps, clock_s=clock_s, label="end", labelled_by="hour 24", numbers=None)
     return replace(stamps, label=label, labelled_by="header") if label else stamps
 
 
@@ -73,9 +74,10 @@ def _written_stamps(
         cell = _cell_namer(table, texts, time_codes)
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + time_codes)
         codes, (date_index, time_index) = codes.astype(np.int32), np.divmod(pairs, len(texts))
-        if step_s := numbered_step_s(texts):
-            ends_s = step_s * np.array(texts, int)[time_index]
-            return _numbered(table, day_s[date_index], ends_s, step_s, codes, journal)
+        if all(text.isdecimal() and len(text) <= 3 for text in texts) and _count_up(texts):
+            numbers = np.array(texts, int)[time_index]
+            stamps = Stamps(day_s[date_index] + HOUR_S * numbers, codes, numbers=numbers)
+            return replace(stamps, label="end", labelled_by="hour 24") if 24 in numbers else stamps
         starts = range_starts(texts)
         clocks = [_time_of_day(text, code, cell) for code, text in enumerate(starts or texts)]
         offset_s = _offsets_s(clocks, cell)
@@ -102,43 +104,9 @@ def _joined(table: Table, columns: Sequence[int], joint: str) -> tuple[list[str]
     return texts, codes
 
 
-def numbered_step_s(texts: Sequence[str]) -> int | None:
-    """The step, if `texts` number a day's intervals from 1."""
-    if not texts or not all(text.isdecimal() and len(text) <= 3 for text in texts):
-        return None
-    numbers = set(map(int, texts))
-    steps_s = (
-        s for s in (3600, 1800, 900, 600, 300) if max(numbers) * s in (DAY_S, DAY_S + HOUR_S)
-    )
-    return next(steps_s, None) if numbers == set(range(1, max(numbers) + 1)) else None
-
-
-def _numbered(
-    table: Table, day_s: Ints, ends_s: Ints, step_s: int, codes: Ints, journal: Journal
-) -> Stamps:
-    """Intervals that are counted on through a clock change need the zone to be placed."""
-    stamps = Stamps(day_s + ends_s - step_s, codes, label="start", labelled_by="format")
-    length_s = pd.Series(ends_s).groupby(day_s).transform("max").to_numpy()
-    days = pd.to_datetime(day_s, unit="s")
-    short = (length_s == DAY_S - HOUR_S) & (days.day_of_week == 6) & days.month.isin([3, 4, 9, 10])
-    odd = (length_s > DAY_S) | (short & (day_s < day_s.max()))
-    if not odd.any():
-        return stamps
-    first = np.argmax(odd)
-    question = (
-        f"{table.place}: {days[first]:%Y-%m-%d} has {length_s[first] // HOUR_S} numbered hours, as "
-        "when the clocks change. Set data.timezone to a zone whose clocks changed then."
-    )
-    if not journal.settings.timezone:
-        journal.ask("timezone", question, None)
-        return stamps
-    zone = named_zone(journal.settings.timezone)
-    begin_s, end_s = (possible_instants(one, zone)[0] for one in (day_s, day_s + DAY_S))
-    if (ends_s > end_s - begin_s).any():
-        raise InputError(question)
-    instant_s = begin_s + ends_s - step_s
-    clock_s = clock_seconds(instant_s, zone)
-    return replace(stamps, clock_s=clock_s, offset_s=clock_s - instant_s)
+def _count_up(numbers: list[str]) -> bool:
+    """Intervals follow each other by one, and times such as 100 and 115 do not."""
+    return 1 in np.diff(np.sort(np.array(numbers, int)))
 
 
 def _midnight_ends_its_date(stamps: Stamps) -> bool:

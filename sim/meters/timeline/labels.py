@@ -24,7 +24,7 @@ def with_label(batch: Readings, counting: bool, journal: Journal) -> Readings:
 
 def _of_intervals(batch: Readings, journal: Journal) -> Label:
     stamps, place = batch.stamps, batch.place
-    if stamps.label and stamps.labelled_by == "format":
+    if stamps.label and stamps.labelled_by in ("format", "numbers"):
         return stamps.label
     named = stamps.label if stamps.labelled_by == "header" else None
     label = journal.setting("interval_label")
@@ -56,24 +56,28 @@ def _of_intervals(batch: Readings, journal: Journal) -> Label:
 
 
 def _of_counter(batch: Readings, journal: Journal) -> Label:
+    """ "start" if a row has the counter as it stood one step after the row's time."""
     stamps = batch.stamps
-    if label := journal.setting("interval_label"):
-        return label
-    named = stamps.label if stamps.labelled_by in ("header", "format") else None
+    if stamps.labelled_by == "numbers":
+        journal.about(batch.place, "counters are taken as read at the end of each interval.")
+        return "start"
+    label: Label | None = journal.setting("interval_label")
+    named = None if stamps.labelled_by == "custom" else stamps.label
+    if label == "start" or ("end" in (label, named) and named != "start"):
+        return label or "end"
     last_s = np.unique((stamps.clock_s + 30) // 60 * 60)[-2:]
-    lacks_midnight = not (2 * last_s[-1] - last_s[0]) % DAY_S
-    if named == "end" or not (named or lacks_midnight):
-        return "end"
+    like_starts = named or not (2 * last_s[-1] - last_s[0]) % DAY_S
     choice = (
         'Set data.interval_label to "start" if a row has the counter as it stood one step after '
         'its time, and to "end" if it was read at that time.'
     )
     # Who names the unit of a counter has been told that counters are read at instants.
-    if str(journal.settings.unit).startswith("cumulative"):
-        journal.about(batch.place, f"counters are taken as read at the times given. {choice}")
-    else:
+    if like_starts and not label and not str(journal.settings.unit).startswith("cumulative"):
         question = f"{batch.place} has counters, with times that look like intervals' starts."
         journal.ask("interval_label", f"{question} {choice}", "start")
+    # Nothing in a file rules out that its times are starts, so the reading is always stated.
+    times = "the start of each interval" if named else "the times given"
+    journal.about(batch.place, f"counters are taken as read at {times}. {choice}")
     return "end"
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Ints
+from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
 from sim.meters.journal import Journal
 from sim.meters.readings import DAY_S, HOUR_S, Readings
 from sim.text.wording import listed, quoted
@@ -105,13 +106,22 @@ def ways_to_place(clock_s: Ints, zone: Zone) -> list[tuple[Ints, Ints]]:
     return [possible_instants(clock_s, zone), (first_s + 1, last_s + 1)]
 
 
+def spring_sundays(clock_s: Ints) -> Flags:
+    """Whether each time is on a day on which clocks go forward, north or south of the equator."""
+    times = local_times(clock_s, None)
+    return np.asarray((times.day_of_week == 6) & times.month.isin([3, 4, 9, 10]))
+
+
 def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
     """The zone whose midnights part the days. None for clock times that never change."""
     if journal.settings.timezone:
         return named_zone(journal.settings.timezone)
     plain = [batch for batch in batches if batch.stamps.offset_s is None]
     if len(plain) == len(batches):
-        return _zone_of_repeated_hours(batches, journal)
+        zone = _zone_of_repeated_hours(batches, journal)
+        if zone is None:
+            _note_skipped_hours(batches, journal)
+        return zone
     if plain:
         raise InputError(
             f"{plain[0].place} has times with no offset from UTC, but other files have offsets. "
@@ -189,6 +199,19 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
             "but not the offsets from UTC: set data.timezone."
         )
     return zones[0] if zones else None
+
+
+def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
+    """Many zones skip the same hour, and so may a logger, so no zone is taken from that."""
+    clock_s = np.unique(np.concatenate([batch.stamps.clock_s for batch in batches]))
+    spacing_s, last_s = np.diff(clock_s), clock_s[1:-1]
+    skips = (np.diff(spacing_s) == HOUR_S) & (last_s % DAY_S < 4 * HOUR_S) & spring_sundays(last_s)
+    if skips.any():
+        template = (
+            "The times skip an hour of the night on {days}, which is read as if it had existed. "
+            "If the clocks went forward then, set data.timezone."
+        )
+        journal.notes.append(finding(template, cases_on(days_of(last_s[skips], None))))
 
 
 def _early_sunday_counts(batch: Readings) -> pd.Series:

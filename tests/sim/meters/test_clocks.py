@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scheduling.errors import InputError
-from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of
+from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of, write
 
 CHANGES = [
     ("Europe/Berlin", "2023-10-28", 73),
@@ -84,6 +84,33 @@ def test_shuffled_rows_of_a_repeated_hour_keep_their_energy_and_are_noted(read):
 def test_a_missing_hour_without_a_zone_points_to_the_key(read):
     with pytest.raises(InputError, match=r"clocks went forward.*data\.timezone"):
         read(on_the_clock(fleet(first="2023-03-25", zone="Europe/Berlin")))
+
+
+def test_a_skipped_hour_that_is_repaired_points_to_the_key():
+    table = on_the_clock(fleet(first="2023-03-25", zone="Europe/Berlin"))
+    assert "skip an hour of the night on 2023-03-26" in notes(load(table, gaps="repair"))
+
+
+def numbered(table):
+    days = table.timestamp.dt.date
+    numbers = table.groupby(["home", days]).cumcount() + 1
+    return table.assign(timestamp=days, Hour=numbers).rename(columns={"timestamp": "Date"})
+
+
+def test_numbered_intervals_may_come_in_a_file_for_each_day(tmp_path):
+    table = fleet(first="2023-03-24", zone="Europe/Berlin")
+    for day, rows in numbered(table).groupby("Date"):
+        write(tmp_path / f"{day}.csv", rows)
+    assert_holds(load(tmp_path, timezone="Europe/Berlin"), table)
+
+
+def test_the_first_24_quarters_of_a_day_are_not_taken_for_its_hours(tmp_path):
+    table = fleet(minutes=15)
+    for early, rows in numbered(table).groupby(table.timestamp.dt.hour < 6):
+        write(tmp_path / f"{early}.csv", rows)
+    assert_holds(load(tmp_path), table)
+    with pytest.raises(InputError, match=r"line 2: .* step is unknown"):
+        load(tmp_path / "False.csv")
 
 
 def test_a_reading_in_a_skipped_hour_is_refused(read):

@@ -167,3 +167,30 @@ def test_counters_in_any_table_are_read_with_the_unit_key(read):
     before_kwh = 100 + steps_kwh.groupby(table.home).cumsum() - steps_kwh
     counters = table[["timestamp", "home"]].join(before_kwh.round(6).add_suffix("h"))
     assert_holds(read(counters, unit="cumulative kWh"), table[table.timestamp.dt.day < 16])
+
+
+@pytest.mark.parametrize("rows", [73, 80])
+@pytest.mark.parametrize("keys", [{}, {"unit": "cumulative kWh"}])
+def test_a_counter_that_may_be_stamped_with_starts_is_never_read_early_in_silence(rows, keys):
+    times = pd.date_range("2024-03-12 23:00", periods=rows + 1, freq="h")
+    energy_kwh = 1.0 + (times.hour == 18)
+    table = pd.DataFrame({"Time": times, "Import (kWh)": 500 + np.cumsum(energy_kwh)})
+    early = load(table, **keys)
+    assert 'taken as read at the times given. Set data.interval_label to "start"' in notes(early)
+    right = load(table, **keys, interval_label="start")
+    np.testing.assert_allclose(right.load_kw, [energy_kwh[1:73]])
+    assert "taken as read" not in notes(right)
+    against_the_header = load(table.rename(columns={"Time": "Start"}), interval_label="end")
+    assert "taken as read at the start of each interval" in notes(against_the_header)
+
+
+@pytest.mark.parametrize("keys", [{}, {"unit": "cumulative kWh"}, {"interval_label": "end"}])
+def test_the_counter_of_a_numbered_hour_is_read_at_its_end(keys):
+    times = pd.date_range("2024-03-12", periods=96, freq="h")
+    energy_kwh = 1.0 + (times.hour == 18)
+    table = pd.DataFrame({"Date": times.date, "Hour": times.hour + 1})
+    table["Import (kWh)"] = 500 + np.cumsum(energy_kwh)
+    days = table.assign(Type="Import (kWh)", Hour=table.Hour.astype(str) + ":00")
+    days = days.pivot_table("Import (kWh)", ["Date", "Type"], "Hour", sort=False).reset_index()
+    for form in (table, days):
+        np.testing.assert_allclose(load(form, **keys).load_kw, [energy_kwh[24:]])

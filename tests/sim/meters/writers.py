@@ -64,13 +64,15 @@ class Export:
     """The true value of each key that may be asked for."""
 
 
-def write_export(folder, seed):
-    """Write one export into `folder`."""
+def write_export(folder, seed, **fixed):
+    """Write one export into `folder`. `fixed` holds parts of the form that are not drawn."""
     rng = random.Random(seed)
-    form = {key: rng.choice(choices) for key, choices in _CHOICES.items()}
+    form = {key: rng.choice(choices) for key, choices in _CHOICES.items()} | fixed
     counting = form["unit"].startswith("counter")
     zone = "Europe/Berlin" if form["first"][-2:] in ("28", "30") else None
-    if counting or (zone and form["times"] == "days"):
+    # A counter that is read at instants has no interval to name.
+    at_instants = counting and form["unit"] != "counter by start"
+    if at_instants or (zone and form["times"] == "days"):
         form["times"] = "bare start"
     if form["format"] == "json" and form["channels_in"] == "blocks":
         form["channels_in"] = "rows"
@@ -78,9 +80,6 @@ def write_export(folder, seed):
         form["channels_in"] = "rows"
     if form["unit_place"] == "row" and (form["format"] == "json" or form["times"] == "days"):
         form["unit_place"] = "column"
-    if form["times"] == "numbers" and form["registers"] == "absent tariffs":
-        # Numbers tell their step only in a table that has a day's last one.
-        form["minutes"] = 60
     words = dict(zip((*_ROLES, *_SERIES), form["language"].split(","), strict=True))
     table = fleet(form["homes"], form["first"], minutes=form["minutes"], zone=zone)
     long = pd.concat(_series(table, form, words), ignore_index=True)
@@ -92,9 +91,7 @@ def write_export(folder, seed):
             _text(rows, form, words),
         )
     unit = "cumulative kWh" if counting else form["unit"]
-    ends = form["times"] in ("end", "bare end", "end time", "numbers") or (
-        counting and form["unit"] != "counter by start"
-    )
+    ends = at_instants or form["times"] in ("end", "bare end", "end time", "numbers")
     answers = {"unit": unit, "interval_label": "end" if ends else "start", "timezone": zone}
     answers |= {"decimal_mark": "," if form["format"] == ";" else "."}
     return Export(form, table, answers | {"date_order": "mdy" if "/" in form["date"] else "dmy"})
