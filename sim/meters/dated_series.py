@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +12,24 @@ import pandas as pd
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.layouts import headers, roles
-from sim.meters.layouts.vendors import Vendor
-from sim.meters.layouts.vocabulary import is_time, label_in, words
-from sim.meters.readings import DAY_S, HOUR_S, Readings, Stamps
+from sim.meters.layouts.frames import Frame, frames_in
+from sim.meters.layouts.headers import find_header
+from sim.meters.layouts.stacks import TITLE
+from sim.meters.readings import DAY_S, HOUR_S, Channel, Readings, Series
 from sim.meters.tables.files import files_in
-from sim.meters.tables.numbers import read_numbers
-from sim.meters.tables.reading import read_tables
-from sim.meters.tables.stamps import read_stamps
-from sim.meters.tables.table import Table, normalised
+from sim.meters.tables.reading import read_only_table
+from sim.meters.tables.table import normalised
+from sim.meters.timeline.clock_changes import with_instants
+from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.numbering import with_numbers_placed
-from sim.meters.timeline.zones import Zone, clock_seconds, fixed_zone, named_zone, possible_instants
+from sim.meters.timeline.zones import Zone, clock_seconds, named_zone
 from sim.scenario.data_section import DataSettings
 from sim.scenario.varying import DatedFile
 from sim.text.wording import listed, printable, quoted, shown
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d")
-_FORM_KEY = re.compile(r"data\.(timezone|interval_label|date_order|decimal_mark)")
+_OPTIONS = ("timezone", "interval_label", "date_order", "decimal_mark")
+_FORM_KEY = re.compile(rf"data\.({'|'.join(_OPTIONS)})")
 
 
 @dataclass(frozen=True)
@@ -71,39 +72,52 @@ def read_series(
     given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: list[str]
 ) -> DatedSeries:
     """The series that `key` names. Of several columns it is the one whose header has most `fit`."""
-    with _naming(key):
-        return _series(_table(Path(given.file), notes), given, key, fit, homes, notes)
+    with _reading(given, key, notes) as frame:
+        column = _value_column(frame, given.column, key, fit)
+        if len(_named_columns(frame)) > 1 and not given.column:
+            notes.append(f"{key} is the column {quoted(frame.table.header[column])} of its file.")
+        return _series(frame, column, key, homes)
 
 
 def read_every_series(
     given: DatedFile, key: str, homes: Zone | None, notes: list[str]
 ) -> list[DatedSeries]:
     """A series for each column of numbers, or for the one that `given` names."""
-    with _naming(key):
-        table = _table(Path(given.file), notes)
-        context = roles.Context(table, Vendor(), _Journal(DataSettings()))
-        named = _named_columns(table, roles.time_columns(context))
+    with _reading(given, key, notes) as frame:
+        named = _named_columns(frame)
         numeric = [
-            name for at, name in named.items() if any(map(_NUMBER.match, table.distinct(at)[0]))
+            n for at, n in named.items() if any(map(_NUMBER.match, frame.table.distinct(at)[0]))
         ]
-        if numeric and not given.column:
-            others = (quoted(name) for name in named.values() if name not in numeric)
-            notes += [
-                f"{key}: did not use the column {name}, which has no numbers." for name in others
-            ]
-        columns = [given.column] if given.column or not named else numeric or [*named.values()]
-        return [
-            _series(table, given.model_copy(update={"column": column}), key, len, homes, notes)
-            for column in columns
-        ]
+        wanted = [given.column] if given.column else numeric or [*named.values()]
+        if not given.column:
+            others = (quoted(name) for name in named.values() if name not in wanted)
+            notes += [f"{key}: did not use the column {n}, which has no numbers." for n in others]
+        return [_series(frame, _value_column(frame, name, key), key, homes) for name in wanted]
 
 
 @contextmanager
-def _naming(key: str) -> Iterator[None]:
+def _reading(given: DatedFile, key: str, notes: list[str]) -> Iterator[Frame]:
+    """The file's table. What the meter files' readers say of it is put in the terms of `key`."""
+    journal = _Journal(DataSettings(**given.model_dump(include={*_OPTIONS})))
+    path = Path(given.file)
     try:
-        yield
+        table = read_only_table(files_in(path, notes), find_header, notes)
+        if table is None or not len(table.lines):
+            raise InputError(
+                f"{printable(str(path))} has no table of timestamps and values. Give it a header, "
+                'such as "timestamp,eur_per_mwh", and a row for each interval.'
+            )
+        frame, *others = frames_in(table, "", journal)
+        if others:
+            raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
+        if not _named_columns(frame):
+            raise InputError(
+                f"{table.place} has no column beside its times. Add one with a header."
+            )
+        yield frame
     except InputError as error:
         raise InputError(_about(key, str(error))) from None
+    notes += [_about(key, note) for note in journal.sentences() if "had no effect" not in note]
 
 
 def _about(key: str, message: str) -> str:
@@ -119,57 +133,29 @@ def written(key: str, option: str, value: str = "...") -> str:
     return f'{key} = {{file = "...", {option} = "{value}"}}'
 
 
-def _table(path: Path, notes: list[str]) -> Table:
-    files = files_in(path, notes)
-    tables = [table for file in files for table in read_tables(file, headers.find_header, notes)]
-    if len(tables) > 1:
-        raise InputError(f"{printable(str(path))} holds {len(tables)} tables. Keep one.")
-    if not tables or not len(tables[0].lines):
-        raise InputError(
-            f"{printable(str(path))} has no table of timestamps and values. Give it a header, "
-            'such as "timestamp,eur_per_mwh", and a row for each interval.'
-        )
-    return tables[0]
-
-
-def _series(
-    table: Table,
-    given: DatedFile,
-    key: str,
-    fit: Callable[[str], int],
-    homes: Zone | None,
-    notes: list[str],
-) -> DatedSeries:
-    journal = _Journal(
-        DataSettings(date_order=given.date_order, interval_label=given.interval_label)
-    )
-    times = roles.time_columns(roles.Context(table, Vendor(), journal))
-    column = _value_column(table, times, given.column, key, fit, notes)
-    remedy = 'Set data.decimal_mark to "." or ",".'
-    (values,) = read_numbers(table, [column], given.decimal_mark, remedy)
-    header = " ".join(table.header[at] for at in times)
-    stamps = read_stamps(table, times, journal, label_in(header))
-    codes = np.zeros_like(table.lines)
-    batch = Readings(table.place, table.row_word, table.lines, [""], codes, stamps, ())
-    stamps = with_numbers_placed([batch], journal)[0].stamps
-    notes += [_about(key, note) for note in journal.sentences() if "had no effect" not in note]
-
-    zone = named_zone(given.timezone) if given.timezone else None
-    if {"utc", "gmt"} & set(words(header)):
-        zone = fixed_zone(0)
-    if homes and not zone and stamps.offset_s is None:
+def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSeries:
+    """The rows are placed in time as those of one meter are."""
+    table, journal = frame.table, frame.journal
+    (values,) = frame.numbers([column])
+    batch = replace(frame.rows_of_one(), series=(Series(Channel("net"), None, values),))
+    (batch,) = with_numbers_placed([batch], journal)
+    zone = named_zone(journal.settings.timezone) if journal.settings.timezone else None
+    zoned = bool(zone) or batch.stamps.offset_s is not None
+    if homes and not zoned:
         raise InputError(
             f"{table.place} has times with no offset from UTC, so their zone is unclear. Name it, "
             f"as in {written(key, 'timezone', str(homes))}."
         )
-    ends = _labels_ends(table, stamps, given.interval_label, key)
-    instant_s = _instants(table, stamps, zone, ends, np.isfinite(values))
-    rows = _distinct_rows(table, instant_s, values, key)
+    batch, instant_s = with_instants(
+        with_label(batch.usually_starts(), False, journal), zone, journal
+    )
+    stamps, values = batch.stamps, batch.series[0].values
+    rows = _distinct_rows(batch, instant_s, key)
     instant_s, clocks = instant_s[rows], [stamps.clock_s[stamps.codes[rows]]]
     clocks += [clock_seconds(instant_s, homes)] if homes else []
     start_s: Ints
     end_s: Ints
-    if ends:  # Time runs backward from an end as it runs forward from a start.
+    if stamps.label == "end":  # Time runs backward from an end as it runs forward from a start.
         start_s = instant_s - _lengths_s(-instant_s[::-1], [-own[::-1] for own in clocks])[::-1]
         end_s = instant_s
     else:
@@ -180,104 +166,52 @@ def _series(
         table.place,
         table.row_word,
         table.header[column],
-        table.lines[rows][known],
+        batch.lines[rows][known],
         start_s[known],
         end_s[known],
         values[rows][known],
-        zoned=bool(zone) or stamps.offset_s is not None,
+        zoned,
     )
 
 
-def _named_columns(table: Table, times: list[int]) -> dict[int, str]:
-    return {
-        at: header
-        for at, header in enumerate(table.header)
-        if header and at not in times and not is_time(header)
-    }
+def _named_columns(frame: Frame) -> dict[int, str]:
+    header = frame.table.header
+    return {at: header[at] for at in frame.untimed if header[at] not in ("", TITLE)}
 
 
 def _value_column(
-    table: Table,
-    times: list[int],
-    wanted: str | None,
-    key: str,
-    fit: Callable[[str], int],
-    notes: list[str],
+    frame: Frame, wanted: str | None, key: str, fit: Callable[[str], int] = len
 ) -> int:
-    named = _named_columns(table, times)
-    most = max(map(fit, named.values()), default=0)
+    table, named = frame.table, _named_columns(frame)
+    most = max(map(fit, named.values()))
     chosen = [
         at
         for at, header in named.items()
         if (normalised(header) == normalised(wanted) if wanted else fit(header) == most)
     ]
-    if not named:
-        raise InputError(f"{table.place} has no column beside its times. Add one with a header.")
     if len(chosen) != 1:
         trouble = f"{len(chosen)} columns {quoted(wanted)}" if wanted else "several columns"
         raise InputError(
             f"{table.place} has {trouble}. Choose one of {listed([*map(quoted, named.values())])}, "
             f"as in {written(key, 'column', shown(next(iter(named.values()))))}."
         )
-    if len(named) > 1 and not wanted:
-        notes.append(f"{key} is the column {quoted(named[chosen[0]])} of its file.")
     return chosen[0]
 
 
-def _labels_ends(table: Table, stamps: Stamps, label: str | None, key: str) -> bool:
-    """Times are starts, unless the file says otherwise or looks as if they were not."""
-    clock_s = np.unique(stamps.clock_s)
-    label = stamps.label if stamps.labelled_by in ("format", "numbers") else label or stamps.label
-    if label or len(clock_s) < 2:
-        return label == "end"
-    if clock_s[0] % DAY_S == clock_s[1] - clock_s[0] and not clock_s[-1] % DAY_S:
-        raise InputError(
-            f"{table.place}: the times run from one step after midnight to midnight, so they may "
-            f"label the start or the end of each interval. Say which, as in "
-            f"{written(key, 'interval_label', 'end')}."
-        )
-    return False
-
-
-def _instants(
-    table: Table, stamps: Stamps, zone: Zone | None, ends: bool, filled: np.ndarray
-) -> Ints:
-    """In an hour that the clocks repeat, the file's order tells which row is the earlier."""
-    clock_s = stamps.clock_s[stamps.codes]
-    if stamps.offset_s is not None:
-        return clock_s - stamps.offset_s[stamps.codes]
-    if zone is None:
-        return clock_s
-    first_s, last_s = possible_instants(clock_s, zone)
-    if ends:  # An interval that ends at a clock change may be labelled by the clock before it.
-        before = [own + 1 for own in possible_instants(clock_s - 1, zone)]
-        rows = np.bincount(stamps.codes)[stamps.codes]
-        first_s, last_s = min(
-            [(first_s, last_s), (before[0], before[1])],
-            key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows).sum(),
-        )
-    if (skipped := (first_s > last_s) & filled).any():
-        raise InputError(
-            f"{table.at(skipped.argmax())}: the clocks of {zone} skipped this time. If the file "
-            'keeps standard time all year, set data.timezone to its offset, such as "+01:00".'
-        )
-    again = pd.Series(clock_s).duplicated("first" if clock_s[0] <= clock_s[-1] else "last")
-    return np.where(again, last_s, first_s)
-
-
-def _distinct_rows(table: Table, instant_s: Ints, values: Floats, key: str) -> Ints:
+def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
     """One row for each instant, in order of time. A repeat may be empty, or say the same."""
+    values = batch.series[0].values
     rows = np.lexsort((np.isnan(values), instant_s))
     repeat = np.diff(instant_s[rows]) == 0
     if (clash := repeat & (np.abs(np.diff(values[rows])) > 0)).any():
         first, second = rows[clash.argmax() :][:2]
         raise InputError(
-            f"{table.at(second)} gives another value for the time of {table.row_word} "
-            f"{table.lines[first]}. Keep one. If the clocks went back then, name their zone, as in "
+            f"{batch.at(second)} gives another value for the time of {batch.row_word} "
+            f"{batch.lines[first]}. Keep one. If the clocks went back then, name their zone, as in "
             f"{written(key, 'timezone', 'Europe/Brussels')}."
         )
     if repeat.all():
-        raise InputError(f"{table.place} has only one time, which tells no step. Give a number.")
+        raise InputError(f"{batch.place} has only one time, which tells no step. Give a number.")
     return rows[np.append(True, ~repeat)]
 
 

@@ -1,24 +1,17 @@
 """The generators of `generators.table`: a table with a row for each, or a pglib-uc file."""
 
-import difflib
 import math
 import re
 from pathlib import Path
-from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
 from scheduling.errors import InputError
-from sim.meters.tables.files import DataFile, files_in
-from sim.meters.tables.numbers import read_numbers
-from sim.meters.tables.reading import read_tables
-from sim.meters.tables.table import Rows, Table, as_key
-from sim.scenario.keys import plain_reason
-from sim.scenario.names import suggest
-from sim.text import limits
+from sim.meters.pglib import read_pglib
+from sim.meters.tables.files import files_in
+from sim.meters.tables.keyed import KeyedTable
 from sim.text.wording import quoted, shown
 
 RENEWABLES = "renewables"
@@ -35,23 +28,18 @@ _ROUNDING = 1e-3
 """A cost curve may bend the wrong way by this share of its slope, as rounded figures do."""
 
 
-_Read = tuple[tuple[Generator, ...], Floats]
-
-
-def read_generators(path: Path, notes: list[str], code_page: str | None = None) -> _Read:
+def read_generators(
+    path: Path, notes: list[str], code_page: str | None = None
+) -> tuple[tuple[Generator, ...], Floats]:
     """The generators, and what the file itself asks of them: (the fields of `Needs`, hours)."""
     try:
-        files = files_in(path, notes, code_page)
-        notes += [f"{shown(own.name)}: {own.encoding_doubt}" for own in files if own.encoding_doubt]
-        if len(files) == 1 and files[0].name.lower().removesuffix(".gz").endswith(".json"):
-            return _from_pglib(files[0])
-        tables = [table for file in files for table in read_tables(file, _find_header, notes)]
-        if len(tables) != 1 or _find_header([tables[0].header]) is None or not len(tables[0].lines):
-            raise InputError(
-                f'{shown(path.name)} must hold one table, with a column "unit" and a row for each '
-                "generator, or be a pglib-uc file that ends in .json."
-            )
-        return _from_table(tables[0], notes), np.zeros((5, 1))
+        file, *others = files_in(path, [], code_page)
+        if not others and file.name.lower().removesuffix(".gz").endswith(".json"):
+            notes += [f"{shown(file.name)}: {file.encoding_doubt}"] * bool(file.encoding_doubt)
+            units, hourly_kw = read_pglib(file)
+            return tuple(_checked(unit, file.place) for unit in units), hourly_kw
+        rows = _from_table(path, notes, code_page)
+        return tuple(_checked(unit, place) for place, unit in rows.items()), np.zeros((5, 1))
     except InputError as error:
         raise InputError(f"generators.table: {error}") from None
 
@@ -80,41 +68,23 @@ def _checked(unit: Generator, place: str) -> Generator:
     return unit
 
 
-def _find_header(rows: Rows) -> int | None:
-    return next((index for index, row in enumerate(rows) if "unit" in map(as_key, row)), None)
-
-
-def _from_table(table: Table, notes: list[str]) -> tuple[Generator, ...]:
-    keys = [*map(as_key, table.header)]
-    columns: dict[str, int] = {}
-    for index, key in enumerate(keys):
-        name = key.replace("_mw", "_kw")
-        if name in columns:
+def _from_table(path: Path, notes: list[str], code_page: str | None) -> dict[str, Generator]:
+    """Each generator under the place of its row."""
+    keys = dict.fromkeys([*_COLUMNS, *(key.replace("_kw", "_mw") for key in _COLUMNS)])
+    kind = KeyedTable("generators.table", "unit", [*keys], _meant_key)
+    values, table = kind.read(path, notes, code_page)
+    for key in values.filter(like="_mw").columns:
+        if (name := key.replace("_mw", "_kw")) in values:
             raise InputError(f"{table.place} has two columns for {name}. Delete one.")
-        if name in ("unit", *_COLUMNS):
-            columns[name] = index
-        elif _TELLING.search(name) or difflib.get_close_matches(name, _COLUMNS, cutoff=0.75):
-            raise InputError(
-                f"{table.place} has an unknown column {quoted(key)}. {suggest(name, _COLUMNS)}"
-            )
-        elif any(table.distinct(index)[0]):
-            notes.append(
-                f"Did not use the column {quoted(table.header[index])} of generators.table."
-            )
-    names, codes = table.names(columns.pop("unit"))
-    remedy = "Write it with no thousands separator, and not with exactly three decimals."
-    numbers = read_numbers(table, [*columns.values()], None, remedy)
-    units = {}
-    for row, code in enumerate(codes):
-        if names[code] in units:
-            raise InputError(f"{table.at(row)}: {quoted(names[code])} is listed twice. Keep one.")
-        cells = {
-            name: float(own[row]) * (1e3 if keys[index].endswith("_mw") else 1.0)
-            for (name, index), own in zip(columns.items(), numbers, strict=True)
-            if np.isfinite(own[row])
-        }
-        units[names[code]] = _checked(_from_row(names[code], cells, table.at(row)), table.at(row))
-    return tuple(units.values())
+        values[name] = 1e3 * values.pop(key)
+    return {
+        table.at(row): _from_row(name, cells.dropna().to_dict(), table.at(row))
+        for row, (name, cells) in enumerate(values.iterrows())
+    }
+
+
+def _meant_key(header: str, _: list[str]) -> str | None:
+    return header if _TELLING.search(header) else None
 
 
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
@@ -153,96 +123,3 @@ def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
         initial_kw=initial_kw,
         initial_hours=int(cells.get("initial_hours", _LONG_AGO_HOURS)),
     )
-
-
-class _Json(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-class _Corner(_Json):
-    mw: float
-    cost: float
-
-
-class _Start(_Json):
-    lag: int = Field(ge=0)
-    cost: float = Field(ge=0)
-
-
-class _Thermal(_Json):
-    must_run: bool
-    power_output_minimum: float
-    power_output_maximum: float
-    ramp_up_limit: float = Field(ge=0)
-    ramp_down_limit: float = Field(ge=0)
-    ramp_startup_limit: float = Field(ge=0)
-    ramp_shutdown_limit: float = Field(ge=0)
-    time_up_minimum: int = Field(ge=0)
-    time_down_minimum: int = Field(ge=0)
-    power_output_t0: float
-    unit_on_t0: bool
-    time_down_t0: int = Field(ge=0)
-    time_up_t0: int = Field(ge=0)
-    startup: list[_Start] = Field(min_length=1)
-    piecewise_production: list[_Corner] = Field(min_length=1)
-
-    @model_validator(mode="after")
-    def _check_ends(self) -> Self:
-        ends = (self.piecewise_production[0].mw, self.piecewise_production[-1].mw)
-        if not np.allclose(ends, (self.power_output_minimum, self.power_output_maximum), atol=0.01):
-            raise ValueError("piecewise_production must run from the least output to the most")
-        return self
-
-
-class _Renewable(_Json):
-    power_output_minimum: list[float]
-    power_output_maximum: list[float]
-
-
-class _Case(_Json):
-    time_periods: int = Field(ge=24)
-    demand: list[float]
-    reserves: list[float]
-    thermal_generators: dict[str, _Thermal] = Field(min_length=1)
-    renewable_generators: dict[str, _Renewable] = {}
-
-
-def _from_pglib(file: DataFile) -> _Read:
-    try:
-        case = _Case.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
-    except ValidationError as error:
-        found = error.errors()[0]
-        place = ".".join(map(shown, found["loc"])) or "its text"
-        raise InputError(
-            f"{file.place} is no pglib-uc case. In {place}: {plain_reason(found)}."
-        ) from None
-
-    def series_kw(name: str, values: list[float]) -> Floats:
-        if len(values) < case.time_periods:
-            raise InputError(f"{file.place}: {shown(name)} has fewer values than time_periods.")
-        return 1e3 * np.array(values[: case.time_periods])
-
-    hourly_kw: Any = np.zeros((5, case.time_periods))
-    hourly_kw[:2] = series_kw("demand", case.demand), series_kw("reserves", case.reserves)
-    for name, own in case.renewable_generators.items():
-        hourly_kw[3:] += [series_kw(name, ends) for ends in vars(own).values()]
-    units = (
-        Generator(
-            name=name,
-            output_kw=tuple(1e3 * corner.mw for corner in own.piecewise_production),
-            hourly_cost=tuple(corner.cost for corner in own.piecewise_production),
-            start_costs=tuple((start.lag, start.cost) for start in own.startup),
-            up_hours=own.time_up_minimum,
-            down_hours=own.time_down_minimum,
-            ramp_up_kw=1e3 * own.ramp_up_limit,
-            ramp_down_kw=1e3 * own.ramp_down_limit,
-            start_kw=1e3 * own.ramp_startup_limit,
-            stop_kw=1e3 * own.ramp_shutdown_limit,
-            must_run=own.must_run,
-            initially_on=own.unit_on_t0,
-            initial_kw=1e3 * own.power_output_t0,
-            initial_hours=own.time_up_t0 if own.unit_on_t0 else own.time_down_t0,
-        )
-        for name, own in case.thermal_generators.items()
-    )
-    return tuple(_checked(unit, file.place) for unit in units), hourly_kw

@@ -75,12 +75,10 @@ class Readings:
     homes: list[str]
     home_codes: Ints
     stamps: Stamps
-    series: tuple[Series, ...]
+    series: tuple[Series, ...] = ()
     duration_s: Ints | None = None
     """The length of each reading, where the file states it."""
     estimated: Flags | None = None
-    version: Ints | None = None
-    """When each reading was issued, in a format whose later readings replace earlier ones."""
     firm_gaps: bool = False
     """Whether an empty reading was surely lost, and is not that of an idle register."""
     changes_only: bool = False
@@ -100,7 +98,6 @@ class Readings:
             series=tuple(replace(one, values=one.values[rows]) for one in self.series),
             duration_s=None if self.duration_s is None else self.duration_s[rows],
             estimated=None if self.estimated is None else self.estimated[rows],
-            version=None if self.version is None else self.version[rows],
         )
 
     def only(self, rows: Ints | Flags) -> "Readings":
@@ -108,6 +105,12 @@ class Readings:
         part = self.take(rows)
         present, codes = np.unique(part.home_codes, return_inverse=True)
         return replace(part, homes=[self.homes[code] for code in present], home_codes=codes)
+
+    def usually_starts(self) -> "Readings":
+        """These readings with times that are starts by custom, unless the file tells."""
+        if self.stamps.labelled_by:
+            return self
+        return replace(self, stamps=replace(self.stamps, label="start", labelled_by="custom"))
 
     def at(self, row: int | np.integer) -> str:
         """The place of a row, for a message."""

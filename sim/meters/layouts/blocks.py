@@ -27,7 +27,7 @@ class Block:
     energy_kwh: Floats
     estimated: Flags
     version: int = 0
-    """As in `Readings`, or 0 if it is not stated."""
+    """When it was issued, where later readings replace earlier ones. 0 if that is not stated."""
 
 
 def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo) -> list[Readings]:
@@ -51,7 +51,6 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
         homes = {home: code for code, home in enumerate(dict.fromkeys(one.home for one in group))}
         lengths = [len(one.lines) for one in group]
         home_codes = np.repeat([homes[one.home] for one in group], lengths)
-        versions = [one.version for one in group]
         instant_s, codes = np.unique(start_s, return_inverse=True)
         clock_s = clock_seconds(instant_s, zone)
         batches.append(
@@ -64,7 +63,6 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
                 stamps=Stamps(clock_s, codes, clock_s - instant_s, zone, "start", "format"),
                 series=(Series(channel, "kWh", energy_kwh),),
                 estimated=estimated,
-                version=np.repeat(versions, lengths) if any(versions) else None,
                 firm_gaps=True,
                 duration_s=duration_s,
             )

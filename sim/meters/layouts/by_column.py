@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.layouts.roles import BRACKETED_UNIT, Context
@@ -40,6 +42,20 @@ class Column:
         """Once the quantity is known."""
         assert self.meaning.quantity
         return Channel(self.meaning.quantity, self.meaning.meter, self.meaning.parts)
+
+    @staticmethod
+    def at(context: Context, position: int) -> "Column":
+        """A whole column, with the meaning of its header."""
+        name = context.table.header[position]
+        return Column(position, name, meaning(name))
+
+    def split(self, codes: Ints) -> dict[int, "Column"]:
+        """The parts of this series, given a code for each row of the table."""
+        rows = np.arange(len(codes)) if self.rows is None else self.rows
+        present = np.unique(codes[rows]).tolist()
+        if len(present) == 1:
+            return {present[0]: self}
+        return {code: replace(self, rows=rows[codes[rows] == code]) for code in present}
 
     def meant(self, **changes: object) -> "Column":
         """This column with changes to its meaning."""
@@ -94,9 +110,9 @@ def named_columns(
             )
         return given
     taken = {column.position for column in given}
-    others = [_column(context, at) for at in free if at not in taken]
+    others = [Column.at(context, at) for at in free if at not in taken]
     if not given and (found := by_vendor(context, others)):
-        return [one for one in found if context.empty_cells(one.position) < len(table.lines)]
+        return [one for one in found if not context.is_blank(one.position)]
     found = [one for one in others if one.meaning.quantity and one.meaning.tells]
     found = [one for one in found if not one.meaning.other]
     # Beside barn_load_kw, a house_load_kw is one more home, but a total_load_kw is their sum.
@@ -114,11 +130,6 @@ def named_columns(
     return _best_set(context, given, found)
 
 
-def _column(context: Context, position: int) -> Column:
-    name = context.table.header[position]
-    return Column(position, name, meaning(name))
-
-
 def _wished(context: Context, free: list[int], wishes: list[Wish]) -> list[Column]:
     columns: dict[int, Column] = {}
     for wish in wishes:
@@ -127,7 +138,7 @@ def _wished(context: Context, free: list[int], wishes: list[Wish]) -> list[Colum
         for at, home in (found or {context.column(*wish): None}).items():
             if at in columns:
                 raise InputError(f"data.columns names {context.described(at)} twice. Keep one.")
-            columns[at] = granted(_column(context, at), wish, wishes, home)
+            columns[at] = granted(Column.at(context, at), wish, wishes, home)
     return [*columns.values()]
 
 
@@ -153,7 +164,7 @@ def _best_set(context: Context, given: list[Column], found: list[Column]) -> lis
             context.journal.ask(
                 f"columns.{channel.quantity}",
                 f"{context.table.place}: "
-                f"{listed([context.described(one.position) for one in rivals])} might each be the "
+                f"{context.all_described(one.position for one in rivals)} might each be the "
                 f"{channel.quantity}. Choose one in data.columns.{channel.quantity}, or list those "
                 "that add up.",
                 context.handle(rivals[0].position),

@@ -1,12 +1,10 @@
 """Series that share a column, with another column to say what each row measures."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Ints
 from sim.meters.layouts.by_column import (
     Column,
     Wish,
@@ -15,7 +13,10 @@ from sim.meters.layouts.by_column import (
     home_in,
     with_circuits_at_the_grid,
 )
-from sim.meters.layouts.roles import Context, quoted_list
+from sim.meters.layouts.frames import Frame
+from sim.meters.layouts.guesses import ask_about_cells
+from sim.meters.layouts.roles import quoted_list
+from sim.meters.layouts.sensors import choose_sensors
 from sim.meters.layouts.vocabulary import Meaning, kinds, meaning
 from sim.meters.readings import Channel
 from sim.meters.tables.numbers import is_missing
@@ -23,39 +24,23 @@ from sim.meters.tables.table import normalised
 
 _ROWS_COMPARED = 200_000
 _MOST_CHANNELS = 60
-_MOST_DOUBTED = 6
-
-
-@dataclass(frozen=True)
-class Moments:
-    """For each row, its home and its timestamp."""
-
-    homes: Ints
-    times: Ints
-
-    def count(self, rows: Ints, *codes: Ints) -> int:
-        """The different combinations of home, time and `codes` among `rows`."""
-        keys = dict(enumerate([self.homes[rows], self.times[rows], *codes]))
-        return int((~pd.DataFrame(keys).duplicated()).sum())
-
-    def sample(self) -> Ints:
-        """All rows of some of the times."""
-        return np.flatnonzero(self.times % -(-len(self.times) // _ROWS_COMPARED) == 0)
 
 
 def channel_columns(
-    context: Context, spare: list[int], values: list[Column], moments: Moments, standard: bool
+    frame: Frame, spare: list[int], values: list[Column], standard: bool
 ) -> list[int]:
     """Those of the `spare` columns that say what a row measures."""
-    if wished := context.wished_columns("channel"):
+    if wished := frame.wished_columns("channel"):
         return wished
     if not spare or not values:
         return []
-    rows, table = moments.sample(), context.table
-    part = table.where(np.isin(np.arange(len(table.lines)), rows, kind="table"))
+    table = frame.table
+    # All rows of some of the times.
+    sampled = frame.stamps.codes % -(-len(table.lines) // _ROWS_COMPARED) == 0
+    rows, part = np.flatnonzero(sampled), table.where(sampled)
     readings = part.distinct(values[0].position)[1]
-    apart = moments.count(rows)
-    clashes = moments.count(rows, readings) - apart
+    apart = frame.moments(rows)
+    clashes = frame.moments(rows, readings) - apart
     known, unknown = [], []
     for at in spare:
         cells, codes = part.distinct(at)
@@ -64,15 +49,15 @@ def channel_columns(
         header = table.header[at]
         own = [_cell_meaning(header, cell) for cell in cells[:_MOST_CHANNELS]]
         typed = "channel" in kinds(header, "columns") or not values[0].meaning.quantity
-        now_apart = moments.count(rows, codes)
+        now_apart = frame.moments(rows, codes)
         if any(one.tells for one in own):
             names_what = any(one.other or (one.quantity and one.tells) for one in own)
             if now_apart > apart or (names_what and typed and not standard):
                 known.append(at)
-        elif clashes - (moments.count(rows, codes, readings) - now_apart) > len(rows) / 20:
+        elif clashes - (frame.moments(rows, codes, readings) - now_apart) > len(rows) / 20:
             unknown.append((len(cells), at))
     codes_so_far = [part.distinct(at)[1] for at in known]
-    left = moments.count(rows, *codes_so_far, readings) - moments.count(rows, *codes_so_far)
+    left = frame.moments(rows, *codes_so_far, readings) - frame.moments(rows, *codes_so_far)
     return known + [at for _, at in sorted(unknown)[:1] if left > len(rows) / 20]
 
 
@@ -87,14 +72,13 @@ def _cell_meaning(header: str, cell: str) -> Meaning:
 
 
 def split_by_channel(
-    context: Context,
+    frame: Frame,
     columns: list[Column],
     channels: list[int],
     wishes: list[Wish],
-    moments: Moments,
 ) -> list[Column]:
     """One series for each of `columns` and each kind of row. `wishes` name cells."""
-    table = context.table
+    table = frame.table
     texts, codes = zip(*map(table.distinct, channels), strict=True)
     groups = pd.DataFrame(dict(enumerate(codes))).groupby([*range(len(codes))]).indices
     lone, found, unknown, unused, met = len(columns) == 1, [], [], [], set()
@@ -111,30 +95,30 @@ def split_by_channel(
             own = replace(own, meaning=_combined(column.meaning, meanings, lone))
             if wish:
                 found.append(granted(own, wish, wishes, home_in(name, wish[0])))
-            elif named := by_vendor(context, [own]):
+            elif named := by_vendor(frame, [own]):
                 found += named
-            elif own.meaning.other or (wishes and _yields(context, own, wishes)):
+            elif own.meaning.other or (wishes and _yields(frame, own, wishes)):
                 unused.append(own.name)
-            elif own.meaning.quantity and (context.vendor.sensors or not own.meaning.rest):
+            elif own.meaning.quantity and (frame.vendor.sensors or not own.meaning.rest):
                 found.append(own)
             else:
                 unknown.append(own)
     for wish in wishes:
         if wish not in met:
-            context.column(*wish, cells=[text for own in texts for text in own[:_MOST_CHANNELS]])
-    if context.vendor.sensors and not wishes:
-        found, unknown, idle = _sensors(context, found, unknown)
+            raise frame.no_column(
+                *wish, cells=[text for own in texts for text in own[:_MOST_CHANNELS]]
+            )
+    if frame.vendor.sensors and not wishes:
+        found, unknown, idle = choose_sensors(frame, found, unknown)
         unused += idle
     if unknown:
-        _ask(context, channels[-1], found, unknown, has_homes=bool(moments.homes.any()))
+        ask_about_cells(frame, channels[-1], found, unknown)
     if unused:
-        context.journal.about(table.place, f"did not use {quoted_list(sorted(set(unused)))}.")
+        frame.journal.about(table.place, f"did not use {quoted_list(sorted(set(unused)))}.")
     found = with_circuits_at_the_grid(found) if not wishes else found
-    if context.vendor.sensors:
+    if frame.vendor.sensors:
         return found
-    return _with_tariffs_in_turn(
-        found or [one.meant(quantity="net") for one in unknown[:1]], moments
-    )
+    return _with_tariffs_in_turn(frame, found or [one.meant(quantity="net") for one in unknown[:1]])
 
 
 def _fits(wish: Wish, name: str, cells: list[str]) -> bool:
@@ -143,10 +127,10 @@ def _fits(wish: Wish, name: str, cells: list[str]) -> bool:
     )
 
 
-def _yields(context: Context, column: Column, wishes: list[Wish]) -> bool:
+def _yields(frame: Frame, column: Column, wishes: list[Wish]) -> bool:
     """Whether a series that the user did not name gives way to those named."""
     own = column.meaning
-    return context.vendor.sensors or not own.tells or own.quantity in (None, *dict(wishes).values())
+    return frame.vendor.sensors or not own.tells or own.quantity in (None, *dict(wishes).values())
 
 
 def _combined(header: Meaning, cells: list[Meaning], lone: bool) -> Meaning:
@@ -165,54 +149,7 @@ def _combined(header: Meaning, cells: list[Meaning], lone: bool) -> Meaning:
     )
 
 
-def _sensors(
-    context: Context, found: list[Column], unknown: list[Column]
-) -> tuple[list[Column], list[Column], list[str]]:
-    """The sensors to use, those in doubt, and the names of the others. Counters beat power."""
-    idle: list[str] = []
-    if not all(one.meaning.power for one in (*found, *unknown)):
-        idle = [one.name for one in (*found, *unknown) if one.meaning.power]
-        found, unknown = ([one for one in own if not one.meaning.power] for own in (found, unknown))
-    if len(unknown) == 1 and not found and not idle:
-        context.journal.about(
-            context.table.place,
-            f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
-            "If it counts something else, name it in data.columns.",
-        )
-        return [unknown[0].meant(quantity="import")], [], idle
-    # Sensors whose names differ only in a number are meters that add up. Any others are rivals.
-    stems = {
-        (one.meaning.quantity, tuple(re.sub(r"\d+", "0", word) for word in one.meaning.rest))
-        for one in found
-    }
-    found = [
-        one.meant(meter=" ".join(re.findall(r"\d+", " ".join(one.meaning.rest)))) for one in found
-    ]
-    if len(stems) > len(dict(stems)) or len({one.channel for one in found}) < len(found):
-        return [], found + unknown, idle
-    return found, unknown, idle
-
-
-def _ask(
-    context: Context, channel: int, found: list[Column], unknown: list[Column], has_homes: bool
-) -> None:
-    names = [*dict.fromkeys(one.name for one in unknown)]
-    question = (
-        f"{context.table.place}: it is not known what {quoted_list(names)} in "
-        f"{context.described(channel)} measure. Name those to use in data.columns.import, "
-        "data.columns.export, data.columns.load or data.columns.pv; a list adds up."
-    )
-    typed = "channel" in kinds(context.table.header[channel], "columns") or context.vendor.name
-    may_be_homes = not (has_homes or typed or found or any(one.meaning.parts for one in unknown))
-    if may_be_homes:
-        question += " Only if each is another household, name the column in data.columns.home."
-    if may_be_homes and len(names) > _MOST_DOUBTED:
-        context.journal.ask("columns.home", question, context.handle(channel))
-    else:
-        context.journal.ask("columns.import", question, None)
-
-
-def _with_tariffs_in_turn(columns: list[Column], moments: Moments) -> list[Column]:
+def _with_tariffs_in_turn(frame: Frame, columns: list[Column]) -> list[Column]:
     """Tariffs of which only one has a row at a time are one series, with one steady step."""
     groups: dict[tuple[object, Channel], list[Column]] = {}
     for column in columns:
@@ -226,55 +163,46 @@ def _with_tariffs_in_turn(columns: list[Column], moments: Moments) -> list[Colum
     for (_, channel), group in groups.items():
         parts = [one.rows for one in group if one.rows is not None]
         rows = np.sort(np.concatenate(parts))
-        if len(group) > 1 and moments.count(rows) == sum(map(moments.count, parts)):
+        if len(group) > 1 and frame.moments(rows) == sum(map(frame.moments, parts)):
             name = " and ".join(one.name for one in group)
             group = [replace(group[0], name=name, rows=rows).meant(parts=channel.parts)]
         merged += group
     return merged
 
 
-def split_by_meter(
-    context: Context, columns: list[Column], meter: int, moments: Moments
-) -> list[Column]:
+def split_by_meter(frame: Frame, columns: list[Column], meter: int) -> list[Column]:
     """Where a home has several meters at once, one series for its first, one for its second."""
-    names, codes = context.table.distinct(meter)
+    names, codes = frame.table.distinct(meter)
     order = np.argsort(np.argsort(np.array(names, object)))[codes]
     found = []
     for column in columns:
         rows = np.arange(len(codes)) if column.rows is None else column.rows
-        ranks = pd.Series(order[rows]).groupby(moments.homes[rows]).rank("dense").to_numpy(int)
-        if ranks.max() == 1 or moments.count(rows) == moments.count(rows, ranks):
+        ranks = np.zeros_like(codes)
+        ranks[rows] = pd.Series(order[rows]).groupby(frame.rows.home_codes[rows]).rank("dense")
+        if ranks.max() == 1 or frame.moments(rows) == frame.moments(rows, ranks[rows]):
             found.append(column)
-            continue
-        for rank in np.unique(ranks):
-            own = replace(column, rows=rows[ranks == rank])
-            found.append(own.meant(meter=f"{column.meaning.meter} meter {rank}"))
+        else:
+            parts = column.split(ranks).items()
+            found += [own.meant(meter=f"{own.meaning.meter} meter {rank}") for rank, own in parts]
     return found
 
 
-def split_by_unit(context: Context, columns: list[Column], units: list[int]) -> list[Column]:
+def split_by_unit(frame: Frame, columns: list[Column], units: list[int]) -> list[Column]:
     """Each column with the unit that stands to its right, row by row."""
     found = []
     for column in columns:
-        texts, codes = context.table.distinct(
-            next((at for at in units if at > column.position), units[-1])
-        )
-        rows = np.arange(len(codes)) if column.rows is None else column.rows
-        stated = [code for code in np.unique(codes[rows]) if not is_missing(texts[code])]
+        beside = next((at for at in units if at > column.position), units[-1])
+        texts, codes = frame.table.distinct(beside)
+        stated = [texts[code] for code in column.split(codes) if not is_missing(texts[code])]
         if not stated or column.meaning.unit:
             found.append(column)
             continue
-        meanings = [
-            meaning(text if code in stated else texts[stated[0]]) for code, text in enumerate(texts)
-        ]
-        for own in dict.fromkeys(meanings):
-            chosen = rows[np.array([one == own for one in meanings])[codes[rows]]]
-            if own.other:
+        meanings = [meaning(text if text in stated else stated[0]) for text in texts]
+        for code, own in column.split(np.array([*map(meanings.index, meanings)])[codes]).items():
+            if meanings[code].other:
                 sentence = "did not use {count} of something other than electric energy."
-                context.journal.about(context.table.place, sentence, len(chosen), "reading")
+                count = len(codes if own.rows is None else own.rows)
+                frame.journal.about(frame.table.place, sentence, count, "reading")
             else:
-                whole = len(chosen) == len(rows)
-                found.append(
-                    replace(column, rows=column.rows if whole else chosen).meant(unit=own.unit)
-                )
+                found.append(own.meant(unit=meanings[code].unit))
     return found

@@ -1,28 +1,20 @@
 """From a table in any layout to batches of readings."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
-from sim.meters.layouts import pivots, roles
 from sim.meters.layouts.by_column import Column
-from sim.meters.layouts.by_row import Moments
 from sim.meters.layouts.file_names import Origin
-from sim.meters.layouts.headers import dated_columns
-from sim.meters.layouts.roles import Context
-from sim.meters.layouts.series import Frame, find_series, has_standard_names
-from sim.meters.layouts.stacks import unstacked
-from sim.meters.layouts.statistics import with_hourly_rows_in_place
-from sim.meters.layouts.vendors import vendor_of
-from sim.meters.layouts.vocabulary import kinds, label_in, meaning
-from sim.meters.readings import DAY_S, HOUR_S, Channel, Readings, Series, Stamps
-from sim.meters.tables.numbers import is_numeric, read_numbers
-from sim.meters.tables.stamps import read_stamps
-from sim.meters.tables.table import Table, normalised, without_repeats
+from sim.meters.layouts.frames import Frame, frames_in
+from sim.meters.layouts.sensors import with_hourly_rows_in_place
+from sim.meters.layouts.series import find_series, has_standard_names
+from sim.meters.layouts.vocabulary import Meaning, meaning
+from sim.meters.readings import HOUR_S, Readings, Series, Stamps
+from sim.meters.tables.table import Table, normalised
 from sim.text import limits
 from sim.text.spreadsheet import unguarded
 from sim.text.wording import listed, quoted
@@ -33,109 +25,64 @@ def read_table(table: Table, origin: Origin, journal: Journal) -> list[Readings]
     if origin.meaning.other:
         journal.about(table.place, "passed over, since by its name it holds no electricity.")
         return []
-    if dated := dated_columns(table.header):
-        table = pivots.unpivoted(
-            without_repeats(table), {at: table.header[at] for at in dated}, "date"
-        )
-    if not len(table.lines):
-        raise InputError(f"{table.place} has a header but no readings. Export a period with data.")
-    first_time = roles.time_columns(Context(table, vendor_of(table), journal))[0]
-    batches = []
-    for part in unstacked(table, first_time, journal):
-        context = Context(part, vendor_of(part), journal)
-        times = roles.time_columns(context)
-        if len(times) == 1 and roles.time_kind(part, times[0]) == "date":
-            context = replace(context, table=pivots.by_time_of_day(part))
-        if unpivoted := context.table is not part:
-            times = [sum(name in context.table.header[:-2] for name in part.header[: times[0]]), -2]
-            times[1] += len(context.table.header)
-        batches += _read(context, times, origin, unpivoted or bool(dated))
-    return batches
+    frames = frames_in(table, origin.home, journal)
+    return [batch for frame in frames for batch in _read(frame, origin.meaning)]
 
 
-def _read(context: Context, times: list[int], origin: Origin, unpivoted: bool) -> list[Readings]:
-    table, vendor, journal = context.table, context.vendor, context.journal
-    time_header = " ".join(table.header[at] for at in times)
-    stamps = read_stamps(table, times, journal, label_in(time_header), vendor.date_order)
-    if stamps.offset_s is None and "utc" in kinds(time_header, "times"):
-        stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
-    free = [at for at in range(len(table.header)) if at not in times]
-    home, meter = (None, None) if vendor.sensors else roles.home_columns(context, free)
-    homes, codes = (
-        ([origin.home], np.zeros(len(table.lines), np.int32)) if home is None else table.names(home)
-    )
-    frame = Frame(
-        free=[at for at in free if at != home],
-        has_homes=home is not None,
-        meter=meter,
-        moments=Moments(codes, stamps.codes),
-        night=(stamps.clock_s + HOUR_S) % DAY_S < 4 * HOUR_S,
-        of_file=origin.meaning,
-        unpivoted=unpivoted,
-    )
-    columns, estimated = find_series(context, frame)
+def _read(frame: Frame, of_file: Meaning) -> list[Readings]:
+    whole, vendor = frame.rows, frame.vendor
+    columns, estimated = find_series(frame, of_file)
     if not columns:
         return []
-    by_rule = normalised(time_header) == "timestamp" and has_standard_names(columns)
-    if not stamps.labelled_by and (by_rule or vendor.starts):
-        stamps = replace(stamps, label="start", labelled_by="custom")
-    standard = by_rule and home is not None
-    whole = Readings(
-        *(table.place, table.row_word, table.lines, homes, codes, stamps, ()),
+    time_headers = [normalised(frame.table.header[at]) for at in frame.times]
+    by_rule = time_headers == ["timestamp"] and has_standard_names(columns)
+    if by_rule or vendor.starts:
+        whole = whole.usually_starts()
+    standard = by_rule and frame.has_homes
+    whole = replace(
+        whole,
         estimated=estimated,
         standard=standard,
         firm_gaps=standard or vendor.sensors,
         folded=vendor.folded,
         changes_only=vendor.sensors,
     )
-    _report(context, columns, standard, home is not None, unpivoted)
-    batches = _batches(context, whole, columns)
-    return with_hourly_rows_in_place(batches, journal) if vendor.sensors else batches
+    _report(frame, columns, standard)
+    batches = _batches(frame, whole, columns)
+    return with_hourly_rows_in_place(batches, frame.journal) if vendor.sensors else batches
 
 
-def _batches(context: Context, whole: Readings, columns: list[Column]) -> list[Readings]:
+def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readings]:
     """One for each set of rows; with a column for each home, one for each channel and unit."""
-    table = context.table
-    numbers = _numbers(context, columns)
-    of_file = meaning(table.name)
-    usual = context.vendor.unit or (of_file.unit if of_file.quantity else None)
-    groups: dict[tuple[int, str | None], tuple[Ints | None, list[Series]]] = {}
-    wide: dict[tuple[Channel, str | None], dict[str, Series]] = {}
+    numbers, of_file = _numbers(frame, columns), meaning(frame.table.name)
+    usual = frame.vendor.unit or (of_file.unit if of_file.quantity else None)
+    groups: dict[object, tuple[Ints | None, list[str], list[Series]]] = {}
     for column in columns:
         own, values, rows = column.meaning, numbers[column.position], column.rows
-        series = Series(column.channel, own.unit or usual, values, column.name, own.power)
-        if column.home and rows is None:
-            name = unguarded(column.home) if table.delimiter else column.home
-            if name in wide.setdefault((series.channel, series.unit), {}):
-                raise InputError(f"{table.place} has two columns {quoted(column.name)}. Keep one.")
-            wide[series.channel, series.unit][name] = series
-            continue
-        if rows is None and not whole.standard:
+        one = Series(column.channel, own.unit or usual, values, column.name, own.power)
+        home = column.home if len(whole.homes) == 1 else None
+        if rows is None and not whole.standard and not home:
             rows = _rows_of_a_longer_step(whole.stamps, values)
-        groups.setdefault((id(rows), column.home), (rows, []))[1].append(series)
-    batches = [_side_by_side(whole, group) for group in wide.values()]
-    for (_, home), (rows, group) in groups.items():
-        batch = replace(whole, series=tuple(group))
+        key = (id(rows), home and (one.channel, one.unit))
+        _, homes, series = groups.setdefault(key, (rows, [], []))
+        series.append(one)
+        if home:
+            homes.append(unguarded(home) if frame.table.delimiter else home)
+    batches = []
+    for rows, homes, series in groups.values():
+        batch = replace(whole, series=tuple(series))
         batch = batch if rows is None else batch.only(rows)
-        batches.append(replace(batch, homes=[home]) if home and len(batch.homes) == 1 else batch)
+        batches.append(_one_below_the_other(batch, homes) if homes else batch)
     return batches
 
 
-def _numbers(context: Context, columns: list[Column]) -> dict[int, Floats]:
+def _numbers(frame: Frame, columns: list[Column]) -> dict[int, Floats]:
     """The cells of each column. Rows of no series may hold anything, and count as empty."""
-    table, journal = context.table, context.journal
-    used = np.zeros(len(table.lines), bool)
+    used = np.zeros(len(frame.table.lines), bool)
     for column in columns:
         used[slice(None) if column.rows is None else column.rows] = True
     positions = [*dict.fromkeys(column.position for column in columns)]
-    typed = all(is_numeric(table.columns[position]) for position in positions)
-    numbers = read_numbers(
-        table.where(used),
-        positions,
-        None if typed else journal.setting("decimal_mark"),
-        'Set data.decimal_mark to "." or ",".',
-        partial(journal.ask, "decimal_mark"),
-    )
+    numbers = replace(frame, table=frame.table.where(used)).numbers(positions)
     if not used.all():
         numbers = [np.where(used, values[np.cumsum(used) - 1], np.nan) for values in numbers]
     return dict(zip(positions, numbers, strict=True))
@@ -153,31 +100,30 @@ def _rows_of_a_longer_step(stamps: Stamps, values: Floats) -> Ints | None:
     return np.flatnonzero(filled) if steady and np.mean(own_s == own_s.min()) > 0.9 else None
 
 
-def _side_by_side(whole: Readings, group: dict[str, Series]) -> Readings:
-    """The homes' columns one after another."""
-    rows = len(whole.lines)
-    limits.check_home_steps(whole.place, len(group), rows)
-    values = np.concatenate([series.values for series in group.values()])
+def _one_below_the_other(batch: Readings, homes: list[str]) -> Readings:
+    """The series of `batch`, one for each of `homes`, as one series with the rows of them all."""
+    count, last = len(batch.lines), dict(zip(homes, batch.series, strict=True))
+    for home, series in zip(homes, batch.series, strict=True):
+        if last[home] is not series:
+            raise InputError(f"{batch.place} has two columns {quoted(series.name)}. Keep one.")
+    limits.check_home_steps(batch.place, len(homes), count)
+    values = np.concatenate([series.values for series in batch.series])
     return replace(
-        whole,
-        lines=np.tile(whole.lines, len(group)),
-        homes=list(group),
-        home_codes=np.repeat(np.arange(len(group), dtype=np.int32), rows),
-        stamps=replace(whole.stamps, codes=np.tile(whole.stamps.codes, len(group))),
-        series=(replace(next(iter(group.values())), values=values),),
+        replace(batch, series=()).take(np.tile(np.arange(count, dtype=np.int32), len(homes))),
+        homes=homes,
+        home_codes=np.repeat(np.arange(len(homes), dtype=np.int32), count),
+        series=(replace(batch.series[0], values=values),),
     )
 
 
-def _report(
-    context: Context, columns: list[Column], standard: bool, has_homes: bool, unpivoted: bool
-) -> None:
-    journal, vendor = context.journal, context.vendor
+def _report(frame: Frame, columns: list[Column], standard: bool) -> None:
+    journal, vendor = frame.journal, frame.vendor
     shapes = {
         vendor.name: vendor.name,
         "standard table": standard,
-        "times in the header": unpivoted,
+        "times in the header": frame.unpivoted,
         "one column for each home": columns[0].home,
-        "one row for each home and time": has_homes,
+        "one row for each home and time": frame.has_homes,
         "one file for each home": True,
     }
     journal.understood("Layout", next(shape for shape, holds in shapes.items() if holds))
@@ -187,4 +133,4 @@ def _report(
         )
         journal.understood("Columns", f"{quantity} from {listed([*names], most=3)}")
     if vendor.zone_note and not journal.settings.timezone:
-        journal.about(context.table.place, vendor.zone_note)
+        journal.about(frame.table.place, vendor.zone_note)

@@ -23,28 +23,33 @@ from sim.meters.timeline.joining import with_two_services_joined
 def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
     """All readings in `files`."""
     folders = [PurePath(file.place).parent.name for file in files]
+    sources = [*zip(files, origins([f.stem for f in files], folders, journal), strict=True)]
+    # A day of one NEM12 file may be revised in another, so those are all read first.
+    days = {
+        file.place: read_nem12(file, opening, journal)
+        for file in files
+        if file.kind == "text" and (opening := nem12_opening(first_lines(file)))
+    }
+    revised = latest_versions(days, journal)
     batches = []
-    for file, origin in zip(files, origins([f.stem for f in files], folders, journal), strict=True):
+    for file, origin in sources:
+        if file.encoding_doubt:
+            journal.about(file.place, file.encoding_doubt)
+        own = revised[file.place] if file.place in revised else _read_file(file, origin, journal)
         # The numbers of a feed's usage points are its own, and another feed may have the same.
         home = origin.home if file.kind == "xml" else None
-        batches += with_two_services_joined(_read_file(file, origin, journal), home, journal)
-    return latest_versions(batches, journal)
+        batches += with_two_services_joined(own, home, journal)
+    return batches
 
 
 def _read_file(file: DataFile, origin: Origin, journal: Journal) -> list[Readings]:
     if file.kind == "xml":
         return read_green_button(file, origin.home, journal)
-    if file.encoding_doubt:
-        journal.about(file.place, file.encoding_doubt)
-    if file.kind == "text":
-        lines = first_lines(file)
-        if not lines:
-            raise InputError(f"{file.place} is empty. Export it again, or leave it out.")
-        if opening := nem12_opening(lines):
-            return read_nem12(file, opening, journal)
     named = (journal.settings.columns or {}).get("timestamp", [])
     finder = partial(find_header, time_columns=named if isinstance(named, list) else [named])
     tables = read_tables(file, finder, journal.notes)
+    if not tables and file.kind == "text" and not first_lines(file):
+        raise InputError(f"{file.place} is empty. Export it again, or leave it out.")
     if not tables:
         raise InputError(
             f"{file.place} has no header above rows of timestamps and readings in its first "

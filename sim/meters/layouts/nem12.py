@@ -3,13 +3,14 @@
 import calendar
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.layouts.blocks import Block, gather
@@ -47,7 +48,7 @@ def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
     return None
 
 
-def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> list[Readings]:
+def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> list[Block]:
     """Import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
     blocks = []
     passed_over = set()
@@ -79,40 +80,30 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
     journal.understood("Layout", "AEMO NEM12")
     journal.understood("Columns", "import from E channels; export from B channels")
     journal.understood("Interval label", "numbered from midnight")
-    blocks += _unrecorded_days(file.place, blocks, fitted, journal)
-    return gather(blocks, file.place, "line", fixed_zone(_MARKET_OFFSET_S))
+    return blocks + _unrecorded_days(file.place, blocks, fitted, journal)
 
 
-def latest_versions(batches: list[Readings], journal: Journal) -> list[Readings]:
-    """`batches` without the days that were issued again later, in the same file or another."""
-    records = []
-    for index, batch in enumerate(batches):
-        if batch.version is not None:
-            clock_s = batch.stamps.clock_s[batch.stamps.codes]
-            rows = np.flatnonzero(clock_s % DAY_S == 0)
-            own = {"batch": index, "row": rows, "day": clock_s[rows] // DAY_S}
-            own |= {
-                "home": np.array(batch.homes)[batch.home_codes[rows]],
-                "version": batch.version[rows],
-            }
-            own |= {
-                "channel": str(batch.series[0].channel),
-                "end": np.append(rows[1:], len(clock_s)),
-            }
-            records.append(pd.DataFrame(own))
-    if not records:
-        return batches
-    days = pd.concat(records, ignore_index=True)
-    latest = days.groupby(["home", "channel", "day"]).version.transform("max")
-    batches = list(batches)
-    for index, old in days[(days.version < latest) & (days.version != 0)].groupby("batch"):
-        keep = np.ones(len(batches[index].lines), bool)
-        for first, end in zip(old.row, old.end, strict=True):
-            keep[first:end] = False
+def latest_versions(files: dict[str, list[Block]], journal: Journal) -> dict[str, list[Readings]]:
+    """Each file's readings, without the days that any of them issued again later."""
+    latest: dict[tuple[str, Channel, int], int] = {}
+    for block in itertools.chain(*files.values()):
+        latest[_day_of(block)] = max(block.version, latest.get(_day_of(block), _IMPLIED))
+    readings = {}
+    for place, blocks in files.items():
+        kept = [one for one in blocks if one.version in (0, latest[_day_of(one)])]
+        replaced = [one for one in blocks if 0 < one.version < latest[_day_of(one)]]
         sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
-        journal.found(batches[index].place, sentence, old.day[old.version > 0].to_numpy(), "record")
-        batches[index] = batches[index].only(keep)
-    return [batch for batch in batches if len(batch.lines)]
+        journal.found(place, sentence, _dates(replaced), "record")
+        readings[place] = gather(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
+    return readings
+
+
+def _day_of(block: Block) -> tuple[str, Channel, int]:
+    return block.home, block.channel, block.start_s[0]
+
+
+def _dates(blocks: list[Block]) -> Ints:
+    return np.array([(one.start_s[0] + _MARKET_OFFSET_S) // DAY_S for one in blocks], int)
 
 
 def _channel(suffix: str) -> Channel:
@@ -123,25 +114,25 @@ def _unrecorded_days(
     place: str, blocks: list[Block], fitted: dict[tuple[str, int], set[Channel]], journal: Journal
 ) -> list[Block]:
     """A channel with no record is a gap if the day's NMIConfiguration lists it, and else zero."""
-    recorded = {(one.home, one.start_s[0], one.channel) for one in blocks}
+    recorded = {*map(_day_of, blocks)}
     examples: dict[str, dict[Channel, Block]] = {}
     for block in blocks:
         examples.setdefault(block.home, {})[block.channel] = block
     added = []
     for (home, midnight_s), channels in fitted.items():
         for channel, like in examples[home].items():
-            if (home, midnight_s, channel) not in recorded:
+            if (home, channel, midnight_s) not in recorded:
                 lost = channel in channels or not channels
-                own = replace(
-                    like, start_s=like.start_s - like.start_s[0] + midnight_s, version=_IMPLIED
+                day = replace(
+                    like,
+                    start_s=like.start_s - like.start_s[0] + midnight_s,
+                    energy_kwh=np.full(len(like.lines), np.nan if lost else 0.0),
+                    estimated=np.zeros_like(like.estimated),
+                    version=_IMPLIED,
                 )
-                energy_kwh = np.full(len(like.lines), np.nan if lost else 0.0)
-                added.append(
-                    replace(own, energy_kwh=energy_kwh, estimated=np.zeros_like(own.estimated))
-                )
-    days = [(one.start_s[0] + _MARKET_OFFSET_S) // DAY_S for one in added if one.energy_kwh[0] == 0]
+                added.append(day)
     sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
-    journal.found(place, sentence, np.array(days, int))
+    journal.found(place, sentence, _dates([one for one in added if one.energy_kwh[0] == 0]))
     return added
 
 

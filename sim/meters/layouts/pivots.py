@@ -7,41 +7,56 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from sim.meters.readings import DAY_S
+from sim.meters.layouts.headers import dated_columns
+from sim.meters.layouts.roles import time_kind
+from sim.meters.readings import DAY_S, HOUR_S
 from sim.meters.tables.numbers import is_missing
-from sim.meters.tables.table import Table, coded_column
+from sim.meters.tables.table import Table, coded_column, without_repeats
 from sim.meters.tables.times import parse_clock, range_starts
 from sim.meters.timeline.numbering import numbered_step_s
 from sim.text import limits
 
-VALUE = "value"
-"""The header of the one column that the readings are put in."""
 _NUMBERED = re.compile(r"[^\W\d]{0,12}[ _.]?0*(\d{1,3})")
 _LEAST_COLUMNS = 4
 
 
-def by_time_of_day(table: Table) -> Table:
-    """For a table with a day in each row, one row for each interval. Any other is returned."""
-    clocks = {at: text for at, text in enumerate(table.header) if re.search(r"\d[:h]\d\d", text)}
+def by_date(table: Table) -> Table:
+    """For a table with dates across the top, one row for each date. Any other is returned."""
+    dates = {at: table.header[at] for at in dated_columns(table.header)}
+    return _unpivoted(without_repeats(table), dates, "date") if dates else table
+
+
+def by_time_of_day(table: Table, times: list[int]) -> tuple[Table, list[int]]:
+    """For a table with a day in each row, one row for each interval, and the columns of times."""
+    daily = len(times) == 1 and time_kind(table, times[0]) == "date"
+    if not daily or not (intervals := _intervals(table.header)):
+        return table, times
+    long = _without_spare_hours(_unpivoted(table, intervals, "time"))
+    return long, [times[0] - sum(at < times[0] for at in intervals), len(long.header) - 2]
+
+
+def _intervals(header: Sequence[str]) -> dict[int, str]:
+    """The columns that are headed by times of day or by intervals' numbers, with their times."""
+    clocks = {at: text for at, text in enumerate(header) if re.search(r"\d[:h]\d\d", text)}
     if len(clocks) >= _LEAST_COLUMNS and (ranges := _as_ranges([*clocks.values()])):
-        return unpivoted(table, dict(zip(clocks, ranges, strict=True)), "time")
-    matches = {at: _NUMBERED.fullmatch(text) for at, text in enumerate(table.header)}
-    numbers = {at: match[1] for at, match in matches.items() if match}
-    step_s = numbered_step_s([*map(int, numbers.values())])
-    if sorted(map(int, numbers.values())) == [*range(24)]:
-        return unpivoted(
-            table, {at: f"{n}:00 to {int(n) + 1}:00" for at, n in numbers.items()}, "time"
-        )
-    if not step_s or len(set(numbers.values())) < len(numbers):
-        return table
-    long = unpivoted(table, numbers, "time")
-    # Only the day on which the clocks go back fills the last columns.
+        return dict(zip(clocks, ranges, strict=True))
+    matches = enumerate(map(_NUMBERED.fullmatch, header))
+    numbers = {at: int(match[1]) for at, match in matches if match}
+    if sorted(numbers.values()) == [*range(24)]:
+        return {at: f"{hour}:00 to {hour + 1}:00" for at, hour in numbers.items()}
+    fills_a_day = numbered_step_s(numbers.values()) and len({*numbers.values()}) == len(numbers)
+    return {at: str(number) for at, number in numbers.items() if fills_a_day}
+
+
+def _without_spare_hours(long: Table) -> Table:
+    """Only the day on which the clocks go back fills the last of the numbered columns."""
     (texts, codes), (cells, cell_codes) = long.distinct(-2), long.distinct(-1)
-    late = np.array([int(text) * step_s > DAY_S - 3600 for text in texts])[codes]
-    return long.where(~(late & np.array([*map(is_missing, cells)])[cell_codes]))
+    numbers = [int(text) if text.isdecimal() else 0 for text in texts]
+    late = np.array(numbers) * (numbered_step_s(numbers) or 0) > DAY_S - HOUR_S
+    return long.where(~(late[codes] & np.array([*map(is_missing, cells)])[cell_codes]))
 
 
-def unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
+def _unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
     """The columns of `times` one below the other, beside a column `header` with their times."""
     rows, count = len(table.lines), len(times)
     limits.check_home_steps(table.place, rows, count)
@@ -57,7 +72,7 @@ def unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
         coded_column([*times.values()], np.repeat(np.arange(count, dtype=np.int32), rows)),
         pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type),
     )
-    headers = (*(table.header[at] for at in others), header, VALUE)
+    headers = (*(table.header[at] for at in others), header, "value")
     return replace(
         table, header=headers, columns=columns, lines=np.tile(table.lines, count), head=()
     )

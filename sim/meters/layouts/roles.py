@@ -2,19 +2,19 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from scheduling.arrays import Flags
+from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.layouts import vocabulary
 from sim.meters.layouts.vendors import Vendor
 from sim.meters.layouts.vocabulary import HOME_KINDS, is_time, kinds, label_in, meaning
 from sim.meters.readings import QUANTITIES
-from sim.meters.tables.numbers import is_missing, is_number
+from sim.meters.tables.numbers import is_missing, is_number, is_numeric, read_numbers
 from sim.meters.tables.table import Table, as_key, normalised
 from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
 from sim.scenario.data_section import Role
@@ -53,19 +53,23 @@ class Context:
             at for at, name in enumerate(header) if pattern.fullmatch(normalised(name))
         ]
 
-    def column(self, wish: str | int, role: Role, cells: Sequence[str] = ()) -> int:
-        """The one column that `wish` means. An error also offers the nearest of `cells`."""
+    def column(self, wish: str | int, role: Role) -> int:
+        """The one column that `wish` means."""
+        if len(found := self.matches(wish)) != 1:
+            raise self.no_column(wish, role)
+        return found[0]
+
+    def no_column(self, wish: str | int, role: Role, cells: Sequence[str] = ()) -> InputError:
+        """The error for a wish that fits no column, or several. It also offers `cells`."""
         found, place = self.matches(wish), self.table.place
-        if len(found) == 1:
-            return found[0]
         key = f"data.columns.{role} = {wish if isinstance(wish, int) else quoted(wish)}"
         if found:
-            raise InputError(
+            return InputError(
                 f"{place} has {len(found)} columns for {key}. Give the number of the right one "
                 f"instead: {' or '.join(str(at + 1) for at in found[:8])}."
             )
         near = difflib.get_close_matches(str(wish), [*self.table.header, *cells], n=8, cutoff=0)
-        raise InputError(
+        return InputError(
             f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
             f"columns have the numbers 1 to {len(self.table.header)}."
         )
@@ -82,6 +86,20 @@ class Context:
             return quoted(name)
         return f"{quoted(name)} (column {handle})" if name else f"the unnamed column {handle}"
 
+    def all_described(self, columns: Iterable[int]) -> str:
+        """Several columns, for a message."""
+        return listed([*map(self.described, columns)], most=8)
+
+    def numbers(self, columns: Sequence[int]) -> list[Floats]:
+        """The cells of `columns`, with a question if their decimal mark is in doubt."""
+
+        def ask(doubt: str, mark: str) -> None:
+            self.journal.ask("decimal_mark", f'{doubt} Set data.decimal_mark to "." or ",".', mark)
+
+        typed = all(is_numeric(self.table.columns[at]) for at in columns)
+        mark = None if typed else self.journal.setting("decimal_mark")
+        return read_numbers(self.table, columns, mark, ask)
+
     def filled_sample(self, column: int) -> list[str]:
         """Some of a column's different cells, but for the empty ones."""
         return [cell for cell in self.table.sample(column) if not is_missing(cell)]
@@ -90,6 +108,10 @@ class Context:
         """How many of a column's cells hold no value."""
         texts, codes = self.table.distinct(column)
         return int(np.array([*map(is_missing, texts)])[codes].sum())
+
+    def is_blank(self, column: int) -> bool:
+        """Whether no cell holds a value."""
+        return not self.filled_sample(column) and self.empty_cells(column) == len(self.table.lines)
 
     def holds_numbers(self, column: int) -> bool:
         """Whether most cells that are filled hold numbers."""
@@ -153,7 +175,7 @@ def time_kind(table: Table, column: int) -> str:
     return "time" if numbered or any(map(parse_clock, texts)) else ""
 
 
-def home_columns(context: Context, free: list[int]) -> tuple[int | None, int | None]:
+def home_columns(context: Context, times: list[int]) -> tuple[int | None, int | None]:
     """The column of homes' names, and one that names the meters of a home."""
     table = context.table
     wished = context.wished_columns("home")
@@ -172,16 +194,15 @@ def home_columns(context: Context, free: list[int]) -> tuple[int | None, int | N
     given = (context.journal.settings.columns or {}).keys() & roles
     taken = {at for role in given for wish in context.wishes(role) for at in context.matches(wish)}
     by_kind: dict[str, list[int]] = {kind: [] for kind in HOME_KINDS}
-    for at in free:
-        kind = vocabulary.home_kind(table.header[at])
-        if kind and at not in (*taken, *wished) and _may_name_homes(context, at, kind):
+    for at, kind in enumerate(map(vocabulary.home_kind, table.header)):
+        if kind and at not in (*times, *taken, *wished) and _may_name_homes(context, at, kind):
             by_kind[kind].append(at)
     exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
     best = wished or exact or next(filter(None, by_kind.values()), [])
     if len(best) > 1:
         context.journal.ask(
             "columns.home",
-            f"{table.place}: {listed([*map(context.described, best)])} might each name the homes. "
+            f"{table.place}: {context.all_described(best)} might each name the homes. "
             "Choose one in data.columns.home.",
             context.handle(best[0]),
         )

@@ -1,42 +1,20 @@
-"""All the series of a table, each with its quantity, or a question about those in doubt."""
-
-from dataclasses import dataclass
+"""All the series of a table, whether its columns or its rows tell them apart."""
 
 import numpy as np
 
 from scheduling.arrays import Flags
-from sim.meters.layouts import by_row, roles
-from sim.meters.layouts.by_column import Column, named_columns, quantity_wishes
-from sim.meters.layouts.by_row import Moments
-from sim.meters.layouts.roles import Context
+from sim.meters.layouts import by_row, guesses, roles
+from sim.meters.layouts.by_column import Column, Wish, named_columns, quantity_wishes
+from sim.meters.layouts.frames import Frame
 from sim.meters.layouts.stacks import TITLE
-from sim.meters.layouts.vocabulary import Meaning, is_time, meaning
-from sim.meters.tables.numbers import read_numbers
+from sim.meters.layouts.vocabulary import Meaning
+from sim.meters.readings import QUANTITIES
 from sim.meters.tables.table import normalised
-from sim.text.wording import listed, quoted
+from sim.text.wording import listed
 
 _STANDARD_ENDINGS = tuple(
-    f"_{quantity}_{unit}"
-    for quantity in ("load", "pv", "net", "import", "export")
-    for unit in ("w", "kw", "wh", "kwh")
+    f"_{quantity}_{unit}" for quantity in QUANTITIES for unit in ("w", "kw", "wh", "kwh")
 )
-_DARK_SHARE = 0.02
-
-
-@dataclass(frozen=True)
-class Frame:
-    """What is known of a table before its series are."""
-
-    free: list[int]
-    """The columns that hold neither the times nor the homes."""
-    has_homes: bool
-    meter: int | None
-    moments: Moments
-    night: Flags
-    """For each different timestamp."""
-    of_file: Meaning
-    """What the file's name tells, where files differ by channel."""
-    unpivoted: bool
 
 
 def has_standard_names(columns: list[Column]) -> bool:
@@ -44,166 +22,94 @@ def has_standard_names(columns: list[Column]) -> bool:
     return all(f"_{normalised(one.name)}".endswith(_STANDARD_ENDINGS) for one in columns)
 
 
-def find_series(context: Context, frame: Frame) -> tuple[list[Column], Flags | None]:
-    """The series, and the rows that are marked as estimated."""
-    header = context.table.header
-    free = [at for at in frame.free if not is_time(header[at])]
+def find_series(frame: Frame, of_file: Meaning) -> tuple[list[Column], Flags | None]:
+    """The series, and the rows that are marked as estimated. `of_file` is the file's channel."""
+    home, meter = frame.home_and_meter
+    free = [at for at in frame.untimed if at != home]
     # Beside readings by time of day, any other number is one for the whole day.
     candidates = free[-1:] if frame.unpivoted else free
-    wishes = quantity_wishes(context)
-    by_cell = bool(context.wishes("channel") or context.wishes("value"))
-    # A wish that fits no header may name the cells of a column of channels.
-    in_cells = [
-        wish
-        for wish in wishes
-        if not context.matches(wish[0]) and (by_cell or "*" not in str(wish[0]))
-    ]
-    in_header = [wish for wish in wishes if wish not in in_cells]
-    columns = [
-        Column(at, header[at], meaning(header[at])) for at in context.wished_columns("value")
-    ]
-    if not columns:
-        named = [at for at in candidates if header[at] and header[at] != TITLE]
-        columns = named_columns(context, named, in_header, wide=not frame.has_homes)
-    if not in_header and not has_standard_names(columns):
-        # Exports have a column for PV whether or not the home has any.
-        blank = [
-            one.position
-            for one in columns
-            if one.meaning.quantity == "pv"
-            and not one.home
-            and not context.filled_sample(one.position)
-            if context.empty_cells(one.position) == len(context.table.lines)
-        ]
-        columns = [one for one in columns if one.position not in blank]
-    used = {column.position for column in columns}
-    spare = [at for at in free if at not in used and at != frame.meter]
+    columns, in_cells = _by_header(frame, candidates)
+    spare = _without([at for at in free if at != meter], columns)
     if any(column.home for column in columns):
-        for wish in in_cells:
-            context.column(*wish)
-        _note_unused(context, spare)
+        _refuse(frame, in_cells)
+        _note_unused(frame, spare)
         return columns, None
 
-    units = [at for at in spare if roles.is_unit_column(context, at)]
-    numbers = [
-        at
-        for at in spare
-        if at in candidates and context.holds_numbers(at) and not meaning(header[at]).other
-    ]
-    marks = {at: roles.estimated_rows(context, at) for at in spare if at not in units}
+    units = [at for at in spare if roles.is_unit_column(frame, at)]
+    marks = {at: roles.estimated_rows(frame, at) for at in spare if at not in units}
     estimates = {at: rows for at, rows in marks.items() if rows is not None}
-    unknown = [Column(at, header[at], meaning(header[at])) for at in numbers if at not in estimates]
-    unknown = [one for one in unknown if not (one.meaning.quantity and one.meaning.tells)]
+    unknown = _unknown(frame, [at for at in spare if at in candidates and at not in estimates])
     plain = [one for one in unknown if one.name and not one.meaning.rest]
     values = columns or (plain if len(plain) == 1 else unknown)
     spare = [at for at in spare if at not in (*units, *estimates)]
-    unmarked = [at for at, rows in estimates.items() if not rows.any()]
-    others = [at for at in spare if at not in {one.position for one in values}]
     standard = bool(columns) and has_standard_names(columns)
-    channels = by_row.channel_columns(context, others, values, frame.moments, standard)
-    if len(values) == 1 and frame.of_file.quantity and values[0].meaning.quantity in (None, "load"):
-        columns = values = [values[0].meant(quantity=frame.of_file.quantity)]
+    channels = by_row.channel_columns(frame, _without(spare, values), values, standard)
+    if len(values) == 1 and of_file.quantity and values[0].meaning.quantity in (None, "load"):
+        columns = values = [values[0].meant(quantity=of_file.quantity)]
     if channels and (columns or len(values) == 1):
-        columns = by_row.split_by_channel(context, values, channels, in_cells, frame.moments)
-        spare = [at for at in others if at not in channels]
+        columns = by_row.split_by_channel(frame, values, channels, in_cells)
+        spare = [at for at in _without(spare, values) if at not in channels]
     else:
-        for wish in in_cells:
-            context.column(*wish)
+        _refuse(frame, in_cells)
         if not all(one.meaning.quantity for one in columns) or not columns:
-            columns = _guessed(context, frame, values, units)
-        elif not wishes and not context.vendor.name:
-            _ask_for_pv(context, frame, columns, unknown)
-        spare = [at for at in spare if at not in {one.position for one in columns}]
+            electric = not (units and values) or by_row.split_by_unit(frame, values, units)
+            columns = guesses.guessed(frame, values) if electric else []
+        elif not quantity_wishes(frame) and not frame.vendor.name:
+            guesses.ask_for_pv(frame, columns, unknown)
+        spare = _without(spare, columns)
     if units:
-        columns = by_row.split_by_unit(context, columns, units)
-    if frame.meter is not None:
-        columns = by_row.split_by_meter(context, columns, frame.meter, frame.moments)
-    _note_unused(context, sorted(spare + unmarked))
-    columns = [one.meant(parts=one.meaning.parts or frame.of_file.parts) for one in columns]
+        columns = by_row.split_by_unit(frame, columns, units)
+    if meter is not None:
+        columns = by_row.split_by_meter(frame, columns, meter)
+    _note_unused(frame, sorted(spare + [at for at, rows in estimates.items() if not rows.any()]))
+    columns = [one.meant(parts=one.meaning.parts or of_file.parts) for one in columns]
     return columns, np.logical_or.reduce([*estimates.values()]) if estimates else None
 
 
-def _is_dark(context: Context, frame: Frame, column: Column) -> bool:
-    """Whether a column is next to nothing at night, as PV is."""
-    (values,) = read_numbers(context.table, [column.position], _decimal_mark(context), "")
-    sizes = np.abs(np.nan_to_num(values))
-    return bool(sizes[frame.night[frame.moments.times]].sum() < _DARK_SHARE * sizes.sum())
+def _by_header(frame: Frame, candidates: list[int]) -> tuple[list[Column], list[Wish]]:
+    """The columns that a key or a header explains, and the wishes that may name cells instead."""
+    wishes = quantity_wishes(frame)
+    by_cell = bool(frame.wishes("channel") or frame.wishes("value"))
+    in_cells = [
+        wish
+        for wish in wishes
+        if not frame.matches(wish[0]) and (by_cell or "*" not in str(wish[0]))
+    ]
+    in_header = [wish for wish in wishes if wish not in in_cells]
+    columns = [Column.at(frame, at) for at in frame.wished_columns("value")]
+    if not columns:
+        named = [at for at in candidates if frame.table.header[at] not in ("", TITLE)]
+        columns = named_columns(frame, named, in_header, wide=not frame.has_homes)
+    if not in_header and not has_standard_names(columns):
+        # Exports have a column for PV whether or not the home has any.
+        columns = [
+            one
+            for one in columns
+            if one.meaning.quantity != "pv" or one.home or not frame.is_blank(one.position)
+        ]
+    return columns, in_cells
 
 
-def _decimal_mark(context: Context) -> str:
-    """Any that reads the cells will do for a guess."""
-    table = context.table
-    cells = (cell for at in range(min(len(table.header), 50)) for cell in table.sample(at))
-    commas = any(
-        "," in cell and "." not in cell.rpartition(",")[2] for cell in cells if cell[:1].isdigit()
-    )
-    return context.journal.settings.decimal_mark or ("," if commas else ".")
+def _unknown(frame: Frame, positions: list[int]) -> list[Column]:
+    """The columns of numbers whose headers do not say what they are."""
+    own = [Column.at(frame, at) for at in positions if frame.holds_numbers(at)]
+    own = [one for one in own if not one.meaning.other]
+    return [one for one in own if not (one.meaning.quantity and one.meaning.tells)]
 
 
-def _guessed(
-    context: Context, frame: Frame, values: list[Column], units: list[int]
-) -> list[Column]:
-    """For columns that no name explains: a question, and a guess to go on with."""
-    table, journal = context.table, context.journal
-    if not values and any(meaning(name).other for name in table.header if name):
-        journal.about(table.place, "passed over, since it holds no electric energy.")
-        return []
-    if units and not by_row.split_by_unit(context, values, units):
-        return []
-    dark = [one for one in values if len(values) <= 2 and _is_dark(context, frame, one)]
-    lit = [one for one in values if all(one is not other for other in dark)]
-    if frame.unpivoted and len(values) == len(lit) == 1:
-        journal.about(
-            table.place,
-            "took the readings as what the grid supplies. If they are something else, say so as "
-            f"in data.columns.pv = {quoted(lit[0].name)}.",
-        )
-        return [lit[0].meant(quantity="net")]
-    names = listed([context.described(one.position) for one in values], most=8)
-    question = (
-        f"{table.place}: none of {names or 'its columns'} is known as load, PV or net demand. Name "
-        "them, by header or by number, in data.columns.load, .pv, .net, .import or .export; a list "
-        "adds up."
-    )
-    if values and all(one.meaning.parts for one in values):
-        journal.ask("columns.import", question, [context.handle(one.position) for one in values])
-        return [one.meant(quantity="import") for one in values]
-    channels = any(one.meaning.quantity or one.meaning.parts for one in values)
-    if len(values) > 1 and not frame.has_homes and not channels:
-        question += ' Only if each column is another household, set data.columns = {net = "*"}.'
-    guesses = [one.meant(quantity="pv") for one in dark[:1]]
-    if len(lit) == 1:
-        guesses.append(lit[0].meant(quantity="load" if dark else "net"))
-    if len(guesses) < max(len(values), 1):
-        journal.ask("columns.net", question, None)
-        return [one.meant(quantity="net") for one in values[:1]]
-    for one in guesses:
-        journal.ask(f"columns.{one.meaning.quantity}", question, context.handle(one.position))
-    return guesses
+def _without(positions: list[int], columns: list[Column]) -> list[int]:
+    used = {column.position for column in columns}
+    return [at for at in positions if at not in used]
 
 
-def _ask_for_pv(
-    context: Context, frame: Frame, columns: list[Column], unknown: list[Column]
-) -> None:
-    """A load with no PV is taken as net demand, which is wrong if another column is the PV."""
-    if {one.meaning.quantity for one in columns} != {"load"} or not unknown:
-        return
-    load = context.described(columns[0].position)
-    question = (
-        f"{context.table.place} has {load}, but none of "
-        f"{listed([context.described(one.position) for one in unknown], most=8)} is known as PV. "
-        f"Name it in data.columns.pv; or, if {load} is what the grid supplies, name that in "
-        "data.columns.import or data.columns.net."
-    )
-    dark = [one for one in unknown[:8] if _is_dark(context, frame, one)]
-    handles = [context.handle(one.position) for one in dark[:1] or columns]
-    key = "columns.pv" if dark else "columns.import"
-    context.journal.ask(key, question, handles if len(handles) > 1 else handles[0])
+def _refuse(frame: Frame, unmet: list[Wish]) -> None:
+    if unmet:
+        raise frame.no_column(*unmet[0])
 
 
-def _note_unused(context: Context, spare: list[int]) -> None:
-    table = context.table
+def _note_unused(frame: Frame, spare: list[int]) -> None:
+    table = frame.table
     named = [at for at in spare if table.header[at] or any(table.distinct(at)[0])]
-    unused = [context.described(at) for at in named[:99] if table.header[at] != TITLE] + named[99:]
-    if unused and not context.vendor.name:
-        context.journal.about(table.place, f"did not use {listed(unused)}.")
+    unused = [frame.described(at) for at in named[:99] if table.header[at] != TITLE] + named[99:]
+    if unused and not frame.vendor.name:
+        frame.journal.about(table.place, f"did not use {listed(unused)}.")

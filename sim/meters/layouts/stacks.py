@@ -128,7 +128,7 @@ def _holds_a_sum(table: Table, dated: Flags, row: int, cells: list[str]) -> bool
     summed = table.where(dated | (np.arange(len(dated)) == row))
     for column in (at for at, cell in enumerate(cells) if is_number(cell)):
         with contextlib.suppress(InputError):
-            (values,) = read_numbers(summed, [column], None, "", ask=lambda *_: None)
+            (values,) = read_numbers(summed, [column])
             own = values[dated[:row].sum()]
             if own and np.isclose(np.nansum(values), 2 * own, rtol=0.005):
                 return True

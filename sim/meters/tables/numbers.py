@@ -28,23 +28,21 @@ _ROWS_AT_ONCE = 1_000_000
 def read_numbers(
     table: Table,
     columns: Sequence[int],
-    decimal_mark: str | None,
-    remedy: str,
+    decimal_mark: str | None = None,
     ask: Callable[[str, str], None] | None = None,
 ) -> list[Floats]:
     """The `columns` as floats, NaN where a cell is empty or says that it is missing.
 
-    `remedy` ends the message for a table whose numbers fit both decimal marks. With `ask`, that
-    message and the likelier mark go there, and reading goes on.
+    If the numbers fit both decimal marks the likelier is taken, and `ask` gets the doubt and it.
     """
     # Between commas, or in typed cells, a point can only be a decimal mark.
     mark = decimal_mark
     if mark is None and table.delimiter not in (",", ""):
-        mark = _find_decimal_mark(table, columns, remedy, ask)
+        mark = _find_decimal_mark(table, columns, ask)
     if mark != ",":
         with contextlib.suppress(pa.ArrowException):
             return [_finite(table, index, _plain_floats(table.columns[index])) for index in columns]
-    mark = mark or _find_decimal_mark(table, columns, remedy, ask)
+    mark = mark or _find_decimal_mark(table, columns, ask)
     return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
 
 
@@ -90,7 +88,7 @@ def _pattern(mark: str) -> str:
 
 
 def _find_decimal_mark(
-    table: Table, columns: Sequence[int], remedy: str, ask: Callable[[str, str], None] | None
+    table: Table, columns: Sequence[int], ask: Callable[[str, str], None] | None
 ) -> str:
     """The mark of the first number that fits only one, else the usual one for the delimiter."""
     doubtful = None
@@ -114,14 +112,13 @@ def _find_decimal_mark(
     # Beside a 987, a 1,234 is as likely to be a thousand as to be one.
     if usual in cell and (not unmarked or table.delimiter in (",", "")):
         return usual
-    question = (
-        f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "
-        f"and no other number tells which. {remedy}"
-    )
-    if ask is None:
-        raise InputError(question)
     likelier = "," if ("," in cell) != unmarked else "."
-    ask(question, likelier)
+    if ask:
+        ask(
+            f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "
+            "and no other number tells which.",
+            likelier,
+        )
     return likelier
 
 

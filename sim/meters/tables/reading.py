@@ -1,11 +1,22 @@
 """The tables in a file of any tabular format."""
 
+from scheduling.errors import InputError
 from sim.meters.tables.delimited import find_opening, first_lines, read_delimited
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.records import read_records
 from sim.meters.tables.table import HEADER_SEARCH_ROWS, HeaderFinder, Table, table_from_rows
 from sim.meters.tables.typed import read_parquet, read_sheets
 from sim.text.wording import quoted, shown
+
+
+def read_only_table(
+    files: list[DataFile], find_header: HeaderFinder, notes: list[str]
+) -> Table | None:
+    """The table of a file or an archive that may hold only one. None where no header is found."""
+    tables = [table for file in files for table in read_tables(file, find_header, notes)]
+    if len(tables) > 1:
+        raise InputError(f"{tables[0].place} is the first of {len(tables)} tables. Keep only one.")
+    return next(iter(tables), None)
 
 
 def read_tables(file: DataFile, find_header: HeaderFinder, notes: list[str]) -> list[Table]:

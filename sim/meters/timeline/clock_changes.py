@@ -17,10 +17,8 @@ _ORDERLY_SHARE = 0.9
 def with_instants(batch: Readings, zone: Zone | None, journal: Journal) -> tuple[Readings, Ints]:
     """The rows that can be placed in time, and the instant of each one's timestamp."""
     stamps = batch.stamps
-    if stamps.offset_s is not None:
-        return batch, (stamps.clock_s - stamps.offset_s)[stamps.codes]
-    if zone is None:
-        return batch, stamps.clock_s[stamps.codes]
+    if stamps.offset_s is not None or zone is None:
+        return batch, stamps.written_s[stamps.codes]
     first_s, last_s = _possible_instants(batch, zone)
     if (first_s > last_s).any():
         batch = _without_skipped_hour(batch, (first_s > last_s)[stamps.codes], zone, journal)
@@ -62,7 +60,7 @@ def _without_skipped_hour(
         row = real[0] if len(real) else 0
         raise InputError(
             f"{batch.at(row)}: the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
-            "reading. If the meter keeps standard time all year, set data.timezone to its offset, "
+            "reading. If the file keeps standard time all year, set data.timezone to its offset, "
             'such as "+10:00".'
         )
     journal.about(

@@ -31,9 +31,8 @@ def counted_steps(
     bounds = np.flatnonzero(np.concatenate([[True], ~same_home, [True]]))
     ends_s = instant_s[bounds[1:] - 1]
     if batch.changes_only:
-        stamps = batch.stamps
-        written_s = stamps.clock_s - (0 if stamps.offset_s is None else stamps.offset_s)
-        ends_s = ends_s + written_s.max() - written_s[stamps.codes[bounds[1:] - 1]]
+        written_s = batch.stamps.written_s
+        ends_s = ends_s + written_s.max() - written_s[batch.stamps.codes[bounds[1:] - 1]]
     limits.check_home_steps(
         batch.place, len(ends_s), int((ends_s - instant_s[bounds[:-1]]).max()) // step_s
     )

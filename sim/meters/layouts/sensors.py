@@ -1,22 +1,54 @@
-"""Home Assistant's hourly statistics, which precede the recent states in a history download.
+"""Loggers such as Home Assistant, whose rows are the states of sensors that their owner named."""
 
-Before November 2025 such a row had its hour's start as the time, and the counter at the hour's end.
-"""
-
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from scheduling.arrays import Ints
 from sim.meters.journal import Journal
+from sim.meters.layouts.by_column import Column
+from sim.meters.layouts.roles import Context, quoted_list
 from sim.meters.readings import HOUR_S, Readings
 
 _LEAST_HOURS = 6
 _MENDED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
 
 
+def choose_sensors(
+    context: Context, found: list[Column], unknown: list[Column]
+) -> tuple[list[Column], list[Column], list[str]]:
+    """The sensors to use, those in doubt, and the names of the others. Counters beat power."""
+    idle: list[str] = []
+    if not all(one.meaning.power for one in (*found, *unknown)):
+        idle = [one.name for one in (*found, *unknown) if one.meaning.power]
+        found, unknown = ([one for one in own if not one.meaning.power] for own in (found, unknown))
+    if len(unknown) == 1 and not found and not idle:
+        context.journal.about(
+            context.table.place,
+            f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
+            "If it counts something else, name it in data.columns.",
+        )
+        return [unknown[0].meant(quantity="import")], [], idle
+    # Sensors whose names differ only in a number are meters that add up. Any others are rivals.
+    stems = {
+        (one.meaning.quantity, tuple(re.sub(r"\d+", "0", word) for word in one.meaning.rest))
+        for one in found
+    }
+    found = [
+        one.meant(meter=" ".join(re.findall(r"\d+", " ".join(one.meaning.rest)))) for one in found
+    ]
+    if len(stems) > len(dict(stems)) or len({one.channel for one in found}) < len(found):
+        return [], found + unknown, idle
+    return found, unknown, idle
+
+
 def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list[Readings]:
-    """`sensors` with their hourly rows an hour later, if the key or the readings call for it."""
+    """`sensors` with their hourly rows an hour later, if the key or the readings call for it.
+
+    Hourly statistics precede the recent states in a download. Before November 2025 such a row had
+    its hour's start as the time, and the counter at the hour's end.
+    """
     sensors = [one.take(np.argsort(_instants_s(one), kind="stable")) for one in sensors]
     counts = [_hourly_rows(one) for one in sensors]
     if not any(counts):
@@ -39,8 +71,7 @@ def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list
 
 
 def _instants_s(sensor: Readings) -> Ints:
-    stamps = sensor.stamps
-    return (stamps.clock_s - (0 if stamps.offset_s is None else stamps.offset_s))[stamps.codes]
+    return sensor.stamps.written_s[sensor.stamps.codes]
 
 
 def _hourly_rows(sensor: Readings) -> int:
@@ -65,14 +96,13 @@ def _runs_ahead(sensor: Readings, count: int) -> bool:
 def _an_hour_later(sensor: Readings, count: int) -> Readings:
     stamps, time_s = sensor.stamps, _instants_s(sensor)
     hourly = np.arange(len(time_s)) < count
+    # The later times are added to those of the whole export, whose last one is its end.
+    every = np.append(np.arange(len(stamps.clock_s)), stamps.codes[:count])
     moved = replace(
         stamps,
         clock_s=np.append(stamps.clock_s, stamps.clock_s[stamps.codes[:count]] + HOUR_S),
         codes=np.where(hourly, len(stamps.clock_s) + np.arange(len(time_s)), stamps.codes),
+        offset_s=None if stamps.offset_s is None else stamps.offset_s[every],
     )
-    if stamps.offset_s is not None:
-        moved = replace(
-            moved, offset_s=np.append(stamps.offset_s, stamps.offset_s[stamps.codes[:count]])
-        )
     first_state_s = time_s[count] if count < len(time_s) else np.inf
     return replace(sensor, stamps=moved).take(~hourly | (time_s + HOUR_S < first_state_s))

@@ -1,0 +1,86 @@
+"""A table in any shape, brought to plain rows of which each has one time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from scheduling.arrays import Ints
+from scheduling.errors import InputError
+from sim.meters.journal import Journal
+from sim.meters.layouts import pivots, roles
+from sim.meters.layouts.roles import Context
+from sim.meters.layouts.stacks import unstacked
+from sim.meters.layouts.vendors import vendor_of
+from sim.meters.layouts.vocabulary import is_time, kinds, label_in
+from sim.meters.readings import Readings, Stamps
+from sim.meters.tables.stamps import read_stamps
+from sim.meters.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Frame(Context):
+    """A table whose times are read."""
+
+    times: list[int]
+    stamps: Stamps
+    unpivoted: bool
+    """Whether the times stood in the header. The last column then holds the readings."""
+    name: str
+    """Whose readings these are, if no column says so."""
+
+    @cached_property
+    def home_and_meter(self) -> tuple[int | None, int | None]:
+        """The column of the homes' names, and one that names the meters of a home."""
+        return (None, None) if self.vendor.sensors else roles.home_columns(self, self.times)
+
+    @property
+    def has_homes(self) -> bool:
+        """Whether a column names the homes."""
+        return self.home_and_meter[0] is not None
+
+    @property
+    def untimed(self) -> list[int]:
+        """The columns that hold no times."""
+        header = self.table.header
+        return [at for at, name in enumerate(header) if at not in self.times and not is_time(name)]
+
+    @cached_property
+    def rows(self) -> Readings:
+        """Whose and when each row is, with no series yet."""
+        home = self.home_and_meter[0]
+        return self.rows_of_one() if home is None else self._rows(*self.table.names(home))
+
+    def rows_of_one(self) -> Readings:
+        """`rows`, as if all belonged to `name`."""
+        return self._rows([self.name], np.zeros(len(self.table.lines), np.int32))
+
+    def _rows(self, homes: list[str], codes: Ints) -> Readings:
+        table = self.table
+        return Readings(table.place, table.row_word, table.lines, homes, codes, self.stamps)
+
+    def moments(self, rows: Ints, *codes: Ints) -> int:
+        """How many different combinations of home, time and `codes` there are among `rows`."""
+        keys = dict(enumerate([self.rows.home_codes[rows], self.stamps.codes[rows], *codes]))
+        return int((~pd.DataFrame(keys).duplicated()).sum())
+
+
+def frames_in(table: Table, name: str, journal: Journal) -> Iterator[Frame]:
+    """One frame for each of the tables that are stacked in `table`."""
+    by_date = pivots.by_date(table)
+    if not len(by_date.lines):
+        raise InputError(f"{table.place} has a header but no readings. Export a period with data.")
+    first_time = roles.time_columns(Context(by_date, vendor_of(by_date), journal))[0]
+    for part in unstacked(by_date, first_time, journal):
+        vendor = vendor_of(part)
+        plain, times = pivots.by_time_of_day(
+            part, roles.time_columns(Context(part, vendor, journal))
+        )
+        header = " ".join(plain.header[at] for at in times)
+        stamps = read_stamps(plain, times, journal, label_in(header), vendor.date_order)
+        if stamps.offset_s is None and "utc" in kinds(header, "times"):
+            stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
+        unpivoted = plain is not part or by_date is not table
+        yield Frame(plain, vendor, journal, times, stamps, unpivoted, name)

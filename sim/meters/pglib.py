@@ -1,0 +1,108 @@
+"""The JSON cases of pglib-uc, a library of unit commitment benchmarks."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from scheduling.arrays import Floats
+from scheduling.commitment.system import Generator
+from scheduling.errors import InputError
+from sim.meters.tables.files import DataFile
+from sim.scenario.keys import plain_reason
+from sim.text import limits
+from sim.text.wording import shown
+
+
+class _Json(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class _Corner(_Json):
+    mw: float
+    cost: float
+
+
+class _Start(_Json):
+    lag: int = Field(ge=0)
+    cost: float = Field(ge=0)
+
+
+class _Thermal(_Json):
+    must_run: bool
+    power_output_minimum: float
+    power_output_maximum: float
+    ramp_up_limit: float = Field(ge=0)
+    ramp_down_limit: float = Field(ge=0)
+    ramp_startup_limit: float = Field(ge=0)
+    ramp_shutdown_limit: float = Field(ge=0)
+    time_up_minimum: int = Field(ge=0)
+    time_down_minimum: int = Field(ge=0)
+    power_output_t0: float
+    unit_on_t0: bool
+    time_down_t0: int = Field(ge=0)
+    time_up_t0: int = Field(ge=0)
+    startup: list[_Start] = Field(min_length=1)
+    piecewise_production: list[_Corner] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        ends = (self.piecewise_production[0].mw, self.piecewise_production[-1].mw)
+        if not np.allclose(ends, (self.power_output_minimum, self.power_output_maximum), atol=0.01):
+            raise ValueError("piecewise_production must run from the least output to the most")
+        return self
+
+
+class _Renewable(_Json):
+    power_output_minimum: list[float]
+    power_output_maximum: list[float]
+
+
+class _Case(_Json):
+    time_periods: int = Field(ge=24)
+    demand: list[float]
+    reserves: list[float]
+    thermal_generators: dict[str, _Thermal] = Field(min_length=1)
+    renewable_generators: dict[str, _Renewable] = {}
+
+
+def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
+    """The generators, and what the case asks of them: (the fields of `Needs`, hours)."""
+    try:
+        case = _Case.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
+    except ValidationError as error:
+        found = error.errors()[0]
+        place = ".".join(map(shown, found["loc"])) or "its text"
+        raise InputError(
+            f"{file.place} is no pglib-uc case. In {place}: {plain_reason(found)}."
+        ) from None
+
+    def series_kw(name: str, values: list[float]) -> Floats:
+        if len(values) < case.time_periods:
+            raise InputError(f"{file.place}: {shown(name)} has fewer values than time_periods.")
+        return 1e3 * np.array(values[: case.time_periods])
+
+    hourly_kw: Any = np.zeros((5, case.time_periods))
+    hourly_kw[:2] = series_kw("demand", case.demand), series_kw("reserves", case.reserves)
+    for name, own in case.renewable_generators.items():
+        hourly_kw[3:] += [series_kw(name, ends) for ends in vars(own).values()]
+    units = (
+        Generator(
+            name=name,
+            output_kw=tuple(1e3 * corner.mw for corner in own.piecewise_production),
+            hourly_cost=tuple(corner.cost for corner in own.piecewise_production),
+            start_costs=tuple((start.lag, start.cost) for start in own.startup),
+            up_hours=own.time_up_minimum,
+            down_hours=own.time_down_minimum,
+            ramp_up_kw=1e3 * own.ramp_up_limit,
+            ramp_down_kw=1e3 * own.ramp_down_limit,
+            start_kw=1e3 * own.ramp_startup_limit,
+            stop_kw=1e3 * own.ramp_shutdown_limit,
+            must_run=own.must_run,
+            initially_on=own.unit_on_t0,
+            initial_kw=1e3 * own.power_output_t0,
+            initial_hours=own.time_up_t0 if own.unit_on_t0 else own.time_down_t0,
+        )
+        for name, own in case.thermal_generators.items()
+    )
+    return [*units], hourly_kw

@@ -1,0 +1,106 @@
+"""Tables with one row for each named thing, and one column for each of its keys."""
+
+import difflib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scheduling.errors import InputError
+from sim.meters.tables.files import files_in
+from sim.meters.tables.numbers import read_numbers
+from sim.meters.tables.reading import read_only_table
+from sim.meters.tables.table import Rows, Table, as_key, without_repeats
+from sim.scenario.names import suggest
+from sim.text.wording import listed, printable, quoted, shown
+
+
+@dataclass(frozen=True)
+class KeyedTable:
+    """What one kind of table holds."""
+
+    title: str
+    """What notes call it."""
+    index: str
+    """The header of the names."""
+    keys: Sequence[str]
+    meant_key: Callable[[str, list[str]], str | None]
+    """Given an unknown header and all headers: the key that it was meant for, if any."""
+    text_keys: Sequence[str] = ()
+
+    def read(
+        self, path: Path, notes: list[str], code_page: str | None
+    ) -> tuple[pd.DataFrame, Table]:
+        """The values by name and key, with NaN for an empty number, and the table they are from."""
+        files = files_in(path, notes, code_page)
+        notes += [f"{shown(one.name)}: {one.encoding_doubt}" for one in files if one.encoding_doubt]
+        table = read_only_table(files, self._find_header, notes)
+        if table is None or self._find_header([table.header]) is None:
+            raise InputError(
+                f'{printable(str(path))} has no column "{self.index}". '
+                f"Name each {self.index} in a column so headed."
+            )
+        table = without_repeats(table)
+        columns = self._columns(table, notes)
+        names = pd.Index(self._names(table, columns.pop(self.index)), name=self.index)
+        numeric = {key: at for key, at in columns.items() if key not in self.text_keys}
+        numbers = read_numbers(table, [*numeric.values()], ask=_refuse_doubt)
+        values: dict[str, object] = dict(zip(numeric, numbers, strict=True))
+        for key in columns.keys() - numeric.keys():
+            texts, codes = table.distinct(columns[key])
+            values[key] = [texts[code] for code in codes]
+        return pd.DataFrame({key: values[key] for key in columns}, names), table
+
+    def _find_header(self, rows: Rows) -> int | None:
+        return next((at for at, row in enumerate(rows) if self.index in map(as_key, row)), None)
+
+    def _columns(self, table: Table, notes: list[str]) -> dict[str, int]:
+        headers = [*map(as_key, table.header)]
+        columns: dict[str, int] = {}
+        for at, key in enumerate(headers):
+            if key in columns:
+                raise InputError(f"{table.place} has two columns {quoted(key)}. Delete one.")
+            if key in (self.index, *self.keys):
+                columns[key] = at
+            elif not key:
+                if any(table.distinct(at)[0]):
+                    raise InputError(
+                        f"{table.place}: column {at + 1} has values but no header. "
+                        "Name or delete it."
+                    )
+            elif meant := self._meant(key, headers):
+                raise InputError(
+                    f"{table.place} has an unknown column {quoted(key)}. Rename or delete it. "
+                    f"{suggest(meant, self.keys)}"
+                )
+            else:
+                notes.append(
+                    f"Did not use the column {quoted(table.header[at])} of {self.title}: "
+                    "it is not one of the keys."
+                )
+        return columns
+
+    def _meant(self, header: str, headers: list[str]) -> str | None:
+        near = difflib.get_close_matches(header, self.keys, n=1, cutoff=0.75)
+        return near[0] if near else self.meant_key(header, headers)
+
+    def _names(self, table: Table, column: int) -> list[str]:
+        names, codes = table.names(column)
+        if not names:
+            raise InputError(f"{table.place} lists no {self.index}. Add one row for each.")
+        if len(names) < len(codes):
+            code = np.argmax(np.bincount(codes) > 1)
+            lines = sorted(table.lines[codes == code])[:2]
+            raise InputError(
+                f"{table.place}, {table.row_word} {lines[1]}: one name is listed twice, on "
+                f"{table.row_word}s {listed(lines)}: {self.index} {shown(names[code])}. Keep one."
+            )
+        return [names[code] for code in codes]
+
+
+def _refuse_doubt(doubt: str, _: str) -> None:
+    raise InputError(
+        f"{doubt} Write it with no thousands separator, and not with exactly three decimals."
+    )
