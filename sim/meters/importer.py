@@ -24,7 +24,7 @@ from sim.meters.timeline.joining import with_homes_joined
 from sim.meters.timeline.numbering import with_numbers_placed
 from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
 from sim.meters.timeline.resampling import check_step, held_note, resample
-from sim.meters.timeline.sheet import Metered, Sheet, lay_out
+from sim.meters.timeline.sheet import Sheet, lay_out
 from sim.meters.timeline.zones import Zone, choose_zone, local_times
 from sim.scenario.data_section import DataSettings
 from sim.text.wording import counted, listed, shown
@@ -107,26 +107,15 @@ def _assemble(
     repair = repair_gaps(sheet, rule == "repair", notes)
 
     steps = np.repeat(repair.days, np.diff(sheet.calendar.day_edges))
-    as_read = None
-    if not (repair.homes.all() and steps.all()):
-        kept, as_read = np.ix_(repair.homes, steps), sheet if uncut else None
-        sheet = replace(
-            sheet,
-            homes=[sheet.homes[index] for index in np.flatnonzero(repair.homes)],
-            quantities=[
-                Metered(one.quantity, one.power_kw[kept], one.homes[repair.homes])
-                for one in sheet.quantities
-            ],
-        )
-    load_kw, pv_kw = load_and_pv_kw(sheet, settings.turn_sign, notes)
-    step_minutes = _step_minutes(sheet, journal)
-    starts = local_times(sheet.calendar.start_s[steps], zone)
-    meters = MeterData(tuple(sheet.homes), starts, step_minutes, load_kw, pv_kw, label)
+    kept = sheet.only(repair.homes, steps)
+    power_kw = load_and_pv_kw(kept, settings.turn_sign, notes)
+    step_minutes = _step_minutes(kept, journal)
+    starts = local_times(sheet.calendar.start_s, zone)
+    meters = MeterData(tuple(kept.homes), starts[steps], step_minutes, *power_kw, label)
     meters = resample(meters, step_minutes, old_step_s=sheet.calendar.step_s)
-    if as_read:
-        power_kw = load_and_pv_kw(as_read, settings.turn_sign, [])
-        starts = local_times(sheet.calendar.start_s, zone)
-        whole = MeterData(tuple(as_read.homes), starts, step_minutes, *power_kw, label)
+    if uncut and kept is not sheet:
+        power_kw = load_and_pv_kw(sheet, settings.turn_sign, [])
+        whole = MeterData(tuple(sheet.homes), starts, step_minutes, *power_kw, label)
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
     meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))

@@ -1,6 +1,7 @@
 """What every layout is read into, before time zones, steps and gaps are settled."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from sim.scenario.data_section import Unit
+from sim.text.wording import shown
 
 Quantity: TypeAlias = Literal["load", "pv", "net", "import", "export"]
 QUANTITIES: tuple[Quantity, ...] = ("load", "pv", "net", "import", "export")
@@ -66,14 +68,34 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Rows of one file that share their columns."""
+class HomeRows:
+    """Rows of one file: where each stands, and whose it is."""
 
     place: str
     row_word: str
     lines: Ints
     homes: list[str]
     home_codes: Ints
+
+    @property
+    def same_home(self) -> Flags:
+        """For each row but the first, whether it has the home of the row before."""
+        return self.home_codes[1:] == self.home_codes[:-1]
+
+    def at(self, *rows: int | np.integer) -> str:
+        """The place of one row or two, for a message."""
+        lines = " and ".join(str(self.lines[row]) for row in rows)
+        return f"{self.place}, {self.row_word}{'s' * (len(rows) > 1)} {lines}"
+
+    def home(self, row: int | np.integer) -> str:
+        """A row's home, for a message."""
+        return shown(self.homes[self.home_codes[row]])
+
+
+@dataclass(frozen=True)
+class Readings(HomeRows):
+    """Rows that share their columns."""
+
     stamps: Stamps
     series: tuple[Series, ...] = ()
     duration_s: Ints | None = None
@@ -112,10 +134,6 @@ class Readings:
             return self
         return replace(self, stamps=replace(self.stamps, label="start", labelled_by="custom"))
 
-    def at(self, row: int | np.integer) -> str:
-        """The place of a row, for a message."""
-        return f"{self.place}, {self.row_word} {self.lines[row]}"
-
     def clock(self, row: int | np.integer) -> str:
         """A row's timestamp, for a message."""
         moment = np.datetime64(int(self.stamps.clock_s[self.stamps.codes[row]]), "s")
@@ -123,14 +141,9 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Intervals:
+class Intervals(HomeRows):
     """`Readings` as mean power over intervals that do not overlap, ordered by home and time."""
 
-    place: str
-    row_word: str
-    lines: Ints
-    homes: list[str]
-    home_codes: Ints
     start_s: Ints
     """In UTC where there is a time zone, else on the clock."""
     duration_s: Ints
@@ -139,3 +152,8 @@ class Intervals:
     standard: bool
     joined: list[str] | None = None
     """For each of `homes`, the name it had if it is one of several meters joined to a home."""
+
+    def channels(self, channel: Channel) -> Iterator[tuple[str, Channel]]:
+        """Each home, with what `channel` is there: a joined name has a meter of its own."""
+        for home, name in zip(self.homes, self.joined or [""] * len(self.homes), strict=True):
+            yield home, channel._replace(meter=f"{name} {channel.meter}") if name else channel

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sim.meters.layouts.vendors import VENDORS
 from sim.meters.layouts.vocabulary import is_time, meaning
 from sim.meters.tables.numbers import is_number
 from sim.meters.tables.table import Rows, as_key, trimmed
@@ -18,7 +19,8 @@ def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | Non
     """
     filled = [index for index, row in enumerate(rows) if sum(map(bool, map(str.strip, row))) > 1]
     dated = [has_date(rows[index], numeric=True) for index in filled]
-    wanted = {as_key(str(header)) for header in time_columns} | {"last_changed"}
+    known = [one.columns["timestamp"] for one in VENDORS if "timestamp" in one.columns]
+    wanted = {as_key(str(header)) for header in (*time_columns, *known)}
     ranked = []
     for position, index in enumerate(filled):
         below = dated[position + 1 : position + 4]

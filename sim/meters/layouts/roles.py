@@ -13,7 +13,7 @@ from sim.meters.journal import Journal
 from sim.meters.layouts import vocabulary
 from sim.meters.layouts.vendors import Vendor
 from sim.meters.layouts.vocabulary import HOME_KINDS, is_time, kinds, label_in, meaning
-from sim.meters.readings import QUANTITIES
+from sim.meters.readings import DAY_S, QUANTITIES
 from sim.meters.tables.numbers import is_missing, is_number, is_numeric, read_numbers
 from sim.meters.tables.table import Table, as_key, normalised
 from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
@@ -169,7 +169,7 @@ def time_kind(table: Table, column: int) -> str:
     texts = [text for text in table.sample(column) if re.search(r"\d", text)]
     texts = [text if parse_timestamp(text) else range_start(text) for text in texts]
     if stamps := [stamp for stamp in map(parse_timestamp, texts) if stamp]:
-        timed = any(clock and clock.seconds % 86400 for _, clock in stamps)
+        timed = any(clock and clock.seconds % DAY_S for _, clock in stamps)
         return "timestamp" if timed else "date"
     numbered = len(texts) > 1 and all(text.isdecimal() and len(text) <= 3 for text in texts)
     return "time" if numbered or any(map(parse_clock, texts)) else ""
@@ -240,14 +240,12 @@ def estimated_rows(context: Context, column: int) -> Flags | None:
         "estimated" in kinds(cell, "cells") for cell in context.table.sample(column)
     ):
         return None
-    marks = {*context.vendor.estimated}
-    if kinds(header, "cells") & {"estimated"}:
-        marks |= {"true", "yes", "y", "1"}
+    marks = [{"mark"}, {"yes"}] if "estimated" in kinds(header, "cells") else [{"mark"}]
     texts, codes = context.table.distinct(column)
-    own = [(normalised(text), kinds(text, "cells")) for text in texts]
     marked = [
-        "estimated" in found or (of_qualities and (found == {"mark"} or text in marks))
-        for text, found in own
+        "estimated" in (own := kinds(text, "cells"))
+        or (of_qualities and (own in marks or normalised(text) in context.vendor.estimated))
+        for text in texts
     ]
     return np.array(marked, bool)[codes]
 

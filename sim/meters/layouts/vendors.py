@@ -1,11 +1,9 @@
 """What is known of makers' and utilities' exports, from vendors.toml."""
 
-import tomllib
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import cache
-from importlib import resources
 
+from sim.meters.tables.spellings import packaged
 from sim.meters.tables.table import Table, normalised
 from sim.scenario.data_section import Unit
 
@@ -44,7 +42,7 @@ class Vendor:
 def vendor_of(table: Table) -> Vendor:
     """The first vendor whose marks are all among the headers."""
     headers = [*map(normalised, table.header)]
-    for vendor in _vendors():
+    for vendor in VENDORS:
         if all(any(_fits(header, mark) for header in headers) for mark in vendor.marks):
             return vendor
     return Vendor()
@@ -54,7 +52,4 @@ def _fits(header: str, mark: str) -> bool:
     return fnmatchcase(header, mark) or header.replace(" ", "_") == mark
 
 
-@cache
-def _vendors() -> list[Vendor]:
-    text = (resources.files(__package__) / "vendors.toml").read_text("utf-8")
-    return [Vendor(**keys) for keys in tomllib.loads(text)["vendor"]]
+VENDORS = [Vendor(**keys) for keys in packaged("layouts/vendors.toml")["vendor"]]

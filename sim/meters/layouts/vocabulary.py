@@ -1,14 +1,13 @@
 """What a name says, be it a header, a cell or a file's. The words are in vocabulary.toml."""
 
 import re
-import tomllib
 import unicodedata
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from importlib import resources
 from typing import Literal
 
 from sim.meters.readings import QUANTITIES, Label, Quantity
+from sim.meters.tables.spellings import packaged
 from sim.scenario.data_section import Unit
 
 Topic = Literal["series", "times", "columns", "cells"]
@@ -16,21 +15,8 @@ HOME_KINDS = ("home", "premises", "connection", "meter")
 _UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
 _LONGEST_PHRASE = 3
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
-_CODES = [
-    (re.compile(pattern, re.IGNORECASE), words)
-    for pattern, words in (
-        # OBIS codes: 1 is import and 2 export, and the last figure is the tariff.
-        (r"(?<![\d.])(?:1-[01]:)?1\.(?:8|29)\.([0-4])(?![\d.])", r" import tariff \1 "),
-        (r"(?<![\d.])(?:1-[01]:)?2\.(?:8|29)\.([0-4])(?![\d.])", r" export tariff \1 "),
-        (r"\bA\+|\+A\b", " import "),
-        (r"\bA-(?!\w)|(?<!\w)-A\b", " export "),
-        (r"(?<=wh) *\(([abc])\)", r" phase \1 "),
-        (r"(?<![a-z\d])l([1-3])(?![a-z\d])", r" phase \1 "),
-        (r"(?<![a-z\d])[tf]([1-4])(?![a-z\d])", r" tariff \1 "),
-        (r"(?<![a-z])(phase|fase)([abc])(?![a-z\d])", r"\1 \2"),
-        (r"(?<![a-z])(phase|fase|tari[a-z]+|rate)(\d)(?![a-z\d])", r"\1 \2"),
-    )
-]
+_VOCABULARY = packaged("layouts/vocabulary.toml")
+_CODES = [(re.compile(code, re.IGNORECASE), plain) for code, plain in _VOCABULARY["codes"].items()]
 _PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
 
 
@@ -144,9 +130,8 @@ def home_kind(header: str) -> str | None:
 
 @cache
 def _lexicon(topic: Topic) -> dict[str, str]:
-    text = (resources.files(__package__) / "vocabulary.toml").read_text("utf-8")
     return {
         " ".join(entry.split()): kind
-        for kind, entries in tomllib.loads(text)[topic].items()
+        for kind, entries in _VOCABULARY[topic].items()
         for entry in entries.split(",")
     }

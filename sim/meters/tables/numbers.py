@@ -10,15 +10,13 @@ import pyarrow.compute as pc
 
 from scheduling.arrays import Floats
 from scheduling.errors import InputError
+from sim.meters.tables.spellings import SPELLINGS
 from sim.meters.tables.table import PADDING, Table
 from sim.text.wording import quoted
 
 LARGEST_VALUE = 1e15
 """No meter counts further, and sums of squares stay far from overflow."""
-_MISSING = (
-    *("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"),
-    *("unavailable", "unknown"),
-)
+_MISSING = ("", *SPELLINGS["missing"].split())
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d\s'’]*)?(?:[.,]\d{3})*(?:[.,]\d*)?(?<=[\d.])(?:[eE][-+]?\d+)?")
 _GROUP_MARKS = {".": ",", ",": "."}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"

@@ -8,30 +8,21 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sim.meters.readings import DAY_S, HOUR_S
+from sim.meters.tables.spellings import SPELLINGS
 
-# English, German, Dutch, French, Spanish and Italian, as far as their beginnings differ.
-_MONTH_NAMES = (
-    *("jan ene gen", "feb fév fev", "mar mär mrz maa mrt", "apr avr abr", "may mai mei mag"),
-    *("jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov"),
-    "dec dez déc dic",
-)
-_MONTHS = {name: index + 1 for index, names in enumerate(_MONTH_NAMES) for name in names.split()}
-# Abbreviations that several zones share, such as CST, IST and BST, are left out.
-_ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
-    **{"jst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11},
-    **{"nzst": 12, "nzdt": 13, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "est": -5, "edt": -4},
-}
+_MONTHS = {name: at for at, names in enumerate(SPELLINGS["months"], 1) for name in names.split()}
+_ZONE_HOURS = {name: float(at) for at, own in SPELLINGS["zones"].items() for name in own.split()}
+_WEEKDAYS, _UNTIL = (SPELLINGS[key].replace(" ", "|") for key in ("weekdays", "until"))
 _PART = r"(\d{1,2}|[^\W\d]{3,})(?:st|nd|rd|th)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年 ]+{_PART}[-/.月 ]+(\d{{1,2}})(?!\d)日?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"{_PART}[-/. ]+{_PART}[-/., ]+(\d{{4}}|\d\d)(?![\d:])")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+|\([月火水木金土日]\)")
+_WEEKDAY = re.compile(rf"^({_WEEKDAYS})[a-z]*[., ]+|\([月火水木金土日]\)")
 _CLOCK = re.compile(
     r"(\d{1,2})(?:[:.h時]?(\d\d)分?(?:[:.]?(\d\d(?:[.,]\d+)?)秒?)?)? *(?:([ap])\.? ?m\.?)?"
     r" *([a-z]{1,4})? *(?:([+-])(\d{1,2}):?([0-5]\d)?)?"
 )
-_RANGE_JOINT = re.compile(r"(?<=[\dmz])(?: (?:to|tot|bis|à|a) | ?[-–—~〜/] ?)(?=\d)")
+_RANGE_JOINT = re.compile(rf"(?<=[\dmz])(?: (?:{_UNTIL}) | ?[-–—~〜/] ?)(?=\d)")
 _RANGES_COMPARED = 200
 _EPOCH = re.compile(r"(9|1[0-8])\d{8}(\d{3}|\.\d+)?")
 _SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?")

@@ -5,7 +5,6 @@ import numpy as np
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.readings import HOUR_S, Readings
-from sim.text.wording import shown
 
 _STEADY_SPAN_S = 6 * HOUR_S
 _STEADY_READINGS = 4
@@ -38,7 +37,7 @@ def find_durations_s(batch: Readings, instant_s: Ints) -> Ints:
         run = stray[0]
         row = firsts[run] if way == 1 else len(homes) - 1 - firsts[run]
         raise InputError(
-            f"{batch.at(row)}: home {shown(batch.homes[batch.home_codes[row]])} has readings "
+            f"{batch.at(row)}: home {batch.home(row)} has readings "
             f"{run_s[run] / 60:g} minutes apart at {batch.clock(row)}, among steps of "
             f"{step_s[run] / 60:g} minutes. Correct the time, or export at a regular step."
         )

@@ -36,8 +36,8 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
     if len(homes) and not allowed:
         raise _gap_error(sheet, homes, firsts, ends)
     if len(homes):
-        for one in sheet.quantities:
-            _interpolate(one.power_kw, calendar)
+        for power_kw in sheet.power_kw.values():
+            _interpolate(power_kw, calendar)
         missing &= _missing(sheet)
     complete = ~np.logical_or.reduceat(missing, calendar.day_edges[:-1], axis=1) & whole_days
     if not complete.any():
@@ -95,7 +95,7 @@ def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
 
 
 def _missing(sheet: Sheet) -> Flags:
-    return np.logical_or.reduce([np.isnan(one.power_kw) for one in sheet.quantities])
+    return np.logical_or.reduce([np.isnan(power_kw) for power_kw in sheet.power_kw.values()])
 
 
 def _follows_on(calendar: Calendar) -> Flags:
@@ -134,7 +134,9 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
 
 def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:
     name = sheet.homes[home]
-    quantity = next(one.quantity for one in sheet.quantities if np.isnan(one.power_kw[home, first]))
+    quantity = next(
+        kind for kind, own_kw in sheet.power_kw.items() if np.isnan(own_kw[home, first])
+    )
     place, has_row = sheet.place_of(name, first, quantity)
     return (
         f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "

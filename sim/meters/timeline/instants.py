@@ -23,12 +23,11 @@ def counted_steps(
     batch: Readings, instant_s: Ints, zone: Zone | None, journal: Journal
 ) -> tuple[Readings, Ints]:
     """`batch`, ordered by home and time, as the energy of regular steps, and the start of each."""
-    same_home = batch.home_codes[1:] == batch.home_codes[:-1]
-    spacing_s = np.diff(instant_s)[same_home]
+    spacing_s = np.diff(instant_s)[batch.same_home]
     step_s = _step_s(spacing_s, journal)
     if batch.stamps.label == "start" and len(spacing_s):
         instant_s = instant_s + (int(np.median(spacing_s)) + 30) // 60 * 60
-    bounds = np.flatnonzero(np.concatenate([[True], ~same_home, [True]]))
+    bounds = np.flatnonzero(np.concatenate([[True], ~batch.same_home, [True]]))
     ends_s = instant_s[bounds[1:] - 1]
     if batch.changes_only:
         written_s = batch.stamps.written_s
@@ -42,9 +41,8 @@ def counted_steps(
     energies_kwh: list[list[Floats]] = [[] for _ in batch.series]
     states = [in_kilo(series) for series in batch.series]
     for first, end, end_s in zip(bounds[:-1], bounds[1:], ends_s, strict=True):
-        own = np.append(np.arange(first, end), [end - 1] * int(end_s > instant_s[end - 1])).astype(
-            int
-        )
+        # The last state is repeated where it holds on to the end of the export.
+        own = np.arange(first, end + (end_s > instant_s[end - 1])).clip(max=end - 1)
         times_s = np.append(instant_s[own[:-1]], end_s)
         edges_s = np.arange(times_s[0] + -(times_s[0] + ahead_s) % step_s, end_s + 1, step_s)
         if len(edges_s) < 2:

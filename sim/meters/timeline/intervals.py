@@ -14,7 +14,6 @@ from sim.meters.timeline.instants import counted_steps
 from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.units import by_kind, in_kilo
 from sim.meters.timeline.zones import Zone, days_of
-from sim.text.wording import shown
 
 _SHORTEST_ROUNDED_STEP_S = 240
 
@@ -48,18 +47,9 @@ def _intervals(batch: Readings, instant_s: Ints, zone: Zone | None, journal: Jou
     if batch.stamps.label == "end":
         instant_s = instant_s - duration_s
     _check_lengths(batch, instant_s, duration_s)
-    return Intervals(
-        place=batch.place,
-        row_word=batch.row_word,
-        lines=batch.lines,
-        homes=batch.homes,
-        home_codes=batch.home_codes,
-        start_s=instant_s,
-        duration_s=duration_s,
-        power_kw={series.channel: _power_kw(series, duration_s) for series in batch.series},
-        firm_gaps=batch.firm_gaps,
-        standard=batch.standard,
-    )
+    power_kw = {series.channel: _power_kw(series, duration_s) for series in batch.series}
+    whose = batch.place, batch.row_word, batch.lines, batch.homes, batch.home_codes
+    return Intervals(*whose, instant_s, duration_s, power_kw, batch.firm_gaps, batch.standard)
 
 
 def differ(first: Floats, second: Floats) -> Flags:
@@ -67,14 +57,10 @@ def differ(first: Floats, second: Floats) -> Flags:
     return np.abs(first - second) > 1e-9 * np.abs(first)
 
 
-def _same_home(batch: Readings) -> Flags:
-    return batch.home_codes[1:] == batch.home_codes[:-1]
-
-
 def _without_jitter(batch: Readings, instant_s: Ints, journal: Journal) -> Ints:
     if not (batch.stamps.clock_s % 60).any():
         return instant_s
-    spacing_s = np.diff(instant_s)[_same_home(batch)]
+    spacing_s = np.diff(instant_s)[batch.same_home]
     spacing_s = spacing_s[spacing_s > 0]
     if not len(spacing_s) or np.median(spacing_s) < _SHORTEST_ROUNDED_STEP_S:
         return instant_s
@@ -86,7 +72,7 @@ def _without_jitter(batch: Readings, instant_s: Ints, journal: Journal) -> Ints:
 def _without_duplicates(
     batch: Readings, instant_s: Ints, journal: Journal
 ) -> tuple[Readings, Ints]:
-    repeats = _same_home(batch) & (instant_s[1:] == instant_s[:-1])
+    repeats = batch.same_home & (instant_s[1:] == instant_s[:-1])
     if batch.duration_s is not None:
         repeats &= batch.duration_s[1:] == batch.duration_s[:-1]
     if not repeats.any():
@@ -114,11 +100,9 @@ def _conflict(batch: Readings, series: Series, first: int, second: int, zoned: b
         remedy += " If the clocks went back then, set data.timezone."
     remedy += " If a column says what each row measures, name it in data.columns.channel."
     return InputError(
-        f"{batch.place}, {batch.row_word}s {batch.lines[first]} and {batch.lines[second]}: home "
-        f"{shown(batch.homes[batch.home_codes[first]])} has two different "
-        f"{series.channel.quantity} readings for "
-        f"{batch.clock(first)}, {series.values[first]:.10g} and "
-        f"{series.values[second]:.10g}. {remedy}"
+        f"{batch.at(first, second)}: home {batch.home(first)} has two different "
+        f"{series.channel.quantity} readings for {batch.clock(first)}, "
+        f"{series.values[first]:.10g} and {series.values[second]:.10g}. {remedy}"
     )
 
 
@@ -131,12 +115,11 @@ def _check_lengths(batch: Readings, start_s: Ints, duration_s: Ints) -> None:
         )
     if batch.duration_s is None:
         return
-    overlaps = np.flatnonzero(_same_home(batch) & (np.diff(start_s) < duration_s[:-1]))
+    overlaps = np.flatnonzero(batch.same_home & (np.diff(start_s) < duration_s[:-1]))
     if len(overlaps):
         row = overlaps[0]
         raise InputError(
-            f"{batch.place}, {batch.row_word}s {batch.lines[row]} and {batch.lines[row + 1]}: two "
-            f"readings of home {shown(batch.homes[batch.home_codes[row]])} overlap at "
+            f"{batch.at(row, row + 1)}: two readings of home {batch.home(row)} overlap at "
             f"{batch.clock(row + 1)}. Delete one, or export one interval length only."
         )
 

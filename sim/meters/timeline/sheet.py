@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,16 +17,7 @@ from sim.text import limits
 from sim.text.wording import natural_key, shown
 
 _ROWS_AT_ONCE = 1_000_000
-
-
-@dataclass(frozen=True)
-class Metered:
-    """One quantity, for the homes that have it."""
-
-    quantity: Quantity
-    power_kw: Floats
-    """(homes, steps)."""
-    homes: Flags
+_DIRECTIONS: tuple[Quantity, ...] = ("import", "export")
 
 
 @dataclass(frozen=True)
@@ -35,8 +26,23 @@ class Sheet:
 
     homes: list[str]
     calendar: Calendar
-    quantities: list[Metered]
+    power_kw: dict[Quantity, Floats]
+    """(homes, steps), for each quantity that some home has."""
+    has: dict[Quantity, Flags]
+    """For every quantity, the homes that have it."""
     sources: Sequence[Intervals]
+
+    def names(self, homes: Flags) -> list[str]:
+        """The names of some homes."""
+        return [self.homes[index] for index in np.flatnonzero(homes)]
+
+    def only(self, homes: Flags, steps: Flags) -> "Sheet":
+        """Some homes and steps. The calendar stays whole."""
+        if homes.all() and steps.all():
+            return self
+        power_kw = {name: own[np.ix_(homes, steps)] for name, own in self.power_kw.items()}
+        has = {name: own[homes] for name, own in self.has.items()}
+        return replace(self, homes=self.names(homes), power_kw=power_kw, has=has)
 
     def place_of(self, home: str, step: int | np.integer, quantity: Quantity) -> tuple[str, bool]:
         """The row that covers a step, and True; failing that the nearest row, and False."""
@@ -56,15 +62,15 @@ def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: list[str]) -
                 if clash := layers[channel.quantity].put(index, channel, rows, steps):
                     raise _conflict(sources[: index + 1], *clash, channel, calendar)
     adder = Adder(calendar)
-    metered = {name: layer.added_up(homes, adder) for name, layer in layers.items() if layer.series}
-    if "import" in metered and "export" in metered:
-        taken, given = metered["import"], metered["export"]
-        holed = np.isnan(taken.power_kw + given.power_kw).any(axis=1) & taken.homes & given.homes
+    power_kw = {name: own.added_up(homes, adder) for name, own in layers.items() if own.series}
+    has = {name: layer.counts > 0 for name, layer in layers.items()}
+    if (both := has["import"] & has["export"]).any():
+        holed = both & np.isnan(power_kw["import"] + power_kw["export"]).any(axis=1)
         for home in np.flatnonzero(holed).tolist():
-            pair = (layers[one.quantity].whole(home, one.power_kw[home]) for one in (taken, given))
+            pair = (layers[name].whole(home, power_kw[name][home]) for name in _DIRECTIONS)
             adder.fill_directions(homes[home], *pair)
     notes += adder.notes()
-    return Sheet(homes, calendar, [*metered.values()], sources)
+    return Sheet(homes, calendar, power_kw, has, sources)
 
 
 class _Layer:
@@ -79,15 +85,7 @@ class _Layer:
     ) -> None:
         self.quantity, self._sources = quantity, sources
         keys = {
-            (index, channel): [
-                (
-                    position[home],
-                    channel._replace(meter=f"{name} {channel.meter}") if name else channel,
-                )
-                for home, name in zip(
-                    source.homes, source.joined or [""] * len(source.homes), strict=True
-                )
-            ]
+            (index, channel): [(position[home], own) for home, own in source.channels(channel)]
             for index, source in enumerate(sources)
             for channel in source.power_kw
             if channel.quantity == quantity
@@ -96,9 +94,9 @@ class _Layer:
         row_of = {key: row for row, key in enumerate(self.series)}
         self._rows = {at: np.array([row_of[key] for key in own]) for at, own in keys.items()}
         self._places: dict[int, set[str]] = defaultdict(set)
-        self._firsts = np.searchsorted(
-            [home for home, _ in self.series], np.arange(len(position) + 1)
-        )
+        homes = np.array([home for home, _ in self.series], int)
+        self.counts = np.bincount(homes, minlength=len(position))
+        self._firsts = np.append(0, np.cumsum(self.counts))
         shape = (len(self.series), len(calendar.start_s))
         limits.check_home_steps(sources[0].place, *shape)
         self._power_kw, self._lost = np.full(shape, np.nan), np.zeros(shape, bool)
@@ -117,15 +115,15 @@ class _Layer:
         flat_kw[cells] = new_kw
         return None
 
-    def added_up(self, homes: list[str], adder: Adder) -> Metered:
-        counts = np.diff(self._firsts)
+    def added_up(self, homes: list[str], adder: Adder) -> Floats:
+        counts = self.counts
         if (counts == 1).all():
-            return Metered(self.quantity, self._power_kw, counts > 0)
+            return self._power_kw
         power_kw = np.full((len(homes), self._power_kw.shape[1]), np.nan)
         power_kw[counts == 1] = self._power_kw[self._firsts[:-1][counts == 1]]
         for home in np.flatnonzero(counts > 1).tolist():
             power_kw[home] = adder.total_kw(homes[home], self._registers(home))
-        return Metered(self.quantity, power_kw, counts > 0)
+        return power_kw
 
     def whole(self, home: int, power_kw: Floats) -> Register:
         """A home's total, as one register."""
@@ -160,7 +158,7 @@ def _conflict(
     alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
     other_place, _ = _nearest_row(alike or [source], home, calendar.start_s[step], channel.quantity)
     return InputError(
-        f"{other_place} and {source.place}, {source.row_word} {source.lines[row]}: home "
+        f"{other_place} and {source.at(row)}: home "
         f"{shown(home)} has two different {channel.quantity} readings for {calendar.clock(step)}. "
         "Delete the wrong one, or give the homes different names. Files that differ only by a "
         "channel's name stay apart if data.join lists each under its own."
@@ -177,7 +175,6 @@ def _nearest_row(
             late_s = instant_s - source.start_s[rows]
             distance_s = np.maximum(-late_s, late_s - source.duration_s[rows] + 1).clip(min=0)
             row = rows[np.argmin(distance_s)]
-            place = f"{source.place}, {source.row_word} {source.lines[row]}"
-            candidates.append((int(distance_s.min()), place))
+            candidates.append((int(distance_s.min()), source.at(row)))
     least_s, place = min(candidates)
     return place, least_s == 0

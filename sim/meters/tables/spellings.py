@@ -1,0 +1,15 @@
+"""The words and layouts that the readers keep as data."""
+
+import tomllib
+from functools import cache
+from importlib import resources
+from typing import Any
+
+
+@cache
+def packaged(path: str) -> dict[str, Any]:
+    """A TOML file below sim/meters."""
+    return tomllib.loads(resources.files("sim.meters").joinpath(path).read_text("utf-8"))
+
+
+SPELLINGS = packaged("tables/spellings.toml")
