@@ -61,7 +61,9 @@ def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readi
         own, values, rows = column.meaning, numbers[column.position], column.rows
         one = Series(column.channel, own.unit or usual, values, column.name, own.power)
         home = column.home if len(whole.homes) == 1 else None
-        if rows is None and not whole.standard and not home:
+        # A home's own column of power may as well have gaps, and a line through them is fair.
+        may_be_longer = not home or (frame.journal.settings.unit or one.unit) in ("Wh", "kWh")
+        if rows is None and not whole.standard and may_be_longer:
             rows = _rows_of_a_longer_step(whole.stamps, values)
         key = (id(rows), home and (one.channel, one.unit))
         _, homes, series = groups.setdefault(key, (rows, [], []))

@@ -121,6 +121,9 @@ def test_an_hourly_column_among_quarters_keeps_its_energy():
     )
     meters = load(pd.DataFrame({"Start": table.timestamp, "Import (kWh)": hourly_kwh}))
     np.testing.assert_allclose(meters.load_kw, [hourly_kwh.dropna()])
+    homes = {"ann_net_kwh": hourly_kwh, "bo_net_kwh": table.load_kw / 4}
+    meters = load(pd.DataFrame({"Start": table.timestamp} | homes))
+    np.testing.assert_allclose(meters.load_kw, [hourly_kwh.dropna()] * 2)
 
 
 def test_a_unit_column_holds_row_by_row():
