@@ -9,6 +9,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
 from scheduling.errors import InputError
+from sim.meters.layouts.vocabulary import kinds
 from sim.meters.pglib import read_pglib
 from sim.meters.tables.files import files_in
 from sim.meters.tables.keyed import KeyedTable
@@ -89,6 +90,8 @@ def _meant_key(header: str, _: list[str]) -> str | None:
 
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
     pieces = [n for n in range(2, _MOST_PIECES + 1) if {f"from_{n}_kw", f"price_{n}"} & {*cells}]
+    if kinds(name, "cells") == {"total"}:
+        raise InputError(f"{place}: {quoted(name)} may be a row of totals. Delete or rename it.")
     for key in ("max_kw", "price", *(k for n in pieces for k in (f"from_{n}_kw", f"price_{n}"))):
         if key not in cells:
             raise InputError(f"{place}: unit {quoted(name)} has no {key}. Fill it in.")

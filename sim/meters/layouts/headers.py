@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sim.meters.layouts.vendors import VENDORS
 from sim.meters.layouts.vocabulary import is_time, meaning
-from sim.meters.tables.numbers import is_number
+from sim.meters.tables.numbers import is_missing, is_number
 from sim.meters.tables.table import Rows, as_key, trimmed
 from sim.meters.tables.times import is_timestamp
 
@@ -84,6 +84,8 @@ def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, 
 
 
 def _with_line_below(name: str, cell: str) -> str:
+    if is_missing(cell):
+        return name
     if name and _is_unit(cell):
         unit = meaning(cell).unit
         return name if unit == meaning(name).unit else f"{name} ({unit})"

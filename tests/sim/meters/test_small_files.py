@@ -10,7 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scheduling.errors import InputError
+from sim.meters.dated_series import read_every_series
+from sim.meters.generator_table import read_generators
 from sim.meters.home_table import read_home_table
+from sim.scenario.varying import DatedFile
 from sim.text.encodings import read_text
 from sim.text.spreadsheet import unguarded, write_csv
 from tests.sim.meters.samples import csv_text, write
@@ -84,6 +87,22 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
 def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_home_table(write(tmp_path / "homes.csv", text), [])
+
+
+def test_a_row_of_totals_is_no_generator(tmp_path):
+    text = "unit,max_kw,price\ngas,60,40\noil,40,90\nTotal,100,130\n"
+    with pytest.raises(InputError, match='line 4: "Total" may be a row of totals'):
+        read_generators(write(tmp_path / "units.csv", text), [])
+
+
+def test_a_dated_file_may_have_the_rows_that_a_meter_file_may(tmp_path):
+    rows = [f"2024-03-13,{hour + 1},{10 * hour}" for hour in range(24)]
+    lines = ["Date,Hour,sun", ",,-", *rows[:9], "Date,Hour,sun", *rows[9:], "Total,,2760"]
+    given, notes = DatedFile(file=str(write(tmp_path / "sun.csv", "\n".join(lines)))), []
+    (sun,) = read_every_series(given, "forecast.drivers", None, notes)
+    assert (sun.header, list(sun.values)) == ("sun", [*range(0, 240, 10)])
+    assert list(sun.start_s % 86400) == [*range(0, 86400, 3600)]
+    assert "1 row of totals" in " ".join(notes)
 
 
 def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):
