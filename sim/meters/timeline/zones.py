@@ -6,6 +6,7 @@ import itertools
 import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def named_zone(name: str) -> Zone:
     if match := _OFFSET.fullmatch(name.strip()):
         sign, hours, minutes = match.groups()
         return fixed_zone(int(f"{sign}1") * (int(hours) * HOUR_S + int(minutes or 0) * 60))
-    known = {key.casefold(): key for key in zoneinfo.available_timezones()}
+    known = _known_zones()
     wanted = name.strip().casefold().replace(" ", "_")
     if wanted in known:
         return zoneinfo.ZoneInfo(known[wanted])
@@ -48,6 +49,12 @@ def named_zone(name: str) -> Zone:
         f"data.timezone = {quoted(name)} is not a time zone. Use a name such as "
         f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
     )
+
+
+@cache
+def _known_zones() -> dict[str, str]:
+    """Each zone's name, by its lower case. Listing them opens some hundred files."""
+    return {key.casefold(): key for key in zoneinfo.available_timezones()}
 
 
 def zone_name(times: pd.DatetimeIndex) -> str | None:
@@ -65,7 +72,7 @@ def zone_name(times: pd.DatetimeIndex) -> str | None:
 def all_zones() -> Iterator[Zone]:
     """Every named zone, the familiar ones first."""
     yield from map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)
-    yield from map(zoneinfo.ZoneInfo, sorted(k for k in zoneinfo.available_timezones() if "/" in k))
+    yield from map(zoneinfo.ZoneInfo, sorted(key for key in _known_zones().values() if "/" in key))
 
 
 def local_times(instant_s: Ints, zone: Zone | None) -> pd.DatetimeIndex:

@@ -21,6 +21,7 @@ def run(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("ending", ["csv", "csv.gz", "csv.xz", "csv.bz2", "parquet"])
+@pytest.mark.usefixtures("blank_charts")
 def test_import_reads_back_what_it_wrote_across_both_clock_changes(run, tmp_path, ending):
     zone = "Australia/Adelaide"
     parts = [fleet(first=first, zone=zone) for first in ("2023-04-01", "2023-09-30")]
@@ -35,6 +36,7 @@ def test_import_reads_back_what_it_wrote_across_both_clock_changes(run, tmp_path
     assert list(pd.Series(twice.starts.date).value_counts(sort=False)) == [48, 50, 48, 48, 46, 48]
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_table_written_in_parts_is_whole(run, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "_ROWS_AT_ONCE", 100)
     write(tmp_path / "in.csv", fleet())
@@ -57,6 +59,7 @@ def test_it_prints_what_it_understood_and_repairs_by_default(run, tmp_path):
     assert "://" not in page
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_everything_is_asked_at_once_with_a_command_that_runs(run, tmp_path):
     table = fleet(homes=["a"], first="2024-03-01", days=5)[5:]
     table = table[table.timestamp.dt.day % 2 == 1]
@@ -73,6 +76,7 @@ def test_everything_is_asked_at_once_with_a_command_that_runs(run, tmp_path):
     assert_holds(load(tmp_path / "out.csv"), table[43:].assign(home="my meter"))
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_scenario_gives_the_source_and_the_mapping(run, tmp_path):
     write(tmp_path / "site/in.csv", fleet().rename(columns={"load_kw": "Haus (kW)"}))
     write(tmp_path / "site/a.toml", '[data]\nsource = "in.csv"\ncolumns.load = "Haus (kW)"')
@@ -108,6 +112,7 @@ def test_names_stay_text_on_the_page_in_the_terminal_and_in_a_spreadsheet(run, t
         ("--out new.csv", "Name the files"),
     ],
 )
+@pytest.mark.usefixtures("blank_charts")
 def test_a_refused_import_changes_no_file(run, tmp_path, line, message):
     write(tmp_path / "in.csv", fleet())
     for name in ("old.csv", "page.quality.html", "bad.txt"):
