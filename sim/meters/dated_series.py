@@ -146,9 +146,8 @@ def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSer
             f"{table.place} has times with no offset from UTC, so their zone is unclear. Name it, "
             f"as in {written(key, 'timezone', str(homes))}."
         )
-    batch, instant_s = with_instants(
-        with_label(batch.usually_starts(), False, journal), zone, journal
-    )
+    batch = with_label(batch.usually_starts(), counting=False, journal=journal)
+    batch, instant_s = with_instants(batch, zone, journal, metered=False)
     stamps, values = batch.stamps, batch.series[0].values
     rows = _distinct_rows(batch, instant_s, key)
     instant_s, clocks = instant_s[rows], [stamps.clock_s[stamps.codes[rows]]]

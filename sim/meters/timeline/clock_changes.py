@@ -14,14 +14,20 @@ from sim.meters.timeline.zones import Zone, ways_to_place
 _ORDERLY_SHARE = 0.9
 
 
-def with_instants(batch: Readings, zone: Zone | None, journal: Journal) -> tuple[Readings, Ints]:
-    """The rows that can be placed in time, and the instant of each one's timestamp."""
+def with_instants(
+    batch: Readings, zone: Zone | None, journal: Journal, metered: bool = True
+) -> tuple[Readings, Ints]:
+    """The rows that can be placed in time, and the instant of each one's timestamp.
+
+    Only where they are `metered` may a zero stand for an hour that did not exist.
+    """
     stamps = batch.stamps
     if stamps.offset_s is not None or zone is None:
         return batch, stamps.written_s[stamps.codes]
     first_s, last_s = _possible_instants(batch, zone)
     if (first_s > last_s).any():
-        batch = _without_skipped_hour(batch, (first_s > last_s)[stamps.codes], zone, journal)
+        skipped = (first_s > last_s)[stamps.codes]
+        batch = _without_skipped_hour(batch, skipped, zone, journal, metered)
     codes = batch.stamps.codes
     instant_s = first_s[codes]
     rows: Ints = np.flatnonzero((first_s < last_s)[codes])
@@ -51,11 +57,12 @@ def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
 
 
 def _without_skipped_hour(
-    batch: Readings, skipped: Flags, zone: Zone, journal: Journal
+    batch: Readings, skipped: Flags, zone: Zone, journal: Journal, metered: bool
 ) -> Readings:
     """Some exports keep every day 24 hours long, with zeros for the hour that did not exist."""
     values = np.array([series.values[skipped] for series in batch.series])
-    real = np.flatnonzero(skipped)[np.nan_to_num(values).any(axis=0)]
+    filled = np.nan_to_num(values) != 0 if metered else ~np.isnan(values)
+    real = np.flatnonzero(skipped)[filled.any(axis=0)]
     if len(real) or skipped.all():
         row = real[0] if len(real) else 0
         raise InputError(

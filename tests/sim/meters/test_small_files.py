@@ -105,6 +105,14 @@ def test_a_dated_file_may_have_the_rows_that_a_meter_file_may(tmp_path):
     assert "1 row of totals" in " ".join(notes)
 
 
+def test_a_price_of_zero_in_a_skipped_hour_is_a_price_and_refused(tmp_path):
+    times = pd.date_range("2024-03-31", periods=24, freq="h")
+    path = write(tmp_path / "prices.csv", pd.DataFrame({"timestamp": times, "eur": 0.0}))
+    given = DatedFile(file=str(path), timezone="Europe/Brussels")
+    with pytest.raises(InputError, match=r"line 4: the clocks .* skipped"):
+        read_every_series(given, "prices.energy", None, [])
+
+
 def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):
     table = pd.DataFrame(
         {
