@@ -34,6 +34,7 @@ class Journal:
     _file_cases: dict[tuple[str, str], list[pd.DataFrame]] = field(default_factory=dict)
     _consulted: set[str] = field(default_factory=set)
     _questions: dict[str, tuple[str, object]] = field(default_factory=dict)
+    _follow_ups: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def setting(self, key: str) -> Any:
         """The value of `data.<key>`, which thereby counts as having had an effect."""
@@ -74,6 +75,12 @@ class Journal:
         The caller goes on as best it can, and nothing that it reads from then on is used.
         """
         self._questions.setdefault(key, (question, guess))
+        if key in self._follow_ups:
+            self.ask(*self._follow_ups[key], None)
+
+    def ask_with(self, first_key: str, key: str, question: str) -> None:
+        """A question that the answer for `first_key` may raise. It is asked only with that one."""
+        self._follow_ups[first_key] = key, question
 
     @contextlib.contextmanager
     def asking(self, command: str = "") -> Iterator[None]:

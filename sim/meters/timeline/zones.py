@@ -184,8 +184,16 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     ]
     ends = any("end" in (batch.stamps.label, journal.settings.interval_label) for batch in batches)
     # With hourly readings, one zone's old clock looks like its neighbour's new one.
-    zones = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0] or (ends and fit[1])]
-    zones = zones or [zone for zone, fit in zip(familiar, fits, strict=True) if fit[1]]
+    by_either = [zone for zone, fit in zip(familiar, fits, strict=True) if any(fit)]
+    by_new = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0]]
+    zones = by_either if ends or not by_new else by_new
+    question = (
+        f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
+        f"{listed(zones if len(zones) > 1 else by_either)}, and the file does not tell them apart. "
+        "Set data.timezone."
+    )
+    if len(by_either) > 1 and not journal.may_guess_zone:
+        journal.ask_with("interval_label", "timezone", question)
     if len(zones) > 1 and journal.may_guess_zone:
         journal.zone_guessed = True
         journal.notes.append(
@@ -193,12 +201,7 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
             "are right, but timestamps have no offset from UTC until you set data.timezone."
         )
     elif len(zones) > 1:
-        journal.ask(
-            "timezone",
-            f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
-            f"{listed(zones)}, and the file does not tell them apart. Set data.timezone.",
-            None,
-        )
+        journal.ask("timezone", question, None)
     elif zones:
         journal.notes.append(
             f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
