@@ -52,6 +52,9 @@ def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readi
             clock_s = clock_seconds(instant_s, zone)
             stamps = replace(stamps, clock_s=clock_s, offset_s=clock_s - instant_s)
         placed[at] = replace(batches[at], stamps=stamps)
+        if not counted_on and since_s.max() >= DAY_S:
+            # The zone is being asked for. A 25th hour would hide other questions by its overlap.
+            placed[at] = placed[at].only((since_s < DAY_S)[stamps.codes])
     return placed
 
 

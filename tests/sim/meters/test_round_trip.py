@@ -33,7 +33,7 @@ def check_round_trip(folder, seed, **fixed):
     return keys
 
 
-@pytest.mark.parametrize("seed", [*range(40), 165, 547, 5171, 5567])
+@pytest.mark.parametrize("seed", [*range(40), 165, 547, 5171, 5567, 9466])
 def test_a_fleet_in_any_form_comes_back_after_one_round_of_questions_at_most(tmp_path, seed):
     check_round_trip(tmp_path, seed)
 
