@@ -1,6 +1,7 @@
 """What every layout is read into, before time zones, steps and gaps are settled."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from sim.scenario.data_section import Unit
+from sim.text.wording import shown
 
 Quantity: TypeAlias = Literal["load", "pv", "net", "import", "export"]
 QUANTITIES: tuple[Quantity, ...] = ("load", "pv", "net", "import", "export")
@@ -32,8 +34,15 @@ class Stamps:
     """The zone, where the file names one."""
     label: Label | None = None
     """The end of its interval that a time stands for, as far as the file tells."""
-    labelled_by: Literal["", "format", "header", "hour 24", "custom"] = ""
-    """What tells it. No key overrules the format, and a custom may be doubted."""
+    labelled_by: Literal["", "format", "numbers", "header", "hour 24", "custom"] = ""
+    """What tells it. No key overrules the format or numbers, and a custom may be doubted."""
+    numbers: Ints | None = None
+    """Where times are bare numbers. `clock_s` takes them as hours until their step is known."""
+
+    @property
+    def written_s(self) -> Ints:
+        """In UTC where the file gives offsets, else on the clock."""
+        return self.clock_s if self.offset_s is None else self.clock_s - self.offset_s
 
 
 class Channel(NamedTuple):
@@ -59,21 +68,39 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Rows of one file that share their columns."""
+class HomeRows:
+    """Rows of one file: where each stands, and whose it is."""
 
     place: str
     row_word: str
     lines: Ints
     homes: list[str]
     home_codes: Ints
+
+    @property
+    def same_home(self) -> Flags:
+        """For each row but the first, whether it has the home of the row before."""
+        return self.home_codes[1:] == self.home_codes[:-1]
+
+    def at(self, *rows: int | np.integer) -> str:
+        """The place of one row or two, for a message."""
+        lines = " and ".join(str(self.lines[row]) for row in rows)
+        return f"{self.place}, {self.row_word}{'s' * (len(rows) > 1)} {lines}"
+
+    def home(self, row: int | np.integer) -> str:
+        """A row's home, for a message."""
+        return shown(self.homes[self.home_codes[row]])
+
+
+@dataclass(frozen=True)
+class Readings(HomeRows):
+    """Rows that share their columns."""
+
     stamps: Stamps
-    series: tuple[Series, ...]
+    series: tuple[Series, ...] = ()
     duration_s: Ints | None = None
     """The length of each reading, where the file states it."""
     estimated: Flags | None = None
-    version: Ints | None = None
-    """When each reading was issued, in a format whose later readings replace earlier ones."""
     firm_gaps: bool = False
     """Whether an empty reading was surely lost, and is not that of an idle register."""
     changes_only: bool = False
@@ -93,7 +120,6 @@ class Readings:
             series=tuple(replace(one, values=one.values[rows]) for one in self.series),
             duration_s=None if self.duration_s is None else self.duration_s[rows],
             estimated=None if self.estimated is None else self.estimated[rows],
-            version=None if self.version is None else self.version[rows],
         )
 
     def only(self, rows: Ints | Flags) -> "Readings":
@@ -102,9 +128,11 @@ class Readings:
         present, codes = np.unique(part.home_codes, return_inverse=True)
         return replace(part, homes=[self.homes[code] for code in present], home_codes=codes)
 
-    def at(self, row: int | np.integer) -> str:
-        """The place of a row, for a message."""
-        return f"{self.place}, {self.row_word} {self.lines[row]}"
+    def usually_starts(self) -> "Readings":
+        """These readings with times that are starts by custom, unless the file tells."""
+        if self.stamps.labelled_by:
+            return self
+        return replace(self, stamps=replace(self.stamps, label="start", labelled_by="custom"))
 
     def clock(self, row: int | np.integer) -> str:
         """A row's timestamp, for a message."""
@@ -113,14 +141,9 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Intervals:
+class Intervals(HomeRows):
     """`Readings` as mean power over intervals that do not overlap, ordered by home and time."""
 
-    place: str
-    row_word: str
-    lines: Ints
-    homes: list[str]
-    home_codes: Ints
     start_s: Ints
     """In UTC where there is a time zone, else on the clock."""
     duration_s: Ints
@@ -129,3 +152,8 @@ class Intervals:
     standard: bool
     joined: list[str] | None = None
     """For each of `homes`, the name it had if it is one of several meters joined to a home."""
+
+    def channels(self, channel: Channel) -> Iterator[tuple[str, Channel]]:
+        """Each home, with what `channel` is there: a joined name has a meter of its own."""
+        for home, name in zip(self.homes, self.joined or [""] * len(self.homes), strict=True):
+            yield home, channel._replace(meter=f"{name} {channel.meter}") if name else channel

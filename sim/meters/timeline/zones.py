@@ -6,12 +6,14 @@ import itertools
 import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Ints
+from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
+from sim.meters.findings import cases_on, finding
 from sim.meters.journal import Journal
 from sim.meters.readings import DAY_S, HOUR_S, Readings
 from sim.text.wording import listed, quoted
@@ -37,7 +39,7 @@ def named_zone(name: str) -> Zone:
     if match := _OFFSET.fullmatch(name.strip()):
         sign, hours, minutes = match.groups()
         return fixed_zone(int(f"{sign}1") * (int(hours) * HOUR_S + int(minutes or 0) * 60))
-    known = {key.casefold(): key for key in zoneinfo.available_timezones()}
+    known = _known_zones()
     wanted = name.strip().casefold().replace(" ", "_")
     if wanted in known:
         return zoneinfo.ZoneInfo(known[wanted])
@@ -47,6 +49,12 @@ def named_zone(name: str) -> Zone:
         f"data.timezone = {quoted(name)} is not a time zone. Use a name such as "
         f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
     )
+
+
+@cache
+def _known_zones() -> dict[str, str]:
+    """Each zone's name, by its lower case. Listing them opens some hundred files."""
+    return {key.casefold(): key for key in zoneinfo.available_timezones()}
 
 
 def zone_name(times: pd.DatetimeIndex) -> str | None:
@@ -64,7 +72,7 @@ def zone_name(times: pd.DatetimeIndex) -> str | None:
 def all_zones() -> Iterator[Zone]:
     """Every named zone, the familiar ones first."""
     yield from map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)
-    yield from map(zoneinfo.ZoneInfo, sorted(k for k in zoneinfo.available_timezones() if "/" in k))
+    yield from map(zoneinfo.ZoneInfo, sorted(key for key in _known_zones().values() if "/" in key))
 
 
 def local_times(instant_s: Ints, zone: Zone | None) -> pd.DatetimeIndex:
@@ -105,13 +113,22 @@ def ways_to_place(clock_s: Ints, zone: Zone) -> list[tuple[Ints, Ints]]:
     return [possible_instants(clock_s, zone), (first_s + 1, last_s + 1)]
 
 
+def spring_sundays(clock_s: Ints) -> Flags:
+    """Whether each time is on a day on which clocks go forward, north or south of the equator."""
+    times = local_times(clock_s, None)
+    return np.asarray((times.day_of_week == 6) & times.month.isin([3, 4, 9, 10]))
+
+
 def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
     """The zone whose midnights part the days. None for clock times that never change."""
     if journal.settings.timezone:
         return named_zone(journal.settings.timezone)
     plain = [batch for batch in batches if batch.stamps.offset_s is None]
     if len(plain) == len(batches):
-        return _zone_of_repeated_hours(batches, journal)
+        zone = _zone_of_repeated_hours(batches, journal)
+        if zone is None:
+            _note_skipped_hours(batches, journal)
+        return zone
     if plain:
         raise InputError(
             f"{plain[0].place} has times with no offset from UTC, but other files have offsets. "
@@ -167,8 +184,16 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     ]
     ends = any("end" in (batch.stamps.label, journal.settings.interval_label) for batch in batches)
     # With hourly readings, one zone's old clock looks like its neighbour's new one.
-    zones = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0] or (ends and fit[1])]
-    zones = zones or [zone for zone, fit in zip(familiar, fits, strict=True) if fit[1]]
+    by_either = [zone for zone, fit in zip(familiar, fits, strict=True) if any(fit)]
+    by_new = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0]]
+    zones = by_either if ends or not by_new else by_new
+    question = (
+        f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
+        f"{listed(zones if len(zones) > 1 else by_either)}, and the file does not tell them apart. "
+        "Set data.timezone."
+    )
+    if len(by_either) > 1 and not journal.may_guess_zone:
+        journal.ask_with("interval_label", "timezone", question)
     if len(zones) > 1 and journal.may_guess_zone:
         journal.zone_guessed = True
         journal.notes.append(
@@ -176,12 +201,7 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
             "are right, but timestamps have no offset from UTC until you set data.timezone."
         )
     elif len(zones) > 1:
-        journal.ask(
-            "timezone",
-            f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
-            f"{listed(zones)}, and the file does not tell them apart. Set data.timezone.",
-            None,
-        )
+        journal.ask("timezone", question, None)
     elif zones:
         journal.notes.append(
             f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
@@ -189,6 +209,19 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
             "but not the offsets from UTC: set data.timezone."
         )
     return zones[0] if zones else None
+
+
+def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
+    """Many zones skip the same hour, and so may a logger, so no zone is taken from that."""
+    clock_s = np.unique(np.concatenate([batch.stamps.clock_s for batch in batches]))
+    spacing_s, last_s = np.diff(clock_s), clock_s[1:-1]
+    skips = (np.diff(spacing_s) == HOUR_S) & (last_s % DAY_S < 4 * HOUR_S) & spring_sundays(last_s)
+    if skips.any():
+        template = (
+            "The times skip an hour of the night on {days}, which is read as if it had existed. "
+            "If the clocks went forward then, set data.timezone."
+        )
+        journal.notes.append(finding(template, cases_on(days_of(last_s[skips], None))))
 
 
 def _early_sunday_counts(batch: Readings) -> pd.Series:
