@@ -2,20 +2,71 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "nogil": True}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_PART = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+
+
+class _Part(JITCodeLibrary):
+    """LLVM code that only the kernel which links it optimises and turns into machine code.
+
+    Under `njit` both happen to each function, and again in each caller up to the kernel.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _as_part(function: Function, **options: bool) -> Function:
+    """Let compiled code call `function`, with positional arguments. For Python it is unchanged."""
+
+    @cache
+    def compiled(*kinds: Any) -> Any:
+        flags, context = compiler.Flags(), cpu_target.target_context
+        cpu_target.options.parse_as_flags(flags, _PART | options)
+        flags.no_compile, flags.enable_pyobject = True, False
+        library = _Part(context.codegen(), function.__name__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, context, function, kinds, None, flags, {}, library
+        )
+
+    class Call(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, kinds: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            return None if keywords else compiled(*map(types.unliteral, kinds)).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = compiled(*signature.args)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
+
+    infer_global(function, types.Function(Call))
+    return function
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, njit(function, **_INNER))
+    return _as_part(function, _nrt=True, forceinline=False)
 
 
 def uncounted(function: Function) -> Function:
@@ -23,12 +74,12 @@ def uncounted(function: Function) -> Function:
 
     It counts no references, which otherwise costs two atomic operations for each array and call.
     """
-    return cast(Function, njit(function, _nrt=False, **_INNER))
+    return _as_part(function, _nrt=False, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """As `uncounted`, for a step of a hot loop that the optimiser would leave as a call."""
-    return cast(Function, njit(function, _nrt=False, forceinline=True, **_INNER))
+    return _as_part(function, _nrt=False, forceinline=True)
 
 
 def sources_of(module: str, *others: str) -> str:

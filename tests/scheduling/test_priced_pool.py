@@ -90,7 +90,7 @@ def test_the_recursion_finds_the_least_cost_that_clarabel_finds(
 
 @pytest.mark.parametrize("power_kw", [-3.0, -0.9, -0.2, 0.0, 0.4, 1.0, 3.0])
 def test_the_mean_discharge_is_the_integral_of_its_chance_and_near_a_gaussians(power_kw):
-    chance, mean_kw = scatter.discharge_chance.py_func, scatter.mean_discharge_kw.py_func
+    chance, mean_kw = scatter.discharge_chance, scatter.mean_discharge_kw
     integral, _ = quad(chance, power_kw, 4.0, (0.7,), points=0.7 * np.array([-2.4, -1.1, 1.1, 2.4]))
     assert mean_kw(power_kw, 0.7) == pytest.approx(integral, abs=1e-9)
     assert chance(power_kw, 0.7) == pytest.approx(ndtr(-power_kw / 0.7), abs=0.04)
