@@ -2,7 +2,7 @@
 
 Code written for one problem then solves `WIDTH` of them. Each operation is one LLVM vector
 instruction by construction, so speed does not hang on the optimiser's analysis of loops.
-Lanes never mix: a problem's result does not depend on its neighbours.
+Lanes mix only in `summed`: a problem's result does not depend on its neighbours.
 """
 
 import operator
@@ -12,7 +12,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
 ALIGNMENT_BYTES = 8 * WIDTH
@@ -66,17 +67,21 @@ def _lanewise(result: _VectorType, emit: Callable[..., Any]) -> Callable[..., An
 
 def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> Any:
     typed = _lanewise(result, emit)
-    operation = intrinsic(lambda _, left, right: typed(left, right))
 
-    def choose(left: Any, right: Any) -> Any:
-        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
-            return lambda left, right: operation(left, right)
-        return None
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return typed(*signature.args)[1](context, builder, signature, values)
 
-    choose.__annotations__ = {}  # Numba wants this signature and the lambda's to be the same.
+    # An `overload` would compile a function of its own for each pair of types.
     for python_operator in operators:
-        overload(python_operator)(choose)
-    return operation
+
+        @infer_global(python_operator)
+        class Operation(AbstractTemplate):
+            def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
+                return result(*kinds) if _LANES in kinds or _MASK in kinds else None
+
+        for pair in (_VectorType, _VectorType), (_VectorType, types.Any), (types.Any, _VectorType):
+            lower_builtin(python_operator, *pair)(generate)
+    return intrinsic(lambda _, left, right: typed(left, right))
 
 
 _FUSE = ("contract",)
@@ -86,6 +91,7 @@ _binary(_LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE), operator.mul, operato
 _binary(_LANES, lambda b, x, y: b.fdiv(x, y), operator.truediv)
 _binary(_MASK, lambda b, x, y: b.fcmp_ordered("<", x, y), operator.lt)
 _binary(_MASK, lambda b, x, y: b.fcmp_ordered(">", x, y), operator.gt)
+_binary(_MASK, lambda b, x, y: b.fcmp_ordered(">=", x, y), operator.ge)
 _binary(_MASK, lambda b, x, y: b.and_(x, y), operator.and_, operator.iand)
 _binary(_MASK, lambda b, x, y: b.or_(x, y), operator.or_, operator.ior)
 larger = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
@@ -126,6 +132,21 @@ def bits(_: Any, mask: Mask) -> Any:
 
 
 ALL_LANES = 2**WIDTH - 1
+
+
+@intrinsic
+def summed(_: Any, value: Lanes) -> Any:
+    """The sum over the lanes, in a fixed order."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, half = values[0], WIDTH
+        while half := half // 2:
+            order = [(lane + half) % WIDTH for lane in range(WIDTH)]
+            turn = ir.Constant(ir.VectorType(cgutils.int32_t, WIDTH), order)
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turn))
+        return builder.extract_element(vector, cgutils.int32_t(0))
+
+    return types.float64(value), generate
 
 
 @intrinsic

@@ -96,7 +96,7 @@ def late_jump_kw(schedule: Schedule, day: Day) -> float:
 
 
 def _projected(limits: Limits, wish_kw: Floats, give: Floats) -> Floats:
-    return project(*limits, np.ones(1), wish_kw, give)[0][0]
+    return project((*limits, np.ones(1)), wish_kw, give)[0]
 
 
 def least_cost_charge_kw(

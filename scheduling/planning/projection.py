@@ -4,138 +4,205 @@
 
 The optimum is p[k] = clip(wish[k] + give[k]·shift[k]), where the shift changes only at a period
 that ends on an energy limit. The energy at the end of a period is a rising piecewise-linear
-function of its shift. A forward pass builds these functions as lists of knots and notes the
+function of its shift. A forward pass builds these functions as sets of knots and notes the
 shifts at which they meet the energy limits; a backward pass then reads the shifts off.
+
+Knots are left unsorted, so that nothing branches on a unit's data and units go side by side in
+vector lanes. That takes more operations than sorting would, and far less time.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
+from numba import carray
 
 from scheduling.arrays import Floats
-from scheduling.jit import inlined, inner, kernel
+from scheduling.jit import inlined, inner, kernel, uncounted
+from scheduling.native.days import aligned, sources
+from scheduling.native.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    bits,
+    larger,
+    magnitude,
+    pointer,
+    smaller,
+    spread,
+    summed,
+    where,
+)
+
+_LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _WISH, _POWER = range(7)
+"""A period's row: the limits on power and on energy, the unit's share, its wish and the answer."""
+_LEAST, _MOST, _PINNED, _FREE, _ROOM = range(7, 12)
+"""The shifts that keep the energy limits; 1 if the period ends on one; 1 if its power is within
+its limits; and the energy that a unit of shift moves from here to the next pinned period."""
+_SHIFT, _ENERGY, _COLUMNS = 12, 14, 16
+"""Two columns each, for the knots at which the period's power meets its limits."""
+_Bracket = tuple[Lanes, Lanes, Lanes, Lanes]
+"""The shift and the energy of the last knot below a limit, and of the first that is not."""
+
+
+class Boxes(NamedTuple):
+    """The fields of `Limits`, and each unit's share of the wish."""
+
+    hours: Floats
+    power_low: Floats
+    power_high: Floats
+    energy_low: Floats
+    energy_high: Floats
+    share: Floats
 
 
 @inlined
-def _insert(knots: Floats, count: int, shift: float) -> int:
-    """Add a knot (shift, energy) that leaves the function as it is. Returns the new count."""
-    at = count
-    while at > 0 and knots[at - 1, 0] > shift:
-        knots[at, 0], knots[at, 1] = knots[at - 1, 0], knots[at - 1, 1]
-        at -= 1
-    if at == 0:
-        energy = knots[1, 1] if count else 0.0
-    elif at == count:
-        energy = knots[at - 1, 1]
-    else:
-        part = (shift - knots[at - 1, 0]) / (knots[at + 1, 0] - knots[at - 1, 0])
-        energy = knots[at - 1, 1] + part * (knots[at + 1, 1] - knots[at - 1, 1])
-    knots[at, 0], knots[at, 1] = shift, energy
-    return count + 1
+def _clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return smaller(larger(value, low), high)
 
 
 @inlined
-def _meet(knots: Floats, outside: int, inside: int, energy: float) -> None:
-    """Move the knot `outside` along the function towards `inside`, until it has `energy`."""
-    part = (energy - knots[outside, 1]) / (knots[inside, 1] - knots[outside, 1])
-    knots[outside, 0] += min(part, 1.0) * (knots[inside, 0] - knots[outside, 0])
-    knots[outside, 1] = energy
+def _gain(rows: LaneArray, k: int, hours: float, give: float, shift: Lanes) -> Lanes:
+    return hours * _clip(rows[k, _WISH] + give * shift, rows[k, _LOW], rows[k, _HIGH])
 
 
 @inlined
-def _trim(knots: Floats, count: int, low: float, high: float) -> tuple[int, float, float]:
-    """Clip the function to [low, high]. Returns its count of knots and the shifts that fit."""
-    first, last, least, most = 0, count - 1, -np.inf, np.inf
-    if knots[first, 1] < low:
-        while first < last and knots[first + 1, 1] < low:
-            first += 1
-        if first < last:
-            _meet(knots, first, first + 1, low)
-        least = knots[first, 0]
-    if knots[last, 1] > high:
-        while first < last and knots[last - 1, 1] > high:
-            last -= 1
-        if first < last:
-            _meet(knots, last, last - 1, high)
-        most = knots[last, 0]
-    for knot in range(first, last + 1):
-        knots[knot - first, 0], knots[knot - first, 1] = knots[knot, 0], knots[knot, 1]
-    return last - first + 1, least, most
+def _narrowed(bracket: _Bracket, shift: Lanes, energy: Lanes, limit: Lanes) -> _Bracket:
+    """Take in one more knot."""
+    before, below, after, above = bracket
+    short, enough = energy < limit, energy >= limit
+    return (
+        where(short, larger(before, shift), before),
+        where(short, larger(below, energy), below),
+        where(enough, smaller(after, shift), after),
+        where(enough, smaller(above, energy), above),
+    )
 
 
-@kernel
-def project(
-    hours: Floats,
-    power_low: Floats,
-    power_high: Floats,
-    energy_low: Floats,
-    energy_high: Floats,
-    share: Floats,
-    wish: Floats,
-    give: Floats,
-) -> tuple[Floats, Floats]:
-    """Project `share[unit] * wish` for each unit.
+@inlined
+def _crossing(bracket: _Bracket, limit: Lanes, otherwise: Lanes) -> Lanes:
+    """The shift at which the energy reaches `limit`, if there are knots on both sides of it."""
+    before, below, after, above = bracket
+    between = before + (limit - below) / (above - below) * (after - before)
+    return where(after - before < np.inf, between, otherwise)
 
-    Returns the powers (units, periods), and the derivative of their sum with respect to `wish`.
-    """
-    power = np.empty(power_low.shape)
-    limits = (hours, power_low, power_high, energy_low, energy_high)
-    return power, project_into(*limits, share, wish, give, power)[1]
+
+@uncounted
+def _find_fitting(rows: LaneArray, hours: Floats, give: Floats) -> None:
+    # Past the last limit that binds the shift is zero, and often none binds.
+    energy, zero, needed = spread(0.0), spread(0.0), 0
+    for k in range(len(rows)):
+        reached = energy + _gain(rows, k, hours[k], 0.0, zero)
+        energy = _clip(reached, rows[k, _LOWEST], rows[k, _HIGHEST])
+        needed = k + 1 if bits(magnitude(energy - reached) > 0.0) else needed
+        rows[k, _LEAST], rows[k, _MOST] = spread(-np.inf), spread(np.inf)
+
+    least, most = lowest, highest = spread(-np.inf), spread(np.inf)
+    for k in range(needed):
+        first = (rows[k, _LOW] - rows[k, _WISH]) / give[k]
+        second = (rows[k, _HIGH] - rows[k, _WISH]) / give[k]
+        at_first = at_second = zero
+        for j in range(k):
+            at_first += _gain(rows, j, hours[j], give[j], first)
+            at_second += _gain(rows, j, hours[j], give[j], second)
+            at_first = _clip(at_first, rows[j, _LOWEST], rows[j, _HIGHEST])
+            at_second = _clip(at_second, rows[j, _LOWEST], rows[j, _HIGHEST])
+            for knot in range(2):
+                rows[j, _SHIFT + knot] = shift = _clip(rows[j, _SHIFT + knot], least, most)
+                energy = _clip(rows[j, _ENERGY + knot], lowest, highest)
+                rows[j, _ENERGY + knot] = energy + _gain(rows, k, hours[k], give[k], shift)
+        rows[k, _SHIFT], rows[k, _ENERGY] = first, at_first + hours[k] * rows[k, _LOW]
+        rows[k, _SHIFT + 1], rows[k, _ENERGY + 1] = second, at_second + hours[k] * rows[k, _HIGH]
+
+        lowest, highest = rows[k, _LOWEST], rows[k, _HIGHEST]
+        emptying = filling = (spread(-np.inf), spread(-np.inf), spread(np.inf), spread(np.inf))
+        for j in range(k + 1):
+            for knot in range(2):
+                shift, energy = rows[j, _SHIFT + knot], rows[j, _ENERGY + knot]
+                emptying = _narrowed(emptying, shift, energy, lowest)
+                filling = _narrowed(filling, shift, energy, highest)
+        rows[k, _LEAST] = least = _crossing(emptying, lowest, emptying[0])
+        rows[k, _MOST] = most = _crossing(filling, highest, filling[2])
+
+
+@uncounted
+def _read_powers(rows: LaneArray, hours: Floats, give: Floats) -> None:
+    shift, room = spread(0.0), spread(np.inf)
+    for k in range(len(rows) - 1, -1, -1):
+        pinned = (shift < rows[k, _LEAST]) | (shift > rows[k, _MOST])
+        shift = _clip(shift, rows[k, _LEAST], rows[k, _MOST])
+        wanted = rows[k, _WISH] + give[k] * shift
+        free = where((wanted > rows[k, _LOW]) & (wanted < rows[k, _HIGH]), 1.0, 0.0)
+        room = where(pinned, 0.0, room) + hours[k] * give[k] * free
+        rows[k, _POWER] = _clip(wanted, rows[k, _LOW], rows[k, _HIGH])
+        rows[k, _PINNED], rows[k, _FREE], rows[k, _ROOM] = where(pinned, 1.0, 0.0), free, room
+
+
+@uncounted
+def _add_slope(rows: LaneArray, hours: Floats, give: Floats, slope: Floats) -> None:
+    """Between two energy limits that bind, what one free period gains the others must lose."""
+    room = rows[0, _ROOM]
+    for k in range(len(rows)):
+        if k:
+            room = where(rows[k - 1, _PINNED] > 0.0, rows[k, _ROOM], room)
+        share = rows[k, _SHARE] * rows[k, _FREE]
+        slope[k, k] += summed(share)
+        part = where(share > 0.0, share / room, 0.0)
+        for j in range(k, len(rows)):
+            if not bits(part > 0.0):
+                break
+            both = summed(part * rows[j, _FREE])
+            slope[k, j] -= both * give[k] * hours[j]
+            if j > k:
+                slope[j, k] -= both * give[j] * hours[k]
+            part = where(rows[j, _PINNED] > 0.0, 0.0, part)
 
 
 @inner
 def project_into(
-    hours: Floats,
-    power_low: Floats,
-    power_high: Floats,
-    energy_low: Floats,
-    energy_high: Floats,
-    share: Floats,
-    wish: Floats,
-    give: Floats,
-    power: Floats,
-) -> tuple[Floats, Floats]:
-    """The same into `power`. Returns the sum of the powers, and its derivative."""
-    units, periods = power_low.shape
-    total, slope = np.zeros(periods), np.zeros((periods, periods))
-    knots, fitting = np.empty((2 * periods + 2, 2)), np.empty((periods, 2))
-    free = np.empty(periods, np.intp)
-    for unit in range(units):
-        # Past the last limit that binds the shift is zero, and often none binds.
-        energy, needed = 0.0, 0
+    boxes: Boxes, wish: Floats, give: Floats, power: Floats, total: Floats, slope: Floats
+) -> None:
+    """Project `share[unit] * wish` for each unit, into `power` (units, periods).
+
+    Their sum is added to `total`, and its derivative by `wish` to `slope`, unless that is empty.
+    """
+    (units, periods), hours = power.shape, boxes.hours
+    memory = np.empty((periods * _COLUMNS + 1) * WIDTH)
+    rows = carray(pointer(aligned(memory)), (periods, _COLUMNS))
+    skipped = (aligned(memory) - np.intp(memory.ctypes.data)) // memory.itemsize
+    cells = memory[skipped : skipped + rows.size * WIDTH].reshape((periods, _COLUMNS, WIDTH))
+    for first in range(0, units, WIDTH):
+        for lane in range(WIDTH):
+            # Spare lanes repeat the last unit's limits, and have no share.
+            unit = min(first + lane, units - 1)
+            share = boxes.share[unit] * (unit == first + lane)
+            for k in range(periods):
+                cells[k, _LOW, lane] = boxes.power_low[unit, k]
+                cells[k, _HIGH, lane] = boxes.power_high[unit, k]
+                cells[k, _LOWEST, lane] = boxes.energy_low[unit, k]
+                cells[k, _HIGHEST, lane] = boxes.energy_high[unit, k]
+                cells[k, _SHARE, lane] = share
         for k in range(periods):
-            wished, low, high = share[unit] * wish[k], power_low[unit, k], power_high[unit, k]
-            reached = energy + hours[k] * min(max(wished, low), high)
-            energy = min(max(reached, energy_low[unit, k]), energy_high[unit, k])
-            needed = k + 1 if energy != reached else needed
-            fitting[k, 0], fitting[k, 1] = -np.inf, np.inf
+            rows[k, _WISH] = rows[k, _SHARE] * wish[k]
+        _find_fitting(rows, hours, give)
+        _read_powers(rows, hours, give)
+        if slope.size:
+            _add_slope(rows, hours, give, slope)
+        for lane in range(min(WIDTH, units - first)):
+            for k in range(periods):
+                power[first + lane, k] = cells[k, _POWER, lane]
+                total[k] += cells[k, _POWER, lane]
 
-        count = 0
-        for k in range(needed):
-            wished, low, high = share[unit] * wish[k], power_low[unit, k], power_high[unit, k]
-            count = _insert(knots, count, (low - wished) / give[k])
-            count = _insert(knots, count, (high - wished) / give[k])
-            for knot in range(count):
-                knots[knot, 1] += hours[k] * min(max(wished + give[k] * knots[knot, 0], low), high)
-            count, fitting[k, 0], fitting[k, 1] = _trim(
-                knots, count, energy_low[unit, k], energy_high[unit, k]
-            )
 
-        # Between two energy limits that bind, what one free period gains the others must lose.
-        shift, pinned, count, room = 0.0, False, 0, 0.0
-        for k in range(periods - 1, -2, -1):
-            if k < 0 or not fitting[k, 0] <= shift <= fitting[k, 1]:
-                for one in range(count if pinned else 0):
-                    part = share[unit] * give[free[one]] / room
-                    for other in range(count):
-                        slope[free[one], free[other]] -= part * hours[free[other]]
-                if k < 0:
-                    break
-                shift = min(max(shift, fitting[k, 0]), fitting[k, 1])
-                pinned, count, room = True, 0, 0.0
-            wanted = share[unit] * wish[k] + give[k] * shift
-            power[unit, k] = min(max(wanted, power_low[unit, k]), power_high[unit, k])
-            total[k] += power[unit, k]
-            if power_low[unit, k] < wanted < power_high[unit, k]:
-                slope[k, k] += share[unit]
-                free[count], room = k, room + hours[k] * give[k]
-                count += 1
-    return total, slope
+def _compile(key: str) -> Callable[..., Floats]:
+    def project(boxes: tuple[Floats, ...], wish: Floats, give: Floats) -> Floats:
+        """The powers (units, periods) for the fields of `Boxes`."""
+        _ = key
+        power = np.empty(boxes[1].shape)
+        project_into(Boxes(*boxes), wish, give, power, np.zeros(len(wish)), np.empty((0, 0)))
+        return power
+
+    return kernel(project)
+
+
+project = _compile(sources(__file__))

@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from scheduling.jit import inner, kernel, sources_of
+from scheduling.jit import inner, kernel, uncounted
+from scheduling.native.days import sources
 from scheduling.periods import Periods
 from scheduling.planning import projection
 from scheduling.planning.envelope import Limits
 
-TIE_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-"""ε falls through these. Each solution starts the next, and the last is the tie-break's weight."""
+_TIE_WEIGHT = 1e-7
+_LEADING_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+"""ε falls through these to the tie-break's weight. Each rough solution starts the next."""
 _NEWTON_STEPS = 100
 _LINE_STEPS = 60
 
@@ -107,18 +109,17 @@ def _respond(market: _Market) -> None:
         for k in range(periods):
             wish[k] /= steps[k]
         end, shape = first + units * periods, (units, periods)
-        power_kw = market.power_kw[first:end].reshape(shape)
-        total_kw, slope = projection.project_into(
+        total_kw, slope = np.zeros(periods), np.zeros((periods, periods))
+        boxes = projection.Boxes(
             market.hours[group],
             market.boxes[0][first:end].reshape(shape),
             market.boxes[1][first:end].reshape(shape),
             market.boxes[2][first:end].reshape(shape),
             market.boxes[3][first:end].reshape(shape),
             market.share[first_unit : first_unit + units],
-            wish,
-            give,
-            power_kw,
         )
+        power_kw = market.power_kw[first:end].reshape(shape)
+        projection.project_into(boxes, wish, give, power_kw, total_kw, slope)
         for cell in range(cells):
             market.total_kw[cell] += total_kw[period[cell]]
             for other in range(cells):
@@ -127,7 +128,7 @@ def _respond(market: _Market) -> None:
         first_unit, first = first_unit + units, end
 
 
-@inner
+@uncounted
 def _excess_kw(market: _Market, weight: float, cell: int) -> float:
     return market.total_kw[cell] + weight * market.price[cell] - market.wanted_kw[cell]
 
@@ -153,7 +154,7 @@ def _newton_move(market: _Market, weight: float) -> Floats:
     return move
 
 
-@inner
+@uncounted
 def _along(market: _Market, move: Floats, weight: float) -> tuple[float, float]:
     """The slope and the curvature of the dual function along `move`."""
     slope = curvature = 0.0
@@ -166,47 +167,54 @@ def _along(market: _Market, move: Floats, weight: float) -> tuple[float, float]:
 
 
 @inner
-def _search(market: _Market, move: Floats, weight: float) -> None:
-    """Go along `move` until the dual function's slope has nearly reached zero."""
+def _search(market: _Market, move: Floats, weight: float) -> int:
+    """Go along `move` until the dual function's slope is near zero. Returns the passes made."""
     start, initial = market.price.copy(), _along(market, move, weight)[0]
     short, long, length = 0.0, 1.0, 1.0
-    for _ in range(_LINE_STEPS):
+    for passes in range(1, _LINE_STEPS + 1):
         for cell in range(len(move)):
             market.price[cell] = start[cell] + length * move[cell]
         _respond(market)
         slope, curvature = _along(market, move, weight)
         if slope <= -1e-3 * initial and (length == 1.0 or slope >= 0.5 * initial):
-            break
+            return passes
         short, long = (length, long) if slope < 0 else (short, length)
         length -= slope / curvature
         if not short + 0.01 * (long - short) < length < long - 0.01 * (long - short):
             length = (short + long) / 2 if short else long / 4
+    return _LINE_STEPS
 
 
 @inner
-def _clear(market: _Market, weight: float, tolerance_kw: float) -> bool:
+def _clear(market: _Market, weight: float, tolerance_kw: float) -> int:
+    """Returns how many passes over the units it took, or −1 if the prices did not settle."""
+    passes = 0
     for _ in range(_NEWTON_STEPS):
         cleared = True
         for cell in range(len(market.price)):
             cleared &= abs(_excess_kw(market, weight, cell)) <= tolerance_kw
         if cleared:
-            return True
-        _search(market, _newton_move(market, weight), weight)
-    return False
+            return passes
+        passes += _search(market, _newton_move(market, weight), weight)
+    return -1
 
 
 @inner
 def _settle(market: _Market, size_kw: float) -> bool:
-    wanted_kw, stages = market.wanted_kw.copy(), len(TIE_WEIGHTS)
+    wanted_kw = market.wanted_kw.copy()
     _respond(market)
-    for stage in range(stages + 2):
-        weight = TIE_WEIGHTS[min(stage, stages - 1)]
-        # The last weight holds the total back by ε·λ. Asking for that much more undoes it.
-        for cell in range(len(wanted_kw) if stage >= stages else 0):
-            market.wanted_kw[cell] = wanted_kw[cell] + weight * market.price[cell]
-        # Only the last weight needs a tight answer; the others only have to lead to it.
-        if not _clear(market, weight, size_kw * 0.1 * weight):
+    for weight in _LEADING_WEIGHTS:
+        passes = _clear(market, weight, size_kw * weight)
+        if passes < 0:
             return False
+        if passes <= 1 and weight < _LEADING_WEIGHTS[0]:  # The limits that bind are found.
+            break
+    for _ in range(3):
+        if _clear(market, _TIE_WEIGHT, size_kw * 0.1 * _TIE_WEIGHT) < 0:
+            return False
+        # The weight holds the total back by ε·λ. Asking for that much more undoes it.
+        for cell in range(len(wanted_kw)):
+            market.wanted_kw[cell] = wanted_kw[cell] + _TIE_WEIGHT * market.price[cell]
     return True
 
 
@@ -237,4 +245,4 @@ def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
     return kernel(clear_days)
 
 
-_clear_days = _compile(sources_of(__file__))
+_clear_days = _compile(sources(__file__))
