@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from functools import cache
@@ -33,6 +34,32 @@ class _Part(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    """A kernel that keeps its parts to itself, so that unused arguments can be dropped.
+
+    A tuple of arrays is passed word by word, which costs as much as a short day's arithmetic.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Compiling makes millions of objects, and frees few of them until it ends.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _as_part(function: Function, **options: bool) -> Function:
@@ -93,7 +120,8 @@ def sources_of(module: str, *others: str) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next run."""
+    options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
-        return cast(Function, njit(function, cache=True, **_OPTIONS))
+        return cast(Function, njit(function, cache=True, **options))
     except RuntimeError:  # Numba found no folder it may write to.
-        return cast(Function, njit(function, **_OPTIONS))
+        return cast(Function, njit(function, **options))

@@ -12,6 +12,7 @@ from scheduling.native.battery import battery_of
 from scheduling.native.days import aligned, fill_lanes, keep_unsolved, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
+    ALL_LANES,
     WIDTH,
     LaneArray,
     Mask,
@@ -98,8 +99,10 @@ def _attempt(
     else:
         solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
     for t in range(len(day.rows)):
-        earlier = gather(bills.planned_kw, bills.now + t, days)
-        scatter(bills.planned_kw, bills.now + t, days, where(tried, day.rows[t, POWER], earlier))
+        power = day.rows[t, POWER]
+        if bits(tried) != ALL_LANES:
+            power = where(tried, power, gather(bills.planned_kw, bills.now + t, days))
+        scatter(bills.planned_kw, bills.now + t, days, power)
     if method != NO_LIMITS and bills.multipliers.size:
         _keep_multipliers(day, days, bills)
     return solved & tried

@@ -36,7 +36,9 @@ _QUICK_TRIES, _TRIES = 3, 24
 def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray]:
     """Cut the scratch memory into arrays. The last is for the factors of the cost alone."""
     steps = bills.edges[-1] - bills.now
-    past_periods = np.searchsorted(bills.edges, bills.now, side="right") - 1
+    past_periods = 0
+    while bills.edges[past_periods + 1] <= bills.now:
+        past_periods += 1
     ends = bills.edges[past_periods + 1 :] - bills.now
     address = aligned(memory)
     row_bytes = steps * ALIGNMENT_BYTES
