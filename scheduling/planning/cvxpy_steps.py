@@ -48,6 +48,7 @@ def share(groups: Sequence[Group], wanted_kw: Floats, engine: convex.Engine) -> 
 
     miss = cp.sum_squares(total - wanted_kw) / count
     convex.solve(cp.Problem(cp.Minimize(miss), limits), engine, "Step II")
-    same_total = total == total.value
-    convex.solve(cp.Problem(cp.Minimize(effort), [*limits, same_total]), engine, "Step II")
+    # That total lies on the limits, or past them by the solver's error, which leaves no interior.
+    least_effort = cp.Problem(cp.Minimize(effort), [*limits, total == total.value])
+    convex.solve(least_effort, engine, "Step II", roughly=True)
     return [power.value for power in powers]
