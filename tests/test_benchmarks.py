@@ -19,6 +19,7 @@ from helpers import history_kw, meter_frame
 ROOT = Path(__file__).parents[1]
 TINY = ("--size", "0.001")
 ARGUMENTS = {
+    "chunks.py": (*TINY, "--only", "Perfect"),
     "commands.py": (*TINY, "--only", "Help"),
     "daily.py": (*TINY, "meters.csv"),
     "drivers.py": (*TINY, "meters.csv", "drivers.csv"),

@@ -104,6 +104,21 @@ class CvxpyBill:
                 parts.append(node)
         return parts
 
+    def entries(self) -> int:
+        """The numbers in the cost and in all its terms: a measure of a solver's work."""
+        import cvxpy as cp
+
+        count, waiting = 0, [self._cost]
+        while waiting:
+            node = waiting.pop()
+            if isinstance(node, cp.Constant):
+                value = node.value
+                count += int(value.nnz if sparse.issparse(value) else np.count_nonzero(value))
+            else:
+                count += node.size
+            waiting += node.args
+        return count
+
     def solve(
         self,
         problem: HomeProblem,

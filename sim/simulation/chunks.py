@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
@@ -24,7 +25,7 @@ _CACHED_STEPS = 75
 _MOST_BLOCKS = 64
 _COUPLED_CELLS = 10_000_000
 """Re-issued requests need all homes in one model; this bounds its memory."""
-_CHUNK_SECONDS = 15.0
+CHUNK_SECONDS = 15.0
 """A chunk's work by a rough guess: one that is four times too low still saves every minute."""
 _LANE_DAYS, _AMPLE_DAYS = 8, 40
 """Compiled bills take as long for fewer days than the first, and near full speed at the second."""
@@ -46,17 +47,16 @@ class Chunk:
     """Whether each home's own figures are wanted."""
 
 
-def split(
-    homes: int, days: range, rules: Rules, home_day_seconds: float = 0.0
-) -> Iterator[tuple[slice, slice]]:
-    """The homes and days of each chunk, given a rough guess of the work for one home and day.
+def split(home_seconds: Floats, days: range, rules: Rules) -> Iterator[tuple[slice, slice]]:
+    """The homes and days of each chunk, given a rough guess of each home's work for one day.
 
     The cuts depend on the scenario alone, never on a clock or on the workers, so that sums round
     alike everywhere and a broken run finds its chunks again.
     """
+    homes, home_day_seconds = len(home_seconds), float(home_seconds.mean())
     models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
     block, run = _shape(homes, rules, models * _MODEL_HOMES, _CHUNK_DAYS)
-    most = int(_CHUNK_SECONDS / max(home_day_seconds, 1e-9))
+    most = int(CHUNK_SECONDS / max(home_day_seconds, 1e-9))
 
     def cut(size: int, other: int, whole: int, least: int) -> int:
         return min(size, max(least, most // other // whole * whole))
@@ -66,7 +66,27 @@ def split(
         block = cut(block, run, _MODEL_HOMES, _MODEL_HOMES)
     together = 1 if home_day_seconds > _UNCOMPILED_SECONDS else _LANE_DAYS
     run = cut(run, min(block, homes), together, together)
-    return _tiles(homes, days, block if rules.couples_homes else cut(block, run, 1, 1), run)
+    for tile in _tiles(homes, days, block if rules.couples_homes else cut(block, run, 1, 1), run):
+        yield from _halved(*tile, home_seconds, rules.couples_homes)
+
+
+def _halved(
+    homes: slice, days: slice, home_seconds: Floats, coupled: bool
+) -> Iterator[tuple[slice, slice]]:
+    """Cut a chunk further if it holds homes that are dearer than most, or a very large fleet."""
+    count, run = homes.stop - homes.start, days.stop - days.start
+    # Fewer days than there are lanes waste work, so that waits until the minute is at stake.
+    most = CHUNK_SECONDS * (2 if coupled else 1)
+    if home_seconds[homes].sum() * run <= most or (run == 1 and (coupled or count == 1)):
+        yield homes, days
+    elif coupled or count == 1:
+        middle = days.start + run // 2
+        for half in (slice(days.start, middle), slice(middle, days.stop)):
+            yield from _halved(homes, half, home_seconds, coupled)
+    else:
+        middle = homes.start + count // 2
+        for half in (slice(homes.start, middle), slice(middle, homes.stop)):
+            yield from _halved(half, days, home_seconds, coupled)
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -17,6 +17,7 @@ from sim.cases.measured_charges import MeasuredCharge
 from sim.simulation.chunks import one_thread
 from sim.simulation.issued import Issued, by_home
 from sim.simulation.model import DayModel, plan_day
+from sim.simulation.packing import UNSTORED
 from sim.simulation.payments import paid_by_home
 from sim.simulation.tally import Tally
 
@@ -50,8 +51,8 @@ class Lived:
     """One policy on one day, planned, and run on what was measured if that is known."""
 
     expected_kwh: Floats
-    midnight_error_kwh: Floats
-    plan: Plan | None
+    midnight_error_kwh: Floats = field(metadata=UNSTORED)
+    plan: Plan | None = field(metadata=UNSTORED)
     """None where no home listens to requests, or where there is a `reason`."""
     reason: str
     initial_kwh: float
@@ -74,15 +75,29 @@ class Stretch:
 
     days: list[tuple[Case, Facts, Issued | None]]
     charge: Charge
+    known: Sequence[Lived] = ()
+    """The same days from a stored chunk. They are planned again, but not run."""
 
 
-def live(stretch: Stretch) -> tuple[list[Lived], Charge]:
+@dataclass(frozen=True)
+class Passage:
+    """A stretch that was lived. What is large and quickly made again is None in a stored one."""
+
+    days: list[Lived]
+    charge: Charge | None = field(metadata=UNSTORED)
+
+
+def live(stretch: Stretch) -> Passage:
     charge = replace(stretch.charge, error_kwh=dict(stretch.charge.error_kwh))
+    known: Sequence[Lived | None] = stretch.known or [None] * len(stretch.days)
     with one_thread():
-        return [_live(*day, charge) for day in stretch.days], charge
+        days = [_live(*day, charge, own) for day, own in zip(stretch.days, known, strict=True)]
+    return Passage(days, charge)
 
 
-def _live(case: Case, facts: Facts, issued: Issued | None, charge: Charge) -> Lived:
+def _live(
+    case: Case, facts: Facts, issued: Issued | None, charge: Charge, known: Lived | None
+) -> Lived:
     """Plan the day, run the agents on it, and move `charge` on."""
     stored_kwh = expected_kwh = case.fleet.batteries.initial_kwh
     error_kwh, names = case.fleet.midnight_error_kwh.copy(), case.fleet.names
@@ -112,6 +127,10 @@ def _live(case: Case, facts: Facts, issued: Issued | None, charge: Charge) -> Li
     lived = Lived(expected_kwh, error_kwh, plan, reason, float(stored_kwh.sum()), {}, None)
     if (measured_kw := facts.demand_kw) is None:
         return lived
+    if known and (left := known.left):
+        charge.stored_kwh, charge.expected_kwh = left.stored_kwh, left.expected_kwh
+        charge.date = left.date
+        return replace(known, midnight_error_kwh=error_kwh, plan=plan)
 
     fleet, rules, policy = case.fleet, case.rules, case.policies[0]
     if reason:  # With no request to follow, homes store their own surplus.

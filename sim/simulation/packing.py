@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+UNSTORED = {"stored": False}
+"""The metadata of a dataclass's field that comes back as None."""
+
 
 def pack(value: Any) -> bytes:
     """An .npz file of `value`.
@@ -32,7 +35,8 @@ def pack(value: Any) -> bytes:
             entries = own.items() if isinstance(own, dict) else own
             return [type(own).__name__, [outline(entry) for entry in entries]]
         if is_dataclass(own):
-            values = {field.name: outline(getattr(own, field.name)) for field in fields(own)}
+            held = {f.name: getattr(own, f.name) for f in fields(own) if f.metadata != UNSTORED}
+            values = {field.name: outline(held.get(field.name)) for field in fields(own)}
             return ["dataclass", values, type(own).__module__, type(own).__qualname__]
         raise TypeError(f"A {type(own).__name__} cannot be stored in a chunk.")
 

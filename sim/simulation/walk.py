@@ -10,37 +10,24 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
-
-from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.plan import Plan
-from scheduling.sizing import Sizing
 from sim.cases.case import Case
 from sim.cases.casebook import Casebook
-from sim.simulation.chunks import Chunk, simulate
+from sim.simulation.chunks import CHUNK_SECONDS
+from sim.simulation.day_sizing import LivedDay, Sized, levels_beside, sized_days
 from sim.simulation.forecast_day import ForecastDay
 from sim.simulation.issued import Issued
-from sim.simulation.measured import Charge, Facts, Lived, Stretch, live
-from sim.simulation.monte_carlo import chunk_of, rough_seconds
+from sim.simulation.measured import Charge, Facts, Lived, Passage, Stretch, live
 from sim.simulation.progress import Advance, restart_timing
-from sim.simulation.revision import Revision
 from sim.simulation.store import ChunkStore
-from sim.simulation.tally import EFFORT, Tally
 from sim.simulation.workers import Workers
+from sim.simulation.workload import living_seconds, simulating_seconds
 
-_LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
-"""Reserve levels that are tested beside the scenario's own, for the calibration plot."""
-_PRICED_LEVEL = 0.999
-"""Under prices, a level this high may be the cheapest."""
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
 _LIVING_SHARE = 0.3
-
-
-def levels_beside(level: float, priced: bool) -> list[float]:
-    return sorted({*_LEVELS, level, *[_PRICED_LEVEL] * priced})
 
 
 @dataclass(frozen=True)
@@ -63,7 +50,7 @@ class PolicyDay:
 class Walk:
     forecasts: list[ForecastDay] = field(default_factory=list)
     days: dict[str, list[PolicyDay]] = field(default_factory=dict)
-    last: list[tuple[Case, Lived]] = field(default_factory=list)
+    last: LivedDay = field(default_factory=list)
     """Each policy on the last day."""
 
     @property
@@ -77,21 +64,6 @@ class Earlier:
 
     charges: Mapping[str, Charge] = field(default_factory=dict)
     issued: Mapping[tuple[datetime.date, str], Issued] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class _Sizable:
-    chunk: Chunk
-    sizings: list[Sizing]
-    measured: Tally | None
-
-
-@dataclass(frozen=True)
-class _Sized:
-    series: dict[str, Floats]
-    sampled_kw: Floats
-    spread_kw: float
-    solved_again: float
 
 
 def walk(
@@ -111,11 +83,15 @@ def walk(
     policies, earlier = policies or casebook.policies, earlier or Earlier()
     done = Walk(days={policy.name: [] for policy in policies})
     charges = [earlier.charges.get(policy.name, Charge()) for policy in policies]
+
+    def advance_days(days: float) -> None:
+        advance((1 - _LIVING_SHARE) * days / len(dates))
+
     while (first := len(done.forecasts)) < len(dates):
-        batch = _batch(casebook, dates, first)
+        batch = _batch(casebook, dates, first, policies)
         kept = [at for at, (case, _) in enumerate(batch) if case.date not in casebook.eve.dates]
         done.forecasts += [ForecastDay.of(batch[at][0], batch[at][1].demand_kw) for at in kept]
-        seconds = rough_seconds(batch[0][0]) * (len(dates) if sized is None else sized)
+        seconds = simulating_seconds(batch[0][0]) * (len(dates) if sized is None else sized)
         stretches = [
             Stretch(
                 [
@@ -126,16 +102,16 @@ def walk(
             )
             for policy, charge in zip(policies, charges, strict=True)
         ]
-        days: list[list[tuple[Case, Lived]]] = [[] for _ in kept]
-        for number, (own, charge) in enumerate(_lived(stretches, workers, seconds)):
-            charges[number] = charge
+        days: list[LivedDay] = [[] for _ in kept]
+        for number, passage in enumerate(_lived(stretches, workers, store, seconds)):
+            assert passage.charge
+            own, charges[number] = passage.days, passage.charge
             for day, at in zip(days, kept, strict=True):
                 day.append((own[at].case(stretches[number].days[at][0]), own[at]))
             advance(_LIVING_SHARE * len(kept) / len(dates) / len(stretches))
 
         wanted = days if sized is None else days[: max(sized - first, 0)]
-        tasks = {str(day[0][0].date): partial(_sizables, day) for day in wanted}
-        with closing(store.results(_size_all, tasks, workers, seconds)) as results:
+        with closing(sized_days(wanted, workers, store, seconds, advance_days)) as results:
             for day in days:
                 sizes = next(results, [None] * len(day))
                 for (case, lived), size in zip(day, sizes, strict=True):
@@ -145,15 +121,17 @@ def walk(
                     done.days[name].append(own_day)
                 if not first and day is days[0]:  # Starting the workers has taken its time.
                     restart_timing()
-                advance((1 - _LIVING_SHARE) / len(dates))
+            advance_days(len(days) - len(wanted))
             next(results, None)  # Run to its end, a pool keeps its workers.
         done.last = days[-1]
     return done
 
 
-def _batch(casebook: Casebook, dates: list[datetime.date], first: int) -> list[tuple[Case, Facts]]:
-    """As many days from `first` on as are worth holding in memory together."""
-    batch, size, eve, charges = [], 0, casebook.eve, casebook.charges
+def _batch(
+    casebook: Casebook, dates: list[datetime.date], first: int, policies: Sequence[Policy]
+) -> list[tuple[Case, Facts]]:
+    """As many days from `first` on as fit in memory together, and as a policy lives in a chunk."""
+    batch, size, seconds, eve, charges = [], 0, 0.0, casebook.eve, casebook.charges
     for date in dates[first : first + _BATCH_DAYS]:
         if date < casebook.date:
             case = casebook.case(date, learning=True)
@@ -165,64 +143,33 @@ def _batch(casebook: Casebook, dates: list[datetime.date], first: int) -> list[t
             case = casebook.case(date, learning=True)
             batch.append((case, Facts(None, (), eve.unread_error_kwh(case, charges))))
         size += case.fleet.forecast.factor_kw.nbytes + case.fleet.error_kw.nbytes
-        if size > _BATCH_BYTES:
+        seconds = seconds or max(living_seconds(case.for_policy(own)) for own in policies)
+        if size > _BATCH_BYTES or (len(batch) + 1) * seconds > CHUNK_SECONDS:
             break
     return batch
 
 
 def _lived(
-    stretches: list[Stretch], workers: Workers, seconds: float
-) -> list[tuple[list[Lived], Charge]]:
+    stretches: list[Stretch], workers: Workers, store: ChunkStore, seconds: float
+) -> list[Passage]:
     if len(stretches) == 1:  # Nothing could run beside it, so it is not worth sending away.
-        return [live(stretches[0])]
-    return list(workers.map(live, stretches, seconds))
+        workers = Workers(1)
+    first, last = (stretches[0].days[at][0].date for at in (0, -1))
+    tasks = {
+        f"lived-{first}-{last}-policy-{number}": partial(replace, stretch)
+        for number, stretch in enumerate(stretches)
+    }
+    passages = list(store.results(live, tasks, workers, seconds))
+    stored = [number for number, own in enumerate(passages) if own.charge is None]
+    if stored:
+        again = (replace(stretches[number], known=passages[number].days) for number in stored)
+        for number, own in zip(stored, workers.map(live, again, seconds), strict=True):
+            passages[number] = own
+        restart_timing()
+    return passages
 
 
-def _sizables(day: list[tuple[Case, Lived]]) -> list[_Sizable | None]:
-    return [
-        None
-        if lived.reason
-        else _Sizable(
-            replace(
-                chunk_of(case, lived.plan, slice(None), slice(0, case.days)),
-                traced=(),
-                billed=False,
-            ),
-            [*map(case.sizing, _levels(case))],
-            lived.tally,
-        )
-        for case, lived in day
-    ]
-
-
-def _levels(case: Case) -> list[float]:
-    return levels_beside(case.rules.reserve_level, case.rules.prices is not None)
-
-
-def _size_all(day: list[_Sizable | None]) -> list[_Sized | None]:
-    return [None if task is None else _size(task) for task in day]
-
-
-def _size(task: _Sizable) -> _Sized:
-    """Take the schedule and the reserve from the day's Monte Carlo."""
-    chunk, tally = task.chunk, simulate(task.chunk)
-    scale, heeded = chunk.rules.households_per_home, chunk.policies[0].uses_requests
-    revision = Revision(tally, 0, chunk.rules, chunk.plan if heeded else None)
-    imbalance_kw = tally.draw_kw[0].sum(axis=0) - revision.day_ahead_kw - revision.moved_kw()
-    imbalance_kw = scale * (imbalance_kw if heeded else reserve.unpredictable_kw(imbalance_kw))
-    moved_kw = 0.0 if task.measured is None else revision.moved_kw(task.measured)[0]
-    return _Sized(
-        {
-            "day_ahead_kw": scale * revision.day_ahead_kw,
-            "generation_kw": scale * (revision.day_ahead_kw + moved_kw),
-        },
-        np.stack([sizing.reserve_kw(imbalance_kw) for sizing in task.sizings], axis=2),
-        max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9),
-        float(tally.effort[0, EFFORT.index("solved_again")]),
-    )
-
-
-def _policy_day(case: Case, lived: Lived, sized: _Sized | None) -> PolicyDay:
+def _policy_day(case: Case, lived: Lived, sized: Sized | None) -> PolicyDay:
     scale = case.rules.households_per_home
     series = {name: scale * own for name, own in lived.series.items()}
     figures = {"initial_kwh": scale * lived.initial_kwh, "solved_again": 0.0}
@@ -241,7 +188,8 @@ def _as_issued(day: PolicyDay, issued: Issued, case: Case) -> PolicyDay:
     if day.sampled_kw is None:
         return day
     sampled_kw = day.sampled_kw.copy()
-    sampled_kw[:, :, _levels(case).index(case.rules.reserve_level)] = issued.sampled_kw
+    levels = levels_beside(case.rules.reserve_level, case.rules.prices is not None)
+    sampled_kw[:, :, levels.index(case.rules.reserve_level)] = issued.sampled_kw
     moved_kw = day.series["generation_kw"] - day.series["day_ahead_kw"]
     series = {"day_ahead_kw": issued.day_ahead_kw, "generation_kw": issued.day_ahead_kw + moved_kw}
     series |= {"held_up_kw": issued.reserve_kw[0], "held_down_kw": issued.reserve_kw[1]}

@@ -1,8 +1,10 @@
 """Long work says how long it will take, is cut small, and is refused if it cannot be done."""
 
 import itertools
+from dataclasses import replace
 from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,11 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from sim.simulation import chunks, memory, monte_carlo, progress
+from sim.cases.casebook import casebook_of
+from sim.simulation import chunks, measured, memory, monte_carlo, progress, workload
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 
-from helpers import small
+from helpers import history_kw, meter_frame, practice, small
 
 
 @pytest.fixture
@@ -54,25 +57,30 @@ def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
     assert capsys.readouterr().err.startswith("Working: 60% done, about 3 minutes left.")
 
 
-@given(st.integers(1, 3000), st.integers(1, 200), st.floats(-6, 1.5), st.booleans())
-def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(homes, days, power, coupled):
+@given(
+    st.integers(1, 3000), st.integers(1, 200), st.floats(-6, 1.5), st.booleans(), st.integers(0, 3)
+)
+def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
+    homes, days, power, coupled, dear
+):
     rules = SimpleNamespace(couples_homes=coupled, day=SimpleNamespace(steps=144))
     days = days if power < -1 else 1 + days % 3
-    seen, seconds = np.zeros((homes, days), int), 10**power
-    for block, run in chunks.split(homes, range(days), rules, seconds):
+    seen, seconds = np.zeros((homes, days), int), np.full(homes, 10**power)
+    seconds[:dear] = 4.0
+    for block, run in chunks.split(seconds, range(days), rules):
         seen[block, run] += 1
         held_homes, held_days = seen[block, run].shape
         if coupled:
             assert held_homes == homes
-        least = held_days <= 8 if coupled else held_homes == held_days == 1
-        assert least or held_homes * held_days * seconds <= 15
+        least = held_days == 1 and (coupled or held_homes == 1)
+        assert least or seconds[block].sum() * held_days <= (30 if coupled else 15)
     assert (seen == 1).all()
 
 
 def test_smaller_chunks_give_the_same_numbers(monkeypatch):
     scenario = small({"data.homes": 3, "simulation.samples": 3, "simulation.foresight": "rolling"})
     whole, sizes, simulate = sim.run(scenario), [], monte_carlo.simulate
-    monkeypatch.setattr(monte_carlo, "_step_seconds", lambda *_: 0.015)
+    monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.015)
     monkeypatch.setattr(
         monte_carlo, "simulate", lambda c: sizes.append(len(c.fleet)) or simulate(c)
     )
@@ -81,6 +89,63 @@ def test_smaller_chunks_give_the_same_numbers(monkeypatch):
     xr.testing.assert_allclose(
         *(r.data.drop_vars("solver_seconds") for r in (cut, whole)), atol=1e-9
     )
+
+
+class Own(sim.Policy):
+    name, uses_requests = "own", False
+
+    def __init__(self, terms):
+        self.terms = terms
+
+    def cost(self, home):
+        return cp.sum_squares(np.ones((self.terms, 24)) @ home.draw_kw)
+
+
+def test_the_guess_knows_a_single_homes_own_policy_and_the_size_of_its_cost():
+    case = casebook_of(small(), None).case()
+    fleet = replace(case.fleet, own_policy=np.array(["", "plain", "large"] + [""] * 5, object))
+    operation = replace(case.operation, own_policies={"plain": Own(1), "large": Own(2000)})
+    built_in, plain, large = workload.home_seconds(replace(case, fleet=fleet, operation=operation))[
+        :3
+    ]
+    assert 400 * built_in < 20 * plain < large
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        sim.Scenario(simulation={"samples": 3, "foresight": "rolling"}),
+        practice({"dispatch.gate_closure_hours": 12, "simulation.samples": 3}),
+    ],
+    ids=["chance", "priced"],
+)
+def test_a_dear_walk_is_kept_in_parts_and_goes_on_without_running_a_day_twice(
+    monkeypatch, tmp_path, scenario
+):
+    frame = meter_frame(history_kw(homes=3, days=10))
+
+    def numbers(**more):
+        return sim.backtest(scenario, data=frame, workers=1, **more).data
+
+    def counted(model, case, charges):
+        if len(lived) == stop:
+            raise KeyboardInterrupt
+        lived.append((case.date, case.policies[0].name))
+        run(model, case, charges)
+
+    whole, lived, stop, run = numbers(), [], None, measured._run
+    monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.02)
+    monkeypatch.setattr(measured, "_run", counted)
+    cut = numbers()
+    xr.testing.assert_allclose(cut.sel(level=0.99), whole.sel(level=0.99), atol=1e-9)
+
+    unbroken, lived, stop = lived, [], 3 * len(scenario.simulation.policies)
+    with pytest.raises(KeyboardInterrupt):
+        numbers(out=tmp_path)
+    assert len(list(tmp_path.rglob("*-homes-*.npz"))) > stop
+    stop = None
+    xr.testing.assert_equal(numbers(out=tmp_path), cut)
+    assert lived == unbroken
 
 
 @pytest.mark.parametrize(
