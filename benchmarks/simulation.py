@@ -32,16 +32,19 @@ if __name__ == "__main__":
     size = {"data.homes": homes, "simulation.samples": days}
     for name, fleet in FLEETS.items():
         perfect, rolling = fastest(
-            (size | fleet, 1), (size | fleet | ROLLING, 1), repeats=scaled(5, part)
+            (size | fleet, 1), (size | fleet | ROLLING, 1), repeats=scaled(3, part)
         )
         print(f"{name}: a rolling day costs {rolling[0] / perfect[0]:.1f} perfect ones")
         for label, (seconds, share) in {"perfect": perfect, "rolling": rolling}.items():
             each = seconds / (homes * days * 2) * 1e6
-            print(f"  {label}: {each:.1f} µs a home-day, {share:.0%} in the solver")
-    for name, days, control in (("perfect", 2048, {}), ("rolling", 300, ROLLING)):
-        size = {"data.homes": scaled(200, part), "simulation.samples": scaled(days, part, least=2)}
-        runs = ((size | control, workers) for workers in (1, 2))
-        (one, _), (two, _) = fastest(*runs, repeats=scaled(3, part))
+            print(f"  {label}: {each:.1f} µs a home-day, {share:.0%} in the solver", flush=True)
+    for name, days, control in (("perfect", 1216, {}), ("rolling", 152, ROLLING)):
+        size = {"data.homes": scaled(128, part), "simulation.samples": scaled(days, part, least=2)}
+        # The first turn also starts the workers.
+        (one, _), (two, _) = fastest(
+            (size | control, 1), (size | control, 2), repeats=scaled(2, part)
+        )
         print(
-            f"Default fleet, {name}: {one:.1f} s on one worker, {one / two:.2f} times that on two"
+            f"Default fleet, {name}: {one:.1f} s on one worker, {one / two:.2f} times that on two",
+            flush=True,
         )
