@@ -91,8 +91,9 @@ class Hems(mesa.Agent):
 
     def _hand_over(self, steps: slice) -> None:
         problem, decision = self._problem, self._decision
-        setpoint_kw, demand_kw = decision.battery_kw[steps], decision.demand_kw[steps]
+        setpoint_kw, spill_kw = decision.battery_kw[steps], None
         if self.solver.policy.holds_draw:
-            setpoint_kw = setpoint_kw + demand_kw
-        spill_kw = demand_kw - problem.demand_kw[steps] if problem.spills else None
+            setpoint_kw = setpoint_kw + decision.demand_kw[steps]
+        if problem.spills:
+            spill_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
         self._premises.set(self.home, steps, setpoint_kw, spill_kw)

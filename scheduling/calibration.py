@@ -45,13 +45,11 @@ def calibrated_margins(days: list[Scores], risks: tuple[float, float, float]) ->
 
     A margin is never negative: that would plan past the battery's real limit.
     """
-    return Margins(
-        *(
-            max(upper_bound([sign * day[kind] for day in days], risk), 0.0)
-            for kind, risk in enumerate(risks)
-            for sign in (1, -1)
-        )
-    )
+    sides = []
+    for kind, risk in enumerate(risks):
+        scores, sizes = _joined([day[kind] for day in days])
+        sides += [max(_bound(sign * scores, sizes, risk), 0.0) for sign in (1, -1)]
+    return Margins(*sides)
 
 
 def breach_rates(days: list[Scores], margins: Margins, scales: Floats) -> Floats:
@@ -95,20 +93,27 @@ def upper_bound(days: list[Floats] | Floats, risk: float) -> float:
     not yet among `days`. So each score is ranked among the other days' scores only, as a new
     day's would be, and the bound is put at the rank that only `risk` of them beat.
     """
+    return _bound(*_joined(days), risk)
+
+
+def _joined(days: list[Floats] | Floats) -> tuple[Floats, Ints]:
+    """All scores, and how many each day has."""
     if isinstance(days, np.ndarray):
-        scores, sizes = days.ravel(), np.full(len(days), days.shape[1])
-    else:
-        scores, sizes = np.concatenate(days), np.array([len(day) for day in days])
+        return days.ravel(), np.full(len(days), days.shape[1])
+    return np.concatenate(days), np.fromiter(map(len, days), np.intp, len(days))
+
+
+def _bound(scores: Floats, sizes: Ints, risk: float) -> float:
     if not len(scores):
         return 0.0
-    day_of = np.repeat(np.arange(len(days)), sizes)
     allowed = int(risk * len(scores))
     # No score ranked below this can have one of the `allowed` best ranks among other days.
     top = min(len(scores), allowed + sizes.max() + 1)
     best = np.argpartition(-scores, top - 1)[:top]
     best = best[np.argsort(-scores[best], kind="stable")]
-    by_day = np.argsort(day_of[best], kind="stable")
-    grouped = day_of[best][by_day]
+    day_of = np.searchsorted(np.cumsum(sizes), best, side="right")
+    by_day = np.argsort(day_of, kind="stable")
+    grouped = day_of[by_day]
     own_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
     others_above = np.sort(by_day - own_day_above)
     return float(scores[best[max(others_above[allowed] - 1, 0)]])

@@ -81,12 +81,14 @@ def _size(value: float) -> str:
 def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
     """Carry each unit's reachable energy forward to the first limit that it misses."""
     limits = envelope.limits(scale)
-    least, most = limits.reach_kwh()
-    broken = limits.broken()
+    broken, edges = limits.broken(), np.array(envelope.periods.edges)
     rows, period = np.arange(len(scale)), broken.argmax(axis=1)
+    if not broken.any():
+        return Diagnosis(0 * period, edges[period], edges[period + 1], 0 * scale, 0 * scale)
+    least, most = limits.reach_kwh()
 
     def there(table: Floats) -> Floats:
-        return np.broadcast_to(table, least.shape)[rows, period]
+        return table[rows, period if table.shape[1] > 1 else 0]
 
     demand, inverter, idle = map(
         there, (envelope.demand_kw, envelope.inverter_kw, envelope.idle_kwh)
@@ -108,5 +110,4 @@ def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
     ]
     need, have = np.array(comparisons).transpose(1, 0, 2)
     cause = (need > have + TOLERANCE / 4).argmax(axis=0) * broken.any(axis=1)
-    edges = np.array(envelope.periods.edges)
     return Diagnosis(cause, edges[period], edges[period + 1], need[cause, rows], have[cause, rows])

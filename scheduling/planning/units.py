@@ -50,8 +50,8 @@ class Units:
         `least_kw` and `most_kw` limit each pool's draw, and so do its members' export limits.
         """
         count, shape = len(least_kw), (len(least_kw), self.loss_kwh.shape[1])
-        entries = (np.full(len(self), scale), (pool, np.arange(len(self))))
-        adder = sparse.csr_array(entries, shape=(count, len(self)))
+        ends = np.searchsorted(pool[members := np.argsort(pool, kind="stable")], range(count + 1))
+        adder = sparse.csr_array((np.full(len(self), scale), members, ends), (count, len(self)))
 
         def add(values: Floats) -> Floats:
             return (adder @ values.reshape(len(self), -1)).reshape(count, *values.shape[1:])
