@@ -2,7 +2,8 @@
 
 import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _PART = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+_PATIENCE_SECONDS = 120
 
 
 class _Part(JITCodeLibrary):
@@ -122,6 +124,20 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next run."""
     options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
-        return cast(Function, njit(function, cache=True, **options))
+        dispatcher = njit(function, cache=True, **options)
     except RuntimeError:  # Numba found no folder it may write to.
         return cast(Function, njit(function, **options))
+    lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__name__}.lock")
+    dispatcher.compile = _in_turn(lock)(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+@contextmanager
+def _in_turn(lock: Path) -> Iterator[None]:
+    """Wait for another process that compiles the same kernel, and so find it in the cache."""
+    from filelock import FileLock  # Not needed until a kernel is first called.
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # Then both compile, which does no harm.
+            stack.enter_context(FileLock(lock, timeout=_PATIENCE_SECONDS))
+        yield
