@@ -38,6 +38,7 @@ def test_changing_day_k_and_all_later_days_leaves_day_ks_plan_and_reserve(margin
         assert not first[name].isel(date=k - 4).equals(second[name].isel(date=k - 4))
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_scores_are_what_a_count_by_hand_gives_and_charge_is_carried(tmp_path):
     days_kw = history_kw(homes=3, days=25)
     result = backtest(meter_frame(days_kw), out=tmp_path)

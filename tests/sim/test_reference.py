@@ -8,6 +8,8 @@ import pytest
 
 import sim
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 
 @pytest.fixture(scope="module")
 def scenario(shared):
