@@ -64,8 +64,8 @@ def sized_days(
     tasks = {str(day[0][0].date): partial(_sizables, day) for day in days}
     with closing(store.results(_size_all, tasks, workers, seconds)) as results:
         for sizes in results:
-            advance(1.0)
             yield sizes
+            advance(1.0)  # Only now, so that the caller can leave the first day out of the pace.
 
 
 def _in_parts(
