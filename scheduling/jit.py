@@ -1,21 +1,101 @@
 """How kernels are compiled."""
 
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "nogil": True}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_PART = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+_PATIENCE_SECONDS = 120
+
+
+class _Part(JITCodeLibrary):
+    """LLVM code that only the kernel which links it optimises and turns into machine code.
+
+    Under `njit` both happen to each function, and again in each caller up to the kernel.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    """A kernel that keeps its parts to itself, so that unused arguments can be dropped.
+
+    A tuple of arrays is passed word by word, which costs as much as a short day's arithmetic.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Compiling makes millions of objects, and frees few of them until it ends.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def _as_part(function: Function, **options: bool) -> Function:
+    """Let compiled code call `function`, with positional arguments. For Python it is unchanged."""
+
+    @cache
+    def compiled(*kinds: Any) -> Any:
+        flags, context = compiler.Flags(), cpu_target.target_context
+        cpu_target.options.parse_as_flags(flags, _PART | options)
+        flags.no_compile, flags.enable_pyobject = True, False
+        library = _Part(context.codegen(), function.__name__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, context, function, kinds, None, flags, {}, library
+        )
+
+    class Call(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, kinds: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            return None if keywords else compiled(*map(types.unliteral, kinds)).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = compiled(*signature.args)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
+
+    infer_global(function, types.Function(Call))
+    return function
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, njit(function, **_INNER))
+    return _as_part(function, _nrt=True, forceinline=False)
 
 
 def uncounted(function: Function) -> Function:
@@ -23,12 +103,12 @@ def uncounted(function: Function) -> Function:
 
     It counts no references, which otherwise costs two atomic operations for each array and call.
     """
-    return cast(Function, njit(function, _nrt=False, **_INNER))
+    return _as_part(function, _nrt=False, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """As `uncounted`, for a step of a hot loop that the optimiser would leave as a call."""
-    return cast(Function, njit(function, _nrt=False, forceinline=True, **_INNER))
+    return _as_part(function, _nrt=False, forceinline=True)
 
 
 def sources_of(module: str, *others: str) -> str:
@@ -42,7 +122,22 @@ def sources_of(module: str, *others: str) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next run."""
+    options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
-        return cast(Function, njit(function, cache=True, **_OPTIONS))
+        dispatcher = njit(function, cache=True, **options)
     except RuntimeError:  # Numba found no folder it may write to.
-        return cast(Function, njit(function, **_OPTIONS))
+        return cast(Function, njit(function, **options))
+    lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__name__}.lock")
+    dispatcher.compile = _in_turn(lock)(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+@contextmanager
+def _in_turn(lock: Path) -> Iterator[None]:
+    """Wait for another process that compiles the same kernel, and so find it in the cache."""
+    from filelock import FileLock  # Not needed until a kernel is first called.
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # Then both compile, which does no harm.
+            stack.enter_context(FileLock(lock, timeout=_PATIENCE_SECONDS))
+        yield
