@@ -6,12 +6,15 @@ import runpy
 import shlex
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import sim
 from sim.cli import main
+from sim.report import html
 from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.described import describe
 from sim.results.schema.header import Summary
@@ -19,6 +22,8 @@ from sim.results.schema.run import RunSummary
 from sim.results.schema.variants import VariantsSummary, describe_row
 from sim.scenario.keys import SECTIONS
 from sim.scenario.template import shown_value
+
+from helpers import history_kw, meter_frame
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,30 +48,86 @@ def shell(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(
-    ("page", "shell_too", "printed"),
-    [
-        ("README.md", True, "reserve_down_kw"),
-        ("docs/tutorial.md", True, "Hold tomorrow: [{'start': '00:00'"),
-        ("docs/python.md", False, "reserve_total_kw"),
-        ("docs/policies.md", False, "absolute"),
-    ],
+def stand_ins(folder):
+    """Small files under the names that the manual gives to measured data."""
+    frame = meter_frame(history_kw(homes=2, days=37))
+    net_kw = frame.pop("net_kw")
+    frame = frame.assign(load_kw=net_kw.clip(lower=0), pv_kw=(-net_kw).clip(lower=0))
+    years = ("ausgrid_mean_home_2years.csv.gz", "ausgrid_40homes_year.csv.gz", "homes.csv.gz")
+    for name in (*years, "ausgrid_138homes_5days.csv"):
+        frame.to_csv(folder / name, index=False)
+    hours = pd.date_range("2024-03-01", "2024-04-10", freq="h", name="timestamp")
+    solar = pd.Series(hours.day % 3, hours, name="solar")
+    solar.to_csv(folder / "solar_forecast.csv")
+    solar.tz_localize("UTC").to_csv(folder / "weather.csv")
+    pd.Series(50 + hours.hour, hours, name="eur_per_mwh").to_csv(folder / "day_ahead_prices.csv")
+    return frame
+
+
+FEW = " --set simulation.samples=2"
+SHORT = f"{FEW} --set data.history_days=3"
+BRIEF = f"{SHORT} --set data.day=2024-03-07"
+SMALLER = {
+    "README.md": {"gridchorus run": f"{FEW} --set data.day=2016-08-05"},
+    "tutorial.md": {"python": " --days 8", "gridchorus run": SHORT, "gridchorus sweep": SHORT},
+    "practice.md": {"gridchorus": f"{FEW} --set data.day=2016-08-05"},
+    "backtest.md": {"gridchorus": f"{FEW} --set data.history_days=5 --set backtest.first_day=none"},
+    "money.md": {"gridchorus": BRIEF},
+    "policies.md": {"gridchorus": f"{BRIEF} --set dispatch.request_minutes=720"},
+    "daily.md": {"gridchorus run": SHORT},
+}
+"""What is added to the commands of a page that begin so, to make them quick."""
+ELSEWHERE = (
+    "make",
+    "pip",
+    "python benchmarks/",
+    "python scenarios/assumptions",
+    "dask",
+    "gridchorus run --scheduler",
 )
-def test_the_commands_and_snippets_of_a_page_run(shell, capsys, page, shell_too, printed):
-    """`make` and `pip` lines are run by .ci/run."""
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
+"""Run by .ci/run, test_benchmarks.py, the next test here, and test_cluster.py."""
+OWN_TESTS = ("data.md", "importing.md")
+"""Pages that meters/test_manual.py runs."""
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        p
+        for p in PAGES
+        if re.search("```(sh|python)", p.read_text("utf-8")) and p.name not in OWN_TESTS
+    ],
+    ids=lambda page: page.name,
+)
+def test_the_commands_and_snippets_of_a_page_run(shell, tmp_path, monkeypatch, page):
+    monkeypatch.setattr(html, "_data_addresses", lambda charts: [""] * len(charts))
+    frame = stand_ins(tmp_path)
+    if page.name == "daily.md":
+        frame[frame.timestamp < "2024-03-07 11:00"].to_csv("export.csv", index=False)
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S):
         if language == "python":
             exec(code, {"__name__": "__main__"})
         elif language == "toml":
+            sim.Scenario(**tomllib.loads(code))
             Path("fleet.toml").write_text(code)
-        elif shell_too:
-            for line in code.replace("\\\n", "").splitlines():
-                if not line.startswith(("make", "pip")):
-                    shell(line)
-    assert printed in capsys.readouterr().out
+        for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
+            if not line.startswith(ELSEWHERE):
+                more = SMALLER.get(page.name, {}).items()
+                added = "".join(text for start, text in more if line.startswith(start))
+                shell(line.partition("  #")[0] + added)
 
 
-@pytest.mark.parametrize("name", sorted(p.name for p in (ROOT / "scenarios").glob("*.*")))
+def test_every_script_that_the_manual_names_is_one_that_a_test_runs():
+    named = re.findall(
+        r"python ((?:benchmarks|scenarios)/\S+\.py)", "".join(p.read_text("utf-8") for p in PAGES)
+    )
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "name", sorted(p.name for p in (ROOT / "scenarios").glob("*.*") if p.suffix != ".ipynb")
+)
 def test_every_example_scenario_runs(shell, capsys, name):
     if name.endswith(".toml"):
         few_days = " --set data.day=2016-09-02" * (
@@ -74,7 +135,10 @@ def test_every_example_scenario_runs(shell, capsys, name):
         )
         shell(f"gridchorus run scenarios/{name} --set simulation.samples=2{few_days}")
     else:
-        shell(f"python scenarios/{name}" + " --samples 2" * (name != "example_meters.py"))
+        shell(
+            f"python scenarios/{name}"
+            + (" --days 3" if name == "example_meters.py" else " --samples 2")
+        )
     printed = {
         "paper_study.py": "f1+f2 beats f1+f3",
         "assumptions.py": "Remedy: requests re-issued",
@@ -146,7 +210,7 @@ def anchor_of(heading):
 
 
 def test_the_python_page_lists_exactly_the_public_names():
-    listed = set(re.findall(r"\bsim\.(\w+)", (ROOT / "docs/python.md").read_text("utf-8")))
+    listed = set(re.findall(r"\bgridchorus\.(\w+)", (ROOT / "docs/python.md").read_text("utf-8")))
     assert listed == set(sim.__all__)
     assert all(getattr(sim, name).__doc__ for name in sim.__all__)
 

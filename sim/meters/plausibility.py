@@ -11,10 +11,12 @@ from scipy import ndimage
 from scheduling.arrays import Flags, Floats, Ints
 from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
+from sim.text.caveat import Caveat, Weight
 from sim.text.wording import listed_homes
 
 _NIGHT_HOURS = (23, 0, 1, 2)
 _NIGHT_SHARE = 0.02
+_MANY_HOMES = 0.1
 _DARK_DAYS = 3
 _LEAST_PEAK_KW, _MOST_MEAN_KW = 0.02, 50.0
 _MOST_PEAK_KW = 200.0
@@ -57,7 +59,8 @@ def warnings_about(meters: MeterData) -> list[str]:
     for one in find_suspicions(meters):
         if one.found.ndim == 1:
             homes = listed_homes(names[one.found].tolist())
-            sentences.append(f"{one.title} in {homes}. {one.advice}")
+            weight = Weight.GRAVE if one.found.mean() > _MANY_HOMES else Weight.SOME
+            sentences.append(Caveat(f"{one.title} in {homes}. {one.advice}", weight))
         else:
             home, day = np.nonzero(one.found)
             template = f"{one.title} in {{homes}}. {one.advice} See {{days}}."
@@ -84,10 +87,11 @@ def _clock_check(meters: MeterData, pv_kw: Floats) -> list[str]:
     centre = np.angle(turn) * 24 / (2 * np.pi) % 24
     if abs(turn) <= pv_kw.sum() / 2 or _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
         return []
-    return [
+    said = (
         f"The fleet's PV is centred on {int(centre):02}:{int(centre % 1 * 60):02}, far from "
         "midday. The times may be those of another zone: check data.timezone."
-    ]
+    )
+    return [Caveat(said, Weight.GRAVE)]
 
 
 def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:

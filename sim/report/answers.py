@@ -65,7 +65,7 @@ def outcome(own: PolicyScores, promised: float) -> str:
         return "cannot be judged on so few days"
     if missed > 2 * (1 - promised):
         return "missed over twice as often as promised, though chance cannot be ruled out"
-    return "held, within what chance allows"
+    return "held, allowing for chance"
 
 
 def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
@@ -74,14 +74,14 @@ def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
     short = "It was never too small."
     if own.short_days:
         short = (
-            f"It was too small at some time on {own.short_days:,} of those days, by "
-            f"{unit(worst_kw)} at worst."
+            f"The rest of the time falls on {own.short_days:,} of those days, when it was up to "
+            f"{unit(worst_kw)} too small."
         )
     return Section(
         TRUST,
-        f"We sized the reserve this way for {counted(own.days, kind)}, each from earlier days "
-        f"only, with simulated batteries. It was enough {percent(own.coverage_up)} of the time "
-        f"upward and {percent(own.coverage_down)} downward. The aim is "
+        f"We sized the reserve this way for {counted(own.days, kind)}, knowing only the days "
+        f"before each, with simulated batteries. It was enough {percent(own.coverage_up)} of "
+        f"the time upward and {percent(own.coverage_down)} downward. The aim is "
         f"{level(summary.reserve_level)}, and the reserve {outcome(own, summary.reserve_level)}. "
         + short,
     )
@@ -111,6 +111,12 @@ def policy(ranking: Ranking, names: Sequence[str], aside: str, more: Sequence[st
     return Section(POLICY, " ".join(said), note=explained(names[:2]))
 
 
+def unfunded(own: HouseholdSummary | None) -> str:
+    """For a headline: the utility's own costs are not the whole of the decision."""
+    lacking = own and own.payment and own.saving_covers_payment is False
+    return " What the policy gains would not make up for what households lose." * bool(lacking)
+
+
 def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -> Section:
     """Under the best policy, and where that changes nothing, under the next."""
     known = {name: own for name, own in ranked.items() if own}
@@ -123,8 +129,8 @@ def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -
     (name, own), *others = known.items()
     money = summary.currency
     said = (
-        f"The mean household pays {number(own.total)} {money} a day for its energy and its "
-        "battery's wear."
+        f"The mean household pays {number(own.total)} {money} a day in retail bills and "
+        "battery wear."
     )
     if name == _ALONE:
         said += " Its battery runs as most do today."
@@ -145,9 +151,9 @@ def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summ
         f"{better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
     )
     if own.payment and own.saving_covers_payment is not None:
-        covers = "covers" if own.saving_covers_payment else "does not cover"
+        covers = "can" if own.saving_covers_payment else "cannot"
         said += (
-            f" Paying each {number(own.payment)} {money} a day would leave nine in ten no worse "
-            f"off. What the utility gains {covers} that."
+            f" To make that up for 90% of homes takes {number(own.payment)} {money} a day each, "
+            f"which the utility {covers} fund from lower costs and higher bills."
         )
     return said

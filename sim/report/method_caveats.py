@@ -102,8 +102,9 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
         )
     if policy := attrs.get("schedule_policy"):
         found.append(
-            f"Under {named(policy)} the homes get no requests, and generation.csv is what they are "
-            "expected to draw. Do not send out requests.csv with it: that is for another policy."
+            f"Under {named(policy)} the homes get no requests, and generation.csv schedules just "
+            "what they are expected to draw. Do not send out requests.csv with it: that is for "
+            "another policy."
         )
         scenario = settings(data)
         helped = (

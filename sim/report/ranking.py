@@ -79,7 +79,7 @@ class Ranking:
             return f"{said}. So few days cannot tell how sure that is."
         said += f", with a 95% interval of {' to '.join(map(measure.bare, rival.behind_ci))}."
         if not (tied := self._tied):
-            return f"{said} That is more than chance."
+            return f"{said} So chance does not explain the gap."
         more = [counted(len(tied) - _TIES_NAMED, "other")] * (len(tied) > _TIES_NAMED)
         names = " or ".join([*tied[:_TIES_NAMED], *more])
         if tied == [rival.name]:

@@ -15,8 +15,9 @@ from scheduling.planning.rules import Rules
 from scheduling.sizing import SIGNS, corrections
 from sim.cases.casebook import Casebook
 from sim.results.dataset import labelled
+from sim.simulation.day_sizing import levels_beside
 from sim.simulation.payments import PAID
-from sim.simulation.walk import Walk, levels_beside
+from sim.simulation.walk import Walk
 
 SIDES = ("up", "down")
 _FIGURES = (

@@ -46,7 +46,7 @@ def test_relaxing_is_reported_with_the_rates_really_promised():
     assert plan["relaxed_homes"] == (homes.margin_scale < 1).sum() > 0
     np.testing.assert_allclose(homes.power_risk, norm.sf(homes.margin_scale * 2.74778), atol=1e-5)
     worst = plan["promised_power_risk"]["worst_relaxed_home"]
-    assert f"{worst:.1%}" in repr(result)
+    assert f"{worst:.1%}" in " ".join(result.summary["caveats"])
 
 
 def test_a_surplus_that_fits_nowhere_is_exported_unless_the_user_ruled_that_out():

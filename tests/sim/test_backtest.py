@@ -131,8 +131,8 @@ def test_calibration_says_how_much_history_it_needs():
     scenario = sim.Scenario(dispatch={"margins": "calibrated"})
     with pytest.raises(sim.InputError, match=r"needs 30 days of forecast errors.*there are 29"):
         sim.plan(scenario, data=meter_frame(history_kw(days=34)))
-    assert "calibrated on 30 days" in repr(
-        sim.plan(scenario, data=meter_frame(history_kw(days=35)))
+    assert "calibrated on 30 days" in " ".join(
+        sim.plan(scenario, data=meter_frame(history_kw(days=35))).summary["caveats"]
     )
 
 

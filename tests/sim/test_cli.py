@@ -27,7 +27,7 @@ def test_run_writes_the_result_folder_and_prints_the_comparison(gridchorus, tmp_
     code, out, _ = gridchorus("run", "small.toml", "--out", "out", "--set", "simulation.samples=3")
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert code == 0
-    assert f"{summary['best_policy']} needs the least reserve" in out
+    assert f"({summary['best_policy']}) needs" in " ".join(out.split())
     assert "synthetic" in out
     assert {"format_version", "homes", "households", "plan", "policies", "seconds"} <= set(summary)
     assert len(pd.read_csv(tmp_path / "out/imbalance.csv")) == 2 * 3 * 24

@@ -100,7 +100,7 @@ def test_format_1_is_checked_against_its_summary_or_says_that_it_is_not(tmp_path
     file.write_bytes(zeroed(content, content.index(imbalance_kw.tobytes()), 400))
     assert "does not give the policies." in refusal("report", folder)
     (folder / "summary.json").unlink()
-    assert "has no checksum" in sim.load(folder).summary["caveats"][-1]
+    assert "has no checksum" in " ".join(sim.load(folder).summary["caveats"])
 
 
 def test_format_1_that_holds_the_parser_in_a_loop_is_refused(tmp_path, monkeypatch):

@@ -144,7 +144,7 @@ def test_with_little_history_practice_takes_what_there_is_and_says_so():
     result = sim.run(sim.Scenario(preset="practice").replace(keys), data=frame)
     caveats = " ".join(result.summary["caveats"])
     assert result.scenario.data.history_days == 5
-    for words in ("rests on 5 days and not 28", "leave no day to test", "known for only 5 days"):
+    for words in ("rests on 5 days and not 28", "leaves no day to test", "known for only 5 days"):
         assert words in caveats
     assert "preset=practice" not in caveats
     assert "preset=practice" in " ".join(sim.run(data=frame).summary["caveats"])

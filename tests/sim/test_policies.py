@@ -140,7 +140,7 @@ def test_baselines_are_ranked_against_a_schedule_of_their_own_with_its_cost():
     demand_mw = data.demand_kw.values / 1000
     assert own["schedule_fuel_cost"] == pytest.approx((1e5 * demand_mw**2 + 2200 * demand_mw).sum())
     assert figures["refill_cost"] == figures["wear_cost"] == 0
-    assert "no-battery*" in repr(result)
+    assert "No batteries (no-battery)*" in repr(result)
 
 
 def test_a_lossy_home_on_a_tariff_pays_the_least_bill_and_trades_at_no_loss():

@@ -68,7 +68,7 @@ def _answers(
     under = "every policy" if names[1:] and not others else named(names[0])
     headline = f"Under {under}, the {level(promised)} reserve {answers.outcome(best, promised)}."
     of_generators = money.generator_verdict(summary.generators, names, summary.currency)
-    return f"{headline} {ranking.headline}".strip(), [
+    return f"{headline} {ranking.headline}".strip() + answers.unfunded(best.household), [
         _ahead(summary, names[0], unit),
         answers.trust(best, summary, unit),
         answers.policy(ranking, names, aside, others + of_generators),

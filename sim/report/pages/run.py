@@ -68,7 +68,8 @@ def _run_answers(
     else:
         spent = " and ".join(number(summary.policies[name].total_cost) for name in names[:2])
         more = [f"A day's fuel and battery wear cost {spent}, in no named currency.", *more]
-    return f"{answers.hold_headline(summary, blocks, unit)} {ranking.headline}".strip(), [
+    headline = f"{answers.hold_headline(summary, blocks, unit)} {ranking.headline}".strip()
+    return headline + answers.unfunded(judged[names[0]].household), [
         answers.hold(names[0], blocks, [Chart("hold", "The reserve to hold", draw, 1.9)], unit),
         trust,
         answers.policy(ranking, names, aside, more),

@@ -12,11 +12,12 @@ import pandas as pd
 from scheduling.arrays import Floats
 from sim.cases.casebook import Casebook
 from sim.cases.forecaster import MOST_ERRORS
+from sim.simulation.day_sizing import levels_beside
 from sim.simulation.issued import by_home
 from sim.simulation.measured import Charge
 from sim.simulation.progress import Advance
 from sim.simulation.store import ChunkStore
-from sim.simulation.walk import Earlier, PolicyDay, Walk, levels_beside, walk
+from sim.simulation.walk import Earlier, PolicyDay, Walk, walk
 from sim.simulation.workers import Workers
 from sim.studies.measured_days import measured_dates
 from sim.studies.record.entries import Scored, issued_of, scored_entry, scored_of

@@ -1,0 +1,123 @@
+"""What a report's first screen says, and what its pictures show."""
+
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sim
+from sim.report.chart import figures
+from sim.report.formats import colours
+from sim.report.ranking import Choice, Measure, Ranking
+from sim.scenario.names import BUILT_IN_POLICIES
+from sim.text.caveat import Caveat, Weight, as_attributes, from_attributes, weight_of
+
+from helpers import history_kw, meter_frame, practice, small
+
+pytestmark = pytest.mark.usefixtures("blank_charts")
+POLICIES = {"simulation.policies": ["guide+wear", "no-battery"]}
+DAYS_KW = history_kw(homes=3, days=12)
+
+
+def printed(result):
+    return " ".join(repr(result).split())
+
+
+@pytest.fixture(scope="module")
+def backtest(tmp_path_factory):
+    """The homes h0 and h1 share a substation that has both limits. That of h2 has none."""
+    table = tmp_path_factory.mktemp("areas") / "homes.csv"
+    table.write_text("home,area\nh0,north\nh1,north\nh2,south\n")
+    limits = {"areas.north.import_limit_kw": 3.5, "areas.north.export_limit_kw": 2}
+    scenario = practice(POLICIES | limits | {"fleet.table": table})
+    return sim.backtest(scenario, data=meter_frame(DAYS_KW))
+
+
+def test_overloads_on_measured_days_are_counted_from_the_meters_and_lead_the_report(backtest):
+    drawn_kw = DAYS_KW[:2, :, 5:].sum(axis=0).T
+    found = backtest.summary["policies"]["no-battery"]["overloads"]
+    for side, excess_kw in (("import", drawn_kw - 3.5), ("export", -drawn_kw - 2)):
+        assert list(found[side]) == ["north"]
+        own = found[side]["north"]
+        assert own["share"] == pytest.approx((excess_kw > 0).mean())
+        assert own["days"] == (excess_kw > 0).any(axis=1).sum() > 0
+        assert own["largest_kw"] == pytest.approx(excess_kw.max())
+        assert f"Area north is overloaded by {side}s" in printed(backtest)
+    assert "south" not in printed(backtest)
+
+
+def test_the_days_short_and_the_worst_day_are_those_of_the_file_of_steps(backtest):
+    steps = backtest.dated("steps").query("policy == 'no-battery'")
+    imbalance_kw = steps.draw_kw - steps.schedule_kw
+    excess_kw = np.maximum(
+        imbalance_kw - steps.reserve_up_kw, -imbalance_kw - steps.reserve_down_kw
+    )
+    short = (excess_kw > 1e-3).groupby(steps.index.date).any().sum()
+    assert backtest.summary["policies"]["no-battery"]["short_days"] == short
+    figure, worst = backtest.plot("worst-day-no-battery"), str(excess_kw.idxmax().date())
+    assert worst in figure.get_suptitle()
+    drawn_kw = figure.axes[0].patches[1].get_data().values
+    np.testing.assert_allclose(drawn_kw, imbalance_kw[worst], atol=1e-5)
+
+
+def test_panels_side_by_side_share_their_axes_and_label_them(backtest):
+    charts = [backtest._page.charts[f"days-{name}"] for name in POLICIES["simulation.policies"]]
+    alone = [chart.figure().axes[0].get_ylim() for chart in charts]
+    assert alone[0] != alone[1]
+    for figure in figures(charts):
+        assert figure.axes[0].get_ylim() == (np.min(alone), np.max(alone))
+        assert figure.axes[0].get_xlabel()
+
+
+def test_the_chart_by_time_of_day_shows_the_figures_of_its_file(tmp_path):
+    result = sim.run(small({"simulation.policies": "self-consumption"}), out=tmp_path)
+    table = pd.read_csv(tmp_path / "reserve_by_time.csv")
+    up, down = (patch.get_data().values for patch in result.plot("by-time").axes[0].patches)
+    np.testing.assert_allclose(up, table.fair_reserve_up_kw, atol=1e-3)
+    np.testing.assert_allclose(-down, table.fair_reserve_down_kw, atol=1e-3)
+    assert not np.allclose(up, table.reserve_up_kw, atol=0.1)
+
+
+@given(
+    st.lists(st.tuples(st.floats(-1, 1), st.floats(0, 2)), min_size=1, max_size=4),
+    st.integers(1, 30),
+)
+def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(intervals, days):
+    rivals = [Choice("B", 9, abs(low), (low, abs(low) + more)) for low, more in intervals]
+    headline = Ranking([Choice("A", 8), *rivals], Measure.cost("EUR"), days, "day").headline
+    sure = days >= 10 and all(low > 0 for low, _ in intervals)
+    assert (headline == "A costs the utility least.") == sure
+    assert sure or not re.search(r"\b[AB]\b", headline)
+
+
+def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
+    frame = meter_frame(history_kw(days=6))
+    frame.loc[30:34, "net_kw"] = 0.0
+    caveats = sim.run(
+        small({"data.homes": 200, "fleet.households": 4, "fleet.capacity_kwh": 2}), data=frame
+    ).summary["caveats"]
+    places = [
+        next(n for n, own in enumerate(caveats) if w in own) for w in ("risk", "exactly zero")
+    ]
+    assert places[0] < 3 <= places[1]
+
+
+def test_a_reversed_sign_is_among_the_first_caveats():
+    assert "sign may be reversed" in printed(sim.run(data=meter_frame(-history_kw(days=6))))
+
+
+def test_weights_survive_a_file_and_a_worker_and_format_1_has_none():
+    notes = ["plain", pickle.loads(pickle.dumps(Caveat("grave", Weight.GRAVE)))]
+    stored = as_attributes("notes", notes)
+    assert [*map(weight_of, from_attributes("notes", stored))] == [Weight.SLIGHT, Weight.GRAVE]
+    assert from_attributes("notes", {"notes": stored["notes"]}) == notes
+
+
+def test_each_of_many_policies_has_its_own_colour_in_any_order():
+    names = [*BUILT_IN_POLICIES, *(f"mine {number}" for number in range(40))]
+    assert len({colours(names)[name] for name in names}) == len(names)
+    assert colours(names) == colours(reversed(names))
