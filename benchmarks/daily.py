@@ -49,7 +49,7 @@ if __name__ == "__main__":
     scenario = sim.Scenario(
         preset="practice",
         data={"history_days": scaled(28, given.size, least=4)},
-        forecast={"drivers": given.drivers},
+        forecast={"drivers": given.drivers and given.drivers.resolve()},
         simulation={"policies": given.policies, "samples": scaled(120, given.size, least=2)},
     )
     last = meters["timestamp"].max().normalize()
