@@ -114,7 +114,8 @@ def policy(ranking: Ranking, names: Sequence[str], aside: str, more: Sequence[st
 def unfunded(own: HouseholdSummary | None) -> str:
     """For a headline: the utility's own costs are not the whole of the decision."""
     lacking = own and own.payment and own.saving_covers_payment is False
-    return " What the policy gains would not make up for what households lose." * bool(lacking)
+    said = " The utility would not gain enough to compensate households with a flat payment."
+    return said * bool(lacking)
 
 
 def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -> Section:
@@ -153,7 +154,7 @@ def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summ
     if own.payment and own.saving_covers_payment is not None:
         covers = "can" if own.saving_covers_payment else "cannot"
         said += (
-            f" To make that up for 90% of homes takes {number(own.payment)} {money} a day each, "
-            f"which the utility {covers} fund from lower costs and higher bills."
+            f" A flat payment that compensates 90% of homes is {number(own.payment)} {money} a day "
+            f"each, which the utility {covers} fund from lower costs and higher bills."
         )
     return said
