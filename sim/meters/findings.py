@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from sim.text.caveat import Caveat, weight_for, weight_of
 from sim.text.wording import counted, listed_days, listed_homes
 
 
@@ -16,15 +16,23 @@ class Finding(str):
 
     opening: str
     template: str
-    """With {count}, {homes} and {days} where the cases are to be summed up."""
+    """With {count}, {homes} and {days} where the cases are to be summed up.
+
+    If it is a `Caveat`, that is what the finding weighs where it is widespread. Its cases are then
+    steps if there is a `noun`, and otherwise whole days.
+    """
     noun: str
     cases: pd.DataFrame
     """Columns day, home and count."""
 
-    def about(self, days: ArrayLike) -> str:
-        """The sentence for the cases on `days`. Empty if there are none."""
-        cases = self.cases[self.cases.day.isin(np.asarray(days, "datetime64[D]"))]
-        return str(finding(self.template, cases, self.noun, self.opening)) if len(cases) else ""
+    def about(self, days: np.ndarray, homes: int, steps_a_day: float) -> str:
+        """The sentence for the cases on `days`, weighed by their share. Empty if there are none."""
+        cases = self.cases[self.cases.day.isin(days)]
+        if cases.empty:
+            return ""
+        most = len(days) * (homes if cases.home.any() else 1) * (steps_a_day if self.noun else 1)
+        weight = min(weight_of(self.template), weight_for(cases["count"].sum() / most))
+        return Caveat(finding(self.template, cases, self.noun, self.opening), weight)
 
 
 def cases_on(days: Collection[Any], homes: Sequence[str] | np.ndarray | str = "") -> pd.DataFrame:

@@ -58,5 +58,6 @@ class MeterData:
         days = np.array(list(dates), "datetime64[D]")
         if len(days):
             days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), self._days))
-        notes = (note.about(days) if isinstance(note, Finding) else note for note in self.notes)
+        size = len(self.homes), 1440 / self.step_minutes
+        notes = (one.about(days, *size) if isinstance(one, Finding) else one for one in self.notes)
         return tuple(filter(None, notes))

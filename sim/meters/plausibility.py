@@ -63,17 +63,17 @@ def warnings_about(meters: MeterData) -> list[str]:
             sentences.append(Caveat(f"{one.title} in {homes}. {one.advice}", weight))
         else:
             home, day = np.nonzero(one.found)
-            template = f"{one.title} in {{homes}}. {one.advice} See {{days}}."
+            template = Caveat(f"{one.title} in {{homes}}. {one.advice} See {{days}}.", Weight.LARGE)
             sentences.append(finding(template, cases_on(days.unique()[day], names[home])))
     if meters.pv_kw is None:
         return sentences
     if (blank := ~meters.load_kw.any(axis=0)).any():
-        template = (
+        said = (
             "Every home's load is exactly zero in {count}, on {days}. That may be an outage or a "
             "gap written as zero."
         )
-        template += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
-        sentences.append(finding(template, cases_on(days[blank]), "step"))
+        said += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
+        sentences.append(finding(Caveat(said, Weight.LARGE), cases_on(days[blank]), "step"))
     return sentences + _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0))
 
 

@@ -35,6 +35,11 @@ def weight_of(sentence: str) -> Weight:
     return getattr(sentence, "weight", Weight.SLIGHT)
 
 
+def weight_for(share: float) -> Weight:
+    """The weight of a doubt that concerns this share of the homes or readings."""
+    return Weight.LARGE if share > 0.1 else Weight.SOME if share > 0.01 else Weight.SLIGHT
+
+
 def weighed(weight: Weight, sentences: Iterable[str]) -> list[str]:
     return [Caveat(sentence, weight) for sentence in sentences]
 

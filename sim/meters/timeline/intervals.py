@@ -14,6 +14,7 @@ from sim.meters.timeline.instants import counted_steps
 from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.units import by_kind, in_kilo
 from sim.meters.timeline.zones import Zone, days_of
+from sim.text.caveat import Caveat, Weight
 
 _SHORTEST_ROUNDED_STEP_S = 240
 
@@ -27,9 +28,8 @@ def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[I
     del order
     if batch.estimated is not None:
         days = days_of(instant_s[batch.estimated] - (batch.stamps.label == "end"), zone)
-        journal.found(
-            batch.place, "used {count} marked as estimated or substituted, on {days}.", days
-        )
+        said = "used {count} marked as estimated or substituted, on {days}."
+        journal.found(batch.place, Caveat(said, Weight.LARGE), days)
     return [_intervals(*part, zone, journal) for part in by_kind(batch, instant_s, journal)]
 
 

@@ -13,6 +13,7 @@ from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
 from sim.studies.record.ledger import Entry, Ledger
+from sim.text.caveat import Caveat, Weight
 from sim.text.wording import natural_key
 
 _GRACE_DAYS = 2
@@ -76,7 +77,8 @@ class Readings:
         notes = [note for note in self._export.notes if not _is_about_gaps(note)]
         if len(places):
             sentence = "For {homes}, a like home's readings stand in for missing ones on {days}."
-            notes.append(finding(sentence, cases_on(dates[days], np.array(homes, object)[places])))
+            cases = cases_on(dates[days], np.array(homes, object)[places])
+            notes.append(finding(Caveat(sentence, Weight.LARGE), cases))
         measured = dates[self._measured]
         if len(lost := np.setdiff1d(np.arange(measured[0], measured[-1]), measured)):
             sentence = "Left out {count} that most homes have no whole readings for: {days}."
