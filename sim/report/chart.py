@@ -102,7 +102,7 @@ def _laid_out(chart: Chart, axes: "Axes") -> "Figure":
     bottom = 0.6 + _LINE_INCHES * -(-len(labels) // columns)
     height = top + chart.height_inches + bottom
     figure.set_size_inches(width, height)
-    figure.subplots_adjust(left / width, bottom / height, 1 - 0.3 / width, 1 - top / height)
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.45 / width, 1 - top / height)
     heading = plain("\n".join(title))
     figure.suptitle(heading, x=0.01, y=1 - 0.05 / height, ha="left", size=11, weight="bold")
     if handles:

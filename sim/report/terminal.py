@@ -2,7 +2,8 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from sim.report.page import Page, Section, Table
 from sim.text.wording import printable_lines
@@ -28,11 +29,14 @@ def as_text(page: Page) -> str:
     return printable_lines("\n\n".join(parts))
 
 
+def _width() -> int:
+    return min(shutil.get_terminal_size((100, 24)).columns, 100)
+
+
 def _wrapped(text: str, first: str = "") -> str:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     indent = " " * len(first)
     return textwrap.fill(
-        text, width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
+        text, _width(), initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
     )
 
 
@@ -45,10 +49,17 @@ def _section(section: Section) -> Iterator[str]:
             yield _wrapped(table.note)
 
 
+def _widths(rows: Sequence[Sequence[str]]) -> list[int]:
+    return [max(1, *map(len, cells)) for cells in zip(*rows, strict=True)]
+
+
 def _table(table: Table) -> str:
-    rows = [table.columns, *table.rows[:_MOST_ROWS]]
-    widths = [max(len(row[column]) for row in rows) for column in range(len(table.columns))]
-    rows.insert(1, ["-" * width for width in widths])
+    body = table.rows[:_MOST_ROWS]
+    widths = _widths([table.columns, *body])
+    if sum(widths) + 2 * (len(widths) - 1) > _width():
+        widths = _widths([[max(own.split() or [""], key=len) for own in table.columns], *body])
+    headings = [textwrap.wrap(*pair)[::-1] for pair in zip(table.columns, widths, strict=True)]
+    rows = [*[*zip_longest(*headings, fillvalue="")][::-1], ["-" * own for own in widths], *body]
     lines = [
         "  ".join(
             cell.ljust(width) if column in table.text_columns else cell.rjust(width)

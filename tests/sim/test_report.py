@@ -64,6 +64,11 @@ def test_the_days_short_and_the_worst_day_are_those_of_the_file_of_steps(backtes
     np.testing.assert_allclose(drawn_kw, imbalance_kw[worst], atol=1e-5)
 
 
+def test_a_wide_table_folds_its_headings_to_fit_the_terminal(backtest, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "90")
+    assert max(map(len, repr(backtest).splitlines())) <= 90
+
+
 def test_panels_side_by_side_share_their_axes_and_label_them(backtest):
     charts = [backtest._page.charts[f"days-{name}"] for name in POLICIES["simulation.policies"]]
     alone = [chart.figure().axes[0].get_ylim() for chart in charts]
@@ -104,6 +109,17 @@ def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
         next(n for n, own in enumerate(caveats) if w in own) for w in ("risk", "exactly zero")
     ]
     assert places[0] < 3 <= places[1]
+
+
+@pytest.mark.parametrize(
+    ("stuck_days", "weight"), [(1, Weight.SLIGHT), (3, Weight.SOME), (20, Weight.LARGE)]
+)
+def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
+    days_kw = history_kw(homes=4, days=30)
+    days_kw[0, :, :stuck_days] = 0.5
+    result = sim.plan(sim.Scenario(data={"history_days": 30}), data=meter_frame(days_kw))
+    (found,) = (own for own in result._page.caveats if "dead or stuck" in own)
+    assert weight_of(found) == weight
 
 
 def test_a_reversed_sign_is_among_the_first_caveats():
