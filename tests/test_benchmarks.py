@@ -6,13 +6,14 @@ import runpy
 import subprocess
 import sys
 import time
-from contextlib import redirect_stdout
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from scheduling import calibration
+from sim.cli import main
 
 from helpers import history_kw, meter_frame
 
@@ -21,7 +22,7 @@ TINY = ("--size", "0.001")
 ARGUMENTS = {
     "chunks.py": (*TINY, "--only", "Perfect"),
     "commands.py": (*TINY, "--only", "Help"),
-    "daily.py": (*TINY, "meters.csv"),
+    "daily.py": (*TINY, "meters.csv", "--command"),
     "drivers.py": (*TINY, "meters.csv", "drivers.csv"),
     "forecasts.py": (*TINY, "meters.csv", "1"),
     "homes.py": (*TINY, "--step-minutes", "60"),
@@ -40,6 +41,12 @@ def in_this_process(command, **_):
     return printed.getvalue()
 
 
+def command_in_this_process(command, cwd, **_):
+    """The same for `python -m sim.cli`."""
+    with chdir(cwd), pytest.raises(SystemExit, match=r"^0$"):
+        main(command[3:])
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("benchmarks/[!_]*.py")))
 def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     frame = meter_frame(history_kw(homes=2, days=17))
@@ -50,6 +57,8 @@ def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(calibration, "LEAST_DAYS", 3)  # Or forecasts.py needs months of data.
     if name == "release.py":
         monkeypatch.setattr(subprocess, "check_output", in_this_process)
+    if name == "daily.py":
+        monkeypatch.setattr(subprocess, "run", command_in_this_process)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     monkeypatch.setattr(sys, "argv", [name, *ARGUMENTS.get(name, TINY)])

@@ -110,6 +110,11 @@ def test_the_commands_and_snippets_of_a_page_run(shell, tmp_path, monkeypatch, p
         elif language == "toml":
             sim.Scenario(**tomllib.loads(code))
             Path("fleet.toml").write_text(code)
+        elif language == "text" and (job := re.match(r"(?:\S+ ){5} cd \S+ && (.*)", code)):
+            language, code = (
+                "sh",
+                re.sub(r"\.venv/bin/| >>log 2>&1", "", job[1]).replace("&& ", "\n"),
+            )
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
             if not line.startswith(ELSEWHERE):
                 more = SMALLER.get(page.name, {}).items()
