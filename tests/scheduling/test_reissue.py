@@ -44,3 +44,17 @@ def test_a_day_whose_prices_do_not_settle_goes_to_clarabel(together, monkeypatch
     monkeypatch.setattr(reissue, "share_days", failing_on_one_day)
     mended = sim.run(SCENARIO, workers=1).data
     np.testing.assert_allclose(mended.imbalance_kw, together.imbalance_kw, atol=0.02)
+
+
+def test_scs_re_issues_the_native_requests_where_the_total_lies_on_the_limits():
+    tight = {"data.homes": 2, "fleet.households": 2, "fleet.capacity_kwh": 3}
+    keys = {
+        "dispatch.reissue_minutes": 180,
+        "simulation.policies": "f1+f2",
+        "simulation.samples": 2,
+    }
+    native, scs = (
+        sim.run(small(tight | keys | {"simulation.solver": name}), workers=1).data.imbalance_kw
+        for name in ("native", "scs")
+    )
+    np.testing.assert_allclose(scs, native, atol=0.01)
