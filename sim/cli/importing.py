@@ -19,6 +19,7 @@ _READING_KEYS = (
     "interval_label",
     "date_order",
     "decimal_mark",
+    "file_timezone",
     "columns",
     "join",
     "turn_sign",
@@ -87,7 +88,15 @@ def import_command(
         if is_changed(settings, key)
     ]
     if used := [f"data.{key}" for key in _READING_KEYS if getattr(settings, key)]:
-        unapplied.append(f"The table is converted. To run on it, leave out {' and '.join(used)}.")
+        unapplied.append(
+            f"A scenario that reads this table must leave out {' and '.join(used)}, which only "
+            "the export needs."
+        )
+    if imported.ends_part_way:
+        unapplied.append(
+            "A run on this table plans the day on which the readings end. To plan the day after, "
+            'give the export itself as data.source, with preset = "practice".'
+        )
     for note in (*imported.meters.notes, *unapplied):
         typer.echo(f"Note: {note}")
     typer.echo(printable(f"Wrote {out} and {page}."))

@@ -25,7 +25,7 @@ from sim.meters.timeline.numbering import with_numbers_placed
 from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
 from sim.meters.timeline.resampling import check_step, held_note, resample
 from sim.meters.timeline.sheet import Sheet, lay_out
-from sim.meters.timeline.zones import Zone, choose_zone, local_times
+from sim.meters.timeline.zones import Zone, choose_zone, local_times, named_zone
 from sim.scenario.data_section import DataSettings
 from sim.text.wording import counted, listed, shown
 
@@ -39,6 +39,8 @@ class Imported:
     """For a topic such as "Unit", what was found in the files."""
     gaps: pd.DataFrame
     """One row for each gap: home, start, minutes, action."""
+    ends_part_way: bool
+    """Whether there are readings on the day after the last whole one, and on no later day."""
 
 
 def import_files(
@@ -88,12 +90,17 @@ def _in_time(
         )
     # Arrow keeps the memory of the cells for reuse, where NumPy cannot reach it.
     pa.default_memory_pool().release_unused()
+    homes_zone = journal.settings.timezone
+    plain = any(batch.stamps.offset_s is None for batch in batches)
+    if plain and (written_in := journal.setting("file_timezone")):
+        named_zone(written_in, "data.file_timezone")
+        journal.settings = journal.settings.model_copy(update={"timezone": written_in})
     batches[:] = with_numbers_placed(batches, journal)
     zone = choose_zone(batches, journal)
     sources = []
     while batches:
         sources += to_intervals(batches.pop(0), zone, journal)
-    return with_homes_joined(sources, journal), zone
+    return with_homes_joined(sources, journal), named_zone(homes_zone) if homes_zone else zone
 
 
 def _assemble(
@@ -119,9 +126,8 @@ def _assemble(
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
     meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
-    return Imported(
-        replace(meters, notes=tuple(dict.fromkeys(all_notes))), journal.facts, repair.gaps
-    )
+    meters = replace(meters, notes=tuple(dict.fromkeys(all_notes)))
+    return Imported(meters, journal.facts, repair.gaps, repair.days[-2:].tolist() == [True, False])
 
 
 def _step_minutes(sheet: Sheet, journal: Journal) -> int:

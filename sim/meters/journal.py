@@ -16,7 +16,7 @@ from sim.scenario.data_section import DataSettings, Role
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted, listed, printable
 
-_FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark")
+_FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timezone")
 
 
 @dataclass

@@ -16,7 +16,7 @@ _OWN_KEYS = {
     "synthetic": ("homes", "days", "seed"),
     "fontana": ("include_faulty",),
     FILES: (
-        *("timezone", "gaps", "unit", "interval_label"),
+        *("timezone", "file_timezone", "gaps", "unit", "interval_label"),
         *("date_order", "decimal_mark", "columns", "turn_sign", "join"),
     ),
 }

@@ -27,8 +27,12 @@ class DataSettings(Section):
     """Length of a step. Default: the data's own, and 10 for synthetic homes."""
     history_days: Whole = Field(5, ge=2, le=_MOST_DAYS)
     """The forecast uses this many days, the last ones before the day of interest."""
-    day: datetime.date | None = Field(None, examples=[datetime.date(2017, 1, 15)])
-    """The day of interest. Default: the day after the data's last whole day."""
+    day: datetime.date | None = Field(
+        None,
+        examples=[datetime.date(2017, 1, 15)],
+        description="The day of interest. Default: the day after the data's last whole day. With "
+        "a gate closure, the day after their last reading.",
+    )
     pv_scale: Number = Field(1.0, ge=0, le=MOST_PV_SCALE)
     """Factor on every home's PV output."""
     days: Whole | None = Field(None, ge=2, le=_MOST_DAYS, examples=[365])
@@ -39,6 +43,8 @@ class DataSettings(Section):
     """Whether "fontana" includes homes 12, 14 and 15, whose meters have faults."""
     timezone: str | None = Field(None, min_length=1, examples=["Australia/Sydney"])
     """The homes' time zone, or an offset such as "+10:00". Default: what the file shows."""
+    file_timezone: str | None = Field(None, min_length=1, examples=["UTC"])
+    """The zone or offset of a file's times, if they show none. Default: timezone."""
     gaps: Literal["error", "repair"] | None = Field(None, examples=["repair"])
     """"error" or "repair" for missing readings. Default: "error" for a standard table only."""
     unit: Unit | None = Field(None, examples=["kWh"])

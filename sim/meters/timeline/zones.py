@@ -34,8 +34,8 @@ def fixed_zone(offset_s: int) -> Zone:
     return datetime.timezone(datetime.timedelta(seconds=int(offset_s)))
 
 
-def named_zone(name: str) -> Zone:
-    """The zone for `data.timezone`."""
+def named_zone(name: str, key: str = "data.timezone") -> Zone:
+    """The zone that the user gave for `key`."""
     if match := _OFFSET.fullmatch(name.strip()):
         sign, hours, minutes = match.groups()
         return fixed_zone(int(f"{sign}1") * (int(hours) * HOUR_S + int(minutes or 0) * 60))
@@ -46,7 +46,7 @@ def named_zone(name: str) -> Zone:
     near = [key for key in sorted(known) if key.endswith(f"/{wanted}")]
     near += difflib.get_close_matches(wanted, known, n=1)
     raise InputError(
-        f"data.timezone = {quoted(name)} is not a time zone. Use a name such as "
+        f"{key} = {quoted(name)} is not a time zone. Use a name such as "
         f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
     )
 

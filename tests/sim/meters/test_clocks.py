@@ -25,6 +25,10 @@ def on_the_clock(table):
     return table.assign(timestamp=table.timestamp.dt.tz_localize(None))
 
 
+def written_in(zone, table):
+    return on_the_clock(table.assign(timestamp=table.timestamp.dt.tz_convert(zone)))
+
+
 @pytest.mark.parametrize(("zone", "first", "hours"), CHANGES)
 def test_offsets_utc_and_local_time_give_the_same_days(read, zone, first, hours):
     table = fleet(first=first, zone=zone)
@@ -35,6 +39,8 @@ def test_offsets_utc_and_local_time_give_the_same_days(read, zone, first, hours)
         read(table),
         load(table),
         read(in_utc, timezone=zone),
+        read(written_in("UTC", table), timezone=zone, file_timezone="UTC"),
+        read(written_in("Etc/GMT-1", table), timezone=zone, file_timezone="+01:00"),
         read(on_the_clock(table), timezone=zone),
         read(on_the_clock(table)[::-1], timezone=zone),
         read(on_the_clock(table).sort_values("timestamp", kind="stable"), timezone=zone),
@@ -113,9 +119,15 @@ def test_the_first_24_quarters_of_a_day_are_not_taken_for_its_hours(tmp_path):
         load(tmp_path / "False.csv")
 
 
+def test_a_zone_for_the_file_is_checked_and_is_idle_beside_offsets(read):
+    assert "data.file_timezone had no effect" in notes(read(AUTUMN, file_timezone="UTC"))
+    with pytest.raises(InputError, match=r'data.file_timezone = "Mars" is not a time zone'):
+        read(on_the_clock(AUTUMN), file_timezone="Mars")
+
+
 def test_a_reading_in_a_skipped_hour_is_refused(read):
     table = fleet(first="2023-03-25")
-    with pytest.raises(InputError, match=r"line 54.*skipped 2023-03-26 02:00"):
+    with pytest.raises(InputError, match=r"line 54.*skipped 2023-03-26 02:00.*zone = .\+01:00"):
         read(table, timezone="Europe/Berlin")
     assert_holds(read(table, timezone="+01:00"), fleet(first="2023-03-25", zone="Etc/GMT-1"))
 

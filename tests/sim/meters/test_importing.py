@@ -121,3 +121,12 @@ def test_a_refused_import_changes_no_file(run, tmp_path, line, message):
     with pytest.raises(InputError, match=message):
         run(line)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("ends_at_noon", [False, True])
+@pytest.mark.usefixtures("blank_charts")
+def test_an_import_that_drops_this_morning_says_how_to_plan_tomorrow(run, tmp_path, ends_at_noon):
+    table = fleet()
+    last = table.timestamp.max() - pd.Timedelta(hours=12 * ends_at_noon)
+    write(tmp_path / "in.csv", table[table.timestamp <= last])
+    assert ("give the export itself" in run("in.csv --out out.csv")) == ends_at_noon
