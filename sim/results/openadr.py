@@ -62,6 +62,12 @@ def _check(data: xr.Dataset, program: str) -> None:
             "OpenADR needs times with an offset from UTC, and this result has no time zone. Plan "
             "again with meter files that show one, or with data.timezone."
         )
+    if policy := data.attrs.get("schedule_policy"):
+        raise InputError(
+            f"This run's schedule and reserve are for {policy}, under which homes get no requests, "
+            "so there is nothing to send. To send requests, run with only the policy that you "
+            "offer in simulation.policies."
+        )
     if data.attrs.get("unbound"):
         raise InputError(
             "This plan drops the day's limits, and is for comparison only: none of its policies "

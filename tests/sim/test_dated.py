@@ -145,6 +145,12 @@ def test_what_openadr_cannot_hold_is_refused(tmp_path, more, program, message):
     assert not [*tmp_path.iterdir()]
 
 
+def test_no_events_are_written_beside_a_schedule_that_expects_no_requests(tmp_path):
+    result = result_on("2024-06-02", {"simulation.policies": ["self-consumption"]})
+    with pytest.raises(sim.InputError, match="nothing to send"):
+        result.save_openadr(tmp_path, "p")
+
+
 def test_other_results_have_the_dated_tables_that_they_can():
     stored = sim.load(Path(__file__).parent / "stored/format-1/run")
     assert stored.dated("generation").index[0] == pd.Timestamp(stored.summary["day"])
@@ -173,7 +179,7 @@ def test_the_manuals_two_commands_lead_from_an_export_to_valid_events(
             with pytest.raises(SystemExit, match=r"^0$"):
                 main(line.split()[1:])
     printed = capsys.readouterr()
-    assert "has issued 2024-07-03. It scored 1 day (2024-07-01)" in printed.err
+    assert "has issued 2024-07-03. It added 1 measured day (2024-07-01)" in printed.err
     assert not set(printed.out + printed.err) & set("\x1b\r")
     for name in re.findall(r"`((?:tomorrow|events)/\S+)`", page):
         assert "2024-07-03T00:00:00+02:00" in Path(name.replace("DATE", "2024-07-03")).read_text()

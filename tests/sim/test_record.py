@@ -120,7 +120,7 @@ def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
 
 def test_a_call_walks_only_the_new_days(record, capsys):
     assert "counts on new requests during the day" in caveats(call(record, export(10)))
-    assert "It scored 1 day (2024-03-10), and kept 4." in capsys.readouterr().err
+    assert "It added 1 measured day (2024-03-10) to the 4 that it had." in capsys.readouterr().err
 
 
 def test_corrected_readings_change_the_score_and_not_what_was_issued(record):

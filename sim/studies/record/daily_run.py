@@ -134,9 +134,10 @@ class _Morning:
             with suppress(OSError):
                 self._result_file(earlier).unlink()
         new = f" ({listed_days(going_on.new)})" if going_on.new else ""
+        new += f" to the {len(going_on.kept):,} that it had" * bool(going_on.kept)
         say(
             f"{'The' if self._issued else 'The new'} record in {ledger.folder} has issued {date}. "
-            f"It scored {counted(len(going_on.new), 'day')}{new}, and kept {len(going_on.kept):,}."
+            f"It added {counted(len(going_on.new), 'measured day')}{new}."
         )
         for note in self._notes:
             say(note)
