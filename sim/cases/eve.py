@@ -101,7 +101,10 @@ class Eve:
             return [Caveat(self.warning, Weight.GRAVE)] if self.warning else []
         hours = self._hours_unread()
         end = f"{hours:.3g} hour{'s' * (hours != 1)} before " * bool(hours) + "gate closure"
-        return [f"The charge at midnight is foreseen from the readings up to {end}."]
+        return [
+            f"The batteries' charge at midnight is foreseen from the readings up to {end}. The "
+            "reserve allows for that estimate being wrong."
+        ]
 
     def unlamented(self, meters: MeterData) -> MeterData:
         """`meters` without the note that these days were left out."""

@@ -65,7 +65,7 @@ def outcome(own: PolicyScores, promised: float) -> str:
         return "cannot be judged on so few days"
     if missed > 2 * (1 - promised):
         return "missed over twice as often as promised, though chance cannot be ruled out"
-    return "held, allowing for chance"
+    return "held up, allowing for chance"
 
 
 def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
@@ -74,8 +74,8 @@ def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
     short = "It was never too small."
     if own.short_days:
         short = (
-            f"The rest of the time falls on {own.short_days:,} of those days, when it was up to "
-            f"{unit(worst_kw)} too small."
+            f"On {own.short_days:,} of those days it was too small for a while, by up to "
+            f"{unit(worst_kw)}."
         )
     return Section(
         TRUST,
@@ -105,6 +105,10 @@ def by_cost(costs: Mapping[str, CostSummary], currency: str, days: int, kind: st
     return Ranking(choices, Measure.cost(currency), days, kind)
 
 
+def cost_aside(costs: CostSummary) -> str:
+    return f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
+
+
 def policy(ranking: Ranking, names: Sequence[str], aside: str, more: Sequence[str] = ()) -> Section:
     """`names` are the ranked policies' keys."""
     said = [ranking.sentences(aside), *more]
@@ -130,7 +134,7 @@ def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -
     (name, own), *others = known.items()
     money = summary.currency
     said = (
-        f"The mean household pays {number(own.total)} {money} a day in retail bills and "
+        f"The average household pays {number(own.total)} {money} a day in retail bills and "
         "battery wear."
     )
     if name == _ALONE:
@@ -151,10 +155,10 @@ def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summ
         f"it would pay {number(abs(extra))} {money} a day {'less' if extra < 0 else 'more'}, and "
         f"{better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
     )
-    if own.payment and own.saving_covers_payment is not None:
-        covers = "can" if own.saving_covers_payment else "cannot"
+    if own.payment and own.utility_saving is not None:
+        gain = f"{'lose' if own.utility_saving < 0 else 'gain'} {number(abs(own.utility_saving))}"
         said += (
-            f" A flat payment that compensates 90% of homes is {number(own.payment)} {money} a day "
-            f"each, which the utility {covers} fund from lower costs and higher bills."
+            f" To compensate 90% of homes would take a flat {number(own.payment)} {money} a day "
+            f"each. Counting the homes' bills, the utility would {gain} on each."
         )
     return said

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from scheduling import reserve
 from sim.report import method_caveats as method
 from sim.report import overloads
 from sim.report.caveats import SCOPE, data_caveats, late_peak_caveats, operation_caveats
@@ -38,17 +37,13 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
             "The policies are scored on different days, so their mean reserves compare only "
             "roughly. backtest.csv has each day."
         )
-    if test.days < reserve.days_needed(summary.reserve_level):
-        rough.append(
-            "One bad day brings hours of misses, so how often the reserve is enough is known only "
-            f"roughly from {counted(test.days, 'day')}."
-        )
+    rough += method.short_record_caveats(test.days, summary.reserve_level)
     if simulation["demand"] != "history" and simulation["samples"] < _FEW_SAMPLES:
         rough.append(
             f"Each day's reserve rests on only {counted(simulation['samples'], 'sampled day')}, "
             "which tends to understate it. Raise simulation.samples."
         )
-    found += weighed(Weight.LARGE, rough)
+    found += weighed(Weight.LARGE, rough) + method.obedience_caveats(data, next(iter(policies)))
     if test.margins == "gaussian" and settings(data)["reserve"]["sizing"] == "sampled":
         remedy = 'The reserve does not learn from its misses: set reserve.sizing = "calibrated".'
         found.append(Caveat(remedy, Weight.SOME))

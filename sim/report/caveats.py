@@ -15,6 +15,7 @@ from sim.report import overloads
 from sim.report.formats import Unit, level, number, percent
 from sim.report.glossary import named
 from sim.results.header import settings
+from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import PolicySummary, RunSummary
 from sim.text.caveat import Caveat, Weight, from_attributes, weighed
 from sim.text.wording import counted
@@ -82,7 +83,9 @@ def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
     track = figures.track_record
     found += overloads.alerts(overloads.of_run(summary), unit)
     found += method.correction_caveats(data, track.days if track else 0)
-    found += method.error_day_caveats(data)
+    if track and track.days >= DAYS_TO_JUDGE:
+        found += method.short_record_caveats(track.days, summary.reserve_level)
+    found += method.error_day_caveats(data) + method.obedience_caveats(data, summary.best_policy)
     if best["uses_requests"] and not data.attrs.get("late_jump_kw"):
         hours = np.array([int(start[:2]) for start in data["start"].to_numpy()], float)
         mean_kw = best["imbalance_kw"].mean("day").to_numpy()

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from scheduling.reserve import days_needed
 from scheduling.sizing import FACTORS
 from sim.report.formats import Unit
 from sim.report.glossary import named
@@ -39,6 +40,18 @@ def price_caveats(data: xr.Dataset) -> list[str]:
     return [Caveat(said, Weight.LARGE)]
 
 
+def obedience_caveats(data: xr.Dataset, best: str) -> list[str]:
+    scenario = settings(data)
+    priced = (scenario["tariff"] or {}).get("deviation_price") is not None
+    if priced or not scenario["prices"] or not data["uses_requests"].sel(policy=best):
+        return []
+    said = (
+        "Homes are taken to follow their requests, though their bills here put no price on "
+        "straying. To see what they do and pay at a price, set tariff.deviation_price."
+    )
+    return [Caveat(said, Weight.LARGE)]
+
+
 def error_day_caveats(data: xr.Dataset) -> list[str]:
     """For a run."""
     known = data.attrs.get("error_days", 0)
@@ -71,6 +84,16 @@ def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
         f"Under {', '.join(names)}, misses on earlier days have raised a block's reserve to "
         f"{FACTORS[1]:g} times what the simulation gives. It is never raised further, so it may "
         "still be too little."
+    )
+    return [Caveat(said, Weight.LARGE)]
+
+
+def short_record_caveats(measured_days: int, reserve_level: float) -> list[str]:
+    if measured_days >= days_needed(reserve_level):
+        return []
+    said = (
+        "One bad day brings hours of misses, so how often the reserve is enough is known only "
+        f"roughly from {counted(measured_days, 'day')}."
     )
     return [Caveat(said, Weight.LARGE)]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 from sim.report.page import Page, Section, Table
-from sim.text.wording import printable_lines
+from sim.text.wording import counted, printable_lines
 
 _MOST_ROWS = 40
 
@@ -15,9 +15,7 @@ def as_text(page: Page) -> str:
     """The answers come late, since a terminal shows the end."""
     more = len(page.lesser_caveats)
     caveats = [_wrapped(caveat, "- ") for caveat in page.main_caveats]
-    caveats += [f'- {more} more of less weight: see the report, or summary["caveats"].'] * bool(
-        more
-    )
+    caveats += [f"- The report has {counted(more, 'lesser caveat')} as well."] * bool(more)
     parts = [
         _wrapped(f"{page.title}: {page.subtitle}"),
         "\n".join(_section(page.overview)),

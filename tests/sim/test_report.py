@@ -122,6 +122,16 @@ def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
     assert weight_of(found) == weight
 
 
+@pytest.mark.parametrize(("price", "unpriced"), [(None, True), (0.5, False)])
+def test_a_run_says_what_its_evidence_lacks_as_a_backtest_does(price, unpriced):
+    scenario = practice({"tariff.deviation_price": price, "simulation.samples": 2})
+    for study in (sim.run, sim.backtest):
+        result = study(scenario, data=meter_frame(history_kw(2, days=36)))
+        said = " ".join(result.summary["caveats"])
+        assert "known only roughly from 31 days" in said
+        assert ("no price on straying" in said) == unpriced
+
+
 def test_a_reversed_sign_is_among_the_first_caveats():
     assert "sign may be reversed" in printed(sim.run(data=meter_frame(-history_kw(days=6))))
 

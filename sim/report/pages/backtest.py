@@ -14,7 +14,7 @@ from sim.report.columns import cell, figure_table
 from sim.report.figures.backtest import BacktestFigures
 from sim.report.figures.days import MeasuredDays
 from sim.report.figures.parts import held
-from sim.report.formats import Unit, colours, level, number, percent
+from sim.report.formats import Unit, colours, level, percent
 from sim.report.glossary import glossary, named
 from sim.report.page import Page, Section, Table, credit, describe_fleet
 from sim.report.pages import measured, money
@@ -58,7 +58,7 @@ def _answers(
         return "No day had a reserve to test.", [Section(answers.TRUST, why)]
     names, promised = [*tested], summary.reserve_level
     best, ranking = tested[names[0]], _ranking(data, summary, tested, unit)
-    aside = f", or {number(best.costs.per_household)} for each household" if best.costs else ""
+    aside = answers.cost_aside(best.costs) if best.costs else ""
     by_outcome = defaultdict(list)
     for name, own in tested.items():
         by_outcome[answers.outcome(own, promised)].append(named(name))

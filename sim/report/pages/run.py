@@ -64,7 +64,7 @@ def _run_answers(
     judged = summary.judged
     aside, more = "", of_generators
     if costs := judged[names[0]].costs:
-        aside = f", or {number(costs.per_household)} for each household"
+        aside = answers.cost_aside(costs)
     else:
         spent = " and ".join(number(summary.policies[name].total_cost) for name in names[:2])
         more = [f"A day's fuel and battery wear cost {spent}, in no named currency.", *more]

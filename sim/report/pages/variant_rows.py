@@ -44,7 +44,7 @@ def replies(
     """`choice` says which row is best."""
     best, aim = ranked.iloc[0], level(summary.reserve_level)
     needs = (
-        f"The first of these needs {unit(best['reserve_up_kw'])} of upward and "
+        f"The best choice needs {unit(best['reserve_up_kw'])} of upward and "
         f"{unit(best['reserve_down_kw'])} of downward reserve, as a mean over the day. {next_step}"
     )
     trust = answers.untested(summary, int(best["days"]))
@@ -91,7 +91,9 @@ def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], uni
         *["Covered up", "Covered down"][: len(covered)],
     ]
     note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}In {unit.power} and {unit.energy}."
-    note += " Coverage and cost are from measured days." * bool(covered)
+    if covered:
+        note += " Up, down and curtailed are for the day of interest."
+        note += " Coverage and cost are from the measured days before it."
     return Table(
         [*columns, "Cost a day", "Above best", "95% interval"],
         lines,

@@ -26,6 +26,7 @@ _OTHER_DAYS = (
     *("simulation.seed", "simulation.demand", "simulation.samples", "data.history_days"),
     *("data.source", "data.day", "data.days", "data.seed", "preset"),
 )
+_FLEET_KEYS = ("data.", "fleet.households", "preset")
 _PRICES = ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
 _NO_CHOICES = {
     "simulation.reserve_level": "a lower level needs less reserve only by covering less",
@@ -109,7 +110,9 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     grid = (f"{key}={','.join(dict.fromkeys(map(_value, keys[key])))}" for key in keys)
     return Page(
         "Sweep",
-        f"{describe_fleet(data)}, in the first row. Caveats are those of the best row.",
+        describe_fleet(data)
+        + " (those of the first row)" * any(key.startswith(_FLEET_KEYS) for key in changing)
+        + ". The caveats are those of the best row.",
         headline,
         replies,
         caveats,
