@@ -1,8 +1,9 @@
 """A chunk of Monte Carlo work: some homes on some days, under every policy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -31,6 +32,8 @@ _LANE_DAYS, _AMPLE_DAYS = 8, 40
 """Compiled bills take as long for fewer days than the first, and near full speed at the second."""
 _UNCOMPILED_SECONDS = 0.02
 """A home's day that costs more gains nothing from being run beside other days."""
+_WORTH_CUTTING = 0.8
+"""Days are halved only if a half takes at most this share of the time."""
 _THREADS = ThreadpoolController()
 
 
@@ -47,13 +50,18 @@ class Chunk:
     """Whether each home's own figures are wanted."""
 
 
-def split(home_seconds: Floats, days: range, rules: Rules) -> Iterator[tuple[slice, slice]]:
-    """The homes and days of each chunk, given a rough guess of each home's work for one day.
+Guess = Callable[[int], Floats]
+"""Each home's seconds of work for one day, if so many days run side by side."""
+
+
+def split(guess: Guess, days: range, rules: Rules) -> Iterator[tuple[slice, slice]]:
+    """The homes and days of each chunk.
 
     The cuts depend on the scenario alone, never on a clock or on the workers, so that sums round
     alike everywhere and a broken run finds its chunks again.
     """
-    homes, home_day_seconds = len(home_seconds), float(home_seconds.mean())
+    guess = cache(guess)
+    homes, home_day_seconds = len(guess(_AMPLE_DAYS)), float(guess(_AMPLE_DAYS).mean())
     models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
     block, run = _shape(homes, rules, models * _MODEL_HOMES, _CHUNK_DAYS)
     most = int(CHUNK_SECONDS / max(home_day_seconds, 1e-9))
@@ -67,26 +75,27 @@ def split(home_seconds: Floats, days: range, rules: Rules) -> Iterator[tuple[sli
     together = 1 if home_day_seconds > _UNCOMPILED_SECONDS else _LANE_DAYS
     run = cut(run, min(block, homes), together, together)
     for tile in _tiles(homes, days, block if rules.couples_homes else cut(block, run, 1, 1), run):
-        yield from _halved(*tile, home_seconds, rules.couples_homes)
+        yield from _halved(*tile, guess, rules.couples_homes)
 
 
 def _halved(
-    homes: slice, days: slice, home_seconds: Floats, coupled: bool
+    homes: slice, days: slice, guess: Guess, coupled: bool
 ) -> Iterator[tuple[slice, slice]]:
     """Cut a chunk further if it holds homes that are dearer than most, or a very large fleet."""
     count, run = homes.stop - homes.start, days.stop - days.start
-    # Fewer days than there are lanes waste work, so that waits until the minute is at stake.
-    most = CHUNK_SECONDS * (2 if coupled else 1)
-    if home_seconds[homes].sum() * run <= most or (run == 1 and (coupled or count == 1)):
+    by_days, most = coupled or count == 1, CHUNK_SECONDS * (2 if coupled else 1)
+    whole, halved = (guess(own)[homes].sum() * own for own in (run, -(-run // 2)))
+    # Compiled bills take as long for one day as for eight, so such a cut would only add work.
+    if whole <= most or (by_days and halved > _WORTH_CUTTING * whole):
         yield homes, days
-    elif coupled or count == 1:
+    elif by_days:
         middle = days.start + run // 2
         for half in (slice(days.start, middle), slice(middle, days.stop)):
-            yield from _halved(homes, half, home_seconds, coupled)
+            yield from _halved(homes, half, guess, coupled)
     else:
         middle = homes.start + count // 2
         for half in (slice(homes.start, middle), slice(middle, homes.stop)):
-            yield from _halved(half, days, home_seconds, coupled)
+            yield from _halved(half, days, guess, coupled)
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -95,7 +95,7 @@ def _in_parts(
 
 
 def _places(case: Case) -> list[tuple[slice, slice]]:
-    return list(split(home_seconds(case), range(case.days), case.rules))
+    return list(split(partial(home_seconds, case), range(case.days), case.rules))
 
 
 def _chunk(case: Case, lived: Lived, homes: slice, days: slice) -> Chunk:

@@ -53,10 +53,9 @@ def monte_carlo(
         tally.add(earlier, slice(None), slice(0, first_day))
         advance(first_day / case.days)
 
-    each = home_seconds(case)
-    places = list(split(each, range(first_day, case.days), case.rules))
+    places = list(split(partial(home_seconds, case), range(first_day, case.days), case.rules))
     tasks = {chunk_name(*place): partial(chunk_of, case, plan, *place) for place in places}
-    seconds = float(each.sum()) * (case.days - first_day)
+    seconds = float(home_seconds(case).sum()) * (case.days - first_day)
     with closing(store.results(simulate, tasks, workers, seconds)) as parts:
         for part, (block, days) in zip(parts, places, strict=True):
             tally.add(part, block, days)

@@ -67,7 +67,7 @@ def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
     days = days if power < -1 else 1 + days % 3
     seen, seconds = np.zeros((homes, days), int), np.full(homes, 10**power)
     seconds[:dear] = 4.0
-    for block, run in chunks.split(seconds, range(days), rules):
+    for block, run in chunks.split(lambda _: seconds, range(days), rules):
         seen[block, run] += 1
         held_homes, held_days = seen[block, run].shape
         if coupled:
@@ -77,10 +77,21 @@ def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
     assert (seen == 1).all()
 
 
+@pytest.mark.parametrize(("solver", "days"), [("native", 8), ("scs", 1)])
+def test_a_large_coupled_fleet_is_cut_into_single_days_only_if_those_take_less_time(solver, days):
+    keys = {"data.source": "synthetic", "data.homes": 10, "data.step_minutes": 15}
+    case = casebook_of(practice(keys | {"simulation.solver": solver}), None).case()
+    cuts = chunks.split(
+        lambda run: np.tile(workload.home_seconds(case, run), 1000), range(64), case.rules
+    )
+    assert {run.stop - run.start for _, run in cuts} == {days}
+
+
 def test_smaller_chunks_give_the_same_numbers(monkeypatch):
     scenario = small({"data.homes": 3, "simulation.samples": 3, "simulation.foresight": "rolling"})
     whole, sizes, simulate = sim.run(scenario), [], monte_carlo.simulate
     monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.015)
+    monkeypatch.setattr(workload, "WIDTH", 1)
     monkeypatch.setattr(
         monte_carlo, "simulate", lambda c: sizes.append(len(c.fleet)) or simulate(c)
     )
