@@ -100,7 +100,9 @@ def _ahead(summary: BacktestSummary, name: str, unit: Unit) -> Section:
     own = summary.policies[name]
     day, title = own.day_of_interest, f"{answers.HOLD} on {answers.day_name(summary)}"
     if day is None or day.reserve_up_kw is None or day.reserve_down_kw is None:
-        why = f"That day has no plan. {day.reason}" if day and day.reason else "It was not planned."
+        why = "It was not planned: the files of prices, drivers or forecasts end before it."
+        if day:
+            why = f"That day has no plan. {day.reason}".strip()
         mean = f"{unit(own.reserve_up_kw)} upward and {unit(own.reserve_down_kw)} downward"
         return Section(title, f"{why} On the other days, {named(name)} held a mean of {mean}.")
     blocks = answers.blocks_of(day.blocks, day.reserve_up_kw, day.reserve_down_kw)
