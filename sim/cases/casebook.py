@@ -94,7 +94,9 @@ class Casebook:
         self.eve = Eve(self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices)
         self._meters = meters
         self._timezone = "" if meters.zone_guessed else zone_name(meters.starts) or ""
-        self._new_charges = measured_charges(self._homes, self.calendar, meters.starts.tz)
+        self._new_charges = measured_charges(
+            self._homes, self.calendar, meters.starts.tz, scenario.data.file_timezone
+        )
         self.charges = merged(known_charges or {}, self._new_charges)
         self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
@@ -274,7 +276,11 @@ def _own_forecasts(
     data = scenario.data
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
     keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps, "encoding": data.encoding}
-    forecasts = load_meters(DataSettings.model_validate(keys))
+    forecasts = load_meters(
+        DataSettings.model_validate(keys | {"file_timezone": data.file_timezone})
+    )
+    idle = "data.file_timezone had no effect"  # It may have had one on the meters.
+    forecasts = replace(forecasts, notes=tuple(n for n in forecasts.notes if idle not in n))
     absent = set(known_homes) - set(meters.homes)
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(

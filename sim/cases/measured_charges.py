@@ -10,7 +10,7 @@ from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.cases.calendar import Calendar
 from sim.meters.tables.times import parse_timestamp
-from sim.meters.timeline.zones import Zone, fixed_zone, local_times, possible_instants
+from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
 from sim.scenario.scenario import Scenario
 from sim.text.wording import listed_homes, quoted, shown
 
@@ -29,8 +29,13 @@ class MeasuredCharge(NamedTuple):
 MeasuredCharges = dict[datetime.date, list[MeasuredCharge]]
 
 
-def measured_charges(homes: pd.DataFrame, calendar: Calendar, zone: Zone | None) -> MeasuredCharges:
-    """By day. A reading at midnight belongs to the day that ends then."""
+def measured_charges(
+    homes: pd.DataFrame, calendar: Calendar, zone: Zone | None, written_in: str | None
+) -> MeasuredCharges:
+    """By day. A reading at midnight belongs to the day that ends then.
+
+    A time with no offset is in the zone `written_in`, or else in the homes' `zone`.
+    """
     socs, texts = homes["measured_soc"].astype(float), homes["measured_at"]
     for home in homes.index[socs.isna() != (texts == "")]:
         raise InputError(
@@ -44,7 +49,7 @@ def measured_charges(homes: pd.DataFrame, calendar: Calendar, zone: Zone | None)
         )
     found: MeasuredCharges = {}
     for text, own in socs[texts != ""].groupby(texts):
-        time = _time(str(text), own.index[0], zone)
+        time = _time(str(text), own.index[0], zone, written_in)
         date = (time - pd.Timedelta(seconds=1)).date()
         starts, day = calendar.starts(date), calendar.day(date)
         step = int((time - starts[0]).total_seconds() / 60 / day.step_minutes + 0.5)
@@ -83,7 +88,7 @@ def charge_notes(
     return [f"The measured charge of {listed_homes(own)} {fate}" for fate, own in homes.items()]
 
 
-def _time(text: str, home: str, zone: Zone | None) -> pd.Timestamp:
+def _time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd.Timestamp:
     opening = f"In the table of homes, home {shown(home)} has measured_at = {quoted(text)}"
     written, clock = parse_timestamp(text) or (None, None)
     try:
@@ -99,6 +104,7 @@ def _time(text: str, home: str, zone: Zone | None) -> pd.Timestamp:
             "write the meters' clock time with no offset."
         )
     if zone is not None:
-        own_zone = zone if clock.offset_s is None else fixed_zone(clock.offset_s)
+        usual = named_zone(written_in, "data.file_timezone") if written_in else zone
+        own_zone = usual if clock.offset_s is None else fixed_zone(clock.offset_s)
         instant_s = possible_instants(instant_s, own_zone)[0]
     return local_times(instant_s, zone)[0]

@@ -68,6 +68,21 @@ def test_older_readings_leave_the_midnight_charge_less_certain_unless_it_is_meas
     )
 
 
+def test_forecasts_and_charges_with_no_offset_keep_the_clock_of_the_meter_file(tmp_path):
+    def plan(offset):
+        METERS.assign(timestamp=METERS.timestamp.astype(str) + offset).to_csv(
+            tmp_path / "forecast.csv", index=False
+        )
+        keys = {"data.timezone": "Europe/Athens", "data.file_timezone": "UTC"}
+        keys |= with_charge(tmp_path, 0.25, f"2024-03-10 06:00{offset}")
+        return planned(until(9), keys | {"forecast.table": str(tmp_path / "forecast.csv")})
+
+    plain, explicit = plan(""), plan("+00:00")
+    for name in ("generation_kw", "initial_kwh"):
+        np.testing.assert_array_equal(plain.data[name], explicit.data[name])
+    assert "no effect" not in " ".join(explicit.summary["caveats"])
+
+
 def test_a_measured_charge_is_carried_on_from_its_time(tmp_path):
     early, late = (
         planned(until(12), with_charge(tmp_path, 0.25, f"2024-03-10 {time}")).data.initial_kwh
