@@ -77,7 +77,10 @@ class Ranking:
         said += f" {rival.name} {measure.verb} {gap}"
         if self.days < _DAYS_TO_BE_SURE or None in rival.behind_ci:
             return f"{said}. So few days cannot tell how sure that is."
-        said += f", with a 95% interval of {' to '.join(map(measure.bare, rival.behind_ci))}."
+        ends = sorted(
+            end if rival.behind >= 0 else -end for end in rival.behind_ci if end is not None
+        )
+        said += f", with a 95% interval of {' to '.join(map(measure.bare, ends))}."
         if not (tied := self._tied):
             return f"{said} So chance does not explain the gap."
         more = [counted(len(tied) - _TIES_NAMED, "other")] * (len(tied) > _TIES_NAMED)

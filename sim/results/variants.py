@@ -130,7 +130,7 @@ def variants_dataset(
     }
     values = [changes_text(row.changes) for own in stages.values() for row in own]
     variables["changes"] = ("row", np.array(values, object))
-    caveats = list(best.caveats)
+    caveats = list((rows[0] if searched else best).caveats)  # A design's winner comes first.
     if any(
         tomllib.loads(attrs.get(key, "")).get("generators", {}).get("table")
         for key in ("scenario", "best_scenario")

@@ -99,6 +99,12 @@ def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(interv
     assert sure or not re.search(r"\b[AB]\b", headline)
 
 
+def test_a_rival_that_did_better_has_its_interval_on_the_same_side_as_its_gap():
+    choices = [Choice("A", 8), Choice("B", 6, -2, (-3, -1))]
+    said = Ranking(choices, Measure.cost("EUR"), 30, "day").sentences()
+    assert "2.00 EUR a day (25%) less, with a 95% interval of 1.00 to 3.00." in said
+
+
 def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
     frame = meter_frame(history_kw(days=6))
     frame.loc[30:34, "net_kw"] = 0.0

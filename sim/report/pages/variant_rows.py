@@ -44,7 +44,7 @@ def replies(
     """`choice` says which row is best."""
     best, aim = ranked.iloc[0], level(summary.reserve_level)
     needs = (
-        f"The best choice needs {unit(best['reserve_up_kw'])} of upward and "
+        f"The choice named first needs {unit(best['reserve_up_kw'])} of upward and "
         f"{unit(best['reserve_down_kw'])} of downward reserve, as a mean over the day. {next_step}"
     )
     trust = answers.untested(summary, int(best["days"]))
