@@ -51,7 +51,7 @@ class FleetSettings(Section):
     )
     """Largest export: a number, or a table from time of day to number. More PV is curtailed."""
     curtail_to_request: bool = False
-    """Whether a home curtails the PV that its battery cannot take, to keep to its request."""
+    """Whether a home with a battery curtails the PV that it cannot store, to keep its request."""
     ignoring_share: Share = 0.0
     """Share of homes that ignore the requests and store their own surplus."""
     table: str | None = Field(None, min_length=1, examples=["homes.csv"])
