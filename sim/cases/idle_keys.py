@@ -42,7 +42,10 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             for key in ("other_demand_kw", "time_limit_seconds", "gap")
         },
         "tariff.deviation_price": (
-            any(policy not in _BASELINES for policy in simulation.policies),
+            any(
+                policy not in _BASELINES
+                for policy in (*simulation.policies, *filter(None, homes["policy"]))
+            ),
             "a request bill is used",
         ),
         "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),

@@ -6,11 +6,12 @@ from scheduling.reserve import days_needed
 from scheduling.sizing import FACTORS
 from sim.report.formats import Unit
 from sim.report.glossary import named
+from sim.results.dated import own_listeners
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.scenario.money_sections import PriceSettings
 from sim.text.caveat import Caveat, Weight, weighed
-from sim.text.wording import counted
+from sim.text.wording import counted, listed_homes
 
 _FEW_ERRORS = 60
 WINDOW_REMEDY = (
@@ -124,10 +125,15 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
             f"{unit(-float(data['generation_kw'].min()))}. {EXPORT_REMEDY}"
         )
     if policy := attrs.get("schedule_policy"):
+        send = "Do not send out requests.csv with it: that is for another policy."
+        if homes := own_listeners(data):
+            send = (
+                f"The exception is {listed_homes(homes)}, whose own bill has requests. The reserve "
+                "counts on those, so send these rows of requests.csv and no others."
+            )
         found.append(
             f"Under {named(policy)} the homes get no requests, and generation.csv schedules just "
-            "what they are expected to draw. Do not send out requests.csv with it: that is for "
-            "another policy."
+            f"what they are expected to draw. {send}"
         )
         scenario = settings(data)
         helped = (

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from scheduling.billing.tariffs import NO_BATTERY
 from sim.meters.timeline.zones import named_zone
 from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
 from sim.results.header import settings
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.described import as_json
-from sim.scenario.names import BUILT_IN_POLICIES
+from sim.scenario.names import BUILT_IN_POLICIES, REQUEST_BILLS
 
 _GUIDED = ("f1+shape", "guide+wear")
 
@@ -35,11 +36,18 @@ def has_guided_homes(data: xr.Dataset) -> bool:
     return any(name in _GUIDED or name not in BUILT_IN_POLICIES for name in (*names, *own))
 
 
+def own_listeners(data: xr.Dataset) -> list[str]:
+    """The homes that keep a request bill of their own under a baseline that is best."""
+    if data.attrs["schedule_policy"] == NO_BATTERY.name:
+        return []
+    return data["home"].to_numpy()[np.isin(data["own_policy"], REQUEST_BILLS)].tolist()
+
+
 def generation(data: xr.Dataset) -> pd.DataFrame:
     """The plan's schedule, or the own one of a best policy that has no requests."""
     schedule_kw = data["generation_kw"].to_numpy()
     if policy := data.attrs.get("schedule_policy"):
-        schedule_kw = PolicyDays(data.sel(policy=policy)).day_ahead_kw
+        schedule_kw = PolicyDays(data.sel(policy=policy)).issued_kw
     columns = {"start": data["start"], "generation_kw": schedule_kw.round(3)}
     return pd.DataFrame(columns | {"timestamp": _times(data)})
 

@@ -38,6 +38,11 @@ class PolicyDays:
             self.day_ahead_kw = self.day_ahead_kw + self.imbalance_kw.mean(axis=0)
             self.imbalance_kw = reserve.unpredictable_kw(self.imbalance_kw)
 
+    @property
+    def issued_kw(self) -> Floats:
+        """The one day-ahead schedule that goes out, and that the real day is scored against."""
+        return self.day_ahead_kw if self._own["uses_requests"] else self.draw_kw.mean(axis=0)
+
     @cached_property
     def held_kw(self) -> Floats:
         """The upward and the downward reserve to hold, (2, steps)."""

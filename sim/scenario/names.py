@@ -4,11 +4,9 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+REQUEST_BILLS = ("f1+f2", "f1+f3", "f1+shape", "guide+wear")
 BUILT_IN_POLICIES = (
-    "f1+f2",
-    "f1+f3",
-    "f1+shape",
-    "guide+wear",
+    *REQUEST_BILLS,
     "no-battery",
     "self-consumption",
     "time-of-use",

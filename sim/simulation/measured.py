@@ -123,7 +123,8 @@ def _live(
     except InfeasibleError as error:
         reason = " ".join(str(error).split())
     if plan and issued:
-        plan = issued.over(plan, names, len(names) * case.rules.households_per_home)
+        households = len(names) * case.rules.households_per_home
+        plan = issued.over(plan, names, households, case.policies[0].uses_requests)
     lived = Lived(expected_kwh, error_kwh, plan, reason, float(stored_kwh.sum()), {}, None)
     if (measured_kw := facts.demand_kw) is None:
         return lived

@@ -106,7 +106,7 @@ def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:
             wanted[name] = np.stack(series, axis=1)
         else:
             days = PolicyDays(own)
-            wanted[name] = np.array([[days.day_ahead_kw, *days.held_kw]])
+            wanted[name] = np.array([[days.issued_kw, *days.held_kw]])
     return wanted
 
 

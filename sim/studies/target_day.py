@@ -122,9 +122,9 @@ class TargetDay:
     def _run_data(
         self, starts: list[Start], tally: Tally, walked: Walk | None, seconds: float
     ) -> xr.Dataset:
-        """The result shows one plan: that of the best policy with requests.
+        """The result shows one plan: that of the best policy under which any home hears requests.
 
-        A better one without them is named too, since its reserve goes with its own schedule.
+        If a baseline is best of all it is named too, since its reserve goes with its own schedule.
         """
         track = None
         if walked and self._casebook and self._first:
@@ -143,13 +143,13 @@ class TargetDay:
             data.attrs |= as_attributes("data_notes", from_attributes("data_notes", track.attrs))
             return with_track_record(data, track, case.rules.reserve_level)
 
-        heeded = [start for start in starts if start[0].policies[0].uses_requests]
-        data = showing(*(heeded or starts)[0])
-        if len(starts) == len(heeded) == 1:
+        heard = [start for start in starts if start[0].has_listeners]
+        data = showing(*(heard or starts)[0])
+        if len(starts) == 1 and data["uses_requests"].all():
             return data
         places = summarise(data).ranking
-        if len(heeded) > 1:
-            data = showing(*min(heeded, key=lambda start: places.index(start[0].policies[0].name)))
+        if len(heard) > 1:
+            data = showing(*min(heard, key=lambda start: places.index(start[0].policies[0].name)))
         if data["uses_requests"].sel(policy=places[0]):
             return data
         return data.assign_attrs(schedule_policy=places[0])

@@ -151,6 +151,17 @@ def test_no_events_are_written_beside_a_schedule_that_expects_no_requests(tmp_pa
         result.save_openadr(tmp_path, "p")
 
 
+def test_a_home_with_its_own_request_bill_gets_its_events_under_a_baseline(tmp_path):
+    (tmp_path / "homes.csv").write_text("home,policy\nb,f1+f3\n")
+    keys = {"simulation.policies": ["self-consumption"], "fleet.table": tmp_path / "homes.csv"}
+    result = result_on("2024-06-02", keys | {"tariff.deviation_price": 1}, names=[*"abcd"])
+    requests = result.save_openadr(tmp_path / "events", "p")[0]
+    assert [event["targets"] for event in json.loads(requests.read_text())] == [["b"]]
+    caveats = " ".join(result.summary["caveats"])
+    assert "The exception is home b" in caveats
+    assert "has no effect" not in caveats
+
+
 def test_other_results_have_the_dated_tables_that_they_can():
     stored = sim.load(Path(__file__).parent / "stored/format-1/run")
     assert stored.dated("generation").index[0] == pd.Timestamp(stored.summary["day"])

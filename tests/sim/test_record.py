@@ -118,6 +118,25 @@ def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
         np.testing.assert_allclose(held.T, blocks, atol=2e-6)
 
 
+@pytest.mark.parametrize(("own_policy", "reschedule_minutes"), [("", 360), ("f1+f3", None)])
+def test_a_baselines_files_are_what_a_backtest_scores(tmp_path, own_policy, reschedule_minutes):
+    (tmp_path / "homes.csv").write_text(f"home,policy\nh1,{own_policy}\n")
+    scenario = SCENARIO.replace(
+        {
+            "simulation.policies": ["self-consumption"],
+            "fleet.table": tmp_path / "homes.csv",
+            "dispatch.reschedule_minutes": reschedule_minutes,
+        }
+    )
+    results = {n + 1: call(tmp_path / "record", export(n), scenario) for n in (8, 9, 10)}
+    whole = sim.backtest(scenario, data=export(11, hours=24), workers=1).data.sel(level=0.99)
+    for number, result in results.items():
+        scored_kw = whole.day_ahead_kw.sel(date=day(number))[0]
+        np.testing.assert_allclose(result.dated("generation").generation_kw, scored_kw, atol=6e-4)
+    kept = track(results[11]).isel(date=slice(-1))
+    assert_alike(kept, whole.sel(date=kept.date))
+
+
 def test_a_call_walks_only_the_new_days(record, capsys):
     assert "counts on new requests during the day" in caveats(call(record, export(10)))
     assert "It added 1 measured day (2024-03-10) to the 4 that it had." in capsys.readouterr().err

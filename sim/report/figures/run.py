@@ -42,7 +42,7 @@ class RunFigures:
         if heeded and self._data.attrs.get("plan_policy", policy) == policy:
             self._plan_lines(axes)
         else:
-            steps(axes, per_kw * days.day_ahead_kw, "Its own schedule", INK)
+            steps(axes, per_kw * days.issued_kw, "Its own schedule", INK)
         self._by_clock(axes, "Power")
 
     def reserve(self, axes: "Axes") -> None:

@@ -41,9 +41,7 @@ def issued_entry(run: xr.Dataset, walked: Walk) -> Entry:
             [plan.homes.request_kw, plan.shape_kw, plan.guide_share] if plan else [np.zeros(0)] * 3
         )
         reserve = [own.sampled_kw, own.held_kw]
-        heeded = case.policies[0].uses_requests
-        day_ahead_kw = own.day_ahead_kw if heeded else own.draw_kw.mean(axis=0)
-        values = [case.fleet.batteries.initial_kwh, day_ahead_kw, *reserve, *sent]
+        values = [case.fleet.batteries.initial_kwh, own.issued_kw, *reserve, *sent]
         arrays |= {f"{place}/{key}": value for key, value in zip(_ISSUED, values, strict=True)}
     return Entry({"homes": run["home"].to_numpy().tolist(), "policies": [*walked.days]}, arrays)
 

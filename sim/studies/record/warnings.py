@@ -31,7 +31,7 @@ def past_day(casebook: Casebook, now: pd.Timestamp) -> list[str]:
 
 def recent_shortfalls(run: xr.Dataset) -> list[str]:
     """For the policy whose schedule and requests are in the files."""
-    track, policy = track_record(run), run.attrs["plan_policy"]
+    track, policy = track_record(run), run.attrs.get("schedule_policy", run.attrs["plan_policy"])
     assert track is not None
     promised = settings(run)["simulation"]["reserve_level"]
     recent = track.sel(policy=policy, level=promised).isel(date=slice(-_RECENT_DAYS - 1, -1))
