@@ -118,7 +118,7 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
             "No plan keeps this day's limits. These policies need none, so the dispatcher's "
             "schedule is shown without those limits, for comparison only."
         )
-        return [Caveat(unbound, Weight.SOME)]
+        return [Caveat(unbound, Weight.LARGE)]
     if attrs.get("forced_export"):
         found.append(
             "The day's surplus does not fit the batteries, so the schedule exports up to "

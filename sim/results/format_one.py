@@ -1,12 +1,16 @@
 """Format 1 has no checksum, so its data must give the figures of the summary.json beside them."""
 
+import copy
 import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from scheduling.errors import InputError
+from sim.results.summary import spread
 from sim.text.caveat import Caveat, Weight
 from sim.text.wording import shown
 
@@ -15,6 +19,15 @@ UNCHECKED = Caveat(
     "Damage to results.nc could have changed these figures unnoticed.",
     Weight.LARGE,
 )
+
+
+def as_released(figures: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
+    """`figures` with those that have since been corrected as format 1 derived them."""
+    figures = copy.deepcopy(figures)
+    for name, own in figures["policies"].items() if "home_bill" in data else ():
+        # It took all homes' bills together, whatever their unit.
+        own["bill_percentiles"] = spread(data["home_bill"].sel(policy=name).to_numpy())
+    return figures
 
 
 def check_figures(figures: dict[str, Any], data_file: Path, summary_file: Path) -> None:

@@ -147,8 +147,8 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         lost_kwh=float(own["lost_kwh"].mean()),
         battery_cycles=_mean(cycles),
         hours_at_limit=_mean(own["home_hours_at_limit"].to_numpy()[has_battery]),
-        bill_percentiles=_spread(comparable_bills(own)),
-        deviation_percentiles_kw=_spread(np.sqrt(own["home_squared_deviation"].to_numpy())),
+        bill_percentiles=spread(comparable_bills(own)),
+        deviation_percentiles_kw=spread(np.sqrt(own["home_squared_deviation"].to_numpy())),
         problems=int(own["problems"]),
         solved_again=int(own["solved_again"]),
         reissued=int(own["reissued"]),
@@ -241,6 +241,6 @@ def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else 0.0
 
 
-def _spread(by_home: Floats) -> dict[str, float] | None:
+def spread(by_home: Floats) -> dict[str, float] | None:
     known = by_home[np.isfinite(by_home)]
     return {str(p): float(np.percentile(known, p)) for p in _PERCENTILES} if len(known) else None

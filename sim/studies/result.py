@@ -26,7 +26,7 @@ from sim.report.terminal import as_text
 from sim.results import backtest, dated, summary, tables, variants
 from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
-from sim.results.format_one import UNCHECKED, check_figures
+from sim.results.format_one import UNCHECKED, as_released, check_figures
 from sim.results.openadr import write_events
 from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
@@ -183,7 +183,7 @@ def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None
     if not sound:
         raise unreadable(data_file, "it is damaged, and its labels repeat")
     if summary_file.exists():
-        check_figures(found, data_file, summary_file)
+        check_figures(as_released(found, result._data), data_file, summary_file)
     else:
         result._page = replace(result._page, caveats=[*result._page.caveats, UNCHECKED])
 

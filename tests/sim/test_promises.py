@@ -57,6 +57,21 @@ def test_a_stored_result_opens_whole_and_can_be_saved_again(tmp_path, folder):
     xr.testing.assert_equal(sim.load(tmp_path).data[list(plain)], plain)
 
 
+def test_a_stored_run_with_bills_in_unlike_units_opens_with_them_apart():
+    folder = RELEASE / "mixed-bills"
+    result, stored = sim.load(folder), json.loads((folder / "summary.json").read_text())
+    assert_holds(result.summary, stored, 1e-9, but=["caveats", "bill_percentiles"])
+    assert stored["policies"]["self-consumption"]["bill_percentiles"]
+    assert result.summary["policies"]["self-consumption"]["bill_percentiles"] is None
+
+
+def test_the_figure_of_bills_is_there_even_if_no_home_has_one():
+    scenario = sim.Scenario(
+        data={"homes": 2}, fleet={"ignoring_share": 1}, simulation={"samples": 2}
+    )
+    assert sim.run(scenario).plot("bills").axes
+
+
 def test_every_released_key_keeps_its_default():
     assert_holds(sim.Scenario().model_dump(mode="json"), EXPECTED["defaults"], 0)
 

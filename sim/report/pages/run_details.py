@@ -219,7 +219,7 @@ def _cost_section(summary: RunSummary, figures: RunFigures, unit: Unit) -> Secti
         )
         for place, (own, names) in enumerate(by_unit.items())
         if policies[names[0]].uses_requests
-    ]
+    ] or [Chart("bills", "No home has a request bill", partial(figures.bills, [], "any unit"))]
     charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
     tables = [
         figure_table(["Policy"], rows, keys, unit)

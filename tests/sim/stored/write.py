@@ -2,6 +2,7 @@
 
 python tests/sim/stored/write.py format            a result of each kind, into format-N
 python tests/sim/stored/write.py release FOLDER    the figures of FOLDER's scenarios and script
+python tests/sim/stored/write.py mixed FOLDER      a run whose homes have bills in unlike units
 python tests/sim/stored/write.py record            a record of two issued days, into record-N
 """
 
@@ -55,6 +56,23 @@ def write_release(folder):
         file.write(json.dumps(expected, indent=1) + "\n")
 
 
+def write_mixed(target):
+    """The scenario that is stored loses its table, whose path would name this machine."""
+    target.mkdir()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "homes.csv").write_text("home,policy\n1,f1+f3\n2,time-of-use\n")
+        scenario = sim.Scenario(
+            data={"source": "fontana", "day": "2017-01-15"},
+            fleet={"table": str(Path(folder, "homes.csv"))},
+            simulation={"samples": 3, "policies": ["f1+f2", "self-consumption"]},
+        )
+        result = sim.run(scenario, workers=1)
+        result._data.attrs["scenario"] = scenario.replace({"fleet.table": None}).to_toml()
+        result.save(Path(folder, "result"))
+        for name in ("results.nc", "summary.json"):
+            shutil.copy(Path(folder, "result", name), target)
+
+
 def write_record():
     """Its export lacks the first days, so that a later call needs the record's readings."""
     from sim.studies.record import ledger  # The first release has none.
@@ -89,6 +107,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["format"]:
             write_format()
+        case ["mixed", folder]:
+            write_mixed(Path(folder))
         case ["record"]:
             write_record()
         case ["release", folder]:
