@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from scheduling.arrays import Flags
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
@@ -121,13 +122,23 @@ def _assemble(
     meters = MeterData(tuple(kept.homes), starts[steps], step_minutes, *power_kw, label)
     meters = resample(meters, step_minutes, old_step_s=sheet.calendar.step_s)
     if uncut and kept is not sheet:
-        power_kw = load_and_pv_kw(sheet, settings.turn_sign, [])
-        whole = MeterData(tuple(sheet.homes), starts, step_minutes, *power_kw, label)
+        read = _until_last_reading(sheet)
+        power_kw = load_and_pv_kw(
+            sheet.only(np.ones(len(sheet.homes), bool), read), settings.turn_sign, []
+        )
+        whole = MeterData(tuple(sheet.homes), starts[read], step_minutes, *power_kw, label)
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
     meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
     meters = replace(meters, notes=tuple(dict.fromkeys(all_notes)))
     return Imported(meters, journal.facts, repair.gaps, repair.days[-2:].tolist() == [True, False])
+
+
+def _until_last_reading(sheet: Sheet) -> Flags:
+    """The steps of all days but the last ones that are empty, as in an export of "this month"."""
+    read = np.logical_or.reduce([np.isfinite(own).any(axis=0) for own in sheet.power_kw.values()])
+    edges = sheet.calendar.day_edges
+    return np.arange(len(read)) < edges[np.searchsorted(edges, np.flatnonzero(read)[-1], "right")]
 
 
 def _step_minutes(sheet: Sheet, journal: Journal) -> int:

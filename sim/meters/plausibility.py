@@ -35,6 +35,8 @@ class Suspicion:
     found: Flags
     """(homes,), or (homes, days) for what concerns single days."""
     advice: str
+    ordinary: bool = False
+    """Whether a sound fleet may have many such homes."""
 
     @cached_property
     def homes(self) -> Flags:
@@ -59,7 +61,8 @@ def warnings_about(meters: MeterData) -> list[str]:
     for one in find_suspicions(meters):
         if one.found.ndim == 1:
             homes = listed_homes(names[one.found].tolist())
-            weight = Weight.GRAVE if one.found.mean() > _MANY_HOMES else Weight.SOME
+            many = one.found.all() if one.ordinary else one.found.mean() > _MANY_HOMES
+            weight = Weight.GRAVE if many else Weight.SOME
             sentences.append(Caveat(f"{one.title} in {homes}. {one.advice}", weight))
         else:
             home, day = np.nonzero(one.found)
@@ -154,7 +157,9 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspic
     low_kw, high_kw = _daily_range(pv_kw, day_firsts)
     dark = high_kw <= 0
     always_dark = np.asarray(dark.all(axis=1))
-    yield Suspicion("No PV at all", always_dark, "There are no panels, or the meter is dead.")
+    yield Suspicion(
+        "No PV at all", always_dark, "There are no panels, or the meter is dead.", ordinary=True
+    )
     yield Suspicion(
         f"{_DARK_DAYS} or more days with no PV",
         dark & ((dark.sum(axis=1) >= _DARK_DAYS) & ~always_dark)[:, None],

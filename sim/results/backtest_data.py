@@ -123,7 +123,8 @@ def _paid(casebook: Casebook, walk: Walk, scored: xr.DataArray) -> dict[str, xr.
         return {}
     labels = {"home": np.array(casebook.homes, object), "part": np.array(PAID, object)}
     paid = xr.DataArray(np.array(days), labels, ("policy", "date", "home", "part"))
-    return {"home_paid": paid.mean("date").dropna("home")}
+    paid = paid.mean("date").dropna("home")
+    return {"home_paid": paid} if paid.size else {}
 
 
 def _shifted_kw(

@@ -1,6 +1,7 @@
 """Daily calls on one record, against one backtest and against what goes wrong in between."""
 
 import json
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -135,6 +136,33 @@ def test_a_baselines_files_are_what_a_backtest_scores(tmp_path, own_policy, resc
         np.testing.assert_allclose(result.dated("generation").generation_kw, scored_kw, atol=6e-4)
     kept = track(results[11]).isel(date=slice(-1))
     assert_alike(kept, whole.sel(date=kept.date))
+
+
+def test_empty_rows_after_the_last_reading_do_not_move_the_day(record):
+    padded = export(14).assign(net_kw=export(10).net_kw)
+    assert call(record, padded).summary["day"] == str(day(11).date())
+
+
+@pytest.mark.parametrize(
+    ("data", "doubt", "number"),
+    [
+        (export(10).query("home == 'h0'"), "lacks 3 of the 4 homes", 11),
+        (export(10).assign(home=lambda own: "new " + own.home), "lacks 4 of the 4 homes", 11),
+        (pd.concat([export(10), METERS[:1].assign(timestamp=day(25))]), "last whole day is", 26),
+    ],
+)
+def test_a_doubtful_export_is_issued_only_once_it_is_confirmed(record, capsys, data, doubt, number):
+    before, date = rows(record), str(day(number).date())
+    with pytest.raises(sim.InputError, match=f"{doubt}.*data.day={date}"):
+        call(record, data)
+    assert rows(record) == before
+    assert call(record, data, SCENARIO.replace({"data.day": date})).summary["day"] == date
+    assert re.search(f"Warning: .*{doubt}", capsys.readouterr().err)
+
+
+def test_watts_that_are_called_kilowatts_get_a_warning(record, capsys):
+    call(record, export(10).assign(net_kw=lambda own: 1000 * own.net_kw))
+    assert re.search("Warning: .*1,000 times too large", capsys.readouterr().err)
 
 
 def test_a_call_walks_only_the_new_days(record, capsys):
@@ -332,7 +360,7 @@ def test_a_damaged_record_is_refused_and_left_alone(record, statement, message):
 def test_stale_data_and_a_reserve_that_fell_short_are_warned_of(record, capsys):
     named = SCENARIO.replace({"data.day": day(11).date()})
     call(record, export(10, hours=3), named)
-    assert "Warning" not in capsys.readouterr().err
+    assert re.findall("Warning: (.{19})", capsys.readouterr().err) == ["This reserve counts"]
     stale = call(record, export(10, hours=3), SCENARIO.replace({"data.day": day(12).date()}))
     assert "Warning: The data are stale: 33 hours before gate" in capsys.readouterr().err
     assert "33 hours before gate closure" in caveats(stale)

@@ -2,7 +2,7 @@
 
 import datetime
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.cases.casebook import Casebook, checked
+from sim.cases.eve import MOST_EVE_DAYS
 from sim.cases.measured_charges import MeasuredCharge
 from sim.meters.sources import load_meters
 from sim.results.data_file import read_data, write_data
@@ -29,7 +30,7 @@ from sim.studies.record.readings import Readings
 from sim.studies.record.same_scenario import hold_to
 from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
-from sim.text.caveat import Caveat, Weight, as_attributes, from_attributes, weighed
+from sim.text.caveat import Caveat, Weight, as_attributes, from_attributes, weighed, weight_of
 from sim.text.wording import counted, listed_days, listed_homes
 
 _MOST_DAYS_AHEAD = 31
@@ -66,7 +67,7 @@ class _Morning:
         if not (homes := readings.fleet()):
             raise InputError(
                 f"No home in these data has readings as late as those in {ledger.folder}. Export "
-                "the latest days."
+                "the latest days, with a whole one for any home that is new or has a new name."
             )
         self._casebook = casebook = self._casebook_for(homes)
         hold_to(ledger, scenario, casebook)
@@ -82,7 +83,32 @@ class _Morning:
                 f"The last whole day of readings is {last}, too long ago to issue {casebook.date}. "
                 "Export newer readings, and check data.day and the latest timestamps in the data."
             )
-        self._notes = [*self._take_in()]
+        doubts = [*self._doubts()]
+        if doubts and not scenario.data.day:
+            raise InputError(
+                f"{' '.join(doubts)} A day that is issued cannot be taken back, so check the "
+                f"export. If it is right, add --set data.day={casebook.date} this once."
+            )
+        self._notes = [*weighed(Weight.GRAVE, doubts), *self._take_in()]
+
+    def _doubts(self) -> Iterator[str]:
+        """What is more likely a fault of the export than the truth."""
+        casebook = self._casebook
+        if self._issued and casebook.date <= self._issued[-1]:
+            return
+        if (casebook.date - (last := casebook.calendar.dates[-1])).days > MOST_EVE_DAYS + 1:
+            yield f"The day to issue is {casebook.date}, but the last whole day is {last}."
+        before = self._homes_before()
+        if 2 * len(lost := set(before) - set(casebook.homes)) > len(before):
+            yield (
+                f"The export lacks {len(lost):,} of the {len(before):,} homes. If they have new "
+                "names, use the old ones or start a new record, since their charge would be lost."
+            )
+
+    def _homes_before(self) -> Sequence[str]:
+        if not self._issued:
+            return self._casebook.homes
+        return self._ledger.get("issued", self._issued[-1]).about["homes"]
 
     def deliver(self, job: Job) -> Result:
         casebook = self._casebook
@@ -139,9 +165,11 @@ class _Morning:
             f"{'The' if self._issued else 'The new'} record in {ledger.folder} has issued {date}. "
             f"It added {counted(len(going_on.new), 'measured day')}{new}."
         )
+        grave = dict.fromkeys(note for note in notes if weight_of(note) == Weight.GRAVE)
         for note in self._notes:
-            say(note)
-        for warning in filter(None, [self._casebook.eve.warning, *shortfalls]):
+            if note not in grave:
+                say(note)
+        for warning in grave:
             say(f"Warning: {warning}")
         return run
 
@@ -205,9 +233,7 @@ class _Morning:
 
     def _fleet_notes(self) -> Iterator[str]:
         now, known = self._casebook.homes, self._readings.homes
-        before = (
-            self._ledger.get("issued", self._issued[-1]).about["homes"] if self._issued else now
-        )
+        before = self._homes_before()
         present, earlier = set(now), set(before)
         if joined := [name for name in now if name not in earlier]:
             yield f"The fleet is joined by {listed_homes(joined)}."
