@@ -51,17 +51,21 @@ class Forecaster:
         demand_kw = self._measured.by_clock_kw(date)
         return demand_kw - self._own.by_clock_kw(date) if self._own else demand_kw
 
+    @property
+    def usable(self) -> str:
+        """What all of `dates` are, for a message."""
+        having = "are measured and have a forecast" if self._own else "are in the data"
+        return having + " and in forecast.drivers" * bool(self._response)
+
     def history(self, date: datetime.date) -> list[datetime.date]:
         """The days that the forecast for `date` rests on."""
         count = len(self.known(date))
         if count < self.history_days:
-            having = "are measured and have a forecast" if self._own else "are in the data"
-            having += " and in forecast.drivers" if self._response else ""
-            remedy = f"set data.history_days = {count}" if count >= 2 else "add at least two days"
+            remedy = f"set data.history_days = {count}" if count >= 2 else "add earlier days"
             before = "gate closure" if self._unfinished else "it"
             raise InputError(
                 f"The forecast for {date} needs {self.history_days} history days, and only "
-                f"{count} whole days before {before} {having}. Choose a later data.day, or "
+                f"{count} whole days before {before} {self.usable}. Choose a later data.day, or "
                 f"{remedy}."
             )
         return self.dates[count - self.history_days : count]

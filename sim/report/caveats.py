@@ -54,7 +54,13 @@ def operation_caveats(data: xr.Dataset) -> list[str]:
             'flatters the reserve: set simulation.foresight = "rolling".'
         )
         found.append(Caveat(knowing, Weight.LARGE))
-    if not data.attrs["lossy_homes"]:
+    if data.attrs.get("steered_homes") == 0:
+        idle = (
+            "No home has a battery that the policy runs. So this cannot show what a way of billing "
+            "does: policies differ only in how their schedule is made."
+        )
+        found.append(Caveat(idle, Weight.GRAVE))
+    elif not data.attrs["lossy_homes"]:
         lossless = "These batteries lose no energy, and real ones do. See fleet.charge_efficiency."
         found.append(Caveat(lossless, Weight.SOME))
     return found

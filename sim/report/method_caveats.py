@@ -9,7 +9,7 @@ from sim.report.glossary import named
 from sim.results.dated import own_listeners
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.scenario.money_sections import PriceSettings
+from sim.scenario.money_sections import PriceSettings, TariffSettings
 from sim.text.caveat import Caveat, Weight, weighed
 from sim.text.wording import counted, listed_homes
 
@@ -31,14 +31,22 @@ def price_caveats(data: xr.Dataset) -> list[str]:
     assumed = [name for name, price in usual.items() if given[name] == price]
     if scenario["dispatch"]["fuel_cost"] is None and "energy" not in given:
         assumed.insert(0, "energy")
+    found: list[str] = []
+    tariff = TariffSettings().model_dump(include={"price", "peak_price", "feed_in_price"})
+    if given["currency"] != "EUR" and tariff.items() <= scenario["tariff"].items():
+        euros = (
+            f"The households' tariff is our assumption in euros, and is counted as "
+            f"{given['currency']}. Give your own under [tariff]."
+        )
+        found.append(Caveat(euros, Weight.LARGE))
     if not assumed:
-        return []
+        return found
     which = "The prices" if len(assumed) > len(usual) else f"These prices ({', '.join(assumed)})"
     said = (
         f"{which} are our assumptions, in euros, and other prices could favour another policy. "
         "Give your own under [prices] in the scenario before you decide."
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Weight.LARGE), *found]
 
 
 def obedience_caveats(data: xr.Dataset, best: str) -> list[str]:

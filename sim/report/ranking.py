@@ -10,6 +10,8 @@ from sim.text.wording import counted
 _DAYS_TO_BE_SURE = 10
 """Resamples of fewer days give intervals that are far too narrow."""
 _TIES_NAMED = 2
+_ROUNDING = 1e-5
+"""The solvers leave differences up to this, or this share, between choices that are the same."""
 
 
 class Choice(NamedTuple):
@@ -72,7 +74,9 @@ class Ranking:
         if not others:
             return f"{said} No other policy was tried."
         rival = others[0]
-        share = f" ({percent(abs(rival.behind) / first.value, 0)})" if first.value > 0 else ""
+        share = (
+            f" ({percent(abs(rival.behind) / first.value, 0)})" if first.value > _ROUNDING else ""
+        )
         gap = f"{measure.amount(abs(rival.behind))}{share} {'less' if rival.behind < 0 else 'more'}"
         said += f" {rival.name} {measure.verb} {gap}"
         if self.days < _DAYS_TO_BE_SURE or None in rival.behind_ci:
@@ -95,7 +99,9 @@ class Ranking:
 
     @property
     def _tied(self) -> list[str]:
+        noise = _ROUNDING * max(1.0, abs(self.choices[0].value))
+
         def apart(low: float | None, high: float | None) -> bool:
-            return low is not None and high is not None and (low > 0 or high < 0)
+            return low is not None and high is not None and (low > noise or high < -noise)
 
         return [choice.name for choice in self.choices[1:] if not apart(*choice.behind_ci)]

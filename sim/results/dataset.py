@@ -64,6 +64,7 @@ def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> di
         "calibration_days": case.calibration_days,
         "household_costs": [costs.fuel_quadratic, float(np.mean(costs.fuel_linear)), costs.wear],
         "capacity_kwh": case.rules.households_per_home * case.fleet.batteries.capacity_kwh.sum(),
+        "steered_homes": int((case.fleet.batteries.usable & (case.fleet.own_policy == "")).sum()),
         "lossy_homes": int(case.fleet.batteries.lossy.sum()),
     }
 

@@ -62,10 +62,11 @@ def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.dat
     ready = [date for date in dates if not learns or forecaster.can_calibrate(date)]
     if not ready:
         learning = f", {calibration.LEAST_DAYS} more to calibrate on" if learns else ""
+        learning += ", one for gate closure" * bool(scenario.dispatch.gate_closure_hours)
         raise InputError(
             f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
-            f"one day to test, all before {casebook.date}; the data have "
-            f"{sum(date < casebook.date for date in forecaster.dates)}. Add data "
+            f"one day to test, all before {casebook.date}. The days that {forecaster.usable} "
+            f"number {sum(date < casebook.date for date in forecaster.dates)}. Add days "
             "(data.days for synthetic homes), or lower data.history_days."
         )
     usual = ready[0]

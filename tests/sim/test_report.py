@@ -88,7 +88,7 @@ def test_the_chart_by_time_of_day_shows_the_figures_of_its_file(tmp_path):
 
 
 @given(
-    st.lists(st.tuples(st.floats(-1, 1), st.floats(0, 2)), min_size=1, max_size=4),
+    st.lists(st.tuples(st.integers(-9, 9), st.floats(0, 20)), min_size=1, max_size=4),
     st.integers(1, 30),
 )
 def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(intervals, days):
@@ -103,6 +103,20 @@ def test_a_rival_that_did_better_has_its_interval_on_the_same_side_as_its_gap():
     choices = [Choice("A", 8), Choice("B", 6, -2, (-3, -1))]
     said = Ranking(choices, Measure.cost("EUR"), 30, "day").sentences()
     assert "2.00 EUR a day (25%) less, with a 95% interval of 1.00 to 3.00." in said
+
+
+def test_policies_that_differ_by_rounding_alone_tie():
+    frame = meter_frame(np.zeros((2, 24, 6)))
+    keys = {"simulation.policies": ["guide+wear", "self-consumption"], "simulation.samples": 12}
+    said = printed(sim.run(practice(keys | {"reserve.sizing": "sampled"}), data=frame))
+    assert "cannot tell which choice" in said
+    assert not re.search(r"\d{4}%", said)
+
+
+@pytest.mark.parametrize("keys", [{"fleet.capacity_kwh": 0}, {"fleet.ignoring_share": 1}])
+def test_a_fleet_that_no_policy_can_move_says_so_first(keys):
+    said = printed(sim.run(practice(POLICIES | keys), data=meter_frame(DAYS_KW[:, :, :6])))
+    assert "No home has a battery that the policy runs" in said
 
 
 def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
