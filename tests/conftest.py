@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sim.report import html
+
 # Compiling makes millions of objects, and the default threshold keeps scanning them all.
 gc.set_threshold(100_000)
 
@@ -17,6 +19,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def blank_charts(monkeypatch):
+    """Reports without their pictures, whose drawing takes most of a small study's time."""
+    monkeypatch.setattr(html, "_data_addresses", lambda charts: [""] * len(charts))
 
 
 @pytest.fixture(scope="session")

@@ -83,6 +83,13 @@ def meter_frame(days_kw, start="2024-03-01", names=None):
     )
 
 
+def load_and_pv_frame(days_kw):
+    """The standard table, with imports as load and exports as PV."""
+    frame = meter_frame(days_kw)
+    net_kw = frame.pop("net_kw")
+    return frame.assign(load_kw=net_kw.clip(lower=0), pv_kw=(-net_kw).clip(lower=0))
+
+
 def units_of(days_kw, capacity_kwh=12.0, inverter_kw=3.0, limit_kw=10.0, initial_soc=0.5):
     homes, steps, _ = days_kw.shape
     capacity_kwh, ones = np.full(homes, 1.0) * capacity_kwh, np.ones((homes, steps))

@@ -9,13 +9,12 @@ import time
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from scheduling import calibration
 from sim.cli import main
 
-from helpers import history_kw, meter_frame
+from helpers import history_kw, load_and_pv_frame
 
 ROOT = Path(__file__).parents[1]
 TINY = ("--size", "0.001")
@@ -49,9 +48,7 @@ def command_in_this_process(command, cwd, **_):
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("benchmarks/[!_]*.py")))
 def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
-    frame = meter_frame(history_kw(homes=2, days=17))
-    net_kw = frame.pop("net_kw")
-    frame = frame.assign(load_kw=np.maximum(net_kw, 0), pv_kw=np.maximum(-net_kw, 0))
+    frame = load_and_pv_frame(history_kw(homes=2, days=17))
     frame.to_csv(tmp_path / "meters.csv", index=False)
     frame.groupby("timestamp").pv_kw.mean().to_csv(tmp_path / "drivers.csv")
     monkeypatch.setattr(calibration, "LEAST_DAYS", 3)  # Or forecasts.py needs months of data.

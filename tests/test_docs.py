@@ -14,7 +14,6 @@ import pytest
 
 import sim
 from sim.cli import main
-from sim.report import html
 from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.described import describe
 from sim.results.schema.header import Summary
@@ -23,7 +22,7 @@ from sim.results.schema.variants import VariantsSummary, describe_row
 from sim.scenario.keys import SECTIONS
 from sim.scenario.template import shown_value
 
-from helpers import history_kw, meter_frame
+from helpers import history_kw, load_and_pv_frame
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -50,9 +49,7 @@ def shell(tmp_path, monkeypatch):
 
 def stand_ins(folder):
     """Small files under the names that the manual gives to measured data."""
-    frame = meter_frame(history_kw(homes=2, days=37))
-    net_kw = frame.pop("net_kw")
-    frame = frame.assign(load_kw=net_kw.clip(lower=0), pv_kw=(-net_kw).clip(lower=0))
+    frame = load_and_pv_frame(history_kw(homes=2, days=37))
     years = ("ausgrid_mean_home_2years.csv.gz", "ausgrid_40homes_year.csv.gz", "homes.csv.gz")
     for name in (*years, "ausgrid_138homes_5days.csv"):
         frame.to_csv(folder / name, index=False)
@@ -99,8 +96,7 @@ OWN_TESTS = ("data.md", "importing.md")
     ],
     ids=lambda page: page.name,
 )
-def test_the_commands_and_snippets_of_a_page_run(shell, tmp_path, monkeypatch, page):
-    monkeypatch.setattr(html, "_data_addresses", lambda charts: [""] * len(charts))
+def test_the_commands_and_snippets_of_a_page_run(shell, tmp_path, blank_charts, page):
     frame = stand_ins(tmp_path)
     if page.name == "daily.md":
         frame[frame.timestamp < "2024-03-07 11:00"].to_csv("export.csv", index=False)
