@@ -61,8 +61,8 @@ def reissue(
     days, counts = stored_kwh.shape[1], np.zeros(3, int)
     new_kw = np.empty((len(units), rules.day.steps - now, days))
     run = max(1, _BATCH_CELLS // sum(own.envelope.demand_kw.size for own in groups))
+    readings = (stored_kwh - units.initial_kwh[:, None], error_kw, request_kw)
     for batch in (slice(first, first + run) for first in range(0, days, run)):
-        readings = (stored_kwh - units.initial_kwh[:, None], error_kw, request_kw)
         fits = [
             _fit(own, units, decay, *(table[own.members, batch].T for table in readings))
             for own in groups

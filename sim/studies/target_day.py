@@ -144,12 +144,14 @@ class TargetDay:
             return with_track_record(data, track, case.rules.reserve_level)
 
         heard = [start for start in starts if start[0].has_listeners]
-        data = showing(*(heard or starts)[0])
+        first = (heard or starts)[0]
+        data = showing(*first)
         if len(starts) == 1 and data["uses_requests"].all():
             return data
         places = summarise(data).ranking
-        if len(heard) > 1:
-            data = showing(*min(heard, key=lambda start: places.index(start[0].policies[0].name)))
+        best = min(heard, key=lambda start: places.index(start[0].policies[0].name), default=first)
+        if best is not first:
+            data = showing(*best)
         if data["uses_requests"].sel(policy=places[0]):
             return data
         return data.assign_attrs(schedule_policy=places[0])

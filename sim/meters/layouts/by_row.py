@@ -56,6 +56,8 @@ def channel_columns(
                 known.append(at)
         elif clashes - (frame.moments(rows, codes, readings) - now_apart) > len(rows) / 20:
             unknown.append((len(cells), at))
+    if not unknown:
+        return known
     codes_so_far = [part.distinct(at)[1] for at in known]
     left = frame.moments(rows, *codes_so_far, readings) - frame.moments(rows, *codes_so_far)
     return known + [at for _, at in sorted(unknown)[:1] if left > len(rows) / 20]

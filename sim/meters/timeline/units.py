@@ -152,13 +152,14 @@ def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
     moves[firsts[present]] = 0
     days = np.zeros(count)
     days[present] = (instant_s[bounds[1:][present] - 1] - instant_s[firsts[present]]) / DAY_S
+    falls = sums(moves < 0)
     # The way back from a dropout is no part of a counter's ordinary rise.
-    leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (sums(moves < 0) > 0)[homes]
+    leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (falls > 0)[homes]
     moved, risen = sums(np.abs(moves)), sums(np.where(leaps, 0, moves.clip(min=0)))
     rows = rows.clip(min=1)
     return _Course(
         sums(moves > 0),
-        sums(moves < 0),
+        falls,
         sums(np.abs(values)) / rows,
         moved / rows,
         days,
