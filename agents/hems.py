@@ -56,18 +56,14 @@ class Hems(mesa.Agent):
         )
         self._decision = Decision(self._problem, again=control.replans)
 
-    def receive(self, request_kw: Floats, shape_kw: Floats, firm_until: int | None = None) -> None:
+    def receive(self, request_kw: Floats, shape_kw: Floats, firm_until: int) -> None:
         """Take the requests, held over their steps, and a part of the schedule's shape.
 
-        Both are (steps, 1 or days), and `shape_kw` may also be (steps,). From the step
-        `firm_until` on they are provisional.
+        Both are (steps, 1 or days). From the step `firm_until` on they are provisional.
         """
-        if self.solver.policy.uses_requests:
-            self._problem.request_kw = request_kw.copy()
-            self._problem.guide_kw = np.add(
-                request_kw, shape_kw.reshape(len(shape_kw), -1), order="C"
-            )
-            self._problem.firm_until = firm_until
+        self._problem.request_kw = request_kw.copy()
+        self._problem.guide_kw = np.add(request_kw, shape_kw, order="C")
+        self._problem.firm_until = firm_until
 
     def plan(self, now: int, until: int) -> None:
         """Read the meter, plan the rest of the day, and set the battery up to `until`."""

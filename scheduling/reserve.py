@@ -1,10 +1,11 @@
 """Reserve figures from imbalance, (days, steps), and their uncertainty."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 
 RESAMPLES = 1000
 CONFIDENCE = 0.95
@@ -48,16 +49,18 @@ def resampled_reserve_kw(imbalance_kw: Floats, level: float) -> Floats:
 
 def resampled_mean(daily: Floats) -> Floats:
     """The mean of `daily` on bootstrap resamples, which depend only on the number of days."""
-    random = np.random.default_rng(0)
-    batches = (
-        random.integers(len(daily), size=(_BATCH, len(daily))) for _ in range(RESAMPLES // _BATCH)
-    )
-    return np.concatenate([daily[drawn].mean(axis=1) for drawn in batches])
+    return np.concatenate([daily[drawn].mean(axis=1) for drawn in _resamples(len(daily))])
 
 
 def interval(resampled: Floats) -> list[float]:
     """The percentile confidence interval."""
     return np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+
+
+def _resamples(days: int) -> Iterator[Ints]:
+    """The days of each bootstrap resample, in batches."""
+    random = np.random.default_rng(0)
+    return (random.integers(days, size=(_BATCH, days)) for _ in range(RESAMPLES // _BATCH))
 
 
 def _resampled_quantile(values: Floats, level: float) -> Floats:
@@ -66,11 +69,9 @@ def _resampled_quantile(values: Floats, level: float) -> Floats:
     order = np.argsort(-values, axis=None)
     ranked, day_of = values.ravel()[order], order // steps
     place, part = divmod((1 - level) * (values.size - 1), 1)
-    random, quantiles = np.random.default_rng(0), []
-    for _ in range(RESAMPLES // _BATCH):
-        counts = np.array(
-            [np.bincount(row, minlength=days) for row in random.integers(days, size=(_BATCH, days))]
-        )
+    quantiles = []
+    for drawn in _resamples(days):
+        counts = np.array([np.bincount(row, minlength=days) for row in drawn])
         top = 2 * int(place) + 2
         while (seen := counts[:, day_of[:top]].cumsum(axis=1))[:, -1].min() < place + 2:
             if top >= values.size:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.day import MINUTES_PER_DAY
+from sim.scenario.names import BASELINES
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 
@@ -19,7 +20,6 @@ _CHANCE_KEYS = [
     )
 ]
 _PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
-_BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
 _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 
 
@@ -43,7 +43,7 @@ def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
         },
         "tariff.deviation_price": (
             any(
-                policy not in _BASELINES
+                policy not in BASELINES
                 for policy in (*simulation.policies, *filter(None, homes["policy"]))
             ),
             "a request bill is used",

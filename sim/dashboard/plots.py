@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scheduling.arrays import Floats
 from sim.dashboard.played_day import PlayedDay
 from sim.dashboard.words import unit_of
+from sim.report.chart import style_axes
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
 
 _BAND_ALPHA = 0.22
@@ -27,9 +28,7 @@ class Picture(NamedTuple):
         """With fixed margins, which are quick to draw and line the pictures up."""
         figure = Figure(figsize=(5, 2.5), dpi=160)
         axes = figure.add_axes((0.135, 0.11, 0.815, 0.77))
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#e3e7ec", linewidth=0.6)
-        axes.set_axisbelow(True)
+        style_axes(axes)
         axes.locator_params("y", nbins=5)
         self.draw(axes)
         axes.set_xlabel("")

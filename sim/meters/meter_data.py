@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY
 from sim.meters.findings import Finding
 
 
@@ -58,6 +59,6 @@ class MeterData:
         days = np.array(list(dates), "datetime64[D]")
         if len(days):
             days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), self._days))
-        size = len(self.homes), 1440 / self.step_minutes
+        size = len(self.homes), MINUTES_PER_DAY / self.step_minutes
         notes = (one.about(days, *size) if isinstance(one, Finding) else one for one in self.notes)
         return tuple(filter(None, notes))

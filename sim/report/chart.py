@@ -39,6 +39,12 @@ def plain(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def style_axes(axes: "Axes") -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e3e7ec", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
 def figures(charts: Sequence[Chart]) -> list["Figure"]:
     """A figure for each chart. Axes that have the same label get the same limits."""
     panels = [_drawn(chart) for chart in charts]
@@ -70,9 +76,7 @@ def _drawn(chart: Chart) -> "Axes":
     from matplotlib.figure import Figure
 
     axes = Figure(dpi=150).add_subplot()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#e3e7ec", linewidth=0.6)
-    axes.set_axisbelow(True)
+    style_axes(axes)
     chart.draw(axes)
     return axes
 

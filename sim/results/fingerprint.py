@@ -11,8 +11,6 @@ from sim.cases.case import Case
 from sim.scenario.files import input_files
 from sim.simulation.digests import CODE_DIGEST, digest, policy_digest
 
-__all__ = ["digest", "fingerprint", "price_digest"]
-
 
 def fingerprint(case: Case) -> dict[str, str]:
     """What was computed, by dotted key. Where files lie is left out, and what they hold is in."""

@@ -1,9 +1,10 @@
-"""What every kind of result says of itself, and intervals as summaries give them."""
+"""What every kind of result says of itself, and spreads and intervals as summaries give them."""
 
 import tomllib
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from scheduling import reserve
@@ -46,6 +47,10 @@ def header(data: xr.Dataset) -> Summary:
             simulate=float(attrs.get("simulate_seconds", 0.0)),
         ),
     )
+
+
+def percentiles(by_home: Floats) -> dict[str, float]:
+    return {str(p): float(np.percentile(by_home, p)) for p in (5, 50, 95)}
 
 
 def confidence(resampled: Floats, days: int) -> Interval:

@@ -10,9 +10,9 @@ import xarray as xr
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.billing.tariffs import SELF_CONSUMPTION
 from sim.results import money
+from sim.results.header import percentiles
 from sim.results.schema.money import HouseholdSummary
 
-_PERCENTILES = (5, 50, 95)
 _ROUNDING = 1e-9
 _BILL_UNITS = {
     **dict.fromkeys(SMOOTHED_BY_NAME, "kW²"),
@@ -58,7 +58,7 @@ def household_summaries(
         summaries[name] = HouseholdSummary(
             **paid.sel(policy=name).mean("home").to_series().to_dict(),
             total=float(own.mean()),
-            total_percentiles=_spread(own),
+            total_percentiles=percentiles(own),
             receipts=households * float(receipts.sel(policy=name)),
         )
         if usual not in costs or name == usual:
@@ -72,7 +72,7 @@ def household_summaries(
         summaries[name] = replace(
             summaries[name],
             better_off_share=float((gain > _ROUNDING).mean()),
-            gain_percentiles=_spread(gain),
+            gain_percentiles=percentiles(gain),
             payment=payment,
             utility_saving=saving,
             saving_covers_payment=None if saving is None else saving >= payment,
@@ -88,7 +88,3 @@ def household_table(data: xr.Dataset, days: str) -> pd.DataFrame:
         usual = total[SELF_CONSUMPTION.name].to_numpy()
         table["gain"] = np.tile(usual, data.sizes["policy"]) - total
     return table.round(6).reset_index().assign(days=days, currency=data.attrs["currency"])
-
-
-def _spread(by_home: np.ndarray) -> dict[str, float]:
-    return {str(p): float(np.percentile(by_home, p)) for p in _PERCENTILES}

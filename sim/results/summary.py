@@ -14,7 +14,7 @@ from sim.results.backtest_data import track_record
 from sim.results.clock import blocks
 from sim.results.dataset import STATUSES
 from sim.results.generators import generator_summaries
-from sim.results.header import confidence, header
+from sim.results.header import confidence, header, percentiles
 from sim.results.households import comparable_bills, household_summaries
 from sim.results.overloads import is_overload, overloads
 from sim.results.policy_days import PolicyDays
@@ -27,8 +27,6 @@ from sim.results.schema.run import (
     ReserveSummary,
     RunSummary,
 )
-
-_PERCENTILES = (5, 50, 95)
 
 
 class Spread(NamedTuple):
@@ -243,4 +241,4 @@ def _mean(values: Floats) -> float:
 
 def spread(by_home: Floats) -> dict[str, float] | None:
     known = by_home[np.isfinite(by_home)]
-    return {str(p): float(np.percentile(known, p)) for p in _PERCENTILES} if len(known) else None
+    return percentiles(known) if len(known) else None

@@ -5,13 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 REQUEST_BILLS = ("f1+f2", "f1+f3", "f1+shape", "guide+wear")
-BUILT_IN_POLICIES = (
-    *REQUEST_BILLS,
-    "no-battery",
-    "self-consumption",
-    "time-of-use",
-    "demand-charge",
-)
+BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
+BUILT_IN_POLICIES = (*REQUEST_BILLS, *BASELINES)
 SCRIPT_POLICY = "script:"
 """Marks, in a stored scenario, a policy that was a Python object."""
 

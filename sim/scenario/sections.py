@@ -1,7 +1,6 @@
 """The keys of a scenario, but for `[data]`, with their defaults and ranges."""
 
 import datetime
-import re
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_serializer, field_validator
@@ -9,7 +8,7 @@ from pydantic import Field, field_serializer, field_validator
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
 from sim.scenario.section import Number, Section, Whole
-from sim.scenario.varying import FileOfSeries
+from sim.scenario.varying import FileOfSeries, check_time_of_day
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Number, Field(ge=0, le=1e9)]
@@ -66,8 +65,7 @@ class FleetSettings(Section):
         if not by_time:
             raise ValueError('give at least one time of day, as in {"10:00" = 1.5, "15:00" = inf}')
         for time, limit in by_time.items():
-            if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", str(time)):
-                raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+            check_time_of_day(time)
             if isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0:
                 raise ValueError("a limit must be a number of kW, 0 or more, or inf")
         if isinstance(value, dict):

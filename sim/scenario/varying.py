@@ -25,6 +25,11 @@ class DatedFile(Section):
     decimal_mark: Literal[".", ","] | None = None
 
 
+def check_time_of_day(time: object) -> None:
+    if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", str(time)):
+        raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+
+
 def dated_file(value: Any) -> DatedFile | None:
     """The file that a checked value names, if it names one."""
     if isinstance(value, str):
@@ -50,8 +55,7 @@ def _checked(value: Any, least: float) -> float | str | dict[str, Any]:
     if not keys:
         raise ValueError('give at least one time of day, as in {"00:00" = 60, "16:00" = 120}')
     for time in keys:
-        if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", time):
-            raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+        check_time_of_day(time)
     return {time: _number(keys[time], least) for time in sorted(keys)}
 
 

@@ -12,11 +12,11 @@ from sim.meters.meter_data import MeterData
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
 from sim.results.backtest import summarise as backtest_summary
-from sim.results.fingerprint import digest
 from sim.results.summary import summarise_with_spreads
 from sim.results.variants import Row
 from sim.scenario.money_sections import GeneratorSettings
 from sim.scenario.scenario import Scenario
+from sim.simulation.digests import digest
 from sim.simulation.progress import Advance
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers

@@ -13,10 +13,10 @@ from scheduling.errors import InfeasibleError
 from sim.cases.power_system import PowerSystem, SystemDay
 from sim.meters.generator_table import RENEWABLES
 from sim.results.dataset import labelled
-from sim.results.fingerprint import digest
 from sim.results.generators import COSTS, TABLES
 from sim.results.header import settings
 from sim.results.policy_days import PolicyDays
+from sim.simulation.digests import digest
 from sim.text.caveat import as_attributes, from_attributes
 
 _MISSES = (

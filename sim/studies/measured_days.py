@@ -11,7 +11,8 @@ from sim.cases.case import Case
 from sim.cases.casebook import Casebook
 from sim.results.backtest_data import SIDES, backtest_dataset
 from sim.results.dataset import description
-from sim.results.fingerprint import digest, price_digest
+from sim.results.fingerprint import price_digest
+from sim.simulation.digests import digest
 from sim.simulation.walk import Walk
 
 

@@ -14,9 +14,10 @@ from scheduling.errors import InfeasibleError, InputError
 from sim.cases.case import Case
 from sim.cases.casebook import checked
 from sim.results.dataset import description
-from sim.results.fingerprint import digest, fingerprint
+from sim.results.fingerprint import fingerprint
 from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
+from sim.simulation.digests import digest
 from sim.simulation.progress import progress
 from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
