@@ -2,7 +2,7 @@
 
 import mesa
 
-from agents.hems import Hems
+from agents.hems import HemsAgent
 from scheduling.arrays import Floats, Ints
 from scheduling.planning.planner import Orders
 
@@ -10,7 +10,7 @@ from scheduling.planning.planner import Orders
 class AreaAgent(mesa.Agent):
     """A fleet without areas has one, which holds every home."""
 
-    def __init__(self, model: mesa.Model, number: int, homes: list[Hems]) -> None:
+    def __init__(self, model: mesa.Model, number: int, homes: list[HemsAgent]) -> None:
         super().__init__(model)
         self._number, self._homes = number, homes
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import mesa
 
 from agents.area import AreaAgent
-from agents.hems import Hems
+from agents.hems import HemsAgent
 from agents.premises import Premises
 from scheduling.arrays import Ints
 from scheduling.planning.plan import Plan
 from scheduling.planning.planner import Orders, Planner, Readings
 
 
-class Dispatcher(mesa.Agent):
+class DispatcherAgent(mesa.Agent):
     """On all of the model's days at once."""
 
     def __init__(
@@ -20,19 +20,19 @@ class Dispatcher(mesa.Agent):
         model: mesa.Model,
         planner: Planner,
         plan: Plan,
-        homes: Iterable[Hems],
+        homes: Iterable[HemsAgent],
         error_day: Ints,
     ) -> None:
         super().__init__(model)
         self._planner, self._plan, self._error_day = planner, plan, error_day
-        members: dict[int, list[Hems]] = {}
-        heeded = planner.reschedules
+        members: dict[int, list[HemsAgent]] = {}
+        follows_requests = planner.reschedules
         for hems in homes:
             if hems.solver.policy.uses_requests:
                 members.setdefault(planner.fleet.area[hems.home], []).append(hems)
-                heeded |= hems.plans
+                follows_requests |= hems.plans
         self._areas = [AreaAgent(model, number, own) for number, own in members.items()]
-        self._revisions = planner.revision_steps if heeded else ()
+        self._revisions = planner.revision_steps if follows_requests else ()
         self.orders = Orders.of(plan, len(error_day) if self._revisions else 1)
 
     def act(self, premises: Premises, now: int) -> bool:
@@ -41,7 +41,7 @@ class Dispatcher(mesa.Agent):
             self._planner.revise(self._plan, self._read(premises, now), self.orders)
         elif now > 0:
             return False
-        steps, group = self._planner.rules.day.steps, self._planner.fleet.group
+        steps, group = self._planner.settings.day.steps, self._planner.fleet.group
         firm_until = next((step for step in self._revisions if step > now), steps)
         for area in self._areas:
             area.deliver(self.orders, group, self._plan.guide_share, firm_until)

@@ -9,7 +9,7 @@ from agents.premises import Premises
 from scheduling.arrays import Floats
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.solvers import Solver
-from scheduling.billing.tariffs import Habit
+from scheduling.billing.tariffs import RuleBasedControl
 from scheduling.forecast import expect
 
 
@@ -24,7 +24,7 @@ class Control:
     """Whether a home plans more than once a day."""
 
 
-class Hems(mesa.Agent):
+class HemsAgent(mesa.Agent):
     """One home, on all of the model's days at once. Its tables are (steps, days)."""
 
     def __init__(
@@ -40,19 +40,19 @@ class Hems(mesa.Agent):
         self.home, self.solver, self._premises = home, solver, premises
         self._expected_kw, self._error_decay = expected_kw, control.error_decay
         self._demand_kw, policy = premises.demand_kw[home], solver.policy
-        self.plans = premises.has_battery(home) and not isinstance(policy, Habit)
+        self.plans = premises.has_battery(home) and not isinstance(policy, RuleBasedControl)
         """False where there is nothing to decide, and the setpoint stays at zero."""
 
         known, unasked_kw = control.error_decay is None, np.zeros((len(expected_kw), 1))
         self._problem = HomeProblem(
             solver.periods,
             premises.physics[home],
-            premises.least_draw_kw[home, :, None],
+            premises.min_draw_kw[home, :, None],
             premises.connect(home, policy.holds_draw),
             demand_kw=self._demand_kw if known else np.zeros(self._demand_kw.shape),
             request_kw=unasked_kw,
             guide_kw=unasked_kw,
-            spills=control.curtail_to_request and policy.uses_requests,
+            curtails=control.curtail_to_request and policy.uses_requests,
         )
         self._decision = Decision(self._problem, again=control.replans)
 
@@ -73,7 +73,7 @@ class Hems(mesa.Agent):
 
     def bill(self) -> Floats:
         """What the home is charged for each finished day."""
-        if isinstance(self.solver.policy, Habit):
+        if isinstance(self.solver.policy, RuleBasedControl):
             return np.full(self._problem.days, np.nan)
         return self.solver.charge(self._problem)
 
@@ -87,9 +87,9 @@ class Hems(mesa.Agent):
 
     def _hand_over(self, steps: slice) -> None:
         problem, decision = self._problem, self._decision
-        setpoint_kw, spill_kw = decision.battery_kw[steps], None
+        setpoint_kw, curtail_kw = decision.battery_kw[steps], None
         if self.solver.policy.holds_draw:
             setpoint_kw = setpoint_kw + decision.demand_kw[steps]
-        if problem.spills:
-            spill_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
-        self._premises.set(self.home, steps, setpoint_kw, spill_kw)
+        if problem.curtails:
+            curtail_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
+        self._premises.set(self.home, steps, setpoint_kw, curtail_kw)

@@ -18,16 +18,16 @@ class Premises:
         batteries: Batteries,
         step_hours: float,
         demand_kw: Floats,
-        least_draw_kw: Floats,
-        spills: bool,
+        min_draw_kw: Floats,
+        curtails: bool,
         initial_kwh: Floats | None = None,
     ) -> None:
         """`initial_kwh`, (homes, days), replaces the batteries' own charge at midnight."""
         homes, steps, days = demand_kw.shape
         self.physics = batteries.physics(step_hours)
         self.demand_kw = demand_kw
-        self.least_draw_kw = least_draw_kw.copy()
-        self.spill_kw = np.zeros((homes, steps, days if spills else 0))
+        self.min_draw_kw = min_draw_kw.copy()
+        self.curtail_kw = np.zeros((homes, steps, days if curtails else 0))
         self.holds_draw = np.zeros(homes, np.bool_)
         self.setpoint_kw = np.zeros(demand_kw.shape)
         self.battery_kw = np.zeros(demand_kw.shape)
@@ -46,11 +46,11 @@ class Premises:
         self.holds_draw[home] = holds_draw
         return Readings(self.battery_kw[home], self.draw_kw[home], self.stored_kwh[home])
 
-    def set(self, home: int, steps: slice, setpoint_kw: Floats, spill_kw: Floats | None) -> None:
+    def set(self, home: int, steps: slice, setpoint_kw: Floats, curtail_kw: Floats | None) -> None:
         """Take a home's setpoints for `steps`, and the PV that it chooses to curtail in them."""
         self.setpoint_kw[home, steps] = setpoint_kw
-        if spill_kw is not None:
-            self.spill_kw[home, steps] = spill_kw
+        if curtail_kw is not None:
+            self.curtail_kw[home, steps] = curtail_kw
 
     def advance(self, step: int) -> None:
         advance(
@@ -58,9 +58,9 @@ class Premises:
             step,
             self.setpoint_kw,
             self.holds_draw,
-            self.spill_kw,
+            self.curtail_kw,
             self.demand_kw,
-            self.least_draw_kw,
+            self.min_draw_kw,
             self.battery_kw,
             self.draw_kw,
             self.stored_kwh,

@@ -33,7 +33,7 @@ from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import QuadraticSolver
 from scheduling.native.quadratic import batch
 from scheduling.periods import Periods
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 
 ACCURACY_KW = 1e-3
 TOLERANCES = [10.0**-power for power in range(3, 11)]
@@ -49,20 +49,23 @@ def posed(periods: Periods, scale: float, demand_kw: Floats, request_kw: Floats)
 
 
 def binding_problems(bill: QuadraticBill, size: float) -> tuple[list[HomeProblem], QuadraticSolver]:
-    case, days = casebook_of(sim.Scenario(), None).case(), scaled(32, size)
-    requests_kw, periods = sim.plan(sim.Scenario()).data["request_kw"], case.rules.group_periods[0]
-    solver, problems = QuadraticSolver(bill, periods, case.rules.day.clock_hours), []
-    weather = case.weather(range(scaled(2000, size, least=200)))
-    for home in range(len(case.fleet)):
+    inputs, days = load_study(sim.Scenario(), None).day(), scaled(32, size)
+    requests_kw, periods = (
+        sim.plan(sim.Scenario()).data["request_kw"],
+        inputs.settings.group_periods[0],
+    )
+    solver, problems = QuadraticSolver(bill, periods, inputs.settings.day.clock_hours), []
+    weather = inputs.weather(range(scaled(2000, size, least=200)))
+    for home in range(len(inputs.fleet)):
         if problems and home >= scaled(24, size):
             break
-        demand_kw = case.fleet.forecast.of(slice(home, home + 1)).days_kw(weather)[0]
+        demand_kw = inputs.fleet.forecast.of(slice(home, home + 1)).days_kw(weather)[0]
         request_kw = periods.hold(requests_kw.isel(home=home).to_numpy().ravel())[:, None].copy()
         free = posed(periods, 1e3, demand_kw, request_kw)
         solver.solve(free, decision := Decision(free, again=False))
         swing_kwh = np.abs(decision.battery_kw.cumsum(axis=0) * periods.step_hours).max(axis=0)
-        most_kw = np.abs(decision.battery_kw).max(axis=0)
-        binding = np.flatnonzero((swing_kwh > 12.01) | (most_kw > 4.21))
+        max_kw = np.abs(decision.battery_kw).max(axis=0)
+        binding = np.flatnonzero((swing_kwh > 12.01) | (max_kw > 4.21))
         if len(binding) >= days:
             problems.append(posed(periods, 1.0, demand_kw[:, binding[:days]].copy(), request_kw))
     return problems, solver

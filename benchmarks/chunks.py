@@ -11,7 +11,7 @@ import numpy as np
 from _size import parser, scaled
 
 import sim
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.simulation.chunks import simulate
 from sim.simulation.model import plan_day
 from sim.simulation.monte_carlo import chunk_of, warm_up
@@ -68,11 +68,13 @@ if __name__ == "__main__":
             continue
         size = {"data.homes": scaled(homes, given.size)}
         size["simulation.samples"] = scaled(days, given.size, least=2)
-        case = casebook_of(sim.Scenario().replace(BASE | size | changes), None).case()
-        case = case.for_policy(case.policies[0])
-        plan = plan_day(case.fleet, case.rules)
-        warm_up(case, plan)
+        inputs = load_study(sim.Scenario().replace(BASE | size | changes), None).day()
+        inputs = inputs.for_policy(inputs.policies[0])
+        plan = plan_day(inputs.fleet, inputs.settings)
+        warm_up(inputs, plan)
         began = time.process_time()
-        simulate(chunk_of(case, plan, slice(None), slice(0, case.days)))
+        simulate(chunk_of(inputs, plan, slice(None), slice(0, inputs.days)))
         seconds = time.process_time() - began
-        print(f"{name}: {seconds:.2f} s, {seconds / simulating_seconds(case):.2f} times the guess")
+        print(
+            f"{name}: {seconds:.2f} s, {seconds / simulating_seconds(inputs):.2f} times the guess"
+        )

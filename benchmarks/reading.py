@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from sim.meters.sources import load_meters
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.text.spreadsheet import write_csv
 
 STEPS = 5 * 144
@@ -27,7 +27,7 @@ MOST_SECONDS, MOST_GB = 30, 2
 
 def write_sample(path: Path, homes: int, shuffled: bool) -> None:
     """Five days at ten minutes, to the watt as meters give them, in order of time or in none."""
-    meters = load_meters(DataSettings(homes=homes))
+    meters = load_meters(DataSection(homes=homes))
     assert meters.pv_kw is not None
     cells = homes * STEPS
     step, home = np.divmod(
@@ -42,7 +42,7 @@ def write_sample(path: Path, homes: int, shuffled: bool) -> None:
     write_csv(pd.DataFrame(table), path)
 
 
-def measure(settings: DataSettings) -> tuple[int, float, float]:
+def measure(settings: DataSection) -> tuple[int, float, float]:
     """Readings loaded, seconds, and the whole process's peak memory in GB."""
     started = time.perf_counter()
     meters = load_meters(settings)
@@ -73,10 +73,10 @@ def main() -> None:
         for millions in arguments.millions:
             homes = int(np.ceil(1e6 * millions / STEPS))
             in_new_process(write_sample, path, homes, arguments.shuffled)
-            figures = in_new_process(measure, DataSettings(source=str(path)))
+            figures = in_new_process(measure, DataSection(source=str(path)))
             report(f"CSV, {path.stat().st_size / 1e6:,.0f} MB", *figures)
     homes = min(100_000, int(np.ceil(1e4 * max(arguments.millions))))
-    report("synthetic", *in_new_process(measure, DataSettings(homes=homes)))
+    report("synthetic", *in_new_process(measure, DataSection(homes=homes)))
 
 
 if __name__ == "__main__":

@@ -12,19 +12,21 @@ from scheduling.arrays import Floats
 from scheduling.planning.allocation import allocate
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.outlook import outlook
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 
 
 def measure(homes: int, rival: bool) -> tuple[float, float]:
     """Seconds and peak bytes of everything from the forecast to the requests."""
-    case = casebook_of(sim.Scenario(data={"homes": homes}), None).case()
-    rules, units = case.rules, outlook(case.fleet, case.rules)
-    target_kw = homes * schedule_generation(units, rules).generation_kw
+    inputs = load_study(sim.Scenario(data={"homes": homes}), None).day()
+    settings, units = inputs.settings, outlook(inputs.fleet, inputs.settings)
+    target_kw = homes * schedule_generation(units, settings).generation_kw
 
     def timed(solver: str) -> tuple[float, Floats]:
-        limits = (rules.home_margins, rules.terminal_soc)
+        limits = (settings.home_margins, settings.terminal_soc)
         began = perf_counter()
-        found = allocate(units, case.fleet.group, rules.group_periods, target_kw, *limits, solver)
+        found = allocate(
+            units, inputs.fleet.group, settings.group_periods, target_kw, *limits, solver
+        )
         return perf_counter() - began, found.request_kw
 
     seconds = min(timed("native")[0] for _ in range(5))

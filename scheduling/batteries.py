@@ -62,7 +62,7 @@ def unpack(row: Floats) -> Physics:
 
 @inner
 def respond(
-    physics: Physics, stored_kwh: float, wanted_kw: float, demand_kw: float, least_draw_kw: float
+    physics: Physics, stored_kwh: float, wanted_kw: float, demand_kw: float, min_draw_kw: float
 ) -> tuple[float, float, float]:
     """One step of one battery: its power, the home's draw, and the new charge.
 
@@ -73,10 +73,10 @@ def respond(
     floor, capacity, inverter, kept, per_charge, per_discharge = physics
     left = kept * stored_kwh
     to_floor = (floor - left) / (per_charge if left < floor else per_discharge)
-    lowest = max(to_floor, -inverter, min(least_draw_kw - demand_kw, 0.0))
+    lowest = max(to_floor, -inverter, min(min_draw_kw - demand_kw, 0.0))
     power = min(max(wanted_kw, lowest), inverter, (capacity - left) / per_charge)
     stored = left + power * (per_charge if power > 0 else per_discharge)
-    return power, max(demand_kw + power, least_draw_kw), min(max(stored, floor), capacity)
+    return power, max(demand_kw + power, min_draw_kw), min(max(stored, floor), capacity)
 
 
 @kernel
@@ -85,18 +85,18 @@ def advance(
     step: int,
     setpoint_kw: Floats,
     holds_draw: Flags,
-    spill_kw: Floats,
+    curtail_kw: Floats,
     demand_kw: Floats,
-    least_draw_kw: Floats,
+    min_draw_kw: Floats,
     battery_kw: Floats,
     draw_kw: Floats,
     stored_kwh: Floats,
 ) -> None:
     """Move every battery through `step`, filling in the last three arrays.
 
-    Arrays are (homes, steps, days); `stored_kwh` has one more step, `least_draw_kw` no days, and
-    `spill_kw` none if it is not used. The setpoint is the home's draw where `holds_draw`, and
-    else the battery's power. `spill_kw` is PV that the home curtails by choice, out of its surplus.
+    Arrays are (homes, steps, days); `stored_kwh` has one more step, `min_draw_kw` no days, and
+    `curtail_kw` none if it is not used. The setpoint is the home's draw where `holds_draw`, and
+    else the battery's power. `curtail_kw` is PV that the home curtails by choice, out of its surplus.
     """
     for home in range(len(physics)):
         battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
@@ -104,14 +104,14 @@ def advance(
         setpoint, demand, least = (
             setpoint_kw[home, step],
             demand_kw[home, step],
-            least_draw_kw[home, step],
+            min_draw_kw[home, step],
         )
         power, draw = battery_kw[home, step], draw_kw[home, step]
         before, after = stored_kwh[home, step], stored_kwh[home, step + 1]
         for day in range(len(demand)):
             draw[day] = demand[day]
-        for day in range(spill_kw.shape[2]):
-            draw[day] += min(spill_kw[home, step, day], max(-demand[day], 0.0))
+        for day in range(curtail_kw.shape[2]):
+            draw[day] += min(curtail_kw[home, step, day], max(-demand[day], 0.0))
         for day in range(len(demand)):
             wanted = setpoint[day] - share * draw[day]
             power[day], draw[day], after[day] = respond(
@@ -125,21 +125,21 @@ def look_ahead(
     now: int,
     end: int,
     stored_kwh: Floats,
-    least_draw_kw: Floats,
+    min_draw_kw: Floats,
     wanted_kw: Floats,
     demand_kw: Floats,
     left_kw: Floats,
 ) -> Ints:
     """Try the powers `wanted_kw` on one home's battery, to see what its export limit curtails.
 
-    Tables are (steps, days), but `least_draw_kw` has one column. Rows `now` to `end` of `left_kw`
+    Tables are (steps, days), but `min_draw_kw` has one column. Rows `now` to `end` of `left_kw`
     get the demand that remains. Returns the days on which that changes them.
     """
     battery, stored = unpack(physics), stored_kwh[now].copy()
     change = np.zeros(len(stored))
     for step in range(now, end):
         wanted, demand, left = wanted_kw[step], demand_kw[step], left_kw[step]
-        least = least_draw_kw[step, 0]
+        least = min_draw_kw[step, 0]
         for day in range(len(left)):
             power, draw, stored[day] = respond(
                 battery, stored[day], wanted[day], demand[day], least
@@ -150,25 +150,25 @@ def look_ahead(
 
 
 @kernel
-def spill(
+def curtail_surplus(
     physics: Floats,
     now: int,
     end: int,
     stored_kwh: Floats,
     aim_kw: Floats,
     dead_band_kw: float,
-    least_draw_kw: Floats,
+    min_draw_kw: Floats,
     demand_kw: Floats,
     left_kw: Floats,
 ) -> None:
     """Curtail the surplus that a battery cannot take while it steers the draw to `aim_kw`.
 
-    Tables are (steps, days), but `aim_kw` may have one column and `least_draw_kw` has. The battery
+    Tables are (steps, days), but `aim_kw` may have one column and `min_draw_kw` has. The battery
     leaves `dead_band_kw` of the gap. Rows `now` to `end` of `left_kw` get the demand that remains.
     """
     battery, stored = unpack(physics), stored_kwh[now].copy()
     for step in range(now, end):
-        demand, left, least = demand_kw[step], left_kw[step], least_draw_kw[step, 0]
+        demand, left, least = demand_kw[step], left_kw[step], min_draw_kw[step, 0]
         _spread_row(aim_kw, step, left)
         for day in range(len(left)):
             aim = left[day] + min(max(demand[day] - left[day], -dead_band_kw), dead_band_kw)
@@ -189,8 +189,8 @@ def _spread_row(table: Floats, step: int, row: Floats) -> None:
             row[day] = table[step, day]
 
 
-def store_own_surplus(
-    batteries: Batteries, step_hours: float, demand_kw: Floats, least_draw_kw: Floats
+def self_consume(
+    batteries: Batteries, step_hours: float, demand_kw: Floats, min_draw_kw: Floats
 ) -> tuple[Floats, Floats]:
     """The draw and the charge, as in `advance`, of homes that aim to neither import nor export."""
     homes, steps, days = demand_kw.shape
@@ -198,7 +198,7 @@ def store_own_surplus(
     zero_kw, battery_kw, draw_kw = (np.zeros(demand_kw.shape) for _ in range(3))
     stored_kwh = np.empty((homes, steps + 1, days))
     stored_kwh[:, 0] = batteries.initial_kwh[:, None]
-    given = (np.zeros((homes, steps, 0)), np.ascontiguousarray(demand_kw), least_draw_kw.copy())
+    given = (np.zeros((homes, steps, 0)), np.ascontiguousarray(demand_kw), min_draw_kw.copy())
     for step in range(steps):
         advance(physics, step, zero_kw, holds_draw, *given, battery_kw, draw_kw, stored_kwh)
     return draw_kw, stored_kwh

@@ -17,14 +17,14 @@ class Fleet:
     forecast: Forecast
     batteries: Batteries
     names: NDArray[np.object_]
-    least_draw_kw: Floats
+    min_draw_kw: Floats
     """Minus the export limit, (homes, steps); minus infinity where there is none."""
     request_limit_kw: Floats
     group: Ints
     """Which of the staggered sets of request periods the home has."""
     area: Ints
     """All zero in a fleet without areas."""
-    own_policy: NDArray[np.object_]
+    fixed_policy: NDArray[np.object_]
     """The policy that the home keeps whichever is being compared, or ""."""
     ignores_requests: Flags
     dead_band_kw: Floats

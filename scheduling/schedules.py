@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.regression import Regression
 
 _STORED_HOURS = 2.0
@@ -32,16 +32,16 @@ class Rescheduler:
 
     sampled: Totals
     day_ahead_kw: Floats
-    rules: Rules
+    settings: DispatchSettings
 
     def schedule_kw(self, days: Totals, left_out: Ints) -> Floats:
         """The schedule in force on each of `days`, learnt without the sampled day `left_out`."""
-        rules, mean_kw = self.rules, self.sampled.draw_kw.mean(axis=0)
+        settings, mean_kw = self.settings, self.sampled.draw_kw.mean(axis=0)
         schedule_kw = np.tile(self.day_ahead_kw, (len(left_out), 1))
-        for now in rules.reschedule_at:
-            later, seen = slice(now + rules.lead_steps, None), self.sampled.seen(now)
+        for now in settings.reschedule_at:
+            later, seen = slice(now + settings.lead_steps, None), self.sampled.seen(now)
             centre, drawn_kw = seen.mean(axis=0), (self.sampled.draw_kw - mean_kw)[:, later]
-            learnt = Regression.fit(seen - centre, drawn_kw, rules.day.step_hours)
+            learnt = Regression.fit(seen - centre, drawn_kw, settings.day.step_hours)
             schedule_kw[:, later] = learnt.predict(days.seen(now) - centre, left_out)
             schedule_kw[:, later] += mean_kw[later]
         return schedule_kw

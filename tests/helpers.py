@@ -100,8 +100,8 @@ def units_of(days_kw, capacity_kwh=12.0, inverter_kw=3.0, limit_kw=10.0, initial
         np.full(homes, 1.0) * inverter_kw,
         initial_soc * capacity_kwh,
         loss_kwh=0 * ones,
-        least_draw_kw=-limit_kw * ones,
-        most_draw_kw=limit_kw * ones,
+        min_draw_kw=-limit_kw * ones,
+        max_draw_kw=limit_kw * ones,
         curtailed_draw_kw=-np.inf * ones,
     )
 
@@ -128,7 +128,7 @@ def least_bill_draw_kw(name, weight, periods, demand, request, guide, battery, l
 class Home:
     """One home on random days, with a solver of `policy` and a battery to follow its plans."""
 
-    def __init__(self, policy, lengths, seed, solver="native", days=3, least_kw=-np.inf, **battery):
+    def __init__(self, policy, lengths, seed, solver="native", days=3, min_kw=-np.inf, **battery):
         random = np.random.default_rng(seed)
         periods = Periods((0, *np.cumsum(lengths).tolist()), max(lengths), 0.5)
         shape = (periods.steps, days)
@@ -141,13 +141,13 @@ class Home:
         floor, capacity = own["floor"] * own["capacity"], own["capacity"]
         self.sizes = (floor, capacity, own["inverter"], max(own["soc"] * capacity, floor))
         values = (capacity, floor, *self.sizes[2:], *own.get("losses", (1, 1, 0)))
-        least_kw = np.full((1, periods.steps), least_kw, float)
+        min_kw = np.full((1, periods.steps), min_kw, float)
         batteries = Batteries(*np.array(values, float)[:, None])
-        self.premises = Premises(batteries, 0.5, self.demand_kw[None], least_kw, spills=False)
+        self.premises = Premises(batteries, 0.5, self.demand_kw[None], min_kw, curtails=False)
         self.problem = HomeProblem(
             periods,
             self.premises.physics[0],
-            least_kw.T.copy(),
+            min_kw.T.copy(),
             self.premises.connect(0, holds_draw=False),
             self.demand_kw,
             periods.hold(self.request_kw)[:, None].copy(),

@@ -6,7 +6,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SIM_ORDER = (
-    *("text", "scenario", "meters", "cases", "simulation"),
+    *("text", "scenario", "meters", "inputs", "simulation"),
     *("results", "report", "studies", "dashboard", "cli", "alias"),
 )
 

@@ -153,17 +153,17 @@ class CvxpyBill:
         """The parameters. Past steps are pinned to what happened, and from `end` on to rest."""
         floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
-        step, least_draw_kw = np.arange(len(draw_kw)), problem.least_draw_kw[:, 0]
+        step, min_draw_kw = np.arange(len(draw_kw)), problem.min_draw_kw[:, 0]
         past, open_ = step < problem.now, (problem.now <= step) & (step < end)
         demand = np.where(past, draw_kw - battery_kw, demand_kw[:, day])
-        least, pinned = least_draw_kw - demand, np.where(past, battery_kw, 0.0)
+        least, pinned = min_draw_kw - demand, np.where(past, battery_kw, 0.0)
         least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
         given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
         given_kwh[0] += kept * stored_kwh[0]
         return self._described(problem, demand, day) | {
             self._least.id: np.where(open_, least, pinned),
             self._most.id: np.where(open_, inverter, pinned),
-            self._least_draw.id: np.maximum(least_draw_kw, demand - inverter - 1),
+            self._least_draw.id: np.maximum(min_draw_kw, demand - inverter - 1),
             # A pinned step on its limit would be constrained twice, which slows both engines.
             self._lowest.id: np.where(open_, floor, -1.0),
             self._highest.id: np.where(open_, capacity, capacity + 1),
@@ -191,7 +191,7 @@ class CvxpyBill:
         floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics.tolist()
         start_kwh, extra = problem.readings.stored_kwh[ahead.start, day], per_discharge - per_charge
         power_kw, assumed_kwh, worth = (own[ahead] for own in (*solution.variables, solution.worth))
-        least_kw, highest_kwh, extra_hours, given_kwh = (
+        min_kw, highest_kwh, extra_hours, given_kwh = (
             values[own.id][ahead]
             for own in (self._least, self._highest, self._extra_hours, self._given_kwh)
         )
@@ -216,7 +216,7 @@ class CvxpyBill:
         out_kw = np.maximum(kept * followed_kwh[:-1] - followed_kwh[1:], 0.0) / per_discharge
         given_kwh[:], extra_hours[:] = -extra * out_kw * ~weighed, extra * weighed
         # Where the export limit forces a battery to charge, smaller losses may leave it no room.
-        emptying_kwh = per_charge * least_kw + given_kwh - extra_hours * inverter
+        emptying_kwh = per_charge * min_kw + given_kwh - extra_hours * inverter
         highest_kwh[:] = np.maximum(path_kwh(emptying_kwh, floor, np.inf)[1:], capacity)
         given_kwh[0] += kept * start_kwh * (ahead.start == 0)
         return True

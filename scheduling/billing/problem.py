@@ -23,13 +23,13 @@ class HomeProblem:
     """One home on many days, with the steps before `now` settled. A solver only reads it.
 
     Tables are (steps, days), and an axis of length 1 stands for all days. The battery's power
-    must keep the limits of `physics`, and may not push the draw below `least_draw_kw`.
+    must keep the limits of `physics`, and may not push the draw below `min_draw_kw`.
     """
 
     periods: Periods
     physics: Floats
     """The home's row of `Batteries.physics`."""
-    least_draw_kw: Floats
+    min_draw_kw: Floats
     """Minus the export limit, (steps, 1)."""
     readings: Readings
     demand_kw: Floats
@@ -38,7 +38,7 @@ class HomeProblem:
     """Held over the steps of each period."""
     guide_kw: Floats
     """The request, shaped within each period like the generation schedule."""
-    spills: bool = False
+    curtails: bool = False
     """Whether the home curtails a surplus that would take it from its request or guide."""
     now: int = 0
     firm_until: int | None = None
@@ -64,10 +64,10 @@ class Decision:
         steps, days = problem.demand_kw.shape
         kept, per_charge, per_discharge = problem.physics[3:].tolist()
         self.lossy = kept < 1 or per_charge < per_discharge
-        self.has_export_limit = bool(problem.least_draw_kw.max() > -np.inf)
+        self.has_export_limit = bool(problem.min_draw_kw.max() > -np.inf)
         self.battery_kw = np.zeros((steps, days))
-        self.demand_kw = np.zeros((steps, days)) if problem.spills else problem.demand_kw
-        """The demand that is left after what the home spills."""
+        self.demand_kw = np.zeros((steps, days)) if problem.curtails else problem.demand_kw
+        """The demand that is left after what the home curtails."""
         self.days, self.end = np.arange(days), steps
         keeps_notes = again or self.has_export_limit
         self.notes = np.zeros((2 * steps, days if keeps_notes else 0))

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.batteries import look_ahead, spill
+from scheduling.batteries import curtail_surplus, look_ahead
 from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
@@ -61,22 +61,22 @@ class Solver(ABC):
         # Under a tariff it must, since stored energy is worth what it will save later.
         stops = not self._looks_to_midnight and firm_until > now
         decision.end = firm_until if stops else len(problem.demand_kw)
-        if problem.spills and self._slack_kw == np.inf:
+        if problem.curtails and self._slack_kw == np.inf:
             decision.demand_kw[:] = problem.demand_kw
-        elif problem.spills:
+        elif problem.curtails:
             aim_kw = self._aim_kw(problem)
-            spill(
+            curtail_surplus(
                 problem.physics,
                 now,
                 decision.end,
                 problem.readings.stored_kwh,
                 aim_kw - self._slack_kw if self._slack_kw else aim_kw,
                 self._dead_band_kw,
-                problem.least_draw_kw,
+                problem.min_draw_kw,
                 problem.demand_kw,
                 decision.demand_kw,
             )
-        if decision.has_export_limit and not (problem.spills or self._weighs_curtailment):
+        if decision.has_export_limit and not (problem.curtails or self._weighs_curtailment):
             self._solve_with_curtailment(problem, decision)
         else:
             self._solve_days(problem, decision.demand_kw, decision, decision.days.copy())
@@ -112,10 +112,10 @@ class Solver(ABC):
 
         Each guess comes from a day that the battery can follow, so each problem is feasible.
         """
-        stored_kwh, least_kw = problem.readings.stored_kwh, problem.least_draw_kw
-        given = (problem.physics, problem.now, decision.end, stored_kwh, least_kw)
+        stored_kwh, min_kw = problem.readings.stored_kwh, problem.min_draw_kw
+        given = (problem.physics, problem.now, decision.end, stored_kwh, min_kw)
         demand_kw, left_kw = problem.demand_kw, np.zeros(problem.demand_kw.shape)
-        wanted_kw = np.maximum(self._aim_kw(problem), least_kw) - demand_kw
+        wanted_kw = np.maximum(self._aim_kw(problem), min_kw) - demand_kw
         look_ahead(*given, wanted_kw, demand_kw, left_kw)
         unsettled: Ints = decision.days.copy()
         for _ in range(_MOST_PASSES):
@@ -198,7 +198,7 @@ class QuadraticSolver(Solver):
             demand_kw,
             problem.request_kw,
             problem.guide_kw if self._guided else _NO_GUIDE,
-            problem.least_draw_kw,
+            problem.min_draw_kw,
             *problem.readings,
             decision.battery_kw,
             decision.notes,
@@ -235,7 +235,7 @@ class SeparableSolver(Solver):
             problem.physics,
             demand_kw,
             problem.guide_kw,
-            problem.least_draw_kw,
+            problem.min_draw_kw,
             problem.readings.draw_kw,
             problem.readings.stored_kwh,
             decision.battery_kw,

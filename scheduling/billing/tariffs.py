@@ -13,7 +13,7 @@ _TIE_BREAK = 1e-3
 
 
 @dataclass
-class Habit(Policy):
+class RuleBasedControl(Policy):
     """A fixed rule in place of a bill: aim for a draw of zero, or leave the battery idle."""
 
     name: str
@@ -24,8 +24,8 @@ class Habit(Policy):
         return 0.0
 
 
-SELF_CONSUMPTION = Habit("self-consumption", holds_draw=True)
-NO_BATTERY = Habit("no-battery", holds_draw=False)
+SELF_CONSUMPTION = RuleBasedControl("self-consumption", holds_draw=True)
+NO_BATTERY = RuleBasedControl("no-battery", holds_draw=False)
 
 
 @dataclass

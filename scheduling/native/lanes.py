@@ -75,7 +75,7 @@ def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> A
     for python_operator in operators:
 
         @infer_global(python_operator)
-        class Operation(AbstractTemplate):
+        class HemsSettings(AbstractTemplate):
             def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
                 return result(*kinds) if _LANES in kinds or _MASK in kinds else None
 

@@ -12,11 +12,11 @@ from scheduling.planning.allocation import Requests, allocate, by_group
 from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.losses import expected_loss_kwh
-from scheduling.planning.outlook import outlook, steered_batteries
+from scheduling.planning.outlook import controlled_batteries, outlook
 from scheduling.planning.plan import Plan, Schedule
 from scheduling.planning.planner import Orders, Planner, Readings
 from scheduling.planning.reissue import reissue
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
 _LOSS_PASSES = 12
@@ -25,8 +25,8 @@ _HOMES_NAMED = 3
 
 
 class ChancePlanner(Planner):
-    def __init__(self, fleet: Fleet, rules: Rules) -> None:
-        super().__init__(fleet, rules)
+    def __init__(self, fleet: Fleet, settings: DispatchSettings) -> None:
+        super().__init__(fleet, settings)
         self._members = list(by_group(fleet.area).values())
         self._outlook: Units | None = None
 
@@ -35,10 +35,12 @@ class ChancePlanner(Planner):
         try:
             return self._plan_day()
         except InfeasibleError as error:
-            if not self.rules.may_export:
+            if not self.settings.may_export:
                 raise
-            opened = (-np.inf, self.rules.generation_range_kw[1])
-            exporting = ChancePlanner(self.fleet, replace(self.rules, generation_range_kw=opened))
+            opened = (-np.inf, self.settings.generation_range_kw[1])
+            exporting = ChancePlanner(
+                self.fleet, replace(self.settings, generation_range_kw=opened)
+            )
             try:
                 return replace(exporting._plan_day(), forced_export=True)
             except InfeasibleError:
@@ -46,8 +48,11 @@ class ChancePlanner(Planner):
 
     def _plan_day(self) -> Plan:
         """Losses depend on the plan, so it is made again until the two agree."""
-        units, hours = outlook(self.fleet, self.rules), self.rules.day.step_hours
-        batteries, demand_kw = steered_batteries(self.fleet, self.rules), units.forecast.mean_kw
+        units, hours = outlook(self.fleet, self.settings), self.settings.day.step_hours
+        batteries, demand_kw = (
+            controlled_batteries(self.fleet, self.settings),
+            units.forecast.mean_kw,
+        )
 
         def loss_kwh(request_kw: Floats) -> Floats:
             if not batteries.lossy.any():
@@ -59,7 +64,7 @@ class ChancePlanner(Planner):
         expected_kwh, error_kwh = loss_kwh(demand_kw.mean(axis=1, keepdims=True)), 0.0
         for _ in range(_LOSS_PASSES):
             units = replace(units, loss_kwh=expected_kwh)
-            schedule = schedule_generation(units, self.rules)
+            schedule = schedule_generation(units, self.settings)
             areas = self._request_of_areas(units, schedule)
             homes = self._request_of_homes(units, self._targets_kw(schedule, areas))
             expected_kwh = loss_kwh(homes.request_kw)
@@ -68,7 +73,7 @@ class ChancePlanner(Planner):
             if error_kwh <= _LOSS_TOLERANCE_KWH:
                 break
 
-        if self.rules.on_infeasible == "error" and homes.cause.any():
+        if self.settings.on_infeasible == "error" and homes.cause.any():
             raise InfeasibleError(self._explain(homes))
         guide = self._guide(units, schedule, areas)
         return Plan(schedule, homes, areas, *guide, units.loss_kwh, error_kwh)
@@ -85,16 +90,16 @@ class ChancePlanner(Planner):
         area_kwh = np.bincount(area, units.capacity_kwh)
         home_share = units.capacity_kwh / np.where(area_kwh > 0, area_kwh, 1.0)[area]
         curve_kw = self._targets_kw(schedule, areas).copy()
-        for number, own in enumerate(self.rules.areas):
+        for number, own in enumerate(self.settings.areas):
             share = area_kwh[number] / (area_kwh.sum() or 1.0)
             shaped_kw = curve_kw[number] + share * own.periods.within(total_kw)
-            curve_kw[number] = np.clip(shaped_kw, own.least_draw_kw, own.most_draw_kw)
-        return np.array([own.within(curve_kw) for own in self.rules.group_periods]), home_share
+            curve_kw[number] = np.clip(shaped_kw, own.min_draw_kw, own.max_draw_kw)
+        return np.array([own.within(curve_kw) for own in self.settings.group_periods]), home_share
 
     def revise(self, plan: Plan, readings: Readings, orders: Orders) -> None:
         """Step II again, from the batteries' charge. Generation stays as it is."""
         if self._outlook is None:
-            self._outlook = replace(outlook(self.fleet, self.rules), loss_kwh=plan.loss_kwh)
+            self._outlook = replace(outlook(self.fleet, self.settings), loss_kwh=plan.loss_kwh)
         units, now = self._outlook, readings.now
         steered_kw = readings.battery_kw[:, -1] * units.has_battery[:, None]
         error_kw = readings.draw_kw[:, -1] - steered_kw - units.forecast.mean_kw[:, now - 1, None]
@@ -103,22 +108,22 @@ class ChancePlanner(Planner):
         for own, target_kw in zip(self._members, targets_kw, strict=True):
             state = (stored_kwh[own], error_kw[own], orders.request_kw[own, now])
             orders.request_kw[own, now:], counts = reissue(
-                units.of(own), self.fleet.group[own], self.rules, now, target_kw, *state
+                units.of(own), self.fleet.group[own], self.settings, now, target_kw, *state
             )
             orders.reissued += counts
 
     def _request_of_homes(self, homes: Units, targets_kw: Floats) -> Requests:
         """Step II in each area."""
-        rules = self.rules
+        settings = self.settings
         parts = [
             allocate(
                 homes.of(own),
                 self.fleet.group[own],
-                rules.group_periods,
+                settings.group_periods,
                 target_kw,
-                rules.home_margins,
-                rules.terminal_soc,
-                rules.solver,
+                settings.home_margins,
+                settings.terminal_soc,
+                settings.solver,
             )
             for own, target_kw in zip(self._members, targets_kw, strict=True)
         ]
@@ -128,29 +133,29 @@ class ChancePlanner(Planner):
         return len(self.fleet) * schedule.generation_kw[None] if areas is None else areas.request_kw
 
     def _request_of_areas(self, homes: Units, schedule: Schedule) -> Requests | None:
-        rules, areas = self.rules, self.rules.areas
+        settings, areas = self.settings, self.settings.areas
         if not areas:
             return None
-        least_kw, most_kw = np.array([(a.least_draw_kw, a.most_draw_kw) for a in areas]).T
+        min_kw, max_kw = np.array([(a.min_draw_kw, a.max_draw_kw) for a in areas]).T
         periods = list(dict.fromkeys(area.periods for area in areas))
         requests = allocate(
-            homes.pooled(self.fleet.area, least_kw, most_kw),
+            homes.pooled(self.fleet.area, min_kw, max_kw),
             np.array([periods.index(area.periods) for area in areas]),
             periods,
             len(homes) * schedule.generation_kw,
-            rules.fleet_margins,
-            rules.terminal_soc,
-            rules.solver,
+            settings.fleet_margins,
+            settings.terminal_soc,
+            settings.solver,
             ceiling=schedule.margin_scale,
             binds_all=True,
         )
-        refused = requests.cause > 0 if rules.on_infeasible == "error" else requests.passive
+        refused = requests.cause > 0 if settings.on_infeasible == "error" else requests.passive
         if refused.any():
             first = int(refused.argmax())
             name = areas[first].name
             keys = (f"areas.{name}.export_limit_kw", f"areas.{name}.import_limit_kw")
             raise InfeasibleError(
-                f"Area {name} {requests.sentence(first, rules.day, rules.households_per_home)}.\n"
+                f"Area {name} {requests.sentence(first, settings.day, settings.households_per_home)}.\n"
                 f"To mend it, {requests.remedy(first, *keys, fleet=True)}."
             )
         return requests
@@ -163,7 +168,7 @@ class ChancePlanner(Planner):
         keys = ("fleet.request_limit_kw and fleet.export_limit_kw", "fleet.request_limit_kw")
         for home in failing[np.argsort(homes.margin_scale[failing], kind="stable")][:_HOMES_NAMED]:
             lines.append(
-                f"Home {self.fleet.names[home]} {homes.sentence(home, self.rules.day)}. "
+                f"Home {self.fleet.names[home]} {homes.sentence(home, self.settings.day)}. "
                 f"To mend it, {homes.remedy(home, *keys)}."
             )
         lines.append(

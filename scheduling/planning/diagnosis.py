@@ -101,8 +101,8 @@ def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
     comparisons = [  # In the order of CAUSES.
         (0 * scale, 0 * scale),
         ((discharge + charge) / 2, inverter),
-        (demand + discharge - inverter, there(envelope.most_draw_kw)),
-        (charge - demand - inverter, -there(envelope.least_draw_kw)),
+        (demand + discharge - inverter, there(envelope.max_draw_kw)),
+        (charge - demand - inverter, -there(envelope.min_draw_kw)),
         (np.where(last, 0.0, energy), width),
         (energy, width),
         (idle + there(limits.energy_low_kwh), idle + there(most)),

@@ -45,8 +45,8 @@ class Envelope:
 
     periods: Periods
     demand_kw: Floats
-    least_draw_kw: Floats
-    most_draw_kw: Floats
+    min_draw_kw: Floats
+    max_draw_kw: Floats
     inverter_kw: Floats
     """(units, 1)"""
     idle_kwh: Floats
@@ -82,8 +82,8 @@ class Envelope:
         return cls(
             periods=periods,
             demand_kw=forecast.mean_kw,
-            least_draw_kw=periods.mean(units.least_draw_kw),
-            most_draw_kw=periods.mean(units.most_draw_kw),
+            min_draw_kw=periods.mean(units.min_draw_kw),
+            max_draw_kw=periods.mean(units.max_draw_kw),
             inverter_kw=units.inverter_kw[:, None],
             idle_kwh=units.initial_kwh[:, None] - lost_kwh,
             lowest_kwh=lowest,
@@ -101,10 +101,10 @@ class Envelope:
             self.periods.hours,
             np.maximum(
                 scale * self.discharge_margin_kw - self.inverter_kw,
-                self.least_draw_kw - self.demand_kw,
+                self.min_draw_kw - self.demand_kw,
             ),
             np.minimum(
-                self.inverter_kw - scale * self.charge_margin_kw, self.most_draw_kw - self.demand_kw
+                self.inverter_kw - scale * self.charge_margin_kw, self.max_draw_kw - self.demand_kw
             ),
             self.lowest_kwh + scale * self.empty_margin_kwh - self.idle_kwh,
             self.highest_kwh - scale * self.full_margin_kwh - self.idle_kwh,
@@ -113,8 +113,8 @@ class Envelope:
     def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
         """Each unit's largest scale that fits, and the units that do not fit even at 0."""
         power: tuple[Floats, ...] = (
-            self.least_draw_kw - self.demand_kw,
-            self.most_draw_kw - self.demand_kw,
+            self.min_draw_kw - self.demand_kw,
+            self.max_draw_kw - self.demand_kw,
         )
         power += (self.discharge_margin_kw, self.charge_margin_kw)
         energy: tuple[Floats, ...] = (
@@ -159,17 +159,17 @@ def _largest_fitting(
     `power` and `energy` hold, as (units, periods), the lower and upper limit and the full margin
     on each. The margins on power are kept from the inverter's limit.
     """
-    least_kw, most_kw, discharge_kw, charge_kw = power
+    min_kw, max_kw, discharge_kw, charge_kw = power
     lowest_kwh, highest_kwh, empty_kwh, full_kwh = energy
-    fitting = np.full(len(least_kw), -1)
+    fitting = np.full(len(min_kw), -1)
     for unit in range(len(fitting)):
         failing, inverter = ceiling + 1, inverter_kw[unit]
         while failing - fitting[unit] > 1:
             middle = ceiling if failing > ceiling else (fitting[unit] + failing) // 2
             scale, low, high, fault = middle / SCALE_STEPS, 0.0, 0.0, 0.0
             for k in range(len(hours)):
-                least = max(scale * discharge_kw[unit, k] - inverter, least_kw[unit, k])
-                most = min(inverter - scale * charge_kw[unit, k], most_kw[unit, k])
+                least = max(scale * discharge_kw[unit, k] - inverter, min_kw[unit, k])
+                most = min(inverter - scale * charge_kw[unit, k], max_kw[unit, k])
                 low = max(low + hours[k] * least, lowest_kwh[unit, k] + scale * empty_kwh[unit, k])
                 high = min(high + hours[k] * most, highest_kwh[unit, k] - scale * full_kwh[unit, k])
                 fault = max(fault, max(least - most, low - high))

@@ -17,7 +17,7 @@ from scheduling.planning.diagnosis import diagnose
 from scheduling.planning.envelope import Envelope, Limits
 from scheduling.planning.plan import Schedule
 from scheduling.planning.projection import project
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
 Nearest = Callable[[Limits, Floats, Floats], Floats]
@@ -32,27 +32,27 @@ _LATE_HOURS, _JUMP = 3.0, 0.2
 """A jump counts if it is this late, and this share of the demand's root mean square."""
 
 
-def schedule_generation(homes: Units, rules: Rules) -> Schedule:
+def schedule_generation(homes: Units, settings: DispatchSettings) -> Schedule:
     """Problem 3 for one unit, the mean household, with every step a period."""
-    day, costs, households = rules.day, rules.costs, len(homes) * rules.households_per_home
-    least_kw, most_kw = rules.generation_range_kw
-    if rules.areas:
-        least_kw = max(least_kw, sum(area.least_draw_kw for area in rules.areas) / len(homes))
-        most_kw = min(most_kw, sum(area.most_draw_kw for area in rules.areas) / len(homes))
+    day, costs, households = settings.day, settings.costs, len(homes) * settings.households_per_home
+    min_kw, max_kw = settings.generation_range_kw
+    if settings.areas:
+        min_kw = max(min_kw, sum(area.min_draw_kw for area in settings.areas) / len(homes))
+        max_kw = min(max_kw, sum(area.max_draw_kw for area in settings.areas) / len(homes))
     one = np.zeros(len(homes), int)
-    fleet = homes.pooled(one, np.array([least_kw]), np.array([most_kw]), 1 / len(homes))
+    fleet = homes.pooled(one, np.array([min_kw]), np.array([max_kw]), 1 / len(homes))
     steps = day.periods(day.step_minutes)
-    envelope = Envelope.build(fleet, steps, rules.fleet_margins, rules.terminal_soc)
+    envelope = Envelope.build(fleet, steps, settings.fleet_margins, settings.terminal_soc)
     scale, unfit = envelope.margin_scale()
 
     found = diagnose(envelope, np.where(unfit, 0.0, 1.0))
     why = f"The fleet as a whole {found.sentence(0, day, households)}" if found.cause[0] else ""
     if not (unfit[0] or fleet.has_battery[0]):  # No battery has margins to keep, or wears.
         why, costs = "", replace(costs, wear=0.0)
-    if unfit[0] or (why and rules.on_infeasible == "error"):
-        now = ", ".join(f"{households * kw:.10g}" for kw in rules.generation_range_kw)
+    if unfit[0] or (why and settings.on_infeasible == "error"):
+        now = ", ".join(f"{households * kw:.10g}" for kw in settings.generation_range_kw)
         keys = f"dispatch.generation_range_kw (now [{now}]; below 0 is export)"
-        keys += " or the areas' limits" * bool(rules.areas)
+        keys += " or the areas' limits" * bool(settings.areas)
         keys += " or fleet.export_limit_kw" * bool(np.isfinite(homes.curtailed_draw_kw).any())
         remedy = found.remedy(0, keys, keys, fleet=True)
         ending = "" if unfit[0] else '; or set dispatch.on_infeasible = "relax"'
@@ -65,7 +65,7 @@ def schedule_generation(homes: Units, rules: Rules) -> Schedule:
         envelope.demand_kw[0],
         fleet.forecast.sigma_kw[0],
     )
-    nearest = partial(cvxpy_steps.nearest, engine="SCS") if rules.solver == "scs" else _projected
+    nearest = partial(cvxpy_steps.nearest, engine="SCS") if settings.solver == "scs" else _projected
     charge_kw = least_cost_charge_kw(limits, demand_kw, sigma_kw, costs, nearest)
     idle_kwh = envelope.idle_kwh[0]
     return Schedule(

@@ -5,60 +5,60 @@ from dataclasses import replace
 import numpy as np
 
 from scheduling.arrays import Flags, Floats
-from scheduling.batteries import Batteries, store_own_surplus
+from scheduling.batteries import Batteries, self_consume
 from scheduling.fleet import Fleet
 from scheduling.forecast import Forecast
 from scheduling.periods import Periods
 from scheduling.planning.allocation import by_group
 from scheduling.planning.envelope import Envelope
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
 
-def steered_batteries(fleet: Fleet, rules: Rules) -> Batteries:
+def controlled_batteries(fleet: Fleet, settings: DispatchSettings) -> Batteries:
     """The batteries that the dispatcher believes its requests move."""
-    return fleet.batteries.without(fleet.ignores_requests & rules.knows_who_ignores)
+    return fleet.batteries.without(fleet.ignores_requests & settings.knows_who_ignores)
 
 
-def outlook(fleet: Fleet, rules: Rules) -> Units:
+def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
     """The homes as units of Problem 3, as yet without losses.
 
     A surplus that can be neither stored nor exported is left out, since it will be curtailed.
     """
-    units = uncurtailed_outlook(fleet, rules)
-    if np.isfinite(fleet.least_draw_kw).any():
-        return _curtailed(units, units.forecast.history_kw(), fleet, rules)
+    units = uncurtailed_outlook(fleet, settings)
+    if np.isfinite(fleet.min_draw_kw).any():
+        return _curtailed(units, units.forecast.history_kw(), fleet, settings)
     return units
 
 
-def uncurtailed_outlook(fleet: Fleet, rules: Rules) -> Units:
+def uncurtailed_outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
     """A home known to ignore requests appears as the draw that storing its own surplus gives."""
-    batteries, forecast = steered_batteries(fleet, rules), fleet.forecast
+    batteries, forecast = controlled_batteries(fleet, settings), fleet.forecast
     on_their_own = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
     if len(on_their_own):
         days_kw = forecast.history_kw()
-        days_kw[on_their_own], _ = store_own_surplus(
+        days_kw[on_their_own], _ = self_consume(
             fleet.batteries.of(on_their_own),
-            rules.day.step_hours,
+            settings.day.step_hours,
             days_kw[on_their_own],
-            fleet.least_draw_kw[on_their_own],
+            fleet.min_draw_kw[on_their_own],
         )
         forecast = Forecast.from_history(days_kw)
-    most_kw = np.broadcast_to(fleet.request_limit_kw[:, None], forecast.mean_kw.shape)
+    max_kw = np.broadcast_to(fleet.request_limit_kw[:, None], forecast.mean_kw.shape)
     return Units(
         forecast,
         batteries.capacity_kwh,
         batteries.floor_kwh,
         batteries.inverter_kw,
         batteries.initial_kwh,
-        loss_kwh=np.broadcast_to(0.0, most_kw.shape),
-        least_draw_kw=np.maximum(-most_kw, fleet.least_draw_kw),
-        most_draw_kw=most_kw,
-        curtailed_draw_kw=fleet.least_draw_kw,
+        loss_kwh=np.broadcast_to(0.0, max_kw.shape),
+        min_draw_kw=np.maximum(-max_kw, fleet.min_draw_kw),
+        max_draw_kw=max_kw,
+        curtailed_draw_kw=fleet.min_draw_kw,
     )
 
 
-def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Units:
+def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSettings) -> Units:
     """`units` with the forecast of `days_kw` (homes, steps, days), less what must be curtailed.
 
     An inverter curtails only at the export limit. So where a home curtails on most history days,
@@ -70,34 +70,36 @@ def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, rules: Rules) -> Uni
     held = np.zeros(days_kw.shape[:2], np.bool_)
     # First count on the room that the battery starts with, and if that does not fit, on none.
     for room_kwh in (units.capacity_kwh - units.initial_kwh, np.zeros(len(units))):
-        homes = np.flatnonzero(_unfit(units, fleet, rules))
+        homes = np.flatnonzero(_unfit(units, fleet, settings))
         if not len(homes):
             break
         surplus_kw = np.maximum(limit_kw[homes] - days_kw[homes], 0.0)
-        overflow_kw = surplus_kw.cumsum(axis=1) - room_kwh[homes, None, None] / rules.day.step_hours
+        overflow_kw = (
+            surplus_kw.cumsum(axis=1) - room_kwh[homes, None, None] / settings.day.step_hours
+        )
         curtailed_kw = np.clip(overflow_kw, 0.0, surplus_kw)
         days_kw[homes] += curtailed_kw
         held[homes] |= (curtailed_kw > 0).mean(axis=2) > 0.5
         forecast = Forecast.from_history(days_kw)
-        held &= forecast.mean_kw - inverter_kw <= units.least_draw_kw
-        most_kw = np.where(held, units.least_draw_kw, fleet.request_limit_kw[:, None])
-        units = replace(units, forecast=forecast, most_draw_kw=most_kw)
+        held &= forecast.mean_kw - inverter_kw <= units.min_draw_kw
+        max_kw = np.where(held, units.min_draw_kw, fleet.request_limit_kw[:, None])
+        units = replace(units, forecast=forecast, max_draw_kw=max_kw)
     return units
 
 
-def _unfit(units: Units, fleet: Fleet, rules: Rules) -> Flags:
+def _unfit(units: Units, fleet: Fleet, settings: DispatchSettings) -> Flags:
     """The homes that fit no requests, or that overflow within a period whatever they draw."""
 
     def broken(own: Units, periods: Periods) -> Flags:
-        envelope = Envelope.build(own, periods, rules.home_margins, rules.terminal_soc)
+        envelope = Envelope.build(own, periods, settings.home_margins, settings.terminal_soc)
         return np.asarray(envelope.limits(np.zeros(len(own))).broken().any(axis=1))
 
     physical = replace(
         units,
-        least_draw_kw=units.curtailed_draw_kw,
-        most_draw_kw=np.broadcast_to(np.inf, units.most_draw_kw.shape),
+        min_draw_kw=units.curtailed_draw_kw,
+        max_draw_kw=np.broadcast_to(np.inf, units.max_draw_kw.shape),
     )
-    unfit = broken(physical, rules.day.periods(rules.day.step_minutes))
+    unfit = broken(physical, settings.day.periods(settings.day.step_minutes))
     for number, chosen in by_group(fleet.group).items():
-        unfit[chosen] |= broken(units.of(chosen), rules.group_periods[number])
+        unfit[chosen] |= broken(units.of(chosen), settings.group_periods[number])
     return unfit

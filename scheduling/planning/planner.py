@@ -8,7 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Planner(ABC):
     reschedules = False
     """Whether `revise` sets generation. If not, `scheduling.schedules` follows the draw."""
 
-    def __init__(self, fleet: Fleet, rules: Rules) -> None:
-        self.fleet, self.rules = fleet, rules
+    def __init__(self, fleet: Fleet, settings: DispatchSettings) -> None:
+        self.fleet, self.settings = fleet, settings
 
     @property
     def revision_steps(self) -> tuple[int, ...]:
         """The steps at whose start `revise` is called."""
-        return self.rules.reissue_at
+        return self.settings.reissue_at
 
     @abstractmethod
     def plan_day(self) -> Plan:

@@ -10,7 +10,7 @@ from scheduling.forecast import error_decay
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.allocation import Fit, by_group
 from scheduling.planning.envelope import Envelope, Limits
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.sharing import Group, share_days
 from scheduling.planning.units import Units
 
@@ -32,7 +32,7 @@ class _Group(NamedTuple):
 def reissue(
     units: Units,
     group: Ints,
-    rules: Rules,
+    settings: DispatchSettings,
     now: int,
     target_kw: Floats,
     stored_kwh: Floats,
@@ -48,18 +48,20 @@ def reissue(
     window: with generation fixed, restoring the charge would be ordering an imbalance.
     """
     later = units.after(now)
-    decay = error_decay(rules.day.steps - now + 1, rules.day.step_hours, rules.error_decay_hours)
+    decay = error_decay(
+        settings.day.steps - now + 1, settings.day.step_hours, settings.error_decay_hours
+    )
     groups = []
     for number, chosen in by_group(group).items():
-        chosen_units, periods = later.of(chosen), rules.group_periods[number]
+        chosen_units, periods = later.of(chosen), settings.group_periods[number]
         envelope = Envelope.build(
-            chosen_units, periods.after(now), rules.home_margins, terminal_soc=None
+            chosen_units, periods.after(now), settings.home_margins, terminal_soc=None
         )
         limit_kw = envelope.periods.mean(chosen_units.curtailed_draw_kw)
         groups.append(_Group(chosen, envelope, limit_kw, begun=now not in periods.edges))
 
     days, counts = stored_kwh.shape[1], np.zeros(3, int)
-    new_kw = np.empty((len(units), rules.day.steps - now, days))
+    new_kw = np.empty((len(units), settings.day.steps - now, days))
     run = max(1, _BATCH_CELLS // sum(own.envelope.demand_kw.size for own in groups))
     readings = (stored_kwh - units.initial_kwh[:, None], error_kw, request_kw)
     for batch in (slice(first, first + run) for first in range(0, days, run)):
@@ -67,7 +69,7 @@ def reissue(
             _fit(own, units, decay, *(table[own.members, batch].T for table in readings))
             for own in groups
         ]
-        powers = _share_out(fits, len(range(days)[batch]), target_kw[now:], rules.solver)
+        powers = _share_out(fits, len(range(days)[batch]), target_kw[now:], settings.solver)
         for own, fit, power_kw in zip(groups, fits, powers, strict=True):
             steered = np.resize(units.has_battery[own.members], len(power_kw))
             relaxed = ~fit.idle & (fit.margin_scale < 1)
@@ -143,8 +145,8 @@ def _commit(envelope: Envelope, request_kw: Floats) -> Envelope:
     power_kw = np.clip(request_kw - envelope.demand_kw[:, 0], emptying_kw, filling_kw)
     draw_kw = envelope.demand_kw[:, 0] + np.clip(power_kw, -inverter_kw, inverter_kw)
     first = {
-        "least_draw_kw": draw_kw,
-        "most_draw_kw": draw_kw,
+        "min_draw_kw": draw_kw,
+        "max_draw_kw": draw_kw,
         "discharge_margin_kw": 0.0,
         "charge_margin_kw": 0.0,
         "empty_margin_kwh": 0.0,

@@ -20,8 +20,8 @@ class Units:
     initial_kwh: Floats
     loss_kwh: Floats
     """The energy that the batteries are expected to lose in each step."""
-    least_draw_kw: Floats
-    most_draw_kw: Floats
+    min_draw_kw: Floats
+    max_draw_kw: Floats
     """A request must lie between these two."""
     curtailed_draw_kw: Floats
     """The draw while PV is curtailed, which is minus the export limit. May be minus infinity."""
@@ -41,26 +41,26 @@ class Units:
 
     def after(self, step: int) -> "Units":
         sizes = (self.capacity_kwh, self.floor_kwh, self.inverter_kw, self.initial_kwh)
-        tables = (self.loss_kwh, self.least_draw_kw, self.most_draw_kw, self.curtailed_draw_kw)
+        tables = (self.loss_kwh, self.min_draw_kw, self.max_draw_kw, self.curtailed_draw_kw)
         return Units(self.forecast.after(step), *sizes, *(table[:, step:] for table in tables))
 
-    def pooled(self, pool: Ints, least_kw: Floats, most_kw: Floats, scale: float = 1.0) -> "Units":
+    def pooled(self, pool: Ints, min_kw: Floats, max_kw: Floats, scale: float = 1.0) -> "Units":
         """Sums over the units with the same number in `pool`, times `scale`: eq. (24) in space.
 
-        `least_kw` and `most_kw` limit each pool's draw, and so do its members' export limits.
+        `min_kw` and `max_kw` limit each pool's draw, and so do its members' export limits.
         """
-        count, shape = len(least_kw), (len(least_kw), self.loss_kwh.shape[1])
+        count, shape = len(min_kw), (len(min_kw), self.loss_kwh.shape[1])
         ends = np.searchsorted(pool[members := np.argsort(pool, kind="stable")], range(count + 1))
         adder = sparse.csr_array((np.full(len(self), scale), members, ends), (count, len(self)))
 
         def add(values: Floats) -> Floats:
             return (adder @ values.reshape(len(self), -1)).reshape(count, *values.shape[1:])
 
-        least, most = (np.broadcast_to(kw[:, None], shape) for kw in (least_kw, most_kw))
+        least, most = (np.broadcast_to(kw[:, None], shape) for kw in (min_kw, max_kw))
         if np.isfinite(self.curtailed_draw_kw).any():
             demand_kw, inverter_kw = self.forecast.mean_kw, self.inverter_kw[:, None]
             lowest_kw = np.maximum(demand_kw - inverter_kw, self.curtailed_draw_kw)
-            held = self.most_draw_kw <= self.curtailed_draw_kw
+            held = self.max_draw_kw <= self.curtailed_draw_kw
             least = np.maximum(least, add(lowest_kw))
             most = np.minimum(most, add(np.where(held, lowest_kw, demand_kw + inverter_kw)))
         return Units(
@@ -70,7 +70,7 @@ class Units:
             add(self.inverter_kw),
             add(self.initial_kwh),
             add(self.loss_kwh),
-            least_draw_kw=least,
-            most_draw_kw=most,
+            min_draw_kw=least,
+            max_draw_kw=most,
             curtailed_draw_kw=np.broadcast_to(-np.inf, shape),
         )

@@ -55,7 +55,10 @@ def Player(now: int, steps: int, stride: int, clock: str, event_go: Callable[[in
 
 @solara.component
 def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
-    clock, colour = day.case.rules.day, colours(Choices.served.policies)[day.case.policies[0].name]
+    clock, colour = (
+        day.inputs.settings.day,
+        colours(Choices.served.policies)[day.inputs.policies[0].name],
+    )
     stride = max(1, clock.steps // _FRAMES)
     tiles = (
         _tag(
@@ -140,7 +143,7 @@ def Page() -> Any:
             day: f"{day + 1}{' (falls short)' * short}"
             for day, short in enumerate(run.falls_short()[:_MOST_OPTIONS])
         }
-        homes = dict(enumerate(run.case.fleet.names[:_MOST_OPTIONS]))
+        homes = dict(enumerate(run.inputs.fleet.names[:_MOST_OPTIONS]))
         settings += [
             _select(Control("Simulated day", days), number.value, number.set),
             _select(Control("Home", homes), home.value, home.set),

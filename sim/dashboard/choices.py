@@ -4,8 +4,8 @@ import threading
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
-from sim.cases.casebook import Casebook, meters_for
 from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.inputs.study_inputs import StudyInputs, meters_for
 from sim.report.glossary import titled
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
@@ -39,10 +39,10 @@ class Choices:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._meters = scenario, meters_for(scenario, None)
-        casebook = Casebook(scenario, self._meters)
-        casebook.case()
-        dispatch = casebook.scenario.dispatch
-        own = zip(casebook.policies, scenario.simulation.policies, strict=True)
+        study = StudyInputs(scenario, self._meters)
+        study.day()
+        dispatch = study.scenario.dispatch
+        own = zip(study.policies, scenario.simulation.policies, strict=True)
         self.policies: dict[str, Any] = {policy.name: entry for policy, entry in own}
         self.policies |= {name: name for name in BUILT_IN_POLICIES if name not in self.policies}
         self.first = Choice(
@@ -89,7 +89,7 @@ class Choices:
         # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
         with self._computing:
             run = self._runs.pop(choice, None) or PolicyRun(
-                Casebook(self._scenario.replace(self._changes(choice)), self._meters), advance
+                StudyInputs(self._scenario.replace(self._changes(choice)), self._meters), advance
             )
             self._runs = dict([*self._runs.items(), (choice, run)][-_KEPT_RUNS:])
             return run, run.play(day)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.cases.case import Case
-from sim.cases.casebook import Casebook
+from sim.inputs.day_inputs import DayInputs
+from sim.inputs.study_inputs import StudyInputs
 from sim.results.policy_days import PolicyDays
+from sim.simulation.backtest import Walk, walk
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import naming_memory
 from sim.simulation.model import DayModel, plan_day
 from sim.simulation.progress import Advance
-from sim.simulation.store import ChunkStore
-from sim.simulation.walk import Walk, walk
 from sim.simulation.workers import Workers
 from sim.studies.target_day import TargetDay
 
@@ -24,7 +24,7 @@ _ROUNDING_KW = 1e-6
 class PlayedDay:
     """Series have a value for each step. Those named `home_` have a row for each home."""
 
-    case: Case
+    inputs: DayInputs
     day_ahead_kw: Floats
     schedule_kw: Floats
     """The schedule that was in force in each step."""
@@ -50,31 +50,31 @@ class PlayedDay:
 
     def fixed_until(self, now: int) -> int:
         """The first step whose schedule can still change, seen from the start of step `now`."""
-        rules = self.case.rules
-        later = (step + rules.lead_steps for step in rules.reschedule_at if step > now)
-        return next(later, rules.day.steps)
+        settings = self.inputs.settings
+        later = (step + settings.lead_steps for step in settings.reschedule_at if step > now)
+        return next(later, settings.day.steps)
 
 
 class PolicyRun:
     """What `run` computes for a scenario with one policy. The reserve is read from its result."""
 
-    def __init__(self, casebook: Casebook, advance: Advance) -> None:
+    def __init__(self, study: StudyInputs, advance: Advance) -> None:
         walks: list[Walk] = []
 
         def kept_walk(*arguments: Any) -> Walk:
             walks.append(walk(*arguments))
             return walks[0]
 
-        target = TargetDay(casebook, kept_walk)
-        with naming_memory(target.case, target.case.days):
-            data = target.simulated(Workers(), ChunkStore(None), advance)
+        target = TargetDay(study, kept_walk)
+        with naming_memory(target.inputs, target.inputs.days):
+            data = target.simulated(Workers(), CheckpointStore(None), advance)
         self._days = PolicyDays(data.isel(policy=0))
         self.tested = "up_factor" in data
         """Whether measured days have corrected the reserve."""
         # After a walk, the day starts from the charge that the measured days have left.
-        case = walks[0].last[0][0] if walks else target.case.for_policy(casebook.policies[0])
-        self.case = case
-        self._plan = plan_day(case.fleet, case.rules) if case.has_listeners else None
+        inputs = walks[0].last[0][0] if walks else target.inputs.for_policy(study.policies[0])
+        self.inputs = inputs
+        self._plan = plan_day(inputs.fleet, inputs.settings) if inputs.follows_requests else None
 
     def falls_short(self) -> list[bool]:
         """For each simulated day, whether the reserve is too small in any step."""
@@ -82,18 +82,18 @@ class PolicyRun:
 
     def play(self, day: int) -> PlayedDay:
         """Simulate that day again, since a run keeps nothing of single homes."""
-        case, days, policy = self.case, self._days, self.case.policies[0]
-        sampled = case.sample(range(day, day + 1)).days(case.fleet)
-        scale, schedule_kw = case.rules.households_per_home, days.draw_kw - days.imbalance_kw
+        inputs, days, policy = self.inputs, self._days, self.inputs.policies[0]
+        sampled = inputs.sample(range(day, day + 1)).days(inputs.fleet)
+        scale, schedule_kw = inputs.settings.households_per_home, days.draw_kw - days.imbalance_kw
         moved_kw = np.broadcast_to(days.moved_kw, schedule_kw.shape)
         with DayModel(
-            case.fleet, case.rules, case.operation, self._plan, policy, *sampled
+            inputs.fleet, inputs.settings, inputs.hems_settings, self._plan, policy, *sampled
         ) as model:
             model.run_model()
             premises, usable = model.premises, model.batteries.usable
             demand_kw, draw_kw = premises.demand_kw[..., 0], premises.draw_kw[..., 0]
             return PlayedDay(
-                case,
+                inputs,
                 day_ahead_kw=schedule_kw[day] - moved_kw[day],
                 schedule_kw=schedule_kw[day],
                 draw_kw=scale * draw_kw.sum(axis=0),

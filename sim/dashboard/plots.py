@@ -50,14 +50,14 @@ class Plots:
 
     def __init__(self, day: PlayedDay, now: int, home: int, colour: str) -> None:
         self._day, self._now, self._home, self._colour = day, now, home, colour
-        self._unit, self._clock = unit_of(day.case), day.case.rules.day
+        self._unit, self._clock = unit_of(day.inputs), day.inputs.settings.day
 
     def pictures(self) -> list[Picture]:
         return [
             Picture("schedule", "What the homes draw, against the schedule", self._schedule),
             Picture("imbalance", "Draw minus schedule, against the reserve", self._imbalance),
             Picture("charge", "How full the batteries are", self._charge),
-            Picture("home", f"Home {self._day.case.fleet.names[self._home]}", self._one_home),
+            Picture("home", f"Home {self._day.inputs.fleet.names[self._home]}", self._one_home),
         ]
 
     def _schedule(self, axes: Axes) -> None:
@@ -66,7 +66,7 @@ class Plots:
         fixed = per_kw * _before(day.fixed_until(self._now), np.array([low, high, day.schedule_kw]))
         steps(axes, per_kw * self._so_far(day.draw_kw), "Draw", self._colour, zorder=3)
         steps(axes, fixed[2], "Schedule in force", INK, linewidth=1.0, zorder=2)
-        if day.case.rules.reschedule_at:
+        if day.inputs.settings.reschedule_at:
             steps(axes, per_kw * day.day_ahead_kw, "Day-ahead", GREY, linestyle=":")
         band(axes, fixed[0], fixed[1], "Reserve", GREY, _BAND_ALPHA)
         whole = per_kw * np.array([low, high, day.draw_kw, day.day_ahead_kw])

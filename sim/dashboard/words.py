@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.cases.case import Case
 from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.inputs.day_inputs import DayInputs
 from sim.report.formats import Unit, level
 from sim.report.glossary import explained
 from sim.text.wording import counted
@@ -20,34 +20,36 @@ class Total(NamedTuple):
     alarming: bool = False
 
 
-def unit_of(case: Case) -> Unit:
-    return Unit.fitting(_households(case))
+def unit_of(inputs: DayInputs) -> Unit:
+    return Unit.fitting(_households(inputs))
 
 
 def about(run: PolicyRun) -> tuple[str, str]:
     """What a built-in policy is; and which day this is, with what the reserve rests on."""
-    case, simulation = run.case, run.case.scenario.simulation
-    homes = counted(len(case.fleet), f"{'synthetic' if case.source.synthetic else 'measured'} home")
-    if _households(case) != len(case.fleet):
-        homes += f" standing for {_households(case):,} households"
+    inputs, simulation = run.inputs, run.inputs.scenario.simulation
+    homes = counted(
+        len(inputs.fleet), f"{'synthetic' if inputs.source.synthetic else 'measured'} home"
+    )
+    if _households(inputs) != len(inputs.fleet):
+        homes += f" standing for {_households(inputs):,} households"
     basis = "corrected on earlier measured days" if run.tested else "not tested on measured days"
-    if run.tested and case.source.synthetic:
+    if run.tested and inputs.source.synthetic:
         basis = "corrected on earlier synthetic days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
-    return explained([case.policies[0].name]), (
-        f"One simulated day for {case.date.day} {case.date:%B %Y}, with {homes}.{foresight} The "
-        f"reserve is sized on {counted(case.days, 'such day')} to be enough "
-        f"{level(case.rules.reserve_level)} of the time on each side, and is {basis}."
+    return explained([inputs.policies[0].name]), (
+        f"One simulated day for {inputs.date.day} {inputs.date:%B %Y}, with {homes}.{foresight} The "
+        f"reserve is sized on {counted(inputs.days, 'such day')} to be enough "
+        f"{level(inputs.settings.reserve_level)} of the time on each side, and is {basis}."
     )
 
 
 def totals(day: PlayedDay, now: int) -> list[Total]:
     """The reserve in the step `now`, and sums over the steps before it."""
-    rules, unit = day.case.rules, unit_of(day.case)
-    step, short = min(now, rules.day.steps - 1), np.count_nonzero(day.beyond_kw[:now])
+    settings, unit = day.inputs.settings, unit_of(day.inputs)
+    step, short = min(now, settings.day.steps - 1), np.count_nonzero(day.beyond_kw[:now])
 
     def energy(power_kw: Floats) -> str:
-        return f"{unit.bare(rules.day.step_hours * power_kw[:now].sum())} {unit.energy}"
+        return f"{unit.bare(settings.day.step_hours * power_kw[:now].sum())} {unit.energy}"
 
     return [
         Total(
@@ -65,7 +67,7 @@ def totals(day: PlayedDay, now: int) -> list[Total]:
         Total(
             "short",
             "Reserve fell short for",
-            _duration(int(short) * rules.day.step_minutes),
+            _duration(int(short) * settings.day.step_minutes),
             f"{energy(abs(day.beyond_kw))} missing",
             alarming=bool(short),
         ),
@@ -74,14 +76,14 @@ def totals(day: PlayedDay, now: int) -> list[Total]:
             "moved",
             "Rescheduled so far",
             energy(abs(day.schedule_kw - day.day_ahead_kw)),
-            "up and down together" if rules.reschedule_at else "the schedule is fixed",
+            "up and down together" if settings.reschedule_at else "the schedule is fixed",
         ),
         Total("curtailed", "Solar curtailed so far", energy(day.curtailed_kw), "in all homes"),
     ]
 
 
-def _households(case: Case) -> int:
-    return round(len(case.fleet) * case.rules.households_per_home)
+def _households(inputs: DayInputs) -> int:
+    return round(len(inputs.fleet) * inputs.settings.households_per_home)
 
 
 def _duration(minutes: int) -> str:

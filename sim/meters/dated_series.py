@@ -23,7 +23,7 @@ from sim.meters.timeline.clock_changes import with_instants
 from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.numbering import with_numbers_placed
 from sim.meters.timeline.zones import Zone, clock_seconds, named_zone
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.scenario.varying import DatedFile
 from sim.text.wording import listed, printable, quoted, shown
 
@@ -98,7 +98,7 @@ def read_every_series(
 @contextmanager
 def _reading(given: DatedFile, key: str, notes: list[str]) -> Iterator[Frame]:
     """The file's table. What the meter files' readers say of it is put in the terms of `key`."""
-    journal = _Journal(DataSettings(**given.model_dump(include={*_OPTIONS})))
+    journal = _Journal(DataSection(**given.model_dump(include={*_OPTIONS})))
     path = Path(given.file)
     try:
         table = read_only_table(files_in(path, notes), find_header, notes)

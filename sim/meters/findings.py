@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.text.caveat import Caveat, weight_for, weight_of
+from sim.text.diagnostics import Caveat, severity_for, weight_of
 from sim.text.wording import counted, listed_days, listed_homes
 
 
@@ -31,7 +31,7 @@ class Finding(str):
         if cases.empty:
             return ""
         most = len(days) * (homes if cases.home.any() else 1) * (steps_a_day if self.noun else 1)
-        weight = min(weight_of(self.template), weight_for(cases["count"].sum() / most))
+        weight = min(weight_of(self.template), severity_for(cases["count"].sum() / most))
         return Caveat(finding(self.template, cases, self.noun, self.opening), weight)
 
 

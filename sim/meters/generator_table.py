@@ -49,7 +49,7 @@ def _checked(unit: Generator, place: str) -> Generator:
     output_kw, start_costs = np.array(unit.output_kw), np.array(unit.start_costs)
     rises = output_kw[0] >= 0 and output_kw[-1] > 0 and (np.diff(output_kw) > 0).all()
     slopes = np.diff(unit.hourly_cost) / np.diff(output_kw) if rises else np.zeros(0)
-    least_kw, most_kw = output_kw[0] * (1 - 1e-9), output_kw[-1] * (1 + 1e-9)
+    min_kw, max_kw = output_kw[0] * (1 - 1e-9), output_kw[-1] * (1 + 1e-9)
     faults = {
         "its outputs must rise from the least, through each piece, to the most": not rises,
         "a piece may not be cheaper than the one before it": (
@@ -57,7 +57,7 @@ def _checked(unit: Generator, place: str) -> Generator:
         ).any(),
         "a start may not cost less after a longer stop": (np.diff(start_costs, axis=0) < 0).any(),
         "its initial output must be 0, or lie from the least to the most": (
-            unit.initially_on and not least_kw <= unit.initial_kw <= most_kw
+            unit.initially_on and not min_kw <= unit.initial_kw <= max_kw
         ),
         "it must run, but has not been off for its least down time": (
             unit.must_run and not unit.initially_on and unit.initial_hours < unit.down_hours
@@ -98,17 +98,15 @@ def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
     for key, value in cells.items():
         if value < 0 and not key.startswith("price"):
             raise InputError(f"{place}: {key} of unit {quoted(name)} is negative. Correct it.")
-    least_kw, most_kw, initial_kw = (
+    min_kw, max_kw, initial_kw = (
         cells.get("min_kw", 0.0),
         cells["max_kw"],
         cells.get("initial_kw", 0.0),
     )
-    output_kw = [least_kw, *(cells[f"from_{n}_kw"] for n in pieces), most_kw]
+    output_kw = [min_kw, *(cells[f"from_{n}_kw"] for n in pieces), max_kw]
     prices = np.array([cells["price"], *(cells[f"price_{n}"] for n in pieces)]) / 1e3
-    costs = np.cumsum(
-        [cells.get("running_cost", prices[0] * least_kw), *prices * np.diff(output_kw)]
-    )
-    corners = 1 if output_kw == [most_kw] * 2 else len(output_kw)
+    costs = np.cumsum([cells.get("running_cost", prices[0] * min_kw), *prices * np.diff(output_kw)])
+    corners = 1 if output_kw == [max_kw] * 2 else len(output_kw)
     ramp_kw = cells.get("ramp_kw", math.inf)
     return Generator(
         name=name,
@@ -119,8 +117,8 @@ def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
         down_hours=math.ceil(cells.get("down_hours", 1)),
         ramp_up_kw=ramp_kw,
         ramp_down_kw=ramp_kw,
-        start_kw=max(least_kw, ramp_kw),
-        stop_kw=max(least_kw, ramp_kw),
+        start_kw=max(min_kw, ramp_kw),
+        stop_kw=max(min_kw, ramp_kw),
         must_run=bool(cells.get("must_run")),
         initially_on=initial_kw > 0,
         initial_kw=initial_kw,

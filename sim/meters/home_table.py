@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sim.meters.tables.keyed import KeyedTable
-from sim.scenario.sections import FleetSettings
+from sim.scenario.sections import FleetSection
 
 FLEET_COLUMNS = (
     "capacity_kwh",
@@ -30,7 +30,7 @@ def read_home_table(path: Path, notes: list[str], code_page: str | None = None) 
 
 def _meant_key(header: str, present: list[str]) -> str | None:
     """A key of the whole fleet, or an absent key that shares a telling word with `header`."""
-    if header in FleetSettings.model_fields:
+    if header in FleetSection.model_fields:
         return header
     own = set(re.findall(r"[^\W_]+", header)) - {"per", "day"}
     return next((key for key in COLUMNS if key not in present and own & {*key.split("_")}), None)

@@ -27,7 +27,7 @@ from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
 from sim.meters.timeline.resampling import check_step, held_note, resample
 from sim.meters.timeline.sheet import Sheet, lay_out
 from sim.meters.timeline.zones import Zone, choose_zone, local_times, named_zone
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.text.wording import counted, listed, shown
 
 
@@ -46,7 +46,7 @@ class Imported:
 
 def import_files(
     sources: Sequence[str],
-    settings: DataSettings,
+    settings: DataSection,
     command: str = "",
     uncut: bool = False,
     may_guess_zone: bool = False,
@@ -63,7 +63,7 @@ def import_files(
 
 
 def import_frame(
-    frame: pd.DataFrame, settings: DataSettings, uncut: bool = False, may_guess_zone: bool = False
+    frame: pd.DataFrame, settings: DataSection, uncut: bool = False, may_guess_zone: bool = False
 ) -> Imported:
     """Read a DataFrame as if it were a file. It is left unchanged."""
     journal = _open_journal(settings, may_guess_zone)
@@ -74,7 +74,7 @@ def import_frame(
     return _assemble(*timed, "a DataFrame", journal, uncut)
 
 
-def _open_journal(settings: DataSettings, may_guess_zone: bool) -> Journal:
+def _open_journal(settings: DataSection, may_guess_zone: bool) -> Journal:
     if settings.step_minutes:
         check_step(settings.step_minutes)
     return Journal(settings, may_guess_zone)

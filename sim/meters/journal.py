@@ -12,7 +12,7 @@ import pandas as pd
 
 from scheduling.errors import InputError
 from sim.meters.findings import cases_on, finding
-from sim.scenario.data_section import DataSettings, Role
+from sim.scenario.data_section import DataSection, Role
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted, listed, printable
 
@@ -23,7 +23,7 @@ _FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_time
 class Journal:
     """Hands out the user's settings, and collects facts and notes from every file."""
 
-    settings: DataSettings
+    settings: DataSection
     may_guess_zone: bool = False
     """Whether only the times of day matter, which all zones that fit the file agree on."""
     zone_guessed: bool = False

@@ -11,7 +11,7 @@ from scipy import ndimage
 from scheduling.arrays import Flags, Floats, Ints
 from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import listed_homes
 
 _NIGHT_HOURS = (23, 0, 1, 2)
@@ -62,11 +62,13 @@ def warnings_about(meters: MeterData) -> list[str]:
         if one.found.ndim == 1:
             homes = listed_homes(names[one.found].tolist())
             many = one.found.all() if one.ordinary else one.found.mean() > _MANY_HOMES
-            weight = Weight.GRAVE if many else Weight.SOME
+            weight = Severity.CRITICAL if many else Severity.MINOR
             sentences.append(Caveat(f"{one.title} in {homes}. {one.advice}", weight))
         else:
             home, day = np.nonzero(one.found)
-            template = Caveat(f"{one.title} in {{homes}}. {one.advice} See {{days}}.", Weight.LARGE)
+            template = Caveat(
+                f"{one.title} in {{homes}}. {one.advice} See {{days}}.", Severity.MAJOR
+            )
             sentences.append(finding(template, cases_on(days.unique()[day], names[home])))
     if meters.pv_kw is None:
         return sentences
@@ -76,7 +78,7 @@ def warnings_about(meters: MeterData) -> list[str]:
             "gap written as zero."
         )
         said += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
-        sentences.append(finding(Caveat(said, Weight.LARGE), cases_on(days[blank]), "step"))
+        sentences.append(finding(Caveat(said, Severity.MAJOR), cases_on(days[blank]), "step"))
     return sentences + _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0))
 
 
@@ -94,7 +96,7 @@ def _clock_check(meters: MeterData, pv_kw: Floats) -> list[str]:
         f"The fleet's PV is centred on {int(centre):02}:{int(centre % 1 * 60):02}, far from "
         "midday. The times may be those of another zone: check data.timezone."
     )
-    return [Caveat(said, Weight.GRAVE)]
+    return [Caveat(said, Severity.CRITICAL)]
 
 
 def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from sim.meters.importer import import_files, import_frame
 from sim.meters.meter_data import MeterData
 from sim.meters.synthetic import synthetic_meters
 from sim.meters.timeline.resampling import check_step, resample
-from sim.scenario.data_section import BUILT_IN_SOURCES, DataSettings
+from sim.scenario.data_section import BUILT_IN_SOURCES, DataSection
 from sim.scenario.section import is_changed
 
 FILES = "files and DataFrames"
@@ -23,7 +23,7 @@ _OWN_KEYS = {
 
 
 def load_meters(
-    settings: DataSettings,
+    settings: DataSection,
     frame: pd.DataFrame | None = None,
     uncut: bool = False,
     may_guess_zone: bool = False,
@@ -51,7 +51,7 @@ def load_meters(
     return meters
 
 
-def refuse_idle_keys(settings: DataSettings, kind: str) -> None:
+def refuse_idle_keys(settings: DataSection, kind: str) -> None:
     """Stop at a key that is set but belongs to a source of another `kind`."""
     for owner, keys in _OWN_KEYS.items():
         for key in keys:

@@ -17,7 +17,7 @@ from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.resampling import held_note, resample_power
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.text import limits
 
 _STEP_MINUTES = 10
@@ -67,7 +67,7 @@ class _Weather:
     load_score: float
 
 
-def synthetic_meters(settings: DataSettings) -> MeterData:
+def synthetic_meters(settings: DataSection) -> MeterData:
     """`data.homes` homes on the `data.days` days before the day of interest."""
     step_minutes = settings.step_minutes or _STEP_MINUTES
     steps = MINUTES_PER_DAY // step_minutes

@@ -11,7 +11,7 @@ from sim.report.formats import Unit
 from sim.report.pages.money import generator_caveats
 from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
-from sim.text.caveat import Caveat, Weight, weighed
+from sim.text.diagnostics import Caveat, Severity, weighed
 from sim.text.wording import counted
 
 _FEW_SAMPLES = 100
@@ -21,12 +21,12 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
     test, policies = summary.backtest, summary.policies
     unit, simulation = Unit.fitting(summary.households), settings(data)["simulation"]
     found = data_caveats(data) + _correction_caveats(data, summary, unit) + operation_caveats(data)
-    heeded = (name for name, own in policies.items() if own.days and own.uses_requests)
+    follows_requests = (name for name, own in policies.items() if own.days and own.uses_requests)
     found += method.price_caveats(data) + overloads.alerts([overloads.of_backtest(summary)], unit)
     if "late_jump_kw" in data:
         found += method.correction_caveats(data.isel(date=-1), test.days)
         found += _shape_caveats(data.sel(date=data["scored"]), unit)
-    elif name := next(heeded, None):
+    elif name := next(follows_requests, None):
         steps = data.sel(policy=name, date=data["scored"])[["imbalance_kw", "clock_hours"]]
         mean_kw = steps.to_dataframe().groupby("clock_hours")["imbalance_kw"].mean().dropna()
         found += late_peak_caveats(mean_kw.to_numpy(), mean_kw.index.to_numpy(), unit)
@@ -43,10 +43,10 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> list[str]:
             f"Each day's reserve rests on only {counted(simulation['samples'], 'sampled day')}, "
             "which tends to understate it. Raise simulation.samples."
         )
-    found += weighed(Weight.LARGE, rough) + method.obedience_caveats(data, next(iter(policies)))
+    found += weighed(Severity.MAJOR, rough) + method.obedience_caveats(data, next(iter(policies)))
     if test.margins == "gaussian" and settings(data)["reserve"]["sizing"] == "sampled":
         remedy = 'The reserve does not learn from its misses: set reserve.sizing = "calibrated".'
-        found.append(Caveat(remedy, Weight.SOME))
+        found.append(Caveat(remedy, Severity.MINOR))
     return [*found, *method.preset_caveats(data), SCOPE]
 
 
@@ -63,7 +63,7 @@ def _shape_caveats(scored: xr.Dataset, unit: Unit) -> list[str]:
             f"On {count} of {counted(days, 'day')} the schedule jumped shortly before midnight, by "
             f"up to {unit(float(scored['late_jump_kw'].max()))}. {method.WINDOW_REMEDY}"
         )
-    return weighed(Weight.LARGE, found)
+    return weighed(Severity.MAJOR, found)
 
 
 def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> list[str]:
@@ -81,21 +81,21 @@ def _correction_caveats(data: xr.Dataset, summary: BacktestSummary, unit: Unit) 
                     f"hours of {days} earlier days. The fewer they are, the more one bad day "
                     'decides it. reserve.sizing = "calibrated" bounds the correction.'
                 )
-    return weighed(Weight.LARGE, found)
+    return weighed(Severity.MAJOR, found)
 
 
 def _planning_caveats(summary: BacktestSummary) -> list[str]:
     """One sentence for each kind of event, with a count for each policy that had any."""
     days, policies = summary.backtest.days, summary.policies
-    events: dict[str, tuple[Weight, Callable[[PolicyScores], int]]] = {
+    events: dict[str, tuple[Severity, Callable[[PolicyScores], int]]] = {
         "{} could not be planned, and had no reserve to test. Homes then stored their own surplus. "
-        "backtest.csv gives each reason.": (Weight.GRAVE, lambda own: own.unplanned_days),
+        "backtest.csv gives each reason.": (Severity.CRITICAL, lambda own: own.unplanned_days),
         "{} are not scored, since too few planned days came before them to correct a reserve "
-        "with.": (Weight.SOME, lambda own: days - own.days - own.unplanned_days),
+        "with.": (Severity.MINOR, lambda own: days - own.days - own.unplanned_days),
         "On {} the batteries together were too small for the room that the plan keeps for forecast "
-        "errors, so it kept less.": (Weight.SOME, lambda own: own.fleet_relaxed_days),
+        "errors, so it kept less.": (Severity.MINOR, lambda own: own.fleet_relaxed_days),
         "On {} at least one battery was too small to absorb a bad forecast error alone. The "
-        "reserve allows for that.": (Weight.SLIGHT, lambda own: own.home_relaxed_days),
+        "reserve allows for that.": (Severity.INFO, lambda own: own.home_relaxed_days),
     }
     found: list[str] = []
     for sentence, (weight, count) in events.items():

@@ -17,7 +17,7 @@ from sim.report.glossary import named
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import PolicySummary, RunSummary
-from sim.text.caveat import Caveat, Weight, from_attributes, weighed
+from sim.text.diagnostics import Caveat, Severity, from_attributes, weighed
 from sim.text.wording import counted
 
 SCOPE = "This reserve covers the homes' imbalance alone, not plant outages."
@@ -30,19 +30,19 @@ def data_caveats(data: xr.Dataset) -> list[str]:
     attrs, found = data.attrs, list[str]()
     if attrs["data_synthetic"]:
         made_up = "The homes are synthetic. Use measured ones before you decide."
-        found.append(Caveat(made_up, Weight.GRAVE))
+        found.append(Caveat(made_up, Severity.CRITICAL))
     if attrs["households"] > attrs["homes"]:
         many = (
             f"Each home stands for {number(attrs['households'] / attrs['homes'])} households that "
             "all do the same. Real households even each other out more, and may need less reserve."
         )
-        found.append(Caveat(many, Weight.LARGE))
+        found.append(Caveat(many, Severity.MAJOR))
     if attrs["households"] < attrs["homes"]:
         few = (
             f"fleet.households is below the {attrs['homes']:,} homes, so totals are scaled down. "
             "So few real homes would even each other out less, and may need more reserve."
         )
-        found.append(Caveat(few, Weight.LARGE))
+        found.append(Caveat(few, Severity.MAJOR))
     return found + from_attributes("data_notes", attrs)
 
 
@@ -53,16 +53,16 @@ def operation_caveats(data: xr.Dataset) -> list[str]:
             "Homes know the whole day's demand in advance, which no real home does. That usually "
             'flatters the reserve: set simulation.foresight = "rolling".'
         )
-        found.append(Caveat(knowing, Weight.LARGE))
+        found.append(Caveat(knowing, Severity.MAJOR))
     if data.attrs.get("steered_homes") == 0:
         idle = (
             "No home has a battery that the policy runs. So this cannot show what a way of billing "
             "does: policies differ only in how their schedule is made."
         )
-        found.append(Caveat(idle, Weight.GRAVE))
+        found.append(Caveat(idle, Severity.CRITICAL))
     elif not data.attrs["lossy_homes"]:
         lossless = "These batteries lose no energy, and real ones do. See fleet.charge_efficiency."
-        found.append(Caveat(lossless, Weight.SOME))
+        found.append(Caveat(lossless, Severity.MINOR))
     return found
 
 
@@ -75,7 +75,7 @@ def late_peak_caveats(mean_kw: Floats, hours: Floats, unit: Unit) -> list[str]:
         f"The mean imbalance reaches {unit(size_kw[late].max())} after {_LATE_HOUR}:00, against "
         f"{unit(size_kw[~late].max())} before. {method.WINDOW_REMEDY}"
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Severity.MAJOR)]
 
 
 def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
@@ -103,7 +103,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
             "Staggered groups and f1+shape each make the homes follow the schedule's shape, so "
             "together they overdo it. Try f1+shape with one group."
         )
-        found.append(Caveat(twice, Weight.LARGE))
+        found.append(Caveat(twice, Severity.MAJOR))
     found += operation_caveats(data)
     days, needed = data.sizes["day"], reserve.days_needed(summary.reserve_level)
     kind = scenario["simulation"]["demand"]
@@ -116,7 +116,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
             f"{counted(days, 'simulated day')} may hold none. With fewer than {needed}, the "
             f"reserve may be too small and its intervals too narrow. {remedy}."
         )
-        found.append(Caveat(few, Weight.LARGE if days < needed / 4 else Weight.SOME))
+        found.append(Caveat(few, Severity.MAJOR if days < needed / 4 else Severity.MINOR))
     if narrowed := int(best["reissued_relaxed"] + best["reissued_passive"]):
         found.append(
             f"Under {summary.best_policy}, {narrowed:,} of the {int(best['reissued']):,} requests "
@@ -139,7 +139,7 @@ def _steady_caveats(name: str, own: PolicySummary) -> list[str]:
         f"Under {named(name)}, most of the imbalance is the same on every day. It comes from "
         "homes following the schedule only roughly, and not from uncertain demand."
     )
-    return [Caveat(said, Weight.SOME)]
+    return [Caveat(said, Severity.MINOR)]
 
 
 def _both(power: str, energy: str) -> str:
@@ -156,7 +156,7 @@ def _risk_caveats(data: xr.Dataset, summary: RunSummary) -> Iterator[str]:
             "Even all together, the batteries are too small for a bad forecast error. Their risk "
             f"of meeting a limit is {_both(percent(power.fleet), percent(energy.fleet))} in place "
             f"of {asked}.",
-            Weight.GRAVE,
+            Severity.CRITICAL,
         )
         yield f"{data.attrs['why_relaxed']}. Its margins were scaled to {plan.margin_scale:.2f}."
     if plan.relaxed_homes:
@@ -179,12 +179,12 @@ def _risk_caveats(data: xr.Dataset, summary: RunSummary) -> Iterator[str]:
         yield Caveat(
             f"The batteries of area {area} keep only {percent(scale, 0)} of the room for forecast "
             "errors that was asked for.",
-            Weight.SOME,
+            Severity.MINOR,
         )
 
 
-def _by_share(homes: int, of: int) -> Weight:
-    return Weight.LARGE if homes > of / 10 else Weight.SOME
+def _by_share(homes: int, of: int) -> Severity:
+    return Severity.MAJOR if homes > of / 10 else Severity.MINOR
 
 
 def _plan_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
@@ -206,7 +206,7 @@ def _plan_caveats(data: xr.Dataset, summary: RunSummary) -> list[str]:
         said = (
             f"Even if homes kept their requests, they would typically miss the schedule by {miss}."
         )
-        found.append(Caveat(said, Weight.SOME))
+        found.append(Caveat(said, Severity.MINOR))
     return found
 
 
@@ -214,7 +214,7 @@ def _untested(scenario: dict[str, Any]) -> list[str]:
     if scenario["reserve"]["sizing"] == "calibrated":
         return []
     said = 'This reserve has not been tested on measured days: set reserve.sizing = "calibrated".'
-    return [Caveat(said, Weight.GRAVE)]
+    return [Caveat(said, Severity.CRITICAL)]
 
 
 def _forecast_caveats(data: xr.Dataset) -> list[str]:
@@ -236,10 +236,10 @@ def _forecast_caveats(data: xr.Dataset) -> list[str]:
             "met every season."
         )
     if "track_date" in data.dims or scenario["simulation"]["demand"] == "errors":
-        return weighed(Weight.SOME, found) + _untested(scenario)
+        return weighed(Severity.MINOR, found) + _untested(scenario)
     short = f" of only {len(history)} days" if len(history) < _FEW_HISTORY_DAYS else ""
     trusting = (
         f"These figures take a forecast{short} at its word, and real days stray further. "
         "A backtest (gridchorus backtest) shows by how much, and can correct the reserve."
     )
-    return [*weighed(Weight.SOME, found), Caveat(trusting, Weight.LARGE)]
+    return [*weighed(Severity.MINOR, found), Caveat(trusting, Severity.MAJOR)]

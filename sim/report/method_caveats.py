@@ -9,8 +9,8 @@ from sim.report.glossary import named
 from sim.results.dated import own_listeners
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.scenario.money_sections import PriceSettings, TariffSettings
-from sim.text.caveat import Caveat, Weight, weighed
+from sim.scenario.money_sections import PriceSection, TariffSection
+from sim.text.diagnostics import Caveat, Severity, weighed
 from sim.text.wording import counted, listed_homes
 
 _FEW_ERRORS = 60
@@ -27,18 +27,18 @@ def price_caveats(data: xr.Dataset) -> list[str]:
     scenario = settings(data)
     if not (given := scenario["prices"]):
         return []
-    usual = PriceSettings().model_dump(exclude={"currency"}, exclude_none=True)
+    usual = PriceSection().model_dump(exclude={"currency"}, exclude_none=True)
     assumed = [name for name, price in usual.items() if given[name] == price]
     if scenario["dispatch"]["fuel_cost"] is None and "energy" not in given:
         assumed.insert(0, "energy")
     found: list[str] = []
-    tariff = TariffSettings().model_dump(include={"price", "peak_price", "feed_in_price"})
+    tariff = TariffSection().model_dump(include={"price", "peak_price", "feed_in_price"})
     if given["currency"] != "EUR" and tariff.items() <= scenario["tariff"].items():
         euros = (
             f"The households' tariff is our assumption in euros, and is counted as "
             f"{given['currency']}. Give your own under [tariff]."
         )
-        found.append(Caveat(euros, Weight.LARGE))
+        found.append(Caveat(euros, Severity.MAJOR))
     if not assumed:
         return found
     which = "The prices" if len(assumed) > len(usual) else f"These prices ({', '.join(assumed)})"
@@ -46,7 +46,7 @@ def price_caveats(data: xr.Dataset) -> list[str]:
         f"{which} are our assumptions, in euros, and other prices could favour another policy. "
         "Give your own under [prices] in the scenario before you decide."
     )
-    return [Caveat(said, Weight.LARGE), *found]
+    return [Caveat(said, Severity.MAJOR), *found]
 
 
 def obedience_caveats(data: xr.Dataset, best: str) -> list[str]:
@@ -58,7 +58,7 @@ def obedience_caveats(data: xr.Dataset, best: str) -> list[str]:
         "Homes are taken to follow their requests, though their bills here put no price on "
         "straying. To see what they do and pay at a price, set tariff.deviation_price."
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Severity.MAJOR)]
 
 
 def error_day_caveats(data: xr.Dataset) -> list[str]:
@@ -71,7 +71,7 @@ def error_day_caveats(data: xr.Dataset) -> list[str]:
         f"The forecast's errors are known for only {counted(known, 'day')}, so a rare bad day may "
         f"not be among them.{again} Add earlier data."
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Severity.MAJOR)]
 
 
 def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
@@ -84,7 +84,7 @@ def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
             f"The first days of the data go into the forecast. That leaves {tested} to test and "
             f"correct the reserve on, and that takes {DAYS_TO_JUDGE}. Add earlier data."
         )
-        return [Caveat(said, Weight.GRAVE)]
+        return [Caveat(said, Severity.CRITICAL)]
     highest = data[["up_factor", "down_factor"]].to_dataarray().max(["variable", "step"])
     names = data["policy"][highest >= FACTORS[1] - 1e-9].to_numpy()
     if not len(names):
@@ -94,7 +94,7 @@ def correction_caveats(data: xr.Dataset, measured_days: int) -> list[str]:
         f"{FACTORS[1]:g} times what the simulation gives. It is never raised further, so it may "
         "still be too little."
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Severity.MAJOR)]
 
 
 def short_record_caveats(measured_days: int, reserve_level: float) -> list[str]:
@@ -104,7 +104,7 @@ def short_record_caveats(measured_days: int, reserve_level: float) -> list[str]:
         "One bad day brings hours of misses, so how often the reserve is enough is known only "
         f"roughly from {counted(measured_days, 'day')}."
     )
-    return [Caveat(said, Weight.LARGE)]
+    return [Caveat(said, Severity.MAJOR)]
 
 
 def preset_caveats(data: xr.Dataset) -> list[str]:
@@ -115,7 +115,7 @@ def preset_caveats(data: xr.Dataset) -> list[str]:
     said = (
         "For ordinary batteries, and a reserve that is tested on these homes, set preset=practice."
     )
-    return [Caveat(said, Weight.GRAVE)]
+    return [Caveat(said, Severity.CRITICAL)]
 
 
 def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
@@ -126,7 +126,7 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
             "No plan keeps this day's limits. These policies need none, so the dispatcher's "
             "schedule is shown without those limits, for comparison only."
         )
-        return [Caveat(unbound, Weight.LARGE)]
+        return [Caveat(unbound, Severity.MAJOR)]
     if attrs.get("forced_export"):
         found.append(
             "The day's surplus does not fit the batteries, so the schedule exports up to "
@@ -157,4 +157,4 @@ def plan_shape_caveats(data: xr.Dataset, unit: Unit) -> list[str]:
         found.append(
             f"The schedule jumps by {unit(jump_kw)} shortly before midnight. {WINDOW_REMEDY}"
         )
-    return weighed(Weight.LARGE, found)
+    return weighed(Severity.MAJOR, found)

@@ -9,7 +9,7 @@ from sim.report.page import Table
 from sim.results.schema.areas import Overload
 from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.run import RunSummary
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import counted, listed
 
 Overloads = Mapping[str, Mapping[str, Mapping[str, Overload]] | None]
@@ -49,7 +49,7 @@ def alerts(sources: Sequence[tuple[Overloads, str]], unit: Unit) -> list[str]:
             said = _sentence(side, name, *passed[name], unit)
             if others := len(passed) - 1:
                 said += f" It also happens under {counted(others, 'other policy')}."
-            found.append(Caveat(said, Weight.ALERT))
+            found.append(Caveat(said, Severity.ALERT))
     return found
 
 

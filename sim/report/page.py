@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from sim.report.chart import Chart
-from sim.text.caveat import Weight, heaviest_first, weight_of
+from sim.text.diagnostics import Severity, heaviest_first, weight_of
 from sim.text.wording import counted
 
 _CAVEATS_IN_SIGHT = 3
@@ -53,7 +53,7 @@ class Page:
 
     @property
     def alerts(self) -> list[str]:
-        return [caveat for caveat in self.caveats if weight_of(caveat) == Weight.ALERT]
+        return [caveat for caveat in self.caveats if weight_of(caveat) == Severity.ALERT]
 
     @property
     def main_caveats(self) -> list[str]:

@@ -11,13 +11,13 @@ import xarray as xr
 
 from scheduling.arrays import Floats, Ints
 from scheduling.calibration import corrected_reserve_kw
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.sizing import SIGNS, corrections
-from sim.cases.casebook import Casebook
+from sim.inputs.study_inputs import StudyInputs
 from sim.results.dataset import labelled
+from sim.simulation.backtest import Walk
 from sim.simulation.day_sizing import levels_beside
 from sim.simulation.payments import PAID
-from sim.simulation.walk import Walk
 
 SIDES = ("up", "down")
 _FIGURES = (
@@ -32,13 +32,17 @@ _TRACK = "track_"
 
 
 def backtest_dataset(
-    casebook: Casebook, walk: Walk, rules: Rules, first_scored: datetime.date, attrs: dict[str, Any]
+    study: StudyInputs,
+    walk: Walk,
+    settings: DispatchSettings,
+    first_scored: datetime.date,
+    attrs: dict[str, Any],
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
     dates = [day.date for day in walk.forecasts]
     steps = max(len(day.series["clock_hours"]) for day in walk.forecasts)
     levels = levels_beside(
-        casebook.scenario.simulation.reserve_level, casebook.scenario.prices is not None
+        study.scenario.simulation.reserve_level, study.scenario.prices is not None
     )
     days, series = ("policy", "date"), ("policy", "date", "step")
 
@@ -73,19 +77,19 @@ def backtest_dataset(
             if day.sampled_kw is not None:
                 sampled_kw[:, policy, number, : day.sampled_kw.shape[1]] = day.sampled_kw
     minutes = np.rint(60 * np.nan_to_num(variables["clock_hours"][1])).astype(int)
-    block = minutes // casebook.scenario.reserve.block_minutes
-    known = np.array([bisect.bisect(dates, casebook.forecaster.known(date)[-1]) for date in dates])
-    chosen = levels.index(casebook.scenario.simulation.reserve_level)
+    block = minutes // study.scenario.reserve.block_minutes
+    known = np.array([bisect.bisect(dates, study.forecaster.known(date)[-1]) for date in dates])
+    chosen = levels.index(study.scenario.simulation.reserve_level)
     for side, sign, own_kw in zip(SIDES, SIGNS, sampled_kw, strict=True):
         held_kw, factors, ceilings_kw = own_kw.copy(), np.ones(own_kw.shape), 0 * own_kw
         for policy, spread_kw in enumerate(variables["spread_kw"][1]):
             for number, level in enumerate(levels):
                 at, need_kw = (policy, ..., number), sign * imbalance_kw[policy]
-                if casebook.scenario.reserve.sizing == "calibrated":
+                if study.scenario.reserve.sizing == "calibrated":
                     correction = corrections(own_kw[at], need_kw, block, known, level)
                     factors[at], ceilings_kw[at] = correction
                     held_kw[at] = correction.applied_kw(own_kw[at])
-                elif casebook.scenario.dispatch.margins == "calibrated":
+                elif study.scenario.dispatch.margins == "calibrated":
                     held_kw[at] = _shifted_kw(own_kw[at], spread_kw, need_kw, block, known, level)
         variables[f"held_{side}_kw"] = ((*series, "level"), held_kw)
         variables[f"uncorrected_{side}_kw"] = (series, own_kw[..., chosen])
@@ -95,33 +99,36 @@ def backtest_dataset(
             mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
             variables[f"{name}_{side}_kw"] = ((*days, "level"), mean_kw)
 
-    variables["scored"] = ("date", [first_scored <= date < casebook.date for date in dates])
-    variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in casebook.policies])
+    variables["scored"] = ("date", [first_scored <= date < study.date for date in dates])
+    variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in study.policies])
     coords = {
         "policy": np.array(list(walk.days), object),
         "date": np.array(dates, "datetime64[ns]"),
         "step": np.arange(steps),
         "level": levels,
     }
-    if areas := [area for area in rules.areas if area.limited]:
-        coords["area"], scale = np.array([a.name for a in areas], object), rules.households_per_home
+    if areas := [area for area in settings.areas if area.limited]:
+        coords["area"], scale = (
+            np.array([a.name for a in areas], object),
+            settings.households_per_home,
+        )
         drawn_kw = [
             [padded([day.series.get(f"area/{area.name}") for day in own]) for area in areas]
             for own in policies
         ]
         variables["area_draw_kw"] = (("policy", "area", *series[1:]), np.array(drawn_kw))
-        variables["area_import_limit_kw"] = ("area", [scale * a.most_draw_kw for a in areas])
-        variables["area_export_limit_kw"] = ("area", [-scale * a.least_draw_kw for a in areas])
+        variables["area_import_limit_kw"] = ("area", [scale * a.max_draw_kw for a in areas])
+        variables["area_export_limit_kw"] = ("area", [-scale * a.min_draw_kw for a in areas])
     data = labelled(variables, coords, attrs)
-    return data.assign(_paid(casebook, walk, data["scored"])) if casebook.scenario.prices else data
+    return data.assign(_paid(study, walk, data["scored"])) if study.scenario.prices else data
 
 
-def _paid(casebook: Casebook, walk: Walk, scored: xr.DataArray) -> dict[str, xr.DataArray]:
+def _paid(study: StudyInputs, walk: Walk, scored: xr.DataArray) -> dict[str, xr.DataArray]:
     """Each home's mean payments on the scored days. One that was there on none is left out."""
     days = [[day.paid for day in compress(own, scored.to_numpy())] for own in walk.days.values()]
     if not days[0] or any(paid is None for own in days for paid in own):
         return {}
-    labels = {"home": np.array(casebook.homes, object), "part": np.array(PAID, object)}
+    labels = {"home": np.array(study.homes, object), "part": np.array(PAID, object)}
     paid = xr.DataArray(np.array(days), labels, ("policy", "date", "home", "part"))
     paid = paid.mean("date").dropna("home")
     return {"home_paid": paid} if paid.size else {}

@@ -10,7 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from scheduling.errors import GridchorusError, InputError
-from sim.simulation.seal import BrokenSealError, NoSealError, read_sealed, write_sealed
+from sim.simulation.checksum import ChecksumError, NoChecksumError, read_checked, write_checked
 
 FORMAT_VERSION = 2
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -38,16 +38,16 @@ def write_data(data: xr.Dataset, path: Path) -> None:
     memory = io.BytesIO()
     with xr.backends.H5NetCDFStore.open(memory, "w", lock=False) as store:
         data.dump_to_store(store)
-    write_sealed(path, memory.getbuffer())
+    write_checked(path, memory.getbuffer())
 
 
 def read_data(path: Path) -> tuple[xr.Dataset, bool]:
     """The data, and whether a seal vouches for them. Only format 1 may lack one."""
     try:
-        data, sealed = xr.load_dataset(io.BytesIO(read_sealed(path)), **_OPTIONS), True
-    except NoSealError:
+        data, sealed = xr.load_dataset(io.BytesIO(read_checked(path)), **_OPTIONS), True
+    except NoChecksumError:
         data, sealed = _parsed_apart(path), False
-    except BrokenSealError:
+    except ChecksumError:
         raise unreadable(path, "it is damaged, and no longer matches its checksum") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None

@@ -14,14 +14,14 @@ from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.plan import Plan
-from sim.cases.case import Case
+from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
 from sim.results.money import FLAT_PRICES
 from sim.results.schema.described import unit_of
 from sim.simulation.payments import PAID
 from sim.simulation.revision import Revision
-from sim.simulation.tally import BY_HOME, DAILY, EFFORT, TRACED, Tally
-from sim.text.caveat import as_attributes
+from sim.simulation.totals import BY_HOME, DAILY, EFFORT, TRACED, SimulationTotals
+from sim.text.diagnostics import as_attributes
 
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests", "soft margins")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
@@ -38,13 +38,13 @@ def labelled(
     return data
 
 
-def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> dict[str, Any]:
+def description(kind: str, inputs: DayInputs, notes: Sequence[str] | None = None) -> dict[str, Any]:
     """The attributes that every kind of result has. `notes` replace those of the case's data."""
-    source, scenario, costs = case.source, case.scenario, case.rules.costs
+    source, scenario, costs = inputs.source, inputs.scenario, inputs.settings.costs
     money: dict[str, Any] = {}
     if scenario.prices:
         money["currency"] = scenario.prices.currency
-        money["prices"] = [getattr(case.rules.prices, name) for name in FLAT_PRICES]
+        money["prices"] = [getattr(inputs.settings.prices, name) for name in FLAT_PRICES]
     return money | {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -55,31 +55,36 @@ def description(kind: str, case: Case, notes: Sequence[str] | None = None) -> di
         "timezone": source.timezone,
         "data_credit": source.credit,
         **as_attributes("data_notes", source.notes if notes is None else notes),
-        "homes": len(case.fleet),
+        "homes": len(inputs.fleet),
         "households": scenario.fleet.households,
-        "step_minutes": case.rules.day.step_minutes,
-        "date": str(case.date),
-        "history": json.dumps([str(date) for date in case.history]),
-        "error_days": len(case.error_dates),
-        "calibration_days": case.calibration_days,
+        "step_minutes": inputs.settings.day.step_minutes,
+        "date": str(inputs.date),
+        "history": json.dumps([str(date) for date in inputs.history]),
+        "error_days": len(inputs.error_dates),
+        "calibration_days": inputs.calibration_days,
         "household_costs": [costs.fuel_quadratic, float(np.mean(costs.fuel_linear)), costs.wear],
-        "capacity_kwh": case.rules.households_per_home * case.fleet.batteries.capacity_kwh.sum(),
-        "steered_homes": int((case.fleet.batteries.usable & (case.fleet.own_policy == "")).sum()),
-        "lossy_homes": int(case.fleet.batteries.lossy.sum()),
+        "capacity_kwh": inputs.settings.households_per_home
+        * inputs.fleet.batteries.capacity_kwh.sum(),
+        "steered_homes": int(
+            (inputs.fleet.batteries.usable & (inputs.fleet.fixed_policy == "")).sum()
+        ),
+        "lossy_homes": int(inputs.fleet.batteries.lossy.sum()),
     }
 
 
-def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float) -> xr.Dataset:
-    fleet, rules, schedule, homes = case.fleet, case.rules, plan.schedule, plan.homes
-    day, households = rules.day, len(fleet) * rules.households_per_home
-    request_kw = np.full((len(fleet), max(map(len, rules.group_periods))), np.nan)
-    period_steps = np.zeros((len(rules.group_periods), request_kw.shape[1]), int)
-    for group, periods in enumerate(rules.group_periods):
+def plan_dataset(
+    inputs: DayInputs, plan: Plan, promised_rates: Floats, seconds: float
+) -> xr.Dataset:
+    fleet, settings, schedule, homes = inputs.fleet, inputs.settings, plan.schedule, plan.homes
+    day, households = settings.day, len(fleet) * settings.households_per_home
+    request_kw = np.full((len(fleet), max(map(len, settings.group_periods))), np.nan)
+    period_steps = np.zeros((len(settings.group_periods), request_kw.shape[1]), int)
+    for group, periods in enumerate(settings.group_periods):
         own = np.flatnonzero(fleet.group == group)
         request_kw[own, : len(periods)] = homes.request_kw[own[:, None], periods.starts]
         period_steps[group, : len(periods)] = periods.lengths
 
-    unsteered = fleet.ignores_requests & rules.knows_who_ignores
+    unsteered = fleet.ignores_requests & settings.knows_who_ignores
     conditions = {
         "no battery": ~fleet.batteries.usable,
         "ignores requests": unsteered,
@@ -108,7 +113,7 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
         "guide_share": plan.guide_share,
         "home_group": fleet.group,
         "home_area": fleet.area,
-        "own_policy": fleet.own_policy,
+        "own_policy": fleet.fixed_policy,
         "ignores_requests": fleet.ignores_requests,
     }
     by_step = {
@@ -122,23 +127,26 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
     }
     variables: dict[str, Any] = {name: ("home", values) for name, values in by_home.items()}
     variables |= {name: ("step", households * values) for name, values in by_step.items()}
-    variables |= {name: ("step", values) for name, values in case.step_series().items()}
+    variables |= {name: ("step", values) for name, values in inputs.step_series().items()}
     variables["request_kw"] = (("home", "period"), request_kw)
     variables["shape_kw"] = (("group", "guide_area", "step"), plan.shape_kw)
     variables["period_steps"] = (("group", "period"), period_steps)
     coords: dict[str, Any] = {"home": fleet.names, "step": np.arange(day.steps)}
     coords["start"] = ("step", np.array([day.label(step) for step in range(day.steps)], object))
     if plan.areas is not None:
-        scale = rules.households_per_home
-        coords["area"] = np.array([area.name for area in rules.areas], object)
+        scale = settings.households_per_home
+        coords["area"] = np.array([area.name for area in settings.areas], object)
         variables |= {
             "area_request_kw": (("area", "step"), scale * plan.areas.request_kw),
             "area_margin_scale": ("area", plan.areas.margin_scale),
             "area_relaxed": ("area", plan.areas.relaxed),
-            "area_import_limit_kw": ("area", [scale * area.most_draw_kw for area in rules.areas]),
-            "area_export_limit_kw": ("area", [-scale * area.least_draw_kw for area in rules.areas]),
+            "area_import_limit_kw": ("area", [scale * area.max_draw_kw for area in settings.areas]),
+            "area_export_limit_kw": (
+                "area",
+                [-scale * area.min_draw_kw for area in settings.areas],
+            ),
         }
-    attrs = description("plan", case) | {
+    attrs = description("plan", inputs) | {
         "fuel_cost": households * schedule.fuel_cost,
         "wear_cost": households * schedule.wear_cost,
         "margin_scale": schedule.margin_scale,
@@ -157,79 +165,86 @@ def plan_dataset(case: Case, plan: Plan, promised_rates: Floats, seconds: float)
 
 
 def run_dataset(
-    planned: xr.Dataset, starts: Sequence[tuple[Case, Plan | None]], tally: Tally, seconds: float
+    planned: xr.Dataset,
+    starts: Sequence[tuple[DayInputs, Plan | None]],
+    totals: SimulationTotals,
+    seconds: float,
 ) -> xr.Dataset:
     """The plan's data with the simulated days added. Totals cover all households.
 
     `starts` has each policy's case and plan. One that hears no requests is set against `planned`.
     """
-    case, policies = starts[0][0], [own.policies[0] for own, _ in starts]
-    scale, axes = case.rules.households_per_home, ("policy", "day", "step")
-    sample = case.sample(range(case.days)) if case.rules.gate_steps else None
+    inputs, policies = starts[0][0], [own.policies[0] for own, _ in starts]
+    scale, axes = inputs.settings.households_per_home, ("policy", "day", "step")
+    sample = inputs.sample(range(inputs.days)) if inputs.settings.gate_steps else None
     day_ahead_kw, moved_kw, midnight_kwh, area_kw = [], [], [], []
     for number, ((own, plan), policy) in enumerate(zip(starts, policies, strict=True)):
-        revision = Revision(tally, number, own.rules, plan if policy.uses_requests else None)
+        revision = Revision(totals, number, own.settings, plan if policy.uses_requests else None)
         shown_kw = planned["generation_kw"].to_numpy()
         day_ahead_kw.append(scale * revision.day_ahead_kw if policy.uses_requests else shown_kw)
         moved_kw.append(scale * revision.moved_kw())
         drawn_kwh = None if sample is None else sample.initial_kwh(own.fleet)
         start_kwh = own.fleet.batteries.initial_kwh[:, None] if drawn_kwh is None else drawn_kwh
-        start_kwh = np.broadcast_to(start_kwh.sum(axis=0), case.days)
+        start_kwh = np.broadcast_to(start_kwh.sum(axis=0), inputs.days)
         midnight_kwh.append(scale * start_kwh * (policy.name != NO_BATTERY.name))
-        if case.rules.areas:
+        if inputs.settings.areas:
             shown_kw = planned["area_request_kw"].to_numpy()
             area_kw.append(scale * plan.areas.request_kw if plan and plan.areas else shown_kw)
-    imbalance_kw = scale * tally.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None]
+    imbalance_kw = scale * totals.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None]
     variables: dict[str, Any] = {
         "imbalance_kw": (
             axes,
-            imbalance_kw - moved_kw if case.rules.reschedule_at else imbalance_kw,
+            imbalance_kw - moved_kw if inputs.settings.reschedule_at else imbalance_kw,
         ),
         "day_ahead_kw": (("policy", "step"), day_ahead_kw),
-        "stored_kwh": (axes, scale * tally.stored_kwh),
+        "stored_kwh": (axes, scale * totals.stored_kwh),
         "midnight_kwh": (axes[:2], midnight_kwh),
         "uses_requests": ("policy", [bool(policy.uses_requests) for policy in policies]),
     }
-    if case.rules.reschedule_at:
+    if inputs.settings.reschedule_at:
         variables["moved_kw"] = (axes, moved_kw)
     for number, name in enumerate(DAILY):
-        variables[name] = (axes[:2], scale * tally.daily[..., number])
+        variables[name] = (axes[:2], scale * totals.daily[..., number])
     for number, name in enumerate(BY_HOME):
-        variables[f"home_{name}"] = (("policy", "home"), tally.by_home[..., number] / case.days)
+        variables[f"home_{name}"] = (("policy", "home"), totals.by_home[..., number] / inputs.days)
     for number, name in enumerate(EFFORT):
-        variables[name] = ("policy", tally.effort[:, number])
-    coords = {"policy": np.array([p.name for p in policies], object), "day": range(case.days)}
-    if case.rules.prices:
+        variables[name] = ("policy", totals.effort[:, number])
+    coords = {"policy": np.array([p.name for p in policies], object), "day": range(inputs.days)}
+    if inputs.settings.prices:
         coords["part"] = np.array(PAID, object)
-        variables["home_paid"] = (("policy", "home", "part"), tally.paid / case.days)
-    if case.rules.areas:
-        variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * tally.draw_kw)
+        variables["home_paid"] = (("policy", "home", "part"), totals.paid / inputs.days)
+    if inputs.settings.areas:
+        variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * totals.draw_kw)
         variables["own_area_request_kw"] = (("policy", "area", "step"), area_kw)
-    if traced := case.scenario.simulation.trace_homes:
+    if traced := inputs.scenario.simulation.trace_homes:
         coords["traced_home"] = np.array(traced, object)
         for number, name in enumerate(TRACED):
             dims = ("policy", "traced_home", *axes[1:])
-            variables[f"trace_{name}"] = (dims, tally.traces[:, :, number])
+            variables[f"trace_{name}"] = (dims, totals.traces[:, :, number])
     data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
     return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)
 
 
-def tally_of(data: xr.Dataset, case: Case) -> Tally:
+def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:
     """The inverse of `run_dataset`, so that a finished run can be given more days."""
-    scale, days = case.rules.households_per_home, data.sizes["day"]
-    traced = len(case.scenario.simulation.trace_homes)
-    tally = Tally.zeros(len(case.policies), case.rules, len(case.fleet), days, traced)
+    scale, days = inputs.settings.households_per_home, data.sizes["day"]
+    traced = len(inputs.scenario.simulation.trace_homes)
+    totals = SimulationTotals.zeros(
+        len(inputs.policies), inputs.settings, len(inputs.fleet), days, traced
+    )
 
     def stacked(names: tuple[str, ...], prefix: str = "", axis: int = -1) -> Floats:
         return np.stack([data[prefix + name].to_numpy() for name in names], axis=axis)
 
     total_kw = (data["imbalance_kw"] + data["day_ahead_kw"]).to_numpy()[:, None]
-    tally.draw_kw = (data["area_draw_kw"].to_numpy() if case.rules.areas else total_kw) / scale
-    tally.stored_kwh = data["stored_kwh"].to_numpy() / scale
-    tally.daily, tally.effort = stacked(DAILY) / scale, stacked(EFFORT)
-    tally.by_home = stacked(BY_HOME, "home_") * days
-    if case.rules.prices:
-        tally.paid = data["home_paid"].to_numpy() * days
+    totals.draw_kw = (
+        data["area_draw_kw"].to_numpy() if inputs.settings.areas else total_kw
+    ) / scale
+    totals.stored_kwh = data["stored_kwh"].to_numpy() / scale
+    totals.daily, totals.effort = stacked(DAILY) / scale, stacked(EFFORT)
+    totals.by_home = stacked(BY_HOME, "home_") * days
+    if inputs.settings.prices:
+        totals.paid = data["home_paid"].to_numpy() * days
     if traced:
-        tally.traces = stacked(TRACED, "trace_", axis=2)
-    return tally
+        totals.traces = stacked(TRACED, "trace_", axis=2)
+    return totals

@@ -7,30 +7,30 @@ import numpy as np
 
 from scheduling.billing.with_tariff import request_bill
 from scheduling.prices import Prices
-from sim.cases.case import Case
+from sim.inputs.day_inputs import DayInputs
 from sim.scenario.files import input_files
 from sim.simulation.digests import CODE_DIGEST, digest, policy_digest
 
 
-def fingerprint(case: Case) -> dict[str, str]:
+def fingerprint(inputs: DayInputs) -> dict[str, str]:
     """What was computed, by dotted key. Where files lie is left out, and what they hold is in."""
     keys = {
         f"{section}.{key}": json.dumps(value, default=str, sort_keys=True)
-        for section, table in case.scenario.model_dump(exclude={"preset"}).items()
+        for section, table in inputs.scenario.model_dump(exclude={"preset"}).items()
         for key, value in (table or {}).items()
-    } | {"preset": case.scenario.preset}
-    for key in (*input_files(case.scenario), "simulation.samples"):
+    } | {"preset": inputs.scenario.preset}
+    for key in (*input_files(inputs.scenario), "simulation.samples"):
         del keys[key]
-    keys["simulation.policies"] = json.dumps([policy.name for policy in case.policies])
-    fleet, rules = case.fleet, case.rules
+    keys["simulation.policies"] = json.dumps([policy.name for policy in inputs.policies])
+    fleet, settings = inputs.fleet, inputs.settings
     arrays = [*vars(fleet.forecast).values(), *vars(fleet.batteries).values()]
     arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
     return keys | {
-        "the data": digest([*arrays, case.date, rules.fleet_margins, rules.home_margins]),
-        "the prices": price_digest([rules.prices]),
-        "the areas": digest(rules.areas),
+        "the data": digest([*arrays, inputs.date, settings.fleet_margins, settings.home_margins]),
+        "the prices": price_digest([settings.prices]),
+        "the areas": digest(settings.areas),
         "a policy's cost": digest(
-            policy_digest(request_bill(policy), rules) for policy in case.policies
+            policy_digest(request_bill(policy), settings) for policy in inputs.policies
         ),
         "the version of gridchorus": CODE_DIGEST,
     }

@@ -13,9 +13,9 @@ from filelock import FileLock, Timeout
 from scheduling.errors import GridchorusError, InputError
 from sim.results.data_file import FORMAT_VERSION, read_data, unreadable
 from sim.results.dated import has_guided_homes
+from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.checksum import ChecksumError, read_checked, write_checked
 from sim.simulation.digests import digest
-from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
-from sim.simulation.store import ChunkStore
 
 DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
 _PUBLISHING = "publishing"
@@ -83,11 +83,11 @@ class Folder:
         self._earlier_files: tuple[str, ...] = ()
         self._ours: tuple[str, ...] = ()
 
-    def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> ChunkStore:
+    def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> CheckpointStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
         note, begun, earlier = self._work / "fingerprint", None, None
-        with suppress(FileNotFoundError, BrokenSealError):
-            begun = json.loads(read_sealed(note))
+        with suppress(FileNotFoundError, ChecksumError):
+            begun = json.loads(read_checked(note))
         if begun is not None and not overwrite:
             self._refuse_other(begun, fingerprint, "an unfinished run")
         if begun is None and not overwrite and any(self._work.rglob("*.npz")):
@@ -115,8 +115,8 @@ class Folder:
         self._refuse_to_replace(name for name in files_of(kind) if name not in _SOMETIMES)
         if begun != fingerprint:
             shutil.rmtree(self._work, ignore_errors=True)
-            write_sealed(note, json.dumps(fingerprint).encode())
-        return ChunkStore(self._work / "chunks", digest(sorted(fingerprint.items())))
+            write_checked(note, json.dumps(fingerprint).encode())
+        return CheckpointStore(self._work / "chunks", digest(sorted(fingerprint.items())))
 
     def publish(self, files: Mapping[str, Writer]) -> None:
         """Write all `files` aside, and only then put them in place of the earlier result."""

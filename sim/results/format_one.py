@@ -11,13 +11,13 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.results.summary import spread
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import shown
 
 UNCHECKED = Caveat(
     "This result is of format 1, which has no checksum, and its summary.json is missing. "
     "Damage to results.nc could have changed these figures unnoticed.",
-    Weight.LARGE,
+    Severity.MAJOR,
 )
 
 

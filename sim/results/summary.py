@@ -216,8 +216,8 @@ def _area(area: xr.Dataset, level: float) -> AreaSummary:
     if not area["uses_requests"]:
         imbalance_kw = reserve.unpredictable_kw(imbalance_kw)
     up, down = reserve.reserve_kw(imbalance_kw, level)
-    most_kw, least_kw = float(area["area_import_limit_kw"]), -float(area["area_export_limit_kw"])
-    overload_kw = np.maximum(np.maximum(draw_kw - most_kw, least_kw - draw_kw), 0.0)
+    max_kw, min_kw = float(area["area_import_limit_kw"]), -float(area["area_export_limit_kw"])
+    overload_kw = np.maximum(np.maximum(draw_kw - max_kw, min_kw - draw_kw), 0.0)
     return AreaSummary(
         reserve_up_kw=float(up),
         reserve_down_kw=float(down),

@@ -29,7 +29,7 @@ from sim.results.schema.variants import (
 )
 from sim.results.summary import Spread
 from sim.results.tables import measured_figures
-from sim.text.caveat import as_attributes
+from sim.text.diagnostics import as_attributes
 
 
 @dataclass(frozen=True)

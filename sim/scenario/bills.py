@@ -5,11 +5,11 @@ from scheduling.billing.policy import Policy
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
 from scheduling.billing.with_tariff import with_tariff
-from sim.scenario.money_sections import TariffSettings
+from sim.scenario.money_sections import TariffSection
 from sim.scenario.scenario import Scenario
 
 
-def time_of_use(tariff: TariffSettings) -> Tariff:
+def time_of_use(tariff: TariffSection) -> Tariff:
     prices = (tariff.price, tariff.peak_price, tariff.peak_hours, tariff.feed_in_price)
     return Tariff("time-of-use", *prices, demand_price=0.0)
 
@@ -28,5 +28,5 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
     return {policy.name: priced(policy, tariff) for policy in policies}
 
 
-def priced(policy: Policy, tariff: TariffSettings) -> Policy:
+def priced(policy: Policy, tariff: TariffSection) -> Policy:
     return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)

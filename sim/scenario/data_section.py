@@ -16,7 +16,7 @@ Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "ch
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
 
 
-class DataSettings(Section):
+class DataSection(Section):
     """Where the homes' load and PV come from."""
 
     source: str = Field("synthetic", min_length=1)

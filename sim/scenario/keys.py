@@ -6,36 +6,36 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.scenario.money_sections import (
-    GeneratorSettings,
-    PriceSettings,
-    ReserveSettings,
-    TariffSettings,
+    GeneratorSection,
+    PriceSection,
+    ReserveSection,
+    TariffSection,
 )
 from sim.scenario.names import suggest
 from sim.scenario.section import Section
 from sim.scenario.sections import (
-    AreaSettings,
-    BacktestSettings,
-    DispatchSettings,
-    FleetSettings,
-    ForecastSettings,
-    SimulationSettings,
+    AreaSection,
+    BacktestSection,
+    DispatchSection,
+    FleetSection,
+    ForecastSection,
+    SimulationSection,
 )
 
 SECTIONS: dict[str, type[Section]] = {
-    "data": DataSettings,
-    "fleet": FleetSettings,
-    "forecast": ForecastSettings,
-    "dispatch": DispatchSettings,
-    "reserve": ReserveSettings,
-    "prices": PriceSettings,
-    "generators": GeneratorSettings,
-    "simulation": SimulationSettings,
-    "tariff": TariffSettings,
-    "backtest": BacktestSettings,
-    "areas": AreaSettings,
+    "data": DataSection,
+    "fleet": FleetSection,
+    "forecast": ForecastSection,
+    "dispatch": DispatchSection,
+    "reserve": ReserveSection,
+    "prices": PriceSection,
+    "generators": GeneratorSection,
+    "simulation": SimulationSection,
+    "tariff": TariffSection,
+    "backtest": BacktestSection,
+    "areas": AreaSection,
 }
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 200

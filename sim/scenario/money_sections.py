@@ -9,7 +9,7 @@ from sim.scenario.sections import Hour, Minutes, Size
 from sim.scenario.varying import Varying, VaryingSize
 
 
-class ReserveSettings(Section):
+class ReserveSection(Section):
     """How the reserve is sized. It is fixed before the day begins."""
 
     block_minutes: Minutes = 1440
@@ -18,7 +18,7 @@ class ReserveSettings(Section):
     """"sampled": from the day's simulation. "calibrated": corrected from earlier measured days."""
 
 
-class PriceSettings(Section):
+class PriceSection(Section):
     """What the utility pays, per MWh. With this section, policies are ranked by total cost."""
 
     currency: str = Field("EUR", min_length=1, max_length=12)
@@ -39,7 +39,7 @@ class PriceSettings(Section):
     """On the distance of the final schedule from the day-ahead one."""
 
 
-class TariffSettings(Section):
+class TariffSection(Section):
     """What households pay: in the currency of [prices], or without those in any one."""
 
     price: Size = 0.25
@@ -64,7 +64,7 @@ class TariffSettings(Section):
         return self
 
 
-class GeneratorSettings(Section):
+class GeneratorSection(Section):
     """Generators to commit for the schedule and the reserve, in a plan, a run or a backtest."""
 
     table: str | None = Field(None, min_length=1, examples=["units.csv"])

@@ -7,24 +7,24 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.scenario.files import anchor_paths, read_sections
 from sim.scenario.keys import SECTIONS, describe, suggest_key
 from sim.scenario.money_sections import (
-    GeneratorSettings,
-    PriceSettings,
-    ReserveSettings,
-    TariffSettings,
+    GeneratorSection,
+    PriceSection,
+    ReserveSection,
+    TariffSection,
 )
 from sim.scenario.presets import PRESETS, PresetName
 from sim.scenario.section import Section, as_listed, is_changed
 from sim.scenario.sections import (
-    AreaSettings,
-    BacktestSettings,
-    DispatchSettings,
-    FleetSettings,
-    ForecastSettings,
-    SimulationSettings,
+    AreaSection,
+    BacktestSection,
+    DispatchSection,
+    FleetSection,
+    ForecastSection,
+    SimulationSection,
 )
 from sim.scenario.toml_text import inline_toml, table_toml
 
@@ -38,17 +38,17 @@ class Scenario(Section):
     """
 
     preset: PresetName = "paper"
-    data: DataSettings = DataSettings()
-    fleet: FleetSettings = FleetSettings()
-    forecast: ForecastSettings = ForecastSettings()
-    dispatch: DispatchSettings = DispatchSettings()
-    reserve: ReserveSettings = ReserveSettings()
-    prices: PriceSettings | None = None
-    generators: GeneratorSettings = GeneratorSettings()
-    simulation: SimulationSettings = SimulationSettings()
-    tariff: TariffSettings = TariffSettings()
-    backtest: BacktestSettings = BacktestSettings()
-    areas: dict[str, AreaSettings] = Field(default_factory=dict)
+    data: DataSection = DataSection()
+    fleet: FleetSection = FleetSection()
+    forecast: ForecastSection = ForecastSection()
+    dispatch: DispatchSection = DispatchSection()
+    reserve: ReserveSection = ReserveSection()
+    prices: PriceSection | None = None
+    generators: GeneratorSection = GeneratorSection()
+    simulation: SimulationSection = SimulationSection()
+    tariff: TariffSection = TariffSection()
+    backtest: BacktestSection = BacktestSection()
+    areas: dict[str, AreaSection] = Field(default_factory=dict)
 
     def __init__(self, /, **sections: Any) -> None:
         given = {name: _paths_as_text(keys) for name, keys in sections.items()}

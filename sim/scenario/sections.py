@@ -24,7 +24,7 @@ def _ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
     return pair
 
 
-class FleetSettings(Section):
+class FleetSection(Section):
     """The homes' equipment: one value for all, unless the table of homes gives another."""
 
     households: Whole | None = Field(None, ge=1, le=10**9, examples=[160000])
@@ -73,7 +73,7 @@ class FleetSettings(Section):
         return float(value)
 
 
-class ForecastSettings(Section):
+class ForecastSection(Section):
     """What you know of a day in advance, beyond the mean of the history days."""
 
     table: str | None = Field(None, min_length=1, examples=["forecasts.csv"])
@@ -82,7 +82,7 @@ class ForecastSettings(Section):
     """A `timestamp` column, and one for each fleet-wide day-ahead series, such as irradiance."""
 
 
-class DispatchSettings(Section):
+class DispatchSection(Section):
     """How the dispatcher plans generation and requests."""
 
     planner: Literal["chance", "priced"] = "chance"
@@ -131,7 +131,7 @@ class DispatchSettings(Section):
     _check_pairs = field_validator("terminal_soc", "generation_range_kw")(_ascending)
 
 
-class AreaSettings(Section):
+class AreaSection(Section):
     """One area, as `[areas.NAME]`. The table of homes puts each home into its area."""
 
     request_minutes: Minutes | None = Field(None, examples=[30])
@@ -142,7 +142,7 @@ class AreaSettings(Section):
     """Largest export at the substation. Default: none."""
 
 
-class SimulationSettings(Section):
+class SimulationSection(Section):
     """How the day of interest is simulated."""
 
     policies: tuple[Any, ...] = ("f1+f2", "f1+f3")
@@ -191,7 +191,7 @@ class SimulationSettings(Section):
         return [p if isinstance(p, str) else SCRIPT_POLICY + type(p).__name__ for p in policies]
 
 
-class BacktestSettings(Section):
+class BacktestSection(Section):
     """Which measured days `gridchorus backtest` scores."""
 
     first_day: datetime.date | None = Field(None, examples=[datetime.date(2016, 11, 1)])

@@ -12,11 +12,11 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.sampling import Sample
-from sim.cases.case import Operation
+from sim.inputs.day_inputs import HemsSettings
 from sim.simulation.model import DayModel
-from sim.simulation.tally import Tally
+from sim.simulation.totals import SimulationTotals
 
 _MODEL_HOMES = 16
 """Homes in one Mesa model, where they are independent: few enough to stay in the cache."""
@@ -40,8 +40,8 @@ _THREADS = ThreadpoolController()
 @dataclass(frozen=True)
 class Chunk:
     fleet: Fleet
-    rules: Rules
-    operation: Operation
+    settings: DispatchSettings
+    hems_settings: HemsSettings
     plan: Plan | None
     policies: tuple[Policy, ...]
     traced: tuple[str, ...]
@@ -54,7 +54,7 @@ Guess = Callable[[int], Floats]
 """Each home's seconds of work for one day, if so many days run side by side."""
 
 
-def split(guess: Guess, days: range, rules: Rules) -> Iterator[tuple[slice, slice]]:
+def split(guess: Guess, days: range, settings: DispatchSettings) -> Iterator[tuple[slice, slice]]:
     """The homes and days of each chunk.
 
     The cuts depend on the scenario alone, never on a clock or on the workers, so that sums round
@@ -63,19 +63,21 @@ def split(guess: Guess, days: range, rules: Rules) -> Iterator[tuple[slice, slic
     guess = cache(guess)
     homes, home_day_seconds = len(guess(_AMPLE_DAYS)), float(guess(_AMPLE_DAYS).mean())
     models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
-    block, run = _shape(homes, rules, models * _MODEL_HOMES, _CHUNK_DAYS)
+    block, run = _shape(homes, settings, models * _MODEL_HOMES, _CHUNK_DAYS)
     most = int(CHUNK_SECONDS / max(home_day_seconds, 1e-9))
 
     def cut(size: int, other: int, whole: int, least: int) -> int:
         return min(size, max(least, most // other // whole * whole))
 
-    if not rules.couples_homes:
+    if not settings.couples_homes:
         run = cut(run, block, _LANE_DAYS, _AMPLE_DAYS)
         block = cut(block, run, _MODEL_HOMES, _MODEL_HOMES)
     together = 1 if home_day_seconds > _UNCOMPILED_SECONDS else _LANE_DAYS
     run = cut(run, min(block, homes), together, together)
-    for tile in _tiles(homes, days, block if rules.couples_homes else cut(block, run, 1, 1), run):
-        yield from _halved(*tile, guess, rules.couples_homes)
+    for tile in _tiles(
+        homes, days, block if settings.couples_homes else cut(block, run, 1, 1), run
+    ):
+        yield from _halved(*tile, guess, settings.couples_homes)
 
 
 def _halved(
@@ -103,38 +105,40 @@ def one_thread() -> AbstractContextManager[object]:
     return _THREADS.limit(limits=1)
 
 
-def simulate(chunk: Chunk) -> Tally:
-    rules, everyone = chunk.rules, len(chunk.fleet)
+def simulate(chunk: Chunk) -> SimulationTotals:
+    settings, everyone = chunk.settings, len(chunk.fleet)
 
-    def blank(homes: int, days: int) -> Tally:
-        return Tally.zeros(len(chunk.policies), rules, homes, days, len(chunk.traced))
+    def blank(homes: int, days: int) -> SimulationTotals:
+        return SimulationTotals.zeros(len(chunk.policies), settings, homes, days, len(chunk.traced))
 
     # After freeing a large block, glibc keeps freed memory, so each model need not fault it in.
     np.empty(30_000_000, np.uint8)
-    tally = blank(everyone, len(chunk.sample))
+    totals = blank(everyone, len(chunk.sample))
     with one_thread():
         # A day of few steps is little work for each call, and leaves room in the cache for more.
-        together = _CHUNK_DAYS * max(1, _CACHED_STEPS // rules.day.steps)
-        shape = _shape(everyone, rules, _MODEL_HOMES, together)
+        together = _CHUNK_DAYS * max(1, _CACHED_STEPS // settings.day.steps)
+        shape = _shape(everyone, settings, _MODEL_HOMES, together)
         for homes, days in _tiles(everyone, range(len(chunk.sample)), *shape):
             fleet, plan = chunk.fleet.of(homes), chunk.plan and chunk.plan.of(homes)
             sampled = chunk.sample.of(days).days(fleet)
             part = blank(len(fleet), days.stop - days.start)
             for number, policy in enumerate(chunk.policies):
-                with DayModel(fleet, rules, chunk.operation, plan, policy, *sampled) as model:
+                with DayModel(
+                    fleet, settings, chunk.hems_settings, plan, policy, *sampled
+                ) as model:
                     model.run_model()
                     if chunk.billed:
-                        part.record(number, model, fleet, rules, chunk.traced)
+                        part.record(number, model, fleet, settings, chunk.traced)
                     else:
-                        part.record_totals(number, model, fleet, rules)
-            tally.add(part, homes, days)
-    return tally
+                        part.record_totals(number, model, fleet, settings)
+            totals.add(part, homes, days)
+    return totals
 
 
-def _shape(homes: int, rules: Rules, block: int, days: int) -> tuple[int, int]:
+def _shape(homes: int, settings: DispatchSettings, block: int, days: int) -> tuple[int, int]:
     """The most homes and days that are taken together."""
-    if rules.couples_homes:
-        return homes, max(1, min(days, _COUPLED_CELLS // (homes * rules.day.steps)))
+    if settings.couples_homes:
+        return homes, max(1, min(days, _COUPLED_CELLS // (homes * settings.day.steps)))
     return block, days
 
 

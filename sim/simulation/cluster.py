@@ -13,7 +13,7 @@ from time import monotonic
 from typing import Any
 
 from scheduling.errors import GridchorusError, InputError
-from sim.simulation.parcel import OTHER_CODE, UnfitWorkerError
+from sim.simulation.remote_task import OTHER_CODE, UnfitWorkerError
 
 _CONNECT_SECONDS = 15.0
 _PATIENCE_SECONDS = 60.0

@@ -10,14 +10,14 @@ import numpy as np
 from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.sizing import Sizing
-from sim.cases.case import Case
+from sim.inputs.day_inputs import DayInputs
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS, Chunk, simulate, split
 from sim.simulation.measured import Lived
 from sim.simulation.monte_carlo import chunk_name, chunk_of
 from sim.simulation.progress import Advance
 from sim.simulation.revision import Revision
-from sim.simulation.store import ChunkStore
-from sim.simulation.tally import EFFORT, Tally
+from sim.simulation.totals import EFFORT, SimulationTotals
 from sim.simulation.workers import Workers
 from sim.simulation.workload import home_seconds, simulating_seconds
 
@@ -26,7 +26,7 @@ _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
 _PRICED_LEVEL = 0.999
 """Under prices, a level this high may be the cheapest."""
 
-LivedDay = list[tuple[Case, Lived]]
+LivedDay = list[tuple[DayInputs, Lived]]
 """One date under each policy."""
 
 
@@ -42,7 +42,7 @@ class Sized:
 class _Sizable:
     chunk: Chunk
     sizings: list[Sizing]
-    measured: Tally | None
+    measured: SimulationTotals | None
 
 
 def levels_beside(level: float, priced: bool) -> list[float]:
@@ -50,7 +50,7 @@ def levels_beside(level: float, priced: bool) -> list[float]:
 
 
 def sized_days(
-    days: list[LivedDay], workers: Workers, store: ChunkStore, seconds: float, advance: Advance
+    days: list[LivedDay], workers: Workers, store: CheckpointStore, seconds: float, advance: Advance
 ) -> Generator[list[Sized | None], None, None]:
     """Each policy's reserve on each day, or None where it had no plan. `advance` counts days.
 
@@ -58,7 +58,7 @@ def sized_days(
     """
     if not days:
         return
-    if sum(simulating_seconds(case) for case, _ in days[0]) > CHUNK_SECONDS:
+    if sum(simulating_seconds(inputs) for inputs, _ in days[0]) > CHUNK_SECONDS:
         yield from _in_parts(days, workers, store, seconds, advance)
         return
     tasks = {str(day[0][0].date): partial(_sizables, day) for day in days}
@@ -69,51 +69,55 @@ def sized_days(
 
 
 def _in_parts(
-    days: list[LivedDay], workers: Workers, store: ChunkStore, seconds: float, advance: Advance
+    days: list[LivedDay], workers: Workers, store: CheckpointStore, seconds: float, advance: Advance
 ) -> Generator[list[Sized | None], None, None]:
     """The chunks of all days go to the workers together, so that none waits for a day to end."""
-    places = [[[] if lived.reason else _places(case) for case, lived in day] for day in days]
+    places = [[[] if lived.reason else _places(inputs) for inputs, lived in day] for day in days]
     tasks = {
-        f"{case.date}-policy-{number}-{chunk_name(*place)}": partial(_chunk, case, lived, *place)
+        f"{inputs.date}-policy-{number}-{chunk_name(*place)}": partial(
+            _chunk, inputs, lived, *place
+        )
         for day, of_day in zip(days, places, strict=True)
-        for number, (case, lived) in enumerate(day)
+        for number, (inputs, lived) in enumerate(day)
         for place in of_day[number]
     }
     with closing(store.results(simulate, tasks, workers, seconds)) as parts:
         for day, of_day in zip(days, places, strict=True):
             sizes: list[Sized | None] = []
-            for task, (case, _), own in zip(_sizables(day), day, of_day, strict=True):
-                tally = Tally.zeros(1, case.rules, len(case.fleet), case.days, 0)
+            for task, (inputs, _), own in zip(_sizables(day), day, of_day, strict=True):
+                totals = SimulationTotals.zeros(
+                    1, inputs.settings, len(inputs.fleet), inputs.days, 0
+                )
                 for place in own:
-                    tally.add(next(parts), *place)
+                    totals.add(next(parts), *place)
                     advance(1 / len(own) / len(day))
                 if task is None:
                     advance(1 / len(day))
-                sizes.append(None if task is None else _size(task, tally))
+                sizes.append(None if task is None else _size(task, totals))
             yield sizes
         next(parts, None)  # Run to its end, a pool keeps its workers.
 
 
-def _places(case: Case) -> list[tuple[slice, slice]]:
-    return list(split(partial(home_seconds, case), range(case.days), case.rules))
+def _places(inputs: DayInputs) -> list[tuple[slice, slice]]:
+    return list(split(partial(home_seconds, inputs), range(inputs.days), inputs.settings))
 
 
-def _chunk(case: Case, lived: Lived, homes: slice, days: slice) -> Chunk:
-    return replace(chunk_of(case, lived.plan, homes, days), traced=(), billed=False)
+def _chunk(inputs: DayInputs, lived: Lived, homes: slice, days: slice) -> Chunk:
+    return replace(chunk_of(inputs, lived.plan, homes, days), traced=(), billed=False)
 
 
 def _sizables(day: LivedDay) -> list[_Sizable | None]:
-    rules = day[0][0].rules
-    levels = levels_beside(rules.reserve_level, rules.prices is not None)
+    settings = day[0][0].settings
+    levels = levels_beside(settings.reserve_level, settings.prices is not None)
     return [
         None
         if lived.reason
         else _Sizable(
-            _chunk(case, lived, slice(None), slice(0, case.days)),
-            [*map(case.sizing, levels)],
-            lived.tally,
+            _chunk(inputs, lived, slice(None), slice(0, inputs.days)),
+            [*map(inputs.sizing, levels)],
+            lived.totals,
         )
-        for case, lived in day
+        for inputs, lived in day
     ]
 
 
@@ -121,13 +125,15 @@ def _size_all(day: list[_Sizable | None]) -> list[Sized | None]:
     return [None if task is None else _size(task, simulate(task.chunk)) for task in day]
 
 
-def _size(task: _Sizable, tally: Tally) -> Sized:
+def _size(task: _Sizable, totals: SimulationTotals) -> Sized:
     """Take the schedule and the reserve from the day's Monte Carlo."""
     chunk = task.chunk
-    scale, heeded = chunk.rules.households_per_home, chunk.policies[0].uses_requests
-    revision = Revision(tally, 0, chunk.rules, chunk.plan if heeded else None)
-    imbalance_kw = tally.draw_kw[0].sum(axis=0) - revision.day_ahead_kw - revision.moved_kw()
-    imbalance_kw = scale * (imbalance_kw if heeded else reserve.unpredictable_kw(imbalance_kw))
+    scale, follows_requests = chunk.settings.households_per_home, chunk.policies[0].uses_requests
+    revision = Revision(totals, 0, chunk.settings, chunk.plan if follows_requests else None)
+    imbalance_kw = totals.draw_kw[0].sum(axis=0) - revision.day_ahead_kw - revision.moved_kw()
+    imbalance_kw = scale * (
+        imbalance_kw if follows_requests else reserve.unpredictable_kw(imbalance_kw)
+    )
     moved_kw = 0.0 if task.measured is None else revision.moved_kw(task.measured)[0]
     return Sized(
         {
@@ -136,5 +142,5 @@ def _size(task: _Sizable, tally: Tally) -> Sized:
         },
         np.stack([sizing.reserve_kw(imbalance_kw) for sizing in task.sizings], axis=2),
         max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9),
-        float(tally.effort[0, EFFORT.index("solved_again")]),
+        float(totals.effort[0, EFFORT.index("solved_again")]),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import Policy
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 
 _ONLY_SHOWING = ("sim/report/", "sim/cli/", "sim/dashboard/")
 
@@ -24,11 +24,11 @@ def digest(parts: Iterable[Any]) -> str:
     return found.hexdigest()
 
 
-def policy_digest(policy: Policy, rules: Rules) -> str:
+def policy_digest(policy: Policy, settings: DispatchSettings) -> str:
     """What a user's policy computes, however its code is arranged."""
     if type(policy).__module__.startswith("scheduling."):
         return ""
-    costs = (CvxpyBill(policy, own, rules.day.clock_hours) for own in rules.group_periods)
+    costs = (CvxpyBill(policy, own, settings.day.clock_hours) for own in settings.group_periods)
     parts = [part for cost in costs for part in cost.signature()]
     return digest([policy.uses_requests, policy.holds_draw, *parts])
 

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.cases.case import Case
+from sim.inputs.day_inputs import DayInputs
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,9 @@ class ForecastDay:
     series: dict[str, Floats]
 
     @classmethod
-    def of(cls, case: Case, measured_kw: Floats | None) -> "ForecastDay":
-        total, day = case.fleet.forecast.total(), case.rules.day
-        power_high, power_low, energy_high, energy_low, *_ = astuple(case.rules.fleet_margins)
+    def of(cls, inputs: DayInputs, measured_kw: Floats | None) -> "ForecastDay":
+        total, day = inputs.fleet.forecast.total(), inputs.settings.day
+        power_high, power_low, energy_high, energy_low, *_ = astuple(inputs.settings.fleet_margins)
         sigma_kw = total.sigma_kw[0]
         sigma_kwh = total.sigma_kwh(np.full(day.steps, day.step_hours))[0]
         series = {
@@ -30,5 +30,5 @@ class ForecastDay:
             "energy_margin_high_kwh": energy_high * sigma_kwh,
             "energy_margin_low_kwh": energy_low * sigma_kwh,
         }
-        scaled = {name: case.rules.households_per_home * own for name, own in series.items()}
-        return cls(case.date, scaled | case.step_series())
+        scaled = {name: inputs.settings.households_per_home * own for name, own in series.items()}
+        return cls(inputs.date, scaled | inputs.step_series())

@@ -23,17 +23,19 @@ class Issued:
     shape_kw: Floats
     guide_share: Floats
 
-    def over(self, plan: Plan, homes: np.ndarray, households: float, heeded: bool) -> Plan:
+    def over(
+        self, plan: Plan, homes: np.ndarray, households: float, follows_requests: bool
+    ) -> Plan:
         """`plan`, made again from today's data, with the figures that were really sent.
 
-        Unless it is `heeded` by the compared policy, the issued schedule was not this plan's.
+        Unless it is `follows_requests` by the compared policy, the issued schedule was not this plan's.
         """
         if tuple(homes) != self.homes or plan.shape_kw.shape != self.shape_kw.shape:
             return plan
         issued = replace(plan.schedule, generation_kw=self.day_ahead_kw / households)
         return replace(
             plan,
-            schedule=issued if heeded else plan.schedule,
+            schedule=issued if follows_requests else plan.schedule,
             homes=replace(plan.homes, request_kw=self.request_kw),
             shape_kw=self.shape_kw,
             guide_share=self.guide_share,

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from scheduling.errors import GridchorusError
-from sim.cases.case import Case
-from sim.simulation.tally import TRACED
+from sim.inputs.day_inputs import DayInputs
+from sim.simulation.totals import TRACED
 from sim.text.wording import counted
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
@@ -18,9 +18,9 @@ class OutOfMemoryError(GridchorusError, MemoryError):
     """Its message names what takes the most memory."""
 
 
-def check_memory(case: Case) -> None:
+def check_memory(inputs: DayInputs) -> None:
     """Refuse a run that cannot fit, before the system ends it without a word."""
-    needs, there = _least_bytes(case, case.days), _machine_bytes()
+    needs, there = _least_bytes(inputs, inputs.days), _machine_bytes()
     if sum(needs.values()) > there:
         raise OutOfMemoryError(
             f"This run needs at least {_size(sum(needs.values()))} of memory, and this machine has "
@@ -29,34 +29,34 @@ def check_memory(case: Case) -> None:
 
 
 @contextmanager
-def naming_memory(case: Case, days: int) -> Iterator[None]:
+def naming_memory(inputs: DayInputs, days: int) -> Iterator[None]:
     """Turn a `MemoryError` in work on `days` simulated days into advice on the right key."""
     try:
         yield
     except OutOfMemoryError:
         raise
     except MemoryError as error:
-        needs = _least_bytes(case, days)
+        needs = _least_bytes(inputs, days)
         raise OutOfMemoryError(f"Out of memory. {max(needs, key=needs.__getitem__)}") from error
 
 
-def _least_bytes(case: Case, days: int) -> dict[str, int]:
+def _least_bytes(inputs: DayInputs, days: int) -> dict[str, int]:
     """Arrays that are sure to be held at one time, by the advice that shrinks them."""
-    day_bytes, homes = 8 * case.rules.day.steps, len(case.fleet)
-    series_bytes = len(case.policies) * days * day_bytes
-    traced = len(case.scenario.simulation.trace_homes)
-    history = case.scenario.simulation.demand == "history"
+    day_bytes, homes = 8 * inputs.settings.day.steps, len(inputs.fleet)
+    series_bytes = len(inputs.policies) * days * day_bytes
+    traced = len(inputs.scenario.simulation.trace_homes)
+    history = inputs.scenario.simulation.demand == "history"
     days_key = "data.history_days" if history else "simulation.samples"
-    fewer = "lower data.homes" if case.source.synthetic else "use fewer homes"
+    fewer = "lower data.homes" if inputs.source.synthetic else "use fewer homes"
     return {
         f"Most goes to every step of {counted(days, 'day')}: lower {days_key}.": (
-            2 * (max(len(case.rules.areas), 1) + 1) * series_bytes
+            2 * (max(len(inputs.settings.areas), 1) + 1) * series_bytes
         ),
         f"Most goes to tracing {counted(traced, 'home')} for {counted(days, 'day')}: name fewer in "
         f"simulation.trace_homes, or lower {days_key}.": traced * len(TRACED) * series_bytes,
-        f"Most goes to {counted(homes, 'home')} with {len(case.history):,} history days: {fewer}, "
+        f"Most goes to {counted(homes, 'home')} with {len(inputs.history):,} history days: {fewer}, "
         "lower data.history_days, or raise data.step_minutes.": (
-            homes * (len(case.history) + 3) * day_bytes
+            homes * (len(inputs.history) + 3) * day_bytes
         ),
     }
 

@@ -6,8 +6,8 @@ from typing import Self
 import mesa
 import numpy as np
 
-from agents.dispatcher import Dispatcher
-from agents.hems import Control, Hems
+from agents.dispatcher import DispatcherAgent
+from agents.hems import Control, HemsAgent
 from agents.premises import Premises
 from scheduling.arrays import Floats, Ints
 from scheduling.billing.policy import Policy
@@ -17,8 +17,8 @@ from scheduling.fleet import Fleet
 from scheduling.forecast import error_decay
 from scheduling.planning.plan import Plan
 from scheduling.planning.planners import planner_for
-from scheduling.planning.rules import Rules
-from sim.cases.case import Operation
+from scheduling.planning.settings import DispatchSettings
+from sim.inputs.day_inputs import HemsSettings
 
 
 def release(model: mesa.Model) -> None:
@@ -26,23 +26,23 @@ def release(model: mesa.Model) -> None:
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
-def plan_day(fleet: Fleet, rules: Rules) -> Plan:
+def plan_day(fleet: Fleet, settings: DispatchSettings) -> Plan:
     """The day-ahead schedule and requests."""
-    return planner_for(fleet, rules).plan_day()
+    return planner_for(fleet, settings).plan_day()
 
 
 class DayModel(mesa.Model):
     """One policy on the days of `demand_kw`, (homes, steps, days). A Mesa step is one time step.
 
-    Unless `rules.couples_homes`, `fleet` and `plan` may be any block of the whole. Homes that
+    Unless `settings.couples_homes`, `fleet` and `plan` may be any block of the whole. Homes that
     hear no requests need no plan. The last three arguments are the fields of `Days`.
     """
 
     def __init__(
         self,
         fleet: Fleet,
-        rules: Rules,
-        operation: Operation,
+        settings: DispatchSettings,
+        hems_settings: HemsSettings,
         plan: Plan | None,
         policy: Policy,
         demand_kw: Floats,
@@ -50,9 +50,11 @@ class DayModel(mesa.Model):
         error_day: Ints | None = None,
     ) -> None:
         super().__init__(rng=0)
-        day, days = rules.day, demand_kw.shape[2]
-        self._rules, self._operation, self.now = rules, operation, 0
-        policies = [operation.own_policies[name] if name else policy for name in fleet.own_policy]
+        day, days = settings.day, demand_kw.shape[2]
+        self._settings, self._hems_settings, self.now = settings, hems_settings, 0
+        policies = [
+            hems_settings.fixed_policies[name] if name else policy for name in fleet.fixed_policy
+        ]
         if policy.name == NO_BATTERY.name:
             policies = [policy] * len(fleet)
         self.batteries = fleet.batteries.without(
@@ -63,35 +65,35 @@ class DayModel(mesa.Model):
             self.batteries,
             day.step_hours,
             demand_kw,
-            fleet.least_draw_kw,
-            operation.curtail_to_request,
+            fleet.min_draw_kw,
+            hems_settings.curtail_to_request,
             None if initial_kwh is None else initial_kwh * self.batteries.usable[:, None],
         )
 
-        decay = error_decay(day.steps, day.step_hours, rules.error_decay_hours)
+        decay = error_decay(day.steps, day.step_hours, settings.error_decay_hours)
         control = Control(
-            decay if operation.replan_steps else None,
-            operation.curtail_to_request,
-            replans=bool(operation.replan_steps or rules.couples_homes),
+            decay if hems_settings.replan_steps else None,
+            hems_settings.curtail_to_request,
+            replans=bool(hems_settings.replan_steps or settings.couples_homes),
         )
         self.solvers: dict[tuple[str, int], Solver] = {}
         expected_kw = fleet.forecast.mean_kw
         for home, (own, group) in enumerate(zip(policies, fleet.group, strict=True)):
             if (own.name, group) not in self.solvers:
-                periods = rules.group_periods[group]
+                periods = settings.group_periods[group]
                 self.solvers[own.name, group] = make_solver(
-                    rules.solver, own, periods, day.clock_hours
+                    settings.solver, own, periods, day.clock_hours
                 )
             solver = self.solvers[own.name, group]
-            Hems(self, self.premises, home, expected_kw[home], solver, control)
-        self.homes = self.agents_by_type[Hems]
+            HemsAgent(self, self.premises, home, expected_kw[home], solver, control)
+        self.homes = self.agents_by_type[HemsAgent]
         self._planning = self.homes.select(lambda hems: hems.plans)
         self._listening = self._planning.select(lambda hems: hems.solver.policy.uses_requests)
-        self.dispatcher: Dispatcher | None = None
+        self.dispatcher: DispatcherAgent | None = None
         if plan is not None:
             error_day = np.full(days, -1) if error_day is None else error_day
-            planner = planner_for(fleet, rules)
-            self.dispatcher = Dispatcher(self, planner, plan, self.homes, error_day)
+            planner = planner_for(fleet, settings)
+            self.dispatcher = DispatcherAgent(self, planner, plan, self.homes, error_day)
 
     def __enter__(self) -> Self:
         return self
@@ -113,8 +115,8 @@ class DayModel(mesa.Model):
         return self.dispatcher.orders.request_kw
 
     def step(self) -> None:
-        now, steps = self.now, self._rules.day.steps
-        interval = self._operation.replan_steps or steps
+        now, steps = self.now, self._settings.day.steps
+        interval = self._hems_settings.replan_steps or steps
         news = self.dispatcher is not None and self.dispatcher.act(self.premises, now)
         if news or now % interval == 0:
             deciding = self._listening if now % interval else self._planning

@@ -4,16 +4,16 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.billing.tariffs import Tariff
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from sim.simulation.model import DayModel
 
 PAID = ("retail", "feed_in", "deviation", "wear", "refill")
 """All but the wear go to the utility. Feed-in is negative, as it is earned."""
 
 
-def paid_by_home(model: DayModel, rules: Rules) -> Floats:
+def paid_by_home(model: DayModel, settings: DispatchSettings) -> Floats:
     """(homes, PAID, days). Without prices there are no parts."""
-    premises, hours, prices = model.premises, rules.day.step_hours, rules.prices
+    premises, hours, prices = model.premises, settings.day.step_hours, settings.prices
     homes, days = len(premises.draw_kw), len(premises.draw_kw[0, 0])
     if prices is None or (retail := prices.retail) is None:
         return np.zeros((homes, 0, days))

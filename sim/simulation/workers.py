@@ -10,7 +10,7 @@ import joblib
 
 from scheduling.errors import GridchorusError, InputError
 from sim.simulation.cluster import KEPT, on_cluster
-from sim.simulation.parcel import unwrap, wrap
+from sim.simulation.remote_task import unwrap, wrap
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")

@@ -7,18 +7,18 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.cases.casebook import Casebook, meter_needs, meters_for
+from sim.inputs.study_inputs import StudyInputs, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
 from sim.results.backtest import summarise as backtest_summary
 from sim.results.summary import summarise_with_spreads
 from sim.results.variants import Row
-from sim.scenario.money_sections import GeneratorSettings
+from sim.scenario.money_sections import GeneratorSection
 from sim.scenario.scenario import Scenario
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import Advance
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.backtest import backtested
 from sim.studies.target_day import TargetDay
@@ -31,21 +31,23 @@ class Cells:
     workers: Workers
     _loaded: tuple[object, MeterData] | None = field(default=None, repr=False)
 
-    def casebook(self, changes: Mapping[str, Any]) -> Casebook:
+    def study(self, changes: Mapping[str, Any]) -> StudyInputs:
         scenario = self.base.replace(changes)
         if scenario.generators.table:  # No row has their figures, so they are not committed.
             scenario = scenario.replace(
-                {f"generators.{key}": own for key, own in GeneratorSettings()}
+                {f"generators.{key}": own for key, own in GeneratorSection()}
             )
         needs = (scenario.data, meter_needs(scenario))
         if self._loaded is None or self._loaded[0] != needs:
             self._loaded = needs, meters_for(scenario, self.frame)
-        return Casebook(scenario, self._loaded[1])
+        return StudyInputs(scenario, self._loaded[1])
 
-    def run(self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance) -> list[Row]:
+    def run(
+        self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
+    ) -> list[Row]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
-            day = TargetDay(self.casebook(changes))
+            day = TargetDay(self.study(changes))
         except InputError as error:  # Values that are each in range, and do not go together.
             return _refused(changes, error, advance)
         try:
@@ -53,9 +55,9 @@ class Cells:
             data = day.simulated(self.workers, own_store, advance)
         except InfeasibleError as error:
             # Baselines need no plan, so they keep their rows.
-            entries = zip(day.case.scenario.simulation.policies, day.case.policies, strict=True)
+            entries = zip(day.inputs.scenario.simulation.policies, day.inputs.policies, strict=True)
             alone = [entry for entry, policy in entries if not policy.uses_requests]
-            if not 0 < len(alone) < len(day.case.policies):
+            if not 0 < len(alone) < len(day.inputs.policies):
                 return _refused(changes, error, advance)
             rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
             kept = (replace(row, changes=dict(changes)) for row in rows if not row.reason)
@@ -68,13 +70,13 @@ class Cells:
         ]
 
     def backtest(
-        self, changes: Mapping[str, Any], store: ChunkStore, advance: Advance
+        self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
     ) -> list[Row]:
         """As `run`, with the mean figures of the measured days."""
         try:
-            casebook = self.casebook(changes)
-            own_store = store.part(digest([casebook.scenario.to_toml()])[:16])
-            data = backtested(casebook, self.workers, own_store, advance)
+            study = self.study(changes)
+            own_store = store.part(digest([study.scenario.to_toml()])[:16])
+            data = backtested(study, self.workers, own_store, advance)
         except InputError as error:
             return _refused(changes, error, advance)
         summary = backtest_summary(data)

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.cases.casebook import Casebook, checked
+from sim.inputs.study_inputs import StudyInputs, checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.variants import Row, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import Advance, progress
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
 from sim.studies.job import Job
@@ -27,7 +27,7 @@ from sim.studies.searches import Changes, search_for
 
 SEARCH_DAYS = 64
 _SEARCH_SHARE = 0.75
-Judge = Callable[[Changes, ChunkStore, Advance], list[Row]]
+Judge = Callable[[Changes, CheckpointStore, Advance], list[Row]]
 
 
 class _Stages(NamedTuple):
@@ -56,11 +56,11 @@ def design(
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     cells = Cells(checked(scenario, data), data, job.workers)
-    casebook = cells.casebook({})
-    case, stages = casebook.case(), _measured(cells, casebook) or _sampled(cells)
-    search = search_for(case.scenario, case.rules.day.step_minutes)
+    study = cells.study({})
+    inputs, stages = study.day(), _measured(cells, study) or _sampled(cells)
+    search = search_for(inputs.scenario, inputs.settings.day.step_minutes)
 
-    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
+    def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
         tried: dict[str, Row] = {}
 
@@ -68,7 +68,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
             if (key := changes_text(changes)) not in tried:
                 share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
                 tried[key] = stages.choose(changes, store, lambda done: advance(share * done))[0]
-            return tried[key].score(by_cost=case.scenario.prices is not None)
+            return tried[key].score(by_cost=inputs.scenario.prices is not None)
 
         with progress("Trying designs") as advance:
             winner = search.run(score)
@@ -80,23 +80,23 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
                 stages.confirm(changes, store, lambda done: advance(share * done))[0]
                 for changes in finalists
             ]
-        attrs = description("design", case) | stages.attrs
+        attrs = description("design", inputs) | stages.attrs
         attrs["best_scenario"] = portable(cells.base).replace(winner).to_toml()
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
-    stamp = {"simulation.samples": str(case.days)} | fingerprint(case)
+    stamp = {"simulation.samples": str(inputs.days)} | fingerprint(inputs)
     if stages.attrs:
-        stamp |= walk_stamp(casebook, case)
-    return job.deliver("design", case, stamp, compute)
+        stamp |= walk_stamp(study, inputs)
+    return job.deliver("design", inputs, stamp, compute)
 
 
-def _measured(cells: Cells, casebook: Casebook) -> _Stages | None:
+def _measured(cells: Cells, study: StudyInputs) -> _Stages | None:
     """Backtests of the two halves of the scored days, if each has days enough to judge by."""
-    dates = measured_dates(casebook)
-    if casebook.scenario.reserve.sizing != "calibrated" or len(dates) < 2 * DAYS_TO_JUDGE:
+    dates = measured_dates(study)
+    if study.scenario.reserve.sizing != "calibrated" or len(dates) < 2 * DAYS_TO_JUDGE:
         return None
-    first = first_scored(casebook)
+    first = first_scored(study)
     if (
         cells.base.backtest.first_day is None
         and dates.index(first) > len(dates) - 2 * DAYS_TO_JUDGE

@@ -10,14 +10,14 @@ from scheduling.arrays import Floats
 from scheduling.commitment.model import Committer
 from scheduling.commitment.system import Commitment, Shortfall
 from scheduling.errors import InfeasibleError
-from sim.cases.power_system import PowerSystem, SystemDay
+from sim.inputs.power_system import PowerSystem, SystemDay
 from sim.meters.generator_table import RENEWABLES
 from sim.results.dataset import labelled
 from sim.results.generators import COSTS, TABLES
 from sim.results.header import settings
 from sim.results.policy_days import PolicyDays
 from sim.simulation.digests import digest
-from sim.text.caveat import as_attributes, from_attributes
+from sim.text.diagnostics import as_attributes, from_attributes
 
 _MISSES = (
     "fall {} short of the demand",

@@ -12,13 +12,13 @@ from pathlib import Path
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.cases.case import Case
+from sim.inputs.day_inputs import DayInputs
 from sim.results.folder import DATA_FILE, files_of, locked
 from sim.scenario.files import input_files
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.memory import naming_memory
 from sim.simulation.progress import say
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.result import Result
 from sim.text.wording import counted
@@ -35,9 +35,9 @@ class Job:
     def deliver(
         self,
         kind: str,
-        case: Case,
+        inputs: DayInputs,
         fingerprint: dict[str, str],
-        compute: Callable[[ChunkStore, xr.Dataset | None], xr.Dataset],
+        compute: Callable[[CheckpointStore, xr.Dataset | None], xr.Dataset],
         written: Path | None = None,
     ) -> Result:
         """Compute a result, and write it if a folder is wanted.
@@ -45,20 +45,20 @@ class Job:
         `compute` gets the store of chunks, and the folder's run if that has only some of the days.
         If it also writes its data to a file, name that in `written`: a copy is much quicker.
         """
-        days = case.days if kind == "run" else 0
+        days = inputs.days if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
         fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
         stamp = {"fingerprint": json.dumps(fingerprint)}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
-            words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {case.source.label}".lower())[:32]
+            words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {inputs.source.label}".lower())[:32]
             ending = digest([fingerprint, days])[:8]
             path = self.default_parent / f"{words.strip('-')}-{ending}"
-        memory = naming_memory(case, 0 if kind == "plan" else case.days)
+        memory = naming_memory(inputs, 0 if kind == "plan" else inputs.days)
         if path is None:
             with memory:
-                return Result(compute(ChunkStore(None), None).assign_attrs(stamp))
-        _refuse_to_replace_inputs(case, [path / name for name in files_of(kind)])
+                return Result(compute(CheckpointStore(None), None).assign_attrs(stamp))
+        _refuse_to_replace_inputs(inputs, [path / name for name in files_of(kind)])
         with memory, locked(path) as folder:
             store, earlier = folder.claim(kind, fingerprint, self.overwrite), folder.finished
             held = 0 if earlier is None else earlier.sizes.get("day", 0)
@@ -82,8 +82,8 @@ class Job:
         return result
 
 
-def _refuse_to_replace_inputs(case: Case, outputs: list[Path]) -> None:
-    for key, name in input_files(case.scenario).items():
+def _refuse_to_replace_inputs(inputs: DayInputs, outputs: list[Path]) -> None:
+    for key, name in input_files(inputs.scenario).items():
         if os.path.realpath(name) in map(os.path.realpath, outputs):
             raise InputError(
                 f"The result would replace {name}, which {key} reads. Move or rename that file, "

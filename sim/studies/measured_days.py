@@ -7,38 +7,40 @@ import xarray as xr
 
 from scheduling import calibration
 from scheduling.errors import InputError
-from sim.cases.case import Case
-from sim.cases.casebook import Casebook
+from sim.inputs.day_inputs import DayInputs
+from sim.inputs.study_inputs import StudyInputs
 from sim.results.backtest_data import SIDES, backtest_dataset
 from sim.results.dataset import description
 from sim.results.fingerprint import price_digest
+from sim.simulation.backtest import Walk
 from sim.simulation.digests import digest
-from sim.simulation.walk import Walk
 
 
-def measured_dates(casebook: Casebook) -> list[datetime.date]:
+def measured_dates(study: StudyInputs) -> list[datetime.date]:
     """The days before the day of interest that can be forecast from earlier ones."""
-    return casebook.forecaster.testable_dates(casebook.date)
+    return study.forecaster.testable_dates(study.date)
 
 
-def walk_stamp(casebook: Casebook, case: Case) -> dict[str, str]:
+def walk_stamp(study: StudyInputs, inputs: DayInputs) -> dict[str, str]:
     """What a walk depends on, beyond one of its cases."""
-    eve = casebook.eve
-    eve_kw = map(eve.readings_kw, eve.dates)
-    readings = digest(chain(casebook.forecaster.readings(), eve_kw, casebook.charges.items()))
-    prices = price_digest(map(casebook.prices.on, measured_dates(casebook) + eve.dates))
+    nowcast = study.nowcast
+    eve_kw = map(nowcast.readings_kw, nowcast.dates)
+    readings = digest(chain(study.forecaster.readings(), eve_kw, study.charges.items()))
+    prices = price_digest(map(study.prices.on, measured_dates(study) + nowcast.dates))
     return {
-        "simulation.samples": str(case.days),
+        "simulation.samples": str(inputs.days),
         "the measured days": readings,
         "the prices of the measured days": prices,
     }
 
 
-def walk_data(casebook: Casebook, walk: Walk, case: Case, first: datetime.date) -> xr.Dataset:
-    attrs = description("backtest", case, casebook.notes_about(walk.dates, walked=True))
-    attrs["date"] = str(casebook.date)
-    data = backtest_dataset(casebook, walk, case.rules, first, attrs)
-    _hold_as_issued(data, walk, data.indexes["level"].get_loc(case.rules.reserve_level))
+def walk_data(
+    study: StudyInputs, walk: Walk, inputs: DayInputs, first: datetime.date
+) -> xr.Dataset:
+    attrs = description("backtest", inputs, study.notes_about(walk.dates, walked=True))
+    attrs["date"] = str(study.date)
+    data = backtest_dataset(study, walk, inputs.settings, first, attrs)
+    _hold_as_issued(data, walk, data.indexes["level"].get_loc(inputs.settings.reserve_level))
     return data
 
 
@@ -53,9 +55,9 @@ def _hold_as_issued(data: xr.Dataset, walk: Walk, level: int) -> None:
                     mean_kw[policy, number, level] = own_kw.mean()
 
 
-def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.date:
+def first_scored(study: StudyInputs, needs_margins: bool = True) -> datetime.date:
     """The first day that counts. Earlier ones run too, to calibrate on."""
-    scenario, forecaster, dates = casebook.scenario, casebook.forecaster, measured_dates(casebook)
+    scenario, forecaster, dates = study.scenario, study.forecaster, measured_dates(study)
     learns = needs_margins and (scenario.dispatch.margins, scenario.dispatch.planner) == (
         "calibrated",
         "chance",
@@ -66,8 +68,8 @@ def first_scored(casebook: Casebook, needs_margins: bool = True) -> datetime.dat
         learning += ", one for gate closure" * bool(scenario.dispatch.gate_closure_hours)
         raise InputError(
             f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
-            f"one day to test, all before {casebook.date}. The days that {forecaster.usable} "
-            f"number {sum(date < casebook.date for date in forecaster.dates)}. Add days "
+            f"one day to test, all before {study.date}. The days that {forecaster.usable} "
+            f"number {sum(date < study.date for date in forecaster.dates)}. Add days "
             "(data.days for synthetic homes), or lower data.history_days."
         )
     usual = ready[0]

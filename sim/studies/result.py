@@ -32,7 +32,7 @@ from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
-from sim.text.caveat import heaviest_first
+from sim.text.diagnostics import heaviest_first
 from sim.text.spreadsheet import write_csv
 
 if TYPE_CHECKING:

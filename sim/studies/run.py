@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.scenario.scenario import Scenario
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import progress
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.job import Job
 from sim.studies.record.daily_run import daily_run
@@ -50,13 +50,13 @@ def run(
 
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    day = TargetDay(casebook_of(scenario, data))
+    day = TargetDay(load_study(scenario, data))
 
-    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
+    def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         with progress("Planning") as advance:
             return day.planned(advance)
 
-    return job.deliver("plan", day.case, day.fingerprint(), compute)
+    return job.deliver("plan", day.inputs, day.fingerprint(), compute)
 
 
 def run_job(
@@ -64,10 +64,10 @@ def run_job(
 ) -> Result:
     if record is not None:
         return daily_run(scenario, data, job, Path(record))
-    day = TargetDay(casebook_of(scenario, data))
+    day = TargetDay(load_study(scenario, data))
 
-    def compute(store: ChunkStore, earlier: xr.Dataset | None) -> xr.Dataset:
+    def compute(store: CheckpointStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(day.activity) as advance:
             return day.simulated(job.workers, store, advance, earlier)
 
-    return job.deliver("run", day.case, day.fingerprint(), compute)
+    return job.deliver("run", day.inputs, day.fingerprint(), compute)

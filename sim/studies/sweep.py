@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.cases.case import Case
-from sim.cases.casebook import checked
+from sim.inputs.day_inputs import DayInputs
+from sim.inputs.study_inputs import checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.studies.cells import Cells
 from sim.studies.job import Job
@@ -56,7 +56,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
     stamp = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
     stamp["a cell's data or number of days"] = digest(digests)
 
-    def compute(store: ChunkStore, _: xr.Dataset | None) -> xr.Dataset:
+    def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
         with progress(f"Sweeping {len(variants)} cells") as advance:
             rows = [
@@ -96,17 +96,17 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[Case, list[str]]:
+def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[DayInputs, list[str]]:
     """The first case that can be set up, and a digest of each. With none, the input is bad."""
     first, digests, errors = None, [], []
     for changes in variants:
         try:
-            day = TargetDay(cells.casebook(changes))
+            day = TargetDay(cells.study(changes))
         except InputError as error:
             errors.append(error)
         else:
-            first = first or day.case
-            digests.append(digest([day.fingerprint(), day.case.days]))
+            first = first or day.inputs
+            digests.append(digest([day.fingerprint(), day.inputs.days]))
     if first is None:
         raise errors[0]
     return first, digests

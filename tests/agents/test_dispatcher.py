@@ -6,7 +6,7 @@ import pytest
 
 import sim
 from scheduling.planning.chance import ChancePlanner
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.simulation.model import DayModel, plan_day
 
 from helpers import history_kw, meter_frame, small, traced
@@ -166,13 +166,15 @@ def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges(m
     times = pd.date_range("2024-03-26", "2024-03-31", freq="30min", tz="Europe/Berlin")[:-1]
     frame = meter_frame(history_kw(homes=8, steps=48)).assign(timestamp=np.tile(times, 8))
     changes = {"dispatch.request_minutes": 90, "dispatch.reissue_minutes": 90}
-    case = casebook_of(
+    inputs = load_study(
         small(changes | {"data.homes": 200, "data.step_minutes": None}), frame
-    ).case()
-    demand_kw = case.fleet.forecast.days_kw(case.weather(range(1)))
-    plan, times = plan_day(case.fleet, case.rules), []
-    with DayModel(case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw) as m:
-        label = case.rules.day.label
+    ).day()
+    demand_kw = inputs.fleet.forecast.days_kw(inputs.weather(range(1)))
+    plan, times = plan_day(inputs.fleet, inputs.settings), []
+    with DayModel(
+        inputs.fleet, inputs.settings, inputs.hems_settings, plan, inputs.policies[0], demand_kw
+    ) as m:
+        label = inputs.settings.day.label
         monkeypatch.setattr(
             ChancePlanner, "revise", lambda *given: times.append(label(given[2].now))
         )

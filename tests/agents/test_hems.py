@@ -7,7 +7,7 @@ import pytest
 
 import sim
 from scheduling.day import Day
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.simulation.model import DayModel, plan_day
 
 from helpers import history_kw, least_bill_draw_kw, meter_frame, small, traced
@@ -104,15 +104,15 @@ def test_rolling_with_a_perfect_forecast_equals_one_solve(options):
     [{}, LOSSES | CURTAILING, {"dispatch.reissue_minutes": 120, "simulation.replan_minutes": 240}],
 )
 def test_changing_demand_after_step_t_changes_nothing_up_to_t(options):
-    case = casebook_of(small(ROLLING | options), None).case()
+    inputs = load_study(small(ROLLING | options), None).day()
     plan, demand_kw = (
-        plan_day(case.fleet, case.rules),
-        case.fleet.forecast.days_kw(case.weather(range(4))),
+        plan_day(inputs.fleet, inputs.settings),
+        inputs.fleet.forecast.days_kw(inputs.weather(range(4))),
     )
 
     def draw_kw(demand_kw):
         with DayModel(
-            case.fleet, case.rules, case.operation, plan, case.policies[0], demand_kw
+            inputs.fleet, inputs.settings, inputs.hems_settings, plan, inputs.policies[0], demand_kw
         ) as model:
             model.run_model()
             assert model.steps == 24

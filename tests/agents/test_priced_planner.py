@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sim
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.simulation.model import DayModel, plan_day
 
 from helpers import CLARABEL, history_kw, meter_frame, practice
@@ -55,21 +55,25 @@ def test_with_a_perfect_forecast_a_day_costs_what_the_best_endless_run_of_such_d
 def test_every_day_has_a_plan_within_the_limits_on_generation_and_requests(seed, sun, keys):
     days_kw = history_kw(homes=4, days=7, seed=seed)
     days_kw[:, 9:15] -= sun
-    case = casebook_of(practice(keys), meter_frame(days_kw)).case()
-    case = case.for_policy(case.policies[0])
-    fleet, rules, days = case.fleet, case.rules, case.sample(range(3)).days(case.fleet)
-    plan = plan_day(fleet, rules)
-    with DayModel(fleet, rules, case.operation, plan, case.policies[0], *days) as model:
+    inputs = load_study(practice(keys), meter_frame(days_kw)).day()
+    inputs = inputs.for_policy(inputs.policies[0])
+    fleet, settings, days = (
+        inputs.fleet,
+        inputs.settings,
+        inputs.sample(range(3)).days(inputs.fleet),
+    )
+    plan = plan_day(fleet, settings)
+    with DayModel(fleet, settings, inputs.hems_settings, plan, inputs.policies[0], *days) as model:
         model.run_model()
         orders, draw_kw = model.dispatcher.orders, model.premises.draw_kw
-    least_kw, most_kw = rules.generation_range_kw
+    min_kw, max_kw = settings.generation_range_kw
     assert np.isfinite(draw_kw).all()
     assert np.isfinite(orders.shape_kw).all()
-    assert least_kw <= orders.schedule_kw.min() <= orders.schedule_kw.max() <= most_kw
-    assert (orders.request_kw >= np.maximum(fleet.least_draw_kw, -10)[:, :, None] - 1e-9).all()
+    assert min_kw <= orders.schedule_kw.min() <= orders.schedule_kw.max() <= max_kw
+    assert (orders.request_kw >= np.maximum(fleet.min_draw_kw, -10)[:, :, None] - 1e-9).all()
     assert orders.request_kw.max() <= 10
     for request_kw, group in zip(orders.request_kw, fleet.group, strict=True):
-        assert np.abs(rules.group_periods[group].within(request_kw.T)).max() < 1e-9
+        assert np.abs(settings.group_periods[group].within(request_kw.T)).max() < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,10 @@ def battery(capacity=10.0, floor=1.0, inverter=3.0, initial=5.0, into=0.9, out=0
     return Batteries(*np.array([[capacity, floor, inverter, initial, into, out, leak]]).T)
 
 
-def operate(batteries, hours, setpoint_kw, demand_kw=0.0, least_kw=-np.inf):
+def operate(batteries, hours, setpoint_kw, demand_kw=0.0, min_kw=-np.inf):
     setpoint_kw = setpoint_kw.reshape(1, len(setpoint_kw), -1)
-    limit_kw = np.full(setpoint_kw.shape[:2], least_kw)
-    premises = Premises(batteries, hours, demand_kw + 0 * setpoint_kw, limit_kw, spills=False)
+    limit_kw = np.full(setpoint_kw.shape[:2], min_kw)
+    premises = Premises(batteries, hours, demand_kw + 0 * setpoint_kw, limit_kw, curtails=False)
     premises.setpoint_kw[:] = setpoint_kw
     for step in range(setpoint_kw.shape[1]):
         premises.advance(step)

@@ -107,7 +107,7 @@ def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw, losses):
 @pytest.mark.parametrize("bill", BILLS)
 @pytest.mark.parametrize("name", ["native", "scs"])
 def test_solvers_keep_an_export_limit(name, bill):
-    home = Home(QuadraticBill(bill), [4, 4, 3], 5, name, least_kw=0.2, capacity=30, inverter=4)
+    home = Home(QuadraticBill(bill), [4, 4, 3], 5, name, min_kw=0.2, capacity=30, inverter=4)
     draw_kw, _ = independent(home, day=0, least=0.2)
     assert draw_kw.min() == pytest.approx(0.2, abs=1e-6)
     np.testing.assert_allclose((home.demand_kw + home.plan())[:, 0], draw_kw, atol=1e-3)
@@ -149,7 +149,7 @@ def test_a_day_that_fails_the_check_is_solved_again_and_counted(monkeypatch):
 @pytest.mark.parametrize("fault", ["impossible limit", "not a number"])
 def test_the_check_fails_exactly_the_days_without_a_solution(monkeypatch, fault, losses):
     home, retried = Home(QuadraticBill("f1+f2"), [4] * 6, 9, days=11, losses=losses), []
-    home.problem.least_draw_kw[:] = -20.0  # Behind the back of the step that would curtail.
+    home.problem.min_draw_kw[:] = -20.0  # Behind the back of the step that would curtail.
     home.demand_kw[5, 9] = -50.0 if fault == "impossible limit" else np.nan
     monkeypatch.setattr(CvxpyBill, "solve", lambda *given: retried.append(given[4]))
     home.plan()

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from scheduling.batteries import Batteries
 from scheduling.planning.priced import pool, scatter
-from scheduling.planning.priced.pool import Commitments, Pool
+from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
 
 from helpers import CLARABEL
 
@@ -18,7 +18,7 @@ STEPS = 12
 def problem(seed, slope, efficiency, standing_loss, committed):
     random, ones = np.random.default_rng(seed), np.ones(STEPS)
     sizes = (10.0, 1.0, 3.0, 5.0, efficiency, efficiency, standing_loss)
-    own = Pool(
+    own = VirtualBattery(
         step_hours=2.0,
         physics=Batteries(*(np.array([size]) for size in sizes)).physics(2.0)[0],
         sigma_kw=0 * ones,
@@ -27,8 +27,8 @@ def problem(seed, slope, efficiency, standing_loss, committed):
         wear=random.uniform(0, 0.08),
         final_value=0.3,
         barrier=1e3,
-        least_kw=-2.5 * ones,
-        most_kw=2.5 * ones,
+        min_kw=-2.5 * ones,
+        max_kw=2.5 * ones,
         export_limit_kw=-np.inf * ones,
         curtailable_kw=-np.inf * ones,
         empty_margin_kwh=random.uniform(0.1, 8, STEPS),
@@ -41,7 +41,7 @@ def problem(seed, slope, efficiency, standing_loss, committed):
     )
     demand_kw = random.uniform(-2, 2, STEPS)
     held_kw = demand_kw[:committed] + random.uniform(-0.4, 0.4, committed)
-    return own, Commitments(held_kw[:, None], min(committed, 2), 0.01), demand_kw
+    return own, CommittedSchedule(held_kw[:, None], min(committed, 2), 0.01), demand_kw
 
 
 def least_cost(own, held, demand_kw, draw_kw=None):
@@ -53,7 +53,7 @@ def least_cost(own, held, demand_kw, draw_kw=None):
         stored[0] == 5,
         stored[1:] == kept * stored[:-1] + per_charge * charge - per_discharge * discharge,
         *(floor - 1e-6 <= stored, stored <= capacity + 1e-6, charge + discharge <= inverter),
-        *(own.least_kw - 1e-6 <= draw, draw <= own.most_kw + 1e-6),
+        *(own.min_kw - 1e-6 <= draw, draw <= own.max_kw + 1e-6),
     ]
     hourly = own.energy_price @ draw + own.slope * cp.sum_squares(draw) + own.wear * sum(discharge)
     sides = (

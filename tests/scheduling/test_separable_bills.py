@@ -25,24 +25,24 @@ LOSSY = (0.92, 0.88, 0.002)
     feed_in=st.sampled_from([0.0, 0.05, 0.25]),
     demand_price=st.sampled_from([0.0, 0.02, 0.5, 20.0]),
     losses=st.sampled_from([(1, 1, 0), (0.95, 0.95, 0), LOSSY]),
-    least_kw=st.sampled_from([-np.inf, -0.5, 0.0]),
+    min_kw=st.sampled_from([-np.inf, -0.5, 0.0]),
     capacity=st.sampled_from([0.5, 6.0, 100.0]),
     soc=st.sampled_from([0.0, 0.3, 1.0]),
 )
 def test_a_home_on_a_tariff_pays_the_least_possible_bill(
-    steps, seed, feed_in, demand_price, losses, least_kw, capacity, soc
+    steps, seed, feed_in, demand_price, losses, min_kw, capacity, soc
 ):
     tariff = Tariff("tariff", 0.25, 0.5, (16, 21), feed_in, demand_price)
     battery = {"losses": losses, "capacity": capacity, "soc": soc, "floor": 0.1}
-    home = Home(tariff, [steps], seed, least_kw=least_kw, **battery)
+    home = Home(tariff, [steps], seed, min_kw=min_kw, **battery)
     into, out, stored, limits = home.relaxed()
-    curtailed = cp.Variable(steps, bounds=[0, np.maximum(least_kw - home.demand_kw[:, 1], 0)])
+    curtailed = cp.Variable(steps, bounds=[0, np.maximum(min_kw - home.demand_kw[:, 1], 0)])
     draw = home.demand_kw[:, 1] + curtailed + into - out
     price = np.where((home.clock_hours >= 16) & (home.clock_hours < 21), 0.5, 0.25)
     bill = 0.5 * cp.sum(cp.maximum(cp.multiply(price, draw), feed_in * draw))
     bill += 0.5e-3 * cp.sum_squares(into + out) + 0.5 * cp.pos(home.sizes[3] - stored[-1])
     bill += demand_price * cp.pos(cp.max(draw))
-    cp.Problem(cp.Minimize(100 * bill), [*limits, draw >= max(least_kw, -100)]).solve(**CLARABEL)
+    cp.Problem(cp.Minimize(100 * bill), [*limits, draw >= max(min_kw, -100)]).solve(**CLARABEL)
 
     assert home.live()[1] == pytest.approx(bill.value, rel=1e-5, abs=1e-5)
     assert home.solver.effort.solved_again == 0
@@ -51,9 +51,9 @@ def test_a_home_on_a_tariff_pays_the_least_possible_bill(
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from(BILLS), st.sampled_from([-np.inf, -0.5]))
-def test_cvxpy_finds_the_same_plan_in_the_middle_of_a_lossy_day(seed, bill, least_kw):
+def test_cvxpy_finds_the_same_plan_in_the_middle_of_a_lossy_day(seed, bill, min_kw):
     native, general = (
-        Home(bill, [16], seed, name, days=1, least_kw=least_kw, losses=LOSSY, capacity=3)
+        Home(bill, [16], seed, name, days=1, min_kw=min_kw, losses=LOSSY, capacity=3)
         for name in ("native", "scs")
     )
     general.solver.engine = "CLARABEL"
@@ -85,7 +85,7 @@ def test_a_home_saves_nothing_for_a_shortage_that_lies_past_its_firm_guide():
 def test_a_home_spills_only_what_its_battery_cannot_take_and_never_in_order_to_import():
     home = Home(GuideAndWear(0.1), [4], 1, days=1, capacity=1.2, soc=0.0)
     home.demand_kw[:, 0], home.problem.guide_kw[:, 0] = -2.0, [0.0, 0.0, -0.5, 0.1]
-    home.problem.spills = True
+    home.problem.curtails = True
     np.testing.assert_allclose(home.plan(afresh=True)[:, 0], [1.9, 0.5, 0, 0], atol=1e-5)
     spilled_kw = home.decision.demand_kw - home.demand_kw
     np.testing.assert_allclose(spilled_kw[:, 0], [0, 1.4, 1.4, 2.0], atol=1e-12)

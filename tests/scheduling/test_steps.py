@@ -12,7 +12,7 @@ from scheduling.planning.costs import Costs, expected_discharge_kw
 from scheduling.planning.envelope import Envelope
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.margins import Margins
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 
 from helpers import CLARABEL, history_kw, units_of
 
@@ -20,9 +20,11 @@ DAY, WINDOW = Day.ordinary(60), (0.4, 0.6)
 PAPER = Margins.gaussian(0.003, 0.003, 0.35)
 
 
-def rules(wear, solver="native"):
+def dispatch_settings(wear, solver="native"):
     costs, periods = Costs(0.8, 2.2, wear), (DAY.periods(180),)
-    return Rules(DAY, 1.0, costs, (0.0, 3.0), periods, PAPER, PAPER, WINDOW, "relax", solver)
+    return DispatchSettings(
+        DAY, 1.0, costs, (0.0, 3.0), periods, PAPER, PAPER, WINDOW, "relax", solver
+    )
 
 
 def discharge_by_quadrature(mean, sigma):
@@ -39,7 +41,7 @@ def test_expected_discharge_matches_quadrature(mean, sigma):
 
 
 def test_the_plans_wear_cost_matches_quadrature():
-    plan = schedule_generation(units_of(history_kw(), 24.0), rules(2.3))
+    plan = schedule_generation(units_of(history_kw(), 24.0), dispatch_settings(2.3))
     steps = zip(plan.generation_kw - plan.demand_kw, plan.sigma_kw, strict=True)
     assert plan.wear_cost == pytest.approx(2.3 * sum(discharge_by_quadrature(*s) for s in steps))
 
@@ -48,7 +50,7 @@ def test_the_plans_wear_cost_matches_quadrature():
 @pytest.mark.parametrize("wear", [0.46, 2.3, 46.0])
 def test_step_one_agrees_with_slsqp(wear, solver):
     days = history_kw()
-    plan = schedule_generation(units_of(days, 12.0), rules(wear, solver))
+    plan = schedule_generation(units_of(days, 12.0), dispatch_settings(wear, solver))
     demand, sigma = days.mean(axis=(0, 2)), days.mean(axis=0).std(axis=1, ddof=1)
     spread = days.mean(axis=0).cumsum(axis=0).std(axis=1, ddof=1)
     z = plan.margin_scale * stats.norm.isf([0.003] * 23 + [0.35])
@@ -77,7 +79,7 @@ def test_step_one_agrees_with_slsqp(wear, solver):
 @pytest.mark.parametrize("wear", [0.0, 0.46, 46.0])
 def test_step_one_without_uncertainty_agrees_with_the_exact_corner(wear):
     days = history_kw(noise=0.0)
-    plan = schedule_generation(units_of(days, 12.0), rules(wear))
+    plan = schedule_generation(units_of(days, 12.0), dispatch_settings(wear))
     v, demand = cp.Variable(24), days.mean(axis=(0, 2))
     stored = 6 + cp.cumsum(v - demand)
     cost = 0.8 * cp.sum_squares(v) + 2.2 * cp.sum(v) + wear * cp.sum(cp.pos(demand - v))

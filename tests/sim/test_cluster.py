@@ -20,8 +20,8 @@ import xarray as xr
 
 import sim
 from sim.simulation import cluster as clusters
-from sim.simulation import parcel
-from sim.simulation.store import ChunkStore
+from sim.simulation import remote_task
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
 from helpers import small, wait_for
@@ -139,13 +139,13 @@ def test_a_worker_with_another_solver_or_an_earlier_release_is_refused(threaded,
     def run(sent):
         list(clusters.on_cluster(threaded.scheduler_address, [], probe=sent))
 
-    versions = parcel._versions() | {"scs": "0.1"}
+    versions = remote_task._versions() | {"scs": "0.1"}
     with monkeypatch.context() as patch:
-        patch.setattr(parcel, "_versions", lambda: versions)
-        sent = parcel.wrap(parcel.unwrap, bool, None)
+        patch.setattr(remote_task, "_versions", lambda: versions)
+        sent = remote_task.wrap(remote_task.unwrap, bool, None)
     with pytest.raises(sim.InputError, match=r"has scs .*, and this machine has 0\.1"):
         run(sent)
-    monkeypatch.delattr(parcel, "unwrap")
+    monkeypatch.delattr(remote_task, "unwrap")
     with pytest.raises(sim.InputError, match="other gridchorus code than this machine, or none"):
         run(sent)
 
@@ -207,7 +207,10 @@ def test_a_mishap_ends_in_one_line_and_keeps_the_finished_chunks(
 ):
     logged = logging.handlers.BufferingHandler(100)
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [logged])
-    store, workers = ChunkStore(tmp_path / "chunks"), Workers(scheduler=threaded.scheduler_address)
+    store, workers = (
+        CheckpointStore(tmp_path / "chunks"),
+        Workers(scheduler=threaded.scheduler_address),
+    )
     # The first task ends at once, and the second is at work until the mishap is over.
     over = tmp_path / "over"
     tasks = {str(number): partial(Path, over if number else tmp_path) for number in range(9)}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sim
 from scheduling.drivers import error_spread, response_kw
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 
 from helpers import meter_frame
 
@@ -90,8 +90,8 @@ def test_a_forecast_uses_no_later_reading_and_no_later_driver(tmp_path):
     sun, demand_kw = weather()
     changes, fleets = {"data.day": "2024-04-10"}, []
     for _ in range(2):
-        casebook = casebook_of(scenario_with(tmp_path, sun, changes), net_meters(demand_kw))
-        fleets.append(casebook.case().fleet)
+        study = load_study(scenario_with(tmp_path, sun, changes), net_meters(demand_kw))
+        fleets.append(study.day().fleet)
         sun[41:], demand_kw[39:] = 7, 7
     np.testing.assert_array_equal(*(fleet.error_kw for fleet in fleets))
     np.testing.assert_array_equal(*(fleet.forecast.history_kw() for fleet in fleets))

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.simulation import chunks, measured, memory, monte_carlo, progress, workload
-from sim.simulation.store import ChunkStore
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
 from helpers import history_kw, meter_frame, practice, small
@@ -49,7 +49,7 @@ def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
         clock.seconds += 20
         return task
 
-    tasks, store = dict.fromkeys(map(str, range(20)), int), ChunkStore(tmp_path)
+    tasks, store = dict.fromkeys(map(str, range(20)), int), CheckpointStore(tmp_path)
     list(store.results(slow, dict(list(tasks.items())[:10]), Workers(1), 0))
     with progress.progress("Working") as advance:
         for _ in store.results(slow, tasks, Workers(1), 0):
@@ -63,11 +63,11 @@ def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
 def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
     homes, days, power, coupled, dear
 ):
-    rules = SimpleNamespace(couples_homes=coupled, day=SimpleNamespace(steps=144))
+    settings = SimpleNamespace(couples_homes=coupled, day=SimpleNamespace(steps=144))
     days = days if power < -1 else 1 + days % 3
     seen, seconds = np.zeros((homes, days), int), np.full(homes, 10**power)
     seconds[:dear] = 4.0
-    for block, run in chunks.split(lambda _: seconds, range(days), rules):
+    for block, run in chunks.split(lambda _: seconds, range(days), settings):
         seen[block, run] += 1
         held_homes, held_days = seen[block, run].shape
         if coupled:
@@ -80,9 +80,9 @@ def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
 @pytest.mark.parametrize(("solver", "days"), [("native", 8), ("scs", 1)])
 def test_a_large_coupled_fleet_is_cut_into_single_days_only_if_those_take_less_time(solver, days):
     keys = {"data.source": "synthetic", "data.homes": 10, "data.step_minutes": 15}
-    case = casebook_of(practice(keys | {"simulation.solver": solver}), None).case()
+    inputs = load_study(practice(keys | {"simulation.solver": solver}), None).day()
     cuts = chunks.split(
-        lambda run: np.tile(workload.home_seconds(case, run), 1000), range(64), case.rules
+        lambda run: np.tile(workload.home_seconds(inputs, run), 1000), range(64), inputs.settings
     )
     assert {run.stop - run.start for _, run in cuts} == {days}
 
@@ -113,12 +113,14 @@ class Own(sim.Policy):
 
 
 def test_the_guess_knows_a_single_homes_own_policy_and_the_size_of_its_cost():
-    case = casebook_of(small(), None).case()
-    fleet = replace(case.fleet, own_policy=np.array(["", "plain", "large"] + [""] * 5, object))
-    operation = replace(case.operation, own_policies={"plain": Own(1), "large": Own(2000)})
-    built_in, plain, large = workload.home_seconds(replace(case, fleet=fleet, operation=operation))[
-        :3
-    ]
+    inputs = load_study(small(), None).day()
+    fleet = replace(inputs.fleet, fixed_policy=np.array(["", "plain", "large"] + [""] * 5, object))
+    hems_settings = replace(
+        inputs.hems_settings, fixed_policies={"plain": Own(1), "large": Own(2000)}
+    )
+    built_in, plain, large = workload.home_seconds(
+        replace(inputs, fleet=fleet, hems_settings=hems_settings)
+    )[:3]
     assert 400 * built_in < 20 * plain < large
 
 
@@ -138,11 +140,11 @@ def test_a_dear_walk_is_kept_in_parts_and_goes_on_without_running_a_day_twice(
     def numbers(**more):
         return sim.backtest(scenario, data=frame, workers=1, **more).data
 
-    def counted(model, case, charges):
+    def counted(model, inputs, charges):
         if len(lived) == stop:
             raise KeyboardInterrupt
-        lived.append((case.date, case.policies[0].name))
-        run(model, case, charges)
+        lived.append((inputs.date, inputs.policies[0].name))
+        run(model, inputs, charges)
 
     whole, lived, stop, run = numbers(), [], None, measured._run
     monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.02)

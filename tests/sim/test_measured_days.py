@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sim
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 from sim.scenario.template import template
 
 from helpers import history_kw, meter_frame, practice
@@ -110,8 +110,8 @@ def test_a_run_gives_the_reserve_that_a_backtest_gives_for_that_day(tmp_path, ke
 def test_error_days_are_the_forecast_plus_what_it_missed_on_earlier_days():
     # Five days repeat, so every history is equally unsettled and no error is rescaled.
     days_kw = np.tile(history_kw(homes=2, days=5), 3)
-    case = casebook_of(practice(), meter_frame(days_kw)).case()
-    sampled_kw = case.sample(range(45)).days(case.fleet).demand_kw
+    inputs = load_study(practice(), meter_frame(days_kw)).day()
+    sampled_kw = inputs.sample(range(45)).days(inputs.fleet).demand_kw
     error_kw = sampled_kw - days_kw[:, :, -5:].mean(axis=2, keepdims=True)
     for latest, day in enumerate(range(14, 4, -1)):
         missed_kw = days_kw[:, :, day] - days_kw[:, :, day - 5 : day].mean(axis=2)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sim
-from sim.cases.casebook import casebook_of
+from sim.inputs.study_inputs import load_study
 
 from helpers import history_kw, meter_frame, small
 
@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
 def price_book(energy, zone=ZONE, **prices):
     """The prices of hourly homes in `zone`."""
     scenario = sim.Scenario(data={"timezone": zone}, prices={"energy": energy, **prices})
-    return casebook_of(scenario, meter_frame(history_kw(homes=1))).prices
+    return load_study(scenario, meter_frame(history_kw(homes=1))).prices
 
 
 def hourly(start="2024-03-01", days=8):

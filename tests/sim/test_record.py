@@ -16,7 +16,7 @@ import pytest
 import sim
 from scheduling import sizing
 from sim.results.backtest_data import track_record
-from sim.studies.record import daily_run, ledger
+from sim.studies.record import daily_run, store
 
 from helpers import history_kw, meter_frame
 
@@ -61,7 +61,7 @@ def assert_alike(one, other, names=FIGURES):
 
 
 def rows(record):
-    with closing(sqlite3.connect(record / ledger.FILE)) as connection:
+    with closing(sqlite3.connect(record / store.FILE)) as connection:
         return connection.execute("SELECT * FROM entries ORDER BY kind, day").fetchall()
 
 
@@ -295,7 +295,7 @@ def test_exports_with_offsets_keep_one_record_over_a_clock_change(tmp_path):
 
 
 def test_a_full_disk_leaves_the_record_as_it_was(record, monkeypatch):
-    before, begin = rows(record), ledger.Ledger._begin
+    before, begin = rows(record), store.RecordStore._begin
 
     def with_no_room(self):
         begin(self)
@@ -305,7 +305,7 @@ def test_a_full_disk_leaves_the_record_as_it_was(record, monkeypatch):
         raise OSError(28, "No space left on device")
 
     for owner, name, failing in (
-        (ledger.Ledger, "_begin", with_no_room),
+        (store.RecordStore, "_begin", with_no_room),
         (daily_run, "write_data", no_room),
     ):
         with monkeypatch.context() as patch:
@@ -317,18 +317,18 @@ def test_a_full_disk_leaves_the_record_as_it_was(record, monkeypatch):
 
 
 def test_a_kill_in_the_midst_of_writing_loses_nothing(record):
-    before, size = rows(record), (record / ledger.FILE).stat().st_size
+    before, size = rows(record), (record / store.FILE).stat().st_size
     script = f"""
 import datetime, os, pathlib, runpy, numpy
-own = runpy.run_path({ledger.__file__!r})
+own = runpy.run_path({store.__file__!r})
 with own["opened"](pathlib.Path({str(record)!r})) as ledger:
     ledger.forget_scores(datetime.date.min)
     ledger.put("readings", datetime.date(2024, 3, 2), own["Entry"]({{}}, dict(a=numpy.ones(10**6))))
     os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
-    assert (record / ledger.FILE).stat().st_size > size
-    with ledger.opened(record), pytest.raises(sim.InputError, match="Another run is using"):
+    assert (record / store.FILE).stat().st_size > size
+    with store.opened(record), pytest.raises(sim.InputError, match="Another run is using"):
         call(record, export(10))
     assert rows(record) == before
 
@@ -345,7 +345,7 @@ with own["opened"](pathlib.Path({str(record)!r})) as ledger:
     ],
 )
 def test_a_damaged_record_is_refused_and_left_alone(record, statement, message):
-    path = record / ledger.FILE
+    path = record / store.FILE
     if statement:
         with closing(sqlite3.connect(path, isolation_level=None)) as connection:
             connection.execute(statement)
@@ -371,7 +371,7 @@ def test_stale_data_and_a_reserve_that_fell_short_are_warned_of(record, capsys):
     assert "they lead up to 2024-03-17, and that day has already begun" in log
 
 
-@pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, store.FORMAT_VERSION + 1))
 def test_a_stored_record_of_every_format_goes_on(tmp_path, version):
     record = shutil.copytree(STORED / f"record-{version}", tmp_path / "record")
     expected = json.loads((record / "expected.json").read_text())

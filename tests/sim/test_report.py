@@ -14,7 +14,7 @@ from sim.report.chart import figures
 from sim.report.formats import colours
 from sim.report.ranking import Choice, Measure, Ranking
 from sim.scenario.names import BUILT_IN_POLICIES
-from sim.text.caveat import Caveat, Weight, as_attributes, from_attributes, weight_of
+from sim.text.diagnostics import Caveat, Severity, as_attributes, from_attributes, weight_of
 
 from helpers import history_kw, meter_frame, practice, small
 
@@ -132,7 +132,7 @@ def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
 
 
 @pytest.mark.parametrize(
-    ("stuck_days", "weight"), [(1, Weight.SLIGHT), (3, Weight.SOME), (20, Weight.LARGE)]
+    ("stuck_days", "weight"), [(1, Severity.INFO), (3, Severity.MINOR), (20, Severity.MAJOR)]
 )
 def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
     days_kw = history_kw(homes=4, days=30)
@@ -157,9 +157,9 @@ def test_a_reversed_sign_is_among_the_first_caveats():
 
 
 def test_weights_survive_a_file_and_a_worker_and_format_1_has_none():
-    notes = ["plain", pickle.loads(pickle.dumps(Caveat("grave", Weight.GRAVE)))]
+    notes = ["plain", pickle.loads(pickle.dumps(Caveat("grave", Severity.CRITICAL)))]
     stored = as_attributes("notes", notes)
-    assert [*map(weight_of, from_attributes("notes", stored))] == [Weight.SLIGHT, Weight.GRAVE]
+    assert [*map(weight_of, from_attributes("notes", stored))] == [Severity.INFO, Severity.CRITICAL]
     assert from_attributes("notes", {"notes": stored["notes"]}) == notes
 
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
-from sim.simulation.store import ChunkStore
+from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.checksum import ChecksumError, read_checked, write_checked
 from sim.simulation.workers import Workers
 
 
@@ -33,9 +33,9 @@ def outer(number):
 
 
 def test_any_dataclass_is_stored_and_not_computed_again(tmp_path):
-    store, tasks = ChunkStore(tmp_path).part("a"), {f"n.{n}": partial(int, n) for n in (1, 2)}
+    store, tasks = CheckpointStore(tmp_path).part("a"), {f"n.{n}": partial(int, n) for n in (1, 2)}
     fresh = list(store.results(outer, tasks, Workers(1), 0))
-    assert ChunkStore(tmp_path).check() == 2
+    assert CheckpointStore(tmp_path).check() == 2
     stored = list(store.results(pytest.fail, tasks, Workers(1), 0))
     assert repr(stored) == repr(fresh) == repr([outer(1), outer(2)])
 
@@ -45,12 +45,12 @@ def test_a_seal_breaks_with_any_changed_byte_or_another_label(
     tmp_path_factory, content, place, change
 ):
     path = tmp_path_factory.getbasetemp() / "sealed"
-    write_sealed(path, content, "one")
-    assert read_sealed(path, "one") == content
-    with pytest.raises(BrokenSealError):
-        read_sealed(path, "other")
+    write_checked(path, content, "one")
+    assert read_checked(path, "one") == content
+    with pytest.raises(ChecksumError):
+        read_checked(path, "other")
     changed = bytearray(path.read_bytes())
     changed[place % len(changed)] ^= change
     path.write_bytes(changed)
-    with pytest.raises(BrokenSealError):
-        read_sealed(path, "one")
+    with pytest.raises(ChecksumError):
+        read_checked(path, "one")

@@ -70,7 +70,7 @@ def _load(
         ignore_limits(day.cost, factor, it)
     for t in range(len(rows)):
         rows[t, DEMAND] = gather(bills.demand_kw, now + t, days)
-        least = gather(bills.least_draw_kw, now + t, days) - rows[t, DEMAND]
+        least = gather(bills.min_draw_kw, now + t, days) - rows[t, DEMAND]
         rows[t, LEAST_POWER] = larger(least, -day.battery.inverter)
         if warm:
             rows[t, POWER] = gather(bills.planned_kw, now + t, days)

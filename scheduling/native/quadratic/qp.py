@@ -39,7 +39,7 @@ class Bills(NamedTuple):
     demand_kw: Floats
     request_kw: Floats
     guide_kw: Floats
-    least_draw_kw: Floats
+    min_draw_kw: Floats
     battery_kw: Floats
     """This and the next two are the home's readings up to `now`."""
     draw_kw: Floats
@@ -108,7 +108,7 @@ def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
     room, reserve = (capacity - stored) / bills.step_hours, (stored - floor) / bills.step_hours
     for t in range(len(qp.jump)):
         step = bills.now + t
-        least = gather(bills.least_draw_kw, step, days) - gather(bills.demand_kw, step, days)
+        least = gather(bills.min_draw_kw, step, days) - gather(bills.demand_kw, step, days)
         qp.bound[t, 0], qp.bound[t, 1] = room, reserve
         qp.bound[t, 2], qp.bound[t, 3] = spread(inverter), 0.0 - larger(least, -inverter)
 

@@ -46,7 +46,7 @@ class Bills(NamedTuple):
     physics: Floats
     demand_kw: Floats
     guide_kw: Floats
-    least_draw_kw: Floats
+    min_draw_kw: Floats
     past_draw_kw: Floats
     stored_kwh: Floats
     """(steps + 1, days), known up to `now`."""
@@ -85,7 +85,7 @@ def load(bills: Bills, days: Ints, rows: LaneArray) -> tuple[Lanes, Lanes]:
         step = bills.now + t
         demand = gather(bills.demand_kw, step, days)
         offset = feed_in + off_guide * (demand - gather(bills.guide_kw, step, days))
-        free = gather(bills.least_draw_kw, step, days) - demand
+        free = gather(bills.min_draw_kw, step, days) - demand
         least = larger(smaller(free, 0.0) if bills.curtails else free, -inverter)
         rows[t, DEMAND], rows[t, OFFSET] = demand, offset
         rows[t, LEAST_POWER], rows[t, FREE_POWER] = least, free

@@ -6,9 +6,9 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.planning.priced.members import pooled
-from scheduling.planning.priced.pool import Pool
-from scheduling.planning.priced.requests import Members
-from scheduling.planning.rules import Rules
+from scheduling.planning.priced.pool import VirtualBattery
+from scheduling.planning.priced.requests import Participants
+from scheduling.planning.settings import DispatchSettings
 
 _END_HOUR = 12
 _CURTAILED_PRICE = 0.2
@@ -23,47 +23,49 @@ _WEAR_SCATTER = 0.8
 class Horizon:
     """Tomorrow is taken to be like today, in its demand and in its prices."""
 
-    rules: Rules
+    settings: DispatchSettings
     today: Ints
     """The step of today that each step of the horizon is like."""
     demand_kw: Floats
     error_kw: Floats
     """The mean household's past errors, (days, steps of the horizon)."""
-    pool: Pool
+    pool: VirtualBattery
     """From midnight, as yet without margins."""
 
     @classmethod
-    def of(cls, parts: Members, homes: Members, error_kw: Floats, rules: Rules) -> "Horizon":
+    def of(
+        cls, parts: Participants, homes: Participants, error_kw: Floats, settings: DispatchSettings
+    ) -> "Horizon":
         """`parts` are the areas, or else the homes. `error_kw` is a household's, (days, steps)."""
-        day, prices, count = rules.day, rules.prices, len(homes.physics)
+        day, prices, count = settings.day, settings.prices, len(homes.physics)
         assert prices
         one, unlimited_kw = np.zeros(len(parts.physics), np.intp), np.array([np.inf])
         whole = pooled(parts, one, one[:1], -unlimited_kw, unlimited_kw)
         # No room is needed for a surplus that will be curtailed.
-        unspilt = (parts.least_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
-            rules.homes_curtail
+        unspilt = (parts.min_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
+            settings.homes_curtail
         )
-        forced_kw = np.clip(parts.demand_kw - parts.most_draw_kw, 0.0, parts.physics[:, 2:3])
+        forced_kw = np.clip(parts.demand_kw - parts.max_draw_kw, 0.0, parts.physics[:, 2:3])
         round_trip = whole.physics[0, 4] / whole.physics[0, 5]
         morning = np.flatnonzero(day.clock_hours < _END_HOUR)
         today = np.append(np.arange(day.steps), morning)
         demand_kw = whole.demand_kw[0] / count
         curtailable_kw = np.full(day.steps, -np.inf)
-        if rules.homes_curtail:
+        if settings.homes_curtail:
             lowest_kw = np.where(homes.physics[:, 1:2] > 0, 0.0, homes.export_limit_kw)
             curtailable_kw = np.maximum(homes.demand_kw, lowest_kw).mean(axis=0)
         marginal = prices.marginal_price(demand_kw)
-        shortfall = (1 - rules.reserve_level) * prices.shortfall
-        empty_price = rules.margin_weight * (prices.reserve_up + shortfall)
-        full_price = rules.margin_weight * (prices.reserve_down + shortfall)
-        sunny = rules.homes_curtail & (demand_kw < 0)
+        shortfall = (1 - settings.reserve_level) * prices.shortfall
+        empty_price = settings.margin_weight * (prices.reserve_up + shortfall)
+        full_price = settings.margin_weight * (prices.reserve_down + shortfall)
+        sunny = settings.homes_curtail & (demand_kw < 0)
         dearest = np.abs(marginal).max() + prices.wear + prices.intraday + 2 * prices.slope
         # The generation range is the dispatcher's own, so it overrules the homes' limits.
-        least_kw, most_kw = (
-            np.clip(limit[0, today] / count, *rules.generation_range_kw)
-            for limit in (whole.least_draw_kw, whole.most_draw_kw)
+        min_kw, max_kw = (
+            np.clip(limit[0, today] / count, *settings.generation_range_kw)
+            for limit in (whole.min_draw_kw, whole.max_draw_kw)
         )
-        pool = Pool(
+        pool = VirtualBattery(
             step_hours=day.step_hours,
             physics=whole.physics[0] / np.array([count] * 3 + [1] * 3),
             sigma_kw=_WEAR_SCATTER * whole.sigma_kw[0, today] / count,
@@ -72,8 +74,8 @@ class Horizon:
             wear=prices.wear,
             final_value=max(float(marginal.mean()) - prices.wear / 2, 0.0),
             barrier=100 * float(dearest + 24 * (empty_price + full_price).max()) + 1e-9,
-            least_kw=least_kw,
-            most_kw=most_kw,
+            min_kw=min_kw,
+            max_kw=max_kw,
             export_limit_kw=whole.export_limit_kw[0, today] / count,
             curtailable_kw=curtailable_kw[today],
             empty_margin_kwh=np.zeros(len(today)),
@@ -87,15 +89,17 @@ class Horizon:
         )
         # Errors are kept with the latest first, so the day after each is the one before it.
         errors_kw = np.hstack([error_kw, np.roll(error_kw, 1, axis=0)[:, morning]])
-        return cls(rules, today, demand_kw[today], errors_kw, pool)
+        return cls(settings, today, demand_kw[today], errors_kw, pool)
 
-    def pool_from(self, now: int, residual_kw: Floats, unknown_kwh: Floats | None = None) -> Pool:
+    def pool_from(
+        self, now: int, residual_kw: Floats, unknown_kwh: Floats | None = None
+    ) -> VirtualBattery:
         """The problem from `now` on, with margins for the errors that no schedule can answer.
 
         `residual_kw` (days, steps) is what the readings so far leave of the past errors today,
         and `unknown_kwh` (days,) how much less than expected was stored when they began.
         """
-        rules, pool, steps = self.rules, self.pool, self.rules.day.steps
+        settings, pool, steps = self.settings, self.pool, self.settings.day.steps
         error_kwh = pool.step_hours * np.hstack([residual_kw, self.error_kw[:, steps:]])
         first_kwh = np.zeros(len(error_kwh)) if unknown_kwh is None else unknown_kwh
         # Column k is the error before the step now − 1 + k, where the step now − 1 is `first_kwh`.
@@ -103,7 +107,7 @@ class Horizon:
         later = np.arange(now, len(self.today))
         read_at = self._read_at()[now:]
         # What overflows in the sun is curtailed, so only errors since then can fill a battery.
-        sunny = rules.homes_curtail & (self.demand_kw < 0)
+        sunny = settings.homes_curtail & (self.demand_kw < 0)
         last_sunny = np.maximum.accumulate(np.where(sunny, np.arange(len(sunny)), -1))
         spilt_at = np.maximum(read_at, np.where(sunny, -1, last_sunny)[now:])
 
@@ -111,7 +115,7 @@ class Horizon:
             error = sign * (summed[:, later - now + 2] - summed[:, np.maximum(since - now + 1, 0)])
             variance = 2 * np.square(np.maximum(error, 0.0)).mean(axis=0)
             spread_kwh = _SPREAD_HOURS * pool.sigma_kw[now:]
-            return rules.margin_sigmas * np.sqrt(variance + spread_kwh**2)
+            return settings.margin_sigmas * np.sqrt(variance + spread_kwh**2)
 
         series = {key: own[now:] for key, own in pool._asdict().items() if np.ndim(own)}
         return pool._replace(**series)._replace(
@@ -122,9 +126,9 @@ class Horizon:
 
     def _read_at(self) -> Ints:
         """For each step, when the readings were taken that its last schedule rests on."""
-        rules, steps = self.rules, self.rules.day.steps
-        read_at = np.where(np.arange(len(self.today)) < steps, -1, steps - rules.gate_steps)
+        settings, steps = self.settings, self.settings.day.steps
+        read_at = np.where(np.arange(len(self.today)) < steps, -1, steps - settings.gate_steps)
         for midnight in (0, steps):
-            for step in rules.reschedule_at:
-                read_at[midnight + step + rules.lead_steps : midnight + steps] = midnight + step
+            for step in settings.reschedule_at:
+                read_at[midnight + step + settings.lead_steps : midnight + steps] = midnight + step
         return read_at

@@ -6,9 +6,9 @@ from scipy import sparse
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
-from scheduling.planning.outlook import steered_batteries, uncurtailed_outlook
-from scheduling.planning.priced.requests import Members
-from scheduling.planning.rules import Rules
+from scheduling.planning.outlook import controlled_batteries, uncurtailed_outlook
+from scheduling.planning.priced.requests import Participants
+from scheduling.planning.settings import DispatchSettings
 
 RECENT_DAYS = 28
 """A home's scatter is taken from this many of its latest errors."""
@@ -18,21 +18,21 @@ _TRUST = 0.7
 """Acting on all of an error's expected persistence costs more wear than it saves."""
 
 
-def home_members(fleet: Fleet, rules: Rules) -> Members:
-    units, day = uncurtailed_outlook(fleet, rules), rules.day
+def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
+    units, day = uncurtailed_outlook(fleet, settings), settings.day
     error_kw = fleet.error_kw[:, :, :RECENT_DAYS].astype(float)
     common_kw = error_kw.mean(axis=0)
     loading = np.tensordot(error_kw, common_kw) / (np.square(common_kw).sum() + 1e-12)
     on_their_own = fleet.batteries.usable & ~units.has_battery
 
     steps = np.arange(day.steps)
-    issued = np.array([0, *rules.reissue_at])
+    issued = np.array([0, *settings.reissue_at])
     since = issued[np.searchsorted(issued, steps, side="right") - 1]
-    look = max(round(_LOOK_HOURS / day.step_hours), rules.group_periods[0].nominal_steps)
+    look = max(round(_LOOK_HOURS / day.step_hours), settings.group_periods[0].nominal_steps)
     high_kwh, low_kwh = _energy_scatter(error_kw, since, look) * day.step_hours / 2 + 0.02
     return _looking_ahead(
-        Members(
-            physics=steered_batteries(fleet, rules).physics(day.step_hours),
+        Participants(
+            physics=controlled_batteries(fleet, settings).physics(day.step_hours),
             group=fleet.group,
             demand_kw=units.forecast.mean_kw,
             loading=loading * ~on_their_own,
@@ -40,15 +40,17 @@ def home_members(fleet: Fleet, rules: Rules) -> Members:
             sigma_kw=1.25 * np.abs(error_kw).mean(axis=2) + 1e-6,
             high_sigma_kwh=high_kwh,
             low_sigma_kwh=low_kwh,
-            least_draw_kw=units.least_draw_kw,
-            most_draw_kw=units.most_draw_kw,
+            min_draw_kw=units.min_draw_kw,
+            max_draw_kw=units.max_draw_kw,
             export_limit_kw=units.curtailed_draw_kw,
             dead_band_kw=fleet.dead_band_kw * units.has_battery,
         )
     )
 
 
-def pooled(homes: Members, pool: Ints, group: Ints, least_kw: Floats, most_kw: Floats) -> Members:
+def pooled(
+    homes: Participants, pool: Ints, group: Ints, min_kw: Floats, max_kw: Floats
+) -> Participants:
     """The sums of the homes with the same number in `pool`, whose draw has these limits."""
     count = len(pool)
     adder = sparse.csr_array((np.ones(count), (pool, np.arange(count))), shape=(len(group), count))
@@ -57,7 +59,7 @@ def pooled(homes: Members, pool: Ints, group: Ints, least_kw: Floats, most_kw: F
     weight = homes.physics[:, 1:2] + 1e-12
     gains = (adder @ (weight * homes.physics[:, 3:])) / (adder @ weight)
     return _looking_ahead(
-        Members(
+        Participants(
             physics=np.hstack([adder @ homes.physics[:, :3], gains]),
             group=group,
             demand_kw=adder @ demand_kw,
@@ -65,8 +67,8 @@ def pooled(homes: Members, pool: Ints, group: Ints, least_kw: Floats, most_kw: F
             sigma_kw=adder @ (homes.sigma_kw * steered) + 1e-6,
             high_sigma_kwh=adder @ (homes.high_sigma_kwh * steered) + 1e-6,
             low_sigma_kwh=adder @ (homes.low_sigma_kwh * steered) + 1e-6,
-            least_draw_kw=np.maximum(least_kw[:, None], adder @ homes.least_draw_kw),
-            most_draw_kw=np.minimum(most_kw[:, None], adder @ homes.most_draw_kw),
+            min_draw_kw=np.maximum(min_kw[:, None], adder @ homes.min_draw_kw),
+            max_draw_kw=np.minimum(max_kw[:, None], adder @ homes.max_draw_kw),
             export_limit_kw=adder @ homes.export_limit_kw,
             dead_band_kw=np.zeros(len(group)),
         )
@@ -85,12 +87,12 @@ def persistence(fleet: Fleet, loading: Floats, step_hours: float) -> Floats:
     return _TRUST * np.clip(lasting, 0.0, 1.0)
 
 
-def _looking_ahead(members: Members) -> Members:
+def _looking_ahead(members: Participants) -> Participants:
     """`members` in the layout that the kernels take, with the charge and room that they need."""
-    own = Members._make(np.array(table, order="C") for table in members)
+    own = Participants._make(np.array(table, order="C") for table in members)
     return own._replace(
-        needed_kwh=_in_hand(own.physics, own.demand_kw - own.most_draw_kw, 5, 4),
-        room_kwh=_in_hand(own.physics, own.least_draw_kw - own.demand_kw, 4, 5),
+        needed_kwh=_in_hand(own.physics, own.demand_kw - own.max_draw_kw, 5, 4),
+        room_kwh=_in_hand(own.physics, own.min_draw_kw - own.demand_kw, 4, 5),
     )
 
 

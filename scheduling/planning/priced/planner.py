@@ -12,8 +12,8 @@ from scheduling.planning.planner import Orders, Planner, Readings
 from scheduling.planning.priced import pool, requests
 from scheduling.planning.priced.horizon import Horizon
 from scheduling.planning.priced.members import home_members, persistence, pooled
-from scheduling.planning.priced.pool import Commitments, Pool
-from scheduling.planning.priced.requests import Members, Occasion
+from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
+from scheduling.planning.priced.requests import AllocationState, Participants
 from scheduling.regression import Regression
 
 
@@ -21,12 +21,12 @@ from scheduling.regression import Regression
 class _Level:
     """Members that share one curve: the areas, or the homes of one area."""
 
-    members: Members
+    members: Participants
     period_end: Ints
     share: Floats
 
     @classmethod
-    def of(cls, members: Members, periods: tuple[Periods, ...]) -> "_Level":
+    def of(cls, members: Participants, periods: tuple[Periods, ...]) -> "_Level":
         period_end = np.zeros((len(periods), periods[0].steps), np.intp)
         for row, own in zip(period_end, periods, strict=True):
             row[own.starts] = own.edges[1:]
@@ -48,7 +48,7 @@ class _Notes:
     persistence: Floats
     demand_kw: Floats
     predictions: dict[int, Regression]
-    pools: dict[int, Pool]
+    pools: dict[int, VirtualBattery]
     """Both by the step at which they are needed."""
 
 
@@ -57,16 +57,16 @@ class PricedPlanner(Planner):
 
     @property
     def revision_steps(self) -> tuple[int, ...]:
-        rules = self.rules
-        at_midnight = (0,) if rules.gate_steps and rules.reissue_at else ()
-        return tuple(sorted({*at_midnight, *rules.reissue_at, *rules.reschedule_at}))
+        settings = self.settings
+        at_midnight = (0,) if settings.gate_steps and settings.reissue_at else ()
+        return tuple(sorted({*at_midnight, *settings.reissue_at, *settings.reschedule_at}))
 
     def plan_day(self) -> Plan:
-        fleet, rules, steps = self.fleet, self.rules, self.rules.day.steps
-        assert rules.prices
+        fleet, settings, steps = self.fleet, self.settings, self.settings.day.steps
+        assert settings.prices
         notes, day_ahead = self._study()
         stored_kwh = (fleet.batteries.initial_kwh * notes.steered)[:, None]
-        free = Commitments(np.zeros((0, 1)), 0, 0.0)
+        free = CommittedSchedule(np.zeros((0, 1)), 0, 0.0)
         planned = pool.schedule(
             (*day_ahead,), (*free,), notes.demand_kw[:, None].copy(), stored_kwh.mean(axis=0)
         )
@@ -74,7 +74,7 @@ class PricedPlanner(Planner):
         orders = Orders(
             generation_kw[:, None].copy(),
             np.zeros((len(fleet), steps, 1)),
-            np.zeros((len(rules.group_periods), len(rules.areas) or 1, steps, 1)),
+            np.zeros((len(settings.group_periods), len(settings.areas) or 1, steps, 1)),
             np.zeros(3, int),
         )
         no_errors = (np.zeros((steps, 1)), np.zeros((len(fleet), 1)))
@@ -90,8 +90,9 @@ class PricedPlanner(Planner):
             highest_kwh=np.full(steps, capacity_kwh),
             margin_scale=np.nan,
             why_relaxed="",
-            fuel_cost=rules.day.step_hours * float(rules.prices.energy_cost(generation_kw).sum()),
-            wear_cost=rules.day.step_hours * rules.prices.wear * float(discharge_kw.sum()),
+            fuel_cost=settings.day.step_hours
+            * float(settings.prices.energy_cost(generation_kw).sum()),
+            wear_cost=settings.day.step_hours * settings.prices.wear * float(discharge_kw.sum()),
         )
         guide_share = np.zeros(len(fleet))
         for own, level in notes.homes.values():
@@ -108,8 +109,8 @@ class PricedPlanner(Planner):
         )
 
     def revise(self, plan: Plan, readings: Readings, orders: Orders) -> None:
-        notes, rules, now = plan.notes, self.rules, readings.now
-        steps, mean_kw = rules.day.steps, self.fleet.forecast.mean_kw
+        notes, settings, now = plan.notes, self.settings, readings.now
+        steps, mean_kw = settings.day.steps, self.fleet.forecast.mean_kw
         seen_kw = readings.demand_kw.mean(axis=0) - mean_kw[:, :now, None].mean(axis=0)
         error_kw = np.vstack(
             [seen_kw, notes.predictions[now].predict(seen_kw.T, readings.error_day).T]
@@ -119,13 +120,13 @@ class PricedPlanner(Planner):
             own_kw = readings.demand_kw[:, -1] - mean_kw[:, now - 1, None]
             own_kw = notes.follows_errors[:, None] * own_kw - np.outer(notes.loading, seen_kw[-1])
 
-        if now in rules.reschedule_at:
+        if now in settings.reschedule_at:
             demand_kw = np.repeat(notes.demand_kw[now:, None], seen_kw.shape[1], axis=1)
             demand_kw[: steps - now] += notes.loading.mean() * error_kw[now:]
-            held_kw, lead = orders.schedule_kw[now:].copy(), rules.lead_steps
+            held_kw, lead = orders.schedule_kw[now:].copy(), settings.lead_steps
             held_kw[lead:] = plan.schedule.generation_kw[now + lead :, None]
-            assert rules.prices
-            held = Commitments(held_kw, lead, rules.prices.intraday)
+            assert settings.prices
+            held = CommittedSchedule(held_kw, lead, settings.prices.intraday)
             draw_kw, *_ = pool.schedule(
                 (*notes.pools[now],), (*held,), demand_kw, stored_kwh.mean(axis=0)
             )
@@ -146,14 +147,22 @@ class PricedPlanner(Planner):
         own_kw: Floats,
     ) -> Floats | None:
         """Share the schedule out from `now` on. Returns the areas' requests, if there are areas."""
-        rules, error_kw = self.rules, np.ascontiguousarray(error_kw)
+        settings, error_kw = self.settings, np.ascontiguousarray(error_kw)
 
         def share_out(
             level: _Level, target_kw: Floats, state: list[Floats], request_kw: Floats
         ) -> Floats:
             shape_kw = np.zeros(target_kw.shape)
-            timing = (now, firm_until, rules.day.step_hours, level.period_end, rules.homes_curtail)
-            at = Occasion(*timing, target_kw, state[0], error_kw, state[1], notes.persistence)
+            timing = (
+                now,
+                firm_until,
+                settings.day.step_hours,
+                level.period_end,
+                settings.homes_curtail,
+            )
+            at = AllocationState(
+                *timing, target_kw, state[0], error_kw, state[1], notes.persistence
+            )
             requests.issue((*level.members,), (*at,), level.share, request_kw, shape_kw)
             return shape_kw
 
@@ -166,8 +175,8 @@ class PricedPlanner(Planner):
             shape_kw = share_out(level, targets_kw[0], sums, area_kw)
             targets_kw = np.clip(
                 area_kw + level.share[:, None, None] * shape_kw,
-                level.members.least_draw_kw[:, :, None],
-                level.members.most_draw_kw[:, :, None],
+                level.members.min_draw_kw[:, :, None],
+                level.members.max_draw_kw[:, :, None],
             )
         for (area, (own, level)), target_kw in zip(notes.homes.items(), targets_kw, strict=True):
             request_kw = orders.request_kw if area_kw is None else orders.request_kw[own]
@@ -177,19 +186,19 @@ class PricedPlanner(Planner):
                 orders.request_kw[own] = request_kw
         return area_kw
 
-    def _study(self) -> tuple[_Notes, Pool]:
+    def _study(self) -> tuple[_Notes, VirtualBattery]:
         """Learn from the past errors. Also returns the day-ahead problem."""
-        fleet, rules, hours = self.fleet, self.rules, self.rules.day.step_hours
-        homes, areas = home_members(fleet, rules), None
-        if rules.areas:
-            periods = tuple(dict.fromkeys(area.periods for area in rules.areas))
-            group = np.array([periods.index(area.periods) for area in rules.areas])
-            limits = np.array([(area.least_draw_kw, area.most_draw_kw) for area in rules.areas]).T
+        fleet, settings, hours = self.fleet, self.settings, self.settings.day.step_hours
+        homes, areas = home_members(fleet, settings), None
+        if settings.areas:
+            periods = tuple(dict.fromkeys(area.periods for area in settings.areas))
+            group = np.array([periods.index(area.periods) for area in settings.areas])
+            limits = np.array([(area.min_draw_kw, area.max_draw_kw) for area in settings.areas]).T
             areas = _Level.of(pooled(homes, fleet.area, group, *limits), periods)
         parts = homes if areas is None else areas.members
 
         error_kw = fleet.error_kw.mean(axis=0, dtype=float).T
-        horizon = Horizon.of(parts, homes, error_kw, rules)
+        horizon = Horizon.of(parts, homes, error_kw, settings)
         predictions = {
             now: Regression.fit(error_kw[:, :now], error_kw[:, now:], hours)
             for now in self.revision_steps
@@ -199,7 +208,9 @@ class PricedPlanner(Planner):
             homes={
                 area: (
                     own,
-                    _Level.of(Members._make(table[own] for table in homes), rules.group_periods),
+                    _Level.of(
+                        Participants._make(table[own] for table in homes), settings.group_periods
+                    ),
                 )
                 for area, own in by_group(fleet.area).items()
             },
@@ -212,7 +223,7 @@ class PricedPlanner(Planner):
             predictions=predictions,
             pools={
                 now: horizon.pool_from(now, predictions[now].residuals)
-                for now in rules.reschedule_at
+                for now in settings.reschedule_at
             },
         )
         unknown_kwh = None

@@ -23,12 +23,12 @@ _KNOTS = 15
 _GAP_KW = 1e-7
 """A jump in a marginal cost is drawn between two knots this far to each side."""
 _GENTLE = 1e-9
-"""Of equally cheap plans, the one with the least power wins, by this share of `Pool.barrier`."""
+"""Of equally cheap plans, the one with the least power wins, by this share of `VirtualBattery.barrier`."""
 _KNEE, _KNEE_VALUE = 0.4, 0.3
 """At this part of a margin's width from the limit, a kWh has this part of its value there."""
 
 
-class Pool(NamedTuple):
+class VirtualBattery(NamedTuple):
     """The mean household. Series run from now to the end of the horizon."""
 
     step_hours: float
@@ -42,8 +42,8 @@ class Pool(NamedTuple):
     final_value: float
     barrier: float
     """A price above all others, on a draw that is not allowed."""
-    least_kw: Floats
-    most_kw: Floats
+    min_kw: Floats
+    max_kw: Floats
     export_limit_kw: Floats
     """Below this draw the inverters curtail."""
     curtailable_kw: Floats
@@ -60,7 +60,7 @@ class Pool(NamedTuple):
     """What those members must discharge. Up to there, the others would charge and not wear."""
 
 
-class Commitments(NamedTuple):
+class CommittedSchedule(NamedTuple):
     """What has been scheduled already for the first steps."""
 
     schedule_kw: Floats
@@ -70,7 +70,7 @@ class Commitments(NamedTuple):
 
 
 @inner
-def _curtailed_draw_kw(pool: Pool, held: Commitments, t: int, day: int) -> float:
+def _curtailed_draw_kw(pool: VirtualBattery, held: CommittedSchedule, t: int, day: int) -> float:
     """The draw below which it pays, or is forced, to curtail."""
     if t < held.fixed:
         wanted = held.schedule_kw[t, day]
@@ -78,13 +78,13 @@ def _curtailed_draw_kw(pool: Pool, held: Commitments, t: int, day: int) -> float
         wanted = -0.5 * pool.energy_price[t] / pool.slope
     else:
         wanted = np.inf if pool.energy_price[t] < 0 else -np.inf
-    wanted = min(max(wanted, pool.least_kw[t]), pool.most_kw[t], pool.curtailable_kw[t])
+    wanted = min(max(wanted, pool.min_kw[t]), pool.max_kw[t], pool.curtailable_kw[t])
     return max(wanted, pool.export_limit_kw[t])
 
 
 @inner
 def _step_curve(
-    pool: Pool, held: Commitments, t: int, day: int, demand_kw: float, curve: Floats
+    pool: VirtualBattery, held: CommittedSchedule, t: int, day: int, demand_kw: float, curve: Floats
 ) -> None:
     """Fill the rows of `curve` with powers, the values that call for them, and their gains."""
     inverter, per_charge, per_discharge = pool.physics[2], pool.physics[4], pool.physics[5]
@@ -95,7 +95,7 @@ def _step_curve(
     power[0], power[1], forced = -inverter, inverter, pool.forced_kw[t]
     for knot, z in enumerate((-OUTER, -INNER, 0.0, INNER, OUTER)):
         power[2 + knot] = z * sigma - forced
-    for pair, draw in enumerate((curtailed, pool.least_kw[t], pool.most_kw[t], schedule)):
+    for pair, draw in enumerate((curtailed, pool.min_kw[t], pool.max_kw[t], schedule)):
         power[7 + 2 * pair] = draw - demand_kw - _GAP_KW
         power[8 + 2 * pair] = draw - demand_kw + _GAP_KW
     sort_within(power, _KNOTS, -inverter, inverter)
@@ -104,7 +104,7 @@ def _step_curve(
     for knot in range(_KNOTS):
         draw = demand_kw + power[knot]
         price = pool.energy_price[t] + 2 * pool.slope * draw
-        price += pool.barrier * (1.0 * (draw > pool.most_kw[t]) - (draw < pool.least_kw[t]))
+        price += pool.barrier * (1.0 * (draw > pool.max_kw[t]) - (draw < pool.min_kw[t]))
         if committed:
             leaving = pool.barrier if t < held.fixed else held.intraday
             price += leaving if draw > schedule else -leaving
@@ -119,7 +119,7 @@ def _step_curve(
 
 
 @inner
-def _margin_curve(pool: Pool, t: int, sides: Floats, curve: Floats) -> int:
+def _margin_curve(pool: VirtualBattery, t: int, sides: Floats, curve: Floats) -> int:
     """The value that the margins give to stored energy, against minus the charge."""
     floor, capacity = pool.physics[0] + pool.needed_kwh[t], pool.physics[1] - pool.room_kwh[t]
     full, empty = pool.full_margin_kwh[t] + _GAP_KW, pool.empty_margin_kwh[t] + _GAP_KW
@@ -135,7 +135,7 @@ def _margin_curve(pool: Pool, t: int, sides: Floats, curve: Floats) -> int:
 
 
 @inner
-def _within(pool: Pool, lack: Floats, value: Floats, count: int, kept: Floats) -> int:
+def _within(pool: VirtualBattery, lack: Floats, value: Floats, count: int, kept: Floats) -> int:
     """Copy the part of a curve that lies within the battery into the rows of `kept`."""
     low, high, left = -pool.physics[1], -pool.physics[0], 1
     kept[0, 0], kept[1, 0] = low, value_at(lack, value, count, low)
@@ -152,7 +152,7 @@ def _within(pool: Pool, lack: Floats, value: Floats, count: int, kept: Floats) -
 
 @inner
 def _solve(
-    pool: Pool, held: Commitments, demand_kw: Floats, stored_kwh: Floats
+    pool: VirtualBattery, held: CommittedSchedule, demand_kw: Floats, stored_kwh: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Curves are kept against the "lack", which is minus the charge, so that they rise."""
     (steps, days), kept = demand_kw.shape, pool.physics[3]
@@ -187,7 +187,7 @@ def _solve(
             power = value_at(own[t, 2], own[t, 0], _KNOTS, gained)
             planned_kwh[t, day] = stored = kept * stored + gained
             draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(pool, held, t, day))
-            draw_kw[t, day] = min(max(draw, pool.least_kw[t]), pool.most_kw[t])
+            draw_kw[t, day] = min(max(draw, pool.min_kw[t]), pool.max_kw[t])
             sigma = min(pool.sigma_kw[t], pool.physics[2] / OUTER) + _GAP_KW
             forced = pool.forced_kw[t]
             discharge_kw[t, day] = forced + mean_discharge_kw(power + forced, sigma)
@@ -200,10 +200,10 @@ def _compile(sources: str) -> Callable[..., tuple[Floats, Floats, Floats]]:
     ) -> tuple[Floats, Floats, Floats]:
         """The draw, the charge at each step's end and the mean discharge, all (steps, days).
 
-        `pool` and `held` are the fields of a `Pool` and of `Commitments`.
+        `pool` and `held` are the fields of a `VirtualBattery` and of `CommittedSchedule`.
         """
         _ = sources
-        return _solve(Pool(*pool), Commitments(*held), demand_kw, stored_kwh)
+        return _solve(VirtualBattery(*pool), CommittedSchedule(*held), demand_kw, stored_kwh)
 
     return kernel(schedule)
 

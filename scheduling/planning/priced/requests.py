@@ -29,7 +29,7 @@ _LEVELLING_HOURS = 4.0
 """Provisional requests bring a battery to the others' state of charge in about this time."""
 
 
-class Members(NamedTuple):
+class Participants(NamedTuple):
     """Homes or areas. Tables are (members, steps)."""
 
     physics: Floats
@@ -41,8 +41,8 @@ class Members(NamedTuple):
     high_sigma_kwh: Floats
     low_sigma_kwh: Floats
     """The scatter of the energy demanded until new requests can help, above and below."""
-    least_draw_kw: Floats
-    most_draw_kw: Floats
+    min_draw_kw: Floats
+    max_draw_kw: Floats
     export_limit_kw: Floats
     """The draw below which the inverter curtails."""
     dead_band_kw: Floats
@@ -51,7 +51,7 @@ class Members(NamedTuple):
     """The charge and the free room that later limits on the draw call for."""
 
 
-class Occasion(NamedTuple):
+class AllocationState(NamedTuple):
     """What is known when requests are issued. The last axis is the day."""
 
     now: int
@@ -82,7 +82,7 @@ def _risk(distance: float) -> float:
 
 @inner
 def _power_range(
-    members: Members, member: int, t: int, end: int, demand: float, stored: float
+    members: Participants, member: int, t: int, end: int, demand: float, stored: float
 ) -> tuple[float, float]:
     """The mean powers that the battery can keep up, within the limits on the draw if it can."""
     floor, capacity, inverter, kept, per_charge, per_discharge = unpack(members.physics[member])
@@ -92,14 +92,14 @@ def _power_range(
     high = max(low, min(inverter, (capacity - left) / (steps * per_charge)))
     least = most = 0.0
     for step in range(t, end):
-        least += members.least_draw_kw[member, step] / steps
-        most += members.most_draw_kw[member, step] / steps
+        least += members.min_draw_kw[member, step] / steps
+        most += members.max_draw_kw[member, step] / steps
     return min(max(least - demand, low), high), max(min(most - demand, high), low)
 
 
 @inner
 def _offer(
-    members: Members,
+    members: Participants,
     member: int,
     t: int,
     last: int,
@@ -163,7 +163,12 @@ def _clear(curves: Floats, wanted_kw: float, answers: Floats) -> None:
 
 @inner
 def _sketch(
-    members: Members, stored: Floats, ranges: Floats, wanted_kw: float, hours: float, power: Floats
+    members: Participants,
+    stored: Floats,
+    ranges: Floats,
+    wanted_kw: float,
+    hours: float,
+    power: Floats,
 ) -> None:
     """Powers in proportion to capacity, less a part of each battery's lead over the others."""
     physics = members.physics
@@ -177,7 +182,7 @@ def _sketch(
 
 
 @inner
-def _dead_kw(members: Members, member: int, t: int, power_kw: float) -> float:
+def _dead_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
     """By how much the home's dead band holds its battery back from `power_kw`, on average."""
     part = 0.7 * power_kw / members.sigma_kw[member, t]
     return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
@@ -185,7 +190,7 @@ def _dead_kw(members: Members, member: int, t: int, power_kw: float) -> float:
 
 @inner
 def _issue(
-    members: Members, at: Occasion, share: Floats, request_kw: Floats, shape_kw: Floats
+    members: Participants, at: AllocationState, share: Floats, request_kw: Floats, shape_kw: Floats
 ) -> None:
     (count, steps), hours = members.demand_kw.shape, at.step_hours
     demand, mean, asked = np.empty((steps, count)), np.empty(count), np.empty(count)
@@ -231,8 +236,8 @@ def _issue(
                         draw = mean[member] + power[member]
                         draw += min(unplaced / surplus, 1.0) * max(-draw, 0.0) * (share[member] > 0)
                         draw += _dead_kw(members, member, t, power[member])
-                        least = members.least_draw_kw[member, t:end].mean()
-                        most = members.most_draw_kw[member, t:end].mean()
+                        least = members.min_draw_kw[member, t:end].mean()
+                        most = members.max_draw_kw[member, t:end].mean()
                         asked[member] = min(max(draw, least), most)
 
             # The broadcast curve makes up what the requests leave of the target in this step.
@@ -270,7 +275,7 @@ def _compile(sources: str) -> Callable[..., None]:
         A period that has begun keeps its request. `share` is each member's part of the curve.
         """
         _ = sources
-        _issue(Members(*members), Occasion(*occasion), share, request_kw, shape_kw)
+        _issue(Participants(*members), AllocationState(*occasion), share, request_kw, shape_kw)
 
     return kernel(issue)
 

@@ -12,7 +12,7 @@ from sim.meters.readings import SHORT_GAP_S
 from sim.meters.timeline.calendar import Calendar, places_in_runs
 from sim.meters.timeline.sheet import Sheet
 from sim.meters.timeline.zones import local_times
-from sim.text.caveat import Caveat, Weight, weight_for
+from sim.text.diagnostics import Caveat, Severity, severity_for
 from sim.text.wording import listed_homes, shown
 
 INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
@@ -165,11 +165,11 @@ def _repair_notes(gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags) 
     if len(filled):
         cases = cases_on(filled.start.dt.tz_localize(None), filled.home.to_numpy())
         sentence = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
-        notes.append(finding(Caveat(sentence, Weight.LARGE), cases, "gap"))
+        notes.append(finding(Caveat(sentence, Severity.MAJOR), cases, "gap"))
     reason = "for gaps that are longer than 2 hours or have no reading on one side"
     if len(lost_days):
         notes.append(finding(f"Left out {{count}} {reason}: {{days}}.", cases_on(lost_days), "day"))
     if lost_homes := gaps.home[gaps.action == HOME_LEFT_OUT].unique().tolist():
         said = f"Left out {listed_homes(lost_homes)} {reason}."
-        notes.append(Caveat(said, weight_for(1 - kept_homes.mean())))
+        notes.append(Caveat(said, severity_for(1 - kept_homes.mean())))
     return notes

@@ -14,7 +14,7 @@ from sim.meters.timeline.instants import counted_steps
 from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.units import by_kind, in_kilo
 from sim.meters.timeline.zones import Zone, days_of
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 
 _SHORTEST_ROUNDED_STEP_S = 240
 
@@ -29,7 +29,7 @@ def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[I
     if batch.estimated is not None:
         days = days_of(instant_s[batch.estimated] - (batch.stamps.label == "end"), zone)
         said = "used {count} marked as estimated or substituted, on {days}."
-        journal.found(batch.place, Caveat(said, Weight.LARGE), days)
+        journal.found(batch.place, Caveat(said, Severity.MAJOR), days)
     return [_intervals(*part, zone, journal) for part in by_kind(batch, instant_s, journal)]
 
 

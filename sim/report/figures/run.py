@@ -38,8 +38,8 @@ class RunFigures:
     def draw(self, policy: str, axes: "Axes") -> None:
         days, per_kw = self._days[policy], self._unit.per_kw
         fan(axes, per_kw * days.draw_kw, self._level, self._colour[policy])
-        heeded = self._policies[policy].uses_requests
-        if heeded and self._data.attrs.get("plan_policy", policy) == policy:
+        follows_requests = self._policies[policy].uses_requests
+        if follows_requests and self._data.attrs.get("plan_policy", policy) == policy:
             self._plan_lines(axes)
         else:
             steps(axes, per_kw * days.issued_kw, "Its own schedule", INK)

@@ -13,7 +13,7 @@ from sim.report.page import Section, Table
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost
 from sim.results.schema.run import PolicySummary, RunSummary
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import counted
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ def generator_caveats(
         if own.short_days:
             days = f" on {counted(own.short_days, 'day')}, which their costs leave out" * relaxed
             said = f"The generators cannot serve {name}{days}. {own.reason}"
-            found.append(Caveat(said, Weight.GRAVE))
+            found.append(Caveat(said, Severity.CRITICAL))
         if (own.gap or 0.0) > 1.01 * gap + 1e-9:
             found.append(
                 f"For {name}, time ran out, and the generators' plan is the best that was found. "

@@ -12,7 +12,7 @@ from sim.meters.plausibility import find_suspicions
 from sim.report.chart import Chart
 from sim.report.figures import quality as figures
 from sim.report.page import Page, Section, Table
-from sim.text.caveat import heaviest_first
+from sim.text.diagnostics import heaviest_first
 from sim.text.wording import counted, listed, printable
 
 _MOST_HOMES_LISTED = 500

@@ -17,7 +17,7 @@ from sim.report.pages import variant_rows
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import frame, ranked_by, varied
 from sim.scenario.toml_text import inline_toml
-from sim.text.caveat import Caveat, Weight, from_attributes
+from sim.text.diagnostics import Caveat, Severity, from_attributes
 from sim.text.wording import counted
 
 _BARS = 24
@@ -130,25 +130,25 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
     ran, values, found = rows["reason"] == "", keys.map(_value), list[str]()
     if set(changing) & set(_OTHER_DAYS):
         rough = "The rows are run on different days, so the intervals between them are rough."
-        found.append(Caveat(rough, Weight.SOME))
+        found.append(Caveat(rough, Severity.MINOR))
     if rows["total_cost"].isna().all():
         unlike = "The rows are priced in different currencies, so their costs are left out."
-        found.append(Caveat(unlike, Weight.GRAVE))
+        found.append(Caveat(unlike, Severity.CRITICAL))
     elif any(key in _PRICES or key.startswith("prices.") for key in changing):
         unlike = "The grid changes prices, so costs compare only among rows that share them."
-        found.append(Caveat(unlike, Weight.GRAVE))
+        found.append(Caveat(unlike, Severity.CRITICAL))
     for key in changing:
         others = [*(values[other] for other in keys if other != key), rows["policy"]]
         figures = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]]
         alike = figures.groupby(others)
         if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
             idle = f"{key} changed no figure. Check that it applies to this scenario."
-            found.append(Caveat(idle, Weight.GRAVE))
+            found.append(Caveat(idle, Severity.CRITICAL))
     if not ran.all():
         refused = (
             f"{(~ran).sum()} of {counted(len(ran), 'row')} could not be run. The report says why."
         )
-        found.append(Caveat(refused, Weight.GRAVE))
+        found.append(Caveat(refused, Severity.CRITICAL))
     return found
 
 

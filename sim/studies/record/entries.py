@@ -11,11 +11,11 @@ import xarray as xr
 
 from scheduling.arrays import Floats
 from sim.results.policy_days import PolicyDays
+from sim.simulation.backtest import PolicyDay, Walk
 from sim.simulation.forecast_day import ForecastDay
 from sim.simulation.issued import Issued
 from sim.simulation.measured import Charge
-from sim.simulation.walk import PolicyDay, Walk
-from sim.studies.record.ledger import Entry
+from sim.studies.record.store import Entry
 
 _ISSUED = (
     *("expected_kwh", "day_ahead_kw", "sampled_kw", "reserve_kw"),
@@ -35,13 +35,13 @@ class Scored:
 def issued_entry(run: xr.Dataset, walked: Walk) -> Entry:
     """What `run` tells its user to do, and the plans behind it."""
     arrays: dict[str, Floats] = {}
-    for place, (name, (case, lived)) in enumerate(zip(walked.days, walked.last, strict=True)):
+    for place, (name, (inputs, lived)) in enumerate(zip(walked.days, walked.last, strict=True)):
         own, plan = PolicyDays(run.sel(policy=name)), lived.plan
         sent = (
             [plan.homes.request_kw, plan.shape_kw, plan.guide_share] if plan else [np.zeros(0)] * 3
         )
         reserve = [own.sampled_kw, own.held_kw]
-        values = [case.fleet.batteries.initial_kwh, own.issued_kw, *reserve, *sent]
+        values = [inputs.fleet.batteries.initial_kwh, own.issued_kw, *reserve, *sent]
         arrays |= {f"{place}/{key}": value for key, value in zip(_ISSUED, values, strict=True)}
     return Entry({"homes": run["home"].to_numpy().tolist(), "policies": [*walked.days]}, arrays)
 

@@ -12,8 +12,8 @@ from scheduling.errors import InputError
 from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
-from sim.studies.record.ledger import Entry, Ledger
-from sim.text.caveat import Caveat, Weight
+from sim.studies.record.store import Entry, RecordStore
+from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import natural_key
 
 _GRACE_DAYS = 2
@@ -38,13 +38,15 @@ class _Day:
 class Readings:
     """Those of the record, and over them those of today's `export`."""
 
-    def __init__(self, ledger: Ledger, export: MeterData, before: datetime.date | None) -> None:
+    def __init__(
+        self, record: RecordStore, export: MeterData, before: datetime.date | None
+    ) -> None:
         """Days from `before` on are passed over."""
-        self._export, self._ledger = export, ledger
+        self._export, self._record = export, record
         self.corrected: dict[datetime.date, list[str]] = {}
         self.completed: dict[datetime.date, list[str]] = {}
         """The homes for which a day that the record knew has other readings now, or more."""
-        stored = ledger.all("readings")
+        stored = record.all("readings")
         self._days = {date: _stored_day(entry) for date, entry in stored.items()}
         whole = export.uncut or export
         self.exported = set(whole.homes)
@@ -78,7 +80,7 @@ class Readings:
         if len(places):
             sentence = "For {homes}, a like home's readings stand in for missing ones on {days}."
             cases = cases_on(dates[days], np.array(homes, object)[places])
-            notes.append(finding(Caveat(sentence, Weight.LARGE), cases))
+            notes.append(finding(Caveat(sentence, Severity.MAJOR), cases))
         measured = dates[self._measured]
         if len(lost := np.setdiff1d(np.arange(measured[0], measured[-1]), measured)):
             sentence = "Left out {count} that most homes have no whole readings for: {days}."
@@ -108,7 +110,7 @@ class Readings:
         self._days[date] = new
         about = {"homes": new.homes, "timezone": self._zone_name}
         arrays = {"start_s": new.start_s, "clock_s": new.clock_s, "power_kw": new.power_kw}
-        self._ledger.put("readings", date, Entry(about, arrays))
+        self._record.put("readings", date, Entry(about, arrays))
 
     def _common_zone(
         self, export: MeterData, new: dict[datetime.date, _Day], latest: list[Entry]
@@ -141,7 +143,7 @@ class Readings:
 
     def _refusal(self, holds: str, remedy: str) -> InputError:
         return InputError(
-            f"The record in {self._ledger.folder} holds {holds}. {remedy}, or start a new record "
+            f"The record in {self._record.folder} holds {holds}. {remedy}, or start a new record "
             "in another folder."
         )
 

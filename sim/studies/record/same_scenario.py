@@ -4,27 +4,27 @@ import tomllib
 from typing import Any
 
 from scheduling.errors import InputError
-from sim.cases.casebook import Casebook
+from sim.inputs.study_inputs import StudyInputs
 from sim.scenario.files import input_files
 from sim.scenario.scenario import Scenario
 from sim.scenario.toml_text import inline_toml
-from sim.studies.record.ledger import Entry, Ledger
+from sim.studies.record.store import Entry, RecordStore
 
 _DATA_KEYS = ("history_days", "pv_scale", "seed")
 """The other keys of [data] say which readings there are, and how to read them."""
 _FREE_KEYS = ("fleet.table", "backtest.first_day", "simulation.trace_homes")
 
 
-def hold_to(ledger: Ledger, scenario: Scenario, casebook: Casebook) -> None:
+def hold_to(record: RecordStore, scenario: Scenario, study: StudyInputs) -> None:
     """Refuse a scenario that is not the record's. A new record takes this one."""
-    policies = [policy.name for policy in casebook.policies]
-    if not (days := ledger.days("scenario")):
-        if ledger.days("issued"):
-            raise ledger.damaged("it has lost its scenario")
+    policies = [policy.name for policy in study.policies]
+    if not (days := record.days("scenario")):
+        if record.days("issued"):
+            raise record.damaged("it has lost its scenario")
         entry = Entry({"scenario": scenario.to_toml(), "policies": policies}, {})
-        ledger.put("scenario", casebook.date, entry)
+        record.put("scenario", study.date, entry)
         return
-    about = ledger.get("scenario", days[0]).about
+    about = record.get("scenario", days[0]).about
     # Through `Scenario`, a key that is newer than the record takes its default.
     sections = tomllib.loads(about["scenario"])
     del sections["simulation"]["policies"]
@@ -35,7 +35,7 @@ def hold_to(ledger: Ledger, scenario: Scenario, casebook: Casebook) -> None:
         if kept.get(key) != given.get(key)
     ]:
         raise InputError(
-            "\n".join([f"The record in {ledger.folder} is of another scenario:", *lines])
+            "\n".join([f"The record in {record.folder} is of another scenario:", *lines])
             + "\nIts days say nothing of this one. Set these back, or start a new record in "
             "another folder."
         )

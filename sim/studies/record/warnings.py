@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.sizing import COVERED_KW, SIGNS
-from sim.cases.casebook import Casebook
+from sim.inputs.study_inputs import StudyInputs
 from sim.report.formats import level, percent
 from sim.results.backtest_data import SIDES, track_record
 from sim.results.header import settings
@@ -16,15 +16,15 @@ _TOO_OFTEN = 3
 """Misses come in runs, so one bad day in a month can double their promised rate."""
 
 
-def past_day(casebook: Casebook, now: pd.Timestamp) -> list[str]:
+def past_day(study: StudyInputs, now: pd.Timestamp) -> list[str]:
     """For a day of interest that the data chose, and that has already begun at `now`, in UTC."""
-    midnight = casebook.calendar.starts(casebook.date)[0]
+    midnight = study.calendar.starts(study.date)[0]
     if midnight.tz is None:
         now = pd.Timestamp(now.to_pydatetime().astimezone()).tz_localize(None)
-    if casebook.scenario.data.day or now < midnight:
+    if study.scenario.data.day or now < midnight:
         return []
     return [
-        f"The data are stale: they lead up to {casebook.date}, and that day has already begun. "
+        f"The data are stale: they lead up to {study.date}, and that day has already begun. "
         "Export newer readings, or name the day to plan in data.day."
     ]
 

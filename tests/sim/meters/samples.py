@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sim.meters.sources import load_meters
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 
 HOMES = ("007", "7", "10")
 
@@ -47,8 +47,8 @@ def write(path, content, encoding="utf-8"):
 
 def load(source, **keys):
     if isinstance(source, pd.DataFrame):
-        return load_meters(DataSettings(**keys), source)
-    return load_meters(DataSettings(source=str(source), **keys))
+        return load_meters(DataSection(**keys), source)
+    return load_meters(DataSection(source=str(source), **keys))
 
 
 def rows_of(table, column):

@@ -9,7 +9,7 @@ import pytest
 
 from scheduling.errors import InputError
 from sim import Scenario
-from sim.cases.homes import describe_homes
+from sim.inputs.homes import describe_homes
 from sim.scenario.overrides import load_scenario
 from tests.sim.meters.samples import load, notes
 

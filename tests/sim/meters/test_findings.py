@@ -8,7 +8,7 @@ import pytest
 
 from scheduling.errors import InputError
 from sim import Scenario
-from sim.cases.homes import describe_homes
+from sim.inputs.homes import describe_homes
 from tests.sim.meters.samples import assert_holds, fleet, load, notes, write
 
 TABLE = fleet(days=6)

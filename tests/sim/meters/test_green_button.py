@@ -52,9 +52,11 @@ def test_each_usage_point_is_a_home_with_its_own_directions_and_multipliers(read
 
 
 def test_the_feeds_clock_rules_give_a_23_hour_day(read):
-    rules = fields(dstEndRule="B40E2000", dstOffset=3600, dstStartRule="360E2000", tzOffset=-28800)
+    settings = fields(
+        dstEndRule="B40E2000", dstOffset=3600, dstStartRule="360E2000", tzOffset=-28800
+    )
     readings = meter(1, 1, [1000] * 23, first="2024-03-10 00:00-08:00")
-    meters = read(feed(entry("/Time/1", "LocalTimeParameters", rules), readings))
+    meters = read(feed(entry("/Time/1", "LocalTimeParameters", settings), readings))
     assert meters.homes == ("meters",)
     assert str(meters.starts[-1]) == "2024-03-10 23:00:00-07:00"
     assert len(meters.starts) == 23

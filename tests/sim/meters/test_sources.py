@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scheduling.errors import InputError
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of
 
 
@@ -100,10 +100,10 @@ def test_numbered_homes_of_a_dataframe_get_plain_names():
 
 
 def test_every_key_explains_itself_and_shows_a_valid_value():
-    for key, field in DataSettings.model_fields.items():
+    for key, field in DataSection.model_fields.items():
         assert field.description
         assert "\n" not in field.description
-        DataSettings(**{key: field.examples[0] if field.default is None else field.default})
+        DataSection(**{key: field.examples[0] if field.default is None else field.default})
 
 
 def test_the_settings_need_no_heavy_library():

@@ -75,10 +75,10 @@ def write_mixed(target):
 
 def write_record():
     """Its export lacks the first days, so that a later call needs the record's readings."""
-    from sim.studies.record import ledger  # The first release has none.
+    from sim.studies.record import store  # The first release has none.
 
     helpers = runpy.run_path(str(HERE.parents[1] / "helpers.py"))
-    target = HERE / f"record-{ledger.FORMAT_VERSION}"
+    target = HERE / f"record-{store.FORMAT_VERSION}"
     target.mkdir()
     meters = helpers["meter_frame"](helpers["history_kw"](homes=3, days=12, noise=0.5).round(3))
     meters["timestamp"] = meters["timestamp"].dt.tz_localize("Europe/Brussels")
@@ -92,7 +92,10 @@ def write_record():
     )
     (target / "scenario.toml").write_text(scenario.to_toml())
     # Paths stay relative, so that what is stored names no folder of the machine that wrote it.
-    with mock.patch("sim.cases.rules.portable", lambda own: own), contextlib.chdir(target):
+    with (
+        mock.patch("sim.inputs.dispatch_settings.portable", lambda own: own),
+        contextlib.chdir(target),
+    ):
         for day in ("2024-03-10", "2024-03-11"):
             result = sim.run(scenario.replace({"data.day": day}), data=meters, record=target)
     expected = {

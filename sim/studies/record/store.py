@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     arrays: Mapping[str, np.ndarray]
 
 
-class Ledger:
+class RecordStore:
     """Changes take effect together, at `commit`."""
 
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
@@ -126,7 +126,7 @@ class Ledger:
 
 
 @contextmanager
-def opened(folder: Path) -> Iterator[Ledger]:
+def opened(folder: Path) -> Iterator[RecordStore]:
     """The record in `folder`, or a new one. The system frees it if the process is killed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -137,9 +137,9 @@ def opened(folder: Path) -> Iterator[Ledger]:
             f"Cannot keep a record in {folder}: {why}. Choose another folder."
         ) from None
     with closing(connection):
-        ledger = Ledger(folder, connection)
-        ledger._begin()
-        yield ledger
+        record = RecordStore(folder, connection)
+        record._begin()
+        yield record
 
 
 def _checksum(kind: str, date: datetime.date, text: str, numbers: bytes) -> str:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scheduling.errors import InputError
-from sim.simulation.packing import pack, unpack
+from sim.simulation.checksum import ChecksumError, read_checked, write_checked
 from sim.simulation.progress import restart_timing, say
-from sim.simulation.seal import BrokenSealError, read_sealed, write_sealed
+from sim.simulation.serialization import pack, unpack
 from sim.simulation.workers import Done, Task, Workers
 
 
 @dataclass(frozen=True)
-class ChunkStore:
+class CheckpointStore:
     """Keeps chunks in `folder`, each whole or not at all. Without a folder it keeps nothing.
 
     A chunk is anything that `pack` takes. Its seal holds only under its own name and in a store
@@ -23,9 +23,9 @@ class ChunkStore:
     folder: Path | None
     label: str = ""
 
-    def part(self, name: str) -> "ChunkStore":
+    def part(self, name: str) -> "CheckpointStore":
         """A store of its own for one of several runs."""
-        return ChunkStore(self.folder and self.folder / name, f"{self.label}/{name}")
+        return CheckpointStore(self.folder and self.folder / name, f"{self.label}/{name}")
 
     def check(self, discard: bool = False) -> int:
         """Count the chunks here and in all parts. A damaged one is refused, or else discarded."""
@@ -63,7 +63,7 @@ class ChunkStore:
                 else:
                     done = next(fresh)
                     if self.folder:
-                        write_sealed(self._path(name), pack(done), f"{self.label}/{name}")
+                        write_checked(self._path(name), pack(done), f"{self.label}/{name}")
                     yield done
             if len(stored) < len(tasks):
                 next(fresh, None)  # Run to its end, a pool keeps its workers for the next job.
@@ -74,8 +74,8 @@ class ChunkStore:
 
     def _read(self, name: str) -> bytes:
         try:
-            return read_sealed(self._path(name), f"{self.label}/{name}")
-        except (BrokenSealError, OSError):
+            return read_checked(self._path(name), f"{self.label}/{name}")
+        except (ChecksumError, OSError):
             raise InputError(
                 f"{self._path(name)} is damaged, or is not a chunk of this computation. Delete it "
                 "or add --overwrite, and only that chunk is computed again."

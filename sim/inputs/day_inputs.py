@@ -11,7 +11,7 @@ from scheduling.billing.policy import Policy
 from scheduling.billing.tariffs import NO_BATTERY
 from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from scheduling.sampling import Sample, draw_errors
 from scheduling.sizing import Sizing
 from sim.scenario.scenario import Scenario
@@ -30,26 +30,26 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Operation:
+class HemsSettings:
     """How the homes operate on the day of interest."""
 
     replan_steps: int | None
     """Steps between plans under rolling control; None with perfect foresight."""
     curtail_to_request: bool
-    own_policies: Mapping[str, Policy]
+    fixed_policies: Mapping[str, Policy]
     """The policies that single homes may have, by name."""
 
 
 @dataclass(frozen=True)
-class Case:
+class DayInputs:
     scenario: Scenario
     """Resolved: no default is left that depends on the data."""
     source: Source
     date: datetime.date
     history: tuple[datetime.date, ...]
     fleet: Fleet
-    rules: Rules
-    operation: Operation
+    settings: DispatchSettings
+    hems_settings: HemsSettings
     policies: tuple[Policy, ...]
     utc_offset_minutes: Floats
     error_dates: tuple[datetime.date, ...] = ()
@@ -62,17 +62,19 @@ class Case:
         return len(self.history) if simulation.demand == "history" else simulation.samples
 
     @property
-    def has_listeners(self) -> bool:
+    def follows_requests(self) -> bool:
         """Whether any home acts on requests, under any of the policies."""
-        own = [self.operation.own_policies[name] for name in set(self.fleet.own_policy) if name]
+        own = [
+            self.hems_settings.fixed_policies[name] for name in set(self.fleet.fixed_policy) if name
+        ]
         with_batteries = [policy for policy in self.policies if policy.name != NO_BATTERY.name]
         return bool(with_batteries) and any(p.uses_requests for p in (*with_batteries, *own))
 
-    def for_policy(self, policy: Policy) -> "Case":
+    def for_policy(self, policy: Policy) -> "DayInputs":
         """The case of one policy alone, whose dispatcher knows how that bill moves the homes."""
-        bills = {"": policy, **self.operation.own_policies}
+        bills = {"": policy, **self.hems_settings.fixed_policies}
         bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
-        dead_band_kw = np.array([bands_kw[name] for name in self.fleet.own_policy], float)
+        dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
         return replace(
             self, policies=(policy,), fleet=replace(self.fleet, dead_band_kw=dead_band_kw)
         )
@@ -88,16 +90,16 @@ class Case:
         return Sample(weather, *draw_errors(len(self.error_dates), days, own.seed))
 
     def sizing(self, level: float) -> Sizing:
-        block = self.rules.day.clock_minutes // self.scenario.reserve.block_minutes
+        block = self.settings.day.clock_minutes // self.scenario.reserve.block_minutes
         return Sizing(block, level, self.scenario.simulation.demand == "errors")
 
     def step_series(self) -> dict[str, Floats]:
         """What results keep of each step: its time, and its prices per kWh or kW and hour."""
         series = {
-            "clock_hours": self.rules.day.clock_hours,
+            "clock_hours": self.settings.day.clock_hours,
             "utc_offset_minutes": self.utc_offset_minutes,
         }
-        if prices := self.rules.prices:
+        if prices := self.settings.prices:
             series["energy_price"] = prices.energy
             series["reserve_up_price"] = prices.reserve_up
             series["reserve_down_price"] = prices.reserve_down

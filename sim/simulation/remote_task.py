@@ -9,7 +9,7 @@ from typing import Any
 
 from scheduling.billing.policy import Policy
 from scheduling.errors import GridchorusError, InputError
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from sim.simulation.digests import CODE_DIGEST, policy_digest
 from sim.text.wording import quoted
 
@@ -40,7 +40,7 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
 
     class Noting(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
-            if isinstance(value, Policy | Rules):
+            if isinstance(value, Policy | DispatchSettings):
                 met[id(value)] = value
             return super().reducer_override(value)
 
@@ -53,9 +53,11 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
             f"The work cannot be sent to a cluster ({error}). A policy of your own must not hold "
             "open files, locks or the like."
         ) from error
-    rules = next((own for own in met.values() if isinstance(own, Rules)), None)
+    settings = next((own for own in met.values() if isinstance(own, DispatchSettings)), None)
     policies = [own for own in met.values() if isinstance(own, Policy)]
-    pickler.dump([(own, rules, policy_digest(own, rules)) for own in policies] if rules else [])
+    pickler.dump(
+        [(own, settings, policy_digest(own, settings)) for own in policies] if settings else []
+    )
 
     class Parcel:
         def __reduce__(self) -> tuple[Any, ...]:
@@ -79,9 +81,9 @@ def unwrap(code: str, versions: dict[str, str], content: bytes) -> Any:
         (function, task), policies = unpickler.load(), unpickler.load()
     except Exception as error:  # Importing a user's module can fail in any way.
         raise _unfit(f"cannot import a policy of yours ({error}). {_POLICY_REMEDY}") from None
-    for policy, rules, expected in policies:
+    for policy, settings, expected in policies:
         try:
-            found = policy_digest(policy, rules)
+            found = policy_digest(policy, settings)
         except GridchorusError as error:  # It worked for the sender, so something is missing here.
             raise _unfit(f"cannot run a policy of yours ({error}). {_POLICY_REMEDY}") from None
         if found != expected:

@@ -14,15 +14,15 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.plan import Plan
-from sim.cases.case import Case
-from sim.cases.casebook import Casebook
+from sim.inputs.day_inputs import DayInputs
+from sim.inputs.study_inputs import StudyInputs
+from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.day_sizing import LivedDay, Sized, levels_beside, sized_days
 from sim.simulation.forecast_day import ForecastDay
 from sim.simulation.issued import Issued
 from sim.simulation.measured import Charge, Facts, Lived, Passage, Stretch, live
 from sim.simulation.progress import Advance, restart_timing
-from sim.simulation.store import ChunkStore
 from sim.simulation.workers import Workers
 from sim.simulation.workload import living_seconds, simulating_seconds
 
@@ -67,10 +67,10 @@ class Earlier:
 
 
 def walk(
-    casebook: Casebook,
+    study: StudyInputs,
     dates: list[datetime.date],
     workers: Workers,
-    store: ChunkStore,
+    store: CheckpointStore,
     advance: Advance,
     sized: int | None = None,
     policies: Sequence[Policy] = (),
@@ -80,7 +80,7 @@ def walk(
 
     Only the first `sized` get a reserve (default: all). `policies` replaces the scenario's.
     """
-    policies, earlier = policies or casebook.policies, earlier or Earlier()
+    policies, earlier = policies or study.policies, earlier or Earlier()
     done = Walk(days={policy.name: [] for policy in policies})
     charges = [earlier.charges.get(policy.name, Charge()) for policy in policies]
 
@@ -88,15 +88,21 @@ def walk(
         advance((1 - _LIVING_SHARE) * days / len(dates))
 
     while (first := len(done.forecasts)) < len(dates):
-        batch = _batch(casebook, dates, first, policies)
-        kept = [at for at, (case, _) in enumerate(batch) if case.date not in casebook.eve.dates]
+        batch = _batch(study, dates, first, policies)
+        kept = [
+            at for at, (inputs, _) in enumerate(batch) if inputs.date not in study.nowcast.dates
+        ]
         done.forecasts += [ForecastDay.of(batch[at][0], batch[at][1].demand_kw) for at in kept]
         seconds = simulating_seconds(batch[0][0]) * (len(dates) if sized is None else sized)
         stretches = [
             Stretch(
                 [
-                    (case.for_policy(policy), facts, earlier.issued.get((case.date, policy.name)))
-                    for case, facts in batch
+                    (
+                        inputs.for_policy(policy),
+                        facts,
+                        earlier.issued.get((inputs.date, policy.name)),
+                    )
+                    for inputs, facts in batch
                 ],
                 charge,
             )
@@ -107,17 +113,17 @@ def walk(
             assert passage.charge
             own, charges[number] = passage.days, passage.charge
             for day, at in zip(days, kept, strict=True):
-                day.append((own[at].case(stretches[number].days[at][0]), own[at]))
+                day.append((own[at].day(stretches[number].days[at][0]), own[at]))
             advance(_LIVING_SHARE * len(kept) / len(dates) / len(stretches))
 
         wanted = days if sized is None else days[: max(sized - first, 0)]
         with closing(sized_days(wanted, workers, store, seconds, advance_days)) as results:
             for day in days:
                 sizes = next(results, [None] * len(day))
-                for (case, lived), size in zip(day, sizes, strict=True):
-                    name, own_day = case.policies[0].name, _policy_day(case, lived, size)
-                    if issued := earlier.issued.get((case.date, name)):
-                        own_day = _as_issued(own_day, issued, case)
+                for (inputs, lived), size in zip(day, sizes, strict=True):
+                    name, own_day = inputs.policies[0].name, _policy_day(inputs, lived, size)
+                    if issued := earlier.issued.get((inputs.date, name)):
+                        own_day = _as_issued(own_day, issued, inputs)
                     done.days[name].append(own_day)
                 if not first and day is days[0]:  # Starting the workers has taken its time.
                     restart_timing()
@@ -128,29 +134,29 @@ def walk(
 
 
 def _batch(
-    casebook: Casebook, dates: list[datetime.date], first: int, policies: Sequence[Policy]
-) -> list[tuple[Case, Facts]]:
+    study: StudyInputs, dates: list[datetime.date], first: int, policies: Sequence[Policy]
+) -> list[tuple[DayInputs, Facts]]:
     """As many days from `first` on as fit in memory together, and as a policy lives in a chunk."""
-    batch, size, seconds, eve, charges = [], 0, 0.0, casebook.eve, casebook.charges
+    batch, size, seconds, nowcast, charges = [], 0, 0.0, study.nowcast, study.charges
     for date in dates[first : first + _BATCH_DAYS]:
-        if date < casebook.date:
-            case = casebook.case(date, learning=True)
-            batch.append((case, Facts(casebook.calendar.measured_kw(date), charges.get(date, ()))))
+        if date < study.date:
+            inputs = study.day(date, learning=True)
+            batch.append((inputs, Facts(study.calendar.measured_kw(date), charges.get(date, ()))))
         else:
-            for before in eve.dates:
-                facts = Facts(eve.readings_kw(before), charges.get(before, ()))
-                batch.append((casebook.case(before, learning=True), facts))
-            case = casebook.case(date, learning=True)
-            batch.append((case, Facts(None, (), eve.unread_error_kwh(case, charges))))
-        size += case.fleet.forecast.factor_kw.nbytes + case.fleet.error_kw.nbytes
-        seconds = seconds or max(living_seconds(case.for_policy(own)) for own in policies)
+            for before in nowcast.dates:
+                facts = Facts(nowcast.readings_kw(before), charges.get(before, ()))
+                batch.append((study.day(before, learning=True), facts))
+            inputs = study.day(date, learning=True)
+            batch.append((inputs, Facts(None, (), nowcast.unread_error_kwh(inputs, charges))))
+        size += inputs.fleet.forecast.factor_kw.nbytes + inputs.fleet.error_kw.nbytes
+        seconds = seconds or max(living_seconds(inputs.for_policy(own)) for own in policies)
         if size > _BATCH_BYTES or (len(batch) + 1) * seconds > CHUNK_SECONDS:
             break
     return batch
 
 
 def _lived(
-    stretches: list[Stretch], workers: Workers, store: ChunkStore, seconds: float
+    stretches: list[Stretch], workers: Workers, store: CheckpointStore, seconds: float
 ) -> list[Passage]:
     if len(stretches) == 1:  # Nothing could run beside it, so it is not worth sending away.
         workers = Workers(1)
@@ -169,15 +175,15 @@ def _lived(
     return passages
 
 
-def _policy_day(case: Case, lived: Lived, sized: Sized | None) -> PolicyDay:
-    scale = case.rules.households_per_home
+def _policy_day(inputs: DayInputs, lived: Lived, sized: Sized | None) -> PolicyDay:
+    scale = inputs.settings.households_per_home
     series = {name: scale * own for name, own in lived.series.items()}
-    for number, area in enumerate(case.rules.areas):
-        if area.limited and lived.tally:
-            series[f"area/{area.name}"] = scale * lived.tally.draw_kw[0, number, 0]
+    for number, area in enumerate(inputs.settings.areas):
+        if area.limited and lived.totals:
+            series[f"area/{area.name}"] = scale * lived.totals.draw_kw[0, number, 0]
     figures = {"initial_kwh": scale * lived.initial_kwh, "solved_again": 0.0}
     if lived.plan is not None:
-        figures |= _plan_figures(case, lived.plan)
+        figures |= _plan_figures(inputs, lived.plan)
     if sized is None:
         return PolicyDay(lived.reason, figures, series, None, lived.left, lived.paid)
     figures |= {"spread_kw": sized.spread_kw, "solved_again": sized.solved_again}
@@ -186,29 +192,29 @@ def _policy_day(case: Case, lived: Lived, sized: Sized | None) -> PolicyDay:
     )
 
 
-def _as_issued(day: PolicyDay, issued: Issued, case: Case) -> PolicyDay:
+def _as_issued(day: PolicyDay, issued: Issued, inputs: DayInputs) -> PolicyDay:
     """The day with the schedule and the reserve that were fixed for it at the time."""
     if day.sampled_kw is None:
         return day
     sampled_kw = day.sampled_kw.copy()
-    levels = levels_beside(case.rules.reserve_level, case.rules.prices is not None)
-    sampled_kw[:, :, levels.index(case.rules.reserve_level)] = issued.sampled_kw
+    levels = levels_beside(inputs.settings.reserve_level, inputs.settings.prices is not None)
+    sampled_kw[:, :, levels.index(inputs.settings.reserve_level)] = issued.sampled_kw
     moved_kw = day.series["generation_kw"] - day.series["day_ahead_kw"]
     series = {"day_ahead_kw": issued.day_ahead_kw, "generation_kw": issued.day_ahead_kw + moved_kw}
     series |= {"held_up_kw": issued.reserve_kw[0], "held_down_kw": issued.reserve_kw[1]}
     return replace(day, series=day.series | series, sampled_kw=sampled_kw)
 
 
-def _plan_figures(case: Case, plan: Plan) -> dict[str, float]:
+def _plan_figures(inputs: DayInputs, plan: Plan) -> dict[str, float]:
     if not plan.hard_margins:
         return {}
-    scales = plan.homes.margin_scale[case.fleet.batteries.usable]
-    households = len(case.fleet) * case.rules.households_per_home
+    scales = plan.homes.margin_scale[inputs.fleet.batteries.usable]
+    households = len(inputs.fleet) * inputs.settings.households_per_home
     return {
         "margin_scale": plan.schedule.margin_scale,
         "mean_home_margin_scale": scales.sum() / max(len(scales), 1),
         "relaxed_homes": plan.homes.relaxed.sum(),
         "passive_homes": plan.homes.passive.sum(),
         "forced_export": plan.forced_export,
-        "late_jump_kw": households * late_jump_kw(plan.schedule, case.rules.day),
+        "late_jump_kw": households * late_jump_kw(plan.schedule, inputs.settings.day),
     }

@@ -14,37 +14,37 @@ from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
 from scheduling.planning.envelope import SCALE_STEPS
-from sim.cases.calendar import Calendar
-from sim.cases.case import Case, Operation, Source
-from sim.cases.drivers import read_drivers
-from sim.cases.eve import Eve
-from sim.cases.forecaster import Forecaster
-from sim.cases.homes import batteries_of, describe_homes, least_draw_kw
-from sim.cases.idle_keys import idle_key_notes
-from sim.cases.measured_charges import MeasuredCharges, charge_notes, measured_charges, merged
-from sim.cases.past_errors import PastErrors, midnight_error_kwh
-from sim.cases.policies import compared_policies
-from sim.cases.price_book import PriceBook
-from sim.cases.rules import resolve, rules_for
+from sim.inputs.calendar import Calendar
+from sim.inputs.day_inputs import DayInputs, HemsSettings, Source
+from sim.inputs.dispatch_settings import dispatch_settings, resolve
+from sim.inputs.drivers import read_drivers
+from sim.inputs.forecaster import Forecaster
+from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
+from sim.inputs.nowcast import SocNowcast
+from sim.inputs.past_errors import PastErrors, midnight_error_kwh
+from sim.inputs.policies import compared_policies
+from sim.inputs.prices import DailyPrices
+from sim.inputs.soc_readings import SocReadings, charge_notes, measured_charges, merged
+from sim.inputs.unused_keys import unused_key_notes
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
 from sim.scenario.bills import built_in_policies
-from sim.scenario.data_section import DataSettings
+from sim.scenario.data_section import DataSection
 from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest
 from sim.scenario.presets import PRESETS
 from sim.scenario.scenario import Scenario
-from sim.text.caveat import Caveat, Weight, weighed
+from sim.text.diagnostics import Caveat, Severity, weighed
 
 
-class Casebook:
+class StudyInputs:
     def __init__(
         self,
         scenario: Scenario,
         meters: MeterData,
         known_homes: tuple[str, ...] = (),
-        known_charges: MeasuredCharges | None = None,
+        known_charges: SocReadings | None = None,
     ) -> None:
         """A record knows of more homes than `meters` may have, and of charges read earlier."""
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
@@ -55,7 +55,7 @@ class Casebook:
             scenario, replace(meters, homes=known_homes or self.homes)
         )
         self._homes = self._homes.loc[list(self.homes)] if known_homes else self._homes
-        notes += weighed(Weight.LARGE, idle_key_notes(scenario, self._homes))
+        notes += weighed(Severity.MAJOR, unused_key_notes(scenario, self._homes))
         self._check_days()
         self.batteries = batteries_of(self._homes)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
@@ -90,8 +90,10 @@ class Casebook:
         )
         self._errors = PastErrors(self.forecaster)
         notes += self._fit_history(meters)
-        self.prices = PriceBook(scenario, self.calendar, meters.starts.tz)
-        self.eve = Eve(self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices)
+        self.prices = DailyPrices(scenario, self.calendar, meters.starts.tz)
+        self.nowcast = SocNowcast(
+            self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices
+        )
         self._meters = meters
         self._timezone = "" if meters.zone_guessed else zone_name(meters.starts) or ""
         self._new_charges = measured_charges(
@@ -100,7 +102,7 @@ class Casebook:
         self.charges = merged(known_charges or {}, self._new_charges)
         self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
-        self.operation = Operation(
+        self.hems_settings = HemsSettings(
             replan_steps if simulation.foresight == "rolling" else None,
             scenario.fleet.curtail_to_request,
             built_in_policies(scenario),
@@ -121,8 +123,8 @@ class Casebook:
         driver_notes = self._drivers.notes_about(used) if self._drivers else ()
         meters, eve_notes, lived = self._meters, [], []
         if walked:
-            lived = self.forecaster.testable_dates(self.date) + self.eve.dates
-            meters, eve_notes = self.eve.unlamented(meters), self.eve.notes
+            lived = self.forecaster.testable_dates(self.date) + self.nowcast.dates
+            meters, eve_notes = self.nowcast.drop_partial_day_warnings(meters), self.nowcast.notes
         eve_notes += charge_notes(self._new_charges, lived, self.date, self.scenario)
         return (*meters.notes_about(used), *self._notes, *forecast_notes, *driver_notes, *eve_notes)
 
@@ -142,7 +144,7 @@ class Casebook:
             changes["data.days"] = len(self.calendar.dates)
         self.scenario, self.forecaster.history_days = self.scenario.replace(changes), count
         note = f"The forecast rests on {count} days and not {usual}, since no more are known."
-        return [Caveat(note, Weight.SOME)]
+        return [Caveat(note, Severity.MINOR)]
 
     def _check_days(self) -> None:
         simulation = self.scenario.simulation
@@ -158,25 +160,27 @@ class Casebook:
                 )
 
     def _describe_fleet(self) -> None:
-        homes, policies = self._homes, self.operation.own_policies
+        homes, policies = self._homes, self.hems_settings.fixed_policies
         names, self._area = np.unique(homes["area"].to_numpy(str), return_inverse=True)
         self._area_names = [str(name) for name in names if name]
         deaf = [name for name, policy in policies.items() if not policy.uses_requests]
         left_alone = ~homes["follows_requests"] & ~homes["policy"].isin(deaf)
         own = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
-        self._own_policy, self._ignores = own.to_numpy(object), own.isin(deaf).to_numpy()
+        self._fixed_policy, self._ignores = own.to_numpy(object), own.isin(deaf).to_numpy()
         # Dealt out like cards, so that in each area every group has about the same storage.
         order = np.lexsort((-self.batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
 
-    def case(self, date: datetime.date | None = None, learning: bool = False) -> Case:
+    def day(self, date: datetime.date | None = None, learning: bool = False) -> DayInputs:
         """Everything known on the eve of `date` (default: the day of interest).
 
         With `learning`, margins stay Gaussian until there are days enough to calibrate them on.
         """
         date, homes, scenario = date or self.date, self._homes, self.scenario
         forecast, day = self.forecaster.forecast(date), self.calendar.day(date)
-        rules = rules_for(scenario, day, len(homes), self._area_names, self.prices.on(date))
+        settings = dispatch_settings(
+            scenario, day, len(homes), self._area_names, self.prices.on(date)
+        )
         calibration_days = 0
         error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
         if self._needs_errors:
@@ -185,22 +189,22 @@ class Casebook:
             forecast,
             self.batteries,
             names=homes.index.to_numpy(object),
-            least_draw_kw=least_draw_kw(homes, scenario.fleet, day),
+            min_draw_kw=min_draw_kw(homes, scenario.fleet, day),
             request_limit_kw=homes["request_limit_kw"].to_numpy(float),
             group=self._group,
             area=self._area,
-            own_policy=self._own_policy,
+            fixed_policy=self._fixed_policy,
             ignores_requests=self._ignores,
             dead_band_kw=np.zeros(len(homes)),
             error_kw=error_kw,
-            midnight_error_kwh=midnight_error_kwh(error_kw, day, rules.gate_steps),
+            midnight_error_kwh=midnight_error_kwh(error_kw, day, settings.gate_steps),
         )
-        calibrated = scenario.dispatch.margins == "calibrated" and rules.planner == "chance"
+        calibrated = scenario.dispatch.margins == "calibrated" and settings.planner == "chance"
         if calibrated and (not learning or self.forecaster.can_calibrate(date)):
             dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
             risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
             of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
-            rules = replace(rules, fleet_margins=of_fleet, home_margins=of_homes)
+            settings = replace(settings, fleet_margins=of_fleet, home_margins=of_homes)
             calibration_days = len(scores[0])
         history = tuple(self.forecaster.history(date))
         changes = tuple(
@@ -212,35 +216,35 @@ class Casebook:
         walked = date == self.date and scenario.reserve.sizing == "calibrated"
         meters, notes = self._meters, self.notes_about([date], walked) + changes
         source = Source(meters.label, meters.synthetic, meters.credit, notes, self._timezone)
-        return Case(
+        return DayInputs(
             scenario,
             source,
             date,
             history,
             fleet,
-            rules,
-            self.operation,
+            settings,
+            self.hems_settings,
             self.policies,
             self.calendar.utc_offset_minutes(date),
             tuple(error_dates),
             calibration_days,
         )
 
-    def promised_rates(self, case: Case) -> Floats:
+    def promised_rates(self, inputs: DayInputs) -> Floats:
         """The chance of a one-sided breach, (fleet and homes, power and energy, scales)."""
         scales = np.arange(SCALE_STEPS + 1) / SCALE_STEPS
-        levels = (case.rules.fleet_margins, case.rules.home_margins)
-        if not case.calibration_days:
+        levels = (inputs.settings.fleet_margins, inputs.settings.home_margins)
+        if not inputs.calibration_days:
             return ndtr(-np.array([astuple(m)[0:3:2] for m in levels])[:, :, None] * scales)
-        scores = self.forecaster.earlier_scores(case.date)
+        scores = self.forecaster.earlier_scores(inputs.date)
         return np.array(
             [calibration.breach_rates(*pair, scales) for pair in zip(scores, levels, strict=True)]
         )
 
 
-def casebook_of(scenario: Scenario | None, data: pd.DataFrame | None) -> Casebook:
+def load_study(scenario: Scenario | None, data: pd.DataFrame | None) -> StudyInputs:
     scenario = checked(scenario, data)
-    return Casebook(scenario, meters_for(scenario, data))
+    return StudyInputs(scenario, meters_for(scenario, data))
 
 
 def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
@@ -277,7 +281,7 @@ def _own_forecasts(
     keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
     keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps, "encoding": data.encoding}
     forecasts = load_meters(
-        DataSettings.model_validate(keys | {"file_timezone": data.file_timezone})
+        DataSection.model_validate(keys | {"file_timezone": data.file_timezone})
     )
     idle = "data.file_timezone had no effect"  # It may have had one on the meters.
     forecasts = replace(forecasts, notes=tuple(n for n in forecasts.notes if idle not in n))

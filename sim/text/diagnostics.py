@@ -7,14 +7,14 @@ from itertools import zip_longest
 from typing import Any, Self
 
 
-class Weight(IntEnum):
-    SLIGHT = 0
+class Severity(IntEnum):
+    INFO = 0
     """It concerns a few readings, or only tells how the work was done."""
-    SOME = 1
+    MINOR = 1
     """It could move the figures by a few percent."""
-    LARGE = 2
+    MAJOR = 2
     """It could move them by much, or change which policy is best."""
-    GRAVE = 3
+    CRITICAL = 3
     """The figures should not be acted on until it is mended."""
     ALERT = 4
     """No doubt about the figures, but a finding that the reader must see: an overloaded area."""
@@ -23,24 +23,24 @@ class Weight(IntEnum):
 class Caveat(str):
     """A plain `str` counts as slight."""
 
-    weight: Weight
+    weight: Severity
 
-    def __new__(cls, text: str, weight: Weight = Weight.SLIGHT) -> Self:
+    def __new__(cls, text: str, weight: Severity = Severity.INFO) -> Self:
         caveat = super().__new__(cls, text)
         caveat.weight = weight
         return caveat
 
 
-def weight_of(sentence: str) -> Weight:
-    return getattr(sentence, "weight", Weight.SLIGHT)
+def weight_of(sentence: str) -> Severity:
+    return getattr(sentence, "weight", Severity.INFO)
 
 
-def weight_for(share: float) -> Weight:
+def severity_for(share: float) -> Severity:
     """The weight of a doubt that concerns this share of the homes or readings."""
-    return Weight.LARGE if share > 0.1 else Weight.SOME if share > 0.01 else Weight.SLIGHT
+    return Severity.MAJOR if share > 0.1 else Severity.MINOR if share > 0.01 else Severity.INFO
 
 
-def weighed(weight: Weight, sentences: Iterable[str]) -> list[str]:
+def weighed(weight: Severity, sentences: Iterable[str]) -> list[str]:
     return [Caveat(sentence, weight) for sentence in sentences]
 
 
@@ -57,4 +57,4 @@ def as_attributes(name: str, sentences: Iterable[str]) -> dict[str, str]:
 
 def from_attributes(name: str, attrs: Mapping[Any, Any]) -> list[str]:
     texts, weights = json.loads(attrs[name]), json.loads(attrs.get(f"{name}_weights", "[]"))
-    return [Caveat(text, Weight(weight or 0)) for text, weight in zip_longest(texts, weights)]
+    return [Caveat(text, Severity(weight or 0)) for text, weight in zip_longest(texts, weights)]

@@ -11,15 +11,15 @@ _MARK = b"\ngridchorus sha256 "
 _LENGTH = len(_MARK) + 64 + 1
 
 
-class BrokenSealError(Exception):
+class ChecksumError(Exception):
     """The file is not what was written. Whoever knows the file's purpose words the remedy."""
 
 
-class NoSealError(BrokenSealError):
+class NoChecksumError(ChecksumError):
     """The file does not end in a seal at all."""
 
 
-def write_sealed(path: Path, content: bytes | memoryview, label: str = "") -> None:
+def write_checked(path: Path, content: bytes | memoryview, label: str = "") -> None:
     """Write `path` whole or not at all. It will open only under the same `label`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.partial")
@@ -31,17 +31,17 @@ def write_sealed(path: Path, content: bytes | memoryview, label: str = "") -> No
     partial.replace(path)
 
 
-def read_sealed(path: Path, label: str = "") -> bytes:
-    """The content that was written, or else `BrokenSealError`."""
+def read_checked(path: Path, label: str = "") -> bytes:
+    """The content that was written, or else `ChecksumError`."""
     with path.open("rb") as file:
         size = file.seek(max(0, path.stat().st_size - _LENGTH))
         seal = file.read()
         if not seal.startswith(_MARK):
-            raise NoSealError(path)
+            raise NoChecksumError(path)
         file.seek(0)
         content = file.read(size)
     if seal != _seal(content, label):
-        raise BrokenSealError(path)
+        raise ChecksumError(path)
     return content
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.commitment.system import Generator, Needs
-from sim.cases.casebook import Casebook
-from sim.cases.timetable import DatedDay, Timetable
+from sim.inputs.study_inputs import StudyInputs
+from sim.inputs.timetable import DatedDay, Timetable
 from sim.meters.generator_table import read_generators
-from sim.scenario.money_sections import GeneratorSettings
+from sim.scenario.money_sections import GeneratorSection
 
 
 @dataclass(frozen=True)
@@ -51,28 +51,28 @@ class SystemDay:
 
 @dataclass(frozen=True)
 class PowerSystem:
-    settings: GeneratorSettings
+    settings: GeneratorSection
     generators: tuple[Generator, ...]
     days: list[SystemDay]
     notes: list[str]
 
     @classmethod
-    def of(cls, casebook: Casebook, dates: Sequence[datetime.date]) -> "PowerSystem | None":
+    def of(cls, study: StudyInputs, dates: Sequence[datetime.date]) -> "PowerSystem | None":
         """Everything is read here, so that a bad file stops a study before its work."""
-        settings = casebook.scenario.generators
+        settings = study.scenario.generators
         notes: list[str] = []
         if settings.table is None:
             return None
         generators, hourly_kw = read_generators(
-            Path(settings.table), notes, casebook.scenario.data.encoding
+            Path(settings.table), notes, study.scenario.data.encoding
         )
         other = Timetable(
             "generators.other_demand_kw",
             settings.other_demand_kw,
-            casebook.prices.zone,
+            study.prices.zone,
             lambda _, unit_kw: unit_kw,
         )
         days = [
-            SystemDay(when, other.on(when), hourly_kw) for when in map(casebook.prices.when, dates)
+            SystemDay(when, other.on(when), hourly_kw) for when in map(study.prices.when, dates)
         ]
         return cls(settings, generators, days, notes + other.notes)

@@ -19,7 +19,7 @@ from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
-from sim.scenario.sections import FleetSettings
+from sim.scenario.sections import FleetSection
 from sim.text.wording import listed, name_key, quoted
 
 _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
@@ -80,7 +80,7 @@ def batteries_of(homes: pd.DataFrame) -> Batteries:
     return batteries.without(~batteries.usable | (homes["policy"] == "no-battery").to_numpy())
 
 
-def least_draw_kw(homes: pd.DataFrame, fleet: FleetSettings, day: Day) -> Floats:
+def min_draw_kw(homes: pd.DataFrame, fleet: FleetSection, day: Day) -> Floats:
     """Minus the export limit, (homes, steps). A step takes the tightest limit within it."""
     limit = np.inf if fleet.export_limit_kw is None else fleet.export_limit_kw
     by_time = limit if isinstance(limit, dict) else {"00:00": limit}
@@ -159,9 +159,9 @@ def _objection(column: str, value: object, meters: MeterData) -> str:
         return f"it should be 0 or more, and at most {MOST_PV_SCALE:,}."
     if column == "pv_scale" and value != 1 and meters.pv_kw is None:
         return "the data are from net meters, which do not show the PV apart."
-    if column in FleetSettings.model_fields:
+    if column in FleetSection.model_fields:
         try:
-            FleetSettings.model_validate({column: float(word)})
+            FleetSection.model_validate({column: float(word)})
         except ValidationError as error:
             return plain_reason(error.errors()[0]) + "."
     return ""

@@ -8,7 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
-from scheduling.planning.rules import Rules
+from scheduling.planning.settings import DispatchSettings
 from sim.simulation.model import DayModel
 from sim.simulation.payments import PAID, paid_by_home
 
@@ -25,7 +25,7 @@ _AT_LIMIT = 1e-3
 
 
 @dataclass
-class Tally:
+class SimulationTotals:
     """Sums over the simulated homes, not yet scaled to households. The first axis is the policy."""
 
     draw_kw: Floats
@@ -46,20 +46,22 @@ class Tally:
     """Sums over the days, (policies, homes, PAID), with no parts unless there are prices."""
 
     @classmethod
-    def zeros(cls, policies: int, rules: Rules, homes: int, days: int, traced: int) -> "Tally":
-        steps = rules.day.steps
+    def zeros(
+        cls, policies: int, settings: DispatchSettings, homes: int, days: int, traced: int
+    ) -> "SimulationTotals":
+        steps = settings.day.steps
         return cls(
-            np.zeros((policies, len(rules.areas) or 1, days, steps)),
+            np.zeros((policies, len(settings.areas) or 1, days, steps)),
             np.zeros((policies, days, steps)),
             np.zeros((policies, days, len(DAILY))),
             np.zeros((policies, homes, len(BY_HOME))),
             np.zeros((policies, traced, len(TRACED), days, steps)),
             np.zeros((policies, len(EFFORT))),
-            np.zeros((policies, days, len(READINGS), steps if rules.reschedule_at else 0)),
-            np.zeros((policies, homes, len(PAID) if rules.prices else 0)),
+            np.zeros((policies, days, len(READINGS), steps if settings.reschedule_at else 0)),
+            np.zeros((policies, homes, len(PAID) if settings.prices else 0)),
         )
 
-    def add(self, part: "Tally", homes: slice, days: slice) -> None:
+    def add(self, part: "SimulationTotals", homes: slice, days: slice) -> None:
         self.draw_kw[:, :, days] += part.draw_kw
         self.stored_kwh[:, days] += part.stored_kwh
         self.daily[:, days] += part.daily
@@ -70,18 +72,20 @@ class Tally:
         self.paid[:, homes] += part.paid
 
     @classmethod
-    def joined(cls, policies: Sequence["Tally"]) -> "Tally":
+    def joined(cls, policies: Sequence["SimulationTotals"]) -> "SimulationTotals":
         """One tally from those of several policies on the same days."""
         return cls(
             *map(np.concatenate, zip(*(vars(own).values() for own in policies), strict=True))
         )
 
-    def record_totals(self, policy: int, model: DayModel, fleet: Fleet, rules: Rules) -> None:
+    def record_totals(
+        self, policy: int, model: DayModel, fleet: Fleet, settings: DispatchSettings
+    ) -> None:
         """Read the meters of a model that has finished its day."""
         premises = model.premises
         _read(
             premises.physics,
-            rules.day.step_hours,
+            settings.day.step_hours,
             fleet.area,
             *(premises.demand_kw, premises.battery_kw, premises.draw_kw, premises.stored_kwh),
             *(self.draw_kw[policy], self.stored_kwh[policy], self.daily[policy]),
@@ -92,7 +96,7 @@ class Tally:
             self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
         if model.dispatcher is not None:
             self.effort[policy, 3:] += model.dispatcher.orders.reissued
-        if rules.reschedule_at:
+        if settings.reschedule_at:
             schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 2, 0)
             if model.dispatcher is not None:
                 schedule_kw[:] = len(fleet) * model.dispatcher.orders.schedule_kw
@@ -100,12 +104,17 @@ class Tally:
             stored_kwh[:] = premises.stored_kwh[:, :-1].sum(axis=0)
 
     def record(
-        self, policy: int, model: DayModel, fleet: Fleet, rules: Rules, traced: Sequence[str]
+        self,
+        policy: int,
+        model: DayModel,
+        fleet: Fleet,
+        settings: DispatchSettings,
+        traced: Sequence[str],
     ) -> None:
         """`record_totals`, and each home's bill, deviation and trace."""
-        self.record_totals(policy, model, fleet, rules)
+        self.record_totals(policy, model, fleet, settings)
         premises, by_home, request_kw = model.premises, self.by_home[policy], model.request_kw
-        self.paid[policy] = paid_by_home(model, rules).sum(axis=2)
+        self.paid[policy] = paid_by_home(model, settings).sum(axis=2)
         for hems in model.homes:
             periods, home = hems.solver.periods, hems.home
             miss_kw = periods.averaging @ premises.draw_kw[home]

@@ -23,7 +23,7 @@ _PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
 _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 
 
-def idle_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
+def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
     """Notes and not errors, since a sweep may use a key in only some of its cells."""
     simulation, dispatch = scenario.simulation, scenario.dispatch
     policies = {*(p for p in simulation.policies if isinstance(p, str)), *homes["policy"]}

@@ -11,8 +11,8 @@ from scheduling.arrays import Floats
 from scheduling.calibration import Scores
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
-from sim.cases.calendar import Calendar
-from sim.cases.response import LEARNING_DAYS, Dates, Response
+from sim.inputs.calendar import Calendar
+from sim.inputs.driver_response import LEARNING_DAYS, Dates, DriverResponse
 
 MOST_ERRORS = 120
 """Four months: older errors belong to another season."""
@@ -39,7 +39,7 @@ class Forecaster:
         self._tables = {"forecast.table": own, "forecast.drivers": drivers}
         given = (calendar.dates for calendar in self._tables.values() if calendar)
         self.dates = sorted(set(measured.dates).intersection(*given))
-        self._response = Response(drivers, self.residual_kw) if drivers else None
+        self._response = DriverResponse(drivers, self.residual_kw) if drivers else None
         self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
 
     def known(self, date: datetime.date) -> list[datetime.date]:

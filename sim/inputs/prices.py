@@ -8,9 +8,9 @@ import numpy as np
 
 from scheduling.errors import InputError
 from scheduling.prices import Prices, Retail
-from sim.cases.calendar import Calendar
-from sim.cases.rules import costs_of
-from sim.cases.timetable import DatedDay, Timetable
+from sim.inputs.calendar import Calendar
+from sim.inputs.dispatch_settings import costs_of
+from sim.inputs.timetable import DatedDay, Timetable
 from sim.meters.dated_series import DatedSeries
 from sim.meters.timeline.zones import Zone
 from sim.scenario.bills import time_of_use
@@ -29,7 +29,7 @@ _CURRENCIES = {code: {code} for code in _CODES} | {
 }
 
 
-class PriceBook:
+class DailyPrices:
     """From a resolved scenario. Files are read once, and a gap counts only on a day asked for."""
 
     def __init__(self, scenario: Scenario, calendar: Calendar, zone: Zone | None) -> None:

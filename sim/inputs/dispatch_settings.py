@@ -9,11 +9,11 @@ from scheduling.day import Day
 from scheduling.errors import InputError
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
-from scheduling.planning.rules import Area, Rules
+from scheduling.planning.settings import Area, DispatchSettings
 from scheduling.prices import Prices
-from sim.scenario.money_sections import PriceSettings
+from sim.scenario.money_sections import PriceSection
 from sim.scenario.scenario import Scenario, portable
-from sim.scenario.sections import AreaSettings
+from sim.scenario.sections import AreaSection
 
 PAPER_HOUSEHOLDS = 160_000
 _PAPER_FUEL_COST = (5.0, 2200.0)
@@ -62,7 +62,7 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
     }
     if dispatch.planner == "priced":
         written["dispatch.reissue_minutes"] = dispatch.reissue_minutes or request_minutes
-        written["prices.currency"] = (scenario.prices or PriceSettings()).currency
+        written["prices.currency"] = (scenario.prices or PriceSection()).currency
     return portable(scenario).replace(written)
 
 
@@ -84,9 +84,9 @@ def gaussian_margins(scenario: Scenario) -> Margins:
     return Margins.gaussian(dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
 
 
-def rules_for(
+def dispatch_settings(
     scenario: Scenario, day: Day, homes: int, area_names: Sequence[str], prices: Prices | None
-) -> Rules:
+) -> DispatchSettings:
     """The rules of a resolved scenario, with Gaussian margins."""
     dispatch, households = scenario.dispatch, scenario.fleet.households
     minutes, groups = dispatch.request_minutes, dispatch.request_groups
@@ -95,7 +95,7 @@ def rules_for(
     usual_kw = (0.0, _PAPER_HOUSEHOLD_KW * households)
     if dispatch.planner == "priced":
         usual_kw = (-math.inf, math.inf)
-    least_kw, most_kw = dispatch.generation_range_kw or usual_kw
+    min_kw, max_kw = dispatch.generation_range_kw or usual_kw
     lead_steps = dispatch.lead_minutes // day.step_minutes
     gate_steps = day.last_steps(dispatch.gate_closure_hours)
     readings = day.every(dispatch.reschedule_minutes)
@@ -105,7 +105,7 @@ def rules_for(
     shifts = (group * (minutes // day.step_minutes) // groups for group in range(groups))
 
     def area(name: str) -> Area:
-        own = scenario.areas.get(name, AreaSettings())
+        own = scenario.areas.get(name, AreaSection())
         export_kw, import_kw = (
             math.inf if limit is None else limit * homes / households
             for limit in (own.export_limit_kw, own.import_limit_kw)
@@ -114,11 +114,11 @@ def rules_for(
             name, day.periods(own.request_minutes or day.step_minutes), -export_kw, import_kw
         )
 
-    return Rules(
+    return DispatchSettings(
         day=day,
         households_per_home=households / homes,
         costs=replace(costs, fuel_linear=prices.energy) if prices else costs,
-        generation_range_kw=(least_kw / households, most_kw / households),
+        generation_range_kw=(min_kw / households, max_kw / households),
         group_periods=tuple(day.periods(minutes, shift) for shift in shifts),
         fleet_margins=gaussian_margins(scenario),
         home_margins=gaussian_margins(scenario),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.cases.calendar import Calendar
+from sim.inputs.calendar import Calendar
 from sim.meters.tables.times import parse_timestamp
 from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
 from sim.scenario.scenario import Scenario
@@ -17,7 +17,7 @@ from sim.text.wording import listed_homes, quoted, shown
 _EPOCH = datetime.date(1970, 1, 1)
 
 
-class MeasuredCharge(NamedTuple):
+class SocReading(NamedTuple):
     home: str
     step: int
     """The charge is that at the beginning of this step, or at the day's end."""
@@ -26,12 +26,12 @@ class MeasuredCharge(NamedTuple):
     """When it was read, which may be up to half a step before or after."""
 
 
-MeasuredCharges = dict[datetime.date, list[MeasuredCharge]]
+SocReadings = dict[datetime.date, list[SocReading]]
 
 
 def measured_charges(
     homes: pd.DataFrame, calendar: Calendar, zone: Zone | None, written_in: str | None
-) -> MeasuredCharges:
+) -> SocReadings:
     """By day. A reading at midnight belongs to the day that ends then.
 
     A time with no offset is in the zone `written_in`, or else in the homes' `zone`.
@@ -47,7 +47,7 @@ def measured_charges(
             f"In the table of homes, home {shown(home)} has measured_soc = {socs[home]:g}. Give a "
             "share of the capacity, from 0 to 1."
         )
-    found: MeasuredCharges = {}
+    found: SocReadings = {}
     for text, own in socs[texts != ""].groupby(texts):
         time = _time(str(text), own.index[0], zone, written_in)
         date = (time - pd.Timedelta(seconds=1)).date()
@@ -55,12 +55,12 @@ def measured_charges(
         step = int((time - starts[0]).total_seconds() / 60 / day.step_minutes + 0.5)
         minutes = (60 * time.hour + time.minute + time.second / 60) or MINUTES_PER_DAY
         found.setdefault(date, []).extend(
-            MeasuredCharge(str(home), step, soc, minutes) for home, soc in own.items()
+            SocReading(str(home), step, soc, minutes) for home, soc in own.items()
         )
     return found
 
 
-def merged(earlier: MeasuredCharges, new: MeasuredCharges) -> MeasuredCharges:
+def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
     """Where a home's charge was read at the same time, the new value holds."""
     days = dict(earlier)
     for date, charges in new.items():
@@ -70,7 +70,7 @@ def merged(earlier: MeasuredCharges, new: MeasuredCharges) -> MeasuredCharges:
 
 
 def charge_notes(
-    charges: MeasuredCharges, lived: list[datetime.date], date: datetime.date, scenario: Scenario
+    charges: SocReadings, lived: list[datetime.date], date: datetime.date, scenario: Scenario
 ) -> list[str]:
     """What became of `charges` in the plan for `date`, which was reached over the days `lived`."""
     gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours

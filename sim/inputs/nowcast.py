@@ -8,14 +8,14 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats
 from scheduling.day import MINUTES_PER_DAY
-from sim.cases.calendar import Calendar
-from sim.cases.case import Case
-from sim.cases.forecaster import Forecaster
-from sim.cases.measured_charges import MeasuredCharges
-from sim.cases.price_book import PriceBook
+from sim.inputs.calendar import Calendar
+from sim.inputs.day_inputs import DayInputs
+from sim.inputs.forecaster import Forecaster
+from sim.inputs.prices import DailyPrices
+from sim.inputs.soc_readings import SocReadings
 from sim.meters.findings import Finding, finding
 from sim.meters.meter_data import MeterData
-from sim.text.caveat import Caveat, Weight
+from sim.text.diagnostics import Caveat, Severity
 
 MOST_EVE_DAYS = 7
 """After so long on forecasts alone, nothing is known of the charge."""
@@ -23,7 +23,7 @@ _STALE_HOURS = 12
 _PART_OF_A_DAY = "the readings cover only part of the day"
 
 
-class Eve:
+class SocNowcast:
     """The days that have not been measured whole. They are lived as far as they are known, and
     from there on as they are expected, to foresee the charge at midnight.
     """
@@ -35,7 +35,7 @@ class Eve:
         measured: Calendar,
         uncut: Calendar | None,
         forecaster: Forecaster,
-        prices: PriceBook,
+        prices: DailyPrices,
     ) -> None:
         """Without `gate_hours` the charge at midnight is known, and there are no such days."""
         self._date, self._gate_hours = date, gate_hours
@@ -59,11 +59,11 @@ class Eve:
         readings_kw[:, self._in_time(date) :] = np.nan
         return readings_kw
 
-    def unread_error_kwh(self, case: Case, charges: MeasuredCharges) -> Floats:
+    def unread_error_kwh(self, inputs: DayInputs, charges: SocReadings) -> Floats:
         """What past errors would add to the midnight charge in the time before gate closure that
-        has no readings, (homes, error days). `case` is that of the day of interest.
+        has no readings, (homes, error days). `inputs` is that of the day of interest.
         """
-        fleet, day = case.fleet, case.rules.day
+        fleet, day = inputs.fleet, inputs.settings.day
         error_kwh = np.zeros(fleet.midnight_error_kwh.shape)
         unknown = np.ones((len(fleet), 1), bool)
         rows = {name: row for row, name in enumerate(fleet.names)}
@@ -98,7 +98,7 @@ class Eve:
     @property
     def notes(self) -> list[str]:
         if self.warning or not self.dates:
-            return [Caveat(self.warning, Weight.GRAVE)] if self.warning else []
+            return [Caveat(self.warning, Severity.CRITICAL)] if self.warning else []
         hours = self._hours_unread()
         end = f"{hours:.3g} hour{'s' * (hours != 1)} before " * bool(hours) + "gate closure"
         return [
@@ -106,7 +106,7 @@ class Eve:
             "reserve allows for that estimate being wrong."
         ]
 
-    def unlamented(self, meters: MeterData) -> MeterData:
+    def drop_partial_day_warnings(self, meters: MeterData) -> MeterData:
         """`meters` without the note that these days were left out."""
         days, notes = np.array(self.dates, "datetime64[D]"), []
         for note in meters.notes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.day import Day
-from sim.cases.forecaster import MOST_ERRORS, Forecaster
+from sim.inputs.forecaster import MOST_ERRORS, Forecaster
 
 
 class _Error(NamedTuple):

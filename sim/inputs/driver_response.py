@@ -7,14 +7,14 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.drivers import error_spread, response_kw
-from sim.cases.calendar import Calendar
+from sim.inputs.calendar import Calendar
 
 LEARNING_DAYS = 28
 """The response is learnt from this many days, or from the history days if those are more."""
 Dates = Sequence[datetime.date]
 
 
-class Response:
+class DriverResponse:
     """Arrays are on the steps of an ordinary day."""
 
     def __init__(self, drivers: Calendar, demand_kw: Callable[[datetime.date], Floats]) -> None:

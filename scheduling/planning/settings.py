@@ -16,16 +16,16 @@ class Area:
 
     name: str
     periods: Periods
-    least_draw_kw: float
-    most_draw_kw: float
+    min_draw_kw: float
+    max_draw_kw: float
 
     @property
     def limited(self) -> bool:
-        return self.most_draw_kw < float("inf") or self.least_draw_kw > -float("inf")
+        return self.max_draw_kw < float("inf") or self.min_draw_kw > -float("inf")
 
 
 @dataclass(frozen=True)
-class Rules:
+class DispatchSettings:
     day: Day
     households_per_home: float
     costs: Costs

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.cases.calendar import Calendar
-from sim.cases.eve import MOST_EVE_DAYS
+from sim.inputs.calendar import Calendar
+from sim.inputs.nowcast import MOST_EVE_DAYS
 from sim.meters.dated_series import read_every_series
 from sim.meters.findings import cases_on, finding
 from sim.meters.meter_data import MeterData
