@@ -1,6 +1,7 @@
 """Small fleets and an independent statement of a home's problem, for tests."""
 
 import time
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -15,6 +16,8 @@ from scheduling.forecast import Forecast
 from scheduling.periods import Periods
 from scheduling.planning.units import Units
 
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests/sim/stored"
 CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 

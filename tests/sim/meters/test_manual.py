@@ -15,7 +15,8 @@ from sim.meters.sources import load_meters
 from sim.scenario.overrides import load_scenario
 from tests.sim.meters.samples import assert_holds, fleet, load, one_home, write
 
-ROOT = Path(__file__).parents[3]
+from helpers import ROOT
+
 HOME = one_home(minutes=60)
 TIMES = pd.DataFrame({"Start": HOME.timestamp})
 NET_KW = HOME.load_kw - HOME.pv_kw

@@ -13,8 +13,9 @@ import xarray as xr
 
 import sim
 
+from helpers import STORED
+
 pytestmark = pytest.mark.usefixtures("blank_charts")
-STORED = Path(__file__).parent / "stored"
 RELEASE = STORED / "release-0.1"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 EFFORT = ("problems", "solved_again")

@@ -7,7 +7,6 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from scheduling import sizing
 from sim.results.backtest_data import track_record
 from sim.studies.record import daily_run, store
 
-from helpers import history_kw, meter_frame
+from helpers import STORED, history_kw, meter_frame
 
 FIRST = pd.Timestamp("2024-03-01")
 METERS = meter_frame(history_kw(homes=4, days=45, noise=0.5))
@@ -31,7 +30,6 @@ SCENARIO = sim.Scenario(
 )
 FIGURES = ("day_ahead_kw", "generation_kw", "draw_kw", "stored_kwh", "held_up_kw", "held_down_kw")
 ISSUED = ["day_ahead_kw", "held_up_kw", "held_down_kw"]
-STORED = Path(__file__).parent / "stored"
 
 
 def day(number, hours=0):

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from helpers import ROOT
+
 nbformat = pytest.importorskip("nbformat", reason="needs the dev extra")
-NOTEBOOK = nbformat.read(Path(__file__).parents[2] / "scenarios/decision.ipynb", as_version=4)
+NOTEBOOK = nbformat.read(ROOT / "scenarios/decision.ipynb", as_version=4)
 CODE = {cell.id: cell for cell in NOTEBOOK.cells if cell.cell_type == "code"}
 
 

@@ -24,10 +24,9 @@ from sim.simulation import remote_task
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
-from helpers import small, wait_for
+from helpers import ROOT, small, wait_for
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
-ROOT = Path(__file__).parents[2]
 WORKER = ["worker", "--nthreads", "1", "--no-nanny"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 POLICY = """

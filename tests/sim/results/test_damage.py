@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -14,10 +13,10 @@ from sim.results.folder import Folder
 from sim.results.format_one import check_figures
 from sim.simulation import monte_carlo
 
-from helpers import small
+from helpers import STORED, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
-FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+FORMAT_1 = STORED / "format-1"
 PAGE = 4096
 
 

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +6,7 @@ import sim
 from scheduling import reserve
 from sim.studies.searches import Candidate, request_schemes, search
 
-from helpers import small
+from helpers import ROOT, small
 
 
 def test_each_row_of_a_sweep_is_the_run_of_its_cell_and_differences_are_paired(tmp_path):
@@ -97,7 +95,7 @@ def test_a_sweep_says_which_key_changed_nothing_and_which_spoils_the_comparison(
 
 
 def test_the_best_design_needs_at_most_half_the_reserve_on_the_reference_homes(shared):
-    design = sim.Scenario.load(Path(__file__).parents[2] / "scenarios/best_design.toml").replace(
+    design = sim.Scenario.load(ROOT / "scenarios/best_design.toml").replace(
         {
             "data.source": shared / "data/ausgrid_138homes_5days.csv",
             "data.pv_scale": 2.5,

@@ -1,15 +1,16 @@
 """The reports in headless Chromium."""
 
+from helpers import 
 import pytest
 
 import sim
 
-STORED = ("plan", "run", "sweep", "design", "backtest")
+FOLDERS = ("plan", "run", "sweep", "design", "backtest")
 SHOWN = "[...document.images].filter(i => i.naturalWidth).map(i => i.id)"
 
 
 @pytest.mark.parametrize(
-    "folder", [*(f"format-1/{kind}" for kind in STORED), "format-2/run-priced"]
+    "folder", [*(f"format-1/{kind}" for kind in FOLDERS), "format-2/run-priced"]
 )
 def test_a_report_answers_on_its_first_screen_and_fits_a_phone(page, request, tmp_path, folder):
     result = sim.load(request.path.parents[1] / "stored" / folder)

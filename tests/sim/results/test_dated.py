@@ -15,7 +15,7 @@ import sim
 from agents.hems import HemsAgent
 from sim.cli import main
 
-from helpers import history_kw, meter_frame, small
+from helpers import ROOT, STORED, history_kw, meter_frame, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 ZONE = "Europe/Brussels"
@@ -163,7 +163,7 @@ def test_a_home_with_its_own_request_bill_gets_its_events_under_a_baseline(tmp_p
 
 
 def test_other_results_have_the_dated_tables_that_they_can():
-    stored = sim.load(Path(__file__).parent / "stored/format-1/run")
+    stored = sim.load(STORED / "format-1/run")
     assert stored.dated("generation").index[0] == pd.Timestamp(stored.summary["day"])
     with pytest.raises(sim.InputError, match='no dated table "guide"'):
         stored.dated("guide")
@@ -176,7 +176,7 @@ def test_other_results_have_the_dated_tables_that_they_can():
 def test_the_manuals_two_commands_lead_from_an_export_to_valid_events(
     tmp_path, monkeypatch, capsys, check
 ):
-    page = (Path(__file__).parents[2] / "docs/daily.md").read_text("utf-8")
+    page = (ROOT / "docs/daily.md").read_text("utf-8")
     code = dict(re.findall(r"```(toml|sh)\n(.*?)```", page, re.S))
     monkeypatch.chdir(tmp_path)
     Path("fleet.toml").write_text(code["toml"])

@@ -1,15 +1,13 @@
 """A result and a scenario as a notebook shows them."""
 
-from pathlib import Path
-
 import cvxpy as cp
 import pytest
 
 import sim
 
-from helpers import history_kw, meter_frame, small
+from helpers import STORED, history_kw, meter_frame, small
 
-STORED = Path(__file__).parents[1] / "stored/format-2"
+FOLDERS = STORED / "format-2"
 MARKED_UP = "<i>&amp;"
 NEIGHBOURS = "<div id=other><p>p</p><table><tr><td>td</table><details><summary>s</details></div>"
 
@@ -27,7 +25,7 @@ def words(text):
 
 @pytest.mark.parametrize("kind", ["plan", "run-priced", "sweep", "design", "backtest"])
 def test_each_kind_of_result_shows_its_answer_and_every_caveat(page, kind):
-    result = sim.load(STORED / kind)
+    result = sim.load(FOLDERS / kind)
     page.set_viewport_size({"width": 360, "height": 800})
     page.set_content(result._repr_html_())
     headline = page.locator(".gc-headline").inner_text()
@@ -83,7 +81,7 @@ def test_the_views_take_the_themes_colours_and_style_nothing_else(page):
     dark = "<!doctype html><body style='background: #111; color: rgb(238, 238, 238)'>" + NEIGHBOURS
     page.set_content(dark)
     alone = page.evaluate(others)
-    page.set_content(dark + small()._repr_html_() + sim.load(STORED / "run")._repr_html_())
+    page.set_content(dark + small()._repr_html_() + sim.load(FOLDERS / "run")._repr_html_())
     assert page.evaluate(others) == alone
     colours = page.evaluate(f"({styles})('.gridchorus *').map(s => s.color)")
     assert set(colours) == {"rgb(238, 238, 238)"}

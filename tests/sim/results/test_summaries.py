@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated
 
 import pytest
@@ -13,7 +12,9 @@ from sim.report.columns import figure_table
 from sim.report.formats import Unit
 from sim.results.schema.described import SHARE, Interval, as_json
 
-STORED = Path(__file__).parent / "stored" / "format-1"
+from helpers import STORED
+
+FOLDERS = STORED / "format-1"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +46,8 @@ def test_a_table_takes_its_headings_units_and_meanings_from_the_record():
 
 @pytest.mark.parametrize("kind", ["run", "backtest"])
 def test_a_policys_released_keys_keep_their_order_in_the_summary_and_the_table(kind):
-    result = sim.Result(xr.load_dataset(STORED / kind / "results.nc"))
-    name, stored = json.loads((STORED / kind / "summary.json").read_text())["policies"].popitem()
+    result = sim.Result(xr.load_dataset(FOLDERS / kind / "results.nc"))
+    name, stored = json.loads((FOLDERS / kind / "summary.json").read_text())["policies"].popitem()
     assert [key for key in result.summary["policies"][name] if key in stored] == list(stored)
     numbers = [key for key, value in stored.items() if isinstance(value, int | float)]
     assert [key for key in result.table if key in numbers] == numbers
