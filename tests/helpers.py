@@ -1,11 +1,13 @@
 """Small fleets and an independent statement of a home's problem, for tests."""
 
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+import pytest
 
 import sim
 from agents.premises import Premises
@@ -19,6 +21,22 @@ from scheduling.planning.units import Units
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/sim/stored"
 CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+
+
+@contextmanager
+def raises(code, kind=sim.InputError, /, **values):
+    """Expect an error with this code, whose values include `values`."""
+    with pytest.raises(kind) as caught:
+        yield caught
+    error = caught.value
+    assert error.code == code, str(error)
+    assert {name: error.values.get(name) for name in values} == values
+
+
+def by_code(source):
+    """The diagnostics of a result, or a list of them, by code. Of several the last one is kept."""
+    listed = source._page.caveats if isinstance(source, sim.Result) else source
+    return {getattr(diagnostic, "code", ""): diagnostic for diagnostic in listed}
 
 
 def wait_for(path):

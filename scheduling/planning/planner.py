@@ -53,6 +53,8 @@ class Orders:
 class Planner(ABC):
     """To add one, subclass this and list it in `scheduling.planning.planners`."""
 
+    hard_margins = True
+    """Whether its margins are chance constraints, which a day may be unable to keep."""
     reschedules = False
     """Whether `revise` sets generation. If not, `scheduling.schedules` follows the draw."""
 

@@ -37,8 +37,8 @@ def about(run: PolicyRun) -> tuple[str, str]:
         basis = "corrected on earlier synthetic days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
     return explained([inputs.policies[0].name]), (
-        f"One simulated day for {inputs.date.day} {inputs.date:%B %Y}, with {homes}.{foresight} The "
-        f"reserve is sized on {counted(inputs.days, 'such day')} to be enough "
+        f"One simulated day for {inputs.date.day} {inputs.date:%B %Y}, with {homes}.{foresight} "
+        f"The reserve is sized on {counted(inputs.days, 'such day')} to be enough "
         f"{level(inputs.settings.reserve_level)} of the time on each side, and is {basis}."
     )
 

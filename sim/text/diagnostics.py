@@ -1,13 +1,14 @@
-"""Sentences that qualify a result, weighed by how much they could change a decision."""
+"""Diagnostics: what qualifies a result, with a code, a severity and the values behind it."""
 
 import json
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
-from itertools import zip_longest
 from typing import Any, Self
 
 
 class Severity(IntEnum):
+    """How much a diagnostic could change a decision."""
+
     INFO = 0
     """It concerns a few readings, or only tells how the work was done."""
     MINOR = 1
@@ -20,41 +21,80 @@ class Severity(IntEnum):
     """No doubt about the figures, but a finding that the reader must see: an overloaded area."""
 
 
-class Caveat(str):
-    """A plain `str` counts as slight."""
+class Diagnostic(str):
+    """One thing that the user must be told about a result.
 
-    weight: Severity
+    `code` names the kind, as in "stale-readings", and `values` holds the facts that `message`
+    states, as anything that JSON can hold. Logic and tests read those two, never the message.
+    """
 
-    def __new__(cls, text: str, weight: Severity = Severity.INFO) -> Self:
-        caveat = super().__new__(cls, text)
-        caveat.weight = weight
-        return caveat
+    code: str
+    severity: Severity
+    message: str
+    values: dict[str, Any]
 
+    def __new__(cls, code: str, severity: Severity, message: str, /, **values: Any) -> Self:
+        self = super().__new__(cls, message)
+        self.code, self.severity, self.message, self.values = code, severity, message, values
+        return self
 
-def weight_of(sentence: str) -> Severity:
-    return getattr(sentence, "weight", Severity.INFO)
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.severity, self.message
 
 
 def severity_for(share: float) -> Severity:
-    """The weight of a doubt that concerns this share of the homes or readings."""
+    """The severity of a doubt that concerns this share of the homes or readings."""
     return Severity.MAJOR if share > 0.1 else Severity.MINOR if share > 0.01 else Severity.INFO
 
 
-def weighed(weight: Severity, sentences: Iterable[str]) -> list[str]:
-    return [Caveat(sentence, weight) for sentence in sentences]
+def most_severe_first(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Sort by severity. Those of one severity keep their order."""
+    return sorted(map(as_diagnostic, diagnostics), key=lambda one: one.severity, reverse=True)
 
 
-def heaviest_first(sentences: Iterable[str]) -> list[str]:
-    """Those of one weight keep their order."""
-    return sorted(sentences, key=weight_of, reverse=True)
+def as_attributes(name: str, diagnostics: Iterable[Diagnostic | str]) -> dict[str, str]:
+    """Turn diagnostics into a dataset's attributes. `name` itself lists the messages."""
+    listed = [*map(as_diagnostic, diagnostics)]
+    return {
+        name: json.dumps([one.message for one in listed]),
+        f"{name}_weights": json.dumps([one.severity for one in listed]),
+        f"{name}_codes": json.dumps([(one.code, one.values) for one in listed], default=_plain),
+    }
 
 
-def as_attributes(name: str, sentences: Iterable[str]) -> dict[str, str]:
-    """For a dataset. The weights stand apart, so that `name` is a plain list, as in format 1."""
-    listed = list(sentences)
-    return {name: json.dumps(listed), f"{name}_weights": json.dumps([*map(weight_of, listed)])}
+def from_attributes(name: str, attrs: Mapping[Any, Any]) -> list[Diagnostic]:
+    """The inverse of `as_attributes`. Format 2 has no codes, and format 1 no severities either."""
+    messages = json.loads(attrs[name])
+    severities = json.loads(attrs.get(f"{name}_weights", "[]")) or [0] * len(messages)
+    codes = json.loads(attrs.get(f"{name}_codes", "[]")) or [("stored", {})] * len(messages)
+    return [
+        Diagnostic(code, Severity(severity), message, **values)
+        for message, severity, (code, values) in zip(messages, severities, codes, strict=True)
+    ]
 
 
-def from_attributes(name: str, attrs: Mapping[Any, Any]) -> list[str]:
-    texts, weights = json.loads(attrs[name]), json.loads(attrs.get(f"{name}_weights", "[]"))
-    return [Caveat(text, Severity(weight or 0)) for text, weight in zip_longest(texts, weights)]
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays become Python's, and dates become text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+# What follows serves the notes that are still plain sentences, and goes with the last of them.
+
+
+def as_diagnostic(note: str) -> Diagnostic:
+    return note if isinstance(note, Diagnostic) else Diagnostic("", Severity.INFO, note)
+
+
+def Caveat(text: str, severity: Severity = Severity.INFO) -> Diagnostic:
+    return Diagnostic(getattr(text, "code", ""), severity, str(text))
+
+
+def weight_of(sentence: str) -> Severity:
+    return as_diagnostic(sentence).severity
+
+
+def weighed(severity: Severity, sentences: Iterable[str]) -> list[str]:
+    return [Caveat(sentence, severity) for sentence in sentences]
+
+
+heaviest_first: Any = most_severe_first

@@ -53,6 +53,7 @@ class _Notes:
 
 
 class PricedPlanner(Planner):
+    hard_margins = False
     reschedules = True
 
     @property

@@ -23,7 +23,7 @@ _KNOTS = 15
 _GAP_KW = 1e-7
 """A jump in a marginal cost is drawn between two knots this far to each side."""
 _GENTLE = 1e-9
-"""Of equally cheap plans, the one with the least power wins, by this share of `VirtualBattery.barrier`."""
+"""Of equally cheap plans, the one with the least power wins, by this share of the barrier."""
 _KNEE, _KNEE_VALUE = 0.4, 0.3
 """At this part of a margin's width from the limit, a kWh has this part of its value there."""
 

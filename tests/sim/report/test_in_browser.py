@@ -1,19 +1,18 @@
 """The reports in headless Chromium."""
 
-from helpers import 
 import pytest
 
 import sim
 
-FOLDERS = ("plan", "run", "sweep", "design", "backtest")
+from helpers import STORED
+
+KINDS = ("plan", "run", "sweep", "design", "backtest")
 SHOWN = "[...document.images].filter(i => i.naturalWidth).map(i => i.id)"
 
 
-@pytest.mark.parametrize(
-    "folder", [*(f"format-1/{kind}" for kind in FOLDERS), "format-2/run-priced"]
-)
-def test_a_report_answers_on_its_first_screen_and_fits_a_phone(page, request, tmp_path, folder):
-    result = sim.load(request.path.parents[1] / "stored" / folder)
+@pytest.mark.parametrize("folder", [*(f"format-1/{kind}" for kind in KINDS), "format-2/run-priced"])
+def test_a_report_answers_on_its_first_screen_and_fits_a_phone(page, tmp_path, folder):
+    result = sim.load(STORED / folder)
     result.save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
     assert sorted(page.evaluate(SHOWN)) == sorted(result.figure_names)
