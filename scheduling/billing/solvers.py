@@ -15,6 +15,7 @@ from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import Rates, SeparableBill
+from scheduling.billing.tariffs import RuleBasedControl
 from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
 from scheduling.native.lossy import batch as lossy
@@ -52,6 +53,11 @@ class Solver(ABC):
         self._weighs_curtailment = is_separable and not self._follows_guide
         self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
         self._slack_kw = _slack_kw(policy, periods, rates)
+
+    @staticmethod
+    @abstractmethod
+    def step_seconds(policy: Policy) -> float | None:
+        """A guess of the time for one step of one home's plan, or None if cvxpy must solve it."""
 
     def solve(self, problem: HomeProblem, decision: Decision) -> None:
         """Write the best plan into `decision`."""
@@ -156,16 +162,21 @@ class Solver(ABC):
 class CvxpySolver(Solver):
     """Any convex bill, one day at a time."""
 
-    def __init__(
-        self, policy: Policy, periods: Periods, clock_hours: Floats, engine: Engine
-    ) -> None:
-        super().__init__(policy, periods, clock_hours)
-        self.engine = engine
+    engine: Engine = "CLARABEL"
+
+    @staticmethod
+    def step_seconds(policy: Policy) -> float | None:
+        # A home under a fixed rule never calls its solver.
+        return 1.5e-7 if isinstance(policy, RuleBasedControl) else None
 
     def _minimise(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
     ) -> int:
         return self._through_cvxpy(problem, demand_kw, decision, days, self.engine)
+
+
+class ScsSolver(CvxpySolver):
+    engine = "SCS"
 
 
 class QuadraticSolver(Solver):
@@ -187,6 +198,10 @@ class QuadraticSolver(Solver):
         self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
         self._guided = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
+
+    @staticmethod
+    def step_seconds(policy: Policy) -> float:
+        return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
 
     def _minimise(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
@@ -224,6 +239,10 @@ class SeparableSolver(Solver):
         self._rates = (periods.step_hours, *policy.rates(clock_hours).scaled(periods.steps))
         self._memory = separable.workspace(periods.steps)
 
+    @staticmethod
+    def step_seconds(policy: Policy) -> float:
+        return 4e-7
+
     def _minimise(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
     ) -> int:
@@ -246,13 +265,17 @@ class SeparableSolver(Solver):
         return failed
 
 
+def solver_type(name: SolverName, policy: Policy) -> type[Solver]:
+    """The class that solves `policy`. Under "native", bills that no kernel knows go to Clarabel."""
+    if name == "scs":
+        return ScsSolver
+    if isinstance(policy, SeparableBill):
+        return SeparableSolver
+    return QuadraticSolver if type(request_bill(policy)) is QuadraticBill else CvxpySolver
+
+
 def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
-    """The solver called `name`. Under "native", bills that no kernel knows go to Clarabel."""
-    if name == "native" and isinstance(policy, SeparableBill):
-        return SeparableSolver(policy, periods, clock_hours)
-    if name == "native" and type(request_bill(policy)) is QuadraticBill:
-        return QuadraticSolver(policy, periods, clock_hours)
-    return CvxpySolver(policy, periods, clock_hours, "SCS" if name == "scs" else "CLARABEL")
+    return solver_type(name, policy)(policy, periods, clock_hours)
 
 
 def _slack_kw(policy: Policy, periods: Periods, rates: Rates) -> float:
