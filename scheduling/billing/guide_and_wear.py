@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from scheduling.arrays import Floats
+from scheduling.billing.policy import Traits
 from scheduling.billing.separable import Rates, SeparableBill
 
 
@@ -15,6 +16,7 @@ class GuideAndWear(SeparableBill):
 
     dead_band_kw: float = 0.1
     name: str = "guide+wear"
+    _billing_traits = Traits("kW²h")
 
     def rates(self, clock_hours: Floats) -> Rates:
         return Rates(off_guide=1.0, throughput=2 * self.dead_band_kw)

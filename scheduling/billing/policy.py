@@ -1,6 +1,7 @@
 """What a billing policy is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +41,25 @@ class HomeDay:
     step_hours: float
 
 
+@dataclass(frozen=True)
+class Traits:
+    """All that the rest of the program needs to know of a policy, whose name tells it nothing.
+
+    The defaults describe a user's own policy.
+    """
+
+    bill_unit: str | None = None
+    """The unit of the bill, if it is known."""
+    is_billed: bool = True
+    """False for rule-based control, which has no bill to minimise or to charge."""
+    uses_guide: bool = True
+    uses_battery: bool = True
+    is_reference: bool = False
+    """Whether this is what homes do when left alone, which households' gains are measured from."""
+    import_cost: Callable[[Floats, Floats, float], Floats] | None = None
+    """Where the policy is a retail tariff itself, `Tariff.import_cost`."""
+
+
 class Policy(ABC):
     """A bill. Each home minimises it, and is charged it for what then happens."""
 
@@ -49,7 +69,13 @@ class Policy(ABC):
     """Whether the bill depends on the dispatcher's requests."""
     holds_draw: bool = True
     """Between two plans, hold the planned draw (true) or the planned battery power (false)."""
+    _billing_traits: Traits = Traits()
 
     @abstractmethod
     def cost(self, home: HomeDay) -> Any:
         """The day's bill, as a scalar cvxpy expression that is convex in the home's decisions."""
+
+
+def traits_of(policy: Policy) -> Traits:
+    """The traits are no public member of `Policy`, so that they cannot clash with a user's own."""
+    return policy._billing_traits

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.policy import HomeDay, Policy, Traits
 
 Smoothed = Literal["draw", "battery", "off_guide"]
 SMOOTHED_BY_NAME: dict[str, Smoothed] = {
@@ -26,6 +26,7 @@ class QuadraticBill(Policy):
     def __post_init__(self) -> None:
         self.smoothed = SMOOTHED_BY_NAME[self.name]
         self.holds_draw = self.smoothed != "battery"
+        self._billing_traits = Traits("kW²", uses_guide=self.smoothed == "off_guide")
 
     def power_weight(self, step_hours: float) -> float:
         """The weight on a change of 1 kW. F3 is stated in energy per step."""

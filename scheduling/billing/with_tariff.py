@@ -1,10 +1,10 @@
-"""The bill of a home that weighs both: its retail tariff, plus a price on its request bill."""
+"""The bill of a home that minimises its retail tariff plus a price on its request bill."""
 
 from dataclasses import dataclass, fields
 from typing import Any
 
 from scheduling.arrays import Floats
-from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.policy import HomeDay, Policy, traits_of
 from scheduling.billing.separable import Rates, SeparableBill
 from scheduling.billing.tariffs import Tariff
 
@@ -21,6 +21,7 @@ class WithTariff(Policy):
         self.name = self.request_bill.name
         self.holds_draw = (self.request_bill if self.price else self.tariff).holds_draw
         self.dead_band_kw = getattr(self.request_bill, "dead_band_kw", 0.0)
+        self._billing_traits = traits_of(self.request_bill)
 
     def cost(self, home: HomeDay) -> Any:
         return self.tariff.cost(home) + self.price * self.request_bill.cost(home)
@@ -35,7 +36,7 @@ class _SeparableWithTariff(SeparableBill, WithTariff):
 
 
 def with_tariff(policy: Policy, tariff: Tariff, price: float | None) -> Policy:
-    """A policy that hears no requests, or one without a price, stays as it is."""
+    """Add `tariff` to a request bill. A baseline, or a bill without a price, stays as it is."""
     if price is None or not policy.uses_requests:
         return policy
     separable = isinstance(policy, SeparableBill) or not price

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.billing.policy import Policy
-from scheduling.billing.tariffs import NO_BATTERY
+from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
 from scheduling.planning.settings import DispatchSettings
@@ -67,7 +66,7 @@ class DayInputs:
         own = [
             self.hems_settings.fixed_policies[name] for name in set(self.fleet.fixed_policy) if name
         ]
-        with_batteries = [policy for policy in self.policies if policy.name != NO_BATTERY.name]
+        with_batteries = [policy for policy in self.policies if traits_of(policy).uses_battery]
         return bool(with_batteries) and any(p.uses_requests for p in (*with_batteries, *own))
 
     def for_policy(self, policy: Policy) -> "DayInputs":

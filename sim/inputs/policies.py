@@ -6,7 +6,7 @@ from pathlib import Path
 from scheduling.billing.policy import Policy
 from scheduling.errors import InputError
 from sim.scenario.bills import built_in_policies, priced
-from sim.scenario.names import BUILT_IN_POLICIES, SCRIPT_POLICY, suggest
+from sim.scenario.names import SCRIPT_POLICY, suggest
 from sim.scenario.scenario import Scenario
 
 
@@ -17,20 +17,24 @@ def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
         if isinstance(entry, str) and entry in built_in:
             policy = built_in[entry]
         else:
-            own = _checked(_from_file(entry) if isinstance(entry, str) else entry)
-            policy = priced(own, scenario.tariff)
+            custom = _from_file(entry) if isinstance(entry, str) else entry
+            policy = priced(_checked(custom), scenario.tariff)
         if policy.name in policies:
-            raise InputError(f'simulation.policies names "{policy.name}" twice. Keep one.')
+            raise InputError(
+                f'simulation.policies names "{policy.name}" twice. Keep one, or rename your own.',
+                code="policy-twice",
+            )
         policies[policy.name] = policy
     return tuple(policies.values())
 
 
 def _checked(policy: Policy) -> Policy:
     name = getattr(policy, "name", None)
-    if not isinstance(name, str) or not name.strip() or name in BUILT_IN_POLICIES:
+    if not isinstance(name, str) or not name.strip():
         raise InputError(
-            f"The policy class {type(policy).__name__} needs a name that no built-in policy has. "
-            'Give it one, as in: name = "my bill".'
+            f"The policy class {type(policy).__name__} needs a name. "
+            'Give it one, as in: name = "my bill".',
+            code="policy-without-name",
         )
     return policy
 

@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scheduling.billing.tariffs import NO_BATTERY
+from scheduling.billing.policy import traits_of
 from sim.meters.timeline.zones import named_zone
 from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
 from sim.results.header import settings
+from sim.results.policies import fixed_policies, traits
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.described import as_json
-from sim.scenario.names import BUILT_IN_POLICIES, REQUEST_BILLS
-
-_GUIDED = ("f1+shape", "guide+wear")
 
 
 def makers(data: xr.Dataset) -> dict[str, Callable[[xr.Dataset], pd.DataFrame]]:
@@ -32,19 +30,22 @@ def has_guided_homes(data: xr.Dataset) -> bool:
     names = settings(data)["simulation"]["policies"]
     if "plan_policy" in data.attrs:
         names = [data.attrs["plan_policy"]]
-    own = set(data["own_policy"].to_numpy()) - {""}
-    return any(name in _GUIDED or name not in BUILT_IN_POLICIES for name in (*names, *own))
+    kinds = [traits(data, name) for name in names] + [
+        *map(traits_of, fixed_policies(data).values())
+    ]
+    return any(kind.uses_guide for kind in kinds)
 
 
 def own_listeners(data: xr.Dataset) -> list[str]:
     """The homes that keep a request bill of their own under a baseline that is best."""
-    if data.attrs["schedule_policy"] == NO_BATTERY.name:
+    if not traits(data, data.attrs["schedule_policy"]).uses_battery:
         return []
-    return data["home"].to_numpy()[np.isin(data["own_policy"], REQUEST_BILLS)].tolist()
+    bills = [name for name, policy in fixed_policies(data).items() if policy.uses_requests]
+    return data["home"].to_numpy()[np.isin(data["own_policy"], bills)].tolist()
 
 
 def generation(data: xr.Dataset) -> pd.DataFrame:
-    """The plan's schedule, or the own one of a best policy that has no requests."""
+    """The plan's schedule, or the expected draw of a baseline that is best."""
     schedule_kw = data["generation_kw"].to_numpy()
     if policy := data.attrs.get("schedule_policy"):
         schedule_kw = PolicyDays(data.sel(policy=policy)).issued_kw

@@ -7,35 +7,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scheduling.billing.quadratic import SMOOTHED_BY_NAME
-from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.billing.policy import traits_of
 from sim.results import money
 from sim.results.header import percentiles
+from sim.results.policies import built_in, fixed_policies, reference_policy, traits
 from sim.results.schema.money import HouseholdSummary
 
 _ROUNDING = 1e-9
-_BILL_UNITS = {
-    **dict.fromkeys(SMOOTHED_BY_NAME, "kW²"),
-    "guide+wear": "kW²h",
-    **dict.fromkeys(("time-of-use", "demand-charge"), "the tariff's money"),
-    **dict.fromkeys(("no-battery", "self-consumption"), ""),
-}
 
 
-def bill_unit(policy: str) -> str:
-    """The unit of what a policy itself charges a home. Empty where it charges nothing."""
-    return _BILL_UNITS.get(policy, f"the unit of {policy}")
+def bill_unit(policy: str, data: xr.Dataset | None = None) -> str:
+    """The unit of what a compared policy charges a home. It is empty if it charges nothing."""
+    known = built_in(policy)
+    unit = traits(data, policy).bill_unit if data else traits_of(known).bill_unit if known else None
+    return f"the unit of {policy}" if unit is None else unit
 
 
-def bill_units(own: xr.Dataset) -> np.ndarray:
-    """For one policy of a run, the unit of each home's bill. A home may have its own policy."""
-    names, index = np.unique(own["own_policy"].to_numpy().astype(str), return_inverse=True)
-    return np.array([bill_unit(name or own["policy"].item()) for name in names], object)[index]
+def bill_units(policy: xr.Dataset) -> np.ndarray:
+    """For one policy of a run, the unit of each home's bill. A home may keep another policy."""
+    units = {name: traits_of(kept).bill_unit for name, kept in fixed_policies(policy).items()}
+    units[""] = bill_unit(policy["policy"].item(), policy)
+    return np.array([units[name] for name in policy["own_policy"].to_numpy()], object)
 
 
-def comparable_bills(own: xr.Dataset) -> np.ndarray:
+def comparable_bills(policy: xr.Dataset) -> np.ndarray:
     """Each home's bill under one policy, or NaN where it is in another unit than the policy's."""
-    return np.where(bill_units(own) == bill_unit(own["policy"].item()), own["home_bill"], np.nan)
+    same_unit = bill_units(policy) == bill_unit(policy["policy"].item(), policy)
+    return np.where(same_unit, policy["home_bill"], np.nan)
 
 
 def household_summaries(
@@ -44,31 +42,28 @@ def household_summaries(
     """`costs` are the utility's, on the days that `home_paid` is the mean of."""
     if "home_paid" not in data:
         return {}
-    paid, households, usual = (
-        data["home_paid"],
-        int(data.attrs["households"]),
-        SELF_CONSUMPTION.name,
-    )
+    paid, households = data["home_paid"], int(data.attrs["households"])
+    reference = reference_policy(data)
     totals, summaries = paid.sum("part"), {}
     receipts = (totals - paid.sel(part="wear")).mean("home")
     # Here the households bear the wear, so the utility does not.
-    outlay = {name: money.total(own) - own["wear"] for name, own in costs.items()}
+    outlay = {name: money.total(parts) - parts["wear"] for name, parts in costs.items()}
     for name in data["policy"].to_numpy():
-        own = totals.sel(policy=name).to_numpy()
+        by_home = totals.sel(policy=name).to_numpy()
         summaries[name] = HouseholdSummary(
             **paid.sel(policy=name).mean("home").to_series().to_dict(),
-            total=float(own.mean()),
-            total_percentiles=percentiles(own),
+            total=float(by_home.mean()),
+            total_percentiles=percentiles(by_home),
             receipts=households * float(receipts.sel(policy=name)),
         )
-        if usual not in costs or name == usual:
+        if reference is None or reference not in costs or name == reference:
             continue
-        gain = totals.sel(policy=usual).to_numpy() - own
+        gain = totals.sel(policy=reference).to_numpy() - by_home
         payment = max(float(np.quantile(-gain, 0.9, method="inverted_cdf")), 0.0)
-        saved, saving = outlay[usual] - outlay[name], None
+        saved, saving = outlay[reference] - outlay[name], None
         if np.isfinite(saved).any():
             saving = float(np.nanmean(saved)) / households
-            saving += float(receipts.sel(policy=name) - receipts.sel(policy=usual))
+            saving += float(receipts.sel(policy=name) - receipts.sel(policy=reference))
         summaries[name] = replace(
             summaries[name],
             better_off_share=float((gain > _ROUNDING).mean()),
@@ -84,7 +79,6 @@ def household_table(data: xr.Dataset, days: str) -> pd.DataFrame:
     """A row for each policy and home, in money a day."""
     table = data["home_paid"].to_dataset("part").to_dataframe(["policy", "home"])
     table["total"] = total = table.sum(axis=1)
-    if SELF_CONSUMPTION.name in data["policy"]:
-        usual = total[SELF_CONSUMPTION.name].to_numpy()
-        table["gain"] = np.tile(usual, data.sizes["policy"]) - total
+    if reference := reference_policy(data):
+        table["gain"] = np.tile(total[reference].to_numpy(), data.sizes["policy"]) - total
     return table.round(6).reset_index().assign(days=days, currency=data.attrs["currency"])

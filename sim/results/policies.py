@@ -1,0 +1,39 @@
+"""What kind of policy a name in a result stands for. A user's own may have a built-in's name."""
+
+from functools import cache
+
+import xarray as xr
+
+from scheduling.billing.policy import Policy, Traits, traits_of
+from sim.results.header import settings
+from sim.scenario.bills import built_in_policies
+from sim.scenario.scenario import Scenario
+
+
+@cache
+def built_in(name: str) -> Policy | None:
+    """The built-in policy of that name, with its default settings."""
+    return built_in_policies(Scenario()).get(name)
+
+
+def is_built_in(data: xr.Dataset, name: str) -> bool:
+    """The scenario lists a built-in policy by its name, and a user's own by its class."""
+    entries = settings(data)["simulation"]["policies"]
+    return built_in(name) is not None and (name in entries or all(map(built_in, entries)))
+
+
+def traits(data: xr.Dataset, name: str) -> Traits:
+    """The traits of one of the policies that `data` compares."""
+    policy = built_in(name)
+    return traits_of(policy) if policy and is_built_in(data, name) else Traits()
+
+
+def reference_policy(data: xr.Dataset) -> str | None:
+    """The compared policy under which batteries are left alone, if there is one."""
+    return next((n for n in data["policy"].to_numpy() if traits(data, n).is_reference), None)
+
+
+def fixed_policies(data: xr.Dataset) -> dict[str, Policy]:
+    """The policies that single homes keep whichever is compared. These are always built in."""
+    names = set(data["own_policy"].to_numpy().tolist())
+    return {name: policy for name in names if (policy := built_in(name))}
