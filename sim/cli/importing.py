@@ -53,6 +53,7 @@ def import_command(
 ) -> None:
     """Turn meter exports into the standard table, with a page on the data's quality."""
     from sim.meters.export import table_ending
+    from sim.meters.findings import Notes
     from sim.meters.importer import import_files
     from sim.meters.sources import FILES, refuse_idle_keys
     from sim.meters.tables.files import find_paths
@@ -71,7 +72,7 @@ def import_command(
     refuse_idle_keys(settings, FILES)
     sources = files or [settings.source]
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
-    _check_targets([out, page], find_paths(sources, []), overwrite)
+    _check_targets([out, page], find_paths(sources, Notes()), overwrite)
 
     command = ["gridchorus", "import", *(files or ()), "--out", str(out)]
     command += ["--scenario", str(scenario)] * bool(scenario) + ["--overwrite"] * overwrite
@@ -97,7 +98,7 @@ def import_command(
             "A run on this table plans the day on which the readings end. To plan the day after, "
             'give the export itself as data.source, with preset = "practice".'
         )
-    for note in (*imported.meters.notes, *unapplied):
+    for note in (*(note.message for note in imported.meters.notes), *unapplied):
         typer.echo(f"Note: {note}")
     typer.echo(printable(f"Wrote {out} and {page}."))
 

@@ -9,7 +9,7 @@ from scheduling.errors import InputError
 from sim.inputs.calendar import Calendar
 from sim.inputs.nowcast import MOST_EVE_DAYS
 from sim.meters.dated_series import read_every_series
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes
 from sim.meters.meter_data import MeterData
 from sim.scenario.scenario import Scenario
 from sim.scenario.varying import dated_file
@@ -19,7 +19,7 @@ def read_drivers(
     scenario: Scenario, meters: MeterData, measured: Calendar, date: datetime.date
 ) -> MeterData:
     """The series as if each were a home, on the days up to `date` that they cover whole."""
-    given, notes = dated_file(scenario.forecast.drivers), list[str]()
+    given, notes = dated_file(scenario.forecast.drivers), Notes()
     assert given
     series = read_every_series(given, "forecast.drivers", meters.starts.tz, notes)
     if series[0].zoned and meters.starts.tz is None:
@@ -34,9 +34,9 @@ def read_drivers(
     values = np.column_stack([own.means(start_s, step_s) for own in series])
     day_of_step, days = pd.factorize(starts.tz_localize(None).normalize())
     lacking = np.bincount(day_of_step, np.isnan(values).any(axis=1)) > 0
-    if len(lost := days[lacking & days.isin(pd.DatetimeIndex(measured.dates))]):
-        sentence = "Left out {count} that forecast.drivers does not cover whole: {days}."
-        notes.append(finding(sentence, cases_on(lost), "measured day"))
+    lost = days[lacking & days.isin(pd.DatetimeIndex(measured.dates))]
+    template = "Left out {count} that forecast.drivers does not cover whole: {days}."
+    notes.add_dated("drivers-incomplete", template, lost, "measured day")
     kept, names = ~lacking[day_of_step], tuple(own.header for own in series)
     return MeterData(
         names, starts[kept], meters.step_minutes, values[kept].T, None, "", notes=(*notes,)

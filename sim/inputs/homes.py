@@ -12,6 +12,8 @@ from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
+from scheduling.planning.planners import PLANNERS
+from sim.meters.findings import Notes
 from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.meters.meter_data import MeterData
 from sim.scenario.data_section import MOST_PV_SCALE
@@ -20,6 +22,7 @@ from sim.scenario.names import BUILT_IN_POLICIES, suggest
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 from sim.scenario.sections import FleetSection
+from sim.text.diagnostics import Diagnostic
 from sim.text.wording import listed, name_key, quoted
 
 _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
@@ -27,28 +30,29 @@ _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 
 
-def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame, list[str]]:
+def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame, list[Diagnostic]]:
     """One row for each home with all of `COLUMNS`, and notes on what the table left out.
 
     An empty export limit, area or policy stands for the scenario's.
     """
     fleet, names = scenario.fleet, pd.Index(meters.homes, dtype=object)
-    notes: list[str] = []
+    notes = Notes()
     table = pd.DataFrame(index=names[:0])
     if fleet.table is not None:
         table = read_home_table(Path(fleet.table), notes, scenario.data.encoding)
         table = _spelt_alike(table, meters.homes, [*scenario.areas], notes)
         _check_table(table, meters, Path(fleet.table).name)
         if len(table) < len(names):
-            notes.append(
+            notes.add(
+                "homes-without-row",
                 f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
-                "homes, and take the values of [fleet]."
+                "homes, and take the values of [fleet].",
+                count=len(names) - len(table),
             )
-        notes += [
-            f"fleet.{key} has no effect here: the table of homes gives every home its own."
-            for key in (*FLEET_COLUMNS, "export_limit_kw")
-            if key in table and table[key].count() == len(names) and is_changed(fleet, key)
-        ]
+        for key in (*FLEET_COLUMNS, "export_limit_kw"):
+            if key in table and table[key].count() == len(names) and is_changed(fleet, key):
+                reason = "has no effect here: the table of homes gives every home its own."
+                notes.add("unused-key", f"fleet.{key} {reason}", key=f"fleet.{key}")
     defaults = {key: getattr(fleet, key) for key in FLEET_COLUMNS}
     defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(TEXT_COLUMNS, "")
     homes = table.reindex(index=names, columns=COLUMNS)
@@ -61,7 +65,11 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     _check_homes(homes, scenario)
     for key, most in _HOUSEHOLD_SIZES.items():
         if homes[key].max() > most:
-            notes.append(f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit.")
+            notes.add(
+                "large-size",
+                f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit.",
+                key=f"fleet.{key}",
+            )
     return homes, notes
 
 
@@ -104,7 +112,7 @@ def _first_by_lot(names: pd.Index, count: int) -> Flags:
 
 
 def _spelt_alike(
-    table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: list[str]
+    table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: Notes
 ) -> pd.DataFrame:
     """`table` with one spelling for names that differ only in case, spacing or width.
 
@@ -116,9 +124,11 @@ def _spelt_alike(
         right = {n: first.setdefault(name_key(n), n) for n in names if n not in exact}
         changes = {name: other for name, other in right.items() if name != other}
         if pairs := [f"{quoted(name)} as {quoted(other)}" for name, other in changes.items()]:
-            notes.append(
+            notes.add(
+                "names-respelt",
                 f"In the table of homes, read the {kind} {listed(pairs)}: the names differ only "
-                "in case, spacing or width."
+                "in case, spacing or width.",
+                names=changes,
             )
         return changes
 
@@ -177,7 +187,7 @@ def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
         "has a backup floor above the end-of-day window. Raise dispatch.terminal_soc or lower "
         "fleet.backup_soc": (
             (batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh)
-            & (scenario.dispatch.planner == "chance")
+            & PLANNERS[scenario.dispatch.planner].hard_margins
         ),
         "has an inverter too small to hold its backup floor against the standing loss. Raise "
         "fleet.inverter_kw": batteries.inverter_kw < trickle_kw,

@@ -11,8 +11,10 @@ from scheduling.arrays import Floats, Ints
 from scheduling.commitment.system import Generator, Needs
 from sim.inputs.study_inputs import StudyInputs
 from sim.inputs.timetable import DatedDay, Timetable
+from sim.meters.findings import Notes
 from sim.meters.generator_table import read_generators
 from sim.scenario.money_sections import GeneratorSection
+from sim.text.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,13 @@ class PowerSystem:
     settings: GeneratorSection
     generators: tuple[Generator, ...]
     days: list[SystemDay]
-    notes: list[str]
+    notes: list[Diagnostic]
 
     @classmethod
     def of(cls, study: StudyInputs, dates: Sequence[datetime.date]) -> "PowerSystem | None":
         """Everything is read here, so that a bad file stops a study before its work."""
         settings = study.scenario.generators
-        notes: list[str] = []
+        notes = Notes()
         if settings.table is None:
             return None
         generators, hourly_kw = read_generators(

@@ -9,9 +9,11 @@ import pandas as pd
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.inputs.calendar import Calendar
+from sim.meters.findings import Notes
 from sim.meters.tables.times import parse_timestamp
 from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
 from sim.scenario.scenario import Scenario
+from sim.text.diagnostics import Diagnostic
 from sim.text.wording import listed_homes, quoted, shown
 
 _EPOCH = datetime.date(1970, 1, 1)
@@ -71,21 +73,24 @@ def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
 
 def charge_notes(
     charges: SocReadings, lived: list[datetime.date], date: datetime.date, scenario: Scenario
-) -> list[str]:
+) -> list[Diagnostic]:
     """What became of `charges` in the plan for `date`, which was reached over the days `lived`."""
     gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
+    fates = {
+        "soc-used": "takes the place of the simulated one, from the time at which it was read.",
+        "soc-after-gate": f"was read after gate closure, and has no part in the plan for {date}.",
+        "soc-unused": "is not used, since its day is not walked. That takes reserve.sizing = "
+        '"calibrated", and readings that reach from the history days up to it.',
+    }
     homes: dict[str, list[str]] = {}
     for day, own in ((day, own) for day, all_own in charges.items() for own in all_own):
-        fate = "takes the place of the simulated one, from the time at which it was read."
-        if day >= date or ((date - day).days == 1 and own.clock_minutes > gate_minutes):
-            fate = f"was read after gate closure, and has no part in the plan for {date}."
-        elif day not in lived:
-            fate = (
-                "is not used, since its day is not walked. That takes reserve.sizing = "
-                '"calibrated", and readings that reach from the history days up to it.'
-            )
-        homes.setdefault(fate, []).append(own.home)
-    return [f"The measured charge of {listed_homes(own)} {fate}" for fate, own in homes.items()]
+        late = day >= date or ((date - day).days == 1 and own.clock_minutes > gate_minutes)
+        code = "soc-after-gate" if late else "soc-used" if day in lived else "soc-unused"
+        homes.setdefault(code, []).append(own.home)
+    notes = Notes()
+    for code, names in homes.items():
+        notes.add(code, f"The measured charge of {listed_homes(names)} {fates[code]}", homes=names)
+    return notes
 
 
 def _time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd.Timestamp:

@@ -12,6 +12,7 @@ from scheduling.arrays import Floats, Ints
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from sim.meters.dated_series import DatedSeries, read_series, written
+from sim.meters.findings import Notes
 from sim.meters.layouts.vocabulary import words
 from sim.meters.readings import DAY_S
 from sim.meters.timeline.zones import Zone, named_zone, possible_instants
@@ -40,7 +41,7 @@ class Timetable:
         least: float = -np.inf,
     ) -> None:
         self.key, self._value, self._series = key, value, None
-        self.notes: list[str] = []
+        self.notes = Notes()
         self._stand_in: Zone | None = None
         """The zone whose clock the homes are taken to keep, where their data name none."""
         if given := dated_file(value):
@@ -108,9 +109,11 @@ class Timetable:
                 f"{written(self.key, 'timezone', 'Europe/Brussels')}."
             )
         clock = given.timezone or "the file's times"
-        self.notes.append(
+        self.notes.add(
+            "clock-assumed",
             f"The homes' data name no time zone, so for {self.key} they are taken to keep the "
-            f"clock of {clock}."
+            f"clock of {clock}.",
+            key=self.key,
         )
         return named_zone(given.timezone) if given.timezone else None
 

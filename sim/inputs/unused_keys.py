@@ -4,9 +4,12 @@ import pandas as pd
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.day import MINUTES_PER_DAY
-from sim.scenario.names import BASELINES
+from scheduling.planning.planners import PLANNERS
+from sim.meters.findings import Notes
+from sim.scenario.names import BASELINES, SCRIPT_POLICY
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
+from sim.text.diagnostics import Diagnostic, Severity
 
 _CHANCE_KEYS = [
     f"dispatch.{key}"
@@ -23,15 +26,17 @@ _PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
 _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 
 
-def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
+def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic]:
     """Notes and not errors, since a sweep may use a key in only some of its cells."""
     simulation, dispatch = scenario.simulation, scenario.dispatch
-    policies = {*(p for p in simulation.policies if isinstance(p, str)), *homes["policy"]}
-    priced = dispatch.planner == "priced"
+    # A user's policy is a "file.py:Class" or an object, so it never equals a built-in name.
+    entries = [*simulation.policies, *filter(None, homes["policy"])]
+    policies = {entry if isinstance(entry, str) else SCRIPT_POLICY for entry in entries}
+    hard_margins = PLANNERS[dispatch.planner].hard_margins
     retail = scenario.prices or scenario.tariff.deviation_price is not None
     conditions = {
-        **dict.fromkeys(_CHANCE_KEYS, (not priced, 'dispatch.planner = "chance"')),
-        **dict.fromkeys(_PRICED_KEYS, (priced, 'dispatch.planner = "priced"')),
+        **dict.fromkeys(_CHANCE_KEYS, (hard_margins, 'dispatch.planner = "chance"')),
+        **dict.fromkeys(_PRICED_KEYS, (not hard_margins, 'dispatch.planner = "priced"')),
         **dict.fromkeys(_WEAR_KEYS, (not scenario.prices, "there are no [prices]")),
         "dispatch.fuel_cost": (
             not scenario.prices or scenario.prices.energy is None,
@@ -41,13 +46,7 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             f"generators.{key}": (scenario.generators.table, "generators.table is given")
             for key in ("other_demand_kw", "time_limit_seconds", "gap")
         },
-        "tariff.deviation_price": (
-            any(
-                policy not in BASELINES
-                for policy in (*simulation.policies, *filter(None, homes["policy"]))
-            ),
-            "a request bill is used",
-        ),
+        "tariff.deviation_price": (policies - {*BASELINES}, "a request bill is used"),
         "dispatch.lead_minutes": (dispatch.reschedule_minutes, "generation is rescheduled"),
         "dispatch.reschedule_minutes": (
             dispatch.lead_minutes
@@ -77,15 +76,18 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[str]:
             for key in keys
         },
     }
-    notes = []
+    notes = Notes()
     for key, (applies, where) in conditions.items():
         section, field = key.split(".")
         if not applies and is_changed(getattr(scenario, section), field):
-            notes.append(f"{key} has no effect here: it counts only where {where}.")
+            message = f"{key} has no effect here: it counts only where {where}."
+            notes.add("unused-key", message, Severity.MAJOR, key=key)
     own_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
     if len(own_costs) == 1 and not scenario.prices:
-        notes.append(
+        notes.add(
+            "mixed-currencies",
             f"Of dispatch.fuel_cost and dispatch.wear_cost only {own_costs[0]} is given. It is "
-            "added to the other, which is in the paper's currency. For your own, use [prices]."
+            "added to the other, which is in the paper's currency. For your own, use [prices].",
+            Severity.MAJOR,
         )
     return notes

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.journal import Journal
 from sim.meters.layouts.frames import Frame, frames_in
 from sim.meters.layouts.headers import find_header
@@ -69,18 +70,21 @@ class _Journal(Journal):
 
 
 def read_series(
-    given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: list[str]
+    given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: Notes
 ) -> DatedSeries:
     """The series that `key` names. Of several columns it is the one whose header has most `fit`."""
     with _reading(given, key, notes) as frame:
         column = _value_column(frame, given.column, key, fit)
         if len(_named_columns(frame)) > 1 and not given.column:
-            notes.append(f"{key} is the column {quoted(frame.table.header[column])} of its file.")
+            name = frame.table.header[column]
+            notes.add(
+                "column-chosen", f"{key} is the column {quoted(name)} of its file.", column=name
+            )
         return _series(frame, column, key, homes)
 
 
 def read_every_series(
-    given: DatedFile, key: str, homes: Zone | None, notes: list[str]
+    given: DatedFile, key: str, homes: Zone | None, notes: Notes
 ) -> list[DatedSeries]:
     """A series for each column of numbers, or for the one that `given` names."""
     with _reading(given, key, notes) as frame:
@@ -89,14 +93,15 @@ def read_every_series(
             n for at, n in named.items() if any(map(_NUMBER.match, frame.table.distinct(at)[0]))
         ]
         wanted = [given.column] if given.column else numeric or [*named.values()]
-        if not given.column:
-            others = (quoted(name) for name in named.values() if name not in wanted)
-            notes += [f"{key}: did not use the column {n}, which has no numbers." for n in others]
+        for name in named.values():
+            if not given.column and name not in wanted:
+                message = f"{key}: did not use the column {quoted(name)}, which has no numbers."
+                notes.add("unused-columns", message, columns=[name])
         return [_series(frame, _value_column(frame, name, key), key, homes) for name in wanted]
 
 
 @contextmanager
-def _reading(given: DatedFile, key: str, notes: list[str]) -> Iterator[Frame]:
+def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
     """The file's table. What the meter files' readers say of it is put in the terms of `key`."""
     journal = _Journal(DataSection(**given.model_dump(include={*_OPTIONS})))
     path = Path(given.file)
@@ -116,8 +121,10 @@ def _reading(given: DatedFile, key: str, notes: list[str]) -> Iterator[Frame]:
             )
         yield frame
     except InputError as error:
-        raise InputError(_about(key, str(error))) from None
-    notes += [_about(key, note) for note in journal.sentences() if "had no effect" not in note]
+        raise InputError(_about(key, str(error)), code=error.code, **error.values) from None
+    for note in journal.sentences():
+        if note.code != "unused-key":
+            notes.add(note.code, _about(key, note.message), **note.values)
 
 
 def _about(key: str, message: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
+from sim.meters.findings import Notes
 from sim.meters.meter_data import MeterData
 
 _HOMES = tuple(str(number) for number in range(1, 18))
@@ -30,11 +31,14 @@ def fontana_meters(include_faulty: bool) -> MeterData:
     def power_kw(quantity: str) -> Floats:
         return np.array([table[f"{home}_{quantity}_w"] for home in homes]) / 1000
 
+    notes = Notes()
     faulty_note = (
         "Homes 12, 14 and 15 are included although their meters have faults."
         if include_faulty
         else "Left out homes 12, 14 and 15 for their meter faults; data.include_faulty keeps them."
     )
+    notes.add("faulty-homes", faulty_note, included=include_faulty)
+    notes.add("publisher-clock", _CLOCK_NOTE)
     return MeterData(
         homes=homes,
         starts=pd.DatetimeIndex(table.index).as_unit("s").rename(None),
@@ -43,5 +47,5 @@ def fontana_meters(include_faulty: bool) -> MeterData:
         pv_kw=power_kw("pv"),
         label="Fontana, California",
         credit=_CREDIT,
-        notes=(faulty_note, _CLOCK_NOTE),
+        notes=tuple(notes),
     )

@@ -9,11 +9,12 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.layouts.vocabulary import kinds
 from sim.meters.pglib import read_pglib
 from sim.meters.tables.files import files_in
 from sim.meters.tables.keyed import KeyedTable
-from sim.text.wording import quoted, shown
+from sim.text.wording import quoted
 
 RENEWABLES = "renewables"
 _MOST_PIECES = 9
@@ -30,13 +31,13 @@ _ROUNDING = 1e-3
 
 
 def read_generators(
-    path: Path, notes: list[str], code_page: str | None = None
+    path: Path, notes: Notes, code_page: str | None = None
 ) -> tuple[tuple[Generator, ...], Floats]:
     """The generators, and what the file itself asks of them: (the fields of `Needs`, hours)."""
     try:
-        file, *others = files_in(path, [], code_page)
+        file, *others = files_in(path, Notes(), code_page)
         if not others and file.name.lower().removesuffix(".gz").endswith(".json"):
-            notes += [f"{shown(file.name)}: {file.encoding_doubt}"] * bool(file.encoding_doubt)
+            file.note_encoding(notes)
             units, hourly_kw = read_pglib(file)
             return tuple(_checked(unit, file.place) for unit in units), hourly_kw
         rows = _from_table(path, notes, code_page)
@@ -69,7 +70,7 @@ def _checked(unit: Generator, place: str) -> Generator:
     return unit
 
 
-def _from_table(path: Path, notes: list[str], code_page: str | None) -> dict[str, Generator]:
+def _from_table(path: Path, notes: Notes, code_page: str | None) -> dict[str, Generator]:
     """Each generator under the place of its row."""
     keys = dict.fromkeys([*_COLUMNS, *(key.replace("_kw", "_mw") for key in _COLUMNS)])
     kind = KeyedTable("generators.table", "unit", [*keys], _meant_key)

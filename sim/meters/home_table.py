@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sim.meters.findings import Notes
 from sim.meters.tables.keyed import KeyedTable
 from sim.scenario.sections import FleetSection
 
@@ -22,7 +23,7 @@ TEXT_COLUMNS = ("area", "policy", "follows_requests", "measured_at")
 COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", "measured_soc", *TEXT_COLUMNS)
 
 
-def read_home_table(path: Path, notes: list[str], code_page: str | None = None) -> pd.DataFrame:
+def read_home_table(path: Path, notes: Notes, code_page: str | None = None) -> pd.DataFrame:
     """A table indexed by home name: floats with NaN for empty cells, but for the text columns."""
     homes = KeyedTable("the table of homes", "home", COLUMNS, _meant_key, TEXT_COLUMNS)
     return homes.read(path, notes, code_page)[0]

@@ -10,6 +10,7 @@ import pyarrow as pa
 from scheduling.arrays import Flags
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
+from sim.meters.findings import Notes, distinct
 from sim.meters.journal import Journal
 from sim.meters.layouts.columns import read_table
 from sim.meters.layouts.detection import read_files
@@ -124,13 +125,13 @@ def _assemble(
     if uncut and kept is not sheet:
         read = _until_last_reading(sheet)
         power_kw = load_and_pv_kw(
-            sheet.only(np.ones(len(sheet.homes), bool), read), settings.turn_sign, []
+            sheet.only(np.ones(len(sheet.homes), bool), read), settings.turn_sign, Notes()
         )
         whole = MeterData(tuple(sheet.homes), starts[read], step_minutes, *power_kw, label)
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
     meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
-    meters = replace(meters, notes=tuple(dict.fromkeys(all_notes)))
+    meters = replace(meters, notes=distinct(all_notes))
     return Imported(meters, journal.facts, repair.gaps, repair.days[-2:].tolist() == [True, False])
 
 
@@ -160,14 +161,17 @@ def _step_minutes(sheet: Sheet, journal: Journal) -> int:
     if len(own_minutes) > 1 or (
         own_minutes != [step_minutes] and not journal.settings.step_minutes
     ):
-        journal.notes.append(
+        journal.notes.add(
+            "resampled",
             f"Readings last {lengths}. They are brought to steps of {step_minutes} minutes, "
-            "keeping their energy; data.step_minutes chooses another step."
+            "keeping their energy; data.step_minutes chooses another step.",
+            step_minutes=step_minutes,
         )
     elif sheet.calendar.step_s < min(lengths_s):
-        journal.notes.append(
+        journal.notes.add(
+            "readings-off-grid",
             "Readings do not line up with steps counted from midnight, so each is shared between "
-            "the steps it overlaps."
+            "the steps it overlaps.",
         )
     if step_minutes < own_minutes[-1]:
         journal.notes.append(held_note(own_minutes[-1], step_minutes))

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shlex
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePath
@@ -11,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes, cases_on, distinct, finding
 from sim.scenario.data_section import DataSection, Role
 from sim.scenario.toml_text import inline_toml
+from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted, listed, printable
 
 _FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timezone")
@@ -27,11 +29,14 @@ class Journal:
     may_guess_zone: bool = False
     """Whether only the times of day matter, which all zones that fit the file agree on."""
     zone_guessed: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     facts: dict[str, list[str]] = field(default_factory=dict)
     """For a topic such as "Unit", each different finding."""
-    _file_notes: dict[tuple[str, str], dict[str, int]] = field(default_factory=dict)
-    _file_cases: dict[tuple[str, str], list[pd.DataFrame]] = field(default_factory=dict)
+    _file_notes: dict[tuple[str, str, str], Counter[str]] = field(default_factory=dict)
+    _file_cases: dict[tuple[str, Severity, str, str], list[pd.DataFrame]] = field(
+        default_factory=dict
+    )
+    _values: dict[str, dict[str, Any]] = field(default_factory=dict)
     _consulted: set[str] = field(default_factory=set)
     _questions: dict[str, tuple[str, object]] = field(default_factory=dict)
     _follow_ups: dict[str, tuple[str, str]] = field(default_factory=dict)
@@ -53,21 +58,30 @@ class Journal:
         if finding not in findings:
             findings.append(finding)
 
-    def about(self, place: str, sentence: str, count: int = 1, noun: str = "") -> None:
+    def about(
+        self, place: str, code: str, sentence: str, count: int = 1, noun: str = "", **values: Any
+    ) -> None:
         """A note on one file, merged with the same note on others.
 
         With a `noun`, "{count}" in the sentence becomes the total. A count of 0 notes nothing.
         """
         if count:
-            counts = self._file_notes.setdefault((sentence, noun), {})
-            counts[place] = counts.get(place, 0) + int(count)
+            self._file_notes.setdefault((code, sentence, noun), Counter())[place] += int(count)
+            self._values[sentence] = values
 
     def found(
-        self, place: str, template: str, days: Collection[Any], noun: str = "reading"
+        self,
+        place: str,
+        code: str,
+        template: str,
+        days: Collection[Any],
+        noun: str = "reading",
+        severity: Severity = Severity.INFO,
     ) -> None:
         """`about`, for one case on each of `days`."""
         if len(days):
-            self._file_cases.setdefault((template, noun), []).append(cases_on(days, place))
+            key = code, severity, template, noun
+            self._file_cases.setdefault(key, []).append(cases_on(days, place))
 
     def ask(self, key: str, question: str, guess: object) -> None:
         """Put off a question that `data.<key>` settles, so that all can be asked at once.
@@ -101,25 +115,22 @@ class Journal:
         answer = printable(" ".join([command, *flags]).strip())
         raise InputError("\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"]))
 
-    def sentences(self) -> tuple[str, ...]:
+    def sentences(self) -> tuple[Diagnostic, ...]:
         """Every note. Files are named without their folders, since reports get passed on."""
-        on_files = []
-        for (sentence, noun), counts in self._file_notes.items():
-            total = counted(sum(counts.values()), noun)
-            on_files.append(
-                _opening(counts) + (sentence.replace("{count}", total) if noun else sentence)
-            )
-        for (template, noun), parts in self._file_cases.items():
-            cases = pd.concat(parts)
-            on_files.append(finding(template, cases, noun, _opening(cases.home.unique())))
+        notes = Notes()
+        for (code, sentence, noun), counts in self._file_notes.items():
+            text = sentence.replace("{count}", counted(counts.total(), noun)) if noun else sentence
+            notes.add(code, _opening(counts) + text, count=counts.total(), **self._values[sentence])
+        for (code, severity, text, noun), parts in self._file_cases.items():
+            template, cases = Diagnostic(code, severity, text), pd.concat(parts)
+            notes.append(finding(template, cases, noun, _opening(cases.home.unique())))
+        notes += self.notes
         given = [key for key in _FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]
-        idle = [
-            f"data.{key} had no effect: nothing in these data depends on it."
-            for key in given
-            if key not in self._consulted
-        ]
-        return tuple(dict.fromkeys([*on_files, *self.notes, *idle]))
+        for key in (f"data.{key}" for key in given if key not in self._consulted):
+            message = f"{key} had no effect: nothing in these data depends on it."
+            notes.add("unused-key", message, key=key)
+        return distinct(notes)
 
 
 def _opening(places: Collection[str]) -> str:

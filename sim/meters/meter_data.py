@@ -10,7 +10,8 @@ import pandas as pd
 
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
-from sim.meters.findings import Finding
+from sim.meters.findings import Finding, Notes
+from sim.text.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class MeterData:
     """What to call the data in a report; it holds no folder name."""
     synthetic: bool = False
     credit: str = ""
-    notes: tuple[str, ...] = ()
-    """Everything that was filled, left out or looks wrong, as sentences for the user."""
+    notes: tuple[Diagnostic, ...] = ()
+    """Everything that was filled, left out or looks wrong."""
     uncut: "MeterData | None" = None
     """If it was asked for and anything was left out: the homes and days as they were read, with
     NaN where there is no reading."""
@@ -51,7 +52,7 @@ class MeterData:
     def _days(self) -> np.ndarray:
         return np.unique(self.starts.tz_localize(None).to_numpy("datetime64[D]"))
 
-    def notes_about(self, dates: Iterable[datetime.date]) -> tuple[str, ...]:
+    def notes_about(self, dates: Iterable[datetime.date]) -> tuple[Diagnostic, ...]:
         """The general notes, and what was found on `dates`.
 
         Days that the data lack count too if they lie among `dates` or directly after them.
@@ -60,5 +61,17 @@ class MeterData:
         if len(days):
             days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), self._days))
         size = len(self.homes), MINUTES_PER_DAY / self.step_minutes
-        notes = (one.about(days, *size) if isinstance(one, Finding) else one for one in self.notes)
-        return tuple(filter(None, notes))
+        notes: list[Diagnostic] = []
+        for note in self.notes:
+            notes += note.about(days, *size) if isinstance(note, Finding) else [note]
+        return tuple(notes)
+
+    def without_partial_day_notes(self, dates: Iterable[datetime.date]) -> "MeterData":
+        """Stop saying that `dates` were left out as partial days, since the caller uses them."""
+        days, notes = np.array(list(dates), "datetime64[D]"), Notes()
+        for note in self.notes:
+            if isinstance(note, Finding) and note.code == "partial-day":
+                notes += note.only(~note.cases.day.isin(days))
+            else:
+                notes.append(note)
+        return replace(self, notes=tuple(notes))

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import ndimage
 
 from scheduling.arrays import Flags, Floats, Ints
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes
 from sim.meters.meter_data import MeterData
-from sim.text.diagnostics import Caveat, Severity
+from sim.text.diagnostics import Severity
 from sim.text.wording import listed_homes
 
 _NIGHT_HOURS = (23, 0, 1, 2)
@@ -31,6 +31,7 @@ _NOON_HOURS = (10, 15)
 class Suspicion:
     """One thing that looks wrong, and where."""
 
+    code: str
     title: str
     found: Flags
     """(homes,), or (homes, days) for what concerns single days."""
@@ -54,49 +55,47 @@ def find_suspicions(meters: MeterData) -> list[Suspicion]:
     return [suspicion for suspicion in found if suspicion.homes.any()]
 
 
-def warnings_about(meters: MeterData) -> list[str]:
+def warnings_about(meters: MeterData) -> Notes:
     """`find_suspicions` as sentences, and checks on the fleet as a whole."""
     names, days = np.array(meters.homes, object), _days(meters)
-    sentences: list[str] = []
+    notes = Notes()
     for one in find_suspicions(meters):
         if one.found.ndim == 1:
-            homes = listed_homes(names[one.found].tolist())
+            homes = names[one.found].tolist()
             many = one.found.all() if one.ordinary else one.found.mean() > _MANY_HOMES
-            weight = Severity.CRITICAL if many else Severity.MINOR
-            sentences.append(Caveat(f"{one.title} in {homes}. {one.advice}", weight))
+            message = f"{one.title} in {listed_homes(homes)}. {one.advice}"
+            notes.add(one.code, message, Severity.CRITICAL if many else Severity.MINOR, homes=homes)
         else:
             home, day = np.nonzero(one.found)
-            template = Caveat(
-                f"{one.title} in {{homes}}. {one.advice} See {{days}}.", Severity.MAJOR
-            )
-            sentences.append(finding(template, cases_on(days.unique()[day], names[home])))
-    if meters.pv_kw is None:
-        return sentences
-    if (blank := ~meters.load_kw.any(axis=0)).any():
-        said = (
+            template = f"{one.title} in {{homes}}. {one.advice} See {{days}}."
+            notes.add_dated(one.code, template, days.unique()[day], "", names[home], Severity.MAJOR)
+    if meters.pv_kw is not None:
+        template = (
             "Every home's load is exactly zero in {count}, on {days}. That may be an outage or a "
             "gap written as zero."
         )
-        said += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
-        sentences.append(finding(Caveat(said, Severity.MAJOR), cases_on(days[blank]), "step"))
-    return sentences + _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0))
+        template += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
+        zero_days = days[~meters.load_kw.any(axis=0)]
+        notes.add_dated("fleet-load-zero", template, zero_days, "step", severity=Severity.MAJOR)
+        _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0), notes)
+    return notes
 
 
 def _days(meters: MeterData) -> pd.DatetimeIndex:
     return meters.starts.tz_localize(None).normalize()
 
 
-def _clock_check(meters: MeterData, pv_kw: Floats) -> list[str]:
+def _clock_check(meters: MeterData, pv_kw: Floats, notes: Notes) -> None:
     hours = meters.starts.hour + (meters.starts.minute + meters.step_minutes / 2) / 60
     turn = (pv_kw * np.exp(2j * np.pi * hours.to_numpy() / 24)).sum()
     centre = np.angle(turn) * 24 / (2 * np.pi) % 24
     if abs(turn) <= pv_kw.sum() / 2 or _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
-        return []
+        return
     said = (
         f"The fleet's PV is centred on {int(centre):02}:{int(centre % 1 * 60):02}, far from "
         "midday. The times may be those of another zone: check data.timezone."
     )
-    return [Caveat(said, Severity.CRITICAL)]
+    notes.add("pv-off-noon", said, Severity.CRITICAL, centre_hours=float(centre))
 
 
 def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:
@@ -109,26 +108,33 @@ def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterato
     name = "net demand" if meters.pv_kw is None else "load"
     low_kw, high_kw = _daily_range(load_kw, day_firsts)
     yield Suspicion(
-        f"A whole day of unchanging {name}", low_kw == high_kw, "The meter may be dead or stuck."
+        "constant-day",
+        f"A whole day of unchanging {name}",
+        low_kw == high_kw,
+        "The meter may be dead or stuck.",
     )
     yield Suspicion(
+        "zero-run",
         f"{_ZERO_MINUTES // 60} hours or more of exactly zero {name}",
         _days_with_zeros(meters, day_firsts) & (low_kw != high_kw),
         "Lost readings may have been written as zero.",
     )
     yield from _size_checks(name, load_kw, np.maximum(high_kw, -low_kw))
     yield Suspicion(
+        "only-rises",
         f"{name.capitalize()} that only ever rises",
         np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1),
         'If these are a counter\'s readings, set data.unit = "cumulative kWh".',
     )
     yield Suspicion(
+        "night-export",
         "Export on nearly every night",
         (load_kw[:, night] < 0).sum(axis=1) > _EXPORTING_NIGHT_SHARE * night.sum(),
         "The meter's sign may be reversed: data.turn_sign turns it.",
     )
     if meters.pv_kw is not None:
         yield Suspicion(
+            "negative-load",
             "Negative load",
             low_kw < -_IDLE_KW,
             "It may be net demand, or a code for a missing value.",
@@ -152,6 +158,7 @@ def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
 def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspicion]:
     night_kw = pv_kw[:, night].sum(axis=1)
     yield Suspicion(
+        "night-pv",
         "PV at night",
         night_kw > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1)),
         "Check data.timezone, and whether load and PV are swapped or a battery is counted as PV.",
@@ -160,15 +167,22 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspic
     dark = high_kw <= 0
     always_dark = np.asarray(dark.all(axis=1))
     yield Suspicion(
-        "No PV at all", always_dark, "There are no panels, or the meter is dead.", ordinary=True
+        "no-pv",
+        "No PV at all",
+        always_dark,
+        "There are no panels, or the meter is dead.",
+        ordinary=True,
     )
     yield Suspicion(
+        "dark-days",
         f"{_DARK_DAYS} or more days with no PV",
         dark & ((dark.sum(axis=1) >= _DARK_DAYS) & ~always_dark)[:, None],
         "The inverter or its meter may have been off.",
     )
     yield from _size_checks("PV", pv_kw, np.maximum(high_kw, -low_kw))
-    yield Suspicion("Negative PV", low_kw < -_IDLE_KW, "It may be a code for a missing value.")
+    yield Suspicion(
+        "negative-pv", "Negative PV", low_kw < -_IDLE_KW, "It may be a code for a missing value."
+    )
 
 
 def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[Suspicion]:
@@ -176,16 +190,19 @@ def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator
     large = peak_kw > _MOST_MEAN_KW
     large[large] = np.abs(power_kw[large]).mean(axis=1) > _MOST_MEAN_KW
     yield Suspicion(
+        "too-large",
         f"Mean {name} above {_MOST_MEAN_KW:g} kW",
         large,
         "The values may be 1,000 times too large: check data.unit.",
     )
     yield Suspicion(
+        "too-small",
         f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W",
         (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW),
         "The meter may be dead, or the values 1,000 times too small: check data.unit.",
     )
     yield Suspicion(
+        "spike",
         f"A {name} reading beyond {_MOST_PEAK_KW:g} kW",
         (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None],
         "It may be a fault, or a code for a missing value.",

@@ -202,7 +202,9 @@ def _of_homes(context: Context, columns: list[Column]) -> list[Column]:
         and any(one.meaning.rest for one in columns)
     ):
         context.journal.about(
-            table.place, f"going by its name, each column is the {of_file.quantity} of one home."
+            table.place,
+            "quantity-from-file-name",
+            f"going by its name, each column is the {of_file.quantity} of one home.",
         )
         found = [
             replace(

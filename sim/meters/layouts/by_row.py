@@ -116,7 +116,9 @@ def split_by_channel(
     if unknown:
         ask_about_cells(frame, channels[-1], found, unknown)
     if unused:
-        frame.journal.about(table.place, f"did not use {quoted_list(sorted(set(unused)))}.")
+        frame.journal.about(
+            table.place, "unused-channels", f"did not use {quoted_list(sorted(set(unused)))}."
+        )
     found = with_circuits_at_the_grid(found) if not wishes else found
     if frame.vendor.sensors:
         return found
@@ -204,7 +206,7 @@ def split_by_unit(frame: Frame, columns: list[Column], units: list[int]) -> list
             if meanings[code].other:
                 sentence = "did not use {count} of something other than electric energy."
                 count = len(codes if own.rows is None else own.rows)
-                frame.journal.about(frame.table.place, sentence, count, "reading")
+                frame.journal.about(frame.table.place, "not-electric", sentence, count, "reading")
             else:
                 found.append(own.meant(unit=meanings[code].unit))
     return found

@@ -23,7 +23,11 @@ from sim.text.wording import listed, quoted
 def read_table(table: Table, origin: Origin, journal: Journal) -> list[Readings]:
     """The readings of `table`. They belong to the home of `origin` unless it names its own."""
     if origin.meaning.other:
-        journal.about(table.place, "passed over, since by its name it holds no electricity.")
+        journal.about(
+            table.place,
+            "not-electric-file",
+            "passed over, since by its name it holds no electricity.",
+        )
         return []
     frames = frames_in(table, origin.home, journal)
     return [batch for frame in frames for batch in _read(frame, origin.meaning)]
@@ -135,4 +139,4 @@ def _report(frame: Frame, columns: list[Column], standard: bool) -> None:
         )
         journal.understood("Columns", f"{quantity} from {listed([*names], most=3)}")
     if vendor.zone_note and not journal.settings.timezone:
-        journal.about(frame.table.place, vendor.zone_note)
+        journal.about(frame.table.place, "vendor-zone", vendor.zone_note)

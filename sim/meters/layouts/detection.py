@@ -34,7 +34,7 @@ def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
     batches = []
     for file, origin in sources:
         if file.encoding_doubt:
-            journal.about(file.place, file.encoding_doubt)
+            journal.about(file.place, "encoding-guessed", file.encoding_doubt)
         own = revised[file.place] if file.place in revised else _read_file(file, origin, journal)
         # The numbers of a feed's usage points are its own, and another feed may have the same.
         home = origin.home if file.kind == "xml" else None

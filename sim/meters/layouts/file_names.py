@@ -55,9 +55,11 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
             joined[stem].append(name)
     if joined:
         stem, members = next(iter(joined.items()))
-        journal.notes.append(
+        journal.notes.add(
+            "files-joined",
             "Files whose names differ only by a channel are one home, as "
-            f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}."
+            f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}.",
+            home=stem,
         )
     counts = Counter(stems)
     by_folder = len(counts) == 1 and len(set(folders)) > 1

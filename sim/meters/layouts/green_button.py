@@ -66,6 +66,7 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
             rows = rows[:0]
         journal.about(
             file.place,
+            "not-electric",
             "did not use {count} of something other than electric energy within a day.",
             len(entry.readings) - len(rows),
             "reading",
@@ -251,6 +252,11 @@ def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> 
     ]
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
-            journal.about(place, f"its clock rules are those of {zone}, taken as the time zone.")
+            journal.about(
+                place,
+                "zone-inferred",
+                f"its clock rules are those of {zone}, taken as the time zone.",
+                zone=str(zone),
+            )
             return zone
     raise InputError(f"{place}: no known time zone has its clock rules. Set data.timezone.")

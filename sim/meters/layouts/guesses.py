@@ -18,13 +18,16 @@ def guessed(frame: Frame, values: list[Column]) -> list[Column]:
     """For columns that no name explains: a question, and a guess to go on with."""
     table, journal = frame.table, frame.journal
     if not values and any(meaning(name).other for name in table.header if name):
-        journal.about(table.place, "passed over, since it holds no electric energy.")
+        journal.about(
+            table.place, "not-electric-file", "passed over, since it holds no electric energy."
+        )
         return []
     dark = [one for one in values if len(values) <= 2 and _is_dark(frame, one)]
     lit = [one for one in values if all(one is not other for other in dark)]
     if frame.unpivoted and len(values) == len(lit) == 1:
         journal.about(
             table.place,
+            "taken-as-net",
             "took the readings as what the grid supplies. If they are something else, say so as "
             f"in data.columns.pv = {quoted(lit[0].name)}.",
         )

@@ -75,6 +75,7 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
     if passed_over:
         journal.about(
             file.place,
+            "unused-channels",
             f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B).",
         )
     journal.understood("Layout", "AEMO NEM12")
@@ -93,7 +94,7 @@ def latest_versions(files: dict[str, list[Block]], journal: Journal) -> dict[str
         kept = [one for one in blocks if one.version in (0, latest[_day_of(one)])]
         replaced = [one for one in blocks if 0 < one.version < latest[_day_of(one)]]
         sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
-        journal.found(place, sentence, _dates(replaced), "record")
+        journal.found(place, "superseded", sentence, _dates(replaced), "record")
         readings[place] = gather(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
     return readings
 
@@ -132,7 +133,12 @@ def _unrecorded_days(
                 )
                 added.append(day)
     sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
-    journal.found(place, sentence, _dates([one for one in added if one.energy_kwh[0] == 0]))
+    journal.found(
+        place,
+        "unconfigured-channel",
+        sentence,
+        _dates([one for one in added if one.energy_kwh[0] == 0]),
+    )
     return added
 
 
@@ -188,7 +194,9 @@ def _days(
         yield stream, day
     if kind != "900":
         journal.about(
-            file.place, "the closing 900 record is missing, so the file may be cut short."
+            file.place,
+            "no-end-record",
+            "the closing 900 record is missing, so the file may be cut short.",
         )
 
 
@@ -218,7 +226,12 @@ def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) 
     values[qualities == "N"] = np.nan
     midnight_s = calendar.timegm(readings[0].t_start.timetuple()) - _MARKET_OFFSET_S
     sentence = "used {count} of a day marked V that no 400 record covers, on {days}."
-    journal.found(place, sentence, [readings[0].t_start.date()] * int(np.sum(qualities == "V")))
+    journal.found(
+        place,
+        "unknown-quality",
+        sentence,
+        [readings[0].t_start.date()] * int(np.sum(qualities == "V")),
+    )
     updated = cells[count + 5]
     return Block(
         home=stream[1],

@@ -26,6 +26,7 @@ def choose_sensors(
     if len(unknown) == 1 and not found and not idle:
         context.journal.about(
             context.table.place,
+            "only-sensor",
             f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
             "If it counts something else, name it in data.columns.",
         )
@@ -58,12 +59,14 @@ def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list
         label = "start"
         journal.about(
             place,
+            "hourly-rows-shifted",
             "the hourly rows run an hour ahead of the later states, so each is read as the counter "
             'at its hour\'s end. If that is wrong, set data.interval_label = "end".',
         )
     elif label is None and _instants_s(sensors[0])[0] < _MENDED_S:
         journal.about(
             place,
+            "hourly-rows-doubtful",
             "hourly rows are read at the times they carry. If the file was downloaded before "
             'November 2025 they are an hour early: set data.interval_label = "start".',
         )

@@ -48,16 +48,24 @@ def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
             for row, cells in zip(rows.tolist(), table.cells(rows), strict=True)
             if not _is_total(cells) and not (at_end and _holds_a_sum(table, dated, row, cells))
         }
-        journal.about(table.place, "passed over {count} of totals.", len(rows) - len(others), "row")
+        journal.about(
+            table.place,
+            "total-rows",
+            "passed over {count} of totals.",
+            len(rows) - len(others),
+            "row",
+        )
         if not (run := [*others.values()]):
             continue
         wordy = all(_is_header(cells) or len(_plain(cells)) == 1 for cells in run)
         if at_end and wordy:
-            journal.about(table.place, "passed over the text below the last reading.")
+            journal.about(table.place, "footer", "passed over the text below the last reading.")
         elif head := _head_in(table, run, int(table.lines[min(others)]), heads, at_start):
             heads.append(head)
         elif at_start and not any(map(is_number, itertools.chain(*run))):
-            journal.about(table.place, "took the rows above the first reading as its header.")
+            journal.about(
+                table.place, "header-rows", "took the rows above the first reading as its header."
+            )
             heads[0] = heads[0]._replace(header=whole_header(above, table.header, run))
         else:
             titles = [*map(_plain, table.head)]

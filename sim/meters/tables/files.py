@@ -19,9 +19,10 @@ from typing import IO, Any, Literal
 import pyarrow as pa
 
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.text import limits
 from sim.text.encodings import LEGACY_ENCODINGS, detect_encoding, undecodable
-from sim.text.wording import encodable, listed, natural_key, printable
+from sim.text.wording import encodable, listed, natural_key, printable, shown
 
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -100,6 +101,10 @@ class DataFile:
             else ""
         )
 
+    def note_encoding(self, notes: Notes) -> None:
+        if self.encoding_doubt:
+            notes.add("encoding-guessed", f"{shown(self.name)}: {self.encoding_doubt}")
+
     @cached_property
     def kind(self) -> Literal["parquet", "workbook", "xml", "json", "text"]:
         """The format, by content and not by name."""
@@ -119,13 +124,13 @@ class DataFile:
         return "xml" if opening.startswith(b"<") else "text"
 
 
-def find_paths(sources: Sequence[str], notes: list[str]) -> list[Path]:
+def find_paths(sources: Sequence[str], notes: Notes) -> list[Path]:
     """The files that paths, folders and globs name, each once and in natural order."""
     paths = {path.resolve(): path for source in sources for path in _expand(source, notes)}
     return sorted(paths.values(), key=lambda path: natural_key(str(path)))
 
 
-def files_in(path: Path, notes: list[str], code_page: str | None = None) -> list[DataFile]:
+def files_in(path: Path, notes: Notes, code_page: str | None = None) -> list[DataFile]:
     """The file at `path`, or the members of a zip archive there."""
     place = printable(str(path))
     with _reading(place):
@@ -149,7 +154,7 @@ def files_in(path: Path, notes: list[str], code_page: str | None = None) -> list
     return [DataFile(place, encodable(path.name), size_bytes, opener, code_page)]
 
 
-def _expand(source: str, notes: list[str]) -> list[Path]:
+def _expand(source: str, notes: Notes) -> list[Path]:
     place = printable(source)
     with _reading(place):
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's fails on a name like ~a)
@@ -171,7 +176,7 @@ def _expand(source: str, notes: list[str]) -> list[Path]:
 
 
 def _archive_files(
-    path: Path, members: list[zipfile.ZipInfo], notes: list[str], code_page: str | None
+    path: Path, members: list[zipfile.ZipInfo], notes: Notes, code_page: str | None
 ) -> list[DataFile]:
     place = printable(str(path))
     by_name = {member.filename: member for member in members if not member.is_dir()}
@@ -199,7 +204,7 @@ def _archive_files(
     ]
 
 
-def _data_names(names: list[str], place: str, notes: list[str]) -> list[str]:
+def _data_names(names: list[str], place: str, notes: Notes) -> list[str]:
     """Those of a folder's entries that are named like data."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
     visible.sort(key=natural_key)
@@ -215,7 +220,9 @@ def _data_names(names: list[str], place: str, notes: list[str]) -> list[str]:
             'For files in folders below it, use a glob such as "**/*.csv".'
         )
     if others := sorted(set(visible) - set(data), key=natural_key):
-        notes.append(f"Passed over {listed(others)}: not named like a file of meter data.")
+        notes.add(
+            "unused-files", f"Passed over {listed(others)}: not named like a file of meter data."
+        )
     return data
 
 

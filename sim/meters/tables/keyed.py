@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.tables.files import files_in
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_only_table
@@ -30,12 +31,11 @@ class KeyedTable:
     """Given an unknown header and all headers: the key that it was meant for, if any."""
     text_keys: Sequence[str] = ()
 
-    def read(
-        self, path: Path, notes: list[str], code_page: str | None
-    ) -> tuple[pd.DataFrame, Table]:
+    def read(self, path: Path, notes: Notes, code_page: str | None) -> tuple[pd.DataFrame, Table]:
         """The values by name and key, with NaN for an empty number, and the table they are from."""
         files = files_in(path, notes, code_page)
-        notes += [f"{shown(one.name)}: {one.encoding_doubt}" for one in files if one.encoding_doubt]
+        for file in files:
+            file.note_encoding(notes)
         table = read_only_table(files, self._find_header, notes)
         if table is None or self._find_header([table.header]) is None:
             raise InputError(
@@ -56,7 +56,7 @@ class KeyedTable:
     def _find_header(self, rows: Rows) -> int | None:
         return next((at for at, row in enumerate(rows) if self.index in map(as_key, row)), None)
 
-    def _columns(self, table: Table, notes: list[str]) -> dict[str, int]:
+    def _columns(self, table: Table, notes: Notes) -> dict[str, int]:
         headers = [*map(as_key, table.header)]
         columns: dict[str, int] = {}
         for at, key in enumerate(headers):
@@ -76,9 +76,11 @@ class KeyedTable:
                     f"{suggest(meant, self.keys)}"
                 )
             else:
-                notes.append(
+                notes.add(
+                    "unused-columns",
                     f"Did not use the column {quoted(table.header[at])} of {self.title}: "
-                    "it is not one of the keys."
+                    "it is not one of the keys.",
+                    columns=[table.header[at]],
                 )
         return columns
 

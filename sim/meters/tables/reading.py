@@ -1,6 +1,7 @@
 """The tables in a file of any tabular format."""
 
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.tables.delimited import find_opening, first_lines, read_delimited
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.records import read_records
@@ -9,9 +10,7 @@ from sim.meters.tables.typed import read_parquet, read_sheets
 from sim.text.wording import quoted, shown
 
 
-def read_only_table(
-    files: list[DataFile], find_header: HeaderFinder, notes: list[str]
-) -> Table | None:
+def read_only_table(files: list[DataFile], find_header: HeaderFinder, notes: Notes) -> Table | None:
     """The table of a file or an archive that may hold only one. None where no header is found."""
     tables = [table for file in files for table in read_tables(file, find_header, notes)]
     if len(tables) > 1:
@@ -19,7 +18,7 @@ def read_only_table(
     return next(iter(tables), None)
 
 
-def read_tables(file: DataFile, find_header: HeaderFinder, notes: list[str]) -> list[Table]:
+def read_tables(file: DataFile, find_header: HeaderFinder, notes: Notes) -> list[Table]:
     """One table for a file, or one for each sheet. None where no header is found."""
     if file.kind == "parquet":
         return [read_parquet(file)]
@@ -32,7 +31,10 @@ def read_tables(file: DataFile, find_header: HeaderFinder, notes: list[str]) -> 
     for title, rows in read_sheets(file):
         index = find_header(rows[:HEADER_SEARCH_ROWS])
         if index is None:
-            notes.append(f"Passed over sheet {quoted(title)} of {shown(file.name)}: no readings.")
+            notes.add(
+                "unused-sheet",
+                f"Passed over sheet {quoted(title)} of {shown(file.name)}: no readings.",
+            )
         else:
             found.append((title, rows, index))
     return [

@@ -43,7 +43,9 @@ def read_stamps(
     counts_from_one = stamps.numbers is not None and stamps.numbers.all()
     may_end = not counts_from_one and "start" not in (label, journal.settings.interval_label)
     if may_end and _midnight_ends_its_date(stamps):
-        journal.about(table.place, "00:00 comes last on each date, so it is read as 24:00.")
+        journal.about(
+            table.place, "midnight-as-24", "00:00 comes last on each date, so it is read as 24:00."
+        )
         clock_s = stamps.clock_s + DAY_S * (stamps.clock_s % DAY_S == 0)
         stamps = replace(stamps, clock_s=clock_s, label="end", labelled_by="hour 24", numbers=None)
     return replace(stamps, label=label, labelled_by="header") if label else stamps
@@ -187,9 +189,10 @@ def _find_order(
         return usual_order
     running = [order for order in best if not faults[order] and _follow_on(read[order]) > 0]
     if len(best) > 1 and len(running) == 1 and _follow_on(read[running[0]]) >= 0.5:
-        journal.notes.append(
+        journal.notes.add(
+            "date-order-inferred",
             f"Dates are read {_ORDERS[running[0]]}, since only so do the days follow each other. "
-            "If that is wrong, set data.date_order."
+            "If that is wrong, set data.date_order.",
         )
         return running[0]
     for date, *days in zip(dates, *(read[order] for order in best), strict=True):

@@ -42,6 +42,7 @@ def with_instants(
         return batch, instant_s
     journal.about(
         batch.place,
+        "repeated-hour-shared",
         "the hour that the clocks repeat holds the energy of both; it is shared evenly.",
     )
     return _unfolded(batch, single), np.append(instant_s, last_s[codes[single]])
@@ -74,6 +75,7 @@ def _without_skipped_hour(
         )
     journal.about(
         batch.place,
+        "skipped-hour-dropped",
         "dropped {count} of nothing in the hour that the clocks skipped.",
         int(skipped.sum()),
         "reading",
@@ -92,6 +94,7 @@ def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
         return in_file if forward >= backward else in_file[::-1]
     journal.about(
         batch.place,
+        "repeated-hour-unordered",
         "the rows are in no order, so nothing tells which reading of the repeated hour came "
         "first. The smaller is put first; offsets from UTC in the file would settle it.",
     )

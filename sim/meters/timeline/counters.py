@@ -9,26 +9,28 @@ from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S
 from sim.meters.timeline.glitches import dropouts, judge_falls
 
 Events: TypeAlias = dict[str, list[Ints]]
-"""For each of the sentences below, the instants that it is about."""
+"""For each code in `REPAIRS`, the instants that it is about."""
 
 _IMPOSSIBLE_KW, _UNLIKELY_KW, _UNLIKELY_FACTOR = 1000.0, 50.0, 20
 _NEXT_TO_NOTHING_KWH = 0.05
 
-OUT_OF_LINE = "dropped {count} of a counter for lying out of line with the others, on {days}."
-RESTART = "counted on from zero after {count} at which a counter restarted, on {days}."
-CARRIED = (
-    "kept the power of the step before for {count} at which a restart hid a step's energy, "
-    "on {days}."
-)
-SMALL_FALL = (
+REPAIRS = {
+    "counter-outlier": "dropped {count} of a counter for lying out of line with the others",
+    "counter-restart": "counted on from zero after {count} at which a counter restarted",
+    "counter-carried": (
+        "kept the power of the step before for {count} at which a restart hid a step's energy"
+    ),
+    "counter-jump": "left a gap before {count} at which a counter fell or leapt",
+    "counter-silent": (
+        "took a counter as at rest before {count} that ended more than 2 hours of silence, and put "
+        "its rise at the end of that time"
+    ),
+    "counter-silent-days": "a counter was silent for over a day and is taken as at rest",
+}
+REPAIRS = {code: f"{text}, on {{days}}." for code, text in REPAIRS.items()}
+REPAIRS["counter-small-fall"] = (
     "took no energy until a counter had made up a fall of less than 1 kWh, at {count} on {days}."
 )
-JUMP = "left a gap before {count} at which a counter fell or leapt, on {days}."
-QUIET = (
-    "took a counter as at rest before {count} that ended more than 2 hours of silence, and put "
-    "its rise at the end of that time, on {days}."
-)
-LONG_QUIET = "a counter was silent for over a day and is taken as at rest, on {days}."
 
 
 def counter_energy_kwh(
@@ -50,8 +52,8 @@ def counter_energy_kwh(
     else:
         verdicts = judge_falls(instant_s, counter_kwh)
         counter_kwh, odd, restart = verdicts.counter_kwh, verdicts.out_of_line, verdicts.restart
-        events[SMALL_FALL].append(instant_s[verdicts.held])
-    events[OUT_OF_LINE].append(instant_s[odd])
+        events["counter-small-fall"].append(instant_s[verdicts.held])
+    events["counter-outlier"].append(instant_s[odd])
     failed[present[odd]] = True
     outage = np.diff(np.cumsum(failed)[present[~odd]]) > 0
     instant_s, counter_kwh, restart = instant_s[~odd], counter_kwh[~odd], restart[~odd][1:]
@@ -60,13 +62,13 @@ def counter_energy_kwh(
 
     ends_s, span_s = instant_s[1:], np.diff(instant_s)
     rise_kwh = np.where(restart, counter_kwh[1:].clip(min=0), np.diff(counter_kwh))
-    events[RESTART].append(ends_s[restart])
+    events["counter-restart"].append(ends_s[restart])
     hidden = restart & (rise_kwh == 0) & (span_s == np.append(0, span_s[:-1])) & (span_s <= HOUR_S)
     hidden &= np.roll(rise_kwh, 1) > 0
     rise_kwh[hidden] = np.roll(rise_kwh, 1)[hidden]
-    events[CARRIED].append(ends_s[hidden])
+    events["counter-carried"].append(ends_s[hidden])
     unknown = _leaps(rise_kwh, span_s) | ((rise_kwh < 0) & (not may_fall))
-    events[JUMP].append(ends_s[unknown])
+    events["counter-jump"].append(ends_s[unknown])
     rise_kwh[unknown] = 0
 
     silent, size_kwh = (span_s > SHORT_GAP_S) & ~unknown, np.abs(rise_kwh)
@@ -76,9 +78,11 @@ def counter_energy_kwh(
     for first_s, last_s in zip(
         *(one[quiet & (span_s > DAY_S)] for one in (instant_s[:-1], ends_s)), strict=True
     ):
-        events[LONG_QUIET].append(np.append(np.arange(first_s + 1, last_s, DAY_S), last_s))
+        events["counter-silent-days"].append(
+            np.append(np.arange(first_s + 1, last_s, DAY_S), last_s)
+        )
     quiet &= rise_kwh != 0
-    events[QUIET].append(ends_s[quiet])
+    events["counter-silent"].append(ends_s[quiet])
     rise_kwh[unknown] = np.nan
 
     # The rise that ends a silence took as long as the next one, or as it needs at the busiest

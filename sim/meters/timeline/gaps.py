@@ -7,12 +7,12 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes
 from sim.meters.readings import SHORT_GAP_S
 from sim.meters.timeline.calendar import Calendar, places_in_runs
 from sim.meters.timeline.sheet import Sheet
 from sim.meters.timeline.zones import local_times
-from sim.text.diagnostics import Caveat, Severity, severity_for
+from sim.text.diagnostics import Severity, severity_for
 from sim.text.wording import listed_homes, shown
 
 INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
@@ -28,7 +28,7 @@ class Repair:
     """One row for each gap: home, start, minutes, action."""
 
 
-def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
+def repair_gaps(sheet: Sheet, allowed: bool, notes: Notes) -> Repair:
     """Fill the short gaps of `sheet` in place, and say what is left to use."""
     calendar = sheet.calendar
     whole_days = _whole_days(sheet, notes)
@@ -65,11 +65,12 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: list[str]) -> Repair:
         }
     )
     lost_days = np.array(calendar.days)[whole_days & ~kept_days]
-    notes.extend(_repair_notes(gaps, lost_days, kept_homes) if len(gaps) else [])
+    if len(gaps):
+        _note_repairs(gaps, lost_days, kept_homes, notes)
     return Repair(kept_homes, kept_days, gaps)
 
 
-def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
+def _whole_days(sheet: Sheet, notes: Notes) -> Flags:
     """All days but a first that begins late, and a last that ends early, for the whole fleet."""
     calendar = sheet.calendar
     whole = np.ones(len(calendar.days), bool)
@@ -84,14 +85,11 @@ def _whole_days(sheet: Sheet, notes: list[str]) -> Flags:
             f"{end:%Y-%m-%d %H:%M}. Export whole days, or check data.timezone and "
             "data.interval_label."
         )
-    if not whole.all():
-        partial = [calendar.days[day] for day in np.flatnonzero(~whole)]
-        notes.append(
-            finding("Left out {days}: the readings cover only part of the day.", cases_on(partial))
-        )
-    span = pd.date_range(calendar.days[0], calendar.days[-1]).date
-    if absent := sorted(set(span) - set(calendar.days)):
-        notes.append(finding("No home has readings on {count}: {days}.", cases_on(absent), "day"))
+    template = "Left out {days}: the readings cover only part of the day."
+    notes.add_dated("partial-day", template, np.array(calendar.days)[~whole])
+    absent = set(pd.date_range(calendar.days[0], calendar.days[-1]).date) - set(calendar.days)
+    template = "No home has readings on {count}: {days}."
+    notes.add_dated("days-absent", template, sorted(absent), "day")
     return whole
 
 
@@ -159,17 +157,15 @@ def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputErro
     )
 
 
-def _repair_notes(gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags) -> list[str]:
-    notes: list[str] = []
+def _note_repairs(
+    gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags, notes: Notes
+) -> None:
     filled = gaps[gaps.action == INTERPOLATED]
-    if len(filled):
-        cases = cases_on(filled.start.dt.tz_localize(None), filled.home.to_numpy())
-        sentence = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
-        notes.append(finding(Caveat(sentence, Severity.MAJOR), cases, "gap"))
+    days, homes = filled.start.dt.tz_localize(None), filled.home.to_numpy()
+    template = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
+    notes.add_dated("interpolated", template, days, "gap", homes, Severity.MAJOR)
     reason = "for gaps that are longer than 2 hours or have no reading on one side"
-    if len(lost_days):
-        notes.append(finding(f"Left out {{count}} {reason}: {{days}}.", cases_on(lost_days), "day"))
+    notes.add_dated("days-left-out", f"Left out {{count}} {reason}: {{days}}.", lost_days, "day")
     if lost_homes := gaps.home[gaps.action == HOME_LEFT_OUT].unique().tolist():
-        said = f"Left out {listed_homes(lost_homes)} {reason}."
-        notes.append(Caveat(said, severity_for(1 - kept_homes.mean())))
-    return notes
+        message = f"Left out {listed_homes(lost_homes)} {reason}."
+        notes.add("homes-left-out", message, severity_for(1 - kept_homes.mean()), homes=lost_homes)

@@ -9,7 +9,7 @@ from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.readings import HOUR_S, Readings
-from sim.meters.timeline.counters import Events, counter_energy_kwh, spread_kwh
+from sim.meters.timeline.counters import REPAIRS, Events, counter_energy_kwh, spread_kwh
 from sim.meters.timeline.glitches import runs_backwards
 from sim.meters.timeline.units import in_kilo
 from sim.meters.timeline.zones import Zone, clock_seconds, days_of
@@ -54,21 +54,21 @@ def counted_steps(
         rows.append(own[np.searchsorted(times_s, edges_s[1:])])
         for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
             if series.unit in ("W", "kW"):
-                journal.about(batch.place, _HELD)
+                journal.about(batch.place, "power-held", _HELD)
                 parts.append(
                     spread_kwh(edges_s, times_s, state[own[:-1]] * np.diff(times_s) / HOUR_S)
                 )
                 continue
             may_fall = series.channel.quantity == "net"
             if not may_fall and (may_fall := runs_backwards(state[own])):
-                journal.about(batch.place, _BACKWARDS)
+                journal.about(batch.place, "counter-backwards", _BACKWARDS)
             parts.append(
                 counter_energy_kwh(
                     times_s, state[own], edges_s, may_fall, batch.changes_only, events
                 )
             )
-    for sentence, times in events.items():
-        journal.found(batch.place, sentence, days_of(np.concatenate(times) - 1, zone))
+    for code, times in events.items():
+        journal.found(batch.place, code, REPAIRS[code], days_of(np.concatenate(times) - 1, zone))
     start_s = np.concatenate(starts_s)
     steps = batch.take(np.concatenate(rows))
     return replace(

@@ -14,7 +14,7 @@ from sim.meters.timeline.instants import counted_steps
 from sim.meters.timeline.labels import with_label
 from sim.meters.timeline.units import by_kind, in_kilo
 from sim.meters.timeline.zones import Zone, days_of
-from sim.text.diagnostics import Caveat, Severity
+from sim.text.diagnostics import Severity
 
 _SHORTEST_ROUNDED_STEP_S = 240
 
@@ -29,7 +29,7 @@ def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[I
     if batch.estimated is not None:
         days = days_of(instant_s[batch.estimated] - (batch.stamps.label == "end"), zone)
         said = "used {count} marked as estimated or substituted, on {days}."
-        journal.found(batch.place, Caveat(said, Severity.MAJOR), days)
+        journal.found(batch.place, "estimated", said, days, severity=Severity.MAJOR)
     return [_intervals(*part, zone, journal) for part in by_kind(batch, instant_s, journal)]
 
 
@@ -65,7 +65,9 @@ def _without_jitter(batch: Readings, instant_s: Ints, journal: Journal) -> Ints:
     if not len(spacing_s) or np.median(spacing_s) < _SHORTEST_ROUNDED_STEP_S:
         return instant_s
     count = int(np.count_nonzero(instant_s % 60))
-    journal.about(batch.place, "rounded {count} to the nearest minute.", count, "time")
+    journal.about(
+        batch.place, "times-rounded", "rounded {count} to the nearest minute.", count, "time"
+    )
     return (instant_s + 30) // 60 * 60
 
 
@@ -89,7 +91,11 @@ def _without_duplicates(
             raise _conflict(batch, series, pair[0], pair[1], bool(journal.settings.timezone))
         merged.append(replace(series, values=low))
     journal.about(
-        batch.place, "dropped {count} that only repeated another.", int(repeats.sum()), "reading"
+        batch.place,
+        "duplicates",
+        "dropped {count} that only repeated another.",
+        int(repeats.sum()),
+        "reading",
     )
     return replace(batch.take(firsts), series=tuple(merged)), instant_s[firsts]
 

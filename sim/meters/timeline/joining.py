@@ -31,6 +31,7 @@ def with_two_services_joined(
         return batches
     journal.about(
         batches[0].place,
+        "services-joined",
         "one of its two meters only takes and the other only gives, so they are read as one home.",
     )
     return [replace(batch, homes=[home or takers[0]]) for batch in batches]
@@ -94,11 +95,14 @@ def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> di
         respelt |= dict.fromkeys(group if one_home else (), group[0])
     opening = "differ only in case, spacing or width"
     if alike[True]:
-        journal.notes.append(f"Names that {opening} are read as one home: {listed(alike[True])}.")
+        journal.notes.add(
+            "names-joined", f"Names that {opening} are read as one home: {listed(alike[True])}."
+        )
     if alike[False]:
-        journal.notes.append(
+        journal.notes.add(
+            "names-alike",
             f"The names {listed(alike[False])} {opening}, but have readings for the same times, so "
-            "they stay separate homes. If they are meters of one home, set data.join."
+            "they stay separate homes. If they are meters of one home, set data.join.",
         )
     return respelt
 

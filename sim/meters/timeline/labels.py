@@ -29,20 +29,26 @@ def _of_intervals(batch: Readings, journal: Journal) -> Label:
     named = stamps.label if stamps.labelled_by == "header" else None
     label = journal.setting("interval_label")
     if label and named and label != named:
-        journal.about(place, f"times are read as each interval's {label}, not its {named}.")
+        journal.about(
+            place, "label-overruled", f"times are read as each interval's {label}, not its {named}."
+        )
     if label := label or named:
         return label
     covering = _label_of_whole_days(stamps)
     if stamps.labelled_by == "hour 24" and covering != "start":
-        journal.about(place, "times run to 24:00, so they label each interval's end.")
+        journal.about(
+            place, "label-hour-24", "times run to 24:00, so they label each interval's end."
+        )
         return "end"
     if stamps.labelled_by == "custom" and covering != "end":
         return "start"
     if covering and stamps.labelled_by != "custom":
         journal.about(
             place,
+            "label-inferred",
             f"times are read as each interval's {covering}, since only so do they make whole "
             "days. If that is wrong, set data.interval_label.",
+            label=covering,
         )
         return covering
     doubt = "run from one step after midnight to midnight, so they " if covering else ""
@@ -59,7 +65,9 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
     """ "start" if a row has the counter as it stood one step after the row's time."""
     stamps = batch.stamps
     if stamps.labelled_by == "numbers":
-        journal.about(batch.place, "counters are taken as read at the end of each interval.")
+        journal.about(
+            batch.place, "counter-at-end", "counters are taken as read at the end of each interval."
+        )
         return "start"
     label: Label | None = journal.setting("interval_label")
     named = None if stamps.labelled_by == "custom" else stamps.label
@@ -77,7 +85,7 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
         journal.ask("interval_label", f"{question} {choice}", "start")
     # Nothing in a file rules out that its times are starts, so the reading is always stated.
     times = "the start of each interval" if named else "the times given"
-    journal.about(batch.place, f"counters are taken as read at {times}. {choice}")
+    journal.about(batch.place, "counter-times", f"counters are taken as read at {times}. {choice}")
     return "end"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.readings import Quantity
 from sim.meters.timeline.sheet import Sheet
 from sim.scenario.names import suggest
@@ -14,7 +15,7 @@ from sim.text.wording import listed_homes, printable, shown
 _IDLE_KW = 0.05
 
 
-def choose_quantities(sheet: Sheet, load_is_named: bool, notes: list[str]) -> Sheet:
+def choose_quantities(sheet: Sheet, load_is_named: bool, notes: Notes) -> Sheet:
     """Keep for each home its load, else its net demand, else its import and export; and its PV."""
     if not load_is_named:
         sheet = _with_consumption_as_import(sheet, notes)
@@ -25,16 +26,28 @@ def choose_quantities(sheet: Sheet, load_is_named: bool, notes: list[str]) -> Sh
             f"{sheet.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
             "import, and name its column in data.columns if it is not recognised."
         )
-    _note(notes, sheet, ~usable, "Left out {homes}: PV is metered but no demand.")
+    _note(notes, sheet, ~usable, "no-demand", "Left out {homes}: PV is metered but no demand.")
     # Without the PV, a load says less than a meter that sees both directions.
     at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
     by_load = has["load"] & ~at_grid
     beaten: dict[Quantity, Flags] = {"load": at_grid, "net": by_load, "pv": ~usable}
     beaten["import"] = beaten["export"] = by_load | has["net"]
     spare = (has["net"] & by_load) | ((has["import"] | has["export"]) & beaten["import"])
-    _note(notes, sheet, spare, "Passed over grid readings of {homes}, whose demand is given too.")
+    _note(
+        notes,
+        sheet,
+        spare,
+        "grid-unused",
+        "Passed over grid readings of {homes}, whose demand is given too.",
+    )
     unused = has["load"] & at_grid
-    _note(notes, sheet, unused, "Passed over the load of {homes}, for the grid's readings.")
+    _note(
+        notes,
+        sheet,
+        unused,
+        "load-unused",
+        "Passed over the load of {homes}, for the grid's readings.",
+    )
     has = {name: homes & ~beaten[name] for name, homes in has.items()}
     power_kw = {name: own_kw for name, own_kw in sheet.power_kw.items() if has[name].any()}
     sheet = replace(sheet, power_kw=power_kw, has=has)
@@ -44,7 +57,7 @@ def choose_quantities(sheet: Sheet, load_is_named: bool, notes: list[str]) -> Sh
     return sheet.only(usable, np.ones(len(sheet.calendar.start_s), bool))
 
 
-def _with_consumption_as_import(sheet: Sheet, notes: list[str]) -> Sheet:
+def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
     """Utilities call an import consumption. It is one if it stops while the home exports most."""
     has, power_kw = dict(sheet.has), dict(sheet.power_kw)
     imports = has["load"] & has["export"] & ~has["import"] & ~has["net"]
@@ -64,7 +77,13 @@ def _with_consumption_as_import(sheet: Sheet, notes: list[str]) -> Sheet:
             )
     if not imports.any():
         return sheet
-    _note(notes, sheet, imports, "Took the consumption of {homes} as import from the grid.")
+    _note(
+        notes,
+        sheet,
+        imports,
+        "consumption-as-import",
+        "Took the consumption of {homes} as import from the grid.",
+    )
     power_kw.setdefault("import", np.zeros_like(power_kw["load"]))
     power_kw["import"][imports] = power_kw["load"][imports]
     has["load"], has["import"] = has["load"] & ~imports, has["import"] | imports
@@ -72,34 +91,42 @@ def _with_consumption_as_import(sheet: Sheet, notes: list[str]) -> Sheet:
 
 
 def load_and_pv_kw(
-    sheet: Sheet, turn_sign: bool | list[str], notes: list[str]
+    sheet: Sheet, turn_sign: bool | list[str], notes: Notes
 ) -> tuple[Floats, Floats | None]:
     """Load and PV if every home tells them apart, else net demand and None."""
     has = sheet.has
     at_grid = ~has["load"]
-    for homes, sentence in (
-        (has["load"] & ~has["pv"], "No PV is metered for {homes}: load is taken as net demand."),
-        (
-            has["import"] & ~has["export"],
-            "No export is metered for {homes}: any surplus is unseen.",
-        ),
-        (has["export"] & ~has["import"], "No import is metered for {homes}: it only feeds in."),
-        (
-            at_grid & has["pv"],
-            "The load of {homes} is the net demand plus PV, and so includes any battery.",
-        ),
+    for quantity, metered, consequence in (
+        ("PV", has["load"] & ~has["pv"], "load is taken as net demand"),
+        ("export", has["import"] & ~has["export"], "any surplus is unseen"),
+        ("import", has["export"] & ~has["import"], "it only feeds in"),
     ):
-        _note(notes, sheet, homes, sentence)
+        template = f"No {quantity} is metered for {{homes}}: {consequence}."
+        _note(notes, sheet, metered, f"no-{quantity.lower()}-meter", template)
+    template = "The load of {homes} is the net demand plus PV, and so includes any battery."
+    _note(notes, sheet, at_grid & has["pv"], "load-derived", template)
     demand_kw = _demand_kw(sheet)
     turned = _turned_homes(sheet, turn_sign)
     demand_kw[turned] = 0 - demand_kw[turned]
-    _note(notes, sheet, turned, "Turned the sign of the demand of {homes} (data.turn_sign).")
+    _note(
+        notes,
+        sheet,
+        turned,
+        "sign-turned",
+        "Turned the sign of the demand of {homes} (data.turn_sign).",
+    )
     if not has["pv"].any():
         return demand_kw, None
     pv_kw = sheet.power_kw["pv"]
     net_only = at_grid & ~has["pv"]
     if net_only.any():
-        _note(notes, sheet, net_only, "All homes are read as net meters, because of {homes}.")
+        _note(
+            notes,
+            sheet,
+            net_only,
+            "all-net",
+            "All homes are read as net meters, because of {homes}.",
+        )
         demand_kw[has["load"]] -= pv_kw[has["load"]]
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
@@ -117,7 +144,7 @@ def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
     return np.isin(sheet.homes, turn_sign)
 
 
-def _make_positive(sheet: Sheet, quantity: Quantity, notes: list[str]) -> None:
+def _make_positive(sheet: Sheet, quantity: Quantity, notes: Notes) -> None:
     """Some meters count what leaves the home as negative."""
     if quantity in ("pv", "export"):
         power_kw = sheet.power_kw[quantity]
@@ -126,7 +153,13 @@ def _make_positive(sheet: Sheet, quantity: Quantity, notes: list[str]) -> None:
         negative = (highest_kw <= 0) & (lowest_kw < -0.1)
         power_kw[negative] = np.abs(power_kw[negative])
         name = "PV" if quantity == "pv" else "export"
-        _note(notes, sheet, negative, f"Turned the sign of the {name} of {{homes}}: all negative.")
+        _note(
+            notes,
+            sheet,
+            negative,
+            "sign-inferred",
+            f"Turned the sign of the {name} of {{homes}}: all negative.",
+        )
 
 
 def _demand_kw(sheet: Sheet) -> Floats:
@@ -135,6 +168,7 @@ def _demand_kw(sheet: Sheet) -> Floats:
     return sum(others, first)
 
 
-def _note(notes: list[str], sheet: Sheet, homes: Flags, sentence: str) -> None:
+def _note(notes: Notes, sheet: Sheet, homes: Flags, code: str, sentence: str) -> None:
     if homes.any():
-        notes.append(sentence.format(homes=listed_homes(sheet.names(homes))))
+        names = sheet.names(homes)
+        notes.add(code, sentence.format(homes=listed_homes(names)), homes=names)

@@ -9,10 +9,11 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes, cases_on, finding
 from sim.meters.readings import Channel
 from sim.meters.timeline.calendar import Calendar
 from sim.meters.timeline.intervals import differ
+from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import listed, listed_homes, shown
 
 _SMALL_SHARE = 0.1
@@ -78,18 +79,22 @@ class Adder:
             for one, idle in zip((taken, given), self._idle(home, [taken, given]), strict=True):
                 one.power_kw[idle] = 0
 
-    def notes(self) -> list[str]:
+    def notes(self) -> Notes:
         """What the user must know of all this."""
-        notes: list[str] = []
+        notes = Notes()
         if self._zeros:
             template = (
                 "Took a register of {homes} as zero in {count} in which it was idle or not "
                 "fitted, on {days}."
             )
-            notes.append(finding(template, pd.concat(self._zeros), "step"))
+            idle = Diagnostic("idle-register", Severity.INFO, template)
+            notes.append(finding(idle, pd.concat(self._zeros), "step"))
         if self._doubled:
             homes = listed_homes([*self._doubled])
-            notes.append(f"Some energy of {homes} is in more than one series, and is counted once.")
+            notes.add(
+                "counted-once",
+                f"Some energy of {homes} is in more than one series, and is counted once.",
+            )
         return notes
 
     def _sum_kw(self, home: str, registers: list[Register]) -> Floats:

@@ -9,9 +9,10 @@ import pandas as pd
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes
 from sim.meters.meter_data import MeterData
 from sim.text import limits
+from sim.text.diagnostics import Diagnostic, Severity
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -50,12 +51,13 @@ def _resample_starts(
     return starts[index] + rest_s.astype("timedelta64[s]")
 
 
-def held_note(own_minutes: float, step_minutes: int) -> str:
+def held_note(own_minutes: float, step_minutes: int) -> Diagnostic:
     """The caveat for steps shorter than the readings."""
-    return (
+    message = (
         f"Readings of {own_minutes:g} minutes are held level over steps of {step_minutes} minutes. "
         "Swings within a reading are unknown, so the reserve may be too low."
     )
+    return Diagnostic("held-level", Severity.INFO, message, reading_minutes=own_minutes)
 
 
 def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None) -> MeterData:
@@ -70,12 +72,12 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
     limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
     day_of_step, days = pd.factorize(meters.starts.tz_localize(None).normalize())
     uneven = np.bincount(day_of_step) * old_s % new_s > 0
-    notes = [held_note(old_s / 60, step_minutes)] if new_s < old_s else []
+    notes = Notes([held_note(old_s / 60, step_minutes)] if new_s < old_s else [])
     if uneven.any():
         problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
         if uneven.all():
             raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
-        notes.append(finding(f"Left out {{days}}: {problem}.", cases_on(days[uneven])))
+        notes.add_dated("uneven-day", f"Left out {{days}}: {problem}.", days[uneven])
     kept = ~uneven[day_of_step] if uneven.any() else slice(None)
     load_kw, pv_kw = meters.load_kw, meters.pv_kw
     return replace(

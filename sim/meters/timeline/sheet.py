@@ -8,6 +8,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
+from sim.meters.findings import Notes
 from sim.meters.readings import QUANTITIES, Channel, Intervals, Quantity
 from sim.meters.timeline.calendar import Calendar, calendar_of, places_in_runs
 from sim.meters.timeline.intervals import differ
@@ -49,7 +50,7 @@ class Sheet:
         return _nearest_row(self.sources, home, self.calendar.start_s[step], quantity)
 
 
-def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: list[str]) -> Sheet:
+def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: Notes) -> Sheet:
     """Put every reading in its place, and add up the channels of each home and quantity."""
     homes = sorted({home for source in sources for home in source.homes}, key=natural_key)
     position = {home: index for index, home in enumerate(homes)}

@@ -82,7 +82,9 @@ def _settled(
     unit: Unit | None = key or series.unit
     if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
         journal.about(
-            batch.place, f"read as {unit} (data.unit), although the file has {series.unit}."
+            batch.place,
+            "unit-overruled",
+            f"read as {unit} (data.unit), although the file has {series.unit}.",
         )
     if unit and (unit.startswith("cumulative") or batch.changes_only):
         return unit, nowhere | unit.endswith("h"), nowhere
@@ -124,11 +126,13 @@ def _settled(
             f'data.unit = "cumulative {unit}"'
         )
         if key:
-            journal.about(batch.place, f"{doubt}.")
+            journal.about(batch.place, "maybe-counter", f"{doubt}.")
         else:
             journal.ask("unit", f'{batch.place}: {doubt}; if not, "{unit}".', f"cumulative {unit}")
     elif counts.any():
-        journal.about(batch.place, "readings that keep rising are read as a counter's.")
+        journal.about(
+            batch.place, "counter-inferred", "readings that keep rising are read as a counter's."
+        )
     return unit, counts | (doubtful & (not key)), level
 
 
@@ -193,7 +197,9 @@ def _of_sensor(place: str, series: Series, course: _Course, journal: Journal) ->
         sentence = (
             f"the file gives no unit, but only {unit.removeprefix('cumulative ')} fits a home."
         )
-        journal.about(place, f"{sentence} If that is wrong, set data.unit.")
+        journal.about(
+            place, "unit-inferred", f"{sentence} If that is wrong, set data.unit.", unit=unit
+        )
     else:
         journal.ask(
             "unit",

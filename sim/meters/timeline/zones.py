@@ -13,7 +13,6 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
 from sim.meters.journal import Journal
 from sim.meters.readings import DAY_S, HOUR_S, Readings
 from sim.text.wording import listed, quoted
@@ -137,9 +136,10 @@ def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
     named = {batch.stamps.zone for batch in batches}
     zone = (named.pop() if len(named) == 1 else None) or _zone_of_offsets(batches, journal)
     if str(zone) in ("UTC", "Etc/UTC"):
-        journal.notes.append(
+        journal.notes.add(
+            "utc-days",
             "Times are in UTC, so days begin at midnight UTC. "
-            "Set data.timezone to begin them at the homes' own midnight."
+            "Set data.timezone to begin them at the homes' own midnight.",
         )
     return zone
 
@@ -161,9 +161,11 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
 
     for zone in all_zones():
         if fits(zone, firsts) and fits(zone, slice(None)):
-            journal.notes.append(
+            journal.notes.add(
+                "zone-inferred",
                 f"The offsets from UTC are those of {zone}, which is taken as the time zone. "
-                "Set data.timezone to name another."
+                "Set data.timezone to name another.",
+                zone=str(zone),
             )
             return zone
     raise InputError(
@@ -196,17 +198,20 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
         journal.ask_with("interval_label", "timezone", question)
     if len(zones) > 1 and journal.may_guess_zone:
         journal.zone_guessed = True
-        journal.notes.append(
+        journal.notes.add(
+            "zone-ambiguous",
             f"An hour repeats as it does when the clocks go back in {listed(zones)}. Times of day "
-            "are right, but timestamps have no offset from UTC until you set data.timezone."
+            "are right, but timestamps have no offset from UTC until you set data.timezone.",
         )
     elif len(zones) > 1:
         journal.ask("timezone", question, None)
     elif zones:
-        journal.notes.append(
+        journal.notes.add(
+            "zone-inferred",
             f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
             "as the time zone. If the homes are elsewhere their times of day are still right, "
-            "but not the offsets from UTC: set data.timezone."
+            "but not the offsets from UTC: set data.timezone.",
+            zone=str(zones[0]),
         )
     return zones[0] if zones else None
 
@@ -216,12 +221,11 @@ def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
     clock_s = np.unique(np.concatenate([batch.stamps.clock_s for batch in batches]))
     spacing_s, last_s = np.diff(clock_s), clock_s[1:-1]
     skips = (np.diff(spacing_s) == HOUR_S) & (last_s % DAY_S < 4 * HOUR_S) & spring_sundays(last_s)
-    if skips.any():
-        template = (
-            "The times skip an hour of the night on {days}, which is read as if it had existed. "
-            "If the clocks went forward then, set data.timezone."
-        )
-        journal.notes.append(finding(template, cases_on(days_of(last_s[skips], None))))
+    template = (
+        "The times skip an hour of the night on {days}, which is read as if it had existed. "
+        "If the clocks went forward then, set data.timezone."
+    )
+    journal.notes.add_dated("hour-skipped", template, days_of(last_s[skips], None))
 
 
 def _early_sunday_counts(batch: Readings) -> pd.Series:

@@ -12,7 +12,7 @@ from sim.meters.plausibility import find_suspicions
 from sim.report.chart import Chart
 from sim.report.figures import quality as figures
 from sim.report.page import Page, Section, Table
-from sim.text.diagnostics import heaviest_first
+from sim.text.diagnostics import most_severe_first
 from sim.text.wording import counted, listed, printable
 
 _MOST_HOMES_LISTED = 500
@@ -51,7 +51,7 @@ def page(imported: Imported) -> Page:
     understood = Table(
         ["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)
     )
-    notes = Table([], [[note] for note in heaviest_first(meters.notes)])
+    notes = Table([], [[note.message] for note in most_severe_first(meters.notes)])
     check = Section(f"{counted(len(meters.notes), 'note')} to check", tables=[notes])
     if not meters.notes:
         check = Section(

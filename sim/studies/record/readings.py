@@ -9,17 +9,19 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import cases_on, finding
+from sim.meters.findings import Notes
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
 from sim.studies.record.store import Entry, RecordStore
-from sim.text.diagnostics import Caveat, Severity
+from sim.text.diagnostics import Severity
 from sim.text.wording import natural_key
 
 _GRACE_DAYS = 2
 """A home has left once it has no reading on this many measured days."""
 _LIKENESS_DAYS = 28
 _SAME_KW = 1e-9
+_GAP_CODES = ("partial-day", "days-absent", "days-left-out", "homes-left-out")
+"""Notes on what one export lacks. They are dropped, since the record may have those readings."""
 
 
 @dataclass(frozen=True)
@@ -76,15 +78,14 @@ class Readings:
                 steps &= np.isnan(power_kw[:, place]).any(axis=0)
                 power_kw[:, place, steps] = self._power_kw[:, other, steps]
 
-        notes = [note for note in self._export.notes if not _is_about_gaps(note)]
-        if len(places):
-            sentence = "For {homes}, a like home's readings stand in for missing ones on {days}."
-            cases = cases_on(dates[days], np.array(homes, object)[places])
-            notes.append(finding(Caveat(sentence, Severity.MAJOR), cases))
+        notes = Notes(note for note in self._export.notes if note.code not in _GAP_CODES)
+        template = "For {homes}, a like home's readings stand in for missing ones on {days}."
+        names = np.array(homes, object)[places]
+        notes.add_dated("stand-in", template, dates[days], "", names, Severity.MAJOR)
         measured = dates[self._measured]
-        if len(lost := np.setdiff1d(np.arange(measured[0], measured[-1]), measured)):
-            sentence = "Left out {count} that most homes have no whole readings for: {days}."
-            notes.append(finding(sentence, cases_on(lost), "day"))
+        lost = np.setdiff1d(np.arange(measured[0], measured[-1]), measured)
+        template = "Left out {count} that most homes have no whole readings for: {days}."
+        notes.add_dated("days-left-out", template, lost, "day")
 
         def on(steps: Flags) -> MeterData:
             load_kw, *pv_kw = power_kw[:, :, steps]
@@ -199,9 +200,3 @@ def _stored_day(entry: Entry) -> _Day:
 
 def _zone(name: str | None) -> Zone | None:
     return named_zone(name) if name else None
-
-
-def _is_about_gaps(note: str) -> bool:
-    """What one export lacks, the record may have."""
-    left_out = note.startswith("Left out") and ("for gaps" in note or "part of the day" in note)
-    return left_out or note.startswith("No home has readings")
