@@ -23,11 +23,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-File = Annotated[
+ScenarioFile = Annotated[
     Path | None,
     typer.Argument(metavar="[SCENARIO.toml]", help="Without one, every key has its default."),
 ]
-Out = Annotated[
+OutFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The result folder. Default: one of its own under results/."),
 ]
@@ -35,7 +35,7 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one key; may be repeated."),
 ]
-Count = Annotated[
+WorkerCount = Annotated[
     int | None,
     typer.Option("--workers", metavar="N", help="Processes. Default: one for each core."),
 ]
@@ -45,7 +45,7 @@ Scheduler = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds.")]
 
 
-class Picture(StrEnum):
+class FigureFormat(StrEnum):
     png = "png"
     svg = "svg"
     pdf = "pdf"
@@ -96,10 +96,10 @@ def _print(result: "Result") -> None:
 
 @app.command()
 def run(
-    file: File = None,
-    out: Out = None,
+    file: ScenarioFile = None,
+    out: OutFolder = None,
     overrides: Overrides = None,
-    workers: Count = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     record: Annotated[
@@ -115,10 +115,10 @@ def run(
 
 @app.command()
 def plan(
-    file: File = None,
-    out: Out = None,
+    file: ScenarioFile = None,
+    out: OutFolder = None,
     overrides: Overrides = None,
-    workers: Count = None,
+    workers: WorkerCount = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Plan generation and requests, and stop there."""
@@ -129,10 +129,10 @@ def plan(
 
 @app.command()
 def backtest(
-    file: File = None,
-    out: Out = None,
+    file: ScenarioFile = None,
+    out: OutFolder = None,
     overrides: Overrides = None,
-    workers: Count = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -144,14 +144,14 @@ def backtest(
 
 @app.command()
 def sweep(
-    file: File = None,
+    file: ScenarioFile = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="SECTION.KEY=A,B,...", help="One axis of the grid; may be repeated."),
     ] = None,
-    out: Out = None,
+    out: OutFolder = None,
     overrides: Overrides = None,
-    workers: Count = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -165,10 +165,10 @@ def sweep(
 
 @app.command()
 def design(
-    file: File = None,
-    out: Out = None,
+    file: ScenarioFile = None,
+    out: OutFolder = None,
     overrides: Overrides = None,
-    workers: Count = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -218,7 +218,7 @@ def init(
 
 @app.command()
 def dashboard(
-    file: File = None,
+    file: ScenarioFile = None,
     overrides: Overrides = None,
     workers: Annotated[int | None, typer.Option(hidden=True)] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
@@ -234,11 +234,11 @@ def dashboard(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     figures: Annotated[
-        list[Picture] | None,
+        list[FigureFormat] | None,
         typer.Option(help="Also write each figure into DIR/figures; may be repeated."),
     ] = None,
 ) -> None:
     """Write a result's report again."""
     from sim.studies.result import write_report
 
-    _print(write_report(folder, [picture.value for picture in figures or ()]))
+    _print(write_report(folder, [file_format.value for file_format in figures or ()]))

@@ -9,7 +9,7 @@ import solara
 from solara.util import CancelledError
 
 from scheduling.errors import GridchorusError
-from sim.dashboard.choices import Choice, Choices, Control
+from sim.dashboard.choices import Choices, Dropdown, Selection
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.dashboard.plots import Plots
 from sim.dashboard.words import about, totals
@@ -23,7 +23,7 @@ _MOST_OPTIONS = 2000
 class _Outcome(NamedTuple):
     """What came of a choice and a day's number: a run and that day, or else a problem."""
 
-    asked: tuple[Choice, int] | None = None
+    asked: tuple[Selection, int] | None = None
     run: PolicyRun | None = None
     day: PlayedDay | None = None
     problem: str = ""
@@ -34,7 +34,7 @@ def _tag(name: str, *children: Any, class_: str = "", **attributes: str) -> Any:
     return solara.v.Html(tag=name, children=list(children), class_=class_, attributes=attributes)
 
 
-def _select(control: Control, value: Any, on_value: Callable[[Any], None]) -> Any:
+def _select(control: Dropdown, value: Any, on_value: Callable[[Any], None]) -> Any:
     values = {words: own for own, words in control.options.items()}
     return solara.v.Select(
         label=control.label,
@@ -98,7 +98,7 @@ def Waiting(done: solara.Reactive[int]) -> Any:
     return _tag("div", words, solara.v.ProgressLinear(value=done.value), class_="waiting")
 
 
-def _use_outcome(choice: Choice, number: int, done: solara.Reactive[int]) -> _Outcome:
+def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) -> _Outcome:
     """The latest outcome. Another thread works towards the one asked for, and sets `done` in %."""
 
     def work(given_up: threading.Event) -> _Outcome:
@@ -113,12 +113,12 @@ def _use_outcome(choice: Choice, number: int, done: solara.Reactive[int]) -> _Ou
 
         advance(0.0)
         try:
-            return _Outcome((choice, number), *Choices.served.play(choice, number, advance))
+            return _Outcome((selection, number), *Choices.served.play(selection, number, advance))
         except GridchorusError as error:
-            return _Outcome((choice, number), problem=str(error))
+            return _Outcome((selection, number), problem=str(error))
 
     # Solara's own way to cancel traces every line, which slows the work several times.
-    result = solara.use_thread(work, [choice, number], intrusive_cancel=False)
+    result = solara.use_thread(work, [selection, number], intrusive_cancel=False)
     if result.error:
         raise result.error
     return result.value or _Outcome()
@@ -127,15 +127,15 @@ def _use_outcome(choice: Choice, number: int, done: solara.Reactive[int]) -> _Ou
 @solara.component
 def Page() -> Any:
     choices = Choices.served
-    choice = solara.use_reactive(choices.first)
+    selection = solara.use_reactive(choices.first)
     number, home, now, done = (solara.use_reactive(0) for _ in range(4))
-    outcome = _use_outcome(choice.value, number.value, done)
+    outcome = _use_outcome(selection.value, number.value, done)
 
     def setter(key: str) -> Callable[[Any], None]:
-        return lambda value: choice.set(choice.value._replace(**{key: value}))
+        return lambda value: selection.set(selection.value._replace(**{key: value}))
 
     settings = [
-        _select(control, getattr(choice.value, key), setter(key))
+        _select(control, getattr(selection.value, key), setter(key))
         for key, control in choices.controls().items()
     ]
     if run := outcome.run:
@@ -145,10 +145,10 @@ def Page() -> Any:
         }
         homes = dict(enumerate(run.inputs.fleet.names[:_MOST_OPTIONS]))
         settings += [
-            _select(Control("Simulated day", days), number.value, number.set),
-            _select(Control("Home", homes), home.value, home.set),
+            _select(Dropdown("Simulated day", days), number.value, number.set),
+            _select(Dropdown("Home", homes), home.value, home.set),
         ]
-    if outcome.asked != (choice.value, number.value):
+    if outcome.asked != (selection.value, number.value):
         shown = _tag("main", Waiting(done), class_="day")
     elif run is None or outcome.day is None:
         shown = _tag("main", solara.Error(outcome.problem), class_="day")

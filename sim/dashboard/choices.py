@@ -17,7 +17,7 @@ _CAPACITIES_KWH = (0, 5, 10, 13.5, 18, 24, 36, 48)
 _KEPT_RUNS = 6
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     policy: str
     reschedule_minutes: int | None
     request_minutes: int | None
@@ -25,7 +25,7 @@ class Choice(NamedTuple):
     capacity_kwh: float
 
 
-class Control(NamedTuple):
+class Dropdown(NamedTuple):
     label: str
     options: dict[Any, str]
     """The words for each value."""
@@ -45,18 +45,18 @@ class Choices:
         own = zip(study.policies, scenario.simulation.policies, strict=True)
         self.policies: dict[str, Any] = {policy.name: entry for policy, entry in own}
         self.policies |= {name: name for name in BUILT_IN_POLICIES if name not in self.policies}
-        self.first = Choice(
+        self.first = Selection(
             next(iter(self.policies)),
             dispatch.reschedule_minutes,
             dispatch.request_minutes,
             dispatch.request_groups,
             scenario.fleet.capacity_kwh,
         )
-        self._runs: dict[Choice, PolicyRun] = {}
+        self._runs: dict[Selection, PolicyRun] = {}
         self._computing = threading.Lock()
 
-    def controls(self) -> dict[str, Control]:
-        """A control for each field of `Choice`."""
+    def controls(self) -> dict[str, Dropdown]:
+        """A control for each field of `Selection`."""
         first = self.first
 
         def intervals(own: int | None, usual: Iterable[int]) -> dict[int, str]:
@@ -66,38 +66,40 @@ class Choices:
         again = intervals(first.reschedule_minutes, _RESCHEDULE_MINUTES)
         groups = sorted({first.request_groups, 1, 2, 3, 4, 6})
         return {
-            "policy": Control("Policy", {name: titled(name) for name in self.policies}),
-            "reschedule_minutes": Control(
+            "policy": Dropdown("Policy", {name: titled(name) for name in self.policies}),
+            "reschedule_minutes": Dropdown(
                 "Generation is rescheduled",
                 {None: "Never"} | {minutes: f"Every {span}" for minutes, span in again.items()},
             ),
-            "request_minutes": Control(
+            "request_minutes": Dropdown(
                 "A request to a home lasts", intervals(first.request_minutes, _PERIOD_MINUTES)
             ),
-            "request_groups": Control(
+            "request_groups": Dropdown(
                 "Homes get new requests",
                 {n: "All at once" if n == 1 else f"In {n} groups, by turns" for n in groups},
             ),
-            "capacity_kwh": Control(
+            "capacity_kwh": Dropdown(
                 "Battery size",
                 {size: f"{size:g} kWh" for size in sorted({first.capacity_kwh, *_CAPACITIES_KWH})},
             ),
         }
 
-    def play(self, choice: Choice, day: int, advance: Advance) -> tuple[PolicyRun, PlayedDay]:
+    def play(self, selection: Selection, day: int, advance: Advance) -> tuple[PolicyRun, PlayedDay]:
         """The scenario's run with that choice, and one of its days. The latest runs are kept."""
         # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
         with self._computing:
-            run = self._runs.pop(choice, None) or PolicyRun(
-                StudyInputs(self._scenario.replace(self._changes(choice)), self._meters), advance
+            run = self._runs.pop(selection, None) or PolicyRun(
+                StudyInputs(self._scenario.replace(self._changes(selection)), self._meters), advance
             )
-            self._runs = dict([*self._runs.items(), (choice, run)][-_KEPT_RUNS:])
+            self._runs = dict([*self._runs.items(), (selection, run)][-_KEPT_RUNS:])
             return run, run.play(day)
 
-    def _changes(self, choice: Choice) -> dict[str, Any]:
+    def _changes(self, selection: Selection) -> dict[str, Any]:
         """Only the keys that differ, so that the others keep following their defaults."""
-        changes = {"simulation.policies": self.policies[choice.policy]}
-        for key, value, first in list(zip(Choice._fields, choice, self.first, strict=True))[1:]:
+        changes = {"simulation.policies": self.policies[selection.policy]}
+        for key, value, first in list(zip(Selection._fields, selection, self.first, strict=True))[
+            1:
+        ]:
             if value != first:
                 changes[f"{'fleet' if key == 'capacity_kwh' else 'dispatch'}.{key}"] = value
         # Committing generators can take minutes, and comes after the reserve is sized.

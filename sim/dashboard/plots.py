@@ -19,7 +19,7 @@ _BAND_ALPHA = 0.22
 _SHORT = "#b3001b"
 
 
-class Picture(NamedTuple):
+class Panel(NamedTuple):
     name: str
     title: str
     draw: Callable[[Axes], None]
@@ -52,12 +52,12 @@ class Plots:
         self._day, self._now, self._home, self._colour = day, now, home, colour
         self._unit, self._clock = unit_of(day.inputs), day.inputs.settings.day
 
-    def pictures(self) -> list[Picture]:
+    def pictures(self) -> list[Panel]:
         return [
-            Picture("schedule", "What the homes draw, against the schedule", self._schedule),
-            Picture("imbalance", "Draw minus schedule, against the reserve", self._imbalance),
-            Picture("charge", "How full the batteries are", self._charge),
-            Picture("home", f"Home {self._day.inputs.fleet.names[self._home]}", self._one_home),
+            Panel("schedule", "What the homes draw, against the schedule", self._schedule),
+            Panel("imbalance", "Draw minus schedule, against the reserve", self._imbalance),
+            Panel("charge", "How full the batteries are", self._charge),
+            Panel("home", f"Home {self._day.inputs.fleet.names[self._home]}", self._one_home),
         ]
 
     def _schedule(self, axes: Axes) -> None:

@@ -12,7 +12,7 @@ from sim.report.glossary import explained
 from sim.text.wording import counted
 
 
-class Total(NamedTuple):
+class TotalTile(NamedTuple):
     name: str
     label: str
     value: str
@@ -43,7 +43,7 @@ def about(run: PolicyRun) -> tuple[str, str]:
     )
 
 
-def totals(day: PlayedDay, now: int) -> list[Total]:
+def totals(day: PlayedDay, now: int) -> list[TotalTile]:
     """The reserve in the step `now`, and sums over the steps before it."""
     settings, unit = day.inputs.settings, unit_of(day.inputs)
     step, short = min(now, settings.day.steps - 1), np.count_nonzero(day.beyond_kw[:now])
@@ -52,33 +52,35 @@ def totals(day: PlayedDay, now: int) -> list[Total]:
         return f"{unit.bare(settings.day.step_hours * power_kw[:now].sum())} {unit.energy}"
 
     return [
-        Total(
+        TotalTile(
             "held",
             "Reserve held now",
             f"{unit(day.reserve_up_kw[step])} up",
             f"{unit(day.reserve_down_kw[step])} down",
         ),
-        Total(
+        TotalTile(
             "used",
             "Reserve used so far",
             f"{energy(np.clip(day.imbalance_kw, 0, day.reserve_up_kw))} up",
             f"{energy(np.clip(-day.imbalance_kw, 0, day.reserve_down_kw))} down",
         ),
-        Total(
+        TotalTile(
             "short",
             "Reserve fell short for",
             _duration(int(short) * settings.day.step_minutes),
             f"{energy(abs(day.beyond_kw))} missing",
             alarming=bool(short),
         ),
-        Total("drawn", "Drawn so far", energy(day.draw_kw), f"{energy(day.schedule_kw)} scheduled"),
-        Total(
+        TotalTile(
+            "drawn", "Drawn so far", energy(day.draw_kw), f"{energy(day.schedule_kw)} scheduled"
+        ),
+        TotalTile(
             "moved",
             "Rescheduled so far",
             energy(abs(day.schedule_kw - day.day_ahead_kw)),
             "up and down together" if settings.reschedule_at else "the schedule is fixed",
         ),
-        Total("curtailed", "Solar curtailed so far", energy(day.curtailed_kw), "in all homes"),
+        TotalTile("curtailed", "Solar curtailed so far", energy(day.curtailed_kw), "in all homes"),
     ]
 
 

@@ -12,7 +12,7 @@ from sim.report.page import Section
 from sim.report.ranking import Choice, Measure, Ranking
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.header import Summary
-from sim.results.schema.money import Block, CostSummary, HouseholdSummary
+from sim.results.schema.money import CostSummary, HouseholdSummary, ReserveBlock
 from sim.text.wording import counted
 
 HOLD, TRUST = "What to hold", "How often that was enough"
@@ -31,13 +31,15 @@ def day_name(summary: Summary) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
-def blocks_of(blocks: Sequence[Block] | None, up_kw: float, down_kw: float) -> Sequence[Block]:
+def blocks_of(
+    blocks: Sequence[ReserveBlock] | None, up_kw: float, down_kw: float
+) -> Sequence[ReserveBlock]:
     """Without `blocks`, the whole day is one."""
-    whole = Block(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
+    whole = ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
     return blocks or [whole]
 
 
-def hold_headline(summary: Summary, blocks: Sequence[Block], unit: Unit) -> str:
+def hold_headline(summary: Summary, blocks: Sequence[ReserveBlock], unit: Unit) -> str:
     minutes = sum(block.minutes for block in blocks)
     up_kw = sum(block.minutes * block.reserve_up_kw for block in blocks) / minutes
     down_kw = sum(block.minutes * block.reserve_down_kw for block in blocks) / minutes
@@ -47,7 +49,9 @@ def hold_headline(summary: Summary, blocks: Sequence[Block], unit: Unit) -> str:
     )
 
 
-def hold(policy: str, blocks: Sequence[Block], charts: Sequence[Chart], unit: Unit) -> Section:
+def hold(
+    policy: str, blocks: Sequence[ReserveBlock], charts: Sequence[Chart], unit: Unit
+) -> Section:
     ends = [*(block.start for block in blocks[1:]), "24:00"]
     rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
     table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], unit)

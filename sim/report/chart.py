@@ -34,7 +34,7 @@ class Chart:
         return figures([self])[0]
 
 
-def plain(text: str) -> str:
+def escape_label(text: str) -> str:
     """`text` as Matplotlib shows it literally: not as a formula, nor hidden from a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
@@ -54,7 +54,7 @@ def figures(charts: Sequence[Chart]) -> list["Figure"]:
         return [_laid_out(*pair) for pair in zip(charts, panels, strict=True)]
 
 
-def picture(figure: "Figure", file_format: str, letters_as_text: bool = False) -> bytes:
+def render_figure(figure: "Figure", file_format: str, letters_as_text: bool = False) -> bytes:
     """With `letters_as_text`, whatever shows an SVG sets its text, in any script."""
     from matplotlib import rc_context
 
@@ -107,7 +107,7 @@ def _laid_out(chart: Chart, axes: "Axes") -> "Figure":
     height = top + chart.height_inches + bottom
     figure.set_size_inches(width, height)
     figure.subplots_adjust(left / width, bottom / height, 1 - 0.45 / width, 1 - top / height)
-    heading = plain("\n".join(title))
+    heading = escape_label("\n".join(title))
     figure.suptitle(heading, x=0.01, y=1 - 0.05 / height, ha="left", size=11, weight="bold")
     if handles:
         tight = {"borderaxespad": 0.0, "columnspacing": 1.2}

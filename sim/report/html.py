@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sim.report.chart import Chart, figures, picture
+from sim.report.chart import Chart, figures, render_figure
 from sim.report.page import Page
 
 _TEMPLATES = Environment(
@@ -22,5 +22,5 @@ def render(page: Page) -> str:
 
 
 def _data_addresses(charts: Sequence[Chart]) -> list[str]:
-    drawings = (picture(figure, "svg", letters_as_text=True) for figure in figures(charts))
+    drawings = (render_figure(figure, "svg", letters_as_text=True) for figure in figures(charts))
     return ["data:image/svg+xml;base64," + base64.b64encode(own).decode() for own in drawings]

@@ -6,7 +6,7 @@ import xarray as xr
 
 from scheduling.arrays import Floats, Ints
 from sim.results.header import settings
-from sim.results.schema.money import Block
+from sim.results.schema.money import ReserveBlock
 
 
 def clock_minutes(data: xr.Dataset) -> Floats:
@@ -22,12 +22,12 @@ def block_numbers(data: xr.Dataset) -> Ints:
     return minutes // settings(data)["reserve"]["block_minutes"]
 
 
-def blocks(data: xr.Dataset, up_kw: Floats, down_kw: Floats) -> list[Block]:
+def blocks(data: xr.Dataset, up_kw: Floats, down_kw: Floats) -> list[ReserveBlock]:
     """The blocks of the one day of `data`, from its reserve in each step."""
     minutes = clock_minutes(data)
     numbers = block_numbers(data)[np.isfinite(minutes)]
     return [
-        Block(
+        ReserveBlock(
             start="{:02.0f}:{:02.0f}".format(*divmod(minutes[first], 60)),
             minutes=int(count * data.attrs["step_minutes"]),
             reserve_up_kw=float(up_kw[first]),

@@ -62,16 +62,16 @@ def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
     path = folder / DATA_FILE
     if not path.is_file():
         remedy = "Give a folder that a gridchorus command wrote."
-        if (folder / Folder.UNFINISHED).is_dir():
+        if (folder / ResultFolder.UNFINISHED).is_dir():
             remedy = "Its run did not finish: the same command will resume it."
         raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}")
-    data, sealed = read_data(path)
+    data, has_checksum = read_data(path)
     if str(data.attrs.get("kind")) not in _OWN_FILES:
         raise unreadable(path, "it is damaged, or another program wrote it")
-    return data, sealed
+    return data, has_checksum
 
 
-class Folder:
+class ResultFolder:
     """A folder that this process holds the lock of."""
 
     UNFINISHED = ".unfinished"
@@ -94,8 +94,8 @@ class Folder:
             raise self.refusal("an unfinished run that is damaged, or of another version")
         if (self.path / DATA_FILE).exists():
             try:
-                earlier, sealed = read_dataset(self.path)
-                version = FORMAT_VERSION if sealed else 1
+                earlier, has_checksum = read_dataset(self.path)
+                version = FORMAT_VERSION if has_checksum else 1
                 self._earlier_files = tuple(
                     name
                     for name in files_of(earlier.attrs["kind"], version)
@@ -187,7 +187,7 @@ class Folder:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[Folder]:
+def locked(path: Path) -> Iterator[ResultFolder]:
     """Hold the folder, making it if need be. The system frees the lock if the process is killed."""
     existed, lock = path.exists(), FileLock(path / ".lock", blocking=False)
     try:
@@ -201,7 +201,7 @@ def locked(path: Path) -> Iterator[Folder]:
         raise InputError(
             f"Cannot write to {path}: {error.strerror}. Choose another folder."
         ) from None
-    folder = Folder(path)
+    folder = ResultFolder(path)
     try:
         yield folder
     except OSError as error:

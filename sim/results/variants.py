@@ -23,7 +23,7 @@ from sim.results.schema.run import RunSummary
 from sim.results.schema.variants import (
     OPTIONAL_ROW_KEYS,
     ROW_KEYS,
-    Standing,
+    RowComparison,
     VariantsSummary,
     describe_row,
 )
@@ -33,7 +33,7 @@ from sim.text.diagnostics import as_attributes
 
 
 @dataclass(frozen=True)
-class Row:
+class VariantRow:
     changes: dict[str, Any]
     policy: str = ""
     figures: dict[str, Any] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Row:
         summary: RunSummary,
         spread: Spread,
         caveats: list[str],
-    ) -> "Row":
+    ) -> "VariantRow":
         own = summary.policies[policy]
         figures = vars(summary.plan) | vars(own.fair)
         figures |= measured_figures(own.track_record) if own.track_record else {}
@@ -66,7 +66,7 @@ class Row:
         data: xr.Dataset,
         summary: BacktestSummary,
         caveats: list[str],
-    ) -> "Row":
+    ) -> "VariantRow":
         """A design that left days without a plan is no candidate, however it did on the others."""
         own = summary.policies[policy]
         if own.days < summary.backtest.days:
@@ -104,7 +104,7 @@ class Row:
 
 
 def variants_dataset(
-    rows: list[Row], attrs: dict[str, Any], searched: Sequence[Row] = ()
+    rows: list[VariantRow], attrs: dict[str, Any], searched: Sequence[VariantRow] = ()
 ) -> xr.Dataset:
     """`rows` were run on the scenario's own days. In a design they follow the `searched` ones.
 
@@ -149,7 +149,7 @@ def changes_text(changes: dict[str, Any]) -> str:
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
-def _columns(row: Row, best: Row, by_cost: bool, measured: bool) -> dict[str, Any]:
+def _columns(row: VariantRow, best: VariantRow, by_cost: bool, measured: bool) -> dict[str, Any]:
     unknown: Interval = [None, None]
     total_ci, above_ci, cost_ci = row.figures.get("reserve_total_ci_kw", unknown), unknown, unknown
     above_kw = above_cost = None
@@ -165,7 +165,7 @@ def _columns(row: Row, best: Row, by_cost: bool, measured: bool) -> dict[str, An
             reserve.resampled_mean(d[np.isfinite(d)]) for d in (daily, best_daily)
         )
         cost_ci = confidence(resampled - best_resampled, len(daily))
-    standing = Standing(
+    standing = RowComparison(
         policy=row.policy,
         reserve_total_low_kw=total_ci[0],
         reserve_total_high_kw=total_ci[1],

@@ -14,25 +14,25 @@ from sim.inputs.study_inputs import StudyInputs, checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.results.variants import Row, changes_text, variants_dataset
+from sim.results.variants import VariantRow, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import Advance, progress
 from sim.simulation.workers import Workers
-from sim.studies.cells import Cells
 from sim.studies.job import Job
 from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
 from sim.studies.result import Result
 from sim.studies.searches import Changes, search_for
+from sim.studies.variant_runner import VariantRunner
 
 SEARCH_DAYS = 64
 _SEARCH_SHARE = 0.75
-Judge = Callable[[Changes, CheckpointStore, Advance], list[Row]]
+Evaluate = Callable[[Changes, CheckpointStore, Advance], list[VariantRow]]
 
 
 class _Stages(NamedTuple):
-    choose: Judge
-    confirm: Judge
+    choose: Evaluate
+    confirm: Evaluate
     attrs: dict[str, Any]
 
 
@@ -55,14 +55,14 @@ def design(
 
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    cells = Cells(checked(scenario, data), data, job.workers)
-    study = cells.study({})
-    inputs, stages = study.day(), _measured(cells, study) or _sampled(cells)
+    runner = VariantRunner(checked(scenario, data), data, job.workers)
+    study = runner.study({})
+    inputs, stages = study.day(), _measured(runner, study) or _sampled(runner)
     search = search_for(inputs.scenario, inputs.settings.day.step_minutes)
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
-        tried: dict[str, Row] = {}
+        tried: dict[str, VariantRow] = {}
 
         def score(changes: Changes) -> float:
             if (key := changes_text(changes)) not in tried:
@@ -81,7 +81,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
                 for changes in finalists
             ]
         attrs = description("design", inputs) | stages.attrs
-        attrs["best_scenario"] = portable(cells.base).replace(winner).to_toml()
+        attrs["best_scenario"] = portable(runner.base).replace(winner).to_toml()
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
@@ -91,14 +91,14 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
     return job.deliver("design", inputs, stamp, compute)
 
 
-def _measured(cells: Cells, study: StudyInputs) -> _Stages | None:
+def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:
     """Backtests of the two halves of the scored days, if each has days enough to judge by."""
     dates = measured_dates(study)
     if study.scenario.reserve.sizing != "calibrated" or len(dates) < 2 * DAYS_TO_JUDGE:
         return None
     first = first_scored(study)
     if (
-        cells.base.backtest.first_day is None
+        runner.base.backtest.first_day is None
         and dates.index(first) > len(dates) - 2 * DAYS_TO_JUDGE
     ):
         first = dates[-2 * DAYS_TO_JUDGE]
@@ -106,19 +106,21 @@ def _measured(cells: Cells, study: StudyInputs) -> _Stages | None:
     if len(scored) < 2 * DAYS_TO_JUDGE:
         return None
     split = scored[len(scored) // 2]
-    earlier = cells.base.replace({"backtest.first_day": first, "data.day": split})
-    later = cells.base.replace({"backtest.first_day": split})
+    earlier = runner.base.replace({"backtest.first_day": first, "data.day": split})
+    later = runner.base.replace({"backtest.first_day": split})
     days = {
         "chosen_from": str(first),
         "confirmed_from": str(split),
         "confirmed_to": str(scored[-1]),
     }
-    return _Stages(replace(cells, base=earlier).backtest, replace(cells, base=later).backtest, days)
+    return _Stages(
+        replace(runner, base=earlier).backtest, replace(runner, base=later).backtest, days
+    )
 
 
-def _sampled(cells: Cells) -> _Stages:
+def _sampled(runner: VariantRunner) -> _Stages:
     """The search has sampled days of its own, and the scenario's days confirm it."""
-    simulation = cells.base.simulation
+    simulation = runner.base.simulation
     if simulation.demand in ("history", "resampled"):
         raise InputError(
             f'simulation.demand = "{simulation.demand}" has only the history days, so no fresh '
@@ -128,4 +130,4 @@ def _sampled(cells: Cells) -> _Stages:
     keys["simulation.samples"] = min(simulation.samples, SEARCH_DAYS)
     if simulation.demand == "errors":  # Another seed would give the same errors.
         keys["simulation.demand"] = "sampled"
-    return _Stages(replace(cells, base=cells.base.replace(keys)).run, cells.run, {})
+    return _Stages(replace(runner, base=runner.base.replace(keys)).run, runner.run, {})

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.report.chart import figures, picture
+from sim.report.chart import figures, render_figure
 from sim.report.html import render
 from sim.report.notebook import as_html
 from sim.report.page import Page
@@ -26,7 +26,7 @@ from sim.report.terminal import as_text
 from sim.results import backtest, dated, summary, tables, variants
 from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
-from sim.results.format_one import UNCHECKED, as_released, check_figures
+from sim.results.format1_check import UNCHECKED, as_released, check_figures
 from sim.results.openadr import write_events
 from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
@@ -164,9 +164,9 @@ def _write_text(text: str, path: Path) -> None:
 
 def load(folder: str | Path) -> Result:
     """Open a result folder. One that is damaged is refused with an `InputError`."""
-    data, sealed = read_dataset(Path(folder))
+    data, has_checksum = read_dataset(Path(folder))
     result = Result(data, Path(folder))
-    if not sealed:
+    if not has_checksum:
         _check_format_1(result, Path(folder) / DATA_FILE, Path(folder) / SUMMARY_FILE)
     return result
 
@@ -199,6 +199,6 @@ def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
             name = re.sub(r"[^\w+-]+", "-", chart.name)[:60]
             (folder / FIGURES).mkdir(exist_ok=True)
             (folder / FIGURES / f"{number:02d}-{name}.{ending}").write_bytes(
-                picture(figure, ending)
+                render_figure(figure, ending)
             )
     return result

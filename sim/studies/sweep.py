@@ -21,10 +21,10 @@ from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress
 from sim.simulation.workers import Workers
-from sim.studies.cells import Cells
 from sim.studies.job import Job
 from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
+from sim.studies.variant_runner import VariantRunner
 
 Grid = Mapping[str, Iterable[Any]]
 _MOST_CELLS = 10_000
@@ -48,11 +48,11 @@ def sweep(
 
 
 def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, job: Job) -> Result:
-    cells = Cells(checked(scenario, data), data, job.workers)
+    runner = VariantRunner(checked(scenario, data), data, job.workers)
     variants = _combinations(grid)
     for changes in variants:
-        cells.base.replace(changes)  # A misspelt key should not wait for the cells before it.
-    first, digests = _survey(cells, variants)
+        runner.base.replace(changes)  # A misspelt key should not wait for the cells before it.
+    first, digests = _fingerprint_cells(runner, variants)
     stamp = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
     stamp["a cell's data or number of days"] = digest(digests)
 
@@ -62,13 +62,13 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
             rows = [
                 row
                 for changes in variants
-                for row in cells.run(changes, store, lambda share: advance(share / len(variants)))
+                for row in runner.run(changes, store, lambda share: advance(share / len(variants)))
             ]
         if all(row.reason for row in rows):
             raise InfeasibleError(
                 f"No cell of the sweep can be planned. The first: {rows[0].reason}"
             )
-        attrs = description("sweep", first) | {"scenario": portable(cells.base).to_toml()}
+        attrs = description("sweep", first) | {"scenario": portable(runner.base).to_toml()}
         return variants_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
     return job.deliver("sweep", first, stamp, compute)
@@ -96,12 +96,14 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _survey(cells: Cells, variants: list[dict[str, Any]]) -> tuple[DayInputs, list[str]]:
+def _fingerprint_cells(
+    runner: VariantRunner, variants: list[dict[str, Any]]
+) -> tuple[DayInputs, list[str]]:
     """The first case that can be set up, and a digest of each. With none, the input is bad."""
     first, digests, errors = None, [], []
     for changes in variants:
         try:
-            day = TargetDay(cells.study(changes))
+            day = TargetDay(runner.study(changes))
         except InputError as error:
             errors.append(error)
         else:

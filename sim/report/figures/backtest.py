@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sim.report.chart import plain
+from sim.report.chart import escape_label
 from sim.report.figures.parts import GREY, INK
 from sim.report.formats import colours
 from sim.results.backtest import reserve_scores
@@ -33,7 +33,7 @@ class BacktestFigures:
             for side, dashes in _SIDES.items():
                 covered = scores[f"coverage_{side}"].sel(policy=policy).mean(["date", "step"])
                 missed = 100 * (1 - covered.where(covered < 1).to_numpy())
-                label = plain(f"{policy}, {side}")
+                label = escape_label(f"{policy}, {side}")
                 axes.plot(
                     promised, missed, f"o{dashes}", ms=4, color=self._colour[policy], label=label
                 )
@@ -68,7 +68,9 @@ class BacktestFigures:
     ) -> None:
         places = pd.to_datetime(list(rates)) if key == "month" else list(rates)
         values = 100 * np.array(list(rates.values()))
-        axes.plot(places, values, f".{dashes}", color=colour, linewidth=1.2, label=plain(label))
+        axes.plot(
+            places, values, f".{dashes}", color=colour, linewidth=1.2, label=escape_label(label)
+        )
 
     def _rates(self, axes: "Axes", key: str, promised: dict[str, float], label: str) -> None:
         """`promised` gives a rate for each colour."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.report.chart import plain
+from sim.report.chart import escape_label
 from sim.report.formats import Unit
-from sim.results.schema.money import Block
+from sim.results.schema.money import ReserveBlock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,14 +28,14 @@ def clock_axis(axes: "Axes", starts: Sequence[str], label: str) -> None:
 def steps(axes: "Axes", values: Floats, label: str | None, colour: str, **style: Any) -> None:
     """A value that holds through each step."""
     style.setdefault("linewidth", 1.4)
-    axes.stairs(values, baseline=None, label=label and plain(label), color=colour, **style)
+    axes.stairs(values, baseline=None, label=label and escape_label(label), color=colour, **style)
 
 
 def band(
     axes: "Axes", low: Floats, high: Floats, label: str | None, colour: str, alpha: float
 ) -> None:
     style: dict[str, Any] = {"fill": True, "color": colour, "alpha": alpha, "linewidth": 0}
-    patch = axes.stairs(high, baseline=low, label=label and plain(label), **style)
+    patch = axes.stairs(high, baseline=low, label=label and escape_label(label), **style)
     patch.sticky_edges.y.clear()
 
 
@@ -54,7 +54,7 @@ def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
     steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
 
 
-def held(blocks: Sequence[Block], unit: Unit, colour: str, axes: "Axes") -> None:
+def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: "Axes") -> None:
     """The reserve of each block, by the wall clock."""
     starts = [int(block.start[:2]) + int(block.start[3:]) / 60 for block in blocks]
     style: dict[str, Any] = {"width": np.diff([*starts, 24]), "align": "edge", "ec": "white"}
@@ -78,6 +78,6 @@ def intervals(
     places = np.arange(len(labels))
     axes.barh(places, values, 0.6, color=colours)
     axes.hlines(places, ends[:, 0], ends[:, 1], color=INK, linewidth=1.5)
-    axes.set_yticks(places, [plain(label) for label in labels], fontsize=9)
+    axes.set_yticks(places, [escape_label(label) for label in labels], fontsize=9)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
-from sim.report.chart import plain
+from sim.report.chart import escape_label
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
 from sim.report.formats import Unit, colours, starred
 from sim.results.households import comparable_bills
@@ -88,7 +88,7 @@ class RunFigures:
         shares = np.linspace(0, 1, 401)
         for policy in self._policies:
             curve = self._unit.per_kw * np.quantile(self._days[policy].imbalance_kw, 1 - shares)
-            label = plain(self._label(policy))
+            label = escape_label(self._label(policy))
             axes.plot(100 * shares, curve, color=self._colour[policy], label=label)
         axes.axhline(0, color=INK, linewidth=0.8)
         axes.set(
@@ -116,7 +116,7 @@ class RunFigures:
 
     def bills(self, policies: list[str], unit: str, axes: "Axes") -> None:
         by_home = {name: comparable_bills(self._data.sel(policy=name)) for name in policies}
-        self._spread(by_home, plain(f"Mean bill a day, in {unit}"), axes)
+        self._spread(by_home, escape_label(f"Mean bill a day, in {unit}"), axes)
 
     def deviations(self, axes: "Axes") -> None:
         rms_kw = np.sqrt(self._data["home_squared_deviation"].to_numpy())
@@ -128,7 +128,9 @@ class RunFigures:
         for policy, values in by_home.items():
             if self._policies[policy].uses_requests and np.isfinite(values).any():
                 curve = np.nanquantile(values, shares, method="inverted_cdf")
-                axes.plot(100 * shares, curve, color=self._colour[policy], label=plain(policy))
+                axes.plot(
+                    100 * shares, curve, color=self._colour[policy], label=escape_label(policy)
+                )
         axes.set(xlabel="Homes, from lowest to highest (%)", ylabel=label)
 
     def area(self, area: str, axes: "Axes") -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sim.report.chart import plain
+from sim.report.chart import escape_label
 from sim.report.figures.parts import INK, intervals
 from sim.report.formats import Unit
 
@@ -25,11 +25,11 @@ def trade_off(rows: pd.DataFrame, column: str, label: str, unit: Unit, axes: "Ax
     reserve = unit.per_kw * rows["reserve_total_kw"]
     for policy, own in rows.groupby("policy", sort=False):
         axes.scatter(
-            own[column], reserve[own.index], 22, own["colour"].iloc[0], label=plain(policy)
+            own[column], reserve[own.index], 22, own["colour"].iloc[0], label=escape_label(policy)
         )
     for row, text in rows["label"].items() if "label" in rows else ():
         place = (rows[column][row], reserve[row])
-        axes.annotate(plain(text), place, (4, 3), textcoords="offset points", fontsize=8)
+        axes.annotate(escape_label(text), place, (4, 3), textcoords="offset points", fontsize=8)
     axes.margins(0.15)
     if "on_front" in rows:
         front = rows["on_front"]

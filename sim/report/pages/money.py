@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sim.report.chart import Chart, plain
+from sim.report.chart import Chart, escape_label
 from sim.report.columns import figure_table
 from sim.report.formats import Unit, colours, level, number, percent
 from sim.report.page import Section, Table
@@ -82,10 +82,10 @@ def _level_sections(
 def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: "Axes") -> None:
     for name, levels in policies.items():
         places, totals = [-np.log10(1 - own.level) for own in levels], [own.total for own in levels]
-        axes.plot(places, totals, "o-", ms=3, color=colour[name], label=plain(name))
+        axes.plot(places, totals, "o-", ms=3, color=colour[name], label=escape_label(name))
         axes.plot(places[np.argmin(totals)], min(totals), "o", ms=7, color=colour[name])
     axes.set_xticks(places, [level(own.level) for own in levels], fontsize=8)
-    axes.set(xlabel="Reserve level", ylabel=plain(f"Total cost ({currency} a day)"))
+    axes.set(xlabel="Reserve level", ylabel=escape_label(f"Total cost ({currency} a day)"))
 
 
 def _household_sections(

@@ -7,11 +7,11 @@ from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.described import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
-    Block,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
+    ReserveBlock,
 )
 
 DAYS_TO_JUDGE = 30
@@ -84,7 +84,9 @@ class DayOfInterest:
     reserve_up_kw: Annotated[float | None, "Up", "The mean upward reserve; null without one."]
     reserve_down_kw: Annotated[float | None, "Down", "The mean downward reserve."]
     reason: Annotated[str, "Why no plan", "Why the day could not be planned, if it could not."]
-    blocks: Annotated[list[Block] | None, "Blocks", "The reserve to hold in each block."] = None
+    blocks: Annotated[list[ReserveBlock] | None, "Blocks", "The reserve to hold in each block."] = (
+        None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,7 +29,7 @@ class CostSummary:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Block:
+class ReserveBlock:
     """A block of the reserve"""
 
     start: Annotated[str, "From", "Its start by the wall clock, as HH:MM."]

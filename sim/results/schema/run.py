@@ -8,11 +8,11 @@ from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.described import COST, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
-    Block,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
+    ReserveBlock,
 )
 
 
@@ -86,7 +86,7 @@ class ReserveSummary:
     rms_imbalance_kw: Annotated[float, "Imbalance, rms", "Root mean square of draw less schedule."]
     schedule_fuel_cost: Annotated[float, "Fuel as scheduled", "Fuel for the schedule.", COST]
     blocks: Annotated[
-        list[Block] | None, "Blocks", "The reserve of each block, if the day has several."
+        list[ReserveBlock] | None, "Blocks", "The reserve of each block, if the day has several."
     ] = None
 
 

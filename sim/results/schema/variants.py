@@ -15,7 +15,7 @@ ROW_KEYS = (
     *("reserve_total_low_kw", "reserve_total_high_kw"),
     *("above_best_kw", "above_best_low_kw", "above_best_high_kw", "uses_requests", "reason"),
 )
-"""The columns of a row: figures of its plan, of its policy, and of its `Standing`."""
+"""The columns of a row: figures of its plan, of its policy, and of its `RowComparison`."""
 OPTIONAL_ROW_KEYS = (
     *("moved_kwh", "above_best_cost", "above_best_low_cost", "above_best_high_cost"),
     *(f"measured_{key}" for key in MEASURED_KEYS),
@@ -24,7 +24,7 @@ OPTIONAL_ROW_KEYS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standing:
+class RowComparison:
     """What a row holds beside the figures of its plan and its policy."""
 
     policy: Annotated[str, "Policy", "The policy's name."]
@@ -42,7 +42,7 @@ class Standing:
 
 
 def describe_row() -> dict[str, Description]:
-    known = {**describe(PlanSummary), **describe(PolicySummary), **describe(Standing)}
+    known = {**describe(PlanSummary), **describe(PolicySummary), **describe(RowComparison)}
     for key in MEASURED_KEYS:
         own = describe(PolicyScores)[key]
         known[f"measured_{key}"] = own._replace(meaning=f"`{key}` on the measured days.")

@@ -9,8 +9,8 @@ import xarray as xr
 import sim
 from sim.cli import main
 from sim.results import data_file
-from sim.results.folder import Folder
-from sim.results.format_one import check_figures
+from sim.results.folder import ResultFolder
+from sim.results.format1_check import check_figures
 from sim.simulation import monte_carlo
 
 from helpers import STORED, small
@@ -129,7 +129,7 @@ def test_a_damaged_chunk_is_refused_and_overwrite_computes_only_it_again(
 ):
     scenario = small({"data.homes": 64, "simulation.samples": 2})
     with monkeypatch.context() as patch:
-        patch.setattr(Folder, "publish", lambda *_: None)
+        patch.setattr(ResultFolder, "publish", lambda *_: None)
         whole = sim.run(scenario, out=tmp_path, workers=1)
     first, second = sorted(tmp_path.rglob("*.npz"))
     content = first.read_bytes()

@@ -13,7 +13,7 @@ from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
 from sim.results.backtest import summarise as backtest_summary
 from sim.results.summary import summarise_with_spreads
-from sim.results.variants import Row
+from sim.results.variants import VariantRow
 from sim.scenario.money_sections import GeneratorSection
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
@@ -25,7 +25,7 @@ from sim.studies.target_day import TargetDay
 
 
 @dataclass
-class Cells:
+class VariantRunner:
     base: Scenario
     frame: pd.DataFrame | None
     workers: Workers
@@ -44,7 +44,7 @@ class Cells:
 
     def run(
         self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
-    ) -> list[Row]:
+    ) -> list[VariantRow]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
             day = TargetDay(self.study(changes))
@@ -65,13 +65,13 @@ class Cells:
         summary, spreads = summarise_with_spreads(data)
         caveats = run_caveats(data, summary)
         return [
-            Row.of_run(dict(changes), name, summary, spreads[name], caveats)
+            VariantRow.of_run(dict(changes), name, summary, spreads[name], caveats)
             for name in summary.policies
         ]
 
     def backtest(
         self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
-    ) -> list[Row]:
+    ) -> list[VariantRow]:
         """As `run`, with the mean figures of the measured days."""
         try:
             study = self.study(changes)
@@ -82,11 +82,11 @@ class Cells:
         summary = backtest_summary(data)
         caveats = backtest_caveats(data, summary)
         return [
-            Row.of_backtest(dict(changes), name, data, summary, caveats)
+            VariantRow.of_backtest(dict(changes), name, data, summary, caveats)
             for name in summary.policies
         ]
 
 
-def _refused(changes: Mapping[str, Any], error: Exception, advance: Advance) -> list[Row]:
+def _refused(changes: Mapping[str, Any], error: Exception, advance: Advance) -> list[VariantRow]:
     advance(1.0)
-    return [Row(dict(changes), reason=" ".join(str(error).split()))]
+    return [VariantRow(dict(changes), reason=" ".join(str(error).split()))]
