@@ -9,7 +9,7 @@ from sim.report.columns import figure_table
 from sim.report.formats import Unit, level, number, percent
 from sim.report.glossary import explained, named
 from sim.report.page import Section
-from sim.report.ranking import Choice, Measure, Ranking
+from sim.report.ranking import RankingText
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.header import Summary
 from sim.results.schema.money import CostSummary, HouseholdSummary, ReserveBlock
@@ -100,20 +100,13 @@ def untested(summary: Summary, days: int) -> Section:
     )
 
 
-def by_cost(costs: Mapping[str, CostSummary], currency: str, days: int, kind: str) -> Ranking:
-    """`costs` run from the cheapest policy up."""
-    choices = [
-        Choice(named(name), own.total, own.above_best or 0.0, own.above_best_ci)
-        for name, own in costs.items()
-    ]
-    return Ranking(choices, Measure.cost(currency), days, kind)
-
-
 def cost_aside(costs: CostSummary) -> str:
     return f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
 
 
-def policy(ranking: Ranking, names: Sequence[str], aside: str, more: Sequence[str] = ()) -> Section:
+def policy(
+    ranking: RankingText, names: Sequence[str], aside: str, more: Sequence[str] = ()
+) -> Section:
     """`names` are the ranked policies' keys."""
     said = [ranking.sentences(aside), *more]
     return Section(POLICY, " ".join(said), note=explained(names[:2]))

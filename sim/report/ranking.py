@@ -1,107 +1,70 @@
-"""Choices from the best down, and what the days allow one to say of their order."""
+"""A ranking in words: which choice is best, and how sure the days make that."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 from sim.report.formats import Unit, number, percent
+from sim.results.ranking import ROUNDING, Ranking
 from sim.text.wording import counted
 
-_DAYS_TO_BE_SURE = 10
-"""Resamples of fewer days give intervals that are far too narrow."""
 _TIES_NAMED = 2
-_ROUNDING = 1e-5
-"""The solvers leave differences up to this, or this share, between choices that are the same."""
-
-
-class Choice(NamedTuple):
-    name: str
-    value: float
-    behind: float = 0.0
-    """How much worse it is than the first choice, on the same days."""
-    behind_ci: Sequence[float | None] = (None, None)
 
 
 @dataclass(frozen=True)
-class Measure:
-    """What choices are ranked by, in words."""
-
-    verb: str
-    superlative: str
-    amount: Callable[[float | None], str]
-    bare: Callable[[float | None], str]
-    of: str = ""
-
-    @property
-    def least(self) -> str:
-        return f"{self.verb} {self.superlative}"
-
-    @classmethod
-    def cost(cls, currency: str) -> "Measure":
-        return cls("costs the utility", "least", lambda x: f"{number(x)} {currency} a day", number)
-
-    @classmethod
-    def reserve(cls, unit: Unit) -> "Measure":
-        return cls("needs", "the least reserve", unit, unit.bare, " of reserve, up plus down")
-
-
-@dataclass(frozen=True)
-class Ranking:
-    choices: Sequence[Choice]
-    """The first was picked as the best, though perhaps on other days than these."""
-    measure: Measure
-    days: int
-    kind: str
-    """Of those days, as in "measured day"."""
+class RankingText:
+    ranking: Ranking[Any]
+    name_of: Callable[[Any], str]
+    day_kind: str
+    """The kind of day that the ranking rests on, such as "measured day"."""
+    currency: str | None
+    """That of the costs that are ranked, or None if reserves are."""
+    unit: Unit
 
     @property
     def headline(self) -> str:
         """It names a winner only if the days tell it from every other choice."""
-        first, *others = self.choices
-        if not others:
+        ranking = self.ranking
+        least = "costs the utility least" if self.currency else "needs the least reserve"
+        if len(ranking.entries) == 1:
             return ""
-        if self.days < _DAYS_TO_BE_SURE or self._tied:
-            return f"{self._days} cannot tell which choice {self.measure.least}."
-        if any(choice.behind < 0 for choice in others):
+        if not ranking.has_enough_days or ranking.tied:
+            return f"{self._days} cannot tell which choice {least}."
+        if ranking.is_overturned:
             return f"The choice that did best in the search did not do best on {self._days}."
-        return f"{first.name} {self.measure.least}."
+        return f"{self.name_of(ranking.best)} {least}."
 
     def sentences(self, aside: str = "") -> str:
-        """`aside` follows the first choice's figure."""
-        (first, *others), measure = self.choices, self.measure
-        said = f"On {self._days}, {first.name} {measure.verb} {measure.amount(first.value)}"
-        said += f"{measure.of}{aside}."
-        if not others:
-            return f"{said} No other policy was tried."
-        rival = others[0]
-        share = (
-            f" ({percent(abs(rival.behind) / first.value, 0)})" if first.value > _ROUNDING else ""
-        )
-        gap = f"{measure.amount(abs(rival.behind))}{share} {'less' if rival.behind < 0 else 'more'}"
-        said += f" {rival.name} {measure.verb} {gap}"
-        if self.days < _DAYS_TO_BE_SURE or None in rival.behind_ci:
-            return f"{said}. So few days cannot tell how sure that is."
-        ends = sorted(
-            end if rival.behind >= 0 else -end for end in rival.behind_ci if end is not None
-        )
-        said += f", with a 95% interval of {' to '.join(map(measure.bare, ends))}."
-        if not (tied := self._tied):
-            return f"{said} So chance does not explain the gap."
+        """The best choice's figure, followed by `aside`, and the runner-up's gap to it."""
+        ranking, (best, *rivals) = self.ranking, self.ranking.entries
+        value = ranking.entries[best].value
+        text = f"On {self._days}, {self._takes(best, value)}"
+        text += f"{'' if self.currency else ' of reserve, up plus down'}{aside}."
+        if not rivals:
+            return f"{text} No other policy was tried."
+        gap, gap_ci = ranking.entries[rivals[0]].gap or 0.0, ranking.entries[rivals[0]].gap_ci
+        share = f" ({percent(abs(gap) / value, 0)})" if value > ROUNDING else ""
+        text += f" {self._takes(rivals[0], abs(gap))}{share} {'less' if gap < 0 else 'more'}"
+        if not ranking.has_enough_days or None in gap_ci:
+            return f"{text}. So few days cannot tell how sure that is."
+        ends = sorted(-end if gap < 0 else end for end in gap_ci if end is not None)
+        bare = number if self.currency else self.unit.bare
+        text += f", with a 95% interval of {' to '.join(map(bare, ends))}."
+        if not (tied := ranking.tied):
+            return f"{text} So chance does not explain the gap."
+        if tied == rivals[:1]:
+            return f"{text} These days cannot tell the two apart."
         more = [counted(len(tied) - _TIES_NAMED, "other")] * (len(tied) > _TIES_NAMED)
-        names = " or ".join([*tied[:_TIES_NAMED], *more])
-        if tied == [rival.name]:
-            return f"{said} These days cannot tell the two apart."
-        return f"{said} These days cannot tell the first from {names}."
+        names = " or ".join([*map(self.name_of, tied[:_TIES_NAMED]), *more])
+        return f"{text} These days cannot tell the first from {names}."
+
+    def _takes(self, choice: Any, amount: float) -> str:
+        if self.currency:
+            return (
+                f"{self.name_of(choice)} costs the utility {number(amount)} {self.currency} a day"
+            )
+        return f"{self.name_of(choice)} needs {self.unit(amount)}"
 
     @property
     def _days(self) -> str:
-        return counted(self.days, self.kind)
-
-    @property
-    def _tied(self) -> list[str]:
-        noise = _ROUNDING * max(1.0, abs(self.choices[0].value))
-
-        def apart(low: float | None, high: float | None) -> bool:
-            return low is not None and high is not None and (low > noise or high < -noise)
-
-        return [choice.name for choice in self.choices[1:] if not apart(*choice.behind_ci)]
+        return counted(self.ranking.days, self.day_kind)

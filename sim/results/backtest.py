@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scheduling import reserve
+from scheduling import reserve, scoring
 from scheduling.prices import Flows
-from scheduling.sizing import COVERED_KW
 from sim.results import money
 from sim.results.clock import block_numbers, blocks, clock_minutes, timestamps
 from sim.results.extra_tables import extra_tables
 from sim.results.generators import generator_summaries
-from sim.results.header import confidence, header, settings
+from sim.results.header import header, settings
 from sim.results.households import household_summaries
 from sim.results.overloads import overloads
+from sim.results.ranking import Ranking, compare, confidence, pick_best
 from sim.results.schema.backtest import (
     BacktestSummary,
     Breaches,
@@ -26,7 +26,7 @@ from sim.results.schema.backtest import (
     PolicyScores,
 )
 from sim.results.schema.described import Interval, describe
-from sim.results.schema.money import LevelCost
+from sim.results.schema.money import LevelCost, cost_ranking
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (
@@ -60,13 +60,12 @@ def held_kw(data: xr.Dataset, side: str) -> xr.DataArray:
 def reserve_scores(data: xr.Dataset) -> xr.Dataset:
     """For each scored step with a reserve, and each level: cover, shortfall and pinball loss."""
     data, scores = data.sel(date=data["scored"]), {}
-    for side, sign in (("up", 1), ("down", -1)):
-        excess_kw = sign * data["imbalance_kw"] - held_kw(data, side)
-        known = excess_kw.notnull()
-        scores[f"coverage_{side}"] = (excess_kw <= COVERED_KW).where(known)
-        scores[f"reserve_{side}_kw"] = held_kw(data, side).where(known)
-        scores[f"shortfall_{side}_kw"] = excess_kw.clip(min=0)
-        scores[f"pinball_{side}_kw"] = excess_kw * (data["level"] - (excess_kw < 0))
+    for side, sign in scoring.SIDE_SIGNS.items():
+        pair = sign * data["imbalance_kw"], held_kw(data, side)
+        scores[f"coverage_{side}"] = covered = scoring.coverage(*pair)
+        scores[f"reserve_{side}_kw"] = held_kw(data, side).where(covered.notnull())
+        scores[f"shortfall_{side}_kw"] = scoring.shortfall_kw(*pair)
+        scores[f"pinball_{side}_kw"] = scoring.pinball_loss_kw(*pair, data["level"])
     return xr.Dataset(scores).assign_coords(hour=np.floor(data["clock_hours"]))
 
 
@@ -88,9 +87,21 @@ def summarise(data: xr.Dataset) -> BacktestSummary:
         **vars(header(data)),
         backtest=_margins(data),
         policies=policies,
-        best_policy=money.cheapest(costs),
+        best_policy=pick_best(money.daily_totals(costs)),
         generators=generator_summaries(data),
     )
+
+
+def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
+    """The policies that had a reserve to test, by cost or else by reserve. There must be one."""
+    tested = {name: policy for name in summary.ranking if (policy := summary.policies[name]).days}
+    days = max(policy.days for policy in tested.values())
+    if summary.currency:
+        return cost_ranking({name: p.costs for name, p in tested.items() if p.costs}, days)
+    scored = data.sel(level=summary.reserve_level, date=data["scored"])
+    total_kw = scored["reserve_up_kw"] + scored["reserve_down_kw"]
+    daily_kw = {name: total_kw.sel(policy=name).to_numpy() for name in tested}
+    return Ranking(compare(daily_kw, best=next(iter(tested))), days)
 
 
 def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, money.DailyCosts]]:
@@ -102,7 +113,7 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
         policies[name] = _policy(own, scores.sel(policy=name))
         if "prices" in data.attrs:
             costs[name] = daily_costs(own.sel(date=own["scored"]))
-    priced = money.cost_summaries(costs, money.cheapest(costs), data.attrs["households"])
+    priced = money.cost_summaries(costs, data.attrs["households"])
     households = household_summaries(data, costs)
     for name, summary in priced.items():
         policies[name] = replace(
@@ -160,7 +171,7 @@ def _margins(data: xr.Dataset) -> MarginScores:
 def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
     scored, tested = own.sel(date=own["scored"]), scores["coverage_up"].notnull().any("step")
     sides: dict[str, Any] = {}
-    for side in ("up", "down"):
+    for side in scoring.SIDE_SIGNS:
         sides |= {
             f"coverage_{side}": _number(scores[f"coverage_{side}"].mean()),
             f"coverage_{side}_ci": _rate_interval(scores[f"coverage_{side}"]),
@@ -202,9 +213,8 @@ def _operation(own: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
         "moved_kwh": _number(hours * moved_kw.sum("step").mean()),
     }
     by_block = []
-    for side, sign in (("up", 1), ("down", -1)):
-        excess_kw = sign * own["imbalance_kw"] - own[f"uncorrected_{side}_kw"]
-        covered = (excess_kw <= COVERED_KW).where(excess_kw.notnull())
+    for side, sign in scoring.SIDE_SIGNS.items():
+        covered = scoring.coverage(sign * own["imbalance_kw"], own[f"uncorrected_{side}_kw"])
         figures[f"uncorrected_coverage_{side}"] = _number(covered.mean())
         coverage = pd.Series(scores[f"coverage_{side}"].to_numpy().ravel())
         by_block += coverage.groupby(block.ravel()).mean().dropna().tolist()

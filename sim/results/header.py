@@ -1,4 +1,4 @@
-"""What every kind of result says of itself, and spreads and intervals as summaries give them."""
+"""What every kind of result says of itself, and the scenario that it stores."""
 
 import tomllib
 from functools import lru_cache
@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from scheduling import reserve
 from scheduling.arrays import Floats
-from sim.results.schema.described import Interval
 from sim.results.schema.header import Seconds, Summary
 from sim.scenario.scenario import Scenario
 
@@ -51,8 +49,3 @@ def header(data: xr.Dataset) -> Summary:
 
 def percentiles(by_home: Floats) -> dict[str, float]:
     return {str(p): float(np.percentile(by_home, p)) for p in (5, 50, 95)}
-
-
-def confidence(resampled: Floats, days: int) -> Interval:
-    """One day has no scatter to resample."""
-    return [*reserve.interval(resampled)] if days > 1 else [None, None]

@@ -1,17 +1,15 @@
 """A result's costs in the user's money, from the prices that it stores."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.prices import Flows, Prices
-from scheduling.sizing import COVERED_KW
-from sim.results.header import confidence
+from scheduling.scoring import is_covered, shortfall_kw
+from sim.results.ranking import Estimate, Key, compare
 from sim.results.schema.money import CostSummary, LevelCost
 
 DailyCosts = dict[str, Floats]
@@ -43,69 +41,54 @@ def total(costs: DailyCosts) -> Floats:
     return np.sum(list(costs.values()), axis=0)
 
 
-def cheapest(policies: Mapping[str, DailyCosts]) -> str | None:
-    """The policy that costs least on the days that all have."""
-    totals = {name: total(own) for name, own in policies.items()}
-    totals = {name: own for name, own in totals.items() if np.isfinite(own).any()}
-    common = np.isfinite(list(totals.values())).all(axis=0)
-    return min(totals, key=lambda name: totals[name][common].sum(), default=None)
+def daily_totals(candidates: Mapping[Key, DailyCosts]) -> dict[Key, Floats]:
+    return {key: total(parts) for key, parts in candidates.items()}
 
 
 def cost_summaries(
-    policies: Mapping[str, DailyCosts], best: str | None, households: int
+    policies: Mapping[str, DailyCosts], households: int, best: str | None = None
 ) -> dict[str, CostSummary]:
-    """Means for a day, for the policies that have a cost on any."""
-    summaries = {}
-    for name, costs in policies.items():
-        daily = total(costs)
-        if not (known := np.isfinite(daily)).any():
-            continue
-        summaries[name] = CostSummary(
-            **{part: float(own[known].mean()) for part, own in costs.items()},
-            total=float(daily[known].mean()),
-            total_ci=confidence(reserve.resampled_mean(daily[known]), known.sum()),
-            per_household=float(daily[known].mean() / households),
-            above_best=None,
-            above_best_ci=[None, None],
+    """Means for a day, for the policies that have a cost on any. `best` is as in `compare`."""
+    totals = daily_totals(policies)
+    return {
+        name: CostSummary(
+            **{
+                part: float(daily[np.isfinite(totals[name])].mean())
+                for part, daily in policies[name].items()
+            },
+            total=entry.value,
+            total_ci=Estimate.mean_of(totals[name]).ci,
+            per_household=entry.value / households,
+            above_best=entry.gap,
+            above_best_ci=entry.gap_ci,
         )
-        above = daily - total(policies[best or name])
-        if len(above := above[np.isfinite(above)]):
-            summaries[name] = replace(
-                summaries[name],
-                above_best=float(above.mean()),
-                above_best_ci=confidence(reserve.resampled_mean(above), len(above)),
-            )
-    return summaries
+        for name, entry in compare(totals, best).items()
+    }
 
 
 def level_costs(
     data: xr.Dataset, levels: Mapping[float, tuple[Flows, DailyCosts]]
 ) -> list[LevelCost]:
-    """One policy on the same days with the reserve of each level, and the costs of each."""
-    costs = {str(level): own for level, (_, own) in levels.items()}
-    priced, found = cost_summaries(costs, cheapest(costs), data.attrs["households"]), []
-    for level, (flows, daily) in levels.items():
-        if (own := priced.get(str(level))) is None:
-            continue
+    """Compare reserve levels, given one policy's flows and costs with the reserve of each."""
+    totals, found = {level: total(costs) for level, (_, costs) in levels.items()}, []
+    for level, entry in compare(totals).items():
+        (flows, costs), days = levels[level], np.isfinite(totals[level])
         imbalance_kw = flows.draw_kw - flows.schedule_kw
         held_kw = flows.reserve_up_kw + flows.reserve_down_kw + 0 * imbalance_kw
-        beyond_kw = np.array(
-            [imbalance_kw - flows.reserve_up_kw, -imbalance_kw - flows.reserve_down_kw]
-        )[:, np.isfinite(held_kw)]
-        hours = data.attrs["step_minutes"] / 60 / np.isfinite(total(daily)).sum()
-        unserved_kwh, unabsorbed_kwh = (hours * np.maximum(beyond_kw, 0.0).sum(axis=1)).tolist()
+        steps, hours = np.isfinite(held_kw), data.attrs["step_minutes"] / 60 / days.sum()
+        up, down = (imbalance_kw, flows.reserve_up_kw), (-imbalance_kw, flows.reserve_down_kw)
         found.append(
             LevelCost(
                 level=level,
-                coverage=float((beyond_kw <= COVERED_KW).mean(axis=1).min()),
+                coverage=min(float(is_covered(*side)[steps].mean()) for side in (up, down)),
                 reserve_total_kw=float(np.nanmean(held_kw)),
-                unserved_kwh=unserved_kwh,
-                unabsorbed_kwh=unabsorbed_kwh,
-                reserve=own.reserve,
-                shortfall=own.shortfall,
-                total=own.total,
-                above_best=own.above_best,
-                above_best_ci=own.above_best_ci,
+                unserved_kwh=float(hours * shortfall_kw(*up)[steps].sum()),
+                unabsorbed_kwh=float(hours * shortfall_kw(*down)[steps].sum()),
+                reserve=float(costs["reserve"][days].mean()),
+                shortfall=float(costs["shortfall"][days].mean()),
+                total=entry.value,
+                above_best=entry.gap,
+                above_best_ci=entry.gap_ci,
             )
         )
     return found

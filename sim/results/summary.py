@@ -1,7 +1,6 @@
 """The figures of a plan or a run, from its labelled data: the contents of summary.json."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,10 +13,11 @@ from sim.results.backtest_data import track_record
 from sim.results.clock import blocks
 from sim.results.dataset import STATUSES
 from sim.results.generators import generator_summaries
-from sim.results.header import confidence, header, percentiles
+from sim.results.header import header, percentiles
 from sim.results.households import comparable_bills, household_summaries
 from sim.results.overloads import is_overload, overloads
 from sim.results.policy_days import PolicyDays
+from sim.results.ranking import Estimate, compare, confidence, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import (
     AreaSummary,
@@ -28,61 +28,55 @@ from sim.results.schema.run import (
     RunSummary,
 )
 
-
-class Spread(NamedTuple):
-    """What it takes to compare one policy with another, on the same days."""
-
-    resampled_kw: Floats
-    """Resamples of its fair up-plus-down reserve."""
-    daily_cost: Floats | None = None
-    measured_daily_cost: Floats | None = None
+Estimates = dict[str, Estimate]
+"""The figures that a policy can be ranked by, under their columns' names in a sweep."""
 
 
 def summarise(data: xr.Dataset) -> RunSummary:
-    return summarise_with_spreads(data)[0]
+    return summarise_with_estimates(data)[0]
 
 
-def summarise_with_spreads(data: xr.Dataset) -> tuple[RunSummary, dict[str, Spread]]:
-    head, policies, resampled, costs = header(data), {}, {}, {}
+def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Estimates]]:
+    """The summary, and for each policy what it takes to compare it with those of other runs."""
+    head, policies, reserves, costs = header(data), {}, {}, {}
     for name in data["policy"].to_numpy() if "policy" in data.dims else ():
-        own = data.sel(policy=name)
-        policies[name], resampled[name] = _policy(own, head.reserve_level)
+        policy = data.sel(policy=name)
+        policies[name], reserves[name] = _policy(policy, head.reserve_level)
         if head.currency:
-            costs[name] = PolicyDays(own).costs()
+            costs[name] = PolicyDays(policy).costs()
     track = track_record(data)
     scores, measured = backtest.policy_scores(track) if track else ({}, {})
-    judged = measured if all(own.days >= DAYS_TO_JUDGE for own in scores.values()) else {}
+    if any(policy.days < DAYS_TO_JUDGE for policy in scores.values()):
+        measured = {}
 
-    totals = {name: own.fair.reserve_total_kw for name, own in policies.items()}
-    best = money.cheapest(judged or costs) or min(totals, key=totals.__getitem__, default=None)
-    priced = money.cost_summaries(costs, best, head.households)
-    households = household_summaries(data, costs)
-    ranked = {
-        name: replace(
-            own,
-            total_cost=priced[name].total if priced else own.total_cost,
+    best = pick_best(money.daily_totals(measured or costs)) or pick_best(reserves)
+    priced = money.cost_summaries(costs, head.households, best)
+    households, estimates = household_summaries(data, costs), {}
+    for name, entry in compare(reserves, best).items():
+        policies[name] = replace(
+            policies[name],
+            total_cost=priced[name].total if priced else policies[name].total_cost,
             costs=priced.get(name),
             by_level=PolicyDays(data.sel(policy=name)).by_level() if priced and not track else None,
             household=households.get(name),
             track_record=scores.get(name),
-            above_best_kw=totals[name] - totals[best],
-            above_best_ci_kw=confidence(resampled[name] - resampled[best], own.days),
+            above_best_kw=entry.gap or 0.0,
+            above_best_ci_kw=entry.gap_ci,
         )
-        for name, own in policies.items()
-    }
-    spreads = {
-        name: Spread(own, *(money.total(days[name]) if days else None for days in (costs, judged)))
-        for name, own in resampled.items()
-    }
+        estimates[name] = {"reserve_total_kw": reserves[name]} | {
+            column: Estimate.mean_of(money.total(by_policy[name]))
+            for column, by_policy in (("total_cost", costs), ("measured_total_cost", measured))
+            if by_policy
+        }
     summary = RunSummary(
         **vars(head),
         plan=_plan(data),
-        policies=ranked,
+        policies=policies,
         best_policy=best,
         plan_policy=data.attrs.get("plan_policy"),
         generators=generator_summaries(data),
     )
-    return summary, spreads
+    return summary, estimates
 
 
 def _plan(data: xr.Dataset) -> PlanSummary:
@@ -115,12 +109,12 @@ def _plan(data: xr.Dataset) -> PlanSummary:
     )
 
 
-def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
-    """One policy's figures as if it were the best, and resamples of its fair up plus down."""
+def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
+    """One policy's figures as if it were the best, and the total reserve that it is ranked by."""
     days, uses_requests = PolicyDays(own, own_schedule=False), bool(own["uses_requests"])
     imbalance_kw, mean_kw = days.imbalance_kw, days.imbalance_kw.mean(axis=0)
-    as_planned, resampled = _against(own, days)
-    own_schedule, own_resampled = _against(own, PolicyDays(own, own_schedule=True))
+    as_planned, planned_total = _reserve(own, days)
+    as_expected, expected_total = _reserve(own, PolicyDays(own, own_schedule=True))
     moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * own.attrs["step_minutes"] / 60
     has_battery = own["capacity_kwh"].to_numpy() > 0
     cycles = (
@@ -134,7 +128,7 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         uses_requests=uses_requests,
         **vars(as_planned),
         rms_mean_imbalance_kw=_rms(mean_kw),
-        own_schedule=own_schedule,
+        own_schedule=as_expected,
         fuel_cost=fuel_cost,
         wear_cost=wear_cost,
         refill_cost=refill_cost,
@@ -157,29 +151,31 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Floats]:
         above_best_kw=0.0,
         above_best_ci_kw=[None, None],
     )
-    return figures, resampled if uses_requests else own_resampled
+    return figures, planned_total if uses_requests else expected_total
 
 
-def _against(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Floats]:
+def _reserve(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Estimate]:
+    """The reserve against the schedule of `simulated`, and the estimate of up plus down."""
     imbalance_kw, sizing = simulated.imbalance_kw, simulated.sizing
     each = blocks(own, *simulated.held_kw)
     up, down = map(float, simulated.held_kw.mean(axis=1) if each[1:] else simulated.held_kw[:, 0])
     daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, sizing.level))
     resampled, days = sizing.resampled_kw(imbalance_kw, simulated.factor), len(imbalance_kw)
+    total = Estimate(up + down, resampled.sum(axis=0), days)
     figures = ReserveSummary(
         reserve_up_kw=up,
         reserve_down_kw=down,
-        reserve_total_kw=up + down,
+        reserve_total_kw=total.value,
         reserve_up_ci_kw=confidence(resampled[0], days),
         reserve_down_ci_kw=confidence(resampled[1], days),
-        reserve_total_ci_kw=confidence(resampled.sum(axis=0), days),
+        reserve_total_ci_kw=total.ci,
         daily_reserve_up_kw=daily_up,
         daily_reserve_down_kw=daily_down,
         rms_imbalance_kw=_rms(imbalance_kw),
         schedule_fuel_cost=_fuel_cost(own, simulated.day_ahead_kw),
         blocks=each if each[1:] else None,
     )
-    return figures, resampled.sum(axis=0)
+    return figures, total
 
 
 def _costs(own: xr.Dataset) -> Costs:

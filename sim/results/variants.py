@@ -3,104 +3,88 @@
 import json
 import math
 import tomllib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scheduling import reserve
-from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from sim.results import backtest, money
 from sim.results.dataset import labelled
-from sim.results.header import confidence, header
-from sim.results.schema.backtest import BacktestSummary
-from sim.results.schema.described import Interval
+from sim.results.header import header
+from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, pick_best
+from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
 from sim.results.schema.run import RunSummary
 from sim.results.schema.variants import (
     OPTIONAL_ROW_KEYS,
     ROW_KEYS,
-    RowComparison,
     VariantsSummary,
     describe_row,
 )
-from sim.results.summary import Spread
+from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
 from sim.text.diagnostics import as_attributes
+
+_RESERVE, _COST, _MEASURED_COST = "reserve_total_kw", "total_cost", "measured_total_cost"
 
 
 @dataclass(frozen=True)
 class VariantRow:
+    """One policy under one set of `changes` to the scenario."""
+
     changes: dict[str, Any]
     policy: str = ""
     figures: dict[str, Any] = field(default_factory=dict)
-    """By their keys in `ROW_KEYS` and `OPTIONAL_ROW_KEYS`."""
-    spread: Spread | None = None
+    """By their keys in `ROW_KEYS`."""
+    estimates: Estimates = field(default_factory=dict)
     currency: str | None = None
     caveats: Sequence[str] = ()
     reason: str = ""
     """Why the variant could not be run, if it could not."""
 
-    @classmethod
-    def of_run(
-        cls,
-        changes: dict[str, Any],
-        policy: str,
-        summary: RunSummary,
-        spread: Spread,
-        caveats: list[str],
-    ) -> "VariantRow":
-        own = summary.policies[policy]
-        figures = vars(summary.plan) | vars(own.fair)
-        figures |= measured_figures(own.track_record) if own.track_record else {}
-        return cls(changes, policy, figures, spread, summary.currency, caveats)
+    def estimate(self, column: str) -> Estimate:
+        """A row that has no cost on measured days gives its cost on the simulated ones."""
+        return self.estimates.get(column) or self.estimates[_COST]
 
-    @classmethod
-    def of_backtest(
-        cls,
-        changes: dict[str, Any],
-        policy: str,
-        data: xr.Dataset,
-        summary: BacktestSummary,
-        caveats: list[str],
-    ) -> "VariantRow":
-        """A design that left days without a plan is no candidate, however it did on the others."""
-        own = summary.policies[policy]
-        if own.days < summary.backtest.days:
-            lacking = summary.backtest.days - own.days
-            return cls(changes, reason=f"{lacking} of {summary.backtest.days} days had no reserve.")
-        days = data.sel(policy=policy, level=summary.reserve_level, date=data["scored"])
-        resampled_kw = reserve.resampled_mean(
-            (days["reserve_up_kw"] + days["reserve_down_kw"]).to_numpy()
+    @property
+    def score(self) -> float | None:
+        """What a search minimises: the cost if there are prices, or else the reserve."""
+        column = _MEASURED_COST if self.currency else _RESERVE
+        return None if self.reason else self.estimate(column).value
+
+
+def run_row(row: VariantRow, summary: RunSummary, estimates: Estimates) -> VariantRow:
+    """Fill in the figures of the row's policy from a run."""
+    policy = summary.policies[row.policy]
+    figures = vars(summary.plan) | vars(policy.fair)
+    figures |= measured_figures(policy.track_record) if policy.track_record else {}
+    return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
+
+
+def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) -> VariantRow:
+    """The same from a backtest. A design that left days without a plan is no candidate."""
+    policy, days = summary.policies[row.policy], summary.backtest.days
+    if policy.days < days:
+        return VariantRow(
+            row.changes, reason=f"{days - policy.days} of {days} days had no reserve."
         )
-        daily_cost = money.total(backtest.daily_costs(days)) if summary.currency else None
-        capacity_kwh = data.attrs["capacity_kwh"] or math.nan
-        discharged_kwh = float(days["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
-        figures = vars(own) | measured_figures(own)
-        figures |= {
-            "reserve_total_kw": (own.reserve_up_kw or 0.0) + (own.reserve_down_kw or 0.0),
-            "reserve_total_ci_kw": confidence(resampled_kw, own.days),
-            "wear_cost": own.costs and own.costs.wear,
-            "battery_cycles": discharged_kwh / capacity_kwh,
-        }
-        spread = Spread(resampled_kw, daily_cost, daily_cost)
-        return cls(changes, policy, figures, spread, summary.currency, caveats)
-
-    def daily_cost(self, measured: bool = True) -> Floats | None:
-        """On the measured days if it has been judged on any, and `measured` allows."""
-        if self.spread is None:
-            return None
-        own = self.spread.measured_daily_cost if measured else None
-        return self.spread.daily_cost if own is None else own
-
-    def score(self, by_cost: bool, measured: bool = True) -> float:
-        if self.spread is None:
-            return math.inf
-        daily = self.daily_cost(measured) if by_cost else None
-        return self.figures["reserve_total_kw"] if daily is None else float(np.nanmean(daily))
+    scored = data.sel(policy=row.policy, level=summary.reserve_level, date=data["scored"])
+    daily_kw = (scored["reserve_up_kw"] + scored["reserve_down_kw"]).to_numpy()
+    estimates = {_RESERVE: replace(Estimate.mean_of(daily_kw), value=policy.reserve_total_kw)}
+    if summary.currency:
+        daily_cost = money.total(backtest.daily_costs(scored))
+        estimates[_COST] = estimates[_MEASURED_COST] = Estimate.mean_of(daily_cost)
+    discharged_kwh = float(scored["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
+    figures = vars(policy) | measured_figures(policy)
+    figures |= {
+        _RESERVE: policy.reserve_total_kw,
+        "wear_cost": policy.costs and policy.costs.wear,
+        "battery_cycles": discharged_kwh / (data.attrs["capacity_kwh"] or math.nan),
+    }
+    return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
 
 
 def variants_dataset(
@@ -112,31 +96,28 @@ def variants_dataset(
     days only if all have those.
     """
     stages = {"search": searched, "confirm": rows} if searched else {"sweep": rows}
-    currencies = {row.currency for row in rows if row.spread}
-    by_cost = len(currencies) == 1 and None not in currencies
-    measured = all(row.spread.measured_daily_cost is not None for row in rows if row.spread)
-    key = ("measured_total_cost" if measured else "total_cost") if by_cost else "reserve_total_kw"
-    records = []
-    for stage, own in stages.items():
-        best = min(own, key=lambda row: row.score(by_cost, measured))
-        records += [{"stage": stage} | _columns(row, best, by_cost, measured) for row in own]
-    table = pd.DataFrame(records)
+    ran = [row for row in rows if not row.reason]
+    currencies, column = {row.currency for row in ran}, _RESERVE
+    if len(currencies) == 1 and None not in currencies:
+        column = _MEASURED_COST if all(_MEASURED_COST in row.estimates for row in ran) else _COST
+    table = pd.DataFrame([r for stage in stages for r in _records(stage, stages[stage], column)])
     if len(currencies) > 1:  # Unlike money never shares a column.
         table[[name for name in table if name.endswith("_cost")]] = np.nan
     table = table.drop(columns=[key for key in OPTIONAL_ROW_KEYS if table[key].isna().all()])
     variables = {
-        name: ("row", column.to_numpy(float if column.dtype.kind in "fi" else None))
-        for name, column in table.items()
+        name: ("row", cells.to_numpy(float if cells.dtype.kind in "fi" else None))
+        for name, cells in table.items()
     }
-    values = [changes_text(row.changes) for own in stages.values() for row in own]
+    values = [changes_text(row.changes) for row in (*searched, *rows)]
     variables["changes"] = ("row", np.array(values, object))
-    caveats = list((rows[0] if searched else best).caveats)  # A design's winner comes first.
+    best = rows[0] if searched else best_first(ran, lambda row: row.estimate(column).value)[0]
+    caveats = [*best.caveats]
     if any(
         tomllib.loads(attrs.get(key, "")).get("generators", {}).get("table")
         for key in ("scenario", "best_scenario")
     ):
         caveats.append("Only a plan, a run or a backtest commits the units of generators.table.")
-    extra = as_attributes("caveats", caveats) | {"ranked_by": key}
+    extra = as_attributes("caveats", caveats) | {"ranked_by": column}
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
     for name, description in describe_row().items():
         if name in data:
@@ -149,42 +130,68 @@ def changes_text(changes: dict[str, Any]) -> str:
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
-def _columns(row: VariantRow, best: VariantRow, by_cost: bool, measured: bool) -> dict[str, Any]:
-    unknown: Interval = [None, None]
-    total_ci, above_ci, cost_ci = row.figures.get("reserve_total_ci_kw", unknown), unknown, unknown
-    above_kw = above_cost = None
-    if row.spread and best.spread:
-        above_kw = row.score(by_cost=False) - best.score(by_cost=False)
-        above_ci = confidence(
-            row.spread.resampled_kw - best.spread.resampled_kw, row.figures["days"]
-        )
-    daily, best_daily = row.daily_cost(measured), best.daily_cost(measured)
-    if by_cost and daily is not None and best_daily is not None:
-        above_cost = row.score(by_cost, measured) - best.score(by_cost, measured)
-        resampled, best_resampled = (
-            reserve.resampled_mean(d[np.isfinite(d)]) for d in (daily, best_daily)
-        )
-        cost_ci = confidence(resampled - best_resampled, len(daily))
-    standing = RowComparison(
-        policy=row.policy,
-        reserve_total_low_kw=total_ci[0],
-        reserve_total_high_kw=total_ci[1],
-        above_best_kw=above_kw,
-        above_best_low_kw=above_ci[0],
-        above_best_high_kw=above_ci[1],
-        above_best_cost=above_cost,
-        above_best_low_cost=cost_ci[0],
-        above_best_high_cost=cost_ci[1],
-        reason=row.reason,
-    )
-    figures = {"uses_requests": True} | row.figures | vars(standing)
-    keys = (*ROW_KEYS, *OPTIONAL_ROW_KEYS)
-    return {key: math.nan if figures.get(key) is None else figures[key] for key in keys}
+def _records(stage: str, rows: Sequence[VariantRow], column: str) -> Iterator[dict[str, Any]]:
+    """The cells of each row of one stage, with its gaps to the row that is best by `column`."""
+    ran = {place: row for place, row in enumerate(rows) if not row.reason}
+    best = pick_best({place: row.estimate(column) for place, row in ran.items()})
+    gaps = {
+        unit: compare({place: row.estimate(name) for place, row in ran.items()}, best)
+        for unit, name in {"kw": _RESERVE, "cost": column}.items()
+        if unit == "kw" or column != _RESERVE
+    }
+    for place, row in enumerate(rows):
+        cells = {"uses_requests": True, **row.figures, "policy": row.policy, "reason": row.reason}
+        if place in ran:
+            cells |= zip(_ends("reserve_total", "kw"), row.estimate(_RESERVE).ci, strict=True)
+            for unit, entries in gaps.items():
+                cells[f"above_best_{unit}"] = entries[place].gap
+                cells |= zip(_ends("above_best", unit), entries[place].gap_ci, strict=True)
+        keys = (*ROW_KEYS, *OPTIONAL_ROW_KEYS)
+        yield {"stage": stage} | {k: math.nan if cells.get(k) is None else cells[k] for k in keys}
 
 
-def ranked_by(data: xr.Dataset) -> str:
-    """The column whose lowest row is the best."""
-    return data.attrs.get("ranked_by", "reserve_total_kw")
+def _ends(figure: str, unit: str) -> list[str]:
+    """The two columns that hold a figure's interval."""
+    return [f"{figure}_low_{unit}", f"{figure}_high_{unit}"]
+
+
+def sorted_rows(data: xr.Dataset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Some `rows` of `frame(data)`, from the best down."""
+    return rows.loc[best_first(rows.index, rows[data.attrs.get("ranked_by", _RESERVE)].get)]
+
+
+def finalists(data: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that were run, from the best down. In a design, the winner and its rivals."""
+    rows = table[data["stage"].to_numpy() != "search"]
+    winner = rows.index[: data.attrs["kind"] == "design"]
+    rivals = sorted_rows(data, rows[rows["reason"] == ""].drop(winner, errors="ignore"))
+    return rows.loc[[*winner, *rivals.index]]
+
+
+def compared_column(rows: pd.DataFrame) -> str:
+    """The column of the figure that these rows' gaps to the best are in."""
+    if "above_best_cost" not in rows:
+        return _RESERVE
+    ran = rows[rows["reason"] == ""]
+    measured = _MEASURED_COST in ran and (ran["measured_days"] >= DAYS_TO_JUDGE).all()
+    return _MEASURED_COST if measured else _COST
+
+
+def row_ranking(ranked: pd.DataFrame) -> Ranking[int]:
+    """The ranking that the rows of `finalists` record, by their places in the table."""
+    column = compared_column(ranked)
+    ends = ranked[_ends("above_best", "kw" if column == _RESERVE else "cost")]
+    ends, values = ends.astype(object).where(ends.notna(), None), ranked[column]
+    entries = {
+        row: RankEntry(value, value - values.iloc[0], ends.loc[row].tolist())
+        for row, value in values.items()
+    }
+    winner, *rivals = entries
+    if rivals and values[rivals[0]] < values[winner]:  # Intervals are stored against the lowest.
+        turned = [end and -end for end in reversed(entries[winner].gap_ci)]
+        entries = {winner: entries[winner], rivals[0]: entries[rivals[0]]._replace(gap_ci=turned)}
+    days = ranked["measured_days" if column == _MEASURED_COST else "days"]
+    return Ranking(entries, int(days.iloc[:2].min()))
 
 
 def varied(data: xr.Dataset) -> pd.DataFrame:
@@ -221,6 +228,5 @@ def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
 def summarise(data: xr.Dataset) -> VariantsSummary:
     table = frame(data)
     rows = json.loads(table.to_json(orient="records", double_precision=15))
-    final = table[data["stage"].to_numpy() != "search"]
-    best = final.index[0] if data.attrs["kind"] == "design" else final[ranked_by(data)].idxmin()
+    best = finalists(data, table).index[0]
     return VariantsSummary(**vars(header(data)), best_row=int(best), rows=rows)

@@ -64,11 +64,11 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         began = perf_counter()
         tried: dict[str, VariantRow] = {}
 
-        def score(changes: Changes) -> float:
+        def score(changes: Changes) -> float | None:
             if (key := changes_text(changes)) not in tried:
                 share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
                 tried[key] = stages.choose(changes, store, lambda done: advance(share * done))[0]
-            return tried[key].score(by_cost=inputs.scenario.prices is not None)
+            return tried[key].score
 
         with progress("Trying designs") as advance:
             winner = search.run(score)

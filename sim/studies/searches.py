@@ -5,10 +5,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
+from sim.results.ranking import best_first
 from sim.scenario.scenario import Scenario
 
 Changes = dict[str, Any]
-Score = Callable[[Changes], float]
+Score = Callable[[Changes], float | None]
+Scheme = tuple[int, int | None]
+"""A number of request groups, and the minutes between re-issues."""
 WEIGHTS = (0.001, 0.01, 0.1, 1.0, 10.0)
 _MOST_GROUPS = 3
 """Re-issuing at each group's edges costs in proportion, and more groups need more messages."""
@@ -83,37 +86,34 @@ def _priced_search(scenario: Scenario, minutes: int) -> Search:
         while best != before:
             before = best
             for axis in axes:
-                best = min([best, *(best | choice for choice in axis)], key=score)
+                best = best_first([best, *(best | choice for choice in axis)], score)[0]
         return best
 
     rivals = [bill(name) | settings for name in ("f1+f2", "self-consumption")]
     return Search(run, rivals, 24)
 
 
-def request_schemes(period_steps: int, step_minutes: int) -> list[tuple[int, int | None]]:
-    """Pairs of a number of groups and a re-issue interval.
-
-    The shortest interval renews each group's request as its period begins.
-    """
+def request_schemes(period_steps: int, step_minutes: int) -> list[Scheme]:
+    """The schemes to try. The shortest interval renews each request as its period begins."""
     minutes = period_steps * step_minutes
     counts = [count for count in range(1, _MOST_GROUPS + 1) if period_steps % count == 0]
     intervals = [(g, i) for g in counts for i in (None, 2 * minutes, minutes, minutes // g)]
     return list(dict.fromkeys((g, i) for g, i in intervals if i is None or i < 1440))
 
 
-def search(score: Callable[[Candidate], float], schemes: list[tuple[int, int | None]]) -> Candidate:
+def search(score: Callable[[Candidate], float | None], schemes: list[Scheme]) -> Candidate:
     """Try every bill under the best scheme so far, and every scheme under the two best bills.
 
     Repeat until nothing is better. The runner-up gets a turn since bills respond differently.
     """
-    best, before = min(PAPER, key=score), None
+    best, before = best_first(PAPER, score)[0], None
     while best != before:
         before = best
         leaders = [
-            min((best._replace(bill=bill, weight=weight) for weight in WEIGHTS), key=score)
+            best_first([best._replace(bill=bill, weight=weight) for weight in WEIGHTS], score)[0]
             for bill in SMOOTHED_BY_NAME
         ]
-        runners = sorted(leaders, key=score)[:2]
+        runners = best_first(leaders, score)[:2]
         variants = (Candidate(*own[:2], *s) for own, s in itertools.product(runners, schemes))
-        best = min([best, *runners, *variants], key=score)
+        best = best_first([best, *runners, *variants], score)[0]
     return best

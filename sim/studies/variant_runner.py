@@ -12,8 +12,8 @@ from sim.meters.meter_data import MeterData
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.caveats import run_caveats
 from sim.results.backtest import summarise as backtest_summary
-from sim.results.summary import summarise_with_spreads
-from sim.results.variants import VariantRow
+from sim.results.summary import summarise_with_estimates
+from sim.results.variants import VariantRow, backtest_row, run_row
 from sim.scenario.money_sections import GeneratorSection
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
@@ -62,12 +62,10 @@ class VariantRunner:
             rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
             kept = (replace(row, changes=dict(changes)) for row in rows if not row.reason)
             return [*_refused(changes, error, advance), *kept]
-        summary, spreads = summarise_with_spreads(data)
+        summary, estimates = summarise_with_estimates(data)
         caveats = run_caveats(data, summary)
-        return [
-            VariantRow.of_run(dict(changes), name, summary, spreads[name], caveats)
-            for name in summary.policies
-        ]
+        rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
+        return [run_row(row, summary, estimates[row.policy]) for row in rows]
 
     def backtest(
         self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
@@ -81,10 +79,8 @@ class VariantRunner:
             return _refused(changes, error, advance)
         summary = backtest_summary(data)
         caveats = backtest_caveats(data, summary)
-        return [
-            VariantRow.of_backtest(dict(changes), name, data, summary, caveats)
-            for name in summary.policies
-        ]
+        rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
+        return [backtest_row(row, data, summary) for row in rows]
 
 
 def _refused(changes: Mapping[str, Any], error: Exception, advance: Advance) -> list[VariantRow]:

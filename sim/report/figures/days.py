@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
-from scheduling.sizing import COVERED_KW
+from scheduling.scoring import coverage, excess_kw, shortfall_kw
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
 from sim.report.formats import Unit
 from sim.results.backtest import held_kw
@@ -26,7 +26,8 @@ class MeasuredDays:
         self._unit, self._colour = Unit.fitting(summary.households), colour
 
     def year(self, policy: str, axes: "Axes") -> None:
-        imbalance, up, down = self._unit.per_kw * self._tables_kw(policy)
+        imbalance_kw, up_kw, down_kw = tables_kw = self._tables_kw(policy)
+        imbalance, up, down = self._unit.per_kw * tables_kw
         dates, colour = self._data["date"].to_numpy(), self._colour[policy]
         low, high = -np.fmax.reduce(down, axis=1), np.fmax.reduce(up, axis=1)
         axes.fill_between(
@@ -34,11 +35,9 @@ class MeasuredDays:
         )
         ends = np.fmin.reduce(imbalance, axis=1), np.fmax.reduce(imbalance, axis=1)
         axes.vlines(dates, *ends, INK, lw=np.clip(100 / len(dates), 0.4, 2), label="Imbalance")
-        for label, excess in (("Too small", imbalance - up), (None, -imbalance - down)):
-            step = np.nan_to_num(excess, nan=-np.inf).argmax(axis=1)
-            day = np.flatnonzero(
-                excess[np.arange(len(dates)), step] > self._unit.per_kw * COVERED_KW
-            )
+        for label, side in (("Too small", (imbalance_kw, up_kw)), (None, (-imbalance_kw, down_kw))):
+            step = np.nan_to_num(shortfall_kw(*side)).argmax(axis=1)
+            day = np.flatnonzero((coverage(*side) == 0).any(axis=1))
             axes.plot(dates[day], imbalance[day, step[day]], label=label, **_SHORT)
         if len(unplanned := dates[self._data["reason"].sel(policy=policy).to_numpy() != ""]):
             axes.plot(unplanned, np.zeros(len(unplanned)), "o", ms=2, color=GREY, label="No plan")
@@ -51,13 +50,11 @@ class MeasuredDays:
     def worst_day(self, policy: str, axes: "Axes") -> None:
         day = self._worst(policy)
         hours = self._data["clock_hours"].to_numpy()[day]
-        imbalance, up, down = (
-            self._unit.per_kw * self._tables_kw(policy)[:, day, np.isfinite(hours)]
-        )
+        day_kw = self._tables_kw(policy)[:, day, np.isfinite(hours)]
+        imbalance, up, down = self._unit.per_kw * day_kw
         band(axes, -down, up, "Reserve", self._colour[policy], 0.3)
         steps(axes, imbalance, "Imbalance", INK)
-        excess = np.maximum(imbalance - up, -imbalance - down)
-        short = np.flatnonzero(excess > self._unit.per_kw * COVERED_KW)
+        short = np.flatnonzero(coverage(excess_kw(*day_kw), 0.0) == 0)
         axes.plot(short + 0.5, imbalance[short], label="Too small", **_SHORT)
         minutes = np.rint(60 * hours[np.isfinite(hours)]).astype(int)
         starts = [f"{minute // 60:02d}:{minute % 60:02d}" for minute in minutes]
@@ -65,9 +62,7 @@ class MeasuredDays:
 
     def _worst(self, policy: str) -> int:
         """The day on which the reserve fell short by most, or else came nearest to it."""
-        imbalance_kw, up_kw, down_kw = self._tables_kw(policy)
-        excess_kw = np.maximum(imbalance_kw - up_kw, -imbalance_kw - down_kw)
-        return int(np.nanargmax(excess_kw)) // excess_kw.shape[1]
+        return int(np.nanargmax(excess_kw(*self._tables_kw(policy)))) // self._data.sizes["step"]
 
     def _tables_kw(self, policy: str) -> Floats:
         """The imbalance, the upward and the downward reserve, (3, days, steps)."""

@@ -6,7 +6,6 @@ from functools import partial
 
 import xarray as xr
 
-from scheduling import reserve
 from sim.report import answers, overloads
 from sim.report.backtest_caveats import backtest_caveats
 from sim.report.chart import Chart
@@ -18,9 +17,9 @@ from sim.report.formats import Unit, colours, level, percent
 from sim.report.glossary import glossary, named
 from sim.report.page import Page, Section, Table, credit, describe_fleet
 from sim.report.pages import measured, money
-from sim.report.ranking import Choice, Measure, Ranking
-from sim.results.backtest import BREACHES, MARGINS
-from sim.results.header import confidence, settings
+from sim.report.ranking import RankingText
+from sim.results.backtest import BREACHES, MARGINS, policy_ranking
+from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
 from sim.results.schema.described import describe
 from sim.text.wording import counted
@@ -57,7 +56,8 @@ def _answers(
         why = "backtest.csv says why each day had none."
         return "No day had a reserve to test.", [Section(answers.TRUST, why)]
     names, promised = [*tested], summary.reserve_level
-    best, ranking = tested[names[0]], _ranking(data, summary, tested, unit)
+    best, kind = tested[names[0]], "synthetic day" if summary.synthetic else "measured day"
+    ranking = RankingText(policy_ranking(data, summary), named, kind, summary.currency, unit)
     aside = answers.cost_aside(best.costs) if best.costs else ""
     by_outcome = defaultdict(list)
     for name, own in tested.items():
@@ -74,25 +74,6 @@ def _answers(
         answers.policy(ranking, names, aside, others + of_generators),
         answers.household({name: own.household for name, own in tested.items()}, summary),
     ]
-
-
-def _ranking(data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit) -> Ranking:
-    days = max(own.days for own in tested.values())
-    kind = "synthetic day" if summary.synthetic else "measured day"
-    if summary.currency:
-        costs = {name: own.costs for name, own in tested.items() if own.costs}
-        return answers.by_cost(costs, summary.currency, days, kind)
-    scored = data.sel(level=summary.reserve_level, date=data["scored"], policy=[*tested])
-    held_kw = scored["reserve_up_kw"] + scored["reserve_down_kw"]
-    choices = []
-    for name in tested:
-        behind_kw = (held_kw.sel(policy=name) - held_kw.isel(policy=0)).dropna("date").to_numpy()
-        choice = Choice(named(name), float(held_kw.sel(policy=name).mean()))
-        if len(behind_kw):  # Two policies may share no day that both could plan.
-            ends_kw = confidence(reserve.resampled_mean(behind_kw), len(behind_kw))
-            choice = choice._replace(behind=float(behind_kw.mean()), behind_ci=ends_kw)
-        choices.append(choice)
-    return Ranking(choices, Measure.reserve(unit), days, kind)
 
 
 def _ahead(summary: BacktestSummary, name: str, unit: Unit) -> Section:

@@ -10,8 +10,9 @@ from sim.report.chart import Chart, escape_label
 from sim.report.columns import figure_table
 from sim.report.formats import Unit, colours, level, number, percent
 from sim.report.page import Section, Table
+from sim.results.ranking import Ranking
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
-from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost
+from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
 from sim.results.schema.run import PolicySummary, RunSummary
 from sim.text.diagnostics import Caveat, Severity
 from sim.text.wording import counted
@@ -46,19 +47,14 @@ def _level_sections(
     chosen, currency = summary.reserve_level, str(summary.currency)
     draw = partial(_draw, policies, colours(summary.policies), currency)
     name, levels = next(iter(policies.items()))
-    best = min(levels, key=lambda own: own.above_best or 0.0)
-    text = f"Under {name}, the cheapest of these levels is {level(best.level)}"
-    for own in levels:
-        if own.level == chosen != best.level:
-            low, high = own.above_best_ci
-            text += f": {level(chosen)} costs {number(own.above_best)} {currency} a day more"
-            text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
-    close = [
-        level(own.level)
-        for own in levels
-        if own is not best and not (own.above_best_ci[0] or 0) > 0
-    ]
-    text += f". These days cannot tell {level(best.level)} from {' or '.join(close)}" * bool(close)
+    ranking = _level_ranking(levels)
+    text = f"Under {name}, the cheapest of these levels is {level(ranking.best)}"
+    if chosen in ranking.entries and chosen != ranking.best:
+        _, gap, (low, high) = ranking.entries[chosen]
+        text += f": {level(chosen)} costs {number(gap)} {currency} a day more"
+        text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
+    if tied := " or ".join(map(level, sorted(ranking.tied))):
+        text += f". These days cannot tell {level(ranking.best)} from {tied}"
     rows = [([name, level(own.level)], own) for name in policies for own in policies[name]]
     energy = ["coverage", "reserve_total_kw", "unserved_kwh", "unabsorbed_kwh"]
     costs = ["reserve", "shortfall", "total", "above_best", "above_best_ci"]
@@ -79,11 +75,16 @@ def _level_sections(
     ]
 
 
+def _level_ranking(levels: Sequence[LevelCost]) -> Ranking[float]:
+    return cost_ranking({costs.level: costs for costs in levels})
+
+
 def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: "Axes") -> None:
     for name, levels in policies.items():
         places, totals = [-np.log10(1 - own.level) for own in levels], [own.total for own in levels]
         axes.plot(places, totals, "o-", ms=3, color=colour[name], label=escape_label(name))
-        axes.plot(places[np.argmin(totals)], min(totals), "o", ms=7, color=colour[name])
+        best, entry = next(iter(_level_ranking(levels).entries.items()))
+        axes.plot(-np.log10(1 - best), entry.value, "o", ms=7, color=colour[name])
     axes.set_xticks(places, [level(own.level) for own in levels], fontsize=8)
     axes.set(xlabel="Reserve level", ylabel=escape_label(f"Total cost ({currency} a day)"))
 

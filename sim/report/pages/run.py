@@ -14,7 +14,7 @@ from sim.report.formats import OWN_SCHEDULE, Unit, colours, number, starred
 from sim.report.glossary import glossary, named, titled
 from sim.report.page import Page, Section, Table, credit, describe_fleet
 from sim.report.pages import measured, money, run_details
-from sim.report.ranking import Choice, Measure, Ranking
+from sim.report.ranking import RankingText
 from sim.results.header import settings
 from sim.results.schema.described import describe
 from sim.results.schema.run import PlanSummary, RunSummary
@@ -52,7 +52,9 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
 def _run_answers(
     summary: RunSummary, figures: RunFigures, of_generators: list[str], unit: Unit
 ) -> tuple[str, list[Section]]:
-    names, ranking = summary.ranking, _ranking(summary, unit)
+    names, is_measured = summary.ranking, summary.judged_on_measured_days
+    kind = "measured day" if is_measured and not summary.synthetic else "simulated day"
+    ranking = RankingText(summary.comparison, named, kind, summary.currency, unit)
     best = summary.policies[names[0]].fair
     blocks = answers.blocks_of(best.blocks, best.reserve_up_kw, best.reserve_down_kw)
     draw = partial(figures.whole_day, names[0])
@@ -61,7 +63,7 @@ def _run_answers(
     trust = answers.untested(summary, best.days)
     if best.track_record and best.track_record.days:
         trust = answers.trust(best.track_record, summary, unit)
-    judged = summary.judged
+    judged = summary.track_records if is_measured else summary.ranked
     aside, more = "", of_generators
     if costs := judged[names[0]].costs:
         aside = answers.cost_aside(costs)
@@ -77,30 +79,10 @@ def _run_answers(
     ]
 
 
-def _ranking(summary: RunSummary, unit: Unit) -> Ranking:
-    judged = summary.judged
-    days = max(own.days for own in judged.values())
-    kind = (
-        "measured day"
-        if summary.judged_on_measured_days and not summary.synthetic
-        else "simulated day"
-    )
-    if summary.currency:
-        costs = {name: own.costs for name, own in judged.items() if own.costs}
-        return answers.by_cost(costs, summary.currency, days, kind)
-    choices = [
-        Choice(named(name), own.reserve_total_kw, own.above_best_kw, own.above_best_ci_kw)
-        for name in summary.ranking
-        for own in [summary.policies[name].fair]
-    ]
-    return Ranking(choices, Measure.reserve(unit), days, kind)
-
-
 def _overview(summary: RunSummary, unit: Unit) -> Section:
-    policies = {name: summary.policies[name] for name in summary.ranking}
     if summary.judged_on_measured_days:
-        tracks = {name: own.track_record for name, own in policies.items() if own.track_record}
-        return measured.overview(tracks, summary.currency, unit)
+        return measured.overview(summary.track_records, summary.currency, unit)
+    policies = summary.ranked
     rows = [([starred(titled(n), own.uses_requests)], own.fair) for n, own in policies.items()]
     keys = ["reserve_up_kw", "reserve_up_ci_kw", "reserve_down_kw", "reserve_down_ci_kw"]
     note = f"On {counted(rows[0][1].days, 'simulated day')}."

@@ -8,9 +8,9 @@ from sim.report import answers
 from sim.report.formats import MISSING, OWN_SCHEDULE, Unit, level, number, percent, starred
 from sim.report.glossary import explained, titled
 from sim.report.page import Section, Table
-from sim.report.ranking import Choice, Measure, Ranking
-from sim.results.schema.backtest import DAYS_TO_JUDGE
+from sim.report.ranking import RankingText
 from sim.results.schema.variants import VariantsSummary
+from sim.results.variants import compared_column, row_ranking
 from sim.text.wording import counted
 
 CHOICE = "Which choice is best"
@@ -18,24 +18,13 @@ CHOICE = "Which choice is best"
 
 def ranking(
     summary: VariantsSummary, ranked: pd.DataFrame, names: Sequence[str], unit: Unit
-) -> Ranking:
-    """The first of the `ranked` rows is the one picked. `names` go by a row's index."""
-    key, ending, measure = "reserve_total_kw", "kw", Measure.reserve(unit)
-    if "above_best_cost" in ranked:
-        key, ending, measure = _cost_key(ranked), "cost", Measure.cost(str(summary.currency))
-    ends = ranked[[f"above_best_low_{ending}", f"above_best_high_{ending}"]]
-    ends = ends.astype(object).where(ends.notna(), None)
-    choices = [
-        Choice(names[row], value, value - ranked[key].iloc[0], ends.loc[row].tolist())
-        for row, value in ranked[key].items()
-    ]
-    if choices[1:] and choices[1].behind < 0:  # Intervals are stored against the lowest row.
-        turned = [end and -end for end in reversed(choices[0].behind_ci)]
-        choices = [choices[0], choices[1]._replace(behind_ci=turned)]
-    measured = key == "measured_total_cost"
-    days = int(ranked["measured_days" if measured else "days"].iloc[:2].min())
-    kind = "measured day" if measured and not summary.synthetic else "simulated day"
-    return Ranking(choices, measure, days, kind)
+) -> RankingText:
+    """Word the ranking of the `ranked` rows. `names` has one for each row of the whole table."""
+    column = compared_column(ranked)
+    is_measured = column == "measured_total_cost" and not summary.synthetic
+    kind = "measured day" if is_measured else "simulated day"
+    currency = None if column == "reserve_total_kw" else str(summary.currency)
+    return RankingText(row_ranking(ranked), names.__getitem__, kind, currency, unit)
 
 
 def replies(
@@ -59,15 +48,8 @@ def replies(
     return [Section(CHOICE, choice, note=meanings), Section(answers.HOLD, needs), trust]
 
 
-def _cost_key(rows: pd.DataFrame) -> str:
-    """The column of the cost that rows are compared by."""
-    ran = rows[rows["reason"] == ""]
-    measured = "measured_days" in ran and (ran["measured_days"] >= DAYS_TO_JUDGE).all()
-    return "measured_total_cost" if measured and "measured_total_cost" in ran else "total_cost"
-
-
 def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
-    key = _cost_key(rows)
+    key = compared_column(rows)
     covered = [f"measured_coverage_{side}" for side in ("up", "down") if key != "total_cost"]
     lines = [
         [

@@ -15,7 +15,7 @@ from sim.report.glossary import glossary, named
 from sim.report.page import Page, Section, Table, credit, describe_fleet
 from sim.report.pages import variant_rows
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import frame, ranked_by, varied
+from sim.results.variants import finalists, frame, sorted_rows, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Caveat, Severity, from_attributes
 from sim.text.wording import counted
@@ -57,7 +57,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         else named(policy)
         for policy, cell in zip(rows["policy"], cells, strict=True)
     ]
-    ranked = rows[rows["reason"] == ""].sort_values(ranked_by(data), kind="stable")
+    ranked = finalists(data, rows)
     changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
     paired = not set(changing) & set(_OTHER_DAYS)
     ranking = variant_rows.ranking(summary, ranked, names, unit)
@@ -160,9 +160,7 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         _design_name(p, own) for p, own in zip(rows["policy"], keys.to_dict("records"), strict=True)
     ]
     confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
-    rivals = confirmed.iloc[1:].sort_values(ranked_by(data))
-    rivals = rivals[rivals["reason"] == ""]
-    ranked = pd.concat([confirmed.head(1), rivals])
+    ranked = finalists(data, rows)
     ranking = variant_rows.ranking(summary, ranked, names, unit)
     attrs, days = data.attrs, int(confirmed["days"].max())
     tried = searched[searched["reason"] == ""]
@@ -177,7 +175,7 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         f"then checked on {unseen} that the search did not see. {ranking.sentences()}"
     )
     next_step = "Its scenario is best.toml in this result's folder: run it to get each block."
-    columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], searched.sort_values(ranked_by(data))
+    columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], sorted_rows(data, searched)
     about = (
         f"{counted(len(searched), 'design')} ran on {seen}. A circle marks those that no other "
         "beats in reserve, cost and wear at once."

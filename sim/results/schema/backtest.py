@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from sim.results.ranking import best_first
 from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.described import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
@@ -163,6 +164,16 @@ class PolicyScores:
     by_month: Annotated[dict[str, PeriodScores], "By month", "For each month, as YYYY-MM."]
     by_hour: Annotated[dict[int, PeriodScores], "By hour", "For each hour of the day."]
 
+    @property
+    def reserve_total_kw(self) -> float:
+        return (self.reserve_up_kw or 0.0) + (self.reserve_down_kw or 0.0)
+
+    @property
+    def rank_score(self) -> float | None:
+        if not self.days:
+            return None
+        return (self.costs.above_best or 0.0) if self.costs else self.reserve_total_kw
+
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestSummary(Summary):
@@ -178,10 +189,4 @@ class BacktestSummary(Summary):
     @property
     def ranking(self) -> list[str]:
         """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
-
-        def behind(name: str) -> tuple[bool, float]:
-            own = self.policies[name]
-            held_kw = (own.reserve_up_kw or 0.0) + (own.reserve_down_kw or 0.0)
-            return not own.days, (own.costs.above_best or 0.0) if own.costs else held_kw
-
-        return sorted(self.policies, key=behind)
+        return best_first(self.policies, lambda name: self.policies[name].rank_score)

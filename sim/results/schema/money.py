@@ -1,8 +1,10 @@
 """Records that runs and backtests share: money, reserve by block, and generators."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
+from sim.results.ranking import Key, RankEntry, Ranking
 from sim.results.schema.described import HOME_MONEY, MONEY, SHARE, Interval
 
 
@@ -56,6 +58,12 @@ class LevelCost:
         float | None, "Above best", "The total less the cheapest level's, on the same days.", MONEY
     ]
     above_best_ci: Annotated[Interval, "95% interval", "That difference's interval.", MONEY]
+
+
+def cost_ranking(costs: Mapping[Key, CostSummary | LevelCost], days: int = 0) -> Ranking[Key]:
+    """The ranking that the costs of some policies, or of some levels, record."""
+    entries = {key: RankEntry(c.total, c.above_best, c.above_best_ci) for key, c in costs.items()}
+    return Ranking.by_gap(entries, days)
 
 
 @dataclass(frozen=True, kw_only=True)

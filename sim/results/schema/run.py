@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
+from sim.results.ranking import RankEntry, Ranking
 from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.described import COST, SHARE, Interval
@@ -13,6 +14,7 @@ from sim.results.schema.money import (
     HouseholdSummary,
     LevelCost,
     ReserveBlock,
+    cost_ranking,
 )
 
 
@@ -202,27 +204,34 @@ class RunSummary(Summary):
     ] = None
 
     @property
-    def judged_on_measured_days(self) -> bool:
-        tracks = [own.track_record for own in self.policies.values()]
-        return bool(self.currency) and all(own and own.days >= DAYS_TO_JUDGE for own in tracks)
+    def track_records(self) -> dict[str, PolicyScores]:
+        """How each policy fared on the measured days, from the best policy down."""
+        return {name: p.track_record for name, p in self.ranked.items() if p.track_record}
 
     @property
-    def judged(self) -> dict[str, PolicySummary | PolicyScores]:
-        """The figures that the policies are ranked by, from best to worst."""
-        measured, policies = self.judged_on_measured_days, self.policies
-        return {
-            name: (measured and policies[name].track_record) or policies[name]
-            for name in self.ranking
+    def judged_on_measured_days(self) -> bool:
+        tracks = [policy.track_record for policy in self.policies.values()]
+        return bool(self.currency) and all(t and t.days >= DAYS_TO_JUDGE for t in tracks)
+
+    @property
+    def comparison(self) -> Ranking[str]:
+        """The policies by cost, on the measured days if there are enough, or else by reserve."""
+        measured = self.judged_on_measured_days
+        judged = {name: (measured and p.track_record) or p for name, p in self.policies.items()}
+        days = max((policy.days for policy in judged.values()), default=0)
+        if self.currency:
+            return cost_ranking({name: p.costs for name, p in judged.items() if p.costs}, days)
+        entries = {
+            name: RankEntry(p.fair.reserve_total_kw, p.above_best_kw, p.above_best_ci_kw)
+            for name, p in self.policies.items()
         }
+        return Ranking.by_gap(entries, days)
 
     @property
     def ranking(self) -> list[str]:
-        """The policies from best to worst."""
+        """The policies' names from best to worst."""
+        return [*self.comparison.entries]
 
-        def behind(name: str) -> float:
-            own = self.policies[name]
-            track = own.track_record if self.judged_on_measured_days else None
-            costs = track.costs if track else own.costs
-            return (costs.above_best or 0.0) if costs else own.above_best_kw
-
-        return sorted(self.policies, key=behind)
+    @property
+    def ranked(self) -> dict[str, PolicySummary]:
+        return {name: self.policies[name] for name in self.ranking}

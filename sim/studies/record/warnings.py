@@ -1,13 +1,12 @@
 """What whoever reads the log of a daily run must not miss."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scheduling.sizing import COVERED_KW, SIGNS
+from scheduling.scoring import SIDE_SIGNS, coverage
 from sim.inputs.study_inputs import StudyInputs
 from sim.report.formats import level, percent
-from sim.results.backtest_data import SIDES, track_record
+from sim.results.backtest_data import track_record
 from sim.results.header import settings
 from sim.text.wording import counted
 
@@ -36,10 +35,10 @@ def recent_shortfalls(run: xr.Dataset) -> list[str]:
     promised = settings(run)["simulation"]["reserve_level"]
     recent = track.sel(policy=policy, level=promised).isel(date=slice(-_RECENT_DAYS - 1, -1))
     found = []
-    for side, sign in zip(SIDES, SIGNS, strict=True):
-        excess_kw = sign * recent["imbalance_kw"].to_numpy() - recent[f"held_{side}_kw"].to_numpy()
-        known = np.isfinite(excess_kw)
-        days, missed = known.any(axis=1).sum(), (excess_kw > COVERED_KW).sum() / max(known.sum(), 1)
+    for side, sign in SIDE_SIGNS.items():
+        covered = coverage(sign * recent["imbalance_kw"], recent[f"held_{side}_kw"])
+        days = int(covered.notnull().any("step").sum())
+        missed = int((covered == 0).sum()) / max(int(covered.count()), 1)
         if days >= _LEAST_DAYS and missed > _TOO_OFTEN * (1 - promised):
             found.append(
                 f"The {side}ward reserve of {policy} has fallen short: on the last "

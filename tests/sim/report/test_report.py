@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import sim
 from sim.report.chart import figures
-from sim.report.formats import colours
-from sim.report.ranking import Choice, Measure, Ranking
+from sim.report.formats import Unit, colours
+from sim.report.ranking import RankingText
+from sim.results.ranking import RankEntry, Ranking
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.text.diagnostics import Caveat, Severity, as_attributes, from_attributes, weight_of
 
@@ -87,21 +88,26 @@ def test_the_chart_by_time_of_day_shows_the_figures_of_its_file(tmp_path):
     assert not np.allclose(up, table.reserve_up_kw, atol=0.1)
 
 
+def worded(rivals, days):
+    """The ranking of "A", which costs 8, and of `rivals`, which are all called "B"."""
+    ranking = Ranking(dict(enumerate([RankEntry(8, 0.0, [0, 0]), *rivals])), days)
+    return RankingText(ranking, lambda place: "B" if place else "A", "day", "EUR", Unit("kW", 1))
+
+
 @given(
     st.lists(st.tuples(st.integers(-9, 9), st.floats(0, 20)), min_size=1, max_size=4),
     st.integers(1, 30),
 )
 def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(intervals, days):
-    rivals = [Choice("B", 9, abs(low), (low, abs(low) + more)) for low, more in intervals]
-    headline = Ranking([Choice("A", 8), *rivals], Measure.cost("EUR"), days, "day").headline
+    rivals = [RankEntry(9, abs(low), [low, abs(low) + more]) for low, more in intervals]
+    headline = worded(rivals, days).headline
     sure = days >= 10 and all(low > 0 for low, _ in intervals)
     assert (headline == "A costs the utility least.") == sure
     assert sure or not re.search(r"\b[AB]\b", headline)
 
 
 def test_a_rival_that_did_better_has_its_interval_on_the_same_side_as_its_gap():
-    choices = [Choice("A", 8), Choice("B", 6, -2, (-3, -1))]
-    said = Ranking(choices, Measure.cost("EUR"), 30, "day").sentences()
+    said = worded([RankEntry(6, -2, [-3, -1])], 30).sentences()
     assert "2.00 EUR a day (25%) less, with a 95% interval of 1.00 to 3.00." in said
 
 

@@ -1,0 +1,139 @@
+"""Which policy, reserve level, row or design is best, how far behind the rest are, and how surely.
+
+Lower is always better. Bootstrap resamples depend only on the number of days, so the difference
+between two candidates' resamples is a paired comparison.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from scheduling import reserve
+from scheduling.arrays import Floats
+from sim.results.schema.described import Interval
+
+Key = TypeVar("Key")
+_DAYS_TO_BE_SURE = 10
+"""Resamples of fewer days give intervals that are far too narrow."""
+ROUNDING = 1e-5
+"""The solvers leave differences up to this, or this share, between candidates that are equal."""
+
+
+def confidence(resamples: Floats, days: int) -> Interval:
+    """The 95% interval of a figure. One day has no scatter to resample, and so gives none."""
+    return [*reserve.interval(resamples)] if days > 1 else [None, None]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure that rests on some days, with its bootstrap resamples."""
+
+    value: float
+    resamples: Floats
+    days: int
+
+    @classmethod
+    def mean_of(cls, daily: Floats) -> Self:
+        """The mean over the days that are not NaN."""
+        known = daily[np.isfinite(daily)]
+        return cls(float(known.mean()), reserve.resampled_mean(known), len(known))
+
+    @property
+    def ci(self) -> Interval:
+        return confidence(self.resamples, self.days)
+
+
+Candidates = Mapping[Key, Estimate] | Mapping[Key, Floats]
+"""Estimates, or else daily figures on the same dates, which are NaN where a candidate has none."""
+
+
+class RankEntry(NamedTuple):
+    """A candidate's figure, and its gap to the best. The gap is None if they share no day."""
+
+    value: float
+    gap: float | None
+    gap_ci: Interval
+
+
+def best_first(candidates: Iterable[Key], score: Callable[[Key], float | None]) -> list[Key]:
+    """Sort by rising score, with None and NaN last. Equal scores keep their order."""
+    return sorted(candidates, key=lambda one: _or_infinity(score(one)))
+
+
+def _or_infinity(score: float | None) -> float:
+    return math.inf if score is None or math.isnan(score) else score
+
+
+def pick_best(candidates: Candidates[Key]) -> Key | None:
+    """The lowest estimate, or the lowest series of daily figures on the days that all have."""
+    scores = {key: one.value for key, one in candidates.items() if isinstance(one, Estimate)}
+    if not scores:
+        daily = {key: np.asarray(one) for key, one in candidates.items() if _has_figures(one)}
+        common = np.isfinite([*daily.values()]).all(axis=0)
+        scores = {key: one[common].sum() for key, one in daily.items()}
+    return next(iter(best_first(scores, scores.get)), None)
+
+
+def compare(candidates: Candidates[Key], best: Key | None = None) -> dict[Key, RankEntry]:
+    """Set each candidate that has a figure against `best`, by default that of `pick_best`.
+
+    Two series of daily figures are compared on the days that both have.
+    """
+    if best is None and (best := pick_best(candidates)) is None:
+        return {}
+    return {k: _entry(one, candidates[best]) for k, one in candidates.items() if _has_figures(one)}
+
+
+def _has_figures(candidate: Estimate | Floats) -> bool:
+    return isinstance(candidate, Estimate) or bool(np.isfinite(candidate).any())
+
+
+def _entry(candidate: Any, best: Any) -> RankEntry:
+    if isinstance(candidate, Estimate):
+        gap_ci = confidence(candidate.resamples - best.resamples, candidate.days)
+        return RankEntry(candidate.value, candidate.value - best.value, gap_ci)
+    value = float(candidate[np.isfinite(candidate)].mean())
+    if not _has_figures(candidate - best):
+        return RankEntry(value, None, [None, None])
+    gap = Estimate.mean_of(candidate - best)
+    return RankEntry(value, gap.value, gap.ci)
+
+
+@dataclass(frozen=True)
+class Ranking(Generic[Key]):
+    """Candidates from the best down, and what `days` days can tell of that order."""
+
+    entries: Mapping[Key, RankEntry]
+    """The first was picked as the best, though perhaps on other days than these."""
+    days: int
+
+    @classmethod
+    def by_gap(cls, entries: Mapping[Key, RankEntry], days: int) -> Self:
+        order = best_first(entries, lambda key: entries[key].gap or 0.0)
+        return cls({key: entries[key] for key in order}, days)
+
+    @property
+    def best(self) -> Key:
+        return next(iter(self.entries))
+
+    @property
+    def has_enough_days(self) -> bool:
+        return self.days >= _DAYS_TO_BE_SURE
+
+    @property
+    def tied(self) -> list[Key]:
+        """The candidates whose gap to the best could be chance or rounding."""
+        noise = ROUNDING * max(1.0, abs(self.entries[self.best].value))
+
+        def is_apart(low: float | None, high: float | None) -> bool:
+            return low is not None and high is not None and (low > noise or high < -noise)
+
+        return [key for key in [*self.entries][1:] if not is_apart(*self.entries[key].gap_ci)]
+
+    @property
+    def is_overturned(self) -> bool:
+        """Whether another candidate did better on these days than the one that was picked."""
+        return any((entry.gap or 0.0) < 0 for entry in [*self.entries.values()][1:])
