@@ -9,21 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from scheduling.errors import InputError
+from sim.text.wording import printable
 
 if TYPE_CHECKING:
     from sim.meters.importer import Imported
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
-_READING_KEYS = (
-    "unit",
-    "interval_label",
-    "date_order",
-    "decimal_mark",
-    "file_timezone",
-    "columns",
-    "join",
-    "turn_sign",
-)
+_READING_KEYS = ("columns", "join", "turn_sign")
 
 
 def import_command(
@@ -55,20 +47,26 @@ def import_command(
     from sim.meters.export import table_ending
     from sim.meters.findings import Notes
     from sim.meters.importer import import_files
+    from sim.meters.journal import FORM_KEYS
     from sim.meters.sources import FILES, refuse_idle_keys
     from sim.meters.tables.files import find_paths
     from sim.report.pages.quality import summary
     from sim.scenario.data_section import BUILT_IN_SOURCES
     from sim.scenario.overrides import load_scenario
     from sim.scenario.section import is_changed
-    from sim.text.wording import printable
 
     for override in overrides or ():
         if not override.strip().lower().startswith("data."):
-            raise InputError(f"--set {printable(override)}: only data keys bear on an import.")
+            raise InputError(
+                f"--set {printable(override)}: only data keys bear on an import.",
+                code="not-a-data-key",
+            )
     settings = load_scenario(scenario, overrides or ()).data
     if not files and settings.source in BUILT_IN_SOURCES:
-        raise InputError("Name the files to import, as in: gridchorus import *.csv --out homes.csv")
+        raise InputError(
+            "Name the files to import, as in: gridchorus import *.csv --out homes.csv",
+            code="no-file",
+        )
     refuse_idle_keys(settings, FILES)
     sources = files or [settings.source]
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
@@ -88,7 +86,7 @@ def import_command(
         for key in _RUN_KEYS
         if is_changed(settings, key)
     ]
-    if used := [f"data.{key}" for key in _READING_KEYS if getattr(settings, key)]:
+    if used := [f"data.{key}" for key in (*FORM_KEYS, *_READING_KEYS) if getattr(settings, key)]:
         unapplied.append(
             f"A scenario that reads this table must leave out {' and '.join(used)}, which only "
             "the export needs."
@@ -104,8 +102,6 @@ def import_command(
 
 
 def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
-    from sim.text.wording import printable
-
     for target in targets:
         name = printable(str(target))
         try:
@@ -114,11 +110,18 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
         except OSError as error:
             raise InputError(f"Cannot write {name}: {error.strerror}. Change --out.") from error
         if any(target.samefile(path) for path in inputs):
-            raise InputError(f"{name} is one of the files to read. Give --out another place.")
+            raise InputError(
+                f"{name} is one of the files to read. Give --out another place.",
+                code="output-is-input",
+            )
         if not target.is_file():
             raise InputError(f"{name} is not an ordinary file. Give --out the name of a file.")
         if not overwrite:
-            raise InputError(f"{name} exists. Give --out another name, or add --overwrite.")
+            raise InputError(
+                f"{name} exists. Give --out another name, or add --overwrite.",
+                code="output-exists",
+                file=name,
+            )
 
 
 def _write(imported: "Imported", out: Path, page: Path) -> None:
@@ -126,7 +129,6 @@ def _write(imported: "Imported", out: Path, page: Path) -> None:
     from sim.meters.export import write_standard_table
     from sim.report.html import render
     from sim.report.pages import quality
-    from sim.text.wording import printable
 
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -138,5 +140,6 @@ def _write(imported: "Imported", out: Path, page: Path) -> None:
     except OSError as error:
         raise InputError(
             f"Cannot write {printable(str(out))}: {error.strerror or error}. "
-            "Check the folder and its free space, or change --out."
+            "Check the folder and its free space, or change --out.",
+            code="unwritable",
         ) from error

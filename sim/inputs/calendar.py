@@ -16,7 +16,7 @@ class Calendar:
 
     def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
         self._meters, self._pv_scale, self.homes = meters, pv_scale[:, None], len(meters.homes)
-        days, firsts = np.unique(meters.starts.tz_localize(None).normalize(), return_index=True)
+        days, firsts = np.unique(meters.step_dates, return_index=True)
         self.dates: list[datetime.date] = list(pd.DatetimeIndex(days).date)
         ends = [*firsts, len(meters.starts)][1:]
         self._steps = {d: slice(*span) for d, *span in zip(self.dates, firsts, ends, strict=True)}

@@ -25,7 +25,8 @@ def read_drivers(
     if series[0].zoned and meters.starts.tz is None:
         raise InputError(
             "The times in forecast.drivers have a time zone, and those of the meter data have "
-            "none. Set data.timezone, or write them in the meters' clock time with no offset."
+            "none. Set data.timezone, or write them in the meters' clock time with no offset.",
+            code="meters-without-zone",
         )
     ahead = {date - datetime.timedelta(days) for days in range(MOST_EVE_DAYS + 1)}
     later = [measured.starts(own) for own in sorted(ahead - set(measured.dates))]

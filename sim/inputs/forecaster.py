@@ -66,7 +66,9 @@ class Forecaster:
             raise InputError(
                 f"The forecast for {date} needs {self.history_days} history days, and only "
                 f"{count} whole days before {before} {self.usable}. Choose a later data.day, or "
-                f"{remedy}."
+                f"{remedy}.",
+                code="too-few-history-days",
+                days=count,
             )
         return self.dates[count - self.history_days : count]
 
@@ -75,7 +77,10 @@ class Forecaster:
         for key in self._lacking(date):
             raise InputError(
                 f"{key} has no whole day for {date}, the day of interest. Add that day's "
-                "forecast, or choose another data.day."
+                "forecast, or choose another data.day.",
+                code="no-forecast-for-day",
+                key=key,
+                date=date,
             )
         days_kw = np.empty((self._measured.homes, day.steps, len(history)))
         for number, earlier in enumerate(history):
@@ -144,7 +149,9 @@ class Forecaster:
             raise InputError(
                 f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '
                 f"errors after the {self.history_days} history days, and there are {len(dates)} "
-                f'before {date}. Add data, or set dispatch.margins = "gaussian".'
+                f'before {date}. Add data, or set dispatch.margins = "gaussian".',
+                code="too-few-calibration-days",
+                days=len(dates),
             )
         for earlier in dates:
             if earlier not in self._scores:

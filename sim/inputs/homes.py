@@ -13,6 +13,7 @@ from scheduling.batteries import Batteries
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from scheduling.planning.planners import PLANNERS
+from sim.inputs.timetable import values_at
 from sim.meters.findings import Notes
 from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.meters.meter_data import MeterData
@@ -92,10 +93,7 @@ def min_draw_kw(homes: pd.DataFrame, fleet: FleetSection, day: Day) -> Floats:
     """Minus the export limit, (homes, steps). A step takes the tightest limit within it."""
     limit = np.inf if fleet.export_limit_kw is None else fleet.export_limit_kw
     by_time = limit if isinstance(limit, dict) else {"00:00": limit}
-    starts = [int(time[:2]) * 60 + int(time[3:]) for time in by_time]
-    # Index -1, before the first time, is the last entry: it carries on through midnight.
-    in_force = np.searchsorted(starts, np.arange(MINUTES_PER_DAY), side="right") - 1
-    by_minute = np.array(list(by_time.values()))[in_force]
+    by_minute = values_at(by_time, np.arange(MINUTES_PER_DAY))
     common_kw = by_minute.reshape(-1, day.step_minutes).min(axis=1)[day.slots]
     own_kw = homes["export_limit_kw"].to_numpy(float)[:, None]
     if np.isnan(own_kw).all():
@@ -138,7 +136,9 @@ def _spelt_alike(
         twice = written[table.index == table.index[table.index.duplicated()][0]]
         raise InputError(
             f"The table of homes lists one home as {listed([*map(quoted, twice)])}. "
-            "Keep one row for each home."
+            "Keep one row for each home.",
+            code="duplicate-name",
+            names=[*twice],
         )
     if "area" in table:
         table["area"] = table["area"].replace(respelt("area", table["area"].unique(), areas))
@@ -149,13 +149,18 @@ def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
     for name in table.index.difference(meters.homes):
         raise InputError(
             f"{file} has a row for home {name}, which is not in the meter data (or was left out "
-            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}"
+            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}",
+            code="unknown-home",
+            name=name,
         )
     for column in table.columns:
         for name, value in table[column].dropna().drop_duplicates().items():
             if reason := _objection(column, value, meters):
                 raise InputError(
-                    f"{file}, home {name}: {column} = {value} cannot be used: {reason}"
+                    f"{file}, home {name}: {column} = {value} cannot be used: {reason}",
+                    code="invalid-home-value",
+                    home=name,
+                    key=column,
                 )
 
 
@@ -180,27 +185,35 @@ def _objection(column: str, value: object, meters: MeterData) -> str:
 def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
     batteries, placed = batteries_of(homes), homes["area"] != ""
     trickle_kw = 2 * batteries.standing_loss_per_hour * batteries.floor_kwh
-    objections = {
-        "starts below its backup floor. Raise fleet.initial_soc or lower fleet.backup_soc": (
-            batteries.initial_kwh < batteries.floor_kwh
+    ends_too_high = batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh
+    faults = {
+        "starts-below-floor": (
+            batteries.initial_kwh < batteries.floor_kwh,
+            "starts below its backup floor. Raise fleet.initial_soc or lower fleet.backup_soc",
         ),
-        "has a backup floor above the end-of-day window. Raise dispatch.terminal_soc or lower "
-        "fleet.backup_soc": (
-            (batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh)
-            & PLANNERS[scenario.dispatch.planner].hard_margins
+        "floor-above-window": (
+            ends_too_high & PLANNERS[scenario.dispatch.planner].hard_margins,
+            "has a backup floor above the end-of-day window. Raise dispatch.terminal_soc or lower "
+            "fleet.backup_soc",
         ),
-        "has an inverter too small to hold its backup floor against the standing loss. Raise "
-        "fleet.inverter_kw": batteries.inverter_kw < trickle_kw,
-        "has no area, while others have. Give each home one in the table of homes": (
-            (~placed & placed.any()).to_numpy()
+        "inverter-too-small": (
+            batteries.inverter_kw < trickle_kw,
+            "has an inverter too small to hold its backup floor against the standing loss. Raise "
+            "fleet.inverter_kw",
+        ),
+        "no-area": (
+            (~placed & placed.any()).to_numpy(),
+            "has no area, while others have. Give each home one in the table of homes",
         ),
     }
-    for objection, applies in objections.items():
-        if applies.any():
-            raise InputError(f"Home {homes.index[applies.argmax()]} {objection}.")
+    for code, (applies, fault) in faults.items():
+        for home in homes.index[applies]:
+            raise InputError(f"Home {home} {fault}.", code=code, home=home)
     for name in sorted(set(scenario.areas) - set(homes["area"])):
         hint = suggest(name, homes["area"].unique()) if placed.any() else ""
         raise InputError(
             f"[areas.{name}] has no homes. Put homes into it with the `area` column of the table "
-            f"of homes (fleet.table). {hint}".strip()
+            f"of homes (fleet.table). {hint}".strip(),
+            code="empty-area",
+            area=name,
         )

@@ -68,12 +68,8 @@ class PowerSystem:
         generators, hourly_kw = read_generators(
             Path(settings.table), notes, study.scenario.data.encoding
         )
-        other = Timetable(
-            "generators.other_demand_kw",
-            settings.other_demand_kw,
-            study.prices.zone,
-            lambda _, unit_kw: unit_kw,
-        )
+        key, zone = "generators.other_demand_kw", study.prices.zone
+        other = Timetable(key, settings.other_demand_kw, zone, lambda _, unit_kw: unit_kw)
         days = [
             SystemDay(when, other.on(when), hourly_kw) for when in map(study.prices.when, dates)
         ]

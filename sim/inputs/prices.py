@@ -81,6 +81,8 @@ class DailyPrices:
                 raise InputError(
                     f"{key}: {series.place}, column {quoted(series.header)} is in {word.upper()}, "
                     f"and prices.currency is {quoted(self._given.currency)}. Set prices.currency, "
-                    "and give the other prices in it too."
+                    "and give the other prices in it too.",
+                    code="other-currency",
+                    currency=word.upper(),
                 )
         return 1e3 / unit_kw * (0.01 if words & _CENTS else 1.0)

@@ -42,12 +42,16 @@ def measured_charges(
     for home in homes.index[socs.isna() != (texts == "")]:
         raise InputError(
             f"In the table of homes, home {shown(home)} has only one of measured_soc and "
-            "measured_at. Give both, or neither."
+            "measured_at. Give both, or neither.",
+            code="soc-without-time",
+            home=home,
         )
     for home in homes.index[(socs < 0) | (socs > 1)]:
         raise InputError(
             f"In the table of homes, home {shown(home)} has measured_soc = {socs[home]:g}. Give a "
-            "share of the capacity, from 0 to 1."
+            "share of the capacity, from 0 to 1.",
+            code="soc-out-of-range",
+            home=home,
         )
     found: SocReadings = {}
     for text, own in socs[texts != ""].groupby(texts):
@@ -101,12 +105,15 @@ def _time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd
             raise ValueError(text)
         clock_s = (datetime.date(*written.parts) - _EPOCH).days * 60 * MINUTES_PER_DAY
     except ValueError:
-        raise InputError(f"{opening}. Write it year first, like 2024-01-31 09:30.") from None
+        raise InputError(
+            f"{opening}. Write it year first, like 2024-01-31 09:30.", code="bad-time", home=home
+        ) from None
     instant_s = np.array([clock_s + clock.seconds])
     if clock.offset_s is not None and zone is None:
         raise InputError(
             f"{opening}, with a time zone, and the meter data have none. Set data.timezone, or "
-            "write the meters' clock time with no offset."
+            "write the meters' clock time with no offset.",
+            code="meters-without-zone",
         )
     if zone is not None:
         usual = named_zone(written_in, "data.file_timezone") if written_in else zone

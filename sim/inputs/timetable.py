@@ -29,6 +29,12 @@ class DatedDay(NamedTuple):
     """NaN where the homes' zone is not known."""
 
 
+def values_at(by_time: dict[str, float], minutes: Ints) -> Floats:
+    """Look up a table from "HH:MM" to value. Before its first time, the last value still holds."""
+    changes = [60 * int(time[:2]) + int(time[3:]) for time in by_time]
+    return np.array([*by_time.values()])[np.searchsorted(changes, minutes, "right") - 1]
+
+
 class Timetable:
     """`scale` turns a file's values into the key's unit, given its header and 1 (kW) or 1000."""
 
@@ -69,11 +75,8 @@ class Timetable:
             return self._series.means(self._starts_s(when), 60 * day.step_minutes)
         if not isinstance(self._value, dict):
             return np.full(day.steps, float(self._value))
-        changes = [60 * int(time[:2]) + int(time[3:]) for time in self._value]
         minutes = (day.clock_minutes[:, None] + np.arange(day.step_minutes)) % MINUTES_PER_DAY
-        # Before the first time of day, the last one's value still holds.
-        entry = np.searchsorted(changes, minutes, "right") - 1
-        return np.array([*self._value.values()])[entry].mean(axis=1)
+        return values_at(self._value, minutes).mean(axis=1)
 
     def _starts_s(self, when: DatedDay) -> Ints:
         midnight_s = DAY_S * (when.date - datetime.date(1970, 1, 1)).days
@@ -97,7 +100,9 @@ class Timetable:
             large, small = ("MW", "kW") if self.key.endswith("_kw") else ("MWh", "kWh")
             raise InputError(
                 f"{place} does not say whether its unit is {large} or {small}. Put the unit in "
-                f"the header, or write {written(self.key, 'unit', large)}."
+                f"the header, or write {written(self.key, 'unit', large)}.",
+                code="unit-unclear",
+                column=series.header,
             )
         return 1.0 if (given.unit or stated.pop())[0] == "k" else 1e3
 
@@ -106,7 +111,8 @@ class Timetable:
             raise InputError(
                 f"{self.key}: the times in {series.place} have a zone, and the homes' have none. "
                 "Set data.timezone, or name the clock that the homes keep, as in "
-                f"{written(self.key, 'timezone', 'Europe/Brussels')}."
+                f"{written(self.key, 'timezone', 'Europe/Brussels')}.",
+                code="meters-without-zone",
             )
         clock = given.timezone or "the file's times"
         self.notes.add(
@@ -121,12 +127,16 @@ class Timetable:
         series, first = self._series, int(missing.argmax())
         assert series
         end = first + int(np.append(~missing[first:], True).argmax())
-        span = f"on {when.date} from {when.day.label(first)} to {when.day.label(end)}"
-        span = f"for {when.date}" if missing.all() else span
+        times = None if missing.all() else [when.day.label(first), when.day.label(end)]
+        span = f"on {when.date} from {' to '.join(times)}" if times else f"for {when.date}"
         before = np.searchsorted(series.start_s, self._starts_s(when)[first], "right") - 1
         near = f"The last value before that is on {series.row_word} {series.lines[before]}"
         return InputError(
             f"{self.key}: {series.place} has no value {span}, by the homes' clock. "
             f"{near if before >= 0 else 'The file begins later'}. Add the "
-            "missing values: every day that is planned needs them, also one that is not scored."
+            "missing values: every day that is planned needs them, also one that is not scored.",
+            code="missing-values",
+            date=when.date,
+            times=times,
+            line=series.lines[before] if before >= 0 else None,
         )

@@ -11,17 +11,10 @@ from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 from sim.text.diagnostics import Diagnostic, Severity
 
-_CHANCE_KEYS = [
-    f"dispatch.{key}"
-    for key in (
-        "energy_risk",
-        "power_risk",
-        "terminal_risk",
-        "terminal_soc",
-        "on_infeasible",
-        "margins",
-    )
-]
+_CHANCE_KEYS = (
+    *("dispatch.energy_risk", "dispatch.power_risk", "dispatch.terminal_risk"),
+    *("dispatch.terminal_soc", "dispatch.on_infeasible", "dispatch.margins"),
+)
 _PRICED_KEYS = ("dispatch.margin_sigmas", "dispatch.margin_weight")
 _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 

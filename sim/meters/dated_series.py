@@ -16,7 +16,7 @@ from sim.meters.journal import Journal
 from sim.meters.layouts.frames import Frame, frames_in
 from sim.meters.layouts.headers import find_header
 from sim.meters.layouts.stacks import TITLE
-from sim.meters.readings import DAY_S, HOUR_S, Channel, Readings, Series
+from sim.meters.readings import DAY_S, HOUR_S, Channel, FileRows, Readings, Series
 from sim.meters.tables.files import files_in
 from sim.meters.tables.reading import read_only_table
 from sim.meters.tables.table import normalised
@@ -34,21 +34,15 @@ _FORM_KEY = re.compile(rf"data\.({'|'.join(_OPTIONS)})")
 
 
 @dataclass(frozen=True)
-class DatedSeries:
+class DatedSeries(FileRows):
     """Ascending intervals that do not overlap. Those without a value are left out."""
 
-    place: str
-    row_word: str
     header: str
-    lines: Ints
     start_s: Ints
     end_s: Ints
     """Both in UTC if `zoned`, else on the clock."""
     values: Floats
     zoned: bool
-
-    def at(self, row: int | np.integer) -> str:
-        return f"{self.place}, {self.row_word} {self.lines[row]}"
 
     def means(self, start_s: Ints, step_s: int) -> Floats:
         """The mean over each step that begins at `start_s`. NaN where any part has no value."""
@@ -66,7 +60,7 @@ class DatedSeries:
 class _Journal(Journal):
     def ask(self, key: str, question: str, guess: object) -> None:
         """There is no `--set data...` to offer, so a question is not put off."""
-        raise InputError(question)
+        raise InputError(question, code="questions", guesses={key: guess})
 
 
 def read_series(
@@ -103,21 +97,24 @@ def read_every_series(
 @contextmanager
 def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
     """The file's table. What the meter files' readers say of it is put in the terms of `key`."""
-    journal = _Journal(DataSection(**given.model_dump(include={*_OPTIONS})))
+    settings = DataSection(**given.model_dump(include={*_OPTIONS}))
+    journal = _Journal(settings, time_column_remedy='Head it "timestamp".')
     path = Path(given.file)
     try:
         table = read_only_table(files_in(path, notes), find_header, notes)
         if table is None or not len(table.lines):
             raise InputError(
                 f"{printable(str(path))} has no table of timestamps and values. Give it a header, "
-                'such as "timestamp,eur_per_mwh", and a row for each interval.'
+                'such as "timestamp,eur_per_mwh", and a row for each interval.',
+                code="no-header",
             )
         frame, *others = frames_in(table, "", journal)
         if others:
             raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
         if not _named_columns(frame):
             raise InputError(
-                f"{table.place} has no column beside its times. Add one with a header."
+                f"{table.place} has no column beside its times. Add one with a header.",
+                code="no-value-column",
             )
         yield frame
     except InputError as error:
@@ -129,7 +126,6 @@ def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
 
 def _about(key: str, message: str) -> str:
     """A message of the meter files' readers, with the options of `key` in place of theirs."""
-    message = message.replace(" Name it in data.columns.timestamp.", ' Head it "timestamp".')
     if found := _FORM_KEY.search(message):
         message = _FORM_KEY.sub(r"\1", message) + f" Write it as {written(key, found[1])}."
     return f"{key}: {message}"
@@ -151,7 +147,8 @@ def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSer
     if homes and not zoned:
         raise InputError(
             f"{table.place} has times with no offset from UTC, so their zone is unclear. Name it, "
-            f"as in {written(key, 'timezone', str(homes))}."
+            f"as in {written(key, 'timezone', str(homes))}.",
+            code="zone-unclear",
         )
     batch = with_label(batch.usually_starts(), counting=False, journal=journal)
     batch, instant_s = with_instants(batch, zone, journal, metered=False)
@@ -167,12 +164,16 @@ def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSer
     else:
         start_s, end_s = instant_s, instant_s + _lengths_s(instant_s, clocks)
     if not (known := np.isfinite(values[rows])).any():
-        raise InputError(f"{table.place}: column {quoted(table.header[column])} is empty.")
+        raise InputError(
+            f"{table.place}: column {quoted(table.header[column])} is empty.",
+            code="empty-column",
+            column=table.header[column],
+        )
     return DatedSeries(
         table.place,
         table.row_word,
-        table.header[column],
         batch.lines[rows][known],
+        table.header[column],
         start_s[known],
         end_s[known],
         values[rows][known],
@@ -199,7 +200,8 @@ def _value_column(
         trouble = f"{len(chosen)} columns {quoted(wanted)}" if wanted else "several columns"
         raise InputError(
             f"{table.place} has {trouble}. Choose one of {listed([*map(quoted, named.values())])}, "
-            f"as in {written(key, 'column', shown(next(iter(named.values()))))}."
+            f"as in {written(key, 'column', shown(next(iter(named.values()))))}.",
+            code="ambiguous-column",
         )
     return chosen[0]
 
@@ -214,7 +216,9 @@ def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
         raise InputError(
             f"{batch.at(second)} gives another value for the time of {batch.row_word} "
             f"{batch.lines[first]}. Keep one. If the clocks went back then, name their zone, as in "
-            f"{written(key, 'timezone', 'Europe/Brussels')}."
+            f"{written(key, 'timezone', 'Europe/Brussels')}.",
+            code="conflicting-readings",
+            lines=[*batch.lines[[first, second]]],
         )
     if repeat.all():
         raise InputError(f"{batch.place} has only one time, which tells no step. Give a number.")

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import itertools
 import lzma
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -34,7 +35,8 @@ def table_ending(path: Path) -> str:
             return ending
     raise InputError(
         f"Cannot tell which format to write to {printable(str(path))}. "
-        f"The endings known are {listed(_ENDINGS)}."
+        f"The endings known are {listed(_ENDINGS)}.",
+        code="unknown-format",
     )
 
 
@@ -48,8 +50,7 @@ def write_standard_table(meters: MeterData, path: Path) -> None:
         )
         first = next(tables)
         with pyarrow.parquet.ParquetWriter(path, first.schema, compression="zstd") as writer:
-            writer.write_table(first)
-            for table in tables:
+            for table in itertools.chain([first], tables):
                 writer.write_table(table)
         return
     stamps = pd.CategoricalIndex([start.isoformat(" ", "minutes") for start in meters.starts])
@@ -62,11 +63,6 @@ def write_standard_table(meters: MeterData, path: Path) -> None:
 
 def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
     steps = len(stamps)
-    power_kw = (
-        {"net_kw": meters.load_kw}
-        if meters.pv_kw is None
-        else {"load_kw": meters.load_kw, "pv_kw": meters.pv_kw}
-    )
     homes_at_once = max(1, _ROWS_AT_ONCE // steps)
     for first in range(0, len(meters.homes), homes_at_once):
         homes = slice(first, first + homes_at_once)
@@ -75,6 +71,6 @@ def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
             {
                 "timestamp": stamps[np.tile(np.arange(steps), len(names))],
                 "home": names.repeat(steps),
-                **{name: values[homes].ravel() for name, values in power_kw.items()},
+                **{name: values[homes].ravel() for name, values in meters.power_kw.items()},
             }
         )

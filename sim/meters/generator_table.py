@@ -43,7 +43,7 @@ def read_generators(
         rows = _from_table(path, notes, code_page)
         return tuple(_checked(unit, place) for place, unit in rows.items()), np.zeros((5, 1))
     except InputError as error:
-        raise InputError(f"generators.table: {error}") from None
+        raise InputError(f"generators.table: {error}", code=error.code, **error.values) from None
 
 
 def _checked(unit: Generator, place: str) -> Generator:
@@ -66,7 +66,11 @@ def _checked(unit: Generator, place: str) -> Generator:
         f'the name "{RENEWABLES}" is taken': unit.name == RENEWABLES,
     }
     for fault in (fault for fault, found in faults.items() if found):
-        raise InputError(f"{place}, unit {quoted(unit.name)}: {fault}. Correct it.")
+        raise InputError(
+            f"{place}, unit {quoted(unit.name)}: {fault}. Correct it.",
+            code="bad-generator",
+            unit=unit.name,
+        )
     return unit
 
 
@@ -77,7 +81,9 @@ def _from_table(path: Path, notes: Notes, code_page: str | None) -> dict[str, Ge
     values, table = kind.read(path, notes, code_page)
     for key in values.filter(like="_mw").columns:
         if (name := key.replace("_mw", "_kw")) in values:
-            raise InputError(f"{table.place} has two columns for {name}. Delete one.")
+            raise InputError(
+                f"{table.place} has two columns for {name}. Delete one.", code="duplicate-column"
+            )
         values[name] = 1e3 * values.pop(key)
     return {
         table.at(row): _from_row(name, cells.dropna().to_dict(), table.at(row))
@@ -92,18 +98,27 @@ def _meant_key(header: str, _: list[str]) -> str | None:
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
     pieces = [n for n in range(2, _MOST_PIECES + 1) if {f"from_{n}_kw", f"price_{n}"} & {*cells}]
     if kinds(name, "cells") == {"total"}:
-        raise InputError(f"{place}: {quoted(name)} may be a row of totals. Delete or rename it.")
+        raise InputError(
+            f"{place}: {quoted(name)} may be a row of totals. Delete or rename it.",
+            code="totals-row",
+            place=place,
+        )
     for key in ("max_kw", "price", *(k for n in pieces for k in (f"from_{n}_kw", f"price_{n}"))):
         if key not in cells:
-            raise InputError(f"{place}: unit {quoted(name)} has no {key}. Fill it in.")
+            raise InputError(
+                f"{place}: unit {quoted(name)} has no {key}. Fill it in.",
+                code="missing-value",
+                key=key,
+            )
     for key, value in cells.items():
         if value < 0 and not key.startswith("price"):
-            raise InputError(f"{place}: {key} of unit {quoted(name)} is negative. Correct it.")
-    min_kw, max_kw, initial_kw = (
-        cells.get("min_kw", 0.0),
-        cells["max_kw"],
-        cells.get("initial_kw", 0.0),
-    )
+            raise InputError(
+                f"{place}: {key} of unit {quoted(name)} is negative. Correct it.",
+                code="negative-value",
+                key=key,
+            )
+    min_kw, max_kw = cells.get("min_kw", 0.0), cells["max_kw"]
+    initial_kw = cells.get("initial_kw", 0.0)
     output_kw = [min_kw, *(cells[f"from_{n}_kw"] for n in pieces), max_kw]
     prices = np.array([cells["price"], *(cells[f"price_{n}"] for n in pieces)]) / 1e3
     costs = np.cumsum([cells.get("running_cost", prices[0] * min_kw), *prices * np.diff(output_kw)])

@@ -53,7 +53,8 @@ def import_files(
     may_guess_zone: bool = False,
 ) -> Imported:
     """Read files, folders and globs in any known layout. A question repeats `command`."""
-    journal = _open_journal(settings, may_guess_zone)
+    check_step(settings.step_minutes)
+    journal = Journal(settings, may_guess_zone)
     paths = find_paths(sources, journal.notes)
     files = [file for path in paths for file in files_in(path, journal.notes, settings.encoding)]
     others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
@@ -67,18 +68,12 @@ def import_frame(
     frame: pd.DataFrame, settings: DataSection, uncut: bool = False, may_guess_zone: bool = False
 ) -> Imported:
     """Read a DataFrame as if it were a file. It is left unchanged."""
-    journal = _open_journal(settings, may_guess_zone)
+    check_step(settings.step_minutes)
+    journal = Journal(settings, may_guess_zone)
     with journal.asking():
-        timed = _in_time(
-            read_table(frame_table(frame), Origin("home"), journal), "The DataFrame", journal
-        )
+        batches = read_table(frame_table(frame), Origin("home"), journal)
+        timed = _in_time(batches, "The DataFrame", journal)
     return _assemble(*timed, "a DataFrame", journal, uncut)
-
-
-def _open_journal(settings: DataSection, may_guess_zone: bool) -> Journal:
-    if settings.step_minutes:
-        check_step(settings.step_minutes)
-    return Journal(settings, may_guess_zone)
 
 
 def _in_time(
@@ -129,9 +124,8 @@ def _assemble(
         )
         whole = MeterData(tuple(sheet.homes), starts[read], step_minutes, *power_kw, label)
         meters = replace(meters, uncut=resample(whole, step_minutes, sheet.calendar.step_s))
-    meters = replace(meters, zone_guessed=journal.zone_guessed)
     all_notes = (*journal.sentences(), *meters.notes, *warnings_about(meters))
-    meters = replace(meters, notes=distinct(all_notes))
+    meters = replace(meters, notes=distinct(all_notes), zone_guessed=journal.zone_guessed)
     return Imported(meters, journal.facts, repair.gaps, repair.days[-2:].tolist() == [True, False])
 
 

@@ -14,11 +14,12 @@ import pandas as pd
 from scheduling.errors import InputError
 from sim.meters.findings import Notes, cases_on, distinct, finding
 from sim.scenario.data_section import DataSection, Role
+from sim.scenario.section import as_list
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted, listed, printable
 
-_FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timezone")
+FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timezone")
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Journal:
     may_guess_zone: bool = False
     """Whether only the times of day matter, which all zones that fit the file agree on."""
     zone_guessed: bool = False
+    time_column_remedy: str = "Name it in data.columns.timestamp."
     notes: Notes = field(default_factory=Notes)
     facts: dict[str, list[str]] = field(default_factory=dict)
     """For a topic such as "Unit", each different finding."""
@@ -49,8 +51,7 @@ class Journal:
     def mapped(self, role: Role) -> list[str | int]:
         """The columns in `data.columns.<role>`, which thereby counts as having had an effect."""
         self._consulted.add(f"columns.{role}")
-        value = (self.settings.columns or {}).get(role, [])
-        return value if isinstance(value, list) else [value]
+        return as_list((self.settings.columns or {}).get(role, []))
 
     def understood(self, topic: str, finding: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""
@@ -108,12 +109,14 @@ class Journal:
         if not self._questions:
             return
         questions = dict.fromkeys(question for question, _ in self._questions.values())
-        flags = [f"--set {_typed(key, guess)}" for key, (_, guess) in self._questions.items()]
+        guesses = {key: guess for key, (_, guess) in self._questions.items()}
+        flags = [f"--set {_typed(key, guess)}" for key, guess in guesses.items()]
         opening = "run" if command else "add this to the command, or set the same keys in [data]"
-        unknown = any(guess is None for _, guess in self._questions.values())
+        unknown = None in guesses.values()
         advice = "Check each value below, which is a guess" + (", fill in each ?" * unknown)
         answer = printable(" ".join([command, *flags]).strip())
-        raise InputError("\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"]))
+        message = "\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"])
+        raise InputError(message, code="questions", guesses=guesses)
 
     def sentences(self) -> tuple[Diagnostic, ...]:
         """Every note. Files are named without their folders, since reports get passed on."""
@@ -125,7 +128,7 @@ class Journal:
             template, cases = Diagnostic(code, severity, text), pd.concat(parts)
             notes.append(finding(template, cases, noun, _opening(cases.home.unique())))
         notes += self.notes
-        given = [key for key in _FORM_KEYS if getattr(self.settings, key) is not None]
+        given = [key for key in FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]
         for key in (f"data.{key}" for key in given if key not in self._consulted):
             message = f"{key} had no effect: nothing in these data depends on it."

@@ -48,9 +48,21 @@ class MeterData:
         pv_kw = None if self.pv_kw is None else self.pv_kw[rows]
         return replace(self, homes=homes, load_kw=self.load_kw[rows], pv_kw=pv_kw)
 
+    @property
+    def step_dates(self) -> pd.DatetimeIndex:
+        """The date of each step, as its midnight on the wall clock."""
+        return self.starts.tz_localize(None).normalize()
+
+    @property
+    def power_kw(self) -> dict[str, Floats]:
+        """Load and PV, or net demand alone, under their headers in the standard table."""
+        if self.pv_kw is None:
+            return {"net_kw": self.load_kw}
+        return {"load_kw": self.load_kw, "pv_kw": self.pv_kw}
+
     @cached_property
     def _days(self) -> np.ndarray:
-        return np.unique(self.starts.tz_localize(None).to_numpy("datetime64[D]"))
+        return np.unique(self.step_dates.to_numpy("datetime64[D]"))
 
     def notes_about(self, dates: Iterable[datetime.date]) -> tuple[Diagnostic, ...]:
         """The general notes, and what was found on `dates`.

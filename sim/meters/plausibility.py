@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
 
 from scheduling.arrays import Flags, Floats, Ints
@@ -47,7 +46,7 @@ class Suspicion:
 
 def find_suspicions(meters: MeterData) -> list[Suspicion]:
     """Every check that some home fails."""
-    day_firsts = np.flatnonzero(~_days(meters).duplicated())
+    day_firsts = np.flatnonzero(~meters.step_dates.duplicated())
     night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
     found = [*_demand_checks(meters, night, day_firsts)]
     if meters.pv_kw is not None:
@@ -57,7 +56,7 @@ def find_suspicions(meters: MeterData) -> list[Suspicion]:
 
 def warnings_about(meters: MeterData) -> Notes:
     """`find_suspicions` as sentences, and checks on the fleet as a whole."""
-    names, days = np.array(meters.homes, object), _days(meters)
+    names, days = np.array(meters.homes, object), meters.step_dates
     notes = Notes()
     for one in find_suspicions(meters):
         if one.found.ndim == 1:
@@ -79,10 +78,6 @@ def warnings_about(meters: MeterData) -> Notes:
         notes.add_dated("fleet-load-zero", template, zero_days, "step", severity=Severity.MAJOR)
         _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0), notes)
     return notes
-
-
-def _days(meters: MeterData) -> pd.DatetimeIndex:
-    return meters.starts.tz_localize(None).normalize()
 
 
 def _clock_check(meters: MeterData, pv_kw: Floats, notes: Notes) -> None:

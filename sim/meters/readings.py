@@ -3,11 +3,12 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
+from scheduling.errors import InputError
 from sim.scenario.data_section import Unit
 from sim.text.wording import shown
 
@@ -68,12 +69,27 @@ class Series:
 
 
 @dataclass(frozen=True)
-class HomeRows:
-    """Rows of one file: where each stands, and whose it is."""
+class FileRows:
+    """Where some rows stand in their file."""
 
     place: str
     row_word: str
     lines: Ints
+
+    def at(self, *rows: int | np.integer) -> str:
+        """The place of one row or two, for a message."""
+        lines = " and ".join(str(self.lines[row]) for row in rows)
+        return f"{self.place}, {self.row_word}{'s' * (len(rows) > 1)} {lines}"
+
+    def error(self, row: int | np.integer, code: str, fault: str, **values: Any) -> InputError:
+        """The error for a fault in one row. Its message begins with the row's place."""
+        return InputError(f"{self.at(row)}: {fault}", code=code, line=self.lines[row], **values)
+
+
+@dataclass(frozen=True)
+class HomeRows(FileRows):
+    """Rows of one file, each of which belongs to a home."""
+
     homes: list[str]
     home_codes: Ints
 
@@ -81,11 +97,6 @@ class HomeRows:
     def same_home(self) -> Flags:
         """For each row but the first, whether it has the home of the row before."""
         return self.home_codes[1:] == self.home_codes[:-1]
-
-    def at(self, *rows: int | np.integer) -> str:
-        """The place of one row or two, for a message."""
-        lines = " and ".join(str(self.lines[row]) for row in rows)
-        return f"{self.place}, {self.row_word}{'s' * (len(rows) > 1)} {lines}"
 
     def home(self, row: int | np.integer) -> str:
         """A row's home, for a message."""

@@ -32,8 +32,7 @@ def load_meters(
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
     kind = settings.source if built_in else FILES
     refuse_idle_keys(settings, kind)
-    if settings.step_minutes:
-        check_step(settings.step_minutes)
+    check_step(settings.step_minutes)
     if kind == "synthetic":
         return synthetic_meters(settings)
     if kind == "fontana":
@@ -46,7 +45,8 @@ def load_meters(
     if meters.pv_kw is None and settings.pv_scale != 1:
         raise InputError(
             f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "
-            "does not show PV apart from load. Remove data.pv_scale, or give load and PV."
+            "does not show PV apart from load. Remove data.pv_scale, or give load and PV.",
+            code="pv-scale-on-net",
         )
     return meters
 
@@ -59,5 +59,7 @@ def refuse_idle_keys(settings: DataSection, kind: str) -> None:
                 takers = owner if owner == FILES else f'data.source = "{owner}"'
                 raise InputError(
                     f"data.{key} applies only to {takers}, and would have no effect here. "
-                    "Remove it, or change data.source."
+                    "Remove it, or change data.source.",
+                    code="key-of-other-source",
+                    key=f"data.{key}",
                 )

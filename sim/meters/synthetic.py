@@ -102,7 +102,8 @@ def _dates_before(day: datetime.date, days: int) -> list[datetime.date]:
     if day.toordinal() - days < datetime.date(1900, 1, 1).toordinal() or day.year > 2200:
         raise InputError(
             f"data.days and data.day: {days:,} days before {day} do not lie between 1900 and 2200. "
-            "Use fewer days or another day."
+            "Use fewer days or another day.",
+            code="dates-out-of-range",
         )
     return [day - datetime.timedelta(back) for back in range(days, 0, -1)]
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from sim.scenario.section import Number, Section, Whole, as_listed
+from sim.scenario.section import Number, Section, Whole, as_listed, as_names
 
 BUILT_IN_SOURCES = ("synthetic", "fontana")
 MOST_PV_SCALE = 10_000
@@ -84,15 +84,9 @@ class DataSection(Section):
     @field_validator("turn_sign", mode="before")
     @classmethod
     def _homes_as_text(cls, homes: Any) -> Any:
-        return homes if isinstance(homes, bool) else _names(homes)
+        return homes if isinstance(homes, bool) else as_names(homes)
 
     @field_validator("join", mode="before")
     @classmethod
     def _meters_as_text(cls, homes: Any) -> Any:
-        return {k: _names(v) for k, v in homes.items()} if isinstance(homes, dict) else homes
-
-
-def _names(value: Any) -> Any:
-    """One name or several as a list of texts: a command line gives home 7 as a number."""
-    items = value if isinstance(value, list | tuple) else [value]
-    return [str(item) if type(item) is int else item for item in items]
+        return {k: as_names(v) for k, v in homes.items()} if isinstance(homes, dict) else homes

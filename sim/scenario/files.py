@@ -7,7 +7,7 @@ from typing import Any
 
 from scheduling.errors import InputError
 from sim.scenario.data_section import BUILT_IN_SOURCES
-from sim.scenario.section import as_listed
+from sim.scenario.section import as_list, as_listed
 from sim.scenario.varying import dated_file, names_file
 from sim.text.encodings import read_text
 
@@ -81,6 +81,5 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
             whole = isinstance(value, dict)
             keys[key] = value | {"file": anchored(value["file"])} if whole else anchored(value)
     if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:
-        given = keys["policies"]
-        names = given if isinstance(given, list | tuple) else [given]
+        names = as_list(keys["policies"])
         keys["policies"] = [anchored(name) if ".py:" in str(name) else name for name in names]

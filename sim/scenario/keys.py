@@ -2,10 +2,11 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
+from scheduling.errors import InputError
 from sim.scenario.data_section import DataSection
 from sim.scenario.money_sections import (
     GeneratorSection,
@@ -14,6 +15,7 @@ from sim.scenario.money_sections import (
     TariffSection,
 )
 from sim.scenario.names import suggest
+from sim.scenario.presets import PresetName
 from sim.scenario.section import Section
 from sim.scenario.sections import (
     AreaSection,
@@ -24,18 +26,29 @@ from sim.scenario.sections import (
     SimulationSection,
 )
 
+
+class ScenarioSections(Section):
+    """The sections of a scenario, in the order of its file. `Scenario` adds the methods."""
+
+    preset: PresetName = "paper"
+    data: DataSection = DataSection()
+    fleet: FleetSection = FleetSection()
+    forecast: ForecastSection = ForecastSection()
+    dispatch: DispatchSection = DispatchSection()
+    reserve: ReserveSection = ReserveSection()
+    prices: PriceSection | None = None
+    generators: GeneratorSection = GeneratorSection()
+    simulation: SimulationSection = SimulationSection()
+    tariff: TariffSection = TariffSection()
+    backtest: BacktestSection = BacktestSection()
+    areas: dict[str, AreaSection] = Field(default_factory=dict)
+
+
 SECTIONS: dict[str, type[Section]] = {
-    "data": DataSection,
-    "fleet": FleetSection,
-    "forecast": ForecastSection,
-    "dispatch": DispatchSection,
-    "reserve": ReserveSection,
-    "prices": PriceSection,
-    "generators": GeneratorSection,
-    "simulation": SimulationSection,
-    "tariff": TariffSection,
-    "backtest": BacktestSection,
-    "areas": AreaSection,
+    name: kind
+    for name, field in ScenarioSections.model_fields.items()
+    for kind in get_args(field.annotation) or [field.annotation]
+    if isinstance(kind, type) and issubclass(kind, Section)
 }
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 200
@@ -53,8 +66,8 @@ def suggest_key(place: tuple[str, ...]) -> str:
     return hint.replace("Did you mean ", f"Did you mean {prefix}.")
 
 
-def describe(error: ValidationError) -> str:
-    """One line for each key that was refused."""
+def refusal(error: ValidationError) -> InputError:
+    """Turn pydantic's error into ours, with one line for each key that was refused."""
     lines: dict[str, str] = {}
     for found in error.errors():
         depth = 3 if found["loc"][0] == "areas" else 2
@@ -66,13 +79,11 @@ def describe(error: ValidationError) -> str:
         elif found["type"] in ("model_type", "dict_type") and len(place) < depth:
             line = f"{key} must be a table of keys, such as [{key}], and is {shown}."
         else:
-            value, reason = (
-                f" = {shown}" if len(place) > 1 or key == "preset" else "",
-                _reason(found, place),
-            )
+            value = f" = {shown}" if len(place) > 1 or key == "preset" else ""
+            reason = _reason(found, place)
             line = f"{key}{value} cannot be used: {reason}{'' if reason[-1] in '.?' else '.'}"
         lines.setdefault(key, line)
-    return "\n".join(lines.values())
+    return InputError("\n".join(lines.values()), code="invalid-keys", keys=[*lines])
 
 
 def plain_reason(found: Mapping[str, Any]) -> str:

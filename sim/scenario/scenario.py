@@ -4,51 +4,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from scheduling.errors import InputError
-from sim.scenario.data_section import DataSection
 from sim.scenario.files import anchor_paths, read_sections
-from sim.scenario.keys import SECTIONS, describe, suggest_key
-from sim.scenario.money_sections import (
-    GeneratorSection,
-    PriceSection,
-    ReserveSection,
-    TariffSection,
-)
-from sim.scenario.presets import PRESETS, PresetName
-from sim.scenario.section import Section, as_listed, is_changed
-from sim.scenario.sections import (
-    AreaSection,
-    BacktestSection,
-    DispatchSection,
-    FleetSection,
-    ForecastSection,
-    SimulationSection,
-)
+from sim.scenario.keys import SECTIONS, ScenarioSections, refusal, suggest_key
+from sim.scenario.presets import PRESETS
+from sim.scenario.section import as_listed, is_changed
 from sim.scenario.toml_text import inline_toml, table_toml
 
 
-class Scenario(Section):
+class Scenario(ScenarioSections):
     """Everything that a run depends on. Each argument is a dict of one section's keys.
 
     `preset` is the exception: "paper" or "practice" chooses the defaults of the other keys.
 
     >>> Scenario(data={"source": "fontana"}, dispatch={"request_minutes": 120})
     """
-
-    preset: PresetName = "paper"
-    data: DataSection = DataSection()
-    fleet: FleetSection = FleetSection()
-    forecast: ForecastSection = ForecastSection()
-    dispatch: DispatchSection = DispatchSection()
-    reserve: ReserveSection = ReserveSection()
-    prices: PriceSection | None = None
-    generators: GeneratorSection = GeneratorSection()
-    simulation: SimulationSection = SimulationSection()
-    tariff: TariffSection = TariffSection()
-    backtest: BacktestSection = BacktestSection()
-    areas: dict[str, AreaSection] = Field(default_factory=dict)
 
     def __init__(self, /, **sections: Any) -> None:
         given = {name: _paths_as_text(keys) for name, keys in sections.items()}
@@ -62,7 +34,7 @@ class Scenario(Section):
         try:
             super().__init__(**(given | filled))
         except ValidationError as error:
-            raise InputError(describe(error)) from None
+            raise refusal(error) from None
         # What the preset chose counts as not given, so that a copy with another preset drops it.
         for name, keys in defaults.items():
             getattr(self, name).model_fields_set.difference_update(keys)
@@ -109,7 +81,7 @@ def built(sections: dict[str, Any], place: str) -> Scenario:
     except InputError as error:
         if not place:
             raise
-        raise InputError(f"In {place}:\n{error}") from None
+        raise InputError(f"In {place}:\n{error}", code=error.code, **error.values) from None
 
 
 def portable(scenario: Scenario) -> Scenario:
@@ -124,7 +96,11 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     *tables, last = (part.strip() for part in key.split("."))
     if not tables and last != "preset":
         hint = f'Name each key in full, as in "{last}.KEY".' if last in SECTIONS else ""
-        raise InputError(f"{key} names no section and key. {hint or suggest_key((last,))}")
+        raise InputError(
+            f"{key} names no section and key. {hint or suggest_key((last,))}",
+            code="incomplete-key",
+            key=key,
+        )
     for table in tables:
         if sections.get(table) is None:
             sections[table] = {}

@@ -34,6 +34,16 @@ def as_listed(value: Any, choices: Iterable[str]) -> Any:
     return next((word for word in choices if word.lower() == value.strip().lower()), value)
 
 
+def as_list(value: Any) -> list[Any]:
+    """For a key that takes one value or a list of them."""
+    return [*value] if isinstance(value, list | tuple) else [value]
+
+
+def as_names(value: Any) -> list[Any]:
+    """One name or several as a list of texts, since a command line gives home 7 as a number."""
+    return [str(item) if type(item) is int else item for item in as_list(value)]
+
+
 def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("a number is needed, not true or false")

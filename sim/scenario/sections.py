@@ -7,7 +7,7 @@ from pydantic import Field, field_serializer, field_validator
 
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
-from sim.scenario.section import Number, Section, Whole
+from sim.scenario.section import Number, Section, Whole, as_list, as_names
 from sim.scenario.varying import FileOfSeries, check_time_of_day
 
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -175,16 +175,12 @@ class SimulationSection(Section):
     @field_validator("policies", mode="plain")
     @classmethod
     def _check_policies(cls, value: Any) -> tuple[str | Policy, ...]:
-        policies = tuple(value) if isinstance(value, list | tuple) else (value,)
+        policies = as_list(value)
         if not policies:
             raise ValueError("name at least one policy")
         return tuple(p if isinstance(p, Policy) else check_policy_name(p) for p in policies)
 
-    @field_validator("trace_homes", mode="before")
-    @classmethod
-    def _names_as_text(cls, value: Any) -> Any:
-        names = value if isinstance(value, list | tuple) else [value]
-        return [str(name) if type(name) is int else name for name in names]
+    _homes_as_text = field_validator("trace_homes", mode="before")(as_names)
 
     @field_serializer("policies")
     def _name_policies(self, policies: tuple[str | Policy, ...]) -> list[str]:

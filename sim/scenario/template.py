@@ -22,12 +22,8 @@ def template(preset: str = "paper") -> str:
         lines += ["", f"# {kind.__doc__}", title if section else f"# {title}"]
         for key, field in kind.model_fields.items():
             value = getattr(section, key, None)
-            line = (
-                f"# {key} = {shown_value(field)}"
-                if value is None
-                else f"{key} = {inline_toml(value)}"
-            )
-            lines += [f"# {field.description}", line]
+            line = f"{key} = {shown_value(field) if value is None else inline_toml(value)}"
+            lines += [f"# {field.description}", f"# {line}" if value is None else line]
     return "\n".join(lines) + "\n"
 
 

@@ -21,7 +21,10 @@ def check_bytes(place: str, size_bytes: int, limit_bytes: int, what: str = "is")
     if size_bytes > limit_bytes:
         raise InputError(
             f"{place} {what} more than the limit of {limit_bytes / 2**20:,.0f} MiB. "
-            "Check that it is the right file, or split it into several."
+            "Check that it is the right file, or split it into several.",
+            code="file-too-large",
+            file=place,
+            measure=what,
         )
 
 
@@ -36,7 +39,8 @@ def check_sheet_cells(place: str, cells: int) -> None:
     if cells > SHEET_CELLS:
         raise InputError(
             f"{place} spans more than the limit of {SHEET_CELLS:,} cells. "
-            "Delete stray cells, or save it as CSV."
+            "Delete stray cells, or save it as CSV.",
+            code="too-many-cells",
         )
 
 
@@ -45,5 +49,6 @@ def check_home_steps(place: str, homes: int, steps: int) -> None:
     if homes * steps > HOME_STEPS:
         raise InputError(
             f"{place}: {homes:,} × {steps:,} readings are more than the limit of {HOME_STEPS:,} "
-            "for homes × steps × days. Use fewer homes or days, or longer steps."
+            "for homes × steps × days. Use fewer homes or days, or longer steps.",
+            code="too-many-readings",
         )

@@ -1,7 +1,7 @@
 """Gathering the readings of formats that state each interval's start and length."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,18 +53,8 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
         home_codes = np.repeat([homes[one.home] for one in group], lengths)
         instant_s, codes = np.unique(start_s, return_inverse=True)
         clock_s = clock_seconds(instant_s, zone)
-        batches.append(
-            Readings(
-                place=place,
-                row_word=row_word,
-                lines=lines,
-                homes=list(homes),
-                home_codes=home_codes,
-                stamps=Stamps(clock_s, codes, clock_s - instant_s, zone, "start", "format"),
-                series=(Series(channel, "kWh", energy_kwh),),
-                estimated=estimated,
-                firm_gaps=True,
-                duration_s=duration_s,
-            )
-        )
+        stamps = Stamps(clock_s, codes, clock_s - instant_s, zone, "start", "format")
+        rows = Readings(place, row_word, lines, list(homes), home_codes, stamps, firm_gaps=True)
+        series = (Series(channel, "kWh", energy_kwh),)
+        batches.append(replace(rows, series=series, duration_s=duration_s, estimated=estimated))
     return batches

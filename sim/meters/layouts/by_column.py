@@ -117,11 +117,8 @@ def named_columns(
     found = [one for one in found if not one.meaning.other]
     # Beside barn_load_kw, a house_load_kw is one more home, but a total_load_kw is their sum.
     matches = [_home_and_quantity(one.name) for one in found]
-    if (
-        wide
-        and not given
-        and all(one and kinds(one["home"], "series") != {"filler"} for one in matches)
-    ):
+    of_homes = all(one and kinds(one["home"], "series") != {"filler"} for one in matches)
+    if wide and not given and of_homes:
         unknown = [one for one in others if one.meaning.rest and not one.meaning.other]
         if not found or any(_home_and_quantity(one.name) for one in unknown):
             return [
@@ -195,24 +192,14 @@ def _of_homes(context: Context, columns: list[Column]) -> list[Column]:
             found.append(replace(column, home=match["home"]).meant(quantity=quantity))
     _ask_if_registers(context, found)
     of_file = meaning(table.name)
-    if (
-        not found
-        and of_file.quantity
-        and of_file.tells
-        and any(one.meaning.rest for one in columns)
-    ):
-        context.journal.about(
-            table.place,
-            "quantity-from-file-name",
-            f"going by its name, each column is the {of_file.quantity} of one home.",
-        )
-        found = [
-            replace(
-                one, home=re.sub(f"{BRACKETED_UNIT}$", "", one.name, flags=re.IGNORECASE)
-            ).meant(quantity=of_file.quantity)
-            for one in columns
-            if one.name
-        ]
+    if found or not (of_file.quantity and of_file.tells):
+        return found
+    if any(one.meaning.rest for one in columns):
+        message = f"going by its name, each column is the {of_file.quantity} of one home."
+        context.journal.about(table.place, "quantity-from-file-name", message)
+        for column in (one for one in columns if one.name):
+            home = re.sub(f"{BRACKETED_UNIT}$", "", column.name, flags=re.IGNORECASE)
+            found.append(replace(column, home=home).meant(quantity=of_file.quantity))
     return found
 
 

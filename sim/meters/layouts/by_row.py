@@ -74,10 +74,7 @@ def _cell_meaning(header: str, cell: str) -> Meaning:
 
 
 def split_by_channel(
-    frame: Frame,
-    columns: list[Column],
-    channels: list[int],
-    wishes: list[Wish],
+    frame: Frame, columns: list[Column], channels: list[int], wishes: list[Wish]
 ) -> list[Column]:
     """One series for each of `columns` and each kind of row. `wishes` name cells."""
     table = frame.table

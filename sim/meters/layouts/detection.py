@@ -18,6 +18,7 @@ from sim.meters.tables.files import DataFile
 from sim.meters.tables.reading import read_tables
 from sim.meters.tables.table import HEADER_SEARCH_ROWS
 from sim.meters.timeline.joining import with_two_services_joined
+from sim.scenario.section import as_list
 
 
 def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
@@ -46,15 +47,21 @@ def _read_file(file: DataFile, origin: Origin, journal: Journal) -> list[Reading
     if file.kind == "xml":
         return read_green_button(file, origin.home, journal)
     named = (journal.settings.columns or {}).get("timestamp", [])
-    finder = partial(find_header, time_columns=named if isinstance(named, list) else [named])
+    finder = partial(find_header, time_columns=as_list(named))
     tables = read_tables(file, finder, journal.notes)
     if not tables and file.kind == "text" and not first_lines(file):
-        raise InputError(f"{file.place} is empty. Export it again, or leave it out.")
+        raise InputError(
+            f"{file.place} is empty. Export it again, or leave it out.",
+            code="empty-file",
+            file=file.place,
+        )
     if not tables:
         raise InputError(
             f"{file.place} has no header above rows of timestamps and readings in its first "
             f"{HEADER_SEARCH_ROWS} lines. If it is meter data, give it a header such as "
-            "timestamp,home,load_kw,pv_kw; if not, leave it out of the source."
+            "timestamp,home,load_kw,pv_kw; if not, leave it out of the source.",
+            code="no-header",
+            file=file.place,
         )
     sheets = [origin]
     if len(tables) > 1:

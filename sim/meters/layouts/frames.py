@@ -71,7 +71,11 @@ def frames_in(table: Table, name: str, journal: Journal) -> Iterator[Frame]:
     """One frame for each of the tables that are stacked in `table`."""
     by_date = pivots.by_date(table)
     if not len(by_date.lines):
-        raise InputError(f"{table.place} has a header but no readings. Export a period with data.")
+        raise InputError(
+            f"{table.place} has a header but no readings. Export a period with data.",
+            code="no-readings",
+            file=table.place,
+        )
     first_time = roles.time_columns(Context(by_date, vendor_of(by_date), journal))[0]
     for part in unstacked(by_date, first_time, journal):
         vendor = vendor_of(part)

@@ -3,7 +3,7 @@
 import datetime
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -18,7 +18,7 @@ from sim.meters.tables.files import DataFile
 from sim.meters.tables.numbers import LARGEST_VALUE
 from sim.meters.timeline.zones import Zone, all_zones, fixed_zone
 from sim.text import limits
-from sim.text.wording import printable, quoted
+from sim.text.wording import quoted
 
 _WATT_HOURS = "72"
 _PER_INTERVAL = ("4", "0", "")
@@ -48,7 +48,7 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
     for entry in _entries(file):
         entries[entry.kind].append(entry)
     points, meters, types = (_by_link(entries[kind]) for kind in _KINDS[:3])
-    found: list[tuple[str, Channel, Floats, int]] = []
+    blocks = []
     for entry in entries["IntervalBlock"]:
         meter = _owner(entry, meters)
         point = _owner(meter or entry, points)
@@ -75,20 +75,17 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
             power = _whole(file.place, fields, "powerOfTenMultiplier", largest=12)
             tariff = _whole(file.place, fields, "tou", largest=2**16)
             channel = Channel(_DIRECTIONS[direction], parts=(f"tariff {tariff}",) * bool(tariff))
-            found.append((point.address if point else "", channel, rows, power))
-    if not found:
+            lines, start_s, duration_s = rows[:, :3].astype(np.int64).T
+            address, kwh = point.address if point else "", rows[:, 3] * 10.0**power / 1000
+            blocks.append(Block(address, channel, lines, start_s, duration_s, kwh, rows[:, 4] > 0))
+    if not blocks:
         raise InputError(
             f"{file.place} is XML but holds no Green Button readings of electric energy (Wh) for "
-            "intervals within a day. Download the hourly or finer electricity data."
+            "intervals within a day. Download the hourly or finer electricity data.",
+            code="no-readings",
         )
-    names = _home_names({address for address, *_ in found}, home)
-    blocks = []
-    for address, channel, rows, power in found:
-        numbers, start_s, duration_s = rows[:, :3].astype(np.int64).T
-        energy_kwh = rows[:, 3] * 10.0**power / 1000
-        blocks.append(
-            Block(names[address], channel, numbers, start_s, duration_s, energy_kwh, rows[:, 4] > 0)
-        )
+    names = _home_names({block.home for block in blocks}, home)
+    blocks = [replace(block, home=names[block.home]) for block in blocks]
     journal.understood("Layout", "Green Button XML")
     journal.understood("Unit", "Wh")
     journal.understood("Interval label", "start")
@@ -126,12 +123,11 @@ def _entries(file: DataFile) -> Iterator[_Entry]:
     except DefusedXmlException as error:
         raise InputError(
             f"{file.place} declares XML entities, which are never expanded. Green Button files "
-            "need none: remove the DOCTYPE, or download the file again."
+            "need none: remove the DOCTYPE, or download the file again.",
+            code="xml-entities",
         ) from error
     except ParseError as error:
-        raise InputError(
-            f"{file.place} is not well-formed XML ({printable(str(error))}). Download it again."
-        ) from error
+        raise file.damaged("is not well-formed XML", error, "Download it again.") from error
 
 
 def _entry(place: str, element: Element, count: int) -> _Entry | None:
@@ -157,7 +153,9 @@ def _entry(place: str, element: Element, count: int) -> _Entry | None:
             raise InputError(
                 f"{place}, interval reading {number}: start {quoted(start)}, duration "
                 f"{quoted(duration)} and value {quoted(value)} must be ordinary numbers. "
-                "Correct them, or download the file again."
+                "Correct them, or download the file again.",
+                code="not-a-number",
+                reading=number,
             ) from error
         rows.append(row)
     return _Entry(
@@ -219,7 +217,9 @@ def _whole(place: str, fields: dict[str, str], name: str, largest: int, base: in
             raise ValueError(value)
     except ValueError as error:
         raise InputError(
-            f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again."
+            f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again.",
+            code="bad-field",
+            field=name,
         ) from error
     return value
 
@@ -240,16 +240,12 @@ def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> 
         for name in ("dstStartRule", "dstEndRule")
     )
     year = int(np.clip(1970 + first_s / (365.25 * 86400), 1970, 2200))
-    month_ends = [
-        datetime.datetime(year + month // 12, month % 12 + 1, 1) - datetime.timedelta(hours=1)
-        for month in range(1, 13)
-    ]
-    wanted = [
-        datetime.timedelta(
-            seconds=standard_s + saving_s * ((month - begin) % 12 < (end - begin) % 12)
-        )
-        for month in range(1, 13)
-    ]
+    month_ends, wanted = [], []
+    for month in range(1, 13):
+        next_month = datetime.datetime(year + month // 12, month % 12 + 1, 1)
+        month_ends.append(next_month - datetime.timedelta(hours=1))
+        is_summer = (month - begin) % 12 < (end - begin) % 12
+        wanted.append(datetime.timedelta(seconds=standard_s + saving_s * is_summer))
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
             journal.about(

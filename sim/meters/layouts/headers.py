@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sim.meters.layouts.vendors import VENDORS
 from sim.meters.layouts.vocabulary import is_time, meaning
 from sim.meters.tables.numbers import is_missing, is_number
-from sim.meters.tables.table import Rows, as_key, trimmed
+from sim.meters.tables.table import Rows, as_key, fitted, trimmed
 from sim.meters.tables.times import is_timestamp
 
 _CELLS_SEARCHED = 12
@@ -67,7 +67,7 @@ def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, 
     """`header` with the units below it, and with the row that tells its columns apart."""
     names = [*map(trimmed, header)]
     for row in below:
-        cells = _fitted(row, len(names))
+        cells = [*map(trimmed, fitted(row, len(names)))]
         if not _are_distinct(names[1:]):
             names = _spread(names)
         names = [_with_line_below(name, cell) for name, cell in zip(names, cells, strict=True)]
@@ -75,7 +75,7 @@ def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, 
     if _are_distinct([*filter(None, names)]) and not only_units:
         return tuple(names)
     for row in reversed(above):
-        cells = _fitted(row, len(names))
+        cells = [*map(trimmed, fitted(row, len(names)))]
         tops = ["", *_spread(cells[1:])]
         joined = [_with_line_below(*pair) for pair in zip(tops, names, strict=True)]
         if not cells[0] and any(cells) and _are_distinct(joined[1:]):
@@ -96,10 +96,6 @@ def _with_line_below(name: str, cell: str) -> str:
 def _is_unit(cell: str) -> bool:
     own = meaning(cell)
     return bool(own.unit) and not own.tells and not own.rest
-
-
-def _fitted(row: Sequence[str], width: int) -> list[str]:
-    return [*map(trimmed, row), *[""] * width][:width]
 
 
 def _spread(cells: Sequence[str]) -> list[str]:

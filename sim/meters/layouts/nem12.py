@@ -62,7 +62,9 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
             raise InputError(
                 f"{file.place}, line {line}: a 200 record needs an NMI, a unit of Wh, kWh or MWh, "
                 f"and minutes that divide a day; this has {quoted(','.join(stream[1:9]))}. "
-                "Correct it."
+                "Correct it.",
+                code="bad-200-record",
+                line=line,
             )
         journal.understood("Unit", _UNITS[unit][0])
         blocks.append(_block(file.place, stream, day, journal))
@@ -70,7 +72,8 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
         fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
     if not blocks:
         raise InputError(
-            f"{file.place} has no 300 records of import (E) or export (B). Ask for interval data."
+            f"{file.place} has no 300 records of import (E) or export (B). Ask for interval data.",
+            code="no-readings",
         )
     if passed_over:
         journal.about(
@@ -180,7 +183,9 @@ def _days(
             yield stream, day
         day = []
         if kind == "250" or (kind == "100" and cells[1].upper() == "NEM13"):
-            raise InputError(f"{file.place} is NEM13, which has no intervals. Ask for NEM12 data.")
+            raise InputError(
+                f"{file.place} is NEM13, which has no intervals. Ask for NEM12 data.", code="nem13"
+            )
         if kind == "200":
             stream = (line, cells)
         elif kind == "300" and stream:
@@ -188,7 +193,9 @@ def _days(
         elif kind not in ("100", "500", "900"):
             raise InputError(
                 f"{file.place}, line {line}: a record {quoted(kind)} does not belong here in "
-                "NEM12. Delete the line, or download the file again."
+                "NEM12. Delete the line, or download the file again.",
+                code="stray-record",
+                line=line,
             )
     if stream and day:
         yield stream, day
@@ -209,7 +216,9 @@ def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) 
     fault = InputError(
         f"{place}, line {line}: this 300 record of {shown(stream[1])} should hold a date such as "
         f"20240131, {count} numbers and a quality flag, and any 400 records must fit it. "
-        "Correct it, or download the file again."
+        "Correct it, or download the file again.",
+        code="bad-300-record",
+        line=line,
     )
     # nemreader only logs a record of the wrong length, or a value that is no number.
     if "".join(cells[count + 2 : count + 3])[:1].upper() not in _QUALITIES or len(cells[1]) != 8:

@@ -61,14 +61,11 @@ def _unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
     rows, count = len(table.lines), len(times)
     limits.check_home_steps(table.place, rows, count)
     others = [at for at in range(len(table.header)) if at not in times]
-    parts = [table.columns[at] for at in times]
+    repeated, parts = ([table.columns[at] for at in group] for group in (others, times))
     if len({part.type for part in parts}) > 1:
         parts = [part.cast(pa.string()) for part in parts]
     columns = (
-        *(
-            pa.chunked_array(table.columns[at].chunks * count, table.columns[at].type)
-            for at in others
-        ),
+        *(pa.chunked_array(column.chunks * count, column.type) for column in repeated),
         coded_column([*times.values()], np.repeat(np.arange(count, dtype=np.int32), rows)),
         pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type),
     )

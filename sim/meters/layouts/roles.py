@@ -66,12 +66,17 @@ class Context:
         if found:
             return InputError(
                 f"{place} has {len(found)} columns for {key}. Give the number of the right one "
-                f"instead: {' or '.join(str(at + 1) for at in found[:8])}."
+                f"instead: {' or '.join(str(at + 1) for at in found[:8])}.",
+                code="ambiguous-column",
+                columns=[at + 1 for at in found[:8]],
             )
         near = difflib.get_close_matches(str(wish), [*self.table.header, *cells], n=8, cutoff=0)
         return InputError(
             f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
-            f"columns have the numbers 1 to {len(self.table.header)}."
+            f"columns have the numbers 1 to {len(self.table.header)}.",
+            code="no-such-column",
+            role=role,
+            nearest=near,
         )
 
     def handle(self, column: int) -> str | int:
@@ -146,7 +151,7 @@ def time_columns(context: Context) -> list[int]:
     if not found:
         raise InputError(
             f"{table.place} has no column of timestamps among {quoted_list(table.header)}. "
-            "Name it in data.columns.timestamp."
+            f"{context.journal.time_column_remedy}"
         )
     return found
 
@@ -181,14 +186,12 @@ def home_columns(context: Context, times: list[int]) -> tuple[int | None, int | 
     wished = context.wished_columns("home")
     if len(wished) > 1:
         raise InputError("data.columns.home takes one header. Give only one.")
-    if (
-        wished
-        and normalised(table.header[wished[0]]) != "home"
-        and _names_channels(context, wished[0])
-    ):
+    renamed = wished and normalised(table.header[wished[0]]) != "home"
+    if renamed and _names_channels(context, wished[0]):
         raise InputError(
             f"{table.place}: {context.described(wished[0])} says what was measured, and not in "
-            "which home. Remove data.columns.home."
+            "which home. Remove data.columns.home.",
+            code="channel-as-home",
         )
     roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
     given = (context.journal.settings.columns or {}).keys() & roles

@@ -17,11 +17,11 @@ from sim.meters.tables.table import (
     PADDING,
     HeaderFinder,
     Table,
+    fitted,
     trimmed,
     without_empty_rows,
 )
 from sim.text import limits
-from sim.text.wording import printable
 
 # The comma is last because the others' files hold commas too, as decimal marks.
 _DELIMITERS = "\t;|,"
@@ -105,23 +105,15 @@ def read_delimited(file: DataFile, opening: Opening) -> Table:
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, cell_type)),
             )
         except pa.ArrowInvalid as error:
-            raise InputError(
-                f"{file.place} cannot be split into rows ({printable(str(error)[:200])}). "
-                "Look for a quotation mark that is never closed."
-            ) from error
+            remedy = "Look for a quotation mark that is never closed."
+            raise file.damaged("cannot be split into rows", error, remedy) from error
     lines = np.arange(len(cells) + len(ragged), dtype=np.int32) + opening.head_lines + 1
-    header = [*(opening.head or [[]])[-1], *[""] * opening.width][: opening.width]
-    table = Table(
-        file.place,
-        file.stem,
-        tuple(map(trimmed, header)),
-        tuple(cells.columns),
-        np.delete(lines, np.array([*ragged], int) - 1),
-        opening.delimiter,
-        opening.head,
-    )
+    lines = np.delete(lines, np.array([*ragged], int) - 1)
+    header = tuple(map(trimmed, fitted((opening.head or [[]])[-1], opening.width)))
+    columns, delimiter = tuple(cells.columns), opening.delimiter
+    table = Table(file.place, "line", lines, file.stem, header, columns, delimiter, opening.head)
     if len(cells) and cells.columns[-1][-1].as_py().endswith("\n"):
-        raise _unclosed_quote(table.at(-1))
+        raise _unclosed_quote(file.place, lines[-1])
     if ragged:
         texts = {number + opening.head_lines: text for number, text in ragged.items()}
         table = _with_ragged_rows(table, texts)
@@ -164,8 +156,12 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
         return
 
 
-def _unclosed_quote(place: str) -> InputError:
-    return InputError(f"{place}: a quotation mark is never closed. Close or delete it.")
+def _unclosed_quote(place: str, line: int) -> InputError:
+    return InputError(
+        f"{place}, line {line}: a quotation mark is never closed. Close or delete it.",
+        code="unclosed-quote",
+        line=line,
+    )
 
 
 def _with_ragged_rows(table: Table, texts: dict[int, str]) -> Table:
@@ -174,14 +170,16 @@ def _with_ragged_rows(table: Table, texts: dict[int, str]) -> Table:
     rows = []
     for line, text in texts.items():
         if text.count('"') % 2 and "\n" in text:
-            raise _unclosed_quote(f"{table.place}, line {line}")
+            raise _unclosed_quote(table.place, line)
         row, _ = next(_rows([text], table.delimiter), ([text], 0))
         if any(cell.strip(PADDING) for cell in row[width:]):
             raise InputError(
                 f"{table.place}, line {line} has {len(row)} cells but the header has {width}. "
-                "Put quotation marks round a name or a number that holds the delimiter."
+                "Put quotation marks round a name or a number that holds the delimiter.",
+                code="too-many-columns",
+                line=line,
             )
-        rows.append([*row, *[""] * width][:width])
+        rows.append(fitted(row, width))
     columns = tuple(
         pa.chunked_array([*column.chunks, pa.array(cells, column.type)])
         for column, cells in zip(table.columns, zip(*rows, strict=True), strict=True)

@@ -89,17 +89,18 @@ class DataFile:
     @property
     def encoding_doubt(self) -> str:
         """What to tell the user if the code page was guessed."""
-        guess = (
-            self.kind in ("text", "json")
-            and not self.code_page
-            and LEGACY_ENCODINGS.get(self.encoding)
-        )
-        return (
+        if self.code_page or self.kind not in ("text", "json"):
+            return ""
+        guess = LEGACY_ENCODINGS.get(self.encoding, "")
+        return guess and (
             f"read as {guess}, which is a guess. If names look wrong, set data.encoding to the "
             'code page, such as "cp1250".'
-            if guess
-            else ""
         )
+
+    def damaged(self, fault: str, cause: Exception, remedy: str) -> InputError:
+        """The error for a file that its parser gave up on, with the parser's reason."""
+        message = f"{self.place} {fault} ({printable(str(cause)[:200])}). {remedy}"
+        return InputError(message, code="damaged-file", file=self.place)
 
     def note_encoding(self, notes: Notes) -> None:
         if self.encoding_doubt:
@@ -112,7 +113,9 @@ class DataFile:
             start = stream.read(256)
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(
-                f"{self.place} is an old or password-protected Excel file. Save it as xlsx or CSV."
+                f"{self.place} is an old or password-protected Excel file. Save it as xlsx or CSV.",
+                code="old-excel",
+                file=self.place,
             )
         if start.startswith(b"PAR1"):
             return "parquet"
@@ -170,7 +173,8 @@ def _expand(source: str, notes: Notes) -> list[Path]:
     if not matches:
         raise InputError(
             f'There is no file at {place}. Give a file, a folder or a glob such as "meters/*.csv"; '
-            'data.source also takes "synthetic" and "fontana".'
+            'data.source also takes "synthetic" and "fontana".',
+            code="no-file",
         )
     return matches
 
@@ -208,16 +212,15 @@ def _data_names(names: list[str], place: str, notes: Notes) -> list[str]:
     """Those of a folder's entries that are named like data."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
     visible.sort(key=natural_key)
-    suffixes = _DATA_SUFFIXES | _PACKED_SUFFIXES
-    data = [name for name in visible if PurePosixPath(name).suffix.lower() in suffixes]
+    suffixes = {name: PurePosixPath(name).suffix.lower() for name in visible}
+    data = [name for name in visible if suffixes[name] in _DATA_SUFFIXES | _PACKED_SUFFIXES]
     # Beside tables, a JSON file is more likely a description of them.
-    data = data or [
-        name for name in visible if PurePosixPath(name).suffix.lower() in _JSON_SUFFIXES
-    ]
+    data = data or [name for name in visible if suffixes[name] in _JSON_SUFFIXES]
     if not data:
         raise InputError(
             f"{place} holds no CSV, xlsx, Parquet, XML or JSON file. "
-            'For files in folders below it, use a glob such as "**/*.csv".'
+            'For files in folders below it, use a glob such as "**/*.csv".',
+            code="no-data-files",
         )
     if others := sorted(set(visible) - set(data), key=natural_key):
         notes.add(
@@ -235,5 +238,7 @@ def _reading(place: str, code_page: str | None = None) -> Iterator[None]:
     except _READ_ERRORS as error:
         reason = getattr(error, "strerror", None) or printable(str(error))
         raise InputError(
-            f"Cannot read {place}: {reason}. Check the path, and that the file is whole."
+            f"Cannot read {place}: {reason}. Check the path, and that the file is whole.",
+            code="unreadable",
+            file=place,
         ) from error

@@ -40,7 +40,8 @@ class KeyedTable:
         if table is None or self._find_header([table.header]) is None:
             raise InputError(
                 f'{printable(str(path))} has no column "{self.index}". '
-                f"Name each {self.index} in a column so headed."
+                f"Name each {self.index} in a column so headed.",
+                code="no-name-column",
             )
         table = without_repeats(table)
         columns = self._columns(table, notes)
@@ -61,19 +62,25 @@ class KeyedTable:
         columns: dict[str, int] = {}
         for at, key in enumerate(headers):
             if key in columns:
-                raise InputError(f"{table.place} has two columns {quoted(key)}. Delete one.")
+                raise InputError(
+                    f"{table.place} has two columns {quoted(key)}. Delete one.",
+                    code="duplicate-column",
+                )
             if key in (self.index, *self.keys):
                 columns[key] = at
             elif not key:
                 if any(table.distinct(at)[0]):
                     raise InputError(
                         f"{table.place}: column {at + 1} has values but no header. "
-                        "Name or delete it."
+                        "Name or delete it.",
+                        code="unnamed-column",
                     )
             elif meant := self._meant(key, headers):
                 raise InputError(
                     f"{table.place} has an unknown column {quoted(key)}. Rename or delete it. "
-                    f"{suggest(meant, self.keys)}"
+                    f"{suggest(meant, self.keys)}",
+                    code="unknown-column",
+                    meant=meant,
                 )
             else:
                 notes.add(
@@ -91,18 +98,24 @@ class KeyedTable:
     def _names(self, table: Table, column: int) -> list[str]:
         names, codes = table.names(column)
         if not names:
-            raise InputError(f"{table.place} lists no {self.index}. Add one row for each.")
+            raise InputError(
+                f"{table.place} lists no {self.index}. Add one row for each.", code="empty-table"
+            )
         if len(names) < len(codes):
             code = np.argmax(np.bincount(codes) > 1)
             lines = sorted(table.lines[codes == code])[:2]
             raise InputError(
                 f"{table.place}, {table.row_word} {lines[1]}: one name is listed twice, on "
-                f"{table.row_word}s {listed(lines)}: {self.index} {shown(names[code])}. Keep one."
+                f"{table.row_word}s {listed(lines)}: {self.index} {shown(names[code])}. Keep one.",
+                code="duplicate-name",
+                lines=lines,
+                name=names[code],
             )
         return [names[code] for code in codes]
 
 
 def _refuse_doubt(doubt: str, _: str) -> None:
     raise InputError(
-        f"{doubt} Write it with no thousands separator, and not with exactly three decimals."
+        f"{doubt} Write it with no thousands separator, and not with exactly three decimals.",
+        code="ambiguous-number",
     )

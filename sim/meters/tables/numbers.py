@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scheduling.arrays import Floats
-from scheduling.errors import InputError
 from sim.meters.tables.spellings import SPELLINGS
 from sim.meters.tables.table import PADDING, Table
 from sim.text.wording import quoted
@@ -128,11 +127,11 @@ def _written_floats(table: Table, index: int, mark: str) -> Floats:
     for first, text in _texts(column):
         row = pc.index(pc.match_substring_regex(text, _pattern(mark)), False).as_py()
         if row >= 0:
-            raise InputError(
-                f"{table.at(first + row)}: {quoted(text[row].as_py())} in column "
-                f'{quoted(table.header[index])} is not a number with the decimal mark "{mark}". '
-                "Correct it, or leave the cell empty."
+            fault = (
+                f"{quoted(text[row].as_py())} in column {quoted(table.header[index])} is not a "
+                f'number with the decimal mark "{mark}". Correct it, or leave the cell empty.'
             )
+            raise table.error(first + row, "not-a-number", fault, cell=text[row].as_py())
         digits = pc.replace_substring_regex(text, f"[{_GROUP_MARKS[mark]} '’]", "")
         floats = pc.replace_substring(digits, mark, ".").cast(pa.float64())
         values[first : first + len(text)] = floats.to_numpy(zero_copy_only=False)
@@ -143,8 +142,6 @@ def _finite(table: Table, index: int, values: Floats) -> Floats:
     absurd = np.abs(values) > LARGEST_VALUE
     if absurd.any():
         row = np.argmax(absurd)
-        raise InputError(
-            f"{table.at(row)}: {values[row]:g} in column {quoted(table.header[index])} "
-            "is not a possible value. Correct it, or leave the cell empty."
-        )
+        fault = f"{values[row]:g} in column {quoted(table.header[index])} is not a possible value."
+        raise table.error(row, "impossible-value", f"{fault} Correct it, or leave the cell empty.")
     return values

@@ -37,12 +37,8 @@ def read_tables(file: DataFile, find_header: HeaderFinder, notes: Notes) -> list
             )
         else:
             found.append((title, rows, index))
-    return [
-        table_from_rows(
-            f"{file.place}, sheet {quoted(title)}",
-            title if len(found) > 1 else file.stem,
-            rows,
-            index,
-        )
-        for title, rows, index in found
-    ]
+    tables = []
+    for title, rows, index in found:
+        name = title if len(found) > 1 else file.stem
+        tables.append(table_from_rows(f"{file.place}, sheet {quoted(title)}", name, rows, index))
+    return tables

@@ -9,7 +9,7 @@ from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import Table, table_from_rows
 from sim.meters.tables.times import is_timestamp
 from sim.text import limits
-from sim.text.wording import encodable, printable
+from sim.text.wording import encodable
 
 _LIST_NAME = "channel"
 """The header for the keys of lists that stand side by side."""
@@ -38,11 +38,13 @@ def read_records(file: DataFile) -> Table:
             rows.append(row)
             limits.check_sheet_cells(file.place, len(rows) * len(header))
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{file.place} is not whole JSON ({printable(str(error)[:200])}). Download it again."
-        ) from error
+        raise file.damaged("is not whole JSON", error, "Download it again.") from error
     if not header:
-        raise InputError(f"{file.place} holds no records. Export a period with data.")
+        raise InputError(
+            f"{file.place} holds no records. Export a period with data.",
+            code="no-readings",
+            file=file.place,
+        )
     cells = [[encodable(row.get(key, "")) for key in header] for row in rows]
     return table_from_rows(file.place, file.stem, [[*map(encodable, header)], *cells], 0, 0)
 

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,22 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 _YEARS = range(1900, 2201)
 _MIDNIGHT = Clock(0, None)
+
+
+@dataclass(frozen=True)
+class _TimeCells:
+    """The distinct texts of one or more time columns, and for each row the index of its text."""
+
+    table: Table
+    texts: list[str]
+    codes: Ints
+
+    def at(self, code: int) -> str:
+        return f"{self.table.at(np.argmax(self.codes == code))}: {quoted(self.texts[code])}"
+
+    def error(self, code: int, fault: str, error_code: str = "bad-time") -> InputError:
+        row = np.argmax(self.codes == code)
+        return self.table.error(row, error_code, f"{quoted(self.texts[code])} {fault}")
 
 
 def read_stamps(
@@ -55,25 +71,23 @@ def _written_stamps(
     table: Table, columns: Sequence[int], journal: Journal, usual_order: str | None
 ) -> Stamps:
     texts, codes = _joined(table, columns[:3] if len(columns) > 2 else columns[:1], "-")
-    cell = _cell_namer(table, texts, codes)
+    cells = _TimeCells(table, texts, codes)
     starts = range_starts(texts)
     dates, clocks = [], []
     for code, text in enumerate(starts or texts):
         parsed = parse_timestamp(text)
         if parsed is None:
-            raise InputError(
-                f"{cell(code)} in column {quoted(table.header[columns[0]])} is not a date and "
-                "time. Write it like 2024-01-31 13:30, or delete the row."
-            )
+            fault = f"in column {quoted(table.header[columns[0]])} is not a date and time."
+            raise cells.error(code, f"{fault} Write it like 2024-01-31 13:30, or delete the row.")
         dates.append(parsed[0])
         clocks.append(parsed[1] or _MIDNIGHT)
-    day_s = DAY_S * _days_since_1970(dates, cell, journal, usual_order)
+    day_s = DAY_S * _days_since_1970(dates, cells, journal, usual_order)
     if len(columns) == 1:
-        stamps = Stamps(day_s + _seconds(clocks), codes, _offsets_s(clocks, cell))
+        stamps = Stamps(day_s + _seconds(clocks), codes, _offsets_s(clocks, cells))
     else:
         day_s += _seconds(clocks) // DAY_S * DAY_S
         texts, time_codes = _joined(table, columns[3:] or columns[1:], ":")
-        cell = _cell_namer(table, texts, time_codes)
+        cells = _TimeCells(table, texts, time_codes)
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + time_codes)
         codes, (date_index, time_index) = codes.astype(np.int32), np.divmod(pairs, len(texts))
         if all(text.isdecimal() and len(text) <= 3 for text in texts) and _count_up(texts):
@@ -81,8 +95,8 @@ def _written_stamps(
             stamps = Stamps(day_s[date_index] + HOUR_S * numbers, codes, numbers=numbers)
             return replace(stamps, label="end", labelled_by="hour 24") if 24 in numbers else stamps
         starts = range_starts(texts)
-        clocks = [_time_of_day(text, code, cell) for code, text in enumerate(starts or texts)]
-        offset_s = _offsets_s(clocks, cell)
+        clocks = [_time_of_day(text, code, cells) for code, text in enumerate(starts or texts)]
+        offset_s = _offsets_s(clocks, cells)
         clock_s = day_s[date_index] + _seconds(clocks)[time_index]
         stamps = Stamps(clock_s, codes, None if offset_s is None else offset_s[time_index])
     if stamps.offset_s is None:
@@ -121,42 +135,36 @@ def _midnight_ends_its_date(stamps: Stamps) -> bool:
     return bool(late > max(early, len(edges) / 3))
 
 
-def _cell_namer(table: Table, texts: list[str], codes: Ints) -> Callable[[int], str]:
-    return lambda code: f"{table.at(np.argmax(codes == code))}: {quoted(texts[code])}"
-
-
 def _seconds(clocks: list[Clock]) -> Ints:
     return np.array([clock.seconds for clock in clocks], np.int64)
 
 
-def _time_of_day(text: str, code: int, cell: Callable[[int], str]) -> Clock:
+def _time_of_day(text: str, code: int, cells: _TimeCells) -> Clock:
     clock = parse_clock(text)
     if clock is None:
-        raise InputError(f"{cell(code)} is not a time of day. Write it like 13:30.")
+        raise cells.error(code, "is not a time of day. Write it like 13:30.")
     return clock
 
 
-def _offsets_s(clocks: list[Clock], cell: Callable[[int], str]) -> Ints | None:
+def _offsets_s(clocks: list[Clock], cells: _TimeCells) -> Ints | None:
     offsets = [clock.offset_s for clock in clocks]
     if None not in offsets:
         return np.array(offsets, np.int64)
     if any(offset is not None for offset in offsets):
-        raise InputError(
-            f"{cell(offsets.index(None))} has no offset from UTC, but other times have one. "
-            "Write them all in one way."
-        )
+        fault = "has no offset from UTC, but other times have one. Write them all in one way."
+        raise cells.error(offsets.index(None), fault, "mixed-offsets")
     return None
 
 
 def _days_since_1970(
-    dates: list[WrittenDate], cell: Callable[[int], str], journal: Journal, usual_order: str | None
+    dates: list[WrittenDate], cells: _TimeCells, journal: Journal, usual_order: str | None
 ) -> Ints:
     different = list(dict.fromkeys(dates))
     unsure = [date for date in different if len(date.orders) > 1]
     order = "ymd"
     if unsure:
         order = journal.setting("date_order") or _find_order(
-            unsure, lambda date: cell(dates.index(date)), usual_order, journal
+            unsure, lambda date: cells.at(dates.index(date)), usual_order, journal
         )
         journal.understood("Date order", _ORDERS[order])
     days = {}
@@ -164,9 +172,8 @@ def _days_since_1970(
         day = _calendar_date(date, order)
         if day is None:
             hint = f" when read {_ORDERS[order]} (data.date_order)" if date in unsure else ""
-            raise InputError(
-                f"{cell(dates.index(date))} is not a date from 1900 to 2200{hint}. Correct it."
-            )
+            fault = f"is not a date from 1900 to 2200{hint}. Correct it."
+            raise cells.error(dates.index(date), fault, "bad-date")
         days[date] = (day - _EPOCH).days
     return np.array([days[date] for date in dates], np.int64)
 

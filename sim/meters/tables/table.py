@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scheduling.arrays import Flags, Ints
-from scheduling.errors import InputError
+from sim.meters.readings import FileRows
 from sim.text import limits
 from sim.text.spreadsheet import unguarded
 from sim.text.wording import quoted
@@ -27,30 +27,18 @@ PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\x1a"
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(FileRows):
     """Columns of text, or of the types that a Parquet file or a DataFrame gave them."""
 
-    place: str
     name: str
     """The file's stem, or the name of one sheet among several."""
     header: tuple[str, ...]
     columns: tuple[pa.ChunkedArray, ...]
-    lines: Ints
-    """For each row its line in the file, from 1."""
     delimiter: str = ""
     """Empty unless the table is delimited text."""
     head: Rows = ()
     """The rows above the first: any titles, then the header."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
-
-    @property
-    def row_word(self) -> str:
-        """What the user's program calls a row."""
-        return "line" if self.delimiter else "row"
-
-    def at(self, row: int | np.integer) -> str:
-        """The place of a row, for a message."""
-        return f"{self.place}, {self.row_word} {self.lines[row]}"
 
     def where(self, keep: Flags) -> "Table":
         """The rows for which `keep` holds."""
@@ -90,10 +78,8 @@ class Table:
         """`distinct` for a column of names, none of which may be empty."""
         names, codes = self.distinct(column)
         if "" in names:
-            raise InputError(
-                f"{self.at(np.argmax(codes == names.index('')))}: "
-                f"{quoted(self.header[column])} is empty. Fill it in, or delete the row."
-            )
+            fault = f"{quoted(self.header[column])} is empty. Fill it in, or delete the row."
+            raise self.error(np.argmax(codes == names.index("")), "empty-name", fault)
         if not self.delimiter:
             return names, codes
         plain, index = np.unique(np.array([*map(_bare_name, names)], object), return_inverse=True)
@@ -109,6 +95,11 @@ def coded_column(texts: Sequence[str], codes: Ints) -> pa.ChunkedArray:
     """The column in which each row has the text that its code points to."""
     cells = pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(texts, pa.string()))
     return pa.chunked_array([cells])
+
+
+def fitted(row: Sequence[str], width: int) -> list[str]:
+    """Cut `row` to `width` cells, or pad it with empty ones."""
+    return [*row, *[""] * width][:width]
 
 
 def trimmed(text: str) -> str:
@@ -159,7 +150,7 @@ def _without(table: Table, unwanted: Rows) -> Table:
     width = len(table.header)
     drop = np.zeros(len(table.lines), bool)
     for row in set(map(tuple, unwanted)):
-        cells = [*row, *[""] * width][:width]
+        cells = fitted(row, width)
         rows = np.flatnonzero(_equals(table.columns[0], cells[0]))
         for column, cell in zip(table.columns[1:], cells[1:], strict=True):
             if not len(rows):
@@ -181,7 +172,7 @@ def table_from_rows(
     header = tuple(trimmed(column[0]) for column in cells)
     columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
     lines = np.array(filled, np.int32) + first_line
-    return without_empty_rows(Table(place, name, header, columns, lines, head=head))
+    return without_empty_rows(Table(place, "row", lines, name, header, columns, head=head))
 
 
 def _equals(column: pa.ChunkedArray, cell: str) -> Flags:

@@ -18,7 +18,7 @@ from scheduling.errors import InputError
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import Table, trimmed
 from sim.text import limits
-from sim.text.wording import encodable, printable, quoted
+from sim.text.wording import encodable, quoted
 
 _MOST_COLUMNS_A_READING = 4
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
@@ -43,10 +43,7 @@ def read_parquet(file: DataFile) -> Table:
         # The metadata give the length of a repeated text only once.
         _check_size(file, sum(map(_text_bytes, cells.columns)))
     except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{file.place} is not a whole Parquet file ({printable(str(error)[:200])}). "
-            "Export it again."
-        ) from error
+        raise file.damaged("is not a whole Parquet file", error, "Export it again.") from error
     kept = [
         ("timestamp" if name.startswith(_UNNAMED_INDEX) else name, column)
         for name, column in zip(cells.column_names, cells.columns, strict=True)
@@ -117,10 +114,8 @@ def read_sheets(file: DataFile) -> Iterator[tuple[str, list[list[str]]]]:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of its several parsers through.
-        raise InputError(
-            f"{file.place} is not a readable xlsx workbook ({printable(str(error)[:200])}). "
-            "Save it again as xlsx or CSV."
-        ) from error
+        remedy = "Save it again as xlsx or CSV."
+        raise file.damaged("is not a readable xlsx workbook", error, remedy) from error
     return ((title, rows) for title, rows in sheets if any(map(any, rows)))
 
 
@@ -171,10 +166,6 @@ def _typed_table(
                 column.cast(pa.string())
         except pa.ArrowException as error:
             raise _unusable(place, header) from error
-    return Table(
-        place,
-        name,
-        tuple(trimmed(header) for header, _ in columns),
-        tuple(column for _, column in columns),
-        np.arange(1, rows + 1, dtype=np.int32),
-    )
+    headers = tuple(trimmed(header) for header, _ in columns)
+    lines = np.arange(1, rows + 1, dtype=np.int32)
+    return Table(place, "row", lines, name, headers, tuple(column for _, column in columns))

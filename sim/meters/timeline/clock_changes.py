@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Flags, Ints
-from scheduling.errors import InputError
 from sim.meters.journal import Journal
 from sim.meters.readings import DAY_S, Readings
 from sim.meters.timeline.zones import Zone, local_times, ways_to_place
@@ -68,10 +67,12 @@ def _without_skipped_hour(
         row = real[0] if len(real) else 0
         before_s = batch.stamps.clock_s[batch.stamps.codes[[row]]] - DAY_S
         standard = local_times(before_s, zone)[0].isoformat()[-6:]
-        raise InputError(
-            f"{batch.at(row)}: the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
+        raise batch.error(
+            row,
+            "reading-in-skipped-hour",
+            f"the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
             f"reading. If the file keeps standard time all year, set data.{'file_' * metered}"
-            f'timezone = "{standard}", or "UTC" if it keeps that.'
+            f'timezone = "{standard}", or "UTC" if it keeps that.',
         )
     journal.about(
         batch.place,

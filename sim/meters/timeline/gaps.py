@@ -10,7 +10,7 @@ from scheduling.errors import InputError
 from sim.meters.findings import Notes
 from sim.meters.readings import SHORT_GAP_S
 from sim.meters.timeline.calendar import Calendar, places_in_runs
-from sim.meters.timeline.sheet import Sheet
+from sim.meters.timeline.sheet import Sheet, nearest_row
 from sim.meters.timeline.zones import local_times
 from sim.text.diagnostics import Severity, severity_for
 from sim.text.wording import listed_homes, shown
@@ -46,7 +46,8 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: Notes) -> Repair:
         raise InputError(
             f"{_describe(sheet, homes[0], firsts[0], ends[0])}, and no home has one whole day: "
             "only gaps of up to 2 hours between two readings are filled. Export more complete "
-            "data, or check data.columns."
+            "data, or check data.columns.",
+            code="no-complete-day",
         )
     kept_homes, kept_days = _most_home_days(complete)
     first_days, last_days = (
@@ -83,7 +84,8 @@ def _whole_days(sheet: Sheet, notes: Notes) -> Flags:
         raise InputError(
             f"{sheet.sources[0].place} holds no whole day: it runs from {begin:%Y-%m-%d %H:%M} to "
             f"{end:%Y-%m-%d %H:%M}. Export whole days, or check data.timezone and "
-            "data.interval_label."
+            "data.interval_label.",
+            code="no-whole-day",
         )
     template = "Left out {days}: the readings cover only part of the day."
     notes.add_dated("partial-day", template, np.array(calendar.days)[~whole])
@@ -136,7 +138,7 @@ def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:
     quantity = next(
         kind for kind, own_kw in sheet.power_kw.items() if np.isnan(own_kw[home, first])
     )
-    place, has_row = sheet.place_of(name, first, quantity)
+    place, has_row = nearest_row(sheet.sources, name, sheet.calendar.start_s[first], quantity)
     return (
         f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "
         f"{(end - first) * sheet.calendar.step_s / 60:g} minutes from {sheet.calendar.clock(first)}"
@@ -153,7 +155,10 @@ def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputErro
         f"{_describe(sheet, homes[gap], firsts[gap], ends[gap])}{others}. Fill in what is missing, "
         'or set data.gaps = "repair" to interpolate up to 2 hours and leave out days or homes '
         "with longer gaps."
-        + (" If the clocks went forward then, set data.timezone." if like_a_clock_change else "")
+        + (" If the clocks went forward then, set data.timezone." if like_a_clock_change else ""),
+        code="gap",
+        home=sheet.homes[homes[gap]],
+        start=calendar.clock(firsts[gap]),
     )
 
 

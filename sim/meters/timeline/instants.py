@@ -55,18 +55,14 @@ def counted_steps(
         for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
             if series.unit in ("W", "kW"):
                 journal.about(batch.place, "power-held", _HELD)
-                parts.append(
-                    spread_kwh(edges_s, times_s, state[own[:-1]] * np.diff(times_s) / HOUR_S)
-                )
+                held_kwh = state[own[:-1]] * np.diff(times_s) / HOUR_S
+                parts.append(spread_kwh(edges_s, times_s, held_kwh))
                 continue
             may_fall = series.channel.quantity == "net"
             if not may_fall and (may_fall := runs_backwards(state[own])):
                 journal.about(batch.place, "counter-backwards", _BACKWARDS)
-            parts.append(
-                counter_energy_kwh(
-                    times_s, state[own], edges_s, may_fall, batch.changes_only, events
-                )
-            )
+            rules = may_fall, batch.changes_only
+            parts.append(counter_energy_kwh(times_s, state[own], edges_s, *rules, events))
     for code, times in events.items():
         journal.found(batch.place, code, REPAIRS[code], days_of(np.concatenate(times) - 1, zone))
     start_s = np.concatenate(starts_s)

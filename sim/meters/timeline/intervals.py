@@ -108,16 +108,21 @@ def _conflict(batch: Readings, series: Series, first: int, second: int, zoned: b
     return InputError(
         f"{batch.at(first, second)}: home {batch.home(first)} has two different "
         f"{series.channel.quantity} readings for {batch.clock(first)}, "
-        f"{series.values[first]:.10g} and {series.values[second]:.10g}. {remedy}"
+        f"{series.values[first]:.10g} and {series.values[second]:.10g}. {remedy}",
+        code="conflicting-readings",
+        home=batch.home(first),
+        lines=[*batch.lines[[first, second]]],
     )
 
 
 def _check_lengths(batch: Readings, start_s: Ints, duration_s: Ints) -> None:
     if (long := np.flatnonzero(duration_s > LONGEST_READING_S)).size:
-        raise InputError(
-            f"{batch.at(long[0])}: a reading lasts {duration_s[long[0]] / HOUR_S:g} hours, which "
+        raise batch.error(
+            long[0],
+            "reading-too-long",
+            f"a reading lasts {duration_s[long[0]] / HOUR_S:g} hours, which "
             "shows nothing of a day's course. Export hourly or finer readings; if dates and "
-            "times are in two columns, list both in data.columns.timestamp."
+            "times are in two columns, list both in data.columns.timestamp.",
         )
     if batch.duration_s is None:
         return
@@ -126,7 +131,8 @@ def _check_lengths(batch: Readings, start_s: Ints, duration_s: Ints) -> None:
         row = overlaps[0]
         raise InputError(
             f"{batch.at(row, row + 1)}: two readings of home {batch.home(row)} overlap at "
-            f"{batch.clock(row + 1)}. Delete one, or export one interval length only."
+            f"{batch.clock(row + 1)}. Delete one, or export one interval length only.",
+            code="overlapping-readings",
         )
 
 

@@ -67,7 +67,9 @@ def _named(journal: Journal, names: list[str], complete: bool = False) -> dict[s
             if complete and not found:
                 raise InputError(
                     f"data.join names {quoted(member)}, which is not in the data. "
-                    f"{printable(suggest(member, names))}"
+                    f"{printable(suggest(member, names))}",
+                    code="unknown-home",
+                    name=member,
                 )
             for name in found:
                 if homes.setdefault(name, home) != home:
@@ -124,12 +126,11 @@ def _ask_about_parts(sources: list[Intervals], settled: set[str], journal: Journ
     takers, givers = _takers_and_givers(channels)
     parts = {name: {one.parts for one in own} for name, own in channels.items()}
     lone = {name: min(own) for name, own in parts.items() if len(own) == 1 and min(own)}
+    in_succession = _in_succession(sources, [*channels])
     reasons = {
         "only take or only give": takers + givers if takers and givers else [],
         "have one phase or tariff each": [*lone] if len(set(lone.values())) > 1 else [],
-        "follow each other in one file": [*channels]
-        if _in_succession(sources, [*channels])
-        else [],
+        "follow each other in one file": [*channels] if in_succession else [],
     }
     for reason, found in reasons.items():
         if names := sorted(found, key=natural_key):

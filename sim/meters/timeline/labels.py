@@ -10,13 +10,8 @@ from sim.meters.readings import DAY_S, Label, Readings, Stamps
 
 def with_label(batch: Readings, counting: bool, journal: Journal) -> Readings:
     """`batch` with its label settled. A counter is read at the end of what it has counted."""
-    label: Label
-    if batch.changes_only:
-        label = "end"
-    elif counting:
-        label = _of_counter(batch, journal)
-    else:
-        label = _of_intervals(batch, journal)
+    settle = _of_counter if counting else _of_intervals
+    label: Label = "end" if batch.changes_only else settle(batch, journal)
     at_instants = counting and label == "end"
     journal.understood("Interval label", "none: read at instants" if at_instants else label)
     return replace(batch, stamps=replace(batch.stamps, label=label))

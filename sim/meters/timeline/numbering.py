@@ -32,10 +32,12 @@ def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readi
     steps_s = _steps_s({at: set(own.tolist()) for at, own in numbers.items()})
     for at in numbers.keys() - steps_s.keys():
         if (late := (numbers[at] > 24)[batches[at].stamps.codes]).any():
-            raise InputError(
-                f"{batches[at].at(late.argmax())}: the time is a number above 24, but the numbers "
+            raise batches[at].error(
+                late.argmax(),
+                "numbered-step-unknown",
+                "the time is a number above 24, but the numbers "
                 "do not fill a day, so their step is unknown. Export whole days, or write times "
-                "like 13:30."
+                "like 13:30.",
             )
     if not steps_s:
         return batches

@@ -24,7 +24,8 @@ def choose_quantities(sheet: Sheet, load_is_named: bool, notes: Notes) -> Sheet:
     if not usable.any():
         raise InputError(
             f"{sheet.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
-            "import, and name its column in data.columns if it is not recognised."
+            "import, and name its column in data.columns if it is not recognised.",
+            code="no-demand",
         )
     _note(notes, sheet, ~usable, "no-demand", "Left out {homes}: PV is metered but no demand.")
     # Without the PV, a load says less than a meter that sees both directions.
@@ -73,7 +74,8 @@ def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
             raise InputError(
                 f"{sheet.sources[0].place}: home {shown(sheet.homes[home])} consumes while it "
                 "exports, and has no PV readings. If its consumption is what the grid supplies, "
-                "name that in data.columns.import; if it is the whole load, add the PV."
+                "name that in data.columns.import; if it is the whole load, add the PV.",
+                code="load-or-import",
             )
     if not imports.any():
         return sheet
@@ -139,7 +141,9 @@ def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
     for name in sorted(set(turn_sign) - set(sheet.homes)):
         raise InputError(
             f"data.turn_sign names home {shown(name)}, which is not in the data or was left out. "
-            f"{printable(suggest(name, sheet.homes))}"
+            f"{printable(suggest(name, sheet.homes))}",
+            code="unknown-home",
+            name=name,
         )
     return np.isin(sheet.homes, turn_sign)
 

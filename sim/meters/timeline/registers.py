@@ -129,7 +129,8 @@ class Adder:
             raise InputError(
                 f"{listed(sorted(view[0].places))}: home {shown(home)} has {channel.quantity} for "
                 f"{listed(channel.parts)}, which its other {channel.quantity} may or may not "
-                f"include. List the series that add up in data.columns.{channel.quantity}."
+                f"include. List the series that add up in data.columns.{channel.quantity}.",
+                code="ambiguous-part",
             )
         self._doubled[home] = None
 

@@ -17,12 +17,13 @@ from sim.text.diagnostics import Diagnostic, Severity
 _CELLS_AT_ONCE = 4_000_000
 
 
-def check_step(step_minutes: int) -> None:
+def check_step(step_minutes: int | None) -> None:
     """Refuse a step that does not divide a day."""
-    if MINUTES_PER_DAY % step_minutes:
+    if step_minutes and MINUTES_PER_DAY % step_minutes:
         raise InputError(
             f"data.step_minutes = {step_minutes} does not divide a day of {MINUTES_PER_DAY} "
-            "minutes. Use a value such as 5, 10, 15, 30 or 60."
+            "minutes. Use a value such as 5, 10, 15, 30 or 60.",
+            code="bad-step",
         )
 
 
@@ -40,15 +41,6 @@ def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
         coarse_kw = fine_kw.reshape(len(fine_kw), -1, group).mean(axis=2)
         result_kw[first : first + homes_at_once] = coarse_kw
     return result_kw
-
-
-def _resample_starts(
-    starts: pd.DatetimeIndex, old_step_s: int, new_step_s: int
-) -> pd.DatetimeIndex:
-    """The starts that go with `resample_power`, for days that both steps divide."""
-    steps = len(starts) * old_step_s // new_step_s
-    index, rest_s = np.divmod(np.arange(steps) * new_step_s, old_step_s)
-    return starts[index] + rest_s.astype("timedelta64[s]")
 
 
 def held_note(own_minutes: float, step_minutes: int) -> Diagnostic:
@@ -70,7 +62,7 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
         return meters
     steps = len(meters.starts) * old_s // new_s
     limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
-    day_of_step, days = pd.factorize(meters.starts.tz_localize(None).normalize())
+    day_of_step, days = pd.factorize(meters.step_dates)
     uneven = np.bincount(day_of_step) * old_s % new_s > 0
     notes = Notes([held_note(old_s / 60, step_minutes)] if new_s < old_s else [])
     if uneven.any():
@@ -79,10 +71,11 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
             raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
         notes.add_dated("uneven-day", f"Left out {{days}}: {problem}.", days[uneven])
     kept = ~uneven[day_of_step] if uneven.any() else slice(None)
-    load_kw, pv_kw = meters.load_kw, meters.pv_kw
+    starts, load_kw, pv_kw = meters.starts[kept], meters.load_kw, meters.pv_kw
+    old_steps, rest_s = np.divmod(np.arange(len(starts) * old_s // new_s) * new_s, old_s)
     return replace(
         meters,
-        starts=_resample_starts(meters.starts[kept], old_s, new_s),
+        starts=starts[old_steps] + rest_s.astype("timedelta64[s]"),
         step_minutes=step_minutes,
         load_kw=resample_power(load_kw[:, kept], old_s, new_s),
         pv_kw=None if pv_kw is None else resample_power(pv_kw[:, kept], old_s, new_s),

@@ -45,10 +45,6 @@ class Sheet:
         has = {name: own[homes] for name, own in self.has.items()}
         return replace(self, homes=self.names(homes), power_kw=power_kw, has=has)
 
-    def place_of(self, home: str, step: int | np.integer, quantity: Quantity) -> tuple[str, bool]:
-        """The row that covers a step, and True; failing that the nearest row, and False."""
-        return _nearest_row(self.sources, home, self.calendar.start_s[step], quantity)
-
 
 def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: Notes) -> Sheet:
     """Put every reading in its place, and add up the channels of each home and quantity."""
@@ -157,18 +153,21 @@ def _conflict(
     *earlier, source = sources
     home = source.homes[source.home_codes[row]]
     alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
-    other_place, _ = _nearest_row(alike or [source], home, calendar.start_s[step], channel.quantity)
+    other_place, _ = nearest_row(alike or [source], home, calendar.start_s[step], channel.quantity)
     return InputError(
         f"{other_place} and {source.at(row)}: home "
         f"{shown(home)} has two different {channel.quantity} readings for {calendar.clock(step)}. "
         "Delete the wrong one, or give the homes different names. Files that differ only by a "
-        "channel's name stay apart if data.join lists each under its own."
+        "channel's name stay apart if data.join lists each under its own.",
+        code="conflicting-files",
+        home=home,
     )
 
 
-def _nearest_row(
+def nearest_row(
     sources: Sequence[Intervals], home: str, instant_s: int, quantity: Quantity
 ) -> tuple[str, bool]:
+    """The place of the row that covers an instant, and True; or the nearest row, and False."""
     candidates = []
     for source in sources:
         if any(one.quantity == quantity for one in source.power_kw) and home in source.homes:

@@ -147,9 +147,8 @@ def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
 
     def sums(amounts: np.ndarray) -> Floats:
         totals = np.zeros(count)
-        totals[present] = (
-            np.add.reduceat(amounts, firsts[present], dtype=float) if len(amounts) else 0
-        )
+        if len(amounts):
+            totals[present] = np.add.reduceat(amounts, firsts[present], dtype=float)
         return totals
 
     moves = np.diff(values, prepend=values[:1])
@@ -160,22 +159,14 @@ def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
     # The way back from a dropout is no part of a counter's ordinary rise.
     leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (falls > 0)[homes]
     moved, risen = sums(np.abs(moves)), sums(np.where(leaps, 0, moves.clip(min=0)))
-    rows = rows.clip(min=1)
-    return _Course(
-        sums(moves > 0),
-        falls,
-        sums(np.abs(values)) / rows,
-        moved / rows,
-        days,
-        risen / days.clip(min=1),
-    )
+    size, move = sums(np.abs(values)) / rows.clip(min=1), moved / rows.clip(min=1)
+    return _Course(sums(moves > 0), falls, size, move, days, risen / days.clip(min=1))
 
 
 def _likeliest(series: Series, course: _Course, counts: bool) -> Unit:
     if counts:
-        return (
-            "cumulative kWh" if np.median(course.daily_rise) <= _DAILY_KWH[1] else "cumulative Wh"
-        )
+        in_kwh = np.median(course.daily_rise) <= _DAILY_KWH[1]
+        return "cumulative kWh" if in_kwh else "cumulative Wh"
     if np.median(course.size) <= _HOME_KW[1]:
         return "kW" if series.called_power else "kWh"
     return "W" if series.called_power else "Wh"

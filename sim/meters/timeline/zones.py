@@ -46,7 +46,9 @@ def named_zone(name: str, key: str = "data.timezone") -> Zone:
     near += difflib.get_close_matches(wanted, known, n=1)
     raise InputError(
         f"{key} = {quoted(name)} is not a time zone. Use a name such as "
-        f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".'
+        f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".',
+        code="unknown-zone",
+        key=key,
     )
 
 
@@ -170,7 +172,8 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
             return zone
     raise InputError(
         f"{batches[0].place}: no time zone has the offsets {listed([*map(fixed_zone, offsets_s)])} "
-        "on these dates. Set data.timezone to the zone whose days the fleet keeps."
+        "on these dates. Set data.timezone to the zone whose days the fleet keeps.",
+        code="no-zone-fits",
     )
 
 

@@ -17,13 +17,14 @@ from sim.text.wording import counted, listed, printable
 
 _MOST_HOMES_LISTED = 500
 _MOST_GAPS_LISTED = 10_000
+_NAMES = {"net_kw": "net demand", "load_kw": "load", "pv_kw": "PV"}
 _FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "Columns")
 
 
 def summary(imported: Imported) -> dict[str, str]:
     """One line for each topic."""
     meters = imported.meters
-    dates = meters.starts.tz_localize(None).normalize().unique().date
+    dates = meters.step_dates.unique().date
     actions = [f"{count:,} {action}" for action, count in _gap_counts(imported.gaps).items()]
     if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
         actions.append(f"{counted(absent, 'day')} between these dates missing or left out")
@@ -69,13 +70,11 @@ def page(imported: Imported) -> Page:
 
 
 def _quantities(meters: MeterData) -> dict[str, Floats]:
-    if meters.pv_kw is None:
-        return {"net demand": meters.load_kw}
-    return {"load": meters.load_kw, "PV": meters.pv_kw}
+    return {_NAMES[header]: power_kw for header, power_kw in meters.power_kw.items()}
 
 
 def _daily_kwh(meters: MeterData, mean_kw: float) -> float:
-    days = meters.starts.tz_localize(None).normalize().nunique()
+    days = meters.step_dates.nunique()
     return mean_kw * len(meters.starts) * meters.step_minutes / 60 / days
 
 

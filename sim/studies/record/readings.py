@@ -123,9 +123,12 @@ class Readings:
         old = next(iter(self._days.values()))
         kinds = ("net meters", "load and PV")
         if (own := kinds[export.pv_kw is not None]) != (kept := kinds[len(old.power_kw) - 1]):
-            raise self._refusal(f"{kept}, and these data are of {own}", "Export them as before")
+            raise self._refusal(
+                "meters", f"{kept}, and these data are of {own}", "Export them as before"
+            )
         if (minutes := int(old.start_s[1] - old.start_s[0]) // 60) != export.step_minutes:
             raise self._refusal(
+                "step",
                 f"steps of {minutes} minutes, and these data have {export.step_minutes}",
                 f"Set data.step_minutes = {minutes}",
             )
@@ -138,14 +141,17 @@ class Readings:
                 return name
         kept, own = (name or "no time zone" for name in names)
         raise self._refusal(
+            "zone",
             f"times in {kept}, and these data are in {own}",
             "Set data.timezone to the zone that both keep",
         )
 
-    def _refusal(self, holds: str, remedy: str) -> InputError:
+    def _refusal(self, aspect: str, holds: str, remedy: str) -> InputError:
         return InputError(
             f"The record in {self._record.folder} holds {holds}. {remedy}, or start a new record "
-            "in another folder."
+            "in another folder.",
+            code="record-mismatch",
+            aspect=aspect,
         )
 
     def _lay_out(self, before: datetime.date | None) -> None:
@@ -184,7 +190,7 @@ def _days_of(meters: MeterData) -> dict[datetime.date, _Day]:
     clock = meters.starts.tz_localize(None)
     start_s, clock_s = (times.as_unit("s").asi8 for times in (meters.starts, clock))
     dates, firsts = np.unique(clock.to_numpy("datetime64[D]"), return_index=True)
-    series = [meters.load_kw] if meters.pv_kw is None else [meters.load_kw, meters.pv_kw]
+    series = meters.power_kw.values()
     return {
         date: _Day(
             meters.homes, start_s[own], clock_s[own], np.array([s[:, own] for s in series], float)
