@@ -120,6 +120,7 @@ class Timetable:
             f"The homes' data name no time zone, so for {self.key} they are taken to keep the "
             f"clock of {clock}.",
             key=self.key,
+            clock=clock,
         )
         return named_zone(given.timezone) if given.timezone else None
 

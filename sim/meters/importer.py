@@ -159,7 +159,7 @@ def _step_minutes(sheet: Sheet, journal: Journal) -> int:
             "resampled",
             f"Readings last {lengths}. They are brought to steps of {step_minutes} minutes, "
             "keeping their energy; data.step_minutes chooses another step.",
-            step_minutes=step_minutes,
+            reading_minutes=own_minutes,
         )
     elif sheet.calendar.step_s < min(lengths_s):
         journal.notes.add(

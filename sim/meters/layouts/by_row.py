@@ -112,9 +112,9 @@ def split_by_channel(
         unused += idle
     if unknown:
         ask_about_cells(frame, channels[-1], found, unknown)
-    if unused:
+    if names := sorted(set(unused)):
         frame.journal.about(
-            table.place, "unused-channels", f"did not use {quoted_list(sorted(set(unused)))}."
+            table.place, "unused-channels", f"did not use {quoted_list(names)}.", names=names
         )
     found = with_circuits_at_the_grid(found) if not wishes else found
     if frame.vendor.sensors:

@@ -80,6 +80,7 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
             file.place,
             "unused-channels",
             f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B).",
+            names=sorted(passed_over),
         )
     journal.understood("Layout", "AEMO NEM12")
     journal.understood("Columns", "import from E channels; export from B channels")

@@ -112,4 +112,6 @@ def _note_unused(frame: Frame, spare: list[int]) -> None:
     named = [at for at in spare if table.header[at] or any(table.distinct(at)[0])]
     unused = [frame.described(at) for at in named[:99] if table.header[at] != TITLE] + named[99:]
     if unused and not frame.vendor.name:
-        frame.journal.about(table.place, "unused-columns", f"did not use {listed(unused)}.")
+        frame.journal.about(
+            table.place, "unused-columns", f"did not use {listed(unused)}.", columns=unused
+        )

@@ -224,7 +224,9 @@ def _data_names(names: list[str], place: str, notes: Notes) -> list[str]:
         )
     if others := sorted(set(visible) - set(data), key=natural_key):
         notes.add(
-            "unused-files", f"Passed over {listed(others)}: not named like a file of meter data."
+            "unused-files",
+            f"Passed over {listed(others)}: not named like a file of meter data.",
+            names=others,
         )
     return data
 

@@ -73,6 +73,7 @@ def _without_skipped_hour(
             f"the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
             f"reading. If the file keeps standard time all year, set data.{'file_' * metered}"
             f'timezone = "{standard}", or "UTC" if it keeps that.',
+            standard_offset=standard,
         )
     journal.about(
         batch.place,

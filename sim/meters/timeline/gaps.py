@@ -159,6 +159,7 @@ def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputErro
         code="gap",
         home=sheet.homes[homes[gap]],
         start=calendar.clock(firsts[gap]),
+        maybe_clock_change=like_a_clock_change,
     )
 
 

@@ -123,6 +123,7 @@ def _check_lengths(batch: Readings, start_s: Ints, duration_s: Ints) -> None:
             f"a reading lasts {duration_s[long[0]] / HOUR_S:g} hours, which "
             "shows nothing of a day's course. Export hourly or finer readings; if dates and "
             "times are in two columns, list both in data.columns.timestamp.",
+            hours=duration_s[long[0]] / HOUR_S,
         )
     if batch.duration_s is None:
         return

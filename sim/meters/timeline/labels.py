@@ -80,7 +80,12 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
         journal.ask("interval_label", f"{question} {choice}", "start")
     # Nothing in a file rules out that its times are starts, so the reading is always stated.
     times = "the start of each interval" if named else "the times given"
-    journal.about(batch.place, "counter-times", f"counters are taken as read at {times}. {choice}")
+    journal.about(
+        batch.place,
+        "counter-times",
+        f"counters are taken as read at {times}. {choice}",
+        at_start=bool(named),
+    )
     return "end"
 
 

@@ -44,12 +44,10 @@ def named_zone(name: str, key: str = "data.timezone") -> Zone:
         return zoneinfo.ZoneInfo(known[wanted])
     near = [key for key in sorted(known) if key.endswith(f"/{wanted}")]
     near += difflib.get_close_matches(wanted, known, n=1)
-    raise InputError(
-        f"{key} = {quoted(name)} is not a time zone. Use a name such as "
-        f'"{known[near[0]] if near else "Australia/Sydney"}", or an offset such as "+10:00".',
-        code="unknown-zone",
-        key=key,
-    )
+    nearest = known[near[0]] if near else "Australia/Sydney"
+    remedy = f'Use a name such as "{nearest}", or an offset such as "+10:00".'
+    message = f"{key} = {quoted(name)} is not a time zone. {remedy}"
+    raise InputError(message, code="unknown-zone", key=key, suggested=nearest)
 
 
 @cache

@@ -1,5 +1,7 @@
 """Forecasts from fleet-wide day-ahead series."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ import sim
 from scheduling.drivers import error_spread, response_kw
 from sim.inputs.study_inputs import load_study
 
-from helpers import meter_frame
+from helpers import by_code, meter_frame, raises
 
 DAYS, PEAK_KW = 70, np.array([1.0, 3.0, 5.0])
 ARC = np.maximum(np.cos((np.arange(24) - 11.5) / 12 * np.pi), 0)
@@ -125,27 +127,45 @@ def test_a_day_or_a_column_with_no_numbers_is_left_out_and_named(tmp_path):
     scenario = scenario_with(tmp_path, sun, edit=lambda t: t.drop(60 * 24 + 5).assign(sky="clear"))
     result = sim.plan(scenario, data=net_meters(demand_kw))
     assert "2024-04-30" not in result.data.attrs["history"]
-    assert "does not cover whole: 2024-04-30." in " ".join(result.summary["caveats"])
-    assert 'did not use the column "sky"' in " ".join(result.summary["caveats"])
+    assert by_code(result)["drivers-incomplete"].values["days"] == ["2024-04-30"]
+    assert by_code(result)["unused-columns"].values == {"columns": ["sky"]}
 
 
 @pytest.mark.parametrize(
-    ("edit", "message"),
+    ("edit", "code", "values"),
     [
-        (lambda t: t[: DAYS * 24 + 20], "forecast.drivers has no whole day for 2024-05-10"),
-        (lambda t: t[-72:], "only 0 whole days .* in forecast.drivers"),
-        (lambda t: t.assign(timestamp=t.timestamp + pd.Timedelta(days=999)), "only 0 whole days"),
+        (
+            lambda t: t[: DAYS * 24 + 20],
+            "no-forecast-for-day",
+            {"date": datetime.date(2024, 5, 10)},
+        ),
+        (lambda t: t[-72:], "too-few-history-days", {"days": 0}),
+        (
+            lambda t: t.assign(timestamp=t.timestamp + pd.Timedelta(days=999)),
+            "too-few-history-days",
+            {"days": 0},
+        ),
         (
             lambda t: t.assign(sun=t.sun.astype(object).where(t.index != 9, "dull")),
-            'line 11: "dull" in column',
+            "not-a-number",
+            {"line": 11, "cell": "dull"},
         ),
-        (lambda t: t.assign(sun=np.nan), 'forecast.drivers: .*"sun"'),
-        (lambda t: t[["timestamp"]], "forecast.drivers: "),
-        (lambda t: pd.concat([t, t[:1].assign(sun=9)]), "another value for the time of line 2"),
-        (lambda t: t.assign(timestamp=t.timestamp.dt.tz_localize("UTC")), "Set data.timezone"),
+        (lambda t: t.assign(sun=np.nan), "empty-column", {"column": "sun"}),
+        (lambda t: t[["timestamp"]], "no-header", {}),
+        (
+            lambda t: pd.concat([t, t[:1].assign(sun=9)]),
+            "conflicting-readings",
+            {"lines": [2, 1730]},
+        ),
+        (
+            lambda t: t.assign(timestamp=t.timestamp.dt.tz_localize("UTC")),
+            "meters-without-zone",
+            {},
+        ),
     ],
 )
-def test_a_table_that_cannot_be_used_is_refused_with_its_fault(tmp_path, edit, message):
+def test_a_table_that_cannot_be_used_is_refused_with_its_fault(tmp_path, edit, code, values):
     sun, demand_kw = weather()
-    with pytest.raises(sim.InputError, match=message):
+    with raises(code, **values) as caught:
         sim.plan(scenario_with(tmp_path, sun, edit=edit), data=net_meters(demand_kw))
+    assert "forecast.drivers" in str(caught.value)

@@ -1,6 +1,7 @@
 """Prices that vary in time: how they are read, and what the planners make of them."""
 
 import datetime
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 import sim
 from sim.inputs.study_inputs import load_study
 
-from helpers import history_kw, meter_frame, small
+from helpers import by_code, history_kw, meter_frame, raises, small
 
 ZONE = "Europe/Brussels"
 SPRING, AUTUMN = datetime.date(2024, 3, 31), datetime.date(2024, 10, 27)
@@ -111,39 +112,53 @@ def renamed(header):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "code", "values"),
     [
-        (lambda t: t.drop([125, 126]), r"no value on 2024-03-06 from 05:00 to 07:00.*line 126\b"),
-        (lambda t: t.drop(range(121, 140, 2)), "no value on 2024-03-06 from 01:00 to 02:00"),
-        (lambda t: t.replace(95.0, np.nan), "no value on 2024-03-06 from 05:00 to 06:00"),
-        (lambda t: t.drop(range(120, 144)), r"no value for 2024-03-06.*line 121\b"),
-        (lambda t: t[:120], r"no value for 2024-03-06.*line 121\b"),
-        (lambda t: t[150:], "no value for 2024-03-06.*begins later"),
-        (renamed("price"), 'column "price" does not say whether its unit is MWh or kWh'),
-        (renamed("USD/MWh"), "is in USD, and prices.currency"),
-        (lambda t: t.assign(nl_eur_per_mwh=1), "several columns"),
-        (lambda t: t.assign(timestamp=t.timestamp.dt.tz_localize(None)), "zone is unclear"),
-        (lambda t: t.assign(timestamp=t.timestamp + pd.Timedelta("1h")), "interval_label"),
-        (lambda t: pd.concat([t, t[3:4].assign(eur_per_mwh=1)]), "line 194 .* line 5\\b"),
+        (
+            lambda t: t.drop([125, 126]),
+            "missing-values",
+            {"times": ["05:00", "07:00"], "line": 126},
+        ),
+        (lambda t: t.drop(range(121, 140, 2)), "missing-values", {"times": ["01:00", "02:00"]}),
+        (lambda t: t.replace(95.0, np.nan), "missing-values", {"times": ["05:00", "06:00"]}),
+        (lambda t: t.drop(range(120, 144)), "missing-values", {"times": None, "line": 121}),
+        (lambda t: t[:120], "missing-values", {"times": None, "line": 121}),
+        (lambda t: t[150:], "missing-values", {"times": None, "line": None}),
+        (renamed("price"), "unit-unclear", {"column": "price"}),
+        (renamed("USD/MWh"), "other-currency", {"currency": "USD"}),
+        (lambda t: t.assign(nl_eur_per_mwh=1), "ambiguous-column", {}),
+        (lambda t: t.assign(timestamp=t.timestamp.dt.tz_localize(None)), "zone-unclear", {}),
+        (
+            lambda t: t.assign(timestamp=t.timestamp + pd.Timedelta("1h")),
+            "questions",
+            {"guesses": {"interval_label": "end"}},
+        ),
+        (
+            lambda t: pd.concat([t, t[3:4].assign(eur_per_mwh=1)]),
+            "conflicting-readings",
+            {"lines": [5, 194]},
+        ),
         (
             lambda t: t[:24].assign(timestamp=t.timestamp.dt.strftime("%d/%m/%Y %H:%M%z")),
-            "date_order",
+            "questions",
+            {"guesses": {"date_order": "dmy"}},
         ),
     ],
 )
-def test_an_unclear_file_is_refused_with_its_place_and_key(tmp_path, change, said):
-    with pytest.raises(sim.InputError, match=rf"^prices\.energy: .*prices\.csv.*{said}") as caught:
+def test_an_unclear_file_is_refused_with_its_place_and_key(tmp_path, change, code, values):
+    with raises(code, **values) as caught:
         price_book(saved(change(hourly()), tmp_path)).on(datetime.date(2024, 3, 6))
+    assert re.match(r"prices\.energy: .*prices\.csv", str(caught.value))
     assert "data.date_order" not in str(caught.value)
 
 
 def test_homes_without_a_zone_need_one_for_a_file_that_has_one(tmp_path):
     file = saved(hourly().assign(timestamp=lambda t: t.timestamp.dt.tz_convert("UTC")), tmp_path)
-    with pytest.raises(sim.InputError, match=r"homes' have none\. Set data\.timezone"):
+    with raises("meters-without-zone"):
         price_book(file, zone=None)
     book = price_book({"file": file, "timezone": ZONE}, zone=None)
     np.testing.assert_allclose(1e3 * book.on(datetime.date(2024, 3, 2)).energy, range(-6, 18))
-    assert ZONE in book.notes[0]
+    assert by_code(book.notes)["clock-assumed"].values == {"key": "prices.energy", "clock": ZONE}
 
 
 def test_a_result_knows_a_price_file_by_what_it_holds(tmp_path):
@@ -210,9 +225,9 @@ def test_batteries_charge_in_belgium_s_negative_hours(shared):
     assert gained_kwh[day[1:] >= 0].sum() < 0
 
 
-def test_a_fuel_cost_of_one_s_own_beside_the_paper_s_wear_gets_a_caveat():
+def test_a_users_fuel_cost_beside_the_paper_s_wear_gets_a_caveat():
     def warned(changes):
-        caveats = sim.plan(small({"dispatch.fuel_cost": [0, 80]} | changes)).summary["caveats"]
-        return any("paper's currency" in caveat for caveat in caveats)
+        plan = sim.plan(small({"dispatch.fuel_cost": [0, 80]} | changes))
+        return "mixed-currencies" in by_code(plan)
 
     assert [*map(warned, [{}, {"dispatch.wear_cost": 1500}, {"prices.wear": 70}])] == [1, 0, 0]

@@ -1,10 +1,14 @@
 """A small fleet with known readings, and ways to write and load it."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 
 from sim.meters.sources import load_meters
 from sim.scenario.data_section import DataSection
+
+from helpers import by_code, raises
 
 HOMES = ("007", "7", "10")
 
@@ -71,4 +75,23 @@ def assert_holds(meters, table, net=False):
 
 
 def notes(meters):
-    return "\n".join(meters.notes)
+    """The diagnostics of `meters`, by code."""
+    return by_code(meters.notes)
+
+
+@contextmanager
+def refused(code, **values):
+    """Expect this error, and that its message names the line, file, home or key in `values`."""
+    with raises(code, **values) as caught:
+        yield caught
+    for name in values.keys() & {"line", "file", "home", "key"}:
+        assert str(values[name] or "") in str(caught.value)
+
+
+@contextmanager
+def asks_for(key, *guess):
+    """Expect a question that `data.<key>` settles, and optionally the answer that is offered."""
+    with raises("questions") as caught:
+        yield caught
+    assert key in caught.value.values["guesses"]
+    assert guess in ((), (caught.value.values["guesses"][key],))

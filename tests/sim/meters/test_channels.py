@@ -4,9 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scheduling.errors import InputError
 from sim.meters.layouts.vocabulary import meaning
-from tests.sim.meters.samples import assert_holds, fleet, load, notes, one_home, write
+from tests.sim.meters.samples import (
+    asks_for,
+    assert_holds,
+    fleet,
+    load,
+    notes,
+    one_home,
+    refused,
+    write,
+)
 
 HOME = one_home(days=4)
 TIMES = pd.DataFrame({"Start": HOME.timestamp})
@@ -51,7 +59,7 @@ def test_a_total_beside_its_parts_is_counted_once():
     parts = {"net_L1": NET_KW / 4, "net_L2": NET_KW * 3 / 4, "net_T1": NET_KW, "net_T2": 0.0}
     assert_net(load(columns(**parts)))
     assert_net(load(columns(net=NET_KW, **parts)))
-    with pytest.raises(InputError, match="may or may not include"):
+    with refused("ambiguous-part"):
         load(columns(net=NET_KW, net_night=1.0))
 
 
@@ -64,7 +72,7 @@ def test_a_register_that_is_idle_or_not_fitted_is_zero():
     ):
         meters = load(columns(Import=TAKEN_KW, controlled_load=heater_kw, Export=GIVEN_KW))
         assert_net(meters, NET_KW + heater_kw.fillna(0))
-        assert "as zero" in notes(meters)
+        assert "idle-register" in notes(meters)
     assert_net(
         load(columns(Import=TAKEN_KW.replace(0, np.nan), Export=GIVEN_KW.replace(0, np.nan)))
     )
@@ -98,19 +106,19 @@ def test_a_homes_meters_add_up_or_follow_each_other():
     in_turn = TIMES.assign(**{"Meter serial": np.where(HOME.index < 70, "m1", "m2"), "kW": NET_KW})
     for table in (both, in_turn):
         assert_net(load(table.rename(columns={"kW": "Net kW"}).assign(Site="x")))
-    with pytest.raises(InputError, match=r"data\.join"):
+    with asks_for("join"):
         load(in_turn.rename(columns={"kW": "Net kW"}))
 
 
 def test_a_type_column_is_never_offered_or_taken_as_the_home():
     table = rows("Register", {"K7": TAKEN_KW, "K9": GIVEN_KW})
-    with pytest.raises(InputError, match=r"data\.columns\.import") as asked:
+    with asks_for("columns.import") as asked:
         load(table)
     assert "columns.home" not in str(asked.value)
     assert_net(load(table, columns={"import": "K7", "export": "K9"}))
     named = rows("Meter", {"Import": TAKEN_KW, "Export": GIVEN_KW})
     assert_net(load(named))
-    with pytest.raises(InputError, match=r"Remove data\.columns\.home"):
+    with refused("channel-as-home"):
         load(named, columns={"home": "Meter"})
 
 
@@ -137,7 +145,7 @@ def test_consumption_beside_export_is_import():
 
 
 def test_tariffs_of_no_named_quantity_are_offered_as_one_import():
-    with pytest.raises(InputError, match=r"data\.columns\.import=.*Day.*Night") as asked:
+    with asks_for("columns.import", ["Day (kW)", "Night (kW)"]) as asked:
         load(columns(Day=TAKEN_KW, Night=0.0))
     assert "*" not in str(asked.value)
 
@@ -151,21 +159,21 @@ def test_a_file_may_be_called_like_its_sibling_but_for_the_channel(tmp_path):
 def test_names_that_may_be_homes_or_parts_are_asked_about(tmp_path):
     for number in (1, 2):
         write(tmp_path / f"flat_L{number}.csv", columns(net=NET_KW * number / 3))
-    with pytest.raises(InputError, match=r"one phase or tariff each.*data\.join"):
+    with asks_for("join", {"flat_L1": ["flat_L1", "flat_L2"]}):
         load(tmp_path)
     assert_net(load(tmp_path, join={"flat": "flat_*"}))
     apart = {name: name for name in ("flat_L1", "flat_L2")}
     assert load(tmp_path, join=apart).homes == tuple(apart)
-    with pytest.raises(InputError, match="Did you mean flat_L"):
+    with refused("unknown-home", name="flat_L3"):
         load(tmp_path, join={"flat": "flat_L3"})
-    with pytest.raises(InputError, match=r"data\.columns\.import"):
+    with asks_for("columns.import"):
         load(columns(Import_1=TAKEN_KW, Import_2=TAKEN_KW))
 
 
 def test_meters_that_only_take_and_only_give_are_asked_about(tmp_path):
     write(tmp_path / "4411.csv", columns(Import=TAKEN_KW))
     write(tmp_path / "4412.csv", columns(Export=GIVEN_KW))
-    with pytest.raises(InputError, match=r"--set 'data\.join=.*4411.*4412"):
+    with asks_for("join", {"4411": ["4411", "4412"]}):
         load(tmp_path)
     assert_net(load(tmp_path, join={"farm": [4411, 4412]}))
 
@@ -180,10 +188,10 @@ def test_a_home_spelt_in_two_ways_is_one_unless_both_read_at_once():
     table = fleet(homes=["Flat 1"])
     meters = load(table.assign(home=np.where(table.index < 50, "Flat 1", "ｆｌａｔ1")))
     assert_holds(meters, table)
-    assert "read as one home" in notes(meters)
-    assert "stay separate" in notes(load(fleet(homes=["A", "a"])))
+    assert "names-joined" in notes(meters)
+    assert "names-alike" in notes(load(fleet(homes=["A", "a"])))
 
 
 def test_estimates_are_counted_on_their_days():
     table = columns(net=NET_KW).assign(Status=np.where(DAY == 2, "E", "A"))
-    assert "48 readings marked as estimated or substituted, on 2024-03-15" in notes(load(table))
+    assert notes(load(table))["estimated"].values == {"count": 48, "days": ["2024-03-15"]}

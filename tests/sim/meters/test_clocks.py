@@ -6,8 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of, write
+from tests.sim.meters.samples import (
+    asks_for,
+    assert_holds,
+    fleet,
+    load,
+    notes,
+    refused,
+    rows_of,
+    write,
+)
 
 CHANGES = [
     ("Europe/Berlin", "2023-10-28", 73),
@@ -63,17 +71,18 @@ def test_end_labels_may_use_the_clock_before_or_after_a_change(read, first):
 def test_an_hour_that_repeats_in_every_home_shows_the_zone(read):
     meters = read(on_the_clock(AUTUMN))
     assert_holds(meters, AUTUMN)
-    assert "clocks of Europe/Berlin" in notes(meters)
+    assert notes(meters)["zone-inferred"].values == {"zone": "Europe/Berlin"}
 
 
 def test_an_hour_that_several_zones_repeat_is_asked_about(read):
-    with pytest.raises(InputError, match=r"America/Los_Angeles.*data\.timezone"):
+    with asks_for("timezone") as asked:
         read(on_the_clock(fleet(first="2023-11-04", zone="America/Los_Angeles")))
+    assert "America/Los_Angeles" in str(asked.value)
 
 
 def test_a_duplicate_in_one_home_is_no_clock_change(read):
     table = fleet(first="2023-10-28", minutes=60)
-    with pytest.raises(InputError, match="two different load readings"):
+    with refused("conflicting-readings", home="007"):
         read(pd.concat([table, table[26:27].assign(load_kw=9.0)]))
 
 
@@ -84,17 +93,17 @@ def test_shuffled_rows_of_a_repeated_hour_keep_their_energy_and_are_noted(read):
     )
     np.testing.assert_array_equal(first.load_kw, second.load_kw)
     np.testing.assert_allclose(first.load_kw.sum(axis=1), rows_of(AUTUMN, "load_kw").sum(axis=1))
-    assert "nothing tells which reading" in notes(first)
+    assert "repeated-hour-unordered" in notes(first)
 
 
 def test_a_missing_hour_without_a_zone_points_to_the_key(read):
-    with pytest.raises(InputError, match=r"clocks went forward.*data\.timezone"):
+    with refused("gap", maybe_clock_change=True):
         read(on_the_clock(fleet(first="2023-03-25", zone="Europe/Berlin")))
 
 
 def test_a_skipped_hour_that_is_repaired_points_to_the_key():
     table = on_the_clock(fleet(first="2023-03-25", zone="Europe/Berlin"))
-    assert "skip an hour of the night on 2023-03-26" in notes(load(table, gaps="repair"))
+    assert notes(load(table, gaps="repair"))["hour-skipped"].values["days"] == ["2023-03-26"]
 
 
 def numbered(table):
@@ -115,19 +124,20 @@ def test_the_first_24_quarters_of_a_day_are_not_taken_for_its_hours(tmp_path):
     for early, rows in numbered(table).groupby(table.timestamp.dt.hour < 6):
         write(tmp_path / f"{early}.csv", rows)
     assert_holds(load(tmp_path), table)
-    with pytest.raises(InputError, match=r"line 2: .* step is unknown"):
+    with refused("numbered-step-unknown", line=2):
         load(tmp_path / "False.csv")
 
 
 def test_a_zone_for_the_file_is_checked_and_is_idle_beside_offsets(read):
-    assert "data.file_timezone had no effect" in notes(read(AUTUMN, file_timezone="UTC"))
-    with pytest.raises(InputError, match=r'data.file_timezone = "Mars" is not a time zone'):
+    unused = notes(read(AUTUMN, file_timezone="UTC"))["unused-key"]
+    assert unused.values == {"key": "data.file_timezone"}
+    with refused("unknown-zone", key="data.file_timezone"):
         read(on_the_clock(AUTUMN), file_timezone="Mars")
 
 
 def test_a_reading_in_a_skipped_hour_is_refused(read):
     table = fleet(first="2023-03-25")
-    with pytest.raises(InputError, match=r"line 54.*skipped 2023-03-26 02:00.*zone = .\+01:00"):
+    with refused("reading-in-skipped-hour", line=54, standard_offset="+01:00"):
         read(table, timezone="Europe/Berlin")
     assert_holds(read(table, timezone="+01:00"), fleet(first="2023-03-25", zone="Etc/GMT-1"))
 
@@ -135,17 +145,17 @@ def test_a_reading_in_a_skipped_hour_is_refused(read):
 def test_utc_is_noted_and_a_header_can_declare_it(read):
     meters = read(fleet().rename(columns={"timestamp": "Start (UTC)"}))
     assert_holds(meters, fleet(zone="UTC"))
-    assert "midnight UTC" in notes(meters)
+    assert "utc-days" in notes(meters)
 
 
 def test_an_unknown_zone_gets_the_nearest_name(read):
-    with pytest.raises(InputError, match="Europe/Amsterdam"):
+    with refused("unknown-zone", suggested="Europe/Amsterdam"):
         read(fleet(), timezone="amsterdam")
 
 
 def test_offsets_of_no_one_zone_need_the_key(read):
     parts = [fleet(homes=[zone], zone=zone).astype(str) for zone in ("UTC", "Asia/Tokyo")]
-    with pytest.raises(InputError, match=r"data\.timezone"):
+    with refused("no-zone-fits"):
         read(pd.concat(parts))
 
 
@@ -154,13 +164,13 @@ def test_hours_in_utc_are_shared_between_the_hours_of_a_half_hour_zone(read):
     meters = read(table, timezone="Asia/Kolkata")
     hourly_kw = rows_of(table, "load_kw")
     np.testing.assert_allclose(meters.load_kw, (hourly_kw[:, 18:66] + hourly_kw[:, 19:67]) / 2)
-    assert "shared between" in notes(meters)
+    assert "readings-off-grid" in notes(meters)
 
 
 def test_a_day_that_the_step_does_not_divide_is_left_out_and_noted():
     meters = load(AUTUMN, step_minutes=90)
     assert sorted(set(meters.starts.day)) == [28, 30]
-    assert "Left out 2023-10-29" in notes(meters)
+    assert notes(meters)["uneven-day"].values["days"] == ["2023-10-29"]
 
 
 STEPS = st.sampled_from([5, 10, 15, 20, 30, 45, 60, 90, 120])
@@ -174,7 +184,7 @@ def test_resampling_keeps_the_energy_up_to_every_instant(own, wanted):
     expected = np.interp(np.arange(wanted, 1441, wanted), np.arange(0, 1441, own), so_far)
     np.testing.assert_allclose(np.cumsum(meters.load_kw[1]) * wanted, expected)
     assert list(meters.starts) == list(fleet(days=1, minutes=wanted).timestamp.unique())
-    assert ("held level" in notes(meters)) == (wanted < own)
+    assert ("held-level" in notes(meters)) == (wanted < own)
 
 
 @given(
@@ -195,7 +205,7 @@ def test_steps_that_differ_by_home_and_by_day_keep_each_hours_energy(minutes, la
 def test_mixed_steps_default_to_the_longest_and_say_so():
     meters = load(pd.concat([fleet(["a"], minutes=15), fleet(["b"], minutes=60)]))
     assert meters.step_minutes == 60
-    assert "Readings last 15 and 60 minutes" in notes(meters)
+    assert notes(meters)["resampled"].values == {"reading_minutes": [15, 60]}
 
 
 def test_readings_every_half_minute_become_minutes():
@@ -210,9 +220,9 @@ def test_a_loggers_stray_seconds_are_rounded_and_noted(read):
     late = pd.to_timedelta(np.random.default_rng(0).integers(-5, 20, len(table)), "s")
     meters = read(table.assign(timestamp=table.timestamp + late))
     assert_holds(meters, table)
-    assert "nearest minute" in notes(meters)
+    assert "times-rounded" in notes(meters)
 
 
 def test_daily_readings_are_refused(read):
-    with pytest.raises(InputError, match="lasts 24 hours"):
+    with refused("reading-too-long", hours=24):
         read(fleet(minutes=1440))

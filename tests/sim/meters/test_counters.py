@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import assert_holds, fleet, load, notes
+from tests.sim.meters.samples import asks_for, assert_holds, fleet, load, notes
 
 HOURS = np.arange(73.0)
 
@@ -31,12 +30,12 @@ def test_tariffs_add_up_and_export_counts_against_them(read):
     table = pd.concat([history(HOURS, HOURS * kw, f"sensor.{name}") for name, kw in rates.items()])
     meters = read(table)
     np.testing.assert_allclose(meters.load_kw, 1.25)
-    assert 'did not use "sensor.solar_power"' in notes(meters)
+    assert notes(meters)["unused-channels"].values["names"] == ["sensor.solar_power"]
 
 
 def test_sensors_whose_names_do_not_tell_need_the_mapping(read):
     table = pd.concat([history(HOURS, HOURS * 2, "sensor.a"), history(HOURS, HOURS, "sensor.b")])
-    with pytest.raises(InputError, match=r"data\.columns"):
+    with asks_for("columns.import"):
         read(table)
     meters = read(table, columns={"import": "sensor.b", "export": "sensor.a"})
     np.testing.assert_allclose(meters.load_kw, -1)
@@ -44,24 +43,24 @@ def test_sensors_whose_names_do_not_tell_need_the_mapping(read):
 
 
 def test_a_counter_too_large_for_kwh_needs_the_unit(read):
-    with pytest.raises(InputError, match=r"data\.unit"):
+    with asks_for("unit"):
         read(history(HOURS, HOURS * 500))
     np.testing.assert_allclose(read(history(HOURS, HOURS * 500), unit="Wh").load_kw, 0.5)
 
 
 @pytest.mark.parametrize(
-    ("states", "note"),
+    ("states", "code"),
     [
-        (np.where(HOURS == 30, 0, 500 + HOURS), "out of line"),
-        (np.where(HOURS == 30, 540, 500 + HOURS), "out of line"),
-        (np.where(HOURS < 30, 500 + HOURS, HOURS - 29), "restarted"),
-        (np.where(HOURS < 30, 5000 + HOURS, 200 + HOURS), "fell or leapt"),
+        (np.where(HOURS == 30, 0, 500 + HOURS), "counter-outlier"),
+        (np.where(HOURS == 30, 540, 500 + HOURS), "counter-outlier"),
+        (np.where(HOURS < 30, 500 + HOURS, HOURS - 29), "counter-restart"),
+        (np.where(HOURS < 30, 5000 + HOURS, 200 + HOURS), "counter-jump"),
     ],
 )
-def test_a_glitch_or_a_reset_makes_no_spike(read, states, note):
+def test_a_glitch_or_a_reset_makes_no_spike(read, states, code):
     meters = read(history(HOURS, states), unit="kWh")
     np.testing.assert_allclose(meters.load_kw, np.ones((1, 72)))
-    assert note in notes(meters)
+    assert code in notes(meters)
 
 
 def test_an_outage_costs_its_day_but_a_resting_counter_does_not(read):
@@ -125,7 +124,7 @@ def test_a_counter_that_runs_backwards_is_a_net_meter():
     net_kwh = 1 - sunny_kwh(HOURS[:-1], [3, 4, 3])
     meters = load(history(HOURS, 5000 + np.append(0, np.cumsum(net_kwh)), "sensor.meter"))
     np.testing.assert_allclose(meters.load_kw, [net_kwh], atol=1e-9)
-    assert "runs backwards" in notes(meters)
+    assert "counter-backwards" in notes(meters)
 
 
 def test_a_sensor_that_ends_unavailable_or_at_zero_is_not_at_rest():
@@ -137,7 +136,7 @@ def test_a_sensor_that_ends_unavailable_or_at_zero_is_not_at_rest():
 
 def test_power_that_wanders_is_never_taken_for_a_counter():
     watts = np.random.default_rng(0).integers(100, 900, 73)
-    with pytest.raises(InputError, match=r"--set data\.unit=W"):
+    with asks_for("unit", "W"):
         load(history(HOURS, watts, "sensor.meter"))
     for meters in (
         load(history(HOURS, watts), unit="W"),
@@ -156,7 +155,7 @@ def test_a_column_that_only_rises_is_a_counter_whatever_its_header():
 def test_a_daily_counter_in_a_table_is_asked_about():
     times = pd.date_range("2024-03-13", periods=73, freq="h")
     table = pd.DataFrame({"Time": times, "Import (kWh)": (HOURS - 1) % 24 + 1})
-    with pytest.raises(InputError, match="unit=cumulative kWh"):
+    with asks_for("unit", "cumulative kWh"):
         load(table)
     np.testing.assert_allclose(load(table, unit="cumulative kWh").load_kw, np.ones((1, 72)))
 
@@ -176,12 +175,12 @@ def test_a_counter_that_may_be_stamped_with_starts_is_never_read_early_in_silenc
     energy_kwh = 1.0 + (times.hour == 18)
     table = pd.DataFrame({"Time": times, "Import (kWh)": 500 + np.cumsum(energy_kwh)})
     early = load(table, **keys)
-    assert 'taken as read at the times given. Set data.interval_label to "start"' in notes(early)
+    assert not notes(early)["counter-times"].values["at_start"]
     right = load(table, **keys, interval_label="start")
     np.testing.assert_allclose(right.load_kw, [energy_kwh[1:73]])
-    assert "taken as read" not in notes(right)
+    assert "counter-times" not in notes(right)
     against_the_header = load(table.rename(columns={"Time": "Start"}), interval_label="end")
-    assert "taken as read at the start of each interval" in notes(against_the_header)
+    assert notes(against_the_header)["counter-times"].values["at_start"]
 
 
 @pytest.mark.parametrize("keys", [{}, {"unit": "cumulative kWh"}, {"interval_label": "end"}])

@@ -1,6 +1,5 @@
 """Files in the layouts of real exports, each with a fault, against their true totals."""
 
-import re
 import shlex
 
 import numpy as np
@@ -11,7 +10,11 @@ from scheduling.errors import InputError
 from sim import Scenario
 from sim.inputs.homes import describe_homes
 from sim.scenario.overrides import load_scenario
-from tests.sim.meters.samples import load, notes
+from tests.sim.meters.samples import asks_for, load, notes
+
+from helpers import by_code
+
+JANUARY = [f"2024-01-{day:02}" for day in range(1, 32)]
 
 
 @pytest.fixture(scope="module")
@@ -33,27 +36,27 @@ def assert_days(folder, name, meters, within_kwh=1e-6):
 
 
 @pytest.mark.parametrize(
-    ("name", "note"),
+    ("name", "code", "values"),
     [
-        ("tariff_counters.csv", "read as a counter"),
-        ("direction_rows.csv", ""),
-        ("gas_rows.csv", 'did not use "Gas"'),
-        ("phases", "are home em"),
-        ("two_services.xml", "read as one home"),
-        ("nem_config.csv", "taken as zero on 2024-01-04 to 2024-01-20"),
-        ("nem_revised.csv", "later UpdateDateTime"),
-        ("ha_rest_at_end.csv", "at rest"),
-        ("end_time_0000.csv", ""),
-        ("totals_row_unlabelled.xlsx", "1 row of totals"),
-        ("time_range_blocks.csv", ""),
-        ("unit_column.csv", ""),
-        ("spanish_headers.csv", ""),
+        ("tariff_counters.csv", "counter-inferred", {}),
+        ("direction_rows.csv", None, {}),
+        ("gas_rows.csv", "unused-channels", {"names": ["Gas"]}),
+        ("phases", "files-joined", {"home": "em"}),
+        ("two_services.xml", "services-joined", {}),
+        ("nem_config.csv", "unconfigured-channel", {"days": JANUARY[3:20]}),
+        ("nem_revised.csv", "superseded", {}),
+        ("ha_rest_at_end.csv", "counter-silent-days", {}),
+        ("end_time_0000.csv", None, {}),
+        ("totals_row_unlabelled.xlsx", "total-rows", {"count": 1}),
+        ("time_range_blocks.csv", None, {}),
+        ("unit_column.csv", None, {}),
+        ("spanish_headers.csv", None, {}),
     ],
 )
-def test_a_file_gives_its_one_home_with_no_key(folder, name, note):
+def test_a_file_gives_its_one_home_with_no_key(folder, name, code, values):
     meters = load(folder / name)
     assert_days(folder, name, meters)
-    assert note in notes(meters)
+    assert code is None or values.items() <= notes(meters)[code].values.items()
 
 
 @pytest.mark.parametrize("name", ["counter_zero_twice.csv", "counter_wobbles.csv"])
@@ -96,7 +99,7 @@ def test_nothing_is_shifted_in_time(folder):
 def test_the_change_of_the_clocks_may_be_written_by_the_old_clock(folder):
     name = "repeated_hour_as_0200.csv"
     assert_days(folder, name, load(folder / name, timezone="America/Chicago"))
-    with pytest.raises(InputError, match=r"America/Los_Angeles.*data\.timezone"):
+    with asks_for("timezone"):
         load(folder / name)
 
 
@@ -106,23 +109,23 @@ def test_a_power_sensor_is_read_as_power(folder):
 
 def test_a_reversed_sign_is_warned_of_and_the_key_turns_it(folder):
     name = "net_sign_turned.csv"
-    assert "data.turn_sign" in notes(load(folder / name))
+    assert "night-export" in notes(load(folder / name))
     assert_days(folder, name, load(folder / name, turn_sign=True))
 
 
 @pytest.mark.parametrize(
-    ("name", "note"),
+    ("name", "code", "values"),
     [
-        ("net_zeros.csv", r"exactly zero.*See 2024-06-15\.$"),
-        ("nem_V_no400.csv", "38 readings of a day marked V.*2024-01-02"),
-        ("gb_quality.xml", "48 readings marked as estimated"),
-        ("gb_gas_wh.xml", "did not use 72 readings"),
+        ("net_zeros.csv", "zero-run", {"days": ["2024-06-15"]}),
+        ("nem_V_no400.csv", "unknown-quality", {"count": 38, "days": ["2024-01-02"]}),
+        ("gb_quality.xml", "estimated", {"count": 48}),
+        ("gb_gas_wh.xml", "not-electric", {"count": 72}),
     ],
 )
-def test_what_is_doubtful_or_left_out_is_noted(folder, name, note):
+def test_what_is_doubtful_or_left_out_is_noted(folder, name, code, values):
     meters = load(folder / name)
     assert len(meters.homes) == 1
-    assert re.search(note, notes(meters), re.MULTILINE)
+    assert values.items() <= notes(meters)[code].values.items()
 
 
 def test_a_feed_reads_the_same_without_its_periods_and_beside_gas(folder):
@@ -136,9 +139,9 @@ def test_the_tables_of_homes_are_read_with_a_note(folder):
     meters = load(folder / "homes_meters.csv")
     homes, told = describe_homes(Scenario(fleet={"table": folder / "homes_area_case.csv"}), meters)
     assert list(homes.area) == ["North", "North", "south"]
-    assert '"north" as "North"' in told[0]
+    assert by_code(told)["names-respelt"].values == {"names": {"north": "North"}}
     homes, told = describe_homes(
         Scenario(fleet={"table": folder / "homes_extra_column.csv"}), meters
     )
     assert list(homes.capacity_kwh) == [10, 12, 14]
-    assert '"remarks"' in told[0]
+    assert by_code(told)["unused-columns"].values == {"columns": ["remarks"]}

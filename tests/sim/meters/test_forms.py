@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import re
 import unicodedata
 import zipfile
 
@@ -16,12 +15,14 @@ from hypothesis import strategies as st
 
 from scheduling.errors import InputError
 from tests.sim.meters.samples import (
+    asks_for,
     assert_holds,
     csv_text,
     fleet,
     load,
     notes,
     one_home,
+    refused,
     rows_of,
     write,
 )
@@ -35,6 +36,10 @@ DATE_FORMATS = [
     *("%B %d, %Y %I:%M %p", "%a, %d %b %Y %H:%M:%S", "%Y年%m月%d日 %H時%M分"),
     "%Y-%m-%d %H:%M:%S.%f",
 ]
+
+
+def with_line_12(line):
+    return "\n".join([HEADER, "", *LINES[:9], line, *LINES[10:]])
 
 
 def dated(table, form):
@@ -60,7 +65,7 @@ def test_names_survive_every_encoding(read, encoding, name):
     table = fleet(homes=["1", name])
     meters = read(table, encoding)
     assert_holds(meters, table)
-    assert ("read as" in notes(meters)) == (encoding in ("cp1252", "shift_jis"))
+    assert ("encoding-guessed" in notes(meters)) == (encoding in ("cp1252", "shift_jis"))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +94,7 @@ def test_names_survive_every_encoding(read, encoding, name):
     ],
     ids=lambda text: repr(text[:40]),
 )
-def test_the_dress_of_a_file_changes_nothing(read, text):
+def test_the_formatting_of_a_file_changes_nothing(read, text):
     assert_holds(read(text), TABLE)
 
 
@@ -176,19 +181,19 @@ def test_day_and_month_are_told_by_consecutive_days_and_never_guessed(read, form
     table = fleet(first="2024-03-04")
     assert_holds(read(dated(table, form)), table)
     table = table[table.timestamp.dt.day != 5]
-    with pytest.raises(InputError, match=r"line 2.*data\.date_order"):
+    with asks_for("date_order"):
         read(dated(table, form))
     assert_holds(read(dated(table, form), date_order=order), table)
 
 
 def test_a_date_order_that_does_not_fit_is_refused(read):
-    with pytest.raises(InputError, match=r"line 2.*month first"):
+    with refused("bad-date", line=2):
         read(dated(TABLE, "%d/%m/%Y %H:%M"), date_order="mdy")
 
 
 def test_the_unit_is_never_guessed(read):
     table = TABLE.rename(columns={"load_kw": "load", "pv_kw": "pv"})
-    with pytest.raises(InputError, match=r"data\.unit"):
+    with asks_for("unit"):
         read(table)
     assert_holds(read(table, unit="kW"), TABLE)
 
@@ -196,7 +201,7 @@ def test_the_unit_is_never_guessed(read):
 def test_a_unit_set_against_the_header_wins_and_is_noted(read):
     meters = read(TABLE.assign(load_kw=TABLE.load_kw * 1000, pv_kw=TABLE.pv_kw * 1000), unit="W")
     assert_holds(meters, TABLE)
-    assert "although the file has kW" in notes(meters)
+    assert "unit-overruled" in notes(meters)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +211,7 @@ def test_a_thousands_separator_is_never_taken_for_a_decimal_mark(read, delimiter
     table = TABLE[["timestamp", "home"]].copy()
     for name in ("load", "pv"):
         table[f"{name}_w"] = [f"{1000 * kw:,.0f}".replace(",", group) for kw in TABLE[f"{name}_kw"]]
-    with pytest.raises(InputError, match=r"data\.decimal_mark"):
+    with asks_for("decimal_mark"):
         read(csv_text(table, sep=delimiter))
     assert_holds(read(csv_text(table, sep=delimiter), decimal_mark=mark), TABLE)
 
@@ -215,7 +220,7 @@ def test_the_label_is_never_guessed(read):
     ends = TABLE.assign(timestamp=TABLE.timestamp + pd.Timedelta(minutes=30))
     unknown = one_home()[5:].rename(columns={"timestamp": "Time"})
     for table in (ends, unknown):
-        with pytest.raises(InputError, match=r"data\.interval_label"):
+        with asks_for("interval_label"):
             read(table)
 
 
@@ -227,7 +232,7 @@ def test_end_labels_are_told_by_24_00_by_the_header_or_by_whole_days(read):
     assert_holds(read(ends.rename(columns={"timestamp": "Interval End"})), TABLE)
     by_days = read(ends.rename(columns={"timestamp": "Time"}))
     assert_holds(by_days, TABLE)
-    assert "each interval's end" in notes(by_days)
+    assert notes(by_days)["label-inferred"].values["label"] == "end"
 
 
 def test_dates_and_times_may_stand_in_two_columns(read):
@@ -237,24 +242,33 @@ def test_dates_and_times_may_stand_in_two_columns(read):
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
+    ("line", "code"),
     [
-        ("2024-03-13 04:30,007,1.2x,0", 'line 12: "1.2x" in column "load_kw"'),
-        ("2024-03-13 04:30,007,inf,0", "line 12: inf"),
-        ("2024-03-13 04:30,007,1,2,0,5", "line 12 has 6 cells"),
-        ("2024-03-13 04:30,,1.2,0", 'line 12: "home" is empty'),
-        ("2024-02-30 04:30,007,1.2,0", 'line 12: "2024-02-30 04:30" is not a date'),
-        ("2024-03-13 25:30,007,1.2,0", 'line 12: "2024-03-13 25:30"'),
-        ("2024-03-13 04:30Z,007,1.2,0", "has no offset from UTC"),
-        ("2024-03-13 04:41,007,1.2,0", "line 12: home 007 has readings 19 minutes apart"),
-        ('2024-03-13 04:30,"007,1.2,0', "line 12: a quotation mark"),
-        ('2024-03-13 04:30,007,1.2,"0', "line 12: a quotation mark"),
-        ("2024-03-13 04:30,007,\x1b[2J,0", r'"\x1b[2J"'),
+        ("2024-03-13 04:30,007,1.2x,0", "not-a-number"),
+        ("2024-03-13 04:30,007,inf,0", "impossible-value"),
+        ("2024-03-13 04:30,007,1,2,0,5", "too-many-columns"),
+        ("2024-03-13 04:30,,1.2,0", "empty-name"),
+        ("2024-02-30 04:30,007,1.2,0", "bad-date"),
+        ("2024-03-13 25:30,007,1.2,0", "bad-time"),
+        ("2024-03-13 04:41,007,1.2,0", "irregular-time"),
+        ('2024-03-13 04:30,"007,1.2,0', "unclosed-quote"),
+        ('2024-03-13 04:30,007,1.2,"0', "unclosed-quote"),
     ],
 )
-def test_a_bad_cell_is_named_with_its_line(read, line, message):
-    with pytest.raises(InputError, match=re.escape(message)):
-        read("\n".join([HEADER, "", *LINES[:9], line, *LINES[10:]]))
+def test_a_bad_cell_is_named_with_its_line(read, line, code):
+    with refused(code, line=12):
+        read(with_line_12(line))
+
+
+def test_one_time_with_an_offset_among_times_without_is_refused(read):
+    with refused("mixed-offsets"):
+        read(with_line_12("2024-03-13 04:30Z,007,1.2,0"))
+
+
+def test_a_bad_cell_is_quoted_so_that_it_cannot_steer_a_terminal(read):
+    with refused("not-a-number", cell="\x1b[2J") as caught:
+        read(with_line_12("2024-03-13 04:30,007,\x1b[2J,0"))
+    assert r'line 12: "\x1b[2J" in column "load_kw"' in str(caught.value)
 
 
 @settings(max_examples=150)

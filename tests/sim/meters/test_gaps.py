@@ -6,10 +6,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scheduling.errors import InputError
 from sim.meters.importer import import_frame
 from sim.scenario.data_section import DataSection
-from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of, write
+from tests.sim.meters.samples import (
+    assert_holds,
+    fleet,
+    load,
+    notes,
+    refused,
+    rows_of,
+    write,
+)
 
 TABLE = fleet()
 
@@ -17,21 +24,22 @@ TABLE = fleet()
 def test_an_empty_cell_in_a_standard_table_is_an_error_with_its_line(read):
     table = TABLE.copy()
     table.loc[150, "pv_kw"] = np.nan
-    with pytest.raises(InputError, match=r"line 152: home 7 has no pv .* 03:00.*data\.gaps"):
+    with refused("gap", home="7", start="2024-03-13 03:00") as caught:
         read(table)
+    assert "line 152" in str(caught.value)
 
 
 @pytest.mark.parametrize("row", [0, 150, len(TABLE) - 1])
 def test_a_missing_row_in_a_standard_table_is_an_error(read, row):
     moment = f"{TABLE.timestamp[row]:%Y-%m-%d %H:%M}"
-    with pytest.raises(InputError, match=rf"home {TABLE.home[row]} .* {moment}.*data\.gaps"):
+    with refused("gap", home=TABLE.home[row], start=moment):
         read(TABLE.drop(index=row))
 
 
 def test_other_layouts_repair_unless_told_not_to(read):
     table = TABLE.drop(index=150).rename(columns={"timestamp": "Start"})
-    assert "Interpolated 1 gap" in notes(read(table))
-    with pytest.raises(InputError, match="home 7"):
+    assert notes(read(table))["interpolated"].values["count"] == 1
+    with refused("gap", home="7"):
         read(table, gaps="error")
 
 
@@ -40,8 +48,8 @@ def test_absent_days_and_partial_ends_are_noted_not_refused(read):
     inside = table.timestamp.between("2024-03-13 09:00", "2024-03-18 12:00")
     meters = read(table[inside & (table.timestamp.dt.day != 15)])
     assert_holds(meters, table[table.timestamp.dt.day.isin([14, 16, 17])])
-    assert "Left out 2024-03-13 and 2024-03-18" in notes(meters)
-    assert "No home has readings on 1 day: 2024-03-15" in notes(meters)
+    assert notes(meters)["partial-day"].values["days"] == ["2024-03-13", "2024-03-18"]
+    assert notes(meters)["days-absent"].values["days"] == ["2024-03-15"]
 
 
 @given(
@@ -69,14 +77,14 @@ def test_a_long_gap_costs_the_day_where_homes_are_few():
     table = fleet(days=5)
     meters = load(table.drop(index=range(60, 65)), gaps="repair")
     assert_holds(meters, table[table.timestamp.dt.day != 14])
-    assert "Left out 1 day" in notes(meters)
+    assert notes(meters)["days-left-out"].values["days"] == ["2024-03-14"]
 
 
 def test_a_long_gap_costs_the_home_where_days_are_few():
     table = fleet(homes=list("abcde"))
     meters = load(table.drop(index=range(60, 65)), gaps="repair")
     assert_holds(meters, table[table.home != "a"])
-    assert "Left out home a" in notes(meters)
+    assert notes(meters)["homes-left-out"].values == {"homes": ["a"]}
 
 
 def test_nothing_is_interpolated_across_an_absent_day():
@@ -99,20 +107,20 @@ def test_whatever_is_kept_is_as_measured_and_whatever_is_lost_is_listed(holes):
 
 
 def test_data_with_no_whole_day_are_refused(read):
-    with pytest.raises(InputError, match="no whole day"):
+    with refused("no-whole-day"):
         read(fleet(["a"])[5:40])
-    with pytest.raises(InputError, match="no home has one whole day"):
+    with refused("no-complete-day"):
         read(TABLE.assign(pv_kw=np.nan), gaps="repair")
 
 
 def test_equal_duplicates_are_dropped_and_counted(read):
     meters = read(pd.concat([TABLE, TABLE[10:13]]))
     assert_holds(meters, TABLE)
-    assert "dropped 3 readings" in notes(meters)
+    assert notes(meters)["duplicates"].values["count"] == 3
 
 
 def test_conflicting_duplicates_give_both_lines(read):
-    with pytest.raises(InputError, match="lines 12 and 434: home 007 has two different load"):
+    with refused("conflicting-readings", home="007", lines=[12, 434]):
         read(pd.concat([TABLE, TABLE[10:11].assign(load_kw=9.0)]))
 
 
@@ -121,28 +129,29 @@ def test_files_may_overlap_only_where_they_agree(tmp_path):
     write(tmp_path / "b.csv", TABLE[90:])
     assert_holds(load(tmp_path), TABLE)
     write(tmp_path / "b.csv", TABLE[90:].assign(load_kw=9.0))
-    with pytest.raises(InputError, match=r"a\.csv, line 92 and .*b\.csv, line 2: home 007"):
+    with refused("conflicting-files", home="007") as caught:
         load(tmp_path)
+    assert all(place in str(caught.value) for place in ("a.csv, line 92", "b.csv, line 2:"))
 
 
 @pytest.mark.parametrize(
-    ("column", "change", "warning"),
+    ("column", "change", "code"),
     [
-        ("pv_kw", lambda kw: np.roll(kw, 24), "PV at night"),
-        ("pv_kw", lambda kw: 0 * kw, "No PV at all"),
-        ("pv_kw", lambda kw: kw * (np.arange(len(kw)) < 96), "3 or more days with no PV"),
-        ("pv_kw", lambda kw: 1000 * kw, "Mean PV above 50 kW"),
-        ("load_kw", lambda kw: 1000 * kw, "Mean load above 50 kW"),
-        ("load_kw", lambda kw: kw / 1000, "Load that stays below 20 W"),
-        ("load_kw", lambda kw: kw * (np.arange(len(kw)) >= 48), "day of unchanging load"),
-        ("load_kw", lambda kw: np.append(kw[1:], 9999), "load reading beyond 200 kW"),
-        ("load_kw", lambda kw: kw - 1, "Negative load"),
-        ("load_kw", lambda kw: np.cumsum(kw) / 10, "Load that only ever rises"),
+        ("pv_kw", lambda kw: np.roll(kw, 24), "night-pv"),
+        ("pv_kw", lambda kw: 0 * kw, "no-pv"),
+        ("pv_kw", lambda kw: kw * (np.arange(len(kw)) < 96), "dark-days"),
+        ("pv_kw", lambda kw: 1000 * kw, "too-large"),
+        ("load_kw", lambda kw: 1000 * kw, "too-large"),
+        ("load_kw", lambda kw: kw / 1000, "too-small"),
+        ("load_kw", lambda kw: kw * (np.arange(len(kw)) >= 48), "constant-day"),
+        ("load_kw", lambda kw: np.append(kw[1:], 9999), "spike"),
+        ("load_kw", lambda kw: kw - 1, "negative-load"),
+        ("load_kw", lambda kw: np.cumsum(kw) / 10, "only-rises"),
     ],
 )
-def test_odd_readings_are_kept_and_their_home_is_named(column, change, warning):
+def test_odd_readings_are_kept_and_their_home_is_named(column, change, code):
     table = fleet(days=5)
     table.loc[table.home == "7", column] = change(rows_of(table, column)[1])
     meters = load(table)
     assert_holds(meters, table)
-    assert f"{warning} in home 7." in notes(meters)
+    assert notes(meters)[code].values["homes"] == ["7"]

@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import notes
+from tests.sim.meters.samples import notes, refused
 
 
 def entry(address, kind, body, related=""):
@@ -48,7 +47,7 @@ def test_each_usage_point_is_a_home_with_its_own_directions_and_multipliers(read
     meters = read(text, encoding)
     assert meters.homes == ("5", "12")
     np.testing.assert_allclose(meters.load_kw, [np.arange(24) - 0.5, [-0.25] * 24])
-    assert "did not use 24 readings" in notes(meters)
+    assert notes(meters)["not-electric"].values["count"] == 24
 
 
 def test_the_feeds_clock_rules_give_a_23_hour_day(read):
@@ -65,21 +64,25 @@ def test_the_feeds_clock_rules_give_a_23_hour_day(read):
 def test_entities_are_never_expanded(read, tmp_path):
     (tmp_path / "value.txt").write_text("1")
     for source in ('"1"', f'SYSTEM "{(tmp_path / "value.txt").as_uri()}"'):
-        with pytest.raises(InputError, match="entities, which are never expanded"):
+        with refused("xml-entities"):
             read(f"<!DOCTYPE feed [<!ENTITY one {source}>]>" + feed(meter(1, 1, ["&one;"] * 24)))
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "values"),
     [
-        (feed(meter(1, 1, [1] * 24))[:-30], "not well-formed"),
-        ("<html><body>Please log in</body></html>", "no Green Button readings"),
-        (feed(meter(1, 1, [1, 1, "one"])), "interval reading 3"),
-        (feed(meter(1, 1, [1] * 24), meter(1, 1, [2] * 24)), "interval readings 1 and 25"),
-        (feed(meter(1, 1, [1] * 24, power=999)), "powerOfTenMultiplier"),
+        (feed(meter(1, 1, [1] * 24))[:-30], "damaged-file", {}),
+        ("<html><body>Please log in</body></html>", "no-readings", {}),
+        (feed(meter(1, 1, [1, 1, "one"])), "not-a-number", {"reading": 3}),
+        (
+            feed(meter(1, 1, [1] * 24), meter(1, 1, [2] * 24)),
+            "conflicting-readings",
+            {"lines": [1, 25]},
+        ),
+        (feed(meter(1, 1, [1] * 24, power=999)), "bad-field", {"field": "powerOfTenMultiplier"}),
     ],
-    ids=lambda value: value[:25],
+    ids=lambda value: str(value)[:25],
 )
-def test_a_bad_feed_is_refused_with_its_place(read, text, message):
-    with pytest.raises(InputError, match=message):
+def test_a_bad_feed_is_refused_with_its_place(read, text, code, values):
+    with refused(code, **values):
         read(text)

@@ -6,10 +6,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from scheduling.errors import InputError
 from sim.cli.importing import import_command
 from sim.meters import export
-from tests.sim.meters.samples import assert_holds, fleet, load, write
+from tests.sim.meters.samples import assert_holds, fleet, load, refused, write
 
 
 @pytest.fixture
@@ -68,7 +67,7 @@ def test_everything_is_asked_at_once_with_a_command_that_runs(run, tmp_path):
         "It's used": table.load_kw / 2,
     }
     write(tmp_path / "my meter.csv", pd.DataFrame(written | {"$(roof)": table.pv_kw / 2}))
-    with pytest.raises(InputError) as asked:
+    with refused("questions") as asked:
         run("'my meter.csv' --out out.csv --set data.step_minutes=30")
     command = str(asked.value).splitlines()[-1].strip()
     assert command.count("--set") == 1 + 5
@@ -98,27 +97,27 @@ def test_names_stay_text_on_the_page_in_the_terminal_and_in_a_spreadsheet(run, t
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
+    ("line", "code", "values"),
     [
-        ("in.csv --out old.csv", "old.csv exists"),
-        ("in.csv --out page.csv", "page.quality.html exists"),
-        ("in.csv --out in.csv --overwrite", "one of the files to read"),
-        ("*.csv --out old.csv --overwrite", "one of the files to read"),
-        ("bad.txt --out old.csv --overwrite", "no header"),
-        ("in.csv --out old.csv/new.csv", "Cannot write"),
-        ("in.csv --out new.xlsx", "endings known"),
-        ("in.csv --out new.csv --set fleet.capacity_kwh=1", "only data keys"),
-        ("in.csv --out new.csv --set data.homes=1", "applies only to"),
-        ("--out new.csv", "Name the files"),
+        ("in.csv --out old.csv", "output-exists", {"file": "old.csv"}),
+        ("in.csv --out page.csv", "output-exists", {"file": "page.quality.html"}),
+        ("in.csv --out in.csv --overwrite", "output-is-input", {}),
+        ("*.csv --out old.csv --overwrite", "output-is-input", {}),
+        ("bad.txt --out old.csv --overwrite", "no-header", {}),
+        ("in.csv --out old.csv/new.csv", "unwritable", {}),
+        ("in.csv --out new.xlsx", "unknown-format", {}),
+        ("in.csv --out new.csv --set fleet.capacity_kwh=1", "not-a-data-key", {}),
+        ("in.csv --out new.csv --set data.homes=1", "key-of-other-source", {}),
+        ("--out new.csv", "no-file", {}),
     ],
 )
 @pytest.mark.usefixtures("blank_charts")
-def test_a_refused_import_changes_no_file(run, tmp_path, line, message):
+def test_a_refused_import_changes_no_file(run, tmp_path, line, code, values):
     write(tmp_path / "in.csv", fleet())
     for name in ("old.csv", "page.quality.html", "bad.txt"):
         write(tmp_path / name, "kept")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(InputError, match=message):
+    with refused(code, **values):
         run(line)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 

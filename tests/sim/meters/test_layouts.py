@@ -4,8 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import assert_holds, csv_text, fleet, load, notes, one_home, write
+from tests.sim.meters.samples import (
+    asks_for,
+    assert_holds,
+    csv_text,
+    fleet,
+    load,
+    notes,
+    one_home,
+    refused,
+    write,
+)
 
 TABLE = fleet()
 KEYS = TABLE[["timestamp", "home"]]
@@ -27,13 +36,13 @@ def test_pv_beside_a_grid_meter_gives_the_load(read):
     for table in (GRID, KEYS.assign(net_kw=NET_KW)):
         meters = read(table.assign(pv_kw=TABLE.pv_kw))
         assert_holds(meters, TABLE)
-        assert "includes any battery" in notes(meters)
+        assert "load-derived" in notes(meters)
 
 
 def test_export_counted_as_negative_is_turned_and_noted(read):
     meters = read(GRID.assign(export_kw=-GRID.export_kw))
     assert_holds(meters, TABLE, net=True)
-    assert "Turned the sign of the export" in notes(meters)
+    assert "sign-inferred" in notes(meters)
 
 
 def test_one_net_meter_makes_the_fleet_net(tmp_path):
@@ -41,24 +50,37 @@ def test_one_net_meter_makes_the_fleet_net(tmp_path):
     write(tmp_path / "net.csv", KEYS.assign(net_kw=NET_KW)[TABLE.home == "7"])
     meters = load(tmp_path)
     assert_holds(meters, TABLE, net=True)
-    assert "because of home 7" in notes(meters)
+    assert notes(meters)["all-net"].values == {"homes": ["7"]}
 
 
 @pytest.mark.parametrize(
-    ("table", "message"),
+    ("table", "key"),
     [
-        (TABLE.rename(columns={"pv_kw": "pvv_kw"}), r"data\.columns\.pv"),
-        (TABLE.rename(columns={"pv_kw": "export_kw"}), r"data\.columns\.import"),
-        (TABLE.drop(columns="load_kw"), "PV but no demand"),
-        (TABLE.assign(usage_kwh=1), "might each be the load"),
-        (TABLE.rename(columns={"home": "Bolig"}), r"data\.columns\.home"),
-        (TABLE.rename(columns={"home": "Site"}).assign(Customer=1), "might each name the homes"),
-        (wide(NET_KW).reset_index(), r'data\.columns = \{net = "\*"\}'),
+        (TABLE.rename(columns={"pv_kw": "pvv_kw"}), "columns.pv"),
+        (TABLE.assign(usage_kwh=1), "columns.load"),
+        (TABLE.rename(columns={"home": "Site"}).assign(Customer=1), "columns.home"),
+        (wide(NET_KW).reset_index(), "columns.net"),
     ],
 )
-def test_columns_in_doubt_stop_with_the_key_that_settles_them(read, table, message):
-    with pytest.raises(InputError, match=message):
+def test_columns_in_doubt_stop_with_the_key_that_settles_them(read, table, key):
+    with asks_for(key):
         read(table)
+
+
+def test_a_table_that_does_not_settle_the_demand_is_refused(read):
+    with refused("load-or-import"):
+        read(TABLE.rename(columns={"pv_kw": "export_kw"}))
+    with refused("no-demand"):
+        read(TABLE.drop(columns="load_kw"))
+
+
+def test_columns_or_cells_that_may_name_homes_are_offered_as_such(read):
+    with asks_for("columns.net") as asked:
+        read(wide(NET_KW).reset_index())
+    assert 'data.columns = {net = "*"}' in str(asked.value)
+    with refused("questions") as asked:
+        read(TABLE.rename(columns={"home": "Bolig"}))
+    assert "data.columns.home" in str(asked.value)
 
 
 def test_any_table_is_read_through_a_mapping(read):
@@ -77,9 +99,10 @@ def test_any_table_is_read_through_a_mapping(read):
     columns = {"timestamp": ["Datum", "Uhrzeit"], "home": "anlage", "load": ["Haus", "Boiler"]}
     meters = read(text, columns={**columns, "pv": "Dach"}, unit="Wh")
     assert_holds(meters, TABLE)
-    assert 'did not use "Status"' in notes(meters)
-    with pytest.raises(InputError, match=r'data\.columns\.pv = "Dahc".*"Dach"'):
+    assert notes(meters)["unused-columns"].values["columns"] == ['"Status"']
+    with refused("no-such-column", role="pv") as caught:
         read(text, columns={**columns, "pv": "Dahc"}, unit="Wh")
+    assert "Dach" in caught.value.values["nearest"]
 
 
 def test_one_column_for_each_home(read):
@@ -116,8 +139,9 @@ def test_one_file_for_each_home_names_it(tmp_path, name, source):
     write(folder / "notes.pdf", "not data")
     meters = load(folder / source)
     assert_holds(meters, TABLE)
-    assert ("notes.pdf" in notes(meters)) == (not source)
-    assert "exports" not in meters.label + notes(meters)
+    skipped = [note.values["names"] for note in meters.notes if note.code == "unused-files"]
+    assert skipped == [["notes.pdf"]] * (not source)
+    assert "exports" not in meters.label + "".join(note.message for note in meters.notes)
 
 
 def test_enphase_uses_consumption_and_not_the_grid_columns_behind_a_battery(read):
@@ -172,4 +196,5 @@ def test_ausgrid_clock_changes_are_undone_with_the_zone(read):
 
 def test_a_mapped_role_that_the_layout_has_no_use_for_is_noted(read):
     text = ausgrid([(1, "GC", "2/07/2012", np.arange(48) / 100)])
-    assert "data.columns.home had no effect" in notes(read(text, columns={"home": "Postcode"}))
+    unused = notes(read(text, columns={"home": "Postcode"}))["unused-key"]
+    assert unused.values == {"key": "data.columns.home"}

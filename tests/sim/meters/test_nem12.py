@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import load, notes, write
+from tests.sim.meters.samples import load, notes, refused, write
 
 RAMP = np.arange(48) / 100
 
@@ -28,7 +27,7 @@ def test_import_channels_add_up_and_export_counts_against_them(read):
         meters = read(form)
         np.testing.assert_allclose(meters.load_kw, [2 * (RAMP + 0.1 - 0.3)], atol=1e-12)
         assert str(meters.starts[0]) == "2024-03-13 00:00:00+10:00"
-        assert "did not use Q1" in notes(meters)
+        assert notes(meters)["unused-channels"].values["names"] == ["Q1"]
 
 
 def test_market_time_is_moved_to_the_homes_summer_time(read):
@@ -43,8 +42,8 @@ def test_null_quality_is_a_gap_and_not_zero(read):
     events = ("400,1,10,A,,", "400,11,12,N,,", "400,13,48,S14,0,")
     meters = read(nem12(stream("E1"), day(values, quality="V"), *events))
     np.testing.assert_allclose(meters.load_kw, [2 * RAMP])
-    assert "Interpolated 1 gap" in notes(meters)
-    assert "36 readings marked as estimated" in notes(meters)
+    assert notes(meters)["interpolated"].values["count"] == 1
+    assert notes(meters)["estimated"].values["count"] == 36
 
 
 def test_a_listed_channel_with_no_record_or_null_quality_is_a_gap(read):
@@ -63,26 +62,30 @@ def test_a_later_file_revises_a_day_and_drops_a_channel(tmp_path):
 
 
 def test_a_file_cut_short_is_noted(read):
-    assert "cut short" in notes(read(nem12(stream("E1"), day(RAMP)).removesuffix("900")))
+    assert "no-end-record" in notes(read(nem12(stream("E1"), day(RAMP)).removesuffix("900")))
 
 
 @pytest.mark.parametrize(
-    ("records", "message"),
+    ("records", "code", "values"),
     [
-        ([stream("E1"), day(RAMP[:20])], "line 3"),
-        ([stream("E1"), day([1] * 96)], "line 3"),
-        ([stream("E1"), day(["x", *RAMP[1:]])], "line 3"),
-        ([stream("E1"), day(RAMP, "20241345")], "line 3"),
-        ([stream("E1"), day(RAMP), "400,9,99,A,,"], "line 3"),
-        ([stream("E1", minutes=0), day(RAMP)], "line 2"),
-        ([stream("E1", unit="kW"), day(RAMP)], "line 2"),
-        ([day(RAMP)], "line 2"),
-        ([stream("E1"), day(RAMP), day(RAMP + 1)], "lines 3 and 4"),
-        ([stream("E1"), day(RAMP), stream("E1", minutes=15), day([1] * 96)], "overlap"),
-        ([stream("Q1", "kVArh"), day(RAMP)], "no 300 records"),
-        (["250,4001,11,1"], "NEM13"),
+        ([stream("E1"), day(RAMP[:20])], "bad-300-record", {"line": 3}),
+        ([stream("E1"), day([1] * 96)], "bad-300-record", {"line": 3}),
+        ([stream("E1"), day(["x", *RAMP[1:]])], "bad-300-record", {"line": 3}),
+        ([stream("E1"), day(RAMP, "20241345")], "bad-300-record", {"line": 3}),
+        ([stream("E1"), day(RAMP), "400,9,99,A,,"], "bad-300-record", {"line": 3}),
+        ([stream("E1", minutes=0), day(RAMP)], "bad-200-record", {"line": 2}),
+        ([stream("E1", unit="kW"), day(RAMP)], "bad-200-record", {"line": 2}),
+        ([day(RAMP)], "stray-record", {"line": 2}),
+        ([stream("E1"), day(RAMP), day(RAMP + 1)], "conflicting-readings", {"lines": [3, 4]}),
+        (
+            [stream("E1"), day(RAMP), stream("E1", minutes=15), day([1] * 96)],
+            "overlapping-readings",
+            {},
+        ),
+        ([stream("Q1", "kVArh"), day(RAMP)], "no-readings", {}),
+        (["250,4001,11,1"], "nem13", {}),
     ],
 )
-def test_a_bad_record_is_refused_and_never_skipped(read, records, message):
-    with pytest.raises(InputError, match=message):
+def test_a_bad_record_is_refused_and_never_skipped(read, records, code, values):
+    with refused(code, **values):
         read(nem12(*records))

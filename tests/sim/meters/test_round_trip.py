@@ -1,6 +1,5 @@
 """Whatever the form, the fleet comes back or a question is asked. Another fleet never comes."""
 
-import re
 from dataclasses import replace
 
 import pytest
@@ -17,7 +16,7 @@ def check_round_trip(folder, seed, **fixed):
     try:
         meters = load(folder)
     except InputError as error:
-        asked = re.findall(r"--set '?data\.([\w.]+)=", str(error).splitlines()[-1])
+        asked = error.values.get("guesses")
         if not asked or not set(asked) <= export.answers.keys():
             raise
         keys = {key: export.answers[key] for key in asked}
@@ -25,7 +24,7 @@ def check_round_trip(folder, seed, **fixed):
     table = export.table
     if table.timestamp.dt.tz and not meters.starts.tz:
         # A skipped hour alone may as well be a gap, so its question is put in a note.
-        assert "If the clocks went forward then, set data.timezone" in notes(meters)
+        assert "hour-skipped" in notes(meters)
         meters = load(folder, **keys, timezone=export.answers["timezone"])
     # A file that is its home's only one gives its whole name.
     meters = replace(meters, homes=tuple(name.partition("_")[0] for name in meters.homes))

@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 
 from scheduling.errors import InputError
-from tests.sim.meters.samples import assert_holds, csv_text, fleet, load, notes, one_home
+from tests.sim.meters.samples import (
+    asks_for,
+    assert_holds,
+    csv_text,
+    fleet,
+    load,
+    notes,
+    one_home,
+    refused,
+)
 
 HOME = one_home(minutes=60)
 HEADER, *LINES = csv_text(HOME).splitlines()
@@ -19,14 +28,15 @@ BY_NUMBER = {"timestamp": 1, "load": 2, "pv": 3}
 def test_columns_are_named_by_their_numbers(read, head):
     text = "\n".join([*head, *LINES])
     assert_holds(read(text, columns=BY_NUMBER, unit="kW"), HOME)
-    with pytest.raises(InputError, match=r"--set data\.columns\.pv=3 --set data\.columns\.load=2"):
+    with refused("questions") as asked:
         read(text)
+    assert {"columns.pv": 3, "columns.load": 2}.items() <= asked.value.values["guesses"].items()
 
 
 def test_a_number_beyond_the_table_or_a_repeated_header_is_refused(read):
-    with pytest.raises(InputError, match="numbers 1 to 3"):
+    with refused("no-such-column", role="pv"):
         read(HOME, columns={"pv": 4})
-    with pytest.raises(InputError, match="instead: 2 or 3"):
+    with refused("ambiguous-column", columns=[2, 3]):
         read("\n".join(["time,x,x", *LINES]), columns={"pv": "x"})
 
 
@@ -50,14 +60,15 @@ def test_stacked_tables_are_told_apart_by_their_titles(read):
         return "".join(f"{title}\n{part}\n" for title, part in zip(titles, parts, strict=True))
 
     assert_holds(read(stacked(["Consumption", "Solar"]) + "Printed today\n"), HOME)
-    with pytest.raises(InputError, match='"Hus" and "Tak"'):
+    with asks_for("columns.import") as asked:
         read(stacked(["Hus", "Tak"]))
+    assert all(title in str(asked.value) for title in ("Hus", "Tak"))
     assert_holds(read(stacked(["Hus", "Tak"]), columns={"load": "Hus", "pv": "Tak"}), HOME)
 
 
 @pytest.mark.parametrize("line", [",1.5,0", "oops,1.5,0"])
 def test_a_last_row_that_lost_its_time_is_no_total(read, line):
-    with pytest.raises(InputError, match="line 74"):
+    with refused("bad-time", line=74):
         read("\n".join([HEADER, *LINES, line]))
 
 
@@ -131,4 +142,4 @@ def test_a_unit_column_holds_row_by_row():
     taken.loc[30:, ["Net", "Unit"]] = taken[30:].assign(Net=taken.Net * 1000, Unit="Wh")
     meters = load(pd.concat([taken, taken.assign(Net=7.0, Unit="m³")]))
     assert_holds(meters, HOME, net=True)
-    assert "did not use 72 readings" in notes(meters)
+    assert notes(meters)["not-electric"].values["count"] == 72

@@ -17,7 +17,9 @@ from sim.meters.home_table import read_home_table
 from sim.scenario.varying import DatedFile
 from sim.text.encodings import read_text
 from sim.text.spreadsheet import unguarded, write_csv
-from tests.sim.meters.samples import csv_text, write
+from tests.sim.meters.samples import csv_text, refused, write
+
+from helpers import by_code
 
 HOMES = pd.DataFrame(
     {"capacity_kwh": [13.5, np.nan, 1200.0], "area": ["Süd", "", "01"]},
@@ -72,29 +74,29 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "values"),
     [
-        ("home,capacity_kwh\na,1\nb,2\na,3", "lines 2 and 4: home a"),
-        ("home,capacity_kwh\na,1\n\nb,big", 'line 4: "big"'),
-        ('home,capacity_kwh\na,"1,200"', "thousands separator"),
-        ("home,capacity_kwh\n,1", "line 2"),
-        ("home,area,AREA\na,b,c", "two columns"),
-        ("home,capacty_kwh\na,1", "Did you mean capacity_kwh"),
-        ("home,Battery (kWh)\na,1", "Did you mean capacity_kwh"),
-        ("home,aera\na,x", "Did you mean area"),
-        ("home,,area\na,1,c", "no header"),
-        ("name,capacity_kwh\na,1", 'no column "home"'),
-        ("home,capacity_kwh\n", "lists no home"),
+        ("home,capacity_kwh\na,1\nb,2\na,3", "duplicate-name", {"lines": [2, 4], "name": "a"}),
+        ("home,capacity_kwh\na,1\n\nb,big", "not-a-number", {"line": 4, "cell": "big"}),
+        ('home,capacity_kwh\na,"1,200"', "ambiguous-number", {}),
+        ("home,capacity_kwh\n,1", "empty-name", {"line": 2}),
+        ("home,area,AREA\na,b,c", "duplicate-column", {}),
+        ("home,capacty_kwh\na,1", "unknown-column", {"meant": "capacity_kwh"}),
+        ("home,Battery (kWh)\na,1", "unknown-column", {"meant": "capacity_kwh"}),
+        ("home,aera\na,x", "unknown-column", {"meant": "area"}),
+        ("home,,area\na,1,c", "unnamed-column", {}),
+        ("name,capacity_kwh\na,1", "no-name-column", {}),
+        ("home,capacity_kwh\n", "empty-table", {}),
     ],
 )
-def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, message):
-    with pytest.raises(InputError, match=message):
+def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, code, values):
+    with refused(code, **values):
         read_home_table(write(tmp_path / "homes.csv", text), Notes())
 
 
 def test_a_row_of_totals_is_no_generator(tmp_path):
     text = "unit,max_kw,price\ngas,60,40\noil,40,90\nTotal,100,130\n"
-    with pytest.raises(InputError, match='line 4: "Total" may be a row of totals'):
+    with refused("totals-row", place=f"{tmp_path / 'units.csv'}, line 4"):
         read_generators(write(tmp_path / "units.csv", text), Notes())
 
 
@@ -105,14 +107,14 @@ def test_a_dated_file_may_have_the_rows_that_a_meter_file_may(tmp_path):
     (sun,) = read_every_series(given, "forecast.drivers", None, notes)
     assert (sun.header, list(sun.values)) == ("sun", [*range(0, 240, 10)])
     assert list(sun.start_s % 86400) == [*range(0, 86400, 3600)]
-    assert "1 row of totals" in " ".join(notes)
+    assert by_code(notes)["total-rows"].values["count"] == 1
 
 
 def test_a_price_of_zero_in_a_skipped_hour_is_a_price_and_refused(tmp_path):
     times = pd.date_range("2024-03-31", periods=24, freq="h")
     path = write(tmp_path / "prices.csv", pd.DataFrame({"timestamp": times, "eur": 0.0}))
     given = DatedFile(file=str(path), timezone="Europe/Brussels")
-    with pytest.raises(InputError, match=r"line 4: the clocks .* skipped"):
+    with refused("reading-in-skipped-hour", line=4):
         read_every_series(given, "prices.energy", None, Notes())
 
 

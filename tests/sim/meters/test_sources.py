@@ -5,9 +5,8 @@ from importlib import resources
 import numpy as np
 import pytest
 
-from scheduling.errors import InputError
 from sim.scenario.data_section import DataSection
-from tests.sim.meters.samples import assert_holds, fleet, load, notes, rows_of
+from tests.sim.meters.samples import assert_holds, fleet, load, notes, refused, rows_of
 
 
 def test_fontana_is_364_whole_days_of_the_14_sound_homes():
@@ -16,7 +15,7 @@ def test_fontana_is_364_whole_days_of_the_14_sound_homes():
     assert meters.load_kw.shape == meters.pv_kw.shape == (14, 364 * 24)
     assert str(meters.starts[0]) == "2016-08-01 00:00:00"
     assert "EPRI" in meters.credit
-    assert "12, 14 and 15" in notes(meters)
+    assert notes(meters)["faulty-homes"].values == {"included": False}
     assert len(load("fontana", include_faulty=True).homes) == 17
 
 
@@ -34,7 +33,7 @@ def test_fontana_follows_summer_time_and_runs_as_early_as_its_note_says():
         hourly_kw = meters.pv_kw[:, meters.starts.month == month].reshape(-1, 24).mean(axis=0)
         middle = np.flatnonzero(hourly_kw > 0.02).mean() + 0.5
         assert 60 * (solar_noon - middle) == pytest.approx(50, abs=10)
-    assert "50 minutes before the sun" in notes(meters)
+    assert "50 minutes before the sun" in notes(meters)["publisher-clock"].message
 
 
 def test_fontana_ships_small_and_with_its_licence():
@@ -55,17 +54,17 @@ def test_fontana_ships_small_and_with_its_licence():
     ],
 )
 def test_a_key_of_another_source_is_refused(source, key, value):
-    with pytest.raises(InputError, match=f"data.{key} applies only to"):
+    with refused("key-of-other-source", key=f"data.{key}"):
         load(source, **{key: value})
 
 
 def test_a_key_that_the_file_does_not_need_is_noted(read):
-    assert "data.date_order had no effect" in notes(read(fleet(), date_order="dmy"))
+    assert notes(read(fleet(), date_order="dmy"))["unused-key"].values["key"] == "data.date_order"
 
 
 def test_a_net_meter_cannot_take_pv_scale():
     table = fleet().assign(net_kw=lambda rows: rows.load_kw - rows.pv_kw)
-    with pytest.raises(InputError, match=r"data\.pv_scale .* net meter"):
+    with refused("pv-scale-on-net"):
         load(table[["timestamp", "home", "net_kw"]], pv_scale=2)
 
 

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from scheduling.errors import InputError
-from tests.sim.meters.samples import load, notes
+from tests.sim.meters.samples import load, notes, refused
 
 
 def daily_kwh(meters, power_kw):
@@ -93,7 +92,7 @@ def test_every_step_shows_the_same_physical_days(minutes):
             for one in (usual, other)
         ]
         np.testing.assert_allclose(*in_90_minutes, atol=1e-12)
-    assert ("held level" in notes(other)) == (minutes < 10)
+    assert ("held-level" in notes(other)) == (minutes < 10)
 
 
 def test_another_seed_gives_other_homes_and_weather():
@@ -103,13 +102,13 @@ def test_another_seed_gives_other_homes_and_weather():
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    ("keys", "code"),
     [
-        ({"homes": 10**9}, "limit of 500,000,000"),
-        ({"homes": 1, "days": 10**6}, "between 1900 and 2200"),
-        ({"step_minutes": 7}, "does not divide a day"),
+        ({"homes": 10**9}, "too-many-readings"),
+        ({"homes": 1, "days": 10**6}, "dates-out-of-range"),
+        ({"step_minutes": 7}, "bad-step"),
     ],
 )
-def test_an_impossible_fleet_is_refused_before_it_is_drawn(keys, message):
-    with pytest.raises(InputError, match=message):
+def test_an_impossible_fleet_is_refused_before_it_is_drawn(keys, code):
+    with refused(code):
         load("synthetic", **keys)
