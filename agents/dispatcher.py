@@ -1,57 +1,211 @@
-"""The dispatcher: it sends out its planner's orders, and has them revised as the day goes on."""
+"""The dispatcher agent: it plans the day, sizes the reserve, and revises its orders as it goes."""
 
-from collections.abc import Iterable
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import mesa
+import numpy as np
 
 from agents.area import AreaAgent
-from agents.hems import HemsAgent
 from agents.premises import Premises
-from scheduling.arrays import Ints
+from agents.state import DayInProgress
+from scheduling.arrays import Floats, Ints
+from scheduling.batteries import BATTERY
+from scheduling.billing.policy import Policy
+from scheduling.correction import SampledReserve
+from scheduling.draw_forecast import DrawForecast, FleetTotals
+from scheduling.errors import InfeasibleError
+from scheduling.fleet import Fleet
 from scheduling.planning.plan import Plan
-from scheduling.planning.planner import Orders, Planner, Readings
+from scheduling.planning.planner import FleetReadings, Orders
+from scheduling.planning.planners import PLANNERS, planner_for
+from scheduling.planning.settings import DispatchSettings
+from scheduling.reserve import unpredictable_kw
+from scheduling.sizing import Sizing
+
+_LOSS_PASSES = 12
+_LOSS_TOLERANCE_KWH = 1e-4
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """All that is decided at gate closure. `size_reserve` adds the last three fields."""
+
+    min_draw_kw: Floats
+    """Minus each home's export limit, (homes, steps)."""
+    dispatch: Plan | None = None
+    """The outcome of Steps I and II. It is None where no home would follow requests."""
+    day_ahead_kw: Floats | None = None
+    """The schedule for all households. A baseline's is its expected draw."""
+    reserve: SampledReserve | None = None
+    draw_forecast: DrawForecast | None = None
+    """What generation is rescheduled from, where the planner does not do that."""
+
+    def of(self, homes: slice) -> "DayPlan":
+        """What some of the homes need to run the day."""
+        return DayPlan(self.min_draw_kw[homes], self.dispatch and self.dispatch.of(homes))
 
 
 class DispatcherAgent(mesa.Agent):
-    """On all of the model's days at once."""
+    """The utility under one policy. During the day it serves all of the model's days at once."""
 
     def __init__(
         self,
         model: mesa.Model,
-        planner: Planner,
-        plan: Plan,
-        homes: Iterable[HemsAgent],
-        error_day: Ints,
+        date: datetime.date,
+        fleet: Fleet,
+        settings: DispatchSettings,
+        areas: Sequence[AreaAgent],
     ) -> None:
         super().__init__(model)
-        self._planner, self._plan, self._error_day = planner, plan, error_day
-        members: dict[int, list[HemsAgent]] = {}
-        follows_requests = planner.reschedules
-        for hems in homes:
-            if hems.solver.policy.uses_requests:
-                members.setdefault(planner.fleet.area[hems.home], []).append(hems)
-                follows_requests |= hems.plans
-        self._areas = [AreaAgent(model, number, own) for number, own in members.items()]
-        self._revisions = planner.revision_steps if follows_requests else ()
-        self.orders = Orders.of(plan, len(error_day) if self._revisions else 1)
+        self._date, self._settings, self._areas = date, settings, areas
+        self._fleet = fleet.with_devices_as_load(settings.day)
 
-    def act(self, premises: Premises, now: int) -> bool:
-        """Do what is due at the start of the step `now`. True if the homes got new orders."""
-        if now in self._revisions:
-            self._planner.revise(self._plan, self._read(premises, now), self.orders)
-        elif now > 0:
-            return False
-        steps, group = self._planner.settings.day.steps, self._planner.fleet.group
-        firm_until = next((step for step in self._revisions if step > now), steps)
-        for area in self._areas:
-            area.deliver(self.orders, group, self._plan.guide_share, firm_until)
-        return True
+    def plan_day(self, sends_requests: bool) -> DayPlan:
+        """Collect the areas' limits, and then schedule generation and allocate the requests.
 
-    def _read(self, premises: Premises, now: int) -> Readings:
-        return Readings(
-            demand_kw=premises.demand_kw[:, :now],
-            battery_kw=premises.battery_kw[:, :now],
-            draw_kw=premises.draw_kw[:, :now],
-            stored_kwh=premises.stored_kwh[:, now],
+        Where the settings allow it, a surplus that fits nowhere is exported.
+        """
+        fleet, settings = self._fleet, self._settings
+        if settings.network is not None:
+            fleet = replace(fleet, min_draw_kw=np.empty(fleet.min_draw_kw.shape))
+            for area in self._areas:
+                fleet.min_draw_kw[area.homes] = area.plan_limits(self._date, self._fleet)
+        if not sends_requests:
+            return DayPlan(fleet.min_draw_kw)
+        try:
+            dispatch = self._run_steps_one_and_two(fleet, settings)
+        except InfeasibleError as error:
+            if not settings.may_export:
+                raise
+            opened = replace(
+                settings, generation_range_kw=(-np.inf, settings.generation_range_kw[1])
+            )
+            try:
+                dispatch = replace(self._run_steps_one_and_two(fleet, opened), forced_export=True)
+            except InfeasibleError:
+                raise error from None
+        return DayPlan(fleet.min_draw_kw, dispatch)
+
+    @staticmethod
+    def _run_steps_one_and_two(fleet: Fleet, settings: DispatchSettings) -> Plan:
+        """Battery losses depend on the plan, so it is made again until the two agree."""
+        planner = planner_for(fleet, settings)
+        for _ in range(_LOSS_PASSES):
+            schedule = planner.schedule_generation()  # Step I
+            plan = planner.allocate_requests(schedule)  # Step II
+            if plan.loss_error_kwh <= _LOSS_TOLERANCE_KWH:
+                break
+        planner.check(plan)
+        return plan
+
+    def size_reserve(
+        self, policy: Policy, plan: DayPlan, sampled: FleetTotals, schedule_kw: Floats
+    ) -> tuple[DayPlan, Floats]:
+        """Complete `plan` from the days that were simulated under it.
+
+        `schedule_kw` is the planner's schedule in force on those days. Also returns how far
+        rescheduling moved the schedule on each of them, (days, steps), for all households.
+        """
+        settings, scale = self._settings, self._settings.households_per_home
+        dispatch = plan.dispatch if policy.uses_requests else None
+        day_ahead_kw: Floats = sampled.draw_kw.mean(axis=0)
+        draw_forecast = None
+        if dispatch is not None:
+            day_ahead_kw = dispatch.schedule.generation_kw * len(self._fleet)
+        by_planner = dispatch is not None and PLANNERS[settings.planner].reschedules
+        if not (by_planner and settings.reschedule_at):
+            schedule_kw = np.tile(day_ahead_kw, (len(sampled.draw_kw), 1))
+        if settings.reschedule_at and not by_planner:
+            draw_forecast = DrawForecast.fit(sampled, settings)
+            # Each day is predicted from the others, so that it is no easier than a new one.
+            for now in settings.reschedule_at:
+                draw_forecast.reschedule(now, sampled, schedule_kw, np.arange(len(schedule_kw)))
+
+        imbalance_kw: Floats = scale * (sampled.draw_kw - schedule_kw)
+        if dispatch is None:  # This schedule was itself taken from the simulated days.
+            imbalance_kw = unpredictable_kw(imbalance_kw)
+        block = settings.reserve_block
+        sizings = (Sizing(block, x, settings.samples_past_errors) for x in settings.reserve_levels)
+        reserve_kw = np.stack([sizing.reserve_kw(imbalance_kw) for sizing in sizings], axis=2)
+        spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
+        reserve = SampledReserve(self._date, block, reserve_kw, spread_kw)
+        plan = replace(plan, day_ahead_kw=scale * day_ahead_kw, reserve=reserve)
+        return replace(plan, draw_forecast=draw_forecast), scale * (schedule_kw - day_ahead_kw)
+
+    def start(
+        self,
+        plan: DayPlan,
+        premises: Premises,
+        error_day: Ints | None,
+        stopped: DayInProgress | None,
+    ) -> None:
+        """Put the plan's orders in force, or those of a day that was `stopped`."""
+        days, self._plan, self._premises = premises.log.draw_kw.shape[2], plan, premises
+        self._error_day = np.full(days, -1) if error_day is None else error_day
+        self._planner = planner_for(
+            replace(self._fleet, min_draw_kw=plan.min_draw_kw), self._settings
+        )
+        followed = any(hems.controls_battery for area in self._areas for hems in area.followers)
+        revises = plan.dispatch is not None and (followed or self._planner.reschedules)
+        self._revision_steps = self._planner.revision_steps if revises else ()
+        self.orders: Orders | None = None
+        self.forecast_schedule_kw: Floats | None = None
+        if plan.dispatch is not None:
+            self.orders = Orders.of(plan.dispatch, days if self._revision_steps else 1)
+        if plan.draw_forecast is not None and plan.day_ahead_kw is not None:
+            day_ahead_kw = plan.day_ahead_kw / self._settings.households_per_home
+            self.forecast_schedule_kw = np.tile(day_ahead_kw, (days, 1))
+        if stopped is not None:
+            self.orders, self.forecast_schedule_kw = stopped.orders, stopped.forecast_schedule_kw
+            self._send_orders(stopped.now - 1)
+
+    @property
+    def schedule_kw(self) -> Floats | None:
+        """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
+        if self.forecast_schedule_kw is not None or self.orders is None:
+            return self.forecast_schedule_kw
+        return len(self._fleet) * self.orders.schedule_kw.T
+
+    def step(self) -> None:
+        """Reschedule generation and re-issue the requests, as far as either is due."""
+        now, plan = self._premises.now, self._plan
+        reschedules = now in self._settings.reschedule_at
+        if reschedules and plan.draw_forecast is not None:
+            log, schedule_kw = self._premises.log, self.forecast_schedule_kw
+            tables = (
+                log.draw_kw[:, :now],
+                log.demand_kw[:, :now],
+                log.state[BATTERY][:, : now + 1],
+            )
+            so_far = FleetTotals(*(table.sum(axis=0).T for table in tables))
+            assert schedule_kw is not None
+            plan.draw_forecast.reschedule(now, so_far, schedule_kw, np.full(len(schedule_kw), -1))
+        if now in self._revision_steps and plan.dispatch and self.orders:
+            readings = self._read_meters(now)
+            if reschedules:
+                self._planner.reschedule(plan.dispatch, readings, self.orders)
+            self._planner.reissue(plan.dispatch, readings, self.orders)
+        if now == 0 or now in self._revision_steps:
+            self._send_orders(now)
+
+    def _read_meters(self, now: int) -> FleetReadings:
+        log = self._premises.log
+        return FleetReadings(
+            demand_kw=log.demand_kw[:, :now],
+            battery_kw=log.power_kw[BATTERY][:, :now],
+            draw_kw=log.draw_kw[:, :now],
+            stored_kwh=log.state[BATTERY][:, now],
             error_day=self._error_day,
         )
+
+    def _send_orders(self, now: int) -> None:
+        """Send the orders in force, which are firm until the first revision after `now`."""
+        if self.orders is not None and self._plan.dispatch is not None:
+            later = (step for step in self._revision_steps if step > now)
+            firm_until = next(later, self._settings.day.steps)
+            for area in self._areas:
+                area.deliver(
+                    self.orders, self._fleet.group, self._plan.dispatch.guide_share, firm_until
+                )

@@ -1,95 +1,130 @@
-"""A home energy management system: it reads its meter, decides, and hands over a setpoint."""
+"""A home energy management system: it reads its meter, minimises its bill and sets its battery."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import mesa
 import numpy as np
 
 from agents.premises import Premises
 from scheduling.arrays import Floats
-from scheduling.billing.problem import Decision, HomeProblem
+from scheduling.batteries import BATTERY, CURTAILED
+from scheduling.billing.policy import Policy, traits_of
+from scheduling.billing.problem import Decision, HomeProblem, Readings
 from scheduling.billing.solvers import Solver
-from scheduling.billing.tariffs import RuleBasedControl
-from scheduling.forecast import expect
+from scheduling.forecast import update_forecast
 
 
 @dataclass(frozen=True)
-class Control:
-    """How every HEMS of a model operates."""
+class HemsSettings:
+    """How every HEMS operates."""
 
-    error_decay: Floats | None
-    """How much of the latest forecast error lasts 0, 1, 2 ... steps. None: the day is known."""
+    replan_steps: int | None
+    """Steps between plans under model predictive control. None stands for perfect foresight."""
     curtail_to_request: bool
-    replans: bool
-    """Whether a home plans more than once a day."""
+    fixed_policies: Mapping[str, Policy]
+    """The policies that single homes may keep whichever is compared, by name."""
+
+
+@dataclass(frozen=True)
+class HomeForecasts:
+    """What the homes expect of the day. Arrays are (homes, steps)."""
+
+    demand_kw: Floats
+    device_kw: Floats | None
+    """The load of the added devices, if there are any."""
+    error_decay: Floats
+    """How much of the latest forecast error lasts 0, 1, 2 ... steps."""
 
 
 class HemsAgent(mesa.Agent):
-    """One home, on all of the model's days at once. Its tables are (steps, days)."""
+    """Step III for one home, on all of the model's days at once. Its tables are (steps, days)."""
 
     def __init__(
         self,
         model: mesa.Model,
         premises: Premises,
         home: int,
-        expected_kw: Floats,
         solver: Solver,
-        control: Control,
+        settings: HemsSettings,
+        forecasts: HomeForecasts,
+        expects_news: bool,
     ) -> None:
+        """`expects_news` is whether new requests or limits may come during the day."""
         super().__init__(model)
-        self.home, self.solver, self._premises = home, solver, premises
-        self._expected_kw, self._error_decay = expected_kw, control.error_decay
-        self._demand_kw, policy = premises.demand_kw[home], solver.policy
-        self.plans = premises.has_battery(home) and not isinstance(policy, RuleBasedControl)
+        self.home, self.solver, self._premises, self._forecasts = home, solver, premises, forecasts
+        log, physics, policy = premises.log, premises.inverter.physics[home], solver.policy
+        self.controls_battery = bool(physics[1] > 0) and traits_of(policy).is_billed
         """False where there is nothing to decide, and the setpoint stays at zero."""
+        self._rolling, self._has_news = settings.replan_steps is not None, False
+        self._interval = settings.replan_steps or premises.day.steps
+        self._replans = self._rolling or expects_news
 
-        known, unasked_kw = control.error_decay is None, np.zeros((len(expected_kw), 1))
-        self._problem = HomeProblem(
+        demand_kw, no_request_kw = log.demand_kw[home], np.zeros((premises.day.steps, 1))
+        if self._rolling:
+            demand_kw = np.zeros(demand_kw.shape)
+        elif forecasts.device_kw is not None:
+            demand_kw = demand_kw + forecasts.device_kw[home, :, None]
+        self.problem = HomeProblem(
             solver.periods,
-            premises.physics[home],
-            premises.min_draw_kw[home, :, None],
-            premises.connect(home, policy.holds_draw),
-            demand_kw=self._demand_kw if known else np.zeros(self._demand_kw.shape),
-            request_kw=unasked_kw,
-            guide_kw=unasked_kw,
-            curtails=control.curtail_to_request and policy.uses_requests,
+            physics,
+            log.min_draw_kw[home],
+            Readings(log.power_kw[BATTERY][home], log.draw_kw[home], log.state[BATTERY][home]),
+            demand_kw=demand_kw,
+            request_kw=no_request_kw,
+            guide_kw=no_request_kw,
+            curtails=settings.curtail_to_request and policy.uses_requests,
         )
-        self._decision = Decision(self._problem, again=control.replans)
+        self._decision = Decision(self.problem, again=self._replans)
 
-    def receive(self, request_kw: Floats, shape_kw: Floats, firm_until: int) -> None:
-        """Take the requests, held over their steps, and a part of the schedule's shape.
+    def step(self) -> None:
+        """Plan if the last plan has run out, or if new requests or limits have come."""
+        if self.controls_battery and (self._has_news or self._premises.now % self._interval == 0):
+            self._plan(self._premises.now)
+
+    def receive_requests(self, request_kw: Floats, shape_kw: Floats, firm_until: int) -> None:
+        """Take the requests, held over their steps, and this home's part of the schedule's shape.
 
         Both are (steps, 1 or days). From the step `firm_until` on they are provisional.
         """
-        self._problem.request_kw = request_kw.copy()
-        self._problem.guide_kw = np.add(request_kw, shape_kw, order="C")
-        self._problem.firm_until = firm_until
+        self.problem.request_kw = request_kw.copy()
+        self.problem.guide_kw = np.add(request_kw, shape_kw, order="C")
+        self.problem.firm_until, self._has_news = firm_until, True
 
-    def plan(self, now: int, until: int) -> None:
-        """Read the meter, plan the rest of the day, and set the battery up to `until`."""
-        self._read_meter(now)
-        self.solver.solve(self._problem, self._decision)
-        self._hand_over(slice(now, until))
+    def receive_limits(self) -> None:
+        """Take note that the export limits in the log have changed."""
+        self._decision, self._has_news = Decision(self.problem, again=self._replans), True
 
-    def bill(self) -> Floats:
-        """What the home is charged for each finished day."""
-        if isinstance(self.solver.policy, RuleBasedControl):
-            return np.full(self._problem.days, np.nan)
-        return self.solver.charge(self._problem)
+    @property
+    def warm_start(self) -> tuple[Floats, Floats, bool]:
+        return self._decision.battery_kw, self._decision.notes, self._decision.warm
 
-    def _read_meter(self, now: int) -> None:
-        """Move on to `now`, and expect the rest of the day from the demand of this step."""
-        problem = self._problem
-        problem.now = now
-        if self._error_decay is not None:
-            latest_kw = self._demand_kw[now]
-            expect(now, self._expected_kw, self._error_decay, latest_kw, problem.demand_kw)
+    def resume(self, warm_start: tuple[Any, Any, bool]) -> None:
+        """Go on with a stopped day. The orders in force are no news."""
+        self._decision.battery_kw, self._decision.notes, self._decision.warm = warm_start
+        self._has_news = False
 
-    def _hand_over(self, steps: slice) -> None:
-        problem, decision = self._problem, self._decision
-        setpoint_kw, curtail_kw = decision.battery_kw[steps], None
+    def _plan(self, now: int) -> None:
+        """Minimise the bill for the rest of the day, and set the battery until the next plan."""
+        problem, decision, log = self.problem, self._decision, self._premises.log
+        problem.now, self._has_news = now, False
+        if self._rolling:
+            self._update_forecast(log.demand_kw[self.home, now])
+        self.solver.solve(problem, decision)
+        steps = slice(now, now - now % self._interval + self._interval)
+        setpoint_kw = decision.battery_kw[steps]
         if self.solver.policy.holds_draw:
             setpoint_kw = setpoint_kw + decision.demand_kw[steps]
+        log.setpoint_kw[BATTERY][self.home, steps] = setpoint_kw
         if problem.curtails:
             curtail_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
-        self._premises.set(self.home, steps, setpoint_kw, curtail_kw)
+            log.setpoint_kw[CURTAILED][self.home, steps] = curtail_kw
+
+    def _update_forecast(self, latest_kw: Floats) -> None:
+        """Expect the rest of the day from the demand of the present step."""
+        forecasts, now, demand_kw = self._forecasts, self.problem.now, self.problem.demand_kw
+        mean_kw = forecasts.demand_kw[self.home]
+        update_forecast(now, mean_kw, forecasts.error_decay, latest_kw, demand_kw)
+        if forecasts.device_kw is not None:
+            demand_kw[now:] += forecasts.device_kw[self.home, now:, None]

@@ -1,67 +1,67 @@
-"""The homes' hardware: batteries and meters, which apply what the agents decide."""
+"""The homes' hardware: devices and meters, which apply what the agents decide."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.batteries import Batteries, advance
-from scheduling.billing.problem import Readings
+from scheduling.batteries import BATTERY, CURTAILED, Inverter
+from scheduling.day import Day
+from scheduling.devices import Device, MeterLog
+from scheduling.observations import Observations
+
+
+def open_meters(
+    demand_kw: Floats, min_draw_kw: Floats, states: Mapping[str, Floats], curtails: bool
+) -> MeterLog:
+    """An empty log at midnight, for devices in these `states`. Arrays are as in `MeterLog`."""
+    homes, steps, days = shape = demand_kw.shape
+    log = MeterLog(
+        demand_kw,
+        draw_kw=np.zeros(shape),
+        min_draw_kw=np.array(min_draw_kw, order="C"),
+        setpoint_kw={name: np.zeros(shape) for name in states},
+        power_kw={name: np.zeros(shape) for name in (*states, CURTAILED)},
+        state={name: np.zeros((homes, steps + 1, days)) for name in states},
+    )
+    log.setpoint_kw[CURTAILED] = np.zeros((homes, steps, days * curtails))
+    for name, state in states.items():
+        log.state[name][:, 0] = state
+    return log
 
 
 class Premises:
-    """All homes on many days at once. Arrays are (homes, steps, days).
-
-    A HEMS reads its own rows and hands over setpoints. One compiled call then moves every battery.
-    """
+    """All homes on many days at once. A HEMS reads its rows of `log`, and sets setpoints there."""
 
     def __init__(
         self,
-        batteries: Batteries,
-        step_hours: float,
-        demand_kw: Floats,
-        min_draw_kw: Floats,
-        curtails: bool,
-        initial_kwh: Floats | None = None,
+        day: Day,
+        devices: Sequence[Device],
+        inverter: Inverter,
+        observations: Observations,
+        log: MeterLog,
+        now: int = 0,
     ) -> None:
-        """`initial_kwh`, (homes, days), replaces the batteries' own charge at midnight."""
-        homes, steps, days = demand_kw.shape
-        self.physics = batteries.physics(step_hours)
-        self.demand_kw = demand_kw
-        self.min_draw_kw = min_draw_kw.copy()
-        self.curtail_kw = np.zeros((homes, steps, days if curtails else 0))
-        self.holds_draw = np.zeros(homes, np.bool_)
-        self.setpoint_kw = np.zeros(demand_kw.shape)
-        self.battery_kw = np.zeros(demand_kw.shape)
-        self.draw_kw = np.zeros(demand_kw.shape)
-        """What the meters have read."""
-        self.stored_kwh = np.zeros((homes, steps + 1, days))
-        self.stored_kwh[:, 0] = (
-            batteries.initial_kwh[:, None] if initial_kwh is None else initial_kwh
-        )
+        self.day, self.inverter, self.log, self.now = day, inverter, log, now
+        self._devices, self._socs = devices, observations.socs
+        if devices or now:  # The past stays as it was logged, and devices add to the rest.
+            past_kw, later_kw = log.demand_kw[:, :now], observations.demand_kw[:, now:]
+            log.demand_kw = np.concatenate([past_kw, later_kw], axis=1)
+        self._read_socs()
 
-    def has_battery(self, home: int) -> bool:
-        return bool(self.physics[home, 1] > 0)
+    def step(self) -> None:
+        """Move every device through the present step."""
+        now, log = self.now, self.log
+        for device in self._devices:
+            device.step(self.day, now, log)
+            log.demand_kw[:, now] += log.power_kw[device.name][:, now]
+        self.inverter.step(self.day, now, log)
+        self.now += 1
+        self._read_socs()
 
-    def connect(self, home: int, holds_draw: bool) -> Readings:
-        """Say whether a home will set its draw or its battery's power, and get its meters."""
-        self.holds_draw[home] = holds_draw
-        return Readings(self.battery_kw[home], self.draw_kw[home], self.stored_kwh[home])
-
-    def set(self, home: int, steps: slice, setpoint_kw: Floats, curtail_kw: Floats | None) -> None:
-        """Take a home's setpoints for `steps`, and the PV that it chooses to curtail in them."""
-        self.setpoint_kw[home, steps] = setpoint_kw
-        if curtail_kw is not None:
-            self.curtail_kw[home, steps] = curtail_kw
-
-    def advance(self, step: int) -> None:
-        advance(
-            self.physics,
-            step,
-            self.setpoint_kw,
-            self.holds_draw,
-            self.curtail_kw,
-            self.demand_kw,
-            self.min_draw_kw,
-            self.battery_kw,
-            self.draw_kw,
-            self.stored_kwh,
-        )
+    def _read_socs(self) -> None:
+        batteries = self.inverter.batteries
+        for step, home, soc, days in self._socs:
+            if step == self.now:
+                stored_kwh = max(soc * batteries.capacity_kwh[home], batteries.floor_kwh[home])
+                self.log.state[BATTERY][home, step, days] = stored_kwh

@@ -11,10 +11,10 @@ import numpy as np
 from _size import parser, scaled
 
 import sim
+from agents.state import FleetState
 from sim.inputs.study_inputs import load_study
-from sim.simulation.chunks import simulate
 from sim.simulation.model import plan_day
-from sim.simulation.monte_carlo import chunk_of, warm_up
+from sim.simulation.monte_carlo import Simulation, simulate, warm_up
 from sim.simulation.workload import simulating_seconds
 
 
@@ -70,10 +70,11 @@ if __name__ == "__main__":
         size["simulation.samples"] = scaled(days, given.size, least=2)
         inputs = load_study(sim.Scenario().replace(BASE | size | changes), None).day()
         inputs = inputs.for_policy(inputs.policies[0])
-        plan = plan_day(inputs.fleet, inputs.settings)
-        warm_up(inputs, plan)
+        state = FleetState.initial(inputs.fleet.batteries, ())
+        chunk = Simulation(inputs, state, plan_day(inputs), range(inputs.days))
+        warm_up(chunk)
         began = time.process_time()
-        simulate(chunk_of(inputs, plan, slice(None), slice(0, inputs.days)))
+        simulate(chunk)
         seconds = time.process_time() - began
         print(
             f"{name}: {seconds:.2f} s, {seconds / simulating_seconds(inputs):.2f} times the guess"

@@ -1,12 +1,16 @@
-"""Home batteries: their sizes, and the physics of one step."""
+"""Home batteries: their sizes, and the inverter that runs them and curtails the PV."""
 
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
+from scheduling.day import Day
+from scheduling.devices import Device, MeterLog
 from scheduling.jit import inner, kernel
 
+BATTERY, CURTAILED = "battery", "curtailed"
+"""The two powers that an inverter reports. The battery's state is its charge in kWh."""
 Physics = tuple[float, float, float, float, float, float]
 
 
@@ -55,6 +59,40 @@ class Batteries:
         return np.column_stack([*sizes, *gains])
 
 
+class Inverter(Device):
+    """Each home's hybrid inverter. It steps after all other devices, since it answers their load.
+
+    The battery's setpoint is the home's draw where `holds_draw`, and else the battery's power.
+    The setpoint for curtailment is PV that the home gives up by choice, out of its surplus.
+    """
+
+    name = BATTERY
+
+    def __init__(self, batteries: Batteries, step_hours: float, holds_draw: Flags) -> None:
+        self.batteries, self.physics = batteries, batteries.physics(step_hours)
+        self._holds_draw = holds_draw
+
+    def expected_kw(self, day: Day) -> float:
+        """The battery is no load to be expected: its power is what the plans decide."""
+        return 0.0
+
+    def step(self, day: Day, step: int, log: MeterLog) -> None:
+        setpoint_kw, power_kw = log.setpoint_kw, log.power_kw
+        _step_inverters(
+            self.physics,
+            step,
+            self._holds_draw,
+            setpoint_kw[BATTERY],
+            setpoint_kw[CURTAILED],
+            log.demand_kw,
+            log.min_draw_kw,
+            power_kw[BATTERY],
+            power_kw[CURTAILED],
+            log.draw_kw,
+            log.state[BATTERY],
+        )
+
+
 @inner
 def unpack(row: Floats) -> Physics:
     return row[0], row[1], row[2], row[3], row[4], row[5]
@@ -64,7 +102,7 @@ def unpack(row: Floats) -> Physics:
 def respond(
     physics: Physics, stored_kwh: float, wanted_kw: float, demand_kw: float, min_draw_kw: float
 ) -> tuple[float, float, float]:
-    """One step of one battery: its power, the home's draw, and the new charge.
+    """One step of one battery: its power, the PV that must be curtailed, and the new charge.
 
     The power is one signed number, so a battery cannot charge and discharge at once. It never
     discharges past the export limit, and PV is curtailed only as far as that limit demands.
@@ -76,47 +114,41 @@ def respond(
     lowest = max(to_floor, -inverter, min(min_draw_kw - demand_kw, 0.0))
     power = min(max(wanted_kw, lowest), inverter, (capacity - left) / per_charge)
     stored = left + power * (per_charge if power > 0 else per_discharge)
-    return power, max(demand_kw + power, min_draw_kw), min(max(stored, floor), capacity)
+    return power, max(min_draw_kw - (demand_kw + power), 0.0), min(max(stored, floor), capacity)
 
 
 @kernel
-def advance(
+def _step_inverters(
     physics: Floats,
     step: int,
-    setpoint_kw: Floats,
     holds_draw: Flags,
+    setpoint_kw: Floats,
     curtail_kw: Floats,
     demand_kw: Floats,
     min_draw_kw: Floats,
     battery_kw: Floats,
+    curtailed_kw: Floats,
     draw_kw: Floats,
     stored_kwh: Floats,
 ) -> None:
-    """Move every battery through `step`, filling in the last three arrays.
-
-    Arrays are (homes, steps, days); `stored_kwh` has one more step, `min_draw_kw` no days, and
-    `curtail_kw` none if it is not used. The setpoint is the home's draw where `holds_draw`, and
-    else the battery's power. `curtail_kw` is PV that the home curtails by choice, out of its surplus.
-    """
+    """Fill in the last four arrays for `step`. `curtail_kw` has no days if it is not used."""
+    limit = np.empty(demand_kw.shape[2])
     for home in range(len(physics)):
         battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
         # Rows are named first, so that the loop over days compiles to vector instructions.
-        setpoint, demand, least = (
-            setpoint_kw[home, step],
-            demand_kw[home, step],
-            min_draw_kw[home, step],
-        )
+        setpoint, demand = setpoint_kw[home, step], demand_kw[home, step]
         power, draw = battery_kw[home, step], draw_kw[home, step]
         before, after = stored_kwh[home, step], stored_kwh[home, step + 1]
-        for day in range(len(demand)):
-            draw[day] = demand[day]
+        curtailed = curtailed_kw[home, step]
+        _broadcast_row(min_draw_kw[home], step, limit)
         for day in range(curtail_kw.shape[2]):
-            draw[day] += min(curtail_kw[home, step, day], max(-demand[day], 0.0))
+            curtailed[day] = min(curtail_kw[home, step, day], max(-demand[day], 0.0))
         for day in range(len(demand)):
-            wanted = setpoint[day] - share * draw[day]
-            power[day], draw[day], after[day] = respond(
-                battery, before[day], wanted, draw[day], least
-            )
+            left = demand[day] + curtailed[day]
+            wanted = setpoint[day] - share * left
+            power[day], forced, after[day] = respond(battery, before[day], wanted, left, limit[day])
+            draw[day] = max(left + power[day], limit[day])
+            curtailed[day] += forced
 
 
 @kernel
@@ -132,20 +164,20 @@ def look_ahead(
 ) -> Ints:
     """Try the powers `wanted_kw` on one home's battery, to see what its export limit curtails.
 
-    Tables are (steps, days), but `min_draw_kw` has one column. Rows `now` to `end` of `left_kw`
-    get the demand that remains. Returns the days on which that changes them.
+    Tables are (steps, days), but `min_draw_kw` may have one column. Rows `now` to `end` of
+    `left_kw` get the demand that remains. Returns the days on which that changes them.
     """
     battery, stored = unpack(physics), stored_kwh[now].copy()
-    change = np.zeros(len(stored))
+    change, limit = np.zeros(len(stored)), np.empty(len(stored))
     for step in range(now, end):
         wanted, demand, left = wanted_kw[step], demand_kw[step], left_kw[step]
-        least = min_draw_kw[step, 0]
+        _broadcast_row(min_draw_kw, step, limit)
         for day in range(len(left)):
-            power, draw, stored[day] = respond(
-                battery, stored[day], wanted[day], demand[day], least
+            _, curtailed, stored[day] = respond(
+                battery, stored[day], wanted[day], demand[day], limit[day]
             )
-            change[day] = max(change[day], abs(draw - power - left[day]))
-            left[day] = draw - power
+            change[day] = max(change[day], abs(demand[day] + curtailed - left[day]))
+            left[day] = demand[day] + curtailed
     return np.flatnonzero(change > 1e-4)
 
 
@@ -163,24 +195,26 @@ def curtail_surplus(
 ) -> None:
     """Curtail the surplus that a battery cannot take while it steers the draw to `aim_kw`.
 
-    Tables are (steps, days), but `aim_kw` may have one column and `min_draw_kw` has. The battery
+    Tables are (steps, days), but `aim_kw` and `min_draw_kw` may have one column. The battery
     leaves `dead_band_kw` of the gap. Rows `now` to `end` of `left_kw` get the demand that remains.
     """
     battery, stored = unpack(physics), stored_kwh[now].copy()
+    limit = np.empty(len(stored))
     for step in range(now, end):
-        demand, left, least = demand_kw[step], left_kw[step], min_draw_kw[step, 0]
-        _spread_row(aim_kw, step, left)
+        demand, left = demand_kw[step], left_kw[step]
+        _broadcast_row(aim_kw, step, left)
+        _broadcast_row(min_draw_kw, step, limit)
         for day in range(len(left)):
             aim = left[day] + min(max(demand[day] - left[day], -dead_band_kw), dead_band_kw)
-            aim = max(aim, least)
-            power, draw, stored[day] = respond(
+            aim = max(aim, limit[day])
+            _, curtailed, stored[day] = respond(
                 battery, stored[day], aim - demand[day], demand[day], min(aim, 0.0)
             )
-            left[day] = demand[day] + (draw - (demand[day] + power))
+            left[day] = demand[day] + curtailed
 
 
 @inner
-def _spread_row(table: Floats, step: int, row: Floats) -> None:
+def _broadcast_row(table: Floats, step: int, row: Floats) -> None:
     """`row[:] = table[step]`, for a table with one column or all."""
     if table.shape[1] == 1:
         row[:] = table[step, 0]
@@ -192,13 +226,17 @@ def _spread_row(table: Floats, step: int, row: Floats) -> None:
 def self_consume(
     batteries: Batteries, step_hours: float, demand_kw: Floats, min_draw_kw: Floats
 ) -> tuple[Floats, Floats]:
-    """The draw and the charge, as in `advance`, of homes that aim to neither import nor export."""
+    """The draw and the charge of homes that aim to neither import nor export.
+
+    `demand_kw` is (homes, steps, days), and `min_draw_kw` is (homes, steps).
+    """
     homes, steps, days = demand_kw.shape
-    physics, holds_draw = batteries.physics(step_hours), np.ones(homes, np.bool_)
-    zero_kw, battery_kw, draw_kw = (np.zeros(demand_kw.shape) for _ in range(3))
+    zero_kw, battery_kw, curtailed_kw, draw_kw = (np.zeros(demand_kw.shape) for _ in range(4))
     stored_kwh = np.empty((homes, steps + 1, days))
     stored_kwh[:, 0] = batteries.initial_kwh[:, None]
-    given = (np.zeros((homes, steps, 0)), np.ascontiguousarray(demand_kw), min_draw_kw.copy())
+    physics, setpoints = batteries.physics(step_hours), (zero_kw, np.zeros((homes, steps, 0)))
+    given = (np.ascontiguousarray(demand_kw), min_draw_kw[:, :, None].copy())
+    found = (battery_kw, curtailed_kw, draw_kw, stored_kwh)
     for step in range(steps):
-        advance(physics, step, zero_kw, holds_draw, *given, battery_kw, draw_kw, stored_kwh)
+        _step_inverters(physics, step, np.ones(homes, np.bool_), *setpoints, *given, *found)
     return draw_kw, stored_kwh

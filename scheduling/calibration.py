@@ -1,4 +1,4 @@
-"""Margins and reserve from the errors of earlier days, in place of the Gaussian's quantiles."""
+"""Margins from the errors of earlier days, in place of the Gaussian's quantiles."""
 
 from typing import NamedTuple
 
@@ -65,27 +65,6 @@ def breach_rates(days: list[Scores], margins: Margins, scales: Floats) -> Floats
     return rates
 
 
-def corrected_reserve_kw(
-    reserve_kw: Floats, spread_kw: Floats, imbalance_kw: Floats, known: Ints, level: float
-) -> Floats:
-    """Each day's upward reserve, moved by as many spreads as would have covered earlier days.
-
-    `reserve_kw` and the imbalance's `spread_kw` are each day's from Monte Carlo, and
-    `imbalance_kw` (days, steps) is what happened. `known` counts the days that are measured by
-    the time each day's reserve is fixed. NaN marks what is missing, in the result too.
-    """
-    corrected_kw = np.full(len(reserve_kw), np.nan)
-    scores: list[Floats] = []
-    sized = np.flatnonzero(np.isfinite(reserve_kw))
-    for day, count in zip(sized, np.searchsorted(sized, known[sized]), strict=True):
-        if count >= LEAST_DAYS:
-            correction = upper_bound(scores[:count][-MOST_DAYS:], 1 - level)
-            corrected_kw[day] = max(reserve_kw[day] + correction * spread_kw[day], 0.0)
-        realised_kw = imbalance_kw[day][np.isfinite(imbalance_kw[day])]
-        scores.append((realised_kw - reserve_kw[day]) / spread_kw[day])
-    return corrected_kw
-
-
 def upper_bound(days: list[Floats] | Floats, risk: float) -> float:
     """The value that a new day's scores should pass at the rate `risk`.
 
@@ -114,6 +93,6 @@ def _bound(scores: Floats, sizes: Ints, risk: float) -> float:
     day_of = np.searchsorted(np.cumsum(sizes), best, side="right")
     by_day = np.argsort(day_of, kind="stable")
     grouped = day_of[by_day]
-    own_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
-    others_above = np.sort(by_day - own_day_above)
+    same_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
+    others_above = np.sort(by_day - same_day_above)
     return float(scores[best[max(others_above[allowed] - 1, 0)]])

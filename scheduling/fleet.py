@@ -1,12 +1,14 @@
 """The homes of a scenario, as arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.batteries import Batteries
+from scheduling.day import Day
+from scheduling.devices import Device
 from scheduling.forecast import Forecast
 
 
@@ -16,6 +18,8 @@ class Fleet:
 
     forecast: Forecast
     batteries: Batteries
+    devices: tuple[Device, ...]
+    """The equipment beside battery and PV, whose load the forecast does not hold."""
     names: NDArray[np.object_]
     min_draw_kw: Floats
     """Minus the export limit, (homes, steps); minus infinity where there is none."""
@@ -39,6 +43,19 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.names)
 
-    def of(self, homes: slice) -> "Fleet":
-        rest = (getattr(self, field.name)[homes] for field in fields(self)[2:])
-        return Fleet(self.forecast.of(homes), self.batteries.of(homes), *rest)
+    def of(self, homes: Ints | slice) -> "Fleet":
+        devices = tuple(device.of(homes) for device in self.devices)
+        rest = (getattr(self, field.name)[homes] for field in fields(self)[3:])
+        return Fleet(self.forecast.of(homes), self.batteries.of(homes), devices, *rest)
+
+    def device_load_kw(self, day: Day) -> Floats:
+        """The expected power of all `devices` together, (homes, steps)."""
+        total_kw = sum(device.expected_kw(day) for device in self.devices)
+        return np.broadcast_to(total_kw, (len(self), day.steps))
+
+    def with_devices_as_load(self, day: Day) -> "Fleet":
+        """The fleet as a planner sees it, with the devices' expected power in the forecast."""
+        if not self.devices:
+            return self
+        mean_kw = self.forecast.mean_kw + self.device_load_kw(day)
+        return replace(self, forecast=replace(self.forecast, mean_kw=mean_kw), devices=())

@@ -67,7 +67,7 @@ class Forecast:
 
     def days_kw(self, weather: Floats) -> Floats:
         """Demand (homes, steps, days) for the columns z of `weather`, (history days, days)."""
-        return _mix(self.mean_kw, self.factor_kw, np.ascontiguousarray(weather))
+        return _sampled_days(self.mean_kw, self.factor_kw, np.ascontiguousarray(weather))
 
     def history_kw(self) -> Floats:
         """The days that this forecast is the mean and covariance of."""
@@ -106,7 +106,9 @@ def error_decay(steps: int, step_hours: float, decay_hours: float) -> Floats:
 
 
 @kernel
-def expect(now: int, mean_kw: Floats, decay: Floats, latest_kw: Floats, demand_kw: Floats) -> None:
+def update_forecast(
+    now: int, mean_kw: Floats, decay: Floats, latest_kw: Floats, demand_kw: Floats
+) -> None:
     """Fill `demand_kw` (steps, days) from `now` on with the mean plus the latest error, decaying.
 
     Conditioning the low-rank Gaussian instead would reveal a sampled day after a few readings.
@@ -119,7 +121,7 @@ def expect(now: int, mean_kw: Floats, decay: Floats, latest_kw: Floats, demand_k
 
 
 @kernel
-def _mix(mean: Floats, factor: Floats, weather: Floats) -> Floats:
+def _sampled_days(mean: Floats, factor: Floats, weather: Floats) -> Floats:
     # A BLAS product rounds a column differently according to how many others it comes with.
     homes, steps, rank = factor.shape
     days = np.empty((homes, steps, weather.shape[1]))

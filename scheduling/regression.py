@@ -36,5 +36,5 @@ class Regression:
 
     def predict(self, seen: Floats, left_out: Ints) -> Floats:
         """A row for each row of `seen`, without the example `left_out` unless that is -1."""
-        own = np.einsum("ds,sd->d", seen, self.pull[:, left_out]) * (left_out >= 0)
-        return seen @ self.weights - own[:, None] * self.residuals[left_out]
+        moved = np.einsum("ds,sd->d", seen, self.pull[:, left_out]) * (left_out >= 0)
+        return seen @ self.weights - moved[:, None] * self.residuals[left_out]

@@ -2,57 +2,42 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
+from scheduling.observations import Observations
 
 _STRETCH = 0.2
 """The standard deviation of the logarithm of the factor on an error that is used again."""
 
 
-class Days(NamedTuple):
-    """What happens to some homes on some days."""
-
-    demand_kw: Floats
-    """(homes, steps, days)"""
-    initial_kwh: Floats | None = None
-    """(homes, days), where the charge at midnight is not the one that the plan expects."""
-    error_day: Ints | None = None
-    """The past error that each day was made from, if any was."""
-
-
 @dataclass(frozen=True)
 class Sample:
+    """The random numbers behind some sampled days, which are the same for all homes."""
+
     weather: Floats | None
     """The vector z of each day, (history days, days). None where days are made of past errors."""
     error_day: Ints
+    """The past error that each day takes."""
     stretch: Floats
+    """The factor on that error."""
 
-    def __len__(self) -> int:
-        return len(self.error_day)
-
-    def of(self, days: slice) -> "Sample":
-        weather = None if self.weather is None else self.weather[:, days]
-        return Sample(weather, self.error_day[days], self.stretch[days])
-
-    def initial_kwh(self, fleet: Fleet) -> Floats | None:
-        """Each home's charge at midnight, (homes, days), where that is uncertain."""
+    def initial_kwh(self, fleet: Fleet) -> Floats:
+        """Each home's charge at midnight, (homes, days). It has one column if it is certain."""
+        batteries, expected_kwh = fleet.batteries, fleet.batteries.initial_kwh[:, None]
         if not fleet.midnight_error_kwh.size:
-            return None
-        batteries, error_kwh = fleet.batteries, fleet.midnight_error_kwh[:, self.error_day]
-        initial_kwh = batteries.initial_kwh[:, None] + self.stretch * error_kwh
+            return expected_kwh
+        initial_kwh = expected_kwh + self.stretch * fleet.midnight_error_kwh[:, self.error_day]
         return np.clip(initial_kwh, batteries.floor_kwh[:, None], batteries.capacity_kwh[:, None])
 
-    def days(self, fleet: Fleet) -> Days:
-        initial_kwh = self.initial_kwh(fleet)
+    def observations(self, fleet: Fleet) -> Observations:
         if self.weather is not None:
-            return Days(fleet.forecast.days_kw(self.weather), initial_kwh)
+            return Observations(fleet.forecast.days_kw(self.weather))
         demand_kw = self.stretch * np.take(fleet.error_kw, self.error_day, axis=2)
         demand_kw += fleet.forecast.mean_kw[:, :, None]
-        return Days(demand_kw, initial_kwh, self.error_day)
+        return Observations(demand_kw, self.error_day)
 
 
 @lru_cache(maxsize=4)

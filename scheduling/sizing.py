@@ -1,22 +1,26 @@
-"""Reserve by block of the day: from a day's simulation, and corrected from measured days."""
+"""The rule that sizes the reserve for each block of the day, from a day's simulated imbalance."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from scheduling import reserve
 from scheduling.arrays import Floats, Ints
 from scheduling.calibration import upper_bound
+from scheduling.correction import FACTORS  # noqa: F401
+from scheduling.scoring import SIDE_SIGNS
 
-SIGNS = (1, -1)
-"""Turn an imbalance into the need for upward, and for downward reserve."""
-FACTORS = (0.9, 2.0)
-"""The least and the most that measured days may multiply a reserve by."""
-COVERED_KW = 1e-9
+COVERED_KW, SIGNS = 1e-9, (1, -1)
 _LEAST_SHARE = 0.5
-_GAIN = 0.3
-"""The change in a factor's logarithm after a day on which its whole block fell short."""
+_LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
+"""Reserve levels that are tested beside the scenario's own, for the calibration plot."""
+_PRICED_LEVEL = 0.999
+"""Under prices, a level this high may be the cheapest."""
+
+
+def reserve_levels(level: float, priced: bool) -> tuple[float, ...]:
+    """All levels for which a day's reserve is sized, if `level` is the one that is held."""
+    return tuple(sorted({*_LEVELS, level, *[_PRICED_LEVEL] * priced}))
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,15 @@ class Sizing:
 
     def reserve_kw(self, imbalance_kw: Floats) -> Floats:
         """Upward and downward reserve for each step, (2, steps), from (days, steps)."""
-        held_kw = np.empty((2, len(self.block)))
+        held_kw, risk = np.empty((2, len(self.block))), 1 - self.level
         for steps in self._blocks():
-            own_kw = imbalance_kw[:, steps]
+            block_kw = imbalance_kw[:, steps]
             if self.real_days:
-                sides = [max(upper_bound(s * own_kw, 1 - self.level), 0.0) for s in SIGNS]
+                sides = [
+                    max(upper_bound(sign * block_kw, risk), 0.0) for sign in SIDE_SIGNS.values()
+                ]
             else:
-                sides = [*map(float, reserve.reserve_kw(own_kw, self.level))]
+                sides = [*map(float, reserve.reserve_kw(block_kw, self.level))]
             held_kw[:, steps] = np.array(sides)[:, None]
         if not self.real_days:
             return held_kw
@@ -51,8 +57,8 @@ class Sizing:
         held_kw = self.reserve_kw(imbalance_kw)
         total_kw = np.zeros((2, reserve.RESAMPLES))
         for steps in self._blocks():
-            own_kw, first = imbalance_kw[:, steps], steps.argmax()
-            resampled_kw = reserve.resampled_reserve_kw(own_kw, self.level)
+            block_kw, first = imbalance_kw[:, steps], steps.argmax()
+            resampled_kw = reserve.resampled_reserve_kw(block_kw, self.level)
             if self.real_days:
                 resampled_kw += held_kw[:, first, None] - resampled_kw.mean(axis=1, keepdims=True)
             total_kw += steps.mean() * factor[:, first, None] * np.maximum(resampled_kw, 0.0)
@@ -60,39 +66,3 @@ class Sizing:
 
     def _blocks(self) -> list[np.ndarray]:
         return [self.block == number for number in np.unique(self.block)]
-
-
-class Correction(NamedTuple):
-    """What measured days do to a sampled reserve. Both have an entry for each step."""
-
-    factor: Floats
-    ceiling_kw: Floats
-    """The most that a measured day has needed. The factor raises no reserve beyond it."""
-
-    def applied_kw(self, sampled_kw: Floats) -> Floats:
-        return np.minimum(self.factor * sampled_kw, np.maximum(sampled_kw, self.ceiling_kw))
-
-
-def corrections(
-    sampled_kw: Floats, need_kw: Floats, block: Ints, known: Ints, level: float
-) -> Correction:
-    """The correction of one side's reserve on each of a run of days. All are (days, steps).
-
-    Each block has its own factor. It creeps down on a day with no miss and steps up after
-    misses, so that it rests where they come at the promised rate. Only their number counts,
-    not their size, so one bad day adds at most 35%. `known` counts the days that are measured
-    by the time each day's reserve is fixed. NaN marks what is missing.
-    """
-    risk, blocks = 1 - level, block.max() + 1
-    logs, worst_kw = [np.zeros(blocks)], [0.0]
-    factor, ceiling_kw = np.empty(sampled_kw.shape), np.empty(sampled_kw.shape)
-    for day, own in enumerate(block):
-        factor[day], ceiling_kw[day] = np.exp(logs[known[day]])[own], worst_kw[known[day]]
-        held_kw = Correction(factor[day], ceiling_kw[day]).applied_kw(sampled_kw[day])
-        seen = np.isfinite(excess_kw := need_kw[day] - held_kw)
-        steps = np.bincount(own[seen], minlength=blocks)
-        missed = np.bincount(own[seen], excess_kw[seen] > COVERED_KW, blocks)
-        change = _GAIN * (missed - risk * steps) / np.maximum(steps, 1)
-        logs.append(np.clip(logs[-1] + change, *np.log(FACTORS)))
-        worst_kw.append(need_kw[day, seen].max(initial=worst_kw[-1]))
-    return Correction(factor, ceiling_kw)

@@ -10,13 +10,23 @@ import pandas as pd
 import pytest
 
 import sim
-from agents.premises import Premises
-from scheduling.batteries import Batteries
-from scheduling.billing.problem import Decision, HomeProblem
+from agents.premises import Premises, open_meters
+from agents.state import FleetState
+from scheduling.batteries import Batteries, Inverter
+from scheduling.billing.problem import Decision, HomeProblem, Readings
 from scheduling.billing.solvers import make_solver
+from scheduling.day import Day
 from scheduling.forecast import Forecast
+from scheduling.observations import Observations
 from scheduling.periods import Periods
 from scheduling.planning.units import Units
+from sim.inputs.study_inputs import StudyInputs, checked, meters_for
+from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.model import plan_day
+from sim.simulation.monte_carlo import Simulation
+from sim.simulation.workers import Workers
+from sim.studies.backtest import backtested
+from sim.studies.target_day import TargetDay
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/sim/stored"
@@ -146,6 +156,43 @@ def least_bill_draw_kw(name, weight, periods, demand, request, guide, battery, l
     return draw.value, bill.value
 
 
+def premises_of(batteries, hours, demand_kw, min_kw, holds_draw=False, curtails=False):
+    """Batteries at midnight, with no agent to set them."""
+    homes, steps, _ = demand_kw.shape
+    day = Day(round(60 * hours), np.arange(steps) * round(60 * hours))
+    log = open_meters(
+        demand_kw, min_kw[:, :, None], {"battery": batteries.initial_kwh[:, None]}, curtails
+    )
+    inverter = Inverter(batteries, hours, np.full(homes, holds_draw))
+    return Premises(day, (), inverter, Observations(demand_kw), log)
+
+
+def study_of(scenario, data=None, **equipment):
+    """A study with the `devices` or the `network` that no scenario can name."""
+    scenario = checked(scenario, data)
+    return StudyInputs(scenario, meters_for(scenario, data), **equipment)
+
+
+def simulated(study):
+    """The result of a run of `study`."""
+    return sim.Result(TargetDay(study).simulated(Workers(1), CheckpointStore(None), lambda _: None))
+
+
+def backtest_of(study):
+    return sim.Result(backtested(study, Workers(1), CheckpointStore(None), lambda _: None))
+
+
+def planned(study, days=3):
+    """The arguments of `advance` for sampled days of a study's first policy."""
+    inputs = study.day().for_policy(study.policies[0])
+    plan, state = (
+        plan_day(inputs, inputs.follows_requests),
+        FleetState.initial(study.batteries, study.devices),
+    )
+    state, observations = Simulation(inputs, state, plan, range(days)).sample()
+    return inputs, state, plan, observations
+
+
 class Home:
     """One home on random days, with a solver of `policy` and a battery to follow its plans."""
 
@@ -164,12 +211,17 @@ class Home:
         values = (capacity, floor, *self.sizes[2:], *own.get("losses", (1, 1, 0)))
         min_kw = np.full((1, periods.steps), min_kw, float)
         batteries = Batteries(*np.array(values, float)[:, None])
-        self.premises = Premises(batteries, 0.5, self.demand_kw[None], min_kw, curtails=False)
+        self.premises = premises_of(batteries, 0.5, self.demand_kw[None], min_kw)
+        log = self.premises.log
+        self.premises.battery_kw, self.premises.stored_kwh = (
+            log.power_kw["battery"],
+            log.state["battery"],
+        )
         self.problem = HomeProblem(
             periods,
-            self.premises.physics[0],
+            self.premises.inverter.physics[0],
             min_kw.T.copy(),
-            self.premises.connect(0, holds_draw=False),
+            Readings(log.power_kw["battery"][0], log.draw_kw[0], log.state["battery"][0]),
             self.demand_kw,
             periods.hold(self.request_kw)[:, None].copy(),
             self.guide_kw[:, None].copy(),
@@ -188,9 +240,9 @@ class Home:
 
     def live(self):
         """Plan at midnight and follow the plan. Returns each day's bill."""
-        self.premises.setpoint_kw[0] = self.plan()
-        for step in range(self.problem.periods.steps):
-            self.premises.advance(step)
+        self.premises.log.setpoint_kw["battery"][0] = self.plan()
+        for _ in range(self.problem.periods.steps):
+            self.premises.step()
         return self.solver.charge(self.problem)
 
     def relaxed(self):

@@ -2,81 +2,74 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.errors import InfeasibleError
-from scheduling.fleet import Fleet
 from scheduling.planning.allocation import Requests, allocate, by_group
 from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.losses import expected_loss_kwh
 from scheduling.planning.outlook import controlled_batteries, outlook
 from scheduling.planning.plan import Plan, Schedule
-from scheduling.planning.planner import Orders, Planner, Readings
+from scheduling.planning.planner import FleetReadings, Orders, Planner
 from scheduling.planning.reissue import reissue
-from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
-_LOSS_PASSES = 12
-_LOSS_TOLERANCE_KWH = 1e-4
 _HOMES_NAMED = 3
 
 
 class ChancePlanner(Planner):
-    def __init__(self, fleet: Fleet, settings: DispatchSettings) -> None:
-        super().__init__(fleet, settings)
-        self._members = list(by_group(fleet.area).values())
-        self._outlook: Units | None = None
+    """Losses depend on the plan, so each Step II renews those that the next Step I allows for."""
 
-    def plan_day(self) -> Plan:
-        """Steps I and II. Where the rules allow it, a surplus that fits nowhere is exported."""
-        try:
-            return self._plan_day()
-        except InfeasibleError as error:
-            if not self.settings.may_export:
-                raise
-            opened = (-np.inf, self.settings.generation_range_kw[1])
-            exporting = ChancePlanner(
-                self.fleet, replace(self.settings, generation_range_kw=opened)
-            )
-            try:
-                return replace(exporting._plan_day(), forced_export=True)
-            except InfeasibleError:
-                raise error from None
+    @cached_property
+    def _area_homes(self) -> list[Ints]:
+        return list(by_group(self.fleet.area).values())
 
-    def _plan_day(self) -> Plan:
-        """Losses depend on the plan, so it is made again until the two agree."""
-        units, hours = outlook(self.fleet, self.settings), self.settings.day.step_hours
-        batteries, demand_kw = (
-            controlled_batteries(self.fleet, self.settings),
-            units.forecast.mean_kw,
-        )
+    @cached_property
+    def _lossless(self) -> Units:
+        return outlook(self.fleet, self.settings)
 
-        def loss_kwh(request_kw: Floats) -> Floats:
-            if not batteries.lossy.any():
-                return units.loss_kwh
-            return expected_loss_kwh(
-                batteries, hours, request_kw - demand_kw, units.forecast.sigma_kw
-            )
+    @cached_property
+    def _units(self) -> Units:
+        """The homes with their expected losses, at first those of a flat request."""
+        flat_kw = self._lossless.forecast.mean_kw.mean(axis=1, keepdims=True)
+        return replace(self._lossless, loss_kwh=self._loss_kwh(flat_kw))
 
-        expected_kwh, error_kwh = loss_kwh(demand_kw.mean(axis=1, keepdims=True)), 0.0
-        for _ in range(_LOSS_PASSES):
-            units = replace(units, loss_kwh=expected_kwh)
-            schedule = schedule_generation(units, self.settings)
-            areas = self._request_of_areas(units, schedule)
-            homes = self._request_of_homes(units, self._targets_kw(schedule, areas))
-            expected_kwh = loss_kwh(homes.request_kw)
-            if batteries.lossy.any():
-                error_kwh = float(np.abs(np.cumsum(expected_kwh - units.loss_kwh, axis=1)).max())
-            if error_kwh <= _LOSS_TOLERANCE_KWH:
-                break
+    def schedule_generation(self) -> Schedule:
+        return schedule_generation(self._units, self.settings)
 
-        if self.settings.on_infeasible == "error" and homes.cause.any():
-            raise InfeasibleError(self._explain(homes))
+    def allocate_requests(self, schedule: Schedule) -> Plan:
+        units = self._units
+        areas = self._request_of_areas(units, schedule)
+        homes = self._request_of_homes(units, self._targets_kw(schedule, areas))
+        loss_kwh, error_kwh = self._loss_kwh(homes.request_kw), 0.0
+        if loss_kwh is not units.loss_kwh:
+            error_kwh = float(np.abs(np.cumsum(loss_kwh - units.loss_kwh, axis=1)).max())
+        self._units = replace(units, loss_kwh=loss_kwh)
         guide = self._guide(units, schedule, areas)
         return Plan(schedule, homes, areas, *guide, units.loss_kwh, error_kwh)
+
+    def check(self, plan: Plan) -> None:
+        if self.settings.on_infeasible == "error" and plan.homes.cause.any():
+            raise InfeasibleError(self._explain(plan.homes), code="homes-infeasible")
+
+    def revision_seconds(self) -> float:
+        settings, homes = self.settings, len(self.fleet)
+        groups, periods = len(settings.group_periods), max(map(len, settings.group_periods))
+        if settings.solver == "scs":
+            return 0.2 + 2e-3 * homes * periods
+        cells = min(groups * periods, settings.day.steps)
+        return 5e-5 * groups + 1e-9 * cells**3 + homes * periods * (2e-7 + 1e-8 * periods)
+
+    def _loss_kwh(self, request_kw: Floats) -> Floats:
+        batteries = controlled_batteries(self.fleet, self.settings)
+        if not batteries.lossy.any():
+            return self._lossless.loss_kwh
+        forecast, hours = self._lossless.forecast, self.settings.day.step_hours
+        return expected_loss_kwh(batteries, hours, request_kw - forecast.mean_kw, forecast.sigma_kw)
 
     def _guide(
         self, units: Units, schedule: Schedule, areas: Requests | None
@@ -90,25 +83,23 @@ class ChancePlanner(Planner):
         area_kwh = np.bincount(area, units.capacity_kwh)
         home_share = units.capacity_kwh / np.where(area_kwh > 0, area_kwh, 1.0)[area]
         curve_kw = self._targets_kw(schedule, areas).copy()
-        for number, own in enumerate(self.settings.areas):
+        for number, limits in enumerate(self.settings.areas):
             share = area_kwh[number] / (area_kwh.sum() or 1.0)
-            shaped_kw = curve_kw[number] + share * own.periods.within(total_kw)
-            curve_kw[number] = np.clip(shaped_kw, own.min_draw_kw, own.max_draw_kw)
-        return np.array([own.within(curve_kw) for own in self.settings.group_periods]), home_share
+            shaped_kw = curve_kw[number] + share * limits.periods.within(total_kw)
+            curve_kw[number] = np.clip(shaped_kw, limits.min_draw_kw, limits.max_draw_kw)
+        shape_kw = [periods.within(curve_kw) for periods in self.settings.group_periods]
+        return np.array(shape_kw), home_share
 
-    def revise(self, plan: Plan, readings: Readings, orders: Orders) -> None:
-        """Step II again, from the batteries' charge. Generation stays as it is."""
-        if self._outlook is None:
-            self._outlook = replace(outlook(self.fleet, self.settings), loss_kwh=plan.loss_kwh)
-        units, now = self._outlook, readings.now
-        steered_kw = readings.battery_kw[:, -1] * units.has_battery[:, None]
-        error_kw = readings.draw_kw[:, -1] - steered_kw - units.forecast.mean_kw[:, now - 1, None]
+    def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+        units, now = replace(self._lossless, loss_kwh=plan.loss_kwh), readings.now
+        battery_kw = readings.battery_kw[:, -1] * units.has_battery[:, None]
+        error_kw = readings.draw_kw[:, -1] - battery_kw - units.forecast.mean_kw[:, now - 1, None]
         stored_kwh = readings.stored_kwh * units.has_battery[:, None]
         targets_kw = self._targets_kw(plan.schedule, plan.areas)
-        for own, target_kw in zip(self._members, targets_kw, strict=True):
-            state = (stored_kwh[own], error_kw[own], orders.request_kw[own, now])
-            orders.request_kw[own, now:], counts = reissue(
-                units.of(own), self.fleet.group[own], self.settings, now, target_kw, *state
+        for rows, target_kw in zip(self._area_homes, targets_kw, strict=True):
+            state = (stored_kwh[rows], error_kw[rows], orders.request_kw[rows, now])
+            orders.request_kw[rows, now:], counts = reissue(
+                units.of(rows), self.fleet.group[rows], self.settings, now, target_kw, *state
             )
             orders.reissued += counts
 
@@ -117,17 +108,17 @@ class ChancePlanner(Planner):
         settings = self.settings
         parts = [
             allocate(
-                homes.of(own),
-                self.fleet.group[own],
+                homes.of(rows),
+                self.fleet.group[rows],
                 settings.group_periods,
                 target_kw,
                 settings.home_margins,
                 settings.terminal_soc,
                 settings.solver,
             )
-            for own, target_kw in zip(self._members, targets_kw, strict=True)
+            for rows, target_kw in zip(self._area_homes, targets_kw, strict=True)
         ]
-        return Requests.joined(parts, self._members)
+        return Requests.joined(parts, self._area_homes)
 
     def _targets_kw(self, schedule: Schedule, areas: Requests | None) -> Floats:
         return len(self.fleet) * schedule.generation_kw[None] if areas is None else areas.request_kw
@@ -154,17 +145,19 @@ class ChancePlanner(Planner):
             first = int(refused.argmax())
             name = areas[first].name
             keys = (f"areas.{name}.export_limit_kw", f"areas.{name}.import_limit_kw")
+            problem = requests.sentence(first, settings.day, settings.households_per_home)
             raise InfeasibleError(
-                f"Area {name} {requests.sentence(first, settings.day, settings.households_per_home)}.\n"
-                f"To mend it, {requests.remedy(first, *keys, fleet=True)}."
+                f"Area {name} {problem}.\nTo mend it, {requests.remedy(first, *keys, fleet=True)}.",
+                code="area-infeasible",
+                area=name,
             )
         return requests
 
     def _explain(self, homes: Requests) -> str:
         failing = np.flatnonzero(homes.cause)
         causes = Counter(CAUSES[cause] for cause in homes.cause[failing])
-        tally = ", ".join(f"{cause}: {count}" for cause, count in causes.most_common())
-        lines = [f"{len(failing)} of {len(self.fleet)} homes cannot keep their limits ({tally})."]
+        counts = ", ".join(f"{cause}: {count}" for cause, count in causes.most_common())
+        lines = [f"{len(failing)} of {len(self.fleet)} homes cannot keep their limits ({counts})."]
         keys = ("fleet.request_limit_kw and fleet.export_limit_kw", "fleet.request_limit_kw")
         for home in failing[np.argsort(homes.margin_scale[failing], kind="stable")][:_HOMES_NAMED]:
             lines.append(

@@ -1,6 +1,5 @@
 """What a planner decides a day ahead."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +19,7 @@ class Schedule:
     lowest_kwh: Floats
     highest_kwh: Floats
     margin_scale: float
-    """NaN where margins are soft."""
+    """The share of the hard margins that was kept. Soft margins have none, and leave it NaN."""
     why_relaxed: str
     fuel_cost: float
     wear_cost: float
@@ -28,6 +27,8 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Plan:
+    """The schedule of Step I, and the requests of Step II."""
+
     schedule: Schedule
     homes: Requests
     areas: Requests | None
@@ -39,16 +40,13 @@ class Plan:
     """The loss that the plan allows for, (homes, steps)."""
     loss_error_kwh: float
     """The most by which a home's losses under these requests differ from `loss_kwh` in sum."""
+    hard_margins: bool = True
     forced_export: bool = False
     """Whether generation was allowed below zero because the day had no plan otherwise."""
     unbound: bool = False
-    """Whether the limits were dropped, for a day with no plan whose homes hear no requests."""
-    notes: Any = None
+    """Whether the limits were dropped, for a day with no plan whose homes follow no requests."""
+    forecasts: Any = None
     """What the planner has worked out, and needs again to revise this plan."""
-
-    @property
-    def hard_margins(self) -> bool:
-        return not math.isnan(self.schedule.margin_scale)
 
     def of(self, homes: slice) -> "Plan":
         return replace(

@@ -1,18 +1,19 @@
-"""What every planner is: it plans a day ahead, and revises its orders from the meters."""
+"""The interface of all planners: the mathematics that the dispatcher agent calls."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
-from scheduling.planning.plan import Plan
+from scheduling.planning.plan import Plan, Schedule
 from scheduling.planning.settings import DispatchSettings
 
 
 @dataclass(frozen=True)
-class Readings:
+class FleetReadings:
     """What the homes have reported by the start of a step. Tables are (homes, past steps, days)."""
 
     demand_kw: Floats
@@ -27,6 +28,10 @@ class Readings:
     @property
     def now(self) -> int:
         return self.demand_kw.shape[1]
+
+    @cached_property
+    def mean_demand_kw(self) -> Floats:
+        return self.demand_kw.mean(axis=0)
 
 
 @dataclass
@@ -51,25 +56,48 @@ class Orders:
 
 
 class Planner(ABC):
-    """To add one, subclass this and list it in `scheduling.planning.planners`."""
+    """To add one, subclass this and list it in `scheduling.planning.planners`.
+
+    Other code reads the class attributes below, and never asks which planner it has.
+    """
 
     hard_margins = True
     """Whether its margins are chance constraints, which a day may be unable to keep."""
+    needs_prices = False
+    needs_past_errors = False
+    always_reissues = False
+    """Whether it re-issues requests every period, unless the scenario gives another interval."""
+    depends_on_bill = False
+    """Whether its plan allows for how the bill moves the homes, so each policy needs its own."""
     reschedules = False
-    """Whether `revise` sets generation. If not, `scheduling.schedules` follows the draw."""
+    """Whether it revises generation. If not, the dispatcher follows a forecast of the draw."""
 
     def __init__(self, fleet: Fleet, settings: DispatchSettings) -> None:
         self.fleet, self.settings = fleet, settings
 
     @property
     def revision_steps(self) -> tuple[int, ...]:
-        """The steps at whose start `revise` is called."""
+        """The steps at whose start requests are issued again."""
         return self.settings.reissue_at
 
     @abstractmethod
-    def plan_day(self) -> Plan:
-        """The schedule and the requests, from what is known at gate closure."""
+    def schedule_generation(self) -> Schedule:
+        """Step I: the day's total generation, from what is known at gate closure."""
 
     @abstractmethod
-    def revise(self, plan: Plan, readings: Readings, orders: Orders) -> None:
-        """Replace `orders` from `readings.now` on."""
+    def allocate_requests(self, schedule: Schedule) -> Plan:
+        """Step II: each home's requests, which add up to the schedule as nearly as they can."""
+
+    def check(self, plan: Plan) -> None:  # noqa: B027 (most plans need no check)
+        """Raise `InfeasibleError` if the finished plan breaks a limit that may not be relaxed."""
+
+    def reschedule(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:  # noqa: B027
+        """Step I again, if the planner `reschedules`: replace the schedule after the lead time."""
+
+    @abstractmethod
+    def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+        """Step II again: replace the requests in `orders` from `readings.now` on."""
+
+    @abstractmethod
+    def revision_seconds(self) -> float:
+        """A rough guess of the time that one revision of one day takes."""

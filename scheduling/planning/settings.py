@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from scheduling.day import Day
+from scheduling.arrays import Ints
+from scheduling.day import MINUTES_PER_DAY, Day
+from scheduling.network import Network
 from scheduling.periods import Periods
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
 from scheduling.prices import Prices
+from scheduling.sizing import reserve_levels
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,34 @@ class DispatchSettings:
     """How long before midnight the day-ahead schedule is fixed."""
     homes_curtail: bool = False
     reserve_level: float = 0.99
+    block_minutes: int = MINUTES_PER_DAY
+    samples_past_errors: bool = False
+    """Whether the simulated days are made of measured forecast errors."""
+    network: Network | None = None
     prices: Prices | None = None
     margin_sigmas: float = 4.0
     margin_weight: float = 0.5
     """The width of soft margins, and the part of a reserve's price that passing them costs."""
 
     @property
+    def reserve_levels(self) -> tuple[float, ...]:
+        return reserve_levels(self.reserve_level, self.prices is not None)
+
+    @property
+    def held_level(self) -> int:
+        """The place of `reserve_level` among `reserve_levels`."""
+        return self.reserve_levels.index(self.reserve_level)
+
+    @property
+    def reserve_block(self) -> Ints:
+        """The block of the reserve that each step lies in."""
+        return self.day.clock_minutes // self.block_minutes
+
+    @property
+    def limits_revised_at(self) -> tuple[int, ...]:
+        return self.network.revision_steps if self.network else ()
+
+    @property
     def couples_homes(self) -> bool:
-        """Whether orders may change during the day, so that all homes need one model."""
-        return bool(self.reissue_at or self.reschedule_at or self.gate_steps)
+        """Whether orders or limits may change during the day, so that all homes need one model."""
+        return any((self.reissue_at, self.reschedule_at, self.gate_steps, self.limits_revised_at))

@@ -1,23 +1,20 @@
 """A run of one policy, and one of its simulated days in full."""
 
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from scheduling.arrays import Floats
+from scheduling.batteries import BATTERY, CURTAILED
+from scheduling.scoring import uncovered_kw
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
 from sim.results.policy_days import PolicyDays
-from sim.simulation.backtest import Walk, walk
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import naming_memory
-from sim.simulation.model import DayModel, plan_day
+from sim.simulation.model import advance
+from sim.simulation.monte_carlo import Simulation
 from sim.simulation.progress import Advance
 from sim.simulation.workers import Workers
 from sim.studies.target_day import TargetDay
-
-_ROUNDING_KW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class PlayedDay:
     @property
     def beyond_kw(self) -> Floats:
         """The imbalance that the reserve does not cover."""
-        return _beyond_kw(self.imbalance_kw, self.reserve_up_kw, self.reserve_down_kw)
+        return uncovered_kw(self.imbalance_kw, self.reserve_up_kw, self.reserve_down_kw)
 
     def fixed_until(self, now: int) -> int:
         """The first step whose schedule can still change, seen from the start of step `now`."""
@@ -56,58 +53,45 @@ class PlayedDay:
 
 
 class PolicyRun:
-    """What `run` computes for a scenario with one policy. The reserve is read from its result."""
+    """What `run` computes for a scenario with one policy."""
 
-    def __init__(self, study: StudyInputs, advance: Advance) -> None:
-        walks: list[Walk] = []
-
-        def kept_walk(*arguments: Any) -> Walk:
-            walks.append(walk(*arguments))
-            return walks[0]
-
-        target = TargetDay(study, kept_walk)
+    def __init__(self, study: StudyInputs, on_progress: Advance) -> None:
+        target = TargetDay(study)
         with naming_memory(target.inputs, target.inputs.days):
-            data = target.simulated(Workers(), CheckpointStore(None), advance)
-        self._days = PolicyDays(data.isel(policy=0))
+            data = target.simulated(Workers(), CheckpointStore(None), on_progress)
+        self._days, (self._sized,) = PolicyDays(data.isel(policy=0)), target.policies
+        self.inputs = self._sized.inputs
         self.tested = "up_factor" in data
         """Whether measured days have corrected the reserve."""
-        # After a walk, the day starts from the charge that the measured days have left.
-        inputs = walks[0].last[0][0] if walks else target.inputs.for_policy(study.policies[0])
-        self.inputs = inputs
-        self._plan = plan_day(inputs.fleet, inputs.settings) if inputs.follows_requests else None
 
     def falls_short(self) -> list[bool]:
         """For each simulated day, whether the reserve is too small in any step."""
-        return [bool(day.any()) for day in _beyond_kw(self._days.imbalance_kw, *self._days.held_kw)]
+        return uncovered_kw(self._days.imbalance_kw, *self._days.held_kw).any(axis=1).tolist()
 
     def play(self, day: int) -> PlayedDay:
         """Simulate that day again, since a run keeps nothing of single homes."""
-        inputs, days, policy = self.inputs, self._days, self.inputs.policies[0]
-        sampled = inputs.sample(range(day, day + 1)).days(inputs.fleet)
-        scale, schedule_kw = inputs.settings.households_per_home, days.draw_kw - days.imbalance_kw
-        moved_kw = np.broadcast_to(days.moved_kw, schedule_kw.shape)
-        with DayModel(
-            inputs.fleet, inputs.settings, inputs.hems_settings, self._plan, policy, *sampled
-        ) as model:
-            model.run_model()
-            premises, usable = model.premises, model.batteries.usable
-            demand_kw, draw_kw = premises.demand_kw[..., 0], premises.draw_kw[..., 0]
-            return PlayedDay(
-                inputs,
-                day_ahead_kw=schedule_kw[day] - moved_kw[day],
-                schedule_kw=schedule_kw[day],
-                draw_kw=scale * draw_kw.sum(axis=0),
-                curtailed_kw=scale * (draw_kw - demand_kw - premises.battery_kw[..., 0]).sum(0),
-                reserve_up_kw=days.held_kw[0],
-                reserve_down_kw=days.held_kw[1],
-                charge=premises.stored_kwh[usable, 1:, 0]
-                / model.batteries.capacity_kwh[usable, None],
-                home_demand_kw=demand_kw,
-                home_request_kw=model.request_kw[..., 0] if policy.uses_requests else None,
-                home_draw_kw=draw_kw,
-            )
-
-
-def _beyond_kw(imbalance_kw: Floats, up_kw: Floats, down_kw: Floats) -> Floats:
-    beyond_kw = imbalance_kw - np.clip(imbalance_kw, -down_kw, up_kw)
-    return np.where(abs(beyond_kw) > _ROUNDING_KW, beyond_kw, 0.0)
+        inputs, days, plan = self.inputs, self._days, self._sized.plan
+        state, observations = Simulation(
+            inputs, self._sized.state, plan, range(day, day + 1)
+        ).sample()
+        # The schedule is the run's, which for a baseline was made without this day's help.
+        _, log = advance(inputs, state, replace(plan, draw_forecast=None), observations)
+        meters, batteries, scale = (
+            log.meters,
+            log.inverter.batteries,
+            inputs.settings.households_per_home,
+        )
+        schedule_kw, usable = days.draw_kw - days.imbalance_kw, batteries.usable
+        return PlayedDay(
+            inputs,
+            day_ahead_kw=(schedule_kw - days.moved_kw)[day],
+            schedule_kw=schedule_kw[day],
+            draw_kw=scale * meters.draw_kw[..., 0].sum(axis=0),
+            curtailed_kw=scale * meters.power_kw[CURTAILED][..., 0].sum(axis=0),
+            reserve_up_kw=days.held_kw[0],
+            reserve_down_kw=days.held_kw[1],
+            charge=meters.state[BATTERY][usable, 1:, 0] / batteries.capacity_kwh[usable, None],
+            home_demand_kw=meters.demand_kw[..., 0],
+            home_request_kw=log.request_kw[..., 0] if inputs.policy.uses_requests else None,
+            home_draw_kw=meters.draw_kw[..., 0],
+        )

@@ -1,19 +1,19 @@
-"""One day of interest, ready to be planned and simulated."""
+"""Everything that is known of one day when it is planned."""
 
 import datetime
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.hems import HemsSettings
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet
 from scheduling.forecast import draw_weather
 from scheduling.planning.settings import DispatchSettings
 from scheduling.sampling import Sample, draw_errors
-from scheduling.sizing import Sizing
 from sim.scenario.scenario import Scenario
+from sim.text.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,9 @@ class Source:
     label: str
     synthetic: bool
     credit: str
-    notes: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
     timezone: str
     """Empty if it is not known."""
-
-
-@dataclass(frozen=True)
-class HemsSettings:
-    """How the homes operate on the day of interest."""
-
-    replan_steps: int | None
-    """Steps between plans under rolling control; None with perfect foresight."""
-    curtail_to_request: bool
-    fixed_policies: Mapping[str, Policy]
-    """The policies that single homes may have, by name."""
 
 
 @dataclass(frozen=True)
@@ -54,43 +43,60 @@ class DayInputs:
     error_dates: tuple[datetime.date, ...] = ()
     """The days of `fleet.error_kw`."""
     calibration_days: int = 0
+    unread_error_kwh: Floats | float = 0.0
+    """What readings that are missing at gate closure add to the errors of the midnight charge."""
+
+    @property
+    def households(self) -> float:
+        return len(self.fleet) * self.settings.households_per_home
 
     @property
     def days(self) -> int:
+        """How many alternative days are simulated."""
         simulation = self.scenario.simulation
         return len(self.history) if simulation.demand == "history" else simulation.samples
 
     @property
+    def policy(self) -> Policy:
+        """The policy, of inputs that have only one."""
+        (policy,) = self.policies
+        return policy
+
+    @property
+    def home_policies(self) -> list[Policy]:
+        """Each home's policy: the compared one, unless it keeps another and has a battery."""
+        policy, fixed = self.policy, self.hems_settings.fixed_policies
+        keeps = traits_of(policy).uses_battery
+        return [fixed[name] if name and keeps else policy for name in self.fleet.fixed_policy]
+
+    @property
     def follows_requests(self) -> bool:
         """Whether any home acts on requests, under any of the policies."""
-        own = [
-            self.hems_settings.fixed_policies[name] for name in set(self.fleet.fixed_policy) if name
-        ]
-        with_batteries = [policy for policy in self.policies if traits_of(policy).uses_battery]
-        return bool(with_batteries) and any(p.uses_requests for p in (*with_batteries, *own))
+        names = filter(None, set(self.fleet.fixed_policy))
+        fixed = [self.hems_settings.fixed_policies[name] for name in names]
+        compared = [policy for policy in self.policies if traits_of(policy).uses_battery]
+        return bool(compared) and any(policy.uses_requests for policy in (*compared, *fixed))
 
     def for_policy(self, policy: Policy) -> "DayInputs":
-        """The case of one policy alone, whose dispatcher knows how that bill moves the homes."""
+        """The inputs of one policy alone, whose dispatcher knows how that bill moves the homes."""
         bills = {"": policy, **self.hems_settings.fixed_policies}
         bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
         dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
-        return replace(
-            self, policies=(policy,), fleet=replace(self.fleet, dead_band_kw=dead_band_kw)
-        )
+        fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
+        return replace(self, policies=(policy,), fleet=fleet)
 
     def weather(self, days: range) -> Floats:
-        own = self.scenario.simulation
-        assert own.demand != "errors"
-        return draw_weather(own.demand, len(self.history), days, own.seed, own.tail_freedom)
+        weather = self.sample(days).weather
+        assert weather is not None
+        return weather
 
     def sample(self, days: range) -> Sample:
-        own = self.scenario.simulation
-        weather = None if own.demand == "errors" else self.weather(days)
-        return Sample(weather, *draw_errors(len(self.error_dates), days, own.seed))
-
-    def sizing(self, level: float) -> Sizing:
-        block = self.settings.day.clock_minutes // self.scenario.reserve.block_minutes
-        return Sizing(block, level, self.scenario.simulation.demand == "errors")
+        """The random numbers of some of the simulated days."""
+        simulation, weather = self.scenario.simulation, None
+        if (kind := simulation.demand) != "errors":
+            seed, tails = simulation.seed, simulation.tail_freedom
+            weather = draw_weather(kind, len(self.history), days, seed, tails)
+        return Sample(weather, *draw_errors(len(self.error_dates), days, simulation.seed))
 
     def step_series(self) -> dict[str, Floats]:
         """What results keep of each step: its time, and its prices per kWh or kW and hour."""

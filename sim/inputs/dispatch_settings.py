@@ -1,16 +1,19 @@
-"""The dispatcher's rules, from a scenario."""
+"""The dispatcher's settings, from a scenario."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from scheduling.day import Day
+from scheduling.correction import Corrector, FactorCorrector, ShiftCorrector
+from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
+from scheduling.planning.planners import PLANNERS
 from scheduling.planning.settings import Area, DispatchSettings
 from scheduling.prices import Prices
+from scheduling.sizing import reserve_levels
 from sim.scenario.money_sections import PriceSection
 from sim.scenario.scenario import Scenario, portable
 from sim.scenario.sections import AreaSection
@@ -43,7 +46,9 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
             nearest = step_minutes * max(1, round(minutes / step_minutes))
             raise InputError(
                 f"{key} = {minutes} is not a whole number of {step_minutes}-minute steps. "
-                f"Use {nearest}, or change data.step_minutes."
+                f"Use {nearest}, or change data.step_minutes.",
+                code="not-whole-steps",
+                key=key,
             )
     if dispatch.request_groups > request_minutes // step_minutes:
         raise InputError(
@@ -60,8 +65,9 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
         "fleet.households": households,
         "dispatch.request_minutes": request_minutes,
     }
-    if dispatch.planner == "priced":
+    if PLANNERS[dispatch.planner].always_reissues:
         written["dispatch.reissue_minutes"] = dispatch.reissue_minutes or request_minutes
+    if PLANNERS[dispatch.planner].needs_prices:
         written["prices.currency"] = (scenario.prices or PriceSection()).currency
     return portable(scenario).replace(written)
 
@@ -73,7 +79,7 @@ def costs_of(scenario: Scenario) -> Costs:
     size, money = households / PAPER_HOUSEHOLDS, _PAPER_MONEY if prices else 1.0
     paper = (_PAPER_FUEL_COST[0] / size / money, _PAPER_FUEL_COST[1] / money)
     quadratic, linear = dispatch.fuel_cost or paper
-    if prices and prices.energy is not None:  # The price book then fills in the linear cost.
+    if prices and prices.energy is not None:  # The day's prices then fill in the linear cost.
         quadratic, linear = 0.0, 0.0
     wear = prices.wear if prices else dispatch.wear_cost * dispatch.wear_weight
     return Costs(quadratic * households / 1e6, linear / 1e3, wear / 1e3)
@@ -84,16 +90,26 @@ def gaussian_margins(scenario: Scenario) -> Margins:
     return Margins.gaussian(dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
 
 
+def reserve_corrector(scenario: Scenario) -> Corrector:
+    """The way in which measured days correct the reserve, before it has seen any."""
+    method = ShiftCorrector if scenario.dispatch.margins == "calibrated" else Corrector
+    return (FactorCorrector if scenario.reserve.sizing == "calibrated" else method)(
+        reserve_levels(scenario.simulation.reserve_level, scenario.prices is not None),
+        blocks=math.ceil(MINUTES_PER_DAY / scenario.reserve.block_minutes),
+        early_gate=scenario.dispatch.gate_closure_hours > 0,
+    )
+
+
 def dispatch_settings(
     scenario: Scenario, day: Day, homes: int, area_names: Sequence[str], prices: Prices | None
 ) -> DispatchSettings:
-    """The rules of a resolved scenario, with Gaussian margins."""
+    """The settings of a resolved scenario, with Gaussian margins."""
     dispatch, households = scenario.dispatch, scenario.fleet.households
     minutes, groups = dispatch.request_minutes, dispatch.request_groups
     assert households
     assert minutes
     usual_kw = (0.0, _PAPER_HOUSEHOLD_KW * households)
-    if dispatch.planner == "priced":
+    if not PLANNERS[dispatch.planner].hard_margins:
         usual_kw = (-math.inf, math.inf)
     min_kw, max_kw = dispatch.generation_range_kw or usual_kw
     lead_steps = dispatch.lead_minutes // day.step_minutes
@@ -105,13 +121,13 @@ def dispatch_settings(
     shifts = (group * (minutes // day.step_minutes) // groups for group in range(groups))
 
     def area(name: str) -> Area:
-        own = scenario.areas.get(name, AreaSection())
+        section = scenario.areas.get(name, AreaSection())
         export_kw, import_kw = (
             math.inf if limit is None else limit * homes / households
-            for limit in (own.export_limit_kw, own.import_limit_kw)
+            for limit in (section.export_limit_kw, section.import_limit_kw)
         )
         return Area(
-            name, day.periods(own.request_minutes or day.step_minutes), -export_kw, import_kw
+            name, day.periods(section.request_minutes or day.step_minutes), -export_kw, import_kw
         )
 
     return DispatchSettings(
@@ -136,6 +152,8 @@ def dispatch_settings(
         gate_steps=gate_steps,
         homes_curtail=scenario.fleet.curtail_to_request,
         reserve_level=scenario.simulation.reserve_level,
+        block_minutes=scenario.reserve.block_minutes,
+        samples_past_errors=scenario.simulation.demand == "errors",
         prices=prices,
         margin_sigmas=dispatch.margin_sigmas,
         margin_weight=dispatch.margin_weight,

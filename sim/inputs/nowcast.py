@@ -1,31 +1,32 @@
-"""The time between the last whole measured day and the day of interest."""
+"""Estimate the batteries' charge at midnight from what is known at gate closure."""
 
 import bisect
 import datetime
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats
 from scheduling.day import MINUTES_PER_DAY
+from scheduling.fleet import Fleet
+from scheduling.observations import Observations, ObservedSoc
+from scheduling.regression import Regression
 from sim.inputs.calendar import Calendar
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.prices import DailyPrices
-from sim.inputs.soc_readings import SocReadings
-from sim.meters.findings import Finding, finding
-from sim.meters.meter_data import MeterData
-from sim.text.diagnostics import Caveat, Severity
+from sim.inputs.soc_readings import SocReading, SocReadings
+from sim.text.diagnostics import Diagnostic, Severity
 
 MOST_EVE_DAYS = 7
 """After so long on forecasts alone, nothing is known of the charge."""
 _STALE_HOURS = 12
-_PART_OF_A_DAY = "the readings cover only part of the day"
 
 
 class SocNowcast:
-    """The days that have not been measured whole. They are lived as far as they are known, and
-    from there on as they are expected, to foresee the charge at midnight.
+    """The days between the last whole measured day and the day of interest.
+
+    They are simulated on readings where those exist, and then on the forecast.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class SocNowcast:
             last = forecaster.dates[bisect.bisect_left(forecaster.dates, date) - 1]
             self._missing = [last + datetime.timedelta(n) for n in range(1, (date - last).days)]
         if len(self._missing) <= MOST_EVE_DAYS and all(
-            forecaster.can_forecast(own) and prices.covers(own) for own in self._missing
+            forecaster.can_forecast(day) and prices.covers(day) for day in self._missing
         ):
             self.dates = self._missing
 
@@ -59,66 +60,49 @@ class SocNowcast:
         readings_kw[:, self._in_time(date) :] = np.nan
         return readings_kw
 
-    def unread_error_kwh(self, inputs: DayInputs, charges: SocReadings) -> Floats:
+    def unread_error_kwh(self, fleet: Fleet, charges: SocReadings) -> Floats:
         """What past errors would add to the midnight charge in the time before gate closure that
-        has no readings, (homes, error days). `inputs` is that of the day of interest.
+        has no readings, (homes, error days). `fleet` is that of the day of interest.
         """
-        fleet, day = inputs.fleet, inputs.settings.day
+        day = self._measured.day(self._date)
         error_kwh = np.zeros(fleet.midnight_error_kwh.shape)
         unknown = np.ones((len(fleet), 1), bool)
         rows = {name: row for row, name in enumerate(fleet.names)}
         for before, date in enumerate(reversed(self.dates), 1):
             unread = self._unread(date) & unknown
-            for own in charges.get(date, ()):
-                if own.home in rows and own.clock_minutes <= self._latest_minutes(date):
-                    unread[rows[own.home], : own.step] = unknown[rows[own.home]] = False
+            for soc in charges.get(date, ()):
+                if soc.home in rows and soc.clock_minutes <= self._latest_minutes(date):
+                    unread[rows[soc.home], : soc.step] = unknown[rows[soc.home]] = False
             alike = np.searchsorted(self._measured.day(date).slots, day.slots, "right") - 1
-            own_kwh = day.step_hours * np.einsum("hs,hsd->hd", unread[:, alike], fleet.error_kw)
-            error_kwh -= np.roll(own_kwh, -before, axis=1)
+            missed_kwh = day.step_hours * np.einsum("hs,hsd->hd", unread[:, alike], fleet.error_kw)
+            error_kwh -= np.roll(missed_kwh, -before, axis=1)
         return error_kwh
 
     @property
-    def warning(self) -> str:
-        """What to say if the readings end long before gate closure."""
+    def notes(self) -> list[Diagnostic]:
+        """What the estimate rests on, or a warning if the readings end long before the gate."""
         if not self._missing:
-            return ""
+            return []
         if not self.dates:
-            return (
-                f"The data are stale: the last whole day is {self._last_whole}, and the days since "
-                "are too many, or lack a forecast or prices. The batteries are taken to be as "
-                "that day left them."
+            last = self._missing[0] - datetime.timedelta(1)
+            message = (
+                f"The data are stale: the last whole day is {last}, and the days since are too "
+                "many, or lack a forecast or prices. The batteries are taken to be as that day "
+                "left them."
             )
-        if (hours := self._hours_unread()) <= _STALE_HOURS:
-            return ""
-        return (
-            f"The data are stale: {hours:.3g} hours before gate closure have no readings. The "
-            "charge at midnight is less certain, and the reserve allows for that."
-        )
-
-    @property
-    def notes(self) -> list[str]:
-        if self.warning or not self.dates:
-            return [Caveat(self.warning, Severity.CRITICAL)] if self.warning else []
-        hours = self._hours_unread()
+            return [Diagnostic("no-nowcast", Severity.CRITICAL, message, last_whole_day=last)]
+        if (hours := self._hours_unread()) > _STALE_HOURS:
+            message = (
+                f"The data are stale: {hours:.3g} hours before gate closure have no readings. The "
+                "charge at midnight is less certain, and the reserve allows for that."
+            )
+            return [Diagnostic("stale-nowcast", Severity.CRITICAL, message, unread_hours=hours)]
         end = f"{hours:.3g} hour{'s' * (hours != 1)} before " * bool(hours) + "gate closure"
-        return [
+        message = (
             f"The batteries' charge at midnight is foreseen from the readings up to {end}. The "
             "reserve allows for that estimate being wrong."
-        ]
-
-    def drop_partial_day_warnings(self, meters: MeterData) -> MeterData:
-        """`meters` without the note that these days were left out."""
-        days, notes = np.array(self.dates, "datetime64[D]"), []
-        for note in meters.notes:
-            if not isinstance(note, Finding) or _PART_OF_A_DAY not in note.template:
-                notes.append(note)
-            elif len(cases := note.cases[~note.cases.day.isin(days)]):
-                notes.append(finding(note.template, cases, note.noun, note.opening))
-        return replace(meters, notes=tuple(notes))
-
-    @property
-    def _last_whole(self) -> datetime.date:
-        return self._missing[0] - datetime.timedelta(1)
+        )
+        return [Diagnostic("nowcast", Severity.INFO, message, unread_hours=hours)]
 
     def _hours_unread(self) -> float:
         """For the median home."""
@@ -137,3 +121,37 @@ class SocNowcast:
         """How many steps of `date` have ended at gate closure."""
         day = self._measured.day(date)
         return day.steps - day.last_steps(self._gate_hours * (date == self.dates[-1]))
+
+
+def observe(inputs: DayInputs, measured_kw: Floats, socs: Sequence[SocReading]) -> Observations:
+    """A measured day, whose demand is (homes, steps) with NaN where there is no reading.
+
+    Under an early gate it has a second column: the same day as it looked at gate closure. The
+    charge that this one ends with is the estimate from which the next day is planned.
+    """
+    day, gate_steps, days_kw = inputs.settings.day, inputs.settings.gate_steps, [measured_kw]
+    if gate_steps:
+        days_kw = [_seen_kw(inputs, measured_kw, at) for at in (day.steps, day.steps - gate_steps)]
+    rows = {name: row for row, name in enumerate(inputs.fleet.names)}
+    gate_minutes = MINUTES_PER_DAY - 60 * inputs.scenario.dispatch.gate_closure_hours
+    observed = (
+        ObservedSoc(step, rows[home], soc, slice(None if minutes <= gate_minutes else 1))
+        for home, step, soc, minutes in sorted(socs, key=lambda soc: soc.clock_minutes)
+        if home in rows
+    )
+    return Observations(np.stack(days_kw, axis=2), socs=tuple(observed))
+
+
+def _seen_kw(inputs: DayInputs, measured_kw: Floats, until: int) -> Floats:
+    """The day as it looks at the step `until`: measured where it has been, and else expected."""
+    mean_kw, day = inputs.fleet.forecast.mean_kw, inputs.settings.day
+    read = np.isfinite(measured_kw) & (np.arange(day.steps) < until)
+    if read.all():
+        return measured_kw
+    # A few homes that report early say little about the fleet.
+    seen = int(np.logical_and.accumulate(read.mean(axis=0) >= 0.5).sum())
+    seen_kw = np.mean((measured_kw - mean_kw)[:, :seen], axis=0, where=read[:, :seen])
+    error_kw = inputs.fleet.error_kw.mean(0, dtype=float).T
+    learnt = Regression.fit(error_kw[:, :seen], error_kw[:, seen:], day.step_hours)
+    later_kw = learnt.predict(seen_kw[None], np.array([-1]))[0]
+    return np.where(read, measured_kw, mean_kw + np.append(seen_kw, later_kw))

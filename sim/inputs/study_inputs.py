@@ -1,4 +1,4 @@
-"""A scenario joined with its data: the source of a case for any date."""
+"""A scenario joined with its data: the source of the inputs of any date."""
 
 import datetime
 from collections.abc import Sequence
@@ -8,19 +8,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from agents.hems import HemsSettings
 from scheduling import calibration
 from scheduling.arrays import Floats
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.devices import Device
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
+from scheduling.network import Network
+from scheduling.observations import Observations
 from scheduling.planning.envelope import SCALE_STEPS
+from scheduling.planning.planners import PLANNERS
 from sim.inputs.calendar import Calendar
-from sim.inputs.day_inputs import DayInputs, HemsSettings, Source
+from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
 from sim.inputs.drivers import read_drivers
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
-from sim.inputs.nowcast import SocNowcast
+from sim.inputs.nowcast import SocNowcast, observe
 from sim.inputs.past_errors import PastErrors, midnight_error_kwh
 from sim.inputs.policies import compared_policies
 from sim.inputs.prices import DailyPrices
@@ -35,7 +40,7 @@ from sim.scenario.files import FROM_FRAME
 from sim.scenario.names import suggest
 from sim.scenario.presets import PRESETS
 from sim.scenario.scenario import Scenario
-from sim.text.diagnostics import Caveat, Severity, weighed
+from sim.text.diagnostics import Diagnostic, Severity
 
 
 class StudyInputs:
@@ -45,17 +50,22 @@ class StudyInputs:
         meters: MeterData,
         known_homes: tuple[str, ...] = (),
         known_charges: SocReadings | None = None,
+        devices: Sequence[Device] = (),
+        network: Network | None = None,
     ) -> None:
-        """A record knows of more homes than `meters` may have, and of charges read earlier."""
+        """A record knows of more homes than `meters` may have, and of charges read earlier.
+
+        `devices` are added behind the meters, and a `network` sets the homes' export limits.
+        """
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
         simulation, step_minutes = scenario.simulation, meters.step_minutes
         self.scenario, self.policies = scenario, compared_policies(scenario)
-        self.homes = meters.homes
+        self.homes, self.devices, self._network = meters.homes, tuple(devices), network
         self._homes, notes = describe_homes(
             scenario, replace(meters, homes=known_homes or self.homes)
         )
         self._homes = self._homes.loc[list(self.homes)] if known_homes else self._homes
-        notes += weighed(Severity.MAJOR, unused_key_notes(scenario, self._homes))
+        notes += unused_key_notes(scenario, self._homes)
         self._check_days()
         self.batteries = batteries_of(self._homes)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
@@ -66,11 +76,11 @@ class StudyInputs:
 
         pv_scale = self._homes["pv_scale"].to_numpy(float)
         self._forecasts: MeterData | None = None
-        self.calendar, own = Calendar(meters, pv_scale), None
+        self.calendar, given = Calendar(meters, pv_scale), None
         if scenario.forecast.table is not None:
-            forecasts = _own_forecasts(scenario, meters, pv_scale, known_homes)
+            forecasts = _given_forecasts(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
-            own = Calendar(forecasts, pv_scale)
+            given = Calendar(forecasts, pv_scale)
         gate_hours, uncut = scenario.dispatch.gate_closure_hours, None
         if gate_hours and meters.uncut:
             uncut = Calendar(meters.uncut.of(meters.homes), pv_scale)
@@ -82,7 +92,7 @@ class StudyInputs:
         assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
             self.calendar,
-            own,
+            given,
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
             early_gate=gate_hours > 0,
@@ -109,31 +119,41 @@ class StudyInputs:
         )
         self._describe_fleet()
 
-    def notes_about(self, dates: Sequence[datetime.date], walked: bool = False) -> tuple[str, ...]:
+    def notes_about(
+        self, dates: Sequence[datetime.date], replayed: bool = False
+    ) -> tuple[Diagnostic, ...]:
         """What the user must be told of the scenario, and of the data that these days rest on.
 
-        Only days that are `walked` use the eve's readings, and measured charges.
+        Only a study whose measured days are `replayed` uses the nowcast and measured charges.
         """
         used = {*dates, *self.forecaster.history(dates[0]), *self.forecaster.history(dates[-1])}
         used = used.union(self._errors.dates(dates[0]) if self._needs_errors else ())
         if self.scenario.dispatch.margins == "calibrated":
             used = used.union(self.forecaster.known(dates[-1]))
-        own = self._forecasts.notes_about(used) if self._forecasts else ()
-        forecast_notes = (f"Forecast table: {note}" for note in own)
-        driver_notes = self._drivers.notes_about(used) if self._drivers else ()
-        meters, eve_notes, lived = self._meters, [], []
-        if walked:
-            lived = self.forecaster.testable_dates(self.date) + self.nowcast.dates
-            meters, eve_notes = self.nowcast.drop_partial_day_warnings(meters), self.nowcast.notes
-        eve_notes += charge_notes(self._new_charges, lived, self.date, self.scenario)
-        return (*meters.notes_about(used), *self._notes, *forecast_notes, *driver_notes, *eve_notes)
+        meters, notes, days = self._meters, [*self._notes], []
+        for note in self._forecasts.notes_about(used) if self._forecasts else ():
+            message = f"Forecast table: {note.message}"
+            notes.append(Diagnostic(f"forecast-{note.code}", Severity.INFO, message, **note.values))
+        notes += self._drivers.notes_about(used) if self._drivers else ()
+        if replayed:
+            days = self.forecaster.testable_dates(self.date) + self.nowcast.dates
+            meters = meters.without_partial_day_notes(self.nowcast.dates)
+            notes += self.nowcast.notes
+        notes += charge_notes(self._new_charges, days, self.date, self.scenario)
+        return (*meters.notes_about(used), *notes)
 
     @property
     def _needs_errors(self) -> bool:
         dispatch, demand = self.scenario.dispatch, self.scenario.simulation.demand
-        return demand == "errors" or dispatch.planner == "priced" or dispatch.gate_closure_hours > 0
+        by_planner = PLANNERS[dispatch.planner].needs_past_errors
+        return by_planner or demand == "errors" or dispatch.gate_closure_hours > 0
 
-    def _fit_history(self, meters: MeterData) -> list[str]:
+    @property
+    def calibrates_margins(self) -> bool:
+        dispatch = self.scenario.dispatch
+        return dispatch.margins == "calibrated" and PLANNERS[dispatch.planner].hard_margins
+
+    def _fit_history(self, meters: MeterData) -> list[Diagnostic]:
         """Where a preset chose more history days than the data have, take what they have."""
         usual = PRESETS[self.scenario.preset].get("data", {}).get("history_days")
         count = len(self.forecaster.known(self.date))
@@ -144,7 +164,7 @@ class StudyInputs:
             changes["data.days"] = len(self.calendar.dates)
         self.scenario, self.forecaster.history_days = self.scenario.replace(changes), count
         note = f"The forecast rests on {count} days and not {usual}, since no more are known."
-        return [Caveat(note, Severity.MINOR)]
+        return [Diagnostic("short-history", Severity.MINOR, note, days=count, usual=usual)]
 
     def _check_days(self) -> None:
         simulation = self.scenario.simulation
@@ -156,17 +176,18 @@ class StudyInputs:
             ):
                 raise InputError(
                     f"{policy.name} is measured against its own mean draw on the other days, so it "
-                    "needs at least two. Raise simulation.samples."
+                    "needs at least two. Raise simulation.samples.",
+                    code="baseline-needs-two-days",
                 )
 
     def _describe_fleet(self) -> None:
         homes, policies = self._homes, self.hems_settings.fixed_policies
         names, self._area = np.unique(homes["area"].to_numpy(str), return_inverse=True)
         self._area_names = [str(name) for name in names if name]
-        deaf = [name for name, policy in policies.items() if not policy.uses_requests]
-        left_alone = ~homes["follows_requests"] & ~homes["policy"].isin(deaf)
-        own = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
-        self._fixed_policy, self._ignores = own.to_numpy(object), own.isin(deaf).to_numpy()
+        baselines = [name for name, policy in policies.items() if not policy.uses_requests]
+        left_alone = ~homes["follows_requests"] & ~homes["policy"].isin(baselines)
+        fixed = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
+        self._fixed_policy, self._ignores = fixed.to_numpy(object), fixed.isin(baselines).to_numpy()
         # Dealt out like cards, so that in each area every group has about the same storage.
         order = np.lexsort((-self.batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
@@ -188,6 +209,7 @@ class StudyInputs:
         fleet = Fleet(
             forecast,
             self.batteries,
+            self.devices,
             names=homes.index.to_numpy(object),
             min_draw_kw=min_draw_kw(homes, scenario.fleet, day),
             request_limit_kw=homes["request_limit_kw"].to_numpy(float),
@@ -199,36 +221,42 @@ class StudyInputs:
             error_kw=error_kw,
             midnight_error_kwh=midnight_error_kwh(error_kw, day, settings.gate_steps),
         )
-        calibrated = scenario.dispatch.margins == "calibrated" and settings.planner == "chance"
-        if calibrated and (not learning or self.forecaster.can_calibrate(date)):
+        if self.calibrates_margins and (not learning or self.forecaster.can_calibrate(date)):
             dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
             risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
             of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
             settings = replace(settings, fleet_margins=of_fleet, home_margins=of_homes)
             calibration_days = len(scores[0])
         history = tuple(self.forecaster.history(date))
-        changes = tuple(
-            f"The clocks changed on the history day {earlier}: in the forecast a repeated hour "
-            "counts with its mean, and a skipped one is interpolated."
-            for earlier in history
-            if self.calendar.changes_clock(earlier)
-        )
-        walked = date == self.date and scenario.reserve.sizing == "calibrated"
-        meters, notes = self._meters, self.notes_about([date], walked) + changes
-        source = Source(meters.label, meters.synthetic, meters.credit, notes, self._timezone)
+        replayed = date == self.date and scenario.reserve.sizing == "calibrated"
+        meters, notes = self._meters, self.notes_about([date], replayed)
+        for earlier in filter(self.calendar.changes_clock, history):
+            message = (
+                f"The clocks changed on the history day {earlier}: in the forecast a repeated hour "
+                "counts with its mean, and a skipped one is interpolated."
+            )
+            notes += (Diagnostic("clock-change-in-history", Severity.INFO, message, day=earlier),)
         return DayInputs(
             scenario,
-            source,
+            Source(meters.label, meters.synthetic, meters.credit, notes, self._timezone),
             date,
             history,
             fleet,
-            settings,
+            replace(settings, network=self._network),
             self.hems_settings,
             self.policies,
             self.calendar.utc_offset_minutes(date),
             tuple(error_dates),
             calibration_days,
+            self.nowcast.unread_error_kwh(fleet, self.charges) if date == self.date else 0.0,
         )
+
+    def observations(self, inputs: DayInputs) -> Observations | None:
+        """What was measured on a day, as `observe` gives it. The day of interest has nothing."""
+        if (date := inputs.date) == self.date:
+            return None
+        read = self.nowcast.readings_kw if date in self.nowcast.dates else self.calendar.measured_kw
+        return observe(inputs, read(date), self.charges.get(date, ()))
 
     def promised_rates(self, inputs: DayInputs) -> Floats:
         """The chance of a one-sided breach, (fleet and homes, power and energy, scales)."""
@@ -274,7 +302,7 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
     return scenario
 
 
-def _own_forecasts(
+def _given_forecasts(
     scenario: Scenario, meters: MeterData, pv_scale: Floats, known_homes: tuple[str, ...]
 ) -> MeterData:
     data = scenario.data
@@ -283,8 +311,10 @@ def _own_forecasts(
     forecasts = load_meters(
         DataSection.model_validate(keys | {"file_timezone": data.file_timezone})
     )
-    idle = "data.file_timezone had no effect"  # It may have had one on the meters.
-    forecasts = replace(forecasts, notes=tuple(n for n in forecasts.notes if idle not in n))
+    # A key that had no effect on this table may have had one on the meters.
+    forecasts = replace(
+        forecasts, notes=tuple(n for n in forecasts.notes if n.code != "unused-key")
+    )
     absent = set(known_homes) - set(meters.homes)
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(
@@ -294,7 +324,9 @@ def _own_forecasts(
     for name in sorted((set(meters.homes) ^ set(forecasts.homes)) - absent):
         raise InputError(
             f"Home {name} is in only one of the meter data and forecast.table. "
-            "Both need the same homes."
+            "Both need the same homes.",
+            code="forecast-homes-differ",
+            home=name,
         )
     if forecasts.pv_kw is None and (pv_scale != 1).any():
         raise InputError(

@@ -1,25 +1,22 @@
-"""The labelled data of a walk over measured days, alone or as the track record of a run."""
+"""The labelled data of measured days, as a backtest's result or as the track record of a run."""
 
-import bisect
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from scheduling.arrays import Floats, Ints
-from scheduling.calibration import corrected_reserve_kw
-from scheduling.planning.settings import DispatchSettings
-from scheduling.sizing import SIGNS, corrections
+from scheduling.arrays import Floats
+from scheduling.scoring import SIDE_SIGNS
+from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.dataset import labelled
-from sim.simulation.backtest import Walk
-from sim.simulation.day_sizing import levels_beside
+from sim.results.dataset import description, labelled
+from sim.simulation.outcomes import DayOutcome, MeasuredDay
 from sim.simulation.payments import PAID
 
-SIDES = ("up", "down")
+SIDES = tuple(SIDE_SIGNS)
 _FIGURES = (
     *("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes", "passive_homes"),
     *("spread_kw", "solved_again", "forced_export", "late_jump_kw"),
@@ -32,127 +29,102 @@ _TRACK = "track_"
 
 
 def backtest_dataset(
-    study: StudyInputs,
-    walk: Walk,
-    settings: DispatchSettings,
-    first_scored: datetime.date,
-    attrs: dict[str, Any],
+    study: StudyInputs, days: list[MeasuredDay], inputs: DayInputs, first_scored: datetime.date
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
-    dates = [day.date for day in walk.forecasts]
-    steps = max(len(day.series["clock_hours"]) for day in walk.forecasts)
-    levels = levels_beside(
-        study.scenario.simulation.reserve_level, study.scenario.prices is not None
-    )
-    days, series = ("policy", "date"), ("policy", "date", "step")
+    settings, dates, policies = inputs.settings, [day.date for day in days], [*days[0].outcomes]
+    steps, levels = max(len(day.series["clock_hours"]) for day in days), settings.reserve_levels
+    by_day, by_step = ("policy", "date"), ("policy", "date", "step")
 
-    def padded(rows: Sequence[Floats | None]) -> Floats:
-        table = np.full((len(rows), steps), np.nan)
-        for target, row in zip(table, rows, strict=True):
-            if row is not None:
-                target[: len(row)] = row
+    def each(value: Callable[[DayOutcome], Any], kind: type = float) -> np.ndarray:
+        return np.array([[value(day.outcomes[name]) for day in days] for name in policies], kind)
+
+    def padded(series: Any, *more: int) -> Floats:
+        table = np.full((steps, *more), np.nan)
+        if series is not None:
+            table[: len(series)] = series
         return table
 
+    def series(name: str) -> Floats:
+        return each(lambda outcome: padded(outcome.series.get(name)))
+
+    def reserves(value: Callable[[Any], Any]) -> Floats:
+        """Stack arrays of (sides, steps, levels) as (sides, policies, dates, steps, levels)."""
+
+        def table(outcome: Any) -> Floats:
+            found = np.nan if value(outcome) is None else value(outcome)
+            return padded(
+                np.broadcast_to(found, outcome.held_kw.shape).swapaxes(0, 1), 2, len(levels)
+            )
+
+        return np.moveaxis(each(table), 3, 0)
+
     variables: dict[str, Any] = {
-        name: (series[1:], padded([day.series[name] for day in walk.forecasts]))
-        for name in walk.forecasts[0].series
+        name: (by_step[1:], np.array([padded(day.series[name]) for day in days]))
+        for name in days[0].series
     }
-    policies = walk.days.values()
-    for name in _FIGURES:
-        figures = [[day.figures.get(name, np.nan) for day in own] for own in policies]
-        variables[name] = (days, np.array(figures, float))
-    for name in _SERIES:
-        rows = [padded([day.series.get(name) for day in own]) for own in policies]
-        variables[name] = (series, np.array(rows))
-    variables["reason"] = (
-        days,
-        np.array([[day.reason for day in own] for own in policies], object),
-    )
-    imbalance_kw = variables["draw_kw"][1] - variables["generation_kw"][1]
-    variables["imbalance_kw"] = (series, imbalance_kw)
-
-    sampled_kw = np.full((len(SIDES), *imbalance_kw.shape, len(levels)), np.nan)
-    for policy, own in enumerate(policies):
-        for number, day in enumerate(own):
-            if day.sampled_kw is not None:
-                sampled_kw[:, policy, number, : day.sampled_kw.shape[1]] = day.sampled_kw
-    minutes = np.rint(60 * np.nan_to_num(variables["clock_hours"][1])).astype(int)
-    block = minutes // study.scenario.reserve.block_minutes
-    known = np.array([bisect.bisect(dates, study.forecaster.known(date)[-1]) for date in dates])
-    chosen = levels.index(study.scenario.simulation.reserve_level)
-    for side, sign, own_kw in zip(SIDES, SIGNS, sampled_kw, strict=True):
-        held_kw, factors, ceilings_kw = own_kw.copy(), np.ones(own_kw.shape), 0 * own_kw
-        for policy, spread_kw in enumerate(variables["spread_kw"][1]):
-            for number, level in enumerate(levels):
-                at, need_kw = (policy, ..., number), sign * imbalance_kw[policy]
-                if study.scenario.reserve.sizing == "calibrated":
-                    correction = corrections(own_kw[at], need_kw, block, known, level)
-                    factors[at], ceilings_kw[at] = correction
-                    held_kw[at] = correction.applied_kw(own_kw[at])
-                elif study.scenario.dispatch.margins == "calibrated":
-                    held_kw[at] = _shifted_kw(own_kw[at], spread_kw, need_kw, block, known, level)
-        variables[f"held_{side}_kw"] = ((*series, "level"), held_kw)
-        variables[f"uncorrected_{side}_kw"] = (series, own_kw[..., chosen])
-        variables[f"{side}_factor"] = (series, factors[..., chosen])
-        variables[f"{side}_ceiling_kw"] = (series, ceilings_kw[..., chosen])
-        for name, table_kw in (("sampled", own_kw), ("reserve", held_kw)):
+    figures = each(lambda outcome: [outcome.figures.get(name, np.nan) for name in _FIGURES])
+    variables |= {name: (by_day, figures[..., at]) for at, name in enumerate(_FIGURES)}
+    variables |= {name: (by_step, series(name)) for name in _SERIES}
+    variables["reason"] = (by_day, each(lambda outcome: outcome.reason, object))
+    variables["imbalance_kw"] = (by_step, variables["draw_kw"][1] - variables["generation_kw"][1])
+    sampled_kw, held_kw = reserves(lambda day: day.sampled_kw), reserves(lambda day: day.held_kw)
+    factor = reserves(lambda day: day.correction.factor)[..., settings.held_level]
+    ceiling_kw = reserves(lambda day: day.correction.ceiling_kw)[..., settings.held_level]
+    for at, side in enumerate(SIDES):
+        variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw[at])
+        variables[f"uncorrected_{side}_kw"] = (by_step, sampled_kw[at, ..., settings.held_level])
+        variables[f"{side}_factor"] = (by_step, factor[at])
+        variables[f"{side}_ceiling_kw"] = (by_step, ceiling_kw[at])
+        for name, table_kw in (("sampled", sampled_kw[at]), ("reserve", held_kw[at])):
             mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
-            variables[f"{name}_{side}_kw"] = ((*days, "level"), mean_kw)
+            variables[f"{name}_{side}_kw"] = ((*by_day, "level"), mean_kw)
 
-    variables["scored"] = ("date", [first_scored <= date < study.date for date in dates])
+    scored = [first_scored <= date < study.date for date in dates]
+    variables["scored"] = ("date", scored)
     variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in study.policies])
-    coords = {
-        "policy": np.array(list(walk.days), object),
+    coords: dict[str, Any] = {
+        "policy": np.array(policies, object),
         "date": np.array(dates, "datetime64[ns]"),
         "step": np.arange(steps),
-        "level": levels,
+        "level": [*levels],
     }
     if areas := [area for area in settings.areas if area.limited]:
         coords["area"], scale = (
             np.array([a.name for a in areas], object),
             settings.households_per_home,
         )
-        drawn_kw = [
-            [padded([day.series.get(f"area/{area.name}") for day in own]) for area in areas]
-            for own in policies
-        ]
-        variables["area_draw_kw"] = (("policy", "area", *series[1:]), np.array(drawn_kw))
+        draw_kw = np.stack([series(f"area/{area.name}") for area in areas], axis=1)
+        variables["area_draw_kw"] = (("policy", "area", *by_step[1:]), draw_kw)
         variables["area_import_limit_kw"] = ("area", [scale * a.max_draw_kw for a in areas])
         variables["area_export_limit_kw"] = ("area", [-scale * a.min_draw_kw for a in areas])
-    data = labelled(variables, coords, attrs)
-    return data.assign(_paid(study, walk, data["scored"])) if study.scenario.prices else data
+    if study.devices:
+        coords["device"] = np.array([device.name for device in study.devices], object)
+        power_kw = np.stack([series(f"device/{name}") for name in coords["device"]], axis=1)
+        variables["device_kw"] = (("policy", "device", *by_step[1:]), power_kw)
+    notes = study.notes_about(dates, replayed=True)
+    data = labelled(
+        variables, coords, description("backtest", inputs, notes) | {"date": str(study.date)}
+    )
+    return data.assign(_paid(study, [*compress(days, scored)])) if settings.prices else data
 
 
-def _paid(study: StudyInputs, walk: Walk, scored: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Each home's mean payments on the scored days. One that was there on none is left out."""
-    days = [[day.paid for day in compress(own, scored.to_numpy())] for own in walk.days.values()]
-    if not days[0] or any(paid is None for own in days for paid in own):
+def _paid(study: StudyInputs, days: list[MeasuredDay]) -> dict[str, xr.DataArray]:
+    """Each home's mean payments on `days`. One that was there on none is left out."""
+    tables = [[outcome.paid for outcome in day.outcomes.values()] for day in days]
+    if not tables or any(paid is None for day in tables for paid in day):
         return {}
     labels = {"home": np.array(study.homes, object), "part": np.array(PAID, object)}
-    paid = xr.DataArray(np.array(days), labels, ("policy", "date", "home", "part"))
+    paid = xr.DataArray(np.array(tables), labels, ("date", "policy", "home", "part"))
     paid = paid.mean("date").dropna("home")
     return {"home_paid": paid} if paid.size else {}
 
 
-def _shifted_kw(
-    sampled_kw: Floats, spread_kw: Floats, need_kw: Floats, block: Ints, known: Ints, level: float
-) -> Floats:
-    """The correction that goes with calibrated margins, for each block by itself."""
-    held_kw = np.full(sampled_kw.shape, np.nan)
-    for number in np.unique(block):
-        steps = (block == number) & np.isfinite(sampled_kw)
-        own_kw = np.fmax.reduce(np.where(steps, sampled_kw, np.nan), axis=1)
-        own_need_kw = np.where(steps, need_kw, np.nan)
-        own_kw = corrected_reserve_kw(own_kw, spread_kw, own_need_kw, known, level)
-        held_kw = np.where(steps, own_kw[:, None], held_kw)
-    return held_kw
-
-
-def with_track_record(run: xr.Dataset, walked: xr.Dataset, level: float) -> xr.Dataset:
-    """`run` with the data of its walk, under names that start with `track_`."""
-    walked = walked if "prices" in walked.attrs else walked.sel(level=[level])
-    renamed = walked.rename(
-        {name: f"{_TRACK}{name}" for name in walked.variables if name != "policy"}
+def with_track_record(run: xr.Dataset, measured: xr.Dataset, level: float) -> xr.Dataset:
+    """`run` with the data of its measured days, under names that start with `track_`."""
+    measured = measured if "prices" in measured.attrs else measured.sel(level=[level])
+    renamed = measured.rename(
+        {name: f"{_TRACK}{name}" for name in measured.variables if name != "policy"}
     )
     return run.merge(renamed, compat="override", join="exact").assign_attrs(run.attrs)
 

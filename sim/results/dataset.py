@@ -9,19 +9,20 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
-from scheduling.billing.tariffs import NO_BATTERY
+from scheduling.billing.policy import traits_of
 from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.plan import Plan
+from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
 from sim.results.money import FLAT_PRICES
 from sim.results.schema.described import unit_of
 from sim.simulation.payments import PAID
-from sim.simulation.revision import Revision
+from sim.simulation.sized_policy import SizedPolicy
 from sim.simulation.totals import BY_HOME, DAILY, EFFORT, TRACED, SimulationTotals
-from sim.text.diagnostics import as_attributes
+from sim.text.diagnostics import Diagnostic, as_attributes
 
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests", "soft margins")
 _LIBRARIES = ("gridchorus", "mesa", "numpy", "scipy", "numba", "cvxpy", "scs", "clarabel", "xarray")
@@ -38,8 +39,10 @@ def labelled(
     return data
 
 
-def description(kind: str, inputs: DayInputs, notes: Sequence[str] | None = None) -> dict[str, Any]:
-    """The attributes that every kind of result has. `notes` replace those of the case's data."""
+def description(
+    kind: str, inputs: DayInputs, notes: Sequence[Diagnostic] | None = None
+) -> dict[str, Any]:
+    """The attributes that every kind of result has. `notes` replace those of the day's data."""
     source, scenario, costs = inputs.source, inputs.scenario, inputs.settings.costs
     money: dict[str, Any] = {}
     if scenario.prices:
@@ -76,28 +79,28 @@ def plan_dataset(
     inputs: DayInputs, plan: Plan, promised_rates: Floats, seconds: float
 ) -> xr.Dataset:
     fleet, settings, schedule, homes = inputs.fleet, inputs.settings, plan.schedule, plan.homes
-    day, households = settings.day, len(fleet) * settings.households_per_home
+    day, households = settings.day, inputs.households
     request_kw = np.full((len(fleet), max(map(len, settings.group_periods))), np.nan)
     period_steps = np.zeros((len(settings.group_periods), request_kw.shape[1]), int)
     for group, periods in enumerate(settings.group_periods):
-        own = np.flatnonzero(fleet.group == group)
-        request_kw[own, : len(periods)] = homes.request_kw[own[:, None], periods.starts]
+        rows = np.flatnonzero(fleet.group == group)
+        request_kw[rows, : len(periods)] = homes.request_kw[rows[:, None], periods.starts]
         period_steps[group, : len(periods)] = periods.lengths
 
-    unsteered = fleet.ignores_requests & settings.knows_who_ignores
+    uncontrolled = fleet.ignores_requests & settings.knows_who_ignores
     conditions = {
         "no battery": ~fleet.batteries.usable,
-        "ignores requests": unsteered,
+        "ignores requests": uncontrolled,
         "passive": homes.passive,
         "relaxed": homes.relaxed,
-        "soft margins": np.isnan(homes.margin_scale),
+        "soft margins": np.full(len(fleet), not plan.hard_margins),
     }
     status = np.select([*conditions.values()], [STATUSES.index(name) for name in conditions])
     fleet_rates, rates = np.full(2, np.nan), np.full((2, len(fleet)), np.nan)
     if plan.hard_margins:
         fleet_rates = promised_rates[0][:, round(schedule.margin_scale * SCALE_STEPS)]
         rates = promised_rates[1][:, np.rint(homes.margin_scale * SCALE_STEPS).astype(int)]
-    rates[:, ~fleet.batteries.usable | unsteered | homes.passive] = np.nan
+    rates[:, ~fleet.batteries.usable | uncontrolled | homes.passive] = np.nan
     by_home = {
         "margin_scale": homes.margin_scale,
         "status": status.astype(np.int8),
@@ -165,42 +168,29 @@ def plan_dataset(
 
 
 def run_dataset(
-    planned: xr.Dataset,
-    starts: Sequence[tuple[DayInputs, Plan | None]],
-    totals: SimulationTotals,
-    seconds: float,
+    planned: xr.Dataset, runs: Sequence[SizedPolicy], totals: SimulationTotals, seconds: float
 ) -> xr.Dataset:
     """The plan's data with the simulated days added. Totals cover all households.
 
-    `starts` has each policy's case and plan. One that hears no requests is set against `planned`.
+    A policy that uses no requests is set against the schedule in `planned`.
     """
-    inputs, policies = starts[0][0], [own.policies[0] for own, _ in starts]
+    inputs, policies = runs[0].inputs, [run.inputs.policy for run in runs]
     scale, axes = inputs.settings.households_per_home, ("policy", "day", "step")
-    sample = inputs.sample(range(inputs.days)) if inputs.settings.gate_steps else None
-    day_ahead_kw, moved_kw, midnight_kwh, area_kw = [], [], [], []
-    for number, ((own, plan), policy) in enumerate(zip(starts, policies, strict=True)):
-        revision = Revision(totals, number, own.settings, plan if policy.uses_requests else None)
-        shown_kw = planned["generation_kw"].to_numpy()
-        day_ahead_kw.append(scale * revision.day_ahead_kw if policy.uses_requests else shown_kw)
-        moved_kw.append(scale * revision.moved_kw())
-        drawn_kwh = None if sample is None else sample.initial_kwh(own.fleet)
-        start_kwh = own.fleet.batteries.initial_kwh[:, None] if drawn_kwh is None else drawn_kwh
-        start_kwh = np.broadcast_to(start_kwh.sum(axis=0), inputs.days)
-        midnight_kwh.append(scale * start_kwh * (policy.name != NO_BATTERY.name))
-        if inputs.settings.areas:
-            shown_kw = planned["area_request_kw"].to_numpy()
-            area_kw.append(scale * plan.areas.request_kw if plan and plan.areas else shown_kw)
-    imbalance_kw = scale * totals.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None]
+    shown_kw, moved_kw = planned["generation_kw"].to_numpy(), [run.moved_kw for run in runs]
+    day_ahead_kw = [
+        run.plan.day_ahead_kw if run.inputs.policy.uses_requests else shown_kw for run in runs
+    ]
+    imbalance_kw = scale * totals.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None] - moved_kw
     variables: dict[str, Any] = {
-        "imbalance_kw": (
-            axes,
-            imbalance_kw - moved_kw if inputs.settings.reschedule_at else imbalance_kw,
-        ),
+        "imbalance_kw": (axes, imbalance_kw),
         "day_ahead_kw": (("policy", "step"), day_ahead_kw),
         "stored_kwh": (axes, scale * totals.stored_kwh),
-        "midnight_kwh": (axes[:2], midnight_kwh),
+        "midnight_kwh": (axes[:2], [_midnight_kwh(run.inputs) for run in runs]),
         "uses_requests": ("policy", [bool(policy.uses_requests) for policy in policies]),
     }
+    for at, side in enumerate(SIDE_SIGNS):
+        variables[f"held_{side}_kw"] = (("policy", "step"), [run.held_kw[at] for run in runs])
+        variables[f"uncorrected_{side}_kw"] = (("policy", "step"), [r.sampled_kw[at] for r in runs])
     if inputs.settings.reschedule_at:
         variables["moved_kw"] = (axes, moved_kw)
     for number, name in enumerate(DAILY):
@@ -215,7 +205,12 @@ def run_dataset(
         variables["home_paid"] = (("policy", "home", "part"), totals.paid / inputs.days)
     if inputs.settings.areas:
         variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * totals.draw_kw)
+        areas = [run.plan.dispatch and run.plan.dispatch.areas for run in runs]
+        area_kw = [scale * a.request_kw if a else planned["area_request_kw"] for a in areas]
         variables["own_area_request_kw"] = (("policy", "area", "step"), area_kw)
+    if devices := inputs.fleet.devices:
+        coords["device"] = np.array([device.name for device in devices], object)
+        variables["device_kwh"] = ((*axes[:2], "device"), scale * totals.device_kwh)
     if traced := inputs.scenario.simulation.trace_homes:
         coords["traced_home"] = np.array(traced, object)
         for number, name in enumerate(TRACED):
@@ -225,13 +220,18 @@ def run_dataset(
     return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)
 
 
+def _midnight_kwh(inputs: DayInputs) -> Floats:
+    """All households' charge at the start of each simulated day."""
+    days = inputs.days if inputs.settings.gate_steps else 1
+    start_kwh = inputs.sample(range(days)).initial_kwh(inputs.fleet).sum(axis=0)
+    scale = inputs.settings.households_per_home * traits_of(inputs.policy).uses_battery
+    return scale * np.broadcast_to(start_kwh, inputs.days)
+
+
 def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:
     """The inverse of `run_dataset`, so that a finished run can be given more days."""
     scale, days = inputs.settings.households_per_home, data.sizes["day"]
-    traced = len(inputs.scenario.simulation.trace_homes)
-    totals = SimulationTotals.zeros(
-        len(inputs.policies), inputs.settings, len(inputs.fleet), days, traced
-    )
+    totals = SimulationTotals.zeros(inputs, days)
 
     def stacked(names: tuple[str, ...], prefix: str = "", axis: int = -1) -> Floats:
         return np.stack([data[prefix + name].to_numpy() for name in names], axis=axis)
@@ -245,6 +245,8 @@ def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:
     totals.by_home = stacked(BY_HOME, "home_") * days
     if inputs.settings.prices:
         totals.paid = data["home_paid"].to_numpy() * days
-    if traced:
+    if inputs.fleet.devices:
+        totals.device_kwh = data["device_kwh"].to_numpy() / scale
+    if inputs.scenario.simulation.trace_homes:
         totals.traces = stacked(TRACED, "trace_", axis=2)
     return totals

@@ -25,6 +25,12 @@ def fingerprint(inputs: DayInputs) -> dict[str, str]:
     fleet, settings = inputs.fleet, inputs.settings
     arrays = [*vars(fleet.forecast).values(), *vars(fleet.batteries).values()]
     arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
+    arrays += [
+        value
+        for part in (*fleet.devices, settings.network)
+        if part
+        for value in vars(part).values()
+    ]
     return keys | {
         "the data": digest([*arrays, inputs.date, settings.fleet_margins, settings.home_margins]),
         "the prices": price_digest([settings.prices]),

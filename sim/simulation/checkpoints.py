@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from scheduling.errors import InputError
 from sim.simulation.checksum import ChecksumError, read_checked, write_checked
@@ -11,12 +12,14 @@ from sim.simulation.progress import restart_timing, say
 from sim.simulation.serialization import pack, unpack
 from sim.simulation.workers import Done, Task, Workers
 
+SUFFIX = ".npz"
+
 
 @dataclass(frozen=True)
 class CheckpointStore:
     """Keeps chunks in `folder`, each whole or not at all. Without a folder it keeps nothing.
 
-    A chunk is anything that `pack` takes. Its seal holds only under its own name and in a store
+    A chunk is anything that `pack` takes. Its checksum holds only under its own name and in a store
     of the same `label`, so that a chunk of another computation is never taken for it.
     """
 
@@ -32,9 +35,9 @@ class CheckpointStore:
         if self.folder is None:
             return 0
         sound = 0
-        for path in sorted(self.folder.rglob("[!.]*.npz")):
+        for path in sorted(self.folder.rglob(f"[!.]*{SUFFIX}")):
             try:
-                self._read(path.relative_to(self.folder).as_posix().removesuffix(".npz"))
+                self._read(path.relative_to(self.folder).as_posix().removesuffix(SUFFIX))
                 sound += 1
             except InputError:
                 if not discard:
@@ -42,6 +45,18 @@ class CheckpointStore:
                 path.unlink()
                 say(f"{path} was damaged, and is computed again.")
         return sound
+
+    def load(self, name: str) -> Any:
+        """The chunk of that name, or None if it has not been saved."""
+        if not self._holds(name):
+            return None
+        value = unpack(self._read(name))
+        restart_timing()
+        return value
+
+    def save(self, name: str, value: object) -> None:
+        if self.folder:
+            write_checked(self._path(name), pack(value), f"{self.label}/{name}")
 
     def results(
         self,
@@ -51,26 +66,26 @@ class CheckpointStore:
         seconds: float,
     ) -> Generator[Done, None, None]:
         """`function` of each named task in order. Only those not stored are made and run."""
-        stored = {name for name in tasks if self.folder and self._path(name).exists()}
-        missing = (make() for name, make in tasks.items() if name not in stored)
-        seconds *= 1 - len(stored) / max(len(tasks), 1)
-        with closing(workers.map(function, missing, seconds)) as fresh:
+        missing = [name for name in tasks if not self._holds(name)]
+        seconds *= len(missing) / max(len(tasks), 1)
+        with closing(workers.map(function, (tasks[name]() for name in missing), seconds)) as fresh:
+            computed = set(missing)
             for name in tasks:
-                if name in stored:
+                if name not in computed:
+                    yield self.load(name)
                     restart_timing()
-                    yield unpack(self._read(name))
-                    restart_timing()
-                else:
-                    done = next(fresh)
-                    if self.folder:
-                        write_checked(self._path(name), pack(done), f"{self.label}/{name}")
-                    yield done
-            if len(stored) < len(tasks):
-                next(fresh, None)  # Run to its end, a pool keeps its workers for the next job.
+                    continue
+                self.save(name, done := next(fresh))
+                if name == missing[-1]:
+                    next(fresh, None)  # Exhaust the generator, or the worker pool shuts down.
+                yield done
+
+    def _holds(self, name: str) -> bool:
+        return self.folder is not None and self._path(name).exists()
 
     def _path(self, name: str) -> Path:
         assert self.folder
-        return self.folder / f"{name}.npz"
+        return self.folder / f"{name}{SUFFIX}"
 
     def _read(self, name: str) -> bytes:
         try:
@@ -78,5 +93,6 @@ class CheckpointStore:
         except (ChecksumError, OSError):
             raise InputError(
                 f"{self._path(name)} is damaged, or is not a chunk of this computation. Delete it "
-                "or add --overwrite, and only that chunk is computed again."
+                "or add --overwrite, and only that chunk is computed again.",
+                code="damaged-chunk",
             ) from None

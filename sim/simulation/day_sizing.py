@@ -1,146 +1,76 @@
-"""Size the reserve of measured days, each from a Monte Carlo run on its own plan."""
+"""Simulate replayed days side by side, so that the dispatcher can size each one's reserve."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 
-import numpy as np
-
-from scheduling import reserve
-from scheduling.arrays import Floats
-from scheduling.sizing import Sizing
-from sim.inputs.day_inputs import DayInputs
+from agents.state import FleetState
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.chunks import CHUNK_SECONDS, Chunk, simulate, split
-from sim.simulation.measured import Lived
-from sim.simulation.monte_carlo import chunk_name, chunk_of
-from sim.simulation.progress import Advance
-from sim.simulation.revision import Revision
+from sim.simulation.chunks import CHUNK_SECONDS
+from sim.simulation.model import advance, size_reserve
+from sim.simulation.monte_carlo import Simulation, monte_carlo, simulate
+from sim.simulation.outcomes import DayOutcome
+from sim.simulation.replay import DayToReplay, Replayed
 from sim.simulation.totals import EFFORT, SimulationTotals
 from sim.simulation.workers import Workers
-from sim.simulation.workload import home_seconds, simulating_seconds
-
-_LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
-"""Reserve levels that are tested beside the scenario's own, for the calibration plot."""
-_PRICED_LEVEL = 0.999
-"""Under prices, a level this high may be the cheapest."""
-
-LivedDay = list[tuple[DayInputs, Lived]]
-"""One date under each policy."""
+from sim.simulation.workload import simulating_seconds
 
 
 @dataclass(frozen=True)
-class Sized:
-    series: dict[str, Floats]
-    sampled_kw: Floats
-    spread_kw: float
-    solved_again: float
+class PlannedDay:
+    """One policy's day with its plan, and the state that it starts from."""
+
+    day: DayToReplay
+    state: FleetState
+    replayed: Replayed
+
+    @property
+    def simulation(self) -> Simulation:
+        inputs = self.day.inputs
+        return Simulation(inputs, self.state, self.replayed.plan, range(inputs.days), by_home=False)
 
 
-@dataclass(frozen=True)
-class _Sizable:
-    chunk: Chunk
-    sizings: list[Sizing]
-    measured: SimulationTotals | None
-
-
-def levels_beside(level: float, priced: bool) -> list[float]:
-    return sorted({*_LEVELS, level, *[_PRICED_LEVEL] * priced})
-
-
-def sized_days(
-    days: list[LivedDay], workers: Workers, store: CheckpointStore, seconds: float, advance: Advance
-) -> Generator[list[Sized | None], None, None]:
-    """Each policy's reserve on each day, or None where it had no plan. `advance` counts days.
-
-    A day is one chunk if it fits into one. `seconds` is as for `Workers.map`.
-    """
-    if not days:
+def size_days(
+    days: list[list[PlannedDay]], workers: Workers, store: CheckpointStore, seconds: float
+) -> Generator[list[DayOutcome], None, None]:
+    """The outcome of each day under each policy. `seconds` is as for `Workers.map`."""
+    if sum(simulating_seconds(policy.day.inputs) for policy in days[0]) <= CHUNK_SECONDS:
+        tasks = {str(day[0].day.inputs.date): day.copy for day in days}
+        yield from store.results(_size_day, tasks, workers, seconds)
         return
-    if sum(simulating_seconds(inputs) for inputs, _ in days[0]) > CHUNK_SECONDS:
-        yield from _in_parts(days, workers, store, seconds, advance)
-        return
-    tasks = {str(day[0][0].date): partial(_sizables, day) for day in days}
-    with closing(store.results(_size_all, tasks, workers, seconds)) as results:
-        for sizes in results:
-            yield sizes
-            advance(1.0)  # Only now, so that the caller can leave the first day out of the pace.
-
-
-def _in_parts(
-    days: list[LivedDay], workers: Workers, store: CheckpointStore, seconds: float, advance: Advance
-) -> Generator[list[Sized | None], None, None]:
-    """The chunks of all days go to the workers together, so that none waits for a day to end."""
-    places = [[[] if lived.reason else _places(inputs) for inputs, lived in day] for day in days]
-    tasks = {
-        f"{inputs.date}-policy-{number}-{chunk_name(*place)}": partial(
-            _chunk, inputs, lived, *place
-        )
-        for day, of_day in zip(days, places, strict=True)
-        for number, (inputs, lived) in enumerate(day)
-        for place in of_day[number]
+    simulations = {
+        f"{policy.day.inputs.date}-policy-{number}": policy.simulation
+        for day in days
+        for number, policy in enumerate(day)
+        if not policy.replayed.error
     }
-    with closing(store.results(simulate, tasks, workers, seconds)) as parts:
-        for day, of_day in zip(days, places, strict=True):
-            sizes: list[Sized | None] = []
-            for task, (inputs, _), own in zip(_sizables(day), day, of_day, strict=True):
-                totals = SimulationTotals.zeros(
-                    1, inputs.settings, len(inputs.fleet), inputs.days, 0
-                )
-                for place in own:
-                    totals.add(next(parts), *place)
-                    advance(1 / len(own) / len(day))
-                if task is None:
-                    advance(1 / len(day))
-                sizes.append(None if task is None else _size(task, totals))
-            yield sizes
-        next(parts, None)  # Run to its end, a pool keeps its workers.
+    with closing(monte_carlo(simulations, workers, store, lambda _: None)) as totals:
+        for day in days:
+            yield [_sized(policy, lambda _: next(totals)) for policy in day]
 
 
-def _places(inputs: DayInputs) -> list[tuple[slice, slice]]:
-    return list(split(partial(home_seconds, inputs), range(inputs.days), inputs.settings))
+def _size_day(day: list[PlannedDay]) -> list[DayOutcome]:
+    return [_sized(policy, simulate) for policy in day]
 
 
-def _chunk(inputs: DayInputs, lived: Lived, homes: slice, days: slice) -> Chunk:
-    return replace(chunk_of(inputs, lived.plan, homes, days), traced=(), billed=False)
-
-
-def _sizables(day: LivedDay) -> list[_Sizable | None]:
-    settings = day[0][0].settings
-    levels = levels_beside(settings.reserve_level, settings.prices is not None)
-    return [
-        None
-        if lived.reason
-        else _Sizable(
-            _chunk(inputs, lived, slice(None), slice(0, inputs.days)),
-            [*map(inputs.sizing, levels)],
-            lived.totals,
-        )
-        for inputs, lived in day
-    ]
-
-
-def _size_all(day: list[_Sizable | None]) -> list[Sized | None]:
-    return [None if task is None else _size(task, simulate(task.chunk)) for task in day]
-
-
-def _size(task: _Sizable, totals: SimulationTotals) -> Sized:
-    """Take the schedule and the reserve from the day's Monte Carlo."""
-    chunk = task.chunk
-    scale, follows_requests = chunk.settings.households_per_home, chunk.policies[0].uses_requests
-    revision = Revision(totals, 0, chunk.settings, chunk.plan if follows_requests else None)
-    imbalance_kw = totals.draw_kw[0].sum(axis=0) - revision.day_ahead_kw - revision.moved_kw()
-    imbalance_kw = scale * (
-        imbalance_kw if follows_requests else reserve.unpredictable_kw(imbalance_kw)
-    )
-    moved_kw = 0.0 if task.measured is None else revision.moved_kw(task.measured)[0]
-    return Sized(
-        {
-            "day_ahead_kw": scale * revision.day_ahead_kw,
-            "generation_kw": scale * (revision.day_ahead_kw + moved_kw),
-        },
-        np.stack([sizing.reserve_kw(imbalance_kw) for sizing in task.sizings], axis=2),
-        max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9),
-        float(totals.effort[0, EFFORT.index("solved_again")]),
-    )
+def _sized(planned: PlannedDay, simulated: Callable[[Simulation], SimulationTotals]) -> DayOutcome:
+    """The day's outcome with its schedule and its reserve, unless it could not be planned."""
+    day, replayed, settings = planned.day, planned.replayed, planned.day.inputs.settings
+    if replayed.error:
+        return replayed.outcome
+    totals, outcome = simulated(planned.simulation), replayed.outcome
+    plan, _ = size_reserve(day.inputs, replayed.plan, *totals.for_sizing(0))
+    assert plan.reserve
+    assert plan.day_ahead_kw is not None
+    series = {"day_ahead_kw": plan.day_ahead_kw, "generation_kw": plan.day_ahead_kw}
+    if settings.reschedule_at and day.observations:
+        schedule_kw = replayed.schedule_kw
+        if plan.draw_forecast:  # Only now can the dispatcher reschedule, so the day is run again.
+            schedule_kw = advance(day.inputs, planned.state, plan, day.observations)[1].schedule_kw
+        assert schedule_kw is not None
+        series["generation_kw"] = settings.households_per_home * schedule_kw[0]
+    solved_again = float(totals.effort[0, EFFORT.index("solved_again")])
+    figures = {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
+    outcome = replace(outcome, figures=outcome.figures | figures, series=outcome.series | series)
+    outcome = replace(outcome, sampled_kw=plan.reserve.reserve_kw)
+    return day.issued.as_held(outcome, settings.held_level) if day.issued else outcome

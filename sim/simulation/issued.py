@@ -1,49 +1,60 @@
 """What was fixed for one policy before its day began. The day is judged against this."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.planning.plan import Plan
+from sim.inputs.day_inputs import DayInputs
+from sim.simulation.outcomes import DayOutcome
 
 
 @dataclass(frozen=True)
 class Issued:
     homes: tuple[str, ...]
     expected_kwh: Floats
-    """Each home's charge at midnight, as it was foreseen."""
+    """Each home's charge at midnight, as it was estimated."""
     day_ahead_kw: Floats
     """The schedule, for all households."""
     sampled_kw: Floats
     reserve_kw: Floats
     """The reserve before and after its correction, (sides, steps)."""
     request_kw: Floats
-    """(homes, steps). This and the rest are empty where no home hears requests."""
+    """(homes, steps). This and the rest are empty where no home follows requests."""
     shape_kw: Floats
     guide_share: Floats
 
-    def over(
-        self, plan: Plan, homes: np.ndarray, households: float, follows_requests: bool
-    ) -> Plan:
-        """`plan`, made again from today's data, with the figures that were really sent.
-
-        Unless it is `follows_requests` by the compared policy, the issued schedule was not this plan's.
-        """
-        if tuple(homes) != self.homes or plan.shape_kw.shape != self.shape_kw.shape:
+    def as_sent(self, plan: Plan, inputs: DayInputs) -> Plan:
+        """`plan`, which was made again from today's data, with the figures that were sent."""
+        if tuple(inputs.fleet.names) != self.homes or plan.shape_kw.shape != self.shape_kw.shape:
             return plan
-        issued = replace(plan.schedule, generation_kw=self.day_ahead_kw / households)
+        schedule = replace(plan.schedule, generation_kw=self.day_ahead_kw / inputs.households)
         return replace(
             plan,
-            schedule=issued if follows_requests else plan.schedule,
+            # A baseline was issued its expected draw, and not this plan's schedule.
+            schedule=schedule if inputs.policy.uses_requests else plan.schedule,
             homes=replace(plan.homes, request_kw=self.request_kw),
             shape_kw=self.shape_kw,
             guide_share=self.guide_share,
         )
 
+    def as_held(self, outcome: DayOutcome, level: int) -> DayOutcome:
+        """`outcome` with the issued schedule and, at the place `level`, the issued reserve."""
+        assert outcome.sampled_kw is not None
+        sampled_kw = outcome.sampled_kw.copy()
+        sampled_kw[:, :, level] = self.sampled_kw
+        moved_kw = outcome.series["generation_kw"] - outcome.series["day_ahead_kw"]
+        series = {"day_ahead_kw": self.day_ahead_kw, "generation_kw": self.day_ahead_kw + moved_kw}
+        series |= {"held_up_kw": self.reserve_kw[0], "held_down_kw": self.reserve_kw[1]}
+        return replace(outcome, series=outcome.series | series, sampled_kw=sampled_kw)
 
-def by_home(values: Floats, known: tuple[str, ...], homes: np.ndarray, otherwise: Floats) -> Floats:
-    """The `values` of the `known` homes, for other `homes`."""
+
+def for_homes(
+    values: Floats, known: Sequence[str], homes: Iterable[str], otherwise: Floats | float
+) -> Floats:
+    """Take the rows of `values`, which are for the `known` homes, in the order of other `homes`."""
     rows = {name: row for row, name in enumerate(known)}
     found = np.array([rows.get(name, -1) for name in homes])
-    return np.where(found >= 0, values[found], otherwise)
+    return np.where((found >= 0).reshape(-1, *[1] * (values.ndim - 1)), values[found], otherwise)

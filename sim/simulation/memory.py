@@ -54,8 +54,8 @@ def _least_bytes(inputs: DayInputs, days: int) -> dict[str, int]:
         ),
         f"Most goes to tracing {counted(traced, 'home')} for {counted(days, 'day')}: name fewer in "
         f"simulation.trace_homes, or lower {days_key}.": traced * len(TRACED) * series_bytes,
-        f"Most goes to {counted(homes, 'home')} with {len(inputs.history):,} history days: {fewer}, "
-        "lower data.history_days, or raise data.step_minutes.": (
+        f"Most goes to {counted(homes, 'home')} with {len(inputs.history):,} history days: "
+        f"{fewer}, lower data.history_days, or raise data.step_minutes.": (
             homes * (len(inputs.history) + 3) * day_bytes
         ),
     }

@@ -1,126 +1,184 @@
-"""The Mesa model: a dispatcher, and homes that live through the day step by step."""
+"""The Mesa model, and the three calls through which every study uses it.
 
-from types import TracebackType
+`plan_day` and `size_reserve` are the dispatcher's work at gate closure, and `advance` runs the day.
+"""
+
+import copy
+import datetime
+from dataclasses import dataclass, replace
 from typing import Self
 
 import mesa
 import numpy as np
 
-from agents.dispatcher import DispatcherAgent
-from agents.hems import Control, HemsAgent
-from agents.premises import Premises
-from scheduling.arrays import Floats, Ints
-from scheduling.billing.policy import Policy
+from agents.area import AreaAgent
+from agents.dispatcher import DayPlan, DispatcherAgent
+from agents.hems import HemsAgent, HomeForecasts
+from agents.premises import Premises, open_meters
+from agents.state import DayInProgress, FleetState
+from scheduling.arrays import Floats
+from scheduling.batteries import BATTERY, Inverter
+from scheduling.billing.policy import traits_of
+from scheduling.billing.problem import HomeProblem
 from scheduling.billing.solvers import Solver, make_solver
-from scheduling.billing.tariffs import NO_BATTERY
-from scheduling.fleet import Fleet
+from scheduling.devices import MeterLog
+from scheduling.draw_forecast import FleetTotals
 from scheduling.forecast import error_decay
-from scheduling.planning.plan import Plan
-from scheduling.planning.planners import planner_for
-from scheduling.planning.settings import DispatchSettings
-from sim.inputs.day_inputs import HemsSettings
+from scheduling.observations import Observations
+from scheduling.planning.allocation import by_group
+from scheduling.planning.planner import Orders
+from sim.inputs.day_inputs import DayInputs
 
 
-def release(model: mesa.Model) -> None:
-    """Let a model that has all its agents be freed. Mesa 3.3 holds it in a class attribute."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+@dataclass(frozen=True)
+class DayLog:
+    """What has happened on the days of one `advance`."""
+
+    meters: MeterLog
+    inverter: Inverter
+    orders: Orders | None
+    schedule_kw: Floats | None
+    """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
+    homes: list[tuple[Solver, HomeProblem]]
+
+    @property
+    def request_kw(self) -> Floats:
+        """The requests in force, (homes, steps, 1 or days). They are zero if none were made."""
+        if self.orders is None:
+            return np.zeros((*self.meters.draw_kw.shape[:2], 1))
+        return self.orders.request_kw
+
+    def bill(self, home: int) -> Floats:
+        """What a home is charged for each finished day. Under rule-based control it is NaN."""
+        solver, problem = self.homes[home]
+        billed = traits_of(solver.policy).is_billed
+        return solver.charge(problem) if billed else np.full(problem.days, np.nan)
 
 
-def plan_day(fleet: Fleet, settings: DispatchSettings) -> Plan:
-    """The day-ahead schedule and requests."""
-    return planner_for(fleet, settings).plan_day()
+def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
+    """The homes' limits and, if it `sends_requests`, the dispatcher's schedule and requests."""
+    with FleetModel(inputs) as model:
+        return model.dispatcher.plan_day(sends_requests)
 
 
-class DayModel(mesa.Model):
-    """One policy on the days of `demand_kw`, (homes, steps, days). A Mesa step is one time step.
+def size_reserve(
+    inputs: DayInputs, plan: DayPlan, sampled: FleetTotals, schedule_kw: Floats
+) -> tuple[DayPlan, Floats]:
+    """Have the dispatcher size the reserve, as `DispatcherAgent.size_reserve` describes."""
+    with FleetModel(inputs) as model:
+        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, schedule_kw)
 
-    Unless `settings.couples_homes`, `fleet` and `plan` may be any block of the whole. Homes that
-    hear no requests need no plan. The last three arguments are the fields of `Days`.
+
+def advance(
+    inputs: DayInputs,
+    state: FleetState,
+    plan: DayPlan,
+    observations: Observations,
+    until: int | None = None,
+) -> tuple[FleetState, DayLog]:
+    """Step the agents from `state` to the start of the step `until`, or else to midnight.
+
+    `state` is left as it is. The one that is returned can be stored, and advanced further under
+    the same plan. Unless `settings.couples_homes`, all arguments may be for any block of homes.
+    """
+    steps = inputs.settings.day.steps
+    with FleetModel(inputs) as model:
+        model.start(state, plan, observations)
+        premises, dispatcher = model.premises, model.dispatcher
+        while premises.now < (steps if until is None else min(until, steps)):
+            model.step()
+        now, meters, orders = premises.now, premises.log, dispatcher.orders
+        devices = {name: table[:, now].copy() for name, table in meters.state.items()}
+        state = replace(
+            state, date=inputs.date + datetime.timedelta(1), devices=devices, today=None
+        )
+        if now < steps:
+            warm_starts = [hems.warm_start for hems in model.homes]
+            today = DayInProgress(now, meters, orders, dispatcher.forecast_schedule_kw, warm_starts)
+            state = replace(state, date=inputs.date, today=today)
+        homes = [(hems.solver, hems.problem) for hems in model.homes]
+        return state, DayLog(meters, premises.inverter, orders, dispatcher.schedule_kw, homes)
+
+
+class FleetModel(mesa.Model):
+    """A dispatcher, its areas and, once the day has started, a HEMS for each home.
+
+    A Mesa step is one time step. Each agent carries many alternative days as arrays.
     """
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        settings: DispatchSettings,
-        hems_settings: HemsSettings,
-        plan: Plan | None,
-        policy: Policy,
-        demand_kw: Floats,
-        initial_kwh: Floats | None = None,
-        error_day: Ints | None = None,
-    ) -> None:
+    def __init__(self, inputs: DayInputs) -> None:
         super().__init__(rng=0)
-        day, days = settings.day, demand_kw.shape[2]
-        self._settings, self._hems_settings, self.now = settings, hems_settings, 0
-        policies = [
-            hems_settings.fixed_policies[name] if name else policy for name in fleet.fixed_policy
+        self._inputs, fleet, settings = inputs, inputs.fleet, inputs.settings
+        self.areas = [
+            AreaAgent(self, number, homes, settings.network)
+            for number, homes in by_group(fleet.area).items()
         ]
-        if policy.name == NO_BATTERY.name:
-            policies = [policy] * len(fleet)
-        self.batteries = fleet.batteries.without(
-            np.array([own.name == NO_BATTERY.name for own in policies])
-        )
+        self.dispatcher = DispatcherAgent(self, inputs.date, fleet, settings, self.areas)
 
-        self.premises = Premises(
-            self.batteries,
-            day.step_hours,
-            demand_kw,
-            fleet.min_draw_kw,
-            hems_settings.curtail_to_request,
-            None if initial_kwh is None else initial_kwh * self.batteries.usable[:, None],
-        )
-
-        decay = error_decay(day.steps, day.step_hours, settings.error_decay_hours)
-        control = Control(
-            decay if hems_settings.replan_steps else None,
-            hems_settings.curtail_to_request,
-            replans=bool(hems_settings.replan_steps or settings.couples_homes),
-        )
-        self.solvers: dict[tuple[str, int], Solver] = {}
-        expected_kw = fleet.forecast.mean_kw
-        for home, (own, group) in enumerate(zip(policies, fleet.group, strict=True)):
-            if (own.name, group) not in self.solvers:
-                periods = settings.group_periods[group]
-                self.solvers[own.name, group] = make_solver(
-                    settings.solver, own, periods, day.clock_hours
-                )
-            solver = self.solvers[own.name, group]
-            HemsAgent(self, self.premises, home, expected_kw[home], solver, control)
+    def start(self, state: FleetState, plan: DayPlan, observations: Observations) -> None:
+        """Set up the homes as `state` has them."""
+        stopped = copy.deepcopy(state.today)
+        self.premises = self._build_premises(state, stopped, plan, observations)
+        homes = self._add_hems()
         self.homes = self.agents_by_type[HemsAgent]
-        self._planning = self.homes.select(lambda hems: hems.plans)
-        self._listening = self._planning.select(lambda hems: hems.solver.policy.uses_requests)
-        self.dispatcher: DispatcherAgent | None = None
-        if plan is not None:
-            error_day = np.full(days, -1) if error_day is None else error_day
-            planner = planner_for(fleet, settings)
-            self.dispatcher = DispatcherAgent(self, planner, plan, self.homes, error_day)
+        for area in self.areas:
+            area.start(self.premises, homes)
+        self.dispatcher.start(plan, self.premises, observations.error_day, stopped)
+        for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
+            hems.resume(warm_start)
+
+    def step(self) -> None:
+        for area in self.areas:
+            area.step()
+        self.dispatcher.step()
+        self.homes.do("step")
+        self.premises.step()
+
+    def _build_premises(
+        self,
+        state: FleetState,
+        stopped: DayInProgress | None,
+        plan: DayPlan,
+        observations: Observations,
+    ) -> Premises:
+        inputs, settings, policies = self._inputs, self._inputs.settings, self._inputs.home_policies
+        unused = np.array([not traits_of(policy).uses_battery for policy in policies])
+        batteries = inputs.fleet.batteries.without(unused)
+        holds_draw = np.array([policy.holds_draw for policy in policies], np.bool_)
+        inverter = Inverter(batteries, settings.day.step_hours, holds_draw)
+        hardware = (settings.day, inputs.fleet.devices, inverter, observations)
+        if stopped is not None:
+            return Premises(*hardware, stopped.meters, stopped.now)
+        demand_kw, min_draw_kw = observations.demand_kw, plan.min_draw_kw[:, :, None]
+        if settings.limits_revised_at:
+            min_draw_kw = np.broadcast_to(min_draw_kw, demand_kw.shape)
+        states = state.with_charge(state.devices[BATTERY] * batteries.usable[:, None]).devices
+        curtails = inputs.hems_settings.curtail_to_request
+        return Premises(*hardware, open_meters(demand_kw, min_draw_kw, states, curtails))
+
+    def _add_hems(self) -> list[HemsAgent]:
+        """Homes with the same policy and the same request periods share a solver."""
+        inputs, fleet, settings = self._inputs, self._inputs.fleet, self._inputs.settings
+        day, homes, solvers = settings.day, [], dict[tuple[int, int], Solver]()
+        forecasts = HomeForecasts(
+            fleet.forecast.mean_kw,
+            fleet.device_load_kw(day) if fleet.devices else None,
+            error_decay(day.steps, day.step_hours, settings.error_decay_hours),
+        )
+        shared = (inputs.hems_settings, forecasts, settings.couples_homes)
+        for home, (policy, group) in enumerate(zip(inputs.home_policies, fleet.group, strict=True)):
+            if (key := (id(policy), group)) not in solvers:
+                periods = settings.group_periods[group]
+                solvers[key] = make_solver(settings.solver, policy, periods, day.clock_hours)
+            homes.append(HemsAgent(self, self.premises, home, solvers[key], *shared))
+        return homes
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        release(self)
-        # Agents and model refer to each other, so their arrays would wait for the collector.
+    def __exit__(self, *_: object) -> None:
+        """Free the arrays at once. Agents and model refer to each other, and Mesa 3.3 holds on."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
         for agent in list(self.agents):
             vars(agent).clear()
         self.__dict__.clear()
-
-    @property
-    def request_kw(self) -> Floats:
-        """The requests in force, (homes, steps, 1 or days). They are zero without a plan."""
-        if self.dispatcher is None:
-            return np.zeros((*self.premises.demand_kw.shape[:2], 1))
-        return self.dispatcher.orders.request_kw
-
-    def step(self) -> None:
-        now, steps = self.now, self._settings.day.steps
-        interval = self._hems_settings.replan_steps or steps
-        news = self.dispatcher is not None and self.dispatcher.act(self.premises, now)
-        if news or now % interval == 0:
-            deciding = self._listening if now % interval else self._planning
-            deciding.do("plan", now, now - now % interval + interval)
-        self.premises.advance(now)
-        self.now += 1
-        self.running = self.now < steps

@@ -1,72 +1,105 @@
-"""Simulate many days in chunks, keeping each finished chunk."""
+"""Simulate a planned day many times, in chunks that are kept as they are finished."""
 
-from collections.abc import Callable
+from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
-from scheduling.planning.plan import Plan
+import numpy as np
+
+from agents.dispatcher import DayPlan
+from agents.state import FleetState
+from scheduling.observations import Observations
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.chunks import Chunk, simulate, split
-from sim.simulation.memory import check_memory, naming_memory
+from sim.simulation.chunks import model_tiles, split
+from sim.simulation.model import advance
+from sim.simulation.progress import Advance
 from sim.simulation.totals import SimulationTotals
-from sim.simulation.workers import Workers
-from sim.simulation.workload import home_seconds
+from sim.simulation.workers import Workers, one_thread
+from sim.simulation.workload import home_seconds, simulating_seconds
 
 
-def chunk_of(inputs: DayInputs, plan: Plan | None, homes: slice, days: slice) -> Chunk:
-    traced, sample = (
-        inputs.scenario.simulation.trace_homes,
-        inputs.sample(range(days.start, days.stop)),
-    )
-    fleet, plan = inputs.fleet.of(homes), plan and plan.of(homes)
-    return Chunk(
-        fleet, inputs.settings, inputs.hems_settings, plan, inputs.policies, traced, sample
-    )
+@dataclass(frozen=True)
+class Simulation:
+    """Some homes on some sampled days, under each policy of `inputs`."""
+
+    inputs: DayInputs
+    state: FleetState
+    plan: DayPlan
+    days: range
+    by_home: bool = True
+    """Whether each home's own figures are wanted."""
+
+    def of(self, homes: slice, days: slice) -> "Simulation":
+        inputs = replace(self.inputs, fleet=self.inputs.fleet.of(homes))
+        state, plan = self.state.of(homes), self.plan.of(homes)
+        return Simulation(inputs, state, plan, self.days[days], self.by_home)
+
+    def sample(self) -> tuple[FleetState, Observations]:
+        """The state that each day starts from, and its demand."""
+        fleet, sample = self.inputs.fleet, self.inputs.sample(self.days)
+        return self.state.with_charge(sample.initial_kwh(fleet)), sample.observations(fleet)
+
+    def empty_totals(self) -> SimulationTotals:
+        return SimulationTotals.zeros(self.inputs, len(self.days), self.by_home)
 
 
-def chunk_name(homes: slice, days: slice) -> str:
-    return f"days-{days.start}-{days.stop}-homes-{homes.start}-{homes.stop}"
+def simulate(chunk: Simulation) -> SimulationTotals:
+    """Run one chunk in this process."""
+    # After freeing a large block, glibc keeps freed memory, so each model need not fault it in.
+    np.empty(30_000_000, np.uint8)
+    totals = chunk.empty_totals()
+    with one_thread():
+        for tile in model_tiles(len(chunk.inputs.fleet), len(chunk.days), chunk.inputs.settings):
+            part = chunk.of(*tile)
+            (state, observations), part_totals = part.sample(), part.empty_totals()
+            for number, policy in enumerate(part.inputs.policies):
+                inputs = replace(part.inputs, policies=(policy,))
+                _, log = advance(inputs, state, part.plan, observations)
+                part_totals.record(number, log, inputs)
+                if chunk.by_home:
+                    part_totals.record_homes(number, log, inputs)
+                del log  # The next model can then use the same memory.
+            totals.add(part_totals, *tile)
+    return totals
 
 
-def warm_up(inputs: DayInputs, plan: Plan | None) -> None:
+def warm_up(simulation: Simulation) -> None:
     """Compile the kernels, once and before the clock starts, by simulating one home for a day."""
-    home = int(inputs.fleet.batteries.usable.argmax())
-    chunk = chunk_of(inputs, plan, slice(home, home + 1), slice(0, 1))
-    steps = inputs.settings.day.steps
-    once = replace(inputs.hems_settings, replan_steps=inputs.hems_settings.replan_steps and steps)
-    settings = replace(inputs.settings, reissue_at=(), reschedule_at=())
-    simulate(replace(chunk, settings=settings, hems_settings=once))
+    home = int(simulation.inputs.fleet.batteries.usable.argmax())
+    chunk = simulation.of(slice(home, home + 1), slice(0, 1))
+    settings, hems = chunk.inputs.settings, chunk.inputs.hems_settings
+    hems = replace(hems, replan_steps=hems.replan_steps and settings.day.steps)
+    settings = replace(settings, reissue_at=(), reschedule_at=(), network=None)
+    simulate(replace(chunk, inputs=replace(chunk.inputs, settings=settings, hems_settings=hems)))
 
 
 def monte_carlo(
-    inputs: DayInputs,
-    plan: Plan | None,
+    simulations: Mapping[str, Simulation],
     workers: Workers,
     store: CheckpointStore,
-    advance: Callable[[float], None],
-    earlier: SimulationTotals | None = None,
-) -> SimulationTotals:
-    """Simulate the days that `earlier` and `store` lack. `advance` hears of each share done."""
-    check_memory(inputs)
-    homes, traced = len(inputs.fleet), len(inputs.scenario.simulation.trace_homes)
-    with naming_memory(inputs, inputs.days):
-        totals = SimulationTotals.zeros(
-            len(inputs.policies), inputs.settings, homes, inputs.days, traced
-        )
-    first_day = 0 if earlier is None else earlier.daily.shape[1]
-    if earlier is not None:
-        totals.add(earlier, slice(None), slice(0, first_day))
-        advance(first_day / inputs.days)
+    on_progress: Advance,
+) -> Generator[SimulationTotals, None, None]:
+    """The totals of each named simulation in turn. `on_progress` hears of each share that is done.
 
-    places = list(
-        split(partial(home_seconds, inputs), range(first_day, inputs.days), inputs.settings)
-    )
-    tasks = {chunk_name(*place): partial(chunk_of, inputs, plan, *place) for place in places}
-    seconds = float(home_seconds(inputs).sum()) * (inputs.days - first_day)
+    The chunks of all go to the workers together, so that none waits for a simulation to end.
+    """
+    tasks, tiles, seconds = {}, {}, 0.0
+    for name, run in simulations.items():
+        tiles[name] = [
+            *split(partial(home_seconds, run.inputs), len(run.days), run.inputs.settings)
+        ]
+        seconds += simulating_seconds(run.inputs) * len(run.days) / run.inputs.days
+        for homes, days in tiles[name]:
+            first, last = run.days[days][0], run.days[days][-1]
+            place = f"days-{first}-{last + 1}-homes-{homes.start}-{homes.stop}"
+            tasks[f"{name}-{place}"] = partial(run.of, homes, days)
     with closing(store.results(simulate, tasks, workers, seconds)) as parts:
-        for part, (block, days) in zip(parts, places, strict=True):
-            totals.add(part, block, days)
-            advance((block.stop - block.start) * (days.stop - days.start) / (homes * inputs.days))
-    return totals
+        for name, run in simulations.items():
+            totals, size = run.empty_totals(), len(run.inputs.fleet) * len(run.days)
+            for homes, days in tiles[name]:
+                totals.add(next(parts), homes, days)
+                done = (homes.stop - homes.start) * (days.stop - days.start)
+                on_progress(done / size / len(simulations))
+            yield totals

@@ -86,6 +86,11 @@ def progress(activity: str) -> Iterator[Advance]:
         say(f"{activity}: done in {_duration(monotonic() - began)}.")
 
 
+def scaled(on_progress: Advance, share: float) -> Advance:
+    """The callback for a part of the work that is `share` of the whole."""
+    return lambda done: on_progress(share * done)
+
+
 def restart_timing() -> None:
     """The work so far was read and not computed, so it says nothing of the time left."""
     if pace := _PACE.get():

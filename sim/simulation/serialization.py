@@ -1,76 +1,89 @@
-"""Dataclasses of arrays as bytes and back, without pickle, so that opening a file runs no code."""
+"""The one way in which state is stored: JSON, and arrays as little-endian 64-bit floats.
+
+The daily record names each array itself, in an `Entry`. `pack` makes such an entry of any value,
+for what only the same version of the code reads again. Opening either runs no code.
+"""
 
 import datetime
-import io
 import json
+import math
 import sys
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-UNSTORED = {"stored": False}
-"""The metadata of a dataclass's field that comes back as None."""
+
+class Entry(NamedTuple):
+    about: dict[str, Any]
+    """Anything that JSON holds."""
+    arrays: Mapping[str, np.ndarray]
+
+    def encode(self) -> tuple[str, bytes]:
+        """The JSON, whose key "arrays" lists the arrays' shapes, and their numbers."""
+        arrays = {name: np.asarray(array, "<f8") for name, array in self.arrays.items()}
+        shapes = {name: array.shape for name, array in arrays.items()}
+        numbers = b"".join(array.tobytes() for array in arrays.values())
+        return json.dumps(self.about | {"arrays": shapes}), numbers
+
+    @classmethod
+    def decode(cls, text: str, numbers: bytes) -> "Entry":
+        about, arrays, first = json.loads(text), {}, 0
+        for name, shape in about.pop("arrays").items():
+            arrays[name] = np.frombuffer(numbers, "<f8", math.prod(shape), first).reshape(shape)
+            first += arrays[name].nbytes
+        return cls(about, {name: array.astype(float) for name, array in arrays.items()})
 
 
 def pack(value: Any) -> bytes:
-    """An .npz file of `value`.
+    """Store nested dataclasses, tuples, lists and dicts of arrays, numbers, text and dates."""
+    arrays: dict[str, np.ndarray] = {}
 
-    It may nest dataclasses, lists, tuples and dicts of arrays, numbers, text, dates and None.
-    """
-    arrays: dict[str, Any] = {}
+    def outline(part: Any) -> Any:
+        if isinstance(part, np.ndarray):
+            arrays[name := str(len(arrays))] = part
+            return ["array", name, part.dtype.str]
+        if isinstance(part, datetime.date):
+            return ["date", part.isoformat()]
+        if is_dataclass(part) or hasattr(part, "_fields"):
+            names = getattr(part, "_fields", None) or [field.name for field in fields(part)]
+            members = [outline(getattr(part, name)) for name in names]
+            return ["class", members, type(part).__module__, type(part).__name__]
+        if isinstance(part, list | tuple | dict):
+            members = [*map(outline, part.items() if isinstance(part, dict) else part)]
+            return [type(part).__name__, members]
+        return part.item() if isinstance(part, np.generic) else part
 
-    def outline(own: Any) -> list[Any]:
-        if isinstance(own, np.ndarray) and own.dtype == object:
-            return ["objects", [outline(entry) for entry in own.flat], own.shape]
-        if isinstance(own, np.ndarray | np.generic):
-            arrays[name := str(len(arrays))] = own
-            return ["array" if isinstance(own, np.ndarray) else "scalar", name]
-        if own is None or type(own) in (bool, int, float, str):
-            return ["plain", own]
-        if type(own) is datetime.date:
-            return ["date", own.isoformat()]
-        if type(own) in (list, tuple, dict):
-            entries = own.items() if isinstance(own, dict) else own
-            return [type(own).__name__, [outline(entry) for entry in entries]]
-        if is_dataclass(own):
-            held = {f.name: getattr(own, f.name) for f in fields(own) if f.metadata != UNSTORED}
-            values = {field.name: outline(held.get(field.name)) for field in fields(own)}
-            return ["dataclass", values, type(own).__module__, type(own).__qualname__]
-        raise TypeError(f"A {type(own).__name__} cannot be stored in a chunk.")
-
-    text, file = json.dumps(outline(value)), io.BytesIO()
-    np.savez(file, outline=np.frombuffer(text.encode(), np.uint8), **arrays)
-    return file.getvalue()
+    text, numbers = Entry({"value": outline(value)}, arrays).encode()
+    return text.encode() + b"\n" + numbers
 
 
 def unpack(content: bytes) -> Any:
-    """The inverse of `pack`. Its dataclasses must stand at the top of modules already imported."""
+    """The inverse of `pack`. Its classes must stand at the top of modules already imported."""
+    text, _, numbers = content.partition(b"\n")
+    about, arrays = Entry.decode(text.decode(), numbers)
 
-    def built(form: str, held: Any, *more: Any) -> Any:
-        match form:
-            case "plain":
-                return held
-            case "array":
-                return arrays[held]
-            case "scalar":
-                return arrays[held][()]
-            case "date":
-                return datetime.date.fromisoformat(held)
-            case "objects":
-                return np.fromiter((built(*entry) for entry in held), object).reshape(more[0])
-            case "dataclass":
-                return _instance({name: built(*own) for name, own in held.items()}, *more)
-        return {"list": list, "tuple": tuple, "dict": dict}[form](built(*entry) for entry in held)
+    def build(outline: Any) -> Any:
+        match outline:
+            case ["array", name, dtype]:
+                return arrays[name].astype(dtype, copy=False)
+            case ["date", day]:
+                return datetime.date.fromisoformat(day)
+            case ["class", members, module, name]:
+                return _instance(getattr(sys.modules[module], name), [*map(build, members)])
+            case [kind, members]:
+                return {"list": list, "tuple": tuple, "dict": dict}[kind](map(build, members))
+        return outline
 
-    with np.load(io.BytesIO(content)) as arrays:
-        return built(*json.loads(arrays["outline"].tobytes()))
+    return build(about["value"])
 
 
-def _instance(values: dict[str, Any], module: str, name: str) -> Any:
-    kind: Any = reduce(getattr, name.split("."), sys.modules[module])
+def _instance(kind: Any, members: list[Any]) -> Any:
+    """Fill in a named tuple or a dataclass without calling it, so that a file can run nothing."""
+    if issubclass(kind, tuple):
+        return tuple.__new__(kind, members)
     instance = object.__new__(kind)
-    for field in fields(kind):
-        object.__setattr__(instance, field.name, values[field.name])
+    for field, member in zip(fields(kind), members, strict=True):
+        object.__setattr__(instance, field.name, member)
     return instance

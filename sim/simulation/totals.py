@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.fleet import Fleet
+from scheduling.batteries import BATTERY, CURTAILED
+from scheduling.draw_forecast import FleetTotals
 from scheduling.jit import kernel
-from scheduling.planning.settings import DispatchSettings
-from sim.simulation.model import DayModel
+from sim.inputs.day_inputs import DayInputs
+from sim.simulation.model import DayLog
 from sim.simulation.payments import PAID, paid_by_home
 
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
@@ -44,12 +45,13 @@ class SimulationTotals:
     """(policies, days, READINGS, steps), with no steps unless generation is rescheduled."""
     paid: Floats
     """Sums over the days, (policies, homes, PAID), with no parts unless there are prices."""
+    device_kwh: Floats
+    """The energy of each added device, (policies, days, devices)."""
 
     @classmethod
-    def zeros(
-        cls, policies: int, settings: DispatchSettings, homes: int, days: int, traced: int
-    ) -> "SimulationTotals":
-        steps = settings.day.steps
+    def zeros(cls, inputs: DayInputs, days: int, by_home: bool = True) -> "SimulationTotals":
+        policies, homes, settings = len(inputs.policies), len(inputs.fleet), inputs.settings
+        steps, traced = settings.day.steps, len(inputs.scenario.simulation.trace_homes) * by_home
         return cls(
             np.zeros((policies, len(settings.areas) or 1, days, steps)),
             np.zeros((policies, days, steps)),
@@ -59,7 +61,14 @@ class SimulationTotals:
             np.zeros((policies, len(EFFORT))),
             np.zeros((policies, days, len(READINGS), steps if settings.reschedule_at else 0)),
             np.zeros((policies, homes, len(PAID) if settings.prices else 0)),
+            np.zeros((policies, days, len(inputs.fleet.devices))),
         )
+
+    @classmethod
+    def joined(cls, policies: Sequence["SimulationTotals"]) -> "SimulationTotals":
+        """Join the totals of several policies on the same days."""
+        tables = zip(*(vars(totals).values() for totals in policies), strict=True)
+        return cls(*map(np.concatenate, tables))
 
     def add(self, part: "SimulationTotals", homes: slice, days: slice) -> None:
         self.draw_kw[:, :, days] += part.draw_kw
@@ -70,76 +79,61 @@ class SimulationTotals:
         self.effort += part.effort
         self.readings[:, days] += part.readings
         self.paid[:, homes] += part.paid
+        self.device_kwh[:, days] += part.device_kwh
 
-    @classmethod
-    def joined(cls, policies: Sequence["SimulationTotals"]) -> "SimulationTotals":
-        """One tally from those of several policies on the same days."""
-        return cls(
-            *map(np.concatenate, zip(*(vars(own).values() for own in policies), strict=True))
-        )
+    def for_sizing(self, policy: int) -> tuple[FleetTotals, Floats]:
+        """The fleet's totals under one policy, and the planner's schedule in force."""
+        schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
+        return FleetTotals(self.draw_kw[policy].sum(axis=0), demand_kw, stored_kwh), schedule_kw
 
-    def record_totals(
-        self, policy: int, model: DayModel, fleet: Fleet, settings: DispatchSettings
-    ) -> None:
-        """Read the meters of a model that has finished its day."""
-        premises = model.premises
-        _read(
-            premises.physics,
-            settings.day.step_hours,
-            fleet.area,
-            *(premises.demand_kw, premises.battery_kw, premises.draw_kw, premises.stored_kwh),
+    def record(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
+        """Take the fleet's totals from the log of finished days."""
+        meters, hours = log.meters, inputs.settings.day.step_hours
+        _add_up(
+            log.inverter.physics,
+            hours,
+            inputs.fleet.area,
+            *(meters.power_kw[CURTAILED], meters.power_kw[BATTERY]),
+            *(meters.draw_kw, meters.state[BATTERY]),
             *(self.draw_kw[policy], self.stored_kwh[policy], self.daily[policy]),
             self.by_home[policy],
         )
-        for solver in model.solvers.values():
+        for number, device in enumerate(inputs.fleet.devices):
+            self.device_kwh[policy, :, number] = hours * meters.power_kw[device.name].sum((0, 1))
+        for solver in dict.fromkeys(solver for solver, _ in log.homes):
             effort = solver.effort
             self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
-        if model.dispatcher is not None:
-            self.effort[policy, 3:] += model.dispatcher.orders.reissued
-        if settings.reschedule_at:
-            schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 2, 0)
-            if model.dispatcher is not None:
-                schedule_kw[:] = len(fleet) * model.dispatcher.orders.schedule_kw
-            demand_kw[:] = premises.demand_kw.sum(axis=0)
-            stored_kwh[:] = premises.stored_kwh[:, :-1].sum(axis=0)
+        if log.orders is not None:
+            self.effort[policy, 3:] += log.orders.reissued
+        if inputs.settings.reschedule_at:
+            schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
+            schedule_kw[:] = 0.0 if log.schedule_kw is None else log.schedule_kw
+            demand_kw[:] = meters.demand_kw.sum(axis=0).T
+            stored_kwh[:] = meters.state[BATTERY][:, :-1].sum(axis=0).T
 
-    def record(
-        self,
-        policy: int,
-        model: DayModel,
-        fleet: Fleet,
-        settings: DispatchSettings,
-        traced: Sequence[str],
-    ) -> None:
-        """`record_totals`, and each home's bill, deviation and trace."""
-        self.record_totals(policy, model, fleet, settings)
-        premises, by_home, request_kw = model.premises, self.by_home[policy], model.request_kw
-        self.paid[policy] = paid_by_home(model, settings).sum(axis=2)
-        for hems in model.homes:
-            periods, home = hems.solver.periods, hems.home
-            miss_kw = periods.averaging @ premises.draw_kw[home]
-            miss_kw -= request_kw[home, periods.starts]
+    def record_homes(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
+        """Take each home's payments, bill, deviation from its requests, and trace."""
+        meters, by_home, request_kw = log.meters, self.by_home[policy], log.request_kw
+        self.paid[policy] = paid_by_home(log, inputs.settings).sum(axis=2)
+        for home, (solver, _) in enumerate(log.homes):
+            periods = solver.periods
+            miss_kw = periods.averaging @ meters.draw_kw[home] - request_kw[home, periods.starts]
             squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
             by_home[home, BY_HOME.index("squared_deviation")] = squared
-            by_home[home, BY_HOME.index("bill")] = hems.bill().sum()
-        series = (
-            premises.demand_kw,
-            request_kw,
-            premises.draw_kw,
-            premises.stored_kwh[:, 1:],
-        )
-        for number, name in enumerate(traced):
-            for home in np.flatnonzero(fleet.names == name):
+            by_home[home, BY_HOME.index("bill")] = log.bill(home).sum()
+        series = (meters.demand_kw, request_kw, meters.draw_kw, meters.state[BATTERY][:, 1:])
+        for number, name in enumerate(inputs.scenario.simulation.trace_homes):
+            for home in np.flatnonzero(inputs.fleet.names == name).tolist():
                 for kind, values in enumerate(series):
                     self.traces[policy, number, kind] = values[home].T
 
 
 @kernel
-def _read(
+def _add_up(
     physics: Floats,
     hours: float,
     area: Ints,
-    demand_kw: Floats,
+    curtailed_kw: Floats,
     battery_kw: Floats,
     draw_kw: Floats,
     stored_kwh: Floats,
@@ -148,23 +142,21 @@ def _read(
     daily: Floats,
     by_home: Floats,
 ) -> None:
-    homes, steps, days = demand_kw.shape
+    """Add the logged arrays, (homes, steps, days), to the last four in one pass."""
+    homes, steps, days = draw_kw.shape
     draw, stored = np.zeros((len(area_draw_kw), steps, days)), np.zeros((steps, days))
     for home in range(homes):
         floor, capacity, inverter = physics[home, 0], physics[home, 1], physics[home, 2]
         sums = np.zeros((4, days))
         discharged, curtailed, lost, at_limit = sums[0], sums[1], sums[2], sums[3]
         for step in range(steps):
-            power, meter, demand = (
-                battery_kw[home, step],
-                draw_kw[home, step],
-                demand_kw[home, step],
-            )
+            power, meter = battery_kw[home, step], draw_kw[home, step]
+            unused_pv = curtailed_kw[home, step]
             before, after = stored_kwh[home, step], stored_kwh[home, step + 1]
             area_draw, all_stored = draw[area[home], step], stored[step]
             for day in range(days):
                 area_draw[day] += meter[day]
-                curtailed[day] += hours * (meter[day] - (demand[day] + power[day]))
+                curtailed[day] += hours * unused_pv[day]
             for day in range(days):
                 all_stored[day] += after[day]
                 lost[day] += before[day] + hours * power[day] - after[day]

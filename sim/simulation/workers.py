@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import joblib
+from threadpoolctl import ThreadpoolController
 
 from scheduling.errors import GridchorusError, InputError
 from sim.simulation.cluster import KEPT, on_cluster
@@ -17,6 +20,12 @@ Done = TypeVar("Done")
 
 _WORTH_WORKERS_SECONDS = 6.0
 """Starting worker processes takes about half of this."""
+_thread_pools = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Workers are processes, and a library's own threads would only compete with them."""
+    return _thread_pools().limit(limits=1)
 
 
 @dataclass
@@ -42,8 +51,8 @@ class Workers:
         self._seconds += seconds
         count = self.count or (joblib.cpu_count() if self._seconds > _WORTH_WORKERS_SECONDS else 1)
         if self.scheduler is not None:
-            parcels = (wrap(_unwrap, function, task) for task in tasks)
-            yield from on_cluster(self.scheduler, parcels, probe=wrap(_unwrap, bool, None))
+            payloads = (wrap(_unwrap, function, task) for task in tasks)
+            yield from on_cluster(self.scheduler, payloads, probe=wrap(_unwrap, bool, None))
         elif count == 1:
             yield from map(function, tasks)
         else:

@@ -1,4 +1,4 @@
-"""Walk forward over measured days: forecast, plan, size the reserve, then see what happened."""
+"""The backtest as a study: from a scenario to a result."""
 
 import datetime
 from pathlib import Path
@@ -9,15 +9,16 @@ import xarray as xr
 
 from sim.inputs.power_system import PowerSystem
 from sim.inputs.study_inputs import StudyInputs, checked, load_study
+from sim.results.backtest_data import backtest_dataset
 from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
-from sim.simulation.backtest import walk
+from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import Advance, progress
 from sim.simulation.workers import Workers
 from sim.studies.generators import system_stamp, with_generators
 from sim.studies.job import Job
-from sim.studies.measured_days import first_scored, measured_dates, walk_data, walk_stamp
+from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
 from sim.studies.result import Result
 
 
@@ -65,6 +66,9 @@ def backtested(
 ) -> xr.Dataset:
     """The data of a backtest. It ends on the day of interest, if that has a forecast and prices."""
     began, first, dates = perf_counter(), first_scored(study), measured_dates(study)
-    walked = walk(study, dates + _ahead(study), workers, store, advance)
-    data = walk_data(study, walked, study.day(dates[-1]), first)
+    test = Backtest(study, workers, store)
+    test.run(dates, advance)
+    if _ahead(study):
+        test.plan_day_of_interest(sized=True)
+    data = backtest_dataset(study, test.days, study.day(dates[-1]), first)
     return data.assign_attrs(simulate_seconds=perf_counter() - began)

@@ -1,18 +1,13 @@
-"""The measured days that a study walks over, and their data."""
+"""The measured days that a study replays."""
 
 import datetime
 from itertools import chain
-
-import xarray as xr
 
 from scheduling import calibration
 from scheduling.errors import InputError
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.backtest_data import SIDES, backtest_dataset
-from sim.results.dataset import description
 from sim.results.fingerprint import price_digest
-from sim.simulation.backtest import Walk
 from sim.simulation.digests import digest
 
 
@@ -22,10 +17,10 @@ def measured_dates(study: StudyInputs) -> list[datetime.date]:
 
 
 def walk_stamp(study: StudyInputs, inputs: DayInputs) -> dict[str, str]:
-    """What a walk depends on, beyond one of its cases."""
+    """What the replay of the measured days depends on, beyond the inputs of one of them."""
     nowcast = study.nowcast
-    eve_kw = map(nowcast.readings_kw, nowcast.dates)
-    readings = digest(chain(study.forecaster.readings(), eve_kw, study.charges.items()))
+    nowcast_kw = map(nowcast.readings_kw, nowcast.dates)
+    readings = digest(chain(study.forecaster.readings(), nowcast_kw, study.charges.items()))
     prices = price_digest(map(study.prices.on, measured_dates(study) + nowcast.dates))
     return {
         "simulation.samples": str(inputs.days),
@@ -34,34 +29,10 @@ def walk_stamp(study: StudyInputs, inputs: DayInputs) -> dict[str, str]:
     }
 
 
-def walk_data(
-    study: StudyInputs, walk: Walk, inputs: DayInputs, first: datetime.date
-) -> xr.Dataset:
-    attrs = description("backtest", inputs, study.notes_about(walk.dates, walked=True))
-    attrs["date"] = str(study.date)
-    data = backtest_dataset(study, walk, inputs.settings, first, attrs)
-    _hold_as_issued(data, walk, data.indexes["level"].get_loc(inputs.settings.reserve_level))
-    return data
-
-
-def _hold_as_issued(data: xr.Dataset, walk: Walk, level: int) -> None:
-    """An issued day keeps its reserve, whatever has been learnt since of the days before it."""
-    for side in SIDES:
-        held_kw, mean_kw = (data[f"{name}_{side}_kw"].to_numpy() for name in ("held", "reserve"))
-        for policy, days in enumerate(walk.days.values()):
-            for number, day in enumerate(days):
-                if (own_kw := day.series.get(f"held_{side}_kw")) is not None:
-                    held_kw[policy, number, : len(own_kw), level] = own_kw
-                    mean_kw[policy, number, level] = own_kw.mean()
-
-
 def first_scored(study: StudyInputs, needs_margins: bool = True) -> datetime.date:
     """The first day that counts. Earlier ones run too, to calibrate on."""
     scenario, forecaster, dates = study.scenario, study.forecaster, measured_dates(study)
-    learns = needs_margins and (scenario.dispatch.margins, scenario.dispatch.planner) == (
-        "calibrated",
-        "chance",
-    )
+    learns = needs_margins and study.calibrates_margins
     ready = [date for date in dates if not learns or forecaster.can_calibrate(date)]
     if not ready:
         learning = f", {calibration.LEAST_DAYS} more to calibrate on" if learns else ""
@@ -70,7 +41,8 @@ def first_scored(study: StudyInputs, needs_margins: bool = True) -> datetime.dat
             f"A backtest needs {scenario.data.history_days} history days{learning} and at least "
             f"one day to test, all before {study.date}. The days that {forecaster.usable} "
             f"number {sum(date < study.date for date in forecaster.dates)}. Add days "
-            "(data.days for synthetic homes), or lower data.history_days."
+            "(data.days for synthetic homes), or lower data.history_days.",
+            code="too-few-days-to-test",
         )
     usual = ready[0]
     if scenario.reserve.sizing == "calibrated" and len(dates) >= 2 * calibration.LEAST_DAYS:
@@ -79,6 +51,7 @@ def first_scored(study: StudyInputs, needs_margins: bool = True) -> datetime.dat
     if not ready[0] <= first <= ready[-1]:
         raise InputError(
             f"backtest.first_day = {first} cannot be scored. Choose a day from {ready[0]} "
-            f"to {ready[-1]}."
+            f"to {ready[-1]}.",
+            code="first-day-out-of-range",
         )
     return first

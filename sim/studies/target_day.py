@@ -1,4 +1,4 @@
-"""The day of interest: reach it over the earlier days if need be, plan it, and simulate it."""
+"""The day of interest: reach it over the measured days if need be, plan it, and simulate it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,43 +7,50 @@ from time import perf_counter
 import numpy as np
 import xarray as xr
 
+from agents.dispatcher import DayPlan
+from agents.state import FleetState
 from scheduling.errors import InfeasibleError
-from scheduling.planning.plan import Plan
-from scheduling.sizing import Correction
+from scheduling.planning.planners import PLANNERS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.power_system import PowerSystem
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.backtest_data import SIDES, with_track_record
+from sim.results.backtest_data import SIDES, backtest_dataset, with_track_record
 from sim.results.dataset import plan_dataset, run_dataset, totals_of
 from sim.results.fingerprint import fingerprint
 from sim.results.summary import summarise
-from sim.simulation.backtest import Walk, walk
+from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.memory import check_memory
 from sim.simulation.model import plan_day
-from sim.simulation.monte_carlo import monte_carlo, warm_up
-from sim.simulation.progress import Advance
+from sim.simulation.monte_carlo import Simulation, monte_carlo, warm_up
+from sim.simulation.progress import Advance, scaled
+from sim.simulation.sized_policy import SizedPolicy
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers
 from sim.studies.generators import system_stamp, with_generators
-from sim.studies.measured_days import first_scored, measured_dates, walk_data, walk_stamp
+from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
 from sim.text.diagnostics import as_attributes, from_attributes
 
-Start = tuple[DayInputs, Plan | None]
-"""One policy's case, and its plan unless no home listens."""
+Resume = Callable[[Workers, CheckpointStore, Advance], Backtest]
+"""It gives a backtest that has been through all the measured days."""
 
 
 class TargetDay:
-    def __init__(self, study: StudyInputs, walker: Callable[..., Walk] = walk) -> None:
-        self.inputs, self._walker = study.day(), walker
+    def __init__(self, study: StudyInputs, resume: Resume | None = None) -> None:
+        """With `resume`, a record goes on from its stored days, in place of a whole backtest."""
+        self.inputs, self._resume = study.day(), resume
         self._system = PowerSystem.of(study, [self.inputs.date])
         self._rates = study.promised_rates(self.inputs)
         calibrated = study.scenario.reserve.sizing == "calibrated"
         self._dates = measured_dates(study) if calibrated else []
         self._study = study if self._dates else None
-        """Kept only for a walk, so that the meter data can otherwise be freed."""
+        """Kept only for a backtest, so that the meter data can otherwise be freed."""
         self._first = first_scored(study, needs_margins=False) if self._dates else None
-        self._own_plans = bool(self._dates) or self.inputs.settings.planner == "priced"
+        by_bill = PLANNERS[self.inputs.settings.planner].depends_on_bill
+        self._plans_differ = bool(self._dates) or by_bill
         """Whether the plan depends on the policy: through the charge it left, or its bill."""
+        self.policies: list[SizedPolicy] = []
+        """Each policy's plan and reserve, once the day has been `simulated`."""
 
     @property
     def activity(self) -> str:
@@ -56,129 +63,178 @@ class TargetDay:
         stamp = fingerprint(self.inputs) | system_stamp(self._system)
         if self._study:
             return stamp | walk_stamp(self._study, self.inputs)
-        if self._own_plans or self.inputs.settings.reschedule_at:
+        if self._plans_differ or self.inputs.settings.reschedule_at:
             stamp["simulation.samples"] = str(self.inputs.days)
         return stamp
 
-    def planned(self, advance: Advance) -> xr.Dataset:
+    def planned(self, on_progress: Advance) -> xr.Dataset:
         """The data of the plan for the first policy that has requests."""
         began, policies = perf_counter(), self.inputs.policies
-        policy = next((own for own in policies if own.uses_requests), policies[0])
-        inputs = self.inputs.for_policy(policy) if self._own_plans else self.inputs
+        policy = next((policy for policy in policies if policy.uses_requests), policies[0])
+        inputs, plan = self.inputs.for_policy(policy) if self._plans_differ else self.inputs, None
         if self._study:
-            dates, nothing = [*self._dates, inputs.date], CheckpointStore(None)
-            inputs = walk(self._study, dates, Workers(1), nothing, advance, 0, [policy]).last[0][0]
-        data = self._plan_data(inputs, self._plan(inputs, needed=True), perf_counter() - began)
-        return with_generators(data, self._system)
+            backtest = Backtest(self._study, Workers(1), CheckpointStore(None), [policy])
+            backtest.run(self._dates, on_progress, sized=False)
+            (day,) = self._plan_after(backtest)
+            inputs, plan = day.inputs, day.plan
+        plan = plan if plan and plan.dispatch else _plan(inputs)
+        return with_generators(self._plan_data(inputs, plan, perf_counter() - began), self._system)
 
     def simulated(
         self,
         workers: Workers,
         store: CheckpointStore,
-        advance: Advance,
+        on_progress: Advance,
         earlier: xr.Dataset | None = None,
     ) -> xr.Dataset:
         """The data of a whole run. `earlier` is the same run with fewer days."""
-        return with_generators(self._simulated(workers, store, advance, earlier), self._system)
+        check_memory(self.inputs)
+        if self._plans_differ:
+            data = self._simulate_each_plan(workers, store, on_progress)
+        else:
+            data = self._simulate_one_plan(workers, store, on_progress, earlier)
+        return with_generators(data, self._system)
 
-    def _simulated(
-        self, workers: Workers, store: CheckpointStore, advance: Advance, earlier: xr.Dataset | None
+    def _simulate_one_plan(
+        self,
+        workers: Workers,
+        store: CheckpointStore,
+        on_progress: Advance,
+        earlier: xr.Dataset | None,
     ) -> xr.Dataset:
+        """All policies get the same plan, and so run on each chunk's sampled days together."""
         inputs, began = self.inputs, perf_counter()
-        if not self._own_plans:
-            plan = self._plan(inputs)
-            data = self._plan_data(inputs, plan, perf_counter() - began)
-            warm_up(inputs, plan)
-            began, known = perf_counter(), None if earlier is None else totals_of(earlier, inputs)
-            totals = monte_carlo(inputs, plan, workers, store, advance, known)
-            starts = [(replace(inputs, policies=(policy,)), plan) for policy in inputs.policies]
-            return run_dataset(data, starts, totals, perf_counter() - began)
+        whole = _from_scratch(inputs, _plan_to_show(inputs))
+        data = self._plan_data(inputs, whole.plan, perf_counter() - began)
+        warm_up(whole)
+        began, known = perf_counter(), 0 if earlier is None else earlier.sizes["day"]
+        rest = {"all": replace(whole, days=range(known, inputs.days))}
+        (totals,) = monte_carlo(rest, workers, store, on_progress)
+        if earlier is not None:
+            added, totals = totals, whole.empty_totals()
+            totals.add(totals_of(earlier, inputs), slice(None), slice(known))
+            totals.add(added, slice(None), slice(known, None))
+        alone = (replace(whole, inputs=replace(inputs, policies=(p,))) for p in inputs.policies)
+        self.policies = [SizedPolicy.of(run, totals, at) for at, run in enumerate(alone)]
+        return run_dataset(data, self.policies, totals, perf_counter() - began)
 
-        share = 1 / (len(self._dates) + 1)
-        walked = self._walk(workers, store, lambda done: advance((1 - share) * done))
-        cases = (
-            [own for own, _ in walked.last] if walked else map(inputs.for_policy, inputs.policies)
-        )
-        own_starts = [(own, self._plan(own) if own.follows_requests else None) for own in cases]
-        totals = SimulationTotals.joined(
-            [
-                monte_carlo(
-                    *start,
-                    workers,
-                    store.part(f"policy-{number}"),
-                    lambda done: advance(share * done / len(own_starts)),
-                )
-                for number, start in enumerate(own_starts)
+    def _simulate_each_plan(
+        self, workers: Workers, store: CheckpointStore, on_progress: Advance
+    ) -> xr.Dataset:
+        began, share, track = perf_counter(), 1 / (len(self._dates) + 1), None
+        if self._study and self._first:
+            resume = self._resume or self._run_backtest
+            backtest = resume(workers, store.part("walk"), scaled(on_progress, 1 - share))
+            runs = self._plan_after(backtest)
+            track = backtest_dataset(self._study, backtest.days, self.inputs, self._first)
+        else:
+            alone = map(self.inputs.for_policy, self.inputs.policies)
+            runs = [
+                _from_scratch(inputs, _plan(inputs, inputs.follows_requests)) for inputs in alone
             ]
+        named = {f"policy-{number}": run for number, run in enumerate(runs)}
+        totals = SimulationTotals.joined(
+            [*monte_carlo(named, workers, store, scaled(on_progress, share))]
         )
-        return self._run_data(own_starts, totals, walked, perf_counter() - began)
+        self.policies = [SizedPolicy.of(run, totals, at) for at, run in enumerate(runs)]
+        return self._run_data(totals, track, perf_counter() - began)
 
-    def _walk(self, workers: Workers, store: CheckpointStore, advance: Advance) -> Walk | None:
-        if not self._study:
-            return None
-        dates = [*self._dates, self.inputs.date]
-        return self._walker(
-            self._study, dates, workers, store.part("walk"), advance, len(self._dates)
-        )
+    def _run_backtest(
+        self, workers: Workers, store: CheckpointStore, on_progress: Advance
+    ) -> Backtest:
+        assert self._study
+        backtest = Backtest(self._study, workers, store)
+        backtest.run(self._dates, on_progress)
+        return backtest
+
+    def _plan_after(self, backtest: Backtest) -> list[Simulation]:
+        """Each policy's day of interest, from the state that the measured days have left."""
+        runs = []
+        for planned, left in zip(
+            backtest.plan_day_of_interest(), backtest.states.values(), strict=True
+        ):
+            if error := planned.replayed.error:
+                raise _with_notes(error, planned.day.inputs)
+            state = replace(planned.state, corrector=left.corrector)
+            runs.append(replace(planned.simulation, state=state, by_home=True))
+        return runs
 
     def _run_data(
-        self, starts: list[Start], totals: SimulationTotals, walked: Walk | None, seconds: float
+        self, totals: SimulationTotals, track: xr.Dataset | None, seconds: float
     ) -> xr.Dataset:
-        """The result shows one plan: that of the best policy under which any home hears requests.
+        """The result shows one plan: that of the best policy under which homes follow requests.
 
         If a baseline is best of all it is named too, since its reserve goes with its own schedule.
         """
-        track = None
-        if walked and self._study and self._first:
-            track = walk_data(self._study, walked, self.inputs, self._first)
 
-        def showing(inputs: DayInputs, plan: Plan | None) -> xr.Dataset:
-            planned = self._plan_data(inputs, plan or self._plan(inputs), 0.0)
-            data = run_dataset(planned, starts, totals, seconds)
+        def showing(run: SizedPolicy) -> xr.Dataset:
+            plan = run.plan if run.plan.dispatch else _plan_to_show(run.inputs)
+            data = run_dataset(
+                self._plan_data(run.inputs, plan, 0.0), self.policies, totals, seconds
+            )
             if track is None:
                 return data
-            for name in (f"{side}_{part}" for side in SIDES for part in Correction._fields):
-                data[name] = (
-                    ("policy", "step"),
-                    track[name].to_numpy()[:, -1, : inputs.settings.day.steps],
-                )
+            factor, ceiling_kw, _ = np.array([run.correction for run in self.policies]).swapaxes(
+                0, 1
+            )
+            for at, side in enumerate(SIDES):
+                data[f"{side}_factor"] = (("policy", "step"), factor[:, at])
+                data[f"{side}_ceiling_kw"] = (("policy", "step"), ceiling_kw[:, at])
             data.attrs |= as_attributes("data_notes", from_attributes("data_notes", track.attrs))
-            return with_track_record(data, track, inputs.settings.reserve_level)
+            return with_track_record(data, track, run.inputs.settings.reserve_level)
 
-        heard = [start for start in starts if start[0].follows_requests]
-        first = (heard or starts)[0]
-        data = showing(*first)
-        if len(starts) == 1 and data["uses_requests"].all():
+        followed = [run for run in self.policies if run.inputs.follows_requests]
+        first = (followed or self.policies)[0]
+        data = showing(first)
+        if len(self.policies) == 1 and data["uses_requests"].all():
             return data
         places = summarise(data).ranking
-        best = min(heard, key=lambda start: places.index(start[0].policies[0].name), default=first)
+        best = min(followed, key=lambda run: places.index(run.inputs.policy.name), default=first)
         if best is not first:
-            data = showing(*best)
+            data = showing(best)
         if data["uses_requests"].sel(policy=places[0]):
             return data
         return data.assign_attrs(schedule_policy=places[0])
 
-    def _plan_data(self, inputs: DayInputs, plan: Plan, seconds: float) -> xr.Dataset:
-        data = plan_dataset(inputs, plan, self._rates, seconds)
-        return data.assign_attrs(plan_policy=inputs.policies[0].name) if self._own_plans else data
+    def _plan_data(self, inputs: DayInputs, plan: DayPlan, seconds: float) -> xr.Dataset:
+        assert plan.dispatch
+        data = plan_dataset(inputs, plan.dispatch, self._rates, seconds)
+        return data.assign_attrs(plan_policy=inputs.policy.name) if self._plans_differ else data
 
-    def _plan(self, inputs: DayInputs, needed: bool = False) -> Plan:
-        """Where no home would hear of it and it is not `needed`, there always is one."""
-        try:
-            return plan_day(inputs.fleet, inputs.settings)
-        except InfeasibleError as error:
-            if needed or inputs.follows_requests:
-                # The cause may lie in the data, and no report will show them.
-                notes = (f"Note: {note}" for note in inputs.source.notes)
-                raise InfeasibleError("\n".join([str(error), *notes])) from None
-        areas = (
-            replace(own, min_draw_kw=-np.inf, max_draw_kw=np.inf) for own in inputs.settings.areas
-        )
-        unbound = replace(
-            inputs.settings,
-            generation_range_kw=(-np.inf, np.inf),
-            terminal_soc=(0.0, 1.0),
-            on_infeasible="relax",
-            areas=tuple(areas),
-        )
-        return replace(plan_day(inputs.fleet, unbound), unbound=True)
+
+def _from_scratch(inputs: DayInputs, plan: DayPlan) -> Simulation:
+    """The sampled days of a day that no measured days lead up to."""
+    state = FleetState.initial(inputs.fleet.batteries, inputs.fleet.devices)
+    return Simulation(inputs, state, plan, range(inputs.days))
+
+
+def _plan(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
+    try:
+        return plan_day(inputs, sends_requests)
+    except InfeasibleError as error:
+        raise _with_notes(error, inputs) from None
+
+
+def _plan_to_show(inputs: DayInputs) -> DayPlan:
+    """A run always shows a plan. If no home would follow it, it may drop limits that it breaks."""
+    try:
+        return _plan(inputs)
+    except InfeasibleError:
+        if inputs.follows_requests:
+            raise
+    areas = (replace(a, min_draw_kw=-np.inf, max_draw_kw=np.inf) for a in inputs.settings.areas)
+    unbound = replace(
+        inputs.settings,
+        generation_range_kw=(-np.inf, np.inf),
+        terminal_soc=(0.0, 1.0),
+        on_infeasible="relax",
+        areas=tuple(areas),
+    )
+    plan = plan_day(replace(inputs, settings=unbound))
+    return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, unbound=True))
+
+
+def _with_notes(error: InfeasibleError, inputs: DayInputs) -> InfeasibleError:
+    """The cause may lie in the data, and no report will show their notes."""
+    notes = (f"Note: {note.message}" for note in inputs.source.notes)
+    return InfeasibleError("\n".join([str(error), *notes]), code=error.code, **error.values)

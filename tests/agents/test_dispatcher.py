@@ -1,234 +1,140 @@
-"""Mixed fleets, groups, areas and re-issued requests."""
+"""The dispatcher agent: its plan, its reserve, and what it revises during the day."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-import sim
+from scheduling.observations import Observations
 from scheduling.planning.chance import ChancePlanner
-from sim.inputs.study_inputs import load_study
-from sim.simulation.model import DayModel, plan_day
+from scheduling.planning.priced.planner import PricedPlanner
+from sim.simulation.model import FleetModel, advance, size_reserve
+from sim.simulation.monte_carlo import Simulation, simulate
 
-from helpers import history_kw, meter_frame, small, traced
+from helpers import backtest_of, history_kw, meter_frame, planned, practice, small, study_of
 
-
-@pytest.fixture
-def table(tmp_path):
-    names = sim.plan(small()).data.home.values
-
-    def write(**columns):
-        pd.DataFrame({"home": names} | columns).to_csv(tmp_path / "homes.csv", index=False)
-        return {"fleet.table": tmp_path / "homes.csv"}
-
-    return write
+METERS = meter_frame(history_kw(homes=4, days=14, noise=0.5))
+RESCHEDULED = {"dispatch.reschedule_minutes": 360, "dispatch.lead_minutes": 60}
 
 
-def test_error_mode_names_homes_limit_period_shortfall_and_remedy():
-    days_kw = history_kw(homes=30, noise=0.05)
-    days_kw[2, 18:21] += 4 * np.linspace(-1, 1, 5)
-    scenario = sim.Scenario(dispatch={"request_minutes": 180, "on_infeasible": "error"})
-    with pytest.raises(sim.InfeasibleError) as caught:
-        sim.plan(scenario, data=meter_frame(days_kw))
-    need_kw = 2.7478 * days_kw[2, 18:21].mean(axis=0).std(ddof=1)
-    assert "1 of 30 homes" in str(caught.value)
-    assert (
-        f"Home h2 cannot keep its power margin from 18:00 to 21:00: it needs {need_kw:.2f} kW"
-        in str(caught.value)
+def spy(monkeypatch, planner, methods):
+    """The calls of a planner's methods, with the step of those that get readings."""
+    calls = []
+    for name in methods:
+
+        def noting(*given, name=name, method=getattr(planner, name)):  # noqa: B008
+            calls.append((name, given[2].now) if len(given) > 2 else name)
+            return method(*given)
+
+        monkeypatch.setattr(planner, name, noting)
+    return calls
+
+
+def sized(study):
+    """As `planned`, with a plan that has its reserve. The last value is the fleet's draw."""
+    inputs, state, plan, observations = planned(study, study.scenario.simulation.samples)
+    totals = simulate(Simulation(inputs, state, plan, range(inputs.days)))
+    plan, _ = size_reserve(inputs, plan, *totals.for_sizing(0))
+    return inputs, state, plan, observations, totals.draw_kw[0].sum(axis=0)
+
+
+@pytest.mark.parametrize(("efficiency", "repeats"), [(1.0, False), (0.9, True)])
+def test_it_runs_step_one_and_then_step_two_until_the_losses_agree(
+    monkeypatch, efficiency, repeats
+):
+    steps = ["schedule_generation", "allocate_requests"]
+    calls = spy(monkeypatch, ChancePlanner, steps)
+    with FleetModel(study_of(small({"fleet.charge_efficiency": efficiency})).day()) as model:
+        plan = model.dispatcher.plan_day(sends_requests=True).dispatch
+    assert calls == steps * (len(calls) // 2)
+    assert (len(calls) > 2) == repeats
+    assert plan.loss_error_kwh <= 1e-4
+
+
+def test_with_room_in_every_battery_its_requests_add_up_to_its_schedule():
+    roomy = {"fleet.capacity_kwh": 500, "fleet.inverter_kw": 50, "dispatch.request_minutes": 60}
+    plan = planned(study_of(small(roomy)))[2].dispatch
+    np.testing.assert_allclose(
+        plan.homes.request_kw.mean(0), plan.schedule.generation_kw, atol=1e-5
     )
-    assert "dispatch.request_minutes" in str(caught.value)
 
 
-def test_relaxing_is_reported_with_the_rates_really_promised():
-    from scipy.stats import norm
-
-    result = sim.plan(small())
-    homes, plan = result.table, result.summary["plan"]
-    assert plan["relaxed_homes"] == (homes.margin_scale < 1).sum() > 0
-    np.testing.assert_allclose(homes.power_risk, norm.sf(homes.margin_scale * 2.74778), atol=1e-5)
-    worst = plan["promised_power_risk"]["worst_relaxed_home"]
-    assert f"{worst:.1%}" in " ".join(result.summary["caveats"])
-
-
-def test_a_surplus_that_fits_nowhere_is_exported_unless_the_user_ruled_that_out():
-    sunny = small({"data.pv_scale": 6, "dispatch.generation_range_kw": None})
-    exporting = sim.plan(sunny)
-    opened = sim.plan(sunny.replace({"dispatch.generation_range_kw": [-1e4, 24]}))
-    np.testing.assert_allclose(exporting.data.generation_kw, opened.data.generation_kw, atol=1e-6)
-    assert "the schedule exports up to" in " ".join(exporting.summary["caveats"])
-    for keys in ({"dispatch.generation_range_kw": [0, 24]}, {"dispatch.on_infeasible": "error"}):
-        with pytest.raises(sim.InfeasibleError, match=r"(?s)without margins.*generation_range_kw"):
-            sim.plan(sunny.replace(keys))
+@pytest.mark.parametrize("policy", ["f1+f2", "self-consumption"])
+def test_its_reserve_is_the_quantile_of_the_simulated_imbalance(policy):
+    keys = {"simulation.policies": policy, "fleet.households": 80, "simulation.samples": 50}
+    keys["dispatch.generation_range_kw"] = [-400, 400]
+    inputs, _, plan, _, draw_kw = sized(study_of(small(keys)))
+    imbalance_kw = 10 * draw_kw - plan.day_ahead_kw
+    if policy == "self-consumption":  # Each day is set against the mean of the others.
+        np.testing.assert_allclose(plan.day_ahead_kw, 10 * draw_kw.mean(axis=0))
+        imbalance_kw *= 50 / 49
+    for at, level in enumerate(inputs.settings.reserve_levels):
+        expected_kw = np.quantile([imbalance_kw, -imbalance_kw], level, axis=(1, 2)).clip(min=0)
+        np.testing.assert_allclose(plan.reserve.reserve_kw[:, 0, at], expected_kw)
 
 
-def test_baselines_need_no_plan_in_a_run_or_a_sweep():
-    sunny = small({"data.pv_scale": 6, "dispatch.generation_range_kw": [0, 24]})
-    alone = sim.run(sunny.replace({"simulation.policies": "self-consumption"}))
-    assert "These policies need none" in " ".join(alone.summary["caveats"])
-    mixed = sunny.replace({"simulation.policies": ["f1+f2", "self-consumption"]})
-    rows = sim.sweep(mixed, {"simulation.seed": [0]}).table
-    assert "generation_range_kw" in rows.reason[0]
-    assert rows.reserve_up_kw[1] == pytest.approx(alone.table.reserve_up_kw.iloc[0])
+def test_it_reschedules_before_it_reissues_and_only_when_each_is_due(monkeypatch):
+    arguments = planned(study_of(practice(RESCHEDULED | {"dispatch.request_minutes": 480}), METERS))
+    calls = spy(monkeypatch, PricedPlanner, ["reschedule", "reissue"])
+    advance(*arguments)
+    assert [step for name, step in calls if name == "reschedule"] == [6, 12, 18]
+    assert [step for name, step in calls if name == "reissue"] == [6, 8, 12, 16, 18]
+    assert calls[:2] == [("reschedule", 6), ("reissue", 6)]
 
 
-def test_each_home_of_a_mixed_fleet_has_its_own_equipment_and_policy(table):
-    mixed = table(
-        capacity_kwh=[0, 4, None, 20, 10, 10, 10, 10],
-        inverter_kw=[3, 0.5, None, 3, 3, 3, 3, 3],
-        initial_soc=[0.5, 0.5, None, 1.0, 0.5, 0.5, 0.5, 0.5],
-        pv_scale=[1, 1, 1, 1, 0, 1, 1, 1],
-        policy=["", "", "", "", "", "F1+F3", "", ""],
-        follows_requests=["", "", "", "", "", "", "no", "yes"],
-    )
-    data = traced(mixed)
-    power_kw = (data.trace_draw_kw - data.trace_demand_kw).values
-    assert np.all(power_kw[:, 0] == 0)
-    assert np.abs(power_kw[:, 1]).max() == pytest.approx(0.5)
-    assert data.trace_stored_kwh[:, 2].max() == pytest.approx(10, abs=1e-3)
-    np.testing.assert_allclose(data.trace_stored_kwh[:, 3, :, 0], 20 + power_kw[:, 3, :, 0])
-    assert data.demand_kw.sum() > sim.plan(small()).data.demand_kw.sum() + 5
-    assert np.array_equal(power_kw[0, 5], power_kw[1, 5])
-    assert not np.allclose(power_kw[0, 7], power_kw[1, 7])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"simulation.policies": "guide+wear"},
+        {"simulation.policies": "self-consumption"},
+        {"simulation.policies": "time-of-use"},
+        {"simulation.policies": "f1+f2", "dispatch.planner": "chance"},
+    ],
+)
+def test_it_reschedules_during_the_day_from_the_readings_so_far(keys):
+    inputs, state, plan, observations, _ = sized(study_of(practice(RESCHEDULED | keys), METERS))
+    usual_kw = observations.demand_kw[:, :, :1].copy()
 
-    stored = 5.0
-    for demand, power in zip(data.trace_demand_kw.values[0, 6, 0], power_kw[0, 6, 0], strict=True):
-        assert power == pytest.approx(np.clip(np.clip(-demand, -3, 3), -stored, 10 - stored))
-        stored += power
+    def schedule_kw(demand_kw, until):
+        return advance(inputs, state, plan, Observations(demand_kw), until)[1].schedule_kw[0]
 
+    def surge_kw(step):
+        return usual_kw + 3.0 * (np.arange(24) >= step)[:, None]
 
-def test_a_fleet_without_batteries_is_scheduled_its_mean_demand():
-    changes = {"fleet.capacity_kwh": 0, "dispatch.on_infeasible": "error"}
-    data = sim.run(small(changes | {"simulation.demand": "history"})).data
-    assert data.wear_cost == 0
-    np.testing.assert_allclose(data.generation_kw, data.demand_kw, atol=1e-9)
-    np.testing.assert_allclose(data.imbalance_kw.std("day", ddof=1)[0], data.demand_sigma_kw)
+    np.testing.assert_allclose(schedule_kw(usual_kw, 6), plan.day_ahead_kw)
+    revised_kw = schedule_kw(usual_kw, 13)
+    np.testing.assert_array_equal(schedule_kw(surge_kw(12), 13), revised_kw)
+    surged_kw = schedule_kw(surge_kw(7), 13)
+    np.testing.assert_array_equal(surged_kw[:13], revised_kw[:13])  # The lead time is an hour.
+    assert np.abs(surged_kw - revised_kw)[13:].max() > 0.1
 
 
-def test_knowing_who_ignores_requests_removes_their_predictable_imbalance():
-    everyone = {"fleet.ignoring_share": 1, "simulation.demand": "history"}
-    unaware, aware = (
-        sim.run(small(everyone | {"dispatch.knows_who_ignores": knows})).summary
-        for knows in (False, True)
-    )
-    assert aware["plan"]["homes_ignoring_requests"] == 8
-    assert unaware["policies"]["f1+f2"]["rms_mean_imbalance_kw"] > 1
-    assert aware["policies"]["f1+f2"]["rms_mean_imbalance_kw"] < 1e-9
+def test_a_baseline_is_scored_on_the_schedule_that_its_dispatcher_sets_during_the_day():
+    scenario = practice(RESCHEDULED | {"simulation.policies": "self-consumption"})
+    first = backtest_of(study_of(scenario, METERS)).data.isel(policy=0, date=0)
+    study = study_of(scenario.replace({"data.day": str(first.date.values)[:10]}), METERS)
+    inputs, state, plan, *_ = sized(study)
+    measured = Observations(study.calendar.measured_kw(study.date)[:, :, None].copy())
+    schedule_kw = advance(inputs, state, plan, measured)[1].schedule_kw[0]
+    assert np.abs(schedule_kw - plan.day_ahead_kw).max() > 0.1
+    np.testing.assert_allclose(first.generation_kw, schedule_kw, atol=1e-9)
 
 
-def test_raising_the_ignoring_share_keeps_those_who_already_ignore():
-    few, more = (
-        sim.plan(small({"fleet.ignoring_share": s})).data.ignores_requests for s in (0.25, 0.5)
-    )
-    assert (few.sum(), more.sum(), (few & more).sum()) == (2, 4, 2)
-
-
-def test_staggered_groups_fit_the_schedule_at_the_fine_step(tmp_path):
-    roomy = {"fleet.capacity_kwh": 5000, "fleet.inverter_kw": 500, "fleet.request_limit_kw": 500}
-    roomy |= {"dispatch.wear_weight": 1}
-    one = sim.plan(small(roomy)).summary["plan"]
-    three = sim.plan(small(roomy | {"dispatch.request_groups": 3}), out=tmp_path).summary["plan"]
-    assert three["rms_request_miss_kw"] < 1e-4 < 0.5 < one["rms_request_miss_kw"]
-    requests = pd.read_csv(tmp_path / "requests.csv").groupby("home").minutes
-    assert set(requests.sum()) == {1440}
-    assert set(requests.first()) == {60, 120, 180}
-
-
-def test_reissued_requests_let_homes_with_room_cover_for_full_ones(tmp_path):
-    """Two homes err in opposite directions, so the total is known and only sharing fails."""
-    error_kw = np.array([1.0, -1.0])[:, None, None] * np.linspace(-0.6, 0.6, 5)
-    frame = meter_frame(1 + error_kw * np.ones((2, 24, 5)))
-    changes = {"simulation.demand": "history", "simulation.foresight": "rolling"}
-    changes |= {"simulation.policies": "f1+shape", "fleet.households": 2}
-    (tmp_path / "homes.csv").write_text("home,capacity_kwh\nh0,4\nh1,60\n")
-    changes |= {"fleet.table": tmp_path / "homes.csv", "simulation.error_decay_hours": 1000}
-    fixed = traced(changes, frame)
-    reissued = traced(changes | {"dispatch.reissue_minutes": 180}, frame)
-    fixed_kw, reissued_kw = (np.abs(data.imbalance_kw[..., 6:]).max() for data in (fixed, reissued))
-    assert fixed_kw > 0.3
-    assert reissued_kw < 0.1 * fixed_kw
-    assert np.array_equal(reissued.generation_kw, fixed.generation_kw)
-
-
-def test_a_request_never_changes_within_its_period():
-    changes = {
-        "dispatch.request_groups": 3,
-        "dispatch.reissue_minutes": 60,
-        "simulation.samples": 2,
-    }
-    data = traced(changes)
-    for home, group in enumerate(data.home_group.values):
-        changed = np.flatnonzero(np.abs(np.diff(data.trace_request_kw[0, home, 0])) > 0) + 1
-        assert len(changed) > 3
-        assert set(changed % 3) == {group}
-    assert not np.allclose(data.trace_request_kw[0, :, 0], data.trace_request_kw[0, :, 1])
+def test_it_revises_nothing_for_a_fleet_in_which_no_home_follows(monkeypatch):
+    inputs, *rest = planned(study_of(small({"dispatch.reissue_minutes": 180})))
+    calls = spy(monkeypatch, ChancePlanner, ["reissue"])
+    advance(replace(inputs, policies=(inputs.hems_settings.fixed_policies["time-of-use"],)), *rest)
+    assert not calls
 
 
 def test_after_a_clock_change_requests_are_still_reissued_at_the_periods_edges(monkeypatch):
     times = pd.date_range("2024-03-26", "2024-03-31", freq="30min", tz="Europe/Berlin")[:-1]
     frame = meter_frame(history_kw(homes=8, steps=48)).assign(timestamp=np.tile(times, 8))
     changes = {"dispatch.request_minutes": 90, "dispatch.reissue_minutes": 90}
-    inputs = load_study(
-        small(changes | {"data.homes": 200, "data.step_minutes": None}), frame
-    ).day()
-    demand_kw = inputs.fleet.forecast.days_kw(inputs.weather(range(1)))
-    plan, times = plan_day(inputs.fleet, inputs.settings), []
-    with DayModel(
-        inputs.fleet, inputs.settings, inputs.hems_settings, plan, inputs.policies[0], demand_kw
-    ) as m:
-        label = inputs.settings.day.label
-        monkeypatch.setattr(
-            ChancePlanner, "revise", lambda *given: times.append(label(given[2].now))
-        )
-        m.run_model()
-    assert times == [f"{t // 60:02d}:{t % 60:02d}" for t in range(90, 1440, 90)]
-
-
-def test_areas_keep_their_own_periods_and_limits_and_report_overload(table):
-    areas = table(area=["north"] * 3 + ["south"] * 5)
-    free = sim.plan(small(areas)).data.area_request_kw.sel(area="north")
-    limit_kw = 0.8 * float(free.max())
-    areas |= {"areas.north.import_limit_kw": limit_kw, "areas.south.request_minutes": 360}
-    result = sim.run(small(areas))
-    data, north = result.data, result.summary["policies"]["f1+f3"]["areas"]["north"]
-    assert data.area_request_kw.sel(area="north").max() == pytest.approx(limit_kw)
-    assert np.ptp(data.area_request_kw.sel(area="south").values.reshape(4, 6), axis=1).max() == 0
-    np.testing.assert_allclose(
-        data.area_draw_kw.sum("area"), data.imbalance_kw + data.generation_kw
-    )
-    drawn_kw = traced(areas).trace_draw_kw.values[1, :3].sum(axis=0)
-    assert north["overloaded_share"] == pytest.approx((drawn_kw > limit_kw).mean())
-    assert north["largest_overload_kw"] == pytest.approx(drawn_kw.max() - limit_kw)
-    assert "area-north" in result.figure_names
-
-
-def test_the_shape_bill_keeps_a_capped_area_within_its_limit(table):
-    roomy = {"fleet.capacity_kwh": 500, "fleet.inverter_kw": 50, "simulation.policies": "f1+shape"}
-    areas = roomy | table(area=["north"] * 3 + ["south"] * 5) | {"dispatch.wear_weight": 1}
-    assert sim.run(small(areas)).data.area_draw_kw.sel(area="north").max() > 3
-    data = sim.run(small(areas | {"areas.north.import_limit_kw": 2.5})).data
-    assert data.area_draw_kw.sel(area="north").max() == pytest.approx(2.5, abs=1e-3)
-    assert np.abs(data.imbalance_kw).max() < 1e-3
-
-
-@pytest.mark.parametrize("north_kwh", [10, 0])
-def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table, north_kwh):
-    sizes = {"capacity_kwh": [north_kwh] * 3 + [10] * 5, "pv_scale": 0}
-    areas = table(area=["north"] * 3 + ["south"] * 5, **sizes) | {"areas.north.import_limit_kw": 0}
-    with pytest.raises(sim.InfeasibleError, match=r"(?s)Area north.*areas\.north\.import_limit_kw"):
-        sim.plan(small(areas))
-
-
-@pytest.mark.parametrize(
-    ("columns", "words"),
-    [
-        ({"capacity": 5}, 'unknown column "capacity".*Did you mean capacity_kwh'),
-        ({"initial_soc": [0.5] * 7 + [50]}, "initial_soc = 50.0 cannot be used"),
-        ({"policy": "f1f2"}, "Did you mean f1\\+f2"),
-        ({"follows_requests": "maybe"}, "write true or false"),
-        ({"area": ["a"] * 7 + [""]}, "has no area, while others have"),
-        ({"backup_soc": 0.55}, "starts below its backup floor"),
-        ({"home": list("abcdefgh")}, "home a, which is not in the meter data"),
-    ],
-)
-def test_a_bad_table_of_homes_is_refused_with_its_place(table, columns, words):
-    with pytest.raises(sim.InputError, match=words):
-        sim.plan(small(table(**columns)))
+    scenario = small(changes | {"data.homes": 200, "data.step_minutes": None})
+    inputs, *rest = planned(study_of(scenario, frame), days=1)
+    calls = spy(monkeypatch, ChancePlanner, ["reissue"])
+    advance(inputs, *rest)
+    labels = [inputs.settings.day.label(step) for _, step in calls]
+    assert labels == [f"{t // 60:02d}:{t % 60:02d}" for t in range(90, 1440, 90)]

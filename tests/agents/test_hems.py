@@ -1,16 +1,15 @@
 """Homes as they operate: foresight, losses and curtailment, seen at their meters."""
 
-import gc
-
 import numpy as np
 import pytest
 
 import sim
+from scheduling.billing.solvers import Solver
 from scheduling.day import Day
-from sim.inputs.study_inputs import load_study
-from sim.simulation.model import DayModel, plan_day
+from scheduling.observations import Observations
+from sim.simulation.model import advance
 
-from helpers import history_kw, least_bill_draw_kw, meter_frame, small, traced
+from helpers import history_kw, least_bill_draw_kw, meter_frame, planned, small, study_of, traced
 
 BILLS = {"simulation.policies": ["f1+f2", "f1+f3", "f1+shape"]}
 ROLLING = {"simulation.foresight": "rolling"}
@@ -27,15 +26,15 @@ def test_each_home_draws_what_minimises_its_own_bill():
     data = traced({"simulation.samples": 3})
     periods = Day.ordinary(60).periods(180)
     for policy in ("f1+f2", "f1+f3"):
-        own = data.sel(policy=policy).isel(traced_home=5, home=5)
+        home = data.sel(policy=policy).isel(traced_home=5, home=5)
         days = [
             least_bill_draw_kw(
-                policy, 0.01, periods, demand, own.request_kw.values, 0, (0, 10, 3, 5)
+                policy, 0.01, periods, demand, home.request_kw.values, 0, (0, 10, 3, 5)
             )
-            for demand in own.trace_demand_kw.values
+            for demand in home.trace_demand_kw.values
         ]
-        np.testing.assert_allclose(own.trace_draw_kw, [draw for draw, _ in days], atol=1e-3)
-        assert own.home_bill == pytest.approx(np.mean([bill for _, bill in days]), rel=1e-4)
+        np.testing.assert_allclose(home.trace_draw_kw, [draw for draw, _ in days], atol=1e-3)
+        assert home.home_bill == pytest.approx(np.mean([bill for _, bill in days]), rel=1e-4)
 
 
 def test_the_shape_bills_guides_add_up_to_the_schedule():
@@ -104,19 +103,11 @@ def test_rolling_with_a_perfect_forecast_equals_one_solve(options):
     [{}, LOSSES | CURTAILING, {"dispatch.reissue_minutes": 120, "simulation.replan_minutes": 240}],
 )
 def test_changing_demand_after_step_t_changes_nothing_up_to_t(options):
-    inputs = load_study(small(ROLLING | options), None).day()
-    plan, demand_kw = (
-        plan_day(inputs.fleet, inputs.settings),
-        inputs.fleet.forecast.days_kw(inputs.weather(range(4))),
-    )
+    inputs, state, plan, observations = planned(study_of(small(ROLLING | options)), days=4)
+    demand_kw = observations.demand_kw
 
     def draw_kw(demand_kw):
-        with DayModel(
-            inputs.fleet, inputs.settings, inputs.hems_settings, plan, inputs.policies[0], demand_kw
-        ) as model:
-            model.run_model()
-            assert model.steps == 24
-            return model.premises.draw_kw
+        return advance(inputs, state, plan, Observations(demand_kw))[1].meters.draw_kw
 
     changed_kw = demand_kw + 2.0 * (np.arange(24) > 10)[:, None]
     first, second = draw_kw(demand_kw), draw_kw(changed_kw)
@@ -168,7 +159,24 @@ def test_curtailing_to_the_request_cuts_downward_reserve():
     assert curbed.reserve_down_kw < 0.75 * free.reserve_down_kw
 
 
-def test_finished_models_are_freed():
-    sim.run(small())
-    gc.collect()
-    assert not [thing for thing in gc.get_objects() if type(thing) is DayModel]
+@pytest.mark.parametrize(
+    ("changes", "steps"),
+    [
+        ({}, [0]),
+        (ROLLING | {"simulation.replan_minutes": 600}, [0, 10, 20]),
+        (
+            ROLLING | {"simulation.replan_minutes": 600, "dispatch.reissue_minutes": 540},
+            [0, 9, 10, 18, 20],
+        ),
+        ({"simulation.policies": "time-of-use", "dispatch.reissue_minutes": 540}, [0]),
+        (ROLLING | {"simulation.policies": "self-consumption"}, []),
+        (ROLLING | {"fleet.capacity_kwh": 0}, []),
+    ],
+)
+def test_a_hems_plans_when_its_plan_runs_out_or_new_requests_come(monkeypatch, changes, steps):
+    solved, solve = [], Solver.solve
+    monkeypatch.setattr(
+        Solver, "solve", lambda *given: solved.append(given[1].now) or solve(*given)
+    )
+    advance(*planned(study_of(small(changes))))
+    assert solved == [step for step in steps for _ in range(8)]

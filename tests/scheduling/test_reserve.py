@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from scheduling import reserve
-from scheduling.calibration import LEAST_DAYS, corrected_reserve_kw, upper_bound
+from scheduling.calibration import upper_bound
 
 
 def test_reserve_of_a_gaussian_is_its_quantile():
@@ -51,14 +51,3 @@ def test_the_calibrated_bound_keeps_its_risk_where_the_plain_quantile_does_not()
         plain.append(stats.norm.sf(np.quantile(days, 0.98)))
     assert np.mean(ours) == pytest.approx(0.02, rel=0.15)
     assert np.mean(plain) > 0.025
-
-
-def test_a_reserve_that_is_too_small_is_corrected_to_its_level():
-    random = np.random.default_rng(2)
-    spread_kw = random.uniform(1, 3, 600)
-    imbalance_kw = 2 * spread_kw[:, None] * random.normal(size=(600, 24))
-    corrected_kw = corrected_reserve_kw(
-        1.645 * spread_kw, spread_kw, imbalance_kw, np.arange(600), 0.95
-    )
-    assert np.isnan(corrected_kw).sum() == LEAST_DAYS
-    assert np.nanmean(corrected_kw / spread_kw) == pytest.approx(2 * 1.645, rel=0.03)

@@ -4,6 +4,8 @@ import datetime
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -20,24 +22,18 @@ from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress, say
+from sim.simulation.serialization import Entry
 from sim.studies.job import Job
 from sim.studies.measured_days import measured_dates
 from sim.studies.record import warnings
 from sim.studies.record.entries import issued_entry
 from sim.studies.record.readings import Readings
-from sim.studies.record.resume import GoingOn, Homes
-from sim.studies.record.same_scenario import hold_to
-from sim.studies.record.store import Entry, RecordStore, opened
+from sim.studies.record.resume import Homes, resume_backtest, split_dates
+from sim.studies.record.same_scenario import check_same_scenario
+from sim.studies.record.store import RecordStore, opened
 from sim.studies.result import Result
 from sim.studies.target_day import TargetDay
-from sim.text.diagnostics import (
-    Caveat,
-    Severity,
-    as_attributes,
-    from_attributes,
-    weighed,
-    weight_of,
-)
+from sim.text.diagnostics import Diagnostic, Severity, as_attributes, as_diagnostic, from_attributes
 from sim.text.wording import counted, listed_days, listed_homes
 
 _MOST_DAYS_AHEAD = 31
@@ -48,27 +44,30 @@ def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at
     if scenario.reserve.sizing != "calibrated":
         raise InputError(
             "A record keeps the measured days that correct the reserve, and this scenario does not "
-            'use them. Set reserve.sizing = "calibrated" or preset = "practice", or keep no record.'
+            'use them. Set reserve.sizing = "calibrated" or preset = "practice", or keep no '
+            "record.",
+            code="record-needs-calibration",
         )
     settings = scenario.data
     if settings.source not in BUILT_IN_SOURCES:  # A home that joins or leaves makes gaps.
         settings = settings.model_copy(update={"gaps": settings.gaps or "repair"})
     with opened(at) as record:
         readings = Readings(record, load_meters(settings, data, uncut=True), settings.day)
-        return _Morning(record, scenario, readings).deliver(job)
+        return _DailyRun(record, scenario, readings).deliver(job)
 
 
-class _Morning:
+class _DailyRun:
     def __init__(self, record: RecordStore, scenario: Scenario, readings: Readings) -> None:
         self._record, self._scenario, self._readings = record, scenario, readings
         self._issued = record.days("issued")
         if self._issued and scenario.data.day and scenario.data.day < self._issued[-1]:
             raise InputError(
                 f"The record in {record.folder} has already issued {self._issued[-1]}, and cannot "
-                f"go back to {scenario.data.day}. Choose a later data.day, or keep no record."
+                f"go back to {scenario.data.day}. Choose a later data.day, or keep no record.",
+                code="day-already-passed",
             )
         self._charges = {
-            date: [SocReading(*own) for own in entry.about["charges"]]
+            date: [SocReading(*fields) for fields in entry.about["charges"]]
             for date, entry in record.all("charges").items()
         }
         if not (homes := readings.fleet()):
@@ -77,7 +76,7 @@ class _Morning:
                 "the latest days, with a whole one for any home that is new or has a new name."
             )
         self._study = study = self._study_for(homes)
-        hold_to(record, scenario, study)
+        check_same_scenario(record, scenario, study)
         if not measured_dates(study):
             raise InputError(
                 f"A record needs a measured day after the {study.scenario.data.history_days} "
@@ -88,29 +87,36 @@ class _Morning:
         if (study.date - (last := study.calendar.dates[-1])).days > _MOST_DAYS_AHEAD:
             raise InputError(
                 f"The last whole day of readings is {last}, too long ago to issue {study.date}. "
-                "Export newer readings, and check data.day and the latest timestamps in the data."
+                "Export newer readings, and check data.day and the latest timestamps in the data.",
+                code="readings-too-old",
             )
         doubts = [*self._doubts()]
         if doubts and not scenario.data.day:
             raise InputError(
-                f"{' '.join(doubts)} A day that is issued cannot be taken back, so check the "
-                f"export. If it is right, add --set data.day={study.date} this once."
+                f"{' '.join(doubt.message for doubt in doubts)} A day that is issued cannot be "
+                "taken back, so check the export. If it is right, add --set "
+                f"data.day={study.date} this once.",
+                code=doubts[0].code,
+                day=study.date,
             )
-        self._notes = [*weighed(Severity.CRITICAL, doubts), *self._take_in()]
+        self._notes = [*doubts, *self._take_in()]
+        self._kept, self._new = split_dates(record, study)
 
-    def _doubts(self) -> Iterator[str]:
+    def _doubts(self) -> Iterator[Diagnostic]:
         """What is more likely a fault of the export than the truth."""
         study = self._study
         if self._issued and study.date <= self._issued[-1]:
             return
         if (study.date - (last := study.calendar.dates[-1])).days > MOST_EVE_DAYS + 1:
-            yield f"The day to issue is {study.date}, but the last whole day is {last}."
+            message = f"The day to issue is {study.date}, but the last whole day is {last}."
+            yield Diagnostic("day-far-ahead", Severity.CRITICAL, message, last_whole_day=last)
         before = self._homes_before()
-        if 2 * len(lost := set(before) - set(study.homes)) > len(before):
-            yield (
-                f"The export lacks {len(lost):,} of the {len(before):,} homes. If they have new "
+        if 2 * (lost := len(set(before) - set(study.homes))) > len(before):
+            message = (
+                f"The export lacks {lost:,} of the {len(before):,} homes. If they have new "
                 "names, use the old ones or start a new record, since their charge would be lost."
             )
+            yield Diagnostic("most-homes-lost", Severity.CRITICAL, message, lost=lost)
 
     def _homes_before(self) -> Sequence[str]:
         if not self._issued:
@@ -120,46 +126,41 @@ class _Morning:
     def deliver(self, job: Job) -> Result:
         study = self._study
         for warning in warnings.past_day(study, pd.Timestamp.now("UTC")):
-            say(f"Warning: {warning}")
+            say(f"Warning: {as_diagnostic(warning).message}")
         if self._issued and study.date <= self._issued[-1]:
-            return self._again(job)
-        going_on = GoingOn(self._record, study, self._study_for)
-        day = TargetDay(study, going_on)
+            return self._deliver_again(job)
+        day = TargetDay(study, partial(resume_backtest, self._record, study, self._study_for))
         stamp = {"the command": "run", "the record": digest(self._issued)} | day.fingerprint()
-        self._notes += self._fleet_notes()
-        self._notes += self._skipped_notes()
-        if day.inputs.follows_requests and (
-            day.inputs.settings.reissue_at or day.inputs.settings.reschedule_at
-        ):
-            note = (
+        self._notes += [*self._fleet_notes(), *self._skipped_notes()]
+        settings = day.inputs.settings
+        if day.inputs.follows_requests and (settings.reissue_at or settings.reschedule_at):
+            message = (
                 "This reserve counts on new requests during the day, and the files hold only the "
                 "day-ahead ones. If you send no others, set dispatch.reissue_minutes = 1440 and "
                 "remove dispatch.reschedule_minutes."
             )
-            self._notes.append(Caveat(note, Severity.CRITICAL))
+            self._notes.append(Diagnostic("counts-on-updates", Severity.CRITICAL, message))
 
         def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
-            with progress(f"Walking {counted(len(going_on.new), 'measured day')}") as advance:
+            with progress(f"Walking {counted(len(self._new), 'measured day')}") as advance:
                 run = day.simulated(job.workers, store, advance)
-            return self._issue(run, going_on, stamp)
+            return self._issue(run, issued_entry(day.policies), stamp)
 
         result = job.deliver("run", day.inputs, stamp, compute, self._result_file(study.date))
-        if going_on.walked is None:  # The folder held the result, and this record does not.
+        if not day.policies:  # The folder held the result, and this record does not.
             compute(CheckpointStore(None), None)
         return result
 
-    def _issue(self, run: xr.Dataset, going_on: GoingOn, stamp: dict[str, str]) -> xr.Dataset:
+    def _issue(self, run: xr.Dataset, issued: Entry, stamp: dict[str, str]) -> xr.Dataset:
         """The record takes the day before any file of it can be sent."""
-        record, date, shortfalls = (
-            self._record,
-            self._study.date,
-            warnings.recent_shortfalls(run),
-        )
-        notes = [*weighed(Severity.CRITICAL, shortfalls), *from_attributes("data_notes", run.attrs)]
+        record, date = self._record, self._study.date
+        notes = [
+            *map(as_diagnostic, warnings.recent_shortfalls(run)),
+            *from_attributes("data_notes", run.attrs),
+        ]
         notes += self._notes
         run = run.assign_attrs(as_attributes("data_notes", notes), fingerprint=json.dumps(stamp))
-        assert going_on.walked
-        record.put("issued", date, issued_entry(run, going_on.walked))
+        record.put("issued", date, issued)
         try:
             write_data(run, self._result_file(date))
         except OSError as error:
@@ -168,21 +169,20 @@ class _Morning:
         for earlier in self._issued:
             with suppress(OSError):
                 self._result_file(earlier).unlink()
-        new = f" ({listed_days(going_on.new)})" if going_on.new else ""
-        new += f" to the {len(going_on.kept):,} that it had" * bool(going_on.kept)
+        new = f" ({listed_days(self._new)})" if self._new else ""
+        new += f" to the {len(self._kept):,} that it had" * bool(self._kept)
         say(
             f"{'The' if self._issued else 'The new'} record in {record.folder} has issued {date}. "
-            f"It added {counted(len(going_on.new), 'measured day')}{new}."
+            f"It added {counted(len(self._new), 'measured day')}{new}."
         )
-        grave = dict.fromkeys(note for note in notes if weight_of(note) == Severity.CRITICAL)
         for note in self._notes:
-            if note not in grave:
-                say(note)
-        for warning in grave:
+            if note.severity != Severity.CRITICAL:
+                say(note.message)
+        for warning in dict.fromkeys(n.message for n in notes if n.severity == Severity.CRITICAL):
             say(f"Warning: {warning}")
         return run
 
-    def _again(self, job: Job) -> Result:
+    def _deliver_again(self, job: Job) -> Result:
         """The last result, as it was."""
         date = self._issued[-1]
         if not (path := self._result_file(date)).exists():
@@ -193,7 +193,7 @@ class _Morning:
         run, _ = read_data(path)
         self._record.commit()
         for note in self._notes:
-            say(note)
+            say(note.message)
         say(
             f"Warning: The record has already issued {date}, so these are the same files again. "
             "New readings are kept for the next day."
@@ -208,55 +208,57 @@ class _Morning:
         readings = self._readings
         return StudyInputs(self._scenario, readings.meters(homes), readings.homes, self._charges)
 
-    def _take_in(self) -> Iterator[str]:
+    def _take_in(self) -> Iterator[Diagnostic]:
         """Keep the measured charges, and have the days scored again that have changed."""
         record, readings, scored = self._record, self._readings, self._record.days("scored")
-        charged = [d for d, own in self._study.charges.items() if own != self._charges.get(d)]
-        for date in charged:
-            record.put("charges", date, Entry({"charges": self._study.charges[date]}, {}))
+        charged = {
+            d: socs for d, socs in self._study.charges.items() if socs != self._charges.get(d)
+        }
+        for date, socs in charged.items():
+            record.put("charges", date, Entry({"charges": socs}, {}))
         late = {
-            date: own
+            date: sorted({*homes} & {*record.get("scored", date).about["homes"]})
             for date, homes in readings.completed.items()
             if date in scored
-            and (own := sorted({*homes} & {*record.get("scored", date).about["homes"]}))
         }
-        changes = {
-            "Corrected readings": readings.corrected,
-            "Late readings": late,
-            "Measured charges": {
-                date: [own.home for own in self._study.charges[date]]
-                for date in charged
-                if date in scored
-            },
-        }
-        for kind, days in changes.items():
+        socs_of = {d: [soc.home for soc in socs] for d, socs in charged.items() if d in scored}
+        for code, kind, days in (
+            ("corrected-readings", "Corrected readings", readings.corrected),
+            ("late-readings", "Late readings", {d: homes for d, homes in late.items() if homes}),
+            ("late-charges", "Measured charges", socs_of),
+        ):
             if days:
-                homes = listed_homes(
-                    [*dict.fromkeys(name for own in days.values() for name in own)]
-                )
+                homes = [*dict.fromkeys(chain(*days.values()))]
                 record.forget_scores(min(days))
-                yield (
-                    f"{kind} have come for {homes}, on {listed_days(sorted(days))}. The days from "
-                    "then on are scored with them, against what was issued at the time."
+                message = (
+                    f"{kind} have come for {listed_homes(homes)}, on {listed_days(sorted(days))}. "
+                    "The days from then on are scored with them, against what was issued at the "
+                    "time."
                 )
+                yield Diagnostic(code, Severity.INFO, message, homes=homes, days=sorted(days))
 
-    def _fleet_notes(self) -> Iterator[str]:
-        now, known = self._study.homes, self._readings.homes
-        before = self._homes_before()
+    def _fleet_notes(self) -> Iterator[Diagnostic]:
+        now, before, exported = self._study.homes, self._homes_before(), self._readings.exported
         present, earlier = set(now), set(before)
         if joined := [name for name in now if name not in earlier]:
-            yield f"The fleet is joined by {listed_homes(joined)}."
+            message = f"The fleet is joined by {listed_homes(joined)}."
+            yield Diagnostic("homes-joined", Severity.INFO, message, homes=joined)
         if left := [name for name in before if name not in present]:
-            yield f"The fleet has lost {listed_homes(left)}, with no readings in the latest data."
-        exported = self._readings.exported
-        if waiting := [n for n in known if n in exported and n not in present and n not in earlier]:
-            yield f"Left out {listed_homes(waiting)}, with no whole day or no recent readings."
+            message = (
+                f"The fleet has lost {listed_homes(left)}, with no readings in the latest data."
+            )
+            yield Diagnostic("homes-left", Severity.INFO, message, homes=left)
+        unused = exported - present - earlier
+        if waiting := [name for name in self._readings.homes if name in unused]:
+            message = f"Left out {listed_homes(waiting)}, with no whole day or no recent readings."
+            yield Diagnostic("homes-waiting", Severity.INFO, message, homes=waiting)
 
-    def _skipped_notes(self) -> Iterator[str]:
+    def _skipped_notes(self) -> Iterator[Diagnostic]:
         last = self._issued[-1] if self._issued else self._study.date
         days = range(1, (self._study.date - last).days)
         if skipped := [last + datetime.timedelta(count) for count in days]:
-            yield (
+            message = (
                 f"Nothing was issued for {listed_days(skipped)}. Such a day is planned afterwards "
                 "from what was known before it, and scored like the others."
             )
+            yield Diagnostic("days-not-issued", Severity.INFO, message, days=skipped)

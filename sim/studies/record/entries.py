@@ -4,18 +4,18 @@ An array's name begins with the place of its policy among `policies`, as in "0/d
 """
 
 import datetime
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from agents.state import FleetState
 from scheduling.arrays import Floats
-from sim.results.policy_days import PolicyDays
-from sim.simulation.backtest import PolicyDay, Walk
-from sim.simulation.forecast_day import ForecastDay
+from scheduling.batteries import BATTERY
 from sim.simulation.issued import Issued
-from sim.simulation.measured import Charge
-from sim.studies.record.store import Entry
+from sim.simulation.outcomes import DayOutcome, MeasuredDay
+from sim.simulation.serialization import Entry
+from sim.simulation.sized_policy import SizedPolicy
 
 _ISSUED = (
     *("expected_kwh", "day_ahead_kw", "sampled_kw", "reserve_kw"),
@@ -23,27 +23,18 @@ _ISSUED = (
 )
 
 
-@dataclass(frozen=True)
-class Scored:
-    """One measured day of a walk."""
-
-    homes: tuple[str, ...]
-    forecast: ForecastDay
-    policies: dict[str, PolicyDay]
-
-
-def issued_entry(run: xr.Dataset, walked: Walk) -> Entry:
-    """What `run` tells its user to do, and the plans behind it."""
-    arrays: dict[str, Floats] = {}
-    for place, (name, (inputs, lived)) in enumerate(zip(walked.days, walked.last, strict=True)):
-        own, plan = PolicyDays(run.sel(policy=name)), lived.plan
-        sent = (
-            [plan.homes.request_kw, plan.shape_kw, plan.guide_share] if plan else [np.zeros(0)] * 3
-        )
-        reserve = [own.sampled_kw, own.held_kw]
-        values = [inputs.fleet.batteries.initial_kwh, own.issued_kw, *reserve, *sent]
+def issued_entry(policies: Sequence[SizedPolicy]) -> Entry:
+    """What a run tells its user to do under each policy, and the charge that it expected."""
+    arrays: dict[str, Any] = {}
+    for place, policy in enumerate(policies):
+        sent: list[Floats] = [np.zeros(0)] * 3
+        if plan := policy.plan.dispatch:
+            sent = [plan.homes.request_kw, plan.shape_kw, plan.guide_share]
+        expected_kwh = policy.inputs.fleet.batteries.initial_kwh
+        values = [expected_kwh, policy.plan.day_ahead_kw, policy.sampled_kw, policy.held_kw, *sent]
         arrays |= {f"{place}/{key}": value for key, value in zip(_ISSUED, values, strict=True)}
-    return Entry({"homes": run["home"].to_numpy().tolist(), "policies": [*walked.days]}, arrays)
+    names = [policy.inputs.policy.name for policy in policies]
+    return Entry({"homes": policies[0].inputs.fleet.names.tolist(), "policies": names}, arrays)
 
 
 def issued_of(entry: Entry) -> dict[str, Issued]:
@@ -54,47 +45,49 @@ def issued_of(entry: Entry) -> dict[str, Issued]:
     }
 
 
-def scored_entry(day: Scored, levels: list[float]) -> Entry:
-    arrays: dict[str, Floats | float | None] = {
-        f"forecast/{name}": own for name, own in day.forecast.series.items()
-    }
-    for place, own in enumerate(day.policies.values()):
-        assert own.left
-        arrays |= {f"{place}/figures/{name}": value for name, value in own.figures.items()}
-        arrays |= {f"{place}/series/{name}": value for name, value in own.series.items()}
+def scored_entry(day: MeasuredDay, levels: Sequence[float]) -> Entry:
+    arrays: dict[str, Any] = {f"forecast/{name}": values for name, values in day.series.items()}
+    for place, outcome in enumerate(day.outcomes.values()):
+        end = outcome.end
+        assert end
+        arrays |= {f"{place}/figures/{name}": value for name, value in outcome.figures.items()}
+        arrays |= {f"{place}/series/{name}": value for name, value in outcome.series.items()}
+        arrays |= {f"{place}/devices/{n}": s for n, s in end.devices.items() if n != BATTERY}
         arrays |= {
-            f"{place}/sampled_kw": own.sampled_kw,
-            f"{place}/paid": own.paid,
-            f"{place}/stored_kwh": own.left.stored_kwh,
-            f"{place}/expected_kwh": own.left.expected_kwh,
-            f"{place}/error_kwh": own.left.error_kwh.get(day.forecast.date),
+            f"{place}/sampled_kw": outcome.sampled_kw,
+            f"{place}/paid": outcome.paid,
+            f"{place}/stored_kwh": end.devices[BATTERY][:, 0],
+            f"{place}/expected_kwh": end.expected_kwh,
+            f"{place}/error_kwh": end.midnight_error_kwh.get(day.date),
         }
-    reasons = [own.reason for own in day.policies.values()]
-    about = {"homes": day.homes, "policies": [*day.policies], "reasons": reasons, "levels": levels}
-    return Entry(about, {name: np.asarray(own) for name, own in arrays.items() if own is not None})
+    reasons = [outcome.reason for outcome in day.outcomes.values()]
+    about = {"homes": day.homes, "policies": [*day.outcomes], "reasons": reasons, "levels": levels}
+    return Entry(about, {name: array for name, array in arrays.items() if array is not None})
 
 
-def scored_of(date: datetime.date, entry: Entry, levels: list[float]) -> Scored:
+def scored_of(date: datetime.date, entry: Entry, levels: Sequence[float]) -> MeasuredDay:
     """A level that was not tested at the time has no reserve."""
     about, arrays = entry
 
     def under(prefix: str) -> dict[str, Floats]:
-        return {n.removeprefix(prefix): own for n, own in arrays.items() if n.startswith(prefix)}
+        return {
+            n.removeprefix(prefix): array for n, array in arrays.items() if n.startswith(prefix)
+        }
 
-    def policy_day(place: int) -> PolicyDay:
-        own, tested = under(f"{place}/"), about["levels"]
-        if (sampled_kw := own.get("sampled_kw")) is not None:
+    def outcome(place: int) -> DayOutcome:
+        stored, tested = under(f"{place}/"), about["levels"]
+        if (sampled_kw := stored.get("sampled_kw")) is not None:
             padded_kw = np.pad(sampled_kw, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
             sampled_kw = padded_kw[..., [tested.index(x) if x in tested else -1 for x in levels]]
-        error_kwh = {date: own["error_kwh"]} if "error_kwh" in own else {}
-        return PolicyDay(
-            about["reasons"][place],
-            {name: float(value) for name, value in under(f"{place}/figures/").items()},
-            under(f"{place}/series/"),
-            sampled_kw,
-            Charge(own["stored_kwh"], own["expected_kwh"], date, error_kwh),
-            own.get("paid"),
+        end = FleetState(
+            date + datetime.timedelta(1),
+            under(f"{place}/devices/") | {BATTERY: stored["stored_kwh"][:, None]},
+            expected_kwh=stored["expected_kwh"],
+            midnight_error_kwh={date: stored["error_kwh"]} if "error_kwh" in stored else {},
         )
+        figures = {name: float(value) for name, value in under(f"{place}/figures/").items()}
+        series, reason = under(f"{place}/series/"), about["reasons"][place]
+        return DayOutcome(reason, figures, series, end, stored.get("paid"), sampled_kw)
 
-    policies = {name: policy_day(place) for place, name in enumerate(about["policies"])}
-    return Scored(tuple(about["homes"]), ForecastDay(date, under("forecast/")), policies)
+    outcomes = {name: outcome(place) for place, name in enumerate(about["policies"])}
+    return MeasuredDay(date, tuple(about["homes"]), under("forecast/"), outcomes)

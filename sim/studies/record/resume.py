@@ -1,121 +1,94 @@
-"""A walk that goes on from the days that a record has scored."""
+"""A backtest that goes on from the days that a record has scored."""
 
 import datetime
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import groupby, takewhile
 
 import numpy as np
-import pandas as pd
 
+from agents.state import FleetState
 from scheduling.arrays import Floats
-from sim.inputs.forecaster import MOST_ERRORS
+from scheduling.batteries import BATTERY
+from sim.inputs.dispatch_settings import reserve_corrector
 from sim.inputs.study_inputs import StudyInputs
-from sim.simulation.backtest import Earlier, PolicyDay, Walk, walk
+from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.day_sizing import levels_beside
-from sim.simulation.issued import by_home
-from sim.simulation.measured import Charge
-from sim.simulation.progress import Advance
+from sim.simulation.issued import for_homes
+from sim.simulation.outcomes import DayOutcome, MeasuredDay
+from sim.simulation.progress import Advance, scaled
 from sim.simulation.workers import Workers
 from sim.studies.measured_days import measured_dates
-from sim.studies.record.entries import Scored, issued_of, scored_entry, scored_of
+from sim.studies.record.entries import issued_of, scored_entry, scored_of
 from sim.studies.record.store import RecordStore
 
 Homes = tuple[str, ...]
 
 
-class GoingOn:
-    """An issued day is scored with the homes that it was issued for, whoever has joined since."""
-
-    def __init__(
-        self, record: RecordStore, study: StudyInputs, study_for: Callable[[Homes], StudyInputs]
-    ) -> None:
-        self._record, self._study_for = record, study_for
-        scenario, dates = study.scenario, measured_dates(study)
-        self._levels = levels_beside(scenario.simulation.reserve_level, bool(scenario.prices))
-        self.kept = [*takewhile(set(record.days("scored")).__contains__, dates)]
-        self.new = dates[len(self.kept) :]
-        self.walked: Walk | None = None
-
-    def __call__(
-        self,
-        study: StudyInputs,
-        dates: list[datetime.date],
-        workers: Workers,
-        store: CheckpointStore,
-        advance: Advance,
-        sized: int,
-    ) -> Walk:
-        """The same as `walk`, whose last date is the day of interest."""
-        record, todo = self._record, dates[len(self.kept) :]
-        days = [scored_of(date, record.get("scored", date), self._levels) for date in self.kept]
-        first = min([todo[0], *study.nowcast.dates])
-        entries = {d: record.get("issued", d) for d in record.days("issued") if d >= first}
-        issued = {
-            (d, n): own for d, entry in entries.items() for n, own in issued_of(entry).items()
-        }
-
-        def homes_on(date: datetime.date) -> Homes:
-            later = (tuple(entry.about["homes"]) for own, entry in entries.items() if own >= date)
-            return next(later, study.homes)
-
-        for homes, group in groupby(todo, homes_on):
-            own_dates = [*group]
-            book = study if homes == study.homes else self._study_for(homes)
-            measured = sum(date < study.date for date in own_dates)
-            part = walk(
-                book,
-                own_dates,
-                workers,
-                store,
-                partial(_advance, advance, len(own_dates) / len(todo)),
-                measured,
-                earlier=Earlier(_charges(days, book), issued),
-            )
-            for at, forecast in enumerate(part.forecasts):
-                days.append(Scored(homes, forecast, {n: own[at] for n, own in part.days.items()}))
-                if at < measured:
-                    record.put("scored", forecast.date, scored_entry(days[-1], self._levels))
-        by_policy = {
-            name: [_of_homes(day, name, study.homes) for day in days] for name in part.days
-        }
-        self.walked = Walk([day.forecast for day in days], by_policy, part.last)
-        return self.walked
+def split_dates(
+    record: RecordStore, study: StudyInputs
+) -> tuple[list[datetime.date], list[datetime.date]]:
+    """The measured days that the record has scored, and the new ones after them."""
+    dates = measured_dates(study)
+    kept = [*takewhile(set(record.days("scored")).__contains__, dates)]
+    return kept, dates[len(kept) :]
 
 
-def _of_homes(day: Scored, policy: str, homes: Homes) -> PolicyDay:
-    """The policy's day, with payments in a row for each of today's `homes`."""
-    own = day.policies[policy]
-    if own.paid is None or day.homes == homes:
-        return own
-    return replace(own, paid=pd.DataFrame(own.paid, day.homes).reindex(homes).to_numpy())
+def resume_backtest(
+    record: RecordStore,
+    study: StudyInputs,
+    study_for: Callable[[Homes], StudyInputs],
+    workers: Workers,
+    store: CheckpointStore,
+    on_progress: Advance,
+) -> Backtest:
+    """Load the scored days, then run the new ones and put them into the record.
+
+    An issued day is scored with the homes that it was issued for, whoever has joined since.
+    """
+    (kept, new), levels = split_dates(record, study), reserve_corrector(study.scenario).levels
+    days = [scored_of(date, record.get("scored", date), levels) for date in kept]
+    first = min([*new, *study.nowcast.dates, study.date])
+    entries = {date: record.get("issued", date) for date in record.days("issued") if date >= first}
+    issued = {(d, name): sent for d in entries for name, sent in issued_of(entries[d]).items()}
+
+    def homes_on(date: datetime.date) -> Homes:
+        later = (tuple(entry.about["homes"]) for day, entry in entries.items() if day >= date)
+        return next(later, study.homes)
+
+    for homes, group in groupby([*new, study.date], homes_on):
+        part = study if homes == study.homes else study_for(homes)
+        backtest = Backtest(part, workers, store, issued=issued)
+        for day in days:
+            backtest.add(_for_study(day, part))
+        dates = [date for date in group if date < study.date]
+        backtest.run(dates, scaled(on_progress, len(dates) / max(len(new), 1)))
+        for day in backtest.days[len(days) :]:
+            record.put("scored", day.date, scored_entry(day, levels))
+            days.append(day)
+    return backtest
 
 
-def _advance(advance: Advance, share: float, done: float) -> None:
-    advance(share * done)
+def _for_study(day: MeasuredDay, study: StudyInputs) -> MeasuredDay:
+    """`day` with a row for each home of `study`. A new home starts from its initial state."""
+    initial, batteries = FleetState.initial(study.batteries, study.devices), study.batteries
 
-
-def _charges(days: list[Scored], study: StudyInputs) -> dict[str, Charge]:
-    """What `days` hand on to the homes of `study`. A new home starts at its initial charge."""
-    homes, batteries, charges = np.array(study.homes, object), study.batteries, {}
-
-    def handed(day: Scored, own_kwh: Floats | None, otherwise_kwh: Floats) -> Floats:
-        assert own_kwh is not None
+    def rows(values: Floats, otherwise: Floats | float) -> Floats:
         same = day.homes == study.homes
-        return own_kwh if same else by_home(own_kwh, day.homes, homes, otherwise_kwh)
+        return values if same else for_homes(values, day.homes, study.homes, otherwise)
 
-    for name, last in days[-1].policies.items() if days else ():
-        assert last.left
-        stored_kwh, expected_kwh = (
-            np.minimum(handed(days[-1], own_kwh, batteries.initial_kwh), batteries.capacity_kwh)
-            for own_kwh in (last.left.stored_kwh, last.left.expected_kwh)
+    def converted(outcome: DayOutcome) -> DayOutcome:
+        end = outcome.end
+        assert end
+        assert end.expected_kwh is not None
+        devices = {n: rows(end.devices[n], s) for n, s in initial.devices.items()}
+        devices[BATTERY] = np.minimum(devices[BATTERY], batteries.capacity_kwh[:, None])
+        expected_kwh = np.minimum(
+            rows(end.expected_kwh, batteries.initial_kwh), batteries.capacity_kwh
         )
-        error_kwh = {
-            date: handed(day, own_kwh, np.full(1, own_kwh.mean()))
-            for day in days[-MOST_ERRORS - 2 :]
-            for date, own_kwh in (day.policies[name].left or Charge()).error_kwh.items()
-        }
-        charges[name] = Charge(stored_kwh, expected_kwh, last.left.date, error_kwh)
-    return charges
+        errors = {date: rows(kwh, kwh.mean()) for date, kwh in end.midnight_error_kwh.items()}
+        end = FleetState(end.date, devices, None, expected_kwh, errors)
+        paid = None if outcome.paid is None else rows(outcome.paid, np.nan)
+        return replace(outcome, end=end, paid=paid)
+
+    return replace(day, outcomes={name: converted(x) for name, x in day.outcomes.items()})

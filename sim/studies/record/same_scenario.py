@@ -8,14 +8,15 @@ from sim.inputs.study_inputs import StudyInputs
 from sim.scenario.files import input_files
 from sim.scenario.scenario import Scenario
 from sim.scenario.toml_text import inline_toml
-from sim.studies.record.store import Entry, RecordStore
+from sim.simulation.serialization import Entry
+from sim.studies.record.store import RecordStore
 
 _DATA_KEYS = ("history_days", "pv_scale", "seed")
 """The other keys of [data] say which readings there are, and how to read them."""
 _FREE_KEYS = ("fleet.table", "backtest.first_day", "simulation.trace_homes")
 
 
-def hold_to(record: RecordStore, scenario: Scenario, study: StudyInputs) -> None:
+def check_same_scenario(record: RecordStore, scenario: Scenario, study: StudyInputs) -> None:
     """Refuse a scenario that is not the record's. A new record takes this one."""
     policies = [policy.name for policy in study.policies]
     if not (days := record.days("scenario")):
@@ -29,15 +30,16 @@ def hold_to(record: RecordStore, scenario: Scenario, study: StudyInputs) -> None
     sections = tomllib.loads(about["scenario"])
     del sections["simulation"]["policies"]
     kept, given = _keys(Scenario(**sections), about["policies"]), _keys(scenario, policies)
-    if lines := [
-        f"  {key} is {given.get(key, 'not set')}, and was {kept.get(key, 'not set')}"
-        for key in {**kept, **given}
-        if kept.get(key) != given.get(key)
-    ]:
+    if keys := [key for key in kept | given if kept.get(key) != given.get(key)]:
+        lines = (
+            f"  {k} is {given.get(k, 'not set')}, and was {kept.get(k, 'not set')}" for k in keys
+        )
         raise InputError(
             "\n".join([f"The record in {record.folder} is of another scenario:", *lines])
             + "\nIts days say nothing of this one. Set these back, or start a new record in "
-            "another folder."
+            "another folder.",
+            code="record-of-another-scenario",
+            keys=keys,
         )
 
 

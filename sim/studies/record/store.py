@@ -5,17 +5,14 @@ docs/daily.md describes the format. It names no class, and opening it runs no co
 
 import datetime
 import hashlib
-import json
-import math
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
-
-import numpy as np
+from typing import Any, Literal
 
 from scheduling.errors import GridchorusError, InputError
+from sim.simulation.serialization import Entry
 
 FILE, FORMAT_VERSION = "record.sqlite", 1
 _APPLICATION = int.from_bytes(b"GrCh")
@@ -23,12 +20,6 @@ _TABLE = """CREATE TABLE entries (
     kind TEXT, day TEXT, about TEXT, numbers BLOB, sha256 TEXT, PRIMARY KEY (kind, day)
 )"""
 Kind = Literal["scenario", "readings", "charges", "issued", "scored"]
-
-
-class Entry(NamedTuple):
-    about: dict[str, Any]
-    """Anything that JSON holds."""
-    arrays: Mapping[str, np.ndarray]
 
 
 class RecordStore:
@@ -52,20 +43,14 @@ class RecordStore:
             kind, date, text, numbers
         ):
             raise self.damaged(f'its entry "{kind}" for {date} does not match its checksum')
-        about, arrays, first = json.loads(text), {}, 0
-        for name, shape in about.pop("arrays").items():
-            arrays[name] = np.frombuffer(numbers, "<f8", math.prod(shape), first).reshape(shape)
-            first += arrays[name].nbytes
-        return Entry(about, {name: own.astype(float) for name, own in arrays.items()})
+        return Entry.decode(text, numbers)
 
     def all(self, kind: Kind) -> dict[datetime.date, Entry]:
         return {date: self.get(kind, date) for date in self.days(kind)}
 
     def put(self, kind: Kind, date: datetime.date, entry: Entry) -> None:
         """What has been issued cannot be put again."""
-        arrays = {name: np.asarray(own, "<f8") for name, own in entry.arrays.items()}
-        text = json.dumps(entry.about | {"arrays": {n: own.shape for n, own in arrays.items()}})
-        numbers = b"".join(own.tobytes() for own in arrays.values())
+        text, numbers = entry.encode()
         verb = "INSERT" if kind == "issued" else "REPLACE"
         row = (kind, str(date), text, numbers, _checksum(kind, date, text, numbers))
         self._execute(f"{verb} INTO entries VALUES (?, ?, ?, ?, ?)", *row)
@@ -79,13 +64,16 @@ class RecordStore:
     def damaged(self, how: str) -> InputError:
         return InputError(
             f"{self.folder / FILE} is damaged, or is no gridchorus record: {how}. It has not been "
-            "changed. Restore it from a copy, or start a new record in another folder."
+            "changed. Restore it from a copy, or start a new record in another folder.",
+            code="damaged-record",
+            how=how,
         )
 
     def unwritable(self, why: object) -> GridchorusError:
         return GridchorusError(
             f"Could not write to the record in {self.folder}: {why}. It is as it was, and nothing "
-            "has been issued. Make room, and run the same command again."
+            "has been issued. Make room, and run the same command again.",
+            code="record-unwritable",
         )
 
     def _begin(self) -> None:
@@ -105,7 +93,9 @@ class RecordStore:
         elif version > FORMAT_VERSION:
             raise InputError(
                 f"{self.folder / FILE} has format version {version}, and this gridchorus reads up "
-                f"to {FORMAT_VERSION}. Upgrade gridchorus."
+                f"to {FORMAT_VERSION}. Upgrade gridchorus.",
+                code="newer-record",
+                version=version,
             )
 
     def _execute(self, statement: str, *values: object) -> list[Any]:
@@ -115,7 +105,8 @@ class RecordStore:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code == sqlite3.SQLITE_BUSY:
                 raise InputError(
-                    f"Another run is using the record in {self.folder}. Wait for it to end."
+                    f"Another run is using the record in {self.folder}. Wait for it to end.",
+                    code="record-in-use",
                 ) from None
             if code in (
                 *(sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR),

@@ -107,13 +107,13 @@ def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path
 
 @pytest.mark.parametrize("planner", ["priced", "chance"])
 def test_the_guide_is_the_one_that_each_home_is_handed(monkeypatch, tmp_path, planner):
-    handed, receive = {}, HemsAgent.receive
+    handed, receive = {}, HemsAgent.receive_requests
 
     def noting(hems, request_kw, shape_kw, *more):
         handed.setdefault(hems.home, request_kw[:, 0] + shape_kw.reshape(len(shape_kw), -1)[:, 0])
         receive(hems, request_kw, shape_kw, *more)
 
-    monkeypatch.setattr(HemsAgent, "receive", noting)
+    monkeypatch.setattr(HemsAgent, "receive_requests", noting)
     (tmp_path / "homes.csv").write_text("home,area,capacity_kwh\na,n,9\nb,n,14\nc,s,20\nd,s,9\n")
     changes = {"dispatch.planner": planner, "dispatch.reissue_minutes": 1440}
     changes |= {"simulation.policies": ["f1+shape"], "fleet.table": str(tmp_path / "homes.csv")}

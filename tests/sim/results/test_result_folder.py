@@ -37,8 +37,8 @@ def simulated(monkeypatch):
     sizes, simulate = [], monte_carlo.simulate
 
     def counting(chunk):
-        if len(chunk.fleet) > 1:
-            sizes.append(len(chunk.fleet) * len(chunk.sample))
+        if len(chunk.inputs.fleet) > 1:
+            sizes.append(len(chunk.inputs.fleet) * len(chunk.days))
         return simulate(chunk)
 
     monkeypatch.setattr(monte_carlo, "simulate", counting)

@@ -1,4 +1,4 @@
-"""Stored chunks come back as they were computed, and a seal notices any change."""
+"""Stored chunks come back as they were computed, and a checksum notices any change."""
 
 import datetime
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from sim.simulation.workers import Workers
 @dataclass(frozen=True)
 class Inner:
     power_kw: np.ndarray
-    names: np.ndarray
+    flags: np.ndarray
 
 
 @dataclass
@@ -27,8 +27,8 @@ class Outer:
 
 
 def outer(number):
-    inner = Inner(np.arange(6, dtype=np.int8).reshape(2, 3) * number, np.array([["007"]], object))
-    rest = {datetime.date(2024, 3, number): (None, "why", True, np.float32(0.1), np.nan, 0.1 + 0.2)}
+    inner = Inner(np.arange(6, dtype=np.int8).reshape(2, 3) * number, np.array([[True]]))
+    rest = {datetime.date(2024, 3, number): (None, "why", True, 7, np.nan, 0.1 + 0.2)}
     return Outer([inner], rest)
 
 
@@ -41,10 +41,10 @@ def test_any_dataclass_is_stored_and_not_computed_again(tmp_path):
 
 
 @given(st.binary(max_size=200), st.integers(0), st.integers(1, 255))
-def test_a_seal_breaks_with_any_changed_byte_or_another_label(
+def test_a_checksum_fails_with_any_changed_byte_or_another_label(
     tmp_path_factory, content, place, change
 ):
-    path = tmp_path_factory.getbasetemp() / "sealed"
+    path = tmp_path_factory.getbasetemp() / "checked"
     write_checked(path, content, "one")
     assert read_checked(path, "one") == content
     with pytest.raises(ChecksumError):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import sim
 from sim.inputs.study_inputs import load_study
-from sim.simulation import chunks, measured, memory, monte_carlo, progress, workload
+from sim.simulation import chunks, memory, monte_carlo, progress, replay, workload
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
@@ -61,13 +61,13 @@ def test_stored_chunks_do_not_enter_the_pace(clock, capsys, tmp_path):
     st.integers(1, 3000), st.integers(1, 200), st.floats(-6, 1.5), st.booleans(), st.integers(0, 3)
 )
 def test_chunks_cover_each_home_and_day_once_and_keep_to_their_time(
-    homes, days, power, coupled, dear
+    homes, days, power, coupled, slow
 ):
     settings = SimpleNamespace(couples_homes=coupled, day=SimpleNamespace(steps=144))
     days = days if power < -1 else 1 + days % 3
     seen, seconds = np.zeros((homes, days), int), np.full(homes, 10**power)
-    seconds[:dear] = 4.0
-    for block, run in chunks.split(lambda _: seconds, range(days), settings):
+    seconds[:slow] = 4.0
+    for block, run in chunks.split(lambda _: seconds, days, settings):
         seen[block, run] += 1
         held_homes, held_days = seen[block, run].shape
         if coupled:
@@ -82,7 +82,7 @@ def test_a_large_coupled_fleet_is_cut_into_single_days_only_if_those_take_less_t
     keys = {"data.source": "synthetic", "data.homes": 10, "data.step_minutes": 15}
     inputs = load_study(practice(keys | {"simulation.solver": solver}), None).day()
     cuts = chunks.split(
-        lambda run: np.tile(workload.home_seconds(inputs, run), 1000), range(64), inputs.settings
+        lambda run: np.tile(workload.home_seconds(inputs, run), 1000), 64, inputs.settings
     )
     assert {run.stop - run.start for _, run in cuts} == {days}
 
@@ -93,17 +93,19 @@ def test_smaller_chunks_give_the_same_numbers(monkeypatch):
     monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.015)
     monkeypatch.setattr(workload, "WIDTH", 1)
     monkeypatch.setattr(
-        monte_carlo, "simulate", lambda c: sizes.append(len(c.fleet)) or simulate(c)
+        monte_carlo,
+        "simulate",
+        lambda c: sizes.append((len(c.inputs.fleet), len(c.days))) or simulate(c),
     )
     cut = sim.run(scenario, workers=1)
-    assert sizes[1:] == [2, 1] * 3
+    assert sizes[1:] == [(1, 2), (1, 1)] * 3
     xr.testing.assert_allclose(
         *(r.data.drop_vars("solver_seconds") for r in (cut, whole)), atol=1e-9
     )
 
 
-class Own(sim.Policy):
-    name, uses_requests = "own", False
+class Dense(sim.Policy):
+    name, uses_requests = "dense", False
 
     def __init__(self, terms):
         self.terms = terms
@@ -116,7 +118,7 @@ def test_the_guess_knows_a_single_homes_own_policy_and_the_size_of_its_cost():
     inputs = load_study(small(), None).day()
     fleet = replace(inputs.fleet, fixed_policy=np.array(["", "plain", "large"] + [""] * 5, object))
     hems_settings = replace(
-        inputs.hems_settings, fixed_policies={"plain": Own(1), "large": Own(2000)}
+        inputs.hems_settings, fixed_policies={"plain": Dense(1), "large": Dense(2000)}
     )
     built_in, plain, large = workload.home_seconds(
         replace(inputs, fleet=fleet, hems_settings=hems_settings)
@@ -132,7 +134,7 @@ def test_the_guess_knows_a_single_homes_own_policy_and_the_size_of_its_cost():
     ],
     ids=["chance", "priced"],
 )
-def test_a_dear_walk_is_kept_in_parts_and_goes_on_without_running_a_day_twice(
+def test_a_slow_backtest_is_kept_in_parts_and_goes_on_without_running_a_day_twice(
     monkeypatch, tmp_path, scenario
 ):
     frame = meter_frame(history_kw(homes=3, days=10))
@@ -140,25 +142,26 @@ def test_a_dear_walk_is_kept_in_parts_and_goes_on_without_running_a_day_twice(
     def numbers(**more):
         return sim.backtest(scenario, data=frame, workers=1, **more).data
 
-    def counted(model, inputs, charges):
-        if len(lived) == stop:
+    def counted(inputs, *rest):
+        if len(replayed) == stop:
             raise KeyboardInterrupt
-        lived.append((inputs.date, inputs.policies[0].name))
-        run(model, inputs, charges)
+        replayed.append((inputs.date, inputs.policy.name))
+        return run(inputs, *rest)
 
-    whole, lived, stop, run = numbers(), [], None, measured._run
-    monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.02)
-    monkeypatch.setattr(measured, "_run", counted)
+    whole, replayed, stop, run = numbers(), [], None, replay.advance
+    monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.05)
+    monkeypatch.setattr(workload, "WIDTH", 1)
+    monkeypatch.setattr(replay, "advance", counted)
     cut = numbers()
     xr.testing.assert_allclose(cut.sel(level=0.99), whole.sel(level=0.99), atol=1e-9)
 
-    unbroken, lived, stop = lived, [], 3 * len(scenario.simulation.policies)
+    unbroken, replayed, stop = replayed, [], 3 * len(scenario.simulation.policies)
     with pytest.raises(KeyboardInterrupt):
         numbers(out=tmp_path)
     assert len(list(tmp_path.rglob("*-homes-*.npz"))) > stop
     stop = None
     xr.testing.assert_equal(numbers(out=tmp_path), cut)
-    assert lived == unbroken
+    assert replayed == unbroken
 
 
 @pytest.mark.parametrize(

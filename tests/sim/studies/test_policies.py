@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import sim
+from sim.scenario.names import BUILT_IN_POLICIES
 
-from helpers import CLARABEL, meter_frame, small, traced
+from helpers import CLARABEL, by_code, meter_frame, small, traced
 
 RESTATED = """
 import cvxpy as cp
@@ -64,6 +65,24 @@ def test_policies_that_differ_only_in_a_closure_are_told_apart_in_a_folder(tmp_p
         assert sim.sweep(scenario, grid, out=tmp_path).table.reserve_total_kw.equals(free)
 
 
+@pytest.mark.parametrize("name", BUILT_IN_POLICIES)
+def test_a_users_policy_may_have_the_name_of_a_built_in_one_and_is_not_taken_for_it(tmp_path, name):
+    """One home keeps the built-in policy of that name, beside the homes that have the user's."""
+    (tmp_path / "homes.csv").write_text(f"home,policy\n1,{name}\n")
+    scenario = small({"data.homes": 3, "simulation.samples": 2, "prices.currency": "EUR"})
+    scenario = scenario.replace({"fleet.table": tmp_path / "homes.csv", "data.timezone": "UTC"})
+
+    def result(called):
+        policy = policy_with(lambda home: cp.sum_squares(home.draw_kw - home.guide_kw), called)
+        return sim.run(scenario.replace({"simulation.policies": policy}))
+
+    namesake, other = result(name), result("other")
+    assert namesake.summary["policies"][name] == other.summary["policies"]["other"]
+    assert set(by_code(namesake)) == set(by_code(other))
+    sent = [len(r.save_openadr(tmp_path / f"{n}", "p")) for n, r in enumerate((namesake, other))]
+    assert sent == [2, 2]
+
+
 def test_one_definition_is_both_objective_and_bill():
     hoarding = policy_with(lambda home: cp.sum(cp.abs(home.stored_kwh - home.capacity_kwh)))
     data = traced({"simulation.policies": hoarding, "simulation.samples": 2})
@@ -82,7 +101,7 @@ def test_one_definition_is_both_objective_and_bill():
         ),
         (policy_with(lambda home: sys.exit(0)), "SystemExit"),
         (policy_with(lambda home: home.price), "AttributeError"),
-        (policy_with(lambda home: cp.sum(home.draw_kw), "f1+f2"), "needs a name"),
+        (policy_with(lambda home: cp.sum(home.draw_kw), " "), "needs a name"),
         ("nowhere.py:Mine", "there is no file .*nowhere.py"),
     ],
 )

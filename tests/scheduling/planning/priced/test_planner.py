@@ -6,10 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sim
-from sim.inputs.study_inputs import load_study
-from sim.simulation.model import DayModel, plan_day
+from sim.simulation.model import advance
 
-from helpers import CLARABEL, history_kw, meter_frame, practice
+from helpers import CLARABEL, history_kw, meter_frame, planned, practice, study_of
 
 
 def test_with_a_perfect_forecast_a_day_costs_what_the_best_endless_run_of_such_days_costs():
@@ -55,17 +54,9 @@ def test_with_a_perfect_forecast_a_day_costs_what_the_best_endless_run_of_such_d
 def test_every_day_has_a_plan_within_the_limits_on_generation_and_requests(seed, sun, keys):
     days_kw = history_kw(homes=4, days=7, seed=seed)
     days_kw[:, 9:15] -= sun
-    inputs = load_study(practice(keys), meter_frame(days_kw)).day()
-    inputs = inputs.for_policy(inputs.policies[0])
-    fleet, settings, days = (
-        inputs.fleet,
-        inputs.settings,
-        inputs.sample(range(3)).days(inputs.fleet),
-    )
-    plan = plan_day(fleet, settings)
-    with DayModel(fleet, settings, inputs.hems_settings, plan, inputs.policies[0], *days) as model:
-        model.run_model()
-        orders, draw_kw = model.dispatcher.orders, model.premises.draw_kw
+    inputs, *rest = planned(study_of(practice(keys), meter_frame(days_kw)))
+    fleet, settings, (_, log) = inputs.fleet, inputs.settings, advance(inputs, *rest)
+    orders, draw_kw = log.orders, log.meters.draw_kw
     min_kw, max_kw = settings.generation_range_kw
     assert np.isfinite(draw_kw).all()
     assert np.isfinite(orders.shape_kw).all()

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import sim
-from scheduling import sizing
+from scheduling import correction
 from sim.results.backtest_data import track_record
 from sim.studies.record import daily_run, store
 
@@ -192,7 +192,7 @@ def test_a_day_is_scored_against_its_issued_reserve_though_the_correction_change
     record, monkeypatch
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(sizing, "FACTORS", (50.0, 50.0))
+        patch.setattr(correction, "FACTORS", (50.0, 50.0))
         sent_kw = call(record, export(10)).dated("reserve").reserve_up_kw
     later = track(call(record, export(12))).isel(policy=0).sel(date=day(11))
     np.testing.assert_allclose(later.held_up_kw[::4], sent_kw, atol=1e-6)

@@ -1,0 +1,123 @@
+"""Conformal correction of the sized reserve, from how it fared on earlier measured days.
+
+Arrays are (upward and downward, steps, reserve levels), and NaN marks what is missing.
+"""
+
+import datetime
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from scheduling.arrays import Floats, Ints
+from scheduling.calibration import LEAST_DAYS, MOST_DAYS, upper_bound
+from scheduling.scoring import SIDE_SIGNS, is_covered
+
+FACTORS = (0.9, 2.0)
+"""The least and the most that measured days may multiply a reserve by."""
+_GAIN = 0.3
+"""The change in a factor's logarithm after a day on which its whole block fell short."""
+
+
+class Correction(NamedTuple):
+    """What measured days do to one day's sampled reserve. The default changes nothing."""
+
+    factor: Floats | float = 1.0
+    ceiling_kw: Floats | float = 0.0
+    """The most that a measured day has needed. The factor raises no reserve beyond it."""
+    shift_kw: Floats | float = 0.0
+
+    def applied_kw(self, sampled_kw: Floats) -> Floats:
+        scaled_kw = np.minimum(self.factor * sampled_kw, np.maximum(sampled_kw, self.ceiling_kw))
+        return np.maximum(scaled_kw + self.shift_kw, 0.0)
+
+
+@dataclass(frozen=True)
+class SampledReserve:
+    """One day's reserve as its simulation gave it."""
+
+    date: datetime.date
+    block: Ints
+    """The block that each step lies in."""
+    reserve_kw: Floats
+    spread_kw: float
+    """The root mean square of the simulated imbalance."""
+
+
+@dataclass(frozen=True)
+class Corrector:
+    """It learns from each measured day in turn. This base class corrects nothing."""
+
+    levels: tuple[float, ...]
+    blocks: int
+    early_gate: bool
+    """Whether a day's reserve is fixed before the day before it has ended."""
+    learnt: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
+    """Two arrays for each of the latest measured days, whose meaning depends on the method."""
+
+    def correction(self, day: SampledReserve) -> Correction:
+        """The correction of `day`, from the days that had ended when its reserve was fixed."""
+        return Correction()
+
+    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+        """The corrector that has also seen `day`, whose imbalance in each step is given."""
+        return self
+
+    def _known(self, date: datetime.date) -> list[tuple[datetime.date, Floats, Floats]]:
+        return [day for day in self.learnt if (date - day[0]).days > self.early_gate]
+
+
+class FactorCorrector(Corrector):
+    """Adaptive conformal inference, with a factor for each block of the day.
+
+    A factor creeps down on a day with no miss and steps up after misses, so that it rests where
+    they come at the promised rate. Only their number counts, not their size, so one bad day adds
+    at most 35%. It remembers the factors' logarithms and the highest need so far.
+    """
+
+    def correction(self, day: SampledReserve) -> Correction:
+        log_factor, worst_kw = self._latest(self._known(day.date))
+        return Correction(np.exp(log_factor)[:, day.block], worst_kw)
+
+    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+        log_factor, worst_kw = self._latest([*self.learnt])
+        need_kw, held_kw = _need_kw(imbalance_kw), self.correction(day).applied_kw(day.reserve_kw)
+        seen = np.isfinite(need_kw - held_kw)
+        in_block = 1.0 * (day.block == np.arange(self.blocks)[:, None])
+        steps, missed = in_block @ seen, in_block @ (seen & ~is_covered(need_kw, held_kw))
+        change = _GAIN * (missed - (1 - np.array(self.levels)) * steps) / np.maximum(steps, 1)
+        log_factor = np.clip(log_factor + change, *np.log(FACTORS))
+        worst_kw = np.maximum(worst_kw, np.where(seen, need_kw, 0.0).max(axis=1, keepdims=True))
+        return replace(self, learnt=(*self.learnt[-1:], (day.date, log_factor, worst_kw)))
+
+    def _latest(self, days: list[tuple[datetime.date, Floats, Floats]]) -> tuple[Floats, Floats]:
+        zeros = np.zeros((2, self.blocks, len(self.levels)))
+        return days[-1][1:] if days else (zeros, zeros[:, :1])
+
+
+class ShiftCorrector(Corrector):
+    """The correction that goes with calibrated margins.
+
+    Each block's reserve moves by as many spreads as would have covered the earlier days, and is
+    NaN until there are enough of them. It remembers each step's block and its miss in spreads.
+    """
+
+    def correction(self, day: SampledReserve) -> Correction:
+        known, shift_kw = self._known(day.date), np.full(day.reserve_kw.shape, np.nan)
+        for block in np.unique(day.block) if np.isfinite(day.spread_kw) else ():
+            days = [scores[:, blocks == block] for _, blocks, scores in known if block in blocks]
+            for side, at in np.ndindex(2, len(self.levels)) if len(days) >= LEAST_DAYS else ():
+                earlier = [scores[side, :, at] for scores in days[-MOST_DAYS:]]
+                spreads = upper_bound(earlier, 1 - self.levels[at])
+                shift_kw[side, day.block == block, at] = spreads * day.spread_kw
+        return Correction(shift_kw=shift_kw)
+
+    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+        scores = (_need_kw(imbalance_kw) - day.reserve_kw) / day.spread_kw
+        if not np.isfinite(scores).all():
+            return self
+        return replace(self, learnt=(*self.learnt, (day.date, 1.0 * day.block, scores)))
+
+
+def _need_kw(imbalance_kw: Floats) -> Floats:
+    return np.outer([*SIDE_SIGNS.values()], imbalance_kw)[:, :, None]

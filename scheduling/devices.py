@@ -1,0 +1,55 @@
+"""The equipment behind a home's meter. Each device steps its own state and reports its own power.
+
+To add a load, subclass `Device` and give it to `StudyInputs`. The plans then count on its expected
+power, and results show its energy under its name.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+from scheduling.arrays import Floats, Ints
+from scheduling.day import Day
+
+
+@dataclass
+class MeterLog:
+    """All that the homes' meters and devices have recorded today. Arrays are (homes, steps, days).
+
+    At every meter the draw is `demand_kw`, plus the battery's power, plus the curtailed PV.
+    """
+
+    demand_kw: Floats
+    """Net demand as it was observed, plus the power of the added devices in the past steps."""
+    draw_kw: Floats
+    min_draw_kw: Floats
+    """Minus the export limit in force. It has one day if it is the same on all."""
+    setpoint_kw: dict[str, Floats]
+    """What each HEMS has asked for, by the name of the power."""
+    power_kw: dict[str, Floats]
+    """What the devices have reported, by name. A positive power raises the draw."""
+    state: dict[str, Floats]
+    """Each device's state at the start of each step, and at the end of the last."""
+
+
+class Device(ABC):
+    """One kind of equipment in all homes. In a home that lacks it, its power is zero."""
+
+    name: str
+    """The key of its power and its state in the `MeterLog`."""
+
+    def of(self, homes: Ints | slice) -> Self:
+        """The same in some of the homes. A device that differs between homes must override this."""
+        return self
+
+    def initial_state(self) -> Floats | float:
+        """Each home's state before the first day. Later days start from what the last one left."""
+        return 0.0
+
+    @abstractmethod
+    def expected_kw(self, day: Day) -> Floats | float:
+        """The load that plans count on, as anything that broadcasts to (homes, steps)."""
+
+    @abstractmethod
+    def step(self, day: Day, step: int, log: MeterLog) -> None:
+        """Write the device's power in `step`, and its state at the end of it, into `log`."""

@@ -1,0 +1,58 @@
+"""What is kept of measured days. A backtest's result and a record's entries are made from these."""
+
+import datetime
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from agents.state import FleetState
+from scheduling.arrays import Floats
+from scheduling.correction import Correction
+from sim.inputs.day_inputs import DayInputs
+
+
+@dataclass(frozen=True)
+class DayOutcome:
+    """One policy on one day, for all households. Unknown figures and series are left out."""
+
+    reason: str
+    """Why the day could not be planned, if it could not."""
+    figures: dict[str, float]
+    series: dict[str, Floats]
+    end: FleetState | None = None
+    """The state at the day's end, with only this day's error in the charge at midnight."""
+    paid: Floats | None = None
+    """What each home paid, (homes, PAID). This is for one household, and NaN if it was absent."""
+    sampled_kw: Floats | None = None
+    """The reserve from the day's simulation, (sides, steps, levels)."""
+    correction: Correction | None = None
+    held_kw: Floats | None = None
+    """The reserve after that correction, or as it was issued."""
+
+
+@dataclass(frozen=True)
+class MeasuredDay:
+    date: datetime.date
+    homes: tuple[str, ...]
+    series: dict[str, Floats]
+    """What is the same under every policy: see `common_series`."""
+    outcomes: dict[str, DayOutcome]
+    """By policy."""
+
+
+def common_series(inputs: DayInputs, measured_kw: Floats | None) -> dict[str, Floats]:
+    """All households' forecast, its margins and their measured demand, and the clock and prices."""
+    total, day = inputs.fleet.forecast.total(), inputs.settings.day
+    power_high, power_low, energy_high, energy_low, *_ = astuple(inputs.settings.fleet_margins)
+    sigma_kw = total.sigma_kw[0]
+    sigma_kwh = total.sigma_kwh(np.full(day.steps, day.step_hours))[0]
+    series = {
+        "forecast_kw": total.mean_kw[0],
+        "measured_kw": np.zeros(0) if measured_kw is None else measured_kw.sum(axis=0),
+        "power_margin_high_kw": power_high * sigma_kw,
+        "power_margin_low_kw": power_low * sigma_kw,
+        "energy_margin_high_kwh": energy_high * sigma_kwh,
+        "energy_margin_low_kwh": energy_low * sigma_kwh,
+    }
+    scale = inputs.settings.households_per_home
+    return {name: scale * values for name, values in series.items()} | inputs.step_series()

@@ -1,0 +1,144 @@
+"""Replay one policy on measured days in order, each planned from what was known before it."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.dispatcher import DayPlan
+from agents.state import FleetState
+from scheduling.arrays import Floats
+from scheduling.batteries import BATTERY, CURTAILED
+from scheduling.billing.policy import traits_of
+from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.errors import InfeasibleError
+from scheduling.observations import Observations
+from scheduling.planning.generation import late_jump_kw
+from sim.inputs.day_inputs import DayInputs
+from sim.simulation.issued import Issued, for_homes
+from sim.simulation.model import DayLog, advance, plan_day
+from sim.simulation.outcomes import DayOutcome
+from sim.simulation.payments import paid_by_home
+from sim.simulation.workers import one_thread
+
+
+@dataclass(frozen=True)
+class DayToReplay:
+    inputs: DayInputs
+    """For one policy."""
+    observations: Observations | None
+    """None for the day of interest, which is only planned. See `StudyInputs.observations`."""
+    issued: Issued | None = None
+    """What a record says was sent for this day."""
+
+
+@dataclass(frozen=True)
+class Replayed:
+    plan: DayPlan
+    error: InfeasibleError | None
+    """Why no requests could be made."""
+    outcome: DayOutcome
+    """As yet without a schedule and a reserve."""
+    schedule_kw: Floats | None = None
+    """The planner's schedule in force, as in `DayLog`."""
+
+
+def start_day(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetState]:
+    """Put the charge into the day's inputs as the dispatcher knew it at gate closure.
+
+    The state that is returned holds only this day's error in that charge.
+    """
+    inputs, fleet = day.inputs, day.inputs.fleet
+    error_kwh, missed = fleet.midnight_error_kwh.copy(), dict[datetime.date, Floats]()
+    stored_kwh = expected_kwh = fleet.batteries.initial_kwh
+    if state.date is not None and traits_of(inputs.policy).uses_battery:
+        stored_kwh = expected_kwh = state.devices[BATTERY][:, 0]
+        estimated = inputs.settings.gate_steps and state.date == inputs.date
+        if estimated and state.expected_kwh is not None:
+            expected_kwh = state.expected_kwh
+        if issued := day.issued:
+            expected_kwh = for_homes(issued.expected_kwh, issued.homes, fleet.names, expected_kwh)
+            expected_kwh = np.minimum(expected_kwh, fleet.batteries.capacity_kwh)
+        if estimated:
+            missed = {inputs.date: stored_kwh - expected_kwh}
+        for column, date in enumerate(inputs.error_dates if error_kwh.size else ()):
+            error_kwh[:, column] = state.midnight_error_kwh.get(date, error_kwh[:, column])
+    error_kwh += inputs.unread_error_kwh
+    batteries = replace(fleet.batteries, initial_kwh=expected_kwh)
+    inputs = replace(
+        inputs, fleet=replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)
+    )
+    state = replace(state.of(slice(None)), midnight_error_kwh=missed)
+    return replace(day, inputs=inputs), state.with_charge(stored_kwh[:, None])
+
+
+def replay(task: tuple[Sequence[DayToReplay], FleetState]) -> list[Replayed]:
+    """Plan and run consecutive days, starting from a state."""
+    (days, state), replayed = task, []
+    with one_thread():
+        for day in days:
+            replayed.append(_replay_day(*start_day(day, state)))
+            state = state.followed_by(replayed[-1].outcome.end or state)
+    return replayed
+
+
+def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
+    inputs, scale, error = day.inputs, day.inputs.settings.households_per_home, None
+    try:
+        plan = plan_day(inputs, inputs.follows_requests)
+    except InfeasibleError as infeasible:
+        plan, error = plan_day(inputs, sends_requests=False), infeasible
+        # With no request to follow, homes store their own surplus.
+        fleet = replace(inputs.fleet, fixed_policy=np.full(len(inputs.fleet), "", object))
+        inputs = replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,))
+    if plan.dispatch and day.issued:
+        plan = replace(plan, dispatch=day.issued.as_sent(plan.dispatch, inputs))
+    figures = {"initial_kwh": scale * float(state.devices[BATTERY].sum()), "solved_again": 0.0}
+    outcome = DayOutcome(" ".join(str(error or "").split()), figures | _margins(inputs, plan), {})
+    if day.observations is None:
+        return Replayed(plan, error, outcome)
+
+    end, log = advance(inputs, state, plan, day.observations)
+    end = replace(
+        end,
+        devices={name: table[:, :1].copy() for name, table in end.devices.items()},
+        expected_kwh=end.devices[BATTERY][:, -1].copy(),
+    )
+    paid = paid_by_home(log, inputs.settings)[..., 0]
+    outcome = replace(outcome, series=_series(inputs, log), end=end, paid=paid)
+    return Replayed(plan, error, outcome, log.schedule_kw)
+
+
+def _series(inputs: DayInputs, log: DayLog) -> dict[str, Floats]:
+    """The measured day's totals for all households."""
+    meters, fleet = log.meters, inputs.fleet
+    battery_kw = meters.power_kw[BATTERY]
+    by_home = {
+        "draw_kw": meters.draw_kw,
+        "charge_kw": np.maximum(battery_kw, 0.0),
+        "discharge_kw": np.maximum(-battery_kw, 0.0),
+        "curtailed_kw": meters.power_kw[CURTAILED],
+        "stored_kwh": meters.state[BATTERY][:, 1:],
+    }
+    by_home |= {f"device/{device.name}": meters.power_kw[device.name] for device in fleet.devices}
+    for number, area in enumerate(inputs.settings.areas):
+        if area.limited:
+            by_home[f"area/{area.name}"] = meters.draw_kw[fleet.area == number]
+    scale = inputs.settings.households_per_home
+    return {name: scale * table[:, :, 0].sum(axis=0) for name, table in by_home.items()}
+
+
+def _margins(inputs: DayInputs, plan: DayPlan) -> dict[str, float]:
+    """How far hard margins had to be relaxed."""
+    if (dispatch := plan.dispatch) is None or not dispatch.hard_margins:
+        return {}
+    scales = dispatch.homes.margin_scale[inputs.fleet.batteries.usable]
+    return {
+        "margin_scale": dispatch.schedule.margin_scale,
+        "mean_home_margin_scale": scales.sum() / max(len(scales), 1),
+        "relaxed_homes": dispatch.homes.relaxed.sum(),
+        "passive_homes": dispatch.homes.passive.sum(),
+        "forced_export": dispatch.forced_export,
+        "late_jump_kw": inputs.households * late_jump_kw(dispatch.schedule, inputs.settings.day),
+    }
