@@ -9,7 +9,7 @@ import pytest
 import sim
 from sim.scenario.names import BUILT_IN_POLICIES
 
-from helpers import CLARABEL, by_code, meter_frame, small, traced
+from helpers import CLARABEL, by_code, history_kw, meter_frame, small, traced
 
 RESTATED = """
 import cvxpy as cp
@@ -68,14 +68,19 @@ def test_policies_that_differ_only_in_a_closure_are_told_apart_in_a_folder(tmp_p
 @pytest.mark.parametrize("name", BUILT_IN_POLICIES)
 def test_a_users_policy_may_have_the_name_of_a_built_in_one_and_is_not_taken_for_it(tmp_path, name):
     """One home keeps the built-in policy of that name, beside the homes that have the user's."""
-    (tmp_path / "homes.csv").write_text(f"home,policy\n1,{name}\n")
-    scenario = small({"data.homes": 3, "simulation.samples": 2, "prices.currency": "EUR"})
-    scenario = scenario.replace({"fleet.table": tmp_path / "homes.csv", "data.timezone": "UTC"})
+    (tmp_path / "homes.csv").write_text(f"home,policy\nh1,{name}\n")
+    scenario = sim.Scenario(
+        data={"timezone": "UTC"},
+        fleet={"table": tmp_path / "homes.csv"},
+        simulation={"samples": 2},
+        prices={"currency": "EUR"},
+    )
 
     def result(called):
         policy = policy_with(lambda home: cp.sum_squares(home.draw_kw - home.guide_kw), called)
-        return sim.run(scenario.replace({"simulation.policies": policy}))
+        return sim.run(scenario.replace({"simulation.policies": policy}), data=meters)
 
+    meters = meter_frame(history_kw(homes=3))
     namesake, other = result(name), result("other")
     assert namesake.summary["policies"][name] == other.summary["policies"]["other"]
     assert set(by_code(namesake)) == set(by_code(other))
