@@ -125,7 +125,7 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
 
 
 def _write(imported: "Imported", out: Path, page: Path) -> None:
-    """Both files are finished beside their places before either replaces anything."""
+    """Write both files to a temporary folder first, so that a failure replaces neither."""
     from sim.meters.export import write_standard_table
     from sim.report.html import render
     from sim.report.pages import quality

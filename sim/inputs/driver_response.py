@@ -1,4 +1,4 @@
-"""What the drivers say about a day, learnt from the days before it."""
+"""How demand responds to drivers such as irradiance, by regression on earlier days."""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ Dates = Sequence[datetime.date]
 
 
 class DriverResponse:
-    """Arrays are on the steps of an ordinary day."""
+    """Adjusts a forecast for the drivers. Arrays have the steps of a 24-hour day."""
 
     def __init__(self, drivers: Calendar, demand_kw: Callable[[datetime.date], Floats]) -> None:
         self.calendar, self._demand_kw = drivers, demand_kw

@@ -1,4 +1,4 @@
-"""`forecast.drivers`, day by day on the meters' own steps."""
+"""Read `forecast.drivers`, such as forecast irradiance, onto the steps of the meter data."""
 
 import datetime
 
@@ -18,7 +18,7 @@ from sim.scenario.varying import dated_file
 def read_drivers(
     scenario: Scenario, meters: MeterData, measured: Calendar, date: datetime.date
 ) -> MeterData:
-    """The series as if each were a home, on the days up to `date` that they cover whole."""
+    """Return the drivers as `MeterData` with one "home" each, for whole days up to `date`."""
     given, notes = dated_file(scenario.forecast.drivers), Notes()
     assert given
     series = read_every_series(given, "forecast.drivers", meters.starts.tz, notes)

@@ -21,7 +21,7 @@ _CALIBRATION_HOMES = 500
 
 
 class Forecaster:
-    """Forecasts from `measured`. With the user's `own` forecasts, from their errors."""
+    """Forecasts demand from measured days, or corrects the user's forecasts by their errors."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class Forecaster:
         early_gate: bool = False,
         drivers: Calendar | None = None,
     ) -> None:
-        """With `early_gate` a day is planned before its eve has ended."""
+        """With `early_gate`, a day is planned before the day before it has ended."""
         self._measured, self._own = measured, own
         self.history_days, self._request_minutes = history_days, request_minutes
         self._unfinished = datetime.timedelta(early_gate)
@@ -47,13 +47,13 @@ class Forecaster:
         return self.dates[: bisect.bisect_left(self.dates, date - self._unfinished)]
 
     def residual_kw(self, date: datetime.date) -> Floats:
-        """Demand on an ordinary day's steps, less the user's own forecast if there is one."""
+        """Demand on a 24-hour day's steps, less the user's forecast if there is one."""
         demand_kw = self._measured.by_clock_kw(date)
         return demand_kw - self._own.by_clock_kw(date) if self._own else demand_kw
 
     @property
     def usable(self) -> str:
-        """What all of `dates` are, for a message."""
+        """A phrase that says which days count as `dates`, for a message."""
         having = "are measured and have a forecast" if self._own else "are in the data"
         return having + " and in forecast.drivers" * bool(self._response)
 
@@ -99,7 +99,7 @@ class Forecaster:
     def basis(self, date: datetime.date) -> tuple[Dates, Dates]:
         """The history days of `date`, and the days that its response to drivers is learnt from.
 
-        The first days of the data had no forecast. Each of them rests on the others.
+        The first days of the data have no full history, so each of them uses the others.
         """
         known = self.known(date)
         if len(known) < self.history_days:
@@ -129,7 +129,7 @@ class Forecaster:
         return [key for key, own in self._tables.items() if own and date not in own.dates]
 
     def readings(self) -> Iterator[Floats]:
-        """Every day that any forecast or test could use."""
+        """Yield the readings of every day that a forecast or a backtest could use."""
         for calendar in filter(None, (self._measured, *self._tables.values())):
             yield from map(calendar.measured_kw, calendar.dates)
 

@@ -32,9 +32,9 @@ _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 
 
 def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame, list[Diagnostic]]:
-    """One row for each home with all of `COLUMNS`, and notes on what the table left out.
+    """Return a row for each home with all of `COLUMNS`, and notes on the table of homes.
 
-    An empty export limit, area or policy stands for the scenario's.
+    An empty export limit, area or policy means that the scenario's applies.
     """
     fleet, names = scenario.fleet, pd.Index(meters.homes, dtype=object)
     notes = Notes()
@@ -75,7 +75,7 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
 
 
 def batteries_of(homes: pd.DataFrame) -> Batteries:
-    """A battery that can do nothing counts as none."""
+    """Build the homes' batteries. One that cannot be used counts as no battery."""
     column = {key: homes[key].to_numpy(float, copy=True) for key in FLEET_COLUMNS}
     batteries = Batteries(
         capacity_kwh=column["capacity_kwh"],
@@ -102,7 +102,7 @@ def min_draw_kw(homes: pd.DataFrame, fleet: FleetSection, day: Day) -> Floats:
 
 
 def _first_by_lot(names: pd.Index, count: int) -> Flags:
-    """A choice that depends on the names alone, and only grows with `count`."""
+    """Pick `count` homes by a hash of their names, so that a larger count only adds homes."""
     chosen = np.zeros(len(names), np.bool_)
     if count:
         chosen[np.argsort([hashlib.sha256(n.encode()).hexdigest() for n in names])[:count]] = True
@@ -112,9 +112,9 @@ def _first_by_lot(names: pd.Index, count: int) -> Flags:
 def _spelt_alike(
     table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: Notes
 ) -> pd.DataFrame:
-    """`table` with one spelling for names that differ only in case, spacing or width.
+    """Give one spelling to the names in `table` that differ only in case, spacing or width.
 
-    That of the meter data or the scenario holds, and failing that the first in the table.
+    The spelling of the meter data or the scenario wins, and otherwise the table's first.
     """
 
     def respelt(kind: str, names: Iterable[str], known: Sequence[str]) -> dict[str, str]:

@@ -69,7 +69,7 @@ class PastErrors:
 
 
 def midnight_error_kwh(error_kw: Floats, day: Day, gate_steps: int) -> Floats:
-    """What the errors after gate closure on each past day's eve would do to a battery's charge."""
+    """Each past day's error in the charge at midnight, from demand after gate closure."""
     if not gate_steps:
         return np.zeros((len(error_kw), 0))
     late_kwh = day.step_hours * error_kw[:, -gate_steps:].sum(axis=1, dtype=float)

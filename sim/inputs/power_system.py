@@ -32,7 +32,7 @@ class SystemDay:
         return (day.clock_minutes[:, None] + np.arange(day.step_minutes)).ravel()[::60]
 
     def needs(self, schedule_kw: Floats, up_kw: Floats, down_kw: Floats) -> Needs:
-        """From the homes' steps to hours.
+        """Convert the homes' schedule and reserve from steps to the generators' hourly needs.
 
         An hour is committed for its mean. What its steps differ from that is held as reserve.
         """
@@ -60,7 +60,7 @@ class PowerSystem:
 
     @classmethod
     def of(cls, study: StudyInputs, dates: Sequence[datetime.date]) -> "PowerSystem | None":
-        """Everything is read here, so that a bad file stops a study before its work."""
+        """Read all files now, so that a bad one stops a study before its work begins."""
         settings = study.scenario.generators
         notes = Notes()
         if settings.table is None:

@@ -30,7 +30,7 @@ _CURRENCIES = {code: {code} for code in _CODES} | {
 
 
 class DailyPrices:
-    """From a resolved scenario. Files are read once, and a gap counts only on a day asked for."""
+    """The prices of a scenario. Files are read once, and only a gap on a day in use is an error."""
 
     def __init__(self, scenario: Scenario, calendar: Calendar, zone: Zone | None) -> None:
         self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
@@ -44,7 +44,7 @@ class DailyPrices:
         self.notes = [note for table in self._tables.values() for note in table.notes]
 
     def on(self, date: datetime.date) -> Prices | None:
-        """Per kWh, or None for a scenario without prices."""
+        """The prices per kWh on `date`, or None for a scenario without prices."""
         if (given := self._given) is None:
             return None
         when, tariff = self.when(date), self._tariff

@@ -34,7 +34,7 @@ SocReadings = dict[datetime.date, list[SocReading]]
 def measured_charges(
     homes: pd.DataFrame, calendar: Calendar, zone: Zone | None, written_in: str | None
 ) -> SocReadings:
-    """By day. A reading at midnight belongs to the day that ends then.
+    """Group the measured charges by day. One at midnight belongs to the day that ends then.
 
     A time with no offset is in the zone `written_in`, or else in the homes' `zone`.
     """
@@ -67,7 +67,7 @@ def measured_charges(
 
 
 def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
-    """Where a home's charge was read at the same time, the new value holds."""
+    """Combine two sets of readings. For the same home and time, the new value wins."""
     days = dict(earlier)
     for date, charges in new.items():
         both = {(own.home, own.clock_minutes): own for own in (*days.get(date, ()), *charges)}
@@ -78,7 +78,7 @@ def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
 def charge_notes(
     charges: SocReadings, lived: list[datetime.date], date: datetime.date, scenario: Scenario
 ) -> list[Diagnostic]:
-    """What became of `charges` in the plan for `date`, which was reached over the days `lived`."""
+    """Say which `charges` the plan for `date` uses, given the days `lived` that were replayed."""
     gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
     fates = {
         "soc-used": "takes the place of the simulated one, from the time at which it was read.",

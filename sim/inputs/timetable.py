@@ -36,7 +36,10 @@ def values_at(by_time: dict[str, float], minutes: Ints) -> Floats:
 
 
 class Timetable:
-    """`scale` turns a file's values into the key's unit, given its header and 1 (kW) or 1000."""
+    """A number, a table by time of day, or a dated file, evaluated on any day.
+
+    `scale` gives the factor to the key's unit, from a file's series and its unit in kW.
+    """
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class Timetable:
         return values
 
     def known(self, when: DatedDay) -> Floats:
-        """As `on`, with NaN in the steps that a file lacks."""
+        """Like `on`, but with NaN in the steps that a file lacks."""
         day = when.day
         if self._series:
             return self._series.means(self._starts_s(when), 60 * day.step_minutes)
@@ -86,7 +89,7 @@ class Timetable:
         return clock_s - np.rint(60 * np.nan_to_num(when.utc_offset_minutes)).astype(np.int64)
 
     def _fit(self, header: str) -> int:
-        """A header that names the key fits best, and then one that names a unit."""
+        """Score a header: best if it names the key, and next best if it names a unit."""
         own = {word.removesuffix("ward") for word in words(header)}
         named = len(own & set(self.key.split(".")[1].split("_")) - {"kw"})
         return 2 * named + bool(_UNIT.search(header.lower()))

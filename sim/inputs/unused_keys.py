@@ -20,7 +20,7 @@ _WEAR_KEYS = ("dispatch.wear_weight", "dispatch.wear_cost")
 
 
 def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic]:
-    """Notes and not errors, since a sweep may use a key in only some of its cells."""
+    """Warn of keys without effect. They are no errors, since a sweep may use them in part."""
     simulation, dispatch = scenario.simulation, scenario.dispatch
     # A user's policy is a "file.py:Class" or an object, so it never equals a built-in name.
     entries = [*simulation.policies, *filter(None, homes["policy"])]

@@ -1,4 +1,4 @@
-"""One column of a dated file, such as prices, as values that hold over intervals of time."""
+"""Read a column of a dated file, such as prices, as values that each hold for an interval."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -35,7 +35,7 @@ _FORM_KEY = re.compile(rf"data\.({'|'.join(_OPTIONS)})")
 
 @dataclass(frozen=True)
 class DatedSeries(FileRows):
-    """Ascending intervals that do not overlap. Those without a value are left out."""
+    """A series over ascending intervals that do not overlap. Empty intervals are left out."""
 
     header: str
     start_s: Ints
@@ -59,14 +59,14 @@ class DatedSeries(FileRows):
 
 class _Journal(Journal):
     def ask(self, key: str, question: str, guess: object) -> None:
-        """There is no `--set data...` to offer, so a question is not put off."""
+        """Raise at once, since a dated file's options cannot be given as `--set data...`."""
         raise InputError(question, code="questions", guesses={key: guess})
 
 
 def read_series(
     given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: Notes
 ) -> DatedSeries:
-    """The series that `key` names. Of several columns it is the one whose header has most `fit`."""
+    """Read the file of `key`. Of several columns, take the header that `fit` scores highest."""
     with _reading(given, key, notes) as frame:
         column = _value_column(frame, given.column, key, fit)
         if len(_named_columns(frame)) > 1 and not given.column:
@@ -80,7 +80,7 @@ def read_series(
 def read_every_series(
     given: DatedFile, key: str, homes: Zone | None, notes: Notes
 ) -> list[DatedSeries]:
-    """A series for each column of numbers, or for the one that `given` names."""
+    """Read each column of numbers as a series, or only the column that `given` names."""
     with _reading(given, key, notes) as frame:
         named = _named_columns(frame)
         numeric = [
@@ -96,7 +96,7 @@ def read_every_series(
 
 @contextmanager
 def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
-    """The file's table. What the meter files' readers say of it is put in the terms of `key`."""
+    """Open the file's one table. Errors and notes from the meter readers are put under `key`."""
     settings = DataSection(**given.model_dump(include={*_OPTIONS}))
     journal = _Journal(settings, time_column_remedy='Head it "timestamp".')
     path = Path(given.file)
@@ -125,19 +125,19 @@ def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
 
 
 def _about(key: str, message: str) -> str:
-    """A message of the meter files' readers, with the options of `key` in place of theirs."""
+    """Put `key` before a message, and refer to the file's options in place of `data` keys."""
     if found := _FORM_KEY.search(message):
         message = _FORM_KEY.sub(r"\1", message) + f" Write it as {written(key, found[1])}."
     return f"{key}: {message}"
 
 
 def written(key: str, option: str, value: str = "...") -> str:
-    """How a scenario gives one option of a dated file."""
+    """Show how a scenario sets one option of a dated file, for a message."""
     return f'{key} = {{file = "...", {option} = "{value}"}}'
 
 
 def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSeries:
-    """The rows are placed in time as those of one meter are."""
+    """Read one column. Its rows are placed in time in the same way as a meter's."""
     table, journal = frame.table, frame.journal
     (values,) = frame.numbers([column])
     batch = replace(frame.rows_of_one(), series=(Series(Channel("net"), None, values),))
@@ -207,7 +207,7 @@ def _value_column(
 
 
 def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
-    """One row for each instant, in order of time. A repeat may be empty, or say the same."""
+    """Pick one row for each instant, in time order. A duplicate must be empty or agree."""
     values = batch.series[0].values
     rows = np.lexsort((np.isnan(values), instant_s))
     repeat = np.diff(instant_s[rows]) == 0
@@ -226,7 +226,7 @@ def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
 
 
 def _lengths_s(instant_s: Ints, clocks: list[Ints]) -> Ints:
-    """How long each row holds: until the next, but no longer than the step of the file there.
+    """Find how long each row holds: until the next row, but at most the file's step there.
 
     The step may change along the file, as markets' have, if the new one is kept for two days.
     A step of the wall clock is an hour longer when the clocks go back.

@@ -29,7 +29,7 @@ _ROWS_AT_ONCE = 1_000_000
 
 
 def table_ending(path: Path) -> str:
-    """The ending of `path` that chooses the format."""
+    """Return the ending of `path` that chooses the format, or refuse an unknown one."""
     for ending in _ENDINGS:
         if path.name.lower().endswith(ending):
             return ending

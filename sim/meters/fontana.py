@@ -23,7 +23,7 @@ _CLOCK_NOTE = (
 
 
 def fontana_meters(include_faulty: bool) -> MeterData:
-    """The 364 whole days, hourly."""
+    """Load the 364 whole days of hourly readings."""
     with (resources.files("sim.meters.bundled") / "fontana.parquet").open("rb") as file:
         table = pd.read_parquet(file).loc[_FIRST_DAY:_LAST_DAY]
     homes = tuple(home for home in _HOMES if include_faulty or home not in _FAULTY_HOMES)

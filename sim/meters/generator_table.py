@@ -24,7 +24,7 @@ _COLUMNS = (
     *(name for n in range(2, _MOST_PIECES + 1) for name in (f"from_{n}_kw", f"price_{n}")),
 )
 _TELLING = re.compile("kw|mw|min|max|price|cost|hour|time|ramp|initial|start|run")
-"""A column with one of these was meant to count, so it is not passed over."""
+"""An unknown header with one of these is probably a misspelt key, so it is refused."""
 _LONG_AGO_HOURS = 10**6
 _ROUNDING = 1e-3
 """A cost curve may bend the wrong way by this share of its slope, as rounded figures do."""
@@ -33,7 +33,7 @@ _ROUNDING = 1e-3
 def read_generators(
     path: Path, notes: Notes, code_page: str | None = None
 ) -> tuple[tuple[Generator, ...], Floats]:
-    """The generators, and what the file itself asks of them: (the fields of `Needs`, hours)."""
+    """Return the generators, and the file's demand and reserves as (fields of `Needs`, hours)."""
     try:
         file, *others = files_in(path, Notes(), code_page)
         if not others and file.name.lower().removesuffix(".gz").endswith(".json"):
@@ -75,7 +75,7 @@ def _checked(unit: Generator, place: str) -> Generator:
 
 
 def _from_table(path: Path, notes: Notes, code_page: str | None) -> dict[str, Generator]:
-    """Each generator under the place of its row."""
+    """Read a table of generators. The keys are the places of their rows, for messages."""
     keys = dict.fromkeys([*_COLUMNS, *(key.replace("_kw", "_mw") for key in _COLUMNS)])
     kind = KeyedTable("generators.table", "unit", [*keys], _meant_key)
     values, table = kind.read(path, notes, code_page)

@@ -24,13 +24,13 @@ COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", "measured_soc", *TEXT_
 
 
 def read_home_table(path: Path, notes: Notes, code_page: str | None = None) -> pd.DataFrame:
-    """A table indexed by home name: floats with NaN for empty cells, but for the text columns."""
+    """Read the table, indexed by home. All but the text columns are floats, NaN if empty."""
     homes = KeyedTable("the table of homes", "home", COLUMNS, _meant_key, TEXT_COLUMNS)
     return homes.read(path, notes, code_page)[0]
 
 
 def _meant_key(header: str, present: list[str]) -> str | None:
-    """A key of the whole fleet, or an absent key that shares a telling word with `header`."""
+    """Guess the key that an unknown header was meant to be, so that it is not just ignored."""
     if header in FleetSection.model_fields:
         return header
     own = set(re.findall(r"[^\W_]+", header)) - {"per", "day"}

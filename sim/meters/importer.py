@@ -34,7 +34,7 @@ from sim.text.wording import counted, listed, shown
 
 @dataclass(frozen=True)
 class Imported:
-    """Meter data with an account of how they were read."""
+    """Meter data, with a report on how they were read."""
 
     meters: MeterData
     facts: dict[str, list[str]]
@@ -79,7 +79,7 @@ def import_frame(
 def _in_time(
     batches: list[Readings], label: str, journal: Journal
 ) -> tuple[list[Intervals], Zone | None]:
-    """Empties `batches`, so that each is freed as soon as it has been converted."""
+    """Settle the time zone and convert to intervals. Empties `batches`, to free memory early."""
     if not batches:
         raise InputError(
             f"{label} holds no readings of electric energy. Export those, or name their column "
@@ -130,14 +130,14 @@ def _assemble(
 
 
 def _until_last_reading(sheet: Sheet) -> Flags:
-    """The steps of all days but the last ones that are empty, as in an export of "this month"."""
+    """Flag the steps up to the end of the last day that has a reading."""
     read = np.logical_or.reduce([np.isfinite(own).any(axis=0) for own in sheet.power_kw.values()])
     edges = sheet.calendar.day_edges
     return np.arange(len(read)) < edges[np.searchsorted(edges, np.flatnonzero(read)[-1], "right")]
 
 
 def _step_minutes(sheet: Sheet, journal: Journal) -> int:
-    """`data.step_minutes`, else the shortest step that no kept home's readings are longer than."""
+    """Choose `data.step_minutes`, or else the shortest step as long as the longest reading."""
     homes = set(sheet.homes)
     lengths_s: set[int] = set()
     for source in sheet.sources:

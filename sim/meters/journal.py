@@ -1,4 +1,4 @@
-"""The record of one import: what was understood, and what the user must be told or asked."""
+"""The log of one import: what was understood, and what the user must be told or asked."""
 
 import contextlib
 import re
@@ -24,16 +24,16 @@ FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timez
 
 @dataclass
 class Journal:
-    """Hands out the user's settings, and collects facts and notes from every file."""
+    """Tracks which settings the readers use, and collects their facts, notes and questions."""
 
     settings: DataSection
     may_guess_zone: bool = False
-    """Whether only the times of day matter, which all zones that fit the file agree on."""
+    """Whether only times of day matter, so that any zone that fits the file will do."""
     zone_guessed: bool = False
     time_column_remedy: str = "Name it in data.columns.timestamp."
     notes: Notes = field(default_factory=Notes)
     facts: dict[str, list[str]] = field(default_factory=dict)
-    """For a topic such as "Unit", each different finding."""
+    """For a topic such as "Unit", each distinct fact that was found."""
     _file_notes: dict[tuple[str, str, str], Counter[str]] = field(default_factory=dict)
     _file_cases: dict[tuple[str, Severity, str, str], list[pd.DataFrame]] = field(
         default_factory=dict
@@ -44,12 +44,12 @@ class Journal:
     _follow_ups: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def setting(self, key: str) -> Any:
-        """The value of `data.<key>`, which thereby counts as having had an effect."""
+        """Return the value of `data.<key>`, and record that the key had an effect."""
         self._consulted.add(key)
         return getattr(self.settings, key)
 
     def mapped(self, role: Role) -> list[str | int]:
-        """The columns in `data.columns.<role>`, which thereby counts as having had an effect."""
+        """Return the columns in `data.columns.<role>`, and record that the key had an effect."""
         self._consulted.add(f"columns.{role}")
         return as_list((self.settings.columns or {}).get(role, []))
 
@@ -62,7 +62,7 @@ class Journal:
     def about(
         self, place: str, code: str, sentence: str, count: int = 1, noun: str = "", **values: Any
     ) -> None:
-        """A note on one file, merged with the same note on others.
+        """Add a note on one file. The same note on several files is reported once.
 
         With a `noun`, "{count}" in the sentence becomes the total. A count of 0 notes nothing.
         """
@@ -79,27 +79,27 @@ class Journal:
         noun: str = "reading",
         severity: Severity = Severity.INFO,
     ) -> None:
-        """`about`, for one case on each of `days`."""
+        """Add a note on one file with one case for each of `days`, so that it can be filtered."""
         if len(days):
             key = code, severity, template, noun
             self._file_cases.setdefault(key, []).append(cases_on(days, place))
 
     def ask(self, key: str, question: str, guess: object) -> None:
-        """Put off a question that `data.<key>` settles, so that all can be asked at once.
+        """Defer a question that `data.<key>` settles, so that all can be asked at once.
 
-        The caller goes on as best it can, and nothing that it reads from then on is used.
+        The caller goes on with `guess` only to find further questions. No result is returned.
         """
         self._questions.setdefault(key, (question, guess))
         if key in self._follow_ups:
             self.ask(*self._follow_ups[key], None)
 
     def ask_with(self, first_key: str, key: str, question: str) -> None:
-        """A question that the answer for `first_key` may raise. It is asked only with that one."""
+        """Prepare a follow-up question on `key`, which is asked only if `first_key` is."""
         self._follow_ups[first_key] = key, question
 
     @contextlib.contextmanager
     def asking(self, command: str = "") -> Iterator[None]:
-        """End in an error with any questions, and with `command` extended to answer them."""
+        """Raise one error with all the deferred questions, and a `command` that answers them."""
         try:
             yield
         except InputError:
@@ -119,7 +119,7 @@ class Journal:
         raise InputError(message, code="questions", guesses=guesses)
 
     def sentences(self) -> tuple[Diagnostic, ...]:
-        """Every note. Files are named without their folders, since reports get passed on."""
+        """Collect all notes. Files are named without their folders, since reports get shared."""
         notes = Notes()
         for (code, sentence, noun), counts in self._file_notes.items():
             text = sentence.replace("{count}", counted(counts.total(), noun)) if noun else sentence
@@ -141,7 +141,7 @@ def _opening(places: Collection[str]) -> str:
 
 
 def _typed(key: str, value: object) -> str:
-    """The argument of `--set`, as a shell takes it."""
+    """Format the argument of `--set`, quoted for a shell."""
     bare = isinstance(value, str) and re.fullmatch(
         r"(?!true|false|none|inf|nan)[A-Za-z][\w /.()]*", value
     )

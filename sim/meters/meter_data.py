@@ -34,13 +34,13 @@ class MeterData:
     notes: tuple[Diagnostic, ...] = ()
     """Everything that was filled, left out or looks wrong."""
     uncut: "MeterData | None" = None
-    """If it was asked for and anything was left out: the homes and days as they were read, with
-    NaN where there is no reading."""
+    """All homes and days as they were read, with NaN for gaps. It is set only on request, and
+    only if anything was left out."""
     zone_guessed: bool = False
-    """Whether the zone only stands for its clock changes, and its offsets may be wrong."""
+    """Whether the zone was guessed from the clock changes, so that its offsets may be wrong."""
 
     def of(self, homes: tuple[str, ...]) -> "MeterData":
-        """Some of the homes."""
+        """Select some of the homes."""
         if homes == self.homes:
             return self
         place = {name: row for row, name in enumerate(self.homes)}
@@ -65,7 +65,7 @@ class MeterData:
         return np.unique(self.step_dates.to_numpy("datetime64[D]"))
 
     def notes_about(self, dates: Iterable[datetime.date]) -> tuple[Diagnostic, ...]:
-        """The general notes, and what was found on `dates`.
+        """Return the general notes, and those that concern `dates`.
 
         Days that the data lack count too if they lie among `dates` or directly after them.
         """

@@ -67,7 +67,7 @@ class _Case(_Json):
 
 
 def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
-    """The generators, and what the case asks of them: (the fields of `Needs`, hours)."""
+    """Return the generators, and the case's demand and reserves as (fields of `Needs`, hours)."""
     try:
         case = _Case.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""Readings that are complete but look wrong. Nothing here changes them."""
+"""Warnings about readings that are complete but look wrong. Nothing here changes them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _NOON_HOURS = (10, 15)
 
 @dataclass(frozen=True)
 class Suspicion:
-    """One thing that looks wrong, and where."""
+    """The result of one plausibility check: which homes, or days of homes, look wrong."""
 
     code: str
     title: str
@@ -45,7 +45,7 @@ class Suspicion:
 
 
 def find_suspicions(meters: MeterData) -> list[Suspicion]:
-    """Every check that some home fails."""
+    """Run all checks on single homes, and return those that some home fails."""
     day_firsts = np.flatnonzero(~meters.step_dates.duplicated())
     night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
     found = [*_demand_checks(meters, night, day_firsts)]
@@ -55,7 +55,7 @@ def find_suspicions(meters: MeterData) -> list[Suspicion]:
 
 
 def warnings_about(meters: MeterData) -> Notes:
-    """`find_suspicions` as sentences, and checks on the fleet as a whole."""
+    """Run the checks on single homes and on the whole fleet, and word them as diagnostics."""
     names, days = np.array(meters.homes, object), meters.step_dates
     notes = Notes()
     for one in find_suspicions(meters):
@@ -137,7 +137,7 @@ def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterato
 
 
 def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
-    """(homes, days). A grid meter that rests on most days does so for its PV or its battery."""
+    """Flag (homes, days) with hours of zeros, except at net meters where that is usual."""
     zero = meters.load_kw == 0
     found = np.zeros((len(zero), len(day_firsts)), bool)
     homes = np.flatnonzero(zero.any(axis=1))

@@ -1,4 +1,4 @@
-"""What every layout is read into, before time zones, steps and gaps are settled."""
+"""The common form that every layout is read into, before zones, steps and gaps are settled."""
 
 import datetime
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ SHORT_GAP_S = 2 * HOUR_S
 
 @dataclass(frozen=True)
 class Stamps:
-    """A column of timestamps: the different ones, and for each row the index of its own."""
+    """A column of timestamps, stored as its distinct times and each row's index into them."""
 
     clock_s: Ints
     """What the clock showed, in seconds since it showed 1970-01-01 00:00."""
@@ -36,13 +36,13 @@ class Stamps:
     label: Label | None = None
     """The end of its interval that a time stands for, as far as the file tells."""
     labelled_by: Literal["", "format", "numbers", "header", "hour 24", "custom"] = ""
-    """What tells it. No key overrules the format or numbers, and a custom may be doubted."""
+    """The evidence for `label`. No key overrules "format" or "numbers"; "custom" is assumed."""
     numbers: Ints | None = None
     """Where times are bare numbers. `clock_s` takes them as hours until their step is known."""
 
     @property
     def written_s(self) -> Ints:
-        """In UTC where the file gives offsets, else on the clock."""
+        """The times in UTC if the file gives offsets, and otherwise as the clock showed them."""
         return self.clock_s if self.offset_s is None else self.clock_s - self.offset_s
 
 
@@ -58,11 +58,11 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """One value for each row of a `Readings`."""
+    """The values of one channel, one for each row of a `Readings`."""
 
     channel: Channel
     unit: Unit | None
-    """As far as the file tells."""
+    """None if the file does not state it."""
     values: Floats
     name: str = ""
     called_power: bool = False
@@ -105,7 +105,7 @@ class HomeRows(FileRows):
 
 @dataclass(frozen=True)
 class Readings(HomeRows):
-    """Rows that share their columns."""
+    """A batch of rows from one file that have the same columns."""
 
     stamps: Stamps
     series: tuple[Series, ...] = ()
@@ -113,7 +113,7 @@ class Readings(HomeRows):
     """The length of each reading, where the file states it."""
     estimated: Flags | None = None
     firm_gaps: bool = False
-    """Whether an empty reading was surely lost, and is not that of an idle register."""
+    """Whether an empty reading is always a gap, and never an idle register's zero."""
     changes_only: bool = False
     """Whether a reading is a state, which holds until the next one or the last of `stamps`."""
     standard: bool = False
@@ -122,7 +122,7 @@ class Readings(HomeRows):
     """Whether the hour that a clock change repeats holds the energy of both."""
 
     def take(self, rows: Ints | Flags) -> "Readings":
-        """The chosen rows, in the order given."""
+        """Select `rows`, in the order given."""
         return replace(
             self,
             lines=self.lines[rows],
@@ -134,13 +134,13 @@ class Readings(HomeRows):
         )
 
     def only(self, rows: Ints | Flags) -> "Readings":
-        """`take`, without the homes that are left with no row."""
+        """Select `rows`, and drop the homes that are left with none."""
         part = self.take(rows)
         present, codes = np.unique(part.home_codes, return_inverse=True)
         return replace(part, homes=[self.homes[code] for code in present], home_codes=codes)
 
     def usually_starts(self) -> "Readings":
-        """These readings with times that are starts by custom, unless the file tells."""
+        """Assume that the times label the starts of intervals, unless the file says otherwise."""
         if self.stamps.labelled_by:
             return self
         return replace(self, stamps=replace(self.stamps, label="start", labelled_by="custom"))
@@ -153,7 +153,7 @@ class Readings(HomeRows):
 
 @dataclass(frozen=True)
 class Intervals(HomeRows):
-    """`Readings` as mean power over intervals that do not overlap, ordered by home and time."""
+    """Readings as mean power over intervals that do not overlap, ordered by home and time."""
 
     start_s: Ints
     """In UTC where there is a time zone, else on the clock."""
@@ -165,6 +165,6 @@ class Intervals(HomeRows):
     """For each of `homes`, the name it had if it is one of several meters joined to a home."""
 
     def channels(self, channel: Channel) -> Iterator[tuple[str, Channel]]:
-        """Each home, with what `channel` is there: a joined name has a meter of its own."""
+        """Pair each home with `channel`. A meter that was joined to a home keeps a separate one."""
         for home, name in zip(self.homes, self.joined or [""] * len(self.homes), strict=True):
             yield home, channel._replace(meter=f"{name} {channel.meter}") if name else channel

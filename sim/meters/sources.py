@@ -28,7 +28,7 @@ def load_meters(
     uncut: bool = False,
     may_guess_zone: bool = False,
 ) -> MeterData:
-    """All whole days of the source, or of `frame` in its place, at `data.step_minutes`."""
+    """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`."""
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
     kind = settings.source if built_in else FILES
     refuse_idle_keys(settings, kind)
@@ -52,7 +52,7 @@ def load_meters(
 
 
 def refuse_idle_keys(settings: DataSection, kind: str) -> None:
-    """Stop at a key that is set but belongs to a source of another `kind`."""
+    """Refuse a key that is set but applies only to another `kind` of source."""
     for owner, keys in _OWN_KEYS.items():
         for key in keys:
             if owner != kind and is_changed(settings, key):

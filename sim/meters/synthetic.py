@@ -68,7 +68,7 @@ class _Weather:
 
 
 def synthetic_meters(settings: DataSection) -> MeterData:
-    """`data.homes` homes on the `data.days` days before the day of interest."""
+    """Generate `data.homes` homes for the `data.days` days before the day of interest."""
     step_minutes = settings.step_minutes or _STEP_MINUTES
     steps = MINUTES_PER_DAY // step_minutes
     days = settings.days or settings.history_days

@@ -42,7 +42,7 @@ def read_sections(path: Path) -> dict[str, Any]:
 
 
 def _lower_keys(table: dict[str, Any], path: Path, names: bool = False, depth: int = 2) -> Any:
-    """Sections and keys in lower case. With `names`, this level holds the user's own words."""
+    """Put sections and keys in lower case. With `names`, this level holds names of areas."""
     lowered: dict[str, Any] = {}
     for given, value in table.items():
         key = given if names else given.strip().lower()
@@ -56,7 +56,7 @@ def _lower_keys(table: dict[str, Any], path: Path, names: bool = False, depth: i
 
 
 def input_files(scenario: Any) -> dict[str, str]:
-    """By dotted key, where a `Scenario` reads from. `data.source` may be a built-in name."""
+    """List the files that a `Scenario` reads, by dotted key. `data.source` may be built in."""
     found = {}
     for section, key in (*_PATH_KEYS, *_VARYING_KEYS):
         if given := dated_file(getattr(getattr(scenario, section), key, None)):

@@ -1,4 +1,4 @@
-"""All keys by section, and plain words for what is wrong with one."""
+"""The scenario's sections, and plain messages for keys that are refused."""
 
 import reprlib
 from collections.abc import Mapping

@@ -21,7 +21,7 @@ def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[Any]]:
-    """The grid of some "section.key=a,b,c"."""
+    """Parse arguments such as "section.key=a,b,c" into the values of each key."""
     grid = {}
     for key, text in (_split(axis, "--vary") for axis in axes):
         if key in grid:

@@ -75,7 +75,7 @@ class Scenario(ScenarioSections):
 
 
 def built(sections: dict[str, Any], place: str) -> Scenario:
-    """The scenario of `sections`. An error names the `place` that they came from, if any."""
+    """Validate `sections`. An error names the `place` that they came from, if one is given."""
     try:
         return Scenario(**sections)
     except InputError as error:

@@ -28,7 +28,7 @@ def is_changed(section: Section, key: str) -> bool:
 
 
 def as_listed(value: Any, choices: Iterable[str]) -> Any:
-    """The choice that `value` spells but for letter case and outer spaces, or else `value`."""
+    """Match `value` to one of `choices`, ignoring case and outer spaces, or return it as it is."""
     if not isinstance(value, str):
         return value
     return next((word for word in choices if word.lower() == value.strip().lower()), value)

@@ -14,7 +14,7 @@ _LARGEST = 1e9
 
 
 class DatedFile(Section):
-    """A file of timestamps and values, and what the file itself leaves unclear."""
+    """A file of timestamps and values, with the options that say how to read it."""
 
     file: str = Field(min_length=1)
     column: str | None = Field(None, min_length=1)

@@ -1,4 +1,4 @@
-"""The frame of whatever shows itself in a notebook."""
+"""The common HTML frame of objects that display themselves in a notebook."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Users' names in order, and in messages."""
+"""Sort users' names, and format names, counts and lists for messages."""
 
 import datetime
 import re
@@ -18,7 +18,7 @@ def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
 
 
 def name_key(name: str) -> str:
-    """What is left of a name without its letter case, its spaces and its characters' width."""
+    """Normalise a name for comparison, ignoring letter case, spaces and character width."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -37,14 +37,14 @@ def encodable(text: str) -> str:
 
 
 def shown(text: object) -> str:
-    """A cell or a name as it goes into a message: printable and short."""
+    """Make a cell or a name printable and short, for a message."""
     whole = str(text)
     cut = whole if len(whole) <= _MOST_CHARACTERS else whole[: _MOST_CHARACTERS - 1] + "…"
     return printable(cut)
 
 
 def quoted(text: object) -> str:
-    """`shown`, in double quotes."""
+    """Like `shown`, in double quotes."""
     return f'"{shown(text)}"'
 
 

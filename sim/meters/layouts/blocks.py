@@ -31,7 +31,7 @@ class Block:
 
 
 def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo) -> list[Readings]:
-    """One batch for each channel."""
+    """Merge the blocks into one batch for each channel."""
     groups: dict[Channel, list[Block]] = {}
     for block in blocks:
         groups.setdefault(block.channel, []).append(block)

@@ -1,4 +1,4 @@
-"""The series that a table's columns hold: by the user's word, the vendor's or the header's."""
+"""Find the series in a table's columns from `data.columns`, a vendor's layout or the headers."""
 
 import re
 from dataclasses import dataclass, replace
@@ -39,18 +39,18 @@ class Column:
 
     @property
     def channel(self) -> Channel:
-        """Once the quantity is known."""
+        """The channel that it measures. The quantity must be known by now."""
         assert self.meaning.quantity
         return Channel(self.meaning.quantity, self.meaning.meter, self.meaning.parts)
 
     @staticmethod
     def at(context: Context, position: int) -> "Column":
-        """A whole column, with the meaning of its header."""
+        """Make the series of a whole column, with the meaning of its header."""
         name = context.table.header[position]
         return Column(position, name, meaning(name))
 
     def split(self, codes: Ints) -> dict[int, "Column"]:
-        """The parts of this series, given a code for each row of the table."""
+        """Split this series by `codes`, which has one number for each row of the table."""
         rows = np.arange(len(codes)) if self.rows is None else self.rows
         present = np.unique(codes[rows]).tolist()
         if len(present) == 1:
@@ -58,18 +58,18 @@ class Column:
         return {code: replace(self, rows=rows[codes[rows] == code]) for code in present}
 
     def meant(self, **changes: object) -> "Column":
-        """This column with changes to its meaning."""
+        """Return a copy with `changes` to its meaning."""
         return replace(self, meaning=replace(self.meaning, **changes))  # type: ignore[arg-type]
 
 
 def quantity_wishes(context: Context) -> list[Wish]:
-    """The more exact wish goes first, so that "*" takes only what "* PV" leaves."""
+    """List the mapped columns, most specific first, so "*" takes only what "* PV" leaves."""
     wishes = [(wish, quantity) for quantity in QUANTITIES for wish in context.wishes(quantity)]
     return sorted(wishes, key=lambda wish: ("*" in str(wish[0]), -len(str(wish[0]))))
 
 
 def granted(column: Column, wish: Wish, wishes: list[Wish], home: str | None = None) -> Column:
-    """`column` as the user wants it. Those listed for one quantity add up, whatever they are."""
+    """Give `column` the quantity that it is mapped to. Columns of one quantity add up."""
     several = sum(quantity == wish[1] for _, quantity in wishes) > 1
     parts = column.meaning.parts if home is None else ()
     meter = normalised(str(wish[0])) if several else ""
@@ -77,7 +77,7 @@ def granted(column: Column, wish: Wish, wishes: list[Wish], home: str | None = N
 
 
 def home_in(name: str, wish: str | int) -> str | None:
-    """The text of `name` that the * in `wish` stands for."""
+    """Return the part of `name` that the * in `wish` matches, which is a home's name."""
     if "*" not in str(wish):
         return None
     before, after = map(re.escape, str(wish).strip().split("*", 1))
@@ -86,7 +86,7 @@ def home_in(name: str, wish: str | int) -> str | None:
 
 
 def by_vendor(context: Context, columns: list[Column]) -> list[Column]:
-    """Those that the vendor names. Several under one pattern add up."""
+    """Select the columns that the vendor's layout names. Those of one pattern add up."""
     found = []
     for column in columns:
         if pattern := context.vendor.pattern_for(column.name):
@@ -99,7 +99,7 @@ def by_vendor(context: Context, columns: list[Column]) -> list[Column]:
 def named_columns(
     context: Context, free: list[int], wishes: list[Wish], wide: bool
 ) -> list[Column]:
-    """The columns whose quantity is known. `wide` admits one column for each home."""
+    """Find the columns whose quantity is known. `wide` allows one column for each home."""
     table = context.table
     given = _wished(context, free, wishes)
     if any(column.home for column in given):
@@ -140,14 +140,14 @@ def _wished(context: Context, free: list[int], wishes: list[Wish]) -> list[Colum
 
 
 def _best_set(context: Context, given: list[Column], found: list[Column]) -> list[Column]:
-    """What the user named, completed by the recognised columns that tell the most."""
+    """Complete the mapped columns with the recognised ones that best give demand and PV."""
     found = with_circuits_at_the_grid(found)
     named = {column.channel.quantity for column in given}
     known = named | {column.channel.quantity for column in found}
     demands: list[set[Quantity]] = [{"net"}, {"import", "export"}]
     demands.insert(0 if "pv" in known else 2, {"load"})
     demand = next((one for pool in (named, known) for one in demands if one & pool), set())
-    # Beside an export alone, a consumption may be a load or an import. The readings will tell.
+    # Next to an export, consumption may be load or import. The values decide that later.
     if known & {"load", "net", "import", "export"} == {"load", "export"} and "load" not in named:
         demand = {"load", "export"}
     wanted = (demand | {"pv"}) - named
@@ -170,7 +170,7 @@ def _best_set(context: Context, given: list[Column], found: list[Column]) -> lis
 
 
 def with_circuits_at_the_grid(columns: list[Column]) -> list[Column]:
-    """A controlled load adds to the import, where that and no other load is metered."""
+    """Count a controlled load as import, if the main meter has import but no load."""
     main = {one.meaning.quantity for one in columns if not one.meaning.meter}
     if "load" in main or "import" not in main:
         return columns
@@ -184,7 +184,7 @@ def _home_and_quantity(header: str) -> re.Match[str] | None:
 
 
 def _of_homes(context: Context, columns: list[Column]) -> list[Column]:
-    """Headers such as 12_load_kw; or bare names in a file or sheet called after a quantity."""
+    """Find a column for each home, from headers like 12_load_kw or a file named like "load"."""
     table, found = context.table, []
     for column in columns:
         if match := _home_and_quantity(column.name):
@@ -204,7 +204,7 @@ def _of_homes(context: Context, columns: list[Column]) -> list[Column]:
 
 
 def _ask_if_registers(context: Context, columns: list[Column]) -> None:
-    """A few headers such as "Import 1" and "Import 2" are as likely one meter's registers."""
+    """Ask whether a few headers like "Import 1" and "Import 2" are homes or registers."""
     unknown = [one for one in columns if one.meaning.rest and not one.meaning.other]
     if not 0 < len({one.home for one in unknown}) <= _MOST_REGISTERS:
         return

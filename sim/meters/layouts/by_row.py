@@ -29,7 +29,7 @@ _MOST_CHANNELS = 60
 def channel_columns(
     frame: Frame, spare: list[int], values: list[Column], standard: bool
 ) -> list[int]:
-    """Those of the `spare` columns that say what a row measures."""
+    """Find those of the `spare` columns that say what each row measures."""
     if wished := frame.wished_columns("channel"):
         return wished
     if not spare or not values:
@@ -64,7 +64,7 @@ def channel_columns(
 
 
 def _cell_meaning(header: str, cell: str) -> Meaning:
-    """Under a header such as "Tariff", any cell is a tariff."""
+    """Parse a cell that names a channel. Under a header like "Tariff", any cell is a tariff."""
     own = meaning(cell)
     for kind in kinds(header, "series") & {"tariff", "phase"}:
         if own.rest and not own.other and not own.quantity:
@@ -76,7 +76,7 @@ def _cell_meaning(header: str, cell: str) -> Meaning:
 def split_by_channel(
     frame: Frame, columns: list[Column], channels: list[int], wishes: list[Wish]
 ) -> list[Column]:
-    """One series for each of `columns` and each kind of row. `wishes` name cells."""
+    """Split each column into one series for each channel. Here `wishes` name cells."""
     table = frame.table
     texts, codes = zip(*map(table.distinct, channels), strict=True)
     groups = pd.DataFrame(dict(enumerate(codes))).groupby([*range(len(codes))]).indices
@@ -129,13 +129,13 @@ def _fits(wish: Wish, name: str, cells: list[str]) -> bool:
 
 
 def _yields(frame: Frame, column: Column, wishes: list[Wish]) -> bool:
-    """Whether a series that the user did not name gives way to those named."""
+    """Whether a series that the user did not map is dropped in favour of the mapped ones."""
     own = column.meaning
     return frame.vendor.sensors or not own.tells or own.quantity in (None, *dict(wishes).values())
 
 
 def _combined(header: Meaning, cells: list[Meaning], lone: bool) -> Meaning:
-    """A cell names the quantity of a lone column, unless it only calls an import consumption."""
+    """Merge what a header and its row's cells say. For a `lone` column a cell's quantity wins."""
     said = next((one.quantity for one in cells if one.quantity and lone), None)
     if said == "load" and header.quantity in ("import", "net"):
         said = None
@@ -151,7 +151,7 @@ def _combined(header: Meaning, cells: list[Meaning], lone: bool) -> Meaning:
 
 
 def _with_tariffs_in_turn(frame: Frame, columns: list[Column]) -> list[Column]:
-    """Tariffs of which only one has a row at a time are one series, with one steady step."""
+    """Merge tariffs that never have a row at the same time into one series with one step."""
     groups: dict[tuple[object, Channel], list[Column]] = {}
     for column in columns:
         phases = tuple(part for part in column.meaning.parts if not part.startswith("tariff"))
@@ -172,7 +172,7 @@ def _with_tariffs_in_turn(frame: Frame, columns: list[Column]) -> list[Column]:
 
 
 def split_by_meter(frame: Frame, columns: list[Column], meter: int) -> list[Column]:
-    """Where a home has several meters at once, one series for its first, one for its second."""
+    """Split the series of homes that have several meters at once into one for each meter."""
     names, codes = frame.table.distinct(meter)
     order = np.argsort(np.argsort(np.array(names, object)))[codes]
     found = []
@@ -189,7 +189,7 @@ def split_by_meter(frame: Frame, columns: list[Column], meter: int) -> list[Colu
 
 
 def split_by_unit(frame: Frame, columns: list[Column], units: list[int]) -> list[Column]:
-    """Each column with the unit that stands to its right, row by row."""
+    """Split each column by the unit that the column of units to its right gives for each row."""
     found = []
     for column in columns:
         beside = next((at for at in units if at > column.position), units[-1])

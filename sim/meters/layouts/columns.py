@@ -21,7 +21,7 @@ from sim.text.wording import listed, quoted
 
 
 def read_table(table: Table, origin: Origin, journal: Journal) -> list[Readings]:
-    """The readings of `table`. They belong to the home of `origin` unless it names its own."""
+    """Read `table`. Its rows belong to the home of `origin`, unless it names homes itself."""
     if origin.meaning.other:
         journal.about(
             table.place,
@@ -57,7 +57,7 @@ def _read(frame: Frame, of_file: Meaning) -> list[Readings]:
 
 
 def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readings]:
-    """One for each set of rows; with a column for each home, one for each channel and unit."""
+    """Group the series into batches by their rows, and in a wide table by channel and unit."""
     numbers, of_file = _numbers(frame, columns), meaning(frame.table.name)
     usual = frame.vendor.unit or (of_file.unit if of_file.quantity else None)
     groups: dict[object, tuple[Ints | None, list[str], list[Series]]] = {}
@@ -65,7 +65,7 @@ def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readi
         own, values, rows = column.meaning, numbers[column.position], column.rows
         one = Series(column.channel, own.unit or usual, values, column.name, own.power)
         home = column.home if len(whole.homes) == 1 else None
-        # A home's own column of power may as well have gaps, and a line through them is fair.
+        # In a wide table, blanks in a column of power are taken as gaps and not as a longer step.
         may_be_longer = not home or (frame.journal.settings.unit or one.unit) in ("Wh", "kWh")
         if rows is None and not whole.standard and may_be_longer:
             rows = _rows_of_a_longer_step(whole.stamps, values)
@@ -83,7 +83,7 @@ def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readi
 
 
 def _numbers(frame: Frame, columns: list[Column]) -> dict[int, Floats]:
-    """The cells of each column. Rows of no series may hold anything, and count as empty."""
+    """Parse the numbers of each column. Rows that belong to no series count as empty."""
     used = np.zeros(len(frame.table.lines), bool)
     for column in columns:
         used[slice(None) if column.rows is None else column.rows] = True
@@ -95,7 +95,7 @@ def _numbers(frame: Frame, columns: list[Column]) -> dict[int, Floats]:
 
 
 def _rows_of_a_longer_step(stamps: Stamps, values: Floats) -> Ints | None:
-    """The filled rows of a column that has, say, an hour's reading in every fourth row."""
+    """Find the filled rows of a column that has, say, an hourly reading in every fourth row."""
     filled = ~np.isnan(values)
     if not 0 < filled.mean() <= 0.51:
         return None
@@ -107,7 +107,7 @@ def _rows_of_a_longer_step(stamps: Stamps, values: Floats) -> Ints | None:
 
 
 def _one_below_the_other(batch: Readings, homes: list[str]) -> Readings:
-    """The series of `batch`, one for each of `homes`, as one series with the rows of them all."""
+    """Stack the series of `batch`, one for each of `homes`, into one long series."""
     count, last = len(batch.lines), dict(zip(homes, batch.series, strict=True))
     for home, series in zip(homes, batch.series, strict=True):
         if last[home] is not series:

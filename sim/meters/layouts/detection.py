@@ -22,7 +22,7 @@ from sim.scenario.section import as_list
 
 
 def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
-    """All readings in `files`."""
+    """Read each file with the reader that its content calls for."""
     folders = [PurePath(file.place).parent.name for file in files]
     sources = [*zip(files, origins([f.stem for f in files], folders, journal), strict=True)]
     # A day of one NEM12 file may be revised in another, so those are all read first.
@@ -37,7 +37,7 @@ def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
         if file.encoding_doubt:
             journal.about(file.place, "encoding-guessed", file.encoding_doubt)
         own = revised[file.place] if file.place in revised else _read_file(file, origin, journal)
-        # The numbers of a feed's usage points are its own, and another feed may have the same.
+        # Usage points are numbered within one feed, so a home is named after its file instead.
         home = origin.home if file.kind == "xml" else None
         batches += with_two_services_joined(own, home, journal)
     return batches

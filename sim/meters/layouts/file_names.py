@@ -18,16 +18,16 @@ _SURE_KINDS = {*QUANTITIES, "circuit", "tariff", "phase", "fuel", "electricity"}
 
 @dataclass(frozen=True)
 class Origin:
-    """Whose readings a file holds should it not say, and what they are."""
+    """What a file's name says: the home, unless the file names it, and the channel."""
 
     home: str
     meaning: Meaning = field(default_factory=Meaning)
 
 
 def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> list[Origin]:
-    """The home of each file is its name, less what only sets it apart from its home's others.
+    """Take each file's home from its name, without the part that varies within one home.
 
-    That is a date, or a channel such as "export". Where all that is left is alike, the home is
+    That part is a date, or a channel such as "export". Where all that is left is alike, the home is
     the folder's name.
     """
     undated = [match[1] if (match := _DATED_NAME.fullmatch(name)) else name for name in names]
@@ -38,7 +38,7 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
     marks: dict[str, set[str]] = defaultdict(set)
     for stem, mark in splits:
         marks[stem].add(mark.casefold())
-    # Among T1 to T40, the first four are no tariffs.
+    # In a series of names such as T1 to T40, T1 to T4 are homes and not tariffs.
     numbered = {
         re.sub(r"\d", "", stem) for stem, mark in splits if not mark and stem[-1:].isdigit()
     }
@@ -71,7 +71,7 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
 
 
 def _splits(name: str) -> dict[str, str]:
-    """Each rest of `name` with the words for a channel that were taken out, the most first."""
+    """List the ways to cut a channel's words out of `name`, as {rest: words}, longest first."""
     ways: dict[str, str] = {}
     cuts = [(0, 0), *(match.span() for match in _SEPARATOR.finditer(name)), (len(name), len(name))]
     for count in range(_LONGEST_MARK, 0, -1):

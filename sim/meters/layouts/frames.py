@@ -1,4 +1,4 @@
-"""A table in any shape, brought to plain rows of which each has one time."""
+"""Bring a table of any shape to plain rows that each have one timestamp."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from sim.meters.tables.table import Table
 
 @dataclass(frozen=True)
 class Frame(Context):
-    """A table whose times are read."""
+    """A table whose timestamps have been parsed."""
 
     times: list[int]
     stamps: Stamps
@@ -49,12 +49,12 @@ class Frame(Context):
 
     @cached_property
     def rows(self) -> Readings:
-        """Whose and when each row is, with no series yet."""
+        """The home and the time of each row, as a batch that has no series yet."""
         home = self.home_and_meter[0]
         return self.rows_of_one() if home is None else self._rows(*self.table.names(home))
 
     def rows_of_one(self) -> Readings:
-        """`rows`, as if all belonged to `name`."""
+        """Like `rows`, but with all rows in the home called `name`."""
         return self._rows([self.name], np.zeros(len(self.table.lines), np.int32))
 
     def _rows(self, homes: list[str], codes: Ints) -> Readings:
@@ -62,13 +62,13 @@ class Frame(Context):
         return Readings(table.place, table.row_word, table.lines, homes, codes, self.stamps)
 
     def moments(self, rows: Ints, *codes: Ints) -> int:
-        """How many different combinations of home, time and `codes` there are among `rows`."""
+        """Count the distinct combinations of home, time and `codes` among `rows`."""
         keys = dict(enumerate([self.rows.home_codes[rows], self.stamps.codes[rows], *codes]))
         return int((~pd.DataFrame(keys).duplicated()).sum())
 
 
 def frames_in(table: Table, name: str, journal: Journal) -> Iterator[Frame]:
-    """One frame for each of the tables that are stacked in `table`."""
+    """Split `table` into the tables that are stacked in it, and parse the times of each."""
     by_date = pivots.by_date(table)
     if not len(by_date.lines):
         raise InputError(

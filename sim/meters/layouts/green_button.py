@@ -43,7 +43,7 @@ class _Entry:
 
 
 def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readings]:
-    """The interval energy of each usage point. A lone usage point is called `home`."""
+    """Read the interval energy of each usage point. A lone usage point is called `home`."""
     entries: dict[str, list[_Entry]] = {kind: [] for kind in _KINDS}
     for entry in _entries(file):
         entries[entry.kind].append(entry)
@@ -94,7 +94,7 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
 
 
 def _timed(place: str, block: _Entry, fields: dict[str, str]) -> Floats:
-    """The readings. One with no timePeriod follows the one before, or begins the block."""
+    """Return a block's readings. One with no timePeriod starts where the one before it ends."""
     rows = block.readings.copy()
     for index in np.flatnonzero(np.isnan(rows[:, 1])):
         rows[index, 2] = _whole(place, fields, "intervalLength", largest=2**31)
@@ -177,7 +177,7 @@ def _by_link(entries: list[_Entry]) -> dict[str, _Entry]:
 
 
 def _only(entries: dict[str, _Entry]) -> _Entry | None:
-    """Small feeds often have broken links, which do no harm where there is no choice."""
+    """Return the only entry, if there is just one. That mends a small feed's broken links."""
     addresses = {entry.address for entry in entries.values()}
     return entries[addresses.pop()] if len(addresses) == 1 else None
 
@@ -225,7 +225,7 @@ def _whole(place: str, fields: dict[str, str], name: str, largest: int, base: in
 
 
 def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> Zone:
-    """A zone with the feed's standard offset, whose clocks change in the months of its rules."""
+    """Find a zone with the feed's standard offset whose clocks change in the feed's months."""
     if not entries or journal.settings.timezone:
         return datetime.UTC
     fields = entries[0].fields

@@ -1,4 +1,4 @@
-"""Series that no name explains: the question to ask, and the likeliest answer to offer."""
+"""Questions, and the likeliest answers, for series whose names do not say what they measure."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _MOST_DOUBTED = 6
 
 
 def guessed(frame: Frame, values: list[Column]) -> list[Column]:
-    """For columns that no name explains: a question, and a guess to go on with."""
+    """Ask what the columns measure, and return a guess to go on reading with."""
     table, journal = frame.table, frame.journal
     if not values and any(meaning(name).other for name in table.header if name):
         journal.about(
@@ -56,7 +56,7 @@ def guessed(frame: Frame, values: list[Column]) -> list[Column]:
 
 
 def ask_for_pv(frame: Frame, columns: list[Column], unknown: list[Column]) -> None:
-    """A load with no PV is taken as net demand, which is wrong if another column is the PV."""
+    """Ask whether an unknown column is the PV, since a load without PV counts as net demand."""
     if {one.meaning.quantity for one in columns} != {"load"} or not unknown:
         return
     load = frame.described(columns[0].position)
@@ -73,7 +73,7 @@ def ask_for_pv(frame: Frame, columns: list[Column], unknown: list[Column]) -> No
 
 
 def ask_about_cells(frame: Frame, channel: int, found: list[Column], unknown: list[Column]) -> None:
-    """For kinds of rows that the cells of the column `channel` do not explain."""
+    """Ask what the unrecognised cells of the column `channel` stand for."""
     has_homes = len(frame.rows.homes) > 1
     names = [*dict.fromkeys(one.name for one in unknown)]
     question = (

@@ -13,7 +13,7 @@ _LEAST_DATED_COLUMNS = 3
 
 
 def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | None:
-    """The row that names the columns of a table of readings, below any titles.
+    """Find the row that names the columns of a table of readings, below any titles.
 
     Where readings have no header it is the row before them, which may be -1.
     """
@@ -64,7 +64,7 @@ def dated_columns(header: Sequence[str]) -> list[int]:
 
 
 def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, ...]:
-    """`header` with the units below it, and with the row that tells its columns apart."""
+    """Merge a header of several rows: units below it, and a row above that groups columns."""
     names = [*map(trimmed, header)]
     for row in below:
         cells = [*map(trimmed, fitted(row, len(names)))]
@@ -99,7 +99,7 @@ def _is_unit(cell: str) -> bool:
 
 
 def _spread(cells: Sequence[str]) -> list[str]:
-    """A merged cell is saved as its text followed by empty cells."""
+    """Fill empty cells from the left, since a merged cell is saved as text and then blanks."""
     spread: list[str] = []
     for cell in cells:
         spread.append(cell or "".join(spread[-1:]))

@@ -41,7 +41,7 @@ _Record = tuple[int, list[str]]
 
 
 def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
-    """If `lines` begin a NEM file, how many precede its first record, and its delimiter."""
+    """If `lines` begin a NEM file, return the index of its first record and its delimiter."""
     for index, line in enumerate(lines):
         if match := _OPENING.match(line):
             return index, match[1] or match[2]
@@ -49,7 +49,7 @@ def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
 
 
 def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> list[Block]:
-    """Import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
+    """Read the import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
     blocks = []
     passed_over = set()
     fitted: dict[tuple[str, int], set[Channel]] = {}
@@ -89,7 +89,7 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
 
 
 def latest_versions(files: dict[str, list[Block]], journal: Journal) -> dict[str, list[Readings]]:
-    """Each file's readings, without the days that any of them issued again later."""
+    """Return each file's readings, without the days that a later record in any file revises."""
     latest: dict[tuple[str, Channel, int], int] = {}
     for block in itertools.chain(*files.values()):
         latest[_day_of(block)] = max(block.version, latest.get(_day_of(block), _IMPLIED))
@@ -118,7 +118,7 @@ def _channel(suffix: str) -> Channel:
 def _unrecorded_days(
     place: str, blocks: list[Block], fitted: dict[tuple[str, int], set[Channel]], journal: Journal
 ) -> list[Block]:
-    """A channel with no record is a gap if the day's NMIConfiguration lists it, and else zero."""
+    """Make blocks for days with no record: gaps if NMIConfiguration lists them, else zeros."""
     recorded = {*map(_day_of, blocks)}
     examples: dict[str, dict[Channel, Block]] = {}
     for block in blocks:
@@ -171,7 +171,7 @@ def _records(file: DataFile, opening: tuple[int, str]) -> Iterator[_Record]:
 def _days(
     file: DataFile, opening: tuple[int, str], journal: Journal
 ) -> Iterator[tuple[_Record, list[_Record]]]:
-    """Each 300 record with its 400 records, after the 200 record they belong to."""
+    """Yield each 200 record once for each of its days: a 300 record and its 400 records."""
     stream: _Record | None = None
     day: list[_Record] = []
     kind = ""

@@ -21,13 +21,13 @@ _LEAST_COLUMNS = 4
 
 
 def by_date(table: Table) -> Table:
-    """For a table with dates across the top, one row for each date. Any other is returned."""
+    """Unpivot a table that has dates across the top. Any other table is returned as it is."""
     dates = {at: table.header[at] for at in dated_columns(table.header)}
     return _unpivoted(without_repeats(table), dates, "date") if dates else table
 
 
 def by_time_of_day(table: Table, times: list[int]) -> tuple[Table, list[int]]:
-    """For a table with a day in each row, one row for each interval, and the columns of times."""
+    """Unpivot a table that has a day in each row. Also return its columns of times."""
     daily = len(times) == 1 and time_kind(table, times[0]) == "date"
     if not daily or not (intervals := _intervals(table.header)):
         return table, times
@@ -49,7 +49,7 @@ def _intervals(header: Sequence[str]) -> dict[int, str]:
 
 
 def _without_spare_hours(long: Table) -> Table:
-    """Only the day on which the clocks go back fills the last of the numbered columns."""
+    """Drop the empty cells of the last numbered hours, which only a long day fills."""
     (texts, codes), (cells, cell_codes) = long.distinct(-2), long.distinct(-1)
     numbers = [int(text) if text.isdecimal() else 0 for text in texts]
     late = np.array(numbers) * (numbered_step_s(numbers) or 0) > DAY_S - HOUR_S
@@ -57,7 +57,7 @@ def _without_spare_hours(long: Table) -> Table:
 
 
 def _unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
-    """The columns of `times` one below the other, beside a column `header` with their times."""
+    """Stack the columns of `times` into one, beside a new column `header` with their times."""
     rows, count = len(table.lines), len(times)
     limits.check_home_steps(table.place, rows, count)
     others = [at for at in range(len(table.header)) if at not in times]
@@ -76,9 +76,9 @@ def _unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
 
 
 def _as_ranges(headers: Sequence[str]) -> list[str] | None:
-    """The intervals that clock times stand for, if midnight's place tells which end they are.
+    """Turn clock times into intervals, if midnight's place shows which end they label.
 
-    Failing that, the times as they are.
+    Otherwise return the times as they are, or None if some header is not a time.
     """
     if range_starts(headers):
         return list(headers)

@@ -26,24 +26,24 @@ _CALENDAR = ("year", "month", "day", "hour", "minute")
 
 @dataclass(frozen=True)
 class Context:
-    """A table, with who has a say on its columns."""
+    """A table, with the vendor's layout and the user's settings that help to read it."""
 
     table: Table
     vendor: Vendor
     journal: Journal
 
     def wishes(self, role: Role) -> list[str | int]:
-        """What the vendor's layout has for `role`, else what `data.columns` has."""
+        """List the columns that the vendor's layout, or else `data.columns`, maps to `role`."""
         if role in self.vendor.columns:
             return [self.vendor.columns[role]]
         return [] if self.vendor.fixed else self.journal.mapped(role)
 
     def wished_columns(self, role: Role) -> list[int]:
-        """The one column for each of the `wishes`."""
+        """Find the position of each column that is mapped to `role`."""
         return [self.column(wish, role) for wish in self.wishes(role)]
 
     def matches(self, wish: str | int) -> list[int]:
-        """The columns with this number from 1, or this header with or without its unit."""
+        """Find the columns with this number (from 1), or this header with or without its unit."""
         header = self.table.header
         if isinstance(wish, int):
             return [wish - 1] if 0 < wish <= len(header) else []
@@ -54,13 +54,13 @@ class Context:
         ]
 
     def column(self, wish: str | int, role: Role) -> int:
-        """The one column that `wish` means."""
+        """Find the one column that `wish` names."""
         if len(found := self.matches(wish)) != 1:
             raise self.no_column(wish, role)
         return found[0]
 
     def no_column(self, wish: str | int, role: Role, cells: Sequence[str] = ()) -> InputError:
-        """The error for a wish that fits no column, or several. It also offers `cells`."""
+        """Make the error for a name that fits no column, or several. It also suggests `cells`."""
         found, place = self.matches(wish), self.table.place
         key = f"data.columns.{role} = {wish if isinstance(wish, int) else quoted(wish)}"
         if found:
@@ -80,7 +80,7 @@ class Context:
         )
 
     def handle(self, column: int) -> str | int:
-        """What a key can call the column: its header if that is its alone, else its number."""
+        """How `data.columns` can name the column: by its header if unique, else by its number."""
         name = self.table.header[column]
         return name if name and "*" not in name and len(self.matches(name)) == 1 else column + 1
 
@@ -106,7 +106,7 @@ class Context:
         return read_numbers(self.table, columns, mark, ask)
 
     def filled_sample(self, column: int) -> list[str]:
-        """Some of a column's different cells, but for the empty ones."""
+        """A sample of a column's distinct cells, without the empty ones."""
         return [cell for cell in self.table.sample(column) if not is_missing(cell)]
 
     def empty_cells(self, column: int) -> int:
@@ -125,7 +125,7 @@ class Context:
 
 
 def time_columns(context: Context) -> list[int]:
-    """One column of timestamps; a date and a time; or year, month, day, hour and perhaps minute."""
+    """Find the times: a timestamp; a date and a time; or year, month, day, hour and minute."""
     table = context.table
     if wished := context.wished_columns("timestamp"):
         if len(wished) not in (1, 2, 4, 5):
@@ -170,7 +170,7 @@ def _first_of_kinds(table: Table, columns: list[int]) -> list[int]:
 
 
 def time_kind(table: Table, column: int) -> str:
-    """ "timestamp", "date", "time", or nothing."""
+    """Classify a column as "timestamp", "date" or "time", or as "" if it is none of them."""
     texts = [text for text in table.sample(column) if re.search(r"\d", text)]
     texts = [text if parse_timestamp(text) else range_start(text) for text in texts]
     if stamps := [stamp for stamp in map(parse_timestamp, texts) if stamp]:
@@ -181,7 +181,7 @@ def time_kind(table: Table, column: int) -> str:
 
 
 def home_columns(context: Context, times: list[int]) -> tuple[int | None, int | None]:
-    """The column of homes' names, and one that names the meters of a home."""
+    """Find the column of homes' names, and the one that names the meters of a home."""
     table = context.table
     wished = context.wished_columns("home")
     if len(wished) > 1:

@@ -18,7 +18,7 @@ _MENDED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
 def choose_sensors(
     context: Context, found: list[Column], unknown: list[Column]
 ) -> tuple[list[Column], list[Column], list[str]]:
-    """The sensors to use, those in doubt, and the names of the others. Counters beat power."""
+    """Sort sensors into those to use, those in doubt and unused names. Counters are preferred."""
     idle: list[str] = []
     if not all(one.meaning.power for one in (*found, *unknown)):
         idle = [one.name for one in (*found, *unknown) if one.meaning.power]
@@ -31,7 +31,7 @@ def choose_sensors(
             "If it counts something else, name it in data.columns.",
         )
         return [unknown[0].meant(quantity="import")], [], idle
-    # Sensors whose names differ only in a number are meters that add up. Any others are rivals.
+    # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
     stems = {
         (one.meaning.quantity, tuple(re.sub(r"\d+", "0", word) for word in one.meaning.rest))
         for one in found
@@ -45,7 +45,7 @@ def choose_sensors(
 
 
 def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list[Readings]:
-    """`sensors` with their hourly rows an hour later, if the key or the readings call for it.
+    """Move the hourly rows an hour later, if `data.interval_label` or the readings say so.
 
     Hourly statistics precede the recent states in a download. Before November 2025 such a row had
     its hour's start as the time, and the counter at the hour's end.

@@ -23,7 +23,7 @@ def has_standard_names(columns: list[Column]) -> bool:
 
 
 def find_series(frame: Frame, of_file: Meaning) -> tuple[list[Column], Flags | None]:
-    """The series, and the rows that are marked as estimated. `of_file` is the file's channel."""
+    """Find the series and the rows marked as estimated. `of_file` is from the file's name."""
     home, meter = frame.home_and_meter
     free = [at for at in frame.untimed if at != home]
     # Beside readings by time of day, any other number is one for the whole day.
@@ -67,7 +67,7 @@ def find_series(frame: Frame, of_file: Meaning) -> tuple[list[Column], Flags | N
 
 
 def _by_header(frame: Frame, candidates: list[int]) -> tuple[list[Column], list[Wish]]:
-    """The columns that a key or a header explains, and the wishes that may name cells instead."""
+    """Return the columns that a mapping or a header explains, and the mappings left over."""
     wishes = quantity_wishes(frame)
     by_cell = bool(frame.wishes("channel") or frame.wishes("value"))
     in_cells = [

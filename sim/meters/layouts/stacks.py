@@ -1,4 +1,4 @@
-"""Rows among the readings that are none: units, totals, and the heads of tables stacked below."""
+"""Remove rows that hold no data: units, totals, and the headers of tables stacked below."""
 
 import contextlib
 import itertools
@@ -31,7 +31,7 @@ class _Head(NamedTuple):
 
 
 def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
-    """One table for each different header in `table`, with nothing but readings in it.
+    """Split `table` into one table for each distinct header, with only readings in it.
 
     An undated row that nothing explains stays, and is refused when the times are read.
     """
@@ -76,7 +76,7 @@ def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
 def _head_in(
     table: Table, run: Rows, line: int, heads: list[_Head], at_start: bool
 ) -> _Head | None:
-    """The table that a run of undated rows opens: by a header, or by a title such as "Export"."""
+    """Detect whether a run of undated rows starts a new table, by a header or by a title."""
     if len(run) == len(_plain(run[0])) == 1 and meaning(_title(run)).tells:
         return _Head(line, heads[-1].header, _title(run))
     titles = [*map(_plain, table.head[:-1])]

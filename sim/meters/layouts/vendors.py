@@ -10,7 +10,7 @@ from sim.scenario.data_section import Unit
 
 @dataclass(frozen=True)
 class Vendor:
-    """The default is an export of which nothing is known."""
+    """How one maker or utility lays out its export. The defaults stand for an unknown one."""
 
     name: str = ""
     marks: list[str] = field(default_factory=list)
@@ -26,7 +26,7 @@ class Vendor:
     starts: bool = False
     """Whether times are the starts of intervals."""
     fixed: bool = False
-    """Whether `data.columns` has no say."""
+    """Whether `data.columns` is ignored."""
     folded: bool = False
     """Whether the hour that the clocks repeat holds the energy of both."""
     sensors: bool = False
@@ -40,7 +40,7 @@ class Vendor:
 
 
 def vendor_of(table: Table) -> Vendor:
-    """The first vendor whose marks are all among the headers."""
+    """Find the first vendor whose `marks` are all among the headers."""
     headers = [*map(normalised, table.header)]
     for vendor in VENDORS:
         if all(any(_fits(header, mark) for header in headers) for mark in vendor.marks):

@@ -1,4 +1,4 @@
-"""What a name says, be it a header, a cell or a file's. The words are in vocabulary.toml."""
+"""Parse the names of columns, cells and files. The known words are in vocabulary.toml."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ _PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
 
 @dataclass(frozen=True)
 class Meaning:
-    """What the name of a series tells."""
+    """What the name of a series says about it."""
 
     quantity: Quantity | None = None
     unit: Unit | None = None
@@ -37,7 +37,7 @@ class Meaning:
 
     @property
     def tells(self) -> bool:
-        """Whether the name says what kind of series this is, and nothing unknown."""
+        """Whether the name identifies the kind of series, with no unknown word in it."""
         return self.other or (not self.rest and bool(self.quantity or self.parts))
 
 
@@ -49,7 +49,7 @@ def words(name: str) -> list[str]:
 
 
 def terms(name: str, topic: Topic) -> list[tuple[str, str]]:
-    """Each word or phrase of `name` after its kind, which is empty if it is unknown."""
+    """Split `name` into (kind, phrase) pairs. The kind of an unknown word is empty."""
     lexicon, left, found = _lexicon(topic), words(name), []
     while left:
         phrases = (" ".join(left[:count]) for count in range(_LONGEST_PHRASE, 0, -1))
@@ -60,13 +60,13 @@ def terms(name: str, topic: Topic) -> list[tuple[str, str]]:
 
 
 def kinds(name: str, topic: Topic) -> set[str]:
-    """The kinds of `terms`."""
+    """The kinds of all the words and phrases in `name`."""
     return {kind for kind, _ in terms(name, topic)}
 
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
-    """What `name` tells of a series."""
+    """Parse the name of a series."""
     name = _CAMEL_CASE.sub(" ", name)
     for code, plain in _CODES:
         name = code.sub(plain, name)

@@ -40,7 +40,7 @@ class Opening:
 
 
 def first_lines(file: DataFile) -> list[str]:
-    """Enough lines to find a header in."""
+    """Read as many lines as are searched for a header."""
     encoding = file.encoding
     lines: list[str] = []
     with file.open() as stream:
@@ -52,7 +52,7 @@ def first_lines(file: DataFile) -> list[str]:
 
 
 def find_opening(lines: list[str], find_header: HeaderFinder) -> Opening | None:
-    """The delimiter under which `lines` show a header, if there is one."""
+    """Try each delimiter until `lines` show a header. None if they never do."""
     narrow = None
     for delimiter in _DELIMITERS:
         parsed = list(_rows(lines, delimiter))
@@ -72,7 +72,7 @@ def find_opening(lines: list[str], find_header: HeaderFinder) -> Opening | None:
 
 
 def read_delimited(file: DataFile, opening: Opening) -> Table:
-    """The table under the header."""
+    """Read the table below the header."""
     ragged: dict[int, str] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:

@@ -88,7 +88,7 @@ class DataFile:
 
     @property
     def encoding_doubt(self) -> str:
-        """What to tell the user if the code page was guessed."""
+        """The warning to give if the code page was guessed, and otherwise ""."""
         if self.code_page or self.kind not in ("text", "json"):
             return ""
         guess = LEGACY_ENCODINGS.get(self.encoding, "")
@@ -209,7 +209,7 @@ def _archive_files(
 
 
 def _data_names(names: list[str], place: str, notes: Notes) -> list[str]:
-    """Those of a folder's entries that are named like data."""
+    """Select the entries of a folder or an archive whose suffix is that of a data file."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
     visible.sort(key=natural_key)
     suffixes = {name: PurePosixPath(name).suffix.lower() for name in visible}

@@ -20,7 +20,7 @@ from sim.text.wording import listed, printable, quoted, shown
 
 @dataclass(frozen=True)
 class KeyedTable:
-    """What one kind of table holds."""
+    """The description of one kind of table, which can read such a table."""
 
     title: str
     """What notes call it."""
@@ -32,7 +32,7 @@ class KeyedTable:
     text_keys: Sequence[str] = ()
 
     def read(self, path: Path, notes: Notes, code_page: str | None) -> tuple[pd.DataFrame, Table]:
-        """The values by name and key, with NaN for an empty number, and the table they are from."""
+        """Return the values by name and key, NaN for an empty number, and the table of cells."""
         files = files_in(path, notes, code_page)
         for file in files:
             file.note_encoding(notes)

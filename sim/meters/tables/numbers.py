@@ -28,9 +28,9 @@ def read_numbers(
     decimal_mark: str | None = None,
     ask: Callable[[str, str], None] | None = None,
 ) -> list[Floats]:
-    """The `columns` as floats, NaN where a cell is empty or says that it is missing.
+    """Parse `columns` as floats, NaN where a cell is empty or says that it is missing.
 
-    If the numbers fit both decimal marks the likelier is taken, and `ask` gets the doubt and it.
+    If both decimal marks fit, the likelier is used, and `ask` is called with a question and it.
     """
     # Between commas, or in typed cells, a point can only be a decimal mark.
     mark = decimal_mark
@@ -70,7 +70,7 @@ def _plain_floats(column: pa.ChunkedArray) -> Floats:
 
 
 def _texts(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
-    """Runs of trimmed cells, null where missing, each with the row it starts at."""
+    """Yield the trimmed cells in chunks, null where missing, each with its first row."""
     for first in range(0, len(column), _ROWS_AT_ONCE):
         text = column[first : first + _ROWS_AT_ONCE].cast(pa.string()).combine_chunks()
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():

@@ -11,7 +11,7 @@ from sim.text.wording import quoted, shown
 
 
 def read_only_table(files: list[DataFile], find_header: HeaderFinder, notes: Notes) -> Table | None:
-    """The table of a file or an archive that may hold only one. None where no header is found."""
+    """Read the one table in a file or an archive. None if no header is found."""
     tables = [table for file in files for table in read_tables(file, find_header, notes)]
     if len(tables) > 1:
         raise InputError(f"{tables[0].place} is the first of {len(tables)} tables. Keep only one.")
@@ -19,7 +19,7 @@ def read_only_table(files: list[DataFile], find_header: HeaderFinder, notes: Not
 
 
 def read_tables(file: DataFile, find_header: HeaderFinder, notes: Notes) -> list[Table]:
-    """One table for a file, or one for each sheet. None where no header is found."""
+    """Read a file's table, or one for each sheet. Those with no header are left out."""
     if file.kind == "parquet":
         return [read_parquet(file)]
     if file.kind == "json":

@@ -8,7 +8,7 @@ from typing import Any
 
 @cache
 def packaged(path: str) -> dict[str, Any]:
-    """A TOML file below sim/meters."""
+    """Load a TOML file that is shipped below sim/meters."""
     return tomllib.loads(resources.files("sim.meters").joinpath(path).read_text("utf-8"))
 
 

@@ -45,7 +45,7 @@ def read_stamps(
     label: Label | None = None,
     usual_order: str | None = None,
 ) -> Stamps:
-    """The timestamps in one column; in a date and a time; or in year, month, day, hour and minute.
+    """Parse the times in one column; in a date and a time; or in columns from year to minute.
 
     `label` is what the header says, and `usual_order` the order of a date's parts that the layout
     prescribes.
@@ -121,12 +121,12 @@ def _joined(table: Table, columns: Sequence[int], joint: str) -> tuple[list[str]
 
 
 def _count_up(numbers: list[str]) -> bool:
-    """Intervals follow each other by one, and times such as 100 and 115 do not."""
+    """Whether these number intervals, which count by one. Times like 100 and 115 do not."""
     return 1 in np.diff(np.sort(np.array(numbers, int)))
 
 
 def _midnight_ends_its_date(stamps: Stamps) -> bool:
-    """Whether rows with 00:00 stand next to the late evening of their own date, not its night."""
+    """Whether 00:00 stands for the end of its date, since it follows that date's late evening."""
     midnight = (stamps.clock_s % DAY_S == 0)[stamps.codes]
     edges = np.flatnonzero(midnight[1:] != midnight[:-1])
     left_s, right_s = (stamps.clock_s[stamps.codes[rows]] for rows in (edges, edges + 1))
@@ -218,7 +218,7 @@ def _find_order(
 
 
 def _follow_on(days: list[datetime.date | None]) -> float:
-    """The share of `days`, but for the first, that have the day before among them."""
+    """The share of `days`, after the first, that directly follow another of them."""
     numbers = {day.toordinal() for day in days if day}
     return sum(number - 1 in numbers for number in numbers) / max(len(numbers) - 1, 1)
 

@@ -49,7 +49,7 @@ class Table(FileRows):
         return replace(self, columns=columns, lines=self.lines[keep])
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
-        """The different trimmed texts of a column, and for each row the index of its own."""
+        """Return the distinct trimmed texts of a column, and each row's index into them."""
         values, codes = distinct_values(self.columns[column])
         merged: dict[str, int] = {}
         index = [merged.setdefault(_text(value), len(merged)) for value in values.to_pylist()]
@@ -75,7 +75,7 @@ class Table(FileRows):
         return self._samples.setdefault(column, list(found))
 
     def names(self, column: int) -> tuple[list[str], Ints]:
-        """`distinct` for a column of names, none of which may be empty."""
+        """Like `distinct`, for a column of names, none of which may be empty."""
         names, codes = self.distinct(column)
         if "" in names:
             fault = f"{quoted(self.header[column])} is empty. Fill it in, or delete the row."
@@ -92,7 +92,7 @@ def _bare_name(cell: str) -> str:
 
 
 def coded_column(texts: Sequence[str], codes: Ints) -> pa.ChunkedArray:
-    """The column in which each row has the text that its code points to."""
+    """Build a column in which each row has the text that its code points to."""
     cells = pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(texts, pa.string()))
     return pa.chunked_array([cells])
 
@@ -137,7 +137,7 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
 
 
 def without_empty_rows(table: Table) -> Table:
-    """`table`, which holds only text, with the rows that have any."""
+    """Drop the rows in which every cell is empty. `table` must hold only text."""
     return _without(table, [()])
 
 

@@ -38,7 +38,7 @@ class Clock(NamedTuple):
 
 
 class WrittenDate(NamedTuple):
-    """Three numbers as they stand, and the orders in which they might be meant."""
+    """A date's three numbers as written, and the orders, such as "dmy", that they may have."""
 
     parts: tuple[int, int, int]
     orders: tuple[str, ...]

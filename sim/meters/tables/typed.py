@@ -57,7 +57,7 @@ def _check_size(file: DataFile, size_bytes: int) -> None:
 
 
 def _decoded_bytes(metadata: pyarrow.parquet.FileMetaData) -> int:
-    """The stated size is that of the encoded cells, where a run of equal ones takes no room."""
+    """Estimate the size in memory. The stated size is after encoding, which hides long runs."""
     total = 0
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for index in range(group.num_columns):

@@ -30,7 +30,7 @@ class Calendar:
 
 
 def calendar_of(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> Calendar:
-    """The calendar for `sources`, unless it would be too large for so many homes."""
+    """Build the time axis for `sources`, or refuse one too large for so many homes."""
     starts_s = np.unique(np.concatenate([pd.unique(source.start_s) for source in sources]))
     ends_s = np.concatenate([pd.unique(source.start_s + source.duration_s) for source in sources])
     days = np.unique(clock_seconds(np.append(starts_s, pd.unique(ends_s) - 1), zone) // DAY_S)
@@ -51,5 +51,5 @@ def calendar_of(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> 
 
 
 def places_in_runs(lengths: Ints) -> Ints:
-    """0, 1, ... within each of consecutive runs of these lengths."""
+    """Number the items of consecutive runs from 0: lengths [2, 3] give [0, 1, 0, 1, 2]."""
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)

@@ -16,9 +16,9 @@ _ORDERLY_SHARE = 0.9
 def with_instants(
     batch: Readings, zone: Zone | None, journal: Journal, metered: bool = True
 ) -> tuple[Readings, Ints]:
-    """The rows that can be placed in time, and the instant of each one's timestamp.
+    """Return the rows that can be placed in time, and the instant of each one's timestamp.
 
-    Only where they are `metered` may a zero stand for an hour that did not exist.
+    With `metered`, a zero in an hour that the clocks skipped is padding. A price of 0 is not.
     """
     stamps = batch.stamps
     if stamps.offset_s is not None or zone is None:
@@ -59,7 +59,7 @@ def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
 def _without_skipped_hour(
     batch: Readings, skipped: Flags, zone: Zone, journal: Journal, metered: bool
 ) -> Readings:
-    """Some exports keep every day 24 hours long, with zeros for the hour that did not exist."""
+    """Drop the zeros that some exports write for an hour that the clocks skipped."""
     values = np.array([series.values[skipped] for series in batch.series])
     filled = np.nan_to_num(values) != 0 if metered else ~np.isnan(values)
     real = np.flatnonzero(skipped)[filled.any(axis=0)]
@@ -86,7 +86,7 @@ def _without_skipped_hour(
 
 
 def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
-    """`rows` of a repeated hour, so ordered that the earlier of each pair comes first."""
+    """Order the `rows` of a repeated hour so that the earlier of each pair comes first."""
     own = np.flatnonzero(batch.home_codes == batch.home_codes[rows[0]])
     own = own[np.argsort(batch.lines[own], kind="stable")]
     moves = np.diff(batch.stamps.clock_s[batch.stamps.codes[own]])
@@ -104,7 +104,7 @@ def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
 
 
 def _unfolded(batch: Readings, rows: Ints) -> Readings:
-    """`batch` with `rows` halved, and added once more at the end."""
+    """Split each of `rows` into two halves. The second halves are appended to the batch."""
     count = len(batch.lines)
     longer = batch.take(np.append(np.arange(count), rows))
     for series in longer.series:

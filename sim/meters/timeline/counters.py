@@ -97,7 +97,7 @@ def counter_energy_kwh(
 
 
 def spread_kwh(edges_s: Ints, instant_s: Ints, energy_kwh: Floats) -> Floats:
-    """Energy spread evenly between `instant_s`, and gathered again between `edges_s`."""
+    """Spread each energy evenly between its `instant_s`, and sum it between `edges_s`."""
     steps_kwh, blind_s = (
         np.diff(np.interp(edges_s, instant_s, np.append(0, np.cumsum(one)), np.nan, np.nan))
         for one in (np.nan_to_num(energy_kwh), np.diff(instant_s) * np.isnan(energy_kwh))

@@ -12,7 +12,7 @@ _LONGEST_STEADY_STEP_S = 3 * HOUR_S
 
 
 def find_durations_s(batch: Readings, instant_s: Ints) -> Ints:
-    """For rows ordered by home and time, the step in force at each.
+    """Find the length of each reading, for rows ordered by home and time.
 
     A spacing that holds for six hours is a step. Any other wider spacing is a gap.
     """
@@ -47,7 +47,7 @@ def find_durations_s(batch: Readings, instant_s: Ints) -> Ints:
 
 
 def _steps_in_force(run_s: Ints, counts: Ints, homes: Ints) -> Ints:
-    """For each run of equal spacings, its home's latest steady one, else its next or smallest."""
+    """Give each run of equal spacings its home's last steady step, else the next or smallest."""
     spaced = run_s > 0
     smallest_s = np.full(homes.max() + 1, np.iinfo(np.int64).max)
     np.minimum.at(smallest_s, homes[spaced], run_s[spaced])

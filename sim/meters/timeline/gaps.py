@@ -1,4 +1,4 @@
-"""Missing readings: refused, or filled if short, or else a reason to leave out a day or a home."""
+"""Handle missing readings: refuse them, fill short gaps, or leave out a day or a home."""
 
 from dataclasses import dataclass
 
@@ -72,7 +72,7 @@ def repair_gaps(sheet: Sheet, allowed: bool, notes: Notes) -> Repair:
 
 
 def _whole_days(sheet: Sheet, notes: Notes) -> Flags:
-    """All days but a first that begins late, and a last that ends early, for the whole fleet."""
+    """Flag all days, except a first or last one that the fleet's readings cover only in part."""
     calendar = sheet.calendar
     whole = np.ones(len(calendar.days), bool)
     begin_s = min(source.start_s.min() for source in sheet.sources)
@@ -125,7 +125,7 @@ def _interpolate(power_kw: Floats, calendar: Calendar) -> None:
 
 
 def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
-    """Take homes, the most complete first, for as long as that keeps the most home-days."""
+    """Choose the homes and days to keep, adding homes while the complete home-days grow."""
     order = np.argsort(-complete.sum(axis=1), kind="stable")
     common = np.logical_and.accumulate(complete[order], axis=0)
     home_days = common.sum(axis=1) * np.arange(1, len(order) + 1)

@@ -15,17 +15,17 @@ _MOST_DAILY_KWH = 200.0
 
 @dataclass(frozen=True)
 class Verdicts:
-    """For each reading of a counter."""
+    """The corrected readings of a counter, and flags for the faults found at each."""
 
     counter_kwh: Floats
-    """Held level where it is out of line, and through small falls."""
+    """The readings, held constant across outliers and small falls."""
     out_of_line: Flags
     held: Flags
     restart: Flags
 
 
 def runs_backwards(counter_kwh: Floats) -> bool:
-    """Whether it falls step after step. A dip or a restart is one fall, and then rises."""
+    """Whether a counter falls step after step. A dip or a restart is only a single fall."""
     moves = np.diff(counter_kwh[~np.isnan(counter_kwh)])
     fell = moves[moves != 0] < 0
     again = np.sum(fell[2:] & fell[1:-1] & fell[:-2])
@@ -33,7 +33,7 @@ def runs_backwards(counter_kwh: Floats) -> bool:
 
 
 def dropouts(counter_kwh: Floats) -> Flags:
-    """For a counter that may fall: zeros that lie far beyond its ordinary moves."""
+    """Flag the zeros of a two-way counter that lie far beyond its ordinary changes."""
     zero = counter_kwh == 0
     if zero.all() or not zero.any():
         return np.zeros_like(zero)
@@ -44,7 +44,7 @@ def dropouts(counter_kwh: Floats) -> Flags:
 
 
 def judge_falls(instant_s: Ints, counter_kwh: Floats) -> Verdicts:
-    """Explain each fall of a counter that should only rise. One that is left is a gap."""
+    """Classify and correct each fall of a counter that should only rise. Others become gaps."""
     kwh, moves = counter_kwh.copy(), np.diff(counter_kwh)
     out_of_line, held, restart = np.zeros((3, len(kwh)), bool)
     verdicts = Verdicts(kwh, out_of_line, held, restart)
@@ -118,7 +118,7 @@ def _leap_back(kwh: Floats, at: int, level: float) -> int | None:
 
 
 def _spike(kwh: Floats, at: int, fewer_than: int) -> int | None:
-    """Where the readings before a fall leapt up, if fewer are out of line that way."""
+    """Find where a spike began that ends in the fall `at`, if it has `fewer_than` readings."""
     count = _first(kwh[at - 1 :: -1][:fewer_than], 0, np.inf, kwh[at])
     rise = at - count
     if count >= min(fewer_than, at):

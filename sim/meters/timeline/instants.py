@@ -22,7 +22,7 @@ _BACKWARDS = "a counter runs backwards for hours, so its falls are read as expor
 def counted_steps(
     batch: Readings, instant_s: Ints, zone: Zone | None, journal: Journal
 ) -> tuple[Readings, Ints]:
-    """`batch`, ordered by home and time, as the energy of regular steps, and the start of each."""
+    """Convert `batch`, ordered by home and time, to energy per regular step, and their starts."""
     spacing_s = np.diff(instant_s)[batch.same_home]
     step_s = _step_s(spacing_s, journal)
     if batch.stamps.label == "start" and len(spacing_s):
@@ -79,7 +79,7 @@ def counted_steps(
 
 
 def _step_s(spacing_s: Ints, journal: Journal) -> int:
-    """The readings' own step if they are regular, else the user's, else an hour."""
+    """Choose the readings' spacing if it is regular, else the user's step, else an hour."""
     own_s = int(np.gcd.reduce(spacing_s))
     if own_s and own_s % 60 == 0 and HOUR_S % own_s == 0 and np.median(spacing_s) == own_s:
         return own_s

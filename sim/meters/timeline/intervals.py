@@ -20,7 +20,7 @@ _SHORTEST_ROUNDED_STEP_S = 240
 
 
 def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[Intervals]:
-    """One reading for each home and interval, in kW. Counters are put apart from other series."""
+    """Convert to one reading in kW for each home and interval. Counters get separate results."""
     batch, instant_s = with_instants(batch, zone, journal)
     # Small whole numbers are sorted by their digits, which is much faster.
     order = np.lexsort([instant_s, batch.home_codes.astype(np.min_scalar_type(len(batch.homes)))])

@@ -1,4 +1,4 @@
-"""Names that stand for one home: joined where that is sure, and asked about where it is not."""
+"""Join the names that stand for one home where that is certain, and ask where it is not."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -18,9 +18,9 @@ _MOST_GUESSED = 3
 def with_two_services_joined(
     batches: list[Readings], home: str | None, journal: Journal
 ) -> list[Readings]:
-    """One file's readings. If it has just a meter that takes and one that gives, they are one home.
+    """Make one home of a file that has only an import meter and an export meter.
 
-    That is called `home`, or else after the meter that takes.
+    It is called `home` if that is given, and otherwise after the import meter.
     """
     channels: dict[str, set[Channel]] = defaultdict(set)
     for batch in batches:
@@ -38,7 +38,7 @@ def with_two_services_joined(
 
 
 def with_homes_joined(sources: list[Intervals], journal: Journal) -> list[Intervals]:
-    """`sources` under `data.join`, and with one spelling for each home."""
+    """Apply `data.join`, and give each home one spelling of its name."""
     names = [*dict.fromkeys(name for source in sources for name in source.homes)]
     joined = _named(journal, names, complete=True)
     respelt = _respelt(sources, [name for name in names if name not in joined], journal)
@@ -56,7 +56,7 @@ def with_homes_joined(sources: list[Intervals], journal: Journal) -> list[Interv
 
 
 def _named(journal: Journal, names: list[str], complete: bool = False) -> dict[str, str]:
-    """The home that `data.join` gives each name. With `complete`, these are all the names."""
+    """Map names to homes by `data.join`. If `names` is `complete`, refuse a member not in it."""
     homes: dict[str, str] = {}
     known = set(names)
     for home, members in (journal.settings.join or {}).items():
@@ -78,7 +78,7 @@ def _named(journal: Journal, names: list[str], complete: bool = False) -> dict[s
 
 
 def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> dict[str, str]:
-    """Names that differ only in case, spacing or width are one home, unless they read at once."""
+    """Map names that differ only in case, spacing or width to one, unless their times overlap."""
     groups: dict[str, list[str]] = defaultdict(list)
     for name in names:
         groups[name_key(name)].append(name)
@@ -110,7 +110,7 @@ def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> di
 
 
 def _takers_and_givers(channels: dict[str, set[Channel]]) -> tuple[list[str], list[str]]:
-    """The homes with no demand metered, after those that lack what they have."""
+    """Return the homes that meter only demand, and those that meter only export or PV."""
     has = {name: {one.quantity for one in own} for name, own in channels.items()}
     givers = [name for name, own in has.items() if own <= {"export", "pv"}]
     given = set().union(*(has[name] for name in givers))

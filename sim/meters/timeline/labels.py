@@ -9,7 +9,7 @@ from sim.meters.readings import DAY_S, Label, Readings, Stamps
 
 
 def with_label(batch: Readings, counting: bool, journal: Journal) -> Readings:
-    """`batch` with its label settled. A counter is read at the end of what it has counted."""
+    """Decide whether the times of `batch` label the starts or the ends of their intervals."""
     settle = _of_counter if counting else _of_intervals
     label: Label = "end" if batch.changes_only else settle(batch, journal)
     at_instants = counting and label == "end"
@@ -57,7 +57,7 @@ def _of_intervals(batch: Readings, journal: Journal) -> Label:
 
 
 def _of_counter(batch: Readings, journal: Journal) -> Label:
-    """ "start" if a row has the counter as it stood one step after the row's time."""
+    """Return "start" if a row has the counter as it stood one step after the row's time."""
     stamps = batch.stamps
     if stamps.labelled_by == "numbers":
         journal.about(
@@ -74,7 +74,7 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
         'Set data.interval_label to "start" if a row has the counter as it stood one step after '
         'its time, and to "end" if it was read at that time.'
     )
-    # Who names the unit of a counter has been told that counters are read at instants.
+    # A user who sets a cumulative unit expects readings at instants, so is not asked again.
     if like_starts and not label and not str(journal.settings.unit).startswith("cumulative"):
         question = f"{batch.place} has counters, with times that look like intervals' starts."
         journal.ask("interval_label", f"{question} {choice}", "start")

@@ -27,7 +27,7 @@ def numbered_step_s(numbers: Collection[int]) -> int | None:
 
 
 def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readings]:
-    """`batches` with the starts of their numbered intervals. Other numbers stay clock hours."""
+    """Turn interval numbers into start times. Numbers that fill no day are taken as hours."""
     numbers = {at: own for at, one in enumerate(batches) if (own := one.stamps.numbers) is not None}
     steps_s = _steps_s({at: set(own.tolist()) for at, own in numbers.items()})
     for at in numbers.keys() - steps_s.keys():
@@ -61,7 +61,7 @@ def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readi
 
 
 def _steps_s(numbers: dict[int, set[int]]) -> dict[int, int]:
-    """A table's own step if it has a whole day's numbers, else that of the tables together."""
+    """Find each table's step from its numbers if they fill a day, else from all tables'."""
     own = {at: step_s for at, one in numbers.items() if (step_s := numbered_step_s(one))}
     shared_s = numbered_step_s({n for at in numbers.keys() - own.keys() for n in numbers[at]})
     if not shared_s:
@@ -74,7 +74,7 @@ def _steps_s(numbers: dict[int, set[int]]) -> dict[int, int]:
 
 
 def _counted_on(place: str, lengths_s: pd.Series, journal: Journal) -> str | None:
-    """The zone's name, if the numbers run on through a change of its clocks."""
+    """Return the zone's name, if the numbering runs on through a change of its clocks."""
     day_s: Ints = lengths_s.index.to_numpy()
     length_s, name = lengths_s.to_numpy(), journal.settings.timezone
     if name:

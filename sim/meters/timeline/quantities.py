@@ -59,7 +59,7 @@ def choose_quantities(sheet: Sheet, load_is_named: bool, notes: Notes) -> Sheet:
 
 
 def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
-    """Utilities call an import consumption. It is one if it stops while the home exports most."""
+    """Treat "consumption" as import from the grid if it stops while the home exports most."""
     has, power_kw = dict(sheet.has), dict(sheet.power_kw)
     imports = has["load"] & has["export"] & ~has["import"] & ~has["net"]
     for home in np.flatnonzero(imports):
@@ -149,11 +149,11 @@ def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
 
 
 def _make_positive(sheet: Sheet, quantity: Quantity, notes: Notes) -> None:
-    """Some meters count what leaves the home as negative."""
+    """Flip the sign of PV or export in the homes whose meters count it as negative."""
     if quantity in ("pv", "export"):
         power_kw = sheet.power_kw[quantity]
         highest_kw, lowest_kw = (pick.reduce(power_kw, axis=1) for pick in (np.fmax, np.fmin))
-        # An idle inverter's own use is negative too, but only by some watts.
+        # An idle inverter's standby use is negative too, but only by some watts.
         negative = (highest_kw <= 0) & (lowest_kw < -0.1)
         power_kw[negative] = np.abs(power_kw[negative])
         name = "PV" if quantity == "pv" else "export"

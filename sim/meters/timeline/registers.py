@@ -1,4 +1,4 @@
-"""The one rule by which a home's channels add up, whether they came as columns, rows or files."""
+"""Add up a home's channels by one rule, whether they came as columns, rows or files."""
 
 import itertools
 from collections.abc import Sequence
@@ -32,13 +32,13 @@ class Register:
 
     @staticmethod
     def of(channel: Channel, power_kw: Floats, parts: Sequence["Register"]) -> "Register":
-        """The register that `parts` make together."""
+        """Combine `parts` into one register with the given power."""
         lost = np.logical_or.reduce([one.lost for one in parts])
         return Register(channel, power_kw, lost, set().union(*(one.places for one in parts)))
 
     @property
     def is_main(self) -> bool:
-        """Whether it is all that the home's main meter sees of its demand or PV."""
+        """Whether it is the whole demand or PV at the home's main meter."""
         return (
             not self.channel.meter and not self.channel.parts and self.channel.quantity != "export"
         )
@@ -53,7 +53,7 @@ class Adder:
     _doubled: dict[str, None] = field(default_factory=dict)
 
     def total_kw(self, home: str, registers: list[Register]) -> Floats:
-        """Meters add up. So do the tariffs or phases of a meter, where its whole is not given."""
+        """Add up a home's meters, and a meter's tariffs or phases where its total is not given."""
         meters = []
         for meter, group in itertools.groupby(registers, lambda one: one.channel.meter):
             views: dict[tuple[str, ...], list[Register]] = {}
@@ -74,13 +74,13 @@ class Adder:
         return self._sum_kw(home, meters)
 
     def fill_directions(self, home: str, taken: Register, given: Register) -> None:
-        """Write zeros into a home's import and export, where one rests while the other reads."""
+        """Set a home's import or export to zero where it is blank because only the other flows."""
         if taken.places & given.places:
             for one, idle in zip((taken, given), self._idle(home, [taken, given]), strict=True):
                 one.power_kw[idle] = 0
 
     def notes(self) -> Notes:
-        """What the user must know of all this."""
+        """Report the readings that were taken as zero, and the energy that was given twice."""
         notes = Notes()
         if self._zeros:
             template = (
@@ -111,7 +111,7 @@ class Adder:
         return np.where(idle, 0, [one.power_kw for one in registers]).sum(axis=0)
 
     def _idle(self, home: str, registers: list[Register]) -> Flags:
-        """(registers, steps): where a register has no reading, and is zero."""
+        """Flag (registers, steps) where a register is blank because it had nothing to count."""
         idle = np.zeros((len(registers), len(self.calendar.start_s)), bool)
         for (index, own), (_, other) in itertools.permutations(enumerate(registers), 2):
             idle[index] |= _rests(own, other, self.calendar)
@@ -123,7 +123,7 @@ class Adder:
         return idle
 
     def _check_part(self, home: str, view: list[Register], whole_kw: Floats) -> None:
-        """A lone tariff beside a series with no such name may be part of it, or the rest."""
+        """Refuse a lone tariff beside an unnamed series, which may or may not include it."""
         channel = view[0].channel
         if len(view) == 1 and differ(whole_kw, view[0].power_kw).any():
             raise InputError(
@@ -136,7 +136,7 @@ class Adder:
 
 
 def _repeated(first: Register, second: Register) -> Flags:
-    """Where two exports of one meter overlap: they read alike there, and each has more."""
+    """Flag the overlap of two exports of one meter, which agree there and each go beyond it."""
     both = ~np.isnan(first.power_kw + second.power_kw)
     alike = not differ(first.power_kw, second.power_kw).any() and not first.places & second.places
     varied = len(np.unique(first.power_kw[both])) >= _LEAST_EQUAL_READINGS
@@ -145,7 +145,7 @@ def _repeated(first: Register, second: Register) -> Flags:
 
 
 def _rests(own: Register, other: Register, calendar: Calendar) -> Flags:
-    """The steps in which `other` shows that `own` is blank for having nothing to count."""
+    """Flag the steps in which `other` shows that `own` is blank for having nothing to count."""
     reads, other_reads = ~np.isnan(own.power_kw), ~np.isnan(other.power_kw)
     blank, both = ~reads & other_reads & ~own.lost, reads & other_reads
     together = bool(own.places & other.places)
@@ -165,7 +165,7 @@ def _rests(own: Register, other: Register, calendar: Calendar) -> Flags:
         np.logical_or.accumulate(read_days) & np.logical_or.accumulate(read_days[::-1])[::-1]
     )
     fitted = np.repeat(fitted_days, np.diff(calendar.day_edges))
-    # A register that never reads zero, and is blank day after day, writes its zeros so.
+    # A register that never reads zero, but has blanks on most days, writes zero as a blank.
     if (
         not np.any(own.power_kw == 0)
         and blank_days[fitted_days].mean() > 0.5

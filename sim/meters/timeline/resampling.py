@@ -53,7 +53,7 @@ def held_note(own_minutes: float, step_minutes: int) -> Diagnostic:
 
 
 def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None) -> MeterData:
-    """`meters` at another step. A 23- or 25-hour day that the step does not divide is left out.
+    """Change the step of `meters`. A 23- or 25-hour day that it does not divide is left out.
 
     `old_step_s` stands in for `meters.step_minutes` where that is no whole number.
     """

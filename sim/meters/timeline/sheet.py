@@ -1,4 +1,4 @@
-"""All files' intervals on one sheet of homes and steps, with NaN where there is no reading."""
+"""The readings of all files on one grid of homes and steps, with NaN where there is none."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _DIRECTIONS: tuple[Quantity, ...] = ("import", "export")
 
 @dataclass(frozen=True)
 class Sheet:
-    """Everything that was read."""
+    """The power of every metered quantity, by home and step."""
 
     homes: list[str]
     calendar: Calendar
@@ -38,7 +38,7 @@ class Sheet:
         return [self.homes[index] for index in np.flatnonzero(homes)]
 
     def only(self, homes: Flags, steps: Flags) -> "Sheet":
-        """Some homes and steps. The calendar stays whole."""
+        """Select some homes and steps. The time axis is not cut."""
         if homes.all() and steps.all():
             return self
         power_kw = {name: own[np.ix_(homes, steps)] for name, own in self.power_kw.items()}
@@ -99,7 +99,7 @@ class _Layer:
         self._power_kw, self._lost = np.full(shape, np.nan), np.zeros(shape, bool)
 
     def put(self, index: int, channel: Channel, rows: Ints, steps: Ints) -> tuple[int, int] | None:
-        """Enter readings of a source. At one that clashes, return its row and step instead."""
+        """Enter readings of a source. If one conflicts with another, return its row and step."""
         source, flat_kw = self._sources[index], self._power_kw.reshape(-1)
         cells = self._rows[index, channel][source.home_codes[rows]] * self._lost.shape[1] + steps
         new_kw = source.power_kw[channel][rows]
@@ -138,7 +138,7 @@ class _Layer:
 
 
 def _cells(source: Intervals, first: int, calendar: Calendar) -> tuple[Ints, Ints]:
-    """For a run of readings, a row and a step for each step that they cover."""
+    """For a chunk of readings, list the row and the step of every cell that they cover."""
     rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(source.start_s)))
     steps = np.searchsorted(calendar.start_s, source.start_s[rows])
     counts = source.duration_s[rows] // calendar.step_s

@@ -1,4 +1,4 @@
-"""The unit of each series, and whether it is a counter: from the key, the file and its course."""
+"""Decide each series' unit, and whether it is a counter, from `data.unit`, header and values."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ _ROWS_GLANCED_AT = 10_000
 
 @dataclass(frozen=True)
 class _Course:
-    """How a series moves, for each home."""
+    """Statistics of how a series changes, with one value for each home."""
 
     rises: Floats
     falls: Floats
@@ -52,7 +52,7 @@ def in_kilo(series: Series) -> Floats:
 
 
 def by_kind(batch: Readings, instant_s: Ints, journal: Journal) -> Iterator[tuple[Readings, Ints]]:
-    """`batch`, ordered by home and time, in parts that hold only counters or none."""
+    """Settle the units of `batch`, ordered by home and time, and split off its counters."""
     if batch.duration_s is not None:
         yield batch, instant_s
         return
@@ -77,7 +77,7 @@ def by_kind(batch: Readings, instant_s: Ints, journal: Journal) -> Iterator[tupl
 def _settled(
     batch: Readings, series: Series, instant_s: Ints, journal: Journal
 ) -> tuple[Unit, Flags, Flags]:
-    """The unit, the homes in which the series is a counter, and those in which it is level."""
+    """Return the unit, and flag the homes where the series is a counter and where constant."""
     key, nowhere = journal.setting("unit"), np.zeros(len(batch.homes), bool)
     unit: Unit | None = key or series.unit
     if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
@@ -173,7 +173,7 @@ def _likeliest(series: Series, course: _Course, counts: bool) -> Unit:
 
 
 def _of_sensor(place: str, series: Series, course: _Course, journal: Journal) -> Unit:
-    """A sensor's file has no unit. It is taken where only one fits a home."""
+    """Infer a sensor's unit if only one is plausible for a home, and otherwise ask."""
     wanders = (course.falls >= _LEAST_RISES) & ~course.mostly_rises & ~course.creeps
     power = bool(
         wanders[0] or (series.called_power and course.falls[0] and not course.mostly_rises[0])

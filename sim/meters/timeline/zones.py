@@ -107,7 +107,7 @@ def possible_instants(clock_s: Ints, zone: Zone) -> tuple[Ints, Ints]:
 
 
 def ways_to_place(clock_s: Ints, zone: Zone) -> list[tuple[Ints, Ints]]:
-    """`possible_instants` with the instant of a change written by the new clock, and by the old."""
+    """Give `possible_instants` twice: with a change's instant on the new clock, and the old."""
     first_s, last_s = possible_instants(clock_s - 1, zone)
     return [possible_instants(clock_s, zone), (first_s + 1, last_s + 1)]
 
@@ -119,7 +119,7 @@ def spring_sundays(clock_s: Ints) -> Flags:
 
 
 def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
-    """The zone whose midnights part the days. None for clock times that never change."""
+    """Choose the zone whose midnights divide the days. None for a clock that never changes."""
     if journal.settings.timezone:
         return named_zone(journal.settings.timezone)
     plain = [batch for batch in batches if batch.stamps.offset_s is None]
@@ -176,7 +176,7 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
 
 
 def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zone | None:
-    """A zone that repeats just the hours that every home has twice, and skips none they have."""
+    """Find a zone that repeats just the hours that every home has twice, and skips none read."""
     counts = pd.concat([_early_sunday_counts(batch) for batch in batches])
     if not (counts == 2).any():
         return None
@@ -218,7 +218,7 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
 
 
 def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
-    """Many zones skip the same hour, and so may a logger, so no zone is taken from that."""
+    """Note a skipped night hour. It implies no zone, since many zones and outages look alike."""
     clock_s = np.unique(np.concatenate([batch.stamps.clock_s for batch in batches]))
     spacing_s, last_s = np.diff(clock_s), clock_s[1:-1]
     skips = (np.diff(spacing_s) == HOUR_S) & (last_s % DAY_S < 4 * HOUR_S) & spring_sundays(last_s)

@@ -21,7 +21,7 @@ def mean_day(mean_kw: pd.DataFrame, axes: "Axes") -> None:
 
 
 def by_day(mean_kw: pd.DataFrame, step_minutes: int, axes: "Axes") -> None:
-    """A line breaks where a day is missing."""
+    """Draw the energy of each day. A line breaks where a day is missing."""
     daily_kwh = mean_kw.resample("D").sum(min_count=1) * step_minutes / 60
     for name, energy_kwh in daily_kwh.items():
         steps(axes, energy_kwh.to_numpy(), name, _COLOURS[name])

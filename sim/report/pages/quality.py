@@ -22,7 +22,7 @@ _FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "C
 
 
 def summary(imported: Imported) -> dict[str, str]:
-    """One line for each topic."""
+    """Summarise an import in one line for each topic."""
     meters = imported.meters
     dates = meters.step_dates.unique().date
     actions = [f"{count:,} {action}" for action, count in _gap_counts(imported.gaps).items()]

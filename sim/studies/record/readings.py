@@ -38,16 +38,16 @@ class _Day:
 
 
 class Readings:
-    """Those of the record, and over them those of today's `export`."""
+    """The readings stored in a record, updated with those of today's `export`."""
 
     def __init__(
         self, record: RecordStore, export: MeterData, before: datetime.date | None
     ) -> None:
-        """Days from `before` on are passed over."""
+        """Store the export's new readings in the record. Days from `before` on are ignored."""
         self._export, self._record = export, record
         self.corrected: dict[datetime.date, list[str]] = {}
         self.completed: dict[datetime.date, list[str]] = {}
-        """The homes for which a day that the record knew has other readings now, or more."""
+        """The homes for which the export changes, or adds to, the readings of a stored day."""
         stored = record.all("readings")
         self._days = {date: _stored_day(entry) for date, entry in stored.items()}
         whole = export.uncut or export
@@ -67,7 +67,7 @@ class Readings:
         return tuple(name for name in names if name in self.exported)
 
     def meters(self, homes: tuple[str, ...]) -> MeterData:
-        """The measured days of `homes`. Where one has no reading, the likest home stands in."""
+        """The measured days of `homes`. A missing reading is taken from the most similar home."""
         rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
         power_kw, dates = self._power_kw[:, rows], np.array([*self._days], "datetime64[D]")
         places, days = np.nonzero(~self._whole[rows] & self._measured)
@@ -116,7 +116,7 @@ class Readings:
     def _common_zone(
         self, export: MeterData, new: dict[datetime.date, _Day], latest: list[Entry]
     ) -> str | None:
-        """A zone that keeps the clock of the record's days, and of the export's."""
+        """Check that the export fits the record, and return a zone that fits the clocks of both."""
         names = [entry.about["timezone"] for entry in latest] + [zone_name(export.starts)]
         if not latest:
             return names[0]
@@ -170,14 +170,14 @@ class Readings:
         self._seen = np.logical_or.reduceat(read, firsts, axis=1)
         self._whole = np.logical_and.reduceat(read, firsts, axis=1)
         due = self._seen | np.pad(self._seen[:, :-1], ((0, 0), (1, 0)))
-        # The day that the export ends on is not over for those who have yet to report.
+        # On the last day, homes that reported the day before and not yet today count as missing.
         self._measured = 2 * self._whole.sum(axis=0) > due.sum(axis=0)
         self._measured[:-1] |= 2 * self._whole[:, :-1].sum(axis=0) > self._seen[:, :-1].sum(axis=0)
         if not self._measured.any():
             raise InputError("No day has whole readings for most homes. Export more complete data.")
 
     def _by_likeness(self, row: int) -> Ints:
-        """All homes, by how near their readings lie to those of one on its latest whole days."""
+        """Sort all homes by mean squared distance from home `row`, on its latest whole days."""
         steps = np.isin(self._day_of_step, np.flatnonzero(self._whole[row])[-_LIKENESS_DAYS:])
         power_kw = self._power_kw[:, :, steps]
         squares = np.square(power_kw - power_kw[:, row, None]).sum(axis=0)
