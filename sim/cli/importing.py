@@ -12,7 +12,7 @@ from scheduling.errors import InputError
 from sim.text.wording import printable
 
 if TYPE_CHECKING:
-    from sim.meters.importer import Imported
+    from sim.meters.importer import ImportResult
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
 _READING_KEYS = ("columns", "join", "turn_sign")
@@ -45,10 +45,10 @@ def import_command(
 ) -> None:
     """Turn meter exports into the standard table, with a page on the data's quality."""
     from sim.meters.export import table_ending
-    from sim.meters.findings import Notes
+    from sim.meters.findings import InputNotes
+    from sim.meters.import_log import FORM_KEYS
     from sim.meters.importer import import_files
-    from sim.meters.journal import FORM_KEYS
-    from sim.meters.sources import FILES, refuse_idle_keys
+    from sim.meters.sources import FILES, refuse_unused_keys
     from sim.meters.tables.files import find_paths
     from sim.report.pages.quality import summary
     from sim.scenario.data_section import BUILT_IN_SOURCES
@@ -67,10 +67,10 @@ def import_command(
             "Name the files to import, as in: gridchorus import *.csv --out homes.csv",
             code="no-file",
         )
-    refuse_idle_keys(settings, FILES)
+    refuse_unused_keys(settings, FILES)
     sources = files or [settings.source]
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
-    _check_targets([out, page], find_paths(sources, Notes()), overwrite)
+    _check_targets([out, page], find_paths(sources, InputNotes()), overwrite)
 
     command = ["gridchorus", "import", *(files or ()), "--out", str(out)]
     command += ["--scenario", str(scenario)] * bool(scenario) + ["--overwrite"] * overwrite
@@ -124,7 +124,7 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
             )
 
 
-def _write(imported: "Imported", out: Path, page: Path) -> None:
+def _write(imported: "ImportResult", out: Path, page: Path) -> None:
     """Write both files to a temporary folder first, so that a failure replaces neither."""
     from sim.meters.export import write_standard_table
     from sim.report.html import render

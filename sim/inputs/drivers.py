@@ -9,7 +9,7 @@ from scheduling.errors import InputError
 from sim.inputs.calendar import Calendar
 from sim.inputs.nowcast import MOST_EVE_DAYS
 from sim.meters.dated_series import read_every_series
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.scenario.scenario import Scenario
 from sim.scenario.varying import dated_file
@@ -19,7 +19,7 @@ def read_drivers(
     scenario: Scenario, meters: MeterData, measured: Calendar, date: datetime.date
 ) -> MeterData:
     """Return the drivers as `MeterData` with one "home" each, for whole days up to `date`."""
-    given, notes = dated_file(scenario.forecast.drivers), Notes()
+    given, notes = dated_file(scenario.forecast.drivers), InputNotes()
     assert given
     series = read_every_series(given, "forecast.drivers", meters.starts.tz, notes)
     if series[0].zoned and meters.starts.tz is None:
@@ -29,16 +29,18 @@ def read_drivers(
             code="meters-without-zone",
         )
     ahead = {date - datetime.timedelta(days) for days in range(MOST_EVE_DAYS + 1)}
-    later = [measured.starts(own) for own in sorted(ahead - set(measured.dates))]
-    starts = meters.starts.append([own.as_unit(meters.starts.unit) for own in later]).sort_values()
+    later = [measured.starts(day) for day in sorted(ahead - set(measured.dates))]
+    starts = meters.starts.append(
+        [times.as_unit(meters.starts.unit) for times in later]
+    ).sort_values()
     start_s, step_s = starts.as_unit("s").asi8, 60 * meters.step_minutes
-    values = np.column_stack([own.means(start_s, step_s) for own in series])
+    values = np.column_stack([driver.means(start_s, step_s) for driver in series])
     day_of_step, days = pd.factorize(starts.tz_localize(None).normalize())
     lacking = np.bincount(day_of_step, np.isnan(values).any(axis=1)) > 0
     lost = days[lacking & days.isin(pd.DatetimeIndex(measured.dates))]
     template = "Left out {count} that forecast.drivers does not cover whole: {days}."
     notes.add_dated("drivers-incomplete", template, lost, "measured day")
-    kept, names = ~lacking[day_of_step], tuple(own.header for own in series)
+    kept, names = ~lacking[day_of_step], tuple(driver.header for driver in series)
     return MeterData(
         names, starts[kept], meters.step_minutes, values[kept].T, None, "", notes=(*notes,)
     )

@@ -26,17 +26,17 @@ class Forecaster:
     def __init__(
         self,
         measured: Calendar,
-        own: Calendar | None,
+        user_forecast: Calendar | None,
         history_days: int,
         request_minutes: int,
         early_gate: bool = False,
         drivers: Calendar | None = None,
     ) -> None:
         """With `early_gate`, a day is planned before the day before it has ended."""
-        self._measured, self._own = measured, own
+        self._measured, self._user_forecast = measured, user_forecast
         self.history_days, self._request_minutes = history_days, request_minutes
-        self._unfinished = datetime.timedelta(early_gate)
-        self._tables = {"forecast.table": own, "forecast.drivers": drivers}
+        self._gate_delay = datetime.timedelta(early_gate)
+        self._tables = {"forecast.table": user_forecast, "forecast.drivers": drivers}
         given = (calendar.dates for calendar in self._tables.values() if calendar)
         self.dates = sorted(set(measured.dates).intersection(*given))
         self._response = DriverResponse(drivers, self.residual_kw) if drivers else None
@@ -44,17 +44,19 @@ class Forecaster:
 
     def known(self, date: datetime.date) -> list[datetime.date]:
         """The days that have been measured whole by the time that `date` is planned."""
-        return self.dates[: bisect.bisect_left(self.dates, date - self._unfinished)]
+        return self.dates[: bisect.bisect_left(self.dates, date - self._gate_delay)]
 
     def residual_kw(self, date: datetime.date) -> Floats:
         """Demand on a 24-hour day's steps, less the user's forecast if there is one."""
         demand_kw = self._measured.by_clock_kw(date)
-        return demand_kw - self._own.by_clock_kw(date) if self._own else demand_kw
+        return (
+            demand_kw - self._user_forecast.by_clock_kw(date) if self._user_forecast else demand_kw
+        )
 
     @property
     def usable(self) -> str:
         """A phrase that says which days count as `dates`, for a message."""
-        having = "are measured and have a forecast" if self._own else "are in the data"
+        having = "are measured and have a forecast" if self._user_forecast else "are in the data"
         return having + " and in forecast.drivers" * bool(self._response)
 
     def history(self, date: datetime.date) -> list[datetime.date]:
@@ -62,7 +64,7 @@ class Forecaster:
         count = len(self.known(date))
         if count < self.history_days:
             remedy = f"set data.history_days = {count}" if count >= 2 else "add earlier days"
-            before = "gate closure" if self._unfinished else "it"
+            before = "gate closure" if self._gate_delay else "it"
             raise InputError(
                 f"The forecast for {date} needs {self.history_days} history days, and only "
                 f"{count} whole days before {before} {self.usable}. Choose a later data.day, or "
@@ -73,7 +75,11 @@ class Forecaster:
         return self.dates[count - self.history_days : count]
 
     def forecast(self, date: datetime.date) -> Forecast:
-        history, day, own = self.history(date), self._measured.day(date), self._own
+        history, day, user_forecast = (
+            self.history(date),
+            self._measured.day(date),
+            self._user_forecast,
+        )
         for key in self._lacking(date):
             raise InputError(
                 f"{key} has no whole day for {date}, the day of interest. Add that day's "
@@ -85,8 +91,8 @@ class Forecaster:
         days_kw = np.empty((self._measured.homes, day.steps, len(history)))
         for number, earlier in enumerate(history):
             demand_kw = self._measured.by_clock_kw(earlier)
-            if own:
-                demand_kw += own.by_clock_kw(date) - own.by_clock_kw(earlier)
+            if user_forecast:
+                demand_kw += user_forecast.by_clock_kw(date) - user_forecast.by_clock_kw(earlier)
             days_kw[:, :, number] = demand_kw[:, day.slots]
         if self._response is None:
             return Forecast.from_history(days_kw)
@@ -126,7 +132,7 @@ class Forecaster:
         return not self._lacking(date)
 
     def _lacking(self, date: datetime.date) -> list[str]:
-        return [key for key, own in self._tables.items() if own and date not in own.dates]
+        return [key for key, table in self._tables.items() if table and date not in table.dates]
 
     def readings(self) -> Iterator[Floats]:
         """Yield the readings of every day that a forecast or a backtest could use."""
@@ -140,11 +146,11 @@ class Forecaster:
         return earlier[first:]
 
     def can_calibrate(self, date: datetime.date) -> bool:
-        return len(self.testable_dates(date - self._unfinished)) >= calibration.LEAST_DAYS
+        return len(self.testable_dates(date - self._gate_delay)) >= calibration.LEAST_DAYS
 
     def earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
         """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
-        dates = self.testable_dates(date - self._unfinished)[-calibration.MOST_DAYS :]
+        dates = self.testable_dates(date - self._gate_delay)[-calibration.MOST_DAYS :]
         if len(dates) < calibration.LEAST_DAYS:
             raise InputError(
                 f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '

@@ -13,8 +13,8 @@ from scheduling.batteries import Batteries
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from scheduling.planning.planners import PLANNERS
-from sim.inputs.timetable import values_at
-from sim.meters.findings import Notes
+from sim.inputs.time_varying import values_at
+from sim.meters.findings import InputNotes
 from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.meters.meter_data import MeterData
 from sim.scenario.data_section import MOST_PV_SCALE
@@ -37,11 +37,11 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     An empty export limit, area or policy means that the scenario's applies.
     """
     fleet, names = scenario.fleet, pd.Index(meters.homes, dtype=object)
-    notes = Notes()
+    notes = InputNotes()
     table = pd.DataFrame(index=names[:0])
     if fleet.table is not None:
         table = read_home_table(Path(fleet.table), notes, scenario.data.encoding)
-        table = _spelt_alike(table, meters.homes, [*scenario.areas], notes)
+        table = _unify_spelling(table, meters.homes, [*scenario.areas], notes)
         _check_table(table, meters, Path(fleet.table).name)
         if len(table) < len(names):
             notes.add(
@@ -61,7 +61,7 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     homes["policy"] = homes["policy"].str.lower()
 
     stated = homes["follows_requests"].str.lower()
-    drawn = _first_by_lot(names, round(fleet.ignoring_share * len(names)))
+    drawn = _pick_by_hash(names, round(fleet.ignoring_share * len(names)))
     homes["follows_requests"] = stated.isin(_YES) | ((stated == "") & ~drawn)
     _check_homes(homes, scenario)
     for key, most in _HOUSEHOLD_SIZES.items():
@@ -95,13 +95,13 @@ def min_draw_kw(homes: pd.DataFrame, fleet: FleetSection, day: Day) -> Floats:
     by_time = limit if isinstance(limit, dict) else {"00:00": limit}
     by_minute = values_at(by_time, np.arange(MINUTES_PER_DAY))
     common_kw = by_minute.reshape(-1, day.step_minutes).min(axis=1)[day.slots]
-    own_kw = homes["export_limit_kw"].to_numpy(float)[:, None]
-    if np.isnan(own_kw).all():
+    per_home_kw = homes["export_limit_kw"].to_numpy(float)[:, None]
+    if np.isnan(per_home_kw).all():
         return np.broadcast_to(-common_kw, (len(homes), day.steps))
-    return -np.where(np.isnan(own_kw), common_kw, own_kw)
+    return -np.where(np.isnan(per_home_kw), common_kw, per_home_kw)
 
 
-def _first_by_lot(names: pd.Index, count: int) -> Flags:
+def _pick_by_hash(names: pd.Index, count: int) -> Flags:
     """Pick `count` homes by a hash of their names, so that a larger count only adds homes."""
     chosen = np.zeros(len(names), np.bool_)
     if count:
@@ -109,8 +109,8 @@ def _first_by_lot(names: pd.Index, count: int) -> Flags:
     return chosen
 
 
-def _spelt_alike(
-    table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: Notes
+def _unify_spelling(
+    table: pd.DataFrame, homes: Sequence[str], areas: Sequence[str], notes: InputNotes
 ) -> pd.DataFrame:
     """Give one spelling to the names in `table` that differ only in case, spacing or width.
 
@@ -155,7 +155,7 @@ def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
         )
     for column in table.columns:
         for name, value in table[column].dropna().drop_duplicates().items():
-            if reason := _objection(column, value, meters):
+            if reason := _invalid_reason(column, value, meters):
                 raise InputError(
                     f"{file}, home {name}: {column} = {value} cannot be used: {reason}",
                     code="invalid-home-value",
@@ -164,7 +164,7 @@ def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
                 )
 
 
-def _objection(column: str, value: object, meters: MeterData) -> str:
+def _invalid_reason(column: str, value: object, meters: MeterData) -> str:
     word = str(value).lower()
     if column == "policy" and word not in ("", *BUILT_IN_POLICIES):
         return f"it is no built-in policy. {suggest(word, BUILT_IN_POLICIES)}"

@@ -10,7 +10,7 @@ from scheduling.day import Day
 from sim.inputs.forecaster import MOST_ERRORS, Forecaster
 
 
-class _Error(NamedTuple):
+class _DayError(NamedTuple):
     error_kw: Floats
     """(homes, steps of an ordinary day)"""
     spread_kw: Floats
@@ -22,7 +22,7 @@ class PastErrors:
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._forecaster = forecaster
-        self._errors: dict[datetime.date, _Error] = {}
+        self._errors: dict[datetime.date, _DayError] = {}
         self._residuals: dict[datetime.date, Floats] = {}
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
@@ -42,16 +42,16 @@ class PastErrors:
         errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
         wider = self._forecaster.spread(date)[: len(dates)]
         for row, earlier, by_drivers in zip(errors_kw, dates, wider, strict=True):
-            own = self._errors[earlier]
-            by_weeks = np.sqrt(spread_kw / own.spread_kw) ** unexplained
+            past = self._errors[earlier]
+            by_weeks = np.sqrt(spread_kw / past.spread_kw) ** unexplained
             factor = by_drivers * np.clip(by_weeks, 0.5, 2.0)
-            row[:] = (factor * own.error_kw)[:, day.slots]
+            row[:] = (factor * past.error_kw)[:, day.slots]
         return np.ascontiguousarray(errors_kw.transpose(1, 2, 0))
 
-    def _error(self, date: datetime.date) -> _Error:
+    def _error(self, date: datetime.date) -> _DayError:
         forecaster = self._forecaster
         mean_kw, spread_kw, _ = self._history(date)
-        return _Error((forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw)
+        return _DayError((forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw)
 
     def _history(self, date: datetime.date) -> tuple[Floats, Floats, float]:
         """The history days' mean and spread, and the share of their variance that drivers leave."""
@@ -61,7 +61,7 @@ class PastErrors:
         }
         days_kw, shifts_kw = self._residuals.values(), self._forecaster.shifts_kw(date)
         mean_kw = np.asarray(sum(days_kw)) / len(dates) + shifts_kw.mean(axis=0)
-        fleet_kw = np.array([own.mean(axis=0) for own in days_kw])
+        fleet_kw = np.array([day_kw.mean(axis=0) for day_kw in days_kw])
         variance, plain = (fleet_kw + shifts_kw.mean(axis=1)).var(axis=0), fleet_kw.var(axis=0)
         unexplained = variance.sum() / plain.sum() if variance.sum() < plain.sum() else 1.0
         # A single step's variance is noisy, and near zero at dawn, so the day's mean weighs more.

@@ -10,8 +10,8 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.commitment.system import Generator, Needs
 from sim.inputs.study_inputs import StudyInputs
-from sim.inputs.timetable import DatedDay, Timetable
-from sim.meters.findings import Notes
+from sim.inputs.time_varying import DatedDay, TimeVaryingValue
+from sim.meters.findings import InputNotes
 from sim.meters.generator_table import read_generators
 from sim.scenario.money_sections import GeneratorSection
 from sim.text.diagnostics import Diagnostic
@@ -38,8 +38,8 @@ class SystemDay:
         """
         day = self.when.day
         demand_kw, up_kw, down_kw = (
-            np.repeat(own[: day.steps], day.step_minutes)
-            for own in (schedule_kw[: day.steps] + self.other_kw, up_kw, down_kw)
+            np.repeat(power_kw[: day.steps], day.step_minutes)
+            for power_kw in (schedule_kw[: day.steps] + self.other_kw, up_kw, down_kw)
         )
         firsts = np.arange(0, len(demand_kw), 60)
         mean_kw = np.add.reduceat(demand_kw, firsts) / np.diff(firsts, append=len(demand_kw))
@@ -62,14 +62,14 @@ class PowerSystem:
     def of(cls, study: StudyInputs, dates: Sequence[datetime.date]) -> "PowerSystem | None":
         """Read all files now, so that a bad one stops a study before its work begins."""
         settings = study.scenario.generators
-        notes = Notes()
+        notes = InputNotes()
         if settings.table is None:
             return None
         generators, hourly_kw = read_generators(
             Path(settings.table), notes, study.scenario.data.encoding
         )
         key, zone = "generators.other_demand_kw", study.prices.zone
-        other = Timetable(key, settings.other_demand_kw, zone, lambda _, unit_kw: unit_kw)
+        other = TimeVaryingValue(key, settings.other_demand_kw, zone, lambda _, unit_kw: unit_kw)
         days = [
             SystemDay(when, other.on(when), hourly_kw) for when in map(study.prices.when, dates)
         ]

@@ -10,7 +10,7 @@ from scheduling.errors import InputError
 from scheduling.prices import Prices, Retail
 from sim.inputs.calendar import Calendar
 from sim.inputs.dispatch_settings import costs_of
-from sim.inputs.timetable import DatedDay, Timetable
+from sim.inputs.time_varying import DatedDay, TimeVaryingValue
 from sim.meters.dated_series import DatedSeries
 from sim.meters.timeline.zones import Zone
 from sim.scenario.bills import time_of_use
@@ -36,7 +36,7 @@ class DailyPrices:
         self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
         self._tariff, self.zone = scenario.tariff, zone
         self._tables = {
-            name: Timetable(key, value, zone, partial(self._per_mwh, key), least)
+            name: TimeVaryingValue(key, value, zone, partial(self._per_mwh, key), least)
             for name, least in (("energy", -np.inf), ("reserve_up", 0.0), ("reserve_down", 0.0))
             for key, value in [(f"prices.{name}", getattr(self._given, name, None))]
             if value is not None
@@ -67,7 +67,9 @@ class DailyPrices:
         )
 
     def covers(self, date: datetime.date) -> bool:
-        return all(np.isfinite(own.known(self.when(date))).all() for own in self._tables.values())
+        return all(
+            np.isfinite(table.known(self.when(date))).all() for table in self._tables.values()
+        )
 
     def when(self, date: datetime.date) -> DatedDay:
         return DatedDay(date, self._calendar.day(date), self._calendar.utc_offset_minutes(date))

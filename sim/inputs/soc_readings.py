@@ -9,7 +9,7 @@ import pandas as pd
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.inputs.calendar import Calendar
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.tables.times import parse_timestamp
 from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
 from sim.scenario.scenario import Scenario
@@ -54,14 +54,14 @@ def measured_charges(
             home=home,
         )
     found: SocReadings = {}
-    for text, own in socs[texts != ""].groupby(texts):
-        time = _time(str(text), own.index[0], zone, written_in)
+    for text, group in socs[texts != ""].groupby(texts):
+        time = _parse_time(str(text), group.index[0], zone, written_in)
         date = (time - pd.Timedelta(seconds=1)).date()
         starts, day = calendar.starts(date), calendar.day(date)
         step = int((time - starts[0]).total_seconds() / 60 / day.step_minutes + 0.5)
         minutes = (60 * time.hour + time.minute + time.second / 60) or MINUTES_PER_DAY
         found.setdefault(date, []).extend(
-            SocReading(str(home), step, soc, minutes) for home, soc in own.items()
+            SocReading(str(home), step, soc, minutes) for home, soc in group.items()
         )
     return found
 
@@ -70,34 +70,41 @@ def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
     """Combine two sets of readings. For the same home and time, the new value wins."""
     days = dict(earlier)
     for date, charges in new.items():
-        both = {(own.home, own.clock_minutes): own for own in (*days.get(date, ()), *charges)}
+        both = {
+            (reading.home, reading.clock_minutes): reading
+            for reading in (*days.get(date, ()), *charges)
+        }
         days[date] = [*both.values()]
     return days
 
 
 def charge_notes(
-    charges: SocReadings, lived: list[datetime.date], date: datetime.date, scenario: Scenario
+    charges: SocReadings, replayed: list[datetime.date], date: datetime.date, scenario: Scenario
 ) -> list[Diagnostic]:
-    """Say which `charges` the plan for `date` uses, given the days `lived` that were replayed."""
+    """Say which `charges` the plan for `date` uses, which follows the days in `replayed`."""
     gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
-    fates = {
+    outcomes = {
         "soc-used": "takes the place of the simulated one, from the time at which it was read.",
         "soc-after-gate": f"was read after gate closure, and has no part in the plan for {date}.",
         "soc-unused": "is not used, since its day is not walked. That takes reserve.sizing = "
         '"calibrated", and readings that reach from the history days up to it.',
     }
     homes: dict[str, list[str]] = {}
-    for day, own in ((day, own) for day, all_own in charges.items() for own in all_own):
-        late = day >= date or ((date - day).days == 1 and own.clock_minutes > gate_minutes)
-        code = "soc-after-gate" if late else "soc-used" if day in lived else "soc-unused"
-        homes.setdefault(code, []).append(own.home)
-    notes = Notes()
+    for day, reading in (
+        (day, reading) for day, readings in charges.items() for reading in readings
+    ):
+        late = day >= date or ((date - day).days == 1 and reading.clock_minutes > gate_minutes)
+        code = "soc-after-gate" if late else "soc-used" if day in replayed else "soc-unused"
+        homes.setdefault(code, []).append(reading.home)
+    notes = InputNotes()
     for code, names in homes.items():
-        notes.add(code, f"The measured charge of {listed_homes(names)} {fates[code]}", homes=names)
+        notes.add(
+            code, f"The measured charge of {listed_homes(names)} {outcomes[code]}", homes=names
+        )
     return notes
 
 
-def _time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd.Timestamp:
+def _parse_time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd.Timestamp:
     opening = f"In the table of homes, home {shown(home)} has measured_at = {quoted(text)}"
     written, clock = parse_timestamp(text) or (None, None)
     try:
@@ -117,6 +124,6 @@ def _time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd
         )
     if zone is not None:
         usual = named_zone(written_in, "data.file_timezone") if written_in else zone
-        own_zone = usual if clock.offset_s is None else fixed_zone(clock.offset_s)
-        instant_s = possible_instants(instant_s, own_zone)[0]
+        source_zone = usual if clock.offset_s is None else fixed_zone(clock.offset_s)
+        instant_s = possible_instants(instant_s, source_zone)[0]
     return local_times(instant_s, zone)[0]

@@ -5,7 +5,7 @@ import pandas as pd
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.planning.planners import PLANNERS
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.scenario.names import BASELINES, SCRIPT_POLICY
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
@@ -69,17 +69,17 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
             for key in keys
         },
     }
-    notes = Notes()
+    notes = InputNotes()
     for key, (applies, where) in conditions.items():
         section, field = key.split(".")
         if not applies and is_changed(getattr(scenario, section), field):
             message = f"{key} has no effect here: it counts only where {where}."
             notes.add("unused-key", message, Severity.MAJOR, key=key)
-    own_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
-    if len(own_costs) == 1 and not scenario.prices:
+    given_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
+    if len(given_costs) == 1 and not scenario.prices:
         notes.add(
             "mixed-currencies",
-            f"Of dispatch.fuel_cost and dispatch.wear_cost only {own_costs[0]} is given. It is "
+            f"Of dispatch.fuel_cost and dispatch.wear_cost only {given_costs[0]} is given. It is "
             "added to the other, which is in the paper's currency. For your own, use [prices].",
             Severity.MAJOR,
         )

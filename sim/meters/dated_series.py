@@ -11,18 +11,18 @@ import pandas as pd
 
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
-from sim.meters.journal import Journal
-from sim.meters.layouts.frames import Frame, frames_in
+from sim.meters.findings import InputNotes
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts.headers import find_header
 from sim.meters.layouts.stacks import TITLE
-from sim.meters.readings import DAY_S, HOUR_S, Channel, FileRows, Readings, Series
+from sim.meters.layouts.timed_table import TimedTable, timed_tables
+from sim.meters.readings import DAY_S, HOUR_S, Channel, FileRows, ReadingBatch, Series
 from sim.meters.tables.files import files_in
 from sim.meters.tables.reading import read_only_table
 from sim.meters.tables.table import normalised
-from sim.meters.timeline.clock_changes import with_instants
-from sim.meters.timeline.labels import with_label
-from sim.meters.timeline.numbering import with_numbers_placed
+from sim.meters.timeline.clock_changes import resolve_instants
+from sim.meters.timeline.labels import resolve_label
+from sim.meters.timeline.numbering import place_numbered
 from sim.meters.timeline.zones import Zone, clock_seconds, named_zone
 from sim.scenario.data_section import DataSection
 from sim.scenario.varying import DatedFile
@@ -57,48 +57,48 @@ class DatedSeries(FileRows):
         return means
 
 
-class _Journal(Journal):
+class _StrictImportLog(ImportLog):
     def ask(self, key: str, question: str, guess: object) -> None:
         """Raise at once, since a dated file's options cannot be given as `--set data...`."""
         raise InputError(question, code="questions", guesses={key: guess})
 
 
 def read_series(
-    given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: Notes
+    given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: InputNotes
 ) -> DatedSeries:
     """Read the file of `key`. Of several columns, take the header that `fit` scores highest."""
-    with _reading(given, key, notes) as frame:
-        column = _value_column(frame, given.column, key, fit)
-        if len(_named_columns(frame)) > 1 and not given.column:
-            name = frame.table.header[column]
+    with _open_table(given, key, notes) as timed:
+        column = _value_column(timed, given.column, key, fit)
+        if len(_named_columns(timed)) > 1 and not given.column:
+            name = timed.table.header[column]
             notes.add(
                 "column-chosen", f"{key} is the column {quoted(name)} of its file.", column=name
             )
-        return _series(frame, column, key, homes)
+        return _read_column(timed, column, key, homes)
 
 
 def read_every_series(
-    given: DatedFile, key: str, homes: Zone | None, notes: Notes
+    given: DatedFile, key: str, homes: Zone | None, notes: InputNotes
 ) -> list[DatedSeries]:
     """Read each column of numbers as a series, or only the column that `given` names."""
-    with _reading(given, key, notes) as frame:
-        named = _named_columns(frame)
+    with _open_table(given, key, notes) as timed:
+        named = _named_columns(timed)
         numeric = [
-            n for at, n in named.items() if any(map(_NUMBER.match, frame.table.distinct(at)[0]))
+            n for at, n in named.items() if any(map(_NUMBER.match, timed.table.distinct(at)[0]))
         ]
         wanted = [given.column] if given.column else numeric or [*named.values()]
         for name in named.values():
             if not given.column and name not in wanted:
                 message = f"{key}: did not use the column {quoted(name)}, which has no numbers."
                 notes.add("unused-columns", message, columns=[name])
-        return [_series(frame, _value_column(frame, name, key), key, homes) for name in wanted]
+        return [_read_column(timed, _value_column(timed, name, key), key, homes) for name in wanted]
 
 
 @contextmanager
-def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
+def _open_table(given: DatedFile, key: str, notes: InputNotes) -> Iterator[TimedTable]:
     """Open the file's one table. Errors and notes from the meter readers are put under `key`."""
     settings = DataSection(**given.model_dump(include={*_OPTIONS}))
-    journal = _Journal(settings, time_column_remedy='Head it "timestamp".')
+    log = _StrictImportLog(settings, time_column_remedy='Head it "timestamp".')
     path = Path(given.file)
     try:
         table = read_only_table(files_in(path, notes), find_header, notes)
@@ -108,50 +108,50 @@ def _reading(given: DatedFile, key: str, notes: Notes) -> Iterator[Frame]:
                 'such as "timestamp,eur_per_mwh", and a row for each interval.',
                 code="no-header",
             )
-        frame, *others = frames_in(table, "", journal)
+        timed, *others = timed_tables(table, "", log)
         if others:
             raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
-        if not _named_columns(frame):
+        if not _named_columns(timed):
             raise InputError(
                 f"{table.place} has no column beside its times. Add one with a header.",
                 code="no-value-column",
             )
-        yield frame
+        yield timed
     except InputError as error:
-        raise InputError(_about(key, str(error)), code=error.code, **error.values) from None
-    for note in journal.sentences():
+        raise InputError(_under_key(key, str(error)), code=error.code, **error.values) from None
+    for note in log.diagnostics():
         if note.code != "unused-key":
-            notes.add(note.code, _about(key, note.message), **note.values)
+            notes.add(note.code, _under_key(key, note.message), **note.values)
 
 
-def _about(key: str, message: str) -> str:
+def _under_key(key: str, message: str) -> str:
     """Put `key` before a message, and refer to the file's options in place of `data` keys."""
     if found := _FORM_KEY.search(message):
-        message = _FORM_KEY.sub(r"\1", message) + f" Write it as {written(key, found[1])}."
+        message = _FORM_KEY.sub(r"\1", message) + f" Write it as {option_example(key, found[1])}."
     return f"{key}: {message}"
 
 
-def written(key: str, option: str, value: str = "...") -> str:
+def option_example(key: str, option: str, value: str = "...") -> str:
     """Show how a scenario sets one option of a dated file, for a message."""
     return f'{key} = {{file = "...", {option} = "{value}"}}'
 
 
-def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSeries:
+def _read_column(timed: TimedTable, column: int, key: str, homes: Zone | None) -> DatedSeries:
     """Read one column. Its rows are placed in time in the same way as a meter's."""
-    table, journal = frame.table, frame.journal
-    (values,) = frame.numbers([column])
-    batch = replace(frame.rows_of_one(), series=(Series(Channel("net"), None, values),))
-    (batch,) = with_numbers_placed([batch], journal)
-    zone = named_zone(journal.settings.timezone) if journal.settings.timezone else None
+    table, log = timed.table, timed.log
+    (values,) = timed.numbers([column])
+    batch = replace(timed.rows_of_one(), series=(Series(Channel("net"), None, values),))
+    (batch,) = place_numbered([batch], log)
+    zone = named_zone(log.settings.timezone) if log.settings.timezone else None
     zoned = bool(zone) or batch.stamps.offset_s is not None
     if homes and not zoned:
         raise InputError(
             f"{table.place} has times with no offset from UTC, so their zone is unclear. Name it, "
-            f"as in {written(key, 'timezone', str(homes))}.",
+            f"as in {option_example(key, 'timezone', str(homes))}.",
             code="zone-unclear",
         )
-    batch = with_label(batch.usually_starts(), counting=False, journal=journal)
-    batch, instant_s = with_instants(batch, zone, journal, metered=False)
+    batch = resolve_label(batch.assume_starts(), counting=False, log=log)
+    batch, instant_s = resolve_instants(batch, zone, log, metered=False)
     stamps, values = batch.stamps, batch.series[0].values
     rows = _distinct_rows(batch, instant_s, key)
     instant_s, clocks = instant_s[rows], [stamps.clock_s[stamps.codes[rows]]]
@@ -159,7 +159,9 @@ def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSer
     start_s: Ints
     end_s: Ints
     if stamps.label == "end":  # Time runs backward from an end as it runs forward from a start.
-        start_s = instant_s - _lengths_s(-instant_s[::-1], [-own[::-1] for own in clocks])[::-1]
+        start_s = (
+            instant_s - _lengths_s(-instant_s[::-1], [-clock_s[::-1] for clock_s in clocks])[::-1]
+        )
         end_s = instant_s
     else:
         start_s, end_s = instant_s, instant_s + _lengths_s(instant_s, clocks)
@@ -181,15 +183,15 @@ def _series(frame: Frame, column: int, key: str, homes: Zone | None) -> DatedSer
     )
 
 
-def _named_columns(frame: Frame) -> dict[int, str]:
-    header = frame.table.header
-    return {at: header[at] for at in frame.untimed if header[at] not in ("", TITLE)}
+def _named_columns(timed: TimedTable) -> dict[int, str]:
+    header = timed.table.header
+    return {at: header[at] for at in timed.untimed if header[at] not in ("", TITLE)}
 
 
 def _value_column(
-    frame: Frame, wanted: str | None, key: str, fit: Callable[[str], int] = len
+    timed: TimedTable, wanted: str | None, key: str, fit: Callable[[str], int] = len
 ) -> int:
-    table, named = frame.table, _named_columns(frame)
+    table, named = timed.table, _named_columns(timed)
     most = max(map(fit, named.values()))
     chosen = [
         at
@@ -200,13 +202,13 @@ def _value_column(
         trouble = f"{len(chosen)} columns {quoted(wanted)}" if wanted else "several columns"
         raise InputError(
             f"{table.place} has {trouble}. Choose one of {listed([*map(quoted, named.values())])}, "
-            f"as in {written(key, 'column', shown(next(iter(named.values()))))}.",
+            f"as in {option_example(key, 'column', shown(next(iter(named.values()))))}.",
             code="ambiguous-column",
         )
     return chosen[0]
 
 
-def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
+def _distinct_rows(batch: ReadingBatch, instant_s: Ints, key: str) -> Ints:
     """Pick one row for each instant, in time order. A duplicate must be empty or agree."""
     values = batch.series[0].values
     rows = np.lexsort((np.isnan(values), instant_s))
@@ -216,7 +218,7 @@ def _distinct_rows(batch: Readings, instant_s: Ints, key: str) -> Ints:
         raise InputError(
             f"{batch.at(second)} gives another value for the time of {batch.row_word} "
             f"{batch.lines[first]}. Keep one. If the clocks went back then, name their zone, as in "
-            f"{written(key, 'timezone', 'Europe/Brussels')}.",
+            f"{option_example(key, 'timezone', 'Europe/Brussels')}.",
             code="conflicting-readings",
             lines=[*batch.lines[[first, second]]],
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from sim.text.diagnostics import Diagnostic, Severity, severity_for
 from sim.text.wording import counted, listed_days, listed_homes
 
-Homes = Sequence[str] | np.ndarray | str
+HomeNames = Sequence[str] | np.ndarray | str
 
 
 class Finding(Diagnostic):
@@ -39,7 +39,7 @@ class Finding(Diagnostic):
         return self.only(rows, min(self.template.severity, severity_for(share)))
 
 
-def cases_on(days: Collection[Any], homes: Homes = "") -> pd.DataFrame:
+def cases_on(days: Collection[Any], homes: HomeNames = "") -> pd.DataFrame:
     """Count one case for each of `days`, by home and day."""
     cases = pd.DataFrame({"home": homes, "day": np.asarray(days, "datetime64[D]")})
     return cases.groupby(["home", "day"], sort=False).size().reset_index(name="count")
@@ -64,7 +64,7 @@ def finding(
     return note
 
 
-class Notes(list[Diagnostic]):
+class InputNotes(list[Diagnostic]):
     """The diagnostics that are collected while inputs are read."""
 
     def add(
@@ -78,7 +78,7 @@ class Notes(list[Diagnostic]):
         template: str,
         days: Collection[Any],
         noun: str = "",
-        homes: Homes = "",
+        homes: HomeNames = "",
         severity: Severity = Severity.INFO,
     ) -> None:
         """Add a `Finding` with one case for each of `days`, unless there are none."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 
 _HOMES = tuple(str(number) for number in range(1, 18))
@@ -31,7 +31,7 @@ def fontana_meters(include_faulty: bool) -> MeterData:
     def power_kw(quantity: str) -> Floats:
         return np.array([table[f"{home}_{quantity}_w"] for home in homes]) / 1000
 
-    notes = Notes()
+    notes = InputNotes()
     faulty_note = (
         "Homes 12, 14 and 15 are included although their meters have faults."
         if include_faulty

@@ -9,7 +9,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.layouts.vocabulary import kinds
 from sim.meters.pglib import read_pglib
 from sim.meters.tables.files import files_in
@@ -23,7 +23,7 @@ _COLUMNS = (
     *("ramp_kw", "initial_kw", "initial_hours", "must_run"),
     *(name for n in range(2, _MOST_PIECES + 1) for name in (f"from_{n}_kw", f"price_{n}")),
 )
-_TELLING = re.compile("kw|mw|min|max|price|cost|hour|time|ramp|initial|start|run")
+_KEY_WORDS = re.compile("kw|mw|min|max|price|cost|hour|time|ramp|initial|start|run")
 """An unknown header with one of these is probably a misspelt key, so it is refused."""
 _LONG_AGO_HOURS = 10**6
 _ROUNDING = 1e-3
@@ -31,22 +31,22 @@ _ROUNDING = 1e-3
 
 
 def read_generators(
-    path: Path, notes: Notes, code_page: str | None = None
+    path: Path, notes: InputNotes, code_page: str | None = None
 ) -> tuple[tuple[Generator, ...], Floats]:
     """Return the generators, and the file's demand and reserves as (fields of `Needs`, hours)."""
     try:
-        file, *others = files_in(path, Notes(), code_page)
+        file, *others = files_in(path, InputNotes(), code_page)
         if not others and file.name.lower().removesuffix(".gz").endswith(".json"):
             file.note_encoding(notes)
             units, hourly_kw = read_pglib(file)
-            return tuple(_checked(unit, file.place) for unit in units), hourly_kw
+            return tuple(_validate(unit, file.place) for unit in units), hourly_kw
         rows = _from_table(path, notes, code_page)
-        return tuple(_checked(unit, place) for place, unit in rows.items()), np.zeros((5, 1))
+        return tuple(_validate(unit, place) for place, unit in rows.items()), np.zeros((5, 1))
     except InputError as error:
         raise InputError(f"generators.table: {error}", code=error.code, **error.values) from None
 
 
-def _checked(unit: Generator, place: str) -> Generator:
+def _validate(unit: Generator, place: str) -> Generator:
     output_kw, start_costs = np.array(unit.output_kw), np.array(unit.start_costs)
     rises = output_kw[0] >= 0 and output_kw[-1] > 0 and (np.diff(output_kw) > 0).all()
     slopes = np.diff(unit.hourly_cost) / np.diff(output_kw) if rises else np.zeros(0)
@@ -74,10 +74,10 @@ def _checked(unit: Generator, place: str) -> Generator:
     return unit
 
 
-def _from_table(path: Path, notes: Notes, code_page: str | None) -> dict[str, Generator]:
+def _from_table(path: Path, notes: InputNotes, code_page: str | None) -> dict[str, Generator]:
     """Read a table of generators. The keys are the places of their rows, for messages."""
     keys = dict.fromkeys([*_COLUMNS, *(key.replace("_kw", "_mw") for key in _COLUMNS)])
-    kind = KeyedTable("generators.table", "unit", [*keys], _meant_key)
+    kind = KeyedTable("generators.table", "unit", [*keys], _intended_key)
     values, table = kind.read(path, notes, code_page)
     for key in values.filter(like="_mw").columns:
         if (name := key.replace("_mw", "_kw")) in values:
@@ -91,8 +91,8 @@ def _from_table(path: Path, notes: Notes, code_page: str | None) -> dict[str, Ge
     }
 
 
-def _meant_key(header: str, _: list[str]) -> str | None:
-    return header if _TELLING.search(header) else None
+def _intended_key(header: str, _: list[str]) -> str | None:
+    return header if _KEY_WORDS.search(header) else None
 
 
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.tables.keyed import KeyedTable
 from sim.scenario.sections import FleetSection
 
@@ -23,15 +23,15 @@ TEXT_COLUMNS = ("area", "policy", "follows_requests", "measured_at")
 COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", "measured_soc", *TEXT_COLUMNS)
 
 
-def read_home_table(path: Path, notes: Notes, code_page: str | None = None) -> pd.DataFrame:
+def read_home_table(path: Path, notes: InputNotes, code_page: str | None = None) -> pd.DataFrame:
     """Read the table, indexed by home. All but the text columns are floats, NaN if empty."""
-    homes = KeyedTable("the table of homes", "home", COLUMNS, _meant_key, TEXT_COLUMNS)
+    homes = KeyedTable("the table of homes", "home", COLUMNS, _intended_key, TEXT_COLUMNS)
     return homes.read(path, notes, code_page)[0]
 
 
-def _meant_key(header: str, present: list[str]) -> str | None:
+def _intended_key(header: str, present: list[str]) -> str | None:
     """Guess the key that an unknown header was meant to be, so that it is not just ignored."""
     if header in FleetSection.model_fields:
         return header
-    own = set(re.findall(r"[^\W_]+", header)) - {"per", "day"}
-    return next((key for key in COLUMNS if key not in present and own & {*key.split("_")}), None)
+    words = set(re.findall(r"[^\W_]+", header)) - {"per", "day"}
+    return next((key for key in COLUMNS if key not in present and words & {*key.split("_")}), None)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
-from sim.meters.findings import Finding, Notes
+from sim.meters.findings import Finding, InputNotes
 from sim.text.diagnostics import Diagnostic
 
 
@@ -80,7 +80,7 @@ class MeterData:
 
     def without_partial_day_notes(self, dates: Iterable[datetime.date]) -> "MeterData":
         """Stop saying that `dates` were left out as partial days, since the caller uses them."""
-        days, notes = np.array(list(dates), "datetime64[D]"), Notes()
+        days, notes = np.array(list(dates), "datetime64[D]"), InputNotes()
         for note in self.notes:
             if isinstance(note, Finding) and note.code == "partial-day":
                 notes += note.only(~note.cases.day.isin(days))

@@ -14,21 +14,21 @@ from sim.text import limits
 from sim.text.wording import shown
 
 
-class _Json(BaseModel):
+class _FiniteModel(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-class _Corner(_Json):
+class _CostPoint(_FiniteModel):
     mw: float
     cost: float
 
 
-class _Start(_Json):
+class _StartupCost(_FiniteModel):
     lag: int = Field(ge=0)
     cost: float = Field(ge=0)
 
 
-class _Thermal(_Json):
+class _Thermal(_FiniteModel):
     must_run: bool
     power_output_minimum: float
     power_output_maximum: float
@@ -42,8 +42,8 @@ class _Thermal(_Json):
     unit_on_t0: bool
     time_down_t0: int = Field(ge=0)
     time_up_t0: int = Field(ge=0)
-    startup: list[_Start] = Field(min_length=1)
-    piecewise_production: list[_Corner] = Field(min_length=1)
+    startup: list[_StartupCost] = Field(min_length=1)
+    piecewise_production: list[_CostPoint] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -53,12 +53,12 @@ class _Thermal(_Json):
         return self
 
 
-class _Renewable(_Json):
+class _Renewable(_FiniteModel):
     power_output_minimum: list[float]
     power_output_maximum: list[float]
 
 
-class _Case(_Json):
+class _PglibCase(_FiniteModel):
     time_periods: int = Field(ge=24)
     demand: list[float]
     reserves: list[float]
@@ -69,7 +69,7 @@ class _Case(_Json):
 def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
     """Return the generators, and the case's demand and reserves as (fields of `Needs`, hours)."""
     try:
-        case = _Case.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
+        case = _PglibCase.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
     except ValidationError as error:
         found = error.errors()[0]
         place = ".".join(map(shown, found["loc"])) or "its text"
@@ -84,25 +84,25 @@ def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
 
     hourly_kw: Any = np.zeros((5, case.time_periods))
     hourly_kw[:2] = series_kw("demand", case.demand), series_kw("reserves", case.reserves)
-    for name, own in case.renewable_generators.items():
-        hourly_kw[3:] += [series_kw(name, ends) for ends in vars(own).values()]
+    for name, renewable in case.renewable_generators.items():
+        hourly_kw[3:] += [series_kw(name, ends) for ends in vars(renewable).values()]
     units = (
         Generator(
             name=name,
-            output_kw=tuple(1e3 * corner.mw for corner in own.piecewise_production),
-            hourly_cost=tuple(corner.cost for corner in own.piecewise_production),
-            start_costs=tuple((start.lag, start.cost) for start in own.startup),
-            up_hours=own.time_up_minimum,
-            down_hours=own.time_down_minimum,
-            ramp_up_kw=1e3 * own.ramp_up_limit,
-            ramp_down_kw=1e3 * own.ramp_down_limit,
-            start_kw=1e3 * own.ramp_startup_limit,
-            stop_kw=1e3 * own.ramp_shutdown_limit,
-            must_run=own.must_run,
-            initially_on=own.unit_on_t0,
-            initial_kw=1e3 * own.power_output_t0,
-            initial_hours=own.time_up_t0 if own.unit_on_t0 else own.time_down_t0,
+            output_kw=tuple(1e3 * corner.mw for corner in unit.piecewise_production),
+            hourly_cost=tuple(corner.cost for corner in unit.piecewise_production),
+            start_costs=tuple((start.lag, start.cost) for start in unit.startup),
+            up_hours=unit.time_up_minimum,
+            down_hours=unit.time_down_minimum,
+            ramp_up_kw=1e3 * unit.ramp_up_limit,
+            ramp_down_kw=1e3 * unit.ramp_down_limit,
+            start_kw=1e3 * unit.ramp_startup_limit,
+            stop_kw=1e3 * unit.ramp_shutdown_limit,
+            must_run=unit.must_run,
+            initially_on=unit.unit_on_t0,
+            initial_kw=1e3 * unit.power_output_t0,
+            initial_hours=unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0,
         )
-        for name, own in case.thermal_generators.items()
+        for name, unit in case.thermal_generators.items()
     )
     return [*units], hourly_kw

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from scheduling.arrays import Flags, Floats, Ints
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.text.diagnostics import Severity
 from sim.text.wording import listed_homes
@@ -27,7 +27,7 @@ _NOON_HOURS = (10, 15)
 
 
 @dataclass(frozen=True)
-class Suspicion:
+class QualityWarning:
     """The result of one plausibility check: which homes, or days of homes, look wrong."""
 
     code: str
@@ -44,21 +44,21 @@ class Suspicion:
         return self.found if self.found.ndim == 1 else np.asarray(self.found.any(axis=1))
 
 
-def find_suspicions(meters: MeterData) -> list[Suspicion]:
+def find_warnings(meters: MeterData) -> list[QualityWarning]:
     """Run all checks on single homes, and return those that some home fails."""
     day_firsts = np.flatnonzero(~meters.step_dates.duplicated())
     night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
     found = [*_demand_checks(meters, night, day_firsts)]
     if meters.pv_kw is not None:
         found += _pv_checks(meters.pv_kw, night, day_firsts)
-    return [suspicion for suspicion in found if suspicion.homes.any()]
+    return [warning for warning in found if warning.homes.any()]
 
 
-def warnings_about(meters: MeterData) -> Notes:
+def check_plausibility(meters: MeterData) -> InputNotes:
     """Run the checks on single homes and on the whole fleet, and word them as diagnostics."""
     names, days = np.array(meters.homes, object), meters.step_dates
-    notes = Notes()
-    for one in find_suspicions(meters):
+    notes = InputNotes()
+    for one in find_warnings(meters):
         if one.found.ndim == 1:
             homes = names[one.found].tolist()
             many = one.found.all() if one.ordinary else one.found.mean() > _MANY_HOMES
@@ -76,21 +76,21 @@ def warnings_about(meters: MeterData) -> Notes:
         template += "" if meters.starts.tz else " If the clocks skipped it, set data.timezone."
         zero_days = days[~meters.load_kw.any(axis=0)]
         notes.add_dated("fleet-load-zero", template, zero_days, "step", severity=Severity.MAJOR)
-        _clock_check(meters, meters.pv_kw.sum(axis=0).clip(min=0), notes)
+        _check_solar_noon(meters, meters.pv_kw.sum(axis=0).clip(min=0), notes)
     return notes
 
 
-def _clock_check(meters: MeterData, pv_kw: Floats, notes: Notes) -> None:
+def _check_solar_noon(meters: MeterData, pv_kw: Floats, notes: InputNotes) -> None:
     hours = meters.starts.hour + (meters.starts.minute + meters.step_minutes / 2) / 60
     turn = (pv_kw * np.exp(2j * np.pi * hours.to_numpy() / 24)).sum()
     centre = np.angle(turn) * 24 / (2 * np.pi) % 24
     if abs(turn) <= pv_kw.sum() / 2 or _NOON_HOURS[0] <= centre <= _NOON_HOURS[1]:
         return
-    said = (
+    message = (
         f"The fleet's PV is centred on {int(centre):02}:{int(centre % 1 * 60):02}, far from "
         "midday. The times may be those of another zone: check data.timezone."
     )
-    notes.add("pv-off-noon", said, Severity.CRITICAL, centre_hours=float(centre))
+    notes.add("pv-off-noon", message, Severity.CRITICAL, centre_hours=float(centre))
 
 
 def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:
@@ -98,37 +98,37 @@ def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:
     return low_kw, high_kw
 
 
-def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterator[Suspicion]:
+def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterator[QualityWarning]:
     load_kw = meters.load_kw
     name = "net demand" if meters.pv_kw is None else "load"
     low_kw, high_kw = _daily_range(load_kw, day_firsts)
-    yield Suspicion(
+    yield QualityWarning(
         "constant-day",
         f"A whole day of unchanging {name}",
         low_kw == high_kw,
         "The meter may be dead or stuck.",
     )
-    yield Suspicion(
+    yield QualityWarning(
         "zero-run",
         f"{_ZERO_MINUTES // 60} hours or more of exactly zero {name}",
         _days_with_zeros(meters, day_firsts) & (low_kw != high_kw),
         "Lost readings may have been written as zero.",
     )
     yield from _size_checks(name, load_kw, np.maximum(high_kw, -low_kw))
-    yield Suspicion(
+    yield QualityWarning(
         "only-rises",
         f"{name.capitalize()} that only ever rises",
         np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1),
         'If these are a counter\'s readings, set data.unit = "cumulative kWh".',
     )
-    yield Suspicion(
+    yield QualityWarning(
         "night-export",
         "Export on nearly every night",
         (load_kw[:, night] < 0).sum(axis=1) > _EXPORTING_NIGHT_SHARE * night.sum(),
         "The meter's sign may be reversed: data.turn_sign turns it.",
     )
     if meters.pv_kw is not None:
-        yield Suspicion(
+        yield QualityWarning(
             "negative-load",
             "Negative load",
             low_kw < -_IDLE_KW,
@@ -150,9 +150,9 @@ def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
     return found
 
 
-def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspicion]:
+def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[QualityWarning]:
     night_kw = pv_kw[:, night].sum(axis=1)
-    yield Suspicion(
+    yield QualityWarning(
         "night-pv",
         "PV at night",
         night_kw > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1)),
@@ -161,42 +161,42 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Suspic
     low_kw, high_kw = _daily_range(pv_kw, day_firsts)
     dark = high_kw <= 0
     always_dark = np.asarray(dark.all(axis=1))
-    yield Suspicion(
+    yield QualityWarning(
         "no-pv",
         "No PV at all",
         always_dark,
         "There are no panels, or the meter is dead.",
         ordinary=True,
     )
-    yield Suspicion(
+    yield QualityWarning(
         "dark-days",
         f"{_DARK_DAYS} or more days with no PV",
         dark & ((dark.sum(axis=1) >= _DARK_DAYS) & ~always_dark)[:, None],
         "The inverter or its meter may have been off.",
     )
     yield from _size_checks("PV", pv_kw, np.maximum(high_kw, -low_kw))
-    yield Suspicion(
+    yield QualityWarning(
         "negative-pv", "Negative PV", low_kw < -_IDLE_KW, "It may be a code for a missing value."
     )
 
 
-def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[Suspicion]:
+def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[QualityWarning]:
     peak_kw = daily_peak_kw.max(axis=1)
     large = peak_kw > _MOST_MEAN_KW
     large[large] = np.abs(power_kw[large]).mean(axis=1) > _MOST_MEAN_KW
-    yield Suspicion(
+    yield QualityWarning(
         "too-large",
         f"Mean {name} above {_MOST_MEAN_KW:g} kW",
         large,
         "The values may be 1,000 times too large: check data.unit.",
     )
-    yield Suspicion(
+    yield QualityWarning(
         "too-small",
         f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W",
         (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW),
         "The meter may be dead, or the values 1,000 times too small: check data.unit.",
     )
-    yield Suspicion(
+    yield QualityWarning(
         "spike",
         f"A {name} reading beyond {_MOST_PEAK_KW:g} kW",
         (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None],

@@ -23,7 +23,7 @@ SHORT_GAP_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """A column of timestamps, stored as its distinct times and each row's index into them."""
 
     clock_s: Ints
@@ -58,7 +58,7 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """The values of one channel, one for each row of a `Readings`."""
+    """The values of one channel, one for each row of a `ReadingBatch`."""
 
     channel: Channel
     unit: Unit | None
@@ -104,10 +104,10 @@ class HomeRows(FileRows):
 
 
 @dataclass(frozen=True)
-class Readings(HomeRows):
+class ReadingBatch(HomeRows):
     """A batch of rows from one file that have the same columns."""
 
-    stamps: Stamps
+    stamps: Timestamps
     series: tuple[Series, ...] = ()
     duration_s: Ints | None = None
     """The length of each reading, where the file states it."""
@@ -121,7 +121,7 @@ class Readings(HomeRows):
     folded: bool = False
     """Whether the hour that a clock change repeats holds the energy of both."""
 
-    def take(self, rows: Ints | Flags) -> "Readings":
+    def take(self, rows: Ints | Flags) -> "ReadingBatch":
         """Select `rows`, in the order given."""
         return replace(
             self,
@@ -133,13 +133,13 @@ class Readings(HomeRows):
             estimated=None if self.estimated is None else self.estimated[rows],
         )
 
-    def only(self, rows: Ints | Flags) -> "Readings":
+    def only(self, rows: Ints | Flags) -> "ReadingBatch":
         """Select `rows`, and drop the homes that are left with none."""
         part = self.take(rows)
         present, codes = np.unique(part.home_codes, return_inverse=True)
         return replace(part, homes=[self.homes[code] for code in present], home_codes=codes)
 
-    def usually_starts(self) -> "Readings":
+    def assume_starts(self) -> "ReadingBatch":
         """Assume that the times label the starts of intervals, unless the file says otherwise."""
         if self.stamps.labelled_by:
             return self
@@ -152,7 +152,7 @@ class Readings(HomeRows):
 
 
 @dataclass(frozen=True)
-class Intervals(HomeRows):
+class PowerIntervals(HomeRows):
     """Readings as mean power over intervals that do not overlap, ordered by home and time."""
 
     start_s: Ints

@@ -12,7 +12,7 @@ from sim.scenario.data_section import BUILT_IN_SOURCES, DataSection
 from sim.scenario.section import is_changed
 
 FILES = "files and DataFrames"
-_OWN_KEYS = {
+_KEYS_BY_SOURCE = {
     "synthetic": ("homes", "days", "seed"),
     "fontana": ("include_faulty",),
     FILES: (
@@ -31,7 +31,7 @@ def load_meters(
     """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`."""
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
     kind = settings.source if built_in else FILES
-    refuse_idle_keys(settings, kind)
+    refuse_unused_keys(settings, kind)
     check_step(settings.step_minutes)
     if kind == "synthetic":
         return synthetic_meters(settings)
@@ -51,14 +51,14 @@ def load_meters(
     return meters
 
 
-def refuse_idle_keys(settings: DataSection, kind: str) -> None:
+def refuse_unused_keys(settings: DataSection, kind: str) -> None:
     """Refuse a key that is set but applies only to another `kind` of source."""
-    for owner, keys in _OWN_KEYS.items():
+    for owner, keys in _KEYS_BY_SOURCE.items():
         for key in keys:
             if owner != kind and is_changed(settings, key):
-                takers = owner if owner == FILES else f'data.source = "{owner}"'
+                sources = owner if owner == FILES else f'data.source = "{owner}"'
                 raise InputError(
-                    f"data.{key} applies only to {takers}, and would have no effect here. "
+                    f"data.{key} applies only to {sources}, and would have no effect here. "
                     "Remove it, or change data.source.",
                     code="key-of-other-source",
                     key=f"data.{key}",

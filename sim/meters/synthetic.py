@@ -47,7 +47,7 @@ _MOST_APPLIANCE_RUNS = 24
 
 
 @dataclass(frozen=True)
-class _Homes:
+class _HomeTraits:
     """What stays the same from day to day, for one block of homes."""
 
     clear_sky_kw: Floats
@@ -108,7 +108,7 @@ def _dates_before(day: datetime.date, days: int) -> list[datetime.date]:
     return [day - datetime.timedelta(back) for back in range(days, 0, -1)]
 
 
-def _draw_homes(rng: np.random.Generator) -> _Homes:
+def _draw_homes(rng: np.random.Generator) -> _HomeTraits:
     size = (_BLOCK_HOMES, 1)
     rating_kwp = _MEAN_PV_KWP * _unit_lognormal(rng.standard_normal(size), variation=0.25)
     solar_noon = 12 + rng.uniform(-0.75, 0.75, size)
@@ -120,7 +120,7 @@ def _draw_homes(rng: np.random.Generator) -> _Homes:
         + rng.uniform(0.2, 1.2, size) * _hump(7.5 + shift_hours, width_hours=1.2)
         + rng.uniform(0.8, 2.2, size) * _hump(19 + shift_hours, width_hours=2.2)
     )
-    return _Homes(
+    return _HomeTraits(
         clear_sky_kw=_with_energy(sun, rating_kwp * _YIELD_KWH_PER_KWP / mean_clearness),
         daily_load_kwh=rng.gamma(_LOAD_SHAPE, _LOAD_SCALE_KWH, size),
         routine_shift_hours=shift_hours,
@@ -144,7 +144,7 @@ def _draw_weather(seed: int, date: datetime.date) -> _Weather:
     )
 
 
-def _draw_pv_kw(rng: np.random.Generator, homes: _Homes, weather: _Weather) -> Floats:
+def _draw_pv_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weather) -> Floats:
     clearness = rng.beta(
         _LOCAL_CONCENTRATION * weather.clearness,
         _LOCAL_CONCENTRATION * (1 - weather.clearness),
@@ -157,9 +157,11 @@ def _draw_pv_kw(rng: np.random.Generator, homes: _Homes, weather: _Weather) -> F
     return _with_energy(homes.clear_sky_kw * passing, energy_kwh)
 
 
-def _draw_load_kw(rng: np.random.Generator, homes: _Homes, weather: _Weather) -> Floats:
-    own_score = rng.standard_normal((_BLOCK_HOMES, 1))
-    score = _LOAD_CORRELATION**0.5 * weather.load_score + (1 - _LOAD_CORRELATION) ** 0.5 * own_score
+def _draw_load_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weather) -> Floats:
+    home_score = rng.standard_normal((_BLOCK_HOMES, 1))
+    score = (
+        _LOAD_CORRELATION**0.5 * weather.load_score + (1 - _LOAD_CORRELATION) ** 0.5 * home_score
+    )
     energy_kwh = homes.daily_load_kwh * _unit_lognormal(score, _LOAD_VARIATION)
     appliances_kw = _draw_appliances_kw(rng, homes, _APPLIANCE_SHARE * energy_kwh)
     wander = np.exp(0.25 * _smooth_noise(rng, _BLOCK_HOMES, knot_steps=6))
@@ -167,7 +169,7 @@ def _draw_load_kw(rng: np.random.Generator, homes: _Homes, weather: _Weather) ->
     return appliances_kw + _with_energy(homes.background_per_hour * wander, rest_kwh)
 
 
-def _draw_appliances_kw(rng: np.random.Generator, homes: _Homes, budget_kwh: Floats) -> Floats:
+def _draw_appliances_kw(rng: np.random.Generator, homes: _HomeTraits, budget_kwh: Floats) -> Floats:
     """Runs of 1 to 3.5 kW for 10 to 60 minutes, mostly in the morning and the evening."""
     size = (_BLOCK_HOMES, _MOST_APPLIANCE_RUNS)
     power_kw = rng.uniform(1.0, 3.5, size)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from sim.scenario.section import Number, Section, Whole, as_listed, as_names
+from sim.scenario.section import Number, ScenarioSection, Whole, as_names, match_choice
 
 BUILT_IN_SOURCES = ("synthetic", "fontana")
 MOST_PV_SCALE = 10_000
@@ -16,7 +16,7 @@ Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "ch
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
 
 
-class DataSection(Section):
+class DataSection(ScenarioSection):
     """Where the homes' load and PV come from."""
 
     source: str = Field("synthetic", min_length=1)
@@ -69,7 +69,7 @@ class DataSection(Section):
     @field_validator("source")
     @classmethod
     def _built_in_in_any_case(cls, source: str) -> str:
-        return as_listed(source, BUILT_IN_SOURCES)
+        return match_choice(source, BUILT_IN_SOURCES)
 
     @field_validator("encoding")
     @classmethod

@@ -7,7 +7,7 @@ from typing import Any
 
 from scheduling.errors import InputError
 from sim.scenario.data_section import BUILT_IN_SOURCES
-from sim.scenario.section import as_list, as_listed
+from sim.scenario.section import as_list, match_choice
 from sim.scenario.varying import dated_file, names_file
 from sim.text.encodings import read_text
 
@@ -68,7 +68,7 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
     """Make the relative paths in `sections` start at `folder`."""
 
     def anchored(name: Any) -> Any:
-        name = as_listed(name, BUILT_IN_SOURCES)
+        name = match_choice(name, BUILT_IN_SOURCES)
         is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
         return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
 

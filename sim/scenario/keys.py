@@ -16,7 +16,7 @@ from sim.scenario.money_sections import (
 )
 from sim.scenario.names import suggest
 from sim.scenario.presets import PresetName
-from sim.scenario.section import Section
+from sim.scenario.section import ScenarioSection
 from sim.scenario.sections import (
     AreaSection,
     BacktestSection,
@@ -27,7 +27,7 @@ from sim.scenario.sections import (
 )
 
 
-class ScenarioSections(Section):
+class ScenarioFields(ScenarioSection):
     """The sections of a scenario, in the order of its file. `Scenario` adds the methods."""
 
     preset: PresetName = "paper"
@@ -44,11 +44,11 @@ class ScenarioSections(Section):
     areas: dict[str, AreaSection] = Field(default_factory=dict)
 
 
-SECTIONS: dict[str, type[Section]] = {
+SECTIONS: dict[str, type[ScenarioSection]] = {
     name: kind
-    for name, field in ScenarioSections.model_fields.items()
+    for name, field in ScenarioFields.model_fields.items()
     for kind in get_args(field.annotation) or [field.annotation]
-    if isinstance(kind, type) and issubclass(kind, Section)
+    if isinstance(kind, type) and issubclass(kind, ScenarioSection)
 }
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 200
@@ -66,7 +66,7 @@ def suggest_key(place: tuple[str, ...]) -> str:
     return hint.replace("Did you mean ", f"Did you mean {prefix}.")
 
 
-def refusal(error: ValidationError) -> InputError:
+def invalid_keys_error(error: ValidationError) -> InputError:
     """Turn pydantic's error into ours, with one line for each key that was refused."""
     lines: dict[str, str] = {}
     for found in error.errors():

@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sim.scenario.section import Number, Section
+from sim.scenario.section import Number, ScenarioSection
 from sim.scenario.sections import Hour, Minutes, Size
 from sim.scenario.varying import Varying, VaryingSize
 
 
-class ReserveSection(Section):
+class ReserveSection(ScenarioSection):
     """How the reserve is sized. It is fixed before the day begins."""
 
     block_minutes: Minutes = 1440
@@ -18,7 +18,7 @@ class ReserveSection(Section):
     """"sampled": from the day's simulation. "calibrated": corrected from earlier measured days."""
 
 
-class PriceSection(Section):
+class PriceSection(ScenarioSection):
     """What the utility pays, per MWh. With this section, policies are ranked by total cost."""
 
     currency: str = Field("EUR", min_length=1, max_length=12)
@@ -39,7 +39,7 @@ class PriceSection(Section):
     """On the distance of the final schedule from the day-ahead one."""
 
 
-class TariffSection(Section):
+class TariffSection(ScenarioSection):
     """What households pay: in the currency of [prices], or without those in any one."""
 
     price: Size = 0.25
@@ -64,7 +64,7 @@ class TariffSection(Section):
         return self
 
 
-class GeneratorSection(Section):
+class GeneratorSection(ScenarioSection):
     """Generators to commit for the schedule and the reserve, in a plan, a run or a backtest."""
 
     table: str | None = Field(None, min_length=1, examples=["units.csv"])

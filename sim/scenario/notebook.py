@@ -15,10 +15,10 @@ def as_html(preset: str, given: dict[str, Any], toml: str) -> str:
 def _rows(given: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Each dotted key, its value and its meaning."""
     for section, kind in SECTIONS.items():
-        own = given.get(section) or {}
-        tables = {section: own}
+        values = given.get(section) or {}
+        tables = {section: values}
         if section == "areas":
-            tables = {f"areas.{name}": keys for name, keys in own.items()}
+            tables = {f"areas.{name}": keys for name, keys in values.items()}
         for table, keys in tables.items():
             for key, value in keys.items():
                 shown = "none" if value is None else inline_toml(value)

@@ -8,7 +8,7 @@ from typing import Any
 
 from scheduling.errors import InputError
 from sim.scenario.files import read_sections
-from sim.scenario.scenario import Scenario, assign, built
+from sim.scenario.scenario import Scenario, assign, build_scenario
 
 
 def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:
@@ -17,7 +17,9 @@ def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:
     for override in overrides:
         key, value = _split(override, "--set")
         assign(sections, key, _value(value))
-    return built(sections, "" if path is None else f"{path}{' or --set' if overrides else ''}")
+    return build_scenario(
+        sections, "" if path is None else f"{path}{' or --set' if overrides else ''}"
+    )
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[Any]]:

@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from scheduling.errors import InputError
 from sim.scenario.files import anchor_paths, read_sections
-from sim.scenario.keys import SECTIONS, ScenarioSections, refusal, suggest_key
+from sim.scenario.keys import SECTIONS, ScenarioFields, invalid_keys_error, suggest_key
 from sim.scenario.presets import PRESETS
-from sim.scenario.section import as_listed, is_changed
+from sim.scenario.section import is_changed, match_choice
 from sim.scenario.toml_text import inline_toml, table_toml
 
 
-class Scenario(ScenarioSections):
+class Scenario(ScenarioFields):
     """Everything that a run depends on. Each argument is a dict of one section's keys.
 
     `preset` is the exception: "paper" or "practice" chooses the defaults of the other keys.
@@ -24,17 +24,17 @@ class Scenario(ScenarioSections):
 
     def __init__(self, /, **sections: Any) -> None:
         given = {name: _paths_as_text(keys) for name, keys in sections.items()}
-        preset = as_listed(given.get("preset", "paper"), PRESETS)
+        preset = match_choice(given.get("preset", "paper"), PRESETS)
         defaults = {
-            name: {key: value for key, value in keys.items() if key not in own}
+            name: {key: value for key, value in keys.items() if key not in user_keys}
             for name, keys in PRESETS.get(str(preset), {}).items()
-            if isinstance(own := given.get(name) or {}, Mapping)
+            if isinstance(user_keys := given.get(name) or {}, Mapping)
         }
         filled = {name: keys | (given.get(name) or {}) for name, keys in defaults.items()}
         try:
             super().__init__(**(given | filled))
         except ValidationError as error:
-            raise refusal(error) from None
+            raise invalid_keys_error(error) from None
         # What the preset chose counts as not given, so that a copy with another preset drops it.
         for name, keys in defaults.items():
             getattr(self, name).model_fields_set.difference_update(keys)
@@ -43,7 +43,7 @@ class Scenario(ScenarioSections):
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
         """Read a scenario file. Relative paths in it start at that file."""
-        return built(read_sections(Path(path)), str(Path(path)))
+        return build_scenario(read_sections(Path(path)), str(Path(path)))
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `replace({"dispatch.wear_weight": 1})`."""
@@ -60,7 +60,7 @@ class Scenario(ScenarioSections):
         preset = f"preset = {inline_toml(sections.pop('preset'))}\n"
         tables = {("areas", name): keys for name, keys in sections.pop("areas").items()}
         filled = {(name,): keys for name, keys in sections.items() if keys}
-        return "\n".join([preset, *(table_toml(*own) for own in (filled | tables).items())])
+        return "\n".join([preset, *(table_toml(*table) for table in (filled | tables).items())])
 
     def _repr_html_(self) -> str:
         from sim.scenario.notebook import as_html  # Commands start sooner without Jinja.
@@ -74,7 +74,7 @@ class Scenario(ScenarioSections):
         return sections
 
 
-def built(sections: dict[str, Any], place: str) -> Scenario:
+def build_scenario(sections: dict[str, Any], place: str) -> Scenario:
     """Validate `sections`. An error names the `place` that they came from, if one is given."""
     try:
         return Scenario(**sections)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
 
 
-class Section(BaseModel):
+class ScenarioSection(BaseModel):
     """A table of a scenario file. The docstring under a key is its comment in `gridchorus init`."""
 
     model_config = ConfigDict(
@@ -18,16 +18,16 @@ class Section(BaseModel):
     def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
         kinds = get_args(cls.model_fields[str(info.field_name)].annotation)
         words = [word for kind in kinds for word in (kind, *get_args(kind))]
-        return as_listed(value, (word for word in words if isinstance(word, str)))
+        return match_choice(value, (word for word in words if isinstance(word, str)))
 
 
-def is_changed(section: Section, key: str) -> bool:
+def is_changed(section: ScenarioSection, key: str) -> bool:
     """Whether `key` was given, with another value than the paper's default."""
     default = type(section).model_fields[key].default
     return key in section.model_fields_set and bool(getattr(section, key) != default)
 
 
-def as_listed(value: Any, choices: Iterable[str]) -> Any:
+def match_choice(value: Any, choices: Iterable[str]) -> Any:
     """Match `value` to one of `choices`, ignoring case and outer spaces, or return it as it is."""
     if not isinstance(value, str):
         return value

@@ -7,7 +7,7 @@ from pydantic import Field, field_serializer, field_validator
 
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
-from sim.scenario.section import Number, Section, Whole, as_list, as_names
+from sim.scenario.section import Number, ScenarioSection, Whole, as_list, as_names
 from sim.scenario.varying import FileOfSeries, check_time_of_day
 
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -24,7 +24,7 @@ def _ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
     return pair
 
 
-class FleetSection(Section):
+class FleetSection(ScenarioSection):
     """The homes' equipment: one value for all, unless the table of homes gives another."""
 
     households: Whole | None = Field(None, ge=1, le=10**9, examples=[160000])
@@ -73,7 +73,7 @@ class FleetSection(Section):
         return float(value)
 
 
-class ForecastSection(Section):
+class ForecastSection(ScenarioSection):
     """What you know of a day in advance, beyond the mean of the history days."""
 
     table: str | None = Field(None, min_length=1, examples=["forecasts.csv"])
@@ -82,7 +82,7 @@ class ForecastSection(Section):
     """A `timestamp` column, and one for each fleet-wide day-ahead series, such as irradiance."""
 
 
-class DispatchSection(Section):
+class DispatchSection(ScenarioSection):
     """How the dispatcher plans generation and requests."""
 
     planner: Literal["chance", "priced"] = "chance"
@@ -131,7 +131,7 @@ class DispatchSection(Section):
     _check_pairs = field_validator("terminal_soc", "generation_range_kw")(_ascending)
 
 
-class AreaSection(Section):
+class AreaSection(ScenarioSection):
     """One area, as `[areas.NAME]`. The table of homes puts each home into its area."""
 
     request_minutes: Minutes | None = Field(None, examples=[30])
@@ -142,7 +142,7 @@ class AreaSection(Section):
     """Largest export at the substation. Default: none."""
 
 
-class SimulationSection(Section):
+class SimulationSection(ScenarioSection):
     """How the day of interest is simulated."""
 
     policies: tuple[Any, ...] = ("f1+f2", "f1+f3")
@@ -187,7 +187,7 @@ class SimulationSection(Section):
         return [p if isinstance(p, str) else SCRIPT_POLICY + type(p).__name__ for p in policies]
 
 
-class BacktestSection(Section):
+class BacktestSection(ScenarioSection):
     """Which measured days `gridchorus backtest` scores."""
 
     first_day: datetime.date | None = Field(None, examples=[datetime.date(2016, 11, 1)])

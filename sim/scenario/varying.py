@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError
 
 from sim.scenario.names import suggest
-from sim.scenario.section import Section
+from sim.scenario.section import ScenarioSection
 
 _LARGEST = 1e9
 
 
-class DatedFile(Section):
+class DatedFile(ScenarioSection):
     """A file of timestamps and values, with the options that say how to read it."""
 
     file: str = Field(min_length=1)
@@ -44,12 +44,12 @@ def names_file(value: Any) -> bool:
     return isinstance(value, dict) and "file" in value
 
 
-def _checked(value: Any, least: float) -> float | str | dict[str, Any]:
+def _validate(value: Any, least: float) -> float | str | dict[str, Any]:
     if isinstance(value, str) and value.strip():
         return value if names_file(value) else _number(float(value), least)
     if not isinstance(value, Mapping):
         return _number(value, least)
-    keys = {str(key).strip().lower(): own for key, own in value.items()}
+    keys = {str(key).strip().lower(): item for key, item in value.items()}
     if keys.keys() & DatedFile.model_fields.keys():
         return _file_keys(keys)
     if not keys:
@@ -86,7 +86,7 @@ def _file_keys(keys: dict[str, Any]) -> dict[str, Any]:
 
 def _file_alone(value: Any) -> str | dict[str, Any]:
     if isinstance(value, Mapping):
-        return _file_keys({str(key).strip().lower(): own for key, own in value.items()})
+        return _file_keys({str(key).strip().lower(): item for key, item in value.items()})
     if not isinstance(value, str) or not value.strip():
         raise ValueError("give the name of a file")
     return value
@@ -95,5 +95,5 @@ def _file_alone(value: Any) -> str | dict[str, Any]:
 _Value = float | str | dict[str, Any]
 _AS_IT_IS = PlainSerializer(lambda value: value)
 FileOfSeries = Annotated[str | dict[str, Any], PlainValidator(_file_alone), _AS_IT_IS]
-Varying = Annotated[_Value, PlainValidator(lambda value: _checked(value, -_LARGEST)), _AS_IT_IS]
-VaryingSize = Annotated[_Value, PlainValidator(lambda value: _checked(value, 0.0)), _AS_IT_IS]
+Varying = Annotated[_Value, PlainValidator(lambda value: _validate(value, -_LARGEST)), _AS_IT_IS]
+VaryingSize = Annotated[_Value, PlainValidator(lambda value: _validate(value, 0.0)), _AS_IT_IS]

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.readings import Channel, Readings, Series, Stamps
+from sim.meters.readings import Channel, ReadingBatch, Series, Timestamps
 from sim.meters.tables.numbers import LARGEST_VALUE
 from sim.meters.timeline.zones import clock_seconds
 
@@ -15,7 +15,7 @@ _EARLIEST_S, _LATEST_S = np.array(["1900", "2201"], "datetime64[s]").astype(np.i
 
 
 @dataclass(frozen=True)
-class Block:
+class IntervalBlock:
     """A run of readings from one channel of one home."""
 
     home: str
@@ -30,9 +30,11 @@ class Block:
     """When it was issued, where later readings replace earlier ones. 0 if that is not stated."""
 
 
-def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo) -> list[Readings]:
+def merge_blocks(
+    blocks: list[IntervalBlock], place: str, row_word: str, zone: datetime.tzinfo
+) -> list[ReadingBatch]:
     """Merge the blocks into one batch for each channel."""
-    groups: dict[Channel, list[Block]] = {}
+    groups: dict[Channel, list[IntervalBlock]] = {}
     for block in blocks:
         groups.setdefault(block.channel, []).append(block)
     batches = []
@@ -53,8 +55,8 @@ def gather(blocks: list[Block], place: str, row_word: str, zone: datetime.tzinfo
         home_codes = np.repeat([homes[one.home] for one in group], lengths)
         instant_s, codes = np.unique(start_s, return_inverse=True)
         clock_s = clock_seconds(instant_s, zone)
-        stamps = Stamps(clock_s, codes, clock_s - instant_s, zone, "start", "format")
-        rows = Readings(place, row_word, lines, list(homes), home_codes, stamps, firm_gaps=True)
+        stamps = Timestamps(clock_s, codes, clock_s - instant_s, zone, "start", "format")
+        rows = ReadingBatch(place, row_word, lines, list(homes), home_codes, stamps, firm_gaps=True)
         series = (Series(channel, "kWh", energy_kwh),)
         batches.append(replace(rows, series=series, duration_s=duration_s, estimated=estimated))
     return batches

@@ -6,43 +6,43 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts.by_column import Column
-from sim.meters.layouts.file_names import Origin
-from sim.meters.layouts.frames import Frame, frames_in
-from sim.meters.layouts.sensors import with_hourly_rows_in_place
+from sim.meters.layouts.file_names import FileOrigin
+from sim.meters.layouts.sensors import shift_hourly_rows
 from sim.meters.layouts.series import find_series, has_standard_names
-from sim.meters.layouts.vocabulary import Meaning, meaning
-from sim.meters.readings import HOUR_S, Readings, Series, Stamps
-from sim.meters.tables.table import Table, normalised
+from sim.meters.layouts.timed_table import TimedTable, timed_tables
+from sim.meters.layouts.vocabulary import ParsedName, meaning
+from sim.meters.readings import HOUR_S, ReadingBatch, Series, Timestamps
+from sim.meters.tables.table import CellTable, normalised
 from sim.text import limits
 from sim.text.spreadsheet import unguarded
 from sim.text.wording import listed, quoted
 
 
-def read_table(table: Table, origin: Origin, journal: Journal) -> list[Readings]:
+def read_table(table: CellTable, origin: FileOrigin, log: ImportLog) -> list[ReadingBatch]:
     """Read `table`. Its rows belong to the home of `origin`, unless it names homes itself."""
     if origin.meaning.other:
-        journal.about(
+        log.note(
             table.place,
             "not-electric-file",
             "passed over, since by its name it holds no electricity.",
         )
         return []
-    frames = frames_in(table, origin.home, journal)
-    return [batch for frame in frames for batch in _read(frame, origin.meaning)]
+    frames = timed_tables(table, origin.home, log)
+    return [batch for timed in frames for batch in _read(timed, origin.meaning)]
 
 
-def _read(frame: Frame, of_file: Meaning) -> list[Readings]:
-    whole, vendor = frame.rows, frame.vendor
-    columns, estimated = find_series(frame, of_file)
+def _read(timed: TimedTable, of_file: ParsedName) -> list[ReadingBatch]:
+    whole, vendor = timed.rows, timed.vendor
+    columns, estimated = find_series(timed, of_file)
     if not columns:
         return []
-    time_headers = [normalised(frame.table.header[at]) for at in frame.times]
+    time_headers = [normalised(timed.table.header[at]) for at in timed.times]
     by_rule = time_headers == ["timestamp"] and has_standard_names(columns)
     if by_rule or vendor.starts:
-        whole = whole.usually_starts()
-    standard = by_rule and frame.has_homes
+        whole = whole.assume_starts()
+    standard = by_rule and timed.has_homes
     whole = replace(
         whole,
         estimated=estimated,
@@ -51,62 +51,62 @@ def _read(frame: Frame, of_file: Meaning) -> list[Readings]:
         folded=vendor.folded,
         changes_only=vendor.sensors,
     )
-    _report(frame, columns, standard)
-    batches = _batches(frame, whole, columns)
-    return with_hourly_rows_in_place(batches, frame.journal) if vendor.sensors else batches
+    _log_layout(timed, columns, standard)
+    batches = _batches(timed, whole, columns)
+    return shift_hourly_rows(batches, timed.log) if vendor.sensors else batches
 
 
-def _batches(frame: Frame, whole: Readings, columns: list[Column]) -> list[Readings]:
+def _batches(timed: TimedTable, whole: ReadingBatch, columns: list[Column]) -> list[ReadingBatch]:
     """Group the series into batches by their rows, and in a wide table by channel and unit."""
-    numbers, of_file = _numbers(frame, columns), meaning(frame.table.name)
-    usual = frame.vendor.unit or (of_file.unit if of_file.quantity else None)
+    numbers, of_file = _numbers(timed, columns), meaning(timed.table.name)
+    usual = timed.vendor.unit or (of_file.unit if of_file.quantity else None)
     groups: dict[object, tuple[Ints | None, list[str], list[Series]]] = {}
     for column in columns:
-        own, values, rows = column.meaning, numbers[column.position], column.rows
-        one = Series(column.channel, own.unit or usual, values, column.name, own.power)
+        parsed, values, rows = column.meaning, numbers[column.position], column.rows
+        one = Series(column.channel, parsed.unit or usual, values, column.name, parsed.power)
         home = column.home if len(whole.homes) == 1 else None
         # In a wide table, blanks in a column of power are taken as gaps and not as a longer step.
-        may_be_longer = not home or (frame.journal.settings.unit or one.unit) in ("Wh", "kWh")
+        may_be_longer = not home or (timed.log.settings.unit or one.unit) in ("Wh", "kWh")
         if rows is None and not whole.standard and may_be_longer:
             rows = _rows_of_a_longer_step(whole.stamps, values)
         key = (id(rows), home and (one.channel, one.unit))
         _, homes, series = groups.setdefault(key, (rows, [], []))
         series.append(one)
         if home:
-            homes.append(unguarded(home) if frame.table.delimiter else home)
+            homes.append(unguarded(home) if timed.table.delimiter else home)
     batches = []
     for rows, homes, series in groups.values():
         batch = replace(whole, series=tuple(series))
         batch = batch if rows is None else batch.only(rows)
-        batches.append(_one_below_the_other(batch, homes) if homes else batch)
+        batches.append(_stack_homes(batch, homes) if homes else batch)
     return batches
 
 
-def _numbers(frame: Frame, columns: list[Column]) -> dict[int, Floats]:
+def _numbers(timed: TimedTable, columns: list[Column]) -> dict[int, Floats]:
     """Parse the numbers of each column. Rows that belong to no series count as empty."""
-    used = np.zeros(len(frame.table.lines), bool)
+    used = np.zeros(len(timed.table.lines), bool)
     for column in columns:
         used[slice(None) if column.rows is None else column.rows] = True
     positions = [*dict.fromkeys(column.position for column in columns)]
-    numbers = replace(frame, table=frame.table.where(used)).numbers(positions)
+    numbers = replace(timed, table=timed.table.where(used)).numbers(positions)
     if not used.all():
         numbers = [np.where(used, values[np.cumsum(used) - 1], np.nan) for values in numbers]
     return dict(zip(positions, numbers, strict=True))
 
 
-def _rows_of_a_longer_step(stamps: Stamps, values: Floats) -> Ints | None:
+def _rows_of_a_longer_step(stamps: Timestamps, values: Floats) -> Ints | None:
     """Find the filled rows of a column that has, say, an hourly reading in every fourth row."""
     filled = ~np.isnan(values)
     if not 0 < filled.mean() <= 0.51:
         return None
-    own_s, all_s = (
+    filled_s, all_s = (
         np.diff(np.unique(stamps.clock_s[codes])) for codes in (stamps.codes[filled], slice(None))
     )
-    steady = len(own_s) and np.median(all_s) < own_s.min() <= HOUR_S
-    return np.flatnonzero(filled) if steady and np.mean(own_s == own_s.min()) > 0.9 else None
+    steady = len(filled_s) and np.median(all_s) < filled_s.min() <= HOUR_S
+    return np.flatnonzero(filled) if steady and np.mean(filled_s == filled_s.min()) > 0.9 else None
 
 
-def _one_below_the_other(batch: Readings, homes: list[str]) -> Readings:
+def _stack_homes(batch: ReadingBatch, homes: list[str]) -> ReadingBatch:
     """Stack the series of `batch`, one for each of `homes`, into one long series."""
     count, last = len(batch.lines), dict(zip(homes, batch.series, strict=True))
     for home, series in zip(homes, batch.series, strict=True):
@@ -122,21 +122,21 @@ def _one_below_the_other(batch: Readings, homes: list[str]) -> Readings:
     )
 
 
-def _report(frame: Frame, columns: list[Column], standard: bool) -> None:
-    journal, vendor = frame.journal, frame.vendor
+def _log_layout(timed: TimedTable, columns: list[Column], standard: bool) -> None:
+    log, vendor = timed.log, timed.vendor
     shapes = {
         vendor.name: vendor.name,
         "standard table": standard,
-        "times in the header": frame.unpivoted,
+        "times in the header": timed.unpivoted,
         "one column for each home": columns[0].home,
-        "one row for each home and time": frame.has_homes,
+        "one row for each home and time": timed.has_homes,
         "one file for each home": True,
     }
-    journal.understood("Layout", next(shape for shape, holds in shapes.items() if holds))
+    log.add_fact("Layout", next(shape for shape, holds in shapes.items() if holds))
     for quantity in dict.fromkeys(column.meaning.quantity for column in columns):
         names = dict.fromkeys(
             quoted(one.name) for one in columns if one.meaning.quantity == quantity
         )
-        journal.understood("Columns", f"{quantity} from {listed([*names], most=3)}")
-    if vendor.zone_note and not journal.settings.timezone:
-        journal.about(frame.table.place, "vendor-zone", vendor.zone_note)
+        log.add_fact("Columns", f"{quantity} from {listed([*names], most=3)}")
+    if vendor.zone_note and not log.settings.timezone:
+        log.note(timed.table.place, "vendor-zone", vendor.zone_note)

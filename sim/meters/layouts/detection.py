@@ -6,49 +6,51 @@ from functools import partial
 from pathlib import PurePath
 
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts.columns import read_table
-from sim.meters.layouts.file_names import Origin, origins
+from sim.meters.layouts.file_names import FileOrigin, file_origins
 from sim.meters.layouts.green_button import read_green_button
 from sim.meters.layouts.headers import find_header
 from sim.meters.layouts.nem12 import latest_versions, nem12_opening, read_nem12
-from sim.meters.readings import Readings
+from sim.meters.readings import ReadingBatch
 from sim.meters.tables.delimited import first_lines
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.reading import read_tables
 from sim.meters.tables.table import HEADER_SEARCH_ROWS
-from sim.meters.timeline.joining import with_two_services_joined
+from sim.meters.timeline.joining import join_two_services
 from sim.scenario.section import as_list
 
 
-def read_files(files: Sequence[DataFile], journal: Journal) -> list[Readings]:
+def read_files(files: Sequence[DataFile], log: ImportLog) -> list[ReadingBatch]:
     """Read each file with the reader that its content calls for."""
     folders = [PurePath(file.place).parent.name for file in files]
-    sources = [*zip(files, origins([f.stem for f in files], folders, journal), strict=True)]
+    sources = [*zip(files, file_origins([f.stem for f in files], folders, log), strict=True)]
     # A day of one NEM12 file may be revised in another, so those are all read first.
     days = {
-        file.place: read_nem12(file, opening, journal)
+        file.place: read_nem12(file, opening, log)
         for file in files
         if file.kind == "text" and (opening := nem12_opening(first_lines(file)))
     }
-    revised = latest_versions(days, journal)
+    revised = latest_versions(days, log)
     batches = []
     for file, origin in sources:
         if file.encoding_doubt:
-            journal.about(file.place, "encoding-guessed", file.encoding_doubt)
-        own = revised[file.place] if file.place in revised else _read_file(file, origin, journal)
+            log.note(file.place, "encoding-guessed", file.encoding_doubt)
+        file_batches = (
+            revised[file.place] if file.place in revised else _read_file(file, origin, log)
+        )
         # Usage points are numbered within one feed, so a home is named after its file instead.
         home = origin.home if file.kind == "xml" else None
-        batches += with_two_services_joined(own, home, journal)
+        batches += join_two_services(file_batches, home, log)
     return batches
 
 
-def _read_file(file: DataFile, origin: Origin, journal: Journal) -> list[Readings]:
+def _read_file(file: DataFile, origin: FileOrigin, log: ImportLog) -> list[ReadingBatch]:
     if file.kind == "xml":
-        return read_green_button(file, origin.home, journal)
-    named = (journal.settings.columns or {}).get("timestamp", [])
+        return read_green_button(file, origin.home, log)
+    named = (log.settings.columns or {}).get("timestamp", [])
     finder = partial(find_header, time_columns=as_list(named))
-    tables = read_tables(file, finder, journal.notes)
+    tables = read_tables(file, finder, log.notes)
     if not tables and file.kind == "text" and not first_lines(file):
         raise InputError(
             f"{file.place} is empty. Export it again, or leave it out.",
@@ -65,12 +67,12 @@ def _read_file(file: DataFile, origin: Origin, journal: Journal) -> list[Reading
         )
     sheets = [origin]
     if len(tables) > 1:
-        sheets = origins([table.name for table in tables], [origin.home] * len(tables), journal)
+        sheets = file_origins([table.name for table in tables], [origin.home] * len(tables), log)
         sheets = [
-            one if one.meaning.tells else replace(one, meaning=origin.meaning) for one in sheets
+            one if one.meaning.is_known else replace(one, meaning=origin.meaning) for one in sheets
         ]
     return [
         batch
         for table, sheet in zip(tables, sheets, strict=True)
-        for batch in read_table(table, sheet, journal)
+        for batch in read_table(table, sheet, log)
     ]

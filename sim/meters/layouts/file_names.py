@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sim.meters.journal import Journal
-from sim.meters.layouts.vocabulary import Meaning, kinds, meaning
+from sim.meters.import_log import ImportLog
+from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning
 from sim.meters.readings import QUANTITIES
 from sim.text.wording import listed, shown
 
@@ -17,23 +17,23 @@ _SURE_KINDS = {*QUANTITIES, "circuit", "tariff", "phase", "fuel", "electricity"}
 
 
 @dataclass(frozen=True)
-class Origin:
+class FileOrigin:
     """What a file's name says: the home, unless the file names it, and the channel."""
 
     home: str
-    meaning: Meaning = field(default_factory=Meaning)
+    meaning: ParsedName = field(default_factory=ParsedName)
 
 
-def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> list[Origin]:
+def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -> list[FileOrigin]:
     """Take each file's home from its name, without the part that varies within one home.
 
     That part is a date, or a channel such as "export". Where all that is left is alike, the home is
     the folder's name.
     """
     undated = [match[1] if (match := _DATED_NAME.fullmatch(name)) else name for name in names]
-    apart = {name for members in (journal.settings.join or {}).values() for name in members}
+    apart = {name for members in (log.settings.join or {}).values() for name in members}
     ways = {name: {name: ""} if name in apart else _splits(name) for name in undated}
-    shared = Counter(stem for own in ways.values() for stem in own)
+    shared = Counter(stem for stems_of_name in ways.values() for stem in stems_of_name)
     splits = [max(ways[name].items(), key=lambda way: shared[way[0]]) for name in undated]
     marks: dict[str, set[str]] = defaultdict(set)
     for stem, mark in splits:
@@ -50,12 +50,12 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
         )
         differs = len(marks[stem]) > 1 and not (short and re.sub(r"\d", "", name) in numbered)
         stems.append(stem if differs and not short else name)
-        meanings.append(meaning(mark) if differs else Meaning())
+        meanings.append(meaning(mark) if differs else ParsedName())
         if differs and not short and stem:
             joined[stem].append(name)
     if joined:
         stem, members = next(iter(joined.items()))
-        journal.notes.add(
+        log.notes.add(
             "files-joined",
             "Files whose names differ only by a channel are one home, as "
             f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}.",
@@ -67,7 +67,7 @@ def origins(names: Sequence[str], folders: Sequence[str], journal: Journal) -> l
         (folder or stem or "home") if by_folder or not stem else stem if counts[stem] > 1 else name
         for name, stem, folder in zip(names, stems, folders, strict=True)
     ]
-    return [*map(Origin, homes, meanings)]
+    return [*map(FileOrigin, homes, meanings)]
 
 
 def _splits(name: str) -> dict[str, str]:
@@ -77,8 +77,8 @@ def _splits(name: str) -> dict[str, str]:
     for count in range(_LONGEST_MARK, 0, -1):
         for left, right in reversed([*zip(cuts, cuts[count:], strict=False)]):
             mark = name[left[1] : right[0]]
-            own, found = meaning(mark), kinds(mark, "series")
-            tells = own.tells or "electricity" in found
-            if tells and not own.rest and not found & {"dwelling", "other"}:
+            parsed, found = meaning(mark), kinds(mark, "series")
+            is_known = parsed.is_known or "electricity" in found
+            if is_known and not parsed.rest and not found & {"dwelling", "other"}:
                 ways.setdefault((name[: left[0]] + name[right[0] :]).strip(" _.-"), mark)
     return ways | {name: ""}

@@ -11,9 +11,9 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from scheduling.arrays import Floats
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.layouts.blocks import Block, gather
-from sim.meters.readings import HOUR_S, LONGEST_READING_S, Channel, Quantity, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.layouts.blocks import IntervalBlock, merge_blocks
+from sim.meters.readings import HOUR_S, LONGEST_READING_S, Channel, Quantity, ReadingBatch
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.numbers import LARGEST_VALUE
 from sim.meters.timeline.zones import Zone, all_zones, fixed_zone
@@ -32,7 +32,7 @@ _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters", "I
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _FeedEntry:
     kind: str
     address: str
     up: str
@@ -42,9 +42,9 @@ class _Entry:
     """(readings, 5): number in the file, start, duration, value, and 1 if it is not measured."""
 
 
-def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readings]:
+def read_green_button(file: DataFile, home: str, log: ImportLog) -> list[ReadingBatch]:
     """Read the interval energy of each usage point. A lone usage point is called `home`."""
-    entries: dict[str, list[_Entry]] = {kind: [] for kind in _KINDS}
+    entries: dict[str, list[_FeedEntry]] = {kind: [] for kind in _KINDS}
     for entry in _entries(file):
         entries[entry.kind].append(entry)
     points, meters, types = (_by_link(entries[kind]) for kind in _KINDS[:3])
@@ -54,7 +54,7 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
         point = _owner(meter or entry, points)
         fields = _reading_type(file.place, meter, types)
         direction = fields.get("flowDirection") or "1"
-        rows = _timed(file.place, entry, fields)
+        rows = _timed_readings(file.place, entry, fields)
         rows = rows[rows[:, 2] <= LONGEST_READING_S]
         if (
             fields.get("uom") != _WATT_HOURS
@@ -64,7 +64,7 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
             or direction not in _DIRECTIONS
         ):
             rows = rows[:0]
-        journal.about(
+        log.note(
             file.place,
             "not-electric",
             "did not use {count} of something other than electric energy within a day.",
@@ -72,12 +72,14 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
             "reading",
         )
         if len(rows):
-            power = _whole(file.place, fields, "powerOfTenMultiplier", largest=12)
-            tariff = _whole(file.place, fields, "tou", largest=2**16)
+            power = _integer_field(file.place, fields, "powerOfTenMultiplier", largest=12)
+            tariff = _integer_field(file.place, fields, "tou", largest=2**16)
             channel = Channel(_DIRECTIONS[direction], parts=(f"tariff {tariff}",) * bool(tariff))
             lines, start_s, duration_s = rows[:, :3].astype(np.int64).T
             address, kwh = point.address if point else "", rows[:, 3] * 10.0**power / 1000
-            blocks.append(Block(address, channel, lines, start_s, duration_s, kwh, rows[:, 4] > 0))
+            blocks.append(
+                IntervalBlock(address, channel, lines, start_s, duration_s, kwh, rows[:, 4] > 0)
+            )
     if not blocks:
         raise InputError(
             f"{file.place} is XML but holds no Green Button readings of electric energy (Wh) for "
@@ -86,30 +88,32 @@ def read_green_button(file: DataFile, home: str, journal: Journal) -> list[Readi
         )
     names = _home_names({block.home for block in blocks}, home)
     blocks = [replace(block, home=names[block.home]) for block in blocks]
-    journal.understood("Layout", "Green Button XML")
-    journal.understood("Unit", "Wh")
-    journal.understood("Interval label", "start")
-    zone = _zone(file.place, entries["LocalTimeParameters"], blocks[0].start_s[0], journal)
-    return gather(blocks, file.place, "interval reading", zone)
+    log.add_fact("Layout", "Green Button XML")
+    log.add_fact("Unit", "Wh")
+    log.add_fact("Interval label", "start")
+    zone = _zone(file.place, entries["LocalTimeParameters"], blocks[0].start_s[0], log)
+    return merge_blocks(blocks, file.place, "interval reading", zone)
 
 
-def _timed(place: str, block: _Entry, fields: dict[str, str]) -> Floats:
+def _timed_readings(place: str, block: _FeedEntry, fields: dict[str, str]) -> Floats:
     """Return a block's readings. One with no timePeriod starts where the one before it ends."""
     rows = block.readings.copy()
     for index in np.flatnonzero(np.isnan(rows[:, 1])):
-        rows[index, 2] = _whole(place, fields, "intervalLength", largest=2**31)
+        rows[index, 2] = _integer_field(place, fields, "intervalLength", largest=2**31)
         if not rows[index, 2] or not (index or block.fields.get("start")):
             raise InputError(
                 f"{place}, interval reading {rows[index, 0]:.0f} has no timePeriod, and the feed "
                 "lacks the block's start or the intervalLength. Download the whole feed again."
             )
         rows[index, 1] = (
-            rows[index - 1, 1:3].sum() if index else _whole(place, block.fields, "start", 2**40)
+            rows[index - 1, 1:3].sum()
+            if index
+            else _integer_field(place, block.fields, "start", 2**40)
         )
     return rows
 
 
-def _entries(file: DataFile) -> Iterator[_Entry]:
+def _entries(file: DataFile) -> Iterator[_FeedEntry]:
     text = file.text(limits.DOCUMENT_BYTES).lstrip()
     count = 0
     try:
@@ -130,7 +134,7 @@ def _entries(file: DataFile) -> Iterator[_Entry]:
         raise file.damaged("is not well-formed XML", error, "Download it again.") from error
 
 
-def _entry(place: str, element: Element, count: int) -> _Entry | None:
+def _entry(place: str, element: Element, count: int) -> _FeedEntry | None:
     content = next((child for child in element.iterfind("content/*") if child.tag in _KINDS), None)
     if content is None:
         return None
@@ -158,7 +162,7 @@ def _entry(place: str, element: Element, count: int) -> _Entry | None:
                 reading=number,
             ) from error
         rows.append(row)
-    return _Entry(
+    return _FeedEntry(
         kind=content.tag,
         address=links.get("self", [""])[0],
         up=links.get("up", [""])[0],
@@ -171,18 +175,18 @@ def _entry(place: str, element: Element, count: int) -> _Entry | None:
     )
 
 
-def _by_link(entries: list[_Entry]) -> dict[str, _Entry]:
+def _by_link(entries: list[_FeedEntry]) -> dict[str, _FeedEntry]:
     related = {link: entry for entry in entries for link in entry.related}
     return related | {entry.address: entry for entry in entries}
 
 
-def _only(entries: dict[str, _Entry]) -> _Entry | None:
+def _only(entries: dict[str, _FeedEntry]) -> _FeedEntry | None:
     """Return the only entry, if there is just one. That mends a small feed's broken links."""
     addresses = {entry.address for entry in entries.values()}
     return entries[addresses.pop()] if len(addresses) == 1 else None
 
 
-def _owner(entry: _Entry, owners: dict[str, _Entry]) -> _Entry | None:
+def _owner(entry: _FeedEntry, owners: dict[str, _FeedEntry]) -> _FeedEntry | None:
     for address in (entry.address, entry.up):
         while address:
             if address in owners:
@@ -191,7 +195,9 @@ def _owner(entry: _Entry, owners: dict[str, _Entry]) -> _Entry | None:
     return _only(owners)
 
 
-def _reading_type(place: str, meter: _Entry | None, types: dict[str, _Entry]) -> dict[str, str]:
+def _reading_type(
+    place: str, meter: _FeedEntry | None, types: dict[str, _FeedEntry]
+) -> dict[str, str]:
     linked = (types[link] for link in (meter.related if meter else []) if link in types)
     entry = next(linked, None) or _only(types)
     if entry is None:
@@ -210,7 +216,9 @@ def _home_names(addresses: set[str], lone_name: str) -> dict[str, str]:
     return short if distinct else {address: address or lone_name for address in addresses}
 
 
-def _whole(place: str, fields: dict[str, str], name: str, largest: int, base: int = 10) -> int:
+def _integer_field(
+    place: str, fields: dict[str, str], name: str, largest: int, base: int = 10
+) -> int:
     try:
         value = int(fields.get(name) or "0", base)
         if abs(value) > largest:
@@ -224,19 +232,20 @@ def _whole(place: str, fields: dict[str, str], name: str, largest: int, base: in
     return value
 
 
-def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> Zone:
+def _zone(place: str, entries: list[_FeedEntry], first_s: int, log: ImportLog) -> Zone:
     """Find a zone with the feed's standard offset whose clocks change in the feed's months."""
-    if not entries or journal.settings.timezone:
+    if not entries or log.settings.timezone:
         return datetime.UTC
     fields = entries[0].fields
     standard_s, saving_s = (
-        _whole(place, fields, name, largest=14 * HOUR_S) for name in ("tzOffset", "dstOffset")
+        _integer_field(place, fields, name, largest=14 * HOUR_S)
+        for name in ("tzOffset", "dstOffset")
     )
     if not saving_s or fields.get("dstStartRule", _NO_RULE).upper() == _NO_RULE:
         return fixed_zone(standard_s)
     # The top four bits of a rule are its month.
     begin, end = (
-        _whole(place, fields, name, largest=2**32, base=16) >> 28
+        _integer_field(place, fields, name, largest=2**32, base=16) >> 28
         for name in ("dstStartRule", "dstEndRule")
     )
     year = int(np.clip(1970 + first_s / (365.25 * 86400), 1970, 2200))
@@ -248,7 +257,7 @@ def _zone(place: str, entries: list[_Entry], first_s: int, journal: Journal) -> 
         wanted.append(datetime.timedelta(seconds=standard_s + saving_s * is_summer))
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
-            journal.about(
+            log.note(
                 place,
                 "zone-inferred",
                 f"its clock rules are those of {zone}, taken as the time zone.",

@@ -63,20 +63,20 @@ def dated_columns(header: Sequence[str]) -> list[int]:
     return found if len(found) >= max(_LEAST_DATED_COLUMNS, sum(map(bool, header)) / 2) else []
 
 
-def whole_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, ...]:
+def merge_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, ...]:
     """Merge a header of several rows: units below it, and a row above that groups columns."""
     names = [*map(trimmed, header)]
     for row in below:
         cells = [*map(trimmed, fitted(row, len(names)))]
         if not _are_distinct(names[1:]):
-            names = _spread(names)
+            names = _fill_from_left(names)
         names = [_with_line_below(name, cell) for name, cell in zip(names, cells, strict=True)]
     only_units = all(map(_is_unit, names[1:]))
     if _are_distinct([*filter(None, names)]) and not only_units:
         return tuple(names)
     for row in reversed(above):
         cells = [*map(trimmed, fitted(row, len(names)))]
-        tops = ["", *_spread(cells[1:])]
+        tops = ["", *_fill_from_left(cells[1:])]
         joined = [_with_line_below(*pair) for pair in zip(tops, names, strict=True)]
         if not cells[0] and any(cells) and _are_distinct(joined[1:]):
             return (names[0], *joined[1:])
@@ -89,16 +89,16 @@ def _with_line_below(name: str, cell: str) -> str:
     if name and _is_unit(cell):
         unit = meaning(cell).unit
         return name if unit == meaning(name).unit else f"{name} ({unit})"
-    adds = not name or (not is_time(name) and (meaning(cell).tells or not meaning(name).unit))
+    adds = not name or (not is_time(name) and (meaning(cell).is_known or not meaning(name).unit))
     return f"{name} {cell}".strip() if adds else name
 
 
 def _is_unit(cell: str) -> bool:
-    own = meaning(cell)
-    return bool(own.unit) and not own.tells and not own.rest
+    parsed = meaning(cell)
+    return bool(parsed.unit) and not parsed.is_known and not parsed.rest
 
 
-def _spread(cells: Sequence[str]) -> list[str]:
+def _fill_from_left(cells: Sequence[str]) -> list[str]:
     """Fill empty cells from the left, since a merged cell is saved as text and then blanks."""
     spread: list[str] = []
     for cell in cells:

@@ -12,9 +12,9 @@ import numpy as np
 
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.layouts.blocks import Block, gather
-from sim.meters.readings import DAY_S, HOUR_S, Channel, Quantity, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.layouts.blocks import IntervalBlock, merge_blocks
+from sim.meters.readings import DAY_S, HOUR_S, Channel, Quantity, ReadingBatch
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import PADDING
 from sim.meters.timeline.zones import fixed_zone
@@ -48,12 +48,12 @@ def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
     return None
 
 
-def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> list[Block]:
+def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list[IntervalBlock]:
     """Read the import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
     blocks = []
     passed_over = set()
     fitted: dict[tuple[str, int], set[Channel]] = {}
-    for (line, stream), day in _days(file, opening, journal):
+    for (line, stream), day in _days(file, opening, log):
         home, suffix, unit = stream[1], stream[4].upper(), stream[7].upper()
         if suffix[:1] not in _DIRECTIONS:
             passed_over.add(suffix)
@@ -66,8 +66,8 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
                 code="bad-200-record",
                 line=line,
             )
-        journal.understood("Unit", _UNITS[unit][0])
-        blocks.append(_block(file.place, stream, day, journal))
+        log.add_fact("Unit", _UNITS[unit][0])
+        blocks.append(_block(file.place, stream, day, log))
         suffixes = re.findall(r"[EB]\w", stream[2].upper())
         fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
     if not blocks:
@@ -76,19 +76,21 @@ def read_nem12(file: DataFile, opening: tuple[int, str], journal: Journal) -> li
             code="no-readings",
         )
     if passed_over:
-        journal.about(
+        log.note(
             file.place,
             "unused-channels",
             f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B).",
             names=sorted(passed_over),
         )
-    journal.understood("Layout", "AEMO NEM12")
-    journal.understood("Columns", "import from E channels; export from B channels")
-    journal.understood("Interval label", "numbered from midnight")
-    return blocks + _unrecorded_days(file.place, blocks, fitted, journal)
+    log.add_fact("Layout", "AEMO NEM12")
+    log.add_fact("Columns", "import from E channels; export from B channels")
+    log.add_fact("Interval label", "numbered from midnight")
+    return blocks + _unrecorded_days(file.place, blocks, fitted, log)
 
 
-def latest_versions(files: dict[str, list[Block]], journal: Journal) -> dict[str, list[Readings]]:
+def latest_versions(
+    files: dict[str, list[IntervalBlock]], log: ImportLog
+) -> dict[str, list[ReadingBatch]]:
     """Return each file's readings, without the days that a later record in any file revises."""
     latest: dict[tuple[str, Channel, int], int] = {}
     for block in itertools.chain(*files.values()):
@@ -98,16 +100,16 @@ def latest_versions(files: dict[str, list[Block]], journal: Journal) -> dict[str
         kept = [one for one in blocks if one.version in (0, latest[_day_of(one)])]
         replaced = [one for one in blocks if 0 < one.version < latest[_day_of(one)]]
         sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
-        journal.found(place, "superseded", sentence, _dates(replaced), "record")
-        readings[place] = gather(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
+        log.note_days(place, "superseded", sentence, _dates(replaced), "record")
+        readings[place] = merge_blocks(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
     return readings
 
 
-def _day_of(block: Block) -> tuple[str, Channel, int]:
+def _day_of(block: IntervalBlock) -> tuple[str, Channel, int]:
     return block.home, block.channel, block.start_s[0]
 
 
-def _dates(blocks: list[Block]) -> Ints:
+def _dates(blocks: list[IntervalBlock]) -> Ints:
     return np.array([(one.start_s[0] + _MARKET_OFFSET_S) // DAY_S for one in blocks], int)
 
 
@@ -116,11 +118,14 @@ def _channel(suffix: str) -> Channel:
 
 
 def _unrecorded_days(
-    place: str, blocks: list[Block], fitted: dict[tuple[str, int], set[Channel]], journal: Journal
-) -> list[Block]:
+    place: str,
+    blocks: list[IntervalBlock],
+    fitted: dict[tuple[str, int], set[Channel]],
+    log: ImportLog,
+) -> list[IntervalBlock]:
     """Make blocks for days with no record: gaps if NMIConfiguration lists them, else zeros."""
     recorded = {*map(_day_of, blocks)}
-    examples: dict[str, dict[Channel, Block]] = {}
+    examples: dict[str, dict[Channel, IntervalBlock]] = {}
     for block in blocks:
         examples.setdefault(block.home, {})[block.channel] = block
     added = []
@@ -137,7 +142,7 @@ def _unrecorded_days(
                 )
                 added.append(day)
     sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
-    journal.found(
+    log.note_days(
         place,
         "unconfigured-channel",
         sentence,
@@ -169,7 +174,7 @@ def _records(file: DataFile, opening: tuple[int, str]) -> Iterator[_Record]:
 
 
 def _days(
-    file: DataFile, opening: tuple[int, str], journal: Journal
+    file: DataFile, opening: tuple[int, str], log: ImportLog
 ) -> Iterator[tuple[_Record, list[_Record]]]:
     """Yield each 200 record once for each of its days: a 300 record and its 400 records."""
     stream: _Record | None = None
@@ -201,14 +206,14 @@ def _days(
     if stream and day:
         yield stream, day
     if kind != "900":
-        journal.about(
+        log.note(
             file.place,
             "no-end-record",
             "the closing 900 record is missing, so the file may be cut short.",
         )
 
 
-def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) -> Block:
+def _block(place: str, stream: list[str], day: list[_Record], log: ImportLog) -> IntervalBlock:
     from nemreader.nem_reader import parse_nem12_rows
 
     line, cells = day[0]
@@ -236,14 +241,14 @@ def _block(place: str, stream: list[str], day: list[_Record], journal: Journal) 
     values[qualities == "N"] = np.nan
     midnight_s = calendar.timegm(readings[0].t_start.timetuple()) - _MARKET_OFFSET_S
     sentence = "used {count} of a day marked V that no 400 record covers, on {days}."
-    journal.found(
+    log.note_days(
         place,
         "unknown-quality",
         sentence,
         [readings[0].t_start.date()] * int(np.sum(qualities == "V")),
     )
     updated = cells[count + 5]
-    return Block(
+    return IntervalBlock(
         home=stream[1],
         channel=_channel(stream[4].upper()),
         lines=np.full(count, line, np.int32),

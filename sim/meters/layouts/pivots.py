@@ -11,7 +11,7 @@ from sim.meters.layouts.headers import dated_columns
 from sim.meters.layouts.roles import time_kind
 from sim.meters.readings import DAY_S, HOUR_S
 from sim.meters.tables.numbers import is_missing
-from sim.meters.tables.table import Table, coded_column, without_repeats
+from sim.meters.tables.table import CellTable, coded_column, without_repeats
 from sim.meters.tables.times import parse_clock, range_starts
 from sim.meters.timeline.numbering import numbered_step_s
 from sim.text import limits
@@ -20,13 +20,13 @@ _NUMBERED = re.compile(r"[^\W\d]{0,12}[ _.]?0*(\d{1,3})")
 _LEAST_COLUMNS = 4
 
 
-def by_date(table: Table) -> Table:
+def by_date(table: CellTable) -> CellTable:
     """Unpivot a table that has dates across the top. Any other table is returned as it is."""
     dates = {at: table.header[at] for at in dated_columns(table.header)}
     return _unpivoted(without_repeats(table), dates, "date") if dates else table
 
 
-def by_time_of_day(table: Table, times: list[int]) -> tuple[Table, list[int]]:
+def by_time_of_day(table: CellTable, times: list[int]) -> tuple[CellTable, list[int]]:
     """Unpivot a table that has a day in each row. Also return its columns of times."""
     daily = len(times) == 1 and time_kind(table, times[0]) == "date"
     if not daily or not (intervals := _intervals(table.header)):
@@ -48,7 +48,7 @@ def _intervals(header: Sequence[str]) -> dict[int, str]:
     return {at: str(number) for at, number in numbers.items() if fills_a_day}
 
 
-def _without_spare_hours(long: Table) -> Table:
+def _without_spare_hours(long: CellTable) -> CellTable:
     """Drop the empty cells of the last numbered hours, which only a long day fills."""
     (texts, codes), (cells, cell_codes) = long.distinct(-2), long.distinct(-1)
     numbers = [int(text) if text.isdecimal() else 0 for text in texts]
@@ -56,7 +56,7 @@ def _without_spare_hours(long: Table) -> Table:
     return long.where(~(late[codes] & np.array([*map(is_missing, cells)])[cell_codes]))
 
 
-def _unpivoted(table: Table, times: dict[int, str], header: str) -> Table:
+def _unpivoted(table: CellTable, times: dict[int, str], header: str) -> CellTable:
     """Stack the columns of `times` into one, beside a new column `header` with their times."""
     rows, count = len(table.lines), len(times)
     limits.check_home_steps(table.place, rows, count)

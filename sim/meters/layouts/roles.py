@@ -9,13 +9,13 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts import vocabulary
 from sim.meters.layouts.vendors import Vendor
 from sim.meters.layouts.vocabulary import HOME_KINDS, is_time, kinds, label_in, meaning
 from sim.meters.readings import DAY_S, QUANTITIES
 from sim.meters.tables.numbers import is_missing, is_number, is_numeric, read_numbers
-from sim.meters.tables.table import Table, as_key, normalised
+from sim.meters.tables.table import CellTable, as_key, normalised
 from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
 from sim.scenario.data_section import Role
 from sim.text.wording import listed, quoted
@@ -25,44 +25,44 @@ _CALENDAR = ("year", "month", "day", "hour", "minute")
 
 
 @dataclass(frozen=True)
-class Context:
+class TableContext:
     """A table, with the vendor's layout and the user's settings that help to read it."""
 
-    table: Table
+    table: CellTable
     vendor: Vendor
-    journal: Journal
+    log: ImportLog
 
-    def wishes(self, role: Role) -> list[str | int]:
+    def mappings(self, role: Role) -> list[str | int]:
         """List the columns that the vendor's layout, or else `data.columns`, maps to `role`."""
         if role in self.vendor.columns:
             return [self.vendor.columns[role]]
-        return [] if self.vendor.fixed else self.journal.mapped(role)
+        return [] if self.vendor.fixed else self.log.mapped_columns(role)
 
-    def wished_columns(self, role: Role) -> list[int]:
+    def mapped_columns(self, role: Role) -> list[int]:
         """Find the position of each column that is mapped to `role`."""
-        return [self.column(wish, role) for wish in self.wishes(role)]
+        return [self.column(mapping, role) for mapping in self.mappings(role)]
 
-    def matches(self, wish: str | int) -> list[int]:
+    def matches(self, mapping: str | int) -> list[int]:
         """Find the columns with this number (from 1), or this header with or without its unit."""
         header = self.table.header
-        if isinstance(wish, int):
-            return [wish - 1] if 0 < wish <= len(header) else []
-        exact = [at for at, name in enumerate(header) if as_key(name) == as_key(wish)]
-        pattern = re.compile(re.escape(normalised(wish)) + BRACKETED_UNIT)
+        if isinstance(mapping, int):
+            return [mapping - 1] if 0 < mapping <= len(header) else []
+        exact = [at for at, name in enumerate(header) if as_key(name) == as_key(mapping)]
+        pattern = re.compile(re.escape(normalised(mapping)) + BRACKETED_UNIT)
         return exact or [
             at for at, name in enumerate(header) if pattern.fullmatch(normalised(name))
         ]
 
-    def column(self, wish: str | int, role: Role) -> int:
-        """Find the one column that `wish` names."""
-        if len(found := self.matches(wish)) != 1:
-            raise self.no_column(wish, role)
+    def column(self, mapping: str | int, role: Role) -> int:
+        """Find the one column that `mapping` names."""
+        if len(found := self.matches(mapping)) != 1:
+            raise self.no_column(mapping, role)
         return found[0]
 
-    def no_column(self, wish: str | int, role: Role, cells: Sequence[str] = ()) -> InputError:
+    def no_column(self, mapping: str | int, role: Role, cells: Sequence[str] = ()) -> InputError:
         """Make the error for a name that fits no column, or several. It also suggests `cells`."""
-        found, place = self.matches(wish), self.table.place
-        key = f"data.columns.{role} = {wish if isinstance(wish, int) else quoted(wish)}"
+        found, place = self.matches(mapping), self.table.place
+        key = f"data.columns.{role} = {mapping if isinstance(mapping, int) else quoted(mapping)}"
         if found:
             return InputError(
                 f"{place} has {len(found)} columns for {key}. Give the number of the right one "
@@ -70,7 +70,7 @@ class Context:
                 code="ambiguous-column",
                 columns=[at + 1 for at in found[:8]],
             )
-        near = difflib.get_close_matches(str(wish), [*self.table.header, *cells], n=8, cutoff=0)
+        near = difflib.get_close_matches(str(mapping), [*self.table.header, *cells], n=8, cutoff=0)
         return InputError(
             f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
             f"columns have the numbers 1 to {len(self.table.header)}.",
@@ -99,10 +99,10 @@ class Context:
         """The cells of `columns`, with a question if their decimal mark is in doubt."""
 
         def ask(doubt: str, mark: str) -> None:
-            self.journal.ask("decimal_mark", f'{doubt} Set data.decimal_mark to "." or ",".', mark)
+            self.log.ask("decimal_mark", f'{doubt} Set data.decimal_mark to "." or ",".', mark)
 
         typed = all(is_numeric(self.table.columns[at]) for at in columns)
-        mark = None if typed else self.journal.setting("decimal_mark")
+        mark = None if typed else self.log.setting("decimal_mark")
         return read_numbers(self.table, columns, mark, ask)
 
     def filled_sample(self, column: int) -> list[str]:
@@ -124,16 +124,16 @@ class Context:
         return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def time_columns(context: Context) -> list[int]:
+def time_columns(context: TableContext) -> list[int]:
     """Find the times: a timestamp; a date and a time; or year, month, day, hour and minute."""
     table = context.table
-    if wished := context.wished_columns("timestamp"):
-        if len(wished) not in (1, 2, 4, 5):
+    if mapped := context.mapped_columns("timestamp"):
+        if len(mapped) not in (1, 2, 4, 5):
             raise InputError(
                 "data.columns.timestamp takes one column; or a date and a time; or year, month, "
                 "day, hour and perhaps minute."
             )
-        return wished
+        return mapped
     plain = [*map(normalised, table.header)]
     order = sorted(
         range(len(plain)), key=lambda at: ("start", None, "end").index(label_in(table.header[at]))
@@ -151,25 +151,25 @@ def time_columns(context: Context) -> list[int]:
     if not found:
         raise InputError(
             f"{table.place} has no column of timestamps among {quoted_list(table.header)}. "
-            f"{context.journal.time_column_remedy}"
+            f"{context.log.time_column_remedy}"
         )
     return found
 
 
 def _mentions_time(header: str) -> bool:
-    own = kinds(header, "times")
-    timed = bool(own & {"time", "span"}) and "clerical" not in own
+    word_kinds = kinds(header, "times")
+    timed = bool(word_kinds & {"time", "span"}) and "clerical" not in word_kinds
     return timed and not meaning(header).unit and not re.search(r"\d", header)
 
 
-def _first_of_kinds(table: Table, columns: list[int]) -> list[int]:
+def _first_of_kinds(table: CellTable, columns: list[int]) -> list[int]:
     first = {time_kind(table, at): at for at in reversed(columns)}
     if "timestamp" in first:
         return [first["timestamp"]]
     return [first[kind] for kind in ("date", "time") if kind in first] if "date" in first else []
 
 
-def time_kind(table: Table, column: int) -> str:
+def time_kind(table: CellTable, column: int) -> str:
     """Classify a column as "timestamp", "date" or "time", or as "" if it is none of them."""
     texts = [text for text in table.sample(column) if re.search(r"\d", text)]
     texts = [text if parse_timestamp(text) else range_start(text) for text in texts]
@@ -180,30 +180,35 @@ def time_kind(table: Table, column: int) -> str:
     return "time" if numbered or any(map(parse_clock, texts)) else ""
 
 
-def home_columns(context: Context, times: list[int]) -> tuple[int | None, int | None]:
+def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, int | None]:
     """Find the column of homes' names, and the one that names the meters of a home."""
     table = context.table
-    wished = context.wished_columns("home")
-    if len(wished) > 1:
+    mapped = context.mapped_columns("home")
+    if len(mapped) > 1:
         raise InputError("data.columns.home takes one header. Give only one.")
-    renamed = wished and normalised(table.header[wished[0]]) != "home"
-    if renamed and _names_channels(context, wished[0]):
+    renamed = mapped and normalised(table.header[mapped[0]]) != "home"
+    if renamed and _names_channels(context, mapped[0]):
         raise InputError(
-            f"{table.place}: {context.described(wished[0])} says what was measured, and not in "
+            f"{table.place}: {context.described(mapped[0])} says what was measured, and not in "
             "which home. Remove data.columns.home.",
             code="channel-as-home",
         )
     roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
-    given = (context.journal.settings.columns or {}).keys() & roles
-    taken = {at for role in given for wish in context.wishes(role) for at in context.matches(wish)}
+    given = (context.log.settings.columns or {}).keys() & roles
+    taken = {
+        at
+        for role in given
+        for mapping in context.mappings(role)
+        for at in context.matches(mapping)
+    }
     by_kind: dict[str, list[int]] = {kind: [] for kind in HOME_KINDS}
     for at, kind in enumerate(map(vocabulary.home_kind, table.header)):
-        if kind and at not in (*times, *taken, *wished) and _may_name_homes(context, at, kind):
+        if kind and at not in (*times, *taken, *mapped) and _may_name_homes(context, at, kind):
             by_kind[kind].append(at)
     exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
-    best = wished or exact or next(filter(None, by_kind.values()), [])
+    best = mapped or exact or next(filter(None, by_kind.values()), [])
     if len(best) > 1:
-        context.journal.ask(
+        context.log.ask(
             "columns.home",
             f"{table.place}: {context.all_described(best)} might each name the homes. "
             "Choose one in data.columns.home.",
@@ -213,7 +218,7 @@ def home_columns(context: Context, times: list[int]) -> tuple[int | None, int | 
     return next(iter(best), None), next(iter(meters), None)
 
 
-def _may_name_homes(context: Context, column: int, kind: str) -> bool:
+def _may_name_homes(context: TableContext, column: int, kind: str) -> bool:
     if kind == "home":
         return True
     cells = context.filled_sample(column)
@@ -221,21 +226,23 @@ def _may_name_homes(context: Context, column: int, kind: str) -> bool:
     return 2 * measured < len(cells) and not _names_channels(context, column)
 
 
-def _names_channels(context: Context, column: int) -> bool:
+def _names_channels(context: TableContext, column: int) -> bool:
     cells = context.filled_sample(column)
-    return len(cells) > 1 and all(meaning(cell).tells and len(cell) > 2 for cell in cells)
+    return len(cells) > 1 and all(meaning(cell).is_known and len(cell) > 2 for cell in cells)
 
 
-def is_unit_column(context: Context, column: int) -> bool:
+def is_unit_column(context: TableContext, column: int) -> bool:
     """Whether every cell is a unit, of energy or of something else."""
     cells = context.filled_sample(column)
-    own = [meaning(cell) for cell in cells if len(vocabulary.words(cell)) <= 2]
-    units = [one for one in own if one.other or (one.unit and not one.tells and not one.rest)]
+    meanings = [meaning(cell) for cell in cells if len(vocabulary.words(cell)) <= 2]
+    units = [
+        one for one in meanings if one.other or (one.unit and not one.is_known and not one.rest)
+    ]
     headed = "unit" in kinds(context.table.header[column], "columns")
     return 0 < len(cells) == len(units) and (headed or any(one.unit for one in units))
 
 
-def estimated_rows(context: Context, column: int) -> Flags | None:
+def estimated_rows(context: TableContext, column: int) -> Flags | None:
     """The rows that a column marks as estimated. None if it is no column of qualities."""
     header = context.table.header[column]
     of_qualities = "quality" in kinds(header, "columns")
@@ -246,8 +253,8 @@ def estimated_rows(context: Context, column: int) -> Flags | None:
     marks = [{"mark"}, {"yes"}] if "estimated" in kinds(header, "cells") else [{"mark"}]
     texts, codes = context.table.distinct(column)
     marked = [
-        "estimated" in (own := kinds(text, "cells"))
-        or (of_qualities and (own in marks or normalised(text) in context.vendor.estimated))
+        "estimated" in (word_kinds := kinds(text, "cells"))
+        or (of_qualities and (word_kinds in marks or normalised(text) in context.vendor.estimated))
         for text in texts
     ]
     return np.array(marked, bool)[codes]

@@ -6,45 +6,48 @@ from dataclasses import replace
 import numpy as np
 
 from scheduling.arrays import Ints
-from sim.meters.journal import Journal
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts.by_column import Column
-from sim.meters.layouts.roles import Context, quoted_list
-from sim.meters.readings import HOUR_S, Readings
+from sim.meters.layouts.roles import TableContext, quoted_list
+from sim.meters.readings import HOUR_S, ReadingBatch
 
 _LEAST_HOURS = 6
-_MENDED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
+_EXPORT_FIXED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
 
 
 def choose_sensors(
-    context: Context, found: list[Column], unknown: list[Column]
+    context: TableContext, found: list[Column], unknown: list[Column]
 ) -> tuple[list[Column], list[Column], list[str]]:
     """Sort sensors into those to use, those in doubt and unused names. Counters are preferred."""
     idle: list[str] = []
     if not all(one.meaning.power for one in (*found, *unknown)):
         idle = [one.name for one in (*found, *unknown) if one.meaning.power]
-        found, unknown = ([one for one in own if not one.meaning.power] for own in (found, unknown))
+        found, unknown = (
+            [one for one in group if not one.meaning.power] for group in (found, unknown)
+        )
     if len(unknown) == 1 and not found and not idle:
-        context.journal.about(
+        context.log.note(
             context.table.place,
             "only-sensor",
             f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
             "If it counts something else, name it in data.columns.",
         )
-        return [unknown[0].meant(quantity="import")], [], idle
+        return [unknown[0].with_meaning(quantity="import")], [], idle
     # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
     stems = {
         (one.meaning.quantity, tuple(re.sub(r"\d+", "0", word) for word in one.meaning.rest))
         for one in found
     }
     found = [
-        one.meant(meter=" ".join(re.findall(r"\d+", " ".join(one.meaning.rest)))) for one in found
+        one.with_meaning(meter=" ".join(re.findall(r"\d+", " ".join(one.meaning.rest))))
+        for one in found
     ]
     if len(stems) > len(dict(stems)) or len({one.channel for one in found}) < len(found):
         return [], found + unknown, idle
     return found, unknown, idle
 
 
-def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list[Readings]:
+def shift_hourly_rows(sensors: list[ReadingBatch], log: ImportLog) -> list[ReadingBatch]:
     """Move the hourly rows an hour later, if `data.interval_label` or the readings say so.
 
     Hourly statistics precede the recent states in a download. Before November 2025 such a row had
@@ -54,17 +57,17 @@ def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list
     counts = [_hourly_rows(one) for one in sensors]
     if not any(counts):
         return sensors
-    place, label = sensors[0].place, journal.setting("interval_label")
+    place, label = sensors[0].place, log.setting("interval_label")
     if label is None and any(map(_runs_ahead, sensors, counts)):
         label = "start"
-        journal.about(
+        log.note(
             place,
             "hourly-rows-shifted",
             "the hourly rows run an hour ahead of the later states, so each is read as the counter "
             'at its hour\'s end. If that is wrong, set data.interval_label = "end".',
         )
-    elif label is None and _instants_s(sensors[0])[0] < _MENDED_S:
-        journal.about(
+    elif label is None and _instants_s(sensors[0])[0] < _EXPORT_FIXED_S:
+        log.note(
             place,
             "hourly-rows-doubtful",
             "hourly rows are read at the times they carry. If the file was downloaded before "
@@ -73,16 +76,16 @@ def with_hourly_rows_in_place(sensors: list[Readings], journal: Journal) -> list
     return [*map(_an_hour_later, sensors, counts)] if label == "start" else sensors
 
 
-def _instants_s(sensor: Readings) -> Ints:
+def _instants_s(sensor: ReadingBatch) -> Ints:
     return sensor.stamps.written_s[sensor.stamps.codes]
 
 
-def _hourly_rows(sensor: Readings) -> int:
+def _hourly_rows(sensor: ReadingBatch) -> int:
     count = int(np.argmax(np.append(_instants_s(sensor) % HOUR_S > 0, True)))
     return count if count >= _LEAST_HOURS else 0
 
 
-def _runs_ahead(sensor: Readings, count: int) -> bool:
+def _runs_ahead(sensor: ReadingBatch, count: int) -> bool:
     """Whether the counter falls or stalls just where the hourly rows give way to states."""
     time_s, state = _instants_s(sensor), sensor.series[0].values
     if not 0 < count < len(time_s) or np.any(np.diff(state[count - _LEAST_HOURS : count]) < 0):
@@ -96,7 +99,7 @@ def _runs_ahead(sensor: Readings, count: int) -> bool:
     return bool(0 <= state[count] - state[last] < expected / 4)
 
 
-def _an_hour_later(sensor: Readings, count: int) -> Readings:
+def _an_hour_later(sensor: ReadingBatch, count: int) -> ReadingBatch:
     stamps, time_s = sensor.stamps, _instants_s(sensor)
     hourly = np.arange(len(time_s)) < count
     # The later times are added to those of the whole export, whose last one is its end.

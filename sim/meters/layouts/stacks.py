@@ -11,18 +11,18 @@ import pyarrow as pa
 
 from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.layouts.headers import has_date, whole_header
+from sim.meters.import_log import ImportLog
+from sim.meters.layouts.headers import has_date, merge_header
 from sim.meters.layouts.vocabulary import kinds, meaning
 from sim.meters.tables.numbers import is_missing, is_number, read_numbers
-from sim.meters.tables.table import Rows, Table, coded_column, normalised
+from sim.meters.tables.table import CellTable, Rows, coded_column, normalised
 from sim.meters.tables.times import is_timestamp
 
 TITLE = "title above the header"
 """The header of the column that is added where stacked tables differ in their titles."""
 
 
-class _Head(NamedTuple):
+class _StackedHeader(NamedTuple):
     """The beginning of one of the stacked tables."""
 
     line: int
@@ -30,13 +30,13 @@ class _Head(NamedTuple):
     title: str
 
 
-def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
+def unstack(table: CellTable, time_column: int, log: ImportLog) -> list[CellTable]:
     """Split `table` into one table for each distinct header, with only readings in it.
 
     An undated row that nothing explains stays, and is refused when the times are read.
     """
     above = table.head[:-1]
-    heads = [_Head(0, whole_header(above, table.header, []), _title(above))]
+    heads = [_StackedHeader(0, merge_header(above, table.header, []), _title(above))]
     runs = _undated_runs(table, time_column)
     dated = np.ones(len(table.lines), bool)
     for rows, _, _ in runs:
@@ -48,7 +48,7 @@ def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
             for row, cells in zip(rows.tolist(), table.cells(rows), strict=True)
             if not _is_total(cells) and not (at_end and _holds_a_sum(table, dated, row, cells))
         }
-        journal.about(
+        log.note(
             table.place,
             "total-rows",
             "passed over {count} of totals.",
@@ -57,16 +57,16 @@ def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
         )
         if not (run := [*others.values()]):
             continue
-        wordy = all(_is_header(cells) or len(_plain(cells)) == 1 for cells in run)
-        if at_end and wordy:
-            journal.about(table.place, "footer", "passed over the text below the last reading.")
+        only_text = all(_is_header(cells) or len(_plain(cells)) == 1 for cells in run)
+        if at_end and only_text:
+            log.note(table.place, "footer", "passed over the text below the last reading.")
         elif head := _head_in(table, run, int(table.lines[min(others)]), heads, at_start):
             heads.append(head)
         elif at_start and not any(map(is_number, itertools.chain(*run))):
-            journal.about(
+            log.note(
                 table.place, "header-rows", "took the rows above the first reading as its header."
             )
-            heads[0] = heads[0]._replace(header=whole_header(above, table.header, run))
+            heads[0] = heads[0]._replace(header=merge_header(above, table.header, run))
         else:
             titles = [*map(_plain, table.head)]
             keep[[row for row, cells in others.items() if _plain(cells) not in titles]] = True
@@ -74,11 +74,11 @@ def unstacked(table: Table, time_column: int, journal: Journal) -> list[Table]:
 
 
 def _head_in(
-    table: Table, run: Rows, line: int, heads: list[_Head], at_start: bool
-) -> _Head | None:
+    table: CellTable, run: Rows, line: int, heads: list[_StackedHeader], at_start: bool
+) -> _StackedHeader | None:
     """Detect whether a run of undated rows starts a new table, by a header or by a title."""
-    if len(run) == len(_plain(run[0])) == 1 and meaning(_title(run)).tells:
-        return _Head(line, heads[-1].header, _title(run))
+    if len(run) == len(_plain(run[0])) == 1 and meaning(_title(run)).is_known:
+        return _StackedHeader(line, heads[-1].header, _title(run))
     titles = [*map(_plain, table.head[:-1])]
     again = [at for at, cells in enumerate(run) if _plain(cells) == _plain(table.header)]
     new = [at for at, cells in enumerate(run) if _is_header(cells) and _plain(cells) not in titles]
@@ -87,13 +87,13 @@ def _head_in(
     at = max(again or new, key=lambda at: (len(_plain(run[at])), -at))
     if any(map(is_number, itertools.chain(*run[at + 1 :]))):
         return None
-    header = whole_header(run[:at], run[at], run[at + 1 :])
+    header = merge_header(run[:at], run[at], run[at + 1 :])
     if again and at == len(run) - 1 and len(new) <= 1:
         header = heads[0].header
-    return _Head(line, header, _title(run[:at]) or heads[-1].title)
+    return _StackedHeader(line, header, _title(run[:at]) or heads[-1].title)
 
 
-def _undated_runs(table: Table, column: int) -> list[tuple[Ints, bool, bool]]:
+def _undated_runs(table: CellTable, column: int) -> list[tuple[Ints, bool, bool]]:
     """Each run of rows with no date, and whether it opens the table and whether it ends it."""
     if pa.types.is_temporal(table.columns[column].type):
         return []
@@ -129,7 +129,7 @@ def _is_total(cells: list[str]) -> bool:
     return not _is_header(cells) and any("total" in kinds(cell, "cells") for cell in _words(cells))
 
 
-def _holds_a_sum(table: Table, dated: Flags, row: int, cells: list[str]) -> bool:
+def _holds_a_sum(table: CellTable, dated: Flags, row: int, cells: list[str]) -> bool:
     """Whether a row has only numbers, and one of them is the sum of its column."""
     if _words(cells):
         return False
@@ -137,13 +137,13 @@ def _holds_a_sum(table: Table, dated: Flags, row: int, cells: list[str]) -> bool
     for column in (at for at, cell in enumerate(cells) if is_number(cell)):
         with contextlib.suppress(InputError):
             (values,) = read_numbers(summed, [column])
-            own = values[dated[:row].sum()]
-            if own and np.isclose(np.nansum(values), 2 * own, rtol=0.005):
+            value = values[dated[:row].sum()]
+            if value and np.isclose(np.nansum(values), 2 * value, rtol=0.005):
                 return True
     return False
 
 
-def _split(table: Table, heads: list[_Head]) -> list[Table]:
+def _split(table: CellTable, heads: list[_StackedHeader]) -> list[CellTable]:
     lines, headers, titles = zip(*heads, strict=True)
     if len(set(titles)) == 1 and len({tuple(_plain(header)) for header in headers}) == 1:
         return [table if table.header == headers[0] else replace(table, header=headers[0])]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from sim.meters.tables.spellings import packaged
-from sim.meters.tables.table import Table, normalised
+from sim.meters.tables.spellings import load_toml
+from sim.meters.tables.table import CellTable, normalised
 from sim.scenario.data_section import Unit
 
 
@@ -39,7 +39,7 @@ class Vendor:
         return next((one for one in self.names if fnmatchcase(normalised(name), one)), None)
 
 
-def vendor_of(table: Table) -> Vendor:
+def vendor_of(table: CellTable) -> Vendor:
     """Find the first vendor whose `marks` are all among the headers."""
     headers = [*map(normalised, table.header)]
     for vendor in VENDORS:
@@ -52,4 +52,4 @@ def _fits(header: str, mark: str) -> bool:
     return fnmatchcase(header, mark) or header.replace(" ", "_") == mark
 
 
-VENDORS = [Vendor(**keys) for keys in packaged("layouts/vendors.toml")["vendor"]]
+VENDORS = [Vendor(**keys) for keys in load_toml("layouts/vendors.toml")["vendor"]]

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Literal
 
 from sim.meters.readings import QUANTITIES, Label, Quantity
-from sim.meters.tables.spellings import packaged
+from sim.meters.tables.spellings import load_toml
 from sim.scenario.data_section import Unit
 
 Topic = Literal["series", "times", "columns", "cells"]
@@ -15,13 +15,13 @@ HOME_KINDS = ("home", "premises", "connection", "meter")
 _UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
 _LONGEST_PHRASE = 3
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
-_VOCABULARY = packaged("layouts/vocabulary.toml")
+_VOCABULARY = load_toml("layouts/vocabulary.toml")
 _CODES = [(re.compile(code, re.IGNORECASE), plain) for code, plain in _VOCABULARY["codes"].items()]
 _PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
 
 
 @dataclass(frozen=True)
-class Meaning:
+class ParsedName:
     """What the name of a series says about it."""
 
     quantity: Quantity | None = None
@@ -36,7 +36,7 @@ class Meaning:
     """The words that are not understood."""
 
     @property
-    def tells(self) -> bool:
+    def is_known(self) -> bool:
         """Whether the name identifies the kind of series, with no unknown word in it."""
         return self.other or (not self.rest and bool(self.quantity or self.parts))
 
@@ -65,13 +65,13 @@ def kinds(name: str, topic: Topic) -> set[str]:
 
 
 @lru_cache(maxsize=4096)
-def meaning(name: str) -> Meaning:
+def meaning(name: str) -> ParsedName:
     """Parse the name of a series."""
     name = _CAMEL_CASE.sub(" ", name)
     for code, plain in _CODES:
         name = code.sub(plain, name)
     found = terms(name, "series")
-    own = {kind for kind, _ in found}
+    word_kinds = {kind for kind, _ in found}
     parts, rest, before = [], [], ""
     for kind, word in found:
         if before == "phase" and not kind and len(word) == 1:
@@ -81,29 +81,33 @@ def meaning(name: str) -> Meaning:
         elif not kind:
             rest.append(word)
         before = kind
-    units = [unit for unit in _UNITS if unit in own]
+    units = [unit for unit in _UNITS if unit in word_kinds]
     unit = units[0] if len(units) == 1 else None
-    quantity = _quantity(own)
-    if not quantity and own - {"filler", "power"} == {"dwelling", unit}:
+    quantity = _quantity(word_kinds)
+    if not quantity and word_kinds - {"filler", "power"} == {"dwelling", unit}:
         quantity = "load"
     elif not quantity:
         rest += [word for kind, word in found if kind in (*QUANTITIES, "grid", "dwelling")]
     # In kW, a peak is a maximum and no tariff.
     highest = unit in ("W", "kW") and "tariff peak" in parts
-    return Meaning(
+    return ParsedName(
         quantity,
         unit,
-        meter="controlled load" if "circuit" in own else "",
+        meter="controlled load" if "circuit" in word_kinds else "",
         parts=tuple(sorted(parts)),
-        other=bool(own & {"fuel", "other"}) or highest,
-        power="power" in own,
+        other=bool(word_kinds & {"fuel", "other"}) or highest,
+        power="power" in word_kinds,
         rest=tuple(rest),
     )
 
 
-def _quantity(own: set[str]) -> Quantity | None:
-    named = {name for name in QUANTITIES if name in own or (name == "load" and "circuit" in own)}
-    if named == {"load"} and "grid" in own:
+def _quantity(word_kinds: set[str]) -> Quantity | None:
+    named = {
+        name
+        for name in QUANTITIES
+        if name in word_kinds or (name == "load" and "circuit" in word_kinds)
+    }
+    if named == {"load"} and "grid" in word_kinds:
         return "import"
     if len(named) > 1 and named != {"load", "pv"}:
         named -= {"load", "pv"} if "export" in named else {"load"}
@@ -112,14 +116,20 @@ def _quantity(own: set[str]) -> Quantity | None:
 
 def is_time(header: str) -> bool:
     """Whether the header is that of dates, times or both, and says nothing else."""
-    own = kinds(header, "times") - {"span", "utc", "filler"}
-    return bool(own) and own <= {"time", "start", "end"}
+    word_kinds = kinds(header, "times") - {"span", "utc", "filler"}
+    return bool(word_kinds) and word_kinds <= {"time", "start", "end"}
 
 
 def label_in(header: str) -> Label | None:
     """The end of the interval that a time column's header names."""
-    own = kinds(header, "times")
-    return None if ("start" in own) == ("end" in own) else "start" if "start" in own else "end"
+    word_kinds = kinds(header, "times")
+    return (
+        None
+        if ("start" in word_kinds) == ("end" in word_kinds)
+        else "start"
+        if "start" in word_kinds
+        else "end"
+    )
 
 
 def home_kind(header: str) -> str | None:

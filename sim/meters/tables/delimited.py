@@ -15,8 +15,8 @@ from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import (
     HEADER_SEARCH_ROWS,
     PADDING,
+    CellTable,
     HeaderFinder,
-    Table,
     fitted,
     trimmed,
     without_empty_rows,
@@ -30,7 +30,7 @@ _BLOCK_BYTES = 8 * 2**20
 
 
 @dataclass(frozen=True)
-class Opening:
+class FileHead:
     """The first rows of a file, up to and including its header."""
 
     delimiter: str
@@ -51,7 +51,7 @@ def first_lines(file: DataFile) -> list[str]:
     return lines
 
 
-def find_opening(lines: list[str], find_header: HeaderFinder) -> Opening | None:
+def find_head(lines: list[str], find_header: HeaderFinder) -> FileHead | None:
     """Try each delimiter until `lines` show a header. None if they never do."""
     narrow = None
     for delimiter in _DELIMITERS:
@@ -64,14 +64,14 @@ def find_opening(lines: list[str], find_header: HeaderFinder) -> Opening | None:
         head = rows[: index + 1]
         below = [len(row) for row in rows[index + 1 :][:2]]
         width = max(len(head[-1]) if head else 0, min(below, default=0))
-        opening = Opening(delimiter, head, parsed[index][1] if head else 0, width)
+        opening = FileHead(delimiter, head, parsed[index][1] if head else 0, width)
         if width > 1 and (not head or len(head[-1]) != 1 or min(below, default=0) > 1):
             return opening
         narrow = opening
     return narrow
 
 
-def read_delimited(file: DataFile, opening: Opening) -> Table:
+def read_delimited(file: DataFile, opening: FileHead) -> CellTable:
     """Read the table below the header."""
     ragged: dict[int, str] = {}
 
@@ -111,7 +111,9 @@ def read_delimited(file: DataFile, opening: Opening) -> Table:
     lines = np.delete(lines, np.array([*ragged], int) - 1)
     header = tuple(map(trimmed, fitted((opening.head or [[]])[-1], opening.width)))
     columns, delimiter = tuple(cells.columns), opening.delimiter
-    table = Table(file.place, "line", lines, file.stem, header, columns, delimiter, opening.head)
+    table = CellTable(
+        file.place, "line", lines, file.stem, header, columns, delimiter, opening.head
+    )
     if len(cells) and cells.columns[-1][-1].as_py().endswith("\n"):
         raise _unclosed_quote(file.place, lines[-1])
     if ragged:
@@ -164,7 +166,7 @@ def _unclosed_quote(place: str, line: int) -> InputError:
     )
 
 
-def _with_ragged_rows(table: Table, texts: dict[int, str]) -> Table:
+def _with_ragged_rows(table: CellTable, texts: dict[int, str]) -> CellTable:
     """Add rows that are too short, padded with empty cells, or too long by empty cells."""
     width = len(table.header)
     rows = []

@@ -19,7 +19,7 @@ from typing import IO, Any, Literal
 import pyarrow as pa
 
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.text import limits
 from sim.text.encodings import LEGACY_ENCODINGS, detect_encoding, undecodable
 from sim.text.wording import encodable, listed, natural_key, printable, shown
@@ -102,7 +102,7 @@ class DataFile:
         message = f"{self.place} {fault} ({printable(str(cause)[:200])}). {remedy}"
         return InputError(message, code="damaged-file", file=self.place)
 
-    def note_encoding(self, notes: Notes) -> None:
+    def note_encoding(self, notes: InputNotes) -> None:
         if self.encoding_doubt:
             notes.add("encoding-guessed", f"{shown(self.name)}: {self.encoding_doubt}")
 
@@ -127,13 +127,13 @@ class DataFile:
         return "xml" if opening.startswith(b"<") else "text"
 
 
-def find_paths(sources: Sequence[str], notes: Notes) -> list[Path]:
+def find_paths(sources: Sequence[str], notes: InputNotes) -> list[Path]:
     """The files that paths, folders and globs name, each once and in natural order."""
     paths = {path.resolve(): path for source in sources for path in _expand(source, notes)}
     return sorted(paths.values(), key=lambda path: natural_key(str(path)))
 
 
-def files_in(path: Path, notes: Notes, code_page: str | None = None) -> list[DataFile]:
+def files_in(path: Path, notes: InputNotes, code_page: str | None = None) -> list[DataFile]:
     """The file at `path`, or the members of a zip archive there."""
     place = printable(str(path))
     with _reading(place):
@@ -157,7 +157,7 @@ def files_in(path: Path, notes: Notes, code_page: str | None = None) -> list[Dat
     return [DataFile(place, encodable(path.name), size_bytes, opener, code_page)]
 
 
-def _expand(source: str, notes: Notes) -> list[Path]:
+def _expand(source: str, notes: InputNotes) -> list[Path]:
     place = printable(source)
     with _reading(place):
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's fails on a name like ~a)
@@ -180,7 +180,7 @@ def _expand(source: str, notes: Notes) -> list[Path]:
 
 
 def _archive_files(
-    path: Path, members: list[zipfile.ZipInfo], notes: Notes, code_page: str | None
+    path: Path, members: list[zipfile.ZipInfo], notes: InputNotes, code_page: str | None
 ) -> list[DataFile]:
     place = printable(str(path))
     by_name = {member.filename: member for member in members if not member.is_dir()}
@@ -208,7 +208,7 @@ def _archive_files(
     ]
 
 
-def _data_names(names: list[str], place: str, notes: Notes) -> list[str]:
+def _data_names(names: list[str], place: str, notes: InputNotes) -> list[str]:
     """Select the entries of a folder or an archive whose suffix is that of a data file."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
     visible.sort(key=natural_key)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.tables.files import files_in
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_only_table
-from sim.meters.tables.table import Rows, Table, as_key, without_repeats
+from sim.meters.tables.table import CellTable, Rows, as_key, without_repeats
 from sim.scenario.names import suggest
 from sim.text.wording import listed, printable, quoted, shown
 
@@ -27,11 +27,13 @@ class KeyedTable:
     index: str
     """The header of the names."""
     keys: Sequence[str]
-    meant_key: Callable[[str, list[str]], str | None]
+    intended_key: Callable[[str, list[str]], str | None]
     """Given an unknown header and all headers: the key that it was meant for, if any."""
     text_keys: Sequence[str] = ()
 
-    def read(self, path: Path, notes: Notes, code_page: str | None) -> tuple[pd.DataFrame, Table]:
+    def read(
+        self, path: Path, notes: InputNotes, code_page: str | None
+    ) -> tuple[pd.DataFrame, CellTable]:
         """Return the values by name and key, NaN for an empty number, and the table of cells."""
         files = files_in(path, notes, code_page)
         for file in files:
@@ -57,7 +59,7 @@ class KeyedTable:
     def _find_header(self, rows: Rows) -> int | None:
         return next((at for at, row in enumerate(rows) if self.index in map(as_key, row)), None)
 
-    def _columns(self, table: Table, notes: Notes) -> dict[str, int]:
+    def _columns(self, table: CellTable, notes: InputNotes) -> dict[str, int]:
         headers = [*map(as_key, table.header)]
         columns: dict[str, int] = {}
         for at, key in enumerate(headers):
@@ -75,12 +77,12 @@ class KeyedTable:
                         "Name or delete it.",
                         code="unnamed-column",
                     )
-            elif meant := self._meant(key, headers):
+            elif intended := self._intended(key, headers):
                 raise InputError(
                     f"{table.place} has an unknown column {quoted(key)}. Rename or delete it. "
-                    f"{suggest(meant, self.keys)}",
+                    f"{suggest(intended, self.keys)}",
                     code="unknown-column",
-                    meant=meant,
+                    meant=intended,
                 )
             else:
                 notes.add(
@@ -91,11 +93,11 @@ class KeyedTable:
                 )
         return columns
 
-    def _meant(self, header: str, headers: list[str]) -> str | None:
+    def _intended(self, header: str, headers: list[str]) -> str | None:
         near = difflib.get_close_matches(header, self.keys, n=1, cutoff=0.75)
-        return near[0] if near else self.meant_key(header, headers)
+        return near[0] if near else self.intended_key(header, headers)
 
-    def _names(self, table: Table, column: int) -> list[str]:
+    def _names(self, table: CellTable, column: int) -> list[str]:
         names, codes = table.names(column)
         if not names:
             raise InputError(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from scheduling.arrays import Floats
 from sim.meters.tables.spellings import SPELLINGS
-from sim.meters.tables.table import PADDING, Table
+from sim.meters.tables.table import PADDING, CellTable
 from sim.text.wording import quoted
 
 LARGEST_VALUE = 1e15
@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 1_000_000
 
 
 def read_numbers(
-    table: Table,
+    table: CellTable,
     columns: Sequence[int],
     decimal_mark: str | None = None,
     ask: Callable[[str, str], None] | None = None,
@@ -85,7 +85,7 @@ def _pattern(mark: str) -> str:
 
 
 def _find_decimal_mark(
-    table: Table, columns: Sequence[int], ask: Callable[[str, str], None] | None
+    table: CellTable, columns: Sequence[int], ask: Callable[[str, str], None] | None
 ) -> str:
     """The mark of the first number that fits only one, else the usual one for the delimiter."""
     doubtful = None
@@ -119,7 +119,7 @@ def _find_decimal_mark(
     return likelier
 
 
-def _written_floats(table: Table, index: int, mark: str) -> Floats:
+def _written_floats(table: CellTable, index: int, mark: str) -> Floats:
     column = table.columns[index]
     if is_numeric(column):
         return _plain_floats(column)
@@ -138,7 +138,7 @@ def _written_floats(table: Table, index: int, mark: str) -> Floats:
     return values
 
 
-def _finite(table: Table, index: int, values: Floats) -> Floats:
+def _finite(table: CellTable, index: int, values: Floats) -> Floats:
     absurd = np.abs(values) > LARGEST_VALUE
     if absurd.any():
         row = np.argmax(absurd)

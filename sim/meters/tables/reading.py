@@ -1,16 +1,18 @@
 """The tables in a file of any tabular format."""
 
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
-from sim.meters.tables.delimited import find_opening, first_lines, read_delimited
+from sim.meters.findings import InputNotes
+from sim.meters.tables.delimited import find_head, first_lines, read_delimited
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.records import read_records
-from sim.meters.tables.table import HEADER_SEARCH_ROWS, HeaderFinder, Table, table_from_rows
+from sim.meters.tables.table import HEADER_SEARCH_ROWS, CellTable, HeaderFinder, table_from_rows
 from sim.meters.tables.typed import read_parquet, read_sheets
 from sim.text.wording import quoted, shown
 
 
-def read_only_table(files: list[DataFile], find_header: HeaderFinder, notes: Notes) -> Table | None:
+def read_only_table(
+    files: list[DataFile], find_header: HeaderFinder, notes: InputNotes
+) -> CellTable | None:
     """Read the one table in a file or an archive. None if no header is found."""
     tables = [table for file in files for table in read_tables(file, find_header, notes)]
     if len(tables) > 1:
@@ -18,14 +20,14 @@ def read_only_table(files: list[DataFile], find_header: HeaderFinder, notes: Not
     return next(iter(tables), None)
 
 
-def read_tables(file: DataFile, find_header: HeaderFinder, notes: Notes) -> list[Table]:
+def read_tables(file: DataFile, find_header: HeaderFinder, notes: InputNotes) -> list[CellTable]:
     """Read a file's table, or one for each sheet. Those with no header are left out."""
     if file.kind == "parquet":
         return [read_parquet(file)]
     if file.kind == "json":
         return [read_records(file)]
     if file.kind != "workbook":
-        opening = find_opening(first_lines(file), find_header)
+        opening = find_head(first_lines(file), find_header)
         return [read_delimited(file, opening)] if opening else []
     found = []
     for title, rows in read_sheets(file):

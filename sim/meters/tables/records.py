@@ -6,7 +6,7 @@ from typing import Any
 
 from scheduling.errors import InputError
 from sim.meters.tables.files import DataFile
-from sim.meters.tables.table import Table, table_from_rows
+from sim.meters.tables.table import CellTable, table_from_rows
 from sim.meters.tables.times import is_timestamp
 from sim.text import limits
 from sim.text.wording import encodable
@@ -17,7 +17,7 @@ _LIST_NAME = "channel"
 Record = dict[str, str]
 
 
-def read_records(file: DataFile) -> Table:
+def read_records(file: DataFile) -> CellTable:
     """One row for each innermost record of a document, or of one document in each line.
 
     Nested keys are joined by a space, and a row also has the plain values around its list.

@@ -7,9 +7,9 @@ from typing import Any
 
 
 @cache
-def packaged(path: str) -> dict[str, Any]:
+def load_toml(path: str) -> dict[str, Any]:
     """Load a TOML file that is shipped below sim/meters."""
     return tomllib.loads(resources.files("sim.meters").joinpath(path).read_text("utf-8"))
 
 
-SPELLINGS = packaged("tables/spellings.toml")
+SPELLINGS = load_toml("tables/spellings.toml")

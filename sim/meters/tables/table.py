@@ -27,7 +27,7 @@ PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\x1a"
 
 
 @dataclass(frozen=True)
-class Table(FileRows):
+class CellTable(FileRows):
     """Columns of text, or of the types that a Parquet file or a DataFrame gave them."""
 
     name: str
@@ -40,7 +40,7 @@ class Table(FileRows):
     """The rows above the first: any titles, then the header."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
-    def where(self, keep: Flags) -> "Table":
+    def where(self, keep: Flags) -> "CellTable":
         """The rows for which `keep` holds."""
         if keep.all():
             return self
@@ -136,17 +136,17 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
 
 
-def without_empty_rows(table: Table) -> Table:
+def without_empty_rows(table: CellTable) -> CellTable:
     """Drop the rows in which every cell is empty. `table` must hold only text."""
     return _without(table, [()])
 
 
-def without_repeats(table: Table) -> Table:
+def without_repeats(table: CellTable) -> CellTable:
     """`table` without repeats of its title and header rows."""
     return _without(table, table.head)
 
 
-def _without(table: Table, unwanted: Rows) -> Table:
+def _without(table: CellTable, unwanted: Rows) -> CellTable:
     width = len(table.header)
     drop = np.zeros(len(table.lines), bool)
     for row in set(map(tuple, unwanted)):
@@ -162,7 +162,7 @@ def _without(table: Table, unwanted: Rows) -> Table:
 
 def table_from_rows(
     place: str, name: str, rows: Rows, header_index: int, first_line: int = 1
-) -> Table:
+) -> CellTable:
     """The table under `rows[header_index]`, for rows of any length. At -1 there is no header."""
     head = rows[: header_index + 1]
     filled = [index for index in range(header_index + 1, len(rows)) if any(rows[index])]
@@ -172,7 +172,7 @@ def table_from_rows(
     header = tuple(trimmed(column[0]) for column in cells)
     columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
     lines = np.array(filled, np.int32) + first_line
-    return without_empty_rows(Table(place, "row", lines, name, header, columns, head=head))
+    return without_empty_rows(CellTable(place, "row", lines, name, header, columns, head=head))
 
 
 def _equals(column: pa.ChunkedArray, cell: str) -> Flags:

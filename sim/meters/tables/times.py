@@ -11,7 +11,9 @@ from sim.meters.readings import DAY_S, HOUR_S
 from sim.meters.tables.spellings import SPELLINGS
 
 _MONTHS = {name: at for at, names in enumerate(SPELLINGS["months"], 1) for name in names.split()}
-_ZONE_HOURS = {name: float(at) for at, own in SPELLINGS["zones"].items() for name in own.split()}
+_ZONE_HOURS = {
+    name: float(at) for at, names in SPELLINGS["zones"].items() for name in names.split()
+}
 _WEEKDAYS, _UNTIL = (SPELLINGS[key].replace(" ", "|") for key in ("weekdays", "until"))
 _PART = r"(\d{1,2}|[^\W\d]{3,})(?:st|nd|rd|th)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年 ]+{_PART}[-/.月 ]+(\d{{1,2}})(?!\d)日?")
@@ -29,7 +31,7 @@ _SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _SPREADSHEET_DAYS_TO_1970 = 25569
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """A time of day."""
 
     seconds: int
@@ -48,15 +50,15 @@ _EPOCH_DATE = WrittenDate((1970, 1, 1), ("ymd",))
 
 
 @lru_cache(maxsize=2**17)
-def parse_timestamp(text: str) -> tuple[WrittenDate, Clock | None] | None:
+def parse_timestamp(text: str) -> tuple[WrittenDate, TimeOfDay | None] | None:
     """The date and, if there is one, the time in `text`. None if it is no timestamp."""
     text = _WEEKDAY.sub("", _plain(text))
     if _EPOCH.fullmatch(text):
         milliseconds = text.isdigit() and len(text) > 10
-        return _EPOCH_DATE, Clock(round(float(text) / (1000 if milliseconds else 1)), 0)
+        return _EPOCH_DATE, TimeOfDay(round(float(text) / (1000 if milliseconds else 1)), 0)
     if _SPREADSHEET_DAYS.fullmatch(text):
         days = float(text.replace(",", ".")) - _SPREADSHEET_DAYS_TO_1970
-        return _EPOCH_DATE, Clock(round(days * DAY_S), None)
+        return _EPOCH_DATE, TimeOfDay(round(days * DAY_S), None)
     year_first = _YEAR_FIRST.match(text) or _COMPACT.match(text)
     match = year_first or _YEAR_LAST.match(text)
     date = _written_date(match.groups(), bool(year_first)) if match else None
@@ -70,7 +72,7 @@ def parse_timestamp(text: str) -> tuple[WrittenDate, Clock | None] | None:
 
 
 @lru_cache(maxsize=2**17)
-def parse_clock(text: str) -> Clock | None:
+def parse_clock(text: str) -> TimeOfDay | None:
     """A time from 0:00 to 24:00, with its offset from UTC if it has one."""
     match = _CLOCK.fullmatch(_plain(text))
     if match is None:
@@ -89,7 +91,7 @@ def parse_clock(text: str) -> Clock | None:
         offset_s = int(f"{sign}1") * (int(offset_hours) * HOUR_S + int(offset_minutes or 0) * 60)
         if abs(offset_s) > 14 * HOUR_S:
             return None
-    return Clock(round(total_s), offset_s, hour == 24)
+    return TimeOfDay(round(total_s), offset_s, hour == 24)
 
 
 def is_timestamp(text: str) -> bool:

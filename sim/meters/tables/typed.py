@@ -16,7 +16,7 @@ import pyarrow.parquet
 
 from scheduling.errors import InputError
 from sim.meters.tables.files import DataFile
-from sim.meters.tables.table import Table, trimmed
+from sim.meters.tables.table import CellTable, trimmed
 from sim.text import limits
 from sim.text.wording import encodable, quoted
 
@@ -26,7 +26,7 @@ _CELL_BYTES = 8
 _UNNAMED_INDEX = "__index_level_"
 
 
-def read_parquet(file: DataFile) -> Table:
+def read_parquet(file: DataFile) -> CellTable:
     """All columns of a Parquet file, a stored index among them."""
     content = pa.BufferReader(b"".join(file.chunks(limits.DECOMPRESSED_BYTES)))
     try:
@@ -79,7 +79,7 @@ def _unusable(place: str, header: str) -> InputError:
     )
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> CellTable:
     """The columns of a DataFrame, after those levels of its index that are named or are times."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The data must be a pandas DataFrame, not a {type(frame).__name__}.")
@@ -157,7 +157,7 @@ def _arrow(values: pd.Series | pd.Index) -> pa.ChunkedArray:
 
 def _typed_table(
     place: str, name: str, columns: list[tuple[str, pa.ChunkedArray]], rows: int
-) -> Table:
+) -> CellTable:
     for header, column in columns:
         try:
             pa.nulls(1, column.type).cast(pa.string())
@@ -168,4 +168,4 @@ def _typed_table(
             raise _unusable(place, header) from error
     headers = tuple(trimmed(header) for header, _ in columns)
     lines = np.arange(1, rows + 1, dtype=np.int32)
-    return Table(place, "row", lines, name, headers, tuple(column for _, column in columns))
+    return CellTable(place, "row", lines, name, headers, tuple(column for _, column in columns))

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Flags, Ints
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, ReadingBatch
 from sim.meters.timeline.zones import Zone, local_times, ways_to_place
 
 _ORDERLY_SHARE = 0.9
 
 
-def with_instants(
-    batch: Readings, zone: Zone | None, journal: Journal, metered: bool = True
-) -> tuple[Readings, Ints]:
+def resolve_instants(
+    batch: ReadingBatch, zone: Zone | None, log: ImportLog, metered: bool = True
+) -> tuple[ReadingBatch, Ints]:
     """Return the rows that can be placed in time, and the instant of each one's timestamp.
 
     With `metered`, a zero in an hour that the clocks skipped is padding. A price of 0 is not.
@@ -26,28 +26,28 @@ def with_instants(
     first_s, last_s = _possible_instants(batch, zone)
     if (first_s > last_s).any():
         skipped = (first_s > last_s)[stamps.codes]
-        batch = _without_skipped_hour(batch, skipped, zone, journal, metered)
+        batch = _without_skipped_hour(batch, skipped, zone, log, metered)
     codes = batch.stamps.codes
     instant_s = first_s[codes]
     rows: Ints = np.flatnonzero((first_s < last_s)[codes])
     if not len(rows):
         return batch, instant_s
-    rows = _in_order_of_time(batch, rows, journal)
+    rows = _in_order_of_time(batch, rows, log)
     passes = pd.Series(rows).groupby([batch.home_codes[rows], instant_s[rows]])
     second = rows[passes.cumcount() % 2 == 1]
     instant_s[second] = last_s[codes[second]]
     single = rows[passes.transform("size") == 1]
     if not batch.folded or not len(single):
         return batch, instant_s
-    journal.about(
+    log.note(
         batch.place,
         "repeated-hour-shared",
         "the hour that the clocks repeat holds the energy of both; it is shared evenly.",
     )
-    return _unfolded(batch, single), np.append(instant_s, last_s[codes[single]])
+    return _split_repeated_hour(batch, single), np.append(instant_s, last_s[codes[single]])
 
 
-def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
+def _possible_instants(batch: ReadingBatch, zone: Zone) -> tuple[Ints, Ints]:
     clock_s = batch.stamps.clock_s
     rows_per_home = np.bincount(batch.stamps.codes, minlength=len(clock_s)) / len(batch.homes)
     return min(
@@ -57,8 +57,8 @@ def _possible_instants(batch: Readings, zone: Zone) -> tuple[Ints, Ints]:
 
 
 def _without_skipped_hour(
-    batch: Readings, skipped: Flags, zone: Zone, journal: Journal, metered: bool
-) -> Readings:
+    batch: ReadingBatch, skipped: Flags, zone: Zone, log: ImportLog, metered: bool
+) -> ReadingBatch:
     """Drop the zeros that some exports write for an hour that the clocks skipped."""
     values = np.array([series.values[skipped] for series in batch.series])
     filled = np.nan_to_num(values) != 0 if metered else ~np.isnan(values)
@@ -75,7 +75,7 @@ def _without_skipped_hour(
             f'timezone = "{standard}", or "UTC" if it keeps that.',
             standard_offset=standard,
         )
-    journal.about(
+    log.note(
         batch.place,
         "skipped-hour-dropped",
         "dropped {count} of nothing in the hour that the clocks skipped.",
@@ -85,16 +85,16 @@ def _without_skipped_hour(
     return replace(batch.take(~skipped), folded=batch.folded or bool((values == 0).any()))
 
 
-def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
+def _in_order_of_time(batch: ReadingBatch, rows: Ints, log: ImportLog) -> Ints:
     """Order the `rows` of a repeated hour so that the earlier of each pair comes first."""
-    own = np.flatnonzero(batch.home_codes == batch.home_codes[rows[0]])
-    own = own[np.argsort(batch.lines[own], kind="stable")]
-    moves = np.diff(batch.stamps.clock_s[batch.stamps.codes[own]])
+    home_rows = np.flatnonzero(batch.home_codes == batch.home_codes[rows[0]])
+    home_rows = home_rows[np.argsort(batch.lines[home_rows], kind="stable")]
+    moves = np.diff(batch.stamps.clock_s[batch.stamps.codes[home_rows]])
     forward, backward = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
     if max(forward, backward) >= _ORDERLY_SHARE * (forward + backward):
         in_file = rows[np.argsort(batch.lines[rows], kind="stable")]
         return in_file if forward >= backward else in_file[::-1]
-    journal.about(
+    log.note(
         batch.place,
         "repeated-hour-unordered",
         "the rows are in no order, so nothing tells which reading of the repeated hour came "
@@ -103,7 +103,7 @@ def _in_order_of_time(batch: Readings, rows: Ints, journal: Journal) -> Ints:
     return rows[np.lexsort([series.values[rows] for series in reversed(batch.series)])]
 
 
-def _unfolded(batch: Readings, rows: Ints) -> Readings:
+def _split_repeated_hour(batch: ReadingBatch, rows: Ints) -> ReadingBatch:
     """Split each of `rows` into two halves. The second halves are appended to the batch."""
     count = len(batch.lines)
     longer = batch.take(np.append(np.arange(count), rows))

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S
-from sim.meters.timeline.glitches import dropouts, judge_falls
+from sim.meters.timeline.counter_faults import classify_falls, dropouts
 
 Events: TypeAlias = dict[str, list[Ints]]
 """For each code in `REPAIRS`, the instants that it is about."""
@@ -50,9 +50,9 @@ def counter_energy_kwh(
     if may_fall:
         odd = dropouts(counter_kwh)
     else:
-        verdicts = judge_falls(instant_s, counter_kwh)
-        counter_kwh, odd, restart = verdicts.counter_kwh, verdicts.out_of_line, verdicts.restart
-        events["counter-small-fall"].append(instant_s[verdicts.held])
+        faults = classify_falls(instant_s, counter_kwh)
+        counter_kwh, odd, restart = faults.counter_kwh, faults.out_of_line, faults.restart
+        events["counter-small-fall"].append(instant_s[faults.held])
     events["counter-outlier"].append(instant_s[odd])
     failed[present[odd]] = True
     outage = np.diff(np.cumsum(failed)[present[~odd]]) > 0

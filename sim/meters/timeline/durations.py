@@ -4,14 +4,14 @@ import numpy as np
 
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
-from sim.meters.readings import HOUR_S, Readings
+from sim.meters.readings import HOUR_S, ReadingBatch
 
 _STEADY_SPAN_S = 6 * HOUR_S
 _STEADY_READINGS = 4
 _LONGEST_STEADY_STEP_S = 3 * HOUR_S
 
 
-def find_durations_s(batch: Readings, instant_s: Ints) -> Ints:
+def find_durations_s(batch: ReadingBatch, instant_s: Ints) -> Ints:
     """Find the length of each reading, for rows ordered by home and time.
 
     A spacing that holds for six hours is a step. Any other wider spacing is a gap.

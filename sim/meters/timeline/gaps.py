@@ -7,10 +7,10 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.readings import SHORT_GAP_S
-from sim.meters.timeline.calendar import Calendar, places_in_runs
-from sim.meters.timeline.sheet import Sheet, nearest_row
+from sim.meters.timeline.grid import ReadingGrid, nearest_row
+from sim.meters.timeline.time_axis import TimeAxis, places_in_runs
 from sim.meters.timeline.zones import local_times
 from sim.text.diagnostics import Severity, severity_for
 from sim.text.wording import listed_homes, shown
@@ -19,7 +19,7 @@ INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "hom
 
 
 @dataclass(frozen=True)
-class Repair:
+class GapRepair:
     """The homes and days that are complete once short gaps are filled."""
 
     homes: Flags
@@ -28,95 +28,96 @@ class Repair:
     """One row for each gap: home, start, minutes, action."""
 
 
-def repair_gaps(sheet: Sheet, allowed: bool, notes: Notes) -> Repair:
-    """Fill the short gaps of `sheet` in place, and say what is left to use."""
-    calendar = sheet.calendar
-    whole_days = _whole_days(sheet, notes)
-    missing = _missing(sheet) & np.repeat(whole_days, np.diff(calendar.day_edges))
-    homes, firsts, ends = _runs(missing, calendar)
+def repair_gaps(grid: ReadingGrid, allowed: bool, notes: InputNotes) -> GapRepair:
+    """Fill the short gaps of `grid` in place, and say what is left to use."""
+    time_axis = grid.time_axis
+    whole_days = _whole_days(grid, notes)
+    missing = _missing(grid) & np.repeat(whole_days, np.diff(time_axis.day_edges))
+    homes, firsts, ends = _runs(missing, time_axis)
     if len(homes) and not allowed:
-        raise _gap_error(sheet, homes, firsts, ends)
+        raise _gap_error(grid, homes, firsts, ends)
     if len(homes):
-        for power_kw in sheet.power_kw.values():
-            _interpolate(power_kw, calendar)
-        missing &= _missing(sheet)
-    complete = ~np.logical_or.reduceat(missing, calendar.day_edges[:-1], axis=1) & whole_days
+        for power_kw in grid.power_kw.values():
+            _interpolate(power_kw, time_axis)
+        missing &= _missing(grid)
+    complete = ~np.logical_or.reduceat(missing, time_axis.day_edges[:-1], axis=1) & whole_days
     if not complete.any():
-        homes, firsts, ends = _runs(missing, calendar)
+        homes, firsts, ends = _runs(missing, time_axis)
         raise InputError(
-            f"{_describe(sheet, homes[0], firsts[0], ends[0])}, and no home has one whole day: "
+            f"{_describe(grid, homes[0], firsts[0], ends[0])}, and no home has one whole day: "
             "only gaps of up to 2 hours between two readings are filled. Export more complete "
             "data, or check data.columns.",
             code="no-complete-day",
         )
     kept_homes, kept_days = _most_home_days(complete)
     first_days, last_days = (
-        np.searchsorted(calendar.day_edges, steps, side="right") - 1 for steps in (firsts, ends - 1)
+        np.searchsorted(time_axis.day_edges, steps, side="right") - 1
+        for steps in (firsts, ends - 1)
     )
     in_use = kept_days[first_days] | kept_days[last_days]
     filled = in_use & ~missing[homes, firsts] & ~missing[homes, ends - 1]
     gaps = pd.DataFrame(
         {
-            "home": np.array(sheet.homes, object)[homes],
-            "start": local_times(calendar.start_s[firsts], calendar.zone),
-            "minutes": (ends - firsts) * calendar.step_s / 60,
+            "home": np.array(grid.homes, object)[homes],
+            "start": local_times(time_axis.start_s[firsts], time_axis.zone),
+            "minutes": (ends - firsts) * time_axis.step_s / 60,
             "action": np.select(
                 [~kept_homes[homes], filled], [HOME_LEFT_OUT, INTERPOLATED], DAY_LEFT_OUT
             ),
         }
     )
-    lost_days = np.array(calendar.days)[whole_days & ~kept_days]
+    lost_days = np.array(time_axis.days)[whole_days & ~kept_days]
     if len(gaps):
         _note_repairs(gaps, lost_days, kept_homes, notes)
-    return Repair(kept_homes, kept_days, gaps)
+    return GapRepair(kept_homes, kept_days, gaps)
 
 
-def _whole_days(sheet: Sheet, notes: Notes) -> Flags:
+def _whole_days(grid: ReadingGrid, notes: InputNotes) -> Flags:
     """Flag all days, except a first or last one that the fleet's readings cover only in part."""
-    calendar = sheet.calendar
-    whole = np.ones(len(calendar.days), bool)
-    begin_s = min(source.start_s.min() for source in sheet.sources)
-    end_s = max((source.start_s + source.duration_s).max() for source in sheet.sources)
-    whole[0] &= begin_s == calendar.start_s[0]
-    whole[-1] &= end_s == calendar.start_s[-1] + calendar.step_s
+    time_axis = grid.time_axis
+    whole = np.ones(len(time_axis.days), bool)
+    begin_s = min(source.start_s.min() for source in grid.sources)
+    end_s = max((source.start_s + source.duration_s).max() for source in grid.sources)
+    whole[0] &= begin_s == time_axis.start_s[0]
+    whole[-1] &= end_s == time_axis.start_s[-1] + time_axis.step_s
     if not whole.any():
-        begin, end = local_times(np.array([begin_s, end_s]), calendar.zone)
+        begin, end = local_times(np.array([begin_s, end_s]), time_axis.zone)
         raise InputError(
-            f"{sheet.sources[0].place} holds no whole day: it runs from {begin:%Y-%m-%d %H:%M} to "
+            f"{grid.sources[0].place} holds no whole day: it runs from {begin:%Y-%m-%d %H:%M} to "
             f"{end:%Y-%m-%d %H:%M}. Export whole days, or check data.timezone and "
             "data.interval_label.",
             code="no-whole-day",
         )
     template = "Left out {days}: the readings cover only part of the day."
-    notes.add_dated("partial-day", template, np.array(calendar.days)[~whole])
-    absent = set(pd.date_range(calendar.days[0], calendar.days[-1]).date) - set(calendar.days)
+    notes.add_dated("partial-day", template, np.array(time_axis.days)[~whole])
+    absent = set(pd.date_range(time_axis.days[0], time_axis.days[-1]).date) - set(time_axis.days)
     template = "No home has readings on {count}: {days}."
     notes.add_dated("days-absent", template, sorted(absent), "day")
     return whole
 
 
-def _missing(sheet: Sheet) -> Flags:
-    return np.logical_or.reduce([np.isnan(power_kw) for power_kw in sheet.power_kw.values()])
+def _missing(grid: ReadingGrid) -> Flags:
+    return np.logical_or.reduce([np.isnan(power_kw) for power_kw in grid.power_kw.values()])
 
 
-def _follows_on(calendar: Calendar) -> Flags:
+def _follows_on(time_axis: TimeAxis) -> Flags:
     """For each edge of a step, whether there is a step directly before and after it."""
-    return np.concatenate([[False], np.diff(calendar.start_s) == calendar.step_s, [False]])
+    return np.concatenate([[False], np.diff(time_axis.start_s) == time_axis.step_s, [False]])
 
 
-def _runs(missing: Flags, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
+def _runs(missing: Flags, time_axis: TimeAxis) -> tuple[Ints, Ints, Ints]:
     """The home, first step and end of each unbroken run of missing steps."""
-    joined = missing[:, 1:] & missing[:, :-1] & _follows_on(calendar)[1:-1]
+    joined = missing[:, 1:] & missing[:, :-1] & _follows_on(time_axis)[1:-1]
     homes, firsts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (1, 0))))
     _, lasts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (0, 1))))
     return homes, firsts, lasts + 1
 
 
-def _interpolate(power_kw: Floats, calendar: Calendar) -> None:
-    homes, firsts, ends = _runs(np.isnan(power_kw), calendar)
-    follows_on = _follows_on(calendar)
+def _interpolate(power_kw: Floats, time_axis: TimeAxis) -> None:
+    homes, firsts, ends = _runs(np.isnan(power_kw), time_axis)
+    follows_on = _follows_on(time_axis)
     lengths = ends - firsts
-    short = (lengths * calendar.step_s <= SHORT_GAP_S) & follows_on[firsts] & follows_on[ends]
+    short = (lengths * time_axis.step_s <= SHORT_GAP_S) & follows_on[firsts] & follows_on[ends]
     places = places_in_runs(lengths[short])
     home, first, end = (np.repeat(one[short], lengths[short]) for one in (homes, firsts, ends))
     before_kw, after_kw = power_kw[home, first - 1], power_kw[home, end]
@@ -133,38 +134,38 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
     return complete[:, days].sum(axis=1) == days.sum(), days
 
 
-def _describe(sheet: Sheet, home: int, first: int, end: int) -> str:
-    name = sheet.homes[home]
+def _describe(grid: ReadingGrid, home: int, first: int, end: int) -> str:
+    name = grid.homes[home]
     quantity = next(
-        kind for kind, own_kw in sheet.power_kw.items() if np.isnan(own_kw[home, first])
+        kind for kind, power_kw in grid.power_kw.items() if np.isnan(power_kw[home, first])
     )
-    place, has_row = nearest_row(sheet.sources, name, sheet.calendar.start_s[first], quantity)
+    place, has_row = nearest_row(grid.sources, name, grid.time_axis.start_s[first], quantity)
     return (
         f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "
-        f"{(end - first) * sheet.calendar.step_s / 60:g} minutes from {sheet.calendar.clock(first)}"
+        f"{(end - first) * grid.time_axis.step_s / 60:g} minutes from {grid.time_axis.clock(first)}"
     )
 
 
-def _gap_error(sheet: Sheet, homes: Ints, firsts: Ints, ends: Ints) -> InputError:
-    calendar = sheet.calendar
+def _gap_error(grid: ReadingGrid, homes: Ints, firsts: Ints, ends: Ints) -> InputError:
+    time_axis = grid.time_axis
     gap = np.argmin(firsts)
     others = f", the first of {len(homes):,} gaps" if len(homes) > 1 else ""
-    start = local_times(calendar.start_s[[firsts[gap]]], calendar.zone)[0]
-    like_a_clock_change = calendar.zone is None and start.day_name() == "Sunday" and start.hour < 4
+    start = local_times(time_axis.start_s[[firsts[gap]]], time_axis.zone)[0]
+    like_a_clock_change = time_axis.zone is None and start.day_name() == "Sunday" and start.hour < 4
     return InputError(
-        f"{_describe(sheet, homes[gap], firsts[gap], ends[gap])}{others}. Fill in what is missing, "
+        f"{_describe(grid, homes[gap], firsts[gap], ends[gap])}{others}. Fill in what is missing, "
         'or set data.gaps = "repair" to interpolate up to 2 hours and leave out days or homes '
         "with longer gaps."
         + (" If the clocks went forward then, set data.timezone." if like_a_clock_change else ""),
         code="gap",
-        home=sheet.homes[homes[gap]],
-        start=calendar.clock(firsts[gap]),
+        home=grid.homes[homes[gap]],
+        start=time_axis.clock(firsts[gap]),
         maybe_clock_change=like_a_clock_change,
     )
 
 
 def _note_repairs(
-    gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags, notes: Notes
+    gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags, notes: InputNotes
 ) -> None:
     filled = gaps[gaps.action == INTERPOLATED]
     days, homes = filled.start.dt.tz_localize(None), filled.home.to_numpy()

@@ -7,10 +7,10 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import HOUR_S, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import HOUR_S, ReadingBatch
+from sim.meters.timeline.counter_faults import runs_backwards
 from sim.meters.timeline.counters import REPAIRS, Events, counter_energy_kwh, spread_kwh
-from sim.meters.timeline.glitches import runs_backwards
 from sim.meters.timeline.units import in_kilo
 from sim.meters.timeline.zones import Zone, clock_seconds, days_of
 from sim.text import limits
@@ -19,12 +19,12 @@ _HELD = "a power sensor's state is held until its next one, so swings between th
 _BACKWARDS = "a counter runs backwards for hours, so its falls are read as export."
 
 
-def counted_steps(
-    batch: Readings, instant_s: Ints, zone: Zone | None, journal: Journal
-) -> tuple[Readings, Ints]:
+def to_regular_steps(
+    batch: ReadingBatch, instant_s: Ints, zone: Zone | None, log: ImportLog
+) -> tuple[ReadingBatch, Ints]:
     """Convert `batch`, ordered by home and time, to energy per regular step, and their starts."""
     spacing_s = np.diff(instant_s)[batch.same_home]
-    step_s = _step_s(spacing_s, journal)
+    step_s = _step_s(spacing_s, log)
     if batch.stamps.label == "start" and len(spacing_s):
         instant_s = instant_s + (int(np.median(spacing_s)) + 30) // 60 * 60
     bounds = np.flatnonzero(np.concatenate([[True], ~batch.same_home, [True]]))
@@ -42,8 +42,8 @@ def counted_steps(
     states = [in_kilo(series) for series in batch.series]
     for first, end, end_s in zip(bounds[:-1], bounds[1:], ends_s, strict=True):
         # The last state is repeated where it holds on to the end of the export.
-        own = np.arange(first, end + (end_s > instant_s[end - 1])).clip(max=end - 1)
-        times_s = np.append(instant_s[own[:-1]], end_s)
+        home_rows = np.arange(first, end + (end_s > instant_s[end - 1])).clip(max=end - 1)
+        times_s = np.append(instant_s[home_rows[:-1]], end_s)
         edges_s = np.arange(times_s[0] + -(times_s[0] + ahead_s) % step_s, end_s + 1, step_s)
         if len(edges_s) < 2:
             raise InputError(
@@ -51,20 +51,20 @@ def counted_steps(
                 f"{step_s // 60} minutes. Export a longer period."
             )
         starts_s.append(edges_s[:-1])
-        rows.append(own[np.searchsorted(times_s, edges_s[1:])])
+        rows.append(home_rows[np.searchsorted(times_s, edges_s[1:])])
         for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
             if series.unit in ("W", "kW"):
-                journal.about(batch.place, "power-held", _HELD)
-                held_kwh = state[own[:-1]] * np.diff(times_s) / HOUR_S
+                log.note(batch.place, "power-held", _HELD)
+                held_kwh = state[home_rows[:-1]] * np.diff(times_s) / HOUR_S
                 parts.append(spread_kwh(edges_s, times_s, held_kwh))
                 continue
             may_fall = series.channel.quantity == "net"
-            if not may_fall and (may_fall := runs_backwards(state[own])):
-                journal.about(batch.place, "counter-backwards", _BACKWARDS)
+            if not may_fall and (may_fall := runs_backwards(state[home_rows])):
+                log.note(batch.place, "counter-backwards", _BACKWARDS)
             rules = may_fall, batch.changes_only
-            parts.append(counter_energy_kwh(times_s, state[own], edges_s, *rules, events))
+            parts.append(counter_energy_kwh(times_s, state[home_rows], edges_s, *rules, events))
     for code, times in events.items():
-        journal.found(batch.place, code, REPAIRS[code], days_of(np.concatenate(times) - 1, zone))
+        log.note_days(batch.place, code, REPAIRS[code], days_of(np.concatenate(times) - 1, zone))
     start_s = np.concatenate(starts_s)
     steps = batch.take(np.concatenate(rows))
     return replace(
@@ -78,9 +78,14 @@ def counted_steps(
     ), start_s
 
 
-def _step_s(spacing_s: Ints, journal: Journal) -> int:
+def _step_s(spacing_s: Ints, log: ImportLog) -> int:
     """Choose the readings' spacing if it is regular, else the user's step, else an hour."""
-    own_s = int(np.gcd.reduce(spacing_s))
-    if own_s and own_s % 60 == 0 and HOUR_S % own_s == 0 and np.median(spacing_s) == own_s:
-        return own_s
-    return 60 * int(np.gcd(journal.settings.step_minutes or 60, 60))
+    common_s = int(np.gcd.reduce(spacing_s))
+    if (
+        common_s
+        and common_s % 60 == 0
+        and HOUR_S % common_s == 0
+        and np.median(spacing_s) == common_s
+    ):
+        return common_s
+    return 60 * int(np.gcd(log.settings.step_minutes or 60, 60))

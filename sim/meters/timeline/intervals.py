@@ -6,22 +6,22 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import HOUR_S, LONGEST_READING_S, Intervals, Readings, Series
-from sim.meters.timeline.clock_changes import with_instants
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import HOUR_S, LONGEST_READING_S, PowerIntervals, ReadingBatch, Series
+from sim.meters.timeline.clock_changes import resolve_instants
 from sim.meters.timeline.durations import find_durations_s
-from sim.meters.timeline.instants import counted_steps
-from sim.meters.timeline.labels import with_label
-from sim.meters.timeline.units import by_kind, in_kilo
+from sim.meters.timeline.instants import to_regular_steps
+from sim.meters.timeline.labels import resolve_label
+from sim.meters.timeline.units import in_kilo, split_counters
 from sim.meters.timeline.zones import Zone, days_of
 from sim.text.diagnostics import Severity
 
 _SHORTEST_ROUNDED_STEP_S = 240
 
 
-def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[Intervals]:
+def to_intervals(batch: ReadingBatch, zone: Zone | None, log: ImportLog) -> list[PowerIntervals]:
     """Convert to one reading in kW for each home and interval. Counters get separate results."""
-    batch, instant_s = with_instants(batch, zone, journal)
+    batch, instant_s = resolve_instants(batch, zone, log)
     # Small whole numbers are sorted by their digits, which is much faster.
     order = np.lexsort([instant_s, batch.home_codes.astype(np.min_scalar_type(len(batch.homes)))])
     batch, instant_s = batch.take(order), instant_s[order]
@@ -29,18 +29,20 @@ def to_intervals(batch: Readings, zone: Zone | None, journal: Journal) -> list[I
     if batch.estimated is not None:
         days = days_of(instant_s[batch.estimated] - (batch.stamps.label == "end"), zone)
         said = "used {count} marked as estimated or substituted, on {days}."
-        journal.found(batch.place, "estimated", said, days, severity=Severity.MAJOR)
-    return [_intervals(*part, zone, journal) for part in by_kind(batch, instant_s, journal)]
+        log.note_days(batch.place, "estimated", said, days, severity=Severity.MAJOR)
+    return [_intervals(*part, zone, log) for part in split_counters(batch, instant_s, log)]
 
 
-def _intervals(batch: Readings, instant_s: Ints, zone: Zone | None, journal: Journal) -> Intervals:
+def _intervals(
+    batch: ReadingBatch, instant_s: Ints, zone: Zone | None, log: ImportLog
+) -> PowerIntervals:
     counting = batch.changes_only or str(batch.series[0].unit).startswith("cumulative")
-    batch = with_label(batch, counting, journal)
+    batch = resolve_label(batch, counting, log)
     if not counting and batch.duration_s is None:
-        instant_s = _without_jitter(batch, instant_s, journal)
-    batch, instant_s = _without_duplicates(batch, instant_s, journal)
+        instant_s = _without_jitter(batch, instant_s, log)
+    batch, instant_s = _without_duplicates(batch, instant_s, log)
     if counting:
-        batch, instant_s = counted_steps(batch, instant_s, zone, journal)
+        batch, instant_s = to_regular_steps(batch, instant_s, zone, log)
     duration_s = batch.duration_s
     if duration_s is None:
         duration_s = find_durations_s(batch, instant_s)
@@ -49,7 +51,7 @@ def _intervals(batch: Readings, instant_s: Ints, zone: Zone | None, journal: Jou
     _check_lengths(batch, instant_s, duration_s)
     power_kw = {series.channel: _power_kw(series, duration_s) for series in batch.series}
     whose = batch.place, batch.row_word, batch.lines, batch.homes, batch.home_codes
-    return Intervals(*whose, instant_s, duration_s, power_kw, batch.firm_gaps, batch.standard)
+    return PowerIntervals(*whose, instant_s, duration_s, power_kw, batch.firm_gaps, batch.standard)
 
 
 def differ(first: Floats, second: Floats) -> Flags:
@@ -57,7 +59,7 @@ def differ(first: Floats, second: Floats) -> Flags:
     return np.abs(first - second) > 1e-9 * np.abs(first)
 
 
-def _without_jitter(batch: Readings, instant_s: Ints, journal: Journal) -> Ints:
+def _without_jitter(batch: ReadingBatch, instant_s: Ints, log: ImportLog) -> Ints:
     if not (batch.stamps.clock_s % 60).any():
         return instant_s
     spacing_s = np.diff(instant_s)[batch.same_home]
@@ -65,15 +67,13 @@ def _without_jitter(batch: Readings, instant_s: Ints, journal: Journal) -> Ints:
     if not len(spacing_s) or np.median(spacing_s) < _SHORTEST_ROUNDED_STEP_S:
         return instant_s
     count = int(np.count_nonzero(instant_s % 60))
-    journal.about(
-        batch.place, "times-rounded", "rounded {count} to the nearest minute.", count, "time"
-    )
+    log.note(batch.place, "times-rounded", "rounded {count} to the nearest minute.", count, "time")
     return (instant_s + 30) // 60 * 60
 
 
 def _without_duplicates(
-    batch: Readings, instant_s: Ints, journal: Journal
-) -> tuple[Readings, Ints]:
+    batch: ReadingBatch, instant_s: Ints, log: ImportLog
+) -> tuple[ReadingBatch, Ints]:
     repeats = batch.same_home & (instant_s[1:] == instant_s[:-1])
     if batch.duration_s is not None:
         repeats &= batch.duration_s[1:] == batch.duration_s[:-1]
@@ -88,9 +88,9 @@ def _without_duplicates(
             rows = np.arange(*np.append(firsts, len(instant_s))[group : group + 2])
             pair = [rows[series.values[rows] == value[group]][0] for value in (low, high)]
             pair.sort(key=lambda row: batch.lines[row])
-            raise _conflict(batch, series, pair[0], pair[1], bool(journal.settings.timezone))
+            raise _conflict(batch, series, pair[0], pair[1], bool(log.settings.timezone))
         merged.append(replace(series, values=low))
-    journal.about(
+    log.note(
         batch.place,
         "duplicates",
         "dropped {count} that only repeated another.",
@@ -100,7 +100,9 @@ def _without_duplicates(
     return replace(batch.take(firsts), series=tuple(merged)), instant_s[firsts]
 
 
-def _conflict(batch: Readings, series: Series, first: int, second: int, zoned: bool) -> InputError:
+def _conflict(
+    batch: ReadingBatch, series: Series, first: int, second: int, zoned: bool
+) -> InputError:
     remedy = "Delete the wrong one."
     if batch.stamps.offset_s is None and not zoned:
         remedy += " If the clocks went back then, set data.timezone."
@@ -115,7 +117,7 @@ def _conflict(batch: Readings, series: Series, first: int, second: int, zoned: b
     )
 
 
-def _check_lengths(batch: Readings, start_s: Ints, duration_s: Ints) -> None:
+def _check_lengths(batch: ReadingBatch, start_s: Ints, duration_s: Ints) -> None:
     if (long := np.flatnonzero(duration_s > LONGEST_READING_S)).size:
         raise batch.error(
             long[0],

@@ -7,17 +7,17 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, Channel, Intervals, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, Channel, PowerIntervals, ReadingBatch
 from sim.scenario.names import suggest
 from sim.text.wording import listed, listed_homes, name_key, natural_key, printable, quoted, shown
 
 _MOST_GUESSED = 3
 
 
-def with_two_services_joined(
-    batches: list[Readings], home: str | None, journal: Journal
-) -> list[Readings]:
+def join_two_services(
+    batches: list[ReadingBatch], home: str | None, log: ImportLog
+) -> list[ReadingBatch]:
     """Make one home of a file that has only an import meter and an export meter.
 
     It is called `home` if that is given, and otherwise after the import meter.
@@ -26,22 +26,24 @@ def with_two_services_joined(
     for batch in batches:
         for name in batch.homes[:3]:
             channels[name] |= {series.channel for series in batch.series}
-    takers, givers = _takers_and_givers(channels)
-    if (len(channels), len(takers), len(givers)) != (2, 1, 1) or _named(journal, [*channels]):
+    importers, exporters = _importers_and_exporters(channels)
+    if (len(channels), len(importers), len(exporters)) != (2, 1, 1) or _joined_by_key(
+        log, [*channels]
+    ):
         return batches
-    journal.about(
+    log.note(
         batches[0].place,
         "services-joined",
         "one of its two meters only takes and the other only gives, so they are read as one home.",
     )
-    return [replace(batch, homes=[home or takers[0]]) for batch in batches]
+    return [replace(batch, homes=[home or importers[0]]) for batch in batches]
 
 
-def with_homes_joined(sources: list[Intervals], journal: Journal) -> list[Intervals]:
+def join_homes(sources: list[PowerIntervals], log: ImportLog) -> list[PowerIntervals]:
     """Apply `data.join`, and give each home one spelling of its name."""
     names = [*dict.fromkeys(name for source in sources for name in source.homes)]
-    joined = _named(journal, names, complete=True)
-    respelt = _respelt(sources, [name for name in names if name not in joined], journal)
+    joined = _joined_by_key(log, names, complete=True)
+    respelt = _unify_spelling(sources, [name for name in names if name not in joined], log)
     if joined or respelt:
         sources = [
             replace(
@@ -51,15 +53,15 @@ def with_homes_joined(sources: list[Intervals], journal: Journal) -> list[Interv
             )
             for source in sources
         ]
-    _ask_about_parts([one for one in sources if not one.standard], set(joined.values()), journal)
+    _ask_about_parts([one for one in sources if not one.standard], set(joined.values()), log)
     return sources
 
 
-def _named(journal: Journal, names: list[str], complete: bool = False) -> dict[str, str]:
+def _joined_by_key(log: ImportLog, names: list[str], complete: bool = False) -> dict[str, str]:
     """Map names to homes by `data.join`. If `names` is `complete`, refuse a member not in it."""
     homes: dict[str, str] = {}
     known = set(names)
-    for home, members in (journal.settings.join or {}).items():
+    for home, members in (log.settings.join or {}).items():
         for member in members:
             found = [member] if member in known else []
             if not found and "*" in member:
@@ -77,7 +79,9 @@ def _named(journal: Journal, names: list[str], complete: bool = False) -> dict[s
     return homes
 
 
-def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> dict[str, str]:
+def _unify_spelling(
+    sources: list[PowerIntervals], names: list[str], log: ImportLog
+) -> dict[str, str]:
     """Map names that differ only in case, spacing or width to one, unless their times overlap."""
     groups: dict[str, list[str]] = defaultdict(list)
     for name in names:
@@ -88,20 +92,20 @@ def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> di
         times: dict[Channel, dict[str, np.ndarray]] = defaultdict(dict)
         for source in sources:
             for name in set(group) & set(source.homes):
-                own_s = source.start_s[source.home_codes == source.homes.index(name)]
+                start_s = source.start_s[source.home_codes == source.homes.index(name)]
                 for channel in source.power_kw:
-                    times[channel][name] = np.union1d(times[channel].get(name, own_s), own_s)
-        all_s = [np.concatenate([*own.values()]) for own in times.values()]
-        one_home = all(len(np.unique(own_s)) == len(own_s) for own_s in all_s)
+                    times[channel][name] = np.union1d(times[channel].get(name, start_s), start_s)
+        all_s = [np.concatenate([*by_name.values()]) for by_name in times.values()]
+        one_home = all(len(np.unique(start_s)) == len(start_s) for start_s in all_s)
         alike[one_home] += map(quoted, group)
         respelt |= dict.fromkeys(group if one_home else (), group[0])
     opening = "differ only in case, spacing or width"
     if alike[True]:
-        journal.notes.add(
+        log.notes.add(
             "names-joined", f"Names that {opening} are read as one home: {listed(alike[True])}."
         )
     if alike[False]:
-        journal.notes.add(
+        log.notes.add(
             "names-alike",
             f"The names {listed(alike[False])} {opening}, but have readings for the same times, so "
             "they stay separate homes. If they are meters of one home, set data.join.",
@@ -109,32 +113,34 @@ def _respelt(sources: list[Intervals], names: list[str], journal: Journal) -> di
     return respelt
 
 
-def _takers_and_givers(channels: dict[str, set[Channel]]) -> tuple[list[str], list[str]]:
+def _importers_and_exporters(channels: dict[str, set[Channel]]) -> tuple[list[str], list[str]]:
     """Return the homes that meter only demand, and those that meter only export or PV."""
-    has = {name: {one.quantity for one in own} for name, own in channels.items()}
-    givers = [name for name, own in has.items() if own <= {"export", "pv"}]
-    given = set().union(*(has[name] for name in givers))
-    takers = [name for name, own in has.items() if own & {"load", "import"} and not own & given]
-    return takers, givers
+    has = {name: {one.quantity for one in held} for name, held in channels.items()}
+    exporters = [name for name, held in has.items() if held <= {"export", "pv"}]
+    given = set().union(*(has[name] for name in exporters))
+    importers = [
+        name for name, held in has.items() if held & {"load", "import"} and not held & given
+    ]
+    return importers, exporters
 
 
-def _ask_about_parts(sources: list[Intervals], settled: set[str], journal: Journal) -> None:
+def _ask_about_parts(sources: list[PowerIntervals], settled: set[str], log: ImportLog) -> None:
     channels: dict[str, set[Channel]] = defaultdict(set)
     for source in sources:
         for name in set(source.homes) - settled:
             channels[name] |= source.power_kw.keys()
-    takers, givers = _takers_and_givers(channels)
-    parts = {name: {one.parts for one in own} for name, own in channels.items()}
-    lone = {name: min(own) for name, own in parts.items() if len(own) == 1 and min(own)}
+    importers, exporters = _importers_and_exporters(channels)
+    parts = {name: {one.parts for one in held} for name, held in channels.items()}
+    lone = {name: min(held) for name, held in parts.items() if len(held) == 1 and min(held)}
     in_succession = _in_succession(sources, [*channels])
     reasons = {
-        "only take or only give": takers + givers if takers and givers else [],
+        "only take or only give": importers + exporters if importers and exporters else [],
         "have one phase or tariff each": [*lone] if len(set(lone.values())) > 1 else [],
         "follow each other in one file": [*channels] if in_succession else [],
     }
     for reason, found in reasons.items():
         if names := sorted(found, key=natural_key):
-            journal.ask(
+            log.ask(
                 "join",
                 f"{sources[0].place}: {listed_homes(names)} {reason}, as the meters of one home "
                 "do. In data.join, list under each home the names that belong to it, as in "
@@ -143,12 +149,12 @@ def _ask_about_parts(sources: list[Intervals], settled: set[str], journal: Journ
             )
 
 
-def _in_succession(sources: list[Intervals], names: list[str]) -> bool:
+def _in_succession(sources: list[PowerIntervals], names: list[str]) -> bool:
     """Whether there are two names, of which one begins as the other ends."""
     if len(names) != 2 or len({source.place for source in sources}) > 1:
         return False
     spans = []
     for name in names:
-        own = [one.start_s[np.isin(one.homes, name)[one.home_codes]] for one in sources]
-        spans.append((np.concatenate(own).min(), np.concatenate(own).max()))
+        starts_s = [one.start_s[np.isin(one.homes, name)[one.home_codes]] for one in sources]
+        spans.append((np.concatenate(starts_s).min(), np.concatenate(starts_s).max()))
     return bool(0 < max(spans)[0] - min(spans)[1] <= DAY_S)

@@ -4,41 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, Label, Readings, Stamps
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, Label, ReadingBatch, Timestamps
 
 
-def with_label(batch: Readings, counting: bool, journal: Journal) -> Readings:
+def resolve_label(batch: ReadingBatch, counting: bool, log: ImportLog) -> ReadingBatch:
     """Decide whether the times of `batch` label the starts or the ends of their intervals."""
-    settle = _of_counter if counting else _of_intervals
-    label: Label = "end" if batch.changes_only else settle(batch, journal)
+    settle = _counter_label if counting else _interval_label
+    label: Label = "end" if batch.changes_only else settle(batch, log)
     at_instants = counting and label == "end"
-    journal.understood("Interval label", "none: read at instants" if at_instants else label)
+    log.add_fact("Interval label", "none: read at instants" if at_instants else label)
     return replace(batch, stamps=replace(batch.stamps, label=label))
 
 
-def _of_intervals(batch: Readings, journal: Journal) -> Label:
+def _interval_label(batch: ReadingBatch, log: ImportLog) -> Label:
     stamps, place = batch.stamps, batch.place
     if stamps.label and stamps.labelled_by in ("format", "numbers"):
         return stamps.label
     named = stamps.label if stamps.labelled_by == "header" else None
-    label = journal.setting("interval_label")
+    label = log.setting("interval_label")
     if label and named and label != named:
-        journal.about(
+        log.note(
             place, "label-overruled", f"times are read as each interval's {label}, not its {named}."
         )
     if label := label or named:
         return label
     covering = _label_of_whole_days(stamps)
     if stamps.labelled_by == "hour 24" and covering != "start":
-        journal.about(
-            place, "label-hour-24", "times run to 24:00, so they label each interval's end."
-        )
+        log.note(place, "label-hour-24", "times run to 24:00, so they label each interval's end.")
         return "end"
     if stamps.labelled_by == "custom" and covering != "end":
         return "start"
     if covering and stamps.labelled_by != "custom":
-        journal.about(
+        log.note(
             place,
             "label-inferred",
             f"times are read as each interval's {covering}, since only so do they make whole "
@@ -47,7 +45,7 @@ def _of_intervals(batch: Readings, journal: Journal) -> Label:
         )
         return covering
     doubt = "run from one step after midnight to midnight, so they " if covering else ""
-    journal.ask(
+    log.ask(
         "interval_label",
         f"{place}: its times {doubt}may label the start or the end of each interval. "
         'Set data.interval_label to "start" or "end".',
@@ -56,15 +54,15 @@ def _of_intervals(batch: Readings, journal: Journal) -> Label:
     return covering or "start"
 
 
-def _of_counter(batch: Readings, journal: Journal) -> Label:
+def _counter_label(batch: ReadingBatch, log: ImportLog) -> Label:
     """Return "start" if a row has the counter as it stood one step after the row's time."""
     stamps = batch.stamps
     if stamps.labelled_by == "numbers":
-        journal.about(
+        log.note(
             batch.place, "counter-at-end", "counters are taken as read at the end of each interval."
         )
         return "start"
-    label: Label | None = journal.setting("interval_label")
+    label: Label | None = log.setting("interval_label")
     named = None if stamps.labelled_by == "custom" else stamps.label
     if label == "start" or ("end" in (label, named) and named != "start"):
         return label or "end"
@@ -75,12 +73,12 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
         'its time, and to "end" if it was read at that time.'
     )
     # A user who sets a cumulative unit expects readings at instants, so is not asked again.
-    if like_starts and not label and not str(journal.settings.unit).startswith("cumulative"):
+    if like_starts and not label and not str(log.settings.unit).startswith("cumulative"):
         question = f"{batch.place} has counters, with times that look like intervals' starts."
-        journal.ask("interval_label", f"{question} {choice}", "start")
+        log.ask("interval_label", f"{question} {choice}", "start")
     # Nothing in a file rules out that its times are starts, so the reading is always stated.
     times = "the start of each interval" if named else "the times given"
-    journal.about(
+    log.note(
         batch.place,
         "counter-times",
         f"counters are taken as read at {times}. {choice}",
@@ -89,7 +87,7 @@ def _of_counter(batch: Readings, journal: Journal) -> Label:
     return "end"
 
 
-def _label_of_whole_days(stamps: Stamps) -> Label | None:
+def _label_of_whole_days(stamps: Timestamps) -> Label | None:
     """The label under which the readings run from one midnight to another."""
     clock_s = np.unique((stamps.clock_s + 30) // 60 * 60)
     if len(clock_s) < 2:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, HOUR_S, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch
 from sim.meters.timeline.zones import clock_seconds, named_zone, possible_instants, spring_sundays
 
 _STEPS_S = (3600, 1800, 900, 600, 300)
@@ -26,10 +26,10 @@ def numbered_step_s(numbers: Collection[int]) -> int | None:
     return next((s for s in _STEPS_S if max(numbers) * s in (DAY_S, DAY_S + HOUR_S)), None)
 
 
-def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readings]:
+def place_numbered(batches: list[ReadingBatch], log: ImportLog) -> list[ReadingBatch]:
     """Turn interval numbers into start times. Numbers that fill no day are taken as hours."""
-    numbers = {at: own for at, one in enumerate(batches) if (own := one.stamps.numbers) is not None}
-    steps_s = _steps_s({at: set(own.tolist()) for at, own in numbers.items()})
+    numbers = {at: n for at, one in enumerate(batches) if (n := one.stamps.numbers) is not None}
+    steps_s = _steps_s({at: set(n.tolist()) for at, n in numbers.items()})
     for at in numbers.keys() - steps_s.keys():
         if (late := (numbers[at] > 24)[batches[at].stamps.codes]).any():
             raise batches[at].error(
@@ -43,7 +43,7 @@ def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readi
         return batches
     days_s = {at: batches[at].stamps.clock_s - HOUR_S * numbers[at] for at in steps_s}
     ends_s = pd.concat(pd.Series(numbers[at] * steps_s[at], days_s[at]) for at in steps_s)
-    counted_on = _counted_on(batches[min(steps_s)].place, ends_s.groupby(level=0).max(), journal)
+    counted_on = _counted_on(batches[min(steps_s)].place, ends_s.groupby(level=0).max(), log)
     placed = list(batches)
     for at, step_s in steps_s.items():
         stamps, since_s = batches[at].stamps, (numbers[at] - 1) * step_s
@@ -62,21 +62,23 @@ def with_numbers_placed(batches: list[Readings], journal: Journal) -> list[Readi
 
 def _steps_s(numbers: dict[int, set[int]]) -> dict[int, int]:
     """Find each table's step from its numbers if they fill a day, else from all tables'."""
-    own = {at: step_s for at, one in numbers.items() if (step_s := numbered_step_s(one))}
-    shared_s = numbered_step_s({n for at in numbers.keys() - own.keys() for n in numbers[at]})
+    whole_days = {at: step_s for at, one in numbers.items() if (step_s := numbered_step_s(one))}
+    shared_s = numbered_step_s(
+        {n for at in numbers.keys() - whole_days.keys() for n in numbers[at]}
+    )
     if not shared_s:
         shared_s = numbered_step_s({n for one in numbers.values() for n in one})
         # The quarters 1 to 24 look like hours, until another table goes on from 25.
-        if shared_s and shared_s not in own.values():
-            own = {}
+        if shared_s and shared_s not in whole_days.values():
+            whole_days = {}
     others = [at for at, one in numbers.items() if 0 not in one]
-    return (dict.fromkeys(others, shared_s) if shared_s else {}) | own
+    return (dict.fromkeys(others, shared_s) if shared_s else {}) | whole_days
 
 
-def _counted_on(place: str, lengths_s: pd.Series, journal: Journal) -> str | None:
+def _counted_on(place: str, lengths_s: pd.Series, log: ImportLog) -> str | None:
     """Return the zone's name, if the numbering runs on through a change of its clocks."""
     day_s: Ints = lengths_s.index.to_numpy()
-    length_s, name = lengths_s.to_numpy(), journal.settings.timezone
+    length_s, name = lengths_s.to_numpy(), log.settings.timezone
     if name:
         edges_s = [possible_instants(one, named_zone(name))[0] for one in (day_s, day_s + DAY_S)]
         true_s = edges_s[1] - edges_s[0]
@@ -94,5 +96,5 @@ def _counted_on(place: str, lengths_s: pd.Series, journal: Journal) -> str | Non
         )
         if name:
             raise InputError(question)
-        journal.ask("timezone", question, None)
+        log.ask("timezone", question, None)
     return name

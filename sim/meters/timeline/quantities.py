@@ -6,37 +6,37 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.readings import Quantity
-from sim.meters.timeline.sheet import Sheet
+from sim.meters.timeline.grid import ReadingGrid
 from sim.scenario.names import suggest
 from sim.text.wording import listed_homes, printable, shown
 
 _IDLE_KW = 0.05
 
 
-def choose_quantities(sheet: Sheet, load_is_named: bool, notes: Notes) -> Sheet:
+def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes) -> ReadingGrid:
     """Keep for each home its load, else its net demand, else its import and export; and its PV."""
     if not load_is_named:
-        sheet = _with_consumption_as_import(sheet, notes)
-    has = sheet.has
+        grid = _with_consumption_as_import(grid, notes)
+    has = grid.has
     usable = has["load"] | has["net"] | has["import"] | has["export"]
     if not usable.any():
         raise InputError(
-            f"{sheet.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
+            f"{grid.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
             "import, and name its column in data.columns if it is not recognised.",
             code="no-demand",
         )
-    _note(notes, sheet, ~usable, "no-demand", "Left out {homes}: PV is metered but no demand.")
+    _note(notes, grid, ~usable, "no-demand", "Left out {homes}: PV is metered but no demand.")
     # Without the PV, a load says less than a meter that sees both directions.
     at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
     by_load = has["load"] & ~at_grid
-    beaten: dict[Quantity, Flags] = {"load": at_grid, "net": by_load, "pv": ~usable}
-    beaten["import"] = beaten["export"] = by_load | has["net"]
-    spare = (has["net"] & by_load) | ((has["import"] | has["export"]) & beaten["import"])
+    superseded: dict[Quantity, Flags] = {"load": at_grid, "net": by_load, "pv": ~usable}
+    superseded["import"] = superseded["export"] = by_load | has["net"]
+    spare = (has["net"] & by_load) | ((has["import"] | has["export"]) & superseded["import"])
     _note(
         notes,
-        sheet,
+        grid,
         spare,
         "grid-unused",
         "Passed over grid readings of {homes}, whose demand is given too.",
@@ -44,23 +44,23 @@ def choose_quantities(sheet: Sheet, load_is_named: bool, notes: Notes) -> Sheet:
     unused = has["load"] & at_grid
     _note(
         notes,
-        sheet,
+        grid,
         unused,
         "load-unused",
         "Passed over the load of {homes}, for the grid's readings.",
     )
-    has = {name: homes & ~beaten[name] for name, homes in has.items()}
-    power_kw = {name: own_kw for name, own_kw in sheet.power_kw.items() if has[name].any()}
-    sheet = replace(sheet, power_kw=power_kw, has=has)
-    for name, own_kw in power_kw.items():
-        own_kw[~has[name]] = 0
-        _make_positive(sheet, name, notes)
-    return sheet.only(usable, np.ones(len(sheet.calendar.start_s), bool))
+    has = {name: homes & ~superseded[name] for name, homes in has.items()}
+    power_kw = {name: series_kw for name, series_kw in grid.power_kw.items() if has[name].any()}
+    grid = replace(grid, power_kw=power_kw, has=has)
+    for name, series_kw in power_kw.items():
+        series_kw[~has[name]] = 0
+        _make_positive(grid, name, notes)
+    return grid.only(usable, np.ones(len(grid.time_axis.start_s), bool))
 
 
-def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
+def _with_consumption_as_import(grid: ReadingGrid, notes: InputNotes) -> ReadingGrid:
     """Treat "consumption" as import from the grid if it stops while the home exports most."""
-    has, power_kw = dict(sheet.has), dict(sheet.power_kw)
+    has, power_kw = dict(grid.has), dict(grid.power_kw)
     imports = has["load"] & has["export"] & ~has["import"] & ~has["net"]
     for home in np.flatnonzero(imports):
         load_kw = power_kw["load"][home]
@@ -72,16 +72,16 @@ def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
         imports[home] = np.mean(~(load_kw[most] > _IDLE_KW)) > 0.5
         if not imports[home] and not has["pv"][home]:
             raise InputError(
-                f"{sheet.sources[0].place}: home {shown(sheet.homes[home])} consumes while it "
+                f"{grid.sources[0].place}: home {shown(grid.homes[home])} consumes while it "
                 "exports, and has no PV readings. If its consumption is what the grid supplies, "
                 "name that in data.columns.import; if it is the whole load, add the PV.",
                 code="load-or-import",
             )
     if not imports.any():
-        return sheet
+        return grid
     _note(
         notes,
-        sheet,
+        grid,
         imports,
         "consumption-as-import",
         "Took the consumption of {homes} as import from the grid.",
@@ -89,14 +89,14 @@ def _with_consumption_as_import(sheet: Sheet, notes: Notes) -> Sheet:
     power_kw.setdefault("import", np.zeros_like(power_kw["load"]))
     power_kw["import"][imports] = power_kw["load"][imports]
     has["load"], has["import"] = has["load"] & ~imports, has["import"] | imports
-    return replace(sheet, power_kw=power_kw, has=has)
+    return replace(grid, power_kw=power_kw, has=has)
 
 
 def load_and_pv_kw(
-    sheet: Sheet, turn_sign: bool | list[str], notes: Notes
+    grid: ReadingGrid, turn_sign: bool | list[str], notes: InputNotes
 ) -> tuple[Floats, Floats | None]:
     """Load and PV if every home tells them apart, else net demand and None."""
-    has = sheet.has
+    has = grid.has
     at_grid = ~has["load"]
     for quantity, metered, consequence in (
         ("PV", has["load"] & ~has["pv"], "load is taken as net demand"),
@@ -104,27 +104,27 @@ def load_and_pv_kw(
         ("import", has["export"] & ~has["import"], "it only feeds in"),
     ):
         template = f"No {quantity} is metered for {{homes}}: {consequence}."
-        _note(notes, sheet, metered, f"no-{quantity.lower()}-meter", template)
+        _note(notes, grid, metered, f"no-{quantity.lower()}-meter", template)
     template = "The load of {homes} is the net demand plus PV, and so includes any battery."
-    _note(notes, sheet, at_grid & has["pv"], "load-derived", template)
-    demand_kw = _demand_kw(sheet)
-    turned = _turned_homes(sheet, turn_sign)
+    _note(notes, grid, at_grid & has["pv"], "load-derived", template)
+    demand_kw = _demand_kw(grid)
+    turned = _turned_homes(grid, turn_sign)
     demand_kw[turned] = 0 - demand_kw[turned]
     _note(
         notes,
-        sheet,
+        grid,
         turned,
         "sign-turned",
         "Turned the sign of the demand of {homes} (data.turn_sign).",
     )
     if not has["pv"].any():
         return demand_kw, None
-    pv_kw = sheet.power_kw["pv"]
+    pv_kw = grid.power_kw["pv"]
     net_only = at_grid & ~has["pv"]
     if net_only.any():
         _note(
             notes,
-            sheet,
+            grid,
             net_only,
             "all-net",
             "All homes are read as net meters, because of {homes}.",
@@ -135,23 +135,23 @@ def load_and_pv_kw(
     return demand_kw, pv_kw
 
 
-def _turned_homes(sheet: Sheet, turn_sign: bool | list[str]) -> Flags:
+def _turned_homes(grid: ReadingGrid, turn_sign: bool | list[str]) -> Flags:
     if isinstance(turn_sign, bool):
-        return np.full(len(sheet.homes), turn_sign)
-    for name in sorted(set(turn_sign) - set(sheet.homes)):
+        return np.full(len(grid.homes), turn_sign)
+    for name in sorted(set(turn_sign) - set(grid.homes)):
         raise InputError(
             f"data.turn_sign names home {shown(name)}, which is not in the data or was left out. "
-            f"{printable(suggest(name, sheet.homes))}",
+            f"{printable(suggest(name, grid.homes))}",
             code="unknown-home",
             name=name,
         )
-    return np.isin(sheet.homes, turn_sign)
+    return np.isin(grid.homes, turn_sign)
 
 
-def _make_positive(sheet: Sheet, quantity: Quantity, notes: Notes) -> None:
+def _make_positive(grid: ReadingGrid, quantity: Quantity, notes: InputNotes) -> None:
     """Flip the sign of PV or export in the homes whose meters count it as negative."""
     if quantity in ("pv", "export"):
-        power_kw = sheet.power_kw[quantity]
+        power_kw = grid.power_kw[quantity]
         highest_kw, lowest_kw = (pick.reduce(power_kw, axis=1) for pick in (np.fmax, np.fmin))
         # An idle inverter's standby use is negative too, but only by some watts.
         negative = (highest_kw <= 0) & (lowest_kw < -0.1)
@@ -159,20 +159,20 @@ def _make_positive(sheet: Sheet, quantity: Quantity, notes: Notes) -> None:
         name = "PV" if quantity == "pv" else "export"
         _note(
             notes,
-            sheet,
+            grid,
             negative,
             "sign-inferred",
             f"Turned the sign of the {name} of {{homes}}: all negative.",
         )
 
 
-def _demand_kw(sheet: Sheet) -> Floats:
-    own_kw = {name: kw for name, kw in sheet.power_kw.items() if name != "pv"}
-    first, *others = (0 - kw if name == "export" else kw for name, kw in own_kw.items())
+def _demand_kw(grid: ReadingGrid) -> Floats:
+    parts_kw = {name: kw for name, kw in grid.power_kw.items() if name != "pv"}
+    first, *others = (0 - kw if name == "export" else kw for name, kw in parts_kw.items())
     return sum(others, first)
 
 
-def _note(notes: Notes, sheet: Sheet, homes: Flags, code: str, sentence: str) -> None:
+def _note(notes: InputNotes, grid: ReadingGrid, homes: Flags, code: str, sentence: str) -> None:
     if homes.any():
-        names = sheet.names(homes)
+        names = grid.names(homes)
         notes.add(code, sentence.format(homes=listed_homes(names)), homes=names)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.findings import Notes, cases_on, finding
+from sim.meters.findings import InputNotes, cases_on, finding
 from sim.meters.readings import Channel
-from sim.meters.timeline.calendar import Calendar
 from sim.meters.timeline.intervals import differ
+from sim.meters.timeline.time_axis import TimeAxis
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import listed, listed_homes, shown
 
@@ -45,10 +45,10 @@ class Register:
 
 
 @dataclass
-class Adder:
+class RegisterAdder:
     """Adds up registers, and keeps count of what it took as zero."""
 
-    calendar: Calendar
+    time_axis: TimeAxis
     _zeros: list[pd.DataFrame] = field(default_factory=list)
     _doubled: dict[str, None] = field(default_factory=dict)
 
@@ -57,31 +57,33 @@ class Adder:
         meters = []
         for meter, group in itertools.groupby(registers, lambda one: one.channel.meter):
             views: dict[tuple[str, ...], list[Register]] = {}
-            for one in (own := list(group)):
+            for one in (members := list(group)):
                 kinds = tuple(sorted({part.split()[0] for part in one.channel.parts}))
                 views.setdefault(kinds, []).append(one)
-            power_kw = np.full_like(own[0].power_kw, np.nan)
+            power_kw = np.full_like(members[0].power_kw, np.nan)
             # Phases come last, since import on one may be export on another.
             for kinds in sorted(views, key=lambda kinds: ("phase" in kinds, kinds)):
                 view_kw = self._sum_kw(home, views[kinds])
                 if (~np.isnan(power_kw + view_kw)).any():
                     self._check_part(home, views[kinds], power_kw)
                 power_kw = np.where(np.isnan(power_kw), view_kw, power_kw)
-            parts = own[0].channel.parts if len(own) == 1 else ()
+            parts = members[0].channel.parts if len(members) == 1 else ()
             meters.append(
-                Register.of(Channel(own[0].channel.quantity, meter, parts), power_kw, own)
+                Register.of(Channel(members[0].channel.quantity, meter, parts), power_kw, members)
             )
         return self._sum_kw(home, meters)
 
-    def fill_directions(self, home: str, taken: Register, given: Register) -> None:
+    def fill_directions(self, home: str, imported: Register, exported: Register) -> None:
         """Set a home's import or export to zero where it is blank because only the other flows."""
-        if taken.places & given.places:
-            for one, idle in zip((taken, given), self._idle(home, [taken, given]), strict=True):
+        if imported.places & exported.places:
+            for one, idle in zip(
+                (imported, exported), self._idle(home, [imported, exported]), strict=True
+            ):
                 one.power_kw[idle] = 0
 
-    def notes(self) -> Notes:
+    def notes(self) -> InputNotes:
         """Report the readings that were taken as zero, and the energy that was given twice."""
-        notes = Notes()
+        notes = InputNotes()
         if self._zeros:
             template = (
                 "Took a register of {homes} as zero in {count} in which it was idle or not "
@@ -112,12 +114,12 @@ class Adder:
 
     def _idle(self, home: str, registers: list[Register]) -> Flags:
         """Flag (registers, steps) where a register is blank because it had nothing to count."""
-        idle = np.zeros((len(registers), len(self.calendar.start_s)), bool)
-        for (index, own), (_, other) in itertools.permutations(enumerate(registers), 2):
-            idle[index] |= _rests(own, other, self.calendar)
+        idle = np.zeros((len(registers), len(self.time_axis.start_s)), bool)
+        for (index, register), (_, other) in itertools.permutations(enumerate(registers), 2):
+            idle[index] |= _idle_steps(register, other, self.time_axis)
         if idle.any():
             days = np.repeat(
-                np.array(self.calendar.days, "datetime64[D]"), np.diff(self.calendar.day_edges)
+                np.array(self.time_axis.days, "datetime64[D]"), np.diff(self.time_axis.day_edges)
             )
             self._zeros.append(cases_on(days[idle.any(axis=0)], home))
         return idle
@@ -144,14 +146,14 @@ def _repeated(first: Register, second: Register) -> Flags:
     return both & (alike and varied and more and first.channel.parts == second.channel.parts)
 
 
-def _rests(own: Register, other: Register, calendar: Calendar) -> Flags:
-    """Flag the steps in which `other` shows that `own` is blank for having nothing to count."""
-    reads, other_reads = ~np.isnan(own.power_kw), ~np.isnan(other.power_kw)
-    blank, both = ~reads & other_reads & ~own.lost, reads & other_reads
-    together = bool(own.places & other.places)
+def _idle_steps(register: Register, other: Register, time_axis: TimeAxis) -> Flags:
+    """Flag the steps in which `other` shows that `register` is blank because it was idle."""
+    reads, other_reads = ~np.isnan(register.power_kw), ~np.isnan(other.power_kw)
+    blank, both = ~reads & other_reads & ~register.lost, reads & other_reads
+    together = bool(register.places & other.places)
     if not reads.any():
-        return blank & (together and not own.is_main)
-    if any(part.startswith("phase") for part in own.channel.parts) or not blank.any():
+        return blank & (together and not register.is_main)
+    if any(part.startswith("phase") for part in register.channel.parts) or not blank.any():
         return np.zeros_like(blank)
     # Tariffs take turns, and so do a meter and the one that replaces it.
     if both.sum() <= _SMALL_SHARE * min(reads.sum(), other_reads.sum()):
@@ -159,18 +161,20 @@ def _rests(own: Register, other: Register, calendar: Calendar) -> Flags:
     if not together:
         return np.zeros_like(blank)
     read_days, blank_days = (
-        np.logical_or.reduceat(one, calendar.day_edges[:-1]) for one in (reads, blank)
+        np.logical_or.reduceat(one, time_axis.day_edges[:-1]) for one in (reads, blank)
     )
     fitted_days = (
         np.logical_or.accumulate(read_days) & np.logical_or.accumulate(read_days[::-1])[::-1]
     )
-    fitted = np.repeat(fitted_days, np.diff(calendar.day_edges))
+    fitted = np.repeat(fitted_days, np.diff(time_axis.day_edges))
     # A register that never reads zero, but has blanks on most days, writes zero as a blank.
     if (
-        not np.any(own.power_kw == 0)
+        not np.any(register.power_kw == 0)
         and blank_days[fitted_days].mean() > 0.5
         and blank[fitted].mean() >= _SMALL_SHARE
     ):
-        return blank & (other.power_kw != 0) if own.is_main else blank
-    lesser = other.is_main or np.abs(own.power_kw[both]).sum() <= np.abs(other.power_kw[both]).sum()
-    return blank & ~fitted & (lesser and not own.is_main)
+        return blank & (other.power_kw != 0) if register.is_main else blank
+    lesser = (
+        other.is_main or np.abs(register.power_kw[both]).sum() <= np.abs(other.power_kw[both]).sum()
+    )
+    return blank & ~fitted & (lesser and not register.is_main)

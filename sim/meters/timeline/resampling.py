@@ -9,7 +9,7 @@ import pandas as pd
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.text import limits
 from sim.text.diagnostics import Diagnostic, Severity
@@ -43,13 +43,13 @@ def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
     return result_kw
 
 
-def held_note(own_minutes: float, step_minutes: int) -> Diagnostic:
+def held_note(reading_minutes: float, step_minutes: int) -> Diagnostic:
     """The caveat for steps shorter than the readings."""
     message = (
-        f"Readings of {own_minutes:g} minutes are held level over steps of {step_minutes} minutes. "
-        "Swings within a reading are unknown, so the reserve may be too low."
+        f"Readings of {reading_minutes:g} minutes are held level over steps of {step_minutes} "
+        "minutes. Swings within a reading are unknown, so the reserve may be too low."
     )
-    return Diagnostic("held-level", Severity.INFO, message, reading_minutes=own_minutes)
+    return Diagnostic("held-level", Severity.INFO, message, reading_minutes=reading_minutes)
 
 
 def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None) -> MeterData:
@@ -64,7 +64,7 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
     limits.check_home_steps(f"data.step_minutes = {step_minutes}", len(meters.homes), steps)
     day_of_step, days = pd.factorize(meters.step_dates)
     uneven = np.bincount(day_of_step) * old_s % new_s > 0
-    notes = Notes([held_note(old_s / 60, step_minutes)] if new_s < old_s else [])
+    notes = InputNotes([held_note(old_s / 60, step_minutes)] if new_s < old_s else [])
     if uneven.any():
         problem = f"steps of {step_minutes} minutes do not divide a day with a clock change"
         if uneven.all():

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, HOUR_S, Readings, Series
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch, Series
 from sim.scenario.data_section import Unit
 from sim.text.wording import quoted
 
@@ -17,11 +17,11 @@ _HOME_KW = (0.02, 20.0)
 _LEAST_RISES = 10
 # Means that no home reaches, if a counter's readings are mistaken for each interval's energy.
 _DOUBTFUL_KW, _ABSURD_KW, _IMPOSSIBLE_KW = 2.0, 50.0, 1000.0
-_ROWS_GLANCED_AT = 10_000
+_ROWS_SAMPLED = 10_000
 
 
 @dataclass(frozen=True)
-class _Course:
+class _SeriesTrend:
     """Statistics of how a series changes, with one value for each home."""
 
     rises: Floats
@@ -51,69 +51,71 @@ def in_kilo(series: Series) -> Floats:
     return series.values if "k" in str(series.unit) else series.values / 1000
 
 
-def by_kind(batch: Readings, instant_s: Ints, journal: Journal) -> Iterator[tuple[Readings, Ints]]:
+def split_counters(
+    batch: ReadingBatch, instant_s: Ints, log: ImportLog
+) -> Iterator[tuple[ReadingBatch, Ints]]:
     """Settle the units of `batch`, ordered by home and time, and split off its counters."""
     if batch.duration_s is not None:
         yield batch, instant_s
         return
-    settled = [_settled(batch, series, instant_s, journal) for series in batch.series]
+    settled = [_settle_unit(batch, series, instant_s, log) for series in batch.series]
     any_counts = np.any([counts for _, counts, _ in settled], axis=0)
     parts: dict[tuple[bool, bytes], tuple[Flags, list[Series]]] = {}
     for series, (unit, counts, level) in zip(batch.series, settled, strict=True):
         # A register that never moves is a counter if those beside it are.
         counts = counts | (level & any_counts)
         counted: Unit = "cumulative kWh" if "k" in unit else "cumulative Wh"
-        for own, homes in ((counted, counts), (unit, ~counts)):
+        for part_unit, homes in ((counted, counts), (unit, ~counts)):
             if homes.any():
-                journal.understood("Unit", own)
-                key = (own == counted, homes.tobytes())
-                parts.setdefault(key, (homes, []))[1].append(replace(series, unit=own))
+                log.add_fact("Unit", part_unit)
+                key = (part_unit == counted, homes.tobytes())
+                parts.setdefault(key, (homes, []))[1].append(replace(series, unit=part_unit))
     for homes, group in parts.values():
         part = replace(batch, series=tuple(group))
         rows = None if homes.all() else homes[batch.home_codes]
         yield (part, instant_s) if rows is None else (part.only(rows), instant_s[rows])
 
 
-def _settled(
-    batch: Readings, series: Series, instant_s: Ints, journal: Journal
+def _settle_unit(
+    batch: ReadingBatch, series: Series, instant_s: Ints, log: ImportLog
 ) -> tuple[Unit, Flags, Flags]:
     """Return the unit, and flag the homes where the series is a counter and where constant."""
-    key, nowhere = journal.setting("unit"), np.zeros(len(batch.homes), bool)
+    key, nowhere = log.setting("unit"), np.zeros(len(batch.homes), bool)
     unit: Unit | None = key or series.unit
     if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
-        journal.about(
+        log.note(
             batch.place,
             "unit-overruled",
             f"read as {unit} (data.unit), although the file has {series.unit}.",
         )
     if unit and (unit.startswith("cumulative") or batch.changes_only):
         return unit, nowhere | unit.endswith("h"), nowhere
-    glance = slice(_ROWS_GLANCED_AT)
-    is_power, same_home = unit in ("W", "kW"), np.diff(batch.home_codes[glance]) == 0
-    if unit and is_power and np.any(same_home & (np.diff(series.values[glance]) < 0)):
+    sample = slice(_ROWS_SAMPLED)
+    is_power, same_home = unit in ("W", "kW"), np.diff(batch.home_codes[sample]) == 0
+    if unit and is_power and np.any(same_home & (np.diff(series.values[sample]) < 0)):
         return unit, nowhere, nowhere
-    course = _course(batch, series.values, instant_s)
+    trend = _trend(batch, series.values, instant_s)
     if batch.changes_only:
-        unit = _of_sensor(batch.place, series, course, journal)
+        unit = _sensor_unit(batch.place, series, trend, log)
         return unit, nowhere | unit.endswith("h"), nowhere
-    spacing_s = np.diff(instant_s[glance])[same_home]
+    spacing_s = np.diff(instant_s[sample])[same_home]
     hours = np.median(spacing_s[spacing_s > 0]) / HOUR_S if spacing_s.any() else 1
-    mean_kw = course.size / hours / (1 if unit is None or "k" in unit else 1000)
-    level = (course.rises + course.falls == 0) & (not is_power)
-    counts, doubtful = course.only_rises, nowhere
+    mean_kw = trend.size / hours / (1 if unit is None or "k" in unit else 1000)
+    level = (trend.rises + trend.falls == 0) & (not is_power)
+    counts, doubtful = trend.only_rises, nowhere
     if is_power:
-        counts &= bool(course.falls.sum() == 0)
+        counts &= bool(trend.falls.sum() == 0)
     elif not batch.standard:
-        large = (mean_kw > _ABSURD_KW) & (course.move < course.size / 5)
-        counts |= (large & course.mostly_rises) | (level & (mean_kw > _IMPOSSIBLE_KW))
-        climbs = course.mostly_rises & (course.rises >= _LEAST_RISES) & (mean_kw > _DOUBTFUL_KW)
+        large = (mean_kw > _ABSURD_KW) & (trend.move < trend.size / 5)
+        counts |= (large & trend.mostly_rises) | (level & (mean_kw > _IMPOSSIBLE_KW))
+        climbs = trend.mostly_rises & (trend.rises >= _LEAST_RISES) & (mean_kw > _DOUBTFUL_KW)
         doubtful = (
-            climbs | (large & (course.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level)
+            climbs | (large & (trend.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level)
         ) & ~counts
     name = quoted(series.name) if series.name else "a column"
     if unit is None:
-        unit = _likeliest(series, course, bool((counts | doubtful).any()))
-        journal.ask(
+        unit = _likeliest_unit(series, trend, bool((counts | doubtful).any()))
+        log.ask(
             "unit",
             f"{batch.place}: {name} names no unit. Set data.unit to "
             '"W" or "kW" for mean power, "Wh" or "kWh" for the energy of an interval, or '
@@ -126,17 +128,17 @@ def _settled(
             f'data.unit = "cumulative {unit}"'
         )
         if key:
-            journal.about(batch.place, "maybe-counter", f"{doubt}.")
+            log.note(batch.place, "maybe-counter", f"{doubt}.")
         else:
-            journal.ask("unit", f'{batch.place}: {doubt}; if not, "{unit}".', f"cumulative {unit}")
+            log.ask("unit", f'{batch.place}: {doubt}; if not, "{unit}".', f"cumulative {unit}")
     elif counts.any():
-        journal.about(
+        log.note(
             batch.place, "counter-inferred", "readings that keep rising are read as a counter's."
         )
     return unit, counts | (doubtful & (not key)), level
 
 
-def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
+def _trend(batch: ReadingBatch, values: Floats, instant_s: Ints) -> _SeriesTrend:
     homes, count = batch.home_codes, len(batch.homes)
     if np.isnan(values).any():
         known = ~np.isnan(values)
@@ -160,39 +162,37 @@ def _course(batch: Readings, values: Floats, instant_s: Ints) -> _Course:
     leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (falls > 0)[homes]
     moved, risen = sums(np.abs(moves)), sums(np.where(leaps, 0, moves.clip(min=0)))
     size, move = sums(np.abs(values)) / rows.clip(min=1), moved / rows.clip(min=1)
-    return _Course(sums(moves > 0), falls, size, move, days, risen / days.clip(min=1))
+    return _SeriesTrend(sums(moves > 0), falls, size, move, days, risen / days.clip(min=1))
 
 
-def _likeliest(series: Series, course: _Course, counts: bool) -> Unit:
+def _likeliest_unit(series: Series, trend: _SeriesTrend, counts: bool) -> Unit:
     if counts:
-        in_kwh = np.median(course.daily_rise) <= _DAILY_KWH[1]
+        in_kwh = np.median(trend.daily_rise) <= _DAILY_KWH[1]
         return "cumulative kWh" if in_kwh else "cumulative Wh"
-    if np.median(course.size) <= _HOME_KW[1]:
+    if np.median(trend.size) <= _HOME_KW[1]:
         return "kW" if series.called_power else "kWh"
     return "W" if series.called_power else "Wh"
 
 
-def _of_sensor(place: str, series: Series, course: _Course, journal: Journal) -> Unit:
+def _sensor_unit(place: str, series: Series, trend: _SeriesTrend, log: ImportLog) -> Unit:
     """Infer a sensor's unit if only one is plausible for a home, and otherwise ask."""
-    wanders = (course.falls >= _LEAST_RISES) & ~course.mostly_rises & ~course.creeps
+    wanders = (trend.falls >= _LEAST_RISES) & ~trend.mostly_rises & ~trend.creeps
     power = bool(
-        wanders[0] or (series.called_power and course.falls[0] and not course.mostly_rises[0])
+        wanders[0] or (series.called_power and trend.falls[0] and not trend.mostly_rises[0])
     )
-    unit = _likeliest(replace(series, called_power=power), course, not power)
+    unit = _likeliest_unit(replace(series, called_power=power), trend, not power)
     if power:
-        fits = series.called_power and _HOME_KW[0] <= course.size[0] <= 1000 * _HOME_KW[1]
+        fits = series.called_power and _HOME_KW[0] <= trend.size[0] <= 1000 * _HOME_KW[1]
     else:
-        at_rest = not course.rises[0] and not course.falls[0]
-        fits = at_rest or _DAILY_KWH[0] <= course.daily_rise[0] <= _DAILY_KWH[1]
+        at_rest = not trend.rises[0] and not trend.falls[0]
+        fits = at_rest or _DAILY_KWH[0] <= trend.daily_rise[0] <= _DAILY_KWH[1]
     if fits:
         sentence = (
             f"the file gives no unit, but only {unit.removeprefix('cumulative ')} fits a home."
         )
-        journal.about(
-            place, "unit-inferred", f"{sentence} If that is wrong, set data.unit.", unit=unit
-        )
+        log.note(place, "unit-inferred", f"{sentence} If that is wrong, set data.unit.", unit=unit)
     else:
-        journal.ask(
+        log.ask(
             "unit",
             f"{place} does not give the unit of {quoted(series.name)}, and its readings do not "
             'tell. Set data.unit to "kWh" or "Wh" for a counter, or "kW" or "W" for power.',

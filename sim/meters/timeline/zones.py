@@ -13,8 +13,8 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, HOUR_S, Readings
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch
 from sim.text.wording import listed, quoted
 
 Zone = datetime.tzinfo
@@ -118,15 +118,15 @@ def spring_sundays(clock_s: Ints) -> Flags:
     return np.asarray((times.day_of_week == 6) & times.month.isin([3, 4, 9, 10]))
 
 
-def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
+def choose_zone(batches: Sequence[ReadingBatch], log: ImportLog) -> Zone | None:
     """Choose the zone whose midnights divide the days. None for a clock that never changes."""
-    if journal.settings.timezone:
-        return named_zone(journal.settings.timezone)
+    if log.settings.timezone:
+        return named_zone(log.settings.timezone)
     plain = [batch for batch in batches if batch.stamps.offset_s is None]
     if len(plain) == len(batches):
-        zone = _zone_of_repeated_hours(batches, journal)
+        zone = _zone_of_repeated_hours(batches, log)
         if zone is None:
-            _note_skipped_hours(batches, journal)
+            _note_skipped_hours(batches, log)
         return zone
     if plain:
         raise InputError(
@@ -134,9 +134,9 @@ def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
             "Set data.timezone to the homes' zone."
         )
     named = {batch.stamps.zone for batch in batches}
-    zone = (named.pop() if len(named) == 1 else None) or _zone_of_offsets(batches, journal)
+    zone = (named.pop() if len(named) == 1 else None) or _zone_of_offsets(batches, log)
     if str(zone) in ("UTC", "Etc/UTC"):
-        journal.notes.add(
+        log.notes.add(
             "utc-days",
             "Times are in UTC, so days begin at midnight UTC. "
             "Set data.timezone to begin them at the homes' own midnight.",
@@ -144,7 +144,7 @@ def choose_zone(batches: Sequence[Readings], journal: Journal) -> Zone | None:
     return zone
 
 
-def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
+def _zone_of_offsets(batches: Sequence[ReadingBatch], log: ImportLog) -> Zone:
     clock_s = np.concatenate([batch.stamps.clock_s for batch in batches])
     offset_s = np.concatenate([np.asarray(batch.stamps.offset_s) for batch in batches])
     offsets_s, firsts = np.unique(offset_s, return_index=True)
@@ -161,7 +161,7 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
 
     for zone in all_zones():
         if fits(zone, firsts) and fits(zone, slice(None)):
-            journal.notes.add(
+            log.notes.add(
                 "zone-inferred",
                 f"The offsets from UTC are those of {zone}, which is taken as the time zone. "
                 "Set data.timezone to name another.",
@@ -175,7 +175,7 @@ def _zone_of_offsets(batches: Sequence[Readings], journal: Journal) -> Zone:
     )
 
 
-def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zone | None:
+def _zone_of_repeated_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> Zone | None:
     """Find a zone that repeats just the hours that every home has twice, and skips none read."""
     counts = pd.concat([_early_sunday_counts(batch) for batch in batches])
     if not (counts == 2).any():
@@ -183,9 +183,10 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     familiar = [*map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)]
     ways = [ways_to_place(counts.index.to_numpy(), zone) for zone in familiar]
     fits = [
-        [np.array_equal(counts, 1 + np.sign(last - first)) for first, last in own] for own in ways
+        [np.array_equal(counts, 1 + np.sign(last - first)) for first, last in placings]
+        for placings in ways
     ]
-    ends = any("end" in (batch.stamps.label, journal.settings.interval_label) for batch in batches)
+    ends = any("end" in (batch.stamps.label, log.settings.interval_label) for batch in batches)
     # With hourly readings, one zone's old clock looks like its neighbour's new one.
     by_either = [zone for zone, fit in zip(familiar, fits, strict=True) if any(fit)]
     by_new = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0]]
@@ -195,19 +196,19 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
         f"{listed(zones if len(zones) > 1 else by_either)}, and the file does not tell them apart. "
         "Set data.timezone."
     )
-    if len(by_either) > 1 and not journal.may_guess_zone:
-        journal.ask_with("interval_label", "timezone", question)
-    if len(zones) > 1 and journal.may_guess_zone:
-        journal.zone_guessed = True
-        journal.notes.add(
+    if len(by_either) > 1 and not log.may_guess_zone:
+        log.ask_follow_up("interval_label", "timezone", question)
+    if len(zones) > 1 and log.may_guess_zone:
+        log.zone_guessed = True
+        log.notes.add(
             "zone-ambiguous",
             f"An hour repeats as it does when the clocks go back in {listed(zones)}. Times of day "
             "are right, but timestamps have no offset from UTC until you set data.timezone.",
         )
     elif len(zones) > 1:
-        journal.ask("timezone", question, None)
+        log.ask("timezone", question, None)
     elif zones:
-        journal.notes.add(
+        log.notes.add(
             "zone-inferred",
             f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
             "as the time zone. If the homes are elsewhere their times of day are still right, "
@@ -217,7 +218,7 @@ def _zone_of_repeated_hours(batches: Sequence[Readings], journal: Journal) -> Zo
     return zones[0] if zones else None
 
 
-def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
+def _note_skipped_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> None:
     """Note a skipped night hour. It implies no zone, since many zones and outages look alike."""
     clock_s = np.unique(np.concatenate([batch.stamps.clock_s for batch in batches]))
     spacing_s, last_s = np.diff(clock_s), clock_s[1:-1]
@@ -226,10 +227,10 @@ def _note_skipped_hours(batches: Sequence[Readings], journal: Journal) -> None:
         "The times skip an hour of the night on {days}, which is read as if it had existed. "
         "If the clocks went forward then, set data.timezone."
     )
-    journal.notes.add_dated("hour-skipped", template, days_of(last_s[skips], None))
+    log.notes.add_dated("hour-skipped", template, days_of(last_s[skips], None))
 
 
-def _early_sunday_counts(batch: Readings) -> pd.Series:
+def _early_sunday_counts(batch: ReadingBatch) -> pd.Series:
     """For each home and each time before 05:00 on a Sunday, how many rows have it."""
     stamps = batch.stamps
     rows = np.flatnonzero(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
-from sim.meters.importer import Imported
+from sim.meters.importer import ImportResult
 from sim.meters.meter_data import MeterData
-from sim.meters.plausibility import find_suspicions
+from sim.meters.plausibility import find_warnings
 from sim.report.chart import Chart
 from sim.report.figures import quality as figures
 from sim.report.page import Page, Section, Table
@@ -21,7 +21,7 @@ _NAMES = {"net_kw": "net demand", "load_kw": "load", "pv_kw": "PV"}
 _FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "Columns")
 
 
-def summary(imported: Imported) -> dict[str, str]:
+def summary(imported: ImportResult) -> dict[str, str]:
     """Summarise an import in one line for each topic."""
     meters = imported.meters
     dates = meters.step_dates.unique().date
@@ -47,7 +47,7 @@ def summary(imported: Imported) -> dict[str, str]:
     }
 
 
-def page(imported: Imported) -> Page:
+def page(imported: ImportResult) -> Page:
     meters, findings = imported.meters, summary(imported)
     understood = Table(
         ["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)
@@ -103,18 +103,18 @@ def _heading(quantity: str) -> str:
     return quantity[0].upper() + quantity[1:]
 
 
-def _homes(imported: Imported) -> Section:
+def _homes(imported: ImportResult) -> Section:
     """Homes with warnings or gaps come first, since a large fleet is not listed whole."""
     meters, quantities = imported.meters, _quantities(imported.meters)
-    suspicions, kwh_per_kw = find_suspicions(meters), _daily_kwh(meters, 1)
+    failed, kwh_per_kw = find_warnings(meters), _daily_kwh(meters, 1)
     gaps = imported.gaps.home.value_counts().reindex(meters.homes, fill_value=0).to_numpy()
-    warned = np.sum([np.zeros(len(gaps)), *(one.homes for one in suspicions)], axis=0)
+    warned = np.sum([np.zeros(len(gaps)), *(one.homes for one in failed)], axis=0)
 
     def row(home: int) -> list[str]:
         cells = [printable(meters.homes[home])]
         for kw in quantities.values():
             cells += [f"{kwh_per_kw * kw[home].mean():,.1f}", f"{kw[home].max():,.2f}"]
-        warnings = (one.title for one in suspicions if one.homes[home])
+        warnings = (one.title for one in failed if one.homes[home])
         return [*cells, str(gaps[home]), "; ".join(warnings)]
 
     columns = [c for name in quantities for c in (f"Daily {name} (kWh)", f"Peak {name} (kW)")]

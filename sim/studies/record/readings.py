@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
 from sim.studies.record.store import Entry, RecordStore
@@ -18,14 +18,14 @@ from sim.text.wording import natural_key
 
 _GRACE_DAYS = 2
 """A home has left once it has no reading on this many measured days."""
-_LIKENESS_DAYS = 28
+_SIMILARITY_DAYS = 28
 _SAME_KW = 1e-9
 _GAP_CODES = ("partial-day", "days-absent", "days-left-out", "homes-left-out")
 """Notes on what one export lacks. They are dropped, since the record may have those readings."""
 
 
 @dataclass(frozen=True)
-class _Day:
+class _RecordedDay:
     homes: tuple[str, ...]
     start_s: Ints
     clock_s: Ints
@@ -52,7 +52,7 @@ class Readings:
         self._days = {date: _stored_day(entry) for date, entry in stored.items()}
         whole = export.uncut or export
         self.exported = set(whole.homes)
-        new = {d: own for d, own in _days_of(whole).items() if before is None or d < before}
+        new = {d: day for d, day in _days_of(whole).items() if before is None or d < before}
         self._zone_name = self._common_zone(whole, new, [*stored.values()][-1:])
         for date, day in new.items():
             self._add(date, day)
@@ -72,13 +72,13 @@ class Readings:
         power_kw, dates = self._power_kw[:, rows], np.array([*self._days], "datetime64[D]")
         places, days = np.nonzero(~self._whole[rows] & self._measured)
         for place in np.unique(places):
-            alike = self._by_likeness(rows[place])
+            alike = self._by_similarity(rows[place])
             for day in days[places == place]:
                 other, steps = alike[self._whole[alike, day].argmax()], self._day_of_step == day
                 steps &= np.isnan(power_kw[:, place]).any(axis=0)
                 power_kw[:, place, steps] = self._power_kw[:, other, steps]
 
-        notes = Notes(note for note in self._export.notes if note.code not in _GAP_CODES)
+        notes = InputNotes(note for note in self._export.notes if note.code not in _GAP_CODES)
         template = "For {homes}, a like home's readings stand in for missing ones on {days}."
         names = np.array(homes, object)[places]
         notes.add_dated("stand-in", template, dates[days], "", names, Severity.MAJOR)
@@ -89,14 +89,14 @@ class Readings:
 
         def on(steps: Flags) -> MeterData:
             load_kw, *pv_kw = power_kw[:, :, steps]
-            own = replace(self._export, homes=homes, notes=tuple(notes), uncut=None)
+            meters = replace(self._export, homes=homes, notes=tuple(notes), uncut=None)
             pv = pv_kw[0] if pv_kw else None
-            return replace(own, starts=self._starts[steps], load_kw=load_kw, pv_kw=pv)
+            return replace(meters, starts=self._starts[steps], load_kw=load_kw, pv_kw=pv)
 
         steps = self._measured[self._day_of_step]
         return replace(on(steps), uncut=None if steps.all() else on(~steps))
 
-    def _add(self, date: datetime.date, new: _Day) -> None:
+    def _add(self, date: datetime.date, new: _RecordedDay) -> None:
         if old := self._days.get(date):
             homes = tuple(sorted({*old.homes, *new.homes}, key=natural_key))
             old_kw, new_kw, names = old.of(homes), new.of(homes), np.array(homes, object)
@@ -114,7 +114,7 @@ class Readings:
         self._record.put("readings", date, Entry(about, arrays))
 
     def _common_zone(
-        self, export: MeterData, new: dict[datetime.date, _Day], latest: list[Entry]
+        self, export: MeterData, new: dict[datetime.date, _RecordedDay], latest: list[Entry]
     ) -> str | None:
         """Check that the export fits the record, and return a zone that fits the clocks of both."""
         names = [entry.about["timezone"] for entry in latest] + [zone_name(export.starts)]
@@ -122,12 +122,12 @@ class Readings:
             return names[0]
         old = next(iter(self._days.values()))
         kinds = ("net meters", "load and PV")
-        if (own := kinds[export.pv_kw is not None]) != (kept := kinds[len(old.power_kw) - 1]):
-            raise self._refusal(
-                "meters", f"{kept}, and these data are of {own}", "Export them as before"
+        if (exported := kinds[export.pv_kw is not None]) != (kept := kinds[len(old.power_kw) - 1]):
+            raise self._mismatch_error(
+                "meters", f"{kept}, and these data are of {exported}", "Export them as before"
             )
         if (minutes := int(old.start_s[1] - old.start_s[0]) // 60) != export.step_minutes:
-            raise self._refusal(
+            raise self._mismatch_error(
                 "step",
                 f"steps of {minutes} minutes, and these data have {export.step_minutes}",
                 f"Set data.step_minutes = {minutes}",
@@ -139,14 +139,14 @@ class Readings:
             same_kind = (names[0] is None) == (names[1] is None)
             if same_kind and np.array_equal(clock_seconds(start_s, _zone(name)), clock_s):
                 return name
-        kept, own = (name or "no time zone" for name in names)
-        raise self._refusal(
+        kept, exported = (name or "no time zone" for name in names)
+        raise self._mismatch_error(
             "zone",
-            f"times in {kept}, and these data are in {own}",
+            f"times in {kept}, and these data are in {exported}",
             "Set data.timezone to the zone that both keep",
         )
 
-    def _refusal(self, aspect: str, holds: str, remedy: str) -> InputError:
+    def _mismatch_error(self, aspect: str, holds: str, remedy: str) -> InputError:
         return InputError(
             f"The record in {self._record.folder} holds {holds}. {remedy}, or start a new record "
             "in another folder.",
@@ -176,9 +176,9 @@ class Readings:
         if not self._measured.any():
             raise InputError("No day has whole readings for most homes. Export more complete data.")
 
-    def _by_likeness(self, row: int) -> Ints:
+    def _by_similarity(self, row: int) -> Ints:
         """Sort all homes by mean squared distance from home `row`, on its latest whole days."""
-        steps = np.isin(self._day_of_step, np.flatnonzero(self._whole[row])[-_LIKENESS_DAYS:])
+        steps = np.isin(self._day_of_step, np.flatnonzero(self._whole[row])[-_SIMILARITY_DAYS:])
         power_kw = self._power_kw[:, :, steps]
         squares = np.square(power_kw - power_kw[:, row, None]).sum(axis=0)
         shared = np.isfinite(squares).sum(axis=1)
@@ -186,22 +186,25 @@ class Readings:
         return np.argsort(distance, kind="stable")
 
 
-def _days_of(meters: MeterData) -> dict[datetime.date, _Day]:
+def _days_of(meters: MeterData) -> dict[datetime.date, _RecordedDay]:
     clock = meters.starts.tz_localize(None)
     start_s, clock_s = (times.as_unit("s").asi8 for times in (meters.starts, clock))
     dates, firsts = np.unique(clock.to_numpy("datetime64[D]"), return_index=True)
     series = meters.power_kw.values()
     return {
-        date: _Day(
-            meters.homes, start_s[own], clock_s[own], np.array([s[:, own] for s in series], float)
+        date: _RecordedDay(
+            meters.homes,
+            start_s[steps],
+            clock_s[steps],
+            np.array([s[:, steps] for s in series], float),
         )
-        for date, own in zip(dates.tolist(), map(slice, firsts, [*firsts[1:], None]), strict=True)
+        for date, steps in zip(dates.tolist(), map(slice, firsts, [*firsts[1:], None]), strict=True)
     }
 
 
-def _stored_day(entry: Entry) -> _Day:
+def _stored_day(entry: Entry) -> _RecordedDay:
     start_s, clock_s = (entry.arrays[name].astype(np.int64) for name in ("start_s", "clock_s"))
-    return _Day(tuple(entry.about["homes"]), start_s, clock_s, entry.arrays["power_kw"])
+    return _RecordedDay(tuple(entry.about["homes"]), start_s, clock_s, entry.arrays["power_kw"])
 
 
 def _zone(name: str | None) -> Zone | None:

@@ -51,8 +51,8 @@ def assert_net(meters, net_kw=NET_KW):
     ],
 )
 def test_a_name_tells_its_channel(name, quantity, unit, parts):
-    own = meaning(name)
-    assert (own.quantity, own.unit, own.parts) == (quantity, unit, parts)
+    parsed = meaning(name)
+    assert (parsed.quantity, parsed.unit, parsed.parts) == (quantity, unit, parts)
 
 
 def test_a_total_beside_its_parts_is_counted_once():
@@ -134,8 +134,8 @@ def test_homes_may_be_called_like_channels(tmp_path):
     wide.columns = [f"{home}_{name}" for name, home in wide]
     assert_holds(load(wide), table)
     table = fleet(homes=["a_battery", "a_solar", "max", "min", *(f"t{n}" for n in range(1, 7))])
-    for home, own in table.groupby("home"):
-        write(tmp_path / f"{home}.csv", own.drop(columns="home"))
+    for home, home_rows in table.groupby("home"):
+        write(tmp_path / f"{home}.csv", home_rows.drop(columns="home"))
     assert_holds(load(tmp_path), table)
 
 

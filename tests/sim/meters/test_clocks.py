@@ -176,15 +176,15 @@ def test_a_day_that_the_step_does_not_divide_is_left_out_and_noted():
 STEPS = st.sampled_from([5, 10, 15, 20, 30, 45, 60, 90, 120])
 
 
-@given(own=STEPS, wanted=STEPS)
-def test_resampling_keeps_the_energy_up_to_every_instant(own, wanted):
-    table = fleet(days=1, minutes=own)
+@given(native=STEPS, wanted=STEPS)
+def test_resampling_keeps_the_energy_up_to_every_instant(native, wanted):
+    table = fleet(days=1, minutes=native)
     meters = load(table, step_minutes=wanted)
-    so_far = np.append(0, np.cumsum(rows_of(table, "load_kw")[1]) * own)
-    expected = np.interp(np.arange(wanted, 1441, wanted), np.arange(0, 1441, own), so_far)
+    so_far = np.append(0, np.cumsum(rows_of(table, "load_kw")[1]) * native)
+    expected = np.interp(np.arange(wanted, 1441, wanted), np.arange(0, 1441, native), so_far)
     np.testing.assert_allclose(np.cumsum(meters.load_kw[1]) * wanted, expected)
     assert list(meters.starts) == list(fleet(days=1, minutes=wanted).timestamp.unique())
-    assert ("held-level" in notes(meters)) == (wanted < own)
+    assert ("held-level" in notes(meters)) == (wanted < native)
 
 
 @given(

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from scheduling.errors import InputError
 from sim.meters.dated_series import read_every_series
-from sim.meters.findings import Notes
+from sim.meters.findings import InputNotes
 from sim.meters.generator_table import read_generators
 from sim.meters.home_table import read_home_table
 from sim.scenario.varying import DatedFile
@@ -51,7 +51,7 @@ def test_what_is_no_text_file_is_refused(tmp_path):
     ],
 )
 def test_the_table_of_homes_is_the_same_in_any_form(tmp_path, text, encoding):
-    table = read_home_table(write(tmp_path / "homes.csv", text, encoding), Notes())
+    table = read_home_table(write(tmp_path / "homes.csv", text, encoding), InputNotes())
     pd.testing.assert_frame_equal(table, HOMES)
 
 
@@ -60,7 +60,7 @@ def test_the_table_of_homes_may_be_xlsx_or_parquet(tmp_path):
     HOMES.to_parquet(tmp_path / "homes.parquet")
     for name in ("homes.xlsx", "homes.parquet"):
         pd.testing.assert_frame_equal(
-            read_home_table(tmp_path / name, Notes()), HOMES, check_like=True
+            read_home_table(tmp_path / name, InputNotes()), HOMES, check_like=True
         )
 
 
@@ -70,7 +70,7 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
         book.active.append(row)
     book.active["A2"].number_format = "000"
     book.save(tmp_path / "homes.xlsx")
-    assert list(read_home_table(tmp_path / "homes.xlsx", Notes()).index) == ["007", "7"]
+    assert list(read_home_table(tmp_path / "homes.xlsx", InputNotes()).index) == ["007", "7"]
 
 
 @pytest.mark.parametrize(
@@ -91,19 +91,19 @@ def test_a_name_that_a_spreadsheet_shows_with_leading_zeros_keeps_them(tmp_path)
 )
 def test_a_bad_table_of_homes_is_refused_with_its_place(tmp_path, text, code, values):
     with refused(code, **values):
-        read_home_table(write(tmp_path / "homes.csv", text), Notes())
+        read_home_table(write(tmp_path / "homes.csv", text), InputNotes())
 
 
 def test_a_row_of_totals_is_no_generator(tmp_path):
     text = "unit,max_kw,price\ngas,60,40\noil,40,90\nTotal,100,130\n"
     with refused("totals-row", place=f"{tmp_path / 'units.csv'}, line 4"):
-        read_generators(write(tmp_path / "units.csv", text), Notes())
+        read_generators(write(tmp_path / "units.csv", text), InputNotes())
 
 
 def test_a_dated_file_may_have_the_rows_that_a_meter_file_may(tmp_path):
     rows = [f"2024-03-13,{hour + 1},{10 * hour}" for hour in range(24)]
     lines = ["Date,Hour,sun", ",,-", *rows[:9], "Date,Hour,sun", *rows[9:], "Total,,2760"]
-    given, notes = DatedFile(file=str(write(tmp_path / "sun.csv", "\n".join(lines)))), Notes()
+    given, notes = DatedFile(file=str(write(tmp_path / "sun.csv", "\n".join(lines)))), InputNotes()
     (sun,) = read_every_series(given, "forecast.drivers", None, notes)
     assert (sun.header, list(sun.values)) == ("sun", [*range(0, 240, 10)])
     assert list(sun.start_s % 86400) == [*range(0, 86400, 3600)]
@@ -115,7 +115,7 @@ def test_a_price_of_zero_in_a_skipped_hour_is_a_price_and_refused(tmp_path):
     path = write(tmp_path / "prices.csv", pd.DataFrame({"timestamp": times, "eur": 0.0}))
     given = DatedFile(file=str(path), timezone="Europe/Brussels")
     with refused("reading-in-skipped-hour", line=4):
-        read_every_series(given, "prices.energy", None, Notes())
+        read_every_series(given, "prices.energy", None, InputNotes())
 
 
 def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):

@@ -115,8 +115,8 @@ def _series(table, form, words):
             for quantity in form["metering"]
             for part, share in ({"": 1} if quantity == "pv" else shares).items()
         ]
-        for name, own_kw, share in named + [("Gas", power_kw["load"][::-1], 1)] * form["gas"]:
-            times, values = pd.DatetimeIndex(rows.timestamp), own_kw * share
+        for name, series_kw, share in named + [("Gas", power_kw["load"][::-1], 1)] * form["gas"]:
+            times, values = pd.DatetimeIndex(rows.timestamp), series_kw * share
             values = values * (1000 if form["unit"][0] == "W" else 1)
             values = values * (1 if form["unit"][-1] == "W" else form["minutes"] / 60)
             idle = np.broadcast_to(share == 0, len(values))

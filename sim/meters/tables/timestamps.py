@@ -10,23 +10,29 @@ import pyarrow as pa
 
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
-from sim.meters.readings import DAY_S, HOUR_S, Label, Stamps
-from sim.meters.tables.table import Table, distinct_values
-from sim.meters.tables.times import Clock, WrittenDate, parse_clock, parse_timestamp, range_starts
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, HOUR_S, Label, Timestamps
+from sim.meters.tables.table import CellTable, distinct_values
+from sim.meters.tables.times import (
+    TimeOfDay,
+    WrittenDate,
+    parse_clock,
+    parse_timestamp,
+    range_starts,
+)
 from sim.text.wording import quoted
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1)
 _YEARS = range(1900, 2201)
-_MIDNIGHT = Clock(0, None)
+_MIDNIGHT = TimeOfDay(0, None)
 
 
 @dataclass(frozen=True)
 class _TimeCells:
     """The distinct texts of one or more time columns, and for each row the index of its text."""
 
-    table: Table
+    table: CellTable
     texts: list[str]
     codes: Ints
 
@@ -38,13 +44,13 @@ class _TimeCells:
         return self.table.error(row, error_code, f"{quoted(self.texts[code])} {fault}")
 
 
-def read_stamps(
-    table: Table,
+def read_timestamps(
+    table: CellTable,
     columns: Sequence[int],
-    journal: Journal,
+    log: ImportLog,
     label: Label | None = None,
     usual_order: str | None = None,
-) -> Stamps:
+) -> Timestamps:
     """Parse the times in one column; in a date and a time; or in columns from year to minute.
 
     `label` is what the header says, and `usual_order` the order of a date's parts that the layout
@@ -53,13 +59,13 @@ def read_stamps(
     if len(columns) == 1 and pa.types.is_timestamp(table.columns[columns[0]].type):
         stamps = _typed_stamps(table, columns[0])
     else:
-        stamps = _written_stamps(table, columns, journal, usual_order)
+        stamps = _written_stamps(table, columns, log, usual_order)
     if stamps.labelled_by == "format":
         return stamps
     counts_from_one = stamps.numbers is not None and stamps.numbers.all()
-    may_end = not counts_from_one and "start" not in (label, journal.settings.interval_label)
+    may_end = not counts_from_one and "start" not in (label, log.settings.interval_label)
     if may_end and _midnight_ends_its_date(stamps):
-        journal.about(
+        log.note(
             table.place, "midnight-as-24", "00:00 comes last on each date, so it is read as 24:00."
         )
         clock_s = stamps.clock_s + DAY_S * (stamps.clock_s % DAY_S == 0)
@@ -68,8 +74,8 @@ def read_stamps(
 
 
 def _written_stamps(
-    table: Table, columns: Sequence[int], journal: Journal, usual_order: str | None
-) -> Stamps:
+    table: CellTable, columns: Sequence[int], log: ImportLog, usual_order: str | None
+) -> Timestamps:
     texts, codes = _joined(table, columns[:3] if len(columns) > 2 else columns[:1], "-")
     cells = _TimeCells(table, texts, codes)
     starts = range_starts(texts)
@@ -81,9 +87,9 @@ def _written_stamps(
             raise cells.error(code, f"{fault} Write it like 2024-01-31 13:30, or delete the row.")
         dates.append(parsed[0])
         clocks.append(parsed[1] or _MIDNIGHT)
-    day_s = DAY_S * _days_since_1970(dates, cells, journal, usual_order)
+    day_s = DAY_S * _days_since_1970(dates, cells, log, usual_order)
     if len(columns) == 1:
-        stamps = Stamps(day_s + _seconds(clocks), codes, _offsets_s(clocks, cells))
+        stamps = Timestamps(day_s + _seconds(clocks), codes, _offsets_s(clocks, cells))
     else:
         day_s += _seconds(clocks) // DAY_S * DAY_S
         texts, time_codes = _joined(table, columns[3:] or columns[1:], ":")
@@ -92,18 +98,18 @@ def _written_stamps(
         codes, (date_index, time_index) = codes.astype(np.int32), np.divmod(pairs, len(texts))
         if all(text.isdecimal() and len(text) <= 3 for text in texts) and _count_up(texts):
             numbers = np.array(texts, int)[time_index]
-            stamps = Stamps(day_s[date_index] + HOUR_S * numbers, codes, numbers=numbers)
+            stamps = Timestamps(day_s[date_index] + HOUR_S * numbers, codes, numbers=numbers)
             return replace(stamps, label="end", labelled_by="hour 24") if 24 in numbers else stamps
         starts = range_starts(texts)
         clocks = [_time_of_day(text, code, cells) for code, text in enumerate(starts or texts)]
         offset_s = _offsets_s(clocks, cells)
         clock_s = day_s[date_index] + _seconds(clocks)[time_index]
-        stamps = Stamps(clock_s, codes, None if offset_s is None else offset_s[time_index])
+        stamps = Timestamps(clock_s, codes, None if offset_s is None else offset_s[time_index])
     if stamps.offset_s is None:
         # One time may have two spellings, as a range has when the clocks go back.
         index, clock_s = pd.factorize(stamps.clock_s)
         if len(clock_s) < len(index):
-            stamps = Stamps(clock_s, index.astype(np.int32)[stamps.codes])
+            stamps = Timestamps(clock_s, index.astype(np.int32)[stamps.codes])
     if starts:
         return replace(stamps, label="start", labelled_by="format")
     if any(clock.is_hour_24 for clock in clocks):
@@ -111,7 +117,7 @@ def _written_stamps(
     return stamps
 
 
-def _joined(table: Table, columns: Sequence[int], joint: str) -> tuple[list[str], Ints]:
+def _joined(table: CellTable, columns: Sequence[int], joint: str) -> tuple[list[str], Ints]:
     texts, codes = table.distinct(columns[0])
     for column in columns[1:]:
         more, more_codes = table.distinct(column)
@@ -125,7 +131,7 @@ def _count_up(numbers: list[str]) -> bool:
     return 1 in np.diff(np.sort(np.array(numbers, int)))
 
 
-def _midnight_ends_its_date(stamps: Stamps) -> bool:
+def _midnight_ends_its_date(stamps: Timestamps) -> bool:
     """Whether 00:00 stands for the end of its date, since it follows that date's late evening."""
     midnight = (stamps.clock_s % DAY_S == 0)[stamps.codes]
     edges = np.flatnonzero(midnight[1:] != midnight[:-1])
@@ -135,18 +141,18 @@ def _midnight_ends_its_date(stamps: Stamps) -> bool:
     return bool(late > max(early, len(edges) / 3))
 
 
-def _seconds(clocks: list[Clock]) -> Ints:
+def _seconds(clocks: list[TimeOfDay]) -> Ints:
     return np.array([clock.seconds for clock in clocks], np.int64)
 
 
-def _time_of_day(text: str, code: int, cells: _TimeCells) -> Clock:
+def _time_of_day(text: str, code: int, cells: _TimeCells) -> TimeOfDay:
     clock = parse_clock(text)
     if clock is None:
         raise cells.error(code, "is not a time of day. Write it like 13:30.")
     return clock
 
 
-def _offsets_s(clocks: list[Clock], cells: _TimeCells) -> Ints | None:
+def _offsets_s(clocks: list[TimeOfDay], cells: _TimeCells) -> Ints | None:
     offsets = [clock.offset_s for clock in clocks]
     if None not in offsets:
         return np.array(offsets, np.int64)
@@ -157,16 +163,16 @@ def _offsets_s(clocks: list[Clock], cells: _TimeCells) -> Ints | None:
 
 
 def _days_since_1970(
-    dates: list[WrittenDate], cells: _TimeCells, journal: Journal, usual_order: str | None
+    dates: list[WrittenDate], cells: _TimeCells, log: ImportLog, usual_order: str | None
 ) -> Ints:
     different = list(dict.fromkeys(dates))
     unsure = [date for date in different if len(date.orders) > 1]
     order = "ymd"
     if unsure:
-        order = journal.setting("date_order") or _find_order(
-            unsure, lambda date: cells.at(dates.index(date)), usual_order, journal
+        order = log.setting("date_order") or _find_order(
+            unsure, lambda date: cells.at(dates.index(date)), usual_order, log
         )
-        journal.understood("Date order", _ORDERS[order])
+        log.add_fact("Date order", _ORDERS[order])
     days = {}
     for date in different:
         day = _calendar_date(date, order)
@@ -182,7 +188,7 @@ def _find_order(
     dates: list[WrittenDate],
     cell: Callable[[WrittenDate], str],
     usual_order: str | None,
-    journal: Journal,
+    log: ImportLog,
 ) -> str:
     read = {order: [_calendar_date(date, order) for date in dates] for order in _ORDERS}
     faults = {order: days.count(None) for order, days in read.items()}
@@ -194,9 +200,9 @@ def _find_order(
     best = [order for order in read if rank[order] == min(rank.values())]
     if usual_order in best:
         return usual_order
-    running = [order for order in best if not faults[order] and _follow_on(read[order]) > 0]
-    if len(best) > 1 and len(running) == 1 and _follow_on(read[running[0]]) >= 0.5:
-        journal.notes.add(
+    running = [order for order in best if not faults[order] and _consecutive_share(read[order]) > 0]
+    if len(best) > 1 and len(running) == 1 and _consecutive_share(read[running[0]]) >= 0.5:
+        log.notes.add(
             "date-order-inferred",
             f"Dates are read {_ORDERS[running[0]]}, since only so do the days follow each other. "
             "If that is wrong, set data.date_order.",
@@ -207,7 +213,7 @@ def _find_order(
             choices = " or ".join(
                 f'"{order}" for {day}' for order, day in zip(best, days, strict=True)
             )
-            journal.ask(
+            log.ask(
                 "date_order",
                 f"{cell(date)} can be read in more than one way, and no other date tells which. "
                 f"Set data.date_order to {choices}.",
@@ -217,7 +223,7 @@ def _find_order(
     return best[0]
 
 
-def _follow_on(days: list[datetime.date | None]) -> float:
+def _consecutive_share(days: list[datetime.date | None]) -> float:
     """The share of `days`, after the first, that directly follow another of them."""
     numbers = {day.toordinal() for day in days if day}
     return sum(number - 1 in numbers for number in numbers) / max(len(numbers) - 1, 1)
@@ -237,7 +243,7 @@ def _calendar_date(date: WrittenDate, order: str) -> datetime.date | None:
         return None
 
 
-def _typed_stamps(table: Table, column: int) -> Stamps:
+def _typed_stamps(table: CellTable, column: int) -> Timestamps:
     values, codes = distinct_values(table.columns[column])
     times = pd.DatetimeIndex(values.to_pandas())
     bad = ~times.year.isin(_YEARS)
@@ -248,6 +254,6 @@ def _typed_stamps(table: Table, column: int) -> Stamps:
         )
     clock_s = times.tz_localize(None).round("s").as_unit("s").asi8
     if times.tz is None:
-        return Stamps(clock_s, codes)
+        return Timestamps(clock_s, codes)
     offset_s = clock_s - times.tz_convert(None).round("s").as_unit("s").asi8
-    return Stamps(clock_s, codes, offset_s, times.tz)
+    return Timestamps(clock_s, codes, offset_s, times.tz)

@@ -14,7 +14,7 @@ _MOST_DAILY_KWH = 200.0
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class CounterFaults:
     """The corrected readings of a counter, and flags for the faults found at each."""
 
     counter_kwh: Floats
@@ -43,14 +43,14 @@ def dropouts(counter_kwh: Floats) -> Flags:
     return zero & (np.abs(around_kwh) > max(SMALL_FALL_KWH, 3 * ordinary_kwh))
 
 
-def judge_falls(instant_s: Ints, counter_kwh: Floats) -> Verdicts:
+def classify_falls(instant_s: Ints, counter_kwh: Floats) -> CounterFaults:
     """Classify and correct each fall of a counter that should only rise. Others become gaps."""
     kwh, moves = counter_kwh.copy(), np.diff(counter_kwh)
     out_of_line, held, restart = np.zeros((3, len(kwh)), bool)
-    verdicts = Verdicts(kwh, out_of_line, held, restart)
+    faults = CounterFaults(kwh, out_of_line, held, restart)
     falls = np.flatnonzero(moves < 0) + 1
     if not len(falls):
-        return verdicts
+        return faults
     rises = moves[(moves > 0) & (moves < kwh[1:] / 2)]
     floor_kwh = max(SMALL_FALL_KWH, float(np.quantile(rises, 0.95)) if len(rises) else 0)
     to_zero = falls[kwh[falls] <= np.minimum(floor_kwh, kwh[falls - 1] / 2)]
@@ -91,7 +91,7 @@ def judge_falls(instant_s: Ints, counter_kwh: Floats) -> Verdicts:
                     break
             settled, at = back - 1, back
         settled = max(settled, at)
-    return verdicts
+    return faults
 
 
 def _first(kwh: Floats, start: int, at_least: float, at_most: float = -np.inf) -> int:

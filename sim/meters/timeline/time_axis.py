@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Ints
-from sim.meters.readings import DAY_S, Intervals
+from sim.meters.readings import DAY_S, PowerIntervals
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, possible_instants
 from sim.text import limits
 
 
 @dataclass(frozen=True)
-class Calendar:
+class TimeAxis:
     """The days that have any reading, cut into steps that divide every reading."""
 
     days: list[datetime.date]
@@ -29,7 +29,7 @@ class Calendar:
         return f"{local_times(self.start_s[step : step + 1], self.zone)[0]:%Y-%m-%d %H:%M}"
 
 
-def calendar_of(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> Calendar:
+def build_time_axis(sources: Sequence[PowerIntervals], zone: Zone | None, homes: int) -> TimeAxis:
     """Build the time axis for `sources`, or refuse one too large for so many homes."""
     starts_s = np.unique(np.concatenate([pd.unique(source.start_s) for source in sources]))
     ends_s = np.concatenate([pd.unique(source.start_s + source.duration_s) for source in sources])
@@ -47,7 +47,7 @@ def calendar_of(sources: Sequence[Intervals], zone: Zone | None, homes: int) -> 
     limits.check_home_steps(place, homes, int(day_edges[-1]))
     start_s = np.repeat(begin_s - day_edges[:-1] * step_s, day_steps)
     start_s += np.arange(day_edges[-1]) * step_s
-    return Calendar(days.astype("datetime64[D]").tolist(), day_edges, start_s, step_s, zone)
+    return TimeAxis(days.astype("datetime64[D]").tolist(), day_edges, start_s, step_s, zone)
 
 
 def places_in_runs(lengths: Ints) -> Ints:

@@ -8,11 +8,11 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
-from sim.meters.findings import Notes
-from sim.meters.readings import QUANTITIES, Channel, Intervals, Quantity
-from sim.meters.timeline.calendar import Calendar, calendar_of, places_in_runs
+from sim.meters.findings import InputNotes
+from sim.meters.readings import QUANTITIES, Channel, PowerIntervals, Quantity
 from sim.meters.timeline.intervals import differ
-from sim.meters.timeline.registers import Adder, Register
+from sim.meters.timeline.registers import Register, RegisterAdder
+from sim.meters.timeline.time_axis import TimeAxis, build_time_axis, places_in_runs
 from sim.meters.timeline.zones import Zone
 from sim.text import limits
 from sim.text.wording import natural_key, shown
@@ -22,44 +22,48 @@ _DIRECTIONS: tuple[Quantity, ...] = ("import", "export")
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ReadingGrid:
     """The power of every metered quantity, by home and step."""
 
     homes: list[str]
-    calendar: Calendar
+    time_axis: TimeAxis
     power_kw: dict[Quantity, Floats]
     """(homes, steps), for each quantity that some home has."""
     has: dict[Quantity, Flags]
     """For every quantity, the homes that have it."""
-    sources: Sequence[Intervals]
+    sources: Sequence[PowerIntervals]
 
     def names(self, homes: Flags) -> list[str]:
         """The names of some homes."""
         return [self.homes[index] for index in np.flatnonzero(homes)]
 
-    def only(self, homes: Flags, steps: Flags) -> "Sheet":
+    def only(self, homes: Flags, steps: Flags) -> "ReadingGrid":
         """Select some homes and steps. The time axis is not cut."""
         if homes.all() and steps.all():
             return self
-        power_kw = {name: own[np.ix_(homes, steps)] for name, own in self.power_kw.items()}
-        has = {name: own[homes] for name, own in self.has.items()}
+        power_kw = {name: rows[np.ix_(homes, steps)] for name, rows in self.power_kw.items()}
+        has = {name: rows[homes] for name, rows in self.has.items()}
         return replace(self, homes=self.names(homes), power_kw=power_kw, has=has)
 
 
-def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: Notes) -> Sheet:
+def build_grid(
+    sources: Sequence[PowerIntervals], zone: Zone | None, notes: InputNotes
+) -> ReadingGrid:
     """Put every reading in its place, and add up the channels of each home and quantity."""
     homes = sorted({home for source in sources for home in source.homes}, key=natural_key)
     position = {home: index for index, home in enumerate(homes)}
-    calendar = calendar_of(sources, zone, len(homes))
-    layers = {quantity: _Layer(quantity, sources, position, calendar) for quantity in QUANTITIES}
+    time_axis = build_time_axis(sources, zone, len(homes))
+    layers = {
+        quantity: _QuantityLayer(quantity, sources, position, time_axis) for quantity in QUANTITIES
+    }
     for index, source in enumerate(sources):
         for first in range(0, len(source.start_s), _ROWS_AT_ONCE):
-            rows, steps = _cells(source, first, calendar)
+            rows, steps = _cells(source, first, time_axis)
             for channel in source.power_kw:
                 if clash := layers[channel.quantity].put(index, channel, rows, steps):
-                    raise _conflict(sources[: index + 1], *clash, channel, calendar)
-    adder = Adder(calendar)
-    power_kw = {name: own.added_up(homes, adder) for name, own in layers.items() if own.series}
+                    raise _conflict(sources[: index + 1], *clash, channel, time_axis)
+    adder = RegisterAdder(time_axis)
+    power_kw = {name: layer.add_up(homes, adder) for name, layer in layers.items() if layer.series}
     has = {name: layer.counts > 0 for name, layer in layers.items()}
     if (both := has["import"] & has["export"]).any():
         holed = both & np.isnan(power_kw["import"] + power_kw["export"]).any(axis=1)
@@ -67,34 +71,36 @@ def lay_out(sources: Sequence[Intervals], zone: Zone | None, notes: Notes) -> Sh
             pair = (layers[name].whole(home, power_kw[name][home]) for name in _DIRECTIONS)
             adder.fill_directions(homes[home], *pair)
     notes += adder.notes()
-    return Sheet(homes, calendar, power_kw, has, sources)
+    return ReadingGrid(homes, time_axis, power_kw, has, sources)
 
 
-class _Layer:
+class _QuantityLayer:
     """The series of one quantity: a row for each home and channel. Overlaps must agree."""
 
     def __init__(
         self,
         quantity: Quantity,
-        sources: Sequence[Intervals],
+        sources: Sequence[PowerIntervals],
         position: dict[str, int],
-        calendar: Calendar,
+        time_axis: TimeAxis,
     ) -> None:
         self.quantity, self._sources = quantity, sources
         keys = {
-            (index, channel): [(position[home], own) for home, own in source.channels(channel)]
+            (index, channel): [
+                (position[home], home_channel) for home, home_channel in source.channels(channel)
+            ]
             for index, source in enumerate(sources)
             for channel in source.power_kw
             if channel.quantity == quantity
         }
-        self.series = sorted({key for own in keys.values() for key in own})
+        self.series = sorted({key for pairs in keys.values() for key in pairs})
         row_of = {key: row for row, key in enumerate(self.series)}
-        self._rows = {at: np.array([row_of[key] for key in own]) for at, own in keys.items()}
+        self._rows = {at: np.array([row_of[key] for key in pairs]) for at, pairs in keys.items()}
         self._places: dict[int, set[str]] = defaultdict(set)
         homes = np.array([home for home, _ in self.series], int)
         self.counts = np.bincount(homes, minlength=len(position))
         self._firsts = np.append(0, np.cumsum(self.counts))
-        shape = (len(self.series), len(calendar.start_s))
+        shape = (len(self.series), len(time_axis.start_s))
         limits.check_home_steps(sources[0].place, *shape)
         self._power_kw, self._lost = np.full(shape, np.nan), np.zeros(shape, bool)
 
@@ -112,7 +118,7 @@ class _Layer:
         flat_kw[cells] = new_kw
         return None
 
-    def added_up(self, homes: list[str], adder: Adder) -> Floats:
+    def add_up(self, homes: list[str], adder: RegisterAdder) -> Floats:
         counts = self.counts
         if (counts == 1).all():
             return self._power_kw
@@ -137,26 +143,26 @@ class _Layer:
         ]
 
 
-def _cells(source: Intervals, first: int, calendar: Calendar) -> tuple[Ints, Ints]:
+def _cells(source: PowerIntervals, first: int, time_axis: TimeAxis) -> tuple[Ints, Ints]:
     """For a chunk of readings, list the row and the step of every cell that they cover."""
     rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(source.start_s)))
-    steps = np.searchsorted(calendar.start_s, source.start_s[rows])
-    counts = source.duration_s[rows] // calendar.step_s
+    steps = np.searchsorted(time_axis.start_s, source.start_s[rows])
+    counts = source.duration_s[rows] // time_axis.step_s
     if counts.max() == 1:
         return rows, steps
     return np.repeat(rows, counts), np.repeat(steps, counts) + places_in_runs(counts)
 
 
 def _conflict(
-    sources: Sequence[Intervals], row: int, step: int, channel: Channel, calendar: Calendar
+    sources: Sequence[PowerIntervals], row: int, step: int, channel: Channel, time_axis: TimeAxis
 ) -> InputError:
     *earlier, source = sources
     home = source.homes[source.home_codes[row]]
     alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
-    other_place, _ = nearest_row(alike or [source], home, calendar.start_s[step], channel.quantity)
+    other_place, _ = nearest_row(alike or [source], home, time_axis.start_s[step], channel.quantity)
     return InputError(
         f"{other_place} and {source.at(row)}: home "
-        f"{shown(home)} has two different {channel.quantity} readings for {calendar.clock(step)}. "
+        f"{shown(home)} has two different {channel.quantity} readings for {time_axis.clock(step)}. "
         "Delete the wrong one, or give the homes different names. Files that differ only by a "
         "channel's name stay apart if data.join lists each under its own.",
         code="conflicting-files",
@@ -165,7 +171,7 @@ def _conflict(
 
 
 def nearest_row(
-    sources: Sequence[Intervals], home: str, instant_s: int, quantity: Quantity
+    sources: Sequence[PowerIntervals], home: str, instant_s: int, quantity: Quantity
 ) -> tuple[str, bool]:
     """The place of the row that covers an instant, and True; or the nearest row, and False."""
     candidates = []

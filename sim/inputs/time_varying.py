@@ -11,8 +11,8 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
-from sim.meters.dated_series import DatedSeries, read_series, written
-from sim.meters.findings import Notes
+from sim.meters.dated_series import DatedSeries, option_example, read_series
+from sim.meters.findings import InputNotes
 from sim.meters.layouts.vocabulary import words
 from sim.meters.readings import DAY_S
 from sim.meters.timeline.zones import Zone, named_zone, possible_instants
@@ -35,7 +35,7 @@ def values_at(by_time: dict[str, float], minutes: Ints) -> Floats:
     return np.array([*by_time.values()])[np.searchsorted(changes, minutes, "right") - 1]
 
 
-class Timetable:
+class TimeVaryingValue:
     """A number, a table by time of day, or a dated file, evaluated on any day.
 
     `scale` gives the factor to the key's unit, from a file's series and its unit in kW.
@@ -50,11 +50,11 @@ class Timetable:
         least: float = -np.inf,
     ) -> None:
         self.key, self._value, self._series = key, value, None
-        self.notes = Notes()
-        self._stand_in: Zone | None = None
+        self.notes = InputNotes()
+        self._assumed_zone: Zone | None = None
         """The zone whose clock the homes are taken to keep, where their data name none."""
         if given := dated_file(value):
-            series = read_series(given, key, self._fit, zone, self.notes)
+            series = read_series(given, key, self._header_score, zone, self.notes)
             if (low := series.values < least).any():
                 raise InputError(
                     f"{key}: {series.at(low.argmax())} has {series.values[low][0]:g}, and it may "
@@ -63,12 +63,12 @@ class Timetable:
             factor = scale(series, self._unit_kw(series, given))
             self._series = replace(series, values=factor * series.values)
             if zone is None:
-                self._stand_in = self._homes_clock(series, given)
+                self._assumed_zone = self._homes_clock(series, given)
 
     def on(self, when: DatedDay) -> Floats:
         values = self.known(when)
         if np.isnan(values).any():
-            raise self._gap(when, np.isnan(values))
+            raise self._gap_error(when, np.isnan(values))
         return values
 
     def known(self, when: DatedDay) -> Floats:
@@ -84,14 +84,14 @@ class Timetable:
     def _starts_s(self, when: DatedDay) -> Ints:
         midnight_s = DAY_S * (when.date - datetime.date(1970, 1, 1)).days
         clock_s = midnight_s + 60 * when.day.clock_minutes.astype(np.int64)
-        if self._stand_in:
-            return possible_instants(clock_s, self._stand_in)[0]
+        if self._assumed_zone:
+            return possible_instants(clock_s, self._assumed_zone)[0]
         return clock_s - np.rint(60 * np.nan_to_num(when.utc_offset_minutes)).astype(np.int64)
 
-    def _fit(self, header: str) -> int:
+    def _header_score(self, header: str) -> int:
         """Score a header: best if it names the key, and next best if it names a unit."""
-        own = {word.removesuffix("ward") for word in words(header)}
-        named = len(own & set(self.key.split(".")[1].split("_")) - {"kw"})
+        header_words = {word.removesuffix("ward") for word in words(header)}
+        named = len(header_words & set(self.key.split(".")[1].split("_")) - {"kw"})
         return 2 * named + bool(_UNIT.search(header.lower()))
 
     def _unit_kw(self, series: DatedSeries, given: DatedFile) -> float:
@@ -103,7 +103,7 @@ class Timetable:
             large, small = ("MW", "kW") if self.key.endswith("_kw") else ("MWh", "kWh")
             raise InputError(
                 f"{place} does not say whether its unit is {large} or {small}. Put the unit in "
-                f"the header, or write {written(self.key, 'unit', large)}.",
+                f"the header, or write {option_example(self.key, 'unit', large)}.",
                 code="unit-unclear",
                 column=series.header,
             )
@@ -114,7 +114,7 @@ class Timetable:
             raise InputError(
                 f"{self.key}: the times in {series.place} have a zone, and the homes' have none. "
                 "Set data.timezone, or name the clock that the homes keep, as in "
-                f"{written(self.key, 'timezone', 'Europe/Brussels')}.",
+                f"{option_example(self.key, 'timezone', 'Europe/Brussels')}.",
                 code="meters-without-zone",
             )
         clock = given.timezone or "the file's times"
@@ -127,7 +127,7 @@ class Timetable:
         )
         return named_zone(given.timezone) if given.timezone else None
 
-    def _gap(self, when: DatedDay, missing: np.ndarray) -> InputError:
+    def _gap_error(self, when: DatedDay, missing: np.ndarray) -> InputError:
         series, first = self._series, int(missing.argmax())
         assert series
         end = first + int(np.append(~missing[first:], True).argmax())

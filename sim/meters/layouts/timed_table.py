@@ -9,23 +9,23 @@ import pandas as pd
 
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
-from sim.meters.journal import Journal
+from sim.meters.import_log import ImportLog
 from sim.meters.layouts import pivots, roles
-from sim.meters.layouts.roles import Context
-from sim.meters.layouts.stacks import unstacked
+from sim.meters.layouts.roles import TableContext
+from sim.meters.layouts.stacks import unstack
 from sim.meters.layouts.vendors import vendor_of
 from sim.meters.layouts.vocabulary import is_time, kinds, label_in
-from sim.meters.readings import Readings, Stamps
-from sim.meters.tables.stamps import read_stamps
-from sim.meters.tables.table import Table
+from sim.meters.readings import ReadingBatch, Timestamps
+from sim.meters.tables.table import CellTable
+from sim.meters.tables.timestamps import read_timestamps
 
 
 @dataclass(frozen=True)
-class Frame(Context):
+class TimedTable(TableContext):
     """A table whose timestamps have been parsed."""
 
     times: list[int]
-    stamps: Stamps
+    stamps: Timestamps
     unpivoted: bool
     """Whether the times stood in the header. The last column then holds the readings."""
     name: str
@@ -48,26 +48,26 @@ class Frame(Context):
         return [at for at, name in enumerate(header) if at not in self.times and not is_time(name)]
 
     @cached_property
-    def rows(self) -> Readings:
+    def rows(self) -> ReadingBatch:
         """The home and the time of each row, as a batch that has no series yet."""
         home = self.home_and_meter[0]
         return self.rows_of_one() if home is None else self._rows(*self.table.names(home))
 
-    def rows_of_one(self) -> Readings:
+    def rows_of_one(self) -> ReadingBatch:
         """Like `rows`, but with all rows in the home called `name`."""
         return self._rows([self.name], np.zeros(len(self.table.lines), np.int32))
 
-    def _rows(self, homes: list[str], codes: Ints) -> Readings:
+    def _rows(self, homes: list[str], codes: Ints) -> ReadingBatch:
         table = self.table
-        return Readings(table.place, table.row_word, table.lines, homes, codes, self.stamps)
+        return ReadingBatch(table.place, table.row_word, table.lines, homes, codes, self.stamps)
 
-    def moments(self, rows: Ints, *codes: Ints) -> int:
+    def count_distinct(self, rows: Ints, *codes: Ints) -> int:
         """Count the distinct combinations of home, time and `codes` among `rows`."""
         keys = dict(enumerate([self.rows.home_codes[rows], self.stamps.codes[rows], *codes]))
         return int((~pd.DataFrame(keys).duplicated()).sum())
 
 
-def frames_in(table: Table, name: str, journal: Journal) -> Iterator[Frame]:
+def timed_tables(table: CellTable, name: str, log: ImportLog) -> Iterator[TimedTable]:
     """Split `table` into the tables that are stacked in it, and parse the times of each."""
     by_date = pivots.by_date(table)
     if not len(by_date.lines):
@@ -76,15 +76,15 @@ def frames_in(table: Table, name: str, journal: Journal) -> Iterator[Frame]:
             code="no-readings",
             file=table.place,
         )
-    first_time = roles.time_columns(Context(by_date, vendor_of(by_date), journal))[0]
-    for part in unstacked(by_date, first_time, journal):
+    first_time = roles.time_columns(TableContext(by_date, vendor_of(by_date), log))[0]
+    for part in unstack(by_date, first_time, log):
         vendor = vendor_of(part)
         plain, times = pivots.by_time_of_day(
-            part, roles.time_columns(Context(part, vendor, journal))
+            part, roles.time_columns(TableContext(part, vendor, log))
         )
         header = " ".join(plain.header[at] for at in times)
-        stamps = read_stamps(plain, times, journal, label_in(header), vendor.date_order)
+        stamps = read_timestamps(plain, times, log, label_in(header), vendor.date_order)
         if stamps.offset_s is None and "utc" in kinds(header, "times"):
             stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
         unpivoted = plain is not part or by_date is not table
-        yield Frame(plain, vendor, journal, times, stamps, unpivoted, name)
+        yield TimedTable(plain, vendor, log, times, stamps, unpivoted, name)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.meters.findings import Notes, cases_on, distinct, finding
+from sim.meters.findings import InputNotes, cases_on, distinct, finding
 from sim.scenario.data_section import DataSection, Role
 from sim.scenario.section import as_list
 from sim.scenario.toml_text import inline_toml
@@ -23,7 +23,7 @@ FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timez
 
 
 @dataclass
-class Journal:
+class ImportLog:
     """Tracks which settings the readers use, and collects their facts, notes and questions."""
 
     settings: DataSection
@@ -31,7 +31,7 @@ class Journal:
     """Whether only times of day matter, so that any zone that fits the file will do."""
     zone_guessed: bool = False
     time_column_remedy: str = "Name it in data.columns.timestamp."
-    notes: Notes = field(default_factory=Notes)
+    notes: InputNotes = field(default_factory=InputNotes)
     facts: dict[str, list[str]] = field(default_factory=dict)
     """For a topic such as "Unit", each distinct fact that was found."""
     _file_notes: dict[tuple[str, str, str], Counter[str]] = field(default_factory=dict)
@@ -48,18 +48,18 @@ class Journal:
         self._consulted.add(key)
         return getattr(self.settings, key)
 
-    def mapped(self, role: Role) -> list[str | int]:
+    def mapped_columns(self, role: Role) -> list[str | int]:
         """Return the columns in `data.columns.<role>`, and record that the key had an effect."""
         self._consulted.add(f"columns.{role}")
         return as_list((self.settings.columns or {}).get(role, []))
 
-    def understood(self, topic: str, finding: str) -> None:
+    def add_fact(self, topic: str, finding: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""
         findings = self.facts.setdefault(topic, [])
         if finding not in findings:
             findings.append(finding)
 
-    def about(
+    def note(
         self, place: str, code: str, sentence: str, count: int = 1, noun: str = "", **values: Any
     ) -> None:
         """Add a note on one file. The same note on several files is reported once.
@@ -70,7 +70,7 @@ class Journal:
             self._file_notes.setdefault((code, sentence, noun), Counter())[place] += int(count)
             self._values[sentence] = values
 
-    def found(
+    def note_days(
         self,
         place: str,
         code: str,
@@ -93,12 +93,12 @@ class Journal:
         if key in self._follow_ups:
             self.ask(*self._follow_ups[key], None)
 
-    def ask_with(self, first_key: str, key: str, question: str) -> None:
+    def ask_follow_up(self, first_key: str, key: str, question: str) -> None:
         """Prepare a follow-up question on `key`, which is asked only if `first_key` is."""
         self._follow_ups[first_key] = key, question
 
     @contextlib.contextmanager
-    def asking(self, command: str = "") -> Iterator[None]:
+    def collect_questions(self, command: str = "") -> Iterator[None]:
         """Raise one error with all the deferred questions, and a `command` that answers them."""
         try:
             yield
@@ -110,7 +110,7 @@ class Journal:
             return
         questions = dict.fromkeys(question for question, _ in self._questions.values())
         guesses = {key: guess for key, (_, guess) in self._questions.items()}
-        flags = [f"--set {_typed(key, guess)}" for key, guess in guesses.items()]
+        flags = [f"--set {_set_argument(key, guess)}" for key, guess in guesses.items()]
         opening = "run" if command else "add this to the command, or set the same keys in [data]"
         unknown = None in guesses.values()
         advice = "Check each value below, which is a guess" + (", fill in each ?" * unknown)
@@ -118,15 +118,17 @@ class Journal:
         message = "\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"])
         raise InputError(message, code="questions", guesses=guesses)
 
-    def sentences(self) -> tuple[Diagnostic, ...]:
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Collect all notes. Files are named without their folders, since reports get shared."""
-        notes = Notes()
+        notes = InputNotes()
         for (code, sentence, noun), counts in self._file_notes.items():
             text = sentence.replace("{count}", counted(counts.total(), noun)) if noun else sentence
-            notes.add(code, _opening(counts) + text, count=counts.total(), **self._values[sentence])
+            notes.add(
+                code, _file_prefix(counts) + text, count=counts.total(), **self._values[sentence]
+            )
         for (code, severity, text, noun), parts in self._file_cases.items():
             template, cases = Diagnostic(code, severity, text), pd.concat(parts)
-            notes.append(finding(template, cases, noun, _opening(cases.home.unique())))
+            notes.append(finding(template, cases, noun, _file_prefix(cases.home.unique())))
         notes += self.notes
         given = [key for key in FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]
@@ -136,11 +138,11 @@ class Journal:
         return distinct(notes)
 
 
-def _opening(places: Collection[str]) -> str:
+def _file_prefix(places: Collection[str]) -> str:
     return f"{listed([PurePath(place).name for place in places], most=3)}: "
 
 
-def _typed(key: str, value: object) -> str:
+def _set_argument(key: str, value: object) -> str:
     """Format the argument of `--set`, quoted for a shell."""
     bare = isinstance(value, str) and re.fullmatch(
         r"(?!true|false|none|inf|nan)[A-Za-z][\w /.()]*", value
