@@ -57,16 +57,12 @@ def import_command(
 
     for override in overrides or ():
         if not override.strip().lower().startswith("data."):
-            raise InputError(
-                f"--set {printable(override)}: only data keys bear on an import.",
-                code="not-a-data-key",
-            )
+            message = f"--set {printable(override)}: only data keys bear on an import."
+            raise InputError(message, code="not-a-data-key")
     settings = load_scenario(scenario, overrides or ()).data
     if not files and settings.source in BUILT_IN_SOURCES:
-        raise InputError(
-            "Name the files to import, as in: gridchorus import *.csv --out homes.csv",
-            code="no-file",
-        )
+        message = "Name the files to import, as in: gridchorus import *.csv --out homes.csv"
+        raise InputError(message, code="no-file")
     refuse_unused_keys(settings, FILES)
     sources = files or [settings.source]
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
@@ -110,18 +106,13 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
         except OSError as error:
             raise InputError(f"Cannot write {name}: {error.strerror}. Change --out.") from error
         if any(target.samefile(path) for path in inputs):
-            raise InputError(
-                f"{name} is one of the files to read. Give --out another place.",
-                code="output-is-input",
-            )
+            message = f"{name} is one of the files to read. Give --out another place."
+            raise InputError(message, code="output-is-input")
         if not target.is_file():
             raise InputError(f"{name} is not an ordinary file. Give --out the name of a file.")
         if not overwrite:
-            raise InputError(
-                f"{name} exists. Give --out another name, or add --overwrite.",
-                code="output-exists",
-                file=name,
-            )
+            message = f"{name} exists. Give --out another name, or add --overwrite."
+            raise InputError(message, code="output-exists", file=name)
 
 
 def _write(imported: "ImportResult", out: Path, page: Path) -> None:

@@ -65,13 +65,12 @@ class Forecaster:
         if count < self.history_days:
             remedy = f"set data.history_days = {count}" if count >= 2 else "add earlier days"
             before = "gate closure" if self._gate_delay else "it"
-            raise InputError(
+            message = (
                 f"The forecast for {date} needs {self.history_days} history days, and only "
                 f"{count} whole days before {before} {self.usable}. Choose a later data.day, or "
-                f"{remedy}.",
-                code="too-few-history-days",
-                days=count,
+                f"{remedy}."
             )
+            raise InputError(message, code="too-few-history-days", days=count)
         return self.dates[count - self.history_days : count]
 
     def forecast(self, date: datetime.date) -> Forecast:
@@ -81,13 +80,11 @@ class Forecaster:
             self._user_forecast,
         )
         for key in self._lacking(date):
-            raise InputError(
+            message = (
                 f"{key} has no whole day for {date}, the day of interest. Add that day's "
-                "forecast, or choose another data.day.",
-                code="no-forecast-for-day",
-                key=key,
-                date=date,
+                "forecast, or choose another data.day."
             )
+            raise InputError(message, code="no-forecast-for-day", key=key, date=date)
         days_kw = np.empty((self._measured.homes, day.steps, len(history)))
         for number, earlier in enumerate(history):
             demand_kw = self._measured.by_clock_kw(earlier)
@@ -152,13 +149,12 @@ class Forecaster:
         """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
         dates = self.testable_dates(date - self._gate_delay)[-calibration.MOST_DAYS :]
         if len(dates) < calibration.LEAST_DAYS:
-            raise InputError(
+            message = (
                 f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '
                 f"errors after the {self.history_days} history days, and there are {len(dates)} "
-                f'before {date}. Add data, or set dispatch.margins = "gaussian".',
-                code="too-few-calibration-days",
-                days=len(dates),
+                f'before {date}. Add data, or set dispatch.margins = "gaussian".'
             )
+            raise InputError(message, code="too-few-calibration-days", days=len(dates))
         for earlier in dates:
             if earlier not in self._scores:
                 self._scores[earlier] = self._score(earlier, self._measured.measured_kw(earlier))

@@ -44,12 +44,11 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
         table = _unify_spelling(table, meters.homes, [*scenario.areas], notes)
         _check_table(table, meters, Path(fleet.table).name)
         if len(table) < len(names):
-            notes.add(
-                "homes-without-row",
+            message = (
                 f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
-                "homes, and take the values of [fleet].",
-                count=len(names) - len(table),
+                "homes, and take the values of [fleet]."
             )
+            notes.add("homes-without-row", message, count=len(names) - len(table))
         for key in (*FLEET_COLUMNS, "export_limit_kw"):
             if key in table and table[key].count() == len(names) and is_changed(fleet, key):
                 reason = "has no effect here: the table of homes gives every home its own."
@@ -66,11 +65,8 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     _check_homes(homes, scenario)
     for key, most in _HOUSEHOLD_SIZES.items():
         if homes[key].max() > most:
-            notes.add(
-                "large-size",
-                f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit.",
-                key=f"fleet.{key}",
-            )
+            message = f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit."
+            notes.add("large-size", message, key=f"fleet.{key}")
     return homes, notes
 
 
@@ -122,24 +118,22 @@ def _unify_spelling(
         right = {n: first.setdefault(name_key(n), n) for n in names if n not in exact}
         changes = {name: other for name, other in right.items() if name != other}
         if pairs := [f"{quoted(name)} as {quoted(other)}" for name, other in changes.items()]:
-            notes.add(
-                "names-respelt",
+            message = (
                 f"In the table of homes, read the {kind} {listed(pairs)}: the names differ only "
-                "in case, spacing or width.",
-                names=changes,
+                "in case, spacing or width."
             )
+            notes.add("names-respelt", message, names=changes)
         return changes
 
     written = table.index
     table = table.rename(index=respelt("home", written, homes))
     if table.index.has_duplicates:
         twice = written[table.index == table.index[table.index.duplicated()][0]]
-        raise InputError(
+        message = (
             f"The table of homes lists one home as {listed([*map(quoted, twice)])}. "
-            "Keep one row for each home.",
-            code="duplicate-name",
-            names=[*twice],
+            "Keep one row for each home."
         )
+        raise InputError(message, code="duplicate-name", names=[*twice])
     if "area" in table:
         table["area"] = table["area"].replace(respelt("area", table["area"].unique(), areas))
     return table
@@ -147,21 +141,16 @@ def _unify_spelling(
 
 def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
     for name in table.index.difference(meters.homes):
-        raise InputError(
+        message = (
             f"{file} has a row for home {name}, which is not in the meter data (or was left out "
-            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}",
-            code="unknown-home",
-            name=name,
+            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}"
         )
+        raise InputError(message, code="unknown-home", name=name)
     for column in table.columns:
         for name, value in table[column].dropna().drop_duplicates().items():
             if reason := _invalid_reason(column, value, meters):
-                raise InputError(
-                    f"{file}, home {name}: {column} = {value} cannot be used: {reason}",
-                    code="invalid-home-value",
-                    home=name,
-                    key=column,
-                )
+                message = f"{file}, home {name}: {column} = {value} cannot be used: {reason}"
+                raise InputError(message, code="invalid-home-value", home=name, key=column)
 
 
 def _invalid_reason(column: str, value: object, meters: MeterData) -> str:

@@ -80,11 +80,10 @@ class DailyPrices:
         currency = self._given.currency.lower()
         for word in sorted(words & _CURRENCIES.keys()):
             if currency in _CURRENCIES and not _CURRENCIES[word] & _CURRENCIES[currency]:
-                raise InputError(
+                message = (
                     f"{key}: {series.place}, column {quoted(series.header)} is in {word.upper()}, "
                     f"and prices.currency is {quoted(self._given.currency)}. Set prices.currency, "
-                    "and give the other prices in it too.",
-                    code="other-currency",
-                    currency=word.upper(),
+                    "and give the other prices in it too."
                 )
+                raise InputError(message, code="other-currency", currency=word.upper())
         return 1e3 / unit_kw * (0.01 if words & _CENTS else 1.0)

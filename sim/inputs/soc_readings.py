@@ -40,19 +40,17 @@ def measured_charges(
     """
     socs, texts = homes["measured_soc"].astype(float), homes["measured_at"]
     for home in homes.index[socs.isna() != (texts == "")]:
-        raise InputError(
+        message = (
             f"In the table of homes, home {shown(home)} has only one of measured_soc and "
-            "measured_at. Give both, or neither.",
-            code="soc-without-time",
-            home=home,
+            "measured_at. Give both, or neither."
         )
+        raise InputError(message, code="soc-without-time", home=home)
     for home in homes.index[(socs < 0) | (socs > 1)]:
-        raise InputError(
+        message = (
             f"In the table of homes, home {shown(home)} has measured_soc = {socs[home]:g}. Give a "
-            "share of the capacity, from 0 to 1.",
-            code="soc-out-of-range",
-            home=home,
+            "share of the capacity, from 0 to 1."
         )
+        raise InputError(message, code="soc-out-of-range", home=home)
     found: SocReadings = {}
     for text, group in socs[texts != ""].groupby(texts):
         time = _parse_time(str(text), group.index[0], zone, written_in)
@@ -98,9 +96,8 @@ def charge_notes(
         homes.setdefault(code, []).append(reading.home)
     notes = InputNotes()
     for code, names in homes.items():
-        notes.add(
-            code, f"The measured charge of {listed_homes(names)} {outcomes[code]}", homes=names
-        )
+        message = f"The measured charge of {listed_homes(names)} {outcomes[code]}"
+        notes.add(code, message, homes=names)
     return notes
 
 
@@ -112,9 +109,8 @@ def _parse_time(text: str, home: str, zone: Zone | None, written_in: str | None)
             raise ValueError(text)
         clock_s = (datetime.date(*written.parts) - _EPOCH).days * 60 * MINUTES_PER_DAY
     except ValueError:
-        raise InputError(
-            f"{opening}. Write it year first, like 2024-01-31 09:30.", code="bad-time", home=home
-        ) from None
+        message = f"{opening}. Write it year first, like 2024-01-31 09:30."
+        raise InputError(message, code="bad-time", home=home) from None
     instant_s = np.array([clock_s + clock.seconds])
     if clock.offset_s is not None and zone is None:
         raise InputError(

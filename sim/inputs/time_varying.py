@@ -101,12 +101,11 @@ class TimeVaryingValue:
             raise InputError(f'{place} contradicts unit = "{given.unit}". Correct one of them.')
         if not given.unit and len(stated) != 1:
             large, small = ("MW", "kW") if self.key.endswith("_kw") else ("MWh", "kWh")
-            raise InputError(
+            message = (
                 f"{place} does not say whether its unit is {large} or {small}. Put the unit in "
-                f"the header, or write {option_example(self.key, 'unit', large)}.",
-                code="unit-unclear",
-                column=series.header,
+                f"the header, or write {option_example(self.key, 'unit', large)}."
             )
+            raise InputError(message, code="unit-unclear", column=series.header)
         return 1.0 if (given.unit or stated.pop())[0] == "k" else 1e3
 
     def _homes_clock(self, series: DatedSeries, given: DatedFile) -> Zone | None:
@@ -118,13 +117,11 @@ class TimeVaryingValue:
                 code="meters-without-zone",
             )
         clock = given.timezone or "the file's times"
-        self.notes.add(
-            "clock-assumed",
+        message = (
             f"The homes' data name no time zone, so for {self.key} they are taken to keep the "
-            f"clock of {clock}.",
-            key=self.key,
-            clock=clock,
+            f"clock of {clock}."
         )
+        self.notes.add("clock-assumed", message, key=self.key, clock=clock)
         return named_zone(given.timezone) if given.timezone else None
 
     def _gap_error(self, when: DatedDay, missing: np.ndarray) -> InputError:

@@ -77,10 +77,9 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
             notes.add("unused-key", message, Severity.MAJOR, key=key)
     given_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
     if len(given_costs) == 1 and not scenario.prices:
-        notes.add(
-            "mixed-currencies",
+        message = (
             f"Of dispatch.fuel_cost and dispatch.wear_cost only {given_costs[0]} is given. It is "
-            "added to the other, which is in the paper's currency. For your own, use [prices].",
-            Severity.MAJOR,
+            "added to the other, which is in the paper's currency. For your own, use [prices]."
         )
+        notes.add("mixed-currencies", message, Severity.MAJOR)
     return notes

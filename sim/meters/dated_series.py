@@ -71,9 +71,8 @@ def read_series(
         column = _value_column(timed, given.column, key, fit)
         if len(_named_columns(timed)) > 1 and not given.column:
             name = timed.table.header[column]
-            notes.add(
-                "column-chosen", f"{key} is the column {quoted(name)} of its file.", column=name
-            )
+            message = f"{key} is the column {quoted(name)} of its file."
+            notes.add("column-chosen", message, column=name)
         return _read_column(timed, column, key, homes)
 
 
@@ -112,10 +111,8 @@ def _open_table(given: DatedFile, key: str, notes: InputNotes) -> Iterator[Timed
         if others:
             raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
         if not _named_columns(timed):
-            raise InputError(
-                f"{table.place} has no column beside its times. Add one with a header.",
-                code="no-value-column",
-            )
+            message = f"{table.place} has no column beside its times. Add one with a header."
+            raise InputError(message, code="no-value-column")
         yield timed
     except InputError as error:
         raise InputError(_under_key(key, str(error)), code=error.code, **error.values) from None
@@ -166,11 +163,8 @@ def _read_column(timed: TimedTable, column: int, key: str, homes: Zone | None) -
     else:
         start_s, end_s = instant_s, instant_s + _lengths_s(instant_s, clocks)
     if not (known := np.isfinite(values[rows])).any():
-        raise InputError(
-            f"{table.place}: column {quoted(table.header[column])} is empty.",
-            code="empty-column",
-            column=table.header[column],
-        )
+        message = f"{table.place}: column {quoted(table.header[column])} is empty."
+        raise InputError(message, code="empty-column", column=table.header[column])
     return DatedSeries(
         table.place,
         table.row_word,

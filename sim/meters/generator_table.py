@@ -66,11 +66,8 @@ def _validate(unit: Generator, place: str) -> Generator:
         f'the name "{RENEWABLES}" is taken': unit.name == RENEWABLES,
     }
     for fault in (fault for fault, found in faults.items() if found):
-        raise InputError(
-            f"{place}, unit {quoted(unit.name)}: {fault}. Correct it.",
-            code="bad-generator",
-            unit=unit.name,
-        )
+        message = f"{place}, unit {quoted(unit.name)}: {fault}. Correct it."
+        raise InputError(message, code="bad-generator", unit=unit.name)
     return unit
 
 
@@ -81,9 +78,8 @@ def _from_table(path: Path, notes: InputNotes, code_page: str | None) -> dict[st
     values, table = kind.read(path, notes, code_page)
     for key in values.filter(like="_mw").columns:
         if (name := key.replace("_mw", "_kw")) in values:
-            raise InputError(
-                f"{table.place} has two columns for {name}. Delete one.", code="duplicate-column"
-            )
+            message = f"{table.place} has two columns for {name}. Delete one."
+            raise InputError(message, code="duplicate-column")
         values[name] = 1e3 * values.pop(key)
     return {
         table.at(row): _from_row(name, cells.dropna().to_dict(), table.at(row))
@@ -98,25 +94,16 @@ def _intended_key(header: str, _: list[str]) -> str | None:
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
     pieces = [n for n in range(2, _MOST_PIECES + 1) if {f"from_{n}_kw", f"price_{n}"} & {*cells}]
     if kinds(name, "cells") == {"total"}:
-        raise InputError(
-            f"{place}: {quoted(name)} may be a row of totals. Delete or rename it.",
-            code="totals-row",
-            place=place,
-        )
+        message = f"{place}: {quoted(name)} may be a row of totals. Delete or rename it."
+        raise InputError(message, code="totals-row", place=place)
     for key in ("max_kw", "price", *(k for n in pieces for k in (f"from_{n}_kw", f"price_{n}"))):
         if key not in cells:
-            raise InputError(
-                f"{place}: unit {quoted(name)} has no {key}. Fill it in.",
-                code="missing-value",
-                key=key,
-            )
+            message = f"{place}: unit {quoted(name)} has no {key}. Fill it in."
+            raise InputError(message, code="missing-value", key=key)
     for key, value in cells.items():
         if value < 0 and not key.startswith("price"):
-            raise InputError(
-                f"{place}: {key} of unit {quoted(name)} is negative. Correct it.",
-                code="negative-value",
-                key=key,
-            )
+            message = f"{place}: {key} of unit {quoted(name)} is negative. Correct it."
+            raise InputError(message, code="negative-value", key=key)
     min_kw, max_kw = cells.get("min_kw", 0.0), cells["max_kw"]
     initial_kw = cells.get("initial_kw", 0.0)
     output_kw = [min_kw, *(cells[f"from_{n}_kw"] for n in pieces), max_kw]

@@ -53,11 +53,10 @@ class ImportLog:
         self._consulted.add(f"columns.{role}")
         return as_list((self.settings.columns or {}).get(role, []))
 
-    def add_fact(self, topic: str, finding: str) -> None:
+    def add_fact(self, topic: str, fact: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""
-        findings = self.facts.setdefault(topic, [])
-        if finding not in findings:
-            findings.append(finding)
+        if fact not in self.facts.setdefault(topic, []):
+            self.facts[topic].append(fact)
 
     def note(
         self, place: str, code: str, sentence: str, count: int = 1, noun: str = "", **values: Any

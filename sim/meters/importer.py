@@ -160,12 +160,11 @@ def _choose_step_minutes(grid: ReadingGrid, log: ImportLog) -> int:
     if len(reading_minutes) > 1 or (
         reading_minutes != [step_minutes] and not log.settings.step_minutes
     ):
-        log.notes.add(
-            "resampled",
+        message = (
             f"Readings last {lengths}. They are brought to steps of {step_minutes} minutes, "
-            "keeping their energy; data.step_minutes chooses another step.",
-            reading_minutes=reading_minutes,
+            "keeping their energy; data.step_minutes chooses another step."
         )
+        log.notes.add("resampled", message, reading_minutes=reading_minutes)
     elif grid.time_axis.step_s < min(lengths_s):
         log.notes.add(
             "readings-off-grid",

@@ -57,9 +57,8 @@ def refuse_unused_keys(settings: DataSection, kind: str) -> None:
         for key in keys:
             if owner != kind and is_changed(settings, key):
                 sources = owner if owner == FILES else f'data.source = "{owner}"'
-                raise InputError(
+                message = (
                     f"data.{key} applies only to {sources}, and would have no effect here. "
-                    "Remove it, or change data.source.",
-                    code="key-of-other-source",
-                    key=f"data.{key}",
+                    "Remove it, or change data.source."
                 )
+                raise InputError(message, code="key-of-other-source", key=f"data.{key}")

@@ -96,11 +96,8 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     *tables, last = (part.strip() for part in key.split("."))
     if not tables and last != "preset":
         hint = f'Name each key in full, as in "{last}.KEY".' if last in SECTIONS else ""
-        raise InputError(
-            f"{key} names no section and key. {hint or suggest_key((last,))}",
-            code="incomplete-key",
-            key=key,
-        )
+        message = f"{key} names no section and key. {hint or suggest_key((last,))}"
+        raise InputError(message, code="incomplete-key", key=key)
     for table in tables:
         if sections.get(table) is None:
             sections[table] = {}

@@ -37,9 +37,8 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             content = file.read(limits.TEXT_BYTES + 1)
     except OSError as error:
-        raise InputError(
-            f"Cannot read {place}: {error.strerror}. Check the path.", code="unreadable", file=place
-        ) from error
+        message = f"Cannot read {place}: {error.strerror}. Check the path."
+        raise InputError(message, code="unreadable", file=place) from error
     limits.check_bytes(place, len(content), limits.TEXT_BYTES)
     try:
         text = content.decode(detect_encoding([content], place))
@@ -79,12 +78,11 @@ def detect_encoding(chunks: Iterable[bytes], place: str, code_page: str | None =
     if code_page:
         return code_page
     if foreign > 3 * faults:
-        raise InputError(
+        message = (
             f"{place} is UTF-8 but for a stray byte, at the end of {quoted(damaged[-40:])}. "
-            "Type that character again and save the file as UTF-8.",
-            code="stray-byte",
-            file=place,
+            "Type that character again and save the file as UTF-8."
         )
+        raise InputError(message, code="stray-byte", file=place)
     return _legacy_encoding(sample, place)
 
 
@@ -93,12 +91,11 @@ def undecodable(place: str, code_page: str | None = None) -> InputError:
     tried = (
         f"or {printable(code_page)} (data.encoding)" if code_page else "Windows-1252 or Shift-JIS"
     )
-    return InputError(
+    message = (
         f"{place} is not text in UTF-8, UTF-16, {tried}. Check that it is the right file and is "
-        "whole. Save it as UTF-8, or name the code page of a table in data.encoding.",
-        code="not-text",
-        file=place,
+        "whole. Save it as UTF-8, or name the code page of a table in data.encoding."
     )
+    return InputError(message, code="not-text", file=place)
 
 
 def _marked_encoding(start: bytes) -> str | None:

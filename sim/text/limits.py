@@ -19,13 +19,11 @@ HOME_STEPS = 500_000_000
 def check_bytes(place: str, size_bytes: int, limit_bytes: int, what: str = "is") -> None:
     """Refuse a file, or its decompressed content, that is larger than `limit_bytes`."""
     if size_bytes > limit_bytes:
-        raise InputError(
+        message = (
             f"{place} {what} more than the limit of {limit_bytes / 2**20:,.0f} MiB. "
-            "Check that it is the right file, or split it into several.",
-            code="file-too-large",
-            file=place,
-            measure=what,
+            "Check that it is the right file, or split it into several."
         )
+        raise InputError(message, code="file-too-large", file=place, measure=what)
 
 
 def check_decompressed(place: str, size_bytes: int, packed_bytes: int, limit_bytes: int) -> None:

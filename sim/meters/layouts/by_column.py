@@ -224,10 +224,9 @@ def _ask_if_registers(context: TableContext, columns: list[Column]) -> None:
         return
     for quantity in ("import", "export"):
         if names := [one.name for one in unknown if one.name.lower().startswith(quantity)]:
-            context.log.ask(
-                f"columns.{quantity}",
+            question = (
                 f"{context.table.place}: if {listed(names)} add up to one home's {quantity}, list "
                 f"them in data.columns.{quantity}. If each is another household, write a * for "
-                "its name there.",
-                names,
+                "its name there."
             )
+            context.log.ask(f"columns.{quantity}", question, names)

@@ -23,11 +23,8 @@ from sim.text.wording import listed, quoted
 def read_table(table: CellTable, origin: FileOrigin, log: ImportLog) -> list[ReadingBatch]:
     """Read `table`. Its rows belong to the home of `origin`, unless it names homes itself."""
     if origin.meaning.other:
-        log.note(
-            table.place,
-            "not-electric-file",
-            "passed over, since by its name it holds no electricity.",
-        )
+        message = "passed over, since by its name it holds no electricity."
+        log.note(table.place, "not-electric-file", message)
         return []
     frames = timed_tables(table, origin.home, log)
     return [batch for timed in frames for batch in _read(timed, origin.meaning)]

@@ -52,19 +52,15 @@ def _read_file(file: DataFile, origin: FileOrigin, log: ImportLog) -> list[Readi
     finder = partial(find_header, time_columns=as_list(named))
     tables = read_tables(file, finder, log.notes)
     if not tables and file.kind == "text" and not first_lines(file):
-        raise InputError(
-            f"{file.place} is empty. Export it again, or leave it out.",
-            code="empty-file",
-            file=file.place,
-        )
+        message = f"{file.place} is empty. Export it again, or leave it out."
+        raise InputError(message, code="empty-file", file=file.place)
     if not tables:
-        raise InputError(
+        message = (
             f"{file.place} has no header above rows of timestamps and readings in its first "
             f"{HEADER_SEARCH_ROWS} lines. If it is meter data, give it a header such as "
-            "timestamp,home,load_kw,pv_kw; if not, leave it out of the source.",
-            code="no-header",
-            file=file.place,
+            "timestamp,home,load_kw,pv_kw; if not, leave it out of the source."
         )
+        raise InputError(message, code="no-header", file=file.place)
     sheets = [origin]
     if len(tables) > 1:
         sheets = file_origins([table.name for table in tables], [origin.home] * len(tables), log)

@@ -55,12 +55,11 @@ def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -
             joined[stem].append(name)
     if joined:
         stem, members = next(iter(joined.items()))
-        log.notes.add(
-            "files-joined",
+        message = (
             "Files whose names differ only by a channel are one home, as "
-            f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}.",
-            home=stem,
+            f"{listed([*dict.fromkeys(members)])} are home {shown(stem)}."
         )
+        log.notes.add("files-joined", message, home=stem)
     counts = Counter(stems)
     by_folder = len(counts) == 1 and len(set(folders)) > 1
     homes = [

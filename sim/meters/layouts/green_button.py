@@ -64,13 +64,8 @@ def read_green_button(file: DataFile, home: str, log: ImportLog) -> list[Reading
             or direction not in _DIRECTIONS
         ):
             rows = rows[:0]
-        log.note(
-            file.place,
-            "not-electric",
-            "did not use {count} of something other than electric energy within a day.",
-            len(entry.readings) - len(rows),
-            "reading",
-        )
+        message = "did not use {count} of something other than electric energy within a day."
+        log.note(file.place, "not-electric", message, len(entry.readings) - len(rows), "reading")
         if len(rows):
             power = _integer_field(file.place, fields, "powerOfTenMultiplier", largest=12)
             tariff = _integer_field(file.place, fields, "tou", largest=2**16)
@@ -154,13 +149,12 @@ def _entry(place: str, element: Element, count: int) -> _FeedEntry | None:
             if max(map(abs, period)) > LARGEST_VALUE:
                 raise ValueError(start, duration)
         except ValueError as error:
-            raise InputError(
+            message = (
                 f"{place}, interval reading {number}: start {quoted(start)}, duration "
                 f"{quoted(duration)} and value {quoted(value)} must be ordinary numbers. "
-                "Correct them, or download the file again.",
-                code="not-a-number",
-                reading=number,
-            ) from error
+                "Correct them, or download the file again."
+            )
+            raise InputError(message, code="not-a-number", reading=number) from error
         rows.append(row)
     return _FeedEntry(
         kind=content.tag,
@@ -224,11 +218,8 @@ def _integer_field(
         if abs(value) > largest:
             raise ValueError(value)
     except ValueError as error:
-        raise InputError(
-            f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again.",
-            code="bad-field",
-            field=name,
-        ) from error
+        message = f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again."
+        raise InputError(message, code="bad-field", field=name) from error
     return value
 
 
@@ -257,11 +248,7 @@ def _zone(place: str, entries: list[_FeedEntry], first_s: int, log: ImportLog) -
         wanted.append(datetime.timedelta(seconds=standard_s + saving_s * is_summer))
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
-            log.note(
-                place,
-                "zone-inferred",
-                f"its clock rules are those of {zone}, taken as the time zone.",
-                zone=str(zone),
-            )
+            message = f"its clock rules are those of {zone}, taken as the time zone."
+            log.note(place, "zone-inferred", message, zone=str(zone))
             return zone
     raise InputError(f"{place}: no known time zone has its clock rules. Set data.timezone.")

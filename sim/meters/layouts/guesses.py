@@ -18,19 +18,17 @@ def guess_columns(timed: TimedTable, values: list[Column]) -> list[Column]:
     """Ask what the columns measure, and return a guess to go on reading with."""
     table, log = timed.table, timed.log
     if not values and any(meaning(name).other for name in table.header if name):
-        log.note(
-            table.place, "not-electric-file", "passed over, since it holds no electric energy."
-        )
+        message = "passed over, since it holds no electric energy."
+        log.note(table.place, "not-electric-file", message)
         return []
     dark = [one for one in values if len(values) <= 2 and _is_dark(timed, one)]
     lit = [one for one in values if all(one is not other for other in dark)]
     if timed.unpivoted and len(values) == len(lit) == 1:
-        log.note(
-            table.place,
-            "taken-as-net",
+        message = (
             "took the readings as what the grid supplies. If they are something else, say so as "
-            f"in data.columns.pv = {quoted(lit[0].name)}.",
+            f"in data.columns.pv = {quoted(lit[0].name)}."
         )
+        log.note(table.place, "taken-as-net", message)
         return [lit[0].with_meaning(quantity="net")]
     names = timed.all_described(one.position for one in values)
     question = (

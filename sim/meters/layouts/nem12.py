@@ -59,13 +59,12 @@ def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list
             passed_over.add(suffix)
             continue
         if unit not in _UNITS or not home or not _divides_a_day(stream[8]):
-            raise InputError(
+            message = (
                 f"{file.place}, line {line}: a 200 record needs an NMI, a unit of Wh, kWh or MWh, "
                 f"and minutes that divide a day; this has {quoted(','.join(stream[1:9]))}. "
-                "Correct it.",
-                code="bad-200-record",
-                line=line,
+                "Correct it."
             )
+            raise InputError(message, code="bad-200-record", line=line)
         log.add_fact("Unit", _UNITS[unit][0])
         blocks.append(_block(file.place, stream, day, log))
         suffixes = re.findall(r"[EB]\w", stream[2].upper())
@@ -76,12 +75,10 @@ def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list
             code="no-readings",
         )
     if passed_over:
-        log.note(
-            file.place,
-            "unused-channels",
-            f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B).",
-            names=sorted(passed_over),
+        message = (
+            f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B)."
         )
+        log.note(file.place, "unused-channels", message, names=sorted(passed_over))
     log.add_fact("Layout", "AEMO NEM12")
     log.add_fact("Columns", "import from E channels; export from B channels")
     log.add_fact("Interval label", "numbered from midnight")
@@ -189,28 +186,23 @@ def _days(
             yield stream, day
         day = []
         if kind == "250" or (kind == "100" and cells[1].upper() == "NEM13"):
-            raise InputError(
-                f"{file.place} is NEM13, which has no intervals. Ask for NEM12 data.", code="nem13"
-            )
+            message = f"{file.place} is NEM13, which has no intervals. Ask for NEM12 data."
+            raise InputError(message, code="nem13")
         if kind == "200":
             stream = (line, cells)
         elif kind == "300" and stream:
             day = [(line, cells)]
         elif kind not in ("100", "500", "900"):
-            raise InputError(
+            message = (
                 f"{file.place}, line {line}: a record {quoted(kind)} does not belong here in "
-                "NEM12. Delete the line, or download the file again.",
-                code="stray-record",
-                line=line,
+                "NEM12. Delete the line, or download the file again."
             )
+            raise InputError(message, code="stray-record", line=line)
     if stream and day:
         yield stream, day
     if kind != "900":
-        log.note(
-            file.place,
-            "no-end-record",
-            "the closing 900 record is missing, so the file may be cut short.",
-        )
+        message = "the closing 900 record is missing, so the file may be cut short."
+        log.note(file.place, "no-end-record", message)
 
 
 def _block(place: str, stream: list[str], day: list[_Record], log: ImportLog) -> IntervalBlock:

@@ -71,13 +71,11 @@ class TableContext:
                 columns=[at + 1 for at in found[:8]],
             )
         near = difflib.get_close_matches(str(mapping), [*self.table.header, *cells], n=8, cutoff=0)
-        return InputError(
+        message = (
             f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
-            f"columns have the numbers 1 to {len(self.table.header)}.",
-            code="no-such-column",
-            role=role,
-            nearest=near,
+            f"columns have the numbers 1 to {len(self.table.header)}."
         )
+        return InputError(message, code="no-such-column", role=role, nearest=near)
 
     def handle(self, column: int) -> str | int:
         """How `data.columns` can name the column: by its header if unique, else by its number."""
@@ -208,12 +206,11 @@ def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, i
     exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
     best = mapped or exact or next(filter(None, by_kind.values()), [])
     if len(best) > 1:
-        context.log.ask(
-            "columns.home",
+        question = (
             f"{table.place}: {context.all_described(best)} might each name the homes. "
-            "Choose one in data.columns.home.",
-            context.handle(best[0]),
+            "Choose one in data.columns.home."
         )
+        context.log.ask("columns.home", question, context.handle(best[0]))
     meters = [at for at in by_kind["meter"] if at not in best]
     return next(iter(best), None), next(iter(meters), None)
 

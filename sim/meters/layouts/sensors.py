@@ -26,12 +26,11 @@ def choose_sensors(
             [one for one in group if not one.meaning.power] for group in (found, unknown)
         )
     if len(unknown) == 1 and not found and not idle:
-        context.log.note(
-            context.table.place,
-            "only-sensor",
+        message = (
             f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
-            "If it counts something else, name it in data.columns.",
+            "If it counts something else, name it in data.columns."
         )
+        context.log.note(context.table.place, "only-sensor", message)
         return [unknown[0].with_meaning(quantity="import")], [], idle
     # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
     stems = {
@@ -60,19 +59,17 @@ def shift_hourly_rows(sensors: list[ReadingBatch], log: ImportLog) -> list[Readi
     place, label = sensors[0].place, log.setting("interval_label")
     if label is None and any(map(_runs_ahead, sensors, counts)):
         label = "start"
-        log.note(
-            place,
-            "hourly-rows-shifted",
+        message = (
             "the hourly rows run an hour ahead of the later states, so each is read as the counter "
-            'at its hour\'s end. If that is wrong, set data.interval_label = "end".',
+            'at its hour\'s end. If that is wrong, set data.interval_label = "end".'
         )
+        log.note(place, "hourly-rows-shifted", message)
     elif label is None and _instants_s(sensors[0])[0] < _EXPORT_FIXED_S:
-        log.note(
-            place,
-            "hourly-rows-doubtful",
+        message = (
             "hourly rows are read at the times they carry. If the file was downloaded before "
-            'November 2025 they are an hour early: set data.interval_label = "start".',
+            'November 2025 they are an hour early: set data.interval_label = "start".'
         )
+        log.note(place, "hourly-rows-doubtful", message)
     return [*map(_an_hour_later, sensors, counts)] if label == "start" else sensors
 
 

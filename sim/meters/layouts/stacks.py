@@ -63,9 +63,8 @@ def unstack(table: CellTable, time_column: int, log: ImportLog) -> list[CellTabl
         elif head := _head_in(table, run, int(table.lines[min(others)]), heads, at_start):
             heads.append(head)
         elif at_start and not any(map(is_number, itertools.chain(*run))):
-            log.note(
-                table.place, "header-rows", "took the rows above the first reading as its header."
-            )
+            message = "took the rows above the first reading as its header."
+            log.note(table.place, "header-rows", message)
             heads[0] = heads[0]._replace(header=merge_header(above, table.header, run))
         else:
             titles = [*map(_plain, table.head)]

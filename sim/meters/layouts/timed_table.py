@@ -71,11 +71,8 @@ def timed_tables(table: CellTable, name: str, log: ImportLog) -> Iterator[TimedT
     """Split `table` into the tables that are stacked in it, and parse the times of each."""
     by_date = pivots.by_date(table)
     if not len(by_date.lines):
-        raise InputError(
-            f"{table.place} has a header but no readings. Export a period with data.",
-            code="no-readings",
-            file=table.place,
-        )
+        message = f"{table.place} has a header but no readings. Export a period with data."
+        raise InputError(message, code="no-readings", file=table.place)
     first_time = roles.time_columns(TableContext(by_date, vendor_of(by_date), log))[0]
     for part in unstack(by_date, first_time, log):
         vendor = vendor_of(part)

@@ -159,11 +159,8 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
 
 
 def _unclosed_quote(place: str, line: int) -> InputError:
-    return InputError(
-        f"{place}, line {line}: a quotation mark is never closed. Close or delete it.",
-        code="unclosed-quote",
-        line=line,
-    )
+    message = f"{place}, line {line}: a quotation mark is never closed. Close or delete it."
+    return InputError(message, code="unclosed-quote", line=line)
 
 
 def _with_ragged_rows(table: CellTable, texts: dict[int, str]) -> CellTable:
@@ -175,12 +172,11 @@ def _with_ragged_rows(table: CellTable, texts: dict[int, str]) -> CellTable:
             raise _unclosed_quote(table.place, line)
         row, _ = next(_rows([text], table.delimiter), ([text], 0))
         if any(cell.strip(PADDING) for cell in row[width:]):
-            raise InputError(
+            message = (
                 f"{table.place}, line {line} has {len(row)} cells but the header has {width}. "
-                "Put quotation marks round a name or a number that holds the delimiter.",
-                code="too-many-columns",
-                line=line,
+                "Put quotation marks round a name or a number that holds the delimiter."
             )
+            raise InputError(message, code="too-many-columns", line=line)
         rows.append(fitted(row, width))
     columns = tuple(
         pa.chunked_array([*column.chunks, pa.array(cells, column.type)])

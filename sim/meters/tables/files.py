@@ -112,11 +112,10 @@ class DataFile:
         with self.open() as stream:
             start = stream.read(256)
         if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{self.place} is an old or password-protected Excel file. Save it as xlsx or CSV.",
-                code="old-excel",
-                file=self.place,
+            message = (
+                f"{self.place} is an old or password-protected Excel file. Save it as xlsx or CSV."
             )
+            raise InputError(message, code="old-excel", file=self.place)
         if start.startswith(b"PAR1"):
             return "parquet"
         if start.startswith(b"PK\x03\x04"):
@@ -223,11 +222,8 @@ def _data_names(names: list[str], place: str, notes: InputNotes) -> list[str]:
             code="no-data-files",
         )
     if others := sorted(set(visible) - set(data), key=natural_key):
-        notes.add(
-            "unused-files",
-            f"Passed over {listed(others)}: not named like a file of meter data.",
-            names=others,
-        )
+        message = f"Passed over {listed(others)}: not named like a file of meter data."
+        notes.add("unused-files", message, names=others)
     return data
 
 
@@ -239,8 +235,5 @@ def _reading(place: str, code_page: str | None = None) -> Iterator[None]:
         raise undecodable(place, code_page) from error
     except _READ_ERRORS as error:
         reason = getattr(error, "strerror", None) or printable(str(error))
-        raise InputError(
-            f"Cannot read {place}: {reason}. Check the path, and that the file is whole.",
-            code="unreadable",
-            file=place,
-        ) from error
+        message = f"Cannot read {place}: {reason}. Check the path, and that the file is whole."
+        raise InputError(message, code="unreadable", file=place) from error

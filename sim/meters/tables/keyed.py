@@ -64,10 +64,8 @@ class KeyedTable:
         columns: dict[str, int] = {}
         for at, key in enumerate(headers):
             if key in columns:
-                raise InputError(
-                    f"{table.place} has two columns {quoted(key)}. Delete one.",
-                    code="duplicate-column",
-                )
+                message = f"{table.place} has two columns {quoted(key)}. Delete one."
+                raise InputError(message, code="duplicate-column")
             if key in (self.index, *self.keys):
                 columns[key] = at
             elif not key:
@@ -78,19 +76,17 @@ class KeyedTable:
                         code="unnamed-column",
                     )
             elif intended := self._intended(key, headers):
-                raise InputError(
+                message = (
                     f"{table.place} has an unknown column {quoted(key)}. Rename or delete it. "
-                    f"{suggest(intended, self.keys)}",
-                    code="unknown-column",
-                    meant=intended,
+                    f"{suggest(intended, self.keys)}"
                 )
+                raise InputError(message, code="unknown-column", meant=intended)
             else:
-                notes.add(
-                    "unused-columns",
+                message = (
                     f"Did not use the column {quoted(table.header[at])} of {self.title}: "
-                    "it is not one of the keys.",
-                    columns=[table.header[at]],
+                    "it is not one of the keys."
                 )
+                notes.add("unused-columns", message, columns=[table.header[at]])
         return columns
 
     def _intended(self, header: str, headers: list[str]) -> str | None:
@@ -100,24 +96,19 @@ class KeyedTable:
     def _names(self, table: CellTable, column: int) -> list[str]:
         names, codes = table.names(column)
         if not names:
-            raise InputError(
-                f"{table.place} lists no {self.index}. Add one row for each.", code="empty-table"
-            )
+            message = f"{table.place} lists no {self.index}. Add one row for each."
+            raise InputError(message, code="empty-table")
         if len(names) < len(codes):
             code = np.argmax(np.bincount(codes) > 1)
             lines = sorted(table.lines[codes == code])[:2]
-            raise InputError(
+            message = (
                 f"{table.place}, {table.row_word} {lines[1]}: one name is listed twice, on "
-                f"{table.row_word}s {listed(lines)}: {self.index} {shown(names[code])}. Keep one.",
-                code="duplicate-name",
-                lines=lines,
-                name=names[code],
+                f"{table.row_word}s {listed(lines)}: {self.index} {shown(names[code])}. Keep one."
             )
+            raise InputError(message, code="duplicate-name", lines=lines, name=names[code])
         return [names[code] for code in codes]
 
 
 def _refuse_doubt(doubt: str, _: str) -> None:
-    raise InputError(
-        f"{doubt} Write it with no thousands separator, and not with exactly three decimals.",
-        code="ambiguous-number",
-    )
+    message = f"{doubt} Write it with no thousands separator, and not with exactly three decimals."
+    raise InputError(message, code="ambiguous-number")

@@ -33,10 +33,8 @@ def read_tables(file: DataFile, find_header: HeaderFinder, notes: InputNotes) ->
     for title, rows in read_sheets(file):
         index = find_header(rows[:HEADER_SEARCH_ROWS])
         if index is None:
-            notes.add(
-                "unused-sheet",
-                f"Passed over sheet {quoted(title)} of {shown(file.name)}: no readings.",
-            )
+            message = f"Passed over sheet {quoted(title)} of {shown(file.name)}: no readings."
+            notes.add("unused-sheet", message)
         else:
             found.append((title, rows, index))
     tables = []

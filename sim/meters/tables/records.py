@@ -40,11 +40,8 @@ def read_records(file: DataFile) -> CellTable:
     except (ValueError, RecursionError) as error:
         raise file.damaged("is not whole JSON", error, "Download it again.") from error
     if not header:
-        raise InputError(
-            f"{file.place} holds no records. Export a period with data.",
-            code="no-readings",
-            file=file.place,
-        )
+        message = f"{file.place} holds no records. Export a period with data."
+        raise InputError(message, code="no-readings", file=file.place)
     cells = [[encodable(row.get(key, "")) for key in header] for row in rows]
     return table_from_rows(file.place, file.stem, [[*map(encodable, header)], *cells], 0, 0)
 

@@ -65,9 +65,8 @@ def read_timestamps(
     counts_from_one = stamps.numbers is not None and stamps.numbers.all()
     may_end = not counts_from_one and "start" not in (label, log.settings.interval_label)
     if may_end and _midnight_ends_its_date(stamps):
-        log.note(
-            table.place, "midnight-as-24", "00:00 comes last on each date, so it is read as 24:00."
-        )
+        message = "00:00 comes last on each date, so it is read as 24:00."
+        log.note(table.place, "midnight-as-24", message)
         clock_s = stamps.clock_s + DAY_S * (stamps.clock_s % DAY_S == 0)
         stamps = replace(stamps, clock_s=clock_s, label="end", labelled_by="hour 24", numbers=None)
     return replace(stamps, label=label, labelled_by="header") if label else stamps
@@ -213,12 +212,11 @@ def _find_order(
             choices = " or ".join(
                 f'"{order}" for {day}' for order, day in zip(best, days, strict=True)
             )
-            log.ask(
-                "date_order",
+            question = (
                 f"{cell(date)} can be read in more than one way, and no other date tells which. "
-                f"Set data.date_order to {choices}.",
-                best[0],
+                f"Set data.date_order to {choices}."
             )
+            log.ask("date_order", question, best[0])
             break
     return best[0]
 

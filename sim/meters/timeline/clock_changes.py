@@ -39,11 +39,8 @@ def resolve_instants(
     single = rows[passes.transform("size") == 1]
     if not batch.folded or not len(single):
         return batch, instant_s
-    log.note(
-        batch.place,
-        "repeated-hour-shared",
-        "the hour that the clocks repeat holds the energy of both; it is shared evenly.",
-    )
+    message = "the hour that the clocks repeat holds the energy of both; it is shared evenly."
+    log.note(batch.place, "repeated-hour-shared", message)
     return _split_repeated_hour(batch, single), np.append(instant_s, last_s[codes[single]])
 
 
@@ -67,21 +64,14 @@ def _without_skipped_hour(
         row = real[0] if len(real) else 0
         before_s = batch.stamps.clock_s[batch.stamps.codes[[row]]] - DAY_S
         standard = local_times(before_s, zone)[0].isoformat()[-6:]
-        raise batch.error(
-            row,
-            "reading-in-skipped-hour",
+        message = (
             f"the clocks of {zone} skipped {batch.clock(row)}, yet it has a "
             f"reading. If the file keeps standard time all year, set data.{'file_' * metered}"
-            f'timezone = "{standard}", or "UTC" if it keeps that.',
-            standard_offset=standard,
+            f'timezone = "{standard}", or "UTC" if it keeps that.'
         )
-    log.note(
-        batch.place,
-        "skipped-hour-dropped",
-        "dropped {count} of nothing in the hour that the clocks skipped.",
-        int(skipped.sum()),
-        "reading",
-    )
+        raise batch.error(row, "reading-in-skipped-hour", message, standard_offset=standard)
+    message = "dropped {count} of nothing in the hour that the clocks skipped."
+    log.note(batch.place, "skipped-hour-dropped", message, int(skipped.sum()), "reading")
     return replace(batch.take(~skipped), folded=batch.folded or bool((values == 0).any()))
 
 
@@ -94,12 +84,11 @@ def _in_order_of_time(batch: ReadingBatch, rows: Ints, log: ImportLog) -> Ints:
     if max(forward, backward) >= _ORDERLY_SHARE * (forward + backward):
         in_file = rows[np.argsort(batch.lines[rows], kind="stable")]
         return in_file if forward >= backward else in_file[::-1]
-    log.note(
-        batch.place,
-        "repeated-hour-unordered",
+    message = (
         "the rows are in no order, so nothing tells which reading of the repeated hour came "
-        "first. The smaller is put first; offsets from UTC in the file would settle it.",
+        "first. The smaller is put first; offsets from UTC in the file would settle it."
     )
+    log.note(batch.place, "repeated-hour-unordered", message)
     return rows[np.lexsort([series.values[rows] for series in reversed(batch.series)])]
 
 

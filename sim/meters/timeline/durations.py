@@ -36,13 +36,12 @@ def find_durations_s(batch: ReadingBatch, instant_s: Ints) -> Ints:
     if (stray := np.flatnonzero(step_s % duration_s)).size:
         run = stray[0]
         row = firsts[run] if way == 1 else len(homes) - 1 - firsts[run]
-        raise batch.error(
-            row,
-            "irregular-time",
+        message = (
             f"home {batch.home(row)} has readings "
             f"{run_s[run] / 60:g} minutes apart at {batch.clock(row)}, among steps of "
-            f"{step_s[run] / 60:g} minutes. Correct the time, or export at a regular step.",
+            f"{step_s[run] / 60:g} minutes. Correct the time, or export at a regular step."
         )
+        raise batch.error(row, "irregular-time", message)
     return np.repeat(duration_s.clip(max=2**31 - 1).astype(np.int32), counts)[::way]
 
 

@@ -160,14 +160,13 @@ def _conflict(
     home = source.homes[source.home_codes[row]]
     alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
     other_place, _ = nearest_row(alike or [source], home, time_axis.start_s[step], channel.quantity)
-    return InputError(
+    message = (
         f"{other_place} and {source.at(row)}: home "
         f"{shown(home)} has two different {channel.quantity} readings for {time_axis.clock(step)}. "
         "Delete the wrong one, or give the homes different names. Files that differ only by a "
-        "channel's name stay apart if data.join lists each under its own.",
-        code="conflicting-files",
-        home=home,
+        "channel's name stay apart if data.join lists each under its own."
     )
+    return InputError(message, code="conflicting-files", home=home)
 
 
 def nearest_row(

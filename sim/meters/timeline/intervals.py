@@ -90,13 +90,8 @@ def _without_duplicates(
             pair.sort(key=lambda row: batch.lines[row])
             raise _conflict(batch, series, pair[0], pair[1], bool(log.settings.timezone))
         merged.append(replace(series, values=low))
-    log.note(
-        batch.place,
-        "duplicates",
-        "dropped {count} that only repeated another.",
-        int(repeats.sum()),
-        "reading",
-    )
+    message = "dropped {count} that only repeated another."
+    log.note(batch.place, "duplicates", message, int(repeats.sum()), "reading")
     return replace(batch.take(firsts), series=tuple(merged)), instant_s[firsts]
 
 
@@ -119,14 +114,12 @@ def _conflict(
 
 def _check_lengths(batch: ReadingBatch, start_s: Ints, duration_s: Ints) -> None:
     if (long := np.flatnonzero(duration_s > LONGEST_READING_S)).size:
-        raise batch.error(
-            long[0],
-            "reading-too-long",
+        message = (
             f"a reading lasts {duration_s[long[0]] / HOUR_S:g} hours, which "
             "shows nothing of a day's course. Export hourly or finer readings; if dates and "
-            "times are in two columns, list both in data.columns.timestamp.",
-            hours=duration_s[long[0]] / HOUR_S,
+            "times are in two columns, list both in data.columns.timestamp."
         )
+        raise batch.error(long[0], "reading-too-long", message, hours=duration_s[long[0]] / HOUR_S)
     if batch.duration_s is None:
         return
     overlaps = np.flatnonzero(batch.same_home & (np.diff(start_s) < duration_s[:-1]))

@@ -31,11 +31,10 @@ def join_two_services(
         log, [*channels]
     ):
         return batches
-    log.note(
-        batches[0].place,
-        "services-joined",
-        "one of its two meters only takes and the other only gives, so they are read as one home.",
+    message = (
+        "one of its two meters only takes and the other only gives, so they are read as one home."
     )
+    log.note(batches[0].place, "services-joined", message)
     return [replace(batch, homes=[home or importers[0]]) for batch in batches]
 
 
@@ -67,12 +66,11 @@ def _joined_by_key(log: ImportLog, names: list[str], complete: bool = False) -> 
             if not found and "*" in member:
                 found = [name for name in names if fnmatchcase(name, member.replace("[", "[[]"))]
             if complete and not found:
-                raise InputError(
+                message = (
                     f"data.join names {quoted(member)}, which is not in the data. "
-                    f"{printable(suggest(member, names))}",
-                    code="unknown-home",
-                    name=member,
+                    f"{printable(suggest(member, names))}"
                 )
+                raise InputError(message, code="unknown-home", name=member)
             for name in found:
                 if homes.setdefault(name, home) != home:
                     raise InputError(f"data.join puts {quoted(name)} into two homes. Keep one.")
@@ -101,9 +99,8 @@ def _unify_spelling(
         respelt |= dict.fromkeys(group if one_home else (), group[0])
     opening = "differ only in case, spacing or width"
     if alike[True]:
-        log.notes.add(
-            "names-joined", f"Names that {opening} are read as one home: {listed(alike[True])}."
-        )
+        message = f"Names that {opening} are read as one home: {listed(alike[True])}."
+        log.notes.add("names-joined", message)
     if alike[False]:
         log.notes.add(
             "names-alike",
@@ -140,13 +137,12 @@ def _ask_about_parts(sources: list[PowerIntervals], settled: set[str], log: Impo
     }
     for reason, found in reasons.items():
         if names := sorted(found, key=natural_key):
-            log.ask(
-                "join",
+            question = (
                 f"{sources[0].place}: {listed_homes(names)} {reason}, as the meters of one home "
                 "do. In data.join, list under each home the names that belong to it, as in "
-                f"{{{shown(names[0])!r} = [{quoted(names[0])}]}} for one that stands alone.",
-                {names[0]: names} if len(names) <= _MOST_GUESSED else None,
+                f"{{{shown(names[0])!r} = [{quoted(names[0])}]}} for one that stands alone."
             )
+            log.ask("join", question, {names[0]: names} if len(names) <= _MOST_GUESSED else None)
 
 
 def _in_succession(sources: list[PowerIntervals], names: list[str]) -> bool:

@@ -24,9 +24,8 @@ def _interval_label(batch: ReadingBatch, log: ImportLog) -> Label:
     named = stamps.label if stamps.labelled_by == "header" else None
     label = log.setting("interval_label")
     if label and named and label != named:
-        log.note(
-            place, "label-overruled", f"times are read as each interval's {label}, not its {named}."
-        )
+        message = f"times are read as each interval's {label}, not its {named}."
+        log.note(place, "label-overruled", message)
     if label := label or named:
         return label
     covering = _label_of_whole_days(stamps)
@@ -36,21 +35,18 @@ def _interval_label(batch: ReadingBatch, log: ImportLog) -> Label:
     if stamps.labelled_by == "custom" and covering != "end":
         return "start"
     if covering and stamps.labelled_by != "custom":
-        log.note(
-            place,
-            "label-inferred",
+        message = (
             f"times are read as each interval's {covering}, since only so do they make whole "
-            "days. If that is wrong, set data.interval_label.",
-            label=covering,
+            "days. If that is wrong, set data.interval_label."
         )
+        log.note(place, "label-inferred", message, label=covering)
         return covering
     doubt = "run from one step after midnight to midnight, so they " if covering else ""
-    log.ask(
-        "interval_label",
+    question = (
         f"{place}: its times {doubt}may label the start or the end of each interval. "
-        'Set data.interval_label to "start" or "end".',
-        covering or "start",
+        'Set data.interval_label to "start" or "end".'
     )
+    log.ask("interval_label", question, covering or "start")
     return covering or "start"
 
 
@@ -58,9 +54,8 @@ def _counter_label(batch: ReadingBatch, log: ImportLog) -> Label:
     """Return "start" if a row has the counter as it stood one step after the row's time."""
     stamps = batch.stamps
     if stamps.labelled_by == "numbers":
-        log.note(
-            batch.place, "counter-at-end", "counters are taken as read at the end of each interval."
-        )
+        message = "counters are taken as read at the end of each interval."
+        log.note(batch.place, "counter-at-end", message)
         return "start"
     label: Label | None = log.setting("interval_label")
     named = None if stamps.labelled_by == "custom" else stamps.label
@@ -78,12 +73,8 @@ def _counter_label(batch: ReadingBatch, log: ImportLog) -> Label:
         log.ask("interval_label", f"{question} {choice}", "start")
     # Nothing in a file rules out that its times are starts, so the reading is always stated.
     times = "the start of each interval" if named else "the times given"
-    log.note(
-        batch.place,
-        "counter-times",
-        f"counters are taken as read at {times}. {choice}",
-        at_start=bool(named),
-    )
+    message = f"counters are taken as read at {times}. {choice}"
+    log.note(batch.place, "counter-times", message, at_start=bool(named))
     return "end"
 
 

@@ -32,13 +32,12 @@ def place_numbered(batches: list[ReadingBatch], log: ImportLog) -> list[ReadingB
     steps_s = _steps_s({at: set(n.tolist()) for at, n in numbers.items()})
     for at in numbers.keys() - steps_s.keys():
         if (late := (numbers[at] > 24)[batches[at].stamps.codes]).any():
-            raise batches[at].error(
-                late.argmax(),
-                "numbered-step-unknown",
+            message = (
                 "the time is a number above 24, but the numbers "
                 "do not fill a day, so their step is unknown. Export whole days, or write times "
-                "like 13:30.",
+                "like 13:30."
             )
+            raise batches[at].error(late.argmax(), "numbered-step-unknown", message)
     if not steps_s:
         return batches
     days_s = {at: batches[at].stamps.clock_s - HOUR_S * numbers[at] for at in steps_s}

@@ -34,21 +34,11 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
     superseded: dict[Quantity, Flags] = {"load": at_grid, "net": by_load, "pv": ~usable}
     superseded["import"] = superseded["export"] = by_load | has["net"]
     spare = (has["net"] & by_load) | ((has["import"] | has["export"]) & superseded["import"])
-    _note(
-        notes,
-        grid,
-        spare,
-        "grid-unused",
-        "Passed over grid readings of {homes}, whose demand is given too.",
-    )
+    message = "Passed over grid readings of {homes}, whose demand is given too."
+    _note(notes, grid, spare, "grid-unused", message)
     unused = has["load"] & at_grid
-    _note(
-        notes,
-        grid,
-        unused,
-        "load-unused",
-        "Passed over the load of {homes}, for the grid's readings.",
-    )
+    message = "Passed over the load of {homes}, for the grid's readings."
+    _note(notes, grid, unused, "load-unused", message)
     has = {name: homes & ~superseded[name] for name, homes in has.items()}
     power_kw = {name: series_kw for name, series_kw in grid.power_kw.items() if has[name].any()}
     grid = replace(grid, power_kw=power_kw, has=has)
@@ -79,13 +69,8 @@ def _with_consumption_as_import(grid: ReadingGrid, notes: InputNotes) -> Reading
             )
     if not imports.any():
         return grid
-    _note(
-        notes,
-        grid,
-        imports,
-        "consumption-as-import",
-        "Took the consumption of {homes} as import from the grid.",
-    )
+    message = "Took the consumption of {homes} as import from the grid."
+    _note(notes, grid, imports, "consumption-as-import", message)
     power_kw.setdefault("import", np.zeros_like(power_kw["load"]))
     power_kw["import"][imports] = power_kw["load"][imports]
     has["load"], has["import"] = has["load"] & ~imports, has["import"] | imports
@@ -110,25 +95,15 @@ def load_and_pv_kw(
     demand_kw = _demand_kw(grid)
     turned = _turned_homes(grid, turn_sign)
     demand_kw[turned] = 0 - demand_kw[turned]
-    _note(
-        notes,
-        grid,
-        turned,
-        "sign-turned",
-        "Turned the sign of the demand of {homes} (data.turn_sign).",
-    )
+    message = "Turned the sign of the demand of {homes} (data.turn_sign)."
+    _note(notes, grid, turned, "sign-turned", message)
     if not has["pv"].any():
         return demand_kw, None
     pv_kw = grid.power_kw["pv"]
     net_only = at_grid & ~has["pv"]
     if net_only.any():
-        _note(
-            notes,
-            grid,
-            net_only,
-            "all-net",
-            "All homes are read as net meters, because of {homes}.",
-        )
+        message = "All homes are read as net meters, because of {homes}."
+        _note(notes, grid, net_only, "all-net", message)
         demand_kw[has["load"]] -= pv_kw[has["load"]]
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
@@ -139,12 +114,11 @@ def _turned_homes(grid: ReadingGrid, turn_sign: bool | list[str]) -> Flags:
     if isinstance(turn_sign, bool):
         return np.full(len(grid.homes), turn_sign)
     for name in sorted(set(turn_sign) - set(grid.homes)):
-        raise InputError(
+        message = (
             f"data.turn_sign names home {shown(name)}, which is not in the data or was left out. "
-            f"{printable(suggest(name, grid.homes))}",
-            code="unknown-home",
-            name=name,
+            f"{printable(suggest(name, grid.homes))}"
         )
+        raise InputError(message, code="unknown-home", name=name)
     return np.isin(grid.homes, turn_sign)
 
 
@@ -157,13 +131,8 @@ def _make_positive(grid: ReadingGrid, quantity: Quantity, notes: InputNotes) -> 
         negative = (highest_kw <= 0) & (lowest_kw < -0.1)
         power_kw[negative] = np.abs(power_kw[negative])
         name = "PV" if quantity == "pv" else "export"
-        _note(
-            notes,
-            grid,
-            negative,
-            "sign-inferred",
-            f"Turned the sign of the {name} of {{homes}}: all negative.",
-        )
+        message = f"Turned the sign of the {name} of {{homes}}: all negative."
+        _note(notes, grid, negative, "sign-inferred", message)
 
 
 def _demand_kw(grid: ReadingGrid) -> Floats:

@@ -93,10 +93,8 @@ class RegisterAdder:
             notes.append(finding(idle, pd.concat(self._zeros), "step"))
         if self._doubled:
             homes = listed_homes([*self._doubled])
-            notes.add(
-                "counted-once",
-                f"Some energy of {homes} is in more than one series, and is counted once.",
-            )
+            message = f"Some energy of {homes} is in more than one series, and is counted once."
+            notes.add("counted-once", message)
         return notes
 
     def _sum_kw(self, home: str, registers: list[Register]) -> Floats:

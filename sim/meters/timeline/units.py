@@ -83,11 +83,8 @@ def _settle_unit(
     key, nowhere = log.setting("unit"), np.zeros(len(batch.homes), bool)
     unit: Unit | None = key or series.unit
     if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
-        log.note(
-            batch.place,
-            "unit-overruled",
-            f"read as {unit} (data.unit), although the file has {series.unit}.",
-        )
+        message = f"read as {unit} (data.unit), although the file has {series.unit}."
+        log.note(batch.place, "unit-overruled", message)
     if unit and (unit.startswith("cumulative") or batch.changes_only):
         return unit, nowhere | unit.endswith("h"), nowhere
     sample = slice(_ROWS_SAMPLED)
@@ -115,13 +112,12 @@ def _settle_unit(
     name = quoted(series.name) if series.name else "a column"
     if unit is None:
         unit = _likeliest_unit(series, trend, bool((counts | doubtful).any()))
-        log.ask(
-            "unit",
+        question = (
             f"{batch.place}: {name} names no unit. Set data.unit to "
             '"W" or "kW" for mean power, "Wh" or "kWh" for the energy of an interval, or '
-            '"cumulative Wh" or "cumulative kWh" for a counter.',
-            unit,
+            '"cumulative Wh" or "cumulative kWh" for a counter.'
         )
+        log.ask("unit", question, unit)
     elif doubtful.any():
         doubt = (
             f"{name} moves like a counter that restarts or runs backwards. If it is one, set "
@@ -132,9 +128,8 @@ def _settle_unit(
         else:
             log.ask("unit", f'{batch.place}: {doubt}; if not, "{unit}".', f"cumulative {unit}")
     elif counts.any():
-        log.note(
-            batch.place, "counter-inferred", "readings that keep rising are read as a counter's."
-        )
+        message = "readings that keep rising are read as a counter's."
+        log.note(batch.place, "counter-inferred", message)
     return unit, counts | (doubtful & (not key)), level
 
 
@@ -192,10 +187,9 @@ def _sensor_unit(place: str, series: Series, trend: _SeriesTrend, log: ImportLog
         )
         log.note(place, "unit-inferred", f"{sentence} If that is wrong, set data.unit.", unit=unit)
     else:
-        log.ask(
-            "unit",
+        question = (
             f"{place} does not give the unit of {quoted(series.name)}, and its readings do not "
-            'tell. Set data.unit to "kWh" or "Wh" for a counter, or "kW" or "W" for power.',
-            unit,
+            'tell. Set data.unit to "kWh" or "Wh" for a counter, or "kW" or "W" for power.'
         )
+        log.ask("unit", question, unit)
     return unit

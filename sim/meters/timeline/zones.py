@@ -161,12 +161,11 @@ def _zone_of_offsets(batches: Sequence[ReadingBatch], log: ImportLog) -> Zone:
 
     for zone in all_zones():
         if fits(zone, firsts) and fits(zone, slice(None)):
-            log.notes.add(
-                "zone-inferred",
+            message = (
                 f"The offsets from UTC are those of {zone}, which is taken as the time zone. "
-                "Set data.timezone to name another.",
-                zone=str(zone),
+                "Set data.timezone to name another."
             )
+            log.notes.add("zone-inferred", message, zone=str(zone))
             return zone
     raise InputError(
         f"{batches[0].place}: no time zone has the offsets {listed([*map(fixed_zone, offsets_s)])} "
@@ -208,13 +207,12 @@ def _zone_of_repeated_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> 
     elif len(zones) > 1:
         log.ask("timezone", question, None)
     elif zones:
-        log.notes.add(
-            "zone-inferred",
+        message = (
             f"An hour repeats as it does when the clocks of {zones[0]} go back, so that is taken "
             "as the time zone. If the homes are elsewhere their times of day are still right, "
-            "but not the offsets from UTC: set data.timezone.",
-            zone=str(zones[0]),
+            "but not the offsets from UTC: set data.timezone."
         )
+        log.notes.add("zone-inferred", message, zone=str(zones[0]))
     return zones[0] if zones else None
 
 

@@ -147,12 +147,11 @@ class Readings:
         )
 
     def _mismatch_error(self, aspect: str, holds: str, remedy: str) -> InputError:
-        return InputError(
+        message = (
             f"The record in {self._record.folder} holds {holds}. {remedy}, or start a new record "
-            "in another folder.",
-            code="record-mismatch",
-            aspect=aspect,
+            "in another folder."
         )
+        return InputError(message, code="record-mismatch", aspect=aspect)
 
     def _lay_out(self, before: datetime.date | None) -> None:
         days = [*self._days.values()]
