@@ -1,22 +1,15 @@
-"""Scenario text, the table of homes, and CSV for spreadsheets."""
-
-import csv
+"""The table of homes, the table of generators, and dated files."""
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from scheduling.errors import InputError
 from sim.meters.dated_series import read_every_series
 from sim.meters.findings import InputNotes
 from sim.meters.generator_table import read_generators
 from sim.meters.home_table import read_home_table
 from sim.scenario.varying import DatedFile
-from sim.text.encodings import read_text
-from sim.text.spreadsheet import unguarded, write_csv
 from tests.sim.meters.samples import csv_text, refused, write
 
 from helpers import by_code
@@ -25,21 +18,6 @@ HOMES = pd.DataFrame(
     {"capacity_kwh": [13.5, np.nan, 1200.0], "area": ["Süd", "", "01"]},
     pd.Index(["007", "7", "NA"], name="home"),
 )
-
-
-@pytest.mark.parametrize(
-    ("encoding", "word"),
-    [("utf-8-sig", "Zürich"), ("utf-16", "Zürich"), ("cp1252", "Zürich"), ("shift_jis", "東京")],
-)
-def test_text_is_the_same_in_any_encoding_and_line_ending(tmp_path, encoding, word):
-    path = write(tmp_path / "a.toml", f'[data]\r\nsource = "{word}"\r\n', encoding)
-    assert read_text(path) == f'[data]\nsource = "{word}"\n'
-
-
-def test_what_is_no_text_file_is_refused(tmp_path):
-    for path in (tmp_path, tmp_path / "absent", write(tmp_path / "binary", bytes(range(256)))):
-        with pytest.raises(InputError, match=path.name):
-            read_text(path)
 
 
 @pytest.mark.parametrize(
@@ -116,32 +94,3 @@ def test_a_price_of_zero_in_a_skipped_hour_is_a_price_and_refused(tmp_path):
     given = DatedFile(file=str(path), timezone="Europe/Brussels")
     with refused("reading-in-skipped-hour", line=4):
         read_every_series(given, "prices.energy", None, InputNotes())
-
-
-def test_plain_cells_are_written_as_pandas_writes_them(tmp_path):
-    table = pd.DataFrame(
-        {
-            "policy": pd.Categorical(["f1+f2", "f1+f3", "f1+f2"]),
-            "home": ["1", "007", None],
-            "day": [0, 1, -2],
-            "passive": [True, False, True],
-            "power_kw": [-1.0, 0.1 + 0.2, np.nan],
-        }
-    )
-    for rows in (table, table[:0]):
-        write_csv(rows, tmp_path / "out.csv")
-        assert (tmp_path / "out.csv").read_text() == csv_text(rows)
-
-
-@given(
-    names=st.lists(st.text("=+-@'\t\r\n\",; a1é", min_size=1, max_size=5), min_size=1, max_size=5),
-    number=st.floats(allow_nan=False),
-)
-def test_no_text_runs_as_a_formula_and_everything_comes_back(tmp_path_factory, names, number):
-    path = tmp_path_factory.mktemp("sheet") / "out.csv"
-    write_csv(pd.DataFrame({names[0]: names, "number": number}), path)
-    with path.open(newline="", encoding="utf-8") as file:
-        texts, numbers = zip(*csv.reader(file), strict=True)
-    assert not any(text.lstrip().startswith(("=", "+", "-", "@")) for text in texts)
-    assert [unguarded(text) for text in texts] == [names[0], *names]
-    assert float(numbers[1]) == number
