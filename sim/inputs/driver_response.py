@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.drivers import error_spread, response_kw
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 
 LEARNING_DAYS = 28
 """The response is learnt from this many days, or from the history days if those are more."""
@@ -17,7 +17,7 @@ Dates = Sequence[datetime.date]
 class DriverResponse:
     """Adjusts a forecast for the drivers. Arrays have the steps of a 24-hour day."""
 
-    def __init__(self, drivers: Calendar, demand_kw: Callable[[datetime.date], Floats]) -> None:
+    def __init__(self, drivers: DailySeries, demand_kw: Callable[[datetime.date], Floats]) -> None:
         self.calendar, self._demand_kw = drivers, demand_kw
         self._values = {date: drivers.by_clock_kw(date).T for date in drivers.dates}
         self._totals_kw: dict[datetime.date, Floats] = {}

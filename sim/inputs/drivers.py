@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.inputs.calendar import Calendar
-from sim.inputs.nowcast import MOST_EVE_DAYS
+from sim.inputs.daily_series import DailySeries
+from sim.inputs.nowcast import MAX_NOWCAST_DAYS
 from sim.meters.dated_series import read_every_series
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
@@ -16,7 +16,7 @@ from sim.scenario.varying import dated_file
 
 
 def read_drivers(
-    scenario: Scenario, meters: MeterData, measured: Calendar, date: datetime.date
+    scenario: Scenario, meters: MeterData, measured: DailySeries, date: datetime.date
 ) -> MeterData:
     """Return the drivers as `MeterData` with one "home" each, for whole days up to `date`."""
     given, notes = dated_file(scenario.forecast.drivers), InputNotes()
@@ -28,7 +28,7 @@ def read_drivers(
             "none. Set data.timezone, or write them in the meters' clock time with no offset.",
             code="meters-without-zone",
         )
-    ahead = {date - datetime.timedelta(days) for days in range(MOST_EVE_DAYS + 1)}
+    ahead = {date - datetime.timedelta(days) for days in range(MAX_NOWCAST_DAYS + 1)}
     later = [measured.starts(day) for day in sorted(ahead - set(measured.dates))]
     starts = meters.starts.append(
         [times.as_unit(meters.starts.unit) for times in later]

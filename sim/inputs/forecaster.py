@@ -11,7 +11,7 @@ from scheduling.arrays import Floats
 from scheduling.calibration import Scores
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 from sim.inputs.driver_response import LEARNING_DAYS, Dates, DriverResponse
 
 MOST_ERRORS = 120
@@ -25,12 +25,12 @@ class Forecaster:
 
     def __init__(
         self,
-        measured: Calendar,
-        user_forecast: Calendar | None,
+        measured: DailySeries,
+        user_forecast: DailySeries | None,
         history_days: int,
         request_minutes: int,
         early_gate: bool = False,
-        drivers: Calendar | None = None,
+        drivers: DailySeries | None = None,
     ) -> None:
         """With `early_gate`, a day is planned before the day before it has ended."""
         self._measured, self._user_forecast = measured, user_forecast
@@ -42,7 +42,7 @@ class Forecaster:
         self._response = DriverResponse(drivers, self.residual_kw) if drivers else None
         self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
 
-    def known(self, date: datetime.date) -> list[datetime.date]:
+    def known_dates(self, date: datetime.date) -> list[datetime.date]:
         """The days that have been measured whole by the time that `date` is planned."""
         return self.dates[: bisect.bisect_left(self.dates, date - self._gate_delay)]
 
@@ -61,7 +61,7 @@ class Forecaster:
 
     def history(self, date: datetime.date) -> list[datetime.date]:
         """The days that the forecast for `date` rests on."""
-        count = len(self.known(date))
+        count = len(self.known_dates(date))
         if count < self.history_days:
             remedy = f"set data.history_days = {count}" if count >= 2 else "add earlier days"
             before = "gate closure" if self._gate_delay else "it"
@@ -104,7 +104,7 @@ class Forecaster:
 
         The first days of the data have no full history, so each of them uses the others.
         """
-        known = self.known(date)
+        known = self.known_dates(date)
         if len(known) < self.history_days:
             known = [other for other in self.dates[: self.history_days] if other != date]
         return known[-self.history_days :], known[-max(self.history_days, LEARNING_DAYS) :]
@@ -120,7 +120,7 @@ class Forecaster:
 
         The shape is (days, steps), with the latest day first.
         """
-        earlier = self.known(date)[::-1][: max(MOST_ERRORS, self.history_days)]
+        earlier = self.known_dates(date)[::-1][: max(MOST_ERRORS, self.history_days)]
         if self._response is None:
             return np.ones((len(earlier), 1))
         return self._response.spread(date, earlier, self.basis)
@@ -139,7 +139,9 @@ class Forecaster:
     def testable_dates(self, before: datetime.date) -> list[datetime.date]:
         """The measured days before `before` that have a full history."""
         earlier = self.dates[: bisect.bisect_left(self.dates, before)]
-        first = bisect.bisect_left(earlier, self.history_days, key=lambda d: len(self.known(d)))
+        first = bisect.bisect_left(
+            earlier, self.history_days, key=lambda d: len(self.known_dates(d))
+        )
         return earlier[first:]
 
     def can_calibrate(self, date: datetime.date) -> bool:

@@ -11,14 +11,14 @@ from scheduling.day import MINUTES_PER_DAY
 from scheduling.fleet import Fleet
 from scheduling.observations import Observations, ObservedSoc
 from scheduling.regression import Regression
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.prices import DailyPrices
 from sim.inputs.soc_readings import SocReading, SocReadings
 from sim.text.diagnostics import Diagnostic, Severity
 
-MOST_EVE_DAYS = 7
+MAX_NOWCAST_DAYS = 7
 """After so long on forecasts alone, nothing is known of the charge."""
 _STALE_HOURS = 12
 
@@ -33,8 +33,8 @@ class SocNowcast:
         self,
         date: datetime.date,
         gate_hours: float,
-        measured: Calendar,
-        uncut: Calendar | None,
+        measured: DailySeries,
+        uncut: DailySeries | None,
         forecaster: Forecaster,
         prices: DailyPrices,
     ) -> None:
@@ -46,7 +46,7 @@ class SocNowcast:
         if gate_hours and forecaster.testable_dates(date):
             last = forecaster.dates[bisect.bisect_left(forecaster.dates, date) - 1]
             self._missing = [last + datetime.timedelta(n) for n in range(1, (date - last).days)]
-        if len(self._missing) <= MOST_EVE_DAYS and all(
+        if len(self._missing) <= MAX_NOWCAST_DAYS and all(
             forecaster.can_forecast(day) and prices.covers(day) for day in self._missing
         ):
             self.dates = self._missing

@@ -27,7 +27,7 @@ class PastErrors:
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
         """The days whose errors are known when `date` is planned, the latest first."""
-        return self._forecaster.known(date)[::-1][:MOST_ERRORS]
+        return self._forecaster.known_dates(date)[::-1][:MOST_ERRORS]
 
     def error_kw(self, date: datetime.date, day: Day) -> Floats:
         """(homes, steps of `day`, `dates`), scaled to how unsettled `date` is likely to be.

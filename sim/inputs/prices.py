@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduling.errors import InputError
 from scheduling.prices import Prices, Retail
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 from sim.inputs.dispatch_settings import costs_of
 from sim.inputs.time_varying import DatedDay, TimeVaryingValue
 from sim.meters.dated_series import DatedSeries
@@ -32,7 +32,7 @@ _CURRENCIES = {code: {code} for code in _CODES} | {
 class DailyPrices:
     """The prices of a scenario. Files are read once, and only a gap on a day in use is an error."""
 
-    def __init__(self, scenario: Scenario, calendar: Calendar, zone: Zone | None) -> None:
+    def __init__(self, scenario: Scenario, calendar: DailySeries, zone: Zone | None) -> None:
         self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
         self._tariff, self.zone = scenario.tariff, zone
         self._tables = {

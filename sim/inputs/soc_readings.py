@@ -8,7 +8,7 @@ import pandas as pd
 
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 from sim.meters.findings import InputNotes
 from sim.meters.tables.times import parse_timestamp
 from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
@@ -31,8 +31,8 @@ class SocReading(NamedTuple):
 SocReadings = dict[datetime.date, list[SocReading]]
 
 
-def measured_charges(
-    homes: pd.DataFrame, calendar: Calendar, zone: Zone | None, written_in: str | None
+def read_soc_readings(
+    homes: pd.DataFrame, calendar: DailySeries, zone: Zone | None, written_in: str | None
 ) -> SocReadings:
     """Group the measured charges by day. One at midnight belongs to the day that ends then.
 
@@ -64,7 +64,7 @@ def measured_charges(
     return found
 
 
-def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
+def merge_soc_readings(earlier: SocReadings, new: SocReadings) -> SocReadings:
     """Combine two sets of readings. For the same home and time, the new value wins."""
     days = dict(earlier)
     for date, charges in new.items():
@@ -76,7 +76,7 @@ def merged(earlier: SocReadings, new: SocReadings) -> SocReadings:
     return days
 
 
-def charge_notes(
+def soc_notes(
     charges: SocReadings, replayed: list[datetime.date], date: datetime.date, scenario: Scenario
 ) -> list[Diagnostic]:
     """Say which `charges` the plan for `date` uses, which follows the days in `replayed`."""

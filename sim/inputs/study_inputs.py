@@ -19,7 +19,7 @@ from scheduling.network import Network
 from scheduling.observations import Observations
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.planners import PLANNERS
-from sim.inputs.calendar import Calendar
+from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
 from sim.inputs.drivers import read_drivers
@@ -29,7 +29,7 @@ from sim.inputs.nowcast import SocNowcast, observe
 from sim.inputs.past_errors import PastErrors, midnight_error_kwh
 from sim.inputs.policies import compared_policies
 from sim.inputs.prices import DailyPrices
-from sim.inputs.soc_readings import SocReadings, charge_notes, measured_charges, merged
+from sim.inputs.soc_readings import SocReadings, merge_soc_readings, read_soc_readings, soc_notes
 from sim.inputs.unused_keys import unused_key_notes
 from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
@@ -76,14 +76,14 @@ class StudyInputs:
 
         pv_scale = self._homes["pv_scale"].to_numpy(float)
         self._forecasts: MeterData | None = None
-        self.calendar, given = Calendar(meters, pv_scale), None
+        self.calendar, given = DailySeries(meters, pv_scale), None
         if scenario.forecast.table is not None:
             forecasts = _given_forecasts(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
-            given = Calendar(forecasts, pv_scale)
+            given = DailySeries(forecasts, pv_scale)
         gate_hours, uncut = scenario.dispatch.gate_closure_hours, None
         if gate_hours and meters.uncut:
-            uncut = Calendar(meters.uncut.of(meters.homes), pv_scale)
+            uncut = DailySeries(meters.uncut.of(meters.homes), pv_scale)
         last = max(calendar.dates[-1] for calendar in (self.calendar, uncut) if calendar)
         self.date = scenario.data.day or last + datetime.timedelta(1)
         self._drivers = None
@@ -96,7 +96,7 @@ class StudyInputs:
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
             early_gate=gate_hours > 0,
-            drivers=Calendar(self._drivers, np.ones(1)) if self._drivers else None,
+            drivers=DailySeries(self._drivers, np.ones(1)) if self._drivers else None,
         )
         self._errors = PastErrors(self.forecaster)
         notes += self._fit_history(meters)
@@ -106,10 +106,10 @@ class StudyInputs:
         )
         self._meters = meters
         self._timezone = "" if meters.zone_guessed else zone_name(meters.starts) or ""
-        self._new_charges = measured_charges(
+        self._new_charges = read_soc_readings(
             self._homes, self.calendar, meters.starts.tz, scenario.data.file_timezone
         )
-        self.charges = merged(known_charges or {}, self._new_charges)
+        self.charges = merge_soc_readings(known_charges or {}, self._new_charges)
         self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
         self.hems_settings = HemsSettings(
@@ -129,7 +129,7 @@ class StudyInputs:
         used = {*dates, *self.forecaster.history(dates[0]), *self.forecaster.history(dates[-1])}
         used = used.union(self._errors.dates(dates[0]) if self._needs_errors else ())
         if self.scenario.dispatch.margins == "calibrated":
-            used = used.union(self.forecaster.known(dates[-1]))
+            used = used.union(self.forecaster.known_dates(dates[-1]))
         meters, notes, days = self._meters, [*self._notes], []
         for note in self._forecasts.notes_about(used) if self._forecasts else ():
             message = f"Forecast table: {note.message}"
@@ -139,7 +139,7 @@ class StudyInputs:
             days = self.forecaster.testable_dates(self.date) + self.nowcast.dates
             meters = meters.without_partial_day_notes(self.nowcast.dates)
             notes += self.nowcast.notes
-        notes += charge_notes(self._new_charges, days, self.date, self.scenario)
+        notes += soc_notes(self._new_charges, days, self.date, self.scenario)
         return (*meters.notes_about(used), *notes)
 
     @property
@@ -156,7 +156,7 @@ class StudyInputs:
     def _fit_history(self, meters: MeterData) -> list[Diagnostic]:
         """Where a preset chose more history days than the data have, take what they have."""
         usual = PRESETS[self.scenario.preset].get("data", {}).get("history_days")
-        count = len(self.forecaster.known(self.date))
+        count = len(self.forecaster.known_dates(self.date))
         if self.scenario.data.history_days != usual or not 2 <= count < usual:
             return []
         changes = {"data.history_days": count}

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.inputs.nowcast import MOST_EVE_DAYS
+from sim.inputs.nowcast import MAX_NOWCAST_DAYS
 from sim.inputs.soc_readings import SocReading
 from sim.inputs.study_inputs import StudyInputs, checked
 from sim.meters.sources import load_meters
@@ -27,7 +27,7 @@ from sim.studies.job import Job
 from sim.studies.measured_days import measured_dates
 from sim.studies.record import warnings
 from sim.studies.record.entries import issued_entry
-from sim.studies.record.readings import Readings
+from sim.studies.record.readings import RecordedReadings
 from sim.studies.record.resume import Homes, resume_backtest, split_dates
 from sim.studies.record.same_scenario import check_same_scenario
 from sim.studies.record.store import RecordStore, opened
@@ -52,12 +52,12 @@ def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at
     if settings.source not in BUILT_IN_SOURCES:  # A home that joins or leaves makes gaps.
         settings = settings.model_copy(update={"gaps": settings.gaps or "repair"})
     with opened(at) as record:
-        readings = Readings(record, load_meters(settings, data, uncut=True), settings.day)
+        readings = RecordedReadings(record, load_meters(settings, data, uncut=True), settings.day)
         return _DailyRun(record, scenario, readings).deliver(job)
 
 
 class _DailyRun:
-    def __init__(self, record: RecordStore, scenario: Scenario, readings: Readings) -> None:
+    def __init__(self, record: RecordStore, scenario: Scenario, readings: RecordedReadings) -> None:
         self._record, self._scenario, self._readings = record, scenario, readings
         self._issued = record.days("issued")
         if self._issued and scenario.data.day and scenario.data.day < self._issued[-1]:
@@ -107,7 +107,7 @@ class _DailyRun:
         study = self._study
         if self._issued and study.date <= self._issued[-1]:
             return
-        if (study.date - (last := study.calendar.dates[-1])).days > MOST_EVE_DAYS + 1:
+        if (study.date - (last := study.calendar.dates[-1])).days > MAX_NOWCAST_DAYS + 1:
             message = f"The day to issue is {study.date}, but the last whole day is {last}."
             yield Diagnostic("day-far-ahead", Severity.CRITICAL, message, last_whole_day=last)
         before = self._homes_before()

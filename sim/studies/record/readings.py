@@ -37,7 +37,7 @@ class _RecordedDay:
         return np.where(rows[:, None] >= 0, self.power_kw[:, rows], np.nan)
 
 
-class Readings:
+class RecordedReadings:
     """The readings stored in a record, updated with those of today's `export`."""
 
     def __init__(

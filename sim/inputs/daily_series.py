@@ -11,7 +11,7 @@ from scheduling.errors import InputError
 from sim.meters.meter_data import MeterData
 
 
-class Calendar:
+class DailySeries:
     """The whole days of some meter data, with each home's PV scaled."""
 
     def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
