@@ -10,8 +10,7 @@ import numpy as np
 from agents.area import AreaAgent
 from agents.premises import Premises
 from agents.state import DayInProgress
-from scheduling.arrays import Floats, Ints
-from scheduling.batteries import BATTERY
+from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.correction import SampledReserve
 from scheduling.draw_forecast import DrawForecast, FleetTotals
@@ -79,9 +78,8 @@ class DispatcherAgent(mesa.Agent):
         except InfeasibleError as error:
             if not settings.may_export:
                 raise
-            opened = replace(
-                settings, generation_range_kw=(-np.inf, settings.generation_range_kw[1])
-            )
+            _, most_kw = settings.generation_range_kw
+            opened = replace(settings, generation_range_kw=(-np.inf, most_kw))
             try:
                 dispatch = replace(self._run_steps_one_and_two(fleet, opened), forced_export=True)
             except InfeasibleError:
@@ -101,59 +99,51 @@ class DispatcherAgent(mesa.Agent):
         return plan
 
     def size_reserve(
-        self, policy: Policy, plan: DayPlan, sampled: FleetTotals, schedule_kw: Floats
+        self, policy: Policy, plan: DayPlan, sampled: FleetTotals, planned_kw: Floats
     ) -> tuple[DayPlan, Floats]:
         """Complete `plan` from the days that were simulated under it.
 
-        `schedule_kw` is the planner's schedule in force on those days. Also returns how far
+        `planned_kw` is the planner's schedule in force on those days. Also returns how far
         rescheduling moved the schedule on each of them, (days, steps), for all households.
         """
         settings, scale = self._settings, self._settings.households_per_home
-        dispatch = plan.dispatch if policy.uses_requests else None
+        dispatch, days = plan.dispatch if policy.uses_requests else None, len(sampled.draw_kw)
         day_ahead_kw: Floats = sampled.draw_kw.mean(axis=0)
-        draw_forecast = None
         if dispatch is not None:
             day_ahead_kw = dispatch.schedule.generation_kw * len(self._fleet)
-        by_planner = dispatch is not None and PLANNERS[settings.planner].reschedules
-        if not (by_planner and settings.reschedule_at):
-            schedule_kw = np.tile(day_ahead_kw, (len(sampled.draw_kw), 1))
-        if settings.reschedule_at and not by_planner:
+        schedule_kw = np.tile(day_ahead_kw, (days, 1))
+        if settings.reschedule_at and dispatch and PLANNERS[settings.planner].reschedules:
+            schedule_kw = planned_kw
+        elif settings.reschedule_at:
             draw_forecast = DrawForecast.fit(sampled, settings)
+            plan = replace(plan, draw_forecast=draw_forecast)
             # Each day is predicted from the others, so that it is no easier than a new one.
             for now in settings.reschedule_at:
-                draw_forecast.reschedule(now, sampled, schedule_kw, np.arange(len(schedule_kw)))
+                draw_forecast.reschedule(sampled.until(now), schedule_kw, np.arange(days))
 
         imbalance_kw: Floats = scale * (sampled.draw_kw - schedule_kw)
         if dispatch is None:  # This schedule was itself taken from the simulated days.
             imbalance_kw = unpredictable_kw(imbalance_kw)
-        block = settings.reserve_block
-        sizings = (Sizing(block, x, settings.samples_past_errors) for x in settings.reserve_levels)
+        block, real_days = settings.reserve_block, settings.samples_past_errors
+        sizings = (Sizing(block, level, real_days) for level in settings.reserve_levels)
         reserve_kw = np.stack([sizing.reserve_kw(imbalance_kw) for sizing in sizings], axis=2)
         spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
         reserve = SampledReserve(self._date, block, reserve_kw, spread_kw)
         plan = replace(plan, day_ahead_kw=scale * day_ahead_kw, reserve=reserve)
-        return replace(plan, draw_forecast=draw_forecast), scale * (schedule_kw - day_ahead_kw)
+        return plan, scale * (schedule_kw - day_ahead_kw)
 
-    def start(
-        self,
-        plan: DayPlan,
-        premises: Premises,
-        error_day: Ints | None,
-        stopped: DayInProgress | None,
-    ) -> None:
+    def start(self, plan: DayPlan, premises: Premises, stopped: DayInProgress | None) -> None:
         """Put the plan's orders in force, or those of a day that was `stopped`."""
         days, self._plan, self._premises = premises.log.draw_kw.shape[2], plan, premises
-        self._error_day = np.full(days, -1) if error_day is None else error_day
-        self._planner = planner_for(
-            replace(self._fleet, min_draw_kw=plan.min_draw_kw), self._settings
-        )
+        fleet = replace(self._fleet, min_draw_kw=plan.min_draw_kw)
+        self._planner = planner_for(fleet, self._settings)
         followed = any(hems.controls_battery for area in self._areas for hems in area.followers)
         revises = plan.dispatch is not None and (followed or self._planner.reschedules)
-        self._revision_steps = self._planner.revision_steps if revises else ()
+        self._reissue_at = self._planner.revision_steps if revises else ()
         self.orders: Orders | None = None
         self.forecast_schedule_kw: Floats | None = None
         if plan.dispatch is not None:
-            self.orders = Orders.of(plan.dispatch, days if self._revision_steps else 1)
+            self.orders = Orders.of(plan.dispatch, days if self._reissue_at else 1)
         if plan.draw_forecast is not None and plan.day_ahead_kw is not None:
             day_ahead_kw = plan.day_ahead_kw / self._settings.households_per_home
             self.forecast_schedule_kw = np.tile(day_ahead_kw, (days, 1))
@@ -170,42 +160,29 @@ class DispatcherAgent(mesa.Agent):
 
     def step(self) -> None:
         """Reschedule generation and re-issue the requests, as far as either is due."""
-        now, plan = self._premises.now, self._plan
-        reschedules = now in self._settings.reschedule_at
-        if reschedules and plan.draw_forecast is not None:
-            log, schedule_kw = self._premises.log, self.forecast_schedule_kw
-            tables = (
-                log.draw_kw[:, :now],
-                log.demand_kw[:, :now],
-                log.state[BATTERY][:, : now + 1],
-            )
-            so_far = FleetTotals(*(table.sum(axis=0).T for table in tables))
-            assert schedule_kw is not None
-            plan.draw_forecast.reschedule(now, so_far, schedule_kw, np.full(len(schedule_kw), -1))
-        if now in self._revision_steps and plan.dispatch and self.orders:
-            readings = self._read_meters(now)
+        now = self._premises.now
+        reschedules, reissues = now in self._settings.reschedule_at, now in self._reissue_at
+        if reschedules or reissues:
+            readings = self._premises.read_meters()
             if reschedules:
-                self._planner.reschedule(plan.dispatch, readings, self.orders)
-            self._planner.reissue(plan.dispatch, readings, self.orders)
-        if now == 0 or now in self._revision_steps:
+                self._reschedule(readings)
+            if reissues and self._plan.dispatch and self.orders:
+                self._planner.reissue(self._plan.dispatch, readings, self.orders)  # Step II again
+        if reissues or now == 0:
             self._send_orders(now)
 
-    def _read_meters(self, now: int) -> FleetReadings:
-        log = self._premises.log
-        return FleetReadings(
-            demand_kw=log.demand_kw[:, :now],
-            battery_kw=log.power_kw[BATTERY][:, :now],
-            draw_kw=log.draw_kw[:, :now],
-            stored_kwh=log.state[BATTERY][:, now],
-            error_day=self._error_day,
-        )
+    def _reschedule(self, readings: FleetReadings) -> None:
+        """Have the planner run Step I again, and without one follow the forecast of the draw."""
+        if self._plan.dispatch and self.orders:
+            self._planner.reschedule(self._plan.dispatch, readings, self.orders)
+        if self._plan.draw_forecast and (schedule_kw := self.forecast_schedule_kw) is not None:
+            tables = (readings.draw_kw, readings.demand_kw, readings.stored_kwh[:, None])
+            so_far = FleetTotals(*(table.sum(axis=0).T for table in tables))
+            self._plan.draw_forecast.reschedule(so_far, schedule_kw, np.full(len(schedule_kw), -1))
 
     def _send_orders(self, now: int) -> None:
-        """Send the orders in force, which are firm until the first revision after `now`."""
-        if self.orders is not None and self._plan.dispatch is not None:
-            later = (step for step in self._revision_steps if step > now)
-            firm_until = next(later, self._settings.day.steps)
+        """Send the orders in force, which are firm until the first re-issue after `now`."""
+        firm_until = next((at for at in self._reissue_at if at > now), self._settings.day.steps)
+        if (plan := self._plan.dispatch) and self.orders:
             for area in self._areas:
-                area.deliver(
-                    self.orders, self._fleet.group, self._plan.dispatch.guide_share, firm_until
-                )
+                area.deliver(self.orders, self._fleet.group, plan.guide_share, firm_until)

@@ -9,6 +9,7 @@ from scheduling.batteries import BATTERY, CURTAILED, Inverter
 from scheduling.day import Day
 from scheduling.devices import Device, MeterLog
 from scheduling.observations import Observations
+from scheduling.planning.planner import FleetReadings
 
 
 def open_meters(
@@ -43,7 +44,7 @@ class Premises:
         now: int = 0,
     ) -> None:
         self.day, self.inverter, self.log, self.now = day, inverter, log, now
-        self._devices, self._socs = devices, observations.socs
+        self._devices, self._observations = devices, observations
         if devices or now:  # The past stays as it was logged, and devices add to the rest.
             past_kw, later_kw = log.demand_kw[:, :now], observations.demand_kw[:, now:]
             log.demand_kw = np.concatenate([past_kw, later_kw], axis=1)
@@ -59,9 +60,20 @@ class Premises:
         self.now += 1
         self._read_socs()
 
+    def read_meters(self) -> FleetReadings:
+        """All that the homes have reported by the start of the present step."""
+        now, log, error_day = self.now, self.log, self._observations.error_day
+        return FleetReadings(
+            demand_kw=log.demand_kw[:, :now],
+            battery_kw=log.power_kw[BATTERY][:, :now],
+            draw_kw=log.draw_kw[:, :now],
+            stored_kwh=log.state[BATTERY][:, now],
+            error_day=np.full(log.draw_kw.shape[2], -1) if error_day is None else error_day,
+        )
+
     def _read_socs(self) -> None:
         batteries = self.inverter.batteries
-        for step, home, soc, days in self._socs:
+        for step, home, soc, days in self._observations.socs:
             if step == self.now:
                 stored_kwh = max(soc * batteries.capacity_kwh[home], batteries.floor_kwh[home])
                 self.log.state[BATTERY][home, step, days] = stored_kwh

@@ -41,7 +41,7 @@ class FleetState:
     """Each battery's charge at this midnight, as it was estimated at gate closure."""
     midnight_error_kwh: dict[datetime.date, Floats] = field(default_factory=dict)
     """By how much each battery began earlier days fuller than was estimated."""
-    corrector: Corrector | None = None
+    corrector: Corrector = field(default_factory=Corrector)
     """What the measured days so far have taught about the reserve."""
 
     @classmethod

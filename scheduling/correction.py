@@ -19,28 +19,31 @@ _GAIN = 0.3
 """The change in a factor's logarithm after a day on which its whole block fell short."""
 
 
-class Correction(NamedTuple):
-    """What measured days do to one day's sampled reserve. The default changes nothing."""
+class CorrectedReserve(NamedTuple):
+    """One day's reserve before and after its correction. All four have the same shape."""
 
-    factor: Floats | float = 1.0
-    ceiling_kw: Floats | float = 0.0
+    uncorrected_kw: Floats
+    factor: Floats
+    ceiling_kw: Floats
     """The most that a measured day has needed. The factor raises no reserve beyond it."""
-    shift_kw: Floats | float = 0.0
+    held_kw: Floats
 
-    def applied_kw(self, sampled_kw: Floats) -> Floats:
-        scaled_kw = np.minimum(self.factor * sampled_kw, np.maximum(sampled_kw, self.ceiling_kw))
-        return np.maximum(scaled_kw + self.shift_kw, 0.0)
+    @classmethod
+    def scaled(cls, sampled_kw: Floats, factor: Floats | float, ceiling_kw: Floats | float) -> Self:
+        held_kw = np.minimum(factor * sampled_kw, np.maximum(sampled_kw, ceiling_kw))
+        ones = np.ones(sampled_kw.shape)
+        return cls(sampled_kw, factor * ones, ceiling_kw * ones, held_kw)
 
 
 @dataclass(frozen=True)
 class SampledReserve:
-    """One day's reserve as its simulation gave it."""
+    """One day's reserve as its simulation gave it. It is NaN for a day that was not simulated."""
 
     date: datetime.date
     block: Ints
     """The block that each step lies in."""
     reserve_kw: Floats
-    spread_kw: float
+    spread_kw: float = np.nan
     """The root mean square of the simulated imbalance."""
 
 
@@ -48,16 +51,16 @@ class SampledReserve:
 class Corrector:
     """It learns from each measured day in turn. This base class corrects nothing."""
 
-    levels: tuple[float, ...]
-    blocks: int
-    early_gate: bool
+    levels: tuple[float, ...] = ()
+    blocks: int = 1
+    early_gate: bool = False
     """Whether a day's reserve is fixed before the day before it has ended."""
     learnt: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
     """Two arrays for each of the latest measured days, whose meaning depends on the method."""
 
-    def correction(self, day: SampledReserve) -> Correction:
-        """The correction of `day`, from the days that had ended when its reserve was fixed."""
-        return Correction()
+    def correct(self, day: SampledReserve) -> CorrectedReserve:
+        """Correct the reserve of `day`, from the days that had ended when it was fixed."""
+        return CorrectedReserve.scaled(day.reserve_kw, 1.0, 0.0)
 
     def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
         """The corrector that has also seen `day`, whose imbalance in each step is given."""
@@ -75,13 +78,13 @@ class FactorCorrector(Corrector):
     at most 35%. It remembers the factors' logarithms and the highest need so far.
     """
 
-    def correction(self, day: SampledReserve) -> Correction:
+    def correct(self, day: SampledReserve) -> CorrectedReserve:
         log_factor, worst_kw = self._latest(self._known(day.date))
-        return Correction(np.exp(log_factor)[:, day.block], worst_kw)
+        return CorrectedReserve.scaled(day.reserve_kw, np.exp(log_factor)[:, day.block], worst_kw)
 
     def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
         log_factor, worst_kw = self._latest([*self.learnt])
-        need_kw, held_kw = _need_kw(imbalance_kw), self.correction(day).applied_kw(day.reserve_kw)
+        need_kw, held_kw = _need_kw(imbalance_kw), self.correct(day).held_kw
         seen = np.isfinite(need_kw - held_kw)
         in_block = 1.0 * (day.block == np.arange(self.blocks)[:, None])
         steps, missed = in_block @ seen, in_block @ (seen & ~is_covered(need_kw, held_kw))
@@ -102,7 +105,7 @@ class ShiftCorrector(Corrector):
     NaN until there are enough of them. It remembers each step's block and its miss in spreads.
     """
 
-    def correction(self, day: SampledReserve) -> Correction:
+    def correct(self, day: SampledReserve) -> CorrectedReserve:
         known, shift_kw = self._known(day.date), np.full(day.reserve_kw.shape, np.nan)
         for block in np.unique(day.block) if np.isfinite(day.spread_kw) else ():
             days = [scores[:, blocks == block] for _, blocks, scores in known if block in blocks]
@@ -110,7 +113,7 @@ class ShiftCorrector(Corrector):
                 earlier = [scores[side, :, at] for scores in days[-MOST_DAYS:]]
                 spreads = upper_bound(earlier, 1 - self.levels[at])
                 shift_kw[side, day.block == block, at] = spreads * day.spread_kw
-        return Correction(shift_kw=shift_kw)
+        return super().correct(day)._replace(held_kw=np.maximum(day.reserve_kw + shift_kw, 0.0))
 
     def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
         scores = (_need_kw(imbalance_kw) - day.reserve_kw) / day.spread_kw

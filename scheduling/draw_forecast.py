@@ -21,10 +21,14 @@ class FleetTotals(NamedTuple):
     stored_kwh: Floats
     """At the start of each step."""
 
-    def seen(self, now: int) -> Floats:
-        """All that can be read at the start of the step `now`, with a row for each day."""
-        stored_kw = self.stored_kwh[:, now, None] / _STORED_HOURS
-        return np.hstack([self.draw_kw[:, :now], self.demand_kw[:, :now], stored_kw])
+    def until(self, now: int) -> "FleetTotals":
+        """All that can be read at the start of the step `now`."""
+        stored_kwh = self.stored_kwh[:, now, None]
+        return FleetTotals(self.draw_kw[:, :now], self.demand_kw[:, :now], stored_kwh)
+
+    @property
+    def regressors(self) -> Floats:
+        return np.hstack([self.draw_kw, self.demand_kw, self.stored_kwh / _STORED_HOURS])
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,17 @@ class DrawForecast:
         mean_kw, regressions = sampled.draw_kw.mean(axis=0), {}
         for now in settings.reschedule_at:
             later_kw = (sampled.draw_kw - mean_kw)[:, now + settings.lead_steps :]
-            centre = (seen := sampled.seen(now)).mean(axis=0)
+            centre = (seen := sampled.until(now).regressors).mean(axis=0)
             regression = Regression.fit(seen - centre, later_kw, settings.day.step_hours)
             regressions[now] = centre, regression
         return cls(mean_kw, regressions)
 
-    def reschedule(self, now: int, days: FleetTotals, schedule_kw: Floats, left_out: Ints) -> None:
-        """Set `schedule_kw` (days, steps) to the expected draw, from the lead time after `now` on.
+    def reschedule(self, so_far: FleetTotals, schedule_kw: Floats, left_out: Ints) -> None:
+        """Set `schedule_kw` (days, steps) to the expected draw, from the end of the lead time on.
 
-        Each of `days` is predicted without the simulated day `left_out`, unless that is -1.
+        Each day is predicted without the simulated day `left_out`, unless that is -1.
         """
-        centre, regression = self.regressions[now]
-        change_kw = regression.predict(days.seen(now) - centre, left_out)
+        centre, regression = self.regressions[so_far.draw_kw.shape[1]]
+        change_kw = regression.predict(so_far.regressors - centre, left_out)
         later = slice(-change_kw.shape[1], None)
         schedule_kw[:, later] = self.mean_kw[later] + change_kw

@@ -61,7 +61,7 @@ class PolicyRun:
             data = target.simulated(Workers(), CheckpointStore(None), on_progress)
         self._days, (self._sized,) = PolicyDays(data.isel(policy=0)), target.policies
         self.inputs = self._sized.inputs
-        self.tested = "up_factor" in data
+        self.tested = "track_date" in data.dims
         """Whether measured days have corrected the reserve."""
 
     def falls_short(self) -> list[bool]:

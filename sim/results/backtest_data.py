@@ -12,7 +12,7 @@ from scheduling.arrays import Floats
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.dataset import description, labelled
+from sim.results.dataset import description, labelled, reserve_variables
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
 from sim.simulation.payments import PAID
 
@@ -39,25 +39,13 @@ def backtest_dataset(
     def each(value: Callable[[DayOutcome], Any], kind: type = float) -> np.ndarray:
         return np.array([[value(day.outcomes[name]) for day in days] for name in policies], kind)
 
-    def padded(series: Any, *more: int) -> Floats:
-        table = np.full((steps, *more), np.nan)
-        if series is not None:
-            table[: len(series)] = series
+    def padded(series: Floats) -> Floats:
+        table = np.full((steps, *series.shape[1:]), np.nan)
+        table[: len(series)] = series
         return table
 
     def series(name: str) -> Floats:
-        return each(lambda outcome: padded(outcome.series.get(name)))
-
-    def reserves(value: Callable[[Any], Any]) -> Floats:
-        """Stack arrays of (sides, steps, levels) as (sides, policies, dates, steps, levels)."""
-
-        def table(outcome: Any) -> Floats:
-            found = np.nan if value(outcome) is None else value(outcome)
-            return padded(
-                np.broadcast_to(found, outcome.held_kw.shape).swapaxes(0, 1), 2, len(levels)
-            )
-
-        return np.moveaxis(each(table), 3, 0)
+        return each(lambda outcome: padded(outcome.series.get(name, np.zeros(0))))
 
     variables: dict[str, Any] = {
         name: (by_step[1:], np.array([padded(day.series[name]) for day in days]))
@@ -68,15 +56,13 @@ def backtest_dataset(
     variables |= {name: (by_step, series(name)) for name in _SERIES}
     variables["reason"] = (by_day, each(lambda outcome: outcome.reason, object))
     variables["imbalance_kw"] = (by_step, variables["draw_kw"][1] - variables["generation_kw"][1])
-    sampled_kw, held_kw = reserves(lambda day: day.sampled_kw), reserves(lambda day: day.held_kw)
-    factor = reserves(lambda day: day.correction.factor)[..., settings.held_level]
-    ceiling_kw = reserves(lambda day: day.correction.ceiling_kw)[..., settings.held_level]
+    # The axes become (policies, dates, parts, sides, steps, levels).
+    reserves = np.moveaxis(each(lambda o: padded(np.moveaxis(np.array(o.corrected), 2, 0))), 2, 4)
+    variables |= reserve_variables(reserves[..., settings.held_level], by_step)
     for at, side in enumerate(SIDES):
-        variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw[at])
-        variables[f"uncorrected_{side}_kw"] = (by_step, sampled_kw[at, ..., settings.held_level])
-        variables[f"{side}_factor"] = (by_step, factor[at])
-        variables[f"{side}_ceiling_kw"] = (by_step, ceiling_kw[at])
-        for name, table_kw in (("sampled", sampled_kw[at]), ("reserve", held_kw[at])):
+        sampled_kw, held_kw = reserves[:, :, 0, at], reserves[:, :, -1, at]
+        variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw)
+        for name, table_kw in (("sampled", sampled_kw), ("reserve", held_kw)):
             mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
             variables[f"{name}_{side}_kw"] = ((*by_day, "level"), mean_kw)
 

@@ -1,4 +1,4 @@
-"""results.nc: written with a seal, and never parsed in this process without one."""
+"""results.nc: written with a checksum, and never parsed in this process without one."""
 
 import io
 import json
@@ -15,7 +15,7 @@ from sim.simulation.checksum import ChecksumError, NoChecksumError, read_checked
 FORMAT_VERSION = 2
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PARSE_SECONDS, _PARSE_BYTES_A_SECOND = 5.0, 2e6
-"""The processor time that a file without a seal may take: many times what a sound one needs."""
+"""The processor time that a file without a checksum may take: many times what a sound one needs."""
 _PATIENCE = 20
 """The time allowed by the clock, as a multiple of that, for a slow disk or a busy machine."""
 _READY = b"<ready>"
@@ -42,11 +42,11 @@ def write_data(data: xr.Dataset, path: Path) -> None:
 
 
 def read_data(path: Path) -> tuple[xr.Dataset, bool]:
-    """The data, and whether a seal vouches for them. Only format 1 may lack one."""
+    """The data, and whether a checksum vouches for them. Only format 1 may lack one."""
     try:
-        data, sealed = xr.load_dataset(io.BytesIO(read_checked(path)), **_OPTIONS), True
+        data, checked = xr.load_dataset(io.BytesIO(read_checked(path)), **_OPTIONS), True
     except NoChecksumError:
-        data, sealed = _parsed_apart(path), False
+        data, checked = _parsed_apart(path), False
     except ChecksumError:
         raise unreadable(path, "it is damaged, and no longer matches its checksum") from None
     except OSError as error:
@@ -62,10 +62,10 @@ def read_data(path: Path) -> tuple[xr.Dataset, bool]:
             f"{path} has format version {version}, and this gridchorus reads up to "
             f"{FORMAT_VERSION}. Upgrade gridchorus."
         )
-    if version != 1 and not sealed:
+    if version != 1 and not checked:
         raise unreadable(path, "it is damaged or was saved again, and has lost its checksum")
     texts = {name: v.astype(object) for name, v in data.variables.items() if v.dtype.kind == "U"}
-    return data.assign(texts), sealed
+    return data.assign(texts), checked
 
 
 def unreadable(path: Path, why: str) -> InputError:

@@ -188,9 +188,7 @@ def run_dataset(
         "midnight_kwh": (axes[:2], [_midnight_kwh(run.inputs) for run in runs]),
         "uses_requests": ("policy", [bool(policy.uses_requests) for policy in policies]),
     }
-    for at, side in enumerate(SIDE_SIGNS):
-        variables[f"held_{side}_kw"] = (("policy", "step"), [run.held_kw[at] for run in runs])
-        variables[f"uncorrected_{side}_kw"] = (("policy", "step"), [r.sampled_kw[at] for r in runs])
+    variables |= reserve_variables(np.array([run.reserve for run in runs]), ("policy", "step"))
     if inputs.settings.reschedule_at:
         variables["moved_kw"] = (axes, moved_kw)
     for number, name in enumerate(DAILY):
@@ -218,6 +216,16 @@ def run_dataset(
             variables[f"trace_{name}"] = (dims, totals.traces[:, :, number])
     data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
     return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)
+
+
+def reserve_variables(reserves: Floats, dims: tuple[str, ...]) -> dict[str, Any]:
+    """Name the parts of `CorrectedReserve`s, which are (..., parts, sides, steps), side by side."""
+    names = ("uncorrected_{}_kw", "{}_factor", "{}_ceiling_kw", "held_{}_kw")
+    return {
+        name.format(side): (dims, reserves[..., part, at, :])
+        for part, name in enumerate(names)
+        for at, side in enumerate(SIDE_SIGNS)
+    }
 
 
 def _midnight_kwh(inputs: DayInputs) -> Floats:

@@ -87,16 +87,16 @@ def _check(data: xr.Dataset, program: str) -> None:
 def _events(table: pd.DataFrame, name: str, program: str) -> Iterator[dict[str, Any]]:
     (value,) = (column for column in table if str(column).endswith("_kw"))
     rows = zip(
-        *(table[own].tolist() for own in ("home", "timestamp", "minutes", value)), strict=True
+        *(table[column].tolist() for column in ("home", "timestamp", "minutes", value)), strict=True
     )
-    for home, own in groupby(rows, lambda row: row[0]):
+    for home, periods in groupby(rows, lambda row: row[0]):
         intervals: list[dict[str, Any]] = [
             {
                 "id": number,
                 "intervalPeriod": {"start": start, "duration": _duration(minutes)},
                 "payloads": [{"type": _PAYLOAD, "values": [power_kw]}],
             }
-            for number, (_, start, minutes, power_kw) in enumerate(own)
+            for number, (_, start, minutes, power_kw) in enumerate(periods)
         ]
         yield {
             "programID": str(program),
@@ -132,9 +132,9 @@ def _write_whole(contents: dict[Path, bytes]) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-        for path, own in partial.items():
-            own.replace(path)
+        for path, temporary in partial.items():
+            temporary.replace(path)
     finally:
-        for own in partial.values():
-            if own.exists():
-                own.unlink()
+        for temporary in partial.values():
+            if temporary.exists():
+                temporary.unlink()

@@ -8,7 +8,7 @@ import xarray as xr
 
 from scheduling import reserve
 from scheduling.arrays import Floats
-from scheduling.correction import Correction
+from scheduling.correction import CorrectedReserve
 from scheduling.prices import Flows
 from scheduling.scoring import SIDE_SIGNS
 from scheduling.sizing import Sizing
@@ -57,8 +57,8 @@ class PolicyDays:
             return self._sides("held_{}_kw")
         if "up_factor" not in self._data:
             return self.sampled_kw
-        correction = Correction(self._sides("{}_factor"), self._sides("{}_ceiling_kw"))
-        return correction.applied_kw(self.sampled_kw)
+        factor, ceiling_kw = self._sides("{}_factor"), self._sides("{}_ceiling_kw")
+        return CorrectedReserve.scaled(self.sampled_kw, factor, ceiling_kw).held_kw
 
     @cached_property
     def sampled_kw(self) -> Floats:

@@ -13,8 +13,6 @@ import numpy as np
 
 from agents.state import FleetState
 from scheduling.billing.policy import Policy
-from scheduling.correction import SampledReserve
-from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.dispatch_settings import reserve_corrector
 from sim.inputs.study_inputs import StudyInputs
@@ -83,27 +81,17 @@ class Backtest:
 
     def add(self, day: MeasuredDay) -> None:
         """Correct the next day's reserve, and move the states past it. It may be a stored day."""
-        scenario, outcomes = self._study.scenario, {}
-        block = (
-            np.rint(60 * day.series["clock_hours"]).astype(int) // scenario.reserve.block_minutes
-        )
+        outcomes = {}
         for name, outcome in day.outcomes.items():
             state, series = self.states[name], outcome.series
-            corrector, sampled_kw = state.corrector, outcome.sampled_kw
-            assert corrector
-            if sampled_kw is None:
-                sampled_kw = np.full((2, len(block), len(corrector.levels)), np.nan)
-            spread_kw = outcome.figures.get("spread_kw", np.nan)
-            reserve = SampledReserve(day.date, block, sampled_kw, spread_kw)
-            correction = corrector.correction(reserve)
-            held_kw = correction.applied_kw(sampled_kw)
+            corrected = state.corrector.correct(outcome.reserve)
             if "held_up_kw" in series:  # An issued day keeps its reserve, whatever is learnt since.
-                level = corrector.levels.index(scenario.simulation.reserve_level)
-                held_kw[:, :, level] = [series[f"held_{side}_kw"] for side in SIDE_SIGNS]
-            outcomes[name] = replace(outcome, correction=correction, held_kw=held_kw)
+                level = state.corrector.levels.index(self._study.scenario.simulation.reserve_level)
+                corrected.held_kw[:, :, level] = series["held_up_kw"], series["held_down_kw"]
+            outcomes[name] = replace(outcome, corrected=corrected)
             if outcome.end is not None:
                 imbalance_kw = series["draw_kw"] - series.get("generation_kw", np.nan)
-                corrector = corrector.after(reserve, imbalance_kw)
+                corrector = state.corrector.after(outcome.reserve, imbalance_kw)
                 self.states[name] = replace(state.followed_by(outcome.end), corrector=corrector)
         self.days.append(replace(day, outcomes=outcomes))
 
@@ -120,38 +108,30 @@ class Backtest:
 
     def _plan(self, batch: list[DayInputs], seconds: float) -> list[list[PlannedDay]]:
         """Replay the policies side by side. The result has an entry for each day and policy."""
-        observed = [(inputs, self._study.observations(inputs)) for inputs in batch]
-        tasks = [
-            (
-                [
-                    DayToReplay(
-                        inputs.for_policy(policy), seen, self._issued.get((inputs.date, name))
-                    )
-                    for inputs, seen in observed
-                ],
-                replace(state, corrector=None),
-            )
-            for policy, (name, state) in zip(self._policies, self.states.items(), strict=True)
-        ]
+        observed, tasks = [*map(self._study.observations, batch)], []
+        for policy in self._policies:
+            alone = (inputs.for_policy(policy) for inputs in batch)
+            issued = (self._issued.get((inputs.date, policy.name)) for inputs in batch)
+            tasks.append(([*map(DayToReplay, alone, observed, issued)], self.states[policy.name]))
         # A single policy has nothing to run beside it, so it is not worth sending away.
         workers = self._workers if len(tasks) > 1 else Workers(1)
         planned: list[list[PlannedDay]] = [[] for _ in batch]
         for results, (days, state) in zip(workers.map(replay, tasks, seconds), tasks, strict=True):
+            # The days' inputs are large, so they are started again here rather than sent back.
             for policies, day, replayed in zip(planned, days, results, strict=True):
-                policies.append(PlannedDay(*start_day(day, state), replayed))
-                state = state.followed_by(replayed.outcome.end or state)
+                started, first = start_day(day, state)
+                policies.append(PlannedDay(started, first, *replayed))
+                state = state.followed_by(policies[-1].outcome.end or state)
         return planned
 
     def _finish(
         self, days: list[list[PlannedDay]], sized: bool, seconds: float
     ) -> Iterator[MeasuredDay]:
-        sizes = size_days(days, self._workers, self._store, seconds)
-        unsized = ([policy.replayed.outcome for policy in day] for day in days)
-        with closing(sizes if sized else unsized) as results:
-            for day, outcomes in zip(days, results, strict=True):
-                inputs, observations = day[0].day.inputs, day[0].day.observations
-                series = common_series(
-                    inputs, observations.demand_kw[:, :, 0] if observations else None
-                )
+        """Gather each day's outcomes, with their reserves if they are to be `sized`."""
+        unsized = ([policy.outcome for policy in day] for day in days)
+        sizes = size_days(days, self._workers, self._store, seconds) if sized else unsized
+        with closing(sizes):
+            for (first, *_), outcomes in zip(days, sizes, strict=True):
+                series = common_series(first.day.inputs, first.day.observations)
                 by_policy = dict(zip(self.states, outcomes, strict=True))
-                yield MeasuredDay(inputs.date, self._study.homes, series, by_policy)
+                yield MeasuredDay(first.day.inputs.date, self._study.homes, series, by_policy)

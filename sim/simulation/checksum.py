@@ -1,6 +1,6 @@
 """Files that carry their own checksum, so that damage is found before they are parsed.
 
-The seal is one line after the content. Readers of HDF5 and of zip files pass over it.
+The checksum is one line after the content, which readers of HDF5 pass over.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ class ChecksumError(Exception):
 
 
 class NoChecksumError(ChecksumError):
-    """The file does not end in a seal at all."""
+    """The file does not end in a checksum at all."""
 
 
 def write_checked(path: Path, content: bytes | memoryview, label: str = "") -> None:
@@ -25,7 +25,7 @@ def write_checked(path: Path, content: bytes | memoryview, label: str = "") -> N
     partial = path.with_name(f"{path.name}.partial")
     with partial.open("wb") as file:
         file.write(content)
-        file.write(_seal(content, label))
+        file.write(_checksum_line(content, label))
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
@@ -35,17 +35,17 @@ def read_checked(path: Path, label: str = "") -> bytes:
     """The content that was written, or else `ChecksumError`."""
     with path.open("rb") as file:
         size = file.seek(max(0, path.stat().st_size - _LENGTH))
-        seal = file.read()
-        if not seal.startswith(_MARK):
+        line = file.read()
+        if not line.startswith(_MARK):
             raise NoChecksumError(path)
         file.seek(0)
         content = file.read(size)
-    if seal != _seal(content, label):
+    if line != _checksum_line(content, label):
         raise ChecksumError(path)
     return content
 
 
-def _seal(content: bytes | memoryview, label: str) -> bytes:
+def _checksum_line(content: bytes | memoryview, label: str) -> bytes:
     checksum = hashlib.sha256(content)
     checksum.update(label.encode())
     return _MARK + checksum.hexdigest().encode() + b"\n"

@@ -1,4 +1,4 @@
-"""Parcels of work on a Dask cluster. Whatever happens to the cluster, the wait ends in one line."""
+"""Run tasks on Dask. Any failure of the cluster raises one short error."""
 
 import logging
 import math
@@ -22,16 +22,16 @@ _POLL_SECONDS = 1.0
 KEPT = "Chunks in the result folder are kept, and the same command resumes."
 
 
-def on_cluster(address: str, parcels: Iterable[bytes], probe: bytes) -> Generator[Any, None, None]:
-    """What each parcel gives, in order. Every worker first gets `probe`, which only checks it."""
+def on_cluster(address: str, payloads: Iterable[bytes], probe: bytes) -> Generator[Any, None, None]:
+    """Yield each pickled task's result in order. Every worker first gets `probe`, which only checks it."""
     with _connected(address) as client:
         cluster = _Cluster(address, client)
         try:
             cluster.check_workers(probe)
             running: deque[Any] = deque()
-            for number, parcel in enumerate(parcels):
-                # Results are kept in order, so the earliest parcel is the one that is waited for.
-                running.append(cluster.submit(parcel, priority=-number))
+            for number, payload in enumerate(payloads):
+                # Results are kept in order, so the earliest task is the one that is waited for.
+                running.append(cluster.submit(payload, priority=-number))
                 while len(running) > 3 * max(1, sum(cluster.threads().values())):
                     yield cluster.result(running.popleft())
             while running:
@@ -72,17 +72,17 @@ class _Cluster:
         return threads
 
     def check_workers(self, probe: bytes) -> None:
-        """A worker that is busy, or joins later, is checked with its first parcel instead."""
+        """A worker that is busy, or joins later, is checked with its first task instead."""
         probes = [self.submit(probe, workers=[w], allow_other_workers=True) for w in self.threads()]
         deadline = monotonic() + _CONNECT_SECONDS
         for future in probes:
             self.result(future, deadline)
 
-    def submit(self, parcel: bytes, **options: Any) -> Any:
+    def submit(self, payload: bytes, **options: Any) -> Any:
         # Sent whole and not scattered, so that the scheduler can redo a lost worker's tasks.
         with warnings.catch_warnings(), self._talking():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(pickle.loads, parcel, pure=False, **options)
+            return self._client.submit(pickle.loads, payload, pure=False, **options)
 
     def result(self, future: Any, deadline: float = math.inf) -> Any:
         """None once the `deadline` has passed."""

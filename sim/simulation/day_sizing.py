@@ -4,13 +4,15 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+from agents.dispatcher import DayPlan
 from agents.state import FleetState
+from scheduling.errors import InfeasibleError
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.model import advance, size_reserve
 from sim.simulation.monte_carlo import Simulation, monte_carlo, simulate
 from sim.simulation.outcomes import DayOutcome
-from sim.simulation.replay import DayToReplay, Replayed
+from sim.simulation.replay import DayToReplay
 from sim.simulation.totals import EFFORT, SimulationTotals
 from sim.simulation.workers import Workers
 from sim.simulation.workload import simulating_seconds
@@ -22,12 +24,14 @@ class PlannedDay:
 
     day: DayToReplay
     state: FleetState
-    replayed: Replayed
+    plan: DayPlan
+    outcome: DayOutcome
+    error: InfeasibleError | None
 
     @property
     def simulation(self) -> Simulation:
         inputs = self.day.inputs
-        return Simulation(inputs, self.state, self.replayed.plan, range(inputs.days), by_home=False)
+        return Simulation(inputs, self.state, self.plan, range(inputs.days), by_home=False)
 
 
 def size_days(
@@ -42,7 +46,7 @@ def size_days(
         f"{policy.day.inputs.date}-policy-{number}": policy.simulation
         for day in days
         for number, policy in enumerate(day)
-        if not policy.replayed.error
+        if not policy.error
     }
     with closing(monte_carlo(simulations, workers, store, lambda _: None)) as totals:
         for day in days:
@@ -55,22 +59,21 @@ def _size_day(day: list[PlannedDay]) -> list[DayOutcome]:
 
 def _sized(planned: PlannedDay, simulated: Callable[[Simulation], SimulationTotals]) -> DayOutcome:
     """The day's outcome with its schedule and its reserve, unless it could not be planned."""
-    day, replayed, settings = planned.day, planned.replayed, planned.day.inputs.settings
-    if replayed.error:
-        return replayed.outcome
-    totals, outcome = simulated(planned.simulation), replayed.outcome
-    plan, _ = size_reserve(day.inputs, replayed.plan, *totals.for_sizing(0))
-    assert plan.reserve
+    day, outcome, settings = planned.day, planned.outcome, planned.day.inputs.settings
+    if planned.error:
+        return outcome
+    totals = simulated(planned.simulation)
+    plan, _ = size_reserve(day.inputs, planned.plan, *totals.for_sizing(0))
     assert plan.day_ahead_kw is not None
-    series = {"day_ahead_kw": plan.day_ahead_kw, "generation_kw": plan.day_ahead_kw}
-    if settings.reschedule_at and day.observations:
-        schedule_kw = replayed.schedule_kw
-        if plan.draw_forecast:  # Only now can the dispatcher reschedule, so the day is run again.
-            schedule_kw = advance(day.inputs, planned.state, plan, day.observations)[1].schedule_kw
+    series = outcome.series | {"day_ahead_kw": plan.day_ahead_kw}
+    if not (settings.reschedule_at and day.observations):
+        series["generation_kw"] = plan.day_ahead_kw
+    elif plan.draw_forecast:  # Only now can the dispatcher reschedule, so the day is run again.
+        schedule_kw = advance(day.inputs, planned.state, plan, day.observations)[1].schedule_kw
         assert schedule_kw is not None
         series["generation_kw"] = settings.households_per_home * schedule_kw[0]
+    assert plan.reserve
     solved_again = float(totals.effort[0, EFFORT.index("solved_again")])
-    figures = {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
-    outcome = replace(outcome, figures=outcome.figures | figures, series=outcome.series | series)
-    outcome = replace(outcome, sampled_kw=plan.reserve.reserve_kw)
+    figures = outcome.figures | {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
+    outcome = replace(outcome, figures=figures, series=series, reserve=plan.reserve)
     return day.issued.as_held(outcome, settings.held_level) if day.issued else outcome

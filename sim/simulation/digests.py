@@ -1,4 +1,4 @@
-"""Short names for data, for a policy's cost and for our own code, equal where those are equal."""
+"""Hashes of data, of a policy's cost and of our source code, to tell whether they have changed."""
 
 import hashlib
 from collections.abc import Iterable
@@ -28,7 +28,9 @@ def policy_digest(policy: Policy, settings: DispatchSettings) -> str:
     """What a user's policy computes, however its code is arranged."""
     if type(policy).__module__.startswith("scheduling."):
         return ""
-    costs = (CvxpyBill(policy, own, settings.day.clock_hours) for own in settings.group_periods)
+    costs = (
+        CvxpyBill(policy, periods, settings.day.clock_hours) for periods in settings.group_periods
+    )
     parts = [part for cost in costs for part in cost.signature()]
     return digest([policy.uses_requests, policy.holds_draw, *parts])
 

@@ -42,13 +42,12 @@ class Issued:
 
     def as_held(self, outcome: DayOutcome, level: int) -> DayOutcome:
         """`outcome` with the issued schedule and, at the place `level`, the issued reserve."""
-        assert outcome.sampled_kw is not None
-        sampled_kw = outcome.sampled_kw.copy()
-        sampled_kw[:, :, level] = self.sampled_kw
+        reserve = replace(outcome.reserve, reserve_kw=outcome.reserve.reserve_kw.copy())
+        reserve.reserve_kw[:, :, level] = self.sampled_kw
         moved_kw = outcome.series["generation_kw"] - outcome.series["day_ahead_kw"]
         series = {"day_ahead_kw": self.day_ahead_kw, "generation_kw": self.day_ahead_kw + moved_kw}
         series |= {"held_up_kw": self.reserve_kw[0], "held_down_kw": self.reserve_kw[1]}
-        return replace(outcome, series=outcome.series | series, sampled_kw=sampled_kw)
+        return replace(outcome, series=outcome.series | series, reserve=reserve)
 
 
 def for_homes(

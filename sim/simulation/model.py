@@ -62,11 +62,11 @@ def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
 
 
 def size_reserve(
-    inputs: DayInputs, plan: DayPlan, sampled: FleetTotals, schedule_kw: Floats
+    inputs: DayInputs, plan: DayPlan, sampled: FleetTotals, planned_kw: Floats
 ) -> tuple[DayPlan, Floats]:
     """Have the dispatcher size the reserve, as `DispatcherAgent.size_reserve` describes."""
     with FleetModel(inputs) as model:
-        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, schedule_kw)
+        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, planned_kw)
 
 
 def advance(
@@ -123,7 +123,7 @@ class FleetModel(mesa.Model):
         self.homes = self.agents_by_type[HemsAgent]
         for area in self.areas:
             area.start(self.premises, homes)
-        self.dispatcher.start(plan, self.premises, observations.error_day, stopped)
+        self.dispatcher.start(plan, self.premises, stopped)
         for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
             hems.resume(warm_start)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from agents.state import FleetState
 from scheduling.arrays import Floats
-from scheduling.correction import Correction
+from scheduling.correction import CorrectedReserve, SampledReserve
+from scheduling.observations import Observations
 from sim.inputs.day_inputs import DayInputs
 
 
@@ -19,15 +20,13 @@ class DayOutcome:
     """Why the day could not be planned, if it could not."""
     figures: dict[str, float]
     series: dict[str, Floats]
+    reserve: SampledReserve
     end: FleetState | None = None
     """The state at the day's end, with only this day's error in the charge at midnight."""
     paid: Floats | None = None
     """What each home paid, (homes, PAID). This is for one household, and NaN if it was absent."""
-    sampled_kw: Floats | None = None
-    """The reserve from the day's simulation, (sides, steps, levels)."""
-    correction: Correction | None = None
-    held_kw: Floats | None = None
-    """The reserve after that correction, or as it was issued."""
+    corrected: CorrectedReserve | None = None
+    """`Backtest.add` fills this in."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class MeasuredDay:
     """By policy."""
 
 
-def common_series(inputs: DayInputs, measured_kw: Floats | None) -> dict[str, Floats]:
+def common_series(inputs: DayInputs, observed: Observations | None) -> dict[str, Floats]:
     """All households' forecast, its margins and their measured demand, and the clock and prices."""
     total, day = inputs.fleet.forecast.total(), inputs.settings.day
     power_high, power_low, energy_high, energy_low, *_ = astuple(inputs.settings.fleet_margins)
@@ -48,7 +47,7 @@ def common_series(inputs: DayInputs, measured_kw: Floats | None) -> dict[str, Fl
     sigma_kwh = total.sigma_kwh(np.full(day.steps, day.step_hours))[0]
     series = {
         "forecast_kw": total.mean_kw[0],
-        "measured_kw": np.zeros(0) if measured_kw is None else measured_kw.sum(axis=0),
+        "measured_kw": observed.demand_kw[:, :, 0].sum(axis=0) if observed else np.zeros(0),
         "power_margin_high_kw": power_high * sigma_kw,
         "power_margin_low_kw": power_low * sigma_kw,
         "energy_margin_high_kwh": energy_high * sigma_kwh,

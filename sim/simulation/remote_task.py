@@ -36,16 +36,16 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
     """
     import cloudpickle
 
-    met: dict[int, Any] = {}
+    pickled: dict[int, Any] = {}
 
-    class Noting(cloudpickle.Pickler):
+    class RecordingPickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, Policy | DispatchSettings):
-                met[id(value)] = value
+                pickled[id(value)] = value
             return super().reducer_override(value)
 
     content = io.BytesIO()
-    pickler = Noting(content)
+    pickler = RecordingPickler(content)
     try:
         pickler.dump((function, task))
     except (TypeError, pickle.PicklingError) as error:
@@ -53,17 +53,21 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
             f"The work cannot be sent to a cluster ({error}). A policy of your own must not hold "
             "open files, locks or the like."
         ) from error
-    settings = next((own for own in met.values() if isinstance(own, DispatchSettings)), None)
-    policies = [own for own in met.values() if isinstance(own, Policy)]
+    settings = next(
+        (value for value in pickled.values() if isinstance(value, DispatchSettings)), None
+    )
+    policies = [value for value in pickled.values() if isinstance(value, Policy)]
     pickler.dump(
-        [(own, settings, policy_digest(own, settings)) for own in policies] if settings else []
+        [(value, settings, policy_digest(value, settings)) for value in policies]
+        if settings
+        else []
     )
 
-    class Parcel:
+    class Payload:
         def __reduce__(self) -> tuple[Any, ...]:
             return opener, (CODE_DIGEST, _versions(), content.getvalue())
 
-    return pickle.dumps(Parcel())
+    return pickle.dumps(Payload())
 
 
 def unwrap(code: str, versions: dict[str, str], content: bytes) -> Any:

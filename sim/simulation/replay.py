@@ -12,6 +12,7 @@ from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.billing.policy import traits_of
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.correction import SampledReserve
 from scheduling.errors import InfeasibleError
 from scheduling.observations import Observations
 from scheduling.planning.generation import late_jump_kw
@@ -33,15 +34,8 @@ class DayToReplay:
     """What a record says was sent for this day."""
 
 
-@dataclass(frozen=True)
-class Replayed:
-    plan: DayPlan
-    error: InfeasibleError | None
-    """Why no requests could be made."""
-    outcome: DayOutcome
-    """As yet without a schedule and a reserve."""
-    schedule_kw: Floats | None = None
-    """The planner's schedule in force, as in `DayLog`."""
+Replayed = tuple[DayPlan, DayOutcome, InfeasibleError | None]
+"""A day's plan, its outcome as yet without a reserve, and why no requests could be made."""
 
 
 def start_day(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetState]:
@@ -79,12 +73,12 @@ def replay(task: tuple[Sequence[DayToReplay], FleetState]) -> list[Replayed]:
     with one_thread():
         for day in days:
             replayed.append(_replay_day(*start_day(day, state)))
-            state = state.followed_by(replayed[-1].outcome.end or state)
+            state = state.followed_by(replayed[-1][1].end or state)
     return replayed
 
 
 def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
-    inputs, scale, error = day.inputs, day.inputs.settings.households_per_home, None
+    inputs, settings, error = day.inputs, day.inputs.settings, None
     try:
         plan = plan_day(inputs, inputs.follows_requests)
     except InfeasibleError as infeasible:
@@ -94,10 +88,14 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         inputs = replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,))
     if plan.dispatch and day.issued:
         plan = replace(plan, dispatch=day.issued.as_sent(plan.dispatch, inputs))
-    figures = {"initial_kwh": scale * float(state.devices[BATTERY].sum()), "solved_again": 0.0}
-    outcome = DayOutcome(" ".join(str(error or "").split()), figures | _margins(inputs, plan), {})
+    initial_kwh = settings.households_per_home * float(state.devices[BATTERY].sum())
+    figures = {"initial_kwh": initial_kwh, "solved_again": 0.0}
+    unsized_kw = np.full((2, settings.day.steps, len(settings.reserve_levels)), np.nan)
+    unsized = SampledReserve(inputs.date, settings.reserve_block, unsized_kw)
+    reason = " ".join(str(error or "").split())
+    outcome = DayOutcome(reason, figures | _margins(inputs, plan), {}, unsized)
     if day.observations is None:
-        return Replayed(plan, error, outcome)
+        return plan, outcome, error
 
     end, log = advance(inputs, state, plan, day.observations)
     end = replace(
@@ -105,9 +103,8 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         devices={name: table[:, :1].copy() for name, table in end.devices.items()},
         expected_kwh=end.devices[BATTERY][:, -1].copy(),
     )
-    paid = paid_by_home(log, inputs.settings)[..., 0]
-    outcome = replace(outcome, series=_series(inputs, log), end=end, paid=paid)
-    return Replayed(plan, error, outcome, log.schedule_kw)
+    paid = paid_by_home(log, settings)[..., 0]
+    return plan, replace(outcome, series=_series(inputs, log), end=end, paid=paid), error
 
 
 def _series(inputs: DayInputs, log: DayLog) -> dict[str, Floats]:
@@ -125,8 +122,10 @@ def _series(inputs: DayInputs, log: DayLog) -> dict[str, Floats]:
     for number, area in enumerate(inputs.settings.areas):
         if area.limited:
             by_home[f"area/{area.name}"] = meters.draw_kw[fleet.area == number]
-    scale = inputs.settings.households_per_home
-    return {name: scale * table[:, :, 0].sum(axis=0) for name, table in by_home.items()}
+    series = {name: table[:, :, 0].sum(axis=0) for name, table in by_home.items()}
+    if log.schedule_kw is not None:
+        series["generation_kw"] = log.schedule_kw[0]
+    return {name: inputs.settings.households_per_home * kw for name, kw in series.items()}
 
 
 def _margins(inputs: DayInputs, plan: DayPlan) -> dict[str, float]:

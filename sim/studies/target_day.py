@@ -14,7 +14,7 @@ from scheduling.planning.planners import PLANNERS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.power_system import PowerSystem
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.backtest_data import SIDES, backtest_dataset, with_track_record
+from sim.results.backtest_data import backtest_dataset, with_track_record
 from sim.results.dataset import plan_dataset, run_dataset, totals_of
 from sim.results.fingerprint import fingerprint
 from sim.results.summary import summarise
@@ -124,18 +124,15 @@ class TargetDay:
         began, share, track = perf_counter(), 1 / (len(self._dates) + 1), None
         if self._study and self._first:
             resume = self._resume or self._run_backtest
-            backtest = resume(workers, store.part("walk"), scaled(on_progress, 1 - share))
+            backtest = resume(workers, store.part("backtest"), scaled(on_progress, 1 - share))
             runs = self._plan_after(backtest)
             track = backtest_dataset(self._study, backtest.days, self.inputs, self._first)
         else:
             alone = map(self.inputs.for_policy, self.inputs.policies)
-            runs = [
-                _from_scratch(inputs, _plan(inputs, inputs.follows_requests)) for inputs in alone
-            ]
+            runs = [_from_scratch(day, _plan(day, day.follows_requests)) for day in alone]
         named = {f"policy-{number}": run for number, run in enumerate(runs)}
-        totals = SimulationTotals.joined(
-            [*monte_carlo(named, workers, store, scaled(on_progress, share))]
-        )
+        parts = monte_carlo(named, workers, store, scaled(on_progress, share))
+        totals = SimulationTotals.joined([*parts])
         self.policies = [SizedPolicy.of(run, totals, at) for at, run in enumerate(runs)]
         return self._run_data(totals, track, perf_counter() - began)
 
@@ -150,12 +147,11 @@ class TargetDay:
     def _plan_after(self, backtest: Backtest) -> list[Simulation]:
         """Each policy's day of interest, from the state that the measured days have left."""
         runs = []
-        for planned, left in zip(
-            backtest.plan_day_of_interest(), backtest.states.values(), strict=True
-        ):
-            if error := planned.replayed.error:
-                raise _with_notes(error, planned.day.inputs)
-            state = replace(planned.state, corrector=left.corrector)
+        for planned in backtest.plan_day_of_interest():
+            if planned.error:
+                raise _with_notes(planned.error, planned.day.inputs)
+            corrector = backtest.states[planned.day.inputs.policy.name].corrector
+            state = replace(planned.state, corrector=corrector)
             runs.append(replace(planned.simulation, state=state, by_home=True))
         return runs
 
@@ -169,17 +165,10 @@ class TargetDay:
 
         def showing(run: SizedPolicy) -> xr.Dataset:
             plan = run.plan if run.plan.dispatch else _plan_to_show(run.inputs)
-            data = run_dataset(
-                self._plan_data(run.inputs, plan, 0.0), self.policies, totals, seconds
-            )
+            planned = self._plan_data(run.inputs, plan, 0.0)
+            data = run_dataset(planned, self.policies, totals, seconds)
             if track is None:
                 return data
-            factor, ceiling_kw, _ = np.array([run.correction for run in self.policies]).swapaxes(
-                0, 1
-            )
-            for at, side in enumerate(SIDES):
-                data[f"{side}_factor"] = (("policy", "step"), factor[:, at])
-                data[f"{side}_ceiling_kw"] = (("policy", "step"), ceiling_kw[:, at])
             data.attrs |= as_attributes("data_notes", from_attributes("data_notes", track.attrs))
             return with_track_record(data, track, run.inputs.settings.reserve_level)
 

@@ -17,8 +17,8 @@ def corrections(corrector, need_kw, sampled_kw, spread_kw):
         date = datetime.date(2024, 1, 1) + datetime.timedelta(number)
         reserve_kw = np.full((2, 24, 1), sampled_kw[number])
         day = SampledReserve(date, BLOCK % corrector.blocks, reserve_kw, spread_kw[number])
-        correction = corrector.correction(day)
-        yield correction, correction.applied_kw(reserve_kw)[0, :, 0]
+        corrected = corrector.correct(day)
+        yield corrected, corrected.held_kw[0, :, 0]
         corrector = corrector.after(day, imbalance_kw)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from agents.state import FleetState
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY
+from scheduling.correction import SampledReserve
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
 from sim.simulation.serialization import Entry
@@ -31,7 +32,8 @@ def issued_entry(policies: Sequence[SizedPolicy]) -> Entry:
         if plan := policy.plan.dispatch:
             sent = [plan.homes.request_kw, plan.shape_kw, plan.guide_share]
         expected_kwh = policy.inputs.fleet.batteries.initial_kwh
-        values = [expected_kwh, policy.plan.day_ahead_kw, policy.sampled_kw, policy.held_kw, *sent]
+        reserve_kw = policy.reserve.uncorrected_kw, policy.reserve.held_kw
+        values = [expected_kwh, policy.plan.day_ahead_kw, *reserve_kw, *sent]
         arrays |= {f"{place}/{key}": value for key, value in zip(_ISSUED, values, strict=True)}
     names = [policy.inputs.policy.name for policy in policies]
     return Entry({"homes": policies[0].inputs.fleet.names.tolist(), "policies": names}, arrays)
@@ -54,7 +56,7 @@ def scored_entry(day: MeasuredDay, levels: Sequence[float]) -> Entry:
         arrays |= {f"{place}/series/{name}": value for name, value in outcome.series.items()}
         arrays |= {f"{place}/devices/{n}": s for n, s in end.devices.items() if n != BATTERY}
         arrays |= {
-            f"{place}/sampled_kw": outcome.sampled_kw,
+            f"{place}/sampled_kw": None if outcome.reason else outcome.reserve.reserve_kw,
             f"{place}/paid": outcome.paid,
             f"{place}/stored_kwh": end.devices[BATTERY][:, 0],
             f"{place}/expected_kwh": end.expected_kwh,
@@ -65,9 +67,12 @@ def scored_entry(day: MeasuredDay, levels: Sequence[float]) -> Entry:
     return Entry(about, {name: array for name, array in arrays.items() if array is not None})
 
 
-def scored_of(date: datetime.date, entry: Entry, levels: Sequence[float]) -> MeasuredDay:
+def scored_of(
+    date: datetime.date, entry: Entry, levels: Sequence[float], block_minutes: int
+) -> MeasuredDay:
     """A level that was not tested at the time has no reserve."""
     about, arrays = entry
+    block = np.rint(60 * arrays["forecast/clock_hours"]).astype(int) // block_minutes
 
     def under(prefix: str) -> dict[str, Floats]:
         return {
@@ -76,9 +81,10 @@ def scored_of(date: datetime.date, entry: Entry, levels: Sequence[float]) -> Mea
 
     def outcome(place: int) -> DayOutcome:
         stored, tested = under(f"{place}/"), about["levels"]
-        if (sampled_kw := stored.get("sampled_kw")) is not None:
-            padded_kw = np.pad(sampled_kw, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
-            sampled_kw = padded_kw[..., [tested.index(x) if x in tested else -1 for x in levels]]
+        reserve = SampledReserve(date, block, np.full((2, len(block), len(levels)), np.nan))
+        for level in set(levels).intersection(tested) if "sampled_kw" in stored else ():
+            sampled_kw = stored["sampled_kw"][..., tested.index(level)]
+            reserve.reserve_kw[..., levels.index(level)] = sampled_kw
         end = FleetState(
             date + datetime.timedelta(1),
             under(f"{place}/devices/") | {BATTERY: stored["stored_kwh"][:, None]},
@@ -87,7 +93,7 @@ def scored_of(date: datetime.date, entry: Entry, levels: Sequence[float]) -> Mea
         )
         figures = {name: float(value) for name, value in under(f"{place}/figures/").items()}
         series, reason = under(f"{place}/series/"), about["reasons"][place]
-        return DayOutcome(reason, figures, series, end, stored.get("paid"), sampled_kw)
+        return DayOutcome(reason, figures, series, reserve, end, stored.get("paid"))
 
     outcomes = {name: outcome(place) for place, name in enumerate(about["policies"])}
     return MeasuredDay(date, tuple(about["homes"]), under("forecast/"), outcomes)

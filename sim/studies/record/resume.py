@@ -47,7 +47,8 @@ def resume_backtest(
     An issued day is scored with the homes that it was issued for, whoever has joined since.
     """
     (kept, new), levels = split_dates(record, study), reserve_corrector(study.scenario).levels
-    days = [scored_of(date, record.get("scored", date), levels) for date in kept]
+    block_minutes = study.scenario.reserve.block_minutes
+    days = [scored_of(date, record.get("scored", date), levels, block_minutes) for date in kept]
     first = min([*new, *study.nowcast.dates, study.date])
     entries = {date: record.get("issued", date) for date in record.days("issued") if date >= first}
     issued = {(d, name): sent for d in entries for name, sent in issued_of(entries[d]).items()}
