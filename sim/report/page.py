@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from sim.report.chart import Chart
-from sim.text.diagnostics import Severity, heaviest_first, weight_of
+from sim.text.diagnostics import Diagnostic, Severity, most_severe_first
 from sim.text.wording import counted
 
 _CAVEATS_IN_SIGHT = 3
@@ -35,14 +35,14 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """The first screen holds the `headline`, the `answers` and the heaviest `caveats`."""
+    """The first screen holds the `headline`, the `answers` and the most severe `caveats`."""
 
     title: str
     subtitle: str
     headline: str
     answers: Sequence[Section]
     """Each is titled with a question that the reader has. The first is what to act on."""
-    caveats: Sequence[str]
+    caveats: Sequence[Diagnostic]
     overview: Section
     """The table that sets all policies side by side."""
     sections: Sequence[Section]
@@ -52,20 +52,21 @@ class Page:
     terms: Mapping[str, str] = field(default_factory=dict)
 
     @property
+    def messages(self) -> list[str]:
+        """The words of all caveats, the most severe first."""
+        return [caveat.message for caveat in most_severe_first(self.caveats)]
+
+    @property
     def alerts(self) -> list[str]:
-        return [caveat for caveat in self.caveats if weight_of(caveat) == Severity.ALERT]
+        return [caveat.message for caveat in self.caveats if caveat.severity == Severity.ALERT]
 
     @property
     def main_caveats(self) -> list[str]:
-        return self._doubts[:_CAVEATS_IN_SIGHT]
+        return self.messages[len(self.alerts) :][:_CAVEATS_IN_SIGHT]
 
     @property
     def lesser_caveats(self) -> list[str]:
-        return self._doubts[_CAVEATS_IN_SIGHT:]
-
-    @property
-    def _doubts(self) -> list[str]:
-        return heaviest_first(self.caveats)[len(self.alerts) :]
+        return self.messages[len(self.alerts) + _CAVEATS_IN_SIGHT :]
 
     @property
     def panels(self) -> list[Sequence[Chart]]:

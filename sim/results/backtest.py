@@ -94,7 +94,7 @@ def summarise(data: xr.Dataset) -> BacktestSummary:
 
 def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
     """The policies that had a reserve to test, by cost or else by reserve. There must be one."""
-    tested = {name: policy for name in summary.ranking if (policy := summary.policies[name]).days}
+    tested = {name: policy for name, policy in summary.ranked.items() if policy.days}
     days = max(policy.days for policy in tested.values())
     if summary.currency:
         return cost_ranking({name: p.costs for name, p in tested.items() if p.costs}, days)

@@ -64,7 +64,7 @@ def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
         remedy = "Give a folder that a gridchorus command wrote."
         if (folder / ResultFolder.UNFINISHED).is_dir():
             remedy = "Its run did not finish: the same command will resume it."
-        raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}")
+        raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}", code="no-result")
     data, has_checksum = read_data(path)
     if str(data.attrs.get("kind")) not in _OWN_FILES:
         raise unreadable(path, "it is damaged, or another program wrote it")
@@ -149,10 +149,12 @@ class ResultFolder:
         finally:
             shutil.rmtree(stage, ignore_errors=True)
 
-    def refusal(self, holds: str) -> InputError:
+    def refusal(self, holds: str, **values: object) -> InputError:
         return InputError(
             f"{self.path} holds {holds}. Choose another folder, or replace it with --overwrite "
-            "(overwrite=True in Python)."
+            "(overwrite=True in Python).",
+            code="folder-occupied",
+            **values,
         )
 
     def tidy(self) -> None:
@@ -165,7 +167,9 @@ class ResultFolder:
             if name not in self._ours and (self.path / name).exists():
                 raise InputError(
                     f"{self.path} holds a {name} that is not part of a gridchorus result, and "
-                    "the result has a file of that name. Move it, or choose another folder."
+                    "the result has a file of that name. Move it, or choose another folder.",
+                    code="foreign-file",
+                    name=name,
                 )
 
     def _files_by_summary(self) -> tuple[str, ...]:
@@ -181,9 +185,11 @@ class ResultFolder:
     ) -> None:
         differing = [key for key in {**wanted, **stored} if stored.get(key) != wanted.get(key)]
         if "the command" in differing:
-            raise self.refusal(f"{what} of another command")
+            raise self.refusal(f"{what} of another command", differing=["the command"])
         if differing:
-            raise self.refusal(f"{what} that differs in {', '.join(differing[:4])}")
+            raise self.refusal(
+                f"{what} that differs in {', '.join(differing[:4])}", differing=differing
+            )
 
 
 @contextmanager
@@ -194,20 +200,19 @@ def locked(path: Path) -> Iterator[ResultFolder]:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"Another run is using {path}. Wait for it to end, or choose another folder."
-        ) from None
+        text = f"Another run is using {path}. Wait for it to end, or choose another folder."
+        raise InputError(text, code="folder-locked") from None
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {path}: {error.strerror}. Choose another folder."
-        ) from None
+        text = f"Cannot write to {path}: {error.strerror}. Choose another folder."
+        raise InputError(text, code="folder-unwritable") from None
     folder = ResultFolder(path)
     try:
         yield folder
     except OSError as error:
         raise GridchorusError(
             f"Could not write to {path}: {error.strerror or error}. Finished work is kept: make "
-            "room, and the same command resumes."
+            "room, and the same command resumes.",
+            code="write-failed",
         ) from error
     finally:
         folder.tidy()

@@ -11,13 +11,14 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.results.summary import spread
-from sim.text.diagnostics import Caveat, Severity
+from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import shown
 
-UNCHECKED = Caveat(
+UNCHECKED = Diagnostic(
+    "unchecked-format-1",
+    Severity.MAJOR,
     "This result is of format 1, which has no checksum, and its summary.json is missing. "
     "Damage to results.nc could have changed these figures unnoticed.",
-    Severity.MAJOR,
 )
 
 
@@ -41,13 +42,16 @@ def check_figures(figures: dict[str, Any], data_file: Path, summary_file: Path) 
         stored["kind"]
     except (OSError, KeyError, TypeError, ValueError):
         raise InputError(
-            f"{summary_file} is damaged, so {data_file.name} cannot be checked. {remedy}"
+            f"{summary_file} is damaged, so {data_file.name} cannot be checked. {remedy}",
+            code="damaged-summary",
         ) from None
     stored.pop("caveats", None)  # Their wording changes between releases.
     if key := next(_differences(figures, stored, ""), None):
         raise InputError(
             f"{data_file} does not give the {shown(key[1:])} of its {summary_file.name}, so one of "
-            f"them is damaged. {remedy}"
+            f"them is damaged. {remedy}",
+            code="summary-mismatch",
+            key=key[1:],
         )
 
 

@@ -26,7 +26,7 @@ from sim.results.schema.variants import (
 )
 from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
-from sim.text.diagnostics import as_attributes
+from sim.text.diagnostics import Diagnostic, Severity, as_attributes
 
 _RESERVE, _COST, _MEASURED_COST = "reserve_total_kw", "total_cost", "measured_total_cost"
 
@@ -41,7 +41,7 @@ class VariantRow:
     """By their keys in `ROW_KEYS`."""
     estimates: Estimates = field(default_factory=dict)
     currency: str | None = None
-    caveats: Sequence[str] = ()
+    caveats: Sequence[Diagnostic] = ()
     reason: str = ""
     """Why the variant could not be run, if it could not."""
 
@@ -116,7 +116,8 @@ def variants_dataset(
         tomllib.loads(attrs.get(key, "")).get("generators", {}).get("table")
         for key in ("scenario", "best_scenario")
     ):
-        caveats.append("Only a plan, a run or a backtest commits the units of generators.table.")
+        text = "Only a plan, a run or a backtest commits the units of generators.table."
+        caveats.append(Diagnostic("generators-not-committed", Severity.INFO, text))
     extra = as_attributes("caveats", caveats) | {"ranked_by": column}
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
     for name, description in describe_row().items():

@@ -77,7 +77,8 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     if np.isnan(costs).all() and (reasons != "").any():
         raise InfeasibleError(
             f"{reasons[reasons != ''][0]} Change generators.table or generators.other_demand_kw, "
-            "or, if homes get requests, bound the schedule with dispatch.generation_range_kw."
+            "or, if homes get requests, bound the schedule with dispatch.generation_range_kw.",
+            code="generators-short",
         )
 
     days = ("served", "served_day")

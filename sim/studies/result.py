@@ -32,7 +32,6 @@ from sim.results.schema.described import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario
-from sim.text.diagnostics import heaviest_first
 from sim.text.spreadsheet import write_csv
 
 if TYPE_CHECKING:
@@ -71,8 +70,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        caveats = heaviest_first(self._page.caveats)
-        return json.loads(json.dumps(as_json(self._figures) | {"caveats": caveats}))
+        return json.loads(json.dumps(as_json(self._figures) | {"caveats": self._page.messages}))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -93,7 +91,7 @@ class Result:
             makers = {"steps": lambda _: files["steps.csv"]}
         if name not in makers:
             hint = suggest(name, makers) if makers else "A plan, a run and a backtest have some."
-            raise InputError(f'This result has no dated table "{name}". {hint}')
+            raise InputError(f'This result has no dated table "{name}". {hint}', code="no-table")
         return dated.indexed(makers[name](data), data)
 
     def save_openadr(
@@ -112,7 +110,8 @@ class Result:
         charts = self._page.charts
         name = name or next(own for own in ("reserve", "calibration", *charts) if own in charts)
         if name not in charts:
-            raise InputError(f'This result has no figure "{name}". {suggest(name, charts)}')
+            text = f'This result has no figure "{name}". {suggest(name, charts)}'
+            raise InputError(text, code="no-figure")
         return charts[name].figure()
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:

@@ -80,10 +80,12 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
         given = values if isinstance(values, Iterable) and not isinstance(values, str) else ()
         listed = list(itertools.islice(given, _MOST_CELLS + 1))
         if not listed:
-            raise InputError(f"The grid needs a list of values for {key}, such as [1, 2].")
+            text = f"The grid needs a list of values for {key}, such as [1, 2]."
+            raise InputError(text, code="axis-without-values", key=key)
         axes[key] = [value.item() if hasattr(value, "item") else value for value in listed]
     if not axes:
-        raise InputError("A sweep needs a key to vary, as in --vary dispatch.wear_weight=1,0.05.")
+        text = "A sweep needs a key to vary, as in --vary dispatch.wear_weight=1,0.05."
+        raise InputError(text, code="empty-grid")
     if math.prod(map(len, axes.values())) > _MOST_CELLS:
         sizes = " × ".join(
             f"{'over ' * (len(own) > _MOST_CELLS)}{min(len(own), _MOST_CELLS):,} of {key}"
@@ -91,7 +93,8 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
         )
         raise InputError(
             f"A sweep may have {_MOST_CELLS:,} cells, and this grid's values make more: {sizes}. "
-            "Vary fewer keys or values, or split the grid into several sweeps."
+            "Vary fewer keys or values, or split the grid into several sweeps.",
+            code="too-many-cells",
         )
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scheduling.errors import InfeasibleError, InputError
 from sim.inputs.study_inputs import StudyInputs, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
-from sim.report.backtest_caveats import backtest_caveats
-from sim.report.caveats import run_caveats
+from sim.report.caveats.backtest import backtest_caveats
+from sim.report.caveats.run import run_caveats
 from sim.results.backtest import summarise as backtest_summary
 from sim.results.summary import summarise_with_estimates
 from sim.results.variants import VariantRow, backtest_row, run_row
@@ -63,7 +63,7 @@ class VariantRunner:
             kept = (replace(row, changes=dict(changes)) for row in rows if not row.reason)
             return [*_refused(changes, error, advance), *kept]
         summary, estimates = summarise_with_estimates(data)
-        caveats = run_caveats(data, summary)
+        caveats = [*run_caveats(data, summary)]
         rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
         return [run_row(row, summary, estimates[row.policy]) for row in rows]
 
@@ -78,7 +78,7 @@ class VariantRunner:
         except InputError as error:
             return _refused(changes, error, advance)
         summary = backtest_summary(data)
-        caveats = backtest_caveats(data, summary)
+        caveats = [*backtest_caveats(data, summary)]
         rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
         return [backtest_row(row, data, summary) for row in rows]
 

@@ -7,7 +7,7 @@ from functools import partial
 import xarray as xr
 
 from sim.report import answers, overloads
-from sim.report.backtest_caveats import backtest_caveats
+from sim.report.caveats.backtest import backtest_caveats
 from sim.report.chart import Chart
 from sim.report.columns import cell, figure_table
 from sim.report.figures.backtest import BacktestFigures
@@ -30,8 +30,7 @@ _Policies = dict[str, PolicyScores]
 
 def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
     unit, test, currency = Unit.fitting(summary.households), summary.backtest, summary.currency
-    ranked = {name: summary.policies[name] for name in summary.ranking}
-    tested = {name: own for name, own in ranked.items() if own.days}
+    tested = {name: own for name, own in summary.ranked.items() if own.days}
     headline, replies = _answers(data, summary, tested, unit)
     return Page(
         "Backtest",
@@ -39,8 +38,8 @@ def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
         f"{test.last_day}",
         headline,
         replies,
-        backtest_caveats(data, summary),
-        measured.overview(ranked, currency, unit),
+        [*backtest_caveats(data, summary)],
+        measured.overview(summary.ranked, currency, unit),
         _sections(data, summary, tested, unit),
         data.attrs["scenario"],
         "gridchorus backtest scenario.toml",
@@ -114,7 +113,7 @@ def _sections(
         table = measured.cost_table(costs, summary.currency, scored, unit)
         sections.append(Section("What the utility pays", tables=[table]))
         sections += money.policy_sections(tested, summary, scored, unit)
-    if tables := overloads.tables(*overloads.of_backtest(summary), unit):
+    if tables := [*overloads.tables(overloads.of_backtest(summary), unit)]:
         sections.append(Section("Areas", tables=tables))
     return sections + money.generator_sections(summary.generators, [*costs], summary.currency, unit)
 

@@ -8,14 +8,12 @@ import numpy as np
 
 from sim.report.chart import Chart, escape_label
 from sim.report.columns import figure_table
-from sim.report.formats import Unit, colours, level, number, percent
+from sim.report.formats import Unit, colours, level, number
 from sim.report.page import Section, Table
 from sim.results.ranking import Ranking
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
 from sim.results.schema.run import PolicySummary, RunSummary
-from sim.text.diagnostics import Caveat, Severity
-from sim.text.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -165,27 +163,3 @@ def generator_sections(
         "in cost is what the reserve really costs. It is no part of the policies' totals."
     )
     return [Section("Generators", text, tables=tables)]
-
-
-def generator_caveats(
-    policies: Mapping[str, GeneratorSummary] | None, gap: float, relaxed: bool
-) -> list[str]:
-    found: list[str] = []
-    for name, own in (policies or {}).items():
-        if own.short_days:
-            days = f" on {counted(own.short_days, 'day')}, which their costs leave out" * relaxed
-            said = f"The generators cannot serve {name}{days}. {own.reason}"
-            found.append(Caveat(said, Severity.CRITICAL))
-        if (own.gap or 0.0) > 1.01 * gap + 1e-9:
-            found.append(
-                f"For {name}, time ran out, and the generators' plan is the best that was found. "
-                f"It may cost up to {percent(own.gap, 2)} more than the least. Raise "
-                "generators.time_limit_seconds."
-            )
-    if policies and relaxed:
-        found.append(
-            "A backtest commits the generators by the linear relaxation, in which a unit may run "
-            "in part, and each day from their initial state. That understates their cost, and can "
-            "misstate the reserve's by much. A run commits whole units for its day."
-        )
-    return found

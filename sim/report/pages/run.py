@@ -5,7 +5,7 @@ from functools import partial
 import xarray as xr
 
 from sim.report import answers
-from sim.report.caveats import run_caveats
+from sim.report.caveats.run import run_caveats
 from sim.report.chart import Chart
 from sim.report.columns import cell, figure_table, heading
 from sim.report.figures.parts import held
@@ -15,7 +15,6 @@ from sim.report.glossary import glossary, named, titled
 from sim.report.page import Page, Section, Table, credit, describe_fleet
 from sim.report.pages import measured, money, run_details
 from sim.report.ranking import RankingText
-from sim.results.header import settings
 from sim.results.schema.described import describe
 from sim.results.schema.run import PlanSummary, RunSummary
 from sim.text.wording import counted
@@ -24,7 +23,6 @@ from sim.text.wording import counted
 def page(data: xr.Dataset, summary: RunSummary) -> Page:
     unit, figures = Unit.fitting(summary.households), RunFigures(data, summary)
     generators, currency = summary.generators, summary.currency
-    caveats = money.generator_caveats(generators, settings(data)["generators"]["gap"], False)
     said = money.generator_verdict(generators, summary.ranking, currency)
     if summary.policies:
         title, overview = "Spinning reserve", _overview(summary, unit)
@@ -39,7 +37,7 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
         describe_fleet(data),
         headline,
         replies,
-        caveats + run_caveats(data, summary),
+        [*run_caveats(data, summary)],
         overview,
         sections + money.generator_sections(generators, summary.ranking, currency, unit),
         data.attrs["scenario"],

@@ -262,11 +262,7 @@ def _area_section(
             for area in data["area"].to_numpy()[:_AREAS_DRAWN]
         ],
         [
-            *(
-                table
-                for pair in overloads.of_run(summary)
-                for table in overloads.tables(*pair, unit)
-            ),
+            *overloads.tables(overloads.of_run(summary), unit),
             figure_table(["Area", "Policy"], rows, keys, unit),
         ],
     )

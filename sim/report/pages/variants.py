@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from sim.report.caveats.common import Caveats
 from sim.report.chart import Chart
 from sim.report.figures.variants import bars, trade_off
 from sim.report.formats import Unit, colours
@@ -17,7 +18,7 @@ from sim.report.pages import variant_rows
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import finalists, frame, sorted_rows, varied
 from sim.scenario.toml_text import inline_toml
-from sim.text.diagnostics import Caveat, Severity, from_attributes
+from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted
 
 _BARS = 24
@@ -126,30 +127,26 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     )
 
 
-def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> list[str]:
-    ran, values, found = rows["reason"] == "", keys.map(_value), list[str]()
-    if set(changing) & set(_OTHER_DAYS):
-        rough = "The rows are run on different days, so the intervals between them are rough."
-        found.append(Caveat(rough, Severity.MINOR))
+def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> Caveats:
+    ran, values = rows["reason"] == "", keys.map(_value)
+    if day_keys := [key for key in changing if key in _OTHER_DAYS]:
+        text = "The rows are run on different days, so the intervals between them are rough."
+        yield Diagnostic("rows-on-different-days", Severity.MINOR, text, keys=day_keys)
     if rows["total_cost"].isna().all():
-        unlike = "The rows are priced in different currencies, so their costs are left out."
-        found.append(Caveat(unlike, Severity.CRITICAL))
-    elif any(key in _PRICES or key.startswith("prices.") for key in changing):
-        unlike = "The grid changes prices, so costs compare only among rows that share them."
-        found.append(Caveat(unlike, Severity.CRITICAL))
+        text = "The rows are priced in different currencies, so their costs are left out."
+        yield Diagnostic("mixed-currencies", Severity.CRITICAL, text)
+    elif prices := [key for key in changing if key in _PRICES or key.startswith("prices.")]:
+        text = "The grid changes prices, so costs compare only among rows that share them."
+        yield Diagnostic("varied-prices", Severity.CRITICAL, text, keys=prices)
     for key in changing:
         others = [*(values[other] for other in keys if other != key), rows["policy"]]
-        figures = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]]
-        alike = figures.groupby(others)
+        alike = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]].groupby(others)
         if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
-            idle = f"{key} changed no figure. Check that it applies to this scenario."
-            found.append(Caveat(idle, Severity.CRITICAL))
-    if not ran.all():
-        refused = (
-            f"{(~ran).sum()} of {counted(len(ran), 'row')} could not be run. The report says why."
-        )
-        found.append(Caveat(refused, Severity.CRITICAL))
-    return found
+            text = f"{key} changed no figure. Check that it applies to this scenario."
+            yield Diagnostic("varied-key-idle", Severity.CRITICAL, text, key=key)
+    if count := int((~ran).sum()):
+        text = f"{count} of {counted(len(ran), 'row')} could not be run. The report says why."
+        yield Diagnostic("rows-not-run", Severity.CRITICAL, text, rows=count)
 
 
 def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:

@@ -190,3 +190,7 @@ class BacktestSummary(Summary):
     def ranking(self) -> list[str]:
         """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
         return best_first(self.policies, lambda name: self.policies[name].rank_score)
+
+    @property
+    def ranked(self) -> dict[str, PolicyScores]:
+        return {name: self.policies[name] for name in self.ranking}

@@ -8,6 +8,7 @@ from sim.inputs.study_inputs import StudyInputs
 from sim.report.formats import level, percent
 from sim.results.backtest_data import track_record
 from sim.results.header import settings
+from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted
 
 _RECENT_DAYS, _LEAST_DAYS = 30, 7
@@ -15,20 +16,21 @@ _TOO_OFTEN = 3
 """Misses come in runs, so one bad day in a month can double their promised rate."""
 
 
-def past_day(study: StudyInputs, now: pd.Timestamp) -> list[str]:
+def past_day(study: StudyInputs, now: pd.Timestamp) -> list[Diagnostic]:
     """For a day of interest that the data chose, and that has already begun at `now`, in UTC."""
     midnight = study.calendar.starts(study.date)[0]
     if midnight.tz is None:
         now = pd.Timestamp(now.to_pydatetime().astimezone()).tz_localize(None)
     if study.scenario.data.day or now < midnight:
         return []
-    return [
+    text = (
         f"The data are stale: they lead up to {study.date}, and that day has already begun. "
         "Export newer readings, or name the day to plan in data.day."
-    ]
+    )
+    return [Diagnostic("day-already-begun", Severity.CRITICAL, text, date=study.date)]
 
 
-def recent_shortfalls(run: xr.Dataset) -> list[str]:
+def recent_shortfalls(run: xr.Dataset) -> list[Diagnostic]:
     """For the policy whose schedule and requests are in the files."""
     track, policy = track_record(run), run.attrs.get("schedule_policy", run.attrs["plan_policy"])
     assert track is not None
@@ -40,10 +42,12 @@ def recent_shortfalls(run: xr.Dataset) -> list[str]:
         days = int(covered.notnull().any("step").sum())
         missed = int((covered == 0).sum()) / max(int(covered.count()), 1)
         if days >= _LEAST_DAYS and missed > _TOO_OFTEN * (1 - promised):
-            found.append(
+            text = (
                 f"The {side}ward reserve of {policy} has fallen short: on the last "
                 f"{counted(days, 'measured day')} it covered {percent(1 - missed)} of "
                 f"steps, and not {level(promised)}. Each miss raises the next days' reserve, but "
                 "check the meters and the forecast."
             )
+            values = {"policy": policy, "side": side, "days": days, "coverage": 1 - missed}
+            found.append(Diagnostic("recent-shortfalls", Severity.CRITICAL, text, **values))
     return found

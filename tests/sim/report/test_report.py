@@ -15,9 +15,9 @@ from sim.report.formats import Unit, colours
 from sim.report.ranking import RankingText
 from sim.results.ranking import RankEntry, Ranking
 from sim.scenario.names import BUILT_IN_POLICIES
-from sim.text.diagnostics import Caveat, Severity, as_attributes, from_attributes, weight_of
+from sim.text.diagnostics import Diagnostic, Severity, as_attributes, from_attributes
 
-from helpers import history_kw, meter_frame, practice, small
+from helpers import by_code, history_kw, meter_frame, practice, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 POLICIES = {"simulation.policies": ["guide+wear", "no-battery"]}
@@ -47,7 +47,10 @@ def test_overloads_on_measured_days_are_counted_from_the_meters_and_lead_the_rep
         assert own["share"] == pytest.approx((excess_kw > 0).mean())
         assert own["days"] == (excess_kw > 0).any(axis=1).sum() > 0
         assert own["largest_kw"] == pytest.approx(excess_kw.max())
-        assert f"Area north is overloaded by {side}s" in printed(backtest)
+        alert = by_code(backtest)[f"{side}-overload"]
+        assert alert.values["areas"] == ["north"]
+        assert alert.message in backtest.summary["caveats"][:2]
+        assert alert.message in printed(backtest)
     assert "south" not in printed(backtest)
 
 
@@ -114,15 +117,15 @@ def test_a_rival_that_did_better_has_its_interval_on_the_same_side_as_its_gap():
 def test_policies_that_differ_by_rounding_alone_tie():
     frame = meter_frame(np.zeros((2, 24, 6)))
     keys = {"simulation.policies": ["guide+wear", "self-consumption"], "simulation.samples": 12}
-    said = printed(sim.run(practice(keys | {"reserve.sizing": "sampled"}), data=frame))
-    assert "cannot tell which choice" in said
-    assert not re.search(r"\d{4}%", said)
+    result = sim.run(practice(keys | {"reserve.sizing": "sampled"}), data=frame)
+    assert len(result._figures.comparison.tied) == 1
+    assert not re.search(r"\d{4}%", printed(result))
 
 
 @pytest.mark.parametrize("keys", [{"fleet.capacity_kwh": 0}, {"fleet.ignoring_share": 1}])
 def test_a_fleet_that_no_policy_can_move_says_so_first(keys):
-    said = printed(sim.run(practice(POLICIES | keys), data=meter_frame(DAYS_KW[:, :, :6])))
-    assert "No home has a battery that the policy runs" in said
+    result = sim.run(practice(POLICIES | keys), data=meter_frame(DAYS_KW[:, :, :6]))
+    assert by_code(result)["no-controlled-battery"].message in printed(result)
 
 
 def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
@@ -144,8 +147,8 @@ def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
     days_kw = history_kw(homes=4, days=30)
     days_kw[0, :, :stuck_days] = 0.5
     result = sim.plan(sim.Scenario(data={"history_days": 30}), data=meter_frame(days_kw))
-    (found,) = (own for own in result._page.caveats if "dead or stuck" in own)
-    assert weight_of(found) == weight
+    (found,) = (own for own in result._page.caveats if "dead or stuck" in own.message)
+    assert found.severity == weight
 
 
 @pytest.mark.parametrize(("price", "unpriced"), [(None, True), (0.5, False)])
@@ -153,20 +156,22 @@ def test_a_run_says_what_its_evidence_lacks_as_a_backtest_does(price, unpriced):
     scenario = practice({"tariff.deviation_price": price, "simulation.samples": 2})
     for study in (sim.run, sim.backtest):
         result = study(scenario, data=meter_frame(history_kw(2, days=36)))
-        said = " ".join(result.summary["caveats"])
-        assert "known only roughly from 31 days" in said
-        assert ("no price on straying" in said) == unpriced
+        assert by_code(result)["short-track-record"].values == {"days": 31}
+        assert ("unpriced-deviation" in by_code(result)) == unpriced
 
 
 def test_a_reversed_sign_is_among_the_first_caveats():
     assert "sign may be reversed" in printed(sim.run(data=meter_frame(-history_kw(days=6))))
 
 
-def test_weights_survive_a_file_and_a_worker_and_format_1_has_none():
-    notes = ["plain", pickle.loads(pickle.dumps(Caveat("grave", Severity.CRITICAL)))]
-    stored = as_attributes("notes", notes)
-    assert [*map(weight_of, from_attributes("notes", stored))] == [Severity.INFO, Severity.CRITICAL]
-    assert from_attributes("notes", {"notes": stored["notes"]}) == notes
+def test_diagnostics_survive_a_file_and_a_worker_and_format_1_has_only_their_words():
+    def read(attrs):
+        return [(d.code, d.severity, d.message, d.values) for d in from_attributes("notes", attrs)]
+
+    sent = pickle.loads(pickle.dumps(Diagnostic("stale", Severity.CRITICAL, "Old.", hours=33)))
+    stored = as_attributes("notes", [sent])
+    assert read(stored) == [("stale", Severity.CRITICAL, "Old.", {"hours": 33})]
+    assert read({"notes": stored["notes"]}) == [("stored", Severity.INFO, "Old.", {})]
 
 
 def test_each_of_many_policies_has_its_own_colour_in_any_order():

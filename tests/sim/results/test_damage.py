@@ -13,7 +13,7 @@ from sim.results.folder import ResultFolder
 from sim.results.format1_check import check_figures
 from sim.simulation import monte_carlo
 
-from helpers import STORED, small
+from helpers import STORED, by_code, raises, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 FORMAT_1 = STORED / "format-1"
@@ -99,7 +99,7 @@ def test_format_1_is_checked_against_its_summary_or_says_that_it_is_not(tmp_path
     file.write_bytes(zeroed(content, content.index(imbalance_kw.tobytes()), 400))
     assert "does not give the policies." in refusal("report", folder)
     (folder / "summary.json").unlink()
-    assert "has no checksum" in " ".join(sim.load(folder).summary["caveats"])
+    assert "unchecked-format-1" in by_code(sim.load(folder))
 
 
 def test_format_1_that_holds_the_parser_in_a_loop_is_refused(tmp_path, monkeypatch):
@@ -115,11 +115,11 @@ def test_only_the_figures_that_a_stored_summary_holds_are_compared(tmp_path):
     files[1].write_text(json.dumps(stored | {"caveats": ["Old words."]}))
     check_figures({"kind": "run", "rows": [{"kw": 2 + 1e-12, "new": 1}], "newer": 1}, *files)
     for rows in ([{"kw": 2.001}], [{"kw": None}], [{}], [], None):
-        with pytest.raises(sim.InputError, match="does not give the rows"):
+        with raises("summary-mismatch", key="rows.0.kw" if rows else "rows"):
             check_figures({"kind": "run", "rows": rows}, *files)
     for text in ("", "[1]", "{}"):
         files[1].write_text(text)
-        with pytest.raises(sim.InputError, match="cannot be checked"):
+        with raises("damaged-summary"):
             check_figures(stored, *files)
 
 

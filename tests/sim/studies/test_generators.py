@@ -14,7 +14,7 @@ from scheduling.commitment.model import Committer
 from scheduling.commitment.system import Commitment, Generator, Needs
 from sim.meters.generator_table import read_generators
 
-from helpers import small
+from helpers import by_code, raises, small
 
 UNITS = """unit,min_kw,max_kw,price,running_cost,start_cost,from_2_kw,price_2,initial_kw
 base,10,60,40,,5,50,60,30
@@ -140,19 +140,20 @@ def test_steps_shorter_than_an_hour_are_covered_by_the_reserve(tmp_path):
 
 def test_a_backtest_uses_the_relaxation_and_says_so(tmp_path):
     scenario = with_units(tmp_path, data__source="synthetic", data__days=8)
-    summary = sim.backtest(scenario, workers=1).summary
-    own = summary["generators"]["no-battery"]
+    result = sim.backtest(scenario, workers=1)
+    own = result.summary["generators"]["no-battery"]
     assert (own["days"], own["gap"]) == (3, 0)
     assert 0 < own["units"]["peaker"]["running_hours"] % 1 < 1
-    assert any("linear relaxation" in caveat for caveat in summary["caveats"])
+    assert "relaxed-commitment" in by_code(result)
 
 
 def test_generators_that_fall_short_name_the_hour_and_the_amount(tmp_path):
     other_kw = {"00:00": 45, "13:00": 150, "14:00": 45}
     scenario = with_units(tmp_path, generators__other_demand_kw=other_kw)
     short_kw = 50 + float(sim.plan(small()).data.generation_kw[13])
-    with pytest.raises(sim.InfeasibleError, match=f"from 13:00, .* fall {short_kw:.4g} kW short"):
+    with raises("generators-short", sim.InfeasibleError) as caught:
         sim.plan(scenario)
+    caught.match(f"from 13:00, .* fall {short_kw:.4g} kW short")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import sim
 from scheduling import reserve
 from sim.studies.searches import Candidate, request_schemes, search
 
-from helpers import ROOT, small
+from helpers import ROOT, raises, small
 
 
 def test_each_row_of_a_sweep_is_the_run_of_its_cell_and_differences_are_paired(tmp_path):
@@ -45,14 +45,19 @@ def test_an_infeasible_cell_is_a_row_with_its_reason(tmp_path):
     [
         ({"dispatch.wear_wieght": [1]}, "Did you mean dispatch.wear_weight"),
         ({"dispatch.wear_weight": [1, -1]}, "wear_weight = -1"),
-        ({"dispatch.wear_weight": 1}, "a list of values"),
         ({"data.source": ["no such file.csv"]}, "no such file"),
-        ({}, "needs a key to vary"),
     ],
 )
 def test_a_bad_grid_is_refused_before_any_work(grid, words):
     with pytest.raises(sim.InputError, match=words):
         sim.sweep(sim.Scenario(), grid)
+
+
+def test_a_grid_needs_a_key_and_a_list_of_values_for_it():
+    with raises("empty-grid"):
+        sim.sweep(sim.Scenario(), {})
+    with raises("axis-without-values", key="dispatch.wear_weight"):
+        sim.sweep(sim.Scenario(), {"dispatch.wear_weight": 1})
 
 
 def test_the_search_finds_a_best_that_needs_bill_weight_and_scheme_together():
@@ -87,10 +92,9 @@ def test_a_designs_winner_is_confirmed_on_days_that_the_search_did_not_see(tmp_p
 def test_a_sweep_says_which_key_changed_nothing_and_which_spoils_the_comparison():
     grid = {"simulation.tail_freedom": [4, 6], "simulation.reserve_level": [0.9, 0.99]}
     result = sim.sweep(small(), grid)
-    caveats = " ".join(result.summary["caveats"])
-    assert "simulation.tail_freedom changed no figure" in caveats
-    assert "simulation.tail_freedom has no effect here" in caveats
-    assert "reserve_level changed no figure" not in caveats
+    idle = [caveat.values for caveat in result._page.caveats if caveat.code == "varied-key-idle"]
+    assert idle == [{"key": "simulation.tail_freedom"}]
+    assert "simulation.tail_freedom has no effect here" in " ".join(result.summary["caveats"])
     assert "needs the least" not in repr(result)
 
 
