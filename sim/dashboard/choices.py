@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.inputs.study_inputs import StudyInputs, meters_for
-from sim.report.glossary import titled
+from sim.report.glossary import Glossary
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import Advance
@@ -58,6 +58,7 @@ class Choices:
     def controls(self) -> dict[str, Dropdown]:
         """A control for each field of `Selection`."""
         first = self.first
+        glossary = Glossary(name for name, entry in self.policies.items() if entry == name)
 
         def intervals(own: int | None, usual: Iterable[int]) -> dict[int, str]:
             fitting = {minutes for minutes in usual if minutes % self._meters.step_minutes == 0}
@@ -66,7 +67,7 @@ class Choices:
         again = intervals(first.reschedule_minutes, _RESCHEDULE_MINUTES)
         groups = sorted({first.request_groups, 1, 2, 3, 4, 6})
         return {
-            "policy": Dropdown("Policy", {name: titled(name) for name in self.policies}),
+            "policy": Dropdown("Policy", {name: glossary.titled(name) for name in self.policies}),
             "reschedule_minutes": Dropdown(
                 "Generation is rescheduled",
                 {None: "Never"} | {minutes: f"Every {span}" for minutes, span in again.items()},

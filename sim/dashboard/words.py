@@ -8,7 +8,7 @@ from scheduling.arrays import Floats
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.inputs.day_inputs import DayInputs
 from sim.report.formats import Unit, level
-from sim.report.glossary import explained
+from sim.report.glossary import Glossary
 from sim.text.wording import counted
 
 
@@ -36,7 +36,8 @@ def about(run: PolicyRun) -> tuple[str, str]:
     if run.tested and inputs.source.synthetic:
         basis = "corrected on earlier synthetic days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
-    return explained([inputs.policies[0].name]), (
+    glossary = Glossary(entry for entry in simulation.policies if isinstance(entry, str))
+    return glossary.explained([inputs.policies[0].name]), (
         f"One simulated day for {inputs.date.day} {inputs.date:%B %Y}, with {homes}.{foresight} "
         f"The reserve is sized on {counted(inputs.days, 'such day')} to be enough "
         f"{level(inputs.settings.reserve_level)} of the time on each side, and is {basis}."

@@ -2,17 +2,20 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from scheduling.billing.tariffs import SELF_CONSUMPTION
-from sim.report.chart import Chart
+from sim.report.chart import Chart, Draw
 from sim.report.columns import figure_table
+from sim.report.figures.parts import held
 from sim.report.formats import Unit, level, number, percent
-from sim.report.glossary import explained, named
 from sim.report.page import Section
 from sim.report.ranking import RankingText
+from sim.report.style import Style
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.header import Summary
 from sim.results.schema.money import CostSummary, HouseholdSummary, ReserveBlock
+from sim.results.schema.run import PolicySummary
 from sim.text.wording import counted
 
 HOLD, TRUST = "What to hold", "How often that was enough"
@@ -21,7 +24,6 @@ _SIDES = (
     "Upward reserve is for homes that draw more than was scheduled, and downward reserve for "
     "homes that draw less. Neither covers plant outages."
 )
-_ALONE = SELF_CONSUMPTION.name
 
 
 def day_name(summary: Summary) -> str:
@@ -31,12 +33,8 @@ def day_name(summary: Summary) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
-def blocks_of(
-    blocks: Sequence[ReserveBlock] | None, up_kw: float, down_kw: float
-) -> Sequence[ReserveBlock]:
-    """Without `blocks`, the whole day is one."""
-    whole = ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
-    return blocks or [whole]
+def whole_day(up_kw: float, down_kw: float) -> list[ReserveBlock]:
+    return [ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)]
 
 
 def hold_headline(summary: Summary, blocks: Sequence[ReserveBlock], unit: Unit) -> str:
@@ -50,12 +48,15 @@ def hold_headline(summary: Summary, blocks: Sequence[ReserveBlock], unit: Unit) 
 
 
 def hold(
-    policy: str, blocks: Sequence[ReserveBlock], charts: Sequence[Chart], unit: Unit
+    policy: str, blocks: Sequence[ReserveBlock], style: Style, draw: Draw | None = None
 ) -> Section:
+    """The reserve as a table and a chart. Without `draw`, the chart has a bar for each block."""
     ends = [*(block.start for block in blocks[1:]), "24:00"]
     rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
-    table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], unit)
-    return Section(HOLD, f"This is the reserve under {named(policy)}. {_SIDES}", charts, [table])
+    table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], style.unit)
+    draw = draw or partial(held, blocks, style.unit, style.colour[policy])
+    text = f"This is the reserve under {style.named(policy)}. {_SIDES}"
+    return Section(HOLD, text, [Chart("hold", "The reserve to hold", draw, 1.9)], [table])
 
 
 def outcome(own: PolicyScores, promised: float) -> str:
@@ -100,16 +101,15 @@ def untested(summary: Summary, days: int) -> Section:
     )
 
 
-def cost_aside(costs: CostSummary) -> str:
-    return f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
-
-
 def policy(
-    ranking: RankingText, names: Sequence[str], aside: str, more: Sequence[str] = ()
+    ranking: RankingText, costs: CostSummary | None, more: Sequence[str], style: Style
 ) -> Section:
-    """`names` are the ranked policies' keys."""
-    said = [ranking.sentences(aside), *more]
-    return Section(POLICY, " ".join(said), note=explained(names[:2]))
+    """`costs` are the best policy's, and the sentences `more` follow those on the ranking."""
+    aside = ""
+    if costs:
+        aside = f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
+    text = " ".join([ranking.sentences(aside), *more])
+    return Section(POLICY, text, note=style.explained([*ranking.ranking.entries][:2]))
 
 
 def unfunded(own: HouseholdSummary | None) -> str:
@@ -119,30 +119,34 @@ def unfunded(own: HouseholdSummary | None) -> str:
     return said * bool(lacking)
 
 
-def household(ranked: Mapping[str, HouseholdSummary | None], summary: Summary) -> Section:
-    """Under the best policy, and where that changes nothing, under the next."""
-    known = {name: own for name, own in ranked.items() if own}
-    if not known:
+def household(
+    ranked: Mapping[str, PolicySummary | PolicyScores],
+    summary: Summary,
+    style: Style,
+    reference: str | None,
+) -> Section:
+    """Under the best policy or, if that leaves the batteries alone, also under the next."""
+    bills = {name: figures.household for name, figures in ranked.items() if figures.household}
+    if not bills:
         return Section(
             HOUSEHOLD,
             'This result has no household bills in money. They need preset = "practice", or '
             "[prices] in the scenario.",
         )
-    (name, own), *others = known.items()
-    money = summary.currency
-    said = (
-        f"The average household pays {number(own.total)} {money} a day in retail bills and "
-        "battery wear."
+    (name, best), *others = bills.items()
+    text = (
+        f"The average household pays {number(best.total)} {summary.currency} a day in retail bills "
+        "and battery wear."
     )
-    if name == _ALONE:
-        said += " Its battery runs as most do today."
-        if others:
-            said += f" Under {named(others[0][0])} {_against_alone(others[0][1], own, summary)}"
-    elif _ALONE in known:
-        said += f" Against leaving its battery alone, {_against_alone(own, known[_ALONE], summary)}"
+    if name == reference:
+        text += " Its battery runs as most do today."
+        for rival, bill in others[:1]:
+            text += f" Under {style.named(rival)} {_against_alone(bill, best, summary)}"
+    elif alone := bills.get(reference or ""):
+        text += f" Against leaving its battery alone, {_against_alone(best, alone, summary)}"
     else:
-        said += f" To see who is better off, add {_ALONE} to simulation.policies."
-    return Section(HOUSEHOLD, said)
+        text += f" To see who is better off, add {SELF_CONSUMPTION.name} to simulation.policies."
+    return Section(HOUSEHOLD, text)
 
 
 def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:

@@ -14,9 +14,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure
+else:  # Matplotlib is slow to import, and is needed only once something is drawn.
+    Axes = Any
 
+Draw = Callable[[Axes], None]
 _WIDTH_INCHES, _LEAST_FRAME_INCHES = 4.9, 2.4
 """Narrow enough that the text can be read on a phone."""
 _LINE_INCHES, _TITLE_LETTERS = 0.2, 48
@@ -26,7 +29,7 @@ _LINE_INCHES, _TITLE_LETTERS = 0.2, 48
 class Chart:
     name: str
     title: str
-    draw: Callable[["Axes"], None]
+    draw: Draw
     height_inches: float = 2.1
     """Of the frame. The title, the labels and the legend come on top of it."""
 
@@ -39,7 +42,7 @@ def escape_label(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def style_axes(axes: "Axes") -> None:
+def style_axes(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e3e7ec", linewidth=0.6)
     axes.set_axisbelow(True)
@@ -72,7 +75,7 @@ def _missing_letters_allowed() -> Iterator[None]:
         yield
 
 
-def _drawn(chart: Chart) -> "Axes":
+def _drawn(chart: Chart) -> Axes:
     from matplotlib.figure import Figure
 
     axes = Figure(dpi=150).add_subplot()
@@ -81,7 +84,7 @@ def _drawn(chart: Chart) -> "Axes":
     return axes
 
 
-def _share(panels: Sequence["Axes"], name: str) -> None:
+def _share(panels: Sequence[Axes], name: str) -> None:
     alike = defaultdict(list)
     for axes in panels:
         axis = getattr(axes, f"{name}axis")
@@ -94,7 +97,7 @@ def _share(panels: Sequence["Axes"], name: str) -> None:
             getattr(axes, f"set_{name}lim")(min(ends), max(ends))
 
 
-def _laid_out(chart: Chart, axes: "Axes") -> "Figure":
+def _laid_out(chart: Chart, axes: Axes) -> "Figure":
     figure, (handles, labels) = axes.get_figure(root=True), axes.get_legend_handles_labels()
     assert figure
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))

@@ -1,6 +1,6 @@
 """Tables of a summary's figures, headed and formatted as their records describe them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sim.report.formats import MISSING, Unit, number, percent
@@ -26,6 +26,13 @@ def figure_table(
         tuple(range(len(names))),
         {place: known[key].meaning for place, key in enumerate(keys, len(names))},
     )
+
+
+def policy_table(
+    policies: Mapping[str, Any], keys: Sequence[str], unit: Unit, note: str = ""
+) -> Table:
+    """A `figure_table` with a row for each policy."""
+    return figure_table(["Policy"], [([name], p) for name, p in policies.items()], keys, unit, note)
 
 
 def heading(description: Description, unit: Unit, key: str) -> str:

@@ -47,24 +47,26 @@ _MONEY = (
 )
 
 
-def titled(policy: str) -> str:
-    """The plain title beside the key. A user's own policy has only the name that they gave it."""
-    return f"{_POLICIES[policy][0]} ({policy})" if policy in _POLICIES else policy
+class Glossary:
+    """Words for the `built_in` policies. A user's own has only its name, whatever that name is."""
 
+    def __init__(self, built_in: Iterable[str]) -> None:
+        self._known = {name: _POLICIES[name] for name in built_in if name in _POLICIES}
 
-def named(policy: str) -> str:
-    """As `titled`, within a sentence."""
-    return f"“{_POLICIES[policy][0]}” ({policy})" if policy in _POLICIES else policy
+    def titled(self, policy: str) -> str:
+        """The policy's plain title, with its name beside it."""
+        return f"{self._known[policy][0]} ({policy})" if policy in self._known else policy
 
+    def named(self, policy: str) -> str:
+        """As `titled`, within a sentence."""
+        return f"“{self._known[policy][0]}” ({policy})" if policy in self._known else policy
 
-def explained(policies: Iterable[str]) -> str:
-    """What each of the built-in ones among `policies` is."""
-    known = (_POLICIES[name] for name in dict.fromkeys(policies) if name in _POLICIES)
-    return " ".join(f"“{title}”: {meaning}" for title, meaning in known)
+    def explained(self, policies: Iterable[str]) -> str:
+        """What each of the built-in ones among `policies` is."""
+        known = (self._known[name] for name in dict.fromkeys(policies) if name in self._known)
+        return " ".join(f"“{title}”: {meaning}" for title, meaning in known)
 
-
-def glossary(
-    policies: Iterable[str], costs: bool = True, currency: str | None = None
-) -> dict[str, str]:
-    known = {titled(name): _POLICIES[name][1] for name in policies if name in _POLICIES}
-    return known | _TERMS | ({"Cost": _MONEY if currency else _COST} if costs or currency else {})
+    def terms(self, currency: str | None, has_costs: bool = True) -> dict[str, str]:
+        """Every word that the report explains, with its meaning."""
+        terms = {self.titled(name): meaning for name, (_, meaning) in self._known.items()} | _TERMS
+        return terms | ({"Cost": _MONEY if currency else _COST} if has_costs or currency else {})

@@ -1,4 +1,4 @@
-"""A page as one self-contained HTML file."""
+"""A page as HTML: one self-contained file, or its first screen for a notebook."""
 
 import base64
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sim.report.chart import Chart, figures, render_figure
 from sim.report.page import Page
+from sim.text.notebook import notebook_html
 
 _TEMPLATES = Environment(
     loader=PackageLoader("sim.report"),
@@ -19,6 +20,10 @@ _TEMPLATES = Environment(
 
 def render(page: Page) -> str:
     return _TEMPLATES.get_template("report.html").render(page=page, pictures=_data_addresses)
+
+
+def render_for_notebook(page: Page) -> str:
+    return notebook_html("sim.report", page=page)
 
 
 def _data_addresses(charts: Sequence[Chart]) -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from sim.report.columns import figure_table
 from sim.report.formats import Unit, percent
-from sim.report.glossary import named
 from sim.report.page import Table
+from sim.report.style import Style
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
 from sim.results.schema.run import PolicySummary, RunSummary
 from sim.text.diagnostics import Diagnostic, Severity
@@ -29,7 +29,7 @@ def of_backtest(summary: BacktestSummary) -> DaySets:
     return [(summary.ranked, counted(summary.backtest.days, "measured day"))]
 
 
-def alerts(day_sets: DaySets, unit: Unit) -> Iterator[Diagnostic]:
+def alerts(day_sets: DaySets, style: Style) -> Iterator[Diagnostic]:
     """One for each side, for the best policy that overloads an area, on the last days it does."""
     for side in ("import", "export"):
         overloading = {
@@ -46,9 +46,9 @@ def alerts(day_sets: DaySets, unit: Unit) -> Iterator[Diagnostic]:
         areas, days = overloading[name]
         area, worst = max(areas.items(), key=lambda pair: pair[1].share)
         text = (
-            f"Area {area} is overloaded by {side}s under {named(name)}: {percent(worst.share)} of "
-            f"the time, on {worst.days:,} of {days}, and by up to {unit(worst.largest_kw)} beyond "
-            f"its limit of {unit(worst.limit_kw)}."
+            f"Area {area} is overloaded by {side}s under {style.named(name)}: "
+            f"{percent(worst.share)} of the time, on {worst.days:,} of {days}, and by up to "
+            f"{style.unit(worst.largest_kw)} beyond its limit of {style.unit(worst.limit_kw)}."
         )
         if rest := [other for other in areas if other != area]:
             text += f" So {'are' if rest[1:] else 'is'} {listed(rest)}, no more often."

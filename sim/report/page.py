@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import xarray as xr
 
@@ -46,10 +47,10 @@ class Page:
     overview: Section
     """The table that sets all policies side by side."""
     sections: Sequence[Section]
+    terms: Mapping[str, str] = field(default_factory=dict)
     scenario: str = ""
     command: str = ""
     credit: str = ""
-    terms: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def messages(self) -> list[str]:
@@ -89,6 +90,11 @@ def describe_fleet(data: xr.Dataset) -> str:
     return f"{homes}, in {attrs['step_minutes']}-minute steps"
 
 
-def credit(data: xr.Dataset) -> str:
+def provenance(data: xr.Dataset, arguments: str = "") -> dict[str, Any]:
+    """The fields of a `Page` that say where a result comes from, and how to make it again."""
     versions = ", ".join(f"{name} {v}" for name, v in json.loads(data.attrs["versions"]).items())
-    return f"{data.attrs['data_credit']} Made with {versions}.".strip()
+    return {
+        "scenario": data.attrs["scenario"],
+        "command": f"gridchorus {data.attrs['kind']} scenario.toml {arguments}".strip(),
+        "credit": f"{data.attrs['data_credit']} Made with {versions}.".strip(),
+    }

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
+from scheduling.planning.planners import PLANNERS
 from sim.results.schema.header import Seconds, Summary
 from sim.scenario.scenario import Scenario
 
@@ -24,6 +25,11 @@ def _settings(text: str) -> dict[str, Any]:
         name: (usual.get(name) or {}) | own if isinstance(own, dict) else own
         for name, own in stored.items()
     }
+
+
+def has_hard_margins(data: xr.Dataset) -> bool:
+    """Whether the planner keeps its margins as limits, and scales them down until they fit."""
+    return PLANNERS[settings(data)["dispatch"]["planner"]].hard_margins
 
 
 def header(data: xr.Dataset) -> Summary:

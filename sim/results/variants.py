@@ -15,6 +15,7 @@ from scheduling.billing.policy import Policy
 from sim.results import backtest, money
 from sim.results.dataset import labelled
 from sim.results.header import header
+from sim.results.policies import built_in
 from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
 from sim.results.schema.run import RunSummary
@@ -28,6 +29,8 @@ from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
 from sim.text.diagnostics import Diagnostic, Severity, as_attributes
 
+Changes = dict[str, Any]
+"""New values for some keys of a scenario."""
 _RESERVE, _COST, _MEASURED_COST = "reserve_total_kw", "total_cost", "measured_total_cost"
 
 
@@ -35,12 +38,13 @@ _RESERVE, _COST, _MEASURED_COST = "reserve_total_kw", "total_cost", "measured_to
 class VariantRow:
     """One policy under one set of `changes` to the scenario."""
 
-    changes: dict[str, Any]
+    changes: Changes
     policy: str = ""
     figures: dict[str, Any] = field(default_factory=dict)
     """By their keys in `ROW_KEYS`."""
     estimates: Estimates = field(default_factory=dict)
     currency: str | None = None
+    is_built_in: bool = True
     caveats: Sequence[Diagnostic] = ()
     reason: str = ""
     """Why the variant could not be run, if it could not."""
@@ -119,6 +123,8 @@ def variants_dataset(
         text = "Only a plan, a run or a backtest commits the units of generators.table."
         caveats.append(Diagnostic("generators-not-committed", Severity.INFO, text))
     extra = as_attributes("caveats", caveats) | {"ranked_by": column}
+    if namesakes := {row.policy for row in ran if built_in(row.policy) and not row.is_built_in}:
+        extra["user_policies"] = json.dumps(sorted(namesakes))
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
     for name, description in describe_row().items():
         if name in data:
@@ -126,7 +132,12 @@ def variants_dataset(
     return data
 
 
-def changes_text(changes: dict[str, Any]) -> str:
+def is_built_in(data: xr.Dataset, name: str) -> bool:
+    """The attribute `user_policies` lists the user's policies that have a built-in one's name."""
+    return bool(built_in(name)) and name not in json.loads(data.attrs.get("user_policies", "[]"))
+
+
+def changes_text(changes: Changes) -> str:
     """As JSON, with a policy object under its name."""
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 

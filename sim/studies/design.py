@@ -14,7 +14,7 @@ from sim.inputs.study_inputs import StudyInputs, checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.results.variants import VariantRow, changes_text, variants_dataset
+from sim.results.variants import Changes, VariantRow, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import Advance, progress
@@ -22,7 +22,7 @@ from sim.simulation.workers import Workers
 from sim.studies.job import Job
 from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
 from sim.studies.result import Result
-from sim.studies.searches import Changes, search_for
+from sim.studies.searches import search_for
 from sim.studies.variant_runner import VariantRunner
 
 SEARCH_DAYS = 64

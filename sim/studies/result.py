@@ -16,8 +16,7 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.report.chart import figures, render_figure
-from sim.report.html import render
-from sim.report.notebook import as_html
+from sim.report.html import render, render_for_notebook
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
@@ -127,7 +126,7 @@ class Result:
         return as_text(self._page)
 
     def _repr_html_(self) -> str:
-        return as_html(self._page)
+        return render_for_notebook(self._page)
 
     @cached_property
     def _figures(self) -> Summary:

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
+from scheduling.planning.planners import PLANNERS
 from sim.results.ranking import best_first
+from sim.results.variants import Changes
 from sim.scenario.scenario import Scenario
 
-Changes = dict[str, Any]
 Score = Callable[[Changes], float | None]
 Scheme = tuple[int, int | None]
 """A number of request groups, and the minutes between re-issues."""
@@ -50,7 +51,7 @@ def search_for(scenario: Scenario, step_minutes: int) -> Search:
     """The search that suits a resolved scenario's planner."""
     minutes = scenario.dispatch.request_minutes
     assert minutes
-    if scenario.dispatch.planner == "priced":
+    if not PLANNERS[scenario.dispatch.planner].hard_margins:
         return _priced_search(scenario, minutes)
     schemes = request_schemes(minutes // step_minutes, step_minutes)
     return Search(

@@ -1,19 +1,20 @@
 """Variants of one scenario, run on common days: the rows of a sweep or a design."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
 from sim.inputs.study_inputs import StudyInputs, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
 from sim.report.caveats.backtest import backtest_caveats
 from sim.report.caveats.run import run_caveats
+from sim.report.style import Style
 from sim.results.backtest import summarise as backtest_summary
+from sim.results.policies import is_built_in
 from sim.results.summary import summarise_with_estimates
-from sim.results.variants import VariantRow, backtest_row, run_row
+from sim.results.variants import Changes, VariantRow, backtest_row, run_row
 from sim.scenario.money_sections import GeneratorSection
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
@@ -22,6 +23,7 @@ from sim.simulation.progress import Advance
 from sim.simulation.workers import Workers
 from sim.studies.backtest import backtested
 from sim.studies.target_day import TargetDay
+from sim.text.diagnostics import Diagnostic
 
 
 @dataclass
@@ -31,20 +33,17 @@ class VariantRunner:
     workers: Workers
     _loaded: tuple[object, MeterData] | None = field(default=None, repr=False)
 
-    def study(self, changes: Mapping[str, Any]) -> StudyInputs:
+    def study(self, changes: Changes) -> StudyInputs:
         scenario = self.base.replace(changes)
         if scenario.generators.table:  # No row has their figures, so they are not committed.
-            scenario = scenario.replace(
-                {f"generators.{key}": own for key, own in GeneratorSection()}
-            )
+            defaults = {f"generators.{key}": value for key, value in GeneratorSection()}
+            scenario = scenario.replace(defaults)
         needs = (scenario.data, meter_needs(scenario))
         if self._loaded is None or self._loaded[0] != needs:
             self._loaded = needs, meters_for(scenario, self.frame)
         return StudyInputs(scenario, self._loaded[1])
 
-    def run(
-        self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
-    ) -> list[VariantRow]:
+    def run(self, changes: Changes, store: CheckpointStore, advance: Advance) -> list[VariantRow]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
             day = TargetDay(self.study(changes))
@@ -60,15 +59,14 @@ class VariantRunner:
             if not 0 < len(alone) < len(day.inputs.policies):
                 return _refused(changes, error, advance)
             rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
-            kept = (replace(row, changes=dict(changes)) for row in rows if not row.reason)
+            kept = (replace(row, changes=changes) for row in rows if not row.reason)
             return [*_refused(changes, error, advance), *kept]
         summary, estimates = summarise_with_estimates(data)
-        caveats = [*run_caveats(data, summary)]
-        rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
+        rows = _blank_rows(changes, data, [*run_caveats(data, summary, Style(data))])
         return [run_row(row, summary, estimates[row.policy]) for row in rows]
 
     def backtest(
-        self, changes: Mapping[str, Any], store: CheckpointStore, advance: Advance
+        self, changes: Changes, store: CheckpointStore, advance: Advance
     ) -> list[VariantRow]:
         """As `run`, with the mean figures of the measured days."""
         try:
@@ -78,11 +76,17 @@ class VariantRunner:
         except InputError as error:
             return _refused(changes, error, advance)
         summary = backtest_summary(data)
-        caveats = [*backtest_caveats(data, summary)]
-        rows = [VariantRow(dict(changes), name, caveats=caveats) for name in summary.policies]
+        rows = _blank_rows(changes, data, [*backtest_caveats(data, summary, Style(data))])
         return [backtest_row(row, data, summary) for row in rows]
 
 
-def _refused(changes: Mapping[str, Any], error: Exception, advance: Advance) -> list[VariantRow]:
+def _blank_rows(changes: Changes, data: xr.Dataset, caveats: list[Diagnostic]) -> list[VariantRow]:
+    return [
+        VariantRow(changes, name, is_built_in=is_built_in(data, name), caveats=caveats)
+        for name in data["policy"].to_numpy()
+    ]
+
+
+def _refused(changes: Changes, error: Exception, advance: Advance) -> list[VariantRow]:
     advance(1.0)
-    return [VariantRow(dict(changes), reason=" ".join(str(error).split()))]
+    return [VariantRow(changes, reason=" ".join(str(error).split()))]

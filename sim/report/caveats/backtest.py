@@ -6,6 +6,7 @@ from sim.report import overloads
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit
+from sim.report.style import Style
 from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary
 from sim.text.diagnostics import Diagnostic, Severity
@@ -14,13 +15,13 @@ from sim.text.wording import counted
 _FEW_SAMPLES = 100
 
 
-def backtest_caveats(data: xr.Dataset, summary: BacktestSummary) -> Caveats:
-    unit, scored = Unit.fitting(summary.households), data.sel(date=data["scored"])
+def backtest_caveats(data: xr.Dataset, summary: BacktestSummary, style: Style) -> Caveats:
+    unit, scored = style.unit, data.sel(date=data["scored"])
     yield from common.data_caveats(data)
     yield from _large_correction_caveats(data, summary, unit)
     yield from common.operation_caveats(data)
     yield from common.price_caveats(data)
-    yield from overloads.alerts(overloads.of_backtest(summary), unit)
+    yield from overloads.alerts(overloads.of_backtest(summary), style)
     if "late_jump_kw" in data:
         yield from common.correction_caveats(data.isel(date=-1), summary.backtest.days)
         yield from _schedule_caveats(scored, unit)

@@ -9,9 +9,9 @@ import xarray as xr
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit, level, number, percent
-from sim.report.glossary import named
+from sim.report.style import Style
 from sim.results.dated import own_listeners
-from sim.results.header import settings
+from sim.results.header import has_hard_margins, settings
 from sim.results.schema.run import RunSummary
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted, listed_homes
@@ -20,16 +20,15 @@ _FEW_HISTORY_DAYS = 14
 _FULL_CALIBRATION_DAYS = 300
 
 
-def plan_caveats(data: xr.Dataset, summary: RunSummary, unit: Unit) -> Caveats:
-    yield from common.generator_caveats(
-        summary.generators, settings(data)["generators"]["gap"], relaxed=False
-    )
+def plan_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
+    gap = settings(data)["generators"]["gap"]
+    yield from common.generator_caveats(summary.generators, gap, relaxed=False)
     yield from common.data_caveats(data)
     yield from _forecast_caveats(data)
     yield from common.price_caveats(data)
     yield from _risk_caveats(data, summary)
-    yield from _request_caveats(data, summary, unit)
-    yield from _schedule_caveats(data, unit)
+    yield from _request_caveats(data, summary, style.unit)
+    yield from _schedule_caveats(data, style)
 
 
 def _forecast_caveats(data: xr.Dataset) -> Caveats:
@@ -125,10 +124,7 @@ def _request_caveats(data: xr.Dataset, summary: RunSummary, unit: Unit) -> Cavea
         yield Diagnostic("loss-allowance-off", Severity.INFO, text, error_kwh=error_kwh)
     miss_kw = summary.plan.rms_request_miss_kw
     # A planner with soft margins sends a guide, which makes up what the requests miss.
-    if (
-        summary.plan.margin_scale is not None
-        and miss_kw > 0.25 * np.abs(data["generation_kw"]).mean()
-    ):
+    if has_hard_margins(data) and miss_kw > 0.25 * np.abs(data["generation_kw"]).mean():
         text = (
             "Even if homes kept their requests, they would typically miss the schedule by "
             f"{unit(miss_kw)}."
@@ -136,7 +132,7 @@ def _request_caveats(data: xr.Dataset, summary: RunSummary, unit: Unit) -> Cavea
         yield Diagnostic("requests-miss-schedule", Severity.MINOR, text, miss_kw=miss_kw)
 
 
-def _schedule_caveats(data: xr.Dataset, unit: Unit) -> Caveats:
+def _schedule_caveats(data: xr.Dataset, style: Style) -> Caveats:
     if data.attrs.get("unbound"):
         text = (
             "No plan keeps this day's limits. These policies need none, so the dispatcher's "
@@ -148,32 +144,30 @@ def _schedule_caveats(data: xr.Dataset, unit: Unit) -> Caveats:
         export_kw = -float(data["generation_kw"].min())
         text = (
             "The day's surplus does not fit the batteries, so the schedule exports up to "
-            f"{unit(export_kw)}. {common.EXPORT_REMEDY}"
+            f"{style.unit(export_kw)}. {common.EXPORT_REMEDY}"
         )
         yield Diagnostic("forced-export", Severity.MAJOR, text, export_kw=export_kw)
     if policy := data.attrs.get("schedule_policy"):
-        yield from _baseline_caveats(data, policy)
+        yield from _baseline_caveats(data, policy, style)
     if jump_kw := float(data.attrs.get("late_jump_kw", 0)):
-        text = f"The schedule jumps by {unit(jump_kw)} shortly before midnight. "
+        text = f"The schedule jumps by {style.unit(jump_kw)} shortly before midnight. "
         yield Diagnostic("late-jump", Severity.MAJOR, text + common.WINDOW_REMEDY, jump_kw=jump_kw)
 
 
-def _baseline_caveats(data: xr.Dataset, policy: str) -> Caveats:
+def _baseline_caveats(data: xr.Dataset, policy: str, style: Style) -> Caveats:
     """For a run whose best policy has no requests, and whose files hold that policy's schedule."""
-    send, scenario = (
-        "Do not send out requests.csv with it: that is for another policy.",
-        settings(data),
-    )
+    send = "Do not send out requests.csv with it: that is for another policy."
     if homes := own_listeners(data):
         send = (
             f"The exception is {listed_homes(homes)}, whose own bill has requests. The reserve "
             "counts on those, so send these rows of requests.csv and no others."
         )
     text = (
-        f"Under {named(policy)} the homes get no requests, and generation.csv schedules just what "
-        f"they are expected to draw. {send}"
+        f"Under {style.named(policy)} the homes get no requests, and generation.csv schedules just "
+        f"what they are expected to draw. {send}"
     )
     yield Diagnostic("baseline-schedule", Severity.MAJOR, text, policy=policy, request_homes=homes)
+    scenario = settings(data)
     flexible = scenario["fleet"]["curtail_to_request"] or scenario["dispatch"]["reschedule_minutes"]
     if data["uses_requests"].any() and not flexible:
         text = (

@@ -1,31 +1,25 @@
 """The figures of a backtest."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sim.report.chart import escape_label
+from sim.report.chart import Axes, escape_label
 from sim.report.figures.parts import GREY, INK
-from sim.report.formats import colours
+from sim.report.style import Style
 from sim.results.backtest import reserve_scores
 from sim.results.schema.backtest import BacktestSummary, Breaches
 from sim.results.schema.described import describe
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ENERGY = "#A0A8B4"
 _SIDES = {"up": "-", "down": "--"}
 
 
 class BacktestFigures:
-    def __init__(self, data: xr.Dataset, summary: BacktestSummary) -> None:
-        self._data, self._summary = data, summary
-        self._colour = colours(summary.policies)
+    def __init__(self, data: xr.Dataset, summary: BacktestSummary, style: Style) -> None:
+        self._data, self._summary, self._colour = data, summary, style.colour
 
-    def calibration(self, axes: "Axes") -> None:
+    def calibration(self, axes: Axes) -> None:
         scores, promised = reserve_scores(self._data), 100 * (1 - self._data["level"].to_numpy())
         ends = [promised.min() / 2, promised.max() * 2]
         axes.plot(ends, ends, color=GREY, linewidth=1, label="As promised")
@@ -43,7 +37,7 @@ class BacktestFigures:
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")
 
-    def misses(self, key: str, axes: "Axes") -> None:
+    def misses(self, key: str, axes: Axes) -> None:
         for policy, figures in self._summary.policies.items():
             for side, dashes in _SIDES.items():
                 missed = {
@@ -53,7 +47,7 @@ class BacktestFigures:
                 self._line(axes, key, missed, f"{policy}, {side}", self._colour[policy], dashes)
         self._rates(axes, key, {GREY: 1 - self._summary.reserve_level}, "Missed (% of steps)")
 
-    def breaches(self, key: str, axes: "Axes") -> None:
+    def breaches(self, key: str, axes: Axes) -> None:
         figures = self._summary.backtest
         for number, (name, breach) in enumerate(describe(Breaches).items()):
             rates = {at: getattr(own, name) for at, own in getattr(figures, f"by_{key}").items()}
@@ -64,7 +58,7 @@ class BacktestFigures:
         self._rates(axes, key, promised, "Breached (% of steps)")
 
     def _line(
-        self, axes: "Axes", key: str, rates: dict[str, float], label: str, colour: str, dashes: str
+        self, axes: Axes, key: str, rates: dict[str, float], label: str, colour: str, dashes: str
     ) -> None:
         places = pd.to_datetime(list(rates)) if key == "month" else list(rates)
         values = 100 * np.array(list(rates.values()))
@@ -72,7 +66,7 @@ class BacktestFigures:
             places, values, f".{dashes}", color=colour, linewidth=1.2, label=escape_label(label)
         )
 
-    def _rates(self, axes: "Axes", key: str, promised: dict[str, float], label: str) -> None:
+    def _rates(self, axes: Axes, key: str, promised: dict[str, float], label: str) -> None:
         """`promised` gives a rate for each colour."""
         for number, (colour, rate) in enumerate(promised.items()):
             axes.axhline(

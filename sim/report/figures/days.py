@@ -1,31 +1,44 @@
 """Imbalance inside the reserve on measured days: over the whole time, and on the worst day."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
 from scheduling.scoring import coverage, excess_kw, shortfall_kw
+from sim.report.chart import Axes, Chart
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
-from sim.report.formats import Unit
+from sim.report.style import Style
 from sim.results.backtest import held_kw
 from sim.results.schema.header import Summary
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SHORT: dict[str, Any] = {"marker": "x", "ls": "", "ms": 4, "mew": 1.0, "color": "#c0271d"}
 
 
 class MeasuredDays:
-    def __init__(self, data: xr.Dataset, summary: Summary, colour: Mapping[str, str]) -> None:
+    def __init__(self, data: xr.Dataset, summary: Summary, style: Style) -> None:
         """`data` are those of a backtest, or of a run's track record."""
         self._data = data.sel(level=summary.reserve_level, date=data["scored"])
-        self._unit, self._colour = Unit.fitting(summary.households), colour
+        self._unit, self._colour = style.unit, style.colour
 
-    def year(self, policy: str, axes: "Axes") -> None:
+    def day_by_day(self, policies: Iterable[str]) -> list[Chart]:
+        return [
+            Chart(f"days-{name}", f"Day by day under {name}", partial(self._all_days, name))
+            for name in policies
+        ]
+
+    def worst_days(self, policies: Iterable[str]) -> Iterator[Chart]:
+        """The day on which each reserve fell short by most, or else came nearest to it."""
+        for name in policies:
+            day = int(np.nanargmax(excess_kw(*self._tables_kw(name)))) // self._data.sizes["step"]
+            date = self._data["date"].to_numpy()[day].astype("datetime64[D]")
+            draw = partial(self._one_day, name, day)
+            yield Chart(f"worst-day-{name}", f"The worst day under {name}: {date}", draw)
+
+    def _all_days(self, policy: str, axes: Axes) -> None:
         imbalance_kw, up_kw, down_kw = tables_kw = self._tables_kw(policy)
         imbalance, up, down = self._unit.per_kw * tables_kw
         dates, colour = self._data["date"].to_numpy(), self._colour[policy]
@@ -44,11 +57,7 @@ class MeasuredDays:
         axes.set_ylabel(f"Imbalance ({self._unit.power})")
         _day_axis(axes)
 
-    def worst_date(self, policy: str) -> str:
-        return str(self._data["date"].to_numpy()[self._worst(policy)].astype("datetime64[D]"))
-
-    def worst_day(self, policy: str, axes: "Axes") -> None:
-        day = self._worst(policy)
+    def _one_day(self, policy: str, day: int, axes: Axes) -> None:
         hours = self._data["clock_hours"].to_numpy()[day]
         day_kw = self._tables_kw(policy)[:, day, np.isfinite(hours)]
         imbalance, up, down = self._unit.per_kw * day_kw
@@ -60,10 +69,6 @@ class MeasuredDays:
         starts = [f"{minute // 60:02d}:{minute % 60:02d}" for minute in minutes]
         clock_axis(axes, starts, f"Imbalance ({self._unit.power})")
 
-    def _worst(self, policy: str) -> int:
-        """The day on which the reserve fell short by most, or else came nearest to it."""
-        return int(np.nanargmax(excess_kw(*self._tables_kw(policy)))) // self._data.sizes["step"]
-
     def _tables_kw(self, policy: str) -> Floats:
         """The imbalance, the upward and the downward reserve, (3, days, steps)."""
         own = self._data.sel(policy=policy)
@@ -71,7 +76,7 @@ class MeasuredDays:
         return np.array([table.transpose("date", "step") for table in tables])
 
 
-def _day_axis(axes: "Axes") -> None:
+def _day_axis(axes: Axes) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     locator = AutoDateLocator(minticks=3, maxticks=7)

@@ -1,22 +1,19 @@
 """Strokes that several figures share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from scheduling.arrays import Floats
-from sim.report.chart import escape_label
+from sim.report.chart import Axes, escape_label
 from sim.report.formats import Unit
 from sim.results.schema.money import ReserveBlock
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 INK, GREY = "#1c2430", "#7a8494"
 
 
-def clock_axis(axes: "Axes", starts: Sequence[str], label: str) -> None:
+def clock_axis(axes: Axes, starts: Sequence[str], label: str) -> None:
     """Steps along x, with ticks by the wall clock, so that a clock change shifts nothing."""
     marks = {start: step for step, start in reversed(list(enumerate(starts)))}
     every = 6 if "06:00" in marks else 4
@@ -25,21 +22,21 @@ def clock_axis(axes: "Axes", starts: Sequence[str], label: str) -> None:
     axes.set(xlim=(0, len(starts)), xlabel="Time of day", ylabel=label)
 
 
-def steps(axes: "Axes", values: Floats, label: str | None, colour: str, **style: Any) -> None:
+def steps(axes: Axes, values: Floats, label: str | None, colour: str, **style: Any) -> None:
     """A value that holds through each step."""
     style.setdefault("linewidth", 1.4)
     axes.stairs(values, baseline=None, label=label and escape_label(label), color=colour, **style)
 
 
 def band(
-    axes: "Axes", low: Floats, high: Floats, label: str | None, colour: str, alpha: float
+    axes: Axes, low: Floats, high: Floats, label: str | None, colour: str, alpha: float
 ) -> None:
     style: dict[str, Any] = {"fill": True, "color": colour, "alpha": alpha, "linewidth": 0}
     patch = axes.stairs(high, baseline=low, label=label and escape_label(label), **style)
     patch.sticky_edges.y.clear()
 
 
-def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
+def fan(axes: Axes, days: Floats, level: float, colour: str) -> None:
     """The middle half of `days` (days, steps), and the range that the reserve level spans."""
     outer, inner = np.quantile(days, [[1 - level, level], [0.25, 0.75]], axis=0)
     band(
@@ -54,7 +51,7 @@ def fan(axes: "Axes", days: Floats, level: float, colour: str) -> None:
     steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
 
 
-def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: "Axes") -> None:
+def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: Axes) -> None:
     """The reserve of each block, by the wall clock."""
     starts = [int(block.start[:2]) + int(block.start[3:]) / 60 for block in blocks]
     style: dict[str, Any] = {"width": np.diff([*starts, 24]), "align": "edge", "ec": "white"}
@@ -68,7 +65,7 @@ def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: "Axes") 
 
 
 def intervals(
-    axes: "Axes",
+    axes: Axes,
     labels: Sequence[str],
     values: Floats,
     ends: Floats,

@@ -1,41 +1,38 @@
 """The figures of a plan and of a run."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
-from sim.report.chart import escape_label
+from sim.report.chart import Axes, escape_label
 from sim.report.figures.parts import GREY, INK, band, clock_axis, fan, intervals, steps
-from sim.report.formats import Unit, colours, starred
+from sim.report.formats import starred
+from sim.report.style import Style
+from sim.results.header import has_hard_margins
 from sim.results.households import comparable_bills
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.run import RunSummary
 from sim.results.tables import meanings
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 class RunFigures:
-    def __init__(self, data: xr.Dataset, summary: RunSummary) -> None:
+    def __init__(self, data: xr.Dataset, summary: RunSummary, style: Style) -> None:
         self._data, self._policies, self._level = data, summary.policies, summary.reserve_level
-        self._unit, self._colour = Unit.fitting(summary.households), colours(self._policies)
+        self._unit, self._colour = style.unit, style.colour
         self._days = {name: PolicyDays(data.sel(policy=name)) for name in self._policies}
 
-    def demand(self, axes: "Axes") -> None:
+    def demand(self, axes: Axes) -> None:
         mean, sigma = self._scaled("demand_kw"), self._scaled("demand_sigma_kw")
         band(axes, mean - 2 * sigma, mean + 2 * sigma, "Usual range (± 2σ)", GREY, 0.25)
         steps(axes, mean, "Mean load less PV", INK)
         self._by_clock(axes, "Power")
 
-    def schedule(self, axes: "Axes") -> None:
+    def schedule(self, axes: Axes) -> None:
         steps(axes, self._scaled("demand_kw"), "Mean net demand", GREY, linewidth=0.9)
         self._plan_lines(axes)
         self._by_clock(axes, "Power")
 
-    def draw(self, policy: str, axes: "Axes") -> None:
+    def draw(self, policy: str, axes: Axes) -> None:
         days, per_kw = self._days[policy], self._unit.per_kw
         fan(axes, per_kw * days.draw_kw, self._level, self._colour[policy])
         follows_requests = self._policies[policy].uses_requests
@@ -45,7 +42,7 @@ class RunFigures:
             steps(axes, per_kw * days.issued_kw, "Its own schedule", INK)
         self._by_clock(axes, "Power")
 
-    def reserve(self, axes: "Axes") -> None:
+    def reserve(self, axes: Axes) -> None:
         figures, per_kw = [own.fair for own in self._policies.values()], self._unit.per_kw
         labels = [*map(self._label, self._policies)]
         for side, sign in (("up", per_kw), ("down", -per_kw)):
@@ -58,13 +55,13 @@ class RunFigures:
         axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
         axes.set_xlabel(f"Down and up ({self._unit.power})")
 
-    def blocks(self, axes: "Axes") -> None:
+    def blocks(self, axes: Axes) -> None:
         self._both_sides({name: days.held_kw for name, days in self._days.items()}, axes)
 
-    def by_time(self, axes: "Axes") -> None:
+    def by_time(self, axes: Axes) -> None:
         self._both_sides({name: days.by_time_kw for name, days in self._days.items()}, axes)
 
-    def _both_sides(self, reserves_kw: dict[str, Floats], axes: "Axes") -> None:
+    def _both_sides(self, reserves_kw: dict[str, Floats], axes: Axes) -> None:
         for policy, own_kw in reserves_kw.items():
             up, down = self._unit.per_kw * own_kw
             steps(axes, up, self._label(policy), self._colour[policy])
@@ -72,7 +69,7 @@ class RunFigures:
         axes.axhline(0, color=INK, linewidth=0.8)
         self._by_clock(axes, "Imbalance")
 
-    def whole_day(self, policy: str, axes: "Axes") -> None:
+    def whole_day(self, policy: str, axes: Axes) -> None:
         """A reserve that is the same all day, round what it has to cover."""
         days, per_kw = self._days[policy], self._unit.per_kw
         up, down = per_kw * days.held_kw
@@ -84,7 +81,7 @@ class RunFigures:
         axes.axhline(0, color=INK, linewidth=0.8)
         self._by_clock(axes, "Imbalance")
 
-    def duration(self, axes: "Axes") -> None:
+    def duration(self, axes: Axes) -> None:
         shares = np.linspace(0, 1, 401)
         for policy in self._policies:
             curve = self._unit.per_kw * np.quantile(self._days[policy].imbalance_kw, 1 - shares)
@@ -95,34 +92,34 @@ class RunFigures:
             xlabel="Steps with a higher imbalance (%)", ylabel=f"Imbalance ({self._unit.power})"
         )
 
-    def charge(self, policy: str | None, axes: "Axes") -> None:
+    def charge(self, policy: str | None, axes: Axes) -> None:
         if policy is not None:
-            stored = self._scaled("stored_kwh")[self._number(policy)]
+            stored = self._unit.per_kw * self._data["stored_kwh"].sel(policy=policy).to_numpy()
             fan(axes, stored, self._level, self._colour[policy])
         if policy is None or self._data.attrs.get("plan_policy", policy) == policy:
             steps(axes, self._scaled("planned_stored_kwh"), "Planned", INK)
-        limits = "Limits" if np.isnan(self._data.attrs["margin_scale"]) else "Limits less margins"
+        limits = "Limits less margins" if has_hard_margins(self._data) else "Limits"
         steps(axes, self._scaled("lowest_stored_kwh"), limits, GREY, linestyle="--")
         steps(axes, self._scaled("highest_stored_kwh"), None, GREY, linestyle="--")
         clock_axis(axes, self._data["start"].to_numpy().tolist(), f"Stored ({self._unit.energy})")
         axes.set_ylim(bottom=0)
 
-    def margin_scales(self, axes: "Axes") -> None:
+    def margin_scales(self, axes: Axes) -> None:
         steered = ~np.isin(meanings(self._data["status"]), ("no battery", "ignores requests"))
         scales = self._data["margin_scale"].to_numpy()[steered]
         axes.hist(scales, [(edge - 0.5) / 20 for edge in range(22)], color=GREY, rwidth=0.9)
         axes.locator_params(axis="y", integer=True)
         axes.set(xlabel="Margin scale (1 is the full margin)", ylabel="Homes")
 
-    def bills(self, policies: list[str], unit: str, axes: "Axes") -> None:
+    def bills(self, policies: list[str], unit: str, axes: Axes) -> None:
         by_home = {name: comparable_bills(self._data.sel(policy=name)) for name in policies}
         self._spread(by_home, escape_label(f"Mean bill a day, in {unit}"), axes)
 
-    def deviations(self, axes: "Axes") -> None:
+    def deviations(self, axes: Axes) -> None:
         rms_kw = np.sqrt(self._data["home_squared_deviation"].to_numpy())
         self._spread(dict(zip(self._policies, rms_kw, strict=True)), "Deviation, rms (kW)", axes)
 
-    def _spread(self, by_home: dict[str, np.ndarray], label: str, axes: "Axes") -> None:
+    def _spread(self, by_home: dict[str, np.ndarray], label: str, axes: Axes) -> None:
         """Over the homes, so that the figure's size does not grow with the fleet."""
         shares = np.linspace(0, 1, 201)
         for policy, values in by_home.items():
@@ -133,7 +130,7 @@ class RunFigures:
                 )
         axes.set(xlabel="Homes, from lowest to highest (%)", ylabel=label)
 
-    def area(self, area: str, axes: "Axes") -> None:
+    def area(self, area: str, axes: Axes) -> None:
         own, per_kw = self._data.sel(area=area), self._unit.per_kw
         for policy in self._policies:
             drawn = per_kw * own["area_draw_kw"].sel(policy=policy).to_numpy()
@@ -145,20 +142,17 @@ class RunFigures:
             axes.axhline(per_kw * limit_kw, color=INK, ls=":", label=None if number else "Limit")
         self._by_clock(axes, "Draw")
 
-    def _plan_lines(self, axes: "Axes") -> None:
+    def _plan_lines(self, axes: Axes) -> None:
         steps(axes, self._scaled("generation_kw"), "Generation schedule", INK)
         steps(axes, self._scaled("requested_kw"), "Sum of requests", INK, ls=":", linewidth=1.1)
 
-    def _by_clock(self, axes: "Axes", quantity: str) -> None:
+    def _by_clock(self, axes: Axes, quantity: str) -> None:
         clock_axis(
             axes, self._data["start"].to_numpy().tolist(), f"{quantity} ({self._unit.power})"
         )
 
     def _scaled(self, variable: str) -> Floats:
         return self._unit.per_kw * self._data[variable].to_numpy()
-
-    def _number(self, policy: str) -> int:
-        return list(self._policies).index(policy)
 
     def _label(self, policy: str) -> str:
         return starred(policy, self._policies[policy].uses_requests)

@@ -1,6 +1,7 @@
 """The page of a backtest."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,18 +9,18 @@ import xarray as xr
 
 from sim.report import answers, overloads
 from sim.report.caveats.backtest import backtest_caveats
-from sim.report.chart import Chart
-from sim.report.columns import cell, figure_table
+from sim.report.chart import Axes, Chart
+from sim.report.columns import cell, policy_table
 from sim.report.figures.backtest import BacktestFigures
 from sim.report.figures.days import MeasuredDays
-from sim.report.figures.parts import held
-from sim.report.formats import Unit, colours, level, percent
-from sim.report.glossary import glossary, named
-from sim.report.page import Page, Section, Table, credit, describe_fleet
+from sim.report.formats import Unit, level, percent
+from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money
 from sim.report.ranking import RankingText
+from sim.report.style import Style
 from sim.results.backtest import BREACHES, MARGINS, policy_ranking
-from sim.results.header import settings
+from sim.results.header import has_hard_margins, settings
+from sim.results.policies import reference_policy
 from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
 from sim.results.schema.described import describe
 from sim.text.wording import counted
@@ -29,102 +30,86 @@ _Policies = dict[str, PolicyScores]
 
 
 def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
-    unit, test, currency = Unit.fitting(summary.households), summary.backtest, summary.currency
-    tested = {name: own for name, own in summary.ranked.items() if own.days}
-    headline, replies = _answers(data, summary, tested, unit)
+    style, margins = Style(data), summary.backtest
+    tested = {name: policy for name, policy in summary.ranked.items() if policy.days}
     return Page(
         "Backtest",
-        f"{describe_fleet(data)}; {counted(test.days, 'day')} from {test.first_day} to "
-        f"{test.last_day}",
-        headline,
-        replies,
-        [*backtest_caveats(data, summary)],
-        measured.overview(summary.ranked, currency, unit),
-        _sections(data, summary, tested, unit),
-        data.attrs["scenario"],
-        "gridchorus backtest scenario.toml",
-        credit(data),
-        glossary(summary.policies, costs=False, currency=currency),
+        f"{describe_fleet(data)}; {counted(margins.days, 'day')} from {margins.first_day} to "
+        f"{margins.last_day}",
+        *_first_screen(data, summary, tested, style),
+        [*backtest_caveats(data, summary, style)],
+        measured.overview(summary.ranked, summary.currency, style),
+        [*_sections(data, summary, tested, style)],
+        style.terms(summary.currency, has_costs=False),
+        **provenance(data),
     )
 
 
-def _answers(
-    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit
+def _first_screen(
+    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, style: Style
 ) -> tuple[str, list[Section]]:
+    """The headline and the answers."""
     if not tested:
         why = "backtest.csv says why each day had none."
         return "No day had a reserve to test.", [Section(answers.TRUST, why)]
     names, promised = [*tested], summary.reserve_level
     best, kind = tested[names[0]], "synthetic day" if summary.synthetic else "measured day"
-    ranking = RankingText(policy_ranking(data, summary), named, kind, summary.currency, unit)
-    aside = answers.cost_aside(best.costs) if best.costs else ""
+    ranking = policy_ranking(data, summary)
+    text = RankingText(ranking, style.named, kind, summary.currency, style.unit)
     by_outcome = defaultdict(list)
-    for name, own in tested.items():
-        by_outcome[answers.outcome(own, promised)].append(named(name))
-    others = [f"Under {' and '.join(own)} the reserve {how}." for how, own in by_outcome.items()][
-        1:
-    ]
-    under = "every policy" if names[1:] and not others else named(names[0])
-    headline = f"Under {under}, the {level(promised)} reserve {answers.outcome(best, promised)}."
-    of_generators = money.generator_verdict(summary.generators, names, summary.currency)
-    return f"{headline} {ranking.headline}".strip() + answers.unfunded(best.household), [
-        _ahead(summary, names[0], unit),
-        answers.trust(best, summary, unit),
-        answers.policy(ranking, names, aside, others + of_generators),
-        answers.household({name: own.household for name, own in tested.items()}, summary),
+    for name, policy in tested.items():
+        by_outcome[answers.outcome(policy, promised)].append(style.named(name))
+    outcome, *others = by_outcome
+    under = "every policy" if names[1:] and not others else style.named(names[0])
+    headline = f"Under {under}, the {level(promised)} reserve {outcome}. {text.headline}".strip()
+    more = [f"Under {' and '.join(by_outcome[other])} the reserve {other}." for other in others]
+    more += money.generator_verdict(summary, names)
+    return headline + answers.unfunded(best.household), [
+        _next_day(summary, names[0], style),
+        answers.trust(best, summary, style.unit),
+        answers.policy(text, best.costs, more, style),
+        answers.household(tested, summary, style, reference_policy(data)),
     ]
 
 
-def _ahead(summary: BacktestSummary, name: str, unit: Unit) -> Section:
+def _next_day(summary: BacktestSummary, name: str, style: Style) -> Section:
     """The reserve for the day after the scored ones."""
-    own = summary.policies[name]
-    day, title = own.day_of_interest, f"{answers.HOLD} on {answers.day_name(summary)}"
+    policy, unit = summary.policies[name], style.unit
+    day, title = policy.day_of_interest, f"{answers.HOLD} on {answers.day_name(summary)}"
     if day is None or day.reserve_up_kw is None or day.reserve_down_kw is None:
         why = "It was not planned: the files of prices, drivers or forecasts end before it."
         if day:
             why = f"That day has no plan. {day.reason}".strip()
-        mean = f"{unit(own.reserve_up_kw)} upward and {unit(own.reserve_down_kw)} downward"
-        return Section(title, f"{why} On the other days, {named(name)} held a mean of {mean}.")
-    blocks = answers.blocks_of(day.blocks, day.reserve_up_kw, day.reserve_down_kw)
-    draw = partial(held, blocks, unit, colours(summary.policies)[name])
-    charts = [Chart("hold", "The reserve to hold", draw, 1.9)]
-    return replace(answers.hold(name, blocks, charts, unit), title=title)
+        mean = f"{unit(policy.reserve_up_kw)} upward and {unit(policy.reserve_down_kw)} downward"
+        text = f"{why} On the other days, {style.named(name)} held a mean of {mean}."
+        return Section(title, text)
+    blocks = day.blocks or answers.whole_day(day.reserve_up_kw, day.reserve_down_kw)
+    return replace(answers.hold(name, blocks, style), title=title)
 
 
 def _sections(
-    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, unit: Unit
-) -> list[Section]:
-    scenario, figures, sections = settings(data), BacktestFigures(data, summary), []
-    days = MeasuredDays(data, summary, colours(summary.policies))
-    names = [name for name in summary.policies if name in tested]
+    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, style: Style
+) -> Iterator[Section]:
+    figures, days = BacktestFigures(data, summary, style), MeasuredDays(data, summary, style)
+    names, unit = [name for name in summary.policies if name in tested], style.unit
     if tested:
-        sections += _reserve_sections(tested, measured.day_charts(days, names), figures, unit)
-    if scenario["dispatch"]["planner"] == "chance":
-        sections += [_margin_section(summary.backtest, figures, unit)]
-        sections += [_planning_section(data, summary, unit)]
+        yield from _reserve_sections(tested, days.day_by_day(names), figures, unit)
+    if has_hard_margins(data):
+        yield _margin_section(summary.backtest, figures, unit)
+        yield _planning_section(data, summary, unit)
     if tested:
         text = "For each policy, this is the day on which its reserve fell short by most."
-        sections.append(Section("The worst day", text, measured.worst_day_charts(days, names)))
-    if tested and scenario["reserve"]["sizing"] == "calibrated":
-        sections.append(measured.correction_section(tested, unit))
-    costs = {name: own.costs for name, own in tested.items() if own.costs}
-    if costs and summary.currency:
+        yield Section("The worst day", text, [*days.worst_days(names)])
+    if tested and settings(data)["reserve"]["sizing"] == "calibrated":
+        yield measured.correction_section(tested, unit)
+    if costs := {name: policy.costs for name, policy in tested.items() if policy.costs}:
         scored = f"these {counted(summary.backtest.days, 'day')}"
-        table = measured.cost_table(costs, summary.currency, scored, unit)
-        sections.append(Section("What the utility pays", tables=[table]))
-        sections += money.policy_sections(tested, summary, scored, unit)
+        table = measured.cost_table(costs, f"{summary.currency} a day, on {scored}.", unit)
+        yield Section("What the utility pays", tables=[table])
+        yield from money.policy_sections(tested, summary, scored, style)
     if tables := [*overloads.tables(overloads.of_backtest(summary), unit)]:
-        sections.append(Section("Areas", tables=tables))
-    return sections + money.generator_sections(summary.generators, [*costs], summary.currency, unit)
-
-
-def _breach_sentence(test: MarginScores, unit: Unit) -> str:
-    rates = [cell(test, name, unit) for name in BREACHES]
-    return (
-        f"Demand passed its power margin in {rates[0]} of steps upward and {rates[1]} downward "
-        f"(promised: {level(test.promised_power_risk)}), and its energy margin in {rates[2]} "
-        f"and {rates[3]} (promised: {level(test.promised_energy_risk)})."
-    )
+        yield Section("Areas", tables=tables)
+    yield from money.generator_sections(summary, [*costs], unit)
 
 
 def _reserve_sections(
@@ -149,6 +134,7 @@ def _reserve_sections(
         for month, own in policies[name].by_month.items()
     ]
     columns, note = ["Mean reserve", "Largest shortfall", "Pinball loss"], f"Sizes in {unit.power}."
+    table = Table(["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1))
     return [
         Section(
             "Was the promise kept?",
@@ -160,22 +146,20 @@ def _reserve_sections(
         ),
         Section("Imbalance inside the reserve", measured.DAY_BY_DAY, day_charts),
         Section(
-            "When the reserve was too small",
-            charts=[
-                Chart("misses-by-month", "Misses by month", partial(figures.misses, "month")),
-                Chart("misses-by-hour", "Misses by time of day", partial(figures.misses, "hour")),
-            ],
-            tables=[
-                Table(
-                    ["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1)
-                )
-            ],
+            "When the reserve was too small", "", _by_period("Misses", figures.misses), [table]
         ),
     ]
 
 
+def _by_period(title: str, draw: Callable[[str, Axes], None]) -> list[Chart]:
+    return [
+        Chart(f"{title.lower()}-by-{key}", f"{title} by {words}", partial(draw, key))
+        for key, words in (("month", "month"), ("hour", "time of day"))
+    ]
+
+
 def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
-    known = describe(MarginScores)
+    known, rates = describe(MarginScores), [cell(test, name, unit) for name in BREACHES]
     rows = [
         [
             known[name].label,
@@ -190,24 +174,22 @@ def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) ->
         "Margins on measured days",
         "A margin is room that the plan keeps in the batteries for forecast errors. It is breached "
         "when the homes' demand (power), or their demand added up since midnight (energy), strays "
-        f"from the forecast by more than that. {_breach_sentence(test, unit)}",
-        [
-            Chart("breaches-by-month", "Breaches by month", partial(figures.breaches, "month")),
-            Chart("breaches-by-hour", "Breaches by time of day", partial(figures.breaches, "hour")),
-        ],
+        f"from the forecast by more than that. Demand passed its power margin in {rates[0]} of "
+        f"steps upward and {rates[1]} downward (promised: {level(test.promised_power_risk)}), and "
+        f"its energy margin in {rates[2]} and {rates[3]} (promised: "
+        f"{level(test.promised_energy_risk)}).",
+        _by_period("Breaches", figures.breaches),
         [Table(["Margin", "Promised", "Breached", "95% interval", "Mean width"], rows)],
     )
 
 
 def _planning_section(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> Section:
-    rows = [([name], own) for name, own in summary.policies.items()]
     keys = ["unplanned_days", "fleet_relaxed_days", "home_relaxed_days"]
     keys += ["mean_margin_scale", "mean_home_margin_scale"]
-    tables = [figure_table(["Policy"], rows, keys, unit, "Counts of days, and mean margin scales.")]
+    tables = [policy_table(summary.policies, keys, unit, "Counts of days, and mean margin scales.")]
     reasons = data["reason"].sel(date=data["scored"]).to_series()
     if failed := [[f"{day:%Y-%m-%d}", name, why] for (name, day), why in reasons.items() if why]:
         more = "The first; backtest.csv has all." if len(failed) > _DAYS_LISTED else ""
-        tables.append(
-            Table(["Day", "Policy", "Why no plan"], failed[:_DAYS_LISTED], more, (0, 1, 2))
-        )
+        columns = ["Day", "Policy", "Why no plan"]
+        tables.append(Table(columns, failed[:_DAYS_LISTED], more, (0, 1, 2)))
     return Section("Days that were relaxed or could not be planned", tables=tables)

@@ -1,21 +1,22 @@
 """The sections below the first screen of a plan or a run."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import xarray as xr
 
 from sim.report import overloads
 from sim.report.chart import Chart
-from sim.report.columns import figure_table
+from sim.report.columns import figure_table, policy_table
 from sim.report.figures.days import MeasuredDays
 from sim.report.figures.run import RunFigures
-from sim.report.formats import OWN_SCHEDULE, Unit, colours, level, number, percent, starred
+from sim.report.formats import OWN_SCHEDULE, Unit, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.pages import measured, money
+from sim.report.style import Style
 from sim.results.backtest_data import track_record
-from sim.results.header import settings
+from sim.results.header import has_hard_margins, settings
 from sim.results.households import bill_unit
 from sim.results.schema.run import PolicySummary, RunSummary
 from sim.results.tables import homes_table
@@ -32,9 +33,11 @@ _DAYS = {
 _Policies = dict[str, PolicySummary]
 
 
-def plan_sections(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> list[Section]:
+def plan_sections(data: xr.Dataset, figures: RunFigures) -> Iterator[Section]:
     charge = Chart("charge", "Planned charge of all batteries", partial(figures.charge, None))
-    return [_plan_section(data, figures, charge), *_relaxed(data, summary, figures)]
+    yield _plan_section(data, figures, charge)
+    if has_hard_margins(data):
+        yield _relaxed_section(data, figures)
 
 
 def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Section:
@@ -54,39 +57,30 @@ def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Sectio
     )
 
 
-def _relaxed(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> list[Section]:
-    """Soft margins are never relaxed."""
-    return [] if summary.plan.margin_scale is None else [_relaxed_section(data, summary, figures)]
-
-
-def _measured_sections(data: xr.Dataset, summary: RunSummary, unit: Unit) -> list[Section]:
+def _measured_sections(data: xr.Dataset, summary: RunSummary, style: Style) -> Iterator[Section]:
     """The track record, where the run has one."""
-    tracks = {n: t for n in summary.ranking if (t := summary.policies[n].track_record) and t.days}
-    if not tracks or (track := track_record(data)) is None:
-        return []
-    days, best = MeasuredDays(track, summary, colours(summary.policies)), [*tracks][:1]
-    charts = measured.day_charts(days, best) + measured.worst_day_charts(days, best)
-    return [
-        Section("The reserve on measured days", measured.DAY_BY_DAY, charts),
-        measured.correction_section(tracks, unit),
-    ]
+    tracks = {name: track for name, track in summary.track_records.items() if track.days}
+    if tracks and (track := track_record(data)):
+        days, best = MeasuredDays(track, summary, style), [*tracks][:1]
+        charts = [*days.day_by_day(best), *days.worst_days(best)]
+        yield Section("The reserve on measured days", measured.DAY_BY_DAY, charts)
+        yield measured.correction_section(tracks, style.unit)
 
 
-def _money_sections(summary: RunSummary, unit: Unit) -> list[Section]:
-    if not (currency := summary.currency):
-        return []
-    simulated = {name: summary.policies[name] for name in summary.ranking}
-    tracks = {n: t for n, own in simulated.items() if (t := own.track_record) and t.costs}
-    tables, later = [], list[Section]()
-    for kind, policies in (("measured day", tracks), ("simulated day", simulated)):
-        if costs := {name: own.costs for name, own in policies.items() if own.costs}:
-            days = f"the {counted(max(own.days for own in policies.values()), kind)}"
-            tables.append(measured.cost_table(costs, currency, days, unit))
-            later = later or money.policy_sections(policies, summary, days, unit)
+def _money_sections(summary: RunSummary, style: Style) -> list[Section]:
+    """The costs on both kinds of day, and the details on the measured days if there are any."""
+    tracks = {name: track for name, track in summary.track_records.items() if track.costs}
+    tables, details = [], list[Section]()
+    for kind, policies in (("measured day", tracks), ("simulated day", summary.ranked)):
+        if costs := {name: policy.costs for name, policy in policies.items() if policy.costs}:
+            days = f"the {counted(max(policy.days for policy in policies.values()), kind)}"
+            note = f"{summary.currency} a day, on {days}."
+            tables.append(measured.cost_table(costs, note, style.unit))
+            details = details or money.policy_sections(policies, summary, days, style)
     text = (
         "The simulated days are all versions of the planned day, and so differ from a year's mean."
     )
-    return [Section("What the utility pays", text, tables=tables), *later]
+    return [Section("What the utility pays", text, tables=tables), *details]
 
 
 def _simulated_days(data: xr.Dataset) -> str:
@@ -100,7 +94,7 @@ def _simulated_days(data: xr.Dataset) -> str:
     )
 
 
-def _relaxed_section(data: xr.Dataset, summary: RunSummary, figures: RunFigures) -> Section:
+def _relaxed_section(data: xr.Dataset, figures: RunFigures) -> Section:
     title, homes = "Homes that could not keep their margins", homes_table(data)
     failing = homes[homes["cause"] != ""].sort_values("margin_scale", kind="stable")
     if failing.empty:
@@ -116,13 +110,11 @@ def _relaxed_section(data: xr.Dataset, summary: RunSummary, figures: RunFigures)
         for home in failing.head(_HOMES_LISTED).to_dict("records")
     ]
     columns = ["Home", "First limit missed", "When", "Short by", "Margin scale", "Power risk"]
-    more = (
-        "The homes with the smallest scales; homes.csv has all." if len(failing) > len(rows) else ""
-    )
+    more = "The homes with the smallest scales; homes.csv has all." * (len(failing) > len(rows))
     return Section(
         title,
         "A margin is room that a battery keeps for forecast errors. "
-        f"{len(failing):,} of {counted(summary.homes, 'home')} have too small a battery for the "
+        f"{len(failing):,} of {counted(len(homes), 'home')} have too small a battery for the "
         "full margins, so theirs were scaled down until they fitted. The first limit that they "
         f"met was: {causes}.",
         [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 1.7)],
@@ -131,54 +123,43 @@ def _relaxed_section(data: xr.Dataset, summary: RunSummary, figures: RunFigures)
 
 
 def run_sections(
-    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
-) -> list[Section]:
-    policies, share = summary.policies, level(summary.reserve_level)
+    data: xr.Dataset, summary: RunSummary, figures: RunFigures, style: Style
+) -> Iterator[Section]:
+    policies, share, unit = summary.policies, level(summary.reserve_level), style.unit
 
-    def each(name: str, title: str, draw: Callable[..., None]) -> list[Chart]:
-        return [Chart(f"{name}-{p}", title.format(p), partial(draw, p)) for p in policies]
+    def each(key: str, draw: Callable[..., None]) -> list[Chart]:
+        return [Chart(f"{key}-{p}", f"{key.title()} under {p}", partial(draw, p)) for p in policies]
 
-    limits = (
+    yield from _measured_sections(data, summary, style)
+    if summary.currency:
+        yield from _money_sections(summary, style)
+    yield _plan_section(data, figures)
+    yield Section("What the homes drew", _simulated_days(data), each("draw", figures.draw))
+    blocks = [Chart("blocks", "Reserve to hold in each block", figures.blocks)]
+    yield Section(
+        "Imbalance and reserve",
+        f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough all "
+        f"day long on {share} of the days. The predictable part of the imbalance is the same on "
+        "every simulated day, so a better schedule could remove it. The chart by time of day shows "
+        "the two fair_reserve columns of reserve_by_time.csv.",
+        [
+            Chart("reserve", f"Reserve for {share} of steps", figures.reserve),
+            *(blocks if any(policy.blocks for policy in policies.values()) else []),
+            Chart("by-time", "Reserve needed at each time of day", figures.by_time),
+            Chart("duration", "How often the imbalance passes each size", figures.duration),
+        ],
+        [_reserve_table(policies, unit)],
+    )
+    text = "The sum over all batteries." + has_hard_margins(data) * (
         " The plan keeps a margin from empty and from full, to leave room for forecast errors. In "
         "the last step its limits narrow to the charge that the day must end with."
     )
-    blocks = [Chart("blocks", "Reserve to hold in each block", figures.blocks)]
-    sections = [
-        *_measured_sections(data, summary, unit),
-        *_money_sections(summary, unit),
-        _plan_section(data, figures),
-        Section(
-            "What the homes drew",
-            _simulated_days(data),
-            each("draw", "Draw under {}", figures.draw),
-        ),
-        Section(
-            "Imbalance and reserve",
-            f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough "
-            f"all day long on {share} of the days. The predictable part of the imbalance is the "
-            "same on every simulated day, so a better schedule could remove it. The chart by time "
-            "of day shows the two fair_reserve columns of reserve_by_time.csv.",
-            [
-                Chart("reserve", f"Reserve for {share} of steps", figures.reserve),
-                *(blocks if any(own.blocks for own in policies.values()) else []),
-                Chart("by-time", "Reserve needed at each time of day", figures.by_time),
-                Chart("duration", "How often the imbalance passes each size", figures.duration),
-            ],
-            [_reserve_table(policies, unit)],
-        ),
-        Section(
-            "Battery charge",
-            "The sum over all batteries." + limits * (summary.plan.margin_scale is not None),
-            each("charge", "Charge under {}", figures.charge),
-        ),
-        *_relaxed(data, summary, figures),
-        _cost_section(summary, figures, unit),
-    ]
-    return (
-        [*sections, _area_section(data, summary, figures, unit)]
-        if "area" in data.dims
-        else sections
-    )
+    yield Section("Battery charge", text, each("charge", figures.charge))
+    if has_hard_margins(data):
+        yield _relaxed_section(data, figures)
+    yield _cost_section(data, summary, figures, unit)
+    if "area" in data.dims:
+        yield _area_section(data, summary, figures, unit)
 
 
 def _reserve_table(policies: _Policies, unit: Unit) -> Table:
@@ -192,25 +173,24 @@ def _reserve_table(policies: _Policies, unit: Unit) -> Table:
             values = [*(getattr(rest, key) for key in keys), 0.0, rest.rms_imbalance_kw]
             rows.append([starred(name, own.uses_requests), *map(unit.bare, values)])
     columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
-    note = (
-        ""
-        if len(rows) == len(policies)
-        else f"{OWN_SCHEDULE}The row without the asterisk is against the schedule that was "
-        "planned for requests, as are imbalance.csv and the first three figures in each row of "
+    note = (len(rows) > len(policies)) * (
+        f"{OWN_SCHEDULE}The row without the asterisk is against the schedule that was planned for "
+        "requests, as are imbalance.csv and the first three figures in each row of "
         "reserve_by_time.csv. "
     )
     return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
 
 
-def _cost_section(summary: RunSummary, figures: RunFigures, unit: Unit) -> Section:
-    policies = summary.policies
-    rows = [([name], own.fair) for name, own in policies.items()]
+def _cost_section(
+    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
+) -> Section:
+    policies = {name: policy.fair for name, policy in summary.policies.items()}
     costs = ["schedule_fuel_cost", "fuel_cost", "wear_cost", "refill_cost", "total_cost"]
     wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh"]
     by_unit: dict[str, list[str]] = {}
     for name in sorted(policies, key=lambda name: not policies[name].uses_requests):
         if policies[name].bill_percentiles:
-            by_unit.setdefault(bill_unit(name), []).append(name)
+            by_unit.setdefault(bill_unit(name, data), []).append(name)
     charts = [
         Chart(
             f"bills-{names[0]}" if place else "bills",
@@ -221,10 +201,8 @@ def _cost_section(summary: RunSummary, figures: RunFigures, unit: Unit) -> Secti
         if policies[names[0]].uses_requests
     ] or [Chart("bills", "No home has a request bill", partial(figures.bills, [], "any unit"))]
     charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
-    tables = [
-        figure_table(["Policy"], rows, keys, unit)
-        for keys in ([wear] if summary.currency else [costs, wear])
-    ]
+    groups = [wear] if summary.currency else [costs, wear]
+    tables = [policy_table(policies, keys, unit) for keys in groups]
     for own, names in by_unit.items():
         bills = [
             [name, *map(number, (policies[name].bill_percentiles or {}).values())] for name in names

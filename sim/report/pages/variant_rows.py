@@ -1,14 +1,14 @@
 """The rows of a sweep or a design: as a table, and as the answers of the first screen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
 from sim.report import answers
 from sim.report.formats import MISSING, OWN_SCHEDULE, Unit, level, number, percent, starred
-from sim.report.glossary import explained, titled
 from sim.report.page import Section, Table
 from sim.report.ranking import RankingText
+from sim.report.style import Style
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import compared_column, row_ranking
 from sim.text.wording import counted
@@ -28,10 +28,10 @@ def ranking(
 
 
 def replies(
-    summary: VariantsSummary, ranked: pd.DataFrame, choice: str, next_step: str, unit: Unit
+    summary: VariantsSummary, ranked: pd.DataFrame, choice: str, next_step: str, style: Style
 ) -> list[Section]:
     """`choice` says which row is best."""
-    best, aim = ranked.iloc[0], level(summary.reserve_level)
+    best, aim, unit = ranked.iloc[0], level(summary.reserve_level), style.unit
     needs = (
         f"The choice named first needs {unit(best['reserve_up_kw'])} of upward and "
         f"{unit(best['reserve_down_kw'])} of downward reserve, as a mean over the day. {next_step}"
@@ -44,61 +44,37 @@ def replies(
             f"{percent(best['measured_coverage_up'])} of the time upward and "
             f"{percent(best['measured_coverage_down'])} downward. The aim is {aim}.",
         )
-    meanings = explained(ranked["policy"].iloc[:2])
+    meanings = style.explained(ranked["policy"].iloc[:2])
     return [Section(CHOICE, choice, note=meanings), Section(answers.HOLD, needs), trust]
 
 
-def _cost_table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
-    key = compared_column(rows)
-    covered = [f"measured_coverage_{side}" for side in ("up", "down") if key != "total_cost"]
-    lines = [
-        [
-            *cells[index],
-            starred(titled(row["policy"]), row["uses_requests"]) or "not run",
-            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["curtailed_kwh"])),
-            *(percent(row[side]) for side in covered),
-            *map(number, (row[key], row["above_best_cost"])),
-            " to ".join(number(row[f"above_best_{end}_cost"]) for end in ("low", "high"))
-            if row["above_best_cost"] > 0
-            else MISSING,
-        ]
-        for index, row in rows.iterrows()
-    ]
-    columns = [
-        *keys,
-        "Policy",
-        "Up",
-        "Down",
-        "Curtailed",
-        *["Covered up", "Covered down"][: len(covered)],
-    ]
-    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}In {unit.power} and {unit.energy}."
-    if covered:
-        note += " Up, down and curtailed are for the day of interest."
-        note += " Coverage and cost are from the measured days before it."
-    return Table(
-        [*columns, "Cost a day", "Above best", "95% interval"],
-        lines,
-        note,
-        tuple(range(len(keys) + 1)),
-    )
+def table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], style: Style) -> Table:
+    """The rows' figures, after their `cells` for the varied `keys`."""
+    column, unit = compared_column(rows), style.unit
 
+    def gaps(ending: str, show: Callable[[float], str]) -> dict[str, pd.Series]:
+        gap, low, high = (rows[f"above_best{end}_{ending}"] for end in ("", "_low", "_high"))
+        span = low.map(show) + " to " + high.map(show)
+        is_shown = gap > 0 if ending == "cost" else (gap != 0) & low.notna()
+        return {"Above best": gap.map(show), "95% interval": span.where(is_shown, MISSING)}
 
-def table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], unit: Unit) -> Table:
-    if "above_best_cost" in rows:
-        return _cost_table(rows, keys, cells, unit)
+    shown = {side.title(): rows[f"reserve_{side}_kw"].map(unit.bare) for side in ("up", "down")}
+    if column == "reserve_total_kw":
+        shown |= gaps("kw", unit.bare) | {"Cost a day": rows["total_cost"].map(number)}
+        note = f"Reserve in {unit.power}."
+    else:
+        shown["Curtailed"] = rows["curtailed_kwh"].map(unit.bare)
+        note = f"In {unit.power} and {unit.energy}."
+        if column == "measured_total_cost":
+            for side in ("up", "down"):
+                shown[f"Covered {side}"] = rows[f"measured_coverage_{side}"].map(percent)
+            note += " Up, down and curtailed are for the day of interest."
+            note += " Coverage and cost are from the measured days before it."
+        shown |= {"Cost a day": rows[column].map(number)} | gaps("cost", number)
+    policies = map(starred, rows["policy"].map(style.titled), rows["uses_requests"])
     lines = [
-        [
-            *cells[index],
-            starred(titled(row["policy"]), row["uses_requests"]) or "not run",
-            *map(unit.bare, (row["reserve_up_kw"], row["reserve_down_kw"], row["above_best_kw"])),
-            unit.span([row["above_best_low_kw"], row["above_best_high_kw"]])
-            if row["above_best_kw"]
-            else MISSING,
-            number(row["total_cost"]),
-        ]
-        for index, row in rows.iterrows()
+        [*cells[row], policy or "not run", *figures]
+        for row, policy, *figures in zip(rows.index, policies, *shown.values(), strict=True)
     ]
-    columns = [*keys, "Policy", "Up", "Down", "Above best", "95% interval", "Cost a day"]
-    note = f"{OWN_SCHEDULE * (not rows['uses_requests'].all())}Reserve in {unit.power}."
-    return Table(columns, lines, note, tuple(range(len(keys) + 1)))
+    note = OWN_SCHEDULE * (not rows["uses_requests"].all()) + note
+    return Table([*keys, "Policy", *shown], lines, note, tuple(range(len(keys) + 1)))

@@ -1,22 +1,25 @@
 """The pages of a sweep and of a design."""
 
 import shlex
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.billing.guide_and_wear import GuideAndWear
+from scheduling.billing.policy import traits_of
+from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from sim.report.caveats.common import Caveats
 from sim.report.chart import Chart
 from sim.report.figures.variants import bars, trade_off
-from sim.report.formats import Unit, colours
-from sim.report.glossary import glossary, named
-from sim.report.page import Page, Section, Table, credit, describe_fleet
+from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import variant_rows
+from sim.report.style import Style
+from sim.results.policies import built_in
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import finalists, frame, sorted_rows, varied
+from sim.results.variants import finalists, frame, is_built_in, sorted_rows, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted
@@ -49,22 +52,20 @@ _DESIGN_KEYS = {
 
 
 def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    rows, unit, keys = _rows(data), Unit.fitting(summary.households), varied(data)
+    style, rows, keys = Style(data, is_built_in), frame(data), varied(data)
+    unit = style.unit
     shown = keys.drop(columns="simulation.policies", errors="ignore")
     cells = shown.map(_value).to_numpy().tolist()
     names = [
-        f"{named(policy)} with " + ", ".join(f"{k} = {v}" for k, v in zip(shown, cell, strict=True))
-        if cell
-        else named(policy)
-        for policy, cell in zip(rows["policy"], cells, strict=True)
+        _row_name(style.named(policy), map("{} = {}".format, shown, values))
+        for policy, values in zip(rows["policy"], cells, strict=True)
     ]
     ranked = finalists(data, rows)
     changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
-    paired = not set(changing) & set(_OTHER_DAYS)
     ranking = variant_rows.ranking(summary, ranked, names, unit)
     headline = ranking.headline or f"Only {names[ranked.index[0]]} could be run."
     next_step = "gridchorus run with its keys gives each block, and what a household pays."
-    replies = variant_rows.replies(summary, ranked, ranking.sentences(), next_step, unit)
+    replies = variant_rows.replies(summary, ranked, ranking.sentences(), next_step, style)
     unlike = set(changing) & set(_NO_CHOICES)
     if "above_best_cost" in rows:  # What a lower level leaves uncovered is in the cost.
         unlike -= {"simulation.reserve_level"}
@@ -77,33 +78,20 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     caveats = [*_sweep_caveats(rows, keys, changing), *from_attributes("caveats", data.attrs)]
     short = [key.split(".")[-1].replace("_", " ") for key in shown]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
-    height, top = 0.3 + 0.24 * len(labels), ranked.head(_BARS)
-    points = ranked
-    if len(ranked) <= _POINTS_LABELLED:
-        points = ranked.assign(label=[", ".join(cells[row]) for row in ranked.index])
-    sections = [
-        Section(
-            "Reserve",
-            f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% "
-            "intervals."
-            + " Differences are taken on the same days, so they are surer than the figures "
-            "themselves."
-            * paired
-            + (f" The {_BARS} lowest are drawn." if len(ranked) > _BARS else ""),
-            [
-                Chart(
-                    "reserve", "Reserve", partial(bars, top, labels, "reserve_total", unit), height
-                ),
-                Chart(
-                    "differences",
-                    "Above the best",
-                    partial(bars, top, labels, "above_best", unit),
-                    height,
-                ),
-            ],
-        ),
-        _trade_offs(points, unit, "Each point is one row."),
+    text = f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% intervals."
+    if not set(changing) & set(_OTHER_DAYS):
+        text += " Differences are taken on the same days, so they are surer than the figures "
+        text += "themselves."
+    text += f" The {_BARS} lowest are drawn." * (len(ranked) > _BARS)
+    draw, height = partial(bars, ranked.head(_BARS), labels, style), 0.3 + 0.24 * len(labels)
+    charts = [
+        Chart("reserve", "Reserve", partial(draw, "reserve_total"), height),
+        Chart("differences", "Above the best", partial(draw, "above_best"), height),
     ]
+    if len(ranked) <= _POINTS_LABELLED:
+        ranked = ranked.assign(label=[", ".join(cells[row]) for row in ranked.index])
+    trade_offs = _trade_offs(ranked, style, "Each point is one row.")
+    sections = [Section("Reserve", text, charts), trade_offs]
     if len(refused):
         reasons = [[*cells[row], rows["reason"][row]] for row in refused]
         table = Table([*short, "Reason"], reasons, text_columns=tuple(range(len(short) + 1)))
@@ -117,13 +105,10 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         headline,
         replies,
         caveats,
-        Section("All choices side by side", tables=[variant_rows.table(rows, short, cells, unit)]),
+        Section("All choices side by side", tables=[variant_rows.table(rows, short, cells, style)]),
         sections,
-        data.attrs["scenario"],
-        "gridchorus sweep scenario.toml "
-        + " ".join(f"--vary {shlex.quote(axis)}" for axis in grid),
-        credit(data),
-        glossary(rows["policy"], currency=summary.currency),
+        style.terms(summary.currency),
+        **provenance(data, " ".join(f"--vary {shlex.quote(axis)}" for axis in grid)),
     )
 
 
@@ -150,15 +135,13 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
 
 
 def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    rows, unit = _rows(data), Unit.fitting(summary.households)
+    style, rows = Style(data, is_built_in), frame(data)
     keys = varied(data).drop(columns="simulation.policies")
     cells = keys.map(_value).to_numpy().tolist()
-    names = [
-        _design_name(p, own) for p, own in zip(rows["policy"], keys.to_dict("records"), strict=True)
-    ]
+    names = [*map(partial(_design_name, style), rows["policy"], keys.to_dict("records"))]
     confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
     ranked = finalists(data, rows)
-    ranking = variant_rows.ranking(summary, ranked, names, unit)
+    ranking = variant_rows.ranking(summary, ranked, names, style.unit)
     attrs, days = data.attrs, int(confirmed["days"].max())
     tried = searched[searched["reason"] == ""]
     unseen, seen = f"{days} days", f"{int(tried['days'].iloc[0])} days of their own"
@@ -173,6 +156,7 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     )
     next_step = "Its scenario is best.toml in this result's folder: run it to get each block."
     columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], sorted_rows(data, searched)
+    table = partial(variant_rows.table, keys=columns, cells=cells, style=style)
     about = (
         f"{counted(len(searched), 'design')} ran on {seen}. A circle marks those that no other "
         "beats in reserve, cost and wear at once."
@@ -181,52 +165,39 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
         ranking.headline or f"{names[ranked.index[0]]} won the search.",
-        variant_rows.replies(summary, ranked, choice, next_step, unit),
+        variant_rows.replies(summary, ranked, choice, next_step, style),
         from_attributes("caveats", data.attrs),
-        Section(
-            "The winner and its rivals",
-            tables=[variant_rows.table(confirmed, columns, cells, unit)],
-        ),
-        [
-            _trade_offs(tried, unit, about),
-            Section(
-                "Every design tried", tables=[variant_rows.table(ordered, columns, cells, unit)]
-            ),
-        ],
-        data.attrs["scenario"],
-        "gridchorus design scenario.toml",
-        credit(data),
-        glossary(rows["policy"], currency=summary.currency),
+        Section("The winner and its rivals", tables=[table(confirmed)]),
+        [_trade_offs(tried, style, about), Section("Every design tried", tables=[table(ordered)])],
+        style.terms(summary.currency),
+        **provenance(data),
     )
 
 
-def _rows(data: xr.Dataset) -> pd.DataFrame:
-    rows = frame(data)
-    return rows.assign(colour=rows["policy"].map(colours(filter(None, rows["policy"]))))
-
-
-def _design_name(policy: str, keys: dict[str, Any]) -> str:
-    """The policy, with those of its settings that concern it."""
-    idle = {
-        "simulation.bill_weight": not policy.startswith("f1"),
-        "simulation.dead_band_kw": policy != "guide+wear",
-        "dispatch.request_groups": keys.get("dispatch.request_groups") == 1,
+def _design_name(style: Style, policy: str, keys: dict[str, Any]) -> str:
+    """The policy, with those of its settings that concern it. Designs use only built-in ones."""
+    if (known := built_in(policy)) and traits_of(known).is_reference:
+        return style.named(policy)
+    applies = {
+        "simulation.bill_weight": policy in SMOOTHED_BY_NAME,
+        "simulation.dead_band_kw": isinstance(known, GuideAndWear),
+        "dispatch.request_groups": keys.get("dispatch.request_groups") != 1,
     }
-    if policy == SELF_CONSUMPTION.name:
-        return named(policy)
-    extras = (
-        _DESIGN_KEYS[key][1].format(own) for key, own in keys.items() if own and not idle.get(key)
-    )
-    return f"{named(policy)} with {', '.join(extras)}"
+    shown = [key for key in keys if keys[key] and applies.get(key, True)]
+    return _row_name(style.named(policy), (_DESIGN_KEYS[key][1].format(keys[key]) for key in shown))
+
+
+def _row_name(policy: str, settings: Iterable[str]) -> str:
+    return " with ".join(filter(None, [policy, ", ".join(settings)]))
 
 
 def _value(value: Any) -> str:
     return "none" if value is None else value if isinstance(value, str) else inline_toml(value)
 
 
-def _trade_offs(rows: pd.DataFrame, unit: Unit, text: str) -> Section:
-    cost = partial(trade_off, rows, "total_cost", "Cost a day", unit)
-    wear = partial(trade_off, rows, "battery_cycles", "Battery wear (cycles a day)", unit)
+def _trade_offs(rows: pd.DataFrame, style: Style, text: str) -> Section:
+    cost = partial(trade_off, rows, "total_cost", "Cost a day", style)
+    wear = partial(trade_off, rows, "battery_cycles", "Battery wear (cycles a day)", style)
     charts = [
         Chart("cost", "Reserve against cost", cost),
         Chart("wear", "Reserve against wear", wear),
