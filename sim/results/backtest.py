@@ -10,8 +10,7 @@ import xarray as xr
 from scheduling import reserve, scoring
 from scheduling.prices import Flows
 from sim.results import money
-from sim.results.clock import block_numbers, blocks, clock_minutes, timestamps
-from sim.results.extra_tables import extra_tables
+from sim.results.clock import block_numbers, blocks
 from sim.results.generators import generator_summaries
 from sim.results.header import header, settings
 from sim.results.households import household_summaries
@@ -247,38 +246,3 @@ def _rate_interval(steps: xr.DataArray) -> Interval:
         return [None, None]
     drawn = np.random.default_rng(0).choice(days, (reserve.RESAMPLES, len(days)))
     return confidence(sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1), len(days))
-
-
-def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """A row for each policy and day, and one for each policy and scored step."""
-    own = data.sel(level=settings(data)["simulation"]["reserve_level"], drop=True)
-    names = ["scored", "reserve_up_kw", "reserve_down_kw", "sampled_up_kw", "sampled_down_kw"]
-    names += ["initial_kwh", "margin_scale", "relaxed_homes", "passive_homes", "reason"]
-    days = own[names].assign(
-        highest_imbalance_kw=own["imbalance_kw"].max("step"),
-        lowest_imbalance_kw=own["imbalance_kw"].min("step"),
-        steps=own["clock_hours"].count("step"),
-    )
-    table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
-    files = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
-    files |= extra_tables(data)
-    return files | ({"steps.csv": _steps(own.sel(date=own["scored"]))} if "draw_kw" in own else {})
-
-
-def _steps(own: xr.Dataset) -> pd.DataFrame:
-    columns = {
-        "day_ahead_kw": "day_ahead_kw",
-        "generation_kw": "schedule_kw",
-        "draw_kw": "draw_kw",
-        "held_up_kw": "reserve_up_kw",
-        "held_down_kw": "reserve_down_kw",
-        **{name: name for name in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
-    }
-    date, step = np.nonzero(np.isfinite(minutes := clock_minutes(own)))
-    offsets = own["utc_offset_minutes"].to_numpy()[date, step]
-    times = timestamps(own["date"].to_numpy()[date], minutes[date, step], offsets)
-    policies = own["policy"].to_numpy()
-    return pd.DataFrame(
-        {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
-        | {new: own[old].to_numpy()[:, date, step].ravel().round(6) for old, new in columns.items()}
-    )

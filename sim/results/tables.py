@@ -1,4 +1,4 @@
-"""The CSV files of a plan and of a run."""
+"""The CSV files and `Result.table` of a plan, a run and a backtest."""
 
 import json
 
@@ -9,9 +9,12 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.planning.diagnosis import SHORTFALL_UNITS
 from sim.results import dated
-from sim.results.extra_tables import extra_tables
+from sim.results.backtest_data import track_record
+from sim.results.clock import clock_minutes, timestamps
+from sim.results.column_order import released_first
+from sim.results.generators import commitment_table
 from sim.results.header import settings
-from sim.results.households import bill_units
+from sim.results.households import bill_units, household_table
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.described import as_json
@@ -25,15 +28,63 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         makers.pop("guide", None)
     tables = {f"{name}.csv": make(data) for name, make in makers.items()}
     if "utc_offset_minutes" not in data:  # Format 1 keeps the files that it had.
-        tables = {
-            n: tables[n].drop(columns="timestamp") for n in ("generation.csv", "requests.csv")
-        }
+        kept = ("generation.csv", "requests.csv")
+        tables = {name: tables[name].drop(columns="timestamp") for name in kept}
     tables["homes.csv"] = homes_table(data)
     if "policy" in data.dims:
         tables["imbalance.csv"] = long_table(data[["imbalance_kw"]].round(3), ["policy", "day"])
         tables["reserve_by_time.csv"] = _reserve_by_time(data)
         tables["bills.csv"] = _bills(data)
-    return tables | extra_tables(data)
+    return tables | _optional_tables(data)
+
+
+def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """A row for each policy and day, and one for each policy and scored step."""
+    at_level = data.sel(level=settings(data)["simulation"]["reserve_level"], drop=True)
+    names = ["scored", "reserve_up_kw", "reserve_down_kw", "sampled_up_kw", "sampled_down_kw"]
+    names += ["initial_kwh", "margin_scale", "relaxed_homes", "passive_homes", "reason"]
+    days = at_level[names].assign(
+        highest_imbalance_kw=data["imbalance_kw"].max("step"),
+        lowest_imbalance_kw=data["imbalance_kw"].min("step"),
+        steps=data["clock_hours"].count("step"),
+    )
+    table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
+    tables = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
+    tables |= _optional_tables(data)
+    if "draw_kw" in data:
+        tables["steps.csv"] = _steps(at_level.sel(date=data["scored"]))
+    return tables
+
+
+def _steps(scored: xr.Dataset) -> pd.DataFrame:
+    columns = {
+        "day_ahead_kw": "day_ahead_kw",
+        "schedule_kw": "generation_kw",
+        "draw_kw": "draw_kw",
+        "reserve_up_kw": "held_up_kw",
+        "reserve_down_kw": "held_down_kw",
+        **{name: name for name in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
+    }
+    date, step = np.nonzero(np.isfinite(minutes := clock_minutes(scored)))
+    offsets = scored["utc_offset_minutes"].to_numpy()[date, step]
+    times = timestamps(scored["date"].to_numpy()[date], minutes[date, step], offsets)
+    policies = scored["policy"].to_numpy()
+    table = {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
+    for column, variable in columns.items():
+        table[column] = scored[variable].to_numpy()[:, date, step].ravel().round(6)
+    return pd.DataFrame(table)
+
+
+def _optional_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The files that only a result with generators, or with prices, has."""
+    tables, is_backtest = {}, data.attrs["kind"] == "backtest"
+    if "served" in data.dims and not is_backtest:
+        tables["commitment.csv"] = commitment_table(data)
+    measured = data if is_backtest else track_record(data)
+    kinds = {"simulated": None if is_backtest else data, "measured": measured}
+    if paid := [household_table(d, kind) for kind, d in kinds.items() if d and "home_paid" in d]:
+        tables["household_bills.csv"] = released_first(pd.concat(paid), "household_bills")
+    return tables
 
 
 def long_table(data: xr.Dataset, leading: list[str]) -> pd.DataFrame:
@@ -118,4 +169,5 @@ def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFra
         rows[name] = {key: v for key, v in figures.items() if isinstance(v, int | float)}
         if isinstance(own, PolicySummary) and own.track_record:
             rows[name] |= measured_figures(own.track_record)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+    return released_first(table, summary.kind)

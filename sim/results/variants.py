@@ -13,6 +13,7 @@ import xarray as xr
 
 from scheduling.billing.policy import Policy
 from sim.results import backtest, money
+from sim.results.column_order import released_first
 from sim.results.dataset import labelled
 from sim.results.header import header
 from sim.results.policies import built_in
@@ -217,7 +218,7 @@ def frame(data: xr.Dataset, _: VariantsSummary | None = None) -> pd.DataFrame:
         table = table.drop(columns="stage")
     else:
         table["on_front"] = on_front(table)
-    return pd.concat([varied(data).infer_objects(), table], axis=1)
+    return pd.concat([varied(data).infer_objects(), released_first(table, "variants")], axis=1)
 
 
 def on_front(table: pd.DataFrame) -> np.ndarray:

@@ -51,7 +51,7 @@ _KINDS = {
     "run": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
     "sweep": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.sweep_page),
     "design": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.design_page),
-    "backtest": _Kind(backtest.summarise, backtest.tables, tables.frame, backtest_page.page),
+    "backtest": _Kind(backtest.summarise, tables.backtest_tables, tables.frame, backtest_page.page),
 }
 
 

@@ -3,6 +3,7 @@
 import pickle
 import re
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +179,21 @@ def test_each_of_many_policies_has_its_own_colour_in_any_order():
     names = [*BUILT_IN_POLICIES, *(f"mine {number}" for number in range(40))]
     assert len({colours(names)[name] for name in names}) == len(names)
     assert colours(names) == colours(reversed(names))
+
+
+class Namesake(sim.Policy):
+    name = "self-consumption"
+
+    def cost(self, home):
+        return cp.sum_squares(home.draw_kw)
+
+
+def test_a_users_policy_with_a_built_in_name_gets_neither_its_title_nor_its_role():
+    scenario = small({"prices.wear": 50, "data.homes": 2, "simulation.samples": 2})
+    policies = [Namesake(), "f1+f2"]
+    run = sim.run(scenario.replace({"simulation.policies": policies}), workers=1)
+    sweep = sim.sweep(scenario, {"simulation.policies": policies}, workers=1)
+    for result in (run, sweep):
+        titles = [term for term in result._page.terms if term.endswith(")")]
+        assert titles == ["Requests, smooth draw (f1+f2)"]
+    assert "add self-consumption to simulation.policies" in printed(run)

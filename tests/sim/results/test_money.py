@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sim
-from sim.results.backtest import tables
+from sim.results.tables import backtest_tables
 
 from helpers import small
 
@@ -24,7 +24,7 @@ def backtest():
     keys = {"data.source": "synthetic", "data.days": 15, "reserve.block_minutes": 240}
     keys["simulation.policies"] = ["f1+f3", "self-consumption"]
     result = sim.backtest(small(PRICED | keys), workers=1)
-    return result, tables(result.data)
+    return result, backtest_tables(result.data)
 
 
 def tariff_at(hours):
