@@ -55,10 +55,8 @@ def Player(now: int, steps: int, stride: int, clock: str, event_go: Callable[[in
 
 @solara.component
 def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
-    clock, colour = (
-        day.inputs.settings.day,
-        colours(Choices.served.policies)[day.inputs.policies[0].name],
-    )
+    clock = day.inputs.settings.day
+    colour = colours(Choices.served.policies)[day.inputs.policies[0].name]
     stride = max(1, clock.steps // _FRAMES)
     tiles = (
         _tag(

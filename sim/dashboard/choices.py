@@ -98,10 +98,8 @@ class Choices:
     def _changes(self, selection: Selection) -> dict[str, Any]:
         """Only the keys that differ, so that the others keep following their defaults."""
         changes = {"simulation.policies": self.policies[selection.policy]}
-        for key, value, first in list(zip(Selection._fields, selection, self.first, strict=True))[
-            1:
-        ]:
-            if value != first:
+        for key in Selection._fields[1:]:
+            if (value := getattr(selection, key)) != getattr(self.first, key):
                 changes[f"{'fleet' if key == 'capacity_kwh' else 'dispatch'}.{key}"] = value
         # Committing generators can take minutes, and comes after the reserve is sized.
         return changes | {"generators.table": None}

@@ -27,14 +27,11 @@ def unit_of(inputs: DayInputs) -> Unit:
 def about(run: PolicyRun) -> tuple[str, str]:
     """What a built-in policy is; and which day this is, with what the reserve rests on."""
     inputs, simulation = run.inputs, run.inputs.scenario.simulation
-    homes = counted(
-        len(inputs.fleet), f"{'synthetic' if inputs.source.synthetic else 'measured'} home"
-    )
+    kind = "synthetic" if inputs.source.synthetic else "measured"
+    homes = counted(len(inputs.fleet), f"{kind} home")
     if _households(inputs) != len(inputs.fleet):
         homes += f" standing for {_households(inputs):,} households"
-    basis = "corrected on earlier measured days" if run.tested else "not tested on measured days"
-    if run.tested and inputs.source.synthetic:
-        basis = "corrected on earlier synthetic days"
+    basis = f"corrected on earlier {kind} days" if run.tested else "not tested on measured days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
     glossary = Glossary(entry for entry in simulation.policies if isinstance(entry, str))
     return glossary.explained([inputs.policies[0].name]), (

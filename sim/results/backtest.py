@@ -70,13 +70,9 @@ def reserve_scores(data: xr.Dataset) -> xr.Dataset:
 
 def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _Scores]:
     """Mean scores (and the largest shortfall) for each "month" or "hour"."""
-    steps = (
-        scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=list(scores.data_vars))
-    )
+    steps = scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=[*scores])
     steps["month"], steps["hour"] = steps["date"].dt.strftime("%Y-%m"), steps["hour"].astype(int)
-    how = {
-        name: "max" if str(name).startswith("shortfall") else "mean" for name in scores.data_vars
-    }
+    how = {name: "max" if str(name).startswith("shortfall") else "mean" for name in scores}
     return {at: kind(**own) for at, own in steps.groupby(key).agg(how).to_dict("index").items()}
 
 
@@ -136,15 +132,8 @@ def daily_costs(own: xr.Dataset) -> money.DailyCosts:
 
 
 def _flows(own: xr.Dataset) -> Flows:
-    names = (
-        "day_ahead_kw",
-        "generation_kw",
-        "draw_kw",
-        "discharge_kw",
-        "held_up_kw",
-        "held_down_kw",
-    )
-    return Flows(*(own[name].to_numpy() for name in names))
+    names = ("day_ahead", "generation", "draw", "discharge", "held_up", "held_down")
+    return Flows(*(own[f"{name}_kw"].to_numpy() for name in names))
 
 
 def _margins(data: xr.Dataset) -> MarginScores:
@@ -179,6 +168,9 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
             f"largest_shortfall_{side}_kw": _number(scores[f"shortfall_{side}_kw"].max()),
             f"pinball_{side}_kw": _number(scores[f"pinball_{side}_kw"].mean()),
         }
+    if "draw_kw" in own:
+        sides |= _operation(scored.sel(date=tested), scores.sel(date=tested))
+    is_short = (scores["coverage_up"] == 0) | (scores["coverage_down"] == 0)
     return PolicyScores(
         days=int(tested.sum()),
         uses_requests=bool(own["uses_requests"]),
@@ -190,13 +182,8 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
         solved_again=int(own["solved_again"].sum()),
         rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
         **sides,
-        short_days=int(
-            ((scores["coverage_up"] == 0) | (scores["coverage_down"] == 0)).any("step").sum()
-        ),
+        short_days=int(is_short.any("step").sum()),
         overloads=overloads(scored),
-        **(
-            _operation(scored.sel(date=tested), scores.sel(date=tested)) if "draw_kw" in own else {}
-        ),
         day_of_interest=_day_of_interest(own.isel(date=-1)),
         by_month=by_period(scores, "month", PeriodScores),
         by_hour=by_period(scores, "hour", PeriodScores),

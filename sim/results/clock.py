@@ -1,5 +1,7 @@
 """A result's steps on the clock: their timestamps, and the blocks of the reserve."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,19 +26,21 @@ def block_numbers(data: xr.Dataset) -> Ints:
 
 def blocks(data: xr.Dataset, up_kw: Floats, down_kw: Floats) -> list[ReserveBlock]:
     """The blocks of the one day of `data`, from its reserve in each step."""
-    minutes = clock_minutes(data)
-    numbers = block_numbers(data)[np.isfinite(minutes)]
+    minutes, starts = clock_minutes(data), block_starts(data)
     return [
         ReserveBlock(
-            start="{:02.0f}:{:02.0f}".format(*divmod(minutes[first], 60)),
-            minutes=int(count * data.attrs["step_minutes"]),
+            start=clock_label(minutes[first]),
+            minutes=int((end - first) * data.attrs["step_minutes"]),
             reserve_up_kw=float(up_kw[first]),
             reserve_down_kw=float(down_kw[first]),
         )
-        for first, count in zip(
-            block_starts(data), np.diff([*block_starts(data), len(numbers)]), strict=True
-        )
+        for first, end in pairwise([*starts, np.isfinite(minutes).sum()])
     ]
+
+
+def clock_label(minutes: float) -> str:
+    """Minutes since midnight as HH:MM."""
+    return "{:02d}:{:02d}".format(*divmod(round(minutes), 60))
 
 
 def block_starts(data: xr.Dataset) -> Ints:
@@ -50,8 +54,7 @@ def timestamps(dates: np.ndarray | str, minutes: Floats, offset_minutes: Floats)
     wall = np.asarray(dates, "datetime64[s]") + (60 * minutes).astype("timedelta64[s]")
 
     def suffix(offset: float) -> str:
-        hours, rest = divmod(round(abs(offset)), 60)
-        return f"{'-' if offset < 0 else '+'}{hours:02d}:{rest:02d}"
+        return ("-" if offset < 0 else "+") + clock_label(abs(offset))
 
     offsets = pd.Series(offset_minutes).map(suffix, na_action="ignore").astype(object).fillna("")
     return np.datetime_as_string(wall).astype(object) + offsets.to_numpy()

@@ -21,18 +21,10 @@ DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
 _PUBLISHING = "publishing"
 """Marks a run that has begun to put its files in place, so that it knows them as its own."""
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "commitment.csv")
+_SIMULATION_FILES = ("imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv")
 _OWN_FILES = {
     "plan": _PLAN_FILES,
-    "run": (
-        *_PLAN_FILES,
-        *(
-            "imbalance.csv",
-            "reserve_by_time.csv",
-            "bills.csv",
-            "reserve.csv",
-            "household_bills.csv",
-        ),
-    ),
+    "run": (*_PLAN_FILES, *_SIMULATION_FILES, "household_bills.csv"),
     "sweep": ("sweep.csv",),
     "design": ("design.csv", "best.toml"),
     "backtest": ("backtest.csv", "steps.csv", "household_bills.csv"),

@@ -117,10 +117,7 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
     as_expected, expected_total = _reserve(own, PolicyDays(own, own_schedule=True))
     moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * own.attrs["step_minutes"] / 60
     has_battery = own["capacity_kwh"].to_numpy() > 0
-    cycles = (
-        own["home_discharged_kwh"].to_numpy()[has_battery]
-        / own["capacity_kwh"].to_numpy()[has_battery]
-    )
+    cycles = (own["home_discharged_kwh"][has_battery] / own["capacity_kwh"][has_battery]).to_numpy()
     fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(own, days)
     areas = own["area"].to_numpy() if "area" in own.dims else ()
     figures = PolicySummary(
@@ -198,10 +195,8 @@ def _running_costs(own: xr.Dataset, days: PolicyDays) -> tuple[float, float, flo
     """
     households, costs = own.attrs["households"], _costs(own)
     change_kwh = float(days.gained_kwh.mean())
-    price = (
-        np.mean(costs.fuel_linear)
-        + 2 * costs.fuel_quadratic * float(own["generation_kw"].mean()) / households
-    )
+    mean_kw = float(own["generation_kw"].mean()) / households
+    price = np.mean(costs.fuel_linear) + 2 * costs.fuel_quadratic * mean_kw
     wear_cost = float(costs.wear * own["discharged_kwh"].mean())
     return _fuel_cost(own, days.draw_kw), wear_cost, float(-price * change_kwh), change_kwh
 

@@ -97,25 +97,17 @@ def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:
     if study.scenario.reserve.sizing != "calibrated" or len(dates) < 2 * DAYS_TO_JUDGE:
         return None
     first = first_scored(study)
-    if (
-        runner.base.backtest.first_day is None
-        and dates.index(first) > len(dates) - 2 * DAYS_TO_JUDGE
-    ):
-        first = dates[-2 * DAYS_TO_JUDGE]
+    if runner.base.backtest.first_day is None:
+        first = min(first, dates[-2 * DAYS_TO_JUDGE])
     scored = [date for date in dates if date >= first]
     if len(scored) < 2 * DAYS_TO_JUDGE:
         return None
     split = scored[len(scored) // 2]
     earlier = runner.base.replace({"backtest.first_day": first, "data.day": split})
     later = runner.base.replace({"backtest.first_day": split})
-    days = {
-        "chosen_from": str(first),
-        "confirmed_from": str(split),
-        "confirmed_to": str(scored[-1]),
-    }
-    return _Stages(
-        replace(runner, base=earlier).backtest, replace(runner, base=later).backtest, days
-    )
+    days = {"chosen_from": first, "confirmed_from": split, "confirmed_to": scored[-1]}
+    choose, confirm = (replace(runner, base=base).backtest for base in (earlier, later))
+    return _Stages(choose, confirm, {key: str(date) for key, date in days.items()})
 
 
 def _sampled(runner: VariantRunner) -> _Stages:

@@ -12,6 +12,7 @@ from scheduling.commitment.system import Commitment, Shortfall
 from scheduling.errors import InfeasibleError
 from sim.inputs.power_system import PowerSystem, SystemDay
 from sim.meters.generator_table import RENEWABLES
+from sim.results.clock import clock_label
 from sim.results.dataset import labelled
 from sim.results.generators import COSTS, TABLES
 from sim.results.header import settings
@@ -54,9 +55,8 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     # A backtest keeps only the sum over each day's hours.
     tables = np.zeros((len(TABLES), len(wanted), len(names), 1 if relaxed else hours))
     for number, series_kw in enumerate(wanted.values()):
-        for index, (day, (schedule_kw, *held_kw)) in enumerate(
-            zip(system.days, series_kw, strict=True)
-        ):
+        for index, day in enumerate(system.days):
+            schedule_kw, *held_kw = series_kw[index]
             if not np.isfinite(held_kw[0][0] + held_kw[1][0] + schedule_kw[0]):
                 continue
             solver = committer(len(day.hour_starts))
@@ -120,7 +120,7 @@ def _reason(shortfall: Shortfall, day: SystemDay) -> str:
         for words, kw in zip(_MISSES, missed_kw[:, hour], strict=True)
         if kw
     ]
-    start = "{:02d}:{:02d}".format(*divmod(int(day.hour_starts[hour]), 60))
+    start = clock_label(day.hour_starts[hour])
     more = f" That is the worst of {len(hours)} hours that they miss." * (len(hours) > 1)
     return (
         f"On {day.when.date}, in the hour from {start}, the generators "

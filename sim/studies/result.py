@@ -141,12 +141,9 @@ class Result:
         texts = {
             SUMMARY_FILE: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             "scenario.toml": attrs["scenario"],
+            "best.toml": attrs.get("best_scenario"),
         }
-        if "best_scenario" in attrs:
-            texts["best.toml"] = attrs["best_scenario"]
-        files: dict[str, Writer] = {
-            name: partial(_write_text, text) for name, text in texts.items()
-        }
+        files: dict[str, Writer] = {name: partial(_write_text, t) for name, t in texts.items() if t}
         files["report.html"] = self._write_report
         files |= {name: partial(write_csv, t) for name, t in self._kind.tables(self._data).items()}
         files[DATA_FILE] = partial(write_data, self._data)
@@ -195,8 +192,7 @@ def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
         drawn = (pair for charts in panels for pair in zip(charts, figures(charts), strict=True))
         for (number, (chart, figure)), ending in product(enumerate(drawn, 1), figure_formats):
             name = re.sub(r"[^\w+-]+", "-", chart.name)[:60]
-            (folder / FIGURES).mkdir(exist_ok=True)
-            (folder / FIGURES / f"{number:02d}-{name}.{ending}").write_bytes(
-                render_figure(figure, ending)
-            )
+            path = folder / FIGURES / f"{number:02d}-{name}.{ending}"
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(render_figure(figure, ending))
     return result

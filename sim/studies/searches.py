@@ -66,10 +66,8 @@ def _priced_search(scenario: Scenario, minutes: int) -> Search:
     dispatch, simulation = scenario.dispatch, scenario.simulation
 
     def bill(name: str, weight: float = 0.01, dead_band_kw: float = 0.1) -> Changes:
-        keys = ("policies", "bill_weight", "dead_band_kw")
-        return {
-            f"simulation.{k}": v for k, v in zip(keys, (name, weight, dead_band_kw), strict=True)
-        }
+        keys = {"policies": name, "bill_weight": weight, "dead_band_kw": dead_band_kw}
+        return {f"simulation.{key}": value for key, value in keys.items()}
 
     own = {
         "fleet.curtail_to_request": (scenario.fleet.curtail_to_request, False, True),

@@ -65,9 +65,8 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
                 for row in runner.run(changes, store, lambda share: advance(share / len(variants)))
             ]
         if all(row.reason for row in rows):
-            raise InfeasibleError(
-                f"No cell of the sweep can be planned. The first: {rows[0].reason}"
-            )
+            text = f"No cell of the sweep can be planned. The first: {rows[0].reason}"
+            raise InfeasibleError(text, code="no-feasible-cell")
         attrs = description("sweep", first) | {"scenario": portable(runner.base).to_toml()}
         return variants_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 

@@ -1,5 +1,7 @@
 """The figures of a backtest."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -27,10 +29,8 @@ class BacktestFigures:
             for side, dashes in _SIDES.items():
                 covered = scores[f"coverage_{side}"].sel(policy=policy).mean(["date", "step"])
                 missed = 100 * (1 - covered.where(covered < 1).to_numpy())
-                label = escape_label(f"{policy}, {side}")
-                axes.plot(
-                    promised, missed, f"o{dashes}", ms=4, color=self._colour[policy], label=label
-                )
+                colour, label = self._colour[policy], escape_label(f"{policy}, {side}")
+                axes.plot(promised, missed, f"o{dashes}", ms=4, color=colour, label=label)
         axes.set(xscale="log", yscale="log")
         axes.set(xlabel="Promised to miss (% of steps)", ylabel="Missed (% of steps)")
         for axis in (axes.xaxis, axes.yaxis):
@@ -39,21 +39,18 @@ class BacktestFigures:
 
     def misses(self, key: str, axes: Axes) -> None:
         for policy, figures in self._summary.policies.items():
+            periods = getattr(figures, f"by_{key}")
             for side, dashes in _SIDES.items():
-                missed = {
-                    at: 1 - getattr(own, f"coverage_{side}")
-                    for at, own in getattr(figures, f"by_{key}").items()
-                }
+                missed = {at: 1 - getattr(periods[at], f"coverage_{side}") for at in periods}
                 self._line(axes, key, missed, f"{policy}, {side}", self._colour[policy], dashes)
         self._rates(axes, key, {GREY: 1 - self._summary.reserve_level}, "Missed (% of steps)")
 
     def breaches(self, key: str, axes: Axes) -> None:
         figures = self._summary.backtest
-        for number, (name, breach) in enumerate(describe(Breaches).items()):
-            rates = {at: getattr(own, name) for at, own in getattr(figures, f"by_{key}").items()}
-            self._line(
-                axes, key, rates, breach.label, (INK, _ENERGY)[number // 2], ("-", "--")[number % 2]
-            )
+        periods, lines = getattr(figures, f"by_{key}"), product((INK, _ENERGY), _SIDES.values())
+        for (name, breach), line in zip(describe(Breaches).items(), lines, strict=True):
+            rates = {at: getattr(periods[at], name) for at in periods}
+            self._line(axes, key, rates, breach.label, *line)
         promised = {INK: figures.promised_power_risk, _ENERGY: figures.promised_energy_risk}
         self._rates(axes, key, promised, "Breached (% of steps)")
 
@@ -69,9 +66,7 @@ class BacktestFigures:
     def _rates(self, axes: Axes, key: str, promised: dict[str, float], label: str) -> None:
         """`promised` gives a rate for each colour."""
         for number, (colour, rate) in enumerate(promised.items()):
-            axes.axhline(
-                100 * rate, color=colour, linestyle=":", label="" if number else "Promised"
-            )
+            axes.axhline(100 * rate, color=colour, ls=":", label="" if number else "Promised")
         axes.set_ylabel(label)
         axes.set_ylim(bottom=0)
         if key == "month":

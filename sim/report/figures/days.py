@@ -13,6 +13,7 @@ from sim.report.chart import Axes, Chart
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
 from sim.report.style import Style
 from sim.results.backtest import held_kw
+from sim.results.clock import clock_label
 from sim.results.schema.header import Summary
 
 _SHORT: dict[str, Any] = {"marker": "x", "ls": "", "ms": 4, "mew": 1.0, "color": "#c0271d"}
@@ -65,8 +66,7 @@ class MeasuredDays:
         steps(axes, imbalance, "Imbalance", INK)
         short = np.flatnonzero(coverage(excess_kw(*day_kw), 0.0) == 0)
         axes.plot(short + 0.5, imbalance[short], label="Too small", **_SHORT)
-        minutes = np.rint(60 * hours[np.isfinite(hours)]).astype(int)
-        starts = [f"{minute // 60:02d}:{minute % 60:02d}" for minute in minutes]
+        starts = [clock_label(60 * hour) for hour in hours[np.isfinite(hours)]]
         clock_axis(axes, starts, f"Imbalance ({self._unit.power})")
 
     def _tables_kw(self, policy: str) -> Floats:

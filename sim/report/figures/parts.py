@@ -39,14 +39,7 @@ def band(
 def fan(axes: Axes, days: Floats, level: float, colour: str) -> None:
     """The middle half of `days` (days, steps), and the range that the reserve level spans."""
     outer, inner = np.quantile(days, [[1 - level, level], [0.25, 0.75]], axis=0)
-    band(
-        axes,
-        outer[0],
-        outer[1],
-        f"All but {100 * (1 - level):.3g}% on each side",
-        colour,
-        0.2,
-    )
+    band(axes, outer[0], outer[1], f"All but {100 * (1 - level):.3g}% on each side", colour, 0.2)
     band(axes, inner[0], inner[1], "Middle half of days", colour, 0.45)
     steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
 
@@ -65,11 +58,7 @@ def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: Axes) ->
 
 
 def intervals(
-    axes: Axes,
-    labels: Sequence[str],
-    values: Floats,
-    ends: Floats,
-    colours: Sequence[str],
+    axes: Axes, labels: Sequence[str], values: Floats, ends: Floats, colours: Sequence[str]
 ) -> None:
     """A horizontal bar for each label, with a whisker between its two `ends`."""
     places = np.arange(len(labels))

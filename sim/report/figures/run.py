@@ -19,6 +19,7 @@ class RunFigures:
     def __init__(self, data: xr.Dataset, summary: RunSummary, style: Style) -> None:
         self._data, self._policies, self._level = data, summary.policies, summary.reserve_level
         self._unit, self._colour = style.unit, style.colour
+        self._starts = data["start"].to_numpy().tolist()
         self._days = {name: PolicyDays(data.sel(policy=name)) for name in self._policies}
 
     def demand(self, axes: Axes) -> None:
@@ -43,14 +44,13 @@ class RunFigures:
         self._by_clock(axes, "Power")
 
     def reserve(self, axes: Axes) -> None:
-        figures, per_kw = [own.fair for own in self._policies.values()], self._unit.per_kw
+        figures, per_kw = [policy.fair for policy in self._policies.values()], self._unit.per_kw
         labels = [*map(self._label, self._policies)]
+        colours = [self._colour[name] for name in self._policies]
         for side, sign in (("up", per_kw), ("down", -per_kw)):
-            values = sign * np.array([getattr(own, f"reserve_{side}_kw") for own in figures])
-            ends = sign * np.array(
-                [getattr(own, f"reserve_{side}_ci_kw") for own in figures], float
-            )
-            intervals(axes, labels, values, ends, [self._colour[name] for name in self._policies])
+            values = np.array([getattr(policy, f"reserve_{side}_kw") for policy in figures])
+            ends = np.array([getattr(policy, f"reserve_{side}_ci_kw") for policy in figures], float)
+            intervals(axes, labels, sign * values, sign * ends, colours)
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
         axes.set_xlabel(f"Down and up ({self._unit.power})")
@@ -74,10 +74,9 @@ class RunFigures:
         days, per_kw = self._days[policy], self._unit.per_kw
         up, down = per_kw * days.held_kw
         band(axes, -down, up, "Reserve", self._colour[policy], 0.35)
-        for label, own_kw in zip(
-            ("Needed at each time", None), days.by_time_kw * [[1], [-1]], strict=True
-        ):
-            steps(axes, per_kw * own_kw, label, INK, linewidth=0.9)
+        needed_up, needed_down = per_kw * days.by_time_kw
+        steps(axes, needed_up, "Needed at each time", INK, linewidth=0.9)
+        steps(axes, -needed_down, None, INK, linewidth=0.9)
         axes.axhline(0, color=INK, linewidth=0.8)
         self._by_clock(axes, "Imbalance")
 
@@ -101,7 +100,7 @@ class RunFigures:
         limits = "Limits less margins" if has_hard_margins(self._data) else "Limits"
         steps(axes, self._scaled("lowest_stored_kwh"), limits, GREY, linestyle="--")
         steps(axes, self._scaled("highest_stored_kwh"), None, GREY, linestyle="--")
-        clock_axis(axes, self._data["start"].to_numpy().tolist(), f"Stored ({self._unit.energy})")
+        clock_axis(axes, self._starts, f"Stored ({self._unit.energy})")
         axes.set_ylim(bottom=0)
 
     def margin_scales(self, axes: Axes) -> None:
@@ -147,9 +146,7 @@ class RunFigures:
         steps(axes, self._scaled("requested_kw"), "Sum of requests", INK, ls=":", linewidth=1.1)
 
     def _by_clock(self, axes: Axes, quantity: str) -> None:
-        clock_axis(
-            axes, self._data["start"].to_numpy().tolist(), f"{quantity} ({self._unit.power})"
-        )
+        clock_axis(axes, self._starts, f"{quantity} ({self._unit.power})")
 
     def _scaled(self, variable: str) -> Floats:
         return self._unit.per_kw * self._data[variable].to_numpy()

@@ -25,7 +25,7 @@ OPTIONAL_ROW_KEYS = (
 
 @dataclass(frozen=True, kw_only=True)
 class RowComparison:
-    """What a row holds beside the figures of its plan and its policy."""
+    """Describes the columns of a row that are no figure of its plan or its policy."""
 
     policy: Annotated[str, "Policy", "The policy's name."]
     reserve_total_low_kw: Annotated[float | None, "From", "Up plus down: its interval's low end."]
