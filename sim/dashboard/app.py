@@ -35,7 +35,7 @@ def _tag(name: str, *children: Any, class_: str = "", **attributes: str) -> Any:
 
 
 def _select(control: Dropdown, value: Any, on_value: Callable[[Any], None]) -> Any:
-    values = {words: own for own, words in control.options.items()}
+    values = {words: option for option, words in control.options.items()}
     return solara.v.Select(
         label=control.label,
         items=list(values),
@@ -70,10 +70,10 @@ def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
     figures = (
         _tag(
             "figure",
-            _tag("figcaption", picture.title),
-            _tag("img", id=picture.name, alt=picture.title, src=picture.address()),
+            _tag("figcaption", panel.title),
+            _tag("img", id=panel.name, alt=panel.title, src=panel.address()),
         )
-        for picture in Plots(day, now.value, home, colour).pictures()
+        for panel in Plots(day, now.value, home, colour).pictures()
     )
     return _tag(
         "main",

@@ -42,8 +42,8 @@ class Choices:
         study = StudyInputs(scenario, self._meters)
         study.day()
         dispatch = study.scenario.dispatch
-        own = zip(study.policies, scenario.simulation.policies, strict=True)
-        self.policies: dict[str, Any] = {policy.name: entry for policy, entry in own}
+        entries = zip(study.policies, scenario.simulation.policies, strict=True)
+        self.policies: dict[str, Any] = {policy.name: entry for policy, entry in entries}
         self.policies |= {name: name for name in BUILT_IN_POLICIES if name not in self.policies}
         self.first = Selection(
             next(iter(self.policies)),
@@ -60,9 +60,11 @@ class Choices:
         first = self.first
         glossary = Glossary(name for name, entry in self.policies.items() if entry == name)
 
-        def intervals(own: int | None, usual: Iterable[int]) -> dict[int, str]:
+        def intervals(chosen: int | None, usual: Iterable[int]) -> dict[int, str]:
             fitting = {minutes for minutes in usual if minutes % self._meters.step_minutes == 0}
-            return {minutes: _span(minutes) for minutes in sorted(fitting | {own or 0}) if minutes}
+            return {
+                minutes: _span(minutes) for minutes in sorted(fitting | {chosen or 0}) if minutes
+            }
 
         again = intervals(first.reschedule_minutes, _RESCHEDULE_MINUTES)
         groups = sorted({first.request_groups, 1, 2, 3, 4, 6})

@@ -7,7 +7,7 @@ from functools import partial
 from scheduling.billing.tariffs import SELF_CONSUMPTION
 from sim.report.chart import Chart, Draw
 from sim.report.columns import figure_table
-from sim.report.figures.parts import held
+from sim.report.figures.parts import reserve_blocks
 from sim.report.formats import Unit, level, number, percent
 from sim.report.page import Section
 from sim.report.ranking import RankingText
@@ -54,41 +54,43 @@ def hold(
     ends = [*(block.start for block in blocks[1:]), "24:00"]
     rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
     table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], style.unit)
-    draw = draw or partial(held, blocks, style.unit, style.colour[policy])
+    draw = draw or partial(reserve_blocks, blocks, style.unit, style.colour[policy])
     text = f"This is the reserve under {style.named(policy)}. {_SIDES}"
     return Section(HOLD, text, [Chart("hold", "The reserve to hold", draw, 1.9)], [table])
 
 
-def outcome(own: PolicyScores, promised: float) -> str:
+def outcome(scores: PolicyScores, promised: float) -> str:
     """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
-    if any((ends[1] or 1.0) < promised for ends in (own.coverage_up_ci, own.coverage_down_ci)):
+    if any(
+        (ends[1] or 1.0) < promised for ends in (scores.coverage_up_ci, scores.coverage_down_ci)
+    ):
         return "fell short"
-    if own.unplanned_days:
-        return f"cannot be relied on: {counted(own.unplanned_days, 'day')} had no plan"
-    missed = 1 - min(own.coverage_up or 0, own.coverage_down or 0)
-    if own.days < DAYS_TO_JUDGE:
+    if scores.unplanned_days:
+        return f"cannot be relied on: {counted(scores.unplanned_days, 'day')} had no plan"
+    missed = 1 - min(scores.coverage_up or 0, scores.coverage_down or 0)
+    if scores.days < DAYS_TO_JUDGE:
         return "cannot be judged on so few days"
     if missed > 2 * (1 - promised):
         return "missed over twice as often as promised, though chance cannot be ruled out"
     return "held up, allowing for chance"
 
 
-def trust(own: PolicyScores, summary: Summary, unit: Unit) -> Section:
+def trust(scores: PolicyScores, summary: Summary, unit: Unit) -> Section:
     kind = "synthetic day" if summary.synthetic else "measured day"
-    worst_kw = max(own.largest_shortfall_up_kw or 0.0, own.largest_shortfall_down_kw or 0.0)
+    worst_kw = max(scores.largest_shortfall_up_kw or 0.0, scores.largest_shortfall_down_kw or 0.0)
     short = "It was never too small."
-    if own.short_days:
+    if scores.short_days:
         short = (
-            f"On {own.short_days:,} of those days it was too small for a while, by up to "
+            f"On {scores.short_days:,} of those days it was too small for a while, by up to "
             f"{unit(worst_kw)}."
         )
     return Section(
         TRUST,
-        f"We sized the reserve this way for {counted(own.days, kind)}, knowing only the days "
-        f"before each, with simulated batteries. It was enough {percent(own.coverage_up)} of "
-        f"the time upward and {percent(own.coverage_down)} downward. The aim is "
-        f"{level(summary.reserve_level)}, and the reserve {outcome(own, summary.reserve_level)}. "
-        + short,
+        f"We sized the reserve this way for {counted(scores.days, kind)}, knowing only the days "
+        f"before each, with simulated batteries. It was enough {percent(scores.coverage_up)} of "
+        f"the time upward and {percent(scores.coverage_down)} downward. The aim is "
+        f"{level(summary.reserve_level)}, and the reserve "
+        f"{outcome(scores, summary.reserve_level)}. {short}",
     )
 
 
@@ -112,11 +114,11 @@ def policy(
     return Section(POLICY, text, note=style.explained([*ranking.ranking.entries][:2]))
 
 
-def unfunded(own: HouseholdSummary | None) -> str:
+def compensation_warning(bill: HouseholdSummary | None) -> str:
     """For a headline: the utility's own costs are not the whole of the decision."""
-    lacking = own and own.payment and own.saving_covers_payment is False
-    said = " The utility would not gain enough to compensate households with a flat payment."
-    return said * bool(lacking)
+    lacking = bill and bill.payment and bill.saving_covers_payment is False
+    text = " The utility would not gain enough to compensate households with a flat payment."
+    return text * bool(lacking)
 
 
 def household(
@@ -141,25 +143,25 @@ def household(
     if name == reference:
         text += " Its battery runs as most do today."
         for rival, bill in others[:1]:
-            text += f" Under {style.named(rival)} {_against_alone(bill, best, summary)}"
+            text += f" Under {style.named(rival)} {_against_reference(bill, best, summary)}"
     elif alone := bills.get(reference or ""):
-        text += f" Against leaving its battery alone, {_against_alone(best, alone, summary)}"
+        text += f" Against leaving its battery alone, {_against_reference(best, alone, summary)}"
     else:
         text += f" To see who is better off, add {SELF_CONSUMPTION.name} to simulation.policies."
     return Section(HOUSEHOLD, text)
 
 
-def _against_alone(own: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:
-    extra, money = own.total - alone.total, summary.currency
-    better = round((own.better_off_share or 0.0) * summary.homes)
-    said = (
-        f"it would pay {number(abs(extra))} {money} a day {'less' if extra < 0 else 'more'}, and "
-        f"{better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
+def _against_reference(bill: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:
+    extra, currency = bill.total - alone.total, summary.currency
+    better = round((bill.better_off_share or 0.0) * summary.homes)
+    text = (
+        f"it would pay {number(abs(extra))} {currency} a day {'less' if extra < 0 else 'more'}, "
+        f"and {better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
     )
-    if own.payment and own.utility_saving is not None:
-        gain = f"{'lose' if own.utility_saving < 0 else 'gain'} {number(abs(own.utility_saving))}"
-        said += (
-            f" To compensate 90% of homes would take a flat {number(own.payment)} {money} a day "
-            f"each. Counting the homes' bills, the utility would {gain} on each."
+    if bill.payment and bill.utility_saving is not None:
+        gain = f"{'lose' if bill.utility_saving < 0 else 'gain'} {number(abs(bill.utility_saving))}"
+        text += (
+            f" To compensate 90% of homes would take a flat {number(bill.payment)} {currency} a "
+            f"day each. Counting the homes' bills, the utility would {gain} on each."
         )
-    return said
+    return text

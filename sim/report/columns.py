@@ -43,7 +43,7 @@ def heading(description: Description, unit: Unit, key: str) -> str:
 
 def cell(record: Any, key: str, unit: Unit) -> str:
     kind: type = type(record)
-    own_unit = describe(kind)[key].unit
+    value_unit = describe(kind)[key].unit
 
     def shown(value: Any) -> str:
         if isinstance(value, list):
@@ -52,9 +52,9 @@ def cell(record: Any, key: str, unit: Unit) -> str:
             return " / ".join(map(shown, value.values()))
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if own_unit in ("kW", "kWh"):
+        if value_unit in ("kW", "kWh"):
             return unit.bare(value)
-        if own_unit == SHARE:
+        if value_unit == SHARE:
             return percent(value, 2)
         return f"{value:,}" if isinstance(value, int) else number(value)
 

@@ -49,7 +49,7 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return MISSING if share is None or math.isnan(share) else f"{100 * share:.{decimals}f}%"
 
 
-OWN_SCHEDULE = (
+ASTERISK_NOTE = (
     "* These homes get no requests, so the utility schedules what it expects them to draw, and "
     "their reserve is measured against that. "
 )

@@ -28,4 +28,4 @@ def render_for_notebook(page: Page) -> str:
 
 def _data_addresses(charts: Sequence[Chart]) -> list[str]:
     drawings = (render_figure(figure, "svg", letters_as_text=True) for figure in figures(charts))
-    return ["data:image/svg+xml;base64," + base64.b64encode(own).decode() for own in drawings]
+    return ["data:image/svg+xml;base64," + base64.b64encode(svg).decode() for svg in drawings]

@@ -39,8 +39,8 @@ def _wrapped(text: str, first: str = "") -> str:
 
 
 def _section(section: Section) -> Iterator[str]:
-    if opening := ". ".join(filter(None, [section.title, section.text])):
-        yield _wrapped(opening)
+    if lead := ". ".join(filter(None, [section.title, section.text])):
+        yield _wrapped(lead)
     for table in section.tables:
         yield _table(table)
         if table.note:
@@ -55,9 +55,13 @@ def _table(table: Table) -> str:
     body = table.rows[:_MOST_ROWS]
     widths = _widths([table.columns, *body])
     if sum(widths) + 2 * (len(widths) - 1) > _width():
-        widths = _widths([[max(own.split() or [""], key=len) for own in table.columns], *body])
+        widths = _widths([[max(text.split() or [""], key=len) for text in table.columns], *body])
     headings = [textwrap.wrap(*pair)[::-1] for pair in zip(table.columns, widths, strict=True)]
-    rows = [*[*zip_longest(*headings, fillvalue="")][::-1], ["-" * own for own in widths], *body]
+    rows = [
+        *[*zip_longest(*headings, fillvalue="")][::-1],
+        ["-" * width for width in widths],
+        *body,
+    ]
     lines = [
         "  ".join(
             cell.ljust(width) if column in table.text_columns else cell.rjust(width)

@@ -73,7 +73,7 @@ def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _S
     steps = scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=[*scores])
     steps["month"], steps["hour"] = steps["date"].dt.strftime("%Y-%m"), steps["hour"].astype(int)
     how = {name: "max" if str(name).startswith("shortfall") else "mean" for name in scores}
-    return {at: kind(**own) for at, own in steps.groupby(key).agg(how).to_dict("index").items()}
+    return {at: kind(**row) for at, row in steps.groupby(key).agg(how).to_dict("index").items()}
 
 
 def summarise(data: xr.Dataset) -> BacktestSummary:
@@ -104,10 +104,10 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
     level = settings(data)["simulation"]["reserve_level"]
     scores, policies, costs = reserve_scores(data).sel(level=level), {}, {}
     for name in data["policy"].to_numpy():
-        own = data.sel(policy=name, level=level)
-        policies[name] = _policy(own, scores.sel(policy=name))
+        policy = data.sel(policy=name, level=level)
+        policies[name] = _policy(policy, scores.sel(policy=name))
         if "prices" in data.attrs:
-            costs[name] = daily_costs(own.sel(date=own["scored"]))
+            costs[name] = daily_costs(policy.sel(date=policy["scored"]))
     priced = money.cost_summaries(costs, data.attrs["households"])
     households = household_summaries(data, costs)
     for name, summary in priced.items():
@@ -121,28 +121,32 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
     return policies, costs
 
 
-def _by_level(own: xr.Dataset) -> list[LevelCost]:
-    flows = {level: _flows(own.sel(level=level)) for level in own["level"].to_numpy().tolist()}
-    return money.level_costs(own, {at: (f, money.daily_costs(own, f)) for at, f in flows.items()})
+def _by_level(policy: xr.Dataset) -> list[LevelCost]:
+    flows = {
+        level: _flows(policy.sel(level=level)) for level in policy["level"].to_numpy().tolist()
+    }
+    return money.level_costs(
+        policy, {at: (f, money.daily_costs(policy, f)) for at, f in flows.items()}
+    )
 
 
-def daily_costs(own: xr.Dataset) -> money.DailyCosts:
-    """The costs of one policy at one level, on each day of `own`."""
-    return money.daily_costs(own, _flows(own))
+def daily_costs(policy: xr.Dataset) -> money.DailyCosts:
+    """The costs of one policy at one level, on each day of `policy`."""
+    return money.daily_costs(policy, _flows(policy))
 
 
-def _flows(own: xr.Dataset) -> Flows:
+def _flows(policy: xr.Dataset) -> Flows:
     names = ("day_ahead", "generation", "draw", "discharge", "held_up", "held_down")
-    return Flows(*(own[f"{name}_kw"].to_numpy() for name in names))
+    return Flows(*(policy[f"{name}_kw"].to_numpy() for name in names))
 
 
 def _margins(data: xr.Dataset) -> MarginScores:
     risks, scored, found = settings(data)["dispatch"], data.sel(date=data["scored"]), breaches(data)
     dates = scored["date"].dt.strftime("%Y-%m-%d").to_numpy()
-    each: dict[str, Any] = {}
+    rates: dict[str, Any] = {}
     for name, margin in zip(BREACHES, MARGINS, strict=True):
-        each[name], each[f"{name}_ci"] = float(found[name].mean()), _rate_interval(found[name])
-        each[f"mean_{margin}"] = float(scored[margin].mean())
+        rates[name], rates[f"{name}_ci"] = float(found[name].mean()), _rate_interval(found[name])
+        rates[f"mean_{margin}"] = float(scored[margin].mean())
     return MarginScores(
         days=len(dates),
         first_day=dates[0],
@@ -150,14 +154,14 @@ def _margins(data: xr.Dataset) -> MarginScores:
         margins=risks["margins"],
         promised_power_risk=risks["power_risk"],
         promised_energy_risk=risks["energy_risk"],
-        **each,
+        **rates,
         by_month=by_period(found, "month", Breaches),
         by_hour=by_period(found, "hour", Breaches),
     )
 
 
-def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
-    scored, tested = own.sel(date=own["scored"]), scores["coverage_up"].notnull().any("step")
+def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
+    scored, tested = policy.sel(date=policy["scored"]), scores["coverage_up"].notnull().any("step")
     sides: dict[str, Any] = {}
     for side in scoring.SIDE_SIGNS:
         sides |= {
@@ -168,39 +172,39 @@ def _policy(own: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
             f"largest_shortfall_{side}_kw": _number(scores[f"shortfall_{side}_kw"].max()),
             f"pinball_{side}_kw": _number(scores[f"pinball_{side}_kw"].mean()),
         }
-    if "draw_kw" in own:
+    if "draw_kw" in policy:
         sides |= _operation(scored.sel(date=tested), scores.sel(date=tested))
     is_short = (scores["coverage_up"] == 0) | (scores["coverage_down"] == 0)
     return PolicyScores(
         days=int(tested.sum()),
-        uses_requests=bool(own["uses_requests"]),
+        uses_requests=bool(policy["uses_requests"]),
         unplanned_days=int((scored["reason"] != "").sum()),
         fleet_relaxed_days=int((scored["margin_scale"] < 1).sum()),
         home_relaxed_days=int((scored["relaxed_homes"] + scored["passive_homes"] > 0).sum()),
         mean_margin_scale=_number(scored["margin_scale"].mean()),
         mean_home_margin_scale=_number(scored["mean_home_margin_scale"].mean()),
-        solved_again=int(own["solved_again"].sum()),
+        solved_again=int(policy["solved_again"].sum()),
         rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
         **sides,
         short_days=int(is_short.any("step").sum()),
         overloads=overloads(scored),
-        day_of_interest=_day_of_interest(own.isel(date=-1)),
+        day_of_interest=_day_of_interest(policy.isel(date=-1)),
         by_month=by_period(scores, "month", PeriodScores),
         by_hour=by_period(scores, "hour", PeriodScores),
     )
 
 
-def _operation(own: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
+def _operation(days: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
     """The figures that format 1 has no data for, on the days that had a reserve."""
-    hours, block = own.attrs["step_minutes"] / 60, block_numbers(own)
-    moved_kw = abs(own["generation_kw"] - own["day_ahead_kw"])
+    hours, block = days.attrs["step_minutes"] / 60, block_numbers(days)
+    moved_kw = abs(days["generation_kw"] - days["day_ahead_kw"])
     figures = {
-        "curtailed_kwh": _number(hours * own["curtailed_kw"].sum("step").mean()),
+        "curtailed_kwh": _number(hours * days["curtailed_kw"].sum("step").mean()),
         "moved_kwh": _number(hours * moved_kw.sum("step").mean()),
     }
     by_block = []
     for side, sign in scoring.SIDE_SIGNS.items():
-        covered = scoring.coverage(sign * own["imbalance_kw"], own[f"uncorrected_{side}_kw"])
+        covered = scoring.coverage(sign * days["imbalance_kw"], days[f"uncorrected_{side}_kw"])
         figures[f"uncorrected_coverage_{side}"] = _number(covered.mean())
         coverage = pd.Series(scores[f"coverage_{side}"].to_numpy().ravel())
         by_block += coverage.groupby(block.ravel()).mean().dropna().tolist()
@@ -210,14 +214,14 @@ def _operation(own: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
 def _day_of_interest(last: xr.Dataset) -> DayOfInterest | None:
     if bool(last["measured_kw"].notnull().any()):
         return None
-    each = []
+    day_blocks = []
     if "held_up_kw" in last and last["reserve_up_kw"].notnull():
-        each = blocks(last, last["held_up_kw"].to_numpy(), last["held_down_kw"].to_numpy())
+        day_blocks = blocks(last, last["held_up_kw"].to_numpy(), last["held_down_kw"].to_numpy())
     return DayOfInterest(
         reserve_up_kw=_number(last["reserve_up_kw"]),
         reserve_down_kw=_number(last["reserve_down_kw"]),
         reason=last["reason"].item(),
-        blocks=each if each[1:] else None,
+        blocks=day_blocks if day_blocks[1:] else None,
     )
 
 

@@ -22,7 +22,7 @@ _PUBLISHING = "publishing"
 """Marks a run that has begun to put its files in place, so that it knows them as its own."""
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "commitment.csv")
 _SIMULATION_FILES = ("imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv")
-_OWN_FILES = {
+_FILES_BY_KIND = {
     "plan": _PLAN_FILES,
     "run": (*_PLAN_FILES, *_SIMULATION_FILES, "household_bills.csv"),
     "sweep": ("sweep.csv",),
@@ -34,7 +34,7 @@ _FORMAT_1_FILES = (
     *("bills.csv", "sweep.csv", "design.csv", "best.toml", "backtest.csv"),
 )
 """In a folder of format 1, a file with a later name is the user's."""
-_SOMETIMES: dict[str, Callable[[xr.Dataset], bool]] = {
+_OPTIONAL_FILES: dict[str, Callable[[xr.Dataset], bool]] = {
     "guide.csv": has_guided_homes,
     "commitment.csv": lambda data: "served" in data.dims,
     "household_bills.csv": lambda data: "home_paid" in data,
@@ -45,8 +45,8 @@ Writer = Callable[[Path], object]
 
 def files_of(kind: str, version: int = FORMAT_VERSION) -> tuple[str, ...]:
     """The names of the files in a result folder."""
-    own = (name for name in _OWN_FILES[kind] if version > 1 or name in _FORMAT_1_FILES)
-    return (*own, "scenario.toml", SUMMARY_FILE, "report.html", DATA_FILE)
+    tables = (name for name in _FILES_BY_KIND[kind] if version > 1 or name in _FORMAT_1_FILES)
+    return (*tables, "scenario.toml", SUMMARY_FILE, "report.html", DATA_FILE)
 
 
 def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
@@ -58,7 +58,7 @@ def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
             remedy = "Its run did not finish: the same command will resume it."
         raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}", code="no-result")
     data, has_checksum = read_data(path)
-    if str(data.attrs.get("kind")) not in _OWN_FILES:
+    if str(data.attrs.get("kind")) not in _FILES_BY_KIND:
         raise unreadable(path, "it is damaged, or another program wrote it")
     return data, has_checksum
 
@@ -73,7 +73,7 @@ class ResultFolder:
         self.finished: xr.Dataset | None = None
         """An earlier result of the same computation."""
         self._earlier_files: tuple[str, ...] = ()
-        self._ours: tuple[str, ...] = ()
+        self._replaceable: tuple[str, ...] = ()
 
     def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> CheckpointStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
@@ -91,20 +91,20 @@ class ResultFolder:
                 self._earlier_files = tuple(
                     name
                     for name in files_of(earlier.attrs["kind"], version)
-                    if name not in _SOMETIMES or _SOMETIMES[name](earlier)
+                    if name not in _OPTIONAL_FILES or _OPTIONAL_FILES[name](earlier)
                 )
             except InputError:
                 if not overwrite:
                     raise
                 self._earlier_files = self._files_by_summary()
-            self._ours = self._earlier_files or files_of(kind)
+            self._replaceable = self._earlier_files or files_of(kind)
         if earlier is not None and not overwrite:
             stored = json.loads(earlier.attrs["fingerprint"])
             self._refuse_other(stored, fingerprint, "a result")
             self.finished = earlier
         if (self._work / _PUBLISHING).exists():
-            self._ours = files_of(kind)
-        self._refuse_to_replace(name for name in files_of(kind) if name not in _SOMETIMES)
+            self._replaceable = files_of(kind)
+        self._refuse_to_replace(name for name in files_of(kind) if name not in _OPTIONAL_FILES)
         if begun != fingerprint:
             shutil.rmtree(self._work, ignore_errors=True)
             write_checked(note, json.dumps(fingerprint).encode())
@@ -123,7 +123,9 @@ class ResultFolder:
 
     def complete(self, files: Mapping[str, Writer]) -> None:
         """Write those of a finished result's `files` that are missing, and leave the others."""
-        self.replace({name: own for name, own in files.items() if not (self.path / name).exists()})
+        self.replace(
+            {name: write for name, write in files.items() if not (self.path / name).exists()}
+        )
         shutil.rmtree(self._work, ignore_errors=True)
 
     def replace(self, files: Mapping[str, Writer]) -> None:
@@ -149,14 +151,14 @@ class ResultFolder:
             **values,
         )
 
-    def tidy(self) -> None:
+    def discard_if_empty(self) -> None:
         """Forget a run that has no finished work to resume."""
         if not any(self._work.rglob("*.npz")) and not (self._work / _PUBLISHING).exists():
             shutil.rmtree(self._work, ignore_errors=True)
 
     def _refuse_to_replace(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in self._ours and (self.path / name).exists():
+            if name not in self._replaceable and (self.path / name).exists():
                 raise InputError(
                     f"{self.path} holds a {name} that is not part of a gridchorus result, and "
                     "the result has a file of that name. Move it, or choose another folder.",
@@ -207,7 +209,7 @@ def locked(path: Path) -> Iterator[ResultFolder]:
             code="write-failed",
         ) from error
     finally:
-        folder.tidy()
+        folder.discard_if_empty()
         empty = not existed and [entry.name for entry in path.iterdir()] in ([], [".lock"])
         lock.release()
         if empty:

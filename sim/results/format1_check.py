@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.results.summary import spread
+from sim.results.summary import known_percentiles
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import shown
 
@@ -25,9 +25,11 @@ UNCHECKED = Diagnostic(
 def as_released(figures: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
     """`figures` with those that have since been corrected as format 1 derived them."""
     figures = copy.deepcopy(figures)
-    for name, own in figures["policies"].items() if "home_bill" in data else ():
+    for name, policy in figures["policies"].items() if "home_bill" in data else ():
         # It took all homes' bills together, whatever their unit.
-        own["bill_percentiles"] = spread(data["home_bill"].sel(policy=name).to_numpy())
+        policy["bill_percentiles"] = known_percentiles(
+            data["home_bill"].sel(policy=name).to_numpy()
+        )
     return figures
 
 
@@ -59,11 +61,11 @@ def _differences(found: Any, stored: Any, place: str) -> Iterator[str]:
     if isinstance(stored, list) and isinstance(found, list) and len(found) == len(stored):
         found, stored = dict(enumerate(found)), dict(enumerate(stored))
     if isinstance(stored, dict) and isinstance(found, dict):
-        for key, own in stored.items():
+        for key, value in stored.items():
             if key not in found:
                 yield f"{place}.{key}"
             elif not str(key).endswith(("_ci", "_ci_kw")):  # NumPy may come to resample otherwise.
-                yield from _differences(found[key], own, f"{place}.{key}")
+                yield from _differences(found[key], value, f"{place}.{key}")
     elif isinstance(stored, float) and isinstance(found, int | float):
         if not math.isclose(found, stored, rel_tol=1e-9, abs_tol=1e-9):
             yield place

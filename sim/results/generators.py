@@ -18,15 +18,15 @@ def generator_summaries(data: xr.Dataset) -> dict[str, GeneratorSummary] | None:
     return {name: _summary(data.sel(served=name)) for name in data["served"].to_numpy()}
 
 
-def _summary(own: xr.Dataset) -> GeneratorSummary:
-    served = np.isfinite(own["system_cost"].to_numpy())
-    reasons = [reason for reason in own["served_reason"].to_numpy() if reason]
-    days, hours = int(served.sum()), int(own["served_hours"][served].sum())
+def _summary(policy: xr.Dataset) -> GeneratorSummary:
+    served = np.isfinite(policy["system_cost"].to_numpy())
+    reasons = [reason for reason in policy["served_reason"].to_numpy() if reason]
+    days, hours = int(served.sum()), int(policy["served_hours"][served].sum())
     reason = next(iter(reasons), "")
     if not days:
         return GeneratorSummary(days=0, short_days=len(reasons), reason=reason, units={})
-    cost, bare, bound, bare_bound, bought_kwh = (float(own[name].mean()) for name in COSTS)
-    sums = np.array([own[f"unit_{name}"].sum("unit_hour") for name in TABLES]).T.tolist()
+    cost, bare, bound, bare_bound, bought_kwh = (float(policy[name].mean()) for name in COSTS)
+    sums = np.array([policy[f"unit_{name}"].sum("unit_hour") for name in TABLES]).T.tolist()
     return GeneratorSummary(
         days=days,
         short_days=len(reasons),
@@ -43,7 +43,9 @@ def _summary(own: xr.Dataset) -> GeneratorSummary:
                 reserve_up_kw=up / hours,
                 reserve_down_kw=down / hours,
             )
-            for name, (running, output, up, down) in zip(own["unit"].to_numpy(), sums, strict=True)
+            for name, (running, output, up, down) in zip(
+                policy["unit"].to_numpy(), sums, strict=True
+            )
             if running > 1e-6
         },
     )
@@ -51,10 +53,12 @@ def _summary(own: xr.Dataset) -> GeneratorSummary:
 
 def commitment_table(data: xr.Dataset) -> pd.DataFrame:
     """For a plan or a run: a row for each policy that was served, unit and hour."""
-    own = data[[f"unit_{name}" for name in TABLES]].sel(served=data["system_cost"][:, 0].notnull())
-    step, minute = np.divmod(60 * np.arange(own.sizes["unit_hour"]), data.attrs["step_minutes"])
+    units = data[[f"unit_{name}" for name in TABLES]].sel(
+        served=data["system_cost"][:, 0].notnull()
+    )
+    step, minute = np.divmod(60 * np.arange(units.sizes["unit_hour"]), data.attrs["step_minutes"])
     offsets = data["utc_offset_minutes"].to_numpy()[step]
-    own["unit_hour"] = timestamps(data.attrs["date"], clock_minutes(data)[step] + minute, offsets)
-    table = own.round(6).to_dataframe(["served", "unit", "unit_hour"]).reset_index()
+    units["unit_hour"] = timestamps(data.attrs["date"], clock_minutes(data)[step] + minute, offsets)
+    table = units.round(6).to_dataframe(["served", "unit", "unit_hour"]).reset_index()
     table.columns = pd.Index(["policy", "unit", "timestamp", *TABLES])
     return table.astype({"running": int})

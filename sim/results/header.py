@@ -20,10 +20,10 @@ def settings(data: xr.Dataset) -> dict[str, Any]:
 
 @lru_cache(maxsize=8)
 def _settings(text: str) -> dict[str, Any]:
-    stored, usual = tomllib.loads(text), Scenario().model_dump()
-    return usual | {
-        name: (usual.get(name) or {}) | own if isinstance(own, dict) else own
-        for name, own in stored.items()
+    stored, defaults = tomllib.loads(text), Scenario().model_dump()
+    return defaults | {
+        name: (defaults.get(name) or {}) | value if isinstance(value, dict) else value
+        for name, value in stored.items()
     }
 
 

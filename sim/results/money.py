@@ -31,10 +31,12 @@ def daily_costs(data: xr.Dataset, flows: Flows) -> DailyCosts:
     """The costs of `flows`, which are for all households. Steps that a day lacks are NaN."""
     prices, households = prices_in(data), data.attrs["households"]
     assert prices
-    hourly = prices.hourly_costs(Flows(*(own / households for own in flows)))
+    hourly = prices.hourly_costs(Flows(*(series / households for series in flows)))
     known = np.isfinite(sum(hourly.values()))
     scale = np.where(known.any(axis=-1), households * data.attrs["step_minutes"] / 60, np.nan)
-    return {part: scale * np.where(known, own, 0.0).sum(axis=-1) for part, own in hourly.items()}
+    return {
+        part: scale * np.where(known, series, 0.0).sum(axis=-1) for part, series in hourly.items()
+    }
 
 
 def total(costs: DailyCosts) -> Floats:

@@ -6,11 +6,11 @@ import xarray as xr
 from sim.results.schema.areas import Overload, Overloads
 
 
-def overloads(own: xr.Dataset) -> Overloads | None:
+def overloads(policy: xr.Dataset) -> Overloads | None:
     """For one policy. None if no area has a limit."""
     found: Overloads = {}
-    for name in own["area"].to_numpy() if "area_draw_kw" in own else ():
-        area = own.sel(area=name)
+    for name in policy["area"].to_numpy() if "area_draw_kw" in policy else ():
+        area = policy.sel(area=name)
         draw_kw = area["area_draw_kw"].to_numpy()
         for side, sign in (("import", 1), ("export", -1)):
             limit_kw = float(area[f"area_{side}_limit_kw"])

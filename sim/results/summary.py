@@ -109,17 +109,19 @@ def _plan(data: xr.Dataset) -> PlanSummary:
     )
 
 
-def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
+def _policy(policy: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
     """One policy's figures as if it were the best, and the total reserve that it is ranked by."""
-    days, uses_requests = PolicyDays(own, own_schedule=False), bool(own["uses_requests"])
+    days, uses_requests = PolicyDays(policy, own_schedule=False), bool(policy["uses_requests"])
     imbalance_kw, mean_kw = days.imbalance_kw, days.imbalance_kw.mean(axis=0)
-    as_planned, planned_total = _reserve(own, days)
-    as_expected, expected_total = _reserve(own, PolicyDays(own, own_schedule=True))
-    moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * own.attrs["step_minutes"] / 60
-    has_battery = own["capacity_kwh"].to_numpy() > 0
-    cycles = (own["home_discharged_kwh"][has_battery] / own["capacity_kwh"][has_battery]).to_numpy()
-    fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(own, days)
-    areas = own["area"].to_numpy() if "area" in own.dims else ()
+    as_planned, planned_total = _reserve(policy, days)
+    as_expected, expected_total = _reserve(policy, PolicyDays(policy, own_schedule=True))
+    moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * policy.attrs["step_minutes"] / 60
+    has_battery = policy["capacity_kwh"].to_numpy() > 0
+    cycles = (
+        policy["home_discharged_kwh"][has_battery] / policy["capacity_kwh"][has_battery]
+    ).to_numpy()
+    fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(policy, days)
+    areas = policy["area"].to_numpy() if "area" in policy.dims else ()
     figures = PolicySummary(
         days=len(imbalance_kw),
         uses_requests=uses_requests,
@@ -131,31 +133,35 @@ def _policy(own: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
         refill_cost=refill_cost,
         total_cost=fuel_cost + wear_cost + refill_cost,
         stored_change_kwh=change_kwh,
-        curtailed_kwh=float(own["curtailed_kwh"].mean()),
-        moved_kwh=float(moved_kwh) if "moved_kw" in own else None,
-        lost_kwh=float(own["lost_kwh"].mean()),
+        curtailed_kwh=float(policy["curtailed_kwh"].mean()),
+        moved_kwh=float(moved_kwh) if "moved_kw" in policy else None,
+        lost_kwh=float(policy["lost_kwh"].mean()),
         battery_cycles=_mean(cycles),
-        hours_at_limit=_mean(own["home_hours_at_limit"].to_numpy()[has_battery]),
-        bill_percentiles=spread(comparable_bills(own)),
-        deviation_percentiles_kw=spread(np.sqrt(own["home_squared_deviation"].to_numpy())),
-        problems=int(own["problems"]),
-        solved_again=int(own["solved_again"]),
-        reissued=int(own["reissued"]),
-        reissued_relaxed=int(own["reissued_relaxed"]),
-        reissued_passive=int(own["reissued_passive"]),
-        areas={name: _area(own.sel(area=name), level) for name in areas} or None,
-        overloads=overloads(own),
+        hours_at_limit=_mean(policy["home_hours_at_limit"].to_numpy()[has_battery]),
+        bill_percentiles=known_percentiles(comparable_bills(policy)),
+        deviation_percentiles_kw=known_percentiles(
+            np.sqrt(policy["home_squared_deviation"].to_numpy())
+        ),
+        problems=int(policy["problems"]),
+        solved_again=int(policy["solved_again"]),
+        reissued=int(policy["reissued"]),
+        reissued_relaxed=int(policy["reissued_relaxed"]),
+        reissued_passive=int(policy["reissued_passive"]),
+        areas={name: _area(policy.sel(area=name), level) for name in areas} or None,
+        overloads=overloads(policy),
         above_best_kw=0.0,
         above_best_ci_kw=[None, None],
     )
     return figures, planned_total if uses_requests else expected_total
 
 
-def _reserve(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Estimate]:
+def _reserve(policy: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Estimate]:
     """The reserve against the schedule of `simulated`, and the estimate of up plus down."""
     imbalance_kw, sizing = simulated.imbalance_kw, simulated.sizing
-    each = blocks(own, *simulated.held_kw)
-    up, down = map(float, simulated.held_kw.mean(axis=1) if each[1:] else simulated.held_kw[:, 0])
+    day_blocks = blocks(policy, *simulated.held_kw)
+    up, down = map(
+        float, simulated.held_kw.mean(axis=1) if day_blocks[1:] else simulated.held_kw[:, 0]
+    )
     daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, sizing.level))
     resampled, days = sizing.resampled_kw(imbalance_kw, simulated.factor), len(imbalance_kw)
     total = Estimate(up + down, resampled.sum(axis=0), days)
@@ -169,36 +175,36 @@ def _reserve(own: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Es
         daily_reserve_up_kw=daily_up,
         daily_reserve_down_kw=daily_down,
         rms_imbalance_kw=_rms(imbalance_kw),
-        schedule_fuel_cost=_fuel_cost(own, simulated.day_ahead_kw),
-        blocks=each if each[1:] else None,
+        schedule_fuel_cost=_fuel_cost(policy, simulated.day_ahead_kw),
+        blocks=day_blocks if day_blocks[1:] else None,
     )
     return figures, total
 
 
-def _costs(own: xr.Dataset) -> Costs:
-    costs = Costs(*own.attrs["household_costs"])
-    prices = money.prices_in(own)
+def _costs(policy: xr.Dataset) -> Costs:
+    costs = Costs(*policy.attrs["household_costs"])
+    prices = money.prices_in(policy)
     return replace(costs, fuel_linear=prices.energy) if prices else costs
 
 
-def _fuel_cost(own: xr.Dataset, power_kw: Floats) -> float:
+def _fuel_cost(policy: xr.Dataset, power_kw: Floats) -> float:
     """The mean cost of a day's `power_kw`, whose last axis is the step."""
-    households, costs = own.attrs["households"], _costs(own)
+    households, costs = policy.attrs["households"], _costs(policy)
     per_hour = households * costs.fuel(power_kw / households)
-    return float(per_hour.sum(axis=-1).mean() * own.attrs["step_minutes"] / 60)
+    return float(per_hour.sum(axis=-1).mean() * policy.attrs["step_minutes"] / 60)
 
 
-def _running_costs(own: xr.Dataset, days: PolicyDays) -> tuple[float, float, float, float]:
+def _running_costs(policy: xr.Dataset, days: PolicyDays) -> tuple[float, float, float, float]:
     """The costs of fuel, wear and refill, and the charge gained in kWh.
 
     A policy that leaves the batteries emptier has not saved that fuel, and pays for it.
     """
-    households, costs = own.attrs["households"], _costs(own)
+    households, costs = policy.attrs["households"], _costs(policy)
     change_kwh = float(days.gained_kwh.mean())
-    mean_kw = float(own["generation_kw"].mean()) / households
+    mean_kw = float(policy["generation_kw"].mean()) / households
     price = np.mean(costs.fuel_linear) + 2 * costs.fuel_quadratic * mean_kw
-    wear_cost = float(costs.wear * own["discharged_kwh"].mean())
-    return _fuel_cost(own, days.draw_kw), wear_cost, float(-price * change_kwh), change_kwh
+    wear_cost = float(costs.wear * policy["discharged_kwh"].mean())
+    return _fuel_cost(policy, days.draw_kw), wear_cost, float(-price * change_kwh), change_kwh
 
 
 def _area(area: xr.Dataset, level: float) -> AreaSummary:
@@ -230,6 +236,6 @@ def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else 0.0
 
 
-def spread(by_home: Floats) -> dict[str, float] | None:
+def known_percentiles(by_home: Floats) -> dict[str, float] | None:
     known = by_home[np.isfinite(by_home)]
     return percentiles(known) if len(known) else None

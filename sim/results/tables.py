@@ -164,10 +164,10 @@ def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFra
     if not summary.policies:
         return homes_table(data).set_index("home")
     rows: dict[str, dict[str, float | None]] = {}
-    for name, own in summary.policies.items():
-        figures = as_json(own.fair if isinstance(own, PolicySummary) else own)
+    for name, policy in summary.policies.items():
+        figures = as_json(policy.fair if isinstance(policy, PolicySummary) else policy)
         rows[name] = {key: v for key, v in figures.items() if isinstance(v, int | float)}
-        if isinstance(own, PolicySummary) and own.track_record:
-            rows[name] |= measured_figures(own.track_record)
+        if isinstance(policy, PolicySummary) and policy.track_record:
+            rows[name] |= measured_figures(policy.track_record)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return released_first(table, summary.kind)

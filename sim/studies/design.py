@@ -85,10 +85,10 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
-    stamp = {"simulation.samples": str(inputs.days)} | fingerprint(inputs)
+    fingerprints = {"simulation.samples": str(inputs.days)} | fingerprint(inputs)
     if stages.attrs:
-        stamp |= walk_stamp(study, inputs)
-    return job.deliver("design", inputs, stamp, compute)
+        fingerprints |= walk_stamp(study, inputs)
+    return job.deliver("design", inputs, fingerprints, compute)
 
 
 def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:

@@ -32,7 +32,7 @@ _MISSES = (
 def system_stamp(system: PowerSystem | None) -> dict[str, str]:
     if system is None:
         return {}
-    arrays = [own for day in system.days for own in (day.other_kw, day.hourly_kw)]
+    arrays = [series for day in system.days for series in (day.other_kw, day.hourly_kw)]
     return {"the generators": digest([system.generators, *arrays])}
 
 
@@ -72,8 +72,8 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
             bounds = (max(plan.bound, bare.bound), min(bare.bound, plan.cost))
             bought_kwh = np.nansum(held_kw) * data.attrs["step_minutes"] / 60
             costs[:, number, index] = plan.cost, min(bare.cost, plan.cost), *bounds, bought_kwh
-            own = np.array([getattr(plan, name) for name in TABLES])
-            tables[:, number] += own.sum(axis=2, keepdims=True) if relaxed else own
+            values = np.array([getattr(plan, name) for name in TABLES])
+            tables[:, number] += values.sum(axis=2, keepdims=True) if relaxed else values
     if np.isnan(costs).all() and (reasons != "").any():
         raise InfeasibleError(
             f"{reasons[reasons != ''][0]} Change generators.table or generators.other_demand_kw, "
@@ -82,11 +82,13 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
         )
 
     days = ("served", "served_day")
-    variables: dict[str, Any] = {name: (days, own) for name, own in zip(COSTS, costs, strict=True)}
+    variables: dict[str, Any] = {
+        name: (days, values) for name, values in zip(COSTS, costs, strict=True)
+    }
     variables["served_reason"] = (days, reasons)
     variables["served_hours"] = ("served_day", [len(day.hour_starts) for day in system.days])
-    for name, own in zip(TABLES, tables, strict=True):
-        variables[f"unit_{name}"] = (("served", "unit", "unit_hour"), own)
+    for name, values in zip(TABLES, tables, strict=True):
+        variables[f"unit_{name}"] = (("served", "unit", "unit_hour"), values)
     coords = {"served": np.array([*wanted], object), "unit": np.array(names, object)}
     notes = as_attributes("data_notes", [*from_attributes("data_notes", data.attrs), *system.notes])
     added = data.merge(labelled(variables, coords, {}), compat="override", join="exact")
@@ -100,13 +102,15 @@ def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:
         return {"the plan": np.array([[schedule_kw, 0 * schedule_kw, 0 * schedule_kw]])}
     wanted = {}
     for name in data["policy"].to_numpy():
-        own = data.sel(policy=name)
+        policy = data.sel(policy=name)
         if data.attrs["kind"] == "backtest":
-            own = own.sel(level=settings(data)["simulation"]["reserve_level"], date=own["scored"])
-            series = [own[key] for key in ("day_ahead_kw", "held_up_kw", "held_down_kw")]
+            policy = policy.sel(
+                level=settings(data)["simulation"]["reserve_level"], date=policy["scored"]
+            )
+            series = [policy[key] for key in ("day_ahead_kw", "held_up_kw", "held_down_kw")]
             wanted[name] = np.stack(series, axis=1)
         else:
-            days = PolicyDays(own)
+            days = PolicyDays(policy)
             wanted[name] = np.array([[days.issued_kw, *days.held_kw]])
     return wanted
 

@@ -107,7 +107,9 @@ class Result:
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures (default: "reserve" or "calibration", or else the first)."""
         charts = self._page.charts
-        name = name or next(own for own in ("reserve", "calibration", *charts) if own in charts)
+        name = name or next(
+            option for option in ("reserve", "calibration", *charts) if option in charts
+        )
         if name not in charts:
             text = f'This result has no figure "{name}". {suggest(name, charts)}'
             raise InputError(text, code="no-figure")
@@ -115,12 +117,12 @@ class Result:
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the result folder. One that holds anything else is refused, unless `overwrite`."""
-        with locked(Path(folder)) as held:
+        with locked(Path(folder)) as target:
             attrs = self._data.attrs
-            held.claim(attrs["kind"], json.loads(attrs["fingerprint"]), overwrite)
-            if held.finished is not None and held.finished.sizes != self._data.sizes:
-                raise held.refusal("a result with another number of days")
-            held.publish(self._files())
+            target.claim(attrs["kind"], json.loads(attrs["fingerprint"]), overwrite)
+            if target.finished is not None and target.finished.sizes != self._data.sizes:
+                raise target.refusal("a result with another number of days")
+            target.publish(self._files())
 
     def __repr__(self) -> str:
         return as_text(self._page)
@@ -186,8 +188,8 @@ def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None
 def write_report(folder: Path, figure_formats: Sequence[str]) -> Result:
     """Replace a stored result's report, and write its figures beside it in each format."""
     result = load(folder)
-    with locked(folder) as held:
-        held.replace({"report.html": result._write_report})
+    with locked(folder) as target:
+        target.replace({"report.html": result._write_report})
         panels = result._page.panels if figure_formats else []
         drawn = (pair for charts in panels for pair in zip(charts, figures(charts), strict=True))
         for (number, (chart, figure)), ending in product(enumerate(drawn, 1), figure_formats):

@@ -69,16 +69,16 @@ def _priced_search(scenario: Scenario, minutes: int) -> Search:
         keys = {"policies": name, "bill_weight": weight, "dead_band_kw": dead_band_kw}
         return {f"simulation.{key}": value for key, value in keys.items()}
 
-    own = {
+    options = {
         "fleet.curtail_to_request": (scenario.fleet.curtail_to_request, False, True),
         "dispatch.margin_weight": (dispatch.margin_weight, 0.25, 0.5, 1.0),
         "dispatch.margin_sigmas": (dispatch.margin_sigmas, 3.0, 4.0, 5.0),
         "dispatch.reissue_minutes": (dispatch.reissue_minutes, minutes, min(2 * minutes, 1440)),
     }
-    settings = {key: values[0] for key, values in own.items()}
+    settings = {key: values[0] for key, values in options.items()}
     bills = [bill("guide+wear", dead_band_kw=band_kw) for band_kw in (0.0, 0.1, 0.2, 0.4)]
     bills += [bill("f1+shape", weight) for weight in (0.1, 10.0)]
-    axes = [bills, *([{key: value} for value in values] for key, values in own.items())]
+    axes = [bills, *([{key: value} for value in values] for key, values in options.items())]
 
     def run(score: Score) -> Changes:
         best, before = bill("guide+wear", dead_band_kw=simulation.dead_band_kw) | settings, None
@@ -112,7 +112,9 @@ def search(score: Callable[[Candidate], float | None], schemes: list[Scheme]) ->
             best_first([best._replace(bill=bill, weight=weight) for weight in WEIGHTS], score)[0]
             for bill in SMOOTHED_BY_NAME
         ]
-        runners = best_first(leaders, score)[:2]
-        variants = (Candidate(*own[:2], *s) for own, s in itertools.product(runners, schemes))
-        best = best_first([best, *runners, *variants], score)[0]
+        two_best = best_first(leaders, score)[:2]
+        variants = (
+            Candidate(*leader[:2], *s) for leader, s in itertools.product(two_best, schemes)
+        )
+        best = best_first([best, *two_best, *variants], score)[0]
     return best

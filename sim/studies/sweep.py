@@ -53,8 +53,8 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
     for changes in variants:
         runner.base.replace(changes)  # A misspelt key should not wait for the cells before it.
     first, digests = _fingerprint_cells(runner, variants)
-    stamp = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
-    stamp["a cell's data or number of days"] = digest(digests)
+    fingerprints = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
+    fingerprints["a cell's data or number of days"] = digest(digests)
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
@@ -70,7 +70,7 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
         attrs = description("sweep", first) | {"scenario": portable(runner.base).to_toml()}
         return variants_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
-    return job.deliver("sweep", first, stamp, compute)
+    return job.deliver("sweep", first, fingerprints, compute)
 
 
 def _combinations(grid: Grid) -> list[dict[str, Any]]:
@@ -87,8 +87,8 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
         raise InputError(text, code="empty-grid")
     if math.prod(map(len, axes.values())) > _MOST_CELLS:
         sizes = " × ".join(
-            f"{'over ' * (len(own) > _MOST_CELLS)}{min(len(own), _MOST_CELLS):,} of {key}"
-            for key, own in axes.items()
+            f"{'over ' * (len(axis) > _MOST_CELLS)}{min(len(axis), _MOST_CELLS):,} of {key}"
+            for key, axis in axes.items()
         )
         raise InputError(
             f"A sweep may have {_MOST_CELLS:,} cells, and this grid's values make more: {sizes}. "

@@ -50,8 +50,8 @@ class VariantRunner:
         except InputError as error:  # Values that are each in range, and do not go together.
             return _refused(changes, error, advance)
         try:
-            own_store = store.part(digest([day.fingerprint()])[:16])
-            data = day.simulated(self.workers, own_store, advance)
+            variant_store = store.part(digest([day.fingerprint()])[:16])
+            data = day.simulated(self.workers, variant_store, advance)
         except InfeasibleError as error:
             # Baselines need no plan, so they keep their rows.
             entries = zip(day.inputs.scenario.simulation.policies, day.inputs.policies, strict=True)
@@ -71,8 +71,8 @@ class VariantRunner:
         """As `run`, with the mean figures of the measured days."""
         try:
             study = self.study(changes)
-            own_store = store.part(digest([study.scenario.to_toml()])[:16])
-            data = backtested(study, self.workers, own_store, advance)
+            variant_store = store.part(digest([study.scenario.to_toml()])[:16])
+            data = backtested(study, self.workers, variant_store, advance)
         except InputError as error:
             return _refused(changes, error, advance)
         summary = backtest_summary(data)

@@ -71,8 +71,8 @@ class MeasuredDays:
 
     def _tables_kw(self, policy: str) -> Floats:
         """The imbalance, the upward and the downward reserve, (3, days, steps)."""
-        own = self._data.sel(policy=policy)
-        tables = xr.broadcast(own["imbalance_kw"], held_kw(own, "up"), held_kw(own, "down"))
+        days = self._data.sel(policy=policy)
+        tables = xr.broadcast(days["imbalance_kw"], held_kw(days, "up"), held_kw(days, "down"))
         return np.array([table.transpose("date", "step") for table in tables])
 
 

@@ -44,7 +44,7 @@ def fan(axes: Axes, days: Floats, level: float, colour: str) -> None:
     steps(axes, np.median(days, axis=0), "Median day", colour, linewidth=1.1)
 
 
-def held(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: Axes) -> None:
+def reserve_blocks(blocks: Sequence[ReserveBlock], unit: Unit, colour: str, axes: Axes) -> None:
     """The reserve of each block, by the wall clock."""
     starts = [int(block.start[:2]) + int(block.start[3:]) / 60 for block in blocks]
     style: dict[str, Any] = {"width": np.diff([*starts, 24]), "align": "edge", "ec": "white"}

@@ -62,8 +62,8 @@ class RunFigures:
         self._both_sides({name: days.by_time_kw for name, days in self._days.items()}, axes)
 
     def _both_sides(self, reserves_kw: dict[str, Floats], axes: Axes) -> None:
-        for policy, own_kw in reserves_kw.items():
-            up, down = self._unit.per_kw * own_kw
+        for policy, sides_kw in reserves_kw.items():
+            up, down = self._unit.per_kw * sides_kw
             steps(axes, up, self._label(policy), self._colour[policy])
             steps(axes, -down, None, self._colour[policy])
         axes.axhline(0, color=INK, linewidth=0.8)
@@ -112,13 +112,15 @@ class RunFigures:
 
     def bills(self, policies: list[str], unit: str, axes: Axes) -> None:
         by_home = {name: comparable_bills(self._data.sel(policy=name)) for name in policies}
-        self._spread(by_home, escape_label(f"Mean bill a day, in {unit}"), axes)
+        self._quantile_curves(by_home, escape_label(f"Mean bill a day, in {unit}"), axes)
 
     def deviations(self, axes: Axes) -> None:
         rms_kw = np.sqrt(self._data["home_squared_deviation"].to_numpy())
-        self._spread(dict(zip(self._policies, rms_kw, strict=True)), "Deviation, rms (kW)", axes)
+        self._quantile_curves(
+            dict(zip(self._policies, rms_kw, strict=True)), "Deviation, rms (kW)", axes
+        )
 
-    def _spread(self, by_home: dict[str, np.ndarray], label: str, axes: Axes) -> None:
+    def _quantile_curves(self, by_home: dict[str, np.ndarray], label: str, axes: Axes) -> None:
         """Over the homes, so that the figure's size does not grow with the fleet."""
         shares = np.linspace(0, 1, 201)
         for policy, values in by_home.items():
@@ -130,13 +132,13 @@ class RunFigures:
         axes.set(xlabel="Homes, from lowest to highest (%)", ylabel=label)
 
     def area(self, area: str, axes: Axes) -> None:
-        own, per_kw = self._data.sel(area=area), self._unit.per_kw
+        data, per_kw = self._data.sel(area=area), self._unit.per_kw
         for policy in self._policies:
-            drawn = per_kw * own["area_draw_kw"].sel(policy=policy).to_numpy()
+            drawn = per_kw * data["area_draw_kw"].sel(policy=policy).to_numpy()
             low, high = np.quantile(drawn, [1 - self._level, self._level], axis=0)
             band(axes, low, high, policy, self._colour[policy], 0.3)
-        steps(axes, per_kw * own["area_request_kw"].to_numpy(), "Request", INK)
-        limits = [float(own["area_import_limit_kw"]), -float(own["area_export_limit_kw"])]
+        steps(axes, per_kw * data["area_request_kw"].to_numpy(), "Request", INK)
+        limits = [float(data["area_import_limit_kw"]), -float(data["area_export_limit_kw"])]
         for number, limit_kw in enumerate(filter(np.isfinite, limits)):
             axes.axhline(per_kw * limit_kw, color=INK, ls=":", label=None if number else "Limit")
         self._by_clock(axes, "Draw")

@@ -64,7 +64,7 @@ def _first_screen(
     headline = f"Under {under}, the {level(promised)} reserve {outcome}. {text.headline}".strip()
     more = [f"Under {' and '.join(by_outcome[other])} the reserve {other}." for other in others]
     more += money.generator_verdict(summary, names)
-    return headline + answers.unfunded(best.household), [
+    return headline + answers.compensation_warning(best.household), [
         _next_day(summary, names[0], style),
         answers.trust(best, summary, style.unit),
         answers.policy(text, best.costs, more, style),
@@ -118,20 +118,20 @@ def _reserve_sections(
     sizes = ("reserve_{}_kw", "largest_shortfall_{}_kw", "pinball_{}_kw")
     keys = ("coverage_{}", "coverage_{}_ci", *sizes)
     overall = [
-        [name, side, *(cell(own, key.format(side), unit) for key in keys)]
-        for name, own in policies.items()
+        [name, side, *(cell(scores, key.format(side), unit) for key in keys)]
+        for name, scores in policies.items()
         for side in ("up", "down")
     ]
     monthly = [
         [
-            *(month, name, f"{percent(own.coverage_up)} / {percent(own.coverage_down)}"),
+            *(month, name, f"{percent(scores.coverage_up)} / {percent(scores.coverage_down)}"),
             *(
-                " / ".join(cell(own, f"{size}_{side}_kw", unit) for side in ("up", "down"))
+                " / ".join(cell(scores, f"{size}_{side}_kw", unit) for side in ("up", "down"))
                 for size in ("reserve", "shortfall", "pinball")
             ),
         ]
         for name in policies
-        for month, own in policies[name].by_month.items()
+        for month, scores in policies[name].by_month.items()
     ]
     columns, note = ["Mean reserve", "Largest shortfall", "Pinball loss"], f"Sizes in {unit.power}."
     table = Table(["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1))
@@ -158,14 +158,14 @@ def _by_period(title: str, draw: Callable[[str, Axes], None]) -> list[Chart]:
     ]
 
 
-def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
-    known, rates = describe(MarginScores), [cell(test, name, unit) for name in BREACHES]
+def _margin_section(margins: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
+    known, rates = describe(MarginScores), [cell(margins, name, unit) for name in BREACHES]
     rows = [
         [
             known[name].label,
-            level(test.promised_power_risk if "power" in name else test.promised_energy_risk),
-            *(cell(test, name, unit), cell(test, f"{name}_ci", unit)),
-            cell(test, f"mean_{margin}", unit)
+            level(margins.promised_power_risk if "power" in name else margins.promised_energy_risk),
+            *(cell(margins, name, unit), cell(margins, f"{name}_ci", unit)),
+            cell(margins, f"mean_{margin}", unit)
             + f" {unit.energy if 'kwh' in margin else unit.power}",
         ]
         for name, margin in zip(BREACHES, MARGINS, strict=True)
@@ -175,9 +175,9 @@ def _margin_section(test: MarginScores, figures: BacktestFigures, unit: Unit) ->
         "A margin is room that the plan keeps in the batteries for forecast errors. It is breached "
         "when the homes' demand (power), or their demand added up since midnight (energy), strays "
         f"from the forecast by more than that. Demand passed its power margin in {rates[0]} of "
-        f"steps upward and {rates[1]} downward (promised: {level(test.promised_power_risk)}), and "
-        f"its energy margin in {rates[2]} and {rates[3]} (promised: "
-        f"{level(test.promised_energy_risk)}).",
+        f"steps upward and {rates[1]} downward (promised: {level(margins.promised_power_risk)}), "
+        f"and its energy margin in {rates[2]} and {rates[3]} (promised: "
+        f"{level(margins.promised_energy_risk)}).",
         _by_period("Breaches", figures.breaches),
         [Table(["Margin", "Promised", "Breached", "95% interval", "Mean width"], rows)],
     )

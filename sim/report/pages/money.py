@@ -44,7 +44,7 @@ def _level_section(policies: Levels, summary: _Summary, days: str, style: Style)
         text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
     if tied := " or ".join(map(level, sorted(ranking.tied))):
         text += f". These days cannot tell {level(ranking.best)} from {tied}"
-    rows = [([name, level(own.level)], own) for name in policies for own in policies[name]]
+    rows = [([name, level(row.level)], row) for name in policies for row in policies[name]]
     energy = ["coverage", "reserve_total_kw", "unserved_kwh", "unabsorbed_kwh"]
     costs = ["reserve", "shortfall", "total", "above_best", "above_best_ci"]
     return Section(
@@ -66,11 +66,11 @@ def _level_ranking(levels: Sequence[LevelCost]) -> Ranking[float]:
 
 def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: Axes) -> None:
     for name, levels in policies.items():
-        places, totals = [-np.log10(1 - own.level) for own in levels], [own.total for own in levels]
+        places, totals = [-np.log10(1 - row.level) for row in levels], [row.total for row in levels]
         axes.plot(places, totals, "o-", ms=3, color=colour[name], label=escape_label(name))
         best, entry = next(iter(_level_ranking(levels).entries.items()))
         axes.plot(-np.log10(1 - best), entry.value, "o", ms=7, color=colour[name])
-    axes.set_xticks(places, [level(own.level) for own in levels], fontsize=8)
+    axes.set_xticks(places, [level(row.level) for row in levels], fontsize=8)
     axes.set(xlabel="Reserve level", ylabel=escape_label(f"Total cost ({currency} a day)"))
 
 

@@ -62,7 +62,7 @@ def _run_first_screen(
         spent = " and ".join(number(summary.policies[name].total_cost) for name in names[:2])
         more = [f"A day's fuel and battery wear cost {spent}, in no named currency.", *more]
     headline = f"{answers.hold_headline(summary, blocks, unit)} {ranking.headline}".strip()
-    return headline + answers.unfunded(judged[names[0]].household), [
+    return headline + answers.compensation_warning(judged[names[0]].household), [
         answers.hold(names[0], blocks, style, draw),
         trust,
         answers.policy(ranking, judged[names[0]].costs, more, style),

@@ -11,7 +11,7 @@ from sim.report.chart import Chart
 from sim.report.columns import figure_table, policy_table
 from sim.report.figures.days import MeasuredDays
 from sim.report.figures.run import RunFigures
-from sim.report.formats import OWN_SCHEDULE, Unit, level, number, percent, starred
+from sim.report.formats import ASTERISK_NOTE, Unit, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.pages import measured, money
 from sim.report.style import Style
@@ -165,16 +165,16 @@ def run_sections(
 def _reserve_table(policies: _Policies, unit: Unit) -> Table:
     keys = ["reserve_up_kw", "reserve_down_kw", "daily_reserve_up_kw", "daily_reserve_down_kw"]
     rows = []
-    for name, own in policies.items():
-        rest = own.own_schedule
-        parts = [own.rms_mean_imbalance_kw, rest.rms_imbalance_kw]
-        rows.append([name, *map(unit.bare, [*(getattr(own, key) for key in keys), *parts])])
-        if not own.uses_requests:
+    for name, policy in policies.items():
+        rest = policy.own_schedule
+        parts = [policy.rms_mean_imbalance_kw, rest.rms_imbalance_kw]
+        rows.append([name, *map(unit.bare, [*(getattr(policy, key) for key in keys), *parts])])
+        if not policy.uses_requests:
             values = [*(getattr(rest, key) for key in keys), 0.0, rest.rms_imbalance_kw]
-            rows.append([starred(name, own.uses_requests), *map(unit.bare, values)])
+            rows.append([starred(name, policy.uses_requests), *map(unit.bare, values)])
     columns = ["Policy", "Up, of steps", "Down, of steps", "Up, of days", "Down, of days"]
     note = (len(rows) > len(policies)) * (
-        f"{OWN_SCHEDULE}The row without the asterisk is against the schedule that was planned for "
+        f"{ASTERISK_NOTE}The row without the asterisk is against the schedule that was planned for "
         "requests, as are imbalance.csv and the first three figures in each row of "
         "reserve_by_time.csv. "
     )
@@ -195,26 +195,26 @@ def _cost_section(
         Chart(
             f"bills-{names[0]}" if place else "bills",
             "Spread of the bills",
-            partial(figures.bills, names, own),
+            partial(figures.bills, names, unit_name),
         )
-        for place, (own, names) in enumerate(by_unit.items())
+        for place, (unit_name, names) in enumerate(by_unit.items())
         if policies[names[0]].uses_requests
     ] or [Chart("bills", "No home has a request bill", partial(figures.bills, [], "any unit"))]
     charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
     groups = [wear] if summary.currency else [costs, wear]
     tables = [policy_table(policies, keys, unit) for keys in groups]
-    for own, names in by_unit.items():
+    for unit_name, names in by_unit.items():
         bills = [
             [name, *map(number, (policies[name].bill_percentiles or {}).values())] for name in names
         ]
-        columns = [f"Bill in {own}", "5% of homes", "Median", "95% of homes"]
+        columns = [f"Bill in {unit_name}", "5% of homes", "Median", "95% of homes"]
         tables.append(Table(columns, bills, "For a day. Bills in different units do not compare."))
     return Section(
         "Costs, batteries and bills",
         "These are means for one day. Wear is counted in each battery, so it is higher than the "
         "plan expects when one home charges while another discharges. Refill is the cost of "
         "putting back the charge that the day used up.",
-        charts if any(own.uses_requests for own in policies.values()) else [],
+        charts if any(policy.uses_requests for policy in policies.values()) else [],
         tables,
     )
 
@@ -224,10 +224,10 @@ def _area_section(
 ) -> Section:
     policies = summary.policies
     rows = [
-        ([area, starred(name, own.uses_requests)], own.areas[area])
+        ([area, starred(name, policy.uses_requests)], policy.areas[area])
         for area in data["area"].to_numpy()
-        for name, own in policies.items()
-        if own.areas
+        for name, policy in policies.items()
+        if policy.areas
     ]
     keys = ["reserve_up_kw", "reserve_down_kw"]
     return Section(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from sim.report import answers
-from sim.report.formats import MISSING, OWN_SCHEDULE, Unit, level, number, percent, starred
+from sim.report.formats import ASTERISK_NOTE, MISSING, Unit, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.ranking import RankingText
 from sim.report.style import Style
@@ -27,7 +27,7 @@ def ranking(
     return RankingText(row_ranking(ranked), names.__getitem__, kind, currency, unit)
 
 
-def replies(
+def answer_sections(
     summary: VariantsSummary, ranked: pd.DataFrame, choice: str, next_step: str, style: Style
 ) -> list[Section]:
     """`choice` says which row is best."""
@@ -76,5 +76,5 @@ def table(rows: pd.DataFrame, keys: list[str], cells: list[list[str]], style: St
         [*cells[row], policy or "not run", *figures]
         for row, policy, *figures in zip(rows.index, policies, *shown.values(), strict=True)
     ]
-    note = OWN_SCHEDULE * (not rows["uses_requests"].all()) + note
+    note = ASTERISK_NOTE * (not rows["uses_requests"].all()) + note
     return Table([*keys, "Policy", *shown], lines, note, tuple(range(len(keys) + 1)))

@@ -26,13 +26,13 @@ from sim.text.wording import counted
 
 _BARS = 24
 _POINTS_LABELLED = 12
-_OTHER_DAYS = (
+_DAY_KEYS = (
     *("simulation.seed", "simulation.demand", "simulation.samples", "data.history_days"),
     *("data.source", "data.day", "data.days", "data.seed", "preset"),
 )
 _FLEET_KEYS = ("data.", "fleet.households", "preset")
 _PRICES = ("dispatch.wear_weight", "dispatch.wear_cost", "dispatch.fuel_cost")
-_NO_CHOICES = {
+_NOT_COMPARABLE = {
     "simulation.reserve_level": "a lower level needs less reserve only by covering less",
     "data.step_minutes": "longer steps hide the imbalance within them",
     "preset": "the presets assume other batteries, days and money",
@@ -65,21 +65,23 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     ranking = variant_rows.ranking(summary, ranked, names, unit)
     headline = ranking.headline or f"Only {names[ranked.index[0]]} could be run."
     next_step = "gridchorus run with its keys gives each block, and what a household pays."
-    replies = variant_rows.replies(summary, ranked, ranking.sentences(), next_step, style)
-    unlike = set(changing) & set(_NO_CHOICES)
+    answer_sections = variant_rows.answer_sections(
+        summary, ranked, ranking.sentences(), next_step, style
+    )
+    unlike = set(changing) & set(_NOT_COMPARABLE)
     if "above_best_cost" in rows:  # What a lower level leaves uncovered is in the cost.
         unlike -= {"simulation.reserve_level"}
     if key := min(unlike, default=None):
         ends_kw = ranked["reserve_total_kw"].agg(["min", "max"]).tolist()
         headline = f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}."
-        unranked = f"Compare only rows with the same {key}: {_NO_CHOICES[key]}."
-        replies = [Section(variant_rows.CHOICE, unranked)]
+        unranked = f"Compare only rows with the same {key}: {_NOT_COMPARABLE[key]}."
+        answer_sections = [Section(variant_rows.CHOICE, unranked)]
     refused = rows.index[rows["reason"] != ""]
     caveats = [*_sweep_caveats(rows, keys, changing), *from_attributes("caveats", data.attrs)]
     short = [key.split(".")[-1].replace("_", " ") for key in shown]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
     text = f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% intervals."
-    if not set(changing) & set(_OTHER_DAYS):
+    if not set(changing) & set(_DAY_KEYS):
         text += " Differences are taken on the same days, so they are surer than the figures "
         text += "themselves."
     text += f" The {_BARS} lowest are drawn." * (len(ranked) > _BARS)
@@ -103,7 +105,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         + " (those of the first row)" * any(key.startswith(_FLEET_KEYS) for key in changing)
         + ". The caveats are those of the best row.",
         headline,
-        replies,
+        answer_sections,
         caveats,
         Section("All choices side by side", tables=[variant_rows.table(rows, short, cells, style)]),
         sections,
@@ -114,7 +116,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
 
 def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> Caveats:
     ran, values = rows["reason"] == "", keys.map(_value)
-    if day_keys := [key for key in changing if key in _OTHER_DAYS]:
+    if day_keys := [key for key in changing if key in _DAY_KEYS]:
         text = "The rows are run on different days, so the intervals between them are rough."
         yield Diagnostic("rows-on-different-days", Severity.MINOR, text, keys=day_keys)
     if rows["total_cost"].isna().all():
@@ -165,7 +167,7 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
         ranking.headline or f"{names[ranked.index[0]]} won the search.",
-        variant_rows.replies(summary, ranked, choice, next_step, style),
+        variant_rows.answer_sections(summary, ranked, choice, next_step, style),
         from_attributes("caveats", data.attrs),
         Section("The winner and its rivals", tables=[table(confirmed)]),
         [_trade_offs(tried, style, about), Section("Every design tried", tables=[table(ordered)])],

@@ -55,13 +55,13 @@ def as_json(value: Any) -> Any:
     if is_dataclass(value):
         kind: type = type(value)
         return {
-            key: as_json(own)
+            key: as_json(item)
             for key, description in describe(kind).items()
-            if (own := getattr(value, key)) is not None or not description.optional
+            if (item := getattr(value, key)) is not None or not description.optional
         }
     if isinstance(value, Mapping):
-        return {str(key): as_json(own) for key, own in value.items()}
-    return [as_json(own) for own in value] if isinstance(value, list | tuple) else value
+        return {str(key): as_json(item) for key, item in value.items()}
+    return [as_json(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _records_in(annotation: Any) -> Iterator[type]:

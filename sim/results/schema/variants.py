@@ -44,8 +44,8 @@ class RowComparison:
 def describe_row() -> dict[str, Description]:
     known = {**describe(PlanSummary), **describe(PolicySummary), **describe(RowComparison)}
     for key in MEASURED_KEYS:
-        own = describe(PolicyScores)[key]
-        known[f"measured_{key}"] = own._replace(meaning=f"`{key}` on the measured days.")
+        description = describe(PolicyScores)[key]
+        known[f"measured_{key}"] = description._replace(meaning=f"`{key}` on the measured days.")
     return {key: known[key] for key in (*ROW_KEYS, *OPTIONAL_ROW_KEYS)}
 
 

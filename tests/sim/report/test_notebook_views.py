@@ -32,8 +32,8 @@ def test_each_kind_of_result_shows_its_answer_and_every_caveat(page, kind):
     assert headline
     assert words(headline) in words(repr(result))
     assert page.locator("table").count()
-    said = page.locator("li, .gc-alert").all_text_contents()
-    assert sorted(said) == sorted(result.summary["caveats"])
+    shown_caveats = page.locator("li, .gc-alert").all_text_contents()
+    assert sorted(shown_caveats) == sorted(result.summary["caveats"])
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

@@ -44,10 +44,10 @@ def test_overloads_on_measured_days_are_counted_from_the_meters_and_lead_the_rep
     found = backtest.summary["policies"]["no-battery"]["overloads"]
     for side, excess_kw in (("import", drawn_kw - 3.5), ("export", -drawn_kw - 2)):
         assert list(found[side]) == ["north"]
-        own = found[side]["north"]
-        assert own["share"] == pytest.approx((excess_kw > 0).mean())
-        assert own["days"] == (excess_kw > 0).any(axis=1).sum() > 0
-        assert own["largest_kw"] == pytest.approx(excess_kw.max())
+        north = found[side]["north"]
+        assert north["share"] == pytest.approx((excess_kw > 0).mean())
+        assert north["days"] == (excess_kw > 0).any(axis=1).sum() > 0
+        assert north["largest_kw"] == pytest.approx(excess_kw.max())
         alert = by_code(backtest)[f"{side}-overload"]
         assert alert.values["areas"] == ["north"]
         assert alert.message in backtest.summary["caveats"][:2]
@@ -111,8 +111,8 @@ def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(interv
 
 
 def test_a_rival_that_did_better_has_its_interval_on_the_same_side_as_its_gap():
-    said = worded([RankEntry(6, -2, [-3, -1])], 30).sentences()
-    assert "2.00 EUR a day (25%) less, with a 95% interval of 1.00 to 3.00." in said
+    text = worded([RankEntry(6, -2, [-3, -1])], 30).sentences()
+    assert "2.00 EUR a day (25%) less, with a 95% interval of 1.00 to 3.00." in text
 
 
 def test_policies_that_differ_by_rounding_alone_tie():
@@ -136,7 +136,7 @@ def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
         small({"data.homes": 200, "fleet.households": 4, "fleet.capacity_kwh": 2}), data=frame
     ).summary["caveats"]
     places = [
-        next(n for n, own in enumerate(caveats) if w in own) for w in ("risk", "exactly zero")
+        next(n for n, caveat in enumerate(caveats) if w in caveat) for w in ("risk", "exactly zero")
     ]
     assert places[0] < 3 <= places[1]
 
@@ -148,7 +148,7 @@ def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
     days_kw = history_kw(homes=4, days=30)
     days_kw[0, :, :stuck_days] = 0.5
     result = sim.plan(sim.Scenario(data={"history_days": 30}), data=meter_frame(days_kw))
-    (found,) = (own for own in result._page.caveats if "dead or stuck" in own.message)
+    (found,) = (caveat for caveat in result._page.caveats if "dead or stuck" in caveat.message)
     assert found.severity == weight
 
 

@@ -33,8 +33,8 @@ def tariff_at(hours):
 
 def test_a_level_s_costs_and_unserved_energy_follow_from_the_steps(backtest):
     result, files = backtest
-    own = result.summary["policies"]["f1+f3"]
-    levels = {row["level"]: row for row in own["by_level"]}
+    figures = result.summary["policies"]["f1+f3"]
+    levels = {row["level"]: row for row in figures["by_level"]}
     steps = files["steps.csv"].query("policy == 'f1+f3'")
     imbalance = steps.draw_kw - steps.schedule_kw
     unserved, unabsorbed = (
@@ -48,7 +48,7 @@ def test_a_level_s_costs_and_unserved_energy_follow_from_the_steps(backtest):
     total = 0.024 * hourly.mean() + 3 * (unserved + unabsorbed)
     assert unserved > 0
     assert levels[0.99]["unserved_kwh"] == pytest.approx(unserved, rel=1e-4)
-    assert (levels[0.99]["total"], own["total_cost"]) == pytest.approx((total, total), rel=1e-5)
+    assert (levels[0.99]["total"], figures["total_cost"]) == pytest.approx((total, total), rel=1e-5)
     assert (np.diff([row["reserve"] for row in levels.values()]) > 0).all()
     assert (np.diff([row["unserved_kwh"] for row in levels.values()]) <= 0).all()
 
@@ -57,39 +57,39 @@ def test_a_level_s_costs_and_unserved_energy_follow_from_the_steps(backtest):
 def test_the_cheapest_level_misses_as_often_as_reserve_costs_over_shortfall(level):
     """The newsvendor's rule."""
     keys = {"prices.shortfall": 12 / (1 - level), "simulation.policies": "no-battery"}
-    own = sim.run(small(keys | {"simulation.samples": 200}), workers=1).summary["policies"]
-    rows = own["no-battery"]["by_level"]
+    policies = sim.run(small(keys | {"simulation.samples": 200}), workers=1).summary["policies"]
+    rows = policies["no-battery"]["by_level"]
     assert min(rows, key=lambda row: row["total"])["level"] == level
     assert [row["coverage"] for row in rows] == pytest.approx([0.9, 0.95, 0.99, 0.999], abs=2e-3)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_the_households_payments_add_up_to_the_utility_s_receipts(run, policy):
-    own = run.data.sel(policy=policy)
-    draw_kw = own.trace_draw_kw.values
+    data = run.data.sel(policy=policy)
+    draw_kw = data.trace_draw_kw.values
     imports, exports = np.maximum(draw_kw, 0), np.maximum(-draw_kw, 0)
     receipts = imports.sum(axis=0) @ tariff_at(np.arange(24))
     if policy == "demand-charge":
         receipts = (0.25 * imports.sum(axis=2) + 0.5 * imports.max(axis=2)).sum(axis=0)
-    receipts += 0.25 * (40 - own.stored_kwh.values[:, -1]) - 0.05 * exports.sum(axis=(0, 2))
+    receipts += 0.25 * (40 - data.stored_kwh.values[:, -1]) - 0.05 * exports.sum(axis=(0, 2))
     figures = run.summary["policies"][policy]
     assert figures["household"]["receipts"] == pytest.approx(receipts.mean())
-    assert float(own.home_paid.drop_sel(part="wear").sum()) == pytest.approx(receipts.mean())
+    assert float(data.home_paid.drop_sel(part="wear").sum()) == pytest.approx(receipts.mean())
     assert 8 * figures["household"]["wear"] == pytest.approx(figures["costs"]["wear"])
 
 
 def test_what_the_utility_and_the_households_gain_is_the_fall_in_total_cost(run):
     policies = run.summary["policies"]
-    usual, own = policies["self-consumption"], policies["guide+wear"]
-    gained = own["household"]["utility_saving"] + usual["household"]["total"]
-    gained -= own["household"]["total"]
-    assert 8 * gained == pytest.approx(usual["total_cost"] - own["total_cost"])
+    usual, guided = policies["self-consumption"], policies["guide+wear"]
+    gained = guided["household"]["utility_saving"] + usual["household"]["total"]
+    gained -= guided["household"]["total"]
+    assert 8 * gained == pytest.approx(usual["total_cost"] - guided["total_cost"])
 
     totals = run.data.home_paid.sum("part")
     gain = (totals.sel(policy="self-consumption") - totals.sel(policy="guide+wear")).values
-    payment = own["household"]["payment"]
+    payment = guided["household"]["payment"]
     assert (gain + payment >= 0).mean() >= 0.9 > (gain + payment - 1e-6 >= 0).mean()
-    assert own["household"]["better_off_share"] == (gain > 0).mean()
+    assert guided["household"]["better_off_share"] == (gain > 0).mean()
 
 
 def test_households_bills_on_measured_days_follow_from_their_meters(backtest):
@@ -102,9 +102,9 @@ def test_households_bills_on_measured_days_follow_from_their_meters(backtest):
 
     flat = {"tariff.peak_price": 0.25, "tariff.feed_in_price": 0.25}
     again = sim.backtest(result.scenario.replace(flat), workers=1)
-    own = again.summary["policies"]["f1+f3"]["household"]
+    figures = again.summary["policies"]["f1+f3"]["household"]
     drawn_kwh = 24 * steps.draw_kw.mean()
-    assert 8 * (own["retail"] + own["feed_in"]) == pytest.approx(0.25 * drawn_kwh, rel=1e-4)
+    assert 8 * (figures["retail"] + figures["feed_in"]) == pytest.approx(0.25 * drawn_kwh, rel=1e-4)
 
 
 def test_bills_in_unlike_units_share_no_table(run):

@@ -96,8 +96,8 @@ def test_no_commitment_is_cheaper_than_the_one_found(seed):
     ]
     needs = (random.uniform(2, 12, hours), *random.uniform(0, 1.2, (2, hours)))
     plan, relaxed = (
-        Committer(units, hours, own, 60, 0).commit(Needs(*needs, *np.zeros((2, hours))))
-        for own in (False, True)
+        Committer(units, hours, is_relaxed, 60, 0).commit(Needs(*needs, *np.zeros((2, hours))))
+        for is_relaxed in (False, True)
     )
     cost = plan.cost if isinstance(plan, Commitment) else np.inf
     assert cost == pytest.approx(least_cost_by_trial(units, *needs))
@@ -141,9 +141,9 @@ def test_steps_shorter_than_an_hour_are_covered_by_the_reserve(tmp_path):
 def test_a_backtest_uses_the_relaxation_and_says_so(tmp_path):
     scenario = with_units(tmp_path, data__source="synthetic", data__days=8)
     result = sim.backtest(scenario, workers=1)
-    own = result.summary["generators"]["no-battery"]
-    assert (own["days"], own["gap"]) == (3, 0)
-    assert 0 < own["units"]["peaker"]["running_hours"] % 1 < 1
+    figures = result.summary["generators"]["no-battery"]
+    assert (figures["days"], figures["gap"]) == (3, 0)
+    assert 0 < figures["units"]["peaker"]["running_hours"] % 1 < 1
     assert "relaxed-commitment" in by_code(result)
 
 
@@ -167,8 +167,8 @@ def test_generators_that_fall_short_name_the_hour_and_the_amount(tmp_path):
         ("start_cost", "startup_cost", "unknown column .* start_cost"),
     ],
 )
-def test_a_faulty_table_is_refused_with_its_line(tmp_path, old, new, said):
-    with pytest.raises(sim.InputError, match=rf"^generators\.table: .*{said}"):
+def test_a_faulty_table_is_refused_with_its_line(tmp_path, old, new, words):
+    with pytest.raises(sim.InputError, match=rf"^generators\.table: .*{words}"):
         sim.plan(with_units(tmp_path, UNITS.replace(old, new)))
 
 

@@ -22,8 +22,9 @@ def test_each_row_of_a_sweep_is_the_run_of_its_cell_and_differences_are_paired(t
     days = imbalance_kw(best), imbalance_kw(worst)
     assert worst.reserve_total_kw == pytest.approx(sum(reserve.reserve_kw(days[1], 0.99)))
     differences = [
-        sum(reserve.reserve_kw(days[1][own], 0.99)) - sum(reserve.reserve_kw(days[0][own], 0.99))
-        for own in np.random.default_rng(0).integers(12, size=(1000, 12))
+        sum(reserve.reserve_kw(days[1][drawn], 0.99))
+        - sum(reserve.reserve_kw(days[0][drawn], 0.99))
+        for drawn in np.random.default_rng(0).integers(12, size=(1000, 12))
     ]
     expected = np.quantile(differences, [0.025, 0.975])
     np.testing.assert_allclose([worst.above_best_low_kw, worst.above_best_high_kw], expected)
@@ -110,7 +111,7 @@ def test_the_best_design_needs_at_most_half_the_reserve_on_the_reference_homes(s
     paper = {"simulation.policies": ["f1+f2", "f1+f3"], "simulation.bill_weight": 0.01}
     paper |= {"dispatch.reissue_minutes": None}
     best, rival = (
-        sim.run(own, workers=1).table.reserve_total_kw.min()
-        for own in (design, design.replace(paper))
+        sim.run(scenario, workers=1).table.reserve_total_kw.min()
+        for scenario in (design, design.replace(paper))
     )
     assert best <= 0.5 * rival
