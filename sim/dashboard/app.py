@@ -21,7 +21,7 @@ _MOST_OPTIONS = 2000
 
 
 class _Outcome(NamedTuple):
-    """What came of a choice and a day's number: a run and that day, or else a problem."""
+    """The run and the played day for a selection and a day's number, or else an error's text."""
 
     asked: tuple[Selection, int] | None = None
     run: PolicyRun | None = None
@@ -97,7 +97,7 @@ def Waiting(done: solara.Reactive[int]) -> Any:
 
 
 def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) -> _Outcome:
-    """The latest outcome. Another thread works towards the one asked for, and sets `done` in %."""
+    """Return the latest outcome, while a thread computes the one asked for and sets `done` in %."""
 
     def work(given_up: threading.Event) -> _Outcome:
         share = 0.0
@@ -163,6 +163,6 @@ def Page() -> Any:
 
 @solara.component
 def Layout(children: list[Any]) -> Any:
-    """In place of Solara's own, which has a title bar and margins."""
+    """Replace Solara's default layout, which has a title bar and margins."""
     style = solara.Style(Path(__file__).with_name("style.css").read_text("utf-8"))
     return _tag("div", solara.Title("gridchorus"), style, *children)

@@ -1,4 +1,4 @@
-"""What the viewer can change, and the run that each choice stands for."""
+"""What the viewer can change, and the run that each selection stands for."""
 
 import threading
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ class Dropdown(NamedTuple):
 
 
 class Choices:
-    """One scenario and its data, which all open pages share. Bad input is raised on making it."""
+    """One scenario and its data, which all open pages share. Bad input raises an error at once."""
 
     served: ClassVar["Choices"]
     """Solara loads the page by its module's name, and so can hand it no argument."""
@@ -56,7 +56,7 @@ class Choices:
         self._computing = threading.Lock()
 
     def controls(self) -> dict[str, Dropdown]:
-        """A control for each field of `Selection`."""
+        """A dropdown for each field of `Selection`."""
         first = self.first
         glossary = Glossary(name for name, entry in self.policies.items() if entry == name)
 
@@ -88,7 +88,7 @@ class Choices:
         }
 
     def play(self, selection: Selection, day: int, advance: Advance) -> tuple[PolicyRun, PlayedDay]:
-        """The scenario's run with that choice, and one of its days. The latest runs are kept."""
+        """Run the scenario with that selection and play one day. The latest runs are cached."""
         # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
         with self._computing:
             run = self._runs.pop(selection, None) or PolicyRun(

@@ -25,7 +25,7 @@ class Panel(NamedTuple):
     draw: Callable[[Axes], None]
 
     def figure(self) -> Figure:
-        """With fixed margins, which are quick to draw and line the pictures up."""
+        """Draw the panel. Fixed margins are quick to draw, and line the panels up."""
         figure = Figure(figsize=(5, 2.5), dpi=160)
         axes = figure.add_axes((0.135, 0.11, 0.815, 0.77))
         style_axes(axes)
@@ -46,7 +46,7 @@ class Panel(NamedTuple):
 
 
 class Plots:
-    """`day` as it is known at the start of the step `now`, with the home of that number."""
+    """The panels of `day` as it is known when step `now` begins. `home` is the home to show."""
 
     def __init__(self, day: PlayedDay, now: int, home: int, colour: str) -> None:
         self._day, self._now, self._home, self._colour = day, now, home, colour

@@ -25,7 +25,7 @@ def unit_of(inputs: DayInputs) -> Unit:
 
 
 def about(run: PolicyRun) -> tuple[str, str]:
-    """What a built-in policy is; and which day this is, with what the reserve rests on."""
+    """Two paragraphs: one explains a built-in policy, and one the day and its reserve."""
     inputs, simulation = run.inputs, run.inputs.scenario.simulation
     kind = "synthetic" if inputs.source.synthetic else "measured"
     homes = counted(len(inputs.fleet), f"{kind} home")

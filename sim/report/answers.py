@@ -60,7 +60,7 @@ def hold(
 
 
 def outcome(scores: PolicyScores, promised: float) -> str:
-    """A wide interval is no pass: to hold, a reserve may miss at most twice what it promised."""
+    """Say how the reserve did. However wide its interval, twice the promised misses is a fail."""
     if any(
         (ends[1] or 1.0) < promised for ends in (scores.coverage_up_ci, scores.coverage_down_ci)
     ):
@@ -115,7 +115,7 @@ def policy(
 
 
 def compensation_warning(bill: HouseholdSummary | None) -> str:
-    """For a headline: the utility's own costs are not the whole of the decision."""
+    """A sentence for the headline if the utility's saving would not cover the households' loss."""
     lacking = bill and bill.payment and bill.saving_covers_payment is False
     text = " The utility would not gain enough to compensate households with a flat payment."
     return text * bool(lacking)
@@ -127,7 +127,7 @@ def household(
     style: Style,
     reference: str | None,
 ) -> Section:
-    """Under the best policy or, if that leaves the batteries alone, also under the next."""
+    """What a household pays under the best policy, against the `reference` of batteries alone."""
     bills = {name: figures.household for name, figures in ranked.items() if figures.household}
     if not bills:
         return Section(

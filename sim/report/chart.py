@@ -31,14 +31,14 @@ class Chart:
     title: str
     draw: Draw
     height_inches: float = 2.1
-    """Of the frame. The title, the labels and the legend come on top of it."""
+    """The height of the axes. The title, the labels and the legend add to it."""
 
     def figure(self) -> "Figure":
         return figures([self])[0]
 
 
 def escape_label(text: str) -> str:
-    """`text` as Matplotlib shows it literally: not as a formula, nor hidden from a legend."""
+    """Keep Matplotlib from reading `text` as a formula, or hiding it from a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
@@ -58,7 +58,7 @@ def figures(charts: Sequence[Chart]) -> list["Figure"]:
 
 
 def render_figure(figure: "Figure", file_format: str, letters_as_text: bool = False) -> bytes:
-    """With `letters_as_text`, whatever shows an SVG sets its text, in any script."""
+    """With `letters_as_text`, an SVG keeps its text, so that a browser can show any script."""
     from matplotlib import rc_context
 
     target = io.BytesIO()
@@ -121,7 +121,7 @@ def _laid_out(chart: Chart, axes: Axes) -> "Figure":
 
 
 def _inches(texts: Iterable[str], points: float) -> float:
-    """The width of the widest."""
+    """The width of the widest of `texts`, in a font of that size."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 

@@ -15,7 +15,7 @@ def figure_table(
     unit: Unit,
     note: str = "",
 ) -> Table:
-    """Each row has its texts for the columns `names`, and a record whose `keys` fill the rest."""
+    """Each row is a pair: texts for the columns `names`, and a record with the figures `keys`."""
     listed = list(rows)
     kind: type = type(listed[0][1])
     known = describe(kind)
@@ -36,7 +36,7 @@ def policy_table(
 
 
 def heading(description: Description, unit: Unit, key: str) -> str:
-    """An interval stands beside its figure, and so needs no unit of its own."""
+    """A column's label and unit. An interval stands beside its figure, and so shows no unit."""
     shown = {"kW": unit.power, "kWh": unit.energy}.get(description.unit)
     return f"{description.label}, {shown}" if shown and "_ci" not in key else description.label
 

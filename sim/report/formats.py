@@ -24,19 +24,19 @@ _GOLDEN_TURN = 0.381966
 
 
 def colours(policies: Iterable[str]) -> dict[str, str]:
-    """For all `policies` of a report at once. A built-in one has its colour in every report."""
+    """A colour for each of a report's `policies`. A built-in name has the same in every report."""
     others = sorted({*policies} - {*_COLOURS})
     return _COLOURS | dict(zip(others, chain(_OTHER_COLOURS, map(_spare, count())), strict=False))
 
 
 def _spare(number: int) -> str:
-    """Each is a golden angle round the hues from the last."""
+    """A colour beyond the palette. Each one's hue is a golden angle on from the one before."""
     parts = colorsys.hls_to_rgb(number * _GOLDEN_TURN % 1, 0.3 + 0.1 * (number % 3), 0.7)
     return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """At least `digits` significant digits, with thousands apart and never an exponent."""
+    """At least `digits` significant digits, with thousands separators and never an exponent."""
     if value is None or math.isnan(value):
         return MISSING
     if abs(value) < 5e-7:
@@ -56,7 +56,7 @@ ASTERISK_NOTE = (
 
 
 def starred(policy: str, uses_requests: bool) -> str:
-    """An asterisk marks a policy that is measured against a schedule of its own."""
+    """An asterisk marks a policy that is measured against its expected draw."""
     return policy if uses_requests else f"{policy}*"
 
 

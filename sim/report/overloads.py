@@ -30,7 +30,10 @@ def of_backtest(summary: BacktestSummary) -> DaySets:
 
 
 def alerts(day_sets: DaySets, style: Style) -> Iterator[Diagnostic]:
-    """One for each side, for the best policy that overloads an area, on the last days it does."""
+    """For imports and for exports, name the best policy that overloads an area, if any does.
+
+    Where it does so on several sets of days, the figures are those of the last set.
+    """
     for side in ("import", "export"):
         overloading = {
             name: (areas, days)

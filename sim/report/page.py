@@ -20,7 +20,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     text_columns: tuple[int, ...] = (0,)
-    """The rest hold numbers, and are aligned right."""
+    """The places of the columns of text. The others hold numbers, and are aligned right."""
     meanings: Mapping[int, str] = field(default_factory=dict)
     """What a column holds, by its place."""
 

@@ -12,7 +12,7 @@ _MOST_ROWS = 40
 
 
 def as_text(page: Page) -> str:
-    """The answers come late, since a terminal shows the end."""
+    """The answers follow the overview, since a terminal shows the end of a long text."""
     more = len(page.lesser_caveats)
     caveats = [_wrapped(caveat, "- ") for caveat in page.main_caveats]
     caveats += [f"- The report has {counted(more, 'lesser caveat')} as well."] * bool(more)

@@ -57,7 +57,7 @@ def held_kw(data: xr.Dataset, side: str) -> xr.DataArray:
 
 
 def reserve_scores(data: xr.Dataset) -> xr.Dataset:
-    """For each scored step with a reserve, and each level: cover, shortfall and pinball loss."""
+    """For each scored step with a reserve, and each level: coverage, shortfall and pinball loss."""
     data, scores = data.sel(date=data["scored"]), {}
     for side, sign in scoring.SIDE_SIGNS.items():
         pair = sign * data["imbalance_kw"], held_kw(data, side)
@@ -131,7 +131,7 @@ def _by_level(policy: xr.Dataset) -> list[LevelCost]:
 
 
 def daily_costs(policy: xr.Dataset) -> money.DailyCosts:
-    """The costs of one policy at one level, on each day of `policy`."""
+    """The costs on each day, from the data of one policy at one level."""
     return money.daily_costs(policy, _flows(policy))
 
 
@@ -195,7 +195,7 @@ def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
 
 
 def _operation(days: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
-    """The figures that format 1 has no data for, on the days that had a reserve."""
+    """Curtailment, rescheduling and finer coverage, which format 1 has no data for."""
     hours, block = days.attrs["step_minutes"] / 60, block_numbers(days)
     moved_kw = abs(days["generation_kw"] - days["day_ahead_kw"])
     figures = {

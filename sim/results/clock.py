@@ -50,7 +50,7 @@ def block_starts(data: xr.Dataset) -> Ints:
 
 
 def timestamps(dates: np.ndarray | str, minutes: Floats, offset_minutes: Floats) -> np.ndarray:
-    """ISO 8601, with the offset from UTC where that is known. All three have one entry a step."""
+    """Each step's start in ISO 8601, with the offset from UTC where that is known."""
     wall = np.asarray(dates, "datetime64[s]") + (60 * minutes).astype("timedelta64[s]")
 
     def suffix(offset: float) -> str:

@@ -19,7 +19,7 @@ from sim.simulation.digests import digest
 
 DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
 _PUBLISHING = "publishing"
-"""Marks a run that has begun to put its files in place, so that it knows them as its own."""
+"""This file marks a run that has begun to move its files in, and may replace them if resumed."""
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "commitment.csv")
 _SIMULATION_FILES = ("imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv")
 _FILES_BY_KIND = {
@@ -33,13 +33,13 @@ _FORMAT_1_FILES = (
     *("generation.csv", "requests.csv", "homes.csv", "imbalance.csv", "reserve_by_time.csv"),
     *("bills.csv", "sweep.csv", "design.csv", "best.toml", "backtest.csv"),
 )
-"""In a folder of format 1, a file with a later name is the user's."""
+"""The files that format 1 had. In such a folder, any other file belongs to the user."""
 _OPTIONAL_FILES: dict[str, Callable[[xr.Dataset], bool]] = {
     "guide.csv": has_guided_homes,
     "commitment.csv": lambda data: "served" in data.dims,
     "household_bills.csv": lambda data: "home_paid" in data,
 }
-"""Beside a result that has no such file, one of that name is the user's."""
+"""Whether a result has each of these files. If not, a file of that name belongs to the user."""
 Writer = Callable[[Path], object]
 
 
@@ -50,7 +50,7 @@ def files_of(kind: str, version: int = FORMAT_VERSION) -> tuple[str, ...]:
 
 
 def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
-    """The folder's data, and whether a seal vouches for them."""
+    """The folder's data, and whether they have a checksum."""
     path = folder / DATA_FILE
     if not path.is_file():
         remedy = "Give a folder that a gridchorus command wrote."
@@ -111,7 +111,7 @@ class ResultFolder:
         return CheckpointStore(self._work / "chunks", digest(sorted(fingerprint.items())))
 
     def publish(self, files: Mapping[str, Writer]) -> None:
-        """Write all `files` aside, and only then put them in place of the earlier result."""
+        """Write all `files` to a staging folder, and only then replace the earlier result."""
         self._refuse_to_replace(files)
         self.replace(files)
         for name in set(self._earlier_files) - set(files):
@@ -137,7 +137,7 @@ class ResultFolder:
                 with (stage / name).open("rb+") as file:
                     os.fsync(file.fileno())
             (self._work / _PUBLISHING).touch()
-            for name in sorted(files, key=DATA_FILE.__eq__):  # Its arrival marks the rest as done.
+            for name in sorted(files, key=DATA_FILE.__eq__):  # results.nc last: it marks success.
                 (stage / name).replace(self.path / name)
             (self._work / _PUBLISHING).unlink()
         finally:

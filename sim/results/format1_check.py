@@ -23,10 +23,10 @@ UNCHECKED = Diagnostic(
 
 
 def as_released(figures: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
-    """`figures` with those that have since been corrected as format 1 derived them."""
+    """A copy of `figures` in which those corrected since format 1 are derived in the old way."""
     figures = copy.deepcopy(figures)
     for name, policy in figures["policies"].items() if "home_bill" in data else ():
-        # It took all homes' bills together, whatever their unit.
+        # Format 1 took all homes' bills together, whatever their unit.
         policy["bill_percentiles"] = known_percentiles(
             data["home_bill"].sel(policy=name).to_numpy()
         )
@@ -34,7 +34,7 @@ def as_released(figures: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
 
 
 def check_figures(figures: dict[str, Any], data_file: Path, summary_file: Path) -> None:
-    """Refuse `figures` unless they repeat the stored ones. They may hold more."""
+    """Raise an error unless `figures` repeat all stored ones. They may hold further keys."""
     remedy = (
         "Restore the folder from a copy, or run its scenario.toml again. If only "
         f"{summary_file.name} was changed, move it away."
@@ -64,7 +64,7 @@ def _differences(found: Any, stored: Any, place: str) -> Iterator[str]:
         for key, value in stored.items():
             if key not in found:
                 yield f"{place}.{key}"
-            elif not str(key).endswith(("_ci", "_ci_kw")):  # NumPy may come to resample otherwise.
+            elif not str(key).endswith(("_ci", "_ci_kw")):  # NumPy's random draws may change.
                 yield from _differences(found[key], value, f"{place}.{key}")
     elif isinstance(stored, float) and isinstance(found, int | float):
         if not math.isclose(found, stored, rel_tol=1e-9, abs_tol=1e-9):

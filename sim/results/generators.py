@@ -8,7 +8,7 @@ from sim.results.clock import clock_minutes, timestamps
 from sim.results.schema.money import GeneratorSummary, UnitSummary
 
 COSTS = ("system_cost", "bare_cost", "system_bound", "bare_bound", "bought_reserve_kwh")
-"""For each policy and day. "Bare" is without the homes' reserve, and a bound is from below."""
+"""Variables by policy and day. "bare" is without the homes' reserve; bounds are lower bounds."""
 TABLES = ("running", "output_kw", "reserve_up_kw", "reserve_down_kw")
 
 

@@ -7,7 +7,7 @@ from sim.results.schema.areas import Overload, Overloads
 
 
 def overloads(policy: xr.Dataset) -> Overloads | None:
-    """For one policy. None if no area has a limit."""
+    """The overloads in one policy's data, or None if no area has a limit."""
     found: Overloads = {}
     for name in policy["area"].to_numpy() if "area_draw_kw" in policy else ():
         area = policy.sel(area=name)
@@ -27,5 +27,5 @@ def overloads(policy: xr.Dataset) -> Overloads | None:
 
 
 def is_overload(excess_kw: np.ndarray, draw_kw: np.ndarray) -> np.ndarray:
-    """A draw that follows a request on the limit is no overload because of its last digits."""
+    """Whether a limit is passed by more than rounding. Requests often lie exactly on it."""
     return excess_kw > 1e-6 * np.nanmax(np.abs(draw_kw))

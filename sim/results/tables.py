@@ -123,7 +123,7 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
 
 
 def _reserve_by_time(data: xr.Dataset) -> pd.DataFrame:
-    """Against the dispatcher's schedule, and then against the one that the report judges by."""
+    """Each step's reserve against the dispatcher's schedule, and against the `fair` one."""
     imbalance, level = data["imbalance_kw"], settings(data)["simulation"]["reserve_level"]
     up, down = reserve.reserve_kw(imbalance.to_numpy(), level, axis=1)
     mean = imbalance.mean("day")

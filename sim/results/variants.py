@@ -95,7 +95,7 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
 def variants_dataset(
     rows: list[VariantRow], attrs: dict[str, Any], searched: Sequence[VariantRow] = ()
 ) -> xr.Dataset:
-    """`rows` were run on the scenario's own days. In a design they follow the `searched` ones.
+    """The data of a sweep's `rows`, or of a design's `searched` rows and confirming `rows`.
 
     Rows are ranked by cost only if all have prices in one currency, and by the cost on measured
     days only if all have those.
@@ -106,7 +106,7 @@ def variants_dataset(
     if len(currencies) == 1 and None not in currencies:
         column = _MEASURED_COST if all(_MEASURED_COST in row.estimates for row in ran) else _COST
     table = pd.DataFrame([r for stage in stages for r in _records(stage, stages[stage], column)])
-    if len(currencies) > 1:  # Unlike money never shares a column.
+    if len(currencies) > 1:  # Costs in different currencies must not share a column.
         table[[name for name in table if name.endswith("_cost")]] = np.nan
     table = table.drop(columns=[key for key in OPTIONAL_ROW_KEYS if table[key].isna().all()])
     variables = {
@@ -139,7 +139,7 @@ def is_built_in(data: xr.Dataset, name: str) -> bool:
 
 
 def changes_text(changes: Changes) -> str:
-    """As JSON, with a policy object under its name."""
+    """`changes` as JSON, in which a policy object is replaced by its name."""
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 

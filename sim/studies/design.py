@@ -111,7 +111,7 @@ def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:
 
 
 def _sampled(runner: VariantRunner) -> _Stages:
-    """The search has sampled days of its own, and the scenario's days confirm it."""
+    """Search on days sampled with another seed, and confirm on the scenario's days."""
     simulation = runner.base.simulation
     if simulation.demand in ("history", "resampled"):
         raise InputError(

@@ -26,7 +26,7 @@ _MISSES = (
     "lack {} of the upward reserve",
     "lack {} of the downward reserve",
 )
-"""In the order of `Shortfall`."""
+"""Words for each field of `Shortfall`, in its order."""
 
 
 def system_stamp(system: PowerSystem | None) -> dict[str, str]:
@@ -39,7 +39,7 @@ def system_stamp(system: PowerSystem | None) -> dict[str, str]:
 def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     """`data` is a plan, a run or a backtest, and `system` has its day or its scored days.
 
-    Only if no policy can be served on any day is that an error.
+    It is an error only if the generators can serve no policy on any day.
     """
     if system is None:
         return data

@@ -15,7 +15,7 @@ Scheme = tuple[int, int | None]
 """A number of request groups, and the minutes between re-issues."""
 WEIGHTS = (0.001, 0.01, 0.1, 1.0, 10.0)
 _MOST_GROUPS = 3
-"""Re-issuing at each group's edges costs in proportion, and more groups need more messages."""
+"""More groups mean more re-issues, which take longer to simulate and need more messages."""
 
 
 class Search(NamedTuple):

@@ -101,7 +101,7 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
 def _fingerprint_cells(
     runner: VariantRunner, variants: list[dict[str, Any]]
 ) -> tuple[DayInputs, list[str]]:
-    """The first case that can be set up, and a digest of each. With none, the input is bad."""
+    """The inputs of the first valid cell, and a digest of each. If none is valid, raise why."""
     first, digests, errors = None, [], []
     for changes in variants:
         try:

@@ -28,6 +28,8 @@ from sim.text.diagnostics import Diagnostic
 
 @dataclass
 class VariantRunner:
+    """Runs `base` with some changes, and loads the meter data again only if those require it."""
+
     base: Scenario
     frame: pd.DataFrame | None
     workers: Workers

@@ -1,4 +1,4 @@
-"""Strokes that several figures share."""
+"""Lines, bands, bars and axes that several figures share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ INK, GREY = "#1c2430", "#7a8494"
 
 
 def clock_axis(axes: Axes, starts: Sequence[str], label: str) -> None:
-    """Steps along x, with ticks by the wall clock, so that a clock change shifts nothing."""
+    """Label an axis of steps by the wall clock, which stays right when the clocks change."""
     marks = {start: step for step, start in reversed(list(enumerate(starts)))}
     every = 6 if "06:00" in marks else 4
     ticks = {marks[t]: t for t in (f"{hour:02d}:00" for hour in range(0, 24, every)) if t in marks}
@@ -23,7 +23,7 @@ def clock_axis(axes: Axes, starts: Sequence[str], label: str) -> None:
 
 
 def steps(axes: Axes, values: Floats, label: str | None, colour: str, **style: Any) -> None:
-    """A value that holds through each step."""
+    """Draw a line of stairs, with one value for each step."""
     style.setdefault("linewidth", 1.4)
     axes.stairs(values, baseline=None, label=label and escape_label(label), color=colour, **style)
 

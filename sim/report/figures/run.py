@@ -70,7 +70,7 @@ class RunFigures:
         self._by_clock(axes, "Imbalance")
 
     def whole_day(self, policy: str, axes: Axes) -> None:
-        """A reserve that is the same all day, round what it has to cover."""
+        """Draw a reserve that is the same all day, and what each time of day would need."""
         days, per_kw = self._days[policy], self._unit.per_kw
         up, down = per_kw * days.held_kw
         band(axes, -down, up, "Reserve", self._colour[policy], 0.35)
@@ -121,7 +121,7 @@ class RunFigures:
         )
 
     def _quantile_curves(self, by_home: dict[str, np.ndarray], label: str, axes: Axes) -> None:
-        """Over the homes, so that the figure's size does not grow with the fleet."""
+        """Draw quantiles over the homes, so that the figure does not grow with the fleet."""
         shares = np.linspace(0, 1, 201)
         for policy, values in by_home.items():
             if self._policies[policy].uses_requests and np.isfinite(values).any():

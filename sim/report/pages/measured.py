@@ -25,7 +25,7 @@ def cost_table(costs: Mapping[str, CostSummary], note: str, unit: Unit) -> Table
 
 
 def overview(policies: Mapping[str, PolicyScores], currency: str | None, style: Style) -> Section:
-    """Curtailing and rescheduling both buy the reserve down, so they stand beside it."""
+    """Compare the policies. Curtailing and rescheduling lower the reserve, so they are shown."""
     keys = ["coverage_up", "coverage_down", "reserve_up_kw", "reserve_down_kw"]
     for key in ("curtailed_kwh", "moved_kwh", "total_cost"):
         keys += [key] * any(

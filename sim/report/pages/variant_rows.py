@@ -30,7 +30,7 @@ def ranking(
 def answer_sections(
     summary: VariantsSummary, ranked: pd.DataFrame, choice: str, next_step: str, style: Style
 ) -> list[Section]:
-    """`choice` says which row is best."""
+    """The first screen's answers. `choice` is the text that says which row is best."""
     best, aim, unit = ranked.iloc[0], level(summary.reserve_level), style.unit
     needs = (
         f"The choice named first needs {unit(best['reserve_up_kw'])} of upward and "

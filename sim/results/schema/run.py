@@ -180,7 +180,7 @@ class PolicySummary(ReserveSummary, _Simulated):
 
     @property
     def fair(self) -> Self:
-        """The figures to rank a policy by. Homes without requests get a schedule of their own."""
+        """The figures to rank by. Without requests, the schedule is the homes' expected draw."""
         return self if self.uses_requests else replace(self, **vars(self.own_schedule))
 
 

@@ -1,4 +1,4 @@
-"""What whoever reads the log of a daily run must not miss."""
+"""The warnings that a daily run prints to its log."""
 
 import pandas as pd
 import xarray as xr
@@ -17,7 +17,7 @@ _TOO_OFTEN = 3
 
 
 def past_day(study: StudyInputs, now: pd.Timestamp) -> list[Diagnostic]:
-    """For a day of interest that the data chose, and that has already begun at `now`, in UTC."""
+    """Warn if the data chose a day of interest that has already begun at `now`, in UTC."""
     midnight = study.calendar.starts(study.date)[0]
     if midnight.tz is None:
         now = pd.Timestamp(now.to_pydatetime().astimezone()).tz_localize(None)
@@ -31,7 +31,7 @@ def past_day(study: StudyInputs, now: pd.Timestamp) -> list[Diagnostic]:
 
 
 def recent_shortfalls(run: xr.Dataset) -> list[Diagnostic]:
-    """For the policy whose schedule and requests are in the files."""
+    """Warn if the reserve of the policy that was issued has lately missed far too often."""
     track, policy = track_record(run), run.attrs.get("schedule_policy", run.attrs["plan_policy"])
     assert track is not None
     promised = settings(run)["simulation"]["reserve_level"]
