@@ -132,13 +132,10 @@ def test_a_fleet_that_no_policy_can_move_says_so_first(keys):
 def test_a_doubt_about_the_risk_stands_above_a_zero_reading():
     frame = meter_frame(history_kw(days=6))
     frame.loc[30:34, "net_kw"] = 0.0
-    caveats = sim.run(
-        small({"data.homes": 200, "fleet.households": 4, "fleet.capacity_kwh": 2}), data=frame
-    ).summary["caveats"]
-    places = [
-        next(n for n, caveat in enumerate(caveats) if w in caveat) for w in ("risk", "exactly zero")
-    ]
-    assert places[0] < 3 <= places[1]
+    keys = {"data.homes": 200, "fleet.households": 4, "fleet.capacity_kwh": 2}
+    result = sim.run(small(keys), data=frame)
+    risk, zeros = (by_code(result)[code].message for code in ("fleet-relaxed", "zero-run"))
+    assert result.summary["caveats"].index(risk) < 3 <= result.summary["caveats"].index(zeros)
 
 
 @pytest.mark.parametrize(
@@ -148,8 +145,7 @@ def test_a_stuck_meter_weighs_by_its_share_of_the_days_used(stuck_days, weight):
     days_kw = history_kw(homes=4, days=30)
     days_kw[0, :, :stuck_days] = 0.5
     result = sim.plan(sim.Scenario(data={"history_days": 30}), data=meter_frame(days_kw))
-    (found,) = (caveat for caveat in result._page.caveats if "dead or stuck" in caveat.message)
-    assert found.severity == weight
+    assert by_code(result)["constant-day"].severity == weight
 
 
 @pytest.mark.parametrize(("price", "unpriced"), [(None, True), (0.5, False)])
@@ -162,7 +158,8 @@ def test_a_run_says_what_its_evidence_lacks_as_a_backtest_does(price, unpriced):
 
 
 def test_a_reversed_sign_is_among_the_first_caveats():
-    assert "sign may be reversed" in printed(sim.run(data=meter_frame(-history_kw(days=6))))
+    result = sim.run(data=meter_frame(-history_kw(days=6)))
+    assert by_code(result)["night-export"].message in printed(result)
 
 
 def test_diagnostics_survive_a_file_and_a_worker_and_format_1_has_only_their_words():

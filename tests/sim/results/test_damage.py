@@ -135,12 +135,13 @@ def test_a_damaged_chunk_is_refused_and_overwrite_computes_only_it_again(
     content = first.read_bytes()
     spoilt = {"zeroed": zeroed(content, 900, 64), "cut short": content[:-9]}
     first.write_bytes(spoilt.get(fault) or second.read_bytes())
-    with pytest.raises(sim.InputError, match=f"{first.name} is damaged"):
+    with raises("damaged-chunk") as caught:
         sim.run(scenario, out=tmp_path, workers=1)
+    caught.match(first.name)
 
     homes, simulate = [], monte_carlo.simulate
     monkeypatch.setattr(
-        monte_carlo, "simulate", lambda c: homes.append(len(c.fleet)) or simulate(c)
+        monte_carlo, "simulate", lambda c: homes.append(len(c.inputs.fleet)) or simulate(c)
     )
     again = sim.run(scenario, out=tmp_path, overwrite=True, workers=1)
     assert sum(count for count in homes if count > 1) == 32

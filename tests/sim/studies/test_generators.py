@@ -157,19 +157,20 @@ def test_generators_that_fall_short_name_the_hour_and_the_amount(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "said"),
+    ("old", "new", "code", "place"),
     [
-        ("50,60,30", "50,30,30", 'line 2, unit "base": a piece may not be cheaper'),
-        ("peaker,5,", "peaker,50,", "line 3, .* must rise"),
-        ("50,60,30", "50,,30", "line 2: .* has no price_2"),
-        ("50,60,30", "50,60,70", "line 2, .* initial output"),
-        ("peaker", "base", "line 3: .* listed twice"),
-        ("start_cost", "startup_cost", "unknown column .* start_cost"),
+        ("50,60,30", "50,30,30", "bad-generator", 'line 2, unit "base": .* cheaper'),
+        ("peaker,5,", "peaker,50,", "bad-generator", "line 3, .* must rise"),
+        ("50,60,30", "50,,30", "missing-value", "line 2: .* price_2"),
+        ("50,60,30", "50,60,70", "bad-generator", "line 2, .* initial output"),
+        ("peaker", "base", "duplicate-name", "line 3"),
+        ("start_cost", "startup_cost", "unknown-column", "start_cost"),
     ],
 )
-def test_a_faulty_table_is_refused_with_its_line(tmp_path, old, new, words):
-    with pytest.raises(sim.InputError, match=rf"^generators\.table: .*{words}"):
+def test_a_faulty_table_is_refused_with_its_line(tmp_path, old, new, code, place):
+    with raises(code) as caught:
         sim.plan(with_units(tmp_path, UNITS.replace(old, new)))
+    caught.match(rf"^generators\.table: .*{place}")
 
 
 def test_a_table_may_be_in_megawatts(tmp_path):

@@ -6,7 +6,7 @@ import sim
 from scheduling import reserve
 from sim.studies.searches import Candidate, request_schemes, search
 
-from helpers import ROOT, raises, small
+from helpers import ROOT, by_code, raises, small
 
 
 def test_each_row_of_a_sweep_is_the_run_of_its_cell_and_differences_are_paired(tmp_path):
@@ -42,23 +42,18 @@ def test_an_infeasible_cell_is_a_row_with_its_reason(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("grid", "words"),
+    ("grid", "code", "values"),
     [
-        ({"dispatch.wear_wieght": [1]}, "Did you mean dispatch.wear_weight"),
-        ({"dispatch.wear_weight": [1, -1]}, "wear_weight = -1"),
-        ({"data.source": ["no such file.csv"]}, "no such file"),
+        ({"dispatch.wear_wieght": [1]}, "invalid-keys", {"keys": ["dispatch.wear_wieght"]}),
+        ({"dispatch.wear_weight": [1, -1]}, "invalid-keys", {"keys": ["dispatch.wear_weight"]}),
+        ({"dispatch.wear_weight": 1}, "axis-without-values", {"key": "dispatch.wear_weight"}),
+        ({"data.source": ["no such file.csv"]}, "no-file", {}),
+        ({}, "empty-grid", {}),
     ],
 )
-def test_a_bad_grid_is_refused_before_any_work(grid, words):
-    with pytest.raises(sim.InputError, match=words):
+def test_a_bad_grid_is_refused_before_any_work(grid, code, values):
+    with raises(code, **values):
         sim.sweep(sim.Scenario(), grid)
-
-
-def test_a_grid_needs_a_key_and_a_list_of_values_for_it():
-    with raises("empty-grid"):
-        sim.sweep(sim.Scenario(), {})
-    with raises("axis-without-values", key="dispatch.wear_weight"):
-        sim.sweep(sim.Scenario(), {"dispatch.wear_weight": 1})
 
 
 def test_the_search_finds_a_best_that_needs_bill_weight_and_scheme_together():
@@ -95,7 +90,7 @@ def test_a_sweep_says_which_key_changed_nothing_and_which_spoils_the_comparison(
     result = sim.sweep(small(), grid)
     idle = [caveat.values for caveat in result._page.caveats if caveat.code == "varied-key-idle"]
     assert idle == [{"key": "simulation.tail_freedom"}]
-    assert "simulation.tail_freedom has no effect here" in " ".join(result.summary["caveats"])
+    assert by_code(result)["unused-key"].values == {"key": "simulation.tail_freedom"}
     assert "needs the least" not in repr(result)
 
 
