@@ -151,7 +151,7 @@ def compare(bill: QuadraticBill, size: float) -> None:
             began, found = perf_counter(), np.diff([np.array(solve(q)) for q in vectors], prepend=0)
         return (perf_counter() - began) / len(picks), found
 
-    def own(methods: int) -> tuple[float, Floats]:
+    def native_run(methods: int) -> tuple[float, Floats]:
         native.methods, before = methods, replace(native.effort)
         decisions = {id(problem): Decision(problem, again=False) for problem in problems}
         for problem in problems:
@@ -167,8 +167,8 @@ def compare(bill: QuadraticBill, size: float) -> None:
             if np.abs(rival(name, tolerance)[1] - exact).max() <= ACCURACY_KW:
                 break
         rows[f"{name} at {tolerance:.0e}"] = [rival(name, tolerance) for _ in repeats]
-    rows["native, interior point alone"] = [own(batch.INTERIOR_POINT) for _ in repeats]
-    rows["native"] = [own(QuadraticSolver.methods) for _ in repeats]
+    rows["native, interior point alone"] = [native_run(batch.INTERIOR_POINT) for _ in repeats]
+    rows["native"] = [native_run(QuadraticSolver.methods) for _ in repeats]
     best = {name: min(seconds for seconds, _ in runs) for name, runs in rows.items()}
     for name, runs in rows.items():
         error_kw, ratio = np.abs(runs[0][1] - exact).max(), best[name] / best["native"]

@@ -8,15 +8,15 @@ from scipy.optimize import nnls
 
 from scheduling.arrays import Floats
 
-_NEARBY_HOURS = 2.0
+_BANDWIDTH_HOURS = 2.0
 """A home's response changes slowly through the day, so neighbouring steps share their evidence."""
-_PENALTY = 0.01
+_RIDGE_PENALTY = 0.01
 _LEAST_VARIANCE = 0.1
 """As a share of the step's usual variance."""
 _REWEIGHTINGS = 3
-_STILL = 0.3
+_MIN_VARIATION = 0.3
 """Where a series varies less than this share of what it usually does, its changes count less."""
-_SPREADS = (0.25, 2.0)
+_SCALE_RANGE = (0.25, 2.0)
 """The least and the most that drivers may multiply an error by."""
 
 
@@ -27,22 +27,24 @@ def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
     the fleet on each of these days from the others, so one that is mere noise gets little or none.
     """
     days, steps, series = drivers.shape
-    unusual, unit = _standardised(drivers)
+    anomaly, unit = _standardised(drivers)
     apart_hours = np.subtract.outer(np.arange(steps), np.arange(steps)) * 24 / steps
-    nearby = np.exp(-0.5 * (apart_hours / _NEARBY_HOURS) ** 2)
-    nearby /= nearby.sum(axis=1, keepdims=True)
-    squares = np.einsum("st,dtk,dtl->dskl", nearby, unusual, unusual, optimize=True)
-    gram = squares.sum(axis=0) + _PENALTY * days * np.eye(series)
+    smoother = np.exp(-0.5 * (apart_hours / _BANDWIDTH_HOURS) ** 2)
+    smoother /= smoother.sum(axis=1, keepdims=True)
+    squares = np.einsum("st,dtk,dtl->dskl", smoother, anomaly, anomaly, optimize=True)
+    gram = squares.sum(axis=0) + _RIDGE_PENALTY * days * np.eye(series)
 
     fleet_kw = demand_kw.mean(axis=1)
     fleet_kw = fleet_kw - fleet_kw.mean(axis=0)
-    products = nearby @ (unusual * fleet_kw[:, :, None])
-    own = days / max(days - 1, 1)  # Leaving a day out moves the means too.
-    without = np.linalg.solve(gram - own * squares, (products.sum(0) - own * products)[..., None])
-    helped = nnls((without[..., 0] * unusual).reshape(-1, series), fleet_kw.ravel())[0]
+    products = smoother @ (anomaly * fleet_kw[:, :, None])
+    correction = days / max(days - 1, 1)  # Leaving a day out moves the means too.
+    without = np.linalg.solve(
+        gram - correction * squares, (products.sum(0) - correction * products)[..., None]
+    )
+    shrinkage = nnls((without[..., 0] * anomaly).reshape(-1, series), fleet_kw.ravel())[0]
 
-    by_home = nearby @ np.einsum("dhs,dsk->hsk", demand_kw, unusual)
-    return np.einsum("skl,hsl->hsk", np.linalg.inv(gram), by_home) * np.minimum(helped, 1) / unit
+    by_home = smoother @ np.einsum("dhs,dsk->hsk", demand_kw, anomaly)
+    return np.einsum("skl,hsl->hsk", np.linalg.inv(gram), by_home) * np.minimum(shrinkage, 1) / unit
 
 
 def error_spread(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
@@ -51,9 +53,9 @@ def error_spread(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
     `error_kw` (days, steps) are the fleet's, on the days of `drivers`. Their variance is taken to
     be each step's own, times a linear function of how unusual each series is for that step.
     """
-    unusual, unit = _standardised(drivers)
-    days = np.concatenate([unusual, [(tomorrow - drivers.mean(axis=0)) / unit]])
-    days /= np.sqrt(np.square(unusual).mean(axis=0) + _STILL**2)
+    anomaly, unit = _standardised(drivers)
+    days = np.concatenate([anomaly, [(tomorrow - drivers.mean(axis=0)) / unit]])
+    days /= np.sqrt(np.square(anomaly).mean(axis=0) + _MIN_VARIATION**2)
     squares = np.square(error_kw, dtype=float)
     usual = squares.mean(axis=0) + 1e-3 * squares.mean() + 1e-18
     share = np.ones(days.shape[:2])
@@ -63,13 +65,13 @@ def error_spread(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
         rows = (weight[:, :, None] * days[:-1]).reshape(-1, days.shape[2])
         slope = np.linalg.lstsq(rows, (weight * (squares / usual - 1)).ravel(), rcond=1e-6)[0]
         share = np.maximum(1 + days @ slope, _LEAST_VARIANCE)
-    return np.clip(np.sqrt(share[-1] / share[:-1]), *_SPREADS)
+    return np.clip(np.sqrt(share[-1] / share[:-1]), *_SCALE_RANGE)
 
 
 def _standardised(drivers: Floats) -> tuple[Floats, Floats]:
     """Each series less its mean for the time of day, in a unit of its own; and that unit."""
-    unusual = drivers - drivers.mean(axis=0)
-    unit = np.sqrt(np.square(unusual).mean(axis=(0, 1)))
+    anomaly = drivers - drivers.mean(axis=0)
+    unit = np.sqrt(np.square(anomaly).mean(axis=(0, 1)))
     # What varies by no more than rounding does not vary.
     unit = np.where(unit > 1e-12 * np.abs(drivers).max(axis=(0, 1)), unit, np.inf)
-    return unusual / unit, unit
+    return anomaly / unit, unit

@@ -18,11 +18,11 @@ from numba.extending import lower_builtin
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-_PART = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
-_PATIENCE_SECONDS = 120
+_HELPER_OPTIONS = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+_LOCK_TIMEOUT_SECONDS = 120
 
 
-class _Part(JITCodeLibrary):
+class _HelperLibrary(JITCodeLibrary):
     """LLVM code that only the kernel which links it optimises and turns into machine code.
 
     Under `njit` both happen to each function, and again in each caller up to the kernel.
@@ -38,7 +38,7 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
-class _Whole(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
     """A kernel that keeps its parts to itself, so that unused arguments can be dropped.
 
     A tuple of arrays is passed word by word, which costs as much as a short day's arithmetic.
@@ -53,7 +53,7 @@ class _Whole(JITCodeLibrary):
 
 class _KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         collecting = gc.isenabled()
         gc.disable()  # Compiling makes millions of objects, and frees few of them until it ends.
@@ -64,15 +64,15 @@ class _KernelCompiler(compiler.Compiler):
                 gc.enable()
 
 
-def _as_part(function: Function, **options: bool) -> Function:
+def _as_helper(function: Function, **options: bool) -> Function:
     """Let compiled code call `function`, with positional arguments. For Python it is unchanged."""
 
     @cache
     def compiled(*kinds: Any) -> Any:
         flags, context = compiler.Flags(), cpu_target.target_context
-        cpu_target.options.parse_as_flags(flags, _PART | options)
+        cpu_target.options.parse_as_flags(flags, _HELPER_OPTIONS | options)
         flags.no_compile, flags.enable_pyobject = True, False
-        library = _Part(context.codegen(), function.__name__)
+        library = _HelperLibrary(context.codegen(), function.__name__)
         return compiler.compile_extra(
             cpu_target.typing_context, context, function, kinds, None, flags, {}, library
         )
@@ -95,20 +95,20 @@ def _as_part(function: Function, **options: bool) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return _as_part(function, _nrt=True, forceinline=False)
+    return _as_helper(function, _nrt=True, forceinline=False)
 
 
-def uncounted(function: Function) -> Function:
+def no_refcount(function: Function) -> Function:
     """As `inner`, for a function that neither makes nor returns an array.
 
     It counts no references, which otherwise costs two atomic operations for each array and call.
     """
-    return _as_part(function, _nrt=False, forceinline=False)
+    return _as_helper(function, _nrt=False, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
-    """As `uncounted`, for a step of a hot loop that the optimiser would leave as a call."""
-    return _as_part(function, _nrt=False, forceinline=True)
+    """As `no_refcount`, for a step of a hot loop that the optimiser would leave as a call."""
+    return _as_helper(function, _nrt=False, forceinline=True)
 
 
 def sources_of(module: str, *others: str) -> str:
@@ -128,16 +128,16 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # Numba found no folder it may write to.
         return cast(Function, njit(function, **options))
     lock = Path(dispatcher.stats.cache_path, f"{function.__module__}.{function.__name__}.lock")
-    dispatcher.compile = _in_turn(lock)(dispatcher.compile)
+    dispatcher.compile = _compile_lock(lock)(dispatcher.compile)
     return cast(Function, dispatcher)
 
 
 @contextmanager
-def _in_turn(lock: Path) -> Iterator[None]:
+def _compile_lock(lock: Path) -> Iterator[None]:
     """Wait for another process that compiles the same kernel, and so find it in the cache."""
     from filelock import FileLock  # Not needed until a kernel is first called.
 
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):  # Then both compile, which does no harm.
-            stack.enter_context(FileLock(lock, timeout=_PATIENCE_SECONDS))
+            stack.enter_context(FileLock(lock, timeout=_LOCK_TIMEOUT_SECONDS))
         yield

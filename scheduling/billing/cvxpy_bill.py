@@ -9,7 +9,7 @@ from scipy import sparse
 
 from scheduling import convex
 from scheduling.arrays import Floats
-from scheduling.billing.parametrised import Parametrised, Solution, Values
+from scheduling.billing.parametrised import ParametrisedProblem, Solution, Values
 from scheduling.billing.policy import HomeDay, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
@@ -17,9 +17,9 @@ from scheduling.billing.with_tariff import WithTariff
 from scheduling.errors import InputError
 from scheduling.periods import Periods
 
-_MOST_PASSES = 12
+_MAX_PASSES = 12
 _SETTLED_KWH = 1e-4
-_WORTHLESS = 1e-5
+_ZERO_VALUE = 1e-5
 """A kWh whose value is nearer to zero than this, in the scaled cost, has none."""
 
 
@@ -81,7 +81,9 @@ class CvxpyBill:
         weight = policy.power_weight(periods.step_hours) if type(policy) is QuadraticBill else 0.01
         weight *= max(policy.price, 1.0) if isinstance(policy, WithTariff) else 1.0
         self.problem = cp.Problem(cp.Minimize(self._cost / weight), [*limits, balance])
-        self.parametrised = Parametrised(self.problem, [battery, stored], balance, self._given_kwh)
+        self.parametrised = ParametrisedProblem(
+            self.problem, [battery, stored], balance, self._given_kwh
+        )
 
     def signature(self) -> list[Any]:
         """The cost's operations and constants. Two costs with equal signatures are equal."""
@@ -133,19 +135,19 @@ class CvxpyBill:
         the loss is taken as given instead, and revised until it fits the plan.
         """
         values = self.pose(problem, demand_kw, decision.end, day)
-        ahead, unaided = slice(problem.now, decision.end), True
-        for _ in range(_MOST_PASSES):
+        ahead, first_try = slice(problem.now, decision.end), True
+        for _ in range(_MAX_PASSES):
             solution = self.parametrised.solve(values, engine, f"a home's {self._name} bill")
             decision.battery_kw[ahead, day] = solution.variables[0][ahead]
-            unaided &= solution.unaided
+            first_try &= solution.first_try
             if not self._lossy or not self._revise_losses(problem, ahead, day, solution, values):
                 break
-        return unaided
+        return first_try
 
     def charge(self, problem: HomeProblem, day: int) -> float:
         """The bill for one finished day."""
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
-        self.parametrised.assign(self._described(problem, draw_kw - battery_kw, day))
+        self.parametrised.assign(self._home_values(problem, draw_kw - battery_kw, day))
         self._home.battery_kw.value, self._home.stored_kwh.value = battery_kw, stored_kwh[1:]
         return float(self._cost.value)
 
@@ -160,7 +162,7 @@ class CvxpyBill:
         least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
         given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
         given_kwh[0] += kept * stored_kwh[0]
-        return self._described(problem, demand, day) | {
+        return self._home_values(problem, demand, day) | {
             self._least.id: np.where(open_, least, pinned),
             self._most.id: np.where(open_, inverter, pinned),
             self._least_draw.id: np.maximum(min_draw_kw, demand - inverter - 1),
@@ -173,7 +175,7 @@ class CvxpyBill:
             self._given_kwh.id: given_kwh,
         }
 
-    def _described(self, problem: HomeProblem, demand_kw: Floats, day: int) -> Values:
+    def _home_values(self, problem: HomeProblem, demand_kw: Floats, day: int) -> Values:
         home = self._home
         return {
             home.demand_kw.id: demand_kw,
@@ -190,10 +192,12 @@ class CvxpyBill:
         """False if the solution rests on its true losses. Else `values` are changed in place."""
         floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics.tolist()
         start_kwh, extra = problem.readings.stored_kwh[ahead.start, day], per_discharge - per_charge
-        power_kw, assumed_kwh, worth = (own[ahead] for own in (*solution.variables, solution.worth))
+        power_kw, assumed_kwh, marginal_value = (
+            series[ahead] for series in (*solution.variables, solution.marginal_value)
+        )
         min_kw, highest_kwh, extra_hours, given_kwh = (
-            values[own.id][ahead]
-            for own in (self._least, self._highest, self._extra_hours, self._given_kwh)
+            values[parameter.id][ahead]
+            for parameter in (self._least, self._highest, self._extra_hours, self._given_kwh)
         )
 
         def path_kwh(gain_kwh: Floats, lowest: float, highest: float) -> Floats:
@@ -204,17 +208,17 @@ class CvxpyBill:
 
         gain_kwh = np.minimum(per_charge * power_kw, per_discharge * power_kw)
         true_kwh = path_kwh(gain_kwh, -np.inf, np.inf)[1:]
-        error_kwh = np.abs(true_kwh - assumed_kwh) * (np.abs(worth) > _WORTHLESS)
+        error_kwh = np.abs(true_kwh - assumed_kwh) * (np.abs(marginal_value) > _ZERO_VALUE)
         excess_kwh = np.maximum(floor - true_kwh, true_kwh - capacity)
-        weighed = worth > _WORTHLESS
+        valued = marginal_value > _ZERO_VALUE
         fits = max(error_kwh.max(), excess_kwh.max()) < _SETTLED_KWH
-        if not extra or (fits and extra_hours[weighed].all()):
+        if not extra or (fits and extra_hours[valued].all()):
             return False
 
         # The losses to take as given are those of the plan as far as the battery can follow it.
         followed_kwh = path_kwh(gain_kwh, floor, capacity)
         out_kw = np.maximum(kept * followed_kwh[:-1] - followed_kwh[1:], 0.0) / per_discharge
-        given_kwh[:], extra_hours[:] = -extra * out_kw * ~weighed, extra * weighed
+        given_kwh[:], extra_hours[:] = -extra * out_kw * ~valued, extra * valued
         # Where the export limit forces a battery to charge, smaller losses may leave it no room.
         emptying_kwh = per_charge * min_kw + given_kwh - extra_hours * inverter
         highest_kwh[:] = np.maximum(path_kwh(emptying_kwh, floor, np.inf)[1:], capacity)
@@ -243,7 +247,11 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
             "so a home could not find its least bill. Build it from sums and non-negative "
             "multiples of convex atoms such as sum_squares, abs, pos and max."
         )
-    decided = [own for own in cost.variables() if own is home.battery_kw or own is home.stored_kwh]
+    decided = [
+        variable
+        for variable in cost.variables()
+        if variable is home.battery_kw or variable is home.stored_kwh
+    ]
     if not decided:
         raise InputError(
             f"{place} does not depend on what the home does. Use home.draw_kw, "

@@ -14,12 +14,12 @@ Values = dict[int, Any]
 
 class Solution(NamedTuple):
     variables: list[Floats]
-    worth: Floats
+    marginal_value: Floats
     """How much the cost falls for each unit of the priced parameter."""
-    unaided: bool
+    first_try: bool
 
 
-class Parametrised:
+class ParametrisedProblem:
     """Solves for `variables`, and prices `priced`, which is added to the right side of `balance`.
 
     cvxpy spends several times as long on handing a small problem over as Clarabel does on solving
@@ -30,7 +30,7 @@ class Parametrised:
         self._problem, self.variables = problem, variables
         self._balance, self._priced = balance, priced
         self._parameters = problem.parameters()
-        self._direct: _Direct | None = None
+        self._direct: _ClarabelProblem | None = None
         self._compiled = False
 
     def solve(self, values: Values, engine: convex.Engine, what: str) -> Solution:
@@ -38,20 +38,22 @@ class Parametrised:
         if direct and (solution := direct.solve(values)):
             return solution
         self.assign(values)
-        unaided = convex.solve(self._problem, None if direct else engine, what, roughly=True)
-        return Solution([own.value for own in self.variables], self._balance.dual_value, unaided)
+        first_try = convex.solve(self._problem, None if direct else engine, what, roughly=True)
+        return Solution(
+            [variable.value for variable in self.variables], self._balance.dual_value, first_try
+        )
 
     def assign(self, values: Values) -> None:
         for parameter in self._parameters:
             parameter.value = values.get(parameter.id, parameter.value)
 
-    def direct(self, values: Values) -> "_Direct | None":
+    def direct(self, values: Values) -> "_ClarabelProblem | None":
         """None if the map is not affine, or this cvxpy keeps it in a form that we do not know."""
         if not self._compiled and self._problem.is_dpp():
             self.assign(values)
             data = self._problem.get_problem_data("CLARABEL")[0]
             try:
-                direct = _Direct(data, self._parameters, self.variables, self._priced)
+                direct = _ClarabelProblem(data, self._parameters, self.variables, self._priced)
                 self._direct = direct if direct.reproduces(data, values) else None
             except (AttributeError, ImportError, KeyError, ValueError):
                 self._direct = None
@@ -59,7 +61,7 @@ class Parametrised:
         return self._direct
 
 
-class _Matrix:
+class _AffineMatrix:
     """A sparse matrix whose entries, column by column, are `tensor @ parameters`."""
 
     def __init__(self, tensor: Any, shape: tuple[int, int], upper: bool = False) -> None:
@@ -80,7 +82,7 @@ class _Matrix:
         return self._matrix
 
 
-class _Direct:
+class _ClarabelProblem:
     """minimise ½ xᵀPx + qᵀx with b − Ax in the cones."""
 
     def __init__(
@@ -90,18 +92,26 @@ class _Direct:
         from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
         stuffed, (rows, size) = data["param_prob"], data["A"].shape
-        self._columns = {own.id: stuffed.param_id_to_col[own.id] for own in parameters}
+        self._columns = {
+            parameter.id: stuffed.param_id_to_col[parameter.id] for parameter in parameters
+        }
         self._parameters = np.ones(stuffed.A.shape[1])
-        for own in parameters:  # A user's own parameters keep these values.
-            self._parameters[self._columns[own.id] :][: own.size] = np.ravel(own.value, order="F")
+        for parameter in parameters:  # A user's own parameters keep these values.
+            self._parameters[self._columns[parameter.id] :][: parameter.size] = np.ravel(
+                parameter.value, order="F"
+            )
         squares = sparse.coo_array((size * size, len(self._parameters)))
-        self._p = _Matrix(squares if stuffed.P is None else stuffed.P, (size, size), upper=True)
+        self._p = _AffineMatrix(
+            squares if stuffed.P is None else stuffed.P, (size, size), upper=True
+        )
         self._q = sparse.csr_array(stuffed.q if hasattr(stuffed, "q") else stuffed.c)[:size]
-        self._a = _Matrix(-stuffed.A, (rows, size))
+        self._a = _AffineMatrix(-stuffed.A, (rows, size))
         self._b = sparse.csc_array(sparse.csc_array(stuffed.A)[rows * size :, :])
         first = self._columns[priced.id]
         self._pricing = sparse.csr_array(self._b[:, first : first + priced.size].T)
-        self._places = [(stuffed.var_id_to_col[own.id], own.size) for own in variables]
+        self._places = [
+            (stuffed.var_id_to_col[variable.id], variable.size) for variable in variables
+        ]
         self._cones, self._settings = dims_to_solver_cones(data["dims"]), clarabel.DefaultSettings()
         for key, value in (convex.SETTINGS["CLARABEL"] | {"verbose": False}).items():
             setattr(self._settings, key, value)
@@ -122,7 +132,7 @@ class _Direct:
             return None
         x = np.array(found.x)
         variables = [x[first : first + size] for first, size in self._places]
-        return Solution(variables, self._pricing @ np.array(found.z), unaided=True)
+        return Solution(variables, self._pricing @ np.array(found.z), first_try=True)
 
     def _matrices(self, values: Values) -> tuple[Any, Floats, Any, Floats]:
         parameters = self._parameters

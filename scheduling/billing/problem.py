@@ -69,8 +69,8 @@ class Decision:
         self.demand_kw = np.zeros((steps, days)) if problem.curtails else problem.demand_kw
         """The demand that is left after what the home curtails."""
         self.days, self.end = np.arange(days), steps
-        keeps_notes = again or self.has_export_limit
-        self.notes = np.zeros((2 * steps, days if keeps_notes else 0))
+        starts_warm = again or self.has_export_limit
+        self.warm_start = np.zeros((2 * steps, days if starts_warm else 0))
         """The solver's own, for its next start."""
-        self.warm = False
+        self.is_warm = False
         """Whether there are such notes."""

@@ -25,11 +25,11 @@ from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
 _NO_GUIDE = np.zeros((1, 1))
-_MOST_PASSES = 8
+_MAX_PASSES = 8
 
 
 @dataclass
-class Effort:
+class SolverStats:
     """What a solver has done so far."""
 
     problems: int = 0
@@ -43,14 +43,14 @@ class Solver(ABC):
 
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
-        self.effort = Effort()
+        self.effort = SolverStats()
         self._cvxpy_bills: dict[tuple[bool, bool], CvxpyBill] = {}
         is_separable = isinstance(policy, SeparableBill)
         rates = policy.rates(clock_hours) if isinstance(policy, SeparableBill) else Rates()
         self._follows_guide = rates.off_guide > 0
         self._dead_band_kw = rates.throughput / (2 * rates.off_guide) if rates.off_guide else 0.0
         # Curtailment is convex only under a bill that never falls as the draw rises.
-        self._weighs_curtailment = is_separable and not self._follows_guide
+        self._optimises_curtailment = is_separable and not self._follows_guide
         self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
         self._slack_kw = _slack_kw(policy, periods, rates)
 
@@ -70,19 +70,19 @@ class Solver(ABC):
         if problem.curtails and self._slack_kw == np.inf:
             decision.demand_kw[:] = problem.demand_kw
         elif problem.curtails:
-            aim_kw = self._aim_kw(problem)
+            target_kw = self._target_kw(problem)
             curtail_surplus(
                 problem.physics,
                 now,
                 decision.end,
                 problem.readings.stored_kwh,
-                aim_kw - self._slack_kw if self._slack_kw else aim_kw,
+                target_kw - self._slack_kw if self._slack_kw else target_kw,
                 self._dead_band_kw,
                 problem.min_draw_kw,
                 problem.demand_kw,
                 decision.demand_kw,
             )
-        if decision.has_export_limit and not (problem.curtails or self._weighs_curtailment):
+        if decision.has_export_limit and not (problem.curtails or self._optimises_curtailment):
             self._solve_with_curtailment(problem, decision)
         else:
             self._solve_days(problem, decision.demand_kw, decision, decision.days.copy())
@@ -95,10 +95,10 @@ class Solver(ABC):
         """
         if isinstance(bill := request_bill(self.policy), QuadraticBill | SeparableBill):
             return bill.charge(_as_arrays(problem, self._clock_hours))
-        return np.array([self._charged.charge(problem, day) for day in range(problem.days)])
+        return np.array([self._charging_bill.charge(problem, day) for day in range(problem.days)])
 
     @cached_property
-    def _charged(self) -> CvxpyBill:
+    def _charging_bill(self) -> CvxpyBill:
         if isinstance(self.policy, WithTariff):
             return CvxpyBill(self.policy.request_bill, self.periods, self._clock_hours)
         return self.cvxpy_bill(lossy=False, curtails=False)
@@ -110,7 +110,7 @@ class Solver(ABC):
             )
         return self._cvxpy_bills[lossy, curtails]
 
-    def _aim_kw(self, problem: HomeProblem) -> Floats:
+    def _target_kw(self, problem: HomeProblem) -> Floats:
         return problem.guide_kw if self._follows_guide else problem.request_kw
 
     def _solve_with_curtailment(self, problem: HomeProblem, decision: Decision) -> None:
@@ -121,10 +121,10 @@ class Solver(ABC):
         stored_kwh, min_kw = problem.readings.stored_kwh, problem.min_draw_kw
         given = (problem.physics, problem.now, decision.end, stored_kwh, min_kw)
         demand_kw, left_kw = problem.demand_kw, np.zeros(problem.demand_kw.shape)
-        wanted_kw = np.maximum(self._aim_kw(problem), min_kw) - demand_kw
+        wanted_kw = np.maximum(self._target_kw(problem), min_kw) - demand_kw
         look_ahead(*given, wanted_kw, demand_kw, left_kw)
         unsettled: Ints = decision.days.copy()
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             self._solve_days(problem, left_kw, decision, unsettled)
             unsettled = look_ahead(*given, decision.battery_kw, demand_kw, left_kw)
             if not len(unsettled):
@@ -135,7 +135,7 @@ class Solver(ABC):
     ) -> None:
         self.effort.problems += len(days)
         self.effort.solved_again += self._minimise(problem, demand_kw, decision, days)
-        decision.warm = decision.notes.size > 0
+        decision.is_warm = decision.warm_start.size > 0
 
     def _through_cvxpy(
         self,
@@ -145,7 +145,7 @@ class Solver(ABC):
         days: Ints,
         engine: Engine,
     ) -> int:
-        curtails = decision.has_export_limit and self._weighs_curtailment
+        curtails = decision.has_export_limit and self._optimises_curtailment
         statement = self.cvxpy_bill(decision.lossy, curtails)
         return sum(not statement.solve(problem, demand_kw, decision, day, engine) for day in days)
 
@@ -190,11 +190,11 @@ class QuadraticSolver(Solver):
         assert isinstance(bill, QuadraticBill)
         on_battery, weight = bill.smoothed == "battery", bill.power_weight(hours)
         stiffness = periods.weights / periods.lengths**2 / weight
-        self._premium, self._retail = np.zeros(0), (0.0, 0.0, 0.0)
+        self._premium, self._tariff = np.zeros(0), (0.0, 0.0, 0.0)
         if isinstance(policy, WithTariff):
             rates, scale = policy.tariff.rates(clock_hours), hours / (2 * weight * policy.price)
             self._premium = np.full(periods.steps, scale * rates.premium)
-            self._retail = (scale * rates.feed_in, 2 * scale * rates.effort, scale * rates.refill)
+            self._tariff = (scale * rates.feed_in, 2 * scale * rates.effort, scale * rates.refill)
         self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
         self._guided = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
@@ -216,14 +216,14 @@ class QuadraticSolver(Solver):
             problem.min_draw_kw,
             *problem.readings,
             decision.battery_kw,
-            decision.notes,
-            decision.warm,
+            decision.warm_start,
+            decision.is_warm,
         )
-        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.warm
+        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.is_warm
         if decision.lossy or len(self._premium):
             methods = quadratic.INTERIOR_POINT if len(self._premium) else methods
-            retail = (self._premium[problem.now :], *self._retail)
-            failed = lossy.solve_days(fields, days, methods, self._memory, retail)
+            tariff = (self._premium[problem.now :], *self._tariff)
+            failed = lossy.solve_days(fields, days, methods, self._memory, tariff)
         else:
             failed = quadratic.solve_days(fields, days, methods, self._memory)
         if failed:
@@ -250,7 +250,7 @@ class SeparableSolver(Solver):
             problem.now,
             decision.end,
             *self._rates,
-            decision.has_export_limit and self._weighs_curtailment,
+            decision.has_export_limit and self._optimises_curtailment,
             problem.physics,
             demand_kw,
             problem.guide_kw,
@@ -258,7 +258,7 @@ class SeparableSolver(Solver):
             problem.readings.draw_kw,
             problem.readings.stored_kwh,
             decision.battery_kw,
-            decision.notes,
+            decision.warm_start,
         )
         if failed := separable.solve_days(fields, days, self._memory):
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")

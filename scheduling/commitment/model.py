@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.commitment.programme import Programme, Term, shifted
+from scheduling.commitment.programme import LinearProgramme, Term, shifted
 from scheduling.commitment.system import Commitment, Generator, Needs, Shortfall
 from scheduling.errors import SolverError
 
@@ -38,32 +38,32 @@ class Committer:
         self, generators: Sequence[Generator], hours: int, relaxed: bool, seconds: float, gap: float
     ) -> None:
         self._relaxed, self._seconds, self._gap = relaxed, seconds, gap
-        self._unit_kw = max(own.output_kw[-1] for own in generators) / _LARGEST
-        self._least = np.array([own.output_kw[0] for own in generators]) / self._unit_kw
-        self._programme = lp = Programme(hours)
-        units = [_add_generator(lp, own, hours, self._unit_kw) for own in generators]
+        self._unit_kw = max(unit.output_kw[-1] for unit in generators) / _LARGEST
+        self._least = np.array([unit.output_kw[0] for unit in generators]) / self._unit_kw
+        self._programme = lp = LinearProgramme(hours)
+        units = [_add_generator(lp, unit, hours, self._unit_kw) for unit in generators]
         self._units = np.array(units).transpose(1, 0, 2)
         self._renewable, self._renewable_down = lp.columns(), lp.columns()
         self._misses = np.array([lp.columns(0.0) for _ in Shortfall._fields])
         short, surplus, short_up, short_down = self._misses
-        output = [(least, own.running) for least, own in zip(self._least, units, strict=True)]
-        output += [(1, own.above_least) for own in units]
+        output = [(least, unit.running) for least, unit in zip(self._least, units, strict=True)]
+        output += [(1, unit.above_least) for unit in units]
         self._needs = np.concatenate(
             [
                 lp.rows(*output, (1, self._renewable), (1, short), (-1, surplus)),
-                lp.rows(*((1, own.up) for own in units), (1, short_up)),
+                lp.rows(*((1, unit.up) for unit in units), (1, short_up)),
                 lp.rows(
-                    *((1, own.down) for own in units), (1, self._renewable_down), (1, short_down)
+                    *((1, unit.down) for unit in units), (1, self._renewable_down), (1, short_down)
                 ),
                 lp.rows((1, self._renewable), (-1, self._renewable_down)),
                 lp.rows((1, self._renewable)),
             ]
         )
-        self._kept = lp.solver(relaxed=True) if relaxed else None
+        self._warm_highs = lp.solver(relaxed=True) if relaxed else None
 
     def commit(self, needs: Needs) -> Commitment | Shortfall:
         """The cheapest plan that was found in time, or what is missing for there to be one."""
-        highs = self._kept or self._programme.solver(relaxed=False)
+        highs = self._warm_highs or self._programme.solver(relaxed=False)
         if (values := self._solve(highs, needs)) is None:
             return self._shortfall(needs)
         running, above, up, down = values[self._units]
@@ -79,7 +79,7 @@ class Committer:
             cost,
             cost if self._relaxed else min(max(info.mip_dual_bound, -1e300), cost),
             np.vstack([running, renewable > 1e-6]),
-            *(self._unit_kw * np.maximum(np.vstack(own), 0.0) for own in tables),
+            *(self._unit_kw * np.maximum(np.vstack(table), 0.0) for table in tables),
         )
 
     def _shortfall(self, needs: Needs) -> Shortfall:
@@ -118,15 +118,15 @@ class Committer:
         return np.array(highs.getSolution().col_value)
 
 
-def _add_generator(lp: Programme, unit: Generator, hours: int, unit_kw: float) -> _Columns:
+def _add_generator(lp: LinearProgramme, unit: Generator, hours: int, unit_kw: float) -> _Columns:
     hour, corners, was_on = np.arange(hours), np.array(unit.output_kw) / unit_kw, unit.initially_on
     first, span = hour == 0, corners[-1] - corners[0]
     held = hour < (unit.up_hours if was_on else unit.down_hours) - unit.initial_hours
     running = lp.columns(
-        1.0 - held * (not was_on), unit.hourly_cost[0], unit.must_run | held * was_on, whole=True
+        1.0 - held * (not was_on), unit.hourly_cost[0], unit.must_run | held * was_on, integer=True
     )
-    starts = lp.columns(1.0, unit.start_costs[-1][1], whole=True)
-    stops = lp.columns(1.0 - first * (was_on and unit.initial_kw > unit.stop_kw), whole=True)
+    starts = lp.columns(1.0, unit.start_costs[-1][1], integer=True)
+    stops = lp.columns(1.0 - first * (was_on and unit.initial_kw > unit.stop_kw), integer=True)
     before = first * float(was_on)
     change = ((1, running), (-1, shifted(running, 1)), (-1, starts), (1, stops))
     lp.rows(*change, least=before, most=before)
@@ -156,7 +156,7 @@ def _add_generator(lp: Programme, unit: Generator, hours: int, unit_kw: float) -
     return _Columns(running, above, up, down)
 
 
-def _add_warm_starts(lp: Programme, unit: Generator, starts: Ints, stops: Ints) -> None:
+def _add_warm_starts(lp: LinearProgramme, unit: Generator, starts: Ints, stops: Ints) -> None:
     """A start pays the coldest price, and gets some back if the last stop was recent."""
     off_hours, refunds = unit.initial_hours + np.arange(len(starts)), []
     for number, ((since, cost), (until, _)) in enumerate(pairwise(unit.start_costs)):
@@ -165,7 +165,7 @@ def _add_warm_starts(lp: Programme, unit: Generator, starts: Ints, stops: Ints) 
         warm = (since <= off_hours) & (off_hours < until) & (not unit.initially_on)
         lp.rows((-1, refunds[-1]), *_recent(stops, since, until), least=-1.0 * warm)
     if refunds:
-        lp.rows((-1, starts), *((1, own) for own in refunds), most=0)
+        lp.rows((-1, starts), *((1, refund) for refund in refunds), most=0)
 
 
 def _recent(columns: Ints, since: int, until: int) -> list[Term]:

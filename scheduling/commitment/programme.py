@@ -11,7 +11,7 @@ Term = tuple[float, Ints]
 """A factor, and a column for each row. Column -1 stands for none."""
 
 
-class Programme:
+class LinearProgramme:
     def __init__(self, block: int) -> None:
         self._block = block
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -19,9 +19,9 @@ class Programme:
         self._rows: list[Floats] = []
 
     def columns(
-        self, most: Any = np.inf, cost: float = 0.0, least: Any = 0.0, whole: bool = False
+        self, most: Any = np.inf, cost: float = 0.0, least: Any = 0.0, integer: bool = False
     ) -> Ints:
-        self._columns.append(self._stacked(least, most, cost, whole))
+        self._columns.append(self._stacked(least, most, cost, integer))
         return np.arange(self._block) + self._block * (len(self._columns) - 1)
 
     def rows(self, *terms: Term, least: Any = -np.inf, most: Any = np.inf) -> Ints:
@@ -36,7 +36,7 @@ class Programme:
         """A silent `highspy.Highs` that holds the programme."""
         import highspy
 
-        least, most, cost, whole = np.hstack(self._columns)
+        least, most, cost, integer = np.hstack(self._columns)
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = shape = self._block * len(self._rows), len(cost)
@@ -46,14 +46,14 @@ class Programme:
         held.start_, held.index_, held.value_ = matrix.indptr, matrix.indices, matrix.data
         if not relaxed:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-            model.integrality_ = [kinds[int(own)] for own in whole]
+            model.integrality_ = [kinds[int(value)] for value in integer]
         highs = highspy.Highs()
         highs.silent()
         highs.passModel(model)
         return highs
 
     def _stacked(self, *values: Any) -> Floats:
-        return np.array([np.broadcast_to(own, self._block) for own in values], float)
+        return np.array([np.broadcast_to(value, self._block) for value in values], float)
 
 
 def shifted(columns: Ints, by: int) -> Ints:

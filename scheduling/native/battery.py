@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from scheduling.arrays import Floats
-from scheduling.jit import uncounted
+from scheduling.jit import no_refcount
 from scheduling.native.lanes import Lanes, larger, smaller
 
 
@@ -16,7 +16,7 @@ class Battery(NamedTuple):
     discharge_gain: float
 
 
-@uncounted
+@no_refcount
 def battery_of(physics: Floats, step_hours: float) -> Battery:
     """From a row of `Batteries.physics`."""
     floor, capacity = physics[0] / step_hours, physics[1] / step_hours
@@ -24,14 +24,14 @@ def battery_of(physics: Floats, step_hours: float) -> Battery:
     return Battery(floor, capacity, physics[2], physics[3], gains[0], gains[1])
 
 
-@uncounted
+@no_refcount
 def gain(battery: Battery, power: Lanes) -> Lanes:
     """The energy that `power` adds to the cells."""
     return smaller(battery.charge_gain * power, battery.discharge_gain * power)
 
 
-@uncounted
-def worth(battery: Battery, value: Lanes) -> tuple[Lanes, Lanes]:
+@no_refcount
+def marginal_value(battery: Battery, value: Lanes) -> tuple[Lanes, Lanes]:
     """What a kW of charging earns and a kW of discharging costs, at this value of stored energy.
 
     A negative value means that the battery will be full. The home then takes no credit for

@@ -2,7 +2,7 @@
 
 Code written for one problem then solves `WIDTH` of them. Each operation is one LLVM vector
 instruction by construction, so speed does not hang on the optimiser's analysis of loops.
-Lanes mix only in `summed`: a problem's result does not depend on its neighbours.
+Lanes mix only in `lane_sum`: a problem's result does not depend on its neighbours.
 """
 
 import operator
@@ -75,7 +75,7 @@ def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> A
     for python_operator in operators:
 
         @infer_global(python_operator)
-        class HemsSettings(AbstractTemplate):
+        class OperatorTyping(AbstractTemplate):
             def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
                 return result(*kinds) if _LANES in kinds or _MASK in kinds else None
 
@@ -99,7 +99,7 @@ smaller = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x,
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     """`number` in every lane."""
     return _lanewise(_LANES, lambda b, x: x)(number)
 
@@ -113,7 +113,7 @@ def _unary(name: str) -> Any:
     return intrinsic(lambda _, value: _lanewise(_LANES, emit)(value))
 
 
-magnitude, root = _unary("fabs"), _unary("sqrt")
+magnitude, sqrt = _unary("fabs"), _unary("sqrt")
 
 
 @intrinsic
@@ -122,7 +122,7 @@ def where(_: Any, mask: Mask, then: Lanes, otherwise: Lanes) -> Any:
 
 
 @intrinsic
-def bits(_: Any, mask: Mask) -> Any:
+def bitmask(_: Any, mask: Mask) -> Any:
     """The mask as an integer whose bit i is lane i."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -135,7 +135,7 @@ ALL_LANES = 2**WIDTH - 1
 
 
 @intrinsic
-def summed(_: Any, value: Lanes) -> Any:
+def lane_sum(_: Any, value: Lanes) -> Any:
     """The sum over the lanes, in a fixed order."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -8,15 +8,15 @@ import numpy as np
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.periods import Periods
 from scheduling.planning import cvxpy_steps
-from scheduling.planning.diagnosis import Diagnosis, diagnose
-from scheduling.planning.envelope import Envelope, Limits
+from scheduling.planning.diagnosis import Infeasibility, diagnose
+from scheduling.planning.envelope import ChanceConstraints, Limits
 from scheduling.planning.margins import Margins
-from scheduling.planning.sharing import Group, share_by_prices
+from scheduling.planning.sharing import UnitGroup, share_by_prices
 from scheduling.planning.units import Units
 
 
 @dataclass(frozen=True)
-class Requests(Diagnosis):
+class Requests(Infeasibility):
     """What each unit is asked to draw, and how much of its margins that leaves it.
 
     The diagnosis is at full margins, or for a passive unit at none.
@@ -53,24 +53,26 @@ class Requests(Diagnosis):
 
 
 @dataclass(frozen=True)
-class Fit:
+class FeasibleGroup:
     """Units with the same periods, and the limits that they can keep."""
 
-    envelope: Envelope
+    chance: ChanceConstraints
     margin_scale: Floats
     idle: Flags
     """Units whose request is their mean demand: passive ones, and those with no battery."""
     capacity_kwh: Floats
 
     @classmethod
-    def of(cls, envelope: Envelope, capacity_kwh: Floats, ceiling: float = 1.0) -> "Fit":
-        scale, unfit = envelope.margin_scale(ceiling)
-        idle = unfit | (capacity_kwh == 0)
-        return cls(envelope, np.where(idle, 0.0, scale), idle, np.where(idle, 0.0, capacity_kwh))
+    def of(
+        cls, chance: ChanceConstraints, capacity_kwh: Floats, ceiling: float = 1.0
+    ) -> "FeasibleGroup":
+        scale, infeasible = chance.margin_scale(ceiling)
+        idle = infeasible | (capacity_kwh == 0)
+        return cls(chance, np.where(idle, 0.0, scale), idle, np.where(idle, 0.0, capacity_kwh))
 
     @property
     def limits(self) -> Limits:
-        return self.envelope.limits(self.margin_scale).idle_where(self.idle)
+        return self.chance.limits(self.margin_scale).idle_where(self.idle)
 
 
 def by_group(group: Ints) -> dict[int, Ints]:
@@ -96,18 +98,20 @@ def allocate(
     """
     members, fits = by_group(group), []
     for number, chosen in members.items():
-        envelope = Envelope.build(units.of(chosen), group_periods[number], margins, terminal_soc)
-        fits.append(Fit.of(envelope, units.capacity_kwh[chosen], ceiling))
+        chance = ChanceConstraints.build(
+            units.of(chosen), group_periods[number], margins, terminal_soc
+        )
+        fits.append(FeasibleGroup.of(chance, units.capacity_kwh[chosen], ceiling))
     powers = share_out(fits, target_kw, solver)
 
     parts = []
     for fit, power_kw, chosen in zip(fits, powers, members.values(), strict=True):
-        envelope, bound = fit.envelope, units.has_battery[chosen] | binds_all
-        found = diagnose(envelope, np.where(fit.idle, 0.0, ceiling))
+        chance, bound = fit.chance, units.has_battery[chosen] | binds_all
+        found = diagnose(chance, np.where(fit.idle, 0.0, ceiling))
         parts.append(
             Requests(
                 **vars(replace(found, cause=found.cause * bound)),
-                request_kw=envelope.periods.hold(envelope.demand_kw + power_kw),
+                request_kw=chance.periods.hold(chance.demand_kw + power_kw),
                 margin_scale=fit.margin_scale,
                 passive=fit.idle & bound & (found.cause > 0),
             )
@@ -115,11 +119,11 @@ def allocate(
     return Requests.joined(parts, list(members.values()))
 
 
-def share_out(fits: Sequence[Fit], target_kw: Floats, solver: str) -> list[Floats]:
+def share_out(fits: Sequence[FeasibleGroup], target_kw: Floats, solver: str) -> list[Floats]:
     """The battery powers (units, periods) of each of `fits`."""
     capacity_kwh = sum(fit.capacity_kwh.sum() for fit in fits) or 1.0
-    groups = [Group(f.envelope.periods, f.limits, f.capacity_kwh / capacity_kwh) for f in fits]
-    demand_kw = sum(fit.envelope.periods.hold(fit.envelope.demand_kw.sum(axis=0)) for fit in fits)
+    groups = [UnitGroup(f.chance.periods, f.limits, f.capacity_kwh / capacity_kwh) for f in fits]
+    demand_kw = sum(fit.chance.periods.hold(fit.chance.demand_kw.sum(axis=0)) for fit in fits)
     wanted_kw = target_kw - demand_kw
     if solver == "scs":
         return cvxpy_steps.share(groups, wanted_kw, "SCS")

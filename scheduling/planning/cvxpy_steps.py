@@ -8,7 +8,7 @@ import numpy as np
 from scheduling import convex
 from scheduling.arrays import Floats
 from scheduling.planning.envelope import Limits
-from scheduling.planning.sharing import Group
+from scheduling.planning.sharing import UnitGroup
 
 
 def _within(power: Any, limits: Limits) -> list[Any]:
@@ -23,17 +23,17 @@ def _within(power: Any, limits: Limits) -> list[Any]:
     ]
 
 
-def nearest(limits: Limits, wish_kw: Floats, give: Floats, engine: convex.Engine) -> Floats:
-    """One Newton step of Step I: the powers of one unit that are nearest to `wish_kw`."""
+def nearest(limits: Limits, target_kw: Floats, scale: Floats, engine: convex.Engine) -> Floats:
+    """One Newton step of Step I: the powers of one unit that are nearest to `target_kw`."""
     import cvxpy as cp
 
-    power = cp.Variable((1, len(wish_kw)))
-    distance = cp.sum_squares(cp.multiply(power[0] - wish_kw, give**-0.5))
+    power = cp.Variable((1, len(target_kw)))
+    distance = cp.sum_squares(cp.multiply(power[0] - target_kw, scale**-0.5))
     convex.solve(cp.Problem(cp.Minimize(distance), _within(power, limits)), engine, "Step I")
     return power.value[0]
 
 
-def share(groups: Sequence[Group], wanted_kw: Floats, engine: convex.Engine) -> list[Floats]:
+def share(groups: Sequence[UnitGroup], wanted_kw: Floats, engine: convex.Engine) -> list[Floats]:
     """Step II: first the total that is nearest to `wanted_kw`, then the least effort for it."""
     import cvxpy as cp
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.day import Day
-from scheduling.planning.envelope import TOLERANCE, Envelope
+from scheduling.planning.envelope import TOLERANCE, ChanceConstraints
 
 CAUSES = (
     "",
@@ -45,7 +45,7 @@ _REMEDIES = (
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class Infeasibility:
     """One entry for each unit. `cause` indexes `CAUSES`, and is 0 where all limits can be kept."""
 
     cause: Ints
@@ -78,31 +78,29 @@ def _size(value: float) -> str:
     return f"{value + 0.0:,.{0 if abs(value) >= 1000 else 2}f}"
 
 
-def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
+def diagnose(chance: ChanceConstraints, scale: Floats) -> Infeasibility:
     """Carry each unit's reachable energy forward to the first limit that it misses."""
-    limits = envelope.limits(scale)
-    broken, edges = limits.broken(), np.array(envelope.periods.edges)
+    limits = chance.limits(scale)
+    broken, edges = limits.broken(), np.array(chance.periods.edges)
     rows, period = np.arange(len(scale)), broken.argmax(axis=1)
     if not broken.any():
-        return Diagnosis(0 * period, edges[period], edges[period + 1], 0 * scale, 0 * scale)
+        return Infeasibility(0 * period, edges[period], edges[period + 1], 0 * scale, 0 * scale)
     least, most = limits.reach_kwh()
 
     def there(table: Floats) -> Floats:
         return table[rows, period if table.shape[1] > 1 else 0]
 
-    demand, inverter, idle = map(
-        there, (envelope.demand_kw, envelope.inverter_kw, envelope.idle_kwh)
-    )
-    discharge = scale * there(envelope.discharge_margin_kw)
-    charge = scale * there(envelope.charge_margin_kw)
-    energy = scale * there(envelope.empty_margin_kwh + envelope.full_margin_kwh)
-    width = there(envelope.highest_kwh - envelope.lowest_kwh)
-    last = period == len(envelope.periods) - 1
+    demand, inverter, idle = map(there, (chance.demand_kw, chance.inverter_kw, chance.idle_kwh))
+    discharge = scale * there(chance.discharge_margin_kw)
+    charge = scale * there(chance.charge_margin_kw)
+    energy = scale * there(chance.empty_margin_kwh + chance.full_margin_kwh)
+    width = there(chance.highest_kwh - chance.lowest_kwh)
+    last = period == len(chance.periods) - 1
     comparisons = [  # In the order of CAUSES.
         (0 * scale, 0 * scale),
         ((discharge + charge) / 2, inverter),
-        (demand + discharge - inverter, there(envelope.max_draw_kw)),
-        (charge - demand - inverter, -there(envelope.min_draw_kw)),
+        (demand + discharge - inverter, there(chance.max_draw_kw)),
+        (charge - demand - inverter, -there(chance.min_draw_kw)),
         (np.where(last, 0.0, energy), width),
         (energy, width),
         (idle + there(limits.energy_low_kwh), idle + there(most)),
@@ -110,4 +108,6 @@ def diagnose(envelope: Envelope, scale: Floats) -> Diagnosis:
     ]
     need, have = np.array(comparisons).transpose(1, 0, 2)
     cause = (need > have + TOLERANCE / 4).argmax(axis=0) * broken.any(axis=1)
-    return Diagnosis(cause, edges[period], edges[period + 1], need[cause, rows], have[cause, rows])
+    return Infeasibility(
+        cause, edges[period], edges[period + 1], need[cause, rows], have[cause, rows]
+    )

@@ -40,7 +40,7 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Envelope:
+class ChanceConstraints:
     """Limits and their full margins, apart, so that margins can be scaled. (units, periods)"""
 
     periods: Periods
@@ -65,7 +65,7 @@ class Envelope:
         periods: Periods,
         margins: Margins,
         terminal_soc: tuple[float, float] | None,
-    ) -> "Envelope":
+    ) -> "ChanceConstraints":
         """Eq. (10) and (18). Without `terminal_soc` the last period is like the others."""
         forecast = units.forecast.over(periods)
         sigma_kw, sigma_kwh = forecast.sigma_kw, forecast.sigma_kwh(periods.hours)
@@ -122,7 +122,7 @@ class Envelope:
             self.highest_kwh - self.idle_kwh,
         )
         energy += (self.empty_margin_kwh, self.full_margin_kwh)
-        fitting = _largest_fitting(
+        fitting = _largest_feasible_scale(
             self.periods.hours,
             tuple(map(np.ascontiguousarray, power)),
             self.inverter_kw.ravel(),
@@ -147,7 +147,7 @@ def _reach(
 
 
 @kernel
-def _largest_fitting(
+def _largest_feasible_scale(
     hours: Floats,
     power: tuple[Floats, ...],
     inverter_kw: Floats,

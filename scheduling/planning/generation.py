@@ -14,7 +14,7 @@ from scheduling.errors import InfeasibleError, SolverError
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
 from scheduling.planning.diagnosis import diagnose
-from scheduling.planning.envelope import Envelope, Limits
+from scheduling.planning.envelope import ChanceConstraints, Limits
 from scheduling.planning.plan import Schedule
 from scheduling.planning.projection import project
 from scheduling.planning.settings import DispatchSettings
@@ -23,7 +23,7 @@ from scheduling.planning.units import Units
 Nearest = Callable[[Limits, Floats, Floats], Floats]
 """Solves the QP of `projection` for one unit: (limits, wish, give) to powers."""
 
-_SHARPEST = 1e-7
+_MIN_SIGMA = 1e-7
 """The least σ, as a share of the largest demand. It rounds the wear cost's corner at σ = 0."""
 _TIE_BREAK = 1e-3
 """A flat price has many cheapest schedules. A slope of this share of it picks the most level."""
@@ -42,32 +42,32 @@ def schedule_generation(homes: Units, settings: DispatchSettings) -> Schedule:
     one = np.zeros(len(homes), int)
     fleet = homes.pooled(one, np.array([min_kw]), np.array([max_kw]), 1 / len(homes))
     steps = day.periods(day.step_minutes)
-    envelope = Envelope.build(fleet, steps, settings.fleet_margins, settings.terminal_soc)
-    scale, unfit = envelope.margin_scale()
+    chance = ChanceConstraints.build(fleet, steps, settings.fleet_margins, settings.terminal_soc)
+    scale, infeasible = chance.margin_scale()
 
-    found = diagnose(envelope, np.where(unfit, 0.0, 1.0))
+    found = diagnose(chance, np.where(infeasible, 0.0, 1.0))
     why = f"The fleet as a whole {found.sentence(0, day, households)}" if found.cause[0] else ""
-    if not (unfit[0] or fleet.has_battery[0]):  # No battery has margins to keep, or wears.
+    if not (infeasible[0] or fleet.has_battery[0]):  # No battery has margins to keep, or wears.
         why, costs = "", replace(costs, wear=0.0)
-    if unfit[0] or (why and settings.on_infeasible == "error"):
+    if infeasible[0] or (why and settings.on_infeasible == "error"):
         now = ", ".join(f"{households * kw:.10g}" for kw in settings.generation_range_kw)
         keys = f"dispatch.generation_range_kw (now [{now}]; below 0 is export)"
         keys += " or the areas' limits" * bool(settings.areas)
         keys += " or fleet.export_limit_kw" * bool(np.isfinite(homes.curtailed_draw_kw).any())
         remedy = found.remedy(0, keys, keys, fleet=True)
-        ending = "" if unfit[0] else '; or set dispatch.on_infeasible = "relax"'
+        ending = "" if infeasible[0] else '; or set dispatch.on_infeasible = "relax"'
         raise InfeasibleError(
-            f"{why}{', even without margins' if unfit[0] else ''}.\nTo mend it, {remedy}{ending}."
+            f"{why}{', even without margins' if infeasible[0] else ''}.\nTo mend it, {remedy}{ending}."
         )
 
     limits, demand_kw, sigma_kw = (
-        envelope.limits(scale),
-        envelope.demand_kw[0],
+        chance.limits(scale),
+        chance.demand_kw[0],
         fleet.forecast.sigma_kw[0],
     )
     nearest = partial(cvxpy_steps.nearest, engine="SCS") if settings.solver == "scs" else _projected
     charge_kw = least_cost_charge_kw(limits, demand_kw, sigma_kw, costs, nearest)
-    idle_kwh = envelope.idle_kwh[0]
+    idle_kwh = chance.idle_kwh[0]
     return Schedule(
         generation_kw=demand_kw + charge_kw,
         demand_kw=demand_kw,
@@ -95,8 +95,8 @@ def late_jump_kw(schedule: Schedule, day: Day) -> float:
     return jump_kw if jump_kw > _JUMP * np.sqrt(np.mean(schedule.demand_kw**2)) + 1e-6 else 0.0
 
 
-def _projected(limits: Limits, wish_kw: Floats, give: Floats) -> Floats:
-    return project((*limits, np.ones(1)), wish_kw, give)[0]
+def _projected(limits: Limits, target_kw: Floats, scale: Floats) -> Floats:
+    return project((*limits, np.ones(1)), target_kw, scale)[0]
 
 
 def least_cost_charge_kw(
@@ -107,10 +107,10 @@ def least_cost_charge_kw(
     Newton's method is slow near a sharp corner, so σ is approached from above.
     """
     size_kw = max(float(np.abs(demand_kw).max()), float(sigma_kw.max()), 1e-3)
-    dearest = float(np.abs(costs.fuel_linear).max()) + costs.wear or 1.0
-    costs = replace(costs, fuel_quadratic=costs.fuel_quadratic or _TIE_BREAK * dearest / size_kw)
+    top_price = float(np.abs(costs.fuel_linear).max()) + costs.wear or 1.0
+    costs = replace(costs, fuel_quadratic=costs.fuel_quadratic or _TIE_BREAK * top_price / size_kw)
     charge_kw = nearest(limits, np.zeros_like(demand_kw), np.ones_like(demand_kw))
-    for rounding_kw in size_kw * np.geomspace(0.1, _SHARPEST, 13):
+    for rounding_kw in size_kw * np.geomspace(0.1, _MIN_SIGMA, 13):
         rounded_kw = np.maximum(sigma_kw, rounding_kw)
         charge_kw = _newton(limits, charge_kw, demand_kw, rounded_kw, costs, nearest, size_kw)
         if rounding_kw <= sigma_kw.min():
@@ -137,8 +137,8 @@ def _newton(
     for _ in range(_NEWTON_STEPS):
         fuel = 2 * costs.fuel_quadratic
         curvature = fuel + costs.wear * normal_density(charge_kw / sigma_kw) / sigma_kw
-        wish_kw = charge_kw - gradient(charge_kw) / curvature
-        move_kw = nearest(limits, wish_kw, fuel / curvature) - charge_kw
+        target_kw = charge_kw - gradient(charge_kw) / curvature
+        move_kw = nearest(limits, target_kw, fuel / curvature) - charge_kw
         line = (charge_kw, move_kw)
         decrement_kw = np.sqrt(np.mean(curvature / fuel * move_kw**2))
         if decrement_kw < 1e-7 * size_kw or slope(0.0, *line) >= 0:

@@ -10,7 +10,7 @@ from scheduling.fleet import Fleet
 from scheduling.forecast import Forecast
 from scheduling.periods import Periods
 from scheduling.planning.allocation import by_group
-from scheduling.planning.envelope import Envelope
+from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
@@ -25,23 +25,23 @@ def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
 
     A surplus that can be neither stored nor exported is left out, since it will be curtailed.
     """
-    units = uncurtailed_outlook(fleet, settings)
+    units = uncurtailed_units(fleet, settings)
     if np.isfinite(fleet.min_draw_kw).any():
-        return _curtailed(units, units.forecast.history_kw(), fleet, settings)
+        return _with_curtailment(units, units.forecast.history_kw(), fleet, settings)
     return units
 
 
-def uncurtailed_outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
+def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> Units:
     """A home known to ignore requests appears as the draw that storing its own surplus gives."""
     batteries, forecast = controlled_batteries(fleet, settings), fleet.forecast
-    on_their_own = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
-    if len(on_their_own):
+    self_consuming = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
+    if len(self_consuming):
         days_kw = forecast.history_kw()
-        days_kw[on_their_own], _ = self_consume(
-            fleet.batteries.of(on_their_own),
+        days_kw[self_consuming], _ = self_consume(
+            fleet.batteries.of(self_consuming),
             settings.day.step_hours,
-            days_kw[on_their_own],
-            fleet.min_draw_kw[on_their_own],
+            days_kw[self_consuming],
+            fleet.min_draw_kw[self_consuming],
         )
         forecast = Forecast.from_history(days_kw)
     max_kw = np.broadcast_to(fleet.request_limit_kw[:, None], forecast.mean_kw.shape)
@@ -58,7 +58,9 @@ def uncurtailed_outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
     )
 
 
-def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSettings) -> Units:
+def _with_curtailment(
+    units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSettings
+) -> Units:
     """`units` with the forecast of `days_kw` (homes, steps, days), less what must be curtailed.
 
     An inverter curtails only at the export limit. So where a home curtails on most history days,
@@ -70,7 +72,7 @@ def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSe
     held = np.zeros(days_kw.shape[:2], np.bool_)
     # First count on the room that the battery starts with, and if that does not fit, on none.
     for room_kwh in (units.capacity_kwh - units.initial_kwh, np.zeros(len(units))):
-        homes = np.flatnonzero(_unfit(units, fleet, settings))
+        homes = np.flatnonzero(_infeasible_homes(units, fleet, settings))
         if not len(homes):
             break
         surplus_kw = np.maximum(limit_kw[homes] - days_kw[homes], 0.0)
@@ -87,19 +89,21 @@ def _curtailed(units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSe
     return units
 
 
-def _unfit(units: Units, fleet: Fleet, settings: DispatchSettings) -> Flags:
+def _infeasible_homes(units: Units, fleet: Fleet, settings: DispatchSettings) -> Flags:
     """The homes that fit no requests, or that overflow within a period whatever they draw."""
 
-    def broken(own: Units, periods: Periods) -> Flags:
-        envelope = Envelope.build(own, periods, settings.home_margins, settings.terminal_soc)
-        return np.asarray(envelope.limits(np.zeros(len(own))).broken().any(axis=1))
+    def broken(homes: Units, periods: Periods) -> Flags:
+        chance = ChanceConstraints.build(
+            homes, periods, settings.home_margins, settings.terminal_soc
+        )
+        return np.asarray(chance.limits(np.zeros(len(homes))).broken().any(axis=1))
 
     physical = replace(
         units,
         min_draw_kw=units.curtailed_draw_kw,
         max_draw_kw=np.broadcast_to(np.inf, units.max_draw_kw.shape),
     )
-    unfit = broken(physical, settings.day.periods(settings.day.step_minutes))
+    infeasible = broken(physical, settings.day.periods(settings.day.step_minutes))
     for number, chosen in by_group(fleet.group).items():
-        unfit[chosen] |= broken(units.of(chosen), settings.group_periods[number])
-    return unfit
+        infeasible[chosen] |= broken(units.of(chosen), settings.group_periods[number])
+    return infeasible

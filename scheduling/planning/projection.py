@@ -18,23 +18,23 @@ import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats
-from scheduling.jit import inlined, inner, kernel, uncounted
-from scheduling.native.days import aligned, sources
+from scheduling.jit import inlined, inner, kernel, no_refcount
+from scheduling.native.batching import aligned, sources
 from scheduling.native.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
-    bits,
+    bitmask,
+    broadcast,
+    lane_sum,
     larger,
     magnitude,
     pointer,
     smaller,
-    spread,
-    summed,
     where,
 )
 
-_LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _WISH, _POWER = range(7)
+_LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _TARGET, _POWER = range(7)
 """A period's row: the limits on power and on energy, the unit's share, its wish and the answer."""
 _LEAST, _MOST, _PINNED, _FREE, _ROOM = range(7, 12)
 """The shifts that keep the energy limits; 1 if the period ends on one; 1 if its power is within
@@ -62,8 +62,8 @@ def _clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inlined
-def _gain(rows: LaneArray, k: int, hours: float, give: float, shift: Lanes) -> Lanes:
-    return hours * _clip(rows[k, _WISH] + give * shift, rows[k, _LOW], rows[k, _HIGH])
+def _gain(rows: LaneArray, k: int, hours: float, scale: float, shift: Lanes) -> Lanes:
+    return hours * _clip(rows[k, _TARGET] + scale * shift, rows[k, _LOW], rows[k, _HIGH])
 
 
 @inlined
@@ -87,35 +87,40 @@ def _crossing(bracket: _Bracket, limit: Lanes, otherwise: Lanes) -> Lanes:
     return where(after - before < np.inf, between, otherwise)
 
 
-@uncounted
-def _find_fitting(rows: LaneArray, hours: Floats, give: Floats) -> None:
+@no_refcount
+def _bound_shifts(rows: LaneArray, hours: Floats, scale: Floats) -> None:
     # Past the last limit that binds the shift is zero, and often none binds.
-    energy, zero, needed = spread(0.0), spread(0.0), 0
+    energy, zero, needed = broadcast(0.0), broadcast(0.0), 0
     for k in range(len(rows)):
         reached = energy + _gain(rows, k, hours[k], 0.0, zero)
         energy = _clip(reached, rows[k, _LOWEST], rows[k, _HIGHEST])
-        needed = k + 1 if bits(magnitude(energy - reached) > 0.0) else needed
-        rows[k, _LEAST], rows[k, _MOST] = spread(-np.inf), spread(np.inf)
+        needed = k + 1 if bitmask(magnitude(energy - reached) > 0.0) else needed
+        rows[k, _LEAST], rows[k, _MOST] = broadcast(-np.inf), broadcast(np.inf)
 
-    least, most = lowest, highest = spread(-np.inf), spread(np.inf)
+    least, most = lowest, highest = broadcast(-np.inf), broadcast(np.inf)
     for k in range(needed):
-        first = (rows[k, _LOW] - rows[k, _WISH]) / give[k]
-        second = (rows[k, _HIGH] - rows[k, _WISH]) / give[k]
+        first = (rows[k, _LOW] - rows[k, _TARGET]) / scale[k]
+        second = (rows[k, _HIGH] - rows[k, _TARGET]) / scale[k]
         at_first = at_second = zero
         for j in range(k):
-            at_first += _gain(rows, j, hours[j], give[j], first)
-            at_second += _gain(rows, j, hours[j], give[j], second)
+            at_first += _gain(rows, j, hours[j], scale[j], first)
+            at_second += _gain(rows, j, hours[j], scale[j], second)
             at_first = _clip(at_first, rows[j, _LOWEST], rows[j, _HIGHEST])
             at_second = _clip(at_second, rows[j, _LOWEST], rows[j, _HIGHEST])
             for knot in range(2):
                 rows[j, _SHIFT + knot] = shift = _clip(rows[j, _SHIFT + knot], least, most)
                 energy = _clip(rows[j, _ENERGY + knot], lowest, highest)
-                rows[j, _ENERGY + knot] = energy + _gain(rows, k, hours[k], give[k], shift)
+                rows[j, _ENERGY + knot] = energy + _gain(rows, k, hours[k], scale[k], shift)
         rows[k, _SHIFT], rows[k, _ENERGY] = first, at_first + hours[k] * rows[k, _LOW]
         rows[k, _SHIFT + 1], rows[k, _ENERGY + 1] = second, at_second + hours[k] * rows[k, _HIGH]
 
         lowest, highest = rows[k, _LOWEST], rows[k, _HIGHEST]
-        emptying = filling = (spread(-np.inf), spread(-np.inf), spread(np.inf), spread(np.inf))
+        emptying = filling = (
+            broadcast(-np.inf),
+            broadcast(-np.inf),
+            broadcast(np.inf),
+            broadcast(np.inf),
+        )
         for j in range(k + 1):
             for knot in range(2):
                 shift, energy = rows[j, _SHIFT + knot], rows[j, _ENERGY + knot]
@@ -125,46 +130,46 @@ def _find_fitting(rows: LaneArray, hours: Floats, give: Floats) -> None:
         rows[k, _MOST] = most = _crossing(filling, highest, filling[2])
 
 
-@uncounted
-def _read_powers(rows: LaneArray, hours: Floats, give: Floats) -> None:
-    shift, room = spread(0.0), spread(np.inf)
+@no_refcount
+def _read_powers(rows: LaneArray, hours: Floats, scale: Floats) -> None:
+    shift, room = broadcast(0.0), broadcast(np.inf)
     for k in range(len(rows) - 1, -1, -1):
         pinned = (shift < rows[k, _LEAST]) | (shift > rows[k, _MOST])
         shift = _clip(shift, rows[k, _LEAST], rows[k, _MOST])
-        wanted = rows[k, _WISH] + give[k] * shift
+        wanted = rows[k, _TARGET] + scale[k] * shift
         free = where((wanted > rows[k, _LOW]) & (wanted < rows[k, _HIGH]), 1.0, 0.0)
-        room = where(pinned, 0.0, room) + hours[k] * give[k] * free
+        room = where(pinned, 0.0, room) + hours[k] * scale[k] * free
         rows[k, _POWER] = _clip(wanted, rows[k, _LOW], rows[k, _HIGH])
         rows[k, _PINNED], rows[k, _FREE], rows[k, _ROOM] = where(pinned, 1.0, 0.0), free, room
 
 
-@uncounted
-def _add_slope(rows: LaneArray, hours: Floats, give: Floats, slope: Floats) -> None:
+@no_refcount
+def _add_slope(rows: LaneArray, hours: Floats, scale: Floats, slope: Floats) -> None:
     """Between two energy limits that bind, what one free period gains the others must lose."""
     room = rows[0, _ROOM]
     for k in range(len(rows)):
         if k:
             room = where(rows[k - 1, _PINNED] > 0.0, rows[k, _ROOM], room)
         share = rows[k, _SHARE] * rows[k, _FREE]
-        slope[k, k] += summed(share)
+        slope[k, k] += lane_sum(share)
         part = where(share > 0.0, share / room, 0.0)
         for j in range(k, len(rows)):
-            if not bits(part > 0.0):
+            if not bitmask(part > 0.0):
                 break
-            both = summed(part * rows[j, _FREE])
-            slope[k, j] -= both * give[k] * hours[j]
+            both = lane_sum(part * rows[j, _FREE])
+            slope[k, j] -= both * scale[k] * hours[j]
             if j > k:
-                slope[j, k] -= both * give[j] * hours[k]
+                slope[j, k] -= both * scale[j] * hours[k]
             part = where(rows[j, _PINNED] > 0.0, 0.0, part)
 
 
 @inner
 def project_into(
-    boxes: Boxes, wish: Floats, give: Floats, power: Floats, total: Floats, slope: Floats
+    boxes: Boxes, target: Floats, scale: Floats, power: Floats, total: Floats, slope: Floats
 ) -> None:
-    """Project `share[unit] * wish` for each unit, into `power` (units, periods).
+    """Project `share[unit] * target` for each unit, into `power` (units, periods).
 
-    Their sum is added to `total`, and its derivative by `wish` to `slope`, unless that is empty.
+    Their sum is added to `total`, and its derivative by `target` to `slope`, unless that is empty.
     """
     (units, periods), hours = power.shape, boxes.hours
     memory = np.empty((periods * _COLUMNS + 1) * WIDTH)
@@ -183,11 +188,11 @@ def project_into(
                 cells[k, _HIGHEST, lane] = boxes.energy_high[unit, k]
                 cells[k, _SHARE, lane] = share
         for k in range(periods):
-            rows[k, _WISH] = rows[k, _SHARE] * wish[k]
-        _find_fitting(rows, hours, give)
-        _read_powers(rows, hours, give)
+            rows[k, _TARGET] = rows[k, _SHARE] * target[k]
+        _bound_shifts(rows, hours, scale)
+        _read_powers(rows, hours, scale)
         if slope.size:
-            _add_slope(rows, hours, give, slope)
+            _add_slope(rows, hours, scale, slope)
         for lane in range(min(WIDTH, units - first)):
             for k in range(periods):
                 power[first + lane, k] = cells[k, _POWER, lane]
@@ -195,11 +200,11 @@ def project_into(
 
 
 def _compile(key: str) -> Callable[..., Floats]:
-    def project(boxes: tuple[Floats, ...], wish: Floats, give: Floats) -> Floats:
+    def project(boxes: tuple[Floats, ...], target: Floats, scale: Floats) -> Floats:
         """The powers (units, periods) for the fields of `Boxes`."""
         _ = key
         power = np.empty(boxes[1].shape)
-        project_into(Boxes(*boxes), wish, give, power, np.zeros(len(wish)), np.empty((0, 0)))
+        project_into(Boxes(*boxes), target, scale, power, np.zeros(len(target)), np.empty((0, 0)))
         return power
 
     return kernel(project)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from scheduling.jit import inner, kernel, uncounted
-from scheduling.native.days import sources
+from scheduling.jit import inner, kernel, no_refcount
+from scheduling.native.batching import sources
 from scheduling.periods import Periods
 from scheduling.planning import projection
 from scheduling.planning.envelope import Limits
@@ -26,7 +26,7 @@ _NEWTON_STEPS = 100
 _LINE_STEPS = 60
 
 
-class Group(NamedTuple):
+class UnitGroup(NamedTuple):
     """Units with the same periods. `share` is each one's part of all groups' capacity."""
 
     periods: Periods
@@ -34,7 +34,7 @@ class Group(NamedTuple):
     share: Floats
 
 
-class _Market(NamedTuple):
+class _DualProblem(NamedTuple):
     """One day's groups on their common cells: the runs of steps that no period edge divides.
 
     Each group's tables by period lie one after the other in flat arrays.
@@ -60,13 +60,13 @@ class _Market(NamedTuple):
     """Of the energy in each cell, so it is symmetric."""
 
 
-def share_by_prices(groups: Sequence[Group], wanted_kw: Floats) -> list[Floats] | None:
+def share_by_prices(groups: Sequence[UnitGroup], wanted_kw: Floats) -> list[Floats] | None:
     """Each group's battery powers (units, periods), or None if the prices did not settle."""
     powers, settled = share_days(groups, wanted_kw[None])
     return powers if settled[0] else None
 
 
-def share_days(groups: Sequence[Group], wanted_kw: Floats) -> tuple[list[Floats], Flags]:
+def share_days(groups: Sequence[UnitGroup], wanted_kw: Floats) -> tuple[list[Floats], Flags]:
     """The same for `wanted_kw` (days, steps), and whether each day's prices settled.
 
     Each group's rows are its units on the first day, then on the second, and so on.
@@ -74,8 +74,8 @@ def share_days(groups: Sequence[Group], wanted_kw: Floats) -> tuple[list[Floats]
     edges = sorted({edge for group in groups for edge in group.periods.edges})
     cells, days = Periods(tuple(edges), 1, 1.0), len(wanted_kw)
     hours = np.zeros((len(groups), len(cells)))
-    for own, group in zip(hours, groups, strict=True):
-        own[: len(group.periods)] = group.limits.hours
+    for row, group in zip(hours, groups, strict=True):
+        row[: len(group.periods)] = group.limits.hours
     ends = np.cumsum([group.limits.power_low_kw.size // days for group in groups])
     boxes = np.empty((days, 4, ends[-1]))
     for side in range(4):
@@ -90,57 +90,57 @@ def share_days(groups: Sequence[Group], wanted_kw: Floats) -> tuple[list[Floats]
     share = np.concatenate([group.share.reshape(days, -1) for group in groups], axis=1)
     size_kw = np.abs(wanted_kw).max(axis=1) + share.shape[1]
     by_cell_kw = np.ascontiguousarray(cells.mean(wanted_kw))
-    power_kw, settled = _clear_days(layout, boxes, share, by_cell_kw, size_kw)
+    power_kw, settled = _solve_days(layout, boxes, share, by_cell_kw, size_kw)
     parts = zip(np.split(power_kw, ends[:-1], axis=1), groups, strict=True)
     return [part.reshape(-1, len(group.periods)) for part, group in parts], settled
 
 
 @inner
-def _respond(market: _Market) -> None:
-    cells, first_unit, first = len(market.price), 0, 0
-    market.total_kw[:], market.slope[:] = 0.0, 0.0
-    for group, units in enumerate(market.units):
-        period = market.period[group]
+def _respond(dual: _DualProblem) -> None:
+    cells, first_unit, first = len(dual.price), 0, 0
+    dual.total_kw[:], dual.slope[:] = 0.0, 0.0
+    for group, units in enumerate(dual.units):
+        period = dual.period[group]
         periods = period[-1] + 1
-        wish, steps, give = np.zeros(periods), np.zeros(periods), np.ones(periods)
+        target, steps, scale = np.zeros(periods), np.zeros(periods), np.ones(periods)
         for cell in range(cells):
-            wish[period[cell]] += market.lengths[cell] * market.price[cell]
-            steps[period[cell]] += market.lengths[cell]
+            target[period[cell]] += dual.lengths[cell] * dual.price[cell]
+            steps[period[cell]] += dual.lengths[cell]
         for k in range(periods):
-            wish[k] /= steps[k]
+            target[k] /= steps[k]
         end, shape = first + units * periods, (units, periods)
         total_kw, slope = np.zeros(periods), np.zeros((periods, periods))
         boxes = projection.Boxes(
-            market.hours[group],
-            market.boxes[0][first:end].reshape(shape),
-            market.boxes[1][first:end].reshape(shape),
-            market.boxes[2][first:end].reshape(shape),
-            market.boxes[3][first:end].reshape(shape),
-            market.share[first_unit : first_unit + units],
+            dual.hours[group],
+            dual.boxes[0][first:end].reshape(shape),
+            dual.boxes[1][first:end].reshape(shape),
+            dual.boxes[2][first:end].reshape(shape),
+            dual.boxes[3][first:end].reshape(shape),
+            dual.share[first_unit : first_unit + units],
         )
-        power_kw = market.power_kw[first:end].reshape(shape)
-        projection.project_into(boxes, wish, give, power_kw, total_kw, slope)
+        power_kw = dual.power_kw[first:end].reshape(shape)
+        projection.project_into(boxes, target, scale, power_kw, total_kw, slope)
         for cell in range(cells):
-            market.total_kw[cell] += total_kw[period[cell]]
+            dual.total_kw[cell] += total_kw[period[cell]]
             for other in range(cells):
-                part = market.lengths[cell] * market.lengths[other] / steps[period[other]]
-                market.slope[cell, other] += slope[period[cell], period[other]] * part
+                part = dual.lengths[cell] * dual.lengths[other] / steps[period[other]]
+                dual.slope[cell, other] += slope[period[cell], period[other]] * part
         first_unit, first = first_unit + units, end
 
 
-@uncounted
-def _excess_kw(market: _Market, weight: float, cell: int) -> float:
-    return market.total_kw[cell] + weight * market.price[cell] - market.wanted_kw[cell]
+@no_refcount
+def _excess_kw(dual: _DualProblem, weight: float, cell: int) -> float:
+    return dual.total_kw[cell] + weight * dual.price[cell] - dual.wanted_kw[cell]
 
 
 @inner
-def _newton_move(market: _Market, weight: float) -> Floats:
+def _newton_move(dual: _DualProblem, weight: float) -> Floats:
     """By elimination without pivoting, as the matrix is positive definite."""
-    cells, matrix = len(market.price), market.slope.copy()
+    cells, matrix = len(dual.price), dual.slope.copy()
     move = np.empty(cells)
     for cell in range(cells):
-        matrix[cell, cell] += weight * market.lengths[cell]
-        move[cell] = -market.lengths[cell] * _excess_kw(market, weight, cell)
+        matrix[cell, cell] += weight * dual.lengths[cell]
+        move[cell] = -dual.lengths[cell] * _excess_kw(dual, weight, cell)
     for cell in range(cells):
         for row in range(cell + 1, cells):
             factor = matrix[cell, row] / matrix[cell, cell]
@@ -154,28 +154,28 @@ def _newton_move(market: _Market, weight: float) -> Floats:
     return move
 
 
-@uncounted
-def _along(market: _Market, move: Floats, weight: float) -> tuple[float, float]:
+@no_refcount
+def _derivatives(dual: _DualProblem, move: Floats, weight: float) -> tuple[float, float]:
     """The slope and the curvature of the dual function along `move`."""
     slope = curvature = 0.0
     for cell in range(len(move)):
-        slope += market.lengths[cell] * move[cell] * _excess_kw(market, weight, cell)
-        curvature += weight * market.lengths[cell] * move[cell] ** 2
+        slope += dual.lengths[cell] * move[cell] * _excess_kw(dual, weight, cell)
+        curvature += weight * dual.lengths[cell] * move[cell] ** 2
         for other in range(len(move)):
-            curvature += move[cell] * market.slope[cell, other] * move[other]
+            curvature += move[cell] * dual.slope[cell, other] * move[other]
     return slope, curvature
 
 
 @inner
-def _search(market: _Market, move: Floats, weight: float) -> int:
+def _search_line(dual: _DualProblem, move: Floats, weight: float) -> int:
     """Go along `move` until the dual function's slope is near zero. Returns the passes made."""
-    start, initial = market.price.copy(), _along(market, move, weight)[0]
+    start, initial = dual.price.copy(), _derivatives(dual, move, weight)[0]
     short, long, length = 0.0, 1.0, 1.0
     for passes in range(1, _LINE_STEPS + 1):
         for cell in range(len(move)):
-            market.price[cell] = start[cell] + length * move[cell]
-        _respond(market)
-        slope, curvature = _along(market, move, weight)
+            dual.price[cell] = start[cell] + length * move[cell]
+        _respond(dual)
+        slope, curvature = _derivatives(dual, move, weight)
         if slope <= -1e-3 * initial and (length == 1.0 or slope >= 0.5 * initial):
             return passes
         short, long = (length, long) if slope < 0 else (short, length)
@@ -186,47 +186,47 @@ def _search(market: _Market, move: Floats, weight: float) -> int:
 
 
 @inner
-def _clear(market: _Market, weight: float, tolerance_kw: float) -> int:
+def _solve_at_weight(dual: _DualProblem, weight: float, tolerance_kw: float) -> int:
     """Returns how many passes over the units it took, or −1 if the prices did not settle."""
     passes = 0
     for _ in range(_NEWTON_STEPS):
-        cleared = True
-        for cell in range(len(market.price)):
-            cleared &= abs(_excess_kw(market, weight, cell)) <= tolerance_kw
-        if cleared:
+        converged = True
+        for cell in range(len(dual.price)):
+            converged &= abs(_excess_kw(dual, weight, cell)) <= tolerance_kw
+        if converged:
             return passes
-        passes += _search(market, _newton_move(market, weight), weight)
+        passes += _search_line(dual, _newton_move(dual, weight), weight)
     return -1
 
 
 @inner
-def _settle(market: _Market, size_kw: float) -> bool:
-    wanted_kw = market.wanted_kw.copy()
-    _respond(market)
+def _solve_dual(dual: _DualProblem, size_kw: float) -> bool:
+    wanted_kw = dual.wanted_kw.copy()
+    _respond(dual)
     for weight in _LEADING_WEIGHTS:
-        passes = _clear(market, weight, size_kw * weight)
+        passes = _solve_at_weight(dual, weight, size_kw * weight)
         if passes < 0:
             return False
         if passes <= 1 and weight < _LEADING_WEIGHTS[0]:  # The limits that bind are found.
             break
     for _ in range(3):
-        if _clear(market, _TIE_WEIGHT, size_kw * 0.1 * _TIE_WEIGHT) < 0:
+        if _solve_at_weight(dual, _TIE_WEIGHT, size_kw * 0.1 * _TIE_WEIGHT) < 0:
             return False
         # The weight holds the total back by ε·λ. Asking for that much more undoes it.
         for cell in range(len(wanted_kw)):
-            market.wanted_kw[cell] = wanted_kw[cell] + _TIE_WEIGHT * market.price[cell]
+            dual.wanted_kw[cell] = wanted_kw[cell] + _TIE_WEIGHT * dual.price[cell]
     return True
 
 
 def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
-    def clear_days(
+    def solve_days(
         layout: tuple[Any, ...], boxes: Floats, share: Floats, wanted_kw: Floats, size_kw: Floats
     ) -> tuple[Floats, Flags]:
         _ = key
         (days, cells), (lengths, period, hours, units) = wanted_kw.shape, layout
         power_kw, settled = np.empty((days, boxes.shape[2])), np.empty(days, np.bool_)
         for day in range(days):
-            market = _Market(
+            dual = _DualProblem(
                 lengths,
                 period,
                 hours,
@@ -239,10 +239,10 @@ def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
                 np.empty(cells),
                 np.empty((cells, cells)),
             )
-            settled[day] = _settle(market, size_kw[day])
+            settled[day] = _solve_dual(dual, size_kw[day])
         return power_kw, settled
 
-    return kernel(clear_days)
+    return kernel(solve_days)
 
 
-_clear_days = _compile(sources(__file__))
+_solve_days = _compile(sources(__file__))

@@ -21,10 +21,10 @@ def entry(value):
 def test_of_two_that_need_a_kernel_at_once_one_compiles_and_the_other_reads_it(
     tmp_path, monkeypatch
 ):
-    (tmp_path / "own_kernel.py").write_text(SOURCE)
+    (tmp_path / "doubling.py").write_text(SOURCE)
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.syspath_prepend(tmp_path)
-    module = importlib.import_module("own_kernel")
+    module = importlib.import_module("doubling")
     entries = [module.entry, importlib.reload(module).entry]
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(lambda entry: entry(4.0), entries)) == [10.0, 10.0]

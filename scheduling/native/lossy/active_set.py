@@ -4,9 +4,18 @@ With the directions known the losses are linear, so a right guess gives the exac
 A power may also be held at zero, where neither direction is worth what it loses.
 """
 
-from scheduling.jit import uncounted
-from scheduling.native.battery import gain, worth
-from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, smaller, spread, where
+from scheduling.jit import no_refcount
+from scheduling.native.battery import gain, marginal_value
+from scheduling.native.lanes import (
+    ALL_LANES,
+    Mask,
+    bitmask,
+    broadcast,
+    larger,
+    magnitude,
+    smaller,
+    where,
+)
 from scheduling.native.lossy import newton
 from scheduling.native.lossy.programme import (
     CHARGE,
@@ -18,32 +27,32 @@ from scheduling.native.lossy.programme import (
     LEAST_POWER,
     MARGINAL,
     MULTIPLIER,
-    OWN,
     POWER,
     POWER_MOVE,
     POWER_WEIGHT,
+    SCRATCH,
     VALUE,
     LossyProgramme,
-    appraise,
     is_optimal,
+    update_marginals,
 )
 from scheduling.native.quadratic.optimality import FEASIBILITY
 
-_DIRECTION, _LIMIT, _EXCESS = range(OWN, OWN + 3)
+_DIRECTION, _LIMIT, _EXCESS = range(SCRATCH, SCRATCH + 3)
 """1 or −1 for a power that charges or discharges; 1, −1 or 0 for a charge that is held at its
 floor, at its capacity or not at all; and how far Newton's move took the charge past either."""
 _PENALTY, _FIXED = 1e8, 1e30
 """Hold a charge, whose multiplier then removes the error that this leaves, and a power."""
-_PLAUSIBLE = 1e4
+MAX_MULTIPLIER = 1e4
 """A larger multiplier comes from limits that contradict each other, and is not carried on."""
 _TOLERANCE = 0.5 * FEASIBILITY
 
 
-@uncounted
+@no_refcount
 def _begin(day: LossyProgramme) -> None:
     """Read the guess off the powers and multipliers."""
     rows, inverter = day.rows, day.battery.inverter
-    appraise(day)
+    update_marginals(day)
     for t in range(len(rows)):
         least, multiplier = rows[t, LEAST_POWER], rows[t, MULTIPLIER]
         rows[t, POWER] = power = smaller(larger(rows[t, POWER], least), inverter)
@@ -55,7 +64,7 @@ def _begin(day: LossyProgramme) -> None:
         rows[t, _LIMIT] = where(multiplier > 0.0, 1.0, where(multiplier < 0.0, -1.0, 0.0))
 
 
-@uncounted
+@no_refcount
 def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
     """Move to the optimum under the guess."""
     battery, rows, charge = day.battery, day.rows, day.start
@@ -72,7 +81,7 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
             rate,
             where(rows[t, VALUE] < 0.0, battery.charge_gain, rate),
         )
-    appraise(day)
+    update_marginals(day)
     for t in range(len(rows)):
         rows[t, FORCE] = rows[t, CREDIT] * rows[t, VALUE] - rows[t, MARGINAL]
     newton.solve(day)
@@ -84,8 +93,8 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
         rows[t, _EXCESS] = larger(battery.floor - charge, charge - battery.capacity)
 
 
-@uncounted
-def _mend(day: LossyProgramme, frozen: Mask) -> None:
+@no_refcount
+def _update_guess(day: LossyProgramme, frozen: Mask) -> None:
     """Free what pulls the wrong way, and hold what has passed a limit or zero.
 
     Of a run of steps past a limit on the charge only the worst is held: a smooth path touches once.
@@ -98,11 +107,11 @@ def _mend(day: LossyProgramme, frozen: Mask) -> None:
         passed = (excess > _TOLERANCE) & (excess + _TOLERANCE > beside)
         new = where(passed, where(rows[t, CHARGE] < middle, 1.0, -1.0), 0.0)
         limit = where(magnitude(limit) > 0.0, where(limit * multiplier < 0.0, 0.0, limit), new)
-        carried = (magnitude(limit) > 0.0) & (magnitude(multiplier) < _PLAUSIBLE)
+        carried = (magnitude(limit) > 0.0) & (magnitude(multiplier) < MAX_MULTIPLIER)
         rows[t, _LIMIT], rows[t, MULTIPLIER] = limit, where(frozen | carried, multiplier, 0.0)
 
         power, least, marginal = rows[t, POWER], rows[t, LEAST_POWER], rows[t, MARGINAL]
-        charging, discharging = worth(battery, rows[t, VALUE])
+        charging, discharging = marginal_value(battery, rows[t, VALUE])
         rises = where(power < 0.0, discharging, charging) > marginal + _TOLERANCE
         falls = where(power > 0.0, charging, discharging) < marginal - _TOLERANCE
         rises, falls = rises & (power < battery.inverter), falls & (power > least)
@@ -116,16 +125,16 @@ def _mend(day: LossyProgramme, frozen: Mask) -> None:
         rows[t, _DIRECTION] = where(fitted > 0.0, 1.0, where(fitted < 0.0, -1.0, at_zero))
 
 
-@uncounted
+@no_refcount
 def minimise(day: LossyProgramme, tries: int) -> Mask:
     """Start from the powers and multipliers as they are. Returns the lanes that are solved."""
     _begin(day)
-    solved = spread(0.0) > 0.0
+    solved = broadcast(0.0) > 0.0
     for attempt in range(tries):
         if attempt:
-            _mend(day, solved)
+            _update_guess(day, solved)
         _newton_move(day, solved)
         solved = is_optimal(day)
-        if bits(solved) == ALL_LANES:
+        if bitmask(solved) == ALL_LANES:
             break
     return solved

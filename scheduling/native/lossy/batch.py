@@ -7,22 +7,22 @@ import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner, kernel, uncounted
+from scheduling.jit import inner, kernel, no_refcount
+from scheduling.native.batching import aligned, fill_lanes, keep_unsolved, scratch, sources
 from scheduling.native.battery import battery_of
-from scheduling.native.days import aligned, fill_lanes, keep_unsolved, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     ALL_LANES,
     WIDTH,
     LaneArray,
     Mask,
-    bits,
+    bitmask,
+    broadcast,
     gather,
     larger,
     magnitude,
     pointer,
     scatter,
-    spread,
     where,
 )
 from scheduling.native.lossy import active_set, interior_point
@@ -33,8 +33,8 @@ from scheduling.native.lossy.programme import (
     MULTIPLIER,
     POWER,
     LossyProgramme,
-    Retail,
-    follow,
+    ScaledTariff,
+    update_charge,
 )
 from scheduling.native.quadratic import qp
 from scheduling.native.quadratic.batch import (
@@ -44,8 +44,8 @@ from scheduling.native.quadratic.batch import (
     QUICK_ACTIVE_SET,
     ROWS_PER_STEP,
     factorise_cost,
-    ignore_limits,
     lay_out,
+    solve_unconstrained,
 )
 from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import FEASIBILITY, is_stationary
@@ -59,15 +59,15 @@ def workspace(steps: int) -> Floats:
     return scratch((ROWS_PER_STEP + COLUMNS) * steps)
 
 
-@uncounted
+@no_refcount
 def _load(
     bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray, warm: bool
 ) -> None:
     """Pose `days`, with the last plan if `warm`, and else with the one that ignores all limits."""
-    rows, now, zero = day.rows, bills.now, spread(0.0)
+    rows, now, zero = day.rows, bills.now, broadcast(0.0)
     qp.load_cost(bills, days, day.cost)
     if not warm:
-        ignore_limits(day.cost, factor, it)
+        solve_unconstrained(day.cost, factor, it)
     for t in range(len(rows)):
         rows[t, DEMAND] = gather(bills.demand_kw, now + t, days)
         least = gather(bills.min_draw_kw, now + t, days) - rows[t, DEMAND]
@@ -80,27 +80,29 @@ def _load(
             rows[t, MULTIPLIER] = zero
 
 
-@uncounted
+@no_refcount
 def _attempt(
     method: int, bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
 ) -> Mask:
     """Solve `days` by one method, and return the lanes that passed the optimality test."""
-    tried = spread(0.0) < 1.0
+    tried = broadcast(0.0) < 1.0
     if method == NO_LIMITS and bills.warm:
         # A plan that meets a limit further on is kept, as the active set's start.
         tried = gather(bills.multipliers, len(bills.multipliers) - 1, days) < bills.now + 1
-        if not bits(tried):
+        if not bitmask(tried):
             return tried
     _load(bills, days, day, it, factor, bills.warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET))
     if method == NO_LIMITS:
-        solved = (follow(day) < FEASIBILITY) & is_stationary(day.cost, it.energy, it.gradient)
+        solved = (update_charge(day) < FEASIBILITY) & is_stationary(
+            day.cost, it.energy, it.gradient
+        )
     elif method == INTERIOR_POINT:
         solved = interior_point.minimise(day)
     else:
         solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
     for t in range(len(day.rows)):
         power = day.rows[t, POWER]
-        if bits(tried) != ALL_LANES:
+        if bitmask(tried) != ALL_LANES:
             power = where(tried, power, gather(bills.planned_kw, bills.now + t, days))
         scatter(bills.planned_kw, bills.now + t, days, power)
     if method != NO_LIMITS and bills.multipliers.size:
@@ -108,10 +110,10 @@ def _attempt(
     return solved & tried
 
 
-@uncounted
+@no_refcount
 def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
     """Those of the limits that clearly bind. The last row gets the step after the last of them."""
-    free_from = spread(0.0)
+    free_from = broadcast(0.0)
     for t in range(len(day.rows)):
         binds = magnitude(day.rows[t, MULTIPLIER]) > 1e-5
         scatter(bills.multipliers, bills.now + t, days, where(binds, day.rows[t, MULTIPLIER], 0.0))
@@ -120,7 +122,9 @@ def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
 
 
 @inner
-def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats, retail: Retail) -> int:
+def _solve_days(
+    bills: Bills, pending: Ints, methods: int, memory: Floats, tariff: ScaledTariff
+) -> int:
     cost, it, factor = lay_out(bills, memory)
     factorise_cost(cost, it, factor)
     steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
@@ -136,8 +140,8 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats, retai
             lanes = fill_lanes(pending, first, count, days)
             start = gather(bills.stored_kwh, bills.now, days) / bills.step_hours
             at_midnight = gather(bills.stored_kwh, 0, days) / bills.step_hours
-            day = LossyProgramme(cost, battery, start, rows, retail, at_midnight)
-            solved = bits(_attempt(method, bills, days, day, it, factor))
+            day = LossyProgramme(cost, battery, start, rows, tariff, at_midnight)
+            solved = bitmask(_attempt(method, bills, days, day, it, factor))
             left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
     return count
@@ -149,11 +153,11 @@ def _compile(key: str) -> Callable[..., int]:
         pending: Ints,
         methods: int,
         memory: Floats,
-        retail: tuple[Any, ...],
+        tariff: tuple[Any, ...],
     ) -> int:
-        """As `quadratic.batch.solve_days`, with the fields of a `Retail`."""
+        """As `quadratic.batch.solve_days`, with the fields of a `ScaledTariff`."""
         _ = key
-        return _solve_days(Bills(*fields), pending, methods, memory, Retail(*retail))
+        return _solve_days(Bills(*fields), pending, methods, memory, ScaledTariff(*tariff))
 
     return kernel(solve_days)
 

@@ -6,17 +6,17 @@ between −1 and 1, with sign × sqrt(power² + rounding²) = power, which keeps
 jumping across the kink and back. The two kinks of a tariff are treated alike.
 """
 
-from scheduling.jit import uncounted
+from scheduling.jit import no_refcount
 from scheduling.native.lanes import (
     ALL_LANES,
     Lanes,
     Mask,
-    bits,
+    bitmask,
+    broadcast,
     larger,
     magnitude,
-    root,
     smaller,
-    spread,
+    sqrt,
     where,
 )
 from scheduling.native.lossy import newton
@@ -32,66 +32,66 @@ from scheduling.native.lossy.programme import (
     LEAST_POWER,
     MARGINAL,
     MULTIPLIER,
-    OWN,
     POWER,
     POWER_MOVE,
     POWER_WEIGHT,
     REFILLING,
+    SCRATCH,
     VALUE,
     LossyProgramme,
-    appraise,
-    follow,
     is_optimal,
+    update_charge,
+    update_marginals,
 )
-from scheduling.native.quadratic.interior_point import SOFTNESS, TO_BOUNDARY
+from scheduling.native.quadratic.interior_point import REGULARISATION, TO_BOUNDARY
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY
 from scheduling.native.quadratic.qp import SIDES
 
-_SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(OWN, OWN + 3 * SIDES + 1, SIDES)
+_SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(SCRATCH, SCRATCH + 3 * SIDES + 1, SIDES)
 """The first three have a column for each of the floor, the capacity, the least and most power."""
 _MOST_ITERATIONS = 100
 _LEAST_GAP = 1e-5 * COMPLEMENTARITY
 
 
-@uncounted
+@no_refcount
 def _scale(day: LossyProgramme) -> float:
     """The size of marginal costs, and the gap at the start."""
-    return 1.0 + day.cost.stiffness[-1] + day.retail.refill
+    return 1.0 + day.cost.stiffness[-1] + day.tariff.refill
 
 
-@uncounted
+@no_refcount
 def _kink(price: float, excess: Lanes, sign: Lanes, rounding: Lanes) -> tuple[Lanes, Lanes]:
     """The slope and the curvature of price × max(excess, 0), rounded."""
-    size = root(excess * excess + rounding * rounding)
+    size = sqrt(excess * excess + rounding * rounding)
     return 0.5 * price * (1.0 + excess / size), 0.5 * price * (1.0 - sign * excess / size) / size
 
 
-@uncounted
+@no_refcount
 def _next_sign(excess: Lanes, sign: Lanes, move: Lanes, length: Lanes, rounding: Lanes) -> Lanes:
-    size = root(excess * excess + rounding * rounding)
+    size = sqrt(excess * excess + rounding * rounding)
     sign += length * ((excess + (1.0 - sign * excess / size) * move) / size - sign)
     return smaller(larger(sign, -1.0), 1.0)
 
 
-@uncounted
+@no_refcount
 def _room(day: LossyProgramme, t: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     battery, charge, power = day.battery, day.rows[t, CHARGE], day.rows[t, POWER]
     above = power - day.rows[t, LEAST_POWER]
     return charge - battery.floor, battery.capacity - charge, above, battery.inverter - power
 
 
-@uncounted
-def _pose(day: LossyProgramme, aim: Lanes) -> None:
+@no_refcount
+def _build_newton_system(day: LossyProgramme, aim: Lanes) -> None:
     """Newton's equations for slack × dual = aim."""
-    battery, rows, due = day.battery, day.rows, spread(0.0)
+    battery, rows, due = day.battery, day.rows, broadcast(0.0)
     rounding = aim / _scale(day)
     half_loss = 0.5 * (battery.discharge_gain - battery.charge_gain)
     for t in range(len(rows) - 1, -1, -1):
         room = _room(day, t)
-        on_charge = on_power = charge_weight = power_weight = spread(0.0)
+        on_charge = on_power = charge_weight = power_weight = broadcast(0.0)
         for j in range(SIDES):
             dual = rows[t, _DUAL + j]
-            inverse = 1.0 / (rows[t, _SLACK + j] + SOFTNESS * dual)
+            inverse = 1.0 / (rows[t, _SLACK + j] + REGULARISATION * dual)
             rows[t, _DUAL_MOVE + j] = move = (aim - dual * room[j]) * inverse
             if j < 2:
                 on_charge += (1 - 2 * j) * (dual + move)
@@ -99,41 +99,45 @@ def _pose(day: LossyProgramme, aim: Lanes) -> None:
             else:
                 on_power += (5 - 2 * j) * (dual + move)
                 power_weight += dual * inverse
-        if len(day.retail.premium):
+        if len(day.tariff.premium):
             draw = rows[t, DEMAND] + rows[t, POWER]
-            slope, bend = _kink(day.retail.premium[t], draw, rows[t, IMPORTING], rounding)
-            on_power, power_weight = on_power - slope, power_weight + bend + day.retail.curvature
+            slope, bend = _kink(day.tariff.premium[t], draw, rows[t, IMPORTING], rounding)
+            on_power, power_weight = on_power - slope, power_weight + bend + day.tariff.curvature
             if t == len(rows) - 1:
-                lack = day.first - rows[t, CHARGE]
-                slope, bend = _kink(day.retail.refill, lack, rows[t, REFILLING], rounding)
+                deficit = day.at_midnight - rows[t, CHARGE]
+                slope, bend = _kink(day.tariff.refill, deficit, rows[t, REFILLING], rounding)
                 on_charge, charge_weight = on_charge + slope, charge_weight + bend
         due = battery.kept * due + on_charge
         power, sign, value = rows[t, POWER], rows[t, _SIGN], rows[t, VALUE]
-        size, toll = root(power * power + rounding * rounding), half_loss * larger(value, 0.0)
+        size, loss_cost = sqrt(power * power + rounding * rounding), half_loss * larger(value, 0.0)
         rows[t, GAIN] = battery.charge_gain + half_loss * (1.0 - sign)
         rows[t, CREDIT] = credit = where(value > 0.0, rows[t, GAIN], battery.charge_gain)
-        rows[t, FORCE] = credit * due + on_power - rows[t, MARGINAL] - toll * (power / size - sign)
+        rows[t, FORCE] = (
+            credit * due + on_power - rows[t, MARGINAL] - loss_cost * (power / size - sign)
+        )
         rows[t, CHARGE_WEIGHT] = charge_weight
-        rows[t, POWER_WEIGHT] = power_weight + toll * (1.0 - sign * power / size) / size
+        rows[t, POWER_WEIGHT] = power_weight + loss_cost * (1.0 - sign * power / size) / size
 
 
-@uncounted
+@no_refcount
 def _slack_move(day: LossyProgramme, t: int, j: int) -> Lanes:
     rows = day.rows
     widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
-    return _room(day, t)[j] + widening - rows[t, _SLACK + j] + SOFTNESS * rows[t, _DUAL_MOVE + j]
+    return (
+        _room(day, t)[j] + widening - rows[t, _SLACK + j] + REGULARISATION * rows[t, _DUAL_MOVE + j]
+    )
 
 
-@uncounted
+@no_refcount
 def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lanes]:
     """Take as much of the move as keeps slacks and duals positive. Returns that, and the gap."""
-    rows, shrink, total = day.rows, spread(0.0), spread(0.0)
+    rows, shrink, total = day.rows, broadcast(0.0), broadcast(0.0)
     rounding = aim / _scale(day)
     for t in range(len(rows)):
         for j in range(SIDES):
             slack, dual = rows[t, _SLACK + j], rows[t, _DUAL + j]
             widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
-            rows[t, _DUAL_MOVE + j] -= dual * widening / (slack + SOFTNESS * dual)
+            rows[t, _DUAL_MOVE + j] -= dual * widening / (slack + REGULARISATION * dual)
             relative = smaller(_slack_move(day, t, j) / slack, rows[t, _DUAL_MOVE + j] / dual)
             shrink = smaller(shrink, relative)
     length = smaller(TO_BOUNDARY / larger(0.0 - shrink, 1e-3), 1.0)
@@ -144,40 +148,40 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
             total += rows[t, _SLACK + j] * rows[t, _DUAL + j]
         power, sign, move = rows[t, POWER], rows[t, _SIGN], rows[t, POWER_MOVE]
         rows[t, _SIGN] = _next_sign(power, sign, move, length, rounding)
-        if len(day.retail.premium):
+        if len(day.tariff.premium):
             draw = rows[t, DEMAND] + power
             rows[t, IMPORTING] = _next_sign(draw, rows[t, IMPORTING], move, length, rounding)
         rows[t, POWER] = where(frozen, power, power + length * move)
         rows[t, MULTIPLIER] = rows[t, _DUAL] - rows[t, _DUAL + 1]
-    if len(day.retail.premium):
+    if len(day.tariff.premium):
         t = len(rows) - 1
-        lack, sign = day.first - rows[t, CHARGE], rows[t, REFILLING]
-        moved = _next_sign(lack, sign, 0.0 - rows[t, CHARGE_MOVE], length, rounding)
+        deficit, sign = day.at_midnight - rows[t, CHARGE], rows[t, REFILLING]
+        moved = _next_sign(deficit, sign, 0.0 - rows[t, CHARGE_MOVE], length, rounding)
         rows[t, REFILLING] = where(frozen, sign, moved)
     return length, total / (SIDES * len(rows))
 
 
-@uncounted
+@no_refcount
 def minimise(day: LossyProgramme) -> Mask:
     """Start from the powers as they are. Returns the lanes that are solved."""
     rows = day.rows
-    follow(day)
+    update_charge(day)
     for t in range(len(rows)):
         room = _room(day, t)
         for j in range(SIDES):
             rows[t, _SLACK + j] = slack = larger(magnitude(room[j]), 1.0)
             rows[t, _DUAL + j] = _scale(day) / slack
-        rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], spread(0.0)
-        rows[t, IMPORTING] = rows[t, REFILLING] = spread(0.0)
-    appraise(day)
-    gap, length = spread(_scale(day)), spread(0.5)
+        rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], broadcast(0.0)
+        rows[t, IMPORTING] = rows[t, REFILLING] = broadcast(0.0)
+    update_marginals(day)
+    gap, length = broadcast(_scale(day)), broadcast(0.5)
     solved = gap < 0.0
     for _ in range(_MOST_ITERATIONS):
         aim = larger(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _LEAST_GAP)
-        _pose(day, aim)
+        _build_newton_system(day, aim)
         newton.solve(day)
         length, gap = _advance(day, aim, solved)
         solved = is_optimal(day)
-        if bits(solved) == ALL_LANES:
+        if bitmask(solved) == ALL_LANES:
             break
     return solved

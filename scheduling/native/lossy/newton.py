@@ -10,8 +10,8 @@ power (u) and the sum of the period's powers (q). The credit differs from the ga
 takes no credit for a loss, so the 3 × 3 matrix of that relation is not symmetric.
 """
 
-from scheduling.jit import uncounted
-from scheduling.native.lanes import spread
+from scheduling.jit import no_refcount
+from scheduling.native.lanes import broadcast
 from scheduling.native.lossy.programme import (
     CHARGE_MOVE,
     CHARGE_WEIGHT,
@@ -25,14 +25,14 @@ from scheduling.native.lossy.programme import (
 )
 
 
-@uncounted
+@no_refcount
 def solve(day: LossyProgramme) -> None:
     """Fill in the moves."""
-    cost, rows, kept, zero = day.cost, day.rows, day.battery.kept, spread(0.0)
+    cost, rows, kept, zero = day.cost, day.rows, day.battery.kept, broadcast(0.0)
     xx = xu = ux = uu = on_x = on_u = zero
     for k in range(len(cost.ends) - 1, -1, -1):
         xq = uq = qx = qu = on_q = zero
-        qq = spread(cost.stiffness[k])
+        qq = broadcast(cost.stiffness[k])
         for t in range(cost.ends[k] - 1, cost.ends[k - 1] - 1 if k else -1, -1):
             gain, credit, link = rows[t, GAIN], rows[t, CREDIT], 1.0 if t else cost.first_link
             xx += rows[t, CHARGE_WEIGHT]
@@ -40,15 +40,19 @@ def solve(day: LossyProgramme) -> None:
             inverse = 1.0 / (credit * to_x + (to_u + to_q + (rows[t, POWER_WEIGHT] + link)))
             by_x = kept * (credit * xx + (ux + qx)) * inverse
             by_u, by_q = link * inverse, (credit * xq + (uq + qq)) * inverse
-            own = (rows[t, FORCE] - credit * on_x - on_u - on_q) * inverse
+            feedforward = (rows[t, FORCE] - credit * on_x - on_u - on_q) * inverse
             rows[t, FEEDBACK], rows[t, FEEDBACK + 1], rows[t, FEEDBACK + 2] = by_x, by_u, by_q
-            rows[t, POWER_MOVE] = own
+            rows[t, POWER_MOVE] = feedforward
 
             to_x *= kept
             xx, xu, xq = kept * kept * xx - to_x * by_x, to_x * by_u, kept * xq - to_x * by_q
             ux, uu, uq = by_x, 1.0 - by_u, by_q
             qx, qu, qq = kept * qx - to_q * by_x, to_q * by_u, qq - to_q * by_q
-            on_x, on_u, on_q = kept * on_x + to_x * own, 0.0 - own, on_q + to_q * own
+            on_x, on_u, on_q = (
+                kept * on_x + to_x * feedforward,
+                0.0 - feedforward,
+                on_q + to_q * feedforward,
+            )
 
     charge = power = zero
     for k in range(len(cost.ends)):

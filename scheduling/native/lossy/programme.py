@@ -5,7 +5,7 @@ The cost is that of `quadratic.qp`, in the powers p. The charge, in kW × steps,
     x[t] = kept·x[t−1] + min(charge_gain·p[t], discharge_gain·p[t]).
 
 Each limit on the charge has a multiplier, and these add up to the value of stored energy in the
-steps before. A plan is optimal if each step's marginal cost meets what `battery.worth` makes of
+steps before. A plan is optimal if each step's marginal cost meets what `battery.marginal_value` makes of
 that value. Where no value is negative, that is the least bill, as the problem is then convex.
 
 A retail tariff adds a kink where the draw turns from export to import, and one where the day ends
@@ -15,31 +15,31 @@ with the charge that it began with. Only the interior-point method knows those.
 from typing import NamedTuple
 
 from scheduling.arrays import Floats
-from scheduling.jit import uncounted
-from scheduling.native.battery import Battery, gain, worth
+from scheduling.jit import no_refcount
+from scheduling.native.battery import Battery, gain, marginal_value
 from scheduling.native.lanes import (
     LaneArray,
     Lanes,
     Mask,
+    broadcast,
     larger,
     magnitude,
     smaller,
-    spread,
     where,
 )
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY, STATIONARITY
-from scheduling.native.quadratic.qp import Programme
+from scheduling.native.quadratic.qp import QuadraticProgramme
 
 LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
 """A step's row. The multiplier is positive at the floor, and negative at the capacity."""
 FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
 """The row goes on with the terms and the results of `newton.solve`."""
-FEEDBACK, OWN, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32
+FEEDBACK, SCRATCH, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32
 """Three columns for `newton.solve`, and from OWN on those of the method at work. Under a
 tariff, the last two are signs from −1 to 1: of the draw, and of the charge that midnight lacks."""
 
 
-class Retail(NamedTuple):
+class ScaledTariff(NamedTuple):
     """`Rates` in the programme's own units. Without a tariff, `premium` is empty."""
 
     premium: Floats
@@ -52,19 +52,19 @@ class Retail(NamedTuple):
 class LossyProgramme(NamedTuple):
     """The rest of `WIDTH` days."""
 
-    cost: Programme
+    cost: QuadraticProgramme
     battery: Battery
     start: Lanes
     rows: LaneArray
-    retail: Retail
-    first: Lanes
+    tariff: ScaledTariff
+    at_midnight: Lanes
     """The charge that the day began with."""
 
 
-@uncounted
-def follow(day: LossyProgramme) -> Lanes:
+@no_refcount
+def update_charge(day: LossyProgramme) -> Lanes:
     """Fill in the charge that the powers lead to. Returns the largest excess over any limit."""
-    battery, rows, charge, excess = day.battery, day.rows, day.start, spread(0.0)
+    battery, rows, charge, excess = day.battery, day.rows, day.start, broadcast(0.0)
     for t in range(len(rows)):
         power = rows[t, POWER]
         rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, power)
@@ -74,61 +74,61 @@ def follow(day: LossyProgramme) -> Lanes:
     return excess
 
 
-@uncounted
+@no_refcount
 def refill_value(day: LossyProgramme) -> Lanes:
     """What the tariff adds to the value of the last charge."""
-    if not len(day.retail.premium):
-        return spread(0.0)
-    return 0.5 * day.retail.refill * (1.0 + day.rows[len(day.rows) - 1, REFILLING])
+    if not len(day.tariff.premium):
+        return broadcast(0.0)
+    return 0.5 * day.tariff.refill * (1.0 + day.rows[len(day.rows) - 1, REFILLING])
 
 
-@uncounted
-def appraise(day: LossyProgramme) -> None:
+@no_refcount
+def update_marginals(day: LossyProgramme) -> None:
     """Fill in each step's marginal cost but for the premium, and the value of its last charge."""
-    cost, rows, retail = day.cost, day.rows, day.retail
-    later_change = zero = spread(0.0)
+    cost, rows, tariff = day.cost, day.rows, day.tariff
+    later_change = zero = broadcast(0.0)
     value = refill_value(day) / day.battery.kept
     for k in range(len(cost.ends) - 1, -1, -1):
         first, drawn = cost.ends[k - 1] if k else 0, zero
         for t in range(first, cost.ends[k]):
             drawn += rows[t, POWER]
-        pull = cost.stiffness[k] * (drawn - cost.owed[k])
+        pull = cost.stiffness[k] * (drawn - cost.target[k])
         for t in range(cost.ends[k] - 1, first - 1, -1):
             change = rows[t, POWER] + cost.jump[t]
             change = change - rows[t - 1, POWER] if t else cost.first_link * change
             rows[t, MARGINAL], later_change = change - later_change + pull, change
-            if len(retail.premium):
-                rows[t, MARGINAL] += retail.feed_in + retail.curvature * rows[t, POWER]
+            if len(tariff.premium):
+                rows[t, MARGINAL] += tariff.feed_in + tariff.curvature * rows[t, POWER]
             rows[t, VALUE] = value = day.battery.kept * value + rows[t, MULTIPLIER]
 
 
-@uncounted
+@no_refcount
 def is_optimal(day: LossyProgramme) -> Mask:
     """Whether the powers and multipliers meet the conditions. Renews the four other columns."""
     battery, rows = day.battery, day.rows
-    excess = follow(day)
-    appraise(day)
-    product = residual = scale = total = spread(0.0)
+    excess = update_charge(day)
+    update_marginals(day)
+    product = residual = scale = total = broadcast(0.0)
     for t in range(len(rows)):
         power, charge, multiplier = rows[t, POWER], rows[t, CHARGE], rows[t, MULTIPLIER]
         room = where(multiplier > 0.0, charge - battery.floor, battery.capacity - charge)
         product = larger(product, magnitude(multiplier) * (room - FEASIBILITY))
         # A step of the proximal gradient method, which leaves an optimal power where it is.
-        charging, discharging = worth(battery, rows[t, VALUE])
+        charging, discharging = marginal_value(battery, rows[t, VALUE])
         freed = power - rows[t, MARGINAL]
         moved = smaller(larger(freed + charging, 0.0), freed + discharging)
-        if len(day.retail.premium):
-            dearer = freed - day.retail.premium[t]
-            dearer = smaller(larger(dearer + charging, 0.0), dearer + discharging)
-            moved = larger(smaller(moved, 0.0 - rows[t, DEMAND]), dearer)
+        if len(day.tariff.premium):
+            importing = freed - day.tariff.premium[t]
+            importing = smaller(larger(importing + charging, 0.0), importing + discharging)
+            moved = larger(smaller(moved, 0.0 - rows[t, DEMAND]), importing)
         moved = smaller(larger(moved, rows[t, LEAST_POWER]), battery.inverter)
         residual = larger(residual, magnitude(moved - power))
         scale = larger(scale, magnitude(rows[t, MARGINAL]))
         total += magnitude(freed + charging)  # `larger` may drop a NaN; a sum keeps it.
-    if len(day.retail.premium):
-        value, gained = refill_value(day), rows[len(rows) - 1, CHARGE] - day.first
+    if len(day.tariff.premium):
+        value, gained = refill_value(day), rows[len(rows) - 1, CHARGE] - day.at_midnight
         product = larger(product, value * (gained - FEASIBILITY))
-        product = larger(product, (value - day.retail.refill) * (gained + FEASIBILITY))
+        product = larger(product, (value - day.tariff.refill) * (gained + FEASIBILITY))
     return (
         (excess < FEASIBILITY)
         & (product < COMPLEMENTARITY)

@@ -4,25 +4,25 @@ A try costs a fraction of an interior-point iteration, and from one plan of a da
 guess is nearly right. Nothing promises that it settles, so it gives up after some tries.
 """
 
-from scheduling.jit import uncounted
-from scheduling.native.lanes import ALL_LANES, Mask, bits, larger, magnitude, spread, where
+from scheduling.jit import no_refcount
+from scheduling.native.lanes import ALL_LANES, Mask, bitmask, broadcast, larger, magnitude, where
 from scheduling.native.quadratic import banded
 from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import FEASIBILITY, is_optimal
-from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
 
 _PENALTY = 1e8
 """Holds a limit that is guessed to bind. The multiplier removes the error that this leaves."""
-_PLAUSIBLE = 1e4
+MAX_MULTIPLIER = 1e4
 """A larger multiplier comes from limits that contradict each other, and is not carried on."""
 _TOLERANCE = 0.5 * FEASIBILITY
 
 
-@uncounted
-def _newton_move(qp: Programme, it: Iterate) -> None:
+@no_refcount
+def _newton_move(qp: QuadraticProgramme, it: Iterate) -> None:
     """The move to the optimum with the guessed limits. `it.inverse` holds their penalties."""
     cost_gradient(qp, it.energy, it.gradient)
-    later = zero = spread(0.0)
+    later = zero = broadcast(0.0)
     for t in range(len(it.energy) - 1, -1, -1):
         side = sides(it.energy[t], it.energy[t - 1] if t else zero)
         for j in range(SIDES):
@@ -36,10 +36,10 @@ def _newton_move(qp: Programme, it: Iterate) -> None:
     banded.solve(qp, it.factor, it.move)
 
 
-@uncounted
-def _advance(qp: Programme, it: Iterate, frozen: Mask) -> Mask:
+@no_refcount
+def _advance(qp: QuadraticProgramme, it: Iterate, frozen: Mask) -> Mask:
     """Take the move, and put each limit's excess in `it.slack`. Returns the settled lanes."""
-    before = moved = fault = zero = spread(0.0)
+    before = moved = fault = zero = broadcast(0.0)
     for t in range(len(it.energy)):
         energy = where(frozen, it.energy[t], it.energy[t] + it.move[t])
         side, side_move = sides(energy, before), sides(it.move[t], moved)
@@ -55,8 +55,8 @@ def _advance(qp: Programme, it: Iterate, frozen: Mask) -> Mask:
     return frozen | (fault < _TOLERANCE)
 
 
-@uncounted
-def _mend(it: Iterate, frozen: Mask) -> None:
+@no_refcount
+def _update_guess(it: Iterate, frozen: Mask) -> None:
     """Free the limits that pull the wrong way, and hold those that are passed.
 
     Of a run of steps past an energy limit only the worst is held: a smooth path touches once.
@@ -71,21 +71,21 @@ def _mend(it: Iterate, frozen: Mask) -> None:
                 passed &= excess + _TOLERANCE > beside
             kept = where(dual > -_TOLERANCE, _PENALTY, 0.0)
             penalty = where(it.inverse[t, j] > 0.0, kept, where(passed, _PENALTY, 0.0))
-            carried = (penalty > 0.0) & (dual < _PLAUSIBLE)
+            carried = (penalty > 0.0) & (dual < MAX_MULTIPLIER)
             it.inverse[t, j], it.dual[t, j] = penalty, where(frozen | carried, dual, 0.0)
 
 
-@uncounted
-def minimise(qp: Programme, it: Iterate, tries: int) -> Mask:
+@no_refcount
+def minimise(qp: QuadraticProgramme, it: Iterate, tries: int) -> Mask:
     """Start from `it.energy` and the multipliers `it.dual`. Returns the lanes that are solved."""
     for t in range(len(it.energy)):
         for j in range(SIDES):
             it.inverse[t, j] = where(it.dual[t, j] > 0.0, _PENALTY, 0.0)
-    settled = spread(0.0) > 0.0
+    settled = broadcast(0.0) > 0.0
     for _ in range(tries):
         _newton_move(qp, it)
         settled = _advance(qp, it, settled)
-        if bits(settled) == ALL_LANES:
+        if bitmask(settled) == ALL_LANES:
             break
-        _mend(it, settled)
+        _update_guess(it, settled)
     return settled & is_optimal(qp, it.energy, it.dual, it.gradient)

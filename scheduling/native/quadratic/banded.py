@@ -5,18 +5,18 @@ Eliminating one of these fills a single row, so a column of L has three entries 
 diagonal: the next step, the one after it, and the end of the period ahead.
 """
 
-from scheduling.jit import uncounted
-from scheduling.native.lanes import LaneArray, spread
-from scheduling.native.quadratic.qp import Programme
+from scheduling.jit import no_refcount
+from scheduling.native.lanes import LaneArray, broadcast
+from scheduling.native.quadratic.qp import QuadraticProgramme
 
 FACTOR_COLUMNS = 4
 _INVERSE_PIVOT, _NEXT, _SECOND, _FAR = range(FACTOR_COLUMNS)
 
 
-@uncounted
-def factorise(qp: Programme, weight: LaneArray, factor: LaneArray) -> None:
+@no_refcount
+def factorise(qp: QuadraticProgramme, weight: LaneArray, factor: LaneArray) -> None:
     """Factorise the Hessian plus `weight[t, 0]` on e[t]² and `weight[t, 1]` on p[t]²."""
-    steps, zero = len(factor), spread(0.0)
+    steps, zero = len(factor), broadcast(0.0)
     # What earlier columns take from this column (0), from the next (1) and from the far pivot.
     pivot0 = pivot1 = next0 = far0 = far1 = far_pivot = zero
     k = 0
@@ -26,7 +26,7 @@ def factorise(qp: Programme, weight: LaneArray, factor: LaneArray) -> None:
         coupling = weight[t + 1, 1] if t + 1 < steps else zero
         pivot = weight[t, 0] + weight[t, 1] + coupling + (here + 4.0 * one_on + two_on) - pivot0
         to_next = -2.0 * (one_on + two_on) - coupling - next0
-        to_second, to_far = spread(two_on), 0.0 - far0
+        to_second, to_far = broadcast(two_on), 0.0 - far0
         if t + 1 == qp.ends[k]:
             pivot += qp.stiffness[k] - far_pivot
             far_pivot = zero
@@ -53,10 +53,10 @@ def factorise(qp: Programme, weight: LaneArray, factor: LaneArray) -> None:
         far_pivot += far * to_far
 
 
-@uncounted
-def solve(qp: Programme, factor: LaneArray, vector: LaneArray) -> None:
+@no_refcount
+def solve(qp: QuadraticProgramme, factor: LaneArray, vector: LaneArray) -> None:
     """Replace `vector` by the solution of the factorised system."""
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     due0 = due1 = due_far = zero
     first = 0
     for end in qp.ends:

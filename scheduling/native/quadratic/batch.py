@@ -7,16 +7,24 @@ import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner, kernel, uncounted
-from scheduling.native.days import aligned, fill_lanes, keep_unsolved, sources
-from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH, LaneArray, Mask, bits, pointer, spread
+from scheduling.jit import inner, kernel, no_refcount
+from scheduling.native.batching import aligned, fill_lanes, keep_unsolved, sources
+from scheduling.native.lanes import (
+    ALIGNMENT_BYTES,
+    WIDTH,
+    LaneArray,
+    Mask,
+    bitmask,
+    broadcast,
+    pointer,
+)
 from scheduling.native.quadratic import active_set, banded, interior_point
 from scheduling.native.quadratic.interior_point import Iterate
-from scheduling.native.quadratic.optimality import is_free_optimum
+from scheduling.native.quadratic.optimality import is_unconstrained_optimum
 from scheduling.native.quadratic.qp import (
     SIDES,
     Bills,
-    Programme,
+    QuadraticProgramme,
     cost_gradient,
     load_cost,
     load_limits,
@@ -33,7 +41,7 @@ _QUICK_TRIES, _TRIES = 3, 24
 
 
 @inner
-def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray]:
+def lay_out(bills: Bills, memory: Floats) -> tuple[QuadraticProgramme, Iterate, LaneArray]:
     """Cut the scratch memory into arrays. The last is for the factors of the cost alone."""
     steps = bills.edges[-1] - bills.now
     past_periods = 0
@@ -45,7 +53,7 @@ def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray
     single = carray(pointer(address), (5, steps))
     wide = carray(pointer(address + 5 * row_bytes), (9, steps, SIDES))
     stiffness = bills.stiffness[past_periods:]
-    qp = Programme(ends, stiffness, 1.0 * (bills.now > 0), single[0], single[1], wide[0])
+    qp = QuadraticProgramme(ends, stiffness, 1.0 * (bills.now > 0), single[0], single[1], wide[0])
     it = Iterate(
         single[2],
         single[3],
@@ -61,33 +69,38 @@ def lay_out(bills: Bills, memory: Floats) -> tuple[Programme, Iterate, LaneArray
     return qp, it, wide[8]
 
 
-@uncounted
+@no_refcount
 def _clear(array: LaneArray) -> None:
     for t in range(array.shape[0]):
         for j in range(array.shape[1]):
-            array[t, j] = spread(0.0)
+            array[t, j] = broadcast(0.0)
 
 
-@uncounted
-def factorise_cost(qp: Programme, it: Iterate, factor: LaneArray) -> None:
+@no_refcount
+def factorise_cost(qp: QuadraticProgramme, it: Iterate, factor: LaneArray) -> None:
     _clear(it.weight)
     banded.factorise(qp, it.weight, factor)
 
 
-@uncounted
-def ignore_limits(qp: Programme, factor: LaneArray, it: Iterate) -> None:
+@no_refcount
+def solve_unconstrained(qp: QuadraticProgramme, factor: LaneArray, it: Iterate) -> None:
     """Put the unconstrained optimum into `it.energy`."""
     for t in range(len(it.move)):
-        it.move[t] = spread(0.0)
+        it.move[t] = broadcast(0.0)
     cost_gradient(qp, it.move, it.energy)
     banded.solve(qp, factor, it.energy)
     for t in range(len(it.energy)):
         it.energy[t] = 0.0 - it.energy[t]
 
 
-@uncounted
+@no_refcount
 def _attempt(
-    method: int, bills: Bills, days: Ints, qp: Programme, it: Iterate, shared_factor: LaneArray
+    method: int,
+    bills: Bills,
+    days: Ints,
+    qp: QuadraticProgramme,
+    it: Iterate,
+    shared_factor: LaneArray,
 ) -> Mask:
     """Solve `days` by one method, and return the lanes that passed the optimality test."""
     load_cost(bills, days, qp)
@@ -96,9 +109,9 @@ def _attempt(
     if guessing and bills.warm:
         load_plan(bills, days, it.energy, it.dual)
     else:
-        ignore_limits(qp, shared_factor, it)
+        solve_unconstrained(qp, shared_factor, it)
     if method == NO_LIMITS:
-        solved = is_free_optimum(qp, it.energy, it.gradient)
+        solved = is_unconstrained_optimum(qp, it.energy, it.gradient)
     elif guessing:
         if not bills.warm:
             _clear(it.dual)
@@ -123,7 +136,7 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
         left = 0
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
-            solved = bits(_attempt(method, bills, days, qp, it, shared_factor))
+            solved = bitmask(_attempt(method, bills, days, qp, it, shared_factor))
             left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
     return count

@@ -5,25 +5,25 @@ Each limit reads `side(e) + slack = bound`, with a positive slack and a positive
 
 from typing import NamedTuple
 
-from scheduling.jit import uncounted
+from scheduling.jit import no_refcount
 from scheduling.native.lanes import (
     ALL_LANES,
     LaneArray,
     Lanes,
     Mask,
-    bits,
+    bitmask,
+    broadcast,
     larger,
     magnitude,
     smaller,
-    spread,
     where,
 )
 from scheduling.native.quadratic import banded
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY, is_optimal
-from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
 
 MAX_ITERATIONS = 50
-SOFTNESS = 1e-10
+REGULARISATION = 1e-10
 """Caps a limit's weight at its inverse, so that the factors keep the cost's own curvature."""
 TO_BOUNDARY = 0.995
 
@@ -44,10 +44,10 @@ class Iterate(NamedTuple):
     factor: LaneArray
 
 
-@uncounted
-def _start(qp: Programme, it: Iterate) -> None:
+@no_refcount
+def _start(qp: QuadraticProgramme, it: Iterate) -> None:
     """Start from the unconstrained optimum in `it.energy`, with slack × dual = 1 throughout."""
-    previous = zero = spread(0.0)
+    previous = zero = broadcast(0.0)
     for t in range(len(it.energy)):
         side = sides(it.energy[t], previous)
         previous = it.energy[t]
@@ -56,25 +56,25 @@ def _start(qp: Programme, it: Iterate) -> None:
             it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, 1.0 / slack, zero
 
 
-@uncounted
-def _weigh(it: Iterate) -> None:
+@no_refcount
+def _update_weights(it: Iterate) -> None:
     for t in range(len(it.energy)):
         for j in range(SIDES):
-            it.inverse[t, j] = 1.0 / (it.slack[t, j] + SOFTNESS * it.dual[t, j])
-            it.dual_move[t, j] = spread(0.0)
+            it.inverse[t, j] = 1.0 / (it.slack[t, j] + REGULARISATION * it.dual[t, j])
+            it.dual_move[t, j] = broadcast(0.0)
         for j in range(2):
             upper = it.dual[t, 2 * j] * it.inverse[t, 2 * j]
             it.weight[t, j] = upper + it.dual[t, 2 * j + 1] * it.inverse[t, 2 * j + 1]
 
 
-@uncounted
-def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+@no_refcount
+def _direction(qp: QuadraticProgramme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Newton's move towards slack × dual = aim − (the last move's product of the two).
 
     Returns the longest step that keeps both positive, and the linear and quadratic terms of
     the mean of slack × dual along the move.
     """
-    steps, zero = len(it.energy), spread(0.0)
+    steps, zero = len(it.energy), broadcast(0.0)
     later = zero
     for t in range(steps - 1, -1, -1):
         side = sides(it.energy[t], it.energy[t - 1] if t else zero)
@@ -95,7 +95,7 @@ def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, La
         for j in range(SIDES):
             slack, dual = it.slack[t, j], it.dual[t, j]
             dual_move = it.dual_move[t, j] + dual * it.inverse[t, j] * side[j]
-            slack_move = SOFTNESS * dual_move - it.slack_move[t, j] - side[j]
+            slack_move = REGULARISATION * dual_move - it.slack_move[t, j] - side[j]
             it.slack_move[t, j], it.dual_move[t, j] = slack_move, dual_move
             by_slack, by_dual = slack_move * dual, dual_move * slack
             shrink = smaller(shrink, smaller(by_slack, by_dual) / (slack * dual))
@@ -104,38 +104,38 @@ def _direction(qp: Programme, it: Iterate, aim: Lanes) -> tuple[Lanes, Lanes, La
     return 1.0 / larger(0.0 - shrink, 1e-3), linear / (steps * SIDES), quadratic / (steps * SIDES)
 
 
-@uncounted
+@no_refcount
 def _advance(it: Iterate, length: Lanes, frozen: Mask) -> Lanes:
     """Step along the move, except in frozen lanes. Returns the mean of slack × dual."""
-    total = spread(0.0)
+    total = broadcast(0.0)
     for t in range(len(it.energy)):
         it.energy[t] = where(frozen, it.energy[t], it.energy[t] + length * it.move[t])
         for j in range(SIDES):
             slack = where(frozen, it.slack[t, j], it.slack[t, j] + length * it.slack_move[t, j])
             dual = where(frozen, it.dual[t, j], it.dual[t, j] + length * it.dual_move[t, j])
-            it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, dual, spread(0.0)
+            it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, dual, broadcast(0.0)
             total += slack * dual
     return total / (len(it.energy) * SIDES)
 
 
-@uncounted
-def minimise(qp: Programme, it: Iterate) -> Mask:
+@no_refcount
+def minimise(qp: QuadraticProgramme, it: Iterate) -> Mask:
     """Move `it.energy` to the optimum. Returns the lanes that got there."""
     _start(qp, it)
-    gap = spread(1.0)
+    gap = broadcast(1.0)
     solved = gap < 0.0
     for _ in range(MAX_ITERATIONS):
         close = gap < COMPLEMENTARITY
-        if bits(close) & ~bits(solved):
+        if bitmask(close) & ~bitmask(solved):
             solved |= close & is_optimal(qp, it.energy, it.dual, it.gradient)
-            if bits(solved) == ALL_LANES:
+            if bitmask(solved) == ALL_LANES:
                 break
         else:
             cost_gradient(qp, it.energy, it.gradient)
-        _weigh(it)
+        _update_weights(it)
         banded.factorise(qp, it.weight, it.factor)
 
-        longest, linear, quadratic = _direction(qp, it, spread(0.0))
+        longest, linear, quadratic = _direction(qp, it, broadcast(0.0))
         length = smaller(longest, 1.0)
         kept = 1.0 + length * (linear + length * quadratic) / gap
         aim = larger(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)

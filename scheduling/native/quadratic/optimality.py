@@ -1,8 +1,8 @@
 """The test that every native solution must pass, whichever method found it."""
 
-from scheduling.jit import uncounted
-from scheduling.native.lanes import LaneArray, Mask, larger, magnitude, spread
-from scheduling.native.quadratic.qp import SIDES, Programme, cost_gradient, sides
+from scheduling.jit import no_refcount
+from scheduling.native.lanes import LaneArray, Mask, broadcast, larger, magnitude
+from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
 
 FEASIBILITY = 1e-7
 """Largest excess over a limit, in kW or kW × steps."""
@@ -12,11 +12,13 @@ COMPLEMENTARITY = 2e-8
 """Largest product of a limit's multiplier and its distance beyond `FEASIBILITY`."""
 
 
-@uncounted
-def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: LaneArray) -> Mask:
+@no_refcount
+def is_optimal(
+    qp: QuadraticProgramme, energy: LaneArray, dual: LaneArray, gradient: LaneArray
+) -> Mask:
     """Whether the Karush-Kuhn-Tucker conditions hold. `gradient` is overwritten."""
     cost_gradient(qp, energy, gradient)
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     excess = product = residual = scale = negative = later = total = zero
     for t in range(len(energy) - 1, -1, -1):
         side = sides(energy[t], energy[t - 1] if t else zero)
@@ -38,10 +40,12 @@ def is_optimal(qp: Programme, energy: LaneArray, dual: LaneArray, gradient: Lane
     )
 
 
-@uncounted
-def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
+@no_refcount
+def is_unconstrained_optimum(
+    qp: QuadraticProgramme, energy: LaneArray, gradient: LaneArray
+) -> Mask:
     """The same test where all multipliers are zero."""
-    previous = excess = spread(0.0)
+    previous = excess = broadcast(0.0)
     for t in range(len(energy)):
         side, previous = sides(energy[t], previous), energy[t]
         on_energy = larger(side[0] - qp.bound[t, 0], side[1] - qp.bound[t, 1])
@@ -50,11 +54,11 @@ def is_free_optimum(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Ma
     return (excess < FEASIBILITY) & is_stationary(qp, energy, gradient)
 
 
-@uncounted
-def is_stationary(qp: Programme, energy: LaneArray, gradient: LaneArray) -> Mask:
+@no_refcount
+def is_stationary(qp: QuadraticProgramme, energy: LaneArray, gradient: LaneArray) -> Mask:
     """Whether the cost alone is at its least."""
     cost_gradient(qp, energy, gradient)
-    residual = spread(0.0)
+    residual = broadcast(0.0)
     for t in range(len(energy)):
         residual += magnitude(gradient[t])
     return residual < STATIONARITY

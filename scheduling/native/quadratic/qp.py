@@ -10,15 +10,15 @@ within a box on each e[t] and on each p[t]. This is the bill over twice its smoo
 from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import uncounted
+from scheduling.jit import no_refcount
 from scheduling.native.lanes import (
     LaneArray,
     Lanes,
+    broadcast,
     gather,
     larger,
     magnitude,
     scatter,
-    spread,
     where,
 )
 
@@ -53,7 +53,7 @@ class Bills(NamedTuple):
     """Whether `planned_kw` and `multipliers` hold an earlier plan to start from."""
 
 
-class Programme(NamedTuple):
+class QuadraticProgramme(NamedTuple):
     """`WIDTH` programmes with the same periods."""
 
     ends: Ints
@@ -62,46 +62,46 @@ class Programme(NamedTuple):
     first_link: float
     """0 at midnight, when no earlier step exists to be smooth with; else 1."""
     jump: LaneArray
-    owed: LaneArray
+    target: LaneArray
     bound: LaneArray
     """(steps, SIDES)"""
 
 
-@uncounted
+@no_refcount
 def sides(energy: Lanes, previous: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The left-hand sides of one step's limits."""
     return energy, 0.0 - energy, energy - previous, previous - energy
 
 
-@uncounted
+@no_refcount
 def _smoothed_offset(bills: Bills, step: int, days: Ints) -> Lanes:
     demand = gather(bills.demand_kw, step, days)
     return bills.demand_share * demand - gather(bills.guide_kw, step, days)
 
 
-@uncounted
-def load_cost(bills: Bills, days: Ints, qp: Programme) -> None:
+@no_refcount
+def load_cost(bills: Bills, days: Ints, qp: QuadraticProgramme) -> None:
     """Fill in the cost terms for the given columns of `bills`."""
     now, past_periods = bills.now, len(bills.stiffness) - len(qp.ends)
-    before = spread(0.0)
+    before = broadcast(0.0)
     if now > 0:
         smoothed = bills.draw_kw if bills.demand_share else bills.battery_kw
         before = gather(smoothed, now - 1, days) - gather(bills.guide_kw, now - 1, days)
     for k in range(len(qp.ends)):
         first, end = bills.edges[past_periods + k], bills.edges[past_periods + k + 1]
-        owed = (end - first) * gather(bills.request_kw, first, days)
+        target = (end - first) * gather(bills.request_kw, first, days)
         for step in range(first, now):
-            owed -= gather(bills.draw_kw, step, days)
+            target -= gather(bills.draw_kw, step, days)
         for step in range(max(first, now), end):
-            owed -= gather(bills.demand_kw, step, days)
+            target -= gather(bills.demand_kw, step, days)
             offset = _smoothed_offset(bills, step, days)
             qp.jump[step - now] = offset - before
             before = offset
-        qp.owed[k] = owed
+        qp.target[k] = target
 
 
-@uncounted
-def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
+@no_refcount
+def load_limits(bills: Bills, days: Ints, qp: QuadraticProgramme) -> None:
     """Fill in the bounds for the given columns of `bills`."""
     floor, capacity, inverter = bills.physics[0], bills.physics[1], bills.physics[2]
     stored = gather(bills.stored_kwh, bills.now, days)
@@ -110,12 +110,12 @@ def load_limits(bills: Bills, days: Ints, qp: Programme) -> None:
         step = bills.now + t
         least = gather(bills.min_draw_kw, step, days) - gather(bills.demand_kw, step, days)
         qp.bound[t, 0], qp.bound[t, 1] = room, reserve
-        qp.bound[t, 2], qp.bound[t, 3] = spread(inverter), 0.0 - larger(least, -inverter)
+        qp.bound[t, 2], qp.bound[t, 3] = broadcast(inverter), 0.0 - larger(least, -inverter)
 
 
-@uncounted
+@no_refcount
 def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
-    total = spread(0.0)
+    total = broadcast(0.0)
     for t in range(len(energy)):
         total += gather(bills.planned_kw, bills.now + t, days)
         energy[t] = total
@@ -127,15 +127,15 @@ def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> N
             )
 
 
-@uncounted
+@no_refcount
 def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
-    previous = spread(0.0)
+    previous = broadcast(0.0)
     for t in range(len(energy)):
         scatter(bills.planned_kw, bills.now + t, days, energy[t] - previous)
         previous = energy[t]
 
 
-@uncounted
+@no_refcount
 def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
     """Keep those of the limits that clearly bind."""
     for t in range(len(dual) if bills.multipliers.size else 0):
@@ -145,15 +145,15 @@ def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
             scatter(bills.multipliers, 2 * (bills.now + t) + pair, days, clear)
 
 
-@uncounted
-def cost_gradient(qp: Programme, energy: LaneArray, gradient: LaneArray) -> None:
+@no_refcount
+def cost_gradient(qp: QuadraticProgramme, energy: LaneArray, gradient: LaneArray) -> None:
     """The cost's gradient in e. It is a difference of gradients in p, so it runs backwards."""
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     later_change, later_slope = zero, zero
     for k in range(len(qp.ends) - 1, -1, -1):
         first, last = qp.ends[k - 1] if k else 0, qp.ends[k] - 1
         drawn = energy[last] - (energy[first - 1] if k else zero)
-        pull = qp.stiffness[k] * (drawn - qp.owed[k])
+        pull = qp.stiffness[k] * (drawn - qp.target[k])
         for t in range(last, first - 1, -1):
             if t > 1:
                 change = energy[t] - 2.0 * energy[t - 1] + energy[t - 2] + qp.jump[t]

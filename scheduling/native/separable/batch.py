@@ -8,16 +8,16 @@ from numba import carray
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inner, kernel
-from scheduling.native.days import aligned, fill_lanes, scratch, sources
+from scheduling.native.batching import aligned, fill_lanes, scratch, sources
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
-    bits,
+    bitmask,
+    broadcast,
     gather,
     larger,
     pointer,
     scatter,
-    spread,
 )
 from scheduling.native.separable import levels, peak
 from scheduling.native.separable.steps import COLUMNS, Bills, load, terms_of
@@ -34,10 +34,10 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
     steps = bills.end - now
     powers = carray(pointer(address), steps)
     rows = carray(pointer(address + steps * ALIGNMENT_BYTES), (steps, COLUMNS))
-    lasting, premium = memory[-steps:], bills.premium[now:]
-    lasting[-1] = 1.0
+    retention, premium = memory[-steps:], bills.premium[now:]
+    retention[-1] = 1.0
     for t in range(steps - 1, 0, -1):
-        lasting[t - 1] = terms.battery.kept * lasting[t]
+        retention[t - 1] = terms.battery.kept * retention[t]
 
     seeks_peak, per_hour = terms.peak_price > 0, 1.0 / bills.step_hours
     search = np.empty((peak.SEARCH_ROWS, bills.planned_kw.shape[1]))
@@ -54,29 +54,31 @@ def _solve_days(bills: Bills, pending: Ints, memory: Floats) -> int:
                     least_peak = larger(least_peak, gather(bills.past_draw_kw, step, days))
                 scatter(search, peak.LEAST, days, least_peak)
                 for day in days[:lanes]:
-                    peak.begin(search, day, bills.notes[0, day] if bills.notes.size else 0.0)
-            programme = levels.Programme(
+                    peak.begin(
+                        search, day, bills.warm_start[0, day] if bills.warm_start.size else 0.0
+                    )
+            programme = levels.SeparableProgramme(
                 terms,
                 rows,
                 premium,
-                lasting,
+                retention,
                 per_hour * gather(bills.stored_kwh, now, days),
                 per_hour * gather(bills.stored_kwh, 0, days),
-                gather(search, peak.PEAK, days) if seeks_peak else spread(np.inf),
+                gather(search, peak.PEAK, days) if seeks_peak else broadcast(np.inf),
             )
             levels.reset(programme)
             if trial:
-                levels.settle(programme, steepest)
-            levels.follow(programme, powers)
-            solved = bits(levels.is_optimal(programme, powers))
+                levels.bisect(programme, steepest)
+            levels.read_powers(programme, powers)
+            solved = bitmask(levels.is_optimal(programme, powers))
             for t in range(steps):
                 scatter(bills.planned_kw, now + t, days, powers[t])
             if seeks_peak:
                 cost, slope = peak.tangent(programme)
                 scatter(search, peak.COST, days, cost)
                 scatter(search, peak.SLOPE, days, slope)
-                if bills.notes.size:
-                    scatter(bills.notes, 0, days, programme.peak)
+                if bills.warm_start.size:
+                    scatter(bills.warm_start, 0, days, programme.peak)
             for lane in range(lanes):
                 if not (solved >> lane & 1 and (not seeks_peak or peak.narrow(search, days[lane]))):
                     pending[left] = days[lane]

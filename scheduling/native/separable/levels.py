@@ -13,15 +13,24 @@ goes on by itself. No pass branches on the data, so days run side by side.
 from typing import NamedTuple
 
 from scheduling.arrays import Floats
-from scheduling.jit import uncounted
-from scheduling.native.battery import gain, worth
-from scheduling.native.lanes import LaneArray, Lanes, Mask, bits, larger, smaller, spread, where
+from scheduling.jit import no_refcount
+from scheduling.native.battery import gain, marginal_value
+from scheduling.native.lanes import (
+    LaneArray,
+    Lanes,
+    Mask,
+    bitmask,
+    broadcast,
+    larger,
+    smaller,
+    where,
+)
 from scheduling.native.separable.steps import (
     AT_REST,
     LEAST_POWER,
     LEVEL,
     OVERSHOOT,
-    Terms,
+    CostTerms,
     best_power,
     marginal_cost,
 )
@@ -32,13 +41,13 @@ TOLERANCE = 1e-4
 """How far a power may lie from its optimum, in kW, or a charge from a limit, in kW × steps."""
 
 
-class Programme(NamedTuple):
+class SeparableProgramme(NamedTuple):
     """The rest of `WIDTH` days."""
 
-    terms: Terms
+    terms: CostTerms
     rows: LaneArray
     premium: Floats
-    lasting: Floats
+    retention: Floats
     """The share of a step's closing charge that is left at midnight."""
     start: Lanes
     refill: Lanes
@@ -46,31 +55,37 @@ class Programme(NamedTuple):
     peak: Lanes
 
 
-@uncounted
-def reset(day: Programme) -> None:
+@no_refcount
+def reset(day: SeparableProgramme) -> None:
     """Set every level to zero, which is right if no limit on the charge binds."""
-    terms, rows, zero = day.terms, day.rows, spread(0.0)
+    terms, rows, zero = day.terms, day.rows, broadcast(0.0)
     for t in range(len(rows)):
         rows[t, AT_REST] = marginal_cost(terms, rows, t, day.premium[t], day.peak, zero)
         rows[t, LEVEL] = zero
 
 
-@uncounted
-def settle(day: Programme, steepest: Lanes) -> None:
+@no_refcount
+def bisect(day: SeparableProgramme, steepest: Lanes) -> None:
     """Move the levels from zero to their optimum. `steepest` is as `load` gives it."""
-    terms, rows, premium, lasting, peak = day.terms, day.rows, day.premium, day.lasting, day.peak
+    terms, rows, premium, retention, peak = (
+        day.terms,
+        day.rows,
+        day.premium,
+        day.retention,
+        day.peak,
+    )
     battery, last = terms.battery, len(rows) - 1
-    bound = (steepest + (terms.wear + terms.peak_price)) / (battery.charge_gain * lasting[0])
+    bound = (steepest + (terms.wear + terms.peak_price)) / (battery.charge_gain * retention[0])
     bound = larger(bound, terms.refill_price)
     # Powers of two, so that a day meets the same levels whichever days lie beside it.
     move = 1.0
-    while bits(bound > 2 * move) and move < 1e9:
+    while bitmask(bound > 2 * move) and move < 1e9:
         move *= 2
     while move >= RESOLUTION:
         charge = day.start
         for t in range(last + 1):
             level, later = rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
-            power = best_power(terms, rows, t, premium[t], peak, lasting[t] * level)
+            power = best_power(terms, rows, t, premium[t], peak, retention[t] * level)
             reached = battery.kept * charge + gain(battery, power)
             low = where(later > level, battery.capacity, battery.floor)
             high = where(later < level, battery.floor, battery.capacity)
@@ -86,14 +101,14 @@ def settle(day: Programme, steepest: Lanes) -> None:
         move *= 0.5
 
 
-@uncounted
-def follow(day: Programme, powers: LaneArray) -> None:
+@no_refcount
+def read_powers(day: SeparableProgramme, powers: LaneArray) -> None:
     """The powers that the levels call for, cut to what the battery can do."""
     terms, rows, charge = day.terms, day.rows, day.start
     battery = terms.battery
     per_charge, per_discharge = 1.0 / battery.charge_gain, 1.0 / battery.discharge_gain
     for t in range(len(rows)):
-        value, left = day.lasting[t] * rows[t, LEVEL], battery.kept * charge
+        value, left = day.retention[t] * rows[t, LEVEL], battery.kept * charge
         power = best_power(terms, rows, t, day.premium[t], day.peak, value)
         to_floor = larger(
             (battery.floor - left) * per_charge, (battery.floor - left) * per_discharge
@@ -102,12 +117,12 @@ def follow(day: Programme, powers: LaneArray) -> None:
         charge = left + gain(battery, powers[t])
 
 
-@uncounted
-def is_optimal(day: Programme, powers: LaneArray) -> Mask:
+@no_refcount
+def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
     """Whether `powers` and the levels meet the Karush-Kuhn-Tucker conditions."""
     terms, rows, charge = day.terms, day.rows, day.start
     battery = terms.battery
-    last, fault = len(rows) - 1, spread(0.0)
+    last, fault = len(rows) - 1, broadcast(0.0)
     total = fault
     for t in range(last + 1):
         power, level, later = powers[t], rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
@@ -117,7 +132,7 @@ def is_optimal(day: Programme, powers: LaneArray) -> Mask:
         fault = larger(fault, larger(low - charge, charge - high))
         fault = larger(fault, larger(rows[t, LEAST_POWER] - power, power - battery.inverter))
 
-        charging, discharging = worth(battery, day.lasting[t] * level)
+        charging, discharging = marginal_value(battery, day.retention[t] * level)
         charging, discharging = charging - terms.wear, discharging + terms.wear
         more, less = power + TOLERANCE, power - TOLERANCE
         earned = where(more > 0.0, charging, discharging)

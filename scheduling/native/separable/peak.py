@@ -8,10 +8,10 @@ optimum. Two tangents bound that minimum from below, which proves the result.
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import uncounted
+from scheduling.jit import no_refcount
 from scheduling.native.battery import gain
-from scheduling.native.lanes import Lanes, larger, smaller, spread, where
-from scheduling.native.separable.levels import Programme
+from scheduling.native.lanes import Lanes, broadcast, larger, smaller, where
+from scheduling.native.separable.levels import SeparableProgramme
 from scheduling.native.separable.steps import (
     AT_REST,
     DEMAND,
@@ -19,7 +19,7 @@ from scheduling.native.separable.steps import (
     LEVEL,
     OFFSET,
     best_power,
-    offer,
+    break_even_cost,
 )
 
 SEARCH_ROWS = 12
@@ -31,28 +31,34 @@ _GAP, _WIDTH_KW = 1e-6, 1e-6
 """A search ends when the scaled bill is this near its bound, or the two sides this near."""
 
 
-@uncounted
-def tangent(day: Programme) -> tuple[Lanes, Lanes]:
+@no_refcount
+def tangent(day: SeparableProgramme) -> tuple[Lanes, Lanes]:
     """The least bill at `day.peak`, less a constant, and its slope.
 
     The bill is taken from the dual, which the levels' last error hardly moves.
     """
     terms, rows, last = day.terms, day.rows, len(day.rows) - 1
     battery = terms.battery
-    cost = terms.peak_price * day.peak - battery.kept * day.lasting[0] * rows[0, LEVEL] * day.start
-    slope = spread(terms.peak_price)
+    cost = (
+        terms.peak_price * day.peak - battery.kept * day.retention[0] * rows[0, LEVEL] * day.start
+    )
+    slope = broadcast(terms.peak_price)
     for t in range(last + 1):
         level, later, premium = rows[t, LEVEL], rows[min(t + 1, last), LEVEL], day.premium[t]
-        value, room = day.lasting[t] * level, day.peak - rows[t, DEMAND]
+        value, room = day.retention[t] * level, day.peak - rows[t, DEMAND]
         power = best_power(terms, rows, t, premium, day.peak, value)
         paid = larger(power, rows[t, FREE_POWER]) if terms.curtails else power
         cost += 0.5 * power * power + terms.wear * larger(power, 0.0 - power)
         cost += rows[t, OFFSET] * paid + premium * larger(rows[t, DEMAND] + power, 0.0)
         cost += terms.peak_price * larger(power - room, 0.0) - value * gain(battery, power)
         cost += (
-            day.lasting[t] * (level - later) * where(later > level, battery.capacity, battery.floor)
+            day.retention[t]
+            * (level - later)
+            * where(later > level, battery.capacity, battery.floor)
         )
-        pressure = offer(terms, rows[t, AT_REST], value) - (room + rows[t, OFFSET] + premium)
+        pressure = break_even_cost(terms, rows[t, AT_REST], value) - (
+            room + rows[t, OFFSET] + premium
+        )
         pressure = smaller(larger(pressure, 0.0), terms.peak_price)
         slope -= where(room < battery.inverter, pressure, 0.0)
     level = rows[last, LEVEL]
@@ -60,7 +66,7 @@ def tangent(day: Programme) -> tuple[Lanes, Lanes]:
     return cost + smaller(smaller(level * day.refill, level * battery.capacity), emptied), slope
 
 
-@uncounted
+@no_refcount
 def begin(search: Floats, day: int, earlier_kw: float) -> None:
     """Start from the last plan's peak, once `search[LEAST]` is known."""
     # Just above the lowest peak, so that the slope is the one towards higher peaks.
@@ -70,7 +76,7 @@ def begin(search: Floats, day: int, earlier_kw: float) -> None:
     search[_INTERPOLATED, day] = False
 
 
-@uncounted
+@no_refcount
 def narrow(search: Floats, day: int) -> bool:
     """Take in the trial. True if it is the optimum; if not, the next trial is set."""
     peak, cost, slope = search[PEAK, day], search[COST, day], search[SLOPE, day]

@@ -11,16 +11,16 @@ Energy is counted in kW × steps.
 from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inlined, uncounted
-from scheduling.native.battery import Battery, battery_of, worth
+from scheduling.jit import inlined, no_refcount
+from scheduling.native.battery import Battery, battery_of, marginal_value
 from scheduling.native.lanes import (
     LaneArray,
     Lanes,
+    broadcast,
     gather,
     larger,
     magnitude,
     smaller,
-    spread,
     where,
 )
 
@@ -52,11 +52,11 @@ class Bills(NamedTuple):
     """(steps + 1, days), known up to `now`."""
     planned_kw: Floats
     """The solver fills the rows from `now` to `end`."""
-    notes: Floats
+    warm_start: Floats
     """Row 0 holds the peak that the last plan aimed at, or zero. It may have no days."""
 
 
-class Terms(NamedTuple):
+class CostTerms(NamedTuple):
     """What all steps and days have in common."""
 
     battery: Battery
@@ -66,21 +66,21 @@ class Terms(NamedTuple):
     curtails: bool
 
 
-@uncounted
-def terms_of(bills: Bills) -> Terms:
+@no_refcount
+def terms_of(bills: Bills) -> CostTerms:
     rates, hours = bills.rates, bills.step_hours
     battery = battery_of(bills.physics, hours)
-    return Terms(battery, rates[2], rates[3] / hours, rates[4], bills.curtails)
+    return CostTerms(battery, rates[2], rates[3] / hours, rates[4], bills.curtails)
 
 
-@uncounted
+@no_refcount
 def load(bills: Bills, days: Ints, rows: LaneArray) -> tuple[Lanes, Lanes]:
     """Fill in the steps of `days`.
 
     Returns the lowest peak that the inverter allows, and a bound on the size of marginal costs.
     """
     inverter, feed_in, off_guide = bills.physics[2], bills.rates[0], bills.rates[1]
-    least_peak = steepest = spread(0.0)
+    least_peak = steepest = broadcast(0.0)
     for t in range(len(rows)):
         step = bills.now + t
         demand = gather(bills.demand_kw, step, days)
@@ -96,7 +96,7 @@ def load(bills: Bills, days: Ints, rows: LaneArray) -> tuple[Lanes, Lanes]:
 
 @inlined
 def marginal_cost(
-    terms: Terms, rows: LaneArray, t: int, premium: float, peak: Lanes, power: Lanes
+    terms: CostTerms, rows: LaneArray, t: int, premium: float, peak: Lanes, power: Lanes
 ) -> Lanes:
     """Of one more kW at `power`, without wear."""
     draw = rows[t, DEMAND] + power
@@ -106,22 +106,22 @@ def marginal_cost(
 
 
 @inlined
-def offer(terms: Terms, at_rest: Lanes, value: Lanes) -> Lanes:
+def break_even_cost(terms: CostTerms, at_rest: Lanes, value: Lanes) -> Lanes:
     """The marginal cost up to which the battery's power pays."""
-    charging, discharging = worth(terms.battery, value)
+    charging, discharging = marginal_value(terms.battery, value)
     return smaller(larger(at_rest, charging - terms.wear), discharging + terms.wear)
 
 
 @inlined
 def best_power(
-    terms: Terms, rows: LaneArray, t: int, premium: float, peak: Lanes, value: Lanes
+    terms: CostTerms, rows: LaneArray, t: int, premium: float, peak: Lanes, value: Lanes
 ) -> Lanes:
     """The inverse of `marginal_cost`, within the limits on power."""
-    offered, demand = offer(terms, rows[t, AT_REST], value), rows[t, DEMAND]
-    power = offered - rows[t, OFFSET]
+    break_even, demand = break_even_cost(terms, rows[t, AT_REST], value), rows[t, DEMAND]
+    power = break_even - rows[t, OFFSET]
     power = larger(smaller(power, 0.0 - demand), power - premium)
     if terms.peak_price > 0:
         power = larger(smaller(power, peak - demand), power - terms.peak_price)
     if terms.curtails:
-        power = larger(smaller(offered, rows[t, FREE_POWER]), power)
+        power = larger(smaller(break_even, rows[t, FREE_POWER]), power)
     return smaller(larger(power, rows[t, LEAST_POWER]), terms.battery.inverter)

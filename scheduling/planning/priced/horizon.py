@@ -40,16 +40,16 @@ class Horizon:
         day, prices, count = settings.day, settings.prices, len(homes.physics)
         assert prices
         one, unlimited_kw = np.zeros(len(parts.physics), np.intp), np.array([np.inf])
-        whole = pooled(parts, one, one[:1], -unlimited_kw, unlimited_kw)
+        fleet = pooled(parts, one, one[:1], -unlimited_kw, unlimited_kw)
         # No room is needed for a surplus that will be curtailed.
-        unspilt = (parts.min_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
+        uncurtailed = (parts.min_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
             settings.homes_curtail
         )
         forced_kw = np.clip(parts.demand_kw - parts.max_draw_kw, 0.0, parts.physics[:, 2:3])
-        round_trip = whole.physics[0, 4] / whole.physics[0, 5]
+        round_trip = fleet.physics[0, 4] / fleet.physics[0, 5]
         morning = np.flatnonzero(day.clock_hours < _END_HOUR)
         today = np.append(np.arange(day.steps), morning)
-        demand_kw = whole.demand_kw[0] / count
+        demand_kw = fleet.demand_kw[0] / count
         curtailable_kw = np.full(day.steps, -np.inf)
         if settings.homes_curtail:
             lowest_kw = np.where(homes.physics[:, 1:2] > 0, 0.0, homes.export_limit_kw)
@@ -59,24 +59,24 @@ class Horizon:
         empty_price = settings.margin_weight * (prices.reserve_up + shortfall)
         full_price = settings.margin_weight * (prices.reserve_down + shortfall)
         sunny = settings.homes_curtail & (demand_kw < 0)
-        dearest = np.abs(marginal).max() + prices.wear + prices.intraday + 2 * prices.slope
+        top_price = np.abs(marginal).max() + prices.wear + prices.intraday + 2 * prices.slope
         # The generation range is the dispatcher's own, so it overrules the homes' limits.
         min_kw, max_kw = (
             np.clip(limit[0, today] / count, *settings.generation_range_kw)
-            for limit in (whole.min_draw_kw, whole.max_draw_kw)
+            for limit in (fleet.min_draw_kw, fleet.max_draw_kw)
         )
         pool = VirtualBattery(
             step_hours=day.step_hours,
-            physics=whole.physics[0] / np.array([count] * 3 + [1] * 3),
-            sigma_kw=_WEAR_SCATTER * whole.sigma_kw[0, today] / count,
+            physics=fleet.physics[0] / np.array([count] * 3 + [1] * 3),
+            sigma_kw=_WEAR_SCATTER * fleet.sigma_kw[0, today] / count,
             energy_price=prices.energy[today],
             slope=prices.slope,
             wear=prices.wear,
             final_value=max(float(marginal.mean()) - prices.wear / 2, 0.0),
-            barrier=100 * float(dearest + 24 * (empty_price + full_price).max()) + 1e-9,
+            barrier=100 * float(top_price + 24 * (empty_price + full_price).max()) + 1e-9,
             min_kw=min_kw,
             max_kw=max_kw,
-            export_limit_kw=whole.export_limit_kw[0, today] / count,
+            export_limit_kw=fleet.export_limit_kw[0, today] / count,
             curtailable_kw=curtailable_kw[today],
             empty_margin_kwh=np.zeros(len(today)),
             full_margin_kwh=np.zeros(len(today)),
@@ -84,7 +84,7 @@ class Horizon:
             full_price=(full_price * np.where(sunny, _CURTAILED_PRICE, 1.0))[today],
             # It may have to come from other members' batteries, which costs a round trip.
             needed_kwh=parts.needed_kwh.sum(axis=0)[today] / count / round_trip,
-            room_kwh=parts.room_kwh[unspilt].sum(axis=0)[today] / count,
+            room_kwh=parts.room_kwh[uncurtailed].sum(axis=0)[today] / count,
             forced_kw=forced_kw.sum(axis=0)[today] / count,
         )
         # Errors are kept with the latest first, so the day after each is the one before it.
@@ -109,7 +109,7 @@ class Horizon:
         # What overflows in the sun is curtailed, so only errors since then can fill a battery.
         sunny = settings.homes_curtail & (self.demand_kw < 0)
         last_sunny = np.maximum.accumulate(np.where(sunny, np.arange(len(sunny)), -1))
-        spilt_at = np.maximum(read_at, np.where(sunny, -1, last_sunny)[now:])
+        curtailed_at = np.maximum(read_at, np.where(sunny, -1, last_sunny)[now:])
 
         def margin_kwh(sign: int, since: Ints) -> Floats:
             error = sign * (summed[:, later - now + 2] - summed[:, np.maximum(since - now + 1, 0)])
@@ -117,11 +117,11 @@ class Horizon:
             spread_kwh = _SPREAD_HOURS * pool.sigma_kw[now:]
             return settings.margin_sigmas * np.sqrt(variance + spread_kwh**2)
 
-        series = {key: own[now:] for key, own in pool._asdict().items() if np.ndim(own)}
+        series = {key: value[now:] for key, value in pool._asdict().items() if np.ndim(value)}
         return pool._replace(**series)._replace(
             physics=pool.physics,
             empty_margin_kwh=margin_kwh(1, read_at),
-            full_margin_kwh=margin_kwh(-1, spilt_at),
+            full_margin_kwh=margin_kwh(-1, curtailed_at),
         )
 
     def _read_at(self) -> Ints:

@@ -6,7 +6,7 @@ from scipy import sparse
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
-from scheduling.planning.outlook import controlled_batteries, uncurtailed_outlook
+from scheduling.planning.outlook import controlled_batteries, uncurtailed_units
 from scheduling.planning.priced.requests import Participants
 from scheduling.planning.settings import DispatchSettings
 
@@ -19,23 +19,23 @@ _TRUST = 0.7
 
 
 def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
-    units, day = uncurtailed_outlook(fleet, settings), settings.day
+    units, day = uncurtailed_units(fleet, settings), settings.day
     error_kw = fleet.error_kw[:, :, :RECENT_DAYS].astype(float)
     common_kw = error_kw.mean(axis=0)
     loading = np.tensordot(error_kw, common_kw) / (np.square(common_kw).sum() + 1e-12)
-    on_their_own = fleet.batteries.usable & ~units.has_battery
+    self_consuming = fleet.batteries.usable & ~units.has_battery
 
     steps = np.arange(day.steps)
     issued = np.array([0, *settings.reissue_at])
     since = issued[np.searchsorted(issued, steps, side="right") - 1]
     look = max(round(_LOOK_HOURS / day.step_hours), settings.group_periods[0].nominal_steps)
     high_kwh, low_kwh = _energy_scatter(error_kw, since, look) * day.step_hours / 2 + 0.02
-    return _looking_ahead(
+    return _with_energy_needs(
         Participants(
             physics=controlled_batteries(fleet, settings).physics(day.step_hours),
             group=fleet.group,
             demand_kw=units.forecast.mean_kw,
-            loading=loading * ~on_their_own,
+            loading=loading * ~self_consuming,
             # Errors are spiky, and their mean size says more about wear than their variance does.
             sigma_kw=1.25 * np.abs(error_kw).mean(axis=2) + 1e-6,
             high_sigma_kwh=high_kwh,
@@ -54,19 +54,19 @@ def pooled(
     """The sums of the homes with the same number in `pool`, whose draw has these limits."""
     count = len(pool)
     adder = sparse.csr_array((np.ones(count), (pool, np.arange(count))), shape=(len(group), count))
-    inverter_kw, steered = homes.physics[:, 2:3], homes.physics[:, 1:2] > 0
+    inverter_kw, controlled = homes.physics[:, 2:3], homes.physics[:, 1:2] > 0
     demand_kw = np.maximum(homes.demand_kw, homes.export_limit_kw - inverter_kw)
     weight = homes.physics[:, 1:2] + 1e-12
     gains = (adder @ (weight * homes.physics[:, 3:])) / (adder @ weight)
-    return _looking_ahead(
+    return _with_energy_needs(
         Participants(
             physics=np.hstack([adder @ homes.physics[:, :3], gains]),
             group=group,
             demand_kw=adder @ demand_kw,
             loading=adder @ homes.loading,
-            sigma_kw=adder @ (homes.sigma_kw * steered) + 1e-6,
-            high_sigma_kwh=adder @ (homes.high_sigma_kwh * steered) + 1e-6,
-            low_sigma_kwh=adder @ (homes.low_sigma_kwh * steered) + 1e-6,
+            sigma_kw=adder @ (homes.sigma_kw * controlled) + 1e-6,
+            high_sigma_kwh=adder @ (homes.high_sigma_kwh * controlled) + 1e-6,
+            low_sigma_kwh=adder @ (homes.low_sigma_kwh * controlled) + 1e-6,
             min_draw_kw=np.maximum(min_kw[:, None], adder @ homes.min_draw_kw),
             max_draw_kw=np.minimum(max_kw[:, None], adder @ homes.max_draw_kw),
             export_limit_kw=adder @ homes.export_limit_kw,
@@ -79,36 +79,36 @@ def persistence(fleet: Fleet, loading: Floats, step_hours: float) -> Floats:
     """How much of a home's own latest error to expect 1, 2, 3 ... steps later."""
     some = slice(None, None, -(-len(fleet) // _PERSISTENCE_HOMES))
     error_kw = fleet.error_kw[:, :, :RECENT_DAYS]
-    own_kw = error_kw[some] - loading[some, None, None] * error_kw.mean(axis=0)
-    lasting = np.zeros(own_kw.shape[1])
-    for lag in range(1, min(round(_LOOK_HOURS / step_hours) + 1, len(lasting))):
-        earlier, later = own_kw[:, :-lag], own_kw[:, lag:]
-        lasting[lag - 1] = np.vdot(earlier, later) / (np.vdot(earlier, earlier) + 1e-12)
-    return _TRUST * np.clip(lasting, 0.0, 1.0)
+    residual_kw = error_kw[some] - loading[some, None, None] * error_kw.mean(axis=0)
+    share = np.zeros(residual_kw.shape[1])
+    for lag in range(1, min(round(_LOOK_HOURS / step_hours) + 1, len(share))):
+        earlier, later = residual_kw[:, :-lag], residual_kw[:, lag:]
+        share[lag - 1] = np.vdot(earlier, later) / (np.vdot(earlier, earlier) + 1e-12)
+    return _TRUST * np.clip(share, 0.0, 1.0)
 
 
-def _looking_ahead(members: Participants) -> Participants:
+def _with_energy_needs(members: Participants) -> Participants:
     """`members` in the layout that the kernels take, with the charge and room that they need."""
-    own = Participants._make(np.array(table, order="C") for table in members)
-    return own._replace(
-        needed_kwh=_in_hand(own.physics, own.demand_kw - own.max_draw_kw, 5, 4),
-        room_kwh=_in_hand(own.physics, own.min_draw_kw - own.demand_kw, 4, 5),
+    copied = Participants._make(np.array(table, order="C") for table in members)
+    return copied._replace(
+        needed_kwh=_energy_needed(copied.physics, copied.demand_kw - copied.max_draw_kw, 5, 4),
+        room_kwh=_energy_needed(copied.physics, copied.min_draw_kw - copied.demand_kw, 4, 5),
     )
 
 
 @kernel
-def _in_hand(physics: Floats, forced_kw: Floats, using: int, readying: int) -> Floats:
+def _energy_needed(physics: Floats, forced_kw: Floats, using: int, readying: int) -> Floats:
     """The energy to have ready at each step's end, for the power that later steps force.
 
     A negative `forced_kw` is the scope for getting ready. The last two are the columns of
     `physics` with the energy that a kW moves in each case.
     """
     ready_kwh = np.zeros(forced_kw.shape)
-    for member, own in enumerate(physics):
+    for member, battery in enumerate(physics):
         for t in range(forced_kw.shape[1] - 1, 0, -1):
-            power = min(max(forced_kw[member, t], -own[2]), own[2])
-            ready = ready_kwh[member, t] + own[using if power > 0 else readying] * power
-            ready_kwh[member, t - 1] = min(max(ready, 0.0), own[1] - own[0])
+            power = min(max(forced_kw[member, t], -battery[2]), battery[2])
+            ready = ready_kwh[member, t] + battery[using if power > 0 else readying] * power
+            ready_kwh[member, t - 1] = min(max(ready, 0.0), battery[1] - battery[0])
     return ready_kwh
 
 

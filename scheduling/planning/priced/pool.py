@@ -70,32 +70,42 @@ class CommittedSchedule(NamedTuple):
 
 
 @inner
-def _curtailed_draw_kw(pool: VirtualBattery, held: CommittedSchedule, t: int, day: int) -> float:
+def _curtailed_draw_kw(
+    battery: VirtualBattery, committed: CommittedSchedule, t: int, day: int
+) -> float:
     """The draw below which it pays, or is forced, to curtail."""
-    if t < held.fixed:
-        wanted = held.schedule_kw[t, day]
-    elif pool.slope > 0:
-        wanted = -0.5 * pool.energy_price[t] / pool.slope
+    if t < committed.fixed:
+        wanted = committed.schedule_kw[t, day]
+    elif battery.slope > 0:
+        wanted = -0.5 * battery.energy_price[t] / battery.slope
     else:
-        wanted = np.inf if pool.energy_price[t] < 0 else -np.inf
-    wanted = min(max(wanted, pool.min_kw[t]), pool.max_kw[t], pool.curtailable_kw[t])
-    return max(wanted, pool.export_limit_kw[t])
+        wanted = np.inf if battery.energy_price[t] < 0 else -np.inf
+    wanted = min(max(wanted, battery.min_kw[t]), battery.max_kw[t], battery.curtailable_kw[t])
+    return max(wanted, battery.export_limit_kw[t])
 
 
 @inner
 def _step_curve(
-    pool: VirtualBattery, held: CommittedSchedule, t: int, day: int, demand_kw: float, curve: Floats
+    battery: VirtualBattery,
+    committed: CommittedSchedule,
+    t: int,
+    day: int,
+    demand_kw: float,
+    curve: Floats,
 ) -> None:
     """Fill the rows of `curve` with powers, the values that call for them, and their gains."""
-    inverter, per_charge, per_discharge = pool.physics[2], pool.physics[4], pool.physics[5]
+    inverter, per_charge, per_discharge = battery.physics[2], battery.physics[4], battery.physics[5]
     power, value, gain = curve[0], curve[1], curve[2]
-    sigma = min(pool.sigma_kw[t], inverter / OUTER) + _GAP_KW
-    curtailed, committed = _curtailed_draw_kw(pool, held, t, day), t < len(held.schedule_kw)
-    schedule = held.schedule_kw[t, day] if committed else np.inf
-    power[0], power[1], forced = -inverter, inverter, pool.forced_kw[t]
+    sigma = min(battery.sigma_kw[t], inverter / OUTER) + _GAP_KW
+    curtailed, is_committed = (
+        _curtailed_draw_kw(battery, committed, t, day),
+        t < len(committed.schedule_kw),
+    )
+    schedule = committed.schedule_kw[t, day] if is_committed else np.inf
+    power[0], power[1], forced = -inverter, inverter, battery.forced_kw[t]
     for knot, z in enumerate((-OUTER, -INNER, 0.0, INNER, OUTER)):
         power[2 + knot] = z * sigma - forced
-    for pair, draw in enumerate((curtailed, pool.min_kw[t], pool.max_kw[t], schedule)):
+    for pair, draw in enumerate((curtailed, battery.min_kw[t], battery.max_kw[t], schedule)):
         power[7 + 2 * pair] = draw - demand_kw - _GAP_KW
         power[8 + 2 * pair] = draw - demand_kw + _GAP_KW
     sort_within(power, _KNOTS, -inverter, inverter)
@@ -103,29 +113,37 @@ def _step_curve(
     highest = -np.inf
     for knot in range(_KNOTS):
         draw = demand_kw + power[knot]
-        price = pool.energy_price[t] + 2 * pool.slope * draw
-        price += pool.barrier * (1.0 * (draw > pool.max_kw[t]) - (draw < pool.min_kw[t]))
-        if committed:
-            leaving = pool.barrier if t < held.fixed else held.intraday
+        price = battery.energy_price[t] + 2 * battery.slope * draw
+        price += battery.barrier * (1.0 * (draw > battery.max_kw[t]) - (draw < battery.min_kw[t]))
+        if is_committed:
+            leaving = battery.barrier if t < committed.fixed else committed.intraday
             price += leaving if draw > schedule else -leaving
-        price = (price if draw >= curtailed else 0.0) + _GENTLE * pool.barrier * power[knot]
+        price = (price if draw >= curtailed else 0.0) + _GENTLE * battery.barrier * power[knot]
         chance = discharge_chance(power[knot] + forced, sigma)
         lost = per_discharge - per_charge
-        own = pool.step_hours * (price - pool.wear * chance) / (per_charge + lost * chance)
+        marginal = (
+            battery.step_hours * (price - battery.wear * chance) / (per_charge + lost * chance)
+        )
         # At a negative price losses would earn money. A rising curve never cycles to burn energy.
-        value[knot] = highest = max(highest, own)
+        value[knot] = highest = max(highest, marginal)
         discharge = forced + mean_discharge_kw(power[knot] + forced, sigma)
         gain[knot] = per_charge * power[knot] - lost * discharge
 
 
 @inner
-def _margin_curve(pool: VirtualBattery, t: int, sides: Floats, curve: Floats) -> int:
+def _margin_curve(battery: VirtualBattery, t: int, sides: Floats, curve: Floats) -> int:
     """The value that the margins give to stored energy, against minus the charge."""
-    floor, capacity = pool.physics[0] + pool.needed_kwh[t], pool.physics[1] - pool.room_kwh[t]
-    full, empty = pool.full_margin_kwh[t] + _GAP_KW, pool.empty_margin_kwh[t] + _GAP_KW
-    above, below = -pool.step_hours * pool.full_price[t], pool.step_hours * pool.empty_price[t]
+    floor, capacity = (
+        battery.physics[0] + battery.needed_kwh[t],
+        battery.physics[1] - battery.room_kwh[t],
+    )
+    full, empty = battery.full_margin_kwh[t] + _GAP_KW, battery.empty_margin_kwh[t] + _GAP_KW
+    above, below = (
+        -battery.step_hours * battery.full_price[t],
+        battery.step_hours * battery.empty_price[t],
+    )
     # Less than the barrier, so that no other limit on the draw is broken to get ready.
-    beyond = 0.01 * pool.step_hours * pool.barrier
+    beyond = 0.01 * battery.step_hours * battery.barrier
     for knot, (part, value) in enumerate(((0.0, 1.0), (_KNEE, _KNEE_VALUE), (1.0, 0.0))):
         sides[0, 1 + knot], sides[1, 1 + knot] = part * full - capacity, value * above
         sides[2, 2 - knot], sides[3, 2 - knot] = -floor - part * empty, value * below
@@ -135,75 +153,79 @@ def _margin_curve(pool: VirtualBattery, t: int, sides: Floats, curve: Floats) ->
 
 
 @inner
-def _within(pool: VirtualBattery, lack: Floats, value: Floats, count: int, kept: Floats) -> int:
+def _restrict(
+    battery: VirtualBattery, depth: Floats, value: Floats, count: int, kept: Floats
+) -> int:
     """Copy the part of a curve that lies within the battery into the rows of `kept`."""
-    low, high, left = -pool.physics[1], -pool.physics[0], 1
-    kept[0, 0], kept[1, 0] = low, value_at(lack, value, count, low)
+    low, high, left = -battery.physics[1], -battery.physics[0], 1
+    kept[0, 0], kept[1, 0] = low, value_at(depth, value, count, low)
     for knot in range(count):
-        if low < lack[knot] < high and (lack[knot], value[knot]) != (
+        if low < depth[knot] < high and (depth[knot], value[knot]) != (
             kept[0, left - 1],
             kept[1, left - 1],
         ):
-            kept[0, left], kept[1, left] = lack[knot], value[knot]
+            kept[0, left], kept[1, left] = depth[knot], value[knot]
             left += 1
-    kept[0, left], kept[1, left] = high, value_at(lack, value, count, high)
+    kept[0, left], kept[1, left] = high, value_at(depth, value, count, high)
     return left + 1
 
 
 @inner
 def _solve(
-    pool: VirtualBattery, held: CommittedSchedule, demand_kw: Floats, stored_kwh: Floats
+    battery: VirtualBattery, committed: CommittedSchedule, demand_kw: Floats, stored_kwh: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Curves are kept against the "lack", which is minus the charge, so that they rise."""
-    (steps, days), kept = demand_kw.shape, pool.physics[3]
+    (steps, days), kept = demand_kw.shape, battery.physics[3]
     draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
     planned_kwh = np.empty((steps, days))
     most = (_KNOTS + 12) * (steps + 1)
     later, summed = np.empty((2, most)), np.empty((3, most))
-    own, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
+    step_curves, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
     for day in range(days):
         later[0, 0], later[0, 1], later[1, :2] = (
-            -pool.physics[1],
-            -pool.physics[0],
-            pool.final_value,
+            -battery.physics[1],
+            -battery.physics[0],
+            battery.final_value,
         )
         count = 2
         for t in range(steps - 1, -1, -1):
-            margin = (margins[0], margins[1], _margin_curve(pool, t, sides, margins))
+            margin = (margins[0], margins[1], _margin_curve(battery, t, sides, margins))
             count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
-            count = _within(pool, summed[0], summed[1], count, later)
-            _step_curve(pool, held, t, day, demand_kw[t, day], own[t])
-            value, lack, gain = summed[0], choices[t, 0], choices[t, 1]
-            step = (own[t, 1], own[t, 2], _KNOTS)
-            counts[t] = add((later[1], later[0], count), step, value, lack, gain)
+            count = _restrict(battery, summed[0], summed[1], count, later)
+            _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
+            value, depth, gain = summed[0], choices[t, 0], choices[t, 1]
+            step = (step_curves[t, 1], step_curves[t, 2], _KNOTS)
+            counts[t] = add((later[1], later[0], count), step, value, depth, gain)
             for knot in range(counts[t]):
-                lack[knot], value[knot] = lack[knot] / kept, value[knot] * kept
-            count = _within(pool, lack, value, counts[t], later)
+                depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
+            count = _restrict(battery, depth, value, counts[t], later)
 
         stored = stored_kwh[day]
         for t in range(steps):
             gained = value_at(choices[t, 0], choices[t, 1], counts[t], -stored)
-            power = value_at(own[t, 2], own[t, 0], _KNOTS, gained)
+            power = value_at(step_curves[t, 2], step_curves[t, 0], _KNOTS, gained)
             planned_kwh[t, day] = stored = kept * stored + gained
-            draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(pool, held, t, day))
-            draw_kw[t, day] = min(max(draw, pool.min_kw[t]), pool.max_kw[t])
-            sigma = min(pool.sigma_kw[t], pool.physics[2] / OUTER) + _GAP_KW
-            forced = pool.forced_kw[t]
+            draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(battery, committed, t, day))
+            draw_kw[t, day] = min(max(draw, battery.min_kw[t]), battery.max_kw[t])
+            sigma = min(battery.sigma_kw[t], battery.physics[2] / OUTER) + _GAP_KW
+            forced = battery.forced_kw[t]
             discharge_kw[t, day] = forced + mean_discharge_kw(power + forced, sigma)
     return draw_kw, planned_kwh, discharge_kw
 
 
 def _compile(sources: str) -> Callable[..., tuple[Floats, Floats, Floats]]:
     def schedule(
-        pool: tuple[Any, ...], held: tuple[Any, ...], demand_kw: Floats, stored_kwh: Floats
+        battery: tuple[Any, ...], committed: tuple[Any, ...], demand_kw: Floats, stored_kwh: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The draw, the charge at each step's end and the mean discharge, all (steps, days).
 
-        `pool` and `held` are the fields of a `VirtualBattery` and of `CommittedSchedule`.
+        `battery` and `committed` are the fields of a `VirtualBattery` and of `CommittedSchedule`.
         """
         _ = sources
-        return _solve(VirtualBattery(*pool), CommittedSchedule(*held), demand_kw, stored_kwh)
+        return _solve(
+            VirtualBattery(*battery), CommittedSchedule(*committed), demand_kw, stored_kwh
+        )
 
     return kernel(schedule)
 

@@ -66,7 +66,7 @@ class AllocationState(NamedTuple):
     stored_kwh: Floats
     fleet_error_kw: Floats
     """The mean household's expected error, (steps, days)."""
-    own_error_kw: Floats
+    residual_kw: Floats
     """The part of each member's latest error that was its own, and below how much of it lasts."""
     persistence: Floats
 
@@ -98,7 +98,7 @@ def _power_range(
 
 
 @inner
-def _offer(
+def _cost_curve(
     members: Participants,
     member: int,
     t: int,
@@ -137,7 +137,7 @@ def _offer(
 
 
 @inner
-def _clear(curves: Floats, wanted_kw: float, answers: Floats) -> None:
+def _equalise_costs(curves: Floats, wanted_kw: float, answers: Floats) -> None:
     """Put the powers that add up to `wanted_kw`, or come nearest to it, into `answers[0]`."""
     low, high, trial = answers[0], answers[1], answers[2]
     cheapest, dearest = np.inf, -np.inf
@@ -162,7 +162,7 @@ def _clear(curves: Floats, wanted_kw: float, answers: Floats) -> None:
 
 
 @inner
-def _sketch(
+def _share_by_capacity(
     members: Participants,
     stored: Floats,
     ranges: Floats,
@@ -175,14 +175,14 @@ def _sketch(
     usable = max(physics[:, 1].sum() - physics[:, 0].sum(), 1e-9)
     filled = (stored.sum() - physics[:, 0].sum()) / usable
     for member in range(len(power)):
-        own = physics[member, 1] - physics[member, 0]
-        lead = stored[member] - physics[member, 0] - filled * own
-        wanted = wanted_kw * own / usable - lead / max(hours, _LEVELLING_HOURS)
+        usable_kwh = physics[member, 1] - physics[member, 0]
+        lead = stored[member] - physics[member, 0] - filled * usable_kwh
+        wanted = wanted_kw * usable_kwh / usable - lead / max(hours, _LEVELLING_HOURS)
         power[member] = min(max(wanted, ranges[0, member]), ranges[1, member])
 
 
 @inner
-def _dead_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
+def _dead_band_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
     """By how much the home's dead band holds its battery back from `power_kw`, on average."""
     part = 0.7 * power_kw / members.sigma_kw[member, t]
     return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
@@ -203,7 +203,7 @@ def _issue(
             for t in range(at.now, steps):
                 expected = members.demand_kw[member, t]
                 expected += members.loading[member] * at.fleet_error_kw[t, day]
-                expected += at.persistence[t - at.now] * at.own_error_kw[member, day]
+                expected += at.persistence[t - at.now] * at.residual_kw[member, day]
                 lowest = members.export_limit_kw[member, t] - members.physics[member, 2]
                 demand[t, member] = max(expected, lowest)
 
@@ -222,11 +222,11 @@ def _issue(
                     ranges[0, member], ranges[1, member] = low, high
                     if t < at.firm_until:
                         state = (stored[member], low, high, at.curtails and mean[member] < 0)
-                        _offer(members, member, t, end - 1, state, curves[member])
+                        _cost_curve(members, member, t, end - 1, state, curves[member])
                 if t < at.firm_until:
-                    _clear(curves, wanted, answers)
+                    _equalise_costs(curves, wanted, answers)
                 else:
-                    _sketch(members, stored, ranges, wanted, length, power)
+                    _share_by_capacity(members, stored, ranges, wanted, length, power)
 
                 unplaced, surplus = max(wanted - power.sum(), 0.0) * at.curtails, 1e-12
                 for member in range(count):
@@ -235,7 +235,7 @@ def _issue(
                     if members.group[member] == group:
                         draw = mean[member] + power[member]
                         draw += min(unplaced / surplus, 1.0) * max(-draw, 0.0) * (share[member] > 0)
-                        draw += _dead_kw(members, member, t, power[member])
+                        draw += _dead_band_kw(members, member, t, power[member])
                         least = members.min_draw_kw[member, t:end].mean()
                         most = members.max_draw_kw[member, t:end].mean()
                         asked[member] = min(max(draw, least), most)
@@ -248,12 +248,12 @@ def _issue(
             held_back = 0.0
             for member in range(count):
                 wanted = asked[member] + share[member] * shape - demand[t, member]
-                held_back += _dead_kw(members, member, t, wanted)
+                held_back += _dead_band_kw(members, member, t, wanted)
             shape_kw[t, day] = shape = shape + held_back
             for member in range(count):
                 physics = unpack(members.physics[member])
                 wanted = asked[member] + share[member] * shape - demand[t, member]
-                wanted -= _dead_kw(members, member, t, wanted)
+                wanted -= _dead_band_kw(members, member, t, wanted)
                 limit = members.export_limit_kw[member, t]
                 applied, _, after = respond(
                     physics, stored[member], wanted, demand[t, member], limit

@@ -99,7 +99,7 @@ def test_a_full_battery_does_not_cycle_to_burn_a_surplus(name):
 def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw, losses):
     home = Home(QuadraticBill(bill), [5] * 6, seed, days=10, losses=losses)
     home.plan()
-    assert home.decision.notes.any()
+    assert home.decision.warm_start.any()
     home.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
     np.testing.assert_allclose(home.plan(), home.plan(afresh=True), atol=1e-3)
 
@@ -163,10 +163,12 @@ def test_calling_clarabel_directly_gives_what_cvxpy_does(losses):
     first, second = (statement.pose(home.problem, home.demand_kw, 16, day) for day in (0, 1))
     direct = statement.parametrised.direct(first).solve(second)
     general = statement.parametrised.solve(second, "SCS", "a bill")
-    assert np.abs(general.worth).max() > 1
+    assert np.abs(general.marginal_value).max() > 1
     np.testing.assert_allclose(direct.variables[0], general.variables[0], atol=1e-4)
-    moving = np.abs(direct.variables[0]) > 1e-3  # At rest on a limit, the worth is not unique.
-    np.testing.assert_allclose(direct.worth[moving], general.worth[moving], atol=1e-3)
+    moving = np.abs(direct.variables[0]) > 1e-3  # At rest on a limit, the value is not unique.
+    np.testing.assert_allclose(
+        direct.marginal_value[moving], general.marginal_value[moving], atol=1e-3
+    )
 
 
 def test_lane_arithmetic_compiles_to_vector_instructions():

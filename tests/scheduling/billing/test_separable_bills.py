@@ -82,13 +82,13 @@ def test_a_home_saves_nothing_for_a_shortage_that_lies_past_its_firm_guide():
     np.testing.assert_allclose(home.plan()[:4], -1.0, atol=1e-5)
 
 
-def test_a_home_spills_only_what_its_battery_cannot_take_and_never_in_order_to_import():
+def test_a_home_curtails_only_what_its_battery_cannot_take_and_never_in_order_to_import():
     home = Home(GuideAndWear(0.1), [4], 1, days=1, capacity=1.2, soc=0.0)
     home.demand_kw[:, 0], home.problem.guide_kw[:, 0] = -2.0, [0.0, 0.0, -0.5, 0.1]
     home.problem.curtails = True
     np.testing.assert_allclose(home.plan(afresh=True)[:, 0], [1.9, 0.5, 0, 0], atol=1e-5)
-    spilled_kw = home.decision.demand_kw - home.demand_kw
-    np.testing.assert_allclose(spilled_kw[:, 0], [0, 1.4, 1.4, 2.0], atol=1e-12)
+    curtailed_kw = home.decision.demand_kw - home.demand_kw
+    np.testing.assert_allclose(curtailed_kw[:, 0], [0, 1.4, 1.4, 2.0], atol=1e-12)
 
 
 @pytest.mark.parametrize("bill", BILLS)

@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 from scheduling.day import Day
 from scheduling.planning.allocation import allocate
 from scheduling.planning.diagnosis import CAUSES, diagnose
-from scheduling.planning.envelope import Envelope
+from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.margins import Margins
 
 from helpers import history_kw, units_of
@@ -48,13 +48,13 @@ def test_margins_are_those_of_the_full_covariance_and_keep_proposition_2(nu, tau
     days = history_kw(homes=6, steps=8, seed=seed)
     pools, count = 6 // nu, 8 // tau
     units = units_of(days).pooled(np.arange(6) // nu, np.zeros(pools), np.ones(pools))
-    envelope = Envelope.build(units, Day.ordinary(180).periods(180 * tau), PAPER, None)
+    chance = ChanceConstraints.build(units, Day.ordinary(180).periods(180 * tau), PAPER, None)
 
     covariance = np.cov(days.reshape(48, -1))
     w = np.kron(np.kron(np.eye(pools), np.ones(nu)), np.kron(np.eye(count), np.ones(tau) / tau))
     accumulate = np.kron(np.eye(pools), 3 * tau * np.tril(np.ones((count, count))))
     quantile = special.erfinv(1 - 2 * 0.003)
-    pairs = [(envelope.charge_margin_kw, np.eye(len(w))), (envelope.full_margin_kwh, accumulate)]
+    pairs = [(chance.charge_margin_kw, np.eye(len(w))), (chance.full_margin_kwh, accumulate)]
     for margin, c in pairs:
         exact = np.sqrt(2 * np.diag(c @ w @ covariance @ w.T @ c.T)) * quantile
         bound = np.sqrt(2 * nu * np.trace(covariance) / tau) * np.linalg.norm(c, axis=1) * quantile
@@ -75,11 +75,11 @@ def test_margin_scale_is_the_largest_that_a_linear_programme_finds_feasible(
     seed, capacity_kwh, inverter_kw, limit_kw
 ):
     units = units_of(history_kw(1, seed=seed), capacity_kwh, inverter_kw, limit_kw)
-    envelope = Envelope.build(units, DAY.periods(300, 2), PAPER, WINDOW)
-    scale, passive = envelope.margin_scale()
-    assert feasible_by_linear_programme(envelope.limits(scale)) != passive[0]
-    assert scale[0] == 1 or not feasible_by_linear_programme(envelope.limits(scale + 0.01))
-    found = diagnose(envelope, np.ones(1))
+    chance = ChanceConstraints.build(units, DAY.periods(300, 2), PAPER, WINDOW)
+    scale, passive = chance.margin_scale()
+    assert feasible_by_linear_programme(chance.limits(scale)) != passive[0]
+    assert scale[0] == 1 or not feasible_by_linear_programme(chance.limits(scale + 0.01))
+    found = diagnose(chance, np.ones(1))
     assert (found.cause[0] > 0) == (scale[0] < 1)
     assert scale[0] == 1 or found.shortfall[0] > 0
 
@@ -100,7 +100,7 @@ def test_diagnosis_names_the_limit_the_time_and_the_shortfall(
 ):
     days = np.full((1, 24, 3), float(mean_kw))
     days[0, 19] += spike_kw * np.array([-1, 0, 1])
-    envelope = Envelope.build(units_of(days, *sizes), DAY.periods(60), PAPER, WINDOW)
-    found = diagnose(envelope, np.ones(1))
+    chance = ChanceConstraints.build(units_of(days, *sizes), DAY.periods(60), PAPER, WINDOW)
+    found = diagnose(chance, np.ones(1))
     assert CAUSES[found.cause[0]] == cause
     assert words in found.sentence(0, DAY)

@@ -9,7 +9,7 @@ from scheduling.day import Day
 from scheduling.planning import allocation, cvxpy_steps
 from scheduling.planning.allocation import allocate
 from scheduling.planning.costs import Costs, expected_discharge_kw
-from scheduling.planning.envelope import Envelope
+from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.margins import Margins
 from scheduling.planning.settings import DispatchSettings
@@ -139,5 +139,5 @@ def test_a_home_that_fits_at_no_scale_is_passive_and_asked_for_its_mean_demand()
     units, periods = units_of(history_kw(2), np.array([12.0, 1.0]), 3.0, 1.0), DAY.periods(180)
     plan = allocate(units, np.zeros(2, int), [periods], np.ones(24), PAPER, WINDOW, "native")
     assert plan.passive.tolist() == [False, True]
-    demand_kw = Envelope.build(units, periods, PAPER, WINDOW).demand_kw
+    demand_kw = ChanceConstraints.build(units, periods, PAPER, WINDOW).demand_kw
     np.testing.assert_allclose(plan.request_kw[1], periods.hold(demand_kw[1]))

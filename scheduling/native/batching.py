@@ -3,7 +3,7 @@
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import sources_of, uncounted
+from scheduling.jit import no_refcount, sources_of
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
 
 
@@ -12,13 +12,13 @@ def scratch(rows: int) -> Floats:
     return np.zeros((rows + 1) * WIDTH)
 
 
-@uncounted
+@no_refcount
 def aligned(memory: Floats) -> int:
     address = np.intp(memory.ctypes.data)
     return address + -address % ALIGNMENT_BYTES  # type: ignore[return-value]
 
 
-@uncounted
+@no_refcount
 def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     """Put the next of the `count` pending days into `days`, as `gather` wants them.
 
@@ -30,7 +30,7 @@ def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     return min(WIDTH, count - first)
 
 
-@uncounted
+@no_refcount
 def keep_unsolved(pending: Ints, left: int, days: Ints, lanes: int, solved: int) -> int:
     """Append the days whose bit in `solved` is clear to the `left` at the head of `pending`."""
     for lane in range(lanes):
