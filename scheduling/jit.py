@@ -111,13 +111,22 @@ def inlined(function: Function) -> Function:
     return _as_helper(function, _nrt=False, forceinline=True)
 
 
-def sources_of(module: str, *others: str) -> str:
-    """A key for the sources in the folder of the file `module`, and for the files `others`.
+def depends_on(*paths: str) -> Callable[[Function], Function]:
+    """Below `@kernel`: compile it again when these files, or the modules in these folders, change.
 
-    Numba notices a change only in the file that defines a cached function, or in its closure.
+    Paths are relative to the kernel's folder. Numba itself notices a change only in the file that
+    defines a kernel, so it would keep stale code for a helper or a constant from another file.
     """
-    paths = [*sorted(Path(module).parent.glob("*.py")), *map(Path, others)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+    def rename(function: Function) -> Function:
+        digest = hashlib.sha256()
+        for path in map(Path(function.__code__.co_filename).parent.joinpath, paths):
+            for file in sorted(path.glob("*.py")) if path.is_dir() else [path]:
+                digest.update(file.read_bytes())
+        function.__qualname__ += f"_{digest.hexdigest()[:12]}"  # The cache files are named by it.
+        return function
+
+    return rename
 
 
 def kernel(function: Function) -> Function:

@@ -192,9 +192,8 @@ class CvxpyBill:
         """False if the solution rests on its true losses. Else `values` are changed in place."""
         floor, capacity, inverter, kept, per_charge, per_discharge = problem.physics.tolist()
         start_kwh, extra = problem.readings.stored_kwh[ahead.start, day], per_discharge - per_charge
-        power_kw, assumed_kwh, marginal_value = (
-            series[ahead] for series in (*solution.variables, solution.marginal_value)
-        )
+        power_kw, assumed_kwh = (variable[ahead] for variable in solution.variables)
+        marginal_value = solution.marginal_value[ahead]
         min_kw, highest_kwh, extra_hours, given_kwh = (
             values[parameter.id][ahead]
             for parameter in (self._least, self._highest, self._extra_hours, self._given_kwh)
@@ -247,11 +246,7 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
             "so a home could not find its least bill. Build it from sums and non-negative "
             "multiples of convex atoms such as sum_squares, abs, pos and max."
         )
-    decided = [
-        variable
-        for variable in cost.variables()
-        if variable is home.battery_kw or variable is home.stored_kwh
-    ]
+    decided = [var for var in cost.variables() if var is home.battery_kw or var is home.stored_kwh]
     if not decided:
         raise InputError(
             f"{place} does not depend on what the home does. Use home.draw_kw, "

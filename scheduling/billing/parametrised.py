@@ -39,9 +39,8 @@ class ParametrisedProblem:
             return solution
         self.assign(values)
         first_try = convex.solve(self._problem, None if direct else engine, what, roughly=True)
-        return Solution(
-            [variable.value for variable in self.variables], self._balance.dual_value, first_try
-        )
+        found = [variable.value for variable in self.variables]
+        return Solution(found, self._balance.dual_value, first_try)
 
     def assign(self, values: Values) -> None:
         for parameter in self._parameters:
@@ -92,26 +91,18 @@ class _ClarabelProblem:
         from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
         stuffed, (rows, size) = data["param_prob"], data["A"].shape
-        self._columns = {
-            parameter.id: stuffed.param_id_to_col[parameter.id] for parameter in parameters
-        }
+        self._columns = {param.id: stuffed.param_id_to_col[param.id] for param in parameters}
         self._parameters = np.ones(stuffed.A.shape[1])
-        for parameter in parameters:  # A user's own parameters keep these values.
-            self._parameters[self._columns[parameter.id] :][: parameter.size] = np.ravel(
-                parameter.value, order="F"
-            )
-        squares = sparse.coo_array((size * size, len(self._parameters)))
-        self._p = _AffineMatrix(
-            squares if stuffed.P is None else stuffed.P, (size, size), upper=True
-        )
+        # Parameters that a user made keep these values.
+        self._assign({param.id: np.ravel(param.value, order="F") for param in parameters})
+        empty = sparse.coo_array((size * size, len(self._parameters)))
+        self._p = _AffineMatrix(empty if stuffed.P is None else stuffed.P, (size, size), upper=True)
         self._q = sparse.csr_array(stuffed.q if hasattr(stuffed, "q") else stuffed.c)[:size]
         self._a = _AffineMatrix(-stuffed.A, (rows, size))
         self._b = sparse.csc_array(sparse.csc_array(stuffed.A)[rows * size :, :])
         first = self._columns[priced.id]
         self._pricing = sparse.csr_array(self._b[:, first : first + priced.size].T)
-        self._places = [
-            (stuffed.var_id_to_col[variable.id], variable.size) for variable in variables
-        ]
+        self._places = [(stuffed.var_id_to_col[var.id], var.size) for var in variables]
         self._cones, self._settings = dims_to_solver_cones(data["dims"]), clarabel.DefaultSettings()
         for key, value in (convex.SETTINGS["CLARABEL"] | {"verbose": False}).items():
             setattr(self._settings, key, value)
@@ -134,14 +125,12 @@ class _ClarabelProblem:
         variables = [x[first : first + size] for first, size in self._places]
         return Solution(variables, self._pricing @ np.array(found.z), first_try=True)
 
-    def _matrices(self, values: Values) -> tuple[Any, Floats, Any, Floats]:
-        parameters = self._parameters
+    def _assign(self, values: Values) -> None:
         for key, first in self._columns.items():
             if key in values:
-                parameters[first : first + np.size(values[key])] = values[key]
-        return (
-            self._p.at(parameters),
-            self._q @ parameters,
-            self._a.at(parameters),
-            self._b @ parameters,
-        )
+                self._parameters[first : first + np.size(values[key])] = values[key]
+
+    def _matrices(self, values: Values) -> tuple[Any, Floats, Any, Floats]:
+        self._assign(values)
+        vector = self._parameters
+        return self._p.at(vector), self._q @ vector, self._a.at(vector), self._b @ vector

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -45,12 +45,11 @@ class Solver(ABC):
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
         self.effort = SolverStats()
         self._cvxpy_bills: dict[tuple[bool, bool], CvxpyBill] = {}
-        is_separable = isinstance(policy, SeparableBill)
         rates = policy.rates(clock_hours) if isinstance(policy, SeparableBill) else Rates()
         self._follows_guide = rates.off_guide > 0
         self._dead_band_kw = rates.throughput / (2 * rates.off_guide) if rates.off_guide else 0.0
         # Curtailment is convex only under a bill that never falls as the draw rises.
-        self._optimises_curtailment = is_separable and not self._follows_guide
+        self._optimises_curtailment = isinstance(policy, SeparableBill) and not self._follows_guide
         self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
         self._slack_kw = _slack_kw(policy, periods, rates)
 
@@ -179,8 +178,38 @@ class ScsSolver(CvxpySolver):
     engine = "SCS"
 
 
-class QuadraticSolver(Solver):
-    """Quadratic bills, alone or with a tariff, many days at a time."""
+class CompiledSolver(Solver):
+    """Solves many days in one call of a kernel. Days that fail its check go to Clarabel."""
+
+    _reads_guide = True
+
+    def _minimise(
+        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
+    ) -> int:
+        fields = (  # Of a `BillBatch`.
+            problem.now,
+            self.periods.step_hours,
+            problem.physics,
+            demand_kw,
+            problem.request_kw,
+            problem.guide_kw if self._reads_guide else _NO_GUIDE,
+            problem.min_draw_kw,
+            *problem.readings,
+            decision.battery_kw,
+            decision.warm_start,
+            decision.is_warm,
+        )
+        if failed := self._run_kernel(fields, problem.now, decision, days):
+            self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
+        return failed
+
+    @abstractmethod
+    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
+        """Return how many days failed the optimality test, and leave those first in `days`."""
+
+
+class QuadraticSolver(CompiledSolver):
+    """The f1 bills, alone or with a tariff."""
 
     methods = quadratic.COLD_METHODS
 
@@ -195,74 +224,42 @@ class QuadraticSolver(Solver):
             rates, scale = policy.tariff.rates(clock_hours), hours / (2 * weight * policy.price)
             self._premium = np.full(periods.steps, scale * rates.premium)
             self._tariff = (scale * rates.feed_in, 2 * scale * rates.effort, scale * rates.refill)
-        self._shape = (periods.step_hours, np.array(periods.edges), stiffness, 1.0 - on_battery)
-        self._guided = bill.smoothed == "off_guide"
+        self._terms = (np.array(periods.edges), stiffness, 1.0 - on_battery)
+        self._reads_guide = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
 
     @staticmethod
     def step_seconds(policy: Policy) -> float:
         return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
 
-    def _minimise(
-        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
-    ) -> int:
-        fields = (
-            problem.now,
-            *self._shape,
-            problem.physics,
-            demand_kw,
-            problem.request_kw,
-            problem.guide_kw if self._guided else _NO_GUIDE,
-            problem.min_draw_kw,
-            *problem.readings,
-            decision.battery_kw,
-            decision.warm_start,
-            decision.is_warm,
-        )
+    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
         methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.is_warm
-        if decision.lossy or len(self._premium):
-            methods = quadratic.INTERIOR_POINT if len(self._premium) else methods
-            tariff = (self._premium[problem.now :], *self._tariff)
-            failed = lossy.solve_days(fields, days, methods, self._memory, tariff)
-        else:
-            failed = quadratic.solve_days(fields, days, methods, self._memory)
-        if failed:
-            self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
-        return failed
+        if len(self._premium):
+            methods = quadratic.INTERIOR_POINT
+        elif not decision.lossy:
+            # The lossy solver could do this too, but under rolling control it takes 1.3 times as
+            # long, and 1.7 times where the battery's limits often bind.
+            return quadratic.solve_days(fields, self._terms, days, methods, self._memory)
+        tariff = (self._premium[now:], *self._tariff)
+        return lossy.solve_days(fields, self._terms, days, methods, self._memory, tariff)
 
 
-class SeparableSolver(Solver):
-    """Separable bills, many days at a time."""
+class SeparableSolver(CompiledSolver):
+    """Bills that price each step by itself: the tariffs, and guide+wear."""
 
     def __init__(self, policy: SeparableBill, periods: Periods, clock_hours: Floats) -> None:
         super().__init__(policy, periods, clock_hours)
-        self._rates = (periods.step_hours, *policy.rates(clock_hours).scaled(periods.steps))
+        self._rates, self._premium = policy.rates(clock_hours).scaled(periods.steps)
         self._memory = separable.workspace(periods.steps)
 
     @staticmethod
     def step_seconds(policy: Policy) -> float:
         return 4e-7
 
-    def _minimise(
-        self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
-    ) -> int:
-        fields = (
-            problem.now,
-            decision.end,
-            *self._rates,
-            decision.has_export_limit and self._optimises_curtailment,
-            problem.physics,
-            demand_kw,
-            problem.guide_kw,
-            problem.min_draw_kw,
-            problem.readings.draw_kw,
-            problem.readings.stored_kwh,
-            decision.battery_kw,
-            decision.warm_start,
-        )
-        if failed := separable.solve_days(fields, days, self._memory):
-            self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
-        return failed
+    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
+        premium = self._premium[now : decision.end]
+        curtails = decision.has_export_limit and self._optimises_curtailment
+        return separable.solve_days(fields, self._rates, premium, curtails, days, self._memory)
 
 
 def solver_type(name: SolverName, policy: Policy) -> type[Solver]:

@@ -1,10 +1,35 @@
-"""What the solvers share: days in lanes, scratch memory, and the key of their compiled code."""
+"""What the bill solvers share: their input, scratch memory, and how days are put into lanes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import no_refcount, sources_of
+from scheduling.jit import no_refcount
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
+
+
+class BillBatch(NamedTuple):
+    """The fields of a `HomeProblem` and then of its `Decision`, as compiled code takes them.
+
+    Tables are (steps, days), and an axis of length 1 broadcasts. Python hands kernels a plain
+    tuple of these fields, because Numba is slow to find the type of a named one.
+    """
+
+    now: int
+    step_hours: float
+    physics: Floats
+    demand_kw: Floats
+    request_kw: Floats
+    guide_kw: Floats
+    min_draw_kw: Floats
+    battery_kw: Floats
+    draw_kw: Floats
+    stored_kwh: Floats
+    planned_kw: Floats
+    """The result: the solver fills in the battery's power from `now` on."""
+    warm_start: Floats
+    is_warm: bool
 
 
 def scratch(rows: int) -> Floats:
@@ -38,8 +63,3 @@ def keep_unsolved(pending: Ints, left: int, days: Ints, lanes: int, solved: int)
             pending[left] = days[lane]
             left += 1
     return left
-
-
-def sources(*modules: str) -> str:
-    """A key for the sources beside each of `modules`, and for the shared ones."""
-    return "".join(sources_of(module) for module in (__file__, *modules))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import Lanes, larger, smaller
+from scheduling.native.lanes import Lanes
 
 
 class Battery(NamedTuple):
@@ -27,7 +27,7 @@ def battery_of(physics: Floats, step_hours: float) -> Battery:
 @no_refcount
 def gain(battery: Battery, power: Lanes) -> Lanes:
     """The energy that `power` adds to the cells."""
-    return smaller(battery.charge_gain * power, battery.discharge_gain * power)
+    return min(battery.charge_gain * power, battery.discharge_gain * power)
 
 
 @no_refcount
@@ -38,4 +38,4 @@ def marginal_value(battery: Battery, value: Lanes) -> tuple[Lanes, Lanes]:
     what a round trip loses, so it never cycles in order to burn energy.
     """
     charging = battery.charge_gain * value
-    return charging, larger(charging, battery.discharge_gain * value)
+    return charging, max(charging, battery.discharge_gain * value)

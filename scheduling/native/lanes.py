@@ -5,6 +5,7 @@ instruction by construction, so speed does not hang on the optimiser's analysis 
 Lanes mix only in `lane_sum`: a problem's result does not depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -65,13 +66,13 @@ def _lanewise(result: _VectorType, emit: Callable[..., Any]) -> Callable[..., An
     return lambda *kinds: (result(*kinds), generate)
 
 
-def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> Any:
-    typed = _lanewise(result, emit)
+def _overload(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> None:
+    """Let Python's `operators` take a vector, as their only argument or as either of two."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return typed(*signature.args)[1](context, builder, signature, values)
+        return _lanewise(result, emit)(*signature.args)[1](context, builder, signature, values)
 
-    # An `overload` would compile a function of its own for each pair of types.
+    # Numba's `overload` would compile a separate function for each pair of types.
     for python_operator in operators:
 
         @infer_global(python_operator)
@@ -79,41 +80,37 @@ def _binary(result: _VectorType, emit: Callable[..., Any], *operators: Any) -> A
             def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
                 return result(*kinds) if _LANES in kinds or _MASK in kinds else None
 
-        for pair in (_VectorType, _VectorType), (_VectorType, types.Any), (types.Any, _VectorType):
-            lower_builtin(python_operator, *pair)(generate)
-    return intrinsic(lambda _, left, right: typed(left, right))
+        for others in (), (_VectorType,), (types.Any,):
+            lower_builtin(python_operator, _VectorType, *others)(generate)
+        lower_builtin(python_operator, types.Any, _VectorType)(generate)
+
+
+def _call_llvm(name: str, builder: Any, vector: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, [vector])
 
 
 _FUSE = ("contract",)
-_binary(_LANES, lambda b, x, y: b.fadd(x, y, flags=_FUSE), operator.add, operator.iadd)
-_binary(_LANES, lambda b, x, y: b.fsub(x, y, flags=_FUSE), operator.sub, operator.isub)
-_binary(_LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE), operator.mul, operator.imul)
-_binary(_LANES, lambda b, x, y: b.fdiv(x, y), operator.truediv)
-_binary(_MASK, lambda b, x, y: b.fcmp_ordered("<", x, y), operator.lt)
-_binary(_MASK, lambda b, x, y: b.fcmp_ordered(">", x, y), operator.gt)
-_binary(_MASK, lambda b, x, y: b.fcmp_ordered(">=", x, y), operator.ge)
-_binary(_MASK, lambda b, x, y: b.and_(x, y), operator.and_, operator.iand)
-_binary(_MASK, lambda b, x, y: b.or_(x, y), operator.or_, operator.ior)
-larger = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-smaller = _binary(_LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+_overload(_LANES, lambda b, x, y: b.fadd(x, y, flags=_FUSE), operator.add, operator.iadd)
+_overload(_LANES, lambda b, x, y: b.fsub(x, y, flags=_FUSE), operator.sub, operator.isub)
+_overload(_LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE), operator.mul, operator.imul)
+_overload(_LANES, lambda b, x, y: b.fdiv(x, y), operator.truediv)
+_overload(_MASK, lambda b, x, y: b.fcmp_ordered("<", x, y), operator.lt)
+_overload(_MASK, lambda b, x, y: b.fcmp_ordered(">", x, y), operator.gt)
+_overload(_MASK, lambda b, x, y: b.fcmp_ordered(">=", x, y), operator.ge)
+_overload(_MASK, lambda b, x, y: b.and_(x, y), operator.and_, operator.iand)
+_overload(_MASK, lambda b, x, y: b.or_(x, y), operator.or_, operator.ior)
+_overload(_LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), max)
+_overload(_LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), min)
+_overload(_LANES, lambda b, x: _call_llvm("fabs", b, x), abs)
+_overload(_LANES, lambda b, x: _call_llvm("sqrt", b, x), math.sqrt)
 
 
 @intrinsic
 def broadcast(_: Any, number: Any) -> Any:
     """`number` in every lane."""
     return _lanewise(_LANES, lambda b, x: x)(number)
-
-
-def _unary(name: str) -> Any:
-    def emit(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [vector])
-
-    return intrinsic(lambda _, value: _lanewise(_LANES, emit)(value))
-
-
-magnitude, sqrt = _unary("fabs"), _unary("sqrt")
 
 
 @intrinsic

@@ -11,7 +11,7 @@ from scheduling.planning import cvxpy_steps
 from scheduling.planning.diagnosis import Infeasibility, diagnose
 from scheduling.planning.envelope import ChanceConstraints, Limits
 from scheduling.planning.margins import Margins
-from scheduling.planning.sharing import UnitGroup, share_by_prices
+from scheduling.planning.sharing import UnitGroup, share_days
 from scheduling.planning.units import Units
 
 
@@ -98,9 +98,8 @@ def allocate(
     """
     members, fits = by_group(group), []
     for number, chosen in members.items():
-        chance = ChanceConstraints.build(
-            units.of(chosen), group_periods[number], margins, terminal_soc
-        )
+        periods = group_periods[number]
+        chance = ChanceConstraints.build(units.of(chosen), periods, margins, terminal_soc)
         fits.append(FeasibleGroup.of(chance, units.capacity_kwh[chosen], ceiling))
     powers = share_out(fits, target_kw, solver)
 
@@ -119,12 +118,30 @@ def allocate(
     return Requests.joined(parts, list(members.values()))
 
 
-def share_out(fits: Sequence[FeasibleGroup], target_kw: Floats, solver: str) -> list[Floats]:
-    """The battery powers (units, periods) of each of `fits`."""
-    capacity_kwh = sum(fit.capacity_kwh.sum() for fit in fits) or 1.0
-    groups = [UnitGroup(f.chance.periods, f.limits, f.capacity_kwh / capacity_kwh) for f in fits]
-    demand_kw = sum(fit.chance.periods.hold(fit.chance.demand_kw.sum(axis=0)) for fit in fits)
-    wanted_kw = target_kw - demand_kw
-    if solver == "scs":
-        return cvxpy_steps.share(groups, wanted_kw, "SCS")
-    return share_by_prices(groups, wanted_kw) or cvxpy_steps.share(groups, wanted_kw, "CLARABEL")
+def share_out(
+    fits: Sequence[FeasibleGroup], target_kw: Floats, solver: str, days: int = 1
+) -> list[Floats]:
+    """Step II: the battery powers (rows, periods) of each of `fits`.
+
+    A group's rows are its units on the first of the `days`, then on the next, and so on.
+    """
+    capacity_kwh = sum(fit.capacity_kwh.reshape(days, -1).sum(axis=1) for fit in fits)
+    capacity_kwh = np.where(capacity_kwh > 0, capacity_kwh, 1.0)[:, None]
+    groups, wanted_kw = [], target_kw
+    for fit in fits:
+        periods, share = fit.chance.periods, fit.capacity_kwh.reshape(days, -1) / capacity_kwh
+        groups.append(UnitGroup(periods, fit.limits, share.ravel()))
+        demand_kw = fit.chance.demand_kw.reshape(days, -1, len(periods)).sum(axis=1)
+        wanted_kw = wanted_kw - periods.hold(demand_kw)
+    powers: list[Floats] = [np.empty(fit.chance.demand_kw.shape) for fit in fits]
+    settled = np.zeros(days, bool)
+    if solver != "scs":
+        powers, settled = share_days(groups, wanted_kw)
+
+    for day in np.flatnonzero(~settled):
+        rows = [np.arange(len(group.share)).reshape(days, -1)[day] for group in groups]
+        alone = [group.select(chosen) for group, chosen in zip(groups, rows, strict=True)]
+        found = cvxpy_steps.share(alone, wanted_kw[day], "SCS" if solver == "scs" else "CLARABEL")
+        for power_kw, chosen, found_kw in zip(powers, rows, found, strict=True):
+            power_kw[chosen] = found_kw
+    return powers

@@ -112,16 +112,10 @@ class ChanceConstraints:
 
     def margin_scale(self, ceiling: float = 1.0) -> tuple[Floats, Flags]:
         """Each unit's largest scale that fits, and the units that do not fit even at 0."""
-        power: tuple[Floats, ...] = (
-            self.min_draw_kw - self.demand_kw,
-            self.max_draw_kw - self.demand_kw,
-        )
-        power += (self.discharge_margin_kw, self.charge_margin_kw)
-        energy: tuple[Floats, ...] = (
-            self.lowest_kwh - self.idle_kwh,
-            self.highest_kwh - self.idle_kwh,
-        )
-        energy += (self.empty_margin_kwh, self.full_margin_kwh)
+        draw = (self.min_draw_kw - self.demand_kw, self.max_draw_kw - self.demand_kw)
+        charge = (self.lowest_kwh - self.idle_kwh, self.highest_kwh - self.idle_kwh)
+        power = (*draw, self.discharge_margin_kw, self.charge_margin_kw)
+        energy = (*charge, self.empty_margin_kwh, self.full_margin_kwh)
         fitting = _largest_feasible_scale(
             self.periods.hours,
             tuple(map(np.ascontiguousarray, power)),

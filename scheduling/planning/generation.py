@@ -13,7 +13,7 @@ from scheduling.day import Day
 from scheduling.errors import InfeasibleError, SolverError
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
-from scheduling.planning.diagnosis import diagnose
+from scheduling.planning.diagnosis import CAUSES, diagnose
 from scheduling.planning.envelope import ChanceConstraints, Limits
 from scheduling.planning.plan import Schedule
 from scheduling.planning.projection import project
@@ -55,19 +55,18 @@ def schedule_generation(homes: Units, settings: DispatchSettings) -> Schedule:
         keys += " or the areas' limits" * bool(settings.areas)
         keys += " or fleet.export_limit_kw" * bool(np.isfinite(homes.curtailed_draw_kw).any())
         remedy = found.remedy(0, keys, keys, fleet=True)
-        ending = "" if infeasible[0] else '; or set dispatch.on_infeasible = "relax"'
-        raise InfeasibleError(
-            f"{why}{', even without margins' if infeasible[0] else ''}.\nTo mend it, {remedy}{ending}."
-        )
+        if infeasible[0]:
+            why += ", even without margins"
+        else:
+            remedy += '; or set dispatch.on_infeasible = "relax"'
+        facts = {"cause": CAUSES[found.cause[0]], "can_relax": not infeasible[0]}
+        raise InfeasibleError(f"{why}.\nTo mend it, {remedy}.", code="fleet-infeasible", **facts)
 
-    limits, demand_kw, sigma_kw = (
-        chance.limits(scale),
-        chance.demand_kw[0],
-        fleet.forecast.sigma_kw[0],
-    )
+    limits, demand_kw = chance.limits(scale), chance.demand_kw[0]
+    sigma_kw, idle_kwh = fleet.forecast.sigma_kw[0], chance.idle_kwh[0]
     nearest = partial(cvxpy_steps.nearest, engine="SCS") if settings.solver == "scs" else _projected
     charge_kw = least_cost_charge_kw(limits, demand_kw, sigma_kw, costs, nearest)
-    idle_kwh = chance.idle_kwh[0]
+    discharge_kw = expected_discharge_kw(charge_kw, sigma_kw)
     return Schedule(
         generation_kw=demand_kw + charge_kw,
         demand_kw=demand_kw,
@@ -78,9 +77,7 @@ def schedule_generation(homes: Units, settings: DispatchSettings) -> Schedule:
         margin_scale=float(scale[0]),
         why_relaxed=why,
         fuel_cost=day.step_hours * float(costs.fuel(demand_kw + charge_kw).sum()),
-        wear_cost=day.step_hours
-        * costs.wear
-        * float(expected_discharge_kw(charge_kw, sigma_kw).sum()),
+        wear_cost=day.step_hours * costs.wear * float(discharge_kw.sum()),
     )
 
 
@@ -96,7 +93,7 @@ def late_jump_kw(schedule: Schedule, day: Day) -> float:
 
 
 def _projected(limits: Limits, target_kw: Floats, scale: Floats) -> Floats:
-    return project((*limits, np.ones(1)), target_kw, scale)[0]
+    return project((*limits,), target_kw, scale)
 
 
 def least_cost_charge_kw(

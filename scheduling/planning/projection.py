@@ -11,15 +11,14 @@ Knots are left unsorted, so that nothing branches on a unit's data and units go 
 vector lanes. That takes more operations than sorting would, and far less time.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats
-from scheduling.jit import inlined, inner, kernel, no_refcount
-from scheduling.native.batching import aligned, sources
+from scheduling.jit import depends_on, inlined, inner, kernel, no_refcount
+from scheduling.native.batching import aligned
 from scheduling.native.lanes import (
     WIDTH,
     LaneArray,
@@ -27,12 +26,10 @@ from scheduling.native.lanes import (
     bitmask,
     broadcast,
     lane_sum,
-    larger,
-    magnitude,
     pointer,
-    smaller,
     where,
 )
+from scheduling.planning.envelope import Limits
 
 _LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _TARGET, _POWER = range(7)
 """A period's row: the limits on power and on energy, the unit's share, its wish and the answer."""
@@ -45,20 +42,9 @@ _Bracket = tuple[Lanes, Lanes, Lanes, Lanes]
 """The shift and the energy of the last knot below a limit, and of the first that is not."""
 
 
-class Boxes(NamedTuple):
-    """The fields of `Limits`, and each unit's share of the wish."""
-
-    hours: Floats
-    power_low: Floats
-    power_high: Floats
-    energy_low: Floats
-    energy_high: Floats
-    share: Floats
-
-
 @inlined
 def _clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    return smaller(larger(value, low), high)
+    return min(max(value, low), high)
 
 
 @inlined
@@ -72,10 +58,10 @@ def _narrowed(bracket: _Bracket, shift: Lanes, energy: Lanes, limit: Lanes) -> _
     before, below, after, above = bracket
     short, enough = energy < limit, energy >= limit
     return (
-        where(short, larger(before, shift), before),
-        where(short, larger(below, energy), below),
-        where(enough, smaller(after, shift), after),
-        where(enough, smaller(above, energy), above),
+        where(short, max(before, shift), before),
+        where(short, max(below, energy), below),
+        where(enough, min(after, shift), after),
+        where(enough, min(above, energy), above),
     )
 
 
@@ -94,7 +80,7 @@ def _bound_shifts(rows: LaneArray, hours: Floats, scale: Floats) -> None:
     for k in range(len(rows)):
         reached = energy + _gain(rows, k, hours[k], 0.0, zero)
         energy = _clip(reached, rows[k, _LOWEST], rows[k, _HIGHEST])
-        needed = k + 1 if bitmask(magnitude(energy - reached) > 0.0) else needed
+        needed = k + 1 if bitmask(abs(energy - reached) > 0.0) else needed
         rows[k, _LEAST], rows[k, _MOST] = broadcast(-np.inf), broadcast(np.inf)
 
     least, most = lowest, highest = broadcast(-np.inf), broadcast(np.inf)
@@ -165,13 +151,14 @@ def _add_slope(rows: LaneArray, hours: Floats, scale: Floats, slope: Floats) -> 
 
 @inner
 def project_into(
-    boxes: Boxes, target: Floats, scale: Floats, power: Floats, total: Floats, slope: Floats
-) -> None:
-    """Project `share[unit] * target` for each unit, into `power` (units, periods).
+    limits: Limits, shares: Floats, target: Floats, scale: Floats, power: Floats, slope: Floats
+) -> Floats:
+    """Project `shares[unit] * target` for each unit, into `power` (units, periods).
 
-    Their sum is added to `total`, and its derivative by `target` to `slope`, unless that is empty.
+    Returns their sum. Its derivative by `target` is added to `slope`, unless that is empty.
     """
-    (units, periods), hours = power.shape, boxes.hours
+    (units, periods), hours = power.shape, limits.hours
+    total = np.zeros(periods)
     memory = np.empty((periods * _COLUMNS + 1) * WIDTH)
     rows = carray(pointer(aligned(memory)), (periods, _COLUMNS))
     skipped = (aligned(memory) - np.intp(memory.ctypes.data)) // memory.itemsize
@@ -180,12 +167,12 @@ def project_into(
         for lane in range(WIDTH):
             # Spare lanes repeat the last unit's limits, and have no share.
             unit = min(first + lane, units - 1)
-            share = boxes.share[unit] * (unit == first + lane)
+            share = shares[unit] * (unit == first + lane)
             for k in range(periods):
-                cells[k, _LOW, lane] = boxes.power_low[unit, k]
-                cells[k, _HIGH, lane] = boxes.power_high[unit, k]
-                cells[k, _LOWEST, lane] = boxes.energy_low[unit, k]
-                cells[k, _HIGHEST, lane] = boxes.energy_high[unit, k]
+                cells[k, _LOW, lane] = limits.power_low_kw[unit, k]
+                cells[k, _HIGH, lane] = limits.power_high_kw[unit, k]
+                cells[k, _LOWEST, lane] = limits.energy_low_kwh[unit, k]
+                cells[k, _HIGHEST, lane] = limits.energy_high_kwh[unit, k]
                 cells[k, _SHARE, lane] = share
         for k in range(periods):
             rows[k, _TARGET] = rows[k, _SHARE] * target[k]
@@ -197,17 +184,12 @@ def project_into(
             for k in range(periods):
                 power[first + lane, k] = cells[k, _POWER, lane]
                 total[k] += cells[k, _POWER, lane]
+    return total
 
 
-def _compile(key: str) -> Callable[..., Floats]:
-    def project(boxes: tuple[Floats, ...], target: Floats, scale: Floats) -> Floats:
-        """The powers (units, periods) for the fields of `Boxes`."""
-        _ = key
-        power = np.empty(boxes[1].shape)
-        project_into(Boxes(*boxes), target, scale, power, np.zeros(len(target)), np.empty((0, 0)))
-        return power
-
-    return kernel(project)
-
-
-project = _compile(sources(__file__))
+@kernel
+@depends_on("envelope.py", "../native")
+def project(fields: Any, target: Floats, scale: Floats) -> Floats:
+    """The powers nearest to `target` for the one unit in `Limits(*fields)`."""
+    power, no_slope = np.empty((1, len(target))), np.empty((0, 0))
+    return project_into(Limits(*fields), np.ones(1), target, scale, power, no_slope)

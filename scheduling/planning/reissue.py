@@ -7,11 +7,9 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.forecast import error_decay
-from scheduling.planning import cvxpy_steps
-from scheduling.planning.allocation import FeasibleGroup, by_group
-from scheduling.planning.envelope import ChanceConstraints, Limits
+from scheduling.planning.allocation import FeasibleGroup, by_group, share_out
+from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.settings import DispatchSettings
-from scheduling.planning.sharing import UnitGroup, share_days
 from scheduling.planning.units import Units
 
 _BATCH_CELLS = 40_000
@@ -62,28 +60,24 @@ def reissue(
 
     days, counts = stored_kwh.shape[1], np.zeros(3, int)
     new_kw = np.empty((len(units), settings.day.steps - now, days))
-    run = max(1, _BATCH_CELLS // sum(remaining.chance.demand_kw.size for remaining in groups))
+    run = max(1, _BATCH_CELLS // sum(part.chance.demand_kw.size for part in groups))
     readings = (stored_kwh - units.initial_kwh[:, None], error_kw, request_kw)
     for batch in (slice(first, first + run) for first in range(0, days, run)):
         fits = [
-            _fit(
-                remaining, units, decay, *(table[remaining.members, batch].T for table in readings)
-            )
-            for remaining in groups
+            _fit(part, units, decay, *(table[part.members, batch].T for table in readings))
+            for part in groups
         ]
-        powers = _share_out(fits, len(range(days)[batch]), target_kw[now:], settings.solver)
-        for remaining, fit, power_kw in zip(groups, fits, powers, strict=True):
-            controlled = np.resize(units.has_battery[remaining.members], len(power_kw))
+        powers = share_out(fits, target_kw[now:], settings.solver, len(range(days)[batch]))
+        for part, fit, power_kw in zip(groups, fits, powers, strict=True):
+            controlled = np.resize(units.has_battery[part.members], len(power_kw))
             relaxed = ~fit.idle & (fit.margin_scale < 1)
             counts += (controlled.sum(), relaxed.sum(), (fit.idle & controlled).sum())
-            periods = remaining.chance.periods
-            draw_kw = (fit.chance.demand_kw + power_kw).reshape(
-                -1, len(remaining.members), len(periods)
-            )
+            periods = part.chance.periods
+            draw_kw = (fit.chance.demand_kw + power_kw).reshape(-1, len(part.members), len(periods))
             by_day_kw = np.ascontiguousarray(draw_kw.transpose(1, 2, 0))
-            if remaining.begun:
-                by_day_kw[:, 0] = request_kw[remaining.members, batch]
-            new_kw[remaining.members, :, batch] = periods.hold(by_day_kw, axis=1)
+            if part.begun:
+                by_day_kw[:, 0] = request_kw[part.members, batch]
+            new_kw[part.members, :, batch] = periods.hold(by_day_kw, axis=1)
     return new_kw, counts
 
 
@@ -106,34 +100,6 @@ def _fit(
         chance = _commit(chance, request_kw.ravel())
     fit = FeasibleGroup.of(chance, np.tile(units.capacity_kwh[group.members], days))
     return _curtail_idle(fit, np.tile(group.limit_kw, (days, 1)))
-
-
-def _share_out(
-    fits: list[FeasibleGroup], days: int, target_kw: Floats, solver: str
-) -> list[Floats]:
-    """`share_out` for each day of `fits`."""
-    capacity_kwh = sum(fit.capacity_kwh.reshape(days, -1).sum(axis=1) for fit in fits)
-    capacity_kwh = np.where(capacity_kwh > 0, capacity_kwh, 1.0)[:, None]
-    groups, wanted_kw = [], target_kw
-    for fit in fits:
-        periods, share = fit.chance.periods, fit.capacity_kwh.reshape(days, -1) / capacity_kwh
-        groups.append(UnitGroup(periods, fit.limits, share.ravel()))
-        demand_kw = fit.chance.demand_kw.reshape(days, -1, len(periods)).sum(axis=1)
-        wanted_kw = wanted_kw - periods.hold(demand_kw)
-    powers, settled = share_days(groups, wanted_kw)
-
-    for day in np.flatnonzero(~settled | (solver == "scs")):
-        rows = [np.arange(len(part.share)).reshape(days, -1)[day] for part in groups]
-        alone = [
-            UnitGroup(
-                periods, Limits(limits.hours, *(box[part] for box in limits[1:])), share[part]
-            )
-            for (periods, limits, share), part in zip(groups, rows, strict=True)
-        ]
-        found = cvxpy_steps.share(alone, wanted_kw[day], "SCS" if solver == "scs" else "CLARABEL")
-        for power_kw, part, found_kw in zip(powers, rows, found, strict=True):
-            power_kw[part] = found_kw
-    return powers
 
 
 def _curtail_idle(fit: FeasibleGroup, limit_kw: Floats) -> FeasibleGroup:

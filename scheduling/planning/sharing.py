@@ -7,14 +7,13 @@ with Σ_i p_i + ε·λ = wanted: a monotone piecewise-linear equation in at most
 Newton's method solves. A step costs one pass over the units, and every iterate is feasible.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from scheduling.jit import inner, kernel, no_refcount
-from scheduling.native.batching import sources
+from scheduling.jit import depends_on, inner, kernel, no_refcount
 from scheduling.periods import Periods
 from scheduling.planning import projection
 from scheduling.planning.envelope import Limits
@@ -32,6 +31,10 @@ class UnitGroup(NamedTuple):
     periods: Periods
     limits: Limits
     share: Floats
+
+    def select(self, rows: Ints) -> "UnitGroup":
+        boxes = (box[rows] for box in self.limits[1:])
+        return UnitGroup(self.periods, Limits(self.limits.hours, *boxes), self.share[rows])
 
 
 class _DualProblem(NamedTuple):
@@ -60,16 +63,10 @@ class _DualProblem(NamedTuple):
     """Of the energy in each cell, so it is symmetric."""
 
 
-def share_by_prices(groups: Sequence[UnitGroup], wanted_kw: Floats) -> list[Floats] | None:
-    """Each group's battery powers (units, periods), or None if the prices did not settle."""
-    powers, settled = share_days(groups, wanted_kw[None])
-    return powers if settled[0] else None
-
-
 def share_days(groups: Sequence[UnitGroup], wanted_kw: Floats) -> tuple[list[Floats], Flags]:
-    """The same for `wanted_kw` (days, steps), and whether each day's prices settled.
+    """Each group's battery powers for `wanted_kw` (days, steps), and which days converged.
 
-    Each group's rows are its units on the first day, then on the second, and so on.
+    Powers are (rows, periods). A group's rows are its units on the first day, then on the next.
     """
     edges = sorted({edge for group in groups for edge in group.periods.edges})
     cells, days = Periods(tuple(edges), 1, 1.0), len(wanted_kw)
@@ -109,17 +106,16 @@ def _respond(dual: _DualProblem) -> None:
         for k in range(periods):
             target[k] /= steps[k]
         end, shape = first + units * periods, (units, periods)
-        total_kw, slope = np.zeros(periods), np.zeros((periods, periods))
-        boxes = projection.Boxes(
+        limits = Limits(
             dual.hours[group],
             dual.boxes[0][first:end].reshape(shape),
             dual.boxes[1][first:end].reshape(shape),
             dual.boxes[2][first:end].reshape(shape),
             dual.boxes[3][first:end].reshape(shape),
-            dual.share[first_unit : first_unit + units],
         )
+        share, slope = dual.share[first_unit : first_unit + units], np.zeros((periods, periods))
         power_kw = dual.power_kw[first:end].reshape(shape)
-        projection.project_into(boxes, target, scale, power_kw, total_kw, slope)
+        total_kw = projection.project_into(limits, share, target, scale, power_kw, slope)
         for cell in range(cells):
             dual.total_kw[cell] += total_kw[period[cell]]
             for other in range(cells):
@@ -218,31 +214,16 @@ def _solve_dual(dual: _DualProblem, size_kw: float) -> bool:
     return True
 
 
-def _compile(key: str) -> Callable[..., tuple[Floats, Flags]]:
-    def solve_days(
-        layout: tuple[Any, ...], boxes: Floats, share: Floats, wanted_kw: Floats, size_kw: Floats
-    ) -> tuple[Floats, Flags]:
-        _ = key
-        (days, cells), (lengths, period, hours, units) = wanted_kw.shape, layout
-        power_kw, settled = np.empty((days, boxes.shape[2])), np.empty(days, np.bool_)
-        for day in range(days):
-            dual = _DualProblem(
-                lengths,
-                period,
-                hours,
-                units,
-                boxes[day],
-                share[day],
-                wanted_kw[day].copy(),
-                wanted_kw[day].copy(),
-                power_kw[day],
-                np.empty(cells),
-                np.empty((cells, cells)),
-            )
-            settled[day] = _solve_dual(dual, size_kw[day])
-        return power_kw, settled
-
-    return kernel(solve_days)
-
-
-_solve_days = _compile(sources(__file__))
+@kernel
+@depends_on("projection.py", "envelope.py", "../native")
+def _solve_days(
+    layout: Any, boxes: Floats, share: Floats, wanted_kw: Floats, size_kw: Floats
+) -> tuple[Floats, Flags]:
+    """`layout` holds the first four fields of a `_DualProblem`, which all days have in common."""
+    (days, cells), (lengths, period, hours, units) = wanted_kw.shape, layout
+    power_kw, settled = np.empty((days, boxes.shape[2])), np.empty(days, np.bool_)
+    for day in range(days):
+        inputs = (lengths, period, hours, units, boxes[day], share[day], wanted_kw[day].copy())
+        state = (wanted_kw[day].copy(), power_kw[day], np.empty(cells), np.empty((cells, cells)))
+        settled[day] = _solve_dual(_DualProblem(*inputs, *state), size_kw[day])
+    return power_kw, settled

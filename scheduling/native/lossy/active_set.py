@@ -6,16 +6,7 @@ A power may also be held at zero, where neither direction is worth what it loses
 
 from scheduling.jit import no_refcount
 from scheduling.native.battery import gain, marginal_value
-from scheduling.native.lanes import (
-    ALL_LANES,
-    Mask,
-    bitmask,
-    broadcast,
-    larger,
-    magnitude,
-    smaller,
-    where,
-)
+from scheduling.native.lanes import ALL_LANES, Mask, bitmask, broadcast, where
 from scheduling.native.lossy import newton
 from scheduling.native.lossy.programme import (
     CHARGE,
@@ -36,16 +27,13 @@ from scheduling.native.lossy.programme import (
     is_optimal,
     update_marginals,
 )
-from scheduling.native.quadratic.optimality import FEASIBILITY
+from scheduling.native.quadratic.active_set import MAX_MULTIPLIER, PENALTY, TOLERANCE
 
 _DIRECTION, _LIMIT, _EXCESS = range(SCRATCH, SCRATCH + 3)
 """1 or −1 for a power that charges or discharges; 1, −1 or 0 for a charge that is held at its
 floor, at its capacity or not at all; and how far Newton's move took the charge past either."""
-_PENALTY, _FIXED = 1e8, 1e30
-"""Hold a charge, whose multiplier then removes the error that this leaves, and a power."""
-MAX_MULTIPLIER = 1e4
-"""A larger multiplier comes from limits that contradict each other, and is not carried on."""
-_TOLERANCE = 0.5 * FEASIBILITY
+_FIXED = 1e30
+"""A weight on a power that is large enough to hold it where it is."""
 
 
 @no_refcount
@@ -55,10 +43,10 @@ def _begin(day: LossyProgramme) -> None:
     update_marginals(day)
     for t in range(len(rows)):
         least, multiplier = rows[t, LEAST_POWER], rows[t, MULTIPLIER]
-        rows[t, POWER] = power = smaller(larger(rows[t, POWER], least), inverter)
-        resting = (magnitude(power) < _TOLERANCE) & (rows[t, VALUE] > 0.0)
-        held = resting | (power < least + _TOLERANCE) | (power > inverter - _TOLERANCE)
-        rows[t, POWER] = where(resting, larger(least, 0.0), power)
+        rows[t, POWER] = power = min(max(rows[t, POWER], least), inverter)
+        resting = (abs(power) < TOLERANCE) & (rows[t, VALUE] > 0.0)
+        held = resting | (power < least + TOLERANCE) | (power > inverter - TOLERANCE)
+        rows[t, POWER] = where(resting, max(least, 0.0), power)
         rows[t, POWER_WEIGHT] = where(held, _FIXED, 0.0)
         rows[t, _DIRECTION] = where(power < 0.0, -1.0, 1.0)
         rows[t, _LIMIT] = where(multiplier > 0.0, 1.0, where(multiplier < 0.0, -1.0, 0.0))
@@ -71,7 +59,7 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
     for t in range(len(rows)):
         rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, rows[t, POWER])
         limit = rows[t, _LIMIT]
-        weight = where(frozen, 0.0, _PENALTY * magnitude(limit))
+        weight = where(frozen, 0.0, PENALTY * abs(limit))
         rows[t, CHARGE_WEIGHT] = weight
         rows[t, MULTIPLIER] += weight * (
             where(limit > 0.0, battery.floor, battery.capacity) - charge
@@ -90,7 +78,7 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
         rows[t, POWER] += where(stays, 0.0, rows[t, POWER_MOVE])
         rows[t, MULTIPLIER] -= where(frozen, 0.0, rows[t, CHARGE_WEIGHT] * rows[t, CHARGE_MOVE])
         charge = rows[t, CHARGE] + rows[t, CHARGE_MOVE]
-        rows[t, _EXCESS] = larger(battery.floor - charge, charge - battery.capacity)
+        rows[t, _EXCESS] = max(battery.floor - charge, charge - battery.capacity)
 
 
 @no_refcount
@@ -103,22 +91,22 @@ def _update_guess(day: LossyProgramme, frozen: Mask) -> None:
     middle = 0.5 * (battery.floor + battery.capacity)
     for t in range(last + 1):
         excess, limit, multiplier = rows[t, _EXCESS], rows[t, _LIMIT], rows[t, MULTIPLIER]
-        beside = larger(rows[max(t - 1, 0), _EXCESS], rows[min(t + 1, last), _EXCESS])
-        passed = (excess > _TOLERANCE) & (excess + _TOLERANCE > beside)
+        beside = max(rows[max(t - 1, 0), _EXCESS], rows[min(t + 1, last), _EXCESS])
+        passed = (excess > TOLERANCE) & (excess + TOLERANCE > beside)
         new = where(passed, where(rows[t, CHARGE] < middle, 1.0, -1.0), 0.0)
-        limit = where(magnitude(limit) > 0.0, where(limit * multiplier < 0.0, 0.0, limit), new)
-        carried = (magnitude(limit) > 0.0) & (magnitude(multiplier) < MAX_MULTIPLIER)
+        limit = where(abs(limit) > 0.0, where(limit * multiplier < 0.0, 0.0, limit), new)
+        carried = (abs(limit) > 0.0) & (abs(multiplier) < MAX_MULTIPLIER)
         rows[t, _LIMIT], rows[t, MULTIPLIER] = limit, where(frozen | carried, multiplier, 0.0)
 
         power, least, marginal = rows[t, POWER], rows[t, LEAST_POWER], rows[t, MARGINAL]
         charging, discharging = marginal_value(battery, rows[t, VALUE])
-        rises = where(power < 0.0, discharging, charging) > marginal + _TOLERANCE
-        falls = where(power > 0.0, charging, discharging) < marginal - _TOLERANCE
+        rises = where(power < 0.0, discharging, charging) > marginal + TOLERANCE
+        falls = where(power > 0.0, charging, discharging) < marginal - TOLERANCE
         rises, falls = rises & (power < battery.inverter), falls & (power > least)
         was_held = rows[t, POWER_WEIGHT] > 0.0
         turned = (power * rows[t, _DIRECTION] < 0.0) & (rows[t, VALUE] > 0.0)
-        fitted = smaller(larger(where(turned, 0.0, power), least), battery.inverter)
-        stopped = where(magnitude(fitted - power) > 0.0, _FIXED, 0.0)
+        fitted = min(max(where(turned, 0.0, power), least), battery.inverter)
+        stopped = where(abs(fitted - power) > 0.0, _FIXED, 0.0)
         rows[t, POWER_WEIGHT] = where(was_held, where(rises | falls, 0.0, _FIXED), stopped)
         rows[t, POWER] = where(frozen, power, fitted)
         at_zero = where(falls, -1.0, 1.0)

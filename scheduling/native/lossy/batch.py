@@ -1,14 +1,13 @@
 """Solve one lossy home's quadratic bills for many days, `WIDTH` days at a time."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner, kernel, no_refcount
-from scheduling.native.batching import aligned, fill_lanes, keep_unsolved, scratch, sources
+from scheduling.jit import depends_on, kernel, no_refcount
+from scheduling.native.batching import BillBatch, aligned, fill_lanes, keep_unsolved, scratch
 from scheduling.native.battery import battery_of
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
@@ -19,8 +18,6 @@ from scheduling.native.lanes import (
     bitmask,
     broadcast,
     gather,
-    larger,
-    magnitude,
     pointer,
     scatter,
     where,
@@ -49,7 +46,6 @@ from scheduling.native.quadratic.batch import (
 )
 from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import FEASIBILITY, is_stationary
-from scheduling.native.quadratic.qp import Bills
 
 _QUICK_TRIES, _TRIES = 4, 30
 
@@ -61,7 +57,7 @@ def workspace(steps: int) -> Floats:
 
 @no_refcount
 def _load(
-    bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray, warm: bool
+    bills: BillBatch, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray, warm: bool
 ) -> None:
     """Pose `days`, with the last plan if `warm`, and else with the one that ignores all limits."""
     rows, now, zero = day.rows, bills.now, broadcast(0.0)
@@ -71,10 +67,10 @@ def _load(
     for t in range(len(rows)):
         rows[t, DEMAND] = gather(bills.demand_kw, now + t, days)
         least = gather(bills.min_draw_kw, now + t, days) - rows[t, DEMAND]
-        rows[t, LEAST_POWER] = larger(least, -day.battery.inverter)
+        rows[t, LEAST_POWER] = max(least, -day.battery.inverter)
         if warm:
             rows[t, POWER] = gather(bills.planned_kw, now + t, days)
-            rows[t, MULTIPLIER] = gather(bills.multipliers, now + t, days)
+            rows[t, MULTIPLIER] = gather(bills.warm_start, now + t, days)
         else:
             rows[t, POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
             rows[t, MULTIPLIER] = zero
@@ -82,20 +78,19 @@ def _load(
 
 @no_refcount
 def _attempt(
-    method: int, bills: Bills, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
+    method: int, bills: BillBatch, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray
 ) -> Mask:
     """Solve `days` by one method, and return the lanes that passed the optimality test."""
     tried = broadcast(0.0) < 1.0
-    if method == NO_LIMITS and bills.warm:
+    if method == NO_LIMITS and bills.is_warm:
         # A plan that meets a limit further on is kept, as the active set's start.
-        tried = gather(bills.multipliers, len(bills.multipliers) - 1, days) < bills.now + 1
+        tried = gather(bills.warm_start, len(bills.warm_start) - 1, days) < bills.now + 1
         if not bitmask(tried):
             return tried
-    _load(bills, days, day, it, factor, bills.warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET))
+    _load(bills, days, day, it, factor, bills.is_warm and method in (QUICK_ACTIVE_SET, ACTIVE_SET))
     if method == NO_LIMITS:
-        solved = (update_charge(day) < FEASIBILITY) & is_stationary(
-            day.cost, it.energy, it.gradient
-        )
+        feasible = update_charge(day) < FEASIBILITY
+        solved = feasible & is_stationary(day.cost, it.energy, it.gradient)
     elif method == INTERIOR_POINT:
         solved = interior_point.minimise(day)
     else:
@@ -105,32 +100,34 @@ def _attempt(
         if bitmask(tried) != ALL_LANES:
             power = where(tried, power, gather(bills.planned_kw, bills.now + t, days))
         scatter(bills.planned_kw, bills.now + t, days, power)
-    if method != NO_LIMITS and bills.multipliers.size:
+    if method != NO_LIMITS and bills.warm_start.size:
         _keep_multipliers(day, days, bills)
     return solved & tried
 
 
 @no_refcount
-def _keep_multipliers(day: LossyProgramme, days: Ints, bills: Bills) -> None:
+def _keep_multipliers(day: LossyProgramme, days: Ints, bills: BillBatch) -> None:
     """Those of the limits that clearly bind. The last row gets the step after the last of them."""
     free_from = broadcast(0.0)
     for t in range(len(day.rows)):
-        binds = magnitude(day.rows[t, MULTIPLIER]) > 1e-5
-        scatter(bills.multipliers, bills.now + t, days, where(binds, day.rows[t, MULTIPLIER], 0.0))
+        binds = abs(day.rows[t, MULTIPLIER]) > 1e-5
+        scatter(bills.warm_start, bills.now + t, days, where(binds, day.rows[t, MULTIPLIER], 0.0))
         free_from = where(binds, bills.now + t + 1, free_from)
-    scatter(bills.multipliers, len(bills.multipliers) - 1, days, free_from)
+    scatter(bills.warm_start, len(bills.warm_start) - 1, days, free_from)
 
 
-@inner
-def _solve_days(
-    bills: Bills, pending: Ints, methods: int, memory: Floats, tariff: ScaledTariff
+@kernel
+@depends_on(".", "..", "../quadratic")
+def solve_days(
+    fields: Any, terms: Any, pending: Ints, methods: int, memory: Floats, rates: Any
 ) -> int:
-    cost, it, factor = lay_out(bills, memory)
+    """Works as `quadratic.batch.solve_days` does. `rates` are the fields of a `ScaledTariff`."""
+    bills, tariff = BillBatch(*fields), ScaledTariff(*rates)
+    cost, it, factor = lay_out(bills.now, terms, memory)
     factorise_cost(cost, it, factor)
     steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
-    rows = carray(
-        pointer(aligned(memory) + ROWS_PER_STEP * steps * ALIGNMENT_BYTES), (steps, COLUMNS)
-    )
+    address = aligned(memory) + ROWS_PER_STEP * steps * ALIGNMENT_BYTES
+    rows = carray(pointer(address), (steps, COLUMNS))
     days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
         if not method & methods:
@@ -145,21 +142,3 @@ def _solve_days(
             left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
     return count
-
-
-def _compile(key: str) -> Callable[..., int]:
-    def solve_days(
-        fields: tuple[Any, ...],
-        pending: Ints,
-        methods: int,
-        memory: Floats,
-        tariff: tuple[Any, ...],
-    ) -> int:
-        """As `quadratic.batch.solve_days`, with the fields of a `ScaledTariff`."""
-        _ = key
-        return _solve_days(Bills(*fields), pending, methods, memory, ScaledTariff(*tariff))
-
-    return kernel(solve_days)
-
-
-solve_days = _compile(sources(__file__, qp.__file__))

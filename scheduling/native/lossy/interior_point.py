@@ -6,19 +6,10 @@ between −1 and 1, with sign × sqrt(power² + rounding²) = power, which keeps
 jumping across the kink and back. The two kinks of a tariff are treated alike.
 """
 
+from math import sqrt
+
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import (
-    ALL_LANES,
-    Lanes,
-    Mask,
-    bitmask,
-    broadcast,
-    larger,
-    magnitude,
-    smaller,
-    sqrt,
-    where,
-)
+from scheduling.native.lanes import ALL_LANES, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.lossy import newton
 from scheduling.native.lossy.programme import (
     CHARGE,
@@ -70,7 +61,7 @@ def _kink(price: float, excess: Lanes, sign: Lanes, rounding: Lanes) -> tuple[La
 def _next_sign(excess: Lanes, sign: Lanes, move: Lanes, length: Lanes, rounding: Lanes) -> Lanes:
     size = sqrt(excess * excess + rounding * rounding)
     sign += length * ((excess + (1.0 - sign * excess / size) * move) / size - sign)
-    return smaller(larger(sign, -1.0), 1.0)
+    return min(max(sign, -1.0), 1.0)
 
 
 @no_refcount
@@ -109,7 +100,7 @@ def _build_newton_system(day: LossyProgramme, aim: Lanes) -> None:
                 on_charge, charge_weight = on_charge + slope, charge_weight + bend
         due = battery.kept * due + on_charge
         power, sign, value = rows[t, POWER], rows[t, _SIGN], rows[t, VALUE]
-        size, loss_cost = sqrt(power * power + rounding * rounding), half_loss * larger(value, 0.0)
+        size, loss_cost = sqrt(power * power + rounding * rounding), half_loss * max(value, 0.0)
         rows[t, GAIN] = battery.charge_gain + half_loss * (1.0 - sign)
         rows[t, CREDIT] = credit = where(value > 0.0, rows[t, GAIN], battery.charge_gain)
         rows[t, FORCE] = (
@@ -138,9 +129,9 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
             slack, dual = rows[t, _SLACK + j], rows[t, _DUAL + j]
             widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
             rows[t, _DUAL_MOVE + j] -= dual * widening / (slack + REGULARISATION * dual)
-            relative = smaller(_slack_move(day, t, j) / slack, rows[t, _DUAL_MOVE + j] / dual)
-            shrink = smaller(shrink, relative)
-    length = smaller(TO_BOUNDARY / larger(0.0 - shrink, 1e-3), 1.0)
+            relative = min(_slack_move(day, t, j) / slack, rows[t, _DUAL_MOVE + j] / dual)
+            shrink = min(shrink, relative)
+    length = min(TO_BOUNDARY / max(0.0 - shrink, 1e-3), 1.0)
     for t in range(len(rows)):
         for j in range(SIDES):
             rows[t, _SLACK + j] += where(frozen, 0.0, length * _slack_move(day, t, j))
@@ -169,7 +160,7 @@ def minimise(day: LossyProgramme) -> Mask:
     for t in range(len(rows)):
         room = _room(day, t)
         for j in range(SIDES):
-            rows[t, _SLACK + j] = slack = larger(magnitude(room[j]), 1.0)
+            rows[t, _SLACK + j] = slack = max(abs(room[j]), 1.0)
             rows[t, _DUAL + j] = _scale(day) / slack
         rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], broadcast(0.0)
         rows[t, IMPORTING] = rows[t, REFILLING] = broadcast(0.0)
@@ -177,7 +168,7 @@ def minimise(day: LossyProgramme) -> Mask:
     gap, length = broadcast(_scale(day)), broadcast(0.5)
     solved = gap < 0.0
     for _ in range(_MOST_ITERATIONS):
-        aim = larger(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _LEAST_GAP)
+        aim = max(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _LEAST_GAP)
         _build_newton_system(day, aim)
         newton.solve(day)
         length, gap = _advance(day, aim, solved)

@@ -5,7 +5,7 @@ The cost is that of `quadratic.qp`, in the powers p. The charge, in kW × steps,
     x[t] = kept·x[t−1] + min(charge_gain·p[t], discharge_gain·p[t]).
 
 Each limit on the charge has a multiplier, and these add up to the value of stored energy in the
-steps before. A plan is optimal if each step's marginal cost meets what `battery.marginal_value` makes of
+steps before. A plan is optimal if each step's marginal cost equals `battery.marginal_value` at
 that value. Where no value is negative, that is the least bill, as the problem is then convex.
 
 A retail tariff adds a kink where the draw turns from export to import, and one where the day ends
@@ -17,16 +17,7 @@ from typing import NamedTuple
 from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
 from scheduling.native.battery import Battery, gain, marginal_value
-from scheduling.native.lanes import (
-    LaneArray,
-    Lanes,
-    Mask,
-    broadcast,
-    larger,
-    magnitude,
-    smaller,
-    where,
-)
+from scheduling.native.lanes import LaneArray, Lanes, Mask, broadcast, where
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY, STATIONARITY
 from scheduling.native.quadratic.qp import QuadraticProgramme
 
@@ -68,9 +59,9 @@ def update_charge(day: LossyProgramme) -> Lanes:
     for t in range(len(rows)):
         power = rows[t, POWER]
         rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, power)
-        on_charge = larger(battery.floor - charge, charge - battery.capacity)
-        on_power = larger(rows[t, LEAST_POWER] - power, power - battery.inverter)
-        excess = larger(excess, larger(on_charge, on_power))
+        on_charge = max(battery.floor - charge, charge - battery.capacity)
+        on_power = max(rows[t, LEAST_POWER] - power, power - battery.inverter)
+        excess = max(excess, max(on_charge, on_power))
     return excess
 
 
@@ -112,23 +103,23 @@ def is_optimal(day: LossyProgramme) -> Mask:
     for t in range(len(rows)):
         power, charge, multiplier = rows[t, POWER], rows[t, CHARGE], rows[t, MULTIPLIER]
         room = where(multiplier > 0.0, charge - battery.floor, battery.capacity - charge)
-        product = larger(product, magnitude(multiplier) * (room - FEASIBILITY))
+        product = max(product, abs(multiplier) * (room - FEASIBILITY))
         # A step of the proximal gradient method, which leaves an optimal power where it is.
         charging, discharging = marginal_value(battery, rows[t, VALUE])
         freed = power - rows[t, MARGINAL]
-        moved = smaller(larger(freed + charging, 0.0), freed + discharging)
+        moved = min(max(freed + charging, 0.0), freed + discharging)
         if len(day.tariff.premium):
             importing = freed - day.tariff.premium[t]
-            importing = smaller(larger(importing + charging, 0.0), importing + discharging)
-            moved = larger(smaller(moved, 0.0 - rows[t, DEMAND]), importing)
-        moved = smaller(larger(moved, rows[t, LEAST_POWER]), battery.inverter)
-        residual = larger(residual, magnitude(moved - power))
-        scale = larger(scale, magnitude(rows[t, MARGINAL]))
-        total += magnitude(freed + charging)  # `larger` may drop a NaN; a sum keeps it.
+            importing = min(max(importing + charging, 0.0), importing + discharging)
+            moved = max(min(moved, 0.0 - rows[t, DEMAND]), importing)
+        moved = min(max(moved, rows[t, LEAST_POWER]), battery.inverter)
+        residual = max(residual, abs(moved - power))
+        scale = max(scale, abs(rows[t, MARGINAL]))
+        total += abs(freed + charging)  # `max` may drop a NaN; a sum keeps it.
     if len(day.tariff.premium):
         value, gained = refill_value(day), rows[len(rows) - 1, CHARGE] - day.at_midnight
-        product = larger(product, value * (gained - FEASIBILITY))
-        product = larger(product, (value - day.tariff.refill) * (gained + FEASIBILITY))
+        product = max(product, value * (gained - FEASIBILITY))
+        product = max(product, (value - day.tariff.refill) * (gained + FEASIBILITY))
     return (
         (excess < FEASIBILITY)
         & (product < COMPLEMENTARITY)

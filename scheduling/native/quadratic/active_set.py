@@ -5,17 +5,17 @@ guess is nearly right. Nothing promises that it settles, so it gives up after so
 """
 
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import ALL_LANES, Mask, bitmask, broadcast, larger, magnitude, where
+from scheduling.native.lanes import ALL_LANES, Mask, bitmask, broadcast, where
 from scheduling.native.quadratic import banded
 from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import FEASIBILITY, is_optimal
 from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
 
-_PENALTY = 1e8
+PENALTY = 1e8
 """Holds a limit that is guessed to bind. The multiplier removes the error that this leaves."""
 MAX_MULTIPLIER = 1e4
 """A larger multiplier comes from limits that contradict each other, and is not carried on."""
-_TOLERANCE = 0.5 * FEASIBILITY
+TOLERANCE = 0.5 * FEASIBILITY
 
 
 @no_refcount
@@ -50,9 +50,9 @@ def _advance(qp: QuadraticProgramme, it: Iterate, frozen: Mask) -> Mask:
             )
             excess = side[j] - qp.bound[t, j]
             it.dual[t, j], it.slack[t, j] = dual, excess
-            held = larger(magnitude(excess), zero - dual)
-            fault = larger(fault, where(it.inverse[t, j] > 0.0, held, excess))
-    return frozen | (fault < _TOLERANCE)
+            held = max(abs(excess), zero - dual)
+            fault = max(fault, where(it.inverse[t, j] > 0.0, held, excess))
+    return frozen | (fault < TOLERANCE)
 
 
 @no_refcount
@@ -65,12 +65,12 @@ def _update_guess(it: Iterate, frozen: Mask) -> None:
     for t in range(steps):
         for j in range(SIDES):
             excess, dual = it.slack[t, j], it.dual[t, j]
-            passed = excess > _TOLERANCE
+            passed = excess > TOLERANCE
             if j < 2:
-                beside = larger(it.slack[max(t - 1, 0), j], it.slack[min(t + 1, steps - 1), j])
-                passed &= excess + _TOLERANCE > beside
-            kept = where(dual > -_TOLERANCE, _PENALTY, 0.0)
-            penalty = where(it.inverse[t, j] > 0.0, kept, where(passed, _PENALTY, 0.0))
+                beside = max(it.slack[max(t - 1, 0), j], it.slack[min(t + 1, steps - 1), j])
+                passed &= excess + TOLERANCE > beside
+            kept = where(dual > -TOLERANCE, PENALTY, 0.0)
+            penalty = where(it.inverse[t, j] > 0.0, kept, where(passed, PENALTY, 0.0))
             carried = (penalty > 0.0) & (dual < MAX_MULTIPLIER)
             it.inverse[t, j], it.dual[t, j] = penalty, where(frozen | carried, dual, 0.0)
 
@@ -80,7 +80,7 @@ def minimise(qp: QuadraticProgramme, it: Iterate, tries: int) -> Mask:
     """Start from `it.energy` and the multipliers `it.dual`. Returns the lanes that are solved."""
     for t in range(len(it.energy)):
         for j in range(SIDES):
-            it.inverse[t, j] = where(it.dual[t, j] > 0.0, _PENALTY, 0.0)
+            it.inverse[t, j] = where(it.dual[t, j] > 0.0, PENALTY, 0.0)
     settled = broadcast(0.0) > 0.0
     for _ in range(tries):
         _newton_move(qp, it)

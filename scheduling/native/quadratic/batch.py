@@ -1,14 +1,13 @@
 """Solve one home's bills for many days, `WIDTH` days at a time."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import carray
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import inner, kernel, no_refcount
-from scheduling.native.batching import aligned, fill_lanes, keep_unsolved, sources
+from scheduling.jit import depends_on, inner, kernel, no_refcount
+from scheduling.native.batching import BillBatch, aligned, fill_lanes, keep_unsolved
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
@@ -23,7 +22,6 @@ from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import is_unconstrained_optimum
 from scheduling.native.quadratic.qp import (
     SIDES,
-    Bills,
     QuadraticProgramme,
     cost_gradient,
     load_cost,
@@ -41,32 +39,23 @@ _QUICK_TRIES, _TRIES = 3, 24
 
 
 @inner
-def lay_out(bills: Bills, memory: Floats) -> tuple[QuadraticProgramme, Iterate, LaneArray]:
-    """Cut the scratch memory into arrays. The last is for the factors of the cost alone."""
-    steps = bills.edges[-1] - bills.now
-    past_periods = 0
-    while bills.edges[past_periods + 1] <= bills.now:
-        past_periods += 1
-    ends = bills.edges[past_periods + 1 :] - bills.now
-    address = aligned(memory)
-    row_bytes = steps * ALIGNMENT_BYTES
-    single = carray(pointer(address), (5, steps))
-    wide = carray(pointer(address + 5 * row_bytes), (9, steps, SIDES))
-    stiffness = bills.stiffness[past_periods:]
-    qp = QuadraticProgramme(ends, stiffness, 1.0 * (bills.now > 0), single[0], single[1], wide[0])
-    it = Iterate(
-        single[2],
-        single[3],
-        single[4],
-        wide[1],
-        wide[2],
-        wide[3],
-        wide[4],
-        wide[5],
-        wide[6],
-        wide[7],
-    )
-    return qp, it, wide[8]
+def lay_out(
+    now: int, terms: tuple[Ints, Floats, float], memory: Floats
+) -> tuple[QuadraticProgramme, Iterate, LaneArray]:
+    """Cut the scratch memory into arrays. The last is for the factors of the cost alone.
+
+    `terms` are the whole day's period edges, their stiffness, and the bill's `demand_share`.
+    """
+    edges, stiffness, demand_share = terms
+    steps, address, past = edges[-1] - now, aligned(memory), 0
+    while edges[past + 1] <= now:
+        past += 1
+    flat = carray(pointer(address), (5, steps))
+    wide = carray(pointer(address + 5 * steps * ALIGNMENT_BYTES), (9, steps, SIDES))
+    periods = (edges[past + 1 :] - now, stiffness[past:], edges[past])
+    qp = QuadraticProgramme(*periods, demand_share, 1.0 * (now > 0), flat[0], flat[1], wide[0])
+    by_side = (wide[1], wide[2], wide[3], wide[4], wide[5], wide[6], wide[7])
+    return qp, Iterate(flat[2], flat[3], flat[4], *by_side), wide[8]
 
 
 @no_refcount
@@ -96,24 +85,24 @@ def solve_unconstrained(qp: QuadraticProgramme, factor: LaneArray, it: Iterate) 
 @no_refcount
 def _attempt(
     method: int,
-    bills: Bills,
+    bills: BillBatch,
     days: Ints,
     qp: QuadraticProgramme,
     it: Iterate,
-    shared_factor: LaneArray,
+    factor: LaneArray,
 ) -> Mask:
     """Solve `days` by one method, and return the lanes that passed the optimality test."""
     load_cost(bills, days, qp)
     load_limits(bills, days, qp)
     guessing = method in (QUICK_ACTIVE_SET, ACTIVE_SET)
-    if guessing and bills.warm:
+    if guessing and bills.is_warm:
         load_plan(bills, days, it.energy, it.dual)
     else:
-        solve_unconstrained(qp, shared_factor, it)
+        solve_unconstrained(qp, factor, it)
     if method == NO_LIMITS:
         solved = is_unconstrained_optimum(qp, it.energy, it.gradient)
     elif guessing:
-        if not bills.warm:
+        if not bills.is_warm:
             _clear(it.dual)
         solved = active_set.minimise(qp, it, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
     else:
@@ -124,11 +113,17 @@ def _attempt(
     return solved
 
 
-@inner
-def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> int:
-    """Each method, cheapest first, gets the days that those before it left unsolved."""
-    qp, it, shared_factor = lay_out(bills, memory)
-    factorise_cost(qp, it, shared_factor)
+@kernel
+@depends_on(".", "..")
+def solve_days(fields: Any, terms: Any, pending: Ints, methods: int, memory: Floats) -> int:
+    """Solve the ascending columns `pending` of `BillBatch(*fields)`, with the `terms` of `lay_out`.
+
+    Each of the `methods`, cheapest first, gets the days that those before it left unsolved.
+    Returns how many failed the optimality test, and leaves those at the head of `pending`.
+    """
+    bills = BillBatch(*fields)
+    qp, it, factor = lay_out(bills.now, terms, memory)
+    factorise_cost(qp, it, factor)
     days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
         if not method & methods:
@@ -136,22 +131,7 @@ def _solve_days(bills: Bills, pending: Ints, methods: int, memory: Floats) -> in
         left = 0
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
-            solved = bitmask(_attempt(method, bills, days, qp, it, shared_factor))
+            solved = bitmask(_attempt(method, bills, days, qp, it, factor))
             left = keep_unsolved(pending, left, days, lanes, solved)
         count = left
     return count
-
-
-def _compile(key: str) -> Callable[..., int]:
-    def solve_days(fields: tuple[Any, ...], pending: Ints, methods: int, memory: Floats) -> int:
-        """Solve the ascending columns `pending` of `Bills(*fields)` in place.
-
-        Returns how many failed the optimality test, and leaves those at the head of `pending`.
-        """
-        _ = key
-        return _solve_days(Bills(*fields), pending, methods, memory)
-
-    return kernel(solve_days)
-
-
-solve_days = _compile(sources(__file__))

@@ -6,18 +6,7 @@ Each limit reads `side(e) + slack = bound`, with a positive slack and a positive
 from typing import NamedTuple
 
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import (
-    ALL_LANES,
-    LaneArray,
-    Lanes,
-    Mask,
-    bitmask,
-    broadcast,
-    larger,
-    magnitude,
-    smaller,
-    where,
-)
+from scheduling.native.lanes import ALL_LANES, LaneArray, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.quadratic import banded
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY, is_optimal
 from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
@@ -52,7 +41,7 @@ def _start(qp: QuadraticProgramme, it: Iterate) -> None:
         side = sides(it.energy[t], previous)
         previous = it.energy[t]
         for j in range(SIDES):
-            slack = larger(magnitude(qp.bound[t, j] - side[j]), 1.0)
+            slack = max(abs(qp.bound[t, j] - side[j]), 1.0)
             it.slack[t, j], it.dual[t, j], it.slack_move[t, j] = slack, 1.0 / slack, zero
 
 
@@ -98,10 +87,10 @@ def _direction(qp: QuadraticProgramme, it: Iterate, aim: Lanes) -> tuple[Lanes, 
             slack_move = REGULARISATION * dual_move - it.slack_move[t, j] - side[j]
             it.slack_move[t, j], it.dual_move[t, j] = slack_move, dual_move
             by_slack, by_dual = slack_move * dual, dual_move * slack
-            shrink = smaller(shrink, smaller(by_slack, by_dual) / (slack * dual))
+            shrink = min(shrink, min(by_slack, by_dual) / (slack * dual))
             linear += by_slack + by_dual
             quadratic += slack_move * dual_move
-    return 1.0 / larger(0.0 - shrink, 1e-3), linear / (steps * SIDES), quadratic / (steps * SIDES)
+    return 1.0 / max(0.0 - shrink, 1e-3), linear / (steps * SIDES), quadratic / (steps * SIDES)
 
 
 @no_refcount
@@ -136,9 +125,9 @@ def minimise(qp: QuadraticProgramme, it: Iterate) -> Mask:
         banded.factorise(qp, it.weight, it.factor)
 
         longest, linear, quadratic = _direction(qp, it, broadcast(0.0))
-        length = smaller(longest, 1.0)
+        length = min(longest, 1.0)
         kept = 1.0 + length * (linear + length * quadratic) / gap
-        aim = larger(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)
+        aim = max(gap * kept * kept * kept, 0.01 * COMPLEMENTARITY)
         longest = _direction(qp, it, aim)[0]
-        gap = _advance(it, smaller(TO_BOUNDARY * longest, 1.0), solved)
+        gap = _advance(it, min(TO_BOUNDARY * longest, 1.0), solved)
     return solved

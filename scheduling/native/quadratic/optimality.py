@@ -1,7 +1,7 @@
 """The test that every native solution must pass, whichever method found it."""
 
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import LaneArray, Mask, broadcast, larger, magnitude
+from scheduling.native.lanes import LaneArray, Mask, broadcast
 from scheduling.native.quadratic.qp import SIDES, QuadraticProgramme, cost_gradient, sides
 
 FEASIBILITY = 1e-7
@@ -24,18 +24,18 @@ def is_optimal(
         side = sides(energy[t], energy[t - 1] if t else zero)
         for j in range(SIDES):
             room = qp.bound[t, j] - side[j]
-            excess = larger(excess, 0.0 - room)
-            product = larger(product, dual[t, j] * (room - FEASIBILITY))
-            negative = larger(negative, 0.0 - dual[t, j])
+            excess = max(excess, 0.0 - room)
+            product = max(product, dual[t, j] * (room - FEASIBILITY))
+            negative = max(negative, 0.0 - dual[t, j])
         on_energy, on_power = dual[t, 0] - dual[t, 1], dual[t, 2] - dual[t, 3]
-        error = magnitude(gradient[t] + on_energy + on_power - later)
-        residual, later = larger(residual, error), on_power
-        scale = larger(scale, magnitude(gradient[t]))
-        total += error  # `larger` may drop a NaN; a sum keeps it.
+        error = abs(gradient[t] + on_energy + on_power - later)
+        residual, later = max(residual, error), on_power
+        scale = max(scale, abs(gradient[t]))
+        total += error  # `max` may drop a NaN; a sum keeps it.
     return (
         (excess < FEASIBILITY)
         & (product < COMPLEMENTARITY)
-        & (larger(residual, negative) < STATIONARITY * (1.0 + scale))
+        & (max(residual, negative) < STATIONARITY * (1.0 + scale))
         & (total < 1e300)
     )
 
@@ -48,9 +48,9 @@ def is_unconstrained_optimum(
     previous = excess = broadcast(0.0)
     for t in range(len(energy)):
         side, previous = sides(energy[t], previous), energy[t]
-        on_energy = larger(side[0] - qp.bound[t, 0], side[1] - qp.bound[t, 1])
-        on_power = larger(side[2] - qp.bound[t, 2], side[3] - qp.bound[t, 3])
-        excess = larger(excess, larger(on_energy, on_power))
+        on_energy = max(side[0] - qp.bound[t, 0], side[1] - qp.bound[t, 1])
+        on_power = max(side[2] - qp.bound[t, 2], side[3] - qp.bound[t, 3])
+        excess = max(excess, max(on_energy, on_power))
     return (excess < FEASIBILITY) & is_stationary(qp, energy, gradient)
 
 
@@ -60,5 +60,5 @@ def is_stationary(qp: QuadraticProgramme, energy: LaneArray, gradient: LaneArray
     cost_gradient(qp, energy, gradient)
     residual = broadcast(0.0)
     for t in range(len(energy)):
-        residual += magnitude(gradient[t])
+        residual += abs(gradient[t])
     return residual < STATIONARITY

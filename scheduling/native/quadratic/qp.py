@@ -2,7 +2,7 @@
 
 With p[t] the battery power and e[t] = p[0] + ... + p[t], both counted from now:
 
-    minimise  ½ Σ_t (p[t] − p[t−1] + jump[t])²  +  ½ Σ_k stiffness[k] (Σ_{t in k} p[t] − owed[k])²
+    minimise  ½ Σ_t (p[t] − p[t−1] + jump[t])² + ½ Σ_k stiffness[k] (Σ_{t in k} p[t] − target[k])²
 
 within a box on each e[t] and on each p[t]. This is the bill over twice its smoothing weight.
 """
@@ -11,46 +11,11 @@ from typing import NamedTuple
 
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import no_refcount
-from scheduling.native.lanes import (
-    LaneArray,
-    Lanes,
-    broadcast,
-    gather,
-    larger,
-    magnitude,
-    scatter,
-    where,
-)
+from scheduling.native.batching import BillBatch
+from scheduling.native.lanes import LaneArray, Lanes, broadcast, gather, scatter, where
 
 SIDES = 4
 """Limits per step, each written as `side(e) <= bound`: e, −e, p and −p."""
-
-
-class Bills(NamedTuple):
-    """One home's bills on many days. Tables are (steps, days); an axis of length 1 broadcasts."""
-
-    now: int
-    step_hours: float
-    edges: Ints
-    stiffness: Floats
-    demand_share: float
-    """The smoothed quantity is `battery + demand_share * demand - guide`."""
-    physics: Floats
-    demand_kw: Floats
-    request_kw: Floats
-    guide_kw: Floats
-    min_draw_kw: Floats
-    battery_kw: Floats
-    """This and the next two are the home's readings up to `now`."""
-    draw_kw: Floats
-    stored_kwh: Floats
-    planned_kw: Floats
-    """The solver fills the rows from `now` on."""
-    multipliers: Floats
-    """(2 × steps, days): on energy and on power, positive at the upper limit. May have no days.
-    The solver for lossy batteries lays out its own notes here."""
-    warm: bool
-    """Whether `planned_kw` and `multipliers` hold an earlier plan to start from."""
 
 
 class QuadraticProgramme(NamedTuple):
@@ -59,6 +24,10 @@ class QuadraticProgramme(NamedTuple):
     ends: Ints
     """One past the last step of each remaining period."""
     stiffness: Floats
+    period_start: int
+    """The step of the day at which the current period began."""
+    demand_share: float
+    """The bill smooths `battery + demand_share * demand - guide`."""
     first_link: float
     """0 at midnight, when no earlier step exists to be smooth with; else 1."""
     jump: LaneArray
@@ -74,34 +43,28 @@ def sides(energy: Lanes, previous: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @no_refcount
-def _smoothed_offset(bills: Bills, step: int, days: Ints) -> Lanes:
-    demand = gather(bills.demand_kw, step, days)
-    return bills.demand_share * demand - gather(bills.guide_kw, step, days)
-
-
-@no_refcount
-def load_cost(bills: Bills, days: Ints, qp: QuadraticProgramme) -> None:
+def load_cost(bills: BillBatch, days: Ints, qp: QuadraticProgramme) -> None:
     """Fill in the cost terms for the given columns of `bills`."""
-    now, past_periods = bills.now, len(bills.stiffness) - len(qp.ends)
-    before = broadcast(0.0)
+    now, before = bills.now, broadcast(0.0)
     if now > 0:
-        smoothed = bills.draw_kw if bills.demand_share else bills.battery_kw
+        smoothed = bills.draw_kw if qp.demand_share else bills.battery_kw
         before = gather(smoothed, now - 1, days) - gather(bills.guide_kw, now - 1, days)
     for k in range(len(qp.ends)):
-        first, end = bills.edges[past_periods + k], bills.edges[past_periods + k + 1]
+        first, end = now + qp.ends[k - 1] if k else qp.period_start, now + qp.ends[k]
         target = (end - first) * gather(bills.request_kw, first, days)
         for step in range(first, now):
             target -= gather(bills.draw_kw, step, days)
         for step in range(max(first, now), end):
-            target -= gather(bills.demand_kw, step, days)
-            offset = _smoothed_offset(bills, step, days)
+            demand = gather(bills.demand_kw, step, days)
+            target -= demand
+            offset = qp.demand_share * demand - gather(bills.guide_kw, step, days)
             qp.jump[step - now] = offset - before
             before = offset
         qp.target[k] = target
 
 
 @no_refcount
-def load_limits(bills: Bills, days: Ints, qp: QuadraticProgramme) -> None:
+def load_limits(bills: BillBatch, days: Ints, qp: QuadraticProgramme) -> None:
     """Fill in the bounds for the given columns of `bills`."""
     floor, capacity, inverter = bills.physics[0], bills.physics[1], bills.physics[2]
     stored = gather(bills.stored_kwh, bills.now, days)
@@ -110,25 +73,22 @@ def load_limits(bills: Bills, days: Ints, qp: QuadraticProgramme) -> None:
         step = bills.now + t
         least = gather(bills.min_draw_kw, step, days) - gather(bills.demand_kw, step, days)
         qp.bound[t, 0], qp.bound[t, 1] = room, reserve
-        qp.bound[t, 2], qp.bound[t, 3] = broadcast(inverter), 0.0 - larger(least, -inverter)
+        qp.bound[t, 2], qp.bound[t, 3] = broadcast(inverter), 0.0 - max(least, -inverter)
 
 
 @no_refcount
-def load_plan(bills: Bills, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
+def load_plan(bills: BillBatch, days: Ints, energy: LaneArray, dual: LaneArray) -> None:
     total = broadcast(0.0)
     for t in range(len(energy)):
         total += gather(bills.planned_kw, bills.now + t, days)
         energy[t] = total
         for pair in range(2):
-            signed = gather(bills.multipliers, 2 * (bills.now + t) + pair, days)
-            dual[t, 2 * pair], dual[t, 2 * pair + 1] = (
-                larger(signed, 0.0),
-                larger(0.0 - signed, 0.0),
-            )
+            signed = gather(bills.warm_start, 2 * (bills.now + t) + pair, days)
+            dual[t, 2 * pair], dual[t, 2 * pair + 1] = max(signed, 0.0), max(0.0 - signed, 0.0)
 
 
 @no_refcount
-def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
+def store_power(energy: LaneArray, days: Ints, bills: BillBatch) -> None:
     previous = broadcast(0.0)
     for t in range(len(energy)):
         scatter(bills.planned_kw, bills.now + t, days, energy[t] - previous)
@@ -136,13 +96,13 @@ def store_power(energy: LaneArray, days: Ints, bills: Bills) -> None:
 
 
 @no_refcount
-def store_multipliers(dual: LaneArray, days: Ints, bills: Bills) -> None:
-    """Keep those of the limits that clearly bind."""
-    for t in range(len(dual) if bills.multipliers.size else 0):
+def store_multipliers(dual: LaneArray, days: Ints, bills: BillBatch) -> None:
+    """Keep those that clearly bind, two a step: on energy and on power, positive at the top."""
+    for t in range(len(dual) if bills.warm_start.size else 0):
         for pair in range(2):
             signed = dual[t, 2 * pair] - dual[t, 2 * pair + 1]
-            clear = where(magnitude(signed) > 1e-5, signed, 0.0)
-            scatter(bills.multipliers, 2 * (bills.now + t) + pair, days, clear)
+            clear = where(abs(signed) > 1e-5, signed, 0.0)
+            scatter(bills.warm_start, 2 * (bills.now + t) + pair, days, clear)
 
 
 @no_refcount

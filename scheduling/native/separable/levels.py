@@ -15,16 +15,7 @@ from typing import NamedTuple
 from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
 from scheduling.native.battery import gain, marginal_value
-from scheduling.native.lanes import (
-    LaneArray,
-    Lanes,
-    Mask,
-    bitmask,
-    broadcast,
-    larger,
-    smaller,
-    where,
-)
+from scheduling.native.lanes import LaneArray, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.separable.steps import (
     AT_REST,
     LEAST_POWER,
@@ -76,7 +67,7 @@ def bisect(day: SeparableProgramme, steepest: Lanes) -> None:
     )
     battery, last = terms.battery, len(rows) - 1
     bound = (steepest + (terms.wear + terms.peak_price)) / (battery.charge_gain * retention[0])
-    bound = larger(bound, terms.refill_price)
+    bound = max(bound, terms.refill_price)
     # Powers of two, so that a day meets the same levels whichever days lie beside it.
     move = 1.0
     while bitmask(bound > 2 * move) and move < 1e9:
@@ -89,7 +80,7 @@ def bisect(day: SeparableProgramme, steepest: Lanes) -> None:
             reached = battery.kept * charge + gain(battery, power)
             low = where(later > level, battery.capacity, battery.floor)
             high = where(later < level, battery.floor, battery.capacity)
-            charge = smaller(larger(reached, low), high)
+            charge = min(max(reached, low), high)
             rows[t, OVERSHOOT] = reached - charge
         level = rows[last, LEVEL]
         short = (level < 0.0) | ((level < terms.refill_price) & (charge < day.refill))
@@ -110,10 +101,8 @@ def read_powers(day: SeparableProgramme, powers: LaneArray) -> None:
     for t in range(len(rows)):
         value, left = day.retention[t] * rows[t, LEVEL], battery.kept * charge
         power = best_power(terms, rows, t, day.premium[t], day.peak, value)
-        to_floor = larger(
-            (battery.floor - left) * per_charge, (battery.floor - left) * per_discharge
-        )
-        powers[t] = smaller(larger(power, to_floor), (battery.capacity - left) * per_charge)
+        to_floor = max((battery.floor - left) * per_charge, (battery.floor - left) * per_discharge)
+        powers[t] = min(max(power, to_floor), (battery.capacity - left) * per_charge)
         charge = left + gain(battery, powers[t])
 
 
@@ -129,8 +118,8 @@ def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
         charge = battery.kept * charge + gain(battery, power)
         low = where(later > level, battery.capacity, battery.floor)
         high = where(later < level, battery.floor, battery.capacity)
-        fault = larger(fault, larger(low - charge, charge - high))
-        fault = larger(fault, larger(rows[t, LEAST_POWER] - power, power - battery.inverter))
+        fault = max(fault, max(low - charge, charge - high))
+        fault = max(fault, max(rows[t, LEAST_POWER] - power, power - battery.inverter))
 
         charging, discharging = marginal_value(battery, day.retention[t] * level)
         charging, discharging = charging - terms.wear, discharging + terms.wear
@@ -139,14 +128,14 @@ def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
         earned -= marginal_cost(terms, rows, t, day.premium[t], day.peak, more)
         saved = marginal_cost(terms, rows, t, day.premium[t], day.peak, less)
         saved -= where(less > 0.0, charging, discharging)
-        fault = larger(fault, where(more < battery.inverter, earned + TOLERANCE, 0.0))
-        fault = larger(fault, where(less > rows[t, LEAST_POWER], saved + TOLERANCE, 0.0))
-        total += earned  # `larger` may drop a NaN; a sum keeps it.
+        fault = max(fault, where(more < battery.inverter, earned + TOLERANCE, 0.0))
+        fault = max(fault, where(less > rows[t, LEAST_POWER], saved + TOLERANCE, 0.0))
+        total += earned  # `max` may drop a NaN; a sum keeps it.
 
     level, near = rows[last, LEVEL], 2 * RESOLUTION
     low = where(level < terms.refill_price - near, day.refill, battery.floor)
     high = where(level > near, day.refill, battery.capacity)
     low = where(level < -near, battery.capacity, low)
     high = where(level > terms.refill_price + near, battery.floor, high)
-    fault = larger(fault, larger(low - charge, charge - high))
+    fault = max(fault, max(low - charge, charge - high))
     return (fault < TOLERANCE) & (total < 1e300)

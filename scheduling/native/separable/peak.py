@@ -10,7 +10,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
 from scheduling.native.battery import gain
-from scheduling.native.lanes import Lanes, broadcast, larger, smaller, where
+from scheduling.native.lanes import Lanes, broadcast, where
 from scheduling.native.separable.levels import SeparableProgramme
 from scheduling.native.separable.steps import (
     AT_REST,
@@ -47,10 +47,10 @@ def tangent(day: SeparableProgramme) -> tuple[Lanes, Lanes]:
         level, later, premium = rows[t, LEVEL], rows[min(t + 1, last), LEVEL], day.premium[t]
         value, room = day.retention[t] * level, day.peak - rows[t, DEMAND]
         power = best_power(terms, rows, t, premium, day.peak, value)
-        paid = larger(power, rows[t, FREE_POWER]) if terms.curtails else power
-        cost += 0.5 * power * power + terms.wear * larger(power, 0.0 - power)
-        cost += rows[t, OFFSET] * paid + premium * larger(rows[t, DEMAND] + power, 0.0)
-        cost += terms.peak_price * larger(power - room, 0.0) - value * gain(battery, power)
+        paid = max(power, rows[t, FREE_POWER]) if terms.curtails else power
+        cost += 0.5 * power * power + terms.wear * max(power, 0.0 - power)
+        cost += rows[t, OFFSET] * paid + premium * max(rows[t, DEMAND] + power, 0.0)
+        cost += terms.peak_price * max(power - room, 0.0) - value * gain(battery, power)
         cost += (
             day.retention[t]
             * (level - later)
@@ -59,11 +59,11 @@ def tangent(day: SeparableProgramme) -> tuple[Lanes, Lanes]:
         pressure = break_even_cost(terms, rows[t, AT_REST], value) - (
             room + rows[t, OFFSET] + premium
         )
-        pressure = smaller(larger(pressure, 0.0), terms.peak_price)
+        pressure = min(max(pressure, 0.0), terms.peak_price)
         slope -= where(room < battery.inverter, pressure, 0.0)
     level = rows[last, LEVEL]
     emptied = level * battery.floor + terms.refill_price * (day.refill - battery.floor)
-    return cost + smaller(smaller(level * day.refill, level * battery.capacity), emptied), slope
+    return cost + min(min(level * day.refill, level * battery.capacity), emptied), slope
 
 
 @no_refcount

@@ -9,13 +9,12 @@ backward pass adds these curves up, and a forward pass reads the plan off. No st
 what cannot be kept is paid for.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import inner, kernel, sources_of
+from scheduling.jit import depends_on, inner, kernel
 from scheduling.planning.priced.curves import add, sort_within, value_at
 from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
 
@@ -170,11 +169,16 @@ def _restrict(
     return left + 1
 
 
-@inner
-def _solve(
-    battery: VirtualBattery, committed: CommittedSchedule, demand_kw: Floats, stored_kwh: Floats
+@kernel
+@depends_on(".")
+def schedule(
+    battery_fields: Any, committed_fields: Any, demand_kw: Floats, stored_kwh: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Curves are kept against the "lack", which is minus the charge, so that they rise."""
+    """The draw, the charge at each step's end and the mean discharge, all (steps, days).
+
+    The first two arguments are plain tuples of a `VirtualBattery` and a `CommittedSchedule`.
+    """
+    battery, committed = VirtualBattery(*battery_fields), CommittedSchedule(*committed_fields)
     (steps, days), kept = demand_kw.shape, battery.physics[3]
     draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
     planned_kwh = np.empty((steps, days))
@@ -212,22 +216,3 @@ def _solve(
             forced = battery.forced_kw[t]
             discharge_kw[t, day] = forced + mean_discharge_kw(power + forced, sigma)
     return draw_kw, planned_kwh, discharge_kw
-
-
-def _compile(sources: str) -> Callable[..., tuple[Floats, Floats, Floats]]:
-    def schedule(
-        battery: tuple[Any, ...], committed: tuple[Any, ...], demand_kw: Floats, stored_kwh: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The draw, the charge at each step's end and the mean discharge, all (steps, days).
-
-        `battery` and `committed` are the fields of a `VirtualBattery` and of `CommittedSchedule`.
-        """
-        _ = sources
-        return _solve(
-            VirtualBattery(*battery), CommittedSchedule(*committed), demand_kw, stored_kwh
-        )
-
-    return kernel(schedule)
-
-
-schedule = _compile(sources_of(__file__))

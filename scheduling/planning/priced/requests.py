@@ -9,14 +9,13 @@ So batteries seldom work against each other, the noisy homes carry the fleet's d
 a home near a limit is moved away from it.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import respond, unpack
-from scheduling.jit import inner, kernel, sources_of
+from scheduling.jit import depends_on, inner, kernel
 from scheduling.planning.priced.curves import sort_within, value_at
 from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
 
@@ -188,10 +187,17 @@ def _dead_band_kw(members: Participants, member: int, t: int, power_kw: float) -
     return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
 
 
-@inner
-def _issue(
-    members: Participants, at: AllocationState, share: Floats, request_kw: Floats, shape_kw: Floats
+@kernel
+@depends_on(".", "../../batteries.py")
+def issue(
+    member_fields: Any, state_fields: Any, share: Floats, request_kw: Floats, shape_kw: Floats
 ) -> None:
+    """Replace the requests (members, steps, days) and the broadcast curve (steps, days) from now.
+
+    The first two arguments are plain tuples of `Participants` and an `AllocationState`. A period
+    that has begun keeps its request. `share` is each member's part of the curve.
+    """
+    members, at = Participants(*member_fields), AllocationState(*state_fields)
     (count, steps), hours = members.demand_kw.shape, at.step_hours
     demand, mean, asked = np.empty((steps, count)), np.empty(count), np.empty(count)
     curves, answers = np.empty((count, 2, _KNOTS)), np.empty((3, count))
@@ -260,24 +266,3 @@ def _issue(
                 )
                 scatter = mean_discharge_kw(abs(applied), members.sigma_kw[member, t])
                 stored[member] = max(after - (physics[5] - physics[4]) * scatter, physics[0])
-
-
-def _compile(sources: str) -> Callable[..., None]:
-    def issue(
-        members: tuple[Any, ...],
-        occasion: tuple[Any, ...],
-        share: Floats,
-        request_kw: Floats,
-        shape_kw: Floats,
-    ) -> None:
-        """Replace the requests (members, steps, days) and their curve (steps, days) from now on.
-
-        A period that has begun keeps its request. `share` is each member's part of the curve.
-        """
-        _ = sources
-        _issue(Participants(*members), AllocationState(*occasion), share, request_kw, shape_kw)
-
-    return kernel(issue)
-
-
-issue = _compile(sources_of(__file__, respond.__code__.co_filename))

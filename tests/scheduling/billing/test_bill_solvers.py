@@ -135,7 +135,7 @@ def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it(losses):
 def test_a_day_that_fails_the_check_is_solved_again_and_counted(monkeypatch):
     home = Home(QuadraticBill("f1+f2"), [4] * 6, seed=8)
 
-    def failing(fields, pending, methods, memory):
+    def failing(fields, terms, pending, methods, memory):
         home.decision.battery_kw[:], pending[0] = np.nan, 2
         return 1
 
@@ -175,7 +175,7 @@ def test_lane_arithmetic_compiles_to_vector_instructions():
     @njit
     def scaled(address):
         cells = carray(lanes.pointer(address), 2)
-        cells[0] = lanes.larger(cells[0] / cells[1], 0.5)
+        cells[0] = max(cells[0] / cells[1], 0.5)
 
     memory = np.zeros(3 * lanes.WIDTH)
     cells = memory[-memory.ctypes.data % lanes.ALIGNMENT_BYTES // 8 :][: 2 * lanes.WIDTH]

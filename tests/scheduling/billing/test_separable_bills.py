@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from scheduling.billing.guide_and_wear import GuideAndWear
 from scheduling.billing.tariffs import Tariff
+from scheduling.native.batching import BillBatch
 from scheduling.native.separable import batch
 
 from helpers import CLARABEL, Home
@@ -114,9 +115,9 @@ def test_a_plan_that_fails_the_check_is_solved_again_and_counted(monkeypatch, bi
     home, solve_days = Home(bill, [12], 3, losses=LOSSY, floor=0.4), batch.solve_days
     expected_kw = home.plan()
 
-    def leaking(fields, pending, memory):
+    def leaking(fields, *rest):
         physics = home.problem.physics * [1, 1, 1, 0.1, 1, 1]
-        return solve_days((*fields[:6], physics, *fields[7:]), pending, memory)
+        return solve_days(BillBatch(*fields)._replace(physics=physics)[:], *rest)
 
     monkeypatch.setattr(batch, "solve_days", leaking)
     np.testing.assert_allclose(home.plan(afresh=True), expected_kw, atol=2e-3)

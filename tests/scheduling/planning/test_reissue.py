@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from scheduling.planning import reissue
+from scheduling.planning import allocation, reissue
 
 from helpers import small
 
@@ -32,16 +32,18 @@ def test_days_solved_together_get_the_requests_that_each_gets_alone(together, mo
 
 
 def test_a_day_whose_prices_do_not_settle_goes_to_clarabel(together, monkeypatch):
-    share_days = reissue.share_days
+    share_days = allocation.share_days
 
     def failing_on_one_day(groups, wanted_kw):
         powers, settled = share_days(groups, wanted_kw)
+        if len(settled) == 1:  # The day-ahead plan.
+            return powers, settled
         settled[3] = False
         for power_kw in powers:
             power_kw.reshape(len(settled), -1)[3] = np.nan
         return powers, settled
 
-    monkeypatch.setattr(reissue, "share_days", failing_on_one_day)
+    monkeypatch.setattr(allocation, "share_days", failing_on_one_day)
     mended = sim.run(SCENARIO, workers=1).data
     np.testing.assert_allclose(mended.imbalance_kw, together.imbalance_kw, atol=0.02)
 

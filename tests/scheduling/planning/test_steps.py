@@ -101,12 +101,16 @@ def test_step_two_by_prices_agrees_with_two_stages_in_clarabel(seed, homes, grou
     units, periods = mixed_fleet(seed, homes), [DAY.periods(180, shift) for shift in range(groups)]
     target_kw = homes * (0.5 + swing * np.sin(np.arange(24) / 3 + seed))
     arguments = (units, np.arange(homes) % groups, periods, target_kw, PAPER, WINDOW, "native")
-    share = cvxpy_steps.share
+    share, share_days = cvxpy_steps.share, allocation.share_days
+
+    def never_settling(groups, wanted_kw):
+        return [np.nan * kw for kw in share_days(groups, wanted_kw)[0]], np.array([False])
+
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr(cvxpy_steps, "share")  # The prices must settle unaided.
         by_prices = allocate(*arguments)
         patch.setattr(cvxpy_steps, "share", share, raising=False)
-        patch.setattr(allocation, "share_by_prices", lambda *_: None)
+        patch.setattr(allocation, "share_days", never_settling)
         by_stages = allocate(*arguments)
     np.testing.assert_allclose(by_prices.request_kw, by_stages.request_kw, atol=0.005)
 
