@@ -31,22 +31,18 @@ def add(
     i = j = 0
     while i < first_count or j < second_count:
         if j == second_count or (i < first_count and first_u[i] <= second_u[j]):
-            where, level, second_level = first_u[i], first_v[i], second_v[min(j, second_count - 1)]
+            where, base, other = first_u[i], first_v[i], second_v[min(j, second_count - 1)]
             if 0 < j < second_count:
                 part = (second_u[j] - where) / (second_u[j] - second_u[j - 1])
-                second_level -= part * (second_level - second_v[j - 1])
+                other -= part * (other - second_v[j - 1])
             i += 1
         else:
-            where, level, second_level = second_u[j], first_v[min(i, first_count - 1)], second_v[j]
+            where, base, other = second_u[j], first_v[min(i, first_count - 1)], second_v[j]
             if 0 < i < first_count:
                 part = (first_u[i] - where) / (first_u[i] - first_u[i - 1])
-                level -= part * (level - first_v[i - 1])
+                base -= part * (base - first_v[i - 1])
             j += 1
-        u[i + j - 1], total[i + j - 1], of_second[i + j - 1] = (
-            where,
-            level + second_level,
-            second_level,
-        )
+        u[i + j - 1], total[i + j - 1], of_second[i + j - 1] = (where, base + other, other)
     return i + j
 
 

@@ -5,18 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
+from scheduling.planning.priced import tuning
 from scheduling.planning.priced.members import pooled
 from scheduling.planning.priced.pool import VirtualBattery
 from scheduling.planning.priced.requests import Participants
 from scheduling.planning.settings import DispatchSettings
-
-_END_HOUR = 12
-_CURTAILED_PRICE = 0.2
-"""A full battery risks less where its home can curtail: this part of the usual price."""
-_SPREAD_HOURS = 1.5
-"""Single homes' charges stray from the pool's by about this long of their scatter."""
-_WEAR_SCATTER = 0.8
-"""Re-issued requests follow a part of each home's error, so its battery sees only the rest."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +35,11 @@ class Horizon:
         one, unlimited_kw = np.zeros(len(parts.physics), np.intp), np.array([np.inf])
         fleet = pooled(parts, one, one[:1], -unlimited_kw, unlimited_kw)
         # No room is needed for a surplus that will be curtailed.
-        uncurtailed = (parts.min_draw_kw > parts.export_limit_kw).all(axis=1) & ~np.bool_(
-            settings.homes_curtail
-        )
+        uncurtailed = (parts.min_draw_kw > parts.export_limit_kw).all(axis=1)
+        uncurtailed &= not settings.homes_curtail
         forced_kw = np.clip(parts.demand_kw - parts.max_draw_kw, 0.0, parts.physics[:, 2:3])
         round_trip = fleet.physics[0, 4] / fleet.physics[0, 5]
-        morning = np.flatnonzero(day.clock_hours < _END_HOUR)
+        morning = np.flatnonzero(day.clock_hours < tuning.END_HOUR)
         today = np.append(np.arange(day.steps), morning)
         demand_kw = fleet.demand_kw[0] / count
         curtailable_kw = np.full(day.steps, -np.inf)
@@ -60,6 +52,7 @@ class Horizon:
         full_price = settings.margin_weight * (prices.reserve_down + shortfall)
         sunny = settings.homes_curtail & (demand_kw < 0)
         top_price = np.abs(marginal).max() + prices.wear + prices.intraday + 2 * prices.slope
+        top_price += 24 * (empty_price + full_price).max()
         # The generation range is the dispatcher's own, so it overrules the homes' limits.
         min_kw, max_kw = (
             np.clip(limit[0, today] / count, *settings.generation_range_kw)
@@ -68,12 +61,12 @@ class Horizon:
         pool = VirtualBattery(
             step_hours=day.step_hours,
             physics=fleet.physics[0] / np.array([count] * 3 + [1] * 3),
-            sigma_kw=_WEAR_SCATTER * fleet.sigma_kw[0, today] / count,
+            sigma_kw=tuning.WEAR_SCATTER_SHARE * fleet.sigma_kw[0, today] / count,
             energy_price=prices.energy[today],
             slope=prices.slope,
             wear=prices.wear,
-            final_value=max(float(marginal.mean()) - prices.wear / 2, 0.0),
-            barrier=100 * float(top_price + 24 * (empty_price + full_price).max()) + 1e-9,
+            final_value=max(float(marginal.mean()) - tuning.FINAL_WEAR_SHARE * prices.wear, 0.0),
+            barrier=tuning.BARRIER_FACTOR * float(top_price) + 1e-9,
             min_kw=min_kw,
             max_kw=max_kw,
             export_limit_kw=fleet.export_limit_kw[0, today] / count,
@@ -81,7 +74,7 @@ class Horizon:
             empty_margin_kwh=np.zeros(len(today)),
             full_margin_kwh=np.zeros(len(today)),
             empty_price=empty_price[today],
-            full_price=(full_price * np.where(sunny, _CURTAILED_PRICE, 1.0))[today],
+            full_price=(full_price * np.where(sunny, tuning.CURTAILING_PRICE_SHARE, 1.0))[today],
             # It may have to come from other members' batteries, which costs a round trip.
             needed_kwh=parts.needed_kwh.sum(axis=0)[today] / count / round_trip,
             room_kwh=parts.room_kwh[uncurtailed].sum(axis=0)[today] / count,
@@ -114,8 +107,8 @@ class Horizon:
         def margin_kwh(sign: int, since: Ints) -> Floats:
             error = sign * (summed[:, later - now + 2] - summed[:, np.maximum(since - now + 1, 0)])
             variance = 2 * np.square(np.maximum(error, 0.0)).mean(axis=0)
-            spread_kwh = _SPREAD_HOURS * pool.sigma_kw[now:]
-            return settings.margin_sigmas * np.sqrt(variance + spread_kwh**2)
+            scatter_kwh = tuning.CHARGE_SCATTER_HOURS * pool.sigma_kw[now:]
+            return settings.margin_sigmas * np.sqrt(variance + scatter_kwh**2)
 
         series = {key: value[now:] for key, value in pool._asdict().items() if np.ndim(value)}
         return pool._replace(**series)._replace(

@@ -7,20 +7,14 @@ from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
 from scheduling.planning.outlook import controlled_batteries, uncurtailed_units
+from scheduling.planning.priced import tuning
 from scheduling.planning.priced.requests import Participants
 from scheduling.planning.settings import DispatchSettings
-
-RECENT_DAYS = 28
-"""A home's scatter is taken from this many of its latest errors."""
-_LOOK_HOURS = 4.0
-_PERSISTENCE_HOMES = 200
-_TRUST = 0.7
-"""Acting on all of an error's expected persistence costs more wear than it saves."""
 
 
 def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
     units, day = uncurtailed_units(fleet, settings), settings.day
-    error_kw = fleet.error_kw[:, :, :RECENT_DAYS].astype(float)
+    error_kw = fleet.error_kw[:, :, : tuning.RECENT_DAYS].astype(float)
     common_kw = error_kw.mean(axis=0)
     loading = np.tensordot(error_kw, common_kw) / (np.square(common_kw).sum() + 1e-12)
     self_consuming = fleet.batteries.usable & ~units.has_battery
@@ -28,16 +22,17 @@ def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
     steps = np.arange(day.steps)
     issued = np.array([0, *settings.reissue_at])
     since = issued[np.searchsorted(issued, steps, side="right") - 1]
-    look = max(round(_LOOK_HOURS / day.step_hours), settings.group_periods[0].nominal_steps)
-    high_kwh, low_kwh = _energy_scatter(error_kw, since, look) * day.step_hours / 2 + 0.02
+    look = round(tuning.LOOK_AHEAD_HOURS / day.step_hours)
+    look = max(look, settings.group_periods[0].nominal_steps)
+    scatter_kwh = _energy_scatter(error_kw, since, look) * day.step_hours
+    high_kwh, low_kwh = tuning.ENERGY_SCATTER_SHARE * scatter_kwh + tuning.MIN_ENERGY_SCATTER_KWH
     return _with_energy_needs(
         Participants(
             physics=controlled_batteries(fleet, settings).physics(day.step_hours),
             group=fleet.group,
             demand_kw=units.forecast.mean_kw,
             loading=loading * ~self_consuming,
-            # Errors are spiky, and their mean size says more about wear than their variance does.
-            sigma_kw=1.25 * np.abs(error_kw).mean(axis=2) + 1e-6,
+            sigma_kw=tuning.SIGMA_PER_MEAN_ERROR * np.abs(error_kw).mean(axis=2) + 1e-6,
             high_sigma_kwh=high_kwh,
             low_sigma_kwh=low_kwh,
             min_draw_kw=units.min_draw_kw,
@@ -77,14 +72,14 @@ def pooled(
 
 def persistence(fleet: Fleet, loading: Floats, step_hours: float) -> Floats:
     """How much of a home's own latest error to expect 1, 2, 3 ... steps later."""
-    some = slice(None, None, -(-len(fleet) // _PERSISTENCE_HOMES))
-    error_kw = fleet.error_kw[:, :, :RECENT_DAYS]
+    some = slice(None, None, -(-len(fleet) // tuning.PERSISTENCE_HOMES))
+    error_kw = fleet.error_kw[:, :, : tuning.RECENT_DAYS]
     residual_kw = error_kw[some] - loading[some, None, None] * error_kw.mean(axis=0)
     share = np.zeros(residual_kw.shape[1])
-    for lag in range(1, min(round(_LOOK_HOURS / step_hours) + 1, len(share))):
+    for lag in range(1, min(round(tuning.LOOK_AHEAD_HOURS / step_hours) + 1, len(share))):
         earlier, later = residual_kw[:, :-lag], residual_kw[:, lag:]
         share[lag - 1] = np.vdot(earlier, later) / (np.vdot(earlier, earlier) + 1e-12)
-    return _TRUST * np.clip(share, 0.0, 1.0)
+    return tuning.PERSISTENCE_SHARE * np.clip(share, 0.0, 1.0)
 
 
 def _with_energy_needs(members: Participants) -> Participants:

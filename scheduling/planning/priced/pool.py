@@ -1,12 +1,10 @@
-"""The schedule of least expected cost for all batteries as one, found exactly.
+"""The virtual battery's schedule of least expected cost, by dynamic programming.
 
-    minimise  Σ_t hours·(energy(draw) + wear·E[discharge] + intraday·|draw − day ahead|
-                         + margins(charge))  −  final value × the last charge.
-
-Each step's cost is convex in the energy that it adds to the cells. So the best gain is a rising
-curve of the value of stored energy, and so is the charge that the later steps call for. A
-backward pass adds these curves up, and a forward pass reads the plan off. No step can fail:
-what cannot be kept is paid for.
+`reference.schedule_problem` states the problem. Each step's cost is convex in the energy that it
+adds to the cells. So the best gain is a rising piecewise-linear curve of the value of stored
+energy, and so is the charge that the later steps call for. A backward pass adds these curves up,
+and a forward pass reads the plan off. Curves run against the depth, which is minus the charge,
+so that they rise. There is always a plan, because a limit that cannot be kept is paid for.
 """
 
 from typing import Any, NamedTuple
@@ -15,20 +13,18 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.jit import depends_on, inner, kernel
+from scheduling.planning.priced import tuning
 from scheduling.planning.priced.curves import add, sort_within, value_at
-from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
+from scheduling.planning.priced.scatter import discharge_chance, mean_discharge_kw
+from scheduling.planning.priced.tuning import INNER_SIGMAS, KNEE, KNEE_VALUE, OUTER_SIGMAS
 
 _KNOTS = 15
 _GAP_KW = 1e-7
 """A jump in a marginal cost is drawn between two knots this far to each side."""
-_GENTLE = 1e-9
-"""Of equally cheap plans, the one with the least power wins, by this share of the barrier."""
-_KNEE, _KNEE_VALUE = 0.4, 0.3
-"""At this part of a margin's width from the limit, a kWh has this part of its value there."""
 
 
 class VirtualBattery(NamedTuple):
-    """The mean household. Series run from now to the end of the horizon."""
+    """All batteries as one, per household. Series run from now to the end of the horizon."""
 
     step_hours: float
     physics: Floats
@@ -56,7 +52,7 @@ class VirtualBattery(NamedTuple):
     room_kwh: Floats
     """The charge and the free room that limits on some members' later draw call for."""
     forced_kw: Floats
-    """What those members must discharge. Up to there, the others would charge and not wear."""
+    """What those limits force members to discharge, even while the fleet as a whole charges."""
 
 
 class CommittedSchedule(NamedTuple):
@@ -92,17 +88,15 @@ def _step_curve(
     demand_kw: float,
     curve: Floats,
 ) -> None:
-    """Fill the rows of `curve` with powers, the values that call for them, and their gains."""
+    """Fill the rows of `curve`: powers, the values of energy that make them best, their gains."""
     inverter, per_charge, per_discharge = battery.physics[2], battery.physics[4], battery.physics[5]
     power, value, gain = curve[0], curve[1], curve[2]
-    sigma = min(battery.sigma_kw[t], inverter / OUTER) + _GAP_KW
-    curtailed, is_committed = (
-        _curtailed_draw_kw(battery, committed, t, day),
-        t < len(committed.schedule_kw),
-    )
+    sigma = min(battery.sigma_kw[t], inverter / OUTER_SIGMAS) + _GAP_KW
+    curtailed = _curtailed_draw_kw(battery, committed, t, day)
+    is_committed, lost = t < len(committed.schedule_kw), per_discharge - per_charge
     schedule = committed.schedule_kw[t, day] if is_committed else np.inf
     power[0], power[1], forced = -inverter, inverter, battery.forced_kw[t]
-    for knot, z in enumerate((-OUTER, -INNER, 0.0, INNER, OUTER)):
+    for knot, z in enumerate((-OUTER_SIGMAS, -INNER_SIGMAS, 0.0, INNER_SIGMAS, OUTER_SIGMAS)):
         power[2 + knot] = z * sigma - forced
     for pair, draw in enumerate((curtailed, battery.min_kw[t], battery.max_kw[t], schedule)):
         power[7 + 2 * pair] = draw - demand_kw - _GAP_KW
@@ -117,12 +111,11 @@ def _step_curve(
         if is_committed:
             leaving = battery.barrier if t < committed.fixed else committed.intraday
             price += leaving if draw > schedule else -leaving
-        price = (price if draw >= curtailed else 0.0) + _GENTLE * battery.barrier * power[knot]
+        price = price if draw >= curtailed else 0.0
+        price += tuning.TIE_BREAK_SHARE * battery.barrier * power[knot]
         chance = discharge_chance(power[knot] + forced, sigma)
-        lost = per_discharge - per_charge
-        marginal = (
-            battery.step_hours * (price - battery.wear * chance) / (per_charge + lost * chance)
-        )
+        per_hour = price - battery.wear * chance
+        marginal = battery.step_hours * per_hour / (per_charge + lost * chance)
         # At a negative price losses would earn money. A rising curve never cycles to burn energy.
         value[knot] = highest = max(highest, marginal)
         discharge = forced + mean_discharge_kw(power[knot] + forced, sigma)
@@ -132,18 +125,12 @@ def _step_curve(
 @inner
 def _margin_curve(battery: VirtualBattery, t: int, sides: Floats, curve: Floats) -> int:
     """The value that the margins give to stored energy, against minus the charge."""
-    floor, capacity = (
-        battery.physics[0] + battery.needed_kwh[t],
-        battery.physics[1] - battery.room_kwh[t],
-    )
+    floor, hours = battery.physics[0] + battery.needed_kwh[t], battery.step_hours
+    capacity = battery.physics[1] - battery.room_kwh[t]
     full, empty = battery.full_margin_kwh[t] + _GAP_KW, battery.empty_margin_kwh[t] + _GAP_KW
-    above, below = (
-        -battery.step_hours * battery.full_price[t],
-        battery.step_hours * battery.empty_price[t],
-    )
-    # Less than the barrier, so that no other limit on the draw is broken to get ready.
-    beyond = 0.01 * battery.step_hours * battery.barrier
-    for knot, (part, value) in enumerate(((0.0, 1.0), (_KNEE, _KNEE_VALUE), (1.0, 0.0))):
+    above, below = -hours * battery.full_price[t], hours * battery.empty_price[t]
+    beyond = tuning.READINESS_SHARE * hours * battery.barrier
+    for knot, (part, value) in enumerate(((0.0, 1.0), (KNEE, KNEE_VALUE), (1.0, 0.0))):
         sides[0, 1 + knot], sides[1, 1 + knot] = part * full - capacity, value * above
         sides[2, 2 - knot], sides[3, 2 - knot] = -floor - part * empty, value * below
     sides[0, 0], sides[1, 0] = -capacity - _GAP_KW, above - beyond
@@ -152,17 +139,13 @@ def _margin_curve(battery: VirtualBattery, t: int, sides: Floats, curve: Floats)
 
 
 @inner
-def _restrict(
-    battery: VirtualBattery, depth: Floats, value: Floats, count: int, kept: Floats
-) -> int:
-    """Copy the part of a curve that lies within the battery into the rows of `kept`."""
-    low, high, left = -battery.physics[1], -battery.physics[0], 1
+def _restrict(physics: Floats, depth: Floats, value: Floats, count: int, kept: Floats) -> int:
+    """Copy the part of a curve between full and empty into the rows of `kept`; return its count."""
+    low, high, left = -physics[1], -physics[0], 1
     kept[0, 0], kept[1, 0] = low, value_at(depth, value, count, low)
     for knot in range(count):
-        if low < depth[knot] < high and (depth[knot], value[knot]) != (
-            kept[0, left - 1],
-            kept[1, left - 1],
-        ):
+        repeated = depth[knot] == kept[0, left - 1] and value[knot] == kept[1, left - 1]
+        if low < depth[knot] < high and not repeated:
             kept[0, left], kept[1, left] = depth[knot], value[knot]
             left += 1
     kept[0, left], kept[1, left] = high, value_at(depth, value, count, high)
@@ -179,7 +162,7 @@ def schedule(
     The first two arguments are plain tuples of a `VirtualBattery` and a `CommittedSchedule`.
     """
     battery, committed = VirtualBattery(*battery_fields), CommittedSchedule(*committed_fields)
-    (steps, days), kept = demand_kw.shape, battery.physics[3]
+    (steps, days), physics, kept = demand_kw.shape, battery.physics, battery.physics[3]
     draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
     planned_kwh = np.empty((steps, days))
     most = (_KNOTS + 12) * (steps + 1)
@@ -187,23 +170,19 @@ def schedule(
     step_curves, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
     for day in range(days):
-        later[0, 0], later[0, 1], later[1, :2] = (
-            -battery.physics[1],
-            -battery.physics[0],
-            battery.final_value,
-        )
+        later[0, 0], later[0, 1], later[1, :2] = -physics[1], -physics[0], battery.final_value
         count = 2
         for t in range(steps - 1, -1, -1):
             margin = (margins[0], margins[1], _margin_curve(battery, t, sides, margins))
             count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
-            count = _restrict(battery, summed[0], summed[1], count, later)
+            count = _restrict(physics, summed[0], summed[1], count, later)
             _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
             value, depth, gain = summed[0], choices[t, 0], choices[t, 1]
             step = (step_curves[t, 1], step_curves[t, 2], _KNOTS)
             counts[t] = add((later[1], later[0], count), step, value, depth, gain)
             for knot in range(counts[t]):
                 depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
-            count = _restrict(battery, depth, value, counts[t], later)
+            count = _restrict(physics, depth, value, counts[t], later)
 
         stored = stored_kwh[day]
         for t in range(steps):
@@ -212,7 +191,7 @@ def schedule(
             planned_kwh[t, day] = stored = kept * stored + gained
             draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(battery, committed, t, day))
             draw_kw[t, day] = min(max(draw, battery.min_kw[t]), battery.max_kw[t])
-            sigma = min(battery.sigma_kw[t], battery.physics[2] / OUTER) + _GAP_KW
+            sigma = min(battery.sigma_kw[t], physics[2] / OUTER_SIGMAS) + _GAP_KW
             forced = battery.forced_kw[t]
             discharge_kw[t, day] = forced + mean_discharge_kw(power + forced, sigma)
     return draw_kw, planned_kwh, discharge_kw

@@ -1,7 +1,7 @@
 """Sharing a curve out as requests, period by period, among homes or among areas.
 
 In each period every battery is asked for the power at which one more kW costs all of them the
-same. That cost, in units of the price of wear, is
+same, which solves `reference.sharing_problem`. That cost, in units of the price of wear, is
 
     − P(discharging) − risk of running empty + risk of running full + a small tie-break.
 
@@ -16,20 +16,16 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import respond, unpack
 from scheduling.jit import depends_on, inner, kernel
+from scheduling.planning.priced import tuning
 from scheduling.planning.priced.curves import sort_within, value_at
-from scheduling.planning.priced.scatter import INNER, OUTER, discharge_chance, mean_discharge_kw
+from scheduling.planning.priced.scatter import discharge_chance, mean_discharge_kw
+from scheduling.planning.priced.tuning import INNER_SIGMAS, OUTER_SIGMAS, RISK_DISTANCES
 
-_DISTANCES = (0.7, 1.5, 6.0)
-_KNOTS = 6 + 2 * len(_DISTANCES)
-_AT_A_LIMIT, _CURTAILABLE = 2.0, 0.7
-"""The risk at a limit, and at a full battery whose home can curtail."""
-_HALVINGS = 8
-_LEVELLING_HOURS = 4.0
-"""Provisional requests bring a battery to the others' state of charge in about this time."""
+_KNOTS = 6 + 2 * len(RISK_DISTANCES)
 
 
 class Participants(NamedTuple):
-    """Homes or areas. Tables are (members, steps)."""
+    """The members that share a curve: homes, or areas. Tables are (members, steps)."""
 
     physics: Floats
     group: Ints
@@ -39,7 +35,7 @@ class Participants(NamedTuple):
     sigma_kw: Floats
     high_sigma_kwh: Floats
     low_sigma_kwh: Floats
-    """The scatter of the energy demanded until new requests can help, above and below."""
+    """How far the energy demanded scatters above and below its forecast, until a re-issue."""
     min_draw_kw: Floats
     max_draw_kw: Floats
     export_limit_kw: Floats
@@ -55,7 +51,7 @@ class AllocationState(NamedTuple):
 
     now: int
     firm_until: int
-    """Periods that begin later are only sketched, since they will be issued again."""
+    """Periods that begin later get provisional requests, since they will be issued again."""
     step_hours: float
     period_end: Ints
     """(groups, steps): where the period that begins at a step ends, or 0 if none begins there."""
@@ -66,17 +62,18 @@ class AllocationState(NamedTuple):
     fleet_error_kw: Floats
     """The mean household's expected error, (steps, days)."""
     residual_kw: Floats
-    """The part of each member's latest error that was its own, and below how much of it lasts."""
+    """Each member's latest error, less the part that it shares with the fleet."""
     persistence: Floats
+    """How much of that residual to expect in this step, the next, and so on."""
 
 
 @inner
 def _risk(distance: float) -> float:
     """The risk at so many standard deviations from a limit, as a share of that at the limit."""
-    near, middle, far = _DISTANCES
-    steep = 1.0 - 0.6 * distance / near
-    bending = 0.4 - 0.28 * (distance - near) / (middle - near)
-    return max(steep, bending, 0.12 * (far - distance) / (far - middle), 0.0)
+    (near, middle, far), (at_near, at_middle, _) = RISK_DISTANCES, tuning.RISK_SHARES
+    steep = 1.0 - (1.0 - at_near) * distance / near
+    bending = at_near - (at_near - at_middle) * (distance - near) / (middle - near)
+    return max(steep, bending, at_middle * (far - distance) / (far - middle), 0.0)
 
 
 @inner
@@ -114,30 +111,27 @@ def _cost_curve(
     per_charge, per_discharge = (last + 1 - t) * physics[4], (last + 1 - t) * physics[5]
     power, cost = curve[0], curve[1]
     power[0], power[_KNOTS - 1] = low, high
-    power[4], power[5], power[6], power[7] = (
-        -OUTER * sigma,
-        -INNER * sigma,
-        INNER * sigma,
-        OUTER * sigma,
-    )
-    for knot in range(len(_DISTANCES)):
-        emptier = floor + _DISTANCES[knot] * above - stored
-        fuller = capacity - _DISTANCES[knot] * below - stored
+    for knot, z in enumerate((-OUTER_SIGMAS, -INNER_SIGMAS, INNER_SIGMAS, OUTER_SIGMAS)):
+        power[4 + knot] = z * sigma
+    for knot in range(len(RISK_DISTANCES)):
+        emptier = floor + RISK_DISTANCES[knot] * above - stored
+        fuller = capacity - RISK_DISTANCES[knot] * below - stored
         power[1 + knot] = max(emptier / per_charge, emptier / per_discharge)
         power[_KNOTS - 2 - knot] = max(fuller / per_charge, fuller / per_discharge)
     sort_within(power, _KNOTS, low, high)
-    full = _CURTAILABLE if curtails else _AT_A_LIMIT
-    per_kw, per_kwh = 0.1 / max(physics[2], 1e-9), 0.07 / max(physics[1], 1e-9)
+    full = tuning.RISK_IF_CURTAILING if curtails else tuning.RISK_AT_LIMIT
+    per_kw = tuning.POWER_TIE_BREAK / max(physics[2], 1e-9)
+    per_kwh = tuning.CHARGE_TIE_BREAK / max(physics[1], 1e-9)
     for knot in range(_KNOTS):
         after = stored + min(per_charge * power[knot], per_discharge * power[knot])
         cost[knot] = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot], sigma)
         cost[knot] += full * _risk((capacity - after) / below)
-        cost[knot] -= _AT_A_LIMIT * _risk((after - floor) / above)
+        cost[knot] -= tuning.RISK_AT_LIMIT * _risk((after - floor) / above)
 
 
 @inner
 def _equalise_costs(curves: Floats, wanted_kw: float, answers: Floats) -> None:
-    """Put the powers that add up to `wanted_kw`, or come nearest to it, into `answers[0]`."""
+    """Bisect on the common cost. `answers[0]` gets powers whose sum is nearest to `wanted_kw`."""
     low, high, trial = answers[0], answers[1], answers[2]
     cheapest, dearest = np.inf, -np.inf
     for member in range(len(curves)):
@@ -146,7 +140,9 @@ def _equalise_costs(curves: Floats, wanted_kw: float, answers: Floats) -> None:
             cheapest = min(cheapest, curves[member, 1, 0])
             dearest = max(dearest, curves[member, 1, _KNOTS - 1])
     least, most, halvings = low.sum(), high.sum(), 0
-    while least < wanted_kw < most and (halvings < _HALVINGS or dearest - cheapest > 0.05):
+    while least < wanted_kw < most:
+        if halvings >= tuning.MIN_BISECTIONS and dearest - cheapest <= tuning.COST_TOLERANCE:
+            break
         cost, total, halvings = 0.5 * (cheapest + dearest), 0.0, halvings + 1
         for member in range(len(curves)):
             trial[member] = value_at(curves[member, 1], curves[member, 0], _KNOTS, cost)
@@ -169,21 +165,21 @@ def _share_by_capacity(
     hours: float,
     power: Floats,
 ) -> None:
-    """Powers in proportion to capacity, less a part of each battery's lead over the others."""
+    """Provisional powers: in proportion to capacity, and lower for the fuller batteries."""
     physics = members.physics
     usable = max(physics[:, 1].sum() - physics[:, 0].sum(), 1e-9)
     filled = (stored.sum() - physics[:, 0].sum()) / usable
     for member in range(len(power)):
         usable_kwh = physics[member, 1] - physics[member, 0]
         lead = stored[member] - physics[member, 0] - filled * usable_kwh
-        wanted = wanted_kw * usable_kwh / usable - lead / max(hours, _LEVELLING_HOURS)
+        wanted = wanted_kw * usable_kwh / usable - lead / max(hours, tuning.LEVELLING_HOURS)
         power[member] = min(max(wanted, ranges[0, member]), ranges[1, member])
 
 
 @inner
 def _dead_band_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
     """By how much the home's dead band holds its battery back from `power_kw`, on average."""
-    part = 0.7 * power_kw / members.sigma_kw[member, t]
+    part = tuning.DEAD_BAND_SLOPE * power_kw / members.sigma_kw[member, t]
     return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
 
 

@@ -1,3 +1,5 @@
+"""The compiled schedule of the virtual battery, against its statement in cvxpy."""
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,85 +9,90 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from scheduling.batteries import Batteries
-from scheduling.planning.priced import pool, scatter
+from scheduling.planning.priced import pool, reference, scatter
 from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
 
 from helpers import CLARABEL
 
-STEPS = 12
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+STEPS, START_KWH = 12, 5.0
+SEEDS, ONES = st.integers(0, 10_000), np.ones(STEPS)
 
 
-def problem(seed, slope, efficiency, standing_loss, committed):
-    random, ones = np.random.default_rng(seed), np.ones(STEPS)
-    sizes = (10.0, 1.0, 3.0, 5.0, efficiency, efficiency, standing_loss)
-    own = VirtualBattery(
+def random_day(seed, slope, efficiency, standing_loss=0.0, committed_steps=0):
+    random = np.random.default_rng(seed)
+    sizes = (10.0, 1.0, 3.0, START_KWH, efficiency, efficiency, standing_loss)
+    battery = VirtualBattery(
         step_hours=2.0,
         physics=Batteries(*(np.array([size]) for size in sizes)).physics(2.0)[0],
-        sigma_kw=0 * ones,
+        sigma_kw=0 * ONES,
         energy_price=random.uniform(0.25, 0.6, STEPS),
         slope=slope,
         wear=random.uniform(0, 0.08),
         final_value=0.3,
         barrier=1e3,
-        min_kw=-2.5 * ones,
-        max_kw=2.5 * ones,
-        export_limit_kw=-np.inf * ones,
-        curtailable_kw=-np.inf * ones,
+        min_kw=-2.5 * ONES,
+        max_kw=2.5 * ONES,
+        export_limit_kw=-np.inf * ONES,
+        curtailable_kw=-np.inf * ONES,
         empty_margin_kwh=random.uniform(0.1, 8, STEPS),
         full_margin_kwh=random.uniform(0.1, 8, STEPS),
-        empty_price=0.02 * ones,
-        full_price=0.002 * ones,
-        needed_kwh=0 * ones,
-        room_kwh=0 * ones,
-        forced_kw=0 * ones,
+        empty_price=0.02 * ONES,
+        full_price=0.002 * ONES,
+        needed_kwh=0 * ONES,
+        room_kwh=0 * ONES,
+        forced_kw=0 * ONES,
     )
     demand_kw = random.uniform(-2, 2, STEPS)
-    held_kw = demand_kw[:committed] + random.uniform(-0.4, 0.4, committed)
-    return own, CommittedSchedule(held_kw[:, None], min(committed, 2), 0.01), demand_kw
+    committed_kw = demand_kw[:committed_steps] + random.uniform(-0.4, 0.4, committed_steps)
+    committed = CommittedSchedule(committed_kw[:, None], min(committed_steps, 2), 0.01)
+    return battery, committed, demand_kw
 
 
-def least_cost(own, held, demand_kw, draw_kw=None):
-    """The same problem with charging and discharging apart. `draw_kw` fixes the plan."""
-    floor, capacity, inverter, kept, per_charge, per_discharge = own.physics
-    charge, discharge = cp.Variable(STEPS, nonneg=True), cp.Variable(STEPS, nonneg=True)
-    stored, draw = cp.Variable(STEPS + 1), demand_kw + charge - discharge
-    limits = [
-        stored[0] == 5,
-        stored[1:] == kept * stored[:-1] + per_charge * charge - per_discharge * discharge,
-        *(floor - 1e-6 <= stored, stored <= capacity + 1e-6, charge + discharge <= inverter),
-        *(own.min_kw - 1e-6 <= draw, draw <= own.max_kw + 1e-6),
-    ]
-    hourly = own.energy_price @ draw + own.slope * cp.sum_squares(draw) + own.wear * sum(discharge)
-    sides = (
-        (stored[1:] - floor, own.empty_margin_kwh, own.empty_price),
-        (capacity - stored[1:], own.full_margin_kwh, own.full_price),
-    )
-    for distance, margin, price in sides:
-        for width in (margin, 0.4 * margin):
-            hourly += (price / (4 * width)) @ cp.square(cp.pos(width - distance))
-    if count := len(held.schedule_kw):
-        limits.append(cp.abs(draw[: held.fixed] - held.schedule_kw[: held.fixed, 0]) <= 1e-6)
-        hourly += held.intraday * cp.norm1(draw[:count] - held.schedule_kw[:, 0])
-    limits += [] if draw_kw is None else [cp.abs(draw - draw_kw) <= 1e-6]
-    cost = own.step_hours * hourly - own.final_value * stored[-1]
-    return cp.Problem(cp.Minimize(cost), limits).solve(**CLARABEL)
+def excess_cost(battery, committed, demand_kw, slack_kw=1e-6):
+    """By how much the kernel's draw costs more than the best that Clarabel finds."""
+    given = (demand_kw[:, None].copy(), np.array([START_KWH]))
+    draw_kw, *_ = pool.schedule((*battery,), (*committed,), *given)
+    problem, draw, _ = reference.schedule_problem(battery, committed, demand_kw, START_KWH)
+    pinned = [*problem.constraints, cp.abs(draw - draw_kw[:, 0]) <= slack_kw]
+    return cp.Problem(problem.objective, pinned).solve(**CLARABEL) - problem.solve(**CLARABEL)
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @given(
-    seed=st.integers(0, 10_000),
+    seed=SEEDS,
     slope=st.sampled_from([0.0, 0.03]),
     efficiency=st.sampled_from([1.0, 0.9]),
     standing_loss=st.sampled_from([0.0, 0.004]),
-    committed=st.sampled_from([0, 8]),
+    committed_steps=st.sampled_from([0, 8]),
 )
 def test_the_recursion_finds_the_least_cost_that_clarabel_finds(
-    seed, slope, efficiency, standing_loss, committed
+    seed, slope, efficiency, standing_loss, committed_steps
 ):
-    own, held, demand_kw = problem(seed, slope, efficiency, standing_loss, committed)
-    draw_kw, *_ = pool.schedule((*own,), (*held,), demand_kw[:, None].copy(), np.array([5.0]))
-    found = least_cost(own, held, demand_kw, draw_kw[:, 0])
-    assert found == pytest.approx(least_cost(own, held, demand_kw), abs=2e-4)
+    day = random_day(seed, slope, efficiency, standing_loss, committed_steps)
+    assert excess_cost(*day) == pytest.approx(0, abs=2e-4)
+
+
+@given(SEEDS, st.sampled_from([0.0, 0.03]))
+def test_so_it_does_with_scatter_and_with_charge_kept_for_later_limits(seed, slope):
+    battery, committed, demand_kw = random_day(seed, slope, efficiency=1.0)
+    names = ("sigma_kw", "needed_kwh", "room_kwh", "forced_kw")
+    series = np.random.default_rng(seed + 1).uniform(0.05, 1.5, (len(names), STEPS))
+    battery = battery._replace(**dict(zip(names, series, strict=True)))
+    assert excess_cost(battery, committed, demand_kw) == pytest.approx(0, abs=2e-4)
+
+
+@given(SEEDS, st.sampled_from([1.0, 0.9]), st.sampled_from(["export_limit_kw", "curtailable_kw"]))
+def test_so_it_does_where_a_surplus_is_curtailed(seed, efficiency, reason):
+    battery, committed, demand_kw = random_day(seed, 0.03, efficiency)
+    battery = battery._replace(min_kw=-0.5 * ONES, full_price=0 * ONES, **{reason: -0.5 * ONES})
+    assert excess_cost(battery, committed, demand_kw - 1) == pytest.approx(0, abs=2e-4)
+
+
+@given(SEEDS)
+def test_with_both_scatter_and_losses_straight_lines_between_knots_cost_little(seed):
+    battery, committed, demand_kw = random_day(seed, 0.03, efficiency=0.95)
+    battery = battery._replace(sigma_kw=0.4 * ONES)
+    assert excess_cost(battery, committed, demand_kw, slack_kw=0.01) < 2e-4
 
 
 @pytest.mark.parametrize("power_kw", [-3.0, -0.9, -0.2, 0.0, 0.4, 1.0, 3.0])
@@ -94,3 +101,5 @@ def test_the_mean_discharge_is_the_integral_of_its_chance_and_near_a_gaussians(p
     integral, _ = quad(chance, power_kw, 4.0, (0.7,), points=0.7 * np.array([-2.4, -1.1, 1.1, 2.4]))
     assert mean_kw(power_kw, 0.7) == pytest.approx(integral, abs=1e-9)
     assert chance(power_kw, 0.7) == pytest.approx(ndtr(-power_kw / 0.7), abs=0.04)
+    stated = reference.expected_discharge(cp.Constant([power_kw]), np.array([0.7]))
+    assert stated.value == pytest.approx(integral, abs=1e-9)
