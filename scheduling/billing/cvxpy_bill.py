@@ -236,21 +236,27 @@ def _convex_cost(policy: Policy, home: HomeDay) -> Any:
         raise InputError(
             f"{place} failed at {frame.filename}, line {frame.lineno}, with "
             f"{type(error).__name__}: {error}. Build it from cvxpy operations on the fields of "
-            f"`home`: {', '.join(vars(home))}."
+            f"`home`: {', '.join(vars(home))}.",
+            code="cost-raised",
+            error=type(error).__name__,
         ) from error
     if not isinstance(cost, cp.Expression) or not cost.is_scalar():
-        raise InputError(f"{place} is not one cvxpy number. Add its steps up with cvxpy.sum.")
+        message = f"{place} is not one cvxpy number. Add its steps up with cvxpy.sum."
+        raise InputError(message, code="cost-not-scalar")
     if not cost.is_convex():
         raise InputError(
             f"{place} is not convex by cvxpy's rules (its curvature is {cost.curvature.lower()}), "
             "so a home could not find its least bill. Build it from sums and non-negative "
-            "multiples of convex atoms such as sum_squares, abs, pos and max."
+            "multiples of convex atoms such as sum_squares, abs, pos and max.",
+            code="cost-not-convex",
+            curvature=cost.curvature.lower(),
         )
     decided = [var for var in cost.variables() if var is home.battery_kw or var is home.stored_kwh]
     if not decided:
         raise InputError(
             f"{place} does not depend on what the home does. Use home.draw_kw, "
-            "home.battery_kw or home.stored_kwh in it."
+            "home.battery_kw or home.stored_kwh in it.",
+            code="cost-constant",
         )
     if len(cost.variables()) > len(decided):
         raise InputError(

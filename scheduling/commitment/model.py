@@ -113,7 +113,8 @@ class Committer:
         if highs.getInfo().primal_solution_status != kSolutionStatusFeasible:
             raise SolverError(
                 f"HiGHS found no plan for the generators ({highs.modelStatusToString(status)}). "
-                f"Raise generators.time_limit_seconds, now {self._seconds:g}."
+                f"Raise generators.time_limit_seconds, now {self._seconds:g}.",
+                code="commitment-time-limit",
             )
         return np.array(highs.getSolution().col_value)
 
