@@ -16,10 +16,10 @@ _ROUGH_SCS = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 50_000}
 
 
 def solve(problem: Any, engine: Engine | None, what: str, roughly: bool = False) -> bool:
-    """Solve `problem`, turning to Clarabel at 1e-8 if `engine` falls short. True if it did not.
+    """Solve `problem`, and return whether `engine` succeeded. The fallback is Clarabel at 1e-8.
 
-    `engine` is None if it has been tried. With `roughly`, SCS comes last, and both of these may
-    give a solution that meets only their reduced tolerances.
+    `engine` is None if the caller has tried it already. With `roughly`, SCS is a second fallback,
+    and an inaccurate solution from either is accepted. `what` names the problem in an error.
     """
     import cvxpy as cp
 

@@ -1,6 +1,6 @@
-"""How demand, and the error of its forecast, go with series that are known a day ahead.
+"""Regress demand, and the size of its forecast error, on series that are known a day ahead.
 
-Drivers are (days, steps, series). Their units and their zero do not matter.
+These drivers, such as a weather forecast, are (days, steps, series). Their units do not matter.
 """
 
 import numpy as np
@@ -23,8 +23,8 @@ _SCALE_RANGE = (0.25, 2.0)
 def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
     """Each home's demand for one more unit of each series, (homes, steps, series).
 
-    `demand_kw` is (days, homes, steps). A series counts as far as it would have helped to predict
-    the fleet on each of these days from the others, so one that is mere noise gets little or none.
+    `demand_kw` is (days, homes, steps). This is a ridge regression. Each series' effect is shrunk
+    by how well it predicts the fleet when a day is left out, so mere noise gets little or none.
     """
     days, steps, series = drivers.shape
     anomaly, unit = _standardised(drivers)

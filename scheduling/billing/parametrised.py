@@ -17,10 +17,11 @@ class Solution(NamedTuple):
     marginal_value: Floats
     """How much the cost falls for each unit of the priced parameter."""
     first_try: bool
+    """Whether the chosen engine reached full accuracy, so that no other was needed."""
 
 
 class ParametrisedProblem:
-    """Solves for `variables`, and prices `priced`, which is added to the right side of `balance`.
+    """Finds `variables`, and the marginal value of `priced`, a term on the right of `balance`.
 
     cvxpy spends several times as long on handing a small problem over as Clarabel does on solving
     it. So its map from parameters to matrices is kept, and Clarabel is called directly.
@@ -47,7 +48,7 @@ class ParametrisedProblem:
             parameter.value = values.get(parameter.id, parameter.value)
 
     def direct(self, values: Values) -> "_ClarabelProblem | None":
-        """None if the map is not affine, or this cvxpy keeps it in a form that we do not know."""
+        """The problem as Clarabel's matrices, or None if cvxpy's map to them cannot be reused."""
         if not self._compiled and self._problem.is_dpp():
             self.assign(values)
             data = self._problem.get_problem_data("CLARABEL")[0]
@@ -82,7 +83,7 @@ class _AffineMatrix:
 
 
 class _ClarabelProblem:
-    """minimise ½ xᵀPx + qᵀx with b − Ax in the cones."""
+    """Clarabel's standard form: minimise ½ xᵀPx + qᵀx with b − Ax in the cones."""
 
     def __init__(
         self, data: dict[str, Any], parameters: list[Any], variables: list[Any], priced: Any

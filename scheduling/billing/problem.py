@@ -54,7 +54,7 @@ class HomeProblem:
 
 
 class Decision:
-    """A solver's plan for one home. Each solve renews it in place, and starts from what it finds.
+    """A solver's plan for one home. Each solve starts from it, and overwrites it in place.
 
     Tables are (steps, days), and hold from the problem's `now` up to `end`.
     """
@@ -71,6 +71,6 @@ class Decision:
         self.days, self.end = np.arange(days), steps
         starts_warm = again or self.has_export_limit
         self.warm_start = np.zeros((2 * steps, days if starts_warm else 0))
-        """The solver's own, for its next start."""
+        """What the solver keeps for its next call, such as multipliers. It chooses the layout."""
         self.is_warm = False
-        """Whether there are such notes."""
+        """Whether `battery_kw` and `warm_start` hold an earlier solution."""

@@ -30,7 +30,7 @@ _MAX_PASSES = 8
 
 @dataclass
 class SolverStats:
-    """What a solver has done so far."""
+    """How many problems a solver has solved so far, and in how long."""
 
     problems: int = 0
     solved_again: int = 0
@@ -62,8 +62,8 @@ class Solver(ABC):
         """Write the best plan into `decision`."""
         began = perf_counter()
         now, firm_until = problem.now, problem.firm_until or 0
-        # Looking further, a home would leave its guide for shortfalls that a new one removes.
-        # Under a tariff it must, since stored energy is worth what it will save later.
+        # A home plans only as far as its guide is firm, or it would save for shortfalls that the
+        # next guide removes. Under a tariff it plans to midnight, for what stored energy will save.
         stops = not self._looks_to_midnight and firm_until > now
         decision.end = firm_until if stops else len(problem.demand_kw)
         if problem.curtails and self._slack_kw == np.inf:

@@ -31,7 +31,7 @@ class Generator:
 
 
 class Needs(NamedTuple):
-    """One entry for each hour."""
+    """What the generators must supply, with one entry for each hour."""
 
     demand_kw: Floats
     reserve_up_kw: Floats

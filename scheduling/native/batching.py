@@ -33,7 +33,7 @@ class BillBatch(NamedTuple):
 
 
 def scratch(rows: int) -> Floats:
-    """Memory for `rows` values of `Lanes`, from `aligned` on."""
+    """Memory for `rows` values of `Lanes`, which begin at the address that `aligned` gives."""
     return np.zeros((rows + 1) * WIDTH)
 
 
@@ -47,7 +47,7 @@ def aligned(memory: Floats) -> int:
 def fill_lanes(pending: Ints, first: int, count: int, days: Ints) -> int:
     """Put the next of the `count` pending days into `days`, as `gather` wants them.
 
-    Returns how many lanes have a day of their own. The others repeat the last.
+    Returns how many different days there are. Spare lanes repeat the last.
     """
     for lane in range(WIDTH):
         days[lane] = pending[min(first + lane, count - 1)]

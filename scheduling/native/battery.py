@@ -12,13 +12,14 @@ class Battery(NamedTuple):
     capacity: float
     inverter: float
     kept: float
+    """The share of its charge that the battery keeps over one step."""
     charge_gain: float
     discharge_gain: float
 
 
 @no_refcount
 def battery_of(physics: Floats, step_hours: float) -> Battery:
-    """From a row of `Batteries.physics`."""
+    """Convert a row of `Batteries.physics` to the solvers' units."""
     floor, capacity = physics[0] / step_hours, physics[1] / step_hours
     gains = physics[4] / step_hours, physics[5] / step_hours
     return Battery(floor, capacity, physics[2], physics[3], gains[0], gains[1])

@@ -1,7 +1,7 @@
-"""A Numba number type that holds one float from each of `WIDTH` problems.
+"""A SIMD number type for Numba, which holds one float from each of `WIDTH` problems.
 
 Code written for one problem then solves `WIDTH` of them. Each operation is one LLVM vector
-instruction by construction, so speed does not hang on the optimiser's analysis of loops.
+instruction by construction, so speed does not depend on the optimiser's analysis of loops.
 Lanes mix only in `lane_sum`: a problem's result does not depend on its neighbours.
 """
 

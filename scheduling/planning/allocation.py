@@ -1,4 +1,4 @@
-"""Problem 3 with a curve to follow: share it out as one request for each unit and period."""
+"""Step II: share a target curve out as one request for each unit and period (Problem 3)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,7 +19,7 @@ from scheduling.planning.units import Units
 class Requests(Infeasibility):
     """What each unit is asked to draw, and how much of its margins that leaves it.
 
-    The diagnosis is at full margins, or for a passive unit at none.
+    The inherited fields say which limit fails at full margins, or for a passive unit at none.
     """
 
     request_kw: Floats

@@ -1,4 +1,4 @@
-"""The constraints of Problem 3, for any units and any periods (Proposition 1)."""
+"""The chance constraints of Problem 3, for any units and any periods (Proposition 1)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -41,7 +41,7 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class ChanceConstraints:
-    """Limits and their full margins, apart, so that margins can be scaled. (units, periods)"""
+    """Limits and their margins, (units, periods). They are kept apart so margins can be scaled."""
 
     periods: Periods
     demand_kw: Floats
@@ -148,7 +148,7 @@ def _largest_feasible_scale(
     energy: tuple[Floats, ...],
     ceiling: int,
 ) -> Ints:
-    """For each unit the most of the `SCALE_STEPS`, up to `ceiling`, that fit, or −1.
+    """Bisect for each unit's largest feasible scale, in `SCALE_STEPS` up to `ceiling`, or −1.
 
     `power` and `energy` hold, as (units, periods), the lower and upper limit and the full margin
     on each. The margins on power are kept from the inverter's limit.

@@ -21,7 +21,7 @@ from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import Units
 
 Nearest = Callable[[Limits, Floats, Floats], Floats]
-"""Solves the QP of `projection` for one unit: (limits, wish, give) to powers."""
+"""Solves the QP of `projection` for one unit: (limits, target, scale) to powers."""
 
 _MIN_SIGMA = 1e-7
 """The least σ, as a share of the largest demand. It rounds the wear cost's corner at σ = 0."""

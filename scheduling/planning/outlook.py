@@ -21,7 +21,7 @@ def controlled_batteries(fleet: Fleet, settings: DispatchSettings) -> Batteries:
 
 
 def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
-    """The homes as units of Problem 3, as yet without losses.
+    """The homes as units of Problem 3. The planner adds their expected losses later.
 
     A surplus that can be neither stored nor exported is left out, since it will be curtailed.
     """
@@ -32,7 +32,7 @@ def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
 
 
 def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> Units:
-    """A home known to ignore requests appears as the draw that storing its own surplus gives."""
+    """The homes as units. One known to ignore requests is a fixed, self-consuming demand."""
     batteries, forecast = controlled_batteries(fleet, settings), fleet.forecast
     self_consuming = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
     if len(self_consuming):

@@ -1,11 +1,11 @@
-"""The battery powers nearest to wished-for ones that keep a unit's limits, found exactly.
+"""The exact projection of target battery powers onto a unit's limits.
 
-    minimise Σ_k hours[k]·(p[k] − wish[k])² / give[k]   within `Limits`.
+    minimise Σ_k hours[k]·(p[k] − target[k])² / scale[k]   within `Limits`.
 
-The optimum is p[k] = clip(wish[k] + give[k]·shift[k]), where the shift changes only at a period
-that ends on an energy limit. The energy at the end of a period is a rising piecewise-linear
-function of its shift. A forward pass builds these functions as sets of knots and notes the
-shifts at which they meet the energy limits; a backward pass then reads the shifts off.
+The optimum is p[k] = clip(target[k] + scale[k]·shift[k]). The multiplier `shift` changes only
+in a period that ends on an energy limit. The energy at the end of a period is a rising
+piecewise-linear function of its shift. A forward pass builds these functions as sets of knots, and
+finds the shifts at which they meet the energy limits. A backward pass then reads the shifts off.
 
 Knots are left unsorted, so that nothing branches on a unit's data and units go side by side in
 vector lanes. That takes more operations than sorting would, and far less time.
@@ -32,7 +32,7 @@ from scheduling.native.lanes import (
 from scheduling.planning.envelope import Limits
 
 _LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _TARGET, _POWER = range(7)
-"""A period's row: the limits on power and on energy, the unit's share, its wish and the answer."""
+"""A period's row: the limits on power and on energy, the unit's share, its target and the result."""
 _LEAST, _MOST, _PINNED, _FREE, _ROOM = range(7, 12)
 """The shifts that keep the energy limits; 1 if the period ends on one; 1 if its power is within
 its limits; and the energy that a unit of shift moves from here to the next pinned period."""
@@ -54,7 +54,7 @@ def _gain(rows: LaneArray, k: int, hours: float, scale: float, shift: Lanes) -> 
 
 @inlined
 def _narrowed(bracket: _Bracket, shift: Lanes, energy: Lanes, limit: Lanes) -> _Bracket:
-    """Take in one more knot."""
+    """Tighten the bracket around `limit` with one more knot."""
     before, below, after, above = bracket
     short, enough = energy < limit, energy >= limit
     return (

@@ -89,7 +89,7 @@ def _fit(
     error_kw: Floats,
     request_kw: Floats,
 ) -> FeasibleGroup:
-    """The group on the days of the three readings (days, members), with a row for each entry."""
+    """The group's limits given the readings (days, members), with a row for each day and unit."""
     days, periods = len(gain_kwh), group.chance.periods
     tables = {name: table for name, table in vars(group.chance).items() if name != "periods"}
     tables = {name: np.tile(table, (days, 1)) for name, table in tables.items()}

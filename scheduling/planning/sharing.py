@@ -1,4 +1,4 @@
-"""Step II by its structure: units are coupled only through the total in each step.
+"""Step II by dual decomposition: units are coupled only through the total in each step.
 
     minimise  Σ_t (wanted[t] − Σ_i p_i(t))²  +  ε Σ_i Σ_k length_k·p_ik² / share_i
 
@@ -44,13 +44,13 @@ class _DualProblem(NamedTuple):
     """
 
     lengths: Floats
-    """Of the cells, in steps."""
+    """The length of each cell, in steps."""
     period: Ints
     """(groups, cells): the period that a cell lies in."""
     hours: Floats
     """(groups, cells): the length of each period, and then zeros."""
     units: Ints
-    """How many each group has."""
+    """The number of units in each group."""
     boxes: Floats
     """(4, units × periods), as in `Limits`."""
     share: Floats
@@ -60,7 +60,7 @@ class _DualProblem(NamedTuple):
     """This and the next two are the units' response to `price`."""
     total_kw: Floats
     slope: Floats
-    """Of the energy in each cell, so it is symmetric."""
+    """The derivative of each cell's energy by each price. It is symmetric."""
 
 
 def share_days(groups: Sequence[UnitGroup], wanted_kw: Floats) -> tuple[list[Floats], Flags]:
@@ -131,7 +131,7 @@ def _excess_kw(dual: _DualProblem, weight: float, cell: int) -> float:
 
 @inner
 def _newton_move(dual: _DualProblem, weight: float) -> Floats:
-    """By elimination without pivoting, as the matrix is positive definite."""
+    """Newton's step in the prices. The matrix is positive definite, so no pivoting is needed."""
     cells, matrix = len(dual.price), dual.slope.copy()
     move = np.empty(cells)
     for cell in range(cells):
@@ -183,7 +183,7 @@ def _search_line(dual: _DualProblem, move: Floats, weight: float) -> int:
 
 @inner
 def _solve_at_weight(dual: _DualProblem, weight: float, tolerance_kw: float) -> int:
-    """Returns how many passes over the units it took, or −1 if the prices did not settle."""
+    """Run Newton's method at one ε. Returns the passes over the units, or −1 if it failed."""
     passes = 0
     for _ in range(_NEWTON_STEPS):
         converged = True

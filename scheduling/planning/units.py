@@ -1,4 +1,4 @@
-"""The units of Problem 3: homes, areas, or the whole fleet as one."""
+"""The units that Problem 3 dispatches: homes, areas, or the whole fleet as one."""
 
 from dataclasses import dataclass, fields
 

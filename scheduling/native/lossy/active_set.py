@@ -1,4 +1,4 @@
-"""An active-set method: guess which limits bind and which way each power points, solve, and mend.
+"""An active-set method: guess which limits bind and which way each power points, solve, repeat.
 
 With the directions known the losses are linear, so a right guess gives the exact plan at once.
 A power may also be held at zero, where neither direction is worth what it loses.
@@ -38,7 +38,7 @@ _FIXED = 1e30
 
 @no_refcount
 def _begin(day: LossyProgramme) -> None:
-    """Read the guess off the powers and multipliers."""
+    """Guess the active set from the present powers and multipliers."""
     rows, inverter = day.rows, day.battery.inverter
     update_marginals(day)
     for t in range(len(rows)):
@@ -83,7 +83,7 @@ def _newton_move(day: LossyProgramme, frozen: Mask) -> None:
 
 @no_refcount
 def _update_guess(day: LossyProgramme, frozen: Mask) -> None:
-    """Free what pulls the wrong way, and hold what has passed a limit or zero.
+    """Release limits whose multiplier has the wrong sign, and hold what passed a limit or zero.
 
     Of a run of steps past a limit on the charge only the worst is held: a smooth path touches once.
     """

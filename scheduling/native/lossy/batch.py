@@ -59,7 +59,7 @@ def workspace(steps: int) -> Floats:
 def _load(
     bills: BillBatch, days: Ints, day: LossyProgramme, it: Iterate, factor: LaneArray, warm: bool
 ) -> None:
-    """Pose `days`, with the last plan if `warm`, and else with the one that ignores all limits."""
+    """Load `days`. Start from the last plan if `warm`, and else from the unconstrained optimum."""
     rows, now, zero = day.rows, bills.now, broadcast(0.0)
     qp.load_cost(bills, days, day.cost)
     if not warm:
@@ -107,7 +107,7 @@ def _attempt(
 
 @no_refcount
 def _keep_multipliers(day: LossyProgramme, days: Ints, bills: BillBatch) -> None:
-    """Those of the limits that clearly bind. The last row gets the step after the last of them."""
+    """Store the multipliers that clearly bind, and in the last row the step after the last one."""
     free_from = broadcast(0.0)
     for t in range(len(day.rows)):
         binds = abs(day.rows[t, MULTIPLIER]) > 1e-5

@@ -27,7 +27,7 @@ from scheduling.native.lossy.programme import (
 
 @no_refcount
 def solve(day: LossyProgramme) -> None:
-    """Fill in the moves."""
+    """Solve the equations above, and fill in the columns POWER_MOVE and CHARGE_MOVE."""
     cost, rows, kept, zero = day.cost, day.rows, day.battery.kept, broadcast(0.0)
     xx = xu = ux = uu = on_x = on_u = zero
     for k in range(len(cost.ends) - 1, -1, -1):

@@ -22,11 +22,11 @@ from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY,
 from scheduling.native.quadratic.qp import QuadraticProgramme
 
 LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
-"""A step's row. The multiplier is positive at the floor, and negative at the capacity."""
+"""The columns of a step's row. The multiplier is positive at the floor, and negative at the capacity."""
 FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
 """The row goes on with the terms and the results of `newton.solve`."""
 FEEDBACK, SCRATCH, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32
-"""Three columns for `newton.solve`, and from OWN on those of the method at work. Under a
+"""Three columns for `newton.solve`, and from SCRATCH on those of the method at work. Under a
 tariff, the last two are signs from −1 to 1: of the draw, and of the charge that midnight lacks."""
 
 
@@ -41,7 +41,7 @@ class ScaledTariff(NamedTuple):
 
 
 class LossyProgramme(NamedTuple):
-    """The rest of `WIDTH` days."""
+    """The problems of `WIDTH` days from now on. `rows` is (steps, COLUMNS)."""
 
     cost: QuadraticProgramme
     battery: Battery
@@ -75,7 +75,7 @@ def refill_value(day: LossyProgramme) -> Lanes:
 
 @no_refcount
 def update_marginals(day: LossyProgramme) -> None:
-    """Fill in each step's marginal cost but for the premium, and the value of its last charge."""
+    """Fill in each step's marginal cost, without the premium, and its value of stored energy."""
     cost, rows, tariff = day.cost, day.rows, day.tariff
     later_change = zero = broadcast(0.0)
     value = refill_value(day) / day.battery.kept
@@ -95,7 +95,7 @@ def update_marginals(day: LossyProgramme) -> None:
 
 @no_refcount
 def is_optimal(day: LossyProgramme) -> Mask:
-    """Whether the powers and multipliers meet the conditions. Renews the four other columns."""
+    """Whether the Karush-Kuhn-Tucker conditions hold. Updates CHARGE, MARGINAL and VALUE."""
     battery, rows = day.battery, day.rows
     excess = update_charge(day)
     update_marginals(day)

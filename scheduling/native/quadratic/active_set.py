@@ -1,4 +1,4 @@
-"""An active-set method: guess which limits bind, solve with them held, and mend the guess.
+"""An active-set method: guess which limits bind, solve with them held, and correct the guess.
 
 A try costs a fraction of an interior-point iteration, and from one plan of a day to the next the
 guess is nearly right. Nothing promises that it settles, so it gives up after some tries.
@@ -57,7 +57,7 @@ def _advance(qp: QuadraticProgramme, it: Iterate, frozen: Mask) -> Mask:
 
 @no_refcount
 def _update_guess(it: Iterate, frozen: Mask) -> None:
-    """Free the limits that pull the wrong way, and hold those that are passed.
+    """Release the limits whose multiplier is negative, and hold those that are violated.
 
     Of a run of steps past an energy limit only the worst is held: a smooth path touches once.
     """

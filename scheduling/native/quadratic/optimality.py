@@ -56,7 +56,7 @@ def is_unconstrained_optimum(
 
 @no_refcount
 def is_stationary(qp: QuadraticProgramme, energy: LaneArray, gradient: LaneArray) -> Mask:
-    """Whether the cost alone is at its least."""
+    """Whether the cost's gradient is zero."""
     cost_gradient(qp, energy, gradient)
     residual = broadcast(0.0)
     for t in range(len(energy)):

@@ -97,7 +97,7 @@ def store_power(energy: LaneArray, days: Ints, bills: BillBatch) -> None:
 
 @no_refcount
 def store_multipliers(dual: LaneArray, days: Ints, bills: BillBatch) -> None:
-    """Keep those that clearly bind, two a step: on energy and on power, positive at the top."""
+    """Store the multipliers that clearly bind: on energy and on power, positive at the top."""
     for t in range(len(dual) if bills.warm_start.size else 0):
         for pair in range(2):
             signed = dual[t, 2 * pair] - dual[t, 2 * pair + 1]

@@ -1,4 +1,4 @@
-"""The value of stored energy in every step, by halving all their ranges at once.
+"""The value of stored energy in every step, by bisection on all steps at once.
 
 Apart from the standing loss, the value keeps one level until the battery is full, where it may
 rise, or empty, where it may fall. The charge that a level leads to is a rising function of it:
@@ -33,7 +33,7 @@ TOLERANCE = 1e-4
 
 
 class SeparableProgramme(NamedTuple):
-    """The rest of `WIDTH` days."""
+    """The problems of `WIDTH` days from now on. `rows` is (steps, COLUMNS)."""
 
     terms: CostTerms
     rows: LaneArray

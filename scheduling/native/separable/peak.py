@@ -78,7 +78,7 @@ def begin(search: Floats, day: int, earlier_kw: float) -> None:
 
 @no_refcount
 def narrow(search: Floats, day: int) -> bool:
-    """Take in the trial. True if it is the optimum; if not, the next trial is set."""
+    """Return whether the peak just tried is the optimum. If not, set the next one to try."""
     peak, cost, slope = search[PEAK, day], search[COST, day], search[SLOPE, day]
     least = search[LEAST, day]
     if slope == 0 or (slope > 0 and peak <= least):

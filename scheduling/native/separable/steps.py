@@ -18,7 +18,7 @@ from scheduling.native.lanes import LaneArray, Lanes, broadcast, gather, where
 
 COLUMNS = 7
 DEMAND, OFFSET, LEAST_POWER, FREE_POWER, AT_REST, LEVEL, OVERSHOOT = range(COLUMNS)
-"""A step's row. Charging up to FREE_POWER takes PV that would be curtailed, and costs nothing.
+"""A step's columns. Charging up to FREE_POWER takes PV that would be curtailed, and is free.
 AT_REST is the marginal cost at zero power. The last two belong to `levels`."""
 
 
@@ -62,7 +62,7 @@ def load(
 def marginal_cost(
     terms: CostTerms, rows: LaneArray, t: int, premium: float, peak: Lanes, power: Lanes
 ) -> Lanes:
-    """Of one more kW at `power`, without wear."""
+    """The cost of one more kW at `power`, without wear."""
     draw = rows[t, DEMAND] + power
     price = rows[t, OFFSET] + where(draw > 0.0, premium, 0.0)
     price += where(draw > peak, terms.peak_price, 0.0)

@@ -1,4 +1,4 @@
-"""The pooled battery's problem from any step of the day until noon on the next."""
+"""The virtual battery's problem from any step of the day until noon on the next."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from scheduling.planning.settings import DispatchSettings
 
 @dataclass(frozen=True)
 class Horizon:
-    """Tomorrow is taken to be like today, in its demand and in its prices."""
+    """The inputs over the horizon. Tomorrow is assumed to have today's demand and prices."""
 
     settings: DispatchSettings
     today: Ints
@@ -23,7 +23,7 @@ class Horizon:
     error_kw: Floats
     """The mean household's past errors, (days, steps of the horizon)."""
     pool: VirtualBattery
-    """From midnight, as yet without margins."""
+    """The whole horizon from midnight, without margins. `pool_from` adds those."""
 
     @classmethod
     def of(
@@ -118,7 +118,7 @@ class Horizon:
         )
 
     def _read_at(self) -> Ints:
-        """For each step, when the readings were taken that its last schedule rests on."""
+        """For each step, the step of the latest readings that its final schedule can use."""
         settings, steps = self.settings, self.settings.day.steps
         read_at = np.where(np.arange(len(self.today)) < steps, -1, steps - settings.gate_steps)
         for midnight in (0, steps):

@@ -46,7 +46,7 @@ def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
 def pooled(
     homes: Participants, pool: Ints, group: Ints, min_kw: Floats, max_kw: Floats
 ) -> Participants:
-    """The sums of the homes with the same number in `pool`, whose draw has these limits."""
+    """Add up the homes with the same number in `pool`. The last two limit each sum's draw."""
     count = len(pool)
     adder = sparse.csr_array((np.ones(count), (pool, np.arange(count))), shape=(len(group), count))
     inverter_kw, controlled = homes.physics[:, 2:3], homes.physics[:, 1:2] > 0
@@ -93,7 +93,7 @@ def _with_energy_needs(members: Participants) -> Participants:
 
 @kernel
 def _energy_needed(physics: Floats, forced_kw: Floats, using: int, readying: int) -> Floats:
-    """The energy to have ready at each step's end, for the power that later steps force.
+    """The charge or room needed at each step's end, for the power that later limits force.
 
     A negative `forced_kw` is the scope for getting ready. The last two are the columns of
     `physics` with the energy that a kW moves in each case.
