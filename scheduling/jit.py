@@ -1,4 +1,9 @@
-"""How kernels are compiled."""
+"""How kernels are compiled: the functions that Python calls, and the helpers inside them.
+
+This builds on Numba's private compiler classes, which holds Numba to one minor version. The best
+public alternative is `njit` on every helper, without wrappers or reference counts. It takes 1.4
+times as long to compile all solvers, and 1.6 times as long to solve a lossy bill at hourly steps.
+"""
 
 import gc
 import hashlib
@@ -39,9 +44,10 @@ class _HelperLibrary(JITCodeLibrary):
 
 
 class _KernelLibrary(JITCodeLibrary):
-    """A kernel that keeps its parts to itself, so that unused arguments can be dropped.
+    """A kernel whose helpers have internal linkage, so that LLVM can drop unused arguments.
 
     A tuple of arrays is passed word by word, which costs as much as a short day's arithmetic.
+    With helpers as above but without this class, lossy bills take 1.7 times as long.
     """
 
     def _optimize_final_module(self) -> None:

@@ -70,7 +70,7 @@ class Decision:
         """The demand that is left after what the home curtails."""
         self.days, self.end = np.arange(days), steps
         starts_warm = again or self.has_export_limit
-        self.warm_start = np.zeros((2 * steps, days if starts_warm else 0))
+        self.notes = np.zeros((2 * steps, days if starts_warm else 0))
         """What the solver keeps for its next call, such as multipliers. It chooses the layout."""
-        self.is_warm = False
-        """Whether `battery_kw` and `warm_start` hold an earlier solution."""
+        self.warm = False
+        """Whether `battery_kw` and `notes` hold an earlier solution."""

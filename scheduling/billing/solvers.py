@@ -134,7 +134,7 @@ class Solver(ABC):
     ) -> None:
         self.effort.problems += len(days)
         self.effort.solved_again += self._minimise(problem, demand_kw, decision, days)
-        decision.is_warm = decision.warm_start.size > 0
+        decision.warm = decision.notes.size > 0
 
     def _through_cvxpy(
         self,
@@ -196,8 +196,8 @@ class CompiledSolver(Solver):
             problem.min_draw_kw,
             *problem.readings,
             decision.battery_kw,
-            decision.warm_start,
-            decision.is_warm,
+            decision.notes,
+            decision.warm,
         )
         if failed := self._run_kernel(fields, problem.now, decision, days):
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
@@ -233,7 +233,7 @@ class QuadraticSolver(CompiledSolver):
         return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
 
     def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
-        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.is_warm
+        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.warm
         if len(self._premium):
             methods = quadratic.INTERIOR_POINT
         elif not decision.lossy:

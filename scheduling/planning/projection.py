@@ -32,7 +32,7 @@ from scheduling.native.lanes import (
 from scheduling.planning.envelope import Limits
 
 _LOW, _HIGH, _LOWEST, _HIGHEST, _SHARE, _TARGET, _POWER = range(7)
-"""A period's row: the limits on power and on energy, the unit's share, its target and the result."""
+"""A period's columns: the limits on power and energy, the unit's share, its target, the result."""
 _LEAST, _MOST, _PINNED, _FREE, _ROOM = range(7, 12)
 """The shifts that keep the energy limits; 1 if the period ends on one; 1 if its power is within
 its limits; and the energy that a unit of shift moves from here to the next pinned period."""

@@ -22,7 +22,7 @@ from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY,
 from scheduling.native.quadratic.qp import QuadraticProgramme
 
 LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
-"""The columns of a step's row. The multiplier is positive at the floor, and negative at the capacity."""
+"""A step's columns. The multiplier is positive at the floor, and negative at the capacity."""
 FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
 """The row goes on with the terms and the results of `newton.solve`."""
 FEEDBACK, SCRATCH, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32

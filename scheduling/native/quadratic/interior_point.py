@@ -1,6 +1,8 @@
 """Mehrotra's predictor-corrector method on the bill's programme.
 
 Each limit reads `side(e) + slack = bound`, with a positive slack and a positive multiplier.
+The lossy solver could take the few days that come here, but a lossless study would then have to
+compile it too, which makes compiling its bills 1.7 times as slow.
 """
 
 from typing import NamedTuple

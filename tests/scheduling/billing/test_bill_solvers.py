@@ -99,7 +99,7 @@ def test_a_full_battery_does_not_cycle_to_burn_a_surplus(name):
 def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw, losses):
     home = Home(QuadraticBill(bill), [5] * 6, seed, days=10, losses=losses)
     home.plan()
-    assert home.decision.warm_start.any()
+    assert home.decision.notes.any()
     home.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
     np.testing.assert_allclose(home.plan(), home.plan(afresh=True), atol=1e-3)
 
