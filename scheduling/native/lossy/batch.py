@@ -23,16 +23,8 @@ from scheduling.native.lanes import (
     where,
 )
 from scheduling.native.lossy import active_set, interior_point
-from scheduling.native.lossy.programme import (
-    COLUMNS,
-    DEMAND,
-    LEAST_POWER,
-    MULTIPLIER,
-    POWER,
-    LossyProgramme,
-    ScaledTariff,
-    update_charge,
-)
+from scheduling.native.lossy import columns as col
+from scheduling.native.lossy.programme import LossyProgramme, ScaledTariff, update_charge
 from scheduling.native.quadratic import qp
 from scheduling.native.quadratic.batch import (
     ACTIVE_SET,
@@ -52,7 +44,7 @@ _QUICK_TRIES, _TRIES = 4, 30
 
 def workspace(steps: int) -> Floats:
     """Scratch memory for `solve_days` here and in `quadratic.batch`."""
-    return scratch((ROWS_PER_STEP + COLUMNS) * steps)
+    return scratch((ROWS_PER_STEP + col.COLUMNS) * steps)
 
 
 @no_refcount
@@ -65,15 +57,15 @@ def _load(
     if not warm:
         solve_unconstrained(day.cost, factor, it)
     for t in range(len(rows)):
-        rows[t, DEMAND] = gather(bills.demand_kw, now + t, days)
-        least = gather(bills.min_draw_kw, now + t, days) - rows[t, DEMAND]
-        rows[t, LEAST_POWER] = max(least, -day.battery.inverter)
+        rows[t, col.DEMAND] = gather(bills.demand_kw, now + t, days)
+        least = gather(bills.min_draw_kw, now + t, days) - rows[t, col.DEMAND]
+        rows[t, col.LEAST_POWER] = max(least, -day.battery.inverter)
         if warm:
-            rows[t, POWER] = gather(bills.planned_kw, now + t, days)
-            rows[t, MULTIPLIER] = gather(bills.warm_start, now + t, days)
+            rows[t, col.POWER] = gather(bills.planned_kw, now + t, days)
+            rows[t, col.MULTIPLIER] = gather(bills.warm_start, now + t, days)
         else:
-            rows[t, POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
-            rows[t, MULTIPLIER] = zero
+            rows[t, col.POWER] = it.energy[t] - (it.energy[t - 1] if t else zero)
+            rows[t, col.MULTIPLIER] = zero
 
 
 @no_refcount
@@ -96,7 +88,7 @@ def _attempt(
     else:
         solved = active_set.minimise(day, _TRIES if method == ACTIVE_SET else _QUICK_TRIES)
     for t in range(len(day.rows)):
-        power = day.rows[t, POWER]
+        power = day.rows[t, col.POWER]
         if bitmask(tried) != ALL_LANES:
             power = where(tried, power, gather(bills.planned_kw, bills.now + t, days))
         scatter(bills.planned_kw, bills.now + t, days, power)
@@ -110,8 +102,10 @@ def _keep_multipliers(day: LossyProgramme, days: Ints, bills: BillBatch) -> None
     """Store the multipliers that clearly bind, and in the last row the step after the last one."""
     free_from = broadcast(0.0)
     for t in range(len(day.rows)):
-        binds = abs(day.rows[t, MULTIPLIER]) > 1e-5
-        scatter(bills.warm_start, bills.now + t, days, where(binds, day.rows[t, MULTIPLIER], 0.0))
+        binds = abs(day.rows[t, col.MULTIPLIER]) > 1e-5
+        scatter(
+            bills.warm_start, bills.now + t, days, where(binds, day.rows[t, col.MULTIPLIER], 0.0)
+        )
         free_from = where(binds, bills.now + t + 1, free_from)
     scatter(bills.warm_start, len(bills.warm_start) - 1, days, free_from)
 
@@ -127,7 +121,7 @@ def solve_days(
     factorise_cost(cost, it, factor)
     steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
     address = aligned(memory) + ROWS_PER_STEP * steps * ALIGNMENT_BYTES
-    rows = carray(pointer(address), (steps, COLUMNS))
+    rows = carray(pointer(address), (steps, col.COLUMNS))
     days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     for method in (NO_LIMITS, QUICK_ACTIVE_SET, ACTIVE_SET, INTERIOR_POINT):
         if not method & methods:

@@ -10,25 +10,9 @@ from math import sqrt
 
 from scheduling.jit import no_refcount
 from scheduling.native.lanes import ALL_LANES, Lanes, Mask, bitmask, broadcast, where
+from scheduling.native.lossy import columns as col
 from scheduling.native.lossy import newton
 from scheduling.native.lossy.programme import (
-    CHARGE,
-    CHARGE_MOVE,
-    CHARGE_WEIGHT,
-    CREDIT,
-    DEMAND,
-    FORCE,
-    GAIN,
-    IMPORTING,
-    LEAST_POWER,
-    MARGINAL,
-    MULTIPLIER,
-    POWER,
-    POWER_MOVE,
-    POWER_WEIGHT,
-    REFILLING,
-    SCRATCH,
-    VALUE,
     LossyProgramme,
     is_optimal,
     update_charge,
@@ -38,7 +22,7 @@ from scheduling.native.quadratic.interior_point import REGULARISATION, TO_BOUNDA
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY
 from scheduling.native.quadratic.qp import SIDES
 
-_SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(SCRATCH, SCRATCH + 3 * SIDES + 1, SIDES)
+_SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(col.SCRATCH, col.SCRATCH + 3 * SIDES + 1, SIDES)
 """The first three have a column for each of the floor, the capacity, the least and most power."""
 _MOST_ITERATIONS = 100
 _LEAST_GAP = 1e-5 * COMPLEMENTARITY
@@ -66,8 +50,8 @@ def _next_sign(excess: Lanes, sign: Lanes, move: Lanes, length: Lanes, rounding:
 
 @no_refcount
 def _room(day: LossyProgramme, t: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    battery, charge, power = day.battery, day.rows[t, CHARGE], day.rows[t, POWER]
-    above = power - day.rows[t, LEAST_POWER]
+    battery, charge, power = day.battery, day.rows[t, col.CHARGE], day.rows[t, col.POWER]
+    above = power - day.rows[t, col.LEAST_POWER]
     return charge - battery.floor, battery.capacity - charge, above, battery.inverter - power
 
 
@@ -91,29 +75,29 @@ def _build_newton_system(day: LossyProgramme, aim: Lanes) -> None:
                 on_power += (5 - 2 * j) * (dual + move)
                 power_weight += dual * inverse
         if len(day.tariff.premium):
-            draw = rows[t, DEMAND] + rows[t, POWER]
-            slope, bend = _kink(day.tariff.premium[t], draw, rows[t, IMPORTING], rounding)
+            draw = rows[t, col.DEMAND] + rows[t, col.POWER]
+            slope, bend = _kink(day.tariff.premium[t], draw, rows[t, col.IMPORTING], rounding)
             on_power, power_weight = on_power - slope, power_weight + bend + day.tariff.curvature
             if t == len(rows) - 1:
-                deficit = day.at_midnight - rows[t, CHARGE]
-                slope, bend = _kink(day.tariff.refill, deficit, rows[t, REFILLING], rounding)
+                deficit = day.at_midnight - rows[t, col.CHARGE]
+                slope, bend = _kink(day.tariff.refill, deficit, rows[t, col.REFILLING], rounding)
                 on_charge, charge_weight = on_charge + slope, charge_weight + bend
         due = battery.kept * due + on_charge
-        power, sign, value = rows[t, POWER], rows[t, _SIGN], rows[t, VALUE]
+        power, sign, value = rows[t, col.POWER], rows[t, _SIGN], rows[t, col.VALUE]
         size, loss_cost = sqrt(power * power + rounding * rounding), half_loss * max(value, 0.0)
-        rows[t, GAIN] = battery.charge_gain + half_loss * (1.0 - sign)
-        rows[t, CREDIT] = credit = where(value > 0.0, rows[t, GAIN], battery.charge_gain)
-        rows[t, FORCE] = (
-            credit * due + on_power - rows[t, MARGINAL] - loss_cost * (power / size - sign)
+        rows[t, col.GAIN] = battery.charge_gain + half_loss * (1.0 - sign)
+        rows[t, col.CREDIT] = credit = where(value > 0.0, rows[t, col.GAIN], battery.charge_gain)
+        rows[t, col.FORCE] = (
+            credit * due + on_power - rows[t, col.MARGINAL] - loss_cost * (power / size - sign)
         )
-        rows[t, CHARGE_WEIGHT] = charge_weight
-        rows[t, POWER_WEIGHT] = power_weight + loss_cost * (1.0 - sign * power / size) / size
+        rows[t, col.CHARGE_WEIGHT] = charge_weight
+        rows[t, col.POWER_WEIGHT] = power_weight + loss_cost * (1.0 - sign * power / size) / size
 
 
 @no_refcount
 def _slack_move(day: LossyProgramme, t: int, j: int) -> Lanes:
     rows = day.rows
-    widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
+    widening = (1 - 2 * (j % 2)) * rows[t, col.CHARGE_MOVE if j < 2 else col.POWER_MOVE]
     return (
         _room(day, t)[j] + widening - rows[t, _SLACK + j] + REGULARISATION * rows[t, _DUAL_MOVE + j]
     )
@@ -127,7 +111,7 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
     for t in range(len(rows)):
         for j in range(SIDES):
             slack, dual = rows[t, _SLACK + j], rows[t, _DUAL + j]
-            widening = (1 - 2 * (j % 2)) * rows[t, CHARGE_MOVE if j < 2 else POWER_MOVE]
+            widening = (1 - 2 * (j % 2)) * rows[t, col.CHARGE_MOVE if j < 2 else col.POWER_MOVE]
             rows[t, _DUAL_MOVE + j] -= dual * widening / (slack + REGULARISATION * dual)
             relative = min(_slack_move(day, t, j) / slack, rows[t, _DUAL_MOVE + j] / dual)
             shrink = min(shrink, relative)
@@ -137,18 +121,20 @@ def _advance(day: LossyProgramme, aim: Lanes, frozen: Mask) -> tuple[Lanes, Lane
             rows[t, _SLACK + j] += where(frozen, 0.0, length * _slack_move(day, t, j))
             rows[t, _DUAL + j] += where(frozen, 0.0, length * rows[t, _DUAL_MOVE + j])
             total += rows[t, _SLACK + j] * rows[t, _DUAL + j]
-        power, sign, move = rows[t, POWER], rows[t, _SIGN], rows[t, POWER_MOVE]
+        power, sign, move = rows[t, col.POWER], rows[t, _SIGN], rows[t, col.POWER_MOVE]
         rows[t, _SIGN] = _next_sign(power, sign, move, length, rounding)
         if len(day.tariff.premium):
-            draw = rows[t, DEMAND] + power
-            rows[t, IMPORTING] = _next_sign(draw, rows[t, IMPORTING], move, length, rounding)
-        rows[t, POWER] = where(frozen, power, power + length * move)
-        rows[t, MULTIPLIER] = rows[t, _DUAL] - rows[t, _DUAL + 1]
+            draw = rows[t, col.DEMAND] + power
+            rows[t, col.IMPORTING] = _next_sign(
+                draw, rows[t, col.IMPORTING], move, length, rounding
+            )
+        rows[t, col.POWER] = where(frozen, power, power + length * move)
+        rows[t, col.MULTIPLIER] = rows[t, _DUAL] - rows[t, _DUAL + 1]
     if len(day.tariff.premium):
         t = len(rows) - 1
-        deficit, sign = day.at_midnight - rows[t, CHARGE], rows[t, REFILLING]
-        moved = _next_sign(deficit, sign, 0.0 - rows[t, CHARGE_MOVE], length, rounding)
-        rows[t, REFILLING] = where(frozen, sign, moved)
+        deficit, sign = day.at_midnight - rows[t, col.CHARGE], rows[t, col.REFILLING]
+        moved = _next_sign(deficit, sign, 0.0 - rows[t, col.CHARGE_MOVE], length, rounding)
+        rows[t, col.REFILLING] = where(frozen, sign, moved)
     return length, total / (SIDES * len(rows))
 
 
@@ -162,8 +148,11 @@ def minimise(day: LossyProgramme) -> Mask:
         for j in range(SIDES):
             rows[t, _SLACK + j] = slack = max(abs(room[j]), 1.0)
             rows[t, _DUAL + j] = _scale(day) / slack
-        rows[t, MULTIPLIER], rows[t, _SIGN] = rows[t, _DUAL] - rows[t, _DUAL + 1], broadcast(0.0)
-        rows[t, IMPORTING] = rows[t, REFILLING] = broadcast(0.0)
+        rows[t, col.MULTIPLIER], rows[t, _SIGN] = (
+            rows[t, _DUAL] - rows[t, _DUAL + 1],
+            broadcast(0.0),
+        )
+        rows[t, col.IMPORTING] = rows[t, col.REFILLING] = broadcast(0.0)
     update_marginals(day)
     gap, length = broadcast(_scale(day)), broadcast(0.5)
     solved = gap < 0.0

@@ -12,17 +12,8 @@ takes no credit for a loss, so the 3 × 3 matrix of that relation is not symmetr
 
 from scheduling.jit import no_refcount
 from scheduling.native.lanes import broadcast
-from scheduling.native.lossy.programme import (
-    CHARGE_MOVE,
-    CHARGE_WEIGHT,
-    CREDIT,
-    FEEDBACK,
-    FORCE,
-    GAIN,
-    POWER_MOVE,
-    POWER_WEIGHT,
-    LossyProgramme,
-)
+from scheduling.native.lossy import columns as col
+from scheduling.native.lossy.programme import LossyProgramme
 
 
 @no_refcount
@@ -34,15 +25,23 @@ def solve(day: LossyProgramme) -> None:
         xq = uq = qx = qu = on_q = zero
         qq = broadcast(cost.stiffness[k])
         for t in range(cost.ends[k] - 1, cost.ends[k - 1] - 1 if k else -1, -1):
-            gain, credit, link = rows[t, GAIN], rows[t, CREDIT], 1.0 if t else cost.first_link
-            xx += rows[t, CHARGE_WEIGHT]
+            gain, credit, link = (
+                rows[t, col.GAIN],
+                rows[t, col.CREDIT],
+                1.0 if t else cost.first_link,
+            )
+            xx += rows[t, col.CHARGE_WEIGHT]
             to_x, to_u, to_q = xx * gain + (xu + xq), ux * gain + (uu + uq), qx * gain + (qu + qq)
-            inverse = 1.0 / (credit * to_x + (to_u + to_q + (rows[t, POWER_WEIGHT] + link)))
+            inverse = 1.0 / (credit * to_x + (to_u + to_q + (rows[t, col.POWER_WEIGHT] + link)))
             by_x = kept * (credit * xx + (ux + qx)) * inverse
             by_u, by_q = link * inverse, (credit * xq + (uq + qq)) * inverse
-            feedforward = (rows[t, FORCE] - credit * on_x - on_u - on_q) * inverse
-            rows[t, FEEDBACK], rows[t, FEEDBACK + 1], rows[t, FEEDBACK + 2] = by_x, by_u, by_q
-            rows[t, POWER_MOVE] = feedforward
+            feedforward = (rows[t, col.FORCE] - credit * on_x - on_u - on_q) * inverse
+            rows[t, col.FEEDBACK], rows[t, col.FEEDBACK + 1], rows[t, col.FEEDBACK + 2] = (
+                by_x,
+                by_u,
+                by_q,
+            )
+            rows[t, col.POWER_MOVE] = feedforward
 
             to_x *= kept
             xx, xu, xq = kept * kept * xx - to_x * by_x, to_x * by_u, kept * xq - to_x * by_q
@@ -58,7 +57,7 @@ def solve(day: LossyProgramme) -> None:
     for k in range(len(cost.ends)):
         drawn = zero
         for t in range(cost.ends[k - 1] if k else 0, cost.ends[k]):
-            power = rows[t, POWER_MOVE] + rows[t, FEEDBACK + 1] * power
-            power -= rows[t, FEEDBACK] * charge + rows[t, FEEDBACK + 2] * drawn
-            charge, drawn = kept * charge + rows[t, GAIN] * power, drawn + power
-            rows[t, POWER_MOVE], rows[t, CHARGE_MOVE] = power, charge
+            power = rows[t, col.POWER_MOVE] + rows[t, col.FEEDBACK + 1] * power
+            power -= rows[t, col.FEEDBACK] * charge + rows[t, col.FEEDBACK + 2] * drawn
+            charge, drawn = kept * charge + rows[t, col.GAIN] * power, drawn + power
+            rows[t, col.POWER_MOVE], rows[t, col.CHARGE_MOVE] = power, charge

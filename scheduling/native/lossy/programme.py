@@ -18,16 +18,9 @@ from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
 from scheduling.native.battery import Battery, gain, marginal_value
 from scheduling.native.lanes import LaneArray, Lanes, Mask, broadcast, where
+from scheduling.native.lossy import columns as col
 from scheduling.native.quadratic.optimality import COMPLEMENTARITY, FEASIBILITY, STATIONARITY
 from scheduling.native.quadratic.qp import QuadraticProgramme
-
-LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
-"""A step's columns. The multiplier is positive at the floor, and negative at the capacity."""
-FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
-"""The row goes on with the terms and the results of `newton.solve`."""
-FEEDBACK, SCRATCH, DEMAND, IMPORTING, REFILLING, COLUMNS = 13, 16, 29, 30, 31, 32
-"""Three columns for `newton.solve`, and from SCRATCH on those of the method at work. Under a
-tariff, the last two are signs from −1 to 1: of the draw, and of the charge that midnight lacks."""
 
 
 class ScaledTariff(NamedTuple):
@@ -57,10 +50,10 @@ def update_charge(day: LossyProgramme) -> Lanes:
     """Fill in the charge that the powers lead to. Returns the largest excess over any limit."""
     battery, rows, charge, excess = day.battery, day.rows, day.start, broadcast(0.0)
     for t in range(len(rows)):
-        power = rows[t, POWER]
-        rows[t, CHARGE] = charge = battery.kept * charge + gain(battery, power)
+        power = rows[t, col.POWER]
+        rows[t, col.CHARGE] = charge = battery.kept * charge + gain(battery, power)
         on_charge = max(battery.floor - charge, charge - battery.capacity)
-        on_power = max(rows[t, LEAST_POWER] - power, power - battery.inverter)
+        on_power = max(rows[t, col.LEAST_POWER] - power, power - battery.inverter)
         excess = max(excess, max(on_charge, on_power))
     return excess
 
@@ -70,7 +63,7 @@ def refill_value(day: LossyProgramme) -> Lanes:
     """What the tariff adds to the value of the last charge."""
     if not len(day.tariff.premium):
         return broadcast(0.0)
-    return 0.5 * day.tariff.refill * (1.0 + day.rows[len(day.rows) - 1, REFILLING])
+    return 0.5 * day.tariff.refill * (1.0 + day.rows[len(day.rows) - 1, col.REFILLING])
 
 
 @no_refcount
@@ -82,15 +75,15 @@ def update_marginals(day: LossyProgramme) -> None:
     for k in range(len(cost.ends) - 1, -1, -1):
         first, drawn = cost.ends[k - 1] if k else 0, zero
         for t in range(first, cost.ends[k]):
-            drawn += rows[t, POWER]
+            drawn += rows[t, col.POWER]
         pull = cost.stiffness[k] * (drawn - cost.target[k])
         for t in range(cost.ends[k] - 1, first - 1, -1):
-            change = rows[t, POWER] + cost.jump[t]
-            change = change - rows[t - 1, POWER] if t else cost.first_link * change
-            rows[t, MARGINAL], later_change = change - later_change + pull, change
+            change = rows[t, col.POWER] + cost.jump[t]
+            change = change - rows[t - 1, col.POWER] if t else cost.first_link * change
+            rows[t, col.MARGINAL], later_change = change - later_change + pull, change
             if len(tariff.premium):
-                rows[t, MARGINAL] += tariff.feed_in + tariff.curvature * rows[t, POWER]
-            rows[t, VALUE] = value = day.battery.kept * value + rows[t, MULTIPLIER]
+                rows[t, col.MARGINAL] += tariff.feed_in + tariff.curvature * rows[t, col.POWER]
+            rows[t, col.VALUE] = value = day.battery.kept * value + rows[t, col.MULTIPLIER]
 
 
 @no_refcount
@@ -101,23 +94,23 @@ def is_optimal(day: LossyProgramme) -> Mask:
     update_marginals(day)
     product = residual = scale = total = broadcast(0.0)
     for t in range(len(rows)):
-        power, charge, multiplier = rows[t, POWER], rows[t, CHARGE], rows[t, MULTIPLIER]
+        power, charge, multiplier = rows[t, col.POWER], rows[t, col.CHARGE], rows[t, col.MULTIPLIER]
         room = where(multiplier > 0.0, charge - battery.floor, battery.capacity - charge)
         product = max(product, abs(multiplier) * (room - FEASIBILITY))
         # A step of the proximal gradient method, which leaves an optimal power where it is.
-        charging, discharging = marginal_value(battery, rows[t, VALUE])
-        freed = power - rows[t, MARGINAL]
+        charging, discharging = marginal_value(battery, rows[t, col.VALUE])
+        freed = power - rows[t, col.MARGINAL]
         moved = min(max(freed + charging, 0.0), freed + discharging)
         if len(day.tariff.premium):
             importing = freed - day.tariff.premium[t]
             importing = min(max(importing + charging, 0.0), importing + discharging)
-            moved = max(min(moved, 0.0 - rows[t, DEMAND]), importing)
-        moved = min(max(moved, rows[t, LEAST_POWER]), battery.inverter)
+            moved = max(min(moved, 0.0 - rows[t, col.DEMAND]), importing)
+        moved = min(max(moved, rows[t, col.LEAST_POWER]), battery.inverter)
         residual = max(residual, abs(moved - power))
-        scale = max(scale, abs(rows[t, MARGINAL]))
+        scale = max(scale, abs(rows[t, col.MARGINAL]))
         total += abs(freed + charging)  # `max` may drop a NaN; a sum keeps it.
     if len(day.tariff.premium):
-        value, gained = refill_value(day), rows[len(rows) - 1, CHARGE] - day.at_midnight
+        value, gained = refill_value(day), rows[len(rows) - 1, col.CHARGE] - day.at_midnight
         product = max(product, value * (gained - FEASIBILITY))
         product = max(product, (value - day.tariff.refill) * (gained + FEASIBILITY))
     return (
