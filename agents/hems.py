@@ -11,7 +11,7 @@ from agents.premises import Premises
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.billing.policy import Policy, traits_of
-from scheduling.billing.problem import Decision, HomeProblem, Readings
+from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
 from scheduling.billing.solvers import Solver
 from scheduling.forecast import update_forecast
 
@@ -70,13 +70,13 @@ class HemsAgent(mesa.Agent):
             solver.periods,
             physics,
             log.min_draw_kw[home],
-            Readings(log.power_kw[BATTERY][home], log.draw_kw[home], log.state[BATTERY][home]),
+            MeterReadings(log.power_kw[BATTERY][home], log.draw_kw[home], log.state[BATTERY][home]),
             demand_kw=demand_kw,
             request_kw=no_request_kw,
             guide_kw=no_request_kw,
             curtails=settings.curtail_to_request and policy.uses_requests,
         )
-        self._decision = Decision(self.problem, again=self._replans)
+        self._decision = Decision(self.problem, replans=self._replans)
 
     def step(self) -> None:
         """Plan if the last plan has run out, or if new requests or limits have come."""
@@ -94,15 +94,15 @@ class HemsAgent(mesa.Agent):
 
     def receive_limits(self) -> None:
         """Take note that the export limits in the log have changed."""
-        self._decision, self._has_news = Decision(self.problem, again=self._replans), True
+        self._decision, self._has_news = Decision(self.problem, replans=self._replans), True
 
     @property
     def warm_start(self) -> tuple[Floats, Floats, bool]:
-        return self._decision.battery_kw, self._decision.notes, self._decision.warm
+        return self._decision.battery_kw, self._decision.warm_start, self._decision.is_warm
 
     def resume(self, warm_start: tuple[Any, Any, bool]) -> None:
         """Go on with a stopped day. The orders in force are no news."""
-        self._decision.battery_kw, self._decision.notes, self._decision.warm = warm_start
+        self._decision.battery_kw, self._decision.warm_start, self._decision.is_warm = warm_start
         self._has_news = False
 
     def _plan(self, now: int) -> None:

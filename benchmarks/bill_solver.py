@@ -28,7 +28,7 @@ from threadpoolctl import threadpool_limits
 
 import sim
 from scheduling.arrays import Floats
-from scheduling.billing.problem import Decision, HomeProblem, Readings
+from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.solvers import QuadraticSolver
 from scheduling.native.quadratic import batch
@@ -43,7 +43,7 @@ def posed(periods: Periods, scale: float, demand_kw: Floats, request_kw: Floats)
     """A lossless, half-full battery of `scale` times 24 kWh and 4.2 kW."""
     hours, (steps, days) = periods.step_hours, demand_kw.shape
     physics = np.array([0.0, 24.0 * scale, 4.2 * scale, 1.0, hours, hours])
-    readings = Readings(0 * demand_kw, 0 * demand_kw, np.full((steps + 1, days), 12.0 * scale))
+    readings = MeterReadings(0 * demand_kw, 0 * demand_kw, np.full((steps + 1, days), 12.0 * scale))
     unlimited = np.full((steps, 1), -np.inf)
     return HomeProblem(periods, physics, unlimited, readings, demand_kw, request_kw, request_kw)
 
@@ -62,7 +62,7 @@ def binding_problems(bill: QuadraticBill, size: float) -> tuple[list[HomeProblem
         demand_kw = inputs.fleet.forecast.of(slice(home, home + 1)).days_kw(weather)[0]
         request_kw = periods.hold(requests_kw.isel(home=home).to_numpy().ravel())[:, None].copy()
         free = posed(periods, 1e3, demand_kw, request_kw)
-        solver.solve(free, decision := Decision(free, again=False))
+        solver.solve(free, decision := Decision(free, replans=False))
         swing_kwh = np.abs(decision.battery_kw.cumsum(axis=0) * periods.step_hours).max(axis=0)
         max_kw = np.abs(decision.battery_kw).max(axis=0)
         binding = np.flatnonzero((swing_kwh > 12.01) | (max_kw > 4.21))
@@ -152,12 +152,12 @@ def compare(bill: QuadraticBill, size: float) -> None:
         return (perf_counter() - began) / len(picks), found
 
     def native_run(methods: int) -> tuple[float, Floats]:
-        native.methods, before = methods, replace(native.effort)
-        decisions = {id(problem): Decision(problem, again=False) for problem in problems}
+        native.methods, before = methods, replace(native.stats)
+        decisions = {id(problem): Decision(problem, replans=False) for problem in problems}
         for problem in problems:
             native.solve(problem, decisions[id(problem)])
         found = np.array([decisions[id(problem)].battery_kw[:, day] for problem, day in picks])
-        return (native.effort.seconds - before.seconds) / count, found
+        return (native.stats.seconds - before.seconds) / count, found
 
     exact = through_cvxpy("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     print(f"\n{bill.name}: {count} problems for native, {len(picks)} for the others")
@@ -175,7 +175,7 @@ def compare(bill: QuadraticBill, size: float) -> None:
         print(
             f"  {name:30}{best[name] * 1e6:10.1f} µs{ratio:9.1f} × native   error {error_kw:.0e} kW"
         )
-    print(f"  solved again after a failed check: {native.effort.solved_again}")
+    print(f"  solved again after a failed check: {native.stats.solved_again}")
 
 
 def count_instructions() -> None:

@@ -11,14 +11,14 @@ import sim
 from scheduling.arrays import Floats
 from scheduling.planning.allocation import allocate
 from scheduling.planning.generation import schedule_generation
-from scheduling.planning.outlook import outlook
+from scheduling.planning.unit_forecast import forecast_units
 from sim.inputs.study_inputs import load_study
 
 
 def measure(homes: int, rival: bool) -> tuple[float, float]:
     """Seconds and peak bytes of everything from the forecast to the requests."""
     inputs = load_study(sim.Scenario(data={"homes": homes}), None).day()
-    settings, units = inputs.settings, outlook(inputs.fleet, inputs.settings)
+    settings, units = inputs.settings, forecast_units(inputs.fleet, inputs.settings)
     target_kw = homes * schedule_generation(units, settings).generation_kw
 
     def timed(solver: str) -> tuple[float, Floats]:

@@ -13,20 +13,20 @@ import sim
 from agents.premises import Premises, open_meters
 from agents.state import FleetState
 from scheduling.batteries import Batteries, Inverter
-from scheduling.billing.problem import Decision, HomeProblem, Readings
+from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
 from scheduling.billing.solvers import make_solver
 from scheduling.day import Day
 from scheduling.forecast import Forecast
 from scheduling.observations import Observations
 from scheduling.periods import Periods
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 from sim.inputs.study_inputs import StudyInputs, checked, meters_for
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.model import plan_day
 from sim.simulation.monte_carlo import Simulation
 from sim.simulation.workers import Workers
-from sim.studies.backtest import backtested
-from sim.studies.target_day import TargetDay
+from sim.studies.backtest import run_backtest
+from sim.studies.day_of_interest import DayOfInterestStudy
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/sim/stored"
@@ -124,7 +124,7 @@ def load_and_pv_frame(days_kw):
 def units_of(days_kw, capacity_kwh=12.0, inverter_kw=3.0, limit_kw=10.0, initial_soc=0.5):
     homes, steps, _ = days_kw.shape
     capacity_kwh, ones = np.full(homes, 1.0) * capacity_kwh, np.ones((homes, steps))
-    return Units(
+    return DispatchUnits(
         Forecast.from_history(days_kw),
         capacity_kwh,
         0 * capacity_kwh,
@@ -175,11 +175,13 @@ def study_of(scenario, data=None, **equipment):
 
 def simulated(study):
     """The result of a run of `study`."""
-    return sim.Result(TargetDay(study).simulated(Workers(1), CheckpointStore(None), lambda _: None))
+    return sim.Result(
+        DayOfInterestStudy(study).simulated(Workers(1), CheckpointStore(None), lambda _: None)
+    )
 
 
 def backtest_of(study):
-    return sim.Result(backtested(study, Workers(1), CheckpointStore(None), lambda _: None))
+    return sim.Result(run_backtest(study, Workers(1), CheckpointStore(None), lambda _: None))
 
 
 def planned(study, days=3):
@@ -221,20 +223,20 @@ class Home:
             periods,
             self.premises.inverter.physics[0],
             min_kw.T.copy(),
-            Readings(log.power_kw["battery"][0], log.draw_kw[0], log.state["battery"][0]),
+            MeterReadings(log.power_kw["battery"][0], log.draw_kw[0], log.state["battery"][0]),
             self.demand_kw,
             periods.hold(self.request_kw)[:, None].copy(),
             self.guide_kw[:, None].copy(),
         )
         self.clock_hours = np.arange(periods.steps) * 24 / periods.steps
         self.solver = make_solver(solver, policy, periods, self.clock_hours)
-        self.decision = Decision(self.problem, again=True)
+        self.decision = Decision(self.problem, replans=True)
 
     def plan(self, now=0, afresh=False):
         """The battery's power (steps, days), planned from `now` on."""
         self.problem.now = now
         if afresh:
-            self.decision = Decision(self.problem, again=True)
+            self.decision = Decision(self.problem, replans=True)
         self.solver.solve(self.problem, self.decision)
         return self.decision.battery_kw.copy()
 

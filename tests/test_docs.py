@@ -15,7 +15,7 @@ import pytest
 import sim
 from sim.cli import main
 from sim.results.schema.backtest import BacktestSummary
-from sim.results.schema.described import describe
+from sim.results.schema.fields import describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import RunSummary
 from sim.results.schema.variants import VariantsSummary, describe_row

@@ -9,7 +9,7 @@ from scheduling.arrays import Floats
 from scheduling.periods import Periods
 
 
-class Readings(NamedTuple):
+class MeterReadings(NamedTuple):
     """A home's meters, (steps, days). Only the steps that have passed are filled in."""
 
     battery_kw: Floats
@@ -31,7 +31,7 @@ class HomeProblem:
     """The home's row of `Batteries.physics`."""
     min_draw_kw: Floats
     """Minus the export limit, (steps, 1)."""
-    readings: Readings
+    readings: MeterReadings
     demand_kw: Floats
     """Net demand as the home expects it from `now` on."""
     request_kw: Floats
@@ -59,8 +59,8 @@ class Decision:
     Tables are (steps, days), and hold from the problem's `now` up to `end`.
     """
 
-    def __init__(self, problem: HomeProblem, again: bool) -> None:
-        """`again` is whether the problem will be solved more than once."""
+    def __init__(self, problem: HomeProblem, replans: bool) -> None:
+        """`replans` is whether the problem will be solved more than once."""
         steps, days = problem.demand_kw.shape
         kept, per_charge, per_discharge = problem.physics[3:].tolist()
         self.lossy = kept < 1 or per_charge < per_discharge
@@ -69,8 +69,8 @@ class Decision:
         self.demand_kw = np.zeros((steps, days)) if problem.curtails else problem.demand_kw
         """The demand that is left after what the home curtails."""
         self.days, self.end = np.arange(days), steps
-        starts_warm = again or self.has_export_limit
-        self.notes = np.zeros((2 * steps, days if starts_warm else 0))
+        starts_warm = replans or self.has_export_limit
+        self.warm_start = np.zeros((2 * steps, days if starts_warm else 0))
         """What the solver keeps for its next call, such as multipliers. It chooses the layout."""
-        self.warm = False
-        """Whether `battery_kw` and `notes` hold an earlier solution."""
+        self.is_warm = False
+        """Whether `battery_kw` and `warm_start` hold an earlier solution."""

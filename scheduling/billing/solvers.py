@@ -43,7 +43,7 @@ class Solver(ABC):
 
     def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
-        self.effort = SolverStats()
+        self.stats = SolverStats()
         self._cvxpy_bills: dict[tuple[bool, bool], CvxpyBill] = {}
         rates = policy.rates(clock_hours) if isinstance(policy, SeparableBill) else Rates()
         self._follows_guide = rates.off_guide > 0
@@ -85,7 +85,7 @@ class Solver(ABC):
             self._solve_with_curtailment(problem, decision)
         else:
             self._solve_days(problem, decision.demand_kw, decision, decision.days.copy())
-        self.effort.seconds += perf_counter() - began
+        self.stats.seconds += perf_counter() - began
 
     def charge(self, problem: HomeProblem) -> Floats:
         """The bill for each of the problem's days, once its readings are complete.
@@ -132,9 +132,9 @@ class Solver(ABC):
     def _solve_days(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
     ) -> None:
-        self.effort.problems += len(days)
-        self.effort.solved_again += self._minimise(problem, demand_kw, decision, days)
-        decision.warm = decision.notes.size > 0
+        self.stats.problems += len(days)
+        self.stats.solved_again += self._minimise(problem, demand_kw, decision, days)
+        decision.is_warm = decision.warm_start.size > 0
 
     def _through_cvxpy(
         self,
@@ -196,8 +196,8 @@ class CompiledSolver(Solver):
             problem.min_draw_kw,
             *problem.readings,
             decision.battery_kw,
-            decision.notes,
-            decision.warm,
+            decision.warm_start,
+            decision.is_warm,
         )
         if failed := self._run_kernel(fields, problem.now, decision, days):
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
@@ -233,7 +233,7 @@ class QuadraticSolver(CompiledSolver):
         return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
 
     def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
-        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.warm
+        methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.is_warm
         if len(self._premium):
             methods = quadratic.INTERIOR_POINT
         elif not decision.lossy:

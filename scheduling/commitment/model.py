@@ -27,7 +27,7 @@ class _Columns(NamedTuple):
     down: Ints
 
 
-class Committer:
+class UnitCommitment:
     """Commits the same generators for any needs of `hours` hours, from their initial state.
 
     If `relaxed`, a generator may run in part. There is then no limit on the time, and each solve

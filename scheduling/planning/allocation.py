@@ -8,11 +8,11 @@ import numpy as np
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.periods import Periods
 from scheduling.planning import cvxpy_steps
-from scheduling.planning.diagnosis import Infeasibility, diagnose
 from scheduling.planning.envelope import ChanceConstraints, Limits
+from scheduling.planning.infeasibility import Infeasibility, diagnose
 from scheduling.planning.margins import Margins
 from scheduling.planning.sharing import UnitGroup, share_days
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def by_group(group: Ints) -> dict[int, Ints]:
 
 
 def allocate(
-    units: Units,
+    units: DispatchUnits,
     group: Ints,
     group_periods: Sequence[Periods],
     target_kw: Floats,

@@ -9,14 +9,14 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InfeasibleError
 from scheduling.planning.allocation import Requests, allocate, by_group
-from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.generation import schedule_generation
+from scheduling.planning.infeasibility import CAUSES
 from scheduling.planning.losses import expected_loss_kwh
-from scheduling.planning.outlook import controlled_batteries, outlook
 from scheduling.planning.plan import Plan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
 from scheduling.planning.reissue import reissue
-from scheduling.planning.units import Units
+from scheduling.planning.unit_forecast import controlled_batteries, forecast_units
+from scheduling.planning.units import DispatchUnits
 
 _HOMES_NAMED = 3
 
@@ -29,11 +29,11 @@ class ChancePlanner(Planner):
         return list(by_group(self.fleet.area).values())
 
     @cached_property
-    def _lossless(self) -> Units:
-        return outlook(self.fleet, self.settings)
+    def _lossless(self) -> DispatchUnits:
+        return forecast_units(self.fleet, self.settings)
 
     @cached_property
-    def _units(self) -> Units:
+    def _units(self) -> DispatchUnits:
         """The homes with their expected losses, at first those of a flat request."""
         flat_kw = self._lossless.forecast.mean_kw.mean(axis=1, keepdims=True)
         return replace(self._lossless, loss_kwh=self._loss_kwh(flat_kw))
@@ -72,7 +72,7 @@ class ChancePlanner(Planner):
         return expected_loss_kwh(batteries, hours, request_kw - forecast.mean_kw, forecast.sigma_kw)
 
     def _guide(
-        self, units: Units, schedule: Schedule, areas: Requests | None
+        self, units: DispatchUnits, schedule: Schedule, areas: Requests | None
     ) -> tuple[Floats, Floats]:
         """The curve that is broadcast to each group in each area, and each home's share of it.
 
@@ -103,7 +103,7 @@ class ChancePlanner(Planner):
             )
             orders.reissued += counts
 
-    def _request_of_homes(self, homes: Units, targets_kw: Floats) -> Requests:
+    def _request_of_homes(self, homes: DispatchUnits, targets_kw: Floats) -> Requests:
         """Step II in each area."""
         settings = self.settings
         parts = [
@@ -123,7 +123,7 @@ class ChancePlanner(Planner):
     def _targets_kw(self, schedule: Schedule, areas: Requests | None) -> Floats:
         return len(self.fleet) * schedule.generation_kw[None] if areas is None else areas.request_kw
 
-    def _request_of_areas(self, homes: Units, schedule: Schedule) -> Requests | None:
+    def _request_of_areas(self, homes: DispatchUnits, schedule: Schedule) -> Requests | None:
         settings, areas = self.settings, self.settings.areas
         if not areas:
             return None

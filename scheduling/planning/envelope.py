@@ -9,7 +9,7 @@ from scheduling.arrays import Flags, Floats, Ints
 from scheduling.jit import kernel
 from scheduling.periods import Periods
 from scheduling.planning.margins import Margins
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 
 SCALE_STEPS = 100
 """A margin scale is a multiple of one over this."""
@@ -61,7 +61,7 @@ class ChanceConstraints:
     @classmethod
     def build(
         cls,
-        units: Units,
+        units: DispatchUnits,
         periods: Periods,
         margins: Margins,
         terminal_soc: tuple[float, float] | None,

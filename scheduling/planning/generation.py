@@ -13,12 +13,12 @@ from scheduling.day import Day
 from scheduling.errors import InfeasibleError, SolverError
 from scheduling.planning import cvxpy_steps
 from scheduling.planning.costs import Costs, expected_discharge_kw, normal_density
-from scheduling.planning.diagnosis import CAUSES, diagnose
 from scheduling.planning.envelope import ChanceConstraints, Limits
+from scheduling.planning.infeasibility import CAUSES, diagnose
 from scheduling.planning.plan import Schedule
 from scheduling.planning.projection import project
 from scheduling.planning.settings import DispatchSettings
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 
 Nearest = Callable[[Limits, Floats, Floats], Floats]
 """Solves the QP of `projection` for one unit: (limits, target, scale) to powers."""
@@ -32,7 +32,7 @@ _LATE_HOURS, _JUMP = 3.0, 0.2
 """A jump counts if it is this late, and this share of the demand's root mean square."""
 
 
-def schedule_generation(homes: Units, settings: DispatchSettings) -> Schedule:
+def schedule_generation(homes: DispatchUnits, settings: DispatchSettings) -> Schedule:
     """Problem 3 for one unit, the mean household, with every step a period."""
     day, costs, households = settings.day, settings.costs, len(homes) * settings.households_per_home
     min_kw, max_kw = settings.generation_range_kw

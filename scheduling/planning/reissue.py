@@ -10,7 +10,7 @@ from scheduling.forecast import error_decay
 from scheduling.planning.allocation import FeasibleGroup, by_group, share_out
 from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.settings import DispatchSettings
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 
 _BATCH_CELLS = 40_000
 """Units × periods × days that are solved together: few enough to stay in the cache."""
@@ -28,7 +28,7 @@ class _RemainingGroup(NamedTuple):
 
 
 def reissue(
-    units: Units,
+    units: DispatchUnits,
     group: Ints,
     settings: DispatchSettings,
     now: int,
@@ -83,7 +83,7 @@ def reissue(
 
 def _fit(
     group: _RemainingGroup,
-    units: Units,
+    units: DispatchUnits,
     decay: Floats,
     gain_kwh: Floats,
     error_kw: Floats,

@@ -10,7 +10,7 @@ from scheduling.forecast import Forecast
 
 
 @dataclass(frozen=True)
-class Units:
+class DispatchUnits:
     """What a planner knows of each unit. Sizes are (units,), and tables (units, steps)."""
 
     forecast: Forecast
@@ -33,18 +33,22 @@ class Units:
     def has_battery(self) -> Flags:
         return self.capacity_kwh > 0
 
-    def of(self, members: Ints | slice) -> "Units":
+    def of(self, members: Ints | slice) -> "DispatchUnits":
         if not isinstance(members, slice) and len(members) == len(self):
             return self  # Members ascend, and a copy of a large forecast is worth avoiding.
         rest = (getattr(self, field.name)[members] for field in fields(self)[1:])
-        return Units(self.forecast.of(members), *rest)
+        return DispatchUnits(self.forecast.of(members), *rest)
 
-    def after(self, step: int) -> "Units":
+    def after(self, step: int) -> "DispatchUnits":
         sizes = (self.capacity_kwh, self.floor_kwh, self.inverter_kw, self.initial_kwh)
         tables = (self.loss_kwh, self.min_draw_kw, self.max_draw_kw, self.curtailed_draw_kw)
-        return Units(self.forecast.after(step), *sizes, *(table[:, step:] for table in tables))
+        return DispatchUnits(
+            self.forecast.after(step), *sizes, *(table[:, step:] for table in tables)
+        )
 
-    def pooled(self, pool: Ints, min_kw: Floats, max_kw: Floats, scale: float = 1.0) -> "Units":
+    def pooled(
+        self, pool: Ints, min_kw: Floats, max_kw: Floats, scale: float = 1.0
+    ) -> "DispatchUnits":
         """Sums over the units with the same number in `pool`, times `scale`: eq. (24) in space.
 
         `min_kw` and `max_kw` limit each pool's draw, and so do its members' export limits.
@@ -63,7 +67,7 @@ class Units:
             held = self.max_draw_kw <= self.curtailed_draw_kw
             least = np.maximum(least, add(lowest_kw))
             most = np.minimum(most, add(np.where(held, lowest_kw, demand_kw + inverter_kw)))
-        return Units(
+        return DispatchUnits(
             Forecast(add(self.forecast.mean_kw), add(self.forecast.factor_kw)),
             add(self.capacity_kwh),
             add(self.floor_kwh),

@@ -9,7 +9,7 @@ import solara
 from solara.util import CancelledError
 
 from scheduling.errors import GridchorusError
-from sim.dashboard.choices import Choices, Dropdown, Selection
+from sim.dashboard.choices import DashboardScenario, Dropdown, Selection
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.dashboard.plots import Plots
 from sim.dashboard.words import about, totals
@@ -56,7 +56,7 @@ def Player(now: int, steps: int, stride: int, clock: str, event_go: Callable[[in
 @solara.component
 def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
     clock = day.inputs.settings.day
-    colour = colours(Choices.served.policies)[day.inputs.policies[0].name]
+    colour = colours(DashboardScenario.served.policies)[day.inputs.policies[0].name]
     stride = max(1, clock.steps // _FRAMES)
     tiles = (
         _tag(
@@ -102,16 +102,18 @@ def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) 
     def work(given_up: threading.Event) -> _Outcome:
         share = 0.0
 
-        def advance(more: float) -> None:
+        def on_progress(more: float) -> None:
             nonlocal share
             if given_up.is_set():
                 raise CancelledError
             share += more
             done.set(round(100 * share))
 
-        advance(0.0)
+        on_progress(0.0)
         try:
-            return _Outcome((selection, number), *Choices.served.play(selection, number, advance))
+            return _Outcome(
+                (selection, number), *DashboardScenario.served.play(selection, number, on_progress)
+            )
         except GridchorusError as error:
             return _Outcome((selection, number), problem=str(error))
 
@@ -124,7 +126,7 @@ def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) 
 
 @solara.component
 def Page() -> Any:
-    choices = Choices.served
+    choices = DashboardScenario.served
     selection = solara.use_reactive(choices.first)
     number, home, now, done = (solara.use_reactive(0) for _ in range(4))
     outcome = _use_outcome(selection.value, number.value, done)

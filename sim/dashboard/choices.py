@@ -9,7 +9,7 @@ from sim.inputs.study_inputs import StudyInputs, meters_for
 from sim.report.glossary import Glossary
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
-from sim.simulation.progress import Advance
+from sim.simulation.progress import OnProgress
 
 _PERIOD_MINUTES = (30, 60, 90, 120, 180, 240, 360)
 _RESCHEDULE_MINUTES = (60, 120, 240, 360)
@@ -31,7 +31,7 @@ class Dropdown(NamedTuple):
     """The words for each value."""
 
 
-class Choices:
+class DashboardScenario:
     """One scenario and its data, which all open pages share. Bad input raises an error at once."""
 
     served: ClassVar["Choices"]
@@ -87,12 +87,15 @@ class Choices:
             ),
         }
 
-    def play(self, selection: Selection, day: int, advance: Advance) -> tuple[PolicyRun, PlayedDay]:
+    def play(
+        self, selection: Selection, day: int, on_progress: OnProgress
+    ) -> tuple[PolicyRun, PlayedDay]:
         """Run the scenario with that selection and play one day. The latest runs are cached."""
         # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
         with self._computing:
             run = self._runs.pop(selection, None) or PolicyRun(
-                StudyInputs(self._scenario.replace(self._changes(selection)), self._meters), advance
+                StudyInputs(self._scenario.replace(self._changes(selection)), self._meters),
+                on_progress,
             )
             self._runs = dict([*self._runs.items(), (selection, run)][-_KEPT_RUNS:])
             return run, run.play(day)

@@ -12,9 +12,9 @@ from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import naming_memory
 from sim.simulation.model import advance
 from sim.simulation.monte_carlo import Simulation
-from sim.simulation.progress import Advance
+from sim.simulation.progress import OnProgress
 from sim.simulation.workers import Workers
-from sim.studies.target_day import TargetDay
+from sim.studies.day_of_interest import DayOfInterestStudy
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class PlayedDay:
 class PolicyRun:
     """What `run` computes for a scenario with one policy."""
 
-    def __init__(self, study: StudyInputs, on_progress: Advance) -> None:
-        target = TargetDay(study)
+    def __init__(self, study: StudyInputs, on_progress: OnProgress) -> None:
+        target = DayOfInterestStudy(study)
         with naming_memory(target.inputs, target.inputs.days):
             data = target.simulated(Workers(), CheckpointStore(None), on_progress)
         self._days, (self._sized,) = PolicyDays(data.isel(policy=0)), target.policies

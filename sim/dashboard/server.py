@@ -17,9 +17,9 @@ def serve(scenario: Scenario, port: int) -> None:
         raise InputError(
             'The dashboard is an extra. Install it from the checkout: pip install ".[dashboard]"'
         )
-    from sim.dashboard.choices import Choices
+    from sim.dashboard.choices import DashboardScenario
 
-    Choices.served = Choices(scenario)
+    DashboardScenario.served = DashboardScenario(scenario)
     try:
         listener = socket.create_server((_HOST, port))
     except OSError as error:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sim.report.formats import MISSING, Unit, number, percent
 from sim.report.page import Table
-from sim.results.schema.described import SHARE, Description, describe
+from sim.results.schema.fields import SHARE, Description, describe
 
 
 def figure_table(

@@ -24,7 +24,7 @@ from sim.results.schema.backtest import (
     PeriodScores,
     PolicyScores,
 )
-from sim.results.schema.described import Interval, describe
+from sim.results.schema.fields import Interval, describe
 from sim.results.schema.money import LevelCost, cost_ranking
 
 BREACHES = tuple(describe(Breaches))

@@ -10,18 +10,18 @@ import xarray as xr
 
 from scheduling.arrays import Floats
 from scheduling.billing.policy import traits_of
-from scheduling.planning.diagnosis import CAUSES
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.generation import late_jump_kw
+from scheduling.planning.infeasibility import CAUSES
 from scheduling.planning.plan import Plan
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
 from sim.results.money import FLAT_PRICES
-from sim.results.schema.described import unit_of
+from sim.results.schema.fields import unit_of
 from sim.simulation.payments import PAID
 from sim.simulation.sized_policy import SizedPolicy
-from sim.simulation.totals import BY_HOME, DAILY, EFFORT, TRACED, SimulationTotals
+from sim.simulation.totals import BY_HOME, DAILY, STATS, TRACED, SimulationTotals
 from sim.text.diagnostics import Diagnostic, as_attributes
 
 STATUSES = ("full margins", "relaxed", "passive", "no battery", "ignores requests", "soft margins")
@@ -195,8 +195,8 @@ def run_dataset(
         variables[name] = (axes[:2], scale * totals.daily[..., number])
     for number, name in enumerate(BY_HOME):
         variables[f"home_{name}"] = (("policy", "home"), totals.by_home[..., number] / inputs.days)
-    for number, name in enumerate(EFFORT):
-        variables[name] = ("policy", totals.effort[:, number])
+    for number, name in enumerate(STATS):
+        variables[name] = ("policy", totals.stats[:, number])
     coords = {"policy": np.array([p.name for p in policies], object), "day": range(inputs.days)}
     if inputs.settings.prices:
         coords["part"] = np.array(PAID, object)
@@ -249,7 +249,7 @@ def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:
         data["area_draw_kw"].to_numpy() if inputs.settings.areas else total_kw
     ) / scale
     totals.stored_kwh = data["stored_kwh"].to_numpy() / scale
-    totals.daily, totals.effort = stacked(DAILY) / scale, stacked(EFFORT)
+    totals.daily, totals.stats = stacked(DAILY) / scale, stacked(STATS)
     totals.by_home = stacked(BY_HOME, "home_") * days
     if inputs.settings.prices:
         totals.paid = data["home_paid"].to_numpy() * days

@@ -12,7 +12,7 @@ from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
 from sim.results.header import settings
 from sim.results.policies import fixed_policies, traits
 from sim.results.policy_days import PolicyDays
-from sim.results.schema.described import as_json
+from sim.results.schema.fields import as_json
 
 
 def makers(data: xr.Dataset) -> dict[str, Callable[[xr.Dataset], pd.DataFrame]]:
@@ -36,7 +36,7 @@ def has_guided_homes(data: xr.Dataset) -> bool:
     return any(kind.uses_guide for kind in kinds)
 
 
-def own_listeners(data: xr.Dataset) -> list[str]:
+def homes_with_request_bills(data: xr.Dataset) -> list[str]:
     """The homes that keep a request bill of their own under a baseline that is best."""
     if not traits(data, data.attrs["schedule_policy"]).uses_battery:
         return []

@@ -27,7 +27,7 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
     if dated.has_guided_homes(data):
         tables["guide"] = dated.guide(data)
     if "schedule_policy" in data.attrs:
-        homes = dated.own_listeners(data)
+        homes = dated.homes_with_request_bills(data)
         tables = {name: table[table["home"].isin(homes)] for name, table in tables.items()}
     contents = {
         folder / f"{date}-{name}.json": _as_list(_events(table, f"{name} {date}", program))
@@ -65,7 +65,7 @@ def _check(data: xr.Dataset, program: str) -> None:
             "OpenADR needs times with an offset from UTC, and this result has no time zone. Plan "
             "again with meter files that show one, or with data.timezone."
         )
-    if (policy := data.attrs.get("schedule_policy")) and not dated.own_listeners(data):
+    if (policy := data.attrs.get("schedule_policy")) and not dated.homes_with_request_bills(data):
         raise InputError(
             f"This run's schedule and reserve are for {policy}, under which homes get no requests, "
             "so there is nothing to send. To send requests, run with only the policy that you "

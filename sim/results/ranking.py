@@ -13,7 +13,7 @@ import numpy as np
 
 from scheduling import reserve
 from scheduling.arrays import Floats
-from sim.results.schema.described import Interval
+from sim.results.schema.fields import Interval
 
 Key = TypeVar("Key")
 _DAYS_TO_BE_SURE = 10

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling import reserve
-from scheduling.planning.diagnosis import SHORTFALL_UNITS
+from scheduling.planning.infeasibility import SHORTFALL_UNITS
 from sim.results import dated
 from sim.results.backtest_data import track_record
 from sim.results.clock import clock_minutes, timestamps
@@ -17,7 +17,7 @@ from sim.results.header import settings
 from sim.results.households import bill_units, household_table
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
-from sim.results.schema.described import as_json
+from sim.results.schema.fields import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
 
 

@@ -21,7 +21,7 @@ from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.day_sizing import PlannedDay, size_days
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
-from sim.simulation.progress import Advance, restart_timing
+from sim.simulation.progress import OnProgress, restart_timing
 from sim.simulation.replay import DayToReplay, replay, start_day
 from sim.simulation.workers import Workers
 from sim.simulation.workload import replaying_seconds, simulating_seconds
@@ -48,7 +48,9 @@ class Backtest:
         self.states = {policy.name: first for policy in self._policies}
         self.days: list[MeasuredDay] = []
 
-    def run(self, dates: Sequence[datetime.date], on_progress: Advance, sized: bool = True) -> None:
+    def run(
+        self, dates: Sequence[datetime.date], on_progress: OnProgress, sized: bool = True
+    ) -> None:
         """Go through the measured `dates`. Unless they are `sized` they only move the batteries."""
         done = 0
         while done < len(dates):

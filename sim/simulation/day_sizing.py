@@ -13,7 +13,7 @@ from sim.simulation.model import advance, size_reserve
 from sim.simulation.monte_carlo import Simulation, monte_carlo, simulate
 from sim.simulation.outcomes import DayOutcome
 from sim.simulation.replay import DayToReplay
-from sim.simulation.totals import EFFORT, SimulationTotals
+from sim.simulation.totals import STATS, SimulationTotals
 from sim.simulation.workers import Workers
 from sim.simulation.workload import simulating_seconds
 
@@ -73,7 +73,7 @@ def _sized(planned: PlannedDay, simulated: Callable[[Simulation], SimulationTota
         assert schedule_kw is not None
         series["generation_kw"] = settings.households_per_home * schedule_kw[0]
     assert plan.reserve
-    solved_again = float(totals.effort[0, EFFORT.index("solved_again")])
+    solved_again = float(totals.stats[0, STATS.index("solved_again")])
     figures = outcome.figures | {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
     outcome = replace(outcome, figures=figures, series=series, reserve=plan.reserve)
     return day.issued.as_held(outcome, settings.held_level) if day.issued else outcome

@@ -14,7 +14,7 @@ from sim.inputs.day_inputs import DayInputs
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import model_tiles, split
 from sim.simulation.model import advance
-from sim.simulation.progress import Advance
+from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers, one_thread
 from sim.simulation.workload import home_seconds, simulating_seconds
@@ -79,7 +79,7 @@ def monte_carlo(
     simulations: Mapping[str, Simulation],
     workers: Workers,
     store: CheckpointStore,
-    on_progress: Advance,
+    on_progress: OnProgress,
 ) -> Generator[SimulationTotals, None, None]:
     """The totals of each named simulation in turn. `on_progress` hears of each share that is done.
 

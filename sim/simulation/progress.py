@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from sim.text.wording import counted, printable
 
-Advance = Callable[[float], None]
+OnProgress = Callable[[float], None]
 _QUIET_SECONDS = 10.0
 """Work that is done sooner leaves no line in a log."""
 _LINE_SECONDS = 60.0
@@ -56,7 +56,7 @@ _PACE: ContextVar[_Pace | None] = ContextVar("pace", default=None)
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[Advance]:
+def progress(activity: str) -> Iterator[OnProgress]:
     """Say how far `activity` is, and how long it will take. Advance it by shares of the whole."""
     console, pace, began = Console(stderr=True), _Pace(), monotonic()
     last_line: float | None = None
@@ -86,7 +86,7 @@ def progress(activity: str) -> Iterator[Advance]:
         say(f"{activity}: done in {_duration(monotonic() - began)}.")
 
 
-def scaled(on_progress: Advance, share: float) -> Advance:
+def scaled(on_progress: OnProgress, share: float) -> OnProgress:
     """The callback for a part of the work that is `share` of the whole."""
     return lambda done: on_progress(share * done)
 

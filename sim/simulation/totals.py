@@ -17,7 +17,7 @@ DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
 TRACED = ("demand_kw", "request_kw", "draw_kw", "stored_kwh")
 READINGS = ("schedule_kw", "demand_kw", "stored_kwh")
-EFFORT = (
+STATS = (
     *("problems", "solved_again", "solver_seconds"),
     *("reissued", "reissued_relaxed", "reissued_passive"),
 )
@@ -39,7 +39,7 @@ class SimulationTotals:
     """Sums over the days, (policies, homes, BY_HOME)."""
     traces: Floats
     """(policies, traced homes, TRACED, days, steps)"""
-    effort: Floats
+    stats: Floats
     """(policies, EFFORT)"""
     readings: Floats
     """(policies, days, READINGS, steps), with no steps unless generation is rescheduled."""
@@ -58,7 +58,7 @@ class SimulationTotals:
             np.zeros((policies, days, len(DAILY))),
             np.zeros((policies, homes, len(BY_HOME))),
             np.zeros((policies, traced, len(TRACED), days, steps)),
-            np.zeros((policies, len(EFFORT))),
+            np.zeros((policies, len(STATS))),
             np.zeros((policies, days, len(READINGS), steps if settings.reschedule_at else 0)),
             np.zeros((policies, homes, len(PAID) if settings.prices else 0)),
             np.zeros((policies, days, len(inputs.fleet.devices))),
@@ -76,7 +76,7 @@ class SimulationTotals:
         self.daily[:, days] += part.daily
         self.by_home[:, homes] += part.by_home
         self.traces[:, :, :, days] += part.traces
-        self.effort += part.effort
+        self.stats += part.stats
         self.readings[:, days] += part.readings
         self.paid[:, homes] += part.paid
         self.device_kwh[:, days] += part.device_kwh
@@ -101,10 +101,10 @@ class SimulationTotals:
         for number, device in enumerate(inputs.fleet.devices):
             self.device_kwh[policy, :, number] = hours * meters.power_kw[device.name].sum((0, 1))
         for solver in dict.fromkeys(solver for solver, _ in log.homes):
-            effort = solver.effort
-            self.effort[policy, :3] += (effort.problems, effort.solved_again, effort.seconds)
+            stats = solver.stats
+            self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
         if log.orders is not None:
-            self.effort[policy, 3:] += log.orders.reissued
+            self.stats[policy, 3:] += log.orders.reissued
         if inputs.settings.reschedule_at:
             schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
             schedule_kw[:] = 0.0 if log.schedule_kw is None else log.schedule_kw

@@ -14,11 +14,11 @@ from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.progress import Advance, progress
+from sim.simulation.progress import OnProgress, progress
 from sim.simulation.workers import Workers
-from sim.studies.generators import system_stamp, with_generators
+from sim.studies.generators import system_fingerprint, with_generators
 from sim.studies.job import Job
-from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
+from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
 from sim.studies.result import Result
 
 
@@ -48,12 +48,14 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     last = study.day(dates[-1])
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
-        with progress(f"Backtesting {len(dates)} days") as advance:
-            return with_generators(backtested(study, job.workers, store, advance), system)
+        with progress(f"Backtesting {len(dates)} days") as on_progress:
+            return with_generators(run_backtest(study, job.workers, store, on_progress), system)
 
-    stamp = fingerprint(last) | walk_stamp(study, last) | system_stamp(system)
-    stamp["the prices of the day of interest"] = price_digest(map(study.prices.on, _ahead(study)))
-    return job.deliver("backtest", last, stamp, compute)
+    digests = (
+        fingerprint(last) | measured_days_fingerprint(study, last) | system_fingerprint(system)
+    )
+    digests["the prices of the day of interest"] = price_digest(map(study.prices.on, _ahead(study)))
+    return job.deliver("backtest", last, digests, compute)
 
 
 def _ahead(study: StudyInputs) -> list[datetime.date]:
@@ -61,13 +63,13 @@ def _ahead(study: StudyInputs) -> list[datetime.date]:
     return [date] if study.forecaster.can_forecast(date) and study.prices.covers(date) else []
 
 
-def backtested(
-    study: StudyInputs, workers: Workers, store: CheckpointStore, advance: Advance
+def run_backtest(
+    study: StudyInputs, workers: Workers, store: CheckpointStore, on_progress: OnProgress
 ) -> xr.Dataset:
     """The data of a backtest. It ends on the day of interest, if that has a forecast and prices."""
     began, first, dates = perf_counter(), first_scored(study), measured_dates(study)
     test = Backtest(study, workers, store)
-    test.run(dates, advance)
+    test.run(dates, on_progress)
     if _ahead(study):
         test.plan_day_of_interest(sized=True)
     data = backtest_dataset(study, test.days, study.day(dates[-1]), first)

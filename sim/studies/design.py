@@ -17,17 +17,17 @@ from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.variants import Changes, VariantRow, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.progress import Advance, progress
+from sim.simulation.progress import OnProgress, progress
 from sim.simulation.workers import Workers
 from sim.studies.job import Job
-from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
+from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
 from sim.studies.result import Result
 from sim.studies.searches import search_for
 from sim.studies.variant_runner import VariantRunner
 
 SEARCH_DAYS = 64
 _SEARCH_SHARE = 0.75
-Evaluate = Callable[[Changes, CheckpointStore, Advance], list[VariantRow]]
+Evaluate = Callable[[Changes, CheckpointStore, OnProgress], list[VariantRow]]
 
 
 class _Stages(NamedTuple):
@@ -67,17 +67,19 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         def score(changes: Changes) -> float | None:
             if (key := changes_text(changes)) not in tried:
                 share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
-                tried[key] = stages.choose(changes, store, lambda done: advance(share * done))[0]
+                tried[key] = stages.choose(changes, store, lambda done: on_progress(share * done))[
+                    0
+                ]
             return tried[key].score
 
-        with progress("Trying designs") as advance:
+        with progress("Trying designs") as on_progress:
             winner = search.run(score)
             if reason := tried[changes_text(winner)].reason:
                 raise InfeasibleError(f"No design can be planned. The paper's: {reason}")
             finalists = [winner, *(rival for rival in search.rivals if rival != winner)]
             share = (1 - _SEARCH_SHARE) / len(finalists)
             confirmed = [
-                stages.confirm(changes, store, lambda done: advance(share * done))[0]
+                stages.confirm(changes, store, lambda done: on_progress(share * done))[0]
                 for changes in finalists
             ]
         attrs = description("design", inputs) | stages.attrs
@@ -87,7 +89,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
 
     fingerprints = {"simulation.samples": str(inputs.days)} | fingerprint(inputs)
     if stages.attrs:
-        fingerprints |= walk_stamp(study, inputs)
+        fingerprints |= measured_days_fingerprint(study, inputs)
     return job.deliver("design", inputs, fingerprints, compute)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
-from scheduling.commitment.model import Committer
+from scheduling.commitment.model import UnitCommitment
 from scheduling.commitment.system import Commitment, Shortfall
 from scheduling.errors import InfeasibleError
 from sim.inputs.power_system import PowerSystem, SystemDay
@@ -29,7 +29,7 @@ _MISSES = (
 """Words for each field of `Shortfall`, in its order."""
 
 
-def system_stamp(system: PowerSystem | None) -> dict[str, str]:
+def system_fingerprint(system: PowerSystem | None) -> dict[str, str]:
     if system is None:
         return {}
     arrays = [series for day in system.days for series in (day.other_kw, day.hourly_kw)]
@@ -47,8 +47,10 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     names = [*(unit.name for unit in system.generators), RENEWABLES]
 
     @cache
-    def committer(hours: int) -> Committer:
-        return Committer(system.generators, hours, relaxed, given.time_limit_seconds, given.gap)
+    def committer(hours: int) -> UnitCommitment:
+        return UnitCommitment(
+            system.generators, hours, relaxed, given.time_limit_seconds, given.gap
+        )
 
     shape, hours = (len(wanted), len(system.days)), len(system.days[0].hour_starts)
     costs, reasons = np.full((len(COSTS), *shape), np.nan), np.full(shape, "", object)

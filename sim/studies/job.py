@@ -48,7 +48,7 @@ class Job:
         days = inputs.days if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
         fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
-        stamp = {"fingerprint": json.dumps(fingerprint)}
+        attributes = {"fingerprint": json.dumps(fingerprint)}
         path = None if self.out is None else Path(self.out)
         if path is None and self.default_parent is not None:
             words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {inputs.source.label}".lower())[:32]
@@ -57,7 +57,7 @@ class Job:
         memory = naming_memory(inputs, 0 if kind == "plan" else inputs.days)
         if path is None:
             with memory:
-                return Result(compute(CheckpointStore(None), None).assign_attrs(stamp))
+                return Result(compute(CheckpointStore(None), None).assign_attrs(attributes))
         _refuse_to_replace_inputs(inputs, [path / name for name in files_of(kind)])
         with memory, locked(path) as folder:
             store, earlier = folder.claim(kind, fingerprint, self.overwrite), folder.finished
@@ -76,7 +76,9 @@ class Job:
                     say(f"{path} holds {counted(held, 'day')} of this run. Adding {days - held:,}.")
                 if kept := store.check(discard=self.overwrite):
                     say(f"Resuming from {counted(kept, 'finished chunk')} in {path}.")
-                result = Result(compute(store, earlier if held else None).assign_attrs(stamp), path)
+                result = Result(
+                    compute(store, earlier if held else None).assign_attrs(attributes), path
+                )
                 copied = {DATA_FILE: partial(shutil.copyfile, written)} if written else {}
                 folder.publish(result._files() | copied)
         return result

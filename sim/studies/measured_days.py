@@ -16,7 +16,7 @@ def measured_dates(study: StudyInputs) -> list[datetime.date]:
     return study.forecaster.testable_dates(study.date)
 
 
-def walk_stamp(study: StudyInputs, inputs: DayInputs) -> dict[str, str]:
+def measured_days_fingerprint(study: StudyInputs, inputs: DayInputs) -> dict[str, str]:
     """What the replay of the measured days depends on, beyond the inputs of one of them."""
     nowcast = study.nowcast
     nowcast_kw = map(nowcast.readings_kw, nowcast.dates)

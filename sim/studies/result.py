@@ -27,7 +27,7 @@ from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
 from sim.results.format1_check import UNCHECKED, as_released, check_figures
 from sim.results.openadr import write_events
-from sim.results.schema.described import as_json
+from sim.results.schema.fields import as_json
 from sim.results.schema.header import Summary
 from sim.scenario.names import suggest
 from sim.scenario.scenario import Scenario

@@ -10,10 +10,10 @@ from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import progress
 from sim.simulation.workers import Workers
+from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.studies.job import Job
 from sim.studies.record.daily_run import daily_run
 from sim.studies.result import Result
-from sim.studies.target_day import TargetDay
 
 
 def plan(
@@ -50,11 +50,11 @@ def run(
 
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    day = TargetDay(load_study(scenario, data))
+    day = DayOfInterestStudy(load_study(scenario, data))
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
-        with progress("Planning") as advance:
-            return day.planned(advance)
+        with progress("Planning") as on_progress:
+            return day.planned(on_progress)
 
     return job.deliver("plan", day.inputs, day.fingerprint(), compute)
 
@@ -64,10 +64,10 @@ def run_job(
 ) -> Result:
     if record is not None:
         return daily_run(scenario, data, job, Path(record))
-    day = TargetDay(load_study(scenario, data))
+    day = DayOfInterestStudy(load_study(scenario, data))
 
     def compute(store: CheckpointStore, earlier: xr.Dataset | None) -> xr.Dataset:
-        with progress(day.activity) as advance:
-            return day.simulated(job.workers, store, advance, earlier)
+        with progress(day.activity) as on_progress:
+            return day.simulated(job.workers, store, on_progress, earlier)
 
     return job.deliver("run", day.inputs, day.fingerprint(), compute)

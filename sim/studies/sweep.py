@@ -21,9 +21,9 @@ from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress
 from sim.simulation.workers import Workers
+from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.studies.job import Job
 from sim.studies.result import Result
-from sim.studies.target_day import TargetDay
 from sim.studies.variant_runner import VariantRunner
 
 Grid = Mapping[str, Iterable[Any]]
@@ -58,11 +58,13 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
-        with progress(f"Sweeping {len(variants)} cells") as advance:
+        with progress(f"Sweeping {len(variants)} cells") as on_progress:
             rows = [
                 row
                 for changes in variants
-                for row in runner.run(changes, store, lambda share: advance(share / len(variants)))
+                for row in runner.run(
+                    changes, store, lambda share: on_progress(share / len(variants))
+                )
             ]
         if all(row.reason for row in rows):
             text = f"No cell of the sweep can be planned. The first: {rows[0].reason}"
@@ -105,7 +107,7 @@ def _fingerprint_cells(
     first, digests, errors = None, [], []
     for changes in variants:
         try:
-            day = TargetDay(runner.study(changes))
+            day = DayOfInterestStudy(runner.study(changes))
         except InputError as error:
             errors.append(error)
         else:

@@ -19,10 +19,10 @@ from sim.scenario.money_sections import GeneratorSection
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.progress import Advance
+from sim.simulation.progress import OnProgress
 from sim.simulation.workers import Workers
-from sim.studies.backtest import backtested
-from sim.studies.target_day import TargetDay
+from sim.studies.backtest import run_backtest
+from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.text.diagnostics import Diagnostic
 
 
@@ -45,38 +45,40 @@ class VariantRunner:
             self._loaded = needs, meters_for(scenario, self.frame)
         return StudyInputs(scenario, self._loaded[1])
 
-    def run(self, changes: Changes, store: CheckpointStore, advance: Advance) -> list[VariantRow]:
+    def run(
+        self, changes: Changes, store: CheckpointStore, on_progress: OnProgress
+    ) -> list[VariantRow]:
         """A row for each policy, or one that says why this cell cannot be run."""
         try:
-            day = TargetDay(self.study(changes))
+            day = DayOfInterestStudy(self.study(changes))
         except InputError as error:  # Values that are each in range, and do not go together.
-            return _refused(changes, error, advance)
+            return _refused(changes, error, on_progress)
         try:
             variant_store = store.part(digest([day.fingerprint()])[:16])
-            data = day.simulated(self.workers, variant_store, advance)
+            data = day.simulated(self.workers, variant_store, on_progress)
         except InfeasibleError as error:
             # Baselines need no plan, so they keep their rows.
             entries = zip(day.inputs.scenario.simulation.policies, day.inputs.policies, strict=True)
             alone = [entry for entry, policy in entries if not policy.uses_requests]
             if not 0 < len(alone) < len(day.inputs.policies):
-                return _refused(changes, error, advance)
+                return _refused(changes, error, on_progress)
             rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
             kept = (replace(row, changes=changes) for row in rows if not row.reason)
-            return [*_refused(changes, error, advance), *kept]
+            return [*_refused(changes, error, on_progress), *kept]
         summary, estimates = summarise_with_estimates(data)
         rows = _blank_rows(changes, data, [*run_caveats(data, summary, Style(data))])
         return [run_row(row, summary, estimates[row.policy]) for row in rows]
 
     def backtest(
-        self, changes: Changes, store: CheckpointStore, advance: Advance
+        self, changes: Changes, store: CheckpointStore, on_progress: OnProgress
     ) -> list[VariantRow]:
         """As `run`, with the mean figures of the measured days."""
         try:
             study = self.study(changes)
             variant_store = store.part(digest([study.scenario.to_toml()])[:16])
-            data = backtested(study, self.workers, variant_store, advance)
+            data = run_backtest(study, self.workers, variant_store, on_progress)
         except InputError as error:
-            return _refused(changes, error, advance)
+            return _refused(changes, error, on_progress)
         summary = backtest_summary(data)
         rows = _blank_rows(changes, data, [*backtest_caveats(data, summary, Style(data))])
         return [backtest_row(row, data, summary) for row in rows]
@@ -89,6 +91,6 @@ def _blank_rows(changes: Changes, data: xr.Dataset, caveats: list[Diagnostic]) -
     ]
 
 
-def _refused(changes: Changes, error: Exception, advance: Advance) -> list[VariantRow]:
-    advance(1.0)
+def _refused(changes: Changes, error: Exception, on_progress: OnProgress) -> list[VariantRow]:
+    on_progress(1.0)
     return [VariantRow(changes, reason=" ".join(str(error).split()))]

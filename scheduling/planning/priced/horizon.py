@@ -7,8 +7,8 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.members import pooled
-from scheduling.planning.priced.pool import VirtualBattery
 from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.virtual_battery import VirtualBattery
 from scheduling.planning.settings import DispatchSettings
 
 
@@ -22,8 +22,8 @@ class Horizon:
     demand_kw: Floats
     error_kw: Floats
     """The mean household's past errors, (days, steps of the horizon)."""
-    pool: VirtualBattery
-    """The whole horizon from midnight, without margins. `pool_from` adds those."""
+    battery: VirtualBattery
+    """The whole horizon from midnight, without margins. `battery_from` adds those."""
 
     @classmethod
     def of(
@@ -58,7 +58,7 @@ class Horizon:
             np.clip(limit[0, today] / count, *settings.generation_range_kw)
             for limit in (fleet.min_draw_kw, fleet.max_draw_kw)
         )
-        pool = VirtualBattery(
+        battery = VirtualBattery(
             step_hours=day.step_hours,
             physics=fleet.physics[0] / np.array([count] * 3 + [1] * 3),
             sigma_kw=tuning.WEAR_SCATTER_SHARE * fleet.sigma_kw[0, today] / count,
@@ -82,9 +82,9 @@ class Horizon:
         )
         # Errors are kept with the latest first, so the day after each is the one before it.
         errors_kw = np.hstack([error_kw, np.roll(error_kw, 1, axis=0)[:, morning]])
-        return cls(settings, today, demand_kw[today], errors_kw, pool)
+        return cls(settings, today, demand_kw[today], errors_kw, battery)
 
-    def pool_from(
+    def battery_from(
         self, now: int, residual_kw: Floats, unknown_kwh: Floats | None = None
     ) -> VirtualBattery:
         """The problem from `now` on, with margins for the errors that no schedule can answer.
@@ -92,8 +92,8 @@ class Horizon:
         `residual_kw` (days, steps) is what the readings so far leave of the past errors today,
         and `unknown_kwh` (days,) how much less than expected was stored when they began.
         """
-        settings, pool, steps = self.settings, self.pool, self.settings.day.steps
-        error_kwh = pool.step_hours * np.hstack([residual_kw, self.error_kw[:, steps:]])
+        settings, battery, steps = self.settings, self.battery, self.settings.day.steps
+        error_kwh = battery.step_hours * np.hstack([residual_kw, self.error_kw[:, steps:]])
         first_kwh = np.zeros(len(error_kwh)) if unknown_kwh is None else unknown_kwh
         # Column k is the error before the step now − 1 + k, where the step now − 1 is `first_kwh`.
         summed = np.cumsum(np.column_stack([0 * first_kwh, first_kwh, error_kwh]), axis=1)
@@ -107,12 +107,12 @@ class Horizon:
         def margin_kwh(sign: int, since: Ints) -> Floats:
             error = sign * (summed[:, later - now + 2] - summed[:, np.maximum(since - now + 1, 0)])
             variance = 2 * np.square(np.maximum(error, 0.0)).mean(axis=0)
-            scatter_kwh = tuning.CHARGE_SCATTER_HOURS * pool.sigma_kw[now:]
+            scatter_kwh = tuning.CHARGE_SCATTER_HOURS * battery.sigma_kw[now:]
             return settings.margin_sigmas * np.sqrt(variance + scatter_kwh**2)
 
-        series = {key: value[now:] for key, value in pool._asdict().items() if np.ndim(value)}
-        return pool._replace(**series)._replace(
-            physics=pool.physics,
+        series = {key: value[now:] for key, value in battery._asdict().items() if np.ndim(value)}
+        return battery._replace(**series)._replace(
+            physics=battery.physics,
             empty_margin_kwh=margin_kwh(1, read_at),
             full_margin_kwh=margin_kwh(-1, curtailed_at),
         )

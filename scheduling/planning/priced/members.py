@@ -6,10 +6,10 @@ from scipy import sparse
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import kernel
-from scheduling.planning.outlook import controlled_batteries, uncurtailed_units
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.requests import Participants
 from scheduling.planning.settings import DispatchSettings
+from scheduling.planning.unit_forecast import controlled_batteries, uncurtailed_units
 
 
 def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:

@@ -10,11 +10,11 @@ from scheduling.periods import Periods
 from scheduling.planning.allocation import Requests, by_group
 from scheduling.planning.plan import Plan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
-from scheduling.planning.priced import pool, requests
+from scheduling.planning.priced import requests, virtual_battery
 from scheduling.planning.priced.horizon import Horizon
 from scheduling.planning.priced.members import home_members, persistence, pooled
-from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
 from scheduling.planning.priced.requests import AllocationState, Participants
+from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 from scheduling.regression import Regression
 
 
@@ -72,7 +72,7 @@ class PricedPlanner(Planner):
         stored_kwh = (fleet.batteries.initial_kwh * forecasts.controlled)[:, None].mean(axis=0)
         free = CommittedSchedule(np.zeros((0, 1)), 0, 0.0)
         demand_kw = forecasts.demand_kw[:, None].copy()
-        planned = pool.schedule((*battery,), (*free,), demand_kw, stored_kwh)
+        planned = virtual_battery.schedule((*battery,), (*free,), demand_kw, stored_kwh)
         generation_kw, planned_kwh, discharge_kw = (table[: day.steps, 0] for table in planned)
         floor_kwh, capacity_kwh = battery.physics[:2]
         return Schedule(
@@ -126,7 +126,7 @@ class PricedPlanner(Planner):
         committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday)
         stored_kwh = (readings.stored_kwh * forecasts.controlled[:, None]).mean(axis=0)
         battery = forecasts.batteries[now]
-        draw_kw, *_ = pool.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
+        draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 
     def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
@@ -248,11 +248,11 @@ class PricedPlanner(Planner):
             demand_kw=horizon.demand_kw,
             predictions=predictions,
             batteries={
-                now: horizon.pool_from(now, predictions[now].residuals)
+                now: horizon.battery_from(now, predictions[now].residuals)
                 for now in settings.reschedule_at
             },
         )
         unknown_kwh = None
         if fleet.midnight_error_kwh.size:
             unknown_kwh = -controlled @ fleet.midnight_error_kwh / len(fleet)
-        return forecasts, horizon.pool_from(0, error_kw, unknown_kwh)
+        return forecasts, horizon.battery_from(0, error_kw, unknown_kwh)

@@ -15,8 +15,8 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
 from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 
 _UNLIMITED_KW = 1e3
 """Stands for an infinite limit on a household's draw, which cvxpy cannot take."""

@@ -10,7 +10,7 @@ from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit, level, number, percent
 from sim.report.style import Style
-from sim.results.dated import own_listeners
+from sim.results.dated import homes_with_request_bills
 from sim.results.header import has_hard_margins, settings
 from sim.results.schema.run import RunSummary
 from sim.text.diagnostics import Diagnostic, Severity
@@ -157,7 +157,7 @@ def _schedule_caveats(data: xr.Dataset, style: Style) -> Caveats:
 def _baseline_caveats(data: xr.Dataset, policy: str, style: Style) -> Caveats:
     """For a run whose best policy has no requests, and whose files hold that policy's schedule."""
     send = "Do not send out requests.csv with it: that is for another policy."
-    if homes := own_listeners(data):
+    if homes := homes_with_request_bills(data):
         send = (
             f"The exception is {listed_homes(homes)}, whose own bill has requests. The reserve "
             "counts on those, so send these rows of requests.csv and no others."

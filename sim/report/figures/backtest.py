@@ -11,7 +11,7 @@ from sim.report.figures.parts import GREY, INK
 from sim.report.style import Style
 from sim.results.backtest import reserve_scores
 from sim.results.schema.backtest import BacktestSummary, Breaches
-from sim.results.schema.described import describe
+from sim.results.schema.fields import describe
 
 _ENERGY = "#A0A8B4"
 _SIDES = {"up": "-", "down": "--"}

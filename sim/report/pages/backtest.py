@@ -22,7 +22,7 @@ from sim.results.backtest import BREACHES, MARGINS, policy_ranking
 from sim.results.header import has_hard_margins, settings
 from sim.results.policies import reference_policy
 from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
-from sim.results.schema.described import describe
+from sim.results.schema.fields import describe
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3

@@ -15,7 +15,7 @@ from sim.report.ranking import RankingText
 from sim.report.style import Style
 from sim.results.header import has_hard_margins
 from sim.results.policies import reference_policy
-from sim.results.schema.described import describe
+from sim.results.schema.fields import describe
 from sim.results.schema.run import PlanSummary, RunSummary
 from sim.text.wording import counted
 

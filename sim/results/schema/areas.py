@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from sim.results.schema.described import SHARE
+from sim.results.schema.fields import SHARE
 
 
 @dataclass(frozen=True, kw_only=True)

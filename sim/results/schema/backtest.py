@@ -5,7 +5,7 @@ from typing import Annotated
 
 from sim.results.ranking import best_first
 from sim.results.schema.areas import OVERLOADS, Overloads
-from sim.results.schema.described import MONEY, SHARE, Interval
+from sim.results.schema.fields import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
     CostSummary,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from sim.results.ranking import Key, RankEntry, Ranking
-from sim.results.schema.described import HOME_MONEY, MONEY, SHARE, Interval
+from sim.results.schema.fields import HOME_MONEY, MONEY, SHARE, Interval
 
 
 @dataclass(frozen=True, kw_only=True)

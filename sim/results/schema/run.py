@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from sim.results.ranking import RankEntry, Ranking
 from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
-from sim.results.schema.described import COST, SHARE, Interval
+from sim.results.schema.fields import COST, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
     CostSummary,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from sim.results.schema.backtest import MEASURED_KEYS, PolicyScores
-from sim.results.schema.described import MONEY, Description, describe
+from sim.results.schema.fields import MONEY, Description, describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import PlanSummary, PolicySummary
 

@@ -23,6 +23,7 @@ from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress, say
 from sim.simulation.serialization import Entry
+from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.studies.job import Job
 from sim.studies.measured_days import measured_dates
 from sim.studies.record import warnings
@@ -32,7 +33,6 @@ from sim.studies.record.resume import Homes, resume_backtest, split_dates
 from sim.studies.record.same_scenario import check_same_scenario
 from sim.studies.record.store import RecordStore, opened
 from sim.studies.result import Result
-from sim.studies.target_day import TargetDay
 from sim.text.diagnostics import Diagnostic, Severity, as_attributes, as_diagnostic, from_attributes
 from sim.text.wording import counted, listed_days, listed_homes
 
@@ -129,8 +129,10 @@ class _DailyRun:
             say(f"Warning: {as_diagnostic(warning).message}")
         if self._issued and study.date <= self._issued[-1]:
             return self._deliver_again(job)
-        day = TargetDay(study, partial(resume_backtest, self._record, study, self._study_for))
-        stamp = {"the command": "run", "the record": digest(self._issued)} | day.fingerprint()
+        day = DayOfInterestStudy(
+            study, partial(resume_backtest, self._record, study, self._study_for)
+        )
+        digests = {"the command": "run", "the record": digest(self._issued)} | day.fingerprint()
         self._notes += [*self._fleet_notes(), *self._skipped_notes()]
         settings = day.inputs.settings
         if day.inputs.follows_requests and (settings.reissue_at or settings.reschedule_at):
@@ -142,16 +144,16 @@ class _DailyRun:
             self._notes.append(Diagnostic("counts-on-updates", Severity.CRITICAL, message))
 
         def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
-            with progress(f"Walking {counted(len(self._new), 'measured day')}") as advance:
-                run = day.simulated(job.workers, store, advance)
-            return self._issue(run, issued_entry(day.policies), stamp)
+            with progress(f"Walking {counted(len(self._new), 'measured day')}") as on_progress:
+                run = day.simulated(job.workers, store, on_progress)
+            return self._issue(run, issued_entry(day.policies), digests)
 
-        result = job.deliver("run", day.inputs, stamp, compute, self._result_file(study.date))
+        result = job.deliver("run", day.inputs, digests, compute, self._result_file(study.date))
         if not day.policies:  # The folder held the result, and this record does not.
             compute(CheckpointStore(None), None)
         return result
 
-    def _issue(self, run: xr.Dataset, issued: Entry, stamp: dict[str, str]) -> xr.Dataset:
+    def _issue(self, run: xr.Dataset, issued: Entry, digests: dict[str, str]) -> xr.Dataset:
         """The record takes the day before any file of it can be sent."""
         record, date = self._record, self._study.date
         notes = [
@@ -159,7 +161,7 @@ class _DailyRun:
             *from_attributes("data_notes", run.attrs),
         ]
         notes += self._notes
-        run = run.assign_attrs(as_attributes("data_notes", notes), fingerprint=json.dumps(stamp))
+        run = run.assign_attrs(as_attributes("data_notes", notes), fingerprint=json.dumps(digests))
         record.put("issued", date, issued)
         try:
             write_data(run, self._result_file(date))
@@ -198,8 +200,8 @@ class _DailyRun:
             f"Warning: The record has already issued {date}, so these are the same files again. "
             "New readings are kept for the next day."
         )
-        stamp = json.loads(run.attrs["fingerprint"])
-        return job.deliver("run", self._study.day(), stamp, lambda *_: run, path)
+        digests = json.loads(run.attrs["fingerprint"])
+        return job.deliver("run", self._study.day(), digests, lambda *_: run, path)
 
     def _result_file(self, date: datetime.date) -> Path:
         return self._record.folder / f"issued-{date}.nc"

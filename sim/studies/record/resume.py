@@ -16,7 +16,7 @@ from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.issued import for_homes
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
-from sim.simulation.progress import Advance, scaled
+from sim.simulation.progress import OnProgress, scaled
 from sim.simulation.workers import Workers
 from sim.studies.measured_days import measured_dates
 from sim.studies.record.entries import issued_of, scored_entry, scored_of
@@ -40,7 +40,7 @@ def resume_backtest(
     study_for: Callable[[Homes], StudyInputs],
     workers: Workers,
     store: CheckpointStore,
-    on_progress: Advance,
+    on_progress: OnProgress,
 ) -> Backtest:
     """Load the scored days, then run the new ones and put them into the record.
 

@@ -48,7 +48,7 @@ def test_native_solver_agrees_with_clarabel(lengths, seed, bill, weight, capacit
     for home, methods in zip(homes, (batch.COLD_METHODS, batch.INTERIOR_POINT), strict=True):
         home.solver.methods = methods
         assert home.live()[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
-        assert home.solver.effort.solved_again == 0
+        assert home.solver.stats.solved_again == 0
         found_kw = home.demand_kw + home.decision.battery_kw
         np.testing.assert_allclose(found_kw[:, 1], draw_kw, atol=1e-3)
 
@@ -72,7 +72,7 @@ def test_three_methods_find_the_same_lossy_plan_and_the_battery_can_follow_it(
     np.testing.assert_allclose(quick.premises.battery_kw[0], quick.decision.battery_kw, atol=1e-6)
     for other in (interior, general):
         np.testing.assert_allclose(other.plan(), quick.decision.battery_kw, atol=1e-3)
-    assert quick.solver.effort.solved_again == interior.solver.effort.solved_again == 0
+    assert quick.solver.stats.solved_again == interior.solver.stats.solved_again == 0
 
 
 @settings(max_examples=15)
@@ -99,7 +99,7 @@ def test_a_full_battery_does_not_cycle_to_burn_a_surplus(name):
 def test_a_warm_start_ends_where_a_cold_one_does(seed, bill, change_kw, losses):
     home = Home(QuadraticBill(bill), [5] * 6, seed, days=10, losses=losses)
     home.plan()
-    assert home.decision.notes.any()
+    assert home.decision.warm_start.any()
     home.demand_kw += np.random.default_rng(seed).normal(0, change_kw, (30, 10))
     np.testing.assert_allclose(home.plan(), home.plan(afresh=True), atol=1e-3)
 
@@ -141,7 +141,7 @@ def test_a_day_that_fails_the_check_is_solved_again_and_counted(monkeypatch):
 
     monkeypatch.setattr(batch, "solve_days", failing)
     found_kw = home.demand_kw + home.plan()
-    assert (home.solver.effort.problems, home.solver.effort.solved_again) == (3, 1)
+    assert (home.solver.stats.problems, home.solver.stats.solved_again) == (3, 1)
     np.testing.assert_allclose(found_kw[:, 2], independent(home, day=2)[0], atol=1e-3)
 
 

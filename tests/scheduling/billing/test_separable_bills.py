@@ -46,7 +46,7 @@ def test_a_home_on_a_tariff_pays_the_least_possible_bill(
     cp.Problem(cp.Minimize(100 * bill), [*limits, draw >= max(min_kw, -100)]).solve(**CLARABEL)
 
     assert home.live()[1] == pytest.approx(bill.value, rel=1e-5, abs=1e-5)
-    assert home.solver.effort.solved_again == 0
+    assert home.solver.stats.solved_again == 0
     np.testing.assert_allclose(home.decision.battery_kw[:, 1], (into - out).value, atol=2e-3)
 
 
@@ -63,7 +63,7 @@ def test_cvxpy_finds_the_same_plan_in_the_middle_of_a_lossy_day(seed, bill, min_
         home.demand_kw[5:] += np.random.default_rng(seed).normal(0, 1, (11, 1))
         home.problem.firm_until = 12
     np.testing.assert_allclose(native.plan(5)[5:12], general.plan(5)[5:12], atol=2e-3)
-    assert native.solver.effort.solved_again == 0
+    assert native.solver.stats.solved_again == 0
 
 
 def test_away_from_its_limits_a_home_covers_all_but_the_dead_band():
@@ -121,4 +121,4 @@ def test_a_plan_that_fails_the_check_is_solved_again_and_counted(monkeypatch, bi
 
     monkeypatch.setattr(batch, "solve_days", leaking)
     np.testing.assert_allclose(home.plan(afresh=True), expected_kw, atol=2e-3)
-    assert home.solver.effort.solved_again == 3
+    assert home.solver.stats.solved_again == 3

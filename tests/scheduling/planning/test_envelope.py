@@ -6,8 +6,8 @@ from scipy import optimize, special, stats
 
 from scheduling.day import Day
 from scheduling.planning.allocation import allocate
-from scheduling.planning.diagnosis import CAUSES, diagnose
 from scheduling.planning.envelope import ChanceConstraints
+from scheduling.planning.infeasibility import CAUSES, diagnose
 from scheduling.planning.margins import Margins
 
 from helpers import history_kw, units_of

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.dashboard.choices import Choices
+from sim.dashboard.choices import DashboardScenario
 from sim.dashboard.plots import Plots
 from sim.dashboard.words import about, totals
 
@@ -29,7 +29,7 @@ SCENARIOS = {
 
 @functools.cache
 def played(preset, place, minutes):
-    choices = Choices(SCENARIOS[preset])
+    choices = DashboardScenario(SCENARIOS[preset])
     policy = SCENARIOS[preset].simulation.policies[place]
     choice = choices.first._replace(policy=policy, reschedule_minutes=minutes)
     return choices.play(choice, DAY, lambda _: None)
@@ -102,7 +102,7 @@ def test_totals_count_only_the_steps_so_far():
 
 
 def test_homes_without_batteries_have_all_their_pictures():
-    choices = Choices(small())
+    choices = DashboardScenario(small())
     _, day = choices.play(choices.first._replace(policy="no-battery"), 0, lambda _: None)
     figures = {own.name: own.figure() for own in Plots(day, 12, 0, "red").pictures()}
     assert [text.get_text() for text in figures["charge"].axes[0].texts] == [

@@ -10,7 +10,7 @@ import xarray as xr
 import sim
 from sim.report.columns import figure_table
 from sim.report.formats import Unit
-from sim.results.schema.described import SHARE, Interval, as_json
+from sim.results.schema.fields import SHARE, Interval, as_json
 
 from helpers import STORED
 

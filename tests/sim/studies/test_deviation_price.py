@@ -68,7 +68,7 @@ def test_the_native_plan_is_clarabel_s(name, price, lengths, losses, now, seed):
     home.live()
     native_kw = home.plan(now)
     assert not isinstance(home.solver, CvxpySolver)
-    assert home.solver.effort.solved_again == 0
+    assert home.solver.stats.solved_again == 0
     home.solver = CvxpySolver(policy, home.problem.periods, home.clock_hours)
     np.testing.assert_allclose(native_kw[now:], home.plan(now, afresh=True)[now:], atol=2e-3)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import sim
-from scheduling.commitment.model import Committer
+from scheduling.commitment.model import UnitCommitment
 from scheduling.commitment.system import Commitment, Generator, Needs
 from sim.meters.generator_table import read_generators
 
@@ -30,7 +30,7 @@ def rts(shared):
 
 def test_the_first_day_of_rts_gmlc_has_its_published_cost(rts):
     generators, needs = rts
-    plan = Committer(generators, 24, relaxed=False, seconds=600, gap=1e-4).commit(needs)
+    plan = UnitCommitment(generators, 24, relaxed=False, seconds=600, gap=1e-4).commit(needs)
     assert plan.cost == pytest.approx(2_061_919.11, rel=1e-4)
     assert plan.bound <= 2_061_919.12
     np.testing.assert_allclose(plan.output_kw.sum(axis=0), needs.demand_kw, rtol=1e-6)
@@ -40,7 +40,7 @@ def test_the_first_day_of_rts_gmlc_has_its_published_cost(rts):
 def test_a_search_that_has_no_plan_when_time_runs_out_names_the_key(rts):
     generators, needs = rts
     with pytest.raises(sim.GridchorusError, match=r"generators\.time_limit_seconds"):
-        Committer(generators, 24, relaxed=False, seconds=1e-6, gap=0).commit(needs)
+        UnitCommitment(generators, 24, relaxed=False, seconds=1e-6, gap=0).commit(needs)
 
 
 def start_costs(unit, running):
@@ -96,7 +96,7 @@ def test_no_commitment_is_cheaper_than_the_one_found(seed):
     ]
     needs = (random.uniform(2, 12, hours), *random.uniform(0, 1.2, (2, hours)))
     plan, relaxed = (
-        Committer(units, hours, is_relaxed, 60, 0).commit(Needs(*needs, *np.zeros((2, hours))))
+        UnitCommitment(units, hours, is_relaxed, 60, 0).commit(Needs(*needs, *np.zeros((2, hours))))
         for is_relaxed in (False, True)
     )
     cost = plan.cost if isinstance(plan, Commitment) else np.inf

@@ -9,8 +9,8 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from scheduling.batteries import Batteries
-from scheduling.planning.priced import pool, reference, scatter
-from scheduling.planning.priced.pool import CommittedSchedule, VirtualBattery
+from scheduling.planning.priced import reference, scatter, virtual_battery
+from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 
 from helpers import CLARABEL
 
@@ -52,7 +52,7 @@ def random_day(seed, slope, efficiency, standing_loss=0.0, committed_steps=0):
 def excess_cost(battery, committed, demand_kw, slack_kw=1e-6):
     """By how much the kernel's draw costs more than the best that Clarabel finds."""
     given = (demand_kw[:, None].copy(), np.array([START_KWH]))
-    draw_kw, *_ = pool.schedule((*battery,), (*committed,), *given)
+    draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), *given)
     problem, draw, _ = reference.schedule_problem(battery, committed, demand_kw, START_KWH)
     pinned = [*problem.constraints, cp.abs(draw - draw_kw[:, 0]) <= slack_kw]
     return cp.Problem(problem.objective, pinned).solve(**CLARABEL) - problem.solve(**CLARABEL)

@@ -23,19 +23,19 @@ from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import check_memory
 from sim.simulation.model import plan_day
 from sim.simulation.monte_carlo import Simulation, monte_carlo, warm_up
-from sim.simulation.progress import Advance, scaled
+from sim.simulation.progress import OnProgress, scaled
 from sim.simulation.sized_policy import SizedPolicy
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers
-from sim.studies.generators import system_stamp, with_generators
-from sim.studies.measured_days import first_scored, measured_dates, walk_stamp
+from sim.studies.generators import system_fingerprint, with_generators
+from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
 from sim.text.diagnostics import as_attributes, from_attributes
 
-Resume = Callable[[Workers, CheckpointStore, Advance], Backtest]
+Resume = Callable[[Workers, CheckpointStore, OnProgress], Backtest]
 """It gives a backtest that has been through all the measured days."""
 
 
-class TargetDay:
+class DayOfInterestStudy:
     def __init__(self, study: StudyInputs, resume: Resume | None = None) -> None:
         """With `resume`, a record goes on from its stored days, in place of a whole backtest."""
         self.inputs, self._resume = study.day(), resume
@@ -60,14 +60,14 @@ class TargetDay:
 
     def fingerprint(self) -> dict[str, str]:
         """It leaves out the number of days only where a finished run can be given more."""
-        stamp = fingerprint(self.inputs) | system_stamp(self._system)
+        digests = fingerprint(self.inputs) | system_fingerprint(self._system)
         if self._study:
-            return stamp | walk_stamp(self._study, self.inputs)
+            return digests | measured_days_fingerprint(self._study, self.inputs)
         if self._plans_differ or self.inputs.settings.reschedule_at:
-            stamp["simulation.samples"] = str(self.inputs.days)
-        return stamp
+            digests["simulation.samples"] = str(self.inputs.days)
+        return digests
 
-    def planned(self, on_progress: Advance) -> xr.Dataset:
+    def planned(self, on_progress: OnProgress) -> xr.Dataset:
         """The data of the plan for the first policy that has requests."""
         began, policies = perf_counter(), self.inputs.policies
         policy = next((policy for policy in policies if policy.uses_requests), policies[0])
@@ -84,7 +84,7 @@ class TargetDay:
         self,
         workers: Workers,
         store: CheckpointStore,
-        on_progress: Advance,
+        on_progress: OnProgress,
         earlier: xr.Dataset | None = None,
     ) -> xr.Dataset:
         """The data of a whole run. `earlier` is the same run with fewer days."""
@@ -99,7 +99,7 @@ class TargetDay:
         self,
         workers: Workers,
         store: CheckpointStore,
-        on_progress: Advance,
+        on_progress: OnProgress,
         earlier: xr.Dataset | None,
     ) -> xr.Dataset:
         """All policies get the same plan, and so run on each chunk's sampled days together."""
@@ -119,7 +119,7 @@ class TargetDay:
         return run_dataset(data, self.policies, totals, perf_counter() - began)
 
     def _simulate_each_plan(
-        self, workers: Workers, store: CheckpointStore, on_progress: Advance
+        self, workers: Workers, store: CheckpointStore, on_progress: OnProgress
     ) -> xr.Dataset:
         began, share, track = perf_counter(), 1 / (len(self._dates) + 1), None
         if self._study and self._first:
@@ -137,7 +137,7 @@ class TargetDay:
         return self._run_data(totals, track, perf_counter() - began)
 
     def _run_backtest(
-        self, workers: Workers, store: CheckpointStore, on_progress: Advance
+        self, workers: Workers, store: CheckpointStore, on_progress: OnProgress
     ) -> Backtest:
         assert self._study
         backtest = Backtest(self._study, workers, store)

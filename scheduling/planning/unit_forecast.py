@@ -12,7 +12,7 @@ from scheduling.periods import Periods
 from scheduling.planning.allocation import by_group
 from scheduling.planning.envelope import ChanceConstraints
 from scheduling.planning.settings import DispatchSettings
-from scheduling.planning.units import Units
+from scheduling.planning.units import DispatchUnits
 
 
 def controlled_batteries(fleet: Fleet, settings: DispatchSettings) -> Batteries:
@@ -20,7 +20,7 @@ def controlled_batteries(fleet: Fleet, settings: DispatchSettings) -> Batteries:
     return fleet.batteries.without(fleet.ignores_requests & settings.knows_who_ignores)
 
 
-def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
+def forecast_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits:
     """The homes as units of Problem 3. The planner adds their expected losses later.
 
     A surplus that can be neither stored nor exported is left out, since it will be curtailed.
@@ -31,7 +31,7 @@ def outlook(fleet: Fleet, settings: DispatchSettings) -> Units:
     return units
 
 
-def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> Units:
+def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits:
     """The homes as units. One known to ignore requests is a fixed, self-consuming demand."""
     batteries, forecast = controlled_batteries(fleet, settings), fleet.forecast
     self_consuming = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
@@ -45,7 +45,7 @@ def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> Units:
         )
         forecast = Forecast.from_history(days_kw)
     max_kw = np.broadcast_to(fleet.request_limit_kw[:, None], forecast.mean_kw.shape)
-    return Units(
+    return DispatchUnits(
         forecast,
         batteries.capacity_kwh,
         batteries.floor_kwh,
@@ -59,8 +59,8 @@ def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> Units:
 
 
 def _with_curtailment(
-    units: Units, days_kw: Floats, fleet: Fleet, settings: DispatchSettings
-) -> Units:
+    units: DispatchUnits, days_kw: Floats, fleet: Fleet, settings: DispatchSettings
+) -> DispatchUnits:
     """`units` with the forecast of `days_kw` (homes, steps, days), less what must be curtailed.
 
     An inverter curtails only at the export limit. So where a home curtails on most history days,
@@ -89,10 +89,10 @@ def _with_curtailment(
     return units
 
 
-def _infeasible_homes(units: Units, fleet: Fleet, settings: DispatchSettings) -> Flags:
+def _infeasible_homes(units: DispatchUnits, fleet: Fleet, settings: DispatchSettings) -> Flags:
     """The homes that fit no requests, or that overflow within a period whatever they draw."""
 
-    def broken(homes: Units, periods: Periods) -> Flags:
+    def broken(homes: DispatchUnits, periods: Periods) -> Flags:
         chance = ChanceConstraints.build(
             homes, periods, settings.home_margins, settings.terminal_soc
         )
