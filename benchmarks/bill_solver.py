@@ -55,7 +55,7 @@ def binding_problems(bill: QuadraticBill, size: float) -> tuple[list[HomeProblem
         inputs.settings.group_periods[0],
     )
     solver, problems = QuadraticSolver(bill, periods, inputs.settings.day.clock_hours), []
-    weather = inputs.weather(range(scaled(2000, size, least=200)))
+    weather = inputs.sample(range(scaled(2000, size, least=200))).weather
     for home in range(len(inputs.fleet)):
         if problems and home >= scaled(24, size):
             break

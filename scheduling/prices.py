@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats
+from scheduling.scoring import excess_kw
 
 
 class Flows(NamedTuple):
@@ -55,9 +56,7 @@ class Prices:
     def hourly_costs(self, flows: Flows) -> dict[str, Floats]:
         """Each part of the cost, per hour of each step."""
         imbalance_kw = flows.draw_kw - flows.schedule_kw
-        beyond_kw = np.maximum(
-            imbalance_kw - flows.reserve_up_kw, -imbalance_kw - flows.reserve_down_kw
-        )
+        beyond_kw = excess_kw(imbalance_kw, flows.reserve_up_kw, flows.reserve_down_kw)
         return {
             "energy": self.energy_cost(flows.draw_kw),
             "wear": self.wear * flows.discharge_kw,

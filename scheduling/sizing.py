@@ -7,10 +7,8 @@ import numpy as np
 from scheduling import reserve
 from scheduling.arrays import Floats, Ints
 from scheduling.calibration import upper_bound
-from scheduling.correction import FACTORS  # noqa: F401
 from scheduling.scoring import SIDE_SIGNS
 
-COVERED_KW, SIGNS = 1e-9, (1, -1)
 _LEAST_SHARE = 0.5
 _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
 """Reserve levels that are tested beside the scenario's own, for the calibration plot."""

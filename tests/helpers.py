@@ -46,7 +46,7 @@ def raises(code, kind=sim.InputError, /, **values):
 def by_code(source):
     """The diagnostics of a result, or a list of them, by code. Of several the last one is kept."""
     listed = source._page.caveats if isinstance(source, sim.Result) else source
-    return {getattr(diagnostic, "code", ""): diagnostic for diagnostic in listed}
+    return {diagnostic.code: diagnostic for diagnostic in listed}
 
 
 def wait_for(path):
@@ -214,11 +214,7 @@ class Home:
         min_kw = np.full((1, periods.steps), min_kw, float)
         batteries = Batteries(*np.array(values, float)[:, None])
         self.premises = premises_of(batteries, 0.5, self.demand_kw[None], min_kw)
-        log = self.premises.log
-        self.premises.battery_kw, self.premises.stored_kwh = (
-            log.power_kw["battery"],
-            log.state["battery"],
-        )
+        self.log = log = self.premises.log
         self.problem = HomeProblem(
             periods,
             self.premises.inverter.physics[0],

@@ -34,7 +34,7 @@ class Dropdown(NamedTuple):
 class DashboardScenario:
     """One scenario and its data, which all open pages share. Bad input raises an error at once."""
 
-    served: ClassVar["Choices"]
+    served: ClassVar["DashboardScenario"]
     """Solara loads the page by its module's name, and so can hand it no argument."""
 
     def __init__(self, scenario: Scenario) -> None:

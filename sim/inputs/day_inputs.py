@@ -85,11 +85,6 @@ class DayInputs:
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
         return replace(self, policies=(policy,), fleet=fleet)
 
-    def weather(self, days: range) -> Floats:
-        weather = self.sample(days).weather
-        assert weather is not None
-        return weather
-
     def sample(self, days: range) -> Sample:
         """The random numbers of some of the simulated days."""
         simulation, weather = self.scenario.simulation, None

@@ -24,6 +24,7 @@ _RELEASED = {
         above_best_kw above_best_low_kw above_best_high_kw uses_requests reason moved_kwh
         above_best_cost above_best_low_cost above_best_high_cost measured_days measured_coverage_up
         measured_coverage_down measured_total_cost on_front""",
+    "reserve": "policy timestamp minutes reserve_up_kw reserve_down_kw",
     "household_bills": "policy home retail feed_in deviation wear refill total gain days currency",
 }
 

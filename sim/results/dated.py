@@ -9,6 +9,7 @@ import xarray as xr
 from scheduling.billing.policy import traits_of
 from sim.meters.timeline.zones import named_zone
 from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
+from sim.results.column_order import released_first
 from sim.results.header import settings
 from sim.results.policies import fixed_policies, traits
 from sim.results.policy_days import PolicyDays
@@ -91,7 +92,7 @@ def reserve(data: xr.Dataset) -> pd.DataFrame:
             strict=True,
         )
     ]
-    return pd.DataFrame(rows).drop(columns="start").round(6)
+    return released_first(pd.DataFrame(rows).drop(columns="start").round(6), "reserve")
 
 
 def indexed(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from scheduling.errors import GridchorusError, InputError
 from sim.results.data_file import FORMAT_VERSION, read_data, unreadable
 from sim.results.dated import has_guided_homes
-from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.checkpoints import SUFFIX, CheckpointStore
 from sim.simulation.checksum import ChecksumError, read_checked, write_checked
 from sim.simulation.digests import digest
 
@@ -82,7 +82,7 @@ class ResultFolder:
             begun = json.loads(read_checked(note))
         if begun is not None and not overwrite:
             self._refuse_other(begun, fingerprint, "an unfinished run")
-        if begun is None and not overwrite and any(self._work.rglob("*.npz")):
+        if begun is None and not overwrite and self._holds_chunks():
             raise self.refusal("an unfinished run that is damaged, or of another version")
         if (self.path / DATA_FILE).exists():
             try:
@@ -109,6 +109,10 @@ class ResultFolder:
             shutil.rmtree(self._work, ignore_errors=True)
             write_checked(note, json.dumps(fingerprint).encode())
         return CheckpointStore(self._work / "chunks", digest(sorted(fingerprint.items())))
+
+    def _holds_chunks(self) -> bool:
+        """Earlier releases stored them as .npz files."""
+        return any(path.suffix in (SUFFIX, ".npz") for path in self._work.rglob("*"))
 
     def publish(self, files: Mapping[str, Writer]) -> None:
         """Write all `files` to a staging folder, and only then replace the earlier result."""
@@ -153,7 +157,7 @@ class ResultFolder:
 
     def discard_if_empty(self) -> None:
         """Forget a run that has no finished work to resume."""
-        if not any(self._work.rglob("*.npz")) and not (self._work / _PUBLISHING).exists():
+        if not self._holds_chunks() and not (self._work / _PUBLISHING).exists():
             shutil.rmtree(self._work, ignore_errors=True)
 
     def _refuse_to_replace(self, names: Iterable[str]) -> None:

@@ -10,16 +10,15 @@ import xarray as xr
 from scheduling.billing.policy import traits_of
 from sim.results import money
 from sim.results.header import percentiles
-from sim.results.policies import built_in, fixed_policies, reference_policy, traits
+from sim.results.policies import fixed_policies, reference_policy, traits
 from sim.results.schema.money import HouseholdSummary
 
 _ROUNDING = 1e-9
 
 
-def bill_unit(policy: str, data: xr.Dataset | None = None) -> str:
+def bill_unit(policy: str, data: xr.Dataset) -> str:
     """The unit of what a compared policy charges a home. It is empty if it charges nothing."""
-    known = built_in(policy)
-    unit = traits(data, policy).bill_unit if data else traits_of(known).bill_unit if known else None
+    unit = traits(data, policy).bill_unit
     return f"the unit of {policy}" if unit is None else unit
 
 

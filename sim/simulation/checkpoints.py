@@ -12,7 +12,7 @@ from sim.simulation.progress import restart_timing, say
 from sim.simulation.serialization import pack, unpack
 from sim.simulation.workers import Done, Task, Workers
 
-SUFFIX = ".npz"
+SUFFIX = ".chunk"
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ KEPT = "Chunks in the result folder are kept, and the same command resumes."
 
 
 def on_cluster(address: str, payloads: Iterable[bytes], probe: bytes) -> Generator[Any, None, None]:
-    """Yield each pickled task's result in order. Every worker first gets `probe`, which only checks it."""
+    """Yield each pickled task's result in order. Every worker is first checked with `probe`."""
     with _connected(address) as client:
         cluster = _Cluster(address, client)
         try:

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any
 
 
 class Severity(IntEnum):
     """How much a diagnostic could change a decision."""
 
     INFO = 0
-    """It concerns a few readings, or only tells how the work was done."""
+    """It concerns a few readings, or only tells how the work was dnote."""
     MINOR = 1
     """It could move the figures by a few percent."""
     MAJOR = 2
@@ -21,7 +22,8 @@ class Severity(IntEnum):
     """No doubt about the figures, but a finding that the reader must see: an overloaded area."""
 
 
-class Diagnostic(str):
+@dataclass(init=False)
+class Diagnostic:
     """One thing that the user must be told about a result.
 
     `code` names the kind, as in "stale-readings", and `values` holds the facts that `message`
@@ -33,13 +35,8 @@ class Diagnostic(str):
     message: str
     values: dict[str, Any]
 
-    def __new__(cls, code: str, severity: Severity, message: str, /, **values: Any) -> Self:
-        self = super().__new__(cls, message)
+    def __init__(self, code: str, severity: Severity, message: str, /, **values: Any) -> None:
         self.code, self.severity, self.message, self.values = code, severity, message, values
-        return self
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, self.severity, self.message
 
 
 def severity_for(share: float) -> Severity:
@@ -49,16 +46,16 @@ def severity_for(share: float) -> Severity:
 
 def most_severe_first(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Sort by severity. Those of one severity keep their order."""
-    return sorted(map(as_diagnostic, diagnostics), key=lambda one: one.severity, reverse=True)
+    return sorted(diagnostics, key=lambda note: note.severity, reverse=True)
 
 
-def as_attributes(name: str, diagnostics: Iterable[Diagnostic | str]) -> dict[str, str]:
+def as_attributes(name: str, diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
     """Turn diagnostics into a dataset's attributes. `name` itself lists the messages."""
-    listed = [*map(as_diagnostic, diagnostics)]
+    listed = list(diagnostics)
     return {
-        name: json.dumps([one.message for one in listed]),
-        f"{name}_weights": json.dumps([one.severity for one in listed]),
-        f"{name}_codes": json.dumps([(one.code, one.values) for one in listed], default=_plain),
+        name: json.dumps([note.message for note in listed]),
+        f"{name}_weights": json.dumps([note.severity for note in listed]),
+        f"{name}_codes": json.dumps([(note.code, note.values) for note in listed], default=_plain),
     }
 
 
@@ -76,25 +73,3 @@ def from_attributes(name: str, attrs: Mapping[Any, Any]) -> list[Diagnostic]:
 def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays become Python's, and dates become text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-# What follows serves the notes that are still plain sentences, and goes with the last of them.
-
-
-def as_diagnostic(note: str) -> Diagnostic:
-    return note if isinstance(note, Diagnostic) else Diagnostic("", Severity.INFO, note)
-
-
-def Caveat(text: str, severity: Severity = Severity.INFO) -> Diagnostic:
-    return Diagnostic(getattr(text, "code", ""), severity, str(text))
-
-
-def weight_of(sentence: str) -> Severity:
-    return as_diagnostic(sentence).severity
-
-
-def weighed(severity: Severity, sentences: Iterable[str]) -> list[str]:
-    return [Caveat(sentence, severity) for sentence in sentences]
-
-
-heaviest_first: Any = most_severe_first

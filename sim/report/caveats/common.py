@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from scheduling.arrays import Floats
+from scheduling.correction import FACTORS
 from scheduling.reserve import days_needed
-from scheduling.sizing import FACTORS
 from sim.report.formats import Unit, number, percent
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE

@@ -33,7 +33,7 @@ from sim.studies.record.resume import Homes, resume_backtest, split_dates
 from sim.studies.record.same_scenario import check_same_scenario
 from sim.studies.record.store import RecordStore, opened
 from sim.studies.result import Result
-from sim.text.diagnostics import Diagnostic, Severity, as_attributes, as_diagnostic, from_attributes
+from sim.text.diagnostics import Diagnostic, Severity, as_attributes, from_attributes
 from sim.text.wording import counted, listed_days, listed_homes
 
 _MOST_DAYS_AHEAD = 31
@@ -126,7 +126,7 @@ class _DailyRun:
     def deliver(self, job: Job) -> Result:
         study = self._study
         for warning in warnings.past_day(study, pd.Timestamp.now("UTC")):
-            say(f"Warning: {as_diagnostic(warning).message}")
+            say(f"Warning: {warning.message}")
         if self._issued and study.date <= self._issued[-1]:
             return self._deliver_again(job)
         day = DayOfInterestStudy(
@@ -156,10 +156,7 @@ class _DailyRun:
     def _issue(self, run: xr.Dataset, issued: Entry, digests: dict[str, str]) -> xr.Dataset:
         """The record takes the day before any file of it can be sent."""
         record, date = self._record, self._study.date
-        notes = [
-            *map(as_diagnostic, warnings.recent_shortfalls(run)),
-            *from_attributes("data_notes", run.attrs),
-        ]
+        notes = [*warnings.recent_shortfalls(run), *from_attributes("data_notes", run.attrs)]
         notes += self._notes
         run = run.assign_attrs(as_attributes("data_notes", notes), fingerprint=json.dumps(digests))
         record.put("issued", date, issued)

@@ -69,7 +69,9 @@ def test_three_methods_find_the_same_lossy_plan_and_the_battery_can_follow_it(
     )
     interior.solver.methods, general.solver.engine = batch.INTERIOR_POINT, "CLARABEL"
     quick.live()
-    np.testing.assert_allclose(quick.premises.battery_kw[0], quick.decision.battery_kw, atol=1e-6)
+    np.testing.assert_allclose(
+        quick.log.power_kw["battery"][0], quick.decision.battery_kw, atol=1e-6
+    )
     for other in (interior, general):
         np.testing.assert_allclose(other.plan(), quick.decision.battery_kw, atol=1e-3)
     assert quick.solver.stats.solved_again == interior.solver.stats.solved_again == 0

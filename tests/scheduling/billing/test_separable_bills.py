@@ -104,9 +104,9 @@ def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it(bill):
 
 def test_each_day_refills_to_the_charge_that_it_began_with():
     home = Home(TIME_OF_USE, [24], 2, losses=LOSSY)
-    home.demand_kw[:], home.premises.stored_kwh[0, 0] = 1.0, [0.5, 1.5, 2.5]
+    home.demand_kw[:], home.log.state["battery"][0, 0] = 1.0, [0.5, 1.5, 2.5]
     home.live()
-    np.testing.assert_allclose(home.premises.stored_kwh[0, -1], [0.5, 1.5, 2.5], atol=1e-5)
+    np.testing.assert_allclose(home.log.state["battery"][0, -1], [0.5, 1.5, 2.5], atol=1e-5)
 
 
 @pytest.mark.parametrize("bill", BILLS)

@@ -131,7 +131,7 @@ def test_a_damaged_chunk_is_refused_and_overwrite_computes_only_it_again(
     with monkeypatch.context() as patch:
         patch.setattr(ResultFolder, "publish", lambda *_: None)
         whole = sim.run(scenario, out=tmp_path, workers=1)
-    first, second = sorted(tmp_path.rglob("*.npz"))
+    first, second = sorted(tmp_path.rglob("*.chunk"))
     content = first.read_bytes()
     spoilt = {"zeroed": zeroed(content, 900, 64), "cut short": content[:-9]}
     first.write_bytes(spoilt.get(fault) or second.read_bytes())

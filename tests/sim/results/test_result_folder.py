@@ -67,7 +67,7 @@ def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulat
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        while process.poll() is None and not list(tmp_path.rglob("*.npz")):
+        while process.poll() is None and not list(tmp_path.rglob("*.chunk")):
             time.sleep(0.005)
         process.send_signal(stop)
         message = process.stderr.read()

@@ -110,11 +110,11 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster,
     with ThreadPoolExecutor() as pool:
         running = pool.submit(sim.run, scenario, scheduler=address, out=tmp_path / "out")
         while not running.done() and not (
-            list(tmp_path.rglob("*.npz")) and all(client.processing().values())
+            list(tmp_path.rglob("*.chunk")) and all(client.processing().values())
         ):
             time.sleep(0.01)
         victim.kill()
-        assert len(list(tmp_path.rglob("*.npz"))) in range(1, 20), "the kill must come part-way"
+        assert len(list(tmp_path.rglob("*.chunk"))) in range(1, 20), "the kill must come part-way"
         remote = running.result(timeout=120)
     assert len(client.nthreads()) == 1
     local = sim.run(scenario, workers=1)

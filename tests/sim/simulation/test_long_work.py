@@ -158,7 +158,7 @@ def test_a_slow_backtest_is_kept_in_parts_and_goes_on_without_running_a_day_twic
     unbroken, replayed, stop = replayed, [], 3 * len(scenario.simulation.policies)
     with pytest.raises(KeyboardInterrupt):
         numbers(out=tmp_path)
-    assert len(list(tmp_path.rglob("*-homes-*.npz"))) > stop
+    assert len(list(tmp_path.rglob("*-homes-*.chunk"))) > stop
     stop = None
     xr.testing.assert_equal(numbers(out=tmp_path), cut)
     assert replayed == unbroken
