@@ -193,7 +193,7 @@ class StudyInputs:
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
 
     def day(self, date: datetime.date | None = None, learning: bool = False) -> DayInputs:
-        """Everything known on the eve of `date` (default: the day of interest).
+        """Everything known at gate closure for `date` (default: the day of interest).
 
         With `learning`, margins stay Gaussian until there are days enough to calibrate them on.
         """

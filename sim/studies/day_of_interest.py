@@ -55,7 +55,7 @@ class DayOfInterestStudy:
     @property
     def activity(self) -> str:
         if self._dates:
-            return f"Walking {len(self._dates)} measured days"
+            return f"Replaying {len(self._dates)} measured days"
         return f"Simulating {self.inputs.days} days"
 
     def fingerprint(self) -> dict[str, str]:
