@@ -47,8 +47,8 @@ def import_command(
     from sim.meters.export import table_ending
     from sim.meters.findings import InputNotes
     from sim.meters.import_log import FORM_KEYS
-    from sim.meters.importer import import_files
-    from sim.meters.sources import FILES, refuse_unused_keys
+    from sim.meters.importer import import_meters
+    from sim.meters.sources import FILES, check_settings
     from sim.meters.tables.files import find_paths
     from sim.report.pages.quality import summary
     from sim.scenario.data_section import BUILT_IN_SOURCES
@@ -63,7 +63,7 @@ def import_command(
     if not files and settings.source in BUILT_IN_SOURCES:
         message = "Name the files to import, as in: gridchorus import *.csv --out homes.csv"
         raise InputError(message, code="no-file")
-    refuse_unused_keys(settings, FILES)
+    check_settings(settings, FILES)
     sources = files or [settings.source]
     page = out.with_name(out.name[: -len(table_ending(out))] + ".quality.html")
     _check_targets([out, page], find_paths(sources, InputNotes()), overwrite)
@@ -72,11 +72,11 @@ def import_command(
     command += ["--scenario", str(scenario)] * bool(scenario) + ["--overwrite"] * overwrite
     command += [word for override in overrides or () for word in ("--set", override)]
     repairing = settings.model_copy(update={"gaps": settings.gaps or "repair"})
-    imported = import_files(sources, repairing, shlex.join(command))
+    imported = import_meters(sources, repairing, shlex.join(command))
     _write(imported, out, page)
 
-    for topic, finding in summary(imported).items():
-        typer.echo(f"{topic:<16}{finding}")
+    for topic, fact in summary(imported).items():
+        typer.echo(f"{topic:<16}{fact}")
     unapplied = [
         f"data.{key} is not applied to the table: it takes effect in a run."
         for key in _RUN_KEYS

@@ -8,7 +8,7 @@ import pandas as pd
 from scheduling.errors import InputError
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.nowcast import MAX_NOWCAST_DAYS
-from sim.meters.dated_series import read_every_series
+from sim.meters.dated_series import read_series
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.scenario.scenario import Scenario
@@ -21,7 +21,7 @@ def read_drivers(
     """Return the drivers as `MeterData` with one "home" each, for whole days up to `date`."""
     given, notes = dated_file(scenario.forecast.drivers), InputNotes()
     assert given
-    series = read_every_series(given, "forecast.drivers", meters.starts.tz, notes)
+    series = read_series(given, "forecast.drivers", meters.starts.tz, notes)
     if series[0].zoned and meters.starts.tz is None:
         raise InputError(
             "The times in forecast.drivers have a time zone, and those of the meter data have "

@@ -54,7 +54,7 @@ class TimeVaryingValue:
         self._assumed_zone: Zone | None = None
         """The zone whose clock the homes are taken to keep, where their data name none."""
         if given := dated_file(value):
-            series = read_series(given, key, self._header_score, zone, self.notes)
+            (series,) = read_series(given, key, zone, self.notes, self._header_score)
             if (low := series.values < least).any():
                 raise InputError(
                     f"{key}: {series.at(low.argmax())} has {series.values[low][0]:g}, and it may "

@@ -1,8 +1,7 @@
 """Read a column of a dated file, such as prices, as values that each hold for an interval."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -31,6 +30,8 @@ from sim.text.wording import listed, printable, quoted, shown
 _NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _OPTIONS = ("timezone", "interval_label", "date_order", "decimal_mark")
 _FORM_KEY = re.compile(rf"data\.({'|'.join(_OPTIONS)})")
+HeaderFit = Callable[[str], int]
+"""Scores a header. The highest score wins."""
 
 
 @dataclass(frozen=True)
@@ -57,68 +58,66 @@ class DatedSeries(FileRows):
         return means
 
 
-class _StrictImportLog(ImportLog):
+class _DatedFileLog(ImportLog):
+    time_column_remedy = 'Head it "timestamp".'
+
     def ask(self, key: str, question: str, guess: object) -> None:
         """Raise at once, since a dated file's options cannot be given as `--set data...`."""
         raise InputError(question, code="questions", guesses={key: guess})
 
 
 def read_series(
-    given: DatedFile, key: str, fit: Callable[[str], int], homes: Zone | None, notes: InputNotes
-) -> DatedSeries:
-    """Read the file of `key`. Of several columns, take the header that `fit` scores highest."""
-    with _open_table(given, key, notes) as timed:
-        column = _value_column(timed, given.column, key, fit)
-        if len(_named_columns(timed)) > 1 and not given.column:
-            name = timed.table.header[column]
-            message = f"{key} is the column {quoted(name)} of its file."
-            notes.add("column-chosen", message, column=name)
-        return _read_column(timed, column, key, homes)
-
-
-def read_every_series(
-    given: DatedFile, key: str, homes: Zone | None, notes: InputNotes
+    given: DatedFile, key: str, homes: Zone | None, notes: InputNotes, fit: HeaderFit | None = None
 ) -> list[DatedSeries]:
-    """Read each column of numbers as a series, or only the column that `given` names."""
-    with _open_table(given, key, notes) as timed:
-        named = _named_columns(timed)
-        numeric = [
-            n for at, n in named.items() if any(map(_NUMBER.match, timed.table.distinct(at)[0]))
-        ]
-        wanted = [given.column] if given.column else numeric or [*named.values()]
-        for name in named.values():
-            if not given.column and name not in wanted:
-                message = f"{key}: did not use the column {quoted(name)}, which has no numbers."
-                notes.add("unused-columns", message, columns=[name])
-        return [_read_column(timed, _value_column(timed, name, key), key, homes) for name in wanted]
+    """Read the file of the scenario's `key`, for homes in the zone `homes`.
 
-
-@contextmanager
-def _open_table(given: DatedFile, key: str, notes: InputNotes) -> Iterator[TimedTable]:
-    """Open the file's one table. Errors and notes from the meter readers are put under `key`."""
-    settings = DataSection(**given.model_dump(include={*_OPTIONS}))
-    log = _StrictImportLog(settings, time_column_remedy='Head it "timestamp".')
-    path = Path(given.file)
+    The column that `given` names is read, else the one that best suits `fit`, else all of numbers.
+    """
+    log = _DatedFileLog(DataSection(**given.model_dump(include={*_OPTIONS})))
     try:
-        table = read_only_table(files_in(path, notes), find_header, notes)
-        if table is None or not len(table.lines):
-            raise InputError(
-                f"{printable(str(path))} has no table of timestamps and values. Give it a header, "
-                'such as "timestamp,eur_per_mwh", and a row for each interval.',
-                code="no-header",
-            )
-        timed, *others = timed_tables(table, "", log)
-        if others:
-            raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
-        if not _named_columns(timed):
-            message = f"{table.place} has no column beside its times. Add one with a header."
-            raise InputError(message, code="no-value-column")
-        yield timed
+        timed, named = _open_table(Path(given.file), log, notes)
+        wanted = [given.column] if given.column or fit else _numeric_names(timed, named, key, notes)
+        columns = (_value_column(timed, named, name, key, fit or len) for name in wanted)
+        series = [_read_column(timed, column, key, homes) for column in columns]
     except InputError as error:
         raise InputError(_under_key(key, str(error)), code=error.code, **error.values) from None
+    if fit and len(named) > 1 and not given.column:
+        message = f"{key} is the column {quoted(series[0].header)} of its file."
+        notes.add("column-chosen", message, column=series[0].header)
     for note in log.diagnostics():
         if note.code != "unused-key":
             notes.add(note.code, _under_key(key, note.message), **note.values)
+    return series
+
+
+def _open_table(path: Path, log: ImportLog, notes: InputNotes) -> tuple[TimedTable, dict[int, str]]:
+    """Return the file's one table, and the headers of its columns beside the times."""
+    table = read_only_table(files_in(path, notes), find_header, notes)
+    if table is None or not len(table.lines):
+        raise InputError(
+            f"{printable(str(path))} has no table of timestamps and values. Give it a header, "
+            'such as "timestamp,eur_per_mwh", and a row for each interval.',
+            code="no-header",
+        )
+    timed, *others = timed_tables(table, "", log)
+    if others:
+        raise InputError(f"{table.place} holds {len(others) + 1} tables. Keep one.")
+    header = timed.table.header
+    if not (named := {at: header[at] for at in timed.untimed if header[at] not in ("", TITLE)}):
+        message = f"{table.place} has no column beside its times. Add one with a header."
+        raise InputError(message, code="no-value-column")
+    return timed, named
+
+
+def _numeric_names(
+    timed: TimedTable, named: dict[int, str], key: str, notes: InputNotes
+) -> list[str]:
+    numeric = [named[at] for at in named if any(map(_NUMBER.match, timed.table.distinct(at)[0]))]
+    for name in named.values():
+        if numeric and name not in numeric:
+            message = f"{key}: did not use the column {quoted(name)}, which has no numbers."
+            notes.add("unused-columns", message, columns=[name])
+    return numeric or [*named.values()]
 
 
 def _under_key(key: str, message: str) -> str:
@@ -153,40 +152,23 @@ def _read_column(timed: TimedTable, column: int, key: str, homes: Zone | None) -
     rows = _distinct_rows(batch, instant_s, key)
     instant_s, clocks = instant_s[rows], [stamps.clock_s[stamps.codes[rows]]]
     clocks += [clock_seconds(instant_s, homes)] if homes else []
-    start_s: Ints
-    end_s: Ints
-    if stamps.label == "end":  # Time runs backward from an end as it runs forward from a start.
-        start_s = (
-            instant_s - _lengths_s(-instant_s[::-1], [-clock_s[::-1] for clock_s in clocks])[::-1]
-        )
-        end_s = instant_s
-    else:
-        start_s, end_s = instant_s, instant_s + _lengths_s(instant_s, clocks)
+    # End labels are start labels with time running backwards.
+    way = -1 if stamps.label == "end" else 1
+    lengths_s = _lengths_s(way * instant_s[::way], [way * clock_s[::way] for clock_s in clocks])
+    start_s, end_s = (instant_s, instant_s + way * lengths_s[::way])[::way]
     if not (known := np.isfinite(values[rows])).any():
         message = f"{table.place}: column {quoted(table.header[column])} is empty."
         raise InputError(message, code="empty-column", column=table.header[column])
-    return DatedSeries(
-        table.place,
-        table.row_word,
-        batch.lines[rows][known],
-        table.header[column],
-        start_s[known],
-        end_s[known],
-        values[rows][known],
-        zoned,
-    )
-
-
-def _named_columns(timed: TimedTable) -> dict[int, str]:
-    header = timed.table.header
-    return {at: header[at] for at in timed.untimed if header[at] not in ("", TITLE)}
+    header, rows = table.header[column], rows[known]
+    place = table.place, table.row_word, batch.lines[rows]
+    return DatedSeries(*place, header, start_s[known], end_s[known], values[rows], zoned)
 
 
 def _value_column(
-    timed: TimedTable, wanted: str | None, key: str, fit: Callable[[str], int] = len
+    timed: TimedTable, named: dict[int, str], wanted: str | None, key: str, fit: HeaderFit
 ) -> int:
-    table, named = timed.table, _named_columns(timed)
-    most = max(map(fit, named.values()))
+    headers = [*named.values()]
+    most = max(map(fit, headers))
     chosen = [
         at
         for at, header in named.items()
@@ -195,8 +177,8 @@ def _value_column(
     if len(chosen) != 1:
         trouble = f"{len(chosen)} columns {quoted(wanted)}" if wanted else "several columns"
         raise InputError(
-            f"{table.place} has {trouble}. Choose one of {listed([*map(quoted, named.values())])}, "
-            f"as in {option_example(key, 'column', shown(next(iter(named.values()))))}.",
+            f"{timed.table.place} has {trouble}. Choose one of {listed([*map(quoted, headers)])}, "
+            f"as in {option_example(key, 'column', shown(headers[0]))}.",
             code="ambiguous-column",
         )
     return chosen[0]

@@ -8,35 +8,27 @@ import numpy as np
 import pandas as pd
 
 from sim.text.diagnostics import Diagnostic, Severity, severity_for
-from sim.text.wording import counted, listed_days, listed_homes
+from sim.text.wording import counted, listed_days, listed_files, listed_homes
 
 HomeNames = Sequence[str] | np.ndarray | str
 
 
-class Finding(Diagnostic):
+class DatedDiagnostic(Diagnostic):
     """A diagnostic that keeps its cases by day, so that a study can restate it for its days."""
 
     template: Diagnostic
-    """Its message has {count}, {homes} and {days}. Its severity is that of a widespread fault."""
+    """Has {count}, {days}, and {homes} or {files}. Its severity is that of a widespread fault."""
     cases: pd.DataFrame
-    """Columns day, home and count."""
+    """Columns day, home (or file) and count."""
     noun: str
     """What the cases are counted in, about one a step. Without a noun each is a whole day."""
-    opening: str
-    """Text that goes before the message unchanged, such as the names of files."""
 
-    def only(self, rows: pd.Series, severity: Severity = Severity.INFO) -> list["Finding"]:
-        """Restate it for the chosen rows of `cases`. The list is empty if none is chosen."""
-        cases = self.cases[rows]
-        return [finding(self.template, cases, self.noun, self.opening, severity)] * bool(len(cases))
-
-    def about(self, days: np.ndarray, homes: int, steps_a_day: float) -> list["Finding"]:
+    def about(self, days: np.ndarray, homes: int, steps_a_day: float) -> list[Diagnostic]:
         """Restate it for `days`, with a severity that follows the share of the data affected."""
-        rows = self.cases.day.isin(days)
-        cases = self.cases[rows]
+        cases = self.cases[self.cases.day.isin(days)]
         most = len(days) * (homes if cases.home.any() else 1) * (steps_a_day if self.noun else 1)
-        share = cases["count"].sum() / max(most, 1)
-        return self.only(rows, min(self.template.severity, severity_for(share)))
+        severity = min(self.template.severity, severity_for(cases["count"].sum() / max(most, 1)))
+        return report_cases(self.template, cases, self.noun, severity)
 
 
 def cases_on(days: Collection[Any], homes: HomeNames = "") -> pd.DataFrame:
@@ -45,23 +37,20 @@ def cases_on(days: Collection[Any], homes: HomeNames = "") -> pd.DataFrame:
     return cases.groupby(["home", "day"], sort=False).size().reset_index(name="count")
 
 
-def finding(
-    template: Diagnostic,
-    cases: pd.DataFrame,
-    noun: str = "",
-    opening: str = "",
-    severity: Severity = Severity.INFO,
-) -> Finding:
-    """Fill in `template` from `cases`. The values are the count, the homes and the days."""
+def report_cases(
+    template: Diagnostic, cases: pd.DataFrame, noun: str, severity: Severity = Severity.INFO
+) -> list[Diagnostic]:
+    """Fill in `template` from `cases`, as one `DatedDiagnostic`, or none if there is no case."""
     count, homes = int(cases["count"].sum()), cases.home.unique().tolist()
     days = np.unique(cases.day.to_numpy("datetime64[D]")).tolist()
-    texts = {"count": counted(count, noun), "homes": listed_homes(homes), "days": listed_days(days)}
-    message = opening + re.sub(r"\{(count|homes|days)\}", lambda m: texts[m[1]], template.message)
+    texts = {"count": counted(count, noun), "days": listed_days(days)}
+    texts |= {"homes": listed_homes(homes), "files": listed_files(homes)}
+    message = re.sub(r"\{(count|days|homes|files)\}", lambda m: texts[m[1]], template.message)
     values = {"count": count, "days": [*map(str, days)]}
     values |= {"homes": homes} if "{homes}" in template.message else {}
-    note = Finding(template.code, severity, message, **values)
-    vars(note).update(template=template, cases=cases, noun=noun, opening=opening)
-    return note
+    note = DatedDiagnostic(template.code, severity, message, **values)
+    vars(note).update(template=template, cases=cases, noun=noun)
+    return [note] if count else []
 
 
 class InputNotes(list[Diagnostic]):
@@ -72,6 +61,13 @@ class InputNotes(list[Diagnostic]):
     ) -> None:
         self.append(Diagnostic(code, severity, message, **values))
 
+    def add_homes(
+        self, code: str, template: str, homes: list[str], severity: Severity = Severity.INFO
+    ) -> None:
+        """Add a diagnostic that names `homes` in place of {homes}, unless there are none."""
+        if homes:
+            self.add(code, template.replace("{homes}", listed_homes(homes)), severity, homes=homes)
+
     def add_dated(
         self,
         code: str,
@@ -81,11 +77,6 @@ class InputNotes(list[Diagnostic]):
         homes: HomeNames = "",
         severity: Severity = Severity.INFO,
     ) -> None:
-        """Add a `Finding` with one case for each of `days`, unless there are none."""
+        """Add a `DatedDiagnostic` with one case for each of `days`, unless there are none."""
         if len(days):
-            self.append(finding(Diagnostic(code, severity, template), cases_on(days, homes), noun))
-
-
-def distinct(notes: Sequence[Diagnostic]) -> tuple[Diagnostic, ...]:
-    """Drop the diagnostics that would only print a line again."""
-    return tuple({note.message: note for note in notes}.values())
+            self += report_cases(Diagnostic(code, severity, template), cases_on(days, homes), noun)

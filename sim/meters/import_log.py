@@ -3,45 +3,42 @@
 import contextlib
 import re
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
-from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.meters.findings import InputNotes, cases_on, distinct, finding
+from sim.meters.findings import InputNotes, cases_on, report_cases
 from sim.scenario.data_section import DataSection, Role
 from sim.scenario.section import as_list
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Diagnostic, Severity
-from sim.text.wording import counted, listed, printable
+from sim.text.wording import counted, listed_files, printable
 
 FORM_KEYS = ("unit", "interval_label", "date_order", "decimal_mark", "file_timezone")
+_BARE_WORD = re.compile(r"(?!true|false|none|inf|nan)[A-Za-z][\w /.()]*")
 
 
-@dataclass
 class ImportLog:
     """Tracks which settings the readers use, and collects their facts, notes and questions."""
 
-    settings: DataSection
-    may_guess_zone: bool = False
-    """Whether only times of day matter, so that any zone that fits the file will do."""
-    zone_guessed: bool = False
-    time_column_remedy: str = "Name it in data.columns.timestamp."
-    notes: InputNotes = field(default_factory=InputNotes)
-    facts: dict[str, list[str]] = field(default_factory=dict)
-    """For a topic such as "Unit", each distinct fact that was found."""
-    _file_notes: dict[tuple[str, str, str], Counter[str]] = field(default_factory=dict)
-    _file_cases: dict[tuple[str, Severity, str, str], list[pd.DataFrame]] = field(
-        default_factory=dict
-    )
-    _values: dict[str, dict[str, Any]] = field(default_factory=dict)
-    _consulted: set[str] = field(default_factory=set)
-    _questions: dict[str, tuple[str, object]] = field(default_factory=dict)
-    _follow_ups: dict[str, tuple[str, str]] = field(default_factory=dict)
+    time_column_remedy = "Name it in data.columns.timestamp."
+
+    def __init__(self, settings: DataSection, may_guess_zone: bool = False) -> None:
+        """With `may_guess_zone` only times of day matter, so any zone that fits will do."""
+        self.settings, self.may_guess_zone = settings, may_guess_zone
+        self.notes = InputNotes()
+        self.facts: dict[str, list[str]] = {}
+        """For a topic such as "Unit", each distinct fact that was found."""
+        self.follow_ups: dict[str, tuple[str, str]] = {}
+        """For a key, another key and its question, which is asked only if the first key is."""
+        self._file_notes: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
+        self._file_cases: dict[tuple[str, Severity, str, str], list[pd.DataFrame]] = {}
+        self._values: dict[str, dict[str, Any]] = {}
+        self._consulted: set[str] = set()
+        self._questions: dict[str, tuple[str, object]] = {}
 
     def setting(self, key: str) -> Any:
         """Return the value of `data.<key>`, and record that the key had an effect."""
@@ -66,7 +63,7 @@ class ImportLog:
         With a `noun`, "{count}" in the sentence becomes the total. A count of 0 notes nothing.
         """
         if count:
-            self._file_notes.setdefault((code, sentence, noun), Counter())[place] += int(count)
+            self._file_notes[code, sentence, noun][place] += int(count)
             self._values[sentence] = values
 
     def note_days(
@@ -80,7 +77,7 @@ class ImportLog:
     ) -> None:
         """Add a note on one file with one case for each of `days`, so that it can be filtered."""
         if len(days):
-            key = code, severity, template, noun
+            key = code, severity, "{files}: " + template, noun
             self._file_cases.setdefault(key, []).append(cases_on(days, place))
 
     def ask(self, key: str, question: str, guess: object) -> None:
@@ -89,12 +86,8 @@ class ImportLog:
         The caller goes on with `guess` only to find further questions. No result is returned.
         """
         self._questions.setdefault(key, (question, guess))
-        if key in self._follow_ups:
-            self.ask(*self._follow_ups[key], None)
-
-    def ask_follow_up(self, first_key: str, key: str, question: str) -> None:
-        """Prepare a follow-up question on `key`, which is asked only if `first_key` is."""
-        self._follow_ups[first_key] = key, question
+        if key in self.follow_ups:
+            self.ask(*self.follow_ups[key], None)
 
     @contextlib.contextmanager
     def collect_questions(self, command: str = "") -> Iterator[None]:
@@ -117,35 +110,26 @@ class ImportLog:
         message = "\n".join([*questions, f"{advice}, and {opening}:", f"  {answer}"])
         raise InputError(message, code="questions", guesses=guesses)
 
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """Collect all notes. Files are named without their folders, since reports get shared."""
+    def diagnostics(self) -> InputNotes:
+        """Collect all notes, and report the keys that were given to no effect."""
         notes = InputNotes()
         for (code, sentence, noun), counts in self._file_notes.items():
             text = sentence.replace("{count}", counted(counts.total(), noun)) if noun else sentence
-            notes.add(
-                code, _file_prefix(counts) + text, count=counts.total(), **self._values[sentence]
-            )
-        for (code, severity, text, noun), parts in self._file_cases.items():
-            template, cases = Diagnostic(code, severity, text), pd.concat(parts)
-            notes.append(finding(template, cases, noun, _file_prefix(cases.home.unique())))
+            message = f"{listed_files(counts)}: {text}"
+            notes.add(code, message, count=counts.total(), **self._values[sentence])
+        for (code, severity, template, noun), cases in self._file_cases.items():
+            notes += report_cases(Diagnostic(code, severity, template), pd.concat(cases), noun)
         notes += self.notes
         given = [key for key in FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]
         for key in (f"data.{key}" for key in given if key not in self._consulted):
             message = f"{key} had no effect: nothing in these data depends on it."
             notes.add("unused-key", message, key=key)
-        return distinct(notes)
-
-
-def _file_prefix(places: Collection[str]) -> str:
-    return f"{listed([PurePath(place).name for place in places], most=3)}: "
+        return notes
 
 
 def _set_argument(key: str, value: object) -> str:
     """Format the argument of `--set`, quoted for a shell."""
-    bare = isinstance(value, str) and re.fullmatch(
-        r"(?!true|false|none|inf|nan)[A-Za-z][\w /.()]*", value
-    )
-    return shlex.quote(
-        f"data.{key}={'?' if value is None else value if bare else inline_toml(value)}"
-    )
+    bare = isinstance(value, str) and _BARE_WORD.fullmatch(value)
+    text = "?" if value is None else value if bare else inline_toml(value)
+    return shlex.quote(f"data.{key}={text}")

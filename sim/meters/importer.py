@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from scheduling.arrays import Flags
+from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.findings import InputNotes, distinct
+from sim.meters.findings import InputNotes
 from sim.meters.import_log import ImportLog
 from sim.meters.layouts.columns import read_table
 from sim.meters.layouts.detection import read_files
@@ -26,7 +26,7 @@ from sim.meters.timeline.intervals import to_intervals
 from sim.meters.timeline.joining import join_homes
 from sim.meters.timeline.numbering import place_numbered
 from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
-from sim.meters.timeline.resampling import check_step, held_note, resample
+from sim.meters.timeline.resampling import held_note, resample
 from sim.meters.timeline.zones import Zone, choose_zone, local_times, named_zone
 from sim.scenario.data_section import DataSection
 from sim.text.wording import counted, listed, shown
@@ -45,46 +45,41 @@ class ImportResult:
     """Whether there are readings on the day after the last whole one, and on no later day."""
 
 
-def import_files(
-    sources: Sequence[str],
+def import_meters(
+    source: Sequence[str] | pd.DataFrame,
     settings: DataSection,
     command: str = "",
     uncut: bool = False,
     may_guess_zone: bool = False,
 ) -> ImportResult:
-    """Read files, folders and globs in any known layout. A question repeats `command`."""
-    check_step(settings.step_minutes)
+    """Read files, folders and globs, or a DataFrame. A question repeats `command`."""
     log = ImportLog(settings, may_guess_zone)
-    paths = find_paths(sources, log.notes)
-    files = [file for path in paths for file in files_in(path, log.notes, settings.encoding)]
-    others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
-    label = shown(files[0].name) + others
     with log.collect_questions(command):
-        timed = _place_in_time(read_files(files, log), label, log)
-    return _assemble(*timed, label, log, uncut)
+        if isinstance(source, pd.DataFrame):
+            batches, label = read_table(frame_table(source), FileOrigin("home"), log), "a DataFrame"
+        else:
+            batches, label = _read_sources(source, log)
+        if not batches:
+            raise InputError(
+                f"There are no readings of electric energy in {label}. Export those, or name "
+                "their column in data.columns."
+            )
+        intervals, zone = _place_in_time(batches, log)
+    return _assemble(intervals, zone, label, log, uncut)
 
 
-def import_frame(
-    frame: pd.DataFrame, settings: DataSection, uncut: bool = False, may_guess_zone: bool = False
-) -> ImportResult:
-    """Read a DataFrame as if it were a file. It is left unchanged."""
-    check_step(settings.step_minutes)
-    log = ImportLog(settings, may_guess_zone)
-    with log.collect_questions():
-        batches = read_table(frame_table(frame), FileOrigin("home"), log)
-        timed = _place_in_time(batches, "The DataFrame", log)
-    return _assemble(*timed, "a DataFrame", log, uncut)
+def _read_sources(sources: Sequence[str], log: ImportLog) -> tuple[list[ReadingBatch], str]:
+    """Return the readings of all files, and what to call them in a report."""
+    paths = find_paths(sources, log.notes)
+    files = [file for path in paths for file in files_in(path, log.notes, log.settings.encoding)]
+    others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
+    return read_files(files, log), shown(files[0].name) + others
 
 
 def _place_in_time(
-    batches: list[ReadingBatch], label: str, log: ImportLog
+    batches: list[ReadingBatch], log: ImportLog
 ) -> tuple[list[PowerIntervals], Zone | None]:
     """Settle the time zone and convert to intervals. Empties `batches`, to free memory early."""
-    if not batches:
-        raise InputError(
-            f"{label} holds no readings of electric energy. Export those, or name their column "
-            "in data.columns."
-        )
     # Arrow keeps the memory of the cells for reuse, where NumPy cannot reach it.
     pa.default_memory_pool().release_unused()
     homes_zone = log.settings.timezone
@@ -105,40 +100,28 @@ def _assemble(
 ) -> ImportResult:
     settings, notes = log.settings, log.notes
     rule = settings.gaps or ("error" if any(source.standard for source in sources) else "repair")
-    grid = choose_quantities(
-        build_grid(sources, zone, notes), "load" in (settings.columns or {}), notes
-    )
-    repair = repair_gaps(grid, rule == "repair", notes)
-
-    steps = np.repeat(repair.days, np.diff(grid.time_axis.day_edges))
-    kept = grid.only(repair.homes, steps)
+    grid = build_grid(sources, zone, notes)
+    grid = choose_quantities(grid, "load" in (settings.columns or {}), notes)
+    homes, days, gaps = repair_gaps(grid, rule == "repair", notes)
+    kept = grid.only(homes, days)
     power_kw = load_and_pv_kw(kept, settings.turn_sign, notes)
     step_minutes = _choose_step_minutes(kept, log)
-    starts = local_times(grid.time_axis.start_s, zone)
-    meters = MeterData(tuple(kept.homes), starts[steps], step_minutes, *power_kw, label)
-    meters = resample(meters, step_minutes, old_step_s=grid.time_axis.step_s)
+
+    def meter_data(part: ReadingGrid, load_kw: Floats, pv_kw: Floats | None) -> MeterData:
+        starts = local_times(part.time_axis.start_s, zone)
+        meters = MeterData(tuple(part.homes), starts, step_minutes, load_kw, pv_kw, label)
+        return resample(meters, step_minutes, old_step_s=part.time_axis.step_s)
+
+    meters = meter_data(kept, *power_kw)
     if uncut and kept is not grid:
-        read = _until_last_reading(grid)
-        power_kw = load_and_pv_kw(
-            grid.only(np.ones(len(grid.homes), bool), read), settings.turn_sign, InputNotes()
-        )
-        whole = MeterData(tuple(grid.homes), starts[read], step_minutes, *power_kw, label)
-        meters = replace(meters, uncut=resample(whole, step_minutes, grid.time_axis.step_s))
+        read = grid.until_last_reading()
+        power_kw = load_and_pv_kw(read, settings.turn_sign, InputNotes())
+        meters = replace(meters, uncut=meter_data(read, *power_kw))
     all_notes = (*log.diagnostics(), *meters.notes, *check_plausibility(meters))
-    meters = replace(meters, notes=distinct(all_notes), zone_guessed=log.zone_guessed)
-    return ImportResult(meters, log.facts, repair.gaps, repair.days[-2:].tolist() == [True, False])
-
-
-def _until_last_reading(grid: ReadingGrid) -> Flags:
-    """Flag the steps up to the end of the last day that has a reading."""
-    has_reading = np.logical_or.reduce(
-        [np.isfinite(power_kw).any(axis=0) for power_kw in grid.power_kw.values()]
-    )
-    edges = grid.time_axis.day_edges
-    return (
-        np.arange(len(has_reading))
-        < edges[np.searchsorted(edges, np.flatnonzero(has_reading)[-1], "right")]
-    )
+    distinct = {note.message: note for note in all_notes}.values()
+    zone_guessed = any(note.code == "zone-ambiguous" for note in notes)
+    meters = replace(meters, notes=tuple(distinct), zone_guessed=zone_guessed)
+    return ImportResult(meters, log.facts, gaps, days[-2:].tolist() == [True, False])
 
 
 def _choose_step_minutes(grid: ReadingGrid, log: ImportLog) -> int:
@@ -155,11 +138,9 @@ def _choose_step_minutes(grid: ReadingGrid, log: ImportLog) -> int:
         if minutes >= reading_minutes[-1] and not MINUTES_PER_DAY % minutes
     )
     lengths = f"{listed([f'{minutes:g}' for minutes in reading_minutes])} minutes"
-    if reading_minutes != [step_minutes]:
+    if other_length := reading_minutes != [step_minutes]:
         log.add_fact("Readings", lengths)
-    if len(reading_minutes) > 1 or (
-        reading_minutes != [step_minutes] and not log.settings.step_minutes
-    ):
+    if len(reading_minutes) > 1 or (other_length and not log.settings.step_minutes):
         message = (
             f"Readings last {lengths}. They are brought to steps of {step_minutes} minutes, "
             "keeping their energy; data.step_minutes chooses another step."

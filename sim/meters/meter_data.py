@@ -10,7 +10,7 @@ import pandas as pd
 
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
-from sim.meters.findings import Finding, InputNotes
+from sim.meters.findings import DatedDiagnostic, InputNotes, report_cases
 from sim.text.diagnostics import Diagnostic
 
 
@@ -61,8 +61,11 @@ class MeterData:
         return {"load_kw": self.load_kw, "pv_kw": self.pv_kw}
 
     @cached_property
-    def _days(self) -> np.ndarray:
-        return np.unique(self.step_dates.to_numpy("datetime64[D]"))
+    def day_steps(self) -> dict[datetime.date, slice]:
+        """The steps of each date, in ascending order."""
+        dates, firsts = np.unique(self.step_dates.to_numpy("datetime64[D]"), return_index=True)
+        steps = map(slice, firsts, [*firsts[1:], len(self.starts)])
+        return dict(zip(dates.tolist(), steps, strict=True))
 
     def notes_about(self, dates: Iterable[datetime.date]) -> tuple[Diagnostic, ...]:
         """Return the general notes, and those that concern `dates`.
@@ -71,19 +74,20 @@ class MeterData:
         """
         days = np.array(list(dates), "datetime64[D]")
         if len(days):
-            days = np.append(days, np.setdiff1d(np.arange(days.min(), days.max() + 2), self._days))
+            span = np.arange(days.min(), days.max() + 2)
+            days = np.append(days, np.setdiff1d(span, self.step_dates.to_numpy("datetime64[D]")))
         size = len(self.homes), MINUTES_PER_DAY / self.step_minutes
         notes: list[Diagnostic] = []
         for note in self.notes:
-            notes += note.about(days, *size) if isinstance(note, Finding) else [note]
+            notes += note.about(days, *size) if isinstance(note, DatedDiagnostic) else [note]
         return tuple(notes)
 
     def without_partial_day_notes(self, dates: Iterable[datetime.date]) -> "MeterData":
         """Stop saying that `dates` were left out as partial days, since the caller uses them."""
         days, notes = np.array(list(dates), "datetime64[D]"), InputNotes()
         for note in self.notes:
-            if isinstance(note, Finding) and note.code == "partial-day":
-                notes += note.only(~note.cases.day.isin(days))
+            if isinstance(note, DatedDiagnostic) and note.code == "partial-day":
+                notes += report_cases(note.template, note.cases[~note.cases.day.isin(days)], "")
             else:
                 notes.append(note)
         return replace(self, notes=tuple(notes))

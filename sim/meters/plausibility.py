@@ -1,8 +1,7 @@
 """Warnings about readings that are complete but look wrong. Nothing here changes them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -11,7 +10,6 @@ from scheduling.arrays import Flags, Floats, Ints
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.text.diagnostics import Severity
-from sim.text.wording import listed_homes
 
 _NIGHT_HOURS = (23, 0, 1, 2)
 _NIGHT_SHARE = 0.02
@@ -26,48 +24,41 @@ _EXPORTING_NIGHT_SHARE = 0.8
 _NOON_HOURS = (10, 15)
 
 
-@dataclass(frozen=True)
-class QualityWarning:
+class QualityWarning(NamedTuple):
     """The result of one plausibility check: which homes, or days of homes, look wrong."""
 
     code: str
     title: str
+    advice: str
     found: Flags
     """(homes,), or (homes, days) for what concerns single days."""
-    advice: str
-    ordinary: bool = False
-    """Whether a sound fleet may have many such homes."""
-
-    @cached_property
-    def homes(self) -> Flags:
-        """Whether each home is concerned."""
-        return self.found if self.found.ndim == 1 else np.asarray(self.found.any(axis=1))
 
 
 def find_warnings(meters: MeterData) -> list[QualityWarning]:
     """Run all checks on single homes, and return those that some home fails."""
     day_firsts = np.flatnonzero(~meters.step_dates.duplicated())
     night = np.isin(meters.starts.hour, _NIGHT_HOURS) & (meters.step_minutes <= 180)
-    found = [*_demand_checks(meters, night, day_firsts)]
+    warnings = [*_demand_checks(meters, night, day_firsts)]
     if meters.pv_kw is not None:
-        found += _pv_checks(meters.pv_kw, night, day_firsts)
-    return [warning for warning in found if warning.homes.any()]
+        warnings += _pv_checks(meters.pv_kw, night, day_firsts)
+    return [warning for warning in warnings if warning.found.any()]
 
 
 def check_plausibility(meters: MeterData) -> InputNotes:
     """Run the checks on single homes and on the whole fleet, and word them as diagnostics."""
     names, days = np.array(meters.homes, object), meters.step_dates
     notes = InputNotes()
-    for one in find_warnings(meters):
-        if one.found.ndim == 1:
-            homes = names[one.found].tolist()
-            many = one.found.all() if one.ordinary else one.found.mean() > _MANY_HOMES
-            message = f"{one.title} in {listed_homes(homes)}. {one.advice}"
-            notes.add(one.code, message, Severity.CRITICAL if many else Severity.MINOR, homes=homes)
+    for code, title, advice, found in find_warnings(meters):
+        template = f"{title} in {{homes}}. {advice}"
+        if found.ndim == 1:
+            # A sound fleet may have many homes without panels.
+            many = found.all() if code == "no-pv" else found.mean() > _MANY_HOMES
+            severity = Severity.CRITICAL if many else Severity.MINOR
+            notes.add_homes(code, template, names[found].tolist(), severity)
         else:
-            home, day = np.nonzero(one.found)
-            template = f"{one.title} in {{homes}}. {one.advice} See {{days}}."
-            notes.add_dated(one.code, template, days.unique()[day], "", names[home], Severity.MAJOR)
+            home, day = np.nonzero(found)
+            template += " See {days}."
+            notes.add_dated(code, template, days.unique()[day], "", names[home], Severity.MAJOR)
     if meters.pv_kw is not None:
         template = (
             "Every home's load is exactly zero in {count}, on {days}. That may be an outage or a "
@@ -93,47 +84,28 @@ def _check_solar_noon(meters: MeterData, pv_kw: Floats, notes: InputNotes) -> No
     notes.add("pv-off-noon", message, Severity.CRITICAL, centre_hours=float(centre))
 
 
-def _daily_range(power_kw: Floats, day_firsts: Ints) -> tuple[Floats, Floats]:
-    low_kw, high_kw = (one.reduceat(power_kw, day_firsts, 1) for one in (np.minimum, np.maximum))
-    return low_kw, high_kw
-
-
 def _demand_checks(meters: MeterData, night: Flags, day_firsts: Ints) -> Iterator[QualityWarning]:
-    load_kw = meters.load_kw
-    name = "net demand" if meters.pv_kw is None else "load"
-    low_kw, high_kw = _daily_range(load_kw, day_firsts)
-    yield QualityWarning(
-        "constant-day",
-        f"A whole day of unchanging {name}",
-        low_kw == high_kw,
-        "The meter may be dead or stuck.",
-    )
-    yield QualityWarning(
-        "zero-run",
-        f"{_ZERO_MINUTES // 60} hours or more of exactly zero {name}",
-        _days_with_zeros(meters, day_firsts) & (low_kw != high_kw),
-        "Lost readings may have been written as zero.",
-    )
+    load_kw, name = meters.load_kw, "net demand" if meters.pv_kw is None else "load"
+    low_kw = np.minimum.reduceat(load_kw, day_firsts, axis=1)
+    high_kw = np.maximum.reduceat(load_kw, day_firsts, axis=1)
+    title, advice = f"A whole day of unchanging {name}", "The meter may be dead or stuck."
+    yield QualityWarning("constant-day", title, advice, low_kw == high_kw)
+
+    title = f"{_ZERO_MINUTES // 60} hours or more of exactly zero {name}"
+    zeros = _days_with_zeros(meters, day_firsts) & (low_kw != high_kw)
+    yield QualityWarning("zero-run", title, "Lost readings may have been written as zero.", zeros)
     yield from _size_checks(name, load_kw, np.maximum(high_kw, -low_kw))
-    yield QualityWarning(
-        "only-rises",
-        f"{name.capitalize()} that only ever rises",
-        np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1),
-        'If these are a counter\'s readings, set data.unit = "cumulative kWh".',
-    )
-    yield QualityWarning(
-        "night-export",
-        "Export on nearly every night",
-        (load_kw[:, night] < 0).sum(axis=1) > _EXPORTING_NIGHT_SHARE * night.sum(),
-        "The meter's sign may be reversed: data.turn_sign turns it.",
-    )
+
+    advice = 'If these are a counter\'s readings, set data.unit = "cumulative kWh".'
+    rising = np.all(load_kw[:, 1:] >= load_kw[:, :-1], axis=1) & np.all(high_kw > low_kw, axis=1)
+    yield QualityWarning("only-rises", f"{name.capitalize()} that only ever rises", advice, rising)
+
+    advice = "The meter's sign may be reversed: data.turn_sign turns it."
+    exporting = (load_kw[:, night] < 0).sum(axis=1) > _EXPORTING_NIGHT_SHARE * night.sum()
+    yield QualityWarning("night-export", "Export on nearly every night", advice, exporting)
     if meters.pv_kw is not None:
-        yield QualityWarning(
-            "negative-load",
-            "Negative load",
-            low_kw < -_IDLE_KW,
-            "It may be net demand, or a code for a missing value.",
-        )
+        advice = "It may be net demand, or a code for a missing value."
+        yield QualityWarning("negative-load", "Negative load", advice, low_kw < -_IDLE_KW)
 
 
 def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
@@ -151,54 +123,39 @@ def _days_with_zeros(meters: MeterData, day_firsts: Ints) -> Flags:
 
 
 def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[QualityWarning]:
-    night_kw = pv_kw[:, night].sum(axis=1)
-    yield QualityWarning(
-        "night-pv",
-        "PV at night",
-        night_kw > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1)),
-        "Check data.timezone, and whether load and PV are swapped or a battery is counted as PV.",
+    low_kw = np.minimum.reduceat(pv_kw, day_firsts, axis=1)
+    high_kw = np.maximum.reduceat(pv_kw, day_firsts, axis=1)
+    advice = (
+        "Check data.timezone, and whether load and PV are swapped or a battery is counted as PV."
     )
-    low_kw, high_kw = _daily_range(pv_kw, day_firsts)
+    at_night = pv_kw[:, night].sum(axis=1) > _NIGHT_SHARE * np.abs(pv_kw.sum(axis=1))
+    yield QualityWarning("night-pv", "PV at night", advice, at_night)
+
     dark = high_kw <= 0
-    always_dark = np.asarray(dark.all(axis=1))
-    yield QualityWarning(
-        "no-pv",
-        "No PV at all",
-        always_dark,
-        "There are no panels, or the meter is dead.",
-        ordinary=True,
-    )
-    yield QualityWarning(
-        "dark-days",
-        f"{_DARK_DAYS} or more days with no PV",
-        dark & ((dark.sum(axis=1) >= _DARK_DAYS) & ~always_dark)[:, None],
-        "The inverter or its meter may have been off.",
-    )
+    never = np.asarray(dark.all(axis=1))
+    advice = "There are no panels, or the meter is dead."
+    yield QualityWarning("no-pv", "No PV at all", advice, never)
+
+    advice = "The inverter or its meter may have been off."
+    dark &= ((dark.sum(axis=1) >= _DARK_DAYS) & ~never)[:, None]
+    yield QualityWarning("dark-days", f"{_DARK_DAYS} or more days with no PV", advice, dark)
     yield from _size_checks("PV", pv_kw, np.maximum(high_kw, -low_kw))
-    yield QualityWarning(
-        "negative-pv", "Negative PV", low_kw < -_IDLE_KW, "It may be a code for a missing value."
-    )
+
+    advice = "It may be a code for a missing value."
+    yield QualityWarning("negative-pv", "Negative PV", advice, low_kw < -_IDLE_KW)
 
 
 def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[QualityWarning]:
     peak_kw = daily_peak_kw.max(axis=1)
     large = peak_kw > _MOST_MEAN_KW
     large[large] = np.abs(power_kw[large]).mean(axis=1) > _MOST_MEAN_KW
-    yield QualityWarning(
-        "too-large",
-        f"Mean {name} above {_MOST_MEAN_KW:g} kW",
-        large,
-        "The values may be 1,000 times too large: check data.unit.",
-    )
-    yield QualityWarning(
-        "too-small",
-        f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W",
-        (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW),
-        "The meter may be dead, or the values 1,000 times too small: check data.unit.",
-    )
-    yield QualityWarning(
-        "spike",
-        f"A {name} reading beyond {_MOST_PEAK_KW:g} kW",
-        (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None],
-        "It may be a fault, or a code for a missing value.",
-    )
+    advice = "The values may be 1,000 times too large: check data.unit."
+    yield QualityWarning("too-large", f"Mean {name} above {_MOST_MEAN_KW:g} kW", advice, large)
+
+    title = f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W"
+    advice = "The meter may be dead, or the values 1,000 times too small: check data.unit."
+    yield QualityWarning("too-small", title, advice, (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW))
+
+    advice = "It may be a fault, or a code for a missing value."
+    spikes = (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None]
+    yield QualityWarning("spike", f"A {name} reading beyond {_MOST_PEAK_KW:g} kW", advice, spikes)

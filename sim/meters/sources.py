@@ -1,13 +1,18 @@
 """From the `[data]` section to meter data."""
 
+from dataclasses import replace
+from importlib import resources
+
+import numpy as np
 import pandas as pd
 
+from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.fontana import fontana_meters
-from sim.meters.importer import import_files, import_frame
+from sim.meters.findings import InputNotes
+from sim.meters.importer import import_meters
 from sim.meters.meter_data import MeterData
 from sim.meters.synthetic import synthetic_meters
-from sim.meters.timeline.resampling import check_step, resample
+from sim.meters.timeline.resampling import resample
 from sim.scenario.data_section import BUILT_IN_SOURCES, DataSection
 from sim.scenario.section import is_changed
 
@@ -20,6 +25,15 @@ _KEYS_BY_SOURCE = {
         *("date_order", "decimal_mark", "columns", "turn_sign", "join"),
     ),
 }
+_FAULTY_HOMES = ("12", "14", "15")
+_FONTANA_CREDIT = (
+    "Measured by EPRI in Fontana, California; published by Nweye, Sankaranarayanan and Nagy "
+    "in CityLearn 2.1.2 (MIT licence)."
+)
+_FONTANA_CLOCK = (
+    "Times are the publisher's: local clock time with 24 hours on every day. PV begins and ends "
+    "about 50 minutes before the sun rises and sets, so times of day are probably an hour early."
+)
 
 
 def load_meters(
@@ -31,17 +45,14 @@ def load_meters(
     """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`."""
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
     kind = settings.source if built_in else FILES
-    refuse_unused_keys(settings, kind)
-    check_step(settings.step_minutes)
+    check_settings(settings, kind)
     if kind == "synthetic":
         return synthetic_meters(settings)
     if kind == "fontana":
-        meters = fontana_meters(settings.include_faulty)
+        meters = _fontana_meters(settings.include_faulty)
         return resample(meters, settings.step_minutes or meters.step_minutes)
-    if frame is None:
-        meters = import_files([settings.source], settings, "", uncut, may_guess_zone).meters
-    else:
-        meters = import_frame(frame, settings, uncut, may_guess_zone).meters
+    source = [settings.source] if frame is None else frame
+    meters = import_meters(source, settings, "", uncut, may_guess_zone).meters
     if meters.pv_kw is None and settings.pv_scale != 1:
         raise InputError(
             f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "
@@ -51,8 +62,8 @@ def load_meters(
     return meters
 
 
-def refuse_unused_keys(settings: DataSection, kind: str) -> None:
-    """Refuse a key that is set but applies only to another `kind` of source."""
+def check_settings(settings: DataSection, kind: str) -> None:
+    """Refuse a key that applies only to another `kind` of source, or an unusable step."""
     for owner, keys in _KEYS_BY_SOURCE.items():
         for key in keys:
             if owner != kind and is_changed(settings, key):
@@ -62,3 +73,30 @@ def refuse_unused_keys(settings: DataSection, kind: str) -> None:
                     "Remove it, or change data.source."
                 )
                 raise InputError(message, code="key-of-other-source", key=f"data.{key}")
+    if settings.step_minutes and MINUTES_PER_DAY % settings.step_minutes:
+        raise InputError(
+            f"data.step_minutes = {settings.step_minutes} does not divide a day of "
+            f"{MINUTES_PER_DAY} minutes. Use a value such as 5, 10, 15, 30 or 60.",
+            code="bad-step",
+        )
+
+
+def _fontana_meters(include_faulty: bool) -> MeterData:
+    """Load the 364 whole days of hourly readings from 17 homes that ship with the package."""
+    with (resources.files("sim.meters.bundled") / "fontana.parquet").open("rb") as file:
+        table = pd.read_parquet(file).loc["2016-08-01":"2017-07-30"]
+    homes = tuple(h for h in map(str, range(1, 18)) if include_faulty or h not in _FAULTY_HOMES)
+    load_kw, pv_kw = (
+        np.array([table[f"{home}_{name}_w"] for home in homes]) / 1000 for name in ("load", "pv")
+    )
+    notes = InputNotes()
+    faulty_note = (
+        "Homes 12, 14 and 15 are included although their meters have faults."
+        if include_faulty
+        else "Left out homes 12, 14 and 15 for their meter faults; data.include_faulty keeps them."
+    )
+    notes.add("faulty-homes", faulty_note, included=include_faulty)
+    notes.add("publisher-clock", _FONTANA_CLOCK)
+    starts = pd.DatetimeIndex(table.index).as_unit("s").rename(None)
+    meters = MeterData(homes, starts, 60, load_kw, pv_kw, label="Fontana, California")
+    return replace(meters, credit=_FONTANA_CREDIT, notes=tuple(notes))

@@ -6,7 +6,6 @@ Daily totals follow the measurements. The shapes within a day are assumed, and h
 """
 
 import datetime
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -46,25 +45,38 @@ _APPLIANCE_SHARE = 0.5
 _MOST_APPLIANCE_RUNS = 24
 
 
-@dataclass(frozen=True)
 class _HomeTraits:
-    """What stays the same from day to day, for one block of homes."""
+    """What stays the same from day to day, drawn for one block of homes."""
 
-    clear_sky_kw: Floats
-    daily_load_kwh: Floats
-    routine_shift_hours: Floats
-    background_per_hour: Floats
-    """The share of a day's steady load that falls in each step, over the step's length."""
+    def __init__(self, rng: np.random.Generator) -> None:
+        size = (_BLOCK_HOMES, 1)
+        rating_kwp = _MEAN_PV_KWP * _unit_lognormal(rng.standard_normal(size), variation=0.25)
+        solar_noon = 12 + rng.uniform(-0.75, 0.75, size)
+        sun = np.cos(np.pi * (_HOURS - solar_noon) / 12).clip(min=0) ** 1.5
+        mean_clearness = _CLEARNESS_SHAPE[0] / sum(_CLEARNESS_SHAPE)
+        self.clear_sky_kw = _with_energy(sun, rating_kwp * _YIELD_KWH_PER_KWP / mean_clearness)
+        self.routine_shift_hours = shift_hours = rng.normal(0, 0.75, size)
+        morning = rng.uniform(0.2, 1.2, size) * _hump(7.5 + shift_hours, width_hours=1.2)
+        evening = rng.uniform(0.8, 2.2, size) * _hump(19 + shift_hours, width_hours=2.2)
+        self.background_per_hour = _with_energy(1 + morning + evening, np.ones(size))
+        """The share of a day's steady load that falls in each step, over the step's length."""
+        self.daily_load_kwh = rng.gamma(_LOAD_SHAPE, _LOAD_SCALE_KWH, size)
 
 
-@dataclass(frozen=True)
 class _Weather:
     """What all homes share on one date."""
 
-    date: datetime.date
-    clearness: float
-    clouds: Floats
-    load_score: float
+    def __init__(self, seed: int, date: datetime.date) -> None:
+        streams = [
+            np.random.default_rng([_WEATHER_STREAM, 0, date.toordinal() - back, seed])
+            for back in range(_WEATHER_MEMORY_DAYS)
+        ]
+        weights = _WEATHER_PERSISTENCE ** np.arange(_WEATHER_MEMORY_DAYS)
+        score = weights @ [stream.standard_normal() for stream in streams] / np.linalg.norm(weights)
+        clearness = special.betaincinv(*_CLEARNESS_SHAPE, special.ndtr(score))
+        self.clearness = float(np.clip(clearness, 1e-3, 1 - 1e-6))
+        self.clouds = _smooth_noise(streams[0], rows=1, knot_steps=12)
+        self.load_score = streams[0].standard_normal()
 
 
 def synthetic_meters(settings: DataSection) -> MeterData:
@@ -74,18 +86,19 @@ def synthetic_meters(settings: DataSection) -> MeterData:
     days = settings.days or settings.history_days
     limits.check_home_steps("data.homes and data.days", settings.homes, days * steps)
     dates = _dates_before(settings.day or _DEFAULT_DAY, days)
-    weather = [_draw_weather(settings.seed, date) for date in dates]
+    weather = [_Weather(settings.seed, date) for date in dates]
 
     load_kw, pv_kw = (np.empty((settings.homes, days, steps)) for _ in range(2))
     for block, first in enumerate(range(0, settings.homes, _BLOCK_HOMES)):
-        homes = _draw_homes(np.random.default_rng([_HOMES_STREAM, block, 0, settings.seed]))
-        count = min(_BLOCK_HOMES, settings.homes - first)
+        homes = _HomeTraits(np.random.default_rng([_HOMES_STREAM, block, 0, settings.seed]))
+        rows = slice(first, first + _BLOCK_HOMES)
         for index, today in enumerate(weather):
-            rng = np.random.default_rng([_DAY_STREAM, block, today.date.toordinal(), settings.seed])
+            rng = np.random.default_rng(
+                [_DAY_STREAM, block, dates[index].toordinal(), settings.seed]
+            )
             for target_kw, draw in ((load_kw, _draw_load_kw), (pv_kw, _draw_pv_kw)):
-                target_kw[first : first + count, index] = resample_power(
-                    draw(rng, homes, today)[:count], _STEP_MINUTES, step_minutes
-                )
+                drawn_kw = draw(rng, homes, today)[: settings.homes - first]
+                target_kw[rows, index] = resample_power(drawn_kw, _STEP_MINUTES, step_minutes)
     return MeterData(
         homes=tuple(str(number + 1) for number in range(settings.homes)),
         starts=pd.date_range(dates[0], periods=days * steps, freq=f"{step_minutes}min", unit="s"),
@@ -108,48 +121,9 @@ def _dates_before(day: datetime.date, days: int) -> list[datetime.date]:
     return [day - datetime.timedelta(back) for back in range(days, 0, -1)]
 
 
-def _draw_homes(rng: np.random.Generator) -> _HomeTraits:
-    size = (_BLOCK_HOMES, 1)
-    rating_kwp = _MEAN_PV_KWP * _unit_lognormal(rng.standard_normal(size), variation=0.25)
-    solar_noon = 12 + rng.uniform(-0.75, 0.75, size)
-    sun = np.cos(np.pi * (_HOURS - solar_noon) / 12).clip(min=0) ** 1.5
-    mean_clearness = _CLEARNESS_SHAPE[0] / sum(_CLEARNESS_SHAPE)
-    shift_hours = rng.normal(0, 0.75, size)
-    background = (
-        1
-        + rng.uniform(0.2, 1.2, size) * _hump(7.5 + shift_hours, width_hours=1.2)
-        + rng.uniform(0.8, 2.2, size) * _hump(19 + shift_hours, width_hours=2.2)
-    )
-    return _HomeTraits(
-        clear_sky_kw=_with_energy(sun, rating_kwp * _YIELD_KWH_PER_KWP / mean_clearness),
-        daily_load_kwh=rng.gamma(_LOAD_SHAPE, _LOAD_SCALE_KWH, size),
-        routine_shift_hours=shift_hours,
-        background_per_hour=_with_energy(background, np.ones(size)),
-    )
-
-
-def _draw_weather(seed: int, date: datetime.date) -> _Weather:
-    streams = [
-        np.random.default_rng([_WEATHER_STREAM, 0, date.toordinal() - back, seed])
-        for back in range(_WEATHER_MEMORY_DAYS)
-    ]
-    weights = _WEATHER_PERSISTENCE ** np.arange(_WEATHER_MEMORY_DAYS)
-    score = weights @ [stream.standard_normal() for stream in streams] / np.linalg.norm(weights)
-    clearness = special.betaincinv(*_CLEARNESS_SHAPE, special.ndtr(score))
-    return _Weather(
-        date=date,
-        clearness=float(np.clip(clearness, 1e-3, 1 - 1e-6)),
-        clouds=_smooth_noise(streams[0], rows=1, knot_steps=12),
-        load_score=streams[0].standard_normal(),
-    )
-
-
 def _draw_pv_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weather) -> Floats:
-    clearness = rng.beta(
-        _LOCAL_CONCENTRATION * weather.clearness,
-        _LOCAL_CONCENTRATION * (1 - weather.clearness),
-        (_BLOCK_HOMES, 1),
-    ).clip(min=1e-6)
+    beta_shape = _LOCAL_CONCENTRATION * np.array([weather.clearness, 1 - weather.clearness])
+    clearness = rng.beta(beta_shape[0], beta_shape[1], (_BLOCK_HOMES, 1)).clip(min=1e-6)
     clouds = np.tanh(0.8 * weather.clouds + 0.6 * _smooth_noise(rng, _BLOCK_HOMES, knot_steps=3))
     # Clear and overcast days are smooth; broken cloud lies between them.
     passing = clearness + np.minimum(clearness, 1 - clearness) * clouds
@@ -158,10 +132,8 @@ def _draw_pv_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weather)
 
 
 def _draw_load_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weather) -> Floats:
-    home_score = rng.standard_normal((_BLOCK_HOMES, 1))
-    score = (
-        _LOAD_CORRELATION**0.5 * weather.load_score + (1 - _LOAD_CORRELATION) ** 0.5 * home_score
-    )
+    home_score = (1 - _LOAD_CORRELATION) ** 0.5 * rng.standard_normal((_BLOCK_HOMES, 1))
+    score = _LOAD_CORRELATION**0.5 * weather.load_score + home_score
     energy_kwh = homes.daily_load_kwh * _unit_lognormal(score, _LOAD_VARIATION)
     appliances_kw = _draw_appliances_kw(rng, homes, _APPLIANCE_SHARE * energy_kwh)
     wander = np.exp(0.25 * _smooth_noise(rng, _BLOCK_HOMES, knot_steps=6))

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from pathlib import PurePath
 
 _MOST_CHARACTERS = 60
 
@@ -67,6 +68,11 @@ def listed_homes(names: Sequence[str]) -> str:
     if len(names) == 1:
         return f"home {shown(names[0])}"
     return f"{counted(len(names), 'home')} ({listed(names)})"
+
+
+def listed_files(places: Iterable[str]) -> str:
+    """Name files without their folders, since reports get shared."""
+    return listed([PurePath(place).name for place in places], most=3)
 
 
 def listed_days(days: Iterable[datetime.date]) -> str:

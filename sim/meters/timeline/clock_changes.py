@@ -23,7 +23,12 @@ def resolve_instants(
     stamps = batch.stamps
     if stamps.offset_s is not None or zone is None:
         return batch, stamps.written_s[stamps.codes]
-    first_s, last_s = _possible_instants(batch, zone)
+    # The file's way of writing a change is the one that explains how often each time occurs.
+    rows_per_home = np.bincount(stamps.codes, minlength=len(stamps.clock_s)) / len(batch.homes)
+    first_s, last_s = min(
+        ways_to_place(stamps.clock_s, zone),
+        key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum(),
+    )
     if (first_s > last_s).any():
         skipped = (first_s > last_s)[stamps.codes]
         batch = _without_skipped_hour(batch, skipped, zone, log, metered)
@@ -41,16 +46,11 @@ def resolve_instants(
         return batch, instant_s
     message = "the hour that the clocks repeat holds the energy of both; it is shared evenly."
     log.note(batch.place, "repeated-hour-shared", message)
-    return _split_repeated_hour(batch, single), np.append(instant_s, last_s[codes[single]])
-
-
-def _possible_instants(batch: ReadingBatch, zone: Zone) -> tuple[Ints, Ints]:
-    clock_s = batch.stamps.clock_s
-    rows_per_home = np.bincount(batch.stamps.codes, minlength=len(clock_s)) / len(batch.homes)
-    return min(
-        ways_to_place(clock_s, zone),
-        key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum(),
-    )
+    batch = batch.take(np.append(np.arange(len(codes)), single))
+    for series in batch.series:
+        series.values[single] /= 2
+        series.values[len(codes) :] /= 2
+    return batch, np.append(instant_s, last_s[codes[single]])
 
 
 def _without_skipped_hour(
@@ -90,13 +90,3 @@ def _in_order_of_time(batch: ReadingBatch, rows: Ints, log: ImportLog) -> Ints:
     )
     log.note(batch.place, "repeated-hour-unordered", message)
     return rows[np.lexsort([series.values[rows] for series in reversed(batch.series)])]
-
-
-def _split_repeated_hour(batch: ReadingBatch, rows: Ints) -> ReadingBatch:
-    """Split each of `rows` into two halves. The second halves are appended to the batch."""
-    count = len(batch.lines)
-    longer = batch.take(np.append(np.arange(count), rows))
-    for series in longer.series:
-        series.values[rows] /= 2
-        series.values[count:] /= 2
-    return longer

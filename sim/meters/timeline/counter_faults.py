@@ -1,7 +1,5 @@
 """Why a counter fell: it dipped, it had spiked, it restarted, or it runs backwards."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
@@ -11,17 +9,6 @@ SMALL_FALL_KWH = 1.0
 _LEAP_SHARE = 0.8
 _LEAST_BACKWARD_STEPS = 6
 _MOST_DAILY_KWH = 200.0
-
-
-@dataclass(frozen=True)
-class CounterFaults:
-    """The corrected readings of a counter, and flags for the faults found at each."""
-
-    counter_kwh: Floats
-    """The readings, held constant across outliers and small falls."""
-    out_of_line: Flags
-    held: Flags
-    restart: Flags
 
 
 def runs_backwards(counter_kwh: Floats) -> bool:
@@ -43,14 +30,16 @@ def dropouts(counter_kwh: Floats) -> Flags:
     return zero & (np.abs(around_kwh) > max(SMALL_FALL_KWH, 3 * ordinary_kwh))
 
 
-def classify_falls(instant_s: Ints, counter_kwh: Floats) -> CounterFaults:
-    """Classify and correct each fall of a counter that should only rise. Others become gaps."""
+def classify_falls(instant_s: Ints, counter_kwh: Floats) -> tuple[Floats, Flags, Flags, Flags]:
+    """Classify and correct each fall of a counter that should only rise. Others become gaps.
+
+    Returns the corrected readings, and flags for outliers, small falls held level, and restarts.
+    """
     kwh, moves = counter_kwh.copy(), np.diff(counter_kwh)
     out_of_line, held, restart = np.zeros((3, len(kwh)), bool)
-    faults = CounterFaults(kwh, out_of_line, held, restart)
     falls = np.flatnonzero(moves < 0) + 1
     if not len(falls):
-        return faults
+        return kwh, out_of_line, held, restart
     rises = moves[(moves > 0) & (moves < kwh[1:] / 2)]
     floor_kwh = max(SMALL_FALL_KWH, float(np.quantile(rises, 0.95)) if len(rises) else 0)
     to_zero = falls[kwh[falls] <= np.minimum(floor_kwh, kwh[falls - 1] / 2)]
@@ -91,7 +80,7 @@ def classify_falls(instant_s: Ints, counter_kwh: Floats) -> CounterFaults:
                     break
             settled, at = back - 1, back
         settled = max(settled, at)
-    return faults
+    return kwh, out_of_line, held, restart
 
 
 def _first(kwh: Floats, start: int, at_least: float, at_most: float = -np.inf) -> int:

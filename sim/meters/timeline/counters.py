@@ -1,20 +1,23 @@
-"""From a counter's readings, at any instants, to the energy in each step."""
+"""From the readings of counters and power sensors, at any instants, to each step's energy."""
 
-from typing import TypeAlias
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
-from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S
-from sim.meters.timeline.counter_faults import classify_falls, dropouts
-
-Events: TypeAlias = dict[str, list[Ints]]
-"""For each code in `REPAIRS`, the instants that it is about."""
+from scheduling.errors import InputError
+from sim.meters.import_log import ImportLog
+from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S, ReadingBatch
+from sim.meters.timeline.counter_faults import classify_falls, dropouts, runs_backwards
+from sim.meters.timeline.units import in_kilo
+from sim.meters.timeline.zones import Zone, clock_seconds, days_of
+from sim.text import limits
 
 _IMPOSSIBLE_KW, _UNLIKELY_KW, _UNLIKELY_FACTOR = 1000.0, 50.0, 20
 _NEXT_TO_NOTHING_KWH = 0.05
 
-REPAIRS = {
+_REPAIRS = {
     "counter-outlier": "dropped {count} of a counter for lying out of line with the others",
     "counter-restart": "counted on from zero after {count} at which a counter restarted",
     "counter-carried": (
@@ -26,22 +29,86 @@ REPAIRS = {
         "its rise at the end of that time"
     ),
     "counter-silent-days": "a counter was silent for over a day and is taken as at rest",
+    "counter-small-fall": "took no energy until a fall of less than 1 kWh was made up, at {count}",
 }
-REPAIRS = {code: f"{text}, on {{days}}." for code, text in REPAIRS.items()}
-REPAIRS["counter-small-fall"] = (
-    "took no energy until a counter had made up a fall of less than 1 kWh, at {count} on {days}."
-)
+_HELD = "a power sensor's state is held until its next one, so swings between them are unseen."
+_BACKWARDS = "a counter runs backwards for hours, so its falls are read as export."
 
 
-def counter_energy_kwh(
+def to_regular_steps(
+    batch: ReadingBatch, instant_s: Ints, zone: Zone | None, log: ImportLog
+) -> tuple[ReadingBatch, Ints]:
+    """Convert `batch`, ordered by home and time, to energy per regular step, and their starts."""
+    spacing_s = np.diff(instant_s)[batch.same_home]
+    step_s = _step_s(spacing_s, log)
+    if batch.stamps.label == "start" and len(spacing_s):
+        instant_s = instant_s + (int(np.median(spacing_s)) + 30) // 60 * 60
+    bounds = np.flatnonzero(np.concatenate([[True], ~batch.same_home, [True]]))
+    ends_s = instant_s[bounds[1:] - 1]
+    if batch.changes_only:
+        written_s = batch.stamps.written_s
+        ends_s = ends_s + written_s.max() - written_s[batch.stamps.codes[bounds[1:] - 1]]
+    most_steps = int((ends_s - instant_s[bounds[:-1]]).max()) // step_s
+    limits.check_home_steps(batch.place, len(ends_s), most_steps)
+    ahead_s = int(clock_seconds(instant_s[:1], zone)[0] - instant_s[0])
+    events: dict[str, list[Ints]] = defaultdict(list)
+    rows, starts_s = [], []
+    energies_kwh: list[list[Floats]] = [[] for _ in batch.series]
+    states = [in_kilo(series) for series in batch.series]
+    for first, end, end_s in zip(bounds[:-1], bounds[1:], ends_s, strict=True):
+        # The last state is repeated where it holds on to the end of the export.
+        home_rows = np.arange(first, end + (end_s > instant_s[end - 1])).clip(max=end - 1)
+        times_s = np.append(instant_s[home_rows[:-1]], end_s)
+        edges_s = np.arange(times_s[0] + -(times_s[0] + ahead_s) % step_s, end_s + 1, step_s)
+        if len(edges_s) < 2:
+            raise InputError(
+                f"{batch.at(first)}: this counter's readings do not span one step of "
+                f"{step_s // 60} minutes. Export a longer period."
+            )
+        starts_s.append(edges_s[:-1])
+        rows.append(home_rows[np.searchsorted(times_s, edges_s[1:])])
+        for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
+            if series.unit in ("W", "kW"):
+                log.note(batch.place, "power-held", _HELD)
+                held_kwh = state[home_rows[:-1]] * np.diff(times_s) / HOUR_S
+                parts.append(_spread_kwh(edges_s, times_s, held_kwh))
+                continue
+            may_fall = series.channel.quantity == "net"
+            if not may_fall and (may_fall := runs_backwards(state[home_rows])):
+                log.note(batch.place, "counter-backwards", _BACKWARDS)
+            rules = may_fall, batch.changes_only
+            parts.append(_counter_energy_kwh(times_s, state[home_rows], edges_s, *rules, events))
+    for code, times in events.items():
+        days = days_of(np.concatenate(times) - 1, zone)
+        log.note_days(batch.place, code, _REPAIRS[code] + ", on {days}.", days)
+    start_s = np.concatenate(starts_s)
+    steps = batch.take(np.concatenate(rows))
+    energies = tuple(
+        replace(series, unit="kWh", values=np.concatenate(parts))
+        for series, parts in zip(batch.series, energies_kwh, strict=True)
+    )
+    stamps = replace(steps.stamps, label="start")
+    duration_s = np.full(len(start_s), step_s, np.int32)
+    return replace(steps, stamps=stamps, duration_s=duration_s, series=energies), start_s
+
+
+def _step_s(spacing_s: Ints, log: ImportLog) -> int:
+    """Choose the readings' spacing if it is regular, else the user's step, else an hour."""
+    common_s = int(np.gcd.reduce(spacing_s))
+    if common_s and HOUR_S % common_s == common_s % 60 == 0 and np.median(spacing_s) == common_s:
+        return common_s
+    return 60 * int(np.gcd(log.settings.step_minutes or 60, 60))
+
+
+def _counter_energy_kwh(
     instant_s: Ints,
     counter_kwh: Floats,
     edges_s: Ints,
     may_fall: bool,
     changes_only: bool,
-    events: Events,
+    events: dict[str, list[Ints]],
 ) -> Floats:
-    """Energy between successive `edges_s`, NaN where it is unknown. Repairs go into `events`."""
+    """Energy between successive `edges_s`, or NaN. `events` gets the instants of each repair."""
     present = np.flatnonzero(~np.isnan(counter_kwh))
     # In a logger of changes, an empty reading says that the sensor was out of reach.
     failed = np.isnan(counter_kwh) & changes_only
@@ -50,9 +117,8 @@ def counter_energy_kwh(
     if may_fall:
         odd = dropouts(counter_kwh)
     else:
-        faults = classify_falls(instant_s, counter_kwh)
-        counter_kwh, odd, restart = faults.counter_kwh, faults.out_of_line, faults.restart
-        events["counter-small-fall"].append(instant_s[faults.held])
+        counter_kwh, odd, held, restart = classify_falls(instant_s, counter_kwh)
+        events["counter-small-fall"].append(instant_s[held])
     events["counter-outlier"].append(instant_s[odd])
     failed[present[odd]] = True
     outage = np.diff(np.cumsum(failed)[present[~odd]]) > 0
@@ -72,15 +138,13 @@ def counter_energy_kwh(
     rise_kwh[unknown] = 0
 
     silent, size_kwh = (span_s > SHORT_GAP_S) & ~unknown, np.abs(rise_kwh)
-    hourly_kwh = _next_hour_kwh(instant_s, np.where(silent, 0, size_kwh))
+    total_kwh = np.append(0, np.cumsum(np.where(silent, 0, size_kwh)))
+    hourly_kwh = np.interp(instant_s + HOUR_S, instant_s, total_kwh) - total_kwh
     unknown |= silent & (size_kwh > np.where(outage, _NEXT_TO_NOTHING_KWH, hourly_kwh.max()))
     quiet = silent & ~unknown
-    for first_s, last_s in zip(
-        *(one[quiet & (span_s > DAY_S)] for one in (instant_s[:-1], ends_s)), strict=True
-    ):
-        events["counter-silent-days"].append(
-            np.append(np.arange(first_s + 1, last_s, DAY_S), last_s)
-        )
+    for silence in np.flatnonzero(quiet & (span_s > DAY_S)):
+        daily_s = np.arange(instant_s[silence] + 1, ends_s[silence], DAY_S)
+        events["counter-silent-days"].append(np.append(daily_s, ends_s[silence]))
     quiet &= rise_kwh != 0
     events["counter-silent"].append(ends_s[quiet])
     rise_kwh[unknown] = np.nan
@@ -93,14 +157,14 @@ def counter_energy_kwh(
     active_s = np.maximum(active_s, HOUR_S * size_kwh / np.maximum(pace_kw, 1e-9))
     at = np.flatnonzero(quiet & (active_s < span_s))
     instant_s = np.insert(instant_s, at + 1, ends_s[at] - active_s[at].astype(np.int64))
-    return spread_kwh(edges_s, instant_s, np.insert(rise_kwh, at, 0))
+    return _spread_kwh(edges_s, instant_s, np.insert(rise_kwh, at, 0))
 
 
-def spread_kwh(edges_s: Ints, instant_s: Ints, energy_kwh: Floats) -> Floats:
+def _spread_kwh(edges_s: Ints, instant_s: Ints, energy_kwh: Floats) -> Floats:
     """Spread each energy evenly between its `instant_s`, and sum it between `edges_s`."""
     steps_kwh, blind_s = (
-        np.diff(np.interp(edges_s, instant_s, np.append(0, np.cumsum(one)), np.nan, np.nan))
-        for one in (np.nan_to_num(energy_kwh), np.diff(instant_s) * np.isnan(energy_kwh))
+        np.diff(np.interp(edges_s, instant_s, np.append(0, np.cumsum(amount)), np.nan, np.nan))
+        for amount in (np.nan_to_num(energy_kwh), np.diff(instant_s) * np.isnan(energy_kwh))
     )
     return np.where(blind_s > 0.5, np.nan, steps_kwh)
 
@@ -111,8 +175,3 @@ def _leaps(rise_kwh: Floats, span_s: Ints) -> Flags:
     moving = (np.abs(rise_kwh) * HOUR_S / span_s.clip(min=1))[power_kw > 0]
     usual_kw = np.quantile(moving, 0.5, method="lower") if len(moving) else 0
     return power_kw > np.clip(_UNLIKELY_FACTOR * usual_kw, _UNLIKELY_KW, _IMPOSSIBLE_KW)
-
-
-def _next_hour_kwh(instant_s: Ints, rise_kwh: Floats) -> Floats:
-    total_kwh = np.append(0, np.cumsum(rise_kwh))
-    return np.interp(instant_s + HOUR_S, instant_s, total_kwh) - total_kwh

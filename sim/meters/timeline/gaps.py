@@ -1,7 +1,5 @@
 """Handle missing readings: refuse them, fill short gaps, or leave out a day or a home."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -13,26 +11,18 @@ from sim.meters.timeline.grid import ReadingGrid, nearest_row
 from sim.meters.timeline.time_axis import TimeAxis, places_in_runs
 from sim.meters.timeline.zones import local_times
 from sim.text.diagnostics import Severity, severity_for
-from sim.text.wording import listed_homes, shown
+from sim.text.wording import shown
 
 INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
 
 
-@dataclass(frozen=True)
-class GapRepair:
-    """The homes and days that are complete once short gaps are filled."""
-
-    homes: Flags
-    days: Flags
-    gaps: pd.DataFrame
-    """One row for each gap: home, start, minutes, action."""
-
-
-def repair_gaps(grid: ReadingGrid, allowed: bool, notes: InputNotes) -> GapRepair:
-    """Fill the short gaps of `grid` in place, and say what is left to use."""
+def repair_gaps(
+    grid: ReadingGrid, allowed: bool, notes: InputNotes
+) -> tuple[Flags, Flags, pd.DataFrame]:
+    """Fill the short gaps of `grid` in place. Return the homes and days to use, and all gaps."""
     time_axis = grid.time_axis
     whole_days = _whole_days(grid, notes)
-    missing = _missing(grid) & np.repeat(whole_days, np.diff(time_axis.day_edges))
+    missing = _missing(grid) & time_axis.per_step(whole_days)
     homes, firsts, ends = _runs(missing, time_axis)
     if len(homes) and not allowed:
         raise _gap_error(grid, homes, firsts, ends)
@@ -40,7 +30,7 @@ def repair_gaps(grid: ReadingGrid, allowed: bool, notes: InputNotes) -> GapRepai
         for power_kw in grid.power_kw.values():
             _interpolate(power_kw, time_axis)
         missing &= _missing(grid)
-    complete = ~np.logical_or.reduceat(missing, time_axis.day_edges[:-1], axis=1) & whole_days
+    complete = ~time_axis.any_by_day(missing) & whole_days
     if not complete.any():
         homes, firsts, ends = _runs(missing, time_axis)
         raise InputError(
@@ -50,26 +40,24 @@ def repair_gaps(grid: ReadingGrid, allowed: bool, notes: InputNotes) -> GapRepai
             code="no-complete-day",
         )
     kept_homes, kept_days = _most_home_days(complete)
-    first_days, last_days = (
-        np.searchsorted(time_axis.day_edges, steps, side="right") - 1
-        for steps in (firsts, ends - 1)
-    )
-    in_use = kept_days[first_days] | kept_days[last_days]
-    filled = in_use & ~missing[homes, firsts] & ~missing[homes, ends - 1]
-    gaps = pd.DataFrame(
-        {
-            "home": np.array(grid.homes, object)[homes],
-            "start": local_times(time_axis.start_s[firsts], time_axis.zone),
-            "minutes": (ends - firsts) * time_axis.step_s / 60,
-            "action": np.select(
-                [~kept_homes[homes], filled], [HOME_LEFT_OUT, INTERPOLATED], DAY_LEFT_OUT
-            ),
-        }
-    )
-    lost_days = np.array(time_axis.days)[whole_days & ~kept_days]
-    if len(gaps):
-        _note_repairs(gaps, lost_days, kept_homes, notes)
-    return GapRepair(kept_homes, kept_days, gaps)
+    kept_steps = time_axis.per_step(kept_days)
+    in_use = kept_steps[firsts] | kept_steps[ends - 1]
+    filled = kept_homes[homes] & in_use & ~missing[homes, firsts] & ~missing[homes, ends - 1]
+    names = np.array(grid.homes, object)[homes]
+    starts = local_times(time_axis.start_s[firsts], time_axis.zone)
+    minutes = (ends - firsts) * time_axis.step_s / 60
+    action = np.select([filled, kept_homes[homes]], [INTERPOLATED, DAY_LEFT_OUT], HOME_LEFT_OUT)
+    gaps = pd.DataFrame({"home": names, "start": starts, "minutes": minutes, "action": action})
+
+    template = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
+    days = starts[filled].tz_localize(None)
+    notes.add_dated("interpolated", template, days, "gap", names[filled], Severity.MAJOR)
+    reason = "for gaps that are longer than 2 hours or have no reading on one side"
+    lost_days = time_axis.days[whole_days & ~kept_days]
+    notes.add_dated("days-left-out", f"Left out {{count}} {reason}: {{days}}.", lost_days, "day")
+    lost_homes, severity = grid.names(~kept_homes), severity_for(1 - kept_homes.mean())
+    notes.add_homes("homes-left-out", f"Left out {{homes}} {reason}.", lost_homes, severity)
+    return kept_homes, kept_days, gaps
 
 
 def _whole_days(grid: ReadingGrid, notes: InputNotes) -> Flags:
@@ -89,10 +77,10 @@ def _whole_days(grid: ReadingGrid, notes: InputNotes) -> Flags:
             code="no-whole-day",
         )
     template = "Left out {days}: the readings cover only part of the day."
-    notes.add_dated("partial-day", template, np.array(time_axis.days)[~whole])
-    absent = set(pd.date_range(time_axis.days[0], time_axis.days[-1]).date) - set(time_axis.days)
+    notes.add_dated("partial-day", template, time_axis.days[~whole])
+    absent = np.setdiff1d(np.arange(time_axis.days[0], time_axis.days[-1]), time_axis.days)
     template = "No home has readings on {count}: {days}."
-    notes.add_dated("days-absent", template, sorted(absent), "day")
+    notes.add_dated("days-absent", template, absent, "day")
     return whole
 
 
@@ -119,7 +107,7 @@ def _interpolate(power_kw: Floats, time_axis: TimeAxis) -> None:
     lengths = ends - firsts
     short = (lengths * time_axis.step_s <= SHORT_GAP_S) & follows_on[firsts] & follows_on[ends]
     places = places_in_runs(lengths[short])
-    home, first, end = (np.repeat(one[short], lengths[short]) for one in (homes, firsts, ends))
+    home, first, end = np.repeat(np.array([homes, firsts, ends])[:, short], lengths[short], axis=1)
     before_kw, after_kw = power_kw[home, first - 1], power_kw[home, end]
     share = (places + 1) / (end - first + 1)
     power_kw[home, first + places] = before_kw + share * (after_kw - before_kw)
@@ -136,9 +124,7 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
 
 def _describe(grid: ReadingGrid, home: int, first: int, end: int) -> str:
     name = grid.homes[home]
-    quantity = next(
-        kind for kind, power_kw in grid.power_kw.items() if np.isnan(power_kw[home, first])
-    )
+    quantity = next(kind for kind, rows in grid.power_kw.items() if np.isnan(rows[home, first]))
     place, has_row = nearest_row(grid.sources, name, grid.time_axis.start_s[first], quantity)
     return (
         f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "
@@ -162,17 +148,3 @@ def _gap_error(grid: ReadingGrid, homes: Ints, firsts: Ints, ends: Ints) -> Inpu
         start=time_axis.clock(firsts[gap]),
         maybe_clock_change=like_a_clock_change,
     )
-
-
-def _note_repairs(
-    gaps: pd.DataFrame, lost_days: np.ndarray, kept_homes: Flags, notes: InputNotes
-) -> None:
-    filled = gaps[gaps.action == INTERPOLATED]
-    days, homes = filled.start.dt.tz_localize(None), filled.home.to_numpy()
-    template = "Interpolated {count} of up to 2 hours in {homes}, on {days}."
-    notes.add_dated("interpolated", template, days, "gap", homes, Severity.MAJOR)
-    reason = "for gaps that are longer than 2 hours or have no reading on one side"
-    notes.add_dated("days-left-out", f"Left out {{count}} {reason}: {{days}}.", lost_days, "day")
-    if lost_homes := gaps.home[gaps.action == HOME_LEFT_OUT].unique().tolist():
-        message = f"Left out {listed_homes(lost_homes)} {reason}."
-        notes.add("homes-left-out", message, severity_for(1 - kept_homes.mean()), homes=lost_homes)

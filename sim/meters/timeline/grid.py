@@ -37,13 +37,22 @@ class ReadingGrid:
         """The names of some homes."""
         return [self.homes[index] for index in np.flatnonzero(homes)]
 
-    def only(self, homes: Flags, steps: Flags) -> "ReadingGrid":
-        """Select some homes and steps. The time axis is not cut."""
-        if homes.all() and steps.all():
+    def only(self, homes: Flags, days: Flags) -> "ReadingGrid":
+        """Select some homes and days."""
+        if homes.all() and days.all():
             return self
+        axis, steps = self.time_axis, self.time_axis.per_step(days)
+        dates, day_steps = axis.days[days], axis.day_steps[days]
+        axis = replace(axis, days=dates, day_steps=day_steps, start_s=axis.start_s[steps])
         power_kw = {name: rows[np.ix_(homes, steps)] for name, rows in self.power_kw.items()}
         has = {name: rows[homes] for name, rows in self.has.items()}
-        return replace(self, homes=self.names(homes), power_kw=power_kw, has=has)
+        return ReadingGrid(self.names(homes), axis, power_kw, has, self.sources)
+
+    def until_last_reading(self) -> "ReadingGrid":
+        """Drop the days after the last one that has a reading."""
+        read = np.any([np.isfinite(rows).any(axis=0) for rows in self.power_kw.values()], axis=0)
+        days = np.logical_or.accumulate(self.time_axis.any_by_day(read)[::-1])[::-1]
+        return self.only(np.ones(len(self.homes), bool), days)
 
 
 def build_grid(
@@ -53,9 +62,7 @@ def build_grid(
     homes = sorted({home for source in sources for home in source.homes}, key=natural_key)
     position = {home: index for index, home in enumerate(homes)}
     time_axis = build_time_axis(sources, zone, len(homes))
-    layers = {
-        quantity: _QuantityLayer(quantity, sources, position, time_axis) for quantity in QUANTITIES
-    }
+    layers = {name: _QuantityLayer(name, sources, position, time_axis) for name in QUANTITIES}
     for index, source in enumerate(sources):
         for first in range(0, len(source.start_s), _ROWS_AT_ONCE):
             rows, steps = _cells(source, first, time_axis)
@@ -70,7 +77,7 @@ def build_grid(
         for home in np.flatnonzero(holed).tolist():
             pair = (layers[name].whole(home, power_kw[name][home]) for name in _DIRECTIONS)
             adder.fill_directions(homes[home], *pair)
-    notes += adder.notes()
+    adder.report(notes)
     return ReadingGrid(homes, time_axis, power_kw, has, sources)
 
 
@@ -86,9 +93,7 @@ class _QuantityLayer:
     ) -> None:
         self.quantity, self._sources = quantity, sources
         keys = {
-            (index, channel): [
-                (position[home], home_channel) for home, home_channel in source.channels(channel)
-            ]
+            (index, channel): [(position[home], kept) for home, kept in source.channels(channel)]
             for index, source in enumerate(sources)
             for channel in source.power_kw
             if channel.quantity == quantity
@@ -175,7 +180,7 @@ def nearest_row(
     """The place of the row that covers an instant, and True; or the nearest row, and False."""
     candidates = []
     for source in sources:
-        if any(one.quantity == quantity for one in source.power_kw) and home in source.homes:
+        if quantity in {channel.quantity for channel in source.power_kw} and home in source.homes:
             rows = np.flatnonzero((np.array(source.homes, object) == home)[source.home_codes])
             late_s = instant_s - source.start_s[rows]
             distance_s = np.maximum(-late_s, late_s - source.duration_s[rows] + 1).clip(min=0)

@@ -10,7 +10,7 @@ from sim.meters.findings import InputNotes
 from sim.meters.readings import Quantity
 from sim.meters.timeline.grid import ReadingGrid
 from sim.scenario.names import suggest
-from sim.text.wording import listed_homes, printable, shown
+from sim.text.wording import printable, shown
 
 _IDLE_KW = 0.05
 
@@ -27,7 +27,8 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
             "import, and name its column in data.columns if it is not recognised.",
             code="no-demand",
         )
-    _note(notes, grid, ~usable, "no-demand", "Left out {homes}: PV is metered but no demand.")
+    template = "Left out {homes}: PV is metered but no demand."
+    notes.add_homes("no-demand", template, grid.names(~usable))
     # Without the PV, a load says less than a meter that sees both directions.
     at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
     by_load = has["load"] & ~at_grid
@@ -35,17 +36,16 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
     superseded["import"] = superseded["export"] = by_load | has["net"]
     spare = (has["net"] & by_load) | ((has["import"] | has["export"]) & superseded["import"])
     message = "Passed over grid readings of {homes}, whose demand is given too."
-    _note(notes, grid, spare, "grid-unused", message)
-    unused = has["load"] & at_grid
+    notes.add_homes("grid-unused", message, grid.names(spare))
     message = "Passed over the load of {homes}, for the grid's readings."
-    _note(notes, grid, unused, "load-unused", message)
+    notes.add_homes("load-unused", message, grid.names(has["load"] & at_grid))
     has = {name: homes & ~superseded[name] for name, homes in has.items()}
     power_kw = {name: series_kw for name, series_kw in grid.power_kw.items() if has[name].any()}
     grid = replace(grid, power_kw=power_kw, has=has)
     for name, series_kw in power_kw.items():
         series_kw[~has[name]] = 0
         _make_positive(grid, name, notes)
-    return grid.only(usable, np.ones(len(grid.time_axis.start_s), bool))
+    return grid.only(usable, np.ones(len(grid.time_axis.days), bool))
 
 
 def _with_consumption_as_import(grid: ReadingGrid, notes: InputNotes) -> ReadingGrid:
@@ -70,7 +70,7 @@ def _with_consumption_as_import(grid: ReadingGrid, notes: InputNotes) -> Reading
     if not imports.any():
         return grid
     message = "Took the consumption of {homes} as import from the grid."
-    _note(notes, grid, imports, "consumption-as-import", message)
+    notes.add_homes("consumption-as-import", message, grid.names(imports))
     power_kw.setdefault("import", np.zeros_like(power_kw["load"]))
     power_kw["import"][imports] = power_kw["load"][imports]
     has["load"], has["import"] = has["load"] & ~imports, has["import"] | imports
@@ -89,21 +89,23 @@ def load_and_pv_kw(
         ("import", has["export"] & ~has["import"], "it only feeds in"),
     ):
         template = f"No {quantity} is metered for {{homes}}: {consequence}."
-        _note(notes, grid, metered, f"no-{quantity.lower()}-meter", template)
+        notes.add_homes(f"no-{quantity.lower()}-meter", template, grid.names(metered))
     template = "The load of {homes} is the net demand plus PV, and so includes any battery."
-    _note(notes, grid, at_grid & has["pv"], "load-derived", template)
-    demand_kw = _demand_kw(grid)
+    notes.add_homes("load-derived", template, grid.names(at_grid & has["pv"]))
+    parts_kw = {name: rows for name, rows in grid.power_kw.items() if name != "pv"}
+    first_kw, *others_kw = (0 - kw if name == "export" else kw for name, kw in parts_kw.items())
+    demand_kw = sum(others_kw, first_kw)
     turned = _turned_homes(grid, turn_sign)
     demand_kw[turned] = 0 - demand_kw[turned]
     message = "Turned the sign of the demand of {homes} (data.turn_sign)."
-    _note(notes, grid, turned, "sign-turned", message)
+    notes.add_homes("sign-turned", message, grid.names(turned))
     if not has["pv"].any():
         return demand_kw, None
     pv_kw = grid.power_kw["pv"]
     net_only = at_grid & ~has["pv"]
     if net_only.any():
         message = "All homes are read as net meters, because of {homes}."
-        _note(notes, grid, net_only, "all-net", message)
+        notes.add_homes("all-net", message, grid.names(net_only))
         demand_kw[has["load"]] -= pv_kw[has["load"]]
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
@@ -132,16 +134,4 @@ def _make_positive(grid: ReadingGrid, quantity: Quantity, notes: InputNotes) -> 
         power_kw[negative] = np.abs(power_kw[negative])
         name = "PV" if quantity == "pv" else "export"
         message = f"Turned the sign of the {name} of {{homes}}: all negative."
-        _note(notes, grid, negative, "sign-inferred", message)
-
-
-def _demand_kw(grid: ReadingGrid) -> Floats:
-    parts_kw = {name: kw for name, kw in grid.power_kw.items() if name != "pv"}
-    first, *others = (0 - kw if name == "export" else kw for name, kw in parts_kw.items())
-    return sum(others, first)
-
-
-def _note(notes: InputNotes, grid: ReadingGrid, homes: Flags, code: str, sentence: str) -> None:
-    if homes.any():
-        names = grid.names(homes)
-        notes.add(code, sentence.format(homes=listed_homes(names)), homes=names)
+        notes.add_homes("sign-inferred", message, grid.names(negative))

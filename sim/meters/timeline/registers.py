@@ -9,12 +9,12 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.findings import InputNotes, cases_on, finding
+from sim.meters.findings import InputNotes, cases_on, report_cases
 from sim.meters.readings import Channel
 from sim.meters.timeline.intervals import differ
 from sim.meters.timeline.time_axis import TimeAxis
 from sim.text.diagnostics import Diagnostic, Severity
-from sim.text.wording import listed, listed_homes, shown
+from sim.text.wording import listed, shown
 
 _SMALL_SHARE = 0.1
 _LEAST_EQUAL_READINGS = 4
@@ -33,15 +33,14 @@ class Register:
     @staticmethod
     def of(channel: Channel, power_kw: Floats, parts: Sequence["Register"]) -> "Register":
         """Combine `parts` into one register with the given power."""
-        lost = np.logical_or.reduce([one.lost for one in parts])
-        return Register(channel, power_kw, lost, set().union(*(one.places for one in parts)))
+        lost = np.logical_or.reduce([part.lost for part in parts])
+        return Register(channel, power_kw, lost, set().union(*(part.places for part in parts)))
 
     @property
     def is_main(self) -> bool:
         """Whether it is the whole demand or PV at the home's main meter."""
-        return (
-            not self.channel.meter and not self.channel.parts and self.channel.quantity != "export"
-        )
+        quantity, meter, parts = self.channel
+        return not meter and not parts and quantity != "export"
 
 
 @dataclass
@@ -55,11 +54,11 @@ class RegisterAdder:
     def total_kw(self, home: str, registers: list[Register]) -> Floats:
         """Add up a home's meters, and a meter's tariffs or phases where its total is not given."""
         meters = []
-        for meter, group in itertools.groupby(registers, lambda one: one.channel.meter):
+        for meter, group in itertools.groupby(registers, lambda register: register.channel.meter):
             views: dict[tuple[str, ...], list[Register]] = {}
-            for one in (members := list(group)):
-                kinds = tuple(sorted({part.split()[0] for part in one.channel.parts}))
-                views.setdefault(kinds, []).append(one)
+            for member in (members := list(group)):
+                kinds = tuple(sorted({part.split()[0] for part in member.channel.parts}))
+                views.setdefault(kinds, []).append(member)
             power_kw = np.full_like(members[0].power_kw, np.nan)
             # Phases come last, since import on one may be export on another.
             for kinds in sorted(views, key=lambda kinds: ("phase" in kinds, kinds)):
@@ -68,39 +67,32 @@ class RegisterAdder:
                     self._check_part(home, views[kinds], power_kw)
                 power_kw = np.where(np.isnan(power_kw), view_kw, power_kw)
             parts = members[0].channel.parts if len(members) == 1 else ()
-            meters.append(
-                Register.of(Channel(members[0].channel.quantity, meter, parts), power_kw, members)
-            )
+            channel = Channel(members[0].channel.quantity, meter, parts)
+            meters.append(Register.of(channel, power_kw, members))
         return self._sum_kw(home, meters)
 
     def fill_directions(self, home: str, imported: Register, exported: Register) -> None:
         """Set a home's import or export to zero where it is blank because only the other flows."""
         if imported.places & exported.places:
-            for one, idle in zip(
-                (imported, exported), self._idle(home, [imported, exported]), strict=True
-            ):
-                one.power_kw[idle] = 0
+            no_import, no_export = self._idle(home, [imported, exported])
+            imported.power_kw[no_import] = exported.power_kw[no_export] = 0
 
-    def notes(self) -> InputNotes:
-        """Report the readings that were taken as zero, and the energy that was given twice."""
-        notes = InputNotes()
+    def report(self, notes: InputNotes) -> None:
+        """Note the readings that were taken as zero, and the energy that was given twice."""
         if self._zeros:
             template = (
                 "Took a register of {homes} as zero in {count} in which it was idle or not "
                 "fitted, on {days}."
             )
             idle = Diagnostic("idle-register", Severity.INFO, template)
-            notes.append(finding(idle, pd.concat(self._zeros), "step"))
-        if self._doubled:
-            homes = listed_homes([*self._doubled])
-            message = f"Some energy of {homes} is in more than one series, and is counted once."
-            notes.add("counted-once", message)
-        return notes
+            notes += report_cases(idle, pd.concat(self._zeros), "step")
+        template = "Some energy of {homes} is in more than one series, and is counted once."
+        notes.add_homes("counted-once", template, [*self._doubled])
 
     def _sum_kw(self, home: str, registers: list[Register]) -> Floats:
         if len(registers) == 1:
             return registers[0].power_kw
-        total_kw = np.sum([one.power_kw for one in registers], axis=0)
+        total_kw = np.sum([register.power_kw for register in registers], axis=0)
         if not np.isnan(total_kw).any():
             return total_kw
         for first, second in itertools.combinations(registers, 2):
@@ -108,7 +100,7 @@ class RegisterAdder:
                 second.power_kw[again] = np.nan
                 self._doubled[home] = None
         idle = self._idle(home, registers)
-        return np.where(idle, 0, [one.power_kw for one in registers]).sum(axis=0)
+        return np.where(idle, 0, [register.power_kw for register in registers]).sum(axis=0)
 
     def _idle(self, home: str, registers: list[Register]) -> Flags:
         """Flag (registers, steps) where a register is blank because it had nothing to count."""
@@ -116,9 +108,7 @@ class RegisterAdder:
         for (index, register), (_, other) in itertools.permutations(enumerate(registers), 2):
             idle[index] |= _idle_steps(register, other, self.time_axis)
         if idle.any():
-            days = np.repeat(
-                np.array(self.time_axis.days, "datetime64[D]"), np.diff(self.time_axis.day_edges)
-            )
+            days = self.time_axis.per_step(self.time_axis.days)
             self._zeros.append(cases_on(days[idle.any(axis=0)], home))
         return idle
 
@@ -140,7 +130,7 @@ def _repeated(first: Register, second: Register) -> Flags:
     both = ~np.isnan(first.power_kw + second.power_kw)
     alike = not differ(first.power_kw, second.power_kw).any() and not first.places & second.places
     varied = len(np.unique(first.power_kw[both])) >= _LEAST_EQUAL_READINGS
-    more = all((~np.isnan(one.power_kw) & ~both).any() for one in (first, second))
+    more = all((~np.isnan(export.power_kw) & ~both).any() for export in (first, second))
     return both & (alike and varied and more and first.channel.parts == second.channel.parts)
 
 
@@ -158,13 +148,10 @@ def _idle_steps(register: Register, other: Register, time_axis: TimeAxis) -> Fla
         return blank
     if not together:
         return np.zeros_like(blank)
-    read_days, blank_days = (
-        np.logical_or.reduceat(one, time_axis.day_edges[:-1]) for one in (reads, blank)
-    )
-    fitted_days = (
-        np.logical_or.accumulate(read_days) & np.logical_or.accumulate(read_days[::-1])[::-1]
-    )
-    fitted = np.repeat(fitted_days, np.diff(time_axis.day_edges))
+    read_days, blank_days = time_axis.any_by_day(np.array([reads, blank]))
+    fitted_days = np.zeros_like(read_days)
+    fitted_days[read_days.argmax() : len(read_days) - read_days[::-1].argmax()] = True
+    fitted = time_axis.per_step(fitted_days)
     # A register that never reads zero, but has blanks on most days, writes zero as a blank.
     if (
         not np.any(register.power_kw == 0)
@@ -172,7 +159,5 @@ def _idle_steps(register: Register, other: Register, time_axis: TimeAxis) -> Fla
         and blank[fitted].mean() >= _SMALL_SHARE
     ):
         return blank & (other.power_kw != 0) if register.is_main else blank
-    lesser = (
-        other.is_main or np.abs(register.power_kw[both]).sum() <= np.abs(other.power_kw[both]).sum()
-    )
-    return blank & ~fitted & (lesser and not register.is_main)
+    lesser = np.abs(register.power_kw[both]).sum() <= np.abs(other.power_kw[both]).sum()
+    return blank & ~fitted & ((lesser or other.is_main) and not register.is_main)

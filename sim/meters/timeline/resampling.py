@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from scheduling.arrays import Floats
-from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
@@ -15,16 +14,6 @@ from sim.text import limits
 from sim.text.diagnostics import Diagnostic, Severity
 
 _CELLS_AT_ONCE = 4_000_000
-
-
-def check_step(step_minutes: int | None) -> None:
-    """Refuse a step that does not divide a day."""
-    if step_minutes and MINUTES_PER_DAY % step_minutes:
-        raise InputError(
-            f"data.step_minutes = {step_minutes} does not divide a day of {MINUTES_PER_DAY} "
-            "minutes. Use a value such as 5, 10, 15, 30 or 60.",
-            code="bad-step",
-        )
 
 
 def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:

@@ -1,13 +1,12 @@
 """The days and steps on which all readings are laid out."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Ints
+from scheduling.arrays import Flags, Ints
 from sim.meters.readings import DAY_S, PowerIntervals
 from sim.meters.timeline.zones import Zone, clock_seconds, local_times, possible_instants
 from sim.text import limits
@@ -17,12 +16,21 @@ from sim.text import limits
 class TimeAxis:
     """The days that have any reading, cut into steps that divide every reading."""
 
-    days: list[datetime.date]
-    day_edges: Ints
-    """Each day's first step, then the number of steps."""
+    days: np.ndarray
+    """The dates, as datetime64."""
+    day_steps: Ints
+    """How many steps each day has."""
     start_s: Ints
     step_s: int
     zone: Zone | None
+
+    def per_step(self, by_day: np.ndarray) -> np.ndarray:
+        """Repeat each day's value for each of its steps."""
+        return np.repeat(by_day, self.day_steps)
+
+    def any_by_day(self, by_step: Flags) -> Flags:
+        """Reduce flags (..., steps) to (..., days)."""
+        return np.logical_or.reduceat(by_step, np.cumsum(self.day_steps) - self.day_steps, axis=-1)
 
     def clock(self, step: int | np.integer) -> str:
         """The start of a step, for a message."""
@@ -42,12 +50,10 @@ def build_time_axis(sources: Sequence[PowerIntervals], zone: Zone | None, homes:
     lengths_s = [pd.unique(source.duration_s) for source in sources]
     step_s = int(np.gcd.reduce(np.concatenate([since_midnight_s, end_s - begin_s, *lengths_s])))
     day_steps = (end_s - begin_s) // step_s
-    day_edges = np.append(0, np.cumsum(day_steps))
     place = f"{sources[0].place}, at a common step of {step_s / 60:g} minutes"
-    limits.check_home_steps(place, homes, int(day_edges[-1]))
-    start_s = np.repeat(begin_s - day_edges[:-1] * step_s, day_steps)
-    start_s += np.arange(day_edges[-1]) * step_s
-    return TimeAxis(days.astype("datetime64[D]").tolist(), day_edges, start_s, step_s, zone)
+    limits.check_home_steps(place, homes, int(day_steps.sum()))
+    start_s = np.repeat(begin_s, day_steps) + places_in_runs(day_steps) * step_s
+    return TimeAxis(days.astype("datetime64[D]"), day_steps, start_s, step_s, zone)
 
 
 def places_in_runs(lengths: Ints) -> Ints:

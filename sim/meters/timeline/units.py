@@ -1,7 +1,7 @@
 """Decide each series' unit, and whether it is a counter, from `data.unit`, header and values."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,30 +20,37 @@ _DOUBTFUL_KW, _ABSURD_KW, _IMPOSSIBLE_KW = 2.0, 50.0, 1000.0
 _ROWS_SAMPLED = 10_000
 
 
-@dataclass(frozen=True)
 class _SeriesTrend:
     """Statistics of how a series changes, with one value for each home."""
 
-    rises: Floats
-    falls: Floats
-    size: Floats
-    """The mean size of a reading."""
-    move: Floats
-    """The mean size of a change."""
-    days: Floats
-    daily_rise: Floats
+    def __init__(self, batch: ReadingBatch, values: Floats, instant_s: Ints) -> None:
+        homes, count = batch.home_codes, len(batch.homes)
+        if not (known := ~np.isnan(values)).all():
+            values, homes, instant_s = values[known], homes[known], instant_s[known]
+        bounds = np.searchsorted(homes, np.arange(count + 1))
+        rows = np.diff(bounds)
+        firsts, lasts = bounds[:-1][rows > 0], bounds[1:][rows > 0] - 1
 
-    @property
-    def only_rises(self) -> Flags:
-        return (self.falls == 0) & (self.rises >= _LEAST_RISES) & (self.days >= 1)
+        def sums(amounts: np.ndarray) -> Floats:
+            totals = np.zeros(count)
+            totals[rows > 0] = np.add.reduceat(amounts, firsts, dtype=float)
+            return totals
 
-    @property
-    def mostly_rises(self) -> Flags:
-        return self.rises >= np.maximum(3 * self.falls, 1)
-
-    @property
-    def creeps(self) -> Flags:
-        return self.move < self.size / 100
+        moves = np.diff(values, prepend=values[:1])
+        moves[firsts] = 0
+        days = np.zeros(count)
+        days[rows > 0] = (instant_s[lasts] - instant_s[firsts]) / DAY_S
+        self.rises, self.falls = sums(moves > 0), sums(moves < 0)
+        self.size = sums(np.abs(values)) / rows.clip(min=1)
+        """The mean size of a reading."""
+        self.move = sums(np.abs(moves)) / rows.clip(min=1)
+        """The mean size of a change."""
+        # The way back from a dropout is no part of a counter's ordinary rise.
+        leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (self.falls > 0)[homes]
+        self.daily_rise = sums(np.where(leaps, 0, moves.clip(min=0))) / days.clip(min=1)
+        self.only_rises = (self.falls == 0) & (self.rises >= _LEAST_RISES) & (days >= 1)
+        self.mostly_rises = self.rises >= np.maximum(3 * self.falls, 1)
+        self.creeps = self.move < self.size / 100
 
 
 def in_kilo(series: Series) -> Floats:
@@ -91,7 +98,7 @@ def _settle_unit(
     is_power, same_home = unit in ("W", "kW"), np.diff(batch.home_codes[sample]) == 0
     if unit and is_power and np.any(same_home & (np.diff(series.values[sample]) < 0)):
         return unit, nowhere, nowhere
-    trend = _trend(batch, series.values, instant_s)
+    trend = _SeriesTrend(batch, series.values, instant_s)
     if batch.changes_only:
         unit = _sensor_unit(batch.place, series, trend, log)
         return unit, nowhere | unit.endswith("h"), nowhere
@@ -106,12 +113,11 @@ def _settle_unit(
         large = (mean_kw > _ABSURD_KW) & (trend.move < trend.size / 5)
         counts |= (large & trend.mostly_rises) | (level & (mean_kw > _IMPOSSIBLE_KW))
         climbs = trend.mostly_rises & (trend.rises >= _LEAST_RISES) & (mean_kw > _DOUBTFUL_KW)
-        doubtful = (
-            climbs | (large & (trend.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level)
-        ) & ~counts
+        too_large = large & (trend.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level
+        doubtful = (climbs | too_large) & ~counts
     name = quoted(series.name) if series.name else "a column"
     if unit is None:
-        unit = _likeliest_unit(series, trend, bool((counts | doubtful).any()))
+        unit = _likeliest_unit(trend, bool((counts | doubtful).any()), series.called_power)
         question = (
             f"{batch.place}: {name} names no unit. Set data.unit to "
             '"W" or "kW" for mean power, "Wh" or "kWh" for the energy of an interval, or '
@@ -133,58 +139,28 @@ def _settle_unit(
     return unit, counts | (doubtful & (not key)), level
 
 
-def _trend(batch: ReadingBatch, values: Floats, instant_s: Ints) -> _SeriesTrend:
-    homes, count = batch.home_codes, len(batch.homes)
-    if np.isnan(values).any():
-        known = ~np.isnan(values)
-        values, homes, instant_s = values[known], homes[known], instant_s[known]
-    bounds = np.searchsorted(homes, np.arange(count + 1))
-    firsts, rows = bounds[:-1], np.diff(bounds)
-    present = rows > 0
-
-    def sums(amounts: np.ndarray) -> Floats:
-        totals = np.zeros(count)
-        if len(amounts):
-            totals[present] = np.add.reduceat(amounts, firsts[present], dtype=float)
-        return totals
-
-    moves = np.diff(values, prepend=values[:1])
-    moves[firsts[present]] = 0
-    days = np.zeros(count)
-    days[present] = (instant_s[bounds[1:][present] - 1] - instant_s[firsts[present]]) / DAY_S
-    falls = sums(moves < 0)
-    # The way back from a dropout is no part of a counter's ordinary rise.
-    leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (falls > 0)[homes]
-    moved, risen = sums(np.abs(moves)), sums(np.where(leaps, 0, moves.clip(min=0)))
-    size, move = sums(np.abs(values)) / rows.clip(min=1), moved / rows.clip(min=1)
-    return _SeriesTrend(sums(moves > 0), falls, size, move, days, risen / days.clip(min=1))
-
-
-def _likeliest_unit(series: Series, trend: _SeriesTrend, counts: bool) -> Unit:
+def _likeliest_unit(trend: _SeriesTrend, counts: bool, power: bool) -> Unit:
     if counts:
         in_kwh = np.median(trend.daily_rise) <= _DAILY_KWH[1]
         return "cumulative kWh" if in_kwh else "cumulative Wh"
     if np.median(trend.size) <= _HOME_KW[1]:
-        return "kW" if series.called_power else "kWh"
-    return "W" if series.called_power else "Wh"
+        return "kW" if power else "kWh"
+    return "W" if power else "Wh"
 
 
 def _sensor_unit(place: str, series: Series, trend: _SeriesTrend, log: ImportLog) -> Unit:
     """Infer a sensor's unit if only one is plausible for a home, and otherwise ask."""
     wanders = (trend.falls >= _LEAST_RISES) & ~trend.mostly_rises & ~trend.creeps
-    power = bool(
-        wanders[0] or (series.called_power and trend.falls[0] and not trend.mostly_rises[0])
-    )
-    unit = _likeliest_unit(replace(series, called_power=power), trend, not power)
+    called_power = series.called_power and trend.falls[0] and not trend.mostly_rises[0]
+    power = bool(wanders[0] or called_power)
+    unit = _likeliest_unit(trend, not power, power)
     if power:
         fits = series.called_power and _HOME_KW[0] <= trend.size[0] <= 1000 * _HOME_KW[1]
     else:
         at_rest = not trend.rises[0] and not trend.falls[0]
         fits = at_rest or _DAILY_KWH[0] <= trend.daily_rise[0] <= _DAILY_KWH[1]
     if fits:
-        sentence = (
-            f"the file gives no unit, but only {unit.removeprefix('cumulative ')} fits a home."
-        )
+        sentence = f"the file gives no unit, but only {unit.split()[-1]} fits a home."
         log.note(place, "unit-inferred", f"{sentence} If that is wrong, set data.unit.", unit=unit)
     else:
         question = (

@@ -99,7 +99,7 @@ def possible_instants(clock_s: Ints, zone: Zone) -> tuple[Ints, Ints]:
         clock_s - (clock_seconds(nearby_s, zone) - nearby_s)
         for nearby_s in (clock_s - DAY_S, clock_s + DAY_S)
     )
-    before_fits, after_fits = (clock_seconds(one, zone) == clock_s for one in (before_s, after_s))
+    before_fits, after_fits = (clock_seconds(at_s, zone) == clock_s for at_s in (before_s, after_s))
     return (
         np.where(after_fits & ~before_fits, after_s, before_s),
         np.where(before_fits & ~after_fits, before_s, after_s),
@@ -179,16 +179,17 @@ def _zone_of_repeated_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> 
     counts = pd.concat([_early_sunday_counts(batch) for batch in batches])
     if not (counts == 2).any():
         return None
-    familiar = [*map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)]
-    ways = [ways_to_place(counts.index.to_numpy(), zone) for zone in familiar]
-    fits = [
-        [np.array_equal(counts, 1 + np.sign(last - first)) for first, last in placings]
-        for placings in ways
-    ]
+    fits = {
+        zone: [
+            np.array_equal(counts, 1 + np.sign(last_s - first_s))
+            for first_s, last_s in ways_to_place(counts.index.to_numpy(), zone)
+        ]
+        for zone in map(zoneinfo.ZoneInfo, _FAMILIAR_ZONES)
+    }
     ends = any("end" in (batch.stamps.label, log.settings.interval_label) for batch in batches)
     # With hourly readings, one zone's old clock looks like its neighbour's new one.
-    by_either = [zone for zone, fit in zip(familiar, fits, strict=True) if any(fit)]
-    by_new = [zone for zone, fit in zip(familiar, fits, strict=True) if fit[0]]
+    by_either = [zone for zone, fit in fits.items() if any(fit)]
+    by_new = [zone for zone, fit in fits.items() if fit[0]]
     zones = by_either if ends or not by_new else by_new
     question = (
         f"{batches[0].place}: an hour repeats as it does when the clocks go back in "
@@ -196,9 +197,8 @@ def _zone_of_repeated_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> 
         "Set data.timezone."
     )
     if len(by_either) > 1 and not log.may_guess_zone:
-        log.ask_follow_up("interval_label", "timezone", question)
+        log.follow_ups["interval_label"] = "timezone", question
     if len(zones) > 1 and log.may_guess_zone:
-        log.zone_guessed = True
         log.notes.add(
             "zone-ambiguous",
             f"An hour repeats as it does when the clocks go back in {listed(zones)}. Times of day "
@@ -231,9 +231,8 @@ def _note_skipped_hours(batches: Sequence[ReadingBatch], log: ImportLog) -> None
 def _early_sunday_counts(batch: ReadingBatch) -> pd.Series:
     """For each home and each time before 05:00 on a Sunday, how many rows have it."""
     stamps = batch.stamps
-    rows = np.flatnonzero(
-        ((stamps.clock_s - _FIRST_SUNDAY_S) % (7 * DAY_S) < 5 * HOUR_S)[stamps.codes]
-    )
+    early = (stamps.clock_s - _FIRST_SUNDAY_S) % (7 * DAY_S) < 5 * HOUR_S
+    rows = np.flatnonzero(early[stamps.codes])
     pairs = stamps.codes[rows].astype(np.int64) * len(batch.homes) + batch.home_codes[rows]
     different, counts = np.unique(pairs, return_counts=True)
     return pd.Series(counts, stamps.clock_s[different // len(batch.homes)])

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Floats
 from sim.meters.importer import ImportResult
 from sim.meters.meter_data import MeterData
 from sim.meters.plausibility import find_warnings
@@ -18,40 +17,38 @@ from sim.text.wording import counted, listed, printable
 _MOST_HOMES_LISTED = 500
 _MOST_GAPS_LISTED = 10_000
 _NAMES = {"net_kw": "net demand", "load_kw": "load", "pv_kw": "PV"}
+_HEADINGS = {"net_kw": "Net demand", "load_kw": "Load", "pv_kw": "PV"}
 _FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "Columns")
 
 
 def summary(imported: ImportResult) -> dict[str, str]:
     """Summarise an import in one line for each topic."""
     meters = imported.meters
-    dates = meters.step_dates.unique().date
-    actions = [f"{count:,} {action}" for action, count in _gap_counts(imported.gaps).items()]
+    dates, facts = [*meters.day_steps], imported.facts
+    actions = [
+        f"{count:,} {action if action == 'interpolated' else f'with the {action}'}"
+        for action, count in imported.gaps.action.value_counts().items()
+    ]
     if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
         actions.append(f"{counted(absent, 'day')} between these dates missing or left out")
     energies = [
-        f"{name} {_daily_kwh(meters, power_kw.mean()):,.1f}"
-        for name, power_kw in _quantities(meters).items()
+        f"{_NAMES[header]} {_daily_kwh(meters, power_kw.mean()):,.1f}"
+        for header, power_kw in meters.power_kw.items()
     ]
     return {
         "Homes": f"{len(meters.homes):,} ({listed(meters.homes)})",
         "Dates": f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'whole day')}",
         "Step": counted(meters.step_minutes, "minute"),
         "Time zone": str(meters.starts.tz or "none given; times are taken as they stand"),
-        **{
-            topic: "; ".join(imported.facts[topic][:6])
-            for topic in _FILE_TOPICS
-            if topic in imported.facts
-        },
+        **{topic: "; ".join(facts[topic][:6]) for topic in _FILE_TOPICS if topic in facts},
         "Gaps": "; ".join(actions) or "none",
         "Mean home": f"{listed(energies)} kWh a day",
     }
 
 
 def page(imported: ImportResult) -> Page:
-    meters, findings = imported.meters, summary(imported)
-    understood = Table(
-        ["Topic", "What was understood"], list(findings.items()), text_columns=(0, 1)
-    )
+    meters, facts = imported.meters, summary(imported)
+    understood = Table(["Topic", "What was understood"], [*facts.items()], text_columns=(0, 1))
     notes = Table([], [[note.message] for note in most_severe_first(meters.notes)])
     check = Section(f"{counted(len(meters.notes), 'note')} to check", tables=[notes])
     if not meters.notes:
@@ -61,7 +58,7 @@ def page(imported: ImportResult) -> Page:
     return Page(
         title="Data quality",
         subtitle=meters.label,
-        headline=f"The table holds {counted(len(meters.homes), 'home')} from {findings['Dates']}.",
+        headline=f"The table holds {counted(len(meters.homes), 'home')} from {facts['Dates']}.",
         answers=[check],
         caveats=[],
         overview=Section("How the files were read", tables=[understood]),
@@ -69,24 +66,12 @@ def page(imported: ImportResult) -> Page:
     )
 
 
-def _quantities(meters: MeterData) -> dict[str, Floats]:
-    return {_NAMES[header]: power_kw for header, power_kw in meters.power_kw.items()}
-
-
 def _daily_kwh(meters: MeterData, mean_kw: float) -> float:
-    days = meters.step_dates.nunique()
-    return mean_kw * len(meters.starts) * meters.step_minutes / 60 / days
-
-
-def _gap_counts(gaps: pd.DataFrame) -> dict[str, int]:
-    return {
-        action if action == "interpolated" else f"with the {action}": count
-        for action, count in gaps.action.value_counts().items()
-    }
+    return mean_kw * len(meters.starts) * meters.step_minutes / 60 / len(meters.day_steps)
 
 
 def _readings(meters: MeterData) -> Section:
-    means_kw = {_heading(name): kw.mean(axis=0) for name, kw in _quantities(meters).items()}
+    means_kw = {_HEADINGS[header]: kw.mean(axis=0) for header, kw in meters.power_kw.items()}
     mean_kw = pd.DataFrame(means_kw, meters.starts.tz_localize(None))
     by_day = partial(figures.by_day, mean_kw, meters.step_minutes)
     return Section(
@@ -99,26 +84,24 @@ def _readings(meters: MeterData) -> Section:
     )
 
 
-def _heading(quantity: str) -> str:
-    return quantity[0].upper() + quantity[1:]
-
-
 def _homes(imported: ImportResult) -> Section:
     """Homes with warnings or gaps come first, since a large fleet is not listed whole."""
-    meters, quantities = imported.meters, _quantities(imported.meters)
+    meters, names = imported.meters, [_NAMES[header] for header in imported.meters.power_kw]
     failed, kwh_per_kw = find_warnings(meters), _daily_kwh(meters, 1)
     gaps = imported.gaps.home.value_counts().reindex(meters.homes, fill_value=0).to_numpy()
-    warned = np.sum([np.zeros(len(gaps)), *(one.homes for one in failed)], axis=0)
+    warned = np.zeros(len(gaps), bool)
+    for warning in failed:
+        warned[np.nonzero(warning.found)[0]] = True
 
     def row(home: int) -> list[str]:
         cells = [printable(meters.homes[home])]
-        for kw in quantities.values():
+        for kw in meters.power_kw.values():
             cells += [f"{kwh_per_kw * kw[home].mean():,.1f}", f"{kw[home].max():,.2f}"]
-        warnings = (one.title for one in failed if one.homes[home])
+        warnings = (warning.title for warning in failed if warning.found[home].any())
         return [*cells, str(gaps[home]), "; ".join(warnings)]
 
-    columns = [c for name in quantities for c in (f"Daily {name} (kWh)", f"Peak {name} (kW)")]
-    rows = [row(home) for home in np.lexsort([gaps == 0, warned == 0])[:_MOST_HOMES_LISTED]]
+    columns = [c for name in names for c in (f"Daily {name} (kWh)", f"Peak {name} (kW)")]
+    rows = [row(home) for home in np.lexsort([gaps == 0, ~warned])[:_MOST_HOMES_LISTED]]
     note = _part_listed(len(rows), len(gaps))
     table = Table(["Home", *columns, "Gaps", "Warnings"], rows, note, (0, len(columns) + 2))
     return Section("Homes", "Homes with warnings or gaps come first.", tables=[table])
@@ -137,9 +120,8 @@ def _gaps(gaps: pd.DataFrame) -> Section:
         for gap in gaps.head(_MOST_GAPS_LISTED).itertuples()
     ]
     note = _part_listed(len(rows), len(gaps))
-    return Section(
-        "Gaps", rule, tables=[Table(["Home", "From", "Minutes", "Outcome"], rows, note, (0, 1, 3))]
-    )
+    table = Table(["Home", "From", "Minutes", "Outcome"], rows, note, (0, 1, 3))
+    return Section("Gaps", rule, tables=[table])
 
 
 def _part_listed(rows: int, total: int) -> str:

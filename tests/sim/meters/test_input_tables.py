@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sim.meters.dated_series import read_every_series
+from sim.meters.dated_series import read_series
 from sim.meters.findings import InputNotes
 from sim.meters.generator_table import read_generators
 from sim.meters.home_table import read_home_table
@@ -82,7 +82,7 @@ def test_a_dated_file_may_have_the_rows_that_a_meter_file_may(tmp_path):
     rows = [f"2024-03-13,{hour + 1},{10 * hour}" for hour in range(24)]
     lines = ["Date,Hour,sun", ",,-", *rows[:9], "Date,Hour,sun", *rows[9:], "Total,,2760"]
     given, notes = DatedFile(file=str(write(tmp_path / "sun.csv", "\n".join(lines)))), InputNotes()
-    (sun,) = read_every_series(given, "forecast.drivers", None, notes)
+    (sun,) = read_series(given, "forecast.drivers", None, notes)
     assert (sun.header, list(sun.values)) == ("sun", [*range(0, 240, 10)])
     assert list(sun.start_s % 86400) == [*range(0, 86400, 3600)]
     assert by_code(notes)["total-rows"].values["count"] == 1
@@ -93,4 +93,4 @@ def test_a_price_of_zero_in_a_skipped_hour_is_a_price_and_refused(tmp_path):
     path = write(tmp_path / "prices.csv", pd.DataFrame({"timestamp": times, "eur": 0.0}))
     given = DatedFile(file=str(path), timezone="Europe/Brussels")
     with refused("reading-in-skipped-hour", line=4):
-        read_every_series(given, "prices.energy", None, InputNotes())
+        read_series(given, "prices.energy", None, InputNotes())

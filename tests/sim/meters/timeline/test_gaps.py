@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.meters.importer import import_frame
+from sim.meters.importer import import_meters
 from sim.scenario.data_section import DataSection
 from tests.sim.meters.samples import (
     assert_holds,
@@ -60,7 +60,7 @@ def test_short_gaps_are_straight_lines_and_each_is_reported(gaps, blank):
     rows = [145 + 6 * place + step for place, length in gaps.items() for step in range(length)]
     holed = TABLE.copy()
     holed.loc[rows, ["load_kw", "pv_kw"]] = np.nan
-    imported = import_frame(holed if blank else holed.dropna(), DataSection(gaps="repair"))
+    imported = import_meters(holed if blank else holed.dropna(), DataSection(gaps="repair"))
     lines = holed[["load_kw", "pv_kw"]].interpolate()
     assert_holds(imported.meters, holed.assign(**lines))
     assert list(imported.gaps.minutes) == [30 * gaps[place] for place in sorted(gaps)]
@@ -97,7 +97,7 @@ def test_nothing_is_interpolated_across_an_absent_day():
 def test_whatever_is_kept_is_as_measured_and_whatever_is_lost_is_listed(holes):
     table = fleet(homes=list("abcd"), days=5, minutes=60)
     rows = [120 * home + 24 * day + hour for home, day in holes for hour in (9, 10, 11)]
-    imported = import_frame(table.drop(index=rows), DataSection(gaps="repair"))
+    imported = import_meters(table.drop(index=rows), DataSection(gaps="repair"))
     meters = imported.meters
     assert_holds(meters, table[table.home.isin(meters.homes) & table.timestamp.isin(meters.starts)])
     listed = {("abcd".index(gap.home), gap.start.day - 13) for gap in imported.gaps.itertuples()}
