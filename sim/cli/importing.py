@@ -2,17 +2,15 @@
 
 import shlex
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from scheduling.errors import InputError
 from sim.text.wording import printable
-
-if TYPE_CHECKING:
-    from sim.meters.importer import ImportResult
 
 _RUN_KEYS = ("history_days", "day", "pv_scale")
 _READING_KEYS = ("columns", "join", "turn_sign")
@@ -44,13 +42,14 @@ def import_command(
     ] = False,
 ) -> None:
     """Turn meter exports into the standard table, with a page on the data's quality."""
-    from sim.meters.export import table_ending
+    from sim.meters.export import table_ending, write_standard_table
     from sim.meters.findings import InputNotes
     from sim.meters.import_log import FORM_KEYS
     from sim.meters.importer import import_meters
     from sim.meters.sources import FILES, check_settings
     from sim.meters.tables.files import find_paths
-    from sim.report.pages.quality import summary
+    from sim.report.html import render
+    from sim.report.pages import quality
     from sim.scenario.data_section import BUILT_IN_SOURCES
     from sim.scenario.overrides import load_scenario
     from sim.scenario.section import is_changed
@@ -73,9 +72,11 @@ def import_command(
     command += [word for override in overrides or () for word in ("--set", override)]
     repairing = settings.model_copy(update={"gaps": settings.gaps or "repair"})
     imported = import_meters(sources, repairing, shlex.join(command))
-    _write(imported, out, page)
+    with _staging_folder(out, page) as folder:
+        write_standard_table(imported.meters, folder / out.name)
+        (folder / page.name).write_text(render(quality.page(imported)), encoding="utf-8")
 
-    for topic, fact in summary(imported).items():
+    for topic, fact in quality.summary(imported).items():
         typer.echo(f"{topic:<16}{fact}")
     unapplied = [
         f"data.{key} is not applied to the table: it takes effect in a run."
@@ -115,17 +116,13 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: b
             raise InputError(message, code="output-exists", file=name)
 
 
-def _write(imported: "ImportResult", out: Path, page: Path) -> None:
-    """Write both files to a temporary folder first, so that a failure replaces neither."""
-    from sim.meters.export import write_standard_table
-    from sim.report.html import render
-    from sim.report.pages import quality
-
+@contextmanager
+def _staging_folder(out: Path, page: Path) -> Iterator[Path]:
+    """Give a temporary folder to write both files in, so that a failure replaces neither."""
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".import-") as folder:
-            write_standard_table(imported.meters, Path(folder, out.name))
-            Path(folder, page.name).write_text(render(quality.page(imported)), encoding="utf-8")
+            yield Path(folder)
             for target in (out, page):
                 Path(folder, target.name).replace(target)
     except OSError as error:

@@ -16,10 +16,7 @@ class DailySeries:
 
     def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
         self._meters, self._pv_scale, self.homes = meters, pv_scale[:, None], len(meters.homes)
-        days, firsts = np.unique(meters.step_dates, return_index=True)
-        self.dates: list[datetime.date] = list(pd.DatetimeIndex(days).date)
-        ends = [*firsts, len(meters.starts)][1:]
-        self._steps = {d: slice(*span) for d, *span in zip(self.dates, firsts, ends, strict=True)}
+        self._steps, self.dates = meters.day_steps, [*meters.day_steps]
 
     def day(self, date: datetime.date) -> Day:
         """The steps of `date`, which need not be in the data."""
@@ -39,12 +36,8 @@ class DailySeries:
     def starts(self, date: datetime.date) -> pd.DatetimeIndex:
         """When each step of `date` begins."""
         step_minutes, zone = self._meters.step_minutes, self._meters.starts.tz
-        start, end = (
-            pd.Timestamp(date + datetime.timedelta(days)).tz_localize(
-                zone, ambiguous=True, nonexistent="shift_forward"
-            )
-            for days in (0, 1)
-        )
+        midnights = pd.date_range(date, periods=2, unit="s")
+        start, end = midnights.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
         if (end - start) % pd.Timedelta(minutes=step_minutes):
             raise InputError(
                 f"The clocks change on {date}, and steps of {step_minutes} minutes do not fill "
@@ -56,9 +49,9 @@ class DailySeries:
         """Net demand on `date` as it was, (homes, that day's steps)."""
         meters, steps = self._meters, self._steps[date]
         load_kw = meters.load_kw[:, steps].astype(float)
-        return (
-            load_kw if meters.pv_kw is None else load_kw - self._pv_scale * meters.pv_kw[:, steps]
-        )
+        if meters.pv_kw is None:
+            return load_kw
+        return load_kw - self._pv_scale * meters.pv_kw[:, steps]
 
     def by_clock_kw(self, date: datetime.date) -> Floats:
         """Net demand on an ordinary day's steps, to forecast other days from.

@@ -29,10 +29,8 @@ def read_drivers(
             code="meters-without-zone",
         )
     ahead = {date - datetime.timedelta(days) for days in range(MAX_NOWCAST_DAYS + 1)}
-    later = [measured.starts(day) for day in sorted(ahead - set(measured.dates))]
-    starts = meters.starts.append(
-        [times.as_unit(meters.starts.unit) for times in later]
-    ).sort_values()
+    later = [measured.starts(day) for day in ahead - set(measured.dates)]
+    starts = meters.starts.append(later).sort_values()
     start_s, step_s = starts.as_unit("s").asi8, 60 * meters.step_minutes
     values = np.column_stack([driver.means(start_s, step_s) for driver in series])
     day_of_step, days = pd.factorize(starts.tz_localize(None).normalize())

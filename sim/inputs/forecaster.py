@@ -2,26 +2,32 @@
 
 import bisect
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from scheduling import calibration
 from scheduling.arrays import Floats
 from scheduling.calibration import Scores
+from scheduling.drivers import error_spread, response_kw
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
 from sim.inputs.daily_series import DailySeries
-from sim.inputs.driver_response import LEARNING_DAYS, Dates, DriverResponse
 
 MOST_ERRORS = 120
 """Four months: older errors belong to another season."""
+_LEARNING_DAYS = 28
+"""The response to drivers is learnt from this many days, or from the history days if more."""
 _CALIBRATION_HOMES = 500
 """The errors of this many homes, evenly spread over the fleet, fix a quantile well enough."""
+Dates = Sequence[datetime.date]
 
 
 class Forecaster:
-    """Forecasts demand from measured days, or corrects the user's forecasts by their errors."""
+    """Forecasts demand from measured days, or corrects the user's forecasts by their errors.
+
+    Given drivers such as irradiance, it adds demand's response to them, found by regression.
+    """
 
     def __init__(
         self,
@@ -39,7 +45,9 @@ class Forecaster:
         self._tables = {"forecast.table": user_forecast, "forecast.drivers": drivers}
         given = (calendar.dates for calendar in self._tables.values() if calendar)
         self.dates = sorted(set(measured.dates).intersection(*given))
-        self._response = DriverResponse(drivers, self.residual_kw) if drivers else None
+        self._drivers = {d: drivers.by_clock_kw(d).T for d in drivers.dates} if drivers else {}
+        self._fleet_means_kw: dict[datetime.date, Floats] = {}
+        self._fleet_errors_kw: dict[datetime.date, Floats] = {}
         self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
 
     def known_dates(self, date: datetime.date) -> list[datetime.date]:
@@ -49,15 +57,14 @@ class Forecaster:
     def residual_kw(self, date: datetime.date) -> Floats:
         """Demand on a 24-hour day's steps, less the user's forecast if there is one."""
         demand_kw = self._measured.by_clock_kw(date)
-        return (
-            demand_kw - self._user_forecast.by_clock_kw(date) if self._user_forecast else demand_kw
-        )
+        user = self._user_forecast
+        return demand_kw - user.by_clock_kw(date) if user else demand_kw
 
     @property
     def usable(self) -> str:
         """A phrase that says which days count as `dates`, for a message."""
         having = "are measured and have a forecast" if self._user_forecast else "are in the data"
-        return having + " and in forecast.drivers" * bool(self._response)
+        return having + " and in forecast.drivers" * bool(self._tables["forecast.drivers"])
 
     def history(self, date: datetime.date) -> list[datetime.date]:
         """The days that the forecast for `date` rests on."""
@@ -74,11 +81,7 @@ class Forecaster:
         return self.dates[count - self.history_days : count]
 
     def forecast(self, date: datetime.date) -> Forecast:
-        history, day, user_forecast = (
-            self.history(date),
-            self._measured.day(date),
-            self._user_forecast,
-        )
+        history, day, user = self.history(date), self._measured.day(date), self._user_forecast
         for key in self._lacking(date):
             message = (
                 f"{key} has no whole day for {date}, the day of interest. Add that day's "
@@ -88,10 +91,10 @@ class Forecaster:
         days_kw = np.empty((self._measured.homes, day.steps, len(history)))
         for number, earlier in enumerate(history):
             demand_kw = self._measured.by_clock_kw(earlier)
-            if user_forecast:
-                demand_kw += user_forecast.by_clock_kw(date) - user_forecast.by_clock_kw(earlier)
+            if user:
+                demand_kw += user.by_clock_kw(date) - user.by_clock_kw(earlier)
             days_kw[:, :, number] = demand_kw[:, day.slots]
-        if self._response is None:
+        if not self._drivers:
             return Forecast.from_history(days_kw)
         days_kw += self.shifts_kw(date).transpose(1, 2, 0)[:, day.slots]
         mean_kw = days_kw.mean(axis=2, keepdims=True)
@@ -107,13 +110,11 @@ class Forecaster:
         known = self.known_dates(date)
         if len(known) < self.history_days:
             known = [other for other in self.dates[: self.history_days] if other != date]
-        return known[-self.history_days :], known[-max(self.history_days, LEARNING_DAYS) :]
+        return known[-self.history_days :], known[-max(self.history_days, _LEARNING_DAYS) :]
 
     def shifts_kw(self, date: datetime.date) -> Floats:
         """What the drivers of `date` add to each of its history days, (days, homes, steps)."""
-        if self._response is None:
-            return np.zeros((1, 1, 1))
-        return self._response.shifts_kw(date, *self.basis(date))
+        return self._shifts_kw(date, self.residual_kw) if self._drivers else np.zeros((1, 1, 1))
 
     def spread(self, date: datetime.date) -> Floats:
         """By the drivers, how much wider errors are on `date` than on each known day.
@@ -121,9 +122,27 @@ class Forecaster:
         The shape is (days, steps), with the latest day first.
         """
         earlier = self.known_dates(date)[::-1][: max(MOST_ERRORS, self.history_days)]
-        if self._response is None:
+        if not self._drivers:
             return np.ones((len(earlier), 1))
-        return self._response.spread(date, earlier, self.basis)
+        for day in set(earlier) - set(self._fleet_errors_kw):
+            history_kw = np.array([*map(self._fleet_mean_kw, self.basis(day)[0])])
+            expected_kw = (history_kw + self._shifts_kw(day, self._fleet_mean_kw)).mean(axis=0)
+            self._fleet_errors_kw[day] = (self._fleet_mean_kw(day) - expected_kw).ravel()
+        errors_kw = np.array([self._fleet_errors_kw[day] for day in earlier])
+        return error_spread(errors_kw, self._drivers_on(earlier), self._drivers[date])
+
+    def _shifts_kw(self, date: datetime.date, demand_on: Callable[..., Floats]) -> Floats:
+        history, learning = self.basis(date)
+        slopes = response_kw(np.array([*map(demand_on, learning)]), self._drivers_on(learning))
+        return np.einsum("hsk,dsk->dhs", slopes, self._drivers[date] - self._drivers_on(history))
+
+    def _drivers_on(self, dates: Dates) -> Floats:
+        return np.array([self._drivers[date] for date in dates])
+
+    def _fleet_mean_kw(self, date: datetime.date) -> Floats:
+        if date not in self._fleet_means_kw:
+            self._fleet_means_kw[date] = self.residual_kw(date).mean(axis=0, keepdims=True)
+        return self._fleet_means_kw[date]
 
     def can_forecast(self, date: datetime.date) -> bool:
         return not self._lacking(date)
@@ -157,18 +176,13 @@ class Forecaster:
                 f'before {date}. Add data, or set dispatch.margins = "gaussian".'
             )
             raise InputError(message, code="too-few-calibration-days", days=len(dates))
-        for earlier in dates:
-            if earlier not in self._scores:
-                self._scores[earlier] = self._score(earlier, self._measured.measured_kw(earlier))
-        return [self._scores[d][0] for d in dates], [self._scores[d][1] for d in dates]
+        self._scores |= {day: self._score(day) for day in dates if day not in self._scores}
+        return [self._scores[day][0] for day in dates], [self._scores[day][1] for day in dates]
 
-    def _score(self, date: datetime.date, measured_kw: Floats) -> tuple[Scores, Scores]:
+    def _score(self, date: datetime.date) -> tuple[Scores, Scores]:
         forecast, day = self.forecast(date), self._measured.day(date)
+        measured_kw, periods = self._measured.measured_kw(date), day.periods(self._request_minutes)
         some = slice(None, None, -(-len(measured_kw) // _CALIBRATION_HOMES))
         total_kw = measured_kw.sum(axis=0, keepdims=True)
-        return (
-            calibration.score_day(forecast.total(), total_kw, day.periods(day.step_minutes)),
-            calibration.score_day(
-                forecast.of(some), measured_kw[some], day.periods(self._request_minutes)
-            ),
-        )
+        fleet = calibration.score_day(forecast.total(), total_kw, day.periods(day.step_minutes))
+        return fleet, calibration.score_day(forecast.of(some), measured_kw[some], periods)

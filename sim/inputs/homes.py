@@ -1,6 +1,7 @@
 """Each home's equipment, from the `[fleet]` section and the table of homes."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -15,8 +16,8 @@ from scheduling.errors import InputError
 from scheduling.planning.planners import PLANNERS
 from sim.inputs.time_varying import values_at
 from sim.meters.findings import InputNotes
-from sim.meters.home_table import COLUMNS, FLEET_COLUMNS, TEXT_COLUMNS, read_home_table
 from sim.meters.meter_data import MeterData
+from sim.meters.tables.keyed import KeyedTable
 from sim.scenario.data_section import MOST_PV_SCALE
 from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest
@@ -26,6 +27,12 @@ from sim.scenario.sections import FleetSection
 from sim.text.diagnostics import Diagnostic
 from sim.text.wording import listed, name_key, quoted
 
+FLEET_COLUMNS = (
+    *("capacity_kwh", "inverter_kw", "initial_soc", "request_limit_kw"),
+    *("charge_efficiency", "discharge_efficiency", "standing_loss_per_day", "backup_soc"),
+)
+TEXT_COLUMNS = ("area", "policy", "follows_requests", "measured_at")
+COLUMNS = (*FLEET_COLUMNS, "export_limit_kw", "pv_scale", "measured_soc", *TEXT_COLUMNS)
 _HOUSEHOLD_SIZES = {"capacity_kwh": 1000, "inverter_kw": 500}
 """Larger sizes are more likely in Wh and W."""
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
@@ -68,6 +75,20 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
             message = f"fleet.{key} reaches {homes[key].max():,g} for one home. Check its unit."
             notes.add("large-size", message, key=f"fleet.{key}")
     return homes, notes
+
+
+def read_home_table(path: Path, notes: InputNotes, code_page: str | None = None) -> pd.DataFrame:
+    """Read the table, indexed by home. All but the text columns are floats, NaN if empty."""
+    homes = KeyedTable("the table of homes", "home", COLUMNS, _intended_key, TEXT_COLUMNS)
+    return homes.read(path, notes, code_page)[0]
+
+
+def _intended_key(header: str, present: list[str]) -> str | None:
+    """Guess the key that an unknown header was meant to be, so that it is not just ignored."""
+    if header in FleetSection.model_fields:
+        return header
+    words = set(re.findall(r"[^\W_]+", header)) - {"per", "day"}
+    return next((key for key in COLUMNS if key not in present and words & {*key.split("_")}), None)
 
 
 def batteries_of(homes: pd.DataFrame) -> Batteries:
@@ -200,9 +221,8 @@ def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
             raise InputError(f"Home {home} {fault}.", code=code, home=home)
     for name in sorted(set(scenario.areas) - set(homes["area"])):
         hint = suggest(name, homes["area"].unique()) if placed.any() else ""
-        raise InputError(
+        message = (
             f"[areas.{name}] has no homes. Put homes into it with the `area` column of the table "
-            f"of homes (fleet.table). {hint}".strip(),
-            code="empty-area",
-            area=name,
+            f"of homes (fleet.table). {hint}"
         )
+        raise InputError(message.strip(), code="empty-area", area=name)

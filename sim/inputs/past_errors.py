@@ -1,7 +1,6 @@
 """What the forecast missed on earlier days, as it could have been known at the time."""
 
 import datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +9,13 @@ from scheduling.day import Day
 from sim.inputs.forecaster import MOST_ERRORS, Forecaster
 
 
-class _DayError(NamedTuple):
-    error_kw: Floats
-    """(homes, steps of an ordinary day)"""
-    spread_kw: Floats
-    """How much the fleet's history days differed at each step."""
-
-
 class PastErrors:
     """Each day's demand less the forecast that was made for it."""
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._forecaster = forecaster
-        self._errors: dict[datetime.date, _DayError] = {}
+        self._errors: dict[datetime.date, tuple[Floats, Floats]] = {}
+        """Each day's error (homes, steps of 24 hours), and the spread of its history days."""
         self._residuals: dict[datetime.date, Floats] = {}
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
@@ -38,20 +31,19 @@ class PastErrors:
         dates = self.dates(date)
         self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
         _, spread_kw, unexplained = self._history(date)
-        homes = len(self._errors[dates[0]].error_kw)
+        homes = len(self._errors[dates[0]][0])
         errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
         wider = self._forecaster.spread(date)[: len(dates)]
         for row, earlier, by_drivers in zip(errors_kw, dates, wider, strict=True):
-            past = self._errors[earlier]
-            by_weeks = np.sqrt(spread_kw / past.spread_kw) ** unexplained
+            past_error_kw, past_spread_kw = self._errors[earlier]
+            by_weeks = np.sqrt(spread_kw / past_spread_kw) ** unexplained
             factor = by_drivers * np.clip(by_weeks, 0.5, 2.0)
-            row[:] = (factor * past.error_kw)[:, day.slots]
+            row[:] = (factor * past_error_kw)[:, day.slots]
         return np.ascontiguousarray(errors_kw.transpose(1, 2, 0))
 
-    def _error(self, date: datetime.date) -> _DayError:
-        forecaster = self._forecaster
+    def _error(self, date: datetime.date) -> tuple[Floats, Floats]:
         mean_kw, spread_kw, _ = self._history(date)
-        return _DayError((forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw)
+        return (self._forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw
 
     def _history(self, date: datetime.date) -> tuple[Floats, Floats, float]:
         """The history days' mean and spread, and the share of their variance that drivers leave."""

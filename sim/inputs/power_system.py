@@ -61,16 +61,12 @@ class PowerSystem:
     @classmethod
     def of(cls, study: StudyInputs, dates: Sequence[datetime.date]) -> "PowerSystem | None":
         """Read all files now, so that a bad one stops a study before its work begins."""
-        settings = study.scenario.generators
-        notes = InputNotes()
+        settings, code_page = study.scenario.generators, study.scenario.data.encoding
         if settings.table is None:
             return None
-        generators, hourly_kw = read_generators(
-            Path(settings.table), notes, study.scenario.data.encoding
-        )
-        key, zone = "generators.other_demand_kw", study.prices.zone
-        other = TimeVaryingValue(key, settings.other_demand_kw, zone, lambda _, unit_kw: unit_kw)
-        days = [
-            SystemDay(when, other.on(when), hourly_kw) for when in map(study.prices.when, dates)
-        ]
+        notes = InputNotes()
+        generators, hourly_kw = read_generators(Path(settings.table), notes, code_page)
+        key, prices = "generators.other_demand_kw", study.prices
+        other = TimeVaryingValue(key, settings.other_demand_kw, prices.zone, lambda _, kw: kw)
+        days = [SystemDay(when, other.on(when), hourly_kw) for when in map(prices.when, dates)]
         return cls(settings, generators, days, notes + other.notes)

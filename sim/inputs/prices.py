@@ -50,6 +50,8 @@ class DailyPrices:
         when, tariff = self.when(date), self._tariff
         by_step = {"energy": np.full(when.day.steps, self._costs.fuel_linear)}
         by_step |= {name: table.on(when) / 1e3 for name, table in self._tables.items()}
+        premium = time_of_use(tariff).rates(when.day.clock_hours).premium * np.ones(when.day.steps)
+        feed_in, deviation = tariff.feed_in_price, tariff.deviation_price or 0.0
         return Prices(
             **by_step,
             slope=self._costs.fuel_quadratic,
@@ -57,13 +59,7 @@ class DailyPrices:
             imbalance=given.imbalance / 1e3,
             shortfall=given.shortfall / 1e3,
             intraday=given.intraday / 1e3,
-            retail=Retail(
-                tariff.feed_in_price
-                + time_of_use(tariff).rates(when.day.clock_hours).premium * np.ones(when.day.steps),
-                tariff.price,
-                tariff.feed_in_price,
-                tariff.deviation_price or 0.0,
-            ),
+            retail=Retail(feed_in + premium, tariff.price, feed_in, deviation),
         )
 
     def covers(self, date: datetime.date) -> bool:

@@ -1,6 +1,7 @@
 """Battery charges that were read at a known time, from the table of homes."""
 
 import datetime
+from calendar import timegm
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,7 @@ from sim.meters.tables.times import parse_timestamp
 from sim.meters.timeline.zones import Zone, fixed_zone, local_times, named_zone, possible_instants
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic
-from sim.text.wording import listed_homes, quoted, shown
-
-_EPOCH = datetime.date(1970, 1, 1)
+from sim.text.wording import quoted, shown
 
 
 class SocReading(NamedTuple):
@@ -40,17 +39,11 @@ def read_soc_readings(
     """
     socs, texts = homes["measured_soc"].astype(float), homes["measured_at"]
     for home in homes.index[socs.isna() != (texts == "")]:
-        message = (
-            f"In the table of homes, home {shown(home)} has only one of measured_soc and "
-            "measured_at. Give both, or neither."
-        )
-        raise InputError(message, code="soc-without-time", home=home)
+        fault = "only one of measured_soc and measured_at. Give both, or neither."
+        raise _error(home, "soc-without-time", fault)
     for home in homes.index[(socs < 0) | (socs > 1)]:
-        message = (
-            f"In the table of homes, home {shown(home)} has measured_soc = {socs[home]:g}. Give a "
-            "share of the capacity, from 0 to 1."
-        )
-        raise InputError(message, code="soc-out-of-range", home=home)
+        fault = f"measured_soc = {socs[home]:g}. Give a share of the capacity, from 0 to 1."
+        raise _error(home, "soc-out-of-range", fault)
     found: SocReadings = {}
     for text, group in socs[texts != ""].groupby(texts):
         time = _parse_time(str(text), group.index[0], zone, written_in)
@@ -68,11 +61,8 @@ def merge_soc_readings(earlier: SocReadings, new: SocReadings) -> SocReadings:
     """Combine two sets of readings. For the same home and time, the new value wins."""
     days = dict(earlier)
     for date, charges in new.items():
-        both = {
-            (reading.home, reading.clock_minutes): reading
-            for reading in (*days.get(date, ()), *charges)
-        }
-        days[date] = [*both.values()]
+        both = (*days.get(date, ()), *charges)
+        days[date] = [*{(read.home, read.clock_minutes): read for read in both}.values()]
     return days
 
 
@@ -88,38 +78,40 @@ def soc_notes(
         '"calibrated", and readings that reach from the history days up to it.',
     }
     homes: dict[str, list[str]] = {}
-    for day, reading in (
-        (day, reading) for day, readings in charges.items() for reading in readings
-    ):
-        late = day >= date or ((date - day).days == 1 and reading.clock_minutes > gate_minutes)
-        code = "soc-after-gate" if late else "soc-used" if day in replayed else "soc-unused"
-        homes.setdefault(code, []).append(reading.home)
+    for day, readings in charges.items():
+        for reading in readings:
+            late = day >= date or ((date - day).days == 1 and reading.clock_minutes > gate_minutes)
+            code = "soc-after-gate" if late else "soc-used" if day in replayed else "soc-unused"
+            homes.setdefault(code, []).append(reading.home)
     notes = InputNotes()
     for code, names in homes.items():
-        message = f"The measured charge of {listed_homes(names)} {outcomes[code]}"
-        notes.add(code, message, homes=names)
+        notes.add_homes(code, "The measured charge of {homes} " + outcomes[code], names)
     return notes
 
 
 def _parse_time(text: str, home: str, zone: Zone | None, written_in: str | None) -> pd.Timestamp:
-    opening = f"In the table of homes, home {shown(home)} has measured_at = {quoted(text)}"
     written, clock = parse_timestamp(text) or (None, None)
     try:
         if written is None or clock is None or written.orders != ("ymd",):
             raise ValueError(text)
-        clock_s = (datetime.date(*written.parts) - _EPOCH).days * 60 * MINUTES_PER_DAY
+        clock_s = timegm(datetime.date(*written.parts).timetuple())
     except ValueError:
-        message = f"{opening}. Write it year first, like 2024-01-31 09:30."
-        raise InputError(message, code="bad-time", home=home) from None
+        fault = f"measured_at = {quoted(text)}. Write it year first, like 2024-01-31 09:30."
+        raise _error(home, "bad-time", fault) from None
     instant_s = np.array([clock_s + clock.seconds])
     if clock.offset_s is not None and zone is None:
-        raise InputError(
-            f"{opening}, with a time zone, and the meter data have none. Set data.timezone, or "
-            "write the meters' clock time with no offset.",
-            code="meters-without-zone",
+        fault = (
+            f"measured_at = {quoted(text)}, with a time zone, and the meter data have none. Set "
+            "data.timezone, or write the meters' clock time with no offset."
         )
+        raise _error(home, "meters-without-zone", fault)
     if zone is not None:
         usual = named_zone(written_in, "data.file_timezone") if written_in else zone
         source_zone = usual if clock.offset_s is None else fixed_zone(clock.offset_s)
         instant_s = possible_instants(instant_s, source_zone)[0]
     return local_times(instant_s, zone)[0]
+
+
+def _error(home: str, code: str, fault: str) -> InputError:
+    message = f"In the table of homes, home {shown(home)} has {fault}"
+    return InputError(message, code=code, home=home)

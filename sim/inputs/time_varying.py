@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from calendar import timegm
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +15,6 @@ from scheduling.errors import InputError
 from sim.meters.dated_series import DatedSeries, option_example, read_series
 from sim.meters.findings import InputNotes
 from sim.meters.layouts.vocabulary import words
-from sim.meters.readings import DAY_S
 from sim.meters.timeline.zones import Zone, named_zone, possible_instants
 from sim.scenario.varying import DatedFile, dated_file
 from sim.text.wording import quoted
@@ -82,8 +82,7 @@ class TimeVaryingValue:
         return values_at(self._value, minutes).mean(axis=1)
 
     def _starts_s(self, when: DatedDay) -> Ints:
-        midnight_s = DAY_S * (when.date - datetime.date(1970, 1, 1)).days
-        clock_s = midnight_s + 60 * when.day.clock_minutes.astype(np.int64)
+        clock_s = timegm(when.date.timetuple()) + 60 * when.day.clock_minutes.astype(np.int64)
         if self._assumed_zone:
             return possible_instants(clock_s, self._assumed_zone)[0]
         return clock_s - np.rint(60 * np.nan_to_num(when.utc_offset_minutes)).astype(np.int64)

@@ -15,7 +15,7 @@ import pyarrow.parquet
 
 from scheduling.errors import InputError
 from sim.meters.meter_data import MeterData
-from sim.text.spreadsheet import write_header, write_rows
+from sim.text.spreadsheet import write_rows
 from sim.text.wording import listed, printable
 
 _CSV_OPENERS: dict[str, Callable[[Path], Any]] = {
@@ -44,10 +44,8 @@ def write_standard_table(meters: MeterData, path: Path) -> None:
     """Write `meters` with every digit. Times in a zone carry their offset from UTC."""
     ending = table_ending(path)
     if ending == ".parquet":
-        tables = (
-            pa.Table.from_pandas(part, preserve_index=False)
-            for part in _parts(meters, meters.starts)
-        )
+        parts = _parts(meters, meters.starts)
+        tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
         first = next(tables)
         with pyarrow.parquet.ParquetWriter(path, first.schema, compression="zstd") as writer:
             for table in itertools.chain([first], tables):
@@ -56,9 +54,7 @@ def write_standard_table(meters: MeterData, path: Path) -> None:
     stamps = pd.CategoricalIndex([start.isoformat(" ", "minutes") for start in meters.starts])
     with _CSV_OPENERS[ending](path) as file:
         for index, part in enumerate(_parts(meters, stamps)):
-            if index == 0:
-                write_header(part.columns, file)
-            write_rows(part, file)
+            write_rows(part, file, header=index == 0)
 
 
 def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
@@ -67,10 +63,6 @@ def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
     for first in range(0, len(meters.homes), homes_at_once):
         homes = slice(first, first + homes_at_once)
         names = pd.Index(meters.homes[homes])
-        yield pd.DataFrame(
-            {
-                "timestamp": stamps[np.tile(np.arange(steps), len(names))],
-                "home": names.repeat(steps),
-                **{name: values[homes].ravel() for name, values in meters.power_kw.items()},
-            }
-        )
+        times = stamps[np.tile(np.arange(steps), len(names))]
+        power_kw = {name: rows[homes].ravel() for name, rows in meters.power_kw.items()}
+        yield pd.DataFrame({"timestamp": times, "home": names.repeat(steps), **power_kw})

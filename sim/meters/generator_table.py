@@ -40,8 +40,7 @@ def read_generators(
             file.note_encoding(notes)
             units, hourly_kw = read_pglib(file)
             return tuple(_validate(unit, file.place) for unit in units), hourly_kw
-        rows = _from_table(path, notes, code_page)
-        return tuple(_validate(unit, place) for place, unit in rows.items()), np.zeros((5, 1))
+        return _from_table(path, notes, code_page), np.zeros((5, 1))
     except InputError as error:
         raise InputError(f"generators.table: {error}", code=error.code, **error.values) from None
 
@@ -71,8 +70,7 @@ def _validate(unit: Generator, place: str) -> Generator:
     return unit
 
 
-def _from_table(path: Path, notes: InputNotes, code_page: str | None) -> dict[str, Generator]:
-    """Read a table of generators. The keys are the places of their rows, for messages."""
+def _from_table(path: Path, notes: InputNotes, code_page: str | None) -> tuple[Generator, ...]:
     keys = dict.fromkeys([*_COLUMNS, *(key.replace("_kw", "_mw") for key in _COLUMNS)])
     kind = KeyedTable("generators.table", "unit", [*keys], _intended_key)
     values, table = kind.read(path, notes, code_page)
@@ -81,10 +79,10 @@ def _from_table(path: Path, notes: InputNotes, code_page: str | None) -> dict[st
             message = f"{table.place} has two columns for {name}. Delete one."
             raise InputError(message, code="duplicate-column")
         values[name] = 1e3 * values.pop(key)
-    return {
-        table.at(row): _from_row(name, cells.dropna().to_dict(), table.at(row))
+    return tuple(
+        _validate(_from_row(name, cells.dropna().to_dict(), table.at(row)), table.at(row))
         for row, (name, cells) in enumerate(values.iterrows())
-    }
+    )
 
 
 def _intended_key(header: str, _: list[str]) -> str | None:

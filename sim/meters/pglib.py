@@ -1,9 +1,10 @@
 """The JSON cases of pglib-uc, a library of unit commitment benchmarks."""
 
-from typing import Any, Self
+from dataclasses import fields
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
@@ -12,6 +13,8 @@ from sim.meters.tables.files import DataFile
 from sim.scenario.keys import plain_reason
 from sim.text import limits
 from sim.text.wording import shown
+
+_KwFromMw = Annotated[float, AfterValidator(lambda mw: 1e3 * mw)]
 
 
 class _FiniteModel(BaseModel):
@@ -29,17 +32,19 @@ class _StartupCost(_FiniteModel):
 
 
 class _Thermal(_FiniteModel):
+    """A generator. A field that `Generator` also has is named as it is there."""
+
     must_run: bool
     power_output_minimum: float
     power_output_maximum: float
-    ramp_up_limit: float = Field(ge=0)
-    ramp_down_limit: float = Field(ge=0)
-    ramp_startup_limit: float = Field(ge=0)
-    ramp_shutdown_limit: float = Field(ge=0)
-    time_up_minimum: int = Field(ge=0)
-    time_down_minimum: int = Field(ge=0)
-    power_output_t0: float
-    unit_on_t0: bool
+    ramp_up_kw: _KwFromMw = Field(alias="ramp_up_limit", ge=0)
+    ramp_down_kw: _KwFromMw = Field(alias="ramp_down_limit", ge=0)
+    start_kw: _KwFromMw = Field(alias="ramp_startup_limit", ge=0)
+    stop_kw: _KwFromMw = Field(alias="ramp_shutdown_limit", ge=0)
+    up_hours: int = Field(alias="time_up_minimum", ge=0)
+    down_hours: int = Field(alias="time_down_minimum", ge=0)
+    initial_kw: _KwFromMw = Field(alias="power_output_t0")
+    initially_on: bool = Field(alias="unit_on_t0")
     time_down_t0: int = Field(ge=0)
     time_up_t0: int = Field(ge=0)
     startup: list[_StartupCost] = Field(min_length=1)
@@ -86,23 +91,15 @@ def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
     hourly_kw[:2] = series_kw("demand", case.demand), series_kw("reserves", case.reserves)
     for name, renewable in case.renewable_generators.items():
         hourly_kw[3:] += [series_kw(name, ends) for ends in vars(renewable).values()]
-    units = (
+    units = [
         Generator(
             name=name,
             output_kw=tuple(1e3 * corner.mw for corner in unit.piecewise_production),
             hourly_cost=tuple(corner.cost for corner in unit.piecewise_production),
             start_costs=tuple((start.lag, start.cost) for start in unit.startup),
-            up_hours=unit.time_up_minimum,
-            down_hours=unit.time_down_minimum,
-            ramp_up_kw=1e3 * unit.ramp_up_limit,
-            ramp_down_kw=1e3 * unit.ramp_down_limit,
-            start_kw=1e3 * unit.ramp_startup_limit,
-            stop_kw=1e3 * unit.ramp_shutdown_limit,
-            must_run=unit.must_run,
-            initially_on=unit.unit_on_t0,
-            initial_kw=1e3 * unit.power_output_t0,
-            initial_hours=unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0,
+            initial_hours=unit.time_up_t0 if unit.initially_on else unit.time_down_t0,
+            **unit.model_dump(include={field.name for field in fields(Generator)}),
         )
         for name, unit in case.thermal_generators.items()
-    )
-    return [*units], hourly_kw
+    ]
+    return units, hourly_kw

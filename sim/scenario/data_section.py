@@ -2,9 +2,9 @@
 
 import datetime
 import io
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictInt, field_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator
 
 from sim.scenario.section import Number, ScenarioSection, Whole, as_names, match_choice
 
@@ -14,6 +14,7 @@ _MOST_DAYS = 10**6
 
 Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "channel", "value"]
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
+_Names = Annotated[list[str], BeforeValidator(as_names)]
 
 
 class DataSection(ScenarioSection):
@@ -57,13 +58,13 @@ class DataSection(ScenarioSection):
     """The decimal mark, "." or ",", for numbers such as 1,234. Default: from the file."""
     encoding: str | None = Field(None, examples=["cp1250"])
     """The code page of meter files and the table of homes, if not Unicode. Default: a guess."""
-    turn_sign: bool | list[str] = False
+    turn_sign: StrictBool | _Names = False
     """true, or a list of homes, for meters that count demand as negative and export as positive."""
     columns: dict[Role, str | StrictInt | list[str | StrictInt]] | None = Field(
         None, examples=[{"timestamp": "Read at", "home": "Site", "load": "Used", "pv": "Made"}]
     )
     """Header or number for timestamp, home, load, pv, net, import, export, channel and value."""
-    join: dict[str, list[str]] | None = Field(None, examples=[{"farm": ["house", "barn"]}])
+    join: dict[str, _Names] | None = Field(None, examples=[{"farm": ["house", "barn"]}])
     """For a home that has several meters, the names under which the files have them."""
 
     @field_validator("source")
@@ -80,13 +81,3 @@ class DataSection(ScenarioSection):
         except (LookupError, ValueError):
             raise ValueError('name a code page such as "cp1250", "cp1251" or "gbk"') from None
         return encoding
-
-    @field_validator("turn_sign", mode="before")
-    @classmethod
-    def _homes_as_text(cls, homes: Any) -> Any:
-        return homes if isinstance(homes, bool) else as_names(homes)
-
-    @field_validator("join", mode="before")
-    @classmethod
-    def _meters_as_text(cls, homes: Any) -> Any:
-        return {k: as_names(v) for k, v in homes.items()} if isinstance(homes, dict) else homes

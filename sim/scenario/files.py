@@ -13,18 +13,10 @@ from sim.text.encodings import read_text
 
 FROM_FRAME = "<DataFrame>"
 """The `data.source` of a stored scenario whose data came from Python."""
-_PATH_KEYS = (
-    ("data", "source"),
-    ("fleet", "table"),
-    ("forecast", "table"),
-    ("generators", "table"),
-)
+_PATH_KEYS = ("data.source", "fleet.table", "forecast.table", "generators.table")
 _VARYING_KEYS = (
-    ("forecast", "drivers"),
-    ("prices", "energy"),
-    ("prices", "reserve_up"),
-    ("prices", "reserve_down"),
-    ("generators", "other_demand_kw"),
+    *("forecast.drivers", "prices.energy", "prices.reserve_up", "prices.reserve_down"),
+    "generators.other_demand_kw",
 )
 
 
@@ -58,9 +50,10 @@ def _lower_keys(table: dict[str, Any], path: Path, names: bool = False, depth: i
 def input_files(scenario: Any) -> dict[str, str]:
     """List the files that a `Scenario` reads, by dotted key. `data.source` may be built in."""
     found = {}
-    for section, key in (*_PATH_KEYS, *_VARYING_KEYS):
+    for dotted in (*_PATH_KEYS, *_VARYING_KEYS):
+        section, key = dotted.split(".")
         if given := dated_file(getattr(getattr(scenario, section), key, None)):
-            found[f"{section}.{key}"] = given.file
+            found[dotted] = given.file
     return found
 
 
@@ -68,18 +61,17 @@ def anchor_paths(sections: dict[str, Any], folder: Path) -> None:
     """Make the relative paths in `sections` start at `folder`."""
 
     def anchored(name: Any) -> Any:
+        if isinstance(name, dict) and "file" in name:
+            return name | {"file": anchored(name["file"])}
         name = match_choice(name, BUILT_IN_SOURCES)
         is_path = isinstance(name, str) and name and name not in (*BUILT_IN_SOURCES, FROM_FRAME)
         return str(folder / os.path.expanduser(name)) if is_path else name  # noqa: PTH111 (never raises)
 
-    for section, key in _PATH_KEYS:
-        if isinstance(keys := sections.get(section), dict) and key in keys:
+    for dotted in (*_PATH_KEYS, *_VARYING_KEYS):
+        section, key = dotted.split(".")
+        given = isinstance(keys := sections.get(section, ()), dict) and key in keys
+        if given and (dotted in _PATH_KEYS or names_file(keys[key])):
             keys[key] = anchored(keys[key])
-    for section, key in _VARYING_KEYS:
-        if isinstance(keys := sections.get(section), dict) and names_file(keys.get(key)):
-            value = keys[key]
-            whole = isinstance(value, dict)
-            keys[key] = value | {"file": anchored(value["file"])} if whole else anchored(value)
     if isinstance(keys := sections.get("simulation"), dict) and "policies" in keys:
         names = as_list(keys["policies"])
         keys["policies"] = [anchored(name) if ".py:" in str(name) else name for name in names]

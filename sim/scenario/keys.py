@@ -7,24 +7,11 @@ from typing import Any, get_args
 from pydantic import Field, ValidationError
 
 from scheduling.errors import InputError
+from sim.scenario import money_sections, sections
 from sim.scenario.data_section import DataSection
-from sim.scenario.money_sections import (
-    GeneratorSection,
-    PriceSection,
-    ReserveSection,
-    TariffSection,
-)
 from sim.scenario.names import suggest
 from sim.scenario.presets import PresetName
 from sim.scenario.section import ScenarioSection
-from sim.scenario.sections import (
-    AreaSection,
-    BacktestSection,
-    DispatchSection,
-    FleetSection,
-    ForecastSection,
-    SimulationSection,
-)
 
 
 class ScenarioFields(ScenarioSection):
@@ -32,16 +19,16 @@ class ScenarioFields(ScenarioSection):
 
     preset: PresetName = "paper"
     data: DataSection = DataSection()
-    fleet: FleetSection = FleetSection()
-    forecast: ForecastSection = ForecastSection()
-    dispatch: DispatchSection = DispatchSection()
-    reserve: ReserveSection = ReserveSection()
-    prices: PriceSection | None = None
-    generators: GeneratorSection = GeneratorSection()
-    simulation: SimulationSection = SimulationSection()
-    tariff: TariffSection = TariffSection()
-    backtest: BacktestSection = BacktestSection()
-    areas: dict[str, AreaSection] = Field(default_factory=dict)
+    fleet: sections.FleetSection = sections.FleetSection()
+    forecast: sections.ForecastSection = sections.ForecastSection()
+    dispatch: sections.DispatchSection = sections.DispatchSection()
+    reserve: money_sections.ReserveSection = money_sections.ReserveSection()
+    prices: money_sections.PriceSection | None = None
+    generators: money_sections.GeneratorSection = money_sections.GeneratorSection()
+    simulation: sections.SimulationSection = sections.SimulationSection()
+    tariff: money_sections.TariffSection = money_sections.TariffSection()
+    backtest: sections.BacktestSection = sections.BacktestSection()
+    areas: dict[str, sections.AreaSection] = Field(default_factory=dict)
 
 
 SECTIONS: dict[str, type[ScenarioSection]] = {
@@ -61,9 +48,7 @@ def suggest_key(place: tuple[str, ...]) -> str:
         return f"Did you mean {elsewhere[0]}?"
     if len(place) == 1:
         return suggest(place[0], ["preset", *SECTIONS])
-    prefix = ".".join(place[:-1])
-    hint = suggest(place[-1], SECTIONS[place[0]].model_fields)
-    return hint.replace("Did you mean ", f"Did you mean {prefix}.")
+    return suggest(place[-1], SECTIONS[place[0]].model_fields, prefix=".".join(place[:-1]) + ".")
 
 
 def invalid_keys_error(error: ValidationError) -> InputError:

@@ -11,12 +11,12 @@ SCRIPT_POLICY = "script:"
 """Marks, in a stored scenario, a policy that was a Python object."""
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence with the nearest of `known`, or with the choices if none is near."""
+def suggest(name: str, known: Iterable[str], prefix: str = "") -> str:
+    """Name the nearest of `known`, after `prefix`, or list the choices if none is near."""
     known = list(known)
     nearest = difflib.get_close_matches(name.strip().lower(), known, n=1, cutoff=0.6)
     if nearest:
-        return f"Did you mean {nearest[0]}?"
+        return f"Did you mean {prefix}{nearest[0]}?"
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else '.'}"
 
 

@@ -57,15 +57,20 @@ class Scenario(ScenarioFields):
         sections = self.model_dump(exclude_none=True)
         if self.data.source != "synthetic" and not is_changed(self.data, "homes"):
             del sections["data"]["homes"]
-        preset = f"preset = {inline_toml(sections.pop('preset'))}\n"
-        tables = {("areas", name): keys for name, keys in sections.pop("areas").items()}
-        filled = {(name,): keys for name, keys in sections.items() if keys}
-        return "\n".join([preset, *(table_toml(*table) for table in (filled | tables).items())])
+        tables = (table_toml(path, keys) for path, keys in _tables(sections).items())
+        return "\n".join([f"preset = {inline_toml(self.preset)}\n", *tables])
 
     def _repr_html_(self) -> str:
-        from sim.scenario.notebook import as_html  # Commands start sooner without Jinja.
+        """In a notebook: the keys that were given, with all the others folded away."""
+        from sim.text.notebook import notebook_html  # Commands start sooner without Jinja.
 
-        return as_html(self.preset, self.model_dump(exclude_unset=True), self.to_toml())
+        given = []
+        for path, keys in _tables(self.model_dump(exclude_unset=True)).items():
+            for key, value in keys.items():
+                shown = "none" if value is None else inline_toml(value)
+                meaning = SECTIONS[path[0]].model_fields[key].description
+                given.append((".".join([*path, key]), shown, meaning))
+        return notebook_html("sim.scenario", preset=self.preset, given=given, toml=self.to_toml())
 
     def _given(self) -> dict[str, Any]:
         sections = self.model_dump(exclude_unset=True)
@@ -105,6 +110,13 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
             raise InputError(f"{key} cannot be set, since {table} is one value and not a table.")
         sections = sections[table]
     sections[last] = value
+
+
+def _tables(sections: dict[str, Any]) -> dict[tuple[str, ...], dict[str, Any]]:
+    """Split a dumped scenario into the tables of its file, by their paths."""
+    areas = sections.pop("areas", {}).items()
+    tables: dict[tuple[str, ...], Any] = {(n,): sections[n] for n in SECTIONS if sections.get(n)}
+    return tables | {("areas", name): keys for name, keys in areas}
 
 
 def _paths_as_text(keys: Any) -> Any:

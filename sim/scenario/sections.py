@@ -8,7 +8,7 @@ from pydantic import Field, field_serializer, field_validator
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
 from sim.scenario.section import Number, ScenarioSection, Whole, as_list, as_names
-from sim.scenario.varying import FileOfSeries, check_time_of_day
+from sim.scenario.varying import FileOfSeries, check_by_time
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Number, Field(ge=0, le=1e9)]
@@ -22,6 +22,12 @@ def _ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
     if pair is not None and pair[0] > pair[1]:
         raise ValueError("the lower end must come first")
     return pair
+
+
+def _limit_kw(limit: Any) -> float:
+    if isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0:
+        raise ValueError("a limit must be a number of kW, 0 or more, or inf")
+    return float(limit)
 
 
 class FleetSection(ScenarioSection):
@@ -59,18 +65,9 @@ class FleetSection(ScenarioSection):
     @field_validator("export_limit_kw", mode="plain")
     @classmethod
     def _check_export_limit(cls, value: Any) -> float | dict[str, float] | None:
-        if value is None:
-            return None
-        by_time = value if isinstance(value, dict) else {"00:00": value}
-        if not by_time:
-            raise ValueError('give at least one time of day, as in {"10:00" = 1.5, "15:00" = inf}')
-        for time, limit in by_time.items():
-            check_time_of_day(time)
-            if isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0:
-                raise ValueError("a limit must be a number of kW, 0 or more, or inf")
         if isinstance(value, dict):
-            return {time: float(value[time]) for time in sorted(value)}
-        return float(value)
+            return check_by_time(value, _limit_kw)
+        return None if value is None else _limit_kw(value)
 
 
 class ForecastSection(ScenarioSection):

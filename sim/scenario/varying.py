@@ -1,7 +1,7 @@
 """Keys whose value may vary in time: a number, a table by time of day, or a dated file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -25,9 +25,14 @@ class DatedFile(ScenarioSection):
     decimal_mark: Literal[".", ","] | None = None
 
 
-def check_time_of_day(time: object) -> None:
-    if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", str(time)):
-        raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+def check_by_time(table: Mapping[str, Any], check: Callable[[Any], float]) -> dict[str, float]:
+    """Check and sort a table from time of day to number. `check` validates each number."""
+    if not table:
+        raise ValueError('give at least one time of day, as in {"00:00" = 5, "16:00" = 1.5}')
+    for time in table:
+        if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", str(time)):
+            raise ValueError(f'"{time}" is not a time of day from "00:00" to "23:59"')
+    return {time: check(table[time]) for time in sorted(table)}
 
 
 def dated_file(value: Any) -> DatedFile | None:
@@ -52,11 +57,7 @@ def _validate(value: Any, least: float) -> float | str | dict[str, Any]:
     keys = {str(key).strip().lower(): item for key, item in value.items()}
     if keys.keys() & DatedFile.model_fields.keys():
         return _file_keys(keys)
-    if not keys:
-        raise ValueError('give at least one time of day, as in {"00:00" = 60, "16:00" = 120}')
-    for time in keys:
-        check_time_of_day(time)
-    return {time: _number(keys[time], least) for time in sorted(keys)}
+    return check_by_time(keys, lambda number: _number(number, least))
 
 
 def _number(value: Any, least: float) -> float:

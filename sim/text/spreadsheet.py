@@ -1,7 +1,6 @@
 """CSV files that are safe to open in a spreadsheet."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,17 +19,13 @@ _ROWS_AT_ONCE = 500_000
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write `table` without its index. Text that would run as a formula gets an apostrophe."""
     with path.open("wb") as file:
-        write_header(table.columns, file)
         write_rows(table, file)
 
 
-def write_header(names: Iterable[object], file: BinaryIO) -> None:
-    """Write the first line of a CSV file."""
-    file.write((",".join(_cell(str(name)) for name in names) + "\n").encode())
-
-
-def write_rows(table: pd.DataFrame, file: BinaryIO) -> None:
+def write_rows(table: pd.DataFrame, file: BinaryIO, header: bool = True) -> None:
     """Append the rows of `table` to a CSV file. Numbers keep every digit."""
+    if header:
+        file.write((",".join(_cell(str(name)) for name in table.columns) + "\n").encode())
     for first in range(0, len(table), _ROWS_AT_ONCE):
         part = table.iloc[first : first + _ROWS_AT_ONCE]
         columns = [_cells(column) for _, column in part.items()]

@@ -1,7 +1,7 @@
 """Every reading that a record has been given, and whole days of a fleet from them."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,7 +52,7 @@ class RecordedReadings:
         self._days = {date: _stored_day(entry) for date, entry in stored.items()}
         whole = export.uncut or export
         self.exported = set(whole.homes)
-        new = {d: day for d, day in _days_of(whole).items() if before is None or d < before}
+        new = {d: day for d, day in _days_of(whole) if before is None or d < before}
         self._zone_name = self._common_zone(whole, new, [*stored.values()][-1:])
         for date, day in new.items():
             self._add(date, day)
@@ -123,15 +123,11 @@ class RecordedReadings:
         old = next(iter(self._days.values()))
         kinds = ("net meters", "load and PV")
         if (exported := kinds[export.pv_kw is not None]) != (kept := kinds[len(old.power_kw) - 1]):
-            raise self._mismatch_error(
-                "meters", f"{kept}, and these data are of {exported}", "Export them as before"
-            )
+            holds = f"{kept}, and these data are of {exported}"
+            raise self._mismatch_error("meters", holds, "Export them as before")
         if (minutes := int(old.start_s[1] - old.start_s[0]) // 60) != export.step_minutes:
-            raise self._mismatch_error(
-                "step",
-                f"steps of {minutes} minutes, and these data have {export.step_minutes}",
-                f"Set data.step_minutes = {minutes}",
-            )
+            holds = f"steps of {minutes} minutes, and these data have {export.step_minutes}"
+            raise self._mismatch_error("step", holds, f"Set data.step_minutes = {minutes}")
         days = [*self._days.values(), *new.values()]
         start_s, clock_s = np.hstack([[day.start_s, day.clock_s] for day in days])
         # A named zone knows tomorrow's clock change, and an offset does not.
@@ -140,11 +136,8 @@ class RecordedReadings:
             if same_kind and np.array_equal(clock_seconds(start_s, _zone(name)), clock_s):
                 return name
         kept, exported = (name or "no time zone" for name in names)
-        raise self._mismatch_error(
-            "zone",
-            f"times in {kept}, and these data are in {exported}",
-            "Set data.timezone to the zone that both keep",
-        )
+        holds = f"times in {kept}, and these data are in {exported}"
+        raise self._mismatch_error("zone", holds, "Set data.timezone to the zone that both keep")
 
     def _mismatch_error(self, aspect: str, holds: str, remedy: str) -> InputError:
         message = (
@@ -185,20 +178,12 @@ class RecordedReadings:
         return np.argsort(distance, kind="stable")
 
 
-def _days_of(meters: MeterData) -> dict[datetime.date, _RecordedDay]:
-    clock = meters.starts.tz_localize(None)
-    start_s, clock_s = (times.as_unit("s").asi8 for times in (meters.starts, clock))
-    dates, firsts = np.unique(clock.to_numpy("datetime64[D]"), return_index=True)
-    series = meters.power_kw.values()
-    return {
-        date: _RecordedDay(
-            meters.homes,
-            start_s[steps],
-            clock_s[steps],
-            np.array([s[:, steps] for s in series], float),
-        )
-        for date, steps in zip(dates.tolist(), map(slice, firsts, [*firsts[1:], None]), strict=True)
-    }
+def _days_of(meters: MeterData) -> Iterator[tuple[datetime.date, _RecordedDay]]:
+    start_s = meters.starts.as_unit("s").asi8
+    clock_s = clock_seconds(start_s, meters.starts.tz)
+    for date, steps in meters.day_steps.items():
+        power_kw = np.array([rows[:, steps] for rows in meters.power_kw.values()], float)
+        yield date, _RecordedDay(meters.homes, start_s[steps], clock_s[steps], power_kw)
 
 
 def _stored_day(entry: Entry) -> _RecordedDay:

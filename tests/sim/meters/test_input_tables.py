@@ -5,10 +5,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from sim.inputs.homes import read_home_table
 from sim.meters.dated_series import read_series
 from sim.meters.findings import InputNotes
 from sim.meters.generator_table import read_generators
-from sim.meters.home_table import read_home_table
 from sim.scenario.varying import DatedFile
 from tests.sim.meters.samples import csv_text, refused, write
 
