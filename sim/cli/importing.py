@@ -1,5 +1,6 @@
 """`gridchorus import`."""
 
+import os
 import shlex
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -99,13 +100,9 @@ def import_command(
 
 
 def _check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
-    for target in targets:
+    # A target that cannot even be looked at is reported when it is written.
+    for target in filter(os.path.exists, targets):
         name = printable(str(target))
-        try:
-            if not target.exists():
-                continue
-        except OSError as error:
-            raise InputError(f"Cannot write {name}: {error.strerror}. Change --out.") from error
         if any(target.samefile(path) for path in inputs):
             message = f"{name} is one of the files to read. Give --out another place."
             raise InputError(message, code="output-is-input")

@@ -1,7 +1,7 @@
 """The forecast for a date, and the margins that go with it, from earlier days only."""
 
-import bisect
 import datetime
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -52,7 +52,7 @@ class Forecaster:
 
     def known_dates(self, date: datetime.date) -> list[datetime.date]:
         """The days that have been measured whole by the time that `date` is planned."""
-        return self.dates[: bisect.bisect_left(self.dates, date - self._gate_delay)]
+        return self.dates[: bisect_left(self.dates, date - self._gate_delay)]
 
     def residual_kw(self, date: datetime.date) -> Floats:
         """Demand on a 24-hour day's steps, less the user's forecast if there is one."""
@@ -157,11 +157,8 @@ class Forecaster:
 
     def testable_dates(self, before: datetime.date) -> list[datetime.date]:
         """The measured days before `before` that have a full history."""
-        earlier = self.dates[: bisect.bisect_left(self.dates, before)]
-        first = bisect.bisect_left(
-            earlier, self.history_days, key=lambda d: len(self.known_dates(d))
-        )
-        return earlier[first:]
+        first = bisect_left(self.dates, self.history_days, key=lambda d: len(self.known_dates(d)))
+        return self.dates[first : bisect_left(self.dates, before)]
 
     def can_calibrate(self, date: datetime.date) -> bool:
         return len(self.testable_dates(date - self._gate_delay)) >= calibration.LEAST_DAYS

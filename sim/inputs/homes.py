@@ -20,7 +20,7 @@ from sim.meters.meter_data import MeterData
 from sim.meters.tables.keyed import KeyedTable
 from sim.scenario.data_section import MOST_PV_SCALE
 from sim.scenario.keys import plain_reason
-from sim.scenario.names import BUILT_IN_POLICIES, suggest
+from sim.scenario.names import BUILT_IN_POLICIES, suggest, unknown_home_error
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 from sim.scenario.sections import FleetSection
@@ -162,11 +162,7 @@ def _unify_spelling(
 
 def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
     for name in table.index.difference(meters.homes):
-        message = (
-            f"{file} has a row for home {name}, which is not in the meter data (or was left out "
-            f"of it). Remove the row or correct the name. {suggest(name, meters.homes)}"
-        )
-        raise InputError(message, code="unknown-home", name=name)
+        raise unknown_home_error(file, name, meters.homes)
     for column in table.columns:
         for name, value in table[column].dropna().drop_duplicates().items():
             if reason := _invalid_reason(column, value, meters):

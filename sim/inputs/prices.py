@@ -63,9 +63,8 @@ class DailyPrices:
         )
 
     def covers(self, date: datetime.date) -> bool:
-        return all(
-            np.isfinite(table.known(self.when(date))).all() for table in self._tables.values()
-        )
+        tables = self._tables.values()
+        return all(np.isfinite(table.known(self.when(date))).all() for table in tables)
 
     def when(self, date: datetime.date) -> DatedDay:
         return DatedDay(date, self._calendar.day(date), self._calendar.utc_offset_minutes(date))

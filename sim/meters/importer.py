@@ -15,7 +15,7 @@ from sim.meters.import_log import ImportLog
 from sim.meters.layouts.columns import read_table
 from sim.meters.layouts.detection import read_files
 from sim.meters.layouts.file_names import FileOrigin
-from sim.meters.meter_data import MeterData
+from sim.meters.meter_data import MeterData, held_note, resample
 from sim.meters.plausibility import check_plausibility
 from sim.meters.readings import PowerIntervals, ReadingBatch
 from sim.meters.tables.files import files_in, find_paths
@@ -26,7 +26,6 @@ from sim.meters.timeline.intervals import to_intervals
 from sim.meters.timeline.joining import join_homes
 from sim.meters.timeline.numbering import place_numbered
 from sim.meters.timeline.quantities import choose_quantities, load_and_pv_kw
-from sim.meters.timeline.resampling import held_note, resample
 from sim.meters.timeline.zones import Zone, choose_zone, local_times, named_zone
 from sim.scenario.data_section import DataSection
 from sim.text.wording import counted, listed, shown

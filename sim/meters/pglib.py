@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 
 from scheduling.arrays import Floats
 from scheduling.commitment.system import Generator
@@ -17,21 +17,17 @@ from sim.text.wording import shown
 _KwFromMw = Annotated[float, AfterValidator(lambda mw: 1e3 * mw)]
 
 
-class _FiniteModel(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-class _CostPoint(_FiniteModel):
+class _CostPoint(BaseModel, allow_inf_nan=False):
     mw: float
     cost: float
 
 
-class _StartupCost(_FiniteModel):
+class _StartupCost(BaseModel, allow_inf_nan=False):
     lag: int = Field(ge=0)
     cost: float = Field(ge=0)
 
 
-class _Thermal(_FiniteModel):
+class _Thermal(BaseModel, allow_inf_nan=False):
     """A generator. A field that `Generator` also has is named as it is there."""
 
     must_run: bool
@@ -58,12 +54,12 @@ class _Thermal(_FiniteModel):
         return self
 
 
-class _Renewable(_FiniteModel):
+class _Renewable(BaseModel, allow_inf_nan=False):
     power_output_minimum: list[float]
     power_output_maximum: list[float]
 
 
-class _PglibCase(_FiniteModel):
+class _PglibCase(BaseModel, allow_inf_nan=False):
     time_periods: int = Field(ge=24)
     demand: list[float]
     reserves: list[float]

@@ -128,7 +128,7 @@ class ReadingBatch(HomeRows):
             lines=self.lines[rows],
             home_codes=self.home_codes[rows],
             stamps=replace(self.stamps, codes=self.stamps.codes[rows]),
-            series=tuple(replace(one, values=one.values[rows]) for one in self.series),
+            series=tuple(replace(series, values=series.values[rows]) for series in self.series),
             duration_s=None if self.duration_s is None else self.duration_s[rows],
             estimated=None if self.estimated is None else self.estimated[rows],
         )

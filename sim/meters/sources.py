@@ -10,9 +10,8 @@ from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
 from sim.meters.importer import import_meters
-from sim.meters.meter_data import MeterData
+from sim.meters.meter_data import MeterData, resample
 from sim.meters.synthetic import synthetic_meters
-from sim.meters.timeline.resampling import resample
 from sim.scenario.data_section import BUILT_IN_SOURCES, DataSection
 from sim.scenario.section import is_changed
 

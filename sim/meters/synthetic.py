@@ -14,8 +14,7 @@ from scipy import special
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.meter_data import MeterData
-from sim.meters.timeline.resampling import held_note, resample_power
+from sim.meters.meter_data import MeterData, held_note, resample_power
 from sim.scenario.data_section import DataSection
 from sim.text import limits
 

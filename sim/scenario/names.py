@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+from scheduling.errors import InputError
+from sim.text.wording import printable, quoted
+
 REQUEST_BILLS = ("f1+f2", "f1+f3", "f1+shape", "guide+wear")
 BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
 BUILT_IN_POLICIES = (*REQUEST_BILLS, *BASELINES)
@@ -18,6 +21,13 @@ def suggest(name: str, known: Iterable[str], prefix: str = "") -> str:
     if nearest:
         return f"Did you mean {prefix}{nearest[0]}?"
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else '.'}"
+
+
+def unknown_home_error(place: str, name: str, homes: Iterable[str]) -> InputError:
+    """The error for a key or a file that names a home which is not among `homes`."""
+    fault = f"{place} names home {quoted(name)}, which is not in the data or was left out."
+    message = f"{fault} Remove or correct it. {printable(suggest(name, homes))}"
+    return InputError(message, code="unknown-home", name=name)
 
 
 def check_policy_name(name: Any) -> str:

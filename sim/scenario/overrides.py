@@ -17,9 +17,8 @@ def load_scenario(path: Path | None, overrides: Sequence[str]) -> Scenario:
     for override in overrides:
         key, value = _split(override, "--set")
         assign(sections, key, _value(value))
-    return build_scenario(
-        sections, "" if path is None else f"{path}{' or --set' if overrides else ''}"
-    )
+    place = f"{path} or --set" if overrides else str(path)
+    return Scenario(**sections) if path is None else build_scenario(sections, place)
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[Any]]:

@@ -23,22 +23,21 @@ class Scenario(ScenarioFields):
     """
 
     def __init__(self, /, **sections: Any) -> None:
-        given = {name: _paths_as_text(keys) for name, keys in sections.items()}
-        preset = match_choice(given.get("preset", "paper"), PRESETS)
+        preset = match_choice(sections.get("preset", "paper"), PRESETS)
         defaults = {
             name: {key: value for key, value in keys.items() if key not in user_keys}
             for name, keys in PRESETS.get(str(preset), {}).items()
-            if isinstance(user_keys := given.get(name) or {}, Mapping)
+            if isinstance(user_keys := sections.get(name) or {}, Mapping)
         }
-        filled = {name: keys | (given.get(name) or {}) for name, keys in defaults.items()}
+        filled = {name: keys | (sections.get(name) or {}) for name, keys in defaults.items()}
         try:
-            super().__init__(**(given | filled))
+            super().__init__(**(sections | filled))
         except ValidationError as error:
             raise invalid_keys_error(error) from None
         # What the preset chose counts as not given, so that a copy with another preset drops it.
         for name, keys in defaults.items():
             getattr(self, name).model_fields_set.difference_update(keys)
-        self.model_fields_set.difference_update(set(defaults) - set(given))
+        self.model_fields_set.difference_update(set(defaults) - set(sections))
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenario":
@@ -80,12 +79,10 @@ class Scenario(ScenarioFields):
 
 
 def build_scenario(sections: dict[str, Any], place: str) -> Scenario:
-    """Validate `sections`. An error names the `place` that they came from, if one is given."""
+    """Validate `sections`. An error names the `place` that they came from."""
     try:
         return Scenario(**sections)
     except InputError as error:
-        if not place:
-            raise
         raise InputError(f"In {place}:\n{error}", code=error.code, **error.values) from None
 
 
@@ -117,9 +114,3 @@ def _tables(sections: dict[str, Any]) -> dict[tuple[str, ...], dict[str, Any]]:
     areas = sections.pop("areas", {}).items()
     tables: dict[tuple[str, ...], Any] = {(n,): sections[n] for n in SECTIONS if sections.get(n)}
     return tables | {("areas", name): keys for name, keys in areas}
-
-
-def _paths_as_text(keys: Any) -> Any:
-    if not isinstance(keys, Mapping):
-        return keys
-    return {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}

@@ -1,6 +1,7 @@
 """What every section of a scenario has in common."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
@@ -15,7 +16,9 @@ class ScenarioSection(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _choices_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+    def _as_plain_text(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take a path as its text, and a choice in any letter case."""
+        value = str(value) if isinstance(value, Path) else value
         kinds = get_args(cls.model_fields[str(info.field_name)].annotation)
         words = [word for kind in kinds for word in (kind, *get_args(kind))]
         return match_choice(value, (word for word in words if isinstance(word, str)))

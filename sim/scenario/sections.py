@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_serializer, field_validator
+from pydantic import Field, PlainValidator, field_serializer, field_validator
 
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
@@ -28,6 +28,12 @@ def _limit_kw(limit: Any) -> float:
     if isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0:
         raise ValueError("a limit must be a number of kW, 0 or more, or inf")
     return float(limit)
+
+
+def _check_policies(value: Any) -> tuple[str | Policy, ...]:
+    if not (policies := as_list(value)):
+        raise ValueError("name at least one policy")
+    return tuple(p if isinstance(p, Policy) else check_policy_name(p) for p in policies)
 
 
 class FleetSection(ScenarioSection):
@@ -142,7 +148,7 @@ class AreaSection(ScenarioSection):
 class SimulationSection(ScenarioSection):
     """How the day of interest is simulated."""
 
-    policies: tuple[Any, ...] = ("f1+f2", "f1+f3")
+    policies: Annotated[tuple[Any, ...], PlainValidator(_check_policies)] = ("f1+f2", "f1+f3")
     """The policies to compare: built-in names, or "file.py:Class" for your own."""
     bill_weight: Number = Field(0.01, ge=1e-5, le=100)
     """The weight w of the second term in the f1 bills."""
@@ -168,14 +174,6 @@ class SimulationSection(ScenarioSection):
     """"native", or "scs": the same problems through cvxpy, some hundred times slower."""
     trace_homes: tuple[str, ...] = ()
     """Names of homes whose every step is kept in results.nc."""
-
-    @field_validator("policies", mode="plain")
-    @classmethod
-    def _check_policies(cls, value: Any) -> tuple[str | Policy, ...]:
-        policies = as_list(value)
-        if not policies:
-            raise ValueError("name at least one policy")
-        return tuple(p if isinstance(p, Policy) else check_policy_name(p) for p in policies)
 
     _homes_as_text = field_validator("trace_homes", mode="before")(as_names)
 

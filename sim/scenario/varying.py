@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError
@@ -71,8 +70,6 @@ def _number(value: Any, least: float) -> float:
 
 
 def _file_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(keys.get("file"), Path):
-        keys["file"] = str(keys["file"])
     try:
         return DatedFile(**keys).model_dump(exclude_none=True)
     except ValidationError as error:

@@ -123,13 +123,11 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
 
 
 def _describe(grid: ReadingGrid, home: int, first: int, end: int) -> str:
-    name = grid.homes[home]
+    name, axis = grid.homes[home], grid.time_axis
     quantity = next(kind for kind, rows in grid.power_kw.items() if np.isnan(rows[home, first]))
-    place, has_row = nearest_row(grid.sources, name, grid.time_axis.start_s[first], quantity)
-    return (
-        f"{'' if has_row else 'Next to '}{place}: home {shown(name)} has no {quantity} reading for "
-        f"{(end - first) * grid.time_axis.step_s / 60:g} minutes from {grid.time_axis.clock(first)}"
-    )
+    place = nearest_row(grid.sources, name, axis.start_s[first], quantity)
+    span = f"{(end - first) * axis.step_s / 60:g} minutes from {axis.clock(first)}"
+    return f"{place}: home {shown(name)} has no {quantity} reading for {span}"
 
 
 def _gap_error(grid: ReadingGrid, homes: Ints, firsts: Ints, ends: Ints) -> InputError:

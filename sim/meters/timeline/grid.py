@@ -164,7 +164,7 @@ def _conflict(
     *earlier, source = sources
     home = source.homes[source.home_codes[row]]
     alike = [other for other in earlier if channel in other.power_kw and home in other.homes]
-    other_place, _ = nearest_row(alike or [source], home, time_axis.start_s[step], channel.quantity)
+    other_place = nearest_row(alike or [source], home, time_axis.start_s[step], channel.quantity)
     message = (
         f"{other_place} and {source.at(row)}: home "
         f"{shown(home)} has two different {channel.quantity} readings for {time_axis.clock(step)}. "
@@ -174,17 +174,15 @@ def _conflict(
     return InputError(message, code="conflicting-files", home=home)
 
 
-def nearest_row(
-    sources: Sequence[PowerIntervals], home: str, instant_s: int, quantity: Quantity
-) -> tuple[str, bool]:
-    """The place of the row that covers an instant, and True; or the nearest row, and False."""
+def nearest_row(sources: Sequence[PowerIntervals], home: str, at_s: int, quantity: Quantity) -> str:
+    """Name the row that covers the instant `at_s`, or else the nearest one, for a message."""
     candidates = []
     for source in sources:
         if quantity in {channel.quantity for channel in source.power_kw} and home in source.homes:
             rows = np.flatnonzero((np.array(source.homes, object) == home)[source.home_codes])
-            late_s = instant_s - source.start_s[rows]
+            late_s = at_s - source.start_s[rows]
             distance_s = np.maximum(-late_s, late_s - source.duration_s[rows] + 1).clip(min=0)
             row = rows[np.argmin(distance_s)]
             candidates.append((int(distance_s.min()), source.at(row)))
     least_s, place = min(candidates)
-    return place, least_s == 0
+    return f"Next to {place}" if least_s else place

@@ -84,20 +84,18 @@ def _without_duplicates(
     for series in batch.series:
         low, high = (pick.reduceat(series.values, firsts) for pick in (np.fmin, np.fmax))
         if (clashes := np.flatnonzero(differ(low, high))).size:
-            group = clashes[0]
-            rows = np.arange(*np.append(firsts, len(instant_s))[group : group + 2])
-            pair = [rows[series.values[rows] == value[group]][0] for value in (low, high)]
-            pair.sort(key=lambda row: batch.lines[row])
-            raise _conflict(batch, series, pair[0], pair[1], bool(log.settings.timezone))
+            rows = np.arange(*np.append(firsts, len(instant_s))[clashes[0] :][:2])
+            raise _conflict(batch, series, rows, bool(log.settings.timezone))
         merged.append(replace(series, values=low))
     message = "dropped {count} that only repeated another."
     log.note(batch.place, "duplicates", message, int(repeats.sum()), "reading")
     return replace(batch.take(firsts), series=tuple(merged)), instant_s[firsts]
 
 
-def _conflict(
-    batch: ReadingBatch, series: Series, first: int, second: int, zoned: bool
-) -> InputError:
+def _conflict(batch: ReadingBatch, series: Series, rows: Ints, zoned: bool) -> InputError:
+    """The error for `rows` of one home and time. It names the two that differ most."""
+    extremes = (rows[pick(series.values[rows])] for pick in (np.nanargmin, np.nanargmax))
+    first, second = sorted(extremes, key=lambda row: batch.lines[row])
     remedy = "Delete the wrong one."
     if batch.stamps.offset_s is None and not zoned:
         remedy += " If the clocks went back then, set data.timezone."

@@ -9,8 +9,8 @@ import numpy as np
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
 from sim.meters.readings import DAY_S, Channel, PowerIntervals, ReadingBatch
-from sim.scenario.names import suggest
-from sim.text.wording import listed, listed_homes, name_key, natural_key, printable, quoted, shown
+from sim.scenario.names import unknown_home_error
+from sim.text.wording import listed, listed_homes, name_key, natural_key, quoted, shown
 
 _MOST_GUESSED = 3
 
@@ -27,9 +27,8 @@ def join_two_services(
         for name in batch.homes[:3]:
             channels[name] |= {series.channel for series in batch.series}
     importers, exporters = _importers_and_exporters(channels)
-    if (len(channels), len(importers), len(exporters)) != (2, 1, 1) or _joined_by_key(
-        log, [*channels]
-    ):
+    is_pair = (len(channels), len(importers), len(exporters)) == (2, 1, 1)
+    if not is_pair or _joined_by_key(log, [*channels]):
         return batches
     message = (
         "one of its two meters only takes and the other only gives, so they are read as one home."
@@ -52,7 +51,8 @@ def join_homes(sources: list[PowerIntervals], log: ImportLog) -> list[PowerInter
             )
             for source in sources
         ]
-    _ask_about_parts([one for one in sources if not one.standard], set(joined.values()), log)
+    exports = [source for source in sources if not source.standard]
+    _ask_about_parts(exports, set(joined.values()), log)
     return sources
 
 
@@ -66,11 +66,7 @@ def _joined_by_key(log: ImportLog, names: list[str], complete: bool = False) -> 
             if not found and "*" in member:
                 found = [name for name in names if fnmatchcase(name, member.replace("[", "[[]"))]
             if complete and not found:
-                message = (
-                    f"data.join names {quoted(member)}, which is not in the data. "
-                    f"{printable(suggest(member, names))}"
-                )
-                raise InputError(message, code="unknown-home", name=member)
+                raise unknown_home_error("data.join", member, names)
             for name in found:
                 if homes.setdefault(name, home) != home:
                     raise InputError(f"data.join puts {quoted(name)} into two homes. Keep one.")
@@ -86,7 +82,7 @@ def _unify_spelling(
         groups[name_key(name)].append(name)
     respelt: dict[str, str] = {}
     alike: dict[bool, list[str]] = {True: [], False: []}
-    for group in (sorted(one, key=natural_key) for one in groups.values() if len(one) > 1):
+    for group in (sorted(same, key=natural_key) for same in groups.values() if len(same) > 1):
         times: dict[Channel, dict[str, np.ndarray]] = defaultdict(dict)
         for source in sources:
             for name in set(group) & set(source.homes):
@@ -112,13 +108,11 @@ def _unify_spelling(
 
 def _importers_and_exporters(channels: dict[str, set[Channel]]) -> tuple[list[str], list[str]]:
     """Return the homes that meter only demand, and those that meter only export or PV."""
-    has = {name: {one.quantity for one in held} for name, held in channels.items()}
+    has = {name: {channel.quantity for channel in held} for name, held in channels.items()}
     exporters = [name for name, held in has.items() if held <= {"export", "pv"}]
     given = set().union(*(has[name] for name in exporters))
-    importers = [
-        name for name, held in has.items() if held & {"load", "import"} and not held & given
-    ]
-    return importers, exporters
+    takers = [name for name, held in has.items() if held & {"load", "import"}]
+    return [name for name in takers if not has[name] & given], exporters
 
 
 def _ask_about_parts(sources: list[PowerIntervals], settled: set[str], log: ImportLog) -> None:
@@ -127,7 +121,7 @@ def _ask_about_parts(sources: list[PowerIntervals], settled: set[str], log: Impo
         for name in set(source.homes) - settled:
             channels[name] |= source.power_kw.keys()
     importers, exporters = _importers_and_exporters(channels)
-    parts = {name: {one.parts for one in held} for name, held in channels.items()}
+    parts = {name: {channel.parts for channel in held} for name, held in channels.items()}
     lone = {name: min(held) for name, held in parts.items() if len(held) == 1 and min(held)}
     in_succession = _in_succession(sources, [*channels])
     reasons = {
@@ -151,6 +145,6 @@ def _in_succession(sources: list[PowerIntervals], names: list[str]) -> bool:
         return False
     spans = []
     for name in names:
-        starts_s = [one.start_s[np.isin(one.homes, name)[one.home_codes]] for one in sources]
-        spans.append((np.concatenate(starts_s).min(), np.concatenate(starts_s).max()))
+        start_s = np.hstack([s.start_s[np.isin(s.homes, name)[s.home_codes]] for s in sources])
+        spans.append((start_s.min(), start_s.max()))
     return bool(0 < max(spans)[0] - min(spans)[1] <= DAY_S)

@@ -28,7 +28,7 @@ def numbered_step_s(numbers: Collection[int]) -> int | None:
 
 def place_numbered(batches: list[ReadingBatch], log: ImportLog) -> list[ReadingBatch]:
     """Turn interval numbers into start times. Numbers that fill no day are taken as hours."""
-    numbers = {at: n for at, one in enumerate(batches) if (n := one.stamps.numbers) is not None}
+    numbers = {at: n for at, batch in enumerate(batches) if (n := batch.stamps.numbers) is not None}
     steps_s = _steps_s({at: set(n.tolist()) for at, n in numbers.items()})
     for at in numbers.keys() - steps_s.keys():
         if (late := (numbers[at] > 24)[batches[at].stamps.codes]).any():
@@ -61,16 +61,14 @@ def place_numbered(batches: list[ReadingBatch], log: ImportLog) -> list[ReadingB
 
 def _steps_s(numbers: dict[int, set[int]]) -> dict[int, int]:
     """Find each table's step from its numbers if they fill a day, else from all tables'."""
-    whole_days = {at: step_s for at, one in numbers.items() if (step_s := numbered_step_s(one))}
-    shared_s = numbered_step_s(
-        {n for at in numbers.keys() - whole_days.keys() for n in numbers[at]}
-    )
+    whole_days = {at: step_s for at in numbers if (step_s := numbered_step_s(numbers[at]))}
+    shared_s = numbered_step_s({n for at in numbers if at not in whole_days for n in numbers[at]})
     if not shared_s:
-        shared_s = numbered_step_s({n for one in numbers.values() for n in one})
+        shared_s = numbered_step_s(set().union(*numbers.values()))
         # The quarters 1 to 24 look like hours, until another table goes on from 25.
         if shared_s and shared_s not in whole_days.values():
             whole_days = {}
-    others = [at for at, one in numbers.items() if 0 not in one]
+    others = [at for at in numbers if 0 not in numbers[at]]
     return (dict.fromkeys(others, shared_s) if shared_s else {}) | whole_days
 
 
@@ -79,8 +77,8 @@ def _counted_on(place: str, lengths_s: pd.Series, log: ImportLog) -> str | None:
     day_s: Ints = lengths_s.index.to_numpy()
     length_s, name = lengths_s.to_numpy(), log.settings.timezone
     if name:
-        edges_s = [possible_instants(one, named_zone(name))[0] for one in (day_s, day_s + DAY_S)]
-        true_s = edges_s[1] - edges_s[0]
+        zone = named_zone(name)
+        true_s = possible_instants(day_s + DAY_S, zone)[0] - possible_instants(day_s, zone)[0]
         if not np.any((length_s > DAY_S) | ((length_s == true_s) & (true_s < DAY_S))):
             return None
         odd = length_s > true_s

@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
 from sim.meters.readings import Quantity
 from sim.meters.timeline.grid import ReadingGrid
-from sim.scenario.names import suggest
-from sim.text.wording import printable, shown
+from sim.scenario.names import unknown_home_error
+from sim.text.wording import shown
 
 _IDLE_KW = 0.05
 
@@ -95,7 +96,10 @@ def load_and_pv_kw(
     parts_kw = {name: rows for name, rows in grid.power_kw.items() if name != "pv"}
     first_kw, *others_kw = (0 - kw if name == "export" else kw for name, kw in parts_kw.items())
     demand_kw = sum(others_kw, first_kw)
-    turned = _turned_homes(grid, turn_sign)
+    names = turn_sign if isinstance(turn_sign, list) else grid.homes if turn_sign else []
+    for name in sorted(set(names) - set(grid.homes)):
+        raise unknown_home_error("data.turn_sign", name, grid.homes)
+    turned = pd.Index(grid.homes).isin(names)
     demand_kw[turned] = 0 - demand_kw[turned]
     message = "Turned the sign of the demand of {homes} (data.turn_sign)."
     notes.add_homes("sign-turned", message, grid.names(turned))
@@ -110,18 +114,6 @@ def load_and_pv_kw(
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
     return demand_kw, pv_kw
-
-
-def _turned_homes(grid: ReadingGrid, turn_sign: bool | list[str]) -> Flags:
-    if isinstance(turn_sign, bool):
-        return np.full(len(grid.homes), turn_sign)
-    for name in sorted(set(turn_sign) - set(grid.homes)):
-        message = (
-            f"data.turn_sign names home {shown(name)}, which is not in the data or was left out. "
-            f"{printable(suggest(name, grid.homes))}"
-        )
-        raise InputError(message, code="unknown-home", name=name)
-    return np.isin(grid.homes, turn_sign)
 
 
 def _make_positive(grid: ReadingGrid, quantity: Quantity, notes: InputNotes) -> None:

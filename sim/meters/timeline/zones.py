@@ -61,9 +61,8 @@ def zone_name(times: pd.DatetimeIndex) -> str | None:
     if times.tz is None:
         return None
     clock = times.tz_localize(None)
-    zones = itertools.chain([fixed_zone(times[0].utcoffset().total_seconds())], all_zones())
-    if isinstance(times.tz, zoneinfo.ZoneInfo):
-        zones = itertools.chain([times.tz], zones)
+    named = [times.tz] if isinstance(times.tz, zoneinfo.ZoneInfo) else []
+    zones = itertools.chain(named, [fixed_zone(times[0].utcoffset().total_seconds())], all_zones())
     alike = (zone for zone in zones if times.tz_convert(zone).tz_localize(None).equals(clock))
     return str(next(alike, times.tz))
 
