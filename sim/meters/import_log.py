@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from scheduling.errors import InputError
-from sim.meters.findings import InputNotes, cases_on, report_cases
+from sim.meters.findings import DatedDiagnostic, InputNotes, cases_on
 from sim.scenario.data_section import DataSection, Role
 from sim.scenario.section import as_list
 from sim.scenario.toml_text import inline_toml
@@ -117,8 +117,8 @@ class ImportLog:
             text = sentence.replace("{count}", counted(counts.total(), noun)) if noun else sentence
             message = f"{listed_files(counts)}: {text}"
             notes.add(code, message, count=counts.total(), **self._values[sentence])
-        for (code, severity, template, noun), cases in self._file_cases.items():
-            notes += report_cases(Diagnostic(code, severity, template), pd.concat(cases), noun)
+        for (code, severity, text, noun), cases in self._file_cases.items():
+            notes.append(DatedDiagnostic(Diagnostic(code, severity, text), pd.concat(cases), noun))
         notes += self.notes
         given = [key for key in FORM_KEYS if getattr(self.settings, key) is not None]
         given += [f"columns.{role}" for role in self.settings.columns or {}]

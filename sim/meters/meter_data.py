@@ -12,7 +12,7 @@ import pandas as pd
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from sim.meters.findings import DatedDiagnostic, InputNotes, report_cases
+from sim.meters.findings import DatedDiagnostic, InputNotes
 from sim.text import limits
 from sim.text.diagnostics import Diagnostic, Severity
 
@@ -91,10 +91,10 @@ class MeterData:
         """Stop saying that `dates` were left out as partial days, since the caller uses them."""
         days, notes = np.array(list(dates), "datetime64[D]"), InputNotes()
         for note in self.notes:
-            if isinstance(note, DatedDiagnostic) and note.code == "partial-day":
-                notes += report_cases(note.template, note.cases[~note.cases.day.isin(days)], "")
-            else:
+            if not (isinstance(note, DatedDiagnostic) and note.code == "partial-day"):
                 notes.append(note)
+            elif len(cases := note.cases[~note.cases.day.isin(days)]):
+                notes.append(DatedDiagnostic(note.template, cases, note.noun))
         return replace(self, notes=tuple(notes))
 
 

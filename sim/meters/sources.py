@@ -24,7 +24,7 @@ _KEYS_BY_SOURCE = {
         *("date_order", "decimal_mark", "columns", "turn_sign", "join"),
     ),
 }
-_FAULTY_HOMES = ("12", "14", "15")
+_FAULTY_HOMES = (12, 14, 15)
 _FONTANA_CREDIT = (
     "Measured by EPRI in Fontana, California; published by Nweye, Sankaranarayanan and Nagy "
     "in CityLearn 2.1.2 (MIT licence)."
@@ -84,7 +84,7 @@ def _fontana_meters(include_faulty: bool) -> MeterData:
     """Load the 364 whole days of hourly readings from 17 homes that ship with the package."""
     with (resources.files("sim.meters.bundled") / "fontana.parquet").open("rb") as file:
         table = pd.read_parquet(file).loc["2016-08-01":"2017-07-30"]
-    homes = tuple(h for h in map(str, range(1, 18)) if include_faulty or h not in _FAULTY_HOMES)
+    homes = tuple(str(home) for home in range(1, 18) if include_faulty or home not in _FAULTY_HOMES)
     load_kw, pv_kw = (
         np.array([table[f"{home}_{name}_w"] for home in homes]) / 1000 for name in ("load", "pv")
     )

@@ -67,10 +67,7 @@ class DataSection(ScenarioSection):
     join: dict[str, _Names] | None = Field(None, examples=[{"farm": ["house", "barn"]}])
     """For a home that has several meters, the names under which the files have them."""
 
-    @field_validator("source")
-    @classmethod
-    def _built_in_in_any_case(cls, source: str) -> str:
-        return match_choice(source, BUILT_IN_SOURCES)
+    _in_any_case = field_validator("source")(lambda name: match_choice(name, BUILT_IN_SOURCES))
 
     @field_validator("encoding")
     @classmethod

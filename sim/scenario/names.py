@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from scheduling.errors import InputError
-from sim.text.wording import printable, quoted
+from sim.text.wording import printable, shown
 
 REQUEST_BILLS = ("f1+f2", "f1+f3", "f1+shape", "guide+wear")
 BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
@@ -25,7 +25,7 @@ def suggest(name: str, known: Iterable[str], prefix: str = "") -> str:
 
 def unknown_home_error(place: str, name: str, homes: Iterable[str]) -> InputError:
     """The error for a key or a file that names a home which is not among `homes`."""
-    fault = f"{place} names home {quoted(name)}, which is not in the data or was left out."
+    fault = f"{place} names home {shown(name)}, which is not in the meter data or was left out."
     message = f"{fault} Remove or correct it. {printable(suggest(name, homes))}"
     return InputError(message, code="unknown-home", name=name)
 

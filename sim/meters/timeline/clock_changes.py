@@ -29,9 +29,8 @@ def resolve_instants(
         ways_to_place(stamps.clock_s, zone),
         key=lambda pair: np.abs(1 + np.sign(pair[1] - pair[0]) - rows_per_home).sum(),
     )
-    if (first_s > last_s).any():
-        skipped = (first_s > last_s)[stamps.codes]
-        batch = _without_skipped_hour(batch, skipped, zone, log, metered)
+    if (skipped := first_s > last_s).any():
+        batch = _without_skipped_hour(batch, skipped[stamps.codes], zone, log, metered)
     codes = batch.stamps.codes
     instant_s = first_s[codes]
     rows: Ints = np.flatnonzero((first_s < last_s)[codes])

@@ -13,8 +13,6 @@ from sim.meters.timeline.zones import local_times
 from sim.text.diagnostics import Severity, severity_for
 from sim.text.wording import shown
 
-INTERPOLATED, DAY_LEFT_OUT, HOME_LEFT_OUT = "interpolated", "day left out", "home left out"
-
 
 def repair_gaps(
     grid: ReadingGrid, allowed: bool, notes: InputNotes
@@ -46,7 +44,8 @@ def repair_gaps(
     names = np.array(grid.homes, object)[homes]
     starts = local_times(time_axis.start_s[firsts], time_axis.zone)
     minutes = (ends - firsts) * time_axis.step_s / 60
-    action = np.select([filled, kept_homes[homes]], [INTERPOLATED, DAY_LEFT_OUT], HOME_LEFT_OUT)
+    action = np.where(kept_homes[homes], "day left out", "home left out")
+    action[filled] = "interpolated"
     gaps = pd.DataFrame({"home": names, "start": starts, "minutes": minutes, "action": action})
 
     template = "Interpolated {count} of up to 2 hours in {homes}, on {days}."

@@ -75,8 +75,11 @@ def build_grid(
     if (both := has["import"] & has["export"]).any():
         holed = both & np.isnan(power_kw["import"] + power_kw["export"]).any(axis=1)
         for home in np.flatnonzero(holed).tolist():
-            pair = (layers[name].whole(home, power_kw[name][home]) for name in _DIRECTIONS)
-            adder.fill_directions(homes[home], *pair)
+            imported, exported = (
+                Register.of(Channel(name), power_kw[name][home], layers[name].registers(home))
+                for name in _DIRECTIONS
+            )
+            adder.fill_directions(homes[home], imported, exported)
     adder.report(notes)
     return ReadingGrid(homes, time_axis, power_kw, has, sources)
 
@@ -91,7 +94,7 @@ class _QuantityLayer:
         position: dict[str, int],
         time_axis: TimeAxis,
     ) -> None:
-        self.quantity, self._sources = quantity, sources
+        self._sources = sources
         keys = {
             (index, channel): [(position[home], kept) for home, kept in source.channels(channel)]
             for index, source in enumerate(sources)
@@ -130,14 +133,10 @@ class _QuantityLayer:
         power_kw = np.full((len(homes), self._power_kw.shape[1]), np.nan)
         power_kw[counts == 1] = self._power_kw[self._firsts[:-1][counts == 1]]
         for home in np.flatnonzero(counts > 1).tolist():
-            power_kw[home] = adder.total_kw(homes[home], self._registers(home))
+            power_kw[home] = adder.total_kw(homes[home], self.registers(home))
         return power_kw
 
-    def whole(self, home: int, power_kw: Floats) -> Register:
-        """A home's total, as one register."""
-        return Register.of(Channel(self.quantity), power_kw, self._registers(home))
-
-    def _registers(self, home: int) -> list[Register]:
+    def registers(self, home: int) -> list[Register]:
         if not self._places:
             for (index, _), rows in self._rows.items():
                 for row in rows.tolist():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats
 from scheduling.errors import InputError
-from sim.meters.findings import InputNotes, cases_on, report_cases
+from sim.meters.findings import DatedDiagnostic, InputNotes, cases_on
 from sim.meters.readings import Channel
 from sim.meters.timeline.intervals import differ
 from sim.meters.timeline.time_axis import TimeAxis
@@ -85,7 +85,7 @@ class RegisterAdder:
                 "fitted, on {days}."
             )
             idle = Diagnostic("idle-register", Severity.INFO, template)
-            notes += report_cases(idle, pd.concat(self._zeros), "step")
+            notes.append(DatedDiagnostic(idle, pd.concat(self._zeros), "step"))
         template = "Some energy of {homes} is in more than one series, and is counted once."
         notes.add_homes("counted-once", template, [*self._doubled])
 

@@ -11,7 +11,7 @@ from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
-from sim.meters.timeline.zones import Zone, clock_seconds, local_times, named_zone, zone_name
+from sim.meters.timeline.zones import clock_seconds, local_times, named_zone, zone_name
 from sim.studies.record.store import Entry, RecordStore
 from sim.text.diagnostics import Severity
 from sim.text.wording import natural_key
@@ -130,10 +130,11 @@ class RecordedReadings:
             raise self._mismatch_error("step", holds, f"Set data.step_minutes = {minutes}")
         days = [*self._days.values(), *new.values()]
         start_s, clock_s = np.hstack([[day.start_s, day.clock_s] for day in days])
+        same_kind = (names[0] is None) == (names[1] is None)
         # A named zone knows tomorrow's clock change, and an offset does not.
         for name in sorted(names, key=lambda name: "/" not in str(name)):
-            same_kind = (names[0] is None) == (names[1] is None)
-            if same_kind and np.array_equal(clock_seconds(start_s, _zone(name)), clock_s):
+            zone = named_zone(name) if name else None
+            if same_kind and np.array_equal(clock_seconds(start_s, zone), clock_s):
                 return name
         kept, exported = (name or "no time zone" for name in names)
         holds = f"times in {kept}, and these data are in {exported}"
@@ -155,7 +156,8 @@ class RecordedReadings:
             [day.power_kw if day.homes == self.homes else day.of(self.homes) for day in days], 2
         )
         start_s = np.concatenate([day.start_s for day in days])
-        self._starts = local_times(start_s, _zone(self._zone_name))
+        zone = named_zone(self._zone_name) if self._zone_name else None
+        self._starts = local_times(start_s, zone)
         self._day_of_step = np.repeat(np.arange(len(days)), [len(day.start_s) for day in days])
         read = np.isfinite(self._power_kw).all(axis=0)
         firsts = np.flatnonzero(np.diff(self._day_of_step, prepend=-1))
@@ -189,7 +191,3 @@ def _days_of(meters: MeterData) -> Iterator[tuple[datetime.date, _RecordedDay]]:
 def _stored_day(entry: Entry) -> _RecordedDay:
     start_s, clock_s = (entry.arrays[name].astype(np.int64) for name in ("start_s", "clock_s"))
     return _RecordedDay(tuple(entry.about["homes"]), start_s, clock_s, entry.arrays["power_kw"])
-
-
-def _zone(name: str | None) -> Zone | None:
-    return named_zone(name) if name else None

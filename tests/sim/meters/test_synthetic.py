@@ -88,8 +88,8 @@ def test_every_step_shows_the_same_physical_days(minutes):
     usual, other = (load("synthetic", homes=3, step_minutes=step) for step in (10, minutes))
     for name in ("load_kw", "pv_kw"):
         in_90_minutes = [
-            getattr(one, name).reshape(3, -1, 90 // one.step_minutes).mean(axis=2)
-            for one in (usual, other)
+            getattr(meters, name).reshape(3, -1, 90 // meters.step_minutes).mean(axis=2)
+            for meters in (usual, other)
         ]
         np.testing.assert_allclose(*in_90_minutes, atol=1e-12)
     assert ("held-level" in notes(other)) == (minutes < 10)
