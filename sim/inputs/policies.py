@@ -47,7 +47,8 @@ def _from_file(entry: str) -> Policy:
         )
     file, _, name = entry.rpartition(":")
     if not Path(file).is_file():
-        raise InputError(f"simulation.policies names {entry}, but there is no file {file}.")
+        message = f"simulation.policies names {entry}, but there is no file {file}."
+        raise InputError(message, code="no-policy-file", file=file)
     try:
         # Not an import: a class without a module is sent to workers whole, so they need no file.
         names = runpy.run_path(file, run_name="gridchorus_policy")
@@ -60,7 +61,9 @@ def _from_file(entry: str) -> Policy:
     except SystemExit as error:
         raise InputError(
             f"{entry} ended the program with sys.exit({error.code!r}) while it was read. Remove "
-            'that call, or put it under `if __name__ == "__main__":`.'
+            'that call, or put it under `if __name__ == "__main__":`.',
+            code="policy-file-exits",
+            status=error.code,
         ) from error
     except Exception as error:
         raise InputError(f"{entry} failed with {type(error).__name__}: {error}") from error

@@ -319,7 +319,8 @@ def _given_forecasts(
     if meters.starts.tz is None and forecasts.starts.tz is not None:
         raise InputError(
             "The times in forecast.table have a time zone, and those of the meter data have none. "
-            "Set data.timezone, or write the forecasts in the meters' clock time with no offset."
+            "Set data.timezone, or write the forecasts in the meters' clock time with no offset.",
+            code="meters-without-zone",
         )
     for name in sorted((set(meters.homes) ^ set(forecasts.homes)) - absent):
         raise InputError(

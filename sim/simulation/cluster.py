@@ -37,9 +37,8 @@ def on_cluster(address: str, payloads: Iterable[bytes], probe: bytes) -> Generat
             while running:
                 yield cluster.result(running.popleft())
         except (_LostError, CancelledError):
-            raise GridchorusError(
-                f"The scheduler at {address} was lost. Start it and its workers again. {KEPT}"
-            ) from None
+            message = f"The scheduler at {address} was lost. Start it and its workers again. {KEPT}"
+            raise GridchorusError(message, code="scheduler-lost") from None
 
 
 class _LostError(Exception):
@@ -62,12 +61,12 @@ class _Cluster:
             if self._ask("ncores"):
                 raise GridchorusError(
                     f"Every worker at {self._address} has paused for lack of memory. Start them "
-                    f"with a higher --memory-limit, or fewer to a machine. {KEPT}"
+                    f"with a higher --memory-limit, or fewer to a machine. {KEPT}",
+                    code="workers-paused",
                 )
             if self._had_workers:
-                raise GridchorusError(
-                    f"The scheduler at {self._address} has lost its last worker. {start} {KEPT}"
-                )
+                text = f"The scheduler at {self._address} has lost its last worker. {start} {KEPT}"
+                raise GridchorusError(text, code="workers-lost")
             raise InputError(f"The scheduler at {self._address} has no workers. {start}")
         return threads
 
@@ -122,14 +121,15 @@ def _explained(error: Exception, address: str) -> Exception:
     from distributed import KilledWorker
 
     if isinstance(error, UnfitWorkerError):
-        return InputError(str(error))
+        return InputError(str(error), code=error.code, **error.values)
     if isinstance(error, KilledWorker | MemoryError):
         return GridchorusError(
             f"Workers at {address} died on one chunk, most likely for lack of memory. Start them "
-            f"with a higher --memory-limit, or fewer to a machine. {KEPT}"
+            f"with a higher --memory-limit, or fewer to a machine. {KEPT}",
+            code="worker-killed",
         )
     if isinstance(error, ImportError | AttributeError) and not _reached_our_code(error):
-        return InputError(f"A worker of the scheduler at {address} {OTHER_CODE}")
+        return InputError(f"A worker of the scheduler at {address} {OTHER_CODE}", code="other-code")
     return error
 
 
@@ -150,7 +150,8 @@ def _connected(address: str) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
+            "and give the address that it prints.",
+            code="no-scheduler",
         ) from None
     # Dask would log a lost connection with tracebacks, and we say it in one line.
     levels = {

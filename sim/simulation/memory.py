@@ -24,7 +24,8 @@ def check_memory(inputs: DayInputs) -> None:
     if sum(needs.values()) > there:
         raise OutOfMemoryError(
             f"This run needs at least {_size(sum(needs.values()))} of memory, and this machine has "
-            f"{_size(there)}. {max(needs, key=needs.__getitem__)}"
+            f"{_size(there)}. {max(needs, key=needs.__getitem__)}",
+            code="too-large-for-memory",
         )
 
 
@@ -37,7 +38,8 @@ def naming_memory(inputs: DayInputs, days: int) -> Iterator[None]:
         raise
     except MemoryError as error:
         needs = _least_bytes(inputs, days)
-        raise OutOfMemoryError(f"Out of memory. {max(needs, key=needs.__getitem__)}") from error
+        advice = max(needs, key=needs.__getitem__)
+        raise OutOfMemoryError(f"Out of memory. {advice}", code="out-of-memory") from error
 
 
 def _least_bytes(inputs: DayInputs, days: int) -> dict[str, int]:

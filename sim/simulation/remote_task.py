@@ -24,7 +24,7 @@ _POLICY_REMEDY = (
 )
 
 
-class UnfitWorkerError(Exception):
+class UnfitWorkerError(GridchorusError):
     """The worker would not compute what the sender would."""
 
 
@@ -51,7 +51,8 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"The work cannot be sent to a cluster ({error}). A policy of your own must not hold "
-            "open files, locks or the like."
+            "open files, locks or the like.",
+            code="cannot-send",
         ) from error
     settings = next(
         (value for value in pickled.values() if isinstance(value, DispatchSettings)), None
@@ -73,32 +74,37 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
 def unwrap(code: str, versions: dict[str, str], content: bytes) -> Any:
     """On a worker: run the task, unless it would not give the sender's numbers."""
     if code != CODE_DIGEST:
-        raise _unfit(OTHER_CODE)
+        raise _unfit("other-code", OTHER_CODE)
     for name, version in _versions().items():
         if version != versions[name]:
-            raise _unfit(
+            fault = (
                 f"has {name} {version}, and this machine has {versions[name]}. Install both with "
                 "the same constraints.txt, and start the worker again."
             )
+            raise _unfit("other-library", fault, library=name, needed=versions[name])
     unpickler = pickle.Unpickler(io.BytesIO(content))
     try:
         (function, task), policies = unpickler.load(), unpickler.load()
     except Exception as error:  # Importing a user's module can fail in any way.
-        raise _unfit(f"cannot import a policy of yours ({error}). {_POLICY_REMEDY}") from None
+        fault = f"cannot import a policy of yours ({error}). {_POLICY_REMEDY}"
+        raise _unfit("policy-not-importable", fault, why=str(error)) from None
     for policy, settings, expected in policies:
         try:
             found = policy_digest(policy, settings)
         except GridchorusError as error:  # It worked for the sender, so something is missing here.
-            raise _unfit(f"cannot run a policy of yours ({error}). {_POLICY_REMEDY}") from None
+            fault = f"cannot run a policy of yours ({error}). {_POLICY_REMEDY}"
+            raise _unfit("policy-fails", fault) from None
         if found != expected:
-            raise _unfit(f"has another cost for the policy {quoted(policy.name)}. {_POLICY_REMEDY}")
+            fault = f"has another cost for the policy {quoted(policy.name)}. {_POLICY_REMEDY}"
+            raise _unfit("other-cost", fault, policy=policy.name)
     return function(task)
 
 
-def _unfit(fault: str) -> UnfitWorkerError:
+def _unfit(code: str, fault: str, **values: Any) -> UnfitWorkerError:
     from distributed import get_worker
 
-    return UnfitWorkerError(f"The worker at {get_worker().address} {fault}")
+    worker = get_worker().address
+    return UnfitWorkerError(f"The worker at {worker} {fault}", code=code, worker=worker, **values)
 
 
 @cache

@@ -67,7 +67,8 @@ class Workers:
             except BrokenExecutor:
                 raise GridchorusError(
                     f"One of the {count} worker processes was killed, most likely for lack of "
-                    f"memory. Use fewer with --workers. {KEPT}"
+                    f"memory. Use fewer with --workers. {KEPT}",
+                    code="worker-killed",
                 ) from None
             finally:
                 with warnings.catch_warnings():

@@ -21,7 +21,7 @@ def check_same_scenario(record: RecordStore, scenario: Scenario, study: StudyInp
     policies = [policy.name for policy in study.policies]
     if not (days := record.days("scenario")):
         if record.days("issued"):
-            raise record.damaged("it has lost its scenario")
+            raise record.damaged("it has lost its scenario", "no-scenario")
         entry = Entry({"scenario": scenario.to_toml(), "policies": policies}, {})
         record.put("scenario", study.date, entry)
         return

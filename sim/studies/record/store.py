@@ -42,7 +42,8 @@ class RecordStore:
         if (type(text), type(numbers)) != (str, bytes) or checksum != _checksum(
             kind, date, text, numbers
         ):
-            raise self.damaged(f'its entry "{kind}" for {date} does not match its checksum')
+            how = f'its entry "{kind}" for {date} does not match its checksum'
+            raise self.damaged(how, "checksum")
         return Entry.decode(text, numbers)
 
     def all(self, kind: Kind) -> dict[datetime.date, Entry]:
@@ -61,12 +62,13 @@ class RecordStore:
     def commit(self) -> None:
         self._execute("COMMIT")
 
-    def damaged(self, how: str) -> InputError:
+    def damaged(self, how: str, cause: str = "unreadable") -> InputError:
         return InputError(
             f"{self.folder / FILE} is damaged, or is no gridchorus record: {how}. It has not been "
             "changed. Restore it from a copy, or start a new record in another folder.",
             code="damaged-record",
             how=how,
+            cause=cause,
         )
 
     def unwritable(self, why: object) -> GridchorusError:
@@ -88,8 +90,10 @@ class RecordStore:
             self._execute(f"PRAGMA application_id = {_APPLICATION}")
             self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._execute(_TABLE)
-        elif owner != _APPLICATION or soundness != "ok":
-            raise self.damaged("another program wrote it" if soundness == "ok" else "it is torn")
+        elif soundness != "ok":
+            raise self.damaged("it is torn")
+        elif owner != _APPLICATION:
+            raise self.damaged("another program wrote it", "foreign")
         elif version > FORMAT_VERSION:
             raise InputError(
                 f"{self.folder / FILE} has format version {version}, and this gridchorus reads up "
