@@ -6,7 +6,7 @@ import pytest
 
 import sim
 
-from helpers import history_kw, meter_frame
+from helpers import by_code, history_kw, meter_frame, raises
 
 METERS = meter_frame(history_kw(days=12))
 SCENARIO = sim.Scenario(
@@ -40,7 +40,7 @@ def test_a_reading_counts_up_to_the_last_one_before_gate_closure(end, hour, used
     assert one.data.attrs["date"] == "2024-03-11"
     gained_kwh = other.data.initial_kwh - one.data.initial_kwh
     np.testing.assert_allclose(gained_kwh, used * np.array([-3, 3, 0, 0]), atol=1e-6)
-    assert "part of the day" not in " ".join(one.summary["caveats"])
+    assert "partial-day" not in by_code(one)
 
 
 def test_a_day_that_ends_at_gate_closure_plans_as_the_whole_day_does():
@@ -52,7 +52,7 @@ def test_a_day_that_ends_at_gate_closure_plans_as_the_whole_day_does():
 def test_without_gate_closure_a_part_of_a_day_is_left_out_as_before():
     result = planned(until(9), {"dispatch.gate_closure_hours": 0})
     assert result.data.attrs["date"] == "2024-03-10"
-    assert "Left out 2024-03-10" in " ".join(result.summary["caveats"])
+    assert by_code(result)["partial-day"].values["days"] == ["2024-03-10"]
 
 
 def test_older_readings_leave_the_midnight_charge_less_certain_unless_it_is_measured(tmp_path):
@@ -80,7 +80,7 @@ def test_forecasts_and_charges_with_no_offset_keep_the_clock_of_the_meter_file(t
     plain, explicit = plan(""), plan("+00:00")
     for name in ("generation_kw", "initial_kwh"):
         np.testing.assert_array_equal(plain.data[name], explicit.data[name])
-    assert "no effect" not in " ".join(explicit.summary["caveats"])
+    assert not {"unused-key", "forecast-unused-key"} & set(by_code(explicit))
 
 
 def test_a_measured_charge_is_carried_on_from_its_time(tmp_path):
@@ -94,27 +94,27 @@ def test_a_measured_charge_is_carried_on_from_its_time(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("time", "note"),
-    [("2024-03-10 12:10", "was read after gate closure"), ("2024-03-02 09:00", "is not used")],
+    ("time", "code"),
+    [("2024-03-10 12:10", "soc-after-gate"), ("2024-03-02 09:00", "soc-unused")],
 )
-def test_a_charge_that_cannot_count_changes_nothing_and_says_so(tmp_path, time, note):
+def test_a_charge_that_cannot_count_changes_nothing_and_says_so(tmp_path, time, code):
     result = planned(until(20), with_charge(tmp_path, 0.1, time))
     np.testing.assert_array_equal(result.data.initial_kwh, planned(until(20)).data.initial_kwh)
-    assert f"The measured charge of home h1 {note}" in " ".join(result.summary["caveats"])
+    assert by_code(result)[code].values == {"homes": ["h1"]}
 
 
 @pytest.mark.parametrize(
-    ("soc", "time", "message"),
+    ("soc", "time", "code"),
     [
-        (80, "2024-03-10 09:00", "measured_soc = 80. Give a share"),
-        (0.5, "", "only one of measured_soc and measured_at"),
-        ("", "2024-03-10 09:00", "only one of measured_soc and measured_at"),
-        (0.5, "10/03/2024 09:00", "Write it year first"),
-        (0.5, "2024-03-10", "Write it year first"),
-        (0.5, "2024-02-30 09:00", "Write it year first"),
-        (0.5, "2024-03-10T09:00Z", "Set data.timezone"),
+        (80, "2024-03-10 09:00", "soc-out-of-range"),
+        (0.5, "", "soc-without-time"),
+        ("", "2024-03-10 09:00", "soc-without-time"),
+        (0.5, "10/03/2024 09:00", "bad-time"),
+        (0.5, "2024-03-10", "bad-time"),
+        (0.5, "2024-02-30 09:00", "bad-time"),
+        (0.5, "2024-03-10T09:00Z", "meters-without-zone"),
     ],
 )
-def test_a_measured_charge_that_is_unclear_is_refused(tmp_path, soc, time, message):
-    with pytest.raises(sim.InputError, match=message):
+def test_a_measured_charge_that_is_unclear_is_refused(tmp_path, soc, time, code):
+    with raises(code):
         planned(until(12), with_charge(tmp_path, soc, time))

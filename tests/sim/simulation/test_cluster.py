@@ -24,7 +24,7 @@ from sim.simulation import remote_task
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
-from helpers import ROOT, small, wait_for
+from helpers import ROOT, raises, small, wait_for
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 WORKER = ["worker", "--nthreads", "1", "--no-nanny"]
@@ -130,7 +130,7 @@ def test_a_worker_with_one_changed_line_is_refused(threaded, dask, tmp_path):
     dask(*WORKER, code=tmp_path / "other")
     threaded.wait_for_workers(2, timeout=60)
     (other,) = set(threaded.scheduler.workers) - {threaded.workers[0].address}
-    with pytest.raises(sim.InputError, match=f"^The worker at {other} has other gridchorus code"):
+    with raises("other-code", worker=other):
         sim.run(small(), scheduler=threaded.scheduler_address)
 
 
@@ -142,20 +142,23 @@ def test_a_worker_with_another_solver_or_an_earlier_release_is_refused(threaded,
     with monkeypatch.context() as patch:
         patch.setattr(remote_task, "_versions", lambda: versions)
         sent = remote_task.wrap(remote_task.unwrap, bool, None)
-    with pytest.raises(sim.InputError, match=r"has scs .*, and this machine has 0\.1"):
+    with raises("other-library", library="scs", needed="0.1"):
         run(sent)
     monkeypatch.delattr(remote_task, "unwrap")
-    with pytest.raises(sim.InputError, match="other gridchorus code than this machine, or none"):
+    with raises("other-code"):
         run(sent)
 
 
 @pytest.mark.parametrize(
-    ("there", "words"),
-    [("import not_there", "cannot import a policy.*not_there"), (POLICY.format(2), "another cost")],
+    ("there", "code", "values"),
+    [
+        ("import not_there", "policy-not-importable", {"why": "No module named 'not_there'"}),
+        (POLICY.format(2), "other-cost", {"policy": "mine"}),
+    ],
     ids=["missing", "changed"],
 )
 def test_a_policy_that_differs_on_the_worker_is_refused(
-    threaded, tmp_path, monkeypatch, there, words
+    threaded, tmp_path, monkeypatch, there, code, values
 ):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -170,7 +173,7 @@ def test_a_policy_that_differs_on_the_worker_is_refused(
         return submit(self, sent, **options)
 
     monkeypatch.setattr(clusters._Cluster, "submit", submit_to_another_module)
-    with pytest.raises(sim.InputError, match=words):
+    with raises(code, **values):
         sim.run(scenario, scheduler=threaded.scheduler_address)
     sys.modules.pop("my_bill", None)
 
@@ -193,16 +196,16 @@ def pause_worker(local):
 
 
 @pytest.mark.parametrize(
-    ("mishap", "words"),
+    ("mishap", "code"),
     [
-        (lose_worker, "lost its last worker"),
-        (kill_worker_for_good, "died on one chunk, most likely for lack of memory"),
-        (pause_worker, "paused for lack of memory"),
-        (lambda local: local.sync(local.scheduler.close), "was lost"),
+        (lose_worker, "workers-lost"),
+        (kill_worker_for_good, "worker-killed"),
+        (pause_worker, "workers-paused"),
+        (lambda local: local.sync(local.scheduler.close), "scheduler-lost"),
     ],
 )
 def test_a_mishap_ends_in_one_line_and_keeps_the_finished_chunks(
-    threaded, tmp_path, monkeypatch, mishap, words
+    threaded, tmp_path, monkeypatch, mishap, code
 ):
     logged = logging.handlers.BufferingHandler(100)
     monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [logged])
@@ -219,8 +222,10 @@ def test_a_mishap_ends_in_one_line_and_keeps_the_finished_chunks(
         time.sleep(0.01)
     mishap(threaded)
     over.touch()
-    with pytest.raises(sim.GridchorusError, match=f"^.*{words}.*resumes.$"):
+    with raises(code, sim.GridchorusError) as caught:
         list(results)
+    (line,) = str(caught.value).splitlines()
+    assert line.endswith(clusters.KEPT)
     assert 1 <= store.check() < 9
     assert not logged.buffer
 
@@ -229,18 +234,19 @@ def test_a_tasks_own_error_is_passed_on_and_work_that_cannot_be_sent_is_named(th
     workers = Workers(scheduler=threaded.scheduler_address)
     with pytest.raises(ModuleNotFoundError, match="not_there"):
         list(workers.map(importlib.import_module, ["not_there"], 0))
-    with pytest.raises(sim.InputError, match="cannot be sent"):
+    with raises("cannot-send"):
         list(workers.map(bool, [threading.Lock()], 0))
 
 
 def test_a_local_worker_that_is_killed_gives_one_line():
-    with pytest.raises(sim.GridchorusError, match=r"was killed.*--workers"):
+    with raises("worker-killed", sim.GridchorusError) as caught:
         list(Workers(2).map(os._exit, [1], 0))
+    caught.match("--workers")
 
 
 def test_an_address_without_a_scheduler_gets_a_clear_error(monkeypatch):
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        with pytest.raises(sim.InputError, match="No Dask scheduler answers"):
+        with raises("no-scheduler"):
             sim.run(small(), scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

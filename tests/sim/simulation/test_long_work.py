@@ -17,7 +17,7 @@ from sim.simulation import chunks, memory, monte_carlo, progress, replay, worklo
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.workers import Workers
 
-from helpers import history_kw, meter_frame, practice, small
+from helpers import history_kw, meter_frame, practice, raises, small
 
 
 @pytest.fixture
@@ -172,8 +172,9 @@ def test_a_slow_backtest_is_kept_in_parts_and_goes_on_without_running_a_day_twic
     ],
 )
 def test_a_sweep_of_too_many_cells_is_refused_at_once(grid, words):
-    with pytest.raises(sim.InputError, match=f"may have 10,000 cells.*{words}"):
+    with raises("too-many-cells") as caught:
         sim.sweep(small(), grid)
+    caught.match(f"10,000 cells.*{words}")
 
 
 @pytest.mark.parametrize(
@@ -190,8 +191,10 @@ def test_running_out_of_memory_names_the_key_at_fault(monkeypatch, changes, advi
 
     with monkeypatch.context() as patch:
         patch.setattr(memory, "_machine_bytes", lambda: 1000)
-        with pytest.raises(sim.GridchorusError, match=f"needs at least.*{advice}"):
+        with raises("too-large-for-memory", sim.GridchorusError) as caught:
             sim.run(small(changes))
+    caught.match(advice)
     monkeypatch.setattr(monte_carlo, "simulate", failing)
-    with pytest.raises(MemoryError, match=f"Out of memory.*{advice}"):
+    with raises("out-of-memory", MemoryError) as caught:
         sim.run(small(changes))
+    caught.match(advice)

@@ -4,7 +4,7 @@ import xarray as xr
 
 import sim
 
-from helpers import history_kw, meter_frame, small, traced
+from helpers import by_code, history_kw, meter_frame, small, traced
 
 
 def numbers(result):
@@ -72,6 +72,6 @@ def test_costs_cycles_and_deviations_follow_from_the_meters():
 def test_a_reserve_that_the_end_of_day_window_sets_is_flagged_with_a_remedy_that_works():
     scenario = sim.Scenario(simulation={"samples": 16, "policies": "f1+f2"})
     flagged, mended = sim.run(scenario), sim.run(scenario.replace({"dispatch.energy_risk": 0.05}))
-    assert "end-of-day window" in " ".join(flagged.summary["caveats"])
-    assert "end-of-day window" not in " ".join(mended.summary["caveats"])
+    assert "late-jump" in by_code(flagged)
+    assert "late-jump" not in by_code(mended)
     assert mended.table.daily_reserve_up_kw.iloc[0] < flagged.table.daily_reserve_up_kw.iloc[0]

@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ import xarray as xr
 
 import sim
 
-from helpers import history_kw, meter_frame
+from helpers import by_code, history_kw, meter_frame, raises
 
 QUICK = {"samples": 16, "policies": ["f1+f2"]}
 BREACHES = ("power_breach_high", "power_breach_low", "energy_breach_high", "energy_breach_low")
@@ -79,14 +81,14 @@ def test_days_that_cannot_be_planned_are_counted_and_the_run_goes_on(tmp_path):
     assert figures["unplanned_days"] == days.reason.notna().sum() > 0
     assert figures["days"] + figures["unplanned_days"] == 19
     assert days.reserve_up_kw.notna().iloc[-1]
-    assert "could not be planned" in repr(result)
+    assert by_code(result)["unplanned-days"].values["days"] == {"f1+f2": figures["unplanned_days"]}
     assert "held" not in repr(result)
     baselines = no_export | {"simulation.policies": ["no-battery", "self-consumption"]}
     assert backtest(meter_frame(days_kw), baselines).table.days.tolist() == [19, 19]
 
     exporting = backtest(meter_frame(days_kw))
     assert exporting.table.days.tolist() == [19]
-    assert "the schedule exported" in " ".join(exporting.summary["caveats"])
+    assert "forced-export" in by_code(exporting)
 
 
 @pytest.mark.parametrize("source", ["fontana", "data/ausgrid_40homes_year.csv.gz"])
@@ -129,11 +131,10 @@ def test_a_reserve_is_not_said_to_hold_because_its_interval_is_wide():
 
 def test_calibration_says_how_much_history_it_needs():
     scenario = sim.Scenario(dispatch={"margins": "calibrated"})
-    with pytest.raises(sim.InputError, match=r"needs 30 days of forecast errors.*there are 29"):
+    with raises("too-few-calibration-days", days=29):
         sim.plan(scenario, data=meter_frame(history_kw(days=34)))
-    assert "calibrated on 30 days" in " ".join(
-        sim.plan(scenario, data=meter_frame(history_kw(days=35))).summary["caveats"]
-    )
+    enough = sim.plan(scenario, data=meter_frame(history_kw(days=35)))
+    assert by_code(enough)["short-calibration"].values == {"days": 30}
 
 
 def test_a_users_forecast_gives_the_mean_and_its_past_errors_the_covariance(tmp_path):
@@ -147,7 +148,7 @@ def test_a_users_forecast_gives_the_mean_and_its_past_errors_the_covariance(tmp_
         data.demand_kw, (forecast_kw[:, :, 5] + error_kw.mean(2)).sum(0), atol=1e-5
     )
     np.testing.assert_allclose(data.demand_sigma_kw, error_kw.sum(0).std(axis=1, ddof=1), atol=1e-5)
-    with pytest.raises(sim.InputError, match="no whole day for 2024-03-07"):
+    with raises("no-forecast-for-day", key="forecast.table", date=datetime.date(2024, 3, 7)):
         sim.plan(scenario.replace({"data.day": "2024-03-07"}), data=measured)
 
 
@@ -158,7 +159,7 @@ def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path, zon
     forecasts["timestamp"] = forecasts.timestamp.dt.tz_localize("+10:00").dt.tz_convert("UTC")
     forecasts.to_csv(tmp_path / "own.csv", index=False)
     scenario = sim.Scenario(forecast={"table": tmp_path / "own.csv"})
-    with pytest.raises(sim.InputError, match=r"Set data\.timezone"):
+    with raises("meters-without-zone"):
         sim.plan(scenario, data=measured)
     measured["timestamp"] = measured.timestamp.dt.tz_localize(zone)
     data = sim.plan(scenario, data=measured).data

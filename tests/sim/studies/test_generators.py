@@ -39,8 +39,9 @@ def test_the_first_day_of_rts_gmlc_has_its_published_cost(rts):
 
 def test_a_search_that_has_no_plan_when_time_runs_out_names_the_key(rts):
     generators, needs = rts
-    with pytest.raises(sim.GridchorusError, match=r"generators\.time_limit_seconds"):
+    with raises("commitment-time-limit", sim.GridchorusError) as caught:
         UnitCommitment(generators, 24, relaxed=False, seconds=1e-6, gap=0).commit(needs)
+    caught.match(r"generators\.time_limit_seconds")
 
 
 def start_costs(unit, running):

@@ -11,7 +11,7 @@ import sim
 from sim.inputs.study_inputs import load_study
 from sim.scenario.template import template
 
-from helpers import history_kw, meter_frame, practice
+from helpers import by_code, history_kw, meter_frame, practice, raises
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 BOTH = ["guide+wear", "self-consumption"]
@@ -103,7 +103,7 @@ def test_a_run_gives_the_reserve_that_a_backtest_gives_for_that_day(tmp_path, ke
     assert [track[key] for key in ("days", "coverage_up", "costs")] == [
         earlier[key] for key in ("days", "coverage_up", "costs")
     ]
-    assert "and that takes 30" in " ".join(result.summary["caveats"])
+    assert by_code(result)["too-few-measured-days"].values == {"days": track["days"]}
     assert sim.load(tmp_path).summary == result.summary
 
 
@@ -134,20 +134,22 @@ def test_the_practice_preset_only_chooses_defaults():
     assert sim.Scenario(**tomllib.loads(scenario.to_toml())).model_dump() == scenario.model_dump()
     written = sim.Scenario(**tomllib.loads(template("practice")))
     assert written.model_dump() == sim.Scenario(preset="practice").model_dump()
-    with pytest.raises(sim.InputError, match=r"preset = 'real' cannot be used.*'practice'"):
+    with raises("invalid-keys", keys=["preset"]) as caught:
         sim.Scenario(preset="real")
+    caught.match("'practice'")
 
 
 def test_with_little_history_practice_takes_what_there_is_and_says_so():
     keys = {"simulation.policies": "guide+wear", "simulation.samples": 20}
     frame = meter_frame(history_kw(homes=3, days=6))
     result = sim.run(sim.Scenario(preset="practice").replace(keys), data=frame)
-    caveats = " ".join(result.summary["caveats"])
+    caveats = by_code(result)
     assert result.scenario.data.history_days == 5
-    for words in ("rests on 5 days and not 28", "leaves no day to test", "known for only 5 days"):
-        assert words in caveats
-    assert "preset=practice" not in caveats
-    assert "preset=practice" in " ".join(sim.run(data=frame).summary["caveats"])
+    assert caveats["short-history"].values == {"days": 5, "usual": 28}
+    assert caveats["too-few-measured-days"].values == {"days": 0}
+    assert caveats["few-error-days"].values == {"days": 5}
+    assert "paper-preset" not in caveats
+    assert "paper-preset" in by_code(sim.run(data=frame))
 
 
 def test_the_jump_before_midnight_is_named_in_every_study_that_has_it():
@@ -160,9 +162,9 @@ def test_the_jump_before_midnight_is_named_in_every_study_that_has_it():
     schedule_kw = sim.plan(narrow, data=frame).data.generation_kw
     assert abs(schedule_kw[-1] - schedule_kw[-2]) > 2
     for study in (sim.plan, sim.run, sim.backtest):
-        assert "shortly before midnight" in " ".join(study(narrow, data=frame).summary["caveats"])
+        assert "late-jump" in by_code(study(narrow, data=frame))
     wide = narrow.replace({"dispatch.terminal_soc": [0.4, 1], "dispatch.energy_risk": 0.35})
-    assert "before midnight" not in " ".join(sim.plan(wide, data=frame).summary["caveats"])
+    assert "late-jump" not in by_code(sim.plan(wide, data=frame))
 
 
 def test_a_sweep_ranks_by_the_cost_on_measured_days():
@@ -202,7 +204,7 @@ def test_a_baseline_costs_the_same_in_any_company_and_its_own_schedule_is_writte
     tested = sim.backtest(practice(alone), data=frame).data.isel(policy=0, date=-1)
     written_kw = pd.read_csv(tmp_path / "generation.csv").generation_kw
     np.testing.assert_allclose(written_kw, tested.day_ahead_kw, atol=1e-3)
-    assert "Do not send out requests.csv" in " ".join(result.summary["caveats"])
+    assert by_code(result)["baseline-schedule"].values == {"policy": BOTH[1], "request_homes": []}
 
 
 def test_a_sweep_never_sets_one_currency_against_another():
@@ -212,5 +214,5 @@ def test_a_sweep_never_sets_one_currency_against_another():
     frame = meter_frame(history_kw(homes=2, days=6))
     result = sim.sweep(scenario, {"preset": ["paper", "practice"]}, data=frame)
     assert result.table.total_cost.isna().all()
-    assert "different currencies" in " ".join(result.summary["caveats"])
+    assert "mixed-currencies" in by_code(result)
     assert "Compare only rows with the same preset" in " ".join(repr(result).split())

@@ -6,7 +6,7 @@ import pytest
 
 import sim
 
-from helpers import history_kw, meter_frame, small, traced
+from helpers import by_code, history_kw, meter_frame, raises, small, traced
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def test_error_mode_names_homes_limit_period_shortfall_and_remedy():
     days_kw = history_kw(homes=30, noise=0.05)
     days_kw[2, 18:21] += 4 * np.linspace(-1, 1, 5)
     scenario = sim.Scenario(dispatch={"request_minutes": 180, "on_infeasible": "error"})
-    with pytest.raises(sim.InfeasibleError) as caught:
+    with raises("homes-infeasible", sim.InfeasibleError) as caught:
         sim.plan(scenario, data=meter_frame(days_kw))
     need_kw = 2.7478 * days_kw[2, 18:21].mean(axis=0).std(ddof=1)
     assert "1 of 30 homes" in str(caught.value)
@@ -43,7 +43,7 @@ def test_relaxing_is_reported_with_the_rates_really_promised():
     assert plan["relaxed_homes"] == (homes.margin_scale < 1).sum() > 0
     np.testing.assert_allclose(homes.power_risk, norm.sf(homes.margin_scale * 2.74778), atol=1e-5)
     worst = plan["promised_power_risk"]["worst_relaxed_home"]
-    assert f"{worst:.1%}" in " ".join(result.summary["caveats"])
+    assert by_code(result)["homes-relaxed"].values["power_risk"] == worst
 
 
 def test_a_surplus_that_fits_nowhere_is_exported_unless_the_user_ruled_that_out():
@@ -51,16 +51,19 @@ def test_a_surplus_that_fits_nowhere_is_exported_unless_the_user_ruled_that_out(
     exporting = sim.plan(sunny)
     opened = sim.plan(sunny.replace({"dispatch.generation_range_kw": [-1e4, 24]}))
     np.testing.assert_allclose(exporting.data.generation_kw, opened.data.generation_kw, atol=1e-6)
-    assert "the schedule exports up to" in " ".join(exporting.summary["caveats"])
+    assert by_code(exporting)["forced-export"].values["export_kw"] == pytest.approx(
+        -float(exporting.data.generation_kw.min())
+    )
     for keys in ({"dispatch.generation_range_kw": [0, 24]}, {"dispatch.on_infeasible": "error"}):
-        with pytest.raises(sim.InfeasibleError, match=r"(?s)without margins.*generation_range_kw"):
+        with raises("fleet-infeasible", sim.InfeasibleError, can_relax=False) as caught:
             sim.plan(sunny.replace(keys))
+        caught.match(r"dispatch\.generation_range_kw")
 
 
 def test_baselines_need_no_plan_in_a_run_or_a_sweep():
     sunny = small({"data.pv_scale": 6, "dispatch.generation_range_kw": [0, 24]})
     alone = sim.run(sunny.replace({"simulation.policies": "self-consumption"}))
-    assert "These policies need none" in " ".join(alone.summary["caveats"])
+    assert "schedule-without-limits" in by_code(alone)
     mixed = sunny.replace({"simulation.policies": ["f1+f2", "self-consumption"]})
     rows = sim.sweep(mixed, {"simulation.seed": [0]}).table
     assert "generation_range_kw" in rows.reason[0]
@@ -190,22 +193,32 @@ def test_the_shape_bill_keeps_a_capped_area_within_its_limit(table):
 def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table, north_kwh):
     sizes = {"capacity_kwh": [north_kwh] * 3 + [10] * 5, "pv_scale": 0}
     areas = table(area=["north"] * 3 + ["south"] * 5, **sizes) | {"areas.north.import_limit_kw": 0}
-    with pytest.raises(sim.InfeasibleError, match=r"(?s)Area north.*areas\.north\.import_limit_kw"):
+    with raises("area-infeasible", sim.InfeasibleError, area="north") as caught:
         sim.plan(small(areas))
+    caught.match(r"areas\.north\.import_limit_kw")
 
 
 @pytest.mark.parametrize(
-    ("columns", "words"),
+    ("columns", "code", "values"),
     [
-        ({"capacity": 5}, 'unknown column "capacity".*Did you mean capacity_kwh'),
-        ({"initial_soc": [0.5] * 7 + [50]}, "initial_soc = 50.0 cannot be used"),
-        ({"policy": "f1f2"}, "Did you mean f1\\+f2"),
-        ({"follows_requests": "maybe"}, "write true or false"),
-        ({"area": ["a"] * 7 + [""]}, "has no area, while others have"),
-        ({"backup_soc": 0.55}, "starts below its backup floor"),
-        ({"home": list("abcdefgh")}, "home a, which is not in the meter data"),
+        ({"capacity": 5}, "unknown-column", {"meant": "capacity_kwh"}),
+        (
+            {"initial_soc": [0.5] * 7 + [50]},
+            "invalid-home-value",
+            {"home": "8", "key": "initial_soc"},
+        ),
+        ({"policy": "f1f2"}, "invalid-home-value", {"key": "policy"}),
+        ({"follows_requests": "maybe"}, "invalid-home-value", {"key": "follows_requests"}),
+        ({"area": ["a"] * 7 + [""]}, "no-area", {"home": "8"}),
+        ({"backup_soc": 0.55}, "starts-below-floor", {}),
+        ({"home": list("abcdefgh")}, "unknown-home", {"name": "a"}),
     ],
 )
-def test_a_bad_table_of_homes_is_refused_with_its_place(table, columns, words):
-    with pytest.raises(sim.InputError, match=words):
+def test_a_bad_table_of_homes_is_refused_with_its_place(table, columns, code, values):
+    with raises(code, **values):
         sim.plan(small(table(**columns)))
+
+
+def test_a_misspelt_policy_in_the_table_of_homes_gets_a_suggestion(table):
+    with pytest.raises(sim.InputError, match=r"Did you mean f1\+f2"):
+        sim.plan(small(table(policy="f1f2")))

@@ -1,6 +1,7 @@
 """Baselines, and policies that users write."""
 
 import sys
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import sim
 from sim.scenario.names import BUILT_IN_POLICIES
 
-from helpers import CLARABEL, by_code, history_kw, meter_frame, small, traced
+from helpers import CLARABEL, by_code, history_kw, meter_frame, raises, small, traced
 
 RESTATED = """
 import cvxpy as cp
@@ -43,7 +44,7 @@ def test_editing_a_policys_file_makes_it_another_computation(tmp_path):
     sim.run(scenario, out=tmp_path / "out")
     sim.run(scenario, out=tmp_path / "out")
     (tmp_path / "mine.py").write_text(RESTATED.replace("0.01", "0.02"))
-    with pytest.raises(sim.InputError, match="differs in a policy's cost"):
+    with raises("folder-occupied", differing=["a policy's cost"]):
         sim.run(scenario, out=tmp_path / "out")
 
 
@@ -96,22 +97,25 @@ def test_one_definition_is_both_objective_and_bill():
 
 
 @pytest.mark.parametrize(
-    ("policy", "words"),
+    ("policy", "code", "values"),
     [
-        (policy_with(lambda home: -cp.sum_squares(home.draw_kw)), "not convex.*concave"),
-        (policy_with(lambda home: cp.square(home.draw_kw)), "cvxpy.sum"),
         (
-            policy_with(lambda home: cp.sum(home.request_kw)),
-            "does not depend on what the home does",
+            policy_with(lambda home: -cp.sum_squares(home.draw_kw)),
+            "cost-not-convex",
+            {"curvature": "concave"},
         ),
-        (policy_with(lambda home: sys.exit(0)), "SystemExit"),
-        (policy_with(lambda home: home.price), "AttributeError"),
-        (policy_with(lambda home: cp.sum(home.draw_kw), " "), "needs a name"),
-        ("nowhere.py:Mine", "there is no file .*nowhere.py"),
+        (policy_with(lambda home: cp.square(home.draw_kw)), "cost-not-scalar", {}),
+        (policy_with(lambda home: cp.sum(home.request_kw)), "cost-constant", {}),
+        (policy_with(lambda home: sys.exit(0)), "cost-raised", {"error": "SystemExit"}),
+        (policy_with(lambda home: home.price), "cost-raised", {"error": "AttributeError"}),
+        (policy_with(lambda home: cp.sum(home.draw_kw), " "), "policy-without-name", {}),
+        ("nowhere.py:Mine", "no-policy-file", {"file": str(Path("nowhere.py").resolve())}),
     ],
 )
-def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(tmp_path, policy, words):
-    with pytest.raises(sim.InputError, match=words):
+def test_a_policy_that_cannot_work_gets_a_clear_error_and_writes_nothing(
+    tmp_path, policy, code, values
+):
+    with raises(code, **values):
         sim.run(small({"simulation.policies": policy}), out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
@@ -129,7 +133,7 @@ def test_a_cost_that_clarabel_solves_only_roughly_is_counted_and_aborts_nothing(
 
 def test_a_policy_file_that_exits_is_an_error(tmp_path):
     (tmp_path / "mine.py").write_text(RESTATED + "raise SystemExit(0)")
-    with pytest.raises(sim.InputError, match=r"sys.exit\(0\)"):
+    with raises("policy-file-exits", status=0):
         sim.run(small({"simulation.policies": f"{tmp_path}/mine.py:Mine"}))
 
 
@@ -187,5 +191,5 @@ def test_the_table_ranks_a_baseline_by_its_own_schedule_which_needs_two_days():
     result = sim.run(scenario)
     own = result.summary["policies"]["self-consumption"]["own_schedule"]
     assert result.table.reserve_total_kw["self-consumption"] == own["reserve_total_kw"]
-    with pytest.raises(sim.InputError, match="needs at least two"):
+    with raises("baseline-needs-two-days"):
         sim.run(scenario.replace({"simulation.samples": 1}))

@@ -16,8 +16,9 @@ import sim
 from scheduling import correction
 from sim.results.backtest_data import track_record
 from sim.studies.record import daily_run, store
+from sim.text.diagnostics import Severity, from_attributes
 
-from helpers import STORED, history_kw, meter_frame
+from helpers import STORED, by_code, history_kw, meter_frame, raises
 
 FIRST = pd.Timestamp("2024-03-01")
 METERS = meter_frame(history_kw(homes=4, days=45, noise=0.5))
@@ -49,8 +50,15 @@ def track(result):
     return track_record(result.data).sel(level=0.99, drop=True)
 
 
-def caveats(result):
-    return " ".join(result.summary["caveats"])
+def caveat(result, code):
+    """The values of the caveat with this code."""
+    return by_code(result)[code].values
+
+
+def warnings_of(result):
+    """The lines that a call prints for its critical notes on the data, by code."""
+    notes = from_attributes("data_notes", result.data.attrs)
+    return {n.code: f"Warning: {n.message}" for n in notes if n.severity == Severity.CRITICAL}
 
 
 def assert_alike(one, other, names=FIGURES):
@@ -142,20 +150,30 @@ def test_empty_rows_after_the_last_reading_do_not_move_the_day(record):
 
 
 @pytest.mark.parametrize(
-    ("data", "doubt", "number"),
+    ("data", "code", "values", "number"),
     [
-        (export(10).query("home == 'h0'"), "lacks 3 of the 4 homes", 11),
-        (export(10).assign(home=lambda own: "new " + own.home), "lacks 4 of the 4 homes", 11),
-        (pd.concat([export(10), METERS[:1].assign(timestamp=day(25))]), "last whole day is", 26),
+        (export(10).query("home == 'h0'"), "most-homes-lost", {"lost": 3}, 11),
+        (export(10).assign(home=lambda own: "new " + own.home), "most-homes-lost", {"lost": 4}, 11),
+        (
+            pd.concat([export(10), METERS[:1].assign(timestamp=day(25))]),
+            "day-far-ahead",
+            {"last_whole_day": "2024-03-10"},
+            26,
+        ),
     ],
 )
-def test_a_doubtful_export_is_issued_only_once_it_is_confirmed(record, capsys, data, doubt, number):
+def test_a_doubtful_export_is_issued_only_once_it_is_confirmed(
+    record, capsys, data, code, values, number
+):
     before, date = rows(record), str(day(number).date())
-    with pytest.raises(sim.InputError, match=f"{doubt}.*data.day={date}"):
+    with raises(code, day=day(number).date()) as caught:
         call(record, data)
+    caught.match(f"--set data.day={date}")
     assert rows(record) == before
-    assert call(record, data, SCENARIO.replace({"data.day": date})).summary["day"] == date
-    assert re.search(f"Warning: .*{doubt}", capsys.readouterr().err)
+    confirmed = call(record, data, SCENARIO.replace({"data.day": date}))
+    assert confirmed.summary["day"] == date
+    assert caveat(confirmed, code) == values
+    assert warnings_of(confirmed)[code] in capsys.readouterr().err
 
 
 def test_watts_that_are_called_kilowatts_get_a_warning(record, capsys):
@@ -164,7 +182,7 @@ def test_watts_that_are_called_kilowatts_get_a_warning(record, capsys):
 
 
 def test_a_call_walks_only_the_new_days(record, capsys):
-    assert "counts on new requests during the day" in caveats(call(record, export(10)))
+    assert "counts-on-updates" in by_code(call(record, export(10)))
     assert "It added 1 measured day (2024-03-10) to the 4 that it had." in capsys.readouterr().err
 
 
@@ -175,9 +193,8 @@ def test_corrected_readings_change_the_score_and_not_what_was_issued(record):
     corrected.loc[wrong, "net_kw"] += 3.0
     result = call(record, export(12, corrected))
     after, issued = track(result), [day(9), day(10)]
-    assert "Corrected readings have come for home h2, on 2024-03-08 to 2024-03-10" in caveats(
-        result
-    )
+    changed_days = ["2024-03-08", "2024-03-09", "2024-03-10"]
+    assert caveat(result, "corrected-readings") == {"homes": ["h2"], "days": changed_days}
     assert_alike(before.sel(date=issued), after.sel(date=issued), ISSUED)
     gained_kw = (after.measured_kw - before.measured_kw).sel(date=day(9))
     np.testing.assert_allclose(gained_kw, 3.0 * (np.arange(24) <= 20))
@@ -208,7 +225,7 @@ def test_a_day_is_issued_once_whatever_comes_later(record, begun, tmp_path, caps
         pd.testing.assert_frame_equal(again.dated(name), begun[1][1].dated(name))
     assert len(pd.read_csv(tmp_path / "out" / "requests.csv")) == 16
     assert [row for row in rows(record) if row[0] == "issued"] == issued
-    with pytest.raises(sim.InputError, match="cannot go back to 2024-03-10"):
+    with raises("day-already-passed"):
         call(record, METERS, SCENARIO.replace({"data.day": day(9).date()}))
     later = track(call(record, export(10, since=9)))
     np.testing.assert_allclose(
@@ -223,9 +240,9 @@ def test_homes_join_and_leave_and_each_day_is_scored_with_its_own(record, tmp_pa
     gone = (METERS.home == "h0") & (METERS.timestamp >= day(11))
     meters = pd.concat([METERS[~gone], new.assign(net_kw=new.net_kw + 0.1)])
     results = {n: call(record, export(n, meters), scenario) for n in (10, 12, 13)}
-    assert "joined by home new" in caveats(results[10])
-    assert "For home new, a like home's readings stand in" in caveats(results[10])
-    assert "has lost home h0" in caveats(results[13])
+    assert caveat(results[10], "homes-joined") == {"homes": ["new"]}
+    assert caveat(results[10], "stand-in")["homes"] == ["new"]
+    assert caveat(results[13], "homes-left") == {"homes": ["h0"]}
     assert set(results[12].dated("requests").home) == {"h0", "h1", "h2", "h3", "new"}
     assert set(results[13].dated("requests").home) == {"h1", "h2", "h3", "new"}
     last = track(results[13]).isel(policy=0)
@@ -235,14 +252,16 @@ def test_homes_join_and_leave_and_each_day_is_scored_with_its_own(record, tmp_pa
     np.testing.assert_allclose(last.day_ahead_kw.sel(date=day(11)), sent_kw)
     # An export of recent days that lacks a home altogether says at once that it has left.
     fewer = call(record, export(14, meters[meters.home != "h3"], since=13), scenario)
-    assert "has lost home h3" in caveats(fewer)
+    assert caveat(fewer, "homes-left") == {"homes": ["h3"]}
 
 
 def test_skipped_days_are_walked_and_days_that_come_late_are_scored(record):
     hole = METERS[~METERS.timestamp.between(day(11), day(12), inclusive="left")]
     skipped = call(record, export(13, hole))
-    assert "Nothing was issued for 2024-03-12 to 2024-03-14" in caveats(skipped)
-    assert "Left out 1 day that most homes have no whole readings for" in caveats(skipped)
+    assert caveat(skipped, "days-not-issued") == {
+        "days": ["2024-03-12", "2024-03-13", "2024-03-14"]
+    }
+    assert caveat(skipped, "days-left-out") == {"count": 1, "days": ["2024-03-12"]}
     assert day(11) not in track(skipped).date
     whole = sim.backtest(SCENARIO, data=export(13, hours=24), workers=1).data.sel(level=0.99)
     assert_alike(track(call(record, export(14))).isel(date=slice(-1)), whole.isel(date=slice(-1)))
@@ -259,24 +278,45 @@ def test_a_measured_charge_is_kept_until_its_day_is_scored(record, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("changes", "data", "message"),
+    ("key", "value", "line"),
     [
-        ({"fleet.capacity_kwh": 6}, None, "fleet.capacity_kwh is 6.0, and was 5.0"),
-        ({"dispatch.reschedule_minutes": 240}, None, "minutes is 240, and was not set"),
-        ({"simulation.policies": ["f1+f2"]}, None, "simulation.policies is"),
-        ({"reserve.sizing": "sampled"}, None, 'Set reserve.sizing = "calibrated"'),
-        ({"data.day": "2042-03-12"}, None, "too long ago to issue 2042-03-12"),
-        ({"data.step_minutes": 30}, None, "Set data.step_minutes = 60"),
-        ({"data.timezone": "+01:00"}, None, "times in no time zone, and these data are in UTC"),
-        ({}, export(10).rename(columns={"net_kw": "load_kw"}).assign(pv_kw=0.0), "net meters"),
+        ("fleet.capacity_kwh", 6, "is 6.0, and was 5.0"),
+        ("dispatch.reschedule_minutes", 240, "is 240, and was not set"),
+        ("simulation.policies", ["f1+f2"], "is"),
+    ],
+)
+def test_another_scenario_is_refused_with_a_line_for_the_key_that_differs(record, key, value, line):
+    before = rows(record)
+    with raises("record-of-another-scenario") as caught:
+        call(record, export(10), SCENARIO.replace({key: value}))
+    assert key in caught.value.values["keys"]
+    caught.match(f"{key} {line}")
+    assert rows(record) == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "data", "code", "values"),
+    [
+        ({"reserve.sizing": "sampled"}, None, "record-needs-calibration", {}),
+        ({"data.day": "2042-03-12"}, None, "readings-too-old", {}),
+        ({"data.step_minutes": 30}, None, "record-mismatch", {"aspect": "step"}),
+        ({"data.timezone": "+01:00"}, None, "record-mismatch", {"aspect": "zone"}),
+        (
+            {},
+            export(10).rename(columns={"net_kw": "load_kw"}).assign(pv_kw=0.0),
+            "record-mismatch",
+            {"aspect": "meters"},
+        ),
     ],
 )
 def test_a_call_that_does_not_fit_the_record_is_refused_with_what_differs(
-    record, changes, data, message
+    record, changes, data, code, values
 ):
     before = rows(record)
-    with pytest.raises(sim.InputError, match=message):
+    with raises(code, **values) as caught:
         call(record, export(10) if data is None else data, SCENARIO.replace(changes))
+    if "data.step_minutes" in changes:
+        caught.match("data.step_minutes = 60")
     assert rows(record) == before
 
 
@@ -308,7 +348,7 @@ def test_a_full_disk_leaves_the_record_as_it_was(record, monkeypatch):
     ):
         with monkeypatch.context() as patch:
             patch.setattr(owner, name, failing)
-            with pytest.raises(sim.GridchorusError, match="nothing has been issued"):
+            with raises("record-unwritable", sim.GridchorusError):
                 call(record, export(11))
         assert rows(record) == before
     assert call(record, export(11)).data.attrs["date"] == "2024-03-13"
@@ -326,23 +366,31 @@ with own["opened"](pathlib.Path({str(record)!r})) as ledger:
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert (record / store.FILE).stat().st_size > size
-    with store.opened(record), pytest.raises(sim.InputError, match="Another run is using"):
+    with store.opened(record), raises("record-in-use"):
         call(record, export(10))
     assert rows(record) == before
 
 
 @pytest.mark.parametrize(
-    ("statement", "message"),
+    ("statement", "code", "values"),
     [
-        ("UPDATE entries SET numbers = zeroblob(length(numbers))", "does not match its checksum"),
-        ("UPDATE entries SET day = '2024-02-01' WHERE day = '2024-03-02'", "match its checksum"),
-        ("DELETE FROM entries WHERE kind = 'scenario'", "lost its scenario"),
-        ("PRAGMA user_version = 2", "format version 2, and this gridchorus reads up to 1"),
-        ("PRAGMA application_id = 7", "another program wrote it"),
-        (None, "is damaged"),
+        (
+            "UPDATE entries SET numbers = zeroblob(length(numbers))",
+            "damaged-record",
+            {"cause": "checksum"},
+        ),
+        (
+            "UPDATE entries SET day = '2024-02-01' WHERE day = '2024-03-02'",
+            "damaged-record",
+            {"cause": "checksum"},
+        ),
+        ("DELETE FROM entries WHERE kind = 'scenario'", "damaged-record", {"cause": "no-scenario"}),
+        ("PRAGMA user_version = 2", "newer-record", {"version": 2}),
+        ("PRAGMA application_id = 7", "damaged-record", {"cause": "foreign"}),
+        (None, "damaged-record", {}),
     ],
 )
-def test_a_damaged_record_is_refused_and_left_alone(record, statement, message):
+def test_a_damaged_record_is_refused_and_left_alone(record, statement, code, values):
     path = record / store.FILE
     if statement:
         with closing(sqlite3.connect(path, isolation_level=None)) as connection:
@@ -350,22 +398,23 @@ def test_a_damaged_record_is_refused_and_left_alone(record, statement, message):
     else:
         path.write_bytes(path.read_bytes()[:-5000])
     before = path.read_bytes()
-    with pytest.raises(sim.InputError, match=message):
+    with raises(code, **values):
         call(record, export(10))
     assert path.read_bytes() == before
 
 
 def test_stale_data_and_a_reserve_that_fell_short_are_warned_of(record, capsys):
     named = SCENARIO.replace({"data.day": day(11).date()})
-    call(record, export(10, hours=3), named)
-    assert re.findall("Warning: (.{19})", capsys.readouterr().err) == ["This reserve counts"]
+    fresh, log = call(record, export(10, hours=3), named), capsys.readouterr().err
+    assert re.findall("Warning: .*", log) == [warnings_of(fresh)["counts-on-updates"]]
     stale = call(record, export(10, hours=3), SCENARIO.replace({"data.day": day(12).date()}))
-    assert "Warning: The data are stale: 33 hours before gate" in capsys.readouterr().err
-    assert "33 hours before gate closure" in caveats(stale)
+    assert warnings_of(stale)["stale-nowcast"] in capsys.readouterr().err
+    assert caveat(stale, "stale-nowcast") == {"unread_hours": 33}
     surge = METERS.assign(net_kw=METERS.net_kw + 9 * (METERS.timestamp > day(12)))
     short, log = call(record, export(15, surge)), capsys.readouterr().err
-    assert "Warning: The upward reserve of guide+wear has fallen short" in log
-    assert "has fallen short" in caveats(short)
+    assert warnings_of(short)["recent-shortfalls"] in log
+    shortfalls = caveat(short, "recent-shortfalls")
+    assert (shortfalls["policy"], shortfalls["side"]) == ("guide+wear", "up")
     assert "they lead up to 2024-03-17, and that day has already begun" in log
 
 
