@@ -44,7 +44,7 @@ BASE = {
 ROLLING, LIMITED = {"simulation.foresight": "rolling"}, {"fleet.export_limit_kw": 1.0}
 REISSUED, SCS = {"dispatch.reissue_minutes": 180}, {"simulation.solver": "scs"}
 HOURLY = {"data.step_minutes": 60, "dispatch.request_minutes": 180}
-CASES = {
+WORKLOADS = {
     "Perfect foresight": (200, 152, {}),
     "Rolling": (16, 152, ROLLING),
     "Rolling, with an export limit": (16, 80, ROLLING | LIMITED),
@@ -61,9 +61,9 @@ CASES = {
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("--only", default="", help="run the cases with this in their name")
+    arguments.add_argument("--only", default="", help="run the workloads whose name has this")
     given = arguments.parse_args()
-    for name, (homes, days, changes) in CASES.items():
+    for name, (homes, days, changes) in WORKLOADS.items():
         if given.only not in name:
             continue
         size = {"data.homes": scaled(homes, given.size)}

@@ -23,9 +23,11 @@ if __name__ == "__main__":
             "data.homes": scaled(2, given.size),
             "simulation.samples": scaled(8, given.size),
         }
-        (native,), own = fastest(many, repeats=scaled(3, given.size)), run(few)[1]
+        (native,), compiled = fastest(many, repeats=scaled(3, given.size)), run(few)[1]
         seconds, data = run(few | {"simulation.solver": "scs"})
-        error_kw = float(abs(own["imbalance_kw"] - data["imbalance_kw"]).max()) / data.households
+        error_kw = (
+            float(abs(compiled["imbalance_kw"] - data["imbalance_kw"]).max()) / data.households
+        )
         print(
             f"  {name}: {native * 1e6:,.0f} µs; cvxpy + SCS {seconds:.3f} s, "
             f"{seconds / native:,.0f} times as long; draws differ by {error_kw:.0e} kW"

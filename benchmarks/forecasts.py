@@ -43,8 +43,8 @@ if __name__ == "__main__":
     ]
     results["14 days, weekends apart"] = xr.concat(parts, "date", data_vars="all")
     with tempfile.TemporaryDirectory() as folder:
-        weather_service(meters).to_parquet(Path(folder) / "own.parquet")
-        results["14 days, own forecast"] = backtest(meters, 14, Path(folder) / "own.parquet")
+        weather_service(meters).to_parquet(Path(folder) / "forecast.parquet")
+        results["14 days, own forecast"] = backtest(meters, 14, Path(folder) / "forecast.parquet")
     for name, data in zip(results, xr.align(*results.values()), strict=True):
         error = float(((data["measured_kw"] - data["forecast_kw"]) ** 2).mean() ** 0.5)
         power = float((data["power_margin_high_kw"] + data["power_margin_low_kw"]).mean())

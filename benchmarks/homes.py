@@ -41,13 +41,13 @@ def run(changes: Changes) -> tuple[float, xr.Dataset]:
 def fastest(*runs: Changes, repeats: int) -> list[float]:
     """The runs take turns, so that a slow spell of the machine meets them all."""
     rounds = [[run(changes)[0] for changes in runs] for _ in range(repeats)]
-    return [min(own) for own in zip(*rounds, strict=True)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def tariff(name: str, size: float, many: Changes) -> None:
-    own = many | LOSSES | {"simulation.policies": name}
-    few = own | {"data.homes": scaled(2, size), "simulation.samples": 2}
-    (native,), bills = fastest(own, repeats=scaled(3, size)), run(few)[1]["home_bill"].to_numpy()
+    keys = many | LOSSES | {"simulation.policies": name}
+    few = keys | {"data.homes": scaled(2, size), "simulation.samples": 2}
+    (native,), bills = fastest(keys, repeats=scaled(3, size)), run(few)[1]["home_bill"].to_numpy()
     print(f"  {name}: {native * 1e6:,.0f} µs")
     for label, path in {
         "cvxpy + SCS": {"simulation.solver": "scs"},
@@ -67,7 +67,7 @@ def requests(size: float, many: Changes) -> None:
     guided = {"simulation.policies": "guide+wear"}
     runs = (many, many | LOSSES, curtailing, curtailing | LOSSES, many | LOSSES | reissued)
     seconds = fastest(*runs, many | LOSSES | guided, repeats=scaled(3, size))
-    for label, own, base in (
+    for label, variant, base in (
         ("f1+f2 with losses, against none", 1, 0),
         ("the same, both curtailing to the request", 3, 2),
         ("with losses and curtailing, against neither", 3, 0),
@@ -75,8 +75,8 @@ def requests(size: float, many: Changes) -> None:
         ("guide+wear, against f1+f2", 5, 1),
     ):
         print(
-            f"  {label}: {seconds[own] * 1e6:,.1f} and {seconds[base] * 1e6:,.1f} µs, "
-            f"{seconds[own] / seconds[base]:.2f} times"
+            f"  {label}: {seconds[variant] * 1e6:,.1f} and {seconds[base] * 1e6:,.1f} µs, "
+            f"{seconds[variant] / seconds[base]:.2f} times"
         )
 
 

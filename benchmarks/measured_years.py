@@ -22,24 +22,28 @@ AUSGRID = {
 def row(result: sim.Result, policy: str, days: slice = slice(None)) -> dict[str, str]:
     """Means over the scored `days`, worked out from the steps."""
     data, households = result.data, result.summary["households"]
-    own = data.sel(policy=policy, level=0.99, date=data.scored).isel(date=days)
+    scored = data.sel(policy=policy, level=0.99, date=data.scored).isel(date=days)
     covered = (
-        (own.imbalance_kw <= own.held_up_kw + 1e-9).where(own.imbalance_kw.notnull()).mean(),
-        (-own.imbalance_kw <= own.held_down_kw + 1e-9).where(own.imbalance_kw.notnull()).mean(),
+        (scored.imbalance_kw <= scored.held_up_kw + 1e-9)
+        .where(scored.imbalance_kw.notnull())
+        .mean(),
+        (-scored.imbalance_kw <= scored.held_down_kw + 1e-9)
+        .where(scored.imbalance_kw.notnull())
+        .mean(),
     )
     figures, hours = result.summary["policies"][policy], result.summary["step_minutes"] / 60
-    moved_kw = abs(own.generation_kw - own.day_ahead_kw)
+    moved_kw = abs(scored.generation_kw - scored.day_ahead_kw)
     whole = days == slice(None)
     return {
-        "days": str(own.sizes["date"]),
-        "held, kW": f"{float((own.held_up_kw + own.held_down_kw).mean()):.1f}",
+        "days": str(scored.sizes["date"]),
+        "held, kW": f"{float((scored.held_up_kw + scored.held_down_kw).mean()):.1f}",
         "covered, %": " / ".join(f"{100 * float(side):.1f}" for side in covered),
         "worst block": f"{100 * figures['worst_block_coverage']:.1f}" * whole,
         "uncorrected": " / ".join(
             f"{100 * figures[f'uncorrected_coverage_{side}']:.1f}" for side in ("up", "down")
         )
         * whole,
-        "curtailed, kWh": f"{hours * float(own.curtailed_kw.sum('step').mean()):.1f}",
+        "curtailed, kWh": f"{hours * float(scored.curtailed_kw.sum('step').mean()):.1f}",
         "moved, kWh": f"{hours * float(moved_kw.sum('step').mean()):.1f}",
         "cost": f"{figures['total_cost'] / households:.3f}" * whole,
         "above best": " to ".join(

@@ -73,10 +73,10 @@ if __name__ == "__main__":
     meters = given.meters and str(given.meters.resolve())
     request = json.dumps([cases, meters, scaled(366, size, least=8), 5])
     checkouts = (given.earlier, Path(__file__).parents[1])
-    rounds = [[timed(own, request) for own in checkouts] for _ in range(given.rounds)]
+    rounds = [[timed(checkout, request) for checkout in checkouts] for _ in range(given.rounds)]
     before, now = (
-        {name: min(each[name] for each in own) for name in cases}
-        for own in zip(*rounds, strict=True)
+        {name: min(each[name] for each in timings) for name in cases}
+        for timings in zip(*rounds, strict=True)
     )
     for name, seconds in now.items():
         print(

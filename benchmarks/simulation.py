@@ -23,7 +23,7 @@ def fastest(*runs: tuple[dict[str, object], int], repeats: int) -> list[tuple[fl
         return seconds, float(data["solver_seconds"].sum()) / seconds / workers
 
     rounds = [[timed(*run) for run in runs] for _ in range(repeats)]
-    return [min(own) for own in zip(*rounds, strict=True)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 if __name__ == "__main__":

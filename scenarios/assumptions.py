@@ -50,9 +50,9 @@ def main() -> None:
             summary = sim.run(scenario).summary
             cells = [
                 "{:.1f} ({:.0f}–{:.0f})".format(
-                    own[f"reserve_{side}_kw"], *own[f"reserve_{side}_ci_kw"]
+                    policy[f"reserve_{side}_kw"], *policy[f"reserve_{side}_ci_kw"]
                 )
-                for own in summary["policies"].values()
+                for policy in summary["policies"].values()
                 for side in ("up", "down")
             ]
             cells += [

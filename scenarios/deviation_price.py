@@ -18,12 +18,12 @@ FOLLOWING = 1.1
 def figures(scenario: sim.Scenario, backtest: bool, price: float | None) -> dict[str, float]:
     study = sim.backtest if backtest else sim.run
     summary = study(scenario.replace({"tariff.deviation_price": price})).summary
-    own = summary["policies"][POLICY]
-    household = own["household"]
+    policy = summary["policies"][POLICY]
+    household = policy["household"]
     return {
-        "reserve_kw": own["reserve_up_kw"] + own["reserve_down_kw"],
-        "rms_imbalance_kw": own["rms_imbalance_kw"],
-        "utility_cost": own["costs"]["per_household"],
+        "reserve_kw": policy["reserve_up_kw"] + policy["reserve_down_kw"],
+        "rms_imbalance_kw": policy["rms_imbalance_kw"],
+        "utility_cost": policy["costs"]["per_household"],
         "median_bill": household["total_percentiles"]["50"],
         "of_it_deviation": household["deviation"],
         "better_off": household["better_off_share"],

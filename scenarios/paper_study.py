@@ -143,8 +143,10 @@ def claims(runs: Runs, history_kw: np.ndarray) -> list[tuple[str, str, str]]:
         (
             "Longer periods track worse",
             "Rms imbalance of f1+f2 in MW at τ = 4, 9, 18: "
-            + "; ".join(f"{series(own, 1)} at γ = {g}" for g, own in zip(GAMMAS, rms, strict=True)),
-            verdict([own[2] > own[1] for own in rms]),
+            + "; ".join(
+                f"{series(rms_mw, 1)} at γ = {g}" for g, rms_mw in zip(GAMMAS, rms, strict=True)
+            ),
+            verdict([rms_mw[2] > rms_mw[1] for rms_mw in rms]),
         ),
         (
             "f1+f2 beats f1+f3",

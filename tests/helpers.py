@@ -207,10 +207,10 @@ class Home:
         self.request_kw = random.normal(0.5, 1, len(lengths))
         self.guide_kw = random.normal(0, 1, periods.steps)
 
-        own = {"capacity": 6.0, "floor": 0.0, "inverter": 2.0, "soc": 0.5} | battery
-        floor, capacity = own["floor"] * own["capacity"], own["capacity"]
-        self.sizes = (floor, capacity, own["inverter"], max(own["soc"] * capacity, floor))
-        values = (capacity, floor, *self.sizes[2:], *own.get("losses", (1, 1, 0)))
+        spec = {"capacity": 6.0, "floor": 0.0, "inverter": 2.0, "soc": 0.5} | battery
+        floor, capacity = spec["floor"] * spec["capacity"], spec["capacity"]
+        self.sizes = (floor, capacity, spec["inverter"], max(spec["soc"] * capacity, floor))
+        values = (capacity, floor, *self.sizes[2:], *spec.get("losses", (1, 1, 0)))
         min_kw = np.full((1, periods.steps), min_kw, float)
         batteries = Batteries(*np.array(values, float)[:, None])
         self.premises = premises_of(batteries, 0.5, self.demand_kw[None], min_kw)

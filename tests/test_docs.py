@@ -83,7 +83,7 @@ ELSEWHERE = (
     "gridchorus run --scheduler",
 )
 """Run by .ci/run, test_benchmarks.py, the next test here, and test_cluster.py."""
-OWN_TESTS = ("data.md", "importing.md")
+TESTED_ELSEWHERE = ("data.md", "importing.md")
 """Pages that meters/test_manual.py runs."""
 
 
@@ -92,7 +92,7 @@ OWN_TESTS = ("data.md", "importing.md")
     [
         p
         for p in PAGES
-        if re.search("```(sh|python)", p.read_text("utf-8")) and p.name not in OWN_TESTS
+        if re.search("```(sh|python)", p.read_text("utf-8")) and p.name not in TESTED_ELSEWHERE
     ],
     ids=lambda page: page.name,
 )
@@ -169,11 +169,11 @@ def test_the_scenario_reference_matches_the_schema():
 
 def figure_table(title, figures):
     rows = ["| Key | Unit | Meaning |", "|---|---|---|"]
-    for key, own in figures.items():
-        meaning = own.meaning + " Left out where it does not apply." * own.optional
-        if own.holds:
-            meaning += f" See [{own.holds.__doc__.lower()}](#{anchor_of(own.holds.__doc__)})."
-        rows.append(f"| `{key}` | {own.unit} | {meaning} |")
+    for key, figure in figures.items():
+        meaning = figure.meaning + " Left out where it does not apply." * figure.optional
+        if figure.holds:
+            meaning += f" See [{figure.holds.__doc__.lower()}](#{anchor_of(figure.holds.__doc__)})."
+        rows.append(f"| `{key}` | {figure.unit} | {meaning} |")
     return f"### {title}\n\n" + "\n".join(rows) + "\n\n"
 
 
@@ -185,10 +185,10 @@ def summary_tables():
         if kind not in shown:
             shown.add(kind)
             common = describe(Summary) if Summary in kind.__bases__ else ()
-            figures = {key: own for key, own in describe(kind).items() if key not in common}
+            figures = {key: figure for key, figure in describe(kind).items() if key not in common}
             yield figure_table(kind.__doc__, figures)
-            for own in figures.values():
-                yield from tables(own.holds) if own.holds else ()
+            for figure in figures.values():
+                yield from tables(figure.holds) if figure.holds else ()
 
     for kind in (Summary, RunSummary, BacktestSummary, VariantsSummary):
         yield from tables(kind)

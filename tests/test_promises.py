@@ -26,7 +26,9 @@ def leaves(value, place=()):
     if not isinstance(value, dict | list):
         return {place: value}
     entries = value.items() if isinstance(value, dict) else enumerate(value)
-    return {at: leaf for key, own in entries for at, leaf in leaves(own, (*place, key)).items()}
+    return {
+        at: leaf for key, branch in entries for at, leaf in leaves(branch, (*place, key)).items()
+    }
 
 
 def assert_holds(found, expected, tolerance, but=()):

@@ -19,7 +19,7 @@ def two_areas(tmp_path):
     return practice({"fleet.table": tmp_path / "homes.csv", "fleet.capacity_kwh": 3})
 
 
-def test_each_home_gets_its_requests_and_its_share_of_its_own_areas_curve(two_areas):
+def test_each_home_gets_its_requests_and_its_share_of_its_areas_curve(two_areas):
     inputs, state, plan, observations = planned(study_of(two_areas, METERS))
     _, log = advance(inputs, state, plan, observations)
     assert np.abs(log.orders.shape_kw[0, 0] - log.orders.shape_kw[0, 1]).max() > 0.01
@@ -61,7 +61,7 @@ def test_its_limits_change_from_day_to_day(two_areas):
         },
     ],
 )
-def test_it_changes_limits_during_a_day_from_that_days_own_draws(two_areas, keys):
+def test_it_changes_limits_during_a_day_from_that_days_draws(two_areas, keys):
     scenario = two_areas.replace(keys | {"dispatch.reissue_minutes": 1440})
     free = advance(*planned(study_of(scenario, METERS), days=4))[1].meters
     export_kw = -free.draw_kw[:, 11].reshape(2, 2, 4).mean(axis=0)

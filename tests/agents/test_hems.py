@@ -22,7 +22,7 @@ LOSSES = {
 CURTAILING = {"fleet.export_limit_kw": {"09:00": 0.3, "15:00": 2.0}, "data.pv_scale": 1.5}
 
 
-def test_each_home_draws_what_minimises_its_own_bill():
+def test_each_home_draws_what_minimises_its_bill():
     data = traced({"simulation.samples": 3})
     periods = Day.ordinary(60).periods(180)
     for policy in ("f1+f2", "f1+f3"):

@@ -27,7 +27,7 @@ RUNS = (np.arange(24) >= 10) & (np.arange(24) < 14)
 POLICIES = {"simulation.policies": ["guide+wear", "f1+f2", "time-of-use", "self-consumption"]}
 
 
-def test_a_pool_pumps_energy_shows_as_its_own_and_not_as_curtailed_pv():
+def test_a_pool_pumps_energy_shows_under_its_name_and_not_as_curtailed_pv():
     scenario = practice(POLICIES | {"fleet.households": 40})
     study = study_of(scenario, meter_frame(DAYS_KW), devices=[PUMP])
     run = simulated(study).data

@@ -29,7 +29,7 @@ def test_99_percent_of_days_needs_299():
 def test_resampled_reserve_is_the_reserve_of_resampled_days(days, steps, level):
     imbalance_kw = np.random.default_rng(days).normal(size=(days, steps))
     drawn = np.random.default_rng(0).integers(days, size=(50, days))
-    expected = np.transpose([reserve.reserve_kw(imbalance_kw[own], level) for own in drawn])
+    expected = np.transpose([reserve.reserve_kw(imbalance_kw[sample], level) for sample in drawn])
     found = reserve.resampled_reserve_kw(imbalance_kw, level)[:, :50]
     np.testing.assert_allclose(found, expected, atol=1e-12)
 

@@ -12,7 +12,7 @@ def runs_kw(random, days):
     return size * (random.standard_normal((days, 1)) + 0.3 * random.standard_normal((days, 24)))
 
 
-def test_each_block_of_sampled_days_gets_its_own_quantile():
+def test_each_block_of_sampled_days_gets_a_separate_quantile():
     days_kw = runs_kw(np.random.default_rng(0), 500)
     up_kw, down_kw = Sizing(BLOCK, 0.95, real_days=False).reserve_kw(days_kw)
     assert up_kw[12:16] == pytest.approx([np.quantile(days_kw[:, 12:16], 0.95)] * 4)

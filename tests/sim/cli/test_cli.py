@@ -123,7 +123,7 @@ def test_help_loads_no_numerical_library():
     assert not {"numpy", "pandas", "numba", "pydantic"} & set(out.split())
 
 
-def test_a_users_own_agents_module_gets_one_clear_error(tmp_path):
+def test_a_users_agents_module_gets_one_clear_error(tmp_path):
     (tmp_path / "agents.py").write_text("")
     (tmp_path / "study.py").write_text("import sim\nsim.run()")
     done = subprocess.run(

@@ -230,7 +230,7 @@ def test_a_mishap_ends_in_one_line_and_keeps_the_finished_chunks(
     assert not logged.buffer
 
 
-def test_a_tasks_own_error_is_passed_on_and_work_that_cannot_be_sent_is_named(threaded):
+def test_an_error_in_a_task_is_passed_on_and_work_that_cannot_be_sent_is_named(threaded):
     workers = Workers(scheduler=threaded.scheduler_address)
     with pytest.raises(ModuleNotFoundError, match="not_there"):
         list(workers.map(importlib.import_module, ["not_there"], 0))

@@ -114,7 +114,7 @@ class Dense(sim.Policy):
         return cp.sum_squares(np.ones((self.terms, 24)) @ home.draw_kw)
 
 
-def test_the_guess_knows_a_single_homes_own_policy_and_the_size_of_its_cost():
+def test_the_guess_knows_the_policy_of_a_single_home_and_the_size_of_its_cost():
     inputs = load_study(small(), None).day()
     fleet = replace(inputs.fleet, fixed_policy=np.array(["", "plain", "large"] + [""] * 5, object))
     hems_settings = replace(

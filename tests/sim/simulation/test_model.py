@@ -25,7 +25,7 @@ PAPER = {
     "fleet.charge_efficiency": 1,
     "fleet.discharge_efficiency": 1,
 }
-CASES = {
+SETUPS = {
     "priced": (RESCHEDULED | {"fleet.curtail_to_request": True}, {}),
     "baseline": (RESCHEDULED | {"simulation.policies": "self-consumption"}, {}),
     "tariff": (RESCHEDULED | {"simulation.policies": "demand-charge"}, {}),
@@ -55,8 +55,8 @@ CASES = {
 }
 
 
-def day_of(case):
-    keys, equipment = CASES[case]
+def day_of(setup):
+    keys, equipment = SETUPS[setup]
     study = study_of(practice(keys | {"fleet.capacity_kwh": 4}), METERS, **equipment)
     inputs, state, plan, observations = planned(study)
     totals = simulate(Simulation(inputs, state, plan, range(inputs.days)))
@@ -73,9 +73,9 @@ def assert_same(resumed, unbroken):
     np.testing.assert_equal(log.bill(1), whole.bill(1))
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_a_day_that_is_stopped_at_any_step_stored_and_resumed_equals_the_unbroken_day(case):
-    inputs, start, plan, observations = day_of(case)
+@pytest.mark.parametrize("setup", SETUPS)
+def test_a_day_that_is_stopped_at_any_step_stored_and_resumed_equals_the_unbroken_day(setup):
+    inputs, start, plan, observations = day_of(setup)
     unbroken = advance(inputs, start, plan, observations)
     for step in range(24):
         stopped, _ = advance(inputs, start, plan, observations, until=step)

@@ -23,8 +23,8 @@ def test_changing_day_k_and_all_later_days_leaves_day_ks_plan_and_reserve(margin
     days_kw, k = history_kw(homes=2, steps=12, days=44), 40
     changed_kw = days_kw * np.where(np.arange(44) >= k, 1.7, 1.0)
     first, second = (
-        backtest(meter_frame(own), {"dispatch.margins": margins}).data
-        for own in (days_kw, changed_kw)
+        backtest(meter_frame(demand_kw), {"dispatch.margins": margins}).data
+        for demand_kw in (days_kw, changed_kw)
     )
     date = first.date[k - 5]
     known = [
@@ -140,9 +140,9 @@ def test_calibration_says_how_much_history_it_needs():
 def test_a_users_forecast_gives_the_mean_and_its_past_errors_the_covariance(tmp_path):
     forecast_kw = history_kw(homes=2, days=6, noise=0.9)
     error_kw = np.random.default_rng(1).normal(0.1, 0.05, (2, 24, 5))
-    meter_frame(forecast_kw).to_csv(tmp_path / "own.csv", index=False)
+    meter_frame(forecast_kw).to_csv(tmp_path / "forecast.csv", index=False)
     measured = meter_frame(forecast_kw[:, :, :5] + error_kw)
-    scenario = sim.Scenario(forecast={"table": tmp_path / "own.csv"})
+    scenario = sim.Scenario(forecast={"table": tmp_path / "forecast.csv"})
     data = sim.plan(scenario, data=measured).data
     np.testing.assert_allclose(
         data.demand_kw, (forecast_kw[:, :, 5] + error_kw.mean(2)).sum(0), atol=1e-5
@@ -157,8 +157,8 @@ def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path, zon
     days_kw = history_kw(homes=2, days=6, noise=0.9)
     forecasts, measured = meter_frame(days_kw), meter_frame(days_kw[:, :, :5])
     forecasts["timestamp"] = forecasts.timestamp.dt.tz_localize("+10:00").dt.tz_convert("UTC")
-    forecasts.to_csv(tmp_path / "own.csv", index=False)
-    scenario = sim.Scenario(forecast={"table": tmp_path / "own.csv"})
+    forecasts.to_csv(tmp_path / "forecast.csv", index=False)
+    scenario = sim.Scenario(forecast={"table": tmp_path / "forecast.csv"})
     with raises("meters-without-zone"):
         sim.plan(scenario, data=measured)
     measured["timestamp"] = measured.timestamp.dt.tz_localize(zone)

@@ -87,9 +87,9 @@ def test_a_home_pays_the_least_sum_of_both_bills(policy):
     home, totals, bills = data.isel(traced_home=0), [], []
     price = np.where((np.arange(24) >= 16) & (np.arange(24) < 21), 0.5, 0.25)
     for day in range(3):
-        own, draw = home.isel(day=day), cp.Variable(24)
-        power = draw - own.trace_demand_kw.values
-        miss = draw.reshape((8, 3), "C").mean(axis=1) - own.trace_request_kw.values[::3]
+        trace, draw = home.isel(day=day), cp.Variable(24)
+        power = draw - trace.trace_demand_kw.values
+        miss = draw.reshape((8, 3), "C").mean(axis=1) - trace.trace_request_kw.values[::3]
         bill = cp.sum_squares(miss) + 0.01 * cp.sum_squares(cp.diff(draw))
         bill = bill if policy == "f1+f2" else cp.norm1(miss)
         retail = price @ cp.pos(draw) - 0.05 * cp.sum(cp.neg(draw))
@@ -97,7 +97,7 @@ def test_a_home_pays_the_least_sum_of_both_bills(policy):
         convex += 0.5 * cp.neg(cp.sum(power)) + 1e-3 * cp.sum_squares(power)
         limits = [cp.abs(power) <= 3, cp.abs(cp.cumsum(power)) <= 5]
         cp.Problem(cp.Minimize(convex), limits).solve("CLARABEL")
-        np.testing.assert_allclose(own.trace_draw_kw, draw.value, atol=5e-3)
+        np.testing.assert_allclose(trace.trace_draw_kw, draw.value, atol=5e-3)
         totals.append(retail.value + 0.5 * bill.value - 0.25 * power.value.sum())
         bills.append(bill.value)
     assert float(data.home_paid.sum()) == pytest.approx(np.mean(totals), abs=2e-3)

@@ -24,8 +24,8 @@ def two_backtests(keys, changed_from):
     later = changed_from <= np.arange(240).reshape(10, 24).T
     scenario = practice(keys | {"simulation.policies": BOTH})
     return (
-        sim.backtest(scenario, data=meter_frame(own)).data.sel(level=0.99)
-        for own in (days_kw, days_kw + 0.8 * later)
+        sim.backtest(scenario, data=meter_frame(demand_kw)).data.sel(level=0.99)
+        for demand_kw in (days_kw, days_kw + 0.8 * later)
     )
 
 
@@ -33,7 +33,7 @@ def two_backtests(keys, changed_from):
 def test_new_readings_change_no_schedule_within_the_lead_time_and_no_reserve_of_that_day(planner):
     keys = RESCHEDULED | {"dispatch.planner": planner}
     first, second = (
-        own.sel(date="2024-03-09") for own in two_backtests(keys, changed_from=8 * 24 + 11)
+        data.sel(date="2024-03-09") for data in two_backtests(keys, changed_from=8 * 24 + 11)
     )
     for name in ("day_ahead_kw", "held_up_kw", "held_down_kw"):
         np.testing.assert_array_equal(first[name], second[name])
@@ -48,7 +48,7 @@ def test_readings_after_gate_closure_change_neither_the_next_schedule_nor_its_re
     keys = RESCHEDULED | {"dispatch.gate_closure_hours": 12, "dispatch.planner": planner}
     for hour, known in ((12, False), (11, True)):
         first, second = (
-            own.sel(date="2024-03-10") for own in two_backtests(keys, changed_from=8 * 24 + hour)
+            data.sel(date="2024-03-10") for data in two_backtests(keys, changed_from=8 * 24 + hour)
         )
         for name in ("day_ahead_kw", "held_up_kw", "held_down_kw"):
             assert first[name].equals(second[name]) != known
@@ -65,13 +65,13 @@ def test_steps_obey_the_yardsticks_laws_and_cost_what_it_says(shared, tmp_path):
     result = sim.backtest(scenario, out=tmp_path / "out")
     steps = pd.read_csv(tmp_path / "out/steps.csv", parse_dates=["timestamp"])
     assert steps.policy.nunique() == 6
-    for name, own in steps.groupby("policy"):
-        score, figures = yardstick["score"](own, keys), result.summary["policies"][name]
+    for name, rows in steps.groupby("policy"):
+        score, figures = yardstick["score"](rows, keys), result.summary["policies"][name]
         for part in ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday"):
             assert figures["costs"][part] / 40 == pytest.approx(score[part], rel=1e-3, abs=1e-6)
         assert figures["total_cost"] / 40 == pytest.approx(score["cost"], rel=1e-4)
         assert figures["moved_kwh"] == pytest.approx(
-            24 * (own.schedule_kw - own.day_ahead_kw).abs().mean()
+            24 * (rows.schedule_kw - rows.day_ahead_kw).abs().mean()
         )
 
 
@@ -196,7 +196,7 @@ def test_a_design_chooses_on_earlier_days_and_confirms_on_later_ones(tmp_path, m
     assert confirmed.policy.tolist()[-1] == "self-consumption"
 
 
-def test_a_baseline_costs_the_same_in_any_company_and_its_own_schedule_is_written(tmp_path):
+def test_a_baseline_costs_the_same_in_any_company_and_its_schedule_is_written(tmp_path):
     frame, alone = meter_frame(history_kw(homes=3, days=8)), {"simulation.policies": BOTH[1]}
     result = sim.run(practice(alone), data=frame, out=tmp_path)
     together = sim.run(practice({"simulation.policies": BOTH}), data=frame).table

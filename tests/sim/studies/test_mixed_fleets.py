@@ -70,7 +70,7 @@ def test_baselines_need_no_plan_in_a_run_or_a_sweep():
     assert rows.reserve_up_kw[1] == pytest.approx(alone.table.reserve_up_kw.iloc[0])
 
 
-def test_each_home_of_a_mixed_fleet_has_its_own_equipment_and_policy(table):
+def test_each_home_of_a_mixed_fleet_has_the_equipment_and_policy_of_its_row(table):
     mixed = table(
         capacity_kwh=[0, 4, None, 20, 10, 10, 10, 10],
         inverter_kw=[3, 0.5, None, 3, 3, 3, 3, 3],
@@ -162,7 +162,7 @@ def test_a_request_never_changes_within_its_period():
     assert not np.allclose(data.trace_request_kw[0, :, 0], data.trace_request_kw[0, :, 1])
 
 
-def test_areas_keep_their_own_periods_and_limits_and_report_overload(table):
+def test_areas_keep_their_periods_and_limits_and_report_overload(table):
     areas = table(area=["north"] * 3 + ["south"] * 5)
     free = sim.plan(small(areas)).data.area_request_kw.sel(area="north")
     limit_kw = 0.8 * float(free.max())

@@ -127,8 +127,8 @@ def test_a_cost_that_clarabel_solves_only_roughly_is_counted_and_aborts_nothing(
     homes = sim.plan(scenario).data.home.values.tolist()
     data = sim.run(scenario.replace({"simulation.trace_homes": homes}), workers=1).data
     assert data.solved_again[0] > 0
-    own, habit = (np.abs(data.trace_draw_kw) ** 1.5).sum("step")
-    assert (own <= habit + 1e-4).all()
+    optimised, rule_based = (np.abs(data.trace_draw_kw) ** 1.5).sum("step")
+    assert (optimised <= rule_based + 1e-4).all()
 
 
 def test_a_policy_file_that_exits_is_an_error(tmp_path):
@@ -155,18 +155,20 @@ def test_a_demand_charge_shaves_the_peak_as_far_as_the_inverter_can():
     assert data.trace_draw_kw.max() == pytest.approx(3, abs=1e-5)
 
 
-def test_baselines_are_ranked_against_a_schedule_of_their_own_with_its_cost():
+def test_baselines_are_ranked_against_their_mean_draw_with_its_cost():
     result = sim.run(
         small({"simulation.policies": ["no-battery", "f1+f2"], "simulation.demand": "history"})
     )
     data, figures = result.data, result.summary["policies"]["no-battery"]
-    own = figures["own_schedule"]
+    baseline = figures["own_schedule"]
     # Each of five days against the mean of the other four.
     expected_kw = np.sqrt(5 / 4 * (data.demand_sigma_kw.values**2).mean())
-    assert own["rms_imbalance_kw"] == pytest.approx(expected_kw)
-    assert own["reserve_total_kw"] < figures["reserve_total_kw"]
+    assert baseline["rms_imbalance_kw"] == pytest.approx(expected_kw)
+    assert baseline["reserve_total_kw"] < figures["reserve_total_kw"]
     demand_mw = data.demand_kw.values / 1000
-    assert own["schedule_fuel_cost"] == pytest.approx((1e5 * demand_mw**2 + 2200 * demand_mw).sum())
+    assert baseline["schedule_fuel_cost"] == pytest.approx(
+        (1e5 * demand_mw**2 + 2200 * demand_mw).sum()
+    )
     assert figures["refill_cost"] == figures["wear_cost"] == 0
     assert "No batteries (no-battery)*" in repr(result)
 
@@ -186,10 +188,10 @@ def test_a_lossy_home_on_a_tariff_pays_the_least_bill_and_trades_at_no_loss():
     assert data.home_bill == pytest.approx(np.mean(bills), rel=1e-3)
 
 
-def test_the_table_ranks_a_baseline_by_its_own_schedule_which_needs_two_days():
+def test_the_table_ranks_a_baseline_by_its_mean_draw_which_needs_two_days():
     scenario = small({"simulation.policies": ["f1+f2", "self-consumption"]})
     result = sim.run(scenario)
-    own = result.summary["policies"]["self-consumption"]["own_schedule"]
-    assert result.table.reserve_total_kw["self-consumption"] == own["reserve_total_kw"]
+    baseline = result.summary["policies"]["self-consumption"]["own_schedule"]
+    assert result.table.reserve_total_kw["self-consumption"] == baseline["reserve_total_kw"]
     with raises("baseline-needs-two-days"):
         sim.run(scenario.replace({"simulation.samples": 1}))

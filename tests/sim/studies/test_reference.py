@@ -36,8 +36,10 @@ def assert_agrees_with_reference(folder, shared):
     assert summary["plan"]["expected_cost"] == pytest.approx(8_541_866, rel=1e-4)
     assert (summary["plan"]["relaxed_homes"], summary["plan"]["passive_homes"]) == (87, 0)
     for policy, expected_kw in {"f1+f2": (22_052, 17_919), "f1+f3": (57_015, 31_358)}.items():
-        own = summary["policies"][policy]
-        assert (own["reserve_up_kw"], own["reserve_down_kw"]) == pytest.approx(expected_kw, abs=100)
+        figures = summary["policies"][policy]
+        assert (figures["reserve_up_kw"], figures["reserve_down_kw"]) == pytest.approx(
+            expected_kw, abs=100
+        )
 
 
 @pytest.mark.parametrize("solver", ["native", "scs"])

@@ -121,7 +121,7 @@ def test_an_area_charges_ahead_of_its_import_limit_and_the_others_make_up_the_sc
 
 
 @pytest.mark.parametrize(("date", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
-def test_days_of_a_clock_change_are_walked_with_their_own_blocks(tmp_path, date, hours):
+def test_days_of_a_clock_change_are_replayed_with_blocks_that_fit_them(tmp_path, date, hours):
     midnight = pd.Timestamp(date, tz="Europe/Berlin")
     times = pd.date_range(
         midnight - pd.DateOffset(days=8), midnight + pd.DateOffset(days=3), freq="h"

@@ -125,9 +125,9 @@ def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
         np.testing.assert_allclose(held.T, blocks, atol=2e-6)
 
 
-@pytest.mark.parametrize(("own_policy", "reschedule_minutes"), [("", 360), ("f1+f3", None)])
-def test_a_baselines_files_are_what_a_backtest_scores(tmp_path, own_policy, reschedule_minutes):
-    (tmp_path / "homes.csv").write_text(f"home,policy\nh1,{own_policy}\n")
+@pytest.mark.parametrize(("home_policy", "reschedule_minutes"), [("", 360), ("f1+f3", None)])
+def test_a_baselines_files_are_what_a_backtest_scores(tmp_path, home_policy, reschedule_minutes):
+    (tmp_path / "homes.csv").write_text(f"home,policy\nh1,{home_policy}\n")
     scenario = SCENARIO.replace(
         {
             "simulation.policies": ["self-consumption"],
@@ -153,7 +153,12 @@ def test_empty_rows_after_the_last_reading_do_not_move_the_day(record):
     ("data", "code", "values", "number"),
     [
         (export(10).query("home == 'h0'"), "most-homes-lost", {"lost": 3}, 11),
-        (export(10).assign(home=lambda own: "new " + own.home), "most-homes-lost", {"lost": 4}, 11),
+        (
+            export(10).assign(home=lambda frame: "new " + frame.home),
+            "most-homes-lost",
+            {"lost": 4},
+            11,
+        ),
         (
             pd.concat([export(10), METERS[:1].assign(timestamp=day(25))]),
             "day-far-ahead",
@@ -177,11 +182,11 @@ def test_a_doubtful_export_is_issued_only_once_it_is_confirmed(
 
 
 def test_watts_that_are_called_kilowatts_get_a_warning(record, capsys):
-    call(record, export(10).assign(net_kw=lambda own: 1000 * own.net_kw))
+    call(record, export(10).assign(net_kw=lambda frame: 1000 * frame.net_kw))
     assert re.search("Warning: .*1,000 times too large", capsys.readouterr().err)
 
 
-def test_a_call_walks_only_the_new_days(record, capsys):
+def test_a_call_replays_only_the_new_days(record, capsys):
     assert "counts-on-updates" in by_code(call(record, export(10)))
     assert "It added 1 measured day (2024-03-10) to the 4 that it had." in capsys.readouterr().err
 
@@ -199,7 +204,7 @@ def test_corrected_readings_change_the_score_and_not_what_was_issued(record):
     gained_kw = (after.measured_kw - before.measured_kw).sel(date=day(9))
     np.testing.assert_allclose(gained_kw, 3.0 * (np.arange(24) <= 20))
     assert (after.imbalance_kw - before.imbalance_kw).sel(date=day(9)).sum() > 30
-    # Days that were never issued are simply walked again.
+    # Days that were never issued are simply replayed.
     anew = sim.backtest(SCENARIO, data=export(8, corrected, hours=24), workers=1).data
     days = [day(number) for number in range(5, 9)]
     assert_alike(after.sel(date=days), anew.sel(level=0.99, date=days))
@@ -233,7 +238,7 @@ def test_a_day_is_issued_once_whatever_comes_later(record, begun, tmp_path, caps
     )
 
 
-def test_homes_join_and_leave_and_each_day_is_scored_with_its_own(record, tmp_path):
+def test_homes_join_and_leave_and_each_day_is_scored_with_its_homes(record, tmp_path):
     (table := tmp_path / "homes.csv").write_text("home,capacity_kwh\nh0,5\n")
     scenario = SCENARIO.replace({"fleet.table": str(table)})
     new = METERS[(METERS.home == "h1") & (METERS.timestamp >= day(9))].assign(home="new")
@@ -255,7 +260,7 @@ def test_homes_join_and_leave_and_each_day_is_scored_with_its_own(record, tmp_pa
     assert caveat(fewer, "homes-left") == {"homes": ["h3"]}
 
 
-def test_skipped_days_are_walked_and_days_that_come_late_are_scored(record):
+def test_skipped_days_are_replayed_and_days_that_come_late_are_scored(record):
     hole = METERS[~METERS.timestamp.between(day(11), day(12), inclusive="left")]
     skipped = call(record, export(13, hole))
     assert caveat(skipped, "days-not-issued") == {
@@ -325,8 +330,8 @@ def test_exports_with_offsets_keep_one_record_over_a_clock_change(tmp_path):
     times = meters.timestamp.dt.tz_localize("+01:00").dt.tz_convert("Europe/Brussels")
     scenario, steps = SCENARIO.replace({"data.timezone": "Europe/Brussels"}), []
     for last in ("03-30", "03-31", "04-01"):
-        own = meters.assign(timestamp=times.astype(str))[times < f"2024-{last} 12:00"]
-        result = call(tmp_path, own, scenario)
+        exported = meters.assign(timestamp=times.astype(str))[times < f"2024-{last} 12:00"]
+        result = call(tmp_path, exported, scenario)
         steps.append(len(result.dated("generation")))
     assert steps == [23, 24, 24]
     assert track(result).imbalance_kw.sel(date="2024-03-31").count() == 23
@@ -358,10 +363,11 @@ def test_a_kill_in_the_midst_of_writing_loses_nothing(record):
     before, size = rows(record), (record / store.FILE).stat().st_size
     script = f"""
 import datetime, os, pathlib, runpy, numpy
-own = runpy.run_path({store.__file__!r})
-with own["opened"](pathlib.Path({str(record)!r})) as ledger:
-    ledger.forget_scores(datetime.date.min)
-    ledger.put("readings", datetime.date(2024, 3, 2), own["Entry"]({{}}, dict(a=numpy.ones(10**6))))
+store = runpy.run_path({store.__file__!r})
+with store["opened"](pathlib.Path({str(record)!r})) as record:
+    record.forget_scores(datetime.date.min)
+    entry = store["Entry"]({{}}, dict(a=numpy.ones(10**6)))
+    record.put("readings", datetime.date(2024, 3, 2), entry)
     os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
