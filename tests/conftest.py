@@ -2,10 +2,14 @@ import gc
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+import sim
 from sim.report import html
+
+from helpers import small
 
 # Compiling makes millions of objects, and the default threshold keeps scanning them all.
 gc.set_threshold(100_000)
@@ -25,6 +29,18 @@ settings.load_profile("seeded")
 def blank_charts(monkeypatch):
     """Reports without their pictures, whose drawing takes most of a small study's time."""
     monkeypatch.setattr(html, "_data_addresses", lambda charts: [""] * len(charts))
+
+
+@pytest.fixture
+def home_table(tmp_path):
+    """A function that writes a table of the homes of `small`, and returns the key that names it."""
+    names = sim.plan(small()).data.home.values
+
+    def write(**columns):
+        pd.DataFrame({"home": names} | columns).to_csv(tmp_path / "homes.csv", index=False)
+        return {"fleet.table": tmp_path / "homes.csv"}
+
+    return write
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,14 @@
 """The practice preset's answer: what it may know, what it promises, and that it is one number."""
 
 import runpy
-import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sim
-from sim.inputs.study_inputs import load_study
-from sim.scenario.template import template
 
-from helpers import by_code, history_kw, meter_frame, practice, raises
+from helpers import by_code, history_kw, meter_frame, practice
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 BOTH = ["guide+wear", "self-consumption"]
@@ -105,38 +102,6 @@ def test_a_run_gives_the_reserve_that_a_backtest_gives_for_that_day(tmp_path, ke
     ]
     assert by_code(result)["too-few-measured-days"].values == {"days": track["days"]}
     assert sim.load(tmp_path).summary == result.summary
-
-
-def test_error_days_are_the_forecast_plus_what_it_missed_on_earlier_days():
-    # Five days repeat, so every history is equally unsettled and no error is rescaled.
-    days_kw = np.tile(history_kw(homes=2, days=5), 3)
-    inputs = load_study(practice(), meter_frame(days_kw)).day()
-    sampled_kw = inputs.sample(range(45)).observations(inputs.fleet).demand_kw
-    error_kw = sampled_kw - days_kw[:, :, -5:].mean(axis=2, keepdims=True)
-    for latest, day in enumerate(range(14, 4, -1)):
-        missed_kw = days_kw[:, :, day] - days_kw[:, :, day - 5 : day].mean(axis=2)
-        np.testing.assert_allclose(error_kw[:, :, latest], missed_kw, atol=1e-5)
-    # A first day is set against the other first days, and repeats keep their shape.
-    others_kw = days_kw[:, :, 0] - days_kw[:, :, 1:5].mean(axis=2)
-    assert np.corrcoef(error_kw[:, :, 14].ravel(), others_kw.ravel())[0, 1] > 0.99
-    stretch = error_kw[:, :, 15:30] / error_kw[:, :, :15]
-    assert np.median(np.abs(stretch - np.median(stretch, axis=(0, 1)))) < 1e-6
-    assert np.median(stretch, axis=(0, 1)).std() > 0.05
-
-
-def test_the_practice_preset_only_chooses_defaults():
-    scenario = sim.Scenario(preset="Practice", fleet={"capacity_kwh": 10})
-    assert (scenario.fleet.capacity_kwh, scenario.fleet.inverter_kw) == (10, 5)
-    assert (scenario.dispatch.gate_closure_hours, scenario.prices.shortfall) == (12, 3000)
-    paper = scenario.replace({"preset": "paper"})
-    assert paper.model_dump() == sim.Scenario(fleet={"capacity_kwh": 10}).model_dump()
-    assert paper.replace({"preset": "practice"}).model_dump() == scenario.model_dump()
-    assert sim.Scenario(**tomllib.loads(scenario.to_toml())).model_dump() == scenario.model_dump()
-    written = sim.Scenario(**tomllib.loads(template("practice")))
-    assert written.model_dump() == sim.Scenario(preset="practice").model_dump()
-    with raises("invalid-keys", keys=["preset"]) as caught:
-        sim.Scenario(preset="real")
-    caught.match("'practice'")
 
 
 def test_with_little_history_practice_takes_what_there_is_and_says_so():

@@ -1,4 +1,4 @@
-"""Mixed fleets, groups, areas and re-issued requests."""
+"""Fleets that need relaxing or ignore requests, groups, areas and re-issued requests."""
 
 import numpy as np
 import pandas as pd
@@ -7,17 +7,6 @@ import pytest
 import sim
 
 from helpers import by_code, history_kw, meter_frame, raises, small, traced
-
-
-@pytest.fixture
-def table(tmp_path):
-    names = sim.plan(small()).data.home.values
-
-    def write(**columns):
-        pd.DataFrame({"home": names} | columns).to_csv(tmp_path / "homes.csv", index=False)
-        return {"fleet.table": tmp_path / "homes.csv"}
-
-    return write
 
 
 def test_error_mode_names_homes_limit_period_shortfall_and_remedy():
@@ -70,31 +59,6 @@ def test_baselines_need_no_plan_in_a_run_or_a_sweep():
     assert rows.reserve_up_kw[1] == pytest.approx(alone.table.reserve_up_kw.iloc[0])
 
 
-def test_each_home_of_a_mixed_fleet_has_the_equipment_and_policy_of_its_row(table):
-    mixed = table(
-        capacity_kwh=[0, 4, None, 20, 10, 10, 10, 10],
-        inverter_kw=[3, 0.5, None, 3, 3, 3, 3, 3],
-        initial_soc=[0.5, 0.5, None, 1.0, 0.5, 0.5, 0.5, 0.5],
-        pv_scale=[1, 1, 1, 1, 0, 1, 1, 1],
-        policy=["", "", "", "", "", "F1+F3", "", ""],
-        follows_requests=["", "", "", "", "", "", "no", "yes"],
-    )
-    data = traced(mixed)
-    power_kw = (data.trace_draw_kw - data.trace_demand_kw).values
-    assert np.all(power_kw[:, 0] == 0)
-    assert np.abs(power_kw[:, 1]).max() == pytest.approx(0.5)
-    assert data.trace_stored_kwh[:, 2].max() == pytest.approx(10, abs=1e-3)
-    np.testing.assert_allclose(data.trace_stored_kwh[:, 3, :, 0], 20 + power_kw[:, 3, :, 0])
-    assert data.demand_kw.sum() > sim.plan(small()).data.demand_kw.sum() + 5
-    assert np.array_equal(power_kw[0, 5], power_kw[1, 5])
-    assert not np.allclose(power_kw[0, 7], power_kw[1, 7])
-
-    stored = 5.0
-    for demand, power in zip(data.trace_demand_kw.values[0, 6, 0], power_kw[0, 6, 0], strict=True):
-        assert power == pytest.approx(np.clip(np.clip(-demand, -3, 3), -stored, 10 - stored))
-        stored += power
-
-
 def test_a_fleet_without_batteries_is_scheduled_its_mean_demand():
     changes = {"fleet.capacity_kwh": 0, "dispatch.on_infeasible": "error"}
     data = sim.run(small(changes | {"simulation.demand": "history"})).data
@@ -112,13 +76,6 @@ def test_knowing_who_ignores_requests_removes_their_predictable_imbalance():
     assert aware["plan"]["homes_ignoring_requests"] == 8
     assert unaware["policies"]["f1+f2"]["rms_mean_imbalance_kw"] > 1
     assert aware["policies"]["f1+f2"]["rms_mean_imbalance_kw"] < 1e-9
-
-
-def test_raising_the_ignoring_share_keeps_those_who_already_ignore():
-    few, more = (
-        sim.plan(small({"fleet.ignoring_share": s})).data.ignores_requests for s in (0.25, 0.5)
-    )
-    assert (few.sum(), more.sum(), (few & more).sum()) == (2, 4, 2)
 
 
 def test_staggered_groups_fit_the_schedule_at_the_fine_step(tmp_path):
@@ -162,8 +119,8 @@ def test_a_request_never_changes_within_its_period():
     assert not np.allclose(data.trace_request_kw[0, :, 0], data.trace_request_kw[0, :, 1])
 
 
-def test_areas_keep_their_periods_and_limits_and_report_overload(table):
-    areas = table(area=["north"] * 3 + ["south"] * 5)
+def test_areas_keep_their_periods_and_limits_and_report_overload(home_table):
+    areas = home_table(area=["north"] * 3 + ["south"] * 5)
     free = sim.plan(small(areas)).data.area_request_kw.sel(area="north")
     limit_kw = 0.8 * float(free.max())
     areas |= {"areas.north.import_limit_kw": limit_kw, "areas.south.request_minutes": 360}
@@ -180,9 +137,9 @@ def test_areas_keep_their_periods_and_limits_and_report_overload(table):
     assert "area-north" in result.figure_names
 
 
-def test_the_shape_bill_keeps_a_capped_area_within_its_limit(table):
+def test_the_shape_bill_keeps_a_capped_area_within_its_limit(home_table):
     roomy = {"fleet.capacity_kwh": 500, "fleet.inverter_kw": 50, "simulation.policies": "f1+shape"}
-    areas = roomy | table(area=["north"] * 3 + ["south"] * 5) | {"dispatch.wear_weight": 1}
+    areas = roomy | home_table(area=["north"] * 3 + ["south"] * 5) | {"dispatch.wear_weight": 1}
     assert sim.run(small(areas)).data.area_draw_kw.sel(area="north").max() > 3
     data = sim.run(small(areas | {"areas.north.import_limit_kw": 2.5})).data
     assert data.area_draw_kw.sel(area="north").max() == pytest.approx(2.5, abs=1e-3)
@@ -190,35 +147,11 @@ def test_the_shape_bill_keeps_a_capped_area_within_its_limit(table):
 
 
 @pytest.mark.parametrize("north_kwh", [10, 0])
-def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(table, north_kwh):
+def test_an_area_limit_that_cannot_be_kept_names_the_area_and_its_key(home_table, north_kwh):
     sizes = {"capacity_kwh": [north_kwh] * 3 + [10] * 5, "pv_scale": 0}
-    areas = table(area=["north"] * 3 + ["south"] * 5, **sizes) | {"areas.north.import_limit_kw": 0}
+    areas = home_table(area=["north"] * 3 + ["south"] * 5, **sizes) | {
+        "areas.north.import_limit_kw": 0
+    }
     with raises("area-infeasible", sim.InfeasibleError, area="north") as caught:
         sim.plan(small(areas))
     caught.match(r"areas\.north\.import_limit_kw")
-
-
-@pytest.mark.parametrize(
-    ("columns", "code", "values"),
-    [
-        ({"capacity": 5}, "unknown-column", {"meant": "capacity_kwh"}),
-        (
-            {"initial_soc": [0.5] * 7 + [50]},
-            "invalid-home-value",
-            {"home": "8", "key": "initial_soc"},
-        ),
-        ({"policy": "f1f2"}, "invalid-home-value", {"key": "policy"}),
-        ({"follows_requests": "maybe"}, "invalid-home-value", {"key": "follows_requests"}),
-        ({"area": ["a"] * 7 + [""]}, "no-area", {"home": "8"}),
-        ({"backup_soc": 0.55}, "starts-below-floor", {}),
-        ({"home": list("abcdefgh")}, "unknown-home", {"name": "a"}),
-    ],
-)
-def test_a_bad_table_of_homes_is_refused_with_its_place(table, columns, code, values):
-    with raises(code, **values):
-        sim.plan(small(table(**columns)))
-
-
-def test_a_misspelt_policy_in_the_table_of_homes_gets_a_suggestion(table):
-    with pytest.raises(sim.InputError, match=r"Did you mean f1\+f2"):
-        sim.plan(small(table(policy="f1f2")))
