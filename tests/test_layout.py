@@ -1,10 +1,12 @@
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ("scheduling", "agents", "sim")
 SIM_ORDER = (
     *("text", "scenario", "meters", "inputs", "simulation"),
     *("results", "report", "studies", "dashboard", "cli", "alias"),
@@ -24,6 +26,13 @@ def imports_of(path):
 def imported_by(folder):
     for path in (ROOT / folder).rglob("*.py"):
         yield from imports_of(path)
+
+
+@pytest.fixture(scope="module")
+def source_nodes():
+    """Every syntax node of the three packages, with its file."""
+    paths = [path for top in PACKAGES for path in (ROOT / top).rglob("*.py")]
+    return [(path, node) for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
 
 
 @pytest.mark.parametrize(
@@ -48,18 +57,45 @@ def test_a_part_of_sim_imports_only_from_the_parts_before_it(part):
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    paths = [p for top in ("scheduling", "agents", "sim") for p in (ROOT / top).rglob("[!_]*.py")]
+    paths = [p for top in PACKAGES for p in (ROOT / top).rglob("[!_]*.py")]
     modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
     uses = {name: set(imports_of(path)) & set(modules) for name, path in modules.items()}
     assert set(graphlib.TopologicalSorter(uses).static_order()) == set(modules)
 
 
-def test_example_scripts_use_only_the_public_interface():
-    ours = {
-        n
-        for n in imported_by("scenarios")
-        if n.partition(".")[0] in ("sim", "agents", "scheduling")
+def test_every_folder_of_tests_has_a_source_folder_of_the_same_path():
+    tests = ROOT / "tests"
+    folders = {path.parent.relative_to(tests) for path in tests.glob("*/**/*.py")}
+    mirrored = {folder for folder in folders if not folder.is_relative_to("sim/stored")}
+    assert Path("scheduling/billing") in mirrored
+    assert not {folder for folder in mirrored if not (ROOT / folder / "__init__.py").is_file()}
+
+
+def test_no_identifier_is_called_own(source_nodes):
+    """A name says what it holds, and `own` could be a day, a policy, a home or a date."""
+    exceptions = {
+        "own_schedule",  # A released key of the summary.
+        "own_file",  # In sim/__init__.py.
     }
+    found = {
+        f"{path.relative_to(ROOT)}:{node.lineno}: {name}"
+        for path, node in source_nodes
+        for field in ("id", "arg", "attr", "name", "asname")
+        if isinstance(name := getattr(node, field, None), str)
+        and "own" in name.lower().split("_")
+        and name not in exceptions
+    }
+    assert not found
+
+
+def test_no_two_classes_share_a_name(source_nodes):
+    counts = Counter(node.name for _, node in source_nodes if isinstance(node, ast.ClassDef))
+    assert "Diagnostic" in counts
+    assert not [name for name, count in counts.items() if count > 1]
+
+
+def test_example_scripts_use_only_the_public_interface():
+    ours = {n for n in imported_by("scenarios") if n.partition(".")[0] in PACKAGES}
     assert ours == {"sim"}
 
 
