@@ -11,7 +11,7 @@ class Severity(IntEnum):
     """How much a diagnostic could change a decision."""
 
     INFO = 0
-    """It concerns a few readings, or only tells how the work was dnote."""
+    """It concerns a few readings, or only tells how the work was done."""
     MINOR = 1
     """It could move the figures by a few percent."""
     MAJOR = 2

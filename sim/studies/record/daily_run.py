@@ -144,7 +144,7 @@ class _DailyRun:
             self._notes.append(Diagnostic("counts-on-updates", Severity.CRITICAL, message))
 
         def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
-            with progress(f"Walking {counted(len(self._new), 'measured day')}") as on_progress:
+            with progress(f"Replaying {counted(len(self._new), 'measured day')}") as on_progress:
                 run = day.simulated(job.workers, store, on_progress)
             return self._issue(run, issued_entry(day.policies), digests)
 
