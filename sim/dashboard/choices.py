@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.inputs.study_inputs import StudyInputs, meters_for
-from sim.report.glossary import Glossary
+from sim.report.style import Glossary
 from sim.scenario.names import BUILT_IN_POLICIES
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import OnProgress

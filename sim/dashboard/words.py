@@ -8,7 +8,7 @@ from scheduling.arrays import Floats
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.inputs.day_inputs import DayInputs
 from sim.report.formats import Unit, level
-from sim.report.glossary import Glossary
+from sim.report.style import Glossary
 from sim.text.wording import counted
 
 

@@ -1,7 +1,7 @@
 """The first screen of a run or a backtest: a manager's questions, each with its answer."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from scheduling.billing.tariffs import SELF_CONSUMPTION
@@ -10,16 +10,19 @@ from sim.report.columns import figure_table
 from sim.report.figures.parts import reserve_blocks
 from sim.report.formats import Unit, level, number, percent
 from sim.report.page import Section
+from sim.report.pages import money
 from sim.report.ranking import RankingText
-from sim.report.style import Style
-from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
+from sim.report.style import Ranked, Report, Style
+from sim.results.policies import reference_policy
+from sim.results.ranking import Ranking
+from sim.results.schema.backtest import DAYS_TO_JUDGE, DayOfInterest, PolicyScores
 from sim.results.schema.header import Summary
-from sim.results.schema.money import CostSummary, HouseholdSummary, ReserveBlock
-from sim.results.schema.run import PolicySummary
+from sim.results.schema.money import HouseholdSummary, ReserveBlock
+from sim.results.schema.run import ReserveSummary
 from sim.text.wording import counted
 
 HOLD, TRUST = "What to hold", "How often that was enough"
-POLICY, HOUSEHOLD = "Which policy to offer", "What it means for a household"
+_UNCOMPENSATED = " The utility would not gain enough to compensate households with a flat payment."
 _SIDES = (
     "Upward reserve is for homes that draw more than was scheduled, and downward reserve for "
     "homes that draw less. Neither covers plant outages."
@@ -33,24 +36,14 @@ def day_name(summary: Summary) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
-def whole_day(up_kw: float, down_kw: float) -> list[ReserveBlock]:
-    return [ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)]
-
-
-def hold_headline(summary: Summary, blocks: Sequence[ReserveBlock], unit: Unit) -> str:
-    minutes = sum(block.minutes for block in blocks)
-    up_kw = sum(block.minutes * block.reserve_up_kw for block in blocks) / minutes
-    down_kw = sum(block.minutes * block.reserve_down_kw for block in blocks) / minutes
-    return (
-        f"For {day_name(summary)}, hold {unit(up_kw)} of upward and {unit(down_kw)} of downward "
-        f"reserve{' on average, in the blocks below' * (len(blocks) > 1)}."
-    )
-
-
 def hold(
-    policy: str, blocks: Sequence[ReserveBlock], style: Style, draw: Draw | None = None
+    policy: str, reserve: ReserveSummary | DayOfInterest, style: Style, draw: Draw | None = None
 ) -> Section:
     """The reserve as a table and a chart. Without `draw`, the chart has a bar for each block."""
+    up_kw, down_kw = reserve.reserve_up_kw or 0.0, reserve.reserve_down_kw or 0.0
+    blocks = reserve.blocks or [
+        ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
+    ]
     ends = [*(block.start for block in blocks[1:]), "24:00"]
     rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
     table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], style.unit)
@@ -103,37 +96,35 @@ def untested(summary: Summary, days: int) -> Section:
     )
 
 
-def policy(
-    ranking: RankingText, costs: CostSummary | None, more: Sequence[str], style: Style
-) -> Section:
-    """`costs` are the best policy's, and the sentences `more` follow those on the ranking."""
-    aside = ""
-    if costs:
+def choice(
+    report: Report, ranking: Ranking[str], judged: Ranked, day_kind: str, more: Sequence[str]
+) -> tuple[str, list[Section]]:
+    """The headline's words on the best policy, and the answers on it and on the households.
+
+    `judged` holds the figures behind the `ranking`. The sentences `more` follow those on it.
+    """
+    summary, best = report.summary, next(iter(judged.values()))
+    text = RankingText(ranking, report.named, day_kind, summary.currency, report.unit)
+    headline, aside = text.headline, ""
+    if (bill := best.household) and bill.payment and bill.saving_covers_payment is False:
+        headline += _UNCOMPENSATED
+    if costs := best.costs:
         aside = f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
-    text = " ".join([ranking.sentences(aside), *more])
-    return Section(POLICY, text, note=style.explained([*ranking.ranking.entries][:2]))
+    answer = " ".join([text.sentences(aside), *more, *money.generator_verdict(summary, [*judged])])
+    return headline.strip(), [
+        Section("Which policy to offer", answer, note=report.explained([*ranking.entries][:2])),
+        Section("What it means for a household", _household(report, judged)),
+    ]
 
 
-def compensation_warning(bill: HouseholdSummary | None) -> str:
-    """A sentence for the headline if the utility's saving would not cover the households' loss."""
-    lacking = bill and bill.payment and bill.saving_covers_payment is False
-    text = " The utility would not gain enough to compensate households with a flat payment."
-    return text * bool(lacking)
-
-
-def household(
-    ranked: Mapping[str, PolicySummary | PolicyScores],
-    summary: Summary,
-    style: Style,
-    reference: str | None,
-) -> Section:
-    """What a household pays under the best policy, against the `reference` of batteries alone."""
-    bills = {name: figures.household for name, figures in ranked.items() if figures.household}
+def _household(report: Report, judged: Ranked) -> str:
+    """What a household pays under the best policy, against leaving its battery alone."""
+    summary, reference = report.summary, reference_policy(report.data)
+    bills = {name: figures.household for name, figures in judged.items() if figures.household}
     if not bills:
-        return Section(
-            HOUSEHOLD,
+        return (
             'This result has no household bills in money. They need preset = "practice", or '
-            "[prices] in the scenario.",
+            "[prices] in the scenario."
         )
     (name, best), *others = bills.items()
     text = (
@@ -143,12 +134,12 @@ def household(
     if name == reference:
         text += " Its battery runs as most do today."
         for rival, bill in others[:1]:
-            text += f" Under {style.named(rival)} {_against_reference(bill, best, summary)}"
+            text += f" Under {report.named(rival)} {_against_reference(bill, best, summary)}"
     elif alone := bills.get(reference or ""):
         text += f" Against leaving its battery alone, {_against_reference(best, alone, summary)}"
     else:
         text += f" To see who is better off, add {SELF_CONSUMPTION.name} to simulation.policies."
-    return Section(HOUSEHOLD, text)
+    return text
 
 
 def _against_reference(bill: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:

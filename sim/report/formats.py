@@ -2,7 +2,7 @@
 
 import colorsys
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, count
 
@@ -84,7 +84,3 @@ class Unit:
 
     def __call__(self, value_kw: float | None) -> str:
         return f"{self.bare(value_kw)} {self.power}"
-
-    def span(self, ends_kw: Sequence[float | None]) -> str:
-        low, high = map(self.bare, ends_kw)
-        return MISSING if low == MISSING else f"{low} to {high}"

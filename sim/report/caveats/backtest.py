@@ -21,7 +21,7 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary, style: Style) -
     yield from _large_correction_caveats(data, summary, unit)
     yield from common.operation_caveats(data)
     yield from common.price_caveats(data)
-    yield from overloads.alerts(overloads.of_backtest(summary), style)
+    yield from overloads.alerts(summary, style)
     if "late_jump_kw" in data:
         yield from common.correction_caveats(data.isel(date=-1), summary.backtest.days)
         yield from _schedule_caveats(scored, unit)

@@ -26,7 +26,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
     if (best := summary.best_policy) is None:
         return
     track = summary.policies[best].track_record
-    yield from overloads.alerts(overloads.of_run(summary), style)
+    yield from overloads.alerts(summary, style)
     yield from common.correction_caveats(data, track.days if track else 0)
     if track and track.days >= DAYS_TO_JUDGE:
         yield from common.short_record_caveats(track.days, summary.reserve_level)

@@ -11,19 +11,22 @@ from scheduling.arrays import Floats
 from scheduling.scoring import coverage, excess_kw, shortfall_kw
 from sim.report.chart import Axes, Chart
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
-from sim.report.style import Style
+from sim.report.style import Report
 from sim.results.backtest import held_kw
 from sim.results.clock import clock_label
-from sim.results.schema.header import Summary
 
+DAY_BY_DAY = (
+    "The band is the largest reserve held on each day, and the dark line the range of its "
+    "imbalance. A cross marks the worst moment at which the reserve of that hour was too small."
+)
 _SHORT: dict[str, Any] = {"marker": "x", "ls": "", "ms": 4, "mew": 1.0, "color": "#c0271d"}
 
 
 class MeasuredDays:
-    def __init__(self, data: xr.Dataset, summary: Summary, style: Style) -> None:
+    def __init__(self, data: xr.Dataset, report: Report) -> None:
         """`data` are those of a backtest, or of a run's track record."""
-        self._data = data.sel(level=summary.reserve_level, date=data["scored"])
-        self._unit, self._colour = style.unit, style.colour
+        self._data = data.sel(level=report.summary.reserve_level, date=data["scored"])
+        self._unit, self._colour = report.unit, report.colour
 
     def day_by_day(self, policies: Iterable[str]) -> list[Chart]:
         return [

@@ -11,154 +11,140 @@ from sim.report import answers, overloads
 from sim.report.caveats.backtest import backtest_caveats
 from sim.report.chart import Axes, Chart
 from sim.report.columns import cell, policy_table
-from sim.report.figures.backtest import BacktestFigures
-from sim.report.figures.days import MeasuredDays
+from sim.report.figures import backtest as figures
+from sim.report.figures.days import DAY_BY_DAY, MeasuredDays
 from sim.report.formats import Unit, level, percent
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money
-from sim.report.ranking import RankingText
-from sim.report.style import Style
+from sim.report.style import Report
 from sim.results.backtest import BREACHES, MARGINS, policy_ranking
 from sim.results.header import has_hard_margins, settings
-from sim.results.policies import reference_policy
-from sim.results.schema.backtest import BacktestSummary, MarginScores, PolicyScores
+from sim.results.schema.backtest import BacktestSummary, MarginScores, PeriodScores, PolicyScores
 from sim.results.schema.fields import describe
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3
+_SIZES = ("Mean reserve", "Largest shortfall", "Pinball loss")
 _Policies = dict[str, PolicyScores]
+_Backtest = Report[BacktestSummary]
 
 
 def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
-    style, margins = Style(data), summary.backtest
+    report, margins = Report(data, summary), summary.backtest
     tested = {name: policy for name, policy in summary.ranked.items() if policy.days}
     return Page(
         "Backtest",
         f"{describe_fleet(data)}; {counted(margins.days, 'day')} from {margins.first_day} to "
         f"{margins.last_day}",
-        *_first_screen(data, summary, tested, style),
-        [*backtest_caveats(data, summary, style)],
-        measured.overview(summary.ranked, summary.currency, style),
-        [*_sections(data, summary, tested, style)],
-        style.terms(summary.currency, has_costs=False),
+        *_first_screen(report, tested),
+        [*backtest_caveats(data, summary, report)],
+        measured.overview(summary.ranked, report),
+        [*_sections(report, tested)],
+        report.terms(summary.currency, has_costs=False),
         **provenance(data),
     )
 
 
-def _first_screen(
-    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, style: Style
-) -> tuple[str, list[Section]]:
+def _first_screen(report: _Backtest, tested: _Policies) -> tuple[str, list[Section]]:
     """The headline and the answers."""
     if not tested:
         why = "backtest.csv says why each day had none."
         return "No day had a reserve to test.", [Section(answers.TRUST, why)]
-    names, promised = [*tested], summary.reserve_level
-    best, kind = tested[names[0]], "synthetic day" if summary.synthetic else "measured day"
-    ranking = policy_ranking(data, summary)
-    text = RankingText(ranking, style.named, kind, summary.currency, style.unit)
+    summary, (best, *rivals) = report.summary, tested
     by_outcome = defaultdict(list)
     for name, policy in tested.items():
-        by_outcome[answers.outcome(policy, promised)].append(style.named(name))
+        by_outcome[answers.outcome(policy, summary.reserve_level)].append(report.named(name))
     outcome, *others = by_outcome
-    under = "every policy" if names[1:] and not others else style.named(names[0])
-    headline = f"Under {under}, the {level(promised)} reserve {outcome}. {text.headline}".strip()
+    under = "every policy" if rivals and not others else report.named(best)
     more = [f"Under {' and '.join(by_outcome[other])} the reserve {other}." for other in others]
-    more += money.generator_verdict(summary, names)
-    return headline + answers.compensation_warning(best.household), [
-        _next_day(summary, names[0], style),
-        answers.trust(best, summary, style.unit),
-        answers.policy(text, best.costs, more, style),
-        answers.household(tested, summary, style, reference_policy(data)),
-    ]
+    kind = "synthetic day" if summary.synthetic else "measured day"
+    ranking = policy_ranking(report.data, summary)
+    verdict, choice = answers.choice(report, ranking, tested, kind, more)
+    headline = f"Under {under}, the {level(summary.reserve_level)} reserve {outcome}. {verdict}"
+    trust = answers.trust(tested[best], summary, report.unit)
+    return headline.strip(), [_next_day(report, best), trust, *choice]
 
 
-def _next_day(summary: BacktestSummary, name: str, style: Style) -> Section:
+def _next_day(report: _Backtest, name: str) -> Section:
     """The reserve for the day after the scored ones."""
-    policy, unit = summary.policies[name], style.unit
-    day, title = policy.day_of_interest, f"{answers.HOLD} on {answers.day_name(summary)}"
+    policy, unit = report.summary.policies[name], report.unit
+    day, title = policy.day_of_interest, f"{answers.HOLD} on {answers.day_name(report.summary)}"
     if day is None or day.reserve_up_kw is None or day.reserve_down_kw is None:
         why = "It was not planned: the files of prices, drivers or forecasts end before it."
         if day:
             why = f"That day has no plan. {day.reason}".strip()
         mean = f"{unit(policy.reserve_up_kw)} upward and {unit(policy.reserve_down_kw)} downward"
-        text = f"{why} On the other days, {style.named(name)} held a mean of {mean}."
+        text = f"{why} On the other days, {report.named(name)} held a mean of {mean}."
         return Section(title, text)
-    blocks = day.blocks or answers.whole_day(day.reserve_up_kw, day.reserve_down_kw)
-    return replace(answers.hold(name, blocks, style), title=title)
+    return replace(answers.hold(name, day, report), title=title)
 
 
-def _sections(
-    data: xr.Dataset, summary: BacktestSummary, tested: _Policies, style: Style
-) -> Iterator[Section]:
-    figures, days = BacktestFigures(data, summary, style), MeasuredDays(data, summary, style)
-    names, unit = [name for name in summary.policies if name in tested], style.unit
+def _sections(report: _Backtest, tested: _Policies) -> Iterator[Section]:
+    data, summary, unit = report.data, report.summary, report.unit
+    days, names = MeasuredDays(data, report), [name for name in summary.policies if name in tested]
     if tested:
-        yield from _reserve_sections(tested, days.day_by_day(names), figures, unit)
+        yield _promise_section(report, tested)
+        yield Section("Imbalance inside the reserve", DAY_BY_DAY, days.day_by_day(names))
+        yield _miss_section(report, tested)
     if has_hard_margins(data):
-        yield _margin_section(summary.backtest, figures, unit)
+        yield _margin_section(report)
         yield _planning_section(data, summary, unit)
     if tested:
         text = "For each policy, this is the day on which its reserve fell short by most."
         yield Section("The worst day", text, [*days.worst_days(names)])
     if tested and settings(data)["reserve"]["sizing"] == "calibrated":
         yield measured.correction_section(tested, unit)
-    if costs := {name: policy.costs for name, policy in tested.items() if policy.costs}:
-        scored = f"these {counted(summary.backtest.days, 'day')}"
-        table = measured.cost_table(costs, f"{summary.currency} a day, on {scored}.", unit)
-        yield Section("What the utility pays", tables=[table])
-        yield from money.policy_sections(tested, summary, scored, style)
-    if tables := [*overloads.tables(overloads.of_backtest(summary), unit)]:
+    scored = f"these {counted(summary.backtest.days, 'day')}"
+    yield from money.cost_sections(report, [(tested, scored)])
+    if tables := [*overloads.tables(summary, unit)]:
         yield Section("Areas", tables=tables)
-    yield from money.generator_sections(summary, [*costs], unit)
+    yield from money.generator_sections(summary, [n for n in tested if tested[n].costs], unit)
 
 
-def _reserve_sections(
-    policies: _Policies, day_charts: list[Chart], figures: BacktestFigures, unit: Unit
-) -> list[Section]:
+def _promise_section(report: _Backtest, policies: _Policies) -> Section:
     sizes = ("reserve_{}_kw", "largest_shortfall_{}_kw", "pinball_{}_kw")
     keys = ("coverage_{}", "coverage_{}_ci", *sizes)
-    overall = [
-        [name, side, *(cell(scores, key.format(side), unit) for key in keys)]
+    rows = [
+        [name, side, *(cell(scores, key.format(side), report.unit) for key in keys)]
         for name, scores in policies.items()
         for side in ("up", "down")
     ]
-    monthly = [
-        [
-            *(month, name, f"{percent(scores.coverage_up)} / {percent(scores.coverage_down)}"),
-            *(
-                " / ".join(cell(scores, f"{size}_{side}_kw", unit) for side in ("up", "down"))
-                for size in ("reserve", "shortfall", "pinball")
-            ),
-        ]
+    columns = ["Policy", "Side", "Covered", "95% interval", *_SIZES]
+    return Section(
+        "Was the promise kept?",
+        "Each day's reserve was sized the day before, from earlier days only. The chart tries "
+        "several levels: a point above the line missed more often than it promised. The "
+        "pinball loss charges for both too little and too much reserve, so lower is better.",
+        [Chart("calibration", "Misses against the promise", partial(figures.calibration, report))],
+        [Table(columns, rows, f"Sizes in {report.unit.power}.", (0, 1))],
+    )
+
+
+def _miss_section(report: _Backtest, policies: _Policies) -> Section:
+    def both(scores: PeriodScores, size: str) -> str:
+        return " / ".join(cell(scores, f"{size}_{side}_kw", report.unit) for side in ("up", "down"))
+
+    rows = [
+        [month, name, f"{percent(scores.coverage_up)} / {percent(scores.coverage_down)}"]
+        + [both(scores, size) for size in ("reserve", "shortfall", "pinball")]
         for name in policies
         for month, scores in policies[name].by_month.items()
     ]
-    columns, note = ["Mean reserve", "Largest shortfall", "Pinball loss"], f"Sizes in {unit.power}."
-    table = Table(["Month", "Policy", "Covered", *columns], monthly, f"Up / down. {note}", (0, 1))
-    return [
-        Section(
-            "Was the promise kept?",
-            "Each day's reserve was sized the day before, from earlier days only. The chart tries "
-            "several levels: a point above the line missed more often than it promised. The "
-            "pinball loss charges for both too little and too much reserve, so lower is better.",
-            [Chart("calibration", "Misses against the promise", figures.calibration)],
-            [Table(["Policy", "Side", "Covered", "95% interval", *columns], overall, note, (0, 1))],
-        ),
-        Section("Imbalance inside the reserve", measured.DAY_BY_DAY, day_charts),
-        Section(
-            "When the reserve was too small", "", _by_period("Misses", figures.misses), [table]
-        ),
-    ]
+    note = f"Up / down. Sizes in {report.unit.power}."
+    table = Table(["Month", "Policy", "Covered", *_SIZES], rows, note, (0, 1))
+    charts = _by_period("Misses", partial(figures.misses, report))
+    return Section("When the reserve was too small", "", charts, [table])
 
 
 def _by_period(title: str, draw: Callable[[str, Axes], None]) -> list[Chart]:
     return [
-        Chart(f"{title.lower()}-by-{key}", f"{title} by {words}", partial(draw, key))
-        for key, words in (("month", "month"), ("hour", "time of day"))
+        Chart(f"{title.lower()}-by-{period}", f"{title} by {words}", partial(draw, period))
+        for period, words in (("month", "month"), ("hour", "time of day"))
     ]
 
 
-def _margin_section(margins: MarginScores, figures: BacktestFigures, unit: Unit) -> Section:
+def _margin_section(report: _Backtest) -> Section:
+    margins, unit = report.summary.backtest, report.unit
     known, rates = describe(MarginScores), [cell(margins, name, unit) for name in BREACHES]
     rows = [
         [
@@ -178,7 +164,7 @@ def _margin_section(margins: MarginScores, figures: BacktestFigures, unit: Unit)
         f"steps upward and {rates[1]} downward (promised: {level(margins.promised_power_risk)}), "
         f"and its energy margin in {rates[2]} and {rates[3]} (promised: "
         f"{level(margins.promised_energy_risk)}).",
-        _by_period("Breaches", figures.breaches),
+        _by_period("Breaches", partial(figures.breaches, report)),
         [Table(["Margin", "Promised", "Breached", "95% interval", "Mean width"], rows)],
     )
 

@@ -1,31 +1,19 @@
-"""The sections that runs and backtests share: measured days, and what they cost."""
+"""The tables of policies that runs and backtests share."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from sim.report.columns import cell, policy_table
 from sim.report.formats import ASTERISK_NOTE, Unit, starred
-from sim.report.page import Section, Table
-from sim.report.style import Style
+from sim.report.page import Section
+from sim.report.style import Ranked, Report, Style
 from sim.results.schema.backtest import PolicyScores
-from sim.results.schema.money import CostSummary
 
-DAY_BY_DAY = (
-    "The band is the largest reserve held on each day, and the dark line the range of its "
-    "imbalance. A cross marks the worst moment at which the reserve of that hour was too small."
-)
-_PARTS = ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday")
 _ROUNDING = 1e-6
 
 
-def cost_table(costs: Mapping[str, CostSummary], note: str, unit: Unit) -> Table:
-    refill = ["refill"] if any(cost.refill is not None for cost in costs.values()) else []
-    keys = [*_PARTS, *refill, "total", "above_best", "above_best_ci"]
-    return policy_table(costs, keys, unit, note)
-
-
-def overview(policies: Mapping[str, PolicyScores], currency: str | None, style: Style) -> Section:
+def overview(policies: Mapping[str, PolicyScores], report: Report) -> Section:
     """Compare the policies. Curtailing and rescheduling lower the reserve, so they are shown."""
+    currency = report.summary.currency
     keys = ["coverage_up", "coverage_down", "reserve_up_kw", "reserve_down_kw"]
     for key in ("curtailed_kwh", "moved_kwh", "total_cost"):
         keys += [key] * any(
@@ -34,10 +22,10 @@ def overview(policies: Mapping[str, PolicyScores], currency: str | None, style: 
     if not currency or any(policy.unplanned_days for policy in policies.values()):
         keys += ["days", "unplanned_days"]
     note = "Means over the measured days." + f" Costs are in {currency}." * bool(currency)
-    return side_by_side(policies, keys, note, style)
+    return side_by_side(policies, keys, note, report)
 
 
-def side_by_side(policies: Mapping[str, Any], keys: list[str], note: str, style: Style) -> Section:
+def side_by_side(policies: Ranked, keys: list[str], note: str, style: Style) -> Section:
     """A table of `keys` in which an asterisk marks the policies that have no requests."""
     rows = {starred(style.titled(name), p.uses_requests): p for name, p in policies.items()}
     note += f" {ASTERISK_NOTE}" * (not all(policy.uses_requests for policy in policies.values()))

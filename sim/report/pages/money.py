@@ -8,33 +8,42 @@ import numpy as np
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.columns import figure_table, policy_table
 from sim.report.formats import Unit, level, number
-from sim.report.page import Section
-from sim.report.style import Style
+from sim.report.page import Section, Table
+from sim.report.style import DaySets, Ranked, Report
 from sim.results.ranking import Ranking
-from sim.results.schema.backtest import BacktestSummary, PolicyScores
+from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
-from sim.results.schema.run import PolicySummary, RunSummary
+from sim.results.schema.run import RunSummary
 
 _UNITS_LISTED = 15
 _Summary = RunSummary | BacktestSummary
-Levels = Mapping[str, Sequence[LevelCost]]
+_Levels = Mapping[str, Sequence[LevelCost]]
+_PARTS = ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday")
 
 
-def policy_sections(
-    ranked: Mapping[str, PolicyScores | PolicySummary], summary: _Summary, days: str, style: Style
-) -> list[Section]:
-    """For policies with costs, from the cheapest up. `days` says which days those are from."""
-    sections = []
-    if levels := {name: policy.by_level for name, policy in ranked.items() if policy.by_level}:
-        sections.append(_level_section(levels, summary, days, style))
-    if bills := {name: policy.household for name, policy in ranked.items() if policy.household}:
-        sections.append(_household_section(bills, str(summary.currency), days, style.unit))
-    return sections
+def cost_sections(report: Report, day_sets: DaySets, text: str = "") -> Iterator[Section]:
+    """The utility's costs on each set of days that has any, and the details on the first such."""
+    priced = [(ranked, days) for ranked, days in day_sets if any(p.costs for p in ranked.values())]
+    if not priced:
+        return
+    tables = [_cost_table(report, policies, days) for policies, days in priced]
+    yield Section("What the utility pays", text, tables=tables)
+    policies, days = priced[0]
+    if levels := {name: policy.by_level for name, policy in policies.items() if policy.by_level}:
+        yield _level_section(report, levels, days)
+    if bills := {name: policy.household for name, policy in policies.items() if policy.household}:
+        yield _household_section(report, bills, days)
 
 
-def _level_section(policies: Levels, summary: _Summary, days: str, style: Style) -> Section:
-    chosen, currency, unit = summary.reserve_level, str(summary.currency), style.unit
-    draw = partial(_draw, policies, style.colour, currency)
+def _cost_table(report: Report, policies: Ranked, days: str) -> Table:
+    costs = {name: policy.costs for name, policy in policies.items() if policy.costs}
+    refill = ["refill"] if any(cost.refill is not None for cost in costs.values()) else []
+    keys = [*_PARTS, *refill, "total", "above_best", "above_best_ci"]
+    return policy_table(costs, keys, report.unit, f"{report.summary.currency} a day, on {days}.")
+
+
+def _level_section(report: Report, policies: _Levels, days: str) -> Section:
+    chosen, currency, unit = report.summary.reserve_level, report.summary.currency, report.unit
     name, levels = next(iter(policies.items()))
     ranking = _level_ranking(levels)
     text = f"Under {name}, the cheapest of these levels is {level(ranking.best)}"
@@ -52,7 +61,7 @@ def _level_section(policies: Levels, summary: _Summary, days: str, style: Style)
         "The level is the share of the time for which the reserve is meant to be enough. A higher "
         f"one costs more reserve and leaves less shortfall, under the same plan. {text}. That "
         "answer rests on prices.shortfall, and on the few worst days.",
-        [Chart("levels", "Total cost against the level", draw)],
+        [Chart("levels", "Total cost against the level", partial(_draw_levels, report, policies))],
         [
             figure_table(["Policy", "Level"], rows, costs, unit, f"{currency} a day, on {days}."),
             figure_table(["Policy", "Level"], rows, energy, unit, "Energy is for a day."),
@@ -64,7 +73,8 @@ def _level_ranking(levels: Sequence[LevelCost]) -> Ranking[float]:
     return cost_ranking({costs.level: costs for costs in levels})
 
 
-def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: Axes) -> None:
+def _draw_levels(report: Report, policies: _Levels, axes: Axes) -> None:
+    colour, currency = report.colour, report.summary.currency
     for name, levels in policies.items():
         places, totals = [-np.log10(1 - row.level) for row in levels], [row.total for row in levels]
         axes.plot(places, totals, "o-", ms=3, color=colour[name], label=escape_label(name))
@@ -74,20 +84,18 @@ def _draw(policies: Levels, colour: Mapping[str, str], currency: str, axes: Axes
     axes.set(xlabel="Reserve level", ylabel=escape_label(f"Total cost ({currency} a day)"))
 
 
-def _household_section(
-    policies: Mapping[str, HouseholdSummary], currency: str, days: str, unit: Unit
-) -> Section:
+def _household_section(report: Report, bills: Mapping[str, HouseholdSummary], days: str) -> Section:
     keys = ["retail", "feed_in", "deviation", "wear", "refill", "total", "total_percentiles"]
-    note = f"{currency} a household and day, on {days}."
-    tables = [policy_table(policies, keys, unit, note)]
+    note = f"{report.summary.currency} a household and day, on {days}."
+    tables = [policy_table(bills, keys, report.unit, note)]
     text = (
         "Homes pay the time-of-use prices of [tariff], unless they are on the demand charge. "
         "Those prices are assumptions until you give your own."
     )
-    if compared := {name: bill for name, bill in policies.items() if bill.payment is not None}:
+    if compared := {name: bill for name, bill in bills.items() if bill.payment is not None}:
         keys = ["better_off_share", "gain_percentiles", "payment", "utility_saving"]
         note = f"Against the same homes storing their own surplus. Money is in {note}"
-        tables.append(policy_table(compared, [*keys, "saving_covers_payment"], unit, note))
+        tables.append(policy_table(compared, [*keys, "saving_covers_payment"], report.unit, note))
     return Section("What a household pays", text, tables=tables)
 
 

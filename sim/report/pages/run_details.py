@@ -9,16 +9,16 @@ import xarray as xr
 from sim.report import overloads
 from sim.report.chart import Chart
 from sim.report.columns import figure_table, policy_table
-from sim.report.figures.days import MeasuredDays
-from sim.report.figures.run import RunFigures
+from sim.report.figures.days import DAY_BY_DAY, MeasuredDays
+from sim.report.figures.run import RunReport
 from sim.report.formats import ASTERISK_NOTE, Unit, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.pages import measured, money
-from sim.report.style import Style
+from sim.report.style import day_sets
 from sim.results.backtest_data import track_record
 from sim.results.header import has_hard_margins, settings
 from sim.results.households import bill_unit
-from sim.results.schema.run import PolicySummary, RunSummary
+from sim.results.schema.run import PolicySummary
 from sim.results.tables import homes_table
 from sim.text.wording import counted
 
@@ -33,54 +33,38 @@ _DAYS = {
 _Policies = dict[str, PolicySummary]
 
 
-def plan_sections(data: xr.Dataset, figures: RunFigures) -> Iterator[Section]:
-    charge = Chart("charge", "Planned charge of all batteries", partial(figures.charge, None))
-    yield _plan_section(data, figures, charge)
-    if has_hard_margins(data):
-        yield _relaxed_section(data, figures)
+def plan_sections(report: RunReport) -> Iterator[Section]:
+    charge = Chart("charge", "Planned charge of all batteries", partial(report.charge, None))
+    yield _plan_section(report, charge)
+    if has_hard_margins(report.data):
+        yield _relaxed_section(report)
 
 
-def _plan_section(data: xr.Dataset, figures: RunFigures, *more: Chart) -> Section:
-    history = json.loads(data.attrs["history"])
-    dates = "" if data.attrs["data_synthetic"] else f" from {history[0]} to {history[-1]}"
-    whose = data.attrs.get("plan_policy")
+def _plan_section(report: RunReport, *more: Chart) -> Section:
+    history = json.loads(report.data.attrs["history"])
+    dates = "" if report.summary.synthetic else f" from {history[0]} to {history[-1]}"
+    whose = report.data.attrs.get("plan_policy")
     return Section(
         "Demand and the plan" + (f" for {whose}" if whose else ""),
         f"The forecast rests on {len(history)} days{dates}. The utility generates to a schedule, "
         "and asks the homes to make up the difference from demand with their batteries. A request "
         "stays the same for a whole period, so the requests follow the schedule only roughly.",
         [
-            Chart("demand", "Forecast of net demand", figures.demand),
-            Chart("schedule", "Schedule and requests", figures.schedule),
+            Chart("demand", "Forecast of net demand", report.demand),
+            Chart("schedule", "Schedule and requests", report.schedule),
             *more,
         ],
     )
 
 
-def _measured_sections(data: xr.Dataset, summary: RunSummary, style: Style) -> Iterator[Section]:
+def _measured_sections(report: RunReport) -> Iterator[Section]:
     """The track record, where the run has one."""
-    tracks = {name: track for name, track in summary.track_records.items() if track.days}
-    if tracks and (track := track_record(data)):
-        days, best = MeasuredDays(track, summary, style), [*tracks][:1]
+    tracks = {name: track for name, track in report.summary.track_records.items() if track.days}
+    if tracks and (track := track_record(report.data)):
+        days, best = MeasuredDays(track, report), [*tracks][:1]
         charts = [*days.day_by_day(best), *days.worst_days(best)]
-        yield Section("The reserve on measured days", measured.DAY_BY_DAY, charts)
-        yield measured.correction_section(tracks, style.unit)
-
-
-def _money_sections(summary: RunSummary, style: Style) -> list[Section]:
-    """The costs on both kinds of day, and the details on the measured days if there are any."""
-    tracks = {name: track for name, track in summary.track_records.items() if track.costs}
-    tables, details = [], list[Section]()
-    for kind, policies in (("measured day", tracks), ("simulated day", summary.ranked)):
-        if costs := {name: policy.costs for name, policy in policies.items() if policy.costs}:
-            days = f"the {counted(max(policy.days for policy in policies.values()), kind)}"
-            note = f"{summary.currency} a day, on {days}."
-            tables.append(measured.cost_table(costs, note, style.unit))
-            details = details or money.policy_sections(policies, summary, days, style)
-    text = (
-        "The simulated days are all versions of the planned day, and so differ from a year's mean."
-    )
-    return [Section("What the utility pays", text, tables=tables), *details]
+        yield Section("The reserve on measured days", DAY_BY_DAY, charts)
+        yield measured.correction_section(tracks, report.unit)
 
 
 def _simulated_days(data: xr.Dataset) -> str:
@@ -94,8 +78,8 @@ def _simulated_days(data: xr.Dataset) -> str:
     )
 
 
-def _relaxed_section(data: xr.Dataset, figures: RunFigures) -> Section:
-    title, homes = "Homes that could not keep their margins", homes_table(data)
+def _relaxed_section(report: RunReport) -> Section:
+    title, homes = "Homes that could not keep their margins", homes_table(report.data)
     failing = homes[homes["cause"] != ""].sort_values("margin_scale", kind="stable")
     if failing.empty:
         return Section(title, "None: every battery that gets requests keeps its full margins.")
@@ -117,25 +101,28 @@ def _relaxed_section(data: xr.Dataset, figures: RunFigures) -> Section:
         f"{len(failing):,} of {counted(len(homes), 'home')} have too small a battery for the "
         "full margins, so theirs were scaled down until they fitted. The first limit that they "
         f"met was: {causes}.",
-        [Chart("margin-scales", "Margin scales of the homes", figures.margin_scales, 1.7)],
+        [Chart("margin-scales", "Margin scales of the homes", report.margin_scales, 1.7)],
         [Table(columns, rows, more, (0, 1, 2))],
     )
 
 
-def run_sections(
-    data: xr.Dataset, summary: RunSummary, figures: RunFigures, style: Style
-) -> Iterator[Section]:
-    policies, share, unit = summary.policies, level(summary.reserve_level), style.unit
+def run_sections(report: RunReport) -> Iterator[Section]:
+    data, summary = report.data, report.summary
+    policies, share = summary.policies, level(summary.reserve_level)
 
     def each(key: str, draw: Callable[..., None]) -> list[Chart]:
         return [Chart(f"{key}-{p}", f"{key.title()} under {p}", partial(draw, p)) for p in policies]
 
-    yield from _measured_sections(data, summary, style)
-    if summary.currency:
-        yield from _money_sections(summary, style)
-    yield _plan_section(data, figures)
-    yield Section("What the homes drew", _simulated_days(data), each("draw", figures.draw))
-    blocks = [Chart("blocks", "Reserve to hold in each block", figures.blocks)]
+    yield from _measured_sections(report)
+    yield from money.cost_sections(
+        report,
+        [(ranked, f"the {days}") for ranked, days in reversed(day_sets(summary))],
+        "The simulated days are all versions of the planned day, and so differ from a year's mean.",
+    )
+    yield _plan_section(report)
+    yield Section("What the homes drew", _simulated_days(data), each("draw", report.draw))
+    held, by_time = (partial(report.both_sides, name) for name in ("held_kw", "by_time_kw"))
+    blocks = [Chart("blocks", "Reserve to hold in each block", held)]
     yield Section(
         "Imbalance and reserve",
         f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough all "
@@ -143,23 +130,23 @@ def run_sections(
         "every simulated day, so a better schedule could remove it. The chart by time of day shows "
         "the two fair_reserve columns of reserve_by_time.csv.",
         [
-            Chart("reserve", f"Reserve for {share} of steps", figures.reserve),
+            Chart("reserve", f"Reserve for {share} of steps", report.reserve),
             *(blocks if any(policy.blocks for policy in policies.values()) else []),
-            Chart("by-time", "Reserve needed at each time of day", figures.by_time),
-            Chart("duration", "How often the imbalance passes each size", figures.duration),
+            Chart("by-time", "Reserve needed at each time of day", by_time),
+            Chart("duration", "How often the imbalance passes each size", report.duration),
         ],
-        [_reserve_table(policies, unit)],
+        [_reserve_table(policies, report.unit)],
     )
     text = "The sum over all batteries." + has_hard_margins(data) * (
         " The plan keeps a margin from empty and from full, to leave room for forecast errors. In "
         "the last step its limits narrow to the charge that the day must end with."
     )
-    yield Section("Battery charge", text, each("charge", figures.charge))
-    if has_hard_margins(data):
-        yield _relaxed_section(data, figures)
-    yield _cost_section(data, summary, figures, unit)
+    yield Section("Battery charge", text, each("charge", report.charge))
+    if has_hard_margins(report.data):
+        yield _relaxed_section(report)
+    yield _cost_section(report)
     if "area" in data.dims:
-        yield _area_section(data, summary, figures, unit)
+        yield _area_section(report)
 
 
 def _reserve_table(policies: _Policies, unit: Unit) -> Table:
@@ -181,28 +168,26 @@ def _reserve_table(policies: _Policies, unit: Unit) -> Table:
     return Table([*columns, "Predictable, rms", "The rest, rms"], rows, f"{note}In {unit.power}.")
 
 
-def _cost_section(
-    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
-) -> Section:
-    policies = {name: policy.fair for name, policy in summary.policies.items()}
+def _cost_section(report: RunReport) -> Section:
+    policies = {name: policy.fair for name, policy in report.summary.policies.items()}
     costs = ["schedule_fuel_cost", "fuel_cost", "wear_cost", "refill_cost", "total_cost"]
     wear = ["battery_cycles", "hours_at_limit", "lost_kwh", "curtailed_kwh"]
     by_unit: dict[str, list[str]] = {}
     for name in sorted(policies, key=lambda name: not policies[name].uses_requests):
         if policies[name].bill_percentiles:
-            by_unit.setdefault(bill_unit(name, data), []).append(name)
+            by_unit.setdefault(bill_unit(name, report.data), []).append(name)
     charts = [
         Chart(
             f"bills-{names[0]}" if place else "bills",
             "Spread of the bills",
-            partial(figures.bills, names, unit_name),
+            partial(report.bills, names, unit_name),
         )
         for place, (unit_name, names) in enumerate(by_unit.items())
         if policies[names[0]].uses_requests
-    ] or [Chart("bills", "No home has a request bill", partial(figures.bills, [], "any unit"))]
-    charts.append(Chart("deviations", "Spread of the deviations from requests", figures.deviations))
-    groups = [wear] if summary.currency else [costs, wear]
-    tables = [policy_table(policies, keys, unit) for keys in groups]
+    ] or [Chart("bills", "No home has a request bill", partial(report.bills, [], "any unit"))]
+    charts.append(Chart("deviations", "Spread of the deviations from requests", report.deviations))
+    groups = [wear] if report.summary.currency else [costs, wear]
+    tables = [policy_table(policies, keys, report.unit) for keys in groups]
     for unit_name, names in by_unit.items():
         bills = [
             [name, *map(number, (policies[name].bill_percentiles or {}).values())] for name in names
@@ -219,13 +204,11 @@ def _cost_section(
     )
 
 
-def _area_section(
-    data: xr.Dataset, summary: RunSummary, figures: RunFigures, unit: Unit
-) -> Section:
-    policies = summary.policies
+def _area_section(report: RunReport) -> Section:
+    areas, policies = report.data["area"].to_numpy(), report.summary.policies
     rows = [
         ([area, starred(name, policy.uses_requests)], policy.areas[area])
-        for area in data["area"].to_numpy()
+        for area in areas
         for name, policy in policies.items()
         if policy.areas
     ]
@@ -236,11 +219,11 @@ def _area_section(
         "asterisk against their mean draw. A limit holds only for what is asked, so what the homes "
         "really draw can still overload the substation.",
         [
-            Chart(f"area-{area}", f"Area {area}", partial(figures.area, area))
-            for area in data["area"].to_numpy()[:_AREAS_DRAWN]
+            Chart(f"area-{area}", f"Area {area}", partial(report.area, area))
+            for area in areas[:_AREAS_DRAWN]
         ],
         [
-            *overloads.tables(overloads.of_run(summary), unit),
-            figure_table(["Area", "Policy"], rows, keys, unit),
+            *overloads.tables(report.summary, report.unit),
+            figure_table(["Area", "Policy"], rows, keys, report.unit),
         ],
     )

@@ -13,14 +13,11 @@ from scheduling.billing.policy import traits_of
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from sim.report.caveats.common import Caveats
 from sim.report.chart import Chart
-from sim.report.figures.variants import bars, trade_off
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
-from sim.report.pages import variant_rows
-from sim.report.style import Style
+from sim.report.pages.variant_rows import CHOICE, VariantRows, value_text
 from sim.results.policies import built_in
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import finalists, frame, is_built_in, sorted_rows, varied
-from sim.scenario.toml_text import inline_toml
+from sim.results.variants import sorted_rows, varied
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted
 
@@ -52,70 +49,64 @@ _DESIGN_KEYS = {
 
 
 def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    style, rows, keys = Style(data, is_built_in), frame(data), varied(data)
-    unit = style.unit
-    shown = keys.drop(columns="simulation.policies", errors="ignore")
-    cells = shown.map(_value).to_numpy().tolist()
-    names = [
-        _row_name(style.named(policy), map("{} = {}".format, shown, values))
-        for policy, values in zip(rows["policy"], cells, strict=True)
-    ]
-    ranked = finalists(data, rows)
-    changing = [key for key in keys if keys[key][ranked.index].map(_value).nunique() > 1]
-    ranking = variant_rows.ranking(summary, ranked, names, unit)
-    headline = ranking.headline or f"Only {names[ranked.index[0]]} could be run."
+    variants, keys = VariantRows(data, summary, _sweep_settings), varied(data).map(value_text)
+    rows, ranked, cells, unit = variants.rows, variants.ranked, variants.cells, variants.unit
+    changing = [key for key in keys if keys[key][ranked.index].nunique() > 1]
+    headline = variants.ranking.headline or f"Only {variants.best_name} could be run."
     next_step = "gridchorus run with its keys gives each block, and what a household pays."
-    answer_sections = variant_rows.answer_sections(
-        summary, ranked, ranking.sentences(), next_step, style
-    )
+    answers = variants.answer_sections(variants.ranking.sentences(), next_step)
     unlike = set(changing) & set(_NOT_COMPARABLE)
     if "above_best_cost" in rows:  # What a lower level leaves uncovered is in the cost.
         unlike -= {"simulation.reserve_level"}
     if key := min(unlike, default=None):
-        ends_kw = ranked["reserve_total_kw"].agg(["min", "max"]).tolist()
-        headline = f"The reserve, up plus down, ranges from {unit.span(ends_kw)} {unit.power}."
+        low_kw, high_kw = ranked["reserve_total_kw"].agg(["min", "max"])
+        headline = f"The reserve, up plus down, ranges from {unit.bare(low_kw)} to {unit(high_kw)}."
         unranked = f"Compare only rows with the same {key}: {_NOT_COMPARABLE[key]}."
-        answer_sections = [Section(variant_rows.CHOICE, unranked)]
-    refused = rows.index[rows["reason"] != ""]
+        answers = [Section(CHOICE, unranked)]
     caveats = [*_sweep_caveats(rows, keys, changing), *from_attributes("caveats", data.attrs)]
-    short = [key.split(".")[-1].replace("_", " ") for key in shown]
+    short = [key.split(".")[-1].replace("_", " ") for key in variants.keys]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
     text = f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% intervals."
     if not set(changing) & set(_DAY_KEYS):
         text += " Differences are taken on the same days, so they are surer than the figures "
         text += "themselves."
     text += f" The {_BARS} lowest are drawn." * (len(ranked) > _BARS)
-    draw, height = partial(bars, ranked.head(_BARS), labels, style), 0.3 + 0.24 * len(labels)
+    draw, height = partial(variants.bars, ranked.head(_BARS), labels), 0.3 + 0.24 * len(labels)
     charts = [
         Chart("reserve", "Reserve", partial(draw, "reserve_total"), height),
         Chart("differences", "Above the best", partial(draw, "above_best"), height),
     ]
     if len(ranked) <= _POINTS_LABELLED:
         ranked = ranked.assign(label=[", ".join(cells[row]) for row in ranked.index])
-    trade_offs = _trade_offs(ranked, style, "Each point is one row.")
-    sections = [Section("Reserve", text, charts), trade_offs]
-    if len(refused):
-        reasons = [[*cells[row], rows["reason"][row]] for row in refused]
+    sections = [
+        Section("Reserve", text, charts),
+        variants.trade_offs(ranked, "Each point is one row."),
+    ]
+    if reasons := [[*cells[row], reason] for row, reason in rows["reason"].items() if reason]:
         table = Table([*short, "Reason"], reasons, text_columns=tuple(range(len(short) + 1)))
         sections.append(Section("Cells that could not be run", tables=[table]))
-    grid = (f"{key}={','.join(dict.fromkeys(map(_value, keys[key])))}" for key in keys)
+    grid = (f"{key}={','.join(keys[key].unique())}" for key in keys)
     return Page(
         "Sweep",
         describe_fleet(data)
         + " (those of the first row)" * any(key.startswith(_FLEET_KEYS) for key in changing)
         + ". The caveats are those of the best row.",
         headline,
-        answer_sections,
+        answers,
         caveats,
-        Section("All choices side by side", tables=[variant_rows.table(rows, short, cells, style)]),
+        variants.table_section("All choices side by side", rows, short),
         sections,
-        style.terms(summary.currency),
+        variants.terms(summary.currency),
         **provenance(data, " ".join(f"--vary {shlex.quote(axis)}" for axis in grid)),
     )
 
 
+def _sweep_settings(policy: str, keys: dict[str, Any]) -> Iterable[str]:
+    return (f"{key} = {value_text(value)}" for key, value in keys.items())
+
+
 def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) -> Caveats:
-    ran, values = rows["reason"] == "", keys.map(_value)
+    ran = rows["reason"] == ""
     if day_keys := [key for key in changing if key in _DAY_KEYS]:
         text = "The rows are run on different days, so the intervals between them are rough."
         yield Diagnostic("rows-on-different-days", Severity.MINOR, text, keys=day_keys)
@@ -126,7 +117,7 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
         text = "The grid changes prices, so costs compare only among rows that share them."
         yield Diagnostic("varied-prices", Severity.CRITICAL, text, keys=prices)
     for key in changing:
-        others = [*(values[other] for other in keys if other != key), rows["policy"]]
+        others = [*(keys[other] for other in keys if other != key), rows["policy"]]
         alike = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]].groupby(others)
         if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
             text = f"{key} changed no figure. Check that it applies to this scenario."
@@ -137,13 +128,9 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
 
 
 def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
-    style, rows = Style(data, is_built_in), frame(data)
-    keys = varied(data).drop(columns="simulation.policies")
-    cells = keys.map(_value).to_numpy().tolist()
-    names = [*map(partial(_design_name, style), rows["policy"], keys.to_dict("records"))]
+    variants = VariantRows(data, summary, _design_settings)
+    rows, ranking = variants.rows, variants.ranking
     confirmed, searched = rows[rows["stage"] == "confirm"], rows[rows["stage"] == "search"]
-    ranked = finalists(data, rows)
-    ranking = variant_rows.ranking(summary, ranked, names, style.unit)
     attrs, days = data.attrs, int(confirmed["days"].max())
     tried = searched[searched["reason"] == ""]
     unseen, seen = f"{days} days", f"{int(tried['days'].iloc[0])} days of their own"
@@ -153,12 +140,12 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         )
         seen = f"the {int(tried['days'].iloc[0])} measured days from {attrs['chosen_from']} on"
     choice = (
-        f"Of {counted(len(searched), 'design')}, {names[ranked.index[0]]} won the search. It was "
+        f"Of {counted(len(searched), 'design')}, {variants.best_name} won the search. It was "
         f"then checked on {unseen} that the search did not see. {ranking.sentences()}"
     )
     next_step = "Its scenario is best.toml in this result's folder: run it to get each block."
-    columns, ordered = [_DESIGN_KEYS[key][0] for key in keys], sorted_rows(data, searched)
-    table = partial(variant_rows.table, keys=columns, cells=cells, style=style)
+    columns = [_DESIGN_KEYS[key][0] for key in variants.keys]
+    all_designs = variants.table_section("Every design tried", sorted_rows(data, searched), columns)
     about = (
         f"{counted(len(searched), 'design')} ran on {seen}. A circle marks those that no other "
         "beats in reserve, cost and wear at once."
@@ -166,42 +153,24 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     return Page(
         "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
-        ranking.headline or f"{names[ranked.index[0]]} won the search.",
-        variant_rows.answer_sections(summary, ranked, choice, next_step, style),
+        ranking.headline or f"{variants.best_name} won the search.",
+        variants.answer_sections(choice, next_step),
         from_attributes("caveats", data.attrs),
-        Section("The winner and its rivals", tables=[table(confirmed)]),
-        [_trade_offs(tried, style, about), Section("Every design tried", tables=[table(ordered)])],
-        style.terms(summary.currency),
+        variants.table_section("The winner and its rivals", confirmed, columns),
+        [variants.trade_offs(tried, about), all_designs],
+        variants.terms(summary.currency),
         **provenance(data),
     )
 
 
-def _design_name(style: Style, policy: str, keys: dict[str, Any]) -> str:
-    """The policy, with those of its settings that concern it. Designs use only built-in ones."""
+def _design_settings(policy: str, keys: dict[str, Any]) -> Iterable[str]:
+    """Those of a design's settings that concern its policy, which is always a built-in one."""
     if (known := built_in(policy)) and traits_of(known).is_reference:
-        return style.named(policy)
+        return ()
     applies = {
         "simulation.bill_weight": policy in SMOOTHED_BY_NAME,
         "simulation.dead_band_kw": isinstance(known, GuideAndWear),
         "dispatch.request_groups": keys.get("dispatch.request_groups") != 1,
     }
     shown = [key for key in keys if keys[key] and applies.get(key, True)]
-    return _row_name(style.named(policy), (_DESIGN_KEYS[key][1].format(keys[key]) for key in shown))
-
-
-def _row_name(policy: str, settings: Iterable[str]) -> str:
-    return " with ".join(filter(None, [policy, ", ".join(settings)]))
-
-
-def _value(value: Any) -> str:
-    return "none" if value is None else value if isinstance(value, str) else inline_toml(value)
-
-
-def _trade_offs(rows: pd.DataFrame, style: Style, text: str) -> Section:
-    cost = partial(trade_off, rows, "total_cost", "Cost a day", style)
-    wear = partial(trade_off, rows, "battery_cycles", "Battery wear (cycles a day)", style)
-    charts = [
-        Chart("cost", "Reserve against cost", cost),
-        Chart("wear", "Reserve against wear", wear),
-    ]
-    return Section("Reserve against cost and battery wear", text, charts)
+    return (_DESIGN_KEYS[key][1].format(keys[key]) for key in shown)
