@@ -11,7 +11,7 @@ from solara.util import CancelledError
 from scheduling.errors import GridchorusError
 from sim.dashboard.choices import DashboardScenario, Dropdown, Selection
 from sim.dashboard.played_day import PlayedDay, PolicyRun
-from sim.dashboard.plots import Plots
+from sim.dashboard.plots import Plots, panel_address
 from sim.dashboard.words import about, totals
 from sim.report.formats import colours
 
@@ -71,7 +71,7 @@ def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
         _tag(
             "figure",
             _tag("figcaption", panel.title),
-            _tag("img", id=panel.name, alt=panel.title, src=panel.address()),
+            _tag("img", id=panel.name, alt=panel.title, src=panel_address(panel)),
         )
         for panel in Plots(day, now.value, home, colour).pictures()
     )

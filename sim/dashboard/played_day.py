@@ -76,11 +76,8 @@ class PolicyRun:
         ).sample()
         # The schedule is the run's, which for a baseline was made without this day's help.
         _, log = advance(inputs, state, replace(plan, draw_forecast=None), observations)
-        meters, batteries, scale = (
-            log.meters,
-            log.inverter.batteries,
-            inputs.settings.households_per_home,
-        )
+        meters, batteries = log.meters, log.inverter.batteries
+        scale = inputs.settings.households_per_home
         schedule_kw, usable = days.draw_kw - days.imbalance_kw, batteries.usable
         return PlayedDay(
             inputs,

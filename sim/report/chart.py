@@ -50,7 +50,12 @@ def style_axes(axes: Axes) -> None:
 
 def figures(charts: Sequence[Chart]) -> list["Figure"]:
     """A figure for each chart. Axes that have the same label get the same limits."""
-    panels = [_drawn(chart) for chart in charts]
+    from matplotlib.figure import Figure
+
+    panels = [Figure(dpi=150).add_subplot() for _ in charts]
+    for chart, axes in zip(charts, panels, strict=True):
+        style_axes(axes)
+        chart.draw(axes)
     for name in "xy":
         _share(panels, name)
     with _missing_letters_allowed():
@@ -73,15 +78,6 @@ def _missing_letters_allowed() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
-
-
-def _drawn(chart: Chart) -> Axes:
-    from matplotlib.figure import Figure
-
-    axes = Figure(dpi=150).add_subplot()
-    style_axes(axes)
-    chart.draw(axes)
-    return axes
 
 
 def _share(panels: Sequence[Axes], name: str) -> None:

@@ -1,1 +1,1 @@
-"""The figures of each kind of result. Each draws on one Matplotlib axes."""
+"""The parts of figures, and the figures of a run and of an import. Each draws on one axes."""

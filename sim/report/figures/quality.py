@@ -1,18 +1,14 @@
 """The figures of an import. Each takes the mean home's power, a column for each quantity."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from sim.report.chart import Axes
 from sim.report.figures.parts import INK, clock_axis, steps
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLOURS = {"Load": INK, "Net demand": INK, "PV": "#E69F00"}
 
 
-def mean_day(mean_kw: pd.DataFrame, axes: "Axes") -> None:
+def mean_day(mean_kw: pd.DataFrame, axes: Axes) -> None:
     by_clock = mean_kw.groupby(mean_kw.index.time).mean()
     for name, power_kw in by_clock.items():
         steps(axes, power_kw.to_numpy(), name, _COLOURS[name])
@@ -20,7 +16,7 @@ def mean_day(mean_kw: pd.DataFrame, axes: "Axes") -> None:
     clock_axis(axes, [f"{time:%H:%M}" for time in by_clock.index], "Power (kW)")
 
 
-def by_day(mean_kw: pd.DataFrame, step_minutes: int, axes: "Axes") -> None:
+def by_day(mean_kw: pd.DataFrame, step_minutes: int, axes: Axes) -> None:
     """Draw the energy of each day. A line breaks where a day is missing."""
     daily_kwh = mean_kw.resample("D").sum(min_count=1) * step_minutes / 60
     for name, energy_kwh in daily_kwh.items():

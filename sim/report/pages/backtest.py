@@ -1,30 +1,40 @@
-"""The page of a backtest."""
+"""The page of a backtest, and its charts."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sim.report import answers, overloads
 from sim.report.caveats.backtest import backtest_caveats
-from sim.report.chart import Axes, Chart
+from sim.report.chart import Axes, Chart, escape_label
 from sim.report.columns import cell, policy_table
-from sim.report.figures import backtest as figures
-from sim.report.figures.days import DAY_BY_DAY, MeasuredDays
+from sim.report.figures.parts import GREY, INK
 from sim.report.formats import Unit, level, percent
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money
 from sim.report.style import Report
-from sim.results.backtest import BREACHES, MARGINS, policy_ranking
+from sim.results.backtest import BREACHES, MARGINS, policy_ranking, reserve_scores
 from sim.results.header import has_hard_margins, settings
-from sim.results.schema.backtest import BacktestSummary, MarginScores, PeriodScores, PolicyScores
+from sim.results.schema.backtest import (
+    BacktestSummary,
+    Breaches,
+    MarginScores,
+    PeriodScores,
+    PolicyScores,
+)
 from sim.results.schema.fields import describe
 from sim.text.wording import counted
 
 _DAYS_LISTED = 3
 _SIZES = ("Mean reserve", "Largest shortfall", "Pinball loss")
+_ENERGY = "#A0A8B4"
+_SIDES = {"up": "-", "down": "--"}
 _Policies = dict[str, PolicyScores]
 _Backtest = Report[BacktestSummary]
 
@@ -81,10 +91,11 @@ def _next_day(report: _Backtest, name: str) -> Section:
 
 def _sections(report: _Backtest, tested: _Policies) -> Iterator[Section]:
     data, summary, unit = report.data, report.summary, report.unit
-    days, names = MeasuredDays(data, report), [name for name in summary.policies if name in tested]
+    days = measured.MeasuredDays(data, report)
+    names = [name for name in summary.policies if name in tested]
     if tested:
         yield _promise_section(report, tested)
-        yield Section("Imbalance inside the reserve", DAY_BY_DAY, days.day_by_day(names))
+        yield Section("Imbalance inside the reserve", measured.DAY_BY_DAY, days.day_by_day(names))
         yield _miss_section(report, tested)
     if has_hard_margins(data):
         yield _margin_section(report)
@@ -115,7 +126,7 @@ def _promise_section(report: _Backtest, policies: _Policies) -> Section:
         "Each day's reserve was sized the day before, from earlier days only. The chart tries "
         "several levels: a point above the line missed more often than it promised. The "
         "pinball loss charges for both too little and too much reserve, so lower is better.",
-        [Chart("calibration", "Misses against the promise", partial(figures.calibration, report))],
+        [Chart("calibration", "Misses against the promise", partial(_draw_calibration, report))],
         [Table(columns, rows, f"Sizes in {report.unit.power}.", (0, 1))],
     )
 
@@ -132,7 +143,7 @@ def _miss_section(report: _Backtest, policies: _Policies) -> Section:
     ]
     note = f"Up / down. Sizes in {report.unit.power}."
     table = Table(["Month", "Policy", "Covered", *_SIZES], rows, note, (0, 1))
-    charts = _by_period("Misses", partial(figures.misses, report))
+    charts = _by_period("Misses", partial(_draw_misses, report))
     return Section("When the reserve was too small", "", charts, [table])
 
 
@@ -164,7 +175,7 @@ def _margin_section(report: _Backtest) -> Section:
         f"steps upward and {rates[1]} downward (promised: {level(margins.promised_power_risk)}), "
         f"and its energy margin in {rates[2]} and {rates[3]} (promised: "
         f"{level(margins.promised_energy_risk)}).",
-        _by_period("Breaches", partial(figures.breaches, report)),
+        _by_period("Breaches", partial(_draw_breaches, report)),
         [Table(["Margin", "Promised", "Breached", "95% interval", "Mean width"], rows)],
     )
 
@@ -179,3 +190,58 @@ def _planning_section(data: xr.Dataset, summary: BacktestSummary, unit: Unit) ->
         columns = ["Day", "Policy", "Why no plan"]
         tables.append(Table(columns, failed[:_DAYS_LISTED], more, (0, 1, 2)))
     return Section("Days that were relaxed or could not be planned", tables=tables)
+
+
+def _draw_calibration(report: _Backtest, axes: Axes) -> None:
+    scores, promised = reserve_scores(report.data), 100 * (1 - report.data["level"].to_numpy())
+    ends = [promised.min() / 2, promised.max() * 2]
+    axes.plot(ends, ends, color=GREY, linewidth=1, label="As promised")
+    for policy, (side, dashes) in product(report.summary.policies, _SIDES.items()):
+        covered = scores[f"coverage_{side}"].sel(policy=policy).mean(["date", "step"])
+        missed = 100 * (1 - covered.where(covered < 1).to_numpy())
+        colour, label = report.colour[policy], escape_label(f"{policy}, {side}")
+        axes.plot(promised, missed, f"o{dashes}", ms=4, color=colour, label=label)
+    axes.set(xscale="log", yscale="log")
+    axes.set(xlabel="Promised to miss (% of steps)", ylabel="Missed (% of steps)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+
+
+def _draw_misses(report: _Backtest, period: str, axes: Axes) -> None:
+    """How often each reserve was too small. `period` is "month" or "hour"."""
+    summary = report.summary
+    for policy, (side, dashes) in product(summary.policies, _SIDES.items()):
+        periods = getattr(summary.policies[policy], f"by_{period}")
+        missed = {at: 1 - getattr(periods[at], f"coverage_{side}") for at in periods}
+        _line(axes, period, missed, f"{policy}, {side}", report.colour[policy], dashes)
+    _frame(axes, summary, period, {GREY: 1 - summary.reserve_level}, "Missed (% of steps)")
+
+
+def _draw_breaches(report: _Backtest, period: str, axes: Axes) -> None:
+    """How often each margin was breached. `period` is "month" or "hour"."""
+    margins = report.summary.backtest
+    periods, lines = getattr(margins, f"by_{period}"), product((INK, _ENERGY), _SIDES.values())
+    for (name, breach), line in zip(describe(Breaches).items(), lines, strict=True):
+        _line(axes, period, {at: getattr(periods[at], name) for at in periods}, breach.label, *line)
+    promised = {INK: margins.promised_power_risk, _ENERGY: margins.promised_energy_risk}
+    _frame(axes, report.summary, period, promised, "Breached (% of steps)")
+
+
+def _line(axes: Axes, period: str, rates: dict, label: str, colour: str, dashes: str) -> None:
+    places = pd.to_datetime(list(rates)) if period == "month" else list(rates)
+    values = 100 * np.array(list(rates.values()))
+    axes.plot(places, values, f".{dashes}", color=colour, linewidth=1.2, label=escape_label(label))
+
+
+def _frame(axes: Axes, summary: BacktestSummary, period: str, promised: dict, label: str) -> None:
+    """Label the axes, and draw a dotted line at the rate that `promised` gives for each colour."""
+    for number, (colour, rate) in enumerate(promised.items()):
+        axes.axhline(100 * rate, color=colour, ls=":", label="" if number else "Promised")
+    axes.set(ylabel=label, ylim=(0, None))
+    if period == "month":
+        months = pd.to_datetime(list(summary.backtest.by_month))
+        marked = months[:: -(-len(months) // 4)]
+        axes.set(xlabel="Month", xticks=marked, xticklabels=marked.strftime("%Y-%m"))
+    else:
+        axes.set(xlabel="Hour of day", xticks=range(0, 25, 6))

@@ -10,7 +10,6 @@ from sim.report.columns import figure_table, policy_table
 from sim.report.formats import Unit, level, number
 from sim.report.page import Section, Table
 from sim.report.style import DaySets, Ranked, Report
-from sim.results.ranking import Ranking
 from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
 from sim.results.schema.run import RunSummary
@@ -45,7 +44,7 @@ def _cost_table(report: Report, policies: Ranked, days: str) -> Table:
 def _level_section(report: Report, policies: _Levels, days: str) -> Section:
     chosen, currency, unit = report.summary.reserve_level, report.summary.currency, report.unit
     name, levels = next(iter(policies.items()))
-    ranking = _level_ranking(levels)
+    ranking = cost_ranking({row.level: row for row in levels})
     text = f"Under {name}, the cheapest of these levels is {level(ranking.best)}"
     if chosen in ranking.entries and chosen != ranking.best:
         _, gap, (low, high) = ranking.entries[chosen]
@@ -69,16 +68,12 @@ def _level_section(report: Report, policies: _Levels, days: str) -> Section:
     )
 
 
-def _level_ranking(levels: Sequence[LevelCost]) -> Ranking[float]:
-    return cost_ranking({costs.level: costs for costs in levels})
-
-
 def _draw_levels(report: Report, policies: _Levels, axes: Axes) -> None:
     colour, currency = report.colour, report.summary.currency
     for name, levels in policies.items():
         places, totals = [-np.log10(1 - row.level) for row in levels], [row.total for row in levels]
         axes.plot(places, totals, "o-", ms=3, color=colour[name], label=escape_label(name))
-        best, entry = next(iter(_level_ranking(levels).entries.items()))
+        best, entry = next(iter(cost_ranking({row.level: row for row in levels}).entries.items()))
         axes.plot(-np.log10(1 - best), entry.value, "o", ms=7, color=colour[name])
     axes.set_xticks(places, [level(row.level) for row in levels], fontsize=8)
     axes.set(xlabel="Reserve level", ylabel=escape_label(f"Total cost ({currency} a day)"))

@@ -9,7 +9,6 @@ import xarray as xr
 from sim.report import overloads
 from sim.report.chart import Chart
 from sim.report.columns import figure_table, policy_table
-from sim.report.figures.days import DAY_BY_DAY, MeasuredDays
 from sim.report.figures.run import RunReport
 from sim.report.formats import ASTERISK_NOTE, Unit, level, number, percent, starred
 from sim.report.page import Section, Table
@@ -61,9 +60,9 @@ def _measured_sections(report: RunReport) -> Iterator[Section]:
     """The track record, where the run has one."""
     tracks = {name: track for name, track in report.summary.track_records.items() if track.days}
     if tracks and (track := track_record(report.data)):
-        days, best = MeasuredDays(track, report), [*tracks][:1]
+        days, best = measured.MeasuredDays(track, report), [*tracks][:1]
         charts = [*days.day_by_day(best), *days.worst_days(best)]
-        yield Section("The reserve on measured days", DAY_BY_DAY, charts)
+        yield Section("The reserve on measured days", measured.DAY_BY_DAY, charts)
         yield measured.correction_section(tracks, report.unit)
 
 
