@@ -111,9 +111,8 @@ def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) 
 
         on_progress(0.0)
         try:
-            return _Outcome(
-                (selection, number), *DashboardScenario.served.play(selection, number, on_progress)
-            )
+            run, day = DashboardScenario.served.play(selection, number, on_progress)
+            return _Outcome((selection, number), run, day)
         except GridchorusError as error:
             return _Outcome((selection, number), problem=str(error))
 

@@ -21,7 +21,7 @@ class TotalTile(NamedTuple):
 
 
 def unit_of(inputs: DayInputs) -> Unit:
-    return Unit.fitting(_households(inputs))
+    return Unit.fitting(round(inputs.households))
 
 
 def about(run: PolicyRun) -> tuple[str, str]:
@@ -29,8 +29,8 @@ def about(run: PolicyRun) -> tuple[str, str]:
     inputs, simulation = run.inputs, run.inputs.scenario.simulation
     kind = "synthetic" if inputs.source.synthetic else "measured"
     homes = counted(len(inputs.fleet), f"{kind} home")
-    if _households(inputs) != len(inputs.fleet):
-        homes += f" standing for {_households(inputs):,} households"
+    if (households := round(inputs.households)) != len(inputs.fleet):
+        homes += f" standing for {households:,} households"
     basis = f"corrected on earlier {kind} days" if run.tested else "not tested on measured days"
     foresight = " Each home knows its day in advance." * (simulation.foresight == "perfect")
     glossary = Glossary(entry for entry in simulation.policies if isinstance(entry, str))
@@ -80,10 +80,6 @@ def totals(day: PlayedDay, now: int) -> list[TotalTile]:
         ),
         TotalTile("curtailed", "Solar curtailed so far", energy(day.curtailed_kw), "in all homes"),
     ]
-
-
-def _households(inputs: DayInputs) -> int:
-    return round(len(inputs.fleet) * inputs.settings.households_per_home)
 
 
 def _duration(minutes: int) -> str:

@@ -110,7 +110,7 @@ def choice(
         headline += _UNCOMPENSATED
     if costs := best.costs:
         aside = f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
-    answer = " ".join([text.sentences(aside), *more, *money.generator_verdict(summary, [*judged])])
+    answer = " ".join([text.sentences(aside), *more, *money.generator_verdict(report, [*judged])])
     return headline.strip(), [
         Section("Which policy to offer", answer, note=report.explained([*ranking.entries][:2])),
         Section("What it means for a household", _household(report, judged)),
@@ -119,7 +119,7 @@ def choice(
 
 def _household(report: Report, judged: Ranked) -> str:
     """What a household pays under the best policy, against leaving its battery alone."""
-    summary, reference = report.summary, reference_policy(report.data)
+    reference = reference_policy(report.data)
     bills = {name: figures.household for name, figures in judged.items() if figures.household}
     if not bills:
         return (
@@ -127,32 +127,30 @@ def _household(report: Report, judged: Ranked) -> str:
             "[prices] in the scenario."
         )
     (name, best), *others = bills.items()
-    text = (
-        f"The average household pays {number(best.total)} {summary.currency} a day in retail bills "
-        "and battery wear."
-    )
+    cost = report.money(best.total)
+    text = f"The average household pays {cost} a day in retail bills and battery wear."
     if name == reference:
         text += " Its battery runs as most do today."
         for rival, bill in others[:1]:
-            text += f" Under {report.named(rival)} {_against_reference(bill, best, summary)}"
+            text += f" Under {report.named(rival)} {_against_reference(bill, best, report)}"
     elif alone := bills.get(reference or ""):
-        text += f" Against leaving its battery alone, {_against_reference(best, alone, summary)}"
+        text += f" Against leaving its battery alone, {_against_reference(best, alone, report)}"
     else:
         text += f" To see who is better off, add {SELF_CONSUMPTION.name} to simulation.policies."
     return text
 
 
-def _against_reference(bill: HouseholdSummary, alone: HouseholdSummary, summary: Summary) -> str:
-    extra, currency = bill.total - alone.total, summary.currency
-    better = round((bill.better_off_share or 0.0) * summary.homes)
+def _against_reference(bill: HouseholdSummary, alone: HouseholdSummary, report: Report) -> str:
+    extra, homes = bill.total - alone.total, report.summary.homes
+    better = round((bill.better_off_share or 0.0) * homes)
     text = (
-        f"it would pay {number(abs(extra))} {currency} a day {'less' if extra < 0 else 'more'}, "
-        f"and {better or 'none'} of the {counted(summary.homes, 'home')} would be better off."
+        f"it would pay {report.money(abs(extra))} a day {'less' if extra < 0 else 'more'}, "
+        f"and {better or 'none'} of the {counted(homes, 'home')} would be better off."
     )
     if bill.payment and bill.utility_saving is not None:
         gain = f"{'lose' if bill.utility_saving < 0 else 'gain'} {number(abs(bill.utility_saving))}"
         text += (
-            f" To compensate 90% of homes would take a flat {number(bill.payment)} {currency} a "
-            f"day each. Counting the homes' bills, the utility would {gain} on each."
+            f" To compensate 90% of homes would take a flat {report.money(bill.payment)} a day "
+            f"each. Counting the homes' bills, the utility would {gain} on each."
         )
     return text

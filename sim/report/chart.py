@@ -57,7 +57,7 @@ def figures(charts: Sequence[Chart]) -> list["Figure"]:
         style_axes(axes)
         chart.draw(axes)
     for name in "xy":
-        _share(panels, name)
+        _share_limits(panels, name)
     with _missing_letters_allowed():
         return [_laid_out(*pair) for pair in zip(charts, panels, strict=True)]
 
@@ -80,7 +80,7 @@ def _missing_letters_allowed() -> Iterator[None]:
         yield
 
 
-def _share(panels: Sequence[Axes], name: str) -> None:
+def _share_limits(panels: Sequence[Axes], name: str) -> None:
     alike = defaultdict(list)
     for axes in panels:
         axis = getattr(axes, f"{name}axis")

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import xarray as xr
 
-from sim.report.formats import Unit, colours
+from sim.report.formats import Unit, colours, number
 from sim.results.policies import is_built_in
 from sim.results.schema.backtest import BacktestSummary, PolicyScores
 from sim.results.schema.run import PolicySummary, RunSummary
@@ -103,6 +103,10 @@ class Report(Style, Generic[_Summary]):
     def __init__(self, data: xr.Dataset, summary: _Summary) -> None:
         super().__init__(data)
         self.data, self.summary = data, summary
+
+    def money(self, amount: float | None) -> str:
+        """An amount, with its currency if the result has one."""
+        return f"{number(amount)} {self.summary.currency or ''}".strip()
 
 
 def day_sets(summary: RunSummary | BacktestSummary) -> DaySets:

@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import zip_longest
 
 from sim.report.page import Page, Section, Table
@@ -18,10 +18,10 @@ def as_text(page: Page) -> str:
     caveats += [f"- The report has {counted(more, 'lesser caveat')} as well."] * bool(more)
     parts = [
         _wrapped(f"{page.title}: {page.subtitle}"),
-        "\n".join(_section(page.overview)),
+        _section(page.overview),
         _wrapped(page.headline),
         *map(_wrapped, page.alerts),
-        *("\n".join(_section(answer)) for answer in page.answers),
+        *map(_section, page.answers),
         "\n".join(["Caveats", *caveats]),
     ]
     return printable_lines("\n\n".join(parts))
@@ -38,13 +38,11 @@ def _wrapped(text: str, first: str = "") -> str:
     )
 
 
-def _section(section: Section) -> Iterator[str]:
-    if lead := ". ".join(filter(None, [section.title, section.text])):
-        yield _wrapped(lead)
+def _section(section: Section) -> str:
+    parts = [_wrapped(". ".join(filter(None, [section.title, section.text])))]
     for table in section.tables:
-        yield _table(table)
-        if table.note:
-            yield _wrapped(table.note)
+        parts += [_table(table), _wrapped(table.note)]
+    return "\n".join(filter(None, parts))
 
 
 def _widths(rows: Sequence[Sequence[str]]) -> list[int]:

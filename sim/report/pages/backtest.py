@@ -15,7 +15,7 @@ from sim.report.caveats.backtest import backtest_caveats
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.columns import cell, policy_table
 from sim.report.figures.parts import GREY, INK
-from sim.report.formats import Unit, level, percent
+from sim.report.formats import level, percent
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money
 from sim.report.style import Report
@@ -99,7 +99,7 @@ def _sections(report: _Backtest, tested: _Policies) -> Iterator[Section]:
         yield _miss_section(report, tested)
     if has_hard_margins(data):
         yield _margin_section(report)
-        yield _planning_section(data, summary, unit)
+        yield _planning_section(report)
     if tested:
         text = "For each policy, this is the day on which its reserve fell short by most."
         yield Section("The worst day", text, [*days.worst_days(names)])
@@ -109,7 +109,7 @@ def _sections(report: _Backtest, tested: _Policies) -> Iterator[Section]:
     yield from money.cost_sections(report, [(tested, scored)])
     if tables := [*overloads.tables(summary, unit)]:
         yield Section("Areas", tables=tables)
-    yield from money.generator_sections(summary, [n for n in tested if tested[n].costs], unit)
+    yield from money.generator_sections(report, [name for name in tested if tested[name].costs])
 
 
 def _promise_section(report: _Backtest, policies: _Policies) -> Section:
@@ -180,11 +180,12 @@ def _margin_section(report: _Backtest) -> Section:
     )
 
 
-def _planning_section(data: xr.Dataset, summary: BacktestSummary, unit: Unit) -> Section:
+def _planning_section(report: _Backtest) -> Section:
     keys = ["unplanned_days", "fleet_relaxed_days", "home_relaxed_days"]
     keys += ["mean_margin_scale", "mean_home_margin_scale"]
-    tables = [policy_table(summary.policies, keys, unit, "Counts of days, and mean margin scales.")]
-    reasons = data["reason"].sel(date=data["scored"]).to_series()
+    note = "Counts of days, and mean margin scales."
+    tables = [policy_table(report.summary.policies, keys, report.unit, note)]
+    reasons = report.data["reason"].sel(date=report.data["scored"]).to_series()
     if failed := [[f"{day:%Y-%m-%d}", name, why] for (name, day), why in reasons.items() if why]:
         more = "The first; backtest.csv has all." if len(failed) > _DAYS_LISTED else ""
         columns = ["Day", "Policy", "Why no plan"]

@@ -7,15 +7,12 @@ import numpy as np
 
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.columns import figure_table, policy_table
-from sim.report.formats import Unit, level, number
+from sim.report.formats import level, number
 from sim.report.page import Section, Table
 from sim.report.style import DaySets, Ranked, Report
-from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
-from sim.results.schema.run import RunSummary
 
 _UNITS_LISTED = 15
-_Summary = RunSummary | BacktestSummary
 _Levels = Mapping[str, Sequence[LevelCost]]
 _PARTS = ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday")
 
@@ -48,7 +45,7 @@ def _level_section(report: Report, policies: _Levels, days: str) -> Section:
     text = f"Under {name}, the cheapest of these levels is {level(ranking.best)}"
     if chosen in ranking.entries and chosen != ranking.best:
         _, gap, (low, high) = ranking.entries[chosen]
-        text += f": {level(chosen)} costs {number(gap)} {currency} a day more"
+        text += f": {level(chosen)} costs {report.money(gap)} a day more"
         text += f" (95% interval: {number(low)} to {number(high)})" * (low is not None)
     if tied := " or ".join(map(level, sorted(ranking.tied))):
         text += f". These days cannot tell {level(ranking.best)} from {tied}"
@@ -94,19 +91,19 @@ def _household_section(report: Report, bills: Mapping[str, HouseholdSummary], da
     return Section("What a household pays", text, tables=tables)
 
 
-def _served(summary: _Summary, order: Sequence[str]) -> tuple[dict[str, GeneratorSummary], str]:
+def _served(report: Report, order: Sequence[str]) -> tuple[dict[str, GeneratorSummary], str]:
     """The policies that the generators can serve, and the first of them in `order`, if any."""
-    served = {name: figures for name, figures in (summary.generators or {}).items() if figures.days}
+    served = {name: plan for name, plan in (report.summary.generators or {}).items() if plan.days}
     return served, next((name for name in (*order, *served) if name in served), "")
 
 
-def generator_verdict(summary: _Summary, order: Sequence[str]) -> list[str]:
+def generator_verdict(report: Report, order: Sequence[str]) -> list[str]:
     """A sentence on what the generators cost, if the result has any."""
-    served, name = _served(summary, order)
+    served, name = _served(report, order)
     if not served:
         return []
-    figures, currency = served[name], f" {summary.currency}" if summary.currency else ""
-    text = f"For {name}, the generators cost {number(figures.cost)}{currency} a day"
+    figures = served[name]
+    text = f"For {name}, the generators cost {report.money(figures.cost)} a day"
     if figures.reserve_price is None or figures.reserve_cost_range is None:
         return [f"{text}."]
     low, high = map(number, figures.reserve_cost_range)
@@ -114,22 +111,22 @@ def generator_verdict(summary: _Summary, order: Sequence[str]) -> list[str]:
     return [f"{text}, of which the reserve causes {number(figures.reserve_cost)}{within}."]
 
 
-def generator_sections(summary: _Summary, order: Sequence[str], unit: Unit) -> Iterator[Section]:
-    served, name = _served(summary, order)
+def generator_sections(report: Report, order: Sequence[str]) -> Iterator[Section]:
+    served, name = _served(report, order)
     if not served:
         return
     units, holds_reserve = served[name].units, served[name].reserve_price is not None
     keys = ["cost", "gap", *["reserve_cost", "reserve_cost_range", "reserve_price"] * holds_reserve]
     keys += ["days", "short_days"] * any(figures.short_days for figures in served.values())
-    note = f"Costs are for a day, in {summary.currency or 'the money of generators.table'}."
-    tables = [policy_table(served, keys, unit, note)]
+    note = f"Costs are for a day, in {report.summary.currency or 'the money of generators.table'}."
+    tables = [policy_table(served, keys, report.unit, note)]
     largest = sorted(units, key=lambda n: (-round(units[n].reserve_up_kw, 6), -units[n].energy_kwh))
     note = f"Under {name}, for a day."
     if len(units) > _UNITS_LISTED:
         note += f" Of {len(units)} that run, those with the most reserve; summary.json has all."
     if rows := [([generator], units[generator]) for generator in largest[:_UNITS_LISTED]]:
         keys = ["running_hours", "energy_kwh", "reserve_up_kw", "reserve_down_kw"]
-        tables.append(figure_table(["Unit"], rows, keys, unit, note))
+        tables.append(figure_table(["Unit"], rows, keys, report.unit, note))
     text = (
         "For each hour, we choose which generators run so as to meet the day-ahead schedule, any "
         "other demand and the reserve. We then do the same without the reserve. The difference "

@@ -31,7 +31,7 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
         *first_screen,
         [*run_caveats(data, summary, report)],
         overview,
-        [*sections, *money.generator_sections(summary, summary.ranking, report.unit)],
+        [*sections, *money.generator_sections(report, summary.ranking)],
         report.terms(summary.currency),
         **provenance(data),
     )
@@ -75,17 +75,16 @@ def _overview(report: RunReport) -> Section:
 
 
 def _plan_first_screen(report: RunReport) -> tuple[str, list[Section]]:
-    summary, plan = report.summary, report.summary.plan
-    cost = f"{number(plan.expected_cost)} {summary.currency or ''}".strip()
+    day, plan = answers.day_name(report.summary), report.summary.plan
     headline = (
-        f"For {answers.day_name(summary)}, the plan's expected cost is {cost}, and generation "
-        f"peaks at {report.unit(plan.peak_generation_kw)}."
+        f"For {day}, the plan's expected cost is {report.money(plan.expected_cost)}, and "
+        f"generation peaks at {report.unit(plan.peak_generation_kw)}."
     )
     files = (
         "generation.csv says what to generate in each step, and requests.csv what to ask each home "
         "to draw. A plan does not say how much reserve to hold: gridchorus run does."
     )
-    text = " ".join([files, *money.generator_verdict(summary, [])])
+    text = " ".join([files, *money.generator_verdict(report, [])])
     return headline, [Section("What to do with it", text)]
 
 
