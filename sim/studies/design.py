@@ -17,7 +17,7 @@ from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.variants import Changes, VariantRow, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.progress import OnProgress, progress
+from sim.simulation.progress import OnProgress, progress, scaled
 from sim.simulation.workers import Workers
 from sim.studies.job import Job
 from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
@@ -67,9 +67,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         def score(changes: Changes) -> float | None:
             if (key := changes_text(changes)) not in tried:
                 share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
-                tried[key] = stages.choose(changes, store, lambda done: on_progress(share * done))[
-                    0
-                ]
+                tried[key] = stages.choose(changes, store, scaled(on_progress, share))[0]
             return tried[key].score
 
         with progress("Trying designs") as on_progress:
@@ -77,11 +75,8 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
             if reason := tried[changes_text(winner)].reason:
                 raise InfeasibleError(f"No design can be planned. The paper's: {reason}")
             finalists = [winner, *(rival for rival in search.rivals if rival != winner)]
-            share = (1 - _SEARCH_SHARE) / len(finalists)
-            confirmed = [
-                stages.confirm(changes, store, lambda done: on_progress(share * done))[0]
-                for changes in finalists
-            ]
+            on_confirming = scaled(on_progress, (1 - _SEARCH_SHARE) / len(finalists))
+            confirmed = [stages.confirm(changes, store, on_confirming)[0] for changes in finalists]
         attrs = description("design", inputs) | stages.attrs
         attrs["best_scenario"] = portable(runner.base).replace(winner).to_toml()
         attrs["simulate_seconds"] = perf_counter() - began

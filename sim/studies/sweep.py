@@ -19,7 +19,7 @@ from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, portable
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.progress import progress
+from sim.simulation.progress import progress, scaled
 from sim.simulation.workers import Workers
 from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.studies.job import Job
@@ -59,13 +59,8 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         began = perf_counter()
         with progress(f"Sweeping {len(variants)} cells") as on_progress:
-            rows = [
-                row
-                for changes in variants
-                for row in runner.run(
-                    changes, store, lambda share: on_progress(share / len(variants))
-                )
-            ]
+            on_cell = scaled(on_progress, 1 / len(variants))
+            rows = [row for changes in variants for row in runner.run(changes, store, on_cell)]
         if all(row.reason for row in rows):
             text = f"No cell of the sweep can be planned. The first: {rows[0].reason}"
             raise InfeasibleError(text, code="no-feasible-cell")

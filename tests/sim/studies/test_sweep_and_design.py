@@ -4,7 +4,7 @@ import pytest
 
 import sim
 from scheduling import reserve
-from sim.studies.searches import Candidate, request_schemes, search
+from sim.studies.searches import search_for
 
 from helpers import ROOT, by_code, raises, small
 
@@ -57,12 +57,14 @@ def test_a_bad_grid_is_refused_before_any_work(grid, code, values):
 
 
 def test_the_search_finds_a_best_that_needs_bill_weight_and_scheme_together():
-    hidden = Candidate("f1+shape", 1.0, 3, 30)
+    hidden = {"simulation.policies": "f1+shape", "simulation.bill_weight": 1.0}
+    hidden |= {"dispatch.request_groups": 3, "dispatch.reissue_minutes": 30}
 
     def reserve_kw(candidate):
-        return sum(ours != theirs for ours, theirs in zip(candidate, hidden, strict=True))
+        return sum(candidate[key] != value for key, value in hidden.items())
 
-    assert search(reserve_kw, request_schemes(9, 10)) == hidden
+    search = search_for(sim.Scenario(dispatch={"request_minutes": 90}), step_minutes=10)
+    assert search.run(reserve_kw) == hidden
 
 
 def test_a_designs_winner_is_confirmed_on_days_that_the_search_did_not_see(tmp_path):
