@@ -13,30 +13,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scheduling.billing.policy import HomeDay, Policy
-    from scheduling.errors import GridchorusError, InfeasibleError, InputError
-    from sim.scenario.scenario import Scenario
-    from sim.studies.backtest import backtest
-    from sim.studies.design import design
-    from sim.studies.result import Result, load
-    from sim.studies.run import plan, run
-    from sim.studies.sweep import sweep
+    from scheduling.billing.policy import HomeDay as HomeDay
+    from scheduling.billing.policy import Policy as Policy
+    from scheduling.errors import GridchorusError as GridchorusError
+    from scheduling.errors import InfeasibleError as InfeasibleError
+    from scheduling.errors import InputError as InputError
+    from sim.scenario.scenario import Scenario as Scenario
+    from sim.studies.backtest import backtest as backtest
+    from sim.studies.design import design as design
+    from sim.studies.result import Result as Result
+    from sim.studies.result import load as load
+    from sim.studies.run import plan as plan
+    from sim.studies.run import run as run
+    from sim.studies.sweep import sweep as sweep
 
-__all__ = [
-    "GridchorusError",
-    "HomeDay",
-    "InfeasibleError",
-    "InputError",
-    "Policy",
-    "Result",
-    "Scenario",
-    "backtest",
-    "design",
-    "load",
-    "plan",
-    "run",
-    "sweep",
-]
 _MODULES = {
     "scheduling.billing.policy": ("HomeDay", "Policy"),
     "scheduling.errors": ("GridchorusError", "InfeasibleError", "InputError"),
@@ -47,15 +37,16 @@ _MODULES = {
     "sim.studies.run": ("plan", "run"),
     "sim.studies.sweep": ("sweep",),
 }
+__all__ = sorted(name for names in _MODULES.values() for name in names)
 
 
 def _shadowing() -> str:
     """What is wrong if another module has taken the name of one of our packages, or else ""."""
-    for package, own_file in (("scheduling", "periods.py"), ("agents", "hems.py")):
+    for package, module_file in (("scheduling", "periods.py"), ("agents", "hems.py")):
         spec = importlib.util.find_spec(package)
         origin = Path(spec.origin) if spec and spec.origin else None
         ours = Path(__file__).resolve().parents[1] / package / "__init__.py"
-        if origin is None or origin.resolve() != ours or not (ours.parent / own_file).exists():
+        if origin is None or origin.resolve() != ours or not (ours.parent / module_file).exists():
             return (
                 f"gridchorus needs its own package `{package}`, but Python finds "
                 f"{origin or 'another folder of that name'} first. Rename that file or folder, or "
