@@ -1,6 +1,7 @@
 """The scores of a backtest: what was promised against what happened."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,11 +11,13 @@ import xarray as xr
 from scheduling import reserve, scoring
 from scheduling.prices import Flows
 from sim.results import money
+from sim.results.backtest_data import scored_days
 from sim.results.clock import block_numbers, blocks
 from sim.results.generators import generator_summaries
-from sim.results.header import header, settings
+from sim.results.header import float_or_none, header, reserve_level, settings
 from sim.results.households import household_summaries
 from sim.results.overloads import overloads
+from sim.results.policies import by_policy
 from sim.results.ranking import Ranking, compare, confidence, pick_best
 from sim.results.schema.backtest import (
     BacktestSummary,
@@ -25,7 +28,7 @@ from sim.results.schema.backtest import (
     PolicyScores,
 )
 from sim.results.schema.fields import Interval, describe
-from sim.results.schema.money import LevelCost, cost_ranking
+from sim.results.schema.money import cost_ranking
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (
@@ -36,19 +39,6 @@ MARGINS = (
 )
 _ROUNDING = 1e-9
 _Scores = TypeVar("_Scores")
-
-
-def breaches(data: xr.Dataset) -> xr.Dataset:
-    """For each scored step, 1 where demand passed the forecast and its full margin, else 0."""
-    data = data.sel(date=data["scored"])
-    error_kw = data["measured_kw"] - data["forecast_kw"]
-    error_kwh = error_kw.cumsum("step", skipna=False) * data.attrs["step_minutes"] / 60
-    errors = (error_kw, -error_kw, error_kwh, -error_kwh)
-    found = {
-        name: (error > data[margin] + _ROUNDING).where(error.notnull())
-        for name, error, margin in zip(BREACHES, errors, MARGINS, strict=True)
-    }
-    return xr.Dataset(found).assign_coords(hour=np.floor(data["clock_hours"]))
 
 
 def held_kw(data: xr.Dataset, side: str) -> xr.DataArray:
@@ -93,7 +83,7 @@ def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
     days = max(policy.days for policy in tested.values())
     if summary.currency:
         return cost_ranking({name: p.costs for name, p in tested.items() if p.costs}, days)
-    scored = data.sel(level=summary.reserve_level, date=data["scored"])
+    scored = scored_days(data)
     total_kw = scored["reserve_up_kw"] + scored["reserve_down_kw"]
     daily_kw = {name: total_kw.sel(policy=name).to_numpy() for name in tested}
     return Ranking(compare(daily_kw, best=next(iter(tested))), days)
@@ -101,33 +91,25 @@ def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
 
 def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, money.DailyCosts]]:
     """Each policy's scores and, under prices, its costs on each scored day."""
-    level = settings(data)["simulation"]["reserve_level"]
-    scores, policies, costs = reserve_scores(data).sel(level=level), {}, {}
-    for name in data["policy"].to_numpy():
-        policy = data.sel(policy=name, level=level)
-        policies[name] = _policy(policy, scores.sel(policy=name))
-        if "prices" in data.attrs:
-            costs[name] = daily_costs(policy.sel(date=policy["scored"]))
-    priced = money.cost_summaries(costs, data.attrs["households"])
+    scores, costs = reserve_scores(data).sel(level=reserve_level(data)), {}
+    policies = {
+        name: _policy(policy.sel(level=reserve_level(data)), scores.sel(policy=name))
+        for name, policy in by_policy(data).items()
+    }
+    if "prices" in data.attrs:
+        costs = {name: daily_costs(policy) for name, policy in by_policy(scored_days(data)).items()}
     households = household_summaries(data, costs)
-    for name, summary in priced.items():
+    for name, summary in money.cost_summaries(costs, data.attrs["households"]).items():
+        scored = data.sel(policy=name, date=data["scored"])
+        flows = {level: _flows(scored.sel(level=level)) for level in data["level"].values.tolist()}
         policies[name] = replace(
             policies[name],
             total_cost=summary.total,
             costs=summary,
-            by_level=_by_level(data.sel(policy=name, date=data["scored"])),
+            by_level=money.level_costs(scored, flows, partial(money.daily_costs, scored)),
             household=households.get(name),
         )
     return policies, costs
-
-
-def _by_level(policy: xr.Dataset) -> list[LevelCost]:
-    flows = {
-        level: _flows(policy.sel(level=level)) for level in policy["level"].to_numpy().tolist()
-    }
-    return money.level_costs(
-        policy, {at: (f, money.daily_costs(policy, f)) for at, f in flows.items()}
-    )
 
 
 def daily_costs(policy: xr.Dataset) -> money.DailyCosts:
@@ -141,10 +123,16 @@ def _flows(policy: xr.Dataset) -> Flows:
 
 
 def _margins(data: xr.Dataset) -> MarginScores:
-    risks, scored, found = settings(data)["dispatch"], data.sel(date=data["scored"]), breaches(data)
+    """A margin is breached in a step where demand passes the forecast and the full margin."""
+    risks, scored = settings(data)["dispatch"], scored_days(data)
     dates = scored["date"].dt.strftime("%Y-%m-%d").to_numpy()
+    error_kw = scored["measured_kw"] - scored["forecast_kw"]
+    error_kwh = error_kw.cumsum("step", skipna=False) * data.attrs["step_minutes"] / 60
+    errors = (error_kw, -error_kw, error_kwh, -error_kwh)
+    found = xr.Dataset(coords={"hour": np.floor(scored["clock_hours"])})
     rates: dict[str, Any] = {}
-    for name, margin in zip(BREACHES, MARGINS, strict=True):
+    for name, error, margin in zip(BREACHES, errors, MARGINS, strict=True):
+        found[name] = (error > scored[margin] + _ROUNDING).where(error.notnull())
         rates[name], rates[f"{name}_ci"] = float(found[name].mean()), _rate_interval(found[name])
         rates[f"mean_{margin}"] = float(scored[margin].mean())
     return MarginScores(
@@ -165,12 +153,12 @@ def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
     sides: dict[str, Any] = {}
     for side in scoring.SIDE_SIGNS:
         sides |= {
-            f"coverage_{side}": _number(scores[f"coverage_{side}"].mean()),
+            f"coverage_{side}": float_or_none(scores[f"coverage_{side}"].mean()),
             f"coverage_{side}_ci": _rate_interval(scores[f"coverage_{side}"]),
-            f"reserve_{side}_kw": _number(scores[f"reserve_{side}_kw"].mean()),
+            f"reserve_{side}_kw": float_or_none(scores[f"reserve_{side}_kw"].mean()),
             f"reserve_{side}_ci_kw": _rate_interval(scores[f"reserve_{side}_kw"]),
-            f"largest_shortfall_{side}_kw": _number(scores[f"shortfall_{side}_kw"].max()),
-            f"pinball_{side}_kw": _number(scores[f"pinball_{side}_kw"].mean()),
+            f"largest_shortfall_{side}_kw": float_or_none(scores[f"shortfall_{side}_kw"].max()),
+            f"pinball_{side}_kw": float_or_none(scores[f"pinball_{side}_kw"].mean()),
         }
     if "draw_kw" in policy:
         sides |= _operation(scored.sel(date=tested), scores.sel(date=tested))
@@ -181,10 +169,10 @@ def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
         unplanned_days=int((scored["reason"] != "").sum()),
         fleet_relaxed_days=int((scored["margin_scale"] < 1).sum()),
         home_relaxed_days=int((scored["relaxed_homes"] + scored["passive_homes"] > 0).sum()),
-        mean_margin_scale=_number(scored["margin_scale"].mean()),
-        mean_home_margin_scale=_number(scored["mean_home_margin_scale"].mean()),
+        mean_margin_scale=float_or_none(scored["margin_scale"].mean()),
+        mean_home_margin_scale=float_or_none(scored["mean_home_margin_scale"].mean()),
         solved_again=int(policy["solved_again"].sum()),
-        rms_imbalance_kw=_number((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
+        rms_imbalance_kw=float_or_none((scored["imbalance_kw"].where(tested) ** 2).mean() ** 0.5),
         **sides,
         short_days=int(is_short.any("step").sum()),
         overloads=overloads(scored),
@@ -199,13 +187,13 @@ def _operation(days: xr.Dataset, scores: xr.Dataset) -> dict[str, Any]:
     hours, block = days.attrs["step_minutes"] / 60, block_numbers(days)
     moved_kw = abs(days["generation_kw"] - days["day_ahead_kw"])
     figures = {
-        "curtailed_kwh": _number(hours * days["curtailed_kw"].sum("step").mean()),
-        "moved_kwh": _number(hours * moved_kw.sum("step").mean()),
+        "curtailed_kwh": float_or_none(hours * days["curtailed_kw"].sum("step").mean()),
+        "moved_kwh": float_or_none(hours * moved_kw.sum("step").mean()),
     }
     by_block = []
     for side, sign in scoring.SIDE_SIGNS.items():
         covered = scoring.coverage(sign * days["imbalance_kw"], days[f"uncorrected_{side}_kw"])
-        figures[f"uncorrected_coverage_{side}"] = _number(covered.mean())
+        figures[f"uncorrected_coverage_{side}"] = float_or_none(covered.mean())
         coverage = pd.Series(scores[f"coverage_{side}"].to_numpy().ravel())
         by_block += coverage.groupby(block.ravel()).mean().dropna().tolist()
     return figures | {"worst_block_coverage": min(by_block, default=None)}
@@ -218,15 +206,11 @@ def _day_of_interest(last: xr.Dataset) -> DayOfInterest | None:
     if "held_up_kw" in last and last["reserve_up_kw"].notnull():
         day_blocks = blocks(last, last["held_up_kw"].to_numpy(), last["held_down_kw"].to_numpy())
     return DayOfInterest(
-        reserve_up_kw=_number(last["reserve_up_kw"]),
-        reserve_down_kw=_number(last["reserve_down_kw"]),
+        reserve_up_kw=float_or_none(last["reserve_up_kw"]),
+        reserve_down_kw=float_or_none(last["reserve_down_kw"]),
         reason=last["reason"].item(),
         blocks=day_blocks if day_blocks[1:] else None,
     )
-
-
-def _number(value: xr.DataArray) -> float | None:
-    return None if bool(value.isnull()) else float(value)
 
 
 def _rate_interval(steps: xr.DataArray) -> Interval:

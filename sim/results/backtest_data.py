@@ -12,11 +12,11 @@ from scheduling.arrays import Floats
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.dataset import description, labelled, reserve_variables
+from sim.results.dataset import area_limits, description, labelled, reserve_variables
+from sim.results.header import reserve_level
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
 from sim.simulation.payments import PAID
 
-SIDES = tuple(SIDE_SIGNS)
 _FIGURES = (
     *("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes", "passive_homes"),
     *("spread_kw", "solved_again", "forced_export", "late_jump_kw"),
@@ -59,7 +59,7 @@ def backtest_dataset(
     # The axes become (policies, dates, parts, sides, steps, levels).
     reserves = np.moveaxis(each(lambda o: padded(np.moveaxis(np.array(o.corrected), 2, 0))), 2, 4)
     variables |= reserve_variables(reserves[..., settings.held_level], by_step)
-    for at, side in enumerate(SIDES):
+    for at, side in enumerate(SIDE_SIGNS):
         sampled_kw, held_kw = reserves[:, :, 0, at], reserves[:, :, -1, at]
         variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw)
         for name, table_kw in (("sampled", sampled_kw), ("reserve", held_kw)):
@@ -76,22 +76,16 @@ def backtest_dataset(
         "level": [*levels],
     }
     if areas := [area for area in settings.areas if area.limited]:
-        coords["area"], scale = (
-            np.array([a.name for a in areas], object),
-            settings.households_per_home,
-        )
+        coords["area"] = np.array([area.name for area in areas], object)
         draw_kw = np.stack([series(f"area/{area.name}") for area in areas], axis=1)
         variables["area_draw_kw"] = (("policy", "area", *by_step[1:]), draw_kw)
-        variables["area_import_limit_kw"] = ("area", [scale * a.max_draw_kw for a in areas])
-        variables["area_export_limit_kw"] = ("area", [-scale * a.min_draw_kw for a in areas])
+        variables |= area_limits(areas, settings.households_per_home)
     if study.devices:
         coords["device"] = np.array([device.name for device in study.devices], object)
         power_kw = np.stack([series(f"device/{name}") for name in coords["device"]], axis=1)
         variables["device_kw"] = (("policy", "device", *by_step[1:]), power_kw)
-    notes = study.notes_about(dates, replayed=True)
-    data = labelled(
-        variables, coords, description("backtest", inputs, notes) | {"date": str(study.date)}
-    )
+    attrs = description("backtest", inputs, study.notes_about(dates, replayed=True))
+    data = labelled(variables, coords, attrs | {"date": str(study.date)})
     return data.assign(_paid(study, [*compress(days, scored)])) if settings.prices else data
 
 
@@ -106,13 +100,16 @@ def _paid(study: StudyInputs, days: list[MeasuredDay]) -> dict[str, xr.DataArray
     return {"home_paid": paid} if paid.size else {}
 
 
+def scored_days(data: xr.Dataset) -> xr.Dataset:
+    """The days of a backtest that count, with the reserve at the scenario's level."""
+    return data.sel(level=reserve_level(data), date=data["scored"])
+
+
 def with_track_record(run: xr.Dataset, measured: xr.Dataset, level: float) -> xr.Dataset:
     """`run` with the data of its measured days, under names that start with `track_`."""
     measured = measured if "prices" in measured.attrs else measured.sel(level=[level])
-    renamed = measured.rename(
-        {name: f"{_TRACK}{name}" for name in measured.variables if name != "policy"}
-    )
-    return run.merge(renamed, compat="override", join="exact").assign_attrs(run.attrs)
+    names = {name: f"{_TRACK}{name}" for name in measured.variables if name != "policy"}
+    return run.merge(measured.rename(names), compat="override", join="exact")
 
 
 def track_record(run: xr.Dataset) -> xr.Dataset | None:

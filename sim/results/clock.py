@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from scheduling.arrays import Floats, Ints
@@ -49,12 +48,17 @@ def block_starts(data: xr.Dataset) -> Ints:
     return np.flatnonzero(np.diff(numbers, prepend=-1))
 
 
-def timestamps(dates: np.ndarray | str, minutes: Floats, offset_minutes: Floats) -> np.ndarray:
-    """Each step's start in ISO 8601, with the offset from UTC where that is known."""
+def timestamps(data: xr.Dataset, later_minutes: Ints | int = 0) -> np.ndarray:
+    """Each step's start in ISO 8601, with the offset from UTC where that is known.
+
+    The days of a backtest follow one another, without the steps that they lack.
+    """
+    minutes = clock_minutes(data) + later_minutes
+    dates = data["date"].to_numpy()[:, None] if "date" in data.dims else data.attrs["date"]
     wall = np.asarray(dates, "datetime64[s]") + (60 * minutes).astype("timedelta64[s]")
-
-    def suffix(offset: float) -> str:
-        return ("-" if offset < 0 else "+") + clock_label(abs(offset))
-
-    offsets = pd.Series(offset_minutes).map(suffix, na_action="ignore").astype(object).fillna("")
-    return np.datetime_as_string(wall).astype(object) + offsets.to_numpy()
+    offsets = np.asarray(data.get("utc_offset_minutes", np.nan * minutes))[np.isfinite(minutes)]
+    suffixes = [
+        "" if np.isnan(offset) else ("-" if offset < 0 else "+") + clock_label(abs(offset))
+        for offset in offsets
+    ]
+    return np.datetime_as_string(wall[np.isfinite(minutes)]).astype(object) + suffixes

@@ -14,6 +14,7 @@ from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.infeasibility import CAUSES
 from scheduling.planning.plan import Plan
+from scheduling.planning.settings import Area
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
@@ -44,6 +45,7 @@ def description(
 ) -> dict[str, Any]:
     """The attributes that every kind of result has. `notes` replace those of the day's data."""
     source, scenario, costs = inputs.source, inputs.scenario, inputs.settings.costs
+    batteries = inputs.fleet.batteries
     money: dict[str, Any] = {}
     if scenario.prices:
         money["currency"] = scenario.prices.currency
@@ -66,12 +68,9 @@ def description(
         "error_days": len(inputs.error_dates),
         "calibration_days": inputs.calibration_days,
         "household_costs": [costs.fuel_quadratic, float(np.mean(costs.fuel_linear)), costs.wear],
-        "capacity_kwh": inputs.settings.households_per_home
-        * inputs.fleet.batteries.capacity_kwh.sum(),
-        "steered_homes": int(
-            (inputs.fleet.batteries.usable & (inputs.fleet.fixed_policy == "")).sum()
-        ),
-        "lossy_homes": int(inputs.fleet.batteries.lossy.sum()),
+        "capacity_kwh": inputs.settings.households_per_home * batteries.capacity_kwh.sum(),
+        "steered_homes": int((batteries.usable & (inputs.fleet.fixed_policy == "")).sum()),
+        "lossy_homes": int(batteries.lossy.sum()),
     }
 
 
@@ -139,16 +138,10 @@ def plan_dataset(
     if plan.areas is not None:
         scale = settings.households_per_home
         coords["area"] = np.array([area.name for area in settings.areas], object)
-        variables |= {
-            "area_request_kw": (("area", "step"), scale * plan.areas.request_kw),
-            "area_margin_scale": ("area", plan.areas.margin_scale),
-            "area_relaxed": ("area", plan.areas.relaxed),
-            "area_import_limit_kw": ("area", [scale * area.max_draw_kw for area in settings.areas]),
-            "area_export_limit_kw": (
-                "area",
-                [-scale * area.min_draw_kw for area in settings.areas],
-            ),
-        }
+        variables["area_request_kw"] = (("area", "step"), scale * plan.areas.request_kw)
+        variables["area_margin_scale"] = ("area", plan.areas.margin_scale)
+        variables["area_relaxed"] = ("area", plan.areas.relaxed)
+        variables |= area_limits(settings.areas, scale)
     attrs = description("plan", inputs) | {
         "fuel_cost": households * schedule.fuel_cost,
         "wear_cost": households * schedule.wear_cost,
@@ -215,7 +208,14 @@ def run_dataset(
             dims = ("policy", "traced_home", *axes[1:])
             variables[f"trace_{name}"] = (dims, totals.traces[:, :, number])
     data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
-    return data.assign_attrs(planned.attrs, kind="run", simulate_seconds=seconds)
+    return data.assign_attrs(kind="run", simulate_seconds=seconds)
+
+
+def area_limits(areas: Sequence[Area], scale: float) -> dict[str, Any]:
+    return {
+        "area_import_limit_kw": ("area", [scale * area.max_draw_kw for area in areas]),
+        "area_export_limit_kw": ("area", [-scale * area.min_draw_kw for area in areas]),
+    }
 
 
 def reserve_variables(reserves: Floats, dims: tuple[str, ...]) -> dict[str, Any]:
@@ -245,9 +245,8 @@ def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:
         return np.stack([data[prefix + name].to_numpy() for name in names], axis=axis)
 
     total_kw = (data["imbalance_kw"] + data["day_ahead_kw"]).to_numpy()[:, None]
-    totals.draw_kw = (
-        data["area_draw_kw"].to_numpy() if inputs.settings.areas else total_kw
-    ) / scale
+    draw_kw = data["area_draw_kw"].to_numpy() if inputs.settings.areas else total_kw
+    totals.draw_kw = draw_kw / scale
     totals.stored_kwh = data["stored_kwh"].to_numpy() / scale
     totals.daily, totals.stats = stacked(DAILY) / scale, stacked(STATS)
     totals.by_home = stacked(BY_HOME, "home_") * days

@@ -1,4 +1,4 @@
-"""What a plan or a run tells others to do, as tables with full timestamps."""
+"""The tables with full timestamps: what a plan or a run tells others, and a backtest's steps."""
 
 from collections.abc import Callable
 
@@ -8,16 +8,19 @@ import xarray as xr
 
 from scheduling.billing.policy import traits_of
 from sim.meters.timeline.zones import named_zone
+from sim.results.backtest_data import scored_days
 from sim.results.clock import block_starts, blocks, clock_minutes, timestamps
 from sim.results.column_order import released_first
 from sim.results.header import settings
-from sim.results.policies import fixed_policies, traits
+from sim.results.policies import by_policy, fixed_policies, traits
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.fields import as_json
 
 
 def makers(data: xr.Dataset) -> dict[str, Callable[[xr.Dataset], pd.DataFrame]]:
     """By name, the functions for the tables that `data` has."""
+    if "request_kw" not in data:
+        return {"steps": scored_steps} if "draw_kw" in data else {}
     found = {"generation": generation, "requests": requests}
     if "shape_kw" in data:
         found["guide"] = guide
@@ -31,10 +34,8 @@ def has_guided_homes(data: xr.Dataset) -> bool:
     names = settings(data)["simulation"]["policies"]
     if "plan_policy" in data.attrs:
         names = [data.attrs["plan_policy"]]
-    kinds = [traits(data, name) for name in names] + [
-        *map(traits_of, fixed_policies(data).values())
-    ]
-    return any(kind.uses_guide for kind in kinds)
+    fixed = map(traits_of, fixed_policies(data).values())
+    return any(kind.uses_guide for kind in (*fixed, *(traits(data, name) for name in names)))
 
 
 def homes_with_request_bills(data: xr.Dataset) -> list[str]:
@@ -51,7 +52,7 @@ def generation(data: xr.Dataset) -> pd.DataFrame:
     if policy := data.attrs.get("schedule_policy"):
         schedule_kw = PolicyDays(data.sel(policy=policy)).issued_kw
     columns = {"start": data["start"], "generation_kw": schedule_kw.round(3)}
-    return pd.DataFrame(columns | {"timestamp": _times(data)})
+    return pd.DataFrame(columns | {"timestamp": timestamps(data)})
 
 
 def requests(data: xr.Dataset) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def requests(data: xr.Dataset) -> pd.DataFrame:
             "start": data["start"].to_numpy()[first_step],
             "minutes": steps * data.attrs["step_minutes"],
             "request_kw": data["request_kw"].to_numpy()[home, period].round(6),
-            "timestamp": _times(data)[first_step],
+            "timestamp": timestamps(data)[first_step],
         }
     )
 
@@ -75,7 +76,7 @@ def guide(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "home": np.repeat(data["home"].to_numpy(), data.sizes["step"]),
-            "timestamp": np.tile(_times(data), data.sizes["home"]),
+            "timestamp": np.tile(timestamps(data), data.sizes["home"]),
             "minutes": int(data.attrs["step_minutes"]),
             "guide_kw": request_kw + (data["guide_share"].to_numpy()[:, None] * shape_kw).ravel(),
         }
@@ -83,16 +84,31 @@ def guide(data: xr.Dataset) -> pd.DataFrame:
 
 
 def reserve(data: xr.Dataset) -> pd.DataFrame:
+    times = timestamps(data)[block_starts(data)]
     rows = [
-        {"policy": policy, "timestamp": time} | as_json(block)
-        for policy in data["policy"].to_numpy()
-        for time, block in zip(
-            _times(data)[block_starts(data)],
-            blocks(data, *PolicyDays(data.sel(policy=policy)).held_kw),
-            strict=True,
-        )
+        {"policy": name, "timestamp": time} | as_json(block)
+        for name, policy in by_policy(data).items()
+        for time, block in zip(times, blocks(data, *PolicyDays(policy).held_kw), strict=True)
     ]
     return released_first(pd.DataFrame(rows).drop(columns="start").round(6), "reserve")
+
+
+def scored_steps(data: xr.Dataset) -> pd.DataFrame:
+    """A row for each policy and scored step of a backtest."""
+    scored = scored_days(data)
+    columns = {
+        "day_ahead_kw": scored["day_ahead_kw"],
+        "schedule_kw": scored["generation_kw"],
+        "draw_kw": scored["draw_kw"],
+        "reserve_up_kw": scored["held_up_kw"],
+        "reserve_down_kw": scored["held_down_kw"],
+        **{key: scored[key] for key in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
+    }
+    times, policies = timestamps(scored), scored["policy"].to_numpy()
+    table = {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
+    in_day = np.isfinite(clock_minutes(scored))
+    table |= {name: series.to_numpy()[:, in_day].ravel() for name, series in columns.items()}
+    return pd.DataFrame(table).round(6)
 
 
 def indexed(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:
@@ -101,12 +117,6 @@ def indexed(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:
     times = pd.DatetimeIndex(pd.to_datetime(table["timestamp"], format="ISO8601", utc=bool(zone)))
     table = table.drop(columns=["timestamp", "start"], errors="ignore")
     return table.set_index(times.tz_convert(named_zone(zone)) if zone else times)
-
-
-def _times(data: xr.Dataset) -> np.ndarray:
-    unknown = np.full(data.sizes["step"], np.nan)
-    offsets = np.asarray(data.get("utc_offset_minutes", unknown))
-    return timestamps(data.attrs["date"], clock_minutes(data), offsets)
 
 
 def _request_periods(data: xr.Dataset) -> tuple[np.ndarray, ...]:

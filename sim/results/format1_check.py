@@ -1,6 +1,5 @@
 """Format 1 has no checksum, so its data must give the figures of the summary.json beside them."""
 
-import copy
 import json
 import math
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from scheduling.errors import InputError
-from sim.results.summary import known_percentiles
+from sim.results.header import percentiles
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import shown
 
@@ -22,15 +21,12 @@ UNCHECKED = Diagnostic(
 )
 
 
-def as_released(figures: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
-    """A copy of `figures` in which those corrected since format 1 are derived in the old way."""
-    figures = copy.deepcopy(figures)
+def revert_corrections(figures: dict[str, Any], data: xr.Dataset) -> None:
+    """Derive in the old way those `figures` that have been corrected since format 1."""
     for name, policy in figures["policies"].items() if "home_bill" in data else ():
         # Format 1 took all homes' bills together, whatever their unit.
-        policy["bill_percentiles"] = known_percentiles(
-            data["home_bill"].sel(policy=name).to_numpy()
-        )
-    return figures
+        bills = data["home_bill"].sel(policy=name).to_numpy()
+        policy["bill_percentiles"] = percentiles(bills) or None
 
 
 def check_figures(figures: dict[str, Any], data_file: Path, summary_file: Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sim.results.clock import clock_minutes, timestamps
+from sim.results.clock import timestamps
 from sim.results.schema.money import GeneratorSummary, UnitSummary
 
 COSTS = ("system_cost", "bare_cost", "system_bound", "bare_bound", "bought_reserve_kwh")
@@ -27,6 +27,7 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
         return GeneratorSummary(days=0, short_days=len(reasons), reason=reason, units={})
     cost, bare, bound, bare_bound, bought_kwh = (float(policy[name].mean()) for name in COSTS)
     sums = np.array([policy[f"unit_{name}"].sum("unit_hour") for name in TABLES]).T.tolist()
+    by_unit = zip(policy["unit"].to_numpy(), sums, strict=True)
     return GeneratorSummary(
         days=days,
         short_days=len(reasons),
@@ -43,9 +44,7 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
                 reserve_up_kw=up / hours,
                 reserve_down_kw=down / hours,
             )
-            for name, (running, output, up, down) in zip(
-                policy["unit"].to_numpy(), sums, strict=True
-            )
+            for name, (running, output, up, down) in by_unit
             if running > 1e-6
         },
     )
@@ -53,12 +52,10 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
 
 def commitment_table(data: xr.Dataset) -> pd.DataFrame:
     """For a plan or a run: a row for each policy that was served, unit and hour."""
-    units = data[[f"unit_{name}" for name in TABLES]].sel(
-        served=data["system_cost"][:, 0].notnull()
-    )
+    is_served = data["system_cost"][:, 0].notnull()
+    units = data[[f"unit_{name}" for name in TABLES]].sel(served=is_served)
     step, minute = np.divmod(60 * np.arange(units.sizes["unit_hour"]), data.attrs["step_minutes"])
-    offsets = data["utc_offset_minutes"].to_numpy()[step]
-    units["unit_hour"] = timestamps(data.attrs["date"], clock_minutes(data)[step] + minute, offsets)
+    units["unit_hour"] = timestamps(data.isel(step=step), later_minutes=minute)
     table = units.round(6).to_dataframe(["served", "unit", "unit_hour"]).reset_index()
     table.columns = pd.Index(["policy", "unit", "timestamp", *TABLES])
     return table.astype({"running": int})

@@ -27,6 +27,10 @@ def _settings(text: str) -> dict[str, Any]:
     }
 
 
+def reserve_level(data: xr.Dataset) -> float:
+    return settings(data)["simulation"]["reserve_level"]
+
+
 def has_hard_margins(data: xr.Dataset) -> bool:
     """Whether the planner keeps its margins as limits, and scales them down until they fit."""
     return PLANNERS[settings(data)["dispatch"]["planner"]].hard_margins
@@ -44,7 +48,7 @@ def header(data: xr.Dataset) -> Summary:
         households=int(attrs["households"]),
         step_minutes=int(attrs["step_minutes"]),
         day=attrs["date"],
-        reserve_level=settings(data)["simulation"]["reserve_level"],
+        reserve_level=reserve_level(data),
         currency=attrs.get("currency"),
         seconds=Seconds(
             plan=float(attrs.get("plan_seconds", 0.0)),
@@ -54,4 +58,11 @@ def header(data: xr.Dataset) -> Summary:
 
 
 def percentiles(by_home: Floats) -> dict[str, float]:
-    return {str(p): float(np.percentile(by_home, p)) for p in (5, 50, 95)}
+    """The 5th, 50th and 95th, among the homes that have a figure. Empty if none has."""
+    known = by_home[np.isfinite(by_home)]
+    return {str(p): float(np.percentile(known, p)) for p in (5, 50, 95) if len(known)}
+
+
+def float_or_none(value: Any) -> float | None:
+    """A number as a summary holds it, which is None in place of NaN."""
+    return None if np.isnan(value) else float(value)

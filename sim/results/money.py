@@ -1,6 +1,6 @@
 """A result's costs in the user's money, from the prices that it stores."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,7 @@ FLAT_PRICES = ("slope", "wear", "imbalance", "shortfall", "intraday")
 """The prices that the attribute `prices` lists. The others are variables, by step."""
 
 
-def prices_in(data: xr.Dataset) -> Prices | None:
-    if "prices" not in data.attrs:
-        return None
+def prices_in(data: xr.Dataset) -> Prices:
     by_step: dict[str, Any] = {
         key: data[f"{key}_price"].to_numpy() for key in ("energy", "reserve_up", "reserve_down")
     }
@@ -30,7 +28,6 @@ def prices_in(data: xr.Dataset) -> Prices | None:
 def daily_costs(data: xr.Dataset, flows: Flows) -> DailyCosts:
     """The costs of `flows`, which are for all households. Steps that a day lacks are NaN."""
     prices, households = prices_in(data), data.attrs["households"]
-    assert prices
     hourly = prices.hourly_costs(Flows(*(series / households for series in flows)))
     known = np.isfinite(sum(hourly.values()))
     scale = np.where(known.any(axis=-1), households * data.attrs["step_minutes"] / 60, np.nan)
@@ -51,30 +48,27 @@ def cost_summaries(
     policies: Mapping[str, DailyCosts], households: int, best: str | None = None
 ) -> dict[str, CostSummary]:
     """Means for a day, for the policies that have a cost on any. `best` is as in `compare`."""
-    totals = daily_totals(policies)
-    return {
-        name: CostSummary(
-            **{
-                part: float(daily[np.isfinite(totals[name])].mean())
-                for part, daily in policies[name].items()
-            },
+    totals, summaries = daily_totals(policies), {}
+    for name, entry in compare(totals, best).items():
+        days = np.isfinite(totals[name])
+        summaries[name] = CostSummary(
+            **{part: float(daily[days].mean()) for part, daily in policies[name].items()},
             total=entry.value,
             total_ci=Estimate.mean_of(totals[name]).ci,
             per_household=entry.value / households,
             above_best=entry.gap,
             above_best_ci=entry.gap_ci,
         )
-        for name, entry in compare(totals, best).items()
-    }
+    return summaries
 
 
 def level_costs(
-    data: xr.Dataset, levels: Mapping[float, tuple[Flows, DailyCosts]]
+    data: xr.Dataset, levels: Mapping[float, Flows], costs_of: Callable[[Flows], DailyCosts]
 ) -> list[LevelCost]:
-    """Compare reserve levels, given one policy's flows and costs with the reserve of each."""
-    totals, found = {level: total(costs) for level, (_, costs) in levels.items()}, []
-    for level, entry in compare(totals).items():
-        (flows, costs), days = levels[level], np.isfinite(totals[level])
+    """Compare reserve levels, given one policy's flows with the reserve of each."""
+    costs, found = {level: costs_of(flows) for level, flows in levels.items()}, []
+    for level, entry in compare(daily_totals(costs)).items():
+        flows, days = levels[level], np.isfinite(total(costs[level]))
         imbalance_kw = flows.draw_kw - flows.schedule_kw
         held_kw = flows.reserve_up_kw + flows.reserve_down_kw + 0 * imbalance_kw
         steps, hours = np.isfinite(held_kw), data.attrs["step_minutes"] / 60 / days.sum()
@@ -86,8 +80,8 @@ def level_costs(
                 reserve_total_kw=float(np.nanmean(held_kw)),
                 unserved_kwh=float(hours * shortfall_kw(*up)[steps].sum()),
                 unabsorbed_kwh=float(hours * shortfall_kw(*down)[steps].sum()),
-                reserve=float(costs["reserve"][days].mean()),
-                shortfall=float(costs["shortfall"][days].mean()),
+                reserve=float(costs[level]["reserve"][days].mean()),
+                shortfall=float(costs[level]["shortfall"][days].mean()),
                 total=entry.value,
                 above_best=entry.gap,
                 above_best_ci=entry.gap_ci,

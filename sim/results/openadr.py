@@ -41,6 +41,7 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
                     f"{path} holds other events, which may have been sent. Choose another folder, "
                     "or replace them with --overwrite (overwrite=True in Python)."
                 )
+        folder.mkdir(parents=True, exist_ok=True)
         _write_whole(contents)
         if guides not in contents:
             guides.unlink(missing_ok=True)
@@ -86,9 +87,7 @@ def _check(data: xr.Dataset, program: str) -> None:
 
 def _events(table: pd.DataFrame, name: str, program: str) -> Iterator[dict[str, Any]]:
     (value,) = (column for column in table if str(column).endswith("_kw"))
-    rows = zip(
-        *(table[column].tolist() for column in ("home", "timestamp", "minutes", value)), strict=True
-    )
+    rows = table[["home", "timestamp", "minutes", value]].to_numpy().tolist()
     for home, periods in groupby(rows, lambda row: row[0]):
         intervals: list[dict[str, Any]] = [
             {
@@ -127,7 +126,6 @@ def _write_whole(contents: dict[Path, bytes]) -> None:
     partial = {path: path.with_name(f".{path.name}.partial") for path in contents}
     try:
         for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
             with partial[path].open("wb") as file:
                 file.write(content)
                 file.flush()
@@ -136,5 +134,4 @@ def _write_whole(contents: dict[Path, bytes]) -> None:
             temporary.replace(path)
     finally:
         for temporary in partial.values():
-            if temporary.exists():
-                temporary.unlink()
+            temporary.unlink(missing_ok=True)

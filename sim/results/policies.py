@@ -10,6 +10,12 @@ from sim.scenario.bills import built_in_policies
 from sim.scenario.scenario import Scenario
 
 
+def by_policy(data: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The data of each policy that is compared. A plan has none."""
+    names = data["policy"].to_numpy() if "policy" in data.dims else ()
+    return {name: data.sel(policy=name) for name in names}
+
+
 @cache
 def built_in(name: str) -> Policy | None:
     """The built-in policy of that name, with its default settings."""

@@ -97,9 +97,7 @@ class PolicyDays:
             level: self._flows(replace(self.sizing, level=level).reserve_kw(self.imbalance_kw))
             for level in sorted({*_LEVELS, self.sizing.level})
         }
-        return level_costs(
-            self._data, {at: (flow, self._costs(flow)) for at, flow in flows.items()}
-        )
+        return level_costs(self._data, flows, self._costs)
 
     def costs(self) -> DailyCosts:
         return self._costs(self._flows(self.held_kw))
@@ -113,7 +111,6 @@ class PolicyDays:
 
     def _costs(self, flows: Flows) -> DailyCosts:
         """A day that leaves the batteries emptier has not saved that energy, and pays for it."""
-        policy, prices = self._data, prices_in(self._data)
-        assert prices
-        price = prices.marginal_price(self.day_ahead_kw / policy.attrs["households"])
+        policy = self._data
+        price = prices_in(policy).marginal_price(self.day_ahead_kw / policy.attrs["households"])
         return daily_costs(policy, flows) | {"refill": -price.mean() * self.gained_kwh}

@@ -60,7 +60,7 @@ class RankEntry(NamedTuple):
 
 def best_first(candidates: Iterable[Key], score: Callable[[Key], float | None]) -> list[Key]:
     """Sort by rising score, with None and NaN last. Equal scores keep their order."""
-    return sorted(candidates, key=lambda one: _or_infinity(score(one)))
+    return sorted(candidates, key=lambda candidate: _or_infinity(score(candidate)))
 
 
 def _or_infinity(score: float | None) -> float:
@@ -69,12 +69,11 @@ def _or_infinity(score: float | None) -> float:
 
 def pick_best(candidates: Candidates[Key]) -> Key | None:
     """The lowest estimate, or the lowest series of daily figures on the days that all have."""
-    scores = {key: one.value for key, one in candidates.items() if isinstance(one, Estimate)}
-    if not scores:
-        daily = {key: np.asarray(one) for key, one in candidates.items() if _has_figures(one)}
-        common = np.isfinite([*daily.values()]).all(axis=0)
-        scores = {key: one[common].sum() for key, one in daily.items()}
-    return next(iter(best_first(scores, scores.get)), None)
+    known = _with_figures(candidates)
+    if all(isinstance(candidate, Estimate) for candidate in known.values()):
+        return next(iter(best_first(known, lambda key: known[key].value)), None)
+    common = np.isfinite([*known.values()]).all(axis=0)
+    return best_first(known, lambda key: known[key][common].sum())[0]
 
 
 def compare(candidates: Candidates[Key], best: Key | None = None) -> dict[Key, RankEntry]:
@@ -82,13 +81,16 @@ def compare(candidates: Candidates[Key], best: Key | None = None) -> dict[Key, R
 
     Two series of daily figures are compared on the days that both have.
     """
-    if best is None and (best := pick_best(candidates)) is None:
-        return {}
-    return {k: _entry(one, candidates[best]) for k, one in candidates.items() if _has_figures(one)}
+    known, best = _with_figures(candidates), pick_best(candidates) if best is None else best
+    return {} if best is None else {key: _entry(known[key], candidates[best]) for key in known}
 
 
-def _has_figures(candidate: Estimate | Floats) -> bool:
-    return isinstance(candidate, Estimate) or bool(np.isfinite(candidate).any())
+def _with_figures(candidates: Candidates[Key]) -> dict[Key, Any]:
+    return {
+        key: candidate
+        for key, candidate in candidates.items()
+        if isinstance(candidate, Estimate) or np.isfinite(candidate).any()
+    }
 
 
 def _entry(candidate: Any, best: Any) -> RankEntry:
@@ -96,7 +98,7 @@ def _entry(candidate: Any, best: Any) -> RankEntry:
         gap_ci = confidence(candidate.resamples - best.resamples, candidate.days)
         return RankEntry(candidate.value, candidate.value - best.value, gap_ci)
     value = float(candidate[np.isfinite(candidate)].mean())
-    if not _has_figures(candidate - best):
+    if not np.isfinite(candidate - best).any():
         return RankEntry(value, None, [None, None])
     gap = Estimate.mean_of(candidate - best)
     return RankEntry(value, gap.value, gap.ci)

@@ -11,11 +11,11 @@ from scheduling.planning.costs import Costs
 from sim.results import backtest, money
 from sim.results.backtest_data import track_record
 from sim.results.clock import blocks
-from sim.results.dataset import STATUSES
 from sim.results.generators import generator_summaries
-from sim.results.header import header, percentiles
+from sim.results.header import float_or_none, header, percentiles
 from sim.results.households import comparable_bills, household_summaries
 from sim.results.overloads import is_overload, overloads
+from sim.results.policies import by_policy
 from sim.results.policy_days import PolicyDays
 from sim.results.ranking import Estimate, compare, confidence, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE
@@ -27,6 +27,7 @@ from sim.results.schema.run import (
     ReserveSummary,
     RunSummary,
 )
+from sim.results.tables import meanings
 
 Estimates = dict[str, Estimate]
 """The figures that a policy can be ranked by, under their columns' names in a sweep."""
@@ -39,8 +40,7 @@ def summarise(data: xr.Dataset) -> RunSummary:
 def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Estimates]]:
     """The summary, and for each policy what it takes to compare it with those of other runs."""
     head, policies, reserves, costs = header(data), {}, {}, {}
-    for name in data["policy"].to_numpy() if "policy" in data.dims else ():
-        policy = data.sel(policy=name)
+    for name, policy in by_policy(data).items():
         policies[name], reserves[name] = _policy(policy, head.reserve_level)
         if head.currency:
             costs[name] = PolicyDays(policy).costs()
@@ -64,9 +64,9 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
             above_best_ci_kw=entry.gap_ci,
         )
         estimates[name] = {"reserve_total_kw": reserves[name]} | {
-            column: Estimate.mean_of(money.total(by_policy[name]))
-            for column, by_policy in (("total_cost", costs), ("measured_total_cost", measured))
-            if by_policy
+            column: Estimate.mean_of(money.total(daily[name]))
+            for column, daily in (("total_cost", costs), ("measured_total_cost", measured))
+            if daily
         }
     summary = RunSummary(
         **vars(head),
@@ -80,13 +80,12 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
 
 
 def _plan(data: xr.Dataset) -> PlanSummary:
-    attrs, status = data.attrs, data["status"].to_numpy()
-    counts = dict(zip(STATUSES, np.bincount(status, minlength=len(STATUSES)).tolist(), strict=True))
+    attrs, status = data.attrs, meanings(data["status"])
 
     def promised(name: str, of_fleet: float) -> PromisedRisk:
-        relaxed = data[name].to_numpy()[status == STATUSES.index("relaxed")]
+        relaxed = data[name].to_numpy()[status == "relaxed"]
         return PromisedRisk(
-            fleet=_known(of_fleet),
+            fleet=float_or_none(of_fleet),
             median_relaxed_home=float(np.median(relaxed)) if len(relaxed) else None,
             worst_relaxed_home=float(relaxed.max()) if len(relaxed) else None,
         )
@@ -97,13 +96,11 @@ def _plan(data: xr.Dataset) -> PlanSummary:
         wear_cost=float(attrs["wear_cost"]),
         peak_generation_kw=float(data["generation_kw"].max()),
         rms_request_miss_kw=_rms((data["requested_kw"] - data["generation_kw"]).to_numpy()),
-        margin_scale=_known(attrs["margin_scale"]),
-        relaxed_homes=counts["relaxed"],
-        passive_homes=counts["passive"],
-        homes_without_battery=counts["no battery"],
-        homes_ignoring_requests=int(
-            (data["ignores_requests"] & (status != STATUSES.index("no battery"))).sum()
-        ),
+        margin_scale=float_or_none(attrs["margin_scale"]),
+        relaxed_homes=int((status == "relaxed").sum()),
+        passive_homes=int((status == "passive").sum()),
+        homes_without_battery=int((status == "no battery").sum()),
+        homes_ignoring_requests=int((data["ignores_requests"] & (status != "no battery")).sum()),
         promised_power_risk=promised("power_risk", attrs["fleet_risks"][0]),
         promised_energy_risk=promised("energy_risk", attrs["fleet_risks"][1]),
     )
@@ -117,10 +114,9 @@ def _policy(policy: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
     as_expected, expected_total = _reserve(policy, PolicyDays(policy, own_schedule=True))
     moved_kwh = np.abs(days.moved_kw).sum(axis=-1).mean() * policy.attrs["step_minutes"] / 60
     has_battery = policy["capacity_kwh"].to_numpy() > 0
-    cycles = (
-        policy["home_discharged_kwh"][has_battery] / policy["capacity_kwh"][has_battery]
-    ).to_numpy()
-    fuel_cost, wear_cost, refill_cost, change_kwh = _running_costs(policy, days)
+    cycles = policy["home_discharged_kwh"][has_battery] / policy["capacity_kwh"][has_battery]
+    deviation_kw = np.sqrt(policy["home_squared_deviation"].to_numpy())
+    fuel_cost, wear_cost, refill_cost = _running_costs(policy, days)
     areas = policy["area"].to_numpy() if "area" in policy.dims else ()
     figures = PolicySummary(
         days=len(imbalance_kw),
@@ -132,16 +128,14 @@ def _policy(policy: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
         wear_cost=wear_cost,
         refill_cost=refill_cost,
         total_cost=fuel_cost + wear_cost + refill_cost,
-        stored_change_kwh=change_kwh,
+        stored_change_kwh=float(days.gained_kwh.mean()),
         curtailed_kwh=float(policy["curtailed_kwh"].mean()),
         moved_kwh=float(moved_kwh) if "moved_kw" in policy else None,
         lost_kwh=float(policy["lost_kwh"].mean()),
-        battery_cycles=_mean(cycles),
+        battery_cycles=_mean(cycles.to_numpy()),
         hours_at_limit=_mean(policy["home_hours_at_limit"].to_numpy()[has_battery]),
-        bill_percentiles=known_percentiles(comparable_bills(policy)),
-        deviation_percentiles_kw=known_percentiles(
-            np.sqrt(policy["home_squared_deviation"].to_numpy())
-        ),
+        bill_percentiles=percentiles(comparable_bills(policy)) or None,
+        deviation_percentiles_kw=percentiles(deviation_kw) or None,
         problems=int(policy["problems"]),
         solved_again=int(policy["solved_again"]),
         reissued=int(policy["reissued"]),
@@ -158,10 +152,9 @@ def _policy(policy: xr.Dataset, level: float) -> tuple[PolicySummary, Estimate]:
 def _reserve(policy: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary, Estimate]:
     """The reserve against the schedule of `simulated`, and the estimate of up plus down."""
     imbalance_kw, sizing = simulated.imbalance_kw, simulated.sizing
-    day_blocks = blocks(policy, *simulated.held_kw)
-    up, down = map(
-        float, simulated.held_kw.mean(axis=1) if day_blocks[1:] else simulated.held_kw[:, 0]
-    )
+    held_kw = simulated.held_kw
+    day_blocks = blocks(policy, *held_kw)
+    up, down = map(float, held_kw.mean(axis=1) if day_blocks[1:] else held_kw[:, 0])
     daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, sizing.level))
     resampled, days = sizing.resampled_kw(imbalance_kw, simulated.factor), len(imbalance_kw)
     total = Estimate(up + down, resampled.sum(axis=0), days)
@@ -183,8 +176,9 @@ def _reserve(policy: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary,
 
 def _costs(policy: xr.Dataset) -> Costs:
     costs = Costs(*policy.attrs["household_costs"])
-    prices = money.prices_in(policy)
-    return replace(costs, fuel_linear=prices.energy) if prices else costs
+    if "prices" in policy.attrs:
+        return replace(costs, fuel_linear=policy["energy_price"].to_numpy())
+    return costs
 
 
 def _fuel_cost(policy: xr.Dataset, power_kw: Floats) -> float:
@@ -194,17 +188,16 @@ def _fuel_cost(policy: xr.Dataset, power_kw: Floats) -> float:
     return float(per_hour.sum(axis=-1).mean() * policy.attrs["step_minutes"] / 60)
 
 
-def _running_costs(policy: xr.Dataset, days: PolicyDays) -> tuple[float, float, float, float]:
-    """The costs of fuel, wear and refill, and the charge gained in kWh.
+def _running_costs(policy: xr.Dataset, days: PolicyDays) -> tuple[float, float, float]:
+    """The costs of fuel, wear and refill.
 
     A policy that leaves the batteries emptier has not saved that fuel, and pays for it.
     """
     households, costs = policy.attrs["households"], _costs(policy)
-    change_kwh = float(days.gained_kwh.mean())
     mean_kw = float(policy["generation_kw"].mean()) / households
     price = np.mean(costs.fuel_linear) + 2 * costs.fuel_quadratic * mean_kw
     wear_cost = float(costs.wear * policy["discharged_kwh"].mean())
-    return _fuel_cost(policy, days.draw_kw), wear_cost, float(-price * change_kwh), change_kwh
+    return _fuel_cost(policy, days.draw_kw), wear_cost, float(-price * days.gained_kwh.mean())
 
 
 def _area(area: xr.Dataset, level: float) -> AreaSummary:
@@ -224,18 +217,9 @@ def _area(area: xr.Dataset, level: float) -> AreaSummary:
     )
 
 
-def _known(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
-
-
 def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
 def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else 0.0
-
-
-def known_percentiles(by_home: Floats) -> dict[str, float] | None:
-    known = by_home[np.isfinite(by_home)]
-    return percentiles(known) if len(known) else None

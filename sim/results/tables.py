@@ -10,11 +10,11 @@ from scheduling import reserve
 from scheduling.planning.infeasibility import SHORTFALL_UNITS
 from sim.results import dated
 from sim.results.backtest_data import track_record
-from sim.results.clock import clock_minutes, timestamps
 from sim.results.column_order import released_first
 from sim.results.generators import commitment_table
-from sim.results.header import settings
+from sim.results.header import reserve_level
 from sim.results.households import bill_units, household_table
+from sim.results.policies import by_policy
 from sim.results.policy_days import PolicyDays
 from sim.results.schema.backtest import MEASURED_KEYS, BacktestSummary, PolicyScores
 from sim.results.schema.fields import as_json
@@ -32,15 +32,17 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         tables = {name: tables[name].drop(columns="timestamp") for name in kept}
     tables["homes.csv"] = homes_table(data)
     if "policy" in data.dims:
-        tables["imbalance.csv"] = long_table(data[["imbalance_kw"]].round(3), ["policy", "day"])
+        tables["imbalance.csv"] = _long_table(data[["imbalance_kw"]], "policy", "day")
         tables["reserve_by_time.csv"] = _reserve_by_time(data)
         tables["bills.csv"] = _bills(data)
-    return tables | _optional_tables(data)
+    if "served" in data.dims:
+        tables["commitment.csv"] = commitment_table(data)
+    return tables | _household_bills(simulated=data, measured=track_record(data))
 
 
 def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     """A row for each policy and day, and one for each policy and scored step."""
-    at_level = data.sel(level=settings(data)["simulation"]["reserve_level"], drop=True)
+    at_level = data.sel(level=reserve_level(data), drop=True)
     names = ["scored", "reserve_up_kw", "reserve_down_kw", "sampled_up_kw", "sampled_down_kw"]
     names += ["initial_kwh", "margin_scale", "relaxed_homes", "passive_homes", "reason"]
     days = at_level[names].assign(
@@ -50,46 +52,22 @@ def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     )
     table = days.to_dataframe(["policy", "date"]).round(3).reset_index()
     tables = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
-    tables |= _optional_tables(data)
     if "draw_kw" in data:
-        tables["steps.csv"] = _steps(at_level.sel(date=data["scored"]))
-    return tables
+        tables["steps.csv"] = dated.scored_steps(data)
+    return tables | _household_bills(measured=data)
 
 
-def _steps(scored: xr.Dataset) -> pd.DataFrame:
-    columns = {
-        "day_ahead_kw": "day_ahead_kw",
-        "schedule_kw": "generation_kw",
-        "draw_kw": "draw_kw",
-        "reserve_up_kw": "held_up_kw",
-        "reserve_down_kw": "held_down_kw",
-        **{name: name for name in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
-    }
-    date, step = np.nonzero(np.isfinite(minutes := clock_minutes(scored)))
-    offsets = scored["utc_offset_minutes"].to_numpy()[date, step]
-    times = timestamps(scored["date"].to_numpy()[date], minutes[date, step], offsets)
-    policies = scored["policy"].to_numpy()
-    table = {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
-    for column, variable in columns.items():
-        table[column] = scored[variable].to_numpy()[:, date, step].ravel().round(6)
-    return pd.DataFrame(table)
+def _household_bills(**kinds_of_day: xr.Dataset | None) -> dict[str, pd.DataFrame]:
+    """The file that only a result with prices has."""
+    paid = [household_table(d, kind) for kind, d in kinds_of_day.items() if d and "home_paid" in d]
+    if not paid:
+        return {}
+    return {"household_bills.csv": released_first(pd.concat(paid), "household_bills")}
 
 
-def _optional_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """The files that only a result with generators, or with prices, has."""
-    tables, is_backtest = {}, data.attrs["kind"] == "backtest"
-    if "served" in data.dims and not is_backtest:
-        tables["commitment.csv"] = commitment_table(data)
-    measured = data if is_backtest else track_record(data)
-    kinds = {"simulated": None if is_backtest else data, "measured": measured}
-    if paid := [household_table(d, kind) for kind, d in kinds.items() if d and "home_paid" in d]:
-        tables["household_bills.csv"] = released_first(pd.concat(paid), "household_bills")
-    return tables
-
-
-def long_table(data: xr.Dataset, leading: list[str]) -> pd.DataFrame:
+def _long_table(data: xr.Dataset, *leading: str) -> pd.DataFrame:
     """One row for each entry along the `leading` dimensions and each step."""
-    table = data.to_dataframe([*leading, "step"]).reset_index()
+    table = data.round(3).to_dataframe([*leading, "step"]).reset_index()
     return table[[*leading, "start", *data.data_vars]]
 
 
@@ -124,19 +102,18 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
 
 def _reserve_by_time(data: xr.Dataset) -> pd.DataFrame:
     """Each step's reserve against the dispatcher's schedule, and against the `fair` one."""
-    imbalance, level = data["imbalance_kw"], settings(data)["simulation"]["reserve_level"]
-    up, down = reserve.reserve_kw(imbalance.to_numpy(), level, axis=1)
+    imbalance = data["imbalance_kw"]
+    up, down = reserve.reserve_kw(imbalance.to_numpy(), reserve_level(data), axis=1)
+    fair = np.array([PolicyDays(policy).by_time_kw for policy in by_policy(data).values()])
     mean = imbalance.mean("day")
-    columns = {"reserve_up_kw": mean.copy(data=up), "reserve_down_kw": mean.copy(data=down)}
-    fair = np.array(
-        [PolicyDays(data.sel(policy=name)).by_time_kw for name in data["policy"].values]
-    )
-    columns |= {
+    columns = {
+        "reserve_up_kw": mean.copy(data=up),
+        "reserve_down_kw": mean.copy(data=down),
         "mean_imbalance_kw": mean,
         "fair_reserve_up_kw": mean.copy(data=fair[:, 0]),
         "fair_reserve_down_kw": mean.copy(data=fair[:, 1]),
     }
-    return long_table(xr.Dataset(columns).round(3), ["policy"])
+    return _long_table(xr.Dataset(columns), "policy")
 
 
 def _bills(data: xr.Dataset) -> pd.DataFrame:
@@ -150,7 +127,7 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
         "lost_kwh": data["home_lost_kwh"],
     }
     table = xr.Dataset(columns).round(6).to_dataframe(["policy", "home"]).reset_index()
-    units = [bill_units(data.sel(policy=name)) for name in data["policy"].to_numpy()]
+    units = [bill_units(policy) for policy in by_policy(data).values()]
     return table.assign(bill_unit=np.where(table["bill"].isna(), "", np.concatenate(units)))
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from scheduling.billing.policy import Policy
 from sim.results import backtest, money
+from sim.results.backtest_data import scored_days
 from sim.results.column_order import released_first
 from sim.results.dataset import labelled
 from sim.results.header import header
@@ -20,12 +21,7 @@ from sim.results.policies import built_in
 from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
 from sim.results.schema.run import RunSummary
-from sim.results.schema.variants import (
-    OPTIONAL_ROW_KEYS,
-    ROW_KEYS,
-    VariantsSummary,
-    describe_row,
-)
+from sim.results.schema.variants import OPTIONAL_ROW_KEYS, ROW_KEYS, VariantsSummary, describe_row
 from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
 from sim.text.diagnostics import Diagnostic, Severity, as_attributes
@@ -73,10 +69,9 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
     """The same from a backtest. A design that left days without a plan is no candidate."""
     policy, days = summary.policies[row.policy], summary.backtest.days
     if policy.days < days:
-        return VariantRow(
-            row.changes, reason=f"{days - policy.days} of {days} days had no reserve."
-        )
-    scored = data.sel(policy=row.policy, level=summary.reserve_level, date=data["scored"])
+        reason = f"{days - policy.days} of {days} days had no reserve."
+        return VariantRow(row.changes, reason=reason)
+    scored = scored_days(data).sel(policy=row.policy)
     daily_kw = (scored["reserve_up_kw"] + scored["reserve_down_kw"]).to_numpy()
     estimates = {_RESERVE: replace(Estimate.mean_of(daily_kw), value=policy.reserve_total_kw)}
     if summary.currency:
@@ -231,11 +226,10 @@ def on_front(table: pd.DataFrame) -> np.ndarray:
 
 def tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     table = frame(data)
-    mixed = [name for name in varied(data) if table[name].dtype == object]
-    texts = {
-        name: table[name].map(lambda value: "" if value is None else str(value)) for name in mixed
-    }
-    return {f"{data.attrs['kind']}.csv": table.assign(**texts)}
+    for key in varied(data):
+        if table[key].dtype == object:  # Its values are of mixed types.
+            table[key] = table[key].map(lambda value: "" if value is None else str(value))
+    return {f"{data.attrs['kind']}.csv": table}
 
 
 def summarise(data: xr.Dataset) -> VariantsSummary:

@@ -12,10 +12,11 @@ from scheduling.commitment.system import Commitment, Shortfall
 from scheduling.errors import InfeasibleError
 from sim.inputs.power_system import PowerSystem, SystemDay
 from sim.meters.generator_table import RENEWABLES
+from sim.results.backtest_data import scored_days
 from sim.results.clock import clock_label
 from sim.results.dataset import labelled
 from sim.results.generators import COSTS, TABLES
-from sim.results.header import settings
+from sim.results.policies import by_policy
 from sim.results.policy_days import PolicyDays
 from sim.simulation.digests import digest
 from sim.text.diagnostics import as_attributes, from_attributes
@@ -44,13 +45,12 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     if system is None:
         return data
     given, relaxed, wanted = system.settings, data.attrs["kind"] == "backtest", _wanted_kw(data)
-    names = [*(unit.name for unit in system.generators), RENEWABLES]
+    units = system.generators
+    names = [*(unit.name for unit in units), RENEWABLES]
 
     @cache
     def committer(hours: int) -> UnitCommitment:
-        return UnitCommitment(
-            system.generators, hours, relaxed, given.time_limit_seconds, given.gap
-        )
+        return UnitCommitment(units, hours, relaxed, given.time_limit_seconds, given.gap)
 
     shape, hours = (len(wanted), len(system.days)), len(system.days[0].hour_starts)
     costs, reasons = np.full((len(COSTS), *shape), np.nan), np.full(shape, "", object)
@@ -84,9 +84,7 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
         )
 
     days = ("served", "served_day")
-    variables: dict[str, Any] = {
-        name: (days, values) for name, values in zip(COSTS, costs, strict=True)
-    }
+    variables: dict[str, Any] = {name: (days, costs[at]) for at, name in enumerate(COSTS)}
     variables["served_reason"] = (days, reasons)
     variables["served_hours"] = ("served_day", [len(day.hour_starts) for day in system.days])
     for name, values in zip(TABLES, tables, strict=True):
@@ -94,7 +92,7 @@ def with_generators(data: xr.Dataset, system: PowerSystem | None) -> xr.Dataset:
     coords = {"served": np.array([*wanted], object), "unit": np.array(names, object)}
     notes = as_attributes("data_notes", [*from_attributes("data_notes", data.attrs), *system.notes])
     added = data.merge(labelled(variables, coords, {}), compat="override", join="exact")
-    return added.assign_attrs(data.attrs | notes)
+    return added.assign_attrs(notes)
 
 
 def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:
@@ -102,19 +100,11 @@ def _wanted_kw(data: xr.Dataset) -> dict[str, Floats]:
     if "policy" not in data.dims:
         schedule_kw = data["generation_kw"].to_numpy()
         return {"the plan": np.array([[schedule_kw, 0 * schedule_kw, 0 * schedule_kw]])}
-    wanted = {}
-    for name in data["policy"].to_numpy():
-        policy = data.sel(policy=name)
-        if data.attrs["kind"] == "backtest":
-            policy = policy.sel(
-                level=settings(data)["simulation"]["reserve_level"], date=policy["scored"]
-            )
-            series = [policy[key] for key in ("day_ahead_kw", "held_up_kw", "held_down_kw")]
-            wanted[name] = np.stack(series, axis=1)
-        else:
-            days = PolicyDays(policy)
-            wanted[name] = np.array([[days.issued_kw, *days.held_kw]])
-    return wanted
+    if data.attrs["kind"] == "backtest":
+        series = scored_days(data)[["day_ahead_kw", "held_up_kw", "held_down_kw"]]
+        return {name: np.stack([*policy.values()], 1) for name, policy in by_policy(series).items()}
+    runs = {name: PolicyDays(policy) for name, policy in by_policy(data).items()}
+    return {name: np.array([[days.issued_kw, *days.held_kw]]) for name, days in runs.items()}
 
 
 def _reason(shortfall: Shortfall, day: SystemDay) -> str:

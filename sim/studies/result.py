@@ -25,7 +25,7 @@ from sim.report.terminal import as_text
 from sim.results import backtest, dated, summary, tables, variants
 from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
-from sim.results.format1_check import UNCHECKED, as_released, check_figures
+from sim.results.format1_check import UNCHECKED, check_figures, revert_corrections
 from sim.results.openadr import write_events
 from sim.results.schema.fields import as_json
 from sim.results.schema.header import Summary
@@ -83,11 +83,7 @@ class Result:
 
     def dated(self, name: str) -> pd.DataFrame:
         """The table "generation", "requests", "guide", "reserve" or "steps", indexed by time."""
-        data, makers = self._data, {}
-        if "request_kw" in data:
-            makers = dated.makers(data)
-        elif "steps.csv" in (files := self._kind.tables(data)):
-            makers = {"steps": lambda _: files["steps.csv"]}
+        data, makers = self._data, dated.makers(self._data)
         if name not in makers:
             hint = suggest(name, makers) if makers else "A plan, a run and a backtest have some."
             raise InputError(f'This result has no dated table "{name}". {hint}', code="no-table")
@@ -107,9 +103,7 @@ class Result:
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures (default: "reserve" or "calibration", or else the first)."""
         charts = self._page.charts
-        name = name or next(
-            option for option in ("reserve", "calibration", *charts) if option in charts
-        )
+        name = name or next(key for key in ("reserve", "calibration", *charts) if key in charts)
         if name not in charts:
             text = f'This result has no figure "{name}". {suggest(name, charts)}'
             raise InputError(text, code="no-figure")
@@ -180,7 +174,8 @@ def _check_format_1(result: Result, data_file: Path, summary_file: Path) -> None
     if not sound:
         raise unreadable(data_file, "it is damaged, and its labels repeat")
     if summary_file.exists():
-        check_figures(as_released(found, result._data), data_file, summary_file)
+        revert_corrections(found, result._data)
+        check_figures(found, data_file, summary_file)
     else:
         result._page = replace(result._page, caveats=[*result._page.caveats, UNCHECKED])
 

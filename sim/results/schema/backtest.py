@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from sim.results.ranking import best_first
-from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.fields import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
+    OVERLOADS,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
+    Overloads,
     ReserveBlock,
 )
 
@@ -187,10 +188,6 @@ class BacktestSummary(Summary):
     ] = None
 
     @property
-    def ranking(self) -> list[str]:
-        """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
-        return best_first(self.policies, lambda name: self.policies[name].rank_score)
-
-    @property
     def ranked(self) -> dict[str, PolicyScores]:
-        return {name: self.policies[name] for name in self.ranking}
+        """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
+        return dict(best_first(self.policies.items(), lambda item: item[1].rank_score))

@@ -1,4 +1,4 @@
-"""Records that runs and backtests share: money, reserve by block, and generators."""
+"""Records that runs and backtests share: money, reserve by block, generators and overloads."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -148,3 +148,17 @@ class GeneratorSummary:
         "money per MW and hour",
     ] = None
     units: Annotated[dict[str, UnitSummary], "Units", "Those that run, by name."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overload:
+    """A limit of an area"""
+
+    limit_kw: Annotated[float, "Limit", "The most that the area may import, or export."]
+    share: Annotated[float, "Time overloaded", "Steps in which its homes pass that limit.", SHARE]
+    days: Annotated[int, "Days overloaded", "Days with such a step."]
+    largest_kw: Annotated[float, "Largest overload", "The most that they pass it by."]
+
+
+Overloads = dict[str, dict[str, Overload]]
+OVERLOADS = "Under `import` and `export`, each area that has such a limit, by name."

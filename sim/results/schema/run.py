@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 from sim.results.ranking import RankEntry, Ranking
-from sim.results.schema.areas import OVERLOADS, Overloads
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.fields import COST, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.money import (
+    OVERLOADS,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
+    Overloads,
     ReserveBlock,
     cost_ranking,
 )

@@ -7,7 +7,7 @@ from scheduling.scoring import SIDE_SIGNS, coverage
 from sim.inputs.study_inputs import StudyInputs
 from sim.report.formats import level, percent
 from sim.results.backtest_data import track_record
-from sim.results.header import settings
+from sim.results.header import reserve_level
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted
 
@@ -34,7 +34,7 @@ def recent_shortfalls(run: xr.Dataset) -> list[Diagnostic]:
     """Warn if the reserve of the policy that was issued has lately missed far too often."""
     track, policy = track_record(run), run.attrs.get("schedule_policy", run.attrs["plan_policy"])
     assert track is not None
-    promised = settings(run)["simulation"]["reserve_level"]
+    promised = reserve_level(run)
     recent = track.sel(policy=policy, level=promised).isel(date=slice(-_RECENT_DAYS - 1, -1))
     found = []
     for side, sign in SIDE_SIGNS.items():
