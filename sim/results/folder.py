@@ -41,6 +41,7 @@ _OPTIONAL_FILES: dict[str, Callable[[xr.Dataset], bool]] = {
 }
 """Whether a result has each of these files. If not, a file of that name belongs to the user."""
 Writer = Callable[[Path], object]
+Fingerprint = Mapping[str, str]
 
 
 def files_of(kind: str, version: int = FORMAT_VERSION) -> tuple[str, ...]:
@@ -63,6 +64,24 @@ def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
     return data, has_checksum
 
 
+def write_whole(
+    files: Mapping[Path, Writer], stage: Path, before_moving: Callable[[], None] = lambda: None
+) -> None:
+    """Write all `files` in the folder `stage` first, so that nobody sees a part of one."""
+    staged = {path: stage / f"{path.name}.partial" for path in files}
+    stage.mkdir(parents=True, exist_ok=True)
+    try:
+        for path, write in files.items():
+            write(staged[path])
+            with staged[path].open("rb+") as file:
+                os.fsync(file.fileno())
+        before_moving()
+        for path in files:
+            staged[path].replace(path)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
 class ResultFolder:
     """A folder that this process holds the lock of."""
 
@@ -75,7 +94,7 @@ class ResultFolder:
         self._earlier_files: tuple[str, ...] = ()
         self._replaceable: tuple[str, ...] = ()
 
-    def claim(self, kind: str, fingerprint: Mapping[str, str], overwrite: bool) -> CheckpointStore:
+    def claim(self, kind: str, fingerprint: Fingerprint, overwrite: bool) -> CheckpointStore:
         """Refuse the folder if it holds something else, or return this run's store of chunks."""
         note, begun, earlier = self._work / "fingerprint", None, None
         with suppress(FileNotFoundError, ChecksumError):
@@ -127,25 +146,14 @@ class ResultFolder:
 
     def complete(self, files: Mapping[str, Writer]) -> None:
         """Write those of a finished result's `files` that are missing, and leave the others."""
-        self.replace(
-            {name: write for name, write in files.items() if not (self.path / name).exists()}
-        )
+        self.replace({name: files[name] for name in files if not (self.path / name).exists()})
         shutil.rmtree(self._work, ignore_errors=True)
 
     def replace(self, files: Mapping[str, Writer]) -> None:
-        stage = self._work / "stage"
-        stage.mkdir(parents=True, exist_ok=True)
-        try:
-            for name, write in files.items():
-                write(stage / name)
-                with (stage / name).open("rb+") as file:
-                    os.fsync(file.fileno())
-            (self._work / _PUBLISHING).touch()
-            for name in sorted(files, key=DATA_FILE.__eq__):  # results.nc last: it marks success.
-                (stage / name).replace(self.path / name)
-            (self._work / _PUBLISHING).unlink()
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
+        names = sorted(files, key=DATA_FILE.__eq__)  # results.nc last: it marks success.
+        marker = self._work / _PUBLISHING
+        write_whole({self.path / n: files[n] for n in names}, self._work / "stage", marker.touch)
+        marker.unlink()
 
     def refusal(self, holds: str, **values: object) -> InputError:
         return InputError(
@@ -178,16 +186,12 @@ class ResultFolder:
         except (OSError, KeyError, TypeError, ValueError):
             return ()
 
-    def _refuse_other(
-        self, stored: Mapping[str, str], wanted: Mapping[str, str], what: str
-    ) -> None:
-        differing = [key for key in {**wanted, **stored} if stored.get(key) != wanted.get(key)]
-        if "the command" in differing:
+    def _refuse_other(self, stored: Fingerprint, wanted: Fingerprint, what: str) -> None:
+        keys = [key for key in {**wanted, **stored} if stored.get(key) != wanted.get(key)]
+        if "the command" in keys:
             raise self.refusal(f"{what} of another command", differing=["the command"])
-        if differing:
-            raise self.refusal(
-                f"{what} that differs in {', '.join(differing[:4])}", differing=differing
-            )
+        if keys:
+            raise self.refusal(f"{what} that differs in {', '.join(keys[:4])}", differing=keys)
 
 
 @contextmanager

@@ -1,9 +1,9 @@
 """Requests and guides as OpenADR 3.1 events, in the form that a VTN takes at POST /events."""
 
 import json
-import os
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import xarray as xr
 
 from scheduling.errors import GridchorusError, InputError
 from sim.results import dated
+from sim.results.folder import write_whole
 from sim.text.wording import quoted, shown
 
 _PAYLOAD = "CONTROL_SETPOINT"
@@ -41,8 +42,8 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
                     f"{path} holds other events, which may have been sent. Choose another folder, "
                     "or replace them with --overwrite (overwrite=True in Python)."
                 )
-        folder.mkdir(parents=True, exist_ok=True)
-        _write_whole(contents)
+        files = {path: partial(Path.write_bytes, data=events) for path, events in contents.items()}
+        write_whole(files, stage=folder / f".{date}.partial")
         if guides not in contents:
             guides.unlink(missing_ok=True)
     except OSError as error:
@@ -119,19 +120,3 @@ def _as_list(events: Iterator[dict[str, Any]]) -> bytes:
     """One event to a line."""
     lines = ",\n".join(json.dumps(event, allow_nan=False) for event in events)
     return f"[\n{lines}\n]\n".encode()
-
-
-def _write_whole(contents: dict[Path, bytes]) -> None:
-    """Whoever watches the folder never sees a part of a file."""
-    partial = {path: path.with_name(f".{path.name}.partial") for path in contents}
-    try:
-        for path, content in contents.items():
-            with partial[path].open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, temporary in partial.items():
-            temporary.replace(path)
-    finally:
-        for temporary in partial.values():
-            temporary.unlink(missing_ok=True)
