@@ -25,19 +25,14 @@ def fingerprint(inputs: DayInputs) -> dict[str, str]:
     fleet, settings = inputs.fleet, inputs.settings
     arrays = [*vars(fleet.forecast).values(), *vars(fleet.batteries).values()]
     arrays += [value for value in vars(fleet).values() if isinstance(value, np.ndarray)]
-    arrays += [
-        value
-        for part in (*fleet.devices, settings.network)
-        if part
-        for value in vars(part).values()
-    ]
+    for part in filter(None, (*fleet.devices, settings.network)):
+        arrays += vars(part).values()
+    bills = map(request_bill, inputs.policies)
     return keys | {
         "the data": digest([*arrays, inputs.date, settings.fleet_margins, settings.home_margins]),
         "the prices": price_digest([settings.prices]),
         "the areas": digest(settings.areas),
-        "a policy's cost": digest(
-            policy_digest(request_bill(policy), settings) for policy in inputs.policies
-        ),
+        "a policy's cost": digest(policy_digest(bill, settings) for bill in bills),
         "the version of gridchorus": CODE_DIGEST,
     }
 

@@ -42,9 +42,8 @@ def household_summaries(
     if "home_paid" not in data:
         return {}
     paid, households = data["home_paid"], int(data.attrs["households"])
-    reference = reference_policy(data)
-    totals, summaries = paid.sum("part"), {}
-    receipts = (totals - paid.sel(part="wear")).mean("home")
+    reference, totals, summaries = reference_policy(data), paid.sum("part"), {}
+    receipts = (totals - paid.sel(part="wear")).mean("home").to_series().to_dict()
     # Here the households bear the wear, so the utility does not.
     outlay = {name: money.total(parts) - parts["wear"] for name, parts in costs.items()}
     for name in data["policy"].to_numpy():
@@ -53,7 +52,7 @@ def household_summaries(
             **paid.sel(policy=name).mean("home").to_series().to_dict(),
             total=float(by_home.mean()),
             total_percentiles=percentiles(by_home),
-            receipts=households * float(receipts.sel(policy=name)),
+            receipts=households * receipts[name],
         )
         if reference is None or reference not in costs or name == reference:
             continue
@@ -62,7 +61,7 @@ def household_summaries(
         saved, saving = outlay[reference] - outlay[name], None
         if np.isfinite(saved).any():
             saving = float(np.nanmean(saved)) / households
-            saving += float(receipts.sel(policy=name) - receipts.sel(policy=reference))
+            saving += receipts[name] - receipts[reference]
         summaries[name] = replace(
             summaries[name],
             better_off_share=float((gain > _ROUNDING).mean()),

@@ -175,16 +175,15 @@ def _reserve(policy: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary,
 
 
 def _costs(policy: xr.Dataset) -> Costs:
-    costs = Costs(*policy.attrs["household_costs"])
-    if "prices" in policy.attrs:
-        return replace(costs, fuel_linear=policy["energy_price"].to_numpy())
-    return costs
+    """One household's costs. Under prices, the price of energy is the fuel's linear term."""
+    quadratic, linear, wear = policy.attrs["household_costs"]
+    return Costs(quadratic, np.asarray(policy.get("energy_price", linear)), wear)
 
 
 def _fuel_cost(policy: xr.Dataset, power_kw: Floats) -> float:
     """The mean cost of a day's `power_kw`, whose last axis is the step."""
-    households, costs = policy.attrs["households"], _costs(policy)
-    per_hour = households * costs.fuel(power_kw / households)
+    households = policy.attrs["households"]
+    per_hour = households * _costs(policy).fuel(power_kw / households)
     return float(per_hour.sum(axis=-1).mean() * policy.attrs["step_minutes"] / 60)
 
 

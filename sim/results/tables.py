@@ -131,9 +131,9 @@ def _bills(data: xr.Dataset) -> pd.DataFrame:
     return table.assign(bill_unit=np.where(table["bill"].isna(), "", np.concatenate(units)))
 
 
-def measured_figures(track: PolicyScores) -> dict[str, float | None]:
+def measured_figures(track: PolicyScores | None) -> dict[str, float | None]:
     """The main figures of a track record, under the keys that tables give them."""
-    return {f"measured_{key}": getattr(track, key) for key in MEASURED_KEYS}
+    return {f"measured_{key}": getattr(track, key) for key in MEASURED_KEYS if track}
 
 
 def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFrame:
@@ -144,7 +144,7 @@ def frame(data: xr.Dataset, summary: RunSummary | BacktestSummary) -> pd.DataFra
     for name, policy in summary.policies.items():
         figures = as_json(policy.fair if isinstance(policy, PolicySummary) else policy)
         rows[name] = {key: v for key, v in figures.items() if isinstance(v, int | float)}
-        if isinstance(policy, PolicySummary) and policy.track_record:
+        if isinstance(policy, PolicySummary):
             rows[name] |= measured_figures(policy.track_record)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     return released_first(table, summary.kind)

@@ -60,8 +60,7 @@ class VariantRow:
 def run_row(row: VariantRow, summary: RunSummary, estimates: Estimates) -> VariantRow:
     """Fill in the figures of the row's policy from a run."""
     policy = summary.policies[row.policy]
-    figures = vars(summary.plan) | vars(policy.fair)
-    figures |= measured_figures(policy.track_record) if policy.track_record else {}
+    figures = vars(summary.plan) | vars(policy.fair) | measured_figures(policy.track_record)
     return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
 
 
@@ -112,10 +111,8 @@ def variants_dataset(
     variables["changes"] = ("row", np.array(values, object))
     best = rows[0] if searched else best_first(ran, lambda row: row.estimate(column).value)[0]
     caveats = [*best.caveats]
-    if any(
-        tomllib.loads(attrs.get(key, "")).get("generators", {}).get("table")
-        for key in ("scenario", "best_scenario")
-    ):
+    scenarios = (tomllib.loads(attrs.get(key, "")) for key in ("scenario", "best_scenario"))
+    if any(scenario.get("generators", {}).get("table") for scenario in scenarios):
         text = "Only a plan, a run or a backtest commits the units of generators.table."
         caveats.append(Diagnostic("generators-not-committed", Severity.INFO, text))
     extra = as_attributes("caveats", caveats) | {"ranked_by": column}
