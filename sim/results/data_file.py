@@ -50,28 +50,35 @@ def read_data(path: Path) -> tuple[xr.Dataset, bool]:
     except ChecksumError:
         raise unreadable(path, "it is damaged, and no longer matches its checksum") from None
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+        text = f"Cannot read {path}: {error.strerror or error}."
+        raise InputError(text, code="read-failed") from None
     try:
         version = int(data.attrs["format_version"])
         if version <= FORMAT_VERSION:
             dict(json.loads(data.attrs["fingerprint"]))
     except (KeyError, TypeError, ValueError):
-        raise unreadable(path, "it is damaged, or another program wrote it") from None
+        raise unreadable(path, "it is damaged, or another program wrote it", "foreign") from None
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this gridchorus reads up to "
-            f"{FORMAT_VERSION}. Upgrade gridchorus."
+            f"{FORMAT_VERSION}. Upgrade gridchorus.",
+            code="newer-format",
+            version=version,
         )
     if version != 1 and not checked:
-        raise unreadable(path, "it is damaged or was saved again, and has lost its checksum")
+        raise unreadable(
+            path, "it is damaged or was saved again, and has lost its checksum", "resaved"
+        )
     texts = {name: v.astype(object) for name, v in data.variables.items() if v.dtype.kind == "U"}
     return data.assign(texts), checked
 
 
-def unreadable(path: Path, why: str) -> InputError:
+def unreadable(path: Path, why: str, cause: str = "damaged") -> InputError:
     return InputError(
         f"{path} is not a readable gridchorus result: {why}. Restore it from a copy, or run its "
-        "scenario.toml again, with --overwrite or into another folder."
+        "scenario.toml again, with --overwrite or into another folder.",
+        code="unreadable-result",
+        cause=cause,
     )
 
 
@@ -94,7 +101,8 @@ def _parsed_apart(path: Path) -> xr.Dataset:
     if not ready:
         raise GridchorusError(
             f"{path} has no checksum, so a second Python process must open it, and "
-            f"{sys.executable} did not start with xarray and h5netcdf. Install gridchorus again."
+            f"{sys.executable} did not start with xarray and h5netcdf. Install gridchorus again.",
+            code="parser-did-not-start",
         )
     if parser.returncode:
         raise unreadable(path, "it is damaged, and cannot be parsed")

@@ -18,6 +18,7 @@ from sim.simulation.checksum import ChecksumError, read_checked, write_checked
 from sim.simulation.digests import digest
 
 DATA_FILE, SUMMARY_FILE, FIGURES = "results.nc", "summary.json", "figures"
+_UNFINISHED = ".unfinished"
 _PUBLISHING = "publishing"
 """This file marks a run that has begun to move its files in, and may replace them if resumed."""
 _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "commitment.csv")
@@ -55,12 +56,13 @@ def read_dataset(folder: Path) -> tuple[xr.Dataset, bool]:
     path = folder / DATA_FILE
     if not path.is_file():
         remedy = "Give a folder that a gridchorus command wrote."
-        if (folder / ResultFolder.UNFINISHED).is_dir():
+        if unfinished := (folder / _UNFINISHED).is_dir():
             remedy = "Its run did not finish: the same command will resume it."
-        raise InputError(f"{folder} holds no {DATA_FILE}. {remedy}", code="no-result")
+        text = f"{folder} holds no {DATA_FILE}. {remedy}"
+        raise InputError(text, code="no-result", unfinished=unfinished)
     data, has_checksum = read_data(path)
     if str(data.attrs.get("kind")) not in _FILES_BY_KIND:
-        raise unreadable(path, "it is damaged, or another program wrote it")
+        raise unreadable(path, "it is damaged, or another program wrote it", "foreign")
     return data, has_checksum
 
 
@@ -85,10 +87,8 @@ def write_whole(
 class ResultFolder:
     """A folder that this process holds the lock of."""
 
-    UNFINISHED = ".unfinished"
-
     def __init__(self, path: Path) -> None:
-        self.path, self._work = path, path / self.UNFINISHED
+        self.path, self._work = path, path / _UNFINISHED
         self.finished: xr.Dataset | None = None
         """An earlier result of the same computation."""
         self._earlier_files: tuple[str, ...] = ()

@@ -40,7 +40,8 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
             if not overwrite and path.exists() and path.read_bytes() != contents.get(path):
                 raise InputError(
                     f"{path} holds other events, which may have been sent. Choose another folder, "
-                    "or replace them with --overwrite (overwrite=True in Python)."
+                    "or replace them with --overwrite (overwrite=True in Python).",
+                    code="other-events",
                 )
         files = {path: partial(Path.write_bytes, data=events) for path, events in contents.items()}
         write_whole(files, stage=folder / f".{date}.partial")
@@ -49,40 +50,49 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
     except OSError as error:
         raise GridchorusError(
             f"Could not write to {folder}: {error.strerror or error}. Make room or choose another "
-            "folder, and run the same command again."
+            "folder, and run the same command again.",
+            code="write-failed",
         ) from None
     return [*contents]
 
 
 def _check(data: xr.Dataset, program: str) -> None:
     if "request_kw" not in data:
-        raise InputError(f"A {data.attrs['kind']} has no requests. Give a plan or a run.")
+        text = f"A {data.attrs['kind']} has no requests. Give a plan or a run."
+        raise InputError(text, code="no-requests")
     if not re.fullmatch(rf"[a-zA-Z0-9_-]{{1,{_LONGEST_NAME}}}", str(program)):
         raise InputError(
             f"{quoted(program)} is no OpenADR programID. Give the ID that your VTN assigned: up to "
-            f'{_LONGEST_NAME} letters, digits, "_" and "-".'
+            f'{_LONGEST_NAME} letters, digits, "_" and "-".',
+            code="invalid-program-id",
         )
     if not data.attrs.get("timezone"):
         raise InputError(
             "OpenADR needs times with an offset from UTC, and this result has no time zone. Plan "
-            "again with meter files that show one, or with data.timezone."
+            "again with meter files that show one, or with data.timezone.",
+            code="no-time-zone",
         )
     if (policy := data.attrs.get("schedule_policy")) and not dated.homes_with_request_bills(data):
         raise InputError(
             f"This run's schedule and reserve are for {policy}, under which homes get no requests, "
             "so there is nothing to send. To send requests, run with only the policy that you "
-            "offer in simulation.policies."
+            "offer in simulation.policies.",
+            code="nothing-to-send",
+            policy=policy,
         )
     if data.attrs.get("unbound"):
         raise InputError(
             "This plan drops the day's limits, and is for comparison only: none of its policies "
-            "hears requests. Plan with one that does."
+            "hears requests. Plan with one that does.",
+            code="plan-without-limits",
         )
     for home in data["home"].to_numpy():
         if len(home) > _LONGEST_NAME:
             raise InputError(
                 f"The name of home {shown(home)} is longer than the {_LONGEST_NAME} characters of "
-                "an OpenADR target. Shorten it in the meter data."
+                "an OpenADR target. Shorten it in the meter data.",
+                code="home-name-too-long",
+                home=home,
             )
 
 

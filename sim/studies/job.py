@@ -66,7 +66,9 @@ class Job:
                 raise folder.refusal(
                     f"{held} days of this scenario, more than the {days} asked for"
                     if days
-                    else "a whole run of this scenario, plan included"
+                    else "a whole run of this scenario, plan included",
+                    held_days=held,
+                    days=days,
                 )
             if earlier is not None and held == days:
                 result = Result(earlier, path)
@@ -89,5 +91,7 @@ def _refuse_to_replace_inputs(inputs: DayInputs, outputs: list[Path]) -> None:
         if os.path.realpath(name) in map(os.path.realpath, outputs):
             raise InputError(
                 f"The result would replace {name}, which {key} reads. Move or rename that file, "
-                "or choose another folder."
+                "or choose another folder.",
+                code="would-replace-input",
+                key=key,
             )

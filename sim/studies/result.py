@@ -86,7 +86,8 @@ class Result:
         data, makers = self._data, dated.makers(self._data)
         if name not in makers:
             hint = suggest(name, makers) if makers else "A plan, a run and a backtest have some."
-            raise InputError(f'This result has no dated table "{name}". {hint}', code="no-table")
+            text = f'This result has no dated table "{name}". {hint}'
+            raise InputError(text, code="no-table", name=name)
         return dated.indexed(makers[name](data), data)
 
     def save_openadr(
@@ -115,7 +116,7 @@ class Result:
             attrs = self._data.attrs
             target.claim(attrs["kind"], json.loads(attrs["fingerprint"]), overwrite)
             if target.finished is not None and target.finished.sizes != self._data.sizes:
-                raise target.refusal("a result with another number of days")
+                raise target.refusal("a result with another number of days", differing=["days"])
             target.publish(self._files())
 
     def __repr__(self) -> str:

@@ -45,7 +45,7 @@ def refusal(capsys):
     return run
 
 
-def test_a_sealed_result_opens_in_plain_xarray(folder):
+def test_a_result_with_its_checksum_opens_in_plain_xarray(folder):
     plain = xr.load_dataset(folder / "results.nc")
     assert plain.attrs["format_version"] == 2
     xr.testing.assert_equal(plain.imbalance_kw, sim.load(folder).data.imbalance_kw)
@@ -60,7 +60,7 @@ def test_zeroing_any_one_page_gives_the_same_figures_or_a_refusal(folder):
         if damaged == content:
             assert sim.load(folder).summary == summary
         else:
-            with pytest.raises(sim.InputError, match=r"damaged.*--overwrite"):
+            with raises("unreadable-result"):
                 sim.load(folder)
 
 
@@ -72,7 +72,9 @@ def test_commands_refuse_a_damaged_result_until_overwrite(folder, refusal, tmp_p
     file.write_bytes(damaged := spoil(file.read_bytes()))
     scenario.write_text(small().to_toml())
     for command in (["report", folder], ["run", scenario, "--out", folder]):
-        assert "results.nc is not a readable gridchorus result" in refusal(*command)
+        line = refusal(*command)
+        assert "results.nc is not a readable gridchorus result" in line
+        assert "--overwrite" in line
     assert file.read_bytes() == damaged
     if not damaged:
         assert sim.plan(small(), out=folder, overwrite=True).summary == sim.load(folder).summary
@@ -82,13 +84,13 @@ def test_commands_refuse_a_damaged_result_until_overwrite(folder, refusal, tmp_p
 def test_a_result_that_was_saved_again_or_is_newer_or_foreign_is_refused(folder):
     data, file = sim.load(folder).data, folder / "results.nc"
     data.assign(imbalance_kw=0 * data.imbalance_kw).to_netcdf(file)
-    with pytest.raises(sim.InputError, match="lost its checksum"):
+    with raises("unreadable-result", cause="resaved"):
         sim.load(folder)
     data_file.write_data(data.assign_attrs(format_version=99), file)
-    with pytest.raises(sim.InputError, match="Upgrade gridchorus"):
+    with raises("newer-format", version=99):
         sim.load(folder)
     data_file.write_data(data.drop_attrs(), file)
-    with pytest.raises(sim.InputError, match="another program wrote it"):
+    with raises("unreadable-result", cause="foreign"):
         sim.load(folder)
 
 
@@ -106,7 +108,7 @@ def test_format_1_that_holds_the_parser_in_a_loop_is_refused(tmp_path, monkeypat
     monkeypatch.setattr(data_file, "_PARSE_SECONDS", 0.5)
     content = (FORMAT_1 / "run" / "results.nc").read_bytes()
     (tmp_path / "results.nc").write_bytes(zeroed(content, 3 * PAGE))
-    with pytest.raises(sim.InputError, match="damaged"):
+    with raises("unreadable-result", cause="damaged"):
         sim.load(tmp_path)
 
 

@@ -15,7 +15,7 @@ import sim
 from agents.hems import HemsAgent
 from sim.cli import main
 
-from helpers import ROOT, STORED, history_kw, meter_frame, small
+from helpers import ROOT, STORED, by_code, history_kw, meter_frame, raises, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 ZONE = "Europe/Brussels"
@@ -50,8 +50,8 @@ def check(shared):
     schema = api["components"]["schemas"]["eventRequest"]
     whole = jsonschema.Draft4Validator(schema | {"components": api["components"]})
     kinds = {
-        name: jsonschema.Draft4Validator(own | {"components": api["components"]})
-        for name, own in payloads["definitions"].items()
+        name: jsonschema.Draft4Validator(payload | {"components": api["components"]})
+        for name, payload in payloads["definitions"].items()
     }
 
     def check(event):
@@ -78,9 +78,9 @@ def test_every_table_tiles_the_day_in_the_homes_zone(result):
     for name, by in (("requests", "home"), ("guide", "home"), ("reserve", "policy")):
         table = result.dated(name)
         assert str(table.index.tz) == ZONE
-        for _, own in table.groupby(by):
-            ends = own.index + pd.to_timedelta(own.minutes.to_numpy(), "min")
-            assert [midnight, *ends] == [*own.index, end]
+        for _, rows in table.groupby(by):
+            ends = rows.index + pd.to_timedelta(rows.minutes.to_numpy(), "min")
+            assert [midnight, *ends] == [*rows.index, end]
 
 
 def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path):
@@ -90,8 +90,8 @@ def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path
         events, rows = json.loads(path.read_text()), []
         for event in events:
             check(event)
-            for own in event["intervals"]:
-                period, (payload,) = own["intervalPeriod"], own["payloads"]
+            for interval in event["intervals"]:
+                period, (payload,) = interval["intervalPeriod"], interval["payloads"]
                 minutes = pd.Timedelta(period["duration"]).total_seconds() / 60
                 rows.append([*event["targets"], period["start"], minutes, *payload["values"]])
         table = pd.read_csv(tmp_path / f"{name}.csv", dtype={"home": str})
@@ -126,28 +126,28 @@ def test_events_that_may_have_been_sent_are_not_replaced_unasked(tmp_path):
     other = result_on("2024-06-02", {"simulation.policies": ["f1+f2"]}, sim.plan)
     paths = first.save_openadr(tmp_path, "p")
     assert first.save_openadr(tmp_path, "p") == paths
-    with pytest.raises(sim.InputError, match="holds other events"):
+    with raises("other-events"):
         other.save_openadr(tmp_path, "p")
     assert other.save_openadr(tmp_path, "p", overwrite=True) == [*tmp_path.iterdir()] == paths[:1]
 
 
 @pytest.mark.parametrize(
-    ("more", "program", "message"),
+    ("more", "program", "code", "values"),
     [
-        ({}, "my program", "is no OpenADR programID"),
-        ({"zone": None}, "p", "has no time zone"),
-        ({"names": ["a" * 129, *"bcd"]}, "p", "longer than the 128 characters"),
+        ({}, "my program", "invalid-program-id", {}),
+        ({"zone": None}, "p", "no-time-zone", {}),
+        ({"names": ["a" * 129, *"bcd"]}, "p", "home-name-too-long", {"home": "a" * 129}),
     ],
 )
-def test_what_openadr_cannot_hold_is_refused(tmp_path, more, program, message):
-    with pytest.raises(sim.InputError, match=message):
+def test_what_openadr_cannot_hold_is_refused(tmp_path, more, program, code, values):
+    with raises(code, **values):
         result_on("2024-06-02", study=sim.plan, **more).save_openadr(tmp_path, program)
     assert not [*tmp_path.iterdir()]
 
 
 def test_no_events_are_written_beside_a_schedule_that_expects_no_requests(tmp_path):
     result = result_on("2024-06-02", {"simulation.policies": ["self-consumption"]})
-    with pytest.raises(sim.InputError, match="nothing to send"):
+    with raises("nothing-to-send", policy="self-consumption"):
         result.save_openadr(tmp_path, "p")
 
 
@@ -165,12 +165,12 @@ def test_a_home_with_its_own_request_bill_gets_its_events_under_a_baseline(tmp_p
 def test_other_results_have_the_dated_tables_that_they_can():
     stored = sim.load(STORED / "format-1/run")
     assert stored.dated("generation").index[0] == pd.Timestamp(stored.summary["day"])
-    with pytest.raises(sim.InputError, match='no dated table "guide"'):
+    with raises("no-table", name="guide"):
         stored.dated("guide")
     steps = sim.backtest(small({"data.source": "synthetic", "data.days": 6})).dated("steps")
-    assert steps.groupby("policy").apply(lambda own: own.index.hour.tolist()).iloc[0] == [
-        *range(24)
-    ]
+    for _, rows in steps.groupby("policy"):
+        assert rows.index.hour.tolist() == [*range(24)]
+    assert len(steps)
 
 
 def test_the_manuals_two_commands_lead_from_an_export_to_valid_events(
@@ -204,6 +204,6 @@ def test_a_guide_file_is_removed_or_replaced_only_if_a_result_wrote_it(tmp_path)
     assert not (tmp_path / "guide.csv").exists()
     (tmp_path / "guide.csv").write_text("mine")
     sim.plan(unguided, out=tmp_path, overwrite=True)
-    with pytest.raises(sim.InputError, match=r"holds a guide\.csv that is not part"):
+    with raises("foreign-file", name="guide.csv"):
         sim.plan(guided, out=tmp_path, overwrite=True)
     assert (tmp_path / "guide.csv").read_text() == "mine"

@@ -17,7 +17,7 @@ import sim
 from sim.results.folder import locked
 from sim.simulation import monte_carlo
 
-from helpers import history_kw, meter_frame, small
+from helpers import history_kw, meter_frame, raises, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 CHUNKY = {"data.homes": 70, "simulation.samples": 154}
@@ -73,7 +73,7 @@ def test_the_same_command_resumes_after_ctrl_c_or_a_kill(tmp_path, stop, simulat
         message = process.stderr.read()
     assert process.returncode == (1 if stop == signal.SIGINT else -9)
     assert "Traceback" not in message
-    with pytest.raises(sim.InputError, match="did not finish"):
+    with raises("no-result", unfinished=True):
         sim.load(tmp_path / "out")
 
     resumed = sim.run(scenario, out=tmp_path / "out", workers=1)
@@ -99,8 +99,9 @@ def test_a_full_disk_keeps_the_earlier_result_and_the_finished_chunks(
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", filling)
-        with pytest.raises(sim.GridchorusError, match=r"No space left.*resumes"):
+        with raises("write-failed", sim.GridchorusError) as caught:
             sim.run(small(CHUNKY), out=tmp_path, overwrite=True, workers=1)
+    caught.match(os.strerror(errno.ENOSPC))
     assert contents(tmp_path) == earlier
     simulated.clear()
     resumed = sim.run(small(CHUNKY), out=tmp_path, overwrite=True, workers=1)
@@ -125,22 +126,22 @@ def test_a_folder_with_something_else_is_refused_until_overwrite(tmp_path):
     sim.run(scenario, **options)
     (tmp_path / "notes.txt").write_text("mine")
     before = contents(tmp_path)
-    refusals = {
-        "differs in dispatch.wear_weight": lambda: sim.run(
-            scenario.replace({"dispatch.wear_weight": 1}), **options
+    other_wear = scenario.replace({"dispatch.wear_weight": 1})
+    fewer_days = scenario.replace({"simulation.samples": 2})
+    other_data = options | {"data": meter_frame(days_kw + 0.01)}
+    refusals = [
+        ({"differing": ["dispatch.wear_weight"]}, lambda: sim.run(other_wear, **options)),
+        ({"differing": ["the data"]}, lambda: sim.run(scenario, **other_data)),
+        ({"held_days": 4, "days": 2}, lambda: sim.run(fewer_days, **options)),
+        ({"held_days": 4, "days": 0}, lambda: sim.plan(scenario, **options)),
+        (
+            {"differing": ["the command"]},
+            lambda: sim.sweep(scenario, {"simulation.seed": [1]}, **options),
         ),
-        "differs in the data": lambda: sim.run(
-            scenario, data=meter_frame(days_kw + 0.01), out=tmp_path
-        ),
-        "4 days of this scenario": lambda: sim.run(
-            scenario.replace({"simulation.samples": 2}), **options
-        ),
-        "a whole run": lambda: sim.plan(scenario, **options),
-        "another command": lambda: sim.sweep(scenario, {"simulation.seed": [1]}, **options),
-        "another number of days": lambda: sim.plan(scenario, data=options["data"]).save(tmp_path),
-    }
-    for words, attempt in refusals.items():
-        with pytest.raises(sim.InputError, match=f"{words}.*--overwrite"):
+        ({"differing": ["days"]}, lambda: sim.plan(scenario, data=options["data"]).save(tmp_path)),
+    ]
+    for values, attempt in refusals:
+        with raises("folder-occupied", **values):
             attempt()
         assert contents(tmp_path) == before
     sim.plan(scenario, **options, overwrite=True)
@@ -155,7 +156,7 @@ def test_a_folder_with_something_else_is_refused_until_overwrite(tmp_path):
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_a_users_own_file_with_one_of_our_names_is_not_replaced(tmp_path, overwrite):
     (tmp_path / "homes.csv").write_text("mine")
-    with pytest.raises(sim.InputError, match=r"homes\.csv that is not part of"):
+    with raises("foreign-file", name="homes.csv"):
         sim.plan(small(), out=tmp_path, overwrite=overwrite)
     assert (tmp_path / "homes.csv").read_text() == "mine"
 
@@ -169,7 +170,7 @@ def test_running_again_keeps_what_the_user_added_to_the_folder(tmp_path):
     assert (tmp_path / "scenario.toml").read_text() == "# mine"
     assert (tmp_path / "report.html").exists()
     sim.plan(small({"data.seed": 1}), out=tmp_path, overwrite=True)
-    with pytest.raises(sim.InputError, match=r"bills\.csv that is not part of"):
+    with raises("foreign-file", name="bills.csv"):
         sim.run(small({"data.seed": 1}), out=tmp_path)
     assert (tmp_path / "bills.csv").read_text() == "# mine"
 
@@ -177,7 +178,7 @@ def test_running_again_keeps_what_the_user_added_to_the_folder(tmp_path):
 def test_a_run_never_replaces_its_own_input(tmp_path):
     sim.plan(small(), out=tmp_path)
     (tmp_path / "homes.csv").write_text("home,capacity_kwh\n1,5\n")
-    with pytest.raises(sim.InputError, match=r"which fleet\.table reads"):
+    with raises("would-replace-input", key="fleet.table"):
         sim.plan(small({"fleet.table": tmp_path / "homes.csv"}), out=tmp_path, overwrite=True)
 
 
@@ -191,12 +192,12 @@ def test_moving_a_limit_to_other_homes_by_renaming_areas_is_another_computation(
         sim.plan(scenario, out=tmp_path / "out")
 
     plan(["north"] * 3 + ["south"] * 5)
-    with pytest.raises(sim.InputError, match="differs in the areas"):
+    with raises("folder-occupied", differing=["the areas"]):
         plan(["east"] * 3 + ["north"] * 5)
 
 
 def test_a_folder_that_another_run_is_using_is_refused(tmp_path):
-    with locked(tmp_path), pytest.raises(sim.InputError, match="Another run is using"):
+    with locked(tmp_path), raises("folder-locked"):
         sim.plan(small(), out=tmp_path, overwrite=True)
 
 
