@@ -94,7 +94,7 @@ def reserve(data: xr.Dataset) -> pd.DataFrame:
 
 
 def scored_steps(data: xr.Dataset) -> pd.DataFrame:
-    """A row for each policy and scored step of a backtest."""
+    """A row for each policy and scored step of a backtest. Added devices come last."""
     scored = scored_days(data)
     columns = {
         "day_ahead_kw": scored["day_ahead_kw"],
@@ -104,6 +104,8 @@ def scored_steps(data: xr.Dataset) -> pd.DataFrame:
         "reserve_down_kw": scored["held_down_kw"],
         **{key: scored[key] for key in ("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh")},
     }
+    for device in scored["device"].to_numpy() if "device_kw" in scored else ():
+        columns[f"{device}_kw"] = scored["device_kw"].sel(device=device)
     times, policies = timestamps(scored), scored["policy"].to_numpy()
     table = {"policy": np.repeat(policies, len(times)), "timestamp": np.tile(times, len(policies))}
     in_day = np.isfinite(clock_minutes(scored))

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 import pytest
+from toys import PoolPump
 
 import sim
 from sim.results import summary, variants
+from sim.results.tables import backtest_tables
 from sim.results.schema.run import PolicySummary
 
-from helpers import STORED, history_kw, meter_frame, practice, small
+from helpers import STORED, backtest_of, history_kw, meter_frame, practice, small, study_of
 
 HOMES = """margin_scale status power_risk energy_risk cause from to shortfall shortfall_unit
     capacity_kwh inverter_kw group area own_policy"""
@@ -118,3 +121,23 @@ def test_a_figure_that_is_added_to_a_sweeps_rows_lands_at_the_end(monkeypatch):
     monkeypatch.setattr(variants, "ROW_KEYS", ("lost_kwh", *variants.ROW_KEYS))
     table = sim.sweep(small(), {"dispatch.wear_weight": [1]}, workers=1).table
     assert list(table) == [*TABLES["sweep"].split(), "lost_kwh"]
+
+
+def test_a_backtests_steps_end_with_the_power_of_each_added_device():
+    scenario = practice({"simulation.policies": ["self-consumption"], "fleet.households": 20})
+    pump = PoolPump(np.array([1.5, 0.5]))
+    result = backtest_of(
+        study_of(scenario, meter_frame(history_kw(homes=2, days=9)), devices=[pump])
+    )
+    steps = backtest_tables(result.data)["steps.csv"]
+    assert list(steps) == [*FILES["steps.csv"].split(), "pool_pump_kw"]
+    pump_kw = result.dated("steps").pool_pump_kw
+    assert pump_kw.tolist() == [20.0 * (10 <= hour < 14) for hour in pump_kw.index.hour]
+
+
+def test_the_figures_that_a_backtests_first_policy_lacks_come_last_as_released():
+    data = sim.load(STORED / "format-2/backtest").data
+    lacking = data.margin_scale.where(data.policy != data.policy[0])
+    table = sim.Result(data.assign(margin_scale=lacking)).table
+    others = [column for column in TABLES["backtest"].split() if column != "mean_margin_scale"]
+    assert_begins_with(table, [*others, "mean_margin_scale"])
