@@ -9,8 +9,8 @@ from toys import PoolPump
 
 import sim
 from sim.results import summary, variants
-from sim.results.tables import backtest_tables
 from sim.results.schema.run import PolicySummary
+from sim.results.tables import backtest_tables
 
 from helpers import STORED, backtest_of, history_kw, meter_frame, practice, small, study_of
 

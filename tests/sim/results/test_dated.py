@@ -157,9 +157,9 @@ def test_a_home_with_its_own_request_bill_gets_its_events_under_a_baseline(tmp_p
     result = result_on("2024-06-02", keys | {"tariff.deviation_price": 1}, names=[*"abcd"])
     requests = result.save_openadr(tmp_path / "events", "p")[0]
     assert [event["targets"] for event in json.loads(requests.read_text())] == [["b"]]
-    caveats = " ".join(result.summary["caveats"])
-    assert "The exception is home b" in caveats
-    assert "has no effect" not in caveats
+    caveats = by_code(result)
+    assert caveats["baseline-schedule"].values["request_homes"] == ["b"]
+    assert "unused-key" not in caveats
 
 
 def test_other_results_have_the_dated_tables_that_they_can():
