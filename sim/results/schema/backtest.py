@@ -188,6 +188,10 @@ class BacktestSummary(Summary):
     ] = None
 
     @property
-    def ranked(self) -> dict[str, PolicyScores]:
+    def ranking(self) -> list[str]:
         """The policies from best to worst: by cost, or else by reserve. Untested ones come last."""
-        return dict(best_first(self.policies.items(), lambda item: item[1].rank_score))
+        return best_first(self.policies, lambda name: self.policies[name].rank_score)
+
+    @property
+    def ranked(self) -> dict[str, PolicyScores]:
+        return {name: self.policies[name] for name in self.ranking}
