@@ -78,8 +78,8 @@ class DispatcherAgent(mesa.Agent):
         except InfeasibleError as error:
             if not settings.may_export:
                 raise
-            _, most_kw = settings.generation_range_kw
-            opened = replace(settings, generation_range_kw=(-np.inf, most_kw))
+            _, max_kw = settings.generation_range_kw
+            opened = replace(settings, generation_range_kw=(-np.inf, max_kw))
             try:
                 dispatch = replace(self._run_steps_one_and_two(fleet, opened), forced_export=True)
             except InfeasibleError:

@@ -36,7 +36,7 @@ class Device(ABC):
     """One kind of equipment in all homes. In a home that lacks it, its power is zero."""
 
     name: str
-    """The key of its power and its state in the `MeterLog`."""
+    """The key of its power and its state in the `MeterLog`. Results add "_kw" for its column."""
 
     def of(self, homes: Ints | slice) -> Self:
         """The same in some of the homes. A device that differs between homes must override this."""

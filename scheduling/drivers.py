@@ -47,7 +47,7 @@ def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
     return np.einsum("skl,hsl->hsk", np.linalg.inv(gram), by_home) * np.minimum(shrinkage, 1) / unit
 
 
-def error_spread(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
+def error_scale(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
     """How much wider errors are with the drivers of `tomorrow` than they were, (days, steps).
 
     `error_kw` (days, steps) are the fleet's, on the days of `drivers`. Their variance is taken to

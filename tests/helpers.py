@@ -236,7 +236,7 @@ class Home:
         self.solver.solve(self.problem, self.decision)
         return self.decision.battery_kw.copy()
 
-    def live(self):
+    def run_day(self):
         """Plan at midnight and follow the plan. Returns each day's bill."""
         self.premises.log.setpoint_kw["battery"][0] = self.plan()
         for _ in range(self.problem.periods.steps):

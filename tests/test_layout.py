@@ -75,7 +75,6 @@ def test_no_identifier_is_called_own(source_nodes):
     """A name says what it holds, and `own` could be a day, a policy, a home or a date."""
     exceptions = {
         "own_schedule",  # A released key of the summary.
-        "own_file",  # In sim/__init__.py.
     }
     found = {
         f"{path.relative_to(ROOT)}:{node.lineno}: {name}"

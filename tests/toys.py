@@ -36,15 +36,15 @@ class OddDays(Network):
 
 
 class Fuse(Network):
-    """At noon, an area that has just exported over `most_kw` a home is stopped from exporting."""
+    """At noon, an area that has just exported over `max_kw` a home is stopped from exporting."""
 
     revision_steps = (12,)
 
-    def __init__(self, most_kw):
-        self.most_kw = most_kw
+    def __init__(self, max_kw):
+        self.max_kw = max_kw
 
     def plan_limits(self, date, homes):
         return homes.min_draw_kw
 
     def revise_limits(self, homes, draw_kw, min_draw_kw):
-        return np.where(draw_kw[:, -1].mean(axis=0) < -self.most_kw, 0.0, min_draw_kw)
+        return np.where(draw_kw[:, -1].mean(axis=0) < -self.max_kw, 0.0, min_draw_kw)

@@ -11,7 +11,7 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.commitment.programme import LinearProgramme, Term, shifted
-from scheduling.commitment.system import Commitment, Generator, Needs, Shortfall
+from scheduling.commitment.system import Commitment, Generator, Shortfall, SystemRequirements
 from scheduling.errors import SolverError
 
 _LARGEST = 400.0
@@ -61,7 +61,7 @@ class UnitCommitment:
         )
         self._warm_highs = lp.solver(relaxed=True) if relaxed else None
 
-    def commit(self, needs: Needs) -> Commitment | Shortfall:
+    def commit(self, needs: SystemRequirements) -> Commitment | Shortfall:
         """The cheapest plan that was found in time, or what is missing for there to be one."""
         highs = self._warm_highs or self._programme.solver(relaxed=False)
         if (values := self._solve(highs, needs)) is None:
@@ -82,7 +82,7 @@ class UnitCommitment:
             *(self._unit_kw * np.maximum(np.vstack(table), 0.0) for table in tables),
         )
 
-    def _shortfall(self, needs: Needs) -> Shortfall:
+    def _shortfall(self, needs: SystemRequirements) -> Shortfall:
         highs, misses = self._programme.solver(self._relaxed), self._misses.ravel()
         cost = np.zeros(highs.getNumCol())
         cost[self._misses] = np.array(_MISS_WEIGHTS)[:, None]
@@ -95,7 +95,7 @@ class UnitCommitment:
             )
         return Shortfall(*(self._unit_kw * values[self._misses].round(6)))
 
-    def _solve(self, highs: Any, needs: Needs) -> Floats | None:
+    def _solve(self, highs: Any, needs: SystemRequirements) -> Floats | None:
         """Every column's value, or None if there is no solution."""
         from highspy import HighsModelStatus, kSolutionStatusFeasible
 

@@ -30,7 +30,7 @@ class Generator:
     """How long it has been on, or off."""
 
 
-class Needs(NamedTuple):
+class SystemRequirements(NamedTuple):
     """What the generators must supply, with one entry for each hour."""
 
     demand_kw: Floats

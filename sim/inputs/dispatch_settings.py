@@ -15,7 +15,7 @@ from scheduling.planning.settings import Area, DispatchSettings
 from scheduling.prices import Prices
 from scheduling.sizing import reserve_levels
 from sim.scenario.money_sections import PriceSection
-from sim.scenario.scenario import Scenario, portable
+from sim.scenario.scenario import Scenario, with_absolute_paths
 from sim.scenario.sections import AreaSection
 
 PAPER_HOUSEHOLDS = 160_000
@@ -69,7 +69,7 @@ def resolve(scenario: Scenario, homes: int, step_minutes: int, synthetic: bool) 
         written["dispatch.reissue_minutes"] = dispatch.reissue_minutes or request_minutes
     if PLANNERS[dispatch.planner].needs_prices:
         written["prices.currency"] = (scenario.prices or PriceSection()).currency
-    return portable(scenario).replace(written)
+    return with_absolute_paths(scenario).replace(written)
 
 
 def costs_of(scenario: Scenario) -> Costs:

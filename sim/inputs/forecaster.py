@@ -9,7 +9,7 @@ import numpy as np
 from scheduling import calibration
 from scheduling.arrays import Floats
 from scheduling.calibration import Scores
-from scheduling.drivers import error_spread, response_kw
+from scheduling.drivers import error_scale, response_kw
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
 from sim.inputs.daily_series import DailySeries
@@ -129,7 +129,7 @@ class Forecaster:
             expected_kw = (history_kw + self._shifts_kw(day, self._fleet_mean_kw)).mean(axis=0)
             self._fleet_errors_kw[day] = (self._fleet_mean_kw(day) - expected_kw).ravel()
         errors_kw = np.array([self._fleet_errors_kw[day] for day in earlier])
-        return error_spread(errors_kw, self._drivers_on(earlier), self._drivers[date])
+        return error_scale(errors_kw, self._drivers_on(earlier), self._drivers[date])
 
     def _shifts_kw(self, date: datetime.date, demand_on: Callable[..., Floats]) -> Floats:
         history, learning = self.basis(date)

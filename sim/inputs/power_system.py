@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.commitment.system import Generator, Needs
+from scheduling.commitment.system import Generator, SystemRequirements
 from sim.inputs.study_inputs import StudyInputs
 from sim.inputs.time_varying import DatedDay, TimeVaryingValue
 from sim.meters.findings import InputNotes
@@ -23,7 +23,7 @@ class SystemDay:
     other_kw: Floats
     """Other demand in each step."""
     hourly_kw: Floats
-    """What the generators' own file asks for, (the fields of `Needs`, hours)."""
+    """What the generators' own file asks for, (the fields of `SystemRequirements`, hours)."""
 
     @property
     def hour_starts(self) -> Ints:
@@ -31,7 +31,7 @@ class SystemDay:
         day = self.when.day
         return (day.clock_minutes[:, None] + np.arange(day.step_minutes)).ravel()[::60]
 
-    def needs(self, schedule_kw: Floats, up_kw: Floats, down_kw: Floats) -> Needs:
+    def needs(self, schedule_kw: Floats, up_kw: Floats, down_kw: Floats) -> SystemRequirements:
         """Convert the homes' schedule and reserve from steps to the generators' hourly needs.
 
         An hour is committed for its mean. What its steps differ from that is held as reserve.
@@ -48,7 +48,7 @@ class SystemDay:
         needs[0] += mean_kw
         needs[1] += np.maximum(np.maximum.reduceat(demand_kw + up_kw, firsts) - mean_kw, 0.0)
         needs[2] += np.maximum(mean_kw - np.minimum.reduceat(demand_kw - down_kw, firsts), 0.0)
-        return Needs(*needs)
+        return SystemRequirements(*needs)
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def soc_notes(
     outcomes = {
         "soc-used": "takes the place of the simulated one, from the time at which it was read.",
         "soc-after-gate": f"was read after gate closure, and has no part in the plan for {date}.",
-        "soc-unused": "is not used, since its day is not walked. That takes reserve.sizing = "
+        "soc-unused": "is not used, since its day is not replayed. That takes reserve.sizing = "
         '"calibrated", and readings that reach from the history days up to it.',
     }
     homes: dict[str, list[str]] = {}

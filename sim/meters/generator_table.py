@@ -33,7 +33,7 @@ _ROUNDING = 1e-3
 def read_generators(
     path: Path, notes: InputNotes, code_page: str | None = None
 ) -> tuple[tuple[Generator, ...], Floats]:
-    """Return the generators, and the file's demand and reserves as (fields of `Needs`, hours)."""
+    """Return the generators, and the file's demand and reserves as (fields of `SystemRequirements`, hours)."""
     try:
         file, *others = files_in(path, InputNotes(), code_page)
         if not others and file.name.lower().removesuffix(".gz").endswith(".json"):

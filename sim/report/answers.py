@@ -17,8 +17,8 @@ from sim.results.policies import reference_policy
 from sim.results.ranking import Ranking
 from sim.results.schema.backtest import DAYS_TO_JUDGE, DayOfInterest, PolicyScores
 from sim.results.schema.header import Summary
-from sim.results.schema.money import HouseholdSummary, ReserveBlock
 from sim.results.schema.run import ReserveSummary
+from sim.results.schema.shared import HouseholdSummary, ReserveBlock
 from sim.text.wording import counted
 
 HOLD, TRUST = "What to hold", "How often that was enough"

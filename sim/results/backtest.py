@@ -28,7 +28,7 @@ from sim.results.schema.backtest import (
     PolicyScores,
 )
 from sim.results.schema.fields import Interval, describe
-from sim.results.schema.money import cost_ranking
+from sim.results.schema.shared import cost_ranking
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (

@@ -7,7 +7,7 @@ import xarray as xr
 
 from scheduling.arrays import Floats, Ints
 from sim.results.header import settings
-from sim.results.schema.money import ReserveBlock
+from sim.results.schema.shared import ReserveBlock
 
 
 def clock_minutes(data: xr.Dataset) -> Floats:

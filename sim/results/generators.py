@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from sim.results.clock import timestamps
-from sim.results.schema.money import GeneratorSummary, UnitSummary
+from sim.results.schema.shared import GeneratorSummary, UnitSummary
 
 COSTS = ("system_cost", "bare_cost", "system_bound", "bare_bound", "bought_reserve_kwh")
 """Variables by policy and day. "bare" is without the homes' reserve; bounds are lower bounds."""

@@ -11,7 +11,7 @@ from scheduling.billing.policy import traits_of
 from sim.results import money
 from sim.results.header import percentiles
 from sim.results.policies import fixed_policies, reference_policy, traits
-from sim.results.schema.money import HouseholdSummary
+from sim.results.schema.shared import HouseholdSummary
 
 _ROUNDING = 1e-9
 

@@ -10,7 +10,7 @@ from scheduling.arrays import Floats
 from scheduling.prices import Flows, Prices
 from scheduling.scoring import is_covered, shortfall_kw
 from sim.results.ranking import Estimate, Key, compare
-from sim.results.schema.money import CostSummary, LevelCost
+from sim.results.schema.shared import CostSummary, LevelCost
 
 DailyCosts = dict[str, Floats]
 """Each part of the cost on each day, for all households. NaN on a day that has no cost."""

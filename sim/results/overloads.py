@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sim.results.schema.money import Overload, Overloads
+from sim.results.schema.shared import Overload, Overloads
 
 
 def overloads(policy: xr.Dataset) -> Overloads | None:

@@ -15,7 +15,7 @@ from scheduling.sizing import Sizing
 from sim.results.clock import block_numbers
 from sim.results.header import settings
 from sim.results.money import DailyCosts, daily_costs, level_costs, prices_in
-from sim.results.schema.money import LevelCost
+from sim.results.schema.shared import LevelCost
 
 _LEVELS = (0.9, 0.95, 0.99, 0.999)
 

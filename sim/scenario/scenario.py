@@ -86,7 +86,7 @@ def build_scenario(sections: dict[str, Any], place: str) -> Scenario:
         raise InputError(f"In {place}:\n{error}", code=error.code, **error.values) from None
 
 
-def portable(scenario: Scenario) -> Scenario:
+def with_absolute_paths(scenario: Scenario) -> Scenario:
     """`scenario` with absolute paths, so that it runs from the folder that it is stored in."""
     sections = scenario._given()
     anchor_paths(sections, Path.cwd())

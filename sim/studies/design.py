@@ -15,7 +15,7 @@ from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.variants import Changes, VariantRow, changes_text, variants_dataset
-from sim.scenario.scenario import Scenario, portable
+from sim.scenario.scenario import Scenario, with_absolute_paths
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.progress import OnProgress, progress, scaled
 from sim.simulation.workers import Workers
@@ -78,7 +78,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
             on_confirming = scaled(on_progress, (1 - _SEARCH_SHARE) / len(finalists))
             confirmed = [stages.confirm(changes, store, on_confirming)[0] for changes in finalists]
         attrs = description("design", inputs) | stages.attrs
-        attrs["best_scenario"] = portable(runner.base).replace(winner).to_toml()
+        attrs["best_scenario"] = with_absolute_paths(runner.base).replace(winner).to_toml()
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 

@@ -16,7 +16,7 @@ from sim.inputs.study_inputs import checked
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.variants import changes_text, variants_dataset
-from sim.scenario.scenario import Scenario, portable
+from sim.scenario.scenario import Scenario, with_absolute_paths
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.progress import progress, scaled
@@ -64,7 +64,9 @@ def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, 
         if all(row.reason for row in rows):
             text = f"No cell of the sweep can be planned. The first: {rows[0].reason}"
             raise InfeasibleError(text, code="no-feasible-cell")
-        attrs = description("sweep", first) | {"scenario": portable(runner.base).to_toml()}
+        attrs = description("sweep", first) | {
+            "scenario": with_absolute_paths(runner.base).to_toml()
+        }
         return variants_dataset(rows, attrs | {"simulate_seconds": perf_counter() - began})
 
     return job.deliver("sweep", first, fingerprints, compute)

@@ -65,9 +65,9 @@ def test_it_changes_limits_during_a_day_from_that_days_draws(two_areas, keys):
     scenario = two_areas.replace(keys | {"dispatch.reissue_minutes": 1440})
     free = advance(*planned(study_of(scenario, METERS), days=4))[1].meters
     export_kw = -free.draw_kw[:, 11].reshape(2, 2, 4).mean(axis=0)
-    most_kw = np.median(export_kw)
-    fused = advance(*planned(study_of(scenario, METERS, network=Fuse(most_kw)), days=4))[1].meters
-    blown = np.tile(export_kw > most_kw, (2, 1))
+    max_kw = np.median(export_kw)
+    fused = advance(*planned(study_of(scenario, METERS, network=Fuse(max_kw)), days=4))[1].meters
+    blown = np.tile(export_kw > max_kw, (2, 1))
     assert 0 < blown.mean() < 1
     np.testing.assert_array_equal(fused.draw_kw[:, :12], free.draw_kw[:, :12])
     np.testing.assert_array_equal(fused.draw_kw[:, 12:].min(axis=1) >= 0, blown)

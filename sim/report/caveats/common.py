@@ -11,7 +11,7 @@ from scheduling.reserve import days_needed
 from sim.report.formats import Unit, number, percent
 from sim.results.header import settings
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.results.schema.money import GeneratorSummary
+from sim.results.schema.shared import GeneratorSummary
 from sim.scenario.money_sections import PriceSection, TariffSection
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted

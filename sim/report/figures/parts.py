@@ -8,7 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from sim.report.chart import Axes, escape_label
 from sim.report.formats import Unit
-from sim.results.schema.money import ReserveBlock
+from sim.results.schema.shared import ReserveBlock
 
 INK, GREY = "#1c2430", "#7a8494"
 

@@ -101,8 +101,8 @@ class RunReport(Report[RunSummary]):
         axes.set_ylim(bottom=0)
 
     def margin_scales(self, axes: Axes) -> None:
-        steered = ~np.isin(meanings(self.data["status"]), ("no battery", "ignores requests"))
-        scales = self.data["margin_scale"].to_numpy()[steered]
+        controlled = ~np.isin(meanings(self.data["status"]), ("no battery", "ignores requests"))
+        scales = self.data["margin_scale"].to_numpy()[controlled]
         axes.hist(scales, [(edge - 0.5) / 20 for edge in range(22)], color=GREY, rwidth=0.9)
         axes.locator_params(axis="y", integer=True)
         axes.set(xlabel="Margin scale (1 is the full margin)", ylabel="Homes")

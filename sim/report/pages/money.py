@@ -10,7 +10,7 @@ from sim.report.columns import figure_table, policy_table
 from sim.report.formats import level, number
 from sim.report.page import Section, Table
 from sim.report.style import DaySets, Ranked, Report
-from sim.results.schema.money import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
+from sim.results.schema.shared import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
 
 _UNITS_LISTED = 15
 _Levels = Mapping[str, Sequence[LevelCost]]

@@ -6,7 +6,7 @@ from typing import Annotated
 from sim.results.ranking import best_first
 from sim.results.schema.fields import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
-from sim.results.schema.money import (
+from sim.results.schema.shared import (
     OVERLOADS,
     CostSummary,
     GeneratorSummary,

@@ -7,7 +7,7 @@ from sim.results.ranking import RankEntry, Ranking
 from sim.results.schema.backtest import DAYS_TO_JUDGE, PolicyScores
 from sim.results.schema.fields import COST, SHARE, Interval
 from sim.results.schema.header import Summary
-from sim.results.schema.money import (
+from sim.results.schema.shared import (
     OVERLOADS,
     CostSummary,
     GeneratorSummary,

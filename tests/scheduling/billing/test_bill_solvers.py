@@ -47,7 +47,7 @@ def test_native_solver_agrees_with_clarabel(lengths, seed, bill, weight, capacit
     draw_kw, least_bill = independent(homes[0], day=1)
     for home, methods in zip(homes, (batch.COLD_METHODS, batch.INTERIOR_POINT), strict=True):
         home.solver.methods = methods
-        assert home.live()[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+        assert home.run_day()[1] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
         assert home.solver.stats.solved_again == 0
         found_kw = home.demand_kw + home.decision.battery_kw
         np.testing.assert_allclose(found_kw[:, 1], draw_kw, atol=1e-3)
@@ -68,7 +68,7 @@ def test_three_methods_find_the_same_lossy_plan_and_the_battery_can_follow_it(
         for name in ("native", "native", "scs")
     )
     interior.solver.methods, general.solver.engine = batch.INTERIOR_POINT, "CLARABEL"
-    quick.live()
+    quick.run_day()
     np.testing.assert_allclose(
         quick.log.power_kw["battery"][0], quick.decision.battery_kw, atol=1e-6
     )
@@ -87,7 +87,7 @@ def test_a_lossy_home_that_is_never_full_pays_the_least_possible_bill(seed, weig
     bill = cp.sum_squares(home.problem.periods.averaging @ draw - home.request_kw)
     bill += weight * cp.sum_squares(cp.diff(draw))
     least_bill = cp.Problem(cp.Minimize(bill), limits).solve(**CLARABEL)
-    assert home.live()[0] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
+    assert home.run_day()[0] == pytest.approx(least_bill, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["native", "scs"])
@@ -118,7 +118,7 @@ def test_solvers_keep_an_export_limit(name, bill):
 @given(st.integers(0, 10**6), st.sampled_from(BILLS), st.integers(1, 19), ANY_LOSSES)
 def test_the_rest_of_a_best_plan_is_the_best_plan_for_the_rest(seed, bill, now, losses):
     home = Home(QuadraticBill(bill), [3, 6, 1, 6, 4], seed, losses=losses)
-    home.live()
+    home.run_day()
     whole_day = home.decision.battery_kw[now:]
     np.testing.assert_allclose(home.plan(now, afresh=True)[now:], whole_day, atol=1e-3)
 

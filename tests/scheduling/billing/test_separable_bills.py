@@ -45,7 +45,7 @@ def test_a_home_on_a_tariff_pays_the_least_possible_bill(
     bill += demand_price * cp.pos(cp.max(draw))
     cp.Problem(cp.Minimize(100 * bill), [*limits, draw >= max(min_kw, -100)]).solve(**CLARABEL)
 
-    assert home.live()[1] == pytest.approx(bill.value, rel=1e-5, abs=1e-5)
+    assert home.run_day()[1] == pytest.approx(bill.value, rel=1e-5, abs=1e-5)
     assert home.solver.stats.solved_again == 0
     np.testing.assert_allclose(home.decision.battery_kw[:, 1], (into - out).value, atol=2e-3)
 
@@ -59,7 +59,7 @@ def test_cvxpy_finds_the_same_plan_in_the_middle_of_a_lossy_day(seed, bill, min_
     )
     general.solver.engine = "CLARABEL"
     for home in (native, general):
-        home.live()
+        home.run_day()
         home.demand_kw[5:] += np.random.default_rng(seed).normal(0, 1, (11, 1))
         home.problem.firm_until = 12
     np.testing.assert_allclose(native.plan(5)[5:12], general.plan(5)[5:12], atol=2e-3)
@@ -71,7 +71,7 @@ def test_away_from_its_limits_a_home_covers_all_but_the_dead_band():
     gap_kw = home.guide_kw[:, None] - home.demand_kw
     expected_kw = np.sign(gap_kw) * np.maximum(np.abs(gap_kw) - 0.3, 0)
     bills = 0.5 * ((gap_kw - expected_kw) ** 2 + 0.6 * np.abs(expected_kw)).sum(axis=0)
-    np.testing.assert_allclose(home.live(), bills, atol=1e-9)
+    np.testing.assert_allclose(home.run_day(), bills, atol=1e-9)
     np.testing.assert_allclose(home.decision.battery_kw, expected_kw, atol=1e-12)
 
 
@@ -105,7 +105,7 @@ def test_a_days_plan_does_not_depend_on_the_days_solved_beside_it(bill):
 def test_each_day_refills_to_the_charge_that_it_began_with():
     home = Home(TIME_OF_USE, [24], 2, losses=LOSSY)
     home.demand_kw[:], home.log.state["battery"][0, 0] = 1.0, [0.5, 1.5, 2.5]
-    home.live()
+    home.run_day()
     np.testing.assert_allclose(home.log.state["battery"][0, -1], [0.5, 1.5, 2.5], atol=1e-5)
 
 

@@ -28,7 +28,7 @@ def test_the_native_plan_is_clarabel_s(name, price, lengths, losses, now, seed):
     bill = GuideAndWear() if name == "guide+wear" else QuadraticBill(name)
     policy = with_tariff(bill, Tariff("", 0.25, 0.5, (16, 21), 0.05, 0.0), price)
     home = Home(policy, lengths, seed, losses=losses)
-    home.live()
+    home.run_day()
     native_kw = home.plan(now)
     assert not isinstance(home.solver, CvxpySolver)
     assert home.solver.stats.solved_again == 0

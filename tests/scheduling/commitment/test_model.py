@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import sim
 from scheduling.commitment.model import UnitCommitment
-from scheduling.commitment.system import Commitment, Generator, Needs
+from scheduling.commitment.system import Commitment, Generator, SystemRequirements
 from sim.meters.generator_table import read_generators
 
 from helpers import raises
@@ -19,7 +19,7 @@ from helpers import raises
 @pytest.fixture
 def rts(shared):
     generators, hourly_kw = read_generators(shared / "data/generators/rts_gmlc_2020-07-06.json", [])
-    return generators, Needs(*hourly_kw[:, :24])
+    return generators, SystemRequirements(*hourly_kw[:, :24])
 
 
 def test_the_first_day_of_rts_gmlc_has_its_published_cost(rts):
@@ -91,7 +91,9 @@ def test_no_commitment_is_cheaper_than_the_one_found(seed):
     ]
     needs = (random.uniform(2, 12, hours), *random.uniform(0, 1.2, (2, hours)))
     plan, relaxed = (
-        UnitCommitment(units, hours, is_relaxed, 60, 0).commit(Needs(*needs, *np.zeros((2, hours))))
+        UnitCommitment(units, hours, is_relaxed, 60, 0).commit(
+            SystemRequirements(*needs, *np.zeros((2, hours)))
+        )
         for is_relaxed in (False, True)
     )
     cost = plan.cost if isinstance(plan, Commitment) else np.inf

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
-from scheduling.drivers import error_spread, response_kw
+from scheduling.drivers import error_scale, response_kw
 from sim.inputs.study_inputs import load_study
 
 from helpers import by_code, meter_frame, raises
@@ -70,7 +70,7 @@ def test_the_spread_follows_a_known_variance():
     random = np.random.default_rng(0)
     drivers = random.uniform(0, 1, (120, 24, 1))
     error_kw = np.sqrt(1 + 6 * drivers[..., 0]) * random.standard_normal((120, 24))
-    found = error_spread(error_kw, drivers, np.full((24, 1), 0.9))
+    found = error_scale(error_kw, drivers, np.full((24, 1), 0.9))
     assert np.median(found / np.sqrt(6.4 / (1 + 6 * drivers[..., 0]))) == pytest.approx(1, abs=0.05)
     assert found[drivers[..., 0] < 0.1].mean() == pytest.approx(np.sqrt(6.4 / 1.3), rel=0.15)
 

@@ -93,7 +93,7 @@ def write_record():
     (target / "scenario.toml").write_text(scenario.to_toml())
     # Paths stay relative, so that what is stored names no folder of the machine that wrote it.
     with (
-        mock.patch("sim.inputs.dispatch_settings.portable", lambda scenario: scenario),
+        mock.patch("sim.inputs.dispatch_settings.with_absolute_paths", lambda scenario: scenario),
         contextlib.chdir(target),
     ):
         for day in ("2024-03-10", "2024-03-11"):
