@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
@@ -50,9 +51,8 @@ def merge_blocks(
                 f"{place}, {row_word} {lines[np.argmax(absurd)]}: the time, the length or the "
                 "value of a reading is not possible. Correct it, or download the file again."
             )
-        homes = {home: code for code, home in enumerate(dict.fromkeys(one.home for one in group))}
-        lengths = [len(one.lines) for one in group]
-        home_codes = np.repeat([homes[one.home] for one in group], lengths)
+        home_codes, homes = pd.factorize(np.array([block.home for block in group], object))
+        home_codes = np.repeat(home_codes, [len(block.lines) for block in group])
         instant_s, codes = np.unique(start_s, return_inverse=True)
         clock_s = clock_seconds(instant_s, zone)
         stamps = Timestamps(clock_s, codes, clock_s - instant_s, zone, "start", "format")

@@ -1,68 +1,51 @@
-"""Series that share a column, with another column to say what each row measures."""
+"""Columns that describe each row's reading: its channel, meter, unit and quality."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sim.meters.layouts.by_column import (
-    Column,
-    ColumnRole,
-    apply_mapping,
-    by_vendor,
-    circuits_as_import,
-    home_in,
-)
-from sim.meters.layouts.guesses import ask_about_cells
+from scheduling.arrays import Flags, Ints
+from sim.meters.layouts.by_column import Column, ColumnMapping, by_vendor, circuits_as_import
 from sim.meters.layouts.roles import quoted_list
 from sim.meters.layouts.sensors import choose_sensors
 from sim.meters.layouts.timed_table import TimedTable
-from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning
-from sim.meters.readings import Channel
-from sim.meters.tables.numbers import is_missing
-from sim.meters.tables.table import normalised
+from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning, words
+from sim.meters.tables.table import is_missing, normalised
 
 _ROWS_COMPARED = 200_000
 _MOST_CHANNELS = 60
+_MOST_DOUBTED = 6
 
 
-def channel_columns(
-    timed: TimedTable, spare: list[int], values: list[Column], standard: bool
-) -> list[int]:
-    """Find those of the `spare` columns that say what each row measures."""
-    if mapped := timed.mapped_columns("channel"):
-        return mapped
-    if not spare or not values:
-        return []
-    table = timed.table
+def find_channels(timed: TimedTable, spare: list[int], value: Column, standard: bool) -> list[int]:
+    """Find those of the `spare` columns that say what each row of `value` measures."""
     # All rows of some of the times.
-    sampled = timed.stamps.codes % -(-len(table.lines) // _ROWS_COMPARED) == 0
-    rows, part = np.flatnonzero(sampled), table.where(sampled)
-    readings = part.distinct(values[0].position)[1]
-    apart = timed.count_distinct(rows)
-    clashes = timed.count_distinct(rows, readings) - apart
-    known, unknown = [], []
+    sampled = timed.stamps.codes % -(-len(timed.table.lines) // _ROWS_COMPARED) == 0
+    rows, part = np.flatnonzero(sampled), timed.table.where(sampled)
+    readings = part.distinct(value.position)[1]
+
+    def clashes(*codes: Ints) -> int:
+        """Count the further readings for a home and a time that `codes` do not tell apart."""
+        return timed.count_distinct(rows, *codes, readings) - timed.count_distinct(rows, *codes)
+
+    apart, all_clashes, many = timed.count_distinct(rows), clashes(), len(rows) / 20
+    known, unknown = {}, []
     for at in spare:
-        cells, codes = part.distinct(at)
+        header, (cells, codes) = part.header[at], part.distinct(at)
         if len(cells) > max(_MOST_CHANNELS, len(rows) // 10):
             continue
-        header = table.header[at]
         meanings = [_cell_meaning(header, cell) for cell in cells[:_MOST_CHANNELS]]
-        typed = "channel" in kinds(header, "columns") or not values[0].meaning.quantity
-        now_apart = timed.count_distinct(rows, codes)
-        if any(one.is_known for one in meanings):
-            names_what = any(one.other or (one.quantity and one.is_known) for one in meanings)
-            if now_apart > apart or (names_what and typed and not standard):
-                known.append(at)
-        elif clashes - (timed.count_distinct(rows, codes, readings) - now_apart) > len(rows) / 20:
+        if meanings := [parsed for parsed in meanings if parsed.is_known]:
+            typed = "channel" in kinds(header, "columns") or not value.quantity
+            names_what = any(parsed.other or parsed.quantity for parsed in meanings)
+            if (names_what and typed and not standard) or timed.count_distinct(rows, codes) > apart:
+                known[at] = codes
+        elif all_clashes - clashes(codes) > many:
             unknown.append((len(cells), at))
-    if not unknown:
-        return known
-    codes_so_far = [part.distinct(at)[1] for at in known]
-    left = timed.count_distinct(rows, *codes_so_far, readings) - timed.count_distinct(
-        rows, *codes_so_far
-    )
-    return known + [at for _, at in sorted(unknown)[:1] if left > len(rows) / 20]
+    return [*known, min(unknown)[1]] if unknown and clashes(*known.values()) > many else [*known]
 
 
 def _cell_meaning(header: str, cell: str) -> ParsedName:
@@ -76,145 +59,155 @@ def _cell_meaning(header: str, cell: str) -> ParsedName:
 
 
 def split_by_channel(
-    timed: TimedTable, columns: list[Column], channels: list[int], mappings: list[ColumnRole]
+    timed: TimedTable, columns: list[Column], channels: list[int], mappings: list[ColumnMapping]
 ) -> list[Column]:
     """Split each column into one series for each channel. Here `mappings` name cells."""
-    table = timed.table
-    texts, codes = zip(*map(table.distinct, channels), strict=True)
+    headers, sensors = [timed.table.header[at] for at in channels], timed.vendor.sensors
+    texts, codes = zip(*map(timed.table.distinct, channels), strict=True)
     groups = pd.DataFrame(dict(enumerate(codes))).groupby([*range(len(codes))]).indices
-    lone, found, unknown, unused, met = len(columns) == 1, [], [], [], set()
+    mapped = [mapping.quantity for mapping in mappings]
+    found, unknown, unused, met = [], [], [], set()
     for key, rows in groups.items():
         cells = [distinct[code] for distinct, code in zip(texts, np.atleast_1d(key), strict=True)]
-        name = " ".join(filter(None, cells))
-        meanings = [
-            _cell_meaning(table.header[at], c) for at, c in zip(channels, cells, strict=True)
-        ]
-        mapping = next((one for one in mappings if _fits(one, name, cells)), None)
+        name, meanings = " ".join(filter(None, cells)), [*map(_cell_meaning, headers, cells)]
+        mapping = next((mapping for mapping in mappings if mapping.fits(name, cells)), None)
         met.add(mapping)
         for column in columns:
-            part = replace(column, name=name if lone else f"{column.name} {name}", rows=rows)
-            part = replace(part, meaning=_combined(column.meaning, meanings, lone))
+            part = _with_cells(replace(column, rows=rows), name, meanings, lone=len(columns) == 1)
+            # Beside mapped series, only a recognised one of another quantity is used.
+            superseded = mapped and (sensors or part.rest or part.quantity in (None, *mapped))
             if mapping:
-                found.append(apply_mapping(part, mapping, mappings, home_in(name, mapping[0])))
-            elif named := by_vendor(timed, [part]):
-                found += named
-            elif part.meaning.other or (mappings and _is_superseded(timed, part, mappings)):
+                found.append(mapping.apply(part, mapping.home_in(name)))
+            elif named := by_vendor(timed, part):
+                found.append(named)
+            elif part.other or superseded:
                 unused.append(part.name)
-            elif part.meaning.quantity and (timed.vendor.sensors or not part.meaning.rest):
+            elif part.quantity and (sensors or not part.rest):
                 found.append(part)
             else:
                 unknown.append(part)
-    for mapping in mappings:
-        if mapping not in met:
-            raise timed.no_column(
-                *mapping, cells=[text for distinct in texts for text in distinct[:_MOST_CHANNELS]]
-            )
-    if timed.vendor.sensors and not mappings:
+    if unmet := [mapping for mapping in mappings if mapping not in met]:
+        offered = [text for distinct in texts for text in distinct[:_MOST_CHANNELS]]
+        raise timed.no_column(unmet[0].name, unmet[0].quantity, offered)
+    if sensors and not mappings:
         found, unknown, idle = choose_sensors(timed, found, unknown)
         unused += idle
     if unknown:
-        ask_about_cells(timed, channels[-1], found, unknown)
+        _ask_about(timed, channels[-1], found, unknown)
     if names := sorted(set(unused)):
-        timed.log.note(
-            table.place, "unused-channels", f"did not use {quoted_list(names)}.", names=names
-        )
-    found = circuits_as_import(found) if not mappings else found
-    if timed.vendor.sensors:
-        return found
-    return _merge_tariffs(timed, found or [one.with_meaning(quantity="net") for one in unknown[:1]])
+        timed.note("unused-channels", f"did not use {quoted_list(names)}.", names=names)
+    found = found if mappings else circuits_as_import(found)
+    guess = [replace(part, quantity="net") for part in unknown[:1]]
+    return found if sensors else _merge_tariffs(timed, found or guess)
 
 
-def _fits(mapping: ColumnRole, name: str, cells: list[str]) -> bool:
-    return normalised(str(mapping[0])) in map(normalised, (name, *cells)) or bool(
-        home_in(name, mapping[0])
-    )
-
-
-def _is_superseded(timed: TimedTable, column: Column, mappings: list[ColumnRole]) -> bool:
-    """Whether a series that the user did not map is dropped in favour of the mapped ones."""
-    parsed = column.meaning
-    return (
-        timed.vendor.sensors
-        or not parsed.is_known
-        or parsed.quantity in (None, *dict(mappings).values())
-    )
-
-
-def _combined(header: ParsedName, cells: list[ParsedName], lone: bool) -> ParsedName:
+def _with_cells(column: Column, name: str, cells: list[ParsedName], lone: bool) -> Column:
     """Merge what a header and its row's cells say. For a `lone` column a cell's quantity wins."""
-    stated = next((one.quantity for one in cells if one.quantity and lone), None)
-    if stated == "load" and header.quantity in ("import", "net"):
+    stated = next((cell.quantity for cell in cells if cell.quantity and lone), None)
+    if stated == "load" and column.quantity in ("import", "net"):
         stated = None
-    return ParsedName(
-        quantity=stated or header.quantity,
-        unit=next((one.unit for one in (*cells, header) if one.unit), None),
-        meter=header.meter + "".join(one.meter for one in cells),
-        parts=tuple(sorted({part for one in (header, *cells) for part in one.parts})),
-        other=any(one.other for one in cells),
-        power=any(one.power for one in (header, *cells)),
-        rest=tuple(word for one in cells for word in one.rest),
+    return replace(
+        column,
+        name=name if lone else f"{column.name} {name}",
+        quantity=stated or column.quantity,
+        unit=next((cell.unit for cell in cells if cell.unit), column.unit),
+        meter=column.meter + "".join(cell.meter for cell in cells),
+        parts=tuple(sorted({*column.parts, *(part for cell in cells for part in cell.parts)})),
+        other=any(cell.other for cell in cells),
+        power=column.power or any(cell.power for cell in cells),
+        rest=tuple(word for cell in cells for word in cell.rest),
     )
+
+
+def _ask_about(timed: TimedTable, at: int, found: list[Column], unknown: list[Column]) -> None:
+    """Ask what the unrecognised cells of the column `at` stand for."""
+    names = [*dict.fromkeys(part.name for part in unknown)]
+    question = (
+        f"it is not known what {quoted_list(names)} in {timed.described(at)} measure. Name "
+        "those to use in data.columns.import, data.columns.export, data.columns.load or "
+        "data.columns.pv; a list adds up."
+    )
+    typed = "channel" in kinds(timed.table.header[at], "columns") or timed.vendor.name
+    of_parts = any(part.parts for part in unknown)
+    if may_be_homes := len(timed.rows.homes) == 1 and not (typed or found or of_parts):
+        question += " Only if each is another household, name the column in data.columns.home."
+    if may_be_homes and len(names) > _MOST_DOUBTED:
+        timed.ask("home", question, timed.handle(at))
+    else:
+        timed.ask("import", question, None)
 
 
 def _merge_tariffs(timed: TimedTable, columns: list[Column]) -> list[Column]:
     """Merge tariffs that never have a row at the same time into one series with one step."""
-    groups: dict[tuple[object, Channel], list[Column]] = {}
+    groups: dict[tuple[Any, ...], list[Column]] = {}
     for column in columns:
-        phases = tuple(part for part in column.meaning.parts if not part.startswith("tariff"))
-        key = (
-            (column.position, column.home, column.meaning.unit),
-            column.channel._replace(parts=phases),
-        )
+        phases = tuple(part for part in column.parts if not part.startswith("tariff"))
+        key = phases, column.position, column.home, column.unit, column.quantity, column.meter
         groups.setdefault(key, []).append(column)
     merged = []
-    for (_, channel), group in groups.items():
-        parts = [one.rows for one in group if one.rows is not None]
+    for (phases, *_), group in groups.items():
+        parts = [column.rows for column in group if column.rows is not None]
         rows = np.sort(np.concatenate(parts))
         if len(group) > 1 and timed.count_distinct(rows) == sum(map(timed.count_distinct, parts)):
-            name = " and ".join(one.name for one in group)
-            group = [replace(group[0], name=name, rows=rows).with_meaning(parts=channel.parts)]
+            name = " and ".join(column.name for column in group)
+            group = [replace(group[0], name=name, rows=rows, parts=phases)]
         merged += group
     return merged
 
 
-def split_by_meter(timed: TimedTable, columns: list[Column], meter: int) -> list[Column]:
+def split_by_meter(timed: TimedTable, columns: list[Column], meter: int) -> Iterator[Column]:
     """Split the series of homes that have several meters at once into one for each meter."""
     names, codes = timed.table.distinct(meter)
     order = np.argsort(np.argsort(np.array(names, object)))[codes]
-    found = []
     for column in columns:
         rows = np.arange(len(codes)) if column.rows is None else column.rows
         ranks = np.zeros_like(codes)
         ranks[rows] = pd.Series(order[rows]).groupby(timed.rows.home_codes[rows]).rank("dense")
-        if ranks.max() == 1 or timed.count_distinct(rows) == timed.count_distinct(
-            rows, ranks[rows]
-        ):
-            found.append(column)
+        if ranks.max() > 1 and timed.count_distinct(rows, ranks[rows]) > timed.count_distinct(rows):
+            for rank, part in column.split(ranks).items():
+                yield replace(part, meter=f"{part.meter} meter {rank}")
         else:
-            parts = column.split(ranks).items()
-            found += [
-                part.with_meaning(meter=f"{part.meaning.meter} meter {rank}")
-                for rank, part in parts
-            ]
-    return found
+            yield column
 
 
-def split_by_unit(timed: TimedTable, columns: list[Column], units: list[int]) -> list[Column]:
+def is_unit_column(timed: TimedTable, at: int) -> bool:
+    """Whether every cell is a unit, of energy or of something else."""
+    cells = timed.table.sample(at)
+    meanings = [meaning(cell) for cell in cells if len(words(cell)) <= 2]
+    units = [parsed for parsed in meanings if parsed.is_unit or parsed.other]
+    headed = "unit" in kinds(timed.table.header[at], "columns")
+    return len(units) == len(cells) and any(headed or parsed.unit for parsed in units)
+
+
+def split_by_unit(timed: TimedTable, columns: list[Column], units: list[int]) -> Iterator[Column]:
     """Split each column by the unit that the column of units to its right gives for each row."""
-    found = []
     for column in columns:
         beside = next((at for at in units if at > column.position), units[-1])
         texts, codes = timed.table.distinct(beside)
         stated = [texts[code] for code in column.split(codes) if not is_missing(texts[code])]
-        if not stated or column.meaning.unit:
-            found.append(column)
+        if not stated or column.unit:
+            yield column
             continue
         meanings = [meaning(text if text in stated else stated[0]) for text in texts]
         for code, part in column.split(np.array([*map(meanings.index, meanings)])[codes]).items():
             if meanings[code].other:
                 sentence = "did not use {count} of something other than electric energy."
                 count = len(codes if part.rows is None else part.rows)
-                timed.log.note(timed.table.place, "not-electric", sentence, count, "reading")
+                timed.note("not-electric", sentence, count=count, noun="reading")
             else:
-                found.append(part.with_meaning(unit=meanings[code].unit))
-    return found
+                yield replace(part, unit=meanings[code].unit)
+
+
+def estimated_rows(timed: TimedTable, at: int) -> Flags | None:
+    """The rows that a column marks as estimated. None if it is no column of qualities."""
+    header, cells = timed.table.header[at], timed.table.sample(at)
+    of_qualities = "quality" in kinds(header, "columns")
+    if not of_qualities and not any("estimated" in kinds(cell, "cells") for cell in cells):
+        return None
+    marks = [{"mark"}, {"yes"}] if "estimated" in kinds(header, "cells") else [{"mark"}]
+
+    def is_estimate(cell: str) -> bool:
+        marked = kinds(cell, "cells") in marks or normalised(cell) in timed.vendor.estimated
+        return "estimated" in kinds(cell, "cells") or (of_qualities and marked)
+
+    return timed.table.flags(at, is_estimate)

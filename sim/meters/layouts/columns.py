@@ -26,8 +26,8 @@ def read_table(table: CellTable, origin: FileOrigin, log: ImportLog) -> list[Rea
         message = "passed over, since by its name it holds no electricity."
         log.note(table.place, "not-electric-file", message)
         return []
-    frames = timed_tables(table, origin.home, log)
-    return [batch for timed in frames for batch in _read(timed, origin.meaning)]
+    parts = timed_tables(table, origin.home, log)
+    return [batch for timed in parts for batch in _read(timed, origin.meaning)]
 
 
 def _read(timed: TimedTable, of_file: ParsedName) -> list[ReadingBatch]:
@@ -59,16 +59,15 @@ def _batches(timed: TimedTable, whole: ReadingBatch, columns: list[Column]) -> l
     usual = timed.vendor.unit or (of_file.unit if of_file.quantity else None)
     groups: dict[object, tuple[Ints | None, list[str], list[Series]]] = {}
     for column in columns:
-        parsed, values, rows = column.meaning, numbers[column.position], column.rows
-        one = Series(column.channel, parsed.unit or usual, values, column.name, parsed.power)
+        values, rows, unit = numbers[column.position], column.rows, column.unit or usual
         home = column.home if len(whole.homes) == 1 else None
         # In a wide table, blanks in a column of power are taken as gaps and not as a longer step.
-        may_be_longer = not home or (timed.log.settings.unit or one.unit) in ("Wh", "kWh")
+        may_be_longer = not home or (timed.log.settings.unit or unit) in ("Wh", "kWh")
         if rows is None and not whole.standard and may_be_longer:
             rows = _rows_of_a_longer_step(whole.stamps, values)
-        key = (id(rows), home and (one.channel, one.unit))
+        key = (id(rows), home and (column.channel, unit))
         _, homes, series = groups.setdefault(key, (rows, [], []))
-        series.append(one)
+        series.append(Series(column.channel, unit, values, column.name, column.power))
         if home:
             homes.append(unguarded(home) if timed.table.delimiter else home)
     batches = []
@@ -96,9 +95,8 @@ def _rows_of_a_longer_step(stamps: Timestamps, values: Floats) -> Ints | None:
     filled = ~np.isnan(values)
     if not 0 < filled.mean() <= 0.51:
         return None
-    filled_s, all_s = (
-        np.diff(np.unique(stamps.clock_s[codes])) for codes in (stamps.codes[filled], slice(None))
-    )
+    filled_s = np.diff(np.unique(stamps.clock_s[stamps.codes[filled]]))
+    all_s = np.diff(np.unique(stamps.clock_s))
     steady = len(filled_s) and np.median(all_s) < filled_s.min() <= HOUR_S
     return np.flatnonzero(filled) if steady and np.mean(filled_s == filled_s.min()) > 0.9 else None
 
@@ -130,10 +128,8 @@ def _log_layout(timed: TimedTable, columns: list[Column], standard: bool) -> Non
         "one file for each home": True,
     }
     log.add_fact("Layout", next(shape for shape, holds in shapes.items() if holds))
-    for quantity in dict.fromkeys(column.meaning.quantity for column in columns):
-        names = dict.fromkeys(
-            quoted(one.name) for one in columns if one.meaning.quantity == quantity
-        )
+    for quantity in dict.fromkeys(column.quantity for column in columns):
+        names = {quoted(column.name): None for column in columns if column.quantity == quantity}
         log.add_fact("Columns", f"{quantity} from {listed([*names], most=3)}")
     if vendor.zone_note and not log.settings.timezone:
-        log.note(timed.table.place, "vendor-zone", vendor.zone_note)
+        timed.note("vendor-zone", vendor.zone_note)

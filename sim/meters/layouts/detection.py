@@ -1,7 +1,6 @@
 """Telling a file's format from its content, and reading it accordingly."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
@@ -13,10 +12,9 @@ from sim.meters.layouts.green_button import read_green_button
 from sim.meters.layouts.headers import find_header
 from sim.meters.layouts.nem12 import latest_versions, nem12_opening, read_nem12
 from sim.meters.readings import ReadingBatch
-from sim.meters.tables.delimited import first_lines
+from sim.meters.tables.delimited import HEADER_SEARCH_ROWS, first_lines
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.reading import read_tables
-from sim.meters.tables.table import HEADER_SEARCH_ROWS
 from sim.meters.timeline.joining import join_two_services
 from sim.scenario.section import as_list
 
@@ -24,7 +22,7 @@ from sim.scenario.section import as_list
 def read_files(files: Sequence[DataFile], log: ImportLog) -> list[ReadingBatch]:
     """Read each file with the reader that its content calls for."""
     folders = [PurePath(file.place).parent.name for file in files]
-    sources = [*zip(files, file_origins([f.stem for f in files], folders, log), strict=True)]
+    origins = file_origins([file.stem for file in files], folders, log)
     # A day of one NEM12 file may be revised in another, so those are all read first.
     days = {
         file.place: read_nem12(file, opening, log)
@@ -33,15 +31,13 @@ def read_files(files: Sequence[DataFile], log: ImportLog) -> list[ReadingBatch]:
     }
     revised = latest_versions(days, log)
     batches = []
-    for file, origin in sources:
+    for file, origin in zip(files, origins, strict=True):
         if file.encoding_doubt:
             log.note(file.place, "encoding-guessed", file.encoding_doubt)
-        file_batches = (
-            revised[file.place] if file.place in revised else _read_file(file, origin, log)
-        )
+        read = revised[file.place] if file.place in revised else _read_file(file, origin, log)
         # Usage points are numbered within one feed, so a home is named after its file instead.
         home = origin.home if file.kind == "xml" else None
-        batches += join_two_services(file_batches, home, log)
+        batches += join_two_services(read, home, log)
     return batches
 
 
@@ -61,14 +57,11 @@ def _read_file(file: DataFile, origin: FileOrigin, log: ImportLog) -> list[Readi
             "timestamp,home,load_kw,pv_kw; if not, leave it out of the source."
         )
         raise InputError(message, code="no-header", file=file.place)
-    sheets = [origin]
-    if len(tables) > 1:
-        sheets = file_origins([table.name for table in tables], [origin.home] * len(tables), log)
-        sheets = [
-            one if one.meaning.is_known else replace(one, meaning=origin.meaning) for one in sheets
-        ]
-    return [
-        batch
-        for table, sheet in zip(tables, sheets, strict=True)
-        for batch in read_table(table, sheet, log)
-    ]
+    if len(tables) == 1:
+        return read_table(tables[0], origin, log)
+    sheets = file_origins([table.name for table in tables], [origin.home] * len(tables), log)
+    batches = []
+    for table, sheet in zip(tables, sheets, strict=True):
+        meaning = sheet.meaning if sheet.meaning.is_known else origin.meaning
+        batches += read_table(table, FileOrigin(sheet.home, meaning), log)
+    return batches

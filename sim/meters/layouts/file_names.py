@@ -39,15 +39,12 @@ def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -
     for stem, mark in splits:
         marks[stem].add(mark.casefold())
     # In a series of names such as T1 to T40, T1 to T4 are homes and not tariffs.
-    numbered = {
-        re.sub(r"\d", "", stem) for stem, mark in splits if not mark and stem[-1:].isdigit()
-    }
+    unmarked = [stem for stem, mark in splits if not mark]
+    numbered = {re.sub(r"\d", "", stem) for stem in unmarked if stem[-1:].isdigit()}
     stems, meanings, joined = [], [], defaultdict(list)
     for name, (stem, mark) in zip(undated, splits, strict=True):
         # T1, L2 or "high" alone may as well tell homes apart, so those files keep their names.
-        short = (
-            bool(mark) and not kinds(mark, "series") & _SURE_KINDS and "phase" not in mark.lower()
-        )
+        short = mark and not kinds(mark, "series") & _SURE_KINDS and "phase" not in mark.lower()
         differs = len(marks[stem]) > 1 and not (short and re.sub(r"\d", "", name) in numbered)
         stems.append(stem if differs and not short else name)
         meanings.append(meaning(mark) if differs else ParsedName())

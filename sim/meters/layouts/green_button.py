@@ -1,9 +1,9 @@
 """Green Button (ESPI) XML: an Atom feed whose entries point at each other."""
 
+import contextlib
 import datetime
 import io
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -29,52 +29,90 @@ _ELECTRICITY = ("", "0", "1", "2", "26")
 _NOT_MEASURED = {"7", "8", "9", "10", "12", "13", "15"}
 _NO_RULE = "FFFFFFFF"
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters", "IntervalBlock")
+_READING_FIELDS = ("timePeriod/start", "timePeriod/duration", "value")
 
 
-@dataclass(frozen=True)
 class _FeedEntry:
-    kind: str
-    address: str
-    up: str
-    related: list[str]
-    fields: dict[str, str]
-    readings: Floats
-    """(readings, 5): number in the file, start, duration, value, and 1 if it is not measured."""
+    """An entry's links, its plain fields and its readings, which are numbered from `first`."""
+
+    def __init__(self, place: str, element: Element, content: Element, first: int) -> None:
+        links: dict[str | None, list[str]] = {"self": [], "up": [], "related": []}
+        for link in element.iterfind("link"):
+            links.setdefault(link.get("rel"), []).append(link.get("href", "").strip().rstrip("/"))
+        self.place, self.related = place, links["related"]
+        self.address = next(iter(links["self"]), "")
+        self.ancestors = []
+        for address in (self.address, *links["up"][:1]):
+            while address:
+                self.ancestors.append(address)
+                address = address.rpartition("/")[0]
+        self.fields = {child.tag: _text(child, "kind") or _text(child, ".") for child in content}
+        self.fields["start"] = _text(content, "interval/start")
+        numbered = enumerate(element.iter("IntervalReading"), first)
+        self.readings = np.reshape([self._reading(*pair) for pair in numbered], (-1, 5))
+
+    def _reading(self, number: int, element: Element) -> tuple[float, ...]:
+        """Return the number, start, duration and value, and 1 if the value is not measured."""
+        start, duration, value = (_text(element, path) for path in _READING_FIELDS)
+        qualities = {_text(quality, ".") for quality in element.iter("quality")}
+        with contextlib.suppress(ValueError):
+            period = (int(start), int(duration)) if start or duration else (np.nan, np.nan)
+            if not max(map(abs, period)) > LARGEST_VALUE:
+                return number, *period, float(value or "nan"), bool(qualities & _NOT_MEASURED)
+        message = (
+            f"{self.place}, interval reading {number}: start {quoted(start)}, duration "
+            f"{quoted(duration)} and value {quoted(value)} must be ordinary numbers. "
+            "Correct them, or download the file again."
+        )
+        raise InputError(message, code="not-a-number", reading=number)
+
+    def integer(self, name: str, largest: int, base: int = 10) -> int:
+        """Parse a field. One that is absent counts as 0."""
+        text = self.fields.get(name) or "0"
+        with contextlib.suppress(ValueError):
+            if abs(int(text, base)) <= largest:
+                return int(text, base)
+        message = f"{self.place}: {name} cannot be {quoted(text)}. Download the file again."
+        raise InputError(message, code="bad-field", field=name)
+
+    def timed_readings(self, reading_type: "_FeedEntry") -> Floats:
+        """Return the readings. One with no timePeriod starts where the one before it ends."""
+        rows = self.readings.copy()
+        for index in np.flatnonzero(np.isnan(rows[:, 1])):
+            rows[index, 2] = reading_type.integer("intervalLength", 2**31)
+            if not rows[index, 2] or not (index or self.fields["start"]):
+                raise InputError(
+                    f"{self.place}, interval reading {rows[index, 0]:.0f} has no timePeriod, and "
+                    "the feed lacks the block's start or the intervalLength. Download it again."
+                )
+            rows[index, 1] = rows[index - 1, 1:3].sum() if index else self.integer("start", 2**40)
+        return rows
 
 
 def read_green_button(file: DataFile, home: str, log: ImportLog) -> list[ReadingBatch]:
     """Read the interval energy of each usage point. A lone usage point is called `home`."""
-    entries: dict[str, list[_FeedEntry]] = {kind: [] for kind in _KINDS}
-    for entry in _entries(file):
-        entries[entry.kind].append(entry)
+    entries = _entries_by_kind(file)
     points, meters, types = (_by_link(entries[kind]) for kind in _KINDS[:3])
     blocks = []
     for entry in entries["IntervalBlock"]:
-        meter = _owner(entry, meters)
-        point = _owner(meter or entry, points)
-        fields = _reading_type(file.place, meter, types)
-        direction = fields.get("flowDirection") or "1"
-        rows = _timed_readings(file.place, entry, fields)
-        rows = rows[rows[:, 2] <= LONGEST_READING_S]
-        if (
-            fields.get("uom") != _WATT_HOURS
-            or fields.get("accumulationBehaviour", "") not in _PER_INTERVAL
-            or fields.get("commodity", "") not in _ELECTRICITY
-            or (point and point.fields.get("ServiceCategory", "") not in ("", "0"))
-            or direction not in _DIRECTIONS
-        ):
-            rows = rows[:0]
+        meter = _follow(entry.ancestors, meters)
+        point = _follow((meter or entry).ancestors, points)
+        if (reading_type := _follow(meter.related if meter else [], types)) is None:
+            raise InputError(
+                f"{file.place}: a block of readings is linked to no ReadingType, so its unit and "
+                "direction are unknown. Download the whole feed again."
+            )
+        quantity, rows = _quantity(reading_type, point), entry.timed_readings(reading_type)
+        rows = rows[rows[:, 2] <= LONGEST_READING_S] if quantity else rows[:0]
         message = "did not use {count} of something other than electric energy within a day."
         log.note(file.place, "not-electric", message, len(entry.readings) - len(rows), "reading")
-        if len(rows):
-            power = _integer_field(file.place, fields, "powerOfTenMultiplier", largest=12)
-            tariff = _integer_field(file.place, fields, "tou", largest=2**16)
-            channel = Channel(_DIRECTIONS[direction], parts=(f"tariff {tariff}",) * bool(tariff))
-            lines, start_s, duration_s = rows[:, :3].astype(np.int64).T
-            address, kwh = point.address if point else "", rows[:, 3] * 10.0**power / 1000
-            blocks.append(
-                IntervalBlock(address, channel, lines, start_s, duration_s, kwh, rows[:, 4] > 0)
-            )
+        if quantity and len(rows):
+            kwh = rows[:, 3] * 10.0 ** reading_type.integer("powerOfTenMultiplier", 12) / 1000
+            tariff = reading_type.integer("tou", 2**16)
+            channel = Channel(quantity, parts=(f"tariff {tariff}",) if tariff else ())
+            lines, start_s, length_s = rows[:, :3].astype(np.int64).T
+            address, estimated = point.address if point else "", rows[:, 4] > 0
+            blocks.append(IntervalBlock(address, channel, lines, start_s, length_s, kwh, estimated))
     if not blocks:
         raise InputError(
             f"{file.place} is XML but holds no Green Button readings of electric energy (Wh) for "
@@ -86,38 +124,22 @@ def read_green_button(file: DataFile, home: str, log: ImportLog) -> list[Reading
     log.add_fact("Layout", "Green Button XML")
     log.add_fact("Unit", "Wh")
     log.add_fact("Interval label", "start")
-    zone = _zone(file.place, entries["LocalTimeParameters"], blocks[0].start_s[0], log)
+    zone = _zone(entries["LocalTimeParameters"], blocks[0].start_s[0], log)
     return merge_blocks(blocks, file.place, "interval reading", zone)
 
 
-def _timed_readings(place: str, block: _FeedEntry, fields: dict[str, str]) -> Floats:
-    """Return a block's readings. One with no timePeriod starts where the one before it ends."""
-    rows = block.readings.copy()
-    for index in np.flatnonzero(np.isnan(rows[:, 1])):
-        rows[index, 2] = _integer_field(place, fields, "intervalLength", largest=2**31)
-        if not rows[index, 2] or not (index or block.fields.get("start")):
-            raise InputError(
-                f"{place}, interval reading {rows[index, 0]:.0f} has no timePeriod, and the feed "
-                "lacks the block's start or the intervalLength. Download the whole feed again."
-            )
-        rows[index, 1] = (
-            rows[index - 1, 1:3].sum()
-            if index
-            else _integer_field(place, block.fields, "start", 2**40)
-        )
-    return rows
-
-
-def _entries(file: DataFile) -> Iterator[_FeedEntry]:
+def _entries_by_kind(file: DataFile) -> dict[str, list[_FeedEntry]]:
     text = file.text(limits.DOCUMENT_BYTES).lstrip()
+    entries: dict[str, list[_FeedEntry]] = {kind: [] for kind in _KINDS}
     count = 0
     try:
         for _, element in ElementTree.iterparse(io.StringIO(text)):
             element.tag = element.tag.rpartition("}")[2]
             if element.tag == "entry":
-                if entry := _entry(file.place, element, count):
-                    count += len(entry.readings)
-                    yield entry
+                known = [child for child in element.iterfind("content/*") if child.tag in _KINDS]
+                for content in known[:1]:
+                    entries[content.tag].append(_FeedEntry(file.place, element, content, count + 1))
+                    count += len(entries[content.tag][-1].readings)
                 element.clear()
     except DefusedXmlException as error:
         raise InputError(
@@ -127,46 +149,11 @@ def _entries(file: DataFile) -> Iterator[_FeedEntry]:
         ) from error
     except ParseError as error:
         raise file.damaged("is not well-formed XML", error, "Download it again.") from error
+    return entries
 
 
-def _entry(place: str, element: Element, count: int) -> _FeedEntry | None:
-    content = next((child for child in element.iterfind("content/*") if child.tag in _KINDS), None)
-    if content is None:
-        return None
-    links: dict[str | None, list[str]] = {}
-    for link in element.iterfind("link"):
-        links.setdefault(link.get("rel"), []).append(link.get("href", "").strip().rstrip("/"))
-    rows = []
-    for number, reading in enumerate(element.iter("IntervalReading"), count + 1):
-        start, duration, value = (
-            (reading.findtext(path) or "").strip()
-            for path in ("timePeriod/start", "timePeriod/duration", "value")
-        )
-        try:
-            period = (int(start), int(duration)) if start or duration else (np.nan, np.nan)
-            qualities = {(one.text or "").strip() for one in reading.iter("quality")}
-            row = (number, *period, float(value or "nan"), bool(qualities & _NOT_MEASURED))
-            if max(map(abs, period)) > LARGEST_VALUE:
-                raise ValueError(start, duration)
-        except ValueError as error:
-            message = (
-                f"{place}, interval reading {number}: start {quoted(start)}, duration "
-                f"{quoted(duration)} and value {quoted(value)} must be ordinary numbers. "
-                "Correct them, or download the file again."
-            )
-            raise InputError(message, code="not-a-number", reading=number) from error
-        rows.append(row)
-    return _FeedEntry(
-        kind=content.tag,
-        address=links.get("self", [""])[0],
-        up=links.get("up", [""])[0],
-        related=links.get("related", []),
-        fields={
-            child.tag: (child.findtext("kind") or child.text or "").strip() for child in content
-        }
-        | {"start": (content.findtext("interval/start") or "").strip()},
-        readings=np.array(rows, float).reshape(-1, 5),
-    )
+def _text(element: Element, path: str) -> str:
+    return (element.findtext(path) or "").strip()
 
 
 def _by_link(entries: list[_FeedEntry]) -> dict[str, _FeedEntry]:
@@ -174,32 +161,24 @@ def _by_link(entries: list[_FeedEntry]) -> dict[str, _FeedEntry]:
     return related | {entry.address: entry for entry in entries}
 
 
-def _only(entries: dict[str, _FeedEntry]) -> _FeedEntry | None:
-    """Return the only entry, if there is just one. That mends a small feed's broken links."""
+def _follow(links: list[str], entries: dict[str, _FeedEntry]) -> _FeedEntry | None:
+    """Find the first entry that a link leads to, or else the only one, which mends broken links."""
+    if linked := [link for link in links if link in entries]:
+        return entries[linked[0]]
     addresses = {entry.address for entry in entries.values()}
     return entries[addresses.pop()] if len(addresses) == 1 else None
 
 
-def _owner(entry: _FeedEntry, owners: dict[str, _FeedEntry]) -> _FeedEntry | None:
-    for address in (entry.address, entry.up):
-        while address:
-            if address in owners:
-                return owners[address]
-            address = address.rpartition("/")[0]
-    return _only(owners)
-
-
-def _reading_type(
-    place: str, meter: _FeedEntry | None, types: dict[str, _FeedEntry]
-) -> dict[str, str]:
-    linked = (types[link] for link in (meter.related if meter else []) if link in types)
-    entry = next(linked, None) or _only(types)
-    if entry is None:
-        raise InputError(
-            f"{place}: a block of readings is linked to no ReadingType, so its unit and direction "
-            "are unknown. Download the whole feed again."
-        )
-    return entry.fields
+def _quantity(reading_type: _FeedEntry, point: _FeedEntry | None) -> Quantity | None:
+    """What the readings measure. None unless they are electric energy for each interval."""
+    fields = reading_type.fields
+    usable = (
+        fields.get("uom") == _WATT_HOURS
+        and fields.get("accumulationBehaviour", "") in _PER_INTERVAL
+        and fields.get("commodity", "") in _ELECTRICITY
+        and (point is None or point.fields.get("ServiceCategory", "") in ("", "0"))
+    )
+    return _DIRECTIONS.get(fields.get("flowDirection") or "1") if usable else None
 
 
 def _home_names(addresses: set[str], lone_name: str) -> dict[str, str]:
@@ -210,35 +189,16 @@ def _home_names(addresses: set[str], lone_name: str) -> dict[str, str]:
     return short if distinct else {address: address or lone_name for address in addresses}
 
 
-def _integer_field(
-    place: str, fields: dict[str, str], name: str, largest: int, base: int = 10
-) -> int:
-    try:
-        value = int(fields.get(name) or "0", base)
-        if abs(value) > largest:
-            raise ValueError(value)
-    except ValueError as error:
-        message = f"{place}: {name} cannot be {quoted(fields[name])}. Download the file again."
-        raise InputError(message, code="bad-field", field=name) from error
-    return value
-
-
-def _zone(place: str, entries: list[_FeedEntry], first_s: int, log: ImportLog) -> Zone:
+def _zone(entries: list[_FeedEntry], first_s: int, log: ImportLog) -> Zone:
     """Find a zone with the feed's standard offset whose clocks change in the feed's months."""
     if not entries or log.settings.timezone:
         return datetime.UTC
-    fields = entries[0].fields
-    standard_s, saving_s = (
-        _integer_field(place, fields, name, largest=14 * HOUR_S)
-        for name in ("tzOffset", "dstOffset")
-    )
-    if not saving_s or fields.get("dstStartRule", _NO_RULE).upper() == _NO_RULE:
+    rules = entries[0]
+    standard_s, saving_s = (rules.integer(name, 14 * HOUR_S) for name in ("tzOffset", "dstOffset"))
+    if not saving_s or rules.fields.get("dstStartRule", _NO_RULE).upper() == _NO_RULE:
         return fixed_zone(standard_s)
     # The top four bits of a rule are its month.
-    begin, end = (
-        _integer_field(place, fields, name, largest=2**32, base=16) >> 28
-        for name in ("dstStartRule", "dstEndRule")
-    )
+    begin, end = (rules.integer(name, 2**32, 16) >> 28 for name in ("dstStartRule", "dstEndRule"))
     year = int(np.clip(1970 + first_s / (365.25 * 86400), 1970, 2200))
     month_ends, wanted = [], []
     for month in range(1, 13):
@@ -249,6 +209,6 @@ def _zone(place: str, entries: list[_FeedEntry], first_s: int, log: ImportLog) -
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
             message = f"its clock rules are those of {zone}, taken as the time zone."
-            log.note(place, "zone-inferred", message, zone=str(zone))
+            log.note(rules.place, "zone-inferred", message, zone=str(zone))
             return zone
-    raise InputError(f"{place}: no known time zone has its clock rules. Set data.timezone.")
+    raise InputError(f"{rules.place}: no known time zone has its clock rules. Set data.timezone.")

@@ -1,11 +1,12 @@
 """Finding the header of a table of readings, and joining one that takes several rows."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 from sim.meters.layouts.vendors import VENDORS
 from sim.meters.layouts.vocabulary import is_time, meaning
-from sim.meters.tables.numbers import is_missing, is_number
-from sim.meters.tables.table import Rows, as_key, fitted, trimmed
+from sim.meters.tables.numbers import is_number
+from sim.meters.tables.table import Rows, as_key, fitted, is_missing, trimmed
 from sim.meters.tables.times import is_timestamp
 
 _CELLS_SEARCHED = 12
@@ -19,7 +20,7 @@ def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | Non
     """
     filled = [index for index, row in enumerate(rows) if sum(map(bool, map(str.strip, row))) > 1]
     dated = [has_date(rows[index], numeric=True) for index in filled]
-    known = [one.columns["timestamp"] for one in VENDORS if "timestamp" in one.columns]
+    known = [vendor.columns["timestamp"] for vendor in VENDORS if "timestamp" in vendor.columns]
     wanted = {as_key(str(header)) for header in (*time_columns, *known)}
     ranked = []
     for position, index in enumerate(filled):
@@ -29,30 +30,29 @@ def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | Non
                 return index
             continue
         cells = _outer_cells(rows[index])
+        if all(map(is_number, filter(None, cells))):
+            continue
         names_time = any(is_time(cell) or as_key(cell) in wanted for cell in cells)
-        names_time &= not all(map(is_number, filter(None, cells)))
         # A row of units may stand between a header and its readings.
         if names_time and any(below[:2]) and all(below[1:]):
             return index
         # Failing that: the fullest row that names a time or stands right above dates.
-        if names_time or (below and all(below) and not all(map(is_number, filter(None, cells)))):
+        if names_time or (below and all(below)):
             ranked.append((-sum(map(bool, rows[index])), not names_time, index))
     if ranked:
         return min(ranked)[-1]
     by_position = any(isinstance(column, int) for column in time_columns)
     readings = [
         index
-        for index, has_one in zip(filled, dated, strict=True)
-        if (has_one or by_position) and any(map(is_number, _outer_cells(rows[index])))
+        for index, is_dated in zip(filled, dated, strict=True)
+        if (is_dated or by_position) and any(map(is_number, _outer_cells(rows[index])))
     ]
     return readings[0] - 1 if len(readings) > 1 else None
 
 
 def has_date(row: Sequence[str], numeric: bool) -> bool:
     """Whether a row holds a date. `numeric` admits bare numbers, which may also be names."""
-    return any(
-        is_timestamp(cell) and (numeric or not is_number(cell)) for cell in _outer_cells(row)
-    )
+    return any(numeric or not is_number(cell) for cell in filter(is_timestamp, _outer_cells(row)))
 
 
 def dated_columns(header: Sequence[str]) -> list[int]:
@@ -71,7 +71,7 @@ def merge_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, 
         if not _are_distinct(names[1:]):
             names = _fill_from_left(names)
         names = [_with_line_below(name, cell) for name, cell in zip(names, cells, strict=True)]
-    only_units = all(map(_is_unit, names[1:]))
+    only_units = all(meaning(name).is_unit for name in names[1:])
     if _are_distinct([*filter(None, names)]) and not only_units:
         return tuple(names)
     for row in reversed(above):
@@ -86,24 +86,16 @@ def merge_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, 
 def _with_line_below(name: str, cell: str) -> str:
     if is_missing(cell):
         return name
-    if name and _is_unit(cell):
+    if name and meaning(cell).is_unit:
         unit = meaning(cell).unit
         return name if unit == meaning(name).unit else f"{name} ({unit})"
     adds = not name or (not is_time(name) and (meaning(cell).is_known or not meaning(name).unit))
     return f"{name} {cell}".strip() if adds else name
 
 
-def _is_unit(cell: str) -> bool:
-    parsed = meaning(cell)
-    return bool(parsed.unit) and not parsed.is_known and not parsed.rest
-
-
 def _fill_from_left(cells: Sequence[str]) -> list[str]:
     """Fill empty cells from the left, since a merged cell is saved as text and then blanks."""
-    spread: list[str] = []
-    for cell in cells:
-        spread.append(cell or "".join(spread[-1:]))
-    return spread
+    return list(accumulate(cells, lambda left, cell: str(cell or left)))
 
 
 def _are_distinct(names: Sequence[str]) -> bool:

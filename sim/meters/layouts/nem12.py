@@ -42,10 +42,8 @@ _Record = tuple[int, list[str]]
 
 def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
     """If `lines` begin a NEM file, return the index of its first record and its delimiter."""
-    for index, line in enumerate(lines):
-        if match := _OPENING.match(line):
-            return index, match[1] or match[2]
-    return None
+    matches = enumerate(map(_OPENING.match, lines))
+    return next(((index, match[1] or match[2]) for index, match in matches if match), None)
 
 
 def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list[IntervalBlock]:
@@ -70,15 +68,11 @@ def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list
         suffixes = re.findall(r"[EB]\w", stream[2].upper())
         fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
     if not blocks:
-        raise InputError(
-            f"{file.place} has no 300 records of import (E) or export (B). Ask for interval data.",
-            code="no-readings",
-        )
-    if passed_over:
-        message = (
-            f"did not use {listed(sorted(passed_over))}, being neither import (E) nor export (B)."
-        )
-        log.note(file.place, "unused-channels", message, names=sorted(passed_over))
+        fault = "has no 300 records of import (E) or export (B). Ask for interval data."
+        raise InputError(f"{file.place} {fault}", code="no-readings")
+    if names := sorted(passed_over):
+        message = f"did not use {listed(names)}, being neither import (E) nor export (B)."
+        log.note(file.place, "unused-channels", message, names=names)
     log.add_fact("Layout", "AEMO NEM12")
     log.add_fact("Columns", "import from E channels; export from B channels")
     log.add_fact("Interval label", "numbered from midnight")
@@ -94,8 +88,8 @@ def latest_versions(
         latest[_day_of(block)] = max(block.version, latest.get(_day_of(block), _IMPLIED))
     readings = {}
     for place, blocks in files.items():
-        kept = [one for one in blocks if one.version in (0, latest[_day_of(one)])]
-        replaced = [one for one in blocks if 0 < one.version < latest[_day_of(one)]]
+        kept = [block for block in blocks if block.version in (0, latest[_day_of(block)])]
+        replaced = [block for block in blocks if 0 < block.version < latest[_day_of(block)]]
         sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
         log.note_days(place, "superseded", sentence, _dates(replaced), "record")
         readings[place] = merge_blocks(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
@@ -107,7 +101,7 @@ def _day_of(block: IntervalBlock) -> tuple[str, Channel, int]:
 
 
 def _dates(blocks: list[IntervalBlock]) -> Ints:
-    return np.array([(one.start_s[0] + _MARKET_OFFSET_S) // DAY_S for one in blocks], int)
+    return np.array([(block.start_s[0] + _MARKET_OFFSET_S) // DAY_S for block in blocks], int)
 
 
 def _channel(suffix: str) -> Channel:
@@ -139,12 +133,8 @@ def _unrecorded_days(
                 )
                 added.append(day)
     sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
-    log.note_days(
-        place,
-        "unconfigured-channel",
-        sentence,
-        _dates([one for one in added if one.energy_kwh[0] == 0]),
-    )
+    zeros = [day for day in added if day.energy_kwh[0] == 0]
+    log.note_days(place, "unconfigured-channel", sentence, _dates(zeros))
     return added
 
 
@@ -226,27 +216,22 @@ def _block(place: str, stream: list[str], day: list[_Record], log: ImportLog) ->
     except ValueError as error:
         raise fault from error
     readings = parsed.readings[stream[1]][stream[4]]
-    if any(one.read_value is None and cell for one, cell in zip(readings, cells[2:], strict=False)):
+    values = [reading.read_value for reading in readings]
+    if any(value is None and cell for value, cell in zip(values, cells[2:], strict=False)):
         raise fault
     qualities = np.array([str(reading.quality_method)[:1].upper() for reading in readings])
-    values = np.array([reading.read_value for reading in readings], float)
-    values[qualities == "N"] = np.nan
-    midnight_s = calendar.timegm(readings[0].t_start.timetuple()) - _MARKET_OFFSET_S
+    energy = np.where(qualities == "N", np.nan, np.array(values, float))
+    date = readings[0].t_start.date()
     sentence = "used {count} of a day marked V that no 400 record covers, on {days}."
-    log.note_days(
-        place,
-        "unknown-quality",
-        sentence,
-        [readings[0].t_start.date()] * int(np.sum(qualities == "V")),
-    )
+    log.note_days(place, "unknown-quality", sentence, [date] * int(np.sum(qualities == "V")))
     updated = cells[count + 5]
     return IntervalBlock(
         home=stream[1],
         channel=_channel(stream[4].upper()),
         lines=np.full(count, line, np.int32),
-        start_s=midnight_s + step_s * np.arange(count),
+        start_s=calendar.timegm(date.timetuple()) - _MARKET_OFFSET_S + step_s * np.arange(count),
         duration_s=np.full(count, step_s, np.int32),
-        energy_kwh=values * _UNITS[stream[7].upper()][1],
+        energy_kwh=energy * _UNITS[stream[7].upper()][1],
         estimated=np.isin(qualities, ["E", "F", "S"]),
         version=int(updated.ljust(14, "0")) if re.fullmatch(r"[0-9]{8,14}", updated) else 0,
     )

@@ -1,20 +1,18 @@
-"""Which columns hold the times, the homes, the units and the qualities."""
+"""Which columns hold the times and the homes, and which ones `data.columns` names."""
 
 import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from scheduling.arrays import Flags, Floats
+from scheduling.arrays import Floats
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
-from sim.meters.layouts import vocabulary
 from sim.meters.layouts.vendors import Vendor
-from sim.meters.layouts.vocabulary import HOME_KINDS, is_time, kinds, label_in, meaning
+from sim.meters.layouts.vocabulary import HOME_KINDS, home_kind, is_time, kinds, label_in, meaning
 from sim.meters.readings import DAY_S, QUANTITIES
-from sim.meters.tables.numbers import is_missing, is_number, is_numeric, read_numbers
+from sim.meters.tables.numbers import is_number, is_numeric, read_numbers
 from sim.meters.tables.table import CellTable, as_key, normalised
 from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
 from sim.scenario.data_section import Role
@@ -32,6 +30,22 @@ class TableContext:
     vendor: Vendor
     log: ImportLog
 
+    def note(self, code: str, sentence: str, **values: Any) -> None:
+        """Add a note on this table."""
+        self.log.note(self.table.place, code, sentence, **values)
+
+    def ask(self, role: str, question: str, guess: object) -> None:
+        """Ask a question about this table that `data.columns.<role>` settles."""
+        self.log.ask(f"columns.{role}", f"{self.table.place}: {question}", guess)
+
+    def choose(self, role: str, columns: list[int]) -> int:
+        """Return the first of `columns`. If there are several, ask which one has the `role`."""
+        if len(columns) > 1:
+            question = f"{self.all_described(columns)} might each be the {role}. Choose one"
+            adding = "" if role == "home" else ", or list those that add up"
+            self.ask(role, f"{question} in data.columns.{role}{adding}.", self.handle(columns[0]))
+        return columns[0]
+
     def mappings(self, role: Role) -> list[str | int]:
         """List the columns that the vendor's layout, or else `data.columns`, maps to `role`."""
         if role in self.vendor.columns:
@@ -48,10 +62,8 @@ class TableContext:
         if isinstance(mapping, int):
             return [mapping - 1] if 0 < mapping <= len(header) else []
         exact = [at for at, name in enumerate(header) if as_key(name) == as_key(mapping)]
-        pattern = re.compile(re.escape(normalised(mapping)) + BRACKETED_UNIT)
-        return exact or [
-            at for at, name in enumerate(header) if pattern.fullmatch(normalised(name))
-        ]
+        form = re.compile(re.escape(normalised(mapping)) + BRACKETED_UNIT)
+        return exact or [at for at, name in enumerate(header) if form.fullmatch(normalised(name))]
 
     def column(self, mapping: str | int, role: Role) -> int:
         """Find the one column that `mapping` names."""
@@ -63,13 +75,12 @@ class TableContext:
         """Make the error for a name that fits no column, or several. It also suggests `cells`."""
         found, place = self.matches(mapping), self.table.place
         key = f"data.columns.{role} = {mapping if isinstance(mapping, int) else quoted(mapping)}"
-        if found:
-            return InputError(
+        if numbers := [at + 1 for at in found[:8]]:
+            message = (
                 f"{place} has {len(found)} columns for {key}. Give the number of the right one "
-                f"instead: {' or '.join(str(at + 1) for at in found[:8])}.",
-                code="ambiguous-column",
-                columns=[at + 1 for at in found[:8]],
+                f"instead: {' or '.join(map(str, numbers))}."
             )
+            return InputError(message, code="ambiguous-column", columns=numbers)
         near = difflib.get_close_matches(str(mapping), [*self.table.header, *cells], n=8, cutoff=0)
         message = (
             f"{place} has nothing for {key}. The nearest names are {quoted_list(near)}, and its "
@@ -103,22 +114,9 @@ class TableContext:
         mark = None if typed else self.log.setting("decimal_mark")
         return read_numbers(self.table, columns, mark, ask)
 
-    def filled_sample(self, column: int) -> list[str]:
-        """A sample of a column's distinct cells, without the empty ones."""
-        return [cell for cell in self.table.sample(column) if not is_missing(cell)]
-
-    def empty_cells(self, column: int) -> int:
-        """How many of a column's cells hold no value."""
-        texts, codes = self.table.distinct(column)
-        return int(np.array([*map(is_missing, texts)])[codes].sum())
-
-    def is_blank(self, column: int) -> bool:
-        """Whether no cell holds a value."""
-        return not self.filled_sample(column) and self.empty_cells(column) == len(self.table.lines)
-
     def holds_numbers(self, column: int) -> bool:
         """Whether most cells that are filled hold numbers."""
-        cells = self.filled_sample(column)
+        cells = self.table.sample(column)
         return 2 * sum(map(is_number, cells)) > len(cells)
 
 
@@ -133,9 +131,8 @@ def time_columns(context: TableContext) -> list[int]:
             )
         return mapped
     plain = [*map(normalised, table.header)]
-    order = sorted(
-        range(len(plain)), key=lambda at: ("start", None, "end").index(label_in(table.header[at]))
-    )
+    labels = [*map(label_in, table.header)]
+    order = sorted(range(len(plain)), key=lambda at: ("start", None, "end").index(labels[at]))
     named = [at for at in order if is_time(table.header[at])]
     likely = (at for at in order if at in named or _mentions_time(table.header[at]))
     found = _first_of_kinds(table, named)
@@ -184,8 +181,7 @@ def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, i
     mapped = context.mapped_columns("home")
     if len(mapped) > 1:
         raise InputError("data.columns.home takes one header. Give only one.")
-    renamed = mapped and normalised(table.header[mapped[0]]) != "home"
-    if renamed and _names_channels(context, mapped[0]):
+    if mapped and normalised(table.header[mapped[0]]) != "home" and _of_channels(table, mapped[0]):
         raise InputError(
             f"{table.place}: {context.described(mapped[0])} says what was measured, and not in "
             "which home. Remove data.columns.home.",
@@ -193,68 +189,28 @@ def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, i
         )
     roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
     given = (context.log.settings.columns or {}).keys() & roles
-    taken = {
-        at
-        for role in given
-        for mapping in context.mappings(role)
-        for at in context.matches(mapping)
-    }
+    names = [name for role in given for name in context.mappings(role)]
+    taken = {*times, *mapped, *(at for name in names for at in context.matches(name))}
     by_kind: dict[str, list[int]] = {kind: [] for kind in HOME_KINDS}
-    for at, kind in enumerate(map(vocabulary.home_kind, table.header)):
-        if kind and at not in (*times, *taken, *mapped) and _may_name_homes(context, at, kind):
+    for at, kind in enumerate(map(home_kind, table.header)):
+        if kind and at not in taken and (kind == "home" or _may_name_homes(table, at)):
             by_kind[kind].append(at)
     exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
     best = mapped or exact or next(filter(None, by_kind.values()), [])
-    if len(best) > 1:
-        question = (
-            f"{table.place}: {context.all_described(best)} might each name the homes. "
-            "Choose one in data.columns.home."
-        )
-        context.log.ask("columns.home", question, context.handle(best[0]))
-    meters = [at for at in by_kind["meter"] if at not in best]
-    return next(iter(best), None), next(iter(meters), None)
+    meter = next((at for at in by_kind["meter"] if at not in best), None)
+    return context.choose("home", best) if best else None, meter
 
 
-def _may_name_homes(context: TableContext, column: int, kind: str) -> bool:
-    if kind == "home":
-        return True
-    cells = context.filled_sample(column)
+def _may_name_homes(table: CellTable, column: int) -> bool:
+    cells = table.sample(column)
     measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell)) for cell in cells)
-    return 2 * measured < len(cells) and not _names_channels(context, column)
+    return 2 * measured < len(cells) and not _of_channels(table, column)
 
 
-def _names_channels(context: TableContext, column: int) -> bool:
-    cells = context.filled_sample(column)
+def _of_channels(table: CellTable, column: int) -> bool:
+    """Whether the cells name channels, such as "Import" and "Export"."""
+    cells = table.sample(column)
     return len(cells) > 1 and all(meaning(cell).is_known and len(cell) > 2 for cell in cells)
-
-
-def is_unit_column(context: TableContext, column: int) -> bool:
-    """Whether every cell is a unit, of energy or of something else."""
-    cells = context.filled_sample(column)
-    meanings = [meaning(cell) for cell in cells if len(vocabulary.words(cell)) <= 2]
-    units = [
-        one for one in meanings if one.other or (one.unit and not one.is_known and not one.rest)
-    ]
-    headed = "unit" in kinds(context.table.header[column], "columns")
-    return 0 < len(cells) == len(units) and (headed or any(one.unit for one in units))
-
-
-def estimated_rows(context: TableContext, column: int) -> Flags | None:
-    """The rows that a column marks as estimated. None if it is no column of qualities."""
-    header = context.table.header[column]
-    of_qualities = "quality" in kinds(header, "columns")
-    if not of_qualities and not any(
-        "estimated" in kinds(cell, "cells") for cell in context.table.sample(column)
-    ):
-        return None
-    marks = [{"mark"}, {"yes"}] if "estimated" in kinds(header, "cells") else [{"mark"}]
-    texts, codes = context.table.distinct(column)
-    marked = [
-        "estimated" in (word_kinds := kinds(text, "cells"))
-        or (of_qualities and (word_kinds in marks or normalised(text) in context.vendor.estimated))
-        for text in texts
-    ]
-    return np.array(marked, bool)[codes]
 
 
 def quoted_list(names: Sequence[str]) -> str:

@@ -19,31 +19,28 @@ def choose_sensors(
     context: TableContext, found: list[Column], unknown: list[Column]
 ) -> tuple[list[Column], list[Column], list[str]]:
     """Sort sensors into those to use, those in doubt and unused names. Counters are preferred."""
-    idle: list[str] = []
-    if not all(one.meaning.power for one in (*found, *unknown)):
-        idle = [one.name for one in (*found, *unknown) if one.meaning.power]
-        found, unknown = (
-            [one for one in group if not one.meaning.power] for group in (found, unknown)
-        )
-    if len(unknown) == 1 and not found and not idle:
+    sensors = found + unknown
+    idle = []
+    if not all(sensor.power for sensor in sensors):
+        idle = [sensor.name for sensor in sensors if sensor.power]
+        found = [sensor for sensor in found if not sensor.power]
+        unknown = [sensor for sensor in unknown if not sensor.power]
+    if len(sensors) == len(unknown) == 1:
         message = (
             f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
             "If it counts something else, name it in data.columns."
         )
-        context.log.note(context.table.place, "only-sensor", message)
-        return [unknown[0].with_meaning(quantity="import")], [], idle
+        context.note("only-sensor", message)
+        return [replace(unknown[0], quantity="import")], [], []
     # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
-    stems = {
-        (one.meaning.quantity, tuple(re.sub(r"\d+", "0", word) for word in one.meaning.rest))
-        for one in found
-    }
-    found = [
-        one.with_meaning(meter=" ".join(re.findall(r"\d+", " ".join(one.meaning.rest))))
-        for one in found
-    ]
-    if len(stems) > len(dict(stems)) or len({one.channel for one in found}) < len(found):
-        return [], found + unknown, idle
-    return found, unknown, idle
+    stems, meters = set(), []
+    for sensor in found:
+        rest = " ".join(sensor.rest)
+        stems.add((sensor.quantity, re.sub(r"\d+", "0", rest)))
+        meters.append(replace(sensor, meter=" ".join(re.findall(r"\d+", rest))))
+    if len(stems) > len(dict(stems)) or len({meter.channel for meter in meters}) < len(meters):
+        return [], meters + unknown, idle
+    return meters, unknown, idle
 
 
 def shift_hourly_rows(sensors: list[ReadingBatch], log: ImportLog) -> list[ReadingBatch]:
@@ -52,8 +49,8 @@ def shift_hourly_rows(sensors: list[ReadingBatch], log: ImportLog) -> list[Readi
     Hourly statistics precede the recent states in a download. Before November 2025 such a row had
     its hour's start as the time, and the counter at the hour's end.
     """
-    sensors = [one.take(np.argsort(_instants_s(one), kind="stable")) for one in sensors]
-    counts = [_hourly_rows(one) for one in sensors]
+    sensors = [sensor.take(np.argsort(_instants_s(sensor), kind="stable")) for sensor in sensors]
+    counts = [*map(_hourly_rows, sensors)]
     if not any(counts):
         return sensors
     place, label = sensors[0].place, log.setting("interval_label")

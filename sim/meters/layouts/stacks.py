@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from scheduling.arrays import Flags, Ints
+from scheduling.arrays import Flags
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
 from sim.meters.layouts.headers import has_date, merge_header
 from sim.meters.layouts.vocabulary import kinds, meaning
-from sim.meters.tables.numbers import is_missing, is_number, read_numbers
-from sim.meters.tables.table import CellTable, Rows, coded_column, normalised
+from sim.meters.tables.numbers import is_number, read_numbers
+from sim.meters.tables.table import CellTable, Rows, coded_column, is_missing, normalised
 from sim.meters.tables.times import is_timestamp
 
 TITLE = "title above the header"
@@ -37,24 +37,24 @@ def unstack(table: CellTable, time_column: int, log: ImportLog) -> list[CellTabl
     """
     above = table.head[:-1]
     heads = [_StackedHeader(0, merge_header(above, table.header, []), _title(above))]
-    runs = _undated_runs(table, time_column)
     dated = np.ones(len(table.lines), bool)
-    for rows, _, _ in runs:
-        dated[rows] = False
+    if not pa.types.is_temporal(table.columns[time_column].type):
+        dated = table.flags(time_column, lambda text: text[:1].isdigit() or is_timestamp(text))
+    if dated.all() or not dated.any():
+        return _split(table, heads)
     keep = dated.copy()
-    for rows, at_start, at_end in runs:
+    order = np.argsort(table.lines, kind="stable")
+    undated = np.flatnonzero(~dated[order])
+    # Each run of undated rows, in the order of the file, is explained as a whole.
+    for places in np.split(undated, np.flatnonzero(np.diff(undated) > 1) + 1):
+        rows, at_start, at_end = order[places], places[0] == 0, places[-1] == len(order) - 1
         others = {
             row: cells
             for row, cells in zip(rows.tolist(), table.cells(rows), strict=True)
             if not _is_total(cells) and not (at_end and _holds_a_sum(table, dated, row, cells))
         }
-        log.note(
-            table.place,
-            "total-rows",
-            "passed over {count} of totals.",
-            len(rows) - len(others),
-            "row",
-        )
+        totals = len(rows) - len(others)
+        log.note(table.place, "total-rows", "passed over {count} of totals.", totals, "row")
         if not (run := [*others.values()]):
             continue
         only_text = all(_is_header(cells) or len(_plain(cells)) == 1 for cells in run)
@@ -90,20 +90,6 @@ def _head_in(
     if again and at == len(run) - 1 and len(new) <= 1:
         header = heads[0].header
     return _StackedHeader(line, header, _title(run[:at]) or heads[-1].title)
-
-
-def _undated_runs(table: CellTable, column: int) -> list[tuple[Ints, bool, bool]]:
-    """Each run of rows with no date, and whether it opens the table and whether it ends it."""
-    if pa.types.is_temporal(table.columns[column].type):
-        return []
-    texts, codes = table.distinct(column)
-    undated = np.array([not (text[:1].isdigit() or is_timestamp(text)) for text in texts], bool)
-    if not undated.any() or undated.all():
-        return []
-    order = np.argsort(table.lines, kind="stable")
-    places = np.flatnonzero(undated[codes[order]])
-    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
-    return [(order[run], run[0] == 0, run[-1] == len(order) - 1) for run in runs]
 
 
 def _plain(row: Sequence[str]) -> list[str]:
@@ -148,10 +134,9 @@ def _split(table: CellTable, heads: list[_StackedHeader]) -> list[CellTable]:
         return [table if table.header == headers[0] else replace(table, header=headers[0])]
     part = np.searchsorted(lines, table.lines, side="right") - 1
     table = replace(table, columns=(*table.columns, coded_column(titles, part)))
-    first: dict[tuple[str, ...], int] = {}
-    alike = [first.setdefault(tuple(map(normalised, one)), at) for at, one in enumerate(headers)]
-    tables = [
-        replace(table, header=(*headers[at], TITLE)).where(np.array(alike)[part] == at)
-        for at in first.values()
+    spelt = [tuple(map(normalised, header)) for header in headers]
+    first_alike = np.array([*map(spelt.index, spelt)])[part]
+    return [
+        replace(table, header=(*headers[at], TITLE)).where(first_alike == at)
+        for at in np.unique(first_alike)
     ]
-    return [one for one in tables if len(one.lines)]

@@ -1,10 +1,11 @@
 """What is known of makers' and utilities' exports, from vendors.toml."""
 
+import fnmatch
+import tomllib
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
+from importlib import resources
 
-from sim.meters.tables.spellings import load_toml
-from sim.meters.tables.table import CellTable, normalised
+from sim.meters.tables.table import CellTable, as_key, normalised
 from sim.scenario.data_section import Unit
 
 
@@ -34,22 +35,15 @@ class Vendor:
     zone_note: str = ""
     """What to say if no time zone is set."""
 
-    def pattern_for(self, name: str) -> str | None:
-        """The key of `names` that a header or a cell fits."""
-        return next((one for one in self.names if fnmatchcase(normalised(name), one)), None)
+
+_KNOWN = tomllib.loads((resources.files(__package__) / "vendors.toml").read_text("utf-8"))
+VENDORS = [Vendor(**keys) for keys in _KNOWN["vendor"]]
 
 
 def vendor_of(table: CellTable) -> Vendor:
     """Find the first vendor whose `marks` are all among the headers."""
-    headers = [*map(normalised, table.header)]
+    names, keys = [*map(normalised, table.header)], {*map(as_key, table.header)}
     for vendor in VENDORS:
-        if all(any(_fits(header, mark) for header in headers) for mark in vendor.marks):
+        if all(mark in keys or fnmatch.filter(names, mark) for mark in vendor.marks):
             return vendor
     return Vendor()
-
-
-def _fits(header: str, mark: str) -> bool:
-    return fnmatchcase(header, mark) or header.replace(" ", "_") == mark
-
-
-VENDORS = [Vendor(**keys) for keys in load_toml("layouts/vendors.toml")["vendor"]]

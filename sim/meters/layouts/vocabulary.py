@@ -1,13 +1,14 @@
 """Parse the names of columns, cells and files. The known words are in vocabulary.toml."""
 
 import re
+import tomllib
 import unicodedata
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Literal
+from functools import lru_cache
+from importlib import resources
+from typing import Literal, get_args
 
 from sim.meters.readings import QUANTITIES, Label, Quantity
-from sim.meters.tables.spellings import load_toml
 from sim.scenario.data_section import Unit
 
 Topic = Literal["series", "times", "columns", "cells"]
@@ -15,8 +16,14 @@ HOME_KINDS = ("home", "premises", "connection", "meter")
 _UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
 _LONGEST_PHRASE = 3
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
-_VOCABULARY = load_toml("layouts/vocabulary.toml")
-_CODES = [(re.compile(code, re.IGNORECASE), plain) for code, plain in _VOCABULARY["codes"].items()]
+_VOCABULARY = tomllib.loads((resources.files(__package__) / "vocabulary.toml").read_text("utf-8"))
+_CODES = {re.compile(code, re.I): plain for code, plain in _VOCABULARY.pop("codes").items()}
+_KIND_OF_PHRASE = {
+    (topic, " ".join(phrase.split())): kind
+    for topic, section in _VOCABULARY.items()
+    for kind, phrases in section.items()
+    for phrase in phrases.split(",")
+}
 _PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
 
 
@@ -40,6 +47,16 @@ class ParsedName:
         """Whether the name identifies the kind of series, with no unknown word in it."""
         return self.other or (not self.rest and bool(self.quantity or self.parts))
 
+    @property
+    def names_quantity(self) -> bool:
+        """Whether the name is surely that of a home's load, PV, net demand, import or export."""
+        return bool(self.quantity) and not self.rest and not self.other
+
+    @property
+    def is_unit(self) -> bool:
+        """Whether the name is a unit and says nothing else."""
+        return bool(self.unit) and not self.is_known and not self.rest
+
 
 def words(name: str) -> list[str]:
     """The words of a name, in lower case and without accents, with CamelCase taken apart."""
@@ -50,11 +67,11 @@ def words(name: str) -> list[str]:
 
 def terms(name: str, topic: Topic) -> list[tuple[str, str]]:
     """Split `name` into (kind, phrase) pairs. The kind of an unknown word is empty."""
-    lexicon, left, found = _lexicon(topic), words(name), []
+    left, found = words(name), []
     while left:
         phrases = (" ".join(left[:count]) for count in range(_LONGEST_PHRASE, 0, -1))
-        phrase = next((one for one in phrases if one in lexicon), left[0])
-        found.append((lexicon.get(phrase, ""), phrase))
+        phrase = next((text for text in phrases if (topic, text) in _KIND_OF_PHRASE), left[0])
+        found.append((_KIND_OF_PHRASE.get((topic, phrase), ""), phrase))
         del left[: phrase.count(" ") + 1]
     return found
 
@@ -68,7 +85,7 @@ def kinds(name: str, topic: Topic) -> set[str]:
 def meaning(name: str) -> ParsedName:
     """Parse the name of a series."""
     name = _CAMEL_CASE.sub(" ", name)
-    for code, plain in _CODES:
+    for code, plain in _CODES.items():
         name = code.sub(plain, name)
     found = terms(name, "series")
     word_kinds = {kind for kind, _ in found}
@@ -102,11 +119,9 @@ def meaning(name: str) -> ParsedName:
 
 
 def _quantity(word_kinds: set[str]) -> Quantity | None:
-    named = {
-        name
-        for name in QUANTITIES
-        if name in word_kinds or (name == "load" and "circuit" in word_kinds)
-    }
+    named = {name for name in QUANTITIES if name in word_kinds}
+    if "circuit" in word_kinds:
+        named.add("load")
     if named == {"load"} and "grid" in word_kinds:
         return "import"
     if len(named) > 1 and named != {"load", "pv"}:
@@ -122,26 +137,11 @@ def is_time(header: str) -> bool:
 
 def label_in(header: str) -> Label | None:
     """The end of the interval that a time column's header names."""
-    word_kinds = kinds(header, "times")
-    return (
-        None
-        if ("start" in word_kinds) == ("end" in word_kinds)
-        else "start"
-        if "start" in word_kinds
-        else "end"
-    )
+    labels = [label for label in get_args(Label) if label in kinds(header, "times")]
+    return labels[0] if len(labels) == 1 else None
 
 
 def home_kind(header: str) -> str | None:
     """Which of `HOME_KINDS` the header names, if it names nothing else."""
     first, *others = [kind for kind, _ in terms(header, "columns")] or [""]
     return first if first in HOME_KINDS and set(others) <= {"identifier"} else None
-
-
-@cache
-def _lexicon(topic: Topic) -> dict[str, str]:
-    return {
-        " ".join(entry.split()): kind
-        for kind, entries in _VOCABULARY[topic].items()
-        for entry in entries.split(",")
-    }

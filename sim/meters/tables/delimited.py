@@ -1,161 +1,119 @@
 """Delimited text: finding the delimiter and the header, then reading the rest quickly."""
 
+import contextlib
 import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.tables.files import DataFile
-from sim.meters.tables.table import (
-    HEADER_SEARCH_ROWS,
-    PADDING,
-    CellTable,
-    HeaderFinder,
-    fitted,
-    trimmed,
-    without_empty_rows,
-)
+from sim.meters.tables.table import EMPTY_ROW, PADDING, CellTable, HeaderFinder, fitted, trimmed
 from sim.text import limits
 
+HEADER_SEARCH_ROWS = 100
 # The comma is last because the others' files hold commas too, as decimal marks.
 _DELIMITERS = "\t;|,"
 _NARROW_COLUMNS = 100
-_BLOCK_BYTES = 8 * 2**20
-
-
-@dataclass(frozen=True)
-class FileHead:
-    """The first rows of a file, up to and including its header."""
-
-    delimiter: str
-    head: list[list[str]]
-    head_lines: int
-    width: int
+_BLOCK_CHARACTERS = 8 * 2**20
 
 
 def first_lines(file: DataFile) -> list[str]:
     """Read as many lines as are searched for a header."""
-    encoding = file.encoding
     lines: list[str] = []
     with file.open() as stream:
-        text = io.TextIOWrapper(stream, encoding)
+        text = io.TextIOWrapper(stream, file.encoding)
         while len(lines) < HEADER_SEARCH_ROWS and (line := text.readline(limits.TEXT_BYTES + 1)):
             limits.check_bytes(file.place, len(line), limits.TEXT_BYTES, "has a line of")
             lines.append(line)
     return lines
 
 
-def find_head(lines: list[str], find_header: HeaderFinder) -> FileHead | None:
-    """Try each delimiter until `lines` show a header. None if they never do."""
-    narrow = None
-    for delimiter in _DELIMITERS:
-        parsed = list(_rows(lines, delimiter))
+def read_delimited(file: DataFile, find_header: HeaderFinder) -> CellTable | None:
+    """Try each delimiter until a header shows, and read the table below it. None if none does."""
+    lines, width = first_lines(file), None
+    for candidate in _DELIMITERS:
+        parsed = list(_rows(lines, candidate))
         rows = [row for row, _ in parsed]
-        index = find_header(rows)
-        if index is None:
-            continue
-        # A delimiter at the end of every data line adds a column that the header lacks.
-        head = rows[: index + 1]
-        below = [len(row) for row in rows[index + 1 :][:2]]
-        width = max(len(head[-1]) if head else 0, min(below, default=0))
-        opening = FileHead(delimiter, head, parsed[index][1] if head else 0, width)
-        if width > 1 and (not head or len(head[-1]) != 1 or min(below, default=0) > 1):
-            return opening
-        narrow = opening
-    return narrow
+        if (index := find_header(rows)) is not None:
+            delimiter, head = candidate, rows[: index + 1]
+            names, head_lines = parsed[index] if head else ([], 0)
+            # A delimiter at the end of every data line adds a column that the header lacks.
+            width = max(len(names), min(map(len, rows[index + 1 :][:2]), default=0))
+            if width > 1:
+                break
+    if width is None:
+        return None
+    columns, numbers, ragged = _split_body(file, delimiter, head_lines, width)
+    header = tuple(map(trimmed, fitted(names, width)))
+    table = CellTable(file.place, "line", numbers, file.stem, header, columns, delimiter, head)
+    if len(numbers) and columns[-1][-1].as_py().endswith("\n"):
+        raise _unclosed_quote(file.place, numbers[-1])
+    return (_with_ragged_rows(table, ragged) if ragged else table).without([EMPTY_ROW])
 
 
-def read_delimited(file: DataFile, opening: FileHead) -> CellTable:
-    """Read the table below the header."""
+def _split_body(
+    file: DataFile, delimiter: str, head_lines: int, width: int
+) -> tuple[tuple[pa.ChunkedArray, ...], Ints, dict[int, str]]:
+    """Return the columns and line numbers of the rows with `width` cells, and the other lines."""
     ragged: dict[int, str] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        ragged[row.number] = row.text
+        ragged[head_lines + row.number] = row.text
         return "skip"
 
-    names = [str(index) for index in range(opening.width)]
-    narrow = opening.width <= _NARROW_COLUMNS
+    names = [str(index) for index in range(width)]
+    narrow = width <= _NARROW_COLUMNS
     # Times and names repeat, so that a dictionary holds a long table in a fraction of its size.
     cell_type = pa.dictionary(pa.int32(), pa.string()) if narrow else pa.string()
+    size = _BLOCK_CHARACTERS if narrow else 16 * _BLOCK_CHARACTERS
+    blocks = _utf8_blocks(file, delimiter, head_lines, size)
+    try:
+        cells = pyarrow.csv.read_csv(
+            SimpleNamespace(closed=False, read=lambda _: next(blocks, b"")),
+            # Without threads a ragged row knows its number. A character takes up to four bytes.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=4 * size),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, cell_type)),
+        )
+    except pa.ArrowInvalid as error:
+        remedy = "Look for a quotation mark that is never closed."
+        raise file.damaged("cannot be split into rows", error, remedy) from error
+    numbers = np.arange(len(cells) + len(ragged), dtype=np.int32) + head_lines + 1
+    return tuple(cells.columns), np.delete(numbers, [at - head_lines - 1 for at in ragged]), ragged
+
+
+def _utf8_blocks(file: DataFile, delimiter: str, head_lines: int, size: int) -> Iterator[bytes]:
+    """Yield the text below the header, without the spaces that would hide an opening quote."""
+    spaced_quote = re.compile(f'(?<=[\n{re.escape(delimiter)}]) +"(?=[^"\n]*")')
     with file.open() as stream:
         text = io.TextIOWrapper(stream, file.encoding)
-        for _ in range(opening.head_lines):
+        for _ in range(head_lines):
             text.readline()
-        try:
-            cells = pyarrow.csv.read_csv(
-                _Utf8Body(text, opening.delimiter),
-                # Without threads a ragged row knows its number.
-                pyarrow.csv.ReadOptions(
-                    column_names=names,
-                    use_threads=False,
-                    block_size=_BLOCK_BYTES if narrow else 16 * _BLOCK_BYTES,
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=opening.delimiter,
-                    newlines_in_values=True,
-                    ignore_empty_lines=False,
-                    invalid_row_handler=set_aside,
-                ),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, cell_type)),
-            )
-        except pa.ArrowInvalid as error:
-            remedy = "Look for a quotation mark that is never closed."
-            raise file.damaged("cannot be split into rows", error, remedy) from error
-    lines = np.arange(len(cells) + len(ragged), dtype=np.int32) + opening.head_lines + 1
-    lines = np.delete(lines, np.array([*ragged], int) - 1)
-    header = tuple(map(trimmed, fitted((opening.head or [[]])[-1], opening.width)))
-    columns, delimiter = tuple(cells.columns), opening.delimiter
-    table = CellTable(
-        file.place, "line", lines, file.stem, header, columns, delimiter, opening.head
-    )
-    if len(cells) and cells.columns[-1][-1].as_py().endswith("\n"):
-        raise _unclosed_quote(file.place, lines[-1])
-    if ragged:
-        texts = {number + opening.head_lines: text for number, text in ragged.items()}
-        table = _with_ragged_rows(table, texts)
-    return without_empty_rows(table)
-
-
-class _Utf8Body(io.RawIOBase):
-    """The rest of a text as UTF-8, without the spaces that would hide an opening quote."""
-
-    def __init__(self, text: io.TextIOWrapper, delimiter: str) -> None:
-        self._text = text
-        self._spaced_quote = re.compile(f'(?<=[\n{re.escape(delimiter)}]) +"(?=[^"\n]*")')
-        self._delimiter = delimiter
-        # An empty line at the end keeps Arrow from refusing a file with no rows.
-        self._ending = b"\n"
-        self._waiting = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        if not self._waiting:
-            part = self._text.read(size - 2**16) + self._text.readline(2**14)
-            if f'{self._delimiter} "' in part:
-                part = self._spaced_quote.sub('"', part)
-            self._waiting = part.encode()
-        if not self._waiting:
-            self._waiting, self._ending = self._ending, b""
-        block, self._waiting = self._waiting[:size], self._waiting[size:]
-        return block
+        while block := text.read(size - 2**16) + text.readline(2**14):
+            yield (spaced_quote.sub('"', block) if f'{delimiter} "' in block else block).encode()
+    # An empty line at the end keeps Arrow from refusing a file with no rows.
+    yield b"\n"
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
     """Each row with the number of its last line, as far as `lines` can be split."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
+    with contextlib.suppress(csv.Error):
         for row in reader:
             yield row, reader.line_num
-    except csv.Error:
-        return
 
 
 def _unclosed_quote(place: str, line: int) -> InputError:
@@ -182,6 +140,5 @@ def _with_ragged_rows(table: CellTable, texts: dict[int, str]) -> CellTable:
         pa.chunked_array([*column.chunks, pa.array(cells, column.type)])
         for column, cells in zip(table.columns, zip(*rows, strict=True), strict=True)
     )
-    return replace(
-        table, columns=columns, lines=np.append(table.lines, np.array([*texts], np.int32))
-    )
+    lines = np.append(table.lines, np.array([*texts], np.int32))
+    return replace(table, columns=columns, lines=lines)

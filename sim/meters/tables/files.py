@@ -65,6 +65,10 @@ class DataFile:
         with _reading(self.place, self.code_page), self.opener() as stream:
             yield stream
 
+    def check_size(self, size_bytes: int, limit_bytes: int) -> None:
+        """Refuse content that unpacks to too much, in itself or for a file of this size."""
+        limits.check_decompressed(self.place, size_bytes, self.packed_bytes, limit_bytes)
+
     def chunks(self, limit_bytes: int) -> Iterator[bytes]:
         """The decompressed bytes, refused as soon as they pass `limit_bytes`."""
         limits.check_bytes(self.place, self.packed_bytes, limit_bytes)
@@ -72,7 +76,7 @@ class DataFile:
         with self.open() as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 size_bytes += len(chunk)
-                limits.check_decompressed(self.place, size_bytes, self.packed_bytes, limit_bytes)
+                self.check_size(size_bytes, limit_bytes)
                 yield chunk
 
     def text(self, limit_bytes: int) -> str:
@@ -195,16 +199,12 @@ def _archive_files(
                 ) from error
 
     names = list(by_name) if len(by_name) == 1 else _data_names(list(by_name), place, notes)
-    return [
-        DataFile(
-            f"{place}/{printable(name)}",
-            PurePosixPath(name).name,
-            by_name[name].compress_size,
-            partial(open_member, name),
-            code_page,
-        )
-        for name in names
-    ]
+    files = []
+    for name in names:
+        inner_place, size_bytes = f"{place}/{printable(name)}", by_name[name].compress_size
+        opener = partial(open_member, name)
+        files.append(DataFile(inner_place, PurePosixPath(name).name, size_bytes, opener, code_page))
+    return files
 
 
 def _data_names(names: list[str], place: str, notes: InputNotes) -> list[str]:

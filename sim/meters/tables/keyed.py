@@ -13,7 +13,7 @@ from sim.meters.findings import InputNotes
 from sim.meters.tables.files import files_in
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.reading import read_only_table
-from sim.meters.tables.table import CellTable, Rows, as_key, without_repeats
+from sim.meters.tables.table import CellTable, Rows, as_key
 from sim.scenario.names import suggest
 from sim.text.wording import listed, printable, quoted, shown
 
@@ -45,7 +45,7 @@ class KeyedTable:
                 f"Name each {self.index} in a column so headed.",
                 code="no-name-column",
             )
-        table = without_repeats(table)
+        table = table.without(table.head)
         columns = self._columns(table, notes)
         names = pd.Index(self._names(table, columns.pop(self.index)), name=self.index)
         numeric = {key: at for key, at in columns.items() if key not in self.text_keys}
@@ -62,36 +62,25 @@ class KeyedTable:
     def _columns(self, table: CellTable, notes: InputNotes) -> dict[str, int]:
         headers = [*map(as_key, table.header)]
         columns: dict[str, int] = {}
-        for at, key in enumerate(headers):
+        for at, (name, key) in enumerate(zip(table.header, headers, strict=True)):
             if key in columns:
                 message = f"{table.place} has two columns {quoted(key)}. Delete one."
                 raise InputError(message, code="duplicate-column")
+            near = difflib.get_close_matches(key, self.keys, n=1, cutoff=0.75)
             if key in (self.index, *self.keys):
                 columns[key] = at
             elif not key:
                 if any(table.distinct(at)[0]):
-                    raise InputError(
-                        f"{table.place}: column {at + 1} has values but no header. "
-                        "Name or delete it.",
-                        code="unnamed-column",
-                    )
-            elif intended := self._intended(key, headers):
-                message = (
-                    f"{table.place} has an unknown column {quoted(key)}. Rename or delete it. "
-                    f"{suggest(intended, self.keys)}"
-                )
-                raise InputError(message, code="unknown-column", meant=intended)
+                    fault = f"column {at + 1} has values but no header. Name or delete it."
+                    raise InputError(f"{table.place}: {fault}", code="unnamed-column")
+            elif intended := near[0] if near else self.intended_key(key, headers):
+                message = f"{table.place} has an unknown column {quoted(key)}. Rename or delete it."
+                hint = suggest(intended, self.keys)
+                raise InputError(f"{message} {hint}", code="unknown-column", meant=intended)
             else:
-                message = (
-                    f"Did not use the column {quoted(table.header[at])} of {self.title}: "
-                    "it is not one of the keys."
-                )
-                notes.add("unused-columns", message, columns=[table.header[at]])
+                unused = f"Did not use the column {quoted(name)} of {self.title}"
+                notes.add("unused-columns", f"{unused}: it is not one of the keys.", columns=[name])
         return columns
-
-    def _intended(self, header: str, headers: list[str]) -> str | None:
-        near = difflib.get_close_matches(header, self.keys, n=1, cutoff=0.75)
-        return near[0] if near else self.intended_key(header, headers)
 
     def _names(self, table: CellTable, column: int) -> list[str]:
         names, codes = table.names(column)

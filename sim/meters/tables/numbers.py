@@ -9,13 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scheduling.arrays import Floats
-from sim.meters.tables.spellings import SPELLINGS
-from sim.meters.tables.table import PADDING, CellTable
+from sim.meters.tables.table import MISSING, PADDING, CellTable
 from sim.text.wording import quoted
 
 LARGEST_VALUE = 1e15
 """No meter counts further, and sums of squares stay far from overflow."""
-_MISSING = ("", *SPELLINGS["missing"].split())
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d\s'’]*)?(?:[.,]\d{3})*(?:[.,]\d*)?(?<=[\d.])(?:[eE][-+]?\d+)?")
 _GROUP_MARKS = {".": ",", ",": "."}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -43,11 +41,6 @@ def read_numbers(
     return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
 
 
-def is_missing(cell: str) -> bool:
-    """Whether a cell is empty, or says that its value is missing."""
-    return cell.strip(PADDING).lower() in _MISSING
-
-
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return _NUMBER.fullmatch(cell.strip(PADDING)) is not None
@@ -60,12 +53,10 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
 
 def _plain_floats(column: pa.ChunkedArray) -> Floats:
     values = np.empty(len(column))
-    first = 0
-    for chunk in column.chunks:
-        cells = chunk if is_numeric(column) else chunk.cast(pa.string())
-        floats = cells.cast(pa.float64(), safe=False)
-        values[first : first + len(chunk)] = floats.to_numpy(zero_copy_only=False)
-        first += len(chunk)
+    for first in range(0, len(column), _ROWS_AT_ONCE):
+        cells = column[first : first + _ROWS_AT_ONCE]
+        cells = cells if is_numeric(cells) else cells.cast(pa.string())
+        values[first : first + len(cells)] = cells.cast(pa.float64(), safe=False)
     return values
 
 
@@ -76,7 +67,7 @@ def _texts(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
             text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
         text = pc.utf8_trim(text, PADDING)
-        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), None, text)
+        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
 
 
 def _pattern(mark: str) -> str:
@@ -90,9 +81,7 @@ def _find_decimal_mark(
     """The mark of the first number that fits only one, else the usual one for the delimiter."""
     doubtful = None
     unmarked = False
-    for index in columns:
-        if is_numeric(table.columns[index]):
-            continue
+    for index in (at for at in columns if not is_numeric(table.columns[at])):
         for first, text in _texts(table.columns[index]):
             point, comma = (pc.match_substring_regex(text, _pattern(mark)) for mark in ".,")
             row = pc.index(pc.xor(point, comma), True).as_py()
@@ -111,11 +100,8 @@ def _find_decimal_mark(
         return usual
     likelier = "," if ("," in cell) != unmarked else "."
     if ask:
-        ask(
-            f"{table.at(row)}: {quoted(cell)} may have a decimal mark or a thousands separator, "
-            "and no other number tells which.",
-            likelier,
-        )
+        doubt = "may have a decimal mark or a thousands separator, and no other number tells which."
+        ask(f"{table.at(row)}: {quoted(cell)} {doubt}", likelier)
     return likelier
 
 

@@ -1,10 +1,11 @@
 """A table of cells that remembers where each row came from."""
 
 import re
+import tomllib
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from importlib import resources
 
 import numpy as np
 import pyarrow as pa
@@ -12,18 +13,19 @@ import pyarrow.compute as pc
 
 from scheduling.arrays import Flags, Ints
 from sim.meters.readings import FileRows
-from sim.text import limits
 from sim.text.spreadsheet import unguarded
 from sim.text.wording import quoted
 
 Rows = Sequence[Sequence[str]]
+EMPTY_ROW = ()
 HeaderFinder = Callable[[Rows], int | None]
 """Given a file's first rows, the index of the one that names the columns."""
-HEADER_SEARCH_ROWS = 100
 _SAMPLED_RUNS, _SAMPLED_ROWS = 10, 200
 # How exports keep a spreadsheet from rounding a long number.
-_KEPT_AS_TEXT = re.compile(r"'(\d{8,})|=\"(\w*)\"")
+_KEPT_AS_TEXT = re.compile(r"^'(\d{8,})$|^=\"(\w+)\"$")
 PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\x1a"
+SPELLINGS = tomllib.loads((resources.files(__package__) / "spellings.toml").read_text("utf-8"))
+MISSING = ("", *SPELLINGS["missing"].split())
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,17 @@ class CellTable(FileRows):
         columns = tuple(column.filter(mask) for column in self.columns)
         return replace(self, columns=columns, lines=self.lines[keep])
 
+    def without(self, unwanted: Rows) -> "CellTable":
+        """Drop the rows that equal one of `unwanted`, whatever their letter case and padding."""
+        drop = np.zeros(len(self.lines), bool)
+        for row in set(map(tuple, unwanted)):
+            alike = np.ones_like(drop)
+            for column, cell in zip(self.columns, fitted(row, len(self.header)), strict=True):
+                if alike.any():
+                    alike &= _equals(column, cell)
+            drop |= alike
+        return self.where(~drop)
+
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """Return the distinct trimmed texts of a column, and each row's index into them."""
         values, codes = distinct_values(self.columns[column])
@@ -55,24 +68,30 @@ class CellTable(FileRows):
         index = [merged.setdefault(_text(value), len(merged)) for value in values.to_pylist()]
         return list(merged), np.array(index, np.int32)[codes]
 
+    def flags(self, column: int, test: Callable[[str], bool]) -> Flags:
+        """Flag the rows whose text in `column` passes `test`."""
+        texts, codes = self.distinct(column)
+        return np.array([*map(test, texts)], bool)[codes]
+
     def cells(self, rows: Ints) -> list[list[str]]:
         """The trimmed texts of a few rows."""
         columns = (map(_text, column.take(rows).to_pylist()) for column in self.columns)
         return [*map(list, zip(*columns, strict=True))]
 
     def sample(self, column: int) -> list[str]:
-        """Some of the different trimmed texts of a column, from all parts of the table."""
-        if column in self._samples:
-            return self._samples[column]
-        cells = self.columns[column]
-        stride = max(_SAMPLED_ROWS, len(cells) // _SAMPLED_RUNS)
-        found: dict[str, None] = {}
-        for first in range(0, len(cells), stride):
-            run = cells.slice(first, _SAMPLED_ROWS)
-            if pa.types.is_dictionary(run.type):
-                run = run.cast(run.type.value_type)
-            found |= dict.fromkeys(map(_text, run.unique()[:50].to_pylist()))
-        return self._samples.setdefault(column, list(found))
+        """Some of the different texts of a column, from all parts of the table. None is missing."""
+        if column not in self._samples:
+            cells = self.columns[column]
+            found: dict[str, None] = {}
+            for first in range(0, len(cells), max(_SAMPLED_ROWS, len(cells) // _SAMPLED_RUNS)):
+                run = _decoded(cells.slice(first, _SAMPLED_ROWS))
+                found |= dict.fromkeys(map(_text, run.unique()[:50].to_pylist()))
+            self._samples[column] = [cell for cell in found if not is_missing(cell)]
+        return self._samples[column]
+
+    def is_blank(self, column: int) -> bool:
+        """Whether no cell of a column holds a value."""
+        return not self.sample(column) and bool(self.flags(column, is_missing).all())
 
     def names(self, column: int) -> tuple[list[str], Ints]:
         """Like `distinct`, for a column of names, none of which may be empty."""
@@ -82,13 +101,9 @@ class CellTable(FileRows):
             raise self.error(np.argmax(codes == names.index("")), "empty-name", fault)
         if not self.delimiter:
             return names, codes
-        plain, index = np.unique(np.array([*map(_bare_name, names)], object), return_inverse=True)
+        bare = [_KEPT_AS_TEXT.sub(r"\1\2", name) for name in names]
+        plain, index = np.unique(np.array([*map(unguarded, bare)], object), return_inverse=True)
         return plain.tolist(), index.astype(np.int32)[codes]
-
-
-def _bare_name(cell: str) -> str:
-    match = _KEPT_AS_TEXT.fullmatch(cell)
-    return (match and (match[1] or match[2])) or unguarded(cell)
 
 
 def coded_column(texts: Sequence[str], codes: Ints) -> pa.ChunkedArray:
@@ -100,6 +115,11 @@ def coded_column(texts: Sequence[str], codes: Ints) -> pa.ChunkedArray:
 def fitted(row: Sequence[str], width: int) -> list[str]:
     """Cut `row` to `width` cells, or pad it with empty ones."""
     return [*row, *[""] * width][:width]
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that its value is missing."""
+    return cell.strip(PADDING).lower() in MISSING
 
 
 def trimmed(text: str) -> str:
@@ -121,12 +141,10 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """The different values of a column, null among them, and each row's index into them."""
     if not len(column):
         return pa.array([], pa.string()), np.empty(0, np.int32)
-    if pa.types.is_dictionary(column.type) and column.null_count:
-        column = column.cast(column.type.value_type)
-    if not pa.types.is_dictionary(column.type):
-        column = column.dictionary_encode(null_encoding="encode")
-    else:
+    if pa.types.is_dictionary(column.type) and not column.null_count:
         column = column.unify_dictionaries()
+    else:
+        column = _decoded(column).dictionary_encode(null_encoding="encode")
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in column.chunks])
     values = column.chunk(0).dictionary
     used = np.zeros(len(values), bool)
@@ -136,43 +154,8 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
 
 
-def without_empty_rows(table: CellTable) -> CellTable:
-    """Drop the rows in which every cell is empty. `table` must hold only text."""
-    return _without(table, [()])
-
-
-def without_repeats(table: CellTable) -> CellTable:
-    """`table` without repeats of its title and header rows."""
-    return _without(table, table.head)
-
-
-def _without(table: CellTable, unwanted: Rows) -> CellTable:
-    width = len(table.header)
-    drop = np.zeros(len(table.lines), bool)
-    for row in set(map(tuple, unwanted)):
-        cells = fitted(row, width)
-        rows = np.flatnonzero(_equals(table.columns[0], cells[0]))
-        for column, cell in zip(table.columns[1:], cells[1:], strict=True):
-            if not len(rows):
-                break
-            rows = rows[_equals(column, cell)[rows]]
-        drop[rows] = True
-    return table.where(~drop)
-
-
-def table_from_rows(
-    place: str, name: str, rows: Rows, header_index: int, first_line: int = 1
-) -> CellTable:
-    """The table under `rows[header_index]`, for rows of any length. At -1 there is no header."""
-    head = rows[: header_index + 1]
-    filled = [index for index in range(header_index + 1, len(rows)) if any(rows[index])]
-    kept = [head[-1] if head else [], *(rows[index] for index in filled)]
-    limits.check_sheet_cells(place, len(kept) * max(map(len, kept)))
-    cells = list(zip_longest(*kept, fillvalue=""))
-    header = tuple(trimmed(column[0]) for column in cells)
-    columns = tuple(pa.chunked_array([column[1:]], pa.string()) for column in cells)
-    lines = np.array(filled, np.int32) + first_line
-    return without_empty_rows(CellTable(place, "row", lines, name, header, columns, head=head))
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
 
 
 def _equals(column: pa.ChunkedArray, cell: str) -> Flags:

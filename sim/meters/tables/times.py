@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sim.meters.readings import DAY_S, HOUR_S
-from sim.meters.tables.spellings import SPELLINGS
+from sim.meters.tables.table import SPELLINGS
 
 _MONTHS = {name: at for at, names in enumerate(SPELLINGS["months"], 1) for name in names.split()}
 _ZONE_HOURS = {
@@ -61,8 +61,7 @@ def parse_timestamp(text: str) -> tuple[WrittenDate, TimeOfDay | None] | None:
         return _EPOCH_DATE, TimeOfDay(round(days * DAY_S), None)
     year_first = _YEAR_FIRST.match(text) or _COMPACT.match(text)
     match = year_first or _YEAR_LAST.match(text)
-    date = _written_date(match.groups(), bool(year_first)) if match else None
-    if match is None or date is None:
+    if match is None or (date := _written_date(match.groups(), bool(year_first))) is None:
         return None
     rest = text[match.end() :].lstrip("t ,_-").removeprefix("at ")
     if not rest:
@@ -112,10 +111,8 @@ def range_starts(texts: Sequence[str]) -> list[str] | None:
     first = [*map(_range, texts[:_RANGES_COMPARED])] if texts and _range(texts[0]) else []
     clocks_s = [[*map(_clock_s, pair)] for pair in first if pair]
     lengths_s = Counter((end_s - start_s) % DAY_S for start_s, end_s in clocks_s)
-    if (
-        len({end_s for _, end_s in clocks_s}) <= 2
-        or 3 * max(lengths_s.values()) < len(clocks_s) + 3
-    ):
+    ends_s = {end_s for _, end_s in clocks_s}
+    if len(ends_s) <= 2 or 3 * max(lengths_s.values()) < len(clocks_s) + 3:
         return None
     starts = [pair[0] for pair in map(_range, texts) if pair]
     return starts if len(starts) == len(texts) else None
@@ -134,10 +131,8 @@ def _range(text: str) -> tuple[str, str] | None:
     text = _plain(text)
     for joint in reversed([*_RANGE_JOINT.finditer(text)]):
         pair = text[: joint.start()], text[joint.end() :]
-        if all(
-            re.search(r"\d[:h]\d\d", one) and (parse_timestamp(one) or parse_clock(one))
-            for one in pair
-        ):
+        timed = all(re.search(r"\d[:h]\d\d", end) for end in pair)
+        if timed and all(parse_timestamp(end) or parse_clock(end) for end in pair):
             return pair
     return None
 

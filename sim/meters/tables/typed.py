@@ -1,12 +1,6 @@
-"""Tables whose cells have types: Parquet files, DataFrames and xlsx workbooks."""
+"""Tables whose cells have types: Parquet files and DataFrames."""
 
 import contextlib
-import datetime
-import io
-import warnings
-import zipfile
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,10 +22,11 @@ _UNNAMED_INDEX = "__index_level_"
 
 def read_parquet(file: DataFile) -> CellTable:
     """All columns of a Parquet file, a stored index among them."""
-    content = pa.BufferReader(b"".join(file.chunks(limits.DECOMPRESSED_BYTES)))
+    limit_bytes = limits.DECOMPRESSED_BYTES
+    content = pa.BufferReader(b"".join(file.chunks(limit_bytes)))
     try:
         metadata = pyarrow.parquet.read_metadata(content)
-        _check_size(file, _decoded_bytes(metadata))
+        file.check_size(_decoded_bytes(metadata), limit_bytes)
         readings_a_row = max(1, metadata.num_columns // _MOST_COLUMNS_A_READING)
         limits.check_home_steps(file.place, readings_a_row, metadata.num_rows)
         schema = metadata.schema.to_arrow_schema()
@@ -41,7 +36,7 @@ def read_parquet(file: DataFile) -> CellTable:
         text = [field.name for field in schema if field.type in _TEXT_TYPES]
         cells = pyarrow.parquet.ParquetFile(content, read_dictionary=text).read()
         # The metadata give the length of a repeated text only once.
-        _check_size(file, sum(map(_text_bytes, cells.columns)))
+        file.check_size(sum(map(_text_bytes, cells.columns)), limit_bytes)
     except (pa.ArrowException, OSError) as error:
         raise file.damaged("is not a whole Parquet file", error, "Export it again.") from error
     kept = [
@@ -50,10 +45,6 @@ def read_parquet(file: DataFile) -> CellTable:
         if not name.startswith(_UNNAMED_INDEX) or pa.types.is_timestamp(column.type)
     ]
     return _typed_table(file.place, file.stem, kept, len(cells))
-
-
-def _check_size(file: DataFile, size_bytes: int) -> None:
-    limits.check_decompressed(file.place, size_bytes, file.packed_bytes, limits.DECOMPRESSED_BYTES)
 
 
 def _decoded_bytes(metadata: pyarrow.parquet.FileMetaData) -> int:
@@ -74,9 +65,8 @@ def _text_bytes(column: pa.ChunkedArray) -> int:
 
 
 def _unusable(place: str, header: str) -> InputError:
-    return InputError(
-        f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
-    )
+    message = f"{place}: column {quoted(header)} holds neither numbers, times nor text. Drop it."
+    return InputError(message, code="unusable-column")
 
 
 def frame_table(frame: pd.DataFrame) -> CellTable:
@@ -95,52 +85,6 @@ def frame_table(frame: pd.DataFrame) -> CellTable:
         for name, values in (*named, *frame.items())
     ]
     return _typed_table("The DataFrame", "home", columns, len(frame))
-
-
-def read_sheets(file: DataFile) -> Iterator[tuple[str, list[list[str]]]]:
-    """The name and the rows of each sheet that is not empty, with every cell as text."""
-    import openpyxl
-
-    content = io.BytesIO(b"".join(file.chunks(limits.DOCUMENT_BYTES)))
-    try:
-        with zipfile.ZipFile(content) as archive:
-            size_bytes = sum(member.file_size for member in archive.infolist())
-        limits.check_decompressed(file.place, size_bytes, file.packed_bytes, limits.DOCUMENT_BYTES)
-        with warnings.catch_warnings():
-            # openpyxl warns about styles and extensions, which do not bear on the values.
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            sheets = [(sheet.title, _sheet_rows(file.place, sheet)) for sheet in book.worksheets]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of its several parsers through.
-        remedy = "Save it again as xlsx or CSV."
-        raise file.damaged("is not a readable xlsx workbook", error, remedy) from error
-    return ((title, rows) for title, rows in sheets if any(map(any, rows)))
-
-
-def _sheet_rows(place: str, sheet: Any) -> list[list[str]]:
-    # Some programs declare a sheet smaller than it is, which would cut rows off.
-    sheet.reset_dimensions()
-    rows, cells = [], 0
-    for row in sheet.iter_rows():
-        cells += max(len(row), 1)
-        limits.check_sheet_cells(place, cells)
-        rows.append([_cell_text(cell) for cell in row])
-    return rows
-
-
-def _cell_text(cell: object) -> str:
-    value, shown_as = getattr(cell, "value", None), getattr(cell, "number_format", None) or ""
-    if value is None:
-        return ""
-    if isinstance(value, datetime.timedelta):
-        minutes = round(value.total_seconds() / 60)
-        return f"{minutes // 60}:{minutes % 60:02}"
-    # A name typed as 007 is stored as 7 with the format 000.
-    if isinstance(value, int) and set(shown_as) == {"0"}:
-        return str(value).zfill(len(shown_as))
-    return str(value)
 
 
 def _arrow(values: pd.Series | pd.Index) -> pa.ChunkedArray:
