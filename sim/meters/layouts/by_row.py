@@ -1,5 +1,6 @@
 """Columns that describe each row's reading: its channel, meter, unit and quality."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,6 @@ import pandas as pd
 from scheduling.arrays import Flags, Ints
 from sim.meters.layouts.by_column import Column, ColumnMapping, by_vendor, circuits_as_import
 from sim.meters.layouts.roles import quoted_list
-from sim.meters.layouts.sensors import choose_sensors
 from sim.meters.layouts.timed_table import TimedTable
 from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning, words
 from sim.meters.tables.table import is_missing, normalised
@@ -90,7 +90,7 @@ def split_by_channel(
         offered = [text for distinct in texts for text in distinct[:_MOST_CHANNELS]]
         raise timed.no_column(unmet[0].name, unmet[0].quantity, offered)
     if sensors and not mappings:
-        found, unknown, idle = choose_sensors(timed, found, unknown)
+        found, unknown, idle = _choose_sensors(timed, found, unknown)
         unused += idle
     if unknown:
         _ask_about(timed, channels[-1], found, unknown)
@@ -117,6 +117,34 @@ def _with_cells(column: Column, name: str, cells: list[ParsedName], lone: bool) 
         power=column.power or any(cell.power for cell in cells),
         rest=tuple(word for cell in cells for word in cell.rest),
     )
+
+
+def _choose_sensors(
+    timed: TimedTable, found: list[Column], unknown: list[Column]
+) -> tuple[list[Column], list[Column], list[str]]:
+    """Sort sensors into those to use, those in doubt and unused names. Counters are preferred."""
+    sensors = found + unknown
+    idle = []
+    if not all(sensor.power for sensor in sensors):
+        idle = [sensor.name for sensor in sensors if sensor.power]
+        found = [sensor for sensor in found if not sensor.power]
+        unknown = [sensor for sensor in unknown if not sensor.power]
+    if len(sensors) == len(unknown) == 1:
+        message = (
+            f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
+            "If it counts something else, name it in data.columns."
+        )
+        timed.note("only-sensor", message)
+        return [replace(unknown[0], quantity="import")], [], []
+    # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
+    stems, meters = set(), []
+    for sensor in found:
+        rest = " ".join(sensor.rest)
+        stems.add((sensor.quantity, re.sub(r"\d+", "0", rest)))
+        meters.append(replace(sensor, meter=" ".join(re.findall(r"\d+", rest))))
+    if len(stems) > len(dict(stems)) or len({meter.channel for meter in meters}) < len(meters):
+        return [], meters + unknown, idle
+    return meters, unknown, idle
 
 
 def _ask_about(timed: TimedTable, at: int, found: list[Column], unknown: list[Column]) -> None:

@@ -10,7 +10,7 @@ from sim.meters.layouts.columns import read_table
 from sim.meters.layouts.file_names import FileOrigin, file_origins
 from sim.meters.layouts.green_button import read_green_button
 from sim.meters.layouts.headers import find_header
-from sim.meters.layouts.nem12 import latest_versions, nem12_opening, read_nem12
+from sim.meters.layouts.nem12 import read_nem12
 from sim.meters.readings import ReadingBatch
 from sim.meters.tables.delimited import HEADER_SEARCH_ROWS, first_lines
 from sim.meters.tables.files import DataFile
@@ -24,17 +24,12 @@ def read_files(files: Sequence[DataFile], log: ImportLog) -> list[ReadingBatch]:
     folders = [PurePath(file.place).parent.name for file in files]
     origins = file_origins([file.stem for file in files], folders, log)
     # A day of one NEM12 file may be revised in another, so those are all read first.
-    days = {
-        file.place: read_nem12(file, opening, log)
-        for file in files
-        if file.kind == "text" and (opening := nem12_opening(first_lines(file)))
-    }
-    revised = latest_versions(days, log)
+    nem12 = read_nem12(files, log)
     batches = []
     for file, origin in zip(files, origins, strict=True):
         if file.encoding_doubt:
             log.note(file.place, "encoding-guessed", file.encoding_doubt)
-        read = revised[file.place] if file.place in revised else _read_file(file, origin, log)
+        read = nem12[file.place] if file.place in nem12 else _read_file(file, origin, log)
         # Usage points are numbered within one feed, so a home is named after its file instead.
         home = origin.home if file.kind == "xml" else None
         batches += join_two_services(read, home, log)

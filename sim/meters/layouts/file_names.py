@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sim.meters.import_log import ImportLog
 from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning
@@ -16,12 +16,11 @@ _LONGEST_MARK = 4
 _SURE_KINDS = {*QUANTITIES, "circuit", "tariff", "phase", "fuel", "electricity"}
 
 
-@dataclass(frozen=True)
-class FileOrigin:
+class FileOrigin(NamedTuple):
     """What a file's name says: the home, unless the file names it, and the channel."""
 
     home: str
-    meaning: ParsedName = field(default_factory=ParsedName)
+    meaning: ParsedName = ParsedName()
 
 
 def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -> list[FileOrigin]:
@@ -35,9 +34,7 @@ def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -
     ways = {name: {name: ""} if name in apart else _splits(name) for name in undated}
     shared = Counter(stem for stems_of_name in ways.values() for stem in stems_of_name)
     splits = [max(ways[name].items(), key=lambda way: shared[way[0]]) for name in undated]
-    marks: dict[str, set[str]] = defaultdict(set)
-    for stem, mark in splits:
-        marks[stem].add(mark.casefold())
+    mark_counts = Counter(stem for stem, _ in {(stem, mark.casefold()) for stem, mark in splits})
     # In a series of names such as T1 to T40, T1 to T4 are homes and not tariffs.
     unmarked = [stem for stem, mark in splits if not mark]
     numbered = {re.sub(r"\d", "", stem) for stem in unmarked if stem[-1:].isdigit()}
@@ -45,7 +42,7 @@ def file_origins(names: Sequence[str], folders: Sequence[str], log: ImportLog) -
     for name, (stem, mark) in zip(undated, splits, strict=True):
         # T1, L2 or "high" alone may as well tell homes apart, so those files keep their names.
         short = mark and not kinds(mark, "series") & _SURE_KINDS and "phase" not in mark.lower()
-        differs = len(marks[stem]) > 1 and not (short and re.sub(r"\d", "", name) in numbered)
+        differs = mark_counts[stem] > 1 and not (short and re.sub(r"\d", "", name) in numbered)
         stems.append(stem if differs and not short else name)
         meanings.append(meaning(mark) if differs else ParsedName())
         if differs and not short and stem:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
+import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
 from scheduling.arrays import Floats
@@ -200,12 +201,9 @@ def _zone(entries: list[_FeedEntry], first_s: int, log: ImportLog) -> Zone:
     # The top four bits of a rule are its month.
     begin, end = (rules.integer(name, 2**32, 16) >> 28 for name in ("dstStartRule", "dstEndRule"))
     year = int(np.clip(1970 + first_s / (365.25 * 86400), 1970, 2200))
-    month_ends, wanted = [], []
-    for month in range(1, 13):
-        next_month = datetime.datetime(year + month // 12, month % 12 + 1, 1)
-        month_ends.append(next_month - datetime.timedelta(hours=1))
-        is_summer = (month - begin) % 12 < (end - begin) % 12
-        wanted.append(datetime.timedelta(seconds=standard_s + saving_s * is_summer))
+    month_ends = pd.date_range(f"{year}-01-31 23:00", periods=12, freq="ME").to_pydatetime()
+    in_summer = [(month - begin) % 12 < (end - begin) % 12 for month in range(1, 13)]
+    wanted = [datetime.timedelta(seconds=standard_s + saving_s * summer) for summer in in_summer]
     for zone in all_zones():
         if [zone.utcoffset(moment) for moment in month_ends] == wanted:
             message = f"its clock rules are those of {zone}, taken as the time zone."

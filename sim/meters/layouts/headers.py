@@ -1,10 +1,9 @@
 """Finding the header of a table of readings, and joining one that takes several rows."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, compress
 
-from sim.meters.layouts.vendors import VENDORS
-from sim.meters.layouts.vocabulary import is_time, meaning
+from sim.meters.layouts.vocabulary import VENDORS, is_time, meaning
 from sim.meters.tables.numbers import is_number
 from sim.meters.tables.table import Rows, as_key, fitted, is_missing, trimmed
 from sim.meters.tables.times import is_timestamp
@@ -42,11 +41,8 @@ def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | Non
     if ranked:
         return min(ranked)[-1]
     by_position = any(isinstance(column, int) for column in time_columns)
-    readings = [
-        index
-        for index, is_dated in zip(filled, dated, strict=True)
-        if (is_dated or by_position) and any(map(is_number, _outer_cells(rows[index])))
-    ]
+    timed = filled if by_position else compress(filled, dated)
+    readings = [index for index in timed if any(map(is_number, _outer_cells(rows[index])))]
     return readings[0] - 1 if len(readings) > 1 else None
 
 

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
 from sim.meters.layouts.blocks import IntervalBlock, merge_blocks
 from sim.meters.readings import DAY_S, HOUR_S, Channel, Quantity, ReadingBatch
+from sim.meters.tables.delimited import first_lines
 from sim.meters.tables.files import DataFile
 from sim.meters.tables.table import PADDING
 from sim.meters.timeline.zones import fixed_zone
@@ -30,6 +31,7 @@ _OPENING = re.compile(
 )
 _DIRECTIONS: dict[str, Quantity] = {"E": "import", "B": "export"}
 _UNITS = {"WH": ("Wh", 0.001), "KWH": ("kWh", 1.0), "MWH": ("MWh", 1000.0)}
+_STEP_MINUTES = {str(minutes) for minutes in range(1, 1441) if 1440 % minutes == 0}
 _QUALITIES = frozenset("AEFNSV")
 # Spreadsheets and some retailers drop the empty cells that end a record.
 _SPARE_CELLS = [""] * 10
@@ -40,60 +42,61 @@ _IMPLIED = -1
 _Record = tuple[int, list[str]]
 
 
-def nem12_opening(lines: list[str]) -> tuple[int, str] | None:
-    """If `lines` begin a NEM file, return the index of its first record and its delimiter."""
-    matches = enumerate(map(_OPENING.match, lines))
-    return next(((index, match[1] or match[2]) for index, match in matches if match), None)
-
-
-def read_nem12(file: DataFile, opening: tuple[int, str], log: ImportLog) -> list[IntervalBlock]:
-    """Read the import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
-    blocks = []
-    passed_over = set()
-    fitted: dict[tuple[str, int], set[Channel]] = {}
-    for (line, stream), day in _days(file, opening, log):
-        home, suffix, unit = stream[1], stream[4].upper(), stream[7].upper()
-        if suffix[:1] not in _DIRECTIONS:
-            passed_over.add(suffix)
-            continue
-        if unit not in _UNITS or not home or not _divides_a_day(stream[8]):
-            message = (
-                f"{file.place}, line {line}: a 200 record needs an NMI, a unit of Wh, kWh or MWh, "
-                f"and minutes that divide a day; this has {quoted(','.join(stream[1:9]))}. "
-                "Correct it."
-            )
-            raise InputError(message, code="bad-200-record", line=line)
-        log.add_fact("Unit", _UNITS[unit][0])
-        blocks.append(_block(file.place, stream, day, log))
-        suffixes = re.findall(r"[EB]\w", stream[2].upper())
-        fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
-    if not blocks:
-        fault = "has no 300 records of import (E) or export (B). Ask for interval data."
-        raise InputError(f"{file.place} {fault}", code="no-readings")
-    if names := sorted(passed_over):
-        message = f"did not use {listed(names)}, being neither import (E) nor export (B)."
-        log.note(file.place, "unused-channels", message, names=names)
-    log.add_fact("Layout", "AEMO NEM12")
-    log.add_fact("Columns", "import from E channels; export from B channels")
-    log.add_fact("Interval label", "numbered from midnight")
-    return blocks + _unrecorded_days(file.place, blocks, fitted, log)
-
-
-def latest_versions(
-    files: dict[str, list[IntervalBlock]], log: ImportLog
-) -> dict[str, list[ReadingBatch]]:
-    """Return each file's readings, without the days that a later record in any file revises."""
-    latest: dict[tuple[str, Channel, int], int] = {}
-    for block in itertools.chain(*files.values()):
-        latest[_day_of(block)] = max(block.version, latest.get(_day_of(block), _IMPLIED))
+def read_nem12(files: Sequence[DataFile], log: ImportLog) -> dict[str, list[ReadingBatch]]:
+    """Read the NEM12 files among `files`, by place. A later record in any of them revises a day."""
+    days = {}
+    for file in files:
+        lines = first_lines(file) if file.kind == "text" else []
+        if opening := next(filter(None, map(_OPENING.match, lines)), None):
+            records = _records(file, lines.index(opening.string), opening[1] or opening[2])
+            days[file.place] = _read_days(file.place, records, log)
+    by_age = sorted(itertools.chain(*days.values()), key=lambda block: block.version)
+    latest = {_day_of(block): block.version for block in by_age}
     readings = {}
-    for place, blocks in files.items():
+    for place, blocks in days.items():
         kept = [block for block in blocks if block.version in (0, latest[_day_of(block)])]
         replaced = [block for block in blocks if 0 < block.version < latest[_day_of(block)]]
         sentence = "passed over {count} that a later UpdateDateTime replaces, on {days}."
         log.note_days(place, "superseded", sentence, _dates(replaced), "record")
         readings[place] = merge_blocks(kept, place, "line", fixed_zone(_MARKET_OFFSET_S))
     return readings
+
+
+def _read_days(place: str, records: Iterator[_Record], log: ImportLog) -> list[IntervalBlock]:
+    """Read the import (E) and export (B) of each NMI. Intervals of null quality are gaps."""
+    blocks = []
+    passed_over = set()
+    fitted: dict[tuple[str, int], set[Channel]] = {}
+    for (line, stream), day in _days(place, records, log):
+        home, suffix, unit = stream[1], stream[4].upper(), stream[7].upper()
+        if suffix[:1] not in _DIRECTIONS:
+            passed_over.add(suffix)
+            continue
+        if unit not in _UNITS or not home or stream[8].lstrip("0") not in _STEP_MINUTES:
+            message = (
+                f"{place}, line {line}: a 200 record needs an NMI, a unit of Wh, kWh or MWh, "
+                f"and minutes that divide a day; this has {quoted(','.join(stream[1:9]))}. "
+                "Correct it."
+            )
+            raise InputError(message, code="bad-200-record", line=line)
+        log.add_fact("Unit", _UNITS[unit][0])
+        blocks.append(_block(place, stream, day, log))
+        suffixes = re.findall(r"[EB]\w", stream[2].upper())
+        fitted.setdefault((home, blocks[-1].start_s[0]), set()).update(map(_channel, suffixes))
+    if not blocks:
+        fault = "has no 300 records of import (E) or export (B). Ask for interval data."
+        raise InputError(f"{place} {fault}", code="no-readings")
+    if names := sorted(passed_over):
+        message = f"did not use {listed(names)}, being neither import (E) nor export (B)."
+        log.note(place, "unused-channels", message, names=names)
+    log.add_fact("Layout", "AEMO NEM12")
+    log.add_fact("Columns", "import from E channels; export from B channels")
+    log.add_fact("Interval label", "numbered from midnight")
+    added = [*_unrecorded_days(blocks, fitted)]
+    sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
+    zeros = [day for day in added if day.energy_kwh[0] == 0]
+    log.note_days(place, "unconfigured-channel", sentence, _dates(zeros))
+    return blocks + added
 
 
 def _day_of(block: IntervalBlock) -> tuple[str, Channel, int]:
@@ -109,41 +112,27 @@ def _channel(suffix: str) -> Channel:
 
 
 def _unrecorded_days(
-    place: str,
-    blocks: list[IntervalBlock],
-    fitted: dict[tuple[str, int], set[Channel]],
-    log: ImportLog,
-) -> list[IntervalBlock]:
+    blocks: list[IntervalBlock], fitted: dict[tuple[str, int], set[Channel]]
+) -> Iterator[IntervalBlock]:
     """Make blocks for days with no record: gaps if NMIConfiguration lists them, else zeros."""
     recorded = {*map(_day_of, blocks)}
     examples: dict[str, dict[Channel, IntervalBlock]] = {}
     for block in blocks:
         examples.setdefault(block.home, {})[block.channel] = block
-    added = []
     for (home, midnight_s), channels in fitted.items():
         for channel, like in examples[home].items():
             if (home, channel, midnight_s) not in recorded:
                 lost = channel in channels or not channels
-                day = replace(
+                yield replace(
                     like,
                     start_s=like.start_s - like.start_s[0] + midnight_s,
                     energy_kwh=np.full(len(like.lines), np.nan if lost else 0.0),
                     estimated=np.zeros_like(like.estimated),
                     version=_IMPLIED,
                 )
-                added.append(day)
-    sentence = "a channel outside the day's NMIConfiguration is taken as zero on {days}."
-    zeros = [day for day in added if day.energy_kwh[0] == 0]
-    log.note_days(place, "unconfigured-channel", sentence, _dates(zeros))
-    return added
 
 
-def _divides_a_day(minutes: str) -> bool:
-    return re.fullmatch(r"0*[1-9][0-9]{0,3}", minutes) is not None and not 1440 % int(minutes)
-
-
-def _records(file: DataFile, opening: tuple[int, str]) -> Iterator[_Record]:
-    skipped, delimiter = opening
+def _records(file: DataFile, skipped: int, delimiter: str) -> Iterator[_Record]:
     text = file.text(limits.DOCUMENT_BYTES)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -154,20 +143,18 @@ def _records(file: DataFile, opening: tuple[int, str]) -> Iterator[_Record]:
             if reader.line_num > skipped and any(cells):
                 yield reader.line_num, cells + _SPARE_CELLS
     except csv.Error as error:
-        raise InputError(
-            f"{file.place}, line {reader.line_num} cannot be split into cells. "
-            "Look for a quotation mark above it that is never closed."
-        ) from error
+        remedy = f"Look for a quotation mark above line {reader.line_num} that is never closed."
+        raise file.damaged("cannot be split into cells", error, remedy) from error
 
 
 def _days(
-    file: DataFile, opening: tuple[int, str], log: ImportLog
+    place: str, records: Iterator[_Record], log: ImportLog
 ) -> Iterator[tuple[_Record, list[_Record]]]:
     """Yield each 200 record once for each of its days: a 300 record and its 400 records."""
     stream: _Record | None = None
     day: list[_Record] = []
     kind = ""
-    for line, cells in _records(file, opening):
+    for line, cells in records:
         kind = cells[0]
         if kind == "400" and day:
             day.append((line, cells))
@@ -176,7 +163,7 @@ def _days(
             yield stream, day
         day = []
         if kind == "250" or (kind == "100" and cells[1].upper() == "NEM13"):
-            message = f"{file.place} is NEM13, which has no intervals. Ask for NEM12 data."
+            message = f"{place} is NEM13, which has no intervals. Ask for NEM12 data."
             raise InputError(message, code="nem13")
         if kind == "200":
             stream = (line, cells)
@@ -184,7 +171,7 @@ def _days(
             day = [(line, cells)]
         elif kind not in ("100", "500", "900"):
             message = (
-                f"{file.place}, line {line}: a record {quoted(kind)} does not belong here in "
+                f"{place}, line {line}: a record {quoted(kind)} does not belong here in "
                 "NEM12. Delete the line, or download the file again."
             )
             raise InputError(message, code="stray-record", line=line)
@@ -192,7 +179,7 @@ def _days(
         yield stream, day
     if kind != "900":
         message = "the closing 900 record is missing, so the file may be cut short."
-        log.note(file.place, "no-end-record", message)
+        log.note(place, "no-end-record", message)
 
 
 def _block(place: str, stream: list[str], day: list[_Record], log: ImportLog) -> IntervalBlock:

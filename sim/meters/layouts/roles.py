@@ -1,16 +1,17 @@
 """Which columns hold the times and the homes, and which ones `data.columns` names."""
 
 import difflib
+import fnmatch
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from scheduling.arrays import Floats
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
-from sim.meters.layouts.vendors import Vendor
-from sim.meters.layouts.vocabulary import HOME_KINDS, home_kind, is_time, kinds, label_in, meaning
+from sim.meters.layouts.vocabulary import VENDORS, Vendor, is_time, kinds, label_in, meaning, terms
 from sim.meters.readings import DAY_S, QUANTITIES
 from sim.meters.tables.numbers import is_number, is_numeric, read_numbers
 from sim.meters.tables.table import CellTable, as_key, normalised
@@ -19,6 +20,7 @@ from sim.scenario.data_section import Role
 from sim.text.wording import listed, quoted
 
 BRACKETED_UNIT = r"\s*(?:[(\[]k?wh?[)\]])?"
+_HOME_KINDS = ("home", "premises", "connection", "meter")
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 
 
@@ -27,8 +29,16 @@ class TableContext:
     """A table, with the vendor's layout and the user's settings that help to read it."""
 
     table: CellTable
-    vendor: Vendor
     log: ImportLog
+
+    @cached_property
+    def vendor(self) -> Vendor:
+        """The first vendor whose `marks` are all among the headers, or else an unknown one."""
+        names, keys = [*map(normalised, self.table.header)], {*map(as_key, self.table.header)}
+        for vendor in VENDORS:
+            if all(mark in keys or fnmatch.filter(names, mark) for mark in vendor.marks):
+                return vendor
+        return Vendor()
 
     def note(self, code: str, sentence: str, **values: Any) -> None:
         """Add a note on this table."""
@@ -134,12 +144,12 @@ def time_columns(context: TableContext) -> list[int]:
     labels = [*map(label_in, table.header)]
     order = sorted(range(len(plain)), key=lambda at: ("start", None, "end").index(labels[at]))
     named = [at for at in order if is_time(table.header[at])]
-    likely = (at for at in order if at in named or _mentions_time(table.header[at]))
     found = _first_of_kinds(table, named)
-    if len(found) < 2 and not (found and time_kind(table, found[0]) == "timestamp"):
+    if not found or (len(found) == 1 and time_kind(table, found[0]) == "date"):
         if set(_CALENDAR[:4]) <= set(plain):
             return [plain.index(name) for name in _CALENDAR if name in plain]
-        found = _first_of_kinds(table, [*likely]) or found
+        likely = [at for at in order if at in named or _mentions_time(table.header[at])]
+        found = _first_of_kinds(table, likely) or found
     if not found:
         written = [at for at in range(min(len(plain), 12)) if not context.holds_numbers(at)]
         found = _first_of_kinds(table, written) or _first_of_kinds(table, [0]) or named[:1]
@@ -166,8 +176,7 @@ def _first_of_kinds(table: CellTable, columns: list[int]) -> list[int]:
 
 def time_kind(table: CellTable, column: int) -> str:
     """Classify a column as "timestamp", "date" or "time", or as "" if it is none of them."""
-    texts = [text for text in table.sample(column) if re.search(r"\d", text)]
-    texts = [text if parse_timestamp(text) else range_start(text) for text in texts]
+    texts = [range_start(text) for text in table.sample(column) if re.search(r"\d", text)]
     if stamps := [stamp for stamp in map(parse_timestamp, texts) if stamp]:
         timed = any(clock and clock.seconds % DAY_S for _, clock in stamps)
         return "timestamp" if timed else "date"
@@ -188,12 +197,14 @@ def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, i
             code="channel-as-home",
         )
     roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
-    given = (context.log.settings.columns or {}).keys() & roles
-    names = [name for role in given for name in context.mappings(role)]
+    names = [name for role in roles for name in context.mappings(role)]
     taken = {*times, *mapped, *(at for name in names for at in context.matches(name))}
-    by_kind: dict[str, list[int]] = {kind: [] for kind in HOME_KINDS}
-    for at, kind in enumerate(map(home_kind, table.header)):
-        if kind and at not in taken and (kind == "home" or _may_name_homes(table, at)):
+    by_kind: dict[str, list[int]] = {kind: [] for kind in _HOME_KINDS}
+    for at, name in enumerate(table.header):
+        # The header must be a word such as "Customer", with at most an "ID" or the like after it.
+        kind, *rest = [kind for kind, _ in terms(name, "columns")] or [""]
+        fits = kind in by_kind and set(rest) <= {"identifier"} and at not in taken
+        if fits and (kind == "home" or _may_name_homes(table, at)):
             by_kind[kind].append(at)
     exact = [at for at in by_kind["home"] if normalised(table.header[at]) == "home"]
     best = mapped or exact or next(filter(None, by_kind.values()), [])

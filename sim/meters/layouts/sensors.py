@@ -1,46 +1,15 @@
-"""Loggers such as Home Assistant, whose rows are the states of sensors that their owner named."""
+"""Correct the hourly rows that begin a Home Assistant download, which may be an hour early."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from scheduling.arrays import Ints
 from sim.meters.import_log import ImportLog
-from sim.meters.layouts.by_column import Column
-from sim.meters.layouts.roles import TableContext, quoted_list
 from sim.meters.readings import HOUR_S, ReadingBatch
 
 _LEAST_HOURS = 6
 _EXPORT_FIXED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
-
-
-def choose_sensors(
-    context: TableContext, found: list[Column], unknown: list[Column]
-) -> tuple[list[Column], list[Column], list[str]]:
-    """Sort sensors into those to use, those in doubt and unused names. Counters are preferred."""
-    sensors = found + unknown
-    idle = []
-    if not all(sensor.power for sensor in sensors):
-        idle = [sensor.name for sensor in sensors if sensor.power]
-        found = [sensor for sensor in found if not sensor.power]
-        unknown = [sensor for sensor in unknown if not sensor.power]
-    if len(sensors) == len(unknown) == 1:
-        message = (
-            f"took the only sensor, {quoted_list([unknown[0].name])}, as import from the grid. "
-            "If it counts something else, name it in data.columns."
-        )
-        context.note("only-sensor", message)
-        return [replace(unknown[0], quantity="import")], [], []
-    # Sensors whose names differ only in a number are meters that add up. Others are in doubt.
-    stems, meters = set(), []
-    for sensor in found:
-        rest = " ".join(sensor.rest)
-        stems.add((sensor.quantity, re.sub(r"\d+", "0", rest)))
-        meters.append(replace(sensor, meter=" ".join(re.findall(r"\d+", rest))))
-    if len(stems) > len(dict(stems)) or len({meter.channel for meter in meters}) < len(meters):
-        return [], meters + unknown, idle
-    return meters, unknown, idle
 
 
 def shift_hourly_rows(sensors: list[ReadingBatch], log: ImportLog) -> list[ReadingBatch]:

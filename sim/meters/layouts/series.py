@@ -76,12 +76,10 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
 def _by_header(timed: TimedTable, free: list[int]) -> tuple[list[Column], list[ColumnMapping]]:
     """Return the columns that a mapping or a header explains, and the mappings left for cells."""
     by_cell = timed.mappings("channel") or timed.mappings("value")
-    in_header, in_cells = [], []
-    for mapping in quantity_mappings(timed):
-        if timed.matches(mapping.name) or ("*" in str(mapping.name) and not by_cell):
-            in_header.append(mapping)
-        else:
-            in_cells.append(mapping)
+    mappings = quantity_mappings(timed)
+    unmatched = [mapping for mapping in mappings if not timed.matches(mapping.name)]
+    in_cells = [mapping for mapping in unmatched if by_cell or "*" not in str(mapping.name)]
+    in_header = [mapping for mapping in mappings if mapping not in in_cells]
     columns = [Column.at(timed, at) for at in timed.mapped_columns("value")]
     if not columns:
         named = [at for at in free if timed.table.header[at] not in ("", TITLE)]

@@ -1,9 +1,9 @@
 """Remove rows that hold no data: units, totals, and the headers of tables stacked below."""
 
 import contextlib
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ def unstack(table: CellTable, time_column: int, log: ImportLog) -> list[CellTabl
             log.note(table.place, "footer", "passed over the text below the last reading.")
         elif head := _head_in(table, run, int(table.lines[min(others)]), heads, at_start):
             heads.append(head)
-        elif at_start and not any(map(is_number, itertools.chain(*run))):
+        elif at_start and not any(map(is_number, chain(*run))):
             message = "took the rows above the first reading as its header."
             log.note(table.place, "header-rows", message)
             heads[0] = heads[0]._replace(header=merge_header(above, table.header, run))
@@ -84,7 +84,7 @@ def _head_in(
     if not again and (at_start or not new):
         return None
     at = max(again or new, key=lambda at: (len(_plain(run[at])), -at))
-    if any(map(is_number, itertools.chain(*run[at + 1 :]))):
+    if any(map(is_number, chain(*run[at + 1 :]))):
         return None
     header = merge_header(run[:at], run[at], run[at + 1 :])
     if again and at == len(run) - 1 and len(new) <= 1:

@@ -15,7 +15,6 @@ from sim.meters.import_log import ImportLog
 from sim.meters.layouts.headers import dated_columns
 from sim.meters.layouts.roles import TableContext, home_columns, time_columns, time_kind
 from sim.meters.layouts.stacks import unstack
-from sim.meters.layouts.vendors import vendor_of
 from sim.meters.layouts.vocabulary import is_time, kinds, label_in
 from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch, Timestamps
 from sim.meters.tables.table import CellTable, coded_column, is_missing
@@ -81,19 +80,18 @@ def timed_tables(table: CellTable, name: str, log: ImportLog) -> Iterator[TimedT
     if not len(table.lines):
         message = f"{table.place} has a header but no readings. Export a period with data."
         raise InputError(message, code="no-readings", file=table.place)
-    first_time = time_columns(TableContext(table, vendor_of(table), log))[0]
-    for part in unstack(table, first_time, log):
-        vendor = vendor_of(part)
-        times = time_columns(TableContext(part, vendor, log))
+    for part in unstack(table, time_columns(TableContext(table, log))[0], log):
+        context = TableContext(part, log)
+        times = time_columns(context)
         day_in_each_row = len(times) == 1 and time_kind(part, times[0]) == "date"
         if intervals := _intervals(part.header) if day_in_each_row else {}:
             part = _without_spare_hours(_unpivoted(part, intervals, "time"))
             times = [times[0] - sum(at < times[0] for at in intervals), len(part.header) - 2]
         header = " ".join(part.header[at] for at in times)
-        stamps = read_timestamps(part, times, log, label_in(header), vendor.date_order)
+        stamps = read_timestamps(part, times, log, label_in(header), context.vendor.date_order)
         if stamps.offset_s is None and "utc" in kinds(header, "times"):
             stamps = replace(stamps, offset_s=np.zeros_like(stamps.clock_s))
-        yield TimedTable(part, vendor, log, times, stamps, bool(dates or intervals), name)
+        yield TimedTable(part, log, times, stamps, bool(dates or intervals), name)
 
 
 def _intervals(header: Sequence[str]) -> dict[int, str]:

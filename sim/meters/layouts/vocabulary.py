@@ -1,9 +1,9 @@
-"""Parse the names of columns, cells and files. The known words are in vocabulary.toml."""
+"""Parse names by the words in vocabulary.toml, and know the exports in vendors.toml."""
 
 import re
 import tomllib
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib import resources
 from typing import Literal, get_args
@@ -12,11 +12,12 @@ from sim.meters.readings import QUANTITIES, Label, Quantity
 from sim.scenario.data_section import Unit
 
 Topic = Literal["series", "times", "columns", "cells"]
-HOME_KINDS = ("home", "premises", "connection", "meter")
 _UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
 _LONGEST_PHRASE = 3
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
-_VOCABULARY = tomllib.loads((resources.files(__package__) / "vocabulary.toml").read_text("utf-8"))
+_FOLDER = resources.files(__package__)
+_VOCABULARY = tomllib.loads((_FOLDER / "vocabulary.toml").read_text("utf-8"))
+_VENDORS = tomllib.loads((_FOLDER / "vendors.toml").read_text("utf-8"))["vendor"]
 _CODES = {re.compile(code, re.I): plain for code, plain in _VOCABULARY.pop("codes").items()}
 _KIND_OF_PHRASE = {
     (topic, " ".join(phrase.split())): kind
@@ -25,6 +26,36 @@ _KIND_OF_PHRASE = {
     for phrase in phrases.split(",")
 }
 _PHASE_NUMBERS = {"a": "1", "b": "2", "c": "3"}
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """How one maker or utility lays out its export. The defaults stand for an unknown one."""
+
+    name: str = ""
+    marks: list[str] = field(default_factory=list)
+    """Headers that the export always has. A * stands for any text, here and in `names`."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """As in `data.columns`, for the columns that say when, whose and what."""
+    names: dict[str, str] = field(default_factory=dict)
+    """The series to use, and what each is in plain words."""
+    unit: Unit | None = None
+    date_order: str | None = None
+    estimated: list[str] = field(default_factory=list)
+    """How a column of qualities marks an estimate."""
+    starts: bool = False
+    """Whether times are the starts of intervals."""
+    fixed: bool = False
+    """Whether `data.columns` is ignored."""
+    folded: bool = False
+    """Whether the hour that the clocks repeat holds the energy of both."""
+    sensors: bool = False
+    """Whether rows are the changes of state of sensors that their owner has named."""
+    zone_note: str = ""
+    """What to say if no time zone is set."""
+
+
+VENDORS = [Vendor(**keys) for keys in _VENDORS]
 
 
 @dataclass(frozen=True)
@@ -139,9 +170,3 @@ def label_in(header: str) -> Label | None:
     """The end of the interval that a time column's header names."""
     labels = [label for label in get_args(Label) if label in kinds(header, "times")]
     return labels[0] if len(labels) == 1 else None
-
-
-def home_kind(header: str) -> str | None:
-    """Which of `HOME_KINDS` the header names, if it names nothing else."""
-    first, *others = [kind for kind, _ in terms(header, "columns")] or [""]
-    return first if first in HOME_KINDS and set(others) <= {"identifier"} else None

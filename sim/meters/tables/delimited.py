@@ -15,7 +15,7 @@ import pyarrow.csv
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.tables.files import DataFile
-from sim.meters.tables.table import EMPTY_ROW, PADDING, CellTable, HeaderFinder, fitted, trimmed
+from sim.meters.tables.table import EMPTY_ROW, CellTable, HeaderFinder, fitted, trimmed
 from sim.text import limits
 
 HEADER_SEARCH_ROWS = 100
@@ -129,7 +129,7 @@ def _with_ragged_rows(table: CellTable, texts: dict[int, str]) -> CellTable:
         if text.count('"') % 2 and "\n" in text:
             raise _unclosed_quote(table.place, line)
         row, _ = next(_rows([text], table.delimiter), ([text], 0))
-        if any(cell.strip(PADDING) for cell in row[width:]):
+        if any(map(trimmed, row[width:])):
             message = (
                 f"{table.place}, line {line} has {len(row)} cells but the header has {width}. "
                 "Put quotation marks round a name or a number that holds the delimiter."

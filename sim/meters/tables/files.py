@@ -96,10 +96,8 @@ class DataFile:
         if self.code_page or self.kind not in ("text", "json"):
             return ""
         guess = LEGACY_ENCODINGS.get(self.encoding, "")
-        return guess and (
-            f"read as {guess}, which is a guess. If names look wrong, set data.encoding to the "
-            'code page, such as "cp1250".'
-        )
+        remedy = 'If names look wrong, set data.encoding to the code page, such as "cp1250".'
+        return guess and f"read as {guess}, which is a guess. {remedy}"
 
     def damaged(self, fault: str, cause: Exception, remedy: str) -> InputError:
         """The error for a file that its parser gave up on, with the parser's reason."""
@@ -153,10 +151,8 @@ def files_in(path: Path, notes: InputNotes, code_page: str | None = None) -> lis
             limits.check_decompressed(place, unpacked_bytes, size_bytes, limits.DECOMPRESSED_BYTES)
             if all(member.filename != "[Content_Types].xml" for member in members):
                 return _archive_files(path, members, notes, code_page)
-    opener: Callable[[], Any] = partial(path.open, "rb")
-    for mark, decompressor in _DECOMPRESSORS.items():
-        if start.startswith(mark):
-            opener = partial(decompressor, path)
+    packed = [unpack for mark, unpack in _DECOMPRESSORS.items() if start.startswith(mark)]
+    opener = partial(packed[0], path) if packed else partial(path.open, "rb")
     return [DataFile(place, encodable(path.name), size_bytes, opener, code_page)]
 
 

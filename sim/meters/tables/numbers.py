@@ -18,6 +18,7 @@ _NUMBER = re.compile(r"[-+−]?(?:\d[\d\s'’]*)?(?:[.,]\d{3})*(?:[.,]\d*)?(?<=[
 _GROUP_MARKS = {".": ",", ",": "."}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _ROWS_AT_ONCE = 1_000_000
+_REMEDY = "Correct it, or leave the cell empty."
 
 
 def read_numbers(
@@ -36,9 +37,9 @@ def read_numbers(
         mark = _find_decimal_mark(table, columns, ask)
     if mark != ",":
         with contextlib.suppress(pa.ArrowException):
-            return [_finite(table, index, _plain_floats(table.columns[index])) for index in columns]
+            return [_floats(table, index, mark=None) for index in columns]
     mark = mark or _find_decimal_mark(table, columns, ask)
-    return [_finite(table, index, _written_floats(table, index, mark)) for index in columns]
+    return [_floats(table, index, mark) for index in columns]
 
 
 def is_number(cell: str) -> bool:
@@ -51,23 +52,41 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
     return pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
 
 
-def _plain_floats(column: pa.ChunkedArray) -> Floats:
+def _floats(table: CellTable, index: int, mark: str | None) -> Floats:
+    """Parse one column. With no `mark` Arrow alone parses it, which is fast but strict."""
+    column, name = table.columns[index], quoted(table.header[index])
     values = np.empty(len(column))
-    for first in range(0, len(column), _ROWS_AT_ONCE):
-        cells = column[first : first + _ROWS_AT_ONCE]
-        cells = cells if is_numeric(cells) else cells.cast(pa.string())
+    for first, cells in _slices(column):
+        if mark and not is_numeric(column):
+            text = _cleaned(cells)
+            row = pc.index(pc.match_substring_regex(text, _pattern(mark)), False).as_py()
+            if row >= 0:
+                cell = text[row].as_py()
+                cause = f'is not a number with the decimal mark "{mark}"'
+                fault = f"{quoted(cell)} in column {name} {cause}. {_REMEDY}"
+                raise table.error(first + row, "not-a-number", fault, cell=cell)
+            digits = pc.replace_substring_regex(text, f"[{_GROUP_MARKS[mark]} '’]", "")
+            cells = pc.replace_substring(digits, mark, ".")
         values[first : first + len(cells)] = cells.cast(pa.float64(), safe=False)
+    if (absurd := np.abs(values) > LARGEST_VALUE).any():
+        fault = f"{values[absurd][0]:g} in column {name} is not a possible value. {_REMEDY}"
+        raise table.error(np.argmax(absurd), "impossible-value", fault)
     return values
 
 
-def _texts(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
-    """Yield the trimmed cells in chunks, null where missing, each with its first row."""
+def _slices(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.ChunkedArray]]:
+    """Yield a column in parts that need little memory, each with its first row."""
     for first in range(0, len(column), _ROWS_AT_ONCE):
-        text = column[first : first + _ROWS_AT_ONCE].cast(pa.string()).combine_chunks()
-        if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
-            text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
-        text = pc.utf8_trim(text, PADDING)
-        yield first, pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
+        cells = column[first : first + _ROWS_AT_ONCE]
+        yield first, cells if is_numeric(column) else cells.cast(pa.string())
+
+
+def _cleaned(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The cells without padding or unusual forms of digits, and null where they are missing."""
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
+    text = pc.utf8_trim(text, PADDING)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
 
 
 def _pattern(mark: str) -> str:
@@ -82,7 +101,8 @@ def _find_decimal_mark(
     doubtful = None
     unmarked = False
     for index in (at for at in columns if not is_numeric(table.columns[at])):
-        for first, text in _texts(table.columns[index]):
+        for first, cells in _slices(table.columns[index]):
+            text = _cleaned(cells)
             point, comma = (pc.match_substring_regex(text, _pattern(mark)) for mark in ".,")
             row = pc.index(pc.xor(point, comma), True).as_py()
             if row >= 0:
@@ -103,31 +123,3 @@ def _find_decimal_mark(
         doubt = "may have a decimal mark or a thousands separator, and no other number tells which."
         ask(f"{table.at(row)}: {quoted(cell)} {doubt}", likelier)
     return likelier
-
-
-def _written_floats(table: CellTable, index: int, mark: str) -> Floats:
-    column = table.columns[index]
-    if is_numeric(column):
-        return _plain_floats(column)
-    values = np.empty(len(column))
-    for first, text in _texts(column):
-        row = pc.index(pc.match_substring_regex(text, _pattern(mark)), False).as_py()
-        if row >= 0:
-            fault = (
-                f"{quoted(text[row].as_py())} in column {quoted(table.header[index])} is not a "
-                f'number with the decimal mark "{mark}". Correct it, or leave the cell empty.'
-            )
-            raise table.error(first + row, "not-a-number", fault, cell=text[row].as_py())
-        digits = pc.replace_substring_regex(text, f"[{_GROUP_MARKS[mark]} '’]", "")
-        floats = pc.replace_substring(digits, mark, ".").cast(pa.float64())
-        values[first : first + len(text)] = floats.to_numpy(zero_copy_only=False)
-    return values
-
-
-def _finite(table: CellTable, index: int, values: Floats) -> Floats:
-    absurd = np.abs(values) > LARGEST_VALUE
-    if absurd.any():
-        row = np.argmax(absurd)
-        fault = f"{values[row]:g} in column {quoted(table.header[index])} is not a possible value."
-        raise table.error(row, "impossible-value", f"{fault} Correct it, or leave the cell empty.")
-    return values

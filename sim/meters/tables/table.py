@@ -17,9 +17,9 @@ from sim.text.spreadsheet import unguarded
 from sim.text.wording import quoted
 
 Rows = Sequence[Sequence[str]]
-EMPTY_ROW = ()
 HeaderFinder = Callable[[Rows], int | None]
 """Given a file's first rows, the index of the one that names the columns."""
+EMPTY_ROW = ()
 _SAMPLED_RUNS, _SAMPLED_ROWS = 10, 200
 # How exports keep a spreadsheet from rounding a long number.
 _KEPT_AS_TEXT = re.compile(r"^'(\d{8,})$|^=\"(\w+)\"$")
@@ -79,7 +79,7 @@ class CellTable(FileRows):
         return [*map(list, zip(*columns, strict=True))]
 
     def sample(self, column: int) -> list[str]:
-        """Some of the different texts of a column, from all parts of the table. None is missing."""
+        """Some of a column's different values as text, from all parts of the table."""
         if column not in self._samples:
             cells = self.columns[column]
             found: dict[str, None] = {}

@@ -95,12 +95,12 @@ def parse_clock(text: str) -> TimeOfDay | None:
 
 def is_timestamp(text: str) -> bool:
     """Whether `text` is a date, a timestamp, or a range that begins with one."""
-    return bool(parse_timestamp(text) or parse_timestamp(range_start(text)))
+    return parse_timestamp(range_start(text)) is not None
 
 
 def range_start(text: str) -> str:
-    """The first part of what may be a range, or else `text`."""
-    return (_range(text) or (text,))[0]
+    """The first part of a range. A timestamp, or any other text, is returned as it is."""
+    return text if parse_timestamp(text) else (_range(text) or (text,))[0]
 
 
 def range_starts(texts: Sequence[str]) -> list[str] | None:
@@ -148,13 +148,9 @@ def _written_date(words: tuple[str, ...], year_first: bool) -> WrittenDate | Non
     )
     if -1 in (first, second):
         return None
-    orders: tuple[str, ...]
+    parts = first, second, third
     if year_first:
-        orders = ("ymd",)
-    elif not words[0].isdecimal():
-        orders = ("mdy",)
-    elif not words[1].isdecimal():
-        orders = ("dmy",)
-    else:
-        orders = ("dmy", "mdy") if len(words[2]) == 4 else ("dmy", "mdy", "ymd")
-    return WrittenDate((first, second, third), orders)
+        return WrittenDate(parts, ("ymd",))
+    if not words[0].isdecimal() or not words[1].isdecimal():
+        return WrittenDate(parts, ("dmy",) if words[0].isdecimal() else ("mdy",))
+    return WrittenDate(parts, ("dmy", "mdy") if len(words[2]) == 4 else ("dmy", "mdy", "ymd"))
