@@ -26,7 +26,7 @@ class AreaAgent(mesa.Agent):
     def plan_limits(self, date: datetime.date, fleet: Fleet) -> Floats:
         """The least draw that each of the area's homes may have on `date`, (homes, steps)."""
         assert self._network is not None
-        return self._network.plan_limits(date, fleet.of(self.homes))
+        return self._network.plan_limits(date, fleet.subset(self.homes))
 
     def start(self, premises: Premises, all_hems: Sequence[HemsAgent]) -> None:
         """Connect to the area's meters and HEMS for a day."""

@@ -13,10 +13,10 @@ from agents.state import DayInProgress
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.correction import SampledReserve
-from scheduling.draw_forecast import DrawForecast, FleetTotals
+from scheduling.draw_forecast import DrawForecast, FleetSeries
 from scheduling.errors import InfeasibleError
 from scheduling.fleet import Fleet
-from scheduling.planning.plan import Plan
+from scheduling.planning.plan import DispatchPlan
 from scheduling.planning.planner import FleetReadings, Orders
 from scheduling.planning.planners import PLANNERS, planner_for
 from scheduling.planning.settings import DispatchSettings
@@ -33,7 +33,7 @@ class DayPlan:
 
     min_draw_kw: Floats
     """Minus each home's export limit, (homes, steps)."""
-    dispatch: Plan | None = None
+    dispatch: DispatchPlan | None = None
     """The outcome of Steps I and II. It is None where no home would follow requests."""
     day_ahead_kw: Floats | None = None
     """The schedule for all households. A baseline's is its expected draw."""
@@ -41,9 +41,9 @@ class DayPlan:
     draw_forecast: DrawForecast | None = None
     """What generation is rescheduled from, where the planner does not do that."""
 
-    def of(self, homes: slice) -> "DayPlan":
+    def subset(self, homes: slice) -> "DayPlan":
         """What some of the homes need to run the day."""
-        return DayPlan(self.min_draw_kw[homes], self.dispatch and self.dispatch.of(homes))
+        return DayPlan(self.min_draw_kw[homes], self.dispatch and self.dispatch.subset(homes))
 
 
 class DispatcherAgent(mesa.Agent):
@@ -87,7 +87,7 @@ class DispatcherAgent(mesa.Agent):
         return DayPlan(fleet.min_draw_kw, dispatch)
 
     @staticmethod
-    def _run_steps_one_and_two(fleet: Fleet, settings: DispatchSettings) -> Plan:
+    def _run_steps_one_and_two(fleet: Fleet, settings: DispatchSettings) -> DispatchPlan:
         """Battery losses depend on the plan, so it is made again until the two agree."""
         planner = planner_for(fleet, settings)
         for _ in range(_LOSS_PASSES):
@@ -99,11 +99,11 @@ class DispatcherAgent(mesa.Agent):
         return plan
 
     def size_reserve(
-        self, policy: Policy, plan: DayPlan, sampled: FleetTotals, planned_kw: Floats
+        self, policy: Policy, plan: DayPlan, sampled: FleetSeries, rescheduled_kw: Floats
     ) -> tuple[DayPlan, Floats]:
         """Complete `plan` from the days that were simulated under it.
 
-        `planned_kw` is the planner's schedule in force on those days. Also returns how far
+        `rescheduled_kw` is the planner's schedule in force on those days. Also returns how far
         rescheduling moved the schedule on each of them, (days, steps), for all households.
         """
         settings, scale = self._settings, self._settings.households_per_home
@@ -113,7 +113,7 @@ class DispatcherAgent(mesa.Agent):
             day_ahead_kw = dispatch.schedule.generation_kw * len(self._fleet)
         schedule_kw = np.tile(day_ahead_kw, (days, 1))
         if settings.reschedule_at and dispatch and PLANNERS[settings.planner].reschedules:
-            schedule_kw = planned_kw
+            schedule_kw = rescheduled_kw
         elif settings.reschedule_at:
             draw_forecast = DrawForecast.fit(sampled, settings)
             plan = replace(plan, draw_forecast=draw_forecast)
@@ -124,8 +124,8 @@ class DispatcherAgent(mesa.Agent):
         imbalance_kw: Floats = scale * (sampled.draw_kw - schedule_kw)
         if dispatch is None:  # This schedule was itself taken from the simulated days.
             imbalance_kw = unpredictable_kw(imbalance_kw)
-        block, real_days = settings.reserve_block, settings.samples_past_errors
-        sizings = (Sizing(block, level, real_days) for level in settings.reserve_levels)
+        block, from_past_errors = settings.reserve_block, settings.samples_past_errors
+        sizings = (Sizing(block, level, from_past_errors) for level in settings.reserve_levels)
         reserve_kw = np.stack([sizing.reserve_kw(imbalance_kw) for sizing in sizings], axis=2)
         spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
         reserve = SampledReserve(self._date, block, reserve_kw, spread_kw)
@@ -177,7 +177,7 @@ class DispatcherAgent(mesa.Agent):
             self._planner.reschedule(self._plan.dispatch, readings, self.orders)
         if self._plan.draw_forecast and (schedule_kw := self.forecast_schedule_kw) is not None:
             tables = (readings.draw_kw, readings.demand_kw, readings.stored_kwh[:, None])
-            so_far = FleetTotals(*(table.sum(axis=0).T for table in tables))
+            so_far = FleetSeries(*(table.sum(axis=0).T for table in tables))
             self._plan.draw_forecast.reschedule(so_far, schedule_kw, np.full(len(schedule_kw), -1))
 
     def _send_orders(self, now: int) -> None:

@@ -33,7 +33,7 @@ class DayInProgress:
 class FleetState:
     date: datetime.date | None
     """The day that is in progress or about to begin. None if no day has been run yet."""
-    devices: dict[str, Floats]
+    device_states: dict[str, Floats]
     """Each device's state by its name, (homes, days). One column stands for all days."""
     today: DayInProgress | None = None
     """None at midnight."""
@@ -51,12 +51,14 @@ class FleetState:
         states = {device.name: (homes * device.initial_state())[:, None] for device in devices}
         return cls(None, states | {BATTERY: batteries.initial_kwh[:, None]})
 
-    def of(self, homes: slice) -> "FleetState":
+    def subset(self, homes: slice) -> "FleetState":
         """The devices of some homes at midnight, which is all that a simulated day starts from."""
-        return FleetState(self.date, {name: state[homes] for name, state in self.devices.items()})
+        return FleetState(
+            self.date, {name: state[homes] for name, state in self.device_states.items()}
+        )
 
     def with_charge(self, stored_kwh: Floats) -> "FleetState":
-        return replace(self, devices=self.devices | {BATTERY: stored_kwh})
+        return replace(self, device_states=self.device_states | {BATTERY: stored_kwh})
 
     def followed_by(self, end: "FleetState") -> "FleetState":
         """The state `end` that a day has left, with what this one knows of the days before it."""

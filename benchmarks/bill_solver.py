@@ -55,11 +55,11 @@ def binding_problems(bill: QuadraticBill, size: float) -> tuple[list[HomeProblem
         inputs.settings.group_periods[0],
     )
     solver, problems = QuadraticSolver(bill, periods, inputs.settings.day.clock_hours), []
-    weather = inputs.sample(range(scaled(2000, size, least=200))).weather
+    latent = inputs.sample(range(scaled(2000, size, least=200))).latent
     for home in range(len(inputs.fleet)):
         if problems and home >= scaled(24, size):
             break
-        demand_kw = inputs.fleet.forecast.of(slice(home, home + 1)).days_kw(weather)[0]
+        demand_kw = inputs.fleet.forecast.subset(slice(home, home + 1)).days_kw(latent)[0]
         request_kw = periods.hold(requests_kw.isel(home=home).to_numpy().ravel())[:, None].copy()
         free = posed(periods, 1e3, demand_kw, request_kw)
         solver.solve(free, decision := Decision(free, replans=False))

@@ -14,7 +14,7 @@ import sim
 from agents.state import FleetState
 from sim.inputs.study_inputs import load_study
 from sim.simulation.model import plan_day
-from sim.simulation.monte_carlo import Simulation, simulate, warm_up
+from sim.simulation.monte_carlo import SimulationTask, simulate, warm_up
 from sim.simulation.workload import simulating_seconds
 
 
@@ -71,7 +71,7 @@ if __name__ == "__main__":
         inputs = load_study(sim.Scenario().replace(BASE | size | changes), None).day()
         inputs = inputs.for_policy(inputs.policies[0])
         state = FleetState.initial(inputs.fleet.batteries, ())
-        chunk = Simulation(inputs, state, plan_day(inputs), range(inputs.days))
+        chunk = SimulationTask(inputs, state, plan_day(inputs), range(inputs.n_samples))
         warm_up(chunk)
         began = time.process_time()
         simulate(chunk)

@@ -22,7 +22,7 @@ from sim.scenario.data_section import DataSection
 from sim.text.spreadsheet import write_csv
 
 STEPS = 5 * 144
-MOST_SECONDS, MOST_GB = 30, 2
+MAX_SECONDS, MAX_GB = 30, 2
 
 
 def write_sample(path: Path, homes: int, shuffled: bool) -> None:
@@ -66,7 +66,7 @@ def main() -> None:
     parser.add_argument("millions", nargs="*", type=float, default=[1.25, 2.5, 5, 10])
     parser.add_argument("--shuffled", action="store_true", help="put the rows in random order")
     arguments = parser.parse_args()
-    print(f"Target: ten million rows in {MOST_SECONDS} s and {MOST_GB} GB, at a level cost a row.")
+    print(f"Target: ten million rows in {MAX_SECONDS} s and {MAX_GB} GB, at a level cost a row.")
     print(f"{'source':<16}{'rows':>12}{'seconds':>10}{'µs a row':>12}{'peak GB':>10}")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "meters.csv")

@@ -35,7 +35,7 @@ class Batteries:
         round_trip = self.charge_efficiency * self.discharge_efficiency
         return self.usable & ((round_trip < 1) | (self.standing_loss_per_hour > 0))
 
-    def of(self, homes: Ints | slice) -> "Batteries":
+    def subset(self, homes: Ints | slice) -> "Batteries":
         return Batteries(*(getattr(self, field.name)[homes] for field in fields(self)))
 
     def without(self, homes: Flags) -> "Batteries":

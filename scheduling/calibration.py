@@ -9,9 +9,9 @@ from scheduling.forecast import Forecast
 from scheduling.periods import Periods
 from scheduling.planning.margins import Margins
 
-LEAST_DAYS = 30
+MIN_DAYS = 30
 """With fewer earlier days of errors nothing is calibrated."""
-MOST_DAYS = 365
+MAX_DAYS = 365
 """A year holds every season once."""
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.calibration import LEAST_DAYS, MOST_DAYS, upper_bound
+from scheduling.calibration import MAX_DAYS, MIN_DAYS, upper_bound
 from scheduling.scoring import SIDE_SIGNS, is_covered
 
 FACTORS = (0.9, 2.0)
@@ -55,19 +55,19 @@ class Corrector:
     blocks: int = 1
     early_gate: bool = False
     """Whether a day's reserve is fixed before the day before it has ended."""
-    learnt: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
+    history: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
     """Two arrays for each of the latest measured days, whose meaning depends on the method."""
 
     def correct(self, day: SampledReserve) -> CorrectedReserve:
         """Correct the reserve of `day`, from the days that had ended when it was fixed."""
         return CorrectedReserve.scaled(day.reserve_kw, 1.0, 0.0)
 
-    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+    def updated_with(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
         """The corrector that has also seen `day`, whose imbalance in each step is given."""
         return self
 
     def _known(self, date: datetime.date) -> list[tuple[datetime.date, Floats, Floats]]:
-        return [day for day in self.learnt if (date - day[0]).days > self.early_gate]
+        return [day for day in self.history if (date - day[0]).days > self.early_gate]
 
 
 class FactorCorrector(Corrector):
@@ -82,8 +82,8 @@ class FactorCorrector(Corrector):
         log_factor, worst_kw = self._latest(self._known(day.date))
         return CorrectedReserve.scaled(day.reserve_kw, np.exp(log_factor)[:, day.block], worst_kw)
 
-    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
-        log_factor, worst_kw = self._latest([*self.learnt])
+    def updated_with(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+        log_factor, worst_kw = self._latest([*self.history])
         need_kw, held_kw = _need_kw(imbalance_kw), self.correct(day).held_kw
         seen = np.isfinite(need_kw - held_kw)
         in_block = 1.0 * (day.block == np.arange(self.blocks)[:, None])
@@ -91,7 +91,7 @@ class FactorCorrector(Corrector):
         change = _GAIN * (missed - (1 - np.array(self.levels)) * steps) / np.maximum(steps, 1)
         log_factor = np.clip(log_factor + change, *np.log(FACTORS))
         worst_kw = np.maximum(worst_kw, np.where(seen, need_kw, 0.0).max(axis=1, keepdims=True))
-        return replace(self, learnt=(*self.learnt[-1:], (day.date, log_factor, worst_kw)))
+        return replace(self, history=(*self.history[-1:], (day.date, log_factor, worst_kw)))
 
     def _latest(self, days: list[tuple[datetime.date, Floats, Floats]]) -> tuple[Floats, Floats]:
         zeros = np.zeros((2, self.blocks, len(self.levels)))
@@ -109,17 +109,17 @@ class ShiftCorrector(Corrector):
         known, shift_kw = self._known(day.date), np.full(day.reserve_kw.shape, np.nan)
         for block in np.unique(day.block) if np.isfinite(day.spread_kw) else ():
             days = [scores[:, blocks == block] for _, blocks, scores in known if block in blocks]
-            for side, at in np.ndindex(2, len(self.levels)) if len(days) >= LEAST_DAYS else ():
-                earlier = [scores[side, :, at] for scores in days[-MOST_DAYS:]]
+            for side, at in np.ndindex(2, len(self.levels)) if len(days) >= MIN_DAYS else ():
+                earlier = [scores[side, :, at] for scores in days[-MAX_DAYS:]]
                 spreads = upper_bound(earlier, 1 - self.levels[at])
                 shift_kw[side, day.block == block, at] = spreads * day.spread_kw
         return super().correct(day)._replace(held_kw=np.maximum(day.reserve_kw + shift_kw, 0.0))
 
-    def after(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
+    def updated_with(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
         scores = (_need_kw(imbalance_kw) - day.reserve_kw) / day.spread_kw
         if not np.isfinite(scores).all():
             return self
-        return replace(self, learnt=(*self.learnt, (day.date, 1.0 * day.block, scores)))
+        return replace(self, history=(*self.history, (day.date, 1.0 * day.block, scores)))
 
 
 def _need_kw(imbalance_kw: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Device(ABC):
     name: str
     """The key of its power and its state in the `MeterLog`. Results add "_kw" for its column."""
 
-    def of(self, homes: Ints | slice) -> Self:
+    def subset(self, homes: Ints | slice) -> Self:
         """The same in some of the homes. A device that differs between homes must override this."""
         return self
 

@@ -13,7 +13,7 @@ _STORED_HOURS = 2.0
 """Turns a charge into a power of like size, since the regression penalises all inputs alike."""
 
 
-class FleetTotals(NamedTuple):
+class FleetSeries(NamedTuple):
     """Sums over the homes, (days, steps)."""
 
     draw_kw: Floats
@@ -21,10 +21,10 @@ class FleetTotals(NamedTuple):
     stored_kwh: Floats
     """At the start of each step."""
 
-    def until(self, now: int) -> "FleetTotals":
+    def until(self, now: int) -> "FleetSeries":
         """All that can be read at the start of the step `now`."""
         stored_kwh = self.stored_kwh[:, now, None]
-        return FleetTotals(self.draw_kw[:, :now], self.demand_kw[:, :now], stored_kwh)
+        return FleetSeries(self.draw_kw[:, :now], self.demand_kw[:, :now], stored_kwh)
 
     @property
     def regressors(self) -> Floats:
@@ -40,7 +40,7 @@ class DrawForecast:
     """By the step of the reading: the mean of what is seen then, and the regression on the rest."""
 
     @classmethod
-    def fit(cls, sampled: FleetTotals, settings: DispatchSettings) -> "DrawForecast":
+    def fit(cls, sampled: FleetSeries, settings: DispatchSettings) -> "DrawForecast":
         mean_kw, regressions = sampled.draw_kw.mean(axis=0), {}
         for now in settings.reschedule_at:
             later_kw = (sampled.draw_kw - mean_kw)[:, now + settings.lead_steps :]
@@ -49,7 +49,7 @@ class DrawForecast:
             regressions[now] = centre, regression
         return cls(mean_kw, regressions)
 
-    def reschedule(self, so_far: FleetTotals, schedule_kw: Floats, left_out: Ints) -> None:
+    def reschedule(self, so_far: FleetSeries, schedule_kw: Floats, left_out: Ints) -> None:
         """Set `schedule_kw` (days, steps) to the expected draw, from the end of the lead time on.
 
         Each day is predicted without the simulated day `left_out`, unless that is -1.

@@ -11,7 +11,7 @@ from scheduling.arrays import Floats
 _BANDWIDTH_HOURS = 2.0
 """A home's response changes slowly through the day, so neighbouring steps share their evidence."""
 _RIDGE_PENALTY = 0.01
-_LEAST_VARIANCE = 0.1
+_MIN_VARIANCE = 0.1
 """As a share of the step's usual variance."""
 _REWEIGHTINGS = 3
 _MIN_VARIATION = 0.3
@@ -64,7 +64,7 @@ def error_scale(error_kw: Floats, drivers: Floats, tomorrow: Floats) -> Floats:
         weight = 1 / (share[:-1] + 1)
         rows = (weight[:, :, None] * days[:-1]).reshape(-1, days.shape[2])
         slope = np.linalg.lstsq(rows, (weight * (squares / usual - 1)).ravel(), rcond=1e-6)[0]
-        share = np.maximum(1 + days @ slope, _LEAST_VARIANCE)
+        share = np.maximum(1 + days @ slope, _MIN_VARIANCE)
     return np.clip(np.sqrt(share[-1] / share[:-1]), *_SCALE_RANGE)
 
 

@@ -43,10 +43,10 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.names)
 
-    def of(self, homes: Ints | slice) -> "Fleet":
-        devices = tuple(device.of(homes) for device in self.devices)
+    def subset(self, homes: Ints | slice) -> "Fleet":
+        devices = tuple(device.subset(homes) for device in self.devices)
         rest = (getattr(self, field.name)[homes] for field in fields(self)[3:])
-        return Fleet(self.forecast.of(homes), self.batteries.of(homes), devices, *rest)
+        return Fleet(self.forecast.subset(homes), self.batteries.subset(homes), devices, *rest)
 
     def device_load_kw(self, day: Day) -> Floats:
         """The expected power of all `devices` together, (homes, steps)."""

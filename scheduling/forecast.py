@@ -55,7 +55,7 @@ class Forecast:
         """All homes as one, eq. (6)."""
         return Forecast(self.mean_kw.sum(0, keepdims=True), self.factor_kw.sum(0, keepdims=True))
 
-    def of(self, homes: Ints | slice) -> "Forecast":
+    def subset(self, homes: Ints | slice) -> "Forecast":
         return Forecast(self.mean_kw[homes], self.factor_kw[homes])
 
     def after(self, step: int) -> "Forecast":
@@ -65,9 +65,9 @@ class Forecast:
         """The forecast of each period's mean demand, eq. (24)."""
         return Forecast(periods.mean(self.mean_kw), periods.averaging @ self.factor_kw)
 
-    def days_kw(self, weather: Floats) -> Floats:
-        """Demand (homes, steps, days) for the columns z of `weather`, (history days, days)."""
-        return _sampled_days(self.mean_kw, self.factor_kw, np.ascontiguousarray(weather))
+    def days_kw(self, latent: Floats) -> Floats:
+        """Demand (homes, steps, days) for the columns z of `latent`, (history days, days)."""
+        return _sampled_days(self.mean_kw, self.factor_kw, np.ascontiguousarray(latent))
 
     def history_kw(self) -> Floats:
         """The days that this forecast is the mean and covariance of."""
@@ -80,24 +80,24 @@ def _row_norms(factor: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4)  # Every block of homes asks for the same days.
-def draw_weather(
+def sample_latent(
     kind: DayKind, history_days: int, days: range, seed: int, tail_freedom: float = 5.0
 ) -> Floats:
     """The vector z of each of `days`, (history days, days). Day k depends on the seed and k alone.
 
     Heavy tails are a multivariate Student t with the Gaussian's covariance.
     """
-    weather = np.zeros((history_days, len(days)))
+    latent = np.zeros((history_days, len(days)))
     for column, day in enumerate(days):
         random = np.random.default_rng([seed, day])
         if kind in ("history", "resampled"):
             chosen = day if kind == "history" else random.integers(history_days)
-            weather[chosen, column] = np.sqrt(history_days - 1)
+            latent[chosen, column] = np.sqrt(history_days - 1)
         else:
-            weather[:, column] = random.standard_normal(history_days)
+            latent[:, column] = random.standard_normal(history_days)
         if kind == "heavy-tailed":
-            weather[:, column] *= np.sqrt((tail_freedom - 2) / random.chisquare(tail_freedom))
-    return weather
+            latent[:, column] *= np.sqrt((tail_freedom - 2) / random.chisquare(tail_freedom))
+    return latent
 
 
 def error_decay(steps: int, step_hours: float, decay_hours: float) -> Floats:
@@ -121,16 +121,16 @@ def update_forecast(
 
 
 @kernel
-def _sampled_days(mean: Floats, factor: Floats, weather: Floats) -> Floats:
+def _sampled_days(mean: Floats, factor: Floats, latent: Floats) -> Floats:
     # A BLAS product rounds a column differently according to how many others it comes with.
     homes, steps, rank = factor.shape
-    days = np.empty((homes, steps, weather.shape[1]))
+    days = np.empty((homes, steps, latent.shape[1]))
     for home in range(homes):
         for step in range(steps):
-            for day in range(weather.shape[1]):
+            for day in range(latent.shape[1]):
                 days[home, step, day] = mean[home, step]
             for k in range(rank):
                 loading = factor[home, step, k]
-                for day in range(weather.shape[1]):
-                    days[home, step, day] += loading * weather[k, day]
+                for day in range(latent.shape[1]):
+                    days[home, step, day] += loading * latent[k, day]
     return days

@@ -17,7 +17,7 @@ _STRETCH = 0.2
 class Sample:
     """The random numbers behind some sampled days, which are the same for all homes."""
 
-    weather: Floats | None
+    latent: Floats | None
     """The vector z of each day, (history days, days). None where days are made of past errors."""
     error_day: Ints
     """The past error that each day takes."""
@@ -33,15 +33,15 @@ class Sample:
         return np.clip(initial_kwh, batteries.floor_kwh[:, None], batteries.capacity_kwh[:, None])
 
     def observations(self, fleet: Fleet) -> Observations:
-        if self.weather is not None:
-            return Observations(fleet.forecast.days_kw(self.weather))
+        if self.latent is not None:
+            return Observations(fleet.forecast.days_kw(self.latent))
         demand_kw = self.stretch * np.take(fleet.error_kw, self.error_day, axis=2)
         demand_kw += fleet.forecast.mean_kw[:, :, None]
         return Observations(demand_kw, self.error_day)
 
 
 @lru_cache(maxsize=4)
-def draw_errors(known: int, days: range, seed: int) -> tuple[Ints, Floats]:
+def pick_past_errors(known: int, days: range, seed: int) -> tuple[Ints, Floats]:
     """Which of the `known` past errors each of `days` takes, and the factor on it.
 
     Each error is used once as it was, the latest first. Further days use them again, each

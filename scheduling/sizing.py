@@ -9,7 +9,7 @@ from scheduling.arrays import Floats, Ints
 from scheduling.calibration import upper_bound
 from scheduling.scoring import SIDE_SIGNS
 
-_LEAST_SHARE = 0.5
+_MIN_SHARE = 0.5
 _LEVELS = (0.8, 0.9, 0.95, 0.975, 0.99)
 """Reserve levels that are tested beside the scenario's own, for the calibration plot."""
 _PRICED_LEVEL = 0.999
@@ -26,7 +26,7 @@ class Sizing:
     block: Ints
     """The block that each step lies in."""
     level: float
-    real_days: bool
+    from_past_errors: bool
     """Whether the days are measured errors. Those are few, and their misses come in runs."""
 
     def reserve_kw(self, imbalance_kw: Floats) -> Floats:
@@ -34,17 +34,17 @@ class Sizing:
         held_kw, risk = np.empty((2, len(self.block))), 1 - self.level
         for steps in self._blocks():
             block_kw = imbalance_kw[:, steps]
-            if self.real_days:
+            if self.from_past_errors:
                 sides = [
                     max(upper_bound(sign * block_kw, risk), 0.0) for sign in SIDE_SIGNS.values()
                 ]
             else:
                 sides = [*map(float, reserve.reserve_kw(block_kw, self.level))]
             held_kw[:, steps] = np.array(sides)[:, None]
-        if not self.real_days:
+        if not self.from_past_errors:
             return held_kw
         # Batteries run out on few days, and the next time may be at another hour.
-        return np.maximum(held_kw, _LEAST_SHARE * held_kw.mean(axis=1, keepdims=True))
+        return np.maximum(held_kw, _MIN_SHARE * held_kw.mean(axis=1, keepdims=True))
 
     def resampled_kw(self, imbalance_kw: Floats, factor: Floats) -> Floats:
         """The day's mean of `factor` × `reserve_kw`, on resamples of whole days, (2, resamples).
@@ -57,7 +57,7 @@ class Sizing:
         for steps in self._blocks():
             block_kw, first = imbalance_kw[:, steps], steps.argmax()
             resampled_kw = reserve.resampled_reserve_kw(block_kw, self.level)
-            if self.real_days:
+            if self.from_past_errors:
                 resampled_kw += held_kw[:, first, None] - resampled_kw.mean(axis=1, keepdims=True)
             total_kw += steps.mean() * factor[:, first, None] * np.maximum(resampled_kw, 0.0)
         return total_kw

@@ -20,10 +20,10 @@ from scheduling.forecast import Forecast
 from scheduling.observations import Observations
 from scheduling.periods import Periods
 from scheduling.planning.units import DispatchUnits
-from sim.inputs.study_inputs import StudyInputs, checked, meters_for
+from sim.inputs.study_inputs import StudyInputs, meters_for, scenario_for_call
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.model import plan_day
-from sim.simulation.monte_carlo import Simulation
+from sim.simulation.monte_carlo import SimulationTask
 from sim.simulation.workers import Workers
 from sim.studies.backtest import run_backtest
 from sim.studies.day_of_interest import DayOfInterestStudy
@@ -169,14 +169,14 @@ def premises_of(batteries, hours, demand_kw, min_kw, holds_draw=False, curtails=
 
 def study_of(scenario, data=None, **equipment):
     """A study with the `devices` or the `network` that no scenario can name."""
-    scenario = checked(scenario, data)
+    scenario = scenario_for_call(scenario, data)
     return StudyInputs(scenario, meters_for(scenario, data), **equipment)
 
 
 def simulated(study):
     """The result of a run of `study`."""
     return sim.Result(
-        DayOfInterestStudy(study).simulated(Workers(1), CheckpointStore(None), lambda _: None)
+        DayOfInterestStudy(study).simulate(Workers(1), CheckpointStore(None), lambda _: None)
     )
 
 
@@ -191,7 +191,7 @@ def planned(study, days=3):
         plan_day(inputs, inputs.follows_requests),
         FleetState.initial(study.batteries, study.devices),
     )
-    state, observations = Simulation(inputs, state, plan, range(days)).sample()
+    state, observations = SimulationTask(inputs, state, plan, range(days)).sample()
     return inputs, state, plan, observations
 
 

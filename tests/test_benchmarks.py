@@ -51,7 +51,7 @@ def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     frame = load_and_pv_frame(history_kw(homes=2, days=17))
     frame.to_csv(tmp_path / "meters.csv", index=False)
     frame.groupby("timestamp").pv_kw.mean().to_csv(tmp_path / "drivers.csv")
-    monkeypatch.setattr(calibration, "LEAST_DAYS", 3)  # Or forecasts.py needs months of data.
+    monkeypatch.setattr(calibration, "MIN_DAYS", 3)  # Or forecasts.py needs months of data.
     if name == "release.py":
         monkeypatch.setattr(subprocess, "check_output", in_this_process)
     if name == "daily.py":

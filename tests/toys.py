@@ -15,7 +15,7 @@ class PoolPump(Device):
     power_kw: np.ndarray
     name = "pool_pump"
 
-    def of(self, homes):
+    def subset(self, homes):
         return PoolPump(self.power_kw[homes])
 
     def expected_kw(self, day):

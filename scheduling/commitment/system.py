@@ -36,8 +36,8 @@ class SystemRequirements(NamedTuple):
     demand_kw: Floats
     reserve_up_kw: Floats
     reserve_down_kw: Floats
-    least_renewable_kw: Floats
-    most_renewable_kw: Floats
+    min_renewable_kw: Floats
+    max_renewable_kw: Floats
 
 
 class Commitment(NamedTuple):

@@ -32,7 +32,7 @@ class Requests(Infeasibility):
     def relaxed(self) -> Flags:
         return (self.cause > 0) & ~self.passive
 
-    def of(self, units: slice) -> "Requests":
+    def subset(self, units: slice) -> "Requests":
         return Requests(*(getattr(self, field.name)[units] for field in fields(self)))
 
     @classmethod
@@ -99,7 +99,7 @@ def allocate(
     members, fits = by_group(group), []
     for number, chosen in members.items():
         periods = group_periods[number]
-        chance = ChanceConstraints.build(units.of(chosen), periods, margins, terminal_soc)
+        chance = ChanceConstraints.build(units.subset(chosen), periods, margins, terminal_soc)
         fits.append(FeasibleGroup.of(chance, units.capacity_kwh[chosen], ceiling))
     powers = share_out(fits, target_kw, solver)
 

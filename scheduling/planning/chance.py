@@ -12,7 +12,7 @@ from scheduling.planning.allocation import Requests, allocate, by_group
 from scheduling.planning.generation import schedule_generation
 from scheduling.planning.infeasibility import CAUSES
 from scheduling.planning.losses import expected_loss_kwh
-from scheduling.planning.plan import Plan, Schedule
+from scheduling.planning.plan import DispatchPlan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
 from scheduling.planning.reissue import reissue
 from scheduling.planning.unit_forecast import controlled_batteries, forecast_units
@@ -41,7 +41,7 @@ class ChancePlanner(Planner):
     def schedule_generation(self) -> Schedule:
         return schedule_generation(self._units, self.settings)
 
-    def allocate_requests(self, schedule: Schedule) -> Plan:
+    def allocate_requests(self, schedule: Schedule) -> DispatchPlan:
         units = self._units
         areas = self._request_of_areas(units, schedule)
         homes = self._request_of_homes(units, self._targets_kw(schedule, areas))
@@ -50,9 +50,9 @@ class ChancePlanner(Planner):
             error_kwh = float(np.abs(np.cumsum(loss_kwh - units.loss_kwh, axis=1)).max())
         self._units = replace(units, loss_kwh=loss_kwh)
         guide = self._guide(units, schedule, areas)
-        return Plan(schedule, homes, areas, *guide, units.loss_kwh, error_kwh)
+        return DispatchPlan(schedule, homes, areas, *guide, units.loss_kwh, error_kwh)
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: DispatchPlan) -> None:
         if self.settings.on_infeasible == "error" and plan.homes.cause.any():
             raise InfeasibleError(self._explain(plan.homes), code="homes-infeasible")
 
@@ -90,7 +90,7 @@ class ChancePlanner(Planner):
         shape_kw = [periods.within(curve_kw) for periods in self.settings.group_periods]
         return np.array(shape_kw), home_share
 
-    def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+    def reissue(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
         units, now = replace(self._lossless, loss_kwh=plan.loss_kwh), readings.now
         battery_kw = readings.battery_kw[:, -1] * units.has_battery[:, None]
         error_kw = readings.draw_kw[:, -1] - battery_kw - units.forecast.mean_kw[:, now - 1, None]
@@ -99,7 +99,7 @@ class ChancePlanner(Planner):
         for rows, target_kw in zip(self._area_homes, targets_kw, strict=True):
             state = (stored_kwh[rows], error_kw[rows], orders.request_kw[rows, now])
             orders.request_kw[rows, now:], counts = reissue(
-                units.of(rows), self.fleet.group[rows], self.settings, now, target_kw, *state
+                units.subset(rows), self.fleet.group[rows], self.settings, now, target_kw, *state
             )
             orders.reissued += counts
 
@@ -108,7 +108,7 @@ class ChancePlanner(Planner):
         settings = self.settings
         parts = [
             allocate(
-                homes.of(rows),
+                homes.subset(rows),
                 self.fleet.group[rows],
                 settings.group_periods,
                 target_kw,

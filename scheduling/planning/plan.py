@@ -26,7 +26,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Plan:
+class DispatchPlan:
     """The schedule of Step I, and the requests of Step II."""
 
     schedule: Schedule
@@ -43,15 +43,15 @@ class Plan:
     hard_margins: bool = True
     forced_export: bool = False
     """Whether generation was allowed below zero because the day had no plan otherwise."""
-    unbound: bool = False
+    limits_dropped: bool = False
     """Whether the limits were dropped, for a day with no plan whose homes follow no requests."""
     forecasts: Any = None
     """What the planner has worked out, and needs again to revise this plan."""
 
-    def of(self, homes: slice) -> "Plan":
+    def subset(self, homes: slice) -> "DispatchPlan":
         return replace(
             self,
-            homes=self.homes.of(homes),
+            homes=self.homes.subset(homes),
             guide_share=self.guide_share[homes],
             loss_kwh=self.loss_kwh[homes],
         )

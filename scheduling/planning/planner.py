@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
-from scheduling.planning.plan import Plan, Schedule
+from scheduling.planning.plan import DispatchPlan, Schedule
 from scheduling.planning.settings import DispatchSettings
 
 
@@ -49,7 +49,7 @@ class Orders:
     """Requests issued again to homes with a battery: all, relaxed and passive."""
 
     @classmethod
-    def of(cls, plan: Plan, days: int) -> "Orders":
+    def of(cls, plan: DispatchPlan, days: int) -> "Orders":
         tables = (plan.schedule.generation_kw, plan.homes.request_kw, plan.shape_kw)
         schedule_kw, request_kw, shape_kw = (np.repeat(t[..., None], days, -1) for t in tables)
         return cls(schedule_kw, request_kw, shape_kw, np.zeros(3, int))
@@ -85,17 +85,17 @@ class Planner(ABC):
         """Step I: the day's total generation, from what is known at gate closure."""
 
     @abstractmethod
-    def allocate_requests(self, schedule: Schedule) -> Plan:
+    def allocate_requests(self, schedule: Schedule) -> DispatchPlan:
         """Step II: each home's requests, which add up to the schedule as nearly as they can."""
 
-    def check(self, plan: Plan) -> None:  # noqa: B027 (most plans need no check)
+    def check(self, plan: DispatchPlan) -> None:  # noqa: B027 (most plans need no check)
         """Raise `InfeasibleError` if the finished plan breaks a limit that may not be relaxed."""
 
-    def reschedule(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:  # noqa: B027
+    def reschedule(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:  # noqa: B027
         """Step I again, if the planner `reschedules`: replace the schedule after the lead time."""
 
     @abstractmethod
-    def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+    def reissue(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
         """Step II again: replace the requests in `orders` from `readings.now` on."""
 
     @abstractmethod

@@ -51,7 +51,7 @@ def reissue(
     )
     groups = []
     for number, chosen in by_group(group).items():
-        chosen_units, periods = later.of(chosen), settings.group_periods[number]
+        chosen_units, periods = later.subset(chosen), settings.group_periods[number]
         chance = ChanceConstraints.build(
             chosen_units, periods.after(now), settings.home_margins, terminal_soc=None
         )

@@ -71,7 +71,7 @@ class DispatchSettings:
         return reserve_levels(self.reserve_level, self.prices is not None)
 
     @property
-    def held_level(self) -> int:
+    def level_index(self) -> int:
         """The place of `reserve_level` among `reserve_levels`."""
         return self.reserve_levels.index(self.reserve_level)
 

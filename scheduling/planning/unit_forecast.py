@@ -38,7 +38,7 @@ def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits
     if len(self_consuming):
         days_kw = forecast.history_kw()
         days_kw[self_consuming], _ = self_consume(
-            fleet.batteries.of(self_consuming),
+            fleet.batteries.subset(self_consuming),
             settings.day.step_hours,
             days_kw[self_consuming],
             fleet.min_draw_kw[self_consuming],
@@ -105,5 +105,5 @@ def _infeasible_homes(units: DispatchUnits, fleet: Fleet, settings: DispatchSett
     )
     infeasible = broken(physical, settings.day.periods(settings.day.step_minutes))
     for number, chosen in by_group(fleet.group).items():
-        infeasible[chosen] |= broken(units.of(chosen), settings.group_periods[number])
+        infeasible[chosen] |= broken(units.subset(chosen), settings.group_periods[number])
     return infeasible

@@ -33,11 +33,11 @@ class DispatchUnits:
     def has_battery(self) -> Flags:
         return self.capacity_kwh > 0
 
-    def of(self, members: Ints | slice) -> "DispatchUnits":
+    def subset(self, members: Ints | slice) -> "DispatchUnits":
         if not isinstance(members, slice) and len(members) == len(self):
             return self  # Members ascend, and a copy of a large forecast is worth avoiding.
         rest = (getattr(self, field.name)[members] for field in fields(self)[1:])
-        return DispatchUnits(self.forecast.of(members), *rest)
+        return DispatchUnits(self.forecast.subset(members), *rest)
 
     def after(self, step: int) -> "DispatchUnits":
         sizes = (self.capacity_kwh, self.floor_kwh, self.inverter_kw, self.initial_kwh)

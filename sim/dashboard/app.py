@@ -17,7 +17,7 @@ from sim.report.formats import colours
 
 _FRAMES = 48
 """Drawing takes far longer than a step, so a day of short steps is played in this many."""
-_MOST_OPTIONS = 2000
+_MAX_OPTIONS = 2000
 
 
 class _Outcome(NamedTuple):
@@ -140,9 +140,9 @@ def Page() -> Any:
     if run := outcome.run:
         days = {
             day: f"{day + 1}{' (falls short)' * short}"
-            for day, short in enumerate(run.falls_short()[:_MOST_OPTIONS])
+            for day, short in enumerate(run.falls_short()[:_MAX_OPTIONS])
         }
-        homes = dict(enumerate(run.inputs.fleet.names[:_MOST_OPTIONS]))
+        homes = dict(enumerate(run.inputs.fleet.names[:_MAX_OPTIONS]))
         settings += [
             _select(Dropdown("Simulated day", days), number.value, number.set),
             _select(Dropdown("Home", homes), home.value, home.set),

@@ -9,9 +9,9 @@ from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
 from sim.results.policy_days import PolicyDays
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.memory import naming_memory
+from sim.simulation.memory import explain_memory_error
 from sim.simulation.model import advance
-from sim.simulation.monte_carlo import Simulation
+from sim.simulation.monte_carlo import SimulationTask
 from sim.simulation.progress import OnProgress
 from sim.simulation.workers import Workers
 from sim.studies.day_of_interest import DayOfInterestStudy
@@ -57,8 +57,8 @@ class PolicyRun:
 
     def __init__(self, study: StudyInputs, on_progress: OnProgress) -> None:
         target = DayOfInterestStudy(study)
-        with naming_memory(target.inputs, target.inputs.days):
-            data = target.simulated(Workers(), CheckpointStore(None), on_progress)
+        with explain_memory_error(target.inputs, target.inputs.n_samples):
+            data = target.simulate(Workers(), CheckpointStore(None), on_progress)
         self._days, (self._sized,) = PolicyDays(data.isel(policy=0)), target.policies
         self.inputs = self._sized.inputs
         self.tested = "track_date" in data.dims
@@ -71,7 +71,7 @@ class PolicyRun:
     def play(self, day: int) -> PlayedDay:
         """Simulate that day again, since a run keeps nothing of single homes."""
         inputs, days, plan = self.inputs, self._days, self._sized.plan
-        state, observations = Simulation(
+        state, observations = SimulationTask(
             inputs, self._sized.state, plan, range(day, day + 1)
         ).sample()
         # The schedule is the run's, which for a baseline was made without this day's help.

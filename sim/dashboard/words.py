@@ -36,7 +36,7 @@ def about(run: PolicyRun) -> tuple[str, str]:
     glossary = Glossary(entry for entry in simulation.policies if isinstance(entry, str))
     return glossary.explained([inputs.policies[0].name]), (
         f"One simulated day for {inputs.date.day} {inputs.date:%B %Y}, with {homes}.{foresight} "
-        f"The reserve is sized on {counted(inputs.days, 'such day')} to be enough "
+        f"The reserve is sized on {counted(inputs.n_samples, 'such day')} to be enough "
         f"{level(inputs.settings.reserve_level)} of the time on each side, and is {basis}."
     )
 

@@ -15,7 +15,7 @@ class DailySeries:
     """The whole days of some meter data, with each home's PV scaled."""
 
     def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
-        self._meters, self._pv_scale, self.homes = meters, pv_scale[:, None], len(meters.homes)
+        self._meters, self._pv_scale, self.n_homes = meters, pv_scale[:, None], len(meters.homes)
         self._steps, self.dates = meters.day_steps, [*meters.day_steps]
 
     def day(self, date: datetime.date) -> Day:

@@ -9,9 +9,9 @@ from agents.hems import HemsSettings
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet
-from scheduling.forecast import draw_weather
+from scheduling.forecast import sample_latent
 from scheduling.planning.settings import DispatchSettings
-from scheduling.sampling import Sample, draw_errors
+from scheduling.sampling import Sample, pick_past_errors
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic
 
@@ -51,7 +51,7 @@ class DayInputs:
         return len(self.fleet) * self.settings.households_per_home
 
     @property
-    def days(self) -> int:
+    def n_samples(self) -> int:
         """How many alternative days are simulated."""
         simulation = self.scenario.simulation
         return len(self.history) if simulation.demand == "history" else simulation.samples
@@ -87,11 +87,11 @@ class DayInputs:
 
     def sample(self, days: range) -> Sample:
         """The random numbers of some of the simulated days."""
-        simulation, weather = self.scenario.simulation, None
+        simulation, latent = self.scenario.simulation, None
         if (kind := simulation.demand) != "errors":
             seed, tails = simulation.seed, simulation.tail_freedom
-            weather = draw_weather(kind, len(self.history), days, seed, tails)
-        return Sample(weather, *draw_errors(len(self.error_dates), days, simulation.seed))
+            latent = sample_latent(kind, len(self.history), days, seed, tails)
+        return Sample(latent, *pick_past_errors(len(self.error_dates), days, simulation.seed))
 
     def step_series(self) -> dict[str, Floats]:
         """What results keep of each step: its time, and its prices per kWh or kW and hour."""

@@ -14,7 +14,7 @@ from scheduling.errors import InputError
 from scheduling.forecast import Forecast
 from sim.inputs.daily_series import DailySeries
 
-MOST_ERRORS = 120
+MAX_ERRORS = 120
 """Four months: older errors belong to another season."""
 _LEARNING_DAYS = 28
 """The response to drivers is learnt from this many days, or from the history days if more."""
@@ -61,7 +61,7 @@ class Forecaster:
         return demand_kw - user.by_clock_kw(date) if user else demand_kw
 
     @property
-    def usable(self) -> str:
+    def usable_days_phrase(self) -> str:
         """A phrase that says which days count as `dates`, for a message."""
         having = "are measured and have a forecast" if self._user_forecast else "are in the data"
         return having + " and in forecast.drivers" * bool(self._tables["forecast.drivers"])
@@ -74,8 +74,8 @@ class Forecaster:
             before = "gate closure" if self._gate_delay else "it"
             message = (
                 f"The forecast for {date} needs {self.history_days} history days, and only "
-                f"{count} whole days before {before} {self.usable}. Choose a later data.day, or "
-                f"{remedy}."
+                f"{count} whole days before {before} {self.usable_days_phrase}. Choose a "
+                f"later data.day, or {remedy}."
             )
             raise InputError(message, code="too-few-history-days", days=count)
         return self.dates[count - self.history_days : count]
@@ -88,7 +88,7 @@ class Forecaster:
                 "forecast, or choose another data.day."
             )
             raise InputError(message, code="no-forecast-for-day", key=key, date=date)
-        days_kw = np.empty((self._measured.homes, day.steps, len(history)))
+        days_kw = np.empty((self._measured.n_homes, day.steps, len(history)))
         for number, earlier in enumerate(history):
             demand_kw = self._measured.by_clock_kw(earlier)
             if user:
@@ -98,7 +98,7 @@ class Forecaster:
             return Forecast.from_history(days_kw)
         days_kw += self.shifts_kw(date).transpose(1, 2, 0)[:, day.slots]
         mean_kw = days_kw.mean(axis=2, keepdims=True)
-        spread = self.spread(date)[: len(history)][::-1, day.slots].T
+        spread = self.error_scale(date)[: len(history)][::-1, day.slots].T
         unusual_kw = spread * (days_kw - mean_kw)
         return Forecast.from_history(mean_kw + unusual_kw - unusual_kw.mean(axis=2, keepdims=True))
 
@@ -116,12 +116,12 @@ class Forecaster:
         """What the drivers of `date` add to each of its history days, (days, homes, steps)."""
         return self._shifts_kw(date, self.residual_kw) if self._drivers else np.zeros((1, 1, 1))
 
-    def spread(self, date: datetime.date) -> Floats:
+    def error_scale(self, date: datetime.date) -> Floats:
         """By the drivers, how much wider errors are on `date` than on each known day.
 
         The shape is (days, steps), with the latest day first.
         """
-        earlier = self.known_dates(date)[::-1][: max(MOST_ERRORS, self.history_days)]
+        earlier = self.known_dates(date)[::-1][: max(MAX_ERRORS, self.history_days)]
         if not self._drivers:
             return np.ones((len(earlier), 1))
         for day in set(earlier) - set(self._fleet_errors_kw):
@@ -161,14 +161,14 @@ class Forecaster:
         return self.dates[first : bisect_left(self.dates, before)]
 
     def can_calibrate(self, date: datetime.date) -> bool:
-        return len(self.testable_dates(date - self._gate_delay)) >= calibration.LEAST_DAYS
+        return len(self.testable_dates(date - self._gate_delay)) >= calibration.MIN_DAYS
 
     def earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
         """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
-        dates = self.testable_dates(date - self._gate_delay)[-calibration.MOST_DAYS :]
-        if len(dates) < calibration.LEAST_DAYS:
+        dates = self.testable_dates(date - self._gate_delay)[-calibration.MAX_DAYS :]
+        if len(dates) < calibration.MIN_DAYS:
             message = (
-                f'dispatch.margins = "calibrated" needs {calibration.LEAST_DAYS} days of forecast '
+                f'dispatch.margins = "calibrated" needs {calibration.MIN_DAYS} days of forecast '
                 f"errors after the {self.history_days} history days, and there are {len(dates)} "
                 f'before {date}. Add data, or set dispatch.margins = "gaussian".'
             )
@@ -182,4 +182,4 @@ class Forecaster:
         some = slice(None, None, -(-len(measured_kw) // _CALIBRATION_HOMES))
         total_kw = measured_kw.sum(axis=0, keepdims=True)
         fleet = calibration.score_day(forecast.total(), total_kw, day.periods(day.step_minutes))
-        return fleet, calibration.score_day(forecast.of(some), measured_kw[some], periods)
+        return fleet, calibration.score_day(forecast.subset(some), measured_kw[some], periods)

@@ -18,7 +18,7 @@ from sim.inputs.time_varying import values_at
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.meters.tables.keyed import KeyedTable
-from sim.scenario.data_section import MOST_PV_SCALE
+from sim.scenario.data_section import MAX_PV_SCALE
 from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest, unknown_home_error
 from sim.scenario.scenario import Scenario
@@ -176,8 +176,8 @@ def _invalid_reason(column: str, value: object, meters: MeterData) -> str:
         return f"it is no built-in policy. {suggest(word, BUILT_IN_POLICIES)}"
     if column == "follows_requests" and word not in ("", *_YES, *_NO):
         return "write true or false."
-    if column == "pv_scale" and not 0 <= float(word) <= MOST_PV_SCALE:
-        return f"it should be 0 or more, and at most {MOST_PV_SCALE:,}."
+    if column == "pv_scale" and not 0 <= float(word) <= MAX_PV_SCALE:
+        return f"it should be 0 or more, and at most {MAX_PV_SCALE:,}."
     if column == "pv_scale" and value != 1 and meters.pv_kw is None:
         return "the data are from net meters, which do not show the PV apart."
     if column in FleetSection.model_fields:

@@ -34,13 +34,13 @@ class SocNowcast:
         date: datetime.date,
         gate_hours: float,
         measured: DailySeries,
-        uncut: DailySeries | None,
+        with_partial_days: DailySeries | None,
         forecaster: Forecaster,
         prices: DailyPrices,
     ) -> None:
         """Without `gate_hours` the charge at midnight is known, and there are no such days."""
         self._date, self._gate_hours = date, gate_hours
-        self._measured, self._uncut = measured, uncut
+        self._measured, self._with_partial_days = measured, with_partial_days
         self.dates: list[datetime.date] = []
         self._missing: list[datetime.date] = []
         if gate_hours and forecaster.testable_dates(date):
@@ -54,13 +54,13 @@ class SocNowcast:
     def readings_kw(self, date: datetime.date) -> Floats:
         """Net demand on one of `dates`, (homes, steps). NaN where it is not known."""
         day = self._measured.day(date)
-        if self._uncut is None or date not in self._uncut.dates:
-            return np.full((self._measured.homes, day.steps), np.nan)
-        readings_kw = self._uncut.measured_kw(date)
-        readings_kw[:, self._in_time(date) :] = np.nan
+        if self._with_partial_days is None or date not in self._with_partial_days.dates:
+            return np.full((self._measured.n_homes, day.steps), np.nan)
+        readings_kw = self._with_partial_days.measured_kw(date)
+        readings_kw[:, self._steps_before_gate(date) :] = np.nan
         return readings_kw
 
-    def unread_error_kwh(self, fleet: Fleet, charges: SocReadings) -> Floats:
+    def unread_error_kwh(self, fleet: Fleet, soc_readings: SocReadings) -> Floats:
         """What past errors would add to the midnight charge in the time before gate closure that
         has no readings, (homes, error days). `fleet` is that of the day of interest.
         """
@@ -70,7 +70,7 @@ class SocNowcast:
         rows = {name: row for row, name in enumerate(fleet.names)}
         for before, date in enumerate(reversed(self.dates), 1):
             unread = self._unread(date) & unknown
-            for soc in charges.get(date, ()):
+            for soc in soc_readings.get(date, ()):
                 if soc.home in rows and soc.clock_minutes <= self._latest_minutes(date):
                     unread[rows[soc.home], : soc.step] = unknown[rows[soc.home]] = False
             alike = np.searchsorted(self._measured.day(date).slots, day.slots, "right") - 1
@@ -111,13 +111,13 @@ class SocNowcast:
 
     def _unread(self, date: datetime.date) -> Flags:
         unread = np.isnan(self.readings_kw(date))
-        unread[:, self._in_time(date) :] = False
+        unread[:, self._steps_before_gate(date) :] = False
         return unread
 
     def _latest_minutes(self, date: datetime.date) -> float:
         return MINUTES_PER_DAY - 60 * self._gate_hours * (date == self.dates[-1])
 
-    def _in_time(self, date: datetime.date) -> int:
+    def _steps_before_gate(self, date: datetime.date) -> int:
         """How many steps of `date` have ended at gate closure."""
         day = self._measured.day(date)
         return day.steps - day.last_steps(self._gate_hours * (date == self.dates[-1]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.day import Day
-from sim.inputs.forecaster import MOST_ERRORS, Forecaster
+from sim.inputs.forecaster import MAX_ERRORS, Forecaster
 
 
 class PastErrors:
@@ -20,7 +20,7 @@ class PastErrors:
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
         """The days whose errors are known when `date` is planned, the latest first."""
-        return self._forecaster.known_dates(date)[::-1][:MOST_ERRORS]
+        return self._forecaster.known_dates(date)[::-1][:MAX_ERRORS]
 
     def error_kw(self, date: datetime.date, day: Day) -> Floats:
         """(homes, steps of `day`, `dates`), scaled to how unsettled `date` is likely to be.
@@ -33,7 +33,7 @@ class PastErrors:
         _, spread_kw, unexplained = self._history(date)
         homes = len(self._errors[dates[0]][0])
         errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
-        wider = self._forecaster.spread(date)[: len(dates)]
+        wider = self._forecaster.error_scale(date)[: len(dates)]
         for row, earlier, by_drivers in zip(errors_kw, dates, wider, strict=True):
             past_error_kw, past_spread_kw = self._errors[earlier]
             by_weeks = np.sqrt(spread_kw / past_spread_kw) ** unexplained

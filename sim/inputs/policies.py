@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scheduling.billing.policy import Policy
 from scheduling.errors import InputError
-from sim.scenario.bills import built_in_policies, priced
+from sim.scenario.bills import add_retail_tariff, built_in_policies
 from sim.scenario.names import SCRIPT_POLICY, suggest
 from sim.scenario.scenario import Scenario
 
@@ -18,7 +18,7 @@ def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
             policy = built_in[entry]
         else:
             custom = _from_file(entry) if isinstance(entry, str) else entry
-            policy = priced(_checked(custom), scenario.tariff)
+            policy = add_retail_tariff(_checked(custom), scenario.tariff)
         if policy.name in policies:
             raise InputError(
                 f'simulation.policies names "{policy.name}" twice. Keep one, or rename your own.',

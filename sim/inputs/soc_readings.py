@@ -60,16 +60,19 @@ def read_soc_readings(
 def merge_soc_readings(earlier: SocReadings, new: SocReadings) -> SocReadings:
     """Combine two sets of readings. For the same home and time, the new value wins."""
     days = dict(earlier)
-    for date, charges in new.items():
-        both = (*days.get(date, ()), *charges)
+    for date, soc_readings in new.items():
+        both = (*days.get(date, ()), *soc_readings)
         days[date] = [*{(read.home, read.clock_minutes): read for read in both}.values()]
     return days
 
 
 def soc_notes(
-    charges: SocReadings, replayed: list[datetime.date], date: datetime.date, scenario: Scenario
+    soc_readings: SocReadings,
+    replayed: list[datetime.date],
+    date: datetime.date,
+    scenario: Scenario,
 ) -> list[Diagnostic]:
-    """Say which `charges` the plan for `date` uses, which follows the days in `replayed`."""
+    """Say which `soc_readings` the plan for `date` uses, which follows the days in `replayed`."""
     gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
     outcomes = {
         "soc-used": "takes the place of the simulated one, from the time at which it was read.",
@@ -78,7 +81,7 @@ def soc_notes(
         '"calibrated", and readings that reach from the history days up to it.',
     }
     homes: dict[str, list[str]] = {}
-    for day, readings in charges.items():
+    for day, readings in soc_readings.items():
         for reading in readings:
             late = day >= date or ((date - day).days == 1 and reading.clock_minutes > gate_minutes)
             code = "soc-after-gate" if late else "soc-used" if day in replayed else "soc-unused"

@@ -49,7 +49,7 @@ class StudyInputs:
         scenario: Scenario,
         meters: MeterData,
         known_homes: tuple[str, ...] = (),
-        known_charges: SocReadings | None = None,
+        known_soc_readings: SocReadings | None = None,
         devices: Sequence[Device] = (),
         network: Network | None = None,
     ) -> None:
@@ -76,22 +76,24 @@ class StudyInputs:
 
         pv_scale = self._homes["pv_scale"].to_numpy(float)
         self._forecasts: MeterData | None = None
-        self.calendar, given = DailySeries(meters, pv_scale), None
+        self.measured, given = DailySeries(meters, pv_scale), None
         if scenario.forecast.table is not None:
             forecasts = _given_forecasts(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
             given = DailySeries(forecasts, pv_scale)
-        gate_hours, uncut = scenario.dispatch.gate_closure_hours, None
-        if gate_hours and meters.uncut:
-            uncut = DailySeries(meters.uncut.of(meters.homes), pv_scale)
-        last = max(calendar.dates[-1] for calendar in (self.calendar, uncut) if calendar)
+        gate_hours, with_partial_days = scenario.dispatch.gate_closure_hours, None
+        if gate_hours and meters.with_partial_days:
+            with_partial_days = DailySeries(meters.with_partial_days.subset(meters.homes), pv_scale)
+        last = max(
+            calendar.dates[-1] for calendar in (self.measured, with_partial_days) if calendar
+        )
         self.date = scenario.data.day or last + datetime.timedelta(1)
         self._drivers = None
         if scenario.forecast.drivers is not None:
-            self._drivers = read_drivers(scenario, meters, self.calendar, self.date)
+            self._drivers = read_drivers(scenario, meters, self.measured, self.date)
         assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
-            self.calendar,
+            self.measured,
             given,
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
@@ -100,16 +102,16 @@ class StudyInputs:
         )
         self._errors = PastErrors(self.forecaster)
         notes += self._fit_history(meters)
-        self.prices = DailyPrices(scenario, self.calendar, meters.starts.tz)
+        self.prices = DailyPrices(scenario, self.measured, meters.starts.tz)
         self.nowcast = SocNowcast(
-            self.date, gate_hours, self.calendar, uncut, self.forecaster, self.prices
+            self.date, gate_hours, self.measured, with_partial_days, self.forecaster, self.prices
         )
         self._meters = meters
         self._timezone = "" if meters.zone_guessed else zone_name(meters.starts) or ""
-        self._new_charges = read_soc_readings(
-            self._homes, self.calendar, meters.starts.tz, scenario.data.file_timezone
+        self._new_soc_readings = read_soc_readings(
+            self._homes, self.measured, meters.starts.tz, scenario.data.file_timezone
         )
-        self.charges = merge_soc_readings(known_charges or {}, self._new_charges)
+        self.soc_readings = merge_soc_readings(known_soc_readings or {}, self._new_soc_readings)
         self._notes = notes + self.prices.notes
         replan_steps = (simulation.replan_minutes or step_minutes) // step_minutes
         self.hems_settings = HemsSettings(
@@ -139,7 +141,7 @@ class StudyInputs:
             days = self.forecaster.testable_dates(self.date) + self.nowcast.dates
             meters = meters.without_partial_day_notes(self.nowcast.dates)
             notes += self.nowcast.notes
-        notes += soc_notes(self._new_charges, days, self.date, self.scenario)
+        notes += soc_notes(self._new_soc_readings, days, self.date, self.scenario)
         return (*meters.notes_about(used), *notes)
 
     @property
@@ -161,7 +163,7 @@ class StudyInputs:
             return []
         changes = {"data.history_days": count}
         if meters.synthetic:
-            changes["data.days"] = len(self.calendar.dates)
+            changes["data.days"] = len(self.measured.dates)
         self.scenario, self.forecaster.history_days = self.scenario.replace(changes), count
         note = f"The forecast rests on {count} days and not {usual}, since no more are known."
         return [Diagnostic("short-history", Severity.MINOR, note, days=count, usual=usual)]
@@ -192,13 +194,13 @@ class StudyInputs:
         order = np.lexsort((-self.batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
 
-    def day(self, date: datetime.date | None = None, learning: bool = False) -> DayInputs:
+    def day(self, date: datetime.date | None = None, allow_gaussian: bool = False) -> DayInputs:
         """Everything known at gate closure for `date` (default: the day of interest).
 
-        With `learning`, margins stay Gaussian until there are days enough to calibrate them on.
+        With `allow_gaussian`, margins stay Gaussian until there are enough days to calibrate on.
         """
         date, homes, scenario = date or self.date, self._homes, self.scenario
-        forecast, day = self.forecaster.forecast(date), self.calendar.day(date)
+        forecast, day = self.forecaster.forecast(date), self.measured.day(date)
         settings = dispatch_settings(
             scenario, day, len(homes), self._area_names, self.prices.on(date)
         )
@@ -221,7 +223,7 @@ class StudyInputs:
             error_kw=error_kw,
             midnight_error_kwh=midnight_error_kwh(error_kw, day, settings.gate_steps),
         )
-        if self.calibrates_margins and (not learning or self.forecaster.can_calibrate(date)):
+        if self.calibrates_margins and (not allow_gaussian or self.forecaster.can_calibrate(date)):
             dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
             risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
             of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
@@ -230,7 +232,7 @@ class StudyInputs:
         history = tuple(self.forecaster.history(date))
         replayed = date == self.date and scenario.reserve.sizing == "calibrated"
         meters, notes = self._meters, self.notes_about([date], replayed)
-        for earlier in filter(self.calendar.changes_clock, history):
+        for earlier in filter(self.measured.changes_clock, history):
             message = (
                 f"The clocks changed on the history day {earlier}: in the forecast a repeated hour "
                 "counts with its mean, and a skipped one is interpolated."
@@ -245,18 +247,18 @@ class StudyInputs:
             replace(settings, network=self._network),
             self.hems_settings,
             self.policies,
-            self.calendar.utc_offset_minutes(date),
+            self.measured.utc_offset_minutes(date),
             tuple(error_dates),
             calibration_days,
-            self.nowcast.unread_error_kwh(fleet, self.charges) if date == self.date else 0.0,
+            self.nowcast.unread_error_kwh(fleet, self.soc_readings) if date == self.date else 0.0,
         )
 
     def observations(self, inputs: DayInputs) -> Observations | None:
         """What was measured on a day, as `observe` gives it. The day of interest has nothing."""
         if (date := inputs.date) == self.date:
             return None
-        read = self.nowcast.readings_kw if date in self.nowcast.dates else self.calendar.measured_kw
-        return observe(inputs, read(date), self.charges.get(date, ()))
+        read = self.nowcast.readings_kw if date in self.nowcast.dates else self.measured.measured_kw
+        return observe(inputs, read(date), self.soc_readings.get(date, ()))
 
     def promised_rates(self, inputs: DayInputs) -> Floats:
         """The chance of a one-sided breach, (fleet and homes, power and energy, scales)."""
@@ -271,7 +273,7 @@ class StudyInputs:
 
 
 def load_study(scenario: Scenario | None, data: pd.DataFrame | None) -> StudyInputs:
-    scenario = checked(scenario, data)
+    scenario = scenario_for_call(scenario, data)
     return StudyInputs(scenario, meters_for(scenario, data))
 
 
@@ -285,7 +287,7 @@ def meter_needs(scenario: Scenario) -> tuple[bool, bool]:
     return scenario.dispatch.gate_closure_hours > 0, not dated
 
 
-def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
+def scenario_for_call(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
     """The scenario that a caller's two arguments stand for."""
     if not isinstance(scenario, Scenario | None):
         raise InputError(
@@ -297,7 +299,8 @@ def checked(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:
         return scenario.replace({"data.source": FROM_FRAME})
     if scenario.data.source == FROM_FRAME:
         raise InputError(
-            "This scenario's data were a DataFrame. Pass it again as data=..., or set data.source."
+            "This scenario's data were a DataFrame. Pass it again as data=..., or set data.source.",
+            code="frame-not-given",
         )
     return scenario
 
@@ -334,4 +337,4 @@ def _given_forecasts(
             "forecast.table holds net demand, so pv_scale cannot apply to it. "
             "Give it load_kw and pv_kw, or remove pv_scale."
         )
-    return forecasts.of(meters.homes)
+    return forecasts.subset(meters.homes)

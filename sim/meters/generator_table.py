@@ -17,11 +17,11 @@ from sim.meters.tables.keyed import KeyedTable
 from sim.text.wording import quoted
 
 RENEWABLES = "renewables"
-_MOST_PIECES = 9
+_MAX_PIECES = 9
 _COLUMNS = (
     *("min_kw", "max_kw", "price", "running_cost", "start_cost", "up_hours", "down_hours"),
     *("ramp_kw", "initial_kw", "initial_hours", "must_run"),
-    *(name for n in range(2, _MOST_PIECES + 1) for name in (f"from_{n}_kw", f"price_{n}")),
+    *(name for n in range(2, _MAX_PIECES + 1) for name in (f"from_{n}_kw", f"price_{n}")),
 )
 _KEY_WORDS = re.compile("kw|mw|min|max|price|cost|hour|time|ramp|initial|start|run")
 """An unknown header with one of these is probably a misspelt key, so it is refused."""
@@ -33,7 +33,7 @@ _ROUNDING = 1e-3
 def read_generators(
     path: Path, notes: InputNotes, code_page: str | None = None
 ) -> tuple[tuple[Generator, ...], Floats]:
-    """Return the generators, and the file's demand and reserves as (fields of `SystemRequirements`, hours)."""
+    """Return the generators, and the file's `SystemRequirements` as (fields, hours)."""
     try:
         file, *others = files_in(path, InputNotes(), code_page)
         if not others and file.name.lower().removesuffix(".gz").endswith(".json"):
@@ -90,7 +90,7 @@ def _intended_key(header: str, _: list[str]) -> str | None:
 
 
 def _from_row(name: str, cells: dict[str, float], place: str) -> Generator:
-    pieces = [n for n in range(2, _MOST_PIECES + 1) if {f"from_{n}_kw", f"price_{n}"} & {*cells}]
+    pieces = [n for n in range(2, _MAX_PIECES + 1) if {f"from_{n}_kw", f"price_{n}"} & {*cells}]
     if kinds(name, "cells") == {"total"}:
         message = f"{place}: {quoted(name)} may be a row of totals. Delete or rename it."
         raise InputError(message, code="totals-row", place=place)

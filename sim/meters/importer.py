@@ -48,7 +48,7 @@ def import_meters(
     source: Sequence[str] | pd.DataFrame,
     settings: DataSection,
     command: str = "",
-    uncut: bool = False,
+    with_partial_days: bool = False,
     may_guess_zone: bool = False,
 ) -> ImportResult:
     """Read files, folders and globs, or a DataFrame. A question repeats `command`."""
@@ -64,7 +64,7 @@ def import_meters(
                 "their column in data.columns."
             )
         intervals, zone = _place_in_time(batches, log)
-    return _assemble(intervals, zone, label, log, uncut)
+    return _assemble(intervals, zone, label, log, with_partial_days)
 
 
 def _read_sources(sources: Sequence[str], log: ImportLog) -> tuple[list[ReadingBatch], str]:
@@ -95,7 +95,11 @@ def _place_in_time(
 
 
 def _assemble(
-    sources: list[PowerIntervals], zone: Zone | None, label: str, log: ImportLog, uncut: bool
+    sources: list[PowerIntervals],
+    zone: Zone | None,
+    label: str,
+    log: ImportLog,
+    with_partial_days: bool,
 ) -> ImportResult:
     settings, notes = log.settings, log.notes
     rule = settings.gaps or ("error" if any(source.standard for source in sources) else "repair")
@@ -112,10 +116,10 @@ def _assemble(
         return resample(meters, step_minutes, old_step_s=part.time_axis.step_s)
 
     meters = meter_data(kept, *power_kw)
-    if uncut and kept is not grid:
+    if with_partial_days and kept is not grid:
         read = grid.until_last_reading()
         power_kw = load_and_pv_kw(read, settings.turn_sign, InputNotes())
-        meters = replace(meters, uncut=meter_data(read, *power_kw))
+        meters = replace(meters, with_partial_days=meter_data(read, *power_kw))
     all_notes = (*log.diagnostics(), *meters.notes, *check_plausibility(meters))
     distinct = {note.message: note for note in all_notes}.values()
     zone_guessed = any(note.code == "zone-ambiguous" for note in notes)

@@ -38,13 +38,13 @@ class MeterData:
     credit: str = ""
     notes: tuple[Diagnostic, ...] = ()
     """Everything that was filled, left out or looks wrong."""
-    uncut: "MeterData | None" = None
+    with_partial_days: "MeterData | None" = None
     """All homes and days as they were read, with NaN for gaps. It is set only on request, and
     only if anything was left out."""
     zone_guessed: bool = False
     """Whether the zone was guessed from the clock changes, so that its offsets may be wrong."""
 
-    def of(self, homes: tuple[str, ...]) -> "MeterData":
+    def subset(self, homes: tuple[str, ...]) -> "MeterData":
         """Select some of the homes."""
         if homes == self.homes:
             return self

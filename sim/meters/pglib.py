@@ -68,7 +68,7 @@ class _PglibCase(BaseModel, allow_inf_nan=False):
 
 
 def read_pglib(file: DataFile) -> tuple[list[Generator], Floats]:
-    """Return the generators, and the case's demand and reserves as (fields of `SystemRequirements`, hours)."""
+    """Return the generators, and the case's `SystemRequirements` as (fields, hours)."""
     try:
         case = _PglibCase.model_validate_json(file.text(limits.DOCUMENT_BYTES).lstrip("\ufeff"))
     except ValidationError as error:

@@ -15,8 +15,8 @@ _NIGHT_HOURS = (23, 0, 1, 2)
 _NIGHT_SHARE = 0.02
 _MANY_HOMES = 0.1
 _DARK_DAYS = 3
-_LEAST_PEAK_KW, _MOST_MEAN_KW = 0.02, 50.0
-_MOST_PEAK_KW = 200.0
+_MIN_PEAK_KW, _MAX_MEAN_KW = 0.02, 50.0
+_MAX_PEAK_KW = 200.0
 _IDLE_KW = 0.1
 _ZERO_MINUTES = 180
 _EXPORTING_NIGHT_SHARE = 0.8
@@ -147,15 +147,15 @@ def _pv_checks(pv_kw: Floats, night: Flags, day_firsts: Ints) -> Iterator[Qualit
 
 def _size_checks(name: str, power_kw: Floats, daily_peak_kw: Floats) -> Iterator[QualityWarning]:
     peak_kw = daily_peak_kw.max(axis=1)
-    large = peak_kw > _MOST_MEAN_KW
-    large[large] = np.abs(power_kw[large]).mean(axis=1) > _MOST_MEAN_KW
+    large = peak_kw > _MAX_MEAN_KW
+    large[large] = np.abs(power_kw[large]).mean(axis=1) > _MAX_MEAN_KW
     advice = "The values may be 1,000 times too large: check data.unit."
-    yield QualityWarning("too-large", f"Mean {name} above {_MOST_MEAN_KW:g} kW", advice, large)
+    yield QualityWarning("too-large", f"Mean {name} above {_MAX_MEAN_KW:g} kW", advice, large)
 
-    title = f"{name[0].upper()}{name[1:]} that stays below {1000 * _LEAST_PEAK_KW:g} W"
+    title = f"{name[0].upper()}{name[1:]} that stays below {1000 * _MIN_PEAK_KW:g} W"
     advice = "The meter may be dead, or the values 1,000 times too small: check data.unit."
-    yield QualityWarning("too-small", title, advice, (peak_kw > 0) & (peak_kw < _LEAST_PEAK_KW))
+    yield QualityWarning("too-small", title, advice, (peak_kw > 0) & (peak_kw < _MIN_PEAK_KW))
 
     advice = "It may be a fault, or a code for a missing value."
-    spikes = (daily_peak_kw > _MOST_PEAK_KW) & ~large[:, None]
-    yield QualityWarning("spike", f"A {name} reading beyond {_MOST_PEAK_KW:g} kW", advice, spikes)
+    spikes = (daily_peak_kw > _MAX_PEAK_KW) & ~large[:, None]
+    yield QualityWarning("spike", f"A {name} reading beyond {_MAX_PEAK_KW:g} kW", advice, spikes)

@@ -38,7 +38,7 @@ _FONTANA_CLOCK = (
 def load_meters(
     settings: DataSection,
     frame: pd.DataFrame | None = None,
-    uncut: bool = False,
+    with_partial_days: bool = False,
     may_guess_zone: bool = False,
 ) -> MeterData:
     """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`."""
@@ -51,7 +51,7 @@ def load_meters(
         meters = _fontana_meters(settings.include_faulty)
         return resample(meters, settings.step_minutes or meters.step_minutes)
     source = [settings.source] if frame is None else frame
-    meters = import_meters(source, settings, "", uncut, may_guess_zone).meters
+    meters = import_meters(source, settings, "", with_partial_days, may_guess_zone).meters
     if meters.pv_kw is None and settings.pv_scale != 1:
         raise InputError(
             f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "

@@ -41,7 +41,7 @@ _LOAD_SHAPE, _LOAD_SCALE_KWH = 4.75, 5.4
 _LOAD_VARIATION = 0.25
 _LOAD_CORRELATION = 0.03
 _APPLIANCE_SHARE = 0.5
-_MOST_APPLIANCE_RUNS = 24
+_MAX_APPLIANCE_RUNS = 24
 
 
 class _HomeTraits:
@@ -142,7 +142,7 @@ def _draw_load_kw(rng: np.random.Generator, homes: _HomeTraits, weather: _Weathe
 
 def _draw_appliances_kw(rng: np.random.Generator, homes: _HomeTraits, budget_kwh: Floats) -> Floats:
     """Runs of 1 to 3.5 kW for 10 to 60 minutes, mostly in the morning and the evening."""
-    size = (_BLOCK_HOMES, _MOST_APPLIANCE_RUNS)
+    size = (_BLOCK_HOMES, _MAX_APPLIANCE_RUNS)
     power_kw = rng.uniform(1.0, 3.5, size)
     length = rng.integers(1, 7, size)
     power_kw *= np.cumsum(power_kw * length * _STEP_HOURS, axis=1) <= budget_kwh

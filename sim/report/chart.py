@@ -20,7 +20,7 @@ else:  # Matplotlib is slow to import, and is needed only once something is draw
     Axes = Any
 
 Draw = Callable[[Axes], None]
-_WIDTH_INCHES, _LEAST_FRAME_INCHES = 4.9, 2.4
+_WIDTH_INCHES, _MIN_FRAME_INCHES = 4.9, 2.4
 """Narrow enough that the text can be read on a phone."""
 _LINE_INCHES, _TITLE_LETTERS = 0.2, 48
 
@@ -98,7 +98,7 @@ def _laid_out(chart: Chart, axes: Axes) -> "Figure":
     assert figure
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
     left = max(0.75, _inches(ticks, 10) + (0.45 if axes.get_ylabel() else 0.2))
-    width = max(_WIDTH_INCHES, left + _LEAST_FRAME_INCHES, _inches(labels, 9) + 0.6)
+    width = max(_WIDTH_INCHES, left + _MIN_FRAME_INCHES, _inches(labels, 9) + 0.6)
     columns = min(max(int(width / (_inches(labels, 9) + 0.55)), 1), 3)
     title = textwrap.wrap(chart.title, _TITLE_LETTERS)
     top = 0.2 + _LINE_INCHES * len(title)

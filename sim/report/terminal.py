@@ -8,7 +8,7 @@ from itertools import zip_longest
 from sim.report.page import Page, Section, Table
 from sim.text.wording import counted, printable_lines
 
-_MOST_ROWS = 40
+_MAX_ROWS = 40
 
 
 def as_text(page: Page) -> str:
@@ -50,7 +50,7 @@ def _widths(rows: Sequence[Sequence[str]]) -> list[int]:
 
 
 def _table(table: Table) -> str:
-    body = table.rows[:_MOST_ROWS]
+    body = table.rows[:_MAX_ROWS]
     widths = _widths([table.columns, *body])
     if sum(widths) + 2 * (len(widths) - 1) > _width():
         widths = _widths([[max(text.split() or [""], key=len) for text in table.columns], *body])
@@ -67,6 +67,6 @@ def _table(table: Table) -> str:
         ).rstrip()
         for row in rows
     ]
-    if len(table.rows) > _MOST_ROWS:
-        lines.append(f"... and {len(table.rows) - _MOST_ROWS} more rows in the report")
+    if len(table.rows) > _MAX_ROWS:
+        lines.append(f"... and {len(table.rows) - _MAX_ROWS} more rows in the report")
     return "\n".join(lines)

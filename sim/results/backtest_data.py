@@ -58,7 +58,7 @@ def backtest_dataset(
     variables["imbalance_kw"] = (by_step, variables["draw_kw"][1] - variables["generation_kw"][1])
     # The axes become (policies, dates, parts, sides, steps, levels).
     reserves = np.moveaxis(each(lambda o: padded(np.moveaxis(np.array(o.corrected), 2, 0))), 2, 4)
-    variables |= reserve_variables(reserves[..., settings.held_level], by_step)
+    variables |= reserve_variables(reserves[..., settings.level_index], by_step)
     for at, side in enumerate(SIDE_SIGNS):
         sampled_kw, held_kw = reserves[:, :, 0, at], reserves[:, :, -1, at]
         variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw)

@@ -13,7 +13,7 @@ from scheduling.billing.policy import traits_of
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.infeasibility import CAUSES
-from scheduling.planning.plan import Plan
+from scheduling.planning.plan import DispatchPlan
 from scheduling.planning.settings import Area
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
@@ -75,7 +75,7 @@ def description(
 
 
 def plan_dataset(
-    inputs: DayInputs, plan: Plan, promised_rates: Floats, seconds: float
+    inputs: DayInputs, plan: DispatchPlan, promised_rates: Floats, seconds: float
 ) -> xr.Dataset:
     fleet, settings, schedule, homes = inputs.fleet, inputs.settings, plan.schedule, plan.homes
     day, households = settings.day, inputs.households
@@ -149,7 +149,7 @@ def plan_dataset(
         "why_relaxed": schedule.why_relaxed,
         "fleet_risks": fleet_rates,
         "loss_error_kwh": plan.loss_error_kwh,
-        "unbound": int(plan.unbound),
+        "unbound": int(plan.limits_dropped),
         "forced_export": int(plan.forced_export),
         "late_jump_kw": households * late_jump_kw(schedule, day) if plan.hard_margins else 0.0,
         "plan_seconds": seconds,
@@ -187,13 +187,19 @@ def run_dataset(
     for number, name in enumerate(DAILY):
         variables[name] = (axes[:2], scale * totals.daily[..., number])
     for number, name in enumerate(BY_HOME):
-        variables[f"home_{name}"] = (("policy", "home"), totals.by_home[..., number] / inputs.days)
+        variables[f"home_{name}"] = (
+            ("policy", "home"),
+            totals.by_home[..., number] / inputs.n_samples,
+        )
     for number, name in enumerate(STATS):
         variables[name] = ("policy", totals.stats[:, number])
-    coords = {"policy": np.array([p.name for p in policies], object), "day": range(inputs.days)}
+    coords = {
+        "policy": np.array([p.name for p in policies], object),
+        "day": range(inputs.n_samples),
+    }
     if inputs.settings.prices:
         coords["part"] = np.array(PAID, object)
-        variables["home_paid"] = (("policy", "home", "part"), totals.paid / inputs.days)
+        variables["home_paid"] = (("policy", "home", "part"), totals.paid / inputs.n_samples)
     if inputs.settings.areas:
         variables["area_draw_kw"] = (("policy", "area", *axes[1:]), scale * totals.draw_kw)
         areas = [run.plan.dispatch and run.plan.dispatch.areas for run in runs]
@@ -230,10 +236,10 @@ def reserve_variables(reserves: Floats, dims: tuple[str, ...]) -> dict[str, Any]
 
 def _midnight_kwh(inputs: DayInputs) -> Floats:
     """All households' charge at the start of each simulated day."""
-    days = inputs.days if inputs.settings.gate_steps else 1
+    days = inputs.n_samples if inputs.settings.gate_steps else 1
     start_kwh = inputs.sample(range(days)).initial_kwh(inputs.fleet).sum(axis=0)
     scale = inputs.settings.households_per_home * traits_of(inputs.policy).uses_battery
-    return scale * np.broadcast_to(start_kwh, inputs.days)
+    return scale * np.broadcast_to(start_kwh, inputs.n_samples)
 
 
 def totals_of(data: xr.Dataset, inputs: DayInputs) -> SimulationTotals:

@@ -25,8 +25,8 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
         time_of_use(tariff),
         Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
     ]
-    return {policy.name: priced(policy, tariff) for policy in policies}
+    return {policy.name: add_retail_tariff(policy, tariff) for policy in policies}
 
 
-def priced(policy: Policy, tariff: TariffSection) -> Policy:
+def add_retail_tariff(policy: Policy, tariff: TariffSection) -> Policy:
     return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)

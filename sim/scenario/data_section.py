@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_valida
 from sim.scenario.section import Number, ScenarioSection, Whole, as_names, match_choice
 
 BUILT_IN_SOURCES = ("synthetic", "fontana")
-MOST_PV_SCALE = 10_000
-_MOST_DAYS = 10**6
+MAX_PV_SCALE = 10_000
+_MAX_DAYS = 10**6
 
 Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "channel", "value"]
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
@@ -26,7 +26,7 @@ class DataSection(ScenarioSection):
     """Number of synthetic homes."""
     step_minutes: Whole | None = Field(None, ge=1, le=720, examples=[30])
     """Length of a step. Default: the data's own, and 10 for synthetic homes."""
-    history_days: Whole = Field(5, ge=2, le=_MOST_DAYS)
+    history_days: Whole = Field(5, ge=2, le=_MAX_DAYS)
     """The forecast uses this many days, the last ones before the day of interest."""
     day: datetime.date | None = Field(
         None,
@@ -34,9 +34,9 @@ class DataSection(ScenarioSection):
         description="The day of interest. Default: the day after the data's last whole day. With "
         "a gate closure, the day after their last reading.",
     )
-    pv_scale: Number = Field(1.0, ge=0, le=MOST_PV_SCALE)
+    pv_scale: Number = Field(1.0, ge=0, le=MAX_PV_SCALE)
     """Factor on every home's PV output."""
-    days: Whole | None = Field(None, ge=2, le=_MOST_DAYS, examples=[365])
+    days: Whole | None = Field(None, ge=2, le=_MAX_DAYS, examples=[365])
     """Number of synthetic days. Default: history_days."""
     seed: Whole = Field(0, ge=0, lt=2**128)
     """Picks the synthetic homes and their weather."""

@@ -18,11 +18,11 @@ from sim.inputs.dispatch_settings import reserve_corrector
 from sim.inputs.study_inputs import StudyInputs
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
-from sim.simulation.day_sizing import PlannedDay, size_days
+from sim.simulation.day_sizing import ReplayedDay, size_days
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
-from sim.simulation.replay import DayToReplay, replay, start_day
+from sim.simulation.replay import DayToReplay, apply_known_soc, replay
 from sim.simulation.workers import Workers
 from sim.simulation.workload import replaying_seconds, simulating_seconds
 
@@ -59,7 +59,7 @@ class Backtest:
             if (days := self._store.load(name)) is None:
                 seconds = sized * simulating_seconds(batch[0]) * len(dates)
                 days = []
-                for day in self._finish(self._plan(batch, seconds), sized, seconds):
+                for day in self._gather_outcomes(self._plan(batch, seconds), sized, seconds):
                     days.append(day)
                     on_progress(1 / len(dates))
                     if not done and len(days) == 1:  # Starting the workers has taken its time.
@@ -72,13 +72,15 @@ class Backtest:
                 self.add(day)
             done += len(days)
 
-    def plan_day_of_interest(self, sized: bool = False) -> list[PlannedDay]:
+    def plan_day_of_interest(self, sized: bool = False) -> list[ReplayedDay]:
         """Estimate the charge at midnight, plan the day under each policy, and add it to `days`."""
         study = self._study
-        batch = [study.day(date, learning=True) for date in (*study.nowcast.dates, study.date)]
+        batch = [
+            study.day(date, allow_gaussian=True) for date in (*study.nowcast.dates, study.date)
+        ]
         seconds = sized * simulating_seconds(batch[-1])
         planned = self._plan(batch, seconds)[-1]
-        self.add(*self._finish([planned], sized, seconds))
+        self.add(*self._gather_outcomes([planned], sized, seconds))
         return planned
 
     def add(self, day: MeasuredDay) -> None:
@@ -93,7 +95,7 @@ class Backtest:
             outcomes[name] = replace(outcome, corrected=corrected)
             if outcome.end is not None:
                 imbalance_kw = series["draw_kw"] - series.get("generation_kw", np.nan)
-                corrector = state.corrector.after(outcome.reserve, imbalance_kw)
+                corrector = state.corrector.updated_with(outcome.reserve, imbalance_kw)
                 self.states[name] = replace(state.followed_by(outcome.end), corrector=corrector)
         self.days.append(replace(day, outcomes=outcomes))
 
@@ -101,14 +103,14 @@ class Backtest:
         """As many of the first `dates` as fit in memory together, and replay in a chunk's time."""
         batch, size, seconds = [], 0, 0.0
         for date in dates[:_BATCH_DAYS]:
-            batch.append(inputs := self._study.day(date, learning=True))
+            batch.append(inputs := self._study.day(date, allow_gaussian=True))
             size += inputs.fleet.forecast.factor_kw.nbytes + inputs.fleet.error_kw.nbytes
             seconds = seconds or replaying_seconds(replace(inputs, policies=(*self._policies,)))
             if size > _BATCH_BYTES or (len(batch) + 1) * seconds > CHUNK_SECONDS:
                 break
         return batch
 
-    def _plan(self, batch: list[DayInputs], seconds: float) -> list[list[PlannedDay]]:
+    def _plan(self, batch: list[DayInputs], seconds: float) -> list[list[ReplayedDay]]:
         """Replay the policies side by side. The result has an entry for each day and policy."""
         observed, tasks = [*map(self._study.observations, batch)], []
         for policy in self._policies:
@@ -117,17 +119,17 @@ class Backtest:
             tasks.append(([*map(DayToReplay, alone, observed, issued)], self.states[policy.name]))
         # A single policy has nothing to run beside it, so it is not worth sending away.
         workers = self._workers if len(tasks) > 1 else Workers(1)
-        planned: list[list[PlannedDay]] = [[] for _ in batch]
+        planned: list[list[ReplayedDay]] = [[] for _ in batch]
         for results, (days, state) in zip(workers.map(replay, tasks, seconds), tasks, strict=True):
             # The days' inputs are large, so they are started again here rather than sent back.
             for policies, day, replayed in zip(planned, days, results, strict=True):
-                started, first = start_day(day, state)
-                policies.append(PlannedDay(started, first, *replayed))
+                started, first = apply_known_soc(day, state)
+                policies.append(ReplayedDay(started, first, *replayed))
                 state = state.followed_by(policies[-1].outcome.end or state)
         return planned
 
-    def _finish(
-        self, days: list[list[PlannedDay]], sized: bool, seconds: float
+    def _gather_outcomes(
+        self, days: list[list[ReplayedDay]], sized: bool, seconds: float
     ) -> Iterator[MeasuredDay]:
         """Gather each day's outcomes, with their reserves if they are to be `sized`."""
         unsized = ([policy.outcome for policy in day] for day in days)

@@ -18,7 +18,7 @@ _MODEL_HOMES = 16
 _CHUNK_DAYS = 152
 """Whole vectors of lanes, but no power of two, at which a table's rows collide in the cache."""
 _CACHED_STEPS = 75
-_MOST_BLOCKS = 64
+_MAX_BLOCKS = 64
 _COUPLED_CELLS = 10_000_000
 """Re-issued requests need all homes in one model; this bounds its memory."""
 _WORTH_CUTTING = 0.8
@@ -34,7 +34,7 @@ def split(guess: Guess, days: int, settings: DispatchSettings) -> Iterator[Tile]
     """Cut the work into chunks that each fit into `CHUNK_SECONDS`, as far as they can."""
     guess = cache(guess)
     homes = len(guess(min(days, _CHUNK_DAYS)))
-    models = max(2, -(-homes // (_MODEL_HOMES * _MOST_BLOCKS)))
+    models = max(2, -(-homes // (_MODEL_HOMES * _MAX_BLOCKS)))
     for tile in _tiles(homes, days, settings, models * _MODEL_HOMES, _CHUNK_DAYS):
         yield from _halved(*tile, guess, settings.couples_homes)
 

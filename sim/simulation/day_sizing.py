@@ -10,7 +10,7 @@ from scheduling.errors import InfeasibleError
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.model import advance, size_reserve
-from sim.simulation.monte_carlo import Simulation, monte_carlo, simulate
+from sim.simulation.monte_carlo import SimulationTask, monte_carlo, simulate
 from sim.simulation.outcomes import DayOutcome
 from sim.simulation.replay import DayToReplay
 from sim.simulation.totals import STATS, SimulationTotals
@@ -19,7 +19,7 @@ from sim.simulation.workload import simulating_seconds
 
 
 @dataclass(frozen=True)
-class PlannedDay:
+class ReplayedDay:
     """One policy's day with its plan, and the state that it starts from."""
 
     day: DayToReplay
@@ -29,13 +29,13 @@ class PlannedDay:
     error: InfeasibleError | None
 
     @property
-    def simulation(self) -> Simulation:
+    def simulation(self) -> SimulationTask:
         inputs = self.day.inputs
-        return Simulation(inputs, self.state, self.plan, range(inputs.days), by_home=False)
+        return SimulationTask(inputs, self.state, self.plan, range(inputs.n_samples), by_home=False)
 
 
 def size_days(
-    days: list[list[PlannedDay]], workers: Workers, store: CheckpointStore, seconds: float
+    days: list[list[ReplayedDay]], workers: Workers, store: CheckpointStore, seconds: float
 ) -> Generator[list[DayOutcome], None, None]:
     """The outcome of each day under each policy. `seconds` is as for `Workers.map`."""
     if sum(simulating_seconds(policy.day.inputs) for policy in days[0]) <= CHUNK_SECONDS:
@@ -50,14 +50,16 @@ def size_days(
     }
     with closing(monte_carlo(simulations, workers, store, lambda _: None)) as totals:
         for day in days:
-            yield [_sized(policy, lambda _: next(totals)) for policy in day]
+            yield [_simulate_and_size(policy, lambda _: next(totals)) for policy in day]
 
 
-def _size_day(day: list[PlannedDay]) -> list[DayOutcome]:
-    return [_sized(policy, simulate) for policy in day]
+def _size_day(day: list[ReplayedDay]) -> list[DayOutcome]:
+    return [_simulate_and_size(policy, simulate) for policy in day]
 
 
-def _sized(planned: PlannedDay, simulated: Callable[[Simulation], SimulationTotals]) -> DayOutcome:
+def _simulate_and_size(
+    planned: ReplayedDay, simulated: Callable[[SimulationTask], SimulationTotals]
+) -> DayOutcome:
     """The day's outcome with its schedule and its reserve, unless it could not be planned."""
     day, outcome, settings = planned.day, planned.outcome, planned.day.inputs.settings
     if planned.error:
@@ -76,4 +78,4 @@ def _sized(planned: PlannedDay, simulated: Callable[[Simulation], SimulationTota
     solved_again = float(totals.stats[0, STATS.index("solved_again")])
     figures = outcome.figures | {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
     outcome = replace(outcome, figures=figures, series=series, reserve=plan.reserve)
-    return day.issued.as_held(outcome, settings.held_level) if day.issued else outcome
+    return day.issued.as_held(outcome, settings.level_index) if day.issued else outcome

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.planning.plan import Plan
+from scheduling.planning.plan import DispatchPlan
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.outcomes import DayOutcome
 
@@ -18,15 +18,15 @@ class Issued:
     """Each home's charge at midnight, as it was estimated."""
     day_ahead_kw: Floats
     """The schedule, for all households."""
-    sampled_kw: Floats
-    reserve_kw: Floats
+    uncorrected_kw: Floats
+    held_kw: Floats
     """The reserve before and after its correction, (sides, steps)."""
     request_kw: Floats
     """(homes, steps). This and the rest are empty where no home follows requests."""
     shape_kw: Floats
     guide_share: Floats
 
-    def as_sent(self, plan: Plan, inputs: DayInputs) -> Plan:
+    def as_sent(self, plan: DispatchPlan, inputs: DayInputs) -> DispatchPlan:
         """`plan`, which was made again from today's data, with the figures that were sent."""
         if tuple(inputs.fleet.names) != self.homes or plan.shape_kw.shape != self.shape_kw.shape:
             return plan
@@ -40,13 +40,13 @@ class Issued:
             guide_share=self.guide_share,
         )
 
-    def as_held(self, outcome: DayOutcome, level: int) -> DayOutcome:
-        """`outcome` with the issued schedule and, at the place `level`, the issued reserve."""
+    def as_held(self, outcome: DayOutcome, level_index: int) -> DayOutcome:
+        """Put the issued schedule into `outcome`, and the issued reserve at `level_index`."""
         reserve = replace(outcome.reserve, reserve_kw=outcome.reserve.reserve_kw.copy())
-        reserve.reserve_kw[:, :, level] = self.sampled_kw
+        reserve.reserve_kw[:, :, level_index] = self.uncorrected_kw
         moved_kw = outcome.series["generation_kw"] - outcome.series["day_ahead_kw"]
         series = {"day_ahead_kw": self.day_ahead_kw, "generation_kw": self.day_ahead_kw + moved_kw}
-        series |= {"held_up_kw": self.reserve_kw[0], "held_down_kw": self.reserve_kw[1]}
+        series |= {"held_up_kw": self.held_kw[0], "held_down_kw": self.held_kw[1]}
         return replace(outcome, series=outcome.series | series, reserve=reserve)
 
 

@@ -20,7 +20,7 @@ class OutOfMemoryError(GridchorusError, MemoryError):
 
 def check_memory(inputs: DayInputs) -> None:
     """Refuse a run that cannot fit, before the system ends it without a word."""
-    needs, there = _least_bytes(inputs, inputs.days), _machine_bytes()
+    needs, there = _least_bytes(inputs, inputs.n_samples), _machine_bytes()
     if sum(needs.values()) > there:
         raise OutOfMemoryError(
             f"This run needs at least {_size(sum(needs.values()))} of memory, and this machine has "
@@ -30,7 +30,7 @@ def check_memory(inputs: DayInputs) -> None:
 
 
 @contextmanager
-def naming_memory(inputs: DayInputs, days: int) -> Iterator[None]:
+def explain_memory_error(inputs: DayInputs, days: int) -> Iterator[None]:
     """Turn a `MemoryError` in work on `days` simulated days into advice on the right key."""
     try:
         yield

@@ -22,7 +22,7 @@ from scheduling.billing.policy import traits_of
 from scheduling.billing.problem import HomeProblem
 from scheduling.billing.solvers import Solver, make_solver
 from scheduling.devices import MeterLog
-from scheduling.draw_forecast import FleetTotals
+from scheduling.draw_forecast import FleetSeries
 from scheduling.forecast import error_decay
 from scheduling.observations import Observations
 from scheduling.planning.allocation import by_group
@@ -39,7 +39,7 @@ class DayLog:
     orders: Orders | None
     schedule_kw: Floats | None
     """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
-    homes: list[tuple[Solver, HomeProblem]]
+    problems: list[tuple[Solver, HomeProblem]]
 
     @property
     def request_kw(self) -> Floats:
@@ -50,7 +50,7 @@ class DayLog:
 
     def bill(self, home: int) -> Floats:
         """What a home is charged for each finished day. Under rule-based control it is NaN."""
-        solver, problem = self.homes[home]
+        solver, problem = self.problems[home]
         billed = traits_of(solver.policy).is_billed
         return solver.charge(problem) if billed else np.full(problem.days, np.nan)
 
@@ -62,11 +62,11 @@ def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
 
 
 def size_reserve(
-    inputs: DayInputs, plan: DayPlan, sampled: FleetTotals, planned_kw: Floats
+    inputs: DayInputs, plan: DayPlan, sampled: FleetSeries, rescheduled_kw: Floats
 ) -> tuple[DayPlan, Floats]:
     """Have the dispatcher size the reserve, as `DispatcherAgent.size_reserve` describes."""
     with FleetModel(inputs) as model:
-        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, planned_kw)
+        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, rescheduled_kw)
 
 
 def advance(
@@ -90,13 +90,13 @@ def advance(
         now, meters, orders = premises.now, premises.log, dispatcher.orders
         devices = {name: table[:, now].copy() for name, table in meters.state.items()}
         state = replace(
-            state, date=inputs.date + datetime.timedelta(1), devices=devices, today=None
+            state, date=inputs.date + datetime.timedelta(1), device_states=devices, today=None
         )
         if now < steps:
-            warm_starts = [hems.warm_start for hems in model.homes]
+            warm_starts = [hems.warm_start for hems in model.hems]
             today = DayInProgress(now, meters, orders, dispatcher.forecast_schedule_kw, warm_starts)
             state = replace(state, date=inputs.date, today=today)
-        homes = [(hems.solver, hems.problem) for hems in model.homes]
+        homes = [(hems.solver, hems.problem) for hems in model.hems]
         return state, DayLog(meters, premises.inverter, orders, dispatcher.schedule_kw, homes)
 
 
@@ -120,7 +120,7 @@ class FleetModel(mesa.Model):
         stopped = copy.deepcopy(state.today)
         self.premises = self._build_premises(state, stopped, plan, observations)
         homes = self._add_hems()
-        self.homes = self.agents_by_type[HemsAgent]
+        self.hems = self.agents_by_type[HemsAgent]
         for area in self.areas:
             area.start(self.premises, homes)
         self.dispatcher.start(plan, self.premises, stopped)
@@ -131,7 +131,7 @@ class FleetModel(mesa.Model):
         for area in self.areas:
             area.step()
         self.dispatcher.step()
-        self.homes.do("step")
+        self.hems.do("step")
         self.premises.step()
 
     def _build_premises(
@@ -152,7 +152,9 @@ class FleetModel(mesa.Model):
         demand_kw, min_draw_kw = observations.demand_kw, plan.min_draw_kw[:, :, None]
         if settings.limits_revised_at:
             min_draw_kw = np.broadcast_to(min_draw_kw, demand_kw.shape)
-        states = state.with_charge(state.devices[BATTERY] * batteries.usable[:, None]).devices
+        states = state.with_charge(
+            state.device_states[BATTERY] * batteries.usable[:, None]
+        ).device_states
         curtails = inputs.hems_settings.curtail_to_request
         return Premises(*hardware, open_meters(demand_kw, min_draw_kw, states, curtails))
 

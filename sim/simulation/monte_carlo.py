@@ -21,7 +21,7 @@ from sim.simulation.workload import home_seconds, simulating_seconds
 
 
 @dataclass(frozen=True)
-class Simulation:
+class SimulationTask:
     """Some homes on some sampled days, under each policy of `inputs`."""
 
     inputs: DayInputs
@@ -31,10 +31,10 @@ class Simulation:
     by_home: bool = True
     """Whether each home's own figures are wanted."""
 
-    def of(self, homes: slice, days: slice) -> "Simulation":
-        inputs = replace(self.inputs, fleet=self.inputs.fleet.of(homes))
-        state, plan = self.state.of(homes), self.plan.of(homes)
-        return Simulation(inputs, state, plan, self.days[days], self.by_home)
+    def subset(self, homes: slice, days: slice) -> "SimulationTask":
+        inputs = replace(self.inputs, fleet=self.inputs.fleet.subset(homes))
+        state, plan = self.state.subset(homes), self.plan.subset(homes)
+        return SimulationTask(inputs, state, plan, self.days[days], self.by_home)
 
     def sample(self) -> tuple[FleetState, Observations]:
         """The state that each day starts from, and its demand."""
@@ -45,14 +45,14 @@ class Simulation:
         return SimulationTotals.zeros(self.inputs, len(self.days), self.by_home)
 
 
-def simulate(chunk: Simulation) -> SimulationTotals:
+def simulate(chunk: SimulationTask) -> SimulationTotals:
     """Run one chunk in this process."""
     # After freeing a large block, glibc keeps freed memory, so each model need not fault it in.
     np.empty(30_000_000, np.uint8)
     totals = chunk.empty_totals()
     with one_thread():
         for tile in model_tiles(len(chunk.inputs.fleet), len(chunk.days), chunk.inputs.settings):
-            part = chunk.of(*tile)
+            part = chunk.subset(*tile)
             (state, observations), part_totals = part.sample(), part.empty_totals()
             for number, policy in enumerate(part.inputs.policies):
                 inputs = replace(part.inputs, policies=(policy,))
@@ -65,10 +65,10 @@ def simulate(chunk: Simulation) -> SimulationTotals:
     return totals
 
 
-def warm_up(simulation: Simulation) -> None:
+def warm_up(simulation: SimulationTask) -> None:
     """Compile the kernels, once and before the clock starts, by simulating one home for a day."""
     home = int(simulation.inputs.fleet.batteries.usable.argmax())
-    chunk = simulation.of(slice(home, home + 1), slice(0, 1))
+    chunk = simulation.subset(slice(home, home + 1), slice(0, 1))
     settings, hems = chunk.inputs.settings, chunk.inputs.hems_settings
     hems = replace(hems, replan_steps=hems.replan_steps and settings.day.steps)
     settings = replace(settings, reissue_at=(), reschedule_at=(), network=None)
@@ -76,7 +76,7 @@ def warm_up(simulation: Simulation) -> None:
 
 
 def monte_carlo(
-    simulations: Mapping[str, Simulation],
+    simulations: Mapping[str, SimulationTask],
     workers: Workers,
     store: CheckpointStore,
     on_progress: OnProgress,
@@ -90,11 +90,11 @@ def monte_carlo(
         tiles[name] = [
             *split(partial(home_seconds, run.inputs), len(run.days), run.inputs.settings)
         ]
-        seconds += simulating_seconds(run.inputs) * len(run.days) / run.inputs.days
+        seconds += simulating_seconds(run.inputs) * len(run.days) / run.inputs.n_samples
         for homes, days in tiles[name]:
             first, last = run.days[days][0], run.days[days][-1]
             place = f"days-{first}-{last + 1}-homes-{homes.start}-{homes.stop}"
-            tasks[f"{name}-{place}"] = partial(run.of, homes, days)
+            tasks[f"{name}-{place}"] = partial(run.subset, homes, days)
     with closing(store.results(simulate, tasks, workers, seconds)) as parts:
         for name, run in simulations.items():
             totals, size = run.empty_totals(), len(run.inputs.fleet) * len(run.days)

@@ -24,7 +24,7 @@ def paid_by_home(log: DayLog, settings: DispatchSettings) -> Floats:
     paid[:, 1] = hours * retail.feed_in_price * (draw_kw - import_kw).sum(axis=1)
     paid[:, 3] = hours * prices.wear * np.maximum(-battery_kw, 0.0).sum(axis=1)
     paid[:, 4] = retail.off_peak_price * (stored_kwh[:, 0] - stored_kwh[:, -1])
-    for home, (solver, _) in enumerate(log.homes):
+    for home, (solver, _) in enumerate(log.problems):
         if import_cost := traits_of(solver.policy).import_cost:
             paid[home, 0] = import_cost(import_kw[home], settings.day.clock_hours, hours)
         elif solver.policy.uses_requests and retail.deviation_price:

@@ -38,7 +38,7 @@ Replayed = tuple[DayPlan, DayOutcome, InfeasibleError | None]
 """A day's plan, its outcome as yet without a reserve, and why no requests could be made."""
 
 
-def start_day(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetState]:
+def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetState]:
     """Put the charge into the day's inputs as the dispatcher knew it at gate closure.
 
     The state that is returned holds only this day's error in that charge.
@@ -47,7 +47,7 @@ def start_day(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetSt
     error_kwh, missed = fleet.midnight_error_kwh.copy(), dict[datetime.date, Floats]()
     stored_kwh = expected_kwh = fleet.batteries.initial_kwh
     if state.date is not None and traits_of(inputs.policy).uses_battery:
-        stored_kwh = expected_kwh = state.devices[BATTERY][:, 0]
+        stored_kwh = expected_kwh = state.device_states[BATTERY][:, 0]
         estimated = inputs.settings.gate_steps and state.date == inputs.date
         if estimated and state.expected_kwh is not None:
             expected_kwh = state.expected_kwh
@@ -63,7 +63,7 @@ def start_day(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetSt
     inputs = replace(
         inputs, fleet=replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)
     )
-    state = replace(state.of(slice(None)), midnight_error_kwh=missed)
+    state = replace(state.subset(slice(None)), midnight_error_kwh=missed)
     return replace(day, inputs=inputs), state.with_charge(stored_kwh[:, None])
 
 
@@ -72,7 +72,7 @@ def replay(task: tuple[Sequence[DayToReplay], FleetState]) -> list[Replayed]:
     (days, state), replayed = task, []
     with one_thread():
         for day in days:
-            replayed.append(_replay_day(*start_day(day, state)))
+            replayed.append(_replay_day(*apply_known_soc(day, state)))
             state = state.followed_by(replayed[-1][1].end or state)
     return replayed
 
@@ -88,7 +88,7 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         inputs = replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,))
     if plan.dispatch and day.issued:
         plan = replace(plan, dispatch=day.issued.as_sent(plan.dispatch, inputs))
-    initial_kwh = settings.households_per_home * float(state.devices[BATTERY].sum())
+    initial_kwh = settings.households_per_home * float(state.device_states[BATTERY].sum())
     figures = {"initial_kwh": initial_kwh, "solved_again": 0.0}
     unsized_kw = np.full((2, settings.day.steps, len(settings.reserve_levels)), np.nan)
     unsized = SampledReserve(inputs.date, settings.reserve_block, unsized_kw)
@@ -100,8 +100,8 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
     end, log = advance(inputs, state, plan, day.observations)
     end = replace(
         end,
-        devices={name: table[:, :1].copy() for name, table in end.devices.items()},
-        expected_kwh=end.devices[BATTERY][:, -1].copy(),
+        device_states={name: table[:, :1].copy() for name, table in end.device_states.items()},
+        expected_kwh=end.device_states[BATTERY][:, -1].copy(),
     )
     paid = paid_by_home(log, settings)[..., 0]
     return plan, replace(outcome, series=_series(inputs, log), end=end, paid=paid), error

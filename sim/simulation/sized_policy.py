@@ -8,7 +8,7 @@ from scheduling.arrays import Floats
 from scheduling.correction import CorrectedReserve
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.model import size_reserve
-from sim.simulation.monte_carlo import Simulation
+from sim.simulation.monte_carlo import SimulationTask
 from sim.simulation.totals import SimulationTotals
 
 
@@ -23,10 +23,10 @@ class SizedPolicy:
     """At the scenario's level, (sides, steps)."""
 
     @classmethod
-    def of(cls, run: Simulation, totals: SimulationTotals, policy: int) -> "SizedPolicy":
+    def of(cls, run: SimulationTask, totals: SimulationTotals, policy: int) -> "SizedPolicy":
         """`run` is for one policy, whose place in `totals` is given."""
         plan, moved_kw = size_reserve(run.inputs, run.plan, *totals.for_sizing(policy))
         assert plan.reserve
-        tables, level = run.state.corrector.correct(plan.reserve), run.inputs.settings.held_level
+        tables, level = run.state.corrector.correct(plan.reserve), run.inputs.settings.level_index
         reserve = CorrectedReserve._make(table[..., level] for table in tables)
         return cls(run.inputs, run.state, plan, moved_kw, reserve)

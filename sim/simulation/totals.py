@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import BATTERY, CURTAILED
-from scheduling.draw_forecast import FleetTotals
+from scheduling.draw_forecast import FleetSeries
 from scheduling.jit import kernel
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.model import DayLog
@@ -16,7 +16,7 @@ from sim.simulation.payments import PAID, paid_by_home
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
 BY_HOME = (*DAILY, "hours_at_limit", "squared_deviation", "bill")
 TRACED = ("demand_kw", "request_kw", "draw_kw", "stored_kwh")
-READINGS = ("schedule_kw", "demand_kw", "stored_kwh")
+RESCHEDULING = ("schedule_kw", "demand_kw", "stored_kwh")
 STATS = (
     *("problems", "solved_again", "solver_seconds"),
     *("reissued", "reissued_relaxed", "reissued_passive"),
@@ -59,7 +59,7 @@ class SimulationTotals:
             np.zeros((policies, homes, len(BY_HOME))),
             np.zeros((policies, traced, len(TRACED), days, steps)),
             np.zeros((policies, len(STATS))),
-            np.zeros((policies, days, len(READINGS), steps if settings.reschedule_at else 0)),
+            np.zeros((policies, days, len(RESCHEDULING), steps if settings.reschedule_at else 0)),
             np.zeros((policies, homes, len(PAID) if settings.prices else 0)),
             np.zeros((policies, days, len(inputs.fleet.devices))),
         )
@@ -81,10 +81,10 @@ class SimulationTotals:
         self.paid[:, homes] += part.paid
         self.device_kwh[:, days] += part.device_kwh
 
-    def for_sizing(self, policy: int) -> tuple[FleetTotals, Floats]:
+    def for_sizing(self, policy: int) -> tuple[FleetSeries, Floats]:
         """The fleet's totals under one policy, and the planner's schedule in force."""
         schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
-        return FleetTotals(self.draw_kw[policy].sum(axis=0), demand_kw, stored_kwh), schedule_kw
+        return FleetSeries(self.draw_kw[policy].sum(axis=0), demand_kw, stored_kwh), schedule_kw
 
     def record(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
         """Take the fleet's totals from the log of finished days."""
@@ -100,7 +100,7 @@ class SimulationTotals:
         )
         for number, device in enumerate(inputs.fleet.devices):
             self.device_kwh[policy, :, number] = hours * meters.power_kw[device.name].sum((0, 1))
-        for solver in dict.fromkeys(solver for solver, _ in log.homes):
+        for solver in dict.fromkeys(solver for solver, _ in log.problems):
             stats = solver.stats
             self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
         if log.orders is not None:
@@ -115,7 +115,7 @@ class SimulationTotals:
         """Take each home's payments, bill, deviation from its requests, and trace."""
         meters, by_home, request_kw = log.meters, self.by_home[policy], log.request_kw
         self.paid[policy] = paid_by_home(log, inputs.settings).sum(axis=2)
-        for home, (solver, _) in enumerate(log.homes):
+        for home, (solver, _) in enumerate(log.problems):
             periods = solver.periods
             miss_kw = periods.averaging @ meters.draw_kw[home] - request_kw[home, periods.starts]
             squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps

@@ -47,7 +47,7 @@ def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
 
 def simulating_seconds(inputs: DayInputs) -> float:
     """All the sampled days of one plan."""
-    return inputs.days * float(home_seconds(inputs, inputs.days).sum())
+    return inputs.n_samples * float(home_seconds(inputs, inputs.n_samples).sum())
 
 
 def replaying_seconds(inputs: DayInputs) -> float:

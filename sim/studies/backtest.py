@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sim.inputs.power_system import PowerSystem
-from sim.inputs.study_inputs import StudyInputs, checked, load_study
+from sim.inputs.study_inputs import StudyInputs, load_study, scenario_for_call
 from sim.results.backtest_data import backtest_dataset
 from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
@@ -39,7 +39,7 @@ def backtest(
 
 
 def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    scenario = checked(scenario, data)
+    scenario = scenario_for_call(scenario, data)
     if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
     study = load_study(scenario, data)

@@ -22,7 +22,7 @@ from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import check_memory
 from sim.simulation.model import plan_day
-from sim.simulation.monte_carlo import Simulation, monte_carlo, warm_up
+from sim.simulation.monte_carlo import SimulationTask, monte_carlo, warm_up
 from sim.simulation.progress import OnProgress, scaled
 from sim.simulation.sized_policy import SizedPolicy
 from sim.simulation.totals import SimulationTotals
@@ -50,13 +50,13 @@ class DayOfInterestStudy:
         self._plans_differ = bool(self._dates) or by_bill
         """Whether the plan depends on the policy: through the charge it left, or its bill."""
         self.policies: list[SizedPolicy] = []
-        """Each policy's plan and reserve, once the day has been `simulated`."""
+        """Each policy's plan and reserve, once the day has been simulated."""
 
     @property
     def activity(self) -> str:
         if self._dates:
             return f"Replaying {len(self._dates)} measured days"
-        return f"Simulating {self.inputs.days} days"
+        return f"Simulating {self.inputs.n_samples} days"
 
     def fingerprint(self) -> dict[str, str]:
         """It leaves out the number of days only where a finished run can be given more."""
@@ -64,10 +64,10 @@ class DayOfInterestStudy:
         if self._study:
             return digests | measured_days_fingerprint(self._study, self.inputs)
         if self._plans_differ or self.inputs.settings.reschedule_at:
-            digests["simulation.samples"] = str(self.inputs.days)
+            digests["simulation.samples"] = str(self.inputs.n_samples)
         return digests
 
-    def planned(self, on_progress: OnProgress) -> xr.Dataset:
+    def plan(self, on_progress: OnProgress) -> xr.Dataset:
         """The data of the plan for the first policy that has requests."""
         began, policies = perf_counter(), self.inputs.policies
         policy = next((policy for policy in policies if policy.uses_requests), policies[0])
@@ -80,7 +80,7 @@ class DayOfInterestStudy:
         plan = plan if plan and plan.dispatch else _plan(inputs)
         return with_generators(self._plan_data(inputs, plan, perf_counter() - began), self._system)
 
-    def simulated(
+    def simulate(
         self,
         workers: Workers,
         store: CheckpointStore,
@@ -108,7 +108,7 @@ class DayOfInterestStudy:
         data = self._plan_data(inputs, whole.plan, perf_counter() - began)
         warm_up(whole)
         began, known = perf_counter(), 0 if earlier is None else earlier.sizes["day"]
-        rest = {"all": replace(whole, days=range(known, inputs.days))}
+        rest = {"all": replace(whole, days=range(known, inputs.n_samples))}
         (totals,) = monte_carlo(rest, workers, store, on_progress)
         if earlier is not None:
             added, totals = totals, whole.empty_totals()
@@ -144,7 +144,7 @@ class DayOfInterestStudy:
         backtest.run(self._dates, on_progress)
         return backtest
 
-    def _plan_after(self, backtest: Backtest) -> list[Simulation]:
+    def _plan_after(self, backtest: Backtest) -> list[SimulationTask]:
         """Each policy's day of interest, from the state that the measured days have left."""
         runs = []
         for planned in backtest.plan_day_of_interest():
@@ -191,10 +191,10 @@ class DayOfInterestStudy:
         return data.assign_attrs(plan_policy=inputs.policy.name) if self._plans_differ else data
 
 
-def _from_scratch(inputs: DayInputs, plan: DayPlan) -> Simulation:
+def _from_scratch(inputs: DayInputs, plan: DayPlan) -> SimulationTask:
     """The sampled days of a day that no measured days lead up to."""
     state = FleetState.initial(inputs.fleet.batteries, inputs.fleet.devices)
-    return Simulation(inputs, state, plan, range(inputs.days))
+    return SimulationTask(inputs, state, plan, range(inputs.n_samples))
 
 
 def _plan(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
@@ -220,7 +220,7 @@ def _plan_to_show(inputs: DayInputs) -> DayPlan:
         areas=tuple(areas),
     )
     plan = plan_day(replace(inputs, settings=unbound))
-    return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, unbound=True))
+    return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, limits_dropped=True))
 
 
 def _with_notes(error: InfeasibleError, inputs: DayInputs) -> InfeasibleError:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
-from sim.inputs.study_inputs import StudyInputs, checked
+from sim.inputs.study_inputs import StudyInputs, scenario_for_call
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.schema.backtest import DAYS_TO_JUDGE
@@ -55,7 +55,7 @@ def design(
 
 
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    runner = VariantRunner(checked(scenario, data), data, job.workers)
+    runner = VariantRunner(scenario_for_call(scenario, data), data, job.workers)
     study = runner.study({})
     inputs, stages = study.day(), _measured(runner, study) or _sampled(runner)
     search = search_for(inputs.scenario, inputs.settings.day.step_minutes)
@@ -82,7 +82,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
-    fingerprints = {"simulation.samples": str(inputs.days)} | fingerprint(inputs)
+    fingerprints = {"simulation.samples": str(inputs.n_samples)} | fingerprint(inputs)
     if stages.attrs:
         fingerprints |= measured_days_fingerprint(study, inputs)
     return job.deliver("design", inputs, fingerprints, compute)

@@ -17,7 +17,7 @@ from sim.results.folder import DATA_FILE, files_of, locked
 from sim.scenario.files import input_files
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.memory import naming_memory
+from sim.simulation.memory import explain_memory_error
 from sim.simulation.progress import say
 from sim.simulation.workers import Workers
 from sim.studies.result import Result
@@ -45,7 +45,7 @@ class Job:
         `compute` gets the store of chunks, and the folder's run if that has only some of the days.
         If it also writes its data to a file, name that in `written`: a copy is much quicker.
         """
-        days = inputs.days if kind == "run" else 0
+        days = inputs.n_samples if kind == "run" else 0
         # A plan is a run of no days, so a run may follow it into the same folder.
         fingerprint = {"the command": "run" if kind == "plan" else kind} | fingerprint
         attributes = {"fingerprint": json.dumps(fingerprint)}
@@ -54,7 +54,7 @@ class Job:
             words = re.sub(r"[^a-z0-9]+", "-", f"{kind} {inputs.source.label}".lower())[:32]
             ending = digest([fingerprint, days])[:8]
             path = self.default_parent / f"{words.strip('-')}-{ending}"
-        memory = naming_memory(inputs, 0 if kind == "plan" else inputs.days)
+        memory = explain_memory_error(inputs, 0 if kind == "plan" else inputs.n_samples)
         if path is None:
             with memory:
                 return Result(compute(CheckpointStore(None), None).assign_attrs(attributes))

@@ -54,7 +54,7 @@ def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> 
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         with progress("Planning") as on_progress:
-            return day.planned(on_progress)
+            return day.plan(on_progress)
 
     return job.deliver("plan", day.inputs, day.fingerprint(), compute)
 
@@ -68,6 +68,6 @@ def run_job(
 
     def compute(store: CheckpointStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(day.activity) as on_progress:
-            return day.simulated(job.workers, store, on_progress, earlier)
+            return day.simulate(job.workers, store, on_progress, earlier)
 
     return job.deliver("run", day.inputs, day.fingerprint(), compute)

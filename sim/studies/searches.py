@@ -11,7 +11,7 @@ from sim.scenario.scenario import Scenario
 
 Score = Callable[[Changes], float | None]
 WEIGHTS = (0.001, 0.01, 0.1, 1.0, 10.0)
-_MOST_GROUPS = 3
+_MAX_GROUPS = 3
 """More groups mean more re-issues, which take longer to simulate and need more messages."""
 
 
@@ -98,7 +98,7 @@ def _request_schemes(period_steps: int, step_minutes: int) -> list[Changes]:
     minutes = period_steps * step_minutes
     return [
         {"dispatch.request_groups": groups, "dispatch.reissue_minutes": interval}
-        for groups in range(1, _MOST_GROUPS + 1)
+        for groups in range(1, _MAX_GROUPS + 1)
         for interval in dict.fromkeys([None, 2 * minutes, minutes, minutes // groups])
         if period_steps % groups == 0 and (interval is None or interval < 1440)
     ]

@@ -12,7 +12,7 @@ import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
 from sim.inputs.day_inputs import DayInputs
-from sim.inputs.study_inputs import checked
+from sim.inputs.study_inputs import scenario_for_call
 from sim.results.dataset import description
 from sim.results.fingerprint import fingerprint
 from sim.results.variants import changes_text, variants_dataset
@@ -27,7 +27,7 @@ from sim.studies.result import Result
 from sim.studies.variant_runner import VariantRunner
 
 Grid = Mapping[str, Iterable[Any]]
-_MOST_CELLS = 10_000
+_MAX_CELLS = 10_000
 
 
 def sweep(
@@ -48,7 +48,7 @@ def sweep(
 
 
 def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, job: Job) -> Result:
-    runner = VariantRunner(checked(scenario, data), data, job.workers)
+    runner = VariantRunner(scenario_for_call(scenario, data), data, job.workers)
     variants = _combinations(grid)
     for changes in variants:
         runner.base.replace(changes)  # A misspelt key should not wait for the cells before it.
@@ -76,7 +76,7 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
     axes = {}
     for key, values in grid.items():
         given = values if isinstance(values, Iterable) and not isinstance(values, str) else ()
-        listed = list(itertools.islice(given, _MOST_CELLS + 1))
+        listed = list(itertools.islice(given, _MAX_CELLS + 1))
         if not listed:
             text = f"The grid needs a list of values for {key}, such as [1, 2]."
             raise InputError(text, code="axis-without-values", key=key)
@@ -84,13 +84,13 @@ def _combinations(grid: Grid) -> list[dict[str, Any]]:
     if not axes:
         text = "A sweep needs a key to vary, as in --vary dispatch.wear_weight=1,0.05."
         raise InputError(text, code="empty-grid")
-    if math.prod(map(len, axes.values())) > _MOST_CELLS:
+    if math.prod(map(len, axes.values())) > _MAX_CELLS:
         sizes = " × ".join(
-            f"{'over ' * (len(axis) > _MOST_CELLS)}{min(len(axis), _MOST_CELLS):,} of {key}"
+            f"{'over ' * (len(axis) > _MAX_CELLS)}{min(len(axis), _MAX_CELLS):,} of {key}"
             for key, axis in axes.items()
         )
         raise InputError(
-            f"A sweep may have {_MOST_CELLS:,} cells, and this grid's values make more: {sizes}. "
+            f"A sweep may have {_MAX_CELLS:,} cells, and this grid's values make more: {sizes}. "
             "Vary fewer keys or values, or split the grid into several sweeps.",
             code="too-many-cells",
         )
@@ -109,7 +109,7 @@ def _fingerprint_cells(
             errors.append(error)
         else:
             first = first or day.inputs
-            digests.append(digest([day.fingerprint(), day.inputs.days]))
+            digests.append(digest([day.fingerprint(), day.inputs.n_samples]))
     if first is None:
         raise errors[0]
     return first, digests

@@ -55,7 +55,7 @@ class VariantRunner:
             return _refused(changes, error, on_progress)
         try:
             variant_store = store.part(digest([day.fingerprint()])[:16])
-            data = day.simulated(self.workers, variant_store, on_progress)
+            data = day.simulate(self.workers, variant_store, on_progress)
         except InfeasibleError as error:
             # Baselines need no plan, so they keep their rows.
             entries = zip(day.inputs.scenario.simulation.policies, day.inputs.policies, strict=True)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
-_MOST_CHARACTERS = 60
+_MAX_CHARACTERS = 60
 
 
 def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -40,7 +40,7 @@ def encodable(text: str) -> str:
 def shown(text: object) -> str:
     """Make a cell or a name printable and short, for a message."""
     whole = str(text)
-    cut = whole if len(whole) <= _MOST_CHARACTERS else whole[: _MOST_CHARACTERS - 1] + "…"
+    cut = whole if len(whole) <= _MAX_CHARACTERS else whole[: _MAX_CHARACTERS - 1] + "…"
     return printable(cut)
 
 

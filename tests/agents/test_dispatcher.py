@@ -10,7 +10,7 @@ from scheduling.observations import Observations
 from scheduling.planning.chance import ChancePlanner
 from scheduling.planning.priced.planner import PricedPlanner
 from sim.simulation.model import FleetModel, advance, size_reserve
-from sim.simulation.monte_carlo import Simulation, simulate
+from sim.simulation.monte_carlo import SimulationTask, simulate
 
 from helpers import backtest_of, history_kw, meter_frame, planned, practice, small, study_of
 
@@ -34,7 +34,7 @@ def spy(monkeypatch, planner, methods):
 def sized(study):
     """As `planned`, with a plan that has its reserve. The last value is the fleet's draw."""
     inputs, state, plan, observations = planned(study, study.scenario.simulation.samples)
-    totals = simulate(Simulation(inputs, state, plan, range(inputs.days)))
+    totals = simulate(SimulationTask(inputs, state, plan, range(inputs.n_samples)))
     plan, _ = size_reserve(inputs, plan, *totals.for_sizing(0))
     return inputs, state, plan, observations, totals.draw_kw[0].sum(axis=0)
 
@@ -115,7 +115,7 @@ def test_a_baseline_is_scored_on_the_schedule_that_its_dispatcher_sets_during_th
     first = backtest_of(study_of(scenario, METERS)).data.isel(policy=0, date=0)
     study = study_of(scenario.replace({"data.day": str(first.date.values)[:10]}), METERS)
     inputs, state, plan, *_ = sized(study)
-    measured = Observations(study.calendar.measured_kw(study.date)[:, :, None].copy())
+    measured = Observations(study.measured.measured_kw(study.date)[:, :, None].copy())
     schedule_kw = advance(inputs, state, plan, measured)[1].schedule_kw[0]
     assert np.abs(schedule_kw - plan.day_ahead_kw).max() > 0.1
     np.testing.assert_allclose(first.generation_kw, schedule_kw, atol=1e-9)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scheduling.calibration import LEAST_DAYS
+from scheduling.calibration import MIN_DAYS
 from scheduling.correction import FACTORS, FactorCorrector, SampledReserve, ShiftCorrector
 
 BLOCK = np.arange(24) // 4
@@ -19,7 +19,7 @@ def corrections(corrector, need_kw, sampled_kw, spread_kw):
         day = SampledReserve(date, BLOCK % corrector.blocks, reserve_kw, spread_kw[number])
         corrected = corrector.correct(day)
         yield corrected, corrected.held_kw[0, :, 0]
-        corrector = corrector.after(day, imbalance_kw)
+        corrector = corrector.updated_with(day, imbalance_kw)
 
 
 def by_factor(need_kw, early_gate=False):
@@ -74,5 +74,5 @@ def test_a_shift_brings_a_reserve_that_is_too_small_to_its_level():
         ShiftCorrector((0.95,), 1, False), imbalance_kw, 1.645 * spread_kw, spread_kw
     )
     corrected_kw = np.array([held_kw[0] for _, held_kw in days])
-    assert np.isnan(corrected_kw).sum() == LEAST_DAYS
+    assert np.isnan(corrected_kw).sum() == MIN_DAYS
     assert np.nanmean(corrected_kw / spread_kw) == pytest.approx(2 * 1.645, rel=0.03)

@@ -25,7 +25,7 @@ def _begin(day: LossyProgramme) -> None:
     rows, inverter = day.rows, day.battery.inverter
     update_marginals(day)
     for t in range(len(rows)):
-        least, multiplier = rows[t, col.LEAST_POWER], rows[t, col.MULTIPLIER]
+        least, multiplier = rows[t, col.MIN_POWER], rows[t, col.MULTIPLIER]
         rows[t, col.POWER] = power = min(max(rows[t, col.POWER], least), inverter)
         resting = (abs(power) < TOLERANCE) & (rows[t, col.VALUE] > 0.0)
         held = resting | (power < least + TOLERANCE) | (power > inverter - TOLERANCE)
@@ -83,7 +83,7 @@ def _update_guess(day: LossyProgramme, frozen: Mask) -> None:
         carried = (abs(limit) > 0.0) & (abs(multiplier) < MAX_MULTIPLIER)
         rows[t, _LIMIT], rows[t, col.MULTIPLIER] = limit, where(frozen | carried, multiplier, 0.0)
 
-        power, least, marginal = rows[t, col.POWER], rows[t, col.LEAST_POWER], rows[t, col.MARGINAL]
+        power, least, marginal = rows[t, col.POWER], rows[t, col.MIN_POWER], rows[t, col.MARGINAL]
         charging, discharging = marginal_value(battery, rows[t, col.VALUE])
         rises = where(power < 0.0, discharging, charging) > marginal + TOLERANCE
         falls = where(power > 0.0, charging, discharging) < marginal - TOLERANCE

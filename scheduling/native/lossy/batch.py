@@ -59,7 +59,7 @@ def _load(
     for t in range(len(rows)):
         rows[t, col.DEMAND] = gather(bills.demand_kw, now + t, days)
         least = gather(bills.min_draw_kw, now + t, days) - rows[t, col.DEMAND]
-        rows[t, col.LEAST_POWER] = max(least, -day.battery.inverter)
+        rows[t, col.MIN_POWER] = max(least, -day.battery.inverter)
         if warm:
             rows[t, col.POWER] = gather(bills.planned_kw, now + t, days)
             rows[t, col.MULTIPLIER] = gather(bills.warm_start, now + t, days)

@@ -1,6 +1,6 @@
 """The columns of `LossyProgramme.rows`, which has one row for each step."""
 
-LEAST_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
+MIN_POWER, POWER, CHARGE, MULTIPLIER, MARGINAL, VALUE = range(6)
 """The multiplier is positive at the floor, and negative at the capacity."""
 FORCE, POWER_WEIGHT, CHARGE_WEIGHT, GAIN, CREDIT, POWER_MOVE, CHARGE_MOVE = range(6, 13)
 """The terms and the results of `newton.solve`."""

@@ -24,8 +24,8 @@ from scheduling.native.quadratic.qp import SIDES
 
 _SLACK, _DUAL, _DUAL_MOVE, _SIGN = range(col.SCRATCH, col.SCRATCH + 3 * SIDES + 1, SIDES)
 """The first three have a column for each of the floor, the capacity, the least and most power."""
-_MOST_ITERATIONS = 100
-_LEAST_GAP = 1e-5 * COMPLEMENTARITY
+_MAX_ITERATIONS = 100
+_MIN_GAP = 1e-5 * COMPLEMENTARITY
 
 
 @no_refcount
@@ -51,7 +51,7 @@ def _next_sign(excess: Lanes, sign: Lanes, move: Lanes, length: Lanes, rounding:
 @no_refcount
 def _room(day: LossyProgramme, t: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     battery, charge, power = day.battery, day.rows[t, col.CHARGE], day.rows[t, col.POWER]
-    above = power - day.rows[t, col.LEAST_POWER]
+    above = power - day.rows[t, col.MIN_POWER]
     return charge - battery.floor, battery.capacity - charge, above, battery.inverter - power
 
 
@@ -156,8 +156,8 @@ def minimise(day: LossyProgramme) -> Mask:
     update_marginals(day)
     gap, length = broadcast(_scale(day)), broadcast(0.5)
     solved = gap < 0.0
-    for _ in range(_MOST_ITERATIONS):
-        aim = max(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _LEAST_GAP)
+    for _ in range(_MAX_ITERATIONS):
+        aim = max(gap * (0.1 + 0.8 * (1.0 - length) * (1.0 - length)), _MIN_GAP)
         _build_newton_system(day, aim)
         newton.solve(day)
         length, gap = _advance(day, aim, solved)

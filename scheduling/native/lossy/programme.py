@@ -53,7 +53,7 @@ def update_charge(day: LossyProgramme) -> Lanes:
         power = rows[t, col.POWER]
         rows[t, col.CHARGE] = charge = battery.kept * charge + gain(battery, power)
         on_charge = max(battery.floor - charge, charge - battery.capacity)
-        on_power = max(rows[t, col.LEAST_POWER] - power, power - battery.inverter)
+        on_power = max(rows[t, col.MIN_POWER] - power, power - battery.inverter)
         excess = max(excess, max(on_charge, on_power))
     return excess
 
@@ -105,7 +105,7 @@ def is_optimal(day: LossyProgramme) -> Mask:
             importing = freed - day.tariff.premium[t]
             importing = min(max(importing + charging, 0.0), importing + discharging)
             moved = max(min(moved, 0.0 - rows[t, col.DEMAND]), importing)
-        moved = min(max(moved, rows[t, col.LEAST_POWER]), battery.inverter)
+        moved = min(max(moved, rows[t, col.MIN_POWER]), battery.inverter)
         residual = max(residual, abs(moved - power))
         scale = max(scale, abs(rows[t, col.MARGINAL]))
         total += abs(freed + charging)  # `max` may drop a NaN; a sum keeps it.

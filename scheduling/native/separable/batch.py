@@ -53,7 +53,7 @@ def solve_days(
     days, count = np.empty(WIDTH + 1, np.intp), len(pending)
     # Trial 0 leaves the levels at zero, which seldom suits a bill with a price on energy.
     first_trial = 1 if seeks_peak or terms.refill_price > 0 else 0
-    for trial in range(first_trial, peak.MOST_TRIALS if seeks_peak else 2):
+    for trial in range(first_trial, peak.MAX_TRIALS if seeks_peak else 2):
         left = 0
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)

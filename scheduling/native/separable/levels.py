@@ -18,8 +18,8 @@ from scheduling.native.battery import gain, marginal_value
 from scheduling.native.lanes import LaneArray, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.separable.steps import (
     AT_REST,
-    LEAST_POWER,
     LEVEL,
+    MIN_POWER,
     OVERSHOOT,
     CostTerms,
     best_power,
@@ -119,7 +119,7 @@ def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
         low = where(later > level, battery.capacity, battery.floor)
         high = where(later < level, battery.floor, battery.capacity)
         fault = max(fault, max(low - charge, charge - high))
-        fault = max(fault, max(rows[t, LEAST_POWER] - power, power - battery.inverter))
+        fault = max(fault, max(rows[t, MIN_POWER] - power, power - battery.inverter))
 
         charging, discharging = marginal_value(battery, day.retention[t] * level)
         charging, discharging = charging - terms.wear, discharging + terms.wear
@@ -129,7 +129,7 @@ def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
         saved = marginal_cost(terms, rows, t, day.premium[t], day.peak, less)
         saved -= where(less > 0.0, charging, discharging)
         fault = max(fault, where(more < battery.inverter, earned + TOLERANCE, 0.0))
-        fault = max(fault, where(less > rows[t, LEAST_POWER], saved + TOLERANCE, 0.0))
+        fault = max(fault, where(less > rows[t, MIN_POWER], saved + TOLERANCE, 0.0))
         total += earned  # `max` may drop a NaN; a sum keeps it.
 
     level, near = rows[last, LEVEL], 2 * RESOLUTION

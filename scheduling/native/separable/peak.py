@@ -26,7 +26,7 @@ SEARCH_ROWS = 12
 LEAST, PEAK, COST, SLOPE = range(4)
 _BELOW, _ABOVE, _STRIDE, _INTERPOLATED = 4, 7, 10, 11
 """A day's search: the lowest peak, the trial, and the nearest trial on each side of the optimum."""
-MOST_TRIALS = 60
+MAX_TRIALS = 60
 _GAP, _WIDTH_KW = 1e-6, 1e-6
 """A search ends when the scaled bill is this near its bound, or the two sides this near."""
 

@@ -17,7 +17,7 @@ from scheduling.native.battery import Battery, marginal_value
 from scheduling.native.lanes import LaneArray, Lanes, broadcast, gather, where
 
 COLUMNS = 7
-DEMAND, OFFSET, LEAST_POWER, FREE_POWER, AT_REST, LEVEL, OVERSHOOT = range(COLUMNS)
+DEMAND, OFFSET, MIN_POWER, FREE_POWER, AT_REST, LEVEL, OVERSHOOT = range(COLUMNS)
 """A step's columns. Charging up to FREE_POWER takes PV that would be curtailed, and is free.
 AT_REST is the marginal cost at zero power. The last two belong to `levels`."""
 
@@ -52,7 +52,7 @@ def load(
         free = gather(bills.min_draw_kw, step, days) - demand
         least = max(min(free, 0.0) if terms.curtails else free, -inverter)
         rows[t, DEMAND], rows[t, OFFSET] = demand, offset
-        rows[t, LEAST_POWER], rows[t, FREE_POWER] = least, free
+        rows[t, MIN_POWER], rows[t, FREE_POWER] = least, free
         least_peak = max(least_peak, demand + least)
         steepest = max(steepest, abs(offset) + premium[t])
     return least_peak, steepest + inverter
@@ -88,4 +88,4 @@ def best_power(
         power = max(min(power, peak - demand), power - terms.peak_price)
     if terms.curtails:
         power = max(min(break_even, rows[t, FREE_POWER]), power)
-    return min(max(power, rows[t, LEAST_POWER]), terms.battery.inverter)
+    return min(max(power, rows[t, MIN_POWER]), terms.battery.inverter)

@@ -8,7 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.periods import Periods
 from scheduling.planning.allocation import Requests, by_group
-from scheduling.planning.plan import Plan, Schedule
+from scheduling.planning.plan import DispatchPlan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
 from scheduling.planning.priced import requests, virtual_battery
 from scheduling.planning.priced.horizon import Horizon
@@ -88,7 +88,7 @@ class PricedPlanner(Planner):
             wear_cost=day.step_hours * prices.wear * float(discharge_kw.sum()),
         )
 
-    def allocate_requests(self, schedule: Schedule) -> Plan:
+    def allocate_requests(self, schedule: Schedule) -> DispatchPlan:
         fleet, settings, steps = self.fleet, self.settings, self.settings.day.steps
         forecasts, guide_share = self._learnt[0], np.zeros(len(fleet))
         orders = Orders(
@@ -102,7 +102,7 @@ class PricedPlanner(Planner):
         area_kw = self._issue(forecasts, orders, 0, steps, stored_kwh, *no_errors)
         for rows, level in forecasts.homes.values():
             guide_share[rows] = level.share
-        return Plan(
+        return DispatchPlan(
             schedule,
             Requests.unconstrained(orders.request_kw[:, :, 0]),
             None if area_kw is None else Requests.unconstrained(area_kw[:, :, 0]),
@@ -114,7 +114,7 @@ class PricedPlanner(Planner):
             forecasts=forecasts,
         )
 
-    def reschedule(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+    def reschedule(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
         forecasts, settings, now = plan.forecasts, self.settings, readings.now
         steps, lead = settings.day.steps, settings.lead_steps
         error_kw = self._fleet_error_kw(plan, readings)
@@ -129,7 +129,7 @@ class PricedPlanner(Planner):
         draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 
-    def reissue(self, plan: Plan, readings: FleetReadings, orders: Orders) -> None:
+    def reissue(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
         forecasts, now = plan.forecasts, readings.now
         error_kw = self._fleet_error_kw(plan, readings)
         stored_kwh = readings.stored_kwh * forecasts.controlled[:, None]
@@ -147,7 +147,7 @@ class PricedPlanner(Planner):
         cells = self.settings.day.steps * len(self.fleet)
         return len(self.settings.group_periods) * (2e-5 + 3e-8 * cells)
 
-    def _fleet_error_kw(self, plan: Plan, readings: FleetReadings) -> Floats:
+    def _fleet_error_kw(self, plan: DispatchPlan, readings: FleetReadings) -> Floats:
         """A household's forecast error, (steps, days): as read so far, and then as predicted."""
         now, mean_kw = readings.now, self.fleet.forecast.mean_kw
         seen_kw = readings.mean_demand_kw - mean_kw[:, :now, None].mean(axis=0)

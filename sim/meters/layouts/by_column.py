@@ -18,7 +18,7 @@ from sim.text.wording import listed
 _NAMED = r"(?P<quantity>load|pv|net|import|export)(?:[ _]*[(\[]?k?wh?[)\]]?)?"
 _HOME_FIRST = re.compile(rf"(?P<home>.+?)[ _:.-]+{_NAMED}", re.IGNORECASE)
 _HOME_LAST = re.compile(rf"{_NAMED}[ _:.-]+(?P<home>.+?){BRACKETED_UNIT}", re.IGNORECASE)
-_MOST_REGISTERS = 4
+_MAX_REGISTERS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,7 +197,7 @@ def _home_columns(context: TableContext, columns: list[Column]) -> list[Column]:
 
 def _ask_if_registers(context: TableContext, columns: list[Column]) -> None:
     """Ask whether a few headers like "Import 1" and "Import 2" are homes or registers."""
-    few = len({column.home for column in columns}) <= _MOST_REGISTERS
+    few = len({column.home for column in columns}) <= _MAX_REGISTERS
     for quantity in ("import", "export"):
         names = [column.name for column in columns if column.name.lower().startswith(quantity)]
         if few and names:

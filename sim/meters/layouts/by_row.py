@@ -16,8 +16,8 @@ from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning, words
 from sim.meters.tables.table import is_missing, normalised
 
 _ROWS_COMPARED = 200_000
-_MOST_CHANNELS = 60
-_MOST_DOUBTED = 6
+_MAX_CHANNELS = 60
+_MAX_DOUBTED = 6
 
 
 def find_channels(timed: TimedTable, spare: list[int], value: Column, standard: bool) -> list[int]:
@@ -35,9 +35,9 @@ def find_channels(timed: TimedTable, spare: list[int], value: Column, standard: 
     known, unknown = {}, []
     for at in spare:
         header, (cells, codes) = part.header[at], part.distinct(at)
-        if len(cells) > max(_MOST_CHANNELS, len(rows) // 10):
+        if len(cells) > max(_MAX_CHANNELS, len(rows) // 10):
             continue
-        meanings = [_cell_meaning(header, cell) for cell in cells[:_MOST_CHANNELS]]
+        meanings = [_cell_meaning(header, cell) for cell in cells[:_MAX_CHANNELS]]
         if meanings := [parsed for parsed in meanings if parsed.is_known]:
             typed = "channel" in kinds(header, "columns") or not value.quantity
             names_what = any(parsed.other or parsed.quantity for parsed in meanings)
@@ -87,7 +87,7 @@ def split_by_channel(
             else:
                 unknown.append(part)
     if unmet := [mapping for mapping in mappings if mapping not in met]:
-        offered = [text for distinct in texts for text in distinct[:_MOST_CHANNELS]]
+        offered = [text for distinct in texts for text in distinct[:_MAX_CHANNELS]]
         raise timed.no_column(unmet[0].name, unmet[0].quantity, offered)
     if sensors and not mappings:
         found, unknown, idle = _choose_sensors(timed, found, unknown)
@@ -159,7 +159,7 @@ def _ask_about(timed: TimedTable, at: int, found: list[Column], unknown: list[Co
     of_parts = any(part.parts for part in unknown)
     if may_be_homes := len(timed.rows.homes) == 1 and not (typed or found or of_parts):
         question += " Only if each is another household, name the column in data.columns.home."
-    if may_be_homes and len(names) > _MOST_DOUBTED:
+    if may_be_homes and len(names) > _MAX_DOUBTED:
         timed.ask("home", question, timed.handle(at))
     else:
         timed.ask("import", question, None)

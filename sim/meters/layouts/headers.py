@@ -9,7 +9,7 @@ from sim.meters.tables.table import Rows, as_key, fitted, is_missing, trimmed
 from sim.meters.tables.times import is_timestamp
 
 _CELLS_SEARCHED = 12
-_LEAST_DATED_COLUMNS = 3
+_MIN_DATED_COLUMNS = 3
 
 
 def find_header(rows: Rows, time_columns: Sequence[str | int] = ()) -> int | None:
@@ -56,7 +56,7 @@ def dated_columns(header: Sequence[str]) -> list[int]:
     if not has_date(header, numeric=False):
         return []
     found = [at for at, cell in enumerate(header) if is_timestamp(cell) and not is_number(cell)]
-    return found if len(found) >= max(_LEAST_DATED_COLUMNS, sum(map(bool, header)) / 2) else []
+    return found if len(found) >= max(_MIN_DATED_COLUMNS, sum(map(bool, header)) / 2) else []
 
 
 def merge_header(above: Rows, header: Sequence[str], below: Rows) -> tuple[str, ...]:

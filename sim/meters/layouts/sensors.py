@@ -8,7 +8,7 @@ from scheduling.arrays import Ints
 from sim.meters.import_log import ImportLog
 from sim.meters.readings import HOUR_S, ReadingBatch
 
-_LEAST_HOURS = 6
+_MIN_HOURS = 6
 _EXPORT_FIXED_S = int(np.datetime64("2025-11-01", "s").astype(np.int64))
 
 
@@ -45,13 +45,13 @@ def _instants_s(sensor: ReadingBatch) -> Ints:
 
 def _hourly_rows(sensor: ReadingBatch) -> int:
     count = int(np.argmax(np.append(_instants_s(sensor) % HOUR_S > 0, True)))
-    return count if count >= _LEAST_HOURS else 0
+    return count if count >= _MIN_HOURS else 0
 
 
 def _runs_ahead(sensor: ReadingBatch, count: int) -> bool:
     """Whether the counter falls or stalls just where the hourly rows give way to states."""
     time_s, state = _instants_s(sensor), sensor.series[0].values
-    if not 0 < count < len(time_s) or np.any(np.diff(state[count - _LEAST_HOURS : count]) < 0):
+    if not 0 < count < len(time_s) or np.any(np.diff(state[count - _MIN_HOURS : count]) < 0):
         return False
     if state[count - 1] > state[count] > state[count - 1] / 2:
         return True

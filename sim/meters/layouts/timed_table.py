@@ -24,7 +24,7 @@ from sim.meters.timeline.numbering import numbered_step_s
 from sim.text import limits
 
 _NUMBERED = re.compile(r"[^\W\d]{0,12}[ _.]?0*(\d{1,3})")
-_LEAST_COLUMNS = 4
+_MIN_COLUMNS = 4
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def timed_tables(table: CellTable, name: str, log: ImportLog) -> Iterator[TimedT
 def _intervals(header: Sequence[str]) -> dict[int, str]:
     """The columns that are headed by times of day or by intervals' numbers, with their times."""
     clocks = {at: text for at, text in enumerate(header) if re.search(r"\d[:h]\d\d", text)}
-    if len(clocks) >= _LEAST_COLUMNS and (ranges := _as_ranges([*clocks.values()])):
+    if len(clocks) >= _MIN_COLUMNS and (ranges := _as_ranges([*clocks.values()])):
         return dict(zip(clocks, ranges, strict=True))
     matches = enumerate(map(_NUMBERED.fullmatch, header))
     numbers = {at: int(match[1]) for at, match in matches if match}

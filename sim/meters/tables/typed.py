@@ -14,7 +14,7 @@ from sim.meters.tables.table import CellTable, trimmed
 from sim.text import limits
 from sim.text.wording import encodable, quoted
 
-_MOST_COLUMNS_A_READING = 4
+_MAX_COLUMNS_A_READING = 4
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 _CELL_BYTES = 8
 _UNNAMED_INDEX = "__index_level_"
@@ -27,7 +27,7 @@ def read_parquet(file: DataFile) -> CellTable:
     try:
         metadata = pyarrow.parquet.read_metadata(content)
         file.check_size(_decoded_bytes(metadata), limit_bytes)
-        readings_a_row = max(1, metadata.num_columns // _MOST_COLUMNS_A_READING)
+        readings_a_row = max(1, metadata.num_columns // _MAX_COLUMNS_A_READING)
         limits.check_home_steps(file.place, readings_a_row, metadata.num_rows)
         schema = metadata.schema.to_arrow_schema()
         for field in schema:

@@ -7,8 +7,8 @@ from sim.meters.readings import DAY_S, HOUR_S, SHORT_GAP_S
 
 SMALL_FALL_KWH = 1.0
 _LEAP_SHARE = 0.8
-_LEAST_BACKWARD_STEPS = 6
-_MOST_DAILY_KWH = 200.0
+_MIN_BACKWARD_STEPS = 6
+_MAX_DAILY_KWH = 200.0
 
 
 def runs_backwards(counter_kwh: Floats) -> bool:
@@ -16,7 +16,7 @@ def runs_backwards(counter_kwh: Floats) -> bool:
     moves = np.diff(counter_kwh[~np.isnan(counter_kwh)])
     fell = moves[moves != 0] < 0
     again = np.sum(fell[2:] & fell[1:-1] & fell[:-2])
-    return bool(again >= max(_LEAST_BACKWARD_STEPS, fell.sum() / 4))
+    return bool(again >= max(_MIN_BACKWARD_STEPS, fell.sum() / 4))
 
 
 def dropouts(counter_kwh: Floats) -> Flags:
@@ -61,7 +61,7 @@ def classify_falls(instant_s: Ints, counter_kwh: Floats) -> tuple[Floats, Flags,
                     back = _soon(instant_s, at, back)
                 if back is None:
                     # A lifetime counter that ends on nothing but zeros has dropped out for good.
-                    dead = level > _MOST_DAILY_KWH and not kwh[at:].any()
+                    dead = level > _MAX_DAILY_KWH and not kwh[at:].any()
                     restart[at], out_of_line[at:] = not dead, dead
                     settled = len(kwh) if dead else at
                     break

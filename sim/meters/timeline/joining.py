@@ -12,7 +12,7 @@ from sim.meters.readings import DAY_S, Channel, PowerIntervals, ReadingBatch
 from sim.scenario.names import unknown_home_error
 from sim.text.wording import listed, listed_homes, name_key, natural_key, quoted, shown
 
-_MOST_GUESSED = 3
+_MAX_GUESSED = 3
 
 
 def join_two_services(
@@ -136,7 +136,7 @@ def _ask_about_parts(sources: list[PowerIntervals], settled: set[str], log: Impo
                 "do. In data.join, list under each home the names that belong to it, as in "
                 f"{{{shown(names[0])!r} = [{quoted(names[0])}]}} for one that stands alone."
             )
-            log.ask("join", question, {names[0]: names} if len(names) <= _MOST_GUESSED else None)
+            log.ask("join", question, {names[0]: names} if len(names) <= _MAX_GUESSED else None)
 
 
 def _in_succession(sources: list[PowerIntervals], names: list[str]) -> bool:

@@ -16,12 +16,12 @@ from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch
 from sim.meters.timeline.zones import clock_seconds, named_zone, possible_instants, spring_sundays
 
 _STEPS_S = (3600, 1800, 900, 600, 300)
-_LEAST_SHARE = 0.9
+_MIN_SHARE = 0.9
 
 
 def numbered_step_s(numbers: Collection[int]) -> int | None:
     """The step, if `numbers` count from 1 to the end of a day with hardly one left out."""
-    if not numbers or min(numbers) < 1 or len(set(numbers)) < _LEAST_SHARE * max(numbers):
+    if not numbers or min(numbers) < 1 or len(set(numbers)) < _MIN_SHARE * max(numbers):
         return None
     return next((s for s in _STEPS_S if max(numbers) * s in (DAY_S, DAY_S + HOUR_S)), None)
 

@@ -17,7 +17,7 @@ from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import listed, shown
 
 _SMALL_SHARE = 0.1
-_LEAST_EQUAL_READINGS = 4
+_MIN_EQUAL_READINGS = 4
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _repeated(first: Register, second: Register) -> Flags:
     """Flag the overlap of two exports of one meter, which agree there and each go beyond it."""
     both = ~np.isnan(first.power_kw + second.power_kw)
     alike = not differ(first.power_kw, second.power_kw).any() and not first.places & second.places
-    varied = len(np.unique(first.power_kw[both])) >= _LEAST_EQUAL_READINGS
+    varied = len(np.unique(first.power_kw[both])) >= _MIN_EQUAL_READINGS
     more = all((~np.isnan(export.power_kw) & ~both).any() for export in (first, second))
     return both & (alike and varied and more and first.channel.parts == second.channel.parts)
 

@@ -14,7 +14,7 @@ from sim.text.wording import quoted
 # In Wh these would be less than a router uses, so a counter that rises so much is in kWh.
 _DAILY_KWH = (0.2, 200.0)
 _HOME_KW = (0.02, 20.0)
-_LEAST_RISES = 10
+_MIN_RISES = 10
 # Means that no home reaches, if a counter's readings are mistaken for each interval's energy.
 _DOUBTFUL_KW, _ABSURD_KW, _IMPOSSIBLE_KW = 2.0, 50.0, 1000.0
 _ROWS_SAMPLED = 10_000
@@ -48,7 +48,7 @@ class _SeriesTrend:
         # The way back from a dropout is no part of a counter's ordinary rise.
         leaps = (moves > _DAILY_KWH[1] / 4) & (moves > 0.9 * values) & (self.falls > 0)[homes]
         self.daily_rise = sums(np.where(leaps, 0, moves.clip(min=0))) / days.clip(min=1)
-        self.only_rises = (self.falls == 0) & (self.rises >= _LEAST_RISES) & (days >= 1)
+        self.only_rises = (self.falls == 0) & (self.rises >= _MIN_RISES) & (days >= 1)
         self.mostly_rises = self.rises >= np.maximum(3 * self.falls, 1)
         self.creeps = self.move < self.size / 100
 
@@ -112,7 +112,7 @@ def _settle_unit(
     elif not batch.standard:
         large = (mean_kw > _ABSURD_KW) & (trend.move < trend.size / 5)
         counts |= (large & trend.mostly_rises) | (level & (mean_kw > _IMPOSSIBLE_KW))
-        climbs = trend.mostly_rises & (trend.rises >= _LEAST_RISES) & (mean_kw > _DOUBTFUL_KW)
+        climbs = trend.mostly_rises & (trend.rises >= _MIN_RISES) & (mean_kw > _DOUBTFUL_KW)
         too_large = large & (trend.creeps | (mean_kw > _IMPOSSIBLE_KW)) & ~level
         doubtful = (climbs | too_large) & ~counts
     name = quoted(series.name) if series.name else "a column"
@@ -150,7 +150,7 @@ def _likeliest_unit(trend: _SeriesTrend, counts: bool, power: bool) -> Unit:
 
 def _sensor_unit(place: str, series: Series, trend: _SeriesTrend, log: ImportLog) -> Unit:
     """Infer a sensor's unit if only one is plausible for a home, and otherwise ask."""
-    wanders = (trend.falls >= _LEAST_RISES) & ~trend.mostly_rises & ~trend.creeps
+    wanders = (trend.falls >= _MIN_RISES) & ~trend.mostly_rises & ~trend.creeps
     called_power = series.called_power and trend.falls[0] and not trend.mostly_rises[0]
     power = bool(wanders[0] or called_power)
     unit = _likeliest_unit(trend, not power, power)

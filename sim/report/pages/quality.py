@@ -14,8 +14,8 @@ from sim.report.page import Page, Section, Table
 from sim.text.diagnostics import most_severe_first
 from sim.text.wording import counted, listed, printable
 
-_MOST_HOMES_LISTED = 500
-_MOST_GAPS_LISTED = 10_000
+_MAX_HOMES_LISTED = 500
+_MAX_GAPS_LISTED = 10_000
 _NAMES = {"net_kw": "net demand", "load_kw": "load", "pv_kw": "PV"}
 _HEADINGS = {"net_kw": "Net demand", "load_kw": "Load", "pv_kw": "PV"}
 _FILE_TOPICS = ("Readings", "Unit", "Interval label", "Date order", "Layout", "Columns")
@@ -101,7 +101,7 @@ def _homes(imported: ImportResult) -> Section:
         return [*cells, str(gaps[home]), "; ".join(warnings)]
 
     columns = [c for name in names for c in (f"Daily {name} (kWh)", f"Peak {name} (kW)")]
-    rows = [row(home) for home in np.lexsort([gaps == 0, ~warned])[:_MOST_HOMES_LISTED]]
+    rows = [row(home) for home in np.lexsort([gaps == 0, ~warned])[:_MAX_HOMES_LISTED]]
     note = _part_listed(len(rows), len(gaps))
     table = Table(["Home", *columns, "Gaps", "Warnings"], rows, note, (0, len(columns) + 2))
     return Section("Homes", "Homes with warnings or gaps come first.", tables=[table])
@@ -117,7 +117,7 @@ def _gaps(gaps: pd.DataFrame) -> Section:
         return Section("Gaps", f"No reading is missing on any day that the files cover. {rule}")
     rows = [
         [printable(gap.home), gap.start.isoformat(" ", "minutes"), f"{gap.minutes:,g}", gap.action]
-        for gap in gaps.head(_MOST_GAPS_LISTED).itertuples()
+        for gap in gaps.head(_MAX_GAPS_LISTED).itertuples()
     ]
     note = _part_listed(len(rows), len(gaps))
     table = Table(["Home", "From", "Minutes", "Outcome"], rows, note, (0, 1, 3))

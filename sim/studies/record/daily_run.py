@@ -14,7 +14,7 @@ import xarray as xr
 from scheduling.errors import InputError
 from sim.inputs.nowcast import MAX_NOWCAST_DAYS
 from sim.inputs.soc_readings import SocReading
-from sim.inputs.study_inputs import StudyInputs, checked
+from sim.inputs.study_inputs import StudyInputs, scenario_for_call
 from sim.meters.sources import load_meters
 from sim.results.data_file import read_data, write_data
 from sim.scenario.data_section import BUILT_IN_SOURCES
@@ -36,11 +36,11 @@ from sim.studies.result import Result
 from sim.text.diagnostics import Diagnostic, Severity, as_attributes, from_attributes
 from sim.text.wording import counted, listed_days, listed_homes
 
-_MOST_DAYS_AHEAD = 31
+_MAX_DAYS_AHEAD = 31
 
 
 def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at: Path) -> Result:
-    scenario = checked(scenario, data)
+    scenario = scenario_for_call(scenario, data)
     if scenario.reserve.sizing != "calibrated":
         raise InputError(
             "A record keeps the measured days that correct the reserve, and this scenario does not "
@@ -52,7 +52,9 @@ def daily_run(scenario: Scenario | None, data: pd.DataFrame | None, job: Job, at
     if settings.source not in BUILT_IN_SOURCES:  # A home that joins or leaves makes gaps.
         settings = settings.model_copy(update={"gaps": settings.gaps or "repair"})
     with opened(at) as record:
-        readings = RecordedReadings(record, load_meters(settings, data, uncut=True), settings.day)
+        readings = RecordedReadings(
+            record, load_meters(settings, data, with_partial_days=True), settings.day
+        )
         return _DailyRun(record, scenario, readings).deliver(job)
 
 
@@ -66,7 +68,7 @@ class _DailyRun:
                 f"go back to {scenario.data.day}. Choose a later data.day, or keep no record.",
                 code="day-already-passed",
             )
-        self._charges = {
+        self._soc_readings = {
             date: [SocReading(*fields) for fields in entry.about["charges"]]
             for date, entry in record.all("charges").items()
         }
@@ -84,7 +86,7 @@ class _DailyRun:
                 "or lower data.history_days."
             )
         # A record never goes back, so one mistyped year would end it.
-        if (study.date - (last := study.calendar.dates[-1])).days > _MOST_DAYS_AHEAD:
+        if (study.date - (last := study.measured.dates[-1])).days > _MAX_DAYS_AHEAD:
             raise InputError(
                 f"The last whole day of readings is {last}, too long ago to issue {study.date}. "
                 "Export newer readings, and check data.day and the latest timestamps in the data.",
@@ -107,7 +109,7 @@ class _DailyRun:
         study = self._study
         if self._issued and study.date <= self._issued[-1]:
             return
-        if (study.date - (last := study.calendar.dates[-1])).days > MAX_NOWCAST_DAYS + 1:
+        if (study.date - (last := study.measured.dates[-1])).days > MAX_NOWCAST_DAYS + 1:
             message = f"The day to issue is {study.date}, but the last whole day is {last}."
             yield Diagnostic("day-far-ahead", Severity.CRITICAL, message, last_whole_day=last)
         before = self._homes_before()
@@ -145,7 +147,7 @@ class _DailyRun:
 
         def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
             with progress(f"Replaying {counted(len(self._new), 'measured day')}") as on_progress:
-                run = day.simulated(job.workers, store, on_progress)
+                run = day.simulate(job.workers, store, on_progress)
             return self._issue(run, issued_entry(day.policies), digests)
 
         result = job.deliver("run", day.inputs, digests, compute, self._result_file(study.date))
@@ -205,13 +207,17 @@ class _DailyRun:
 
     def _study_for(self, homes: Homes) -> StudyInputs:
         readings = self._readings
-        return StudyInputs(self._scenario, readings.meters(homes), readings.homes, self._charges)
+        return StudyInputs(
+            self._scenario, readings.meters(homes), readings.homes, self._soc_readings
+        )
 
     def _take_in(self) -> Iterator[Diagnostic]:
         """Keep the measured charges, and have the days scored again that have changed."""
         record, readings, scored = self._record, self._readings, self._record.days("scored")
         charged = {
-            d: socs for d, socs in self._study.charges.items() if socs != self._charges.get(d)
+            d: socs
+            for d, socs in self._study.soc_readings.items()
+            if socs != self._soc_readings.get(d)
         }
         for date, socs in charged.items():
             record.put("charges", date, Entry({"charges": socs}, {}))

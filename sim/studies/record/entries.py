@@ -54,11 +54,11 @@ def scored_entry(day: MeasuredDay, levels: Sequence[float]) -> Entry:
         assert end
         arrays |= {f"{place}/figures/{name}": value for name, value in outcome.figures.items()}
         arrays |= {f"{place}/series/{name}": value for name, value in outcome.series.items()}
-        arrays |= {f"{place}/devices/{n}": s for n, s in end.devices.items() if n != BATTERY}
+        arrays |= {f"{place}/devices/{n}": s for n, s in end.device_states.items() if n != BATTERY}
         arrays |= {
             f"{place}/sampled_kw": None if outcome.reason else outcome.reserve.reserve_kw,
             f"{place}/paid": outcome.paid,
-            f"{place}/stored_kwh": end.devices[BATTERY][:, 0],
+            f"{place}/stored_kwh": end.device_states[BATTERY][:, 0],
             f"{place}/expected_kwh": end.expected_kwh,
             f"{place}/error_kwh": end.midnight_error_kwh.get(day.date),
         }

@@ -32,7 +32,7 @@ class _RecordedDay:
     power_kw: Floats
     """(load and PV, or net demand alone; homes; steps), NaN where there is no reading."""
 
-    def of(self, homes: Sequence[str]) -> Floats:
+    def subset(self, homes: Sequence[str]) -> Floats:
         rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
         return np.where(rows[:, None] >= 0, self.power_kw[:, rows], np.nan)
 
@@ -50,7 +50,7 @@ class RecordedReadings:
         """The homes for which the export changes, or adds to, the readings of a stored day."""
         stored = record.all("readings")
         self._days = {date: _stored_day(entry) for date, entry in stored.items()}
-        whole = export.uncut or export
+        whole = export.with_partial_days or export
         self.exported = set(whole.homes)
         new = {d: day for d, day in _days_of(whole) if before is None or d < before}
         self._zone_name = self._common_zone(whole, new, [*stored.values()][-1:])
@@ -89,17 +89,17 @@ class RecordedReadings:
 
         def on(steps: Flags) -> MeterData:
             load_kw, *pv_kw = power_kw[:, :, steps]
-            meters = replace(self._export, homes=homes, notes=tuple(notes), uncut=None)
+            meters = replace(self._export, homes=homes, notes=tuple(notes), with_partial_days=None)
             pv = pv_kw[0] if pv_kw else None
             return replace(meters, starts=self._starts[steps], load_kw=load_kw, pv_kw=pv)
 
         steps = self._measured[self._day_of_step]
-        return replace(on(steps), uncut=None if steps.all() else on(~steps))
+        return replace(on(steps), with_partial_days=None if steps.all() else on(~steps))
 
     def _add(self, date: datetime.date, new: _RecordedDay) -> None:
         if old := self._days.get(date):
             homes = tuple(sorted({*old.homes, *new.homes}, key=natural_key))
-            old_kw, new_kw, names = old.of(homes), new.of(homes), np.array(homes, object)
+            old_kw, new_kw, names = old.subset(homes), new.subset(homes), np.array(homes, object)
             changed = (np.abs(new_kw - old_kw) > _SAME_KW).any(axis=(0, 2))
             added = (np.isnan(old_kw) & np.isfinite(new_kw)).any(axis=(0, 2))
             for found, flags in ((self.corrected, changed), (self.completed, added)):
@@ -153,7 +153,7 @@ class RecordedReadings:
             raise InputError(f"The data have no day before {before}. Choose a later data.day.")
         self.homes = tuple(sorted({name for day in days for name in day.homes}, key=natural_key))
         self._power_kw = np.concatenate(
-            [day.power_kw if day.homes == self.homes else day.of(self.homes) for day in days], 2
+            [day.power_kw if day.homes == self.homes else day.subset(self.homes) for day in days], 2
         )
         start_s = np.concatenate([day.start_s for day in days])
         zone = named_zone(self._zone_name) if self._zone_name else None

@@ -82,7 +82,7 @@ def _for_study(day: MeasuredDay, study: StudyInputs) -> MeasuredDay:
         end = outcome.end
         assert end
         assert end.expected_kwh is not None
-        devices = {n: rows(end.devices[n], s) for n, s in initial.devices.items()}
+        devices = {n: rows(end.device_states[n], s) for n, s in initial.device_states.items()}
         devices[BATTERY] = np.minimum(devices[BATTERY], batteries.capacity_kwh[:, None])
         expected_kwh = np.minimum(
             rows(end.expected_kwh, batteries.initial_kwh), batteries.capacity_kwh

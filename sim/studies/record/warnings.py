@@ -11,14 +11,14 @@ from sim.results.header import reserve_level
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted
 
-_RECENT_DAYS, _LEAST_DAYS = 30, 7
+_RECENT_DAYS, _MIN_DAYS = 30, 7
 _TOO_OFTEN = 3
 """Misses come in runs, so one bad day in a month can double their promised rate."""
 
 
 def past_day(study: StudyInputs, now: pd.Timestamp) -> list[Diagnostic]:
     """Warn if the data chose a day of interest that has already begun at `now`, in UTC."""
-    midnight = study.calendar.starts(study.date)[0]
+    midnight = study.measured.starts(study.date)[0]
     if midnight.tz is None:
         now = pd.Timestamp(now.to_pydatetime().astimezone()).tz_localize(None)
     if study.scenario.data.day or now < midnight:
@@ -41,7 +41,7 @@ def recent_shortfalls(run: xr.Dataset) -> list[Diagnostic]:
         covered = coverage(sign * recent["imbalance_kw"], recent[f"held_{side}_kw"])
         days = int(covered.notnull().any("step").sum())
         missed = int((covered == 0).sum()) / max(int(covered.count()), 1)
-        if days >= _LEAST_DAYS and missed > _TOO_OFTEN * (1 - promised):
+        if days >= _MIN_DAYS and missed > _TOO_OFTEN * (1 - promised):
             text = (
                 f"The {side}ward reserve of {policy} has fallen short: on the last "
                 f"{counted(days, 'measured day')} it covered {percent(1 - missed)} of "

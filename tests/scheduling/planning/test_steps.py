@@ -132,7 +132,7 @@ def test_without_binding_limits_effort_is_shared_by_capacity():
 def test_requests_do_not_depend_on_the_order_of_the_homes(seed):
     units, order = mixed_fleet(seed, 9), np.random.default_rng(seed).permutation(9)
     shuffled = type(units)(
-        units.forecast.of(order), *(v[order] for v in list(vars(units).values())[1:])
+        units.forecast.subset(order), *(v[order] for v in list(vars(units).values())[1:])
     )
     rest = (np.zeros(9, int), [DAY.periods(180)], np.full(24, 4.0), PAPER, WINDOW, "native")
     expected_kw = allocate(units, *rest).request_kw[order]

@@ -13,7 +13,7 @@ import sim
 from scheduling.observations import ObservedSoc
 from scheduling.planning.priced.planner import PricedPlanner
 from sim.simulation.model import FleetModel, advance, size_reserve
-from sim.simulation.monte_carlo import Simulation, simulate
+from sim.simulation.monte_carlo import SimulationTask, simulate
 from sim.simulation.serialization import pack, unpack
 
 from helpers import history_kw, meter_frame, planned, practice, small, study_of
@@ -59,7 +59,7 @@ def day_of(setup):
     keys, equipment = SETUPS[setup]
     study = study_of(practice(keys | {"fleet.capacity_kwh": 4}), METERS, **equipment)
     inputs, state, plan, observations = planned(study)
-    totals = simulate(Simulation(inputs, state, plan, range(inputs.days)))
+    totals = simulate(SimulationTask(inputs, state, plan, range(inputs.n_samples)))
     plan, _ = size_reserve(inputs, plan, *totals.for_sizing(0))
     return inputs, state, plan, replace(observations, socs=(ObservedSoc(9, 1, 0.9, slice(None)),))
 
