@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from scheduling.arrays import Flags, Floats
 from scheduling.batteries import Batteries
+from scheduling.billing.policy import traits_of
 from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from scheduling.planning.planners import PLANNERS
@@ -18,6 +19,7 @@ from sim.inputs.time_varying import values_at
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.meters.tables.keyed import KeyedTable
+from sim.scenario.bills import built_in_policies
 from sim.scenario.data_section import MAX_PV_SCALE
 from sim.scenario.keys import plain_reason
 from sim.scenario.names import BUILT_IN_POLICIES, suggest, unknown_home_error
@@ -91,7 +93,7 @@ def _intended_key(header: str, present: list[str]) -> str | None:
     return next((key for key in COLUMNS if key not in present and words & {*key.split("_")}), None)
 
 
-def batteries_of(homes: pd.DataFrame) -> Batteries:
+def batteries_of(homes: pd.DataFrame, scenario: Scenario) -> Batteries:
     """Build the homes' batteries. One that cannot be used counts as no battery."""
     column = {key: homes[key].to_numpy(float, copy=True) for key in FLEET_COLUMNS}
     batteries = Batteries(
@@ -103,7 +105,8 @@ def batteries_of(homes: pd.DataFrame) -> Batteries:
         discharge_efficiency=column["discharge_efficiency"],
         standing_loss_per_hour=1 - (1 - column["standing_loss_per_day"]) ** (1 / 24),
     )
-    return batteries.without(~batteries.usable | (homes["policy"] == "no-battery").to_numpy())
+    unused = [n for n, p in built_in_policies(scenario).items() if not traits_of(p).uses_battery]
+    return batteries.without(~batteries.usable | homes["policy"].isin(unused).to_numpy())
 
 
 def min_draw_kw(homes: pd.DataFrame, fleet: FleetSection, day: Day) -> Floats:
@@ -189,7 +192,7 @@ def _invalid_reason(column: str, value: object, meters: MeterData) -> str:
 
 
 def _check_homes(homes: pd.DataFrame, scenario: Scenario) -> None:
-    batteries, placed = batteries_of(homes), homes["area"] != ""
+    batteries, placed = batteries_of(homes, scenario), homes["area"] != ""
     trickle_kw = 2 * batteries.standing_loss_per_hour * batteries.floor_kwh
     ends_too_high = batteries.floor_kwh > scenario.dispatch.terminal_soc[1] * batteries.capacity_kwh
     faults = {

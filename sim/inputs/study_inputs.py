@@ -67,7 +67,7 @@ class StudyInputs:
         self._homes = self._homes.loc[list(self.homes)] if known_homes else self._homes
         notes += unused_key_notes(scenario, self._homes)
         self._check_days()
-        self.batteries = batteries_of(self._homes)
+        self.batteries = batteries_of(self._homes, scenario)
         for name in sorted(set(simulation.trace_homes) - set(meters.homes)):
             raise InputError(
                 f"simulation.trace_homes names {name}, which is not in the data. "

@@ -1,12 +1,14 @@
 """Keys that are set, and that the rest of the scenario leaves without effect."""
 
+from itertools import chain
+
 import pandas as pd
 
-from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.planning.planners import PLANNERS
 from sim.meters.findings import InputNotes
-from sim.scenario.names import BASELINES, SCRIPT_POLICY
+from sim.scenario.bills import built_in_policies
+from sim.scenario.names import BUILT_IN_POLICIES, RETAIL_KEYS, SCRIPT_POLICY
 from sim.scenario.scenario import Scenario
 from sim.scenario.section import is_changed
 from sim.text.diagnostics import Diagnostic, Severity
@@ -41,7 +43,8 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     by_curve = not prices or prices.energy is None
     only_where(by_curve, "prices.energy is not given", "dispatch.fuel_cost")
     only_where(scenario.generators.table, "generators.table is given", *_GENERATOR_KEYS)
-    only_where(policies - {*BASELINES}, "a request bill is used", "tariff.deviation_price")
+    baselines = {name for name, p in built_in_policies(scenario).items() if not p.uses_requests}
+    only_where(policies - baselines, "a request bill is used", "tariff.deviation_price")
     only_where(dispatch.reschedule_minutes, "generation is rescheduled", "dispatch.lead_minutes")
     first_minutes = 0 if dispatch.gate_closure_hours else dispatch.reschedule_minutes or 0
     early = first_minutes + dispatch.lead_minutes < MINUTES_PER_DAY
@@ -52,16 +55,11 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     replans = simulation.foresight == "rolling" or dispatch.reissue_minutes
     condition = "control is rolling or requests are re-issued"
     only_where(replans, condition, "simulation.error_decay_hours")
-    smoothed, guided = policies & {*SMOOTHED_BY_NAME}, "guide+wear" in policies
-    only_where(smoothed, "a built-in f1 bill is used", "simulation.bill_weight")
-    only_where(guided, "guide+wear is among the policies", "simulation.dead_band_kw")
-    by_time = "time-of-use" in policies or prices or scenario.tariff.deviation_price is not None
-    by_peak = "demand-charge" in policies
-    condition = "time-of-use or demand-charge is among the policies"
-    only_where(by_time or by_peak, condition, "tariff.price", "tariff.feed_in_price")
-    condition = "time-of-use is among the policies"
-    only_where(by_time, condition, "tariff.peak_price", "tariff.peak_hours")
-    only_where(by_peak, "demand-charge is among the policies", "tariff.demand_price")
+    retail = prices or scenario.tariff.deviation_price is not None
+    for key in dict.fromkeys(chain(*BUILT_IN_POLICIES.values())):
+        users = [name for name, keys in BUILT_IN_POLICIES.items() if key in keys]
+        used = policies.intersection(users) or (retail and key in RETAIL_KEYS)
+        only_where(used, f"{' or '.join(users)} is among the policies", key)
 
     given_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
     if len(given_costs) == 1 and not prices:

@@ -7,9 +7,17 @@ from typing import Any
 from scheduling.errors import InputError
 from sim.text.wording import printable, shown
 
-REQUEST_BILLS = ("f1+f2", "f1+f3", "f1+shape", "guide+wear")
-BASELINES = ("no-battery", "self-consumption", "time-of-use", "demand-charge")
-BUILT_IN_POLICIES = (*REQUEST_BILLS, *BASELINES)
+RETAIL_KEYS = ("tariff.price", "tariff.feed_in_price", "tariff.peak_price", "tariff.peak_hours")
+"""The tariff that households pay, wherever their payments are counted."""
+BUILT_IN_POLICIES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("f1+f2", "f1+f3", "f1+shape"), ("simulation.bill_weight",)),
+    "guide+wear": ("simulation.dead_band_kw",),
+    "no-battery": (),
+    "self-consumption": (),
+    "time-of-use": RETAIL_KEYS,
+    "demand-charge": ("tariff.price", "tariff.feed_in_price", "tariff.demand_price"),
+}
+"""Each name, with the scenario keys from which `sim.scenario.bills` makes that policy."""
 SCRIPT_POLICY = "script:"
 """Marks, in a stored scenario, a policy that was a Python object."""
 

@@ -3,14 +3,13 @@
 import shlex
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from scheduling.billing.guide_and_wear import GuideAndWear
 from scheduling.billing.policy import traits_of
-from scheduling.billing.quadratic import SMOOTHED_BY_NAME
 from sim.report.caveats.common import Caveats
 from sim.report.chart import Chart
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
@@ -18,6 +17,7 @@ from sim.report.pages.variant_rows import CHOICE, VariantRows, value_text
 from sim.results.policies import built_in
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import sorted_rows, varied
+from sim.scenario.names import BUILT_IN_POLICIES
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted
 
@@ -167,10 +167,8 @@ def _design_settings(policy: str, keys: dict[str, Any]) -> Iterable[str]:
     """Those of a design's settings that concern its policy, which is always a built-in one."""
     if (known := built_in(policy)) and traits_of(known).is_reference:
         return ()
-    applies = {
-        "simulation.bill_weight": policy in SMOOTHED_BY_NAME,
-        "simulation.dead_band_kw": isinstance(known, GuideAndWear),
-        "dispatch.request_groups": keys.get("dispatch.request_groups") != 1,
-    }
+    applies = dict.fromkeys(chain(*BUILT_IN_POLICIES.values()), False)
+    applies |= dict.fromkeys(BUILT_IN_POLICIES[policy], True)
+    applies["dispatch.request_groups"] = keys.get("dispatch.request_groups") != 1
     shown = [key for key in keys if keys[key] and applies.get(key, True)]
     return (_DESIGN_KEYS[key][1].format(keys[key]) for key in shown)
