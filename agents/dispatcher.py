@@ -29,7 +29,7 @@ _LOSS_TOLERANCE_KWH = 1e-4
 
 @dataclass(frozen=True)
 class DayPlan:
-    """All that is decided at gate closure. `size_reserve` adds the last three fields."""
+    """All that is decided at gate closure. `size_reserve` adds the schedule and the reserve."""
 
     min_draw_kw: Floats
     """Minus each home's export limit, (homes, steps)."""
@@ -39,7 +39,7 @@ class DayPlan:
     """The schedule for all households. A baseline's is its expected draw."""
     reserve: SampledReserve | None = None
     draw_forecast: DrawForecast | None = None
-    """What generation is rescheduled from, where the planner does not do that."""
+    """If the planner cannot reschedule, the dispatcher moves the schedule to this forecast."""
 
     def subset(self, homes: slice) -> "DayPlan":
         """What some of the homes need to run the day."""
@@ -172,7 +172,7 @@ class DispatcherAgent(mesa.Agent):
             self._send_orders(now)
 
     def _reschedule(self, readings: FleetReadings) -> None:
-        """Have the planner run Step I again, and without one follow the forecast of the draw."""
+        """Have the planner run Step I again. If it cannot, follow the forecast of the draw."""
         if self._plan.dispatch and self.orders:
             self._planner.reschedule(self._plan.dispatch, readings, self.orders)
         if self._plan.draw_forecast and (schedule_kw := self.forecast_schedule_kw) is not None:

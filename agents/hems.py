@@ -55,7 +55,8 @@ class HemsAgent(mesa.Agent):
         super().__init__(model)
         self.home, self.solver, self._premises, self._forecasts = home, solver, premises, forecasts
         log, physics, policy = premises.log, premises.inverter.physics[home], solver.policy
-        self.controls_battery = bool(physics[1] > 0) and traits_of(policy).is_billed
+        has_battery = bool(premises.inverter.batteries.capacity_kwh[home] > 0)
+        self.controls_battery = has_battery and traits_of(policy).is_billed
         """False where there is nothing to decide, and the setpoint stays at zero."""
         self._rolling, self._has_news = settings.replan_steps is not None, False
         self._interval = settings.replan_steps or premises.day.steps

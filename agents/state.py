@@ -1,4 +1,4 @@
-"""The state of the fleet: all that outlasts a step, and so all that is stored to go on later."""
+"""The state of the fleet: all that outlasts a step. With the day's plan, it is enough to go on."""
 
 import datetime
 from collections.abc import Sequence
@@ -61,7 +61,10 @@ class FleetState:
         return replace(self, device_states=self.device_states | {BATTERY: stored_kwh})
 
     def followed_by(self, end: "FleetState") -> "FleetState":
-        """The state `end` that a day has left, with what this one knows of the days before it."""
+        """Move on to the state `end` that a day has left.
+
+        That day's error in the midnight charge joins the earlier ones. This corrector is kept.
+        """
         errors = [*(self.midnight_error_kwh | end.midnight_error_kwh).items()]
         latest = dict(errors[-_REMEMBERED_DAYS:])
         return replace(end, midnight_error_kwh=latest, corrector=self.corrector)

@@ -56,7 +56,7 @@ class Corrector:
     early_gate: bool = False
     """Whether a day's reserve is fixed before the day before it has ended."""
     history: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
-    """Two arrays for each of the latest measured days, whose meaning depends on the method."""
+    """What it keeps of each of the latest measured days. The subclasses say what that is."""
 
     def correct(self, day: SampledReserve) -> CorrectedReserve:
         """Correct the reserve of `day`, from the days that had ended when it was fixed."""

@@ -14,7 +14,7 @@ _STORED_HOURS = 2.0
 
 
 class FleetSeries(NamedTuple):
-    """Sums over the homes, (days, steps)."""
+    """The sums over all homes that rescheduling reads, (days, steps)."""
 
     draw_kw: Floats
     demand_kw: Floats

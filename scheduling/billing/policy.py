@@ -43,7 +43,7 @@ class HomeDay:
 
 @dataclass(frozen=True)
 class Traits:
-    """All that the rest of the program needs to know of a policy, whose name tells it nothing.
+    """The facts about a policy that other code reads, so that none need look at its name.
 
     The defaults describe a user's own policy.
     """

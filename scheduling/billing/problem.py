@@ -30,7 +30,7 @@ class HomeProblem:
     physics: Floats
     """The home's row of `Batteries.physics`."""
     min_draw_kw: Floats
-    """Minus the export limit, (steps, 1)."""
+    """Minus the export limit."""
     readings: MeterReadings
     demand_kw: Floats
     """Net demand as the home expects it from `now` on."""

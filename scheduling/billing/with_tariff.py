@@ -11,7 +11,7 @@ from scheduling.billing.tariffs import Tariff
 
 @dataclass
 class WithTariff(Policy):
-    """`price` is money for one unit of `request_bill`, whose name it keeps."""
+    """It takes the name of `request_bill`. `price` is the money for one unit of that bill."""
 
     request_bill: Policy
     tariff: Tariff

@@ -64,7 +64,7 @@ class DayInputs:
 
     @property
     def home_policies(self) -> list[Policy]:
-        """Each home's own fixed policy, or else the compared one. With no batteries, all have it."""
+        """Each home's fixed policy, or else the compared one. With no batteries, all have that."""
         policy, fixed = self.policy, self.hems_settings.fixed_policies
         keeps = traits_of(policy).uses_battery
         return [fixed[name] if name and keeps else policy for name in self.fleet.fixed_policy]

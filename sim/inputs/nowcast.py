@@ -61,8 +61,9 @@ class SocNowcast:
         return readings_kw
 
     def unread_error_kwh(self, fleet: Fleet, soc_readings: SocReadings) -> Floats:
-        """What past errors would add to the midnight charge in the time before gate closure that
-        has no readings, (homes, error days). `fleet` is that of the day of interest.
+        """The extra error in the midnight charge, because readings end before gate closure.
+
+        It is each past day's forecast error, summed over the missing steps: (homes, error days).
         """
         day = self._measured.day(self._date)
         error_kwh = np.zeros(fleet.midnight_error_kwh.shape)

@@ -23,10 +23,10 @@ class PastErrors:
         return self._forecaster.known_dates(date)[::-1][:MAX_ERRORS]
 
     def error_kw(self, date: datetime.date, day: Day) -> Floats:
-        """(homes, steps of `day`, `dates`), scaled to how unsettled `date` is likely to be.
+        """The past errors as (homes, steps of `day`, `dates`), resized to suit `date`.
 
-        The drivers tell that. For what they leave unexplained, errors are scaled halfway to how
-        unsettled the last weeks were.
+        The drivers say how large errors will be. For the part that they do not explain, an error
+        is multiplied by the square root of the recent scatter over the scatter at its own time.
         """
         dates = self.dates(date)
         self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
@@ -65,4 +65,4 @@ def midnight_error_kwh(error_kw: Floats, day: Day, gate_steps: int) -> Floats:
     if not gate_steps:
         return np.zeros((len(error_kw), 0))
     late_kwh = day.step_hours * error_kw[:, -gate_steps:].sum(axis=1, dtype=float)
-    return -np.roll(late_kwh, -1, axis=1)
+    return -np.roll(late_kwh, -1, axis=1)  # The latest day is first, so the day before is next.

@@ -84,7 +84,7 @@ class Backtest:
         return planned
 
     def add(self, day: MeasuredDay) -> None:
-        """Correct the next day's reserve, and move the states past it. It may be a stored day."""
+        """Correct the reserve of `day`, and move the states past it. It may be a stored day."""
         outcomes = {}
         for name, outcome in day.outcomes.items():
             state, series = self.states[name], outcome.series

@@ -12,12 +12,13 @@ from scheduling.native.lanes import WIDTH
 from scheduling.planning.settings import DispatchSettings
 
 CHUNK_SECONDS = 15.0
-"""A chunk's work by a rough guess: one that is four times too low still saves every minute."""
+"""A chunk's time by a rough guess. If that is four times too low, one is still kept each minute."""
 _MODEL_HOMES = 16
 """Homes in one Mesa model, where they are independent: few enough to stay in the cache."""
 _CHUNK_DAYS = 152
-"""Whole vectors of lanes, but no power of two, at which a table's rows collide in the cache."""
+"""A multiple of the 8 days that solvers take at once. A power of two would thrash the cache."""
 _CACHED_STEPS = 75
+"""About this many steps of `_CHUNK_DAYS` days fit in the processor's cache."""
 _MAX_BLOCKS = 64
 _COUPLED_CELLS = 10_000_000
 """Re-issued requests need all homes in one model; this bounds its memory."""

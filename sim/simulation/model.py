@@ -79,7 +79,9 @@ def advance(
     """Step the agents from `state` to the start of the step `until`, or else to midnight.
 
     `state` is left as it is. The one that is returned can be stored, and advanced further under
-    the same plan. Unless `settings.couples_homes`, all arguments may be for any block of homes.
+    the same inputs and plan. Observations of the steps that have passed are then ignored.
+
+    Unless `settings.couples_homes`, all arguments may be for any block of homes.
     """
     steps = inputs.settings.day.steps
     with FleetModel(inputs) as model:
@@ -118,6 +120,8 @@ class FleetModel(mesa.Model):
     def start(self, state: FleetState, plan: DayPlan, observations: Observations) -> None:
         """Set up the homes as `state` has them."""
         stopped = copy.deepcopy(state.today)
+        if stopped and state.date != self._inputs.date:
+            raise ValueError(f"This state was stopped on {state.date}, not on {self._inputs.date}.")
         self.premises = self._build_premises(state, stopped, plan, observations)
         homes = self._add_hems()
         self.hems = self.agents_by_type[HemsAgent]
@@ -148,6 +152,8 @@ class FleetModel(mesa.Model):
         inverter = Inverter(batteries, settings.day.step_hours, holds_draw)
         hardware = (settings.day, inputs.fleet.devices, inverter, observations)
         if stopped is not None:
+            for name, device_state in state.device_states.items():  # They may have been measured.
+                stopped.meters.state[name][:, stopped.now] = device_state
             return Premises(*hardware, stopped.meters, stopped.now)
         demand_kw, min_draw_kw = observations.demand_kw, plan.min_draw_kw[:, :, None]
         if settings.limits_revised_at:

@@ -22,7 +22,7 @@ class DayOutcome:
     series: dict[str, Floats]
     reserve: SampledReserve
     end: FleetState | None = None
-    """The state at the day's end, with only this day's error in the charge at midnight."""
+    """The state at the day's end. `FleetState.followed_by` adds what earlier days taught."""
     paid: Floats | None = None
     """What each home paid, (homes, PAID). This is for one household, and NaN if it was absent."""
     corrected: CorrectedReserve | None = None

@@ -41,7 +41,7 @@ Replayed = tuple[DayPlan, DayOutcome, InfeasibleError | None]
 def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, FleetState]:
     """Put the charge into the day's inputs as the dispatcher knew it at gate closure.
 
-    The state that is returned holds only this day's error in that charge.
+    The state that is returned has the true charge, and notes how far off the dispatcher was.
     """
     inputs, fleet = day.inputs, day.inputs.fleet
     error_kwh, missed = fleet.midnight_error_kwh.copy(), dict[datetime.date, Floats]()
@@ -98,6 +98,7 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         return plan, outcome, error
 
     end, log = advance(inputs, state, plan, day.observations)
+    # The first column is the day as it was, and the last as it looked at gate closure.
     end = replace(
         end,
         device_states={name: table[:, :1].copy() for name, table in end.device_states.items()},

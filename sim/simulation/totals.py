@@ -40,9 +40,9 @@ class SimulationTotals:
     traces: Floats
     """(policies, traced homes, TRACED, days, steps)"""
     stats: Floats
-    """(policies, EFFORT)"""
+    """(policies, STATS)"""
     readings: Floats
-    """(policies, days, READINGS, steps), with no steps unless generation is rescheduled."""
+    """(policies, days, RESCHEDULING, steps), with no steps unless generation is rescheduled."""
     paid: Floats
     """Sums over the days, (policies, homes, PAID), with no parts unless there are prices."""
     device_kwh: Floats

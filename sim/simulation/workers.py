@@ -77,8 +77,9 @@ class Workers:
 
 
 def _unwrap(*parts: Any) -> Any:
-    """Every release has this module, and the first lacks this name.
+    """Run a task on a cluster's worker. Keep this function in this module.
 
-    So a worker that still has that release loaded is refused, even after its files were updated.
+    A worker that runs an older release has already imported the module. It therefore uses its old
+    code here and is refused, even if its files have been updated since.
     """
     return unwrap(*parts)

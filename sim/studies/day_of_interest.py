@@ -59,7 +59,7 @@ class DayOfInterestStudy:
         return f"Simulating {self.inputs.n_samples} days"
 
     def fingerprint(self) -> dict[str, str]:
-        """It leaves out the number of days only where a finished run can be given more."""
+        """What the result depends on. It lacks the number of samples if more can be added later."""
         digests = fingerprint(self.inputs) | system_fingerprint(self._system)
         if self._study:
             return digests | measured_days_fingerprint(self._study, self.inputs)

@@ -61,7 +61,7 @@ def test_its_state_is_carried_from_day_to_day():
     study = study_of(practice(), meter_frame(DAYS_KW), devices=[PUMP])
     backtest, dates = Backtest(study, Workers(1), CheckpointStore(None)), measured_dates(study)
     backtest.run(dates, lambda _: None, sized=False)
-    hours = backtest.states["guide+wear"].devices["pool_pump"][:, 0]
+    hours = backtest.states["guide+wear"].device_states["pool_pump"][:, 0]
     np.testing.assert_allclose(hours, 4 * len(dates) * (PUMP.power_kw > 0))
 
 

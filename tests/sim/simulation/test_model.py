@@ -107,6 +107,18 @@ def test_advancing_leaves_the_state_as_it_was(priced_day):
     assert pack((start, stopped, plan)) == before
 
 
+def test_a_stopped_day_takes_a_measured_charge_as_the_unbroken_day_does(priced_day):
+    inputs, start, plan, observations = priced_day
+    unread = replace(observations, socs=())
+    stopped, _ = advance(inputs, start, plan, unread, until=9)
+    stored_kwh = stopped.device_states["battery"].copy()
+    stored_kwh[1] = 0.9 * 4
+    resumed = advance(inputs, stopped.with_charge(stored_kwh), plan, unread)
+    assert_same(resumed, advance(inputs, start, plan, observations))
+    with pytest.raises(ValueError, match=str(inputs.date)):
+        advance(replace(inputs, date=inputs.history[0]), stopped, plan, unread)
+
+
 def test_a_run_plans_each_day_once(monkeypatch):
     days, schedule = [], PricedPlanner.schedule_generation
     monkeypatch.setattr(
