@@ -37,7 +37,11 @@ class ReplayedDay:
 def size_days(
     days: list[list[ReplayedDay]], workers: Workers, store: CheckpointStore, seconds: float
 ) -> Generator[list[DayOutcome], None, None]:
-    """The outcome of each day under each policy. `seconds` is as for `Workers.map`."""
+    """The outcome of each day under each policy. `seconds` is as for `Workers.map`.
+
+    A day that fits into a chunk is one task, sizing included. Cutting it like any other Monte
+    Carlo run would make a backtest of the paper's method take 1.7 times as long.
+    """
     if sum(simulating_seconds(policy.day.inputs) for policy in days[0]) <= CHUNK_SECONDS:
         tasks = {str(day[0].day.inputs.date): day.copy for day in days}
         yield from store.results(_size_day, tasks, workers, seconds)
