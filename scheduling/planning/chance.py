@@ -54,7 +54,8 @@ class ChancePlanner(Planner):
 
     def check(self, plan: DispatchPlan) -> None:
         if self.settings.on_infeasible == "error" and plan.homes.cause.any():
-            raise InfeasibleError(self._explain(plan.homes), code="homes-infeasible")
+            homes = self.fleet.names[plan.homes.cause > 0].tolist()
+            raise InfeasibleError(self._explain(plan.homes), code="homes-infeasible", homes=homes)
 
     def revision_seconds(self) -> float:
         settings, homes = self.settings, len(self.fleet)

@@ -222,7 +222,7 @@ def test_a_stored_scenario_runs_on_the_same_data_or_says_that_it_cannot(tmp_path
     frame.to_csv("meters.csv", index=False)
     first = sim.plan(sim.Scenario(data={"source": "meters.csv"}), out="out")
     xr.testing.assert_equal(sim.plan(sim.Scenario.load("out/scenario.toml")).data, first.data)
-    with pytest.raises(sim.InputError, match="were a DataFrame"):
+    with raises("frame-not-given"):
         sim.plan(sim.plan(data=frame).scenario)
 
 

@@ -16,7 +16,7 @@ def test_error_mode_names_homes_limit_period_shortfall_and_remedy():
     with raises("homes-infeasible", sim.InfeasibleError) as caught:
         sim.plan(scenario, data=meter_frame(days_kw))
     need_kw = 2.7478 * days_kw[2, 18:21].mean(axis=0).std(ddof=1)
-    assert "1 of 30 homes" in str(caught.value)
+    assert caught.value.values["homes"] == ["h2"]
     assert (
         f"Home h2 cannot keep its power margin from 18:00 to 21:00: it needs {need_kw:.2f} kW"
         in str(caught.value)
