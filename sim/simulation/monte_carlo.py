@@ -17,7 +17,7 @@ from sim.simulation.model import advance
 from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers, one_thread
-from sim.simulation.workload import home_seconds, simulating_seconds
+from sim.simulation.workload import home_seconds
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def monte_carlo(
         tiles[name] = [
             *split(partial(home_seconds, run.inputs), len(run.days), run.inputs.settings)
         ]
-        seconds += simulating_seconds(run.inputs) * len(run.days) / run.inputs.n_samples
+        seconds += float(home_seconds(run.inputs).sum()) * len(run.days)
         for homes, days in tiles[name]:
             first, last = run.days[days][0], run.days[days][-1]
             place = f"days-{first}-{last + 1}-homes-{homes.start}-{homes.stop}"
