@@ -37,7 +37,22 @@ _MODULES = {
     "sim.studies.run": ("plan", "run"),
     "sim.studies.sweep": ("sweep",),
 }
-__all__ = sorted(name for names in _MODULES.values() for name in names)
+# Type checkers read only a literal list.
+__all__ = [
+    "GridchorusError",
+    "HomeDay",
+    "InfeasibleError",
+    "InputError",
+    "Policy",
+    "Result",
+    "Scenario",
+    "backtest",
+    "design",
+    "load",
+    "plan",
+    "run",
+    "sweep",
+]
 
 
 def _shadowing() -> str:
