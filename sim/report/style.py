@@ -1,6 +1,6 @@
 """What all parts of a report share: its result, plain words for its terms, and its style."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 import xarray as xr
@@ -89,9 +89,7 @@ class Glossary:
 class Style(Glossary):
     """The glossary of a result's policies, their colours, and the unit that suits its fleet."""
 
-    def __init__(
-        self, data: xr.Dataset, is_built_in: Callable[[xr.Dataset, str], bool] = is_built_in
-    ) -> None:
+    def __init__(self, data: xr.Dataset) -> None:
         policies = [*filter(None, data["policy"].to_numpy())] if "policy" in data else []
         super().__init__(name for name in policies if is_built_in(data, name))
         self.unit, self.colour = Unit.fitting(data.attrs["households"]), colours(policies)

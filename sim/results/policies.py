@@ -1,5 +1,6 @@
 """What kind of policy a name in a result stands for. A user's own may have a built-in's name."""
 
+import json
 from functools import cache
 
 import xarray as xr
@@ -23,7 +24,14 @@ def built_in(name: str) -> Policy | None:
 
 
 def is_built_in(data: xr.Dataset, name: str) -> bool:
-    """The scenario lists a built-in policy by its name, and a user's own by its class."""
+    """The scenario lists a built-in policy by its name, and a user's own by its class.
+
+    The rows of a sweep or a design may each have other policies, so those results list the user's.
+    """
+    if "row" in data.dims:
+        return bool(built_in(name)) and name not in json.loads(
+            data.attrs.get("user_policies", "[]")
+        )
     entries = settings(data)["simulation"]["policies"]
     return built_in(name) is not None and (name in entries or all(map(built_in, entries)))
 

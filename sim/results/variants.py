@@ -125,11 +125,6 @@ def variants_dataset(
     return data
 
 
-def is_built_in(data: xr.Dataset, name: str) -> bool:
-    """The attribute `user_policies` lists the user's policies that have a built-in one's name."""
-    return bool(built_in(name)) and name not in json.loads(data.attrs.get("user_policies", "[]"))
-
-
 def changes_text(changes: Changes) -> str:
     """`changes` as JSON, in which a policy object is replaced by its name."""
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))

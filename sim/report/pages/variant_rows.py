@@ -15,7 +15,7 @@ from sim.report.page import Section, Table
 from sim.report.ranking import RankingText
 from sim.report.style import Style
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import compared_column, finalists, frame, is_built_in, row_ranking, varied
+from sim.results.variants import compared_column, finalists, frame, row_ranking, varied
 from sim.scenario.toml_text import inline_toml
 from sim.text.wording import counted
 
@@ -31,7 +31,7 @@ class VariantRows(Style):
     """A row's name is its policy, and what `settings_of` says of that policy's varied keys."""
 
     def __init__(self, data: xr.Dataset, summary: VariantsSummary, settings_of: _Settings) -> None:
-        super().__init__(data, is_built_in)
+        super().__init__(data)
         self._summary, self.rows = summary, frame(data)
         self.keys = varied(data).drop(columns="simulation.policies", errors="ignore")
         self.cells = self.keys.map(value_text).to_numpy().tolist()
