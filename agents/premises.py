@@ -8,7 +8,7 @@ from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED, Inverter
 from scheduling.day import Day
 from scheduling.devices import Device, MeterLog
-from scheduling.observations import Observations
+from scheduling.observations import Observations, ObservedSoc
 from scheduling.planning.planner import FleetReadings
 
 
@@ -44,7 +44,10 @@ class Premises:
         now: int = 0,
     ) -> None:
         self.day, self.inverter, self.log, self.now = day, inverter, log, now
-        self._devices, self._observations = devices, observations
+        self._devices, self._error_day = devices, observations.error_day
+        self._socs: dict[int, list[ObservedSoc]] = {}
+        for reading in observations.socs:
+            self._socs.setdefault(reading.step, []).append(reading)
         if devices or now:  # The past stays as it was logged, and devices add to the rest.
             past_kw, later_kw = log.demand_kw[:, :now], observations.demand_kw[:, now:]
             log.demand_kw = np.concatenate([past_kw, later_kw], axis=1)
@@ -62,7 +65,7 @@ class Premises:
 
     def read_meters(self) -> FleetReadings:
         """All that the homes have reported by the start of the present step."""
-        now, log, error_day = self.now, self.log, self._observations.error_day
+        now, log, error_day = self.now, self.log, self._error_day
         return FleetReadings(
             demand_kw=log.demand_kw[:, :now],
             battery_kw=log.power_kw[BATTERY][:, :now],
@@ -73,7 +76,6 @@ class Premises:
 
     def _read_socs(self) -> None:
         batteries = self.inverter.batteries
-        for step, home, soc, days in self._observations.socs:
-            if step == self.now:
-                stored_kwh = max(soc * batteries.capacity_kwh[home], batteries.floor_kwh[home])
-                self.log.state[BATTERY][home, step, days] = stored_kwh
+        for step, home, soc, days in self._socs.get(self.now, ()):
+            stored_kwh = max(soc * batteries.capacity_kwh[home], batteries.floor_kwh[home])
+            self.log.state[BATTERY][home, step, days] = stored_kwh
