@@ -10,6 +10,7 @@ from scheduling.errors import InputError
 from sim.scenario import money_sections, sections
 from sim.scenario.data_section import DataSection
 from sim.scenario.names import suggest
+from sim.scenario.offer_section import OfferSection
 from sim.scenario.presets import PresetName
 from sim.scenario.section import ScenarioSection
 
@@ -27,6 +28,7 @@ class ScenarioFields(ScenarioSection):
     generators: money_sections.GeneratorSection = money_sections.GeneratorSection()
     simulation: sections.SimulationSection = sections.SimulationSection()
     tariff: money_sections.TariffSection = money_sections.TariffSection()
+    offer: OfferSection = OfferSection()
     backtest: sections.BacktestSection = sections.BacktestSection()
     areas: dict[str, sections.AreaSection] = Field(default_factory=dict)
 
