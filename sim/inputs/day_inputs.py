@@ -11,6 +11,7 @@ from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet
 from scheduling.forecast import sample_latent
 from scheduling.planning.settings import DispatchSettings
+from scheduling.prices import Prices
 from scheduling.sampling import Sample, pick_past_errors
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic
@@ -45,6 +46,8 @@ class DayInputs:
     calibration_days: int = 0
     unread_error_kwh: Floats | float = 0.0
     """What readings that are missing at gate closure add to the errors of the midnight charge."""
+    published_prices: Prices | None = None
+    """The true prices, where they come out after gate closure and `settings` has a forecast."""
 
     @property
     def households(self) -> float:
@@ -84,6 +87,17 @@ class DayInputs:
         dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
         return replace(self, policies=(policy,), fleet=fleet)
+
+    def once_published(self) -> "DayInputs":
+        """The inputs as they are known during the day, with its true prices.
+
+        They are these same inputs if the gate knew the prices, or if they are not out yet.
+        """
+        if (prices := self.published_prices) is None:
+            return self
+        costs = replace(self.settings.costs, fuel_linear=prices.energy)
+        settings = replace(self.settings, prices=prices, costs=costs)
+        return replace(self, settings=settings, published_prices=None)
 
     def sample(self, days: range) -> Sample:
         """The random numbers of some of the simulated days."""

@@ -154,6 +154,8 @@ class SimulationSection(ScenarioSection):
     """The weight w of the second term in the f1 bills."""
     dead_band_kw: Number = Field(0.1, ge=0, le=5)
     """Under "guide+wear", how far a home lets its draw lie from its guide."""
+    export_cap_kw: Size = 1.5
+    """Under export-cap, the most that a home may export."""
     foresight: Literal["perfect", "rolling"] = "perfect"
     """"perfect": homes know the day's demand. "rolling": they know it up to now."""
     replan_minutes: Minutes | None = Field(None, examples=[30])
