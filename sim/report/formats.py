@@ -18,6 +18,8 @@ _COLOURS = {
     "self-consumption": "#E69F00",
     "time-of-use": "#CC79A7",
     "demand-charge": "#56B4E9",
+    "export-cap": "#777777",
+    "direct-control": "#332288",
 }
 _OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#225522", "#EE99AA")
 _GOLDEN_TURN = 0.381966

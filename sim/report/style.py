@@ -41,6 +41,15 @@ _POLICIES = {
         "Charge on the peak",
         "Each home pays for its energy and for its highest draw of the day.",
     ),
+    "export-cap": (
+        "Capped exports",
+        "Each home stores its own solar surplus, and may export only up to a fixed limit. The "
+        "utility sends nothing.",
+    ),
+    "direct-control": (
+        "Direct control",
+        "The utility sets every battery at every step, from what the homes draw together.",
+    ),
 }
 """The title and the meaning of each built-in policy."""
 _TERMS = {

@@ -1,7 +1,8 @@
 """The built-in policies, made from the keys that they take."""
 
+from scheduling.baselines import DIRECT_CONTROL, export_cap
 from scheduling.billing.guide_and_wear import GuideAndWear
-from scheduling.billing.policy import Policy
+from scheduling.billing.policy import Policy, traits_of
 from scheduling.billing.quadratic import SMOOTHED_BY_NAME, QuadraticBill
 from scheduling.billing.tariffs import NO_BATTERY, SELF_CONSUMPTION, Tariff
 from scheduling.billing.with_tariff import with_tariff
@@ -24,9 +25,13 @@ def built_in_policies(scenario: Scenario) -> dict[str, Policy]:
         SELF_CONSUMPTION,
         time_of_use(tariff),
         Tariff("demand-charge", tariff.price, tariff.price, *rest, tariff.demand_price),
+        export_cap(scenario.simulation.export_cap_kw),
+        DIRECT_CONTROL,
     ]
     return {policy.name: add_retail_tariff(policy, tariff) for policy in policies}
 
 
 def add_retail_tariff(policy: Policy, tariff: TariffSection) -> Policy:
+    if not traits_of(policy).is_billed:
+        return policy
     return with_tariff(policy, time_of_use(tariff), tariff.deviation_price)

@@ -16,6 +16,8 @@ BUILT_IN_POLICIES: dict[str, tuple[str, ...]] = {
     "self-consumption": (),
     "time-of-use": RETAIL_KEYS,
     "demand-charge": ("tariff.price", "tariff.feed_in_price", "tariff.demand_price"),
+    "export-cap": ("simulation.export_cap_kw",),
+    "direct-control": (),
 }
 """Each name, with the scenario keys from which `sim.scenario.bills` makes that policy."""
 SCRIPT_POLICY = "script:"
