@@ -10,7 +10,7 @@ from scipy import sparse
 from scheduling import convex
 from scheduling.arrays import Floats
 from scheduling.billing.parametrised import ParametrisedProblem, Solution, Values
-from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.policy import NO_PRICES, HomeDay, KnownPrices, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.with_tariff import WithTariff
@@ -38,6 +38,7 @@ class CvxpyBill:
         clock_hours: Floats,
         lossy: bool = False,
         curtails: bool = False,
+        known: KnownPrices = NO_PRICES,
     ) -> None:
         import cvxpy as cp  # A second of start-up that the native solvers seldom need.
 
@@ -64,6 +65,8 @@ class CvxpyBill:
             period_weight=periods.weights,
             clock_hours=clock_hours,
             step_hours=periods.step_hours,
+            month_peak_kw=cp.Parameter(nonneg=True),
+            **known.copies(),
         )
         self._cost = _convex_cost(policy, self._home)
         before = sparse.eye(steps, k=-1) @ stored
@@ -147,7 +150,8 @@ class CvxpyBill:
     def charge(self, problem: HomeProblem, day: int) -> float:
         """The bill for one finished day."""
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
-        self.parametrised.assign(self._home_values(problem, draw_kw - battery_kw, day))
+        values = self._home_values(problem, draw_kw - battery_kw, problem.month_peak_kw, day)
+        self.parametrised.assign(values)
         self._home.battery_kw.value, self._home.stored_kwh.value = battery_kw, stored_kwh[1:]
         return float(self._cost.value)
 
@@ -162,7 +166,7 @@ class CvxpyBill:
         least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
         given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
         given_kwh[0] += kept * stored_kwh[0]
-        return self._home_values(problem, demand, day) | {
+        return self._home_values(problem, demand, problem.free_peak_kw, day) | {
             self._least.id: np.where(open_, least, pinned),
             self._most.id: np.where(open_, inverter, pinned),
             self._least_draw.id: np.maximum(min_draw_kw, demand - inverter - 1),
@@ -175,7 +179,9 @@ class CvxpyBill:
             self._given_kwh.id: given_kwh,
         }
 
-    def _home_values(self, problem: HomeProblem, demand_kw: Floats, day: int) -> Values:
+    def _home_values(
+        self, problem: HomeProblem, demand_kw: Floats, peak_kw: Floats, day: int
+    ) -> Values:
         home = self._home
         return {
             home.demand_kw.id: demand_kw,
@@ -184,6 +190,7 @@ class CvxpyBill:
             home.capacity_kwh.id: problem.physics[1],
             home.inverter_kw.id: problem.physics[2],
             home.initial_kwh.id: problem.readings.stored_kwh[0, day],
+            home.month_peak_kw.id: problem.column(peak_kw[None], day)[0],
         }
 
     def _revise_losses(

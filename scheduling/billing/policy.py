@@ -1,5 +1,7 @@
 """What a billing policy is."""
 
+import copy
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ class HomeDay:
     """One home's day as a bill sees it. Series have one entry for each step, unless noted.
 
     The first three series depend on what the home decides. The next three and the three
-    sizes are cvxpy parameters. The rest are NumPy arrays and numbers.
+    sizes are cvxpy parameters, as is the month's peak. The rest are NumPy arrays and numbers.
     """
 
     draw_kw: Any
@@ -39,6 +41,32 @@ class HomeDay:
     clock_hours: Floats
     """Wall-clock time at the start of each step, from 0 to below 24."""
     step_hours: float
+    date: datetime.date | None = None
+    energy_price: Floats | None = None
+    """What the utility pays for a kWh, as far as it is known. None without [prices]."""
+    import_price: Floats | None = None
+    """What the home pays for a kWh under [tariff]."""
+    feed_in_price: Floats | None = None
+    """What the home earns for a kWh under [tariff]."""
+    month_peak_kw: Any = 0.0
+    """The home's highest import on the earlier days of the calendar month."""
+
+
+@dataclass(frozen=True)
+class KnownPrices:
+    """The date and its prices as all homes know them. These are fields of `HomeDay`."""
+
+    date: datetime.date | None = None
+    energy_price: Floats | None = None
+    import_price: Floats | None = None
+    feed_in_price: Floats | None = None
+
+    def copies(self) -> dict[str, Any]:
+        """The fields by name. They are copies, so a user's policy cannot change the study's."""
+        return copy.deepcopy(vars(self))
+
+
+NO_PRICES = KnownPrices()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The problem that a home poses to a solver, and the answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +43,19 @@ class HomeProblem:
     now: int = 0
     firm_until: int | None = None
     """The step from which request and guide are provisional, if they will be issued again."""
+    month_peak_kw: Floats = field(default_factory=lambda: np.zeros(1))
+    """The highest import on the month's earlier days, (1 or days,). Only more is charged."""
+    expected_peak_kw: Floats | float = 0.0
+    """A peak that the month is expected to reach anyway. Plans take imports up to it as free."""
 
     @property
     def days(self) -> int:
         return self.demand_kw.shape[1]
+
+    @property
+    def free_peak_kw(self) -> Floats:
+        """The import above which a plan counts the price of the month's peak, (1 or days,)."""
+        return np.maximum(self.month_peak_kw, self.expected_peak_kw)
 
     def column(self, table: Floats, day: int) -> Floats:
         """One day of one of the tables, (steps,)."""

@@ -17,7 +17,7 @@ class Rates:
     The first five are charged by the hour, and the last two once a day.
     """
 
-    feed_in: float = 0.0
+    feed_in: Floats | float = 0.0
     """On the draw, so an export earns it."""
     premium: Floats | float = 0.0
     """On an import, on top of `feed_in`. One number, or one for each step."""
@@ -29,13 +29,16 @@ class Rates:
     """On the square of the battery's power."""
     peak: float = 0.0
     """On the day's highest import."""
+    month_peak: float = 0.0
+    """On what the day adds to the month's highest import."""
+    fixed: float = 0.0
     refill: float = 0.0
     """On each kWh by which the day ends emptier than it began."""
 
     def scaled(self, steps: int) -> tuple[Floats, Floats]:
         """Over twice the curvature, for the native solver: five of the rates, and the premium."""
         scale = 2 * (self.off_guide + self.effort)
-        rates = (self.feed_in, 2 * self.off_guide, self.throughput, self.peak, self.refill)
+        rates = (np.mean(self.feed_in), 2 * self.off_guide, self.throughput, self.peak, self.refill)
         return np.array(rates) / scale, np.full(steps, self.premium) / scale
 
 
@@ -67,6 +70,10 @@ class SeparableBill(Policy):
         total = sum((rate * hours) @ series() for rate, series in by_step if np.any(rate))
         if rates.peak:
             total += rates.peak * maths.maximum(maths.max(draw_kw, axis=0), 0)
+        if rates.month_peak:
+            added_kw = maths.max(draw_kw, axis=0) - home.month_peak_kw
+            total += rates.month_peak * maths.maximum(added_kw, 0)
+        total += rates.fixed
         if rates.refill:
             total += rates.refill * maths.maximum(home.initial_kwh - home.stored_kwh[-1], 0)
         return total

@@ -11,11 +11,11 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import curtail_surplus, look_ahead
 from scheduling.billing.cvxpy_bill import CvxpyBill
-from scheduling.billing.policy import HomeDay, Policy
+from scheduling.billing.policy import NO_PRICES, HomeDay, KnownPrices, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import Rates, SeparableBill
-from scheduling.billing.tariffs import RuleBasedControl
+from scheduling.billing.tariffs import RuleBasedControl, Tariff
 from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
 from scheduling.native.lossy import batch as lossy
@@ -41,9 +41,11 @@ class SolverStats:
 class Solver(ABC):
     """Minimises one policy's bill for homes that share their request periods."""
 
-    def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
+    def __init__(
+        self, policy: Policy, periods: Periods, clock_hours: Floats, known: KnownPrices = NO_PRICES
+    ) -> None:
         self.policy, self.periods, self._clock_hours = policy, periods, clock_hours
-        self.stats = SolverStats()
+        self.stats, self._known = SolverStats(), known
         self._cvxpy_bills: dict[tuple[bool, bool], CvxpyBill] = {}
         rates = policy.rates(clock_hours) if isinstance(policy, SeparableBill) else Rates()
         self._follows_guide = rates.off_guide > 0
@@ -99,13 +101,15 @@ class Solver(ABC):
     @cached_property
     def _charging_bill(self) -> CvxpyBill:
         if isinstance(self.policy, WithTariff):
-            return CvxpyBill(self.policy.request_bill, self.periods, self._clock_hours)
+            return CvxpyBill(
+                self.policy.request_bill, self.periods, self._clock_hours, known=self._known
+            )
         return self.cvxpy_bill(lossy=False, curtails=False)
 
     def cvxpy_bill(self, lossy: bool, curtails: bool) -> CvxpyBill:
         if (lossy, curtails) not in self._cvxpy_bills:
             self._cvxpy_bills[lossy, curtails] = CvxpyBill(
-                self.policy, self.periods, self._clock_hours, lossy, curtails
+                self.policy, self.periods, self._clock_hours, lossy, curtails, self._known
             )
         return self._cvxpy_bills[lossy, curtails]
 
@@ -213,8 +217,10 @@ class QuadraticSolver(CompiledSolver):
 
     methods = quadratic.COLD_METHODS
 
-    def __init__(self, policy: Policy, periods: Periods, clock_hours: Floats) -> None:
-        super().__init__(policy, periods, clock_hours)
+    def __init__(
+        self, policy: Policy, periods: Periods, clock_hours: Floats, known: KnownPrices = NO_PRICES
+    ) -> None:
+        super().__init__(policy, periods, clock_hours, known)
         bill, hours = request_bill(policy), periods.step_hours
         assert isinstance(bill, QuadraticBill)
         on_battery, weight = bill.smoothed == "battery", bill.power_weight(hours)
@@ -223,7 +229,11 @@ class QuadraticSolver(CompiledSolver):
         if isinstance(policy, WithTariff):
             rates, scale = policy.tariff.rates(clock_hours), hours / (2 * weight * policy.price)
             self._premium = np.full(periods.steps, scale * rates.premium)
-            self._tariff = (scale * rates.feed_in, 2 * scale * rates.effort, scale * rates.refill)
+            self._tariff = (
+                scale * np.mean(rates.feed_in),
+                2 * scale * rates.effort,
+                scale * rates.refill,
+            )
         self._terms = (np.array(periods.edges), stiffness, 1.0 - on_battery)
         self._reads_guide = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
@@ -247,8 +257,14 @@ class QuadraticSolver(CompiledSolver):
 class SeparableSolver(CompiledSolver):
     """Bills that price each step by itself: the tariffs, and guide+wear."""
 
-    def __init__(self, policy: SeparableBill, periods: Periods, clock_hours: Floats) -> None:
-        super().__init__(policy, periods, clock_hours)
+    def __init__(
+        self,
+        policy: SeparableBill,
+        periods: Periods,
+        clock_hours: Floats,
+        known: KnownPrices = NO_PRICES,
+    ) -> None:
+        super().__init__(policy, periods, clock_hours, known)
         self._rates, self._premium = policy.rates(clock_hours).scaled(periods.steps)
         self._memory = separable.workspace(periods.steps)
 
@@ -271,8 +287,18 @@ def solver_type(name: SolverName, policy: Policy) -> type[Solver]:
     return QuadraticSolver if type(request_bill(policy)) is QuadraticBill else CvxpySolver
 
 
-def make_solver(name: SolverName, policy: Policy, periods: Periods, clock_hours: Floats) -> Solver:
-    return solver_type(name, policy)(policy, periods, clock_hours)
+def make_solver(
+    name: SolverName,
+    policy: Policy,
+    periods: Periods,
+    clock_hours: Floats,
+    known: KnownPrices = NO_PRICES,
+) -> Solver:
+    """A solver for one date. It keeps what it compiles, so other prices need another solver."""
+    tariff = policy.tariff if isinstance(policy, WithTariff) else policy
+    if isinstance(tariff, Tariff) and (np.ptp(tariff.feed_in_price) or tariff.monthly_peak_price):
+        return CvxpySolver(policy, periods, clock_hours, known)
+    return solver_type(name, policy)(policy, periods, clock_hours, known)
 
 
 def _slack_kw(policy: Policy, periods: Periods, rates: Rates) -> float:
@@ -283,7 +309,7 @@ def _slack_kw(policy: Policy, periods: Periods, rates: Rates) -> float:
     if not isinstance(policy, WithTariff):
         return 0.0
     per_hour = rates.off_guide or policy.price / (periods.nominal_steps * periods.step_hours)
-    return policy.tariff.feed_in_price / (2 * per_hour) if per_hour else np.inf
+    return float(np.mean(policy.tariff.feed_in_price)) / (2 * per_hour) if per_hour else np.inf
 
 
 def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
@@ -302,4 +328,5 @@ def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
         period_weight=periods.weights,
         clock_hours=clock_hours,
         step_hours=periods.step_hours,
+        month_peak_kw=problem.month_peak_kw,
     )

@@ -37,7 +37,7 @@ class _SeparableWithTariff(SeparableBill, WithTariff):
 
 def with_tariff(policy: Policy, tariff: Tariff, price: float | None) -> Policy:
     """Add `tariff` to a request bill. A baseline, or a bill without a price, stays as it is."""
-    if price is None or not policy.uses_requests:
+    if price is None or not (policy.uses_requests and traits_of(policy).is_billed):
         return policy
     separable = isinstance(policy, SeparableBill) or not price
     return (_SeparableWithTariff if separable else WithTariff)(policy, tariff, price)
