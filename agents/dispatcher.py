@@ -9,10 +9,13 @@ import numpy as np
 
 from agents.area import AreaAgent
 from agents.premises import Premises
+from agents.sent import SentLog
 from agents.state import DayInProgress
-from scheduling.arrays import Floats
+from scheduling.arrays import Flags, Floats
+from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.billing.policy import Policy
 from scheduling.correction import SampledReserve
+from scheduling.direct_control import AreaLimits, IdleFleet, direct_setpoints
 from scheduling.draw_forecast import DrawForecast, FleetSeries
 from scheduling.errors import InfeasibleError
 from scheduling.fleet import Fleet
@@ -40,6 +43,8 @@ class DayPlan:
     reserve: SampledReserve | None = None
     draw_forecast: DrawForecast | None = None
     """If the planner cannot reschedule, the dispatcher moves the schedule to this forecast."""
+    sent: SentLog | None = None
+    """If the day was issued, these orders take the place of the dispatcher's own revisions."""
 
     def subset(self, homes: slice) -> "DayPlan":
         """What some of the homes need to run the day."""
@@ -140,10 +145,11 @@ class DispatcherAgent(mesa.Agent):
         followed = any(hems.controls_battery for area in self._areas for hems in area.followers)
         revises = plan.dispatch is not None and (followed or self._planner.reschedules)
         self._reissue_at = self._planner.revision_steps if revises else ()
+        self._has_followers = followed or not self._settings.direct_control
         self.orders: Orders | None = None
         self.forecast_schedule_kw: Floats | None = None
         if plan.dispatch is not None:
-            self.orders = Orders.of(plan.dispatch, days if self._reissue_at else 1)
+            self.orders = Orders.of(plan.dispatch, days if self._reissue_at or plan.sent else 1)
         if plan.draw_forecast is not None and plan.day_ahead_kw is not None:
             day_ahead_kw = plan.day_ahead_kw / self._settings.households_per_home
             self.forecast_schedule_kw = np.tile(day_ahead_kw, (days, 1))
@@ -160,16 +166,47 @@ class DispatcherAgent(mesa.Agent):
 
     def step(self) -> None:
         """Reschedule generation and re-issue the requests, as far as either is due."""
-        now = self._premises.now
+        now, sent = self._premises.now, self._plan.sent
         reschedules, reissues = now in self._settings.reschedule_at, now in self._reissue_at
-        if reschedules or reissues:
+        if (reschedules or reissues) and not (sent and sent.binds(now).all()):
             readings = self._premises.read_meters()
             if reschedules:
                 self._reschedule(readings)
-            if reissues and self._plan.dispatch and self.orders:
+            if reissues and self._has_followers and self._plan.dispatch and self.orders:
                 self._planner.reissue(self._plan.dispatch, readings, self.orders)  # Step II again
-        if reissues or now == 0:
+        if sent:
+            self._keep_to(sent, now)
+        if reissues or now == 0 or (sent and now in sent.updates):
             self._send_orders(now)
+
+    def set_batteries(self, homes: Flags) -> None:
+        """Direct control: from the fleet's present draw, set the batteries of `homes`."""
+        now, log, settings = self._premises.now, self._premises.log, self._settings
+        tables = (log.state[BATTERY], log.demand_kw, log.draw_kw, log.min_draw_kw)
+        idle = IdleFleet(self._premises.inverter.physics, *(table[:, now] for table in tables))
+        areas = [
+            AreaLimits(self._fleet.area == number, area.min_draw_kw, area.max_draw_kw)
+            for number, area in enumerate(settings.areas)
+            if area.limited
+        ]
+        assert self.orders
+        schedule_kw = len(self._fleet) * self.orders.schedule_kw[now]
+        curtails = settings.homes_curtail
+        battery_kw, curtail_kw = direct_setpoints(idle, homes, schedule_kw, areas, curtails)
+        log.setpoint_kw[BATTERY][homes, now] = battery_kw[homes]
+        if curtails:
+            log.setpoint_kw[CURTAILED][homes, now] = curtail_kw[homes]
+
+    def _keep_to(self, sent: SentLog, now: int) -> None:
+        """Put in force what was really sent by `now`, on the days for which that is known."""
+        days, (generation_kw, *tables) = sent.binds(now), sent.in_force(now)
+        if self.forecast_schedule_kw is not None:
+            self.forecast_schedule_kw[days] = generation_kw / self._settings.households_per_home
+        if orders := self.orders:
+            in_force = (orders.schedule_kw, orders.request_kw, orders.shape_kw)
+            for table, sent_kw in zip(in_force, tables, strict=True):
+                if sent_kw.shape == table.shape[:-1]:  # See `Issued.fits`.
+                    table[..., now:, days] = sent_kw[..., now:, None]
 
     def _reschedule(self, readings: FleetReadings) -> None:
         """Have the planner run Step I again. If it cannot, follow the forecast of the draw."""

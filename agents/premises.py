@@ -1,6 +1,6 @@
 """The homes' hardware: devices and meters, which apply what the agents decide."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -51,15 +51,27 @@ class Premises:
         if devices or now:  # The past stays as it was logged, and devices add to the rest.
             past_kw, later_kw = log.demand_kw[:, :now], observations.demand_kw[:, now:]
             log.demand_kw = np.concatenate([past_kw, later_kw], axis=1)
+        self._measured = observations.batteries
+        if self._measured is not None and log.departure_kw is None:
+            log.departure_kw = np.full(log.draw_kw.shape, np.nan)
         self._read_socs()
 
-    def step(self) -> None:
-        """Move every device through the present step."""
+    def step(self, control: Callable[[], None] | None = None) -> None:
+        """Move every device through the present step.
+
+        `control` sees in the log how the step would end, and may change the inverters' setpoints.
+        """
         now, log = self.now, self.log
         for device in self._devices:
             device.step(self.day, now, log)
             log.demand_kw[:, now] += log.power_kw[device.name][:, now]
         self.inverter.step(self.day, now, log)
+        if control is not None:
+            control()
+            log.power_kw[CURTAILED][:, now] = 0.0
+            self.inverter.step(self.day, now, log)
+        if self._measured is not None:
+            self._read_batteries(*(table[:, now] for table in self._measured))
         self.now += 1
         self._read_socs()
 
@@ -73,6 +85,22 @@ class Premises:
             stored_kwh=log.state[BATTERY][:, now],
             error_day=np.full(log.draw_kw.shape[2], -1) if error_day is None else error_day,
         )
+
+    def _read_batteries(self, battery_kw: Floats, curtailed_kw: Floats, soc: Floats) -> None:
+        """Replace what was simulated in this step by what was measured, and log the difference."""
+        now, log = self.now, self.log
+        floor, capacity, _, kept, per_charge, per_discharge = self.inverter.physics.T[:, :, None]
+        read, curtailed_kw = np.isfinite(battery_kw), np.nan_to_num(curtailed_kw)
+        draw_kw = log.demand_kw[:, now] + battery_kw + curtailed_kw
+        assert log.departure_kw is not None
+        log.departure_kw[:, now] = draw_kw - log.draw_kw[:, now]
+        np.copyto(log.draw_kw[:, now], draw_kw, where=read)
+        np.copyto(log.power_kw[BATTERY][:, now], battery_kw, where=read)
+        np.copyto(log.power_kw[CURTAILED][:, now], curtailed_kw, where=read)
+        gained_kwh = battery_kw * np.where(battery_kw > 0, per_charge, per_discharge)
+        stored_kwh = kept * log.state[BATTERY][:, now] + gained_kwh
+        stored_kwh = np.clip(np.where(np.isnan(soc), stored_kwh, soc * capacity), floor, capacity)
+        np.copyto(log.state[BATTERY][:, now + 1], stored_kwh, where=np.isfinite(stored_kwh))
 
     def _read_socs(self) -> None:
         batteries = self.inverter.batteries

@@ -30,6 +30,9 @@ class MeterLog:
     """What the devices have reported, by name. A positive power raises the draw."""
     state: dict[str, Floats]
     """Each device's state at the start of each step, and at the end of the last."""
+    departure_kw: Floats | None = None
+    """Where a battery was measured, the draw less what its HEMS would have made of the same step.
+    It is NaN elsewhere, and None if no battery was measured."""
 
 
 class Device(ABC):

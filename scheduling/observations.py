@@ -15,6 +15,16 @@ class ObservedSoc(NamedTuple):
     days: slice
 
 
+class MeasuredBatteries(NamedTuple):
+    """What real batteries did, (homes, steps, days). Where it is NaN, they are simulated."""
+
+    battery_kw: Floats
+    curtailed_kw: Floats
+    """It counts in the steps whose `battery_kw` is known."""
+    soc: Floats
+    """At the end of each step."""
+
+
 @dataclass(frozen=True)
 class Observations:
     demand_kw: Floats
@@ -22,3 +32,6 @@ class Observations:
     error_day: Ints | None = None
     """The past forecast error that each day was made from, if any was."""
     socs: tuple[ObservedSoc, ...] = ()
+    batteries: MeasuredBatteries | None = None
+    read_until: tuple[int, ...] = ()
+    """For each column of a measured day, the step from which it is expected and not measured."""

@@ -61,6 +61,8 @@ class DispatchSettings:
     samples_past_errors: bool = False
     """Whether the simulated days are made of measured forecast errors."""
     network: Network | None = None
+    direct_control: bool = False
+    """Whether the dispatcher may set batteries itself, under any of the policies."""
     prices: Prices | None = None
     margin_sigmas: float = 4.0
     margin_weight: float = 0.5
@@ -87,4 +89,5 @@ class DispatchSettings:
     @property
     def couples_homes(self) -> bool:
         """Whether orders or limits may change during the day, so that all homes need one model."""
-        return any((self.reissue_at, self.reschedule_at, self.gate_steps, self.limits_revised_at))
+        revised = (self.reissue_at, self.reschedule_at, self.limits_revised_at)
+        return any((*revised, self.gate_steps, self.direct_control))

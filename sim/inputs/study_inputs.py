@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from agents.hems import HemsSettings
 from scheduling import calibration
 from scheduling.arrays import Floats
+from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.devices import Device
 from scheduling.errors import InputError
@@ -190,6 +191,9 @@ class StudyInputs:
         left_alone = ~homes["follows_requests"] & ~homes["policy"].isin(baselines)
         fixed = homes["policy"].mask(left_alone, SELF_CONSUMPTION.name)
         self._fixed_policy, self._ignores = fixed.to_numpy(object), fixed.isin(baselines).to_numpy()
+        kept = [policies.get(name, SELF_CONSUMPTION) for name in fixed]
+        self._caps_kw = np.array([*map(min_draw_under, kept)])
+        self._direct_control = any(isinstance(p, DirectControl) for p in (*self.policies, *kept))
         # Dealt out like cards, so that in each area every group has about the same storage.
         order = np.lexsort((-self.batteries.capacity_kwh, self._ignores, self._area))
         self._group = np.argsort(order) % self.scenario.dispatch.request_groups
@@ -213,7 +217,7 @@ class StudyInputs:
             self.batteries,
             self.devices,
             names=homes.index.to_numpy(object),
-            min_draw_kw=min_draw_kw(homes, scenario.fleet, day),
+            min_draw_kw=np.maximum(min_draw_kw(homes, scenario.fleet, day), self._caps_kw[:, None]),
             request_limit_kw=homes["request_limit_kw"].to_numpy(float),
             group=self._group,
             area=self._area,
@@ -244,7 +248,7 @@ class StudyInputs:
             date,
             history,
             fleet,
-            replace(settings, network=self._network),
+            replace(settings, network=self._network, direct_control=self._direct_control),
             self.hems_settings,
             self.policies,
             self.measured.utc_offset_minutes(date),

@@ -6,6 +6,7 @@
 import copy
 import datetime
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import mesa
@@ -17,6 +18,7 @@ from agents.hems import HemsAgent, HomeForecasts
 from agents.premises import Premises, open_meters
 from agents.state import DayInProgress, FleetState
 from scheduling.arrays import Floats
+from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.batteries import BATTERY, Inverter
 from scheduling.billing.policy import traits_of
 from scheduling.billing.problem import HomeProblem
@@ -59,6 +61,20 @@ def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
     """The homes' limits and, if it `sends_requests`, the dispatcher's schedule and requests."""
     with FleetModel(inputs) as model:
         return model.dispatcher.plan_day(sends_requests)
+
+
+def plan_without_limits(inputs: DayInputs) -> DayPlan:
+    """A plan for a day that has none within its limits on generation, charge and areas."""
+    areas = (replace(a, min_draw_kw=-np.inf, max_draw_kw=np.inf) for a in inputs.settings.areas)
+    unbound = replace(
+        inputs.settings,
+        generation_range_kw=(-np.inf, np.inf),
+        terminal_soc=(0.0, 1.0),
+        on_infeasible="relax",
+        areas=tuple(areas),
+    )
+    plan = plan_day(replace(inputs, settings=unbound))
+    return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, limits_dropped=True))
 
 
 def size_reserve(
@@ -130,13 +146,16 @@ class FleetModel(mesa.Model):
         self.dispatcher.start(plan, self.premises, stopped)
         for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
             hems.resume(warm_start)
+        direct = np.array([isinstance(hems.solver.policy, DirectControl) for hems in homes])
+        direct &= self.premises.inverter.batteries.usable
+        self._control = partial(self.dispatcher.set_batteries, direct) if direct.any() else None
 
     def step(self) -> None:
         for area in self.areas:
             area.step()
         self.dispatcher.step()
         self.hems.do("step")
-        self.premises.step()
+        self.premises.step(self._control)
 
     def _build_premises(
         self,
@@ -155,7 +174,8 @@ class FleetModel(mesa.Model):
             for name, device_state in state.device_states.items():  # They may have been measured.
                 stopped.meters.state[name][:, stopped.now] = device_state
             return Premises(*hardware, stopped.meters, stopped.now)
-        demand_kw, min_draw_kw = observations.demand_kw, plan.min_draw_kw[:, :, None]
+        demand_kw, caps_kw = observations.demand_kw, np.array([*map(min_draw_under, policies)])
+        min_draw_kw = np.maximum(plan.min_draw_kw, caps_kw[:, None])[:, :, None]
         if settings.limits_revised_at:
             min_draw_kw = np.broadcast_to(min_draw_kw, demand_kw.shape)
         states = state.with_charge(

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
 import xarray as xr
 
 from agents.dispatcher import DayPlan
@@ -21,7 +20,7 @@ from sim.results.summary import summarise
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import check_memory
-from sim.simulation.model import plan_day
+from sim.simulation.model import plan_day, plan_without_limits
 from sim.simulation.monte_carlo import SimulationTask, monte_carlo, warm_up
 from sim.simulation.progress import OnProgress, scaled
 from sim.simulation.sized_policy import SizedPolicy
@@ -211,16 +210,7 @@ def _plan_to_show(inputs: DayInputs) -> DayPlan:
     except InfeasibleError:
         if inputs.follows_requests:
             raise
-    areas = (replace(a, min_draw_kw=-np.inf, max_draw_kw=np.inf) for a in inputs.settings.areas)
-    unbound = replace(
-        inputs.settings,
-        generation_range_kw=(-np.inf, np.inf),
-        terminal_soc=(0.0, 1.0),
-        on_infeasible="relax",
-        areas=tuple(areas),
-    )
-    plan = plan_day(replace(inputs, settings=unbound))
-    return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, limits_dropped=True))
+    return plan_without_limits(inputs)
 
 
 def _with_notes(error: InfeasibleError, inputs: DayInputs) -> InfeasibleError:
