@@ -37,9 +37,16 @@ def day_name(summary: Summary) -> str:
 
 
 def hold(
-    policy: str, reserve: ReserveSummary | DayOfInterest, style: Style, draw: Draw | None = None
+    policy: str,
+    reserve: ReserveSummary | DayOfInterest,
+    style: Style,
+    files: str,
+    draw: Draw | None = None,
 ) -> Section:
-    """The reserve as a table and a chart. Without `draw`, the chart has a bar for each block."""
+    """The reserve as a table and a chart. Without `draw`, the chart has a bar for each block.
+
+    `files` says which files to send.
+    """
     up_kw, down_kw = reserve.reserve_up_kw or 0.0, reserve.reserve_down_kw or 0.0
     blocks = reserve.blocks or [
         ReserveBlock(start="00:00", minutes=1440, reserve_up_kw=up_kw, reserve_down_kw=down_kw)
@@ -48,7 +55,7 @@ def hold(
     rows = [([f"{block.start}–{end}"], block) for block, end in zip(blocks, ends, strict=True)]
     table = figure_table(["Time"], rows, ["reserve_up_kw", "reserve_down_kw"], style.unit)
     draw = draw or partial(reserve_blocks, blocks, style.unit, style.colour[policy])
-    text = f"This is the reserve under {style.named(policy)}. {_SIDES}"
+    text = f"This is the reserve under {style.named(policy)}. {_SIDES} {files}"
     return Section(HOLD, text, [Chart("hold", "The reserve to hold", draw, 1.9)], [table])
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from scheduling import reserve, scoring
 from scheduling.prices import Flows
-from sim.results import money
+from sim.results import money, sending
 from sim.results.backtest_data import scored_days
 from sim.results.clock import block_numbers, blocks
 from sim.results.generators import generator_summaries
@@ -68,6 +68,7 @@ def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _S
 
 def summarise(data: xr.Dataset) -> BacktestSummary:
     policies, costs = policy_scores(data)
+    policies = {n: replace(p, updates=sending.updates(data, n)) for n, p in policies.items()}
     return BacktestSummary(
         **vars(header(data)),
         backtest=_margins(data),

@@ -46,6 +46,7 @@ def description(
     """The attributes that every kind of result has. `notes` replace those of the day's data."""
     source, scenario, costs = inputs.source, inputs.scenario, inputs.settings.costs
     batteries = inputs.fleet.batteries
+    kept = [inputs.hems_settings.fixed_policies[name] for name in inputs.fleet.fixed_policy if name]
     money: dict[str, Any] = {}
     if scenario.prices:
         money["currency"] = scenario.prices.currency
@@ -71,6 +72,7 @@ def description(
         "capacity_kwh": inputs.settings.households_per_home * batteries.capacity_kwh.sum(),
         "steered_homes": int((batteries.usable & (inputs.fleet.fixed_policy == "")).sum()),
         "lossy_homes": int(batteries.lossy.sum()),
+        "homes_keeping_request_bills": sum(policy.uses_requests for policy in kept),
     }
 
 

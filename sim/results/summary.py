@@ -8,7 +8,7 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.planning.costs import Costs
-from sim.results import backtest, money
+from sim.results import backtest, money, sending
 from sim.results.backtest_data import track_record
 from sim.results.clock import blocks
 from sim.results.generators import generator_summaries
@@ -62,6 +62,7 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
             track_record=scores.get(name),
             above_best_kw=entry.gap or 0.0,
             above_best_ci_kw=entry.gap_ci,
+            updates=sending.updates(data, name),
         )
         estimates[name] = {"reserve_total_kw": reserves[name]} | {
             column: Estimate.mean_of(money.total(daily[name]))
@@ -75,6 +76,7 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
         best_policy=best,
         plan_policy=data.attrs.get("plan_policy"),
         generators=generator_summaries(data),
+        files=sending.files_to_send(data, best),
     )
     return summary, estimates
 

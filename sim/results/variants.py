@@ -21,6 +21,7 @@ from sim.results.policies import built_in
 from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
 from sim.results.schema.run import RunSummary
+from sim.results.schema.shared import Updates
 from sim.results.schema.variants import OPTIONAL_ROW_KEYS, ROW_KEYS, VariantsSummary, describe_row
 from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
@@ -61,6 +62,7 @@ def run_row(row: VariantRow, summary: RunSummary, estimates: Estimates) -> Varia
     """Fill in the figures of the row's policy from a run."""
     policy = summary.policies[row.policy]
     figures = vars(summary.plan) | vars(policy.fair) | measured_figures(policy.track_record)
+    figures |= vars(policy.updates or Updates())
     return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
 
 
@@ -77,7 +79,7 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
         daily_cost = money.total(backtest.daily_costs(scored))
         estimates[_COST] = estimates[_MEASURED_COST] = Estimate.mean_of(daily_cost)
     discharged_kwh = float(scored["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
-    figures = vars(policy) | measured_figures(policy)
+    figures = vars(policy) | measured_figures(policy) | vars(policy.updates or Updates())
     figures |= {
         _RESERVE: policy.reserve_total_kw,
         "wear_cost": policy.costs and policy.costs.wear,

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from sim.report import overloads
+from sim.report import overloads, sending
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit
@@ -22,6 +22,7 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary, style: Style) -
     yield from common.operation_caveats(data)
     yield from common.price_caveats(data)
     yield from overloads.alerts(summary, style)
+    yield from sending.update_alerts({name: p.updates for name, p in summary.ranked.items()})
     if "late_jump_kw" in data:
         yield from common.correction_caveats(data.isel(date=-1), summary.backtest.days)
         yield from _schedule_caveats(scored, unit)

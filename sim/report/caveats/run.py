@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scheduling.reserve import days_needed
-from sim.report import overloads
+from sim.report import overloads, sending
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit, level, number, percent
@@ -18,6 +18,7 @@ from sim.results.header import has_hard_margins, settings
 from sim.results.policies import is_built_in
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.run import RunSummary
+from sim.results.sending import planned_policies, updates
 from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted, listed_homes
 
@@ -37,9 +38,11 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
     yield from _request_caveats(data, summary, style.unit)
     yield from _schedule_caveats(data, style)
     if (best := summary.best_policy) is None:
+        yield from _plan_update_alerts(data)
         return
     track = summary.policies[best].track_record
     yield from overloads.alerts(summary, style)
+    yield from sending.update_alerts({name: p.updates for name, p in summary.ranked.items()})
     yield from common.correction_caveats(data, track.days if track else 0)
     if track and track.days >= DAYS_TO_JUDGE:
         yield from common.short_record_caveats(track.days, summary.reserve_level)
@@ -50,6 +53,11 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
     yield from _sample_caveats(data, summary.reserve_level)
     yield from _solver_caveats(summary, best)
     yield from common.scope_caveats(data)
+
+
+def _plan_update_alerts(data: xr.Dataset) -> Caveats:
+    choices = {name: updates(data, name) for name in planned_policies(data)[:1]}
+    return sending.update_alerts(choices, "plan")
 
 
 def _forecast_caveats(data: xr.Dataset) -> Caveats:
@@ -177,15 +185,15 @@ def _schedule_caveats(data: xr.Dataset, style: Style) -> Caveats:
 
 def _baseline_caveats(data: xr.Dataset, policy: str, style: Style) -> Caveats:
     """For a run whose best policy has no requests, and whose files hold that policy's schedule."""
-    send = "Do not send out requests.csv with it: that is for another policy."
+    send = ""
     if homes := homes_with_request_bills(data):
         send = (
-            f"The exception is {listed_homes(homes)}, whose own bill has requests. The reserve "
-            "counts on those, so send these rows of requests.csv and no others."
+            f" The exception is {listed_homes(homes)}, whose own bill has requests. The reserve "
+            "counts on those."
         )
     text = (
         f"Under {style.named(policy)} the homes get no requests, and generation.csv schedules just "
-        f"what they are expected to draw. {send}"
+        f"what they are expected to draw.{send}"
     )
     yield Diagnostic("baseline-schedule", Severity.MAJOR, text, policy=policy, request_homes=homes)
     scenario = settings(data)

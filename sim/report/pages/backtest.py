@@ -18,6 +18,7 @@ from sim.report.figures.parts import GREY, INK
 from sim.report.formats import level, percent
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money
+from sim.report.sending import NOTHING_TO_SEND
 from sim.report.style import Report
 from sim.results.backtest import BREACHES, MARGINS, policy_ranking, reserve_scores
 from sim.results.header import has_hard_margins, settings
@@ -85,8 +86,9 @@ def _next_day(report: _Backtest, name: str) -> Section:
             why = f"That day has no plan. {day.reason}".strip()
         mean = f"{unit(policy.reserve_up_kw)} upward and {unit(policy.reserve_down_kw)} downward"
         text = f"{why} On the other days, {report.named(name)} held a mean of {mean}."
+        text += f" {NOTHING_TO_SEND}"
         return Section(title, text)
-    return replace(answers.hold(name, day, report), title=title)
+    return replace(answers.hold(name, day, report, NOTHING_TO_SEND), title=title)
 
 
 def _sections(report: _Backtest, tested: _Policies) -> Iterator[Section]:

@@ -11,6 +11,7 @@ from sim.report.figures.run import RunReport
 from sim.report.formats import number
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money, run_details
+from sim.report.sending import files_text
 from sim.results.header import has_hard_margins
 from sim.results.schema.fields import describe
 from sim.results.schema.run import PlanSummary, RunSummary
@@ -57,7 +58,8 @@ def _run_first_screen(report: RunReport) -> tuple[str, list[Section]]:
         f"For {answers.day_name(summary)}, hold {unit(best.reserve_up_kw)} of upward and "
         f"{unit(best.reserve_down_kw)} of downward reserve{average}. {verdict}"
     )
-    return headline.strip(), [answers.hold(names[0], best, report, draw), trust, *choice]
+    hold = answers.hold(names[0], best, report, files_text(summary.files, names[0]), draw)
+    return headline.strip(), [hold, trust, *choice]
 
 
 def _overview(report: RunReport) -> Section:
@@ -81,8 +83,9 @@ def _plan_first_screen(report: RunReport) -> tuple[str, list[Section]]:
         f"generation peaks at {report.unit(plan.peak_generation_kw)}."
     )
     files = (
-        "generation.csv says what to generate in each step, and requests.csv what to ask each home "
-        "to draw. A plan does not say how much reserve to hold: gridchorus run does."
+        "generation.csv says what to generate in each step, and the other files what to ask each "
+        f"home to draw. {files_text(report.summary.files, None)} A plan does not say how "
+        "much reserve to hold: gridchorus run does."
     )
     text = " ".join([files, *money.generator_verdict(report, [])])
     return headline, [Section("What to do with it", text)]

@@ -7,16 +7,19 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sim.report import answers
+from sim.report import answers, sending
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.figures.parts import INK, intervals
 from sim.report.formats import ASTERISK_NOTE, MISSING, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.ranking import RankingText
 from sim.report.style import Style
+from sim.results.schema.fields import describe
+from sim.results.schema.shared import Updates
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import compared_column, finalists, frame, row_ranking, varied
 from sim.scenario.toml_text import inline_toml
+from sim.text.diagnostics import Diagnostic, from_attributes
 from sim.text.wording import counted
 
 CHOICE = "Which choice is best"
@@ -48,6 +51,20 @@ class VariantRows(Style):
         currency = None if column == "reserve_total_kw" else str(summary.currency)
         self.ranking = RankingText(row_ranking(self.ranked), name_of, kind, currency, self.unit)
         self.best_name = name_of(self.ranked.index[0])
+        stored = from_attributes("caveats", data.attrs)
+        self.caveats = [caveat for caveat in stored if caveat.code != sending.COUNTS_ON_UPDATES]
+        """Those of the best row, but for its updates: any row may count on some."""
+        self.caveats += self._update_alerts()
+
+    def _update_alerts(self) -> Iterable[Diagnostic]:
+        choices: dict[str, Updates | None] = {}
+        for row, cells in self.ranked.iterrows():
+            minutes = {key: int(cells[key]) for key in describe(Updates) if cells.get(key, 0) > 0}
+            name = cells["policy"]
+            if name in choices and minutes:
+                name = f"{name} ({', '.join(self.cells[row])})"
+            choices.setdefault(name, Updates(**minutes) if minutes else None)
+        return sending.update_alerts(choices)
 
     def answer_sections(self, choice: str, next_step: str) -> list[Section]:
         """The first screen's answers. `choice` is the text that says which row is best."""
@@ -65,7 +82,7 @@ class VariantRows(Style):
                 f"{percent(best['measured_coverage_down'])} downward. The aim is {aim}.",
             )
         meanings = self.explained(self.ranked["policy"].iloc[:2])
-        hold = Section(answers.HOLD, f"{needs} {next_step}")
+        hold = Section(answers.HOLD, f"{needs} {next_step} No file here is to be sent.")
         return [Section(CHOICE, choice, note=meanings), hold, trust]
 
     def table_section(self, title: str, rows: pd.DataFrame, headings: list[str]) -> Section:

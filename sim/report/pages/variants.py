@@ -18,7 +18,7 @@ from sim.results.policies import built_in
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import sorted_rows, varied
 from sim.scenario.names import BUILT_IN_POLICIES
-from sim.text.diagnostics import Diagnostic, Severity, from_attributes
+from sim.text.diagnostics import Diagnostic, Severity
 from sim.text.wording import counted
 
 _BARS = 24
@@ -63,7 +63,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         headline = f"The reserve, up plus down, ranges from {unit.bare(low_kw)} to {unit(high_kw)}."
         unranked = f"Compare only rows with the same {key}: {_NOT_COMPARABLE[key]}."
         answers = [Section(CHOICE, unranked)]
-    caveats = [*_sweep_caveats(rows, keys, changing), *from_attributes("caveats", data.attrs)]
+    caveats = [*_sweep_caveats(rows, keys, changing), *variants.caveats]
     short = [key.split(".")[-1].replace("_", " ") for key in variants.keys]
     labels = [", ".join([*cells[row], rows["policy"][row]]) for row in ranked.index[:_BARS]]
     text = f"Bars are labelled by {', '.join([*short, 'policy'])}, and whiskers are 95% intervals."
@@ -155,7 +155,7 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         describe_fleet(data),
         ranking.headline or f"{variants.best_name} won the search.",
         variants.answer_sections(choice, next_step),
-        from_attributes("caveats", data.attrs),
+        variants.caveats,
         variants.table_section("The winner and its rivals", confirmed, columns),
         [variants.trade_offs(tried, about), all_designs],
         variants.terms(summary.currency),

@@ -8,12 +8,14 @@ from sim.results.schema.fields import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.shared import (
     OVERLOADS,
+    UPDATES,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
     Overloads,
     ReserveBlock,
+    Updates,
 )
 
 DAYS_TO_JUDGE = 30
@@ -164,6 +166,7 @@ class PolicyScores:
     ] = None
     by_month: Annotated[dict[str, PeriodScores], "By month", "For each month, as YYYY-MM."]
     by_hour: Annotated[dict[int, PeriodScores], "By hour", "For each hour of the day."]
+    updates: Annotated[Updates | None, "Updates", UPDATES] = None
 
     @property
     def reserve_total_kw(self) -> float:

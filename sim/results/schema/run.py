@@ -9,12 +9,14 @@ from sim.results.schema.fields import COST, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.shared import (
     OVERLOADS,
+    UPDATES,
     CostSummary,
     GeneratorSummary,
     HouseholdSummary,
     LevelCost,
     Overloads,
     ReserveBlock,
+    Updates,
     cost_ranking,
 )
 
@@ -178,11 +180,25 @@ class PolicySummary(ReserveSummary, _Simulated):
     ] = None
     above_best_kw: Annotated[float, "Above best", "Up plus down, less that of the best."]
     above_best_ci_kw: Annotated[Interval, "95% interval", "Its interval, on the same days."]
+    updates: Annotated[Updates | None, "Updates", UPDATES] = None
 
     @property
     def fair(self) -> Self:
         """The figures to rank by. Without requests, the schedule is the homes' expected draw."""
         return self if self.uses_requests else replace(self, **vars(self.own_schedule))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilesToSend:
+    """Files to send"""
+
+    send: Annotated[list[str], "Send", "The files that the figures assume are sent or acted on."]
+    do_not_send: Annotated[list[str], "Do not send", "Files of orders that do not go with them."]
+    only_homes: Annotated[
+        dict[str, list[str]] | None,
+        "Only for",
+        "For a file that only homes with a bill of their own need, the names of those homes.",
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,6 +219,9 @@ class RunSummary(Summary):
     generators: Annotated[
         dict[str, GeneratorSummary] | None, "Generators", "With `[generators]`, by policy."
     ] = None
+    files: Annotated[
+        FilesToSend, "Files", "What to send under the best policy. Other results have nothing."
+    ]
 
     @property
     def track_records(self) -> dict[str, PolicyScores]:

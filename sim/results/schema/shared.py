@@ -41,6 +41,24 @@ class ReserveBlock:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Updates:
+    """Updates during the day"""
+
+    reissue_minutes: Annotated[
+        int | None, "New requests", "The figures count on new requests at this interval."
+    ] = None
+    reschedule_minutes: Annotated[
+        int | None, "New schedule", "They count on a new generation schedule at this interval."
+    ] = None
+    control_minutes: Annotated[
+        int | None, "Direct control", "They count on every battery being set at this interval."
+    ] = None
+
+
+UPDATES = "What must be sent during the day for these figures to hold."
+
+
+@dataclass(frozen=True, kw_only=True)
 class LevelCost:
     """Costs at a reserve level"""
 

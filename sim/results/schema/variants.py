@@ -7,6 +7,7 @@ from sim.results.schema.backtest import MEASURED_KEYS, PolicyScores
 from sim.results.schema.fields import MONEY, Description, describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import PlanSummary, PolicySummary
+from sim.results.schema.shared import Updates
 
 ROW_KEYS = (
     *("policy", "days", "reserve_up_kw", "reserve_down_kw", "reserve_total_kw", "rms_imbalance_kw"),
@@ -19,6 +20,7 @@ ROW_KEYS = (
 OPTIONAL_ROW_KEYS = (
     *("moved_kwh", "above_best_cost", "above_best_low_cost", "above_best_high_cost"),
     *(f"measured_{key}" for key in MEASURED_KEYS),
+    *describe(Updates),
 )
 """Columns that are left out where no row has them."""
 
@@ -43,6 +45,7 @@ class RowComparison:
 
 def describe_row() -> dict[str, Description]:
     known = {**describe(PlanSummary), **describe(PolicySummary), **describe(RowComparison)}
+    known |= describe(Updates)
     for key in MEASURED_KEYS:
         description = describe(PolicyScores)[key]
         known[f"measured_{key}"] = description._replace(meaning=f"`{key}` on the measured days.")

@@ -16,7 +16,9 @@ def test_a_report_answers_on_its_first_screen_and_fits_a_phone(page, tmp_path, f
     result.save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
     assert sorted(page.evaluate(SHOWN)) == sorted(result.figure_names)
-    caveats, in_sight = result.summary["caveats"], page.locator("#caveats li:visible")
+    alerts, in_sight = page.locator(".alert").all_inner_texts(), page.locator("#caveats li:visible")
+    assert alerts == result.summary["caveats"][: len(alerts)]
+    caveats = result.summary["caveats"][len(alerts) :]
     assert in_sight.all_inner_texts() == caveats[:3]
     assert "synthetic" in " ".join(caveats[:3])
     for width in (360, 1366):

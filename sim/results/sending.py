@@ -1,0 +1,91 @@
+"""What a result's figures assume is sent: which of its files, and which updates during the day."""
+
+import numpy as np
+import xarray as xr
+
+from scheduling.billing.policy import Policy, Traits, traits_of
+from scheduling.billing.separable import SeparableBill
+from scheduling.day import MINUTES_PER_DAY
+from sim.results import dated
+from sim.results.header import settings
+from sim.results.policies import built_in, fixed_policies, is_built_in, traits
+from sim.results.schema.run import FilesToSend
+from sim.results.schema.shared import Updates
+
+_ORDERS = ("requests.csv", "guide.csv")
+
+
+def updates(data: xr.Dataset, policy: str) -> Updates | None:
+    """What must be sent during the day for one policy's figures to hold, if anything."""
+    dispatch, kind = settings(data)["dispatch"], traits(data, policy)
+    uses_requests = _uses_requests(data, policy)
+    is_direct = uses_requests and not kind.is_billed
+    followed = (uses_requests and not is_direct) or (kind.uses_battery and _has_kept_bills(data))
+    reissue, reschedule = dispatch["reissue_minutes"], dispatch["reschedule_minutes"]
+    first_minutes = 0 if dispatch["gate_closure_hours"] else reschedule or 0
+    is_in_time = first_minutes + dispatch["lead_minutes"] < MINUTES_PER_DAY
+    found = Updates(
+        reissue_minutes=reissue if followed and (reissue or 0) < MINUTES_PER_DAY else None,
+        reschedule_minutes=reschedule if is_in_time else None,
+        control_minutes=int(data.attrs["step_minutes"]) if is_direct else None,
+    )
+    return found if any(vars(found).values()) else None
+
+
+def planned_policies(data: xr.Dataset) -> list[str]:
+    """The policies that the requests of a plan were made for."""
+    names: list[str] = settings(data)["simulation"]["policies"]
+    names = [data.attrs["plan_policy"]] if "plan_policy" in data.attrs else names
+    return [name for name in names if _uses_requests(data, name)]
+
+
+def files_to_send(data: xr.Dataset, best: str | None) -> FilesToSend:
+    """The files of a run that go with its `best` policy. A plan has no best policy."""
+    names = [best] if best else planned_policies(data)
+    needed = {file for name in names for file in _orders(_known(data, name))}
+    homes: dict[str, list[str]] = {}
+    if all(traits(data, name).uses_battery for name in names):
+        kept = fixed_policies(data)
+        for file in set(_ORDERS) - needed:
+            bills = [name for name, policy in kept.items() if file in _orders(policy)]
+            homes[file] = data["home"].to_numpy()[np.isin(data["own_policy"], bills)].tolist()
+    needed |= {"generation.csv", "reserve.csv", *(file for file in homes if homes[file])}
+    has_schedule = "schedule_policy" in data.attrs or any(_uses_requests(data, n) for n in names)
+    written = [f"{name}.csv" for name in dated.makers(data)]
+    written = [file for file in written if file != "guide.csv" or dated.has_guided_homes(data)]
+    if "utc_offset_minutes" not in data:  # Format 1 had no other files.
+        written = ["generation.csv", "requests.csv"]
+    send = [file for file in written if file in needed and has_schedule]
+    return FilesToSend(
+        send=send,
+        do_not_send=[file for file in written if file not in send],
+        only_homes={file: homes[file] for file in send if file in homes} or None,
+    )
+
+
+def _known(data: xr.Dataset, name: str) -> Policy | None:
+    """The policy of that name, unless it is a user's own."""
+    return built_in(name) if is_built_in(data, name) else None
+
+
+def _uses_requests(data: xr.Dataset, name: str) -> bool:
+    if "uses_requests" in data:
+        return bool(data["uses_requests"].sel(policy=name))
+    return (policy := _known(data, name)) is None or policy.uses_requests
+
+
+def _has_kept_bills(data: xr.Dataset) -> bool:
+    """Whether any home keeps a request bill whichever policy is compared."""
+    if "own_policy" in data:
+        return any(policy.uses_requests for policy in fixed_policies(data).values())
+    return bool(data.attrs.get("homes_keeping_request_bills"))
+
+
+def _orders(policy: Policy | None) -> tuple[str, ...]:
+    """The files that a home's bill reads. A user's own bill, given as None, may read both."""
+    kind = traits_of(policy) if policy else Traits()
+    if (policy and not policy.uses_requests) or not kind.is_billed:
+        return ()
+    if isinstance(policy, SeparableBill):  # It prices each step by itself, and no period's mean.
+        return ("guide.csv",)
+    return _ORDERS if kind.uses_guide else ("requests.csv",)
