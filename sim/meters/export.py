@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from scheduling.arrays import Floats
 from scheduling.errors import InputError
 from sim.meters.meter_data import MeterData
 from sim.text.spreadsheet import write_rows
@@ -57,12 +58,27 @@ def write_standard_table(meters: MeterData, path: Path) -> None:
             write_rows(part, file, header=index == 0)
 
 
+def _as_metered(meters: MeterData) -> dict[str, Floats]:
+    """The columns of readings, with batteries and curtailment put back as meters see them."""
+    columns, battery = meters.power_kw, meters.battery
+    curtailed_kw = np.nan_to_num(battery.get("curtailed_kw", 0.0))
+    if meters.pv_kw is not None and "curtailed_kw" in battery:
+        columns["pv_kw"] = meters.pv_kw - curtailed_kw
+    elif meters.pv_kw is None and battery:
+        battery_kw = battery.get("battery_kw", np.zeros((1, 1)))
+        columns["net_kw"] = meters.load_kw + np.nan_to_num(battery_kw) + curtailed_kw
+        # Beside a net reading a blank battery is a gap, but a load without PV is the demand itself.
+        if np.any(np.isnan(battery_kw).any(axis=1) & np.isfinite(battery_kw).any(axis=1)):
+            columns = {"load_kw": meters.load_kw}
+    return columns | battery
+
+
 def _parts(meters: MeterData, stamps: pd.Index) -> Iterator[pd.DataFrame]:
-    steps = len(stamps)
+    steps, columns = len(stamps), _as_metered(meters)
     homes_at_once = max(1, _ROWS_AT_ONCE // steps)
     for first in range(0, len(meters.homes), homes_at_once):
         homes = slice(first, first + homes_at_once)
         names = pd.Index(meters.homes[homes])
         times = stamps[np.tile(np.arange(steps), len(names))]
-        power_kw = {name: rows[homes].ravel() for name, rows in meters.power_kw.items()}
+        power_kw = {name: rows[homes].ravel() for name, rows in columns.items()}
         yield pd.DataFrame({"timestamp": times, "home": names.repeat(steps), **power_kw})

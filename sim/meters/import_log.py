@@ -11,7 +11,7 @@ import pandas as pd
 
 from scheduling.errors import InputError
 from sim.meters.findings import DatedDiagnostic, InputNotes, cases_on
-from sim.scenario.data_section import DataSection, Role
+from sim.scenario.data_section import DataSection
 from sim.scenario.section import as_list
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Diagnostic, Severity
@@ -34,6 +34,8 @@ class ImportLog:
         """For a topic such as "Unit", each distinct fact that was found."""
         self.follow_ups: dict[str, tuple[str, str]] = {}
         """For a key, another key and its question, which is asked only if the first key is."""
+        self.unsigned_battery = "", ""
+        """The file and the name of a battery's series that does not say which way it counts."""
         self._file_notes: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
         self._file_cases: dict[tuple[str, Severity, str, str], list[pd.DataFrame]] = {}
         self._values: dict[str, dict[str, Any]] = {}
@@ -45,10 +47,11 @@ class ImportLog:
         self._consulted.add(key)
         return getattr(self.settings, key)
 
-    def mapped_columns(self, role: Role) -> list[str | int]:
+    def mapped_columns(self, role: str) -> list[str | int]:
         """Return the columns in `data.columns.<role>`, and record that the key had an effect."""
         self._consulted.add(f"columns.{role}")
-        return as_list((self.settings.columns or {}).get(role, []))
+        columns: dict[Any, Any] = self.settings.columns or {}
+        return as_list(columns.get(role, []))
 
     def add_fact(self, topic: str, fact: str) -> None:
         """Record a fact for the summary of `gridchorus import`."""

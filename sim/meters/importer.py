@@ -20,6 +20,7 @@ from sim.meters.plausibility import check_plausibility
 from sim.meters.readings import PowerIntervals, ReadingBatch
 from sim.meters.tables.files import files_in, find_paths
 from sim.meters.tables.typed import frame_table
+from sim.meters.timeline.batteries import separate_batteries, take_out_batteries
 from sim.meters.timeline.gaps import repair_gaps
 from sim.meters.timeline.grid import ReadingGrid, build_grid
 from sim.meters.timeline.intervals import to_intervals
@@ -64,7 +65,9 @@ def import_meters(
                 "their column in data.columns."
             )
         intervals, zone = _place_in_time(batches, log)
-    return _assemble(intervals, zone, label, log, with_partial_days)
+    with log.collect_questions(command):
+        grid = separate_batteries(build_grid(intervals, zone, log.notes), log)
+    return _assemble(grid, label, log, with_partial_days)
 
 
 def _read_sources(sources: Sequence[str], log: ImportLog) -> tuple[list[ReadingBatch], str]:
@@ -95,24 +98,21 @@ def _place_in_time(
 
 
 def _assemble(
-    sources: list[PowerIntervals],
-    zone: Zone | None,
-    label: str,
-    log: ImportLog,
-    with_partial_days: bool,
+    grid: ReadingGrid, label: str, log: ImportLog, with_partial_days: bool
 ) -> ImportResult:
-    settings, notes = log.settings, log.notes
+    settings, notes, sources = log.settings, log.notes, grid.sources
     rule = settings.gaps or ("error" if any(source.standard for source in sources) else "repair")
-    grid = build_grid(sources, zone, notes)
     grid = choose_quantities(grid, "load" in (settings.columns or {}), notes)
+    take_out_batteries(grid, settings.turn_sign, notes)
     homes, days, gaps = repair_gaps(grid, rule == "repair", notes)
     kept = grid.only(homes, days)
     power_kw = load_and_pv_kw(kept, settings.turn_sign, notes)
     step_minutes = _choose_step_minutes(kept, log)
 
     def meter_data(part: ReadingGrid, load_kw: Floats, pv_kw: Floats | None) -> MeterData:
-        starts = local_times(part.time_axis.start_s, zone)
+        starts = local_times(part.time_axis.start_s, part.time_axis.zone)
         meters = MeterData(tuple(part.homes), starts, step_minutes, load_kw, pv_kw, label)
+        meters = replace(meters, battery=part.battery)
         return resample(meters, step_minutes, old_step_s=part.time_axis.step_s)
 
     meters = meter_data(kept, *power_kw)
@@ -131,7 +131,7 @@ def _choose_step_minutes(grid: ReadingGrid, log: ImportLog) -> int:
     """Choose `data.step_minutes`, or else the shortest step as long as the longest reading."""
     homes = set(grid.homes)
     lengths_s: set[int] = set()
-    for source in grid.sources:
+    for source in (source for source in grid.sources if not source.only_battery):
         used = np.array([home in homes for home in source.homes])[source.home_codes]
         lengths_s.update(pd.unique(source.duration_s[used]).tolist())
     reading_minutes = [length_s / 60 for length_s in sorted(lengths_s)]

@@ -2,14 +2,14 @@
 
 import datetime
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Flags, Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.findings import DatedDiagnostic, InputNotes
@@ -43,6 +43,10 @@ class MeterData:
     only if anything was left out."""
     zone_guessed: bool = False
     """Whether the zone was guessed from the clock changes, so that its offsets may be wrong."""
+    battery: dict[str, Floats] = field(default_factory=dict)
+    """Those of "battery_kw" (positive when charging), "soc" (a share of capacity, at the end of
+    the step) and "curtailed_kw" that the data have: (homes, steps), NaN where unknown. `load_kw`
+    and `pv_kw` are as they would be with no battery and nothing curtailed."""
 
     def subset(self, homes: tuple[str, ...]) -> "MeterData":
         """Select some of the homes."""
@@ -50,8 +54,16 @@ class MeterData:
             return self
         place = {name: row for row, name in enumerate(self.homes)}
         rows = [place[name] for name in homes]
-        pv_kw = None if self.pv_kw is None else self.pv_kw[rows]
-        return replace(self, homes=homes, load_kw=self.load_kw[rows], pv_kw=pv_kw)
+        return replace(self._with_each(lambda values: values[rows]), homes=homes)
+
+    def at_steps(self, steps: Flags | slice) -> "MeterData":
+        """Select some of the steps, which should make whole days."""
+        return replace(self._with_each(lambda values: values[:, steps]), starts=self.starts[steps])
+
+    def _with_each(self, change: Callable[[Floats], Floats]) -> "MeterData":
+        pv_kw = None if self.pv_kw is None else change(self.pv_kw)
+        battery = {name: change(values) for name, values in self.battery.items()}
+        return replace(self, load_kw=change(self.load_kw), pv_kw=pv_kw, battery=battery)
 
     @property
     def step_dates(self) -> pd.DatetimeIndex:
@@ -141,14 +153,17 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
         if uneven.all():
             raise InputError(f"No day is left: {problem}. Set data.step_minutes = 30.")
         notes.add_dated("uneven-day", f"Left out {{days}}: {problem}.", days[uneven])
-    kept = ~uneven[day_of_step] if uneven.any() else slice(None)
-    starts, load_kw, pv_kw = meters.starts[kept], meters.load_kw, meters.pv_kw
+        meters = meters.at_steps(~uneven[day_of_step])
+    starts = meters.starts
     old_steps, rest_s = np.divmod(np.arange(len(starts) * old_s // new_s) * new_s, old_s)
+    resampled = meters._with_each(lambda power_kw: resample_power(power_kw, old_s, new_s))
+    if "soc" in meters.battery:
+        # A state is known only where a new step ends together with an old one.
+        ended, over_s = np.divmod(np.arange(1, len(old_steps) + 1) * new_s, old_s)
+        resampled.battery["soc"] = np.where(over_s, np.nan, meters.battery["soc"][:, ended - 1])
     return replace(
-        meters,
+        resampled,
         starts=starts[old_steps] + rest_s.astype("timedelta64[s]"),
         step_minutes=step_minutes,
-        load_kw=resample_power(load_kw[:, kept], old_s, new_s),
-        pv_kw=None if pv_kw is None else resample_power(pv_kw[:, kept], old_s, new_s),
         notes=(*meters.notes, *notes),
     )

@@ -12,8 +12,14 @@ from scheduling.errors import InputError
 from sim.scenario.data_section import Unit
 from sim.text.wording import shown
 
-Quantity: TypeAlias = Literal["load", "pv", "net", "import", "export"]
+Quantity: TypeAlias = Literal[
+    "load", "pv", "net", "import", "export", "battery", "charge", "discharge", "soc", "curtailed"
+]
+"""The sign of "battery" is still to be found. "soc" is a state, and all the others are flows."""
 QUANTITIES: tuple[Quantity, ...] = ("load", "pv", "net", "import", "export")
+BATTERY_POWER: tuple[Quantity, ...] = ("battery", "charge", "discharge")
+BATTERY_ROLES: tuple[Quantity, ...] = ("charge", "discharge", "soc", "curtailed")
+BATTERY_QUANTITIES: tuple[Quantity, ...] = ("battery", *BATTERY_ROLES)
 Label: TypeAlias = Literal["start", "end"]
 
 HOUR_S = 3600
@@ -163,6 +169,11 @@ class PowerIntervals(HomeRows):
     standard: bool
     joined: list[str] | None = None
     """For each of `homes`, the name it had if it is one of several meters joined to a home."""
+
+    @property
+    def only_battery(self) -> bool:
+        """Whether it has neither demand nor PV, and so no say in the days and steps to use."""
+        return all(channel.quantity in BATTERY_QUANTITIES for channel in self.power_kw)
 
     def channels(self, channel: Channel) -> Iterator[tuple[str, Channel]]:
         """Pair each home with `channel`. A meter that was joined to a home keeps a separate one."""

@@ -12,7 +12,10 @@ BUILT_IN_SOURCES = ("synthetic", "fontana")
 MAX_PV_SCALE = 10_000
 _MAX_DAYS = 10**6
 
-Role = Literal["timestamp", "home", "load", "pv", "net", "import", "export", "channel", "value"]
+Role = Literal[
+    "timestamp", "home", "load", "pv", "net", "import", "export", "channel", "value",
+    "charge", "discharge", "soc", "curtailed",
+]  # fmt: skip
 Unit = Literal["W", "kW", "Wh", "kWh", "cumulative Wh", "cumulative kWh"]
 _Names = Annotated[list[str], BeforeValidator(as_names)]
 

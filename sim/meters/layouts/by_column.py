@@ -10,7 +10,7 @@ import numpy as np
 from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.layouts.roles import BRACKETED_UNIT, TableContext
-from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning
+from sim.meters.layouts.vocabulary import ParsedName, battery_quantity, kinds, meaning
 from sim.meters.readings import QUANTITIES, Channel, Quantity
 from sim.meters.tables.table import is_missing, normalised
 from sim.text.wording import listed
@@ -30,6 +30,8 @@ class Column(ParsedName):
     home: str | None = None
     """Set where the column belongs to one home."""
     rows: Ints | None = None
+    mapped: bool = False
+    """Whether `data.columns` or a vendor's layout gave it its quantity."""
 
     @property
     def channel(self) -> Channel:
@@ -73,14 +75,16 @@ class ColumnMapping(NamedTuple):
 
     def apply(self, column: Column, home: str | None) -> Column:
         """Give `column` the quantity that it is mapped to."""
-        mapped = replace(column, quantity=self.quantity, meter=self.meter, other=False)
+        mapped = replace(column, quantity=self.quantity, meter=self.meter, other=False, mapped=True)
         return mapped if home is None else replace(mapped, home=home, parts=())
 
 
-def quantity_mappings(context: TableContext) -> list[ColumnMapping]:
+def quantity_mappings(
+    context: TableContext, quantities: tuple[Quantity, ...] = QUANTITIES
+) -> list[ColumnMapping]:
     """List the mapped columns, most specific first, so "*" takes only what "* PV" leaves."""
     mappings = []
-    for quantity in QUANTITIES:
+    for quantity in quantities:
         for name in (names := context.mappings(quantity)):
             meter = normalised(str(name)) if len(names) > 1 else ""
             mappings.append(ColumnMapping(name, quantity, meter))
@@ -148,6 +152,9 @@ def _best_set(context: TableContext, given: list[Column], found: list[Column]) -
     # Next to an export, consumption may be load or import. The values decide that later.
     if known - {"pv"} == {"load", "export"} and "load" not in named:
         demand = {"load", "export"}
+    # The grid's readings show the sign of a battery's power.
+    if {"load", "pv"} <= known and "battery" in map(battery_quantity, context.table.header):
+        demand = demand | ({"net", "import", "export"} if "load" in demand else set())
     rivals: dict[Channel, dict[int, Column]] = {}
     for column in found:
         if column.quantity in (demand | {"pv"}) - named:

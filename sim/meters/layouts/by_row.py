@@ -12,7 +12,8 @@ from scheduling.arrays import Flags, Ints
 from sim.meters.layouts.by_column import Column, ColumnMapping, by_vendor, circuits_as_import
 from sim.meters.layouts.roles import quoted_list
 from sim.meters.layouts.timed_table import TimedTable
-from sim.meters.layouts.vocabulary import ParsedName, kinds, meaning, words
+from sim.meters.layouts.vocabulary import ParsedName, battery_quantity, kinds, meaning, words
+from sim.meters.readings import QUANTITIES
 from sim.meters.tables.table import is_missing, normalised
 
 _ROWS_COMPARED = 200_000
@@ -65,7 +66,7 @@ def split_by_channel(
     headers, sensors = [timed.table.header[at] for at in channels], timed.vendor.sensors
     texts, codes = zip(*map(timed.table.distinct, channels), strict=True)
     groups = pd.DataFrame(dict(enumerate(codes))).groupby([*range(len(codes))]).indices
-    mapped = [mapping.quantity for mapping in mappings]
+    mapped = [mapping.quantity for mapping in mappings if mapping.quantity in QUANTITIES]
     found, unknown, unused, met = [], [], [], set()
     for key, rows in groups.items():
         cells = [distinct[code] for distinct, code in zip(texts, np.atleast_1d(key), strict=True)]
@@ -80,6 +81,8 @@ def split_by_channel(
                 found.append(mapping.apply(part, mapping.home_in(name)))
             elif named := by_vendor(timed, part):
                 found.append(named)
+            elif not sensors and (quantity := battery_quantity(part.name)):
+                found.append(replace(part, quantity=quantity))
             elif part.other or superseded:
                 unused.append(part.name)
             elif part.quantity and (sensors or not part.rest):
@@ -89,14 +92,16 @@ def split_by_channel(
     if unmet := [mapping for mapping in mappings if mapping not in met]:
         offered = [text for distinct in texts for text in distinct[:_MAX_CHANNELS]]
         raise timed.no_column(unmet[0].name, unmet[0].quantity, offered)
-    if sensors and not mappings:
+    if sensors and not mapped:
+        named_sensors, found = ([s for s in found if s.mapped == way] for way in (True, False))
         found, unknown, idle = _choose_sensors(timed, found, unknown)
+        found += named_sensors
         unused += idle
     if unknown:
         _ask_about(timed, channels[-1], found, unknown)
     if names := sorted(set(unused)):
         timed.note("unused-channels", f"did not use {quoted_list(names)}.", names=names)
-    found = found if mappings else circuits_as_import(found)
+    found = found if mapped else circuits_as_import(found)
     guess = [replace(part, quantity="net") for part in unknown[:1]]
     return found if sensors else _merge_tariffs(timed, found or guess)
 
@@ -213,7 +218,7 @@ def split_by_unit(timed: TimedTable, columns: list[Column], units: list[int]) ->
         beside = next((at for at in units if at > column.position), units[-1])
         texts, codes = timed.table.distinct(beside)
         stated = [texts[code] for code in column.split(codes) if not is_missing(texts[code])]
-        if not stated or column.unit:
+        if not stated or column.unit or column.quantity == "soc":
             yield column
             continue
         meanings = [meaning(text if text in stated else stated[0]) for text in texts]

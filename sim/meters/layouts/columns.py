@@ -13,7 +13,7 @@ from sim.meters.layouts.sensors import shift_hourly_rows
 from sim.meters.layouts.series import find_series, has_standard_names
 from sim.meters.layouts.timed_table import TimedTable, timed_tables
 from sim.meters.layouts.vocabulary import ParsedName, meaning
-from sim.meters.readings import HOUR_S, ReadingBatch, Series, Timestamps
+from sim.meters.readings import HOUR_S, QUANTITIES, ReadingBatch, Series, Timestamps
 from sim.meters.tables.table import CellTable, normalised
 from sim.text import limits
 from sim.text.spreadsheet import unguarded
@@ -39,7 +39,7 @@ def _read(timed: TimedTable, of_file: ParsedName) -> list[ReadingBatch]:
     by_rule = time_headers == ["timestamp"] and has_standard_names(columns)
     if by_rule or vendor.starts:
         whole = whole.assume_starts()
-    standard = by_rule and timed.has_homes
+    standard = by_rule and timed.has_homes and columns[0].quantity in QUANTITIES
     whole = replace(
         whole,
         estimated=estimated,
@@ -63,7 +63,7 @@ def _batches(timed: TimedTable, whole: ReadingBatch, columns: list[Column]) -> l
         home = column.home if len(whole.homes) == 1 else None
         # In a wide table, blanks in a column of power are taken as gaps and not as a longer step.
         may_be_longer = not home or (timed.log.settings.unit or unit) in ("Wh", "kWh")
-        if rows is None and not whole.standard and may_be_longer:
+        if rows is None and not whole.standard and may_be_longer and column.quantity != "soc":
             rows = _rows_of_a_longer_step(whole.stamps, values)
         key = (id(rows), home and (column.channel, unit))
         _, homes, series = groups.setdefault(key, (rows, [], []))

@@ -12,7 +12,7 @@ from scheduling.arrays import Floats
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
 from sim.meters.layouts.vocabulary import VENDORS, Vendor, is_time, kinds, label_in, meaning, terms
-from sim.meters.readings import DAY_S, QUANTITIES
+from sim.meters.readings import DAY_S, QUANTITIES, Quantity
 from sim.meters.tables.numbers import is_number, is_numeric, read_numbers
 from sim.meters.tables.table import CellTable, as_key, normalised
 from sim.meters.tables.times import parse_clock, parse_timestamp, range_start
@@ -56,13 +56,13 @@ class TableContext:
             self.ask(role, f"{question} in data.columns.{role}{adding}.", self.handle(columns[0]))
         return columns[0]
 
-    def mappings(self, role: Role) -> list[str | int]:
+    def mappings(self, role: Role | Quantity) -> list[str | int]:
         """List the columns that the vendor's layout, or else `data.columns`, maps to `role`."""
         if role in self.vendor.columns:
             return [self.vendor.columns[role]]
         return [] if self.vendor.fixed else self.log.mapped_columns(role)
 
-    def mapped_columns(self, role: Role) -> list[int]:
+    def mapped_columns(self, role: Role | Quantity) -> list[int]:
         """Find the position of each column that is mapped to `role`."""
         return [self.column(mapping, role) for mapping in self.mappings(role)]
 
@@ -75,13 +75,15 @@ class TableContext:
         form = re.compile(re.escape(normalised(mapping)) + BRACKETED_UNIT)
         return exact or [at for at, name in enumerate(header) if form.fullmatch(normalised(name))]
 
-    def column(self, mapping: str | int, role: Role) -> int:
+    def column(self, mapping: str | int, role: Role | Quantity) -> int:
         """Find the one column that `mapping` names."""
         if len(found := self.matches(mapping)) != 1:
             raise self.no_column(mapping, role)
         return found[0]
 
-    def no_column(self, mapping: str | int, role: Role, cells: Sequence[str] = ()) -> InputError:
+    def no_column(
+        self, mapping: str | int, role: Role | Quantity, cells: Sequence[str] = ()
+    ) -> InputError:
         """Make the error for a name that fits no column, or several. It also suggests `cells`."""
         found, place = self.matches(mapping), self.table.place
         key = f"data.columns.{role} = {mapping if isinstance(mapping, int) else quoted(mapping)}"
@@ -196,7 +198,7 @@ def home_columns(context: TableContext, times: list[int]) -> tuple[int | None, i
             "which home. Remove data.columns.home.",
             code="channel-as-home",
         )
-    roles: tuple[Role, ...] = (*QUANTITIES, "channel", "value")
+    roles: tuple[Role | Quantity, ...] = (*QUANTITIES, "channel", "value")
     names = [name for role in roles for name in context.mappings(role)]
     taken = {*times, *mapped, *(at for name in names for at in context.matches(name))}
     by_kind: dict[str, list[int]] = {kind: [] for kind in _HOME_KINDS}

@@ -7,11 +7,12 @@ import numpy as np
 
 from scheduling.arrays import Flags
 from sim.meters.layouts import by_row
+from sim.meters.layouts.battery_columns import battery_columns, usable_battery_series
 from sim.meters.layouts.by_column import Column, ColumnMapping, named_columns, quantity_mappings
 from sim.meters.layouts.stacks import TITLE
 from sim.meters.layouts.timed_table import TimedTable
 from sim.meters.layouts.vocabulary import ParsedName, meaning
-from sim.meters.readings import DAY_S, HOUR_S, QUANTITIES
+from sim.meters.readings import BATTERY_QUANTITIES, BATTERY_ROLES, DAY_S, HOUR_S, QUANTITIES
 from sim.meters.tables.numbers import read_numbers
 from sim.meters.tables.table import normalised
 from sim.text.wording import listed, quoted
@@ -21,8 +22,9 @@ _DARK_SHARE = 0.02
 
 
 def has_standard_names(columns: list[Column]) -> bool:
-    """Whether all headers are like load_kw or 12_pv_wh."""
-    return all(_STANDARD_NAME.fullmatch(normalised(column.name)) for column in columns)
+    """Whether all headers are like load_kw or 12_pv_wh, apart from those of a battery."""
+    names = [column.name for column in columns if column.quantity not in BATTERY_QUANTITIES]
+    return all(_STANDARD_NAME.fullmatch(normalised(name)) for name in names)
 
 
 def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], Flags | None]:
@@ -31,13 +33,18 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
     free = [at for at in timed.untimed if at != home]
     # Beside readings by time of day, any other number is one for the whole day.
     candidates = free[-1:] if timed.unpivoted else free
-    columns, in_cells = _by_header(timed, candidates)
-    spare = _without([at for at in free if at != meter], columns)
-    if any(column.home for column in columns):
+    starred = any("*" in str(mapping.name) for mapping in quantity_mappings(timed))
+    battery = [] if starred or timed.unpivoted else battery_columns(timed, candidates, set())
+    columns, in_cells = _by_header(timed, candidates := _without(candidates, battery))
+    spare = _without([at for at in free if at != meter], columns + battery)
+    if homes := {column.home for column in columns if column.home}:
         _refuse(timed, in_cells)
-        _note_unused(timed, spare)
+        battery = battery_columns(timed, spare, homes)
+        columns += usable_battery_series(timed, battery, has_standard_names(columns))
+        _note_unused(timed, _without([at for at in free if at != meter], columns))
         return columns, None
 
+    in_cells += [m for m in quantity_mappings(timed, BATTERY_ROLES) if not timed.matches(m.name)]
     units = [at for at in spare if by_row.is_unit_column(timed, at)]
     marks = {at: by_row.estimated_rows(timed, at) for at in spare if at not in units}
     estimates = {at: rows for at, rows in marks.items() if rows is not None}
@@ -58,7 +65,7 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
         spare = [at for at in _without(spare, values) if at not in channels]
     else:
         _refuse(timed, in_cells)
-        if not columns or not all(column.quantity for column in columns):
+        if (values or not battery) and not (columns and all(c.quantity for c in columns)):
             electric = not (units and values) or [*by_row.split_by_unit(timed, values, units)]
             columns = _guess_columns(timed, values) if electric else []
         elif unknown and not quantity_mappings(timed) and not timed.vendor.name:
@@ -66,6 +73,14 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
         spare = _without(spare, columns)
     if units:
         columns = [*by_row.split_by_unit(timed, columns, units)]
+    found = battery + [column for column in columns if column.quantity in BATTERY_QUANTITIES]
+    columns = [column for column in columns if column.quantity not in BATTERY_QUANTITIES]
+    columns += (used := usable_battery_series(timed, found, has_standard_names(columns)))
+    spare += _without([column.position for column in battery], used)
+    if names := [
+        c.name for c in found if c.rows is not None and c.name not in {u.name for u in used}
+    ]:
+        timed.note("unused-channels", f"did not use {listed([*map(quoted, names)])}.", names=names)
     if meter is not None:
         columns = [*by_row.split_by_meter(timed, columns, meter)]
     _note_unused(timed, sorted(spare + [at for at, rows in estimates.items() if not rows.any()]))

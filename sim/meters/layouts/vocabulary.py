@@ -8,10 +8,10 @@ from functools import lru_cache
 from importlib import resources
 from typing import Literal, get_args
 
-from sim.meters.readings import QUANTITIES, Label, Quantity
+from sim.meters.readings import BATTERY_QUANTITIES, QUANTITIES, Label, Quantity
 from sim.scenario.data_section import Unit
 
-Topic = Literal["series", "times", "columns", "cells"]
+Topic = Literal["series", "times", "columns", "cells", "battery"]
 _UNITS: tuple[Unit, ...] = ("W", "kW", "Wh", "kWh")
 _LONGEST_PHRASE = 3
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=kW)|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)W)")
@@ -158,6 +158,27 @@ def _quantity(word_kinds: set[str]) -> Quantity | None:
     if len(named) > 1 and named != {"load", "pv"}:
         named -= {"load", "pv"} if "export" in named else {"load"}
     return named.pop() if len(named) == 1 else None
+
+
+def battery_quantity(name: str) -> Quantity | None:
+    """What a series tells of a battery or of curtailed PV, if every word of its name is known."""
+    found = terms(name.replace("%", " percent "), "battery")
+    others = kinds(" ".join(word for kind, word in found if not kind), "series")
+    word_kinds = {kind for kind, _ in found}
+    named = [quantity for quantity in BATTERY_QUANTITIES if quantity in word_kinds]
+    if others - {"filler", "power", *_UNITS} - ({"pv"} if named == ["curtailed"] else set()):
+        return None
+    if "soc" in named or (
+        "percent" in word_kinds and named in (["battery"], ["battery", "charge"])
+    ):
+        return None if others & {"power", *_UNITS} else "soc"
+    if "percent" in word_kinds or not named:
+        return None
+    if {"charge", "discharge"} <= word_kinds:
+        return "battery"
+    if named == ["battery"] and len(ways := word_kinds & {"inward", "outward"}) == 1:
+        return "charge" if "inward" in ways else "discharge"
+    return named[-1]
 
 
 def is_time(header: str) -> bool:

@@ -68,12 +68,17 @@ def to_regular_steps(
         starts_s.append(edges_s[:-1])
         rows.append(home_rows[np.searchsorted(times_s, edges_s[1:])])
         for series, state, parts in zip(batch.series, states, energies_kwh, strict=True):
+            if series.channel.quantity == "soc":
+                last = np.searchsorted(times_s, edges_s[1:], "right") - 1
+                fresh = batch.changes_only | (times_s[last] > edges_s[:-1])
+                parts.append(np.where(fresh, state[home_rows[last]], np.nan))
+                continue
             if series.unit in ("W", "kW"):
                 log.note(batch.place, "power-held", _HELD)
                 held_kwh = state[home_rows[:-1]] * np.diff(times_s) / HOUR_S
                 parts.append(_spread_kwh(edges_s, times_s, held_kwh))
                 continue
-            may_fall = series.channel.quantity == "net"
+            may_fall = series.channel.quantity in ("net", "battery")
             if not may_fall and (may_fall := runs_backwards(state[home_rows])):
                 log.note(batch.place, "counter-backwards", _BACKWARDS)
             rules = may_fall, batch.changes_only
@@ -84,7 +89,11 @@ def to_regular_steps(
     start_s = np.concatenate(starts_s)
     steps = batch.take(np.concatenate(rows))
     energies = tuple(
-        replace(series, unit="kWh", values=np.concatenate(parts))
+        replace(
+            series,
+            unit="kW" if series.channel.quantity == "soc" else "kWh",
+            values=np.concatenate(parts),
+        )
         for series, parts in zip(batch.series, energies_kwh, strict=True)
     )
     stamps = replace(steps.stamps, label="start")

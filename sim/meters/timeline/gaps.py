@@ -20,14 +20,14 @@ def repair_gaps(
     """Fill the short gaps of `grid` in place. Return the homes and days to use, and all gaps."""
     time_axis = grid.time_axis
     whole_days = _whole_days(grid, notes)
-    missing = _missing(grid) & time_axis.per_step(whole_days)
+    missing = grid.missing & time_axis.per_step(whole_days)
     homes, firsts, ends = _runs(missing, time_axis)
     if len(homes) and not allowed:
         raise _gap_error(grid, homes, firsts, ends)
     if len(homes):
         for power_kw in grid.power_kw.values():
             _interpolate(power_kw, time_axis)
-        missing &= _missing(grid)
+        missing &= grid.missing
     complete = ~time_axis.any_by_day(missing) & whole_days
     if not complete.any():
         homes, firsts, ends = _runs(missing, time_axis)
@@ -83,18 +83,9 @@ def _whole_days(grid: ReadingGrid, notes: InputNotes) -> Flags:
     return whole
 
 
-def _missing(grid: ReadingGrid) -> Flags:
-    return np.logical_or.reduce([np.isnan(power_kw) for power_kw in grid.power_kw.values()])
-
-
-def _follows_on(time_axis: TimeAxis) -> Flags:
-    """For each edge of a step, whether there is a step directly before and after it."""
-    return np.concatenate([[False], np.diff(time_axis.start_s) == time_axis.step_s, [False]])
-
-
 def _runs(missing: Flags, time_axis: TimeAxis) -> tuple[Ints, Ints, Ints]:
     """The home, first step and end of each unbroken run of missing steps."""
-    joined = missing[:, 1:] & missing[:, :-1] & _follows_on(time_axis)[1:-1]
+    joined = missing[:, 1:] & missing[:, :-1] & time_axis.follows_on[1:-1]
     homes, firsts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (1, 0))))
     _, lasts = np.nonzero(missing & ~np.pad(joined, ((0, 0), (0, 1))))
     return homes, firsts, lasts + 1
@@ -102,7 +93,7 @@ def _runs(missing: Flags, time_axis: TimeAxis) -> tuple[Ints, Ints, Ints]:
 
 def _interpolate(power_kw: Floats, time_axis: TimeAxis) -> None:
     homes, firsts, ends = _runs(np.isnan(power_kw), time_axis)
-    follows_on = _follows_on(time_axis)
+    follows_on = time_axis.follows_on
     lengths = ends - firsts
     short = (lengths * time_axis.step_s <= SHORT_GAP_S) & follows_on[firsts] & follows_on[ends]
     places = places_in_runs(lengths[short])
@@ -123,8 +114,12 @@ def _most_home_days(complete: Flags) -> tuple[Flags, Flags]:
 
 def _describe(grid: ReadingGrid, home: int, first: int, end: int) -> str:
     name, axis = grid.homes[home], grid.time_axis
-    quantity = next(kind for kind, rows in grid.power_kw.items() if np.isnan(rows[home, first]))
+    quantity: str = next(
+        kind for kind, rows in grid.power_kw.items() if np.isnan(rows[home, first])
+    )
     place = nearest_row(grid.sources, name, axis.start_s[first], quantity)
+    if grid.has_battery[home] and np.isnan(grid.battery["battery_kw"][home, first]):
+        quantity += "" if grid.has["load"][home] else " or battery"
     span = f"{(end - first) * axis.step_s / 60:g} minutes from {axis.clock(first)}"
     return f"{place}: home {shown(name)} has no {quantity} reading for {span}"
 

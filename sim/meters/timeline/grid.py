@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
-from sim.meters.readings import QUANTITIES, Channel, PowerIntervals, Quantity
+from sim.meters.readings import BATTERY_QUANTITIES, QUANTITIES, Channel, PowerIntervals, Quantity
 from sim.meters.timeline.intervals import differ
 from sim.meters.timeline.registers import Register, RegisterAdder
 from sim.meters.timeline.time_axis import TimeAxis, build_time_axis, places_in_runs
@@ -32,6 +32,19 @@ class ReadingGrid:
     has: dict[Quantity, Flags]
     """For every quantity, the homes that have it."""
     sources: Sequence[PowerIntervals]
+    battery: dict[str, Floats] = field(default_factory=dict)
+    """As in `MeterData`, once `separate_batteries` has taken them out of `power_kw`."""
+
+    @property
+    def missing(self) -> Flags:
+        """(homes, steps), where any quantity has no reading."""
+        return np.logical_or.reduce([np.isnan(power_kw) for power_kw in self.power_kw.values()])
+
+    @property
+    def has_battery(self) -> Flags:
+        """The homes that have any reading of a battery's power."""
+        power_kw = self.battery.get("battery_kw", np.empty((len(self.homes), 0)))
+        return np.asarray(np.isfinite(power_kw).any(axis=1))
 
     def names(self, homes: Flags) -> list[str]:
         """The names of some homes."""
@@ -46,7 +59,8 @@ class ReadingGrid:
         axis = replace(axis, days=dates, day_steps=day_steps, start_s=axis.start_s[steps])
         power_kw = {name: rows[np.ix_(homes, steps)] for name, rows in self.power_kw.items()}
         has = {name: rows[homes] for name, rows in self.has.items()}
-        return ReadingGrid(self.names(homes), axis, power_kw, has, self.sources)
+        battery = {name: rows[np.ix_(homes, steps)] for name, rows in self.battery.items()}
+        return ReadingGrid(self.names(homes), axis, power_kw, has, self.sources, battery)
 
     def until_last_reading(self) -> "ReadingGrid":
         """Drop the days after the last one that has a reading."""
@@ -62,7 +76,8 @@ def build_grid(
     homes = sorted({home for source in sources for home in source.homes}, key=natural_key)
     position = {home: index for index, home in enumerate(homes)}
     time_axis = build_time_axis(sources, zone, len(homes))
-    layers = {name: _QuantityLayer(name, sources, position, time_axis) for name in QUANTITIES}
+    names = (*QUANTITIES, *BATTERY_QUANTITIES)
+    layers = {name: _QuantityLayer(name, sources, position, time_axis) for name in names}
     for index, source in enumerate(sources):
         for first in range(0, len(source.start_s), _ROWS_AT_ONCE):
             rows, steps = _cells(source, first, time_axis)
@@ -133,7 +148,11 @@ class _QuantityLayer:
         power_kw = np.full((len(homes), self._power_kw.shape[1]), np.nan)
         power_kw[counts == 1] = self._power_kw[self._firsts[:-1][counts == 1]]
         for home in np.flatnonzero(counts > 1).tolist():
-            power_kw[home] = adder.total_kw(homes[home], self.registers(home))
+            power_kw[home] = adder.total_kw(homes[home], registers := self.registers(home))
+            if registers[0].channel.quantity == "soc":
+                # The shares of several batteries do not add up, and their sizes are not known.
+                shares = np.array([register.power_kw for register in registers])
+                power_kw[home, np.isfinite(shares).sum(axis=0) != 1] = np.nan
         return power_kw
 
     def registers(self, home: int) -> list[Register]:
@@ -173,7 +192,7 @@ def _conflict(
     return InputError(message, code="conflicting-files", home=home)
 
 
-def nearest_row(sources: Sequence[PowerIntervals], home: str, at_s: int, quantity: Quantity) -> str:
+def nearest_row(sources: Sequence[PowerIntervals], home: str, at_s: int, quantity: str) -> str:
     """Name the row that covers the instant `at_s`, or else the nearest one, for a message."""
     candidates = []
     for source in sources:

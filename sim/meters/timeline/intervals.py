@@ -38,7 +38,7 @@ def to_intervals(batch: ReadingBatch, zone: Zone | None, log: ImportLog) -> list
 def _intervals(
     batch: ReadingBatch, instant_s: Ints, zone: Zone | None, log: ImportLog
 ) -> PowerIntervals:
-    counting = batch.changes_only or str(batch.series[0].unit).startswith("cumulative")
+    counting = batch.changes_only or any("cumulative" in str(s.unit) for s in batch.series)
     batch = resolve_label(batch, counting, log)
     if not counting and batch.duration_s is None:
         instant_s = _without_jitter(batch, instant_s, log)

@@ -24,12 +24,14 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
     usable = has["load"] | has["net"] | has["import"] | has["export"]
     if not usable.any():
         raise InputError(
-            f"{grid.sources[0].place} holds PV but no demand. Add the homes' load, net demand or "
+            f"{grid.sources[0].place} holds no demand. Add the homes' load, net demand or "
             "import, and name its column in data.columns if it is not recognised.",
             code="no-demand",
         )
     template = "Left out {homes}: PV is metered but no demand."
-    notes.add_homes("no-demand", template, grid.names(~usable))
+    notes.add_homes("no-demand", template, grid.names(~usable & has["pv"]))
+    template = "Left out {homes}: only a battery is metered. data.join adds it to its home."
+    notes.add_homes("only-battery", template, grid.names(~usable & ~has["pv"]))
     # Without the PV, a load says less than a meter that sees both directions.
     at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
     by_load = has["load"] & ~at_grid
@@ -40,7 +42,10 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
     notes.add_homes("grid-unused", message, grid.names(spare))
     message = "Passed over the load of {homes}, for the grid's readings."
     notes.add_homes("load-unused", message, grid.names(has["load"] & at_grid))
-    has = {name: homes & ~superseded[name] for name, homes in has.items()}
+    has = {
+        name: homes & ~superseded[name] if name in superseded else homes
+        for name, homes in has.items()
+    }
     power_kw = {name: series_kw for name, series_kw in grid.power_kw.items() if has[name].any()}
     grid = replace(grid, power_kw=power_kw, has=has)
     for name, series_kw in power_kw.items():
@@ -92,14 +97,11 @@ def load_and_pv_kw(
         template = f"No {quantity} is metered for {{homes}}: {consequence}."
         notes.add_homes(f"no-{quantity.lower()}-meter", template, grid.names(metered))
     template = "The load of {homes} is the net demand plus PV, and so includes any battery."
-    notes.add_homes("load-derived", template, grid.names(at_grid & has["pv"]))
+    notes.add_homes("load-derived", template, grid.names(at_grid & has["pv"] & ~grid.has_battery))
     parts_kw = {name: rows for name, rows in grid.power_kw.items() if name != "pv"}
     first_kw, *others_kw = (0 - kw if name == "export" else kw for name, kw in parts_kw.items())
     demand_kw = sum(others_kw, first_kw)
-    names = turn_sign if isinstance(turn_sign, list) else grid.homes if turn_sign else []
-    for name in sorted(set(names) - set(grid.homes)):
-        raise unknown_home_error("data.turn_sign", name, grid.homes)
-    turned = pd.Index(grid.homes).isin(names)
+    turned = turned_homes(grid, turn_sign)
     demand_kw[turned] = 0 - demand_kw[turned]
     message = "Turned the sign of the demand of {homes} (data.turn_sign)."
     notes.add_homes("sign-turned", message, grid.names(turned))
@@ -114,6 +116,14 @@ def load_and_pv_kw(
         return demand_kw, None
     demand_kw[at_grid] += pv_kw[at_grid]
     return demand_kw, pv_kw
+
+
+def turned_homes(grid: ReadingGrid, turn_sign: bool | list[str]) -> Flags:
+    """Flag the homes whose meters count demand as negative, by `data.turn_sign`."""
+    names = turn_sign if isinstance(turn_sign, list) else grid.homes if turn_sign else []
+    for name in sorted(set(names) - set(grid.homes)):
+        raise unknown_home_error("data.turn_sign", name, grid.homes)
+    return pd.Index(grid.homes).isin(names)
 
 
 def _make_positive(grid: ReadingGrid, quantity: Quantity, notes: InputNotes) -> None:

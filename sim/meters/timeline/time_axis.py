@@ -24,6 +24,11 @@ class TimeAxis:
     step_s: int
     zone: Zone | None
 
+    @property
+    def follows_on(self) -> Flags:
+        """For each edge of a step, whether there is a step directly before and after it."""
+        return np.concatenate([[False], np.diff(self.start_s) == self.step_s, [False]])
+
     def per_step(self, by_day: np.ndarray) -> np.ndarray:
         """Repeat each day's value for each of its steps."""
         return np.repeat(by_day, self.day_steps)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.arrays import Flags, Floats, Ints
 from sim.meters.import_log import ImportLog
-from sim.meters.readings import DAY_S, HOUR_S, ReadingBatch, Series
+from sim.meters.readings import BATTERY_QUANTITIES, DAY_S, HOUR_S, ReadingBatch, Series
 from sim.scenario.data_section import Unit
 from sim.text.wording import quoted
 
@@ -72,10 +72,14 @@ def split_counters(
         # A register that never moves is a counter if those beside it are.
         counts = counts | (level & any_counts)
         counted: Unit = "cumulative kWh" if "k" in unit else "cumulative Wh"
-        for part_unit, homes in ((counted, counts), (unit, ~counts)):
+        if of_battery := series.channel.quantity in BATTERY_QUANTITIES:
+            # Beside counters it was read at the same instants, and a power stays a power.
+            counts, counted = counts | any_counts, counted if unit.endswith("h") else unit
+        for part_unit, homes, counting in ((counted, counts, True), (unit, ~counts, False)):
             if homes.any():
-                log.add_fact("Unit", part_unit)
-                key = (part_unit == counted, homes.tobytes())
+                if not of_battery:
+                    log.add_fact("Unit", part_unit)
+                key = (counting or part_unit.startswith("cumulative"), homes.tobytes())
                 parts.setdefault(key, (homes, []))[1].append(replace(series, unit=part_unit))
     for homes, group in parts.values():
         part = replace(batch, series=tuple(group))
@@ -89,6 +93,14 @@ def _settle_unit(
     """Return the unit, and flag the homes where the series is a counter and where constant."""
     key, nowhere = log.setting("unit"), np.zeros(len(batch.homes), bool)
     unit: Unit | None = key or series.unit
+    if series.channel.quantity == "soc":
+        return "kW", nowhere, nowhere  # This unit leaves the values as they are.
+    if series.channel.quantity in BATTERY_QUANTITIES and series.unit in ("W", "kW"):
+        return (
+            unit if unit and (batch.standard or unit in ("W", "kW")) else series.unit,
+            nowhere,
+            nowhere,
+        )
     if series.unit and str(unit).removeprefix("cumulative ") != series.unit:
         message = f"read as {unit} (data.unit), although the file has {series.unit}."
         log.note(batch.place, "unit-overruled", message)
