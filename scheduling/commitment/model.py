@@ -62,7 +62,10 @@ class UnitCommitment:
         self._warm_highs = lp.solver(relaxed=True) if relaxed else None
 
     def commit(self, needs: SystemRequirements) -> Commitment | Shortfall:
-        """The cheapest plan that was found in time, or what is missing for there to be one."""
+        """The cheapest plan that was found in time, or what is missing for there to be one.
+
+        It raises a `SolverError` if it can give neither.
+        """
         highs = self._warm_highs or self._programme.solver(relaxed=False)
         if (values := self._solve(highs, needs)) is None:
             return self._shortfall(needs)
@@ -83,6 +86,8 @@ class UnitCommitment:
         )
 
     def _shortfall(self, needs: SystemRequirements) -> Shortfall:
+        from highspy import HighsModelStatus
+
         highs, misses = self._programme.solver(self._relaxed), self._misses.ravel()
         cost = np.zeros(highs.getNumCol())
         cost[self._misses] = np.array(_MISS_WEIGHTS)[:, None]
@@ -91,8 +96,12 @@ class UnitCommitment:
         if (values := self._solve(highs, needs)) is None:
             raise SolverError(
                 "No generator can be planned, whatever the demand: the initial state of one "
-                "contradicts its limits. Check must-run units that have not been off long enough."
+                "contradicts its limits. Check must-run units that have not been off long enough.",
+                code="commitment-initial-state",
             )
+        if highs.getModelStatus() != HighsModelStatus.kOptimal:
+            # A plan that is not the nearest would overstate the shortfall, or name the wrong hour.
+            raise self._failure(highs)
         return Shortfall(*(self._unit_kw * values[self._misses].round(6)))
 
     def _solve(self, highs: Any, needs: SystemRequirements) -> Floats | None:
@@ -110,13 +119,28 @@ class UnitCommitment:
         status = highs.getModelStatus()
         if status in (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible):
             return None
-        if highs.getInfo().primal_solution_status != kSolutionStatusFeasible:
-            raise SolverError(
-                f"HiGHS found no plan for the generators ({highs.modelStatusToString(status)}). "
-                f"Raise generators.time_limit_seconds, now {self._seconds:g}.",
+        has_plan = highs.getInfo().primal_solution_status == kSolutionStatusFeasible
+        if not has_plan or (self._relaxed and status != HighsModelStatus.kOptimal):
+            error = self._failure(highs)
+            highs.clearSolver()  # The next day must not start from this basis.
+            raise error
+        return np.array(highs.getSolution().col_value)
+
+    def _failure(self, highs: Any) -> SolverError:
+        """The error for a solve that stopped before it had an answer."""
+        from highspy import HighsModelStatus
+
+        if (status := highs.getModelStatus()) == HighsModelStatus.kTimeLimit:
+            return SolverError(
+                "Time ran out before a plan was found. Raise generators.time_limit_seconds, now "
+                f"{self._seconds:g}.",
                 code="commitment-time-limit",
             )
-        return np.array(highs.getSolution().col_value)
+        return SolverError(
+            f"The solver, HiGHS, stopped without a plan ({highs.modelStatusToString(status)}). "
+            "Look for sizes or costs in generators.table that are far out of scale.",
+            code="commitment-failed",
+        )
 
 
 def _add_generator(lp: LinearProgramme, unit: Generator, hours: int, unit_kw: float) -> _Columns:

@@ -1,5 +1,7 @@
 """The figures and the table of the generators that a result has committed."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,7 +27,7 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
     reason = next(iter(reasons), "")
     if not days:
         return GeneratorSummary(days=0, short_days=len(reasons), reason=reason, units={})
-    cost, bare, bound, bare_bound, bought_kwh = (float(policy[name].mean()) for name in COSTS)
+    cost, bound = (float(policy[name].mean()) for name in ("system_cost", "system_bound"))
     sums = np.array([policy[f"unit_{name}"].sum("unit_hour") for name in TABLES]).T.tolist()
     by_unit = zip(policy["unit"].to_numpy(), sums, strict=True)
     return GeneratorSummary(
@@ -34,9 +36,7 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
         reason=reason,
         cost=cost,
         gap=(cost - bound) / max(abs(cost), 1e-9),
-        reserve_cost=cost - bare,
-        reserve_cost_range=[max(bound - bare, 0.0), cost - bare_bound],
-        reserve_price=1e3 * (cost - bare) / bought_kwh if bought_kwh else None,
+        **_reserve_figures(policy),
         units={
             name: UnitSummary(
                 running_hours=running / days,
@@ -48,6 +48,19 @@ def _summary(policy: xr.Dataset) -> GeneratorSummary:
             if running > 1e-6
         },
     )
+
+
+def _reserve_figures(policy: xr.Dataset) -> dict[str, Any]:
+    """What the reserve costs, over the days that were committed both with it and without it."""
+    both = np.isfinite(policy["bare_cost"].to_numpy())
+    if not both.any():
+        return {}
+    cost, bare, bound, bare_bound, bought_kwh = (float(policy[name][both].mean()) for name in COSTS)
+    return {
+        "reserve_cost": cost - bare,
+        "reserve_cost_range": [max(bound - bare, 0.0), cost - bare_bound],
+        "reserve_price": 1e3 * (cost - bare) / bought_kwh if bought_kwh else None,
+    }
 
 
 def commitment_table(data: xr.Dataset) -> pd.DataFrame:
