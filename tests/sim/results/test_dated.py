@@ -3,6 +3,7 @@
 import datetime
 import json
 import re
+import sys
 from pathlib import Path
 
 import jsonschema
@@ -14,6 +15,8 @@ import yaml
 import sim
 from agents.hems import HemsAgent
 from sim.cli import main
+from sim.results.openadr import home_targets
+from sim.studies.result import Result
 
 from helpers import ROOT, STORED, by_code, history_kw, meter_frame, raises, small
 
@@ -25,7 +28,7 @@ DAYS = {"2024-03-31": 23, "2024-06-02": 24, "2024-10-27": 25}
 
 def result_on(date, changes=None, study=sim.run, zone=ZONE, names=NAMES):
     start = pd.Timestamp(date) - pd.Timedelta(days=4)
-    meters = meter_frame(history_kw(steps=48, days=4) - 1.5, start, names)
+    meters = meter_frame(history_kw(homes=len(names), steps=48, days=4) - 1.5, start, names)
     scenario = sim.Scenario(
         preset="practice",
         data={"history_days": 3, "timezone": zone},
@@ -33,6 +36,31 @@ def result_on(date, changes=None, study=sim.run, zone=ZONE, names=NAMES):
         simulation={"policies": ["guide+wear"], "samples": 4},
     )
     return study(scenario.replace(changes or {}), data=meters)
+
+
+def is_safe(target):
+    """What openleadr-rs asks of a target."""
+    return re.fullmatch(r"[a-zA-Z0-9_-]{1,128}", target) and target.lower() != "null"
+
+
+def revised(result, revision):
+    return Result(result.data.assign_attrs(revision=revision))
+
+
+def instructions(result, folder):
+    """For each file of events, what each target is told in all of its intervals."""
+    found = []
+    for path in result.save_openadr(folder, "p", overwrite=True):
+        found.append({})
+        for event in json.loads(path.read_text()):
+            (told,) = {" ".join(part["payloads"][1]["values"]) for part in event["intervals"]}
+            found[-1][event["targets"][0]] = told
+    return found
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return result_on("2024-06-02", study=sim.plan)
 
 
 @pytest.fixture(scope="module", params=DAYS)
@@ -57,13 +85,14 @@ def check(shared):
     def check(event):
         whole.validate(event)
         assert set(event) <= set(schema["properties"])
-        (described,) = event["payloadDescriptors"]
-        assert described["units"] in units["enum"]
+        described = event["payloadDescriptors"]
+        assert described[0]["units"] in units["enum"]
+        assert all(map(is_safe, event["targets"]))
         for interval in event["intervals"]:
             start = interval["intervalPeriod"]["start"]
             datetime.datetime.strptime(start, "%Y-%m-%dT%H:%M:%S%z")
-            for payload in interval["payloads"]:
-                assert payload["type"] == described["payloadType"]
+            for payload, descriptor in zip(interval["payloads"], described, strict=True):
+                assert payload["type"] == descriptor["payloadType"]
                 kinds[payload["type"]].validate(payload["values"])
 
     return check
@@ -86,19 +115,23 @@ def test_every_table_tiles_the_day_in_the_homes_zone(result):
 def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path):
     result.save(tmp_path)
     paths = sim.load(tmp_path).save_openadr(tmp_path / "events", "homes-1")
+    listing = pd.read_csv(tmp_path / f"events/{result.data.attrs['date']}-targets.csv", dtype=str)
+    assert "'=1+1" in listing.home.tolist()
+    homes = dict(zip(listing.target, listing.home.str.removeprefix("'"), strict=True))
     for path, name in zip(paths, ("requests", "guide"), strict=True):
         events, rows = json.loads(path.read_text()), []
         for event in events:
             check(event)
+            (home,) = map(homes.get, event["targets"])
             for interval in event["intervals"]:
-                period, (payload,) = interval["intervalPeriod"], interval["payloads"]
+                period, (payload, _) = interval["intervalPeriod"], interval["payloads"]
                 minutes = pd.Timedelta(period["duration"]).total_seconds() / 60
-                rows.append([*event["targets"], period["start"], minutes, *payload["values"]])
+                rows.append([home, period["start"], minutes, *payload["values"]])
         table = pd.read_csv(tmp_path / f"{name}.csv", dtype={"home": str})
         table["home"] = table.home.str.removeprefix("'")
         (value,) = table.filter(like="_kw")
         assert rows == table[["home", "timestamp", "minutes", value]].values.tolist()
-        assert sorted(event["targets"][0] for event in events) == sorted(NAMES)
+        assert sorted(homes[event["targets"][0]] for event in events) == sorted(NAMES)
         assert table[value].min() < 0
     exporting = json.dumps(min(events, key=str)).replace("CONTROL_SETPOINT", "DISPATCH_SETPOINT")
     with pytest.raises(jsonschema.ValidationError, match="less than the minimum"):
@@ -121,14 +154,100 @@ def test_the_guide_is_the_one_that_each_home_is_handed(monkeypatch, tmp_path, pl
     np.testing.assert_allclose(guide_kw, np.concatenate([handed[h] for h in range(4)]), atol=1e-6)
 
 
-def test_events_that_may_have_been_sent_are_not_replaced_unasked(tmp_path):
-    first = result_on("2024-06-02", study=sim.plan)
+def test_events_that_may_have_been_sent_are_not_replaced_unasked(plan, tmp_path):
     other = result_on("2024-06-02", {"simulation.policies": ["f1+f2"]}, sim.plan)
-    paths = first.save_openadr(tmp_path, "p")
-    assert first.save_openadr(tmp_path, "p") == paths
+    paths = plan.save_openadr(tmp_path, "p")
+    assert plan.save_openadr(tmp_path, "p") == paths
     with raises("other-events"):
         other.save_openadr(tmp_path, "p")
-    assert other.save_openadr(tmp_path, "p", overwrite=True) == [*tmp_path.iterdir()] == paths[:1]
+    assert other.save_openadr(tmp_path, "p", overwrite=True) == paths[:1]
+    assert [*tmp_path.glob("*.json")] == paths[:1]
+
+
+def test_a_later_revision_outranks_and_replaces_every_earlier_one(plan, check, tmp_path):
+    priorities = []
+    for result in (plan, revised(plan, 1), revised(plan, 2), revised(plan, 99_999)):
+        for path in result.save_openadr(tmp_path, "p"):
+            events = json.loads(path.read_text())
+            check(events[0])
+            priorities += {event["priority"] for event in events}
+    assert len(priorities) == 8
+    assert priorities == sorted(set(priorities), reverse=True)
+    written = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for overwrite in (False, True):
+        with raises("later-events", revision=99_999):
+            revised(plan, 99_998).save_openadr(tmp_path, "p", overwrite=overwrite)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == written
+
+
+def test_a_revision_replaces_only_events_of_its_program(plan, tmp_path):
+    requests, guides = plan.save_openadr(tmp_path, "p")
+    with raises("other-events"):
+        revised(plan, 1).save_openadr(tmp_path, "q")
+    for text in ("mine", "[]", "[1]", "{}", '[{"priority": "high"}]'):
+        guides.write_text(text)
+        with raises("other-events"):
+            revised(plan, 1).save_openadr(tmp_path, "p")
+    guides.write_text('[{"programID": "p"}]')  # Release 0.1 wrote no priority.
+    (tmp_path / "2024-06-02-targets.csv").write_text("home,target\ngone,gone\n")
+    assert revised(plan, 1).save_openadr(tmp_path, "p") == [requests, guides]
+    assert "gone" not in (tmp_path / "2024-06-02-targets.csv").read_text()
+
+
+def test_elaadnl_s_client_reads_the_events_whole(result, tmp_path):
+    if not (3, 12) <= sys.version_info < (3, 15):
+        pytest.skip("openadr3-client needs Python 3.12 to 3.14.")
+    from openadr3_client.oadr310.models.event.event import NewEvent
+
+    for path in revised(result, 3).save_openadr(tmp_path, "p"):
+        for event in json.loads(path.read_text()):
+            read = NewEvent.model_validate(event)
+            assert read.model_dump(mode="json", by_alias=True, exclude_none=True) == event
+    del event["intervals"][0]["intervalPeriod"]["start"]
+    with pytest.raises(ValueError, match="start"):
+        NewEvent.model_validate(event)
+
+
+def test_targets_are_safe_distinct_and_depend_on_the_name_alone():
+    letters = np.random.default_rng(0).choice([*"ab1 -_./éÉ家\n"], (2000, 4))
+    names = {*map("".join, letters), "null", "NULL ", "x" * 128, "x" * 129, "x" * 130, "b\n"}
+    targets = home_targets(names)
+    assert all(map(is_safe, targets.values()))
+    assert len({target.lower() for target in targets.values()}) == len(names)
+    assert all(targets[name] == name for name in filter(is_safe, names))
+    assert all(home_targets([name]) == {name: target} for name, target in targets.items())
+    # Servers keep these, so they may never change. The digits begin the name's SHA-256.
+    assert home_targets(["House 1"]) == {"House 1": "House-1-ff6046a1b5dd"}
+    for homes in (["a", "A"], ["House 1", "House-1-ff6046a1b5dd"]):
+        with raises("same-target", homes=homes):
+            home_targets(homes)
+
+
+def test_each_home_is_told_what_its_simulated_controller_does(monkeypatch, tmp_path):
+    curtailing, step = set(), HemsAgent.step
+
+    def noting(hems):
+        if hems.controls_battery and hems.problem.curtails:
+            curtailing.add("abcde"[hems.home])
+        step(hems)
+
+    monkeypatch.setattr(HemsAgent, "step", noting)
+    rows = "a,,,\nb,0,,\nc,,f1+f3,\nd,,,false\ne,,time-of-use,\n"
+    (tmp_path / "homes.csv").write_text(f"home,capacity_kwh,policy,follows_requests\n{rows}")
+    keys = {"fleet.table": tmp_path / "homes.csv", "fleet.curtail_to_request": True}
+    result = result_on("2024-06-02", keys | {"simulation.dead_band_kw": 0.25}, names=[*"abcde"])
+    requests, guides = instructions(result, tmp_path)
+    assert requests == {"a": "REQUEST CURTAIL_PV", "b": "REQUEST", "c": "REQUEST CURTAIL_PV"}
+    assert guides == {"a": "GUIDE CURTAIL_PV DEAD_BAND_KW=0.25", "b": "GUIDE DEAD_BAND_KW=0.25"}
+    assert {home for home, told in requests.items() if "CURTAIL_PV" in told} == curtailing
+
+
+@pytest.mark.parametrize(("knows", "sent"), [(False, 4), (True, 2)])
+def test_homes_that_ignore_by_lot_get_events_unless_the_plan_knows_them(tmp_path, knows, sent):
+    keys = {"fleet.ignoring_share": 0.5, "dispatch.knows_who_ignores": knows}
+    keys |= {"simulation.policies": ["f1+shape"], "fleet.curtail_to_request": False}
+    requests, guides = instructions(result_on("2024-06-02", keys, sim.plan), tmp_path)
+    assert ([*requests.values()], [*guides.values()]) == (["REQUEST"] * sent, ["GUIDE"] * sent)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +255,13 @@ def test_events_that_may_have_been_sent_are_not_replaced_unasked(tmp_path):
     [
         ({}, "my program", "invalid-program-id", {}),
         ({"zone": None}, "p", "no-time-zone", {}),
-        ({"names": ["a" * 129, *"bcd"]}, "p", "home-name-too-long", {"home": "a" * 129}),
+        ({"changes": {"simulation.policies": ["direct-control"]}}, "p", "no-events-for-policy", {}),
+        (
+            {"changes": {"fleet.ignoring_share": 1, "dispatch.knows_who_ignores": True}},
+            "p",
+            "nothing-to-send",
+            {},
+        ),
     ],
 )
 def test_what_openadr_cannot_hold_is_refused(tmp_path, more, program, code, values):
