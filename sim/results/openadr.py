@@ -72,10 +72,10 @@ def home_targets(homes: Iterable[str]) -> dict[str, str]:
     """Each home's target, which depends on that home's name alone."""
     targets, taken = {home: _target(home) for home in homes}, dict[str, str]()
     for home, target in targets.items():
-        if (other := taken.setdefault(target.lower(), home)) != home:
+        if (other := taken.setdefault(target, home)) != home:
             raise InputError(
                 f"The homes {shown(other)} and {shown(home)} would share the OpenADR target "
-                f"{target}, apart from letter case. Rename one in the meter data.",
+                f"{target}. Rename one in the meter data.",
                 code="same-target",
                 homes=[other, home],
             )

@@ -218,9 +218,9 @@ def test_targets_are_safe_distinct_and_depend_on_the_name_alone():
     assert all(home_targets([name]) == {name: target} for name, target in targets.items())
     # Servers keep these, so they may never change. The digits begin the name's SHA-256.
     assert home_targets(["House 1"]) == {"House 1": "House-1-ff6046a1b5dd"}
-    for homes in (["a", "A"], ["House 1", "House-1-ff6046a1b5dd"]):
-        with raises("same-target", homes=homes):
-            home_targets(homes)
+    homes = ["House 1", "House-1-ff6046a1b5dd"]
+    with raises("same-target", homes=homes):
+        home_targets(homes)
 
 
 def test_each_home_is_told_what_its_simulated_controller_does(monkeypatch, tmp_path):
