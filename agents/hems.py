@@ -14,6 +14,7 @@ from scheduling.billing.policy import Policy, traits_of
 from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
 from scheduling.billing.solvers import Solver
 from scheduling.forecast import update_forecast
+from scheduling.retail import MonthPeaks
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class HemsAgent(mesa.Agent):
         settings: HemsSettings,
         forecasts: HomeForecasts,
         expects_news: bool,
+        month: MonthPeaks,
     ) -> None:
         """`expects_news` is whether new requests or limits may come during the day."""
         super().__init__(model)
@@ -76,6 +78,7 @@ class HemsAgent(mesa.Agent):
             request_kw=no_request_kw,
             guide_kw=no_request_kw,
             curtails=settings.curtail_to_request and policy.uses_requests,
+            month_peak_kw=month.peak_kw[home].copy(),
         )
         self._decision = Decision(self.problem, replans=self._replans)
 

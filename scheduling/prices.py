@@ -21,17 +21,6 @@ class Flows(NamedTuple):
     reserve_down_kw: Floats
 
 
-class Retail(NamedTuple):
-    """What a household pays and earns, per kWh."""
-
-    import_price: Floats
-    """In each step."""
-    off_peak_price: float
-    feed_in_price: float
-    deviation_price: float
-    """For one unit of its request bill."""
-
-
 @dataclass(frozen=True)
 class Prices:
     """Money per kWh, or per kW and hour. Arrays have one entry for each step."""
@@ -45,7 +34,9 @@ class Prices:
     imbalance: float
     shortfall: float
     intraday: float
-    retail: Retail | None = None
+
+    def equals(self, other: "Prices") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
 
     def energy_cost(self, draw_kw: Floats) -> Floats:
         return (self.energy + self.slope * draw_kw) * draw_kw

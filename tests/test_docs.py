@@ -19,7 +19,7 @@ from sim.results.schema.fields import describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import RunSummary
 from sim.results.schema.variants import VariantsSummary, describe_row
-from sim.scenario.keys import SECTIONS
+from sim.scenario.keys import NAMED_SECTIONS, SECTIONS
 from sim.scenario.template import shown_value
 
 from helpers import history_kw, load_and_pv_frame
@@ -155,7 +155,7 @@ def key_tables():
             value = f"`{shown_value(field)}`"
             example = f" Example: {value}" if field.default is None else ""
             rows.append(f"| `{key}` | {'–' if example else value} | {field.description}{example} |")
-        yield f"## [{'areas.NAME' if name == 'areas' else name}]\n\n" + "\n".join(rows) + "\n"
+        yield f"## [{name}{'.NAME' * (name in NAMED_SECTIONS)}]\n\n" + "\n".join(rows) + "\n"
 
 
 def test_the_scenario_reference_matches_the_schema():

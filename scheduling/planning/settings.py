@@ -1,6 +1,6 @@
 """What the dispatcher plans by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from scheduling.arrays import Ints
@@ -10,6 +10,7 @@ from scheduling.periods import Periods
 from scheduling.planning.costs import Costs
 from scheduling.planning.margins import Margins
 from scheduling.prices import Prices
+from scheduling.retail import RetailPrices
 from scheduling.sizing import reserve_levels
 
 
@@ -64,6 +65,7 @@ class DispatchSettings:
     direct_control: bool = False
     """Whether the dispatcher may set batteries itself, under any of the policies."""
     prices: Prices | None = None
+    retail: RetailPrices = field(default_factory=RetailPrices)
     margin_sigmas: float = 4.0
     margin_weight: float = 0.5
     """The width of soft margins, and the part of a reserve's price that passing them costs."""

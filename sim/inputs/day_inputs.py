@@ -12,6 +12,7 @@ from scheduling.fleet import Fleet
 from scheduling.forecast import sample_latent
 from scheduling.planning.settings import DispatchSettings
 from scheduling.prices import Prices
+from scheduling.retail import RetailPrices
 from scheduling.sampling import Sample, pick_past_errors
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic
@@ -46,7 +47,7 @@ class DayInputs:
     calibration_days: int = 0
     unread_error_kwh: Floats | float = 0.0
     """What readings that are missing at gate closure add to the errors of the midnight charge."""
-    published_prices: Prices | None = None
+    published_prices: tuple[Prices | None, RetailPrices] | None = None
     """The true prices, where they come out after gate closure and `settings` has a forecast."""
 
     @property
@@ -93,10 +94,11 @@ class DayInputs:
 
         They are these same inputs if the gate knew the prices, or if they are not out yet.
         """
-        if (prices := self.published_prices) is None:
+        if self.published_prices is None:
             return self
-        costs = replace(self.settings.costs, fuel_linear=prices.energy)
-        settings = replace(self.settings, prices=prices, costs=costs)
+        (prices, retail), costs = self.published_prices, self.settings.costs
+        costs = replace(costs, fuel_linear=prices.energy) if prices else costs
+        settings = replace(self.settings, prices=prices, retail=retail, costs=costs)
         return replace(self, settings=settings, published_prices=None)
 
     def sample(self, days: range) -> Sample:
@@ -108,12 +110,12 @@ class DayInputs:
         return Sample(latent, *pick_past_errors(len(self.error_dates), days, simulation.seed))
 
     def step_series(self) -> dict[str, Floats]:
-        """What results keep of each step: its time, and its prices per kWh or kW and hour."""
+        """What results keep of each step: its time, and the prices that it is costed at."""
         series = {
             "clock_hours": self.settings.day.clock_hours,
             "utc_offset_minutes": self.utc_offset_minutes,
         }
-        if prices := self.settings.prices:
+        if prices := self.once_published().settings.prices:
             series["energy_price"] = prices.energy
             series["reserve_up_price"] = prices.reserve_up
             series["reserve_down_price"] = prices.reserve_down

@@ -21,10 +21,10 @@ from sim.meters.meter_data import MeterData
 from sim.meters.tables.keyed import KeyedTable
 from sim.scenario.bills import built_in_policies
 from sim.scenario.data_section import MAX_PV_SCALE
-from sim.scenario.keys import plain_reason
-from sim.scenario.names import BUILT_IN_POLICIES, suggest, unknown_home_error
+from sim.scenario.keys import plain_reason, policy_names
+from sim.scenario.names import suggest, unknown_home_error
 from sim.scenario.scenario import Scenario
-from sim.scenario.section import is_changed
+from sim.scenario.section import is_changed, match_choice
 from sim.scenario.sections import FleetSection
 from sim.text.diagnostics import Diagnostic
 from sim.text.wording import listed, name_key, quoted
@@ -51,7 +51,10 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     if fleet.table is not None:
         table = read_home_table(Path(fleet.table), notes, scenario.data.encoding)
         table = _unify_spelling(table, meters.homes, [*scenario.areas], notes)
-        _check_table(table, meters, Path(fleet.table).name)
+        policies = policy_names(scenario)
+        if "policy" in table:
+            table["policy"] = table["policy"].map(lambda name: match_choice(name, policies))
+        _check_table(table, meters, Path(fleet.table).name, policies)
         if len(table) < len(names):
             message = (
                 f"{len(names) - len(table)} of {len(names)} homes have no row in the table of "
@@ -66,7 +69,6 @@ def describe_homes(scenario: Scenario, meters: MeterData) -> tuple[pd.DataFrame,
     defaults |= {"pv_scale": scenario.data.pv_scale} | dict.fromkeys(TEXT_COLUMNS, "")
     homes = table.reindex(index=names, columns=COLUMNS)
     homes = homes.astype(dict.fromkeys(TEXT_COLUMNS, object)).fillna(defaults)
-    homes["policy"] = homes["policy"].str.lower()
 
     stated = homes["follows_requests"].str.lower()
     drawn = _pick_by_hash(names, round(fleet.ignoring_share * len(names)))
@@ -163,20 +165,20 @@ def _unify_spelling(
     return table
 
 
-def _check_table(table: pd.DataFrame, meters: MeterData, file: str) -> None:
+def _check_table(table: pd.DataFrame, meters: MeterData, file: str, policies: list[str]) -> None:
     for name in table.index.difference(meters.homes):
         raise unknown_home_error(file, name, meters.homes)
     for column in table.columns:
         for name, value in table[column].dropna().drop_duplicates().items():
-            if reason := _invalid_reason(column, value, meters):
+            if reason := _invalid_reason(column, value, meters, policies):
                 message = f"{file}, home {name}: {column} = {value} cannot be used: {reason}"
                 raise InputError(message, code="invalid-home-value", home=name, key=column)
 
 
-def _invalid_reason(column: str, value: object, meters: MeterData) -> str:
+def _invalid_reason(column: str, value: object, meters: MeterData, policies: list[str]) -> str:
     word = str(value).lower()
-    if column == "policy" and word not in ("", *BUILT_IN_POLICIES):
-        return f"it is no built-in policy. {suggest(word, BUILT_IN_POLICIES)}"
+    if column == "policy" and value not in ("", *policies):
+        return f"it is no built-in policy, and none of [tariffs]. {suggest(word, policies)}"
     if column == "follows_requests" and word not in ("", *_YES, *_NO):
         return "write true or false."
     if column == "pv_scale" and not 0 <= float(word) <= MAX_PV_SCALE:

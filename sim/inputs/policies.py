@@ -6,16 +6,17 @@ from pathlib import Path
 from scheduling.billing.policy import Policy
 from scheduling.errors import InputError
 from sim.scenario.bills import add_retail_tariff, built_in_policies
-from sim.scenario.names import SCRIPT_POLICY, suggest
+from sim.scenario.names import SCRIPT_POLICY, names_class, suggest
 from sim.scenario.scenario import Scenario
+from sim.scenario.section import match_choice
 
 
 def compared_policies(scenario: Scenario) -> tuple[Policy, ...]:
     """The policies of `simulation.policies`, in order."""
     built_in, policies = built_in_policies(scenario), {}
     for entry in scenario.simulation.policies:
-        if isinstance(entry, str) and entry in built_in:
-            policy = built_in[entry]
+        if isinstance(entry, str) and not names_class(entry):
+            policy = built_in[match_choice(entry, built_in)]
         else:
             custom = _from_file(entry) if isinstance(entry, str) else entry
             policy = add_retail_tariff(_checked(custom), scenario.tariff)

@@ -1,21 +1,27 @@
-"""The utility's prices on any day."""
+"""The utility's prices and the homes' tariffs on any day: the true ones, and the gate's."""
 
 import datetime
 import re
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from scheduling.arrays import Floats
+from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from scheduling.prices import Prices, Retail
+from scheduling.prices import Prices
+from scheduling.retail import RetailPrices
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.dispatch_settings import costs_of
+from sim.inputs.price_forecast import LEARNING_DAYS, PriceForecaster
+from sim.inputs.tariffs import retail_on, tariff_keys
 from sim.inputs.time_varying import DatedDay, TimeVaryingValue
 from sim.meters.dated_series import DatedSeries
 from sim.meters.timeline.zones import Zone
-from sim.scenario.bills import time_of_use
 from sim.scenario.scenario import Scenario
-from sim.text.wording import quoted
+from sim.text.diagnostics import Diagnostic, Severity
+from sim.text.wording import listed, quoted
 
 _CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp"}
 _DOLLARS = ("usd", "aud", "cad", "nzd", "sgd")
@@ -29,56 +35,166 @@ _CURRENCIES = {code: {code} for code in _CODES} | {
 }
 
 
+_ENERGY, _FORECAST = "prices.energy", "prices.energy_forecast"
+_RESERVE = ("prices.reserve_up", "prices.reserve_down")
+DayPrices = tuple[Prices | None, RetailPrices]
+"""What the utility pays, if the scenario has [prices], and what households pay."""
+
+
+def plans_before_prices(scenario: Scenario) -> bool:
+    """Whether the gate closes before the next day's dated prices are published."""
+    if not (scenario.prices and (time := scenario.prices.published)):
+        return False
+    gate_minutes = MINUTES_PER_DAY - 60 * scenario.dispatch.gate_closure_hours
+    return 60 * int(time[:2]) + int(time[3:]) > gate_minutes + 1e-9
+
+
 class DailyPrices:
     """The prices of a scenario. Files are read once, and only a gap on a day in use is an error."""
 
-    def __init__(self, scenario: Scenario, calendar: DailySeries, zone: Zone | None) -> None:
-        self._given, self._calendar, self._costs = scenario.prices, calendar, costs_of(scenario)
-        self._tariff, self.zone = scenario.tariff, zone
-        self._tables = {
-            name: TimeVaryingValue(key, value, zone, partial(self._per_mwh, key), least)
-            for name, least in (("energy", -np.inf), ("reserve_up", 0.0), ("reserve_down", 0.0))
-            for key, value in [(f"prices.{name}", getattr(self._given, name, None))]
-            if value is not None
+    def __init__(
+        self,
+        scenario: Scenario,
+        calendar: DailySeries,
+        zone: Zone | None,
+        policies: Collection[str] = (),
+        drivers: DailySeries | None = None,
+    ) -> None:
+        """Of the scenario's `[tariffs]`, only those among `policies` are read."""
+        self._scenario, self._given, self._costs = scenario, scenario.prices, costs_of(scenario)
+        self._calendar, self.zone = calendar, zone
+        self._days: dict[datetime.date, DatedDay] = {}
+        self._tariffs = [name for name in scenario.tariffs if name in policies]
+        given = {k: getattr(self._given, k.split(".")[1], None) for k in (_ENERGY, *_RESERVE)}
+        given |= tariff_keys(scenario, self._tariffs)
+        self._tables = {k: self._read(k, value) for k, value in given.items() if value is not None}
+        dated = {key: table for key, table in self._tables.items() if table.source}
+        self._unpublished = {
+            key: PriceForecaster(table, self.when, drivers)
+            for key, table in dated.items()
+            if plans_before_prices(scenario)
         }
-        self.notes = [note for table in self._tables.values() for note in table.notes]
+        self._forecast = None
+        if _ENERGY in self._unpublished and self._given and self._given.energy_forecast is not None:
+            self._forecast = self._read(_FORECAST, self._given.energy_forecast)
+        tables = filter(None, (*self._tables.values(), self._forecast))
+        self.notes = [note for table in tables for note in table.notes]
+        hours = scenario.dispatch.gate_closure_hours
+        if dated and hours and not (self._given and self._given.published):
+            message = (
+                f"Plans use each day's true prices ({listed([*dated])}), though the gate closes "
+                f"{hours:g} hours before midnight. If those prices come out later, the saving may "
+                'be flattered. Say when they do, as in prices.published = "13:00".'
+            )
+            self.notes.append(
+                Diagnostic("prices-known-early", Severity.MAJOR, message, keys=[*dated])
+            )
 
     def on(self, date: datetime.date) -> Prices | None:
-        """The prices per kWh on `date`, or None for a scenario without prices."""
-        if (given := self._given) is None:
-            return None
-        when, tariff = self.when(date), self._tariff
-        by_step = {"energy": np.full(when.day.steps, self._costs.fuel_linear)}
-        by_step |= {name: table.on(when) / 1e3 for name, table in self._tables.items()}
-        premium = time_of_use(tariff).rates(when.day.clock_hours).premium * np.ones(when.day.steps)
-        feed_in, deviation = tariff.feed_in_price, tariff.deviation_price or 0.0
-        return Prices(
-            **by_step,
-            slope=self._costs.fuel_quadratic,
-            wear=self._costs.wear,
-            imbalance=given.imbalance / 1e3,
-            shortfall=given.shortfall / 1e3,
-            intraday=given.intraday / 1e3,
-            retail=Retail(feed_in + premium, tariff.price, feed_in, deviation),
-        )
+        """The utility's true prices per kWh on `date`, or None for a scenario without prices."""
+        return self._day_prices(date, ())[0]
+
+    def at_gate(self, date: datetime.date) -> DayPrices:
+        """The prices of `date` as they are known at its gate closure."""
+        return self._day_prices(date, self._unpublished)
+
+    def once_published(self, date: datetime.date, measured: bool) -> DayPrices | None:
+        """The true prices, or None if they add nothing to `at_gate`.
+
+        A day that is not yet `measured` keeps the forecast of each price that is not out.
+        """
+        lacking = [] if measured else self._lacking(date)
+        return self._day_prices(date, lacking) if self._unpublished.keys() - lacking else None
 
     def covers(self, date: datetime.date) -> bool:
-        tables = self._tables.values()
-        return all(np.isfinite(table.known(self.when(date))).all() for table in tables)
+        """Whether all the true prices of `date` are there."""
+        return not self._lacking(date)
+
+    def can_plan(self, date: datetime.date) -> bool:
+        try:
+            self.at_gate(date)
+        except InputError:
+            return False
+        return True
+
+    def notes_on(self, date: datetime.date) -> list[Diagnostic]:
+        """What the user must be told of the day of interest."""
+        if not (keys := [key for key in self._lacking(date) if key in self._unpublished]):
+            return []
+        message = (
+            f"The prices of {date} are not out yet, or not whole ({listed(keys)}). That day is "
+            "planned and costed at a forecast of them, so its true costs will differ."
+        )
+        return [Diagnostic("prices-not-out", Severity.MAJOR, message, keys=keys, date=date)]
+
+    def readings(self, dates: Sequence[datetime.date]) -> Iterator[Floats]:
+        """Yield every price that these measured days rest on. A gap on any of them is an error."""
+        for table in filter(None, (*self._tables.values(), self._forecast)):
+            yield from (table.on(self.when(date)) for date in dates if table.source)
+        backs = range(1, LEARNING_DAYS + 2) if self._unpublished else ()
+        earlier = {date - datetime.timedelta(back) for date in dates for back in backs}
+        for date in sorted(earlier.difference(dates)):
+            yield from (self._tables[key].known(self.when(date)) for key in self._unpublished)
 
     def when(self, date: datetime.date) -> DatedDay:
-        return DatedDay(date, self._calendar.day(date), self._calendar.utc_offset_minutes(date))
+        if date not in self._days:
+            calendar = self._calendar
+            self._days[date] = DatedDay(date, calendar.day(date), calendar.utc_offset_minutes(date))
+        return self._days[date]
 
-    def _per_mwh(self, key: str, series: DatedSeries, unit_kw: float) -> float:
-        assert self._given
+    def _lacking(self, date: datetime.date) -> list[str]:
+        when = self.when(date)
+        return [key for key, table in self._tables.items() if np.isnan(table.known(when)).any()]
+
+    def _day_prices(self, date: datetime.date, unknown: Collection[str]) -> DayPrices:
+        """The prices of `date`, with a forecast in place of each key among `unknown`."""
+        when, scenario, prices = self.when(date), self._scenario, None
+        by_key = {
+            key: (self._expected(key, when) if key in unknown else table.on(when)) / _kwh_in(key)
+            for key, table in self._tables.items()
+        }
+        if given := self._given:
+            prices = Prices(
+                by_key.get(_ENERGY, np.full(when.day.steps, self._costs.fuel_linear)),
+                self._costs.fuel_quadratic,
+                *(by_key[key] for key in _RESERVE),
+                wear=self._costs.wear,
+                imbalance=given.imbalance / 1e3,
+                shortfall=given.shortfall / 1e3,
+                intraday=given.intraday / 1e3,
+            )
+        off_peak = {key: table.off_peak for key, table in self._tables.items()}
+        return prices, retail_on(scenario, self._tariffs, when, by_key, off_peak, prices)
+
+    def _expected(self, key: str, when: DatedDay) -> Floats:
+        """A dated price before it is out. The user's forecast serves all that share its file."""
+        table = self._tables[key]
+        if self._forecast and table.source == (energy := self._tables[_ENERGY]).source:
+            per_kwh = energy.without_mark_up(self._forecast.on(when), when) / _kwh_in(_ENERGY)
+            values = per_kwh * _kwh_in(key)
+        else:
+            values = self._unpublished[key].forecast(when.date)
+        return table.marked_up(np.maximum(values, table.least), when)
+
+    def _read(self, key: str, value: object) -> TimeVaryingValue:
+        least = 0.0 if key in _RESERVE else -np.inf
+        return TimeVaryingValue(key, value, self.zone, partial(self._scale, key), least)
+
+    def _scale(self, key: str, series: DatedSeries, unit_kw: float) -> float:
         words = set(re.findall(r"[^\W\d_]+|[€£¥$¢]", series.header.lower()))
-        currency = self._given.currency.lower()
+        currency = self._given.currency if self._given else ""
+        meant = _CURRENCIES.get(currency.lower())
         for word in sorted(words & _CURRENCIES.keys()):
-            if currency in _CURRENCIES and not _CURRENCIES[word] & _CURRENCIES[currency]:
+            if meant and not _CURRENCIES[word] & meant:
                 message = (
                     f"{key}: {series.place}, column {quoted(series.header)} is in {word.upper()}, "
-                    f"and prices.currency is {quoted(self._given.currency)}. Set prices.currency, "
+                    f"and prices.currency is {quoted(currency)}. Set prices.currency, "
                     "and give the other prices in it too."
                 )
                 raise InputError(message, code="other-currency", currency=word.upper())
-        return 1e3 / unit_kw * (0.01 if words & _CENTS else 1.0)
+        return _kwh_in(key) / unit_kw * (0.01 if words & _CENTS else 1.0)
+
+
+def _kwh_in(key: str) -> float:
+    """The utility's prices are per MWh, and tariffs are per kWh."""
+    return 1e3 if key.startswith("prices.") else 1.0

@@ -37,7 +37,7 @@ from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
 from sim.scenario.bills import built_in_policies
 from sim.scenario.data_section import DataSection
-from sim.scenario.files import FROM_FRAME
+from sim.scenario.files import FROM_FRAME, input_files
 from sim.scenario.names import suggest
 from sim.scenario.presets import PRESETS
 from sim.scenario.scenario import Scenario
@@ -92,6 +92,7 @@ class StudyInputs:
         self._drivers = None
         if scenario.forecast.drivers is not None:
             self._drivers = read_drivers(scenario, meters, self.measured, self.date)
+        drivers = DailySeries(self._drivers, np.ones(1)) if self._drivers else None
         assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
             self.measured,
@@ -99,11 +100,12 @@ class StudyInputs:
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
             early_gate=gate_hours > 0,
-            drivers=DailySeries(self._drivers, np.ones(1)) if self._drivers else None,
+            drivers=drivers,
         )
         self._errors = PastErrors(self.forecaster)
         notes += self._fit_history(meters)
-        self.prices = DailyPrices(scenario, self.measured, meters.starts.tz)
+        used = {*(policy.name for policy in self.policies), *self._homes["policy"]}
+        self.prices = DailyPrices(scenario, self.measured, meters.starts.tz, used, drivers)
         self.nowcast = SocNowcast(
             self.date, gate_hours, self.measured, with_partial_days, self.forecaster, self.prices
         )
@@ -138,6 +140,7 @@ class StudyInputs:
             message = f"Forecast table: {note.message}"
             notes.append(Diagnostic(f"forecast-{note.code}", Severity.INFO, message, **note.values))
         notes += self._drivers.notes_about(used) if self._drivers else ()
+        notes += self.prices.notes_on(self.date) if self.date in dates else ()
         if replayed:
             days = self.forecaster.testable_dates(self.date) + self.nowcast.dates
             meters = meters.without_partial_day_notes(self.nowcast.dates)
@@ -205,9 +208,8 @@ class StudyInputs:
         """
         date, homes, scenario = date or self.date, self._homes, self.scenario
         forecast, day = self.forecaster.forecast(date), self.measured.day(date)
-        settings = dispatch_settings(
-            scenario, day, len(homes), self._area_names, self.prices.on(date)
-        )
+        prices, retail = self.prices.at_gate(date)
+        settings = dispatch_settings(scenario, day, len(homes), self._area_names, prices)
         calibration_days = 0
         error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
         if self._needs_errors:
@@ -248,13 +250,16 @@ class StudyInputs:
             date,
             history,
             fleet,
-            replace(settings, network=self._network, direct_control=self._direct_control),
+            replace(
+                settings, network=self._network, retail=retail, direct_control=self._direct_control
+            ),
             self.hems_settings,
             self.policies,
             self.measured.utc_offset_minutes(date),
             tuple(error_dates),
             calibration_days,
             self.nowcast.unread_error_kwh(fleet, self.soc_readings) if date == self.date else 0.0,
+            self.prices.once_published(date, measured=date != self.date),
         )
 
     def observations(self, inputs: DayInputs) -> Observations | None:
@@ -288,6 +293,7 @@ def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
 def meter_needs(scenario: Scenario) -> tuple[bool, bool]:
     """Whether parts of days are wanted, and whether the zone's offset from UTC does not matter."""
     dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table
+    dated = dated or any(key.startswith("tariff") for key in input_files(scenario))
     return scenario.dispatch.gate_closure_hours > 0, not dated
 
 

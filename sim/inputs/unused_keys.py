@@ -6,11 +6,13 @@ import pandas as pd
 
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.planning.planners import PLANNERS
+from sim.inputs.prices import plans_before_prices
 from sim.meters.findings import InputNotes
 from sim.scenario.bills import built_in_policies
 from sim.scenario.names import BUILT_IN_POLICIES, RETAIL_KEYS, SCRIPT_POLICY
 from sim.scenario.scenario import Scenario
-from sim.scenario.section import is_changed
+from sim.scenario.section import is_changed, match_choice
+from sim.scenario.varying import names_file
 from sim.text.diagnostics import Diagnostic, Severity
 
 _CHANCE_KEYS = (
@@ -36,6 +38,7 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     # A user's policy is a "file.py:Class" or an object, so it never equals a built-in name.
     entries = [*simulation.policies, *filter(None, homes["policy"])]
     policies = {entry if isinstance(entry, str) else SCRIPT_POLICY for entry in entries}
+    policies = {match_choice(name, scenario.tariffs) for name in policies}
     hard_margins = PLANNERS[dispatch.planner].hard_margins
     only_where(hard_margins, 'dispatch.planner = "chance"', *_CHANCE_KEYS)
     only_where(not hard_margins, 'dispatch.planner = "priced"', *_PRICED_KEYS)
@@ -55,10 +58,26 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     replans = simulation.foresight == "rolling" or dispatch.reissue_minutes
     condition = "control is rolling or requests are re-issued"
     only_where(replans, condition, "simulation.error_decay_hours")
+    tariffs = [scenario.tariffs[name] for name in policies.intersection(scenario.tariffs)]
+    for name in scenario.tariffs:
+        if name not in policies:
+            message = f"[tariffs.{name}] has no effect here: add it to simulation.policies."
+            notes.add("unused-key", message, Severity.MAJOR, key=f"tariffs.{name}")
+    flat = isinstance(scenario.tariff.price, float)
+    only_where(flat, "tariff.price is a number", "tariff.peak_price", "tariff.peak_hours")
+    if prices:
+        values = [prices.energy, prices.reserve_up, prices.reserve_down]
+        values += chain(*((t.price, t.feed_in_price) for t in (scenario.tariff, *tariffs)))
+        only_where(any(map(names_file, values)), "a price is a dated file", "prices.published")
+        forecast = names_file(prices.energy) and plans_before_prices(scenario)
+        condition = "prices.energy is a dated file, and the gate closes before prices.published"
+        only_where(forecast, condition, "prices.energy_forecast")
     retail = prices or scenario.tariff.deviation_price is not None
     for key in dict.fromkeys(chain(*BUILT_IN_POLICIES.values())):
         users = [name for name, keys in BUILT_IN_POLICIES.items() if key in keys]
         used = policies.intersection(users) or (retail and key in RETAIL_KEYS)
+        if key == "tariff.feed_in_price":
+            used = used or any(tariff.feed_in_price is None for tariff in tariffs)
         only_where(used, f"{' or '.join(users)} is among the policies", key)
 
     given_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]

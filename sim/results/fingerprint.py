@@ -1,26 +1,22 @@
 """A digest of everything that a result's numbers depend on."""
 
 import json
-from collections.abc import Iterable
 
 import numpy as np
 
 from scheduling.billing.with_tariff import request_bill
-from scheduling.prices import Prices
 from sim.inputs.day_inputs import DayInputs
-from sim.scenario.files import input_files
+from sim.scenario.files import keys_without_paths
 from sim.simulation.digests import CODE_DIGEST, digest, policy_digest
 
 
 def fingerprint(inputs: DayInputs) -> dict[str, str]:
     """What was computed, by dotted key. Where files lie is left out, and what they hold is in."""
     keys = {
-        f"{section}.{key}": json.dumps(value, default=str, sort_keys=True)
-        for section, table in inputs.scenario.model_dump(exclude={"preset"}).items()
-        for key, value in (table or {}).items()
+        key: json.dumps(value, default=str, sort_keys=True)
+        for key, value in keys_without_paths(inputs.scenario).items()
+        if key != "simulation.samples"
     } | {"preset": inputs.scenario.preset}
-    for key in (*input_files(inputs.scenario), "simulation.samples"):
-        del keys[key]
     keys["simulation.policies"] = json.dumps([policy.name for policy in inputs.policies])
     fleet, settings = inputs.fleet, inputs.settings
     arrays = [*vars(fleet.forecast).values(), *vars(fleet.batteries).values()]
@@ -30,12 +26,19 @@ def fingerprint(inputs: DayInputs) -> dict[str, str]:
     bills = map(request_bill, inputs.policies)
     return keys | {
         "the data": digest([*arrays, inputs.date, settings.fleet_margins, settings.home_margins]),
-        "the prices": price_digest([settings.prices]),
+        "the prices": price_digest(inputs),
         "the areas": digest(settings.areas),
         "a policy's cost": digest(policy_digest(bill, settings) for bill in bills),
         "the version of gridchorus": CODE_DIGEST,
     }
 
 
-def price_digest(days: Iterable[Prices | None]) -> str:
-    return digest(part for prices in days if prices for part in vars(prices).values())
+def price_digest(inputs: DayInputs) -> str:
+    """A day's prices and tariffs, as the gate knows them and as they are settled."""
+    parts: list[object] = []
+    for settings in (inputs.settings, inputs.once_published().settings):
+        parts += vars(settings.prices).values() if settings.prices else ()
+        parts += settings.retail.off_peak_prices.values()
+        for tariff in settings.retail.tariffs.values():
+            parts += tariff.price, tariff.feed_in_price
+    return digest(parts)

@@ -7,8 +7,9 @@ import xarray as xr
 
 from scheduling.billing.policy import Policy, Traits, traits_of
 from sim.results.header import settings
-from sim.scenario.bills import built_in_policies
+from sim.scenario.bills import built_in_policies, unpriced_tariff
 from sim.scenario.scenario import Scenario
+from sim.scenario.section import match_choice
 
 
 def by_policy(data: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -38,6 +39,9 @@ def is_built_in(data: xr.Dataset, name: str) -> bool:
 
 def traits(data: xr.Dataset, name: str) -> Traits:
     """The traits of one of the policies that `data` compares."""
+    entries = settings(data)["simulation"]["policies"]
+    if name in settings(data)["tariffs"] and name in (match_choice(e, [name]) for e in entries):
+        return traits_of(unpriced_tariff(name))
     policy = built_in(name)
     return traits_of(policy) if policy and is_built_in(data, name) else Traits()
 
@@ -48,6 +52,6 @@ def reference_policy(data: xr.Dataset) -> str | None:
 
 
 def fixed_policies(data: xr.Dataset) -> dict[str, Policy]:
-    """The policies that single homes keep whichever is compared. These are always built in."""
+    """The policies that single homes keep whichever is compared. Each is built in, or a tariff."""
     names = set(data["own_policy"].to_numpy().tolist())
-    return {name: policy for name in names if (policy := built_in(name))}
+    return {name: built_in(name) or unpriced_tariff(name) for name in names if name}

@@ -4,15 +4,18 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from scheduling.errors import InputError
 from sim.scenario import money_sections, sections
 from sim.scenario.data_section import DataSection
-from sim.scenario.names import suggest
+from sim.scenario.names import BUILT_IN_POLICIES, check_tariff_names, names_class, suggest
 from sim.scenario.offer_section import OfferSection
 from sim.scenario.presets import PresetName
-from sim.scenario.section import ScenarioSection
+from sim.scenario.section import ScenarioSection, match_choice
+
+NAMED_SECTIONS = {"areas": "north", "tariffs": "dynamic"}
+"""The sections that hold a table for each name, with an example of a name."""
 
 
 class ScenarioFields(ScenarioSection):
@@ -28,9 +31,33 @@ class ScenarioFields(ScenarioSection):
     generators: money_sections.GeneratorSection = money_sections.GeneratorSection()
     simulation: sections.SimulationSection = sections.SimulationSection()
     tariff: money_sections.TariffSection = money_sections.TariffSection()
+    tariffs: dict[str, money_sections.NamedTariffSection] = Field(default_factory=dict)
     offer: OfferSection = OfferSection()
     backtest: sections.BacktestSection = sections.BacktestSection()
     areas: dict[str, sections.AreaSection] = Field(default_factory=dict)
+
+    @field_validator("tariffs")
+    @classmethod
+    def _check_names(cls, tariffs: dict[str, Any]) -> dict[str, Any]:
+        check_tariff_names(tariffs)
+        return tariffs
+
+
+def policy_names(scenario: ScenarioFields) -> list[str]:
+    """The policies that have a name in this scenario: the built-in ones, and its tariffs."""
+    return [*BUILT_IN_POLICIES, *scenario.tariffs]
+
+
+def check_policies(scenario: ScenarioFields) -> None:
+    known, key = policy_names(scenario), "simulation.policies"
+    for name in scenario.simulation.policies:
+        if (
+            isinstance(name, str)
+            and not names_class(name)
+            and match_choice(name, known) not in known
+        ):
+            message = f'{key} cannot be used: there is no policy "{name}". {suggest(name, known)}'
+            raise InputError(message, code="invalid-keys", keys=[key])
 
 
 SECTIONS: dict[str, type[ScenarioSection]] = {
@@ -44,8 +71,13 @@ _SHORT.maxstring = 200
 
 
 def suggest_key(place: tuple[str, ...]) -> str:
-    keys = [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
-    elsewhere = [key for key in keys if key.split(".")[1] == place[-1] and "areas." not in key]
+    elsewhere = [
+        f"{name}.{place[-1]}"
+        for name, kind in SECTIONS.items()
+        if place[-1] in kind.model_fields and name not in NAMED_SECTIONS
+    ]
+    if elsewhere and place[0] == "tariffs":
+        return suggest("", SECTIONS["tariffs"].model_fields)
     if elsewhere:
         return f"Did you mean {elsewhere[0]}?"
     if len(place) == 1:
@@ -57,7 +89,7 @@ def invalid_keys_error(error: ValidationError) -> InputError:
     """Turn pydantic's error into ours, with one line for each key that was refused."""
     lines: dict[str, str] = {}
     for found in error.errors():
-        depth = 3 if found["loc"][0] == "areas" else 2
+        depth = 3 if found["loc"][0] in NAMED_SECTIONS else 2
         place = tuple(str(part) for part in found["loc"][:depth])
         key, given = ".".join(place), found["input"]
         shown = "a table" if hasattr(given, "columns") else _SHORT.repr(given)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from sim.scenario.section import Number, ScenarioSection
 from sim.scenario.sections import Hour, Minutes, Size
-from sim.scenario.varying import Varying, VaryingSize
+from sim.scenario.varying import TimeOfDay, Varying, VaryingSize
 
 
 class ReserveSection(ScenarioSection):
@@ -37,30 +37,55 @@ class PriceSection(ScenarioSection):
     """On the part of that distance that the reserve does not cover."""
     intraday: Size = 10.0
     """On the distance of the final schedule from the day-ahead one."""
+    published: TimeOfDay | None = Field(None, examples=["13:00"])
+    """A day's dated prices are known from this time on the day before. Default: always known."""
+    energy_forecast: Varying | None = Field(None, examples=["guess.csv"])
+    """What plans take `energy` to be until then. Default: a forecast from earlier prices."""
 
 
 class TariffSection(ScenarioSection):
     """What households pay: in the currency of [prices], or without those in any one."""
 
-    price: Size = 0.25
-    """Per kWh imported, outside the peak hours; all day under the demand charge."""
-    peak_price: Size = 0.5
-    """Per kWh imported in the peak hours, under time-of-use."""
+    price: Varying = 0.25
+    """Per kWh imported: a table or a dated file, or a number for the hours outside the peak."""
+    peak_price: Annotated[Number, Field(ge=-1e9, le=1e9)] = 0.5
+    """Per kWh imported in the peak hours, if `price` is a number. The demand charge has none."""
     peak_hours: tuple[Hour, Hour] = (16.0, 21.0)
     """Start and end of the peak, in hours of the day."""
-    feed_in_price: Size = 0.05
-    """Per kWh exported."""
+    feed_in_price: Varying = 0.05
+    """Per kWh exported: a number, a table or a dated file."""
     demand_price: Size = 0.5
     """Per kW of the day's highest import, under the demand charge."""
     deviation_price: Annotated[Number, Field(ge=0, le=1e6)] | None = Field(None, examples=[0.5])
     """Money for one unit of a request bill, on top of time-of-use. Default: that bill alone."""
+    monthly_peak_price: Size = 0.0
+    """Per kW of the calendar month's highest import."""
+    monthly_fixed_charge: Size = 0.0
+    """What a household pays for a calendar month, whatever it draws."""
 
     @model_validator(mode="after")
-    def _check_prices(self) -> Self:
-        if self.feed_in_price > min(self.price, self.peak_price):
-            raise ValueError("feed_in_price may not exceed an import price: the bill is not convex")
+    def _check_peak(self) -> Self:
         if (self.peak_hours[1] - self.peak_hours[0]) % 24 == 0:
             raise ValueError("peak_hours must cover a part of the day, not none or all of it")
+        return self
+
+
+class NamedTariffSection(ScenarioSection):
+    """A tariff to compare, as `[tariffs.NAME]`. It is a policy of that name."""
+
+    price: Varying | None = Field(None, examples=[{"file": "prices.csv", "plus": 0.15}])
+    """Per kWh imported: a number, a table by time, day or month, or a dated file. It is needed."""
+    feed_in_price: Varying | None = Field(None, examples=[0.05])
+    """Per kWh exported, in the same forms. Default: tariff.feed_in_price."""
+    monthly_peak_price: Size = 0.0
+    """Per kW of the calendar month's highest import."""
+    monthly_fixed_charge: Size = 0.0
+    """What a household pays for a calendar month, whatever it draws."""
+
+    @model_validator(mode="after")
+    def _check_price(self) -> Self:
+        if self.price is None:
+            raise ValueError("a tariff needs a price, such as price = 0.25")
         return self
 
 

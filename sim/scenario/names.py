@@ -5,9 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from scheduling.errors import InputError
+from sim.scenario.section import match_choice
 from sim.text.wording import printable, shown
 
-RETAIL_KEYS = ("tariff.price", "tariff.feed_in_price", "tariff.peak_price", "tariff.peak_hours")
+_ANY_TARIFF_KEYS = (
+    *("tariff.price", "tariff.feed_in_price"),
+    *("tariff.monthly_peak_price", "tariff.monthly_fixed_charge"),
+)
+RETAIL_KEYS = (*_ANY_TARIFF_KEYS, "tariff.peak_price", "tariff.peak_hours")
 """The tariff that households pay, wherever their payments are counted."""
 BUILT_IN_POLICIES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("f1+f2", "f1+f3", "f1+shape"), ("simulation.bill_weight",)),
@@ -15,7 +20,7 @@ BUILT_IN_POLICIES: dict[str, tuple[str, ...]] = {
     "no-battery": (),
     "self-consumption": (),
     "time-of-use": RETAIL_KEYS,
-    "demand-charge": ("tariff.price", "tariff.feed_in_price", "tariff.demand_price"),
+    "demand-charge": (*_ANY_TARIFF_KEYS, "tariff.demand_price"),
     "export-cap": ("simulation.export_cap_kw",),
     "direct-control": (),
 }
@@ -43,10 +48,25 @@ def unknown_home_error(place: str, name: str, homes: Iterable[str]) -> InputErro
 def check_policy_name(name: Any) -> str:
     if not isinstance(name, str):
         raise ValueError("a policy is a name, or an instance of a subclass of sim.Policy")
-    if ".py:" in name or name.startswith(SCRIPT_POLICY):
+    if names_class(name):
         return name
     if "," in name:
         raise ValueError(f"several policies go in brackets, as in [{name}]")
-    if name.strip().lower() not in BUILT_IN_POLICIES:
-        raise ValueError(f'there is no policy "{name}". {suggest(name, BUILT_IN_POLICIES)}')
-    return name.strip().lower()
+    return match_choice(name.strip(), BUILT_IN_POLICIES)
+
+
+def names_class(entry: str) -> bool:
+    """Whether an entry of `simulation.policies` stands for a user's own policy."""
+    return ".py:" in entry or entry.startswith(SCRIPT_POLICY)
+
+
+def check_tariff_names(names: Iterable[str]) -> None:
+    taken = [*BUILT_IN_POLICIES]
+    for name in names:
+        if not name or name != name.strip() or not name.isprintable():
+            raise ValueError(f"the name {name!r} must be printable, with no space at either end")
+        if "," in name or names_class(name):
+            raise ValueError(f'the name "{name}" may hold no comma, ".py:" or "{SCRIPT_POLICY}"')
+        if (other := match_choice(name, taken)) in taken:
+            raise ValueError(f'there is already a policy "{other}". Give this tariff another name')
+        taken.append(name)

@@ -8,6 +8,7 @@ from typing import Any
 
 from scheduling.errors import InputError
 from sim.scenario.files import read_sections
+from sim.scenario.keys import NAMED_SECTIONS
 from sim.scenario.scenario import Scenario, assign, build_scenario
 
 
@@ -35,7 +36,8 @@ def _split(text: str, flag: str) -> tuple[str, str]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not value:
         raise InputError(f"{flag} {text} has no value. Write {flag} section.key=value.")
-    return key if key.startswith("areas.") else key.lower(), value
+    section, dot, rest = key.partition(".")
+    return section.lower() + dot + rest if section.lower() in NAMED_SECTIONS else key.lower(), value
 
 
 def _value(text: str) -> Any:

@@ -1,5 +1,6 @@
 """A whole scenario."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,14 @@ from pydantic import ValidationError
 
 from scheduling.errors import InputError
 from sim.scenario.files import anchor_paths, read_sections
-from sim.scenario.keys import SECTIONS, ScenarioFields, invalid_keys_error, suggest_key
+from sim.scenario.keys import (
+    NAMED_SECTIONS,
+    SECTIONS,
+    ScenarioFields,
+    check_policies,
+    invalid_keys_error,
+    suggest_key,
+)
 from sim.scenario.presets import PRESETS
 from sim.scenario.section import is_changed, match_choice
 from sim.scenario.toml_text import inline_toml, table_toml
@@ -34,6 +42,7 @@ class Scenario(ScenarioFields):
             super().__init__(**(sections | filled))
         except ValidationError as error:
             raise invalid_keys_error(error) from None
+        check_policies(self)
         # What the preset chose counts as not given, so that a copy with another preset drops it.
         for name, keys in defaults.items():
             getattr(self, name).model_fields_set.difference_update(keys)
@@ -95,7 +104,7 @@ def with_absolute_paths(scenario: Scenario) -> Scenario:
 
 def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     """Set the dotted `key` in nested dicts."""
-    *tables, last = (part.strip() for part in key.split("."))
+    *tables, last = _key_parts(key, sections)
     if not tables and last != "preset":
         hint = f'Name each key in full, as in "{last}.KEY".' if last in SECTIONS else ""
         message = f"{key} names no section and key. {hint or suggest_key((last,))}"
@@ -109,8 +118,21 @@ def assign(sections: dict[str, Any], key: str, value: Any) -> None:
     sections[last] = value
 
 
+def _key_parts(key: str, sections: dict[str, Any]) -> list[str]:
+    """Split a dotted key. A tariff's name may hold dots, and is matched in any letter case."""
+    fields = "|".join(SECTIONS["tariffs"].model_fields)
+    if found := re.fullmatch(rf"""tariffs\.(["']?)(.+?)\1\.((?:{fields})(?:\..*)?)""", key, re.I):
+        known = tariffs if isinstance(tariffs := sections.get("tariffs"), dict) else ()
+        return ["tariffs", match_choice(found[2], known), *found[3].lower().split(".")]
+    return [part.strip() for part in key.split(".")]
+
+
 def _tables(sections: dict[str, Any]) -> dict[tuple[str, ...], dict[str, Any]]:
     """Split a dumped scenario into the tables of its file, by their paths."""
-    areas = sections.pop("areas", {}).items()
-    tables: dict[tuple[str, ...], Any] = {(n,): sections[n] for n in SECTIONS if sections.get(n)}
-    return tables | {("areas", name): keys for name, keys in areas}
+    tables: dict[tuple[str, ...], Any] = {}
+    for section in filter(sections.get, SECTIONS):
+        if section in NAMED_SECTIONS:
+            tables |= {(section, name): keys for name, keys in sections[section].items()}
+        else:
+            tables[section,] = sections[section]
+    return tables

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, field_serializer, field_validator
 
 from scheduling.billing.policy import Policy
 from sim.scenario.names import SCRIPT_POLICY, check_policy_name
-from sim.scenario.section import Number, ScenarioSection, Whole, as_list, as_names
+from sim.scenario.section import Number, ScenarioSection, Whole, as_names
 from sim.scenario.varying import FileOfSeries, check_by_time
 
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -31,7 +31,7 @@ def _limit_kw(limit: Any) -> float:
 
 
 def _check_policies(value: Any) -> tuple[str | Policy, ...]:
-    if not (policies := as_list(value)):
+    if not (policies := as_names(value)):
         raise ValueError("name at least one policy")
     return tuple(p if isinstance(p, Policy) else check_policy_name(p) for p in policies)
 
@@ -149,7 +149,7 @@ class SimulationSection(ScenarioSection):
     """How the day of interest is simulated."""
 
     policies: Annotated[tuple[Any, ...], PlainValidator(_check_policies)] = ("f1+f2", "f1+f3")
-    """The policies to compare: built-in names, or "file.py:Class" for your own."""
+    """The policies to compare: built-in ones, those of [tariffs], or "file.py:Class"."""
     bill_weight: Number = Field(0.01, ge=1e-5, le=100)
     """The weight w of the second term in the f1 bills."""
     dead_band_kw: Number = Field(0.1, ge=0, le=5)

@@ -2,7 +2,7 @@
 
 from pydantic.fields import FieldInfo
 
-from sim.scenario.keys import SECTIONS
+from sim.scenario.keys import NAMED_SECTIONS, SECTIONS
 from sim.scenario.scenario import Scenario
 from sim.scenario.toml_text import inline_toml
 
@@ -18,7 +18,7 @@ def template(preset: str = "paper") -> str:
     ]
     for name, kind in SECTIONS.items():
         section = getattr(scenario, name) or None
-        title = "[areas.north]" if name == "areas" else f"[{name}]"
+        title = f"[{name}.{NAMED_SECTIONS[name]}]" if name in NAMED_SECTIONS else f"[{name}]"
         lines += ["", f"# {kind.__doc__}", title if section else f"# {title}"]
         for key, field in kind.model_fields.items():
             value = getattr(section, key, None)

@@ -29,7 +29,8 @@ def policy_digest(policy: Policy, settings: DispatchSettings) -> str:
     if type(policy).__module__.startswith("scheduling."):
         return ""
     costs = (
-        CvxpyBill(policy, periods, settings.day.clock_hours) for periods in settings.group_periods
+        CvxpyBill(policy, periods, settings.day.clock_hours, known=settings.retail.known)
+        for periods in settings.group_periods
     )
     parts = [part for cost in costs for part in cost.signature()]
     return digest([policy.uses_requests, policy.holds_draw, *parts])

@@ -29,6 +29,7 @@ from scheduling.forecast import error_decay
 from scheduling.observations import Observations
 from scheduling.planning.allocation import by_group
 from scheduling.planning.planner import Orders
+from scheduling.retail import MonthPeaks, without_peaks
 from sim.inputs.day_inputs import DayInputs
 
 
@@ -42,6 +43,8 @@ class DayLog:
     schedule_kw: Floats | None
     """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
     problems: list[tuple[Solver, HomeProblem]]
+    month: MonthPeaks
+    """The homes' peaks before these days."""
 
     @property
     def request_kw(self) -> Floats:
@@ -107,6 +110,7 @@ def advance(
             model.step()
         now, meters, orders = premises.now, premises.log, dispatcher.orders
         devices = {name: table[:, now].copy() for name, table in meters.state.items()}
+        devices |= (model.month if now < steps else model.month.after(meters.draw_kw)).as_states()
         state = replace(
             state, date=inputs.date + datetime.timedelta(1), device_states=devices, today=None
         )
@@ -115,7 +119,8 @@ def advance(
             today = DayInProgress(now, meters, orders, dispatcher.forecast_schedule_kw, warm_starts)
             state = replace(state, date=inputs.date, today=today)
         homes = [(hems.solver, hems.problem) for hems in model.hems]
-        return state, DayLog(meters, premises.inverter, orders, dispatcher.schedule_kw, homes)
+        schedule_kw = dispatcher.schedule_kw
+        return state, DayLog(meters, premises.inverter, orders, schedule_kw, homes, model.month)
 
 
 class FleetModel(mesa.Model):
@@ -138,6 +143,10 @@ class FleetModel(mesa.Model):
         stopped = copy.deepcopy(state.today)
         if stopped and state.date != self._inputs.date:
             raise ValueError(f"This state was stopped on {state.date}, not on {self._inputs.date}.")
+        self.month = MonthPeaks.on(
+            self._inputs.date, state.device_states, state.date, len(plan.min_draw_kw)
+        )
+        state = replace(state, device_states=without_peaks(state.device_states))
         self.premises = self._build_premises(state, stopped, plan, observations)
         homes = self._add_hems()
         self.hems = self.agents_by_type[HemsAgent]
@@ -193,11 +202,13 @@ class FleetModel(mesa.Model):
             fleet.device_load_kw(day) if fleet.devices else None,
             error_decay(day.steps, day.step_hours, settings.error_decay_hours),
         )
-        shared = (inputs.hems_settings, forecasts, settings.couples_homes)
+        shared = (inputs.hems_settings, forecasts, settings.couples_homes, self.month)
         for home, (policy, group) in enumerate(zip(inputs.home_policies, fleet.group, strict=True)):
             if (key := (id(policy), group)) not in solvers:
-                periods = settings.group_periods[group]
-                solvers[key] = make_solver(settings.solver, policy, periods, day.clock_hours)
+                periods, retail = settings.group_periods[group], settings.retail
+                solvers[key] = make_solver(
+                    settings.solver, retail.priced(policy), periods, day.clock_hours, retail.known
+                )
             homes.append(HemsAgent(self, self.premises, home, solvers[key], *shared))
         return homes
 

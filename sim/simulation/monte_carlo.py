@@ -10,6 +10,7 @@ import numpy as np
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
 from scheduling.observations import Observations
+from scheduling.retail import peaks_as_foreseen
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import model_tiles, split
@@ -39,7 +40,8 @@ class SimulationTask:
     def sample(self) -> tuple[FleetState, Observations]:
         """The state that each day starts from, and its demand."""
         fleet, sample = self.inputs.fleet, self.inputs.sample(self.days)
-        return self.state.with_charge(sample.initial_kwh(fleet)), sample.observations(fleet)
+        state = replace(self.state, device_states=peaks_as_foreseen(self.state.device_states))
+        return state.with_charge(sample.initial_kwh(fleet)), sample.observations(fleet)
 
     def empty_totals(self) -> SimulationTotals:
         return SimulationTotals.zeros(self.inputs, len(self.days), self.by_home)

@@ -9,24 +9,29 @@ from scheduling.planning.settings import DispatchSettings
 from sim.simulation.model import DayLog
 
 PAID = ("retail", "feed_in", "deviation", "wear", "refill")
-"""All but the wear go to the utility. Feed-in is negative, as it is earned."""
+"""All but the wear go to the utility. Feed-in is negative, as it is earned. Retail is all else
+that the tariff charges: for the energy, for peaks, and its fixed charge."""
 
 
 def paid_by_home(log: DayLog, settings: DispatchSettings) -> Floats:
-    """The payments as (homes, PAID, days). Without prices there are no parts."""
-    draw_kw, hours, prices = log.meters.draw_kw, settings.day.step_hours, settings.prices
+    """The payments as (homes, PAID, days), at the prices of `settings`. Without any it is empty."""
+    draw_kw, hours, retail = log.meters.draw_kw, settings.day.step_hours, settings.retail
     homes, _, days = draw_kw.shape
-    if prices is None or (retail := prices.retail) is None:
+    if settings.prices is None:
         return np.zeros((homes, 0, days))
-    paid, import_kw = np.zeros((homes, len(PAID), days)), np.maximum(draw_kw, 0.0)
+    assert retail.known.date
+    paid, policies = np.zeros((homes, len(PAID), days)), [s.policy for s, _ in log.problems]
     battery_kw, stored_kwh = log.meters.power_kw[BATTERY], log.meters.state[BATTERY]
-    paid[:, 0] = hours * retail.import_price @ import_kw
-    paid[:, 1] = hours * retail.feed_in_price * (draw_kw - import_kw).sum(axis=1)
-    paid[:, 3] = hours * prices.wear * np.maximum(-battery_kw, 0.0).sum(axis=1)
-    paid[:, 4] = retail.off_peak_price * (stored_kwh[:, 0] - stored_kwh[:, -1])
-    for home, (solver, _) in enumerate(log.problems):
-        if import_cost := traits_of(solver.policy).import_cost:
-            paid[home, 0] = import_cost(import_kw[home], settings.day.clock_hours, hours)
-        elif solver.policy.uses_requests and retail.deviation_price:
+    names = np.array([retail.tariff_of(policy).name for policy in policies], object)
+    for name in set(names):
+        tariff, rows = retail.tariffs[name], names == name
+        # An endless peak so far leaves the month's peak out, as it is spread over the month below.
+        paid[rows, 0], paid[rows, 1] = tariff.payments(draw_kw[rows], hours, np.inf)
+        if price := tariff.monthly_peak_price:
+            paid[rows, 0] += price * log.month.charged_kw(draw_kw, retail.known.date)[rows]
+        paid[rows, 4] = retail.off_peak_prices[name] * (stored_kwh[rows, 0] - stored_kwh[rows, -1])
+    paid[:, 3] = hours * settings.prices.wear * np.maximum(-battery_kw, 0.0).sum(axis=1)
+    for home, policy in enumerate(policies if retail.deviation_price else ()):
+        if policy.uses_requests and traits_of(policy).is_billed:
             paid[home, 2] = retail.deviation_price * log.bill(home)
     return paid

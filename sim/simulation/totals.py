@@ -114,7 +114,7 @@ class SimulationTotals:
     def record_homes(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
         """Take each home's payments, bill, deviation from its requests, and trace."""
         meters, by_home, request_kw = log.meters, self.by_home[policy], log.request_kw
-        self.paid[policy] = paid_by_home(log, inputs.settings).sum(axis=2)
+        self.paid[policy] = paid_by_home(log, inputs.once_published().settings).sum(axis=2)
         for home, (solver, _) in enumerate(log.problems):
             periods = solver.periods
             miss_kw = periods.averaging @ meters.draw_kw[home] - request_kw[home, periods.starts]

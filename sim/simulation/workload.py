@@ -34,6 +34,7 @@ def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
         homes = fleet.fixed_policy == name
         for policy in inputs.policies:
             policy = inputs.hems_settings.fixed_policies[name] if name else policy
+            policy = settings.retail.priced(policy)
             if (step_seconds := _step_seconds(policy, inputs)) is None:
                 # Losses and curtailment are revised until they fit, each time by a whole solve.
                 each = plans * _solve_seconds(inputs, policy) * (1 + lossy) * (1 + limited)
@@ -71,5 +72,6 @@ def _step_seconds(policy: Policy, inputs: DayInputs) -> float | None:
 def _solve_seconds(inputs: DayInputs, policy: Policy) -> float:
     """One plan by a general solver. It grows with the cost, which a user may make of any size."""
     settings = inputs.settings
-    entries = CvxpyBill(policy, settings.group_periods[0], settings.day.clock_hours).entries()
+    periods, known = settings.group_periods[0], settings.retail.known
+    entries = CvxpyBill(policy, periods, settings.day.clock_hours, known=known).entries()
     return 1e-3 + 5e-5 * settings.day.steps + 1e-5 * entries

@@ -14,6 +14,7 @@ from sim.results.fingerprint import fingerprint, price_digest
 from sim.scenario.scenario import Scenario
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
+from sim.simulation.digests import digest
 from sim.simulation.progress import OnProgress, progress
 from sim.simulation.workers import Workers
 from sim.studies.generators import system_fingerprint, with_generators
@@ -54,13 +55,15 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     digests = (
         fingerprint(last) | measured_days_fingerprint(study, last) | system_fingerprint(system)
     )
-    digests["the prices of the day of interest"] = price_digest(map(study.prices.on, _ahead(study)))
+    digests["the prices of the day of interest"] = digest(
+        price_digest(study.day(date, allow_gaussian=True)) for date in _ahead(study)
+    )
     return job.deliver("backtest", last, digests, compute)
 
 
 def _ahead(study: StudyInputs) -> list[datetime.date]:
     date = study.date
-    return [date] if study.forecaster.can_forecast(date) and study.prices.covers(date) else []
+    return [date] if study.forecaster.can_forecast(date) and study.prices.can_plan(date) else []
 
 
 def run_backtest(

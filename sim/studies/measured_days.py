@@ -7,7 +7,6 @@ from scheduling import calibration
 from scheduling.errors import InputError
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.fingerprint import price_digest
 from sim.simulation.digests import digest
 
 
@@ -21,7 +20,7 @@ def measured_days_fingerprint(study: StudyInputs, inputs: DayInputs) -> dict[str
     nowcast = study.nowcast
     nowcast_kw = map(nowcast.readings_kw, nowcast.dates)
     readings = digest(chain(study.forecaster.readings(), nowcast_kw, study.soc_readings.items()))
-    prices = price_digest(map(study.prices.on, measured_dates(study) + nowcast.dates))
+    prices = digest(study.prices.readings(measured_dates(study) + nowcast.dates))
     return {
         "simulation.samples": str(inputs.n_samples),
         "the measured days": readings,

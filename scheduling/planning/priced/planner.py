@@ -15,6 +15,7 @@ from scheduling.planning.priced.horizon import Horizon
 from scheduling.planning.priced.members import home_members, persistence, pooled
 from scheduling.planning.priced.requests import AllocationState, Participants
 from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
+from scheduling.prices import Prices
 from scheduling.regression import Regression
 
 
@@ -51,6 +52,8 @@ class _Forecasts:
     predictions: dict[int, Regression]
     batteries: dict[int, VirtualBattery]
     """Both by the step at which they are needed."""
+    prices: Prices
+    """The prices that `batteries` hold."""
 
 
 class PricedPlanner(Planner):
@@ -125,7 +128,9 @@ class PricedPlanner(Planner):
         assert settings.prices
         committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday)
         stored_kwh = (readings.stored_kwh * forecasts.controlled[:, None]).mean(axis=0)
-        battery = forecasts.batteries[now]
+        # Prices that came out after gate closure replace their forecast.
+        current = forecasts if forecasts.prices.equals(settings.prices) else self._learnt[0]
+        battery = current.batteries[now]
         draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 
@@ -215,6 +220,7 @@ class PricedPlanner(Planner):
     def _learnt(self) -> tuple[_Forecasts, VirtualBattery]:
         """What the past errors teach, and the virtual battery of the day-ahead problem."""
         fleet, settings, hours = self.fleet, self.settings, self.settings.day.step_hours
+        assert settings.prices
         homes, areas = home_members(fleet, settings), None
         if settings.areas:
             periods = tuple(dict.fromkeys(area.periods for area in settings.areas))
@@ -251,6 +257,7 @@ class PricedPlanner(Planner):
                 now: horizon.battery_from(now, predictions[now].residuals)
                 for now in settings.reschedule_at
             },
+            prices=settings.prices,
         )
         unknown_kwh = None
         if fleet.midnight_error_kwh.size:

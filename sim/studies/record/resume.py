@@ -82,7 +82,9 @@ def _for_study(day: MeasuredDay, study: StudyInputs) -> MeasuredDay:
         end = outcome.end
         assert end
         assert end.expected_kwh is not None
-        devices = {n: rows(end.device_states[n], s) for n, s in initial.device_states.items()}
+        devices = {
+            n: rows(s, initial.device_states.get(n, 0.0)) for n, s in end.device_states.items()
+        }
         devices[BATTERY] = np.minimum(devices[BATTERY], batteries.capacity_kwh[:, None])
         expected_kwh = np.minimum(
             rows(end.expected_kwh, batteries.initial_kwh), batteries.capacity_kwh

@@ -1,11 +1,10 @@
 """A record holds one scenario. Its data, and where they lie, may change from day to day."""
 
 import tomllib
-from typing import Any
 
 from scheduling.errors import InputError
 from sim.inputs.study_inputs import StudyInputs
-from sim.scenario.files import input_files
+from sim.scenario.files import keys_without_paths
 from sim.scenario.scenario import Scenario
 from sim.scenario.toml_text import inline_toml
 from sim.simulation.serialization import Entry
@@ -44,13 +43,10 @@ def check_same_scenario(record: RecordStore, scenario: Scenario, study: StudyInp
 
 
 def _keys(scenario: Scenario, policies: list[str]) -> dict[str, str]:
-    sections: dict[str, Any] = scenario.model_dump(exclude={"preset"}, exclude_none=True)
-    sections["data"] = {key: sections["data"][key] for key in _DATA_KEYS}
-    sections["simulation"]["policies"] = policies
-    files = input_files(scenario)
+    keys = keys_without_paths(scenario) | {"simulation.policies": policies}
     return {
-        name: "a file" if name in files else inline_toml(value)
-        for section, keys in sections.items()
-        for key, value in sorted(keys.items())
-        if (name := f"{section}.{key}") not in _FREE_KEYS
+        name: value if value == "a file" else inline_toml(value)
+        for name, value in keys.items()
+        if value is not None and name not in _FREE_KEYS
+        if not name.startswith("data.") or name.removeprefix("data.") in _DATA_KEYS
     }

@@ -17,7 +17,7 @@ def test_the_template_states_every_default_and_every_example_is_valid():
     keys = {key for kind in SECTIONS.values() for key in kind.model_fields}
     lines = [
         line.removeprefix("# ")
-        if line[2:].split(" = ")[0] in {*keys, "[areas.north]", "[prices]"}
+        if line[2:].split(" = ")[0] in {*keys, "[areas.north]", "[tariffs.dynamic]", "[prices]"}
         else line
         for line in template().splitlines()
     ]
