@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scheduling.errors import InputError
@@ -34,6 +35,8 @@ class ImportLog:
         """For a topic such as "Unit", each distinct fact that was found."""
         self.follow_ups: dict[str, tuple[str, str]] = {}
         """For a key, another key and its question, which is asked only if the first key is."""
+        self.deadlines_s = np.empty(0, np.int64)
+        """The instants, ascending, before which nothing may be filled in from later readings."""
         self.unsigned_battery = "", ""
         """The file and the name of a battery's series that does not say which way it counts."""
         self._file_notes: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)

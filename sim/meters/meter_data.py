@@ -47,6 +47,9 @@ class MeterData:
     """Those of "battery_kw" (positive when charging), "soc" (a share of capacity, at the end of
     the step) and "curtailed_kw" that the data have: (homes, steps), NaN where unknown. `load_kw`
     and `pv_kw` are as they would be with no battery and nothing curtailed."""
+    no_whole_day: InputError | None = None
+    """Set if there are no steps here and all readings are in `with_partial_days`. A caller that
+    has no earlier days raises it."""
 
     def subset(self, homes: tuple[str, ...]) -> "MeterData":
         """Select some of the homes."""
@@ -54,13 +57,14 @@ class MeterData:
             return self
         place = {name: row for row, name in enumerate(self.homes)}
         rows = [place[name] for name in homes]
-        return replace(self._with_each(lambda values: values[rows]), homes=homes)
+        return replace(self.map_values(lambda values: values[rows]), homes=homes)
 
     def at_steps(self, steps: Flags | slice) -> "MeterData":
         """Select some of the steps, which should make whole days."""
-        return replace(self._with_each(lambda values: values[:, steps]), starts=self.starts[steps])
+        return replace(self.map_values(lambda values: values[:, steps]), starts=self.starts[steps])
 
-    def _with_each(self, change: Callable[[Floats], Floats]) -> "MeterData":
+    def map_values(self, change: Callable[[Floats], Floats]) -> "MeterData":
+        """Apply `change` to each array of readings, those of batteries included."""
         pv_kw = None if self.pv_kw is None else change(self.pv_kw)
         battery = {name: change(values) for name, values in self.battery.items()}
         return replace(self, load_kw=change(self.load_kw), pv_kw=pv_kw, battery=battery)
@@ -156,7 +160,7 @@ def resample(meters: MeterData, step_minutes: int, old_step_s: int | None = None
         meters = meters.at_steps(~uneven[day_of_step])
     starts = meters.starts
     old_steps, rest_s = np.divmod(np.arange(len(starts) * old_s // new_s) * new_s, old_s)
-    resampled = meters._with_each(lambda power_kw: resample_power(power_kw, old_s, new_s))
+    resampled = meters.map_values(lambda power_kw: resample_power(power_kw, old_s, new_s))
     if "soc" in meters.battery:
         # A state is known only where a new step ends together with an old one.
         ended, over_s = np.divmod(np.arange(1, len(old_steps) + 1) * new_s, old_s)

@@ -40,8 +40,14 @@ def load_meters(
     frame: pd.DataFrame | None = None,
     with_partial_days: bool = False,
     may_guess_zone: bool = False,
+    gate_closure_hours: float | None = None,
 ) -> MeterData:
-    """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`."""
+    """Load all whole days of the source, or of `frame` if given, at `data.step_minutes`.
+
+    With `with_partial_days` a stray tail is removed, and there need be no whole day: see
+    `MeterData.no_whole_day`. With `gate_closure_hours`, even 0, no gap is filled from readings
+    after the next gate closure or midnight.
+    """
     built_in = frame is None and settings.source in BUILT_IN_SOURCES
     kind = settings.source if built_in else FILES
     check_settings(settings, kind)
@@ -51,7 +57,8 @@ def load_meters(
         meters = _fontana_meters(settings.include_faulty)
         return resample(meters, settings.step_minutes or meters.step_minutes)
     source = [settings.source] if frame is None else frame
-    meters = import_meters(source, settings, "", with_partial_days, may_guess_zone).meters
+    needs = with_partial_days, may_guess_zone, gate_closure_hours
+    meters = import_meters(source, settings, "", *needs).meters
     if meters.pv_kw is None and settings.pv_scale != 1:
         raise InputError(
             f"data.pv_scale = {settings.pv_scale:g} cannot apply to {meters.label}: a net meter "

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from sim.meters.layouts.by_column import Column, quantity_mappings
 from sim.meters.layouts.timed_table import TimedTable
@@ -36,10 +37,11 @@ def battery_columns(timed: TimedTable, free: list[int], homes: set[str]) -> list
 
 def usable_battery_series(timed: TimedTable, found: list[Column], standard: bool) -> list[Column]:
     """Keep one series of each kind for a home. `standard` says that load is named like load_kw."""
-    named = {role for role in BATTERY_ROLES if timed.mappings(role)}
-    settled = {*BATTERY_ROLES} & {*(timed.log.settings.columns or {}), *named}
+    given_keys = timed.log.settings.columns or {}
+    settled = {role for role in BATTERY_ROLES if timed.mappings(role) or role in given_keys}
     settled |= {*BATTERY_POWER} if settled & {*BATTERY_POWER} else set()
-    sure, likely = [], {}
+    sure: list[Column] = []
+    likely: dict[tuple[object, ...], Column] = {}
     for column in found:
         if column.mapped:
             sure.append(column)
@@ -68,6 +70,18 @@ def usable_battery_series(timed: TimedTable, found: list[Column], standard: bool
             if quantity == "battery":
                 timed.log.unsigned_battery = timed.table.place, column.name
     return [column for column in sure if not timed.table.is_blank(column.position)]
+
+
+def without_percent_signs(timed: TimedTable) -> TimedTable:
+    """Make numbers of the cells like "55%" in columns of the state of charge."""
+    table, columns = timed.table, [*timed.table.columns]
+    named = [at for name in timed.mappings("soc") for at in timed.matches(name)]
+    for at, name in enumerate(table.header):
+        is_soc = at in named or name.lower().endswith("soc") or battery_quantity(name) == "soc"
+        if is_soc and any("%" in cell for cell in table.sample(at)):
+            columns[at] = pc.replace_substring_regex(columns[at].cast("string"), r"\s*%", "")
+            timed = replace(timed, table=replace(table, columns=tuple(columns)))
+    return timed
 
 
 def _has_unit(timed: TimedTable, column: Column) -> bool:

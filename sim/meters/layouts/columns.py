@@ -7,6 +7,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.import_log import ImportLog
+from sim.meters.layouts.battery_columns import without_percent_signs
 from sim.meters.layouts.by_column import Column
 from sim.meters.layouts.file_names import FileOrigin
 from sim.meters.layouts.sensors import shift_hourly_rows
@@ -31,6 +32,7 @@ def read_table(table: CellTable, origin: FileOrigin, log: ImportLog) -> list[Rea
 
 
 def _read(timed: TimedTable, of_file: ParsedName) -> list[ReadingBatch]:
+    timed = without_percent_signs(timed)
     whole, vendor = timed.rows, timed.vendor
     columns, estimated = find_series(timed, of_file)
     if not columns:

@@ -36,7 +36,7 @@ class Vendor:
     marks: list[str] = field(default_factory=list)
     """Headers that the export always has. A * stands for any text, here and in `names`."""
     columns: dict[str, str] = field(default_factory=dict)
-    """As in `data.columns`, for the columns that say when, whose and what."""
+    """As in `data.columns`, for the columns that say when, whose and what, or are a battery's."""
     names: dict[str, str] = field(default_factory=dict)
     """The series to use, and what each is in plain words."""
     unit: Unit | None = None

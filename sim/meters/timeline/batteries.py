@@ -15,7 +15,7 @@ from sim.meters.timeline.time_axis import places_in_runs
 from sim.text.diagnostics import Severity
 from sim.text.wording import listed_homes, quoted
 
-_FULL = 1.01
+_FULL, _NO_SHARE = 1.01, 1.5
 _MIN_CORRELATION = 0.7
 _BETTER_FIT = 0.7
 """A reading of the data is preferred if it leaves at most this share of the other's misfit."""
@@ -95,16 +95,20 @@ def _net_charging_kw(grid: ReadingGrid, series: dict[Quantity, Floats], unknown:
 
 def _as_share(grid: ReadingGrid, soc: Floats, notes: InputNotes) -> Floats:
     """Turn percentages into shares, home by home, and drop what can be neither."""
-    above = ((soc > _FULL) & (soc <= 100 * _FULL)).sum(axis=1)
-    between = ((soc > 0) & (soc < 1)).sum(axis=1)
-    # A home that reads only 0 and 1 goes with the others.
-    percent = np.where(above + between, above > between, above.sum() > between.sum()) & _read(soc)
+    above = ((soc > _NO_SHARE) & (soc <= 100 * _FULL)).sum(axis=1)
+    between = (soc > 0) & (soc < 1)
+    percent = above > between.sum(axis=1).clip(max=2)
+    shares = ~percent & (between[:, 1:] & (np.abs(np.diff(soc)) > 0)).any(axis=1)
+    # A battery that rests at 1 or below goes with the others.
+    percent |= ~shares & _read(soc) & (percent.sum() > shares.sum())
     message = "The state of charge of {homes} is read as a percentage."
     notes.add_homes("soc-percent", message, grid.names(percent))
     soc = soc / np.where(percent, 100, 1)[:, None]
     impossible = (soc > _FULL) | (soc < 1 - _FULL)
     message = "Dropped states of charge of {homes} that lie below empty or above full."
-    notes.add_homes("soc-impossible", message, grid.names(impossible.any(axis=1)), Severity.MINOR)
+    notes.add_homes(
+        "soc-impossible", message, grid.names(np.asarray(impossible.any(axis=1))), Severity.MINOR
+    )
     return np.where(impossible, np.nan, soc.clip(0, 1))
 
 

@@ -16,6 +16,7 @@ from sim.text import limits
 
 _IMPOSSIBLE_KW, _UNLIKELY_KW, _UNLIKELY_FACTOR = 1000.0, 50.0, 20
 _NEXT_TO_NOTHING_KWH = 0.05
+_ON_TIME_S = 30
 
 _REPAIRS = {
     "counter-outlier": "dropped {count} of a counter for lying out of line with the others",
@@ -27,6 +28,10 @@ _REPAIRS = {
     "counter-silent": (
         "took a counter as at rest before {count} that ended more than 2 hours of silence, and put "
         "its rise at the end of that time"
+    ),
+    "counter-paced": (
+        "kept a counter's pace until gate closure or midnight after {count}, since the next was "
+        "not known by then"
     ),
     "counter-silent-days": "a counter was silent for over a day and is taken as at rest",
     "counter-small-fall": "took no energy until a fall of less than 1 kWh was made up, at {count}",
@@ -81,7 +86,7 @@ def to_regular_steps(
             may_fall = series.channel.quantity in ("net", "battery")
             if not may_fall and (may_fall := runs_backwards(state[home_rows])):
                 log.note(batch.place, "counter-backwards", _BACKWARDS)
-            rules = may_fall, batch.changes_only
+            rules = may_fall, batch.changes_only, log.deadlines_s
             parts.append(_counter_energy_kwh(times_s, state[home_rows], edges_s, *rules, events))
     for code, times in events.items():
         days = days_of(np.concatenate(times) - 1, zone)
@@ -115,6 +120,7 @@ def _counter_energy_kwh(
     edges_s: Ints,
     may_fall: bool,
     changes_only: bool,
+    deadlines_s: Ints,
     events: dict[str, list[Ints]],
 ) -> Floats:
     """Energy between successive `edges_s`, or NaN. `events` gets the instants of each repair."""
@@ -164,9 +170,22 @@ def _counter_energy_kwh(
     active_s = np.where(np.append(silent[1:], True), usual_s, np.append(span_s[1:], 0))
     pace_kw = hourly_kwh.max() if changes_only else hourly_kwh[1:]
     active_s = np.maximum(active_s, HOUR_S * size_kwh / np.maximum(pace_kw, 1e-9))
-    at = np.flatnonzero(quiet & (active_s < span_s))
-    instant_s = np.insert(instant_s, at + 1, ends_s[at] - active_s[at].astype(np.int64))
-    return _spread_kwh(edges_s, instant_s, np.insert(rise_kwh, at, 0))
+    rest_s = np.where(quiet & (active_s < span_s), span_s - active_s.astype(np.int64), 0)
+
+    # No part of a rise may be put before a deadline that its reading missed. Until then the
+    # counter keeps its pace, or stands still where only changes are logged or the wait is long.
+    first = np.searchsorted(deadlines_s, instant_s[:-1], "right")
+    last = np.searchsorted(deadlines_s, ends_s - _ON_TIME_S) - 1
+    late, held_s = first <= last, np.zeros_like(span_s)
+    held_s[late] = deadlines_s[first[late]] - instant_s[:-1][late]
+    rest_s[late] = np.maximum(rest_s[late], deadlines_s[last[late]] - instant_s[:-1][late])
+    paced = late & (held_s <= SHORT_GAP_S) & (not changes_only)
+    held_kwh = np.where(paced, np.append(np.nan, (rise_kwh / span_s)[:-1]) * held_s, 0 * rise_kwh)
+    events["counter-paced"].append(instant_s[:-1][paced] + 1)
+    left_kwh = (rise_kwh - np.nan_to_num(held_kwh)).clip(min=-np.inf if may_fall else 0)
+    knots_s = np.column_stack([held_s, rest_s, span_s]) + instant_s[:-1, None]
+    parts_kwh = np.column_stack([held_kwh, 0 * rise_kwh, left_kwh]).ravel()
+    return _spread_kwh(edges_s, np.append(instant_s[0], knots_s), parts_kwh)
 
 
 def _spread_kwh(edges_s: Ints, instant_s: Ints, energy_kwh: Floats) -> Floats:

@@ -45,6 +45,8 @@ def _intervals(
     batch, instant_s = _without_duplicates(batch, instant_s, log)
     if counting:
         batch, instant_s = to_regular_steps(batch, instant_s, zone, log)
+    if batch.standard and log.settings.step_minutes and not batch.same_home.any():
+        batch = replace(batch, duration_s=np.full(len(instant_s), 60 * log.settings.step_minutes))
     duration_s = _find_durations_s(batch, instant_s)
     if batch.stamps.label == "end":
         instant_s = instant_s - duration_s

@@ -1,11 +1,13 @@
 """Readings of batteries, and the demand before them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sim.meters.export import write_standard_table
 from sim.meters.meter_data import resample
 from tests.sim.meters.samples import (
+    asks_for,
     assert_holds,
     fleet,
     load,
@@ -100,3 +102,84 @@ def test_a_battery_that_counts_the_wrong_way_is_named():
     table = NET.assign(battery_kw=-NET.battery_kw)
     assert len(notes(load(table))["battery-reversed"].values["homes"]) == 3
     assert_holds(load(table, columns={"discharge": "battery_kw"}), TRUE, net=True)
+
+
+SOLAR = {"Consumption (kW)": ONE.load_kw, "Solar (kW)": ONE.pv_kw}
+METER = {"Import (kW)": GRID_KW.clip(lower=0), "Export (kW)": (-GRID_KW).clip(lower=0)}
+PERCENT = (100 * ONE.soc).map("{:.9f} %".format)
+
+
+def export(columns):
+    return pd.DataFrame({"Start": ONE.timestamp, **columns})
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        SOLAR | {"Powerwall (kW)": -ONE.battery_kw, "Energy Remaining (%)": 100 * ONE.soc},
+        SOLAR | METER | {"Battery Power(W)": -1000 * ONE.battery_kw},
+        METER | {"Solar (kW)": ONE.pv_kw, "Battery (kWh)": -ONE.battery_kw / 2, "SoC %": PERCENT},
+        METER | {"Battery Power(W)": -1000 * ONE.battery_kw, "SoC(%)": PERCENT},
+        METER | {"Battery (kW)": ONE.battery_kw, "Battery Charge Level (%)": 100 * ONE.soc},
+        METER | {"Akku-Beladung [kW]": CHARGE_KW, "Akku-Entnahme [kW]": -DISCHARGE_KW},
+        METER
+        | {
+            "Stored in AC Batteries (Wh)": 500 * CHARGE_KW.mask(DISCHARGE_KW > 0),
+            "Discharged from AC Batteries (Wh)": 500 * DISCHARGE_KW,
+        },
+    ],
+    ids=lambda columns: [*columns][-1],
+)
+def test_exports_give_the_same_battery_whichever_way_they_count(read, columns):
+    meters = read(export(columns))
+    assert_holds(meters, ONE.drop(columns="home"), net="Solar (kW)" not in columns)
+    with_soc = any("%" in name for name in columns)
+    assert_battery(meters, ONE, ("battery_kw", "soc")[: 1 + with_soc])
+
+
+def test_a_sign_that_nothing_shows_is_asked_for_only_if_the_demand_depends_on_it():
+    table = export(METER | {"Battery (kW)": -ONE.battery_kw})
+    with asks_for("columns.charge", "Battery (kW)"):
+        load(table)
+    assert_battery(load(table, columns={"discharge": "Battery (kW)"}), ONE, ["battery_kw"])
+    np.testing.assert_allclose(load(table, columns={"charge": []}).load_kw[0], GRID_KW)
+    meters = load(export(SOLAR | {"Battery (kW)": ONE.battery_kw}))
+    assert not meters.battery
+    assert "battery-sign-unknown" in notes(meters)
+
+
+def test_the_sign_that_would_make_the_load_negative_is_ruled_out():
+    columns = {"Net (kW)": 0, "Solar (kW)": ONE.pv_kw, "Battery (kW)": ONE.load_kw - ONE.pv_kw}
+    assert_holds(load(export(columns)), ONE.drop(columns="home"))
+
+
+def test_a_nearly_empty_battery_is_a_percentage_among_others():
+    soc = np.select([TRUE.home == "7", TRUE.index < 100], [0.01, 0.005], TRUE.soc)
+    meters = load(GROSS.assign(soc=100 * soc).drop(columns=["battery_kw", "curtailed_kw"]))
+    assert_battery(meters, TRUE.assign(soc=soc), ["soc"])
+
+
+def test_the_energy_that_a_battery_holds_is_not_taken_for_its_flow():
+    meters = load(export(METER | {"Battery (kWh)": 10 * ONE.soc, "Charge (kWh)": 10 * ONE.soc}))
+    assert not meters.battery
+    assert len(notes(meters)["unused-columns"].values["columns"]) == 2
+
+
+def test_wide_tables_and_rows_of_channels_have_batteries_too():
+    wide = NET.pivot(index="timestamp", columns="home")
+    wide.columns = [f"{home}_{name}" for name, home in wide.columns]
+    long = NET.rename(columns={"net_kw": "Net kW", "battery_kw": "Battery kW", "soc": "SoC"})
+    for table in (wide, long.melt(["timestamp", "home"], var_name="Type")):
+        meters = load(table, interval_label="start")
+        assert_holds(meters, TRUE, net=True)
+        assert_battery(meters, TRUE)
+
+
+def test_a_charge_beside_counters_is_that_at_their_instants():
+    flows_kw = {"Net (kWh)": GRID_KW, "To battery (kWh)": CHARGE_KW}
+    flows_kw["From battery (kWh)"] = DISCHARGE_KW
+    table = pd.DataFrame({name: np.append(0, kw.cumsum() / 2) for name, kw in flows_kw.items()})
+    table["Time"] = pd.date_range("2024-03-13", periods=145, freq="30min")
+    meters = load(table.assign(SoC=np.append(0.5, ONE.soc)), unit="cumulative kWh")
+    assert_holds(meters, ONE.drop(columns="home"), net=True)
+    assert_battery(meters, ONE, ("battery_kw", "soc"))
