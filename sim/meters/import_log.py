@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduling.arrays import Ints
 from scheduling.errors import InputError
 from sim.meters.findings import DatedDiagnostic, InputNotes, cases_on
 from sim.scenario.data_section import DataSection
@@ -35,7 +36,7 @@ class ImportLog:
         """For a topic such as "Unit", each distinct fact that was found."""
         self.follow_ups: dict[str, tuple[str, str]] = {}
         """For a key, another key and its question, which is asked only if the first key is."""
-        self.deadlines_s = np.empty(0, np.int64)
+        self.deadlines_s: Ints = np.empty(0, np.int64)
         """The instants, ascending, before which nothing may be filled in from later readings."""
         self.unsigned_battery = "", ""
         """The file and the name of a battery's series that does not say which way it counts."""

@@ -107,8 +107,8 @@ def _place_in_time(
 def _deadlines_s(batches: list[ReadingBatch], zone: Zone | None, gate_hours: float) -> Ints:
     """The midnights and gate closures of the homes' days, on and around all days with readings."""
     days = np.unique(np.concatenate([batch.stamps.clock_s // DAY_S for batch in batches]))
-    midnights_s: Ints = np.unique(days[:, None] + np.arange(-1, 3)) * DAY_S
-    clock_s: Ints = np.append(midnights_s, midnights_s - round(gate_hours * HOUR_S))
+    midnights_s = np.unique(days[:, None] + np.arange(-1, 3)) * DAY_S
+    clock_s = np.append(midnights_s, midnights_s - round(gate_hours * HOUR_S))
     return np.unique(np.minimum(*possible_instants(clock_s, zone)) if zone else clock_s)
 
 

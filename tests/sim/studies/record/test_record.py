@@ -160,7 +160,7 @@ def test_empty_rows_after_the_last_reading_do_not_move_the_day(record):
             11,
         ),
         (
-            pd.concat([export(10), METERS[:1].assign(timestamp=day(25))]),
+            pd.concat([export(10), export(25, since=25)]),
             "day-far-ahead",
             {"last_whole_day": "2024-03-10"},
             26,
