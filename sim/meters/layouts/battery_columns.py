@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sim.meters.layouts.by_column import Column, quantity_mappings
+from sim.meters.layouts.roles import quoted_list
 from sim.meters.layouts.timed_table import TimedTable
 from sim.meters.layouts.vocabulary import battery_quantity
 from sim.meters.readings import BATTERY_POWER, BATTERY_ROLES
 from sim.meters.tables.table import normalised
+from sim.text.diagnostics import Severity
 
 _STANDARD_NAME = re.compile(r"(.*_)?(battery_k?wh?|soc|curtailed_k?wh?)")
 
@@ -35,8 +37,10 @@ def battery_columns(timed: TimedTable, free: list[int], homes: set[str]) -> list
     return found
 
 
-def usable_battery_series(timed: TimedTable, found: list[Column], standard: bool) -> list[Column]:
-    """Keep one series of each kind for a home. `standard` says that load is named like load_kw."""
+def usable_battery_series(
+    timed: TimedTable, found: list[Column], demand: list[Column], standard: bool
+) -> list[Column]:
+    """Keep one series of each kind for a home. `standard` is for names like net_kw."""
     given_keys = timed.log.settings.columns or {}
     settled = {role for role in BATTERY_ROLES if timed.mappings(role) or role in given_keys}
     settled |= {*BATTERY_POWER} if settled & {*BATTERY_POWER} else set()
@@ -69,6 +73,19 @@ def usable_battery_series(timed: TimedTable, found: list[Column], standard: bool
             sure.append(column)
             if quantity == "battery":
                 timed.log.unsigned_battery = timed.table.place, column.name
+    flows = [
+        c.name
+        for c in found
+        if c.quantity in BATTERY_POWER and not timed.table.is_blank(c.position)
+    ]
+    handled = (settled | {column.quantity for column in sure}) & {*BATTERY_POWER}
+    if flows and not handled and "load" not in {column.quantity for column in demand}:
+        message = (
+            f"{timed.table.place}: {quoted_list(flows)} could not be read as a battery's power, so "
+            "the demand includes the battery. If it is that, name it in data.columns.charge or "
+            "data.columns.discharge."
+        )
+        timed.log.notes.add("battery-unused", message, Severity.MAJOR, columns=flows)
     return [column for column in sure if not timed.table.is_blank(column.position)]
 
 

@@ -40,7 +40,7 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
     if homes := {column.home for column in columns if column.home}:
         _refuse(timed, in_cells)
         battery = battery_columns(timed, spare, homes)
-        columns += usable_battery_series(timed, battery, has_standard_names(columns))
+        columns += usable_battery_series(timed, battery, columns, has_standard_names(columns))
         _note_unused(timed, _without([at for at in free if at != meter], columns))
         return columns, None
 
@@ -75,7 +75,7 @@ def find_series(timed: TimedTable, of_file: ParsedName) -> tuple[list[Column], F
         columns = [*by_row.split_by_unit(timed, columns, units)]
     found = battery + [column for column in columns if column.quantity in BATTERY_QUANTITIES]
     columns = [column for column in columns if column.quantity not in BATTERY_QUANTITIES]
-    columns += (used := usable_battery_series(timed, found, has_standard_names(columns)))
+    columns += (used := usable_battery_series(timed, found, columns, has_standard_names(columns)))
     spare += _without([column.position for column in battery], used)
     if names := [
         c.name for c in found if c.rows is not None and c.name not in {u.name for u in used}

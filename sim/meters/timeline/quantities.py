@@ -11,6 +11,7 @@ from sim.meters.findings import InputNotes
 from sim.meters.readings import Quantity
 from sim.meters.timeline.grid import ReadingGrid
 from sim.scenario.names import unknown_home_error
+from sim.text.diagnostics import Severity
 from sim.text.wording import shown
 
 _IDLE_KW = 0.05
@@ -31,7 +32,7 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
     template = "Left out {homes}: PV is metered but no demand."
     notes.add_homes("no-demand", template, grid.names(~usable & has["pv"]))
     template = "Left out {homes}: only a battery is metered. data.join adds it to its home."
-    notes.add_homes("only-battery", template, grid.names(~usable & ~has["pv"]))
+    notes.add_homes("only-battery", template, grid.names(~usable & ~has["pv"]), Severity.MAJOR)
     # Without the PV, a load says less than a meter that sees both directions.
     at_grid = ~has["pv"] & (has["net"] | (has["import"] & has["export"])) & (not load_is_named)
     by_load = has["load"] & ~at_grid
@@ -47,7 +48,8 @@ def choose_quantities(grid: ReadingGrid, load_is_named: bool, notes: InputNotes)
         for name, homes in has.items()
     }
     power_kw = {name: series_kw for name, series_kw in grid.power_kw.items() if has[name].any()}
-    grid = replace(grid, power_kw=power_kw, has=has)
+    battery = {name: rows for name, rows in grid.battery.items() if np.isfinite(rows[usable]).any()}
+    grid = replace(grid, power_kw=power_kw, has=has, battery=battery)
     for name, series_kw in power_kw.items():
         series_kw[~has[name]] = 0
         _make_positive(grid, name, notes)

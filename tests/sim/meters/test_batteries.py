@@ -162,7 +162,16 @@ def test_a_nearly_empty_battery_is_a_percentage_among_others():
 def test_the_energy_that_a_battery_holds_is_not_taken_for_its_flow():
     meters = load(export(METER | {"Battery (kWh)": 10 * ONE.soc, "Charge (kWh)": 10 * ONE.soc}))
     assert not meters.battery
-    assert len(notes(meters)["unused-columns"].values["columns"]) == 2
+    assert len(notes(meters)["battery-unused"].values["columns"]) == 2
+
+
+def test_a_batterys_own_file_counts_once_it_is_joined_to_its_home(tmp_path):
+    export(METER).to_csv(tmp_path / "barn.csv", index=False)
+    battery = export({"Battery (kW)": ONE.battery_kw, "SoC": ONE.soc})
+    battery.to_csv(tmp_path / "box.csv", index=False)
+    alone = load(tmp_path)
+    assert (alone.battery, notes(alone)["only-battery"].values["homes"]) == ({}, ["box"])
+    assert_battery(load(tmp_path, join={"barn": ["barn", "box"]}), ONE, ("battery_kw", "soc"))
 
 
 def test_wide_tables_and_rows_of_channels_have_batteries_too():
