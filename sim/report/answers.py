@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from sim.report import offers
 from sim.report.chart import Chart, Draw
 from sim.report.columns import figure_table
 from sim.report.figures.parts import reserve_blocks
@@ -13,16 +14,15 @@ from sim.report.page import Section
 from sim.report.pages import money
 from sim.report.ranking import RankingText
 from sim.report.style import Ranked, Report, Style
-from sim.results.policies import reference_policy
+from sim.results.policies import reference_policy, traits
 from sim.results.ranking import Ranking
 from sim.results.schema.backtest import DAYS_TO_JUDGE, DayOfInterest, PolicyScores
 from sim.results.schema.header import Summary
 from sim.results.schema.run import ReserveSummary
-from sim.results.schema.shared import HouseholdSummary, ReserveBlock
+from sim.results.schema.shared import ReserveBlock
 from sim.text.wording import counted
 
 HOLD, TRUST = "What to hold", "How often that was enough"
-_UNCOMPENSATED = " The utility would not gain enough to compensate households with a flat payment."
 _SIDES = (
     "Upward reserve is for homes that draw more than was scheduled, and downward reserve for "
     "homes that draw less. Neither covers plant outages."
@@ -112,52 +112,43 @@ def choice(
     """
     summary, best = report.summary, next(iter(judged.values()))
     text = RankingText(ranking, report.named, day_kind, summary.currency, report.unit)
-    headline, aside = text.headline, ""
-    if (bill := best.household) and bill.payment and bill.saving_covers_payment is False:
-        headline += _UNCOMPENSATED
+    aside = ""
     if costs := best.costs:
         aside = f" in energy, wear and reserve, or {number(costs.per_household)} for each household"
+    gains = best.household.yearly if best.household else None
+    headline = f"{text.headline} {offers.losers(gains, summary)}"
     answer = " ".join([text.sentences(aside), *more, *money.generator_verdict(report, [*judged])])
     return headline.strip(), [
         Section("Which policy to offer", answer, note=report.explained([*ranking.entries][:2])),
-        Section("What it means for a household", _household(report, judged)),
+        Section(offers.WHO_GAINS, _who_gains(report, judged)),
     ]
 
 
-def _household(report: Report, judged: Ranked) -> str:
-    """What a household pays under the best policy, against leaving its battery alone."""
-    reference = reference_policy(report.data)
+def offer(report: Report, judged: Ranked) -> Section | None:
+    """The terms of the best policy under a guarantee, if it has a saving to share."""
+    name, terms = money.best_terms(judged)
+    if not terms or terms.yearly_reward <= 0:
+        return None
+    is_direct = not traits(report.data, name).is_billed
+    return offers.terms_section(report.named(name), terms, report.summary, is_direct)
+
+
+def _who_gains(report: Report, judged: Ranked) -> str:
+    """Who gains by the best policy, or by the runner-up if the best leaves batteries alone."""
     bills = {name: figures.household for name, figures in judged.items() if figures.household}
     if not bills:
         return (
             'This result has no household bills in money. They need preset = "practice", or '
             "[prices] in the scenario."
         )
-    (name, best), *others = bills.items()
-    cost = report.money(best.total)
-    text = f"The average household pays {cost} a day in retail bills and battery wear."
-    if name == reference:
-        text += " Its battery runs as most do today."
-        for rival, bill in others[:1]:
-            text += f" Under {report.named(rival)} {_against_reference(bill, best, report)}"
-    elif alone := bills.get(reference or ""):
-        text += f" Against leaving its battery alone, {_against_reference(best, alone, report)}"
-    else:
-        text += f" To see who is better off, add {SELF_CONSUMPTION.name} to simulation.policies."
-    return text
-
-
-def _against_reference(bill: HouseholdSummary, alone: HouseholdSummary, report: Report) -> str:
-    extra, homes = bill.total - alone.total, report.summary.homes
-    better = round((bill.better_off_share or 0.0) * homes)
-    text = (
-        f"it would pay {report.money(abs(extra))} a day {'less' if extra < 0 else 'more'}, "
-        f"and {better or 'none'} of the {counted(homes, 'home')} would be better off."
-    )
-    if bill.payment and bill.utility_saving is not None:
-        gain = f"{'lose' if bill.utility_saving < 0 else 'gain'} {number(abs(bill.utility_saving))}"
-        text += (
-            f" To compensate 90% of homes would take a flat {report.money(bill.payment)} a day "
-            f"each. Counting the homes' bills, the utility would {gain} on each."
-        )
-    return text
+    best, reference = next(iter(bills)), reference_policy(report.data)
+    name = next((name for name in bills if name != reference), best)
+    text = "Batteries run as most do today. " * (best == reference)
+    if gains := (bill := bills[name]).yearly:
+        split = offers.split(gains, report.summary, isinstance(judged[name], PolicyScores))
+        remedy = offers.remedy(gains, bill.terms, judged[name].uses_requests)
+        return f"{text}Under {name}, {split}{remedy}"
+    cost = report.money(bills[best].total)
+    text += f"The average household pays {cost} a day in retail bills and battery wear."
+    ask = f" To see who gains and who loses, add {SELF_CONSUMPTION.name} to simulation.policies."
+    return text + ask * (reference is None)

@@ -32,6 +32,8 @@ class Section:
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     note: str = ""
+    points: Sequence[str] = ()
+    """Lines of a list, which follows the text."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Page:
     scenario: str = ""
     command: str = ""
     credit: str = ""
+    offer: Section | None = None
+    """The best offer's terms, which stand on the first screen below the first answer."""
 
     @property
     def messages(self) -> list[str]:

@@ -25,7 +25,7 @@ class RankingText:
     def headline(self) -> str:
         """It names a winner only if the days tell it from every other choice."""
         ranking = self.ranking
-        least = "costs the utility least" if self.currency else "needs the least reserve"
+        least = "costs least in all" if self.currency else "needs the least reserve"
         if len(ranking.entries) == 1:
             return ""
         if not ranking.has_enough_days or ranking.tied:
@@ -60,9 +60,7 @@ class RankingText:
 
     def _takes(self, choice: Any, amount: float) -> str:
         if self.currency:
-            return (
-                f"{self.name_of(choice)} costs the utility {number(amount)} {self.currency} a day"
-            )
+            return f"{self.name_of(choice)} costs {number(amount)} {self.currency} a day"
         return f"{self.name_of(choice)} needs {self.unit(amount)}"
 
     @property

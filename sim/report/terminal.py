@@ -22,6 +22,7 @@ def as_text(page: Page) -> str:
         _wrapped(page.headline),
         *map(_wrapped, page.alerts),
         *map(_section, page.answers),
+        *map(_section, filter(None, [page.offer])),
         "\n".join(["Caveats", *caveats]),
     ]
     return printable_lines("\n\n".join(parts))
@@ -40,6 +41,7 @@ def _wrapped(text: str, first: str = "") -> str:
 
 def _section(section: Section) -> str:
     parts = [_wrapped(". ".join(filter(None, [section.title, section.text])))]
+    parts += [_wrapped(point, "- ") for point in section.points]
     for table in section.tables:
         parts += [_table(table), _wrapped(table.note)]
     return "\n".join(filter(None, parts))

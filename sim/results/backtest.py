@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from scheduling import reserve, scoring
-from scheduling.prices import Flows
 from sim.results import money, sending
 from sim.results.backtest_data import scored_days
 from sim.results.clock import block_numbers, blocks
@@ -92,17 +91,16 @@ def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
 
 def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, money.DailyCosts]]:
     """Each policy's scores and, under prices, its costs on each scored day."""
-    scores, costs = reserve_scores(data).sel(level=reserve_level(data)), {}
+    scores, costs = reserve_scores(data).sel(level=reserve_level(data)), scored_costs(data)
     policies = {
         name: _policy(policy.sel(level=reserve_level(data)), scores.sel(policy=name))
         for name, policy in by_policy(data).items()
     }
-    if "prices" in data.attrs:
-        costs = {name: daily_costs(policy) for name, policy in by_policy(scored_days(data)).items()}
     households = household_summaries(data, costs)
     for name, summary in money.cost_summaries(costs, data.attrs["households"]).items():
         scored = data.sel(policy=name, date=data["scored"])
-        flows = {level: _flows(scored.sel(level=level)) for level in data["level"].values.tolist()}
+        levels = data["level"].values.tolist()
+        flows = {level: money.measured_flows(scored.sel(level=level)) for level in levels}
         policies[name] = replace(
             policies[name],
             total_cost=summary.total,
@@ -113,14 +111,10 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
     return policies, costs
 
 
-def daily_costs(policy: xr.Dataset) -> money.DailyCosts:
-    """The costs on each day, from the data of one policy at one level."""
-    return money.daily_costs(policy, _flows(policy))
-
-
-def _flows(policy: xr.Dataset) -> Flows:
-    names = ("day_ahead", "generation", "draw", "discharge", "held_up", "held_down")
-    return Flows(*(policy[f"{name}_kw"].to_numpy() for name in names))
+def scored_costs(data: xr.Dataset) -> dict[str, money.DailyCosts]:
+    """Each policy's costs on each scored day. Without prices there are none."""
+    policies = by_policy(scored_days(data)) if "prices" in data.attrs else {}
+    return {name: money.measured_costs(policy) for name, policy in policies.items()}
 
 
 def _margins(data: xr.Dataset) -> MarginScores:

@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,8 @@ from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
 from sim.results.dataset import area_limits, description, labelled, reserve_variables
 from sim.results.header import reserve_level
+from sim.results.payments import with_measured_payments
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
-from sim.simulation.payments import PAID
 
 _FIGURES = (
     *("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes", "passive_homes"),
@@ -86,18 +85,7 @@ def backtest_dataset(
         variables["device_kw"] = (("policy", "device", *by_step[1:]), power_kw)
     attrs = description("backtest", inputs, study.notes_about(dates, replayed=True))
     data = labelled(variables, coords, attrs | {"date": str(study.date)})
-    return data.assign(_paid(study, [*compress(days, scored)])) if settings.prices else data
-
-
-def _paid(study: StudyInputs, days: list[MeasuredDay]) -> dict[str, xr.DataArray]:
-    """Each home's mean payments on `days`. One that was there on none is left out."""
-    tables = [[outcome.paid for outcome in day.outcomes.values()] for day in days]
-    if not tables or any(paid is None for day in tables for paid in day):
-        return {}
-    labels = {"home": np.array(study.homes, object), "part": np.array(PAID, object)}
-    paid = xr.DataArray(np.array(tables), labels, ("date", "policy", "home", "part"))
-    paid = paid.mean("date").dropna("home")
-    return {"home_paid": paid} if paid.size else {}
+    return with_measured_payments(data, days, inputs) if settings.prices else data
 
 
 def scored_days(data: xr.Dataset) -> xr.Dataset:

@@ -19,6 +19,7 @@ from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
 from sim.results.money import FLAT_PRICES
+from sim.results.payments import with_sampled_gains
 from sim.results.schema.fields import unit_of
 from sim.simulation.payments import PAID
 from sim.simulation.sized_policy import SizedPolicy
@@ -216,7 +217,7 @@ def run_dataset(
             dims = ("policy", "traced_home", *axes[1:])
             variables[f"trace_{name}"] = (dims, totals.traces[:, :, number])
     data = planned.merge(labelled(variables, coords, {}), compat="override", join="exact")
-    return data.assign_attrs(kind="run", simulate_seconds=seconds)
+    return with_sampled_gains(data.assign_attrs(kind="run", simulate_seconds=seconds), inputs)
 
 
 def area_limits(areas: Sequence[Area], scale: float) -> dict[str, Any]:

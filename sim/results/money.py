@@ -16,6 +16,7 @@ DailyCosts = dict[str, Floats]
 """Each part of the cost on each day, for all households. NaN on a day that has no cost."""
 FLAT_PRICES = ("slope", "wear", "imbalance", "shortfall", "intraday")
 """The prices that the attribute `prices` lists. The others are variables, by step."""
+DAYS_A_YEAR = 365
 
 
 def prices_in(data: xr.Dataset) -> Prices:
@@ -34,6 +35,16 @@ def daily_costs(data: xr.Dataset, flows: Flows) -> DailyCosts:
     return {
         part: scale * np.where(known, series, 0.0).sum(axis=-1) for part, series in hourly.items()
     }
+
+
+def measured_costs(policy: xr.Dataset) -> DailyCosts:
+    """The costs on each day of a backtest, from the data of one policy at one level."""
+    return daily_costs(policy, measured_flows(policy))
+
+
+def measured_flows(policy: xr.Dataset) -> Flows:
+    names = ("day_ahead", "generation", "draw", "discharge", "held_up", "held_down")
+    return Flows(*(policy[f"{name}_kw"].to_numpy() for name in names))
 
 
 def total(costs: DailyCosts) -> Floats:

@@ -6,10 +6,11 @@ between two candidates' resamples is a paired comparison.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from scheduling import reserve
 from scheduling.arrays import Floats
@@ -34,6 +35,13 @@ class Estimate:
     value: float
     resamples: Floats
     days: int
+    by_date: pd.Series | None = None
+    """The daily figures, where the days are measured ones."""
+
+    @classmethod
+    def on_dates(cls, daily: Floats, dates: Any) -> Self:
+        """As `mean_of`, for figures that `paired` can set against others of the same dates."""
+        return replace(cls.mean_of(daily), by_date=pd.Series(daily, np.asarray(dates)))
 
     @classmethod
     def mean_of(cls, daily: Floats) -> Self:
@@ -65,6 +73,17 @@ def best_first(candidates: Iterable[Key], score: Callable[[Key], float | None]) 
 
 def _or_infinity(score: float | None) -> float:
     return math.inf if score is None or math.isnan(score) else score
+
+
+def paired(estimates: Mapping[Key, Estimate]) -> Candidates[Key]:
+    """The estimates as daily figures on the same dates, if they share most of their dates."""
+    dated = [estimate.by_date for estimate in estimates.values() if estimate.by_date is not None]
+    if not dated or len(dated) < len(estimates):
+        return estimates
+    table = pd.concat(dated, axis=1, sort=True)
+    if 2 * len(table.dropna()) < table.count().min():
+        return estimates
+    return dict(zip(estimates, table.to_numpy().T, strict=True))
 
 
 def pick_best(candidates: Candidates[Key]) -> Key | None:

@@ -64,11 +64,12 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
             above_best_ci_kw=entry.gap_ci,
             updates=sending.updates(data, name),
         )
-        estimates[name] = {"reserve_total_kw": reserves[name]} | {
-            column: Estimate.mean_of(money.total(daily[name]))
-            for column, daily in (("total_cost", costs), ("measured_total_cost", measured))
-            if daily
-        }
+        estimates[name] = {"reserve_total_kw": reserves[name]}
+        if costs:
+            estimates[name]["total_cost"] = Estimate.mean_of(money.total(costs[name]))
+        if track and measured:
+            daily, dates = money.total(measured[name]), track["date"][track["scored"]]
+            estimates[name]["measured_total_cost"] = Estimate.on_dates(daily, dates)
     summary = RunSummary(
         **vars(head),
         plan=_plan(data),

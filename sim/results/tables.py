@@ -9,6 +9,7 @@ import xarray as xr
 from scheduling import reserve
 from scheduling.planning.infeasibility import SHORTFALL_UNITS
 from sim.results import dated
+from sim.results.backtest import scored_costs
 from sim.results.backtest_data import track_record
 from sim.results.column_order import released_first
 from sim.results.generators import commitment_table
@@ -37,7 +38,7 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         tables["bills.csv"] = _bills(data)
     if "served" in data.dims:
         tables["commitment.csv"] = commitment_table(data)
-    return tables | _household_bills(simulated=data, measured=track_record(data))
+    return tables | _household_bills(data, track_record(data))
 
 
 def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -54,12 +55,19 @@ def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables = {"backtest.csv": table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))}
     if "draw_kw" in data:
         tables["steps.csv"] = dated.scored_steps(data)
-    return tables | _household_bills(measured=data)
+    return tables | _household_bills(None, data)
 
 
-def _household_bills(**kinds_of_day: xr.Dataset | None) -> dict[str, pd.DataFrame]:
+def _household_bills(
+    run: xr.Dataset | None, measured: xr.Dataset | None
+) -> dict[str, pd.DataFrame]:
     """The file that only a result with prices has."""
-    paid = [household_table(d, kind) for kind, d in kinds_of_day.items() if d and "home_paid" in d]
+    paid = []
+    if run and "home_paid" in run:
+        costs = {name: PolicyDays(policy).costs() for name, policy in by_policy(run).items()}
+        paid.append(household_table(run, costs, "simulated"))
+    if measured and "home_paid" in measured:
+        paid.append(household_table(measured, scored_costs(measured), "measured"))
     if not paid:
         return {}
     return {"household_bills.csv": released_first(pd.concat(paid), "household_bills")}

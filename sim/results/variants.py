@@ -12,16 +12,18 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.billing.policy import Policy
-from sim.results import backtest, money
+from sim.results import money
 from sim.results.backtest_data import scored_days
 from sim.results.column_order import released_first
 from sim.results.dataset import labelled
 from sim.results.header import header
 from sim.results.policies import built_in
-from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, pick_best
+from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, paired, pick_best
 from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
+from sim.results.schema.fields import as_json, describe
+from sim.results.schema.offer import DepartureTest, OfferTerms, YearlyGains
 from sim.results.schema.run import RunSummary
-from sim.results.schema.shared import Updates
+from sim.results.schema.shared import HouseholdSummary, Updates
 from sim.results.schema.variants import OPTIONAL_ROW_KEYS, ROW_KEYS, VariantsSummary, describe_row
 from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
@@ -46,6 +48,8 @@ class VariantRow:
     caveats: Sequence[Diagnostic] = ()
     reason: str = ""
     """Why the variant could not be run, if it could not."""
+    household: HouseholdSummary | None = None
+    """On the days that the row is ranked on."""
 
     def estimate(self, column: str) -> Estimate:
         """A row that has no cost on measured days gives its cost on the simulated ones."""
@@ -63,7 +67,9 @@ def run_row(row: VariantRow, summary: RunSummary, estimates: Estimates) -> Varia
     policy = summary.policies[row.policy]
     figures = vars(summary.plan) | vars(policy.fair) | measured_figures(policy.track_record)
     figures |= vars(policy.updates or Updates())
-    return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
+    judged = (summary.judged_on_measured_days and policy.track_record) or policy
+    row = replace(row, household=judged.household, currency=summary.currency)
+    return replace(row, figures=figures, estimates=estimates)
 
 
 def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) -> VariantRow:
@@ -76,7 +82,7 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
     daily_kw = (scored["reserve_up_kw"] + scored["reserve_down_kw"]).to_numpy()
     estimates = {_RESERVE: replace(Estimate.mean_of(daily_kw), value=policy.reserve_total_kw)}
     if summary.currency:
-        daily_cost = money.total(backtest.daily_costs(scored))
+        daily_cost = money.total(money.measured_costs(scored))
         estimates[_COST] = estimates[_MEASURED_COST] = Estimate.mean_of(daily_cost)
     discharged_kwh = float(scored["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
     figures = vars(policy) | measured_figures(policy) | vars(policy.updates or Updates())
@@ -85,7 +91,8 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
         "wear_cost": policy.costs and policy.costs.wear,
         "battery_cycles": discharged_kwh / (data.attrs["capacity_kwh"] or math.nan),
     }
-    return replace(row, figures=figures, estimates=estimates, currency=summary.currency)
+    row = replace(row, household=policy.household, currency=summary.currency)
+    return replace(row, figures=figures, estimates=estimates)
 
 
 def variants_dataset(
@@ -103,7 +110,7 @@ def variants_dataset(
         column = _MEASURED_COST if all(_MEASURED_COST in row.estimates for row in ran) else _COST
     table = pd.DataFrame([r for stage in stages for r in _records(stage, stages[stage], column)])
     if len(currencies) > 1:  # Costs in different currencies must not share a column.
-        table[[name for name in table if name.endswith("_cost")]] = np.nan
+        table[table.filter(regex="_cost$|^yearly_.*(?<!share)$").columns] = np.nan
     table = table.drop(columns=[key for key in OPTIONAL_ROW_KEYS if table[key].isna().all()])
     variables = {
         name: ("row", cells.to_numpy(float if cells.dtype.kind in "fi" else None))
@@ -111,13 +118,15 @@ def variants_dataset(
     }
     values = [changes_text(row.changes) for row in (*searched, *rows)]
     variables["changes"] = ("row", np.array(values, object))
-    best = rows[0] if searched else best_first(ran, lambda row: row.estimate(column).value)[0]
+    best = rows[0] if searched else ran[_best_place(dict(enumerate(ran)), column) or 0]
     caveats = [*best.caveats]
     scenarios = (tomllib.loads(attrs.get(key, "")) for key in ("scenario", "best_scenario"))
     if any(scenario.get("generators", {}).get("table") for scenario in scenarios):
         text = "Only a plan, a run or a backtest commits the units of generators.table."
         caveats.append(Diagnostic("generators-not-committed", Severity.INFO, text))
     extra = as_attributes("caveats", caveats) | {"ranked_by": column}
+    if best.household and best.household.terms:
+        extra["offer_terms"] = json.dumps(as_json(best.household.terms))
     if namesakes := {row.policy for row in ran if built_in(row.policy) and not row.is_built_in}:
         extra["user_policies"] = json.dumps(sorted(namesakes))
     data = labelled(variables, {"row": np.arange(len(table))}, attrs | extra)
@@ -132,17 +141,23 @@ def changes_text(changes: Changes) -> str:
     return json.dumps(changes, default=lambda v: v.name if isinstance(v, Policy) else str(v))
 
 
+def _best_place(rows: dict[int, VariantRow], column: str) -> int | None:
+    return pick_best(paired({place: row.estimate(column) for place, row in rows.items()}))
+
+
 def _records(stage: str, rows: Sequence[VariantRow], column: str) -> Iterator[dict[str, Any]]:
     """The cells of each row of one stage, with its gaps to the row that is best by `column`."""
     ran = {place: row for place, row in enumerate(rows) if not row.reason}
-    best = pick_best({place: row.estimate(column) for place, row in ran.items()})
+    best = _best_place(ran, column)
     gaps = {
-        unit: compare({place: row.estimate(name) for place, row in ran.items()}, best)
+        unit: compare(paired({place: row.estimate(name) for place, row in ran.items()}), best)
         for unit, name in {"kw": _RESERVE, "cost": column}.items()
         if unit == "kw" or column != _RESERVE
     }
     for place, row in enumerate(rows):
         cells = {"uses_requests": True, **row.figures, "policy": row.policy, "reason": row.reason}
+        if row.household and (yearly := row.household.yearly):
+            cells |= {f"yearly_{key}": value for key, value in vars(yearly).items()}
         if place in ran:
             cells |= zip(_ends("reserve_total", "kw"), row.estimate(_RESERVE).ci, strict=True)
             for unit, entries in gaps.items():
@@ -159,7 +174,8 @@ def _ends(figure: str, unit: str) -> list[str]:
 
 def sorted_rows(data: xr.Dataset, rows: pd.DataFrame) -> pd.DataFrame:
     """Some `rows` of `frame(data)`, from the best down."""
-    return rows.loc[best_first(rows.index, rows[data.attrs.get("ranked_by", _RESERVE)].get)]
+    scores = rows.get("above_best_cost", rows[data.attrs.get("ranked_by", _RESERVE)])
+    return rows.loc[best_first(rows.index, scores.get)]
 
 
 def finalists(data: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
@@ -184,16 +200,23 @@ def row_ranking(ranked: pd.DataFrame) -> Ranking[int]:
     column = compared_column(ranked)
     ends = ranked[_ends("above_best", "kw" if column == _RESERVE else "cost")]
     ends, values = ends.astype(object).where(ends.notna(), None), ranked[column]
+    gaps = ranked.get("above_best_cost", values)  # These are paired by date, and the values not.
     entries = {
-        row: RankEntry(value, value - values.iloc[0], ends.loc[row].tolist())
+        row: RankEntry(value, gaps[row] - gaps.iloc[0], ends.loc[row].tolist())
         for row, value in values.items()
     }
     winner, *rivals = entries
-    if rivals and values[rivals[0]] < values[winner]:  # Intervals are stored against the lowest.
+    if rivals and gaps[rivals[0]] < gaps[winner]:  # Intervals are stored against the lowest.
         turned = [end and -end for end in reversed(entries[winner].gap_ci)]
         entries = {winner: entries[winner], rivals[0]: entries[rivals[0]]._replace(gap_ci=turned)}
     days = ranked["measured_days" if column == _MEASURED_COST else "days"]
     return Ranking(entries, int(days.iloc[:2].min()))
+
+
+def yearly_gains(row: pd.Series) -> YearlyGains | None:
+    """Who gains by a row of `frame`. The reference has no gains, nor has a row without prices."""
+    figures = {key: row.get(f"yearly_{key}", math.nan) for key in describe(YearlyGains)}
+    return None if math.isnan(figures["saving"]) else YearlyGains(**figures)
 
 
 def varied(data: xr.Dataset) -> pd.DataFrame:
@@ -230,4 +253,8 @@ def summarise(data: xr.Dataset) -> VariantsSummary:
     table = frame(data)
     rows = json.loads(table.to_json(orient="records", double_precision=15))
     best = finalists(data, table).index[0]
-    return VariantsSummary(**vars(header(data)), best_row=int(best), rows=rows)
+    terms = None
+    if stored := json.loads(data.attrs.get("offer_terms", "{}")):
+        test = stored.pop("departures", None)
+        terms = OfferTerms(**stored, departures=test and DepartureTest(**test))
+    return VariantsSummary(**vars(header(data)), best_row=int(best), rows=rows, terms=terms)

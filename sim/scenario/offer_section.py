@@ -1,7 +1,9 @@
 """The keys of what is offered to households that follow requests."""
 
+from pydantic import Field
+
 from sim.scenario.section import ScenarioSection
-from sim.scenario.sections import Share
+from sim.scenario.sections import Share, Size
 
 
 class OfferSection(ScenarioSection):
@@ -11,3 +13,5 @@ class OfferSection(ScenarioSection):
     """Whether it pays what it would have paid with its battery left alone, less a reward."""
     household_share: Share = 0.5
     """The households' share of the saving, under the guarantee."""
+    straying_price: Size | None = Field(None, examples=[0.05])
+    """Per kWh that a home strays avoidably from its orders. Default: the least that deters it."""

@@ -19,6 +19,7 @@ from sim.inputs.study_inputs import StudyInputs
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.day_sizing import ReplayedDay, size_days
+from sim.simulation.departures import try_departures
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
@@ -49,17 +50,27 @@ class Backtest:
         self.days: list[MeasuredDay] = []
 
     def run(
-        self, dates: Sequence[datetime.date], on_progress: OnProgress, sized: bool = True
+        self,
+        dates: Sequence[datetime.date],
+        on_progress: OnProgress,
+        sized: bool = True,
+        departures_from: datetime.date | None = None,
     ) -> None:
-        """Go through the measured `dates`. Unless they are `sized` they only move the batteries."""
+        """Go through the measured `dates`. Unless they are `sized` they only move the batteries.
+
+        Under a guarantee, homes also try departing from their orders from `departures_from` on.
+        """
         done = 0
         while done < len(dates):
             batch = self._batch(dates[done:])
             name = f"days-{batch[0].date}-{batch[-1].date}"
             if (days := self._store.load(name)) is None:
                 seconds = sized * simulating_seconds(batch[0]) * len(dates)
-                days = []
-                for day in self._gather_outcomes(self._plan(batch, seconds), sized, seconds):
+                days, planned = [], self._plan(batch, seconds)
+                for at, day in enumerate(self._gather_outcomes(planned, sized, seconds)):
+                    if departures_from and day.date >= departures_from:
+                        before = (days or self.days or [day])[-1].departures
+                        day = replace(day, departures=try_departures(planned[at], before))
                     days.append(day)
                     on_progress(1 / len(dates))
                     if not done and len(days) == 1:  # Starting the workers has taken its time.

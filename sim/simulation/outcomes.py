@@ -30,6 +30,32 @@ class DayOutcome:
 
 
 @dataclass(frozen=True)
+class Departed:
+    """One policy's day if homes depart from their orders. Tables are (homes, departures).
+
+    Wear is in money, less that of a battery left alone. It is NaN on a day without orders.
+    """
+
+    following_wear: Floats
+    """That of each home if all follow."""
+    wear: Floats
+    strayed_kwh: Floats
+    stored_kwh: Floats
+    """At the day's end."""
+
+
+@dataclass(frozen=True)
+class DayOfDepartures:
+    by_policy: dict[str, Departed]
+    misreport_gain: Floats
+    """How much less each home's guaranteed bill is if it misreports its battery's power."""
+    tariff_gain: Floats
+    """How much less each home pays outside any offer, if it runs its battery on its tariff."""
+    ends: tuple[FleetState, FleetState]
+    """The states of batteries that are left alone, and of those that run on their tariff."""
+
+
+@dataclass(frozen=True)
 class MeasuredDay:
     date: datetime.date
     homes: tuple[str, ...]
@@ -37,6 +63,8 @@ class MeasuredDay:
     """What is the same under every policy: see `common_series`."""
     outcomes: dict[str, DayOutcome]
     """By policy."""
+    departures: DayOfDepartures | None = None
+    """See `try_departures`. A record does not keep them."""
 
 
 def common_series(inputs: DayInputs, observed: Observations | None) -> dict[str, Floats]:

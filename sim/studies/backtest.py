@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sim.inputs.power_system import PowerSystem
+from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import StudyInputs, load_study, scenario_for_call
 from sim.results.backtest_data import backtest_dataset
 from sim.results.fingerprint import fingerprint, price_digest
@@ -44,6 +45,7 @@ def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job)
     if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
     study = load_study(scenario, data)
+    study = with_reference(study, compares=len(study.policies) > 1)
     first, dates = first_scored(study), measured_dates(study)
     system = PowerSystem.of(study, [date for date in dates if date >= first])
     last = study.day(dates[-1])
@@ -67,12 +69,16 @@ def _ahead(study: StudyInputs) -> list[datetime.date]:
 
 
 def run_backtest(
-    study: StudyInputs, workers: Workers, store: CheckpointStore, on_progress: OnProgress
+    study: StudyInputs,
+    workers: Workers,
+    store: CheckpointStore,
+    on_progress: OnProgress,
+    tests_departures: bool = True,
 ) -> xr.Dataset:
     """The data of a backtest. It ends on the day of interest, if that has a forecast and prices."""
     began, first, dates = perf_counter(), first_scored(study), measured_dates(study)
     test = Backtest(study, workers, store)
-    test.run(dates, on_progress)
+    test.run(dates, on_progress, departures_from=first if tests_departures else None)
     if _ahead(study):
         test.plan_day_of_interest(sized=True)
     data = backtest_dataset(study, test.days, study.day(dates[-1]), first)

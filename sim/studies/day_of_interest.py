@@ -12,6 +12,7 @@ from scheduling.errors import InfeasibleError
 from scheduling.planning.planners import PLANNERS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.power_system import PowerSystem
+from sim.inputs.reference import ADDED_REFERENCE
 from sim.inputs.study_inputs import StudyInputs
 from sim.results.backtest_data import backtest_dataset, with_track_record
 from sim.results.dataset import plan_dataset, run_dataset, totals_of
@@ -106,6 +107,7 @@ class DayOfInterestStudy:
         whole = _from_scratch(inputs, _plan_to_show(inputs))
         data = self._plan_data(inputs, whole.plan, perf_counter() - began)
         warm_up(whole)
+        earlier = None if ADDED_REFERENCE in inputs.policies else earlier  # It lacks that policy.
         began, known = perf_counter(), 0 if earlier is None else earlier.sizes["day"]
         rest = {"all": replace(whole, days=range(known, inputs.n_samples))}
         (totals,) = monte_carlo(rest, workers, store, on_progress)
@@ -140,7 +142,7 @@ class DayOfInterestStudy:
     ) -> Backtest:
         assert self._study
         backtest = Backtest(self._study, workers, store)
-        backtest.run(self._dates, on_progress)
+        backtest.run(self._dates, on_progress, departures_from=self._first)
         return backtest
 
     def _plan_after(self, backtest: Backtest) -> list[SimulationTask]:
@@ -171,7 +173,8 @@ class DayOfInterestStudy:
             data.attrs |= as_attributes("data_notes", from_attributes("data_notes", track.attrs))
             return with_track_record(data, track, run.inputs.settings.reserve_level)
 
-        followed = [run for run in self.policies if run.inputs.follows_requests]
+        listed = (run for run in self.policies if run.inputs.policy != ADDED_REFERENCE)
+        followed = [run for run in listed if run.inputs.follows_requests]
         first = (followed or self.policies)[0]
         data = showing(first)
         if len(self.policies) == 1 and data["uses_requests"].all():

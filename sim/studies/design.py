@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from scheduling.billing.policy import traits_of
 from scheduling.errors import InfeasibleError, InputError
 from sim.inputs.study_inputs import StudyInputs, scenario_for_call
 from sim.results.dataset import description
@@ -27,12 +28,16 @@ from sim.studies.variant_runner import VariantRunner
 
 SEARCH_DAYS = 64
 _SEARCH_SHARE = 0.75
+_SETBACK = 1e9
+"""More than any two designs differ by in a day's cost."""
 Evaluate = Callable[[Changes, CheckpointStore, OnProgress], list[VariantRow]]
 
 
 class _Stages(NamedTuple):
     choose: Evaluate
     confirm: Evaluate
+    fix_terms: Evaluate | None
+    """As `choose`, with homes that depart from their orders. That takes measured days."""
     attrs: dict[str, Any]
 
 
@@ -47,9 +52,11 @@ def design(
 ) -> Result:
     """Search for the design of least total cost, or without prices of least reserve.
 
-    With `reserve.sizing = "calibrated"` it chooses on the earlier half of the measured days, and
-    confirms on the later half. Otherwise both sets of days are sampled. All designs keep
-    `dispatch.request_minutes`. Arguments are those of `run`.
+    Outside the paper's preset it offers each design with the guarantee, and prefers those that
+    nobody loses by. With `reserve.sizing = "calibrated"` it chooses, and fixes the charge for
+    straying, on the earlier half of the measured days, and confirms on the later half. Otherwise
+    both sets of days are sampled. All designs keep `dispatch.request_minutes`.
+    Arguments are those of `run`.
     """
     return design_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
 
@@ -57,6 +64,11 @@ def design(
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     runner = VariantRunner(scenario_for_call(scenario, data), data, job.workers)
     study = runner.study({})
+    seeks_offer = runner.base.preset != "paper" and study.scenario.prices is not None
+    has_reference = any(traits_of(policy).is_reference for policy in study.policies)
+    if seeks_offer and has_reference and runner.base.tariff.deviation_price is None:
+        runner.base = runner.base.replace({"offer.guarantee": True})
+        study = runner.study({})
     inputs, stages = study.day(), _measured(runner, study) or _sampled(runner)
     search = search_for(inputs.scenario, inputs.settings.day.step_minutes)
 
@@ -68,7 +80,7 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
             if (key := changes_text(changes)) not in tried:
                 share = _SEARCH_SHARE / search.trials * (len(tried) < search.trials)
                 tried[key] = stages.choose(changes, store, scaled(on_progress, share))[0]
-            return tried[key].score
+            return _score(tried[key], seeks_offer)
 
         with progress("Trying designs") as on_progress:
             winner = search.run(score)
@@ -76,9 +88,13 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
                 raise InfeasibleError(f"No design can be planned. The paper's: {reason}")
             finalists = [winner, *(rival for rival in search.rivals if rival != winner)]
             on_confirming = scaled(on_progress, (1 - _SEARCH_SHARE) / len(finalists))
-            confirmed = [stages.confirm(changes, store, on_confirming)[0] for changes in finalists]
+            terms = _fixed_terms(runner.base, stages, winner, store)
+            confirmed = [
+                replace(stages.confirm(changes | terms, store, on_confirming)[0], changes=changes)
+                for changes in finalists
+            ]
         attrs = description("design", inputs) | stages.attrs
-        attrs["best_scenario"] = with_absolute_paths(runner.base).replace(winner).to_toml()
+        attrs["best_scenario"] = with_absolute_paths(runner.base).replace(winner | terms).to_toml()
         attrs["simulate_seconds"] = perf_counter() - began
         return variants_dataset(confirmed, attrs, searched=list(tried.values()))
 
@@ -86,6 +102,25 @@ def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -
     if stages.attrs:
         fingerprints |= measured_days_fingerprint(study, inputs)
     return job.deliver("design", inputs, fingerprints, compute)
+
+
+def _score(row: VariantRow, seeks_offer: bool) -> float | None:
+    """The row's score. Where an offer is sought, one that anyone loses by comes after the rest."""
+    gains = row.household and row.household.yearly
+    if row.score is None or not (seeks_offer and gains) or gains.suits_all:
+        return row.score
+    return row.score + _SETBACK
+
+
+def _fixed_terms(
+    base: Scenario, stages: _Stages, winner: Changes, store: CheckpointStore
+) -> Changes:
+    """The least charge for straying on the days of the search, unless the scenario gives one."""
+    if not (stages.fix_terms and base.offer.guarantee and base.offer.straying_price is None):
+        return {}
+    household = stages.fix_terms(winner, store, lambda _: None)[0].household
+    test = household and household.terms and household.terms.departures
+    return {"offer.straying_price": test.least_straying_price} if test else {}
 
 
 def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:
@@ -103,8 +138,9 @@ def _measured(runner: VariantRunner, study: StudyInputs) -> _Stages | None:
     earlier = runner.base.replace({"backtest.first_day": first, "data.day": split})
     later = runner.base.replace({"backtest.first_day": split})
     days = {"chosen_from": first, "confirmed_from": split, "confirmed_to": scored[-1]}
-    choose, confirm = (replace(runner, base=base).backtest for base in (earlier, later))
-    return _Stages(choose, confirm, {key: str(date) for key, date in days.items()})
+    fix_terms, confirm = (replace(runner, base=base).backtest for base in (earlier, later))
+    choose = replace(runner, base=earlier, tests_departures=False).backtest
+    return _Stages(choose, confirm, fix_terms, {key: str(date) for key, date in days.items()})
 
 
 def _sampled(runner: VariantRunner) -> _Stages:
@@ -119,4 +155,4 @@ def _sampled(runner: VariantRunner) -> _Stages:
     keys["simulation.samples"] = min(simulation.samples, SEARCH_DAYS)
     if simulation.demand == "errors":  # Another seed would give the same errors.
         keys["simulation.demand"] = "sampled"
-    return _Stages(replace(runner, base=runner.base.replace(keys)).run, runner.run, {})
+    return _Stages(replace(runner, base=runner.base.replace(keys)).run, runner.run, None, {})

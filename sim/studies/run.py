@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import load_study
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
@@ -64,7 +65,8 @@ def run_job(
 ) -> Result:
     if record is not None:
         return daily_run(scenario, data, job, Path(record))
-    day = DayOfInterestStudy(load_study(scenario, data))
+    study = load_study(scenario, data)
+    day = DayOfInterestStudy(with_reference(study, compares=len(study.policies) > 1))
 
     def compute(store: CheckpointStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(day.activity) as on_progress:

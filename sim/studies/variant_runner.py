@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
+from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import StudyInputs, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
 from sim.report.caveats.backtest import backtest_caveats
@@ -33,6 +34,8 @@ class VariantRunner:
     base: Scenario
     frame: pd.DataFrame | None
     workers: Workers
+    tests_departures: bool = True
+    """Whether a backtest under a guarantee lets homes depart from their orders."""
     _loaded: tuple[object, MeterData] | None = field(default=None, repr=False)
 
     def study(self, changes: Changes) -> StudyInputs:
@@ -43,7 +46,7 @@ class VariantRunner:
         needs = (scenario.data, meter_needs(scenario))
         if self._loaded is None or self._loaded[0] != needs:
             self._loaded = needs, meters_for(scenario, self.frame)
-        return StudyInputs(scenario, self._loaded[1])
+        return with_reference(StudyInputs(scenario, self._loaded[1]), compares=True)
 
     def run(
         self, changes: Changes, store: CheckpointStore, on_progress: OnProgress
@@ -58,9 +61,10 @@ class VariantRunner:
             data = day.simulate(self.workers, variant_store, on_progress)
         except InfeasibleError as error:
             # Baselines need no plan, so they keep their rows.
-            entries = zip(day.inputs.scenario.simulation.policies, day.inputs.policies, strict=True)
+            listed = day.inputs.scenario.simulation.policies
+            entries = zip(listed, day.inputs.policies, strict=False)  # Without an added reference.
             alone = [entry for entry, policy in entries if not policy.uses_requests]
-            if not 0 < len(alone) < len(day.inputs.policies):
+            if not 0 < len(alone) < len(listed):
                 return _refused(changes, error, on_progress)
             rows = self.run({**changes, "simulation.policies": alone}, store, lambda _: None)
             kept = (replace(row, changes=changes) for row in rows if not row.reason)
@@ -75,8 +79,12 @@ class VariantRunner:
         """As `run`, with the mean figures of the measured days."""
         try:
             study = self.study(changes)
-            variant_store = store.part(digest([study.scenario.to_toml()])[:16])
-            data = run_backtest(study, self.workers, variant_store, on_progress)
+            variant_store = store.part(
+                digest([study.scenario.to_toml(), self.tests_departures])[:16]
+            )
+            data = run_backtest(
+                study, self.workers, variant_store, on_progress, self.tests_departures
+            )
         except InputError as error:
             return _refused(changes, error, on_progress)
         summary = backtest_summary(data)

@@ -2,10 +2,11 @@
 
 import xarray as xr
 
-from sim.report import overloads, sending
+from sim.report import offers, overloads, sending
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit
+from sim.report.pages.money import best_terms
 from sim.report.style import Style
 from sim.results.header import settings
 from sim.results.schema.backtest import BacktestSummary
@@ -33,6 +34,7 @@ def backtest_caveats(data: xr.Dataset, summary: BacktestSummary, style: Style) -
     yield from _planning_caveats(summary)
     yield from common.generator_caveats(summary.generators, 0.0, relaxed=True)
     yield from _evidence_caveats(data, summary)
+    yield from offers.offer_caveats(best_terms(summary.ranked)[1], summary)
     yield from common.scope_caveats(data)
 
 

@@ -10,6 +10,7 @@ from scheduling.correction import FACTORS
 from scheduling.reserve import days_needed
 from sim.report.formats import Unit, number, percent
 from sim.results.header import settings
+from sim.results.policies import traits
 from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.shared import GeneratorSummary
 from sim.scenario.money_sections import PriceSection, TariffSection
@@ -92,6 +93,7 @@ def price_caveats(data: xr.Dataset) -> Caveats:
 def compliance_caveats(data: xr.Dataset, policy: str) -> Caveats:
     scenario = settings(data)
     is_unpriced = (scenario["tariff"] or {}).get("deviation_price") is None
+    is_unpriced &= not scenario["offer"]["guarantee"] and traits(data, policy).is_billed
     if is_unpriced and scenario["prices"] and data["uses_requests"].sel(policy=policy):
         text = (
             "Homes are taken to follow their requests, though their bills here put no price on "

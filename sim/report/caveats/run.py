@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from scheduling.reserve import days_needed
-from sim.report import overloads, sending
+from sim.report import offers, overloads, sending
 from sim.report.caveats import common
 from sim.report.caveats.common import Caveats
 from sim.report.formats import Unit, level, number, percent
+from sim.report.pages.money import best_terms
 from sim.report.style import Style
 from sim.results.clock import clock_minutes
 from sim.results.dated import homes_with_request_bills
@@ -48,6 +49,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
         yield from common.short_record_caveats(track.days, summary.reserve_level)
     yield from _error_day_caveats(data)
     yield from common.compliance_caveats(data, best)
+    yield from offers.offer_caveats(best_terms(summary.judged)[1], summary)
     yield from _imbalance_caveats(data, summary, best, style)
     yield from common.operation_caveats(data)
     yield from _sample_caveats(data, summary.reserve_level)

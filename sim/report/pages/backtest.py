@@ -53,6 +53,7 @@ def page(data: xr.Dataset, summary: BacktestSummary) -> Page:
         [*_sections(report, tested)],
         report.terms(summary.currency, has_costs=False),
         **provenance(data),
+        offer=answers.offer(report, tested),
     )
 
 

@@ -9,12 +9,13 @@ import xarray as xr
 
 from scheduling.arrays import Floats
 from scheduling.scoring import coverage, excess_kw, shortfall_kw
+from sim.report import offers
 from sim.report.chart import Axes, Chart
 from sim.report.columns import cell, policy_table
 from sim.report.figures.parts import GREY, INK, band, clock_axis, steps
 from sim.report.formats import ASTERISK_NOTE, Unit, starred
 from sim.report.page import Section
-from sim.report.style import Ranked, Report, Style
+from sim.report.style import Ranked, Report
 from sim.results.backtest import held_kw
 from sim.results.clock import clock_label
 from sim.results.schema.backtest import PolicyScores
@@ -41,12 +42,15 @@ def overview(policies: Mapping[str, PolicyScores], report: Report) -> Section:
     return side_by_side(policies, keys, note, report)
 
 
-def side_by_side(policies: Ranked, keys: list[str], note: str, style: Style) -> Section:
+def side_by_side(policies: Ranked, keys: list[str], note: str, report: Report) -> Section:
     """A table of `keys` in which an asterisk marks the policies that have no requests."""
-    rows = {starred(style.titled(name), p.uses_requests): p for name, p in policies.items()}
+    rows = {starred(report.titled(name), p.uses_requests): p for name, p in policies.items()}
     note += f" {ASTERISK_NOTE}" * (not all(policy.uses_requests for policy in policies.values()))
-    table = policy_table(rows, keys, style.unit, note.strip())
-    return Section("All policies side by side", tables=[table])
+    table = policy_table(rows, keys, report.unit, note.strip())
+    gains = (([name], p.household.yearly) for name, p in policies.items() if p.household)
+    is_measured = all(isinstance(policy, PolicyScores) for policy in policies.values())
+    yearly = offers.yearly_table(["Policy"], gains, report.summary, is_measured)
+    return Section("All policies side by side", tables=[table, *yearly])
 
 
 def correction_section(policies: Mapping[str, PolicyScores], unit: Unit) -> Section:

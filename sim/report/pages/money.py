@@ -5,11 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from sim.report import offers
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.columns import figure_table, policy_table
 from sim.report.formats import level, number
 from sim.report.page import Section, Table
 from sim.report.style import DaySets, Ranked, Report
+from sim.results.guarantee import OFFER_PARTS
+from sim.results.schema.offer import OfferTerms
 from sim.results.schema.shared import GeneratorSummary, HouseholdSummary, LevelCost, cost_ranking
 
 _UNITS_LISTED = 15
@@ -18,17 +21,25 @@ _PARTS = ("energy", "wear", "reserve", "imbalance", "shortfall", "intraday")
 
 
 def cost_sections(report: Report, day_sets: DaySets, text: str = "") -> Iterator[Section]:
-    """The utility's costs on each set of days that has any, and the details on the first such."""
+    """The costs on each set of days that has any, and the details on the first such."""
     priced = [(ranked, days) for ranked, days in day_sets if any(p.costs for p in ranked.values())]
     if not priced:
         return
     tables = [_cost_table(report, policies, days) for policies, days in priced]
-    yield Section("What the utility pays", text, tables=tables)
+    yield Section("What each policy costs in all", text, tables=tables)
     policies, days = priced[0]
     if levels := {name: policy.by_level for name, policy in policies.items() if policy.by_level}:
         yield _level_section(report, levels, days)
     if bills := {name: policy.household for name, policy in policies.items() if policy.household}:
         yield _household_section(report, bills, days)
+    name, terms = best_terms(policies)
+    yield from offers.departure_sections(report.named(name), terms, report.summary)
+
+
+def best_terms(policies: Ranked) -> tuple[str, OfferTerms | None]:
+    """The first of `policies` that is under a guarantee, and its terms."""
+    bills = ((name, policy.household) for name, policy in policies.items())
+    return next(((name, bill.terms) for name, bill in bills if bill and bill.terms), ("", None))
 
 
 def _cost_table(report: Report, policies: Ranked, days: str) -> Table:
@@ -77,12 +88,14 @@ def _draw_levels(report: Report, policies: _Levels, axes: Axes) -> None:
 
 
 def _household_section(report: Report, bills: Mapping[str, HouseholdSummary], days: str) -> Section:
-    keys = ["retail", "feed_in", "deviation", "wear", "refill", "total", "total_percentiles"]
+    keys = ["retail", "feed_in", "deviation", "wear", "refill"]
+    keys += OFFER_PARTS if any(bill.terms for bill in bills.values()) else ()
+    keys += ["total", "total_percentiles"]
     note = f"{report.summary.currency} a household and day, on {days}."
     tables = [policy_table(bills, keys, report.unit, note)]
     text = (
-        "Homes pay the time-of-use prices of [tariff], unless they are on the demand charge. "
-        "Those prices are assumptions until you give your own."
+        "Homes pay the prices of [tariff], unless their policy is a tariff itself. Those prices "
+        "are assumptions until you give your own. Households bear the wear of their batteries."
     )
     if compared := {name: bill for name, bill in bills.items() if bill.payment is not None}:
         keys = ["better_off_share", "gain_percentiles", "payment", "utility_saving"]

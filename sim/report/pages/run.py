@@ -35,6 +35,7 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
         [*sections, *money.generator_sections(report, summary.ranking)],
         report.terms(summary.currency),
         **provenance(data),
+        offer=answers.offer(report, summary.judged),
     )
 
 
@@ -47,12 +48,11 @@ def _run_first_screen(report: RunReport) -> tuple[str, list[Section]]:
     trust = answers.untested(summary, best.days)
     if best.track_record and best.track_record.days:
         trust = answers.trust(best.track_record, summary, unit)
-    judged = summary.track_records if is_measured else summary.ranked
     kind = "measured day" if is_measured and not summary.synthetic else "simulated day"
     spent = " and ".join(number(summary.policies[name].total_cost) for name in names[:2])
     unpriced = f"A day's fuel and battery wear cost {spent}, in no named currency."
     more = [] if summary.currency else [unpriced]
-    verdict, choice = answers.choice(report, summary.comparison, judged, kind, more)
+    verdict, choice = answers.choice(report, summary.comparison, summary.judged, kind, more)
     average = " on average, in the blocks below" if len(best.blocks or ()) > 1 else ""
     headline = (
         f"For {answers.day_name(summary)}, hold {unit(best.reserve_up_kw)} of upward and "

@@ -7,17 +7,26 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sim.report import answers, sending
+from sim.report import answers, offers, sending
 from sim.report.chart import Axes, Chart, escape_label
 from sim.report.figures.parts import INK, intervals
 from sim.report.formats import ASTERISK_NOTE, MISSING, level, number, percent, starred
 from sim.report.page import Section, Table
 from sim.report.ranking import RankingText
 from sim.report.style import Style
+from sim.results.policies import traits
+from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.schema.fields import describe
 from sim.results.schema.shared import Updates
 from sim.results.schema.variants import VariantsSummary
-from sim.results.variants import compared_column, finalists, frame, row_ranking, varied
+from sim.results.variants import (
+    compared_column,
+    finalists,
+    frame,
+    row_ranking,
+    varied,
+    yearly_gains,
+)
 from sim.scenario.toml_text import inline_toml
 from sim.text.diagnostics import Diagnostic, from_attributes
 from sim.text.wording import counted
@@ -51,6 +60,15 @@ class VariantRows(Style):
         currency = None if column == "reserve_total_kw" else str(summary.currency)
         self.ranking = RankingText(row_ranking(self.ranked), name_of, kind, currency, self.unit)
         self.best_name = name_of(self.ranked.index[0])
+        best = self.ranked.iloc[0]
+        self._is_measured = (
+            column == "measured_total_cost" or best.get("measured_days", 0) >= DAYS_TO_JUDGE
+        )
+        self.losers = offers.losers(yearly_gains(best), summary)
+        self.offer = None
+        if (terms := summary.terms) and terms.yearly_reward > 0:
+            is_direct = not traits(data, best["policy"]).is_billed
+            self.offer = offers.terms_section(self.named(best["policy"]), terms, summary, is_direct)
         stored = from_attributes("caveats", data.attrs)
         self.caveats = [caveat for caveat in stored if caveat.code != sending.COUNTS_ON_UPDATES]
         """Those of the best row, but for its updates: any row may count on some."""
@@ -83,7 +101,12 @@ class VariantRows(Style):
             )
         meanings = self.explained(self.ranked["policy"].iloc[:2])
         hold = Section(answers.HOLD, f"{needs} {next_step} No file here is to be sent.")
-        return [Section(CHOICE, choice, note=meanings), hold, trust]
+        sections = [Section(CHOICE, choice, note=meanings), hold, trust]
+        if gains := yearly_gains(best):
+            text = f"Under that choice, {offers.split(gains, self._summary, self._is_measured)}"
+            text += offers.remedy(gains, self._summary.terms, best["uses_requests"])
+            sections.append(Section(offers.WHO_GAINS, text))
+        return sections
 
     def table_section(self, title: str, rows: pd.DataFrame, headings: list[str]) -> Section:
         """The figures of some `rows`, after their varied keys, which have these `headings`."""
@@ -115,7 +138,11 @@ class VariantRows(Style):
         ]
         note = ASTERISK_NOTE * (not rows["uses_requests"].all()) + note
         table = Table([*headings, "Policy", *shown], lines, note, tuple(range(len(headings) + 1)))
-        return Section(title, tables=[table])
+        gains = (
+            ([*self.cells[at], row["policy"]], yearly_gains(row)) for at, row in rows.iterrows()
+        )
+        yearly = offers.yearly_table([*headings, "Policy"], gains, self._summary, self._is_measured)
+        return Section(title, tables=[table, *yearly])
 
     def bars(self, rows: pd.DataFrame, labels: Sequence[str], figure: str, axes: Axes) -> None:
         """`figure` is "reserve_total" or "above_best"."""

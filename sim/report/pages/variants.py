@@ -12,9 +12,11 @@ import xarray as xr
 from scheduling.billing.policy import traits_of
 from sim.report.caveats.common import Caveats
 from sim.report.chart import Chart
+from sim.report.offers import departure_sections
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages.variant_rows import CHOICE, VariantRows, value_text
 from sim.results.policies import built_in
+from sim.results.schema.offer import YEARLY_ROUNDING
 from sim.results.schema.variants import VariantsSummary
 from sim.results.variants import sorted_rows, varied
 from sim.scenario.names import BUILT_IN_POLICIES
@@ -53,6 +55,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     rows, ranked, cells, unit = variants.rows, variants.ranked, variants.cells, variants.unit
     changing = [key for key in keys if keys[key][ranked.index].nunique() > 1]
     headline = variants.ranking.headline or f"Only {variants.best_name} could be run."
+    headline = f"{headline} {variants.losers}".strip()
     next_step = "gridchorus run with its keys gives each block, and what a household pays."
     answers = variants.answer_sections(variants.ranking.sentences(), next_step)
     unlike = set(changing) & set(_NOT_COMPARABLE)
@@ -81,6 +84,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     sections = [
         Section("Reserve", text, charts),
         variants.trade_offs(ranked, "Each point is one row."),
+        *departure_sections(variants.best_name, summary.terms, summary),
     ]
     if reasons := [[*cells[row], reason] for row, reason in rows["reason"].items() if reason]:
         table = Table([*short, "Reason"], reasons, text_columns=tuple(range(len(short) + 1)))
@@ -98,6 +102,7 @@ def sweep_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         sections,
         variants.terms(summary.currency),
         **provenance(data, " ".join(f"--vary {shlex.quote(axis)}" for axis in grid)),
+        offer=variants.offer,
     )
 
 
@@ -143,6 +148,10 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
         f"Of {counted(len(searched), 'design')}, {variants.best_name} won the search. It was "
         f"then checked on {unseen} that the search did not see. {ranking.sentences()}"
     )
+    if summary.terms and (test := summary.terms.departures):
+        holds = "it held" if test.largest_gain <= YEARLY_ROUNDING else "it did not hold"
+        choice += f" Its charge for straying was fixed before those days, and {holds} on them."
+    headline = ranking.headline or f"{variants.best_name} won the search."
     next_step = "Its scenario is best.toml in this result's folder: run it to get each block."
     columns = [_DESIGN_KEYS[key][0] for key in variants.keys]
     all_designs = variants.table_section("Every design tried", sorted_rows(data, searched), columns)
@@ -153,13 +162,18 @@ def design_page(data: xr.Dataset, summary: VariantsSummary) -> Page:
     return Page(
         "Design for the least " + ("cost" if summary.currency else "reserve"),
         describe_fleet(data),
-        ranking.headline or f"{variants.best_name} won the search.",
+        f"{headline} {variants.losers}".strip(),
         variants.answer_sections(choice, next_step),
         variants.caveats,
         variants.table_section("The winner and its rivals", confirmed, columns),
-        [variants.trade_offs(tried, about), all_designs],
+        [
+            *departure_sections(variants.best_name, summary.terms, summary),
+            variants.trade_offs(tried, about),
+            all_designs,
+        ],
         variants.terms(summary.currency),
         **provenance(data),
+        offer=variants.offer,
     )
 
 

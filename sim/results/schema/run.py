@@ -1,5 +1,6 @@
 """The summary of a plan or a run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
@@ -232,6 +233,11 @@ class RunSummary(Summary):
     def judged_on_measured_days(self) -> bool:
         tracks = [policy.track_record for policy in self.policies.values()]
         return bool(self.currency) and all(t and t.days >= DAYS_TO_JUDGE for t in tracks)
+
+    @property
+    def judged(self) -> Mapping[str, PolicySummary | PolicyScores]:
+        """The figures that the policies are ranked by, from the best down."""
+        return self.track_records if self.judged_on_measured_days else self.ranked
 
     @property
     def comparison(self) -> Ranking[str]:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from sim.results.ranking import Key, RankEntry, Ranking
 from sim.results.schema.fields import HOME_MONEY, MONEY, SHARE, Interval
+from sim.results.schema.offer import OfferTerms, YearlyGains
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,15 +89,38 @@ def cost_ranking(costs: Mapping[Key, CostSummary | LevelCost], days: int = 0) ->
 class HouseholdSummary:
     """What households pay"""
 
-    retail: Annotated[float, "Retail", "The tariff on imports, for the mean home.", HOME_MONEY]
+    retail: Annotated[
+        float,
+        "Retail",
+        "The tariff on imports, with its peak and fixed charges, for the mean home.",
+        HOME_MONEY,
+    ]
     feed_in: Annotated[float, "Feed-in", "Exports; negative, as it is earned.", HOME_MONEY]
     deviation: Annotated[
         float, "Deviation", "The request bill at `tariff.deviation_price`, or 0.", HOME_MONEY
     ]
     wear: Annotated[float, "Wear", "Battery wear at `prices.wear`.", HOME_MONEY]
     refill: Annotated[
-        float, "Refill", "The charge that the days used up, at `tariff.price`.", HOME_MONEY
+        float, "Refill", "The charge that the days used up, at the off-peak price.", HOME_MONEY
     ]
+    guarantee: Annotated[
+        float | None,
+        "Guarantee",
+        "What brings the bill to that of a battery left alone.",
+        HOME_MONEY,
+    ] = None
+    wear_repaid: Annotated[
+        float | None, "Wear repaid", "Under the guarantee, extra wear; negative.", HOME_MONEY
+    ] = None
+    reward: Annotated[
+        float | None,
+        "Reward",
+        "Its share of the saving, less any wear saved; negative.",
+        HOME_MONEY,
+    ] = None
+    straying: Annotated[
+        float | None, "Straying", "Its charge for what real batteries strayed.", HOME_MONEY
+    ] = None
     total: Annotated[float, "Total", "The sum of the parts.", HOME_MONEY]
     total_percentiles: Annotated[
         dict[str, float], "Total at 5 / 50 / 95% of homes", "The total, by percentile.", HOME_MONEY
@@ -122,12 +146,16 @@ class HouseholdSummary:
     utility_saving: Annotated[
         float | None,
         "Utility's saving",
-        "Against self-consumption: its lower costs, wear aside, plus its higher receipts.",
+        "Against self-consumption: the fall in total cost that it keeps, after paying any offer.",
         HOME_MONEY,
     ] = None
     saving_covers_payment: Annotated[
         bool | None, "Covers it", "Whether that saving is at least the payment."
     ] = None
+    yearly: Annotated[
+        YearlyGains | None, "In a year", "The saving against self-consumption, and who gets it."
+    ] = None
+    terms: Annotated[OfferTerms | None, "Terms", "Under `offer.guarantee`, what is offered."] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from sim.results.schema.backtest import MEASURED_KEYS, PolicyScores
 from sim.results.schema.fields import MONEY, Description, describe
 from sim.results.schema.header import Summary
+from sim.results.schema.offer import OfferTerms, YearlyGains
 from sim.results.schema.run import PlanSummary, PolicySummary
 from sim.results.schema.shared import Updates
 
@@ -21,6 +22,7 @@ OPTIONAL_ROW_KEYS = (
     *("moved_kwh", "above_best_cost", "above_best_low_cost", "above_best_high_cost"),
     *(f"measured_{key}" for key in MEASURED_KEYS),
     *describe(Updates),
+    *(f"yearly_{key}" for key in describe(YearlyGains)),
 )
 """Columns that are left out where no row has them."""
 
@@ -46,6 +48,7 @@ class RowComparison:
 def describe_row() -> dict[str, Description]:
     known = {**describe(PlanSummary), **describe(PolicySummary), **describe(RowComparison)}
     known |= describe(Updates)
+    known |= {f"yearly_{key}": figure for key, figure in describe(YearlyGains).items()}
     for key in MEASURED_KEYS:
         description = describe(PolicyScores)[key]
         known[f"measured_{key}"] = description._replace(meaning=f"`{key}` on the measured days.")
@@ -63,3 +66,4 @@ class VariantsSummary(Summary):
         "For each variant and policy, the varied keys and the figures of a row. A design adds "
         "`stage` (search or confirm) and `on_front`.",
     ]
+    terms: Annotated[OfferTerms | None, "Terms", "Under a guarantee, the best row's offer."] = None

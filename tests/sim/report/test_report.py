@@ -106,7 +106,7 @@ def test_a_headline_names_a_winner_only_if_every_interval_leaves_out_zero(interv
     rivals = [RankEntry(9, abs(low), [low, abs(low) + more]) for low, more in intervals]
     headline = worded(rivals, days).headline
     sure = days >= 10 and all(low > 0 for low, _ in intervals)
-    assert (headline == "A costs the utility least.") == sure
+    assert (headline == "A costs least in all.") == sure
     assert sure or not re.search(r"\b[AB]\b", headline)
 
 
@@ -193,4 +193,4 @@ def test_a_users_policy_with_a_built_in_name_gets_neither_its_title_nor_its_role
     for result in (run, sweep):
         titles = [term for term in result._page.terms if term.endswith(")")]
         assert titles == ["Requests, smooth draw (f1+f2)"]
-    assert "add self-consumption to simulation.policies" in printed(run)
+    assert run.summary["policies"]["self-consumption"]["household"]["yearly"]["saving"] != 0
