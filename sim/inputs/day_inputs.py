@@ -49,6 +49,10 @@ class DayInputs:
     """What readings that are missing at gate closure add to the errors of the midnight charge."""
     published_prices: tuple[Prices | None, RetailPrices] | None = None
     """The true prices, where they come out after gate closure and `settings` has a forecast."""
+    price_scenarios: tuple[RetailPrices, ...] = ()
+    """What those prices may turn out to be. The simulated days take these in turn."""
+    price_takers: frozenset[str] = frozenset()
+    """The policies under which some homes act on those prices."""
 
     @property
     def households(self) -> float:
@@ -87,7 +91,13 @@ class DayInputs:
         bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
         dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
-        return replace(self, policies=(policy,), fleet=fleet)
+        scenarios = self.price_scenarios if policy.name in self.price_takers else ()
+        return replace(self, policies=(policy,), fleet=fleet, price_scenarios=scenarios)
+
+    @property
+    def awaits_prices(self) -> bool:
+        """Whether any home's draw depends on prices that come out after gate closure."""
+        return any(policy.name in self.price_takers for policy in self.policies)
 
     def once_published(self) -> "DayInputs":
         """The inputs as they are known during the day, with its true prices.
@@ -99,7 +109,7 @@ class DayInputs:
         (prices, retail), costs = self.published_prices, self.settings.costs
         costs = replace(costs, fuel_linear=prices.energy) if prices else costs
         settings = replace(self.settings, prices=prices, retail=retail, costs=costs)
-        return replace(self, settings=settings, published_prices=None)
+        return replace(self, settings=settings, published_prices=None, price_scenarios=())
 
     def sample(self, days: range) -> Sample:
         """The random numbers of some of the simulated days."""

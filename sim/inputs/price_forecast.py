@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.day import MINUTES_PER_DAY
+from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.drivers import response_kw
 from scheduling.errors import InputError
 from sim.inputs.daily_series import DailySeries
@@ -14,6 +14,12 @@ from sim.inputs.time_varying import Calendar, TimeVaryingValue
 LEARNING_DAYS = 28
 _MIN_LEARNING_DAYS = 7
 """With fewer days to learn from, the latest day's prices are the forecast."""
+
+
+def by_clock(values: Floats, day: Day) -> Floats:
+    """A day's values on an ordinary day's steps. A skipped hour is interpolated."""
+    slots, first = np.unique(day.slots, return_index=True)
+    return np.interp(np.arange(MINUTES_PER_DAY // day.step_minutes), slots, values[first])
 
 
 class PriceForecaster:
@@ -56,10 +62,7 @@ class PriceForecaster:
         """A day's values on an ordinary day's steps, or None if the file lacks any."""
         if date not in self._by_clock:
             day, values = self._when(date).day, self._price.in_file(self._when(date))
-            slots, first = np.unique(day.slots, return_index=True)
-            ordinary = np.arange(MINUTES_PER_DAY // day.step_minutes)
-            by_clock = np.interp(ordinary, slots, values[first])
-            self._by_clock[date] = by_clock if np.isfinite(values).all() else None
+            self._by_clock[date] = by_clock(values, day) if np.isfinite(values).all() else None
         return self._by_clock[date]
 
     def _features_of(self, date: datetime.date) -> Floats | None:

@@ -3,27 +3,32 @@
 import datetime
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from scheduling.arrays import Floats
+from scheduling.billing.policy import Policy
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
+from scheduling.planning.settings import DispatchSettings
 from scheduling.prices import Prices
 from scheduling.retail import RetailPrices
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.dispatch_settings import costs_of
-from sim.inputs.price_forecast import LEARNING_DAYS, PriceForecaster
-from sim.inputs.tariffs import retail_on, tariff_keys
+from sim.inputs.price_forecast import LEARNING_DAYS, PriceForecaster, by_clock
+from sim.inputs.tariffs import keys_read_by, retail_on, tariff_keys
 from sim.inputs.time_varying import DatedDay, TimeVaryingValue
 from sim.meters.dated_series import DatedSeries
+from sim.meters.findings import InputNotes
 from sim.meters.timeline.zones import Zone
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic, Severity
-from sim.text.wording import listed, quoted
+from sim.text.wording import counted, listed, quoted
 
 _CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp"}
+_CENTS |= {"eurocent", "eurocents", "snt", "ore"}
 _DOLLARS = ("usd", "aud", "cad", "nzd", "sgd")
 _CODES = ("eur", "gbp", "jpy", "chf", "sek", "nok", "dkk", "pln", "czk", "inr", "cny", *_DOLLARS)
 _CURRENCIES = {code: {code} for code in _CODES} | {
@@ -64,10 +69,12 @@ class DailyPrices:
         self._scenario, self._given, self._costs = scenario, scenario.prices, costs_of(scenario)
         self._calendar, self.zone = calendar, zone
         self._days: dict[datetime.date, DatedDay] = {}
+        self._errors: dict[datetime.date, dict[str, Floats]] = {}
         self._tariffs = [name for name in scenario.tariffs if name in policies]
         given = {k: getattr(self._given, k.split(".")[1], None) for k in (_ENERGY, *_RESERVE)}
         given |= tariff_keys(scenario, self._tariffs)
         self._tables = {k: self._read(k, value) for k, value in given.items() if value is not None}
+        self._off_peak = {key: table.off_peak for key, table in self._tables.items()}
         dated = {key: table for key, table in self._tables.items() if table.source}
         self._unpublished = {
             key: PriceForecaster(table, self.when, drivers)
@@ -106,9 +113,31 @@ class DailyPrices:
         lacking = [] if measured else self._lacking(date)
         return self._day_prices(date, lacking) if self._unpublished.keys() - lacking else None
 
+    def scenarios(
+        self, date: datetime.date, settings: DispatchSettings
+    ) -> tuple[RetailPrices, ...]:
+        """What the tariffs of `date` may turn out to be: their forecast plus each recent error.
+
+        An error counts only until a new schedule, which knows the true prices, can take effect.
+        """
+        when, found = self.when(date), []
+        expected = self._by_key(when, self._unpublished)
+        counts = (
+            np.arange(when.day.steps)
+            < min(settings.reschedule_at, default=np.inf) + settings.lead_steps
+        )
+        for errors in self._recent_errors(date):
+            off = {key: expected[key] + counts * errors[key][when.day.slots] for key in errors}
+            found.append(self._priced(when, expected | off)[1])
+        return tuple(found)
+
     def covers(self, date: datetime.date) -> bool:
         """Whether all the true prices of `date` are there."""
         return not self._lacking(date)
+
+    def surprises(self, policy: Policy) -> bool:
+        """Whether homes under `policy` may act on prices that come out after gate closure."""
+        return not keys_read_by(policy, self._scenario).isdisjoint(self._unpublished)
 
     def can_plan(self, date: datetime.date) -> bool:
         try:
@@ -117,24 +146,38 @@ class DailyPrices:
             return False
         return True
 
-    def notes_on(self, date: datetime.date) -> list[Diagnostic]:
-        """What the user must be told of the day of interest."""
-        if not (keys := [key for key in self._lacking(date) if key in self._unpublished]):
-            return []
-        message = (
-            f"The prices of {date} are not out yet, or not whole ({listed(keys)}). That day is "
-            "planned and costed at a forecast of them, so its true costs will differ."
-        )
-        return [Diagnostic("prices-not-out", Severity.MAJOR, message, keys=keys, date=date)]
+    def notes_on(self, date: datetime.date, takers: Collection[str]) -> InputNotes:
+        """What the user must be told of the day of interest, and of `DayInputs.price_takers`."""
+        notes = InputNotes()
+        if keys := [key for key in self._lacking(date) if key in self._unpublished]:
+            message = (
+                f"The prices of {date} are not out yet, or not whole ({listed(keys)}). That day is "
+                "planned and costed at a forecast of them, so its true costs will differ."
+            )
+            notes.add("prices-not-out", message, Severity.MAJOR, keys=keys, date=date)
+        if takers:
+            days = sum(1 for _ in self._recent_errors(date))
+            message = (
+                f"Under {listed(sorted(takers))}, homes may act on prices that come out after gate "
+                "closure. The reserve allows for the price forecast's errors on "
+                f"{counted(days, 'day')}. Simulated days overstate what those homes' energy costs, "
+                "so judge that by measured days."
+            )
+            is_tested = self._scenario.reserve.sizing == "calibrated" and 2 * days >= LEARNING_DAYS
+            severity = Severity.MINOR if is_tested else Severity.MAJOR
+            notes.add("homes-follow-later-prices", message, severity, days=days)
+        return notes
 
     def readings(self, dates: Sequence[datetime.date]) -> Iterator[Floats]:
         """Yield every price that these measured days rest on. A gap on any of them is an error."""
-        for table in filter(None, (*self._tables.values(), self._forecast)):
-            yield from (table.on(self.when(date)) for date in dates if table.source)
-        backs = range(1, LEARNING_DAYS + 2) if self._unpublished else ()
+        tables = [
+            table for table in (*self._tables.values(), self._forecast) if table and table.source
+        ]
+        yield from (table.on(self.when(date)) for table in tables for date in dates)
+        backs = range(1, 2 * LEARNING_DAYS + 2) if self._unpublished else ()
         earlier = {date - datetime.timedelta(back) for date in dates for back in backs}
         for date in sorted(earlier.difference(dates)):
-            yield from (self._tables[key].known(self.when(date)) for key in self._unpublished)
+            yield from (table.known(self.when(date)) for table in tables)
 
     def when(self, date: datetime.date) -> DatedDay:
         if date not in self._days:
@@ -148,11 +191,30 @@ class DailyPrices:
 
     def _day_prices(self, date: datetime.date, unknown: Collection[str]) -> DayPrices:
         """The prices of `date`, with a forecast in place of each key among `unknown`."""
-        when, scenario, prices = self.when(date), self._scenario, None
-        by_key = {
+        return self._priced(self.when(date), self._by_key(self.when(date), unknown))
+
+    def _by_key(self, when: DatedDay, unknown: Collection[str]) -> dict[str, Floats]:
+        return {
             key: (self._expected(key, when) if key in unknown else table.on(when)) / _kwh_in(key)
             for key, table in self._tables.items()
         }
+
+    def _recent_errors(self, date: datetime.date) -> Iterator[dict[str, Floats]]:
+        days = (date - datetime.timedelta(back) for back in range(1, LEARNING_DAYS + 1))
+        return filter(None, map(self._errors_on, days))
+
+    def _errors_on(self, date: datetime.date) -> dict[str, Floats]:
+        """What each forecast missed, by the clock. It is empty for a day that lacks either part."""
+        if date not in self._errors:
+            when, self._errors[date] = self.when(date), {}
+            with suppress(InputError):
+                true, expected = self._by_key(when, ()), self._by_key(when, self._unpublished)
+                errors = {key: true[key] - expected[key] for key in self._unpublished}
+                self._errors[date] = {key: by_clock(errors[key], when.day) for key in errors}
+        return self._errors[date]
+
+    def _priced(self, when: DatedDay, by_key: dict[str, Floats]) -> DayPrices:
+        prices = None
         if given := self._given:
             prices = Prices(
                 by_key.get(_ENERGY, np.full(when.day.steps, self._costs.fuel_linear)),
@@ -163,8 +225,9 @@ class DailyPrices:
                 shortfall=given.shortfall / 1e3,
                 intraday=given.intraday / 1e3,
             )
-        off_peak = {key: table.off_peak for key, table in self._tables.items()}
-        return prices, retail_on(scenario, self._tariffs, when, by_key, off_peak, prices)
+        return prices, retail_on(
+            self._scenario, self._tariffs, when, by_key, self._off_peak, prices
+        )
 
     def _expected(self, key: str, when: DatedDay) -> Floats:
         """A dated price before it is out. The user's forecast serves all that share its file."""
@@ -192,7 +255,7 @@ class DailyPrices:
                     "and give the other prices in it too."
                 )
                 raise InputError(message, code="other-currency", currency=word.upper())
-        return _kwh_in(key) / unit_kw * (0.01 if words & _CENTS else 1.0)
+        return _kwh_in(key) / unit_kw * (0.01 if words & _CENTS or "GBp" in series.header else 1.0)
 
 
 def _kwh_in(key: str) -> float:

@@ -123,6 +123,13 @@ class StudyInputs:
             built_in_policies(scenario),
         )
         self._describe_fleet()
+        fixed = (
+            self.hems_settings.fixed_policies[name] for name in set(self._fixed_policy) if name
+        )
+        always = any(map(self.prices.surprises, fixed))
+        self._price_takers = frozenset(
+            policy.name for policy in self.policies if always or self.prices.surprises(policy)
+        )
 
     def notes_about(
         self, dates: Sequence[datetime.date], replayed: bool = False
@@ -140,7 +147,7 @@ class StudyInputs:
             message = f"Forecast table: {note.message}"
             notes.append(Diagnostic(f"forecast-{note.code}", Severity.INFO, message, **note.values))
         notes += self._drivers.notes_about(used) if self._drivers else ()
-        notes += self.prices.notes_on(self.date) if self.date in dates else ()
+        notes += self.prices.notes_on(self.date, self._price_takers) if self.date in dates else ()
         if replayed:
             days = self.forecaster.testable_dates(self.date) + self.nowcast.dates
             meters = meters.without_partial_day_notes(self.nowcast.dates)
@@ -260,6 +267,8 @@ class StudyInputs:
             calibration_days,
             self.nowcast.unread_error_kwh(fleet, self.soc_readings) if date == self.date else 0.0,
             self.prices.once_published(date, measured=date != self.date),
+            self.prices.scenarios(date, settings) if self._price_takers else (),
+            self._price_takers,
         )
 
     def observations(self, inputs: DayInputs) -> Observations | None:

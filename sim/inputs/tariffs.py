@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.billing.policy import KnownPrices
+from scheduling.billing.policy import KnownPrices, Policy, traits_of
 from scheduling.billing.tariffs import Tariff
+from scheduling.billing.with_tariff import WithTariff
 from scheduling.prices import Prices
 from scheduling.retail import TIME_OF_USE, RetailPrices, days_in_month
 from sim.inputs.time_varying import DatedDay
@@ -24,6 +25,20 @@ def tariff_keys(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         for place, section in _sections(scenario, names).values()
         for key in ("price", "feed_in_price")
     }
+
+
+def keys_read_by(policy: Policy, scenario: Scenario) -> set[str]:
+    """The keys of the prices that a home under `policy` may act on."""
+    todays = {"tariff.price", "tariff.feed_in_price"}
+    if traits_of(policy).bill_unit is None:  # A user's policy is shown all of these.
+        return todays | {"prices.energy"}
+    if isinstance(policy, Tariff) and (named := scenario.tariffs.get(policy.name)):
+        place = f"tariffs.{policy.name}"
+        return {
+            f"{place}.price",
+            f"{'tariff' if named.feed_in_price is None else place}.feed_in_price",
+        }
+    return todays if isinstance(policy, Tariff | WithTariff) else set()
 
 
 def retail_on(

@@ -52,6 +52,8 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     first_minutes = 0 if dispatch.gate_closure_hours else dispatch.reschedule_minutes or 0
     early = first_minutes + dispatch.lead_minutes < MINUTES_PER_DAY
     only_where(early, "a new schedule can take effect that day", "dispatch.reschedule_minutes")
+    offer_keys = ("offer.household_share", "offer.straying_price")
+    only_where(scenario.offer.guarantee, "offer.guarantee = true", *offer_keys)
     demand = simulation.demand
     only_where(demand != "history", "the days are sampled", "simulation.samples", "simulation.seed")
     only_where(demand == "heavy-tailed", "days are heavy-tailed", "simulation.tail_freedom")

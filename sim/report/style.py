@@ -65,8 +65,8 @@ _COST = (
     "unnamed currency: compare costs by their ratios."
 )
 _MONEY = (
-    "What the utility pays for energy, battery wear, the reserve held, imbalance, shortfall beyond "
-    "the reserve, and changes to the schedule during the day."
+    "What the utility and the households bear together: energy, battery wear, the reserve held, "
+    "imbalance, shortfall beyond the reserve, and changes to the schedule during the day."
 )
 
 

@@ -35,10 +35,11 @@ def fingerprint(inputs: DayInputs) -> dict[str, str]:
 
 def price_digest(inputs: DayInputs) -> str:
     """A day's prices and tariffs, as the gate knows them and as they are settled."""
-    parts: list[object] = []
-    for settings in (inputs.settings, inputs.once_published().settings):
-        parts += vars(settings.prices).values() if settings.prices else ()
-        parts += settings.retail.off_peak_prices.values()
-        for tariff in settings.retail.tariffs.values():
+    both, parts = (inputs.settings, inputs.once_published().settings), list[object]()
+    for prices in filter(None, (settings.prices for settings in both)):
+        parts += vars(prices).values()
+    for retail in (*(settings.retail for settings in both), *inputs.price_scenarios):
+        parts += retail.known.energy_price, *retail.off_peak_prices.values()
+        for tariff in retail.tariffs.values():
             parts += tariff.price, tariff.feed_in_price
     return digest(parts)

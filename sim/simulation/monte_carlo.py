@@ -1,6 +1,6 @@
 """Simulate a planned day many times, in chunks that are kept as they are finished."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,11 +9,13 @@ import numpy as np
 
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
+from scheduling.draw_forecast import DrawForecast
 from scheduling.observations import Observations
+from scheduling.planning.settings import DispatchSettings
 from scheduling.retail import peaks_as_foreseen
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.chunks import model_tiles, split
+from sim.simulation.chunks import Tile, model_tiles, split
 from sim.simulation.model import advance
 from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
@@ -53,18 +55,39 @@ def simulate(chunk: SimulationTask) -> SimulationTotals:
     np.empty(30_000_000, np.uint8)
     totals = chunk.empty_totals()
     with one_thread():
-        for tile in model_tiles(len(chunk.inputs.fleet), len(chunk.days), chunk.inputs.settings):
+        for tile, settings in _tiles(chunk):
             part = chunk.subset(*tile)
             (state, observations), part_totals = part.sample(), part.empty_totals()
             for number, policy in enumerate(part.inputs.policies):
                 inputs = replace(part.inputs, policies=(policy,))
-                _, log = advance(inputs, state, part.plan, observations)
+                _, log = advance(replace(inputs, settings=settings), state, part.plan, observations)
                 part_totals.record(number, log, inputs)
                 if chunk.by_home:
                     part_totals.record_homes(number, log, inputs)
                 del log  # The next model can then use the same memory.
             totals.add(part_totals, *tile)
     return totals
+
+
+def _tiles(chunk: SimulationTask) -> Iterator[tuple[Tile, DispatchSettings]]:
+    """The parts that one model runs, each with the prices that its homes act on."""
+    settings, scenarios = chunk.inputs.settings, chunk.inputs.price_scenarios
+    priced = [replace(settings, retail=retail) for retail in scenarios] or [settings]
+    for homes, days in model_tiles(len(chunk.inputs.fleet), len(chunk.days), settings):
+        for first in range(days.start, days.stop)[: len(priced)]:
+            yield (
+                (homes, slice(first, days.stop, len(priced))),
+                priced[chunk.days[first] % len(priced)],
+            )
+
+
+def at_published_prices(plan: DayPlan, simulation: SimulationTask) -> DayPlan:
+    """`plan`, with the forecast of the draw that it reschedules by learnt at the true prices."""
+    if not (plan.draw_forecast and simulation.inputs.awaits_prices):
+        return plan
+    inputs = simulation.inputs.once_published()
+    sampled, _ = simulate(replace(simulation, inputs=inputs)).for_sizing(0)
+    return replace(plan, draw_forecast=DrawForecast.fit(sampled, inputs.settings))
 
 
 def warm_up(simulation: SimulationTask) -> None:

@@ -96,6 +96,7 @@ def test_the_step_of_a_file_may_change_and_may_follow_the_wall_clock(tmp_path):
         ("Price [EUR/MWh]", "-12,5", {}),
         ("eur_per_kwh", "-0,0125", {}),
         ("Preis ct/kWh", "-1,25", {}),
+        ("Eurocent/kWh", "-1,25", {}),
         ("price", "-0,0125", {"unit": "kwh"}),
     ],
 )
