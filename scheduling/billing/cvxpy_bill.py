@@ -13,7 +13,7 @@ from scheduling.billing.parametrised import ParametrisedProblem, Solution, Value
 from scheduling.billing.policy import NO_PRICES, HomeDay, KnownPrices, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.with_tariff import WithTariff
+from scheduling.billing.with_tariff import WithTariff, tariff_of
 from scheduling.errors import InputError
 from scheduling.periods import Periods
 
@@ -42,6 +42,7 @@ class CvxpyBill:
     ) -> None:
         import cvxpy as cp  # A second of start-up that the native solvers seldom need.
 
+        _refuse_concave_tariff(policy, clock_hours)
         steps = periods.steps
         self._name, self._lossy, self._curtails = policy.name, lossy, curtails
         self._least, self._most, self._lowest, self._highest, self._least_draw = (
@@ -150,8 +151,7 @@ class CvxpyBill:
     def charge(self, problem: HomeProblem, day: int) -> float:
         """The bill for one finished day."""
         battery_kw, draw_kw, stored_kwh = (table[:, day] for table in problem.readings)
-        values = self._home_values(problem, draw_kw - battery_kw, problem.month_peak_kw, day)
-        self.parametrised.assign(values)
+        self.parametrised.assign(self._home_values(problem, draw_kw - battery_kw, day))
         self._home.battery_kw.value, self._home.stored_kwh.value = battery_kw, stored_kwh[1:]
         return float(self._cost.value)
 
@@ -166,7 +166,7 @@ class CvxpyBill:
         least = np.maximum(np.minimum(least, 0.0) if self._curtails else least, -inverter)
         given_kwh = past * (stored_kwh[1:] - kept * stored_kwh[:-1] - per_charge * battery_kw)
         given_kwh[0] += kept * stored_kwh[0]
-        return self._home_values(problem, demand, problem.free_peak_kw, day) | {
+        return self._home_values(problem, demand, day) | {
             self._least.id: np.where(open_, least, pinned),
             self._most.id: np.where(open_, inverter, pinned),
             self._least_draw.id: np.maximum(min_draw_kw, demand - inverter - 1),
@@ -179,9 +179,7 @@ class CvxpyBill:
             self._given_kwh.id: given_kwh,
         }
 
-    def _home_values(
-        self, problem: HomeProblem, demand_kw: Floats, peak_kw: Floats, day: int
-    ) -> Values:
+    def _home_values(self, problem: HomeProblem, demand_kw: Floats, day: int) -> Values:
         home = self._home
         return {
             home.demand_kw.id: demand_kw,
@@ -190,7 +188,7 @@ class CvxpyBill:
             home.capacity_kwh.id: problem.physics[1],
             home.inverter_kw.id: problem.physics[2],
             home.initial_kwh.id: problem.readings.stored_kwh[0, day],
-            home.month_peak_kw.id: problem.column(peak_kw[None], day)[0],
+            home.month_peak_kw.id: problem.column(problem.month_peak_kw[None], day)[0],
         }
 
     def _revise_losses(
@@ -230,6 +228,18 @@ class CvxpyBill:
         highest_kwh[:] = np.maximum(path_kwh(emptying_kwh, floor, np.inf)[1:], capacity)
         given_kwh[0] += kept * start_kwh * (ahead.start == 0)
         return True
+
+
+def _refuse_concave_tariff(policy: Policy, clock_hours: Floats) -> None:
+    tariff = tariff_of(policy)
+    if tariff and np.min(tariff.rates(clock_hours).premium) < 0:
+        raise InputError(
+            f'Under policy "{policy.name}" the feed-in price is above the import price, so the '
+            "bill is not convex, and cvxpy cannot minimise it. Use a built-in policy with "
+            'simulation.solver = "native", or lower feed_in_price.',
+            code="tariff-not-convex",
+            policy=policy.name,
+        )
 
 
 def _convex_cost(policy: Policy, home: HomeDay) -> Any:

@@ -3,7 +3,6 @@
 import copy
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,8 +83,6 @@ class Traits:
     uses_battery: bool = True
     is_reference: bool = False
     """Whether this is what homes do when left alone, which households' gains are measured from."""
-    import_cost: Callable[[Floats, Floats, float], Floats] | None = None
-    """Where the policy is a retail tariff itself, `Tariff.import_cost`."""
 
 
 class Policy(ABC):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats
+from scheduling.billing.policy import HomeDay
 from scheduling.periods import Periods
 
 
@@ -45,21 +46,34 @@ class HomeProblem:
     """The step from which request and guide are provisional, if they will be issued again."""
     month_peak_kw: Floats = field(default_factory=lambda: np.zeros(1))
     """The highest import on the month's earlier days, (1 or days,). Only more is charged."""
-    expected_peak_kw: Floats | float = 0.0
-    """A peak that the month is expected to reach anyway. Plans take imports up to it as free."""
 
     @property
     def days(self) -> int:
         return self.demand_kw.shape[1]
 
-    @property
-    def free_peak_kw(self) -> Floats:
-        """The import above which a plan counts the price of the month's peak, (1 or days,)."""
-        return np.maximum(self.month_peak_kw, self.expected_peak_kw)
-
     def column(self, table: Floats, day: int) -> Floats:
         """One day of one of the tables, (steps,)."""
         return table[:, min(day, table.shape[1] - 1)]
+
+    def as_arrays(self, clock_hours: Floats) -> HomeDay:
+        """The days that the readings hold, as the built-in bills take them."""
+        periods, (battery_kw, draw_kw, stored_kwh) = self.periods, self.readings
+        return HomeDay(
+            draw_kw=draw_kw,
+            battery_kw=battery_kw,
+            stored_kwh=stored_kwh[1:],
+            demand_kw=None,  # No built-in bill reads it.
+            request_kw=self.request_kw[periods.starts],
+            guide_kw=self.guide_kw,
+            capacity_kwh=self.physics[1],
+            inverter_kw=self.physics[2],
+            initial_kwh=stored_kwh[0],
+            period_mean=periods.averaging,
+            period_weight=periods.weights,
+            clock_hours=clock_hours,
+            step_hours=periods.step_hours,
+            month_peak_kw=self.month_peak_kw,
+        )
 
 
 class Decision:

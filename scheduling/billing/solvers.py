@@ -2,20 +2,21 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import curtail_surplus, look_ahead
 from scheduling.billing.cvxpy_bill import CvxpyBill
-from scheduling.billing.policy import NO_PRICES, HomeDay, KnownPrices, Policy
+from scheduling.billing.policy import NO_PRICES, KnownPrices, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import Rates, SeparableBill
-from scheduling.billing.tariffs import RuleBasedControl, Tariff
+from scheduling.billing.sides import Fields, SideSearch, side_search
+from scheduling.billing.tariffs import RuleBasedControl
 from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
 from scheduling.native.lossy import batch as lossy
@@ -24,7 +25,7 @@ from scheduling.native.separable import batch as separable
 from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
-_NO_GUIDE = np.zeros((1, 1))
+_ZERO = np.zeros((1, 1))
 _MAX_PASSES = 8
 
 
@@ -41,6 +42,8 @@ class SolverStats:
 class Solver(ABC):
     """Minimises one policy's bill for homes that share their request periods."""
 
+    _solves_concave = False
+
     def __init__(
         self, policy: Policy, periods: Periods, clock_hours: Floats, known: KnownPrices = NO_PRICES
     ) -> None:
@@ -51,9 +54,11 @@ class Solver(ABC):
         self._follows_guide = rates.off_guide > 0
         self._dead_band_kw = rates.throughput / (2 * rates.off_guide) if rates.off_guide else 0.0
         # Curtailment is convex only under a bill that never falls as the draw rises.
-        self._optimises_curtailment = isinstance(policy, SeparableBill) and not self._follows_guide
+        never_falls = self._solves_concave or np.min(rates.feed_in) >= 0
+        is_tariff = isinstance(policy, SeparableBill) and not self._follows_guide
+        self._optimises_curtailment = bool(is_tariff and never_falls)
         self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
-        self._slack_kw = _slack_kw(policy, periods, rates)
+        self._slack_kw = _slack_kw(policy, periods, clock_hours)
 
     @staticmethod
     @abstractmethod
@@ -68,16 +73,17 @@ class Solver(ABC):
         # next guide removes. Under a tariff it plans to midnight, for what stored energy will save.
         stops = not self._looks_to_midnight and firm_until > now
         decision.end = firm_until if stops else len(problem.demand_kw)
-        if problem.curtails and self._slack_kw == np.inf:
+        if problem.curtails and self._slack_kw is None:
             decision.demand_kw[:] = problem.demand_kw
         elif problem.curtails:
+            assert self._slack_kw is not None
             target_kw = self._target_kw(problem)
             curtail_surplus(
                 problem.physics,
                 now,
                 decision.end,
                 problem.readings.stored_kwh,
-                target_kw - self._slack_kw if self._slack_kw else target_kw,
+                target_kw if self._slack_kw is _ZERO else target_kw - self._slack_kw,
                 self._dead_band_kw,
                 problem.min_draw_kw,
                 problem.demand_kw,
@@ -95,7 +101,7 @@ class Solver(ABC):
         Where a tariff is added to a request bill, this is the request bill alone, in its own unit.
         """
         if isinstance(bill := request_bill(self.policy), QuadraticBill | SeparableBill):
-            return bill.charge(_as_arrays(problem, self._clock_hours))
+            return bill.charge(problem.as_arrays(self._clock_hours))
         return np.array([self._charging_bill.charge(problem, day) for day in range(problem.days)])
 
     @cached_property
@@ -185,7 +191,7 @@ class ScsSolver(CvxpySolver):
 class CompiledSolver(Solver):
     """Solves many days in one call of a kernel. Days that fail its check go to Clarabel."""
 
-    _reads_guide = True
+    _reads_guide = _solves_concave = True
 
     def _minimise(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
@@ -196,19 +202,33 @@ class CompiledSolver(Solver):
             problem.physics,
             demand_kw,
             problem.request_kw,
-            problem.guide_kw if self._reads_guide else _NO_GUIDE,
+            problem.guide_kw if self._reads_guide else _ZERO,
             problem.min_draw_kw,
             *problem.readings,
             decision.battery_kw,
             decision.warm_start,
             decision.is_warm,
         )
-        if failed := self._run_kernel(fields, problem.now, decision, days):
+        if self._sides and problem.now < self._sides.end:
+            curtails = decision.has_export_limit and self._optimises_curtailment
+            solve = partial(self._run_kernel, fields, problem, decision)
+            return self._sides.minimise(solve, fields, problem, decision, days, curtails)
+        failed = self._run_kernel(fields, problem, decision, days, _ZERO)
+        if failed and self._sides:
+            curtails = decision.has_export_limit and self._optimises_curtailment
+            self._sides.plan_roughly(fields, problem, days[:failed], curtails, decision.battery_kw)
+        elif failed:
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")
         return failed
 
+    @cached_property
+    def _sides(self) -> SideSearch | None:
+        return side_search(self.policy, self.periods, self._clock_hours)
+
     @abstractmethod
-    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
+    def _run_kernel(
+        self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats
+    ) -> int:
         """Return how many days failed the optimality test, and leave those first in `days`."""
 
 
@@ -225,15 +245,11 @@ class QuadraticSolver(CompiledSolver):
         assert isinstance(bill, QuadraticBill)
         on_battery, weight = bill.smoothed == "battery", bill.power_weight(hours)
         stiffness = periods.weights / periods.lengths**2 / weight
-        self._premium, self._tariff = np.zeros(0), (0.0, 0.0, 0.0)
+        self._prices, self._tariff = np.zeros((3, 0)), (0.0, 0.0, 0.0, -1.0)
         if isinstance(policy, WithTariff):
-            rates, scale = policy.tariff.rates(clock_hours), hours / (2 * weight * policy.price)
-            self._premium = np.full(periods.steps, scale * rates.premium)
-            self._tariff = (
-                scale * np.mean(rates.feed_in),
-                2 * scale * rates.effort,
-                scale * rates.refill,
-            )
+            rates, scale = policy.tariff.rates(clock_hours), 2 * weight * policy.price / hours
+            numbers, self._prices = rates.scaled(periods.steps, scale)
+            self._tariff = (2 * rates.effort / scale, *numbers[-3:].tolist())
         self._terms = (np.array(periods.edges), stiffness, 1.0 - on_battery)
         self._reads_guide = bill.smoothed == "off_guide"
         self._memory = lossy.workspace(periods.steps)
@@ -242,15 +258,17 @@ class QuadraticSolver(CompiledSolver):
     def step_seconds(policy: Policy) -> float:
         return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
 
-    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
+    def _run_kernel(
+        self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats
+    ) -> int:
         methods = self.methods | quadratic.QUICK_ACTIVE_SET * decision.is_warm
-        if len(self._premium):
+        if self._prices.size:
             methods = quadratic.INTERIOR_POINT
         elif not decision.lossy:
             # The lossy solver could do this too, but under rolling control it takes 1.3 times as
             # long, and 1.7 times where the battery's limits often bind.
             return quadratic.solve_days(fields, self._terms, days, methods, self._memory)
-        tariff = (self._premium[now:], *self._tariff)
+        tariff = (self._prices, sides_kw, *self._tariff)
         return lossy.solve_days(fields, self._terms, days, methods, self._memory, tariff)
 
 
@@ -265,17 +283,29 @@ class SeparableSolver(CompiledSolver):
         known: KnownPrices = NO_PRICES,
     ) -> None:
         super().__init__(policy, periods, clock_hours, known)
-        self._rates, self._premium = policy.rates(clock_hours).scaled(periods.steps)
+        self._rates, self._prices = policy.rates(clock_hours).scaled(periods.steps)
         self._memory = separable.workspace(periods.steps)
 
     @staticmethod
     def step_seconds(policy: Policy) -> float:
         return 4e-7
 
-    def _run_kernel(self, fields: tuple[Any, ...], now: int, decision: Decision, days: Ints) -> int:
-        premium = self._premium[now : decision.end]
+    def _run_kernel(
+        self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats
+    ) -> int:
         curtails = decision.has_export_limit and self._optimises_curtailment
-        return separable.solve_days(fields, self._rates, premium, curtails, days, self._memory)
+        peak_kw = problem.month_peak_kw[None]
+        return separable.solve_days(
+            fields,
+            self._rates,
+            self._prices,
+            curtails,
+            peak_kw,
+            days,
+            decision.end,
+            sides_kw,
+            self._memory,
+        )
 
 
 def solver_type(name: SolverName, policy: Policy) -> type[Solver]:
@@ -295,38 +325,16 @@ def make_solver(
     known: KnownPrices = NO_PRICES,
 ) -> Solver:
     """A solver for one date. It keeps what it compiles, so other prices need another solver."""
-    tariff = policy.tariff if isinstance(policy, WithTariff) else policy
-    if isinstance(tariff, Tariff) and (np.ptp(tariff.feed_in_price) or tariff.monthly_peak_price):
-        return CvxpySolver(policy, periods, clock_hours, known)
     return solver_type(name, policy)(policy, periods, clock_hours, known)
 
 
-def _slack_kw(policy: Policy, periods: Periods, rates: Rates) -> float:
+def _slack_kw(policy: Policy, periods: Periods, clock_hours: Floats) -> Floats | None:
     """How far below its aim a home exports before curtailing saves it more than the feed-in.
 
-    A request bill that is not separable is taken to charge a period's miss as F1 does.
+    It is (steps, 1), or None for a home that has no price on missing its aim.
     """
     if not isinstance(policy, WithTariff):
-        return 0.0
-    per_hour = rates.off_guide or policy.price / (periods.nominal_steps * periods.step_hours)
-    return float(np.mean(policy.tariff.feed_in_price)) / (2 * per_hour) if per_hour else np.inf
-
-
-def _as_arrays(problem: HomeProblem, clock_hours: Floats) -> HomeDay:
-    periods, (battery_kw, draw_kw, stored_kwh) = problem.periods, problem.readings
-    return HomeDay(
-        draw_kw=draw_kw,
-        battery_kw=battery_kw,
-        stored_kwh=stored_kwh[1:],
-        demand_kw=None,  # No built-in bill reads it.
-        request_kw=problem.request_kw[periods.starts],
-        guide_kw=problem.guide_kw,
-        capacity_kwh=problem.physics[1],
-        inverter_kw=problem.physics[2],
-        initial_kwh=stored_kwh[0],
-        period_mean=periods.averaging,
-        period_weight=periods.weights,
-        clock_hours=clock_hours,
-        step_hours=periods.step_hours,
-        month_peak_kw=problem.month_peak_kw,
-    )
+        return _ZERO
+    per_hour = policy.miss_price(periods, clock_hours)
+    feed_in = np.full(periods.steps, policy.tariff.feed_in_price)
+    return feed_in[:, None] / (2 * per_hour) if per_hour else None

@@ -1,6 +1,6 @@
 """What homes do today, as baselines. None of them follows requests."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,20 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import HomeDay, Policy, Traits
 from scheduling.billing.separable import Rates, SeparableBill
 
-_TIE_BREAK = 1e-3
-"""Per kW² and hour. A linear tariff has many cheapest plans; this picks the gentlest."""
+_TIE_BREAK = 2e-5
+"""Per kW² and hour, as a share of the mean price. A linear tariff has many cheapest plans; this
+picks the gentlest."""
+_REFILL_TIE_BREAK = 1e-3
+"""The same in money, for a tariff with a `refill_price`, whose few prices lie far apart."""
+_NIGHT_HOURS = 6
+_NIGHT_SHARE, _LOSS_MARGIN, _SURPLUS_WEIGHT = 0.25, 0.2, 0.25
+"""What the charge at midnight is worth, if the next night has the prices of today's first hours.
+
+A quarter of the battery serves the night. Its value is the import price plus a margin for losses,
+so it is worth buying. The rest may be displaced by the next day's sun. Its value lies a quarter of
+the way from the feed-in price to the import price, and at least that margin below the import
+price. So it is stored from PV, and used before the home imports.
+"""
 
 
 @dataclass
@@ -36,8 +48,7 @@ class Tariff(SeparableBill):
 
     name: str
     price: Floats | float
-    peak_price: float = 0.0
-    peak_hours: tuple[float, float] | None = None
+    _: KW_ONLY
     feed_in_price: Floats | float = 0.0
     demand_price: float = 0.0
     """Per kW of the day's highest import."""
@@ -46,17 +57,10 @@ class Tariff(SeparableBill):
     fixed_charge: float = 0.0
     """For the day."""
     refill_price: float | None = None
-    """Per kWh by which the day ends emptier than it began. By default the prices set a value."""
+    """Per kWh by which the day ends emptier than it began. It is part of the bill, as the
+    tie-break then is. Without it the prices value the last charge, and the bill is money alone."""
     uses_requests: bool = False
-
-    def __post_init__(self) -> None:
-        unit = "the tariff's money"
-        self._billing_traits = Traits(unit, uses_guide=False, import_cost=self.import_cost)
-
-    def import_cost(self, import_kw: Floats, clock_hours: Floats, step_hours: float) -> Floats:
-        """What a home pays on each day for its imports, which are (steps, days)."""
-        energy_cost = step_hours * self._import_price(clock_hours) @ import_kw
-        return energy_cost + self.demand_price * import_kw.max(axis=0)
+    _billing_traits = Traits("the tariff's money", uses_guide=False)
 
     def payments(
         self, draw_kw: Floats, step_hours: float, month_peak_kw: Floats | float = 0.0
@@ -72,21 +76,28 @@ class Tariff(SeparableBill):
         exports = (hours * self.feed_in_price) @ (draw_kw - import_kw)
         return (hours * self.price) @ import_kw + charges, exports
 
-    def _import_price(self, clock_hours: Floats) -> Floats:
-        if self.peak_hours is None:
-            return np.full(len(clock_hours), self.price)
-        start, end = self.peak_hours
-        in_peak = (clock_hours - start) % 24 < (end - start) % 24
-        return np.where(in_peak, self.peak_price, self.price)
+    def charge(self, home: HomeDay) -> Floats:
+        if self.refill_price is not None:
+            return super().charge(home)
+        return np.add(*self.payments(home.draw_kw, home.step_hours, home.month_peak_kw))
 
     def rates(self, clock_hours: Floats) -> Rates:
-        refill = self.refill_price
-        return Rates(
+        prices = np.empty((2, len(clock_hours)))
+        prices[0], prices[1] = self.price, self.feed_in_price
+        typical = np.abs(prices).max(axis=0).mean()
+        typical = max(typical, (self.demand_price + self.monthly_peak_price) / 24) or 1.0
+        rates = Rates(
             feed_in=self.feed_in_price,
-            premium=self._import_price(clock_hours) - self.feed_in_price,
-            effort=_TIE_BREAK,
+            premium=prices[0] - prices[1],
+            effort=_TIE_BREAK * float(typical),
             peak=self.demand_price,
             month_peak=self.monthly_peak_price,
             fixed=self.fixed_charge,
-            refill=2 * max(float(np.mean(self.price)), 0.0) if refill is None else refill,
         )
+        if self.refill_price is not None:
+            return replace(rates, effort=_REFILL_TIE_BREAK, refill=self.refill_price)
+        night = clock_hours < clock_hours[0] + _NIGHT_HOURS
+        price, feed_in = np.maximum(prices[:, night].mean(axis=1), 0.0).tolist()
+        stored = min(feed_in + _SURPLUS_WEIGHT * (price - feed_in), (1 - _LOSS_MARGIN) * price)
+        refill = (1 + _LOSS_MARGIN) * price - stored
+        return replace(rates, stored=stored, refill=refill, refill_share=_NIGHT_SHARE)

@@ -60,6 +60,9 @@ def _load(
         rows[t, col.DEMAND] = gather(bills.demand_kw, now + t, days)
         least = gather(bills.min_draw_kw, now + t, days) - rows[t, col.DEMAND]
         rows[t, col.MIN_POWER] = max(least, -day.battery.inverter)
+        if len(day.tariff.premium):
+            imports = rows[t, col.DEMAND] + gather(day.tariff.sides_kw, now + t, days) > 0.0
+            rows[t, col.PRICE] = day.tariff.feed_in[t] + where(imports, day.tariff.discount[t], 0.0)
         if warm:
             rows[t, col.POWER] = gather(bills.planned_kw, now + t, days)
             rows[t, col.MULTIPLIER] = gather(bills.warm_start, now + t, days)
@@ -115,8 +118,13 @@ def _keep_multipliers(day: LossyProgramme, days: Ints, bills: BillBatch) -> None
 def solve_days(
     fields: Any, terms: Any, pending: Ints, methods: int, memory: Floats, rates: Any
 ) -> int:
-    """Works as `quadratic.batch.solve_days` does. `rates` are the fields of a `ScaledTariff`."""
-    bills, tariff = BillBatch(*fields), ScaledTariff(*rates)
+    """Works as `quadratic.batch.solve_days` does.
+
+    `rates` are the prices of `Rates.scaled`, and then the other fields of a `ScaledTariff`.
+    """
+    bills, prices = BillBatch(*fields), rates[0]
+    by_step = (prices[1, bills.now :], prices[0, bills.now :], prices[2, bills.now :])
+    tariff = ScaledTariff(*(by_step + rates[1:]))
     cost, it, factor = lay_out(bills.now, terms, memory)
     factorise_cost(cost, it, factor)
     steps, battery = len(cost.jump), battery_of(bills.physics, bills.step_hours)
@@ -131,6 +139,8 @@ def solve_days(
             lanes = fill_lanes(pending, first, count, days)
             start = gather(bills.stored_kwh, bills.now, days) / bills.step_hours
             at_midnight = gather(bills.stored_kwh, 0, days) / bills.step_hours
+            if tariff.refill_share >= 0:
+                at_midnight = broadcast(tariff.refill_share * battery.capacity)
             day = LossyProgramme(cost, battery, start, rows, tariff, at_midnight)
             solved = bitmask(_attempt(method, bills, days, day, it, factor))
             left = keep_unsolved(pending, left, days, lanes, solved)

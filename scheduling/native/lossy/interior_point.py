@@ -31,7 +31,7 @@ _MIN_GAP = 1e-5 * COMPLEMENTARITY
 @no_refcount
 def _scale(day: LossyProgramme) -> float:
     """The size of marginal costs, and the gap at the start."""
-    return 1.0 + day.cost.stiffness[-1] + day.tariff.refill
+    return 1.0 + day.cost.stiffness[-1] + day.tariff.refill + day.tariff.stored_value
 
 
 @no_refcount
@@ -81,7 +81,8 @@ def _build_newton_system(day: LossyProgramme, aim: Lanes) -> None:
             if t == len(rows) - 1:
                 deficit = day.at_midnight - rows[t, col.CHARGE]
                 slope, bend = _kink(day.tariff.refill, deficit, rows[t, col.REFILLING], rounding)
-                on_charge, charge_weight = on_charge + slope, charge_weight + bend
+                on_charge += slope + day.tariff.stored_value
+                charge_weight += bend
         due = battery.kept * due + on_charge
         power, sign, value = rows[t, col.POWER], rows[t, _SIGN], rows[t, col.VALUE]
         size, loss_cost = sqrt(power * power + rounding * rounding), half_loss * max(value, 0.0)

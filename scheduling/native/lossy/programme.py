@@ -8,8 +8,8 @@ Each limit on the charge has a multiplier, and these add up to the value of stor
 steps before. A plan is optimal if each step's marginal cost equals `battery.marginal_value` at
 that value. Where no value is negative, that is the least bill, as the problem is then convex.
 
-A retail tariff adds a kink where the draw turns from export to import, and one where the day ends
-with the charge that it began with. Only the interior-point method knows those.
+A retail tariff adds a kink where the draw turns from export to import, and one in the value of the
+last charge. Only the interior-point method knows those.
 """
 
 from typing import NamedTuple
@@ -27,10 +27,15 @@ class ScaledTariff(NamedTuple):
     """`Rates` in the programme's own units. Without a tariff, `premium` is empty."""
 
     premium: Floats
-    """From now on."""
-    feed_in: float
+    """From now on, like the next two."""
+    feed_in: Floats
+    discount: Floats
+    """The negative part of the premium, which a step has if it imports at the power `sides_kw`."""
+    sides_kw: Floats
     curvature: float
+    stored_value: float
     refill: float
+    refill_share: float
 
 
 class LossyProgramme(NamedTuple):
@@ -42,7 +47,7 @@ class LossyProgramme(NamedTuple):
     rows: LaneArray
     tariff: ScaledTariff
     at_midnight: Lanes
-    """The charge that the day began with."""
+    """A day that ends below this charge pays the refill price."""
 
 
 @no_refcount
@@ -60,7 +65,7 @@ def update_charge(day: LossyProgramme) -> Lanes:
 
 @no_refcount
 def refill_value(day: LossyProgramme) -> Lanes:
-    """What the tariff adds to the value of the last charge."""
+    """What the refill price adds to the value of the last charge."""
     if not len(day.tariff.premium):
         return broadcast(0.0)
     return 0.5 * day.tariff.refill * (1.0 + day.rows[len(day.rows) - 1, col.REFILLING])
@@ -71,7 +76,7 @@ def update_marginals(day: LossyProgramme) -> None:
     """Fill in each step's marginal cost, without the premium, and its value of stored energy."""
     cost, rows, tariff = day.cost, day.rows, day.tariff
     later_change = zero = broadcast(0.0)
-    value = refill_value(day) / day.battery.kept
+    value = (tariff.stored_value + refill_value(day)) / day.battery.kept
     for k in range(len(cost.ends) - 1, -1, -1):
         first, drawn = cost.ends[k - 1] if k else 0, zero
         for t in range(first, cost.ends[k]):
@@ -82,7 +87,7 @@ def update_marginals(day: LossyProgramme) -> None:
             change = change - rows[t - 1, col.POWER] if t else cost.first_link * change
             rows[t, col.MARGINAL], later_change = change - later_change + pull, change
             if len(tariff.premium):
-                rows[t, col.MARGINAL] += tariff.feed_in + tariff.curvature * rows[t, col.POWER]
+                rows[t, col.MARGINAL] += rows[t, col.PRICE] + tariff.curvature * rows[t, col.POWER]
             rows[t, col.VALUE] = value = day.battery.kept * value + rows[t, col.MULTIPLIER]
 
 

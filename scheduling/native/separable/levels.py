@@ -14,16 +14,18 @@ from typing import NamedTuple
 
 from scheduling.arrays import Floats
 from scheduling.jit import no_refcount
-from scheduling.native.battery import gain, marginal_value
+from scheduling.native.battery import gain
 from scheduling.native.lanes import LaneArray, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.separable.steps import (
     AT_REST,
     LEVEL,
+    MAX_POWER,
     MIN_POWER,
     OVERSHOOT,
     CostTerms,
     best_power,
     marginal_cost,
+    net_values,
 )
 
 RESOLUTION = 2.0**-23
@@ -43,7 +45,6 @@ class SeparableProgramme(NamedTuple):
     start: Lanes
     refill: Lanes
     """A day that ends below this charge pays the refill price."""
-    peak: Lanes
 
 
 @no_refcount
@@ -51,23 +52,18 @@ def reset(day: SeparableProgramme) -> None:
     """Set every level to zero, which is right if no limit on the charge binds."""
     terms, rows, zero = day.terms, day.rows, broadcast(0.0)
     for t in range(len(rows)):
-        rows[t, AT_REST] = marginal_cost(terms, rows, t, day.premium[t], day.peak, zero)
+        rows[t, AT_REST] = marginal_cost(terms, rows, t, day.premium[t], zero)
         rows[t, LEVEL] = zero
 
 
 @no_refcount
 def bisect(day: SeparableProgramme, steepest: Lanes) -> None:
     """Move the levels from zero to their optimum. `steepest` is as `load` gives it."""
-    terms, rows, premium, retention, peak = (
-        day.terms,
-        day.rows,
-        day.premium,
-        day.retention,
-        day.peak,
-    )
+    terms, rows, premium, retention = day.terms, day.rows, day.premium, day.retention
     battery, last = terms.battery, len(rows) - 1
-    bound = (steepest + (terms.wear + terms.peak_price)) / (battery.charge_gain * retention[0])
-    bound = max(bound, terms.refill_price)
+    bound = (steepest + terms.wear) / (battery.charge_gain * retention[0])
+    highest = terms.stored_value + terms.refill_price
+    bound = max(bound, highest)
     # Powers of two, so that a day meets the same levels whichever days lie beside it.
     move = 1.0
     while bitmask(bound > 2 * move) and move < 1e9:
@@ -76,14 +72,14 @@ def bisect(day: SeparableProgramme, steepest: Lanes) -> None:
         charge = day.start
         for t in range(last + 1):
             level, later = rows[t, LEVEL], rows[min(t + 1, last), LEVEL]
-            power = best_power(terms, rows, t, premium[t], peak, retention[t] * level)
+            power = best_power(terms, rows, t, premium[t], retention[t] * level)
             reached = battery.kept * charge + gain(battery, power)
             low = where(later > level, battery.capacity, battery.floor)
             high = where(later < level, battery.floor, battery.capacity)
             charge = min(max(reached, low), high)
             rows[t, OVERSHOOT] = reached - charge
         level = rows[last, LEVEL]
-        short = (level < 0.0) | ((level < terms.refill_price) & (charge < day.refill))
+        short = (level < terms.stored_value) | ((level < highest) & (charge < day.refill))
         change = where(short, move, -move)
         for t in range(last, -1, -1):
             over = rows[t, OVERSHOOT]
@@ -100,7 +96,7 @@ def read_powers(day: SeparableProgramme, powers: LaneArray) -> None:
     per_charge, per_discharge = 1.0 / battery.charge_gain, 1.0 / battery.discharge_gain
     for t in range(len(rows)):
         value, left = day.retention[t] * rows[t, LEVEL], battery.kept * charge
-        power = best_power(terms, rows, t, day.premium[t], day.peak, value)
+        power = best_power(terms, rows, t, day.premium[t], value)
         to_floor = max((battery.floor - left) * per_charge, (battery.floor - left) * per_discharge)
         powers[t] = min(max(power, to_floor), (battery.capacity - left) * per_charge)
         charge = left + gain(battery, powers[t])
@@ -119,20 +115,19 @@ def is_optimal(day: SeparableProgramme, powers: LaneArray) -> Mask:
         low = where(later > level, battery.capacity, battery.floor)
         high = where(later < level, battery.floor, battery.capacity)
         fault = max(fault, max(low - charge, charge - high))
-        fault = max(fault, max(rows[t, MIN_POWER] - power, power - battery.inverter))
+        fault = max(fault, max(rows[t, MIN_POWER] - power, power - rows[t, MAX_POWER]))
 
-        charging, discharging = marginal_value(battery, day.retention[t] * level)
-        charging, discharging = charging - terms.wear, discharging + terms.wear
+        charging, discharging = net_values(terms, rows, t, day.retention[t] * level)
         more, less = power + TOLERANCE, power - TOLERANCE
         earned = where(more > 0.0, charging, discharging)
-        earned -= marginal_cost(terms, rows, t, day.premium[t], day.peak, more)
-        saved = marginal_cost(terms, rows, t, day.premium[t], day.peak, less)
+        earned -= marginal_cost(terms, rows, t, day.premium[t], more)
+        saved = marginal_cost(terms, rows, t, day.premium[t], less)
         saved -= where(less > 0.0, charging, discharging)
-        fault = max(fault, where(more < battery.inverter, earned + TOLERANCE, 0.0))
+        fault = max(fault, where(more < rows[t, MAX_POWER], earned + TOLERANCE, 0.0))
         fault = max(fault, where(less > rows[t, MIN_POWER], saved + TOLERANCE, 0.0))
         total += earned  # `max` may drop a NaN; a sum keeps it.
 
-    level, near = rows[last, LEVEL], 2 * RESOLUTION
+    level, near = rows[last, LEVEL] - terms.stored_value, 2 * RESOLUTION
     low = where(level < terms.refill_price - near, day.refill, battery.floor)
     high = where(level > near, day.refill, battery.capacity)
     low = where(level < -near, battery.capacity, low)

@@ -3,9 +3,10 @@
 Costs are divided by twice their curvature, so that a marginal cost is in kW and rises by one
 with each kW of battery power p. With the draw v = demand + p, it is
 
-    p + offset + premium·[v > 0] + peak_price·[v > peak] + wear·sign(p).
+    p + offset + premium·[v > 0] + wear·sign(p).
 
-Energy is counted in kW × steps.
+Energy is counted in kW × steps. Where a step's cost has a concave corner, the step keeps to the
+side that a given plan is on: see `nonconvex.batch`.
 """
 
 from typing import NamedTuple
@@ -13,79 +14,113 @@ from typing import NamedTuple
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inlined, no_refcount
 from scheduling.native.batching import BillBatch
-from scheduling.native.battery import Battery, marginal_value
+from scheduling.native.battery import Battery, battery_of
 from scheduling.native.lanes import LaneArray, Lanes, broadcast, gather, where
 
-COLUMNS = 7
-DEMAND, OFFSET, MIN_POWER, FREE_POWER, AT_REST, LEVEL, OVERSHOOT = range(COLUMNS)
+COLUMNS = 9
+DEMAND, OFFSET, MIN_POWER, MAX_POWER, FREE_POWER, CREDIT, AT_REST, LEVEL, OVERSHOOT = range(COLUMNS)
 """A step's columns. Charging up to FREE_POWER takes PV that would be curtailed, and is free.
-AT_REST is the marginal cost at zero power. The last two belong to `levels`."""
+CREDIT is the room that a kW of discharging is taken to make, where stored energy has a negative
+value. AT_REST is the marginal cost at zero power. The last two belong to `levels`."""
+FEED_IN, PREMIUM, DISCOUNT = range(3)
+"""The rows of a table of prices: the feed-in price, and the positive and the negative part of what
+an import costs more."""
 
 
 class CostTerms(NamedTuple):
     """What all steps and days have in common."""
 
     battery: Battery
-    feed_in: float
     off_guide: float
     wear: float
     peak_price: float
+    month_price: float
+    stored_value: float
+    """What each unit of the last charge is worth. Below `target`, `refill_price` adds to it."""
     refill_price: float
+    target: float
+    """Negative for the charge that each day began with."""
     curtails: bool
     """Whether PV past the export limit may be curtailed. If not, the battery must take it."""
 
 
 @no_refcount
-def load(
-    bills: BillBatch, terms: CostTerms, premium: Floats, days: Ints, rows: LaneArray
-) -> tuple[Lanes, Lanes]:
-    """Fill in the steps of `days`.
+def cost_terms(bills: BillBatch, rates: Floats, curtails: bool) -> CostTerms:
+    """Read the first array of `Rates.scaled`."""
+    hours = bills.step_hours
+    battery, peak_price, month_price = (
+        battery_of(bills.physics, hours),
+        rates[2] / hours,
+        rates[3] / hours,
+    )
+    target = -1.0 if rates[6] < 0 else max(rates[6] * battery.capacity, battery.floor)
+    return CostTerms(
+        battery, rates[0], rates[1], peak_price, month_price, rates[4], rates[5], target, curtails
+    )
 
-    Returns the lowest peak that the inverter allows, and a bound on the size of marginal costs.
-    """
-    inverter = terms.battery.inverter
-    least_peak = steepest = broadcast(0.0)
+
+@no_refcount
+def load(
+    bills: BillBatch,
+    terms: CostTerms,
+    prices: Floats,
+    sides_kw: Floats,
+    days: Ints,
+    rows: LaneArray,
+) -> Lanes:
+    """Fill in the steps of `days`, and return a bound on the size of marginal costs."""
+    battery, steepest = terms.battery, broadcast(0.0)
     for t in range(len(rows)):
         step = bills.now + t
-        demand = gather(bills.demand_kw, step, days)
-        offset = terms.feed_in + terms.off_guide * (demand - gather(bills.guide_kw, step, days))
+        demand, premium = gather(bills.demand_kw, step, days), prices[PREMIUM, step]
+        offset = terms.off_guide * (demand - gather(bills.guide_kw, step, days))
+        offset += prices[FEED_IN, step]
         free = gather(bills.min_draw_kw, step, days) - demand
-        least = max(min(free, 0.0) if terms.curtails else free, -inverter)
-        rows[t, DEMAND], rows[t, OFFSET] = demand, offset
-        rows[t, MIN_POWER], rows[t, FREE_POWER] = least, free
-        least_peak = max(least_peak, demand + least)
-        steepest = max(steepest, abs(offset) + premium[t])
-    return least_peak, steepest + inverter
+        least = max(min(free, 0.0) if terms.curtails else free, -battery.inverter)
+        most, credit = broadcast(battery.inverter), broadcast(battery.charge_gain)
+        if prices[DISCOUNT, step] < 0:
+            imports = demand + gather(sides_kw, step, days) > 0.0
+            offset += where(imports, prices[DISCOUNT, step], 0.0)
+        if not terms.off_guide and prices[FEED_IN, step] + prices[DISCOUNT, step] < 0:
+            power = gather(sides_kw, step, days)
+            if terms.curtails:
+                corner = (free > 0.0) & (offset < 0.0)
+                least = where(corner & (power >= free), free, least)
+                most = where(corner & (power < free), min(free, most), most)
+                offset = where(corner & (power < free), 0.0, offset)
+            if battery.charge_gain < battery.discharge_gain:
+                corner = offset + where(demand > 0.0, premium, 0.0) < 0.0
+                least = where(corner & (power >= 0.0), max(least, 0.0), least)
+                most = where(corner & (power < 0.0), 0.0, most)
+            credit = where(least < 0.0, battery.discharge_gain, credit)
+        rows[t, DEMAND], rows[t, OFFSET], rows[t, CREDIT] = demand, offset, credit
+        rows[t, MIN_POWER], rows[t, MAX_POWER], rows[t, FREE_POWER] = least, most, free
+        steepest = max(steepest, abs(offset) + premium)
+    return steepest + battery.inverter
 
 
 @inlined
-def marginal_cost(
-    terms: CostTerms, rows: LaneArray, t: int, premium: float, peak: Lanes, power: Lanes
-) -> Lanes:
+def marginal_cost(terms: CostTerms, rows: LaneArray, t: int, premium: float, power: Lanes) -> Lanes:
     """The cost of one more kW at `power`, without wear."""
-    draw = rows[t, DEMAND] + power
-    price = rows[t, OFFSET] + where(draw > 0.0, premium, 0.0)
-    price += where(draw > peak, terms.peak_price, 0.0)
+    price = rows[t, OFFSET] + where(rows[t, DEMAND] + power > 0.0, premium, 0.0)
     return power + (where(power < rows[t, FREE_POWER], 0.0, price) if terms.curtails else price)
 
 
 @inlined
-def break_even_cost(terms: CostTerms, at_rest: Lanes, value: Lanes) -> Lanes:
-    """The marginal cost up to which the battery's power pays."""
-    charging, discharging = marginal_value(terms.battery, value)
-    return min(max(at_rest, charging - terms.wear), discharging + terms.wear)
+def net_values(terms: CostTerms, rows: LaneArray, t: int, value: Lanes) -> tuple[Lanes, Lanes]:
+    """As `battery.marginal_value`, after wear. Under a tariff alone, losses may earn money."""
+    battery = terms.battery
+    discharging = max(rows[t, CREDIT] * value, battery.discharge_gain * value)
+    return battery.charge_gain * value - terms.wear, discharging + terms.wear
 
 
 @inlined
-def best_power(
-    terms: CostTerms, rows: LaneArray, t: int, premium: float, peak: Lanes, value: Lanes
-) -> Lanes:
+def best_power(terms: CostTerms, rows: LaneArray, t: int, premium: float, value: Lanes) -> Lanes:
     """The inverse of `marginal_cost`, within the limits on power."""
-    break_even, demand = break_even_cost(terms, rows[t, AT_REST], value), rows[t, DEMAND]
+    charging, discharging = net_values(terms, rows, t, value)
+    break_even = min(max(rows[t, AT_REST], charging), discharging)
     power = break_even - rows[t, OFFSET]
-    power = max(min(power, 0.0 - demand), power - premium)
-    if terms.peak_price > 0:
-        power = max(min(power, peak - demand), power - terms.peak_price)
+    power = max(min(power, 0.0 - rows[t, DEMAND]), power - premium)
     if terms.curtails:
         power = max(min(break_even, rows[t, FREE_POWER]), power)
-    return min(max(power, rows[t, MIN_POWER]), terms.battery.inverter)
+    return min(max(power, rows[t, MIN_POWER]), rows[t, MAX_POWER])

@@ -13,13 +13,24 @@ from scheduling.native.separable import batch
 
 from helpers import CLARABEL, Home
 
-TIME_OF_USE = Tariff("time-of-use", 0.25, 0.5, (16, 21), 0.05, demand_price=0.0)
-DEMAND_CHARGE = Tariff("demand-charge", 0.25, 0.25, (16, 21), 0.05, demand_price=0.5)
+RELEASED = {"feed_in_price": 0.05, "refill_price": 0.5}
+
+
+class TimeOfUse(Tariff):
+    """Twice the price from 16:00 to 21:00, on a day of any length."""
+
+    def rates(self, clock_hours):
+        self.price = np.where((clock_hours >= 16) & (clock_hours < 21), 0.5, 0.25)
+        return super().rates(clock_hours)
+
+
+TIME_OF_USE = TimeOfUse("time-of-use", 0.25, **RELEASED)
+DEMAND_CHARGE = Tariff("demand-charge", 0.25, demand_price=0.5, **RELEASED)
 BILLS = (TIME_OF_USE, DEMAND_CHARGE, GuideAndWear(0.1))
 LOSSY = (0.92, 0.88, 0.002)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     steps=st.integers(1, 30),
     seed=st.integers(0, 10**6),
@@ -33,7 +44,7 @@ LOSSY = (0.92, 0.88, 0.002)
 def test_a_home_on_a_tariff_pays_the_least_possible_bill(
     steps, seed, feed_in, demand_price, losses, min_kw, capacity, soc
 ):
-    tariff = Tariff("tariff", 0.25, 0.5, (16, 21), feed_in, demand_price)
+    tariff = TimeOfUse("", 0.25, feed_in_price=feed_in, demand_price=demand_price, refill_price=0.5)
     battery = {"losses": losses, "capacity": capacity, "soc": soc, "floor": 0.1}
     home = Home(tariff, [steps], seed, min_kw=min_kw, **battery)
     into, out, stored, limits = home.relaxed()

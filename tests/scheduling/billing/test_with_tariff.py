@@ -26,7 +26,11 @@ BILLS = ["guide+wear", "f1+f2", "f1+f3", "f1+shape"]
 )
 def test_the_native_plan_is_clarabel_s(name, price, lengths, losses, now, seed):
     bill = GuideAndWear() if name == "guide+wear" else QuadraticBill(name)
-    policy = with_tariff(bill, Tariff("", 0.25, 0.5, (16, 21), 0.05, 0.0), price)
+    price_per_kwh = np.random.default_rng(seed).choice([0.25, 0.5], sum(lengths))
+    tariff = Tariff("", price_per_kwh, feed_in_price=0.05, refill_price=0.5)
+    if seed % 2:
+        tariff = Tariff("", price_per_kwh, feed_in_price=0.6 - 1.5 * price_per_kwh)
+    policy = with_tariff(bill, tariff, price)
     home = Home(policy, lengths, seed, losses=losses)
     home.run_day()
     native_kw = home.plan(now)
