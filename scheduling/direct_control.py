@@ -70,8 +70,8 @@ def direct_setpoints(
             moved_kw[way] += share_kw
             draw_kw[:] += sign * share_kw
 
-    for homes, *limits_kw in areas:
-        move_draw(homes, np.clip(draw_kw[homes].sum(axis=0), *limits_kw))
+    for homes, min_kw, max_kw in areas:
+        move_draw(homes, np.clip(draw_kw[homes].sum(axis=0), min_kw, max_kw))
     move_draw(np.ones(len(draw_kw), bool), schedule_kw)
     return saved_kw + moved_kw[0] - moved_kw[2], lost_kw - saved_kw + moved_kw[1]
 

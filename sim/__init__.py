@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from sim.scenario.scenario import Scenario as Scenario
     from sim.studies.backtest import backtest as backtest
     from sim.studies.design import design as design
+    from sim.studies.record.update import update as update
+    from sim.studies.record.withdraw import withdraw as withdraw
     from sim.studies.result import Result as Result
     from sim.studies.result import load as load
     from sim.studies.run import plan as plan
@@ -34,6 +36,8 @@ _MODULES = {
     "sim.scenario.scenario": ("Scenario",),
     "sim.studies.backtest": ("backtest",),
     "sim.studies.design": ("design",),
+    "sim.studies.record.update": ("update",),
+    "sim.studies.record.withdraw": ("withdraw",),
     "sim.studies.run": ("plan", "run"),
     "sim.studies.sweep": ("sweep",),
 }
@@ -52,6 +56,8 @@ __all__ = [
     "plan",
     "run",
     "sweep",
+    "update",
+    "withdraw",
 ]
 
 

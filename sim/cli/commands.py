@@ -43,6 +43,10 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds.")]
+Record = Annotated[Path, typer.Option(metavar="DIR", help="The record that issued the day.")]
+AcceptReadings = Annotated[
+    bool, typer.Option("--accept-readings", help="Go on though the readings look plainly wrong.")
+]
 
 
 class FigureFormat(StrEnum):
@@ -106,11 +110,48 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Keep measured and issued days there, to go on from."),
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Issue the record's last day again, before its gate.")
+    ] = False,
+    accept_readings: AcceptReadings = False,
 ) -> None:
     """Plan a day, simulate it many times, and size the reserve."""
     from sim.studies.run import run_job
 
-    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler), record=record)
+    more = {"record": record, "replace": replace, "accept_readings": accept_readings}
+    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler), **more)
+
+
+@app.command()
+def update(
+    record: Record,
+    file: ScenarioFile = None,
+    out: OutFolder = None,
+    overrides: Overrides = None,
+    workers: WorkerCount = None,
+    overwrite: Overwrite = False,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help='A time, or "now". Default: where the readings end.'),
+    ] = None,
+    accept_readings: AcceptReadings = False,
+) -> None:
+    """Make the new requests and the new schedule that are due today."""
+    from sim.studies.record.update import update_job
+
+    more = {"record": record, "at": at, "accept_readings": accept_readings}
+    _study(update_job, file, overrides, (out, overwrite), (workers, None), **more)
+
+
+@app.command()
+def withdraw(
+    day: Annotated[str, typer.Argument(metavar="DATE", help="The day, as YYYY-MM-DD.")],
+    record: Record,
+) -> None:
+    """Take back a day that was issued by mistake, and has not begun."""
+    from sim.studies.record.withdraw import withdraw as withdraw_day
+
+    withdraw_day(day, record=record)
 
 
 @app.command()
@@ -180,7 +221,7 @@ def design(
 
 @app.command()
 def openadr(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a plan or a run.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan, a run or an update.")],
     program: Annotated[str, typer.Option(metavar="ID", help="The programID that your VTN gave.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the events.")],
     overwrite: Annotated[

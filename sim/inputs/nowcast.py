@@ -130,9 +130,10 @@ def observe(inputs: DayInputs, measured_kw: Floats, socs: Sequence[SocReading]) 
     Under an early gate it has a second column: the same day as it looked at gate closure. The
     charge that this one ends with is the estimate from which the next day is planned.
     """
-    day, gate_steps, days_kw = inputs.settings.day, inputs.settings.gate_steps, [measured_kw]
-    if gate_steps:
-        days_kw = [_seen_kw(inputs, measured_kw, at) for at in (day.steps, day.steps - gate_steps)]
+    day, gate_steps = inputs.settings.day, inputs.settings.gate_steps
+    end = int(np.flatnonzero(np.isfinite(measured_kw).any(axis=0)).max(initial=-1)) + 1
+    ends = (end, min(end, day.steps - gate_steps)) if gate_steps else (end,)
+    days_kw = [_seen_kw(inputs, measured_kw, until) for until in ends]
     rows = {name: row for row, name in enumerate(inputs.fleet.names)}
     gate_minutes = MINUTES_PER_DAY - 60 * inputs.scenario.dispatch.gate_closure_hours
     observed = (
@@ -140,7 +141,8 @@ def observe(inputs: DayInputs, measured_kw: Floats, socs: Sequence[SocReading]) 
         for home, step, soc, minutes in sorted(socs, key=lambda soc: soc.clock_minutes)
         if home in rows
     )
-    return Observations(np.stack(days_kw, axis=2), socs=tuple(observed))
+    demand_kw = np.ascontiguousarray(np.stack(days_kw, axis=2))
+    return Observations(demand_kw, socs=tuple(observed), read_until=ends)
 
 
 def _seen_kw(inputs: DayInputs, measured_kw: Floats, until: int) -> Floats:
@@ -153,6 +155,8 @@ def _seen_kw(inputs: DayInputs, measured_kw: Floats, until: int) -> Floats:
     seen = int(np.logical_and.accumulate(read.mean(axis=0) >= 0.5).sum())
     seen_kw = np.mean((measured_kw - mean_kw)[:, :seen], axis=0, where=read[:, :seen])
     error_kw = inputs.fleet.error_kw.mean(0, dtype=float).T
-    learnt = Regression.fit(error_kw[:, :seen], error_kw[:, seen:], day.step_hours)
-    later_kw = learnt.predict(seen_kw[None], np.array([-1]))[0]
+    later_kw = np.zeros(day.steps - seen)
+    if len(error_kw):
+        learnt = Regression.fit(error_kw[:, :seen], error_kw[:, seen:], day.step_hours)
+        later_kw = learnt.predict(seen_kw[None], np.array([-1]))[0]
     return np.where(read, measured_kw, mean_kw + np.append(seen_kw, later_kw))

@@ -20,6 +20,7 @@ from scheduling.network import Network
 from scheduling.observations import Observations
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.planners import PLANNERS
+from sim.inputs.battery_readings import BatteryReadings, measured_kwh
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
@@ -82,9 +83,11 @@ class StudyInputs:
             forecasts = _given_forecasts(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
             given = DailySeries(forecasts, pv_scale)
-        gate_hours, with_partial_days = scenario.dispatch.gate_closure_hours, None
-        if gate_hours and meters.with_partial_days:
-            with_partial_days = DailySeries(meters.with_partial_days.subset(meters.homes), pv_scale)
+        self.battery_readings = BatteryReadings(meters, pv_scale)
+        gate_hours, self._partial_days = scenario.dispatch.gate_closure_hours, None
+        if meters.with_partial_days:
+            self._partial_days = DailySeries(meters.with_partial_days.subset(self.homes), pv_scale)
+        with_partial_days = self._partial_days if gate_hours else None
         last = max(
             calendar.dates[-1] for calendar in (self.measured, with_partial_days) if calendar
         )
@@ -221,9 +224,14 @@ class StudyInputs:
         error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
         if self._needs_errors:
             error_kw, error_dates = self._errors.error_kw(date, day), self._errors.dates(date)
+        batteries = self.batteries
+        if date == self.date and not settings.gate_steps:
+            soc = self.battery_readings.midnight_soc(date)
+            initial_kwh = measured_kwh(batteries, soc, batteries.initial_kwh)
+            batteries = replace(batteries, initial_kwh=initial_kwh)
         fleet = Fleet(
             forecast,
-            self.batteries,
+            batteries,
             self.devices,
             names=homes.index.to_numpy(object),
             min_draw_kw=np.maximum(min_draw_kw(homes, scenario.fleet, day), self._caps_kw[:, None]),
@@ -276,7 +284,22 @@ class StudyInputs:
         if (date := inputs.date) == self.date:
             return None
         read = self.nowcast.readings_kw if date in self.nowcast.dates else self.measured.measured_kw
-        return observe(inputs, read(date), self.soc_readings.get(date, ()))
+        observed = observe(inputs, read(date), self.soc_readings.get(date, ()))
+        nowcast = date in self.nowcast.dates
+        if nowcast or (inputs.settings.gate_steps and (self.date - date).days == 1):
+            # The day of interest is planned from the real batteries' last known charge.
+            days = slice(0 if nowcast else 1, None)
+            socs = self.battery_readings.latest_socs(date, observed.read_until[-1], days)
+            observed = replace(observed, socs=(*socs, *observed.socs))
+        return observed
+
+    def readings_so_far_kw(self, now: int) -> Floats:
+        """Net demand on the day of interest before the step `now`, with NaN for the rest."""
+        readings_kw = np.full((len(self.homes), self.measured.day(self.date).steps), np.nan)
+        for series in (self._partial_days, self.measured):
+            if series and self.date in series.dates:
+                readings_kw[:, :now] = series.measured_kw(self.date)[:, :now]
+        return readings_kw
 
     def promised_rates(self, inputs: DayInputs) -> Floats:
         """The chance of a one-sided breach, (fleet and homes, power and energy, scales)."""
@@ -296,14 +319,19 @@ def load_study(scenario: Scenario | None, data: pd.DataFrame | None) -> StudyInp
 
 
 def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
-    return load_meters(scenario.data, data, *meter_needs(scenario))
+    meters = load_meters(scenario.data, data, *meter_needs(scenario))
+    if meters.no_whole_day:
+        raise meters.no_whole_day
+    return meters
 
 
-def meter_needs(scenario: Scenario) -> tuple[bool, bool]:
-    """Whether parts of days are wanted, and whether the zone's offset from UTC does not matter."""
+def meter_needs(scenario: Scenario) -> tuple[bool, bool, float | None]:
+    """The last three arguments of `load_meters`. The paper's preset has no gate by default."""
+    gate_hours = scenario.dispatch.gate_closure_hours
+    has_gate = gate_hours > 0 or scenario.preset != "paper"
     dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table
     dated = dated or any(key.startswith("tariff") for key in input_files(scenario))
-    return scenario.dispatch.gate_closure_hours > 0, not dated
+    return gate_hours > 0, not dated, gate_hours if has_gate else None
 
 
 def scenario_for_call(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:

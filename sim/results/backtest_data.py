@@ -20,6 +20,8 @@ _FIGURES = (
     *("initial_kwh", "margin_scale", "mean_home_margin_scale", "relaxed_homes", "passive_homes"),
     *("spread_kw", "solved_again", "forced_export", "late_jump_kw"),
 )
+_MARKS = ("updates_due", "updates_missed", "orders_replanned", "earlier_settings")
+"""Figures of a record's issued days. Other results lack them."""
 _SERIES = (
     *("day_ahead_kw", "generation_kw", "draw_kw"),
     *("charge_kw", "discharge_kw", "curtailed_kw", "stored_kwh"),
@@ -31,7 +33,7 @@ def backtest_dataset(
     study: StudyInputs, days: list[MeasuredDay], inputs: DayInputs, first_scored: datetime.date
 ) -> xr.Dataset:
     """Days are padded with NaN to the longest. The day of interest has no measurements."""
-    settings, dates, policies = inputs.settings, [day.date for day in days], [*days[0].outcomes]
+    settings, dates, policies = inputs.settings, [day.date for day in days], [*days[-1].outcomes]
     steps, levels = max(len(day.series["clock_hours"]) for day in days), settings.reserve_levels
     by_day, by_step = ("policy", "date"), ("policy", "date", "step")
 
@@ -47,11 +49,14 @@ def backtest_dataset(
         return each(lambda outcome: padded(outcome.series.get(name, np.zeros(0))))
 
     variables: dict[str, Any] = {
-        name: (by_step[1:], np.array([padded(day.series[name]) for day in days]))
-        for name in days[0].series
+        name: (by_step[1:], np.array([padded(day.series.get(name, np.zeros(0))) for day in days]))
+        for name in days[-1].series
     }
-    figures = each(lambda outcome: [outcome.figures.get(name, np.nan) for name in _FIGURES])
-    variables |= {name: (by_day, figures[..., at]) for at, name in enumerate(_FIGURES)}
+    names = (*_FIGURES, *_MARKS)
+    figures = each(lambda outcome: [outcome.figures.get(name, np.nan) for name in names])
+    for name, table in zip(names, np.moveaxis(figures, 2, 0), strict=True):
+        if name in _FIGURES or np.isfinite(table).any():
+            variables[name] = (by_day, table)
     variables |= {name: (by_step, series(name)) for name in _SERIES}
     variables["reason"] = (by_day, each(lambda outcome: outcome.reason, object))
     variables["imbalance_kw"] = (by_step, variables["draw_kw"][1] - variables["generation_kw"][1])
@@ -83,6 +88,11 @@ def backtest_dataset(
         coords["device"] = np.array([device.name for device in study.devices], object)
         power_kw = np.stack([series(f"device/{name}") for name in coords["device"]], axis=1)
         variables["device_kw"] = (("policy", "device", *by_step[1:]), power_kw)
+    if any(outcome.departure_kwh is not None for day in days for outcome in day.outcomes.values()):
+        coords["metered_home"] = np.array(study.homes, object)
+        unread = np.full(len(study.homes), np.nan)
+        departure_kwh = each(lambda o: unread if o.departure_kwh is None else o.departure_kwh)
+        variables["home_departure_kwh"] = ((*by_day, "metered_home"), departure_kwh)
     attrs = description("backtest", inputs, study.notes_about(dates, replayed=True))
     data = labelled(variables, coords, attrs | {"date": str(study.date)})
     return with_measured_payments(data, days, inputs) if settings.prices else data

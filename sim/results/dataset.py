@@ -82,13 +82,6 @@ def plan_dataset(
 ) -> xr.Dataset:
     fleet, settings, schedule, homes = inputs.fleet, inputs.settings, plan.schedule, plan.homes
     day, households = settings.day, inputs.households
-    request_kw = np.full((len(fleet), max(map(len, settings.group_periods))), np.nan)
-    period_steps = np.zeros((len(settings.group_periods), request_kw.shape[1]), int)
-    for group, periods in enumerate(settings.group_periods):
-        rows = np.flatnonzero(fleet.group == group)
-        request_kw[rows, : len(periods)] = homes.request_kw[rows[:, None], periods.starts]
-        period_steps[group, : len(periods)] = periods.lengths
-
     uncontrolled = fleet.ignores_requests & settings.knows_who_ignores
     conditions = {
         "no battery": ~fleet.batteries.usable,
@@ -115,9 +108,6 @@ def plan_dataset(
         "capacity_kwh": fleet.batteries.capacity_kwh,
         "inverter_kw": fleet.batteries.inverter_kw,
         "initial_kwh": fleet.batteries.initial_kwh,
-        "guide_share": plan.guide_share,
-        "home_group": fleet.group,
-        "home_area": fleet.area,
         "own_policy": fleet.fixed_policy,
         "ignores_requests": fleet.ignores_requests,
     }
@@ -133,9 +123,7 @@ def plan_dataset(
     variables: dict[str, Any] = {name: ("home", values) for name, values in by_home.items()}
     variables |= {name: ("step", households * values) for name, values in by_step.items()}
     variables |= {name: ("step", values) for name, values in inputs.step_series().items()}
-    variables["request_kw"] = (("home", "period"), request_kw)
-    variables["shape_kw"] = (("group", "guide_area", "step"), plan.shape_kw)
-    variables["period_steps"] = (("group", "period"), period_steps)
+    variables |= order_variables(inputs, homes.request_kw, plan.shape_kw, plan.guide_share)
     coords: dict[str, Any] = {"home": fleet.names, "step": np.arange(day.steps)}
     coords["start"] = ("step", np.array([day.label(step) for step in range(day.steps)], object))
     if plan.areas is not None:
@@ -161,6 +149,27 @@ def plan_dataset(
     data["status"].attrs["meanings"] = json.dumps(STATUSES)
     data["cause"].attrs["meanings"] = json.dumps(CAUSES)
     return data
+
+
+def order_variables(
+    inputs: DayInputs, request_kw: Floats, shape_kw: Floats, guide_share: Floats
+) -> dict[str, Any]:
+    """The variables that requests.csv and guide.csv are made from. `request_kw` is by step."""
+    fleet, group_periods = inputs.fleet, inputs.settings.group_periods
+    by_period_kw = np.full((len(fleet), max(map(len, group_periods))), np.nan)
+    period_steps = np.zeros((len(group_periods), by_period_kw.shape[1]), int)
+    for group, periods in enumerate(group_periods):
+        rows = np.flatnonzero(fleet.group == group)
+        by_period_kw[rows, : len(periods)] = request_kw[rows[:, None], periods.starts]
+        period_steps[group, : len(periods)] = periods.lengths
+    return {
+        "guide_share": ("home", guide_share),
+        "home_group": ("home", fleet.group),
+        "home_area": ("home", fleet.area),
+        "request_kw": (("home", "period"), by_period_kw),
+        "shape_kw": (("group", "guide_area", "step"), shape_kw),
+        "period_steps": (("group", "period"), period_steps),
+    }
 
 
 def run_dataset(

@@ -19,6 +19,8 @@ from sim.results.schema.fields import as_json
 
 def makers(data: xr.Dataset) -> dict[str, Callable[[xr.Dataset], pd.DataFrame]]:
     """By name, the functions for the tables that `data` has."""
+    if "request_kw" not in data and "start" in data.coords:
+        return {"generation": generation}
     if "request_kw" not in data:
         return {"steps": scored_steps} if "draw_kw" in data else {}
     found = {"generation": generation, "requests": requests}
@@ -49,7 +51,7 @@ def homes_with_request_bills(data: xr.Dataset) -> list[str]:
 def generation(data: xr.Dataset) -> pd.DataFrame:
     """The plan's schedule, or the expected draw of a baseline that is best."""
     schedule_kw = data["generation_kw"].to_numpy()
-    if policy := data.attrs.get("schedule_policy"):
+    if (policy := data.attrs.get("schedule_policy")) and "policy" in data.dims:
         schedule_kw = PolicyDays(data.sel(policy=policy)).issued_kw
     columns = {"start": data["start"], "generation_kw": schedule_kw.round(3)}
     return pd.DataFrame(columns | {"timestamp": timestamps(data)})

@@ -25,7 +25,8 @@ _PLAN_FILES = ("generation.csv", "requests.csv", "homes.csv", "guide.csv", "comm
 _SIMULATION_FILES = ("imbalance.csv", "reserve_by_time.csv", "bills.csv", "reserve.csv")
 _FILES_BY_KIND = {
     "plan": _PLAN_FILES,
-    "run": (*_PLAN_FILES, *_SIMULATION_FILES, "household_bills.csv"),
+    "run": (*_PLAN_FILES, *_SIMULATION_FILES, "household_bills.csv", "departures.csv"),
+    "update": ("generation.csv", "requests.csv", "guide.csv"),
     "sweep": ("sweep.csv",),
     "design": ("design.csv", "best.toml"),
     "backtest": ("backtest.csv", "steps.csv", "household_bills.csv"),
@@ -37,6 +38,7 @@ _FORMAT_1_FILES = (
 """The files that format 1 had. In such a folder, any other file belongs to the user."""
 _OPTIONAL_FILES: dict[str, Callable[[xr.Dataset], bool]] = {
     "guide.csv": has_guided_homes,
+    "departures.csv": lambda data: "track_home_departure_kwh" in data,
     "commitment.csv": lambda data: "served" in data.dims,
     "household_bills.csv": lambda data: "home_paid" in data,
 }

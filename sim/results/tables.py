@@ -22,12 +22,17 @@ from sim.results.schema.fields import as_json
 from sim.results.schema.run import PolicySummary, RunSummary
 
 
-def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """The files of a plan, and of a run if `data` holds one."""
+def order_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The files with timestamps, which are what may be sent."""
     makers = dated.makers(data)
     if not dated.has_guided_homes(data):
         makers.pop("guide", None)
-    tables = {f"{name}.csv": make(data) for name, make in makers.items()}
+    return {f"{name}.csv": make(data) for name, make in makers.items()}
+
+
+def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The files of a plan, and of a run if `data` holds one."""
+    tables = order_tables(data)
     if "utc_offset_minutes" not in data:  # Format 1 keeps the files that it had.
         kept = ("generation.csv", "requests.csv")
         tables = {name: tables[name].drop(columns="timestamp") for name in kept}
@@ -38,7 +43,11 @@ def plan_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:
         tables["bills.csv"] = _bills(data)
     if "served" in data.dims:
         tables["commitment.csv"] = commitment_table(data)
-    return tables | _household_bills(data, track_record(data))
+    if (track := track_record(data)) and "home_departure_kwh" in track:
+        table = track["home_departure_kwh"].to_series().dropna().round(6).reset_index()
+        table.columns = pd.Index(["policy", "date", "home", "departure_kwh"])
+        tables["departures.csv"] = table.assign(date=table["date"].dt.strftime("%Y-%m-%d"))
+    return tables | _household_bills(data, track)
 
 
 def backtest_tables(data: xr.Dataset) -> dict[str, pd.DataFrame]:

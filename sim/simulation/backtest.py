@@ -8,11 +8,14 @@ import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from agents.state import FleetState
 from scheduling.billing.policy import Policy
+from scheduling.observations import Observations
+from sim.inputs.battery_readings import with_batteries
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.dispatch_settings import reserve_corrector
 from sim.inputs.study_inputs import StudyInputs
@@ -48,6 +51,7 @@ class Backtest:
         first = replace(first, corrector=reserve_corrector(study.scenario))
         self.states = {policy.name: first for policy in self._policies}
         self.days: list[MeasuredDay] = []
+        self._to_nowcast = [*study.nowcast.dates]
 
     def run(
         self,
@@ -85,14 +89,27 @@ class Backtest:
 
     def plan_day_of_interest(self, sized: bool = False) -> list[ReplayedDay]:
         """Estimate the charge at midnight, plan the day under each policy, and add it to `days`."""
-        study = self._study
-        batch = [
-            study.day(date, allow_gaussian=True) for date in (*study.nowcast.dates, study.date)
-        ]
-        seconds = sized * simulating_seconds(batch[-1])
-        planned = self._plan(batch, seconds)[-1]
+        self.nowcast([*self._to_nowcast])
+        inputs = self._study.day(allow_gaussian=True)
+        seconds = sized * simulating_seconds(inputs)
+        (planned,) = self._plan([inputs], seconds)
         self.add(*self._gather_outcomes([planned], sized, seconds))
         return planned
+
+    def nowcast(self, dates: Sequence[datetime.date]) -> list[MeasuredDay]:
+        """Move the states past days that are only partly measured, and so are not scored."""
+        batch = [self._study.day(date, allow_gaussian=True) for date in dates]
+        days = [*self._gather_outcomes(self._plan(batch, 0.0), False, 0.0)] if batch else []
+        for day in days:
+            self.pass_over(day)
+        return days
+
+    def pass_over(self, day: MeasuredDay) -> None:
+        """Move the states past a day that `nowcast` gave, here or in another backtest."""
+        self._to_nowcast = [date for date in self._to_nowcast if date > day.date]
+        for name, outcome in day.outcomes.items():
+            assert outcome.end
+            self.states[name] = self.states[name].followed_by(outcome.end)
 
     def add(self, day: MeasuredDay) -> None:
         """Correct the reserve of `day`, and move the states past it. It may be a stored day."""
@@ -110,6 +127,20 @@ class Backtest:
                 self.states[name] = replace(state.followed_by(outcome.end), corrector=corrector)
         self.days.append(replace(day, outcomes=outcomes))
 
+    def day_to_replay(
+        self, policy: Policy, inputs: DayInputs, observed: Observations | None
+    ) -> DayToReplay:
+        """One policy's day. Only the policy whose orders were sent is run on the real batteries."""
+        batteries, issued = (
+            self._study.battery_readings,
+            self._issued.get((inputs.date, policy.name)),
+        )
+        if observed and issued and issued.in_files:
+            observed = with_batteries(observed, batteries.on(inputs.date))
+        known = issued or (inputs.date == self._study.date and not inputs.settings.gate_steps)
+        midnight_soc = batteries.midnight_soc(inputs.date) if known else None
+        return DayToReplay(inputs.for_policy(policy), observed, issued, midnight_soc)
+
     def _batch(self, dates: Sequence[datetime.date]) -> list[DayInputs]:
         """As many of the first `dates` as fit in memory together, and replay in a chunk's time."""
         batch, size, seconds = [], 0, 0.0
@@ -125,9 +156,8 @@ class Backtest:
         """Replay the policies side by side. The result has an entry for each day and policy."""
         observed, tasks = [*map(self._study.observations, batch)], []
         for policy in self._policies:
-            alone = (inputs.for_policy(policy) for inputs in batch)
-            issued = (self._issued.get((inputs.date, policy.name)) for inputs in batch)
-            tasks.append(([*map(DayToReplay, alone, observed, issued)], self.states[policy.name]))
+            days = [*map(partial(self.day_to_replay, policy), batch, observed)]
+            tasks.append((days, self.states[policy.name]))
         # A single policy has nothing to run beside it, so it is not worth sending away.
         workers = self._workers if len(tasks) > 1 else Workers(1)
         planned: list[list[ReplayedDay]] = [[] for _ in batch]

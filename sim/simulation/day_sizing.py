@@ -72,10 +72,11 @@ def _simulate_and_size(
     plan, _ = size_reserve(day.inputs, planned.plan, *totals.for_sizing(0))
     assert plan.day_ahead_kw is not None
     series = outcome.series | {"day_ahead_kw": plan.day_ahead_kw}
-    if not (settings.reschedule_at and day.observations):
+    if day.issued or not (settings.reschedule_at and day.observations):
         series["generation_kw"] = plan.day_ahead_kw
     elif plan.draw_forecast:  # Only now can the dispatcher reschedule, so the day is run again.
-        schedule_kw = advance(day.inputs, planned.state, plan, day.observations)[1].schedule_kw
+        inputs = day.inputs.once_published()
+        schedule_kw = advance(inputs, planned.state, plan, day.observations)[1].schedule_kw
         assert schedule_kw is not None
         series["generation_kw"] = settings.households_per_home * schedule_kw[0]
     assert plan.reserve

@@ -29,6 +29,7 @@ from scheduling.forecast import error_decay
 from scheduling.observations import Observations
 from scheduling.planning.allocation import by_group
 from scheduling.planning.planner import Orders
+from scheduling.planning.planners import planner_for
 from scheduling.retail import MonthPeaks, without_peaks
 from sim.inputs.day_inputs import DayInputs
 
@@ -78,6 +79,12 @@ def plan_without_limits(inputs: DayInputs) -> DayPlan:
     )
     plan = plan_day(replace(inputs, settings=unbound))
     return replace(plan, dispatch=plan.dispatch and replace(plan.dispatch, limits_dropped=True))
+
+
+def revision_steps(inputs: DayInputs) -> list[int]:
+    """The steps at whose start the dispatcher sends new requests or a new schedule."""
+    reissues = planner_for(inputs.fleet, inputs.settings).revision_steps
+    return sorted({*inputs.settings.reschedule_at, *(reissues if inputs.follows_requests else ())})
 
 
 def size_reserve(

@@ -25,6 +25,8 @@ class DayOutcome:
     """The state at the day's end. `FleetState.followed_by` adds what earlier days taught."""
     paid: Floats | None = None
     """What each home paid, (homes, PAID). This is for one household, and NaN if it was absent."""
+    departure_kwh: Floats | None = None
+    """How far each real battery's home drew from what its orders called for. NaN if simulated."""
     corrected: CorrectedReserve | None = None
     """`Backtest.add` fills this in."""
 

@@ -16,9 +16,10 @@ from scheduling.correction import SampledReserve
 from scheduling.errors import InfeasibleError
 from scheduling.observations import Observations
 from scheduling.planning.generation import late_jump_kw
+from sim.inputs.battery_readings import measured_kwh
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.issued import Issued, for_homes
-from sim.simulation.model import DayLog, advance, plan_day
+from sim.simulation.model import DayLog, advance, plan_day, plan_without_limits, revision_steps
 from sim.simulation.outcomes import DayOutcome
 from sim.simulation.payments import paid_by_home
 from sim.simulation.workers import one_thread
@@ -32,6 +33,8 @@ class DayToReplay:
     """None for the day of interest, which is only planned. See `StudyInputs.observations`."""
     issued: Issued | None = None
     """What a record says was sent for this day."""
+    midnight_soc: Floats | None = None
+    """The real batteries' charge when the day began, with NaN where it is not known."""
 
 
 Replayed = tuple[DayPlan, DayOutcome, InfeasibleError | None]
@@ -47,7 +50,10 @@ def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, F
     error_kwh, missed = fleet.midnight_error_kwh.copy(), dict[datetime.date, Floats]()
     stored_kwh = expected_kwh = fleet.batteries.initial_kwh
     if state.date is not None and traits_of(inputs.policy).uses_battery:
-        stored_kwh = expected_kwh = state.device_states[BATTERY][:, 0]
+        stored_kwh = state.device_states[BATTERY][:, 0]
+        if day.midnight_soc is not None:
+            stored_kwh = measured_kwh(fleet.batteries, day.midnight_soc, stored_kwh)
+        expected_kwh = stored_kwh
         estimated = inputs.settings.gate_steps and state.date == inputs.date
         if estimated and state.expected_kwh is not None:
             expected_kwh = state.expected_kwh
@@ -77,17 +83,22 @@ def replay(task: tuple[Sequence[DayToReplay], FleetState]) -> list[Replayed]:
     return replayed
 
 
-def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
-    inputs, settings, error = day.inputs, day.inputs.settings, None
+def plan_or_fall_back(day: DayToReplay) -> tuple[DayInputs, DayPlan, InfeasibleError | None]:
+    """Plan a day, or take the plan that was issued. Without either, homes store their surplus."""
+    inputs = day.inputs
     try:
         plan = plan_day(inputs, inputs.follows_requests)
-    except InfeasibleError as infeasible:
-        plan, error = plan_day(inputs, sends_requests=False), infeasible
-        # With no request to follow, homes store their own surplus.
-        fleet = replace(inputs.fleet, fixed_policy=np.full(len(inputs.fleet), "", object))
-        inputs = replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,))
-    if plan.dispatch and day.issued:
-        plan = replace(plan, dispatch=day.issued.as_sent(plan.dispatch, inputs))
+    except InfeasibleError as error:
+        if not day.issued:
+            plan = plan_day(inputs, sends_requests=False)
+            fleet = replace(inputs.fleet, fixed_policy=np.full(len(inputs.fleet), "", object))
+            return replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,)), plan, error
+        plan = plan_without_limits(inputs)  # Corrected readings cannot undo what was sent.
+    return inputs, day.issued.as_sent(plan, inputs) if day.issued else plan, None
+
+
+def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
+    (inputs, plan, error), settings = plan_or_fall_back(day), day.inputs.settings
     initial_kwh = settings.households_per_home * float(state.device_states[BATTERY].sum())
     figures = {"initial_kwh": initial_kwh, "solved_again": 0.0}
     unsized_kw = np.full((2, settings.day.steps, len(settings.reserve_levels)), np.nan)
@@ -97,15 +108,45 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
     if day.observations is None:
         return plan, outcome, error
 
-    end, log = advance(inputs, state, plan, day.observations)
+    inputs, bound = inputs.once_published(), plan
+    if issued := day.issued:
+        bound = issued.with_updates(plan, day.observations.read_until)
+        outcome = replace(outcome, figures=outcome.figures | _sending(inputs, issued))
+    end, log = advance(inputs, state, bound, day.observations)
     # The first column is the day as it was, and the last as it looked at gate closure.
     end = replace(
         end,
         device_states={name: table[:, :1].copy() for name, table in end.device_states.items()},
         expected_kwh=end.device_states[BATTERY][:, -1].copy(),
     )
-    paid = paid_by_home(log, settings)[..., 0]
-    return plan, replace(outcome, series=_series(inputs, log), end=end, paid=paid), error
+    paid = paid_by_home(log, inputs.settings)[..., 0]
+    outcome = replace(outcome, series=_series(inputs, log), departure_kwh=_departure_kwh(log))
+    return plan, replace(outcome, end=end, paid=paid), error
+
+
+def _sending(inputs: DayInputs, issued: Issued) -> dict[str, float]:
+    """How many updates an issued day was to have, and how many were not sent at their step."""
+    due = revision_steps(inputs)
+    return {
+        "updates_due": len(due),
+        "updates_missed": len({*due} - {*issued.updates}),
+        "orders_replanned": not issued.fits(inputs),
+    }
+
+
+def _departure_kwh(log: DayLog) -> Floats | None:
+    """Under a request bill without a guide, only a period's mean draw counts."""
+    if log.meters.departure_kw is None:
+        return None
+    departure_kwh = np.full(len(log.problems), np.nan)
+    for home, (solver, _) in enumerate(log.problems):
+        if np.isfinite(by_step_kw := log.meters.departure_kw[home, :, 0]).any():
+            by_step_kw, policy, periods = np.nan_to_num(by_step_kw), solver.policy, solver.periods
+            traits = traits_of(policy)
+            if policy.uses_requests and traits.is_billed and not traits.uses_guide:
+                by_step_kw = periods.hold(periods.mean(by_step_kw))
+            departure_kwh[home] = periods.step_hours * np.abs(by_step_kw).sum()
+    return departure_kwh
 
 
 def _series(inputs: DayInputs, log: DayLog) -> dict[str, Floats]:

@@ -20,9 +20,10 @@ from sim.report.html import render, render_for_notebook
 from sim.report.page import Page
 from sim.report.pages import backtest as backtest_page
 from sim.report.pages import run as run_page
+from sim.report.pages import update as update_page
 from sim.report.pages import variants as variants_page
 from sim.report.terminal import as_text
-from sim.results import backtest, dated, summary, tables, variants
+from sim.results import backtest, dated, summary, tables, update, variants
 from sim.results.data_file import unreadable, write_data
 from sim.results.folder import DATA_FILE, FIGURES, SUMMARY_FILE, Writer, locked, read_dataset
 from sim.results.format1_check import UNCHECKED, check_figures, revert_corrections
@@ -49,6 +50,7 @@ class _Kind(NamedTuple):
 _KINDS = {
     "plan": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
     "run": _Kind(summary.summarise, tables.plan_tables, tables.frame, run_page.page),
+    "update": _Kind(update.summarise, tables.order_tables, update.frame, update_page.page),
     "sweep": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.sweep_page),
     "design": _Kind(variants.summarise, variants.tables, variants.frame, variants_page.design_page),
     "backtest": _Kind(backtest.summarise, tables.backtest_tables, tables.frame, backtest_page.page),
@@ -56,7 +58,7 @@ _KINDS = {
 
 
 class Result:
-    """A plan, run, sweep, design or backtest. Get one from those functions, or from `sim.load`."""
+    """What a plan, run, update, sweep, design or backtest gives. `sim.load` opens a stored one."""
 
     def __init__(self, data: xr.Dataset, folder: Path | None = None) -> None:
         self._data, self._kind, self._folder = data, _KINDS[data.attrs["kind"]], folder
@@ -104,6 +106,8 @@ class Result:
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures (default: "reserve" or "calibration", or else the first)."""
         charts = self._page.charts
+        if not charts:
+            raise InputError("An update has no figures. Plot its table instead.", code="no-figure")
         name = name or next(key for key in ("reserve", "calibration", *charts) if key in charts)
         if name not in charts:
             text = f'This result has no figure "{name}". {suggest(name, charts)}'

@@ -1,10 +1,12 @@
 """Plan one day, and simulate it many times."""
 
+import dataclasses
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
+from scheduling.errors import InputError
 from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import load_study
 from sim.scenario.scenario import Scenario
@@ -40,14 +42,19 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     record: str | Path | None = None,
+    replace: bool = False,
+    accept_readings: bool = False,
 ) -> Result:
     """Plan the day, simulate it under each policy, and size the reserve.
 
     `data` takes the place of `data.source`. With `out`, work is kept there as it is done, and
     the same call resumes it. `scheduler` is the address of a Dask cluster. `record` is a folder
     that keeps the measured days and what was issued, for the next day's call to go on from.
+    With it, `replace` issues a day again before its gate closes, and `accept_readings` issues one
+    from readings that look plainly wrong.
     """
-    return run_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite), record)
+    job = Job(Workers(workers, scheduler), out, overwrite)
+    return run_job(scenario, data, job, record, replace, accept_readings)
 
 
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
@@ -61,10 +68,19 @@ def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> 
 
 
 def run_job(
-    scenario: Scenario | None, data: pd.DataFrame | None, job: Job, record: str | Path | None = None
+    scenario: Scenario | None,
+    data: pd.DataFrame | None,
+    job: Job,
+    record: str | Path | None = None,
+    replace: bool = False,
+    accept_readings: bool = False,
 ) -> Result:
     if record is not None:
-        return daily_run(scenario, data, job, Path(record))
+        job = dataclasses.replace(job, overwrite=job.overwrite or replace)
+        return daily_run(scenario, data, job, Path(record), replace, accept_readings)
+    if replace or accept_readings:
+        message = "--replace and --accept-readings concern a record. Add --record, or remove them."
+        raise InputError(message, code="no-record")
     study = load_study(scenario, data)
     day = DayOfInterestStudy(with_reference(study, compares=len(study.policies) > 1))
 

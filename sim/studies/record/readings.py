@@ -11,8 +11,10 @@ from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
+from sim.meters.timeline.strays import without_stray_readings
 from sim.meters.timeline.zones import clock_seconds, local_times, named_zone, zone_name
-from sim.studies.record.store import Entry, RecordStore
+from sim.simulation.serialization import Entry
+from sim.studies.record.store import RecordStore
 from sim.text.diagnostics import Severity
 from sim.text.wording import natural_key
 
@@ -31,10 +33,18 @@ class _RecordedDay:
     clock_s: Ints
     power_kw: Floats
     """(load and PV, or net demand alone; homes; steps), NaN where there is no reading."""
+    battery: dict[str, Floats]
+    """As in `MeterData`."""
 
-    def subset(self, homes: Sequence[str]) -> Floats:
+    def tables(self, homes: Sequence[str], battery_keys: Sequence[str]) -> Floats:
+        """`power_kw` and then the battery's tables, with a row for each of `homes`."""
+        tables, unknown = self.power_kw, np.full(self.power_kw.shape[1:], np.nan)
+        if battery_keys:
+            tables = np.array([*tables, *(self.battery.get(key, unknown) for key in battery_keys)])
+        if homes == self.homes:
+            return tables
         rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
-        return np.where(rows[:, None] >= 0, self.power_kw[:, rows], np.nan)
+        return np.where(rows[:, None] >= 0, tables[:, rows], np.nan)
 
 
 class RecordedReadings:
@@ -44,7 +54,7 @@ class RecordedReadings:
         self, record: RecordStore, export: MeterData, before: datetime.date | None
     ) -> None:
         """Store the export's new readings in the record. Days from `before` on are ignored."""
-        self._export, self._record = export, record
+        self._export, self._record, self.step_minutes = export, record, export.step_minutes
         self.corrected: dict[datetime.date, list[str]] = {}
         self.completed: dict[datetime.date, list[str]] = {}
         """The homes for which the export changes, or adds to, the readings of a stored day."""
@@ -53,11 +63,15 @@ class RecordedReadings:
         whole = export.with_partial_days or export
         self.exported = set(whole.homes)
         new = {d: day for d, day in _days_of(whole) if before is None or d < before}
+        self._new_homes: dict[datetime.date, Sequence[str]] = {}
         self._zone_name = self._common_zone(whole, new, [*stored.values()][-1:])
         for date, day in new.items():
             self._add(date, day)
         self._days = {d: self._days[d] for d in sorted(self._days) if before is None or d < before}
         self._lay_out(before)
+        self._notes = [note for note in export.notes if note.code not in _GAP_CODES]
+        self._leave_out_strays()
+        self.stray_notes = [note for note in self._notes if note.code == "stray-readings"]
 
     def fleet(self) -> tuple[str, ...]:
         """The homes that are in the export, have reported lately, and have a whole day."""
@@ -65,6 +79,32 @@ class RecordedReadings:
         chosen = self._seen[:, since:].any(axis=1) & (self._whole & self._measured).any(axis=1)
         names = np.array(self.homes, object)[chosen]
         return tuple(name for name in names if name in self.exported)
+
+    @property
+    def dates(self) -> list[datetime.date]:
+        return [*self._days]
+
+    @property
+    def is_new(self) -> Flags:
+        """The (homes, days) for which the export gave new or other readings."""
+        return np.array([np.isin(self.homes, self._new_homes.get(d, ())) for d in self._days]).T
+
+    def daily_means(self, function: np.ufunc, before_hour: int = 24) -> Floats:
+        """The mean of a `function` of the load, or of net demand, as (homes, days)."""
+        values_kw = np.where(self._starts.hour < before_hour, function(self._power_kw[0]), np.nan)
+        sums, counts = (
+            np.add.reduceat(table, self._first_steps, axis=1)
+            for table in (np.nan_to_num(values_kw), 1.0 * np.isfinite(values_kw))
+        )
+        return sums / np.where(counts, counts, np.nan)
+
+    def ends(self, homes: Sequence[str]) -> pd.DatetimeIndex:
+        """When the readings of each of `homes` end. A reading that stands alone does not count."""
+        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        read = np.isfinite(self._power_kw[:, rows]).all(axis=0)
+        step = pd.Timedelta(minutes=self.step_minutes)
+        read[:, 1:] &= read[:, :-1] & (self._starts[1:] - self._starts[:-1] == step)
+        return self._starts[np.where(read, np.arange(read.shape[1]), 0).max(axis=1)] + step
 
     def meters(self, homes: tuple[str, ...]) -> MeterData:
         """The measured days of `homes`. A missing reading is taken from the most similar home."""
@@ -78,7 +118,7 @@ class RecordedReadings:
                 steps &= np.isnan(power_kw[:, place]).any(axis=0)
                 power_kw[:, place, steps] = self._power_kw[:, other, steps]
 
-        notes = InputNotes(note for note in self._export.notes if note.code not in _GAP_CODES)
+        notes = InputNotes(self._notes)
         template = "For {homes}, a like home's readings stand in for missing ones on {days}."
         names = np.array(homes, object)[places]
         notes.add_dated("stand-in", template, dates[days], "", names, Severity.MAJOR)
@@ -89,29 +129,38 @@ class RecordedReadings:
 
         def on(steps: Flags) -> MeterData:
             load_kw, *pv_kw = power_kw[:, :, steps]
-            meters = replace(self._export, homes=homes, notes=tuple(notes), with_partial_days=None)
-            pv = pv_kw[0] if pv_kw else None
-            return replace(meters, starts=self._starts[steps], load_kw=load_kw, pv_kw=pv)
+            meters = replace(self._export, homes=homes, notes=tuple(notes), no_whole_day=None)
+            battery = {key: table[rows][:, steps] for key, table in self._battery.items()}
+            meters = replace(meters, starts=self._starts[steps], load_kw=load_kw, battery=battery)
+            return replace(meters, pv_kw=pv_kw[0] if pv_kw else None, with_partial_days=None)
 
         steps = self._measured[self._day_of_step]
         return replace(on(steps), with_partial_days=None if steps.all() else on(~steps))
 
     def _add(self, date: datetime.date, new: _RecordedDay) -> None:
+        self._new_homes[date] = new.homes
         if old := self._days.get(date):
             homes = tuple(sorted({*old.homes, *new.homes}, key=natural_key))
-            old_kw, new_kw, names = old.subset(homes), new.subset(homes), np.array(homes, object)
+            keys, names = [*old.battery | new.battery], np.array(homes, object)
+            old_kw, new_kw = old.tables(homes, keys), new.tables(homes, keys)
             changed = (np.abs(new_kw - old_kw) > _SAME_KW).any(axis=(0, 2))
             added = (np.isnan(old_kw) & np.isfinite(new_kw)).any(axis=(0, 2))
             for found, flags in ((self.corrected, changed), (self.completed, added)):
                 if flags.any():
                     found[date] = names[flags].tolist()
-            if not (changed | added).any():
+            self._new_homes[date] = names[changed | added].tolist()
+            if not self._new_homes[date]:
                 return
-            new = replace(new, homes=homes, power_kw=np.where(np.isnan(new_kw), old_kw, new_kw))
+            power_kw, battery = np.split(
+                np.where(np.isnan(new_kw), old_kw, new_kw), [len(new.power_kw)]
+            )
+            new = replace(
+                new, homes=homes, power_kw=power_kw, battery=dict(zip(keys, battery, strict=True))
+            )
         self._days[date] = new
         about = {"homes": new.homes, "timezone": self._zone_name}
         arrays = {"start_s": new.start_s, "clock_s": new.clock_s, "power_kw": new.power_kw}
-        self._record.put("readings", date, Entry(about, arrays))
+        self._record.put("readings", date, Entry(about, arrays | new.battery))
 
     def _common_zone(
         self, export: MeterData, new: dict[datetime.date, _RecordedDay], latest: list[Entry]
@@ -152,15 +201,16 @@ class RecordedReadings:
         if not days:
             raise InputError(f"The data have no day before {before}. Choose a later data.day.")
         self.homes = tuple(sorted({name for day in days for name in day.homes}, key=natural_key))
-        self._power_kw = np.concatenate(
-            [day.power_kw if day.homes == self.homes else day.subset(self.homes) for day in days], 2
-        )
+        keys = sorted({key for day in days for key in day.battery})
+        tables = np.concatenate([day.tables(self.homes, keys) for day in days], 2)
+        self._power_kw, battery = np.split(tables, [len(days[0].power_kw)])
+        self._battery = dict(zip(keys, battery, strict=True))
         start_s = np.concatenate([day.start_s for day in days])
         zone = named_zone(self._zone_name) if self._zone_name else None
         self._starts = local_times(start_s, zone)
         self._day_of_step = np.repeat(np.arange(len(days)), [len(day.start_s) for day in days])
         read = np.isfinite(self._power_kw).all(axis=0)
-        firsts = np.flatnonzero(np.diff(self._day_of_step, prepend=-1))
+        self._first_steps = firsts = np.flatnonzero(np.diff(self._day_of_step, prepend=-1))
         self._seen = np.logical_or.reduceat(read, firsts, axis=1)
         self._whole = np.logical_and.reduceat(read, firsts, axis=1)
         due = self._seen | np.pad(self._seen[:, :-1], ((0, 0), (1, 0)))
@@ -169,6 +219,21 @@ class RecordedReadings:
         self._measured[:-1] |= 2 * self._whole[:, :-1].sum(axis=0) > self._seen[:, :-1].sum(axis=0)
         if not self._measured.any():
             raise InputError("No day has whole readings for most homes. Export more complete data.")
+
+    def _leave_out_strays(self) -> None:
+        """An export that holds only a stray row, or an older release, may have stored one."""
+        meters = MeterData(self.homes, self._starts, self.step_minutes, self._power_kw[0], None, "")
+        if (sound := without_stray_readings(meters)) is meters:
+            return
+        self._notes += sound.notes
+        *_, (date, steps) = sound.day_steps.items()
+        day = self._days[date]
+        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(day.homes, dtype=object))
+        power_kw = np.where(np.isnan(sound.load_kw[rows][:, steps]), np.nan, day.power_kw)
+        self._days = {d: self._days[d] for d in sound.day_steps} | {
+            date: replace(day, power_kw=power_kw)
+        }
+        self._lay_out(None)
 
     def _by_similarity(self, row: int) -> Ints:
         """Sort all homes by mean squared distance from home `row`, on its latest whole days."""
@@ -185,9 +250,13 @@ def _days_of(meters: MeterData) -> Iterator[tuple[datetime.date, _RecordedDay]]:
     clock_s = clock_seconds(start_s, meters.starts.tz)
     for date, steps in meters.day_steps.items():
         power_kw = np.array([rows[:, steps] for rows in meters.power_kw.values()], float)
-        yield date, _RecordedDay(meters.homes, start_s[steps], clock_s[steps], power_kw)
+        battery = {key: table[:, steps] for key, table in meters.battery.items()}
+        yield date, _RecordedDay(meters.homes, start_s[steps], clock_s[steps], power_kw, battery)
 
 
 def _stored_day(entry: Entry) -> _RecordedDay:
-    start_s, clock_s = (entry.arrays[name].astype(np.int64) for name in ("start_s", "clock_s"))
-    return _RecordedDay(tuple(entry.about["homes"]), start_s, clock_s, entry.arrays["power_kw"])
+    arrays = dict(entry.arrays)
+    start_s, clock_s = (arrays.pop(name).astype(np.int64) for name in ("start_s", "clock_s"))
+    return _RecordedDay(
+        tuple(entry.about["homes"]), start_s, clock_s, arrays.pop("power_kw"), arrays
+    )

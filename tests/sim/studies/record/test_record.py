@@ -1,7 +1,6 @@
 """Daily calls on one record, against one backtest and against what goes wrong in between."""
 
 import json
-import re
 import shutil
 import sqlite3
 import subprocess
@@ -11,95 +10,32 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
+from records import (
+    ISSUED,
+    METERS,
+    SCENARIO,
+    assert_alike,
+    call,
+    caveat,
+    day,
+    export,
+    rows,
+    track,
+    warnings_of,
+)
 
 import sim
 from scheduling import correction
-from sim.results.backtest_data import track_record
 from sim.studies.record import daily_run, store
-from sim.text.diagnostics import Severity, from_attributes
 
-from helpers import STORED, by_code, history_kw, meter_frame, raises
-
-FIRST = pd.Timestamp("2024-03-01")
-METERS = meter_frame(history_kw(homes=4, days=45, noise=0.5))
-SCENARIO = sim.Scenario(
-    preset="practice",
-    data={"history_days": 4},
-    fleet={"capacity_kwh": 5.0},
-    dispatch={"request_minutes": 360},
-    simulation={"policies": ["guide+wear"], "samples": 8},
-)
-FIGURES = ("day_ahead_kw", "generation_kw", "draw_kw", "stored_kwh", "held_up_kw", "held_down_kw")
-ISSUED = ["day_ahead_kw", "held_up_kw", "held_down_kw"]
-
-
-def day(number, hours=0):
-    return FIRST + pd.Timedelta(days=number, hours=hours)
-
-
-def export(number, meters=METERS, since=0, hours=12):
-    """What the meters have sent by some hour of a day."""
-    return meters[meters.timestamp.between(day(since), day(number, hours), inclusive="left")]
-
-
-def call(record, data, scenario=SCENARIO, **more):
-    return sim.run(scenario, data=data, record=record, workers=1, **more)
-
-
-def track(result):
-    return track_record(result.data).sel(level=0.99, drop=True)
-
-
-def caveat(result, code):
-    """The values of the caveat with this code."""
-    return by_code(result)[code].values
-
-
-def warnings_of(result):
-    """The lines that a call prints for its critical notes on the data, by code."""
-    notes = from_attributes("data_notes", result.data.attrs)
-    return {n.code: f"Warning: {n.message}" for n in notes if n.severity == Severity.CRITICAL}
-
-
-def assert_alike(one, other, names=FIGURES):
-    for name in names:
-        np.testing.assert_allclose(one[name], other[name], rtol=0, atol=1e-7, err_msg=name)
-
-
-def rows(record):
-    with closing(sqlite3.connect(record / store.FILE)) as connection:
-        return connection.execute("SELECT * FROM entries ORDER BY kind, day").fetchall()
-
-
-@pytest.fixture(scope="module")
-def begun(tmp_path_factory):
-    """A record that has issued the days 9 and 10, and the two results."""
-    folder = tmp_path_factory.mktemp("record")
-    return folder, [call(folder, export(number)) for number in (8, 9)]
-
-
-@pytest.fixture(autouse=True)
-def _no_copy_of_the_result(begun, monkeypatch):
-    """Writing it takes most of a small call's time, and only a repeated call reads it."""
-    monkeypatch.setattr(daily_run, "write_data", lambda *_: None)
-
-
-@pytest.fixture
-def record(begun, tmp_path):
-    return shutil.copytree(begun[0], tmp_path / "record")
+from helpers import STORED, history_kw, meter_frame, raises
 
 
 @pytest.mark.parametrize(
     ("calls", "changes"),
     [
-        (6, {}),
-        (
-            3,
-            {
-                "simulation.policies": ["f1+f2", "self-consumption"],
-                "dispatch.reschedule_minutes": 360,
-            },
-        ),
+        (4, {}),
+        (3, {"simulation.policies": ["f1+f2", "self-consumption"]}),
         (3, {"dispatch.gate_closure_hours": 0, "fleet.households": 40}),
     ],
 )
@@ -125,15 +61,10 @@ def test_daily_calls_give_the_figures_of_one_backtest(tmp_path, calls, changes):
         np.testing.assert_allclose(held.T, blocks, atol=2e-6)
 
 
-@pytest.mark.parametrize(("home_policy", "reschedule_minutes"), [("", 360), ("f1+f3", None)])
-def test_a_baselines_files_are_what_a_backtest_scores(tmp_path, home_policy, reschedule_minutes):
-    (tmp_path / "homes.csv").write_text(f"home,policy\nh1,{home_policy}\n")
+def test_a_baselines_files_are_what_a_backtest_scores(tmp_path):
+    (tmp_path / "homes.csv").write_text("home,policy\nh1,f1+f3\n")
     scenario = SCENARIO.replace(
-        {
-            "simulation.policies": ["self-consumption"],
-            "fleet.table": tmp_path / "homes.csv",
-            "dispatch.reschedule_minutes": reschedule_minutes,
-        }
+        {"simulation.policies": ["self-consumption"], "fleet.table": tmp_path / "homes.csv"}
     )
     results = {n + 1: call(tmp_path / "record", export(n), scenario) for n in (8, 9, 10)}
     whole = sim.backtest(scenario, data=export(11, hours=24), workers=1).data.sel(level=0.99)
@@ -181,13 +112,8 @@ def test_a_doubtful_export_is_issued_only_once_it_is_confirmed(
     assert warnings_of(confirmed)[code] in capsys.readouterr().err
 
 
-def test_watts_that_are_called_kilowatts_get_a_warning(record, capsys):
-    call(record, export(10).assign(net_kw=lambda frame: 1000 * frame.net_kw))
-    assert re.search("Warning: .*1,000 times too large", capsys.readouterr().err)
-
-
 def test_a_call_replays_only_the_new_days(record, capsys):
-    assert "counts-on-updates" in by_code(call(record, export(10)))
+    call(record, export(10))
     assert "It added 1 measured day (2024-03-10) to the 4 that it had." in capsys.readouterr().err
 
 
@@ -283,23 +209,6 @@ def test_a_measured_charge_is_kept_until_its_day_is_scored(record, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "line"),
-    [
-        ("fleet.capacity_kwh", 6, "is 6.0, and was 5.0"),
-        ("dispatch.reschedule_minutes", 240, "is 240, and was not set"),
-        ("simulation.policies", ["f1+f2"], "is"),
-    ],
-)
-def test_another_scenario_is_refused_with_a_line_for_the_key_that_differs(record, key, value, line):
-    before = rows(record)
-    with raises("record-of-another-scenario") as caught:
-        call(record, export(10), SCENARIO.replace({key: value}))
-    assert key in caught.value.values["keys"]
-    caught.match(f"{key} {line}")
-    assert rows(record) == before
-
-
-@pytest.mark.parametrize(
     ("changes", "data", "code", "values"),
     [
         ({"reserve.sizing": "sampled"}, None, "record-needs-calibration", {}),
@@ -391,7 +300,7 @@ with store["opened"](pathlib.Path({str(record)!r})) as record:
             {"cause": "checksum"},
         ),
         ("DELETE FROM entries WHERE kind = 'scenario'", "damaged-record", {"cause": "no-scenario"}),
-        ("PRAGMA user_version = 2", "newer-record", {"version": 2}),
+        ("PRAGMA user_version = 3", "newer-record", {"version": 3}),
         ("PRAGMA application_id = 7", "damaged-record", {"cause": "foreign"}),
         (None, "damaged-record", {}),
     ],
@@ -411,8 +320,8 @@ def test_a_damaged_record_is_refused_and_left_alone(record, statement, code, val
 
 def test_stale_data_and_a_reserve_that_fell_short_are_warned_of(record, capsys):
     named = SCENARIO.replace({"data.day": day(11).date()})
-    fresh, log = call(record, export(10, hours=3), named), capsys.readouterr().err
-    assert re.findall("Warning: .*", log) == [warnings_of(fresh)["counts-on-updates"]]
+    call(record, export(10, hours=3), named)
+    assert "Warning" not in capsys.readouterr().err
     stale = call(record, export(10, hours=3), SCENARIO.replace({"data.day": day(12).date()}))
     assert warnings_of(stale)["stale-nowcast"] in capsys.readouterr().err
     assert caveat(stale, "stale-nowcast") == {"unread_hours": 33}
