@@ -14,21 +14,19 @@ from time import process_time
 
 import numpy as np
 import pandas as pd
+from _fleets import HALF_HOURLY
 from _size import parser, scaled
 
 import sim
 from sim.cli import main
+from sim.scenario.sections import FleetSection
 
 DAY = pd.Timedelta(days=1)
 RUN = "run fleet.toml --record record --out tomorrow --overwrite --workers 1"
 UPDATE = "update fleet.toml --record record --out now --overwrite --workers 1"
-YARDSTICK = {
-    "data.pv_scale": 2.5,
-    "dispatch.request_minutes": 120,
-    "dispatch.generation_range_kw": [-530.0, 530.0],
-    "dispatch.fuel_cost": [503.14, 73.33],
-    "data.timezone": "+10:00",
-}
+ZONE = "+10:00"
+Order = tuple[float, list[str]]
+"""A setpoint in kW, and its instructions."""
 
 
 def command(line: str) -> float:
@@ -63,12 +61,12 @@ class Server:
                 self._orders[place] = min(self._orders.get(place, order), order)
         return schedule_kw
 
-    def order(self, home: str, time: pd.Timestamp) -> tuple[float, list[str]]:
+    def order(self, home: str, time: pd.Timestamp) -> Order:
         return self._orders[home, time.isoformat()][1:]
 
 
 def stand_in(
-    fleet, stored_kwh: float, demand_kw: float, order: tuple[float, list[str]], hours: float
+    fleet: FleetSection, stored_kwh: float, demand_kw: float, order: Order, hours: float
 ) -> tuple[float, float, float]:
     """One step of one home: its battery's power, the PV that it curtails, and its new charge."""
     setpoint_kw, words = order
@@ -93,9 +91,8 @@ def closed_loop(
     each starts with the charge that the record has simulated for it.
     """
     meters = meters.assign(pv_kw=scenario.data.pv_scale * meters.pv_kw)
-    scenario = scenario.replace(
-        {"data.source": "export.csv", "data.pv_scale": 1, "backtest.first_day": None}
-    )
+    export = {"data.source": "export.csv", "data.interval_label": "start", "data.pv_scale": 1}
+    scenario = scenario.replace(export | {"backtest.first_day": None})
     times = pd.DatetimeIndex(meters.timestamp.unique()).sort_values()
     hours, first = (
         (times[1] - times[0]) / pd.Timedelta(hours=1),
@@ -176,7 +173,7 @@ if __name__ == "__main__":
     meters = pd.read_csv(given.meters, parse_dates=["timestamp"], dtype={"home": str})
     if given.last_day:
         meters = meters[meters.timestamp < pd.Timestamp(given.last_day) + DAY]
-    meters["timestamp"] = meters.timestamp.dt.tz_localize(YARDSTICK["data.timezone"])
+    meters["timestamp"] = meters.timestamp.dt.tz_localize(ZONE)
     days = scaled(60, given.size)
     first_day = (meters.timestamp.max() - (days - 1) * DAY).date()
     sizes = {
@@ -186,7 +183,7 @@ if __name__ == "__main__":
         "backtest.first_day": first_day,
     }
     scenario = sim.Scenario.load(Path(__file__).parents[1] / "scenarios/intraday.toml")
-    scenario = scenario.replace(YARDSTICK | sizes)
+    scenario = scenario.replace(HALF_HOURLY | sizes | {"data.timezone": ZONE})
     with tempfile.TemporaryDirectory() as folder:
         steps, seconds = closed_loop(Path(folder), scenario, meters, days)
     tested = sim.backtest(scenario, data=meters, workers=1).dated("steps")
@@ -196,10 +193,11 @@ if __name__ == "__main__":
     print(f"Closed loop from {first_day}, {len(steps):,} steps: {_coverage(steps)}")
     print(f"Backtest of the same days: {_coverage(tested)}")
     print(
-        f"Their imbalances differ by {apart_kw.mean():.4f} kW on average, and {apart_kw.max():.4f} at most"
+        f"Their imbalances differ by {apart_kw.mean():.4f} kW on average, and "
+        f"{apart_kw.max():.4f} at most"
     )
     run, update = np.median(seconds["run"][-days + 1 :]), np.median(seconds["update"])
     print(
-        f"A morning's call takes {run:.2f} s. An update takes {update:.2f} s, or {update / run:.2f} "
-        f"of that, and nine in ten take under {np.quantile(seconds['update'], 0.9) / run:.2f} of it"
+        f"A morning's call takes {run:.2f} s. An update takes {update / run:.2f} of that, and "
+        f"nine in ten take under {np.quantile(seconds['update'], 0.9) / run:.2f}"
     )

@@ -27,6 +27,7 @@ ARGUMENTS = {
     "forecasts.py": (*TINY, "meters.csv", "1"),
     "homes.py": (*TINY, "--step-minutes", "60"),
     "measured_years.py": (*TINY, "--policies", "guide+wear"),
+    "offers.py": (*TINY, "--policies", "direct-control", "self-consumption"),
     "reading.py": ("0.01",),
     "release.py": (*TINY, str(ROOT), "meters.csv"),
 }

@@ -57,5 +57,5 @@ def summarise(data: xr.Dataset) -> UpdateSummary:
 
 def frame(data: xr.Dataset, _: UpdateSummary) -> pd.DataFrame:
     """A row for each step, with the day-ahead schedule beside the one in force."""
-    table = dated.generation(data).assign(day_ahead_kw=data["day_ahead_kw"].to_numpy().round(3))
+    table = dated.generation(data).assign(day_ahead_kw=data["day_ahead_kw"].to_numpy().round(6))
     return dated.indexed(table, data)

@@ -1,9 +1,10 @@
 import shutil
 
 import pytest
-from records import UPDATED, call, export
 
 from sim.studies.record import daily_run
+
+from records import UPDATED, call, export
 
 
 @pytest.fixture(scope="session")

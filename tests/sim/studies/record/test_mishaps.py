@@ -5,6 +5,13 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+
+import sim
+from scheduling.errors import InfeasibleError
+from sim.simulation import replay
+from sim.studies.record import store
+
+from helpers import by_code, raises
 from records import (
     METERS,
     SCENARIO,
@@ -19,13 +26,6 @@ from records import (
     update,
     warnings_of,
 )
-
-import sim
-from scheduling.errors import InfeasibleError
-from sim.simulation import replay
-from sim.studies.record import store
-
-from helpers import by_code, raises
 
 
 def scaled(factor, since=9, homes=("h0", "h1", "h2", "h3")):
@@ -152,7 +152,7 @@ def test_new_settings_go_on_from_the_next_day_and_issued_days_keep_theirs(update
 def test_a_record_goes_on_under_another_policy_gate_or_level(record, changes):
     scenario = SCENARIO.replace(changes)
     unchanged = call(record, export(9), scenario)
-    assert unchanged.summary["best"] == "guide+wear"
+    assert [*unchanged.summary["policies"]] == ["guide+wear"]
     for number in (10, 11):
         result = call(record, export(number), scenario)
     assert caveat(result, "earlier-settings") == {"days": ["2024-03-10", "2024-03-11"]}

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from records import METERS, SCENARIO, call, caveat, day, export, track, warnings_of
 
 import sim
 
 from helpers import by_code
+from records import METERS, SCENARIO, call, caveat, day, export, track, warnings_of
 
 
 def with_idle_batteries(soc, homes=("h0", "h1", "h2", "h3")):

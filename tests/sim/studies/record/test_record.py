@@ -10,6 +10,12 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
+
+import sim
+from scheduling import correction
+from sim.studies.record import daily_run, store
+
+from helpers import STORED, history_kw, meter_frame, raises
 from records import (
     ISSUED,
     METERS,
@@ -23,12 +29,6 @@ from records import (
     track,
     warnings_of,
 )
-
-import sim
-from scheduling import correction
-from sim.studies.record import daily_run, store
-
-from helpers import STORED, history_kw, meter_frame, raises
 
 
 @pytest.mark.parametrize(

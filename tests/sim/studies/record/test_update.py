@@ -8,6 +8,12 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+
+import sim
+from sim.results.folder import ResultFolder
+from sim.studies.record.store import RecordStore
+
+from helpers import ROOT, STORED, history_kw, load_and_pv_frame, meter_frame, raises
 from records import (
     METERS,
     UPDATED,
@@ -21,12 +27,6 @@ from records import (
     update,
     warnings_of,
 )
-
-import sim
-from sim.results.folder import ResultFolder
-from sim.studies.record.store import RecordStore
-
-from helpers import ROOT, STORED, history_kw, load_and_pv_frame, meter_frame, raises
 
 ZONE = "Europe/Brussels"
 
@@ -54,7 +54,7 @@ def in_force(result):
 def test_a_day_of_updates_gives_the_backtests_schedule_across_a_clock_change(
     tmp_path, date, changes
 ):
-    scenario, midnight = UPDATED.replace(changes), pd.Timestamp(date, tz=ZONE)
+    scenario = UPDATED.replace(changes)
     meters = meter_frame(history_kw(days=12, noise=0.5), pd.Timestamp(date) - pd.Timedelta(days=8))
     meters["timestamp"] = meters.timestamp.dt.tz_localize("UTC").dt.tz_convert(ZONE)
     scenario = scenario.replace({"data.timezone": ZONE})
@@ -66,11 +66,8 @@ def test_a_day_of_updates_gives_the_backtests_schedule_across_a_clock_change(
     gate = int(scenario.dispatch.gate_closure_hours)
     call(tmp_path, until(-gate), scenario)
     for hours in (0, 6, 12, 18):
-        last = update(
-            tmp_path,
-            until(hours).query("timestamp >= @midnight" if hours else "net_kw < 99"),
-            scenario,
-        )
+        today = until(hours).drop(until(0).index) if hours else until(0)
+        last = update(tmp_path, today, scenario)
         if hours == gate > 0:
             call(tmp_path, until(hours), scenario)
     backtest = sim.backtest(
@@ -91,7 +88,7 @@ def test_a_day_of_updates_gives_the_backtests_schedule_across_a_clock_change(
 def test_stand_in_batteries_on_the_written_events_give_the_backtests_imbalance(
     tmp_results, monkeypatch
 ):
-    """Each step has an update here, so a home's least bill is the rule that the stand-ins follow."""
+    """Each step has an update here, so the stand-ins' rule gives a home's least bill."""
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     closed_loop = runpy.run_path(ROOT / "benchmarks/closed_loop.py")["closed_loop"]
     meters = load_and_pv_frame(history_kw(homes=3, steps=6, days=11, noise=0.5))
@@ -231,4 +228,4 @@ def test_a_record_of_format_1_takes_updates(tmp_path):
     issued = call(record, None, scenario)
     result = update(record, data[data.timestamp < "2024-03-11 02:00"], scenario)
     assert result.summary["updated_at"] == ["02:00"]
-    assert result.summary["policy"] == issued.summary["best"]
+    assert result.summary["policy"] == issued.data.attrs["plan_policy"]
