@@ -159,6 +159,23 @@ def test_a_demand_charge_shaves_the_peak_as_far_as_the_inverter_can():
     assert data.trace_draw_kw.max() == pytest.approx(3, abs=1e-5)
 
 
+def test_an_export_cap_curtails_only_what_the_battery_cannot_take():
+    policies = ["export-cap", "self-consumption"]
+    keys = {"simulation.policies": policies, "simulation.export_cap_kw": 0.2}
+    data = traced(keys | {"fleet.capacity_kwh": 1.0}, meter_frame(history_kw() - 0.5))
+    capped, free = (data.sel(policy=name) for name in policies)
+    assert free.trace_draw_kw.min() < -0.5
+    np.testing.assert_allclose(capped.trace_draw_kw, np.maximum(free.trace_draw_kw, -0.2))
+    np.testing.assert_allclose(capped.trace_stored_kwh, free.trace_stored_kwh)
+
+
+def test_direct_control_of_ample_batteries_keeps_the_schedule_that_requests_miss():
+    keys = {"simulation.policies": ["direct-control", "f1+f2"], "simulation.foresight": "rolling"}
+    result = sim.run(small(keys | {"fleet.capacity_kwh": 200, "fleet.inverter_kw": 50}))
+    direct_kw, requested_kw = abs(result.data.imbalance_kw).max(["day", "step"])
+    assert direct_kw < 1e-6 < 0.1 < requested_kw
+
+
 def test_baselines_are_ranked_against_their_mean_draw_with_its_cost():
     result = sim.run(
         small({"simulation.policies": ["no-battery", "f1+f2"], "simulation.demand": "history"})
