@@ -9,7 +9,7 @@ import xarray as xr
 from _size import parser, scaled
 
 import sim
-from sim.scenario.bills import built_in_policies
+from sim.inputs.study_inputs import load_study
 
 HOMES = sim.Scenario(
     fleet={"capacity_kwh": 13.5, "inverter_kw": 5},
@@ -18,6 +18,21 @@ HOMES = sim.Scenario(
 )
 LOSSES = {"fleet.charge_efficiency": 0.95, "fleet.discharge_efficiency": 0.95}
 Changes = dict[str, Any]
+SPOT = dict(
+    zip(
+        (f"{hour:02}:00" for hour in range(0, 24, 2)),
+        (0.07, 0.06, 0.07, 0.11, 0.08, 0.01, -0.03, -0.01, 0.06, 0.14, 0.12, 0.09),
+        strict=True,
+    )
+)
+"""A sunny day's market prices per kWh."""
+TARIFFS = {
+    "three-period": {"price": {"07:00": 0.30, "17:00": 0.45, "22:00": 0.20}, "feed_in_price": 0.05},
+    "dynamic": {"price": {time: spot + 0.15 for time, spot in SPOT.items()}, "feed_in_price": SPOT},
+    "capacity": {"price": 0.22, "monthly_peak_price": 4.0},
+    "net-metering": {"price": SPOT, "feed_in_price": SPOT},
+    "high-feed-in": {"price": 0.22, "feed_in_price": 0.30},
+}
 
 
 class Restated(sim.Policy):
@@ -25,8 +40,8 @@ class Restated(sim.Policy):
 
     name, uses_requests = "restated", False
 
-    def __init__(self, name: str) -> None:
-        self._tariff = built_in_policies(HOMES)[name]
+    def __init__(self, name: str, scenario: sim.Scenario) -> None:
+        self._tariff = load_study(scenario, None).day().settings.retail.tariffs[name]
 
     def cost(self, home: sim.HomeDay) -> Any:
         return self._tariff.cost(home)
@@ -51,7 +66,7 @@ def tariff(name: str, size: float, many: Changes) -> None:
     print(f"  {name}: {native * 1e6:,.0f} µs")
     for label, path in {
         "cvxpy + SCS": {"simulation.solver": "scs"},
-        "as a user's policy": {"simulation.policies": [Restated(name)]},
+        "as a user's policy": {"simulation.policies": [Restated(name, HOMES.replace(few))]},
     }.items():
         seconds, data = run(few | path)
         error = abs(bills / data["home_bill"].to_numpy() - 1).max()
@@ -59,6 +74,24 @@ def tariff(name: str, size: float, many: Changes) -> None:
             f"    {label}: {seconds:.2f} s, {seconds / native:,.0f} times as long; "
             f"bills differ by {error:.4%}"
         )
+
+
+def named_tariffs(size: float, many: Changes) -> None:
+    """The last of them is not convex, so cvxpy cannot solve it."""
+    keys = many | LOSSES
+    keys |= {f"tariffs.{n}.{key}": v for n, prices in TARIFFS.items() for key, v in prices.items()}
+    runs = [keys | {"simulation.policies": name} for name in ("time-of-use", *TARIFFS)]
+    usual, *seconds = fastest(*runs, repeats=scaled(5, size))
+    for name, keys, time in zip(TARIFFS, runs[1:], seconds, strict=True):
+        text = f"  {name}: {time / usual:.2f} times as long as time-of-use"
+        if name != "high-feed-in":
+            few = keys | {"data.homes": scaled(2, size), "simulation.samples": 2}
+            native, general = (
+                run(few | {"simulation.solver": solver})[1]["home_bill"].to_numpy()
+                for solver in ("native", "scs")
+            )
+            text += f"; bills differ from cvxpy's by {abs(native / general - 1).max():.4%}"
+        print(text)
 
 
 def requests(size: float, many: Changes) -> None:
@@ -95,3 +128,4 @@ if __name__ == "__main__":
         requests(given.size, fleet)
         for policy in ("time-of-use", "demand-charge"):
             tariff(policy, given.size, fleet)
+        named_tariffs(given.size, fleet)

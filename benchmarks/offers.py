@@ -46,7 +46,6 @@ def row(figures: dict[str, Any], draw_kw: pd.Series, households: int) -> dict[st
         "curtailed_kwh": figures.get("curtailed_kwh", 0.0),
         "moved_kwh": figures.get("moved_kwh", 0.0),
         "cost": figures["total_cost"] / households,
-        "least_gain": 365 * min(household.get("gain_percentiles", {0: 0.0}).values()),
         **household.get("yearly", {}),
     }
 

@@ -85,8 +85,8 @@ def test_what_the_utility_and_the_households_gain_is_the_fall_in_total_cost(run)
     gained -= guided["household"]["total"]
     assert 8 * gained == pytest.approx(usual["total_cost"] - guided["total_cost"])
 
-    totals = run.data.home_paid.sum("part")
-    gain = (totals.sel(policy="self-consumption") - totals.sel(policy="guide+wear")).values
+    paid = run.data.home_paid
+    gain = (paid.sel(policy="self-consumption") - paid.sel(policy="guide+wear")).sum("part").values
     payment = guided["household"]["payment"]
     assert (gain + payment >= 0).mean() >= 0.9 > (gain + payment - 1e-6 >= 0).mean()
     assert guided["household"]["better_off_share"] == (gain > 0).mean()
