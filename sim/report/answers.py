@@ -75,7 +75,9 @@ def outcome(scores: PolicyScores, promised: float) -> str:
     return "held up, allowing for chance"
 
 
-def trust(scores: PolicyScores, summary: Summary, unit: Unit) -> Section:
+def trust(scores: PolicyScores, summary: Summary, unit: Unit, real_days: int = 0) -> Section:
+    """`real_days` are those of the scored days on which real batteries were read."""
+    real = f", except for {counted(real_days, 'day')} with readings of real ones" * bool(real_days)
     kind = "synthetic day" if summary.synthetic else "measured day"
     worst_kw = max(scores.largest_shortfall_up_kw or 0.0, scores.largest_shortfall_down_kw or 0.0)
     short = "It was never too small."
@@ -87,9 +89,9 @@ def trust(scores: PolicyScores, summary: Summary, unit: Unit) -> Section:
     return Section(
         TRUST,
         f"We sized the reserve this way for {counted(scores.days, kind)}, knowing only the days "
-        f"before each, with simulated batteries. It was enough {percent(scores.coverage_up)} of "
-        f"the time upward and {percent(scores.coverage_down)} downward. The aim is "
-        f"{level(summary.reserve_level)}, and the reserve "
+        f"before each, with simulated batteries{real}. It was enough "
+        f"{percent(scores.coverage_up)} of the time upward and {percent(scores.coverage_down)} "
+        f"downward. The aim is {level(summary.reserve_level)}, and the reserve "
         f"{outcome(scores, summary.reserve_level)}. {short}",
     )
 

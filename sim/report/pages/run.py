@@ -12,6 +12,7 @@ from sim.report.formats import number
 from sim.report.page import Page, Section, Table, describe_fleet, provenance
 from sim.report.pages import measured, money, run_details
 from sim.report.sending import files_text
+from sim.results.backtest_data import track_record
 from sim.results.header import has_hard_margins
 from sim.results.schema.fields import describe
 from sim.results.schema.run import PlanSummary, RunSummary
@@ -39,6 +40,14 @@ def page(data: xr.Dataset, summary: RunSummary) -> Page:
     )
 
 
+def _real_days(report: RunReport, policy: str) -> int:
+    """The scored days on which any real battery was read under `policy`."""
+    if (track := track_record(report.data)) is None or "home_departure_kwh" not in track:
+        return 0
+    was_read = track["home_departure_kwh"].sel(policy=policy).notnull().any("metered_home")
+    return int((was_read & track["scored"]).sum())
+
+
 def _run_first_screen(report: RunReport) -> tuple[str, list[Section]]:
     """The headline and the answers."""
     summary, unit = report.summary, report.unit
@@ -47,7 +56,7 @@ def _run_first_screen(report: RunReport) -> tuple[str, list[Section]]:
     draw = None if best.blocks else partial(report.whole_day, names[0])
     trust = answers.untested(summary, best.days)
     if best.track_record and best.track_record.days:
-        trust = answers.trust(best.track_record, summary, unit)
+        trust = answers.trust(best.track_record, summary, unit, _real_days(report, names[0]))
     kind = "measured day" if is_measured and not summary.synthetic else "simulated day"
     spent = " and ".join(number(summary.policies[name].total_cost) for name in names[:2])
     unpriced = f"A day's fuel and battery wear cost {spent}, in no named currency."

@@ -15,6 +15,7 @@ from sim.scenario.data_section import BUILT_IN_SOURCES
 from sim.scenario.scenario import Scenario
 from sim.simulation.progress import say
 from sim.simulation.serialization import Entry
+from sim.studies.measured_days import measured_dates
 from sim.studies.record.readings import RecordedReadings
 from sim.studies.record.settings import RecordedSettings
 from sim.studies.record.store import RecordStore
@@ -84,6 +85,9 @@ class RecordedFleet:
             for date, homes in readings.completed.items()
             if date in scored
         }
+        for date in set(measured_dates(study)).difference(scored):
+            if scored and date < scored[-1]:  # It was left out, and later days went on without it.
+                late[date] = [*study.homes]
         socs_of = {d: [soc.home for soc in socs] for d, socs in charged.items() if d in scored}
         for code, kind, days in (
             ("corrected-readings", "Corrected readings", readings.corrected),

@@ -3,7 +3,7 @@
 python tests/sim/stored/write.py format            a result of each kind, into format-N
 python tests/sim/stored/write.py release FOLDER    the figures of FOLDER's scenarios and script
 python tests/sim/stored/write.py mixed FOLDER      a run whose homes have bills in unlike units
-python tests/sim/stored/write.py record            a record of two issued days, into record-N
+python tests/sim/stored/write.py record            a record with every kind of entry, into record-N
 """
 
 import contextlib
@@ -82,6 +82,8 @@ def write_record():
     target.mkdir()
     meters = helpers["meter_frame"](helpers["history_kw"](homes=3, days=12, noise=0.5).round(3))
     meters["timestamp"] = meters["timestamp"].dt.tz_localize("Europe/Brussels")
+    is_read = (meters["home"] == "h2") & (meters["timestamp"] >= "2024-03-10")
+    meters.loc[is_read, ["battery_kw", "soc"]] = 0.0, 0.4
     meters[meters["timestamp"] >= "2024-03-09"].to_csv(target / "export.csv", index=False)
     (target / "homes.csv").write_text("home,measured_soc,measured_at\nh1,0.9,2024-03-10 09:00\n")
     scenario = sim.Scenario(
@@ -96,8 +98,12 @@ def write_record():
         mock.patch("sim.inputs.dispatch_settings.with_absolute_paths", lambda scenario: scenario),
         contextlib.chdir(target),
     ):
-        for day in ("2024-03-10", "2024-03-11"):
-            result = sim.run(scenario.replace({"data.day": day}), data=meters, record=target)
+        first = scenario.replace({"data.day": "2024-03-10", "fleet.inverter_kw": 4.0})
+        sim.run(first, data=meters[meters["timestamp"] < "2024-03-09 12:00"], record=target)
+        sim.update(first, data=meters[meters["timestamp"] < "2024-03-10 06:00"], record=target)
+        morning = meters[meters["timestamp"] < "2024-03-10 12:00"]
+        for replace in (False, True):
+            result = sim.run(scenario, data=morning, record=target, replace=replace)
     expected = {
         "request_kw": result.dated("requests")["request_kw"].tolist(),
         "up": result.dated("reserve")["reserve_up_kw"].tolist()[:6],

@@ -29,6 +29,7 @@ def test_the_track_record_scores_the_real_draw_and_names_who_did_not_follow(reco
         warnings_of(result)["homes-not-following"][9:60]
         in (tmp_results / "report.html").read_text()
     )
+    assert "2 days with readings of real ones" in " ".join(repr(result).split())
     departures = pd.read_csv(tmp_results / "departures.csv")
     assert [*departures[["date", "home"]].itertuples(index=False, name=None)] == [
         (date, home) for date in ("2024-03-10", "2024-03-11") for home in ("h1", "h2")

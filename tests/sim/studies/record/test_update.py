@@ -44,7 +44,7 @@ def in_force(result):
             "2024-10-27",
             {
                 "dispatch.planner": "chance",
-                "simulation.policies": ["f1+f2"],
+                "simulation.policies": ["f1+f3"],
                 "dispatch.gate_closure_hours": 0,
                 "fleet.households": 40,
             },
