@@ -14,17 +14,22 @@ ADDED_REFERENCE = replace(SELF_CONSUMPTION, name="(batteries left alone)")
 """It is simulated like a policy. Results keep only what it costs, so it is never recommended."""
 
 
-def with_reference(study: StudyInputs, compares: bool = False) -> StudyInputs:
+def with_reference(
+    study: StudyInputs, compares: bool = False, has_record: bool = False
+) -> StudyInputs:
     """`study` with `ADDED_REFERENCE` as its last policy, if it needs one and lists none.
 
     A guarantee needs one. So does a study that `compares` choices in money, to say who loses.
+    In a record the listed policies start each day from the real batteries' charge, so none of them
+    can serve a guarantee.
     """
     scenario, simulation = study.scenario, study.scenario.simulation
     has_two_days = simulation.samples > 1 or simulation.demand == "history"
     if scenario.offer.guarantee:
         _check_guarantee(study, has_two_days)
     is_needed = scenario.offer.guarantee or (compares and scenario.prices and has_two_days)
-    if not is_needed or any(traits_of(policy).is_reference for policy in study.policies):
+    is_listed = any(traits_of(policy).is_reference for policy in study.policies)
+    if not is_needed or (is_listed and not (has_record and scenario.offer.guarantee)):
         return study
     study = copy.copy(study)
     study.policies = (*study.policies, ADDED_REFERENCE)

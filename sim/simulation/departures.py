@@ -14,7 +14,7 @@ from agents.dispatcher import DayPlan
 from agents.state import FleetState
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY
-from scheduling.billing.policy import Policy, traits_of
+from scheduling.billing.policy import Policy
 from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.observations import MeasuredBatteries, Observations
 from sim.simulation.day_sizing import ReplayedDay
@@ -63,23 +63,6 @@ def try_departures(
     )
 
 
-def strayed_kwh(log: DayLog) -> Floats:
-    """How far each home drew from what its orders called for, (homes, days).
-
-    Under a request bill without a guide, only the mean draw of each period counts.
-    """
-    assert log.meters.departure_kw is not None
-    strayed = []
-    for off_kw, (solver, _) in zip(
-        np.nan_to_num(log.meters.departure_kw), log.problems, strict=True
-    ):
-        traits, periods = traits_of(solver.policy), solver.periods
-        if solver.policy.uses_requests and traits.is_billed and not traits.uses_guide:
-            off_kw = periods.lengths[:, None] * (periods.averaging @ off_kw)
-        strayed.append(periods.step_hours * np.abs(off_kw).sum(axis=0))
-    return np.array(strayed)
-
-
 def _run(
     day: ReplayedDay, policy: Policy, state: FleetState, demand_kw: Floats
 ) -> tuple[FleetState, DayLog, Floats]:
@@ -126,6 +109,6 @@ def _depart(
     return Departed(
         following_wear=paid[:, _WEAR] - alone_wear,
         wear=wear[homes, column] - alone_wear[:, None],
-        strayed_kwh=strayed_kwh(log)[homes, column],
+        strayed_kwh=log.strayed_kwh()[homes, column],
         stored_kwh=end.device_states[BATTERY][homes, column],
     )

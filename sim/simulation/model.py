@@ -60,6 +60,20 @@ class DayLog:
         billed = traits_of(solver.policy).is_billed
         return solver.charge(problem) if billed else np.full(problem.days, np.nan)
 
+    def strayed_kwh(self) -> Floats:
+        """How far each measured battery took its home from its orders, (homes, days), or else NaN.
+
+        Under a request bill without a guide, only the mean draw of each period counts.
+        """
+        departure_kw, strayed = self.meters.departure_kw, []
+        assert departure_kw is not None
+        for off_kw, (solver, _) in zip(np.nan_to_num(departure_kw), self.problems, strict=True):
+            traits, periods = traits_of(solver.policy), solver.periods
+            if solver.policy.uses_requests and traits.is_billed and not traits.uses_guide:
+                off_kw = periods.lengths[:, None] * (periods.averaging @ off_kw)
+            strayed.append(periods.step_hours * np.abs(off_kw).sum(axis=0))
+        return np.where(np.isnan(departure_kw).all(axis=1), np.nan, strayed)
+
 
 def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:
     """The homes' limits and, if it `sends_requests`, the dispatcher's schedule and requests."""

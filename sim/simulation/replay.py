@@ -120,7 +120,8 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         expected_kwh=end.device_states[BATTERY][:, -1].copy(),
     )
     paid = paid_by_home(log, inputs.settings)[..., 0]
-    outcome = replace(outcome, series=_series(inputs, log), departure_kwh=_departure_kwh(log))
+    departure_kwh = None if log.meters.departure_kw is None else log.strayed_kwh()[:, 0]
+    outcome = replace(outcome, series=_series(inputs, log), departure_kwh=departure_kwh)
     return plan, replace(outcome, end=end, paid=paid), error
 
 
@@ -132,21 +133,6 @@ def _sending(inputs: DayInputs, issued: Issued) -> dict[str, float]:
         "updates_missed": len({*due} - {*issued.updates}),
         "orders_replanned": not issued.fits(inputs),
     }
-
-
-def _departure_kwh(log: DayLog) -> Floats | None:
-    """Under a request bill without a guide, only a period's mean draw counts."""
-    if log.meters.departure_kw is None:
-        return None
-    departure_kwh = np.full(len(log.problems), np.nan)
-    for home, (solver, _) in enumerate(log.problems):
-        if np.isfinite(by_step_kw := log.meters.departure_kw[home, :, 0]).any():
-            by_step_kw, policy, periods = np.nan_to_num(by_step_kw), solver.policy, solver.periods
-            traits = traits_of(policy)
-            if policy.uses_requests and traits.is_billed and not traits.uses_guide:
-                by_step_kw = periods.hold(periods.mean(by_step_kw))
-            departure_kwh[home] = periods.step_hours * np.abs(by_step_kw).sum()
-    return departure_kwh
 
 
 def _series(inputs: DayInputs, log: DayLog) -> dict[str, Floats]:

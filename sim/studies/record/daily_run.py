@@ -10,6 +10,7 @@ import xarray as xr
 
 from scheduling.errors import InputError
 from sim.inputs.nowcast import MAX_NOWCAST_DAYS
+from sim.inputs.reference import ADDED_REFERENCE
 from sim.inputs.study_inputs import scenario_for_call
 from sim.results.data_file import read_data, write_data
 from sim.scenario.scenario import Scenario
@@ -178,9 +179,8 @@ class _DailyRun:
         run = run.assign_attrs(as_attributes("data_notes", notes + self._notes))
         run.attrs |= {"fingerprint": json.dumps(digests), "revision": record.withdrawals(date)}
         end = self._fleet.readings_end.isoformat()
-        record.put(
-            "issued", date, issued_entry(day.policies, sent=sent_policy(run), readings_end=end)
-        )
+        listed = [p for p in day.policies if p.inputs.policy.name != ADDED_REFERENCE.name]
+        record.put("issued", date, issued_entry(listed, sent=sent_policy(run), readings_end=end))
         try:
             write_data(run, record.pending_file(date))
         except OSError as error:

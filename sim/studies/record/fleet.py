@@ -8,6 +8,7 @@ import pandas as pd
 
 from scheduling.errors import InputError
 from sim.inputs.policies import compared_policies
+from sim.inputs.reference import with_reference
 from sim.inputs.soc_readings import SocReading
 from sim.inputs.study_inputs import StudyInputs
 from sim.meters.sources import load_meters
@@ -56,7 +57,8 @@ class RecordedFleet:
         """The inputs of `homes`, from all of the record's readings. `date` replaces `data.day`."""
         scenario = scenario.replace({"data.day": date}) if date else scenario
         meters = self.readings.meters(homes)
-        return StudyInputs(scenario, meters, self.readings.homes, self._soc_readings)
+        study = StudyInputs(scenario, meters, self.readings.homes, self._soc_readings)
+        return with_reference(study, compares=len(study.policies) > 1, has_record=True)
 
     def check_readings(self, accepted: bool) -> list[Diagnostic]:
         """Refuse new readings that are plainly wrong. If they are `accepted`, only warn of them."""

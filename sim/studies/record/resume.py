@@ -13,6 +13,7 @@ from agents.state import FleetState
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY
 from sim.inputs.dispatch_settings import reserve_corrector
+from sim.inputs.reference import ADDED_REFERENCE
 from sim.inputs.study_inputs import StudyInputs
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
@@ -123,11 +124,12 @@ class ResumedBacktest:
                 self._fleet.record.put("scored", day.date, entry)
 
     def _with_real_end(self, day: MeasuredDay, part: StudyInputs) -> MeasuredDay:
-        """End each policy's day as the policy that was really sent ended it."""
+        """End each policy's day as the one that was sent ended it. A reference keeps its charge."""
         if day.date not in self._entries:
             return day
         real = self._stored(day.date, part, [self._issued_day(day.date).sent]).outcomes.values()
         ends = {n: replace(o, end=sent.end) for n, o in day.outcomes.items() for sent in real}
+        ends.pop(ADDED_REFERENCE.name, None)
         return replace(day, outcomes=day.outcomes | ends)
 
     def _backtest(

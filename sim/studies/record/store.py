@@ -1,6 +1,6 @@
 """A record on disk: one SQLite file of dated entries, changed whole or not at all.
 
-docs/daily.md describes the format. It names no class, and opening it runs no code.
+docs/record.md describes the format. It names no class, and opening it runs no code.
 """
 
 import datetime

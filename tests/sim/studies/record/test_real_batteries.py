@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sim
+from sim.results.tables import plan_tables
 
 from helpers import by_code
 from records import METERS, SCENARIO, call, caveat, day, export, track, warnings_of
@@ -81,3 +82,26 @@ def test_a_backtest_simulates_its_batteries_whatever_the_real_ones_did():
     )
     pd.testing.assert_frame_equal(real.dated("steps"), plain.dated("steps"))
     assert "homes-not-following" not in by_code(real)
+
+
+@pytest.mark.parametrize("rivals", [[], ["self-consumption"]])
+def test_a_guarantee_rests_on_a_battery_that_was_left_alone_throughout(record, rivals):
+    """The real batteries idle at a charge that no battery left alone would have at midnight."""
+    scenario = SCENARIO.replace({"offer.guarantee": True, "offer.straying_price": 0.05})
+    scenario = scenario.replace({"simulation.policies": ["guide+wear", *rivals]})
+    for number in (10, 12):
+        result = call(record, export(number, with_idle_batteries(0.95)), scenario)
+    assert [*result.summary["policies"]] == ["guide+wear", *rivals]
+    bills = plan_tables(result.data)["household_bills.csv"].query("days == 'measured'")
+    bills = bills[bills.policy == "guide+wear"]
+    alone = SCENARIO.replace({"simulation.policies": "self-consumption"})
+    alone = sim.backtest(alone, data=export(11, hours=24), workers=1).data.home_paid[0]
+    np.testing.assert_allclose(
+        bills[["retail", "feed_in", "refill", "guarantee"]].sum(axis=1),
+        alone.drop_sel(part="wear").sum("part"),
+        atol=1e-5,
+    )
+    scored = track(result).sel(policy="guide+wear")
+    strayed_kwh = scored.home_departure_kwh.sum("date") / scored.scored.sum()
+    assert strayed_kwh.min() > 0.5
+    np.testing.assert_allclose(bills.straying, 0.05 * strayed_kwh, atol=1e-6)
