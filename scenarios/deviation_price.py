@@ -23,7 +23,7 @@ def figures(scenario: sim.Scenario, backtest: bool, price: float | None) -> dict
     return {
         "reserve_kw": policy["reserve_up_kw"] + policy["reserve_down_kw"],
         "rms_imbalance_kw": policy["rms_imbalance_kw"],
-        "utility_cost": policy["costs"]["per_household"],
+        "total_cost": policy["costs"]["per_household"],
         "median_bill": household["total_percentiles"]["50"],
         "of_it_deviation": household["deviation"],
         "better_off": household["better_off_share"],
@@ -35,7 +35,7 @@ def figures(scenario: sim.Scenario, backtest: bool, price: float | None) -> dict
 def draw(table: pd.DataFrame, alone: dict[str, float], least: float | None) -> Figure:
     labels = {
         "reserve_kw": "Reserve, up plus down (kW)",
-        "utility_cost": "Utility's cost\n(EUR a household and day)",
+        "total_cost": "Total cost\n(EUR a household and day)",
         "median_bill": "Median household's bill\n(EUR a day)",
     }
     figure = Figure(figsize=(5.5, 7), layout="constrained")

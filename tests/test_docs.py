@@ -18,6 +18,7 @@ from sim.results.schema.backtest import BacktestSummary
 from sim.results.schema.fields import describe
 from sim.results.schema.header import Summary
 from sim.results.schema.run import RunSummary
+from sim.results.schema.update import UpdateSummary
 from sim.results.schema.variants import VariantsSummary, describe_row
 from sim.scenario.keys import NAMED_SECTIONS, SECTIONS
 from sim.scenario.template import shown_value
@@ -25,7 +26,7 @@ from sim.scenario.template import shown_value
 from helpers import history_kw, load_and_pv_frame
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
@@ -54,11 +55,8 @@ def stand_ins(folder):
     for name in (*years, "ausgrid_138homes_5days.csv"):
         frame.to_csv(folder / name, index=False)
     hours = pd.date_range("2024-03-01", "2024-04-10", freq="h", name="timestamp")
-    solar = pd.Series(hours.day % 3, hours, name="solar")
-    solar.to_csv(folder / "solar_forecast.csv")
-    solar.tz_localize("UTC").to_csv(folder / "weather.csv")
+    pd.Series(hours.day % 3, hours, name="solar").to_csv(folder / "solar_forecast.csv")
     pd.Series(50 + hours.hour, hours, name="eur_per_mwh").to_csv(folder / "day_ahead_prices.csv")
-    return frame
 
 
 FEW = " --set simulation.samples=2"
@@ -71,7 +69,6 @@ SMALLER = {
     "backtest.md": {"gridchorus": f"{FEW} --set data.history_days=5 --set backtest.first_day=none"},
     "money.md": {"gridchorus": BRIEF},
     "policies.md": {"gridchorus": f"{BRIEF} --set dispatch.request_minutes=720"},
-    "daily.md": {"gridchorus run": SHORT},
 }
 """What is added to the commands of a page that begin so, to make them quick."""
 ELSEWHERE = (
@@ -83,8 +80,8 @@ ELSEWHERE = (
     "gridchorus run --scheduler",
 )
 """Run by .ci/run, test_benchmarks.py, the next test here, and test_cluster.py."""
-TESTED_ELSEWHERE = ("data.md", "importing.md")
-"""Pages that meters/test_manual.py runs."""
+TESTED_ELSEWHERE = ("data.md", "importing.md", "daily.md")
+"""Pages that meters/test_manual.py and record/test_daily_manual.py run."""
 
 
 @pytest.mark.parametrize(
@@ -97,20 +94,13 @@ TESTED_ELSEWHERE = ("data.md", "importing.md")
     ids=lambda page: page.name,
 )
 def test_the_commands_and_snippets_of_a_page_run(shell, tmp_path, blank_charts, page):
-    frame = stand_ins(tmp_path)
-    if page.name == "daily.md":
-        frame[frame.timestamp < "2024-03-07 11:00"].to_csv("export.csv", index=False)
+    stand_ins(tmp_path)
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S):
         if language == "python":
             exec(code, {"__name__": "__main__"})
         elif language == "toml":
             sim.Scenario(**tomllib.loads(code))
             Path("fleet.toml").write_text(code)
-        elif language == "text" and (job := re.match(r"(?:\S+ ){5} cd \S+ && (.*)", code)):
-            language, code = (
-                "sh",
-                re.sub(r"\.venv/bin/| >>log 2>&1", "", job[1]).replace("&& ", "\n"),
-            )
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
             if not line.startswith(ELSEWHERE):
                 more = SMALLER.get(page.name, {}).items()
@@ -190,7 +180,7 @@ def summary_tables():
             for figure in figures.values():
                 yield from tables(figure.holds) if figure.holds else ()
 
-    for kind in (Summary, RunSummary, BacktestSummary, VariantsSummary):
+    for kind in (Summary, RunSummary, UpdateSummary, BacktestSummary, VariantsSummary):
         yield from tables(kind)
     yield figure_table("A row", describe_row())
 

@@ -4,7 +4,6 @@ import datetime
 import json
 import re
 import sys
-from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -14,11 +13,10 @@ import yaml
 
 import sim
 from agents.hems import HemsAgent
-from sim.cli import main
 from sim.results.openadr import home_targets
 from sim.studies.result import Result
 
-from helpers import ROOT, STORED, by_code, history_kw, meter_frame, raises, small
+from helpers import STORED, by_code, history_kw, meter_frame, raises, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 ZONE = "Europe/Brussels"
@@ -296,30 +294,6 @@ def test_other_results_have_the_dated_tables_that_they_can():
     for _, rows in steps.groupby("policy"):
         assert rows.index.hour.tolist() == [*range(24)]
     assert len(steps)
-
-
-def test_the_manuals_two_commands_lead_from_an_export_to_valid_events(
-    tmp_path, monkeypatch, capsys, check
-):
-    page = (ROOT / "docs/daily.md").read_text("utf-8")
-    code = dict(re.findall(r"```(toml|sh)\n(.*?)```", page, re.S))
-    monkeypatch.chdir(tmp_path)
-    Path("fleet.toml").write_text(code["toml"])
-    meters = meter_frame(history_kw(homes=2, days=33), "2024-06-01")
-    meters["timestamp"] = meters.timestamp.dt.tz_localize(ZONE)
-    meters.groupby("timestamp").net_kw.mean().rename("sun").to_csv("weather.csv")
-    for since, today in (("06-01", "07-01"), ("07-01", "07-02")):
-        export = meters[meters.timestamp.between(f"2024-{since}", f"2024-{today} 10:00")]
-        export.to_csv("export.csv", index=False)
-        for line in code["sh"].splitlines():
-            with pytest.raises(SystemExit, match=r"^0$"):
-                main(line.split()[1:])
-    printed = capsys.readouterr()
-    assert "has issued 2024-07-03. It added 1 measured day (2024-07-01)" in printed.err
-    assert not set(printed.out + printed.err) & set("\x1b\r")
-    for name in re.findall(r"`((?:tomorrow|events)/\S+)`", page):
-        assert "2024-07-03T00:00:00+02:00" in Path(name.replace("DATE", "2024-07-03")).read_text()
-    check(json.loads(Path("events/2024-07-03-requests.json").read_text())[0])
 
 
 def test_a_guide_file_is_removed_or_replaced_only_if_a_result_wrote_it(tmp_path):
