@@ -51,9 +51,9 @@ class DayPlan:
         return DayPlan(self.min_draw_kw[homes], self.dispatch and self.dispatch.subset(homes))
 
 
-def follows_draw_forecast(policy: Policy, settings: DispatchSettings) -> bool:
+def follows_draw_forecast(policy: Policy, planner: str) -> bool:
     """Whether a new schedule is the expected draw, since the planner makes none for `policy`."""
-    return not (policy.uses_requests and PLANNERS[settings.planner].reschedules)
+    return not (policy.uses_requests and PLANNERS[planner].reschedules)
 
 
 class DispatcherAgent(mesa.Agent):
@@ -122,7 +122,7 @@ class DispatcherAgent(mesa.Agent):
         if dispatch is not None:
             day_ahead_kw = dispatch.schedule.generation_kw * len(self._fleet)
         schedule_kw = np.tile(day_ahead_kw, (days, 1))
-        if settings.reschedule_at and not follows_draw_forecast(policy, settings):
+        if settings.reschedule_at and not follows_draw_forecast(policy, settings.planner):
             schedule_kw = rescheduled_kw
         elif settings.reschedule_at:
             draw_forecast = DrawForecast.fit(sampled, settings)

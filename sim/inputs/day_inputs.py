@@ -1,7 +1,8 @@
 """Everything that is known of one day when it is planned."""
 
 import datetime
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet
 from scheduling.forecast import sample_latent
 from scheduling.planning.settings import DispatchSettings
-from scheduling.prices import Prices
-from scheduling.retail import RetailPrices
 from scheduling.sampling import Sample, pick_past_errors
+from sim.inputs.prices import DayPrices
 from sim.scenario.scenario import Scenario
 from sim.text.diagnostics import Diagnostic
 
@@ -47,12 +47,10 @@ class DayInputs:
     calibration_days: int = 0
     unread_error_kwh: Floats | float = 0.0
     """What readings that are missing at gate closure add to the errors of the midnight charge."""
-    published_prices: tuple[Prices | None, RetailPrices] | None = None
+    published_prices: DayPrices | None = None
     """The true prices, where they come out after gate closure and `settings` has a forecast."""
-    price_scenarios: tuple[RetailPrices, ...] = ()
-    """What those prices may turn out to be. The simulated days take these in turn."""
-    price_takers: frozenset[str] = frozenset()
-    """The policies under which some homes act on those prices."""
+    price_scenarios: Mapping[str, tuple[DayPrices, ...]] = field(default_factory=dict)
+    """What those prices may turn out to be, for each policy whose draw depends on them."""
 
     @property
     def households(self) -> float:
@@ -91,25 +89,27 @@ class DayInputs:
         bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
         dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
-        scenarios = self.price_scenarios if policy.name in self.price_takers else ()
-        return replace(self, policies=(policy,), fleet=fleet, price_scenarios=scenarios)
+        return replace(self, policies=(policy,), fleet=fleet)
 
     @property
-    def awaits_prices(self) -> bool:
-        """Whether any home's draw depends on prices that come out after gate closure."""
-        return any(policy.name in self.price_takers for policy in self.policies)
+    def possible_prices(self) -> tuple[DayPrices, ...]:
+        """The prices that the simulated days take in turn. It is empty if they take the gate's."""
+        found = (self.price_scenarios.get(policy.name) for policy in self.policies)
+        return next(filter(None, found), ())
 
     def once_published(self) -> "DayInputs":
         """The inputs as they are known during the day, with its true prices.
 
         They are these same inputs if the gate knew the prices, or if they are not out yet.
         """
-        if self.published_prices is None:
-            return self
-        (prices, retail), costs = self.published_prices, self.settings.costs
+        return self.at_prices(self.published_prices) if self.published_prices else self
+
+    def at_prices(self, known: DayPrices) -> "DayInputs":
+        """The inputs of a day whose prices have turned out so."""
+        (prices, retail), costs = known, self.settings.costs
         costs = replace(costs, fuel_linear=prices.energy) if prices else costs
         settings = replace(self.settings, prices=prices, retail=retail, costs=costs)
-        return replace(self, settings=settings, published_prices=None, price_scenarios=())
+        return replace(self, settings=settings, published_prices=None, price_scenarios={})
 
     def sample(self, days: range) -> Sample:
         """The random numbers of some of the simulated days."""

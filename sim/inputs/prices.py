@@ -12,7 +12,6 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
-from scheduling.planning.settings import DispatchSettings
 from scheduling.prices import Prices
 from scheduling.retail import RetailPrices
 from sim.inputs.daily_series import DailySeries
@@ -113,31 +112,24 @@ class DailyPrices:
         lacking = [] if measured else self._lacking(date)
         return self._day_prices(date, lacking) if self._unpublished.keys() - lacking else None
 
-    def scenarios(
-        self, date: datetime.date, settings: DispatchSettings
-    ) -> tuple[RetailPrices, ...]:
-        """What the tariffs of `date` may turn out to be: their forecast plus each recent error.
-
-        An error counts only until a new schedule, which knows the true prices, can take effect.
-        """
+    def scenarios(self, date: datetime.date, until: int) -> tuple[DayPrices, ...]:
+        """What the prices may turn out to be: the forecast, plus recent errors `until` a step."""
         when, found = self.when(date), []
-        expected = self._by_key(when, self._unpublished)
-        counts = (
-            np.arange(when.day.steps)
-            < min(settings.reschedule_at, default=np.inf) + settings.lead_steps
-        )
+        expected, counts = self._by_key(when, self._unpublished), np.arange(when.day.steps) < until
         for errors in self._recent_errors(date):
             off = {key: expected[key] + counts * errors[key][when.day.slots] for key in errors}
-            found.append(self._priced(when, expected | off)[1])
+            off |= {key: np.maximum(off[key], 0.0) for key in off.keys() & _RESERVE}
+            found.append(self._priced(when, expected | off))
         return tuple(found)
 
     def covers(self, date: datetime.date) -> bool:
         """Whether all the true prices of `date` are there."""
         return not self._lacking(date)
 
-    def surprises(self, policy: Policy) -> bool:
-        """Whether homes under `policy` may act on prices that come out after gate closure."""
-        return not keys_read_by(policy, self._scenario).isdisjoint(self._unpublished)
+    def surprises(self, policy: Policy, is_planned_again: bool = False) -> bool:
+        """Whether homes under `policy`, or new plans for them, act on prices after the gate."""
+        keys = keys_read_by(policy, self._scenario) | ({_ENERGY} if is_planned_again else set())
+        return not keys.isdisjoint(self._unpublished)
 
     def can_plan(self, date: datetime.date) -> bool:
         try:
@@ -147,7 +139,7 @@ class DailyPrices:
         return True
 
     def notes_on(self, date: datetime.date, takers: Collection[str]) -> InputNotes:
-        """What the user must be told of the day of interest, and of `DayInputs.price_takers`."""
+        """What the user must be told of the day, and of the policies that take later prices."""
         notes = InputNotes()
         if keys := [key for key in self._lacking(date) if key in self._unpublished]:
             message = (
@@ -158,9 +150,9 @@ class DailyPrices:
         if takers:
             days = sum(1 for _ in self._recent_errors(date))
             message = (
-                f"Under {listed(sorted(takers))}, homes may act on prices that come out after gate "
-                "closure. The reserve allows for the price forecast's errors on "
-                f"{counted(days, 'day')}. Simulated days overstate what those homes' energy costs, "
+                f"Under {listed(sorted(takers))}, the draw depends on prices that come out after "
+                "gate closure. The reserve allows for the price forecast's errors on "
+                f"{counted(days, 'day')}. Simulated days overstate what that energy costs, "
                 "so judge that by measured days."
             )
             is_tested = self._scenario.reserve.sizing == "calibrated" and 2 * days >= LEARNING_DAYS

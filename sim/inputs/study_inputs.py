@@ -3,11 +3,13 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from agents.dispatcher import follows_draw_forecast
 from agents.hems import HemsSettings
 from scheduling import calibration
 from scheduling.arrays import Floats
@@ -20,6 +22,7 @@ from scheduling.network import Network
 from scheduling.observations import Observations
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.planners import PLANNERS
+from scheduling.planning.settings import DispatchSettings
 from sim.inputs.battery_readings import BatteryReadings, measured_kwh
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs, Source
@@ -30,7 +33,7 @@ from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
 from sim.inputs.nowcast import SocNowcast, observe
 from sim.inputs.past_errors import PastErrors, midnight_error_kwh
 from sim.inputs.policies import compared_policies
-from sim.inputs.prices import DailyPrices
+from sim.inputs.prices import DailyPrices, DayPrices
 from sim.inputs.soc_readings import SocReadings, merge_soc_readings, read_soc_readings, soc_notes
 from sim.inputs.unused_keys import unused_key_notes
 from sim.meters.meter_data import MeterData
@@ -130,9 +133,17 @@ class StudyInputs:
             self.hems_settings.fixed_policies[name] for name in set(self._fixed_policy) if name
         )
         always = any(map(self.prices.surprises, fixed))
-        self._price_takers = frozenset(
-            policy.name for policy in self.policies if always or self.prices.surprises(policy)
-        )
+        self._replanned = {
+            policy.name
+            for policy in self.policies
+            if scenario.dispatch.reschedule_minutes
+            and not follows_draw_forecast(policy, scenario.dispatch.planner)
+        }
+        self._price_takers = [
+            policy.name
+            for policy in self.policies
+            if always or self.prices.surprises(policy, policy.name in self._replanned)
+        ]
 
     def notes_about(
         self, dates: Sequence[datetime.date], replayed: bool = False
@@ -275,9 +286,19 @@ class StudyInputs:
             calibration_days,
             self.nowcast.unread_error_kwh(fleet, self.soc_readings) if date == self.date else 0.0,
             self.prices.once_published(date, measured=date != self.date),
-            self.prices.scenarios(date, settings) if self._price_takers else (),
-            self._price_takers,
+            self._price_scenarios(date, settings),
         )
+
+    def _price_scenarios(
+        self, date: datetime.date, settings: DispatchSettings
+    ) -> dict[str, tuple[DayPrices, ...]]:
+        """A schedule that is the expected draw allows for the true prices once it is revised."""
+        steps, scenarios = settings.day.steps, cache(partial(self.prices.scenarios, date))
+        revised = min(settings.reschedule_at, default=steps) + settings.lead_steps
+        return {
+            name: scenarios(steps if name in self._replanned else revised)
+            for name in self._price_takers
+        }
 
     def observations(self, inputs: DayInputs) -> Observations | None:
         """What was measured on a day, as `observe` gives it. The day of interest has nothing."""

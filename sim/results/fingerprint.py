@@ -1,6 +1,7 @@
 """A digest of everything that a result's numbers depend on."""
 
 import json
+from itertools import chain
 
 import numpy as np
 
@@ -36,9 +37,9 @@ def fingerprint(inputs: DayInputs) -> dict[str, str]:
 def price_digest(inputs: DayInputs) -> str:
     """A day's prices and tariffs, as the gate knows them and as they are settled."""
     both, parts = (inputs.settings, inputs.once_published().settings), list[object]()
-    for prices in filter(None, (settings.prices for settings in both)):
-        parts += vars(prices).values()
-    for retail in (*(settings.retail for settings in both), *inputs.price_scenarios):
+    known = [(settings.prices, settings.retail) for settings in both]
+    for prices, retail in chain(known, *inputs.price_scenarios.values()):
+        parts += vars(prices).values() if prices else ()
         parts += retail.known.energy_price, *retail.off_peak_prices.values()
         for tariff in retail.tariffs.values():
             parts += tariff.price, tariff.feed_in_price

@@ -10,7 +10,7 @@ from scheduling.errors import InfeasibleError
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.model import advance, size_reserve
-from sim.simulation.monte_carlo import SimulationTask, monte_carlo, simulate
+from sim.simulation.monte_carlo import SimulationTask, at_published_prices, monte_carlo, simulate
 from sim.simulation.outcomes import DayOutcome
 from sim.simulation.replay import DayToReplay
 from sim.simulation.totals import STATS, SimulationTotals
@@ -76,7 +76,8 @@ def _simulate_and_size(
         series["generation_kw"] = plan.day_ahead_kw
     elif plan.draw_forecast:  # Only now can the dispatcher reschedule, so the day is run again.
         inputs = day.inputs.once_published()
-        schedule_kw = advance(inputs, planned.state, plan, day.observations)[1].schedule_kw
+        informed = at_published_prices(plan, planned.simulation)
+        schedule_kw = advance(inputs, planned.state, informed, day.observations)[1].schedule_kw
         assert schedule_kw is not None
         series["generation_kw"] = settings.households_per_home * schedule_kw[0]
     assert plan.reserve

@@ -11,9 +11,9 @@ from agents.dispatcher import DayPlan
 from agents.state import FleetState
 from scheduling.draw_forecast import DrawForecast
 from scheduling.observations import Observations
-from scheduling.planning.settings import DispatchSettings
 from scheduling.retail import peaks_as_foreseen
 from sim.inputs.day_inputs import DayInputs
+from sim.inputs.prices import DayPrices
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import Tile, model_tiles, split
 from sim.simulation.model import advance
@@ -55,12 +55,13 @@ def simulate(chunk: SimulationTask) -> SimulationTotals:
     np.empty(30_000_000, np.uint8)
     totals = chunk.empty_totals()
     with one_thread():
-        for tile, settings in _tiles(chunk):
+        for tile, prices in _tiles(chunk):
             part = chunk.subset(*tile)
             (state, observations), part_totals = part.sample(), part.empty_totals()
             for number, policy in enumerate(part.inputs.policies):
                 inputs = replace(part.inputs, policies=(policy,))
-                _, log = advance(replace(inputs, settings=settings), state, part.plan, observations)
+                priced = inputs.at_prices(prices) if prices else inputs
+                _, log = advance(priced, state, part.plan, observations)
                 part_totals.record(number, log, inputs)
                 if chunk.by_home:
                     part_totals.record_homes(number, log, inputs)
@@ -69,10 +70,9 @@ def simulate(chunk: SimulationTask) -> SimulationTotals:
     return totals
 
 
-def _tiles(chunk: SimulationTask) -> Iterator[tuple[Tile, DispatchSettings]]:
-    """The parts that one model runs, each with the prices that its homes act on."""
-    settings, scenarios = chunk.inputs.settings, chunk.inputs.price_scenarios
-    priced = [replace(settings, retail=retail) for retail in scenarios] or [settings]
+def _tiles(chunk: SimulationTask) -> Iterator[tuple[Tile, DayPrices | None]]:
+    """The parts that one model runs, each with the prices that its days turn out to have."""
+    settings, priced = chunk.inputs.settings, chunk.inputs.possible_prices or (None,)
     for homes, days in model_tiles(len(chunk.inputs.fleet), len(chunk.days), settings):
         for first in range(days.start, days.stop)[: len(priced)]:
             yield (
@@ -83,7 +83,7 @@ def _tiles(chunk: SimulationTask) -> Iterator[tuple[Tile, DispatchSettings]]:
 
 def at_published_prices(plan: DayPlan, simulation: SimulationTask) -> DayPlan:
     """`plan`, with the forecast of the draw that it reschedules by learnt at the true prices."""
-    if not (plan.draw_forecast and simulation.inputs.awaits_prices):
+    if not (plan.draw_forecast and simulation.inputs.possible_prices):
         return plan
     inputs = simulation.inputs.once_published()
     sampled, _ = simulate(replace(simulation, inputs=inputs)).for_sizing(0)

@@ -10,7 +10,7 @@ from agents.state import FleetState
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.issued import Issued
 from sim.simulation.model import advance, revision_steps, size_reserve
-from sim.simulation.monte_carlo import SimulationTask, simulate
+from sim.simulation.monte_carlo import SimulationTask, at_published_prices, simulate
 from sim.simulation.replay import DayToReplay, apply_known_soc, plan_or_fall_back
 from sim.simulation.workers import one_thread
 
@@ -41,9 +41,10 @@ def revise(day: DayToReplay, state: FleetState, now: int) -> SentOrders:
     assert day.observations
     with one_thread():
         inputs, plan, _ = plan_or_fall_back(day)
-        if reschedules and follows_draw_forecast(inputs.policy, settings):
+        if reschedules and follows_draw_forecast(inputs.policy, settings.planner):
             sampled = SimulationTask(inputs, state, plan, range(inputs.n_samples), by_home=False)
             plan, _ = size_reserve(inputs, plan, *simulate(sampled).for_sizing(0))
+            plan = at_published_prices(plan, sampled)
         plan = issued.with_updates(plan, (now,) * len(day.observations.read_until))
         _, log = advance(inputs.once_published(), state, plan, day.observations, until=now + 1)
 

@@ -24,7 +24,7 @@ def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
     `days` run side by side. They share each call, and fill the compiled solvers' lanes.
     """
     fleet, settings, steps = inputs.fleet, inputs.settings, inputs.settings.day.steps
-    plans, days = _plans(inputs), -(-days // (len(inputs.price_scenarios) or 1))
+    plans, days = _plans(inputs), -(-days // (len(inputs.possible_prices) or 1))
     lossy = fleet.batteries.lossy
     limited = np.isfinite(fleet.min_draw_kw).any(axis=1)
     revisions = len({*settings.reissue_at, *settings.reschedule_at}) * len(inputs.policies)

@@ -70,6 +70,29 @@ def test_changing_a_day_s_prices_changes_nothing_that_was_fixed_before_they_came
     assert (abs(known.day_ahead_kw - other.day_ahead_kw).max("step") > 1).all()
 
 
+def test_new_schedules_know_the_true_prices_and_the_reserve_allows_for_what_they_do(tmp_path):
+    """Demand is the same every day, so only prices can surprise. They turn over every other day."""
+    meters = meter_frame(np.repeat(history_kw(homes=2, days=1), 7, axis=2))
+    (PRICES * 0 + 100).to_csv(guess := tmp_path / "guess.csv")
+    swing = 90 * (-1) ** (TIMES.hour + TIMES.day_of_year)
+    keys = {"prices.energy_forecast": guess, "prices.wear": 20, "dispatch.lead_minutes": 0}
+    keys |= {"dispatch.reschedule_minutes": 720, "simulation.policies": ["f1+f2", "spot"]}
+    scenario = scenario_with(tmp_path, (PRICES * 0 + 100 + swing).rename(PRICES.name), keys)
+    data = sim.backtest(scenario, data=meters, workers=1).data.sel(date=str(LAST), level=0.99)
+    spot, requested = data.sel(policy="spot"), data.sel(policy="f1+f2")
+    assert abs(spot.draw_kw - spot.day_ahead_kw).max() > 2
+    assert abs(spot.imbalance_kw).max() < 0.2
+    assert requested.imbalance_kw.max() > 1  # Requests of six hours cannot follow such a schedule.
+    assert (requested.imbalance_kw <= 1.2 * requested.held_up_kw).all()
+
+    for policy in ("f1+f2", "spot"):
+        alone, record = scenario.replace({"simulation.policies": policy}), tmp_path / policy
+        sim.run(alone, data=meters[meters.timestamp < "2024-03-06 12:00"], record=record, workers=1)
+        now = sim.update(alone, data=meters[meters.timestamp < str(LAST)], record=record, workers=1)
+        expected_kw = data.generation_kw.sel(policy=policy)
+        np.testing.assert_allclose(now.data.generation_kw[:12], expected_kw[:12], atol=1e-6)
+
+
 def test_a_record_issues_a_day_without_its_prices_and_settles_it_at_the_true_ones(tmp_path):
     def call(until, prices):
         export = METERS[METERS.timestamp < f"{until} 11:00"]
@@ -117,15 +140,14 @@ def test_simulated_days_take_the_price_forecast_s_recent_errors_in_turn(tmp_path
     study = load_study(scenario_with(tmp_path, changes=keys), METERS)
     inputs, other = map(study.day().for_policy, study.policies)
     earlier = PRICES[: str(LAST)].to_numpy().reshape(-1, 24)[::-1]
-    sampled = [retail.tariffs["spot"].price for retail in inputs.price_scenarios]
+    sampled = [retail.tariffs["spot"].price for _, retail in inputs.possible_prices]
     np.testing.assert_allclose(sampled, earlier / 1e3 + 0.15)
-    assert not other.price_scenarios
+    assert not other.possible_prices
 
     state = FleetState.initial(study.batteries, ())
     task = SimulationTask(inputs, state, plan_day(inputs, False), range(21, 24))
     for day, draw_kw in zip(task.days, simulate(task).draw_kw[0, 0], strict=True):
-        settings = replace(inputs.settings, retail=inputs.price_scenarios[day % len(earlier)])
-        alone = replace(inputs, settings=settings, price_scenarios=())
+        alone = inputs.at_prices(inputs.possible_prices[day % len(earlier)])
         expected = simulate(replace(task, inputs=alone, days=range(day, day + 1)))
         np.testing.assert_allclose(draw_kw, expected.draw_kw[0, 0, 0], atol=1e-9)
 
