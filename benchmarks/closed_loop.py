@@ -1,7 +1,8 @@
 """Stand-in batteries follow the written events for 60 days, and report their readings back.
 
 The loop knows only the commands and their files. Each stand-in is a plain inverter: it covers the
-gap to its setpoint as far as it can, and does not look ahead.
+gap to its setpoint as far as it can, and does not look ahead. A simulated home looks ahead to the
+next update, so the two act alike only where every step has one.
 """
 
 import io
@@ -169,6 +170,7 @@ if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("meters", type=Path, help="a standard table with load and PV, as CSV")
     arguments.add_argument("--last-day", help="default: the last of the data")
+    arguments.add_argument("--reissue-minutes", type=int, default=120)
     given = arguments.parse_args()
     meters = pd.read_csv(given.meters, parse_dates=["timestamp"], dtype={"home": str})
     if given.last_day:
@@ -179,7 +181,7 @@ if __name__ == "__main__":
     sizes = {
         "data.history_days": scaled(28, given.size, least=4),
         "simulation.samples": scaled(120, given.size, least=2),
-        "dispatch.reissue_minutes": 120 if given.size > 0.01 else 720,
+        "dispatch.reissue_minutes": given.reissue_minutes,
         "backtest.first_day": first_day,
     }
     scenario = sim.Scenario.load(Path(__file__).parents[1] / "scenarios/intraday.toml")

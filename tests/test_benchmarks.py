@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 TINY = ("--size", "0.001")
 ARGUMENTS = {
     "chunks.py": (*TINY, "--only", "Perfect"),
-    "closed_loop.py": (*TINY, "meters.csv"),
+    "closed_loop.py": (*TINY, "meters.csv", "--reissue-minutes", "720"),
     "commands.py": (*TINY, "--only", "Help"),
     "daily.py": (*TINY, "meters.csv", "--command"),
     "drivers.py": (*TINY, "meters.csv", "drivers.csv"),

@@ -245,7 +245,8 @@ class QuadraticSolver(CompiledSolver):
         assert isinstance(bill, QuadraticBill)
         on_battery, weight = bill.smoothed == "battery", bill.power_weight(hours)
         stiffness = periods.weights / periods.lengths**2 / weight
-        self._prices, self._tariff = np.zeros((3, 0)), (0.0, 0.0, 0.0, -1.0)
+        self._prices: Floats = np.zeros((3, 0))
+        self._tariff: tuple[float, ...] = (0.0, 0.0, 0.0, -1.0)
         if isinstance(policy, WithTariff):
             rates, scale = policy.tariff.rates(clock_hours), 2 * weight * policy.price / hours
             numbers, self._prices = rates.scaled(periods.steps, scale)

@@ -41,9 +41,9 @@ class BatteryReadings:
         """Each home's last charge of `date` before the step `until`, to be applied on `days`."""
         if (readings := self.on(date)) is None:
             return []
-        last_steps = dict(np.argwhere(readings.soc[:, :until] >= 0).tolist())
+        last_steps = dict(zip(*np.nonzero(readings.soc[:, :until] >= 0), strict=True))
         return [
-            ObservedSoc(step + 1, home, readings.soc[home, step], days)
+            ObservedSoc(int(step) + 1, int(home), float(readings.soc[home, step]), days)
             for home, step in last_steps.items()
         ]
 

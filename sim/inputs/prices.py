@@ -211,7 +211,8 @@ class DailyPrices:
             prices = Prices(
                 by_key.get(_ENERGY, np.full(when.day.steps, self._costs.fuel_linear)),
                 self._costs.fuel_quadratic,
-                *(by_key[key] for key in _RESERVE),
+                by_key["prices.reserve_up"],
+                by_key["prices.reserve_down"],
                 wear=self._costs.wear,
                 imbalance=given.imbalance / 1e3,
                 shortfall=given.shortfall / 1e3,

@@ -292,11 +292,15 @@ class StudyInputs:
     def _price_scenarios(
         self, date: datetime.date, settings: DispatchSettings
     ) -> dict[str, tuple[DayPrices, ...]]:
-        """A schedule that is the expected draw allows for the true prices once it is revised."""
+        """A schedule that is the expected draw allows for the true prices once it is revised.
+
+        A new plan allows for them too, and only the size of its swings is unknown. A week of errors
+        shows that, and each error costs a model of its own.
+        """
         steps, scenarios = settings.day.steps, cache(partial(self.prices.scenarios, date))
         revised = min(settings.reschedule_at, default=steps) + settings.lead_steps
         return {
-            name: scenarios(steps if name in self._replanned else revised)
+            name: scenarios(steps)[:7] if name in self._replanned else scenarios(revised)
             for name in self._price_takers
         }
 
@@ -351,8 +355,8 @@ def meter_needs(scenario: Scenario) -> tuple[bool, bool, float | None]:
     gate_hours = scenario.dispatch.gate_closure_hours
     has_gate = gate_hours > 0 or scenario.preset != "paper"
     dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table
-    dated = dated or any(key.startswith("tariff") for key in input_files(scenario))
-    return gate_hours > 0, not dated, gate_hours if has_gate else None
+    has_dated_tariff = any(key.startswith("tariff") for key in input_files(scenario))
+    return gate_hours > 0, not (dated or has_dated_tariff), gate_hours if has_gate else None
 
 
 def scenario_for_call(scenario: Scenario | None, data: pd.DataFrame | None) -> Scenario:

@@ -7,6 +7,7 @@ import pandas as pd
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.planning.planners import PLANNERS
 from sim.inputs.prices import plans_before_prices
+from sim.inputs.tariffs import tariff_keys
 from sim.meters.findings import InputNotes
 from sim.scenario.bills import built_in_policies
 from sim.scenario.names import BUILT_IN_POLICIES, RETAIL_KEYS, SCRIPT_POLICY
@@ -60,7 +61,7 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     replans = simulation.foresight == "rolling" or dispatch.reissue_minutes
     condition = "control is rolling or requests are re-issued"
     only_where(replans, condition, "simulation.error_decay_hours")
-    tariffs = [scenario.tariffs[name] for name in policies.intersection(scenario.tariffs)]
+    tariffs = {name: scenario.tariffs[name] for name in policies.intersection(scenario.tariffs)}
     for name in scenario.tariffs:
         if name not in policies:
             message = f"[tariffs.{name}] has no effect here: add it to simulation.policies."
@@ -69,7 +70,7 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
     only_where(flat, "tariff.price is a number", "tariff.peak_price", "tariff.peak_hours")
     if prices:
         values = [prices.energy, prices.reserve_up, prices.reserve_down]
-        values += chain(*((t.price, t.feed_in_price) for t in (scenario.tariff, *tariffs)))
+        values += tariff_keys(scenario, [*tariffs]).values()
         only_where(any(map(names_file, values)), "a price is a dated file", "prices.published")
         forecast = names_file(prices.energy) and plans_before_prices(scenario)
         condition = "prices.energy is a dated file, and the gate closes before prices.published"
@@ -79,7 +80,7 @@ def unused_key_notes(scenario: Scenario, homes: pd.DataFrame) -> list[Diagnostic
         users = [name for name, keys in BUILT_IN_POLICIES.items() if key in keys]
         used = policies.intersection(users) or (retail and key in RETAIL_KEYS)
         if key == "tariff.feed_in_price":
-            used = used or any(tariff.feed_in_price is None for tariff in tariffs)
+            used = used or any(tariff.feed_in_price is None for tariff in tariffs.values())
         only_where(used, f"{' or '.join(users)} is among the policies", key)
 
     given_costs = [key for key in ("fuel_cost", "wear_cost") if is_changed(dispatch, key)]
