@@ -24,9 +24,9 @@ class RetailPrices:
 
     known: KnownPrices = NO_PRICES
     tariffs: Mapping[str, Tariff] = field(default_factory=dict)
-    off_peak_prices: Mapping[str, float] = field(default_factory=dict)
-    """What each tariff's homes pay for a kWh by which a day leaves the battery emptier. It is the
-    same on all days, so that what one day takes out and the next puts back costs nothing."""
+    off_peak_price: float = 0.0
+    """What a home pays for a kWh by which a day leaves its battery emptier, or earns if fuller. It
+    is the same on all days and under all tariffs, so that keeping energy overnight is free."""
     deviation_price: float = 0.0
     """For one unit of a request bill."""
 

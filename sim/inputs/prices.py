@@ -41,6 +41,7 @@ _CURRENCIES = {code: {code} for code in _CODES} | {
 
 _ENERGY, _FORECAST = "prices.energy", "prices.energy_forecast"
 _RESERVE = ("prices.reserve_up", "prices.reserve_down")
+_DEAR_TARIFF = 100
 DayPrices = tuple[Prices | None, RetailPrices]
 """What the utility pays, if the scenario has [prices], and what households pay."""
 
@@ -73,7 +74,7 @@ class DailyPrices:
         given = {k: getattr(self._given, k.split(".")[1], None) for k in (_ENERGY, *_RESERVE)}
         given |= tariff_keys(scenario, self._tariffs)
         self._tables = {k: self._read(k, value) for k, value in given.items() if value is not None}
-        self._off_peak = {key: table.off_peak for key, table in self._tables.items()}
+        self._off_peak = self._tables["tariff.price"].off_peak
         dated = {key: table for key, table in self._tables.items() if table.source}
         self._unpublished = {
             key: PriceForecaster(table, self.when, drivers)
@@ -85,6 +86,7 @@ class DailyPrices:
             self._forecast = self._read(_FORECAST, self._given.energy_forecast)
         tables = filter(None, (*self._tables.values(), self._forecast))
         self.notes = [note for table in tables for note in table.notes]
+        self.notes += self._unit_notes()
         hours = scenario.dispatch.gate_closure_hours
         if dated and hours and not (self._given and self._given.published):
             message = (
@@ -176,6 +178,21 @@ class DailyPrices:
             calendar = self._calendar
             self._days[date] = DatedDay(date, calendar.day(date), calendar.utc_offset_minutes(date))
         return self._days[date]
+
+    def _unit_notes(self) -> Iterator[Diagnostic]:
+        """The utility's prices are per MWh, so a tariff is easily given in that unit too."""
+        energy = self._tables.get(_ENERGY)
+        usual = abs(energy.off_peak / _kwh_in(_ENERGY) if energy else self._costs.fuel_linear)
+        highest = _DEAR_TARIFF * max(usual, self._costs.wear)
+        tariffs = {key: table for key, table in self._tables.items() if _kwh_in(key) == 1}
+        keys = [key for key, table in tariffs.items() if table.off_peak > highest > 0]
+        if keys and self._given:
+            message = (
+                f"Check {listed(keys)}: that is over {_DEAR_TARIFF} times what the utility pays "
+                f"for energy. A tariff and its mark-up are in {self._given.currency} per kWh, "
+                "while [prices] is per MWh."
+            )
+            yield Diagnostic("tariff-too-dear", Severity.CRITICAL, message, keys=keys)
 
     def _lacking(self, date: datetime.date) -> list[str]:
         when = self.when(date)

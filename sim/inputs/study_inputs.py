@@ -292,15 +292,11 @@ class StudyInputs:
     def _price_scenarios(
         self, date: datetime.date, settings: DispatchSettings
     ) -> dict[str, tuple[DayPrices, ...]]:
-        """A schedule that is the expected draw allows for the true prices once it is revised.
-
-        A new plan allows for them too, and only the size of its swings is unknown. A week of errors
-        shows that, and each error costs a model of its own.
-        """
+        """A schedule that is the expected draw allows for the true prices once it is revised."""
         steps, scenarios = settings.day.steps, cache(partial(self.prices.scenarios, date))
         revised = min(settings.reschedule_at, default=steps) + settings.lead_steps
         return {
-            name: scenarios(steps)[:7] if name in self._replanned else scenarios(revised)
+            name: scenarios(steps if name in self._replanned else revised)
             for name in self._price_takers
         }
 

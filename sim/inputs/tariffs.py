@@ -46,11 +46,11 @@ def retail_on(
     names: Sequence[str],
     when: DatedDay,
     by_step: Mapping[str, Floats],
-    off_peak: Mapping[str, float],
+    off_peak_price: float,
     utility: Prices | None,
 ) -> RetailPrices:
-    """One date's tariffs. Both mappings hold the prices of `tariff_keys` that are given."""
-    given, tariffs, off_peak_prices = scenario.tariff, {}, {}
+    """One date's tariffs. `by_step` holds the prices of `tariff_keys` that are given."""
+    given, tariffs = scenario.tariff, {}
     feed_in_price = by_step["tariff.feed_in_price"]
     for name, (place, section) in _sections(scenario, names).items():
         tariffs[name] = Tariff(
@@ -60,7 +60,6 @@ def retail_on(
             monthly_peak_price=section.monthly_peak_price,
             fixed_charge=section.monthly_fixed_charge / days_in_month(when.date),
         )
-        off_peak_prices[name] = off_peak[f"{place}.price"]
 
     all_day = replace(tariffs[TIME_OF_USE], refill_price=_refill_price(given))
     import_price = by_step["tariff.price"]
@@ -70,9 +69,8 @@ def retail_on(
         import_price = np.where(in_peak, given.peak_price, given.price)
     tariffs[TIME_OF_USE] = replace(all_day, price=import_price)
     tariffs[DEMAND_CHARGE] = replace(all_day, name=DEMAND_CHARGE, demand_price=given.demand_price)
-    off_peak_prices[DEMAND_CHARGE] = off_peak_prices[TIME_OF_USE]
     known = KnownPrices(when.date, utility.energy if utility else None, import_price, feed_in_price)
-    return RetailPrices(known, tariffs, off_peak_prices, given.deviation_price or 0.0)
+    return RetailPrices(known, tariffs, off_peak_price, given.deviation_price or 0.0)
 
 
 def _sections(

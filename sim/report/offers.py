@@ -56,7 +56,7 @@ def remedy(gains: YearlyGains, terms: OfferTerms | None, uses_requests: bool) ->
     if terms and gains.saving <= 0:
         return " There is no saving to share."
     if not terms and uses_requests and gains.losing_share and gains.saving > 0:
-        return " offer.guarantee = true makes them whole and shares the saving."
+        return " offer.guarantee = true, with no tariff.deviation_price, makes them whole."
     return ""
 
 

@@ -28,11 +28,12 @@ class RankingText:
         least = "costs least in all" if self.currency else "needs the least reserve"
         if len(ranking.entries) == 1:
             return ""
-        if not ranking.has_enough_days or ranking.tied:
+        if not ranking.has_enough_days or ranking.tied != ranking.equal:
             return f"{self._days} cannot tell which choice {least}."
         if ranking.is_overturned:
             return f"The choice that did best in the search did not do best on {self._days}."
-        return f"{self.name_of(ranking.best)} {least}."
+        level = f", level with {counted(len(ranking.equal), 'other choice')}" * bool(ranking.equal)
+        return f"{self.name_of(ranking.best)} {least}{level}."
 
     def sentences(self, aside: str = "") -> str:
         """The best choice's figure, followed by `aside`, and the runner-up's gap to it."""
@@ -42,6 +43,8 @@ class RankingText:
         text += f"{'' if self.currency else ' of reserve, up plus down'}{aside}."
         if not rivals:
             return f"{text} No other policy was tried."
+        if ranking.tied == ranking.equal and rivals[0] in ranking.equal:
+            return f"{text} {self.name_of(rivals[0])} gives exactly the same."
         gap, gap_ci = ranking.entries[rivals[0]].gap or 0.0, ranking.entries[rivals[0]].gap_ci
         share = f" ({percent(abs(gap) / value, 0)})" if value > ROUNDING else ""
         text += f" {self._takes(rivals[0], abs(gap))}{share} {'less' if gap < 0 else 'more'}"

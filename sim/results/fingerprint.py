@@ -40,7 +40,7 @@ def price_digest(inputs: DayInputs) -> str:
     known = [(settings.prices, settings.retail) for settings in both]
     for prices, retail in chain(known, *inputs.price_scenarios.values()):
         parts += vars(prices).values() if prices else ()
-        parts += retail.known.energy_price, *retail.off_peak_prices.values()
+        parts += retail.known.energy_price, retail.off_peak_price
         for tariff in retail.tariffs.values():
             parts += tariff.price, tariff.feed_in_price
     return digest(parts)

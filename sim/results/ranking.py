@@ -155,6 +155,11 @@ class Ranking(Generic[Key]):
         return [key for key in [*self.entries][1:] if not is_apart(*self.entries[key].gap_ci)]
 
     @property
+    def equal(self) -> list[Key]:
+        """The candidates that have exactly the best one's figure on every day."""
+        return [key for key in self.tied if [*self.entries[key].gap_ci] == [0, 0]]
+
+    @property
     def is_overturned(self) -> bool:
         """Whether another candidate did better on these days than the one that was picked."""
         return any((entry.gap or 0.0) < 0 for entry in [*self.entries.values()][1:])

@@ -56,6 +56,10 @@ class VariantRow:
         return self.estimates.get(column) or self.estimates[_COST]
 
     @property
+    def suits_all(self) -> bool:
+        return bool(self.household and self.household.yearly and self.household.yearly.suits_all)
+
+    @property
     def score(self) -> float | None:
         """What a search minimises: the cost if there are prices, or else the reserve."""
         column = _MEASURED_COST if self.currency else _RESERVE
@@ -142,7 +146,9 @@ def changes_text(changes: Changes) -> str:
 
 
 def _best_place(rows: dict[int, VariantRow], column: str) -> int | None:
-    return pick_best(paired({place: row.estimate(column) for place, row in rows.items()}))
+    """Of rows that cost exactly the same, one that suits everyone comes first."""
+    places = sorted(rows, key=lambda place: not rows[place].suits_all)
+    return pick_best(paired({place: rows[place].estimate(column) for place in places}))
 
 
 def _records(stage: str, rows: Sequence[VariantRow], column: str) -> Iterator[dict[str, Any]]:
@@ -175,7 +181,9 @@ def _ends(figure: str, unit: str) -> list[str]:
 def sorted_rows(data: xr.Dataset, rows: pd.DataFrame) -> pd.DataFrame:
     """Some `rows` of `frame(data)`, from the best down."""
     scores = rows.get("above_best_cost", rows[data.attrs.get("ranked_by", _RESERVE)])
-    return rows.loc[best_first(rows.index, scores.get)]
+    gains = {at: yearly_gains(row) for at, row in rows.iterrows()}
+    places = sorted(gains, key=lambda at: not ((found := gains[at]) and found.suits_all))
+    return rows.loc[best_first(places, scores.get)]
 
 
 def finalists(data: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:

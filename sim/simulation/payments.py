@@ -29,7 +29,7 @@ def paid_by_home(log: DayLog, settings: DispatchSettings) -> Floats:
         paid[rows, 0], paid[rows, 1] = tariff.payments(draw_kw[rows], hours, np.inf)
         if price := tariff.monthly_peak_price:
             paid[rows, 0] += price * log.month.charged_kw(draw_kw, retail.known.date)[rows]
-        paid[rows, 4] = retail.off_peak_prices[name] * (stored_kwh[rows, 0] - stored_kwh[rows, -1])
+    paid[:, 4] = retail.off_peak_price * (stored_kwh[:, 0] - stored_kwh[:, -1])
     paid[:, 3] = hours * settings.prices.wear * np.maximum(-battery_kw, 0.0).sum(axis=1)
     for home, policy in enumerate(policies if retail.deviation_price else ()):
         if policy.uses_requests and traits_of(policy).is_billed:

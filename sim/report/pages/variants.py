@@ -123,8 +123,9 @@ def _sweep_caveats(rows: pd.DataFrame, keys: pd.DataFrame, changing: list[str]) 
         yield Diagnostic("varied-prices", Severity.CRITICAL, text, keys=prices)
     for key in changing:
         others = [*(keys[other] for other in keys if other != key), rows["policy"]]
-        alike = rows.loc[ran, ["reserve_up_kw", "reserve_down_kw", "total_cost"]].groupby(others)
-        if alike.size().max() > 1 and (alike.nunique() == 1).all(axis=None):
+        figures = ["reserve_up_kw", "reserve_down_kw", "total_cost", "yearly_household_gain"]
+        alike = rows[ran].filter(figures).groupby(others)
+        if alike.size().max() > 1 and (alike.nunique(dropna=False) == 1).all(axis=None):
             text = f"{key} changed no figure. Check that it applies to this scenario."
             yield Diagnostic("varied-key-idle", Severity.CRITICAL, text, key=key)
     if count := int((~ran).sum()):

@@ -101,7 +101,7 @@ class HouseholdSummary:
     ]
     wear: Annotated[float, "Wear", "Battery wear at `prices.wear`.", HOME_MONEY]
     refill: Annotated[
-        float, "Refill", "The charge that the days used up, at the off-peak price.", HOME_MONEY
+        float, "Refill", "The charge used up, at the off-peak price of `[tariff]`.", HOME_MONEY
     ]
     guarantee: Annotated[
         float | None,

@@ -12,7 +12,7 @@ import sim
 from sim.inputs.study_inputs import load_study
 from sim.scenario.overrides import load_scenario
 
-from helpers import backtest_of, history_kw, raises, small
+from helpers import backtest_of, by_code, history_kw, meter_frame, raises, small
 
 ZONE = "Europe/Brussels"
 TIMES = pd.date_range("2024-03-25", "2024-04-03", freq="h", tz=ZONE, inclusive="left")
@@ -81,6 +81,18 @@ def test_bills_equal_a_separate_calculation_across_a_clock_change_and_a_month_s_
         np.testing.assert_allclose(6 * paid, bill(name, draw_kw), atol=1e-9, err_msg=name)
     peak_kw = data.draw_kw.max(["date", "step"])
     assert peak_kw.sel(policy="capacity") < 0.6 * peak_kw.sel(policy="dynamic")
+
+
+def test_a_dearer_tariff_leaves_no_home_better_off_and_one_per_mwh_gets_a_warning():
+    keys = {"preset": "practice", "reserve.sizing": "sampled", "fleet.initial_soc": 0.05}
+    keys |= {"tariffs.cheap.price": 0.2, "tariffs.dear.price": 0.8, "tariffs.wrong.price": 250}
+    keys |= {"simulation.policies": ["cheap", "dear", "wrong"], "simulation.samples": 2}
+    sunny = meter_frame(history_kw() - 0.7)
+    result = sim.run(sim.Scenario().replace(keys), data=sunny, workers=1)
+    cheap, dear, _ = result.data.home_paid
+    assert (cheap.sel(part="refill") < -0.1).all()  # The day ends with fuller batteries.
+    assert (dear.sum("part") >= cheap.sum("part") - 1e-3).all()
+    assert by_code(result)["tariff-too-dear"].values == {"keys": ["tariffs.wrong.price"]}
 
 
 def test_homes_keep_their_tariffs_and_a_name_stays_text(tariffs, tmp_path, blank_charts):

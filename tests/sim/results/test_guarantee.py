@@ -194,6 +194,16 @@ def test_a_sweep_says_who_loses_by_its_first_choice_without_being_asked():
     assert f"{loss:,.0f} EUR" in result._page.headline
 
 
+def test_of_offers_that_cost_the_same_a_sweep_puts_first_one_that_nobody_loses_by():
+    keys = OFFER | {"reserve.sizing": "sampled", "simulation.samples": 12, "prices.reserve_up": 200}
+    grid = {"offer.guarantee": [False, True]}
+    result = sim.sweep(practice(keys), grid, data=FRAME, workers=1)
+    assert result.table.yearly_losing_share[0] > 0 == result.table.yearly_losing_share[1]
+    assert result.summary["best_row"] == 1
+    assert "level with 1 other choice" in result._page.headline
+    assert "varied-key-idle" not in by_code(result)
+
+
 def test_rows_with_unplanned_days_are_compared_on_the_dates_that_both_have():
     dates, costs = pd.date_range("2024-01-01", periods=12), np.arange(12.0)
     dearer = np.where(costs > 8, np.nan, costs + 1)
