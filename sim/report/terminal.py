@@ -23,7 +23,7 @@ def as_text(page: Page) -> str:
         *map(_wrapped, page.alerts),
         *map(_section, page.answers),
         *map(_section, filter(None, [page.offer])),
-        "\n".join(["Caveats", *caveats]),
+        *["\n".join(["Caveats", *caveats])] * bool(caveats),
     ]
     return printable_lines("\n\n".join(parts))
 

@@ -6,7 +6,7 @@ from scheduling.billing.policy import Policy, traits_of
 from scheduling.errors import InputError
 from sim.results.dated import has_guided_homes
 from sim.results.header import settings
-from sim.results.policies import built_in, fixed_policies, is_built_in
+from sim.results.policies import fixed_policies, known_policy
 
 _Bills = list[Policy | None]
 """The request bills that a home may be under. None stands for one that is not built in."""
@@ -16,8 +16,6 @@ def home_instructions(data: xr.Dataset) -> dict[str, dict[str, list[str]]]:
     """For "requests" and for "guide", the instructions of each home that gets such an event."""
     scenario, has_guides = settings(data), has_guided_homes(data)
     compared, fixed = _compared_bills(data), fixed_policies(data)
-    # Homes picked by lot only stand for those that will ignore requests, so they must be sent them.
-    by_lot = scenario["fleet"]["ignoring_share"] and not scenario["dispatch"]["knows_who_ignores"]
     dead_band = f"DEAD_BAND_KW={float(scenario['simulation']['dead_band_kw'])}"
     requests, guides = {}, {}
     columns = (data[name].to_numpy() for name in ("home", "own_policy", "capacity_kwh"))
@@ -26,7 +24,7 @@ def home_instructions(data: xr.Dataset) -> dict[str, dict[str, list[str]]]:
         follows = not name or bool(policy and policy.uses_requests)
         if name and follows:
             bills = _billed([policy])
-        elif not follows and not (by_lot and policy and traits_of(policy).is_reference):
+        elif policy and not follows and not may_be_drawn_by_lot(data, policy):
             continue
         curtails = scenario["fleet"]["curtail_to_request"] and follows and capacity_kwh > 0
         curtail = ["CURTAIL_PV"] if curtails else []
@@ -45,6 +43,13 @@ def home_instructions(data: xr.Dataset) -> dict[str, dict[str, list[str]]]:
     return {"requests": requests, "guide": guides}
 
 
+def may_be_drawn_by_lot(data: xr.Dataset, kept: Policy) -> bool:
+    """Homes picked by lot only stand for those that will ignore requests, so they are sent them."""
+    scenario = settings(data)
+    by_lot = scenario["fleet"]["ignoring_share"] and not scenario["dispatch"]["knows_who_ignores"]
+    return bool(by_lot) and traits_of(kept).is_reference
+
+
 def _compared_bills(data: xr.Dataset) -> _Bills:
     """The bills that the plan is for, in the homes that keep no policy of their own."""
     if "schedule_policy" in data.attrs:
@@ -52,7 +57,7 @@ def _compared_bills(data: xr.Dataset) -> _Bills:
     names = settings(data)["simulation"]["policies"]
     if "plan_policy" in data.attrs:
         names = [data.attrs["plan_policy"]]
-    policies = [built_in(name) if is_built_in(data, name) else None for name in names]
+    policies = [known_policy(data, name) for name in names]
     bills = [policy for policy in policies if policy is None or policy.uses_requests]
     if bills:
         return _billed(bills)

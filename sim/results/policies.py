@@ -37,13 +37,17 @@ def is_built_in(data: xr.Dataset, name: str) -> bool:
     return built_in(name) is not None and (name in entries or all(map(built_in, entries)))
 
 
-def traits(data: xr.Dataset, name: str) -> Traits:
-    """The traits of one of the policies that `data` compares."""
+def known_policy(data: xr.Dataset, name: str) -> Policy | None:
+    """One of the policies that `data` compares, unless it is a user's own."""
     entries = settings(data)["simulation"]["policies"]
     if name in settings(data)["tariffs"] and name in (match_choice(e, [name]) for e in entries):
-        return traits_of(unpriced_tariff(name))
-    policy = built_in(name)
-    return traits_of(policy) if policy and is_built_in(data, name) else Traits()
+        return unpriced_tariff(name)
+    return built_in(name) if is_built_in(data, name) else None
+
+
+def traits(data: xr.Dataset, name: str) -> Traits:
+    """The traits of one of the policies that `data` compares."""
+    return traits_of(policy) if (policy := known_policy(data, name)) else Traits()
 
 
 def reference_policy(data: xr.Dataset) -> str | None:

@@ -1,6 +1,5 @@
 """What a result's figures assume is sent: which of its files, and which updates during the day."""
 
-import numpy as np
 import xarray as xr
 
 from scheduling.billing.policy import Policy, Traits, traits_of
@@ -8,7 +7,8 @@ from scheduling.billing.separable import SeparableBill
 from scheduling.day import MINUTES_PER_DAY
 from sim.results import dated
 from sim.results.header import settings
-from sim.results.policies import built_in, fixed_policies, is_built_in, traits
+from sim.results.instructions import may_be_drawn_by_lot
+from sim.results.policies import fixed_policies, known_policy, traits
 from sim.results.schema.run import FilesToSend
 from sim.results.schema.shared import Updates
 
@@ -42,14 +42,18 @@ def planned_policies(data: xr.Dataset) -> list[str]:
 def files_to_send(data: xr.Dataset, best: str | None) -> FilesToSend:
     """The files of a run that go with its `best` policy. A plan has no best policy."""
     names = [best] if best else planned_policies(data)
-    needed = {file for name in names for file in _orders(_known(data, name))}
-    homes: dict[str, list[str]] = {}
-    if all(traits(data, name).uses_battery for name in names):
-        kept = fixed_policies(data)
-        for file in set(_ORDERS) - needed:
-            bills = [name for name, policy in kept.items() if file in _orders(policy)]
-            homes[file] = data["home"].to_numpy()[np.isin(data["own_policy"], bills)].tolist()
-    needed |= {"generation.csv", "reserve.csv", *(file for file in homes if homes[file])}
+    bills = [known_policy(data, name) for name in names if _uses_requests(data, name)]
+    compared = {file for bill in bills for file in _orders(bill)}
+    needed, homes = {"generation.csv", "reserve.csv"}, dict[str, list[str]]()
+    kept = fixed_policies(data) if all(traits(data, name).uses_battery for name in names) else {}
+    files_of = {
+        name: compared if may_be_drawn_by_lot(data, policy) else set(_orders(policy))
+        for name, policy in kept.items()
+    }
+    for file in _ORDERS:
+        gets = [file in files_of.get(name, compared) for name in data["own_policy"].to_numpy()]
+        needed |= {file} if any(gets) else set()
+        homes |= {} if all(gets) else {file: data["home"].to_numpy()[gets].tolist()}
     has_schedule = "schedule_policy" in data.attrs or any(_uses_requests(data, n) for n in names)
     written = [f"{name}.csv" for name in dated.makers(data)]
     written = [file for file in written if file != "guide.csv" or dated.has_guided_homes(data)]
@@ -63,15 +67,11 @@ def files_to_send(data: xr.Dataset, best: str | None) -> FilesToSend:
     )
 
 
-def _known(data: xr.Dataset, name: str) -> Policy | None:
-    """The policy of that name, unless it is a user's own."""
-    return built_in(name) if is_built_in(data, name) else None
-
-
 def _uses_requests(data: xr.Dataset, name: str) -> bool:
     if "uses_requests" in data:
         return bool(data["uses_requests"].sel(policy=name))
-    return (policy := _known(data, name)) is None or policy.uses_requests
+    policy = known_policy(data, name)
+    return policy.uses_requests if policy else name != data.attrs.get("schedule_policy")
 
 
 def _has_kept_bills(data: xr.Dataset) -> bool:

@@ -127,8 +127,9 @@ def _find_durations_s(batch: ReadingBatch, instant_s: Ints) -> Ints:
     spacing_s[:-1][homes[1:] != homes[:-1]] = 0
     if not spacing_s.any():
         raise InputError(
-            f"{batch.place} has only one time for each home, so the step is unknown. "
-            "If dates and times are in two columns, list both in data.columns.timestamp."
+            f"{batch.place} has only one time for each home, so the step is unknown. Export a "
+            "longer period. If dates and times are in two columns, list both in "
+            "data.columns.timestamp."
         )
     # A home's last row has a spacing of 0, so that no run reaches into the next home.
     firsts = np.flatnonzero(np.append(True, spacing_s[1:] != spacing_s[:-1]))

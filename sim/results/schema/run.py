@@ -198,7 +198,7 @@ class FilesToSend:
     only_homes: Annotated[
         dict[str, list[str]] | None,
         "Only for",
-        "For a file that only homes with a bill of their own need, the names of those homes.",
+        "For a file that only some homes need, as in a mixed fleet, their names.",
     ] = None
 
 

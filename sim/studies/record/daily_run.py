@@ -110,11 +110,13 @@ class _DailyRun:
         known_until = [self._gate_closure(self._fleet.settings.on(date))]
         if stored := record.get("issued", date).about.get("readings_end"):
             known_until.append(pd.Timestamp(stored))
-        if (end := self._fleet.readings_end) > max(known_until) or date in record.days("updates"):
+        is_updated = date in record.days("updates")
+        if is_updated or self._fleet.readings_end > max(known_until):
+            sign = "it has had an update" if is_updated else "the readings go beyond that"
             raise InputError(
-                f"The gate for {date} closed at {known_until[0]:%Y-%m-%d %H:%M}, and the readings "
-                f"go on to {end:%Y-%m-%d %H:%M}, so that day can no longer be replaced. Its "
-                "requests can still be mended during the day, with gridchorus update.",
+                f"The gate for {date} closed at {known_until[0]:%Y-%m-%d %H:%M}, and {sign}, so "
+                "that day can no longer be replaced. Its requests can still be mended during the "
+                "day, with gridchorus update.",
                 code="gate-closed",
                 day=date,
             )

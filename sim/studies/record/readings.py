@@ -89,9 +89,18 @@ class RecordedReadings:
         """The (homes, days) for which the export gave new or other readings."""
         return np.array([np.isin(self.homes, self._new_homes.get(d, ())) for d in self._days]).T
 
-    def daily_means(self, function: np.ufunc, before_hour: int = 24) -> Floats:
-        """The mean of a `function` of the load, or of net demand, as (homes, days)."""
-        values_kw = np.where(self._starts.hour < before_hour, function(self._power_kw[0]), np.nan)
+    @property
+    def series_kw(self) -> list[Floats]:
+        """The load and the PV, or else the net demand, and then any power of the batteries."""
+        return [*self._power_kw, *(kw for key, kw in self._battery.items() if key == "battery_kw")]
+
+    @property
+    def net_kw(self) -> Floats:
+        return self._power_kw[0] - self._power_kw[1:].sum(axis=0)
+
+    def daily_means(self, values_kw: Floats, before_hour: int = 24) -> Floats:
+        """The means of a table of (homes, steps), as (homes, days)."""
+        values_kw = np.where(self._starts.hour < before_hour, values_kw, np.nan)
         sums, counts = (
             np.add.reduceat(table, self._first_steps, axis=1)
             for table in (np.nan_to_num(values_kw), 1.0 * np.isfinite(values_kw))

@@ -68,10 +68,9 @@ class RecordedSettings:
         return [Diagnostic("settings-changed", Severity.MAJOR, message, keys=[*changes], day=date)]
 
     def not_yet_in_force(self, date: datetime.date) -> list[Diagnostic]:
-        """A warning if today's scenario is not that of `date`, the last day that was issued."""
-        if self.on(date) is self._scenario:
+        """A warning about the issued `date`, if no day has been issued under today's scenario."""
+        if not (changes := self._latest_changes):
             return []
-        changes = self._latest_changes
         message = (
             f"{date} keeps the settings that it was issued under. These changes take effect with "
             f"the next day, or with --replace: {'; '.join(changes.values())}."

@@ -32,6 +32,7 @@ from sim.text.diagnostics import Diagnostic, Severity, as_attributes, from_attri
 from sim.text.wording import listed, listed_homes, quoted
 
 Time = datetime.datetime | str
+_CLOCKS_APART = pd.Timedelta(minutes=5)
 
 
 def update(
@@ -85,6 +86,12 @@ def _time_of(at: Time | None, fleet: RecordedFleet) -> pd.Timestamp:
             "2024-01-31 10:00, with its offset from UTC in an hour that the clocks repeat.",
             code="bad-time",
         ) from None
+    if time > pd.Timestamp.now(end.tz) + _CLOCKS_APART:
+        raise InputError(
+            f"{time:%Y-%m-%d %H:%M} has not come yet, and an update for then would block all "
+            'earlier ones. Give "now", or check the date and the time zone.',
+            code="time-to-come",
+        )
     if time < end - pd.Timedelta(minutes=fleet.readings.step_minutes):
         raise InputError(
             f"The readings go on to {end:%Y-%m-%d %H:%M}, so orders can no longer be sent at "
@@ -154,7 +161,7 @@ class _Update:
         if not record.is_committed:  # The folder held the result already.
             compute(CheckpointStore(None), None)
         say(self._headline())
-        log_notes(self._notes)
+        log_notes([*self._notes, *self._fleet.settings.not_yet_in_force(date)])
         return result
 
     def _revise(self, workers: Workers, store: CheckpointStore) -> None:
@@ -180,10 +187,12 @@ class _Update:
         homes, time = np.array(self._study.homes, object), self._starts[self._now]
         if late := homes[has_gaps | (self._fleet.readings.ends(self._study.homes) < time)].tolist():
             message = (
-                f"Readings up to {time:%H:%M} are missing for {listed_homes(late)}. Forecasts and "
-                "simulated batteries stand in for them, so these orders are less sure."
+                f"Some readings before {time:%H:%M} are missing for {listed_homes(late)}. "
+                "Forecasts and simulated batteries stand in, so these orders are less sure."
             )
             yield Diagnostic("readings-bridged", Severity.CRITICAL, message, homes=late)
+        for note in self._study.prices.notes_on(self._date, ()):  # By now they should be out.
+            yield Diagnostic(note.code, Severity.CRITICAL, note.message, **note.values)
         if overdue := [s for s in self._due.get(self._issued.sent, ()) if s < self._now]:
             times = [f"{self._starts[step]:%H:%M}" for step in overdue]
             message = (
@@ -196,7 +205,8 @@ class _Update:
         date, sent, starts = self._date, self._issued.sent, self._starts
         if sent in self._due:
             return f"The record has updated {date} from {starts[self._now]:%H:%M} on."
-        later = [step for step in revision_steps(self._inputs[sent]) if step > self._now]
+        done = max([self._now, *self._issued.policies[sent].updates])
+        later = [step for step in revision_steps(self._inputs[sent]) if step > done]
         to_come = f"The next update is due at {starts[later[0]]:%H:%M}" if later else "None is left"
         return (
             f"Nothing is due at {self._time:%Y-%m-%d %H:%M}, so the orders for {date} stand. "

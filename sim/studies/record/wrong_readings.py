@@ -27,19 +27,18 @@ def wrong_readings(readings: RecordedReadings, found: Iterable[Diagnostic]) -> I
     yield from (n for n in found if n.code in _WHOLE_EXPORT_CODES and n.severity > Severity.MAJOR)
     dates, names = np.array(readings.dates, "datetime64[D]"), np.array(readings.homes, object)
     is_new = readings.is_new & (np.arange(len(dates)) >= len(dates) - _RECENT_DAYS)
-    size_kw, night_kw = (
-        readings.daily_means(np.abs),
-        readings.daily_means(np.positive, _NIGHT_HOURS),
-    )
+    size_kw, *others_kw = (readings.daily_means(np.abs(kw)) for kw in readings.series_kw)
+    largest_kw = np.fmax.reduce([size_kw, *others_kw])
+    night_kw = readings.daily_means(readings.net_kw, _NIGHT_HOURS)
     usual_kw, usual_night_kw = _usual(size_kw), _usual(night_kw)
 
     def in_most(wrong: Flags) -> Flags:
         return wrong & (2 * wrong.sum(axis=0) >= np.isfinite(size_kw).sum(axis=0))
 
-    unit = "Check the export's unit, and data.unit."
+    unit = "Check the unit of each of the export's columns, and data.unit."
     faults = {
         "readings-too-large": (
-            (size_kw > _TOO_LARGE * usual_kw) & (size_kw > _LEAST_WRONG_KW),
+            (largest_kw > _TOO_LARGE * usual_kw) & (largest_kw > _LEAST_WRONG_KW),
             f"are over {_TOO_LARGE:g} times their usual size. {unit}",
         ),
         "readings-too-small": (
@@ -49,7 +48,7 @@ def wrong_readings(readings: RecordedReadings, found: Iterable[Diagnostic]) -> I
         "readings-reversed": (
             in_most((night_kw < -_NIGHT_KW) & (usual_night_kw > _NIGHT_KW))
             & (np.nansum(night_kw, axis=0) < -0.5 * np.nansum(usual_night_kw)),
-            "show export at night, where they usually import. Check the export's sign.",
+            "show export at night, where they usually import. Check the export's sign and columns.",
         ),
     }
     notes = InputNotes()

@@ -1,6 +1,7 @@
 """Nothing that is fixed at gate closure may rest on prices that come out later."""
 
 import datetime
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from sim.results.fingerprint import fingerprint
 from sim.simulation.model import plan_day
 from sim.simulation.monte_carlo import SimulationTask, simulate
 from sim.studies.measured_days import measured_days_fingerprint
+from sim.text.diagnostics import Severity
 
 from helpers import backtest_of, by_code, history_kw, meter_frame, practice, raises
 
@@ -105,6 +107,10 @@ def test_a_record_issues_a_day_without_its_prices_and_settles_it_at_the_true_one
         "tariffs.spot.price",
     ]
     assert call("2024-03-06", turned(LAST)).data.equals(early.data)
+    record = shutil.copytree(tmp_path / "record", tmp_path / "copy")
+    stale, so_far = scenario_with(tmp_path, PRICES[:"2024-03-06"]), METERS.timestamp < str(LAST)
+    blind = sim.update(stale, data=METERS[so_far], record=record, workers=1)
+    assert by_code(blind)["prices-not-out"].severity == Severity.CRITICAL
     later = sim.run(
         scenario_with(tmp_path, turned(LAST)), data=METERS, record=tmp_path / "record", workers=1
     ).data.sel(track_date=str(LAST))

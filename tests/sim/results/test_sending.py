@@ -44,6 +44,14 @@ def test_a_home_that_keeps_a_request_bill_under_a_baseline_gets_its_orders(tmp_p
     assert backtest.summary["policies"]["self-consumption"]["updates"] == {"reissue_minutes": 120}
 
 
+def test_a_mixed_fleet_is_sent_what_each_home_s_bill_reads_and_a_tariff_nothing(tmp_path):
+    (tmp_path / "homes.csv").write_text("home,policy\nh1,f1+f2\n")
+    files = run({"fleet.table": tmp_path / "homes.csv"}).summary["files"]
+    assert files["only_homes"] == {"requests.csv": ["h1"], "guide.csv": ["h0"]}
+    files = run({"tariffs.flat.price": 0.3, "simulation.policies": "flat"}).summary["files"]
+    assert files["send"] == ["generation.csv", "reserve.csv"]
+
+
 def test_the_keys_that_the_alert_names_do_away_with_it():
     assert "counts-on-updates" not in by_code(run({"dispatch.reissue_minutes": 1440}))
 

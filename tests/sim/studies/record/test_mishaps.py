@@ -11,7 +11,7 @@ from scheduling.errors import InfeasibleError
 from sim.simulation import replay
 from sim.studies.record import store
 
-from helpers import by_code, raises
+from helpers import by_code, history_kw, load_and_pv_frame, raises
 from records import (
     METERS,
     SCENARIO,
@@ -40,6 +40,7 @@ def scaled(factor, since=9, homes=("h0", "h1", "h2", "h3")):
     [
         (scaled(1000), "readings-too-large"),
         (scaled(1000, since=10, homes=["h2"]), "readings-too-large"),
+        (export(10).assign(battery_kw=500.0, net_kw=export(10).net_kw + 500), "readings-too-large"),
         (scaled(0.001), "readings-too-small"),
         (scaled(-1), "readings-reversed"),
     ],
@@ -49,6 +50,17 @@ def test_plainly_wrong_readings_are_not_issued(record, data, fault):
     with raises("wrong-readings", faults=[fault]):
         call(record, data, SCENARIO.replace({"data.day": day(11).date()}))
     assert rows(record) == before
+
+
+def test_pv_in_watts_or_in_the_column_of_the_load_is_not_issued(tmp_path):
+    meters = load_and_pv_frame(history_kw(days=8) + 0.3)
+    call(tmp_path, export(6, meters))
+    new = export(7, meters, since=7)
+    in_watts, swapped = new.assign(pv_kw=900.0), new.assign(load_kw=new.pv_kw, pv_kw=new.load_kw)
+    for data, fault in ((in_watts, "readings-too-large"), (swapped, "readings-reversed")):
+        with pytest.raises(sim.InputError) as caught:
+            call(tmp_path, data)
+        assert fault in caught.value.values["faults"]
 
 
 def test_wrong_readings_are_issued_with_the_flag_and_can_then_be_replaced(

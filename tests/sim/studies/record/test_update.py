@@ -183,6 +183,7 @@ def test_a_stray_row_does_not_move_the_time_of_an_update(updated_record, capsys)
     [
         (export(10, hours=6), {}, "day-not-issued"),
         (export(9, hours=6), {"at": "2024-03-10 02:00"}, "time-has-passed"),
+        (export(9, hours=6), {"at": "2224-03-10 07:00"}, "time-to-come"),
         (export(9, hours=6), {"at": "six"}, "bad-time"),
         (export(9, hours=6, since=9).eval("net_kw = 1000 * net_kw"), {}, "wrong-readings"),
     ],
