@@ -28,6 +28,7 @@ from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
 from sim.inputs.drivers import read_drivers
+from sim.inputs.forecast_table import read_forecast_table
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
 from sim.inputs.nowcast import SocNowcast, observe
@@ -40,7 +41,6 @@ from sim.meters.meter_data import MeterData
 from sim.meters.sources import load_meters
 from sim.meters.timeline.zones import zone_name
 from sim.scenario.bills import built_in_policies
-from sim.scenario.data_section import DataSection
 from sim.scenario.files import FROM_FRAME, input_files
 from sim.scenario.names import suggest
 from sim.scenario.presets import PRESETS
@@ -83,7 +83,7 @@ class StudyInputs:
         self._forecasts: MeterData | None = None
         self.measured, given = DailySeries(meters, pv_scale), None
         if scenario.forecast.table is not None:
-            forecasts = _given_forecasts(scenario, meters, pv_scale, known_homes)
+            forecasts = read_forecast_table(scenario, meters, pv_scale, known_homes)
             self._forecasts = forecasts
             given = DailySeries(forecasts, pv_scale)
         self.battery_readings = BatteryReadings(meters, pv_scale)
@@ -371,38 +371,3 @@ def scenario_for_call(scenario: Scenario | None, data: pd.DataFrame | None) -> S
             code="frame-not-given",
         )
     return scenario
-
-
-def _given_forecasts(
-    scenario: Scenario, meters: MeterData, pv_scale: Floats, known_homes: tuple[str, ...]
-) -> MeterData:
-    data = scenario.data
-    keys = {"source": scenario.forecast.table, "step_minutes": meters.step_minutes}
-    keys |= {"timezone": zone_name(meters.starts), "gaps": data.gaps, "encoding": data.encoding}
-    forecasts = load_meters(
-        DataSection.model_validate(keys | {"file_timezone": data.file_timezone})
-    )
-    # A key that had no effect on this table may have had one on the meters.
-    forecasts = replace(
-        forecasts, notes=tuple(n for n in forecasts.notes if n.code != "unused-key")
-    )
-    absent = set(known_homes) - set(meters.homes)
-    if meters.starts.tz is None and forecasts.starts.tz is not None:
-        raise InputError(
-            "The times in forecast.table have a time zone, and those of the meter data have none. "
-            "Set data.timezone, or write the forecasts in the meters' clock time with no offset.",
-            code="meters-without-zone",
-        )
-    for name in sorted((set(meters.homes) ^ set(forecasts.homes)) - absent):
-        raise InputError(
-            f"Home {name} is in only one of the meter data and forecast.table. "
-            "Both need the same homes.",
-            code="forecast-homes-differ",
-            home=name,
-        )
-    if forecasts.pv_kw is None and (pv_scale != 1).any():
-        raise InputError(
-            "forecast.table holds net demand, so pv_scale cannot apply to it. "
-            "Give it load_kw and pv_kw, or remove pv_scale."
-        )
-    return forecasts.subset(meters.homes)
