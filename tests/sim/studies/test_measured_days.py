@@ -159,6 +159,10 @@ def test_a_design_chooses_on_earlier_days_and_confirms_on_later_ones(tmp_path, m
     assert searched.total_cost.min() == pytest.approx(cost({"data.day": "2024-03-08"}))
     assert confirmed.total_cost.iloc[0] == pytest.approx(cost({"backtest.first_day": "2024-03-08"}))
     assert confirmed.policy.tolist()[-1] == "self-consumption"
+    earlier = best.replace({"data.day": "2024-03-08", "offer.straying_price": None})
+    (figures,) = sim.backtest(earlier, data=meter_frame(days_kw)).summary["policies"].values()
+    departures = figures["household"]["terms"]["departures"]
+    assert best.offer.straying_price == departures["least_straying_price"]
 
 
 def test_a_baseline_costs_the_same_in_any_company_and_its_schedule_is_written(tmp_path):
