@@ -26,11 +26,17 @@ SPOT = dict(
     )
 )
 """A sunny day's market prices per kWh."""
+
+
+def dynamic(spot: dict[str, float]) -> Changes:
+    return {"price": {time: price + 0.15 for time, price in spot.items()}, "feed_in_price": spot}
+
+
 TARIFFS = {
     "three-period": {"price": {"07:00": 0.30, "17:00": 0.45, "22:00": 0.20}, "feed_in_price": 0.05},
-    "dynamic": {"price": {time: spot + 0.15 for time, spot in SPOT.items()}, "feed_in_price": SPOT},
+    "dynamic": dynamic({time: abs(price) for time, price in SPOT.items()}),
     "capacity": {"price": 0.22, "monthly_peak_price": 4.0},
-    "net-metering": {"price": SPOT, "feed_in_price": SPOT},
+    "negative-prices": dynamic(SPOT),
     "high-feed-in": {"price": 0.22, "feed_in_price": 0.30},
 }
 
@@ -77,14 +83,16 @@ def tariff(name: str, size: float, many: Changes) -> None:
 
 
 def named_tariffs(size: float, many: Changes) -> None:
-    """The last of them is not convex, so cvxpy cannot solve it."""
-    keys = many | LOSSES
+    """The last two are not convex: cvxpy cannot solve them, and they need a small fleet."""
+    keys = (
+        many | LOSSES | {"data.homes": scaled(8, size), "simulation.samples": scaled(32, size, 2)}
+    )
     keys |= {f"tariffs.{n}.{key}": v for n, prices in TARIFFS.items() for key, v in prices.items()}
     runs = [keys | {"simulation.policies": name} for name in ("time-of-use", *TARIFFS)]
-    usual, *seconds = fastest(*runs, repeats=scaled(5, size))
+    usual, *seconds = fastest(*runs, repeats=scaled(3, size))
     for name, keys, time in zip(TARIFFS, runs[1:], seconds, strict=True):
         text = f"  {name}: {time / usual:.2f} times as long as time-of-use"
-        if name != "high-feed-in":
+        if name in [*TARIFFS][:-2]:
             few = keys | {"data.homes": scaled(2, size), "simulation.samples": 2}
             native, general = (
                 run(few | {"simulation.solver": solver})[1]["home_bill"].to_numpy()
