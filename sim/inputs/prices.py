@@ -182,8 +182,8 @@ class DailyPrices:
     def _unit_notes(self) -> Iterator[Diagnostic]:
         """The utility's prices are per MWh, so a tariff is easily given in that unit too."""
         energy = self._tables.get(_ENERGY)
-        usual = abs(energy.off_peak / _kwh_in(_ENERGY) if energy else self._costs.fuel_linear)
-        highest = _DEAR_TARIFF * max(usual, self._costs.wear)
+        usual = energy.off_peak / _kwh_in(_ENERGY) if energy else np.mean(self._costs.fuel_linear)
+        highest = _DEAR_TARIFF * max(abs(float(usual)), self._costs.wear)
         tariffs = {key: table for key, table in self._tables.items() if _kwh_in(key) == 1}
         keys = [key for key, table in tariffs.items() if table.off_peak > highest > 0]
         if keys and self._given:
