@@ -13,7 +13,7 @@ from scheduling.billing.parametrised import ParametrisedProblem, Solution, Value
 from scheduling.billing.policy import NO_PRICES, HomeDay, KnownPrices, Policy
 from scheduling.billing.problem import Decision, HomeProblem
 from scheduling.billing.quadratic import QuadraticBill
-from scheduling.billing.with_tariff import WithTariff, tariff_of
+from scheduling.billing.with_tariff import WithTariff, tariff_in_bill
 from scheduling.errors import InputError
 from scheduling.periods import Periods
 
@@ -231,7 +231,7 @@ class CvxpyBill:
 
 
 def _refuse_concave_tariff(policy: Policy, clock_hours: Floats) -> None:
-    tariff = tariff_of(policy)
+    tariff = tariff_in_bill(policy)
     if tariff and np.min(tariff.rates(clock_hours).premium) < 0:
         raise InputError(
             f'Under policy "{policy.name}" the feed-in price is above the import price, so the '

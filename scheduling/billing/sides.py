@@ -17,7 +17,7 @@ from scheduling.billing.policy import Policy, traits_of
 from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
 from scheduling.billing.quadratic import QuadraticBill
 from scheduling.billing.separable import Rates, SeparableBill
-from scheduling.billing.with_tariff import WithTariff, tariff_of
+from scheduling.billing.with_tariff import WithTariff, tariff_in_bill
 from scheduling.native.batching import BillBatch
 from scheduling.native.nonconvex import batch as nonconvex
 from scheduling.periods import Periods
@@ -130,7 +130,7 @@ class SideSearch:
 
 def side_search(policy: Policy, periods: Periods, clock_hours: Floats) -> SideSearch | None:
     """The search that `policy` needs, or None if its convex solver is enough."""
-    if (tariff := tariff_of(policy)) is None:
+    if (tariff := tariff_in_bill(policy)) is None:
         return None
     if isinstance(policy, SeparableBill):
         starts = [policy.rates(clock_hours)]

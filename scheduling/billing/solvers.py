@@ -209,13 +209,12 @@ class CompiledSolver(Solver):
             decision.warm_start,
             decision.is_warm,
         )
+        curtails = decision.has_export_limit and self._optimises_curtailment
         if self._sides and problem.now < self._sides.end:
-            curtails = decision.has_export_limit and self._optimises_curtailment
             solve = partial(self._run_kernel, fields, problem, decision)
             return self._sides.minimise(solve, fields, problem, decision, days, curtails)
         failed = self._run_kernel(fields, problem, decision, days, _ZERO)
         if failed and self._sides:
-            curtails = decision.has_export_limit and self._optimises_curtailment
             self._sides.plan_roughly(fields, problem, days[:failed], curtails, decision.battery_kw)
         elif failed:
             self._through_cvxpy(problem, demand_kw, decision, days[:failed], "CLARABEL")

@@ -52,7 +52,7 @@ def with_tariff(policy: Policy, tariff: Tariff, price: float | None) -> Policy:
     return (_SeparableWithTariff if separable else WithTariff)(policy, tariff, price)
 
 
-def tariff_of(policy: Policy) -> Tariff | None:
+def tariff_in_bill(policy: Policy) -> Tariff | None:
     """The tariff that `policy` is, or that `with_tariff` has added to it."""
     tariff = policy.tariff if isinstance(policy, WithTariff) else policy
     return tariff if isinstance(tariff, Tariff) else None

@@ -12,7 +12,7 @@ from sim.meters.meter_data import MeterData
 
 
 class BatteryReadings:
-    """They are all NaN where the meter data have no columns for batteries."""
+    """The batteries' power, charge and curtailment by date, from whole and partial days alike."""
 
     def __init__(self, meters: MeterData, pv_scale: Floats) -> None:
         partial = meters.with_partial_days

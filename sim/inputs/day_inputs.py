@@ -91,6 +91,11 @@ class DayInputs:
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
         return replace(self, policies=(policy,), fleet=fleet)
 
+    def for_every_home(self, policy: Policy) -> "DayInputs":
+        """The inputs with all homes under `policy`, even those that otherwise keep their own."""
+        fleet = replace(self.fleet, fixed_policy=np.full(len(self.fleet), "", object))
+        return replace(self, policies=(policy,), fleet=fleet)
+
     @property
     def possible_prices(self) -> tuple[DayPrices, ...]:
         """The prices that the simulated days take in turn. It is empty if they take the gate's."""

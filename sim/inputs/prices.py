@@ -128,7 +128,7 @@ class DailyPrices:
         """Whether all the true prices of `date` are there."""
         return not self._lacking(date)
 
-    def surprises(self, policy: Policy, is_planned_again: bool = False) -> bool:
+    def acts_on_late_prices(self, policy: Policy, is_planned_again: bool = False) -> bool:
         """Whether homes under `policy`, or new plans for them, act on prices after the gate."""
         keys = keys_read_by(policy, self._scenario) | ({_ENERGY} if is_planned_again else set())
         return not keys.isdisjoint(self._unpublished)

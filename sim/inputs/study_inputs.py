@@ -132,7 +132,7 @@ class StudyInputs:
         fixed = (
             self.hems_settings.fixed_policies[name] for name in set(self._fixed_policy) if name
         )
-        always = any(map(self.prices.surprises, fixed))
+        always = any(map(self.prices.acts_on_late_prices, fixed))
         self._replanned = {
             policy.name
             for policy in self.policies
@@ -142,7 +142,7 @@ class StudyInputs:
         self._price_takers = [
             policy.name
             for policy in self.policies
-            if always or self.prices.surprises(policy, policy.name in self._replanned)
+            if always or self.prices.acts_on_late_prices(policy, policy.name in self._replanned)
         ]
 
     def notes_about(
@@ -292,7 +292,11 @@ class StudyInputs:
     def _price_scenarios(
         self, date: datetime.date, settings: DispatchSettings
     ) -> dict[str, tuple[DayPrices, ...]]:
-        """A schedule that is the expected draw allows for the true prices once it is revised."""
+        """The possible prices of `date`, for each policy whose draw depends on later prices.
+
+        Where the schedule is the expected draw, price errors count only until it is first revised,
+        since the revision knows the true prices.
+        """
         steps, scenarios = settings.day.steps, cache(partial(self.prices.scenarios, date))
         revised = min(settings.reschedule_at, default=steps) + settings.lead_steps
         return {
@@ -347,7 +351,10 @@ def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
 
 
 def meter_needs(scenario: Scenario) -> tuple[bool, bool, float | None]:
-    """The last three arguments of `load_meters`. The paper's preset has no gate by default."""
+    """Whether to keep partial days, whether the zone may be guessed, and the gate for gap repair.
+
+    These are the last arguments of `load_meters`. The paper's preset has no gate by default.
+    """
     gate_hours = scenario.dispatch.gate_closure_hours
     has_gate = gate_hours > 0 or scenario.preset != "paper"
     dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table

@@ -53,6 +53,7 @@ def generation(data: xr.Dataset) -> pd.DataFrame:
     schedule_kw = data["generation_kw"].to_numpy()
     if (policy := data.attrs.get("schedule_policy")) and "policy" in data.dims:
         schedule_kw = PolicyDays(data.sel(policy=policy)).issued_kw
+    # Plans and runs keep the three decimals that they were released with.
     decimals = 6 if "updated" in data else 3
     columns = {"start": data["start"], "generation_kw": schedule_kw.round(decimals)}
     return pd.DataFrame(columns | {"timestamp": timestamps(data)})

@@ -25,7 +25,7 @@ def update_dataset(
     latest = issued.updates[max(issued.updates)] if issued.updates else issued
     by_step = {"generation_kw": issued.generation_kw, "day_ahead_kw": issued.day_ahead_kw}
     by_step["updated"] = np.isin(np.arange(day.steps), [*issued.updates]).astype(np.int8)
-    times = {key: inputs.step_series()[key] for key in ("clock_hours", "utc_offset_minutes")}
+    times = {"clock_hours": day.clock_hours, "utc_offset_minutes": inputs.utc_offset_minutes}
     variables: dict[str, Any] = {
         name: ("step", values) for name, values in (by_step | times).items()
     }

@@ -6,7 +6,6 @@ the dispatcher answers it during the day. The day-ahead plan is that of a fleet 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -67,9 +66,7 @@ def _run(
     day: ReplayedDay, policy: Policy, state: FleetState, demand_kw: Floats
 ) -> tuple[FleetState, DayLog, Floats]:
     """Run every home under a `policy` that needs no orders. Also returns what each home paid."""
-    inputs = day.day.inputs.once_published()
-    fleet = replace(inputs.fleet, fixed_policy=np.full(len(inputs.fleet), "", object))
-    inputs = replace(inputs, fleet=fleet, policies=(policy,))
+    inputs = day.day.inputs.once_published().for_every_home(policy)
     observed = Observations(np.ascontiguousarray(demand_kw))
     end, log = advance(inputs, state, DayPlan(day.plan.min_draw_kw), observed)
     return end, log, paid_by_home(log, inputs.settings)

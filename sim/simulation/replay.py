@@ -91,8 +91,7 @@ def plan_or_fall_back(day: DayToReplay) -> tuple[DayInputs, DayPlan, InfeasibleE
     except InfeasibleError as error:
         if not day.issued:
             plan = plan_day(inputs, sends_requests=False)
-            fleet = replace(inputs.fleet, fixed_policy=np.full(len(inputs.fleet), "", object))
-            return replace(inputs, fleet=fleet, policies=(SELF_CONSUMPTION,)), plan, error
+            return inputs.for_every_home(SELF_CONSUMPTION), plan, error
         plan = plan_without_limits(inputs)  # Corrected readings cannot undo what was sent.
     return inputs, day.issued.as_sent(plan, inputs) if day.issued else plan, None
 

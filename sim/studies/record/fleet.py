@@ -28,6 +28,8 @@ Homes = tuple[str, ...]
 
 
 class RecordedFleet:
+    """The readings and settings of a record, with those of today's export and scenario."""
+
     def __init__(
         self,
         record: RecordStore,

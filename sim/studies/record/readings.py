@@ -43,7 +43,7 @@ class _RecordedDay:
             tables = np.array([*tables, *(self.battery.get(key, unknown) for key in battery_keys)])
         if homes == self.homes:
             return tables
-        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        rows = _rows_of(homes, self.homes)
         return np.where(rows[:, None] >= 0, tables[:, rows], np.nan)
 
 
@@ -109,7 +109,7 @@ class RecordedReadings:
 
     def ends(self, homes: Sequence[str]) -> pd.DatetimeIndex:
         """When the readings of each of `homes` end. A reading that stands alone does not count."""
-        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        rows = _rows_of(homes, self.homes)
         read = np.isfinite(self._power_kw[:, rows]).all(axis=0)
         step = pd.Timedelta(minutes=self.step_minutes)
         read[:, 1:] &= read[:, :-1] & (self._starts[1:] - self._starts[:-1] == step)
@@ -117,7 +117,7 @@ class RecordedReadings:
 
     def meters(self, homes: tuple[str, ...]) -> MeterData:
         """The measured days of `homes`. A missing reading is taken from the most similar home."""
-        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(homes, dtype=object))
+        rows = _rows_of(homes, self.homes)
         power_kw, dates = self._power_kw[:, rows], np.array([*self._days], "datetime64[D]")
         places, days = np.nonzero(~self._whole[rows] & self._measured)
         for place in np.unique(places):
@@ -237,7 +237,7 @@ class RecordedReadings:
         self._notes += sound.notes
         *_, (date, steps) = sound.day_steps.items()
         day = self._days[date]
-        rows = pd.Index(self.homes, dtype=object).get_indexer(pd.Index(day.homes, dtype=object))
+        rows = _rows_of(day.homes, self.homes)
         power_kw = np.where(np.isnan(sound.load_kw[rows][:, steps]), np.nan, day.power_kw)
         self._days = {d: self._days[d] for d in sound.day_steps} | {
             date: replace(day, power_kw=power_kw)
@@ -252,6 +252,11 @@ class RecordedReadings:
         shared = np.isfinite(squares).sum(axis=1)
         distance = np.where(shared, np.nansum(squares, axis=1) / np.maximum(shared, 1), np.inf)
         return np.argsort(distance, kind="stable")
+
+
+def _rows_of(homes: Sequence[str], among: Sequence[str]) -> Ints:
+    """The place of each of `homes` in `among`, or -1 where it is not there."""
+    return pd.Index(among, dtype=object).get_indexer(pd.Index(homes, dtype=object))
 
 
 def _days_of(meters: MeterData) -> Iterator[tuple[datetime.date, _RecordedDay]]:

@@ -185,10 +185,8 @@ def _for_study(day: MeasuredDay, study: StudyInputs) -> MeasuredDay:
         expected_kwh = np.clip(rows(end.expected_kwh, batteries.initial_kwh), *limits_kwh)
         errors = {date: rows(kwh, kwh.mean()) for date, kwh in end.midnight_error_kwh.items()}
         paid = np.full((len(study.homes), len(PAID)), np.nan)
-        if outcome.paid is not None and outcome.paid.size:  # Older records have fewer parts.
-            paid = rows(
-                np.pad(outcome.paid, ((0, 0), (0, len(PAID) - outcome.paid.shape[1]))), np.nan
-            )
+        if outcome.paid is not None and outcome.paid.size:  # It is empty without [prices].
+            paid = rows(outcome.paid, np.nan)
         return replace(
             outcome,
             end=FleetState(end.date, devices, None, expected_kwh, errors),

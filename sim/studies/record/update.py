@@ -32,7 +32,8 @@ from sim.text.diagnostics import Diagnostic, Severity, as_attributes, from_attri
 from sim.text.wording import listed, listed_homes, quoted
 
 Time = datetime.datetime | str
-_CLOCKS_APART = pd.Timedelta(minutes=5)
+_CLOCK_SKEW = pd.Timedelta(minutes=5)
+"""The caller's clock may run this far ahead of the machine's."""
 
 
 def update(
@@ -86,7 +87,7 @@ def _time_of(at: Time | None, fleet: RecordedFleet) -> pd.Timestamp:
             "2024-01-31 10:00, with its offset from UTC in an hour that the clocks repeat.",
             code="bad-time",
         ) from None
-    if time > pd.Timestamp.now(end.tz) + _CLOCKS_APART:
+    if time > pd.Timestamp.now(end.tz) + _CLOCK_SKEW:
         raise InputError(
             f"{time:%Y-%m-%d %H:%M} has not come yet, and an update for then would block all "
             'earlier ones. Give "now", or check the date and the time zone.',
@@ -137,9 +138,11 @@ class _Update:
     @cached_property
     def _due(self) -> dict[str, list[int]]:
         """For each policy that has any, the steps of the revisions that are due."""
-        policies = self._issued.policies.items()
-        inputs = {name: self._inputs[name] for name, _ in policies if name in self._inputs}
-        due = {n: due_steps(inputs[n], sent, self._now) for n, sent in policies if n in inputs}
+        due = {
+            name: due_steps(self._inputs[name], issued, self._now)
+            for name, issued in self._issued.policies.items()
+            if name in self._inputs
+        }
         return {name: steps for name, steps in due.items() if steps}
 
     def deliver(self, job: Job) -> Result:
@@ -169,20 +172,22 @@ class _Update:
         study, date, now = self._study, self._date, self._now
         backtest = ResumedBacktest(self._fleet, study).run(workers, store, lambda _: None)
         readings_kw, orders = study.readings_so_far_kw(now), dict[int, SentOrders]()
+        socs = study.soc_readings.get(date, ())
+        observed = observe(self._inputs[self._issued.sent], readings_kw, socs)
         for place, name in enumerate(self._issued.policies):
             if name in self._due:
                 inputs = self._inputs[name]
-                observed = observe(inputs, readings_kw, study.soc_readings.get(date, ()))
                 day = backtest.day_to_replay(inputs.policy, inputs, observed)
                 orders[place] = revise(day, backtest.states[name], now)
-        notes = [*self._bridging_notes(readings_kw[:, :now])]
+        notes = [*self._warnings(readings_kw[:, :now])]
         self._notes += notes
         entry = with_update(
             updates_of(self._record, date), now, orders, as_attributes("notes", notes)
         )
         self._record.put("updates", date, entry)
 
-    def _bridging_notes(self, readings_kw: Floats) -> Iterator[Diagnostic]:
+    def _warnings(self, readings_kw: Floats) -> Iterator[Diagnostic]:
+        """Warn of missing readings, of missing prices, and of updates that were not sent."""
         has_gaps = np.isnan(readings_kw).any(axis=1)
         homes, time = np.array(self._study.homes, object), self._starts[self._now]
         if late := homes[has_gaps | (self._fleet.readings.ends(self._study.homes) < time)].tolist():
