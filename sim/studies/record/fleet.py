@@ -57,9 +57,12 @@ class RecordedFleet:
         self, homes: Homes, scenario: Scenario, date: datetime.date | None = None
     ) -> StudyInputs:
         """The inputs of `homes`, from all of the record's readings. `date` replaces `data.day`."""
+        is_current = scenario is self.scenario
         scenario = scenario.replace({"data.day": date}) if date else scenario
         meters = self.readings.meters(homes)
         study = StudyInputs(scenario, meters, self.readings.homes, self._soc_readings)
+        if not is_current:  # Earlier settings need not go with today's offer.
+            return study
         return with_reference(study, compares=len(study.policies) > 1, has_record=True)
 
     def check_readings(self, accepted: bool) -> list[Diagnostic]:

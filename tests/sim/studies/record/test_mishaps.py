@@ -176,6 +176,15 @@ def test_a_record_goes_on_under_another_policy_gate_or_level(record, changes):
     np.testing.assert_allclose(ends_kwh[-1], np.minimum(ends_kwh[0], scenario.fleet.capacity_kwh))
 
 
+def test_a_record_goes_on_when_the_guarantee_takes_the_place_of_a_deviation_price(tmp_path):
+    call(tmp_path, export(8), UPDATED.replace({"tariff.deviation_price": 0.5}))
+    offered = UPDATED.replace({"offer.guarantee": True})
+    assert update(tmp_path, export(9, hours=0), offered).summary["updated_at"] == ["00:00"]
+    result = call(tmp_path, export(10), offered)
+    assert caveat(result, "earlier-settings") == {"days": ["2024-03-10"]}
+    assert result.summary["policies"]["guide+wear"]["track_record"]["household"]["terms"]
+
+
 @pytest.mark.parametrize("damage", ["emptied", "deleted"])
 def test_an_empty_record_beside_issued_files_is_damage(record, damage):
     path = record / store.FILE
