@@ -46,8 +46,8 @@ def split(gains: YearlyGains, summary: Summary, is_measured: bool) -> str:
     return (
         f"costs {saves} by {_money(abs(gains.saving), summary)} a household and year from "
         f"batteries left alone{', if every day were like this one' * (not is_measured)}. The "
-        f"utility {fares(gains.utility_gain)} and the mean household "
-        f"{fares(gains.household_gain)}. {_share(gains.gaining_share)} of homes gain."
+        f"utility {fares(gains.utility_gain)}, the mean household "
+        f"{fares(gains.household_gain)}, and {_share(gains.gaining_share)} of homes gain."
     )
 
 
