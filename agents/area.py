@@ -6,37 +6,35 @@ from collections.abc import Sequence
 import mesa
 
 from agents.hems import HemsAgent
-from agents.premises import Premises
+from agents.hems_inputs import HemsInputs
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
+from scheduling.native.separable.homes import Guides
 from scheduling.network import Network
-from scheduling.planning.planner import Orders
 
 
 class AreaAgent(mesa.Agent):
     """A fleet without areas has one, which holds every home."""
 
-    def __init__(
-        self, model: mesa.Model, number: int, homes: Ints, network: Network | None
-    ) -> None:
+    def __init__(self, model: mesa.Model, homes: Ints, network: Network | None) -> None:
         """`homes` are the places of the area's homes in the fleet."""
         super().__init__(model)
-        self.homes, self._number, self._network = homes, number, network
+        self.homes, self._network = homes, network
 
     def plan_limits(self, date: datetime.date, fleet: Fleet) -> Floats:
         """The least draw that each of the area's homes may have on `date`, (homes, steps)."""
         assert self._network is not None
         return self._network.plan_limits(date, fleet.subset(self.homes))
 
-    def start(self, premises: Premises, all_hems: Sequence[HemsAgent]) -> None:
+    def start(self, inputs: HemsInputs, all_hems: Sequence[HemsAgent]) -> None:
         """Connect to the area's meters and HEMS for a day."""
-        self._premises, self._hems = premises, [all_hems[home] for home in self.homes]
+        self._inputs, self._hems = inputs, [all_hems[home] for home in self.homes.tolist()]
         self.followers = [hems for hems in self._hems if hems.solver.policy.uses_requests]
         """The homes whose bill depends on requests."""
 
     def step(self) -> None:
         """Revise the homes' limits from their draws so far, if that is due."""
-        now, log = self._premises.now, self._premises.log
+        now, log = self._inputs.premises.now, self._inputs.premises.log
         if self._network is not None and now in self._network.revision_steps:
             log.min_draw_kw[self.homes, now:] = self._network.revise_limits(
                 self.homes, log.draw_kw[self.homes, :now], log.min_draw_kw[self.homes, now:]
@@ -44,8 +42,8 @@ class AreaAgent(mesa.Agent):
             for hems in self._hems:
                 hems.receive_limits()
 
-    def deliver(self, orders: Orders, group: Ints, share: Floats, firm_until: int) -> None:
-        """Give each home its requests, and its `share` of the curve that is broadcast to all."""
+    def deliver(self, guides: Guides, firm_until: int) -> None:
+        """Pass new orders on to the homes. From the step `firm_until` on they are provisional."""
+        self._inputs.guides, self._inputs.firm_until = guides, firm_until
         for hems in self.followers:
-            shape_kw = share[hems.home] * orders.shape_kw[group[hems.home], self._number]
-            hems.receive_requests(orders.request_kw[hems.home], shape_kw, firm_until)
+            hems.receive_requests()

@@ -19,6 +19,7 @@ from scheduling.direct_control import AreaLimits, IdleFleet, direct_setpoints
 from scheduling.draw_forecast import DrawForecast, FleetSeries
 from scheduling.errors import InfeasibleError
 from scheduling.fleet import Fleet
+from scheduling.native.separable.homes import Guides
 from scheduling.planning.plan import DispatchPlan
 from scheduling.planning.planner import FleetReadings, Orders
 from scheduling.planning.planners import PLANNERS, planner_for
@@ -225,6 +226,7 @@ class DispatcherAgent(mesa.Agent):
     def _send_orders(self, now: int) -> None:
         """Send the orders in force, which are firm until the first re-issue after `now`."""
         firm_until = next((at for at in self._reissue_at if at > now), self._settings.day.steps)
-        if (plan := self._plan.dispatch) and self.orders:
+        if (plan := self._plan.dispatch) and (orders := self.orders):
+            places = (self._fleet.group, self._fleet.area, plan.guide_share)
             for area in self._areas:
-                area.deliver(self.orders, self._fleet.group, plan.guide_share, firm_until)
+                area.deliver(Guides(orders.request_kw, orders.shape_kw, *places), firm_until)

@@ -1,42 +1,23 @@
 """A home energy management system: it reads its meter, minimises its bill and sets its battery."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import mesa
 import numpy as np
 
-from agents.premises import Premises
+from agents.hems_inputs import HemsInputs
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED
-from scheduling.billing.policy import Policy, traits_of
-from scheduling.billing.problem import Decision, HomeProblem, MeterReadings
-from scheduling.billing.solvers import Solver
+from scheduling.billing.problem import Decision, HomeProblem
+from scheduling.billing.solvers import SeparableSolver, Solver
 from scheduling.forecast import update_forecast
-from scheduling.retail import MonthPeaks
+from scheduling.native.separable.homes import Guides, HomeTables
 
-
-@dataclass(frozen=True)
-class HemsSettings:
-    """How every HEMS operates."""
-
-    replan_steps: int | None
-    """Steps between plans under model predictive control. None stands for perfect foresight."""
-    curtail_to_request: bool
-    fixed_policies: Mapping[str, Policy]
-    """The policies that single homes may keep whichever is compared, by name."""
-
-
-@dataclass(frozen=True)
-class HomeForecasts:
-    """What the homes expect of the day. Arrays are (homes, steps)."""
-
-    demand_kw: Floats
-    device_kw: Floats | None
-    """The load of the added devices, if there are any."""
-    error_decay: Floats
-    """How much of the latest forecast error lasts 0, 1, 2 ... steps."""
+WarmStart = tuple[Any, Any, bool]
+_NO_GUIDES = Guides(
+    np.zeros((0, 0, 1)), np.zeros((0, 0, 0, 1)), *np.zeros((2, 0), np.intp), np.zeros(0)
+)
 
 
 class HemsAgent(mesa.Agent):
@@ -45,75 +26,59 @@ class HemsAgent(mesa.Agent):
     def __init__(
         self,
         model: mesa.Model,
-        premises: Premises,
+        inputs: HemsInputs,
         home: int,
         solver: Solver,
-        settings: HemsSettings,
-        forecasts: HomeForecasts,
-        expects_news: bool,
-        month: MonthPeaks,
+        controls_battery: bool,
+        queue: "PlanQueue | None",
     ) -> None:
-        """`expects_news` is whether new requests or limits may come during the day."""
+        """With a `queue`, its plans are solved in one call with those of the other homes there."""
         super().__init__(model)
-        self.home, self.solver, self._premises, self._forecasts = home, solver, premises, forecasts
-        log, physics, policy = premises.log, premises.inverter.physics[home], solver.policy
-        has_battery = bool(premises.inverter.batteries.capacity_kwh[home] > 0)
-        self.controls_battery = has_battery and traits_of(policy).is_billed
+        self.home, self.solver, self._inputs, self._queue = home, solver, inputs, queue
+        self.controls_battery = controls_battery
         """False where there is nothing to decide, and the setpoint stays at zero."""
-        self._rolling, self._has_news = settings.replan_steps is not None, False
-        self._interval = settings.replan_steps or premises.day.steps
-        self._replans = self._rolling or expects_news
-
-        demand_kw, no_request_kw = log.demand_kw[home], np.zeros((premises.day.steps, 1))
-        if self._rolling:
-            demand_kw = np.zeros(demand_kw.shape)
-        elif forecasts.device_kw is not None:
-            demand_kw = demand_kw + forecasts.device_kw[home, :, None]
-        self.problem = HomeProblem(
-            solver.periods,
-            physics,
-            log.min_draw_kw[home],
-            MeterReadings(log.power_kw[BATTERY][home], log.draw_kw[home], log.state[BATTERY][home]),
-            demand_kw=demand_kw,
-            request_kw=no_request_kw,
-            guide_kw=no_request_kw,
-            curtails=settings.curtail_to_request and policy.uses_requests,
-            month_peak_kw=month.peak_kw[home].copy(),
-        )
-        self._decision = Decision(self.problem, replans=self._replans)
+        self._premises, self._has_news = inputs.premises, False
+        self._interval = inputs.settings.replan_steps or inputs.premises.day.steps
 
     def step(self) -> None:
         """Plan if the last plan has run out, or if new requests or limits have come."""
         if self.controls_battery and (self._has_news or self._premises.now % self._interval == 0):
-            self._plan(self._premises.now)
+            if self._queue is None:
+                self.plan()
+            else:
+                self._has_news = False
+                self._queue.homes.append(self.home)
 
-    def receive_requests(self, request_kw: Floats, shape_kw: Floats, firm_until: int) -> None:
-        """Take the requests, held over their steps, and this home's part of the schedule's shape.
-
-        Both are (steps, 1 or days). From the step `firm_until` on they are provisional.
-        """
-        self.problem.request_kw = request_kw.copy()
-        self.problem.guide_kw = np.add(request_kw, shape_kw, order="C")
-        self.problem.firm_until, self._has_news = firm_until, True
+    def receive_requests(self) -> None:
+        """Take note that new orders have been delivered."""
+        self._has_news = True
 
     def receive_limits(self) -> None:
         """Take note that the export limits in the log have changed."""
-        self._decision, self._has_news = Decision(self.problem, replans=self._replans), True
+        vars(self).pop("_decision", None)
+        self._has_news = True
 
     @property
-    def warm_start(self) -> tuple[Floats, Floats, bool]:
-        return self._decision.battery_kw, self._decision.warm_start, self._decision.is_warm
+    def warm_start(self) -> WarmStart | None:
+        if (decision := vars(self).get("_decision")) is None:
+            return None
+        return decision.battery_kw, decision.warm_start, decision.is_warm
 
-    def resume(self, warm_start: tuple[Any, Any, bool]) -> None:
+    def resume(self, warm_start: WarmStart | None) -> None:
         """Go on with a stopped day. The orders in force are no news."""
-        self._decision.battery_kw, self._decision.warm_start, self._decision.is_warm = warm_start
+        if warm_start is not None:
+            decision = self._decision
+            decision.battery_kw, decision.warm_start, decision.is_warm = warm_start
         self._has_news = False
 
-    def _plan(self, now: int) -> None:
+    def plan(self) -> None:
         """Minimise the bill for the rest of the day, and set the battery until the next plan."""
-        problem, decision, log = self.problem, self._decision, self._premises.log
-        problem.now, self._has_news = now, False
-        if self._rolling:
+        problem, decision, log = self._problem, self._decision, self._premises.log
+        problem.now = now = self._premises.now
+        if (self._has_news or self._queue) and self.solver.policy.uses_requests:
+            self._inputs.read_orders(self.home, problem)
+        self._has_news = False
+        if self._inputs.settings.replan_steps is not None:
             self._update_forecast(log.demand_kw[self.home, now])
         self.solver.solve(problem, decision)
         steps = slice(now, now - now % self._interval + self._interval)
@@ -125,10 +90,50 @@ class HemsAgent(mesa.Agent):
             curtail_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
             log.setpoint_kw[CURTAILED][self.home, steps] = curtail_kw
 
+    @cached_property
+    def _problem(self) -> HomeProblem:
+        return self._inputs.problem(self.home, self.solver)
+
+    @cached_property
+    def _decision(self) -> Decision:
+        inputs = self._inputs
+        return Decision(self._problem, bool(inputs.settings.replan_steps or inputs.expects_news))
+
     def _update_forecast(self, latest_kw: Floats) -> None:
         """Expect the rest of the day from the demand of the present step."""
-        forecasts, now, demand_kw = self._forecasts, self.problem.now, self.problem.demand_kw
-        mean_kw = forecasts.demand_kw[self.home]
-        update_forecast(now, mean_kw, forecasts.error_decay, latest_kw, demand_kw)
+        forecasts, problem = self._inputs.forecasts, self._problem
+        mean_kw, now = forecasts.demand_kw[self.home], problem.now
+        update_forecast(now, mean_kw, forecasts.error_decay, latest_kw, problem.demand_kw)
         if forecasts.device_kw is not None:
-            demand_kw[now:] += forecasts.device_kw[self.home, now:, None]
+            problem.demand_kw[now:] += forecasts.device_kw[self.home, now:, None]
+
+
+class PlanQueue:
+    """The homes that are to plan in this step, among some that share a compiled solver."""
+
+    def __init__(self, inputs: HemsInputs, solver: SeparableSolver) -> None:
+        self._inputs, self._solver, self.homes = inputs, solver, list[int]()
+        log, forecasts = inputs.premises.log, inputs.forecasts
+        device_kw = np.zeros((0, 0)) if forecasts.device_kw is None else forecasts.device_kw
+        self._tables = HomeTables(
+            inputs.premises.inverter.physics,
+            *map(np.ascontiguousarray, (forecasts.demand_kw, device_kw)),
+            forecasts.error_decay,
+            log.demand_kw,
+            log.min_draw_kw,
+            log.power_kw[BATTERY],
+            log.draw_kw,
+            log.state[BATTERY],
+            log.setpoint_kw[BATTERY],
+            log.setpoint_kw[CURTAILED],
+        )
+
+    def solve(self) -> list[int]:
+        """Plan and set the homes' batteries. Returns those that must plan again by themselves."""
+        inputs, policy, homes, self.homes = self._inputs, self._solver.policy, self.homes, []
+        if not homes:
+            return []
+        guides = inputs.guides if policy.uses_requests and inputs.guides else _NO_GUIDES
+        firm_until = inputs.firm_until if policy.uses_requests else None
+        given = (self._tables, guides, inputs.steps_to_set(), firm_until, inputs.curtails(policy))
+        return [*self._solver.solve_homes(np.array(homes), *given)]

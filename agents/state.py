@@ -25,7 +25,7 @@ class DayInProgress:
     orders: Orders | None
     forecast_schedule_kw: Floats | None
     """The schedule in force, where the dispatcher takes it from its forecast of the draw."""
-    warm_starts: list[tuple[Floats, Floats, bool]]
+    warm_starts: list[tuple[Floats, Floats, bool] | None]
     """Each HEMS's last solution, from which its solver starts the next time."""
 
 

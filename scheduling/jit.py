@@ -117,6 +117,11 @@ def inlined(function: Function) -> Function:
     return _as_helper(function, _nrt=False, forceinline=True)
 
 
+def as_inner(compiled: Function) -> Function:
+    """The code of a kernel as an `inner` function, for another kernel to call."""
+    return inner(cast(Function, getattr(compiled, "py_func")))  # noqa: B009 (Numba adds it)
+
+
 def depends_on(*paths: str) -> Callable[[Function], Function]:
     """Below `@kernel`: compile it again when these files, or the modules in these folders, change.
 

@@ -22,6 +22,7 @@ from scheduling.convex import Engine
 from scheduling.native.lossy import batch as lossy
 from scheduling.native.quadratic import batch as quadratic
 from scheduling.native.separable import batch as separable
+from scheduling.native.separable.homes import Guides, HomeTables, PlanTerms, plan_homes
 from scheduling.periods import Periods
 
 SolverName = Literal["native", "scs"]
@@ -68,11 +69,7 @@ class Solver(ABC):
     def solve(self, problem: HomeProblem, decision: Decision) -> None:
         """Write the best plan into `decision`."""
         began = perf_counter()
-        now, firm_until = problem.now, problem.firm_until or 0
-        # A home plans only as far as its guide is firm, or it would save for shortfalls that the
-        # next guide removes. Under a tariff it plans to midnight, for what stored energy will save.
-        stops = not self._looks_to_midnight and firm_until > now
-        decision.end = firm_until if stops else len(problem.demand_kw)
+        now, decision.end = problem.now, self._plan_end(problem.now, problem.firm_until)
         if problem.curtails and self._slack_kw is None:
             decision.demand_kw[:] = problem.demand_kw
         elif problem.curtails:
@@ -94,6 +91,15 @@ class Solver(ABC):
         else:
             self._solve_days(problem, decision.demand_kw, decision, decision.days.copy())
         self.stats.seconds += perf_counter() - began
+
+    def _plan_end(self, now: int, firm_until: int | None) -> int:
+        """The step up to which a home plans.
+
+        That is only as far as its guide is firm, or it would save for shortfalls that the next
+        guide removes. Under a tariff it plans to midnight, for what stored energy will save.
+        """
+        stops = not self._looks_to_midnight and firm_until is not None and firm_until > now
+        return firm_until if stops and firm_until else self.periods.steps
 
     def charge(self, problem: HomeProblem) -> Floats:
         """The bill for each of the problem's days, once its readings are complete.
@@ -283,12 +289,46 @@ class SeparableSolver(CompiledSolver):
         known: KnownPrices = NO_PRICES,
     ) -> None:
         super().__init__(policy, periods, clock_hours, known)
-        self._rates, self._prices = policy.rates(clock_hours).scaled(periods.steps)
+        rates = policy.rates(clock_hours)
+        self._rates, self._prices = rates.scaled(periods.steps)
+        self._seeks_peak = bool(rates.peak or rates.month_peak)
         self._memory = separable.workspace(periods.steps)
 
     @staticmethod
     def step_seconds(policy: Policy) -> float:
         return 4e-7
+
+    def solves_together(self, curtails: bool, has_export_limit: bool) -> bool:
+        """Whether such a home's plan needs nothing from its last one, and one pass of a kernel."""
+        revises_curtailment = has_export_limit and not (curtails or self._optimises_curtailment)
+        return not (self._seeks_peak or revises_curtailment or self._sides)
+
+    def solve_homes(
+        self,
+        homes: Ints,
+        tables: HomeTables,
+        guides: Guides,
+        steps: range,
+        firm_until: int | None,
+        curtails: bool,
+    ) -> Ints:
+        """Plan `homes`, and set them for `steps`. Returns those that `solve` must plan again."""
+        began, days = perf_counter(), tables.demand_kw.shape[2]
+        terms = PlanTerms(
+            steps.start,
+            self._plan_end(steps.start, firm_until),
+            steps.stop,
+            self.periods.step_hours,
+            self._dead_band_kw,
+            self.policy.holds_draw,
+            curtails,
+            self._optimises_curtailment,
+        )
+        given = ((*tables,), (*guides,), (*terms,), self._rates, self._prices)
+        failed = plan_homes(homes, *given, self._memory)
+        self.stats.problems += (len(homes) - len(failed)) * days
+        self.stats.seconds += perf_counter() - began
+        return failed
 
     def _run_kernel(
         self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.hems import HemsSettings
+from agents.hems_inputs import HemsSettings
 from scheduling.arrays import Floats
 from scheduling.billing.policy import Policy, traits_of
 from scheduling.fleet import Fleet

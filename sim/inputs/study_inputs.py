@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from agents.dispatcher import follows_draw_forecast
-from agents.hems import HemsSettings
+from agents.hems_inputs import HemsSettings
 from scheduling import calibration
 from scheduling.arrays import Floats
 from scheduling.baselines import DirectControl, min_draw_under

@@ -6,7 +6,7 @@
 import copy
 import datetime
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Self
 
 import mesa
@@ -14,15 +14,15 @@ import numpy as np
 
 from agents.area import AreaAgent
 from agents.dispatcher import DayPlan, DispatcherAgent
-from agents.hems import HemsAgent, HomeForecasts
+from agents.hems import HemsAgent, PlanQueue
+from agents.hems_inputs import HemsInputs, HomeForecasts
 from agents.premises import Premises, open_meters
 from agents.state import DayInProgress, FleetState
 from scheduling.arrays import Floats
 from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.batteries import BATTERY, Inverter
 from scheduling.billing.policy import traits_of
-from scheduling.billing.problem import HomeProblem
-from scheduling.billing.solvers import Solver, make_solver
+from scheduling.billing.solvers import SeparableSolver, Solver, make_solver
 from scheduling.devices import MeterLog
 from scheduling.draw_forecast import FleetSeries
 from scheduling.forecast import error_decay
@@ -38,14 +38,20 @@ from sim.inputs.day_inputs import DayInputs
 class DayLog:
     """What has happened on the days of one `advance`."""
 
-    meters: MeterLog
-    inverter: Inverter
+    homes: HemsInputs
+    solvers: list[Solver]
+    """Each home's."""
     orders: Orders | None
     schedule_kw: Floats | None
     """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
-    problems: list[tuple[Solver, HomeProblem]]
-    month: MonthPeaks
-    """The homes' peaks before these days."""
+
+    @property
+    def meters(self) -> MeterLog:
+        return self.homes.premises.log
+
+    @property
+    def inverter(self) -> Inverter:
+        return self.homes.premises.inverter
 
     @property
     def request_kw(self) -> Floats:
@@ -56,9 +62,9 @@ class DayLog:
 
     def bill(self, home: int) -> Floats:
         """What a home is charged for each finished day. Under rule-based control it is NaN."""
-        solver, problem = self.problems[home]
-        billed = traits_of(solver.policy).is_billed
-        return solver.charge(problem) if billed else np.full(problem.days, np.nan)
+        if not traits_of((solver := self.solvers[home]).policy).is_billed:
+            return np.full(self.meters.draw_kw.shape[2], np.nan)
+        return solver.charge(self.homes.problem(home, solver))
 
     def strayed_kwh(self) -> Floats:
         """How far each measured battery took its home from its orders, (homes, days), or else NaN.
@@ -67,7 +73,7 @@ class DayLog:
         """
         departure_kw, strayed = self.meters.departure_kw, []
         assert departure_kw is not None
-        for off_kw, (solver, _) in zip(np.nan_to_num(departure_kw), self.problems, strict=True):
+        for off_kw, solver in zip(np.nan_to_num(departure_kw), self.solvers, strict=True):
             traits, periods = traits_of(solver.policy), solver.periods
             if solver.policy.uses_requests and traits.is_billed and not traits.uses_guide:
                 off_kw = periods.lengths[:, None] * (periods.averaging @ off_kw)
@@ -136,12 +142,11 @@ def advance(
             state, date=inputs.date + datetime.timedelta(1), device_states=devices, today=None
         )
         if now < steps:
-            warm_starts = [hems.warm_start for hems in model.hems]
+            warm_starts = [hems.warm_start for hems in model.homes]
             today = DayInProgress(now, meters, orders, dispatcher.forecast_schedule_kw, warm_starts)
             state = replace(state, date=inputs.date, today=today)
-        homes = [(hems.solver, hems.problem) for hems in model.hems]
-        schedule_kw = dispatcher.schedule_kw
-        return state, DayLog(meters, premises.inverter, orders, schedule_kw, homes, model.month)
+        solvers = [hems.solver for hems in model.homes]
+        return state, DayLog(model.hems_inputs, solvers, orders, dispatcher.schedule_kw)
 
 
 class FleetModel(mesa.Model):
@@ -154,8 +159,7 @@ class FleetModel(mesa.Model):
         super().__init__(rng=0)
         self._inputs, fleet, settings = inputs, inputs.fleet, inputs.settings
         self.areas = [
-            AreaAgent(self, number, homes, settings.network)
-            for number, homes in by_group(fleet.area).items()
+            AreaAgent(self, homes, settings.network) for homes in by_group(fleet.area).values()
         ]
         self.dispatcher = DispatcherAgent(self, inputs.date, fleet, settings, self.areas)
 
@@ -169,10 +173,10 @@ class FleetModel(mesa.Model):
         )
         state = replace(state, device_states=without_peaks(state.device_states))
         self.premises = self._build_premises(state, stopped, plan, observations)
-        homes = self._add_hems()
+        self.homes = homes = self._add_hems()
         self.hems = self.agents_by_type[HemsAgent]
         for area in self.areas:
-            area.start(self.premises, homes)
+            area.start(self.hems_inputs, homes)
         self.dispatcher.start(plan, self.premises, stopped)
         for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
             hems.resume(warm_start)
@@ -185,6 +189,9 @@ class FleetModel(mesa.Model):
             area.step()
         self.dispatcher.step()
         self.hems.do("step")
+        for queue in self._queues.values():
+            for home in queue.solve():
+                self.homes[home].plan()
         self.premises.step(self._control)
 
     def _build_premises(
@@ -223,14 +230,36 @@ class FleetModel(mesa.Model):
             fleet.device_load_kw(day) if fleet.devices else None,
             error_decay(day.steps, day.step_hours, settings.error_decay_hours),
         )
-        shared = (inputs.hems_settings, forecasts, settings.couples_homes, self.month)
-        for home, (policy, group) in enumerate(zip(inputs.home_policies, fleet.group, strict=True)):
-            if (key := (id(policy), group)) not in solvers:
-                periods, retail = settings.group_periods[group], settings.retail
-                solvers[key] = make_solver(
-                    settings.solver, retail.priced(policy), periods, day.clock_hours, retail.known
+        self.hems_inputs = shared = HemsInputs(
+            self.premises, inputs.hems_settings, forecasts, self.month, settings.couples_homes
+        )
+        self._queues: dict[Solver, PlanQueue] = {}
+        may_queue = inputs.hems_settings.replan_steps and not settings.limits_revised_at
+
+        @cache
+        def equip(key: int, group: int, is_limited: bool) -> tuple[Solver, PlanQueue | None]:
+            policy, retail = policies[key], settings.retail
+            if (key, group) not in solvers:
+                periods, priced = settings.group_periods[group], retail.priced(policy)
+                solvers[key, group] = make_solver(
+                    settings.solver, priced, periods, day.clock_hours, retail.known
                 )
-            homes.append(HemsAgent(self, self.premises, home, solvers[key], *shared))
+            solver = solvers[key, group]
+            if not (may_queue and isinstance(solver, SeparableSolver)):
+                return solver, None
+            if not solver.solves_together(shared.curtails(policy), is_limited):
+                return solver, None
+            return solver, self._queues.setdefault(solver, PlanQueue(shared, solver))
+
+        limited = (self.premises.log.min_draw_kw[:, :, 0] > -np.inf).any(axis=1).tolist()
+        has_battery = (self.premises.inverter.batteries.capacity_kwh > 0).tolist()
+        policies = {id(policy): policy for policy in inputs.home_policies}
+        for home, (policy, group) in enumerate(
+            zip(inputs.home_policies, fleet.group.tolist(), strict=True)
+        ):
+            solver, queue = equip(id(policy), group, limited[home])
+            controls = has_battery[home] and traits_of(policy).is_billed
+            homes.append(HemsAgent(self, shared, home, solver, controls, queue))
         return homes
 
     def __enter__(self) -> Self:

@@ -20,7 +20,7 @@ def paid_by_home(log: DayLog, settings: DispatchSettings) -> Floats:
     if settings.prices is None:
         return np.zeros((homes, 0, days))
     assert retail.known.date
-    paid, policies = np.zeros((homes, len(PAID), days)), [s.policy for s, _ in log.problems]
+    paid, policies = np.zeros((homes, len(PAID), days)), [s.policy for s in log.solvers]
     battery_kw, stored_kwh = log.meters.power_kw[BATTERY], log.meters.state[BATTERY]
     names = np.array([retail.tariff_of(policy).name for policy in policies], object)
     for name in set(names):
@@ -28,7 +28,7 @@ def paid_by_home(log: DayLog, settings: DispatchSettings) -> Floats:
         # An endless peak so far leaves the month's peak out, as it is spread over the month below.
         paid[rows, 0], paid[rows, 1] = tariff.payments(draw_kw[rows], hours, np.inf)
         if price := tariff.monthly_peak_price:
-            paid[rows, 0] += price * log.month.charged_kw(draw_kw, retail.known.date)[rows]
+            paid[rows, 0] += price * log.homes.month.charged_kw(draw_kw, retail.known.date)[rows]
     paid[:, 4] = retail.off_peak_price * (stored_kwh[:, 0] - stored_kwh[:, -1])
     paid[:, 3] = hours * settings.prices.wear * np.maximum(-battery_kw, 0.0).sum(axis=1)
     for home, policy in enumerate(policies if retail.deviation_price else ()):

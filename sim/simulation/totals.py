@@ -100,7 +100,7 @@ class SimulationTotals:
         )
         for number, device in enumerate(inputs.fleet.devices):
             self.device_kwh[policy, :, number] = hours * meters.power_kw[device.name].sum((0, 1))
-        for solver in dict.fromkeys(solver for solver, _ in log.problems):
+        for solver in dict.fromkeys(log.solvers):
             stats = solver.stats
             self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
         if log.orders is not None:
@@ -115,7 +115,7 @@ class SimulationTotals:
         """Take each home's payments, bill, deviation from its requests, and trace."""
         meters, by_home, request_kw = log.meters, self.by_home[policy], log.request_kw
         self.paid[policy] = paid_by_home(log, inputs.once_published().settings).sum(axis=2)
-        for home, (solver, _) in enumerate(log.problems):
+        for home, solver in enumerate(log.solvers):
             periods = solver.periods
             miss_kw = periods.averaging @ meters.draw_kw[home] - request_kw[home, periods.starts]
             squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
