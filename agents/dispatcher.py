@@ -3,12 +3,14 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import mesa
 import numpy as np
 
 from agents.area import AreaAgent
 from agents.premises import Premises
+from agents.sample import SampleScaling
 from agents.sent import SentLog
 from agents.state import DayInProgress
 from scheduling.arrays import Flags, Floats
@@ -25,6 +27,7 @@ from scheduling.planning.planner import FleetReadings, Orders
 from scheduling.planning.planners import PLANNERS, planner_for
 from scheduling.planning.settings import DispatchSettings
 from scheduling.reserve import unpredictable_kw
+from scheduling.scaling import GroupSeries, SampleEffect
 from scheduling.sizing import Sizing
 
 _LOSS_PASSES = 12
@@ -50,6 +53,32 @@ class DayPlan:
     def subset(self, homes: slice) -> "DayPlan":
         """What some of the homes need to run the day."""
         return DayPlan(self.min_draw_kw[homes], self.dispatch and self.dispatch.subset(homes))
+
+
+class SimulatedDays(NamedTuple):
+    """What the dispatcher reads of the days that were simulated under a plan."""
+
+    fleet: FleetSeries
+    rescheduled_kw: Floats
+    """The planner's schedule in force on those days."""
+    groups: GroupSeries
+    """It has no rows unless the homes are a sample."""
+    discharged_kwh: Floats
+    """By each home on a mean day."""
+
+
+@dataclass(frozen=True)
+class SizedPlan:
+    """A plan with its schedule and reserve. Tables are (days, steps), for all households."""
+
+    plan: DayPlan
+    moved_kw: Floats
+    """How far rescheduling moved the schedule."""
+    scaling: SampleScaling | None = None
+    """This and the rest are for homes that are a sample."""
+    correction_kw: Floats | float = 0.0
+    """How much more the fleet is estimated to draw than copies of the homes."""
+    effect: SampleEffect | None = None
 
 
 def follows_draw_forecast(policy: Policy, planner: str) -> bool:
@@ -109,14 +138,9 @@ class DispatcherAgent(mesa.Agent):
         planner.check(plan)
         return plan
 
-    def size_reserve(
-        self, policy: Policy, plan: DayPlan, sampled: FleetSeries, rescheduled_kw: Floats
-    ) -> tuple[DayPlan, Floats]:
-        """Complete `plan` from the days that were simulated under it.
-
-        `rescheduled_kw` is the planner's schedule in force on those days. Also returns how far
-        rescheduling moved the schedule on each of them, (days, steps), for all households.
-        """
+    def size_reserve(self, policy: Policy, plan: DayPlan, simulated: SimulatedDays) -> SizedPlan:
+        """Complete `plan` from the days that were simulated under it."""
+        sampled = simulated.fleet
         settings, scale = self._settings, self._settings.households_per_home
         dispatch, days = plan.dispatch if policy.uses_requests else None, len(sampled.draw_kw)
         day_ahead_kw: Floats = sampled.draw_kw.mean(axis=0)
@@ -124,7 +148,7 @@ class DispatcherAgent(mesa.Agent):
             day_ahead_kw = dispatch.schedule.generation_kw * len(self._fleet)
         schedule_kw = np.tile(day_ahead_kw, (days, 1))
         if settings.reschedule_at and not follows_draw_forecast(policy, settings.planner):
-            schedule_kw = rescheduled_kw
+            schedule_kw = simulated.rescheduled_kw
         elif settings.reschedule_at:
             draw_forecast = DrawForecast.fit(sampled, settings)
             plan = replace(plan, draw_forecast=draw_forecast)
@@ -133,6 +157,13 @@ class DispatcherAgent(mesa.Agent):
                 draw_forecast.reschedule(sampled.until(now), schedule_kw, np.arange(days))
 
         imbalance_kw: Floats = scale * (sampled.draw_kw - schedule_kw)
+        scaling, groups = None, simulated.groups
+        correction_kw: Floats = np.zeros(1)
+        if settings.random_groups:
+            given = (self._fleet, settings, plan.draw_forecast, imbalance_kw, groups)
+            scaling = SampleScaling.fit(*given)
+            correction_kw = scaling.correction_kw(imbalance_kw, groups)
+            imbalance_kw += correction_kw
         if dispatch is None:  # This schedule was itself taken from the simulated days.
             imbalance_kw = unpredictable_kw(imbalance_kw)
         block, from_past_errors = settings.reserve_block, settings.samples_past_errors
@@ -141,17 +172,21 @@ class DispatcherAgent(mesa.Agent):
         spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
         reserve = SampledReserve(self._date, block, reserve_kw, spread_kw)
         plan = replace(plan, day_ahead_kw=scale * day_ahead_kw, reserve=reserve)
-        return plan, scale * (schedule_kw - day_ahead_kw)
+        found = (simulated.discharged_kwh, imbalance_kw, reserve_kw[..., settings.level_index])
+        effect = scaling.effect(self._fleet, groups, *found) if scaling else None
+        return SizedPlan(plan, scale * (schedule_kw - day_ahead_kw), scaling, correction_kw, effect)
 
-    def start(self, plan: DayPlan, premises: Premises, stopped: DayInProgress | None) -> None:
+    def start(
+        self, plan: DayPlan, premises: Premises, stopped: DayInProgress | None, stops_early: bool
+    ) -> None:
         """Put the plan's orders in force, or those of a day that was `stopped`."""
         days, self._plan, self._premises = premises.log.draw_kw.shape[2], plan, premises
         fleet = replace(self._fleet, min_draw_kw=plan.min_draw_kw)
         self._planner = planner_for(fleet, self._settings)
-        followed = any(hems.controls_battery for area in self._areas for hems in area.followers)
-        revises = plan.dispatch is not None and (followed or self._planner.reschedules)
+        followed = {h.solver for area in self._areas for h in area.followers if h.controls_battery}
+        revises = plan.dispatch is not None and bool(followed or self._planner.reschedules)
         self._reissue_at = self._planner.revision_steps if revises else ()
-        self._has_followers = followed or not self._settings.direct_control
+        self._has_followers = bool(followed) or not self._settings.direct_control
         self.orders: Orders | None = None
         self.forecast_schedule_kw: Floats | None = None
         if plan.dispatch is not None:
@@ -162,6 +197,8 @@ class DispatcherAgent(mesa.Agent):
         if stopped is not None:
             self.orders, self.forecast_schedule_kw = stopped.orders, stopped.forecast_schedule_kw
             self._send_orders(stopped.now - 1)
+        if self.orders is not None:
+            self.orders.to_midnight = stops_early or any(s.looks_to_midnight for s in followed)
 
     @property
     def schedule_kw(self) -> Floats | None:
@@ -178,8 +215,10 @@ class DispatcherAgent(mesa.Agent):
             readings = self._premises.read_meters()
             if reschedules:
                 self._reschedule(readings)
-            if reissues and self._has_followers and self._plan.dispatch and self.orders:
-                self._planner.reissue(self._plan.dispatch, readings, self.orders)  # Step II again
+            if reissues and (plan := self._plan.dispatch) and self.orders:
+                self._planner.smooth(plan, readings, self.orders)
+                if self._has_followers:
+                    self._planner.reissue(plan, readings, self.orders)  # Step II again
         if sent:
             self._keep_to(sent, now)
         if reissues or now == 0 or (sent and now in sent.updates):
@@ -196,7 +235,7 @@ class DispatcherAgent(mesa.Agent):
             if area.limited
         ]
         assert self.orders
-        schedule_kw = len(self._fleet) * self.orders.schedule_kw[now]
+        schedule_kw = len(self._fleet) * (self.orders.schedule_kw[now] + self.orders.early_kw)
         curtails = settings.homes_curtail
         battery_kw, curtail_kw = direct_setpoints(idle, homes, schedule_kw, areas, curtails)
         log.setpoint_kw[BATTERY][homes, now] = battery_kw[homes]

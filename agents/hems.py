@@ -15,9 +15,8 @@ from scheduling.forecast import update_forecast
 from scheduling.native.separable.homes import Guides, HomeTables
 
 WarmStart = tuple[Any, Any, bool]
-_NO_GUIDES = Guides(
-    np.zeros((0, 0, 1)), np.zeros((0, 0, 0, 1)), *np.zeros((2, 0), np.intp), np.zeros(0)
-)
+_NO_ROWS = np.zeros(0, np.intp)
+_NO_GUIDES = Guides(np.zeros((0, 0, 1)), np.zeros((0, 0, 0, 1)), _NO_ROWS, _NO_ROWS, np.zeros(0))
 
 
 class HemsAgent(mesa.Agent):
@@ -55,7 +54,7 @@ class HemsAgent(mesa.Agent):
 
     def receive_limits(self) -> None:
         """Take note that the export limits in the log have changed."""
-        vars(self).pop("_decision", None)
+        self.__dict__.pop("_decision", None)
         self._has_news = True
 
     @property
@@ -117,7 +116,8 @@ class PlanQueue:
         device_kw = np.zeros((0, 0)) if forecasts.device_kw is None else forecasts.device_kw
         self._tables = HomeTables(
             inputs.premises.inverter.physics,
-            *map(np.ascontiguousarray, (forecasts.demand_kw, device_kw)),
+            np.ascontiguousarray(forecasts.demand_kw),
+            np.array(device_kw, order="C"),
             forecasts.error_decay,
             log.demand_kw,
             log.min_draw_kw,

@@ -5,7 +5,7 @@ Arrays are (upward and downward, steps, reserve levels), and NaN marks what is m
 
 import datetime
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,10 +13,17 @@ from scheduling.arrays import Floats, Ints
 from scheduling.calibration import MAX_DAYS, MIN_DAYS, upper_bound
 from scheduling.scoring import SIDE_SIGNS, is_covered
 
-FACTORS = (0.9, 2.0)
+FACTORS = (0.8, 2.0)
 """The least and the most that measured days may multiply a reserve by."""
 _GAIN = 0.3
 """The change in a factor's logarithm after a day on which its whole block fell short."""
+_EVEN_SHARE = 0.4
+"""A block's reserve is moved this far towards the day's mean, since bad hours come at any time."""
+_TODAY_SHARE, _MEMORY_DAYS = 0.3, 40.0
+"""The day's own simulation has this weight, and those of about so many days have the rest."""
+_NOISE = (1 / 1.5, 1.25)
+"""A day's simulation may differ from the usual by these factors by chance. More counts in full."""
+_TINY_KW = 1e-9
 
 
 class CorrectedReserve(NamedTuple):
@@ -24,6 +31,7 @@ class CorrectedReserve(NamedTuple):
 
     uncorrected_kw: Floats
     factor: Floats
+    """What earlier misses multiply the reserve by, once it has been smoothed."""
     ceiling_kw: Floats
     """The most that a measured day has needed. The factor raises no reserve beyond it."""
     held_kw: Floats
@@ -55,8 +63,8 @@ class Corrector:
     blocks: int = 1
     early_gate: bool = False
     """Whether a day's reserve is fixed before the day before it has ended."""
-    history: tuple[tuple[datetime.date, Floats, Floats], ...] = ()
-    """What it keeps of each of the latest measured days. The subclasses say what that is."""
+    history: tuple[Any, ...] = ()
+    """What it keeps of each of the latest measured days. Each entry begins with its date."""
 
     def correct(self, day: SampledReserve) -> CorrectedReserve:
         """Correct the reserve of `day`, from the days that had ended when it was fixed."""
@@ -66,36 +74,66 @@ class Corrector:
         """The corrector that has also seen `day`, whose imbalance in each step is given."""
         return self
 
-    def _known(self, date: datetime.date) -> list[tuple[datetime.date, Floats, Floats]]:
+    def _known(self, date: datetime.date) -> list[Any]:
         return [day for day in self.history if (date - day[0]).days > self.early_gate]
 
 
-class FactorCorrector(Corrector):
-    """Adaptive conformal inference, with a factor for each block of the day.
+class _Learnt(NamedTuple):
+    """What the days up to `date` have taught. Tables are (sides, blocks, levels)."""
 
-    A factor creeps down on a day with no miss and steps up after misses, so that it rests where
-    they come at the promised rate. Only their number counts, not their size, so one bad day adds
-    at most 35%. It remembers the factors' logarithms and the highest need so far.
+    date: datetime.date
+    log_factor: Floats
+    worst_kw: Floats
+    """The highest need in any block."""
+    total_kw: Floats
+    days: Floats
+    """The sum of the simulated reserves and their number, both fading with age."""
+
+
+class FactorCorrector(Corrector):
+    """Smoothing over blocks and days, and then adaptive conformal inference.
+
+    A simulation's few worst days decide its reserve, so that is noisy. Smoothing removes most of
+    the noise. A factor for each block then creeps down on a day with no miss and steps up after
+    misses, so that it rests where they come at the promised rate. Only their number counts, not
+    their size, so one bad day adds at most 35%.
     """
 
     def correct(self, day: SampledReserve) -> CorrectedReserve:
-        log_factor, worst_kw = self._latest(self._known(day.date))
-        return CorrectedReserve.scaled(day.reserve_kw, np.exp(log_factor)[:, day.block], worst_kw)
+        learnt, today_kw = self._latest(self._known(day.date)), _evened(day.reserve_kw)
+        usual_kw = (learnt.total_kw[:, day.block] + today_kw) / (learnt.days[:, day.block] + 1)
+        change = (today_kw.mean(axis=1) + _TINY_KW) / (usual_kw.mean(axis=1) + _TINY_KW)
+        usual_kw *= (change / np.clip(change, *_NOISE))[:, None]
+        smooth_kw = _TODAY_SHARE * today_kw + (1 - _TODAY_SHARE) * usual_kw
+        factor = np.exp(learnt.log_factor)[:, day.block]
+        corrected = CorrectedReserve.scaled(smooth_kw, factor, learnt.worst_kw)
+        return corrected._replace(uncorrected_kw=day.reserve_kw)
 
     def updated_with(self, day: SampledReserve, imbalance_kw: Floats) -> Self:
-        log_factor, worst_kw = self._latest([*self.history])
+        learnt = self._latest([*self.history])
         need_kw, held_kw = _need_kw(imbalance_kw), self.correct(day).held_kw
         seen = np.isfinite(need_kw - held_kw)
         in_block = 1.0 * (day.block == np.arange(self.blocks)[:, None])
         steps, missed = in_block @ seen, in_block @ (seen & ~is_covered(need_kw, held_kw))
         change = _GAIN * (missed - (1 - np.array(self.levels)) * steps) / np.maximum(steps, 1)
-        log_factor = np.clip(log_factor + change, *np.log(FACTORS))
-        worst_kw = np.maximum(worst_kw, np.where(seen, need_kw, 0.0).max(axis=1, keepdims=True))
-        return replace(self, history=(*self.history[-1:], (day.date, log_factor, worst_kw)))
+        sampled_kw = in_block @ np.where(seen, _evened(day.reserve_kw), 0.0) / np.maximum(steps, 1)
+        kept = np.exp(-1 / _MEMORY_DAYS)
+        learnt = _Learnt(
+            day.date,
+            np.clip(learnt.log_factor + change, *np.log(FACTORS)),
+            np.maximum(learnt.worst_kw, np.where(seen, need_kw, 0.0).max(axis=1, keepdims=True)),
+            kept * (learnt.total_kw + sampled_kw),
+            kept * (learnt.days + (steps > 0)),
+        )
+        return replace(self, history=(*self.history[-1:], learnt))
 
-    def _latest(self, days: list[tuple[datetime.date, Floats, Floats]]) -> tuple[Floats, Floats]:
+    def _latest(self, days: list[_Learnt]) -> _Learnt:
         zeros = np.zeros((2, self.blocks, len(self.levels)))
-        return days[-1][1:] if days else (zeros, zeros[:, :1])
+        return days[-1] if days else _Learnt(datetime.date.min, zeros, zeros[:, :1], zeros, zeros)
+
+
+def _evened(reserve_kw: Floats) -> Floats:
+    return reserve_kw + _EVEN_SHARE * (reserve_kw.mean(axis=1, keepdims=True) - reserve_kw)
 
 
 class ShiftCorrector(Corrector):

@@ -26,11 +26,16 @@ class Fleet:
     request_limit_kw: Floats
     group: Ints
     """Which of the staggered sets of request periods the home has."""
+    random_group: Ints
+    """The home's group in `scheduling.scaling`."""
     area: Ints
     """All zero in a fleet without areas."""
     fixed_policy: NDArray[np.object_]
     """The policy that the home keeps whichever is being compared, or ""."""
     ignores_requests: Flags
+    """Whether the simulated home does so. The dispatcher need not know it."""
+    ignored_share: Floats
+    """The share of its requests that the dispatcher expects the home to ignore."""
     dead_band_kw: Floats
     """How far the home's bill lets it stray from its guide before its battery acts."""
     error_kw: Floats
@@ -42,6 +47,11 @@ class Fleet:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def left_out(self) -> Flags:
+        """The homes that the dispatcher does not count on, since they mostly ignore requests."""
+        return self.ignored_share > 0.5
 
     def subset(self, homes: Ints | slice) -> "Fleet":
         devices = tuple(device.subset(homes) for device in self.devices)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 
-_PENALTY = 0.2
+_PENALTY = 0.05
 """For hourly steps, as a share of the mean square of what is seen."""
 
 

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from scheduling.arrays import Floats, Ints
 
 RESAMPLES = 1000
 CONFIDENCE = 0.95
 _BATCH = 50
+_BLOCK_DAYS, _MIN_BLOCKS = 28, 10
+"""Measured days come in spells, so they are resampled in blocks. Fewer days get shorter blocks."""
 
 
 def reserve_kw(
@@ -38,18 +41,39 @@ def days_needed(level: float) -> int:
     return math.ceil(math.log(1 - CONFIDENCE) / math.log(level))
 
 
-def resampled_reserve_kw(imbalance_kw: Floats, level: float) -> Floats:
+def block_days(days: int, in_spells: bool) -> int:
+    """How many consecutive days a bootstrap keeps together."""
+    return min(max(days // _MIN_BLOCKS, 1), _BLOCK_DAYS) if in_spells else 1
+
+
+def resampled_reserve_kw(imbalance_kw: Floats, level: float, in_spells: bool = False) -> Floats:
     """`reserve_kw` on bootstrap resamples of whole days, (2, RESAMPLES).
 
     The resamples depend only on the number of days, so those of two policies are paired.
     """
-    sides = [_resampled_quantile(sign * imbalance_kw, level) for sign in (1, -1)]
+    sides = [_resampled_quantile(sign * imbalance_kw, level, in_spells) for sign in (1, -1)]
     return np.maximum(sides, 0.0)
 
 
-def resampled_mean(daily: Floats) -> Floats:
-    """The mean of `daily` on bootstrap resamples, which depend only on the number of days."""
-    return np.concatenate([daily[drawn].mean(axis=1) for drawn in _resamples(len(daily))])
+def resampled_mean(daily: Floats, in_spells: bool = False, weight: Floats | None = None) -> Floats:
+    """The mean of `daily` on bootstrap resamples, which depend only on the number of days.
+
+    With `weight`, it is the sum of `daily` over the sum of that. A few long blocks understate the
+    scatter, so theirs is widened as Student's t calls for.
+    """
+    days, weight = len(daily), np.ones(len(daily)) if weight is None else weight
+    batches = _resamples(days, in_spells)
+    means = np.concatenate([daily[at].sum(axis=1) / weight[at].sum(axis=1) for at in batches])
+    if (blocks := days / block_days(days, in_spells)) == days:
+        return means
+    centre = daily.sum() / weight.sum()
+    return np.asarray(centre + small_sample_factor(blocks) * (means - centre))
+
+
+def small_sample_factor(count: float) -> float:
+    """How much wider the interval of a mean of so few values is than their scatter suggests."""
+    level = (1 + CONFIDENCE) / 2
+    return float(stdtrit(count - 1, level) / ndtri(level) * math.sqrt(count / (count - 1)))
 
 
 def interval(resampled: Floats) -> list[float]:
@@ -57,20 +81,22 @@ def interval(resampled: Floats) -> list[float]:
     return np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
 
 
-def _resamples(days: int) -> Iterator[Ints]:
-    """The days of each bootstrap resample, in batches."""
-    random = np.random.default_rng(0)
-    return (random.integers(days, size=(_BATCH, days)) for _ in range(RESAMPLES // _BATCH))
+def _resamples(days: int, in_spells: bool) -> Iterator[Ints]:
+    """The days of each resample of a circular block bootstrap, in batches."""
+    random, length = np.random.default_rng(0), block_days(days, in_spells)
+    for _ in range(RESAMPLES // _BATCH):
+        starts = random.integers(days, size=(_BATCH, -(-days // length), 1))
+        yield (starts + np.arange(length)).reshape(_BATCH, -1)[:, :days] % days
 
 
-def _resampled_quantile(values: Floats, level: float) -> Floats:
+def _resampled_quantile(values: Floats, level: float, in_spells: bool) -> Floats:
     """A resample only changes how often each day counts, so one sort serves all of them."""
     days, steps = values.shape
     order = np.argsort(-values, axis=None)
     ranked, day_of = values.ravel()[order], order // steps
     place, part = divmod((1 - level) * (values.size - 1), 1)
     quantiles = []
-    for drawn in _resamples(days):
+    for drawn in _resamples(days, in_spells):
         counts = np.array([np.bincount(row, minlength=days) for row in drawn])
         top = 2 * int(place) + 2
         while (seen := counts[:, day_of[:top]].cumsum(axis=1))[:, -1].min() < place + 2:

@@ -91,11 +91,6 @@ def days_in_month(date: datetime.date) -> int:
     return calendar.monthrange(date.year, date.month)[1]
 
 
-def without_peaks(states: Mapping[str, Floats]) -> dict[str, Floats]:
-    """The states of the devices alone."""
-    return {name: table for name, table in states.items() if not name.startswith(_PREFIX)}
-
-
 def peaks_as_foreseen(states: Mapping[str, Floats]) -> dict[str, Floats]:
     """The fleet's `states`, with the month's peaks as the dispatcher knew them at gate closure."""
     foreseen_kw = states.get(_PREFIX + "at_gate_kw")

@@ -56,7 +56,7 @@ class Sizing:
         total_kw = np.zeros((2, reserve.RESAMPLES))
         for steps in self._blocks():
             block_kw, first = imbalance_kw[:, steps], steps.argmax()
-            resampled_kw = reserve.resampled_reserve_kw(block_kw, self.level)
+            resampled_kw = reserve.resampled_reserve_kw(block_kw, self.level, self.from_past_errors)
             if self.from_past_errors:
                 resampled_kw += held_kw[:, first, None] - resampled_kw.mean(axis=1, keepdims=True)
             total_kw += steps.mean() * factor[:, first, None] * np.maximum(resampled_kw, 0.0)

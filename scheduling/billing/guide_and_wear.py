@@ -16,7 +16,7 @@ class GuideAndWear(SeparableBill):
 
     dead_band_kw: float = 0.1
     name: str = "guide+wear"
-    _billing_traits = Traits("kW²h")
+    _billing_traits = Traits("kW²h", is_strict=True)
 
     def rates(self, clock_hours: Floats) -> Rates:
         return Rates(off_guide=1.0, throughput=2 * self.dead_band_kw)

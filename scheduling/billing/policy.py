@@ -81,6 +81,8 @@ class Traits:
     """False for rule-based control, which has no bill to minimise or to charge."""
     uses_guide: bool = True
     uses_battery: bool = True
+    is_strict: bool = False
+    """Whether a home that minimises this bill meets its requests whenever its battery can."""
     is_reference: bool = False
     """Whether this is what homes do when left alone, which households' gains are measured from."""
 

@@ -26,7 +26,8 @@ class QuadraticBill(Policy):
     def __post_init__(self) -> None:
         self.smoothed = SMOOTHED_BY_NAME[self.name]
         self.holds_draw = self.smoothed != "battery"
-        self._billing_traits = Traits("kW²", uses_guide=self.smoothed == "off_guide")
+        uses_guide, is_strict = self.smoothed == "off_guide", self.weight <= QuadraticBill.weight
+        self._billing_traits = Traits("kW²", uses_guide=uses_guide, is_strict=is_strict)
 
     def power_weight(self, step_hours: float) -> float:
         """The weight on a change of 1 kW. F3 is stated in energy per step."""

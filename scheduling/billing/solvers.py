@@ -58,7 +58,7 @@ class Solver(ABC):
         never_falls = self._solves_concave or np.min(rates.feed_in) >= 0
         is_tariff = isinstance(policy, SeparableBill) and not self._follows_guide
         self._optimises_curtailment = bool(is_tariff and never_falls)
-        self._looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
+        self.looks_to_midnight = not self._follows_guide or isinstance(policy, WithTariff)
         self._slack_kw = _slack_kw(policy, periods, clock_hours)
 
     @staticmethod
@@ -98,7 +98,7 @@ class Solver(ABC):
         That is only as far as its guide is firm, or it would save for shortfalls that the next
         guide removes. Under a tariff it plans to midnight, for what stored energy will save.
         """
-        stops = not self._looks_to_midnight and firm_until is not None and firm_until > now
+        stops = not self.looks_to_midnight and firm_until is not None and firm_until > now
         return firm_until if stops and firm_until else self.periods.steps
 
     def charge(self, problem: HomeProblem) -> Floats:

@@ -66,7 +66,7 @@ class ChancePlanner(Planner):
         return 5e-5 * groups + 1e-9 * cells**3 + homes * periods * (2e-7 + 1e-8 * periods)
 
     def _loss_kwh(self, request_kw: Floats) -> Floats:
-        batteries = controlled_batteries(self.fleet, self.settings)
+        batteries = controlled_batteries(self.fleet)
         if not batteries.lossy.any():
             return self._lossless.loss_kwh
         forecast, hours = self._lossless.forecast, self.settings.day.step_hours

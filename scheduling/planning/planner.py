@@ -47,12 +47,16 @@ class Orders:
     its share of this."""
     reissued: Ints
     """Requests issued again to homes with a battery: all, relaxed and passive."""
+    early_kw: Floats
+    """What one household is to draw beyond the schedule, (days,). See `Planner.smooth`."""
+    to_midnight: bool = True
+    """Whether anyone reads the requests that are not yet firm. If not, they may be left stale."""
 
     @classmethod
     def of(cls, plan: DispatchPlan, days: int) -> "Orders":
         tables = (plan.schedule.generation_kw, plan.homes.request_kw, plan.shape_kw)
         schedule_kw, request_kw, shape_kw = (np.repeat(t[..., None], days, -1) for t in tables)
-        return cls(schedule_kw, request_kw, shape_kw, np.zeros(3, int))
+        return cls(schedule_kw, request_kw, shape_kw, np.zeros(3, int), np.zeros(days))
 
 
 class Planner(ABC):
@@ -69,6 +73,7 @@ class Planner(ABC):
     """Whether it re-issues requests every period, unless the scenario gives another interval."""
     depends_on_bill = False
     """Whether its plan allows for how the bill moves the homes, so each policy needs its own."""
+    learns_who_follows = False
     reschedules = False
     """Whether it revises generation. If not, the dispatcher follows a forecast of the draw."""
 
@@ -93,6 +98,9 @@ class Planner(ABC):
 
     def reschedule(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:  # noqa: B027
         """Step I again, if the planner `reschedules`: replace the schedule after the lead time."""
+
+    def smooth(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:  # noqa: B027
+        """Set `orders.early_kw`, if drawing on the reserve now will save more of it later."""
 
     @abstractmethod
     def reissue(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:

@@ -44,7 +44,6 @@ class DispatchSettings:
     solver: Literal["native", "scs"]
     areas: tuple[Area, ...] = ()
     """Empty where the dispatcher sends its requests straight to the homes."""
-    knows_who_ignores: bool = False
     reissue_at: tuple[int, ...] = ()
     """The steps at whose start requests are issued again."""
     error_decay_hours: float = 1.0
@@ -65,6 +64,10 @@ class DispatchSettings:
     direct_control: bool = False
     """Whether the dispatcher may set batteries itself, under any of the policies."""
     prices: Prices | None = None
+    random_groups: int = 0
+    """How many groups the homes are dealt into, if they are a sample of the households."""
+    has_total: bool = False
+    """Whether the sample's demand has been matched to the whole fleet's measured total."""
     retail: RetailPrices = field(default_factory=RetailPrices)
     margin_sigmas: float = 4.0
     margin_weight: float = 0.5

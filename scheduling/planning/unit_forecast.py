@@ -15,9 +15,9 @@ from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.units import DispatchUnits
 
 
-def controlled_batteries(fleet: Fleet, settings: DispatchSettings) -> Batteries:
+def controlled_batteries(fleet: Fleet) -> Batteries:
     """The batteries that the dispatcher believes its requests move."""
-    return fleet.batteries.without(fleet.ignores_requests & settings.knows_who_ignores)
+    return fleet.batteries.without(fleet.left_out)
 
 
 def forecast_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits:
@@ -33,7 +33,7 @@ def forecast_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits:
 
 def uncurtailed_units(fleet: Fleet, settings: DispatchSettings) -> DispatchUnits:
     """The homes as units. One known to ignore requests is a fixed, self-consuming demand."""
-    batteries, forecast = controlled_batteries(fleet, settings), fleet.forecast
+    batteries, forecast = controlled_batteries(fleet), fleet.forecast
     self_consuming = np.flatnonzero(fleet.batteries.usable & ~batteries.usable)
     if len(self_consuming):
         days_kw = forecast.history_kw()

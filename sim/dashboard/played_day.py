@@ -83,7 +83,7 @@ class PolicyRun:
             inputs,
             day_ahead_kw=(schedule_kw - days.moved_kw)[day],
             schedule_kw=schedule_kw[day],
-            draw_kw=scale * meters.draw_kw[..., 0].sum(axis=0),
+            draw_kw=days.draw_kw[day],
             curtailed_kw=scale * meters.power_kw[CURTAILED][..., 0].sum(axis=0),
             reserve_up_kw=days.held_kw[0],
             reserve_down_kw=days.held_kw[1],

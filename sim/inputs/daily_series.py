@@ -18,6 +18,9 @@ class DailySeries:
         self._meters, self._pv_scale, self.n_homes = meters, pv_scale[:, None], len(meters.homes)
         self._steps, self.dates = meters.day_steps, [*meters.day_steps]
 
+    def has(self, date: datetime.date) -> bool:
+        return date in self._steps
+
     def day(self, date: datetime.date) -> Day:
         """The steps of `date`, which need not be in the data."""
         if self._meters.starts.tz is None:

@@ -8,9 +8,12 @@ import numpy as np
 
 from agents.hems_inputs import HemsSettings
 from scheduling.arrays import Floats
+from scheduling.baselines import DirectControl
 from scheduling.billing.policy import Policy, traits_of
+from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.fleet import Fleet
 from scheduling.forecast import sample_latent
+from scheduling.planning.planners import PLANNERS
 from scheduling.planning.settings import DispatchSettings
 from scheduling.sampling import Sample, pick_past_errors
 from sim.inputs.prices import DayPrices
@@ -86,10 +89,28 @@ class DayInputs:
     def for_policy(self, policy: Policy) -> "DayInputs":
         """The inputs of one policy alone, whose dispatcher knows how that bill moves the homes."""
         bills = {"": policy, **self.hems_settings.fixed_policies}
+        bills = {name: bill if bill.uses_requests else policy for name, bill in bills.items()}
         bands_kw = {name: getattr(bill, "dead_band_kw", 0.0) for name, bill in bills.items()}
         dead_band_kw = np.array([bands_kw[name] for name in self.fleet.fixed_policy], float)
         fleet = replace(self.fleet, dead_band_kw=dead_band_kw)
+        if isinstance(policy, DirectControl):  # It can tell at once which batteries answer.
+            fleet = replace(fleet, ignored_share=1.0 * fleet.ignores_requests)
         return replace(self, policies=(policy,), fleet=fleet)
+
+    @property
+    def learns_who_follows(self) -> bool:
+        """Whether it does. Under a bill that lets homes stray by design, misses would not tell."""
+        is_strict = traits_of(self.policy).is_strict and not self.settings.retail.deviation_price
+        keeps_up = self.policy.holds_draw or (self.hems_settings.replan_steps or 1) == 1
+        return is_strict and keeps_up and PLANNERS[self.settings.planner].learns_who_follows
+
+    def as_expected(self) -> "DayInputs":
+        """The inputs of sampled days, on which homes that were seen to ignore requests do so."""
+        fleet = self.fleet
+        if not (unexplained := fleet.left_out & ~fleet.ignores_requests).any():
+            return self
+        fixed_policy = np.where(unexplained, SELF_CONSUMPTION.name, fleet.fixed_policy)
+        return replace(self, fleet=replace(fleet, fixed_policy=fixed_policy))
 
     def for_every_home(self, policy: Policy) -> "DayInputs":
         """The inputs with all homes under `policy`, even those that otherwise keep their own."""

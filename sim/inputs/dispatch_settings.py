@@ -13,6 +13,7 @@ from scheduling.planning.margins import Margins
 from scheduling.planning.planners import PLANNERS
 from scheduling.planning.settings import Area, DispatchSettings
 from scheduling.prices import Prices
+from scheduling.scaling import GROUPS
 from scheduling.sizing import reserve_levels
 from sim.scenario.money_sections import PriceSection
 from sim.scenario.scenario import Scenario, with_absolute_paths
@@ -142,7 +143,6 @@ def dispatch_settings(
         on_infeasible=dispatch.on_infeasible,
         solver=scenario.simulation.solver,
         areas=tuple(area(name) for name in area_names),
-        knows_who_ignores=dispatch.knows_who_ignores,
         reissue_at=day.every(dispatch.reissue_minutes),
         error_decay_hours=scenario.simulation.error_decay_hours,
         planner=dispatch.planner,
@@ -155,6 +155,9 @@ def dispatch_settings(
         block_minutes=scenario.reserve.block_minutes,
         samples_past_errors=scenario.simulation.demand == "errors",
         prices=prices,
+        random_groups=min(homes, GROUPS)
+        * (scenario.fleet.scaling == "sample" and households > homes > 1),
+        has_total=scenario.fleet.total is not None,
         margin_sigmas=dispatch.margin_sigmas,
         margin_weight=dispatch.margin_weight,
     )

@@ -16,7 +16,6 @@ class PastErrors:
         self._forecaster = forecaster
         self._errors: dict[datetime.date, tuple[Floats, Floats]] = {}
         """Each day's error (homes, steps of 24 hours), and the spread of its history days."""
-        self._residuals: dict[datetime.date, Floats] = {}
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
         """The days whose errors are known when `date` is planned, the latest first."""
@@ -30,7 +29,7 @@ class PastErrors:
         """
         dates = self.dates(date)
         self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
-        _, spread_kw, unexplained = self._history(date)
+        spread_kw, unexplained = self._spread(date, self._forecaster.shifts_kw(date))
         homes = len(self._errors[dates[0]][0])
         errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
         wider = self._forecaster.error_scale(date)[: len(dates)]
@@ -42,22 +41,21 @@ class PastErrors:
         return np.ascontiguousarray(errors_kw.transpose(1, 2, 0))
 
     def _error(self, date: datetime.date) -> tuple[Floats, Floats]:
-        mean_kw, spread_kw, _ = self._history(date)
-        return (self._forecaster.residual_kw(date) - mean_kw).astype(np.float32), spread_kw
+        forecaster = self._forecaster
+        days_kw, shifts_kw = forecaster.history_kw(date), forecaster.shifts_kw(date)
+        mean_kw = np.asarray(sum(days_kw)) / len(days_kw) + shifts_kw.mean(axis=0)
+        error_kw = forecaster.residual_kw(date) - mean_kw - forecaster.adjustment_kw(date)
+        return error_kw.astype(np.float32), self._spread(date, shifts_kw)[0]
 
-    def _history(self, date: datetime.date) -> tuple[Floats, Floats, float]:
-        """The history days' mean and spread, and the share of their variance that drivers leave."""
-        kept, dates = self._residuals, self._forecaster.basis(date)[0]
-        self._residuals = {
-            d: kept[d] if d in kept else self._forecaster.residual_kw(d) for d in dates
-        }
-        days_kw, shifts_kw = self._residuals.values(), self._forecaster.shifts_kw(date)
-        mean_kw = np.asarray(sum(days_kw)) / len(dates) + shifts_kw.mean(axis=0)
-        fleet_kw = np.array([day_kw.mean(axis=0) for day_kw in days_kw])
+    def _spread(self, date: datetime.date, shifts_kw: Floats) -> tuple[Floats, float]:
+        """The history days' spread, and the share of their variance that drivers leave."""
+        fleet_kw = np.vstack(
+            [*map(self._forecaster.fleet_mean_kw, self._forecaster.basis(date)[0])]
+        )
         variance, plain = (fleet_kw + shifts_kw.mean(axis=1)).var(axis=0), fleet_kw.var(axis=0)
         unexplained = variance.sum() / plain.sum() if variance.sum() < plain.sum() else 1.0
         # A single step's variance is noisy, and near zero at dawn, so the day's mean weighs more.
-        return mean_kw, np.sqrt(variance + 2 * variance.mean()) + 1e-9, unexplained
+        return np.sqrt(variance + 2 * variance.mean()) + 1e-9, unexplained
 
 
 def midnight_error_kwh(error_kw: Floats, day: Day, gate_steps: int) -> Floats:

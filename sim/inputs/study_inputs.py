@@ -23,11 +23,13 @@ from scheduling.observations import Observations
 from scheduling.planning.envelope import SCALE_STEPS
 from scheduling.planning.planners import PLANNERS
 from scheduling.planning.settings import DispatchSettings
+from scheduling.scaling import GROUPS
 from sim.inputs.battery_readings import BatteryReadings, measured_kwh
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
 from sim.inputs.drivers import read_drivers
+from sim.inputs.fleet_total import matched_to_total
 from sim.inputs.forecast_table import read_forecast_table
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
@@ -64,6 +66,8 @@ class StudyInputs:
         """
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
         simulation, step_minutes = scenario.simulation, meters.step_minutes
+        if scenario.fleet.total is not None:
+            meters = matched_to_total(meters, scenario, has_record=bool(known_homes))
         self.scenario, self.policies = scenario, compared_policies(scenario)
         self.homes, self.devices, self._network = meters.homes, tuple(devices), network
         self._homes, notes = describe_homes(
@@ -105,8 +109,10 @@ class StudyInputs:
             given,
             scenario.data.history_days,
             scenario.dispatch.request_minutes,
-            early_gate=gate_hours > 0,
-            drivers=drivers,
+            gate_hours,
+            drivers,
+            weighted=scenario.forecast.method == "weighted",
+            with_partial_days=with_partial_days,
         )
         self._errors = PastErrors(self.forecaster)
         notes += self._fit_history(meters)
@@ -248,9 +254,11 @@ class StudyInputs:
             min_draw_kw=np.maximum(min_draw_kw(homes, scenario.fleet, day), self._caps_kw[:, None]),
             request_limit_kw=homes["request_limit_kw"].to_numpy(float),
             group=self._group,
+            random_group=np.arange(len(homes)) % GROUPS,
             area=self._area,
             fixed_policy=self._fixed_policy,
             ignores_requests=self._ignores,
+            ignored_share=1.0 * (self._ignores & scenario.dispatch.knows_who_ignores),
             dead_band_kw=np.zeros(len(homes)),
             error_kw=error_kw,
             midnight_error_kwh=midnight_error_kwh(error_kw, day, settings.gate_steps),
@@ -358,6 +366,7 @@ def meter_needs(scenario: Scenario) -> tuple[bool, bool, float | None]:
     gate_hours = scenario.dispatch.gate_closure_hours
     has_gate = gate_hours > 0 or scenario.preset != "paper"
     dated = scenario.prices or scenario.forecast.drivers or scenario.generators.table
+    dated = dated or scenario.fleet.total
     has_dated_tariff = any(key.startswith("tariff") for key in input_files(scenario))
     return gate_hours > 0, not (dated or has_dated_tariff), gate_hours if has_gate else None
 

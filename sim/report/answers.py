@@ -86,13 +86,17 @@ def trust(scores: PolicyScores, summary: Summary, unit: Unit, real_days: int = 0
             f"On {scores.short_days:,} of those days it was too small for a while, by up to "
             f"{unit(worst_kw)}."
         )
+    estimate = (
+        f" This track record is an estimate for all {summary.households:,} households, from a "
+        f"sample of {summary.homes:,}."
+    ) * bool(scores.sample)
     return Section(
         TRUST,
         f"We sized the reserve this way for {counted(scores.days, kind)}, knowing only the days "
         f"before each, with simulated batteries{real}. It was enough "
         f"{percent(scores.coverage_up)} of the time upward and {percent(scores.coverage_down)} "
         f"downward. The aim is {level(summary.reserve_level)}, and the reserve "
-        f"{outcome(scores, summary.reserve_level)}. {short}",
+        f"{outcome(scores, summary.reserve_level)}. {short}{estimate}",
     )
 
 

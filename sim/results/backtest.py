@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling import reserve, scoring
+from scheduling.arrays import Floats
 from sim.results import money, sending
 from sim.results.backtest_data import scored_days
 from sim.results.clock import block_numbers, blocks
@@ -17,7 +18,7 @@ from sim.results.header import float_or_none, header, reserve_level, settings
 from sim.results.households import household_summaries
 from sim.results.overloads import overloads
 from sim.results.policies import by_policy
-from sim.results.ranking import Ranking, compare, confidence, pick_best
+from sim.results.ranking import Ranking, Resampling, compare, confidence, pick_best
 from sim.results.schema.backtest import (
     BacktestSummary,
     Breaches,
@@ -28,6 +29,7 @@ from sim.results.schema.backtest import (
 )
 from sim.results.schema.fields import Interval, describe
 from sim.results.schema.shared import cost_ranking
+from sim.results.uncertainty import luck, sample_summary
 
 BREACHES = tuple(describe(Breaches))
 MARGINS = (
@@ -86,7 +88,10 @@ def policy_ranking(data: xr.Dataset, summary: BacktestSummary) -> Ranking[str]:
     scored = scored_days(data)
     total_kw = scored["reserve_up_kw"] + scored["reserve_down_kw"]
     daily_kw = {name: total_kw.sel(policy=name).to_numpy() for name in tested}
-    return Ranking(compare(daily_kw, best=next(iter(tested))), days)
+    lucks = {
+        n: p.reserve_total_kw * luck(scored.sel(policy=n), "reserve") for n, p in tested.items()
+    }
+    return Ranking(compare(daily_kw, next(iter(tested)), Resampling(True, lucks)), days)
 
 
 def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, money.DailyCosts]]:
@@ -97,7 +102,7 @@ def policy_scores(data: xr.Dataset) -> tuple[dict[str, PolicyScores], dict[str, 
         for name, policy in by_policy(data).items()
     }
     households = household_summaries(data, costs)
-    for name, summary in money.cost_summaries(costs, data.attrs["households"]).items():
+    for name, summary in money.cost_summaries(costs, data.sel(date=data["scored"])).items():
         scored = data.sel(policy=name, date=data["scored"])
         levels = data["level"].values.tolist()
         flows = {level: money.measured_flows(scored.sel(level=level)) for level in levels}
@@ -146,12 +151,13 @@ def _margins(data: xr.Dataset) -> MarginScores:
 def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
     scored, tested = policy.sel(date=policy["scored"]), scores["coverage_up"].notnull().any("step")
     sides: dict[str, Any] = {}
+    factor = np.exp(luck(scored, "reserve"))
     for side in scoring.SIDE_SIGNS:
         sides |= {
             f"coverage_{side}": float_or_none(scores[f"coverage_{side}"].mean()),
             f"coverage_{side}_ci": _rate_interval(scores[f"coverage_{side}"]),
             f"reserve_{side}_kw": float_or_none(scores[f"reserve_{side}_kw"].mean()),
-            f"reserve_{side}_ci_kw": _rate_interval(scores[f"reserve_{side}_kw"]),
+            f"reserve_{side}_ci_kw": _mean_interval(scores[f"reserve_{side}_kw"], factor),
             f"largest_shortfall_{side}_kw": float_or_none(scores[f"shortfall_{side}_kw"].max()),
             f"pinball_{side}_kw": float_or_none(scores[f"pinball_{side}_kw"].mean()),
         }
@@ -174,6 +180,10 @@ def _policy(policy: xr.Dataset, scores: xr.Dataset) -> PolicyScores:
         day_of_interest=_day_of_interest(policy.isel(date=-1)),
         by_month=by_period(scores, "month", PeriodScores),
         by_hour=by_period(scores, "hour", PeriodScores),
+        reserve_total_ci_kw=_mean_interval(
+            scores["reserve_up_kw"] + scores["reserve_down_kw"], factor
+        ),
+        sample=sample_summary(scored),
     )
 
 
@@ -208,11 +218,16 @@ def _day_of_interest(last: xr.Dataset) -> DayOfInterest | None:
     )
 
 
-def _rate_interval(steps: xr.DataArray) -> Interval:
-    """The confidence interval of a mean over steps, by resampling whole days."""
+def _mean_interval(
+    steps: xr.DataArray, factor: Floats | float = 1.0, most: float = np.inf
+) -> Interval:
+    """The interval of a mean over steps, with a `factor` on each resample of the days."""
     counts, sums = steps.count("step").to_numpy(), steps.sum("step").to_numpy()
-    days = np.flatnonzero(counts)
-    if not len(days):
+    if not len(days := np.flatnonzero(counts)):
         return [None, None]
-    drawn = np.random.default_rng(0).choice(days, (reserve.RESAMPLES, len(days)))
-    return confidence(sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1), len(days))
+    resamples = factor * reserve.resampled_mean(sums[days], True, counts[days])
+    return confidence(np.clip(resamples, 0.0, most), len(days))
+
+
+def _rate_interval(steps: xr.DataArray) -> Interval:
+    return _mean_interval(steps, most=1.0)

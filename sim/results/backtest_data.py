@@ -11,7 +11,13 @@ from scheduling.arrays import Floats
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.study_inputs import StudyInputs
-from sim.results.dataset import area_limits, description, labelled, reserve_variables
+from sim.results.dataset import (
+    area_limits,
+    description,
+    labelled,
+    reserve_variables,
+    sample_variables,
+)
 from sim.results.header import reserve_level
 from sim.results.payments import with_measured_payments
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
@@ -70,6 +76,8 @@ def backtest_dataset(
             mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
             variables[f"{name}_{side}_kw"] = ((*by_day, "level"), mean_kw)
 
+    effects = [day.outcomes[name].sample for name in policies for day in days]
+    variables |= sample_variables(effects, {"policy": len(policies), "date": len(days)})
     scored = [first_scored <= date < study.date for date in dates]
     variables["scored"] = ("date", scored)
     variables["uses_requests"] = ("policy", [bool(p.uses_requests) for p in study.policies])

@@ -15,6 +15,7 @@ from scheduling.planning.generation import late_jump_kw
 from scheduling.planning.infeasibility import CAUSES
 from scheduling.planning.plan import DispatchPlan
 from scheduling.planning.settings import Area
+from scheduling.scaling import SampleEffect
 from scheduling.scoring import SIDE_SIGNS
 from sim.inputs.day_inputs import DayInputs
 from sim.results.data_file import FORMAT_VERSION
@@ -82,7 +83,7 @@ def plan_dataset(
 ) -> xr.Dataset:
     fleet, settings, schedule, homes = inputs.fleet, inputs.settings, plan.schedule, plan.homes
     day, households = settings.day, inputs.households
-    uncontrolled = fleet.ignores_requests & settings.knows_who_ignores
+    uncontrolled = fleet.left_out
     conditions = {
         "no battery": ~fleet.batteries.usable,
         "ignores requests": uncontrolled,
@@ -110,6 +111,7 @@ def plan_dataset(
         "initial_kwh": fleet.batteries.initial_kwh,
         "own_policy": fleet.fixed_policy,
         "ignores_requests": fleet.ignores_requests,
+        "ignored_share": fleet.ignored_share,
     }
     by_step = {
         "generation_kw": schedule.generation_kw,
@@ -181,11 +183,13 @@ def run_dataset(
     """
     inputs, policies = runs[0].inputs, [run.inputs.policy for run in runs]
     scale, axes = inputs.settings.households_per_home, ("policy", "day", "step")
-    shown_kw, moved_kw = planned["generation_kw"].to_numpy(), [run.moved_kw for run in runs]
+    shown_kw, moved_kw = planned["generation_kw"].to_numpy(), [run.sized.moved_kw for run in runs]
     day_ahead_kw = [
         run.plan.day_ahead_kw if run.inputs.policy.uses_requests else shown_kw for run in runs
     ]
     imbalance_kw = scale * totals.draw_kw.sum(axis=1) - np.array(day_ahead_kw)[:, None] - moved_kw
+    for by_day_kw, run in zip(imbalance_kw, runs, strict=True):
+        by_day_kw += run.sized.correction_kw
     variables: dict[str, Any] = {
         "imbalance_kw": (axes, imbalance_kw),
         "day_ahead_kw": (("policy", "step"), day_ahead_kw),
@@ -194,6 +198,7 @@ def run_dataset(
         "uses_requests": ("policy", [bool(policy.uses_requests) for policy in policies]),
     }
     variables |= reserve_variables(np.array([run.reserve for run in runs]), ("policy", "step"))
+    variables |= sample_variables([run.sized.effect for run in runs], {"policy": len(runs)})
     if inputs.settings.reschedule_at:
         variables["moved_kw"] = (axes, moved_kw)
     for number, name in enumerate(DAILY):
@@ -244,6 +249,21 @@ def reserve_variables(reserves: Floats, dims: tuple[str, ...]) -> dict[str, Any]
         for part, name in enumerate(names)
         for at, side in enumerate(SIDE_SIGNS)
     }
+
+
+def sample_variables(
+    effects: Sequence[SampleEffect | None], sizes: dict[str, int]
+) -> dict[str, Any]:
+    """What estimates owe to a sample, if any rests on one. `effects` run through the `sizes`."""
+    if (known := next(filter(None, effects), None)) is None:
+        return {}
+    blank = SampleEffect(np.nan, np.nan, np.nan * known.influence)
+    variables: dict[str, Any] = {"figure": ("figure", np.array(["reserve", "cost"], object))}
+    for name in SampleEffect._fields:
+        table = np.array([getattr(effect or blank, name) for effect in effects])
+        dims = (*sizes, "figure", "random_group")[: len(sizes) + table.ndim - 1]
+        variables[f"sample_{name}"] = (dims, table.reshape(*sizes.values(), *table.shape[1:]))
+    return variables
 
 
 def _midnight_kwh(inputs: DayInputs) -> Floats:

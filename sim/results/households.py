@@ -18,6 +18,7 @@ from sim.results.policies import by_policy, fixed_policies, reference_policy, tr
 from sim.results.ranking import Estimate
 from sim.results.schema.offer import YEARLY_ROUNDING, OfferTerms, YearlyGains
 from sim.results.schema.shared import HouseholdSummary
+from sim.results.uncertainty import in_spells, luck
 
 _ROUNDING = 1e-9
 
@@ -112,9 +113,11 @@ def household_table(
 def _accounts(data: xr.Dataset, costs: Mapping[str, money.DailyCosts]) -> dict[str, _Account]:
     data = data.sel(date=data["scored"]) if "scored" in data else data
     gains, reference_cost = data.get("home_gain"), data.get("reference_cost")
+    reference_luck = luck(data, "cost", "reference_influence")
     if gains is None and (reference := reference_policy(data)):
         gains = data["home_paid"].sel(policy=reference, drop=True) - data["home_paid"]
         reference_cost = xr.DataArray(money.total(costs[reference]))
+        reference_luck = luck(data.sel(policy=reference), "cost")
     accounts = {}
     for name, policy in by_policy(data).items():
         paid = pd.DataFrame(policy["home_paid"], data["home"].values, data["part"].values)
@@ -132,5 +135,7 @@ def _accounts(data: xr.Dataset, costs: Mapping[str, money.DailyCosts]) -> dict[s
         if policy["uses_requests"] and "offered_kwh" in data and policy["offered_kwh"].any():
             offered, terms = Guarantee(policy, daily).settle(by_part)
             paid[[*OFFER_PARTS]], gain = offered, gain - offered.sum(axis=1)
-        accounts[name] = _Account(paid[is_known], gain[is_known], Estimate.mean_of(daily), terms)
+        by_luck = (reference_luck - luck(policy, "cost")) / data.attrs["households"]
+        saving = Estimate.mean_of(daily, in_spells(data), by_luck)
+        accounts[name] = _Account(paid[is_known], gain[is_known], saving, terms)
     return accounts

@@ -9,8 +9,9 @@ import xarray as xr
 from scheduling.arrays import Floats
 from scheduling.prices import Flows, Prices
 from scheduling.scoring import is_covered, shortfall_kw
-from sim.results.ranking import Estimate, Key, compare
+from sim.results.ranking import Key, Resampling, compare
 from sim.results.schema.shared import CostSummary, LevelCost
+from sim.results.uncertainty import cost_resampling, in_spells
 
 DailyCosts = dict[str, Floats]
 """Each part of the cost on each day, for all households. NaN on a day that has no cost."""
@@ -56,17 +57,17 @@ def daily_totals(candidates: Mapping[Key, DailyCosts]) -> dict[Key, Floats]:
 
 
 def cost_summaries(
-    policies: Mapping[str, DailyCosts], households: int, best: str | None = None
+    policies: Mapping[str, DailyCosts], data: xr.Dataset, best: str | None = None
 ) -> dict[str, CostSummary]:
     """Means for a day, for the policies that have a cost on any. `best` is as in `compare`."""
-    totals, summaries = daily_totals(policies), {}
-    for name, entry in compare(totals, best).items():
+    totals, resampling, summaries = daily_totals(policies), cost_resampling(data), {}
+    for name, entry in compare(totals, best, resampling).items():
         days = np.isfinite(totals[name])
         summaries[name] = CostSummary(
             **{part: float(daily[days].mean()) for part, daily in policies[name].items()},
             total=entry.value,
-            total_ci=Estimate.mean_of(totals[name]).ci,
-            per_household=entry.value / households,
+            total_ci=resampling.estimate(totals[name], name).ci,
+            per_household=entry.value / int(data.attrs["households"]),
             above_best=entry.gap,
             above_best_ci=entry.gap_ci,
         )
@@ -78,7 +79,7 @@ def level_costs(
 ) -> list[LevelCost]:
     """Compare reserve levels, given one policy's flows with the reserve of each."""
     costs, found = {level: costs_of(flows) for level, flows in levels.items()}, []
-    for level, entry in compare(daily_totals(costs)).items():
+    for level, entry in compare(daily_totals(costs), None, Resampling(in_spells(data))).items():
         flows, days = levels[level], np.isfinite(total(costs[level]))
         imbalance_kw = flows.draw_kw - flows.schedule_kw
         held_kw = flows.reserve_up_kw + flows.reserve_down_kw + 0 * imbalance_kw

@@ -29,7 +29,9 @@ def with_sampled_gains(run: xr.Dataset, inputs: DayInputs) -> xr.Dataset:
     alone = run.sel(policy=ADDED_REFERENCE.name, drop=True)
     cost = money.total(PolicyDays(alone).costs())
     gain = (alone["home_paid"] - run["home_paid"]).transpose("policy", ...)
-    run = run.assign(reference_cost=("day", cost), home_gain=gain)
+    run = _with_influence(run, ADDED_REFERENCE.name).assign(
+        reference_cost=("day", cost), home_gain=gain
+    )
     return run.drop_sel(policy=ADDED_REFERENCE.name)
 
 
@@ -54,12 +56,21 @@ def with_measured_payments(
         gain = paid.sel(policy=reference, drop=True) - paid
         gain = gain.where(has_cost & has_cost.sel(policy=reference, drop=True))
         found["home_gain"] = gain.mean("date").transpose("policy", ...)
-        data = data.assign(reference_cost=("date", costs[reference]))
+        data = _with_influence(data, reference).assign(reference_cost=("date", costs[reference]))
     if inputs.scenario.offer.guarantee:
         found["offered_kwh"] = ("home", offered_kwh(inputs.fleet))
         found = found.assign(_departures(days, [*costs]))
     found = found.sel(home=found["home_paid"].notnull().any(["policy", "part"]))
     return (data.assign(found) if found.sizes["home"] else data).drop_sel(policy=added)
+
+
+def _with_influence(data: xr.Dataset, reference: str) -> xr.Dataset:
+    """Keep what the saving's interval needs of the reference, where the homes are a sample."""
+    if "sample_influence" not in data:
+        return data
+    return data.assign(
+        reference_influence=data["sample_influence"].sel(policy=reference, drop=True)
+    )
 
 
 def _paid(days: Sequence[MeasuredDay], policies: Sequence[str], homes: int) -> Floats:

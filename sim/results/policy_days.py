@@ -58,7 +58,13 @@ class PolicyDays:
         if "up_factor" not in self._data:
             return self.sampled_kw
         factor, ceiling_kw = self._sides("{}_factor"), self._sides("{}_ceiling_kw")
-        return CorrectedReserve.scaled(self.sampled_kw, factor, ceiling_kw).held_kw
+        if "held_up_kw" not in self._data:
+            return CorrectedReserve.scaled(self.sampled_kw, factor, ceiling_kw).held_kw
+        other_kw, unsmoothed_kw = (
+            CorrectedReserve.scaled(sampled_kw, factor, ceiling_kw).held_kw
+            for sampled_kw in (self.sampled_kw, self._sides("uncorrected_{}_kw"))
+        )
+        return other_kw * _ratio(self._sides("held_{}_kw"), unsmoothed_kw)
 
     @cached_property
     def sampled_kw(self) -> Floats:
@@ -78,8 +84,7 @@ class PolicyDays:
     @property
     def factor(self) -> Floats:
         """What the correction has multiplied the reserve by."""
-        held_kw = self.held_kw
-        return np.divide(held_kw, self.sampled_kw, np.ones(held_kw.shape), where=held_kw > 0)
+        return _ratio(self.held_kw, self.sampled_kw)
 
     @property
     def gained_kwh(self) -> Floats:
@@ -114,3 +119,7 @@ class PolicyDays:
         policy = self._data
         price = prices_in(policy).marginal_price(self.day_ahead_kw / policy.attrs["households"])
         return daily_costs(policy, flows) | {"refill": -price.mean() * self.gained_kwh}
+
+
+def _ratio(held_kw: Floats, sampled_kw: Floats) -> Floats:
+    return np.divide(held_kw, sampled_kw, np.ones(held_kw.shape), where=sampled_kw > 0)

@@ -6,7 +6,8 @@ between two candidates' resamples is a paired comparison.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -37,21 +38,42 @@ class Estimate:
     days: int
     by_date: pd.Series | None = None
     """The daily figures, where the days are measured ones."""
+    luck: Floats | float = 0.0
+    """What the luck of a sample of homes has added to each resample."""
 
     @classmethod
-    def on_dates(cls, daily: Floats, dates: Any) -> Self:
+    def on_dates(cls, daily: Floats, dates: Any, luck: Floats | float = 0.0) -> Self:
         """As `mean_of`, for figures that `paired` can set against others of the same dates."""
-        return replace(cls.mean_of(daily), by_date=pd.Series(daily, np.asarray(dates)))
+        return replace(cls.mean_of(daily, True, luck), by_date=pd.Series(daily, np.asarray(dates)))
 
     @classmethod
-    def mean_of(cls, daily: Floats) -> Self:
+    def mean_of(cls, daily: Floats, in_spells: bool = False, luck: Floats | float = 0.0) -> Self:
         """The mean over the days that are not NaN."""
         known = daily[np.isfinite(daily)]
-        return cls(float(known.mean()), reserve.resampled_mean(known), len(known))
+        resamples = reserve.resampled_mean(known, in_spells) + luck
+        return cls(float(known.mean()), resamples, len(known), luck=luck)
 
     @property
     def ci(self) -> Interval:
         return confidence(self.resamples, self.days)
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How the daily figures of some candidates are resampled."""
+
+    in_spells: bool = False
+    """Whether the days are measured ones, or are made of those."""
+    luck: Mapping[Any, Floats | float] = field(default_factory=dict)
+    """By candidate, what the luck of a sample of homes adds to each resample of its figure."""
+
+    def estimate(self, daily: Floats, key: Any = None) -> Estimate:
+        return Estimate.mean_of(daily, self.in_spells, self.luck.get(key, 0.0))
+
+    def gap(self, daily: Floats, key: Any, other: Any) -> Estimate:
+        """`daily` are the figures of the candidate `key` less those of `other`."""
+        luck = self.luck.get(key, 0.0) - self.luck.get(other, 0.0)
+        return Estimate.mean_of(daily, self.in_spells, luck)
 
 
 Candidates = Mapping[Key, Estimate] | Mapping[Key, Floats]
@@ -95,13 +117,18 @@ def pick_best(candidates: Candidates[Key]) -> Key | None:
     return best_first(known, lambda key: known[key][common].sum())[0]
 
 
-def compare(candidates: Candidates[Key], best: Key | None = None) -> dict[Key, RankEntry]:
+def compare(
+    candidates: Candidates[Key], best: Key | None = None, resampling: Resampling | None = None
+) -> dict[Key, RankEntry]:
     """Set each candidate that has a figure against `best`, by default that of `pick_best`.
 
     Two series of daily figures are compared on the days that both have.
     """
     known, best = _with_figures(candidates), pick_best(candidates) if best is None else best
-    return {} if best is None else {key: _entry(known[key], candidates[best]) for key in known}
+    if best is None:
+        return {}
+    gap_of = partial((resampling or Resampling()).gap, other=best)
+    return {key: _entry(known[key], candidates[best], partial(gap_of, key=key)) for key in known}
 
 
 def _with_figures(candidates: Candidates[Key]) -> dict[Key, Any]:
@@ -112,14 +139,14 @@ def _with_figures(candidates: Candidates[Key]) -> dict[Key, Any]:
     }
 
 
-def _entry(candidate: Any, best: Any) -> RankEntry:
+def _entry(candidate: Any, best: Any, gap_of: Callable[[Floats], Estimate]) -> RankEntry:
     if isinstance(candidate, Estimate):
         gap_ci = confidence(candidate.resamples - best.resamples, candidate.days)
         return RankEntry(candidate.value, candidate.value - best.value, gap_ci)
     value = float(candidate[np.isfinite(candidate)].mean())
     if not np.isfinite(candidate - best).any():
         return RankEntry(value, None, [None, None])
-    gap = Estimate.mean_of(candidate - best)
+    gap = gap_of(candidate - best)
     return RankEntry(value, gap.value, gap.ci)
 
 

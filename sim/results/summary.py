@@ -28,6 +28,7 @@ from sim.results.schema.run import (
     RunSummary,
 )
 from sim.results.tables import meanings
+from sim.results.uncertainty import cost_resampling, luck, sample_summary
 
 Estimates = dict[str, Estimate]
 """The figures that a policy can be ranked by, under their columns' names in a sweep."""
@@ -50,7 +51,7 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
         measured = {}
 
     best = pick_best(money.daily_totals(measured or costs)) or pick_best(reserves)
-    priced = money.cost_summaries(costs, head.households, best)
+    priced = money.cost_summaries(costs, data, best)
     households, estimates = household_summaries(data, costs), {}
     for name, entry in compare(reserves, best).items():
         policies[name] = replace(
@@ -63,13 +64,17 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
             above_best_kw=entry.gap or 0.0,
             above_best_ci_kw=entry.gap_ci,
             updates=sending.updates(data, name),
+            sample=sample_summary(data.sel(policy=name)),
         )
         estimates[name] = {"reserve_total_kw": reserves[name]}
         if costs:
-            estimates[name]["total_cost"] = Estimate.mean_of(money.total(costs[name]))
+            estimates[name]["total_cost"] = cost_resampling(data).estimate(
+                money.total(costs[name]), name
+            )
         if track and measured:
             daily, dates = money.total(measured[name]), track["date"][track["scored"]]
-            estimates[name]["measured_total_cost"] = Estimate.on_dates(daily, dates)
+            by_luck = luck(track.sel(policy=name, date=dates), "cost")
+            estimates[name]["measured_total_cost"] = Estimate.on_dates(daily, dates, by_luck)
     summary = RunSummary(
         **vars(head),
         plan=_plan(data),
@@ -160,6 +165,7 @@ def _reserve(policy: xr.Dataset, simulated: PolicyDays) -> tuple[ReserveSummary,
     up, down = map(float, held_kw.mean(axis=1) if day_blocks[1:] else held_kw[:, 0])
     daily_up, daily_down = map(float, reserve.daily_reserve_kw(imbalance_kw, sizing.level))
     resampled, days = sizing.resampled_kw(imbalance_kw, simulated.factor), len(imbalance_kw)
+    resampled *= np.exp(luck(policy, "reserve"))
     total = Estimate(up + down, resampled.sum(axis=0), days)
     figures = ReserveSummary(
         reserve_up_kw=up,

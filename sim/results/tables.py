@@ -114,6 +114,11 @@ def homes_table(data: xr.Dataset) -> pd.DataFrame:
             "area": areas[data["home_area"]],
             "own_policy": data["own_policy"],
         }
+        | (
+            {"ignored_share": ignored.round(2)}
+            if (ignored := data.get("ignored_share")) is not None and ignored.any()
+            else {}
+        )
     )
 
 

@@ -18,7 +18,16 @@ from sim.results.column_order import released_first
 from sim.results.dataset import labelled
 from sim.results.header import header
 from sim.results.policies import built_in
-from sim.results.ranking import Estimate, RankEntry, Ranking, best_first, compare, paired, pick_best
+from sim.results.ranking import (
+    Estimate,
+    RankEntry,
+    Ranking,
+    Resampling,
+    best_first,
+    compare,
+    paired,
+    pick_best,
+)
 from sim.results.schema.backtest import DAYS_TO_JUDGE, BacktestSummary
 from sim.results.schema.fields import as_json, describe
 from sim.results.schema.offer import DepartureTest, OfferTerms, YearlyGains
@@ -27,6 +36,7 @@ from sim.results.schema.shared import HouseholdSummary, Updates
 from sim.results.schema.variants import OPTIONAL_ROW_KEYS, ROW_KEYS, VariantsSummary, describe_row
 from sim.results.summary import Estimates
 from sim.results.tables import measured_figures
+from sim.results.uncertainty import luck
 from sim.text.diagnostics import Diagnostic, Severity, as_attributes
 
 Changes = dict[str, Any]
@@ -84,10 +94,13 @@ def backtest_row(row: VariantRow, data: xr.Dataset, summary: BacktestSummary) ->
         return VariantRow(row.changes, reason=reason)
     scored = scored_days(data).sel(policy=row.policy)
     daily_kw = (scored["reserve_up_kw"] + scored["reserve_down_kw"]).to_numpy()
-    estimates = {_RESERVE: replace(Estimate.mean_of(daily_kw), value=policy.reserve_total_kw)}
+    held = Estimate.mean_of(daily_kw, True, policy.reserve_total_kw * luck(scored, "reserve"))
+    estimates = {_RESERVE: replace(held, value=policy.reserve_total_kw)}
     if summary.currency:
         daily_cost = money.total(money.measured_costs(scored))
-        estimates[_COST] = estimates[_MEASURED_COST] = Estimate.mean_of(daily_cost)
+        estimates[_COST] = estimates[_MEASURED_COST] = Estimate.mean_of(
+            daily_cost, True, luck(scored, "cost")
+        )
     discharged_kwh = float(scored["discharge_kw"].sum("step").mean()) * summary.step_minutes / 60
     figures = vars(policy) | measured_figures(policy) | vars(policy.updates or Updates())
     figures |= {
@@ -156,7 +169,7 @@ def _records(stage: str, rows: Sequence[VariantRow], column: str) -> Iterator[di
     ran = {place: row for place, row in enumerate(rows) if not row.reason}
     best = _best_place(ran, column)
     gaps = {
-        unit: compare(paired({place: row.estimate(name) for place, row in ran.items()}), best)
+        unit: _gaps({place: row.estimate(name) for place, row in ran.items()}, best)
         for unit, name in {"kw": _RESERVE, "cost": column}.items()
         if unit == "kw" or column != _RESERVE
     }
@@ -171,6 +184,11 @@ def _records(stage: str, rows: Sequence[VariantRow], column: str) -> Iterator[di
                 cells |= zip(_ends("above_best", unit), entries[place].gap_ci, strict=True)
         keys = (*ROW_KEYS, *OPTIONAL_ROW_KEYS)
         yield {"stage": stage} | {k: math.nan if cells.get(k) is None else cells[k] for k in keys}
+
+
+def _gaps(estimates: dict[int, Estimate], best: int | None) -> dict[int, RankEntry]:
+    lucks = {place: estimate.luck for place, estimate in estimates.items()}
+    return compare(paired(estimates), best, Resampling(True, lucks))
 
 
 def _ends(figure: str, unit: str) -> list[str]:

@@ -18,7 +18,7 @@ FROM_FRAME = "<DataFrame>"
 _PATH_KEYS = ("data.source", "fleet.table", "forecast.table", "generators.table")
 _VARYING_KEYS = (
     *("forecast.drivers", "prices.energy", "prices.reserve_up", "prices.reserve_down"),
-    *("prices.energy_forecast", "generators.other_demand_kw"),
+    *("prices.energy_forecast", "generators.other_demand_kw", "fleet.total"),
     *("tariff.price", "tariff.feed_in_price", "tariffs.price", "tariffs.feed_in_price"),
 )
 

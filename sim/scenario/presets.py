@@ -12,7 +12,9 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "inverter_kw": 5.0,
             "charge_efficiency": 0.95,
             "discharge_efficiency": 0.95,
+            "scaling": "sample",
         },
+        "forecast": {"method": "weighted"},
         "dispatch": {"planner": "priced", "gate_closure_hours": 12.0},
         "reserve": {"block_minutes": 240, "sizing": "calibrated"},
         "simulation": {

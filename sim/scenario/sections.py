@@ -67,6 +67,10 @@ class FleetSection(ScenarioSection):
     """Share of homes that ignore the requests and store their own surplus."""
     table: str | None = Field(None, min_length=1, examples=["homes.csv"])
     """A table of homes: a `home` column, and one for each key in which homes differ."""
+    scaling: Literal["copies", "sample"] = "copies"
+    """The households are "copies" of the homes, or the homes are a random "sample" of them."""
+    total: FileOfSeries | None = Field(None, examples=["total.csv"])
+    """All households' measured net demand, without batteries. It corrects a sample's estimate."""
 
     @field_validator("export_limit_kw", mode="plain")
     @classmethod
@@ -83,6 +87,8 @@ class ForecastSection(ScenarioSection):
     """A standard table of what was forecast, for the history days and the day of interest."""
     drivers: FileOfSeries | None = Field(None, examples=["weather.csv"])
     """A `timestamp` column, and one for each fleet-wide day-ahead series, such as irradiance."""
+    method: Literal["mean", "weighted"] = "mean"
+    """"mean" of the history days, or "weighted" as earlier days show to be best."""
 
 
 class DispatchSection(ScenarioSection):

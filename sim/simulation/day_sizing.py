@@ -69,7 +69,8 @@ def _simulate_and_size(
     if planned.error:
         return outcome
     totals = simulated(planned.simulation)
-    plan, _ = size_reserve(day.inputs, planned.plan, *totals.for_sizing(0))
+    sized = size_reserve(day.inputs, planned.plan, totals.for_sizing(0))
+    plan = sized.plan
     assert plan.day_ahead_kw is not None
     series = outcome.series | {"day_ahead_kw": plan.day_ahead_kw}
     if day.issued or not (settings.reschedule_at and day.observations):
@@ -84,4 +85,11 @@ def _simulate_and_size(
     solved_again = float(totals.stats[0, STATS.index("solved_again")])
     figures = outcome.figures | {"spread_kw": plan.reserve.spread_kw, "solved_again": solved_again}
     outcome = replace(outcome, figures=figures, series=series, reserve=plan.reserve)
-    return day.issued.as_held(outcome, settings.level_index) if day.issued else outcome
+    if day.issued:
+        outcome = day.issued.as_held(outcome, settings.level_index)
+    if sized.scaling and outcome.groups:
+        series = outcome.series
+        imbalance_kw = (series["draw_kw"] - series["generation_kw"])[None]
+        draw_kw = series["draw_kw"] + sized.scaling.correction_kw(imbalance_kw, outcome.groups)[0]
+        outcome = replace(outcome, series=series | {"draw_kw": draw_kw})
+    return replace(outcome, groups=None, sample=sized.effect)

@@ -6,31 +6,31 @@
 import copy
 import datetime
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Self
 
 import mesa
 import numpy as np
 
 from agents.area import AreaAgent
-from agents.dispatcher import DayPlan, DispatcherAgent
+from agents.dispatcher import DayPlan, DispatcherAgent, SimulatedDays, SizedPlan
 from agents.hems import HemsAgent, PlanQueue
 from agents.hems_inputs import HemsInputs, HomeForecasts
 from agents.premises import Premises, open_meters
 from agents.state import DayInProgress, FleetState
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.batteries import BATTERY, Inverter
-from scheduling.billing.policy import traits_of
+from scheduling.billing.policy import Policy, traits_of
 from scheduling.billing.solvers import SeparableSolver, Solver, make_solver
 from scheduling.devices import MeterLog
-from scheduling.draw_forecast import FleetSeries
 from scheduling.forecast import error_decay
 from scheduling.observations import Observations
 from scheduling.planning.allocation import by_group
 from scheduling.planning.planner import Orders
 from scheduling.planning.planners import planner_for
-from scheduling.retail import MonthPeaks, without_peaks
+from scheduling.retail import MonthPeaks
+from scheduling.scaling import GroupSeries
 from sim.inputs.day_inputs import DayInputs
 
 
@@ -59,6 +59,29 @@ class DayLog:
         if self.orders is None:
             return np.zeros((*self.meters.draw_kw.shape[:2], 1))
         return self.orders.request_kw
+
+    @property
+    def guide_kw(self) -> Floats:
+        """Each home's guide, shaped as `request_kw`."""
+        if (guides := self.homes.guides) is None:
+            return self.request_kw
+        shape_kw = guides.shape_kw[guides.group, guides.area]
+        return guides.request_kw + guides.share[:, None, None] * shape_kw
+
+    def by_group(self, random_group: Ints, groups: int) -> GroupSeries:
+        """The sums over each random group. A home under direct control has no guide to miss."""
+        meters, policies = self.meters, [solver.policy for solver in self.solvers]
+        is_direct = np.array([isinstance(policy, DirectControl) for policy in policies])
+        is_guided = np.array([policy.uses_requests for policy in policies])
+        guide_kw = np.where(
+            is_direct[:, None, None], meters.draw_kw, is_guided[:, None, None] * self.guide_kw
+        )
+        sums = np.zeros((len(GroupSeries._fields), groups, *meters.draw_kw.shape[1:]))
+        tables = (meters.draw_kw, guide_kw, meters.demand_kw, meters.state[BATTERY][:, :-1])
+        for total, table in zip(sums, tables, strict=True):
+            for group in np.unique(random_group):
+                total[group] = table[random_group == group].sum(axis=0)
+        return GroupSeries(*sums.transpose(0, 1, 3, 2))
 
     def bill(self, home: int) -> Floats:
         """What a home is charged for each finished day. Under rule-based control it is NaN."""
@@ -107,12 +130,10 @@ def revision_steps(inputs: DayInputs) -> list[int]:
     return sorted({*inputs.settings.reschedule_at, *(reissues if inputs.follows_requests else ())})
 
 
-def size_reserve(
-    inputs: DayInputs, plan: DayPlan, sampled: FleetSeries, rescheduled_kw: Floats
-) -> tuple[DayPlan, Floats]:
+def size_reserve(inputs: DayInputs, plan: DayPlan, simulated: SimulatedDays) -> SizedPlan:
     """Have the dispatcher size the reserve, as `DispatcherAgent.size_reserve` describes."""
     with FleetModel(inputs) as model:
-        return model.dispatcher.size_reserve(inputs.policy, plan, sampled, rescheduled_kw)
+        return model.dispatcher.size_reserve(inputs.policy, plan, simulated)
 
 
 def advance(
@@ -131,7 +152,7 @@ def advance(
     """
     steps = inputs.settings.day.steps
     with FleetModel(inputs) as model:
-        model.start(state, plan, observations)
+        model.start(state, plan, observations, until is not None)
         premises, dispatcher = model.premises, model.dispatcher
         while premises.now < (steps if until is None else min(until, steps)):
             model.step()
@@ -162,8 +183,12 @@ class FleetModel(mesa.Model):
             AreaAgent(self, homes, settings.network) for homes in by_group(fleet.area).values()
         ]
         self.dispatcher = DispatcherAgent(self, inputs.date, fleet, settings, self.areas)
+        self._solvers: dict[tuple[int, int], Solver] = {}
+        self._queues: dict[Solver, PlanQueue] = {}
 
-    def start(self, state: FleetState, plan: DayPlan, observations: Observations) -> None:
+    def start(
+        self, state: FleetState, plan: DayPlan, observations: Observations, stops_early: bool
+    ) -> None:
         """Set up the homes as `state` has them."""
         stopped = copy.deepcopy(state.today)
         if stopped and state.date != self._inputs.date:
@@ -171,13 +196,14 @@ class FleetModel(mesa.Model):
         self.month = MonthPeaks.on(
             self._inputs.date, state.device_states, state.date, len(plan.min_draw_kw)
         )
-        state = replace(state, device_states=without_peaks(state.device_states))
+        names = (*(device.name for device in self._inputs.fleet.devices), BATTERY)
+        state = replace(state, device_states={name: state.device_states[name] for name in names})
         self.premises = self._build_premises(state, stopped, plan, observations)
         self.homes = homes = self._add_hems()
         self.hems = self.agents_by_type[HemsAgent]
         for area in self.areas:
             area.start(self.hems_inputs, homes)
-        self.dispatcher.start(plan, self.premises, stopped)
+        self.dispatcher.start(plan, self.premises, stopped, stops_early)
         for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
             hems.resume(warm_start)
         direct = np.array([isinstance(hems.solver.policy, DirectControl) for hems in homes])
@@ -222,45 +248,47 @@ class FleetModel(mesa.Model):
         return Premises(*hardware, open_meters(demand_kw, min_draw_kw, states, curtails))
 
     def _add_hems(self) -> list[HemsAgent]:
-        """Homes with the same policy and the same request periods share a solver."""
         inputs, fleet, settings = self._inputs, self._inputs.fleet, self._inputs.settings
-        day, homes, solvers = settings.day, [], dict[tuple[int, int], Solver]()
+        day, premises = settings.day, self.premises
         forecasts = HomeForecasts(
             fleet.forecast.mean_kw,
             fleet.device_load_kw(day) if fleet.devices else None,
             error_decay(day.steps, day.step_hours, settings.error_decay_hours),
         )
-        self.hems_inputs = shared = HemsInputs(
-            self.premises, inputs.hems_settings, forecasts, self.month, settings.couples_homes
+        self.hems_inputs = HemsInputs(
+            premises, inputs.hems_settings, forecasts, self.month, settings.couples_homes
         )
-        self._queues: dict[Solver, PlanQueue] = {}
-        may_queue = inputs.hems_settings.replan_steps and not settings.limits_revised_at
-
-        @cache
-        def equip(key: int, group: int, is_limited: bool) -> tuple[Solver, PlanQueue | None]:
-            policy, retail = policies[key], settings.retail
-            if (key, group) not in solvers:
-                periods, priced = settings.group_periods[group], retail.priced(policy)
-                solvers[key, group] = make_solver(
-                    settings.solver, priced, periods, day.clock_hours, retail.known
-                )
-            solver = solvers[key, group]
-            if not (may_queue and isinstance(solver, SeparableSolver)):
-                return solver, None
-            if not solver.solves_together(shared.curtails(policy), is_limited):
-                return solver, None
-            return solver, self._queues.setdefault(solver, PlanQueue(shared, solver))
-
-        limited = (self.premises.log.min_draw_kw[:, :, 0] > -np.inf).any(axis=1).tolist()
-        has_battery = (self.premises.inverter.batteries.capacity_kwh > 0).tolist()
-        policies = {id(policy): policy for policy in inputs.home_policies}
-        for home, (policy, group) in enumerate(
-            zip(inputs.home_policies, fleet.group.tolist(), strict=True)
-        ):
-            solver, queue = equip(id(policy), group, limited[home])
-            controls = has_battery[home] and traits_of(policy).is_billed
-            homes.append(HemsAgent(self, shared, home, solver, controls, queue))
+        policies, has_battery = inputs.home_policies, premises.inverter.batteries.capacity_kwh > 0
+        is_limited = np.isfinite(premises.log.min_draw_kw[:, :, 0]).any(axis=1)
+        flags = (fleet.group.tolist(), has_battery.tolist(), is_limited.tolist())
+        kinds, homes = {}, []
+        for home, (policy, *kind) in enumerate(zip(policies, *flags, strict=True)):
+            if (key := (id(policy), *kind)) not in kinds:
+                kinds[key] = self._equip(policy, *kind)
+            homes.append(HemsAgent(self, self.hems_inputs, home, *kinds[key]))
         return homes
+
+    def _equip(
+        self, policy: Policy, group: int, has_battery: bool, is_limited: bool
+    ) -> tuple[Solver, bool, PlanQueue | None]:
+        """The last arguments of a `HemsAgent`. Homes with one policy and periods share a solver."""
+        settings, shared = self._inputs.settings, self.hems_inputs
+        if (id(policy), group) not in self._solvers:
+            retail, times = (
+                settings.retail,
+                (settings.group_periods[group], settings.day.clock_hours),
+            )
+            solver = make_solver(settings.solver, retail.priced(policy), *times, retail.known)
+            self._solvers[id(policy), group] = solver
+        solver, queue = self._solvers[id(policy), group], None
+        if (
+            isinstance(solver, SeparableSolver)
+            and solver.solves_together(shared.curtails(policy), is_limited)
+            and shared.settings.replan_steps
+            and not settings.limits_revised_at
+        ):
+            queue = self._queues.setdefault(solver, PlanQueue(shared, solver))
+        return solver, has_battery and traits_of(policy).is_billed, queue
 
     def __enter__(self) -> Self:
         return self

@@ -59,7 +59,7 @@ def simulate(chunk: SimulationTask) -> SimulationTotals:
             part = chunk.subset(*tile)
             (state, observations), part_totals = part.sample(), part.empty_totals()
             for number, policy in enumerate(part.inputs.policies):
-                inputs = replace(part.inputs, policies=(policy,))
+                inputs = replace(part.inputs, policies=(policy,)).as_expected()
                 priced = inputs.at_prices(prices) if prices else inputs
                 _, log = advance(priced, state, part.plan, observations)
                 part_totals.record(number, log, inputs)
@@ -86,7 +86,7 @@ def at_published_prices(plan: DayPlan, simulation: SimulationTask) -> DayPlan:
     if not (plan.draw_forecast and simulation.inputs.possible_prices):
         return plan
     inputs = simulation.inputs.once_published()
-    sampled, _ = simulate(replace(simulation, inputs=inputs)).for_sizing(0)
+    sampled = simulate(replace(simulation, inputs=inputs)).for_sizing(0).fleet
     return replace(plan, draw_forecast=DrawForecast.fit(sampled, inputs.settings))
 
 

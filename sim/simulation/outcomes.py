@@ -9,6 +9,7 @@ from agents.state import FleetState
 from scheduling.arrays import Floats
 from scheduling.correction import CorrectedReserve, SampledReserve
 from scheduling.observations import Observations
+from scheduling.scaling import GroupSeries, SampleEffect
 from sim.inputs.day_inputs import DayInputs
 
 
@@ -29,6 +30,9 @@ class DayOutcome:
     """How far each real battery's home drew from what its orders called for. NaN if simulated."""
     corrected: CorrectedReserve | None = None
     """`Backtest.add` fills this in."""
+    groups: GroupSeries | None = None
+    """What a sample's groups did. Sizing turns it into the fleet's draw, and then drops it."""
+    sample: SampleEffect | None = None
 
 
 @dataclass(frozen=True)

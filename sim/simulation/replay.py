@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
+from scheduling import following
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.billing.policy import traits_of
@@ -16,6 +17,7 @@ from scheduling.correction import SampledReserve
 from scheduling.errors import InfeasibleError
 from scheduling.observations import Observations
 from scheduling.planning.generation import late_jump_kw
+from scheduling.scaling import GroupSeries
 from sim.inputs.battery_readings import measured_kwh
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.issued import Issued, for_homes
@@ -66,9 +68,13 @@ def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, F
             error_kwh[:, column] = state.midnight_error_kwh.get(date, error_kwh[:, column])
     error_kwh += inputs.unread_error_kwh
     batteries = replace(fleet.batteries, initial_kwh=expected_kwh)
-    inputs = replace(
-        inputs, fleet=replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)
-    )
+    fleet = replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)
+    if inputs.learns_who_follows:
+        learnt = following.ignored_share(
+            state.device_states, len(fleet), inputs.settings.gate_steps > 0
+        )
+        fleet = replace(fleet, ignored_share=np.maximum(fleet.ignored_share, learnt))
+    inputs = replace(inputs, fleet=fleet)
     state = replace(state.subset(slice(None)), midnight_error_kwh=missed)
     return replace(day, inputs=inputs), state.with_charge(stored_kwh[:, None])
 
@@ -113,15 +119,27 @@ def _replay_day(day: DayToReplay, state: FleetState) -> Replayed:
         outcome = replace(outcome, figures=outcome.figures | _sending(inputs, issued))
     end, log = advance(inputs, state, bound, day.observations)
     # The first column is the day as it was, and the last as it looked at gate closure.
-    end = replace(
-        end,
-        device_states={name: table[:, :1].copy() for name, table in end.device_states.items()},
-        expected_kwh=end.device_states[BATTERY][:, -1].copy(),
-    )
+    states = {name: table[:, :1].copy() for name, table in end.device_states.items()}
+    states |= _who_follows(inputs, state, log, day.observations)
+    end = replace(end, device_states=states, expected_kwh=end.device_states[BATTERY][:, -1].copy())
+    if settings.random_groups:
+        groups = log.by_group(inputs.fleet.random_group, settings.random_groups)
+        outcome = replace(outcome, groups=GroupSeries._make(table[:, :1] for table in groups))
     paid = paid_by_home(log, inputs.settings)[..., 0]
     departure_kwh = None if log.meters.departure_kw is None else log.strayed_kwh()[:, 0]
     outcome = replace(outcome, series=_series(inputs, log), departure_kwh=departure_kwh)
     return plan, replace(outcome, end=end, paid=paid), error
+
+
+def _who_follows(
+    inputs: DayInputs, before: FleetState, log: DayLog, observed: Observations
+) -> dict[str, Floats]:
+    """What the dispatcher has learnt of that by the day's end, as states of the fleet."""
+    if not (inputs.learns_who_follows and log.homes.guides):
+        return following.unchanged(before.device_states)
+    homes = (log.meters, log.inverter.physics, log.guide_kw[:, :, 0].copy(), inputs.fleet)
+    steps_read = (*observed.read_until, inputs.settings.day.steps)[0]
+    return following.learn(before.device_states, *homes, inputs.settings.group_periods, steps_read)
 
 
 def _sending(inputs: DayInputs, issued: Issued) -> dict[str, float]:

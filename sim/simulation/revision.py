@@ -43,7 +43,7 @@ def revise(day: DayToReplay, state: FleetState, now: int) -> SentOrders:
         inputs, plan, _ = plan_or_fall_back(day)
         if reschedules and follows_draw_forecast(inputs.policy, settings.planner):
             sampled = SimulationTask(inputs, state, plan, range(inputs.n_samples), by_home=False)
-            plan, _ = size_reserve(inputs, plan, *simulate(sampled).for_sizing(0))
+            plan = size_reserve(inputs, plan, simulate(sampled).for_sizing(0)).plan
             plan = at_published_prices(plan, sampled)
         plan = issued.with_updates(plan, (now,) * len(day.observations.read_until))
         _, log = advance(inputs.once_published(), state, plan, day.observations, until=now + 1)

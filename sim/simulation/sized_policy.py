@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from agents.dispatcher import DayPlan
+from agents.dispatcher import DayPlan, SizedPlan
 from agents.state import FleetState
-from scheduling.arrays import Floats
 from scheduling.correction import CorrectedReserve
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.model import size_reserve
@@ -16,17 +15,20 @@ from sim.simulation.totals import SimulationTotals
 class SizedPolicy:
     inputs: DayInputs
     state: FleetState
-    plan: DayPlan
-    moved_kw: Floats
-    """How far rescheduling moved the schedule on each simulated day, (days, steps)."""
+    sized: SizedPlan
     reserve: CorrectedReserve
     """At the scenario's level, (sides, steps)."""
+
+    @property
+    def plan(self) -> DayPlan:
+        return self.sized.plan
 
     @classmethod
     def of(cls, run: SimulationTask, totals: SimulationTotals, policy: int) -> "SizedPolicy":
         """`run` is for one policy, whose place in `totals` is given."""
-        plan, moved_kw = size_reserve(run.inputs, run.plan, *totals.for_sizing(policy))
+        sized = size_reserve(run.inputs, run.plan, totals.for_sizing(policy))
+        plan = sized.plan
         assert plan.reserve
         tables, level = run.state.corrector.correct(plan.reserve), run.inputs.settings.level_index
         reserve = CorrectedReserve._make(table[..., level] for table in tables)
-        return cls(run.inputs, run.state, plan, moved_kw, reserve)
+        return cls(run.inputs, run.state, sized, reserve)

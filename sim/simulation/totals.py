@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.dispatcher import SimulatedDays
 from scheduling.arrays import Floats, Ints
 from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.draw_forecast import FleetSeries
 from scheduling.jit import kernel
+from scheduling.scaling import GroupSeries
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.model import DayLog
 from sim.simulation.payments import PAID, paid_by_home
@@ -47,6 +49,8 @@ class SimulationTotals:
     """Sums over the days, (policies, homes, PAID), with no parts unless there are prices."""
     device_kwh: Floats
     """The energy of each added device, (policies, days, devices)."""
+    groups: Floats
+    """(policies, the fields of `GroupSeries`, groups, days, steps)"""
 
     @classmethod
     def zeros(cls, inputs: DayInputs, days: int, by_home: bool = True) -> "SimulationTotals":
@@ -62,6 +66,7 @@ class SimulationTotals:
             np.zeros((policies, days, len(RESCHEDULING), steps if settings.reschedule_at else 0)),
             np.zeros((policies, homes, len(PAID) if settings.prices else 0)),
             np.zeros((policies, days, len(inputs.fleet.devices))),
+            np.zeros((policies, len(GroupSeries._fields), settings.random_groups, days, steps)),
         )
 
     @classmethod
@@ -80,11 +85,13 @@ class SimulationTotals:
         self.readings[:, days] += part.readings
         self.paid[:, homes] += part.paid
         self.device_kwh[:, days] += part.device_kwh
+        self.groups[:, :, :, days] += part.groups
 
-    def for_sizing(self, policy: int) -> tuple[FleetSeries, Floats]:
-        """The fleet's totals under one policy, and the planner's schedule in force."""
+    def for_sizing(self, policy: int) -> SimulatedDays:
         schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
-        return FleetSeries(self.draw_kw[policy].sum(axis=0), demand_kw, stored_kwh), schedule_kw
+        fleet = FleetSeries(self.draw_kw[policy].sum(axis=0), demand_kw, stored_kwh)
+        discharged_kwh = self.by_home[policy, :, BY_HOME.index("discharged_kwh")] / len(demand_kw)
+        return SimulatedDays(fleet, schedule_kw, GroupSeries(*self.groups[policy]), discharged_kwh)
 
     def record(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
         """Take the fleet's totals from the log of finished days."""
@@ -105,6 +112,8 @@ class SimulationTotals:
             self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
         if log.orders is not None:
             self.stats[policy, 3:] += log.orders.reissued
+        if groups := inputs.settings.random_groups:
+            self.groups[policy] = log.by_group(inputs.fleet.random_group, groups)
         if inputs.settings.reschedule_at:
             schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
             schedule_kw[:] = 0.0 if log.schedule_kw is None else log.schedule_kw

@@ -63,7 +63,8 @@ class DayOfInterestStudy:
         digests = fingerprint(self.inputs) | system_fingerprint(self._system)
         if self._study:
             return digests | measured_days_fingerprint(self._study, self.inputs)
-        if self._plans_differ or self.inputs.settings.reschedule_at:
+        settings = self.inputs.settings
+        if self._plans_differ or settings.reschedule_at or settings.random_groups:
             digests["simulation.samples"] = str(self.inputs.n_samples)
         return digests
 

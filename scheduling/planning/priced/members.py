@@ -5,18 +5,22 @@ from scipy import sparse
 
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
-from scheduling.jit import kernel
+from scheduling.jit import depends_on, kernel
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.requests import Participants
 from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.unit_forecast import controlled_batteries, uncurtailed_units
 
 
-def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
+def loadings(fleet: Fleet, common_kw: Floats) -> Floats:
+    """How many kW each home's error rises with the mean household's, `common_kw` (steps, days)."""
+    recent = np.s_[..., : tuning.RECENT_DAYS]
+    products = np.einsum("hsd,sd->h", fleet.error_kw[recent], common_kw[recent])
+    return np.asarray(products / (np.square(common_kw[recent]).sum() + 1e-12))
+
+
+def home_members(fleet: Fleet, settings: DispatchSettings, loading: Floats) -> Participants:
     units, day = uncurtailed_units(fleet, settings), settings.day
-    error_kw = fleet.error_kw[:, :, : tuning.RECENT_DAYS].astype(float)
-    common_kw = error_kw.mean(axis=0)
-    loading = np.tensordot(error_kw, common_kw) / (np.square(common_kw).sum() + 1e-12)
     self_consuming = fleet.batteries.usable & ~units.has_battery
 
     steps = np.arange(day.steps)
@@ -24,21 +28,24 @@ def home_members(fleet: Fleet, settings: DispatchSettings) -> Participants:
     since = issued[np.searchsorted(issued, steps, side="right") - 1]
     look = round(tuning.LOOK_AHEAD_HOURS / day.step_hours)
     look = max(look, settings.group_periods[0].nominal_steps)
-    scatter_kwh = _energy_scatter(error_kw, since, look) * day.step_hours
-    high_kwh, low_kwh = tuning.ENERGY_SCATTER_SHARE * scatter_kwh + tuning.MIN_ENERGY_SCATTER_KWH
+    scatter = _scatter(fleet.error_kw, fleet.dead_band_kw, since, look)
+    scatter[:2] *= tuning.ENERGY_SCATTER_SHARE * day.step_hours
+    scatter[:2] += tuning.MIN_ENERGY_SCATTER_KWH
+    high_kwh, low_kwh, mean_error_kw, lean = scatter
     return _with_energy_needs(
         Participants(
-            physics=controlled_batteries(fleet, settings).physics(day.step_hours),
+            physics=controlled_batteries(fleet).physics(day.step_hours),
             group=fleet.group,
             demand_kw=units.forecast.mean_kw,
             loading=loading * ~self_consuming,
-            sigma_kw=tuning.SIGMA_PER_MEAN_ERROR * np.abs(error_kw).mean(axis=2) + 1e-6,
+            sigma_kw=tuning.SIGMA_PER_MEAN_ERROR * mean_error_kw + 1e-6,
             high_sigma_kwh=high_kwh,
             low_sigma_kwh=low_kwh,
             min_draw_kw=units.min_draw_kw,
             max_draw_kw=units.max_draw_kw,
             export_limit_kw=units.curtailed_draw_kw,
             dead_band_kw=fleet.dead_band_kw * units.has_battery,
+            lean=lean,
         )
     )
 
@@ -66,25 +73,26 @@ def pooled(
             max_draw_kw=np.minimum(max_kw[:, None], adder @ homes.max_draw_kw),
             export_limit_kw=adder @ homes.export_limit_kw,
             dead_band_kw=np.zeros(len(group)),
+            lean=np.zeros((len(group), demand_kw.shape[1])),
         )
     )
 
 
-def persistence(fleet: Fleet, loading: Floats, step_hours: float) -> Floats:
+def persistence(fleet: Fleet, loading: Floats, common_kw: Floats, step_hours: float) -> Floats:
     """How much of a home's own latest error to expect 1, 2, 3 ... steps later."""
     some = slice(None, None, -(-len(fleet) // tuning.PERSISTENCE_HOMES))
-    error_kw = fleet.error_kw[:, :, : tuning.RECENT_DAYS]
-    residual_kw = error_kw[some] - loading[some, None, None] * error_kw.mean(axis=0)
-    share = np.zeros(residual_kw.shape[1])
+    recent = np.s_[..., : tuning.RECENT_DAYS]
+    residual_kw = fleet.error_kw[some][recent] - loading[some, None, None] * common_kw[recent]
+    by_step = residual_kw.transpose(1, 0, 2).reshape(len(common_kw), -1)
+    products, share = by_step @ by_step.T, np.zeros(len(common_kw))
     for lag in range(1, min(round(tuning.LOOK_AHEAD_HOURS / step_hours) + 1, len(share))):
-        earlier, later = residual_kw[:, :-lag], residual_kw[:, lag:]
-        share[lag - 1] = np.vdot(earlier, later) / (np.vdot(earlier, earlier) + 1e-12)
+        share[lag - 1] = products.trace(lag) / (products.diagonal()[:-lag].sum() + 1e-12)
     return tuning.PERSISTENCE_SHARE * np.clip(share, 0.0, 1.0)
 
 
 def _with_energy_needs(members: Participants) -> Participants:
     """`members` in the layout that the kernels take, with the charge and room that they need."""
-    copied = Participants._make(np.array(table, order="C") for table in members)
+    copied = Participants._make(np.require(table, requirements=["C", "W"]) for table in members)
     return copied._replace(
         needed_kwh=_energy_needed(copied.physics, copied.demand_kw - copied.max_draw_kw, 5, 4),
         room_kwh=_energy_needed(copied.physics, copied.min_draw_kw - copied.demand_kw, 4, 5),
@@ -108,19 +116,32 @@ def _energy_needed(physics: Floats, forced_kw: Floats, using: int, readying: int
 
 
 @kernel
-def _energy_scatter(error_kw: Floats, since: Ints, look: int) -> Floats:
-    """Standard deviations above and below, (2, homes, steps), of the error's sum in kW × steps.
+@depends_on("tuning.py")
+def _scatter(error_kw: Floats, band_kw: Floats, since: Ints, look: int) -> Floats:
+    """Four tables (homes, steps) from the recent errors.
 
-    For each step the sum runs from `since` to `look` steps ahead, past midnight if need be.
+    They are the standard deviations above and below of the error's sum in kW × steps, the
+    error's mean size, and the mean share of the dead band that it fills. For each step the sum runs
+    from `since` to `look` steps ahead, past midnight if need be.
     """
-    homes, steps, days = error_kw.shape
-    scatter, summed = np.zeros((2, homes, steps)), np.zeros((steps + look + 1, days))
+    (homes, steps, _), days = error_kw.shape, min(error_kw.shape[2], tuning.RECENT_DAYS)
+    scatter, summed = np.empty((4, homes, steps)), np.zeros((steps + look + 1, days))
     for home in range(homes):
+        per_band = 1 / (band_kw[home] + 1e-9)
         for t in range(steps + look):
+            errors, before, after = error_kw[home, t % steps], summed[t], summed[t + 1]
             for day in range(days):
-                summed[t + 1, day] = summed[t, day] + error_kw[home, t % steps, day]
+                after[day] = before[day] + errors[day]
         for t in range(steps):
+            above = below = size = lean = 0.0
             for day in range(days):
                 error = summed[t + look, day] - summed[since[t], day]
-                scatter[0 if error > 0 else 1, home, t] += 2 * error**2 / days
-    return np.sqrt(scatter)
+                above, below = above + max(error, 0.0) ** 2, below + min(error, 0.0) ** 2
+                size += abs(error_kw[home, t, day])
+                lean += min(max(error_kw[home, t, day] * per_band, -1.0), 1.0)
+            scatter[0, home, t], scatter[1, home, t] = (
+                np.sqrt(2 * above / days),
+                np.sqrt(2 * below / days),
+            )
+            scatter[2, home, t], scatter[3, home, t] = size / days, lean / days
+    return scatter

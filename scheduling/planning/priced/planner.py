@@ -1,6 +1,6 @@
 """The priced planner: a schedule for the pooled battery, shared out among areas and homes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ from scheduling.periods import Periods
 from scheduling.planning.allocation import Requests, by_group
 from scheduling.planning.plan import DispatchPlan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
-from scheduling.planning.priced import requests, virtual_battery
+from scheduling.planning.priced import requests, smoothing, virtual_battery
 from scheduling.planning.priced.horizon import Horizon
-from scheduling.planning.priced.members import home_members, persistence, pooled
+from scheduling.planning.priced.members import home_members, loadings, persistence, pooled
+from scheduling.planning.priced.non_followers import NonFollowers
 from scheduling.planning.priced.requests import AllocationState, Participants
 from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 from scheduling.prices import Prices
@@ -45,8 +46,7 @@ class _Forecasts:
     loading: Floats
     controlled: Floats
     """1 where the dispatcher's requests move the home's battery, else 0."""
-    follows_errors: Floats
-    """0 for a home whose own battery hides its errors from the meter, else 1."""
+    non_followers: NonFollowers
     persistence: Floats
     demand_kw: Floats
     predictions: dict[int, Regression]
@@ -54,6 +54,22 @@ class _Forecasts:
     """Both by the step at which they are needed."""
     prices: Prices
     """The prices that `batteries` hold."""
+    physics: Floats
+    """The virtual battery's."""
+    early_limit_kw: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """What the readings say of the rest of the day. The last axis is the day."""
+
+    now: int
+    stored_kwh: Floats
+    """Each home's charge."""
+    error_kw: Floats
+    """A household's forecast error in all steps: as read so far, and then as predicted."""
+    local_kw: Floats
+    """What each home's latest error adds to the fleet's."""
 
 
 class PricedPlanner(Planner):
@@ -61,6 +77,7 @@ class PricedPlanner(Planner):
 
     hard_margins = False
     needs_prices = needs_past_errors = always_reissues = depends_on_bill = reschedules = True
+    learns_who_follows = True
 
     @cached_property
     def revision_steps(self) -> tuple[int, ...]:
@@ -81,7 +98,7 @@ class PricedPlanner(Planner):
         return Schedule(
             generation_kw=generation_kw,
             demand_kw=forecasts.demand_kw[: day.steps],
-            sigma_kw=np.sqrt(np.square(fleet.error_kw.mean(axis=0), dtype=float).mean(axis=1)),
+            sigma_kw=np.sqrt(np.square(self._common_kw).mean(axis=1)),
             stored_kwh=planned_kwh,
             lowest_kwh=np.full(day.steps, floor_kwh),
             highest_kwh=np.full(day.steps, capacity_kwh),
@@ -99,12 +116,21 @@ class PricedPlanner(Planner):
             np.zeros((len(fleet), steps, 1)),
             np.zeros((len(settings.group_periods), len(settings.areas) or 1, steps, 1)),
             np.zeros(3, int),
+            np.zeros(1),
         )
-        stored_kwh = (fleet.batteries.initial_kwh * forecasts.controlled)[:, None]
         no_errors = (np.zeros((steps, 1)), np.zeros((len(fleet), 1)))
-        area_kw = self._issue(forecasts, orders, 0, steps, stored_kwh, *no_errors)
+        outlook = _Outlook(0, fleet.batteries.initial_kwh[:, None], *no_errors)
+        area_kw = self._issue(forecasts, orders, outlook, steps)
         for rows, level in forecasts.homes.values():
             guide_share[rows] = level.share
+        self._make_up_for_ignored(forecasts, guide_share, orders, outlook, steps, partly=True)
+        if settings.reissue_at and not settings.reschedule_at:
+            stored_kwh = forecasts.controlled @ fleet.batteries.initial_kwh / len(fleet)
+            if fleet.midnight_error_kwh.size:
+                stored_kwh += forecasts.controlled @ fleet.midnight_error_kwh / len(fleet)
+            power_kw = (schedule.generation_kw - schedule.demand_kw)[:, None] - self._common_kw
+            limit_kw = smoothing.limit_kw(forecasts.physics, power_kw, stored_kwh)
+            forecasts = replace(forecasts, early_limit_kw=limit_kw)
         return DispatchPlan(
             schedule,
             Requests.unconstrained(orders.request_kw[:, :, 0]),
@@ -120,60 +146,109 @@ class PricedPlanner(Planner):
     def reschedule(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
         forecasts, settings, now = plan.forecasts, self.settings, readings.now
         steps, lead = settings.day.steps, settings.lead_steps
-        error_kw = self._fleet_error_kw(plan, readings)
-        demand_kw = np.repeat(forecasts.demand_kw[now:, None], error_kw.shape[1], axis=1)
-        demand_kw[: steps - now] += forecasts.loading.mean() * error_kw[now:]
+        stored_kwh, demand_kw = self._pooled(forecasts, self._outlook(forecasts, readings))
         committed_kw = orders.schedule_kw[now:].copy()
         committed_kw[lead:] = plan.schedule.generation_kw[now + lead :, None]
         assert settings.prices
         committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday)
-        stored_kwh = (readings.stored_kwh * forecasts.controlled[:, None]).mean(axis=0)
         # Prices that came out after gate closure replace their forecast.
         current = forecasts if forecasts.prices.equals(settings.prices) else self._learnt[0]
         battery = current.batteries[now]
         draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 
+    def smooth(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
+        forecasts, now, day = plan.forecasts, readings.now, self.settings.day
+        if forecasts.early_limit_kw:
+            stored_kwh, demand_kw = self._pooled(forecasts, self._outlook(forecasts, readings))
+            power_kw = orders.schedule_kw[now:] - demand_kw[: day.steps - now]
+            given = (power_kw, stored_kwh, plan.schedule.stored_kwh[now:], day.step_hours)
+            needed_kw = smoothing.needed_kw(forecasts.physics, *given)
+            orders.early_kw = np.minimum(needed_kw, forecasts.early_limit_kw)
+
     def reissue(self, plan: DispatchPlan, readings: FleetReadings, orders: Orders) -> None:
-        forecasts, now = plan.forecasts, readings.now
-        error_kw = self._fleet_error_kw(plan, readings)
-        stored_kwh = readings.stored_kwh * forecasts.controlled[:, None]
-        local_kw = np.zeros(stored_kwh.shape)
-        if now:
-            local_kw = readings.demand_kw[:, -1] - self.fleet.forecast.mean_kw[:, now - 1, None]
-            local_kw *= forecasts.follows_errors[:, None]
-            local_kw -= np.outer(forecasts.loading, error_kw[now - 1])
-        later = (step for step in self.revision_steps if step > now)
+        forecasts, outlook = plan.forecasts, self._outlook(plan.forecasts, readings)
+        later = (step for step in self.revision_steps if step > readings.now)
         firm_until = next(later, self.settings.day.steps)
-        self._issue(forecasts, orders, now, firm_until, stored_kwh, error_kw, local_kw)
-        orders.reissued[0] += int(forecasts.controlled.sum()) * error_kw.shape[1]
+        self._issue(forecasts, orders, outlook, firm_until)
+        self._make_up_for_ignored(forecasts, plan.guide_share, orders, outlook, firm_until)
+        orders.reissued[0] += int(forecasts.controlled.sum()) * readings.stored_kwh.shape[1]
 
     def revision_seconds(self) -> float:
         cells = self.settings.day.steps * len(self.fleet)
         return len(self.settings.group_periods) * (2e-5 + 3e-8 * cells)
 
-    def _fleet_error_kw(self, plan: DispatchPlan, readings: FleetReadings) -> Floats:
-        """A household's forecast error, (steps, days): as read so far, and then as predicted."""
+    def _outlook(self, forecasts: _Forecasts, readings: FleetReadings) -> _Outlook:
         now, mean_kw = readings.now, self.fleet.forecast.mean_kw
         seen_kw = readings.mean_demand_kw - mean_kw[:, :now, None].mean(axis=0)
-        later_kw = plan.forecasts.predictions[now].predict(seen_kw.T, readings.error_day)
-        return np.vstack([seen_kw, later_kw.T])
+        later_kw = forecasts.predictions[now].predict(seen_kw.T, readings.error_day)
+        error_kw, local_kw = np.vstack([seen_kw, later_kw.T]), np.zeros(readings.stored_kwh.shape)
+        if now:
+            local_kw = readings.demand_kw[:, -1] - mean_kw[:, now - 1, None]
+            local_kw -= np.outer(forecasts.loading, error_kw[now - 1])
+        return _Outlook(now, readings.stored_kwh, np.ascontiguousarray(error_kw), local_kw)
 
-    def _issue(
+    def _pooled(self, forecasts: _Forecasts, outlook: _Outlook) -> tuple[Floats, Floats]:
+        """The virtual battery's charge, and its demand from now to the end of its horizon."""
+        others, today = forecasts.non_followers, slice(outlook.now, self.settings.day.steps)
+        error_kw, homes = outlook.error_kw[today], len(self.fleet)
+        demand_kw = np.repeat(forecasts.demand_kw[outlook.now :, None], error_kw.shape[1], axis=1)
+        loading = forecasts.loading.sum() - others.loading[others.ignored == 1].sum()
+        demand_kw[: len(error_kw)] += loading / homes * error_kw
+        if len(others.rows):
+            draw_kw = self._ignoring_kw(forecasts, outlook, today)
+            demand_kw[: len(error_kw)] += others.unplanned_kw(today, draw_kw) / homes
+        return (outlook.stored_kwh * forecasts.controlled[:, None]).mean(axis=0), demand_kw
+
+    def _ignoring_kw(self, forecasts: _Forecasts, outlook: _Outlook, steps: slice) -> Floats:
+        errors = (outlook.error_kw, outlook.local_kw, forecasts.persistence)
+        return forecasts.non_followers.draw_kw(steps, outlook.stored_kwh, *errors)
+
+    def _make_up_for_ignored(
         self,
         forecasts: _Forecasts,
+        share: Floats,
         orders: Orders,
-        now: int,
+        outlook: _Outlook,
         firm_until: int,
-        stored_kwh: Floats,
-        error_kw: Floats,
-        local_kw: Floats,
-    ) -> Floats | None:
-        """Share the schedule out from `now` on. Returns the areas' requests, if there are areas.
+        partly: bool = False,
+    ) -> None:
+        """Add to each area's broadcast curve what its homes are expected not to do of their guides.
 
-        `error_kw` is the fleet's error, and `local_kw` what each home's latest error adds to it.
+        With `partly`, homes that the plan left out are taken to draw just what it expects.
         """
-        settings, error_kw = self.settings, np.ascontiguousarray(error_kw)
+        others, fleet, steps = forecasts.non_followers, self.fleet, slice(outlook.now, firm_until)
+        if not len(rows := others.rows):
+            return
+        shape_kw = orders.shape_kw[fleet.group[rows], fleet.area[rows], steps]
+        guide_kw = orders.request_kw[rows, steps] + share[rows, None, None] * shape_kw
+        ignored = others.ignored * (others.ignored < 1 if partly else 1)
+        undone_kw = ignored[:, None, None] * (
+            guide_kw - self._ignoring_kw(forecasts, outlook, steps)
+        )
+        for area in np.unique(fleet.area[rows]):
+            inside = fleet.area[rows] == area
+            answering = 1 - ignored[inside] @ share[rows[inside]]
+            orders.shape_kw[:, area, steps] += undone_kw[inside].sum(axis=0) / answering
+
+    def _issue(
+        self, forecasts: _Forecasts, orders: Orders, outlook: _Outlook, firm_until: int
+    ) -> Floats | None:
+        """Share the schedule out from now on. Returns the areas' requests, if there are areas."""
+        settings, now, error_kw, others = (
+            self.settings,
+            outlook.now,
+            outlook.error_kw,
+            forecasts.non_followers,
+        )
+        until = (
+            settings.day.steps if orders.to_midnight else min(firm_until + 1, settings.day.steps)
+        )
+        stored_kwh, local_kw = (
+            outlook.stored_kwh * forecasts.controlled[:, None],
+            outlook.local_kw.copy(),
+        )
+        local_kw[others.rows[others.ignored == 1]] = 0.0  # Their batteries hide their errors.
 
         def share_out(
             level: _SharingGroup, target_kw: Floats, state: list[Floats], request_kw: Floats
@@ -182,6 +257,7 @@ class PricedPlanner(Planner):
             timing = (
                 now,
                 firm_until,
+                until,
                 settings.day.step_hours,
                 level.period_end,
                 settings.homes_curtail,
@@ -192,7 +268,7 @@ class PricedPlanner(Planner):
             requests.issue((*level.members,), (*at,), level.share, request_kw, shape_kw)
             return shape_kw
 
-        targets_kw, area_kw = len(self.fleet) * orders.schedule_kw[None], None
+        targets_kw, area_kw = len(self.fleet) * (orders.schedule_kw + orders.early_kw)[None], None
         if forecasts.areas is not None:
             level, homes = forecasts.areas, [rows for rows, _ in forecasts.homes.values()]
             sums = [
@@ -211,17 +287,23 @@ class PricedPlanner(Planner):
         ):
             request_kw = orders.request_kw if area_kw is None else orders.request_kw[rows]
             shape_kw = share_out(level, target_kw, [stored_kwh[rows], local_kw[rows]], request_kw)
-            orders.shape_kw[:, area, now:] = shape_kw[now:]
+            orders.shape_kw[:, area, now:until] = shape_kw[now:until]
             if area_kw is not None:
                 orders.request_kw[rows] = request_kw
         return area_kw
+
+    @cached_property
+    def _common_kw(self) -> Floats:
+        """The mean household's past errors, (steps, days)."""
+        return np.asarray(self.fleet.error_kw.mean(axis=0, dtype=float))
 
     @cached_property
     def _learnt(self) -> tuple[_Forecasts, VirtualBattery]:
         """What the past errors teach, and the virtual battery of the day-ahead problem."""
         fleet, settings, hours = self.fleet, self.settings, self.settings.day.step_hours
         assert settings.prices
-        homes, areas = home_members(fleet, settings), None
+        loading = loadings(fleet, self._common_kw)
+        homes, areas = home_members(fleet, settings, loading), None
         if settings.areas:
             periods = tuple(dict.fromkeys(area.periods for area in settings.areas))
             group = np.array([periods.index(area.periods) for area in settings.areas])
@@ -229,7 +311,7 @@ class PricedPlanner(Planner):
             areas = _SharingGroup.of(pooled(homes, fleet.area, group, *limits), periods)
         parts = homes if areas is None else areas.members
 
-        error_kw = fleet.error_kw.mean(axis=0, dtype=float).T
+        error_kw = self._common_kw.T
         horizon = Horizon.of(parts, homes, error_kw, settings)
         predictions = {
             now: Regression.fit(error_kw[:, :now], error_kw[:, now:], hours)
@@ -247,10 +329,10 @@ class PricedPlanner(Planner):
                 for area, rows in by_group(fleet.area).items()
             },
             areas=areas,
-            loading=homes.loading,
+            loading=loading,
             controlled=controlled,
-            follows_errors=1.0 - (fleet.batteries.usable - controlled),
-            persistence=persistence(fleet, homes.loading, hours),
+            non_followers=NonFollowers.of(fleet, homes, loading, self._common_kw, hours),
+            persistence=persistence(fleet, loading, self._common_kw, hours),
             demand_kw=horizon.demand_kw,
             predictions=predictions,
             batteries={
@@ -258,6 +340,7 @@ class PricedPlanner(Planner):
                 for now in settings.reschedule_at
             },
             prices=settings.prices,
+            physics=horizon.battery.physics,
         )
         unknown_kwh = None
         if fleet.midnight_error_kwh.size:

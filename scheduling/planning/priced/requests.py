@@ -41,6 +41,8 @@ class Participants(NamedTuple):
     export_limit_kw: Floats
     """The draw below which the inverter curtails."""
     dead_band_kw: Floats
+    lean: Floats
+    """Errors are skewed, so a home at rest draws this share of its dead band above its guide."""
     needed_kwh: Floats = np.zeros((0, 0))
     room_kwh: Floats = np.zeros((0, 0))
     """The charge and the free room that later limits on the draw call for."""
@@ -52,6 +54,8 @@ class AllocationState(NamedTuple):
     now: int
     firm_until: int
     """Periods that begin later get provisional requests, since they will be issued again."""
+    until: int
+    """Later steps are left as they are."""
     step_hours: float
     period_end: Ints
     """(groups, steps): where the period that begins at a step ends, or 0 if none begins there."""
@@ -179,7 +183,7 @@ def _share_by_capacity(
 @inner
 def _dead_band_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
     """By how much the home's dead band holds its battery back from `power_kw`, on average."""
-    part = tuning.DEAD_BAND_SLOPE * power_kw / members.sigma_kw[member, t]
+    part = tuning.DEAD_BAND_SLOPE * power_kw / members.sigma_kw[member, t] - members.lean[member, t]
     return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
 
 
@@ -198,18 +202,19 @@ def issue(
     demand, mean, asked = np.empty((steps, count)), np.empty(count), np.empty(count)
     curves, answers = np.empty((count, 2, _KNOTS)), np.empty((3, count))
     ranges, stored, power = np.empty((2, count)), np.empty(count), answers[0]
+    last = max(at.until, at.period_end[:, : at.until].max())
     for day in range(request_kw.shape[2]):
         for member in range(count):
             stored[member] = at.stored_kwh[member, day]
             asked[member] = request_kw[member, at.now, day]
-            for t in range(at.now, steps):
+            for t in range(at.now, last):
                 expected = members.demand_kw[member, t]
                 expected += members.loading[member] * at.fleet_error_kw[t, day]
                 expected += at.persistence[t - at.now] * at.residual_kw[member, day]
                 lowest = members.export_limit_kw[member, t] - members.physics[member, 2]
                 demand[t, member] = max(expected, lowest)
 
-        for t in range(at.now, steps):
+        for t in range(at.now, at.until):
             for group in range(len(at.period_end)):
                 end = at.period_end[group, t]
                 if not end:

@@ -10,7 +10,7 @@ LOOK_AHEAD_HOURS = 4.0
 """An error is followed for this long. New requests are assumed to have corrected it by then."""
 PERSISTENCE_HOMES = 200
 """The persistence of errors is one curve for the fleet, so a sample of homes is enough."""
-PERSISTENCE_SHARE = 0.7
+PERSISTENCE_SHARE = 0.85
 """Acting on all of an error's expected persistence costs more wear than it saves."""
 SIGMA_PER_MEAN_ERROR = 1.25
 """√(π/2), as for a Gaussian. Errors are spiky, so their mean size predicts wear better than σ."""
@@ -29,9 +29,9 @@ FINAL_WEAR_SHARE = 0.5
 """The last charge is worth the mean price less this share of wear: between buying and using it."""
 WEAR_SCATTER_SHARE = 0.8
 """Re-issued requests follow a part of each home's error, so its battery sees only the rest."""
-CHARGE_SCATTER_HOURS = 1.5
+CHARGE_SCATTER_HOURS = 2.5
 """Single homes' charges stray from the fleet's by about this many hours of their scatter."""
-CURTAILING_PRICE_SHARE = 0.2
+CURTAILING_PRICE_SHARE = 0.1
 """A full battery risks less where its home can curtail, so that margin has a lower price."""
 KNEE, KNEE_VALUE = 0.4, 0.3
 """Risk falls fastest near a limit: at this share of the margin, this share of its price is left."""
@@ -46,7 +46,7 @@ TIE_BREAK_SHARE = 1e-9
 RISK_DISTANCES, RISK_SHARES = (0.7, 1.5, 6.0), (0.4, 0.12, 0.0)
 """At so many standard deviations from a limit, this share of the risk at the limit is left. The
 tail is longer than a Gaussian's, because a single home's errors are spiky."""
-RISK_AT_LIMIT, RISK_IF_CURTAILING = 2.0, 0.7
+RISK_AT_LIMIT, RISK_IF_CURTAILING = 1.8, 0.7
 """The first outweighs wear, so a battery leaves a limit. One that can curtail may stay full."""
 POWER_TIE_BREAK, CHARGE_TIE_BREAK = 0.1, 0.07
 """At full power and at full charge. They share evenly where wear and risk make no difference."""
@@ -54,5 +54,18 @@ MIN_BISECTIONS, COST_TOLERANCE = 8, 0.05
 """The search for the common cost may be rough, since interpolation then meets the total exactly."""
 LEVELLING_HOURS = 4.0
 """Provisional requests level the batteries in about this time, as firm ones will tend to."""
-DEAD_BAND_SLOPE = 0.7
+DEAD_BAND_SLOPE = 1.0
 """Scatter blurs a dead band, so only this share of it acts for each σ of planned power."""
+
+# Drawing on the reserve early, where generation cannot be rescheduled.
+SMOOTHING_SHARE = 0.8
+"""Homes draw more once the batteries are due to fall below this share of the planned charge."""
+SMOOTHING_HOURS = 4.0
+"""They may take this much longer to make it up, so that a small gap calls for a small draw."""
+SMOOTHING_LIMIT = 3.0
+"""The most that they draw, in multiples of the rms power that empty batteries let through on a day.
+It stays within the reserve that such days need in any case."""
+
+# Homes that do not follow.
+PASSIVE_ERRORS = 8
+"""Such a home's expected draw is its mean under this many of its latest errors."""

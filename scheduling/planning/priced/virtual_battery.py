@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import depends_on, inner, kernel
+from scheduling.jit import depends_on, inner, kernel, no_refcount
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.curves import add, sort_within, value_at
 from scheduling.planning.priced.scatter import discharge_chance, mean_discharge_kw
@@ -152,6 +152,22 @@ def _restrict(physics: Floats, depth: Floats, value: Floats, count: int, kept: F
     return left + 1
 
 
+@no_refcount
+def _is_alike(table: Floats, step: int) -> bool:
+    """Whether all days have the same value in a step, or the table ends before it."""
+    for day in range(table.shape[1] if step < len(table) else 0):
+        if table[step, day] != table[step, 0]:
+            return False
+    return True
+
+
+@no_refcount
+def _copy(curve: Floats, count: int, target: Floats) -> int:
+    for knot in range(count):
+        target[0, knot], target[1, knot] = curve[0, knot], curve[1, knot]
+    return count
+
+
 @kernel
 @depends_on(".")
 def schedule(
@@ -169,10 +185,18 @@ def schedule(
     later, summed = np.empty((2, most)), np.empty((3, most))
     step_curves, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
+    # The steps from `shared` on have the same problem on all days, so they are solved only once.
+    shared, at_shared = steps, np.empty((2, most))
+    while (
+        shared and _is_alike(demand_kw, shared - 1) and _is_alike(committed.schedule_kw, shared - 1)
+    ):
+        shared -= 1
+    at_shared[0, 0], at_shared[0, 1] = -physics[1], -physics[0]
+    at_shared[1, 0] = at_shared[1, 1] = battery.final_value
+    shared_count = 2
     for day in range(days):
-        later[0, 0], later[0, 1], later[1, :2] = -physics[1], -physics[0], battery.final_value
-        count = 2
-        for t in range(steps - 1, -1, -1):
+        count = _copy(at_shared, shared_count, later)
+        for t in range((shared if day else steps) - 1, -1, -1):
             margin = (margins[0], margins[1], _margin_curve(battery, t, sides, margins))
             count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
             count = _restrict(physics, summed[0], summed[1], count, later)
@@ -183,6 +207,8 @@ def schedule(
             for knot in range(counts[t]):
                 depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
             count = _restrict(physics, depth, value, counts[t], later)
+            if t == shared:
+                shared_count = _copy(later, count, at_shared)
 
         stored = stored_kwh[day]
         for t in range(steps):

@@ -8,11 +8,13 @@ import xarray as xr
 from scheduling.arrays import Floats
 from scheduling.correction import FACTORS
 from scheduling.reserve import days_needed
+from scheduling.scaling import MIN_HOMES
 from sim.report.formats import Unit, number, percent
 from sim.results.header import settings
 from sim.results.policies import traits
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.results.schema.shared import GeneratorSummary
+from sim.results.schema.header import Summary
+from sim.results.schema.shared import GeneratorSummary, SampleSummary
 from sim.scenario.money_sections import PriceSection, TariffSection
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
 from sim.text.wording import counted
@@ -32,10 +34,14 @@ def data_caveats(data: xr.Dataset) -> Caveats:
     if data.attrs["data_synthetic"]:
         text = "The homes are synthetic. Use measured ones before you decide."
         yield Diagnostic("synthetic-homes", Severity.CRITICAL, text)
-    if households > homes:
+    is_sample = settings(data)["fleet"]["scaling"] == "sample" and homes > 1
+    if households > homes and not is_sample:
         text = (
             f"Each home stands for {number(households / homes)} households that all do the same. "
             "Real households even each other out more, and may need less reserve."
+        )
+        text += ' If the homes are a random sample, set fleet.scaling = "sample".' * (
+            homes >= MIN_HOMES
         )
         yield Diagnostic("scaled-up", Severity.MAJOR, text, homes=homes, households=households)
     if households < homes:
@@ -45,6 +51,26 @@ def data_caveats(data: xr.Dataset) -> Caveats:
         )
         yield Diagnostic("scaled-down", Severity.MAJOR, text, homes=homes, households=households)
     yield from from_attributes("data_notes", data.attrs)
+
+
+def sample_caveats(sample: SampleSummary | None, summary: Summary) -> Caveats:
+    """`sample` is that of the best policy, where the homes are a sample of the households."""
+    if sample is None:
+        return
+    homes = summary.homes
+    text = (
+        f"All figures are estimates for {summary.households:,} households, from {homes:,} homes "
+        "that are taken to be a random sample. By its luck, the reserve may be off by "
+        f"{percent(sample.luck, 0)}, and the intervals allow for that. Metering "
+        f"{sample.homes_to_halve:,} more homes would halve it."
+    )
+    yield Diagnostic("sample-estimate", Severity.MAJOR, text, **vars(sample))
+    if sample.unclear_share > 0.5:
+        text = (
+            f"{counted(homes, 'home')} are too few to tell how far households even each other "
+            "out, so this reserve errs on the high side. Meter more homes."
+        )
+        yield Diagnostic("sample-too-small", Severity.CRITICAL, text, homes=homes)
 
 
 def operation_caveats(data: xr.Dataset) -> Caveats:

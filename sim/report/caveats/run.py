@@ -42,6 +42,7 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
         yield from _plan_update_alerts(data)
         return
     track = summary.policies[best].track_record
+    yield from common.sample_caveats(summary.policies[best].sample, summary)
     yield from overloads.alerts(summary, style)
     yield from sending.update_alerts({name: p.updates for name, p in summary.ranked.items()})
     yield from common.correction_caveats(data, track.days if track else 0)
@@ -140,8 +141,15 @@ def _both(power: str, energy: str) -> str:
 
 
 def _request_caveats(data: xr.Dataset, summary: RunSummary, unit: Unit) -> Caveats:
-    if count := summary.plan.homes_ignoring_requests:
-        allows = "allows" if settings(data)["dispatch"]["knows_who_ignores"] else "does not allow"
+    is_known = settings(data)["dispatch"]["knows_who_ignores"]
+    if homes := data["home"].to_numpy()[np.flatnonzero(data.get("ignored_share", 0))].tolist():
+        text = (
+            f"Requests are expected to be ignored, in whole or in part, by {listed_homes(homes)}. "
+            "The plan allows for that, and homes.csv gives each one's ignored_share."
+        )
+        yield Diagnostic("requests-ignored", Severity.MINOR, text, homes=len(homes))
+    elif count := summary.plan.homes_ignoring_requests:
+        allows = "allows" if is_known else "does not allow"
         text = (
             f"Requests are ignored by {counted(count, 'home')} with a battery, and the plan "
             f"{allows} for that."

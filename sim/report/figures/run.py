@@ -67,12 +67,12 @@ class RunReport(Report[RunSummary]):
         self._by_clock(axes, "Imbalance")
 
     def whole_day(self, policy: str, axes: Axes) -> None:
-        """Draw a reserve that is the same all day, and what each time of day would need."""
+        """Draw a reserve that is the same all day, and how far each time of day strays."""
         days, per_kw = self._days[policy], self.unit.per_kw
         up, down = per_kw * days.held_kw
         band(axes, -down, up, "Reserve", self.colour[policy], 0.35)
         needed_up, needed_down = per_kw * days.by_time_kw
-        steps(axes, needed_up, "Needed at each time", INK, linewidth=0.9)
+        steps(axes, needed_up, "Range of the simulated days", INK, linewidth=0.9)
         steps(axes, -needed_down, None, INK, linewidth=0.9)
         axes.axhline(0, color=INK, linewidth=0.8)
         self._by_clock(axes, "Imbalance")

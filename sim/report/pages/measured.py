@@ -58,8 +58,9 @@ def correction_section(policies: Mapping[str, PolicyScores], unit: Unit) -> Sect
     worst = min(policies.values(), key=lambda policy: policy.worst_block_coverage or 1.0)
     return Section(
         "The correction from measured days",
-        "Each day's reserve comes from that day's own simulation. It is then raised in the blocks "
-        "that fell short on earlier days, and lowered a little in those that did not. The least "
+        "Each day's reserve comes from that day's simulation, smoothed with those of earlier days. "
+        "It is then raised in the blocks that fell short on earlier days, and lowered a little in "
+        "those that did not. The least "
         f"coverage in any block is {cell(worst, 'worst_block_coverage', unit)}.",
         tables=[policy_table(policies, [*keys, "worst_block_coverage"], unit)],
     )

@@ -121,17 +121,19 @@ def run_sections(report: RunReport) -> Iterator[Section]:
     yield _plan_section(report)
     yield Section("What the homes drew", _simulated_days(data), each("draw", report.draw))
     held, by_time = (partial(report.both_sides, name) for name in ("held_kw", "by_time_kw"))
-    blocks = [Chart("blocks", "Reserve to hold in each block", held)]
+    by_clock = Chart(
+        "by-time", f"The imbalance that {share} of the simulated days stay within", by_time
+    )
+    if any(policy.blocks or policy.track_record for policy in policies.values()):
+        by_clock = Chart("blocks", "Reserve to hold in each block", held)
     yield Section(
         "Imbalance and reserve",
         f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough all "
         f"day long on {share} of the days. The predictable part of the imbalance is the same on "
-        "every simulated day, so a better schedule could remove it. The chart by time of day shows "
-        "the two fair_reserve columns of reserve_by_time.csv.",
+        "every simulated day, so a better schedule could remove it.",
         [
             Chart("reserve", f"Reserve for {share} of steps", report.reserve),
-            *(blocks if any(policy.blocks for policy in policies.values()) else []),
-            Chart("by-time", "Reserve needed at each time of day", by_time),
+            by_clock,
             Chart("duration", "How often the imbalance passes each size", report.duration),
         ],
         [_reserve_table(policies, report.unit)],

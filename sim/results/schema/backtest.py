@@ -8,6 +8,7 @@ from sim.results.schema.fields import MONEY, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.shared import (
     OVERLOADS,
+    SAMPLE,
     UPDATES,
     CostSummary,
     GeneratorSummary,
@@ -15,6 +16,7 @@ from sim.results.schema.shared import (
     LevelCost,
     Overloads,
     ReserveBlock,
+    SampleSummary,
     Updates,
 )
 
@@ -167,6 +169,10 @@ class PolicyScores:
     by_month: Annotated[dict[str, PeriodScores], "By month", "For each month, as YYYY-MM."]
     by_hour: Annotated[dict[int, PeriodScores], "By hour", "For each hour of the day."]
     updates: Annotated[Updates | None, "Updates", UPDATES] = None
+    reserve_total_ci_kw: Annotated[
+        Interval | None, "95% interval", "The interval of the mean reserve, up plus down."
+    ] = None
+    sample: Annotated[SampleSummary | None, "Sample", SAMPLE] = None
 
     @property
     def reserve_total_kw(self) -> float:

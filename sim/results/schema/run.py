@@ -10,6 +10,7 @@ from sim.results.schema.fields import COST, SHARE, Interval
 from sim.results.schema.header import Summary
 from sim.results.schema.shared import (
     OVERLOADS,
+    SAMPLE,
     UPDATES,
     CostSummary,
     GeneratorSummary,
@@ -17,6 +18,7 @@ from sim.results.schema.shared import (
     LevelCost,
     Overloads,
     ReserveBlock,
+    SampleSummary,
     Updates,
     cost_ranking,
 )
@@ -182,6 +184,7 @@ class PolicySummary(ReserveSummary, _Simulated):
     above_best_kw: Annotated[float, "Above best", "Up plus down, less that of the best."]
     above_best_ci_kw: Annotated[Interval, "95% interval", "Its interval, on the same days."]
     updates: Annotated[Updates | None, "Updates", UPDATES] = None
+    sample: Annotated[SampleSummary | None, "Sample", SAMPLE] = None
 
     @property
     def fair(self) -> Self:

@@ -10,6 +10,28 @@ from sim.results.schema.offer import OfferTerms, YearlyGains
 
 
 @dataclass(frozen=True, kw_only=True)
+class SampleSummary:
+    """An estimate from a sample of the households"""
+
+    shrinkage: Annotated[
+        float, "Against copies", "The fleet's imbalance over that of copies of the sample.", SHARE
+    ]
+    luck: Annotated[
+        float,
+        "Luck",
+        "How much more reserve the fleet may need, by the sample's luck alone.",
+        SHARE,
+    ]
+    homes_to_halve: Annotated[int, "More homes", "Further metered homes that would halve that."]
+    unclear_share: Annotated[
+        float, "Unclear", "Blocks in which the sample is too small to tell, and errs high.", SHARE
+    ]
+
+
+SAMPLE = 'Under `fleet.scaling = "sample"`, how far the figures are an estimate.'
+
+
+@dataclass(frozen=True, kw_only=True)
 class CostSummary:
     """Costs under `[prices]`"""
 

@@ -16,6 +16,7 @@ from agents.state import FleetState
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY
 from scheduling.correction import SampledReserve
+from scheduling.scaling import SampleEffect
 from sim.results.data_file import read_data
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import DayOutcome, MeasuredDay
@@ -106,6 +107,8 @@ def scored_entry(day: MeasuredDay, levels: Sequence[float]) -> Entry:
         assert end
         arrays |= {f"{place}/figures/{name}": value for name, value in outcome.figures.items()}
         arrays |= {f"{place}/series/{name}": value for name, value in outcome.series.items()}
+        if outcome.sample:
+            arrays |= {f"{place}/sample/{n}": v for n, v in outcome.sample._asdict().items()}
         arrays |= {f"{place}/devices/{n}": s for n, s in end.device_states.items() if n != BATTERY}
         arrays |= {
             f"{place}/sampled_kw": None if outcome.reason else outcome.reserve.reserve_kw,
@@ -162,7 +165,9 @@ def scored_of(
         figures = {name: float(value) for name, value in under(f"{place}/figures/").items()}
         series, reason = under(f"{place}/series/"), about["reasons"][place]
         by_home = stored.get("paid"), stored.get("departure_kwh")
-        return DayOutcome(reason, figures, series, reserve, end, *by_home)
+        effect: dict[str, Any] = under(f"{place}/sample/")
+        sample = SampleEffect(**effect) if effect else None
+        return DayOutcome(reason, figures, series, reserve, end, *by_home, sample=sample)
 
     outcomes = {name: outcome(place) for place, name in enumerate(about["policies"])}
     return MeasuredDay(date, tuple(about["homes"]), under("forecast/"), outcomes)
