@@ -106,14 +106,14 @@ def respond(
 
     The power is one signed number, so a battery cannot charge and discharge at once. It never
     discharges past the export limit, and PV is curtailed only as far as that limit demands.
-    At the floor the battery draws what its standing loss takes.
+    At the floor the battery draws what its standing loss takes. The numbers may also be `Lanes`.
     """
     floor, capacity, inverter, kept, per_charge, per_discharge = physics
     left = kept * stored_kwh
-    to_floor = (floor - left) / (per_charge if left < floor else per_discharge)
-    lowest = max(to_floor, -inverter, min(min_draw_kw - demand_kw, 0.0))
-    power = min(max(wanted_kw, lowest), inverter, (capacity - left) / per_charge)
-    stored = left + power * (per_charge if power > 0 else per_discharge)
+    to_floor = max((floor - left) / per_charge, (floor - left) / per_discharge)
+    lowest = max(max(to_floor, 0.0 - inverter), min(min_draw_kw - demand_kw, 0.0))
+    power = min(min(max(wanted_kw, lowest), inverter), (capacity - left) / per_charge)
+    stored = left + min(power * per_charge, power * per_discharge)
     return power, max(min_draw_kw - (demand_kw + power), 0.0), min(max(stored, floor), capacity)
 
 

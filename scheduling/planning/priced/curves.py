@@ -3,11 +3,13 @@
 A curve is its first `count` knots (u, v), in two arrays. Beyond its ends it keeps its value.
 """
 
+import numpy as np
+
 from scheduling.arrays import Floats
-from scheduling.jit import inner
+from scheduling.jit import no_refcount
 
 
-@inner
+@no_refcount
 def value_at(u: Floats, v: Floats, count: int, where: float) -> float:
     if where <= u[0]:
         return v[0]
@@ -18,7 +20,7 @@ def value_at(u: Floats, v: Floats, count: int, where: float) -> float:
     return v[count - 1]
 
 
-@inner
+@no_refcount
 def add(
     first: tuple[Floats, Floats, int],
     second: tuple[Floats, Floats, int],
@@ -46,7 +48,7 @@ def add(
     return i + j
 
 
-@inner
+@no_refcount
 def sort_within(knots: Floats, count: int, low: float, high: float) -> None:
     """Clip the first `count` values and sort them. They are few, and nearly in order."""
     for knot in range(count):
@@ -55,3 +57,24 @@ def sort_within(knots: Floats, count: int, low: float, high: float) -> None:
             knots[place] = knots[place - 1]
             place -= 1
         knots[place] = value
+
+
+@no_refcount
+def thin(u: Floats, v: Floats, count: int, tolerance: float) -> int:
+    """Drop knots that lie within `tolerance` of a line between kept ones. Returns the count.
+
+    This is the swinging door algorithm.
+    """
+    kept, lowest, highest = 0, -np.inf, np.inf
+    for knot in range(1, count):
+        run, rise = u[knot] - u[kept] + 1e-300, v[knot] - v[kept]
+        if not lowest * run <= rise <= highest * run:
+            kept, lowest, highest = kept + 1, -np.inf, np.inf
+            u[kept], v[kept] = u[knot - 1], v[knot - 1]
+            run, rise = u[knot] - u[kept] + 1e-300, v[knot] - v[kept]
+        lowest, highest = (
+            max(lowest, (rise - tolerance) / run),
+            min(highest, (rise + tolerance) / run),
+        )
+    u[kept + 1], v[kept + 1] = u[count - 1], v[count - 1]
+    return kept + 2

@@ -7,7 +7,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.members import pooled
-from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.participants import Participants
 from scheduling.planning.priced.virtual_battery import VirtualBattery
 from scheduling.planning.settings import DispatchSettings
 

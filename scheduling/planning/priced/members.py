@@ -7,7 +7,7 @@ from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.jit import depends_on, kernel
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.participants import Participants
 from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.unit_forecast import controlled_batteries, uncurtailed_units
 

@@ -9,7 +9,7 @@ from scheduling.batteries import respond, unpack
 from scheduling.fleet import Fleet
 from scheduling.jit import depends_on, kernel
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.participants import Participants
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from scheduling.periods import Periods
 from scheduling.planning.allocation import Requests, by_group
 from scheduling.planning.plan import DispatchPlan, Schedule
 from scheduling.planning.planner import FleetReadings, Orders, Planner
-from scheduling.planning.priced import requests, smoothing, virtual_battery
+from scheduling.planning.priced import requests, smoothing, tuning, virtual_battery
 from scheduling.planning.priced.horizon import Horizon
 from scheduling.planning.priced.members import home_members, loadings, persistence, pooled
 from scheduling.planning.priced.non_followers import NonFollowers
-from scheduling.planning.priced.requests import AllocationState, Participants
+from scheduling.planning.priced.participants import AllocationState, Participants
 from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 from scheduling.prices import Prices
 from scheduling.regression import Regression
@@ -150,10 +150,11 @@ class PricedPlanner(Planner):
         committed_kw = orders.schedule_kw[now:].copy()
         committed_kw[lead:] = plan.schedule.generation_kw[now + lead :, None]
         assert settings.prices
-        committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday)
         # Prices that came out after gate closure replace their forecast.
         current = forecasts if forecasts.prices.equals(settings.prices) else self._learnt[0]
         battery = current.batteries[now]
+        tolerance = tuning.RESCHEDULING_TOLERANCE * (battery.wear + battery.empty_price[0])
+        committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday, tolerance)
         draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 

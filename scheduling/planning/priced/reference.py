@@ -15,7 +15,7 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.requests import Participants
+from scheduling.planning.priced.participants import Participants
 from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 
 _UNLIMITED_KW = 1e3

@@ -6,189 +6,164 @@ same, which solves `reference.sharing_problem`. That cost, in units of the price
     − P(discharging) − risk of running empty + risk of running full + a small tie-break.
 
 So batteries seldom work against each other, the noisy homes carry the fleet's discharge, and
-a home near a limit is moved away from it.
+a home near a limit is moved away from it. Members run side by side: see `member_lanes`.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from scheduling.arrays import Floats, Ints
-from scheduling.batteries import respond, unpack
-from scheduling.jit import depends_on, inner, kernel
+from scheduling.arrays import Floats
+from scheduling.batteries import respond
+from scheduling.jit import depends_on, inlined, kernel, no_refcount
+from scheduling.native.lanes import WIDTH, LaneArray, Lanes, broadcast, lane_sum, where
+from scheduling.planning.priced import member_lanes as at
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.curves import sort_within, value_at
-from scheduling.planning.priced.scatter import discharge_chance, mean_discharge_kw
-from scheduling.planning.priced.tuning import INNER_SIGMAS, OUTER_SIGMAS, RISK_DISTANCES
-
-_KNOTS = 6 + 2 * len(RISK_DISTANCES)
-
-
-class Participants(NamedTuple):
-    """The members that share a curve: homes, or areas. Tables are (members, steps)."""
-
-    physics: Floats
-    group: Ints
-    demand_kw: Floats
-    loading: Floats
-    """How many kW a member's demand rises when the mean household's rises by one."""
-    sigma_kw: Floats
-    high_sigma_kwh: Floats
-    low_sigma_kwh: Floats
-    """How far the energy demanded scatters above and below its forecast, until a re-issue."""
-    min_draw_kw: Floats
-    max_draw_kw: Floats
-    export_limit_kw: Floats
-    """The draw below which the inverter curtails."""
-    dead_band_kw: Floats
-    lean: Floats
-    """Errors are skewed, so a home at rest draws this share of its dead band above its guide."""
-    needed_kwh: Floats = np.zeros((0, 0))
-    room_kwh: Floats = np.zeros((0, 0))
-    """The charge and the free room that later limits on the draw call for."""
+from scheduling.planning.priced.marginal_cost import cost_curve, equalise_costs
+from scheduling.planning.priced.member_lanes import fill, new_table
+from scheduling.planning.priced.participants import AllocationState, Participants
+from scheduling.planning.priced.scatter import mean_discharge_kw
 
 
-class AllocationState(NamedTuple):
-    """What is known when requests are issued. The last axis is the day."""
-
-    now: int
-    firm_until: int
-    """Periods that begin later get provisional requests, since they will be issued again."""
-    until: int
-    """Later steps are left as they are."""
-    step_hours: float
-    period_end: Ints
-    """(groups, steps): where the period that begins at a step ends, or 0 if none begins there."""
-    curtails: bool
-    target_kw: Floats
-    """(steps, days)"""
-    stored_kwh: Floats
-    fleet_error_kw: Floats
-    """The mean household's expected error, (steps, days)."""
-    residual_kw: Floats
-    """Each member's latest error, less the part that it shares with the fleet."""
-    persistence: Floats
-    """How much of that residual to expect in this step, the next, and so on."""
+@no_refcount
+def _load_step(members: Participants, t: int, numbers: Floats) -> None:
+    fill(numbers, at.DEMAND, members.demand_kw, t, 0.0)
+    fill(numbers, at.EXPORT_LIMIT, members.export_limit_kw, t, 0.0)
+    fill(numbers, at.SIGMA, members.sigma_kw, t, 1.0)
+    fill(numbers, at.LEAN, members.lean, t, 0.0)
 
 
-@inner
-def _risk(distance: float) -> float:
-    """The risk at so many standard deviations from a limit, as a share of that at the limit."""
-    (near, middle, far), (at_near, at_middle, _) = RISK_DISTANCES, tuning.RISK_SHARES
-    steep = 1.0 - (1.0 - at_near) * distance / near
-    bending = at_near - (at_near - at_middle) * (distance - near) / (middle - near)
-    return max(steep, bending, at_middle * (far - distance) / (far - middle), 0.0)
+@no_refcount
+def _load_period(members: Participants, group: int, t: int, end: int, numbers: Floats) -> None:
+    fill(numbers, at.MEAN_SIGMA, members.sigma_kw, end - 1, 1.0)
+    fill(numbers, at.ABOVE, members.high_sigma_kwh, t, 1.0)
+    fill(numbers, at.BELOW, members.low_sigma_kwh, t, 1.0)
+    fill(numbers, at.NEEDED, members.needed_kwh, end - 1, 0.0)
+    fill(numbers, at.ROOM, members.room_kwh, end - 1, 0.0)
+    for member in range(len(members.group)):
+        row, lane, least, most = numbers[member // WIDTH], member % WIDTH, 0.0, 0.0
+        for step in range(t, end):
+            least += members.min_draw_kw[member, step]
+            most += members.max_draw_kw[member, step]
+        row[at.LEAST, lane], row[at.MOST, lane] = least / (end - t), most / (end - t)
+        row[at.MEAN_SIGMA, lane] = 0.5 * (row[at.MEAN_SIGMA, lane] + members.sigma_kw[member, t])
+        row[at.IN_GROUP, lane] = members.group[member] == group
 
 
-@inner
-def _power_range(
-    members: Participants, member: int, t: int, end: int, demand: float, stored: float
-) -> tuple[float, float]:
-    """The mean powers that the battery can keep up, within the limits on the draw if it can."""
-    floor, capacity, inverter, kept, per_charge, per_discharge = unpack(members.physics[member])
-    steps = end - t
-    left = stored * (1.0 - steps * (1.0 - kept))
-    low = max(-inverter, (floor - left) / (steps * (per_charge if left < floor else per_discharge)))
-    high = max(low, min(inverter, (capacity - left) / (steps * per_charge)))
-    least = most = 0.0
-    for step in range(t, end):
-        least += members.min_draw_kw[member, step] / steps
-        most += members.max_draw_kw[member, step] / steps
-    return min(max(least - demand, low), high), max(min(most - demand, high), low)
+@inlined
+def _demand_kw(row: LaneArray, state: LaneArray, error_kw: float, persistence: float) -> Lanes:
+    """The loaded step's expected demand, less what must be curtailed in any case."""
+    expected = row[at.DEMAND] + row[at.LOADING] * error_kw + persistence * state[at.RESIDUAL]
+    return max(expected, row[at.EXPORT_LIMIT] - row[at.INVERTER])
 
 
-@inner
-def _cost_curve(
-    members: Participants,
-    member: int,
-    t: int,
-    last: int,
-    state: tuple[float, float, float, bool],
-    curve: Floats,
-) -> None:
-    """Fill the rows of `curve` with powers, and with what one more kW costs at each."""
-    (stored, low, high, curtails), physics = state, members.physics[member]
-    floor = physics[0] + members.needed_kwh[member, last]
-    capacity = physics[1] - members.room_kwh[member, last]
-    sigma = 0.5 * (members.sigma_kw[member, t] + members.sigma_kw[member, last])
-    above, below = members.high_sigma_kwh[member, t], members.low_sigma_kwh[member, t]
-    per_charge, per_discharge = (last + 1 - t) * physics[4], (last + 1 - t) * physics[5]
-    power, cost = curve[0], curve[1]
-    power[0], power[_KNOTS - 1] = low, high
-    for knot, z in enumerate((-OUTER_SIGMAS, -INNER_SIGMAS, INNER_SIGMAS, OUTER_SIGMAS)):
-        power[4 + knot] = z * sigma
-    for knot in range(len(RISK_DISTANCES)):
-        emptier = floor + RISK_DISTANCES[knot] * above - stored
-        fuller = capacity - RISK_DISTANCES[knot] * below - stored
-        power[1 + knot] = max(emptier / per_charge, emptier / per_discharge)
-        power[_KNOTS - 2 - knot] = max(fuller / per_charge, fuller / per_discharge)
-    sort_within(power, _KNOTS, low, high)
-    full = tuning.RISK_IF_CURTAILING if curtails else tuning.RISK_AT_LIMIT
-    per_kw = tuning.POWER_TIE_BREAK / max(physics[2], 1e-9)
-    per_kwh = tuning.CHARGE_TIE_BREAK / max(physics[1], 1e-9)
-    for knot in range(_KNOTS):
-        after = stored + min(per_charge * power[knot], per_discharge * power[knot])
-        cost[knot] = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot], sigma)
-        cost[knot] += full * _risk((capacity - after) / below)
-        cost[knot] -= tuning.RISK_AT_LIMIT * _risk((after - floor) / above)
+@inlined
+def _dead_band_kw(row: LaneArray, power_kw: Lanes) -> Lanes:
+    """By how much a home's dead band holds its battery back from `power_kw`, on average."""
+    part = tuning.DEAD_BAND_SLOPE * power_kw / row[at.SIGMA] - row[at.LEAN]
+    return row[at.BAND] * min(max(part, -1.0), 1.0)
 
 
-@inner
-def _equalise_costs(curves: Floats, wanted_kw: float, answers: Floats) -> None:
-    """Bisect on the common cost. `answers[0]` gets powers whose sum is nearest to `wanted_kw`."""
-    low, high, trial = answers[0], answers[1], answers[2]
-    cheapest, dearest = np.inf, -np.inf
-    for member in range(len(curves)):
-        low[member], high[member] = curves[member, 0, 0], curves[member, 0, _KNOTS - 1]
-        if high[member] > low[member]:
-            cheapest = min(cheapest, curves[member, 1, 0])
-            dearest = max(dearest, curves[member, 1, _KNOTS - 1])
-    least, most, halvings = low.sum(), high.sum(), 0
-    while least < wanted_kw < most:
-        if halvings >= tuning.MIN_BISECTIONS and dearest - cheapest <= tuning.COST_TOLERANCE:
-            break
-        cost, total, halvings = 0.5 * (cheapest + dearest), 0.0, halvings + 1
-        for member in range(len(curves)):
-            trial[member] = value_at(curves[member, 1], curves[member, 0], _KNOTS, cost)
-            total += trial[member]
-        if total > wanted_kw:
-            dearest, most, high, trial = cost, total, trial, high
-        else:
-            cheapest, least, low, trial = cost, total, trial, low
-    part = min(max((wanted_kw - least) / max(most - least, 1e-12), 0.0), 1.0)
-    for member in range(len(curves)):
-        answers[0, member] = low[member] + part * (high[member] - low[member])
+@inlined
+def _set_power_range(row: LaneArray, state: LaneArray, steps: int) -> None:
+    """The mean powers that the batteries can keep up, within the limits on the draw if they can."""
+    left = state[at.STORED] * (1.0 - steps * (1.0 - row[at.KEPT]))
+    to_floor, room = (row[at.FLOOR] - left) / steps, (row[at.CAPACITY] - left) / steps
+    low = max(to_floor / row[at.PER_CHARGE], to_floor / row[at.PER_DISCHARGE])
+    low = max(low, 0.0 - row[at.INVERTER])
+    high = max(low, min(row[at.INVERTER], room / row[at.PER_CHARGE]))
+    row[at.LOW] = min(max(row[at.LEAST] - state[at.MEAN], low), high)
+    row[at.HIGH] = max(min(row[at.MOST] - state[at.MEAN], high), low)
 
 
-@inner
-def _share_by_capacity(
-    members: Participants,
-    stored: Floats,
-    ranges: Floats,
-    wanted_kw: float,
-    hours: float,
-    power: Floats,
-) -> None:
+@no_refcount
+def _share_by_capacity(rows: LaneArray, day: LaneArray, wanted_kw: float, hours: float) -> None:
     """Provisional powers: in proportion to capacity, and lower for the fuller batteries."""
-    physics = members.physics
-    usable = max(physics[:, 1].sum() - physics[:, 0].sum(), 1e-9)
-    filled = (stored.sum() - physics[:, 0].sum()) / usable
-    for member in range(len(power)):
-        usable_kwh = physics[member, 1] - physics[member, 0]
-        lead = stored[member] - physics[member, 0] - filled * usable_kwh
-        wanted = wanted_kw * usable_kwh / usable - lead / max(hours, tuning.LEVELLING_HOURS)
-        power[member] = min(max(wanted, ranges[0, member]), ranges[1, member])
+    sizes = charges = broadcast(0.0)
+    for index in range(len(rows)):
+        sizes += rows[index, at.CAPACITY] - rows[index, at.FLOOR]
+        charges += day[index, at.STORED] - rows[index, at.FLOOR]
+    usable = max(lane_sum(sizes), 1e-9)
+    filled, per_hour = lane_sum(charges) / usable, 1 / max(hours, tuning.LEVELLING_HOURS)
+    for index in range(len(rows)):
+        row = rows[index]
+        usable_kwh = row[at.CAPACITY] - row[at.FLOOR]
+        lead = day[index, at.STORED] - row[at.FLOOR] - filled * usable_kwh
+        wanted = wanted_kw / usable * usable_kwh - lead * per_hour
+        row[at.WANTED] = min(max(wanted, row[at.LOW]), row[at.HIGH])
 
 
-@inner
-def _dead_band_kw(members: Participants, member: int, t: int, power_kw: float) -> float:
-    """By how much the home's dead band holds its battery back from `power_kw`, on average."""
-    part = tuning.DEAD_BAND_SLOPE * power_kw / members.sigma_kw[member, t] - members.lean[member, t]
-    return members.dead_band_kw[member] * min(max(part, -1.0), 1.0)
+@no_refcount
+def _ask(
+    rows: LaneArray,
+    numbers: Floats,
+    day: LaneArray,
+    state: AllocationState,
+    period: tuple[int, int],
+    target_kw: float,
+) -> None:
+    """Set the requests of the loaded period's group on one day."""
+    (t, end), fixed = period, broadcast(0.0)
+    for index in range(len(rows)):
+        row, mean = rows[index], day[index, at.MEAN]
+        _set_power_range(row, day[index], end - t)
+        # What a full battery cannot take is curtailed at the export limit.
+        fixed += mean + max(row[at.EXPORT_LIMIT] - mean - row[at.HIGH], 0.0)
+        if t < state.firm_until:
+            cost_curve(row, day[index], end - t, state.curtails)
+    wanted_kw = target_kw - lane_sum(fixed)
+    if t < state.firm_until:
+        equalise_costs(rows, numbers, wanted_kw)
+    else:
+        _share_by_capacity(rows, day, wanted_kw, state.step_hours * (end - t))
+
+    placed = surplus = broadcast(0.0)
+    for index in range(len(rows)):
+        row = rows[index]
+        export = max(0.0 - day[index, at.MEAN] - row[at.WANTED], 0.0)
+        row[at.TRIAL] = where(row[at.SHARE] > 0.0, export, 0.0)
+        placed, surplus = placed + row[at.WANTED], surplus + row[at.TRIAL]
+    unplaced = max(wanted_kw - lane_sum(placed), 0.0) * state.curtails
+    curtailed = min(unplaced / (lane_sum(surplus) + 1e-12), 1.0)
+    for index in range(len(rows)):
+        row = rows[index]
+        draw = day[index, at.MEAN] + row[at.WANTED] + curtailed * row[at.TRIAL]
+        draw = min(max(draw + _dead_band_kw(row, row[at.WANTED]), row[at.LEAST]), row[at.MOST])
+        day[index, at.ASKED] = where(row[at.IN_GROUP] > 0.0, draw, day[index, at.ASKED])
+
+
+@no_refcount
+def _follow(
+    rows: LaneArray, day: LaneArray, target_kw: float, error_kw: float, persistence: float
+) -> float:
+    """Estimate the charge after the loaded step, and return the broadcast curve in it.
+
+    That curve makes up what the requests leave of the target.
+    """
+    drawn = held_back = broadcast(0.0)
+    for index in range(len(rows)):
+        row = rows[index]
+        row[at.TRIAL] = demand = _demand_kw(row, day[index], error_kw, persistence)
+        drawn += where(row[at.SHARE] > 0.0, day[index, at.ASKED], demand)
+    shape_kw = target_kw - lane_sum(drawn)
+    for index in range(len(rows)):
+        row = rows[index]
+        wanted = day[index, at.ASKED] + row[at.SHARE] * shape_kw - row[at.TRIAL]
+        held_back += _dead_band_kw(row, wanted)
+    shape_kw += lane_sum(held_back)
+    for index in range(len(rows)):
+        row, state = rows[index], day[index]
+        wanted = state[at.ASKED] + row[at.SHARE] * shape_kw - row[at.TRIAL]
+        wanted -= _dead_band_kw(row, wanted)
+        physics = (row[0], row[1], row[2], row[3], row[4], row[5])
+        power, _, after = respond(
+            physics, state[at.STORED], wanted, row[at.TRIAL], row[at.EXPORT_LIMIT]
+        )
+        lost = (physics[5] - physics[4]) * mean_discharge_kw(abs(power), row[at.SIGMA])
+        state[at.STORED] = max(after - lost, row[at.FLOOR])
+    return shape_kw
 
 
 @kernel
-@depends_on(".", "../../batteries.py")
+@depends_on(".", "../../batteries.py", "../../native")
 def issue(
     member_fields: Any, state_fields: Any, share: Floats, request_kw: Floats, shape_kw: Floats
 ) -> None:
@@ -197,73 +172,51 @@ def issue(
     The first two arguments are plain tuples of `Participants` and an `AllocationState`. A period
     that has begun keeps its request. `share` is each member's part of the curve.
     """
-    members, at = Participants(*member_fields), AllocationState(*state_fields)
-    (count, steps), hours = members.demand_kw.shape, at.step_hours
-    demand, mean, asked = np.empty((steps, count)), np.empty(count), np.empty(count)
-    curves, answers = np.empty((count, 2, _KNOTS)), np.empty((3, count))
-    ranges, stored, power = np.empty((2, count)), np.empty(count), answers[0]
-    last = max(at.until, at.period_end[:, : at.until].max())
-    for day in range(request_kw.shape[2]):
+    members, state = Participants(*member_fields), AllocationState(*state_fields)
+    (count, _, days), now = request_kw.shape, state.now
+    size = -(-count // WIDTH)
+    rows, numbers = new_table(size, at.COLUMNS)
+    by_day, day_numbers = new_table(days * size, at.DAY_COLUMNS)
+    for column in range(at.LOADING):
+        fill(numbers, column, members.physics, column, 1.0 * (column >= at.KEPT))
+    for member in range(count):
+        index, lane = member // WIDTH, member % WIDTH
+        numbers[index, at.LOADING, lane] = members.loading[member]
+        numbers[index, at.SHARE, lane] = share[member]
+        numbers[index, at.BAND, lane] = members.dead_band_kw[member]
+        for day in range(days):
+            first = day_numbers[day * size + index]
+            first[at.STORED, lane] = state.stored_kwh[member, day]
+            first[at.ASKED, lane] = request_kw[member, now, day]
+            first[at.RESIDUAL, lane] = state.residual_kw[member, day]
+
+    for t in range(now, state.until):
+        for group in range(len(state.period_end)):
+            end = state.period_end[group, t]
+            if not end:
+                continue
+            for step in range(end - 1, t - 1, -1):  # The period's first step stays loaded.
+                _load_step(members, step, numbers)
+                for day in range(days):
+                    error_kw, lasting = (
+                        state.fleet_error_kw[step, day],
+                        state.persistence[step - now],
+                    )
+                    for index in range(size):
+                        cells = by_day[day * size + index]
+                        demand = _demand_kw(rows[index], cells, error_kw, lasting) * (1 / (end - t))
+                        cells[at.MEAN] = demand if step == end - 1 else demand + cells[at.MEAN]
+            _load_period(members, group, t, end, numbers)
+            for day in range(days):
+                target_kw = 0.0
+                for step in range(t, end):
+                    target_kw += state.target_kw[step, day] / (end - t)
+                _ask(rows, numbers, by_day[day * size :], state, (t, end), target_kw)
+        _load_step(members, t, numbers)
+        for day in range(days):
+            errors = (state.fleet_error_kw[t, day], state.persistence[t - now])
+            shape_kw[t, day] = _follow(rows, by_day[day * size :], state.target_kw[t, day], *errors)
         for member in range(count):
-            stored[member] = at.stored_kwh[member, day]
-            asked[member] = request_kw[member, at.now, day]
-            for t in range(at.now, last):
-                expected = members.demand_kw[member, t]
-                expected += members.loading[member] * at.fleet_error_kw[t, day]
-                expected += at.persistence[t - at.now] * at.residual_kw[member, day]
-                lowest = members.export_limit_kw[member, t] - members.physics[member, 2]
-                demand[t, member] = max(expected, lowest)
-
-        for t in range(at.now, at.until):
-            for group in range(len(at.period_end)):
-                end = at.period_end[group, t]
-                if not end:
-                    continue
-                length, wanted = hours * (end - t), at.target_kw[t:end, day].mean()
-                for member in range(count):
-                    mean[member] = demand[t:end, member].mean()
-                    wanted -= mean[member]
-                    low, high = _power_range(members, member, t, end, mean[member], stored[member])
-                    # What a full battery cannot take is curtailed at the export limit.
-                    wanted -= max(members.export_limit_kw[member, t] - mean[member] - high, 0.0)
-                    ranges[0, member], ranges[1, member] = low, high
-                    if t < at.firm_until:
-                        state = (stored[member], low, high, at.curtails and mean[member] < 0)
-                        _cost_curve(members, member, t, end - 1, state, curves[member])
-                if t < at.firm_until:
-                    _equalise_costs(curves, wanted, answers)
-                else:
-                    _share_by_capacity(members, stored, ranges, wanted, length, power)
-
-                unplaced, surplus = max(wanted - power.sum(), 0.0) * at.curtails, 1e-12
-                for member in range(count):
-                    surplus += max(-mean[member] - power[member], 0.0) * (share[member] > 0)
-                for member in range(count):
-                    if members.group[member] == group:
-                        draw = mean[member] + power[member]
-                        draw += min(unplaced / surplus, 1.0) * max(-draw, 0.0) * (share[member] > 0)
-                        draw += _dead_band_kw(members, member, t, power[member])
-                        least = members.min_draw_kw[member, t:end].mean()
-                        most = members.max_draw_kw[member, t:end].mean()
-                        asked[member] = min(max(draw, least), most)
-
-            # The broadcast curve makes up what the requests leave of the target in this step.
-            shape = at.target_kw[t, day]
-            for member in range(count):
-                request_kw[member, t, day] = asked[member]
-                shape -= asked[member] if share[member] > 0 else demand[t, member]
-            held_back = 0.0
-            for member in range(count):
-                wanted = asked[member] + share[member] * shape - demand[t, member]
-                held_back += _dead_band_kw(members, member, t, wanted)
-            shape_kw[t, day] = shape = shape + held_back
-            for member in range(count):
-                physics = unpack(members.physics[member])
-                wanted = asked[member] + share[member] * shape - demand[t, member]
-                wanted -= _dead_band_kw(members, member, t, wanted)
-                limit = members.export_limit_kw[member, t]
-                applied, _, after = respond(
-                    physics, stored[member], wanted, demand[t, member], limit
-                )
-                scatter = mean_discharge_kw(abs(applied), members.sigma_kw[member, t])
-                stored[member] = max(after - (physics[5] - physics[4]) * scatter, physics[0])
+            for day in range(days):
+                index, lane = day * size + member // WIDTH, member % WIDTH
+                request_kw[member, t, day] = day_numbers[index, at.ASKED, lane]

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.jit import depends_on, inner, kernel, no_refcount
+from scheduling.jit import depends_on, kernel, no_refcount
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.curves import add, sort_within, value_at
+from scheduling.planning.priced.curves import add, sort_within, thin, value_at
 from scheduling.planning.priced.scatter import discharge_chance, mean_discharge_kw
 from scheduling.planning.priced.tuning import INNER_SIGMAS, KNEE, KNEE_VALUE, OUTER_SIGMAS
 
@@ -62,9 +62,11 @@ class CommittedSchedule(NamedTuple):
     """(steps, days). The first `fixed` steps must keep to it, and later ones pay for leaving it."""
     fixed: int
     intraday: float
+    tolerance: float = 0.0
+    """By how much the value of stored energy may be off in each step. That saves most knots."""
 
 
-@inner
+@no_refcount
 def _curtailed_draw_kw(
     battery: VirtualBattery, committed: CommittedSchedule, t: int, day: int
 ) -> float:
@@ -79,7 +81,7 @@ def _curtailed_draw_kw(
     return max(wanted, battery.export_limit_kw[t])
 
 
-@inner
+@no_refcount
 def _step_curve(
     battery: VirtualBattery,
     committed: CommittedSchedule,
@@ -113,7 +115,7 @@ def _step_curve(
             price += leaving if draw > schedule else -leaving
         price = price if draw >= curtailed else 0.0
         price += tuning.TIE_BREAK_SHARE * battery.barrier * power[knot]
-        chance = discharge_chance(power[knot] + forced, sigma)
+        chance = discharge_chance((power[knot] + forced) / sigma)
         per_hour = price - battery.wear * chance
         marginal = battery.step_hours * per_hour / (per_charge + lost * chance)
         # At a negative price losses would earn money. A rising curve never cycles to burn energy.
@@ -122,7 +124,7 @@ def _step_curve(
         gain[knot] = per_charge * power[knot] - lost * discharge
 
 
-@inner
+@no_refcount
 def _margin_curve(battery: VirtualBattery, t: int, sides: Floats, curve: Floats) -> int:
     """The value that the margins give to stored energy, against minus the charge."""
     floor, hours = battery.physics[0] + battery.needed_kwh[t], battery.step_hours
@@ -138,7 +140,7 @@ def _margin_curve(battery: VirtualBattery, t: int, sides: Floats, curve: Floats)
     return add((sides[0], sides[1], 4), (sides[2], sides[3], 4), curve[0], curve[1], curve[2])
 
 
-@inner
+@no_refcount
 def _restrict(physics: Floats, depth: Floats, value: Floats, count: int, kept: Floats) -> int:
     """Copy the part of a curve between full and empty into the rows of `kept`; return its count."""
     low, high, left = -physics[1], -physics[0], 1
@@ -183,7 +185,8 @@ def schedule(
     planned_kwh = np.empty((steps, days))
     most = (_KNOTS + 12) * (steps + 1)
     later, summed = np.empty((2, most)), np.empty((3, most))
-    step_curves, sides, margins = np.empty((steps, 3, _KNOTS)), np.empty((4, 4)), np.empty((3, 8))
+    step_curves, sides = np.empty((steps, 3, _KNOTS)), np.empty((4, 4))
+    margins, margin_counts = np.empty((steps, 3, 8)), np.empty(steps, np.intp)
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
     # The steps from `shared` on have the same problem on all days, so they are solved only once.
     shared, at_shared = steps, np.empty((2, most))
@@ -197,7 +200,9 @@ def schedule(
     for day in range(days):
         count = _copy(at_shared, shared_count, later)
         for t in range((shared if day else steps) - 1, -1, -1):
-            margin = (margins[0], margins[1], _margin_curve(battery, t, sides, margins))
+            if not day:
+                margin_counts[t] = _margin_curve(battery, t, sides, margins[t])
+            margin = (margins[t, 0], margins[t, 1], margin_counts[t])
             count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
             count = _restrict(physics, summed[0], summed[1], count, later)
             _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
@@ -207,6 +212,8 @@ def schedule(
             for knot in range(counts[t]):
                 depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
             count = _restrict(physics, depth, value, counts[t], later)
+            if committed.tolerance:
+                count = thin(later[0], later[1], count, committed.tolerance)
             if t == shared:
                 shared_count = _copy(later, count, at_shared)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from scheduling.batteries import Batteries
 from scheduling.planning.priced import reference, requests
-from scheduling.planning.priced.requests import AllocationState, Participants
+from scheduling.planning.priced.participants import AllocationState, Participants
 
 from helpers import CLARABEL
 
