@@ -8,6 +8,9 @@ from scheduling.arrays import Floats
 from scheduling.day import Day
 from sim.inputs.forecaster import MAX_ERRORS, Forecaster
 
+_HOMES_AT_ONCE = 64
+"""Their errors stay in the cache while the days become the last axis."""
+
 
 class PastErrors:
     """Each day's demand less the forecast that was made for it."""
@@ -30,15 +33,15 @@ class PastErrors:
         dates = self.dates(date)
         self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
         spread_kw, unexplained = self._spread(date, self._forecaster.shifts_kw(date))
-        homes = len(self._errors[dates[0]][0])
-        errors_kw = np.empty((len(dates), homes, day.steps), np.float32)
-        wider = self._forecaster.error_scale(date)[: len(dates)]
-        for row, earlier, by_drivers in zip(errors_kw, dates, wider, strict=True):
-            past_error_kw, past_spread_kw = self._errors[earlier]
-            by_weeks = np.sqrt(spread_kw / past_spread_kw) ** unexplained
-            factor = by_drivers * np.clip(by_weeks, 0.5, 2.0)
-            row[:] = (factor * past_error_kw)[:, day.slots]
-        return np.ascontiguousarray(errors_kw.transpose(1, 2, 0))
+        past_kw, past_spreads_kw = zip(*(self._errors[earlier] for earlier in dates), strict=True)
+        by_weeks = np.sqrt(spread_kw / np.array(past_spreads_kw)) ** unexplained
+        factors = self._forecaster.error_scale(date)[: len(dates)] * np.clip(by_weeks, 0.5, 2.0)
+        errors_kw = np.empty((len(past_kw[0]), day.steps, len(dates)), np.float32)
+        for first in range(0, len(errors_kw), _HOMES_AT_ONCE):
+            some = slice(first, first + _HOMES_AT_ONCE)
+            scaled_kw = np.array([table[some] for table in past_kw]).transpose(1, 2, 0) * factors.T
+            errors_kw[some] = scaled_kw if day.steps == len(spread_kw) else scaled_kw[:, day.slots]
+        return errors_kw
 
     def _error(self, date: datetime.date) -> tuple[Floats, Floats]:
         forecaster = self._forecaster

@@ -271,7 +271,10 @@ class StudyInputs:
             calibration_days = len(scores[0])
         history = tuple(self.forecaster.history(date))
         replayed = date == self.date and scenario.reserve.sizing == "calibrated"
-        meters, notes = self._meters, self.notes_about([date], replayed)
+        meters, notes = (
+            self._meters,
+            self.notes_about([date], replayed) if date == self.date else (),
+        )
         for earlier in filter(self.measured.changes_clock, history):
             message = (
                 f"The clocks changed on the history day {earlier}: in the forecast a repeated hour "

@@ -5,7 +5,7 @@ Sizing a day's reserve, which is most of the work, needs only that plan, so days
 """
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -27,10 +27,12 @@ from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
 from sim.simulation.replay import DayToReplay, apply_known_soc, replay
-from sim.simulation.workers import Workers
+from sim.simulation.workers import Workers, prefetched
 from sim.simulation.workload import replaying_seconds, simulating_seconds
 
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
+_FIRST_BATCH_DAYS = 16
+"""The workers start when the first batch has been replayed, so that one is short."""
 
 
 class Backtest:
@@ -64,42 +66,68 @@ class Backtest:
 
         Under a guarantee, homes also try departing from their orders from `departures_from` on.
         """
-        done = 0
-        while done < len(dates):
-            batch = self._batch(dates[done:])
-            name = f"days-{batch[0].date}-{batch[-1].date}"
-            if (days := self._store.load(name)) is None:
-                seconds = sized * simulating_seconds(batch[0]) * len(dates)
-                days, planned = [], self._plan(batch, seconds)
-                for at, day in enumerate(self._gather_outcomes(planned, sized, seconds)):
+        if not dates:
+            return
+        first = self._study.day(dates[0], allow_gaussian=True)
+        seconds = sized * simulating_seconds(first) * len(dates)
+        batches = self._batches(dates, seconds)
+        with closing(prefetched(batches) if self._workers.are_local(seconds) else batches) as ahead:
+            for name, planned, stored in ahead:
+                days = stored or []
+                for at, day in enumerate(
+                    self._gather_outcomes(planned, sized, seconds) if planned else ()
+                ):
                     if departures_from and day.date >= departures_from:
                         before = (days or self.days or [day])[-1].departures
                         day = replace(day, departures=try_departures(planned[at], before))
                     days.append(day)
                     on_progress(1 / len(dates))
-                    if not done and len(days) == 1:  # Starting the workers has taken its time.
+                    if day.date == dates[0]:  # Starting the workers has taken its time.
                         restart_timing()
-                self._store.save(name, days)
-            else:
-                on_progress(len(days) / len(dates))
-                restart_timing()
-            for day in days:
-                self.add(day)
-            done += len(days)
+                if stored:
+                    on_progress(len(days) / len(dates))
+                    restart_timing()
+                else:
+                    self._store.save(name, days)
+                for day in days:
+                    self.add(day)
+
+    def _batches(
+        self, dates: Sequence[datetime.date], seconds: float
+    ) -> Generator[tuple[str, list[list[ReplayedDay]], list[MeasuredDay] | None], None, None]:
+        """Each batch's name, and either its replayed days or the finished ones of the store.
+
+        A replay needs no reserve, so it can run ahead while the last batch is being sized.
+        """
+        done, states = 0, dict(self.states)
+        while done < len(dates):
+            batch = self._batch(dates[done : done + (_BATCH_DAYS if done else _FIRST_BATCH_DAYS)])
+            name, done = f"days-{batch[0].date}-{batch[-1].date}", done + len(batch)
+            stored = self._store.load(name)
+            planned = [] if stored else self._plan(batch, states, seconds)
+            outcomes = [[*day.outcomes.values()] for day in stored or ()]
+            for day in outcomes or ([policy.outcome for policy in day] for day in planned):
+                for (policy, state), outcome in zip(states.items(), day, strict=True):
+                    states[policy] = state.followed_by(outcome.end or state)
+            yield name, planned, stored
 
     def plan_day_of_interest(self, sized: bool = False) -> list[ReplayedDay]:
         """Estimate the charge at midnight, plan the day under each policy, and add it to `days`."""
         self.nowcast([*self._to_nowcast])
         inputs = self._study.day(allow_gaussian=True)
         seconds = sized * simulating_seconds(inputs)
-        (planned,) = self._plan([inputs], seconds)
+        (planned,) = self._plan([inputs], self.states, seconds)
         self.add(*self._gather_outcomes([planned], sized, seconds))
         return planned
 
     def nowcast(self, dates: Sequence[datetime.date]) -> list[MeasuredDay]:
         """Move the states past days that are only partly measured, and so are not scored."""
         batch = [self._study.day(date, allow_gaussian=True) for date in dates]
-        days = [*self._gather_outcomes(self._plan(batch, 0.0), False, 0.0)] if batch else []
+        days = (
+            [*self._gather_outcomes(self._plan(batch, self.states, 0.0), False, 0.0)]
+            if batch
+            else []
+        )
         for day in days:
             self.pass_over(day)
         return days
@@ -144,7 +172,7 @@ class Backtest:
     def _batch(self, dates: Sequence[datetime.date]) -> list[DayInputs]:
         """As many of the first `dates` as fit in memory together, and replay in a chunk's time."""
         batch, size, seconds = [], 0, 0.0
-        for date in dates[:_BATCH_DAYS]:
+        for date in dates:
             batch.append(inputs := self._study.day(date, allow_gaussian=True))
             size += inputs.fleet.forecast.factor_kw.nbytes + inputs.fleet.error_kw.nbytes
             seconds = seconds or replaying_seconds(replace(inputs, policies=(*self._policies,)))
@@ -152,12 +180,14 @@ class Backtest:
                 break
         return batch
 
-    def _plan(self, batch: list[DayInputs], seconds: float) -> list[list[ReplayedDay]]:
+    def _plan(
+        self, batch: list[DayInputs], states: Mapping[str, FleetState], seconds: float
+    ) -> list[list[ReplayedDay]]:
         """Replay the policies side by side. The result has an entry for each day and policy."""
         observed, tasks = [*map(self._study.observations, batch)], []
         for policy in self._policies:
             days = [*map(partial(self.day_to_replay, policy), batch, observed)]
-            tasks.append((days, self.states[policy.name]))
+            tasks.append((days, states[policy.name]))
         # A single policy has nothing to run beside it, so it is not worth sending away.
         workers = self._workers if len(tasks) > 1 else Workers(1)
         planned: list[list[ReplayedDay]] = [[] for _ in batch]

@@ -1,8 +1,8 @@
 """Where work is done: in this process, on this machine's cores, or on a Dask cluster."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
@@ -44,12 +44,19 @@ class Workers:
                 "Give workers or a scheduler, not both: a cluster has its own workers."
             )
 
+    def are_local(self, seconds: float) -> bool:
+        """Whether so much more work would go to other processes on this machine."""
+        return self.scheduler is None and self._processes(self._seconds + seconds) > 1
+
+    def _processes(self, seconds: float) -> int:
+        return self.count or (joblib.cpu_count() if seconds > _WORTH_WORKERS_SECONDS else 1)
+
     def map(
         self, function: Callable[[Task], Done], tasks: Iterable[Task], seconds: float
     ) -> Generator[Done, None, None]:
         """`function` of each task, in order. `seconds` is a rough guess of the work on one core."""
         self._seconds += seconds
-        count = self.count or (joblib.cpu_count() if self._seconds > _WORTH_WORKERS_SECONDS else 1)
+        count = self._processes(self._seconds)
         if self.scheduler is not None:
             payloads = (wrap(_unwrap, function, task) for task in tasks)
             yield from on_cluster(self.scheduler, payloads, probe=wrap(_unwrap, bool, None))
@@ -74,6 +81,15 @@ class Workers:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
                     results.close()
+
+
+def prefetched(items: Iterator[Done]) -> Generator[Done, None, None]:
+    """The same items, with a thread that makes each while the one before it is being used."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item
 
 
 def _unwrap(*parts: Any) -> Any:

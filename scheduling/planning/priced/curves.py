@@ -72,9 +72,8 @@ def thin(u: Floats, v: Floats, count: int, tolerance: float) -> int:
             kept, lowest, highest = kept + 1, -np.inf, np.inf
             u[kept], v[kept] = u[knot - 1], v[knot - 1]
             run, rise = u[knot] - u[kept] + 1e-300, v[knot] - v[kept]
-        lowest, highest = (
-            max(lowest, (rise - tolerance) / run),
-            min(highest, (rise + tolerance) / run),
-        )
+        per_run = 1 / run
+        lowest = max(lowest, (rise - tolerance) * per_run)
+        highest = min(highest, (rise + tolerance) * per_run)
     u[kept + 1], v[kept + 1] = u[count - 1], v[count - 1]
     return kept + 2

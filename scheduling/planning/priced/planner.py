@@ -154,7 +154,9 @@ class PricedPlanner(Planner):
         current = forecasts if forecasts.prices.equals(settings.prices) else self._learnt[0]
         battery = current.batteries[now]
         tolerance = tuning.RESCHEDULING_TOLERANCE * (battery.wear + battery.empty_price[0])
-        committed = CommittedSchedule(committed_kw, lead, settings.prices.intraday, tolerance)
+        committed = CommittedSchedule(
+            committed_kw, lead, settings.prices.intraday, tolerance, steps - now
+        )
         draw_kw, *_ = virtual_battery.schedule((*battery,), (*committed,), demand_kw, stored_kwh)
         orders.schedule_kw[now + lead :] = draw_kw[lead : steps - now]
 

@@ -64,6 +64,8 @@ class CommittedSchedule(NamedTuple):
     intraday: float
     tolerance: float = 0.0
     """By how much the value of stored energy may be off in each step. That saves most knots."""
+    until: int = 0
+    """If it is set, the plan is read off only up to this step."""
 
 
 @no_refcount
@@ -218,7 +220,7 @@ def schedule(
                 shared_count = _copy(later, count, at_shared)
 
         stored = stored_kwh[day]
-        for t in range(steps):
+        for t in range(committed.until or steps):
             gained = value_at(choices[t, 0], choices[t, 1], counts[t], -stored)
             power = value_at(step_curves[t, 2], step_curves[t, 0], _KNOTS, gained)
             planned_kwh[t, day] = stored = kept * stored + gained
