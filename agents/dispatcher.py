@@ -167,8 +167,8 @@ class DispatcherAgent(mesa.Agent):
         if dispatch is None:  # This schedule was itself taken from the simulated days.
             imbalance_kw = unpredictable_kw(imbalance_kw)
         block, from_past_errors = settings.reserve_block, settings.samples_past_errors
-        sizings = (Sizing(block, level, from_past_errors) for level in settings.reserve_levels)
-        reserve_kw = np.stack([sizing.reserve_kw(imbalance_kw) for sizing in sizings], axis=2)
+        sizing = Sizing(block, settings.reserve_level, from_past_errors)
+        reserve_kw = sizing.reserves_kw(imbalance_kw, settings.reserve_levels)
         spread_kw = max(float(np.sqrt(np.mean(imbalance_kw**2))), 1e-9)
         reserve = SampledReserve(self._date, block, reserve_kw, spread_kw)
         plan = replace(plan, day_ahead_kw=scale * day_ahead_kw, reserve=reserve)

@@ -1,5 +1,6 @@
 """Margins from the errors of earlier days, in place of the Gaussian's quantiles."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def calibrated_margins(days: list[Scores], risks: tuple[float, float, float]) ->
     sides = []
     for kind, risk in enumerate(risks):
         scores, sizes = _joined([day[kind] for day in days])
-        sides += [max(_bound(sign * scores, sizes, risk), 0.0) for sign in (1, -1)]
+        sides += [max(_bounds(sign * scores, sizes, [risk])[0], 0.0) for sign in (1, -1)]
     return Margins(*sides)
 
 
@@ -72,7 +73,12 @@ def upper_bound(days: list[Floats] | Floats, risk: float) -> float:
     not yet among `days`. So each score is ranked among the other days' scores only, as a new
     day's would be, and the bound is put at the rank that only `risk` of them beat.
     """
-    return _bound(*_joined(days), risk)
+    return upper_bounds(days, [risk])[0]
+
+
+def upper_bounds(days: list[Floats] | Floats, risks: Sequence[float]) -> list[float]:
+    """`upper_bound` for several risks, from one ranking."""
+    return _bounds(*_joined(days), risks)
 
 
 def _joined(days: list[Floats] | Floats) -> tuple[Floats, Ints]:
@@ -82,12 +88,12 @@ def _joined(days: list[Floats] | Floats) -> tuple[Floats, Ints]:
     return np.concatenate(days), np.fromiter(map(len, days), np.intp, len(days))
 
 
-def _bound(scores: Floats, sizes: Ints, risk: float) -> float:
+def _bounds(scores: Floats, sizes: Ints, risks: Sequence[float]) -> list[float]:
     if not len(scores):
-        return 0.0
-    allowed = int(risk * len(scores))
+        return [0.0] * len(risks)
+    allowed = [int(risk * len(scores)) for risk in risks]
     # No score ranked below this can have one of the `allowed` best ranks among other days.
-    top = min(len(scores), allowed + sizes.max() + 1)
+    top = min(len(scores), max(allowed) + sizes.max() + 1)
     best = np.argpartition(-scores, top - 1)[:top]
     best = best[np.argsort(-scores[best], kind="stable")]
     day_of = np.searchsorted(np.cumsum(sizes), best, side="right")
@@ -95,4 +101,4 @@ def _bound(scores: Floats, sizes: Ints, risk: float) -> float:
     grouped = day_of[by_day]
     same_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
     others_above = np.sort(by_day - same_day_above)
-    return float(scores[best[max(others_above[allowed] - 1, 0)]])
+    return [*map(float, scores[best[np.maximum(others_above[allowed] - 1, 0)]])]

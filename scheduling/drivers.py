@@ -4,7 +4,6 @@ These drivers, such as a weather forecast, are (days, steps, series). Their unit
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
 from scheduling.arrays import Floats
 
@@ -26,6 +25,8 @@ def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
     `demand_kw` is (days, homes, steps). This is a ridge regression. Each series' effect is shrunk
     by how well it predicts the fleet when a day is left out, so mere noise gets little or none.
     """
+    from scipy.optimize import nnls  # Most studies need no optimiser, and start sooner without.
+
     days, steps, series = drivers.shape
     anomaly, unit = _standardised(drivers)
     apart_hours = np.subtract.outer(np.arange(steps), np.arange(steps)) * 24 / steps

@@ -102,7 +102,7 @@ class FleetEstimator:
             total.mean(0),
         )
         variance = total - cancelling * np.maximum(total - np.maximum(shared, noise), 0.0)
-        slopes = 2 * off_kw * swing_kw - cancelling * (squares - share * squares.sum(axis=0))
+        slopes = 2 * off_kw * swing_kw - (1 + cancelling) * (squares - share * squares.sum(axis=0))
         sigma = np.sqrt(variance) + 1e-9
         influence = (slopes.mean(axis=1) / (2 * sigma)).sum(axis=1) / sigma.sum()
         if sizes.sum() < MIN_HOMES:

@@ -1,12 +1,13 @@
 """The rule that sizes the reserve for each block of the day, from a day's simulated imbalance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from scheduling import reserve
 from scheduling.arrays import Floats, Ints
-from scheduling.calibration import upper_bound
+from scheduling.calibration import upper_bounds
 from scheduling.scoring import SIDE_SIGNS
 
 _MIN_SHARE = 0.5
@@ -31,16 +32,18 @@ class Sizing:
 
     def reserve_kw(self, imbalance_kw: Floats) -> Floats:
         """Upward and downward reserve for each step, (2, steps), from (days, steps)."""
-        held_kw, risk = np.empty((2, len(self.block))), 1 - self.level
+        return self.reserves_kw(imbalance_kw, [self.level])[..., 0]
+
+    def reserves_kw(self, imbalance_kw: Floats, levels: Sequence[float]) -> Floats:
+        """The same for each of some `levels`, (2, steps, levels)."""
+        held_kw, risks = np.empty((2, len(self.block), len(levels))), [1 - at for at in levels]
         for steps in self._blocks():
             block_kw = imbalance_kw[:, steps]
             if self.from_past_errors:
-                sides = [
-                    max(upper_bound(sign * block_kw, risk), 0.0) for sign in SIDE_SIGNS.values()
-                ]
+                sides = [upper_bounds(sign * block_kw, risks) for sign in SIDE_SIGNS.values()]
             else:
-                sides = [*map(float, reserve.reserve_kw(block_kw, self.level))]
-            held_kw[:, steps] = np.array(sides)[:, None]
+                sides = np.transpose([reserve.reserve_kw(block_kw, at) for at in levels]).tolist()
+            held_kw[:, steps] = np.maximum(sides, 0.0)[:, None]
         if not self.from_past_errors:
             return held_kw
         # Batteries run out on few days, and the next time may be at another hour.

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from scheduling.arrays import Floats
@@ -130,6 +129,8 @@ def _newton(
 
     def slope(length: float, start_kw: Floats, move_kw: Floats) -> float:
         return float(gradient(start_kw + length * move_kw) @ move_kw)
+
+    from scipy.optimize import brentq  # The other planner starts sooner without it.
 
     for _ in range(_NEWTON_STEPS):
         fuel = 2 * costs.fuel_quadratic

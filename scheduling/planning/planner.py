@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -24,14 +23,12 @@ class FleetReadings:
     """The present charge, (homes, days)."""
     error_day: Ints
     """The past error that each day was sampled from, or -1. No planner may learn from it."""
+    mean_demand_kw: Floats
+    """Over the homes, (past steps, days)."""
 
     @property
     def now(self) -> int:
         return self.demand_kw.shape[1]
-
-    @cached_property
-    def mean_demand_kw(self) -> Floats:
-        return self.demand_kw.mean(axis=0)
 
 
 @dataclass

@@ -39,8 +39,9 @@ class PastErrors:
         errors_kw = np.empty((len(past_kw[0]), day.steps, len(dates)), np.float32)
         for first in range(0, len(errors_kw), _HOMES_AT_ONCE):
             some = slice(first, first + _HOMES_AT_ONCE)
-            scaled_kw = np.array([table[some] for table in past_kw]).transpose(1, 2, 0) * factors.T
-            errors_kw[some] = scaled_kw if day.steps == len(spread_kw) else scaled_kw[:, day.slots]
+            scaled_kw = np.array([table[some] for table in past_kw])
+            scaled_kw *= factors[:, None]
+            errors_kw[some] = scaled_kw.transpose(1, 2, 0)[:, day.slots]
         return errors_kw
 
     def _error(self, date: datetime.date) -> tuple[Floats, Floats]:

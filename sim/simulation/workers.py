@@ -1,5 +1,6 @@
 """Where work is done: in this process, on this machine's cores, or on a Dask cluster."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 from threadpoolctl import ThreadpoolController
 
@@ -67,7 +69,7 @@ class Workers:
             warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             # Unlike multiprocessing, joblib does not run the user's script again in each worker.
             pool = joblib.Parallel(count, return_as="generator", max_nbytes=None, batch_size=1)
-            results = pool(joblib.delayed(function)(task) for task in tasks)
+            results = pool(joblib.delayed(_call)(cloudpickle.dumps((function, t))) for t in tasks)
             try:
                 for result in results:  # noqa: UP028 (`yield from` would close it unfiltered)
                     yield result
@@ -81,6 +83,12 @@ class Workers:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
                     results.close()
+
+
+def _call(pickled: bytes) -> Any:
+    """Run a task that was pickled whole. joblib would pickle each of its many arrays twice."""
+    function, task = pickle.loads(pickled)
+    return function(task)
 
 
 def prefetched(items: Iterator[Done]) -> Generator[Done, None, None]:

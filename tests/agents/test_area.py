@@ -23,7 +23,8 @@ def test_each_home_gets_its_requests_and_its_share_of_its_areas_curve(two_areas)
     inputs, state, plan, observations = planned(study_of(two_areas, METERS))
     _, log = advance(inputs, state, plan, observations)
     assert np.abs(log.orders.shape_kw[0, 0] - log.orders.shape_kw[0, 1]).max() > 0.01
-    for home, (_, problem) in enumerate(log.problems):
+    for home, solver in enumerate(log.solvers):
+        problem = log.homes.problem(home, solver)
         np.testing.assert_array_equal(problem.request_kw, log.orders.request_kw[home])
         shape_kw = 0.5 * log.orders.shape_kw[0, home % 2]
         np.testing.assert_allclose(problem.guide_kw, problem.request_kw + shape_kw)

@@ -35,7 +35,7 @@ def sized(study):
     """As `planned`, with a plan that has its reserve. The last value is the fleet's draw."""
     inputs, state, plan, observations = planned(study, study.scenario.simulation.samples)
     totals = simulate(SimulationTask(inputs, state, plan, range(inputs.n_samples)))
-    plan, _ = size_reserve(inputs, plan, *totals.for_sizing(0))
+    plan = size_reserve(inputs, plan, totals.for_sizing(0)).plan
     return inputs, state, plan, observations, totals.draw_kw[0].sum(axis=0)
 
 

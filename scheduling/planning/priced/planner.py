@@ -48,6 +48,8 @@ class _Forecasts:
     """1 where the dispatcher's requests move the home's battery, else 0."""
     non_followers: NonFollowers
     persistence: Floats
+    mean_kw: Floats
+    """The mean home's forecast. `demand_kw` is the virtual battery's."""
     demand_kw: Floats
     predictions: dict[int, Regression]
     batteries: dict[int, VirtualBattery]
@@ -78,6 +80,7 @@ class PricedPlanner(Planner):
     hard_margins = False
     needs_prices = needs_past_errors = always_reissues = depends_on_bill = reschedules = True
     learns_who_follows = True
+    _latest_outlook: _Outlook | None = None
 
     @cached_property
     def revision_steps(self) -> tuple[int, ...]:
@@ -182,14 +185,19 @@ class PricedPlanner(Planner):
         return len(self.settings.group_periods) * (2e-5 + 3e-8 * cells)
 
     def _outlook(self, forecasts: _Forecasts, readings: FleetReadings) -> _Outlook:
+        """It is kept for the other parts of the same revision."""
         now, mean_kw = readings.now, self.fleet.forecast.mean_kw
-        seen_kw = readings.mean_demand_kw - mean_kw[:, :now, None].mean(axis=0)
+        if self._latest_outlook and self._latest_outlook.now == now:
+            return self._latest_outlook
+        seen_kw = readings.mean_demand_kw - forecasts.mean_kw[:now, None]
         later_kw = forecasts.predictions[now].predict(seen_kw.T, readings.error_day)
         error_kw, local_kw = np.vstack([seen_kw, later_kw.T]), np.zeros(readings.stored_kwh.shape)
         if now:
             local_kw = readings.demand_kw[:, -1] - mean_kw[:, now - 1, None]
             local_kw -= np.outer(forecasts.loading, error_kw[now - 1])
-        return _Outlook(now, readings.stored_kwh, np.ascontiguousarray(error_kw), local_kw)
+        error_kw = np.ascontiguousarray(error_kw)
+        self._latest_outlook = _Outlook(now, readings.stored_kwh, error_kw, local_kw)
+        return self._latest_outlook
 
     def _pooled(self, forecasts: _Forecasts, outlook: _Outlook) -> tuple[Floats, Floats]:
         """The virtual battery's charge, and its demand from now to the end of its horizon."""
@@ -336,6 +344,7 @@ class PricedPlanner(Planner):
             controlled=controlled,
             non_followers=NonFollowers.of(fleet, homes, loading, self._common_kw, hours),
             persistence=persistence(fleet, loading, self._common_kw, hours),
+            mean_kw=fleet.forecast.mean_kw.mean(axis=0),
             demand_kw=horizon.demand_kw,
             predictions=predictions,
             batteries={

@@ -39,7 +39,7 @@ BARRIER_FACTOR = 100
 """A forbidden draw costs this many times the most that a kWh can earn, so it never pays."""
 READINESS_SHARE = 0.01
 """Of the barrier, on charge or room that a later limit needs. No limit is broken to get ready."""
-RESCHEDULING_TOLERANCE = 0.002
+RESCHEDULING_TOLERANCE = 0.004
 """Of the prices of wear and of the margins: how exactly a new schedule values stored energy."""
 TIE_BREAK_SHARE = 1e-9
 """Of the barrier, on the square of the power. Among equally cheap plans the gentlest wins."""

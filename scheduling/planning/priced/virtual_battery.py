@@ -91,8 +91,11 @@ def _step_curve(
     day: int,
     demand_kw: float,
     curve: Floats,
-) -> None:
-    """Fill the rows of `curve`: powers, the values of energy that make them best, their gains."""
+) -> int:
+    """Fill the rows of `curve`: powers, the values of energy that make them best, their gains.
+
+    Returns how many knots there are.
+    """
     inverter, per_charge, per_discharge = battery.physics[2], battery.physics[4], battery.physics[5]
     power, value, gain = curve[0], curve[1], curve[2]
     sigma = min(battery.sigma_kw[t], inverter / OUTER_SIGMAS) + _GAP_KW
@@ -107,8 +110,13 @@ def _step_curve(
         power[8 + 2 * pair] = draw - demand_kw + _GAP_KW
     sort_within(power, _KNOTS, -inverter, inverter)
 
+    count = 1
+    for knot in range(1, _KNOTS):  # Limits that cannot bind have left their knots at the ends.
+        power[count] = power[knot]
+        count += power[knot] > power[count - 1]
+
     highest = -np.inf
-    for knot in range(_KNOTS):
+    for knot in range(count):
         draw = demand_kw + power[knot]
         price = battery.energy_price[t] + 2 * battery.slope * draw
         price += battery.barrier * (1.0 * (draw > battery.max_kw[t]) - (draw < battery.min_kw[t]))
@@ -124,6 +132,7 @@ def _step_curve(
         value[knot] = highest = max(highest, marginal)
         discharge = forced + mean_discharge_kw(power[knot] + forced, sigma)
         gain[knot] = per_charge * power[knot] - lost * discharge
+    return count
 
 
 @no_refcount
@@ -188,6 +197,7 @@ def schedule(
     most = (_KNOTS + 12) * (steps + 1)
     later, summed = np.empty((2, most)), np.empty((3, most))
     step_curves, sides = np.empty((steps, 3, _KNOTS)), np.empty((4, 4))
+    knots = np.empty(steps, np.intp)
     margins, margin_counts = np.empty((steps, 3, 8)), np.empty(steps, np.intp)
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
     # The steps from `shared` on have the same problem on all days, so they are solved only once.
@@ -207,9 +217,9 @@ def schedule(
             margin = (margins[t, 0], margins[t, 1], margin_counts[t])
             count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
             count = _restrict(physics, summed[0], summed[1], count, later)
-            _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
+            knots[t] = _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
             value, depth, gain = summed[0], choices[t, 0], choices[t, 1]
-            step = (step_curves[t, 1], step_curves[t, 2], _KNOTS)
+            step = (step_curves[t, 1], step_curves[t, 2], knots[t])
             counts[t] = add((later[1], later[0], count), step, value, depth, gain)
             for knot in range(counts[t]):
                 depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
@@ -222,7 +232,7 @@ def schedule(
         stored = stored_kwh[day]
         for t in range(committed.until or steps):
             gained = value_at(choices[t, 0], choices[t, 1], counts[t], -stored)
-            power = value_at(step_curves[t, 2], step_curves[t, 0], _KNOTS, gained)
+            power = value_at(step_curves[t, 2], step_curves[t, 0], knots[t], gained)
             planned_kwh[t, day] = stored = kept * stored + gained
             draw = max(demand_kw[t, day] + power, _curtailed_draw_kw(battery, committed, t, day))
             draw_kw[t, day] = min(max(draw, battery.min_kw[t]), battery.max_kw[t])

@@ -140,9 +140,9 @@ def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path
 def test_the_guide_is_the_one_that_each_home_is_handed(monkeypatch, tmp_path, planner):
     handed, receive = {}, HemsAgent.receive_requests
 
-    def noting(hems, request_kw, shape_kw, *more):
-        handed.setdefault(hems.home, request_kw[:, 0] + shape_kw.reshape(len(shape_kw), -1)[:, 0])
-        receive(hems, request_kw, shape_kw, *more)
+    def noting(hems):
+        handed.setdefault(hems.home, hems._inputs.problem(hems.home, hems.solver).guide_kw[:, 0])
+        receive(hems)
 
     monkeypatch.setattr(HemsAgent, "receive_requests", noting)
     (tmp_path / "homes.csv").write_text("home,area,capacity_kwh\na,n,9\nb,n,14\nc,s,20\nd,s,9\n")
@@ -225,7 +225,7 @@ def test_each_home_is_told_what_its_simulated_controller_does(monkeypatch, tmp_p
     curtailing, step = set(), HemsAgent.step
 
     def noting(hems):
-        if hems.controls_battery and hems.problem.curtails:
+        if hems.controls_battery and hems._problem.curtails:
             curtailing.add("abcde"[hems.home])
         step(hems)
 

@@ -60,7 +60,7 @@ def day_of(setup):
     study = study_of(practice(keys | {"fleet.capacity_kwh": 4}), METERS, **equipment)
     inputs, state, plan, observations = planned(study)
     totals = simulate(SimulationTask(inputs, state, plan, range(inputs.n_samples)))
-    plan, _ = size_reserve(inputs, plan, *totals.for_sizing(0))
+    plan = size_reserve(inputs, plan, totals.for_sizing(0)).plan
     return inputs, state, plan, replace(observations, socs=(ObservedSoc(9, 1, 0.9, slice(None)),))
 
 
