@@ -1,11 +1,15 @@
 """Every policy on measured years, a day ahead and rescheduled: the tables of docs/practice.md."""
 
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from _fleets import HALF_HOURLY
 from _size import parser
 
 import sim
+from sim.results.money import measured_costs, total
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 POLICIES = (
@@ -37,6 +41,7 @@ def row(result: sim.Result, policy: str, days: slice = slice(None)) -> dict[str,
     return {
         "days": str(scored.sizes["date"]),
         "held, kW": f"{float((scored.held_up_kw + scored.held_down_kw).mean()):.1f}",
+        "swing, %": f"{100 * float(abs(np.log(scored.held_up_kw).diff('date')).mean()):.1f}",
         "covered, %": " / ".join(f"{100 * float(side):.1f}" for side in covered),
         "worst block": f"{100 * figures['worst_block_coverage']:.1f}" * whole,
         "uncorrected": " / ".join(
@@ -45,7 +50,7 @@ def row(result: sim.Result, policy: str, days: slice = slice(None)) -> dict[str,
         * whole,
         "curtailed, kWh": f"{hours * float(scored.curtailed_kw.sum('step').mean()):.1f}",
         "moved, kWh": f"{hours * float(moved_kw.sum('step').mean()):.1f}",
-        "cost": f"{figures['total_cost'] / households:.3f}" * whole,
+        "cost": f"{np.nanmean(total(measured_costs(scored))) / households:.3f}",
         "above best": " to ".join(
             f"{(end or 0) / households:.2f}" for end in figures["costs"]["above_best_ci"]
         )
@@ -56,14 +61,20 @@ def row(result: sim.Result, policy: str, days: slice = slice(None)) -> dict[str,
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("file", nargs="?", help="The 40 Ausgrid homes. Default: Fontana.")
+    options.add_argument("--half-hourly", action="store_true", help="The file has the 53 homes.")
+    options.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options.add_argument("--scenarios", nargs="+", default=["day_ahead", "intraday"])
     options.add_argument("--policies", nargs="+", default=POLICIES)
     options.add_argument("--halves", action="store_true", help="Also give each half of the days.")
     given = options.parse_args()
     keys = {"simulation.policies": given.policies}
-    keys |= AUSGRID | {"data.source": given.file} if given.file else {}
+    if given.file:
+        keys |= (HALF_HOURLY if given.half_hourly else AUSGRID) | {"data.source": given.file}
+    for key, _, value in (setting.partition("=") for setting in given.set):
+        keys[key] = tomllib.loads(f"value = {value}")["value"]
     if given.size < 1:
         keys |= {"data.day": "2012-08-01" if given.file else "2016-09-01", "simulation.samples": 4}
-    for name in ("day_ahead", "intraday"):
+    for name in given.scenarios:
         result = sim.backtest(sim.Scenario.load(SCENARIOS / f"{name}.toml").replace(keys))
         middle = result.summary["backtest"]["days"] // 2
         parts = {"": slice(None)}

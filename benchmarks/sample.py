@@ -49,7 +49,7 @@ def main() -> None:
     options.add_argument("--total", action="store_true", help="Give all homes' sum as fleet.total.")
     given = options.parse_args()
     table = standard_table(given.file)
-    days = scaled(366, given.size, least=32)
+    days = scaled(366, given.size, least=31)
     table = table[table["timestamp"] < table["timestamp"].min() + pd.Timedelta(days=days)]
     names, random = table["home"].unique(), np.random.default_rng(given.seed)
     keys = {"fleet.households": len(names), "data.pv_scale": given.pv_scale}
@@ -62,7 +62,9 @@ def main() -> None:
             net_kw.groupby(table["timestamp"]).sum().rename("total_kw").to_csv(more["fleet.total"])
         drawn = (random.choice(names, given.homes, replace=False) for _ in range(given.samples))
         jobs = [(table, keys), *((table[table["home"].isin(h)], keys | more) for h in drawn)]
-        whole, *samples = joblib.Parallel(-1)(joblib.delayed(figures)(*job) for job in jobs)
+        whole, *samples = joblib.Parallel(min(len(jobs) - 1, joblib.cpu_count()))(
+            joblib.delayed(figures)(*job) for job in jobs
+        )
 
     truth = pd.DataFrame(whole).set_index(["figure", "policy"])["value"].rename("all")
     rows = pd.DataFrame([row for sample in samples for row in sample]).join(

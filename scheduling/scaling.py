@@ -19,6 +19,8 @@ MIN_HOMES = 10
 """With fewer, the homes are treated as copies, which errs high."""
 _SPIKE = 2.5
 """A group this many times further from the others than is usual in its step has a spike."""
+_MAX_LUCK = 0.5
+"""A larger standard error of a reserve's logarithm is beyond what a linearisation can tell."""
 _METHOD_ERROR = 0.15
 """The standard error of the method itself, as a share of the logarithm of its shrinkage."""
 
@@ -134,6 +136,7 @@ class FleetEstimator:
         apart = group_cost - self.share.ravel() * group_cost.sum()
         widening = small_sample_factor(count) * math.sqrt(1 - metered_share)
         influence[:, :count] = widening * np.array([self.influence, apart])
+        influence[0] /= max(float(np.linalg.norm(influence[0])) / _MAX_LUCK, 1.0)
         influence[0, -1] = -_METHOD_ERROR * math.log(self.shrinkage)
         influence[1] += reserve_cost * influence[0]
         return SampleEffect(self.shrinkage, self.unclear_share, influence)

@@ -30,6 +30,7 @@ ARGUMENTS = {
     "offers.py": (*TINY, "--policies", "direct-control", "self-consumption"),
     "reading.py": ("0.01",),
     "release.py": (*TINY, str(ROOT), "meters.csv"),
+    "sample.py": (*TINY, "many.csv", "2", "--samples", "1", "--total"),
 }
 
 
@@ -53,6 +54,7 @@ def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     frame = load_and_pv_frame(history_kw(homes=2, days=17))
     frame.to_csv(tmp_path / "meters.csv", index=False)
     frame.groupby("timestamp").pv_kw.mean().to_csv(tmp_path / "drivers.csv")
+    load_and_pv_frame(history_kw(homes=4, days=31)).to_csv(tmp_path / "many.csv", index=False)
     monkeypatch.setattr(calibration, "MIN_DAYS", 3)  # Or forecasts.py needs months of data.
     if name == "release.py":
         monkeypatch.setattr(subprocess, "check_output", in_this_process)

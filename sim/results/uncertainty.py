@@ -33,7 +33,7 @@ def luck(policy: xr.Dataset, figure: Figure, name: str = "sample_influence") -> 
 
 def cost_resampling(data: xr.Dataset) -> Resampling:
     """For the daily costs of all of a result's policies."""
-    names = data["policy"].to_numpy().tolist()
+    names = data["policy"].to_numpy().tolist() if "policy" in data.dims else []
     return Resampling(in_spells(data), {n: luck(data.sel(policy=n), "cost") for n in names})
 
 

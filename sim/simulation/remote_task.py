@@ -7,6 +7,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+import cloudpickle
+
 from scheduling.billing.policy import Policy
 from scheduling.errors import GridchorusError, InputError
 from scheduling.planning.settings import DispatchSettings
@@ -34,8 +36,6 @@ def wrap(opener: Callable[..., Any], function: Callable[[Any], Any], task: Any) 
     Dask sees only bytes. So the scheduler needs none of our code, and a worker that lacks some
     fails this one task, and not its connection.
     """
-    import cloudpickle
-
     pickled: dict[int, Any] = {}
 
     class RecordingPickler(cloudpickle.Pickler):

@@ -4,12 +4,21 @@ import numpy as np
 import pytest
 
 import sim
-from scheduling.billing.solvers import Solver
+from scheduling.billing.solvers import SeparableSolver, Solver
 from scheduling.day import Day
 from scheduling.observations import Observations
 from sim.simulation.model import advance
 
-from helpers import history_kw, least_bill_draw_kw, meter_frame, planned, small, study_of, traced
+from helpers import (
+    history_kw,
+    least_bill_draw_kw,
+    meter_frame,
+    planned,
+    practice,
+    small,
+    study_of,
+    traced,
+)
 
 BILLS = {"simulation.policies": ["f1+f2", "f1+f3", "f1+shape"]}
 ROLLING = {"simulation.foresight": "rolling"}
@@ -180,3 +189,20 @@ def test_a_hems_plans_when_its_plan_runs_out_or_new_requests_come(monkeypatch, c
     )
     advance(*planned(study_of(small(changes))))
     assert solved == [step for step in steps for _ in range(8)]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"fleet.curtail_to_request": True, "dispatch.request_groups": 2},
+        {"simulation.replan_minutes": 180, "dispatch.reschedule_minutes": 300},
+        {"simulation.policies": "time-of-use", "fleet.export_limit_kw": 0.5},
+    ],
+)
+def test_homes_that_are_solved_in_one_call_get_the_digits_that_they_get_alone(monkeypatch, keys):
+    study = study_of(practice(keys | {"fleet.capacity_kwh": 3}), meter_frame(history_kw(noise=0.6)))
+    together = advance(*planned(study, days=11))[1]
+    monkeypatch.setattr(SeparableSolver, "solves_together", lambda *_: False)
+    alone = advance(*planned(study, days=11))[1]
+    np.testing.assert_array_equal(together.meters.draw_kw, alone.meters.draw_kw)
+    assert together.solvers[0].stats.problems == alone.solvers[0].stats.problems

@@ -76,3 +76,22 @@ def test_a_shift_brings_a_reserve_that_is_too_small_to_its_level():
     corrected_kw = np.array([held_kw[0] for _, held_kw in days])
     assert np.isnan(corrected_kw).sum() == MIN_DAYS
     assert np.nanmean(corrected_kw / spread_kw) == pytest.approx(2 * 1.645, rel=0.03)
+
+
+def smoothed_kw(sampled_kw):
+    """The reserve on days without a miss, less the factor's slow fall."""
+    days = corrections(
+        FactorCorrector((0.99,), 6), np.zeros((len(sampled_kw), 24)), sampled_kw, sampled_kw
+    )
+    return np.array([held_kw[0] / found.factor[0, 0, 0] for found, held_kw in days])
+
+
+def test_noise_in_the_simulations_is_smoothed_away_and_their_mean_is_kept():
+    sampled_kw = np.random.default_rng(0).normal(10, 0.8, 300)
+    held_kw = smoothed_kw(sampled_kw)
+    assert held_kw.mean() == pytest.approx(sampled_kw.mean(), rel=0.01)
+    assert np.diff(held_kw).std() < 0.35 * np.diff(sampled_kw).std()
+
+
+def test_a_day_that_needs_far_more_than_usual_gets_nearly_all_of_it_at_once():
+    assert smoothed_kw(np.append(np.ones(60), 3.0))[-1] == pytest.approx(3 * (0.3 + 0.7 / 1.25))

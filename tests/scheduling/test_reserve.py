@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.signal import lfilter
 
 from scheduling import reserve
 from scheduling.calibration import upper_bound
@@ -51,3 +52,11 @@ def test_the_calibrated_bound_keeps_its_risk_where_the_plain_quantile_does_not()
         plain.append(stats.norm.sf(np.quantile(days, 0.98)))
     assert np.mean(ours) == pytest.approx(0.02, rel=0.15)
     assert np.mean(plain) > 0.025
+
+
+@pytest.mark.parametrize(("in_spells", "least", "most"), [(True, 0.88, 0.99), (False, 0.0, 0.6)])
+def test_blocks_keep_an_intervals_promise_on_days_that_come_in_spells(in_spells, least, most):
+    noise = np.random.default_rng(0).standard_normal((100, 357))
+    years = lfilter([1.0], [1.0, -0.85], noise)[:, 50:]
+    ends = np.array([reserve.interval(reserve.resampled_mean(days, in_spells)) for days in years])
+    assert least <= np.mean((ends[:, 0] < 0) & (ends[:, 1] > 0)) <= most

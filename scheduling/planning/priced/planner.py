@@ -233,6 +233,7 @@ class PricedPlanner(Planner):
             return
         shape_kw = orders.shape_kw[fleet.group[rows], fleet.area[rows], steps]
         guide_kw = orders.request_kw[rows, steps] + share[rows, None, None] * shape_kw
+        guide_kw[others.ignored == 1] = others.planned_kw[others.ignored == 1, steps, None]
         ignored = others.ignored * (others.ignored < 1 if partly else 1)
         undone_kw = ignored[:, None, None] * (
             guide_kw - self._ignoring_kw(forecasts, outlook, steps)

@@ -59,6 +59,9 @@ def classify_falls(instant_s: Ints, counter_kwh: Floats) -> tuple[Floats, Flags,
                 elif back and on_time and fall < 3 * floor_kwh:
                     # After a dark day, the next morning's first rise is as large as the fall.
                     back = _soon(instant_s, at, back)
+                if back is None and level > _MAX_DAILY_KWH:
+                    # No restart climbs back so far in a day, in however many steps.
+                    back = _soon(instant_s, at, _first(kwh, at, level), DAY_S)
                 if back is None:
                     # A lifetime counter that ends on nothing but zeros has dropped out for good.
                     dead = level > _MAX_DAILY_KWH and not kwh[at:].any()
@@ -94,8 +97,8 @@ def _first(kwh: Floats, start: int, at_least: float, at_most: float = -np.inf) -
     return len(kwh)
 
 
-def _soon(instant_s: Ints, at: int, back: int) -> int | None:
-    soon = back < len(instant_s) and instant_s[back] - instant_s[at] <= SHORT_GAP_S
+def _soon(instant_s: Ints, at: int, back: int, within_s: int = SHORT_GAP_S) -> int | None:
+    soon = back < len(instant_s) and instant_s[back] - instant_s[at] <= within_s
     return back if soon else None
 
 

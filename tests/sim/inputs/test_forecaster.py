@@ -7,7 +7,7 @@ import pytest
 
 import sim
 
-from helpers import by_code, history_kw, meter_frame, raises
+from helpers import by_code, history_kw, meter_frame, practice, raises, study_of
 
 
 def test_calibration_says_how_much_history_it_needs():
@@ -45,3 +45,31 @@ def test_forecasts_in_another_time_zone_are_matched_by_the_instant(tmp_path, zon
     measured["timestamp"] = measured.timestamp.dt.tz_localize(zone)
     data = sim.plan(scenario, data=measured).data
     np.testing.assert_allclose(data.demand_kw, days_kw[:, :, 5].sum(axis=0), atol=1e-5)
+
+
+def test_the_weighted_forecast_learns_that_weekends_differ():
+    days_kw = history_kw(homes=3, days=72, noise=0.1)
+    days_kw[:, 8:16, (np.arange(72) + 4) % 7 >= 5] += 1.0  # The first day is a Friday.
+    misses_kw = []
+    for method in ("mean", "weighted"):
+        scenario = practice({"data.history_days": 28, "forecast.method": method})
+        inputs = study_of(scenario, meter_frame(days_kw[:, :, :71])).day()
+        misses_kw.append((days_kw[:, 8:16, 71] - inputs.fleet.forecast.mean_kw[:, 8:16]).mean())
+    assert misses_kw == pytest.approx([5 / 7, 0], abs=0.12)
+
+
+def test_the_weighted_forecast_reads_the_eve_up_to_gate_closure_and_no_further():
+    level_kw = np.cumsum(np.random.default_rng(0).normal(0, 0.3, 60))
+    days_kw = history_kw(homes=3, days=60, noise=0.05) + level_kw
+    scenario = practice({"dispatch.gate_closure_hours": 12, "data.day": "2024-04-29"})
+
+    def forecast_kw(raised_steps, steps=60 * 24):
+        changed_kw = days_kw.copy()
+        changed_kw[:, raised_steps, 58] += 1.0
+        meters = meter_frame(changed_kw).groupby("home").head(steps)
+        return study_of(scenario, meters).day().fleet.forecast.mean_kw
+
+    usual_kw = forecast_kw(slice(0))
+    np.testing.assert_array_equal(forecast_kw(slice(12, None)), usual_kw)
+    np.testing.assert_allclose(forecast_kw(slice(0), steps=58 * 24 + 12), usual_kw)
+    assert (forecast_kw(slice(12)) - usual_kw)[:, :12].min() > 0.3

@@ -10,7 +10,7 @@ from helpers import history_kw, meter_frame, practice
 def test_error_days_are_the_forecast_plus_what_it_missed_on_earlier_days():
     # Five days repeat, so every history is equally unsettled and no error is rescaled.
     days_kw = np.tile(history_kw(homes=2, days=5), 3)
-    inputs = load_study(practice(), meter_frame(days_kw)).day()
+    inputs = load_study(practice({"forecast.method": "mean"}), meter_frame(days_kw)).day()
     sampled_kw = inputs.sample(range(45)).observations(inputs.fleet).demand_kw
     error_kw = sampled_kw - days_kw[:, :, -5:].mean(axis=2, keepdims=True)
     for latest, day in enumerate(range(14, 4, -1)):

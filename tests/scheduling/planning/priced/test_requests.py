@@ -12,7 +12,7 @@ from scheduling.planning.priced.participants import AllocationState, Participant
 
 from helpers import CLARABEL
 
-HOMES, STEPS, STEP_HOURS = 6, 3, 0.5
+HOMES, STEPS, STEP_HOURS = 11, 3, 0.5
 
 
 def random_homes(random, efficiency, standing_loss):
@@ -34,6 +34,7 @@ def random_homes(random, efficiency, standing_loss):
         max_draw_kw=table(1.5, 3),
         export_limit_kw=np.full((HOMES, STEPS), -np.inf),
         dead_band_kw=0 * ones,
+        lean=table(0, 0),
         needed_kwh=table(0, 0.5),
         room_kwh=table(0, 0.5),
     )
@@ -44,6 +45,7 @@ def issued_kw(homes, stored_kwh, target_kw, curtails):
     state = AllocationState(
         now=0,
         firm_until=STEPS,
+        until=STEPS,
         step_hours=STEP_HOURS,
         period_end=np.array([[STEPS, 0, 0]], np.intp),
         curtails=curtails,

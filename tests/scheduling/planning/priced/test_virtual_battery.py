@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from scheduling.batteries import Batteries
-from scheduling.planning.priced import reference, scatter, virtual_battery
+from scheduling.planning.priced import reference, scatter, tuning, virtual_battery
 from scheduling.planning.priced.virtual_battery import CommittedSchedule, VirtualBattery
 
 from helpers import CLARABEL
@@ -97,9 +97,31 @@ def test_with_both_scatter_and_losses_straight_lines_between_knots_cost_little(s
 
 @pytest.mark.parametrize("power_kw", [-3.0, -0.9, -0.2, 0.0, 0.4, 1.0, 3.0])
 def test_the_mean_discharge_is_the_integral_of_its_chance_and_near_a_gaussians(power_kw):
-    chance, mean_kw = scatter.discharge_chance, scatter.mean_discharge_kw
+    chance, mean_kw = (
+        lambda kw, sigma: scatter.discharge_chance(kw / sigma),
+        scatter.mean_discharge_kw,
+    )
     integral, _ = quad(chance, power_kw, 4.0, (0.7,), points=0.7 * np.array([-2.4, -1.1, 1.1, 2.4]))
     assert mean_kw(power_kw, 0.7) == pytest.approx(integral, abs=1e-9)
     assert chance(power_kw, 0.7) == pytest.approx(ndtr(-power_kw / 0.7), abs=0.04)
     stated = reference.expected_discharge(cp.Constant([power_kw]), np.array([0.7]))
     assert stated.value == pytest.approx(integral, abs=1e-9)
+
+
+@given(SEEDS)
+def test_thinned_curves_cost_next_to_nothing(seed):
+    battery, committed, demand_kw = random_day(seed, 0.03, 0.9, committed_steps=8)
+    tolerance = tuning.RESCHEDULING_TOLERANCE * (battery.wear + battery.empty_price[0])
+    assert excess_cost(battery, committed._replace(tolerance=tolerance), demand_kw) < 1e-3
+
+
+def test_days_that_share_their_later_steps_get_the_plans_that_they_would_get_alone():
+    battery, committed, demand_kw = random_day(0, 0.03, 0.9, committed_steps=8)
+    days_kw, stored_kwh = np.repeat(demand_kw[:, None], 3, axis=1), np.array([2.0, 5.0, 8.0])
+    days_kw[:5] += [0.0, 0.5, -0.5]
+    many = committed._replace(schedule_kw=np.repeat(committed.schedule_kw, 3, axis=1))
+    together_kw = virtual_battery.schedule((*battery,), (*many,), days_kw, stored_kwh)[0]
+    for day in range(3):
+        given = (days_kw[:, [day]].copy(), stored_kwh[[day]])
+        alone_kw = virtual_battery.schedule((*battery,), (*committed,), *given)[0]
+        np.testing.assert_array_equal(together_kw[:, day], alone_kw[:, 0])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.sim.meters.samples import asks_for, assert_holds, fleet, load, notes
@@ -82,6 +82,7 @@ def test_a_dip_of_any_depth_and_length_adds_no_energy(level, hours):
     assert len(meters.starts) >= 3 * 96
 
 
+@example([(1, 2, 0.5), (1, 1, 0.0)])
 @given(st.lists(st.tuples(st.integers(1, 280), st.integers(1, 6), st.floats(0, 1)), max_size=6))
 def test_dips_that_recover_never_add_energy(dips):
     true_kwh = 300 + np.append(0, np.cumsum(np.random.default_rng(0).uniform(0, 0.5, 288)))
