@@ -4,6 +4,7 @@ Arrays are (upward and downward, steps, reserve levels), and NaN marks what is m
 """
 
 import datetime
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -15,12 +16,14 @@ from scheduling.scoring import SIDE_SIGNS, is_covered
 
 FACTORS = (0.8, 2.0)
 """The least and the most that measured days may multiply a reserve by."""
-_GAIN = 0.3
+_GAIN = 0.25
 """The change in a factor's logarithm after a day on which its whole block fell short."""
-_EVEN_SHARE = 0.4
-"""A block's reserve is moved this far towards the day's mean, since bad hours come at any time."""
-_TODAY_SHARE, _MEMORY_DAYS = 0.3, 40.0
-"""The day's own simulation has this weight, and those of about so many days have the rest."""
+_BULK_LEVEL = 0.95
+"""A simulation tells the reserve for this level well. What a higher one adds is its tail."""
+_EVEN_SHARE = 0.6
+"""A block's tail is moved this far towards the day's mean, since bad hours come at any time."""
+_TODAY_SHARE, _MEMORY_DAYS = 0.2, 40.0
+"""The day's own tail has this weight, and those of about so many days have the rest."""
 _NOISE = (1 / 1.5, 1.25)
 """A day's simulation may differ from the usual by these factors by chance. More counts in full."""
 _TINY_KW = 1e-9
@@ -87,24 +90,27 @@ class _Learnt(NamedTuple):
     """The highest need in any block."""
     total_kw: Floats
     days: Floats
-    """The sum of the simulated reserves and their number, both fading with age."""
+    """The sum of the simulated tails and their number, both fading with age."""
 
 
 class FactorCorrector(Corrector):
     """Smoothing over blocks and days, and then adaptive conformal inference.
 
-    A simulation's few worst days decide its reserve, so that is noisy. Smoothing removes most of
-    the noise. A factor for each block then creeps down on a day with no miss and steps up after
+    A simulation's few worst days decide the tail of its reserve, so that is noisy, and is
+    smoothed. A factor for each block then creeps down on a day with no miss and steps up after
     misses, so that it rests where they come at the promised rate. Only their number counts, not
-    their size, so one bad day adds at most 35%.
+    their size, so one bad day adds at most 28%.
     """
 
     def correct(self, day: SampledReserve) -> CorrectedReserve:
-        learnt, today_kw = self._latest(self._known(day.date)), _evened(day.reserve_kw)
-        usual_kw = (learnt.total_kw[:, day.block] + today_kw) / (learnt.days[:, day.block] + 1)
-        change = (today_kw.mean(axis=1) + _TINY_KW) / (usual_kw.mean(axis=1) + _TINY_KW)
-        usual_kw *= (change / np.clip(change, *_NOISE))[:, None]
-        smooth_kw = _TODAY_SHARE * today_kw + (1 - _TODAY_SHARE) * usual_kw
+        learnt, (bulk_kw, tail_kw) = self._latest(self._known(day.date)), self._split(day)
+        usual_kw = (learnt.total_kw[:, day.block] + tail_kw) / (learnt.days[:, day.block] + 1)
+        today, usual = (
+            (bulk_kw + kw).mean(axis=1)[:, None] + _TINY_KW for kw in (tail_kw, usual_kw)
+        )
+        beyond_noise = today / usual / np.clip(today / usual, *_NOISE)
+        usual_kw = np.maximum(beyond_noise * (bulk_kw + usual_kw) - bulk_kw, 0.0)
+        smooth_kw = bulk_kw + _TODAY_SHARE * tail_kw + (1 - _TODAY_SHARE) * usual_kw
         factor = np.exp(learnt.log_factor)[:, day.block]
         corrected = CorrectedReserve.scaled(smooth_kw, factor, learnt.worst_kw)
         return corrected._replace(uncorrected_kw=day.reserve_kw)
@@ -116,13 +122,13 @@ class FactorCorrector(Corrector):
         in_block = 1.0 * (day.block == np.arange(self.blocks)[:, None])
         steps, missed = in_block @ seen, in_block @ (seen & ~is_covered(need_kw, held_kw))
         change = _GAIN * (missed - (1 - np.array(self.levels)) * steps) / np.maximum(steps, 1)
-        sampled_kw = in_block @ np.where(seen, _evened(day.reserve_kw), 0.0) / np.maximum(steps, 1)
+        tail_kw = in_block @ np.where(seen, self._split(day)[1], 0.0) / np.maximum(steps, 1)
         kept = np.exp(-1 / _MEMORY_DAYS)
         learnt = _Learnt(
             day.date,
             np.clip(learnt.log_factor + change, *np.log(FACTORS)),
             np.maximum(learnt.worst_kw, np.where(seen, need_kw, 0.0).max(axis=1, keepdims=True)),
-            kept * (learnt.total_kw + sampled_kw),
+            kept * (learnt.total_kw + tail_kw),
             kept * (learnt.days + (steps > 0)),
         )
         return replace(self, history=(*self.history[-1:], learnt))
@@ -131,9 +137,12 @@ class FactorCorrector(Corrector):
         zeros = np.zeros((2, self.blocks, len(self.levels)))
         return days[-1] if days else _Learnt(datetime.date.min, zeros, zeros[:, :1], zeros, zeros)
 
-
-def _evened(reserve_kw: Floats) -> Floats:
-    return reserve_kw + _EVEN_SHARE * (reserve_kw.mean(axis=1, keepdims=True) - reserve_kw)
+    def _split(self, day: SampledReserve) -> tuple[Floats, Floats]:
+        """The bulk of the day's reserve, and its tail once that is evened out over the blocks."""
+        bulk = max(bisect_right(self.levels, _BULK_LEVEL) - 1, 0)
+        bulk_kw = np.minimum(day.reserve_kw, day.reserve_kw[:, :, bulk, None])
+        tail_kw = day.reserve_kw - bulk_kw
+        return bulk_kw, tail_kw + _EVEN_SHARE * (tail_kw.mean(axis=1, keepdims=True) - tail_kw)
 
 
 class ShiftCorrector(Corrector):

@@ -31,11 +31,11 @@ def factors_for(need_kw, early_gate=False):
     return np.array([found.factor[0, :, 0] for found, _ in by_factor(need_kw, early_gate)])
 
 
-def test_one_bad_day_adds_at_most_35_percent_to_the_blocks_that_it_hit():
+def test_one_bad_day_adds_at_most_28_percent_to_the_blocks_that_it_hit():
     need_kw = np.zeros((5, 24))
     need_kw[1, 8:] = 1e6
     factors = factors_for(need_kw)
-    assert factors[2, 8:] / factors[1, 8:] == pytest.approx([1.346] * 16, abs=1e-3)
+    assert factors[2, 8:] / factors[1, 8:] == pytest.approx([1.281] * 16, abs=1e-3)
     assert (factors[2, :8] < 1).all()
 
 
@@ -52,7 +52,7 @@ def test_the_correction_brings_a_reserve_that_is_too_small_to_its_level(monkeypa
     factors = factors_for(need_kw)
     # Within its bounds, the factor's logarithm is the sum of the misses beyond the promise.
     beyond = (need_kw > factors)[:-1].mean() - 0.01
-    assert beyond == pytest.approx(np.log(factors[-1, 0]) / (0.3 * 3999))
+    assert beyond == pytest.approx(np.log(factors[-1, 0]) / (0.25 * 3999))
     assert abs(beyond) < 0.001 < (need_kw > 1).mean() - 0.04
 
 
@@ -78,20 +78,25 @@ def test_a_shift_brings_a_reserve_that_is_too_small_to_its_level():
     assert np.nanmean(corrected_kw / spread_kw) == pytest.approx(2 * 1.645, rel=0.03)
 
 
-def smoothed_kw(sampled_kw):
-    """The reserve on days without a miss, less the factor's slow fall."""
-    days = corrections(
-        FactorCorrector((0.99,), 6), np.zeros((len(sampled_kw), 24)), sampled_kw, sampled_kw
-    )
-    return np.array([held_kw[0] / found.factor[0, 0, 0] for found, held_kw in days])
+def smoothed_kw(bulk_kw, tail_kw):
+    """The 99% reserve on days without a miss, less its factor. Tables are (days, steps)."""
+    corrector, held_kw = FactorCorrector((0.95, 0.99), 6), []
+    for number, levels_kw in enumerate(np.stack([bulk_kw, bulk_kw + tail_kw], axis=2)):
+        date = datetime.date(2024, 1, 1) + datetime.timedelta(number)
+        day = SampledReserve(date, BLOCK, np.array([levels_kw, levels_kw]))
+        found, corrector = corrector.correct(day), corrector.updated_with(day, np.zeros(24))
+        held_kw.append((found.held_kw / found.factor)[0, :, 1])
+    return np.array(held_kw)
 
 
-def test_noise_in_the_simulations_is_smoothed_away_and_their_mean_is_kept():
-    sampled_kw = np.random.default_rng(0).normal(10, 0.8, 300)
-    held_kw = smoothed_kw(sampled_kw)
-    assert held_kw.mean() == pytest.approx(sampled_kw.mean(), rel=0.01)
-    assert np.diff(held_kw).std() < 0.35 * np.diff(sampled_kw).std()
+def test_noise_in_the_tail_is_smoothed_away_while_its_mean_and_the_bulk_are_kept():
+    random = np.random.default_rng(0)
+    bulk_kw, tail_kw = (random.uniform(3, 9, (300, 6))[:, BLOCK] for _ in range(2))
+    left_kw = smoothed_kw(bulk_kw, tail_kw) - bulk_kw
+    assert left_kw.mean() == pytest.approx(tail_kw.mean(), rel=0.01)
+    assert left_kw[30:].std() < 0.2 * tail_kw.std()
 
 
 def test_a_day_that_needs_far_more_than_usual_gets_nearly_all_of_it_at_once():
-    assert smoothed_kw(np.append(np.ones(60), 3.0))[-1] == pytest.approx(3 * (0.3 + 0.7 / 1.25))
+    tail_kw = np.append(np.ones(60), 3.0)[:, None].repeat(24, axis=1)
+    assert smoothed_kw(0 * tail_kw, tail_kw)[-1] == pytest.approx([3 * (0.2 + 0.8 / 1.25)] * 24)

@@ -31,7 +31,7 @@ WEAR_SCATTER_SHARE = 0.8
 """Re-issued requests follow a part of each home's error, so its battery sees only the rest."""
 CHARGE_SCATTER_HOURS = 2.5
 """Single homes' charges stray from the fleet's by about this many hours of their scatter."""
-CURTAILING_PRICE_SHARE = 0.1
+CURTAILING_PRICE_SHARE = 0.05
 """A full battery risks less where its home can curtail, so that margin has a lower price."""
 KNEE, KNEE_VALUE = 0.4, 0.3
 """Risk falls fastest near a limit: at this share of the margin, this share of its price is left."""
@@ -48,7 +48,7 @@ TIE_BREAK_SHARE = 1e-9
 RISK_DISTANCES, RISK_SHARES = (0.7, 1.5, 6.0), (0.4, 0.12, 0.0)
 """At so many standard deviations from a limit, this share of the risk at the limit is left. The
 tail is longer than a Gaussian's, because a single home's errors are spiky."""
-RISK_AT_LIMIT, RISK_IF_CURTAILING = 1.8, 0.7
+RISK_AT_LIMIT, RISK_IF_CURTAILING = 1.6, 0.7
 """The first outweighs wear, so a battery leaves a limit. One that can curtail may stay full."""
 POWER_TIE_BREAK, CHARGE_TIE_BREAK = 0.1, 0.07
 """At full power and at full charge. They share evenly where wear and risk make no difference."""
