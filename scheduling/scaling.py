@@ -116,7 +116,7 @@ class FleetEstimator:
             bulk_mean_kw=bulk_kw.mean(axis=0),
             factor=sigma / (np.sqrt(bulk_kw.var(axis=0) @ in_block) + 1e-9),
             shrinkage=float(sigma.sum() / (np.sqrt(total) + 1e-9).sum()),
-            unclear_share=float(np.mean(shared < noise)),
+            unclear_share=float(np.mean((shared < noise) & (noise < total))),
             influence=influence,
         )
 

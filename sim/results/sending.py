@@ -59,6 +59,8 @@ def files_to_send(data: xr.Dataset, best: str | None) -> FilesToSend:
     written = [file for file in written if file != "guide.csv" or dated.has_guided_homes(data)]
     if "utc_offset_minutes" not in data:  # Format 1 had no other files.
         written = ["generation.csv", "requests.csv"]
+    if settings(data)["fleet"]["total"]:  # The homes' orders are for a shifted demand.
+        needed -= {*_ORDERS}
     send = [file for file in written if file in needed and has_schedule]
     return FilesToSend(
         send=send,

@@ -42,6 +42,8 @@ from sim.text.diagnostics import Diagnostic, Severity, as_attributes
 Changes = dict[str, Any]
 """New values for some keys of a scenario."""
 _RESERVE, _COST, _MEASURED_COST = "reserve_total_kw", "total_cost", "measured_total_cost"
+_SCALING_CAVEATS = ("sample-estimate", "sample-too-small", "scaled-up")
+"""Other caveats are those of the best row. These are shown if any row has them."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,9 @@ def variants_dataset(
     values = [changes_text(row.changes) for row in (*searched, *rows)]
     variables["changes"] = ("row", np.array(values, object))
     best = rows[0] if searched else ran[_best_place(dict(enumerate(ran)), column) or 0]
-    caveats = [*best.caveats]
+    scaled = {c.code: c for row in ran for c in row.caveats if c.code in _SCALING_CAVEATS}
+    known = {caveat.code for caveat in best.caveats}
+    caveats = [*best.caveats, *(caveat for code, caveat in scaled.items() if code not in known)]
     scenarios = (tomllib.loads(attrs.get(key, "")) for key in ("scenario", "best_scenario"))
     if any(scenario.get("generators", {}).get("table") for scenario in scenarios):
         text = "Only a plan, a run or a backtest commits the units of generators.table."

@@ -19,7 +19,9 @@ _FEW_SAMPLES = 100
 def backtest_caveats(data: xr.Dataset, summary: BacktestSummary, style: Style) -> Caveats:
     unit, scored = style.unit, data.sel(date=data["scored"])
     yield from common.data_caveats(data)
-    yield from common.sample_caveats(next(iter(summary.ranked.values())).sample, summary)
+    yield from common.sample_caveats(
+        {n: p.sample for n, p in summary.ranked.items()}, summary.homes
+    )
     yield from _large_correction_caveats(data, summary, unit)
     yield from common.operation_caveats(data)
     yield from common.price_caveats(data)

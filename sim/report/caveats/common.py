@@ -13,11 +13,10 @@ from sim.report.formats import Unit, number, percent
 from sim.results.header import settings
 from sim.results.policies import traits
 from sim.results.schema.backtest import DAYS_TO_JUDGE
-from sim.results.schema.header import Summary
 from sim.results.schema.shared import GeneratorSummary, SampleSummary
 from sim.scenario.money_sections import PriceSection, TariffSection
 from sim.text.diagnostics import Diagnostic, Severity, from_attributes
-from sim.text.wording import counted
+from sim.text.wording import counted, listed
 
 Caveats = Iterator[Diagnostic]
 WINDOW_REMEDY = (
@@ -27,6 +26,7 @@ WINDOW_REMEDY = (
 )
 EXPORT_REMEDY = "Set dispatch.generation_range_kw if the system cannot take that."
 _LATE_HOUR = 21
+_NEGLIGIBLE_LUCK = 0.005
 
 
 def data_caveats(data: xr.Dataset) -> Caveats:
@@ -35,7 +35,18 @@ def data_caveats(data: xr.Dataset) -> Caveats:
         text = "The homes are synthetic. Use measured ones before you decide."
         yield Diagnostic("synthetic-homes", Severity.CRITICAL, text)
     is_sample = settings(data)["fleet"]["scaling"] == "sample" and homes > 1
-    if households > homes and not is_sample:
+    if households > homes and is_sample:
+        text = (
+            f"The figures are estimates for {households:,} households, from {homes:,} homes that "
+            "are taken to be a random sample of them."
+        )
+        text += " Those of the areas are for copies of the homes, and err high." * (
+            "area" in data.dims
+        )
+        yield Diagnostic(
+            "sample-estimate", Severity.MAJOR, text, homes=homes, households=households
+        )
+    elif households > homes:
         text = (
             f"Each home stands for {number(households / homes)} households that all do the same. "
             "Real households even each other out more, and may need less reserve."
@@ -53,22 +64,23 @@ def data_caveats(data: xr.Dataset) -> Caveats:
     yield from from_attributes("data_notes", data.attrs)
 
 
-def sample_caveats(sample: SampleSummary | None, summary: Summary) -> Caveats:
-    """`sample` is that of the best policy, where the homes are a sample of the households."""
-    if sample is None:
+def sample_caveats(samples: Mapping[str, SampleSummary | None], homes: int) -> Caveats:
+    """`samples` are by policy, for homes that are a sample of the households."""
+    unsure = {name: s for name, s in samples.items() if s and s.luck > _NEGLIGIBLE_LUCK}
+    if not unsure:
         return
-    homes = summary.homes
+    more = [f"{percent(sample.luck, 0)} more under {name}" for name, sample in unsure.items()]
+    homes_to_halve = next(iter(unsure.values())).homes_to_halve
     text = (
-        f"All figures are estimates for {summary.households:,} households, from {homes:,} homes "
-        "that are taken to be a random sample. By its luck, the reserve may be off by "
-        f"{percent(sample.luck, 0)}, and the intervals allow for that. Metering "
-        f"{sample.homes_to_halve:,} more homes would halve it."
+        f"By the luck of the sample, the fleet may need less reserve, or up to {listed(more, 3)}. "
+        f"The intervals allow for that. Metering {homes_to_halve:,} more homes would halve it."
     )
-    yield Diagnostic("sample-estimate", Severity.MAJOR, text, **vars(sample))
-    if sample.unclear_share > 0.5:
+    yield Diagnostic("sample-luck", Severity.MAJOR, text, homes_to_halve=homes_to_halve)
+    if names := [name for name, sample in unsure.items() if sample.unclear_share > 0.5]:
         text = (
             f"{counted(homes, 'home')} are too few to tell how far households even each other "
-            "out, so this reserve errs on the high side. Meter more homes."
+            f"out. So under {listed(names, 3)} the estimate counts on little of that, and errs on "
+            "the high side for households like these. Meter more homes."
         )
         yield Diagnostic("sample-too-small", Severity.CRITICAL, text, homes=homes)
 

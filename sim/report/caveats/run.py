@@ -42,7 +42,9 @@ def run_caveats(data: xr.Dataset, summary: RunSummary, style: Style) -> Caveats:
         yield from _plan_update_alerts(data)
         return
     track = summary.policies[best].track_record
-    yield from common.sample_caveats(summary.policies[best].sample, summary)
+    yield from common.sample_caveats(
+        {n: p.sample for n, p in summary.ranked.items()}, summary.homes
+    )
     yield from overloads.alerts(summary, style)
     yield from sending.update_alerts({name: p.updates for name, p in summary.ranked.items()})
     yield from common.correction_caveats(data, track.days if track else 0)

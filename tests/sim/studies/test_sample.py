@@ -1,6 +1,7 @@
 """Studies of homes that are a sample of the households."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sim
@@ -33,7 +34,7 @@ def total_file(tmp_path):
     total_kw = meter_frame(FLEET_KW).groupby("timestamp").net_kw.sum()
 
     def write(header="total_kw", factor=1.0, steps=slice(None)):
-        (factor * total_kw.iloc[steps]).rename(header).to_csv(tmp_path / "total.csv")
+        (factor * total_kw).iloc[steps].rename(header).to_csv(tmp_path / "total.csv")
         return {"fleet.total": tmp_path / "total.csv"}
 
     return write
@@ -51,7 +52,7 @@ def test_a_sample_gives_the_fleets_reserve_where_copies_overstate_it(whole):
     assert low < held_kw(whole[1]) < high
     low, high = sample["costs"]["total_ci"]
     assert low < whole[1]["total_cost"] < high
-    assert by_code(result)["sample-estimate"].values["homes_to_halve"] == 54
+    assert by_code(result)["sample-luck"].values["homes_to_halve"] == 54
     assert "scaled-up" in by_code(copied)
     assert "sample" not in copies
     assert "sample" not in whole[1]
@@ -94,11 +95,32 @@ def test_with_the_measured_total_homes_without_batteries_are_the_fleet(
     for name in ("day_ahead_kw", "draw_kw", "held_up_kw", "held_down_kw"):
         np.testing.assert_allclose(result.data[name], whole[0].data[name], atol=0.01)
     assert "matched-to-total" in by_code(result)
+    assert not {"sample-luck", "total-lags"} & {*by_code(result)}
 
 
-def test_days_that_the_total_lacks_are_left_out_and_named(total_file):
-    result = sim.plan(practice(KEYS | total_file(steps=np.arange(36 * 24) != 700)), data=SAMPLE)
+@pytest.mark.parametrize("fault", [np.nan, 0.0, -999.0])
+def test_a_day_with_a_fault_in_the_total_is_left_out_and_named(total_file, fault):
+    factor = np.where(np.arange(36 * 24) == 30 * 24 + 19, fault, 1.0)
+    result = sim.plan(practice(KEYS | total_file(factor=factor)), data=SAMPLE)
     assert "total-incomplete" in by_code(result)
+    assert "2024-03-31" not in result.data.attrs["history"]
+
+
+def test_a_total_that_is_an_hour_late_is_named(total_file):
+    path = total_file()["fleet.total"]
+    table = pd.read_csv(path)
+    table.assign(total_kw=np.roll(table.total_kw, 1)).to_csv(path, index=False)
+    result = sim.plan(practice(KEYS | {"fleet.total": path}), data=SAMPLE)
+    assert by_code(result)["total-lags"].values == {"hours": -1}
+
+
+def test_orders_for_a_shifted_demand_are_not_to_be_sent(total_file, tmp_path):
+    keys = KEYS | total_file() | {"simulation.policies": "guide+wear", "reserve.sizing": "sampled"}
+    result = sim.plan(practice(keys), data=SAMPLE)
+    assert result.summary["files"]["send"] == ["generation.csv"]
+    assert "sample-estimate" in by_code(result)
+    with raises("shifted-demand"):
+        result.save_openadr(tmp_path / "events", "p")
 
 
 @pytest.mark.parametrize(
@@ -108,6 +130,7 @@ def test_days_that_the_total_lacks_are_left_out_and_named(total_file):
         ("total-unlike-sample", {"factor": -1}, {}),
         ("unknown-unit", {"header": "total_kwh"}, {}),
         ("total-without-days", {"steps": slice(5)}, {}),
+        ("total-ends-early", {"steps": slice(-30)}, {}),
         ("total-without-sample", {}, {"fleet.scaling": "copies"}),
     ],
 )
@@ -123,6 +146,8 @@ def test_a_record_takes_no_total(total_file, tmp_path):
 
 def test_a_sweeps_interval_has_the_samples_luck():
     keys = KEYS | {"reserve.sizing": "sampled"}
-    table = sim.sweep(practice(keys), {"fleet.scaling": ["copies", "sample"]}, data=SAMPLE).table
+    result = sim.sweep(practice(keys), {"fleet.scaling": ["copies", "sample"]}, data=SAMPLE)
+    assert {"sample-estimate", "scaled-up"} <= {*by_code(result)}
+    table = result.table
     share = (table.reserve_total_high_kw - table.reserve_total_low_kw) / table.reserve_total_kw
     assert share[1] > 1.2 * share[0]
