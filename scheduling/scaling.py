@@ -95,8 +95,10 @@ class FleetEstimator:
             copies = replace(copies, explained=products @ in_block / (squares @ in_block + 1e-18))
 
         off_kw, swing_kw = copies._scatter_kw(groups), imbalance_kw - mean_kw
-        squares = np.square(off_kw) / (1 - np.square(share).sum())
-        total, shared = swing_kw**2 @ in_block, (swing_kw**2 - squares.sum(axis=0)) @ in_block
+        total, shared = (
+            swing_kw**2 @ in_block,
+            (swing_kw**2 - copies._squares(off_kw).sum(0)) @ in_block,
+        )
         # A shared part that is lost in the noise may still decide a large fleet's reserve.
         noise, shared, total = (
             shared.std(axis=0) / math.sqrt(len(total)),
@@ -104,9 +106,17 @@ class FleetEstimator:
             total.mean(0),
         )
         variance = total - cancelling * np.maximum(total - np.maximum(shared, noise), 0.0)
-        slopes = 2 * off_kw * swing_kw - (1 + cancelling) * (squares - share * squares.sum(axis=0))
         sigma = np.sqrt(variance) + 1e-9
-        influence = (slopes.mean(axis=1) / (2 * sigma)).sum(axis=1) / sigma.sum()
+        shrinkage = float(sigma.sum() / (np.sqrt(total) + 1e-9).sum())
+        influence = copies._influence(off_kw, swing_kw, sigma)
+        if not has_total:
+            # Requests spread a sample's unusual demand over all homes, where no group shows it.
+            apart_kw = copies._apart(groups.demand_kw, usual.demand_kw)
+            summed_kw = (groups.demand_kw - usual.demand_kw).sum(axis=0)
+            by_demand = copies._influence(
+                apart_kw, summed_kw, np.sqrt(summed_kw.var(0) @ in_block) + 1e-9
+            )
+            influence = max(influence, shrinkage**2 * by_demand, key=lambda slopes: slopes @ slopes)
         if sizes.sum() < MIN_HOMES:
             return replace(copies, cancelling=0.0, influence=influence)
 
@@ -115,7 +125,7 @@ class FleetEstimator:
             copies,
             bulk_mean_kw=bulk_kw.mean(axis=0),
             factor=sigma / (np.sqrt(bulk_kw.var(axis=0) @ in_block) + 1e-9),
-            shrinkage=float(sigma.sum() / (np.sqrt(total) + 1e-9).sum()),
+            shrinkage=shrinkage,
             unclear_share=float(np.mean((shared < noise) & (noise < total))),
             influence=influence,
         )
@@ -140,6 +150,17 @@ class FleetEstimator:
         influence[0, -1] = -_METHOD_ERROR * math.log(self.shrinkage)
         influence[1] += reserve_cost * influence[0]
         return SampleEffect(self.shrinkage, self.unclear_share, influence)
+
+    def _squares(self, off_kw: Floats) -> Floats:
+        """Their sum over the groups estimates the variance that belongs to single homes."""
+        return np.square(off_kw) / (1 - np.square(self.share).sum())
+
+    def _influence(self, off_kw: Floats, swing_kw: Floats, sigma_kw: Floats) -> Floats:
+        """Each group's on the logarithm of `sigma_kw`, as a jackknife would find it."""
+        squares = self._squares(off_kw)
+        beyond = squares - self.share * squares.sum(axis=0)
+        slopes = (2 * off_kw * swing_kw - (1 + self.cancelling) * beyond).mean(axis=1)
+        return np.asarray((slopes / (2 * sigma_kw)).sum(axis=1) / sigma_kw.sum())
 
     def _scatter_kw(self, groups: GroupErrors) -> Floats:
         off_kw, demand_kw = map(self._apart, groups, self.usual)

@@ -97,7 +97,7 @@ def _read_kw(scenario: Scenario, meters: MeterData, notes: InputNotes) -> DatedS
     if (unit := given.unit or _unit(series.header)) not in _KW_PER_UNIT:
         raise InputError(
             f"{_KEY}: the column {quoted(series.header)} must be a mean power, in kW or MW. "
-            f"Convert any energy to that. Name the unit in the header, or as in "
+            "Convert any energy to that. Name the unit in the header, or as in "
             f"{option_example(_KEY, 'unit', 'kW')}.",
             code="unknown-unit",
         )

@@ -40,10 +40,10 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
 
     It returns those files. The table of the homes' targets is written beside them.
     """
-    _check(data, program)
     if settings(data)["fleet"]["total"]:
         message = "These orders are for demand that fleet.total has shifted. Run without that key."
         raise InputError(message, code="shifted-demand")
+    _check(data, program)
     date, revision = data.attrs["date"], int(data.attrs.get("revision", 0))
     instructions, targets = home_instructions(data), home_targets(data["home"].to_numpy())
     paths, events = [folder / f"{date}-{kind}.json" for kind in _KINDS], {}

@@ -260,7 +260,7 @@ class FleetModel(mesa.Model):
         )
         policies, has_battery = inputs.home_policies, premises.inverter.batteries.capacity_kwh > 0
         is_limited = np.isfinite(premises.log.min_draw_kw[:, :, 0]).any(axis=1)
-        flags = (fleet.group.tolist(), has_battery.tolist(), is_limited.tolist())
+        flags = (np.asarray(flag).tolist() for flag in (fleet.group, has_battery, is_limited))
         kinds, homes = {}, []
         for home, (policy, *kind) in enumerate(zip(policies, *flags, strict=True)):
             if (key := (id(policy), *kind)) not in kinds:

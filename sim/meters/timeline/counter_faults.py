@@ -50,7 +50,9 @@ def classify_falls(instant_s: Ints, counter_kwh: Floats) -> tuple[Floats, Flags,
         level = kwh[at - 1]
         while settled < at < len(kwh) and kwh[at] < level:
             fall, near_zero = level - kwh[at], min(floor_kwh, level / 2)
-            if kwh[at] <= near_zero:
+            if back := _end_of_deep_dip(instant_s, kwh, at, level):
+                kwh[at:back], out_of_line[at:back] = level, True
+            elif kwh[at] <= near_zero:
                 back = _leap_back(kwh, at, level)
                 off_s = (usual_s - instant_s[at] + HOUR_S) % DAY_S
                 on_time = np.sum(off_s <= 2 * HOUR_S) > (at in slow)
@@ -59,9 +61,6 @@ def classify_falls(instant_s: Ints, counter_kwh: Floats) -> tuple[Floats, Flags,
                 elif back and on_time and fall < 3 * floor_kwh:
                     # After a dark day, the next morning's first rise is as large as the fall.
                     back = _soon(instant_s, at, back)
-                if back is None and level > _MAX_DAILY_KWH:
-                    # No restart climbs back so far in a day, in however many steps.
-                    back = _soon(instant_s, at, _first(kwh, at, level), DAY_S)
                 if back is None:
                     # A lifetime counter that ends on nothing but zeros has dropped out for good.
                     dead = level > _MAX_DAILY_KWH and not kwh[at:].any()
@@ -97,9 +96,19 @@ def _first(kwh: Floats, start: int, at_least: float, at_most: float = -np.inf) -
     return len(kwh)
 
 
-def _soon(instant_s: Ints, at: int, back: int, within_s: int = SHORT_GAP_S) -> int | None:
-    soon = back < len(instant_s) and instant_s[back] - instant_s[at] <= within_s
+def _soon(instant_s: Ints, at: int, back: int) -> int | None:
+    soon = back < len(instant_s) and instant_s[back] - instant_s[at] <= SHORT_GAP_S
     return back if soon else None
+
+
+def _end_of_deep_dip(instant_s: Ints, kwh: Floats, at: int, level: float) -> int | None:
+    """Where a lifetime counter is back within hours of losing much, in however many steps."""
+    deep_kwh = (1 - _LEAP_SHARE) * level
+    if level <= _MAX_DAILY_KWH or level - kwh[max(at - 2, 0)] > deep_kwh:  # That may be a spike.
+        return None
+    back = _first(kwh, at, level)
+    is_soon = back < len(kwh) and instant_s[back] - instant_s[at] <= DAY_S / 4
+    return back if is_soon and level - kwh[at:back].min() > deep_kwh else None
 
 
 def _leap_back(kwh: Floats, at: int, level: float) -> int | None:

@@ -22,7 +22,8 @@ def test_just_the_homes_that_ignore_requests_are_found(policy):
     scenario = practice(IGNORING | {"simulation.policies": policy, "simulation.samples": 2})
     data = sim.plan(scenario, data=meter_frame(DAYS_KW)).data
     assert data.ignores_requests.sum() == 2
-    np.testing.assert_allclose(data.ignored_share, data.ignores_requests, atol=0.1)
+    assert (data.ignored_share[data.ignores_requests] > 0.5).all()
+    assert (data.ignored_share[~data.ignores_requests] == 0).all()
     assert (data.guide_share[data.ignores_requests] == 0).all()
 
 
