@@ -121,11 +121,8 @@ def run_sections(report: RunReport) -> Iterator[Section]:
     yield _plan_section(report)
     yield Section("What the homes drew", _simulated_days(data), each("draw", report.draw))
     held, by_time = (partial(report.both_sides, name) for name in ("held_kw", "by_time_kw"))
-    by_clock = Chart(
-        "by-time", f"The imbalance that {share} of the simulated days stay within", by_time
-    )
-    if any(policy.blocks or policy.track_record for policy in policies.values()):
-        by_clock = Chart("blocks", "Reserve to hold in each block", held)
+    blocks = [Chart("blocks", "Reserve to hold in each block", held)]
+    holds_blocks = any(policy.blocks or policy.track_record for policy in policies.values())
     yield Section(
         "Imbalance and reserve",
         f"The reserve “of steps” is enough {share} of the time. The one “of days” is enough all "
@@ -133,7 +130,10 @@ def run_sections(report: RunReport) -> Iterator[Section]:
         "every simulated day, so a better schedule could remove it.",
         [
             Chart("reserve", f"Reserve for {share} of steps", report.reserve),
-            by_clock,
+            *(blocks if holds_blocks else []),
+            Chart(
+                "by-time", f"The imbalance that {share} of the simulated days stay within", by_time
+            ),
             Chart("duration", "How often the imbalance passes each size", report.duration),
         ],
         [_reserve_table(policies, report.unit)],
