@@ -45,7 +45,9 @@ class DrawForecast:
         for now in settings.reschedule_at:
             later_kw = (sampled.draw_kw - mean_kw)[:, now + settings.lead_steps :]
             centre = (seen := sampled.until(now).regressors).mean(axis=0)
-            regression = Regression.fit(seen - centre, later_kw, settings.day.step_hours)
+            regression = Regression.fit(
+                seen - centre, later_kw, settings.day.step_hours, settings.ridge_penalty
+            )
             regressions[now] = centre, regression
         return cls(mean_kw, regressions)
 

@@ -6,9 +6,6 @@ import numpy as np
 
 from scheduling.arrays import Floats, Ints
 
-_PENALTY = 0.05
-"""For hourly steps, as a share of the mean square of what is seen."""
-
 
 @dataclass(frozen=True)
 class Regression:
@@ -26,11 +23,14 @@ class Regression:
     """(examples, later): each example's error when it is predicted from the others."""
 
     @classmethod
-    def fit(cls, seen: Floats, later: Floats, step_hours: float) -> "Regression":
-        """`seen` and `later` have a row for each example. There is no intercept."""
+    def fit(cls, seen: Floats, later: Floats, step_hours: float, penalty: float) -> "Regression":
+        """`seen` and `later` have a row for each example. There is no intercept.
+
+        `penalty` is for hourly steps, as a share of the mean square of what is seen.
+        """
         gram = seen.T @ seen
-        penalty = _PENALTY / step_hours * np.trace(gram) / max(len(gram), 1) + 1e-12
-        pull = np.linalg.solve(gram + penalty * np.eye(len(gram)), seen.T)
+        ridge = penalty / step_hours * np.trace(gram) / max(len(gram), 1) + 1e-12
+        pull = np.linalg.solve(gram + ridge * np.eye(len(gram)), seen.T)
         weights, leverage = pull @ later, np.einsum("es,se->e", seen, pull)
         return cls(weights, pull, (later - seen @ weights) / (1 - leverage[:, None]))
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 import sim
 
-from helpers import STORED
+from helpers import STORED, history_kw, meter_frame, practice, small
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 RELEASE = STORED / "release-0.1"
@@ -117,3 +117,18 @@ def test_local_times_that_fit_several_zones_still_run_and_get_no_wrong_offset(tm
     assert pd.read_csv(tmp_path / "generation.csv").timestamp[0] == "2023-11-08T00:00:00"
     with pytest.raises(sim.InputError, match=r"Set data\.timezone"):
         sim.plan(sim.Scenario(preset="practice"), data=frame)
+
+
+def test_the_papers_preset_keeps_its_numbers_with_rescheduling(tmp_path):
+    """Commit 37c6a4d gave these sums."""
+    keys = {"dispatch.reschedule_minutes": 240, "simulation.policies": "self-consumption"}
+    sim.run(small(keys), out=tmp_path)
+    table = pd.read_csv(tmp_path / "reserve_by_time.csv")
+    sums_kw = [table.reserve_up_kw.sum(), table.reserve_down_kw.sum()]
+    assert sums_kw == pytest.approx([42.993, 65.381], abs=0.01)
+
+
+def test_a_run_that_holds_blocks_keeps_the_chart_by_time_of_day():
+    data = meter_frame(history_kw(days=8))
+    result = sim.run(practice({"reserve.sizing": "sampled"}), data=data)
+    assert {"blocks", "by-time"} <= set(result.figure_names)

@@ -74,6 +74,11 @@ class DispatchSettings:
     """The width of soft margins, and the part of a reserve's price that passing them costs."""
 
     @property
+    def ridge_penalty(self) -> float:
+        """How strongly forecasts of the rest of a day are shrunk towards the day-ahead forecast."""
+        return 0.05 if self.planner == "priced" else 0.2
+
+    @property
     def reserve_levels(self) -> tuple[float, ...]:
         return reserve_levels(self.reserve_level, self.prices is not None)
 

@@ -157,6 +157,8 @@ def _seen_kw(inputs: DayInputs, measured_kw: Floats, until: int) -> Floats:
     error_kw = inputs.fleet.error_kw.mean(0, dtype=float).T
     later_kw = np.zeros(day.steps - seen)
     if len(error_kw):
-        learnt = Regression.fit(error_kw[:, :seen], error_kw[:, seen:], day.step_hours)
+        learnt = Regression.fit(
+            error_kw[:, :seen], error_kw[:, seen:], day.step_hours, inputs.settings.ridge_penalty
+        )
         later_kw = learnt.predict(seen_kw[None], np.array([-1]))[0]
     return np.where(read, measured_kw, mean_kw + np.append(seen_kw, later_kw))

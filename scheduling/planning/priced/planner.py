@@ -326,7 +326,7 @@ class PricedPlanner(Planner):
         error_kw = self._common_kw.T
         horizon = Horizon.of(parts, homes, error_kw, settings)
         predictions = {
-            now: Regression.fit(error_kw[:, :now], error_kw[:, now:], hours)
+            now: Regression.fit(error_kw[:, :now], error_kw[:, now:], hours, settings.ridge_penalty)
             for now in self.revision_steps
         }
         controlled = 1.0 * (homes.physics[:, 1] > 0)
