@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import mesa
 
-from agents.hems import HemsAgent
+from agents.hems import Controller, HemsAgent
 from agents.hems_inputs import HemsInputs
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
-from scheduling.native.separable.homes import Guides
+from scheduling.native.home_tables import Guides
 from scheduling.network import Network
 
 
@@ -26,9 +26,10 @@ class AreaAgent(mesa.Agent):
         assert self._network is not None
         return self._network.plan_limits(date, fleet.subset(self.homes))
 
-    def start(self, inputs: HemsInputs, all_hems: Sequence[HemsAgent]) -> None:
-        """Connect to the area's meters and HEMS for a day."""
-        self._inputs, self._hems = inputs, [all_hems[home] for home in self.homes.tolist()]
+    def start(self, inputs: HemsInputs, controllers: Sequence[Controller]) -> None:
+        """Connect to the area's meters and HEMS for a day. `controllers` has each home's."""
+        self._inputs = inputs
+        self._hems = [*dict.fromkeys(map(controllers.__getitem__, self.homes.tolist()))]
         self.followers = [hems for hems in self._hems if hems.solver.policy.uses_requests]
         """The homes whose bill depends on requests."""
 
@@ -40,6 +41,7 @@ class AreaAgent(mesa.Agent):
                 self.homes, log.draw_kw[self.homes, :now], log.min_draw_kw[self.homes, now:]
             )
             for hems in self._hems:
+                assert isinstance(hems, HemsAgent)  # A batch takes its limits as fixed.
                 hems.receive_limits()
 
     def deliver(self, guides: Guides, firm_until: int) -> None:

@@ -21,7 +21,7 @@ from scheduling.direct_control import AreaLimits, IdleFleet, direct_setpoints
 from scheduling.draw_forecast import DrawForecast, FleetSeries
 from scheduling.errors import InfeasibleError
 from scheduling.fleet import Fleet
-from scheduling.native.separable.homes import Guides
+from scheduling.native.home_tables import Guides
 from scheduling.planning.plan import DispatchPlan
 from scheduling.planning.planner import FleetReadings, Orders
 from scheduling.planning.planners import PLANNERS, planner_for

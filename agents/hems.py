@@ -1,5 +1,6 @@
 """A home energy management system: it reads its meter, minimises its bill and sets its battery."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +11,11 @@ from agents.hems_inputs import HemsInputs
 from scheduling.arrays import Floats
 from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.billing.problem import Decision, HomeProblem
-from scheduling.billing.solvers import SeparableSolver, Solver
+from scheduling.billing.solvers import CompiledSolver, Solver
 from scheduling.forecast import update_forecast
-from scheduling.native.separable.homes import Guides, HomeTables
+from scheduling.native.home_tables import Guides, HomeTables
 
-WarmStart = tuple[Any, Any, bool]
+WarmStart = tuple[Any, Any, Any]
 _NO_ROWS = np.zeros(0, np.intp)
 _NO_GUIDES = Guides(np.zeros((0, 0, 1)), np.zeros((0, 0, 0, 1)), _NO_ROWS, _NO_ROWS, np.zeros(0))
 
@@ -23,30 +24,17 @@ class HemsAgent(mesa.Agent):
     """Step III for one home, on all of the model's days at once. Its tables are (steps, days)."""
 
     def __init__(
-        self,
-        model: mesa.Model,
-        inputs: HemsInputs,
-        home: int,
-        solver: Solver,
-        controls_battery: bool,
-        queue: "PlanQueue | None",
+        self, model: mesa.Model, inputs: HemsInputs, home: int, solver: Solver, controls: bool
     ) -> None:
-        """With a `queue`, its plans are solved in one call with those of the other homes there."""
         super().__init__(model)
-        self.home, self.solver, self._inputs, self._queue = home, solver, inputs, queue
-        self.controls_battery = controls_battery
+        self.home, self.solver, self._inputs, self._has_news = home, solver, inputs, False
+        self.controls_battery = controls
         """False where there is nothing to decide, and the setpoint stays at zero."""
-        self._premises, self._has_news = inputs.premises, False
-        self._interval = inputs.settings.replan_steps or inputs.premises.day.steps
 
     def step(self) -> None:
         """Plan if the last plan has run out, or if new requests or limits have come."""
-        if self.controls_battery and (self._has_news or self._premises.now % self._interval == 0):
-            if self._queue is None:
-                self.plan()
-            else:
-                self._has_news = False
-                self._queue.homes.append(self.home)
+        if self.controls_battery and (self._has_news or self._inputs.is_plan_due()):
+            self.plan()
 
     def receive_requests(self) -> None:
         """Take note that new orders have been delivered."""
@@ -72,15 +60,15 @@ class HemsAgent(mesa.Agent):
 
     def plan(self) -> None:
         """Minimise the bill for the rest of the day, and set the battery until the next plan."""
-        problem, decision, log = self._problem, self._decision, self._premises.log
-        problem.now = now = self._premises.now
-        if (self._has_news or self._queue) and self.solver.policy.uses_requests:
+        problem, decision, log = self._problem, self._decision, self._inputs.premises.log
+        problem.now = now = self._inputs.premises.now
+        if self._has_news and self.solver.policy.uses_requests:
             self._inputs.read_orders(self.home, problem)
         self._has_news = False
         if self._inputs.settings.replan_steps is not None:
             self._update_forecast(log.demand_kw[self.home, now])
         self.solver.solve(problem, decision)
-        steps = slice(now, now - now % self._interval + self._interval)
+        steps = slice(now, self._inputs.steps_to_set().stop)
         setpoint_kw = decision.battery_kw[steps]
         if self.solver.policy.holds_draw:
             setpoint_kw = setpoint_kw + decision.demand_kw[steps]
@@ -88,6 +76,11 @@ class HemsAgent(mesa.Agent):
         if problem.curtails:
             curtail_kw = decision.demand_kw[steps] - problem.demand_kw[steps]
             log.setpoint_kw[CURTAILED][self.home, steps] = curtail_kw
+
+    def plan_afresh(self) -> None:
+        """Plan from the orders in force alone, and keep nothing for the next plan."""
+        self.plan()
+        del self._problem, self._decision
 
     @cached_property
     def _problem(self) -> HomeProblem:
@@ -107,17 +100,27 @@ class HemsAgent(mesa.Agent):
             problem.demand_kw[now:] += forecasts.device_kw[self.home, now:, None]
 
 
-class PlanQueue:
-    """The homes that are to plan in this step, among some that share a compiled solver."""
+class HemsBatch(mesa.Agent):
+    """HEMS that share a compiled solver and plan at the same times. One call solves them all.
 
-    def __init__(self, inputs: HemsInputs, solver: SeparableSolver) -> None:
-        self._inputs, self._solver, self.homes = inputs, solver, list[int]()
+    It takes its members' turns and messages, so that a step costs no Python for each home.
+    """
+
+    controls_battery = True
+
+    def __init__(
+        self, inputs: HemsInputs, solver: CompiledSolver, members: Sequence[HemsAgent]
+    ) -> None:
+        super().__init__(members[0].model)
+        self._inputs, self.solver, self._has_news = inputs, solver, False
+        self._members = members
+        self._homes = np.array([hems.home for hems in members])
         log, forecasts = inputs.premises.log, inputs.forecasts
         device_kw = np.zeros((0, 0)) if forecasts.device_kw is None else forecasts.device_kw
         self._tables = HomeTables(
-            inputs.premises.inverter.physics,
-            np.ascontiguousarray(forecasts.demand_kw),
-            np.array(device_kw, order="C"),
+            inputs.premises.inverter.physics[:, :, None],
+            np.ascontiguousarray(forecasts.demand_kw)[:, :, None],
+            np.array(device_kw[:, :, None], order="C"),
             forecasts.error_decay,
             log.demand_kw,
             log.min_draw_kw,
@@ -127,13 +130,28 @@ class PlanQueue:
             log.setpoint_kw[BATTERY],
             log.setpoint_kw[CURTAILED],
         )
+        count, (_, steps, days) = len(members) * solver.starts_warm, log.draw_kw.shape
+        tables = np.zeros((count, steps, days)), np.zeros((count, 2 * steps, days))
+        self.warm_start: WarmStart = (*tables, np.zeros(count, np.bool_))
 
-    def solve(self) -> list[int]:
-        """Plan and set the homes' batteries. Returns those that must plan again by themselves."""
-        inputs, policy, homes, self.homes = self._inputs, self._solver.policy, self.homes, []
-        if not homes:
-            return []
+    def step(self) -> None:
+        """As `HemsAgent.step`. A home that finds no optimum plans again by itself."""
+        inputs, policy = self._inputs, self.solver.policy
+        if not (self._has_news or inputs.is_plan_due()):
+            return
+        self._has_news = False
         guides = inputs.guides if policy.uses_requests and inputs.guides else _NO_GUIDES
         firm_until = inputs.firm_until if policy.uses_requests else None
-        given = (self._tables, guides, inputs.steps_to_set(), firm_until, inputs.curtails(policy))
-        return [*self._solver.solve_homes(np.array(homes), *given)]
+        curtails = inputs.settings.curtails(policy)
+        given = (self._tables, guides, inputs.steps_to_set(), firm_until, curtails)
+        for home in self.solver.solve_homes(self._homes, *given, self.warm_start).tolist():
+            self._members[np.searchsorted(self._homes, home)].plan_afresh()
+
+    def receive_requests(self) -> None:
+        self._has_news = True
+
+    def resume(self, warm_start: WarmStart | None) -> None:
+        self.warm_start, self._has_news = warm_start or self.warm_start, False
+
+
+Controller = HemsAgent | HemsBatch

@@ -11,7 +11,7 @@ from scheduling.batteries import BATTERY
 from scheduling.billing.policy import Policy
 from scheduling.billing.problem import HomeProblem, MeterReadings
 from scheduling.billing.solvers import Solver
-from scheduling.native.separable.homes import Guides
+from scheduling.native.home_tables import Guides
 from scheduling.retail import MonthPeaks
 
 
@@ -24,6 +24,9 @@ class HemsSettings:
     curtail_to_request: bool
     fixed_policies: Mapping[str, Policy]
     """The policies that single homes may keep whichever is compared, by name."""
+
+    def curtails(self, policy: Policy) -> bool:
+        return self.curtail_to_request and policy.uses_requests
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,9 @@ class HemsInputs:
     firm_until: int | None = None
     """From this step on those orders are provisional."""
 
-    def curtails(self, policy: Policy) -> bool:
-        return self.settings.curtail_to_request and policy.uses_requests
+    def is_plan_due(self) -> bool:
+        """Whether the last plan has run out."""
+        return self.premises.now % (self.settings.replan_steps or self.premises.day.steps) == 0
 
     def steps_to_set(self) -> range:
         """The steps from now until the next plan is due."""
@@ -76,7 +80,7 @@ class HemsInputs:
             demand_kw=demand_kw,
             request_kw=no_request_kw,
             guide_kw=no_request_kw,
-            curtails=self.curtails(solver.policy),
+            curtails=self.settings.curtails(solver.policy),
             month_peak_kw=self.month.peak_kw[home].copy(),
         )
         if solver.policy.uses_requests:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Flags, Floats
 from scheduling.batteries import BATTERY, Batteries
 from scheduling.correction import Corrector
 from scheduling.devices import Device, MeterLog
@@ -25,8 +25,8 @@ class DayInProgress:
     orders: Orders | None
     forecast_schedule_kw: Floats | None
     """The schedule in force, where the dispatcher takes it from its forecast of the draw."""
-    warm_starts: list[tuple[Floats, Floats, bool] | None]
-    """Each HEMS's last solution, from which its solver starts the next time."""
+    warm_starts: list[tuple[Floats, Floats, Flags | bool] | None]
+    """The last solution of each HEMS or batch, from which its solver starts the next time."""
 
 
 @dataclass(frozen=True)

@@ -205,12 +205,26 @@ def curtail_surplus(
         _broadcast_row(aim_kw, step, left)
         _broadcast_row(min_draw_kw, step, limit)
         for day in range(len(left)):
-            aim = left[day] + min(max(demand[day] - left[day], -dead_band_kw), dead_band_kw)
-            aim = max(aim, limit[day])
-            _, curtailed, stored[day] = respond(
-                battery, stored[day], aim - demand[day], demand[day], min(aim, 0.0)
+            left[day], stored[day] = curtail_step(
+                battery, stored[day], left[day], dead_band_kw, limit[day], demand[day]
             )
-            left[day] = demand[day] + curtailed
+
+
+@inner
+def curtail_step(
+    physics: Physics,
+    stored_kwh: float,
+    aim_kw: float,
+    dead_band_kw: float,
+    min_draw_kw: float,
+    demand_kw: float,
+) -> tuple[float, float]:
+    """One step of `curtail_surplus`: the demand that remains, and the new charge."""
+    aim_kw = max(aim_kw + min(max(demand_kw - aim_kw, -dead_band_kw), dead_band_kw), min_draw_kw)
+    _, curtailed, stored = respond(
+        physics, stored_kwh, aim_kw - demand_kw, demand_kw, min(aim_kw, 0.0)
+    )
+    return demand_kw + curtailed, stored
 
 
 @inner

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from scheduling.arrays import Floats, Ints
+from scheduling.arrays import Flags, Floats, Ints
 from scheduling.batteries import curtail_surplus, look_ahead
 from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import NO_PRICES, KnownPrices, Policy
@@ -19,11 +19,14 @@ from scheduling.billing.sides import Fields, SideSearch, side_search
 from scheduling.billing.tariffs import RuleBasedControl
 from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
+from scheduling.native.home_tables import Guides, HomeTables, LastPlans, PlanTerms
 from scheduling.native.lossy import batch as lossy
+from scheduling.native.lossy import homes as lossy_homes
 from scheduling.native.quadratic import batch as quadratic
 from scheduling.native.separable import batch as separable
-from scheduling.native.separable.homes import Guides, HomeTables, PlanTerms, plan_homes
+from scheduling.native.separable import homes as separable_homes
 from scheduling.periods import Periods
+from scheduling.threads import in_blocks
 
 SolverName = Literal["native", "scs"]
 _ZERO = np.zeros((1, 1))
@@ -98,8 +101,9 @@ class Solver(ABC):
         That is only as far as its guide is firm, or it would save for shortfalls that the next
         guide removes. Under a tariff it plans to midnight, for what stored energy will save.
         """
-        stops = not self.looks_to_midnight and firm_until is not None and firm_until > now
-        return firm_until if stops and firm_until else self.periods.steps
+        if self.looks_to_midnight or firm_until is None or firm_until <= now:
+            return self.periods.steps
+        return firm_until
 
     def charge(self, problem: HomeProblem) -> Floats:
         """The bill for each of the problem's days, once its readings are complete.
@@ -198,6 +202,47 @@ class CompiledSolver(Solver):
     """Solves many days in one call of a kernel. Days that fail its check go to Clarabel."""
 
     _reads_guide = _solves_concave = True
+    starts_warm = False
+    """Whether `solve_homes` starts from each home's last plan."""
+
+    def solves_together(self, curtails: bool, has_export_limit: bool, lossy: bool) -> bool:
+        """Whether `solve_homes` can plan such homes, which takes one pass of a kernel."""
+        revises_curtailment = has_export_limit and not (curtails or self._optimises_curtailment)
+        return self._has_kernel_for_homes(lossy) and not (revises_curtailment or self._sides)
+
+    def solve_homes(
+        self,
+        homes: Ints,
+        tables: HomeTables,
+        guides: Guides,
+        steps: range,
+        firm_until: int | None,
+        curtails: bool,
+        last_plans: LastPlans,
+    ) -> Ints:
+        """Plan `homes`, and set them for `steps`. Returns those that `solve` must plan again."""
+        began, days = perf_counter(), tables.demand_kw.shape[2]
+        timing = (steps.start, self._plan_end(steps.start, firm_until), steps.stop)
+        bill = (self._dead_band_kw, self.policy.holds_draw, curtails, self._optimises_curtailment)
+        given = ((*tables,), (*guides,), (*PlanTerms(*timing, self.periods.step_hours, *bill),))
+
+        def plan(block: slice) -> Flags:
+            planned_kw, warm_start, is_warm = last_plans
+            last = (planned_kw[block], warm_start[block], is_warm[block])
+            return self._plan_homes(homes[block], given, last)
+
+        failed = homes[np.concatenate(in_blocks(plan, len(homes)))]
+        self.stats.problems += (len(homes) - len(failed)) * days
+        self.stats.seconds += perf_counter() - began
+        return failed
+
+    @abstractmethod
+    def _has_kernel_for_homes(self, lossy: bool) -> bool:
+        """Whether `_plan_homes` knows this bill, for such batteries."""
+
+    @abstractmethod
+    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+        """Call the kernel for many homes, whose next arguments are `given`."""
 
     def _minimise(
         self, problem: HomeProblem, demand_kw: Floats, decision: Decision, days: Ints
@@ -240,7 +285,7 @@ class CompiledSolver(Solver):
 class QuadraticSolver(CompiledSolver):
     """The f1 bills, alone or with a tariff."""
 
-    methods = quadratic.COLD_METHODS
+    methods, starts_warm = quadratic.COLD_METHODS, True
 
     def __init__(
         self, policy: Policy, periods: Periods, clock_hours: Floats, known: KnownPrices = NO_PRICES
@@ -263,6 +308,13 @@ class QuadraticSolver(CompiledSolver):
     @staticmethod
     def step_seconds(policy: Policy) -> float:
         return 2e-6 if isinstance(policy, WithTariff) else 1.5e-7
+
+    def _has_kernel_for_homes(self, lossy: bool) -> bool:
+        return lossy and not self._prices.size
+
+    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+        bill = (self._terms, self._reads_guide, self.methods)
+        return lossy_homes.plan_homes(homes, *given, last_plans, *bill)
 
     def _run_kernel(
         self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats
@@ -298,37 +350,11 @@ class SeparableSolver(CompiledSolver):
     def step_seconds(policy: Policy) -> float:
         return 4e-7
 
-    def solves_together(self, curtails: bool, has_export_limit: bool) -> bool:
-        """Whether such a home's plan needs nothing from its last one, and one pass of a kernel."""
-        revises_curtailment = has_export_limit and not (curtails or self._optimises_curtailment)
-        return not (self._seeks_peak or revises_curtailment or self._sides)
+    def _has_kernel_for_homes(self, lossy: bool) -> bool:
+        return not self._seeks_peak
 
-    def solve_homes(
-        self,
-        homes: Ints,
-        tables: HomeTables,
-        guides: Guides,
-        steps: range,
-        firm_until: int | None,
-        curtails: bool,
-    ) -> Ints:
-        """Plan `homes`, and set them for `steps`. Returns those that `solve` must plan again."""
-        began, days = perf_counter(), tables.demand_kw.shape[2]
-        terms = PlanTerms(
-            steps.start,
-            self._plan_end(steps.start, firm_until),
-            steps.stop,
-            self.periods.step_hours,
-            self._dead_band_kw,
-            self.policy.holds_draw,
-            curtails,
-            self._optimises_curtailment,
-        )
-        given = ((*tables,), (*guides,), (*terms,), self._rates, self._prices)
-        failed = plan_homes(homes, *given, self._memory)
-        self.stats.problems += (len(homes) - len(failed)) * days
-        self.stats.seconds += perf_counter() - began
-        return failed
+    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+        return separable_homes.plan_homes(homes, *given, self._rates, self._prices)
 
     def _run_kernel(
         self, fields: Fields, problem: HomeProblem, decision: Decision, days: Ints, sides_kw: Floats

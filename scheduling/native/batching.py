@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.arrays import Floats, Ints
-from scheduling.jit import no_refcount
+from scheduling.jit import inner, no_refcount
 from scheduling.native.lanes import ALIGNMENT_BYTES, WIDTH
 
 
@@ -32,6 +32,7 @@ class BillBatch(NamedTuple):
     is_warm: bool
 
 
+@inner
 def scratch(rows: int) -> Floats:
     """Memory for `rows` values of `Lanes`, which begin at the address that `aligned` gives."""
     return np.zeros((rows + 1) * WIDTH)

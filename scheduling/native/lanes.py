@@ -147,6 +147,24 @@ def lane_sum(_: Any, value: Lanes) -> Any:
 
 
 @intrinsic
+def lane_of(_: Any, value: Lanes, lane: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(value, types.intp), generate
+
+
+@intrinsic
+def with_lane(_: Any, value: Lanes, lane: Any, number: Any) -> Any:
+    """`value` with `number` in one of its lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.insert_element(values[0], values[2], values[1])
+
+    return _LANES(value, types.intp, types.float64), generate
+
+
+@intrinsic
 def pointer(_: Any, address: Any) -> Any:
     """An address, a multiple of `ALIGNMENT_BYTES`, as a pointer for `numba.carray`."""
 

@@ -71,6 +71,7 @@ class Planner(ABC):
     depends_on_bill = False
     """Whether its plan allows for how the bill moves the homes, so each policy needs its own."""
     learns_who_follows = False
+    """Whether it allows for homes that the meters have shown to ignore their requests."""
     reschedules = False
     """Whether it revises generation. If not, the dispatcher follows a forecast of the draw."""
 

@@ -5,10 +5,10 @@ Sizing a day's reserve, which is most of the work, needs only that plan, so days
 """
 
 import datetime
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from scheduling.observations import Observations
 from sim.inputs.battery_readings import with_batteries
 from sim.inputs.day_inputs import DayInputs
 from sim.inputs.dispatch_settings import reserve_corrector
+from sim.inputs.forecaster import MAX_ERRORS
 from sim.inputs.study_inputs import StudyInputs
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.chunks import CHUNK_SECONDS
@@ -26,13 +27,13 @@ from sim.simulation.departures import try_departures
 from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
-from sim.simulation.replay import DayToReplay, apply_known_soc, replay
-from sim.simulation.workers import Workers, prefetched
+from sim.simulation.replay import DayToReplay, Replayed, apply_known_soc, replay, replay_day
+from sim.simulation.workers import Workers
 from sim.simulation.workload import replaying_seconds, simulating_seconds
 
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
-_FIRST_BATCH_DAYS = 16
-"""The workers start when the first batch has been replayed, so that one is short."""
+_FED_CORES = 3
+"""Replaying is up to a third of the work, so one process can keep this many cores busy."""
 
 
 class Backtest:
@@ -70,64 +71,37 @@ class Backtest:
             return
         first = self._study.day(dates[0], allow_gaussian=True)
         seconds = sized * simulating_seconds(first) * len(dates)
-        batches = self._batches(dates, seconds)
-        with closing(prefetched(batches) if self._workers.are_local(seconds) else batches) as ahead:
-            for name, planned, stored in ahead:
-                days = stored or []
-                for at, day in enumerate(
-                    self._gather_outcomes(planned, sized, seconds) if planned else ()
-                ):
+        count = self._batch_days(first)
+        for batch in (dates[at : at + count] for at in range(0, len(dates), count)):
+            name = f"days-{batch[0]}-{batch[-1]}"
+            if days := self._store.load(name):
+                on_progress(len(days) / len(dates))
+                restart_timing()
+            else:
+                days = []
+                for replayed, day in self._go_through(batch, sized, seconds):
                     if departures_from and day.date >= departures_from:
                         before = (days or self.days or [day])[-1].departures
-                        day = replace(day, departures=try_departures(planned[at], before))
+                        day = replace(day, departures=try_departures(replayed, before))
                     days.append(day)
                     on_progress(1 / len(dates))
                     if day.date == dates[0]:  # Starting the workers has taken its time.
                         restart_timing()
-                if stored:
-                    on_progress(len(days) / len(dates))
-                    restart_timing()
-                else:
-                    self._store.save(name, days)
-                for day in days:
-                    self.add(day)
-
-    def _batches(
-        self, dates: Sequence[datetime.date], seconds: float
-    ) -> Generator[tuple[str, list[list[ReplayedDay]], list[MeasuredDay] | None], None, None]:
-        """Each batch's name, and either its replayed days or the finished ones of the store.
-
-        A replay needs no reserve, so it can run ahead while the last batch is being sized.
-        """
-        done, states = 0, dict(self.states)
-        while done < len(dates):
-            batch = self._batch(dates[done : done + (_BATCH_DAYS if done else _FIRST_BATCH_DAYS)])
-            name, done = f"days-{batch[0].date}-{batch[-1].date}", done + len(batch)
-            stored = self._store.load(name)
-            planned = [] if stored else self._plan(batch, states, seconds)
-            outcomes = [[*day.outcomes.values()] for day in stored or ()]
-            for day in outcomes or ([policy.outcome for policy in day] for day in planned):
-                for (policy, state), outcome in zip(states.items(), day, strict=True):
-                    states[policy] = state.followed_by(outcome.end or state)
-            yield name, planned, stored
+                self._store.save(name, days)
+            for day in days:
+                self.add(day)
 
     def plan_day_of_interest(self, sized: bool = False) -> list[ReplayedDay]:
         """Estimate the charge at midnight, plan the day under each policy, and add it to `days`."""
         self.nowcast([*self._to_nowcast])
-        inputs = self._study.day(allow_gaussian=True)
-        seconds = sized * simulating_seconds(inputs)
-        (planned,) = self._plan([inputs], self.states, seconds)
-        self.add(*self._gather_outcomes([planned], sized, seconds))
-        return planned
+        seconds = simulating_seconds(self._study.day(allow_gaussian=True)) if sized else 0.0
+        ((replayed, day),) = self._go_through([self._study.date], sized, seconds)
+        self.add(day)
+        return replayed
 
     def nowcast(self, dates: Sequence[datetime.date]) -> list[MeasuredDay]:
         """Move the states past days that are only partly measured, and so are not scored."""
-        batch = [self._study.day(date, allow_gaussian=True) for date in dates]
-        days = (
-            [*self._gather_outcomes(self._plan(batch, self.states, 0.0), False, 0.0)]
-            if batch
-            else []
-        )
+        days = [day for _, day in self._go_through(dates, False, 0.0)]
         for day in days:
             self.pass_over(day)
         return days
@@ -169,44 +143,58 @@ class Backtest:
         midnight_soc = batteries.midnight_soc(inputs.date) if known else None
         return DayToReplay(inputs.for_policy(policy), observed, issued, midnight_soc)
 
-    def _batch(self, dates: Sequence[datetime.date]) -> list[DayInputs]:
-        """As many of the first `dates` as fit in memory together, and replay in a chunk's time."""
-        batch, size, seconds = [], 0, 0.0
-        for date in dates:
-            batch.append(inputs := self._study.day(date, allow_gaussian=True))
-            size += inputs.fleet.forecast.factor_kw.nbytes + inputs.fleet.error_kw.nbytes
-            seconds = seconds or replaying_seconds(replace(inputs, policies=(*self._policies,)))
-            if size > _BATCH_BYTES or (len(batch) + 1) * seconds > CHUNK_SECONDS:
-                break
-        return batch
+    def _batch_days(self, inputs: DayInputs) -> int:
+        """How many such days fit in memory together, and replay in a chunk's time."""
+        size = inputs.fleet.forecast.mean_kw.size * (8 * len(inputs.history) + 4 * MAX_ERRORS)
+        seconds = replaying_seconds(replace(inputs, policies=(*self._policies,)))
+        return max(1, int(min(_BATCH_DAYS, _BATCH_BYTES / size, CHUNK_SECONDS / seconds)))
 
-    def _plan(
-        self, batch: list[DayInputs], states: Mapping[str, FleetState], seconds: float
-    ) -> list[list[ReplayedDay]]:
-        """Replay the policies side by side. The result has an entry for each day and policy."""
-        observed, tasks = [*map(self._study.observations, batch)], []
-        for policy in self._policies:
-            days = [*map(partial(self.day_to_replay, policy), batch, observed)]
-            tasks.append((days, states[policy.name]))
-        # A single policy has nothing to run beside it, so it is not worth sending away.
-        workers = self._workers if len(tasks) > 1 else Workers(1)
-        planned: list[list[ReplayedDay]] = [[] for _ in batch]
-        for results, (days, state) in zip(workers.map(replay, tasks, seconds), tasks, strict=True):
-            # The days' inputs are large, so they are started again here rather than sent back.
-            for policies, day, replayed in zip(planned, days, results, strict=True):
-                started, first = apply_known_soc(day, state)
-                policies.append(ReplayedDay(started, first, *replayed))
-                state = state.followed_by(policies[-1].outcome.end or state)
-        return planned
+    def _go_through(
+        self, dates: Sequence[datetime.date], sized: bool, seconds: float
+    ) -> Iterator[tuple[list[ReplayedDay], MeasuredDay]]:
+        """Each day under each policy, and its outcomes, with reserves if they are to be `sized`."""
+        coming, days = self._replay(dates, seconds), list[list[ReplayedDay]]()
 
-    def _gather_outcomes(
-        self, days: list[list[ReplayedDay]], sized: bool, seconds: float
-    ) -> Iterator[MeasuredDay]:
-        """Gather each day's outcomes, with their reserves if they are to be `sized`."""
-        unsized = ([policy.outcome for policy in day] for day in days)
-        sizes = size_days(days, self._workers, self._store, seconds) if sized else unsized
+        def replayed(at: int) -> list[ReplayedDay]:
+            days.extend(islice(coming, max(0, at + 1 - len(days))))
+            return days[at]
+
+        sizes = ([policy.outcome for policy in replayed(at)] for at in range(len(dates)))
+        if sized:
+            sizes = size_days(dates, replayed, self._workers, self._store, seconds)
         with closing(sizes):
-            for (first, *_), outcomes in zip(days, sizes, strict=True):
-                series = common_series(first.day.inputs, first.day.observations)
+            for at, outcomes in enumerate(sizes):
+                first = replayed(at)[0].day
+                series = common_series(first.inputs, first.observations)
                 by_policy = dict(zip(self.states, outcomes, strict=True))
-                yield MeasuredDay(first.day.inputs.date, self._study.homes, series, by_policy)
+                yield replayed(at), MeasuredDay(dates[at], self._study.homes, series, by_policy)
+
+    def _replay(
+        self, dates: Sequence[datetime.date], seconds: float
+    ) -> Iterator[list[ReplayedDay]]:
+        """Replay the `dates` under each policy, from the present states.
+
+        This process replays each day when it is asked for, while the workers size earlier ones.
+        Where it could not keep them busy so, they first replay all days, a policy each.
+        """
+        workers, states = self._workers, [self.states[policy.name] for policy in self._policies]
+        days: Iterable[list[DayToReplay]] = map(self._policies_on, dates)
+        results: list[list[Replayed]] = []
+        if seconds and len(states) > 1 and (workers.scheduler or workers.cores > _FED_CORES):
+            days = [*days]
+            tasks = zip(zip(*days, strict=True), states, strict=True)
+            results = [*workers.map(replay, tasks, seconds, brief=True)]
+        for at, policies in enumerate(days):
+            replayed = []
+            for number, (day, state) in enumerate(zip(policies, states, strict=True)):
+                # The days' inputs are large, so they are started here rather than sent back.
+                started = apply_known_soc(day, state)
+                result = results[number][at] if results else replay_day(*started)
+                replayed.append(ReplayedDay(*started, *result))
+                states[number] = state.followed_by(replayed[-1].outcome.end or state)
+            yield replayed
+
+    def _policies_on(self, date: datetime.date) -> list[DayToReplay]:
+        inputs = self._study.day(date, allow_gaussian=True)
+        observed = self._study.observations(inputs)
+        return [self.day_to_replay(policy, inputs, observed) for policy in self._policies]

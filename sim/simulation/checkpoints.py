@@ -64,11 +64,16 @@ class CheckpointStore:
         tasks: Mapping[str, Callable[[], Task]],
         workers: Workers,
         seconds: float,
+        brief: bool = False,
     ) -> Generator[Done, None, None]:
-        """`function` of each named task in order. Only those not stored are made and run."""
+        """`function` of each named task in order. Only those not stored are made and run.
+
+        The last two arguments are as for `Workers.map`.
+        """
         missing = [name for name in tasks if not self._holds(name)]
         seconds *= len(missing) / max(len(tasks), 1)
-        with closing(workers.map(function, (tasks[name]() for name in missing), seconds)) as fresh:
+        made = (tasks[name]() for name in missing)
+        with closing(workers.map(function, made, seconds, brief)) as fresh:
             computed = set(missing)
             for name in tasks:
                 if name not in computed:
@@ -77,7 +82,7 @@ class CheckpointStore:
                     continue
                 self.save(name, done := next(fresh))
                 if name == missing[-1]:
-                    next(fresh, None)  # Exhaust the generator, or the worker pool shuts down.
+                    next(fresh, None)  # Exhaust the generator, so that a cluster's client closes.
                 yield done
 
     def _holds(self, name: str) -> bool:

@@ -1,8 +1,10 @@
 """Simulate replayed days side by side, so that the dispatcher can size each one's reserve."""
 
-from collections.abc import Callable, Generator
+import datetime
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
@@ -35,17 +37,23 @@ class ReplayedDay:
 
 
 def size_days(
-    days: list[list[ReplayedDay]], workers: Workers, store: CheckpointStore, seconds: float
+    dates: Sequence[datetime.date],
+    replayed: Callable[[int], list[ReplayedDay]],
+    workers: Workers,
+    store: CheckpointStore,
+    seconds: float,
 ) -> Generator[list[DayOutcome], None, None]:
     """The outcome of each day under each policy. `seconds` is as for `Workers.map`.
 
+    `replayed` gives the day at a place in `dates`, and may replay it only when it is asked.
     A day that fits into a chunk is one task, sizing included. Cutting it like any other Monte
     Carlo run would make a backtest of the paper's method take 1.7 times as long.
     """
-    if sum(simulating_seconds(policy.day.inputs) for policy in days[0]) <= CHUNK_SECONDS:
-        tasks = {str(day[0].day.inputs.date): day.copy for day in days}
-        yield from store.results(_size_day, tasks, workers, seconds)
+    if sum(simulating_seconds(policy.day.inputs) for policy in replayed(0)) <= CHUNK_SECONDS:
+        tasks = {str(date): partial(replayed, at) for at, date in enumerate(dates)}
+        yield from store.results(_size_day, tasks, workers, seconds, brief=True)
         return
+    days = [*map(replayed, range(len(dates)))]
     simulations = {
         f"{policy.day.inputs.date}-policy-{number}": policy.simulation
         for day in days

@@ -14,15 +14,14 @@ import numpy as np
 
 from agents.area import AreaAgent
 from agents.dispatcher import DayPlan, DispatcherAgent, SimulatedDays, SizedPlan
-from agents.hems import HemsAgent, PlanQueue
 from agents.hems_inputs import HemsInputs, HomeForecasts
 from agents.premises import Premises, open_meters
 from agents.state import DayInProgress, FleetState
 from scheduling.arrays import Floats, Ints
 from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.batteries import BATTERY, Inverter
-from scheduling.billing.policy import Policy, traits_of
-from scheduling.billing.solvers import SeparableSolver, Solver, make_solver
+from scheduling.billing.policy import traits_of
+from scheduling.billing.solvers import Solver
 from scheduling.devices import MeterLog
 from scheduling.forecast import error_decay
 from scheduling.observations import Observations
@@ -32,6 +31,7 @@ from scheduling.planning.planners import planner_for
 from scheduling.retail import MonthPeaks
 from scheduling.scaling import GroupSeries
 from sim.inputs.day_inputs import DayInputs
+from sim.simulation.equipment import add_hems
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ def advance(
             state, date=inputs.date + datetime.timedelta(1), device_states=devices, today=None
         )
         if now < steps:
-            warm_starts = [hems.warm_start for hems in model.homes]
+            warm_starts = [hems.warm_start for hems in model.controllers]
             today = DayInProgress(now, meters, orders, dispatcher.forecast_schedule_kw, warm_starts)
             state = replace(state, date=inputs.date, today=today)
         solvers = [hems.solver for hems in model.homes]
@@ -183,8 +183,6 @@ class FleetModel(mesa.Model):
             AreaAgent(self, homes, settings.network) for homes in by_group(fleet.area).values()
         ]
         self.dispatcher = DispatcherAgent(self, inputs.date, fleet, settings, self.areas)
-        self._solvers: dict[tuple[int, int], Solver] = {}
-        self._queues: dict[Solver, PlanQueue] = {}
 
     def start(
         self, state: FleetState, plan: DayPlan, observations: Observations, stops_early: bool
@@ -199,14 +197,17 @@ class FleetModel(mesa.Model):
         names = (*(device.name for device in self._inputs.fleet.devices), BATTERY)
         state = replace(state, device_states={name: state.device_states[name] for name in names})
         self.premises = self._build_premises(state, stopped, plan, observations)
-        self.homes = homes = self._add_hems()
-        self.hems = self.agents_by_type[HemsAgent]
+        self.hems_inputs = self._hems_inputs()
+        self.homes, by_home = add_hems(self, self._inputs, self.hems_inputs)
+        acting = {hems for hems in by_home if hems.controls_battery}
+        self.controllers = self.agents.select(acting.__contains__)
         for area in self.areas:
-            area.start(self.hems_inputs, homes)
+            area.start(self.hems_inputs, by_home)
         self.dispatcher.start(plan, self.premises, stopped, stops_early)
-        for hems, warm_start in zip(homes, stopped.warm_starts, strict=True) if stopped else ():
-            hems.resume(warm_start)
-        direct = np.array([isinstance(hems.solver.policy, DirectControl) for hems in homes])
+        if stopped:
+            for hems, warm_start in zip(self.controllers, stopped.warm_starts, strict=True):
+                hems.resume(warm_start)
+        direct = np.array([isinstance(hems.solver.policy, DirectControl) for hems in self.homes])
         direct &= self.premises.inverter.batteries.usable
         self._control = partial(self.dispatcher.set_batteries, direct) if direct.any() else None
 
@@ -214,10 +215,7 @@ class FleetModel(mesa.Model):
         for area in self.areas:
             area.step()
         self.dispatcher.step()
-        self.hems.do("step")
-        for queue in self._queues.values():
-            for home in queue.solve():
-                self.homes[home].plan()
+        self.controllers.do("step")
         self.premises.step(self._control)
 
     def _build_premises(
@@ -247,48 +245,15 @@ class FleetModel(mesa.Model):
         curtails = inputs.hems_settings.curtail_to_request
         return Premises(*hardware, open_meters(demand_kw, min_draw_kw, states, curtails))
 
-    def _add_hems(self) -> list[HemsAgent]:
-        inputs, fleet, settings = self._inputs, self._inputs.fleet, self._inputs.settings
-        day, premises = settings.day, self.premises
+    def _hems_inputs(self) -> HemsInputs:
+        fleet, settings = self._inputs.fleet, self._inputs.settings
         forecasts = HomeForecasts(
             fleet.forecast.mean_kw,
-            fleet.device_load_kw(day) if fleet.devices else None,
-            error_decay(day.steps, day.step_hours, settings.error_decay_hours),
+            fleet.device_load_kw(settings.day) if fleet.devices else None,
+            error_decay(settings.day.steps, settings.day.step_hours, settings.error_decay_hours),
         )
-        self.hems_inputs = HemsInputs(
-            premises, inputs.hems_settings, forecasts, self.month, settings.couples_homes
-        )
-        policies, has_battery = inputs.home_policies, premises.inverter.batteries.capacity_kwh > 0
-        is_limited = np.isfinite(premises.log.min_draw_kw[:, :, 0]).any(axis=1)
-        flags = (np.asarray(flag).tolist() for flag in (fleet.group, has_battery, is_limited))
-        kinds, homes = {}, []
-        for home, (policy, *kind) in enumerate(zip(policies, *flags, strict=True)):
-            if (key := (id(policy), *kind)) not in kinds:
-                kinds[key] = self._equip(policy, *kind)
-            homes.append(HemsAgent(self, self.hems_inputs, home, *kinds[key]))
-        return homes
-
-    def _equip(
-        self, policy: Policy, group: int, has_battery: bool, is_limited: bool
-    ) -> tuple[Solver, bool, PlanQueue | None]:
-        """The last arguments of a `HemsAgent`. Homes with one policy and periods share a solver."""
-        settings, shared = self._inputs.settings, self.hems_inputs
-        if (id(policy), group) not in self._solvers:
-            retail, times = (
-                settings.retail,
-                (settings.group_periods[group], settings.day.clock_hours),
-            )
-            solver = make_solver(settings.solver, retail.priced(policy), *times, retail.known)
-            self._solvers[id(policy), group] = solver
-        solver, queue = self._solvers[id(policy), group], None
-        if (
-            isinstance(solver, SeparableSolver)
-            and solver.solves_together(shared.curtails(policy), is_limited)
-            and shared.settings.replan_steps
-            and not settings.limits_revised_at
-        ):
-            queue = self._queues.setdefault(solver, PlanQueue(shared, solver))
-        return solver, has_battery and traits_of(policy).is_billed, queue
+        given = (self.premises, self._inputs.hems_settings, forecasts, self.month)
+        return HemsInputs(*given, settings.couples_homes)
 
     def __enter__(self) -> Self:
         return self

@@ -20,7 +20,9 @@ from sim.simulation.model import advance
 from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers, one_thread
-from sim.simulation.workload import home_seconds
+from sim.simulation.workload import fills_threads, home_seconds
+
+_BRIEF_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,12 @@ def monte_carlo(
             first, last = run.days[days][0], run.days[days][-1]
             place = f"days-{first}-{last + 1}-homes-{homes.start}-{homes.stop}"
             tasks[f"{name}-{place}"] = partial(run.subset, homes, days)
-    with closing(store.results(simulate, tasks, workers, seconds)) as parts:
+    if not workers.scheduler and all(
+        fills_threads(run.inputs, workers.cores) for run in simulations.values()
+    ):
+        workers = Workers(1)  # No copy of so large a fleet is made for each core.
+    brief = seconds <= _BRIEF_SECONDS * len(tasks)
+    with closing(store.results(simulate, tasks, workers, seconds, brief)) as parts:
         for name, run in simulations.items():
             totals, size = run.empty_totals(), len(run.inputs.fleet) * len(run.days)
             for homes, days in tiles[name]:

@@ -82,11 +82,16 @@ def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, F
 def replay(task: tuple[Sequence[DayToReplay], FleetState]) -> list[Replayed]:
     """Plan and run consecutive days, starting from a state."""
     (days, state), replayed = task, []
-    with one_thread():
-        for day in days:
-            replayed.append(_replay_day(*apply_known_soc(day, state)))
-            state = state.followed_by(replayed[-1][1].end or state)
+    for day in days:
+        replayed.append(replay_day(*apply_known_soc(day, state)))
+        state = state.followed_by(replayed[-1][1].end or state)
     return replayed
+
+
+def replay_day(day: DayToReplay, state: FleetState) -> Replayed:
+    """Plan and run one day, whose arguments `apply_known_soc` has given."""
+    with one_thread():
+        return _replay_day(day, state)
 
 
 def plan_or_fall_back(day: DayToReplay) -> tuple[DayInputs, DayPlan, InfeasibleError | None]:

@@ -2,18 +2,21 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import cloudpickle
-import joblib
+from joblib import cpu_count
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import ThreadpoolController
 
 from scheduling.errors import GridchorusError, InputError
+from scheduling.threads import threads
 from sim.simulation.cluster import KEPT, on_cluster
 from sim.simulation.remote_task import unwrap, wrap
 
@@ -22,21 +25,26 @@ Done = TypeVar("Done")
 
 _WORTH_WORKERS_SECONDS = 6.0
 """Starting worker processes takes about half of this."""
+_TASKS_EACH = 2
+"""A worker has one task in hand, and one waiting."""
+_IDLE_SECONDS = 300
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _thread_pools = cache(ThreadpoolController)
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Workers are processes, and a library's own threads would only compete with them."""
+    """A library's own threads would only compete with our processes and threads."""
     return _thread_pools().limit(limits=1)
 
 
 @dataclass
 class Workers:
     count: int | None = None
-    """Processes on this machine. Default: one for each core, unless the job is small."""
+    """How many of this machine's cores to use. Default: all, unless the job is small."""
     scheduler: str | None = None
     _seconds: float = 0.0
     """All work so far, so that many small jobs also earn their workers."""
+    _started: int = 0
 
     def __post_init__(self) -> None:
         if self.count is not None and (type(self.count) is not int or self.count < 1):
@@ -46,58 +54,84 @@ class Workers:
                 "Give workers or a scheduler, not both: a cluster has its own workers."
             )
 
-    def are_local(self, seconds: float) -> bool:
-        """Whether so much more work would go to other processes on this machine."""
-        return self.scheduler is None and self._processes(self._seconds + seconds) > 1
+    @property
+    def cores(self) -> int:
+        return self.count or int(cpu_count())
 
-    def _processes(self, seconds: float) -> int:
-        return self.count or (joblib.cpu_count() if seconds > _WORTH_WORKERS_SECONDS else 1)
+    def on_threads(self) -> AbstractContextManager[None]:
+        """Let this process work on a large fleet's blocks of homes with all its cores."""
+        return threads(self.cores)
 
     def map(
-        self, function: Callable[[Task], Done], tasks: Iterable[Task], seconds: float
+        self,
+        function: Callable[[Task], Done],
+        tasks: Iterable[Task],
+        seconds: float,
+        brief: bool = False,
     ) -> Generator[Done, None, None]:
-        """`function` of each task, in order. `seconds` is a rough guess of the work on one core."""
+        """`function` of each task, in order. `seconds` is a rough guess of the work on one core.
+
+        If tasks are `brief`, this process does some between making the others, and so takes the
+        place of one worker.
+        """
         self._seconds += seconds
-        count = self._processes(self._seconds)
+        count = self.cores if self.count or self._seconds > _WORTH_WORKERS_SECONDS else 1
         if self.scheduler is not None:
             payloads = (wrap(_unwrap, function, task) for task in tasks)
             yield from on_cluster(self.scheduler, payloads, probe=wrap(_unwrap, bool, None))
         elif count == 1:
             yield from map(function, tasks)
         else:
-            # A worker whose memory has grown is replaced between two tasks, and loses none.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-            # Unlike multiprocessing, joblib does not run the user's script again in each worker.
-            pool = joblib.Parallel(count, return_as="generator", max_nbytes=None, batch_size=1)
-            results = pool(joblib.delayed(_call)(cloudpickle.dumps((function, t))) for t in tasks)
-            try:
-                for result in results:  # noqa: UP028 (`yield from` would close it unfiltered)
-                    yield result
-            except BrokenExecutor:
-                raise GridchorusError(
-                    f"One of the {count} worker processes was killed, most likely for lack of "
-                    f"memory. Use fewer with --workers. {KEPT}",
-                    code="worker-killed",
-                ) from None
-            finally:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
-                    results.close()
+            self._started = max(self._started, count - brief)
+            yield from _on_processes(function, tasks, self._started, self._started < count)
+
+
+def _on_processes(
+    function: Callable[[Task], Done], tasks: Iterable[Task], processes: int, helps: bool
+) -> Generator[Done, None, None]:
+    """With `helps`, a task that would have to wait for the `processes` is done in this one."""
+    # A worker whose memory has grown is replaced between two tasks, and loses none.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+    # Unlike multiprocessing, loky does not run the user's script again in each worker.
+    pool = get_reusable_executor(processes, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    coming: deque[Future[Done]] = deque()
+
+    def is_busy() -> bool:
+        return sum(not future.done() for future in coming) >= _TASKS_EACH * processes
+
+    try:
+        for task in tasks:
+            if helps and is_busy():
+                coming.append(Future())
+                try:
+                    coming[-1].set_result(function(task))
+                except Exception as error:  # It waits its turn, so that earlier results are kept.
+                    coming[-1].set_exception(error)
+                    break
+            else:
+                coming.append(pool.submit(_call, cloudpickle.dumps((function, task))))
+            if not helps and is_busy():
+                wait([future for future in coming if not future.done()], None, FIRST_COMPLETED)
+            while coming and coming[0].done():
+                yield coming.popleft().result()
+        while coming:
+            wait([coming[0]])
+            yield coming.popleft().result()
+    except BrokenExecutor:
+        raise GridchorusError(
+            f"One of the {processes + helps} workers was killed, most likely for lack of memory. "
+            f"Use fewer with --workers. {KEPT}",
+            code="worker-killed",
+        ) from None
+    finally:
+        if not all(future.done() for future in coming):
+            pool.shutdown(kill_workers=True)
 
 
 def _call(pickled: bytes) -> Any:
-    """Run a task that was pickled whole. joblib would pickle each of its many arrays twice."""
+    """Run a task that was pickled whole. loky would pickle each of its many arrays twice."""
     function, task = pickle.loads(pickled)
     return function(task)
-
-
-def prefetched(items: Iterator[Done]) -> Generator[Done, None, None]:
-    """The same items, with a thread that makes each while the one before it is being used."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item
 
 
 def _unwrap(*parts: Any) -> Any:

@@ -8,11 +8,13 @@ import numpy as np
 
 from scheduling.arrays import Floats
 from scheduling.billing.cvxpy_bill import CvxpyBill
-from scheduling.billing.policy import Policy
+from scheduling.billing.policy import Policy, traits_of
 from scheduling.billing.solvers import solver_type
 from scheduling.native.lanes import WIDTH
 from scheduling.planning.planners import planner_for
+from scheduling.threads import BLOCK_HOMES
 from sim.inputs.day_inputs import DayInputs
+from sim.simulation.equipment import is_batched, solver_for
 
 _CALL_SECONDS = 1.5e-5
 """Python's part of one plan of a home, for any number of days."""
@@ -58,6 +60,22 @@ def replaying_seconds(inputs: DayInputs) -> float:
     if inputs.settings.solver == "scs":
         planning *= 100
     return len(inputs.policies) * planning + days * float(home_seconds(inputs, days).sum())
+
+
+def fills_threads(inputs: DayInputs, cores: int) -> bool:
+    """Whether one model holds all homes, and their blocks keep so many threads busy.
+
+    A HEMS that plans by itself runs Python, which one thread at a time can do.
+    """
+    settings, fleet, hems = inputs.settings, inputs.fleet, inputs.hems_settings
+    if not (settings.couples_homes and len(fleet) >= 2 * cores * BLOCK_HOMES):
+        return False
+    is_limited, is_lossy = np.isfinite(fleet.min_draw_kw).any(), fleet.batteries.lossy.any()
+    return all(
+        not traits_of(policy).is_billed
+        or is_batched(solver_for(policy, 0, settings), hems, settings, is_limited, is_lossy)
+        for policy in inputs.policies
+    )
 
 
 def _plans(inputs: DayInputs) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from scheduling.billing.solvers import SeparableSolver, Solver
+from scheduling.billing.solvers import CompiledSolver, Solver
 from scheduling.day import Day
 from scheduling.observations import Observations
 from sim.simulation.model import advance
@@ -197,12 +197,20 @@ def test_a_hems_plans_when_its_plan_runs_out_or_new_requests_come(monkeypatch, c
         {"fleet.curtail_to_request": True, "dispatch.request_groups": 2},
         {"simulation.replan_minutes": 180, "dispatch.reschedule_minutes": 300},
         {"simulation.policies": "time-of-use", "fleet.export_limit_kw": 0.5},
+        {"simulation.policies": "time-of-use", "fleet.standing_loss_per_day": 0.05},
+        {"simulation.policies": "f1+shape", "fleet.curtail_to_request": True},
+        {"simulation.policies": "f1+f2", "simulation.replan_minutes": 180},
+        {"simulation.policies": "f1+f3", "dispatch.request_groups": 2},
     ],
 )
-def test_homes_that_are_solved_in_one_call_get_the_digits_that_they_get_alone(monkeypatch, keys):
+@pytest.mark.parametrize("days", [3, 11])
+def test_homes_that_are_solved_in_one_call_get_the_plans_that_they_get_alone(
+    monkeypatch, keys, days
+):
     study = study_of(practice(keys | {"fleet.capacity_kwh": 3}), meter_frame(history_kw(noise=0.6)))
-    together = advance(*planned(study, days=11))[1]
-    monkeypatch.setattr(SeparableSolver, "solves_together", lambda *_: False)
-    alone = advance(*planned(study, days=11))[1]
-    np.testing.assert_array_equal(together.meters.draw_kw, alone.meters.draw_kw)
+    together = advance(*planned(study, days=days))[1]
+    monkeypatch.setattr(CompiledSolver, "solves_together", lambda *_: False)
+    alone = advance(*planned(study, days=days))[1]
+    # For separable bills these are two searches, which each stop within 1e-7 kW in each step.
+    np.testing.assert_allclose(together.meters.draw_kw, alone.meters.draw_kw, rtol=0, atol=1e-5)
     assert together.solvers[0].stats.problems == alone.solvers[0].stats.problems

@@ -40,11 +40,12 @@ from scheduling.native.quadratic.interior_point import Iterate
 from scheduling.native.quadratic.optimality import FEASIBILITY, is_stationary
 
 _QUICK_TRIES, _TRIES = 4, 30
+WORKSPACE_ROWS = ROWS_PER_STEP + col.COLUMNS
 
 
 def workspace(steps: int) -> Floats:
     """Scratch memory for `solve_days` here and in `quadratic.batch`."""
-    return scratch((ROWS_PER_STEP + col.COLUMNS) * steps)
+    return scratch(WORKSPACE_ROWS * steps)
 
 
 @no_refcount

@@ -8,6 +8,7 @@ from numba import carray
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import depends_on, kernel
 from scheduling.native.batching import BillBatch, aligned, fill_lanes, scratch
+from scheduling.native.battery import battery_of
 from scheduling.native.lanes import (
     ALIGNMENT_BYTES,
     WIDTH,
@@ -19,7 +20,7 @@ from scheduling.native.lanes import (
     where,
 )
 from scheduling.native.separable import levels, peak
-from scheduling.native.separable.steps import COLUMNS, PREMIUM, cost_terms, load
+from scheduling.native.separable.steps import COLUMNS, PREMIUM, cost_terms, load, refill_charge
 
 
 def workspace(steps: int) -> Floats:
@@ -48,7 +49,8 @@ def solve_days(
     """
     bills, address = BillBatch(*fields), aligned(memory)
     now, hours, last_peak = bills.now, bills.step_hours, bills.warm_start
-    terms, steps, premium = cost_terms(bills, rates, curtails), end - now, prices[PREMIUM, now:end]
+    terms = cost_terms(battery_of(bills.physics, hours), hours, rates, curtails)
+    steps, premium = end - now, prices[PREMIUM, now:end]
     powers = carray(pointer(address), steps)
     rows = carray(pointer(address + steps * ALIGNMENT_BYTES), (steps, COLUMNS))
     retention = memory[-steps:]
@@ -67,9 +69,8 @@ def solve_days(
         for first in range(0, count, WIDTH):
             lanes = fill_lanes(pending, first, count, days)
             steepest = load(bills, terms, prices, sides_kw, days, rows)
-            start, target = per_hour * gather(bills.stored_kwh, now, days), broadcast(terms.target)
-            if terms.target < 0:
-                target = per_hour * gather(bills.stored_kwh, 0, days)
+            start = per_hour * gather(bills.stored_kwh, now, days)
+            target = refill_charge(terms, per_hour * gather(bills.stored_kwh, 0, days))
             programme = levels.SeparableProgramme(terms, rows, premium, retention, start, target)
             if seeks_peak and trial == first_trial:
                 reached = broadcast(0.0) if terms.peak_price else gather(month_peak_kw, 0, days)

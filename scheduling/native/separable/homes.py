@@ -1,64 +1,62 @@
 """One step of model predictive control for many homes, whose separable bills are alike.
 
-Each home's problem is that of `Solver.solve`, and gives the same digits. Only Python's work for
-each home is saved, which takes longer than the solution itself.
+Each home's problem is that of `Solver.solve`. The lanes hold days, and where those are few, the
+days of several homes.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numba import carray
 
-from scheduling import batteries, forecast
-from scheduling.arrays import Floats, Ints
-from scheduling.jit import as_inner, depends_on, kernel
-from scheduling.native.separable import batch
+from scheduling.arrays import Flags, Floats, Ints
+from scheduling.batteries import curtail_step
+from scheduling.jit import depends_on, inlined, kernel
+from scheduling.native.batching import aligned, scratch
+from scheduling.native.battery import Battery, gain
+from scheduling.native.home_tables import Guides, HomeTables, PlanTerms
+from scheduling.native.lanes import (
+    WIDTH,
+    Lanes,
+    bitmask,
+    broadcast,
+    gather,
+    lane_of,
+    pointer,
+    scatter,
+    with_lane,
+)
+from scheduling.native.separable import steps as at
+from scheduling.native.separable.first_step import first_power
+from scheduling.native.separable.levels import SeparableProgramme
 
-_update_forecast = as_inner(forecast.update_forecast)
-_curtail_surplus = as_inner(batteries.curtail_surplus)
-_solve_days = as_inner(batch.solve_days)
-
-
-class HomeTables(NamedTuple):
-    """What the homes read and set. Tables are (homes, steps, days), as in `MeterLog`."""
-
-    physics: Floats
-    forecast_kw: Floats
-    """(homes, steps). So is the load of added devices, which has no rows if there are none."""
-    device_kw: Floats
-    error_decay: Floats
-    demand_kw: Floats
-    min_draw_kw: Floats
-    battery_kw: Floats
-    draw_kw: Floats
-    stored_kwh: Floats
-    setpoint_kw: Floats
-    curtail_kw: Floats
-
-
-class Guides(NamedTuple):
-    """The fields of `Orders` that make up the guides. Without requests they have no rows."""
-
-    request_kw: Floats
-    shape_kw: Floats
-    group: Ints
-    area: Ints
-    share: Floats
+_CURTAILED = at.OVERSHOOT
+"""That column is free here."""
 
 
-class PlanTerms(NamedTuple):
-    now: int
-    end: int
-    """Plans run up to this step, and setpoints up to the next."""
-    set_until: int
-    step_hours: float
-    dead_band_kw: float
-    holds_draw: bool
-    curtails_to_guide: bool
-    optimises_curtailment: bool
+@inlined
+def _read(table: Floats, rows: Ints, step: int, days: Ints) -> Lanes:
+    """Each lane's `table[row, step, day]`. `days` has the flag of `gather` only for one row."""
+    if days[WIDTH]:
+        return gather(table[rows[0]], step, days)
+    value = broadcast(0.0)
+    for lane in range(WIDTH):
+        day = min(days[lane], table.shape[2] - 1)
+        value = with_lane(value, lane, table[rows[lane], step, day])
+    return value
+
+
+@inlined
+def _write(table: Floats, rows: Ints, step: int, days: Ints, value: Lanes) -> None:
+    if days[WIDTH]:
+        scatter(table[rows[0]], step, days, value)
+    else:
+        for lane in range(WIDTH):
+            table[rows[lane], step, days[lane]] = lane_of(value, lane)
 
 
 @kernel
-@depends_on(".", "..", "../../batteries.py", "../../forecast.py")
+@depends_on(".", "..", "../../batteries.py")
 def plan_homes(
     homes: Ints,
     table_fields: Any,
@@ -66,49 +64,72 @@ def plan_homes(
     term_fields: Any,
     rates: Floats,
     prices: Floats,
-    memory: Floats,
-) -> Ints:
-    """Plan and set the batteries of `homes`. Returns those that failed the optimality test."""
+) -> Flags:
+    """Plan and set the batteries of `homes`. Returns which of them found no optimum."""
     tables, guides = HomeTables(*table_fields), Guides(*guide_fields)
-    terms = PlanTerms(*term_fields)
-    now, end, (_, steps, days) = terms.now, terms.end, tables.demand_kw.shape
-    demand, left = np.zeros((steps, days)), np.zeros((steps, days))
-    planned = np.zeros((steps, days))
-    guide = np.zeros((steps, guides.request_kw.shape[2]))
-    nothing, no_start = np.zeros((1, 1)), np.zeros((0, 0))
-    pending, failed, count = np.empty(days, np.intp), np.empty(len(homes), np.intp), 0
-    for home in homes:
-        latest_kw, stored_kwh = tables.demand_kw[home, now], tables.stored_kwh[home]
-        _update_forecast(now, tables.forecast_kw[home], tables.error_decay, latest_kw, demand[:end])
-        physics, min_kw, is_limited = tables.physics[home], tables.min_draw_kw[home], False
-        for step in range(now, end):
-            for day in range(days if len(tables.device_kw) else 0):
-                demand[step, day] += tables.device_kw[home, step]
-            for day in range(guide.shape[1] if len(guides.request_kw) else 0):
-                shape_kw = guides.shape_kw[guides.group[home], guides.area[home], step, day]
-                guide[step, day] = (
-                    guides.request_kw[home, step, day] + guides.share[home] * shape_kw
+    plan, failed = PlanTerms(*term_fields), np.zeros(len(homes), np.bool_)
+    now, steps, day_count = plan.now, plan.end - plan.now, tables.demand_kw.shape[2]
+    groups, areas, day_steps, shape_days = guides.shape_kw.shape
+    curves_kw = guides.shape_kw.reshape(groups * areas, day_steps, shape_days)
+    shares, is_guided = guides.share.reshape(-1, 1, 1), len(guides.request_kw) > 0
+    memory, per_hour = scratch(steps * at.COLUMNS), 1.0 / plan.step_hours
+    rows, premium = carray(pointer(aligned(memory)), (steps, at.COLUMNS)), prices[at.PREMIUM, now:]
+    place, row, curve = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
+    days, next_place, next_day, zero = np.empty(WIDTH + 1, np.intp), 0, 0, broadcast(0.0)
+    while next_place < len(homes):
+        days[WIDTH] = next_day + WIDTH <= day_count
+        for lane in range(WIDTH):  # Spare lanes repeat days of the last home.
+            place[lane], days[lane] = min(next_place, len(homes) - 1), next_day
+            row[lane] = home = homes[place[lane]]
+            curve[lane] = guides.group[home] * areas + guides.area[home] if is_guided else 0
+            next_day += 1
+            if next_day == day_count:
+                next_place, next_day = next_place + 1, 0
+
+        floor, capacity = _read(tables.physics, row, 0, days), _read(tables.physics, row, 1, days)
+        inverter, kept = _read(tables.physics, row, 2, days), _read(tables.physics, row, 3, days)
+        gains = _read(tables.physics, row, 4, days), _read(tables.physics, row, 5, days)
+        physics = (floor, capacity, inverter, kept, gains[0], gains[1])
+        sizes = (per_hour * floor, per_hour * capacity, inverter)
+        battery = Battery(*sizes, kept, per_hour * gains[0], per_hour * gains[1])
+        terms = at.cost_terms(battery, plan.step_hours, rates, plan.optimises_curtailment)
+        stored = _read(tables.stored_kwh, row, now, days)
+        charge, refill, steepest = per_hour * stored, zero, zero
+        if terms.refill_price:
+            refill = at.refill_charge(terms, per_hour * _read(tables.stored_kwh, row, 0, days))
+        error = _read(tables.demand_kw, row, now, days) - _read(tables.forecast_kw, row, now, days)
+        share = _read(shares, row, 0, days) if is_guided else zero
+        for t in range(steps):
+            step, guide = now + t, zero
+            demand = _read(tables.forecast_kw, row, step, days) + tables.error_decay[t] * error
+            if len(tables.device_kw):
+                demand += _read(tables.device_kw, row, step, days)
+            if is_guided:
+                guide = _read(guides.request_kw, row, step, days)
+                guide += share * _read(curves_kw, curve, step, days)
+            limit, left = _read(tables.min_draw_kw, row, step, days), demand
+            if plan.curtails_to_guide:
+                left, stored = curtail_step(
+                    physics, stored, guide, plan.dead_band_kw, limit, demand
                 )
-        for step in range(steps if terms.optimises_curtailment else 0):
-            is_limited |= min_kw[step, 0] > -np.inf
-        if terms.curtails_to_guide:
-            band_kw = terms.dead_band_kw
-            _curtail_surplus(physics, now, end, stored_kwh, guide, band_kw, min_kw, demand, left)
-        left_kw = left if terms.curtails_to_guide else demand
-        for day in range(days):
-            pending[day] = day
-        given = (now, terms.step_hours, physics, left_kw, nothing, guide, min_kw)
-        readings = (tables.battery_kw[home], tables.draw_kw[home], stored_kwh)
-        bills = (*given, *readings, planned, no_start, False)
-        if _solve_days(bills, rates, prices, is_limited, nothing, pending, end, nothing, memory):
-            failed[count] = home
-            count += 1
-        for step in range(now, min(terms.set_until, end)):
-            for day in range(days):
-                setpoint_kw = planned[step, day]
-                if terms.holds_draw:
-                    setpoint_kw += left_kw[step, day]
-                tables.setpoint_kw[home, step, day] = setpoint_kw
-            for day in range(days if terms.curtails_to_guide else 0):
-                tables.curtail_kw[home, step, day] = left[step, day] - demand[step, day]
-    return failed[:count]
+            at.set_step(terms, rows[t], left, guide, limit, prices[at.FEED_IN, step])
+            rows[t, at.AT_REST] = at.marginal_cost(terms, rows, t, premium[t], zero)
+            rows[t, _CURTAILED] = left - demand
+            steepest = max(steepest, abs(rows[t, at.OFFSET]) + premium[t])
+        retention = zero + 1.0
+        for t in range(steps - 1, -1, -1):
+            rows[t, at.RETENTION], retention = retention, kept * retention
+
+        for t in range(min(plan.set_until - now, steps)):
+            rest = SeparableProgramme(terms, rows[t:], premium[t:], premium[:0], charge, refill)
+            power, found = first_power(rest, steepest + inverter)
+            charge, solved = kept * charge + gain(battery, power), bitmask(found)
+            setpoint = power + rows[t, at.DEMAND] if plan.holds_draw else power
+            _write(tables.setpoint_kw, row, now + t, days, setpoint)
+            if plan.curtails_to_guide:
+                _write(tables.curtail_kw, row, now + t, days, rows[t, _CURTAILED])
+            for lane in range(WIDTH):
+                if not solved >> lane & 1:
+                    failed[place[lane]] = True
+    memory[0] = 0.0  # This keeps the memory of `rows` alive until here.
+    return failed

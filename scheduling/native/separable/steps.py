@@ -14,7 +14,7 @@ from typing import NamedTuple
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import inlined, no_refcount
 from scheduling.native.batching import BillBatch
-from scheduling.native.battery import Battery, battery_of
+from scheduling.native.battery import Battery
 from scheduling.native.lanes import LaneArray, Lanes, broadcast, gather, where
 
 COLUMNS = 9
@@ -22,6 +22,8 @@ DEMAND, OFFSET, MIN_POWER, MAX_POWER, FREE_POWER, CREDIT, AT_REST, LEVEL, OVERSH
 """A step's columns. Charging up to FREE_POWER takes PV that would be curtailed, and is free.
 CREDIT is the room that a kW of discharging is taken to make, where stored energy has a negative
 value. AT_REST is the marginal cost at zero power. The last two belong to `levels`."""
+RETENTION = LEVEL
+"""In its place `first_step` has the share of the step's closing charge that is left at the end."""
 FEED_IN, PREMIUM, DISCOUNT = range(3)
 """The rows of a table of prices: the feed-in price, and the positive and the negative part of what
 an import costs more."""
@@ -31,32 +33,46 @@ class CostTerms(NamedTuple):
     """What all steps and days have in common."""
 
     battery: Battery
+    """Its numbers may be `Lanes`, for the batteries of several homes."""
     off_guide: float
     wear: float
     peak_price: float
     month_price: float
     stored_value: float
-    """What each unit of the last charge is worth. Below `target`, `refill_price` adds to it."""
+    """What each unit of the last charge is worth. Below `refill_charge`, the next adds to it."""
     refill_price: float
-    target: float
-    """Negative for the charge that each day began with."""
+    refill_share: float
+    """Of the capacity. It is negative for the charge that each day began with."""
     curtails: bool
     """Whether PV past the export limit may be curtailed. If not, the battery must take it."""
 
 
 @no_refcount
-def cost_terms(bills: BillBatch, rates: Floats, curtails: bool) -> CostTerms:
+def cost_terms(battery: Battery, hours: float, rates: Floats, curtails: bool) -> CostTerms:
     """Read the first array of `Rates.scaled`."""
-    hours = bills.step_hours
-    battery, peak_price, month_price = (
-        battery_of(bills.physics, hours),
-        rates[2] / hours,
-        rates[3] / hours,
-    )
-    target = -1.0 if rates[6] < 0 else max(rates[6] * battery.capacity, battery.floor)
+    peak_price, month_price = rates[2] / hours, rates[3] / hours
     return CostTerms(
-        battery, rates[0], rates[1], peak_price, month_price, rates[4], rates[5], target, curtails
+        battery, rates[0], rates[1], peak_price, month_price, rates[4], rates[5], rates[6], curtails
     )
+
+
+@inlined
+def refill_charge(terms: CostTerms, at_midnight: Lanes) -> Lanes:
+    """A day that ends below this charge pays the refill price."""
+    battery, share = terms.battery, terms.refill_share
+    return at_midnight if share < 0 else max(broadcast(share) * battery.capacity, battery.floor)
+
+
+@inlined
+def set_step(
+    terms: CostTerms, row: LaneArray, demand: Lanes, guide: Lanes, min_draw: Lanes, feed_in: float
+) -> None:
+    """Fill in a step whose cost has no concave corner."""
+    battery, free, zero = terms.battery, min_draw - demand, broadcast(0.0)
+    row[DEMAND], row[OFFSET] = demand, terms.off_guide * (demand - guide) + feed_in
+    row[MIN_POWER] = max(min(free, 0.0) if terms.curtails else free, 0.0 - battery.inverter)
+    row[MAX_POWER], row[CREDIT] = zero + battery.inverter, zero + battery.charge_gain
+    row[FREE_POWER] = free
 
 
 @no_refcount
@@ -73,11 +89,10 @@ def load(
     for t in range(len(rows)):
         step = bills.now + t
         demand, premium = gather(bills.demand_kw, step, days), prices[PREMIUM, step]
-        offset = terms.off_guide * (demand - gather(bills.guide_kw, step, days))
-        offset += prices[FEED_IN, step]
-        free = gather(bills.min_draw_kw, step, days) - demand
-        least = max(min(free, 0.0) if terms.curtails else free, -battery.inverter)
-        most, credit = broadcast(battery.inverter), broadcast(battery.charge_gain)
+        guide, min_draw = gather(bills.guide_kw, step, days), gather(bills.min_draw_kw, step, days)
+        set_step(terms, rows[t], demand, guide, min_draw, prices[FEED_IN, step])
+        offset, free, credit = rows[t, OFFSET], rows[t, FREE_POWER], rows[t, CREDIT]
+        least, most = rows[t, MIN_POWER], rows[t, MAX_POWER]
         if prices[DISCOUNT, step] < 0:
             imports = demand + gather(sides_kw, step, days) > 0.0
             offset += where(imports, prices[DISCOUNT, step], 0.0)
@@ -93,8 +108,8 @@ def load(
                 least = where(corner & (power >= 0.0), max(least, 0.0), least)
                 most = where(corner & (power < 0.0), 0.0, most)
             credit = where(least < 0.0, battery.discharge_gain, credit)
-        rows[t, DEMAND], rows[t, OFFSET], rows[t, CREDIT] = demand, offset, credit
-        rows[t, MIN_POWER], rows[t, MAX_POWER], rows[t, FREE_POWER] = least, most, free
+        rows[t, OFFSET], rows[t, CREDIT] = offset, credit
+        rows[t, MIN_POWER], rows[t, MAX_POWER] = least, most
         steepest = max(steepest, abs(offset) + premium)
     return steepest + battery.inverter
 

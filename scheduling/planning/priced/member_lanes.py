@@ -5,7 +5,7 @@ from numba import carray
 
 from scheduling.arrays import Floats
 from scheduling.jit import inner, no_refcount
-from scheduling.native.batching import aligned
+from scheduling.native.batching import aligned, scratch
 from scheduling.native.lanes import WIDTH, LaneArray, pointer
 from scheduling.planning.priced.tuning import RISK_DISTANCES
 
@@ -32,7 +32,7 @@ def new_table(rows: int, columns: int) -> tuple[LaneArray, Floats]:
 
     Only the second keeps the memory alive, so it must be used after the last use of the first.
     """
-    memory = np.zeros((rows * columns + 1) * WIDTH)
+    memory = scratch(rows * columns)
     skip = (aligned(memory) - np.intp(memory.ctypes.data)) // 8
     numbers = memory[skip : skip + rows * columns * WIDTH].reshape(rows, columns, WIDTH)
     return carray(pointer(aligned(memory)), (rows, columns)), numbers

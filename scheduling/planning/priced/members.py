@@ -12,13 +12,6 @@ from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.unit_forecast import controlled_batteries, uncurtailed_units
 
 
-def loadings(fleet: Fleet, common_kw: Floats) -> Floats:
-    """How many kW each home's error rises with the mean household's, `common_kw` (steps, days)."""
-    recent = np.s_[..., : tuning.RECENT_DAYS]
-    products = np.einsum("hsd,sd->h", fleet.error_kw[recent], common_kw[recent])
-    return np.asarray(products / (np.square(common_kw[recent]).sum() + 1e-12))
-
-
 def home_members(fleet: Fleet, settings: DispatchSettings, loading: Floats) -> Participants:
     units, day = uncurtailed_units(fleet, settings), settings.day
     self_consuming = fleet.batteries.usable & ~units.has_battery
@@ -76,18 +69,6 @@ def pooled(
             lean=np.zeros((len(group), demand_kw.shape[1])),
         )
     )
-
-
-def persistence(fleet: Fleet, loading: Floats, common_kw: Floats, step_hours: float) -> Floats:
-    """How much of a home's own latest error to expect 1, 2, 3 ... steps later."""
-    some = slice(None, None, -(-len(fleet) // tuning.PERSISTENCE_HOMES))
-    recent = np.s_[..., : tuning.RECENT_DAYS]
-    residual_kw = fleet.error_kw[some][recent] - loading[some, None, None] * common_kw[recent]
-    by_step = residual_kw.transpose(1, 0, 2).reshape(len(common_kw), -1)
-    products, share = by_step @ by_step.T, np.zeros(len(common_kw))
-    for lag in range(1, min(round(tuning.LOOK_AHEAD_HOURS / step_hours) + 1, len(share))):
-        share[lag - 1] = products.trace(lag) / (products.diagonal()[:-lag].sum() + 1e-12)
-    return tuning.PERSISTENCE_SHARE * np.clip(share, 0.0, 1.0)
 
 
 def _with_energy_needs(members: Participants) -> Participants:

@@ -41,6 +41,9 @@ READINESS_SHARE = 0.01
 """Of the barrier, on charge or room that a later limit needs. No limit is broken to get ready."""
 RESCHEDULING_TOLERANCE = 0.004
 """Of the prices of wear and of the margins: how exactly a new schedule values stored energy."""
+OUTLOOK_ROUNDING = 0.04
+"""Of the usable capacity: how exactly a sampled day foresees the energy demanded after the next
+new schedule takes effect. That schedule will correct it in any case."""
 TIE_BREAK_SHARE = 1e-9
 """Of the barrier, on the square of the power. Among equally cheap plans the gentlest wins."""
 

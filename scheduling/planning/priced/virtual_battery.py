@@ -166,19 +166,12 @@ def _restrict(physics: Floats, depth: Floats, value: Floats, count: int, kept: F
 
 
 @no_refcount
-def _is_alike(table: Floats, step: int) -> bool:
-    """Whether all days have the same value in a step, or the table ends before it."""
-    for day in range(table.shape[1] if step < len(table) else 0):
-        if table[step, day] != table[step, 0]:
-            return False
-    return True
-
-
-@no_refcount
-def _copy(curve: Floats, count: int, target: Floats) -> int:
-    for knot in range(count):
-        target[0, knot], target[1, knot] = curve[0, knot], curve[1, knot]
-    return count
+def _alike_from(table: Floats, day: int, other: int) -> int:
+    """The first step from which two days have the same values."""
+    step = len(table)
+    while step and table[step - 1, day] == table[step - 1, other]:
+        step -= 1
+    return step
 
 
 @kernel
@@ -188,46 +181,45 @@ def schedule(
 ) -> tuple[Floats, Floats, Floats]:
     """The draw, the charge at each step's end and the mean discharge, all (steps, days).
 
-    The first two arguments are plain tuples of a `VirtualBattery` and a `CommittedSchedule`.
+    The first two arguments are plain tuples of a `VirtualBattery` and a `CommittedSchedule`. A day
+    takes over the backward pass of the day before it, as far as their problems end alike.
     """
     battery, committed = VirtualBattery(*battery_fields), CommittedSchedule(*committed_fields)
     (steps, days), physics, kept = demand_kw.shape, battery.physics, battery.physics[3]
     draw_kw, discharge_kw = np.empty((steps, days)), np.empty((steps, days))
     planned_kwh = np.empty((steps, days))
     most = (_KNOTS + 12) * (steps + 1)
-    later, summed = np.empty((2, most)), np.empty((3, most))
+    summed, within = np.empty((3, most)), np.empty((2, most))
     step_curves, sides = np.empty((steps, 3, _KNOTS)), np.empty((4, 4))
     knots = np.empty(steps, np.intp)
     margins, margin_counts = np.empty((steps, 3, 8)), np.empty(steps, np.intp)
     choices, counts = np.empty((steps, 2, most)), np.empty(steps, np.intp)
-    # The steps from `shared` on have the same problem on all days, so they are solved only once.
-    shared, at_shared = steps, np.empty((2, most))
-    while (
-        shared and _is_alike(demand_kw, shared - 1) and _is_alike(committed.schedule_kw, shared - 1)
-    ):
-        shared -= 1
-    at_shared[0, 0], at_shared[0, 1] = -physics[1], -physics[0]
-    at_shared[1, 0] = at_shared[1, 1] = battery.final_value
-    shared_count = 2
+    values, value_counts = np.empty((steps + 1, 2, most)), np.full(steps + 1, 2)
+    values[steps, 0, 0], values[steps, 0, 1] = -physics[1], -physics[0]
+    values[steps, 1, 0] = values[steps, 1, 1] = battery.final_value
+    for t in range(steps):
+        margin_counts[t] = _margin_curve(battery, t, sides, margins[t])
     for day in range(days):
-        count = _copy(at_shared, shared_count, later)
-        for t in range((shared if day else steps) - 1, -1, -1):
-            if not day:
-                margin_counts[t] = _margin_curve(battery, t, sides, margins[t])
+        unsolved = steps
+        if day:
+            unsolved = _alike_from(demand_kw, day, day - 1)
+            unsolved = max(unsolved, _alike_from(committed.schedule_kw, day, day - 1))
+        for t in range(unsolved - 1, -1, -1):
+            later = (values[t + 1, 0], values[t + 1, 1], value_counts[t + 1])
             margin = (margins[t, 0], margins[t, 1], margin_counts[t])
-            count = add((later[0], later[1], count), margin, summed[0], summed[1], summed[2])
-            count = _restrict(physics, summed[0], summed[1], count, later)
+            count = add(later, margin, summed[0], summed[1], summed[2])
+            count = _restrict(physics, summed[0], summed[1], count, within)
             knots[t] = _step_curve(battery, committed, t, day, demand_kw[t, day], step_curves[t])
             value, depth, gain = summed[0], choices[t, 0], choices[t, 1]
             step = (step_curves[t, 1], step_curves[t, 2], knots[t])
-            counts[t] = add((later[1], later[0], count), step, value, depth, gain)
+            counts[t] = add((within[1], within[0], count), step, value, depth, gain)
             for knot in range(counts[t]):
                 depth[knot], value[knot] = depth[knot] / kept, value[knot] * kept
-            count = _restrict(physics, depth, value, counts[t], later)
-            if committed.tolerance:
-                count = thin(later[0], later[1], count, committed.tolerance)
-            if t == shared:
-                shared_count = _copy(later, count, at_shared)
+            if t:
+                count = _restrict(physics, depth, value, counts[t], values[t])
+                if committed.tolerance:
+                    count = thin(values[t, 0], values[t, 1], count, committed.tolerance)
+                value_counts[t] = count
 
         stored = stored_kwh[day]
         for t in range(committed.until or steps):
