@@ -10,6 +10,7 @@ from scheduling.day import Day
 from scheduling.devices import Device, MeterLog
 from scheduling.observations import Observations, ObservedSoc
 from scheduling.planning.planner import FleetReadings
+from scheduling.threads import sum_over_homes
 
 
 def open_meters(
@@ -51,7 +52,7 @@ class Premises:
         if devices or now:  # The past stays as it was logged, and devices add to the rest.
             past_kw, later_kw = log.demand_kw[:, :now], observations.demand_kw[:, now:]
             log.demand_kw = np.concatenate([past_kw, later_kw], axis=1)
-        self._mean_demand_kw = np.zeros((0, log.draw_kw.shape[2]))
+        self._mean_demand_kw, self._read_until = np.zeros(log.draw_kw.shape[1:]), 0
         self._measured = observations.batteries
         if self._measured is not None and log.departure_kw is None:
             log.departure_kw = np.full(log.draw_kw.shape, np.nan)
@@ -79,15 +80,15 @@ class Premises:
     def read_meters(self) -> FleetReadings:
         """All that the homes have reported by the start of the present step."""
         now, log, error_day = self.now, self.log, self._error_day
-        since_kw = log.demand_kw[:, len(self._mean_demand_kw) : now].mean(axis=0)
-        self._mean_demand_kw = np.vstack([self._mean_demand_kw, since_kw])
+        unread, self._read_until = slice(self._read_until, now), now
+        self._mean_demand_kw[unread] = sum_over_homes(log.demand_kw[:, unread]) / len(log.draw_kw)
         return FleetReadings(
             demand_kw=log.demand_kw[:, :now],
             battery_kw=log.power_kw[BATTERY][:, :now],
             draw_kw=log.draw_kw[:, :now],
             stored_kwh=log.state[BATTERY][:, now],
             error_day=np.full(log.draw_kw.shape[2], -1) if error_day is None else error_day,
-            mean_demand_kw=self._mean_demand_kw,
+            mean_demand_kw=self._mean_demand_kw[:now],
         )
 
     def _read_batteries(self, battery_kw: Floats, curtailed_kw: Floats, soc: Floats) -> None:

@@ -49,7 +49,7 @@ def calibrated_margins(days: list[Scores], risks: tuple[float, float, float]) ->
     sides = []
     for kind, risk in enumerate(risks):
         scores, sizes = _joined([day[kind] for day in days])
-        sides += [max(_bounds(sign * scores, sizes, [risk])[0], 0.0) for sign in (1, -1)]
+        sides += np.maximum(_bounds(np.array([scores, -scores]), sizes, [risk])[:, 0], 0.0).tolist()
     return Margins(*sides)
 
 
@@ -73,32 +73,33 @@ def upper_bound(days: list[Floats] | Floats, risk: float) -> float:
     not yet among `days`. So each score is ranked among the other days' scores only, as a new
     day's would be, and the bound is put at the rank that only `risk` of them beat.
     """
-    return upper_bounds(days, [risk])[0]
+    scores, sizes = _joined([*days])
+    return float(_bounds(scores[None], sizes, [risk])[0, 0])
 
 
-def upper_bounds(days: list[Floats] | Floats, risks: Sequence[float]) -> list[float]:
-    """`upper_bound` for several risks, from one ranking."""
-    return _bounds(*_joined(days), risks)
+def upper_bounds(scores: Floats, risks: Sequence[float]) -> Floats:
+    """`upper_bound` of several tables, (tables, days, steps). The result is (tables, risks)."""
+    tables, days, steps = scores.shape
+    return _bounds(scores.reshape(tables, days * steps), np.full(days, steps), risks)
 
 
-def _joined(days: list[Floats] | Floats) -> tuple[Floats, Ints]:
+def _joined(days: list[Floats]) -> tuple[Floats, Ints]:
     """All scores, and how many each day has."""
-    if isinstance(days, np.ndarray):
-        return days.ravel(), np.full(len(days), days.shape[1])
     return np.concatenate(days), np.fromiter(map(len, days), np.intp, len(days))
 
 
-def _bounds(scores: Floats, sizes: Ints, risks: Sequence[float]) -> list[float]:
-    if not len(scores):
-        return [0.0] * len(risks)
-    allowed = [int(risk * len(scores)) for risk in risks]
+def _bounds(scores: Floats, sizes: Ints, risks: Sequence[float]) -> Floats:
+    """Each row of `scores` holds those of all days, and gives a bound for each risk."""
+    (rows, count), row = scores.shape, np.arange(len(scores))[:, None]
+    if not count:
+        return np.zeros((rows, len(risks)))
+    allowed = [int(risk * count) for risk in risks]
     # No score ranked below this can have one of the `allowed` best ranks among other days.
-    top = min(len(scores), max(allowed) + sizes.max() + 1)
-    best = np.argpartition(-scores, top - 1)[:top]
-    best = best[np.argsort(-scores[best], kind="stable")]
-    day_of = np.searchsorted(np.cumsum(sizes), best, side="right")
-    by_day = np.argsort(day_of, kind="stable")
-    grouped = day_of[by_day]
-    same_day_above = np.arange(top) - np.searchsorted(grouped, grouped)
-    others_above = np.sort(by_day - same_day_above)
-    return [*map(float, scores[best[np.maximum(others_above[allowed] - 1, 0)]])]
+    top = min(count, max(allowed) + sizes.max() + 1)
+    best, rank = np.argpartition(-scores, top - 1)[:, :top], np.arange(top)
+    best = best[row, np.argsort(-scores[row, best])]
+    day_of = np.repeat(np.arange(len(sizes)), sizes)[best]
+    day, rank_by_day = np.divmod(np.sort(day_of * top + rank), top)
+    first_of_day = np.maximum.accumulate(rank * (np.diff(day, prepend=0) > 0), axis=1)
+    others_above = np.sort(rank_by_day - (rank - first_of_day))
+    return np.asarray(scores[row, best[row, np.maximum(others_above[:, allowed] - 1, 0)]])

@@ -20,6 +20,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from scheduling import compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -59,6 +61,7 @@ class _KernelLibrary(JITCodeLibrary):
 
 class _KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
+        compiling.announce()
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         collecting = gc.isenabled()
@@ -120,6 +123,11 @@ def inlined(function: Function) -> Function:
 def as_inner(compiled: Function) -> Function:
     """The code of a kernel as an `inner` function, for another kernel to call."""
     return inner(cast(Function, getattr(compiled, "py_func")))  # noqa: B009 (Numba adds it)
+
+
+def prepare_compiler() -> None:
+    """Do now what Numba would do at the first call of a kernel, even of one that is cached."""
+    cpu_target.target_context.refresh()
 
 
 def depends_on(*paths: str) -> Callable[[Function], Function]:

@@ -1,7 +1,8 @@
 """Reserve figures from imbalance, (days, steps), and their uncertainty."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -11,6 +12,8 @@ from scheduling.arrays import Floats, Ints
 RESAMPLES = 1000
 CONFIDENCE = 0.95
 _BATCH = 50
+_KEPT_DAYS = 500
+"""Resamples of up to so many days are drawn once, for all the figures of a summary."""
 _BLOCK_DAYS, _MIN_BLOCKS = 28, 10
 """Measured days come in spells, so they are resampled in blocks. Fewer days get shorter blocks."""
 
@@ -81,12 +84,21 @@ def interval(resampled: Floats) -> list[float]:
     return np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
 
 
-def _resamples(days: int, in_spells: bool) -> Iterator[Ints]:
+def _resamples(days: int, in_spells: bool) -> Iterable[Ints]:
     """The days of each resample of a circular block bootstrap, in batches."""
+    return (_kept_resamples if days <= _KEPT_DAYS else _draw_resamples)(days, in_spells)
+
+
+def _draw_resamples(days: int, in_spells: bool) -> Iterator[Ints]:
     random, length = np.random.default_rng(0), block_days(days, in_spells)
     for _ in range(RESAMPLES // _BATCH):
         starts = random.integers(days, size=(_BATCH, -(-days // length), 1))
         yield (starts + np.arange(length)).reshape(_BATCH, -1)[:, :days] % days
+
+
+@lru_cache(maxsize=4)
+def _kept_resamples(days: int, in_spells: bool) -> list[Ints]:
+    return [np.concatenate([*_draw_resamples(days, in_spells)])]
 
 
 def _resampled_quantile(values: Floats, level: float, in_spells: bool) -> Floats:
@@ -97,7 +109,8 @@ def _resampled_quantile(values: Floats, level: float, in_spells: bool) -> Floats
     place, part = divmod((1 - level) * (values.size - 1), 1)
     quantiles = []
     for drawn in _resamples(days, in_spells):
-        counts = np.array([np.bincount(row, minlength=days) for row in drawn])
+        cells = drawn + days * np.arange(len(drawn))[:, None]
+        counts = np.bincount(cells.ravel(), minlength=drawn.size).reshape(drawn.shape)
         top = 2 * int(place) + 2
         while (seen := counts[:, day_of[:top]].cumsum(axis=1))[:, -1].min() < place + 2:
             if top >= values.size:

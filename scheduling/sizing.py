@@ -36,16 +36,18 @@ class Sizing:
 
     def reserves_kw(self, imbalance_kw: Floats, levels: Sequence[float]) -> Floats:
         """The same for each of some `levels`, (2, steps, levels)."""
-        held_kw, risks = np.empty((2, len(self.block), len(levels))), [1 - at for at in levels]
-        for steps in self._blocks():
-            block_kw = imbalance_kw[:, steps]
-            if self.from_past_errors:
-                sides = [upper_bounds(sign * block_kw, risks) for sign in SIDE_SIGNS.values()]
-            else:
-                sides = np.transpose([reserve.reserve_kw(block_kw, at) for at in levels]).tolist()
-            held_kw[:, steps] = np.maximum(sides, 0.0)[:, None]
+        held_kw, blocks = np.empty((2, len(self.block), len(levels))), self._blocks()
         if not self.from_past_errors:
+            for steps in blocks:
+                sides = [reserve.reserve_kw(imbalance_kw[:, steps], level) for level in levels]
+                held_kw[:, steps] = np.maximum(np.transpose(sides), 0.0)[:, None]
             return held_kw
+        for length in {len(steps) for steps in blocks}:  # Those of one length are ranked together.
+            steps = np.array([steps for steps in blocks if len(steps) == length])
+            blocks_kw = imbalance_kw[:, steps].transpose(1, 0, 2)
+            sides_kw = np.concatenate([sign * blocks_kw for sign in SIDE_SIGNS.values()])
+            bounds_kw = upper_bounds(sides_kw, [1 - level for level in levels])
+            held_kw[:, steps] = np.maximum(bounds_kw, 0.0).reshape(2, len(steps), 1, -1)
         # Batteries run out on few days, and the next time may be at another hour.
         return np.maximum(held_kw, _MIN_SHARE * held_kw.mean(axis=1, keepdims=True))
 
@@ -58,12 +60,17 @@ class Sizing:
         held_kw = self.reserve_kw(imbalance_kw)
         total_kw = np.zeros((2, reserve.RESAMPLES))
         for steps in self._blocks():
-            block_kw, first = imbalance_kw[:, steps], steps.argmax()
+            block_kw, first = imbalance_kw[:, steps], steps[0]
             resampled_kw = reserve.resampled_reserve_kw(block_kw, self.level, self.from_past_errors)
             if self.from_past_errors:
                 resampled_kw += held_kw[:, first, None] - resampled_kw.mean(axis=1, keepdims=True)
-            total_kw += steps.mean() * factor[:, first, None] * np.maximum(resampled_kw, 0.0)
+            total_kw += (
+                len(steps)
+                / len(self.block)
+                * factor[:, first, None]
+                * np.maximum(resampled_kw, 0.0)
+            )
         return total_kw
 
-    def _blocks(self) -> list[np.ndarray]:
-        return [self.block == number for number in np.unique(self.block)]
+    def _blocks(self) -> list[Ints]:
+        return [np.flatnonzero(self.block == number) for number in np.unique(self.block)]

@@ -10,6 +10,10 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
+
+from scheduling.arrays import Floats
+
 Done = TypeVar("Done")
 
 BLOCK_HOMES = 2048
@@ -36,3 +40,9 @@ def in_blocks(work: Callable[[slice], Done], homes: int, size: int | None = None
     blocks = [slice(first, min(first + size, homes)) for first in range(0, homes, size)]
     count = _THREADS.get()
     return [*(map if count == 1 else _pool(count).map)(work, blocks)]
+
+
+def sum_over_homes(table: Floats) -> Floats:
+    """The sum along the first axis, in double precision."""
+    first, *others = in_blocks(lambda homes: np.add.reduce(table[homes], 0, float), len(table))
+    return sum(others, first)

@@ -7,6 +7,7 @@ The names in `__all__` are the whole public interface. Each is imported when fir
 the command line starts quickly.
 """
 
+import gc
 import importlib
 import importlib.util
 from pathlib import Path
@@ -81,7 +82,13 @@ def __getattr__(name: str) -> Any:
         if name in names:
             if problem := _shadowing():
                 raise ImportError(problem)
-            globals()[name] = getattr(importlib.import_module(module), name)
+            collects = gc.isenabled()
+            gc.disable()  # The imports make a million objects, and none is garbage.
+            try:
+                globals()[name] = getattr(importlib.import_module(module), name)
+            finally:
+                if collects:
+                    gc.enable()
             return globals()[name]
     raise AttributeError(f"module 'sim' has no attribute {name!r}")
 

@@ -77,7 +77,7 @@ class FeasibleGroup:
 
 def by_group(group: Ints) -> dict[int, Ints]:
     """The numbers of the units in each group that has any."""
-    return {int(number): np.flatnonzero(group == number) for number in np.unique(group)}
+    return {n: (group == n).nonzero()[0] for n in np.bincount(group).nonzero()[0].tolist()}
 
 
 def allocate(

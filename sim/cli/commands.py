@@ -1,9 +1,10 @@
 """The commands and their flags."""
 
+import gc
 import sys
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +13,11 @@ from scheduling.errors import InputError
 from sim.cli.importing import import_command
 
 if TYPE_CHECKING:
+    from sim.scenario.scenario import Scenario
     from sim.studies.result import Result
+
+_BRIEF_STUDIES = ("run:plan_job", "record.update:update_job")
+_MANY_SAMPLES = 60
 
 app = typer.Typer(
     help="How much spinning reserve does a fleet of PV-and-battery homes need, under which bill?",
@@ -74,23 +79,41 @@ def _options(
 
 
 def _study(
-    study: Callable[..., "Result"],
+    study: str,
     file: Path | None,
     overrides: list[str] | None,
     place: tuple[Path | None, bool],
     workers: tuple[int | None, str | None],
     **more: Any,
 ) -> None:
+    """`study` names a function in `sim.studies`, whose import takes some seconds."""
     from sim.scenario.overrides import load_scenario
-    from sim.simulation.workers import Workers
-    from sim.studies.job import Job
+    from sim.simulation.progress import stage
 
-    job = Job(Workers(*workers), *place, default_parent=Path("results"))
     try:
-        _print(study(load_scenario(file, overrides or []), data=None, job=job, **more))
+        with stage("Starting"):
+            scenario = load_scenario(file, overrides or [])
+            if study not in _BRIEF_STUDIES and not more.get("record"):
+                _start_worker_if_needed(scenario, *workers)
+            from sim.simulation.workers import Workers
+            from sim.studies.job import Job
+
+            function = resolve_name(f"sim.studies.{study}")
+        gc.freeze()  # What was imported stays, so no collection need look at it again.
+        job = Job(Workers(*workers), *place, default_parent=Path("results"))
+        _print(function(scenario, data=None, job=job, **more))
     except KeyboardInterrupt:
         print("Stopped. Finished work is kept, and the same command resumes it.", file=sys.stderr)
         raise typer.Exit(1) from None
+
+
+def _start_worker_if_needed(scenario: "Scenario", count: int | None, scheduler: str | None) -> None:
+    """Sizing every measured day's reserve from many samples is always worth a second core."""
+    if scenario.reserve.sizing == "calibrated" and scenario.simulation.samples >= _MANY_SAMPLES:
+        from sim.simulation import processes
+
+        if scheduler is None and (count or processes.cpu_count()) > 1:
+            processes.start_one()
 
 
 def _print(result: "Result") -> None:
@@ -116,10 +139,8 @@ def run(
     accept_readings: AcceptReadings = False,
 ) -> None:
     """Plan a day, simulate it many times, and size the reserve."""
-    from sim.studies.run import run_job
-
     more = {"record": record, "replace": replace, "accept_readings": accept_readings}
-    _study(run_job, file, overrides, (out, overwrite), (workers, scheduler), **more)
+    _study("run:run_job", file, overrides, (out, overwrite), (workers, scheduler), **more)
 
 
 @app.command()
@@ -137,10 +158,8 @@ def update(
     accept_readings: AcceptReadings = False,
 ) -> None:
     """Make the new requests and the new schedule that are due today."""
-    from sim.studies.record.update import update_job
-
     more = {"record": record, "at": at, "accept_readings": accept_readings}
-    _study(update_job, file, overrides, (out, overwrite), (workers, None), **more)
+    _study("record.update:update_job", file, overrides, (out, overwrite), (workers, None), **more)
 
 
 @app.command()
@@ -163,9 +182,7 @@ def plan(
     overwrite: Overwrite = False,
 ) -> None:
     """Plan generation and requests, and stop there."""
-    from sim.studies.run import plan_job
-
-    _study(plan_job, file, overrides, (out, overwrite), (workers, None))
+    _study("run:plan_job", file, overrides, (out, overwrite), (workers, None))
 
 
 @app.command()
@@ -178,9 +195,7 @@ def backtest(
     overwrite: Overwrite = False,
 ) -> None:
     """Test margins and reserve on measured days (default: fontana)."""
-    from sim.studies.backtest import backtest_job
-
-    _study(backtest_job, file, overrides, (out, overwrite), (workers, scheduler))
+    _study("backtest:backtest_job", file, overrides, (out, overwrite), (workers, scheduler))
 
 
 @app.command()
@@ -198,10 +213,9 @@ def sweep(
 ) -> None:
     """Compare a grid of scenarios on the same days."""
     from sim.scenario.overrides import parse_grid
-    from sim.studies.sweep import sweep_job
 
     grid = parse_grid(vary or [])
-    _study(sweep_job, file, overrides, (out, overwrite), (workers, scheduler), grid=grid)
+    _study("sweep:sweep_job", file, overrides, (out, overwrite), (workers, scheduler), grid=grid)
 
 
 @app.command()
@@ -214,9 +228,7 @@ def design(
     overwrite: Overwrite = False,
 ) -> None:
     """Search for the bill and request scheme of least cost, or of least reserve."""
-    from sim.studies.design import design_job
-
-    _study(design_job, file, overrides, (out, overwrite), (workers, scheduler))
+    _study("design:design_job", file, overrides, (out, overwrite), (workers, scheduler))
 
 
 @app.command()

@@ -61,10 +61,18 @@ def reserve_scores(data: xr.Dataset) -> xr.Dataset:
 
 def by_period(scores: xr.Dataset, key: str, kind: type[_Scores]) -> dict[Any, _Scores]:
     """Mean scores (and the largest shortfall) for each "month" or "hour"."""
-    steps = scores.to_dataframe(["date", "step"]).reset_index().dropna(subset=[*scores])
-    steps["month"], steps["hour"] = steps["date"].dt.strftime("%Y-%m"), steps["hour"].astype(int)
-    how = {name: "max" if str(name).startswith("shortfall") else "mean" for name in scores}
-    return {at: kind(**row) for at, row in steps.groupby(key).agg(how).to_dict("index").items()}
+    names = [str(name) for name in scores]
+    tables = np.array([scores[name].transpose("date", "step") for name in names], float)
+    is_known = ~np.isnan(tables).any(axis=0)
+    months = scores["date"].to_numpy().astype("datetime64[M]")[:, None]
+    labels = months if key == "month" else scores["hour"].transpose("date", "step").to_numpy()
+    labels, tables = np.broadcast_to(labels, is_known.shape)[is_known], tables[:, is_known]
+    periods = {}
+    for label in np.unique(labels):
+        by_name = zip(names, tables[:, labels == label], strict=True)
+        figures = {n: float(v.max() if n.startswith("shortfall") else v.mean()) for n, v in by_name}
+        periods[str(label) if key == "month" else int(label)] = kind(**figures)
+    return periods
 
 
 def summarise(data: xr.Dataset) -> BacktestSummary:

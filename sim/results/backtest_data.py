@@ -73,7 +73,8 @@ def backtest_dataset(
         sampled_kw, held_kw = reserves[:, :, 0, at], reserves[:, :, -1, at]
         variables[f"held_{side}_kw"] = ((*by_step, "level"), held_kw)
         for name, table_kw in (("sampled", sampled_kw), ("reserve", held_kw)):
-            mean_kw = xr.DataArray(table_kw).mean("dim_2").to_numpy()
+            with np.errstate(invalid="ignore"):  # A day without a plan has no step to count.
+                mean_kw = np.nansum(table_kw, axis=2) / np.isfinite(table_kw).sum(axis=2)
             variables[f"{name}_{side}_kw"] = ((*by_day, "level"), mean_kw)
 
     effects = [day.outcomes[name].sample for name in policies for day in days]

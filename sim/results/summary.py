@@ -53,6 +53,7 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
     best = pick_best(money.daily_totals(measured or costs)) or pick_best(reserves)
     priced = money.cost_summaries(costs, data, best)
     households, estimates = household_summaries(data, costs), {}
+    resampling = cost_resampling(data) if costs else None
     for name, entry in compare(reserves, best).items():
         policies[name] = replace(
             policies[name],
@@ -67,10 +68,8 @@ def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Es
             sample=sample_summary(data.sel(policy=name)),
         )
         estimates[name] = {"reserve_total_kw": reserves[name]}
-        if costs:
-            estimates[name]["total_cost"] = cost_resampling(data).estimate(
-                money.total(costs[name]), name
-            )
+        if resampling:
+            estimates[name]["total_cost"] = resampling.estimate(money.total(costs[name]), name)
         if track and measured:
             daily, dates = money.total(measured[name]), track["date"][track["scored"]]
             by_luck = luck(track.sel(policy=name, date=dates), "cost")

@@ -28,7 +28,7 @@ from sim.simulation.issued import Issued
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
 from sim.simulation.replay import DayToReplay, Replayed, apply_known_soc, replay, replay_day
-from sim.simulation.workers import Workers
+from sim.simulation.workers import Workers, one_thread
 from sim.simulation.workload import replaying_seconds, simulating_seconds
 
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
@@ -79,14 +79,15 @@ class Backtest:
                 restart_timing()
             else:
                 days = []
-                for replayed, day in self._go_through(batch, sized, seconds):
-                    if departures_from and day.date >= departures_from:
-                        before = (days or self.days or [day])[-1].departures
-                        day = replace(day, departures=try_departures(replayed, before))
-                    days.append(day)
-                    on_progress(1 / len(dates))
-                    if day.date == dates[0]:  # Starting the workers has taken its time.
-                        restart_timing()
+                with one_thread():
+                    for replayed, day in self._go_through(batch, sized, seconds):
+                        if departures_from and day.date >= departures_from:
+                            before = (days or self.days or [day])[-1].departures
+                            day = replace(day, departures=try_departures(replayed, before))
+                        days.append(day)
+                        on_progress(1 / len(dates))
+                        if day.date == dates[0]:  # Starting the workers has taken its time.
+                            restart_timing()
                 self._store.save(name, days)
             for day in days:
                 self.add(day)

@@ -1,9 +1,11 @@
 """Finished chunks on disk, so that a broken run can go on."""
 
+import math
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from scheduling.errors import InputError
@@ -25,6 +27,8 @@ class CheckpointStore:
 
     folder: Path | None
     label: str = ""
+    saves_from: float = -math.inf
+    """Chunks that are finished before this time of `monotonic` are not kept."""
 
     def part(self, name: str) -> "CheckpointStore":
         """A store of its own for one of several runs."""
@@ -55,7 +59,7 @@ class CheckpointStore:
         return value
 
     def save(self, name: str, value: object) -> None:
-        if self.folder:
+        if self.folder and monotonic() >= self.saves_from:
             write_checked(self._path(name), pack(value), f"{self.label}/{name}")
 
     def results(

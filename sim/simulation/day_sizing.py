@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from time import monotonic
 
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
@@ -50,6 +51,8 @@ def size_days(
     Carlo run would make a backtest of the paper's method take 1.7 times as long.
     """
     if sum(simulating_seconds(policy.day.inputs) for policy in replayed(0)) <= CHUNK_SECONDS:
+        # The caller saves the days together. Only if that takes long is each one worth a file.
+        store = replace(store, saves_from=monotonic() + CHUNK_SECONDS)
         tasks = {str(date): partial(replayed, at) for at, date in enumerate(dates)}
         yield from store.results(_size_day, tasks, workers, seconds, brief=True)
         return

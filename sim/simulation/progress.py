@@ -3,18 +3,24 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import cache
+from threading import Timer
 from time import monotonic
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from scheduling.compiling import when_compiling
 from sim.text.wording import counted, printable
 
 OnProgress = Callable[[float], None]
 _QUIET_SECONDS = 10.0
-"""Work that is done sooner leaves no line in a log."""
+"""A log gets no estimate of the time left before this."""
+_STAGE_SECONDS = 4.0
+READING = "Reading the data"
+COMPILING = "Compiling the solvers that this study needs. Later runs use them as they are."
 _LINE_SECONDS = 60.0
 _TIMED_SECONDS = 3.0
 """The least stretch of work that an estimate rests on."""
@@ -56,8 +62,11 @@ _PACE: ContextVar[_Pace | None] = ContextVar("pace", default=None)
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[OnProgress]:
-    """Say how far `activity` is, and how long it will take. Advance it by shares of the whole."""
+def progress(activity: str, quiet_seconds: float = 1.0) -> Iterator[OnProgress]:
+    """Say how far `activity` is, and how long it will take. Advance it by shares of the whole.
+
+    A terminal shows it at once, and a log names it once it has lasted `quiet_seconds`.
+    """
     console, pace, began = Console(stderr=True), _Pace(), monotonic()
     last_line: float | None = None
     columns = TextColumn("{task.description}", markup=False), BarColumn()
@@ -76,14 +85,27 @@ def progress(activity: str) -> Iterator[OnProgress]:
             say(f"{text}.")
             last_line = monotonic()
 
-    token = _PACE.set(pace)
+    token, naming = _PACE.set(pace), Timer(quiet_seconds, say, [f"{activity}."])
     try:
-        with bar:
+        if bar.disable:
+            naming.start()
+        with bar, when_compiling(_say_compiling):
             yield advance
     finally:
+        naming.cancel()
         _PACE.reset(token)
     if last_line is not None:
         say(f"{activity}: done in {_duration(monotonic() - began)}.")
+
+
+def stage(activity: str) -> AbstractContextManager[OnProgress]:
+    """Name what comes before or after the main work. A log hears only of a long wait."""
+    return progress(activity, _STAGE_SECONDS)
+
+
+@cache
+def _say_compiling() -> None:
+    say(COMPILING)
 
 
 def scaled(on_progress: OnProgress, share: float) -> OnProgress:

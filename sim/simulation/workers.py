@@ -3,21 +3,20 @@
 import pickle
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import cloudpickle
-from joblib import cpu_count
-from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import ThreadpoolController
 
 from scheduling.errors import GridchorusError, InputError
-from scheduling.threads import threads
 from sim.simulation.cluster import KEPT, on_cluster
+from sim.simulation.processes import cpu_count, process_pool
 from sim.simulation.remote_task import unwrap, wrap
 
 Task = TypeVar("Task")
@@ -27,14 +26,19 @@ _WORTH_WORKERS_SECONDS = 6.0
 """Starting worker processes takes about half of this."""
 _TASKS_EACH = 2
 """A worker has one task in hand, and one waiting."""
-_IDLE_SECONDS = 300
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_IS_LIMITED = ContextVar("is_limited", default=False)
 _thread_pools = cache(ThreadpoolController)
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """A library's own threads would only compete with our processes and threads."""
-    return _thread_pools().limit(limits=1)
+    is_outermost, token = not _IS_LIMITED.get(), _IS_LIMITED.set(True)
+    try:
+        with _thread_pools().limit(limits=1) if is_outermost else nullcontext():
+            yield
+    finally:
+        _IS_LIMITED.reset(token)
 
 
 @dataclass
@@ -57,10 +61,6 @@ class Workers:
     @property
     def cores(self) -> int:
         return self.count or int(cpu_count())
-
-    def on_threads(self) -> AbstractContextManager[None]:
-        """Let this process work on a large fleet's blocks of homes with all its cores."""
-        return threads(self.cores)
 
     def map(
         self,
@@ -92,9 +92,7 @@ def _on_processes(
     """With `helps`, a task that would have to wait for the `processes` is done in this one."""
     # A worker whose memory has grown is replaced between two tasks, and loses none.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-    # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    pool = get_reusable_executor(processes, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
-    coming: deque[Future[Done]] = deque()
+    pool, coming = process_pool(processes), deque[Future[Done]]()
 
     def is_busy() -> bool:
         return sum(not future.done() for future in coming) >= _TASKS_EACH * processes
@@ -131,7 +129,8 @@ def _on_processes(
 def _call(pickled: bytes) -> Any:
     """Run a task that was pickled whole. loky would pickle each of its many arrays twice."""
     function, task = pickle.loads(pickled)
-    return function(task)
+    with one_thread():
+        return function(task)
 
 
 def _unwrap(*parts: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.billing.cvxpy_bill import CvxpyBill
 from scheduling.billing.policy import Policy, traits_of
+from scheduling.billing.separable import SeparableBill
 from scheduling.billing.solvers import solver_type
 from scheduling.native.lanes import WIDTH
 from scheduling.planning.planners import planner_for
@@ -18,6 +19,8 @@ from sim.simulation.equipment import is_batched, solver_for
 
 _CALL_SECONDS = 1.5e-5
 """Python's part of one plan of a home, for any number of days."""
+_FIRST_STEP_SECONDS = 3e-8
+"""For each step that a home of a batch looks ahead, under a separable bill."""
 
 
 def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
@@ -40,6 +43,10 @@ def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
             if (step_seconds := _step_seconds(policy, inputs)) is None:
                 # Losses and curtailment are revised until they fit, each time by a whole solve.
                 each = plans * _solve_seconds(inputs, policy) * (1 + lossy) * (1 + limited)
+            elif isinstance(policy, SeparableBill) and _is_batched(policy, inputs):
+                # Only the first step is sought, and only as far ahead as a guide is firm.
+                periods = 1 + len(settings.reissue_at) * policy.uses_requests
+                each = steps * _FIRST_STEP_SECONDS * (2 + steps / periods / 2)
             else:
                 # A compiled solver plans only the rest of the day, and starts from its last plan.
                 each = steps * step_seconds * (1 + (plans - 1) / 3) * (1 + limited)
@@ -67,15 +74,15 @@ def fills_threads(inputs: DayInputs, cores: int) -> bool:
 
     A HEMS that plans by itself runs Python, which one thread at a time can do.
     """
-    settings, fleet, hems = inputs.settings, inputs.fleet, inputs.hems_settings
-    if not (settings.couples_homes and len(fleet) >= 2 * cores * BLOCK_HOMES):
+    if not (inputs.settings.couples_homes and len(inputs.fleet) >= 2 * cores * BLOCK_HOMES):
         return False
-    is_limited, is_lossy = np.isfinite(fleet.min_draw_kw).any(), fleet.batteries.lossy.any()
-    return all(
-        not traits_of(policy).is_billed
-        or is_batched(solver_for(policy, 0, settings), hems, settings, is_limited, is_lossy)
-        for policy in inputs.policies
-    )
+    return all(_is_batched(p, inputs) or not traits_of(p).is_billed for p in inputs.policies)
+
+
+def _is_batched(policy: Policy, inputs: DayInputs) -> bool:
+    fleet, solver = inputs.fleet, solver_for(policy, 0, inputs.settings)
+    kinds = bool(fleet.min_draw_kw.max() > -np.inf), bool(fleet.batteries.lossy.any())
+    return is_batched(solver, inputs.hems_settings, inputs.settings, *kinds)
 
 
 def _plans(inputs: DayInputs) -> float:

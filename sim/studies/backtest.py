@@ -16,10 +16,10 @@ from sim.scenario.scenario import Scenario
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.progress import OnProgress, progress
+from sim.simulation.progress import READING, OnProgress, progress, stage
 from sim.simulation.workers import Workers
 from sim.studies.generators import system_fingerprint, with_generators
-from sim.studies.job import Job
+from sim.studies.job import Job, on_threads
 from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
 from sim.studies.result import Result
 
@@ -40,11 +40,13 @@ def backtest(
     return backtest_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
 
 
+@on_threads
 def backtest_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     scenario = scenario_for_call(scenario, data)
     if "source" not in scenario.data.model_fields_set:
         scenario = scenario.replace({"data.source": "fontana"})
-    study = load_study(scenario, data)
+    with stage(READING):
+        study = load_study(scenario, data)
     study = with_reference(study, compares=len(study.policies) > 1)
     first, dates = first_scored(study), measured_dates(study)
     system = PowerSystem.of(study, [date for date in dates if date >= first])

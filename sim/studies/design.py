@@ -18,9 +18,9 @@ from sim.results.schema.backtest import DAYS_TO_JUDGE
 from sim.results.variants import Changes, VariantRow, changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, with_absolute_paths
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.progress import OnProgress, progress, scaled
+from sim.simulation.progress import READING, OnProgress, progress, scaled, stage
 from sim.simulation.workers import Workers
-from sim.studies.job import Job
+from sim.studies.job import Job, on_threads
 from sim.studies.measured_days import first_scored, measured_dates, measured_days_fingerprint
 from sim.studies.result import Result
 from sim.studies.searches import search_for
@@ -61,9 +61,11 @@ def design(
     return design_job(scenario, data, Job(Workers(workers, scheduler), out, overwrite))
 
 
+@on_threads
 def design_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
     runner = VariantRunner(scenario_for_call(scenario, data), data, job.workers)
-    study = runner.study({})
+    with stage(READING):
+        study = runner.study({})
     seeks_offer = runner.base.preset != "paper" and study.scenario.prices is not None
     has_reference = any(traits_of(policy).is_reference for policy in study.policies)
     if seeks_offer and has_reference and runner.base.tariff.deviation_price is None:

@@ -6,22 +6,26 @@ import re
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
+from typing import ParamSpec
 
 import xarray as xr
 
 from scheduling.errors import InputError
+from scheduling.threads import threads
 from sim.inputs.day_inputs import DayInputs
 from sim.results.folder import DATA_FILE, files_of, locked
 from sim.scenario.files import input_files
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.memory import explain_memory_error
-from sim.simulation.progress import say
+from sim.simulation.progress import say, stage
 from sim.simulation.workers import Workers
 from sim.studies.result import Result
 from sim.text.wording import counted
+
+Given = ParamSpec("Given")
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,21 @@ class Job:
                     compute(store, earlier if held else None).assign_attrs(attributes), path
                 )
                 copied = {DATA_FILE: partial(shutil.copyfile, written)} if written else {}
-                folder.publish(result._files() | copied)
+                with stage("Writing the results"):
+                    folder.publish(result._files() | copied)
         return result
+
+
+def on_threads(study: Callable[Given, Result]) -> Callable[Given, Result]:
+    """Let a function that takes a `Job` work on large fleets with all of that job's cores."""
+
+    @wraps(study)
+    def with_threads(*arguments: Given.args, **keywords: Given.kwargs) -> Result:
+        job = next(given for given in (*arguments, *keywords.values()) if isinstance(given, Job))
+        with threads(job.workers.cores):
+            return study(*arguments, **keywords)
+
+    return with_threads
 
 
 def _refuse_to_replace_inputs(inputs: DayInputs, outputs: list[Path]) -> None:

@@ -11,10 +11,10 @@ from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import load_study
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
-from sim.simulation.progress import progress
+from sim.simulation.progress import READING, progress, stage
 from sim.simulation.workers import Workers
 from sim.studies.day_of_interest import DayOfInterestStudy
-from sim.studies.job import Job
+from sim.studies.job import Job, on_threads
 from sim.studies.record.daily_run import daily_run
 from sim.studies.result import Result
 
@@ -57,8 +57,10 @@ def run(
     return run_job(scenario, data, job, record, replace, accept_readings)
 
 
+@on_threads
 def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> Result:
-    day = DayOfInterestStudy(load_study(scenario, data))
+    with stage(READING):
+        day = DayOfInterestStudy(load_study(scenario, data))
 
     def compute(store: CheckpointStore, _: xr.Dataset | None) -> xr.Dataset:
         with progress("Planning") as on_progress:
@@ -67,6 +69,7 @@ def plan_job(scenario: Scenario | None, data: pd.DataFrame | None, job: Job) -> 
     return job.deliver("plan", day.inputs, day.fingerprint(), compute)
 
 
+@on_threads
 def run_job(
     scenario: Scenario | None,
     data: pd.DataFrame | None,
@@ -81,8 +84,10 @@ def run_job(
     if replace or accept_readings:
         message = "--replace and --accept-readings concern a record. Add --record, or remove them."
         raise InputError(message, code="no-record")
-    study = load_study(scenario, data)
-    day = DayOfInterestStudy(with_reference(study, compares=len(study.policies) > 1))
+    with stage(READING):
+        study = load_study(scenario, data)
+        day = DayOfInterestStudy(with_reference(study, compares=len(study.policies) > 1))
+        del study  # The readings are freed, unless there are measured days to replay.
 
     def compute(store: CheckpointStore, earlier: xr.Dataset | None) -> xr.Dataset:
         with progress(day.activity) as on_progress:

@@ -19,10 +19,10 @@ from sim.results.variants import changes_text, variants_dataset
 from sim.scenario.scenario import Scenario, with_absolute_paths
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.progress import progress, scaled
+from sim.simulation.progress import READING, progress, scaled, stage
 from sim.simulation.workers import Workers
 from sim.studies.day_of_interest import DayOfInterestStudy
-from sim.studies.job import Job
+from sim.studies.job import Job, on_threads
 from sim.studies.result import Result
 from sim.studies.variant_runner import VariantRunner
 
@@ -47,12 +47,14 @@ def sweep(
     return sweep_job(scenario, grid, data, Job(Workers(workers, scheduler), out, overwrite))
 
 
+@on_threads
 def sweep_job(scenario: Scenario | None, grid: Grid, data: pd.DataFrame | None, job: Job) -> Result:
     runner = VariantRunner(scenario_for_call(scenario, data), data, job.workers)
     variants = _combinations(grid)
     for changes in variants:
         runner.base.replace(changes)  # A misspelt key should not wait for the cells before it.
-    first, digests = _fingerprint_cells(runner, variants)
+    with stage(READING):
+        first, digests = _fingerprint_cells(runner, variants)
     fingerprints = {"the grid": digest(map(changes_text, variants))} | fingerprint(first)
     fingerprints["a cell's data or number of days"] = digest(digests)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats
 from scheduling.planning.priced import tuning
 from scheduling.regression import Regression
-from scheduling.threads import in_blocks
+from scheduling.threads import in_blocks, sum_over_homes
 
 _RECENT = np.s_[..., : tuning.RECENT_DAYS]
 
@@ -34,7 +34,7 @@ def error_model(
     """The model of `Fleet.error_kw`. It is kept for as long as that array lives."""
     if (key := (id(error_kw), revision_steps, step_hours, penalty)) not in _fitted:
         homes = len(error_kw)
-        common_kw = np.sum(in_blocks(lambda some: error_kw[some].sum(0, float), homes), 0) / homes
+        common_kw = sum_over_homes(error_kw) / homes
         recent_kw, by_day_kw = common_kw[_RECENT], common_kw.T
         products = in_blocks(
             lambda some: np.einsum("hsd,sd->h", error_kw[some][_RECENT], recent_kw), homes

@@ -1,7 +1,6 @@
 """What the priced planner knows of each home and each area."""
 
 import numpy as np
-from scipy import sparse
 
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
@@ -47,26 +46,31 @@ def pooled(
     homes: Participants, pool: Ints, group: Ints, min_kw: Floats, max_kw: Floats
 ) -> Participants:
     """Add up the homes with the same number in `pool`. The last two limit each sum's draw."""
-    count = len(pool)
-    adder = sparse.csr_array((np.ones(count), (pool, np.arange(count))), shape=(len(group), count))
-    inverter_kw, controlled = homes.physics[:, 2:3], homes.physics[:, 1:2] > 0
-    demand_kw = np.maximum(homes.demand_kw, homes.export_limit_kw - inverter_kw)
-    weight = homes.physics[:, 1:2] + 1e-12
-    gains = (adder @ (weight * homes.physics[:, 3:])) / (adder @ weight)
+    rows = [np.flatnonzero(pool == n) for n in range(len(group))] if group[1:].size else [np.s_[:]]
+    inverter_kw, controlled = homes.physics[:, 2:3], 1.0 * (homes.physics[:, 1] > 0)
+    weight = homes.physics[:, 1] + 1e-12
+
+    def added(table: Floats, weights: Floats | None = None) -> Floats:
+        if weights is None:
+            return np.array([np.add.reduce(table[some]) for some in rows])
+        return np.array([np.einsum("h,hs->s", weights[some], table[some]) for some in rows])
+
+    gains = added(homes.physics[:, 3:], weight) / added(weight[:, None])
+    demand_kw = added(np.maximum(homes.demand_kw, homes.export_limit_kw - inverter_kw))
     return _with_energy_needs(
         Participants(
-            physics=np.hstack([adder @ homes.physics[:, :3], gains]),
+            physics=np.hstack([added(homes.physics[:, :3]), gains]),
             group=group,
-            demand_kw=adder @ demand_kw,
-            loading=adder @ homes.loading,
-            sigma_kw=adder @ (homes.sigma_kw * controlled) + 1e-6,
-            high_sigma_kwh=adder @ (homes.high_sigma_kwh * controlled) + 1e-6,
-            low_sigma_kwh=adder @ (homes.low_sigma_kwh * controlled) + 1e-6,
-            min_draw_kw=np.maximum(min_kw[:, None], adder @ homes.min_draw_kw),
-            max_draw_kw=np.minimum(max_kw[:, None], adder @ homes.max_draw_kw),
-            export_limit_kw=adder @ homes.export_limit_kw,
+            demand_kw=demand_kw,
+            loading=added(homes.loading),
+            sigma_kw=added(homes.sigma_kw, controlled) + 1e-6,
+            high_sigma_kwh=added(homes.high_sigma_kwh, controlled) + 1e-6,
+            low_sigma_kwh=added(homes.low_sigma_kwh, controlled) + 1e-6,
+            min_draw_kw=np.maximum(min_kw[:, None], added(homes.min_draw_kw)),
+            max_draw_kw=np.minimum(max_kw[:, None], added(homes.max_draw_kw)),
+            export_limit_kw=added(homes.export_limit_kw),
             dead_band_kw=np.zeros(len(group)),
-            lean=np.zeros((len(group), demand_kw.shape[1])),
+            lean=np.zeros(demand_kw.shape),
         )
     )
 

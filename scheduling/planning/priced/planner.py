@@ -141,7 +141,7 @@ class PricedPlanner(Planner):
 
     def revision_seconds(self) -> float:
         cells = self.settings.day.steps * len(self.fleet)
-        return len(self.settings.group_periods) * (2e-5 + 3e-8 * cells)
+        return len(self.settings.group_periods) * (1e-5 + 1e-8 * cells)
 
     def _outlook(self, forecasts: Forecasts, readings: FleetReadings) -> Outlook:
         """It is kept for the other parts of the same revision."""

@@ -22,7 +22,7 @@ from sim.simulation.model import revision_steps
 from sim.simulation.progress import say
 from sim.simulation.revision import due_steps, revise
 from sim.simulation.workers import Workers
-from sim.studies.job import Job
+from sim.studies.job import Job, on_threads
 from sim.studies.record.entries import issued_day, updates_of, with_update
 from sim.studies.record.fleet import RecordedFleet, log_notes
 from sim.studies.record.resume import ResumedBacktest
@@ -57,6 +57,7 @@ def update(
     return update_job(scenario, data, job, record, at, accept_readings)
 
 
+@on_threads
 def update_job(
     scenario: Scenario | None,
     data: pd.DataFrame | None,
