@@ -8,6 +8,7 @@ from scheduling.arrays import Flags, Floats, Ints
 from scheduling.day import Day
 from scheduling.devices import Device, MeterLog
 from scheduling.jit import inner, kernel
+from scheduling.threads import in_blocks
 
 BATTERY, CURTAILED = "battery", "curtailed"
 """The two powers that an inverter reports. The battery's state is its charge in kWh."""
@@ -77,19 +78,11 @@ class Inverter(Device):
         return 0.0
 
     def step(self, day: Day, step: int, log: MeterLog) -> None:
-        setpoint_kw, power_kw = log.setpoint_kw, log.power_kw
-        _step_inverters(
-            self.physics,
-            step,
-            self._holds_draw,
-            setpoint_kw[BATTERY],
-            setpoint_kw[CURTAILED],
-            log.demand_kw,
-            log.min_draw_kw,
-            power_kw[BATTERY],
-            power_kw[CURTAILED],
-            log.draw_kw,
-            log.state[BATTERY],
+        setpoints = (self._holds_draw, log.setpoint_kw[BATTERY], log.setpoint_kw[CURTAILED])
+        found = (log.power_kw[BATTERY], log.power_kw[CURTAILED], log.draw_kw, log.state[BATTERY])
+        tables = (self.physics, *setpoints, log.demand_kw, log.min_draw_kw, *found)
+        in_blocks(
+            lambda homes: _step_inverters(homes.start, homes.stop, step, *tables), len(self.physics)
         )
 
 
@@ -119,8 +112,10 @@ def respond(
 
 @kernel
 def _step_inverters(
-    physics: Floats,
+    first: int,
+    stop: int,
     step: int,
+    physics: Floats,
     holds_draw: Flags,
     setpoint_kw: Floats,
     curtail_kw: Floats,
@@ -131,9 +126,9 @@ def _step_inverters(
     draw_kw: Floats,
     stored_kwh: Floats,
 ) -> None:
-    """Fill in the last four arrays for `step`. `curtail_kw` has no days if it is not used."""
+    """Fill in the last four arrays for some homes. `curtail_kw` has no days if it is unused."""
     limit = np.empty(demand_kw.shape[2])
-    for home in range(len(physics)):
+    for home in range(first, stop):
         battery, share = unpack(physics[home]), 1.0 * holds_draw[home]
         # Rows are named first, so that the loop over days compiles to vector instructions.
         setpoint, demand = setpoint_kw[home, step], demand_kw[home, step]
@@ -250,7 +245,7 @@ def self_consume(
     stored_kwh[:, 0] = batteries.initial_kwh[:, None]
     physics, setpoints = batteries.physics(step_hours), (zero_kw, np.zeros((homes, steps, 0)))
     given = (np.ascontiguousarray(demand_kw), min_draw_kw[:, :, None].copy())
-    found = (battery_kw, curtailed_kw, draw_kw, stored_kwh)
+    found, holds_draw = (battery_kw, curtailed_kw, draw_kw, stored_kwh), np.ones(homes, np.bool_)
     for step in range(steps):
-        _step_inverters(physics, step, np.ones(homes, np.bool_), *setpoints, *given, *found)
+        _step_inverters(0, homes, step, physics, holds_draw, *setpoints, *given, *found)
     return draw_kw, stored_kwh

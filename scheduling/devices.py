@@ -34,6 +34,15 @@ class MeterLog:
     """Where a battery was measured, the draw less what its HEMS would have made of the same step.
     It is NaN elsewhere, and None if no battery was measured."""
 
+    def subset(self, homes: slice) -> "MeterLog":
+        """A view of some homes' rows."""
+        tables = (self.demand_kw, self.draw_kw, self.min_draw_kw)
+        named = (self.setpoint_kw, self.power_kw, self.state)
+        demand_kw, draw_kw, min_draw_kw = (table[homes] for table in tables)
+        setpoint_kw, power_kw, state = ({n: t[homes] for n, t in kind.items()} for kind in named)
+        departure_kw = None if self.departure_kw is None else self.departure_kw[homes]
+        return MeterLog(demand_kw, draw_kw, min_draw_kw, setpoint_kw, power_kw, state, departure_kw)
+
 
 class Device(ABC):
     """One kind of equipment in all homes. In a home that lacks it, its power is zero."""

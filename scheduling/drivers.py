@@ -19,11 +19,12 @@ _SCALE_RANGE = (0.25, 2.0)
 """The least and the most that drivers may multiply an error by."""
 
 
-def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
+def response_kw(demand_kw: Floats, drivers: Floats, fleet_kw: Floats | None = None) -> Floats:
     """Each home's demand for one more unit of each series, (homes, steps, series).
 
     `demand_kw` is (days, homes, steps). This is a ridge regression. Each series' effect is shrunk
     by how well it predicts the fleet when a day is left out, so mere noise gets little or none.
+    If these homes are only some of the fleet, `fleet_kw` is the mean of all, (days, steps).
     """
     from scipy.optimize import nnls  # Most studies need no optimiser, and start sooner without.
 
@@ -35,7 +36,7 @@ def response_kw(demand_kw: Floats, drivers: Floats) -> Floats:
     squares = np.einsum("st,dtk,dtl->dskl", smoother, anomaly, anomaly, optimize=True)
     gram = squares.sum(axis=0) + _RIDGE_PENALTY * days * np.eye(series)
 
-    fleet_kw = demand_kw.mean(axis=1)
+    fleet_kw = demand_kw.mean(axis=1) if fleet_kw is None else fleet_kw
     fleet_kw = fleet_kw - fleet_kw.mean(axis=0)
     products = smoother @ (anomaly * fleet_kw[:, :, None])
     correction = days / max(days - 1, 1)  # Leaving a day out moves the means too.

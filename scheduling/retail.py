@@ -12,6 +12,7 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import NO_PRICES, KnownPrices, Policy
 from scheduling.billing.tariffs import Tariff
 from scheduling.billing.with_tariff import WithTariff, with_tariff
+from scheduling.threads import in_blocks
 
 TIME_OF_USE = "time-of-use"
 """The name of the tariff that homes pay today, as a policy."""
@@ -71,7 +72,8 @@ class MonthPeaks(NamedTuple):
 
     def after(self, draw_kw: Floats) -> "MonthPeaks":
         """The peaks after a day, (homes, steps, days), whose last column is what the gate saw."""
-        peak_kw = np.maximum(self.peak_kw, draw_kw.max(axis=1))
+        peaks_kw = in_blocks(lambda homes: draw_kw[homes].max(axis=1), len(draw_kw))
+        peak_kw = np.maximum(self.peak_kw, np.concatenate(peaks_kw))
         return MonthPeaks(peak_kw, self.days + 1, peak_kw[:, -1:])
 
     def charged_kw(self, draw_kw: Floats, date: datetime.date) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
 from scheduling.observations import Observations
+from scheduling.threads import in_blocks
 
 _STRETCH = 0.2
 """The standard deviation of the logarithm of the factor on an error that is used again."""
@@ -35,8 +36,14 @@ class Sample:
     def observations(self, fleet: Fleet) -> Observations:
         if self.latent is not None:
             return Observations(fleet.forecast.days_kw(self.latent))
-        demand_kw = self.stretch * np.take(fleet.error_kw, self.error_day, axis=2)
-        demand_kw += fleet.forecast.mean_kw[:, :, None]
+        demand_kw = np.empty((*fleet.error_kw.shape[:2], len(self.error_day)))
+
+        def fill(homes: slice) -> None:
+            error_kw = np.take(fleet.error_kw[homes], self.error_day, axis=2)
+            np.multiply(self.stretch, error_kw, out=demand_kw[homes])
+            demand_kw[homes] += fleet.forecast.mean_kw[homes, :, None]
+
+        in_blocks(fill, len(fleet))
         return Observations(demand_kw, self.error_day)
 
 

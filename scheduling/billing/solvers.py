@@ -31,6 +31,7 @@ from scheduling.threads import in_blocks
 SolverName = Literal["native", "scs"]
 _ZERO = np.zeros((1, 1))
 _MAX_PASSES = 8
+_ON_ARRAYS = (QuadraticBill, SeparableBill)
 
 
 @dataclass
@@ -110,9 +111,14 @@ class Solver(ABC):
 
         Where a tariff is added to a request bill, this is the request bill alone, in its own unit.
         """
-        if isinstance(bill := request_bill(self.policy), QuadraticBill | SeparableBill):
+        if isinstance(bill := request_bill(self.policy), _ON_ARRAYS):
             return bill.charge(problem.as_arrays(self._clock_hours))
         return np.array([self._charging_bill.charge(problem, day) for day in range(problem.days)])
+
+    @property
+    def charges_arrays(self) -> bool:
+        """Whether `charge` takes all days at once, so that each may have its own battery."""
+        return isinstance(request_bill(self.policy), _ON_ARRAYS)
 
     @cached_property
     def _charging_bill(self) -> CvxpyBill:

@@ -76,7 +76,7 @@ class PolicyRun:
         ).sample()
         # The schedule is the run's, which for a baseline was made without this day's help.
         _, log = advance(inputs, state, replace(plan, draw_forecast=None), observations)
-        meters, batteries = log.meters, log.inverter.batteries
+        meters, batteries = log.meters, log.homes.premises.inverter.batteries
         scale = inputs.settings.households_per_home
         schedule_kw, usable = days.draw_kw - days.imbalance_kw, batteries.usable
         return PlayedDay(

@@ -10,6 +10,8 @@ from scheduling.day import MINUTES_PER_DAY, Day
 from scheduling.errors import InputError
 from sim.meters.meter_data import MeterData
 
+ALL = slice(None)
+
 
 class DailySeries:
     """The whole days of some meter data, with each home's PV scaled."""
@@ -48,20 +50,24 @@ class DailySeries:
             )
         return pd.date_range(start, end, freq=f"{step_minutes}min", inclusive="left")
 
-    def measured_kw(self, date: datetime.date) -> Floats:
+    def measured_kw(self, date: datetime.date, homes: slice = ALL) -> Floats:
         """Net demand on `date` as it was, (homes, that day's steps)."""
         meters, steps = self._meters, self._steps[date]
-        load_kw = meters.load_kw[:, steps].astype(float)
+        load_kw = meters.load_kw[homes, steps].astype(float)
         if meters.pv_kw is None:
             return load_kw
-        return load_kw - self._pv_scale * meters.pv_kw[:, steps]
+        load_kw -= self._pv_scale[homes] * meters.pv_kw[homes, steps]
+        return load_kw
 
-    def by_clock_kw(self, date: datetime.date) -> Floats:
+    def by_clock_kw(self, date: datetime.date, homes: slice = ALL) -> Floats:
         """Net demand on an ordinary day's steps, to forecast other days from.
 
         A repeated hour gives its mean, and a skipped one is interpolated.
         """
-        demand_kw, count = self.measured_kw(date), MINUTES_PER_DAY // self._meters.step_minutes
+        demand_kw, count = (
+            self.measured_kw(date, homes),
+            MINUTES_PER_DAY // self._meters.step_minutes,
+        )
         if demand_kw.shape[1] == count:
             return demand_kw
         slots = self.day(date).slots

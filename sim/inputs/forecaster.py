@@ -2,7 +2,7 @@
 
 import datetime
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from scheduling.calibration import Scores
 from scheduling.drivers import error_scale, response_kw
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
+from scheduling.threads import in_blocks
 from sim.inputs.daily_series import DailySeries
+from sim.inputs.residuals import MeanResiduals, Residuals
 
 MAX_ERRORS = 120
 """Four months: older errors belong to another season."""
@@ -35,39 +37,30 @@ class Forecaster:
         measured: DailySeries,
         user_forecast: DailySeries | None,
         history_days: int,
-        request_minutes: int,
         gate_hours: float = 0.0,
         drivers: DailySeries | None = None,
         weighted: bool = False,
         with_partial_days: DailySeries | None = None,
     ) -> None:
         """A day is planned `gate_hours` before the day before it has ended."""
-        self._gate_hours, self._weighted = gate_hours, weighted
-        self._with_partial_days = with_partial_days
+        self._weighted, series = weighted, (measured, user_forecast, with_partial_days, gate_hours)
+        self.residuals, self.fleet = Residuals(*series), MeanResiduals(*series)
         self._measured, self._user_forecast = measured, user_forecast
-        self.history_days, self._request_minutes = history_days, request_minutes
+        self.history_days = history_days
         self._gate_delay = datetime.timedelta(gate_hours > 0)
         self._tables = {"forecast.table": user_forecast, "forecast.drivers": drivers}
         given = (calendar.dates for calendar in self._tables.values() if calendar)
         self.dates = sorted(set(measured.dates).intersection(*given))
         self._drivers = {d: drivers.by_clock_kw(d).T for d in drivers.dates} if drivers else {}
-        self._fleet_means_kw: dict[datetime.date, Floats] = {}
         self._fleet_errors_kw: dict[datetime.date, Floats] = {}
         self._fleet_patterns_kw: dict[datetime.date, Floats] = {}
         """The mean home's patterns on each day, and then the error of its plain forecast."""
         self._weights: dict[datetime.date, Floats] = {}
-        self._residuals_kw: dict[datetime.date, Floats] = {}
-        self._scores: dict[datetime.date, tuple[Scores, Scores]] = {}
+        self._scores: dict[tuple[datetime.date, int], tuple[Scores, Scores]] = {}
 
     def known_dates(self, date: datetime.date) -> list[datetime.date]:
         """The days that have been measured whole by the time that `date` is planned."""
         return self.dates[: bisect_left(self.dates, date - self._gate_delay)]
-
-    def residual_kw(self, date: datetime.date) -> Floats:
-        """Demand on a 24-hour day's steps, less the user's forecast if there is one."""
-        demand_kw = self._measured.by_clock_kw(date)
-        user = self._user_forecast
-        return demand_kw - user.by_clock_kw(date) if user else demand_kw
 
     @property
     def usable_days_phrase(self) -> str:
@@ -97,21 +90,36 @@ class Forecaster:
                 "forecast, or choose another data.day."
             )
             raise InputError(message, code="no-forecast-for-day", key=key, date=date)
-        days_kw = np.empty((self._measured.n_homes, day.steps, len(history)))
-        for number, earlier in enumerate(history):
-            demand_kw = self._measured.by_clock_kw(earlier)
+        count, weights = self._measured.n_homes, self.weights(date)
+        spread = self.error_scale(date)[: len(history)][::-1].T
+        mean_kw, factor_kw = (
+            np.empty((count, day.steps)),
+            np.empty((count, day.steps, len(history))),
+        )
+
+        def fill(homes: slice) -> None:
+            residuals, days_kw = self.residuals.of(homes), factor_kw[homes]
+            by_day_kw = residuals.around(history)
             if user:
-                demand_kw += user.by_clock_kw(date) - user.by_clock_kw(earlier)
-            days_kw[:, :, number] = demand_kw[:, day.slots]
-        if self._weighted:
-            days_kw += self.adjustment_kw(date)[:, day.slots, None]
-        if not self._drivers:
-            return Forecast.from_history(days_kw)
-        days_kw += self.shifts_kw(date).transpose(1, 2, 0)[:, day.slots]
-        mean_kw = days_kw.mean(axis=2, keepdims=True)
-        spread = self.error_scale(date)[: len(history)][::-1, day.slots].T
-        unusual_kw = spread * (days_kw - mean_kw)
-        return Forecast.from_history(mean_kw + unusual_kw - unusual_kw.mean(axis=2, keepdims=True))
+                given_kw = user.by_clock_kw(date, homes)
+                by_day_kw = [
+                    self._measured.by_clock_kw(earlier, homes)
+                    + (given_kw - user.by_clock_kw(earlier, homes))
+                    for earlier in history
+                ]
+            days_kw[:] = np.array(by_day_kw).transpose(1, 2, 0)[:, day.slots]
+            if weights.any():
+                days_kw += self.adjustment_kw(date, residuals)[:, day.slots, None]
+            if self._drivers:
+                days_kw += self.shifts_kw(date, residuals).transpose(1, 2, 0)[:, day.slots]
+                usual_kw = days_kw.mean(axis=2, keepdims=True)
+                unusual_kw = spread[day.slots] * (days_kw - usual_kw)
+                days_kw = usual_kw + unusual_kw - unusual_kw.mean(axis=2, keepdims=True)
+            block = Forecast.from_history(days_kw)
+            mean_kw[homes], factor_kw[homes] = block.mean_kw, block.factor_kw
+
+        in_blocks(fill, count)
+        return Forecast(mean_kw, factor_kw)
 
     def basis(self, date: datetime.date) -> tuple[Dates, Dates]:
         """The history days of `date`, and the days that its response to drivers is learnt from.
@@ -123,71 +131,52 @@ class Forecaster:
             known = [other for other in self.dates[: self.history_days] if other != date]
         return known[-self.history_days :], known[-max(self.history_days, _LEARNING_DAYS) :]
 
-    def history_kw(self, date: datetime.date) -> list[Floats]:
-        """The `residual_kw` of each history day of `date`."""
-        dates, kept = self.basis(date)[0], self._residuals_kw
-        kept |= {day: self.residual_kw(day) for day in dates if day not in kept}
-        near = datetime.timedelta(3)  # Errors are worked out a few days behind the forecasts.
-        self._residuals_kw = {d: kept[d] for d in kept if dates[0] - near <= d <= dates[-1] + near}
-        return [kept[day] for day in dates]
-
-    def adjustment_kw(self, date: datetime.date) -> Floats:
-        """What the weights add to the plain mean of the history days, (homes, steps)."""
-        earlier = self.testable_dates(date - self._gate_delay)[-MAX_ERRORS:] * self._weighted
-        for day in set(earlier) - set(self._fleet_patterns_kw):
-            history_kw = [*map(self.fleet_mean_kw, self.basis(day)[0])]
-            mean_kw, patterns_kw = self._patterns_kw(day, history_kw, self.fleet_mean_kw)
-            self._fleet_patterns_kw[day] = np.vstack(
-                [*patterns_kw, self.fleet_mean_kw(day) - mean_kw]
-            )
+    def weights(self, date: datetime.date) -> Floats:
+        """The weight of each pattern of `weighting`, as learnt from the fleet's earlier days."""
         if date not in self._weights:
+            earlier = self.testable_dates(date - self._gate_delay)[-MAX_ERRORS:] * self._weighted
+            for day in earlier:
+                if day not in self._fleet_patterns_kw:
+                    mean_kw, patterns_kw = self._patterns_kw(day, self.fleet)
+                    error_kw = self.fleet.on(day) - mean_kw
+                    self._fleet_patterns_kw[day] = np.vstack([*patterns_kw, error_kw])
             learnt = np.array([self._fleet_patterns_kw[day] for day in earlier])
             self._weights[date] = (
                 weighting.fit_weights(learnt[:, :-1], learnt[:, -1]) if earlier else np.zeros(1)
             )
-        if not (weights := self._weights[date]).any():
-            return np.zeros(self.fleet_mean_kw(self.dates[0]).shape)
-        _, patterns_kw = self._patterns_kw(date, self.history_kw(date), self.residual_kw)
-        return np.einsum("p,phs->hs", weights, patterns_kw)
+        return self._weights[date]
 
-    def _patterns_kw(
-        self, date: datetime.date, history_kw: list[Floats], demand_on: Callable[..., Floats]
-    ) -> tuple[Floats, Floats]:
-        """The plain mean for `date`, and the patterns of `weighting`, for homes or their mean."""
+    def adjustment_kw(self, date: datetime.date, residuals: Residuals) -> Floats:
+        """What the weights add to the plain mean of the history days, (homes, steps)."""
+        if not (weights := self.weights(date)).any():
+            return np.zeros((1, 1))
+        return np.asarray(np.einsum("p,phs->hs", weights, self._patterns_kw(date, residuals)[1]))
+
+    def _patterns_kw(self, date: datetime.date, residuals: Residuals) -> tuple[Floats, Floats]:
+        """The plain mean for `date`, and the patterns of `weighting`."""
         history, eve = self.basis(date)[0], date - datetime.timedelta(1)
-        eve_kw, (homes, steps) = self._before_gate_kw(eve), history_kw[0].shape
-        shifts_kw: Floats = np.zeros((len(history) + 1, 1, 1))
+        eve_kw = None if self._lacking(eve) else residuals.before_gate(eve)
+        shifts_kw = self.shifts_kw(date, residuals, [*history, date if eve_kw is None else eve])
+        history_kw = np.array(residuals.around(history))
         if self._drivers:
-            shifts_kw = self._shifts_kw(
-                date, demand_on, [*history, date if eve_kw is None else eve]
-            )
+            history_kw += shifts_kw[:-1]
         shares = np.vstack(
             [weighting.contrasts(history, date), np.full(len(history), 1 / len(history))]
         )
-        patterns_kw = np.zeros((weighting.PATTERNS, homes, steps))
-        for share, day_kw, shift_kw in zip(shares.T, history_kw, shifts_kw, strict=False):
-            patterns_kw += share[:, None, None] * (day_kw + shift_kw)
+        patterns_kw = np.einsum("pd,dhs->phs", shares, history_kw)
         mean_kw = patterns_kw[-1].copy()
-        patterns_kw[-1] = 0.0
-        if eve_kw is not None:
-            eve_kw = eve_kw if len(eve_kw) == homes else eve_kw.mean(axis=0, keepdims=True)
-            patterns_kw[-1] = np.nan_to_num(eve_kw + shifts_kw[-1] - mean_kw)
+        patterns_kw[-1] = 0.0 if eve_kw is None else np.nan_to_num(eve_kw + shifts_kw[-1] - mean_kw)
         return mean_kw, patterns_kw
 
-    def _before_gate_kw(self, date: datetime.date) -> Floats | None:
-        """The `residual_kw` of `date` that the next gate sees, with NaN for the rest."""
-        found = (self._measured, self._with_partial_days)
-        series = next((series for series in found if series and series.has(date)), None)
-        if not (self._gate_hours and series) or self._lacking(date) or series.changes_clock(date):
-            return None
-        demand_kw, user = series.measured_kw(date), self._user_forecast
-        steps = demand_kw.shape[1]
-        demand_kw[:, int(steps * (1 - self._gate_hours / 24) + 1e-9) :] = np.nan
-        return demand_kw - user.by_clock_kw(date) if user else demand_kw
-
-    def shifts_kw(self, date: datetime.date) -> Floats:
-        """What the drivers of `date` add to each of its history days, (days, homes, steps)."""
-        return self._shifts_kw(date, self.residual_kw) if self._drivers else np.zeros((1, 1, 1))
+    def shifts_kw(self, date: datetime.date, residuals: Residuals, days: Dates = ()) -> Floats:
+        """What the drivers of `date` add to `days` or its history days, (days, homes, steps)."""
+        if not self._drivers:
+            return np.zeros((1, 1, 1))
+        history, learning = self.basis(date)
+        demand_kw, fleet_kw = np.array(residuals.around(learning)), self.fleet.around(learning)
+        slopes = response_kw(demand_kw, self._drivers_on(learning), np.vstack(fleet_kw))
+        apart = self._drivers[date] - self._drivers_on(days or history)
+        return np.einsum("hsk,dsk->dhs", slopes, apart)
 
     def error_scale(self, date: datetime.date) -> Floats:
         """By the drivers, how much wider errors are on `date` than on each known day.
@@ -198,27 +187,14 @@ class Forecaster:
         if not self._drivers:
             return np.ones((len(earlier), 1))
         for day in set(earlier) - set(self._fleet_errors_kw):
-            history_kw = np.array([*map(self.fleet_mean_kw, self.basis(day)[0])])
-            expected_kw = (history_kw + self._shifts_kw(day, self.fleet_mean_kw)).mean(axis=0)
-            self._fleet_errors_kw[day] = (self.fleet_mean_kw(day) - expected_kw).ravel()
+            history_kw = np.array(self.fleet.around(self.basis(day)[0]))
+            expected_kw = (history_kw + self.shifts_kw(day, self.fleet)).mean(axis=0)
+            self._fleet_errors_kw[day] = (self.fleet.on(day) - expected_kw).ravel()
         errors_kw = np.array([self._fleet_errors_kw[day] for day in earlier])
         return error_scale(errors_kw, self._drivers_on(earlier), self._drivers[date])
 
-    def _shifts_kw(
-        self, date: datetime.date, demand_on: Callable[..., Floats], days: Dates = ()
-    ) -> Floats:
-        history, learning = self.basis(date)
-        history = days or history
-        slopes = response_kw(np.array([*map(demand_on, learning)]), self._drivers_on(learning))
-        return np.einsum("hsk,dsk->dhs", slopes, self._drivers[date] - self._drivers_on(history))
-
     def _drivers_on(self, dates: Dates) -> Floats:
         return np.array([self._drivers[date] for date in dates])
-
-    def fleet_mean_kw(self, date: datetime.date) -> Floats:
-        if date not in self._fleet_means_kw:
-            self._fleet_means_kw[date] = self.residual_kw(date).mean(axis=0, keepdims=True)
-        return self._fleet_means_kw[date]
 
     def can_forecast(self, date: datetime.date) -> bool:
         return not self._lacking(date)
@@ -239,7 +215,9 @@ class Forecaster:
     def can_calibrate(self, date: datetime.date) -> bool:
         return len(self.testable_dates(date - self._gate_delay)) >= calibration.MIN_DAYS
 
-    def earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
+    def earlier_scores(
+        self, date: datetime.date, request_minutes: int
+    ) -> tuple[list[Scores], list[Scores]]:
         """The out-of-sample errors of the fleet, and of its homes, in the year before `date`."""
         dates = self.testable_dates(date - self._gate_delay)[-calibration.MAX_DAYS :]
         if len(dates) < calibration.MIN_DAYS:
@@ -249,12 +227,13 @@ class Forecaster:
                 f'before {date}. Add data, or set dispatch.margins = "gaussian".'
             )
             raise InputError(message, code="too-few-calibration-days", days=len(dates))
-        self._scores |= {day: self._score(day) for day in dates if day not in self._scores}
-        return [self._scores[day][0] for day in dates], [self._scores[day][1] for day in dates]
+        keys = [(day, request_minutes) for day in dates]
+        self._scores |= {key: self._score(*key) for key in keys if key not in self._scores}
+        return [self._scores[key][0] for key in keys], [self._scores[key][1] for key in keys]
 
-    def _score(self, date: datetime.date) -> tuple[Scores, Scores]:
+    def _score(self, date: datetime.date, request_minutes: int) -> tuple[Scores, Scores]:
         forecast, day = self.forecast(date), self._measured.day(date)
-        measured_kw, periods = self._measured.measured_kw(date), day.periods(self._request_minutes)
+        measured_kw, periods = self._measured.measured_kw(date), day.periods(request_minutes)
         some = slice(None, None, -(-len(measured_kw) // _CALIBRATION_HOMES))
         total_kw = measured_kw.sum(axis=0, keepdims=True)
         fleet = calibration.score_day(forecast.total(), total_kw, day.periods(day.step_minutes))

@@ -4,12 +4,15 @@ import datetime
 
 import numpy as np
 
-from scheduling.arrays import Floats
+from scheduling.arrays import Floats, Ints
 from scheduling.day import Day
+from scheduling.jit import kernel
+from scheduling.threads import in_blocks
 from sim.inputs.forecaster import MAX_ERRORS, Forecaster
+from sim.inputs.residuals import Residuals
 
-_HOMES_AT_ONCE = 64
-"""Their errors stay in the cache while the days become the last axis."""
+_KEPT_BYTES = 1e9
+"""The next day needs all but one of the same errors. More than this are worked out again."""
 
 
 class PastErrors:
@@ -17,8 +20,9 @@ class PastErrors:
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._forecaster = forecaster
-        self._errors: dict[datetime.date, tuple[Floats, Floats]] = {}
-        """Each day's error (homes, steps of 24 hours), and the spread of its history days."""
+        self._errors_kw: dict[tuple[datetime.date, int], Floats] = {}
+        """By day and first home, the error of a block of homes, (homes, steps of 24 hours)."""
+        self._spreads: dict[datetime.date, tuple[Floats, float]] = {}
 
     def dates(self, date: datetime.date) -> list[datetime.date]:
         """The days whose errors are known when `date` is planned, the latest first."""
@@ -30,36 +34,58 @@ class PastErrors:
         The drivers say how large errors will be. For the part that they do not explain, an error
         is multiplied by the square root of the recent scatter over the scatter at its own time.
         """
-        dates = self.dates(date)
-        self._errors = {d: self._errors.get(d) or self._error(d) for d in reversed(dates)}
-        spread_kw, unexplained = self._spread(date, self._forecaster.shifts_kw(date))
-        past_kw, past_spreads_kw = zip(*(self._errors[earlier] for earlier in dates), strict=True)
-        by_weeks = np.sqrt(spread_kw / np.array(past_spreads_kw)) ** unexplained
-        factors = self._forecaster.error_scale(date)[: len(dates)] * np.clip(by_weeks, 0.5, 2.0)
-        errors_kw = np.empty((len(past_kw[0]), day.steps, len(dates)), np.float32)
-        for first in range(0, len(errors_kw), _HOMES_AT_ONCE):
-            some = slice(first, first + _HOMES_AT_ONCE)
-            scaled_kw = np.array([table[some] for table in past_kw])
-            scaled_kw *= factors[:, None]
-            errors_kw[some] = scaled_kw.transpose(1, 2, 0)[:, day.slots]
+        forecaster, dates = self._forecaster, self.dates(date)
+        spread_kw, unexplained = self._spread(date)
+        past_spreads_kw = np.array([self._spread(earlier)[0] for earlier in dates])
+        by_weeks = np.sqrt(spread_kw / past_spreads_kw) ** unexplained
+        factors = forecaster.error_scale(date)[: len(dates)] * np.clip(by_weeks, 0.5, 2.0)
+        factors = np.ascontiguousarray(factors.T[day.slots])
+        count = forecaster.residuals.measured.n_homes
+        errors_kw = np.empty((count, day.steps, len(dates)), np.float32)
+        known, self._errors_kw = self._errors_kw, {}
+
+        def fill(homes: slice) -> None:
+            residuals, past_kw = forecaster.residuals.of(homes), []
+            for earlier in reversed(dates):
+                error_kw = known.pop((earlier, homes.start), None)
+                past_kw.append(self._error_kw(earlier, residuals) if error_kw is None else error_kw)
+                if errors_kw.nbytes <= _KEPT_BYTES:
+                    self._errors_kw[earlier, homes.start] = past_kw[-1]
+            _scale(np.array(past_kw[::-1]), day.slots, factors, errors_kw[homes])
+
+        in_blocks(fill, count)
         return errors_kw
 
-    def _error(self, date: datetime.date) -> tuple[Floats, Floats]:
+    def _error_kw(self, date: datetime.date, residuals: Residuals) -> Floats:
         forecaster = self._forecaster
-        days_kw, shifts_kw = forecaster.history_kw(date), forecaster.shifts_kw(date)
+        shifts_kw = forecaster.shifts_kw(date, residuals)
+        days_kw = residuals.around(forecaster.basis(date)[0])
         mean_kw = np.asarray(sum(days_kw)) / len(days_kw) + shifts_kw.mean(axis=0)
-        error_kw = forecaster.residual_kw(date) - mean_kw - forecaster.adjustment_kw(date)
-        return error_kw.astype(np.float32), self._spread(date, shifts_kw)[0]
+        error_kw = residuals.on(date) - mean_kw - forecaster.adjustment_kw(date, residuals)
+        return error_kw.astype(np.float32)
 
-    def _spread(self, date: datetime.date, shifts_kw: Floats) -> tuple[Floats, float]:
+    def _spread(self, date: datetime.date) -> tuple[Floats, float]:
         """The history days' spread, and the share of their variance that drivers leave."""
-        fleet_kw = np.vstack(
-            [*map(self._forecaster.fleet_mean_kw, self._forecaster.basis(date)[0])]
-        )
-        variance, plain = (fleet_kw + shifts_kw.mean(axis=1)).var(axis=0), fleet_kw.var(axis=0)
+        if date in self._spreads:
+            return self._spreads[date]
+        forecaster = self._forecaster
+        forecaster.weights(date)  # The blocks of homes need them, and are not to learn them each.
+        fleet_kw = np.vstack(forecaster.fleet.around(forecaster.basis(date)[0]))
+        shifts_kw = forecaster.shifts_kw(date, forecaster.fleet)[:, 0]
+        variance, plain = (fleet_kw + shifts_kw).var(axis=0), fleet_kw.var(axis=0)
         unexplained = variance.sum() / plain.sum() if variance.sum() < plain.sum() else 1.0
         # A single step's variance is noisy, and near zero at dawn, so the day's mean weighs more.
-        return np.sqrt(variance + 2 * variance.mean()) + 1e-9, unexplained
+        self._spreads[date] = np.sqrt(variance + 2 * variance.mean()) + 1e-9, unexplained
+        return self._spreads[date]
+
+
+@kernel
+def _scale(past_kw: Floats, slots: Ints, factors: Floats, errors_kw: Floats) -> None:
+    """Fill `errors_kw` from (days, homes, steps of 24 hours), and `factors` (steps, days)."""
+    for home in range(len(errors_kw)):
+        for day in range(len(past_kw)):
+            for step, slot in enumerate(slots):
+                errors_kw[home, step, day] = past_kw[day, home, slot] * factors[step, day]
 
 
 def midnight_error_kwh(error_kw: Floats, day: Day, gate_steps: int) -> Floats:

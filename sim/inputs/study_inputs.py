@@ -15,6 +15,7 @@ from scheduling import calibration
 from scheduling.arrays import Floats
 from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.billing.tariffs import SELF_CONSUMPTION
+from scheduling.calibration import Scores
 from scheduling.devices import Device
 from scheduling.errors import InputError
 from scheduling.fleet import Fleet
@@ -103,12 +104,10 @@ class StudyInputs:
         if scenario.forecast.drivers is not None:
             self._drivers = read_drivers(scenario, meters, self.measured, self.date)
         drivers = DailySeries(self._drivers, np.ones(1)) if self._drivers else None
-        assert scenario.dispatch.request_minutes
         self.forecaster = Forecaster(
             self.measured,
             given,
             scenario.data.history_days,
-            scenario.dispatch.request_minutes,
             gate_hours,
             drivers,
             weighted=scenario.forecast.method == "weighted",
@@ -264,7 +263,7 @@ class StudyInputs:
             midnight_error_kwh=midnight_error_kwh(error_kw, day, settings.gate_steps),
         )
         if self.calibrates_margins and (not allow_gaussian or self.forecaster.can_calibrate(date)):
-            dispatch, scores = scenario.dispatch, self.forecaster.earlier_scores(date)
+            dispatch, scores = scenario.dispatch, self._earlier_scores(date)
             risks = (dispatch.power_risk, dispatch.energy_risk, dispatch.terminal_risk)
             of_fleet, of_homes = (calibration.calibrated_margins(days, risks) for days in scores)
             settings = replace(settings, fleet_margins=of_fleet, home_margins=of_homes)
@@ -299,6 +298,10 @@ class StudyInputs:
             self.prices.once_published(date, measured=date != self.date),
             self._price_scenarios(date, settings),
         )
+
+    def _earlier_scores(self, date: datetime.date) -> tuple[list[Scores], list[Scores]]:
+        assert self.scenario.dispatch.request_minutes
+        return self.forecaster.earlier_scores(date, self.scenario.dispatch.request_minutes)
 
     def _price_scenarios(
         self, date: datetime.date, settings: DispatchSettings
@@ -343,7 +346,7 @@ class StudyInputs:
         levels = (inputs.settings.fleet_margins, inputs.settings.home_margins)
         if not inputs.calibration_days:
             return ndtr(-np.array([astuple(m)[0:3:2] for m in levels])[:, :, None] * scales)
-        scores = self.forecaster.earlier_scores(inputs.date)
+        scores = self._earlier_scores(inputs.date)
         return np.array(
             [calibration.breach_rates(*pair, scales) for pair in zip(scores, levels, strict=True)]
         )

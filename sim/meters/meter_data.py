@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -124,8 +124,12 @@ def resample_power(power_kw: Floats, old_step: int, new_step: int) -> Floats:
     result_kw = np.empty((homes, steps * pieces // group))
     homes_at_once = max(1, _CELLS_AT_ONCE // (steps * pieces))
     for first in range(0, homes, homes_at_once):
-        fine_kw = np.repeat(power_kw[first : first + homes_at_once], pieces, axis=1)
-        coarse_kw = fine_kw.reshape(len(fine_kw), -1, group).mean(axis=2)
+        fine_kw = power_kw[first : first + homes_at_once]
+        fine_kw = np.repeat(fine_kw, pieces, axis=1) if pieces > 1 else fine_kw
+        if group < 8:  # The same digits as `mean`, which is slow along so short an axis.
+            coarse_kw = reduce(np.add, (fine_kw[:, at::group] for at in range(group))) / group
+        else:
+            coarse_kw = fine_kw.reshape(len(fine_kw), -1, group).mean(axis=2)
         result_kw[first : first + homes_at_once] = coarse_kw
     return result_kw
 

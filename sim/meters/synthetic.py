@@ -14,6 +14,7 @@ from scipy import special
 from scheduling.arrays import Floats
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
+from scheduling.threads import in_blocks
 from sim.meters.meter_data import MeterData, held_note, resample_power
 from sim.scenario.data_section import DataSection
 from sim.text import limits
@@ -88,16 +89,19 @@ def synthetic_meters(settings: DataSection) -> MeterData:
     weather = [_Weather(settings.seed, date) for date in dates]
 
     load_kw, pv_kw = (np.empty((settings.homes, days, steps)) for _ in range(2))
-    for block, first in enumerate(range(0, settings.homes, _BLOCK_HOMES)):
+
+    def draw_block(rows: slice) -> None:
+        block = rows.start // _BLOCK_HOMES
         homes = _HomeTraits(np.random.default_rng([_HOMES_STREAM, block, 0, settings.seed]))
-        rows = slice(first, first + _BLOCK_HOMES)
         for index, today in enumerate(weather):
             rng = np.random.default_rng(
                 [_DAY_STREAM, block, dates[index].toordinal(), settings.seed]
             )
             for target_kw, draw in ((load_kw, _draw_load_kw), (pv_kw, _draw_pv_kw)):
-                drawn_kw = draw(rng, homes, today)[: settings.homes - first]
+                drawn_kw = draw(rng, homes, today)[: rows.stop - rows.start]
                 target_kw[rows, index] = resample_power(drawn_kw, _STEP_MINUTES, step_minutes)
+
+    in_blocks(draw_block, settings.homes, _BLOCK_HOMES)
     return MeterData(
         homes=tuple(str(number + 1) for number in range(settings.homes)),
         starts=pd.date_range(dates[0], periods=days * steps, freq=f"{step_minutes}min", unit="s"),

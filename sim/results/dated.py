@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from scheduling.billing.policy import traits_of
 from sim.meters.timeline.zones import named_zone
@@ -63,28 +64,39 @@ def requests(data: xr.Dataset) -> pd.DataFrame:
     home, period, first_step, steps = _request_periods(data)
     return pd.DataFrame(
         {
-            "home": data["home"].to_numpy()[home],
-            "start": data["start"].to_numpy()[first_step],
+            "home": _repeated(data["home"], home),
+            "start": _repeated(data["start"], first_step),
             "minutes": steps * data.attrs["step_minutes"],
             "request_kw": data["request_kw"].to_numpy()[home, period].round(6),
-            "timestamp": timestamps(data)[first_step],
-        }
+            "timestamp": _repeated(timestamps(data), first_step),
+        },
+        copy=False,
     )
 
 
 def guide(data: xr.Dataset) -> pd.DataFrame:
     """Each home's request, plus its share of the curve that is broadcast to its group and area."""
     home, period, _, steps = _request_periods(data)
-    request_kw = np.repeat(data["request_kw"].to_numpy()[home, period], steps)
-    shape_kw = data["shape_kw"].to_numpy()[data["home_group"], data["home_area"]]
+    guide_kw = data["shape_kw"].to_numpy()[data["home_group"], data["home_area"]]
+    guide_kw *= data["guide_share"].to_numpy()[:, None]
+    guide_kw = guide_kw.ravel()
+    guide_kw += np.repeat(data["request_kw"].to_numpy()[home, period], steps)
+    homes, times = (np.arange(data.sizes[axis], dtype=np.int32) for axis in ("home", "step"))
     return pd.DataFrame(
         {
-            "home": np.repeat(data["home"].to_numpy(), data.sizes["step"]),
-            "timestamp": np.tile(timestamps(data), data.sizes["home"]),
+            "home": _repeated(data["home"], np.repeat(homes, len(times))),
+            "timestamp": _repeated(timestamps(data), np.tile(times, len(homes))),
             "minutes": int(data.attrs["step_minutes"]),
-            "guide_kw": request_kw + (data["guide_share"].to_numpy()[:, None] * shape_kw).ravel(),
-        }
-    ).round(6)
+            "guide_kw": guide_kw.round(6, out=guide_kw),
+        },
+        copy=False,
+    )
+
+
+def _repeated(labels: ArrayLike, places: np.ndarray) -> pd.Categorical:
+    """`labels[places]`, with each text held once. A million homes' guides have 48 million rows."""
+    codes, distinct = pd.factorize(np.asarray(labels))
+    return pd.Categorical.from_codes(codes.astype(np.int32)[places], distinct, validate=False)
 
 
 def reserve(data: xr.Dataset) -> pd.DataFrame:
@@ -117,9 +129,14 @@ def scored_steps(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(table).round(6)
 
 
+def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with text in place of the categories that save memory."""
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+
+
 def indexed(table: pd.DataFrame, data: xr.Dataset) -> pd.DataFrame:
     """`table` by its timestamps, which are in the homes' zone if that is known."""
-    zone = data.attrs.get("timezone")
+    zone, table = data.attrs.get("timezone"), with_plain_text(table)
     times = pd.DatetimeIndex(pd.to_datetime(table["timestamp"], format="ISO8601", utc=bool(zone)))
     table = table.drop(columns=["timestamp", "start"], errors="ignore")
     return table.set_index(times.tz_convert(named_zone(zone)) if zone else times)

@@ -51,7 +51,7 @@ def write_events(data: xr.Dataset, folder: Path, program: str, overwrite: bool) 
         if instructions[kind]:
             priority = _FIRST_PRIORITY - len(_KINDS) * revision - rank
             head = {"programID": str(program), "eventName": f"{kind} {date}", "priority": priority}
-            table = dated.makers(data)[kind](data)
+            table = dated.with_plain_text(dated.makers(data)[kind](data))
             events[path] = _as_list(_events(table, head, targets, instructions[kind]))
     listing = io.BytesIO()
     write_rows(pd.DataFrame({"home": [*targets], "target": [*targets.values()]}), listing)

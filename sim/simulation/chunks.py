@@ -22,6 +22,8 @@ _CACHED_STEPS = 75
 _MAX_BLOCKS = 64
 _COUPLED_CELLS = 10_000_000
 """Re-issued requests need all homes in one model; this bounds its memory."""
+_THREADED_CELLS = 40_000_000
+"""With fewer than eight days, each step uses only a part of the memory that it fetches."""
 _WORTH_CUTTING = 0.8
 """Days are halved only if a half takes at most this share of the time."""
 
@@ -31,28 +33,36 @@ Guess = Callable[[int], Floats]
 """Each home's seconds of work for one day, if so many days run side by side."""
 
 
-def split(guess: Guess, days: int, settings: DispatchSettings) -> Iterator[Tile]:
-    """Cut the work into chunks that each fit into `CHUNK_SECONDS`, as far as they can."""
+def split(
+    guess: Guess, days: int, settings: DispatchSettings, on_threads: bool = False
+) -> Iterator[Tile]:
+    """Cut the work into chunks that each fit into `CHUNK_SECONDS`, as far as they can.
+
+    A fleet that is worked `on_threads` has one model at a time, which may therefore be larger.
+    """
     guess = cache(guess)
     homes = len(guess(min(days, _CHUNK_DAYS)))
     models = max(2, -(-homes // (_MODEL_HOMES * _MAX_BLOCKS)))
-    for tile in _tiles(homes, days, settings, models * _MODEL_HOMES, _CHUNK_DAYS):
+    for tile in _tiles(homes, days, settings, models * _MODEL_HOMES, _CHUNK_DAYS, on_threads):
         yield from _halved(*tile, guess, settings.couples_homes)
 
 
-def model_tiles(homes: int, days: int, settings: DispatchSettings) -> Iterator[Tile]:
+def model_tiles(
+    homes: int, days: int, settings: DispatchSettings, on_threads: bool = False
+) -> Iterator[Tile]:
     """Cut a chunk into the parts that one Mesa model runs."""
     # A day of few steps is little work for each call, and leaves room in the cache for more.
     together = _CHUNK_DAYS * max(1, _CACHED_STEPS // settings.day.steps)
-    return _tiles(homes, days, settings, _MODEL_HOMES, together)
+    return _tiles(homes, days, settings, _MODEL_HOMES, together, on_threads)
 
 
 def _tiles(
-    homes: int, days: int, settings: DispatchSettings, block: int, run: int
+    homes: int, days: int, settings: DispatchSettings, block: int, run: int, on_threads: bool
 ) -> Iterator[Tile]:
     """Tiles of at most `block` homes and `run` days. Homes that share orders stay together."""
     if settings.couples_homes:
-        most = max(1, _COUPLED_CELLS // (homes * settings.day.steps))
+        cells = homes * settings.day.steps
+        most = max(1, _COUPLED_CELLS // cells, on_threads * min(WIDTH, _THREADED_CELLS // cells))
         block, run = homes, min(run, most // WIDTH * WIDTH or most)
     for day in range(0, days, run):
         for home in range(0, homes, block):

@@ -16,8 +16,9 @@ from scheduling.batteries import BATTERY
 from scheduling.billing.policy import Policy
 from scheduling.billing.tariffs import SELF_CONSUMPTION
 from scheduling.observations import MeasuredBatteries, Observations
+from sim.simulation.day_log import DayLog
 from sim.simulation.day_sizing import ReplayedDay
-from sim.simulation.model import DayLog, advance
+from sim.simulation.model import advance
 from sim.simulation.outcomes import DayOfDepartures, Departed
 from sim.simulation.payments import PAID, paid_by_home
 from sim.simulation.workers import one_thread

@@ -5,7 +5,7 @@
 
 import copy
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -17,91 +17,17 @@ from agents.dispatcher import DayPlan, DispatcherAgent, SimulatedDays, SizedPlan
 from agents.hems_inputs import HemsInputs, HomeForecasts
 from agents.premises import Premises, open_meters
 from agents.state import DayInProgress, FleetState
-from scheduling.arrays import Floats, Ints
 from scheduling.baselines import DirectControl, min_draw_under
 from scheduling.batteries import BATTERY, Inverter
 from scheduling.billing.policy import traits_of
-from scheduling.billing.solvers import Solver
-from scheduling.devices import MeterLog
 from scheduling.forecast import error_decay
 from scheduling.observations import Observations
 from scheduling.planning.allocation import by_group
-from scheduling.planning.planner import Orders
 from scheduling.planning.planners import planner_for
 from scheduling.retail import MonthPeaks
-from scheduling.scaling import GroupSeries
 from sim.inputs.day_inputs import DayInputs
+from sim.simulation.day_log import DayLog
 from sim.simulation.equipment import add_hems
-
-
-@dataclass(frozen=True)
-class DayLog:
-    """What has happened on the days of one `advance`."""
-
-    homes: HemsInputs
-    solvers: list[Solver]
-    """Each home's."""
-    orders: Orders | None
-    schedule_kw: Floats | None
-    """The schedule in force for the simulated homes, (1 or days, steps), if there is one."""
-
-    @property
-    def meters(self) -> MeterLog:
-        return self.homes.premises.log
-
-    @property
-    def inverter(self) -> Inverter:
-        return self.homes.premises.inverter
-
-    @property
-    def request_kw(self) -> Floats:
-        """The requests in force, (homes, steps, 1 or days). They are zero if none were made."""
-        if self.orders is None:
-            return np.zeros((*self.meters.draw_kw.shape[:2], 1))
-        return self.orders.request_kw
-
-    @property
-    def guide_kw(self) -> Floats:
-        """Each home's guide, shaped as `request_kw`."""
-        if (guides := self.homes.guides) is None:
-            return self.request_kw
-        shape_kw = guides.shape_kw[guides.group, guides.area]
-        return guides.request_kw + guides.share[:, None, None] * shape_kw
-
-    def by_group(self, random_group: Ints, groups: int) -> GroupSeries:
-        """The sums over each random group. A home under direct control has no guide to miss."""
-        meters, policies = self.meters, [solver.policy for solver in self.solvers]
-        is_direct = np.array([isinstance(policy, DirectControl) for policy in policies])
-        is_guided = np.array([policy.uses_requests for policy in policies])
-        guide_kw = np.where(
-            is_direct[:, None, None], meters.draw_kw, is_guided[:, None, None] * self.guide_kw
-        )
-        sums = np.zeros((len(GroupSeries._fields), groups, *meters.draw_kw.shape[1:]))
-        tables = (meters.draw_kw, guide_kw, meters.demand_kw, meters.state[BATTERY][:, :-1])
-        for total, table in zip(sums, tables, strict=True):
-            for group in np.unique(random_group):
-                total[group] = table[random_group == group].sum(axis=0)
-        return GroupSeries(*sums.transpose(0, 1, 3, 2))
-
-    def bill(self, home: int) -> Floats:
-        """What a home is charged for each finished day. Under rule-based control it is NaN."""
-        if not traits_of((solver := self.solvers[home]).policy).is_billed:
-            return np.full(self.meters.draw_kw.shape[2], np.nan)
-        return solver.charge(self.homes.problem(home, solver))
-
-    def strayed_kwh(self) -> Floats:
-        """How far each measured battery took its home from its orders, (homes, days), or else NaN.
-
-        Under a request bill without a guide, only the mean draw of each period counts.
-        """
-        departure_kw, strayed = self.meters.departure_kw, []
-        assert departure_kw is not None
-        for off_kw, solver in zip(np.nan_to_num(departure_kw), self.solvers, strict=True):
-            traits, periods = traits_of(solver.policy), solver.periods
-            if solver.policy.uses_requests and traits.is_billed and not traits.uses_guide:
-                off_kw = periods.lengths[:, None] * (periods.averaging @ off_kw)
-            strayed.append(periods.step_hours * np.abs(off_kw).sum(axis=0))
-        return np.where(np.isnan(departure_kw).all(axis=1), np.nan, strayed)
 
 
 def plan_day(inputs: DayInputs, sends_requests: bool = True) -> DayPlan:

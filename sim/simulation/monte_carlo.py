@@ -64,18 +64,18 @@ def simulate(chunk: SimulationTask) -> SimulationTotals:
                 inputs = replace(part.inputs, policies=(policy,)).as_expected()
                 priced = inputs.at_prices(prices) if prices else inputs
                 _, log = advance(priced, state, part.plan, observations)
-                part_totals.record(number, log, inputs)
-                if chunk.by_home:
-                    part_totals.record_homes(number, log, inputs)
+                part_totals.record(number, log, inputs, chunk.by_home)
                 del log  # The next model can then use the same memory.
             totals.add(part_totals, *tile)
+            del observations
     return totals
 
 
 def _tiles(chunk: SimulationTask) -> Iterator[tuple[Tile, DayPrices | None]]:
     """The parts that one model runs, each with the prices that its days turn out to have."""
     settings, priced = chunk.inputs.settings, chunk.inputs.possible_prices or (None,)
-    for homes, days in model_tiles(len(chunk.inputs.fleet), len(chunk.days), settings):
+    size = (len(chunk.inputs.fleet), len(chunk.days))
+    for homes, days in model_tiles(*size, settings, fills_threads(chunk.inputs)):
         for first in range(days.start, days.stop)[: len(priced)]:
             yield (
                 (homes, slice(first, days.stop, len(priced))),
@@ -114,9 +114,8 @@ def monte_carlo(
     """
     tasks, tiles, seconds = {}, {}, 0.0
     for name, run in simulations.items():
-        tiles[name] = [
-            *split(partial(home_seconds, run.inputs), len(run.days), run.inputs.settings)
-        ]
+        guess, is_large = partial(home_seconds, run.inputs), fills_threads(run.inputs)
+        tiles[name] = [*split(guess, len(run.days), run.inputs.settings, is_large)]
         seconds += float(home_seconds(run.inputs).sum()) * len(run.days)
         for homes, days in tiles[name]:
             first, last = run.days[days][0], run.days[days][-1]

@@ -20,8 +20,9 @@ from scheduling.planning.generation import late_jump_kw
 from scheduling.scaling import GroupSeries
 from sim.inputs.battery_readings import measured_kwh
 from sim.inputs.day_inputs import DayInputs
+from sim.simulation.day_log import DayLog
 from sim.simulation.issued import Issued, for_homes
-from sim.simulation.model import DayLog, advance, plan_day, plan_without_limits, revision_steps
+from sim.simulation.model import advance, plan_day, plan_without_limits, revision_steps
 from sim.simulation.outcomes import DayOutcome
 from sim.simulation.payments import paid_by_home
 from sim.simulation.workers import one_thread
@@ -142,7 +143,7 @@ def _who_follows(
     """What the dispatcher has learnt of that by the day's end, as states of the fleet."""
     if not (inputs.learns_who_follows and log.homes.guides):
         return following.unchanged(before.device_states)
-    homes = (log.meters, log.inverter.physics, log.guide_kw[:, :, 0].copy(), inputs.fleet)
+    homes = (log.meters, log.physics, log.guide_kw[:, :, 0].copy(), inputs.fleet)
     steps_read = (*observed.read_until, inputs.settings.day.steps)[0]
     return following.learn(before.device_states, *homes, inputs.settings.group_periods, steps_read)
 

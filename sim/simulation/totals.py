@@ -1,7 +1,7 @@
 """What is kept of simulated days: totals for each day, and sums for each home."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from scheduling.batteries import BATTERY, CURTAILED
 from scheduling.draw_forecast import FleetSeries
 from scheduling.jit import kernel
 from scheduling.scaling import GroupSeries
+from scheduling.threads import BLOCK_HOMES, in_blocks
 from sim.inputs.day_inputs import DayInputs
-from sim.simulation.model import DayLog
+from sim.simulation.day_log import DayLog
 from sim.simulation.payments import PAID, paid_by_home
 
 DAILY = ("discharged_kwh", "curtailed_kwh", "lost_kwh")
@@ -93,11 +94,37 @@ class SimulationTotals:
         discharged_kwh = self.by_home[policy, :, BY_HOME.index("discharged_kwh")] / len(demand_kw)
         return SimulatedDays(fleet, schedule_kw, GroupSeries(*self.groups[policy]), discharged_kwh)
 
-    def record(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
-        """Take the fleet's totals from the log of finished days."""
+    def record(self, policy: int, log: DayLog, inputs: DayInputs, by_home: bool) -> None:
+        """Take the totals from the log of finished days, and `by_home` each home's figures too."""
+
+        def of_block(homes: slice) -> tuple[slice, "SimulationTotals"]:
+            some = replace(inputs, fleet=inputs.fleet.subset(homes))
+            block, totals = log.block(homes), self.zeros(some, self.daily.shape[1], by_home)
+            totals._record_sums(0, block, some)
+            if by_home:
+                totals._record_homes(0, block, some)
+            return homes, totals
+
+        if len(inputs.fleet) > BLOCK_HOMES:
+            own = SimulationTotals(*(table[policy : policy + 1] for table in vars(self).values()))
+            for homes, totals in in_blocks(of_block, len(inputs.fleet)):
+                own.add(totals, homes, slice(None))
+        else:
+            self._record_sums(policy, log, inputs)
+            if by_home:
+                self._record_homes(policy, log, inputs)
+        for solver in dict.fromkeys(log.solvers):
+            stats = solver.stats
+            self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
+        if log.orders is not None:
+            self.stats[policy, 3:] += log.orders.reissued
+        if inputs.settings.reschedule_at and log.schedule_kw is not None:
+            self.readings[policy, :, RESCHEDULING.index("schedule_kw")] = log.schedule_kw
+
+    def _record_sums(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
         meters, hours = log.meters, inputs.settings.day.step_hours
         _add_up(
-            log.inverter.physics,
+            log.physics,
             hours,
             inputs.fleet.area,
             *(meters.power_kw[CURTAILED], meters.power_kw[BATTERY]),
@@ -107,29 +134,24 @@ class SimulationTotals:
         )
         for number, device in enumerate(inputs.fleet.devices):
             self.device_kwh[policy, :, number] = hours * meters.power_kw[device.name].sum((0, 1))
-        for solver in dict.fromkeys(log.solvers):
-            stats = solver.stats
-            self.stats[policy, :3] += (stats.problems, stats.solved_again, stats.seconds)
-        if log.orders is not None:
-            self.stats[policy, 3:] += log.orders.reissued
         if groups := inputs.settings.random_groups:
             self.groups[policy] = log.by_group(inputs.fleet.random_group, groups)
         if inputs.settings.reschedule_at:
-            schedule_kw, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
-            schedule_kw[:] = 0.0 if log.schedule_kw is None else log.schedule_kw
+            _, demand_kw, stored_kwh = self.readings[policy].transpose(1, 0, 2)
             demand_kw[:] = meters.demand_kw.sum(axis=0).T
-            stored_kwh[:] = meters.state[BATTERY][:, :-1].sum(axis=0).T
+            stored_kwh[:, 0] = meters.state[BATTERY][:, 0].sum(axis=0)
+            stored_kwh[:, 1:] = self.stored_kwh[policy, :, :-1]
 
-    def record_homes(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
+    def _record_homes(self, policy: int, log: DayLog, inputs: DayInputs) -> None:
         """Take each home's payments, bill, deviation from its requests, and trace."""
         meters, by_home, request_kw = log.meters, self.by_home[policy], log.request_kw
         self.paid[policy] = paid_by_home(log, inputs.once_published().settings).sum(axis=2)
-        for home, solver in enumerate(log.solvers):
-            periods = solver.periods
-            miss_kw = periods.averaging @ meters.draw_kw[home] - request_kw[home, periods.starts]
-            squared = np.vdot(periods.lengths[:, None] * miss_kw, miss_kw) / periods.steps
-            by_home[home, BY_HOME.index("squared_deviation")] = squared
-            by_home[home, BY_HOME.index("bill")] = log.bill(home).sum()
+        by_home[:, BY_HOME.index("bill")] = log.bills.sum(axis=1)
+        for solver, homes in log.by_solver.items():
+            periods, rows = solver.periods, homes if len(log.by_solver) > 1 else slice(None)
+            miss_kw = periods.averaging @ meters.draw_kw[rows] - request_kw[rows][:, periods.starts]
+            squared = np.einsum("hpd,hpd->hp", miss_kw, miss_kw) @ periods.lengths / periods.steps
+            by_home[rows, BY_HOME.index("squared_deviation")] = squared
         series = (meters.demand_kw, request_kw, meters.draw_kw, meters.state[BATTERY][:, 1:])
         for number, name in enumerate(inputs.scenario.simulation.trace_homes):
             for home in np.flatnonzero(inputs.fleet.names == name).tolist():

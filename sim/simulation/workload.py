@@ -19,6 +19,7 @@ from sim.simulation.equipment import is_batched, solver_for
 
 _CALL_SECONDS = 1.5e-5
 """Python's part of one plan of a home, for any number of days."""
+_MANY_CORES = 8
 _FIRST_STEP_SECONDS = 3e-8
 """For each step that a home of a batch looks ahead, under a separable bill."""
 
@@ -69,12 +70,16 @@ def replaying_seconds(inputs: DayInputs) -> float:
     return len(inputs.policies) * planning + days * float(home_seconds(inputs, days).sum())
 
 
-def fills_threads(inputs: DayInputs, cores: int) -> bool:
+def fills_threads(inputs: DayInputs, cores: int = _MANY_CORES) -> bool:
     """Whether one model holds all homes, and their blocks keep so many threads busy.
 
-    A HEMS that plans by itself runs Python, which one thread at a time can do.
+    A HEMS that plans by itself runs Python, which one thread at a time can do. A fleet that fills
+    `_MANY_CORES` is too large to be copied for each process, however many cores there are.
     """
-    if not (inputs.settings.couples_homes and len(inputs.fleet) >= 2 * cores * BLOCK_HOMES):
+    if not (
+        inputs.settings.couples_homes
+        and len(inputs.fleet) >= 2 * min(cores, _MANY_CORES) * BLOCK_HOMES
+    ):
         return False
     return all(_is_batched(p, inputs) or not traits_of(p).is_billed for p in inputs.policies)
 

@@ -1,6 +1,7 @@
 """CSV files that are safe to open in a spreadsheet."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,11 +10,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scheduling.threads import in_blocks
+
 # The apostrophe is guarded too, so that `unguarded` can undo the guard without doubt.
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r']")
 # Spreadsheets in many countries split at semicolons.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
-_ROWS_AT_ONCE = 500_000
+_ROWS_AT_ONCE, _BLOCK_ROWS = 1_000_000, 125_000
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -28,11 +31,15 @@ def write_rows(table: pd.DataFrame, file: BinaryIO, header: bool = True) -> None
         file.write((",".join(_cell(str(name)) for name in table.columns) + "\n").encode())
     for first in range(0, len(table), _ROWS_AT_ONCE):
         part = table.iloc[first : first + _ROWS_AT_ONCE]
-        columns = [_cells(column) for _, column in part.items()]
-        rows = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
-        text = pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")
-        file.write(text[0].as_buffer())
-        file.write(b"\n")
+        for text in in_blocks(partial(_text, part), len(part), _BLOCK_ROWS):
+            file.write(text)
+            file.write(b"\n")
+
+
+def _text(table: pd.DataFrame, rows: slice) -> pa.Buffer:
+    columns = [_cells(column) for _, column in table.iloc[rows].items()]
+    lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
 
 
 def unguarded(cell: str) -> str:

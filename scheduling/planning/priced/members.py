@@ -9,6 +9,7 @@ from scheduling.planning.priced import tuning
 from scheduling.planning.priced.participants import Participants
 from scheduling.planning.settings import DispatchSettings
 from scheduling.planning.unit_forecast import controlled_batteries, uncurtailed_units
+from scheduling.threads import in_blocks
 
 
 def home_members(fleet: Fleet, settings: DispatchSettings, loading: Floats) -> Participants:
@@ -20,17 +21,24 @@ def home_members(fleet: Fleet, settings: DispatchSettings, loading: Floats) -> P
     since = issued[np.searchsorted(issued, steps, side="right") - 1]
     look = round(tuning.LOOK_AHEAD_HOURS / day.step_hours)
     look = max(look, settings.group_periods[0].nominal_steps)
-    scatter = _scatter(fleet.error_kw, fleet.dead_band_kw, since, look)
-    scatter[:2] *= tuning.ENERGY_SCATTER_SHARE * day.step_hours
-    scatter[:2] += tuning.MIN_ENERGY_SCATTER_KWH
-    high_kwh, low_kwh, mean_error_kw, lean = scatter
+    tables = np.empty((4, len(fleet), day.steps))
+
+    def fill(homes: slice) -> None:
+        scatter = _scatter(fleet.error_kw[homes], fleet.dead_band_kw[homes], since, look)
+        scatter[:2] *= tuning.ENERGY_SCATTER_SHARE * day.step_hours
+        scatter[:2] += tuning.MIN_ENERGY_SCATTER_KWH
+        scatter[2] = tuning.SIGMA_PER_MEAN_ERROR * scatter[2] + 1e-6
+        tables[:, homes] = scatter
+
+    in_blocks(fill, len(fleet))
+    high_kwh, low_kwh, sigma_kw, lean = tables
     return _with_energy_needs(
         Participants(
             physics=controlled_batteries(fleet).physics(day.step_hours),
             group=fleet.group,
             demand_kw=units.forecast.mean_kw,
             loading=loading * ~self_consuming,
-            sigma_kw=tuning.SIGMA_PER_MEAN_ERROR * mean_error_kw + 1e-6,
+            sigma_kw=sigma_kw,
             high_sigma_kwh=high_kwh,
             low_sigma_kwh=low_kwh,
             min_draw_kw=units.min_draw_kw,
@@ -78,26 +86,28 @@ def pooled(
 def _with_energy_needs(members: Participants) -> Participants:
     """`members` in the layout that the kernels take, with the charge and room that they need."""
     copied = Participants._make(np.require(table, requirements=["C", "W"]) for table in members)
-    return copied._replace(
-        needed_kwh=_energy_needed(copied.physics, copied.demand_kw - copied.max_draw_kw, 5, 4),
-        room_kwh=_energy_needed(copied.physics, copied.min_draw_kw - copied.demand_kw, 4, 5),
-    )
+    physics, demand_kw = copied.physics, copied.demand_kw
+    needed_kwh, room_kwh = np.zeros(demand_kw.shape), np.zeros(demand_kw.shape)
+    _fill_energy_needed(physics, demand_kw, copied.max_draw_kw, 5, 4, needed_kwh)
+    _fill_energy_needed(physics, copied.min_draw_kw, demand_kw, 4, 5, room_kwh)
+    return copied._replace(needed_kwh=needed_kwh, room_kwh=room_kwh)
 
 
 @kernel
-def _energy_needed(physics: Floats, forced_kw: Floats, using: int, readying: int) -> Floats:
+def _fill_energy_needed(
+    physics: Floats, over_kw: Floats, under_kw: Floats, using: int, readying: int, ready_kwh: Floats
+) -> None:
     """The charge or room needed at each step's end, for the power that later limits force.
 
-    A negative `forced_kw` is the scope for getting ready. The last two are the columns of
-    `physics` with the energy that a kW moves in each case.
+    That power is `over_kw` less `under_kw`, and a negative one is the scope for getting ready. The
+    next two are the columns of `physics` with the energy that a kW moves in each case.
     """
-    ready_kwh = np.zeros(forced_kw.shape)
     for member, battery in enumerate(physics):
-        for t in range(forced_kw.shape[1] - 1, 0, -1):
-            power = min(max(forced_kw[member, t], -battery[2]), battery[2])
+        for t in range(ready_kwh.shape[1] - 1, 0, -1):
+            power = min(max(over_kw[member, t] - under_kw[member, t], -battery[2]), battery[2])
             ready = ready_kwh[member, t] + battery[using if power > 0 else readying] * power
-            ready_kwh[member, t - 1] = min(max(ready, 0.0), battery[1] - battery[0])
-    return ready_kwh
+            if ready > 0:  # Zeros that are never written take no memory.
+                ready_kwh[member, t - 1] = min(ready, battery[1] - battery[0])
 
 
 @kernel

@@ -70,7 +70,7 @@ def assert_same(resumed, unbroken):
     np.testing.assert_equal(vars(log.meters), vars(whole.meters))
     np.testing.assert_equal(log.orders and vars(log.orders), whole.orders and vars(whole.orders))
     np.testing.assert_equal(log.schedule_kw, whole.schedule_kw)
-    np.testing.assert_equal(log.bill(1), whole.bill(1))
+    np.testing.assert_equal(log.bills, whole.bills)
 
 
 @pytest.mark.parametrize("setup", SETUPS)
