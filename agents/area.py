@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import mesa
 
-from agents.hems import Controller, HemsAgent
+from agents.hems import Controller
 from agents.hems_inputs import HemsInputs
 from scheduling.arrays import Floats, Ints
 from scheduling.fleet import Fleet
@@ -41,7 +41,6 @@ class AreaAgent(mesa.Agent):
                 self.homes, log.draw_kw[self.homes, :now], log.min_draw_kw[self.homes, now:]
             )
             for hems in self._hems:
-                assert isinstance(hems, HemsAgent)  # A batch takes its limits as fixed.
                 hems.receive_limits()
 
     def deliver(self, guides: Guides, firm_until: int) -> None:

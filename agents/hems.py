@@ -150,6 +150,10 @@ class HemsBatch(mesa.Agent):
     def receive_requests(self) -> None:
         self._has_news = True
 
+    def receive_limits(self) -> None:
+        self._has_news = True
+        self.warm_start[2][:] = False
+
     def resume(self, warm_start: WarmStart | None) -> None:
         self.warm_start, self._has_news = warm_start or self.warm_start, False
 

@@ -1,36 +1,10 @@
 """Wall time and peak memory of whole commands, workers included."""
 
-import contextlib
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-import psutil
+from _process import measure
 from _size import parser, scaled
-
-COMMAND = str(Path(sys.executable).with_name("gridchorus"))
-
-
-def measure(name: str, command: str, *settings: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = [COMMAND, command, *(f"--set={setting}" for setting in settings)]
-        began, peak = time.perf_counter(), 0
-        process = psutil.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.01 if command == "--help" else 0.1)
-        seconds = time.perf_counter() - began
-        if process.returncode:
-            sys.exit(f"{name} failed")
-        reports = [
-            f", report {p.stat().st_size / 1e6:.1f} MB" for p in Path(folder).rglob("*.html")
-        ]
-        print(f"{name}: {seconds:.2f} s, {peak / 1e9:.2f} GB{''.join(reports)}", flush=True)
-
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
@@ -61,6 +35,10 @@ if __name__ == "__main__":
     for days in (32, 128):
         command = fleet(100_000, days)
         commands[f"Large fleet, {' '.join(command[1:])}"] = command
-    for name, command in commands.items():
+    for name, (command, *keys) in commands.items():
         if given.only in name:
-            measure(name, *command)
+            with tempfile.TemporaryDirectory() as folder:
+                measured = measure([command, *(f"--set={key}" for key in keys)], folder)
+                sizes = (path.stat().st_size / 1e6 for path in Path(folder).rglob("*.html"))
+                reports = "".join(f", report {size:.1f} MB" for size in sizes)
+            print(f"{name}: {measured}{reports}", flush=True)

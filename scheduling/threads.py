@@ -32,13 +32,17 @@ def threads(count: int) -> Iterator[None]:
         _THREADS.reset(token)
 
 
+def thread_count() -> int:
+    return _THREADS.get()
+
+
 def in_blocks(work: Callable[[slice], Done], homes: int, size: int | None = None) -> list[Done]:
     """The results of `work` on each block of `size` of the `homes`, in order."""
     size = size or BLOCK_HOMES
     if homes <= size:
         return [work(slice(0, homes))]
     blocks = [slice(first, min(first + size, homes)) for first in range(0, homes, size)]
-    count = _THREADS.get()
+    count = thread_count()
     return [*(map if count == 1 else _pool(count).map)(work, blocks)]
 
 

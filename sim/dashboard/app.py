@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import solara
 from solara.util import CancelledError
 
+from scheduling.compiling import when_compiling
 from scheduling.errors import GridchorusError
 from sim.dashboard.choices import DashboardScenario, Dropdown, Selection
 from sim.dashboard.played_day import PlayedDay, PolicyRun
 from sim.dashboard.plots import Plots, panel_address
 from sim.dashboard.words import about, totals
 from sim.report.formats import colours
+from sim.simulation.progress import COMPILING
 
 _FRAMES = 48
 """Drawing takes far longer than a step, so a day of short steps is played in this many."""
@@ -90,10 +92,15 @@ def Day(day: PlayedDay, home: int, now: solara.Reactive[int]) -> Any:
     )
 
 
+_COMPILING = -1
+"""In place of the share that is done."""
+
+
 @solara.component
 def Waiting(done: solara.Reactive[int]) -> Any:
-    words = _tag("p", "Sizing the reserve for these settings.")
-    return _tag("div", words, solara.v.ProgressLinear(value=done.value), class_="waiting")
+    text = COMPILING if done.value == _COMPILING else "Sizing the reserve for these settings."
+    bar = solara.v.ProgressLinear(value=max(done.value, 0), indeterminate=done.value <= 0)
+    return _tag("div", _tag("p", text), bar, class_="waiting")
 
 
 def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) -> _Outcome:
@@ -111,7 +118,8 @@ def _use_outcome(selection: Selection, number: int, done: solara.Reactive[int]) 
 
         on_progress(0.0)
         try:
-            run, day = DashboardScenario.served.play(selection, number, on_progress)
+            with when_compiling(lambda: done.set(_COMPILING)):
+                run, day = DashboardScenario.served.play(selection, number, on_progress)
             return _Outcome((selection, number), run, day)
         except GridchorusError as error:
             return _Outcome((selection, number), problem=str(error))

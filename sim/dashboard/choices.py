@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 from sim.dashboard.played_day import PlayedDay, PolicyRun
+from sim.inputs.day_forecasts import SharedForecasts
 from sim.inputs.study_inputs import StudyInputs, meters_for
 from sim.report.style import Glossary
 from sim.scenario.names import BUILT_IN_POLICIES
@@ -53,7 +54,7 @@ class DashboardScenario:
             scenario.fleet.capacity_kwh,
         )
         self._runs: dict[Selection, PolicyRun] = {}
-        self._computing = threading.Lock()
+        self._computing, self._forecasts = threading.Lock(), SharedForecasts()
 
     def controls(self) -> dict[str, Dropdown]:
         """A dropdown for each field of `Selection`."""
@@ -91,10 +92,11 @@ class DashboardScenario:
         self, selection: Selection, day: int, on_progress: OnProgress
     ) -> tuple[PolicyRun, PlayedDay]:
         """Run the scenario with that selection and play one day. The latest runs are cached."""
+        scenario = self._scenario.replace(self._changes(selection))
         # Each open page has a thread, and Mesa and cvxpy keep state that threads would share.
         with self._computing:
             run = self._runs.pop(selection, None) or PolicyRun(
-                StudyInputs(self._scenario.replace(self._changes(selection)), self._meters),
+                StudyInputs(scenario, self._meters, shared=self._forecasts),
                 on_progress,
             )
             self._runs = dict([*self._runs.items(), (selection, run)][-_KEPT_RUNS:])

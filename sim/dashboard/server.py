@@ -7,6 +7,7 @@ import warnings
 
 from scheduling.errors import InputError
 from sim.scenario.scenario import Scenario
+from sim.simulation.progress import READING, stage
 
 _HOST = "127.0.0.1"
 
@@ -17,9 +18,10 @@ def serve(scenario: Scenario, port: int) -> None:
         raise InputError(
             'The dashboard is an extra. Install it from the checkout: pip install ".[dashboard]"'
         )
-    from sim.dashboard.choices import DashboardScenario
+    with stage(READING):
+        from sim.dashboard.choices import DashboardScenario
 
-    DashboardScenario.served = DashboardScenario(scenario)
+        DashboardScenario.served = DashboardScenario(scenario)
     try:
         listener = socket.create_server((_HOST, port))
     except OSError as error:

@@ -27,6 +27,7 @@ from scheduling.planning.settings import DispatchSettings
 from scheduling.scaling import GROUPS
 from sim.inputs.battery_readings import BatteryReadings, measured_kwh
 from sim.inputs.daily_series import DailySeries
+from sim.inputs.day_forecasts import DayForecasts, SharedForecasts
 from sim.inputs.day_inputs import DayInputs, Source
 from sim.inputs.dispatch_settings import dispatch_settings, resolve
 from sim.inputs.drivers import read_drivers
@@ -35,7 +36,7 @@ from sim.inputs.forecast_table import read_forecast_table
 from sim.inputs.forecaster import Forecaster
 from sim.inputs.homes import batteries_of, describe_homes, min_draw_kw
 from sim.inputs.nowcast import SocNowcast, observe
-from sim.inputs.past_errors import PastErrors, midnight_error_kwh
+from sim.inputs.past_errors import midnight_error_kwh
 from sim.inputs.policies import compared_policies
 from sim.inputs.prices import DailyPrices, DayPrices
 from sim.inputs.soc_readings import SocReadings, merge_soc_readings, read_soc_readings, soc_notes
@@ -60,10 +61,12 @@ class StudyInputs:
         known_soc_readings: SocReadings | None = None,
         devices: Sequence[Device] = (),
         network: Network | None = None,
+        shared: SharedForecasts | None = None,
     ) -> None:
         """A record knows of more homes than `meters` may have, and of charges read earlier.
 
         `devices` are added behind the meters, and a `network` sets the homes' export limits.
+        `shared` is for studies of the same `meters`.
         """
         scenario = resolve(scenario, len(meters.homes), meters.step_minutes, meters.synthetic)
         simulation, step_minutes = scenario.simulation, meters.step_minutes
@@ -104,7 +107,7 @@ class StudyInputs:
         if scenario.forecast.drivers is not None:
             self._drivers = read_drivers(scenario, meters, self.measured, self.date)
         drivers = DailySeries(self._drivers, np.ones(1)) if self._drivers else None
-        self.forecaster = Forecaster(
+        forecaster = Forecaster(
             self.measured,
             given,
             scenario.data.history_days,
@@ -113,7 +116,11 @@ class StudyInputs:
             weighted=scenario.forecast.method == "weighted",
             with_partial_days=with_partial_days,
         )
-        self._errors = PastErrors(self.forecaster)
+        self._days = DayForecasts(forecaster)
+        if shared and scenario.fleet.total is None:
+            sections = (scenario.preset, scenario.data, scenario.forecast)
+            self._days = shared.like(forecaster, (*sections, gate_hours, pv_scale.tobytes()))
+        self.forecaster, self._errors = self._days.forecaster, self._days.errors
         notes += self._fit_history(meters)
         used = {*(policy.name for policy in self.policies), *self._homes["policy"]}
         self.prices = DailyPrices(scenario, self.measured, meters.starts.tz, used, drivers)
@@ -233,13 +240,11 @@ class StudyInputs:
         With `allow_gaussian`, margins stay Gaussian until there are enough days to calibrate on.
         """
         date, homes, scenario = date or self.date, self._homes, self.scenario
-        forecast, day = self.forecaster.forecast(date), self.measured.day(date)
+        day = self.measured.day(date)
+        forecast, error_kw = self._days.on(date, day, self._needs_errors)
         prices, retail = self.prices.at_gate(date)
         settings = dispatch_settings(scenario, day, len(homes), self._area_names, prices)
-        calibration_days = 0
-        error_kw, error_dates = np.zeros((len(homes), day.steps, 0), np.float32), []
-        if self._needs_errors:
-            error_kw, error_dates = self._errors.error_kw(date, day), self._errors.dates(date)
+        calibration_days, error_dates = 0, self._errors.dates(date) if self._needs_errors else []
         batteries = self.batteries
         if date == self.date and not settings.gate_steps:
             soc = self.battery_readings.midnight_soc(date)

@@ -29,7 +29,7 @@ from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
 from sim.simulation.replay import DayToReplay, Replayed, apply_known_soc, replay, replay_day
 from sim.simulation.workers import Workers, one_thread
-from sim.simulation.workload import replaying_seconds, simulating_seconds
+from sim.simulation.workload import replaying_seconds, simulating_seconds, workers_for
 
 _BATCH_DAYS, _BATCH_BYTES = 64, 200e6
 _FED_CORES = 3
@@ -71,7 +71,8 @@ class Backtest:
             return
         first = self._study.day(dates[0], allow_gaussian=True)
         seconds = sized * simulating_seconds(first) * len(dates)
-        count = self._batch_days(first)
+        count, self._workers = self._batch_days(first), workers_for(self._workers, [first])
+        del first
         for batch in (dates[at : at + count] for at in range(0, len(dates), count)):
             name = f"days-{batch[0]}-{batch[-1]}"
             if days := self._store.load(name):

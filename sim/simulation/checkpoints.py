@@ -76,6 +76,8 @@ class CheckpointStore:
         """
         missing = [name for name in tasks if not self._holds(name)]
         seconds *= len(missing) / max(len(tasks), 1)
+        if brief and len(missing) == 1 and not workers.scheduler:
+            workers = Workers(1)  # Nothing could run beside it.
         made = (tasks[name]() for name in missing)
         with closing(workers.map(function, made, seconds, brief)) as fresh:
             computed = set(missing)

@@ -23,10 +23,10 @@ def is_batched(
     solver: Solver, hems: HemsSettings, settings: DispatchSettings, limited: bool, lossy: bool
 ) -> bool:
     """Whether a `HemsBatch` can plan for homes with such export limits and batteries."""
+    limited = limited or bool(settings.limits_revised_at)
     return (
         isinstance(solver, CompiledSolver)
         and hems.replan_steps is not None
-        and not settings.limits_revised_at
         and solver.solves_together(hems.curtails(solver.policy), limited, lossy)
     )
 

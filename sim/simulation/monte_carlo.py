@@ -20,7 +20,7 @@ from sim.simulation.model import advance
 from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers, one_thread
-from sim.simulation.workload import fills_threads, home_seconds
+from sim.simulation.workload import fills_threads, home_seconds, workers_for
 
 _BRIEF_SECONDS = 1.0
 
@@ -121,10 +121,7 @@ def monte_carlo(
             first, last = run.days[days][0], run.days[days][-1]
             place = f"days-{first}-{last + 1}-homes-{homes.start}-{homes.stop}"
             tasks[f"{name}-{place}"] = partial(run.subset, homes, days)
-    if not workers.scheduler and all(
-        fills_threads(run.inputs, workers.cores) for run in simulations.values()
-    ):
-        workers = Workers(1)  # No copy of so large a fleet is made for each core.
+    workers = workers_for(workers, (run.inputs for run in simulations.values()))
     brief = seconds <= _BRIEF_SECONDS * len(tasks)
     with closing(store.results(simulate, tasks, workers, seconds, brief)) as parts:
         for name, run in simulations.items():

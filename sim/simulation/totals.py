@@ -106,9 +106,9 @@ class SimulationTotals:
             return homes, totals
 
         if len(inputs.fleet) > BLOCK_HOMES:
-            own = SimulationTotals(*(table[policy : policy + 1] for table in vars(self).values()))
+            row = SimulationTotals(*(table[policy : policy + 1] for table in vars(self).values()))
             for homes, totals in in_blocks(of_block, len(inputs.fleet)):
-                own.add(totals, homes, slice(None))
+                row.add(totals, homes, slice(None))
         else:
             self._record_sums(policy, log, inputs)
             if by_home:

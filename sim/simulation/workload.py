@@ -4,6 +4,8 @@ A guess may be several times too high, which only makes chunks small. It is not 
 four times too low: `benchmarks/chunks.py` compares it with the clock.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from scheduling.arrays import Floats
@@ -16,6 +18,7 @@ from scheduling.planning.planners import planner_for
 from scheduling.threads import BLOCK_HOMES
 from sim.inputs.day_inputs import DayInputs
 from sim.simulation.equipment import is_batched, solver_for
+from sim.simulation.workers import Workers
 
 _CALL_SECONDS = 1.5e-5
 """Python's part of one plan of a home, for any number of days."""
@@ -82,6 +85,13 @@ def fills_threads(inputs: DayInputs, cores: int = _MANY_CORES) -> bool:
     ):
         return False
     return all(_is_batched(p, inputs) or not traits_of(p).is_billed for p in inputs.policies)
+
+
+def workers_for(workers: Workers, fleets: Iterable[DayInputs]) -> Workers:
+    """`workers`, or this process alone where its threads do better than copies of the fleet."""
+    if workers.scheduler or not all(fills_threads(inputs, workers.cores) for inputs in fleets):
+        return workers
+    return Workers(1)
 
 
 def _is_batched(policy: Policy, inputs: DayInputs) -> bool:

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from scheduling.errors import InfeasibleError, InputError
+from sim.inputs.day_forecasts import SharedForecasts
 from sim.inputs.reference import with_reference
 from sim.inputs.study_inputs import StudyInputs, meter_needs, meters_for
 from sim.meters.meter_data import MeterData
@@ -29,14 +30,14 @@ from sim.text.diagnostics import Diagnostic
 
 @dataclass
 class VariantRunner:
-    """Runs `base` with some changes, and loads the meter data again only if those require it."""
+    """Runs `base` with some changes, and loads and forecasts again only if those require it."""
 
     base: Scenario
     frame: pd.DataFrame | None
     workers: Workers
     tests_departures: bool = True
     """Whether a backtest under a guarantee lets homes depart from their orders."""
-    _loaded: tuple[object, MeterData] | None = field(default=None, repr=False)
+    _loaded: tuple[object, MeterData, SharedForecasts] | None = field(default=None, repr=False)
 
     def study(self, changes: Changes) -> StudyInputs:
         scenario = self.base.replace(changes)
@@ -45,8 +46,9 @@ class VariantRunner:
             scenario = scenario.replace(defaults)
         needs = (scenario.data, meter_needs(scenario))
         if self._loaded is None or self._loaded[0] != needs:
-            self._loaded = needs, meters_for(scenario, self.frame)
-        return with_reference(StudyInputs(scenario, self._loaded[1]), compares=True)
+            self._loaded = needs, meters_for(scenario, self.frame), SharedForecasts()
+        _, meters, shared = self._loaded
+        return with_reference(StudyInputs(scenario, meters, shared=shared), compares=True)
 
     def run(
         self, changes: Changes, store: CheckpointStore, on_progress: OnProgress

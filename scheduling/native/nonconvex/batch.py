@@ -12,6 +12,7 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.jit import depends_on, inlined, inner, kernel, no_refcount
 from scheduling.native.batching import BillBatch
+from scheduling.native.battery import battery_of
 from scheduling.native.nonconvex import recursion
 from scheduling.native.nonconvex.recursion import (
     DEMAND,
@@ -124,7 +125,8 @@ def solve_days(
     The battery rests on a day without a feasible plan and, if `skips_convex`, on a convex one.
     """
     bills = BillBatch(*fields)
-    terms, now, hours = separable.cost_terms(bills, rates, curtails), bills.now, bills.step_hours
+    now, hours = bills.now, bills.step_hours
+    terms = separable.cost_terms(battery_of(bills.physics, hours), hours, rates, curtails)
     steps, typical = prices.shape[1] - now, 1e-3
     for step in range(now, now + steps):
         typical += (abs(prices[0, step]) + prices[1, step] - prices[2, step]) / steps
@@ -140,7 +142,8 @@ def solve_days(
     powers, battery = np.empty(steps), terms.battery
     for column in days:
         start, cost = bills.stored_kwh[now, column] / hours, np.inf
-        target = bills.stored_kwh[0, column] / hours if terms.target < 0 else terms.target
+        share = terms.refill_share
+        target = bills.stored_kwh[0, column] / hours if share < 0 else share * battery.capacity
         target = min(max(target, battery.floor), battery.capacity)
         if not _load(bills, prices, column, day) and skips_convex:
             pass

@@ -5,12 +5,13 @@
 
 import numpy as np
 
+from scheduling.allreduce import fleet_min
 from scheduling.arrays import Floats
 from scheduling.jit import inlined, no_refcount
-from scheduling.native.lanes import WIDTH, LaneArray, Lanes, broadcast, lane_sum, where
+from scheduling.native.lanes import WIDTH, LaneArray, Lanes, broadcast, where
 from scheduling.planning.priced import member_lanes as at
 from scheduling.planning.priced import tuning
-from scheduling.planning.priced.member_lanes import KNOTS
+from scheduling.planning.priced.member_lanes import KNOTS, total
 from scheduling.planning.priced.scatter import discharge_chance
 from scheduling.planning.priced.tuning import INNER_SIGMAS, OUTER_SIGMAS, RISK_DISTANCES
 
@@ -60,9 +61,9 @@ def cost_curve(row: LaneArray, state: LaneArray, steps: int, curtails: bool) -> 
     )
     for knot in range(KNOTS):
         after = stored + min(per_charge * power[knot], per_discharge * power[knot])
-        total = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot] * per_sigma)
-        total += full_risk * _risk((capacity - after) * per_below)
-        cost[knot] = total - tuning.RISK_AT_LIMIT * _risk((after - floor) * per_above)
+        rising = per_kw * power[knot] + per_kwh * after - discharge_chance(power[knot] * per_sigma)
+        rising += full_risk * _risk((capacity - after) * per_below)
+        cost[knot] = rising - tuning.RISK_AT_LIMIT * _risk((after - floor) * per_above)
     for knot in range(KNOTS - 1):  # From here on, `power` holds the segments' widths.
         power[knot] = power[knot + 1] - power[knot]
         slope[knot] = power[knot] / max(cost[knot + 1] - cost[knot], 1e-12)
@@ -70,9 +71,9 @@ def cost_curve(row: LaneArray, state: LaneArray, steps: int, curtails: bool) -> 
 
 
 @no_refcount
-def _try_cost(rows: LaneArray, cost: float, column: int) -> float:
+def _try_cost(rows: LaneArray, cost: float, column: int, link: int) -> float:
     """Put each battery's power at `cost` into a column, and return their sum."""
-    total = broadcast(0.0)
+    powers = broadcast(0.0)
     for index in range(len(rows)):
         row = rows[index]
         power = row[at.POWERS + KNOTS - 1]
@@ -80,12 +81,12 @@ def _try_cost(rows: LaneArray, cost: float, column: int) -> float:
             along = (cost - row[at.COSTS + knot]) * row[at.SLOPES + knot]
             power += min(max(along, 0.0), row[at.POWERS + knot])
         row[column] = power
-        total += power
-    return lane_sum(total)
+        powers += power
+    return total(link, powers)
 
 
 @no_refcount
-def equalise_costs(rows: LaneArray, numbers: Floats, wanted_kw: float) -> None:
+def equalise_costs(rows: LaneArray, numbers: Floats, wanted_kw: float, link: int) -> None:
     """Bisect on the common cost. WANTED gets powers whose sum is nearest to `wanted_kw`."""
     lows = highs = broadcast(0.0)
     firsts, lasts = broadcast(np.inf), broadcast(-np.inf)
@@ -99,18 +100,19 @@ def equalise_costs(rows: LaneArray, numbers: Floats, wanted_kw: float) -> None:
     for lane in range(WIDTH):
         cheapest = min(cheapest, numbers[0, at.TRIAL, lane])
         dearest = max(dearest, numbers[0, at.WANTED, lane])
+    cheapest, dearest = fleet_min(link, cheapest), -fleet_min(link, -dearest)
 
-    least, most, halvings = lane_sum(lows), lane_sum(highs), 0
+    least, most, halvings = total(link, lows), total(link, highs), 0
     low, high, trial = at.LOW, at.HIGH, at.TRIAL
     while least < wanted_kw < most:
         if halvings >= tuning.MIN_BISECTIONS and dearest - cheapest <= tuning.COST_TOLERANCE:
             break
         cost, halvings = 0.5 * (cheapest + dearest), halvings + 1
-        total = _try_cost(rows, cost, trial)
-        if total > wanted_kw:
-            dearest, most, high, trial = cost, total, trial, high
+        tried_kw = _try_cost(rows, cost, trial, link)
+        if tried_kw > wanted_kw:
+            dearest, most, high, trial = cost, tried_kw, trial, high
         else:
-            cheapest, least, low, trial = cost, total, trial, low
+            cheapest, least, low, trial = cost, tried_kw, trial, low
     part = min(max((wanted_kw - least) / max(most - least, 1e-12), 0.0), 1.0)
     for index in range(len(rows)):
         rows[index, at.WANTED] = rows[index, low] + part * (rows[index, high] - rows[index, low])

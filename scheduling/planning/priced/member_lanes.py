@@ -3,10 +3,11 @@
 import numpy as np
 from numba import carray
 
+from scheduling.allreduce import fleet_sum
 from scheduling.arrays import Floats
-from scheduling.jit import inner, no_refcount
+from scheduling.jit import inlined, inner, no_refcount
 from scheduling.native.batching import aligned, scratch
-from scheduling.native.lanes import WIDTH, LaneArray, pointer
+from scheduling.native.lanes import WIDTH, LaneArray, Lanes, lane_sum, pointer
 from scheduling.planning.priced.tuning import RISK_DISTANCES
 
 KNOTS = 6 + 2 * len(RISK_DISTANCES)
@@ -36,6 +37,12 @@ def new_table(rows: int, columns: int) -> tuple[LaneArray, Floats]:
     skip = (aligned(memory) - np.intp(memory.ctypes.data)) // 8
     numbers = memory[skip : skip + rows * columns * WIDTH].reshape(rows, columns, WIDTH)
     return carray(pointer(aligned(memory)), (rows, columns)), numbers
+
+
+@inlined
+def total(link: int, value: Lanes) -> float:
+    """The sum over the lanes, and over all parts of the fleet."""
+    return fleet_sum(link, lane_sum(value))
 
 
 @no_refcount

@@ -52,3 +52,5 @@ class AllocationState(NamedTuple):
     """Each member's latest error, less the part that it shares with the fleet."""
     persistence: Floats
     """How much of that residual to expect in this step, the next, and so on."""
+    link: int = 0
+    """To the other parts of the fleet, if it has any: see `allreduce`."""

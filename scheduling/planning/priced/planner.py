@@ -103,7 +103,7 @@ class PricedPlanner(Planner):
         # of that view, many of them then share the solution of those steps.
         again = next((at + lead for at in settings.reschedule_at if at > now), steps)
         step_kwh = tuning.OUTLOOK_ROUNDING * (battery.physics[1] - battery.physics[0])
-        if again < steps and step_kwh:
+        if again < steps and step_kwh and len(self.fleet) <= tuning.ROUNDING_HOMES:
             later_kw, hours = deviation_kw[again - now :], (steps - again) * battery.step_hours
             np.copyto(
                 later_kw, _level_out(later_kw, step_kwh / hours), where=readings.error_day >= 0
@@ -196,7 +196,6 @@ class PricedPlanner(Planner):
         def share_out(
             level: SharingGroup, target_kw: Floats, state: list[Floats], request_kw: Floats
         ) -> Floats:
-            shape_kw = np.zeros(target_kw.shape)
             timing = (
                 now,
                 firm_until,
@@ -208,8 +207,7 @@ class PricedPlanner(Planner):
             at = AllocationState(
                 *timing, target_kw, state[0], error_kw, state[1], forecasts.persistence
             )
-            requests.issue((*level.members,), (*at,), level.share, request_kw, shape_kw)
-            return shape_kw
+            return requests.issue(level.members, at, level.share, request_kw)
 
         targets_kw, area_kw = len(self.fleet) * (orders.schedule_kw + orders.early_kw)[None], None
         if forecasts.areas is not None:

@@ -11,14 +11,17 @@ a home near a limit is moved away from it. Members run side by side: see `member
 
 from typing import Any
 
+import numpy as np
+
+from scheduling.allreduce import in_parts
 from scheduling.arrays import Floats
 from scheduling.batteries import respond
 from scheduling.jit import depends_on, inlined, kernel, no_refcount
-from scheduling.native.lanes import WIDTH, LaneArray, Lanes, broadcast, lane_sum, where
+from scheduling.native.lanes import WIDTH, LaneArray, Lanes, broadcast, where
 from scheduling.planning.priced import member_lanes as at
 from scheduling.planning.priced import tuning
 from scheduling.planning.priced.marginal_cost import cost_curve, equalise_costs
-from scheduling.planning.priced.member_lanes import fill, new_table
+from scheduling.planning.priced.member_lanes import fill, new_table, total
 from scheduling.planning.priced.participants import AllocationState, Participants
 from scheduling.planning.priced.scatter import mean_discharge_kw
 
@@ -75,14 +78,16 @@ def _set_power_range(row: LaneArray, state: LaneArray, steps: int) -> None:
 
 
 @no_refcount
-def _share_by_capacity(rows: LaneArray, day: LaneArray, wanted_kw: float, hours: float) -> None:
+def _share_by_capacity(
+    rows: LaneArray, day: LaneArray, wanted_kw: float, hours: float, link: int
+) -> None:
     """Provisional powers: in proportion to capacity, and lower for the fuller batteries."""
     sizes = charges = broadcast(0.0)
     for index in range(len(rows)):
         sizes += rows[index, at.CAPACITY] - rows[index, at.FLOOR]
         charges += day[index, at.STORED] - rows[index, at.FLOOR]
-    usable = max(lane_sum(sizes), 1e-9)
-    filled, per_hour = lane_sum(charges) / usable, 1 / max(hours, tuning.LEVELLING_HOURS)
+    usable = max(total(link, sizes), 1e-9)
+    filled, per_hour = total(link, charges) / usable, 1 / max(hours, tuning.LEVELLING_HOURS)
     for index in range(len(rows)):
         row = rows[index]
         usable_kwh = row[at.CAPACITY] - row[at.FLOOR]
@@ -101,7 +106,7 @@ def _ask(
     target_kw: float,
 ) -> None:
     """Set the requests of the loaded period's group on one day."""
-    (t, end), fixed = period, broadcast(0.0)
+    (t, end), fixed, link = period, broadcast(0.0), state.link
     for index in range(len(rows)):
         row, mean = rows[index], day[index, at.MEAN]
         _set_power_range(row, day[index], end - t)
@@ -109,11 +114,11 @@ def _ask(
         fixed += mean + max(row[at.EXPORT_LIMIT] - mean - row[at.HIGH], 0.0)
         if t < state.firm_until:
             cost_curve(row, day[index], end - t, state.curtails)
-    wanted_kw = target_kw - lane_sum(fixed)
+    wanted_kw = target_kw - total(link, fixed)
     if t < state.firm_until:
-        equalise_costs(rows, numbers, wanted_kw)
+        equalise_costs(rows, numbers, wanted_kw, link)
     else:
-        _share_by_capacity(rows, day, wanted_kw, state.step_hours * (end - t))
+        _share_by_capacity(rows, day, wanted_kw, state.step_hours * (end - t), link)
 
     placed = surplus = broadcast(0.0)
     for index in range(len(rows)):
@@ -121,8 +126,8 @@ def _ask(
         export = max(0.0 - day[index, at.MEAN] - row[at.WANTED], 0.0)
         row[at.TRIAL] = where(row[at.SHARE] > 0.0, export, 0.0)
         placed, surplus = placed + row[at.WANTED], surplus + row[at.TRIAL]
-    unplaced = max(wanted_kw - lane_sum(placed), 0.0) * state.curtails
-    curtailed = min(unplaced / (lane_sum(surplus) + 1e-12), 1.0)
+    unplaced = max(wanted_kw - total(link, placed), 0.0) * state.curtails
+    curtailed = min(unplaced / (total(link, surplus) + 1e-12), 1.0)
     for index in range(len(rows)):
         row = rows[index]
         draw = day[index, at.MEAN] + row[at.WANTED] + curtailed * row[at.TRIAL]
@@ -132,7 +137,12 @@ def _ask(
 
 @no_refcount
 def _follow(
-    rows: LaneArray, day: LaneArray, target_kw: float, error_kw: float, persistence: float
+    rows: LaneArray,
+    day: LaneArray,
+    target_kw: float,
+    error_kw: float,
+    persistence: float,
+    link: int,
 ) -> float:
     """Estimate the charge after the loaded step, and return the broadcast curve in it.
 
@@ -143,12 +153,12 @@ def _follow(
         row = rows[index]
         row[at.TRIAL] = demand = _demand_kw(row, day[index], error_kw, persistence)
         drawn += where(row[at.SHARE] > 0.0, day[index, at.ASKED], demand)
-    shape_kw = target_kw - lane_sum(drawn)
+    shape_kw = target_kw - total(link, drawn)
     for index in range(len(rows)):
         row = rows[index]
         wanted = day[index, at.ASKED] + row[at.SHARE] * shape_kw - row[at.TRIAL]
         held_back += _dead_band_kw(row, wanted)
-    shape_kw += lane_sum(held_back)
+    shape_kw += total(link, held_back)
     for index in range(len(rows)):
         row, state = rows[index], day[index]
         wanted = state[at.ASKED] + row[at.SHARE] * shape_kw - row[at.TRIAL]
@@ -162,16 +172,36 @@ def _follow(
     return shape_kw
 
 
-@kernel
-@depends_on(".", "../../batteries.py", "../../native")
 def issue(
+    members: Participants, state: AllocationState, share: Floats, request_kw: Floats
+) -> Floats:
+    """Replace the requests (members, steps, days) from now, and return the curve (steps, days).
+
+    A period that has begun keeps its request. `share` is each member's part of the curve, which is
+    broadcast. A large fleet is worked in parts, which share only sums and the common cost.
+    """
+    curves_kw = []
+
+    def issue_part(rows: slice, link: int) -> None:
+        curves_kw.append(shape_kw := np.zeros(state.target_kw.shape))
+        if not link:
+            return _issue((*members,), (*state,), share, request_kw, shape_kw)
+        part = state._replace(
+            stored_kwh=state.stored_kwh[rows], residual_kw=state.residual_kw[rows]
+        )
+        given = tuple(table[rows] for table in members), (*part._replace(link=link),)
+        return _issue(*given, share[rows], request_kw[rows], shape_kw)
+
+    in_parts(issue_part, len(share))
+    return curves_kw[0]  # Every part arrives at the same one.
+
+
+@kernel
+@depends_on(".", "../../batteries.py", "../../native", "../../allreduce.py")
+def _issue(
     member_fields: Any, state_fields: Any, share: Floats, request_kw: Floats, shape_kw: Floats
 ) -> None:
-    """Replace the requests (members, steps, days) and the broadcast curve (steps, days) from now.
-
-    The first two arguments are plain tuples of `Participants` and an `AllocationState`. A period
-    that has begun keeps its request. `share` is each member's part of the curve.
-    """
+    """The first two arguments are plain tuples of `Participants` and an `AllocationState`."""
     members, state = Participants(*member_fields), AllocationState(*state_fields)
     (count, _, days), now = request_kw.shape, state.now
     size = -(-count // WIDTH)
@@ -214,7 +244,7 @@ def issue(
                 _ask(rows, numbers, by_day[day * size :], state, (t, end), target_kw)
         _load_step(members, t, numbers)
         for day in range(days):
-            errors = (state.fleet_error_kw[t, day], state.persistence[t - now])
+            errors = (state.fleet_error_kw[t, day], state.persistence[t - now], state.link)
             shape_kw[t, day] = _follow(rows, by_day[day * size :], state.target_kw[t, day], *errors)
         for member in range(count):
             for day in range(days):

@@ -44,6 +44,8 @@ RESCHEDULING_TOLERANCE = 0.004
 OUTLOOK_ROUNDING = 0.04
 """Of the usable capacity: how exactly a sampled day foresees the energy demanded after the next
 new schedule takes effect. That schedule will correct it in any case."""
+ROUNDING_HOMES = 1000
+"""In a larger fleet a new schedule is so little of the work that nothing is rounded."""
 TIE_BREAK_SHARE = 1e-9
 """Of the barrier, on the square of the power. Among equally cheap plans the gentlest wins."""
 

@@ -16,7 +16,7 @@ from sim.results.data_file import read_data, write_data
 from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
-from sim.simulation.progress import progress, say
+from sim.simulation.progress import READING, progress, say, stage
 from sim.studies.day_of_interest import DayOfInterestStudy
 from sim.studies.job import Job
 from sim.studies.measured_days import measured_dates
@@ -51,7 +51,8 @@ def daily_run(
             code="record-needs-calibration",
         )
     with opened(folder) as record:
-        fleet = RecordedFleet(record, scenario, data, before=scenario.data.day)
+        with stage(READING):
+            fleet = RecordedFleet(record, scenario, data, before=scenario.data.day)
         return _DailyRun(fleet, replace, accept_readings).deliver(job)
 
 

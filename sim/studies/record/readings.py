@@ -110,16 +110,18 @@ class RecordedReadings:
     def ends(self, homes: Sequence[str]) -> pd.DatetimeIndex:
         """When the readings of each of `homes` end. A reading that stands alone does not count."""
         rows = _rows_of(homes, self.homes)
-        read = np.isfinite(self._power_kw[:, rows]).all(axis=0)
+        read = self._read[rows]
         step = pd.Timedelta(minutes=self.step_minutes)
         read[:, 1:] &= read[:, :-1] & (self._starts[1:] - self._starts[:-1] == step)
-        return self._starts[np.where(read, np.arange(read.shape[1]), 0).max(axis=1)] + step
+        last = (read.shape[1] - 1 - read[:, ::-1].argmax(axis=1)) * read.any(axis=1)
+        return self._starts[last] + step
 
     def meters(self, homes: tuple[str, ...]) -> MeterData:
         """The measured days of `homes`. A missing reading is taken from the most similar home."""
         rows = _rows_of(homes, self.homes)
-        power_kw, dates = self._power_kw[:, rows], np.array([*self._days], "datetime64[D]")
         places, days = np.nonzero(~self._whole[rows] & self._measured)
+        some = slice(None) if homes == self.homes and not len(places) else rows  # Saves a copy.
+        power_kw, dates = self._power_kw[:, some], np.array([*self._days], "datetime64[D]")
         for place in np.unique(places):
             alike = self._by_similarity(rows[place])
             for day in days[places == place]:
@@ -136,10 +138,12 @@ class RecordedReadings:
         template = "Left out {count} that most homes have no whole readings for: {days}."
         notes.add_dated("days-left-out", template, lost, "day")
 
-        def on(steps: Flags) -> MeterData:
+        def on(chosen: Flags) -> MeterData:
+            first, last = np.flatnonzero(chosen)[[0, -1]]
+            steps = slice(first, last + 1) if chosen[first:last].all() else chosen
             load_kw, *pv_kw = power_kw[:, :, steps]
             meters = replace(self._export, homes=homes, notes=tuple(notes), no_whole_day=None)
-            battery = {key: table[rows][:, steps] for key, table in self._battery.items()}
+            battery = {key: table[some][:, steps] for key, table in self._battery.items()}
             meters = replace(meters, starts=self._starts[steps], load_kw=load_kw, battery=battery)
             return replace(meters, pv_kw=pv_kw[0] if pv_kw else None, with_partial_days=None)
 
@@ -218,7 +222,7 @@ class RecordedReadings:
         zone = named_zone(self._zone_name) if self._zone_name else None
         self._starts = local_times(start_s, zone)
         self._day_of_step = np.repeat(np.arange(len(days)), [len(day.start_s) for day in days])
-        read = np.isfinite(self._power_kw).all(axis=0)
+        self._read = read = np.isfinite(self._power_kw).all(axis=0)
         self._first_steps = firsts = np.flatnonzero(np.diff(self._day_of_step, prepend=-1))
         self._seen = np.logical_or.reduceat(read, firsts, axis=1)
         self._whole = np.logical_and.reduceat(read, firsts, axis=1)

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +43,15 @@ class ResumedBacktest:
     A policy that it was issued without is replayed on it, and takes over the real fleet's charge.
     """
 
-    def __init__(self, fleet: RecordedFleet, study: StudyInputs) -> None:
+    def __init__(self, fleet: RecordedFleet, study: StudyInputs, scores: bool = True) -> None:
+        """Unless it `scores` them, new days only move the batteries, and the record keeps none."""
         self._fleet, self._study, record = fleet, study, fleet.record
         self._measured, self._issued = measured_dates(study), record.days("issued")
         scored = set(record.days("scored")).intersection(self._measured)
         self._entries = {date: record.get("scored", date) for date in sorted(scored)}
         self.new_dates = [date for date in self._measured if date not in scored]
         self.kept_days = len(scored)
+        self._scored = set(self._measured) if scores else scored
         self._issued_day = cache(lambda date: issued_day(record, date))
         is_issued = study.date in self._issued
         self._scenario = fleet.settings.on(study.date) if is_issued else fleet.scenario
@@ -111,7 +113,7 @@ class ResumedBacktest:
         store: CheckpointStore,
         on_progress: OnProgress,
     ) -> None:
-        part, measured = self._part(setting), [date for date in dates if date in self._measured]
+        part, measured = self._part(setting), [*takewhile(self._scored.__contains__, dates)]
         backtest = self._backtest(part, names, dates, workers, store, setting.was_compared)
         known = len(backtest.days)
         backtest.run(measured, on_progress)
@@ -150,7 +152,7 @@ class ResumedBacktest:
         policies = [policy for name in names for policy in study.policies if policy.name == name]
         backtest = Backtest(study, workers, store, policies, issued)
         for date in sorted(date for date in self._entries if date < dates[0]):
-            go_past = backtest.add if date in self._measured else backtest.pass_over
+            go_past = backtest.add if date in self._scored else backtest.pass_over
             go_past(self._stored(date, study, names))
         return backtest
 

@@ -19,7 +19,7 @@ from sim.scenario.scenario import Scenario
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.digests import digest
 from sim.simulation.model import revision_steps
-from sim.simulation.progress import say
+from sim.simulation.progress import READING, say, stage
 from sim.simulation.revision import due_steps, revise
 from sim.simulation.workers import Workers
 from sim.studies.job import Job, on_threads
@@ -68,8 +68,9 @@ def update_job(
 ) -> Result:
     scenario = scenario_for_call(scenario, data)
     with opened(Path(record), may_be_new=False) as store:
-        fleet = RecordedFleet(store, scenario, data, before=None)
-        notes = fleet.check_readings(accept_readings)
+        with stage(READING):
+            fleet = RecordedFleet(store, scenario, data, before=None)
+            notes = fleet.check_readings(accept_readings)
         return _Update(fleet, _time_of(at, fleet), notes).deliver(job)
 
 
@@ -171,7 +172,9 @@ class _Update:
     def _revise(self, workers: Workers, store: CheckpointStore) -> None:
         """Revise every policy's orders, so that the rivals in the track record get theirs too."""
         study, date, now = self._study, self._date, self._now
-        backtest = ResumedBacktest(self._fleet, study).run(workers, store, lambda _: None)
+        # Sizing yesterday's reserve again would take far longer, and can wait for the next run.
+        resumed = ResumedBacktest(self._fleet, study, scores=False)
+        backtest = resumed.run(workers, store, lambda _: None)
         readings_kw, orders = study.readings_so_far_kw(now), dict[int, SentOrders]()
         socs = study.soc_readings.get(date, ())
         observed = observe(self._inputs[self._issued.sent], readings_kw, socs)

@@ -12,7 +12,9 @@ import pytest
 import yaml
 
 import sim
+from agents.area import AreaAgent
 from agents.hems import HemsAgent
+from scheduling.billing.solvers import CompiledSolver
 from sim.results.openadr import home_targets
 from sim.studies.result import Result
 
@@ -138,13 +140,15 @@ def test_events_are_valid_and_read_back_as_the_csv_files(result, check, tmp_path
 
 @pytest.mark.parametrize("planner", ["priced", "chance"])
 def test_the_guide_is_the_one_that_each_home_is_handed(monkeypatch, tmp_path, planner):
-    handed, receive = {}, HemsAgent.receive_requests
+    handed, deliver = {}, AreaAgent.deliver
 
-    def noting(hems):
-        handed.setdefault(hems.home, hems._inputs.problem(hems.home, hems.solver).guide_kw[:, 0])
-        receive(hems)
+    def noting(area, *orders):
+        deliver(area, *orders)
+        for home in area.homes:
+            problem = area._inputs.problem(home, area.model.homes[home].solver)
+            handed.setdefault(home, problem.guide_kw[:, 0])
 
-    monkeypatch.setattr(HemsAgent, "receive_requests", noting)
+    monkeypatch.setattr(AreaAgent, "deliver", noting)
     (tmp_path / "homes.csv").write_text("home,area,capacity_kwh\na,n,9\nb,n,14\nc,s,20\nd,s,9\n")
     changes = {"dispatch.planner": planner, "dispatch.reissue_minutes": 1440}
     changes |= {"simulation.policies": ["f1+shape"], "fleet.table": str(tmp_path / "homes.csv")}
@@ -230,6 +234,7 @@ def test_each_home_is_told_what_its_simulated_controller_does(monkeypatch, tmp_p
         step(hems)
 
     monkeypatch.setattr(HemsAgent, "step", noting)
+    monkeypatch.setattr(CompiledSolver, "solves_together", lambda *_: False)
     rows = "a,,,\nb,0,,\nc,,f1+f3,\nd,,,false\ne,,time-of-use,\n"
     (tmp_path / "homes.csv").write_text(f"home,capacity_kwh,policy,follows_requests\n{rows}")
     keys = {"fleet.table": tmp_path / "homes.csv", "fleet.curtail_to_request": True}

@@ -150,6 +150,7 @@ def test_a_slow_backtest_is_kept_in_parts_and_goes_on_without_running_a_day_twic
 
     whole, replayed, stop, run = numbers(), [], None, replay.advance
     monkeypatch.setattr(workload, "_step_seconds", lambda *_: 0.05)
+    monkeypatch.setattr(workload, "_FIRST_STEP_SECONDS", 0.1)
     monkeypatch.setattr(workload, "WIDTH", 1)
     monkeypatch.setattr(replay, "advance", counted)
     cut = numbers()

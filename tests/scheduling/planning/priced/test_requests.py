@@ -56,7 +56,7 @@ def issued_kw(homes, stored_kwh, target_kw, curtails):
         persistence=np.zeros(STEPS),
     )
     request_kw, share = np.zeros((HOMES, STEPS, 1)), np.full(HOMES, 1 / HOMES)
-    requests.issue((*homes,), (*state,), share, request_kw, np.zeros((STEPS, 1)))
+    requests.issue(homes, state, share, request_kw)
     return request_kw[:, 0, 0]
 
 
