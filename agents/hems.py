@@ -144,7 +144,7 @@ class HemsBatch(mesa.Agent):
         firm_until = inputs.firm_until if policy.uses_requests else None
         curtails = inputs.settings.curtails(policy)
         given = (self._tables, guides, inputs.steps_to_set(), firm_until, curtails)
-        for home in self.solver.solve_homes(self._homes, *given, self.warm_start).tolist():
+        for home in self.solver.solve_homes(self._homes, *given, self.warm_start):
             self._members[np.searchsorted(self._homes, home)].plan_afresh()
 
     def receive_requests(self) -> None:

@@ -1,5 +1,6 @@
 """Every benchmark runs at a tiny size, so that none breaks unseen. No time is judged here."""
 
+import importlib
 import io
 import re
 import runpy
@@ -26,11 +27,13 @@ ARGUMENTS = {
     "drivers.py": (*TINY, "meters.csv", "drivers.csv"),
     "forecasts.py": (*TINY, "meters.csv", "1"),
     "homes.py": (*TINY, "--step-minutes", "60"),
+    "large_fleets.py": ("--size", "0.00001"),
     "measured_years.py": (*TINY, "--policies", "guide+wear"),
     "offers.py": (*TINY, "--policies", "direct-control", "self-consumption"),
     "reading.py": ("0.01",),
     "release.py": (*TINY, str(ROOT), "meters.csv"),
     "sample.py": (*TINY, "many.csv", "2", "--samples", "1", "--total"),
+    "studies.py": (*TINY, str(ROOT), "--only", "10,000"),
 }
 
 
@@ -49,6 +52,7 @@ def command_in_this_process(command, cwd, **_):
         main(command[3:])
 
 
+@pytest.mark.usefixtures("blank_charts")
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("benchmarks/[!_]*.py")))
 def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
     frame = load_and_pv_frame(history_kw(homes=2, days=17))
@@ -62,6 +66,14 @@ def test_a_benchmark_prints_its_figures(name, tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(subprocess, "run", command_in_this_process)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    if name in ("large_fleets.py", "studies.py"):  # commands.py measures a real process.
+        measuring = importlib.import_module("_process")
+
+        def measure_here(arguments, folder, *_):
+            command_in_this_process([*"...", *arguments], folder)
+            return measuring.Measured(1.0, 1.0, 1.0)
+
+        monkeypatch.setattr(measuring, "measure", measure_here)
     monkeypatch.setattr(sys, "argv", [name, *ARGUMENTS.get(name, TINY)])
     runpy.run_path(str(ROOT / "benchmarks" / name), run_name="__main__")
     printed = capsys.readouterr().out

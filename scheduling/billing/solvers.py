@@ -225,19 +225,19 @@ class CompiledSolver(Solver):
         firm_until: int | None,
         curtails: bool,
         last_plans: LastPlans,
-    ) -> Ints:
+    ) -> list[int]:
         """Plan `homes`, and set them for `steps`. Returns those that `solve` must plan again."""
         began, days = perf_counter(), tables.demand_kw.shape[2]
         timing = (steps.start, self._plan_end(steps.start, firm_until), steps.stop)
         bill = (self._dead_band_kw, self.policy.holds_draw, curtails, self._optimises_curtailment)
         given = ((*tables,), (*guides,), (*PlanTerms(*timing, self.periods.step_hours, *bill),))
 
-        def plan(block: slice) -> Flags:
-            planned_kw, warm_start, is_warm = last_plans
+        def plan(block: slice) -> Ints:
+            some, (planned_kw, warm_start, is_warm) = homes[block], last_plans
             last = (planned_kw[block], warm_start[block], is_warm[block])
-            return self._plan_homes(homes[block], given, last)
+            return some[self._plan_homes(some, given, last)]
 
-        failed = homes[np.concatenate(in_blocks(plan, len(homes)))]
+        failed = [home for block in in_blocks(plan, len(homes)) for home in block.tolist()]
         self.stats.problems += (len(homes) - len(failed)) * days
         self.stats.seconds += perf_counter() - began
         return failed

@@ -12,7 +12,6 @@ from scheduling.calibration import Scores
 from scheduling.drivers import error_scale, response_kw
 from scheduling.errors import InputError
 from scheduling.forecast import Forecast
-from scheduling.threads import in_blocks
 from sim.inputs.daily_series import DailySeries
 from sim.inputs.residuals import MeanResiduals, Residuals
 
@@ -97,9 +96,8 @@ class Forecaster:
             np.empty((count, day.steps, len(history))),
         )
 
-        def fill(homes: slice) -> None:
-            residuals, days_kw = self.residuals.of(homes), factor_kw[homes]
-            by_day_kw = residuals.around(history)
+        def fill(residuals: Residuals) -> None:
+            homes, by_day_kw = residuals.homes, residuals.around(history)
             if user:
                 given_kw = user.by_clock_kw(date, homes)
                 by_day_kw = [
@@ -107,7 +105,7 @@ class Forecaster:
                     + (given_kw - user.by_clock_kw(earlier, homes))
                     for earlier in history
                 ]
-            days_kw[:] = np.array(by_day_kw).transpose(1, 2, 0)[:, day.slots]
+            days_kw = np.array(by_day_kw).take(day.slots, axis=2).transpose(1, 2, 0).copy()
             if weights.any():
                 days_kw += self.adjustment_kw(date, residuals)[:, day.slots, None]
             if self._drivers:
@@ -118,7 +116,7 @@ class Forecaster:
             block = Forecast.from_history(days_kw)
             mean_kw[homes], factor_kw[homes] = block.mean_kw, block.factor_kw
 
-        in_blocks(fill, count)
+        self.residuals.in_blocks(fill)
         return Forecast(mean_kw, factor_kw)
 
     def basis(self, date: datetime.date) -> tuple[Dates, Dates]:

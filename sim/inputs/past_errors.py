@@ -7,7 +7,6 @@ import numpy as np
 from scheduling.arrays import Floats, Ints
 from scheduling.day import Day
 from scheduling.jit import kernel
-from scheduling.threads import in_blocks
 from sim.inputs.forecaster import MAX_ERRORS, Forecaster
 from sim.inputs.residuals import Residuals
 
@@ -20,7 +19,7 @@ class PastErrors:
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._forecaster = forecaster
-        self._errors_kw: dict[tuple[datetime.date, int], Floats] = {}
+        self._errors_kw: dict[tuple[datetime.date, int | None], Floats] = {}
         """By day and first home, the error of a block of homes, (homes, steps of 24 hours)."""
         self._spreads: dict[datetime.date, tuple[Floats, float]] = {}
 
@@ -44,8 +43,8 @@ class PastErrors:
         errors_kw = np.empty((count, day.steps, len(dates)), np.float32)
         known, self._errors_kw = self._errors_kw, {}
 
-        def fill(homes: slice) -> None:
-            residuals, past_kw = forecaster.residuals.of(homes), []
+        def fill(residuals: Residuals) -> None:
+            homes, past_kw = residuals.homes, []
             for earlier in reversed(dates):
                 error_kw = known.pop((earlier, homes.start), None)
                 past_kw.append(self._error_kw(earlier, residuals) if error_kw is None else error_kw)
@@ -53,7 +52,7 @@ class PastErrors:
                     self._errors_kw[earlier, homes.start] = past_kw[-1]
             _scale(np.array(past_kw[::-1]), day.slots, factors, errors_kw[homes])
 
-        in_blocks(fill, count)
+        forecaster.residuals.in_blocks(fill)
         return errors_kw
 
     def _error_kw(self, date: datetime.date, residuals: Residuals) -> Floats:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from scheduling.arrays import Floats
-from scheduling.threads import in_blocks
+from scheduling.threads import BLOCK_HOMES, in_blocks
 from sim.inputs.daily_series import ALL, DailySeries
 
+_BLOCK_HOMES = 512
+"""A month of their days stays in the processor's cache."""
 _NEAR = datetime.timedelta(3)
 """Errors are worked out a few days behind the forecasts."""
 
@@ -26,9 +28,12 @@ class Residuals:
     homes: slice = field(default_factory=lambda: ALL)
     _kept: dict[datetime.date, Floats] = field(default_factory=dict)
 
-    def of(self, homes: slice) -> "Residuals":
-        """Those of a block of all homes. A fleet of one block keeps its latest days."""
-        return self if homes == slice(0, self.measured.n_homes) else self._block(homes)
+    def in_blocks(self, work: Callable[["Residuals"], object]) -> None:
+        """Call `work` on each block of homes. A small fleet is one, and keeps its latest days."""
+        if (count := self.measured.n_homes) <= BLOCK_HOMES:
+            work(self)
+        else:
+            in_blocks(lambda homes: work(self._block(homes)), count, _BLOCK_HOMES)
 
     def _block(self, homes: slice) -> "Residuals":
         series = (self.measured, self.user_forecast, self.with_partial_days)

@@ -194,7 +194,7 @@ class StudyInputs:
 
     def _fit_history(self, meters: MeterData) -> list[Diagnostic]:
         """Where a preset chose more history days than the data have, take what they have."""
-        usual = PRESETS[self.scenario.preset].get("data", {}).get("history_days")
+        usual = _usual_history_days(self.scenario)
         count = len(self.forecaster.known_dates(self.date))
         if self.scenario.data.history_days != usual or not 2 <= count < usual:
             return []
@@ -363,10 +363,20 @@ def load_study(scenario: Scenario | None, data: pd.DataFrame | None) -> StudyInp
 
 
 def meters_for(scenario: Scenario, data: pd.DataFrame | None) -> MeterData:
-    meters = load_meters(scenario.data, data, *meter_needs(scenario))
+    settings, usual = scenario.data, _usual_history_days(scenario)
+    is_generated = settings.source == "synthetic" and settings.days is None
+    if is_generated and scenario.dispatch.gate_closure_hours and settings.history_days != usual:
+        # The last day has not ended at gate closure, and so is no history day.
+        settings = settings.model_copy(update={"days": settings.history_days + 1})
+    meters = load_meters(settings, data, *meter_needs(scenario))
     if meters.no_whole_day:
         raise meters.no_whole_day
     return meters
+
+
+def _usual_history_days(scenario: Scenario) -> int:
+    """The number that the preset chooses, or else 0."""
+    return int(PRESETS[scenario.preset].get("data", {}).get("history_days", 0))
 
 
 def meter_needs(scenario: Scenario) -> tuple[bool, bool, float | None]:

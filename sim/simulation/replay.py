@@ -65,16 +65,17 @@ def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, F
             expected_kwh = np.minimum(expected_kwh, fleet.batteries.capacity_kwh)
         if estimated:
             missed = {inputs.date: stored_kwh - expected_kwh}
-        for column, date in enumerate(inputs.error_dates if error_kwh.size else ()):
-            error_kwh[:, column] = state.midnight_error_kwh.get(date, error_kwh[:, column])
+        learnt = [*map(state.midnight_error_kwh.get, inputs.error_dates if error_kwh.size else ())]
+        if columns := [column for column, kwh in enumerate(learnt) if kwh is not None]:
+            error_kwh[:, columns] = np.transpose([learnt[column] for column in columns])
     error_kwh += inputs.unread_error_kwh
     batteries = replace(fleet.batteries, initial_kwh=expected_kwh)
     fleet = replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)
     if inputs.learns_who_follows:
-        learnt = following.ignored_share(
+        seen = following.ignored_share(
             state.device_states, len(fleet), inputs.settings.gate_steps > 0
         )
-        fleet = replace(fleet, ignored_share=np.maximum(fleet.ignored_share, learnt))
+        fleet = replace(fleet, ignored_share=np.maximum(fleet.ignored_share, seen))
     inputs = replace(inputs, fleet=fleet)
     state = replace(state.subset(slice(None)), midnight_error_kwh=missed)
     return replace(day, inputs=inputs), state.with_charge(stored_kwh[:, None])

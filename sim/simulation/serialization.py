@@ -28,12 +28,13 @@ class Entry(NamedTuple):
         return json.dumps(self.about | {"arrays": shapes}), numbers
 
     @classmethod
-    def decode(cls, text: str, numbers: bytes) -> "Entry":
+    def decode(cls, text: str, numbers: bytes, copy: bool = True) -> "Entry":
+        """Without a `copy`, the arrays can only be read."""
         about, arrays, first = json.loads(text), {}, 0
         for name, shape in about.pop("arrays").items():
             arrays[name] = np.frombuffer(numbers, "<f8", math.prod(shape), first).reshape(shape)
             first += arrays[name].nbytes
-        return cls(about, {name: array.astype(float) for name, array in arrays.items()})
+        return cls(about, {name: array.astype(float, copy=copy) for name, array in arrays.items()})
 
 
 def pack(value: Any) -> bytes:

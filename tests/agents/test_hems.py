@@ -1,11 +1,17 @@
 """Homes as they operate: foresight, losses and curtailment, seen at their meters."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sim
 from scheduling.billing.solvers import CompiledSolver, Solver
 from scheduling.day import Day
+from scheduling.native.home_tables import HomeTables
+from scheduling.native.lossy import homes as lossy
+from scheduling.native.separable import homes as separable
 from scheduling.observations import Observations
 from sim.simulation.model import advance
 
@@ -214,3 +220,59 @@ def test_homes_that_are_solved_in_one_call_get_the_plans_that_they_get_alone(
     # For separable bills these are two searches, which each stop within 1e-7 kW in each step.
     np.testing.assert_allclose(together.meters.draw_kw, alone.meters.draw_kw, rtol=0, atol=1e-5)
     assert together.solvers[0].stats.problems == alone.solvers[0].stats.problems
+
+
+BATTERIES = st.fixed_dictionaries(
+    {
+        "capacity_kwh": st.floats(0.5, 15),
+        "inverter_kw": st.floats(0.3, 5),
+        "backup_soc": st.floats(0, 0.4),
+        "charge_efficiency": st.sampled_from([0.8, 0.95, 1.0]),
+        "standing_loss_per_day": st.sampled_from([0.0, 0.1]),
+        "export_limit_kw": st.sampled_from([0.0, 0.7, 50.0]),
+    }
+)
+
+
+@settings(max_examples=15)
+@given(st.tuples(*[BATTERIES] * 4), st.sampled_from(["guide+wear", "time-of-use"]), st.booleans())
+def test_the_first_step_alone_is_that_of_the_whole_plan_for_any_batteries(
+    tmp_path_factory, batteries, policy, reissues
+):
+    table = tmp_path_factory.mktemp("homes") / "homes.csv"
+    pd.DataFrame(batteries).assign(home=["h0", "h1", "h2", "h3"]).to_csv(table, index=False)
+    keys = {"fleet.table": table, "fleet.curtail_to_request": True, "simulation.policies": policy}
+    keys["dispatch.reissue_minutes"] = 180 if reissues else 1440
+    day = planned(study_of(practice(keys), meter_frame(history_kw(noise=0.8))))
+    together = advance(*day)[1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(CompiledSolver, "solves_together", lambda *_: False)
+        alone = advance(*day)[1]
+    assert together.solvers[0].stats.solved_again == 0
+    np.testing.assert_allclose(together.meters.draw_kw, alone.meters.draw_kw, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(("policy", "kernels"), [("guide+wear", separable), ("f1+shape", lossy)])
+def test_a_home_that_its_batch_cannot_solve_plans_by_itself(monkeypatch, policy, kernels):
+    keys = {"simulation.policies": policy, "fleet.capacity_kwh": 3}
+    day = planned(study_of(practice(keys), meter_frame(history_kw(noise=0.6))))
+    sound, plan_homes = advance(*day)[1], kernels.plan_homes
+
+    def failing(homes, tables, guides, terms, *rest):
+        failed, now = plan_homes(homes, tables, guides, terms, *rest), terms[0]
+        if now % 5 == 2:
+            failed[2], HomeTables(*tables).setpoint_kw[2, now] = True, 99.0
+        return failed
+
+    monkeypatch.setattr(kernels, "plan_homes", failing)
+    mended = advance(*day)[1]
+    np.testing.assert_allclose(mended.meters.draw_kw, sound.meters.draw_kw, rtol=0, atol=1e-4)
+    assert mended.solvers[0].stats.problems == sound.solvers[0].stats.problems
+
+
+@pytest.mark.parametrize("policy", ["guide+wear", "f1+f3", "demand-charge", "time-of-use"])
+def test_the_bills_of_homes_that_are_charged_together_are_their_own(policy):
+    study = study_of(practice({"simulation.policies": policy}), meter_frame(history_kw()))
+    log = advance(*planned(study))[1]
+    alone = [solver.charge(log.homes.problem(h, solver)) for h, solver in enumerate(log.solvers)]
+    np.testing.assert_allclose(log.bills, alone, rtol=1e-12)

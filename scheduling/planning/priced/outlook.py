@@ -27,16 +27,14 @@ class Outlook(NamedTuple):
     def of(cls, forecasts: Forecasts, mean_kw: Floats, readings: FleetReadings) -> "Outlook":
         """`mean_kw` is the homes' forecast."""
         now, learnt = readings.now, forecasts.predictions[readings.now]
-        seen_kw = readings.mean_demand_kw - forecasts.mean_kw[:now, None]
-        error_kw = _errors_kw(
-            seen_kw, learnt.weights, learnt.pull, learnt.residuals, readings.error_day
-        )
+        fleet = (readings.mean_demand_kw, forecasts.mean_kw, readings.error_day)
+        error_kw = _errors_kw(*fleet, learnt.weights, learnt.pull, learnt.residuals)
         stored_kwh = np.ascontiguousarray(readings.stored_kwh)
         local_kw = np.zeros(stored_kwh.shape)
         if now:
             local_kw = readings.demand_kw[:, -1] - mean_kw[:, now - 1, None]
             local_kw -= forecasts.loading[:, None] * error_kw[now - 1]
-        pooled_kwh = np.einsum("h,hd->d", forecasts.controlled, stored_kwh) / len(stored_kwh)
+        pooled_kwh = np.add.reduce(forecasts.controlled[:, None] * stored_kwh) / len(stored_kwh)
         return cls(now, stored_kwh, error_kw, local_kw, pooled_kwh)
 
     def ignoring_kw(self, forecasts: Forecasts, steps: slice) -> Floats:
@@ -57,15 +55,20 @@ class Outlook(NamedTuple):
 
 @kernel
 def _errors_kw(
-    seen_kw: Floats, weights: Floats, pull: Floats, residuals: Floats, left_out: Ints
+    read_kw: Floats,
+    mean_kw: Floats,
+    left_out: Ints,
+    weights: Floats,
+    pull: Floats,
+    residuals: Floats,
 ) -> Floats:
-    """`seen_kw` (steps, days), followed by what `Regression.predict` makes of it."""
-    (now, days), later = seen_kw.shape, weights.shape[1]
+    """The errors of `read_kw` (steps, days), and then what `Regression.predict` makes of them."""
+    (now, days), later = read_kw.shape, weights.shape[1]
     error_kw, moved = np.zeros((now + later, days)), np.zeros(days)
     for past in range(now):
-        seen = seen_kw[past]
+        seen = error_kw[past]
         for day in range(days):
-            error_kw[past, day] = seen[day]
+            seen[day] = read_kw[past, day] - mean_kw[past]
             if left_out[day] >= 0:
                 moved[day] += seen[day] * pull[past, left_out[day]]
         for step in range(later):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from scheduling.arrays import Flags, Floats, Ints
 from scheduling.errors import InputError
+from scheduling.threads import in_blocks
 from sim.meters.findings import InputNotes
 from sim.meters.meter_data import MeterData
 from sim.meters.timeline.strays import without_stray_readings
@@ -22,6 +23,8 @@ _GRACE_DAYS = 2
 """A home has left once it has no reading on this many measured days."""
 _SIMILARITY_DAYS = 28
 _SAME_KW = 1e-9
+_NIGHT_HOURS = 4
+_CHECKED_HOMES = 128
 _GAP_CODES = ("partial-day", "days-absent", "days-left-out", "homes-left-out")
 """Notes on what one export lacks. They are dropped, since the record may have those readings."""
 
@@ -89,23 +92,28 @@ class RecordedReadings:
         """The (homes, days) for which the export gave new or other readings."""
         return np.array([np.isin(self.homes, self._new_homes.get(d, ())) for d in self._days]).T
 
-    @property
-    def series_kw(self) -> list[Floats]:
-        """The load and the PV, or else the net demand, and then any power of the batteries."""
-        return [*self._power_kw, *(kw for key, kw in self._battery.items() if key == "battery_kw")]
+    def daily_means(self) -> tuple[Floats, Floats]:
+        """The mean size of each series, and the mean net demand at night, as (..., homes, days).
 
-    @property
-    def net_kw(self) -> Floats:
-        return self._power_kw[0] - self._power_kw[1:].sum(axis=0)
+        The series are the load and the PV, or else the net demand, and then the batteries' power.
+        """
+        batteries_kw = [kw for key, kw in self._battery.items() if key == "battery_kw"]
+        is_night = np.asarray(self._starts.hour < _NIGHT_HOURS)
 
-    def daily_means(self, values_kw: Floats, before_hour: int = 24) -> Floats:
-        """The means of a table of (homes, steps), as (homes, days)."""
-        values_kw = np.where(self._starts.hour < before_hour, values_kw, np.nan)
-        sums, counts = (
-            np.add.reduceat(table, self._first_steps, axis=1)
-            for table in (np.nan_to_num(values_kw), 1.0 * np.isfinite(values_kw))
-        )
-        return sums / np.where(counts, counts, np.nan)
+        def of_block(homes: slice) -> Floats:
+            power_kw = self._power_kw[:, homes]
+            night_kw = np.where(is_night, power_kw[0] - power_kw[1:].sum(axis=0), np.nan)
+            values_kw = np.array(
+                [*abs(power_kw), *(abs(kw[homes]) for kw in batteries_kw), night_kw]
+            )
+            is_read = np.isfinite(values_kw)
+            values_kw[~is_read] = 0.0
+            sums = np.add.reduceat(values_kw, self._first_steps, axis=2)
+            counts = np.add.reduceat(is_read, self._first_steps, axis=2, dtype=np.int32)
+            return sums / np.where(counts, counts, np.nan)
+
+        means_kw = np.concatenate(in_blocks(of_block, len(self.homes), _CHECKED_HOMES), axis=1)
+        return means_kw[:-1], means_kw[-1]
 
     def ends(self, homes: Sequence[str]) -> pd.DatetimeIndex:
         """When the readings of each of `homes` end. A reading that stands alone does not count."""
@@ -215,7 +223,12 @@ class RecordedReadings:
             raise InputError(f"The data have no day before {before}. Choose a later data.day.")
         self.homes = tuple(sorted({name for day in days for name in day.homes}, key=natural_key))
         keys = sorted({key for day in days for key in day.battery})
-        tables = np.concatenate([day.tables(self.homes, keys) for day in days], 2)
+        by_day = [day.tables(self.homes, keys) for day in days]
+        tables = np.empty((*by_day[0].shape[:2], sum(table.shape[2] for table in by_day)))
+        in_blocks(
+            lambda homes: np.concatenate([t[:, homes] for t in by_day], 2, tables[:, homes]),
+            len(self.homes),
+        )
         self._power_kw, battery = np.split(tables, [len(days[0].power_kw)])
         self._battery = dict(zip(keys, battery, strict=True))
         start_s = np.concatenate([day.start_s for day in days])

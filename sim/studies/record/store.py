@@ -43,7 +43,7 @@ class RecordStore:
         except (TypeError, ValueError):
             raise self.damaged("a date in it is no date") from None
 
-    def get(self, kind: Kind, date: datetime.date) -> Entry:
+    def get(self, kind: Kind, date: datetime.date, copy: bool = True) -> Entry:
         query = "SELECT about, numbers, sha256 FROM entries WHERE kind = ? AND day = ?"
         (row,) = self._execute(query, kind, str(date)) or [(None,) * 3]
         text, numbers, checksum = row
@@ -52,10 +52,11 @@ class RecordStore:
         ):
             how = f'its entry "{kind}" for {date} does not match its checksum'
             raise self.damaged(how, "checksum")
-        return Entry.decode(text, numbers)
+        return Entry.decode(text, numbers, copy)
 
     def all(self, kind: Kind) -> dict[datetime.date, Entry]:
-        return {date: self.get(kind, date) for date in self.days(kind)}
+        """Their arrays can only be read."""
+        return {date: self.get(kind, date, copy=False) for date in self.days(kind)}
 
     def put(self, kind: Kind, date: datetime.date, entry: Entry) -> None:
         """What has been issued cannot be put again."""

@@ -22,6 +22,7 @@ from sim.simulation.model import revision_steps
 from sim.simulation.progress import READING, say, stage
 from sim.simulation.revision import due_steps, revise
 from sim.simulation.workers import Workers
+from sim.simulation.workload import simulating_seconds
 from sim.studies.job import Job, on_threads
 from sim.studies.record.entries import issued_day, updates_of, with_update
 from sim.studies.record.fleet import RecordedFleet, log_notes
@@ -34,6 +35,8 @@ from sim.text.wording import listed, listed_homes, quoted
 Time = datetime.datetime | str
 _CLOCK_SKEW = pd.Timedelta(minutes=5)
 """The caller's clock may run this far ahead of the machine's."""
+_SCORING_SECONDS = 5.0
+"""If scoring yesterday would take longer, it waits for the next run, since orders are due now."""
 
 
 def update(
@@ -172,8 +175,8 @@ class _Update:
     def _revise(self, workers: Workers, store: CheckpointStore) -> None:
         """Revise every policy's orders, so that the rivals in the track record get theirs too."""
         study, date, now = self._study, self._date, self._now
-        # Sizing yesterday's reserve again would take far longer, and can wait for the next run.
-        resumed = ResumedBacktest(self._fleet, study, scores=False)
+        scores = sum(map(simulating_seconds, self._inputs.values())) <= _SCORING_SECONDS
+        resumed = ResumedBacktest(self._fleet, study, scores)
         backtest = resumed.run(workers, store, lambda _: None)
         readings_kw, orders = study.readings_so_far_kw(now), dict[int, SentOrders]()
         socs = study.soc_readings.get(date, ())

@@ -18,7 +18,6 @@ _TOO_LARGE, _TOO_SMALL = 50.0, 1 / 200
 """A day's mean size over the home's usual one. A wrong unit gives 1,000, and no real day does."""
 _LEAST_WRONG_KW = 20.0
 """A home that was nearly empty may grow fiftyfold, but not to this mean."""
-_NIGHT_HOURS = 4
 _NIGHT_KW = 0.05
 
 
@@ -27,9 +26,8 @@ def wrong_readings(readings: RecordedReadings, found: Iterable[Diagnostic]) -> I
     yield from (n for n in found if n.code in _WHOLE_EXPORT_CODES and n.severity > Severity.MAJOR)
     dates, names = np.array(readings.dates, "datetime64[D]"), np.array(readings.homes, object)
     is_new = readings.is_new & (np.arange(len(dates)) >= len(dates) - _RECENT_DAYS)
-    size_kw, *others_kw = (readings.daily_means(np.abs(kw)) for kw in readings.series_kw)
-    largest_kw = np.fmax.reduce([size_kw, *others_kw])
-    night_kw = readings.daily_means(readings.net_kw, _NIGHT_HOURS)
+    sizes_kw, night_kw = readings.daily_means()
+    size_kw, largest_kw = sizes_kw[0], np.fmax.reduce(sizes_kw)
     usual_kw, usual_night_kw = _usual(size_kw), _usual(night_kw)
 
     def in_most(wrong: Flags) -> Flags:

@@ -1,10 +1,12 @@
 """Long work says how long it will take, is cut small, and is refused if it cannot be done."""
 
 import itertools
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
 import cvxpy as cp
+import numba
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim
+from scheduling import jit
 from sim.inputs.study_inputs import load_study
 from sim.simulation import chunks, memory, monte_carlo, progress, replay, workload
 from sim.simulation.checkpoints import CheckpointStore
@@ -199,3 +202,20 @@ def test_running_out_of_memory_names_the_key_at_fault(monkeypatch, changes, advi
     with raises("out-of-memory", MemoryError) as caught:
         sim.run(small(changes))
     caught.match(advice)
+
+
+def test_a_log_hears_at_once_of_compiling_and_soon_of_what_takes_its_time(capsys):
+    def heard():
+        lines.extend(capsys.readouterr().err.splitlines())
+        return lines
+
+    lines = []
+    progress._say_compiling.cache_clear()
+    with progress.progress("Working", quiet_seconds=0):
+        for _ in range(6000):
+            if heard():
+                break
+            time.sleep(0.01)
+        uncached = numba.njit(pipeline_class=jit._KernelCompiler)(lambda number: number + 1)
+        assert (uncached(1), uncached(1.5)) == (2, 2.5)
+    assert heard() == ["Working.", progress.COMPILING]

@@ -11,6 +11,7 @@ import pytest
 
 import sim
 from sim.results.folder import ResultFolder
+from sim.simulation import backtest
 from sim.studies.record.store import RecordStore
 
 from helpers import ROOT, STORED, history_kw, load_and_pv_frame, meter_frame, raises
@@ -230,3 +231,18 @@ def test_a_record_of_format_1_takes_updates(tmp_path):
     result = update(record, data[data.timestamp < "2024-03-11 02:00"], scenario)
     assert result.summary["updated_at"] == ["02:00"]
     assert result.summary["policy"] == issued.data.attrs["plan_policy"]
+
+
+def test_an_update_leaves_a_long_scoring_of_yesterday_to_the_next_run(updated_record, monkeypatch):
+    def scored():
+        return [row for row in rows(updated_record) if row[0] == "scored"]
+
+    before, copy = scored(), shutil.copytree(updated_record, updated_record.with_name("copy"))
+    with monkeypatch.context() as patch:
+        patch.setattr("sim.studies.record.update._SCORING_SECONDS", 0.0)
+        patch.setattr(backtest, "size_days", pytest.fail)
+        unscored = update(updated_record, export(9, hours=0))
+    assert scored() == before
+    pd.testing.assert_frame_equal(in_force(unscored), in_force(update(copy, export(9, hours=0))))
+    call(updated_record, export(9), UPDATED)
+    assert len(scored()) == len(before) + 1
