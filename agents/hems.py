@@ -140,12 +140,18 @@ class HemsBatch(mesa.Agent):
         if not (self._has_news or inputs.is_plan_due()):
             return
         self._has_news = False
-        guides = inputs.guides if policy.uses_requests and inputs.guides else _NO_GUIDES
+        guides = (inputs.guides or self._zero_guides()) if policy.uses_requests else _NO_GUIDES
         firm_until = inputs.firm_until if policy.uses_requests else None
         curtails = inputs.settings.curtails(policy)
         given = (self._tables, guides, inputs.steps_to_set(), firm_until, curtails)
         for home in self.solver.solve_homes(self._homes, *given, self.warm_start):
             self._members[np.searchsorted(self._homes, home)].plan_afresh()
+
+    def _zero_guides(self) -> Guides:
+        """Like a single HEMS, a batch that has had no orders takes them to be zero."""
+        homes, steps, _ = self._tables.draw_kw.shape
+        first, tables = np.zeros(homes, np.intp), ((homes, steps, 1), (1, 1, steps, 1))
+        return Guides(np.zeros(tables[0]), np.zeros(tables[1]), first, first, np.zeros(homes))
 
     def receive_requests(self) -> None:
         self._has_news = True

@@ -9,7 +9,7 @@ from scheduling import reserve
 from scheduling.arrays import Floats
 from scheduling.planning.costs import Costs
 from sim.results import backtest, money, sending
-from sim.results.backtest_data import track_record
+from sim.results.backtest_data import scored_days, track_record
 from sim.results.clock import blocks
 from sim.results.generators import generator_summaries
 from sim.results.header import float_or_none, header, percentiles
@@ -27,6 +27,7 @@ from sim.results.schema.run import (
     ReserveSummary,
     RunSummary,
 )
+from sim.results.schema.shared import cost_ranking
 from sim.results.tables import meanings
 from sim.results.uncertainty import cost_resampling, luck, sample_summary
 
@@ -36,6 +37,15 @@ Estimates = dict[str, Estimate]
 
 def summarise(data: xr.Dataset) -> RunSummary:
     return summarise_with_estimates(data)[0]
+
+
+def ranking(data: xr.Dataset) -> list[str]:
+    """The summary's ranking. Where the measured days' costs decide, nothing else is worked out."""
+    costs = backtest.scored_costs(track) if (track := track_record(data)) else {}
+    days = min((np.isfinite(money.total(daily)).sum() for daily in costs.values()), default=0)
+    if track and days >= DAYS_TO_JUDGE:
+        return [*cost_ranking(money.cost_summaries(costs, scored_days(track))).entries]
+    return summarise(data).ranking
 
 
 def summarise_with_estimates(data: xr.Dataset) -> tuple[RunSummary, dict[str, Estimates]]:

@@ -25,6 +25,7 @@ from sim.simulation.chunks import CHUNK_SECONDS
 from sim.simulation.day_sizing import ReplayedDay, size_days
 from sim.simulation.departures import try_departures
 from sim.simulation.issued import Issued
+from sim.simulation.monte_carlo import compile_bills
 from sim.simulation.outcomes import MeasuredDay, common_series
 from sim.simulation.progress import OnProgress, restart_timing
 from sim.simulation.replay import DayToReplay, Replayed, apply_known_soc, replay, replay_day
@@ -72,7 +73,11 @@ class Backtest:
         first = self._study.day(dates[0], allow_gaussian=True)
         seconds = sized * simulating_seconds(first) * len(dates)
         count, self._workers = self._batch_days(first), workers_for(self._workers, [first])
-        del first
+        # While this process compiles the planner, a worker can compile the bills.
+        home = int(first.fleet.batteries.usable.argmax())
+        one_home = first.fleet.subset(slice(home, home + 1))
+        self._workers.prepare(compile_bills, replace(first, fleet=one_home), seconds)
+        del first, one_home
         for batch in (dates[at : at + count] for at in range(0, len(dates), count)):
             name = f"days-{batch[0]}-{batch[-1]}"
             if days := self._store.load(name):

@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.dispatcher import DayPlan
 from agents.state import FleetState
+from scheduling.billing.policy import traits_of
 from scheduling.draw_forecast import DrawForecast
 from scheduling.observations import Observations
 from scheduling.retail import peaks_as_foreseen
@@ -20,7 +21,7 @@ from sim.simulation.model import advance
 from sim.simulation.progress import OnProgress
 from sim.simulation.totals import SimulationTotals
 from sim.simulation.workers import Workers, one_thread
-from sim.simulation.workload import fills_threads, home_seconds, workers_for
+from sim.simulation.workload import fills_threads, home_seconds, is_batch_solved, workers_for
 
 _BRIEF_SECONDS = 1.0
 
@@ -100,6 +101,15 @@ def warm_up(simulation: SimulationTask) -> None:
     hems = replace(hems, replan_steps=hems.replan_steps and settings.day.steps)
     settings = replace(settings, reissue_at=(), reschedule_at=(), network=None)
     simulate(replace(chunk, inputs=replace(chunk.inputs, settings=settings, hems_settings=hems)))
+
+
+def compile_bills(inputs: DayInputs) -> None:
+    """Compile each policy's solver without the planner's kernels, by one step of the homes."""
+    state = FleetState.initial(inputs.fleet.batteries, inputs.fleet.devices)
+    plan, expected_kw = DayPlan(inputs.fleet.min_draw_kw), inputs.fleet.forecast.mean_kw[:, :, None]
+    for policy in inputs.policies:
+        if traits_of(policy).is_billed and is_batch_solved(policy, inputs):
+            advance(inputs.for_policy(policy), state, plan, Observations(expected_kw.copy()), 1)
 
 
 def monte_carlo(

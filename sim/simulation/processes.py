@@ -1,7 +1,10 @@
 """This machine's worker processes. The module is light, so that they can be started early."""
 
+import atexit
 import gc
 import importlib
+import os
+import sys
 from typing import Any
 
 from joblib import cpu_count as cpu_count
@@ -31,3 +34,11 @@ def _prepare() -> None:
     gc.freeze()
     gc.set_threshold(100_000)
     gc.enable()
+    atexit.register(_leave_at_once)
+
+
+def _leave_at_once() -> None:
+    """The command waits for its workers to end, and they have nothing to tidy up."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)

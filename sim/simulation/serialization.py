@@ -42,6 +42,8 @@ def pack(value: Any) -> bytes:
     arrays: dict[str, np.ndarray] = {}
 
     def outline(part: Any) -> Any:
+        if type(part) in (str, float, int, bool) or part is None:
+            return part
         if isinstance(part, np.ndarray):
             arrays[name := str(len(arrays))] = part
             return ["array", name, part.dtype.str]

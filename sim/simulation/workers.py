@@ -62,6 +62,15 @@ class Workers:
     def cores(self) -> int:
         return self.count or int(cpu_count())
 
+    def _local_count(self, seconds: float) -> int:
+        return self.cores if self.count or seconds > _WORTH_WORKERS_SECONDS else 1
+
+    def prepare(self, function: Callable[[Task], None], task: Task, seconds: float) -> None:
+        """If work of so many `seconds` will use processes, give one a task that none waits for."""
+        if seconds and not self.scheduler and (count := self._local_count(seconds)) > 1:
+            self._started = max(self._started, count - 1)
+            process_pool(self._started).submit(_call, cloudpickle.dumps((function, task)))
+
     def map(
         self,
         function: Callable[[Task], Done],
@@ -75,7 +84,7 @@ class Workers:
         place of one worker.
         """
         self._seconds += seconds
-        count = self.cores if self.count or self._seconds > _WORTH_WORKERS_SECONDS else 1
+        count = self._local_count(self._seconds)
         if self.scheduler is not None:
             payloads = (wrap(_unwrap, function, task) for task in tasks)
             yield from on_cluster(self.scheduler, payloads, probe=wrap(_unwrap, bool, None))

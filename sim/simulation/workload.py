@@ -47,7 +47,7 @@ def home_seconds(inputs: DayInputs, days: int = 40) -> Floats:
             if (step_seconds := _step_seconds(policy, inputs)) is None:
                 # Losses and curtailment are revised until they fit, each time by a whole solve.
                 each = plans * _solve_seconds(inputs, policy) * (1 + lossy) * (1 + limited)
-            elif isinstance(policy, SeparableBill) and _is_batched(policy, inputs):
+            elif isinstance(policy, SeparableBill) and is_batch_solved(policy, inputs):
                 # Only the first step is sought, and only as far ahead as a guide is firm.
                 periods = 1 + len(settings.reissue_at) * policy.uses_requests
                 each = steps * _FIRST_STEP_SECONDS * (2 + steps / periods / 2)
@@ -84,7 +84,7 @@ def fills_threads(inputs: DayInputs, cores: int = _MANY_CORES) -> bool:
         and len(inputs.fleet) >= 2 * min(cores, _MANY_CORES) * BLOCK_HOMES
     ):
         return False
-    return all(_is_batched(p, inputs) or not traits_of(p).is_billed for p in inputs.policies)
+    return all(is_batch_solved(p, inputs) or not traits_of(p).is_billed for p in inputs.policies)
 
 
 def workers_for(workers: Workers, fleets: Iterable[DayInputs]) -> Workers:
@@ -94,7 +94,8 @@ def workers_for(workers: Workers, fleets: Iterable[DayInputs]) -> Workers:
     return Workers(1)
 
 
-def _is_batched(policy: Policy, inputs: DayInputs) -> bool:
+def is_batch_solved(policy: Policy, inputs: DayInputs) -> bool:
+    """Whether a `HemsBatch` plans for the fleet's homes under `policy`."""
     fleet, solver = inputs.fleet, solver_for(policy, 0, inputs.settings)
     kinds = bool(fleet.min_draw_kw.max() > -np.inf), bool(fleet.batteries.lossy.any())
     return is_batched(solver, inputs.hems_settings, inputs.settings, *kinds)

@@ -17,7 +17,7 @@ from sim.inputs.study_inputs import StudyInputs
 from sim.results.backtest_data import backtest_dataset, with_track_record
 from sim.results.dataset import plan_dataset, run_dataset, totals_of
 from sim.results.fingerprint import fingerprint
-from sim.results.summary import summarise
+from sim.results.summary import ranking
 from sim.simulation.backtest import Backtest
 from sim.simulation.checkpoints import CheckpointStore
 from sim.simulation.memory import check_memory
@@ -180,7 +180,7 @@ class DayOfInterestStudy:
         data = showing(first)
         if len(self.policies) == 1 and data["uses_requests"].all():
             return data
-        places = summarise(data).ranking
+        places = ranking(data)
         best = min(followed, key=lambda run: places.index(run.inputs.policy.name), default=first)
         if best is not first:
             data = showing(best)

@@ -13,9 +13,17 @@ from scheduling.jit import inlined, no_refcount
 from scheduling.native.battery import gain
 from scheduling.native.lanes import ALL_LANES, Lanes, Mask, bitmask, broadcast, where
 from scheduling.native.separable.levels import RESOLUTION, SeparableProgramme
-from scheduling.native.separable.steps import MAX_POWER, MIN_POWER, RETENTION, best_power
+from scheduling.native.separable.steps import (
+    DEMAND,
+    MAX_POWER,
+    MIN_POWER,
+    RETENTION,
+    best_power,
+    marginal_cost,
+)
 
 _MAX_TRIALS = 256
+_BESIDE = RESOLUTION / 4
 _BISECT_EVERY = 4
 """Secants may creep, so every so many trials halve the range instead."""
 
@@ -41,12 +49,23 @@ def _power_at(day: SeparableProgramme, level: Lanes) -> Lanes:
     return best_power(day.terms, day.rows, 0, day.premium[0], day.rows[0, RETENTION] * level)
 
 
+@inlined
+def _level_for(day: SeparableProgramme, power: Lanes) -> Lanes:
+    """The level at which the first step takes `power`. It only guides the search."""
+    terms, battery = day.terms, day.terms.battery
+    cost = marginal_cost(terms, day.rows, 0, day.premium[0], power)
+    cost += where(power > 0.0, terms.wear, -terms.wear)
+    rate = where(power > 0.0, battery.charge_gain, battery.discharge_gain)
+    return cost / (rate * day.rows[0, RETENTION])
+
+
 @no_refcount
 def first_power(day: SeparableProgramme, steepest: Lanes) -> tuple[Lanes, Mask]:
     """The power, and the lanes in which it was found. `steepest` is as `steps.load` gives it.
 
-    The zero is sought by secants and bisection, until it is met or the power is the same at both
-    ends of its range. A lane that is done keeps its power, whatever its neighbours still need.
+    Secants seek a zero. A tariff's power moves in jumps, so there the levels of those come first.
+    The search also ends where the power is the same at both ends of its range. A lane that is done
+    keeps its power, whatever its neighbours still need.
     """
     terms, first = day.terms, day.rows[0]
     battery, highest = terms.battery, terms.stored_value + terms.refill_price
@@ -59,7 +78,7 @@ def first_power(day: SeparableProgramme, steepest: Lanes) -> tuple[Lanes, Mask]:
     high = max((steepest + terms.wear) / (battery.charge_gain * first[RETENTION]), highest) + 1.0
     low, level = 0.0 - high, broadcast(terms.stored_value)
     found, last_level, last_excess = least, level, level
-    done = level < level
+    done, corners = level < level, (low, low, low, low, low, low, low)
     for trial in range(_MAX_TRIALS):
         excess = _imbalance(day, level)
         power = min(max(_power_at(day, level), least), most)
@@ -70,11 +89,23 @@ def first_power(day: SeparableProgramme, steepest: Lanes) -> tuple[Lanes, Mask]:
         done |= (abs(excess) < RESOLUTION) | (most - least + 0.0 * excess < RESOLUTION)
         if bitmask(done) == ALL_LANES:
             break
-        if trial:
-            guess = level - excess * (level - last_level) / (excess - last_excess)
-        else:  # The last charge's other value is a likely level. Else assume a slope of one.
-            guess = broadcast(highest) if terms.refill_price else level - excess
+        if not (trial or terms.off_guide):
+            rest, no_draw = broadcast(0.0), 0.0 - first[DEMAND]
+            corners = (
+                broadcast(highest),
+                _level_for(day, most - _BESIDE),
+                _level_for(day, least + _BESIDE),
+                _level_for(day, rest + _BESIDE),
+                _level_for(day, no_draw - _BESIDE),
+                _level_for(day, rest - _BESIDE),
+                _level_for(day, no_draw + _BESIDE),
+            )
+        guess = level - excess * (level - last_level) / (excess - last_excess)
+        guess = guess if trial else level - excess
         last_level, last_excess, level = level, excess, 0.5 * (low + high)
         if (trial + 1) % _BISECT_EVERY:
             level = where((guess > low) & (guess < high), guess, level)
+        if not terms.off_guide:
+            for corner in corners:
+                level = where((corner > low) & (corner < high), corner, level)
     return found, done

@@ -14,11 +14,11 @@ KNOTS = 6 + 2 * len(RISK_DISTANCES)
 
 FLOOR, CAPACITY, INVERTER, KEPT, PER_CHARGE, PER_DISCHARGE, LOADING, SHARE, BAND = range(9)
 """The columns of the members' table that hold all day."""
-DEMAND, EXPORT_LIMIT, SIGMA, LEAN = range(9, 13)
+DEMAND, EXPORT_LIMIT, SIGMA, PER_SIGMA, LEAN = range(9, 14)
 """Those of one step."""
-IN_GROUP, LEAST, MOST, MEAN_SIGMA, ABOVE, BELOW, NEEDED, ROOM = range(13, 21)
+IN_GROUP, LEAST, MOST, MEAN_SIGMA, ABOVE, BELOW, NEEDED, ROOM = range(14, 22)
 """Those of one period."""
-LOW, HIGH, TRIAL, WANTED, COSTS = range(21, 26)
+LOW, HIGH, TRIAL, WANTED, COSTS = range(22, 27)
 POWERS, SLOPES, COLUMNS = COSTS + KNOTS, COSTS + 2 * KNOTS, COSTS + 3 * KNOTS
 """Those of one day's period. The last three begin the knots of each member's cost curve."""
 

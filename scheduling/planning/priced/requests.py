@@ -32,6 +32,9 @@ def _load_step(members: Participants, t: int, numbers: Floats) -> None:
     fill(numbers, at.EXPORT_LIMIT, members.export_limit_kw, t, 0.0)
     fill(numbers, at.SIGMA, members.sigma_kw, t, 1.0)
     fill(numbers, at.LEAN, members.lean, t, 0.0)
+    for index in range(len(numbers)):
+        for lane in range(WIDTH):
+            numbers[index, at.PER_SIGMA, lane] = 1.0 / numbers[index, at.SIGMA, lane]
 
 
 @no_refcount
@@ -61,7 +64,7 @@ def _demand_kw(row: LaneArray, state: LaneArray, error_kw: float, persistence: f
 @inlined
 def _dead_band_kw(row: LaneArray, power_kw: Lanes) -> Lanes:
     """By how much a home's dead band holds its battery back from `power_kw`, on average."""
-    part = tuning.DEAD_BAND_SLOPE * power_kw / row[at.SIGMA] - row[at.LEAN]
+    part = tuning.DEAD_BAND_SLOPE * power_kw * row[at.PER_SIGMA] - row[at.LEAN]
     return row[at.BAND] * min(max(part, -1.0), 1.0)
 
 
@@ -69,7 +72,7 @@ def _dead_band_kw(row: LaneArray, power_kw: Lanes) -> Lanes:
 def _set_power_range(row: LaneArray, state: LaneArray, steps: int) -> None:
     """The mean powers that the batteries can keep up, within the limits on the draw if they can."""
     left = state[at.STORED] * (1.0 - steps * (1.0 - row[at.KEPT]))
-    to_floor, room = (row[at.FLOOR] - left) / steps, (row[at.CAPACITY] - left) / steps
+    to_floor, room = (row[at.FLOOR] - left) * (1 / steps), (row[at.CAPACITY] - left) * (1 / steps)
     low = max(to_floor / row[at.PER_CHARGE], to_floor / row[at.PER_DISCHARGE])
     low = max(low, 0.0 - row[at.INVERTER])
     high = max(low, min(row[at.INVERTER], room / row[at.PER_CHARGE]))
@@ -77,7 +80,7 @@ def _set_power_range(row: LaneArray, state: LaneArray, steps: int) -> None:
     row[at.HIGH] = max(min(row[at.MOST] - state[at.MEAN], high), low)
 
 
-@no_refcount
+@inlined
 def _share_by_capacity(
     rows: LaneArray, day: LaneArray, wanted_kw: float, hours: float, link: int
 ) -> None:
@@ -96,7 +99,7 @@ def _share_by_capacity(
         row[at.WANTED] = min(max(wanted, row[at.LOW]), row[at.HIGH])
 
 
-@no_refcount
+@inlined
 def _ask(
     rows: LaneArray,
     numbers: Floats,
@@ -135,7 +138,7 @@ def _ask(
         day[index, at.ASKED] = where(row[at.IN_GROUP] > 0.0, draw, day[index, at.ASKED])
 
 
-@no_refcount
+@inlined
 def _follow(
     rows: LaneArray,
     day: LaneArray,
@@ -247,6 +250,9 @@ def _issue(
             errors = (state.fleet_error_kw[t, day], state.persistence[t - now], state.link)
             shape_kw[t, day] = _follow(rows, by_day[day * size :], state.target_kw[t, day], *errors)
         for member in range(count):
+            asked, row = (
+                day_numbers[member // WIDTH :: size, at.ASKED, member % WIDTH],
+                request_kw[member, t],
+            )
             for day in range(days):
-                index, lane = day * size + member // WIDTH, member % WIDTH
-                request_kw[member, t, day] = day_numbers[index, at.ASKED, lane]
+                row[day] = asked[day]
