@@ -41,6 +41,8 @@ class Batteries:
 
     def without(self, homes: Flags) -> "Batteries":
         """The same fleet, with no battery in `homes`."""
+        if not homes.any():
+            return self
         sizes = ("capacity_kwh", "floor_kwh", "inverter_kw", "initial_kwh")
         return replace(self, **{size: np.where(homes, 0.0, getattr(self, size)) for size in sizes})
 
@@ -52,12 +54,12 @@ class Batteries:
         which solves dx/dt = −rate·x + (power into the cells) exactly over a step.
         """
         decay = -np.log1p(-self.standing_loss_per_hour) * step_hours
-        hours = step_hours * np.divide(
-            -np.expm1(-decay), decay, np.ones_like(decay), where=decay > 0
-        )
+        hours = np.full(len(decay), step_hours, float)
+        if decay.any():
+            hours *= np.divide(-np.expm1(-decay), decay, np.ones_like(decay), where=decay > 0)
         sizes = (self.floor_kwh, self.capacity_kwh, self.inverter_kw)
         gains = (np.exp(-decay), hours * self.charge_efficiency, hours / self.discharge_efficiency)
-        return np.column_stack([*sizes, *gains])
+        return np.array([*sizes, *gains]).T.copy()
 
 
 class Inverter(Device):

@@ -12,6 +12,7 @@ from scheduling.arrays import Floats
 from scheduling.billing.policy import NO_PRICES, KnownPrices, Policy
 from scheduling.billing.tariffs import Tariff
 from scheduling.billing.with_tariff import WithTariff, with_tariff
+from scheduling.jit import kernel
 from scheduling.threads import in_blocks
 
 TIME_OF_USE = "time-of-use"
@@ -72,7 +73,7 @@ class MonthPeaks(NamedTuple):
 
     def after(self, draw_kw: Floats) -> "MonthPeaks":
         """The peaks after a day, (homes, steps, days), whose last column is what the gate saw."""
-        peaks_kw = in_blocks(lambda homes: draw_kw[homes].max(axis=1), len(draw_kw))
+        peaks_kw = in_blocks(lambda homes: _peak_kw(draw_kw[homes]), len(draw_kw))
         peak_kw = np.maximum(self.peak_kw, np.concatenate(peaks_kw))
         return MonthPeaks(peak_kw, self.days + 1, peak_kw[:, -1:])
 
@@ -87,6 +88,19 @@ class MonthPeaks(NamedTuple):
 
     def as_states(self) -> dict[str, Floats]:
         return {_PREFIX + name: table for name, table in self._asdict().items()}
+
+
+@kernel
+def _peak_kw(draw_kw: Floats) -> Floats:
+    """`draw_kw.max(axis=1)`, which NumPy is slow at for few days."""
+    homes, steps, days = draw_kw.shape
+    peak_kw = np.full((homes, days), -np.inf)
+    for home in range(homes):
+        for step in range(steps):
+            draw, peak = draw_kw[home, step], peak_kw[home]
+            for day in range(days):
+                peak[day] = max(peak[day], draw[day])
+    return peak_kw
 
 
 def days_in_month(date: datetime.date) -> int:

@@ -1,5 +1,6 @@
 """The `gridchorus` command. Modules here import the rest only once a command runs."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
+    atexit.register(gc.freeze)  # Or the exit would take half a second to look for garbage.
     try:
         app(arguments, prog_name="gridchorus")
     except GridchorusError as error:

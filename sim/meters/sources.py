@@ -9,7 +9,6 @@ import pandas as pd
 from scheduling.day import MINUTES_PER_DAY
 from scheduling.errors import InputError
 from sim.meters.findings import InputNotes
-from sim.meters.importer import import_meters
 from sim.meters.meter_data import MeterData, resample
 from sim.meters.synthetic import synthetic_meters
 from sim.scenario.data_section import BUILT_IN_SOURCES, DataSection
@@ -56,6 +55,8 @@ def load_meters(
     if kind == "fontana":
         meters = _fontana_meters(settings.include_faulty)
         return resample(meters, settings.step_minutes or meters.step_minutes)
+    from sim.meters.importer import import_meters  # The built-in fleets start sooner without.
+
     source = [settings.source] if frame is None else frame
     needs = with_partial_days, may_guess_zone, gate_closure_hours
     meters = import_meters(source, settings, "", *needs).meters

@@ -67,7 +67,9 @@ def apply_known_soc(day: DayToReplay, state: FleetState) -> tuple[DayToReplay, F
             missed = {inputs.date: stored_kwh - expected_kwh}
         learnt = [*map(state.midnight_error_kwh.get, inputs.error_dates if error_kwh.size else ())]
         if columns := [column for column, kwh in enumerate(learnt) if kwh is not None]:
-            error_kwh[:, columns] = np.transpose([learnt[column] for column in columns])
+            error_kwh[:, columns] = (
+                np.concatenate([learnt[at] for at in columns]).reshape(len(columns), -1).T
+            )
     error_kwh += inputs.unread_error_kwh
     batteries = replace(fleet.batteries, initial_kwh=expected_kwh)
     fleet = replace(fleet, batteries=batteries, midnight_error_kwh=error_kwh)

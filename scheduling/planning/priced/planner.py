@@ -179,12 +179,7 @@ class PricedPlanner(Planner):
         self, forecasts: Forecasts, orders: Orders, outlook: Outlook, firm_until: int
     ) -> Floats | None:
         """Share the schedule out from now on. Returns the areas' requests, if there are areas."""
-        settings, now, error_kw, others = (
-            self.settings,
-            outlook.now,
-            outlook.error_kw,
-            forecasts.non_followers,
-        )
+        settings, now, others = self.settings, outlook.now, forecasts.non_followers
         until = (
             settings.day.steps if orders.to_midnight else min(firm_until + 1, settings.day.steps)
         )
@@ -196,17 +191,9 @@ class PricedPlanner(Planner):
         def share_out(
             level: SharingGroup, target_kw: Floats, state: list[Floats], request_kw: Floats
         ) -> Floats:
-            timing = (
-                now,
-                firm_until,
-                until,
-                settings.day.step_hours,
-                level.period_end,
-                settings.homes_curtail,
-            )
-            at = AllocationState(
-                *timing, target_kw, state[0], error_kw, state[1], forecasts.persistence
-            )
+            timing = (now, firm_until, until, settings.day.step_hours, level.period_end)
+            errors = (outlook.error_kw, state[1], forecasts.persistence)
+            at = AllocationState(*timing, settings.homes_curtail, target_kw, state[0], *errors)
             return requests.issue(level.members, at, level.share, request_kw)
 
         targets_kw, area_kw = len(self.fleet) * (orders.schedule_kw + orders.early_kw)[None], None
