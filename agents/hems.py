@@ -145,7 +145,7 @@ class HemsBatch(mesa.Agent):
         curtails = inputs.settings.curtails(policy)
         given = (self._tables, guides, inputs.steps_to_set(), firm_until, curtails)
         for home in self.solver.solve_homes(self._homes, *given, self.warm_start):
-            self._members[np.searchsorted(self._homes, home)].plan_afresh()
+            self._members[int(np.searchsorted(self._homes, home))].plan_afresh()
 
     def _zero_guides(self) -> Guides:
         """Like a single HEMS, a batch that has had no orders takes them to be zero."""

@@ -3,6 +3,7 @@
 The blocks depend only on the number of homes, so the number of threads changes no digit.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,7 +20,12 @@ Done = TypeVar("Done")
 BLOCK_HOMES = 2048
 """Enough to hide the cost of handing a block over, and few enough to keep temporaries small."""
 _THREADS = ContextVar("threads", default=1)
-_pool = cache(ThreadPoolExecutor)
+
+
+@cache
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    """A forked process inherits no threads, so each has its own pool."""
+    return ThreadPoolExecutor(count)
 
 
 @contextmanager
@@ -43,7 +49,7 @@ def in_blocks(work: Callable[[slice], Done], homes: int, size: int | None = None
         return [work(slice(0, homes))]
     blocks = [slice(first, min(first + size, homes)) for first in range(0, homes, size)]
     count = thread_count()
-    return [*(map if count == 1 else _pool(count).map)(work, blocks)]
+    return [*(map if count == 1 else _pool(count, os.getpid()).map)(work, blocks)]
 
 
 def sum_over_homes(table: Floats) -> Floats:

@@ -8,11 +8,16 @@ from hypothesis import HealthCheck, settings
 
 import sim
 from sim.report import html
+from sim.simulation import progress
 
 from helpers import small
 
 # Compiling makes millions of objects, and the default threshold keeps scanning them all.
 gc.set_threshold(100_000)
+
+# What a test reads on standard error must not depend on the machine's speed or on its cache.
+progress._NAMING_SECONDS = 3600
+progress._say_compiling()
 
 settings.register_profile(
     "seeded",

@@ -19,7 +19,7 @@ from scheduling.billing.sides import Fields, SideSearch, side_search
 from scheduling.billing.tariffs import RuleBasedControl
 from scheduling.billing.with_tariff import WithTariff, request_bill
 from scheduling.convex import Engine
-from scheduling.native.home_tables import Guides, HomeTables, LastPlans, PlanTerms
+from scheduling.native.home_tables import Guides, HomeTables, LastPlans
 from scheduling.native.lossy import batch as lossy
 from scheduling.native.lossy import homes as lossy_homes
 from scheduling.native.quadratic import batch as quadratic
@@ -31,6 +31,7 @@ from scheduling.threads import in_blocks
 SolverName = Literal["native", "scs"]
 _ZERO = np.zeros((1, 1))
 _MAX_PASSES = 8
+_Given = tuple[Fields, Fields, Fields]
 _ON_ARRAYS = (QuadraticBill, SeparableBill)
 
 
@@ -230,7 +231,8 @@ class CompiledSolver(Solver):
         began, days = perf_counter(), tables.demand_kw.shape[2]
         timing = (steps.start, self._plan_end(steps.start, firm_until), steps.stop)
         bill = (self._dead_band_kw, self.policy.holds_draw, curtails, self._optimises_curtailment)
-        given = ((*tables,), (*guides,), (*PlanTerms(*timing, self.periods.step_hours, *bill),))
+        terms = (*timing, self.periods.step_hours, *bill)  # The fields of `PlanTerms`.
+        given = ((*tables,), (*guides,), terms)
 
         def plan(block: slice) -> Ints:
             some, (planned_kw, warm_start, is_warm) = homes[block], last_plans
@@ -247,7 +249,7 @@ class CompiledSolver(Solver):
         """Whether `_plan_homes` knows this bill, for such batteries."""
 
     @abstractmethod
-    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+    def _plan_homes(self, homes: Ints, given: _Given, last_plans: LastPlans) -> Flags:
         """Call the kernel for many homes, whose next arguments are `given`."""
 
     def _minimise(
@@ -318,7 +320,7 @@ class QuadraticSolver(CompiledSolver):
     def _has_kernel_for_homes(self, lossy: bool) -> bool:
         return lossy and not self._prices.size
 
-    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+    def _plan_homes(self, homes: Ints, given: _Given, last_plans: LastPlans) -> Flags:
         bill = (self._terms, self._reads_guide, self.methods)
         return lossy_homes.plan_homes(homes, *given, last_plans, *bill)
 
@@ -359,7 +361,7 @@ class SeparableSolver(CompiledSolver):
     def _has_kernel_for_homes(self, lossy: bool) -> bool:
         return not self._seeks_peak
 
-    def _plan_homes(self, homes: Ints, given: tuple[Fields, ...], last_plans: LastPlans) -> Flags:
+    def _plan_homes(self, homes: Ints, given: _Given, last_plans: LastPlans) -> Flags:
         return separable_homes.plan_homes(homes, *given, self._rates, self._prices)
 
     def _run_kernel(

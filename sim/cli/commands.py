@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from sim.studies.result import Result
 
 _BRIEF_STUDIES = ("run:plan_job", "record.update:update_job")
-_MANY_SAMPLES = 60
+_STARTING_SECONDS = 30.0
+_MANY_SAMPLES, _EARLY_CORES = 60, 8
 
 app = typer.Typer(
     help="How much spinning reserve does a fleet of PV-and-battery homes need, under which bill?",
@@ -88,13 +89,13 @@ def _study(
 ) -> None:
     """`study` names a function in `sim.studies`, whose import takes some seconds."""
     from sim.scenario.overrides import load_scenario
-    from sim.simulation.progress import stage
+    from sim.simulation.progress import progress
 
     try:
-        with stage("Starting"):
+        with progress("Starting", quiet_seconds=_STARTING_SECONDS):
             scenario = load_scenario(file, overrides or [])
             if study not in _BRIEF_STUDIES and not more.get("record"):
-                _start_worker_if_needed(scenario, *workers)
+                _start_workers_early(scenario, *workers)
             from sim.simulation.workers import Workers
             from sim.studies.job import Job
 
@@ -107,13 +108,14 @@ def _study(
         raise typer.Exit(1) from None
 
 
-def _start_worker_if_needed(scenario: "Scenario", count: int | None, scheduler: str | None) -> None:
-    """Sizing every measured day's reserve from many samples is always worth a second core."""
+def _start_workers_early(scenario: "Scenario", count: int | None, scheduler: str | None) -> None:
+    """Sizing measured days from many samples needs workers. Let them import while we do."""
     if scenario.reserve.sizing == "calibrated" and scenario.simulation.samples >= _MANY_SAMPLES:
         from sim.simulation import processes
 
-        if scheduler is None and (count or processes.cpu_count()) > 1:
-            processes.start_one()
+        cores = count or processes.cpu_count()
+        if not scheduler and 1 < cores <= _EARLY_CORES and processes.may_start_processes():
+            processes.process_pool(cores - 1)
 
 
 def _print(result: "Result") -> None:

@@ -195,9 +195,9 @@ class Backtest:
             replayed = []
             for number, (day, state) in enumerate(zip(policies, states, strict=True)):
                 # The days' inputs are large, so they are started here rather than sent back.
-                started = apply_known_soc(day, state)
-                result = results[number][at] if results else replay_day(*started)
-                replayed.append(ReplayedDay(*started, *result))
+                started, first = apply_known_soc(day, state)
+                result = results[number][at] if results else replay_day(started, first)
+                replayed.append(ReplayedDay(started, first, *result))
                 states[number] = state.followed_by(replayed[-1].outcome.end or state)
             yield replayed
 

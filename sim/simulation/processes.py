@@ -3,27 +3,48 @@
 import atexit
 import gc
 import importlib
+import multiprocessing
 import os
 import sys
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from typing import Any
 
-from joblib import cpu_count as cpu_count
-from joblib.externals.loky import get_reusable_executor
+import joblib
+from joblib.externals.loky import ProcessPoolExecutor
 
 _IDLE_SECONDS = 300
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_pools: dict[tuple[int, int], Any] = {}
+"""The latest pool, by its owner's process number and its size. It is not the one that loky can
+keep, which a user's own calls of joblib would take over."""
+
+
+def cpu_count() -> int:
+    """The cores that this process may use, within a container's limit."""
+    return int(joblib.cpu_count())
+
+
+def may_start_processes() -> bool:
+    """A worker of `multiprocessing.Pool` may not."""
+    return not multiprocessing.current_process().daemon
 
 
 def process_pool(processes: int) -> Any:
-    """An executor. Unlike multiprocessing, loky does not run the user's script in each worker."""
-    return get_reusable_executor(
+    """An executor, whose workers begin at once to import the engine.
+
+    Unlike multiprocessing, loky does not run the user's script again in each worker.
+    """
+    if pool := _pools.get(key := (os.getpid(), processes)):
+        with suppress(BrokenExecutor, RuntimeError):  # It has lost a worker, or was shut down.
+            pool.submit(bool)
+            return pool
+    _pools.clear()  # A pool that nobody holds finishes its tasks and ends.
+    _pools[key] = ProcessPoolExecutor(
         processes, timeout=_IDLE_SECONDS, initializer=_prepare, env=_ONE_THREAD
     )
-
-
-def start_one() -> None:
-    """Let a first worker import the engine, while this process does so and reads the data."""
-    process_pool(1).submit(bool)
+    _pools[key].submit(bool)
+    return _pools[key]
 
 
 def _prepare() -> None:

@@ -18,7 +18,7 @@ from sim.text.wording import counted, printable
 OnProgress = Callable[[float], None]
 _QUIET_SECONDS = 10.0
 """A log gets no estimate of the time left before this."""
-_STAGE_SECONDS = 4.0
+_NAMING_SECONDS = 2.0
 READING = "Reading the data"
 COMPILING = "Compiling the solvers that this study needs. Later runs use them as they are."
 _LINE_SECONDS = 60.0
@@ -62,10 +62,10 @@ _PACE: ContextVar[_Pace | None] = ContextVar("pace", default=None)
 
 
 @contextmanager
-def progress(activity: str, quiet_seconds: float = 1.0) -> Iterator[OnProgress]:
+def progress(activity: str, quiet_seconds: float | None = None) -> Iterator[OnProgress]:
     """Say how far `activity` is, and how long it will take. Advance it by shares of the whole.
 
-    A terminal shows it at once, and a log names it once it has lasted `quiet_seconds`.
+    A terminal shows it at once, and a log names it after a moment, or after `quiet_seconds`.
     """
     console, pace, began = Console(stderr=True), _Pace(), monotonic()
     last_line: float | None = None
@@ -85,6 +85,7 @@ def progress(activity: str, quiet_seconds: float = 1.0) -> Iterator[OnProgress]:
             say(f"{text}.")
             last_line = monotonic()
 
+    quiet_seconds = _NAMING_SECONDS if quiet_seconds is None else quiet_seconds
     token, naming = _PACE.set(pace), Timer(quiet_seconds, say, [f"{activity}."])
     try:
         if bar.disable:
@@ -100,7 +101,7 @@ def progress(activity: str, quiet_seconds: float = 1.0) -> Iterator[OnProgress]:
 
 def stage(activity: str) -> AbstractContextManager[OnProgress]:
     """Name what comes before or after the main work. A log hears only of a long wait."""
-    return progress(activity, _STAGE_SECONDS)
+    return progress(activity, 2 * _NAMING_SECONDS)
 
 
 @cache

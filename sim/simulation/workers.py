@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from scheduling.errors import GridchorusError, InputError
 from sim.simulation.cluster import KEPT, on_cluster
-from sim.simulation.processes import cpu_count, process_pool
+from sim.simulation.processes import cpu_count, may_start_processes, process_pool
 from sim.simulation.remote_task import unwrap, wrap
 
 Task = TypeVar("Task")
@@ -60,10 +60,11 @@ class Workers:
 
     @property
     def cores(self) -> int:
-        return self.count or int(cpu_count())
+        return self.count or cpu_count()
 
     def _local_count(self, seconds: float) -> int:
-        return self.cores if self.count or seconds > _WORTH_WORKERS_SECONDS else 1
+        is_wanted = self.count or seconds > _WORTH_WORKERS_SECONDS
+        return self.cores if is_wanted and may_start_processes() else 1
 
     def prepare(self, function: Callable[[Task], None], task: Task, seconds: float) -> None:
         """If work of so many `seconds` will use processes, give one a task that none waits for."""
