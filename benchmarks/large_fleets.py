@@ -72,5 +72,5 @@ if __name__ == "__main__":
         )
     if "updates" in given.only:
         time_updates(large)
-    if "million" in given.only:  # The limit on readings admits ten history days.
-        print(f"{largest:,} homes on 8 days: {run(fleet(largest, 8) | {'data.history_days': 10})}")
+    if "million" in given.only:  # The limit on readings admits no longer history.
+        print(f"{largest:,} homes on 8 days: {run(fleet(largest, 8) | {'data.history_days': 9})}")

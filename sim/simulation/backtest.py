@@ -32,7 +32,7 @@ from sim.simulation.replay import DayToReplay, Replayed, apply_known_soc, replay
 from sim.simulation.workers import Workers, one_thread
 from sim.simulation.workload import replaying_seconds, simulating_seconds, workers_for
 
-_BATCH_DAYS, _BATCH_BYTES = 64, 200e6
+_BATCH_DAYS, _BATCH_BYTES = 128, 200e6
 _FED_CORES = 3
 """Replaying is up to a third of the work, so one process can keep this many cores busy."""
 
@@ -80,23 +80,24 @@ class Backtest:
         del first, one_home
         for batch in (dates[at : at + count] for at in range(0, len(dates), count)):
             name = f"days-{batch[0]}-{batch[-1]}"
-            if days := self._store.load(name):
-                on_progress(len(days) / len(dates))
+            if stored := self._store.load(name):
+                for day in stored:
+                    self.add(day)
+                on_progress(len(stored) / len(dates))
                 restart_timing()
-            else:
-                days = []
-                with one_thread():
-                    for replayed, day in self._go_through(batch, sized, seconds):
-                        if departures_from and day.date >= departures_from:
-                            before = (days or self.days or [day])[-1].departures
-                            day = replace(day, departures=try_departures(replayed, before))
-                        days.append(day)
-                        on_progress(1 / len(dates))
-                        if day.date == dates[0]:  # Starting the workers has taken its time.
-                            restart_timing()
-                self._store.save(name, days)
-            for day in days:
-                self.add(day)
+                continue
+            days = []
+            with one_thread():
+                for replayed, day in self._go_through(batch, sized, seconds):
+                    if departures_from and day.date >= departures_from:
+                        before = (self.days or [day])[-1].departures
+                        day = replace(day, departures=try_departures(replayed, before))
+                    days.append(day)
+                    self.add(day)
+                    on_progress(1 / len(dates))
+                    if day.date == dates[0]:  # Starting the workers has taken its time.
+                        restart_timing()
+            self._store.save(name, days)
 
     def plan_day_of_interest(self, sized: bool = False) -> list[ReplayedDay]:
         """Estimate the charge at midnight, plan the day under each policy, and add it to `days`."""

@@ -25,7 +25,7 @@ Done = TypeVar("Done")
 _WORTH_WORKERS_SECONDS = 6.0
 """Starting worker processes takes about half of this."""
 _TASKS_EACH = 2
-"""A worker has one task in hand, and one waiting."""
+"""A worker has one task in hand and one waiting, and one more while this process is at work."""
 _IS_LIMITED = ContextVar("is_limited", default=False)
 _thread_pools = cache(ThreadpoolController)
 
@@ -105,7 +105,7 @@ def _on_processes(
     pool, coming = process_pool(processes), deque[Future[Done]]()
 
     def is_busy() -> bool:
-        return sum(not future.done() for future in coming) >= _TASKS_EACH * processes
+        return sum(not future.done() for future in coming) >= (_TASKS_EACH + helps) * processes
 
     try:
         for task in tasks:

@@ -67,9 +67,9 @@ def simulating_seconds(inputs: DayInputs) -> float:
 def replaying_seconds(inputs: DayInputs) -> float:
     """Planning one measured day, and running it as it was and as gate closure foresaw it."""
     days = 2 if inputs.settings.gate_steps else 1
-    planning = 0.02 + 3e-6 * len(inputs.fleet) * inputs.settings.day.steps
+    planning = 0.006 + 3e-6 * len(inputs.fleet) * inputs.settings.day.steps
     if inputs.settings.solver == "scs":
-        planning *= 100
+        planning *= 300
     return len(inputs.policies) * planning + days * float(home_seconds(inputs, days).sum())
 
 
