@@ -8,6 +8,8 @@ import ctypes
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from operator import add
 from threading import Barrier, BrokenBarrierError, Semaphore
 from typing import Any
 
@@ -35,8 +37,8 @@ def in_parts(work: Callable[[slice, int], None], homes: int) -> None:
     given, cores = [0.0] * count, Semaphore(thread_count())
     combined = [0.0, 0.0]
 
-    def combine() -> None:
-        combined[_SUM], combined[_MIN] = sum(given), min(given)
+    def combine() -> None:  # `sum` rounds differently from one version of Python to the next.
+        combined[_SUM], combined[_MIN] = reduce(add, given), min(given)
 
     meeting = Barrier(count, combine)
 
