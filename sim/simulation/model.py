@@ -141,7 +141,8 @@ class FleetModel(mesa.Model):
         for area in self.areas:
             area.step()
         self.dispatcher.step()
-        self.controllers.do("step")
+        if self.hems_inputs.expects_news or self.hems_inputs.is_plan_due():
+            self.controllers.do("step")
         self.premises.step(self._control)
 
     def _build_premises(

@@ -1,6 +1,6 @@
 """One step of model predictive control for many lossy homes under one f1 bill.
 
-Each home's problem is that of `Solver.solve`, and gives the same digits. Only Python's work for
+Each home's problem is that of `Solver.solve`, and its solver is the same. Only Python's work for
 each home is saved, which for a few steps or days takes longer than the solution itself.
 """
 

@@ -2,7 +2,7 @@
 
 Hold the value of stored energy at one level, and follow the charge that this leads to, with no
 regard for its limits. If it first passes the capacity the level is too high, and if it first
-passes the floor it is too low. `_imbalance` turns that into one rising, piecewise-linear function
+passes the floor it is too low. `_excess` turns that into one rising, piecewise-linear function
 of the level. Its zeros are the levels that meet the Karush-Kuhn-Tucker conditions until the battery
 is first full or empty, so the later steps need not be solved.
 """
@@ -29,7 +29,7 @@ _BISECT_EVERY = 4
 
 
 @inlined
-def _imbalance(day: SeparableProgramme, level: Lanes) -> Lanes:
+def _excess(day: SeparableProgramme, level: Lanes) -> Lanes:
     terms, rows, charge = day.terms, day.rows, day.start
     battery, least, most = terms.battery, broadcast(-np.inf), broadcast(np.inf)
     for t in range(len(rows)):
@@ -80,7 +80,7 @@ def first_power(day: SeparableProgramme, steepest: Lanes) -> tuple[Lanes, Mask]:
     found, last_level, last_excess = least, level, level
     done, corners = level < level, (low, low, low, low, low, low, low)
     for trial in range(_MAX_TRIALS):
-        excess = _imbalance(day, level)
+        excess = _excess(day, level)
         power = min(max(_power_at(day, level), least), most)
         is_high = excess > 0.0
         low, least = where(is_high, low, level), where(is_high, least, power)
